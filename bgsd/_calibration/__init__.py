@@ -1,0 +1,1 @@
+"""Searches over designs, made by calling an engine."""

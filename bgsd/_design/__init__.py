@@ -1,0 +1,1 @@
+"""Looks, criteria, timeline and scenarios: immutable values, validated once."""

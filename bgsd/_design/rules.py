@@ -1,0 +1,148 @@
+"""Decision criteria, and the one decision rule that simulation, exact work and real data share."""
+
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
+
+from bgsd import _checks as check
+from bgsd._checks import InputError
+
+ByLook = float | Sequence[float | None] | None
+
+
+def _by_look(key: str, given: ByLook, checked: Callable[[str, object], float]) -> ByLook:
+    values = tuple(None if v is None else checked(key, v) for v in check.listed(given))
+    return values if check.is_list(given) else values[0]
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """P(the effect is beyond ``margin``) > ``probability``.
+
+    Beyond means better in an efficacy rule and worse in a futility rule. Either value is a number
+    or a list by look. The margin defaults to no effect. ``None`` in a list, or a probability of 1,
+    is never met, which switches the rule off at that look; a probability of 0 is always met, which
+    leaves the look to the other criteria.
+    """
+
+    probability: ByLook
+    margin: ByLook = None
+
+    def __post_init__(self) -> None:
+        check.settle(
+            self,
+            probability=_by_look("probability", self.probability, check.probability),
+            margin=_by_look("margin", self.margin, check.number),
+        )
+
+
+@dataclass(frozen=True, init=False)
+class AnyOf:
+    """A rule that holds when all the criteria of any one group hold."""
+
+    groups: tuple[tuple[Criterion, ...], ...]
+
+    def __init__(self, *groups: Criterion | Sequence[Criterion]) -> None:
+        lists = tuple(check.listed(group) for group in groups)
+        for group in lists:
+            if not group or not all(isinstance(criterion, Criterion) for criterion in group):
+                raise InputError("criteria", group, "must be one Criterion or more")
+        check.whole("number of criteria", sum(map(len, lists)), 0, check.MAX_CRITERIA)
+        check.settle(self, groups=lists)
+
+
+@dataclass(frozen=True)
+class Equivalence:
+    """Stop when P(the effect lies ``between`` two values) > ``probability``."""
+
+    between: tuple[float, float]
+    probability: ByLook
+
+    def __post_init__(self) -> None:
+        ends = tuple(check.number("equivalence.between", v) for v in check.listed(self.between))
+        if len(ends) != 2 or ends[0] >= ends[1]:
+            raise InputError("equivalence.between", self.between, "must be [lower, upper]")
+        threshold = _by_look("equivalence.probability", self.probability, check.probability)
+        check.settle(self, between=ends, probability=threshold)
+
+
+class Condition(NamedTuple):
+    """P(lower < effect < upper) > threshold, where ``None`` is an open end."""
+
+    lower: float | None
+    upper: float | None
+    threshold: float
+
+    @property
+    def cutoff(self) -> float:
+        """What a computed probability must exceed.
+
+        Counts can give exactly the threshold (19/20, or 1/2 in equal arms). The comparison is
+        strict, so rounding error must not settle such a tie.
+        """
+        if self.threshold == 0:
+            return -1.0
+        return self.threshold + min(1e-10, 1e-7 * min(self.threshold, 1 - self.threshold))
+
+    def probability(self, below: Callable[[float], Any]) -> Any:
+        """The posterior probability, from the function that gives P(effect < margin)."""
+        upper = 1.0 if self.upper is None else below(self.upper)
+        return upper if self.lower is None else upper - below(self.lower)
+
+
+Groups = tuple[tuple[Condition, ...], ...]
+
+
+class Verdict(NamedTuple):
+    """Where each outcome applies. A conflict goes on to the next look; the others are disjoint."""
+
+    efficacy: Any
+    futility: Any
+    equivalence: Any
+    conflict: Any
+
+
+EFFICACY, FUTILITY, EQUIVALENCE, CONFLICT, CONTINUE = range(5)
+
+
+class Stage(NamedTuple):
+    """The rules in force at one look."""
+
+    efficacy: Groups
+    futility: Groups
+    equivalence: Groups
+    on_conflict: str
+
+    @property
+    def conditions(self) -> list[Condition]:
+        groups = (*self.efficacy, *self.futility, *self.equivalence)
+        return list(dict.fromkeys(condition for group in groups for condition in group))
+
+    def ignoring_futility(self) -> "Stage":
+        return self._replace(futility=())
+
+    def decide(self, met: Callable[[Condition], Any], never: Any) -> Verdict:
+        """Apply the rules to anything that has ``&``, ``|`` and ``~``: truth arrays or bit sets.
+
+        ``never`` is the all-false value. Equivalence yields to efficacy and overrides futility.
+        """
+
+        def holds(groups: Groups) -> Any:
+            each = [reduce(operator.and_, map(met, group)) for group in groups]
+            return reduce(operator.or_, each) if each else never
+
+        efficacy, futility, conflict = holds(self.efficacy), holds(self.futility), never
+        if self.efficacy and self.futility:
+            both = efficacy & futility
+            if self.on_conflict != "efficacy":
+                efficacy = efficacy & ~both
+            if self.on_conflict != "futility":
+                futility = futility & ~both
+            if self.on_conflict == "continue":
+                conflict = both
+        if not self.equivalence:
+            return Verdict(efficacy, futility, never, conflict)
+        equivalence = holds(self.equivalence) & ~efficacy
+        return Verdict(efficacy, futility & ~equivalence, equivalence, conflict & ~equivalence)

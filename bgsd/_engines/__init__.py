@@ -1,0 +1,1 @@
+"""The chance of reaching each stopping region, exactly or by simulation."""

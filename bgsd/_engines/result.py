@@ -1,0 +1,215 @@
+"""Operating characteristics, as both engines return them."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bgsd import _checks as check
+from bgsd._design.design import Design
+from bgsd._design.rules import CONFLICT, CONTINUE, EFFICACY, EQUIVALENCE, FUTILITY
+from bgsd._design.scenario import Scenario
+from bgsd._endpoints.base import Truth
+from bgsd._presentation.display import Displayed
+from bgsd._runtime import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Performance:
+    """How a design behaves in one scenario. What does not apply is ``None``.
+
+    Lists by look are not cumulative, and the last futility entry is "ended without efficacy".
+    Everything has futility obeyed, except where the name says non-binding.
+    """
+
+    name: str
+    control: float
+    treatment: float
+    effect: float
+    efficacy: float
+    efficacy_nonbinding: float
+    equivalence: float | None
+    efficacy_by_look: tuple[float, ...]
+    efficacy_nonbinding_by_look: tuple[float, ...]
+    futility_by_look: tuple[float, ...]
+    equivalence_by_look: tuple[float, ...] | None
+    conflicts: float
+    """Expected number of looks at which efficacy and futility both hold and the trial goes on."""
+    expected_n: float
+    expected_enrolled: float | None
+    expected_events: float | None
+    expected_duration: float | None
+    time_by_look: tuple[float, ...] | None
+    """Expected time of each look, had the trial not stopped earlier."""
+    unreached: float | None
+    """Share of trials that ended at a look whose target the patients could not reach."""
+    mc_se: float | None
+    """Monte Carlo standard error of ``efficacy``."""
+    mc_se_nonbinding: float | None
+    mc_se_expected_n: float | None
+    mc_se_expected_duration: float | None
+    truncation_error: float | None
+    """For the exact method, the probability unaccounted for."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
+        items = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        items["effect"] = self.effect if np.isfinite(self.effect) else None
+        return {key: list(v) if isinstance(v, tuple) else v for key, v in items.items()}
+
+    def _row(self) -> dict[str, Any]:
+        items = self.to_dict()
+        row = {"scenario": items.pop("name")} | items
+        return {key: v for key, v in row.items() if v is not None and not isinstance(v, list)}
+
+
+@dataclass(frozen=True, repr=False)
+class Evaluation(Displayed):
+    """A design's operating characteristics; index it by a scenario's name or position."""
+
+    design: Design
+    scenarios: tuple[Performance, ...]
+    method: str
+    trials: int | None = None
+    seed: int | None = None
+    notes: tuple[str, ...] = ()
+    inputs: tuple[Scenario, ...] = ()
+    """The scenarios as they were given."""
+
+    def __getitem__(self, key: str | int) -> Performance:
+        if isinstance(key, str):
+            names = [scenario.name for scenario in self.scenarios]
+            key = names.index(check.choice("scenario", key, names))
+        return self.scenarios[key]
+
+    def __iter__(self) -> Iterator[Performance]:
+        return iter(self.scenarios)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``bgsd evaluate --json`` prints."""
+        return {
+            "method": self.method,
+            "trials": self.trials,
+            "seed": self.seed,
+            "binding": self.design.binding,
+            "notes": list(self.notes),
+            "scenarios": [scenario.to_dict() for scenario in self.scenarios],
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each scenario."""
+        import pandas as pd
+
+        return pd.DataFrame([scenario._row() for scenario in self.scenarios])
+
+    def by_look(self) -> pd.DataFrame:
+        """One row for each scenario and look."""
+        import pandas as pd
+
+        looks, frames = self.design.looks, []
+        for scenario in self.scenarios:
+            columns = {"scenario": scenario.name, "look": range(1, len(looks) + 1)}
+            lists = {
+                key.removesuffix("_by_look"): values
+                for key, values in scenario.to_dict().items()
+                if isinstance(values, list)
+            }
+            frames.append(pd.DataFrame(columns | lists | {looks.unit: looks.at}))
+        return pd.concat(frames, ignore_index=True)
+
+
+@dataclass
+class Tally:
+    """What an engine finds for one design and scenario. Simulated tallies add up over blocks."""
+
+    obeyed: Array  # looks x outcomes, with futility obeyed
+    ignored: Array  # the same with futility ignored
+    trials: int | None = None
+    progress: dict[str, Array] = dataclasses.field(default_factory=dict)
+    """Sums by look: the value at stopping, its square, and the value in all trials."""
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(
+            self.obeyed + other.obeyed,
+            self.ignored + other.ignored,
+            (self.trials or 0) + (other.trials or 0),
+            {name: sums + other.progress[name] for name, sums in self.progress.items()},
+        )
+
+
+def _ending(outcomes: Array) -> Array:
+    """The chance that the trial ends at each look."""
+    ending = outcomes[:, [EFFICACY, FUTILITY, EQUIVALENCE]].sum(axis=1)
+    ending[-1] += outcomes[-1, CONTINUE]
+    return np.asarray(ending)
+
+
+def _fixed_progress(design: Design, truth: Truth) -> dict[str, Array]:
+    """Whatever the looks themselves fix."""
+    if len(design._points[0]) == 1:
+        return {}
+    sizes = np.array(design._points, dtype=float)
+    fixed = {"patients": sizes.sum(axis=1)}
+    if (events := design.endpoint._fixed_events(sizes, truth)) is not None:
+        fixed["events"] = events
+    if design.timeline is not None:
+        fixed["time"] = design.timeline._look_time(fixed["patients"])
+        fixed["enrolled"] = design.timeline._enrolled(fixed["patients"], fixed["patients"][-1])
+    return fixed
+
+
+def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
+    """Turn an engine's tally into operating characteristics."""
+    trials = tally.trials
+    obeyed, ignored = tally.obeyed / (trials or 1), tally.ignored / (trials or 1)
+    ending = _ending(obeyed)
+    sums = {name: values / (trials or 1) for name, values in tally.progress.items()}
+    for name, values in _fixed_progress(design, truth).items():
+        share = ending / ending.sum()
+        sums[name] = np.column_stack([share * values, share * values**2, values])
+    means = {name: values[:, :2].sum(axis=0).tolist() for name, values in sums.items()}
+    for name, outcomes in (("efficacy", obeyed), ("nonbinding", ignored)):
+        means[name] = [min(float(outcomes[:, EFFICACY].sum()), 1.0)] * 2
+
+    def mean(name: str) -> Any:
+        return means[name][0] if name in means else None
+
+    def error(name: str) -> float | None:
+        if trials is None or name not in means:
+            return None
+        return float(np.sqrt(max(means[name][1] - means[name][0] ** 2, 0.0) / trials))
+
+    equivalence = None if design.equivalence is None else tuple(obeyed[:, EQUIVALENCE].tolist())
+    lost = None if trials else float(max(abs(1 - ending.sum()), abs(1 - _ending(ignored).sum())))
+    return Performance(
+        name=truth.scenario.name,
+        control=truth.control,
+        treatment=truth.treatment,
+        effect=truth.effect,
+        efficacy=mean("efficacy"),
+        efficacy_nonbinding=mean("nonbinding"),
+        equivalence=None if equivalence is None else sum(equivalence),
+        efficacy_by_look=tuple(obeyed[:, EFFICACY].tolist()),
+        efficacy_nonbinding_by_look=tuple(ignored[:, EFFICACY].tolist()),
+        futility_by_look=(*obeyed[:-1, FUTILITY].tolist(), float(obeyed[-1, CONTINUE])),
+        equivalence_by_look=equivalence,
+        conflicts=float(obeyed[:, CONFLICT].sum()),
+        expected_n=mean("patients"),
+        expected_enrolled=mean("enrolled"),
+        expected_events=mean("events"),
+        expected_duration=mean("time"),
+        time_by_look=tuple(sums["time"][:, 2].tolist()) if "time" in sums else None,
+        unreached=mean("unreached"),
+        mc_se=error("efficacy"),
+        mc_se_nonbinding=error("nonbinding"),
+        mc_se_expected_n=error("patients"),
+        mc_se_expected_duration=error("time"),
+        truncation_error=lost,
+    )

@@ -1,0 +1,1 @@
+"""Tables, figures, report, explorer, notebook runner and command line."""

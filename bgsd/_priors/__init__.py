@@ -1,0 +1,1 @@
+"""Conjugate mixtures: density, update, effective sample size and fitting."""

@@ -1,0 +1,85 @@
+"""Beta mixtures, for a probability."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from bgsd import _checks as check
+from bgsd._priors.mixture import LOGIT, SMALL_SHAPE, Arm, Mixture, Values, is_moment, undefined_ess
+from bgsd._runtime import Array
+
+
+def binary_arm(events: object, n: object) -> Arm:
+    size = check.whole("n", n, 0, check.MAX_PATIENTS)
+    count = check.whole("events", events, 0, check.MAX_PATIENTS)
+    if count > size:
+        raise check.InputError("events", count, f"is more than the {size:,} patients")
+    return Arm(size, count)
+
+
+class BetaPrior(Mixture):
+    """Beta(a, b), or with lists and ``weight`` a mixture of them."""
+
+    family, _title, _names, _link = "beta", "Beta", ("a", "b"), LOGIT
+
+    def __init__(self, a: Values, b: Values, *, weight: Values | None = None) -> None:
+        super().__init__(a, b, weight=weight)
+
+    def _check(self, name: str, value: object) -> float:
+        return check.number(name, check.positive(name, value), 1e-6, 10 * check.MAX_PATIENTS)
+
+    def update(self, *, events: int, n: int, power: float = 1.0) -> Self:
+        """The posterior after the data; a ``power`` below 1 discounts them, as a power prior."""
+        arm, power = binary_arm(events, n), check.probability("power", power)
+        return self._updated(Arm(power * arm.size, power * arm.value))
+
+    def ess(self, method: str = "elir") -> float:
+        """Effective sample size in patients, by ``"elir"`` or ``"moment"``.
+
+        Under ELIR a shape of exactly 1 adds no curvature, so Beta(1, 1) counts as 0.
+        """
+        if is_moment(method):
+            mean, sd = self.moments()
+            return mean * (1 - mean) / sd**2 - 1
+        a, b = self._arrays
+        if min(a.min(), b.min()) < 1:
+            raise undefined_ess(self, SMALL_SHAPE)
+        spread = self._score_spread(lambda p: (a - (a + b) * p) / np.sqrt(p * (1 - p)))
+        return float(np.dot(self.weight, b * (a > 1) + a * (b > 1))) - spread
+
+    def _components(self) -> Any:
+        from scipy import stats
+
+        return stats.beta(*self._arrays)
+
+    def _vague(self) -> Self:
+        return type(self)(1, 1)
+
+    def _conjugate(self, size: Array, value: Array, squares: Array) -> tuple[Array, ...]:
+        a, b = self._arrays
+        return a + value, b + (size - value)
+
+    def _log_evidence(self, before: Sequence[Array], after: Sequence[Array], arm: Arm) -> Array:
+        return np.asarray(special.betaln(*after) - special.betaln(*before))
+
+    @staticmethod
+    def _log_density(x: Array, *columns: Array) -> Array:
+        (a, b), p = columns, x[:, None]
+        return np.asarray((a - 1) * np.log(p) + (b - 1) * np.log1p(-p) - special.betaln(a, b))
+
+    @staticmethod
+    def _most_likely(x: Array, share: Array) -> tuple[Array, ...]:
+        mean = x @ share
+        total = mean * (1 - mean) / np.sum(share * (x[:, None] - mean) ** 2, axis=0) - 1
+        a, b = mean * total, (1 - mean) * total
+        log_p, log_q = np.log(x) @ share, np.log1p(-x) @ share
+        for _ in range(6):  # Newton's method from the moment estimates
+            both, curve = special.digamma(a + b), special.zeta(2, a + b)
+            gap_a, gap_b = special.digamma(a) - both - log_p, special.digamma(b) - both - log_q
+            curve_a, curve_b = special.zeta(2, a) - curve, special.zeta(2, b) - curve
+            determinant = curve_a * curve_b - curve**2
+            a = np.maximum(a - (curve_b * gap_a + curve * gap_b) / determinant, a / 3)
+            b = np.maximum(b - (curve_a * gap_b + curve * gap_a) / determinant, b / 3)
+        return a, b

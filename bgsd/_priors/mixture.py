@@ -1,0 +1,257 @@
+"""What all conjugate mixtures share.
+
+Data update each component by its conjugate rule and multiply its weight by its marginal
+likelihood. The expected local information ratio (ELIR) of a mixture is the weighted mean of its
+components' ratios, less the expected variance of their scores over the Fisher information.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from bgsd import _checks as check
+from bgsd._checks import InputError
+from bgsd._runtime import Array
+
+if TYPE_CHECKING:
+    from bgsd._priors.fitting import PriorFit
+
+Values = float | Sequence[float] | Array
+
+
+class Arm(NamedTuple):
+    """Sufficient statistics of one arm; each is a number, or an array with one entry a trial."""
+
+    size: Any  # patients, or exposure
+    value: Any  # events, or the mean outcome
+    squares: Any = 0.0  # sum of squares about the mean, where the SD is unknown
+
+
+class Link(NamedTuple):
+    """A map from a parameter's range onto the real line, and back."""
+
+    forward: Callable[[Any], Any]
+    back: Callable[[Any], Any]
+    log_slope: Callable[[Any], Any]  # of `forward`
+    lower: float
+    upper: float
+
+
+IDENTITY = Link(np.positive, np.positive, np.zeros_like, -np.inf, np.inf)
+LOG = Link(np.log, np.exp, lambda x: -np.log(x), 0.0, np.inf)
+LOGIT = Link(special.logit, special.expit, lambda x: -np.log(x) - np.log1p(-x), 0.0, 1.0)
+
+
+def _weights(weight: Values | None, count: int) -> tuple[float, ...]:
+    if weight is None:
+        if count > 1:
+            raise InputError("weight", None, f"is needed for a mixture of {count} components")
+        return (1.0,)
+    values = [check.probability("weight", w) for w in check.listed(weight)]
+    total = sum(values)
+    # Two decimals or more may be rounded: 0.33 three times is a third each, 0.5 and 0.4 a slip.
+    decimals = next((d for d in (2, 3, 4) if all(round(w, d) == w for w in values)), 4)
+    if abs(total - 1) > min(0.025, 0.5 * 10**-decimals * len(values)) + 1e-12:
+        raise InputError("weight", values, f"must sum to 1, not {total:.6g}")
+    return tuple(values if abs(total - 1) < 1e-12 else (w / total for w in values))
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Mixture:
+    """A finite mixture of conjugate densities for one arm's parameter."""
+
+    weight: tuple[float, ...]
+    _columns: tuple[tuple[float, ...], ...]
+    fit: PriorFit | None = field(default=None, compare=False)
+    """How the mixture was fitted, if it was."""
+
+    family: ClassVar[str]
+    _title: ClassVar[str]
+    _names: ClassVar[tuple[str, ...]]
+    _link: ClassVar[Link]
+
+    def __init__(self, *columns: Values, weight: Values | None = None) -> None:
+        lists = [check.listed(column) for column in columns]
+        count = max(map(len, [*lists, check.listed(weight)]))
+        check.whole("number of components", count, 1, check.MAX_COMPONENTS)
+        for name, given in zip(("weight", *self._names), (weight, *columns), strict=True):
+            if check.is_list(given) and len(check.listed(given)) != count:
+                raise InputError(name, given, f"needs {count} values, one for each component")
+        weights = _weights(weight, count)
+        if len(weights) != count:
+            raise InputError("weight", weight, f"needs {count} values, one for each component")
+        checked = [
+            [self._check(name, value) for value in values] * (count // len(values))
+            for name, values in zip(self._names, lists, strict=True)
+        ]
+        kept = [index for index, w in enumerate(weights) if w > 0]
+        check.settle(
+            self,
+            weight=tuple(weights[index] for index in kept),
+            _columns=tuple(tuple(column[index] for index in kept) for column in checked),
+        )
+
+    def _check(self, name: str, value: object) -> float:
+        return check.number(name, value) if name == "mean" else check.positive(name, value)
+
+    @property
+    def parameters(self) -> dict[str, tuple[float, ...]]:
+        """Each parameter's values, one for each component."""
+        return dict(zip(self._names, self._columns, strict=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The prior as a study file spells it."""
+        columns = {name: list(values) for name, values in self.parameters.items()}
+        return {"family": self.family, "weight": list(self.weight), **columns}
+
+    def __repr__(self) -> str:
+        items = (f"{k}={v}" for k, v in self.to_dict().items() if k != "family")
+        return f"{type(self).__name__}({', '.join(items)})"
+
+    def __str__(self) -> str:
+        parts = [
+            f"{self._title}({', '.join(f'{value:.4g}' for value in component)})"
+            for component in zip(*self._columns, strict=True)
+        ]
+        if len(parts) == 1:
+            return parts[0]
+        return " + ".join(f"{w:.3g} {part}" for w, part in zip(self.weight, parts, strict=True))
+
+    @property
+    def _arrays(self) -> list[Array]:
+        return [np.array(column) for column in self._columns]
+
+    def _components(self) -> Any:
+        """The components as one frozen scipy distribution."""
+        raise NotImplementedError
+
+    def pdf(self, x: ArrayLike) -> Array:
+        """The density at ``x``."""
+        return np.sum(self._components().pdf(np.asarray(x)[..., None]) * self.weight, axis=-1)
+
+    def cdf(self, x: ArrayLike) -> Array:
+        """The probability of a value below ``x``."""
+        return np.sum(self._components().cdf(np.asarray(x)[..., None]) * self.weight, axis=-1)
+
+    def quantile(self, probability: ArrayLike) -> Array:
+        """The value below which ``probability`` lies."""
+        components, level = self._components(), np.asarray(probability)[..., None]
+        ends = components.ppf(level)
+        low, high = ends.min(axis=-1), ends.max(axis=-1)
+        for _ in range(60 if len(self.weight) > 1 else 0):
+            middle = (low + high) / 2
+            under = np.sum(components.cdf(middle[..., None]) * self.weight, -1) < level[..., 0]
+            low, high = np.where(under, middle, low), np.where(under, high, middle)
+        return np.asarray((low + high) / 2)
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and the standard deviation."""
+        means, variances = self._components().stats()
+        mean = np.dot(self.weight, means)
+        return float(mean), float(np.sqrt(np.dot(self.weight, variances + (means - mean) ** 2)))
+
+    def robust(self, weight: float = 0.2, vague: Self | None = None) -> Self:
+        """This prior with a vague component of the given weight added."""
+        weight = check.probability("robust weight", weight)
+        vague = self._vague() if vague is None else vague
+        if type(vague) is not type(self):
+            raise InputError("vague", str(vague), f"must be a {self.family} prior too")
+        return type(self)(
+            *(own + new for own, new in zip(self._columns, vague._columns, strict=True)),
+            weight=[w * (1 - weight) for w in self.weight] + [w * weight for w in vague.weight],
+        )
+
+    def _vague(self) -> Self:
+        raise NotImplementedError
+
+    def _conjugate(self, size: Array, value: Array, squares: Array) -> tuple[Array, ...]:
+        """Each component's parameters after the data; the last axis runs over components."""
+        raise NotImplementedError
+
+    def _log_evidence(self, before: Sequence[Array], after: Sequence[Array], arm: Arm) -> Array:
+        """Each component's log marginal likelihood, up to a term that all share."""
+        raise NotImplementedError
+
+    def _posterior(self, arm: Arm) -> tuple[Array, ...]:
+        """Weights and parameters after the data; the last axis runs over components."""
+        arm = Arm(*(np.asarray(part, dtype=float)[..., None] for part in arm))
+        after = self._conjugate(*arm)
+        if len(self.weight) == 1:
+            return (np.ones(1), *after)
+        log_weight = np.log(self.weight) + self._log_evidence(self._arrays, after, arm)
+        weight = np.exp(log_weight - log_weight.max(axis=-1, keepdims=True))
+        return (weight / weight.sum(axis=-1, keepdims=True), *after)
+
+    def _updated(self, arm: Arm) -> Self:
+        weight, *columns = self._posterior(arm)
+        return type(self)(*columns, weight=weight)
+
+    def _fitted_by(self, fit: PriorFit) -> Self:
+        labelled = copy.copy(self)
+        check.settle(labelled, fit=fit)
+        return labelled
+
+    @staticmethod
+    def _log_density(x: Array, *columns: Array) -> Array:
+        """Log densities with a row for each point of ``x`` and a column for each component."""
+        raise NotImplementedError
+
+    @staticmethod
+    def _most_likely(x: Array, share: Array) -> tuple[Array, ...]:
+        """Maximum-likelihood parameters under each column of point weights, which sums to 1."""
+        raise NotImplementedError
+
+    def _score_spread(self, scaled_score: Callable[[Array], Array]) -> float:
+        """The ELIR lost to disagreement between components, given score / sqrt(information)."""
+        if len(self.weight) == 1:
+            return 0.0
+        z = np.linspace(-7, 7, 141)[:, None]
+        ends = self._link.forward(self._components().ppf(special.ndtr(z)))
+        ends = np.unique(ends[np.isfinite(ends)])
+        nodes, weights = np.polynomial.legendre.leggauss(8)
+        half = np.diff(ends)[:, None] / 2
+        x = self._link.back((ends[:-1, None] + half * (1 + nodes)).ravel())
+        inside = (x > self._link.lower) & (x < self._link.upper)
+        x, dx = x[inside], (half * weights).ravel()[inside]
+        log_joint = np.log(self.weight) + self._log_density(x, *self._arrays)
+        mass = dx * np.exp(special.logsumexp(log_joint, axis=1) - self._link.log_slope(x))
+        return float(np.sum(mass * score_variance(log_joint, scaled_score(x[:, None]))))
+
+
+def score_variance(log_joint: Array, score: Array) -> Array:
+    """The variance of the components' scores, weighted by their shares of the density."""
+    share = special.softmax(log_joint, axis=-1)
+    centre = np.sum(share * score, axis=-1, keepdims=True)
+    return np.sum(share * (score - centre) ** 2, axis=-1)
+
+
+def is_moment(method: str) -> bool:
+    return check.choice("method", method, ("elir", "moment")) == "moment"
+
+
+def undefined_ess(prior: Mixture, reason: str) -> InputError:
+    return InputError("prior", str(prior), f"its effective sample size is undefined: {reason}")
+
+
+SMALL_SHAPE = "a shape below 1 makes the ELIR integral diverge; the moment method has a value"
+
+
+@dataclass(frozen=True)
+class FlatPrior:
+    """The improper reference prior of a normal, count or survival endpoint."""
+
+    family: ClassVar[str] = "flat"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The prior as a study file spells it."""
+        return {"family": self.family}
+
+    def __str__(self) -> str:
+        return "flat"
