@@ -6,7 +6,11 @@ from bgsd._design.looks import Looks
 from bgsd._design.rules import AnyOf, Criterion, Equivalence
 from bgsd._design.scenario import Scenario
 from bgsd._design.timeline import Timeline
+from bgsd._endpoints.binary import Binary
+from bgsd._engines.cache import Cache
+from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import Evaluation, Performance
+from bgsd._engines.sweep import design_grid, replicate, sweep
 from bgsd._priors.arms import ArmPriors
 from bgsd._priors.beta import BetaPrior
 from bgsd._priors.density import Density
@@ -21,6 +25,8 @@ __all__ = [
     "AnyOf",
     "ArmPriors",
     "BetaPrior",
+    "Binary",
+    "Cache",
     "Criterion",
     "Density",
     "Design",
@@ -37,5 +43,9 @@ __all__ = [
     "PriorFit",
     "Scenario",
     "Timeline",
+    "design_grid",
+    "evaluate",
     "fit_prior",
+    "replicate",
+    "sweep",
 ]

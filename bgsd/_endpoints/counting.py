@@ -1,0 +1,128 @@
+"""Laws of event counts: probabilities over the window that matters, and fast draws."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsd._runtime import Array, kernel
+
+_NEGLIGIBLE = 1e-17  # of the largest probability
+_GUIDE_BITS = 12
+
+
+class Law(NamedTuple):
+    """A count with P(k + 1) / P(k) = (start + slope k) / (k + 1), up to ``top``.
+
+    Binomial: start = n odds, slope = -odds. Poisson: start = mean, slope = 0. Negative binomial
+    with size r: start = r q, slope = q = mean / (r + mean).
+    """
+
+    start: float
+    slope: float
+    top: int = 2**62
+
+    def window(self, cut: float = _NEGLIGIBLE) -> tuple[int, Array]:
+        """The first count above ``cut`` times the peak, and the probabilities from there on."""
+        return _window(float(self.start), float(self.slope), int(self.top), cut)
+
+
+@kernel
+def _window(start: float, slope: float, top: int, cut: float) -> tuple[int, Array]:
+    mode = int(min(max((start - slope) / (1 - slope), 0.0), top))
+    first, last, height = mode, mode, 1.0
+    while last < top and height > _NEGLIGIBLE:
+        height *= (start + slope * last) / (last + 1)
+        last += 1
+    height = 1.0
+    while first > 0 and height > _NEGLIGIBLE:
+        height *= first / (start + slope * (first - 1))
+        first -= 1
+    mass = np.ones(last - first + 1)
+    for k in range(mode, last):
+        mass[k + 1 - first] = mass[k - first] * ((start + slope * k) / (k + 1))
+    for k in range(mode, first, -1):
+        mass[k - 1 - first] = mass[k - first] * (k / (start + slope * (k - 1)))
+    low, high = 0, len(mass)
+    while mass[low] < cut:
+        low += 1
+    while mass[high - 1] < cut:
+        high -= 1
+    return first + low, mass[low:high] / mass.sum()
+
+
+@kernel
+def thinning_band(
+    earlier: int, size: int, counts: int, rows: int, finite: bool, cut: float
+) -> tuple[Array, Array, Array]:
+    """The law of an arm's count among its ``earlier`` patients, given the count among ``size``.
+
+    It is hypergeometric for yes/no outcomes (``finite``) and binomial for Poisson counts. Row r is
+    for the later count ``counts + r``; returns each row's first count, length and probabilities.
+    """
+    share = earlier / max(size, 1)
+    later = size - earlier
+    most = counts + rows
+    spread = share * (1 - share) * (min(most, size - counts, size / 4) if finite else most)
+    reach = int(9 * np.sqrt(spread)) + 28
+    firsts, lengths = np.empty(rows, np.int64), np.empty(rows, np.int64)
+    band, work = np.empty((rows, 2 * reach + 1)), np.empty(2 * reach + 1)
+    for row in range(rows):
+        total = counts + row
+        low, high = (max(0, total - later), min(total, earlier)) if finite else (0, total)
+        if later == 0:
+            low = high = total
+        elif earlier == 0:
+            low = high = 0
+        mode = min(max(int((total + 1) * share), low), high)
+        work[reach] = mass = height = 1.0
+        up = down = 0
+        for k in range(mode, min(high, mode + reach)):
+            odds = (earlier - k) * (total - k) if finite else earlier * (total - k)
+            height *= odds / ((k + 1.0) * ((later - total + k + 1) if finite else later))
+            if height < cut * 1e-3:
+                break
+            mass += height
+            if height > cut:
+                up += 1
+                work[reach + up] = height
+        height = 1.0
+        for k in range(mode - 1, max(low, mode - reach) - 1, -1):
+            odds = (earlier - k) * (total - k) if finite else earlier * (total - k)
+            height *= (k + 1.0) * ((later - total + k + 1) if finite else later) / odds
+            if height < cut * 1e-3:
+                break
+            mass += height
+            if height > cut:
+                down += 1
+                work[reach - down] = height
+        firsts[row], lengths[row] = mode - down, up + down + 1
+        scale = 1 / mass
+        for k in range(up + down + 1):
+            band[row, k] = work[reach - down + k] * scale
+    return firsts, lengths, band
+
+
+class Drawer:
+    """Inverse-CDF draws from 32 random bits, with a guide table that mostly skips the search."""
+
+    def __init__(self, law: Law) -> None:
+        self._first, mass = law.window()
+        self._ends = np.rint(np.cumsum(mass) * 2**32).astype(np.int64)
+        self._ends[-1] = 2**32
+        slots = np.arange(2**_GUIDE_BITS) << (32 - _GUIDE_BITS)
+        self._guide = np.searchsorted(self._ends, slots, side="right").astype(np.uint32)
+
+    def added_to(self, counts: Array, bits: Array) -> Array:
+        return _add_draws(counts, bits, self._first, self._ends, self._guide)
+
+
+@kernel
+def _add_draws(counts: Array, bits: Array, first: int, ends: Array, guide: Array) -> Array:
+    result = np.empty_like(counts)
+    for trial in range(len(counts)):
+        uniform = bits[trial]
+        index = np.uint64(guide[uniform >> np.uint32(32 - _GUIDE_BITS)])
+        while ends[index] <= uniform:
+            index += np.uint64(1)
+        result[trial] = counts[trial] + first + np.int64(index)
+    return result

@@ -1,0 +1,134 @@
+"""What binary and count endpoints share: at a look by patients, the data are a pair of counts."""
+
+from __future__ import annotations
+
+import functools
+import threading
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from bgsd._design.rules import Condition
+from bgsd._endpoints.base import Endpoint, ExactPlan, Judge, Model, Point, Sampler, Snapshot, Truth
+from bgsd._endpoints.counting import Drawer, Law
+from bgsd._endpoints.lattice_grid import Axis, LatticeGrid
+from bgsd._endpoints.regions import PointwiseTails, Region, Tails, find_region
+from bgsd._priors.arms import ArmPriors
+from bgsd._priors.mixture import Arm
+from bgsd._runtime import Array
+
+if TYPE_CHECKING:
+    from bgsd._design.design import Design
+
+_MOST_WORK = 6e10  # multiplications; about ten seconds
+_MOST_CELLS = 1.2e7
+
+
+def _counts(law: Law) -> range:
+    first, mass = law.window()
+    return range(first, first + len(mass))
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountingEndpoint(Endpoint):
+    _finite: ClassVar[bool] = False  # whether a patient has at most one event
+
+    def _law(self, size: float, value: float, dispersion: float = 0.0) -> Law:
+        """The events among ``size`` patients whose true value is ``value``."""
+        raise NotImplementedError
+
+    @property
+    def _exposure(self) -> float:
+        """What one patient adds to an `Arm`'s size."""
+        return 1.0
+
+    def _laws(self, point: Point, truth: Truth) -> list[Law]:
+        pairs = zip(point, truth[:2], strict=True)
+        return [self._law(size, value, truth.scenario.dispersion) for size, value in pairs]
+
+    def _arms(self, point: Point, control: Array, treatment: Array) -> tuple[Arm, Arm]:
+        return Arm(point[0] * self._exposure, control), Arm(point[1] * self._exposure, treatment)
+
+    def _tails(
+        self, prior: ArmPriors, point: Point, rows: range, columns: range
+    ) -> Callable[[float], Tails]:
+        def tails(margin: float) -> Tails:
+            return PointwiseTails(
+                lambda i, j: self._below(prior, *self._arms(point, i, j), margin), rows, columns
+            )
+
+        return tails
+
+    def _sampler(self, model: Model, points: Sequence[Point], truth: Truth) -> Sampler:
+        drawer = functools.cache(Drawer)
+        steps = np.diff(points, axis=0, prepend=0).tolist()
+        drawers = [[drawer(law) for law in self._laws(step, truth)] for step in steps]
+        most = max(_counts(law).stop for law in self._laws(points[-1], truth))
+        kind = np.uint16 if most < 30_000 else np.int64
+
+        def sample(random: np.random.Generator, trials: int) -> Iterator[Snapshot]:
+            control = treatment = np.zeros(trials, kind)
+            for point, (first, second) in zip(points, drawers, strict=True):
+                bits = random.bit_generator.random_raw(trials).view(np.uint32)
+                control = first.added_to(control, bits[:trials])
+                treatment = second.added_to(treatment, bits[trials:])
+                yield Snapshot(*self._arms(point, control, treatment), {})
+
+        return sample
+
+    def _judge(self, model: Model, point: Point, truth: Truth) -> Judge:
+        rows, columns = map(_counts, self._laws(point, truth))
+        regions: dict[Condition, Region] = {}
+        lock = threading.Lock()
+
+        def judge(trials: Snapshot, conditions: Sequence[Condition]) -> list[Array]:
+            with lock:
+                if new := [condition for condition in conditions if condition not in regions]:
+                    tails = functools.cache(self._tails(model.prior, point, rows, columns))
+                    regions.update({each: find_region(each, tails, len(rows)) for each in new})
+            counts = trials.control.value, trials.treatment.value
+            return [regions[each].contains(*counts, rows, columns) for each in conditions]
+
+        return judge
+
+    def _fixed_events(self, sizes: Array, truth: Truth) -> Array:
+        return np.asarray(self._exposure * np.sum(sizes * truth[:2], axis=1))
+
+    def _exact_obstacle(self, design: Design, truth: Truth) -> str | None:
+        if design.looks.unit != "patients":
+            return "the exact method needs looks by patients"
+        if truth.scenario.dispersion:
+            return "the exact method does not cover overdispersed counts"
+        values = np.array(truth[:2]) * self._exposure
+        variances = np.array(design._points) * values * (1 - values * self._finite)
+        cells = np.prod(14 * np.sqrt(variances) + 10, axis=1)
+        taps = np.sum(14 * np.sqrt(np.diff(variances, axis=0)) + 2, axis=1)
+        if cells[-1] > _MOST_CELLS or np.dot(cells[1:], taps) > _MOST_WORK:
+            return "the trial is too large for the exact method"
+        return None
+
+    def _exact_plan(self, model: Model, truths: Sequence[Truth]) -> ExactPlan:
+        return _LatticePlan(self, model.prior, truths)
+
+
+@dataclass(frozen=True)
+class _LatticePlan:
+    endpoint: CountingEndpoint
+    prior: ArmPriors
+    truths: Sequence[Truth]
+
+    def frames(self, points: Sequence[Point]) -> list[Hashable]:
+        # Each look loses about `cut` of the probability, so more looks get a finer cut.
+        cut = 1e-11 if len(points) <= 12 else 1e-10 / len(points)
+        return [(point, cut) for point in points]
+
+    def grid(self, frame: Any) -> LatticeGrid:
+        point, cut = frame
+        laws = zip(*(self.endpoint._laws(point, truth) for truth in self.truths), strict=True)
+        control, treatment = (
+            Axis.covering(int(size), own, cut) for size, own in zip(point, laws, strict=True)
+        )
+        tails = self.endpoint._tails(self.prior, point, control.counts, treatment.counts)
+        return LatticeGrid(control, treatment, tails, self.endpoint._finite, cut)

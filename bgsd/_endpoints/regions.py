@@ -1,0 +1,140 @@
+"""Where a condition holds on the lattice of (control, treatment) counts at one look.
+
+Under any prior, P(effect < margin) rises with the control count and falls with the treatment
+count, so a one-sided condition holds on one side of a staircase. A region is stored as the
+treatment counts at which the condition changes, for each control count.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bgsd._design.rules import Condition
+from bgsd._runtime import Array, checkpoint, kernel
+
+
+class Region(NamedTuple):
+    inside: bool  # whether the condition holds before a row's first edge
+    edges: Array  # rows x changes, as columns of the window
+
+    def holds(self, columns: Array) -> Array:
+        """Whether the condition holds at these columns of each row."""
+        if self.edges.shape[1] == 1:
+            return np.asarray(columns < self.edges if self.inside else columns >= self.edges)
+        crossed = np.sum(columns[:, :, None] >= self.edges[:, None, :], axis=2)
+        return np.asarray(crossed % 2 != self.inside)
+
+    def contains(self, control: Array, treatment: Array, rows: range, columns: range) -> Array:
+        """Whether it holds for each trial's counts."""
+        corner = (rows.start, columns.start)
+        return _contains(self.inside, self.edges, control, treatment, *corner, len(columns))
+
+
+@kernel
+def _contains(
+    inside: bool, edges: Array, control: Array, treatment: Array, top: int, left: int, width: int
+) -> Array:
+    # A count beyond the window has a chance below 1e-15, and is read at the window's edge.
+    result = np.full(len(control), inside)
+    last = len(edges) - 1
+    for change in range(edges.shape[1]):
+        edge = edges[:, change].copy()
+        for trial in range(len(control)):
+            row = np.uint64(min(max(control[trial] - top, 0), last))
+            result[trial] ^= min(max(treatment[trial] - left, 0), width - 1) >= edge[row]
+    return result
+
+
+class Tails(Protocol):
+    """P(effect < margin) over a window of counts, for one margin."""
+
+    @property
+    def monotone(self) -> bool: ...
+
+    def table(self, rows: slice) -> Array: ...
+
+    def staircase(self, level: float) -> Array:
+        """In each row, how many columns have a tail above ``level``."""
+
+
+class FactoredTails(NamedTuple):
+    """Tails as a matrix product: a row for each control count, and one for each treatment count."""
+
+    control: Array
+    treatment: Array
+    monotone: bool = True
+
+    def table(self, rows: slice) -> Array:
+        return np.asarray(self.control[rows] @ self.treatment.T)
+
+    def staircase(self, level: float) -> Array:
+        return _walk(self.control, self.treatment, level)
+
+    def at(self, rows: Array, columns: Array) -> Array:
+        return _cells(self.control, self.treatment, rows, columns)
+
+
+@kernel
+def _cells(control: Array, treatment: Array, rows: Array, columns: Array) -> Array:
+    tails = np.zeros(len(rows))
+    for cell in range(len(rows)):
+        for node in range(control.shape[1]):
+            tails[cell] += control[rows[cell], node] * treatment[columns[cell], node]
+    return tails
+
+
+@kernel
+def _walk(control: Array, treatment: Array, level: float) -> Array:
+    edges, column = np.empty(len(control), np.int64), 0
+    for row in range(len(control)):
+        while column < len(treatment):
+            tail = 0.0
+            for node in range(control.shape[1]):
+                tail += control[row, node] * treatment[column, node]
+            if tail <= level:
+                break
+            column += 1
+        edges[row] = column
+    return edges
+
+
+class PointwiseTails(NamedTuple):
+    """Tails from a function of (control counts, treatment counts)."""
+
+    below: Callable[[Array, Array], Array]
+    rows: range
+    columns: range
+    monotone: bool = True
+
+    def table(self, rows: slice) -> Array:
+        control, treatment = np.meshgrid(self.rows[rows], self.columns, indexing="ij")
+        return self.below(control.ravel(), treatment.ravel()).reshape(control.shape)
+
+    def staircase(self, level: float) -> Array:
+        counts = np.array(self.rows)
+        low, high = np.zeros(len(counts), np.int64), np.full(len(counts), len(self.columns))
+        while len(open_rows := np.flatnonzero(low < high)):
+            middle = (low[open_rows] + high[open_rows]) // 2
+            above = self.below(counts[open_rows], self.columns.start + middle) > level
+            low[open_rows[above]], high[open_rows[~above]] = middle[above] + 1, middle[~above]
+        return low
+
+
+def find_region(condition: Condition, tails: Callable[[float], Tails], rows: int) -> Region:
+    if condition.lower is None and condition.upper is not None:
+        if (table := tails(condition.upper)).monotone:
+            return Region(True, table.staircase(condition.cutoff)[:, None])
+    elif condition.upper is None and condition.lower is not None:
+        if (table := tails(condition.lower)).monotone:
+            return Region(False, table.staircase(1 - condition.cutoff)[:, None])
+    changes = []
+    for start in range(0, rows, 256):
+        checkpoint()
+        part = slice(start, start + 256)
+        met = condition.probability(lambda m, part=part: tails(m).table(part)) > condition.cutoff  # type: ignore[misc]
+        changes += [np.flatnonzero(row) for row in np.diff(met, axis=1, prepend=False)]
+    edges = np.full((rows, max(1, *map(len, changes))), met.shape[1])
+    for row, columns in enumerate(changes):
+        edges[row, : len(columns)] = columns
+    return Region(False, edges)

@@ -1,0 +1,125 @@
+"""Choose an engine, run it, and say what the user should know about the result."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from bgsd import _checks as check
+from bgsd._checks import InputError
+from bgsd._design.design import Design
+from bgsd._design.scenario import Scenario, scenario_list
+from bgsd._endpoints.base import Truth
+from bgsd._engines.exact import ExactEngine
+from bgsd._engines.result import Evaluation, Tally, performance
+from bgsd._engines.simulation import Agenda, Block, Simulator
+
+
+class Budget(NamedTuple):
+    trials: int
+    seed: int
+
+
+def checked_budget(design: Design, trials: int | None, seed: int) -> Budget:
+    if not isinstance(design, Design):
+        raise InputError("design", design, "must be a Design")
+    trials = design.endpoint._default_trials if trials is None else trials
+    return Budget(
+        check.whole("trials", trials, 1, check.MAX_TRIALS), check.whole("seed", seed, 0, 2**63)
+    )
+
+
+def truths_of(design: Design, scenarios: Scenario | Sequence[Scenario]) -> list[Truth]:
+    return [design.endpoint._truth(scenario) for scenario in scenario_list(scenarios)]
+
+
+def exact_obstacle(design: Design, truths: Sequence[Truth]) -> str | None:
+    """Why the design cannot be evaluated exactly, or ``None`` if it can."""
+    return next(filter(None, (design.endpoint._exact_obstacle(design, t) for t in truths)), None)
+
+
+def choose_method(
+    method: str, designs: Iterable[Design], truths: Sequence[Truth]
+) -> tuple[str, list[str]]:
+    """``"exact"`` or ``"simulation"``, with a note if ``"auto"`` had to simulate."""
+    if check.choice("method", method, ("auto", "exact", "simulation")) == "simulation":
+        return method, []
+    obstacle = next(filter(None, (exact_obstacle(design, truths) for design in designs)), None)
+    if obstacle is None:
+        return "exact", []
+    if method == "exact":
+        raise InputError("method", method, f"{obstacle}; use 'simulation'")
+    return "simulation", [f"Simulated, because {obstacle}."]
+
+
+def added(blocks: Iterable[list[Tally]]) -> list[Tally]:
+    totals: list[Tally] = []
+    for tallies in blocks:
+        totals = [a + b for a, b in zip(totals, tallies, strict=True)] if totals else tallies
+    return totals
+
+
+def _concerns(result: Evaluation) -> list[str]:
+    design, concerns = result.design, []
+    sign = 1 if design.endpoint.better == "higher" else -1
+    nulls = (design._null, design.endpoint.no_effect)
+    harmful = [s for s in result if all(sign * (s.effect - null) < -1e-9 for null in nulls)]
+    helpful = any(sign * (s.effect - design._null) > 1e-9 for s in result)
+    if harmful and not helpful and design.efficacy.groups:
+        concerns.append(
+            f"With better = {design.endpoint.better}, the effect in scenario '{harmful[0].name}' "
+            f"({harmful[0].effect:.4g}) is harm, and no scenario shows benefit. "
+            "Is `better` the wrong way round?"
+        )
+    if conflicted := [s for s in result if s.conflicts > 1e-12]:
+        concerns.append(
+            f"Efficacy and futility can both hold at a look (scenario '{conflicted[0].name}'), "
+            "and the trial then continues. Set on_conflict to efficacy or futility to stop it."
+        )
+    if short := [s for s in result if s.unreached]:
+        concerns.append(
+            f"In scenario '{short[0].name}', {short[0].unreached:.2%} of trials cannot reach a "
+            "look's target. They are analysed with the data in hand, and stay in the denominator."
+        )
+    return concerns
+
+
+def evaluation(
+    design: Design,
+    truths: Sequence[Truth],
+    tallies: Sequence[Tally],
+    budget: Budget | None,
+    notes: Sequence[str] = (),
+) -> Evaluation:
+    scenarios = tuple(performance(design, *pair) for pair in zip(truths, tallies, strict=True))
+    trials, seed = budget or (None, None)
+    method, inputs = "simulation" if budget else "exact", tuple(t.scenario for t in truths)
+    return Evaluation(design, scenarios, method, trials, seed, tuple(notes), inputs)
+
+
+def evaluate(
+    design: Design,
+    scenarios: Scenario | Sequence[Scenario],
+    *,
+    method: str = "auto",
+    trials: int | None = None,
+    seed: int = 1,
+) -> Evaluation:
+    """A design's operating characteristics in each scenario.
+
+    ``method`` is ``"exact"``, ``"simulation"``, or ``"auto"``, which is exact wherever it can be.
+    ``trials`` and ``seed`` apply only to simulation.
+    """
+    budget = checked_budget(design, trials, seed)
+    truths = truths_of(design, scenarios)
+    method, notes = choose_method(method, [design], truths)
+    if method == "exact":
+        tallies = ExactEngine(design._model, truths).tallies(design)
+    else:
+        tallies, agenda = [], Agenda([design])
+        blocks = Block.split(design._model, design._points, budget.trials)
+        for truth in truths:
+            simulator = Simulator(design._model, design._points, truth, budget.seed)
+            tallies += added(simulator.tallies(agenda, blocks))
+    result = evaluation(design, truths, tallies, None if method == "exact" else budget, notes)
+    for concern in _concerns(result):
+        check.warn(concern)
+    return result

@@ -1,0 +1,131 @@
+"""A saved cache: a NumPy ``.npz`` archive of plain arrays, with a JSON header and a checksum."""
+
+import dataclasses
+import hashlib
+import json
+import math
+import os
+import zipfile
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bgsd import _checks as check
+from bgsd._checks import InputError
+from bgsd._design.scenario import Scenario, scenario_list
+from bgsd._endpoints.base import Model, Point
+from bgsd._engines.evaluate import Budget
+from bgsd._runtime import Array
+
+FORMAT_VERSION = 1
+
+Recorded = Sequence[Sequence[dict[str, Array]]]
+
+
+def _stated(value: Any) -> dict[str, Any]:
+    """The fields that differ from their defaults, so that a later field leaves old files valid."""
+    fields = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+    return {field.name: given for field, given in fields if given != field.default}
+
+
+def _assumptions(model: Model) -> dict[str, Any]:
+    return {
+        "endpoint": {"type": model.endpoint.type, **_stated(model.endpoint)},
+        "control prior": model.prior.control.to_dict(),
+        "treatment prior": model.prior.treatment.to_dict(),
+        "unit of looks": model.unit,
+        "allocation": model.allocation,
+        "timeline": None if model.timeline is None else _stated(model.timeline),
+    }
+
+
+def _same(saved: Any, given: Any) -> bool:
+    """Equal, apart from the last digits that a refitted prior may lose."""
+    if isinstance(saved, dict) and isinstance(given, dict):
+        return saved.keys() == given.keys() and all(_same(saved[k], given[k]) for k in saved)
+    if isinstance(saved, list) and isinstance(given, list | tuple):
+        return len(saved) == len(given) and all(map(_same, saved, given))
+    if isinstance(saved, float) and isinstance(given, float):
+        return math.isclose(saved, given, rel_tol=1e-9)
+    return bool(saved == given)
+
+
+def _checksum(arrays: dict[str, Array]) -> str:
+    digest = hashlib.sha256()
+    for name, values in sorted(arrays.items()):
+        digest.update(f"{name} {values.dtype.str} {values.shape}".encode())
+        digest.update(np.ascontiguousarray(values).data)
+    return digest.hexdigest()
+
+
+def write_cache(
+    path: str | os.PathLike[str],
+    model: Model,
+    points: Sequence[Point],
+    scenarios: Sequence[Scenario],
+    budget: Budget,
+    recorded: Recorded,
+) -> None:
+    from bgsd._files.writing import replacing_file
+
+    header = {
+        "format": "bgsd cache",
+        "version": FORMAT_VERSION,
+        "assumptions": _assumptions(model),
+        "points": points,
+        "scenarios": [_stated(scenario) for scenario in scenarios],
+        **budget._asdict(),
+    }
+    arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    for scenario, looks in enumerate(recorded):
+        for look, columns in enumerate(looks):
+            arrays |= {f"{scenario}/{look}/{name}": values for name, values in columns.items()}
+    with replacing_file(Path(path)) as temporary, open(temporary, "wb") as file:
+        np.savez(file, allow_pickle=False, checksum=_checksum(arrays), **arrays)
+
+
+def _open(path: str) -> tuple[dict[str, Any], dict[str, Array]]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(entry.file_size for entry in archive.infolist())
+        if size > 1.1 * check.MAX_CACHE_BYTES:
+            raise ValueError
+        with np.load(path, allow_pickle=False) as stored:
+            header = json.loads(stored["header"].tobytes())
+            known = header["format"] == "bgsd cache" and header["version"] <= FORMAT_VERSION
+            arrays = dict(stored) if known else {}
+        if known and str(arrays.pop("checksum")) != _checksum(arrays):
+            raise ValueError
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise InputError("cache", path, f"cannot be read: {error.strerror}") from None
+    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, KeyError, TypeError, ValueError,
+            RuntimeError, SyntaxError, MemoryError):  # fmt: skip
+        raise InputError("cache", path, "is damaged, or is no bgsd cache; simulate again") from None
+    if not known:
+        problem = f"has format version {header['version']}, from a later bgsd; upgrade to open it"
+        raise InputError("cache", path, problem)
+    return header, arrays
+
+
+def read_cache(
+    path: str | os.PathLike[str], model: Model, scenarios: Scenario | Sequence[Scenario] | None
+) -> tuple[list[Point], list[Scenario], Budget, Recorded]:
+    header, arrays = _open(os.fspath(path))
+    saved, given = header["assumptions"] | {"scenarios": header["scenarios"]}, _assumptions(model)
+    if scenarios is not None:
+        given["scenarios"] = [_stated(scenario) for scenario in scenario_list(scenarios)]
+    for key, value in given.items():
+        if not _same(saved[key], value):
+            problem = f"was made under other assumptions: {key} was {saved[key]}, not {value}"
+            raise InputError("cache", os.fspath(path), problem)
+    points = [tuple(point) for point in header["points"]]
+    kept = [Scenario(**fields) for fields in header["scenarios"]]
+    recorded: list[list[dict[str, Array]]] = [[{} for _ in points] for _ in kept]
+    del arrays["header"]
+    for key, values in arrays.items():
+        scenario, look, name = key.split("/")
+        recorded[int(scenario)][int(look)][name] = values
+    return points, kept, Budget(header["trials"], header["seed"]), recorded
