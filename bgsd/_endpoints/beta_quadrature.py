@@ -136,23 +136,32 @@ class _Span(NamedTuple):
     above: float = 0.0
     shift: float = 0.0
 
-    def rates(self, u: Array) -> tuple[Rates, Array]:
-        """The rates, and the log of d logit(rate) / du."""
-        log_width = math.log1p(-self.below - self.above)
-        left = log_width + special.log_expit(u + self.shift)
-        right = log_width + special.log_expit(-u - self.shift)
-        log_p = np.logaddexp(math.log(self.below), left) if self.below else left
-        log_q = np.logaddexp(math.log(self.above), right) if self.above else right
-        return Rates(log_p, log_q), (left - log_p) + (right - log_q) - log_width
 
-    def position(self, logit: float) -> float:
-        """Where a rate falls on the u axis; a rate outside the span goes to its far end."""
-        logs = []
-        for sign, gap in ((1, self.below), (-1, self.above)):
-            log_rate = float(special.log_expit(sign * logit))
-            room = math.exp(log_rate) - gap
-            logs.append(log_rate if not gap else math.log(room if room > 0 else gap * 1e-18))
-        return logs[0] - logs[1] - self.shift
+@kernel
+def _log_expit(x: float) -> float:
+    return min(x, 0.0) - math.log1p(math.exp(-abs(x)))
+
+
+@kernel
+def _rates(span: _Span, u: Array) -> tuple[Array, Array, Array]:
+    """Log p, log(1 - p), and the log of d logit(p) / du."""
+    log_width = math.log1p(-span.below - span.above)
+    log_p, log_q, log_slope = np.empty(len(u)), np.empty(len(u)), np.empty(len(u))
+    for k in range(len(u)):
+        left = log_width + _log_expit(u[k] + span.shift)
+        right = log_width + _log_expit(-u[k] - span.shift)
+        log_p[k] = math.log(span.below + math.exp(left)) if span.below else left
+        log_q[k] = math.log(span.above + math.exp(right)) if span.above else right
+        log_slope[k] = (left - log_p[k]) + (right - log_q[k]) - log_width
+    return log_p, log_q, log_slope
+
+
+@kernel
+def _log_room(logit: float, gap: float) -> float:
+    """The log of how far a rate lies above ``gap``; one at or below it goes to the far end."""
+    if not gap:
+        return _log_expit(logit)
+    return math.log(max(math.exp(_log_expit(logit)) - gap, gap * 1e-18))
 
 
 def _spans(effect: str, margin: float) -> tuple[_Span, _Span]:
@@ -160,30 +169,32 @@ def _spans(effect: str, margin: float) -> tuple[_Span, _Span]:
     if effect == "odds_ratio":
         return _Span(), _Span(shift=math.log(margin))
     if effect == "risk_ratio":
-        return _Span(above=max(0, 1 - 1 / margin)), _Span(above=max(0, 1 - margin))
-    up, down = max(0, margin), max(0, -margin)
+        return _Span(above=max(0.0, 1 - 1 / margin)), _Span(above=max(0.0, 1.0 - margin))
+    up, down = max(0.0, float(margin)), max(0.0, -float(margin))
     return _Span(down, up), _Span(up, down)
 
 
-def _nodes(arms: tuple[Posteriors, Posteriors], spans: tuple[_Span, _Span]) -> tuple[Array, Array]:
-    """Nodes on the u axis that cover the first arm's posteriors, and their log weights."""
-    low, high = (spans[0].position(limit) for limit in arms[0].limits)
-    high = max(high, low)
-    gaps = [-math.log(gap) for span in spans for gap in span[:2] if gap]
-    bend = math.log(1 + max(arm.concentration for arm in arms)) + 8
-    bend += max(gaps, default=0) + abs(spans[1].shift)
+@kernel
+def _nodes(
+    limits: tuple[float, float], concentrations: tuple[float, float], spans: tuple[_Span, _Span]
+) -> tuple[Array, Array]:
+    """Nodes on the u axis that cover the first arm's ``limits``, and their log weights."""
+    below, above = spans[0].below, spans[0].above
+    low = _log_room(limits[0], below) - _log_room(-limits[0], above)
+    high = max(_log_room(limits[1], below) - _log_room(-limits[1], above), low)
+    gap = max(below, above, spans[1].above)
+    bend = math.log(1 + max(concentrations)) + 8 + abs(spans[1].shift)
+    bend -= math.log(gap * (1 - gap)) if gap else 0.0
     probe = np.linspace(min(max(low, -bend), bend), max(min(high, bend), -bend), 48)
     information = np.zeros(len(probe))
-    for arm, span in zip(arms, spans, strict=True):
-        at, log_slope = span.rates(probe)
-        information += arm.concentration * np.exp(at.log_p + at.log_q + 2 * log_slope)
+    for arm in range(2):
+        log_p, log_q, log_slope = _rates(spans[arm], probe)
+        information += concentrations[arm] * np.exp(log_p + log_q + 2 * log_slope)
     step = 1 / math.sqrt(information.max() / _STEP**2 + _WIDEST_STEP**-2)
     # Past the bend the integrand is a plain exponential, so the nodes may spread out.
-    low, high = (
-        math.copysign(min(abs(end), bend + math.log1p(max(abs(end) - bend, 0)) + 1), end)
-        for end in (low, high)
-    )
-    t = np.arange(low, high + step, step)
+    low = max(low, -bend - math.log1p(max(-low - bend, 0)) - 1)
+    high = min(high, bend + math.log1p(max(high - bend, 0)) + 1)
+    t = np.arange(min(low, bend), max(high, -bend) + step, step)
     right, left = np.exp(t - bend), np.exp(-t - bend)
     return t + right - left, np.log(step * (1 + right + left))
 
@@ -193,10 +204,10 @@ def _factors(
 ) -> tuple[Array, Array]:
     """Masses of the first arm, whose rows sum to 1, and the second's distribution functions."""
     spans = _spans(effect, margin)
-    u, log_weight = _nodes((first, second), spans)
-    at, log_slope = spans[0].rates(u)
-    masses = first.densities(at, log_weight + log_slope)
-    cdfs = second.cdfs(spans[1].rates(u)[0])
+    u, log_weight = _nodes(first.limits, (first.concentration, second.concentration), spans)
+    log_p, log_q, log_slope = _rates(spans[0], u)
+    masses = first.densities(Rates(log_p, log_q), log_weight + log_slope)
+    cdfs = second.cdfs(Rates(*_rates(spans[1], u)[:2]))
     for gap, is_top in ((spans[0].below, False), (spans[0].above, True)):
         if gap:
             ends = [np.log([gap]), np.log1p([-gap])]

@@ -66,6 +66,13 @@ def thinning_band(
     reach = int(9 * np.sqrt(spread)) + 28
     firsts, lengths = np.empty(rows, np.int64), np.empty(rows, np.int64)
     band, work = np.empty((rows, 2 * reach + 1)), np.empty(2 * reach + 1)
+    # Moving one event to the earlier patients multiplies the probability by gain[k] / lose[m],
+    # where k of theirs and m + 1 of the others' came before.
+    k0, m0 = int(counts * share) - reach - 2, int(counts * (1 - share)) - reach - 3
+    k = np.arange(k0, k0 + rows + 2 * reach + 8)
+    m = np.arange(m0, m0 + rows + 2 * reach + 8)
+    gain, lose = (earlier - finite * k) / (k + 1.0), (later - finite * m) / (m + 1.0)
+    over_gain, over_lose = 1 / gain, 1 / lose
     for row in range(rows):
         total = counts + row
         low, high = (max(0, total - later), min(total, earlier)) if finite else (0, total)
@@ -74,31 +81,26 @@ def thinning_band(
         elif earlier == 0:
             low = high = 0
         mode = min(max(int((total + 1) * share), low), high)
+        own, other = mode - k0, total - mode - m0
         work[reach] = mass = height = 1.0
         up = down = 0
-        for k in range(mode, min(high, mode + reach)):
-            odds = (earlier - k) * (total - k) if finite else earlier * (total - k)
-            height *= odds / ((k + 1.0) * ((later - total + k + 1) if finite else later))
-            if height < cut * 1e-3:
-                break
+        while up < min(high - mode, reach) and height > cut:
+            height *= gain[np.uint64(own + up)] * over_lose[np.uint64(other - up - 1)]
+            up += 1
+            work[np.uint64(reach + up)] = height
             mass += height
-            if height > cut:
-                up += 1
-                work[reach + up] = height
         height = 1.0
-        for k in range(mode - 1, max(low, mode - reach) - 1, -1):
-            odds = (earlier - k) * (total - k) if finite else earlier * (total - k)
-            height *= (k + 1.0) * ((later - total + k + 1) if finite else later) / odds
-            if height < cut * 1e-3:
-                break
+        while down < min(mode - low, reach) and height > cut:
+            height *= over_gain[np.uint64(own - down - 1)] * lose[np.uint64(other + down)]
+            down += 1
+            work[np.uint64(reach - down)] = height
             mass += height
-            if height > cut:
-                down += 1
-                work[reach - down] = height
         firsts[row], lengths[row] = mode - down, up + down + 1
-        scale = 1 / mass
-        for k in range(up + down + 1):
-            band[row, k] = work[reach - down + k] * scale
+        # What was cut off is below `cut` of the whole. Counting it as lost keeps every
+        # probability an underestimate, so that the mass unaccounted for bounds the error.
+        scale = (1 - cut) / mass
+        for tap in range(up + down + 1):
+            band[row, tap] = work[np.uint64(reach - down + tap)] * scale
     return firsts, lengths, band
 
 

@@ -121,7 +121,7 @@ class _LatticePlan:
 
     def frames(self, points: Sequence[Point]) -> list[Hashable]:
         # Each look loses about `cut` of the probability, so more looks get a finer cut.
-        cut = 1e-11 if len(points) <= 12 else 1e-10 / len(points)
+        cut = 1e-11 if len(points) < 3 else 2e-10 / len(points)
         return [(point, cut) for point in points]
 
     def grid(self, frame: Any) -> LatticeGrid:

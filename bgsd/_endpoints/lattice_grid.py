@@ -54,23 +54,24 @@ class LatticeGrid:
         self._reach = strips.likely_cells(rows, *self._weights, cut)
         tails = functools.cache(tails)
         self._region = functools.lru_cache(256)(lambda each: find_region(each, tails, rows))
-        self._bands: dict[tuple[int, ...], tuple[Array, Array, Array]] = {}
+        self._bands: dict[tuple[int, ...], strips.Band] = {}
         self.nbytes = control.mass.nbytes + treatment.mass.nbytes + 4000 * (rows + columns)
 
     def start(self) -> Strip:
         return strips.ones(self._reach)
 
-    def _band(self, before: Axis, now: Axis) -> tuple[Array, Array, Array]:
+    def _band(self, before: Axis, now: Axis) -> strips.Band:
         key = (before.size, now.size, now.counts.start, len(now.counts))
         if (band := self._bands.get(key)) is None:
             if len(self._bands) > 8:
                 self._bands.clear()
             band = self._bands[key] = thinning_band(*key, self._finite, self._cut)
-        return band[0] - before.counts.start, band[1], band[2]
+        return band
 
     def advance(self, before: Self, state: Strip) -> Strip:
         down, across = map(self._band, before._axes, self._axes)
-        return strips.average(state, down, across, self._reach, len(before._axes[1].counts))
+        top, left = (axis.counts.start for axis in before._axes)
+        return Strip(*strips.average(*state, down, across, top, left, self._reach))
 
     def stop(self, state: Strip, stage: Stage) -> tuple[Array, Strip]:
         regions = {condition: self._region(condition) for condition in stage.conditions}

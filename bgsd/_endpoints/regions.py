@@ -36,13 +36,21 @@ def _contains(
     inside: bool, edges: Array, control: Array, treatment: Array, top: int, left: int, width: int
 ) -> Array:
     # A count beyond the window has a chance below 1e-15, and is read at the window's edge.
-    result = np.full(len(control), inside)
-    last = len(edges) - 1
-    for change in range(edges.shape[1]):
-        edge = edges[:, change].copy()
+    result, last = np.empty(len(control), np.bool_), len(edges) - 1
+    bounds = np.where(edges <= 0, 0, np.where(edges >= width, 2**62, edges + left))
+    if edges.shape[1] == 1:
+        lowest = highest = control[0]
         for trial in range(len(control)):
-            row = np.uint64(min(max(control[trial] - top, 0), last))
-            result[trial] ^= min(max(treatment[trial] - left, 0), width - 1) >= edge[row]
+            lowest, highest = min(lowest, control[trial]), max(highest, control[trial])
+        edge = bounds[np.clip(np.arange(np.int64(lowest), np.int64(highest) + 1) - top, 0, last), 0]
+        for trial in range(len(control)):
+            result[trial] = (treatment[trial] >= edge[np.uint64(control[trial] - lowest)]) != inside
+        return result
+    for trial in range(len(control)):
+        row, met = min(max(control[trial] - top, 0), last), inside
+        for change in range(edges.shape[1]):
+            met ^= treatment[trial] >= bounds[row, change]
+        result[trial] = met
     return result
 
 
@@ -122,17 +130,16 @@ class PointwiseTails(NamedTuple):
 
 
 def find_region(condition: Condition, tails: Callable[[float], Tails], rows: int) -> Region:
-    if condition.lower is None and condition.upper is not None:
-        if (table := tails(condition.upper)).monotone:
-            return Region(True, table.staircase(condition.cutoff)[:, None])
-    elif condition.upper is None and condition.lower is not None:
-        if (table := tails(condition.lower)).monotone:
-            return Region(False, table.staircase(1 - condition.cutoff)[:, None])
+    margins = [end for end in condition[:2] if end is not None]
+    if len(margins) == 1 and (table := tails(margins[0])).monotone:
+        below = condition.lower is None
+        level = condition.cutoff if below else 1 - condition.cutoff
+        return Region(below, table.staircase(level)[:, None])
     changes = []
     for start in range(0, rows, 256):
         checkpoint()
-        part = slice(start, start + 256)
-        met = condition.probability(lambda m, part=part: tails(m).table(part)) > condition.cutoff  # type: ignore[misc]
+        tables = {margin: tails(margin).table(slice(start, start + 256)) for margin in margins}
+        met = condition.probability(tables.__getitem__) > condition.cutoff
         changes += [np.flatnonzero(row) for row in np.diff(met, axis=1, prepend=False)]
     edges = np.full((rows, max(1, *map(len, changes))), met.shape[1])
     for row, columns in enumerate(changes):

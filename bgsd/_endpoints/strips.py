@@ -1,12 +1,16 @@
 """Kernels for a matrix that is stored only along the band where it matters.
 
-Rows come in blocks of four, and each block keeps one range of columns. The banded product then
-handles four rows by four at a time, which lets it run near the processor's peak.
+Rows come in blocks of four, and each block keeps one range of columns. Banded products are built
+from tiles of four rows by eight columns, which stay in registers.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from bgsd._runtime import Array, kernel
 
@@ -26,14 +30,6 @@ Band = tuple[Array, Array, Array]
 
 def ones(spans: Array) -> Strip:
     return Strip(np.ones((4 * len(spans), max(np.max(spans[:, 1] - spans[:, 0]), 1))), spans)
-
-
-def average(state: Strip, down: Band, across: Band, wanted: Array, columns: int) -> Strip:
-    """``down @ state @ across.T``, on the ``wanted`` spans."""
-    half = _product(*state, *down, _sources(wanted, across[0], across[1]))
-    turned = _transposed(*half, columns)
-    full = _product(*turned, *across, _turned_spans(wanted, len(across[0])))
-    return Strip(*_transposed(*full, len(down[0])))
 
 
 @kernel
@@ -72,86 +68,92 @@ def _storage(spans: Array) -> Array:
     return np.zeros((4 * len(spans), max(np.max(spans[:, 1] - spans[:, 0]), 1)))
 
 
-@kernel
-def _sources(wanted: Array, firsts: Array, lengths: Array) -> Array:
-    spans = np.zeros_like(wanted)
-    for block in range(len(wanted)):
-        if wanted[block, 0] < wanted[block, 1]:
-            last = wanted[block, 1] - 1
-            _widen(spans, block, firsts[wanted[block, 0]] - 1, firsts[last] + lengths[last] + 1)
-    return spans
+@intrinsic
+def _tile(typing: Any, c: Any, c_at: Any, a: Any, a_at: Any, b: Any, b_at: Any, depth: Any) -> Any:
+    """Store a (4 x depth) by (depth x 8) product; ``_at`` are flat offsets into 2-D arrays.
+
+    Written in LLVM's portable vector types, because numba keeps no sums in registers across a loop
+    that it vectorises, and that costs a factor of two.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector, index = ir.VectorType(ir.DoubleType(), 4), ir.IntType(64)
+        kind = ir.FunctionType(vector, [vector] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v4f64")
+
+        def address(operand: int, row: Any, column: Any, as_vector: bool = True) -> Any:
+            array = context.make_array(signature.args[operand])(
+                context, builder, arguments[operand]
+            )
+            start = builder.mul(row, builder.extract_value(array.shape, 1))
+            offset = builder.add(builder.add(arguments[operand + 1], start), column)
+            pointer = builder.gep(array.data, [offset])
+            return builder.bitcast(pointer, vector.as_pointer()) if as_vector else pointer
+
+        cells = [(row, half) for row in range(4) for half in (0, 4)]
+        sums = {cell: cgutils.alloca_once_value(builder, vector([0.0] * 4)) for cell in cells}
+        with cgutils.for_range(builder, arguments[6]) as loop:
+            right = {h: builder.load(address(4, loop.index, index(h)), align=8) for h in (0, 4)}
+            for (row, half), total in sums.items():
+                left = builder.load(address(2, index(row), loop.index, as_vector=False))
+                left = builder.insert_element(vector(None), left, index(0))
+                left = builder.shuffle_vector(left, left, ir.VectorType(ir.IntType(32), 4)(None))
+                builder.store(builder.call(fused, [left, right[half], builder.load(total)]), total)
+        for (row, half), total in sums.items():
+            builder.store(builder.load(total), address(0, index(row), index(half)), align=8)
+
+    return numba.void(c, numba.int64, a, numba.int64, b, numba.int64, numba.int64), generate
 
 
 @kernel
-def _turned_spans(spans: Array, columns: int) -> Array:
-    turned = np.zeros(((columns + 3) // 4, 2), np.int64)
-    for block in range(len(spans)):
-        if spans[block, 0] < spans[block, 1]:
-            for other in range(spans[block, 0] // 4, min((spans[block, 1] + 3) // 4, len(turned))):
-                _widen(turned, other, 4 * block, 4 * block + 4)
-    return turned
+def _taps(firsts: Array, lengths: Array, shift: int, height: int) -> Array:
+    """The rows that each block of a band draws on."""
+    taps = np.zeros(((len(firsts) + height - 1) // height, 2), np.int64)
+    for row in range(len(firsts)):
+        _widen(taps, row // height, firsts[row] - shift, firsts[row] - shift + lengths[row])
+    return taps
 
 
 @kernel
-def _transposed(values: Array, spans: Array, columns: int) -> tuple[Array, Array]:
-    turned = _turned_spans(spans, columns)
-    result = _storage(turned)
-    for block in range(len(spans)):
-        first, top = spans[block, 0], 4 * block
-        for column in range(first, min(spans[block, 1], columns)):
-            at = np.uint64(top - turned[column // 4, 0])
-            for k in range(4):
-                entry = values[np.uint64(top + k), np.uint64(column - first)]
-                result[np.uint64(column), at + np.uint64(k)] = entry
-    return result, turned
-
-
-@kernel
-def _product(
-    values: Array, spans: Array, firsts: Array, lengths: Array, band: Array, wanted: Array
+def average(
+    values: Array, spans: Array, down: Band, across: Band, top: int, left: int, wanted: Array
 ) -> tuple[Array, Array]:
-    reached, taps = np.zeros_like(wanted), np.zeros_like(wanted)
-    for block in range(len(wanted)):
-        for row in range(4 * block, min(4 * block + 4, len(firsts))):
-            stop = min((firsts[row] + lengths[row] + 3) // 4, len(spans))
-            _widen(taps, block, max(firsts[row], 0) // 4, stop)
-        for tap in range(taps[block, 0], taps[block, 1]):
-            first = max(spans[tap, 0], wanted[block, 0])
-            _widen(reached, block, first, min(spans[tap, 1], wanted[block, 1]))
-    result = _storage(reached)
-    w = np.empty((4, 4 * np.max(taps[:, 1] - taps[:, 0]) + 4))
-    for block in range(len(wanted)):
-        w[:] = 0.0
-        top, offset = 4 * block, 4 * taps[block, 0]
-        for row in range(top, min(top + 4, len(firsts))):
-            stop = min(firsts[row] + lengths[row], 4 * taps[block, 1])
-            for source in range(max(firsts[row], offset), stop):
-                w[row - top, source - offset] = band[row, source - firsts[row]]
-        for tap in range(taps[block, 0], taps[block, 1]):
-            first = max(spans[tap, 0], reached[block, 0])
-            count = min(spans[tap, 1], reached[block, 1]) - first
-            if count > 0:
-                source, target = first - spans[tap, 0], first - reached[block, 0]
-                _four_by_four(
-                    result, top, target, values, 4 * tap, source, count, w, 4 * tap - offset
-                )
-    return result, reached
-
-
-@kernel
-def _four_by_four(
-    y: Array, top: int, target: int, x: Array, row: int, source: int, count: int, w: Array, k: int
-) -> None:
-    x0, x1 = x[row, source : source + count], x[row + 1, source : source + count]
-    x2, x3 = x[row + 2, source : source + count], x[row + 3, source : source + count]
-    for r in range(0, 4, 2):
-        y0, y1 = y[top + r, target : target + count], y[top + r + 1, target : target + count]
-        a0, a1, a2, a3 = w[r, k], w[r, k + 1], w[r, k + 2], w[r, k + 3]
-        b0, b1, b2, b3 = w[r + 1, k], w[r + 1, k + 1], w[r + 1, k + 2], w[r + 1, k + 3]
-        for c in range(count):
-            v0, v1, v2, v3 = x0[c], x1[c], x2[c], x3[c]
-            y0[c] = y0[c] + a0 * v0 + a1 * v1 + a2 * v2 + a3 * v3
-            y1[c] = y1[c] + b0 * v0 + b1 * v1 + b2 * v2 + b3 * v3
+    """``down @ strip @ across.T`` on the ``wanted`` spans; the strip starts at (top, left)."""
+    row_taps, column_taps = _taps(down[0], down[1], top, 4), _taps(across[0], across[1], left, 8)
+    row_weights = _storage(row_taps)
+    for row in range(len(down[0])):
+        at = down[0][row] - top - row_taps[row // 4, 0]
+        for k in range(down[1][row]):
+            row_weights[row, np.uint64(at + k)] = down[2][row, k]
+    padded = wanted.copy()
+    padded[:, 0], padded[:, 1] = wanted[:, 0] // 8 * 8, (wanted[:, 1] + 7) // 8 * 8
+    result, half = _storage(padded), np.empty((len(values), 8))
+    weights = np.empty((np.max(column_taps[:, 1] - column_taps[:, 0]), 8))
+    for panel in range(len(column_taps)):
+        column, origin, end = 8 * panel, column_taps[panel, 0], column_taps[panel, 1]
+        weights[:] = 0.0
+        for own in range(column, min(column + 8, len(across[0]))):
+            at = across[0][own] - left - origin
+            for k in range(across[1][own]):
+                weights[np.uint64(at + k), np.uint64(own - column)] = across[2][own, k]
+        blocks = np.flatnonzero((padded[:, 0] <= column) & (column < padded[:, 1]))
+        if not len(blocks):
+            continue
+        low, high = len(values), 0  # the rows of `half` that are not zero
+        needed = max(row_taps[blocks[0], 0], 0) // 4, (row_taps[blocks[-1], 1] + 3) // 4
+        for block in range(needed[0], min(needed[1], len(spans))):
+            first, stop = max(spans[block, 0], origin), min(spans[block, 1], end)
+            at = 4 * block * values.shape[1] + first - spans[block, 0]
+            _tile(half, 32 * block, values, at, weights, 8 * (first - origin), max(stop - first, 0))
+            if first < stop:
+                low, high = min(low, 4 * block), 4 * block + 4
+        for block in blocks:
+            first, stop = max(row_taps[block, 0], low), min(row_taps[block, 1], high)
+            if first < stop:
+                target = 4 * block * result.shape[1] + column - padded[block, 0]
+                at = 4 * block * row_weights.shape[1] + first - row_taps[block, 0]
+                _tile(result, target, row_weights, at, half, 8 * first, stop - first)
+    return result, padded
 
 
 @kernel

@@ -98,7 +98,7 @@ class Cache:
         trials: int | None = None,
         seed: int = 1,
     ) -> Self:
-        """One pass for each scenario. The designs share endpoint, prior, allocation and timeline."""
+        """One pass for each scenario. The designs differ only in their looks and rules."""
         values = labelled(designs)[1]
         model, budget = values[0]._model, checked_budget(values[0], trials, seed)
         for design in values:

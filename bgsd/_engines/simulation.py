@@ -6,14 +6,14 @@ bit, which makes a design a few ANDs and population counts.
 """
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bgsd._checks import InputError
 from bgsd._design.design import Design
-from bgsd._design.rules import CONTINUE, Condition, Stage, Verdict
+from bgsd._design.rules import Condition, Stage, Verdict
 from bgsd._endpoints.base import Model, Point, Snapshot, Truth
 from bgsd._engines.result import Tally
 from bgsd._priors.mixture import Arm
@@ -58,43 +58,21 @@ def _ones(word: np.uint64) -> int:
 
 
 @kernel
-def _stop(
-    running: Array, efficacy: Array, futility: Array, equivalent: Array, conflict: Array, row: Array
-) -> None:
-    """Count each outcome among the running trials, and clear those that stop."""
-    e = f = q = c = rest = 0
-    for k in range(len(running)):
-        alive = running[k]
-        running[k] = alive & ~(efficacy[k] | futility[k] | equivalent[k])
-        e += _ones(alive & efficacy[k])
-        f += _ones(alive & futility[k])
-        q += _ones(alive & equivalent[k])
-        c += _ones(alive & conflict[k])
-        rest += _ones(running[k] & ~conflict[k])
-    row[0], row[1], row[2], row[3], row[CONTINUE] = e, f, q, c, rest
-
-
-class _Run:
-    """One design's way through a block of trials."""
-
-    def __init__(self, design: Design, everyone: Array, trials: int) -> None:
-        self._looks, self._trials = len(design._stages), trials
-        self._obeying, self._ignoring = everyone.copy(), everyone.copy()
-        self.tally = Tally(np.zeros((self._looks, 5)), np.zeros((self._looks, 5)), trials)
-
-    def step(self, look: int, verdicts: Sequence[Verdict], progress: dict[str, Array]) -> None:
-        before = self._obeying.copy() if progress else self._obeying
-        _stop(self._obeying, *verdicts[0], self.tally.obeyed[look])
-        _stop(self._ignoring, *verdicts[1], self.tally.ignored[look])
-        if progress:
-            last = look == self._looks - 1
-            ended = np.flatnonzero(
-                _unpack(before if last else before & ~self._obeying, self._trials)
-            )
-            for name, values in progress.items():
-                own = values[ended].astype(float)
-                sums = self.tally.progress.setdefault(name, np.zeros((self._looks, 3)))
-                sums[look] = own.sum(), np.square(own).sum(), values.sum()
+def _stop(running: Array, verdict: Verdict, visits: Array, counts: Array) -> None:
+    """For each (chain, look, row of the verdict): count the outcomes, and clear those that stop."""
+    for chain, look, row in visits:
+        e = f = q = c = rest = 0
+        for k in range(running.shape[1]):
+            alive, conflict = running[chain, k], verdict.conflict[row, k]
+            efficacy, futility = verdict.efficacy[row, k], verdict.futility[row, k]
+            equivalence = verdict.equivalence[row, k]
+            running[chain, k] = alive & ~(efficacy | futility | equivalence)
+            e += _ones(alive & efficacy)
+            f += _ones(alive & futility)
+            q += _ones(alive & equivalence)
+            c += _ones(alive & conflict)
+            rest += _ones(running[chain, k] & ~conflict)
+        counts[chain, look] = e, f, q, c, rest
 
 
 def union_of_looks(designs: Sequence[Design]) -> list[Point]:
@@ -106,19 +84,51 @@ def union_of_looks(designs: Sequence[Design]) -> list[Point]:
     return points
 
 
+class _Batch(NamedTuple):
+    """Stages of one form at one point, decided together."""
+
+    stage: Stage  # with, in place of each condition, the rows of bits that the stages use there
+    size: int
+    visits: Array  # (chain, look, which stage)
+
+    @classmethod
+    def of(cls, stages: dict[Stage, list[tuple[int, int]]], rows: dict[Condition, int]) -> "_Batch":
+        rules: list[Any] = [
+            tuple(
+                tuple(np.array([rows[each] for each in slot]) for slot in zip(*group, strict=True))
+                for group in zip(*(stage[rule] for stage in stages), strict=True)
+            )
+            for rule in range(3)
+        ]
+        visits = [(*visit, row) for row, own in enumerate(stages.values()) for visit in own]
+        stage = Stage(rules[0], rules[1], rules[2], next(iter(stages)).on_conflict)
+        return cls(stage, len(stages), np.array(visits))
+
+
 class Agenda:
-    """For each point, the designs that look there and the conditions that they test."""
+    """What some designs do at each point. A chain is a design with futility obeyed, or ignored."""
 
     def __init__(self, designs: Sequence[Design]) -> None:
-        self.designs = designs
-        self.visits: dict[Point, dict[Stage, list[tuple[int, int]]]] = {}
+        self._designs = designs
+        self._visitors: dict[Point, list[tuple[int, int]]] = {}
+        chains: dict[Hashable, int] = {}
+        self._chains = []
+        forms: dict[Point, dict[Hashable, dict[Stage, list[tuple[int, int]]]]] = {}
         for index, design in enumerate(designs):
-            for look, (point, stage) in enumerate(zip(design._points, design._stages, strict=True)):
-                self.visits.setdefault(point, {}).setdefault(stage, []).append((index, look))
-        self.conditions = {
-            point: list(dict.fromkeys(each for stage in stages for each in stage.conditions))
-            for point, stages in self.visits.items()
-        }
+            for look, point in enumerate(design._points):
+                self._visitors.setdefault(point, []).append((index, look))
+            for stages in (design._stages, tuple(s.ignoring_futility() for s in design._stages)):
+                known = len(chains)
+                self._chains.append(chain := chains.setdefault((design._points, stages), known))
+                for look, stage in enumerate(stages if chain == known else ()):
+                    form = (stage.on_conflict, *(tuple(map(len, rule)) for rule in stage[:3]))
+                    alike = forms.setdefault(design._points[look], {}).setdefault(form, {})
+                    alike.setdefault(stage, []).append((chain, look))
+        self._plans = {}
+        for point, own in forms.items():
+            tested = (each for alike in own.values() for s in alike for each in s.conditions)
+            rows = {each: row for row, each in enumerate(dict.fromkeys(tested))}
+            self._plans[point] = list(rows), [_Batch.of(alike, rows) for alike in own.values()]
 
     def tally(
         self,
@@ -126,20 +136,37 @@ class Agenda:
         snapshots: Iterable[tuple[Point, Snapshot]],
         bits: Callable[[Point, Snapshot, list[Condition]], list[Array]],
     ) -> list[Tally]:
-        everyone = pack(np.ones(trials, bool))
-        never = np.zeros_like(everyone)
-        runs = [_Run(design, everyone, trials) for design in self.designs]
+        running = np.tile(pack(np.ones(trials, bool)), (max(self._chains) + 1, 1))
+        counts = np.zeros((len(running), max(len(d._points) for d in self._designs), 5))
+        obeying, ignoring = self._chains[::2], self._chains[1::2]
+        tallies = [
+            Tally(counts[first, : len(d._points)], counts[second, : len(d._points)], trials)
+            for d, first, second in zip(self._designs, obeying, ignoring, strict=True)
+        ]
         for point, snapshot in snapshots:
             checkpoint()
-            if (conditions := self.conditions.get(point)) is None:
+            if point not in self._plans:
                 continue
-            met = dict(zip(conditions, bits(point, snapshot, conditions), strict=True))
-            for stage, visitors in self.visits[point].items():
-                rules = (stage, stage.ignoring_futility())
-                verdicts = [each.decide(met.__getitem__, never) for each in rules]
-                for index, look in visitors:
-                    runs[index].step(look, verdicts, snapshot.progress)
-        return [run.tally for run in runs]
+            conditions, batches = self._plans[point]
+            met: Any = np.array(bits(point, snapshot, conditions))
+            visitors = self._visitors[point] if snapshot.progress else []
+            before = [running[obeying[index]].copy() for index, _ in visitors]
+            for stage, count, visits in batches:
+                never = np.zeros((count, running.shape[1]), np.uint64)
+                _stop(running, stage.decide(met.__getitem__, never), visits, counts)
+            for (index, look), ended in zip(visitors, before, strict=True):
+                if look < len(self._designs[index]._points) - 1:
+                    ended &= ~running[obeying[index]]
+                _note_progress(tallies[index], look, _unpack(ended, trials), snapshot)
+        return tallies
+
+
+def _note_progress(tally: Tally, look: int, ended: Array, snapshot: Snapshot) -> None:
+    which = np.flatnonzero(ended)
+    for name, values in snapshot.progress.items():
+        own = values[which].astype(float)
+        sums = tally.progress.setdefault(name, np.zeros((len(tally.obeyed), 3)))
+        sums[look] = own.sum(), np.square(own).sum(), values.sum()
 
 
 class Simulator:

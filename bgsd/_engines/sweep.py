@@ -127,7 +127,7 @@ def _simulation_task(job: Job, blocks: Sequence[Block]) -> list[list[Tally]]:
 def _simulate(
     jobs: Sequence[Job], streams: Sequence[tuple[int, ...]], trials: int, executor: Executor | None
 ) -> Iterator[list[Tally]]:
-    """The designs' tallies for each job and stream. Blocks add up in one order wherever they ran."""
+    """The designs' tallies for each job and stream. Blocks add up in order, wherever run."""
 
     def blocks(job: Job, wanted: Sequence[tuple[int, ...]]) -> list[Block]:
         model, points = job[0][0]._model, job[1]
