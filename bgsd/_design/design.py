@@ -11,6 +11,7 @@ from bgsd._design.looks import Looks
 from bgsd._design.rules import AnyOf, ByLook, Condition, Criterion, Equivalence, Groups, Stage
 from bgsd._design.timeline import Timeline
 from bgsd._endpoints.base import Endpoint, Model, Point
+from bgsd._presentation.display import Displayed
 from bgsd._priors.arms import ArmPriors, Prior
 
 Rule = Criterion | Sequence[Criterion] | AnyOf | None
@@ -31,8 +32,8 @@ def _each_look(key: str, given: ByLook, count: int) -> tuple[Any, ...]:
     return check.listed(given)
 
 
-@dataclass(frozen=True, init=False)
-class Design:
+@dataclass(frozen=True, init=False, repr=False)
+class Design(Displayed):
     """A two-arm Bayesian group sequential design.
 
     ``efficacy`` and ``futility`` are a criterion, a list of criteria that must all hold, or

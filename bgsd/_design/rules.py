@@ -76,6 +76,11 @@ class Condition(NamedTuple):
     threshold: float
 
     @property
+    def margin(self) -> float | None:
+        """The one end of a one-sided condition."""
+        return self.lower if self.upper is None else self.upper
+
+    @property
     def cutoff(self) -> float:
         """What a computed probability must exceed.
 

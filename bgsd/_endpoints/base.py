@@ -234,13 +234,6 @@ class Endpoint:
     def _exact_plan(self, model: Model, truths: Sequence[Truth]) -> ExactPlan:
         raise NotImplementedError
 
-    def _natural(self, point: Point, values: Array) -> tuple[Array, Array]:
-        """The exponential family of the data at a look, for rows of (control, treatment) values.
-
-        Returns each arm's natural parameter and log partition function, both shaped as ``values``.
-        """
-        raise NotImplementedError
-
     def _standard_errors(self, point: Point, values: Array) -> Array:
         """``values`` on a scale whose unit is one standard error at this look."""
         raise NotImplementedError

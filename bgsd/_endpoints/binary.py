@@ -103,9 +103,5 @@ class Binary(CountingEndpoint):
         tails = self._tails(prior, point, rows, columns)(margin).at(i - rows[0], j - columns[0])
         return tails if self.nodes else np.clip(tails, 0, 1)
 
-    def _natural(self, point: Point, values: Array) -> tuple[Array, Array]:
-        with np.errstate(divide="ignore"):
-            return special.logit(values), -np.array(point) * np.log1p(-values)
-
     def _standard_errors(self, point: Point, values: Array) -> Array:
         return np.asarray(2 * np.sqrt(point) * np.arcsin(np.sqrt(values)))

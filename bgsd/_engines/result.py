@@ -146,9 +146,14 @@ class Tally:
 
 def _ending(outcomes: Array) -> Array:
     """The chance that the trial ends at each look."""
-    ending = outcomes[:, [EFFICACY, FUTILITY, EQUIVALENCE]].sum(axis=1)
-    ending[-1] += outcomes[-1, CONTINUE]
+    ending = outcomes[..., EFFICACY] + outcomes[..., FUTILITY] + outcomes[..., EQUIVALENCE]
+    ending[..., -1] += outcomes[..., -1, CONTINUE]
     return np.asarray(ending)
+
+
+def unaccounted(outcomes: Array) -> Array:
+    """The probability that the exact method's truncation lost."""
+    return np.asarray(np.abs(1 - _ending(outcomes).sum(axis=-1)))
 
 
 def _fixed_progress(design: Design, truth: Truth) -> dict[str, Array]:
@@ -187,7 +192,7 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
         return float(np.sqrt(max(means[name][1] - means[name][0] ** 2, 0.0) / trials))
 
     equivalence = None if design.equivalence is None else tuple(obeyed[:, EQUIVALENCE].tolist())
-    lost = None if trials else float(max(abs(1 - ending.sum()), abs(1 - _ending(ignored).sum())))
+    lost = None if trials else float(max(unaccounted(obeyed), unaccounted(ignored)))
     return Performance(
         name=truth.scenario.name,
         control=truth.control,

@@ -1,5 +1,27 @@
 """Lets a result show itself, loading the code that does so only when asked."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bgsd._presentation.tables import Table
+
 
 class Displayed:
     """A result that explains itself in the terminal and in Jupyter."""
+
+    def _parts(self) -> list[str | Table]:
+        from bgsd._presentation.views import view
+
+        return view(self)
+
+    def __repr__(self) -> str:
+        from bgsd._presentation.tables import as_text
+
+        return as_text(self._parts())
+
+    def _repr_html_(self) -> str:
+        from bgsd._presentation.tables import as_html
+
+        return as_html(self._parts())

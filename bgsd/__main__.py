@@ -1,0 +1,3 @@
+from bgsd._presentation.cli import main
+
+main()

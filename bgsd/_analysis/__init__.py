@@ -1,0 +1,1 @@
+"""What a design says about data: posteriors, boundaries and decisions."""

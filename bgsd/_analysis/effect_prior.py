@@ -1,0 +1,49 @@
+"""Priors for the two arms from a prior on the control value and one on the effect."""
+
+import numpy as np
+
+from bgsd import _checks as check
+from bgsd._checks import InputError
+from bgsd._endpoints.base import Endpoint
+from bgsd._priors.arms import ArmPriors
+from bgsd._priors.density import Density
+from bgsd._priors.fitting import fit_prior
+from bgsd._priors.mixture import Mixture
+
+_DRAWS_LOG2 = 16
+
+
+def effect_prior(
+    endpoint: Endpoint,
+    control: Mixture | Density,
+    effect: Mixture | Density,
+    *,
+    max_components: int = 5,
+    tolerance: float = 1e-3,
+) -> ArmPriors:
+    """Draw control values and effects, and fit a mixture to each arm's values.
+
+    Draws that leave the arms' range are dropped, and their share is ``share_outside``. Fitting the
+    arms separately discards their dependence, so the prior that the result induces on the effect is
+    wider than ``effect``; `posterior` shows it.
+    """
+    from scipy.stats import qmc
+
+    levels = qmc.Sobol(2, seed=1).random_base2(_DRAWS_LOG2)
+    controls = control.quantile(levels[:, 0])
+    treatments = endpoint._contrast.treatment(controls, effect.quantile(levels[:, 1]))
+    arms, (low, high) = np.array([controls, treatments]), endpoint._range
+    inside = np.all((arms > low) & (arms < high), axis=0)
+    outside = float(1 - inside.mean())
+    problem = f"puts a {endpoint._parameter} outside ({low:g}, {high:g}) in {outside:.1%} of draws"
+    if outside > 0.5:
+        raise InputError("effect", str(effect), f"{problem}; is it on the effect's natural scale?")
+    if outside > 0.01:
+        check.warn(f"The prior on the effect {problem}, which were dropped.")
+
+    def fitted(arm: int) -> Mixture:
+        family, draws = endpoint._priors[0].family, arms[arm, inside]
+        return fit_prior(draws, family, max_components=max_components, tolerance=tolerance).prior
+
+    kept = control if isinstance(control, Mixture) and not outside else fitted(0)
+    return ArmPriors(kept, fitted(1), share_outside=outside)

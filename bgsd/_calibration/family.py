@@ -1,0 +1,111 @@
+"""The paper's calibration (section 3.5): a grid of interim and final thresholds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from bgsd import _checks as check
+from bgsd._calibration.search import with_thresholds
+from bgsd._calibration.targets import Infeasible
+from bgsd._calibration.type1 import null_scenario
+from bgsd._design.design import Design
+from bgsd._design.scenario import Scenario
+from bgsd._engines.evaluate import evaluate
+from bgsd._engines.result import Evaluation
+from bgsd._engines.sweep import design_grid, sweep
+from bgsd._presentation.display import Displayed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ORDERS = {  # columns to sort by, and whether less is better
+    "power": {"power": False, "interim": False},
+    "expected_n": {"expected_n": True, "power": False},
+    "expected_duration": {"expected_duration": True, "power": False},
+    "strictest": {"interim": False, "power": False, "final": False},
+}
+
+
+def _pair(design: Design, interim: float, final: float) -> Design:
+    return with_thresholds(design, [interim] * (len(design.looks) - 1) + [final])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FeasibleFamily(Displayed):
+    """Every pair of thresholds, and whether it meets the targets."""
+
+    design: Design
+    scenarios: tuple[Scenario, ...]
+    """The null at each control rate, then the scenario in which power is taken."""
+    alpha: float
+    power: float
+    _seed: int
+    _frame: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each pair; ``type1_max`` is the greatest error on the control rates."""
+        return self._frame.copy()
+
+    def select(self, by: str = "strictest") -> Design:
+        """The feasible design with the most ``"power"``, the least ``"expected_n"`` or
+        ``"expected_duration"``, or the ``"strictest"`` interim threshold and then the most power.
+        """
+        order, frame = _ORDERS[check.choice("by", by, _ORDERS)], self._frame
+        if by == "expected_duration" and by not in frame:
+            raise check.InputError("by", by, "needs a design with a timeline")
+        if not frame.feasible.any():
+            held = frame[frame.type1_max <= self.alpha]
+            raise Infeasible(
+                f"The alpha target fails: the least type I error is {frame.type1_max.min():.3%}."
+                if held.empty
+                else f"The power target fails: within alpha, the most is {held.power.max():.2%}."
+            )
+        best = (
+            frame[frame.feasible].sort_values(list(order), ascending=list(order.values())).iloc[0]
+        )
+        return _pair(self.design, best.interim, best.final)
+
+    def verify(
+        self, design: Design, *, trials: int | None = None, seed: int | None = None
+    ) -> Evaluation:
+        """Simulate fresh trials, since the winner of a search flatters itself."""
+        if seed == self._seed:
+            raise check.InputError("seed", seed, "was used in the search; verify with another")
+        seed = self._seed + 1 if seed is None else seed
+        return evaluate(design, self.scenarios, method="simulation", trials=trials, seed=seed)
+
+
+def feasible_family(
+    design: Design,
+    scenario: Scenario,
+    *,
+    interim: Sequence[float],
+    final: Sequence[float],
+    control_rates: Sequence[float],
+    alpha: float,
+    power: float,
+    method: str = "auto",
+    trials: int | None = None,
+    seed: int = 1,
+    executor: Executor | None = None,
+) -> FeasibleFamily:
+    """Try every pair of a common interim threshold and a final one in the first efficacy criterion.
+
+    A pair is feasible if its type I error is within ``alpha`` at each of the control rates, under
+    the design's futility convention, and its power in ``scenario`` is at least ``power``.
+    """
+    alpha, power = check.probability("alpha", alpha), check.probability("power", power)
+    if not design.efficacy.groups or not len(control_rates):
+        raise check.InputError("efficacy and control_rates", None, "are both needed")
+    scenarios = (*(null_scenario(design, rate) for rate in control_rates), scenario)
+    grid = design_grid(lambda **pair: _pair(design, **pair), interim=interim, final=final)
+    rows = sweep(grid, scenarios, method=method, trials=trials, seed=seed, executor=executor)
+    is_null = rows.scenario != scenario.name
+    kept = ["interim", "final", "efficacy", "expected_n", "expected_duration"]
+    frame = rows[~is_null].set_index("design").filter(kept).rename(columns={"efficacy": "power"})
+    frame.insert(2, "type1_max", rows[is_null].groupby("design").rejection.max())
+    frame["feasible"] = (frame.type1_max <= alpha) & (frame.power >= power)
+    return FeasibleFamily(design, scenarios, alpha, power, seed, frame.reset_index(drop=True))

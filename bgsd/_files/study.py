@@ -1,0 +1,102 @@
+"""A study: a design with its scenarios and targets, from a file or from Python objects."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Any
+
+from bgsd import _checks as check
+from bgsd._analysis.decision import Analysis, analyse
+from bgsd._calibration.calibrate import Calibration, calibrate
+from bgsd._calibration.targets import Targets
+from bgsd._checks import InputError
+from bgsd._design.design import Design
+from bgsd._design.scenario import Scenario, scenario_list
+from bgsd._engines.evaluate import evaluate, truths_of
+from bgsd._engines.result import Evaluation
+from bgsd._files.spelling import study_dict
+from bgsd._files.writing import write_text
+from bgsd._presentation.display import Displayed
+
+
+@dataclass(frozen=True, repr=False)
+class Study(Displayed):
+    """What a study file says."""
+
+    design: Design
+    scenarios: Sequence[Scenario] = ()
+    _: KW_ONLY
+    title: str = ""
+    targets: Targets | None = None
+
+    def __post_init__(self) -> None:
+        check.settle(self, scenarios=scenario_list(self.scenarios) if self.scenarios else ())
+        if self.scenarios:
+            truths_of(self.design, self.scenarios)
+            if self.targets is not None and self.targets.scenario is not None:
+                names = [scenario.name for scenario in self.scenarios]
+                check.choice("calibrate.scenario", self.targets.scenario, names)
+
+    def _scenarios(self) -> Sequence[Scenario]:
+        if not self.scenarios:
+            example = "{name: H0, control: 0.3, treatment: 0.3}"
+            raise InputError("scenarios", None, f"is missing; add one such as {example}")
+        return self.scenarios
+
+    def evaluate(
+        self, method: str = "auto", trials: int | None = None, seed: int = 1
+    ) -> Evaluation:
+        """Operating characteristics in each scenario; see `bgsd.evaluate`."""
+        return evaluate(self.design, self._scenarios(), method=method, trials=trials, seed=seed)
+
+    def calibrate(self) -> Calibration:
+        """The design that meets the study's targets; see `bgsd.calibrate`."""
+        if self.targets is None:
+            raise InputError("calibrate", None, "is missing; it gives alpha and the other targets")
+        return calibrate(self.design, self._scenarios(), self.targets, title=self.title)
+
+    def analyse(
+        self,
+        data: Any,
+        look: int,
+        *,
+        columns: Mapping[str, str] | None = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> Analysis:
+        """The decision at a look, counted from 1, on a data file, a DataFrame or a list of rows.
+
+        ``columns`` renames ``arm``, ``n``, ``events`` or ``outcome``, and ``labels`` renames
+        ``control`` or ``treatment``.
+        """
+        from bgsd._files.data import read_arms
+
+        control, treatment = read_arms(data, columns, labels)
+        return analyse(self.design, control, treatment, look)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The study file's keys, with looks and fitted priors spelt out."""
+        return study_dict(self.design, self.scenarios, self.title, self.targets)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a study file: JSON if the name ends in ``.json``, otherwise YAML."""
+        import yaml
+
+        if Path(path).suffix.lower() == ".json":
+            text = json.dumps(self.to_dict(), indent=2, ensure_ascii=False) + "\n"
+        else:
+            text = yaml.safe_dump(
+                self.to_dict(), sort_keys=False, default_flow_style=None, allow_unicode=True
+            )
+        write_text(Path(path), text)
+
+
+def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
+    """Read a study from a YAML or JSON file, or from a mapping with the same keys."""
+    from bgsd._files.reading import Document
+    from bgsd._files.study_file import study_arguments
+
+    document = Document(source if isinstance(source, Mapping) else Path(source))
+    with document.naming():
+        return Study(**study_arguments(document.data, document.folder))

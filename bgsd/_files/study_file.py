@@ -1,0 +1,210 @@
+"""From a study file's keys to a design and its scenarios."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from bgsd import _checks as check
+from bgsd._calibration.targets import Spending, Targets
+from bgsd._checks import InputError
+from bgsd._design.design import Design
+from bgsd._design.looks import Looks
+from bgsd._design.rules import AnyOf, Criterion, Equivalence
+from bgsd._design.scenario import Scenario
+from bgsd._design.timeline import Timeline
+from bgsd._endpoints.binary import Binary
+from bgsd._files.priors import arm_priors
+from bgsd._files.reading import under, word
+from bgsd._files.vocabulary import (
+    ByLook,
+    Flag,
+    Number,
+    Probability,
+    Ratio,
+    Section,
+    Text,
+    Whole,
+    Word,
+    is_null,
+)
+
+FORMAT_VERSION = 1
+
+
+class _Endpoint(Section):
+    type: Word
+    better: Word
+    effect: Word = ""
+    nodes: Whole | None = None
+
+
+class _Looks(Section):
+    patients: list[Whole] | None = None
+    count: Whole | None = None
+    fractions: list[Probability] | None = None
+    max: Whole | None = None
+    control: list[Whole] | None = None
+    treatment: list[Whole] | None = None
+
+
+class _Criterion(Section):
+    probability: ByLook
+    margin: ByLook = ()  # left out is no effect, and null switches the rule off
+
+
+class _Any(Section):
+    any: list[Any]
+
+
+class _Equivalence(Section):
+    between: list[Number]
+    probability: ByLook
+
+
+class _Scenario(Section):
+    name: Text
+    control: Number
+    treatment: Number | None = None
+    effect: Number | None = None
+
+
+class _Piece(Section):
+    start: Number = Field(alias="from")
+    rate: Number
+
+
+class _Timeline(Section):
+    recruitment_rate: Any
+    unit: Text = "time units"
+    follow_up: Number = 0.0
+    dropout: Probability = 0.0
+
+
+class _Rates(Section):
+    recruitment_rate: list[_Piece]
+
+
+class _Rate(Section):
+    recruitment_rate: Number
+
+
+class _Spending(Section):
+    spending: Word
+    parameter: Number | None = None
+
+
+class _Calibrate(Section):
+    alpha: Probability
+    power: Probability | None = None
+    scenario: Text = ""
+    control_range: list[Number] | None = None
+    boundary: Any = "free"
+    objective: Word | None = None
+    timing: Word = "fixed"
+
+
+class _Study(Section):
+    version: Whole = FORMAT_VERSION
+    title: Text = ""
+    endpoint: _Endpoint
+    prior: Any = None
+    looks: Any
+    allocation: Ratio = 1.0
+    efficacy: Any = None
+    futility: Any = None
+    equivalence: _Equivalence | None = None
+    on_conflict: Word = "continue"
+    binding: Flag = False
+    scenarios: list[_Scenario] | None = None
+    timeline: _Timeline | None = None
+    calibrate: _Calibrate | None = None
+
+
+def _looks(given: Any) -> Looks:
+    keys = given if isinstance(given, Mapping) else {"patients": check.listed(given)}
+    looks: Any = _Looks.parse(keys, "looks")
+    match sorted(looks.model_fields_set):
+        case ["patients"]:
+            return Looks(looks.patients)
+        case ["count", "max"]:
+            return Looks.equal(looks.count, looks.max)
+        case ["fractions", "max"]:
+            return Looks.fractions(looks.fractions, looks.max)
+        case ["control", "treatment"]:
+            return Looks.by_arm(looks.control, looks.treatment)
+    problem = "must be a list, or count and max, or fractions and max, or control and treatment"
+    raise InputError("looks", given, problem)
+
+
+def criterion(given: Any, key: str) -> Criterion:
+    section = _Criterion.parse(given, key)
+    with under(key):
+        stated = Criterion(section.probability, None if section.margin == () else section.margin)
+    return Criterion(None) if section.margin is None else stated
+
+
+def _rule(given: Any, key: str) -> AnyOf:
+    def group(items: Any, place: str) -> list[Criterion]:
+        return [criterion(item, f"{place}.{n}") for n, item in enumerate(check.listed(items), 1)]
+
+    if is_null(given) or (check.is_list(given) and not len(given)):
+        return AnyOf()
+    if isinstance(given, Mapping) and "any" in map(word, map(str, given)):
+        groups = enumerate(_Any.parse(given, key).any, 1)
+        return AnyOf(*(group(items, f"{key}.any.{n}") for n, items in groups))
+    return AnyOf(group(given, key))
+
+
+def _timeline(section: _Timeline) -> Timeline:
+    given = {"recruitment_rate": section.recruitment_rate}
+    rate: Any
+    if check.is_list(section.recruitment_rate):
+        rate = [(p.start, p.rate) for p in _Rates.parse(given, "timeline").recruitment_rate]
+    else:
+        rate = _Rate.parse(given, "timeline").recruitment_rate
+    return Timeline(rate, section.follow_up, section.dropout, section.unit)
+
+
+def _targets(section: _Calibrate) -> Targets:
+    boundary: Any = section.boundary
+    if isinstance(boundary, Mapping):
+        spending = _Spending.parse(boundary, "calibrate.boundary")
+        boundary = Spending(spending.spending, spending.parameter)
+    else:
+        boundary = word(str(boundary))
+    return Targets(**dict(section) | {"boundary": boundary, "scenario": section.scenario or None})
+
+
+def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
+    """What `Study` takes."""
+    study = _Study.parse(data)
+    if study.version != FORMAT_VERSION:
+        raise InputError(
+            "version", study.version, f"is not {FORMAT_VERSION}; upgrade bgsd to open it"
+        )
+    check.choice("endpoint.type", study.endpoint.type, [Binary.type])
+    endpoint = Binary(**study.endpoint.model_dump(exclude={"type"}))
+    design = Design(
+        endpoint,
+        _looks(study.looks),
+        efficacy=_rule(study.efficacy, "efficacy"),
+        futility=_rule(study.futility, "futility"),
+        prior=None if study.prior is None else arm_priors(study.prior, endpoint, folder),
+        allocation=study.allocation,
+        binding=study.binding,
+        equivalence=study.equivalence and Equivalence(**dict(study.equivalence)),
+        on_conflict=study.on_conflict,
+        timeline=study.timeline and _timeline(study.timeline),
+    )
+    scenarios = []
+    for number, section in enumerate(study.scenarios or [], 1):
+        try:
+            scenarios.append(Scenario(**dict(section)))
+            endpoint._truth(scenarios[-1])
+        except InputError as error:
+            key = f"scenarios.{number}.{error.key.rpartition('.')[2]}".removesuffix(".scenario")
+            raise InputError(key, error.value, error.problem) from None
+    targets = study.calibrate and _targets(study.calibrate)
+    return {"design": design, "scenarios": scenarios, "title": study.title, "targets": targets}

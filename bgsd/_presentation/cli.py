@@ -1,0 +1,144 @@
+"""The ``bgsd`` command."""
+
+import json
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+import bgsd
+from bgsd._checks import InputError
+from bgsd._files import shipped
+from bgsd._files.reading import Document, word
+from bgsd._files.vocabulary import parse_whole
+
+T = TypeVar("T")
+
+app = typer.Typer(
+    help="Evaluate and calibrate Bayesian group sequential designs.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, YAML or JSON.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+
+
+def _whole(option: str, text: str) -> int:
+    try:
+        return parse_whole(text)
+    except InputError as error:
+        raise InputError(option, text, error.problem) from None
+
+
+def _on_study(path: Path, work: Callable[[bgsd.Study], T]) -> T:
+    study = bgsd.load(path)
+    with Document(path).naming():
+        return work(study)
+
+
+def _show(result: Any, as_json: bool) -> None:
+    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
+
+
+@app.command()
+def reproduce(
+    notebooks: Annotated[list[str] | None, typer.Argument(help="By default, all.")] = None,
+    params: Annotated[Path | None, typer.Option(help="By default, params/paper.yaml.")] = None,
+    out: Annotated[Path, typer.Option(help="Where tables and figures go.")] = Path("figures"),
+) -> None:
+    """Run the paper's notebooks, and compare the results with the published ones."""
+    from bgsd._presentation import runner
+
+    if not runner.reproduce(notebooks or [], params, out):
+        raise typer.Exit(1)
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write editable notebooks, params and example studies. Existing files are kept."""
+    written, kept = shipped.copy_to(folder)
+    print(f"Wrote {len(written)} files to {folder}, and kept {len(kept)} as they were.")
+
+
+@app.command()
+def evaluate(
+    study: StudyFile,
+    method: Annotated[str, typer.Option(help="auto, exact or simulation.")] = "auto",
+    trials: Annotated[str | None, typer.Option(metavar="N", help="By default a million.")] = None,
+    seed: Annotated[str, typer.Option(metavar="S")] = "1",
+    as_json: AsJson = False,
+) -> None:
+    """Operating characteristics in each of the study's scenarios."""
+    budget = (None if trials is None else _whole("--trials", trials), _whole("--seed", seed))
+    title, result = _on_study(study, lambda s: (s.title, s.evaluate(word(method), *budget)))
+    if as_json:
+        sys.stderr.writelines(f"{note}\n" for note in result.notes)
+    elif title:
+        print(" ".join(title.split()), end="\n\n")
+    _show(result, as_json)
+
+
+@app.command()
+def calibrate(
+    study: StudyFile,
+    out: Annotated[Path | None, typer.Option(help="Write the calibrated study here.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find thresholds that meet the study's targets."""
+    if out is not None and out.exists() and study.exists() and out.samefile(study):
+        raise InputError("--out", str(out), "is the study itself; choose another name")
+    result = _on_study(study, bgsd.Study.calibrate)
+    _show(result, as_json)
+    if out is not None:
+        result.study.save(out)
+
+
+@app.command()
+def analyse(
+    study: StudyFile,
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="CSV, TSV or xlsx.")],
+    look: Annotated[int, typer.Option(metavar="K", help="The look, counted from 1.")],
+    arm_column: str = "arm",
+    outcome_column: str = "outcome",
+    n_column: str = "n",
+    events_column: str = "events",
+    control_label: str = "control",
+    treatment_label: str = "treatment",
+    plot: Annotated[
+        Path | None, typer.Option(help="Save prior and posterior to this stem.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """The decision on real data."""
+    columns = {"arm": arm_column, "outcome": outcome_column, "n": n_column, "events": events_column}
+    labels = {"control": control_label, "treatment": treatment_label}
+    result = bgsd.load(study).analyse(data, look, columns=columns, labels=labels)
+    if as_json:
+        sys.stderr.writelines(f"{note}\n" for note in result.notes)
+    _show(result, as_json)
+    if plot is not None:
+        from bgsd import plots
+
+        stem = plot.with_suffix("") if plot.suffix in (".pdf", ".svg", ".png") else plot
+        plots.save(plots.posterior(result), stem)
+
+
+def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    warnings.showwarning = _print_warning
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(prog_name="bgsd")
+    except (InputError, bgsd.Infeasible) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

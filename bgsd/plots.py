@@ -1,0 +1,33 @@
+"""Figures of results. Each function returns a matplotlib figure, and `save` writes one."""
+
+from bgsd._presentation.result_plots import (
+    boundaries,
+    posterior,
+    power_curve,
+    stopping,
+    type1_error,
+)
+from bgsd._presentation.style import save
+from bgsd._presentation.table_plots import (
+    feasible_family,
+    grid,
+    prior_fit,
+    quadrature,
+    replicates,
+    sweep_time,
+)
+
+__all__ = [
+    "boundaries",
+    "feasible_family",
+    "grid",
+    "posterior",
+    "power_curve",
+    "prior_fit",
+    "quadrature",
+    "replicates",
+    "save",
+    "stopping",
+    "sweep_time",
+    "type1_error",
+]
