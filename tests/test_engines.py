@@ -1,11 +1,10 @@
 """Both engines on binary designs, against enumeration, an independent recursion and RBesT."""
 
 import itertools
-import json
-from pathlib import Path
 
 import numpy as np
 import pytest
+from conftest import peer_cases
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -27,7 +26,6 @@ from bgsd._priors.mixture import Arm
 LOWER = Binary(better="lower")
 BOTH = [Scenario("H0", 0.33, 0.33), Scenario("H1", 0.33, 0.28)]
 MIXTURE = BetaPrior([7.9, 8.5], [12.7, 21.9], weight=[0.57, 0.43])
-PEERS = json.loads((Path(__file__).parent / "data/peer_cases.json").read_text())
 
 quiet = pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
 
@@ -74,9 +72,7 @@ def test_nonbinding_error_of_the_two_look_frontier_design_matches_the_recursion(
     assert found.efficacy_nonbinding == pytest.approx(0.025098, abs=5e-7)
 
 
-@pytest.mark.parametrize(
-    "case", [c for c in PEERS if c["id"].startswith("rbest-binary")], ids=lambda c: c["id"]
-)
+@peer_cases("rbest-binary")
 def test_one_look_matches_rbest(case):
     study = case["study"]
     priors = [BetaPrior(p["a"], p["b"], weight=p["weight"]) for p in study["prior"].values()]

@@ -59,7 +59,7 @@ def approximation_cost(
         raise InputError(
             "fit", None, "was made from samples, so there is no density to compare with"
         )
-    priors = {"target": fit.target, **dict(enumerate(fit.mixtures, 1))}
+    priors: dict[Any, Any] = {"target": fit.target, **dict(enumerate(fit.mixtures, 1))}
     designs = {label: design.replace(prior=prior) for label, prior in priors.items()}
     rows = sweep(designs, scenarios, method="exact").rename(columns={"design": "components"})
     frame = rows[["components", "scenario", "rejection", "expected_n"]].copy()
@@ -80,7 +80,7 @@ def prior_diagnostics(fit: PriorFit, endpoint: Endpoint, margins: Sequence[float
         (np.arange(2**15) + 0.5) / 2**15,
         [],
     )
-    priors = {"target": fit.target, **dict(enumerate(fit.mixtures, 1))}
+    priors: dict[Any, Any] = {"target": fit.target, **dict(enumerate(fit.mixtures, 1))}
     for label, prior in priors.items():
         row: dict[str, Any] = {"components": label, "divergence": np.nan, "ess": np.nan}
         if isinstance(prior, BetaPrior):

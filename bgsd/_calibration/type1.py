@@ -76,7 +76,7 @@ def _null_pairs(design: Design, controls: Array) -> Array:
 
 
 def _between(low: float, high: float, pieces: int) -> Array:
-    angles = np.linspace(*np.arcsin(np.sqrt([low, high])), pieces + 1)
+    angles = np.linspace(np.arcsin(low**0.5), np.arcsin(high**0.5), pieces + 1)
     return np.asarray(np.sin(angles[1:-1]) ** 2)
 
 
@@ -142,7 +142,7 @@ def type1_error(
             np.sqrt(np.maximum(ceilings - ends, 0) / (goal - ends)).clip(max=15).astype(int) + 2
         )
         loose = np.flatnonzero(ceilings > goal)
-        more = [_between(*controls[k : k + 2], pieces[k]) for k in loose]
+        more = [_between(controls[k], controls[k + 1], pieces[k]) for k in loose]
         if not len(fresh := np.setdiff1d(np.concatenate([[], *more]).clip(low, high), controls)):
             break
         found = np.concatenate([found, _errors(design, fresh)])

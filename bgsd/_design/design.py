@@ -136,8 +136,8 @@ class Design(Displayed):
             if margin is None or threshold in (None, 1):
                 conditions.append(None)
             else:
-                ends = (None, margin) if below else (margin, None)
-                conditions.append(Condition(*ends, threshold))
+                lower, upper = (None, margin) if below else (margin, None)
+                conditions.append(Condition(lower, upper, threshold))
         return conditions
 
     def _groups(self, key: str, count: int) -> list[Groups]:

@@ -68,8 +68,9 @@ def _storage(spans: Array) -> Array:
     return np.zeros((4 * len(spans), max(np.max(spans[:, 1] - spans[:, 0]), 1)))
 
 
-@intrinsic
-def _tile(typing: Any, c: Any, c_at: Any, a: Any, a_at: Any, b: Any, b_at: Any, depth: Any) -> Any:
+def _lower_tile(
+    typing: Any, c: Any, c_at: Any, a: Any, a_at: Any, b: Any, b_at: Any, depth: Any
+) -> Any:
     """Store a (4 x depth) by (depth x 8) product; ``_at`` are flat offsets into 2-D arrays.
 
     Written in LLVM's portable vector types, because numba keeps no sums in registers across a loop
@@ -103,6 +104,9 @@ def _tile(typing: Any, c: Any, c_at: Any, a: Any, a_at: Any, b: Any, b_at: Any, 
             builder.store(builder.load(total), address(0, index(row), index(half)), align=8)
 
     return numba.void(c, numba.int64, a, numba.int64, b, numba.int64, numba.int64), generate
+
+
+_tile: Any = intrinsic(_lower_tile)
 
 
 @kernel
@@ -147,7 +151,8 @@ def average(
             _tile(half, 32 * block, values, at, weights, 8 * (first - origin), max(stop - first, 0))
             if first < stop:
                 low, high = min(low, 4 * block), 4 * block + 4
-        for block in blocks:
+        for index in range(len(blocks)):
+            block = blocks[index]
             first, stop = max(row_taps[block, 0], low), min(row_taps[block, 1], high)
             if first < stop:
                 target = 4 * block * result.shape[1] + column - padded[block, 0]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bgsd import _checks as check
@@ -98,7 +98,8 @@ def _submitted(
     executor: Executor, task: Callable[..., list[T]], arguments: Iterable[tuple[Any, ...]]
 ) -> Iterator[T]:
     """The items that each task returns, in order."""
-    remaining, futures = iter(arguments), []
+    remaining = iter(arguments)
+    futures: list[Future[list[T]]] = []
     try:
         while True:
             room = _TASKS_IN_FLIGHT - len(futures)

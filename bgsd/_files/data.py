@@ -31,7 +31,7 @@ def _in_memory(data: Any) -> Rows:
         frame = pd.DataFrame(data)
     except (TypeError, ValueError):
         raise InputError("data", data, "must be a file, a DataFrame or a list of rows") from None
-    rows = itertools.chain([frame.columns], frame.itertuples(index=False))
+    rows: Iterable[Any] = itertools.chain([frame.columns], frame.itertuples(index=False))
     return enumerate([str(cell) for cell in row] for row in rows)
 
 

@@ -177,13 +177,15 @@ def _targets(section: _Calibrate) -> Targets:
     return Targets(**dict(section) | {"boundary": boundary, "scenario": section.scenario or None})
 
 
+def check_version(version: int) -> None:
+    if version != FORMAT_VERSION:
+        raise InputError("version", version, f"is not {FORMAT_VERSION}; upgrade bgsd to open it")
+
+
 def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
     """What `Study` takes."""
     study = _Study.parse(data)
-    if study.version != FORMAT_VERSION:
-        raise InputError(
-            "version", study.version, f"is not {FORMAT_VERSION}; upgrade bgsd to open it"
-        )
+    check_version(study.version)
     check.choice("endpoint.type", study.endpoint.type, [Binary.type])
     endpoint = Binary(**study.endpoint.model_dump(exclude={"type"}))
     design = Design(
@@ -194,9 +196,9 @@ def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
         prior=None if study.prior is None else arm_priors(study.prior, endpoint, folder),
         allocation=study.allocation,
         binding=study.binding,
-        equivalence=study.equivalence and Equivalence(**dict(study.equivalence)),
+        equivalence=Equivalence(**dict(study.equivalence)) if study.equivalence else None,
         on_conflict=study.on_conflict,
-        timeline=study.timeline and _timeline(study.timeline),
+        timeline=_timeline(study.timeline) if study.timeline else None,
     )
     scenarios = []
     for number, section in enumerate(study.scenarios or [], 1):

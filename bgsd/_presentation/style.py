@@ -81,11 +81,11 @@ def series(index: int, *, marker: bool = True) -> dict[str, Any]:
 
 
 def legend_below(figure: Figure, columns: int) -> None:
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    figure.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns)
 
 
 def save(figure: Figure, stem: str | os.PathLike[str]) -> None:

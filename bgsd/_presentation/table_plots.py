@@ -20,7 +20,8 @@ _POWERS = FuncFormatter(lambda value, _: f"{value:.0e}".replace("e-0", "e-"))
 def prior_fit(fit: PriorFit, table: pd.DataFrame) -> Figure:
     """The four diagnostics of a fit to a density; ``table`` is from `bgsd.prior_diagnostics`."""
     figure, (overlay, divergence, size, tails) = panels(2, 2, 5.4)
-    x = np.linspace(*fit.prior.quantile([1e-4, 1 - 1e-4]), 160)
+    low, high = fit.prior.quantile([1e-4, 1 - 1e-4])
+    x = np.linspace(low, high, 160)
     if fit.target is not None:
         overlay.plot(x, fit.target.pdf(x), color="0.8", linewidth=4.5, label="Target")
     for index, mixture in enumerate(fit.mixtures):
@@ -37,7 +38,7 @@ def prior_fit(fit: PriorFit, table: pd.DataFrame) -> Figure:
     size.set(title="C  Effective sample size", ylabel="Patients (ELIR)")
     for index, column in enumerate(table.filter(like="P(")):
         tails.plot(sizes, fitted[column], label=column, **series(index))
-        for value in table.loc[table.components == "target", column]:
+        for value in table[table.components == "target"][column]:
             tails.axhline(value, color="0.8", linewidth=4.5, zorder=1)
     tails.set(title="D  Prior tails (target in grey)", ylabel="Probability")
     tails.legend(loc="center right")

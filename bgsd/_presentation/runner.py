@@ -1,0 +1,183 @@
+"""Runs notebooks through papermill, so that a failure is never taken for success."""
+
+import logging
+import re
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jupytext
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+
+from bgsd import _checks as check
+from bgsd._checks import InputError
+from bgsd._files import shipped
+from bgsd._files.params import Params
+from bgsd._files.writing import write_text
+from bgsd._presentation import scorecard
+
+NOTEBOOKS = (
+    "prior_fitting",
+    "adrenal_benchmark",
+    "grid_sweep",
+    "calibration",
+    "mc_budget",
+    "diagnostics",
+    "exact_design",
+)
+
+
+class NotebookError(Exception):
+    """A notebook did not run to its end."""
+
+
+class _ThisPython(KernelSpecManager):
+    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+        launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        return KernelSpec(argv=[*launch, "--log-level=ERROR"], language="python")
+
+
+class _Kernel(AsyncKernelManager):
+    """This environment's Python, whatever kernels are installed."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options, kernel_spec_manager=_ThisPython())
+
+
+def _cells(notebook: Any) -> list[tuple[str, str]]:
+    return [(c.cell_type, c.source.strip()) for c in notebook.cells if c.source.strip()]
+
+
+def read_pair(stem: Path) -> Any:
+    """The notebook, from whichever of its two files exist, provided that they agree."""
+    paths = [
+        path for path in (stem.with_suffix(".py"), stem.with_suffix(".ipynb")) if path.exists()
+    ]
+    if not paths:
+        raise InputError("notebook", str(stem), "is missing; `bgsd init .` restores it")
+    try:
+        notebooks = [jupytext.read(path) for path in paths]
+    except (ValueError, nbformat.ValidationError) as error:
+        raise InputError("notebook", str(stem), f"cannot be read: {error}") from None
+    newest = max(range(len(paths)), key=lambda index: paths[index].stat().st_mtime)
+    if _cells(notebooks[0]) != _cells(notebooks[-1]):
+        check.warn(f"The two files of {stem} differ. Running the newer one, {paths[newest].name}.")
+    return notebooks[newest]
+
+
+def _tidied(notebook: Any) -> Any:
+    """Without what differs from run to run, or names this machine."""
+    notebook.cells = [c for c in notebook.cells if "injected-parameters" not in c.metadata.tags]
+    count = 0
+    for position, cell in enumerate(notebook.cells):
+        cell.id, cell.metadata = (
+            str(position),
+            {"tags": cell.metadata.tags} if cell.metadata.tags else {},
+        )
+        if cell.cell_type == "code":
+            count += 1
+            for holder in (cell, *cell.outputs):
+                if "execution_count" in holder:
+                    holder.execution_count = count
+    notebook.metadata = {
+        key: notebook.metadata[key]
+        for key in ("jupytext", "kernelspec")
+        if key in notebook.metadata
+    }
+    return notebook
+
+
+def execute(notebook: Any, parameters: dict[str, str], folder: Path) -> Any:
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    try:
+        done = papermill.execute_notebook(
+            notebook,
+            None,
+            parameters,
+            kernel_name="python3",
+            language="python",
+            cwd=folder,
+            progress_bar=sys.stderr.isatty(),
+            kernel_manager_class=_Kernel,
+        )
+    except papermill.PapermillExecutionError as error:
+        raise NotebookError(f"{error.ename}: {error.evalue}\nin the cell\n{error.source}") from None
+    except RuntimeError as error:  # the kernel died
+        raise NotebookError(str(error)) from None
+    for cell in done.cells:
+        failed = any(output.output_type == "error" for output in cell.get("outputs", ()))
+        if failed or cell.metadata.papermill.status != "completed":
+            raise NotebookError(f"it stopped early, in the cell\n{cell.source}")
+        for output in cell.get("outputs", ()):
+            for message in re.findall(r"DesignWarning: (.*)", output.get("text", "")):
+                check.warn(message)
+    return _tidied(done)
+
+
+def _report(rows: list[scorecard.Row]) -> bool:
+    wrong = [row for row in rows if row["agrees"] != "True"]
+    for row in wrong:
+        print(
+            "Disagrees: {item}, {quantity}: published {published}, reproduced {reproduced}".format_map(
+                row
+            )
+        )
+    if rows:
+        print(f"Scorecard: {len(rows) - len(wrong)} of {len(rows)} published results agree.")
+    else:
+        print("No comparison with the paper applies to this run.")
+    return not wrong
+
+
+def _move_in(staging: Path, out: Path, names: Sequence[str], is_paper: bool) -> None:
+    rows = scorecard.read(staging)
+    for path in sorted(staging.rglob("*")):
+        if path.is_file() and path.name != scorecard.FILE_NAME:
+            target = out / path.relative_to(staging)
+            target.parent.mkdir(exist_ok=True)
+            path.replace(target)
+    # Under other assumptions an earlier scorecard no longer describes the folder.
+    for name in names if is_paper else NOTEBOOKS:
+        scorecard.update(out, name, [row for row in rows if row["notebook"] == name])
+
+
+def reproduce(names: Sequence[str], params: Path | None, out: Path) -> bool:
+    """Whether all ran and agreed. ``out`` changes only once every notebook has run."""
+    here = Path("notebooks")
+    is_own = any(
+        (here / name).with_suffix(end).exists() for name in NOTEBOOKS for end in (".py", ".ipynb")
+    )
+    folder = (here if is_own else shipped.folder("notebooks")).resolve()
+    if params is None:
+        params = Path("params/paper.yaml")
+        params = params if params.exists() else shipped.folder("params") / params.name
+    names = [check.choice("notebook", Path(name).stem, NOTEBOOKS) for name in names] or NOTEBOOKS
+    is_paper = scorecard.published(Params(params).digest) is not None
+    notebooks = {name: read_pair(folder / name) for name in names}
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        staging = Path(tempfile.mkdtemp(prefix=".running-", dir=out)).resolve()
+    except OSError as error:
+        raise InputError("--out", str(out), f"cannot be written: {error.strerror}") from None
+    try:
+        for number, (name, notebook) in enumerate(notebooks.items(), 1):
+            print(f"[{number}/{len(notebooks)}] {name}", file=sys.stderr, flush=True)
+            start = time.perf_counter()
+            done = execute(notebook, {"params": str(params.resolve()), "out": str(staging)}, folder)
+            write_text(staging / "notebooks" / f"{name}.ipynb", nbformat.writes(done) + "\n")
+            print(f"      {time.perf_counter() - start:.0f} s", file=sys.stderr)
+        rows = scorecard.read(staging)
+        _move_in(staging, out, list(notebooks), is_paper)
+    except NotebookError as error:
+        print(f"Error: {name} failed, and {out} is unchanged: {error}", file=sys.stderr)
+        return False
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    return _report(rows)

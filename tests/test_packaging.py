@@ -1,0 +1,85 @@
+"""The declared dependencies, the wheel outside the checkout, and the examples in the docs."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from conftest import ROOT, command
+
+import bgsd
+
+
+def test_environment_and_pins_are_in_step_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    needed = set(project["dependencies"]).union(*project["optional-dependencies"].values())
+    listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert set(listed[:-1]) == needed | {"pip", f"python{project['requires-python']}"}
+    pinned = set(re.findall(r"^(.+)==", (ROOT / "constraints.txt").read_text(), re.M))
+    assert {name.partition(">")[0] for name in needed} <= pinned
+    assert project["version"] == bgsd.__version__
+
+
+def test_importing_bgsd_loads_no_presentation_library():
+    heavy = {"matplotlib", "pandas", "papermill", "typer", "IPython", "pydantic"}
+    script = f"import sys, bgsd; sys.exit(bool({heavy} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_installed_from_a_git_url_it_works_outside_the_checkout(tmp_path):
+    source, site, work = tmp_path / "source", tmp_path / "site", tmp_path / "work"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "figures", "__pycache__"))
+    git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.com"]
+    for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "Test"]):
+        subprocess.run([*git, *step], check=True)
+    install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation"]
+    subprocess.run(
+        [*install, "--target", site, f"git+{source.as_uri()}"], check=True
+    )  # builds a wheel
+    work.mkdir()
+    done = command("reproduce", "prior_fitting", cwd=work, PYTHONPATH=str(site))
+    assert "27 of 27" in done.stdout, done.stderr
+    (site / "bgsd/_shipped/examples/marker.txt").touch()
+    command("init", ".", cwd=work, PYTHONPATH=str(site))
+    assert (work / "examples/marker.txt").exists() and (
+        work / "notebooks/grid_sweep.ipynb"
+    ).exists()
+
+
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    if re.search("```(python|console)", page.read_text())
+]
+
+
+@pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
+def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
+    """A block with a title is a file, and what a console block shows must be in the output."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    names = {}
+    for kind, title, text in re.findall(
+        r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', page.read_text(), re.M | re.S
+    ):
+        if title:
+            Path(title).write_text(text)
+        elif kind == "python":
+            exec(text, names)
+        elif kind == "console":
+            line, *shown = text.splitlines()
+            done = subprocess.run(
+                line.removeprefix("$ "), shell=True, capture_output=True, text=True
+            )
+            assert done.returncode == 0, done.stderr
+            assert [part for part in shown if part != "..." and part not in done.stdout] == []
+
+
+def test_the_reference_names_everything_public():
+    reference = (ROOT / "docs/api.md").read_text()
+    assert [name for name in bgsd.__all__ if f"`{name}" not in reference] == []
