@@ -23,6 +23,7 @@ bench: $(READY)
 
 # Refresh the outputs that are committed with the notebooks.
 notebooks: reproduce
+	$(BIN)/bgsd reproduce exact_design
 	cp figures/notebooks/*.ipynb notebooks/
 
 $(READY): pyproject.toml constraints.txt

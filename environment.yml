@@ -20,6 +20,7 @@ dependencies:
   - pandas-stubs
   - pandas>=2.2
   - papermill>=2.6
+  - psutil>=5.9
   - pydantic>=2.9
   - pytest
   - pyyaml>=6.0

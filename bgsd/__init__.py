@@ -25,9 +25,6 @@ from bgsd._priors.arms import ArmPriors
 from bgsd._priors.beta import BetaPrior
 from bgsd._priors.density import Density
 from bgsd._priors.fitting import PriorFit, fit_prior
-from bgsd._priors.gamma import GammaPrior
-from bgsd._priors.mixture import FlatPrior
-from bgsd._priors.normal import NormalInverseGammaPrior, NormalPrior
 
 __version__ = "0.1.0"
 
@@ -48,13 +45,9 @@ __all__ = [
     "Equivalence",
     "Evaluation",
     "FeasibleFamily",
-    "FlatPrior",
-    "GammaPrior",
     "Infeasible",
     "InputError",
     "Looks",
-    "NormalInverseGammaPrior",
-    "NormalPrior",
     "Performance",
     "PriorFit",
     "Scenario",

@@ -7,7 +7,7 @@ import reprlib
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 MAX_PATIENTS = 10_000_000
 MAX_LOOKS = 1_000
@@ -62,7 +62,7 @@ def number(key: str, value: object, low: float = -math.inf, high: float = math.i
     """A finite number in [low, high]."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(key, value, "must be a number")
-    if not abs(value) < 1e300:
+    if not abs(cast(float, value)) < 1e300:
         raise InputError(key, value, "must be a finite number")
     result = float(value)
     if result < low:

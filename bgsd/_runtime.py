@@ -6,11 +6,10 @@ import threading
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from cachetools import LRUCache
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
@@ -89,8 +88,6 @@ def serial_blas() -> Iterator[None]:
 
 
 def _size(value: object) -> int:
-    if isinstance(value, np.ndarray):
-        return value.nbytes
     if isinstance(value, tuple | list):
         return 64 + sum(map(_size, value))
     return int(getattr(value, "nbytes", 64))
@@ -102,13 +99,19 @@ class Memo:
     def __init__(self, limit: int = 96 * 2**20) -> None:
         self._kept: LRUCache[Hashable, Any] = LRUCache(limit, getsizeof=_size)
         self._lock = threading.Lock()
+        self._turns: dict[Hashable, threading.Lock] = {}
 
     def get(self, key: Hashable, compute: Callable[..., R], *arguments: object) -> R:
         with self._lock:
             if key in self._kept:
                 return cast(R, self._kept[key])
-        value = compute(*arguments)
-        if _size(value) <= self._kept.maxsize:
+            turn = self._turns.setdefault(key, threading.Lock())
+        with turn:  # a thread that wants what another is computing waits for it
             with self._lock:
+                if key in self._kept:
+                    return cast(R, self._kept[key])
+            value = compute(*arguments)
+            with self._lock, suppress(ValueError):  # too large to keep
+                self._turns.pop(key, None)
                 self._kept[key] = value
         return value

@@ -40,8 +40,8 @@ fit = run.fit()
 low, high = fit.target.quantile([0.025, 0.975])
 run.say(
     f"The target, {fit.target}, has 95% of its mass between {low:.2f} and {high:.2f}. The "
-    f"smallest mixture within {settings.tolerance:g} of the best has L = {fit.selected}, and is "
-    "as close as this: by Pinsker's inequality it misstates no prior probability by more than "
+    f"smallest mixture within {settings.tolerance:g} of the best has L = {fit.selected}, and "
+    "by Pinsker's inequality it misstates no prior probability by more than "
     f"{fit.pinsker_bound[fit.selected - 1]:.3f}."
 )
 

@@ -39,10 +39,8 @@ def test_the_treatment_arm_is_rounded_half_to_even():
         (lambda: Criterion(97.5), "97.5.*write 0.975"),
         (lambda: design(futility=Criterion([0.9, 0.9])), "futility.probability.*1 value"),
         (lambda: design(efficacy=Criterion(0.9, -5)), "margin.*write -0.05"),
-        (lambda: design(prior=bgsd.GammaPrior(1, 1)), "use a beta prior"),
         (lambda: Binary(better="less"), "endpoint.better.*lower, higher"),
         (lambda: bgsd.evaluate(design(), Scenario("s", 0.03, effect=-0.05)), "effect.*outside"),
-        (lambda: bgsd.evaluate(design(), Scenario("s", 0.3, 0.3, sd=2)), "sd.*does not apply"),
         (lambda: Scenario("s", 0.3, 0.2, effect=0.1), "just one of"),
     ],
 )

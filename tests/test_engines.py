@@ -21,6 +21,7 @@ from bgsd import (
     Looks,
     Scenario,
 )
+from bgsd._endpoints.counting import fill_with_bits
 from bgsd._priors.mixture import Arm
 
 LOWER = Binary(better="lower")
@@ -258,3 +259,11 @@ def test_warnings_name_a_reversed_direction_and_a_conflict():
         bgsd.evaluate(equal_looks(2), [BOTH[0], Scenario("H1", 0.28, 0.33)])
     with pytest.warns(bgsd.DesignWarning, match="on_conflict"):
         bgsd.evaluate(equal_looks(2, futility=Criterion(0.6, -0.08)), BOTH)
+
+
+def test_the_compiled_bit_stream_is_numpys():
+    generator, words = np.random.SFC64(5), np.empty(100, np.uint64)
+    state = generator.state["state"]["state"]
+    for _ in range(2):
+        fill_with_bits(state, words)
+        assert words.tolist() == generator.random_raw(100).tolist()

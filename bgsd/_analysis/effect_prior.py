@@ -42,8 +42,9 @@ def effect_prior(
         check.warn(f"The prior on the effect {problem}, which were dropped.")
 
     def fitted(arm: int) -> Mixture:
-        family, draws = endpoint._priors[0].family, arms[arm, inside]
-        return fit_prior(draws, family, max_components=max_components, tolerance=tolerance).prior
+        return fit_prior(
+            arms[arm, inside], max_components=max_components, tolerance=tolerance
+        ).prior
 
     kept = control if isinstance(control, Mixture) and not outside else fitted(0)
     return ArmPriors(kept, fitted(1), share_outside=outside)

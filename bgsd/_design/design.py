@@ -99,7 +99,7 @@ class Design(Displayed):
         if self.looks.control is not None and self.allocation != 1:
             raise InputError("allocation", allocation, "is already set by the looks of each arm")
         endpoint._check_prior(self.prior)
-        check.settle(self, _points=endpoint._schedule(self.looks, self._model))
+        check.settle(self, _points=self.looks._arm_sizes(self.allocation))
         check.settle(self, _stages=self._spell_out())
 
     def replace(self, **changes: Any) -> Self:
@@ -107,13 +107,13 @@ class Design(Displayed):
         return dataclasses.replace(self, **changes)
 
     @property
-    def arm_sizes(self) -> tuple[tuple[int, int], ...] | None:
-        """Control and treatment patients at each look, where the looks fix them."""
-        return self.looks._arm_sizes(self.allocation) if self.looks.unit == "patients" else None
+    def arm_sizes(self) -> tuple[Point, ...]:
+        """Control and treatment patients at each look."""
+        return self._points
 
     @property
     def _model(self) -> Model:
-        return Model(self.endpoint, self.prior, self.looks.unit, self.allocation, self.timeline)
+        return Model(self.endpoint, self.prior, self.allocation, self.timeline)
 
     @property
     def _null(self) -> float:

@@ -10,7 +10,6 @@ import numpy as np
 
 from bgsd import _checks as check
 from bgsd._checks import InputError
-from bgsd._design.looks import Looks
 from bgsd._design.rules import Condition, Stage
 from bgsd._design.scenario import Scenario
 from bgsd._design.timeline import Timeline
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
     from bgsd._design.design import Design
 
 Point = tuple[float, ...]
-"""Where a look falls: (control patients, treatment patients), or (events or time or enrolment,)."""
+"""Where a look falls: (control patients, treatment patients)."""
 
 
 class Model(NamedTuple):
@@ -30,7 +29,6 @@ class Model(NamedTuple):
 
     endpoint: Endpoint
     prior: ArmPriors
-    unit: str
     allocation: float
     timeline: Timeline | None
 
@@ -53,7 +51,7 @@ class Effect(NamedTuple):
 
 
 class Truth(NamedTuple):
-    """A scenario checked against an endpoint. With piecewise hazards, the last period's values."""
+    """A scenario checked against an endpoint."""
 
     control: float
     treatment: float
@@ -62,15 +60,10 @@ class Truth(NamedTuple):
 
 
 class Snapshot(NamedTuple):
-    """A block of simulated trials at one look.
-
-    ``progress`` holds, for each trial, whatever the look does not fix: ``patients``, ``events``,
-    ``time``, ``enrolled``, and ``unreached`` (1 where the look's target could not be reached).
-    """
+    """A block of simulated trials at one look."""
 
     control: Arm
     treatment: Arm
-    progress: dict[str, Array]
 
 
 Sampler = Callable[[np.random.Generator, int], Iterator[Snapshot]]
@@ -122,8 +115,6 @@ class Endpoint:
     _range: ClassVar[tuple[float, float]]  # of an arm's true value
     _priors: ClassVar[tuple[Any, ...]]  # accepted classes; fits use the first
     _vague_prior: ClassVar[Prior]
-    _units: ClassVar[tuple[str, ...]] = ("patients",)
-    _scenario_keys: ClassVar[tuple[str, ...]] = ()  # which optional keys of a scenario apply
     _default_trials: ClassVar[int] = 1_000_000
 
     def __post_init__(self) -> None:
@@ -151,24 +142,6 @@ class Endpoint:
                 problem = f"does not suit this {self.type} endpoint; use a {self._priors[0].family}"
                 raise InputError("prior", str(given), f"{problem} prior, or fit one")
 
-    def _schedule(self, looks: Looks, model: Model) -> tuple[Point, ...]:
-        """Check the looks and the timeline, and say where each look falls."""
-        check.choice(f"looks of a {self.type} endpoint", looks.unit, self._units)
-        if (timeline := model.timeline) is not None:
-            for key in ("patients", "dropout_hazard"):
-                if getattr(timeline, key):
-                    raise InputError(f"timeline.{key}", getattr(timeline, key), "is for survival")
-            if timeline._pieces[1][-1] == 0:
-                problem = "must end above 0, or the last look may never come"
-                raise InputError("timeline.recruitment_rate", timeline.recruitment_rate, problem)
-        if looks.unit == "patients":
-            return looks._arm_sizes(model.allocation)
-        return tuple((at,) for at in looks.at)
-
-    def _effect_unit(self, scenario: Scenario) -> float:
-        """What a difference is divided by; 1 unless the effect is standardised."""
-        return 1.0
-
     def _check_value(self, scenario: Scenario, arm: str, value: float) -> float:
         low, high = self._range
         if not low - 1e-12 <= value <= high + 1e-12:
@@ -177,28 +150,16 @@ class Endpoint:
             raise InputError(f"scenarios.{scenario.name}.{key}", getattr(scenario, key), problem)
         return float(min(max(value, low), high))
 
-    def _check_scenario_keys(self, scenario: Scenario) -> None:
-        for key in ("sd", "dispersion", "control_median", "treatment_median", "change_times"):
-            if getattr(scenario, key) and key not in self._scenario_keys:
-                problem = f"does not apply to this {self.type} endpoint"
-                raise InputError(
-                    f"scenarios.{scenario.name}.{key}", getattr(scenario, key), problem
-                )
-
     def _truth(self, scenario: Scenario) -> Truth:
-        self._check_scenario_keys(scenario)
         given: Any = scenario
-        control, unit = (
-            self._check_value(scenario, "control", given.control),
-            self._effect_unit(given),
-        )
+        control = self._check_value(scenario, "control", given.control)
         if given.effect is None:
             treatment = self._check_value(scenario, "treatment", given.treatment)
-            effect = float(self._contrast.between(control, treatment)) / unit
+            effect = float(self._contrast.between(control, treatment))
             return Truth(control, treatment, effect, scenario)
         if self.no_effect == 1:
             check.positive(f"scenarios.{scenario.name}.effect", given.effect)
-        treatment = float(self._contrast.treatment(control, given.effect * unit))
+        treatment = float(self._contrast.treatment(control, given.effect))
         treatment = self._check_value(scenario, "treatment", treatment)
         return Truth(control, treatment, given.effect, scenario)
 
@@ -214,22 +175,15 @@ class Endpoint:
         return 65_536
 
     def _judge(self, model: Model, point: Point, truth: Truth) -> Judge:
-        def judge(trials: Snapshot, conditions: Sequence[Condition]) -> list[Array]:
-            margins = {end for condition in conditions for end in condition[:2] if end is not None}
-            tails = {
-                m: self._below(model.prior, trials.control, trials.treatment, m) for m in margins
-            }
-            return [each.probability(tails.__getitem__) > each.cutoff for each in conditions]
+        raise NotImplementedError
 
-        return judge
-
-    def _fixed_events(self, sizes: Array, truth: Truth) -> Array | None:
-        """Expected events at each row of (control, treatment) patients, if events are counted."""
-        return None
+    def _fixed_events(self, sizes: Array, truth: Truth) -> Array:
+        """Expected events at each row of (control, treatment) patients."""
+        raise NotImplementedError
 
     def _exact_obstacle(self, design: Design, truth: Truth) -> str | None:
         """Why this cannot be evaluated exactly, or ``None`` if it can."""
-        return "this endpoint has no exact method"
+        raise NotImplementedError
 
     def _exact_plan(self, model: Model, truths: Sequence[Truth]) -> ExactPlan:
         raise NotImplementedError

@@ -71,7 +71,7 @@ class Binary(CountingEndpoint):
                 problem = "only a logit-normal with sd up to 4 is used as it is; fit a mixture"
                 raise InputError("prior", str(given), problem)
 
-    def _law(self, size: float, value: float, dispersion: float = 0.0) -> Law:
+    def _law(self, size: float, value: float) -> Law:
         odds = value / (1 - value) if value < 1 else 1e200
         return Law(size * odds, -odds, int(size))
 

@@ -1,4 +1,4 @@
-"""What binary and count endpoints share: at a look by patients, the data are a pair of counts."""
+"""Endpoints whose data at a look are a pair of counts."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ import numpy as np
 
 from bgsd._design.rules import Condition
 from bgsd._endpoints.base import Endpoint, ExactPlan, Judge, Model, Point, Sampler, Snapshot, Truth
-from bgsd._endpoints.counting import Drawer, Law
+from bgsd._endpoints.counting import Drawer, Law, fill_with_bits
 from bgsd._endpoints.lattice_grid import Axis, LatticeGrid
-from bgsd._endpoints.regions import PointwiseTails, Region, Tails, find_region
+from bgsd._endpoints.regions import Region, Tails, find_region
 from bgsd._priors.arms import ArmPriors
 from bgsd._priors.mixture import Arm
 from bgsd._runtime import Array
@@ -35,31 +35,21 @@ def _counts(law: Law) -> range:
 class CountingEndpoint(Endpoint):
     _finite: ClassVar[bool] = False  # whether a patient has at most one event
 
-    def _law(self, size: float, value: float, dispersion: float = 0.0) -> Law:
+    def _law(self, size: float, value: float) -> Law:
         """The events among ``size`` patients whose true value is ``value``."""
         raise NotImplementedError
 
-    @property
-    def _exposure(self) -> float:
-        """What one patient adds to an `Arm`'s size."""
-        return 1.0
-
     def _laws(self, point: Point, truth: Truth) -> list[Law]:
         pairs = zip(point, truth[:2], strict=True)
-        return [self._law(size, value, truth.scenario.dispersion) for size, value in pairs]
+        return [self._law(size, value) for size, value in pairs]
 
     def _arms(self, point: Point, control: Array, treatment: Array) -> tuple[Arm, Arm]:
-        return Arm(point[0] * self._exposure, control), Arm(point[1] * self._exposure, treatment)
+        return Arm(point[0], control), Arm(point[1], treatment)
 
     def _tails(
         self, prior: ArmPriors, point: Point, rows: range, columns: range
     ) -> Callable[[float], Tails]:
-        def tails(margin: float) -> Tails:
-            return PointwiseTails(
-                lambda i, j: self._below(prior, *self._arms(point, i, j), margin), rows, columns
-            )
-
-        return tails
+        raise NotImplementedError
 
     def _sampler(self, model: Model, points: Sequence[Point], truth: Truth) -> Sampler:
         drawer = functools.cache(Drawer)
@@ -70,11 +60,13 @@ class CountingEndpoint(Endpoint):
 
         def sample(random: np.random.Generator, trials: int) -> Iterator[Snapshot]:
             control = treatment = np.zeros(trials, kind)
+            state, words = random.bit_generator.state["state"]["state"], np.empty(trials, np.uint64)
+            bits = words.view(np.uint32)
             for point, (first, second) in zip(points, drawers, strict=True):
-                bits = random.bit_generator.random_raw(trials).view(np.uint32)
+                fill_with_bits(state, words)
                 control = first.added_to(control, bits[:trials])
                 treatment = second.added_to(treatment, bits[trials:])
-                yield Snapshot(*self._arms(point, control, treatment), {})
+                yield Snapshot(*self._arms(point, control, treatment))
 
         return sample
 
@@ -94,14 +86,10 @@ class CountingEndpoint(Endpoint):
         return judge
 
     def _fixed_events(self, sizes: Array, truth: Truth) -> Array:
-        return np.asarray(self._exposure * np.sum(sizes * truth[:2], axis=1))
+        return np.asarray(np.sum(sizes * truth[:2], axis=1))
 
     def _exact_obstacle(self, design: Design, truth: Truth) -> str | None:
-        if design.looks.unit != "patients":
-            return "the exact method needs looks by patients"
-        if truth.scenario.dispersion:
-            return "the exact method does not cover overdispersed counts"
-        values = np.array(truth[:2]) * self._exposure
+        values = np.array(truth[:2])
         variances = np.array(design._points) * values * (1 - values * self._finite)
         cells = np.prod(14 * np.sqrt(variances) + 10, axis=1)
         taps = np.sum(14 * np.sqrt(np.diff(variances, axis=0)) + 2, axis=1)

@@ -107,28 +107,6 @@ def _walk(control: Array, treatment: Array, level: float) -> Array:
     return edges
 
 
-class PointwiseTails(NamedTuple):
-    """Tails from a function of (control counts, treatment counts)."""
-
-    below: Callable[[Array, Array], Array]
-    rows: range
-    columns: range
-    monotone: bool = True
-
-    def table(self, rows: slice) -> Array:
-        control, treatment = np.meshgrid(self.rows[rows], self.columns, indexing="ij")
-        return self.below(control.ravel(), treatment.ravel()).reshape(control.shape)
-
-    def staircase(self, level: float) -> Array:
-        counts = np.array(self.rows)
-        low, high = np.zeros(len(counts), np.int64), np.full(len(counts), len(self.columns))
-        while len(open_rows := np.flatnonzero(low < high)):
-            middle = (low[open_rows] + high[open_rows]) // 2
-            above = self.below(counts[open_rows], self.columns.start + middle) > level
-            low[open_rows[above]], high[open_rows[~above]] = middle[above] + 1, middle[~above]
-        return low
-
-
 def find_region(condition: Condition, tails: Callable[[float], Tails], rows: int) -> Region:
     margins = [end for end in condition[:2] if end is not None]
     if len(margins) == 1 and (table := tails(margins[0])).monotone:

@@ -31,7 +31,7 @@ _ARMS = ("control", "treatment")
 
 
 def _columns(snapshot: Snapshot) -> Columns:
-    return snapshot.progress | {
+    return {
         f"{name}.{field}": np.asarray(part)
         for name, arm in zip(_ARMS, snapshot[:2], strict=True)
         for field, part in arm._asdict().items()
@@ -40,7 +40,7 @@ def _columns(snapshot: Snapshot) -> Columns:
 
 def _snapshot(columns: Columns) -> Snapshot:
     control, treatment = (Arm(*(columns[f"{a}.{f}"][()] for f in Arm._fields)) for a in _ARMS)
-    return Snapshot(control, treatment, {k: v for k, v in columns.items() if "." not in k})
+    return Snapshot(control, treatment)
 
 
 def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[Columns]:

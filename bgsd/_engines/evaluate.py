@@ -74,11 +74,6 @@ def _concerns(result: Evaluation) -> list[str]:
             f"Efficacy and futility can both hold at a look (scenario '{conflicted[0].name}'), "
             "and the trial then continues. Set on_conflict to efficacy or futility to stop it."
         )
-    if short := [s for s in result if s.unreached]:
-        concerns.append(
-            f"In scenario '{short[0].name}', {short[0].unreached:.2%} of trials cannot reach a "
-            "look's target. They are analysed with the data in hand, and stay in the denominator."
-        )
     return concerns
 
 

@@ -15,7 +15,7 @@ from bgsd._design.design import Design
 from bgsd._design.rules import Stage
 from bgsd._endpoints.base import ExactPlan, Grid, Model, Truth
 from bgsd._engines.result import Tally
-from bgsd._runtime import Array, Memo, checkpoint, serial_blas
+from bgsd._runtime import Array, Memo, checkpoint, in_threads, serial_blas
 
 _GROUP_WIDTH = 64  # in standard errors; scenarios further apart get grids of their own
 
@@ -71,7 +71,8 @@ class ExactEngine:
         return np.clip(result, 0, 1)
 
     def tallies(self, design: Design) -> list[Tally]:
-        obeyed = ignored = self.outcomes(design, True)
-        if any(stage.futility for stage in design._stages):
-            ignored = self.outcomes(design, False)
-        return [Tally(*pair) for pair in zip(obeyed, ignored, strict=True)]
+        """The two futility conventions run side by side."""
+        conventions = [True, False] if any(stage.futility for stage in design._stages) else [True]
+        with serial_blas():
+            found = list(in_threads(lambda obey: self.outcomes(design, obey), conventions))
+        return [Tally(*pair) for pair in zip(found[0], found[-1], strict=True)]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,6 +15,7 @@ from bgsd import _checks as check
 from bgsd._design.design import Design
 from bgsd._design.rules import CONFLICT, CONTINUE, EFFICACY, EQUIVALENCE, FUTILITY
 from bgsd._design.scenario import Scenario
+from bgsd._design.timeline import Timeline
 from bgsd._endpoints.base import Truth
 from bgsd._presentation.display import Displayed
 from bgsd._runtime import Array
@@ -48,8 +51,6 @@ class Performance:
     expected_duration: float | None
     time_by_look: tuple[float, ...] | None
     """Expected time of each look, had the trial not stopped earlier."""
-    unreached: float | None
-    """Share of trials that ended at a look whose target the patients could not reach."""
     mc_se: float | None
     """Monte Carlo standard error of ``efficacy``."""
     mc_se_nonbinding: float | None
@@ -121,7 +122,7 @@ class Evaluation(Displayed):
                 for key, values in scenario.to_dict().items()
                 if isinstance(values, list)
             }
-            frames.append(pd.DataFrame(columns | lists | {looks.unit: looks.at}))
+            frames.append(pd.DataFrame(columns | lists | {"patients": looks.at}))
         return pd.concat(frames, ignore_index=True)
 
 
@@ -132,16 +133,10 @@ class Tally:
     obeyed: Array  # looks x outcomes, with futility obeyed
     ignored: Array  # the same with futility ignored
     trials: int | None = None
-    progress: dict[str, Array] = dataclasses.field(default_factory=dict)
-    """Sums by look: the value at stopping, its square, and the value in all trials."""
 
     def __add__(self, other: Tally) -> Tally:
-        return Tally(
-            self.obeyed + other.obeyed,
-            self.ignored + other.ignored,
-            (self.trials or 0) + (other.trials or 0),
-            {name: sums + other.progress[name] for name, sums in self.progress.items()},
-        )
+        trials = (self.trials or 0) + (other.trials or 0)
+        return Tally(self.obeyed + other.obeyed, self.ignored + other.ignored, trials)
 
 
 def _ending(outcomes: Array) -> Array:
@@ -156,30 +151,22 @@ def unaccounted(outcomes: Array) -> Array:
     return np.asarray(np.abs(1 - _ending(outcomes).sum(axis=-1)))
 
 
-def _fixed_progress(design: Design, truth: Truth) -> dict[str, Array]:
-    """Whatever the looks themselves fix."""
-    if len(design._points[0]) == 1:
-        return {}
-    sizes = np.array(design._points, dtype=float)
-    fixed = {"patients": sizes.sum(axis=1)}
-    if (events := design.endpoint._fixed_events(sizes, truth)) is not None:
-        fixed["events"] = events
-    if design.timeline is not None:
-        fixed["time"] = design.timeline._look_time(fixed["patients"])
-        fixed["enrolled"] = design.timeline._enrolled(fixed["patients"], fixed["patients"][-1])
-    return fixed
+@functools.lru_cache(maxsize=256)
+def _calendar(timeline: Timeline, looks: tuple[float, ...]) -> dict[str, Array]:
+    patients = np.array(looks, dtype=float)
+    return {"time": timeline._look_time(patients), "enrolled": timeline._enrolled(patients)}
 
 
 def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
     """Turn an engine's tally into operating characteristics."""
     trials = tally.trials
     obeyed, ignored = tally.obeyed / (trials or 1), tally.ignored / (trials or 1)
-    ending = _ending(obeyed)
-    sums = {name: values / (trials or 1) for name, values in tally.progress.items()}
-    for name, values in _fixed_progress(design, truth).items():
-        share = ending / ending.sum()
-        sums[name] = np.column_stack([share * values, share * values**2, values])
-    means = {name: values[:, :2].sum(axis=0).tolist() for name, values in sums.items()}
+    ending, sizes = _ending(obeyed), np.array(design._points, dtype=float)
+    ending /= ending.sum()
+    by_look = {"patients": sizes.sum(axis=1), "events": design.endpoint._fixed_events(sizes, truth)}
+    if design.timeline is not None:
+        by_look |= _calendar(design.timeline, design.looks.at)
+    means = {name: [float(ending @ v), float(ending @ v**2)] for name, v in by_look.items()}
     for name, outcomes in (("efficacy", obeyed), ("nonbinding", ignored)):
         means[name] = [min(float(outcomes[:, EFFICACY].sum()), 1.0)] * 2
 
@@ -189,7 +176,7 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
     def error(name: str) -> float | None:
         if trials is None or name not in means:
             return None
-        return float(np.sqrt(max(means[name][1] - means[name][0] ** 2, 0.0) / trials))
+        return math.sqrt(max(means[name][1] - means[name][0] ** 2, 0.0) / trials)
 
     equivalence = None if design.equivalence is None else tuple(obeyed[:, EQUIVALENCE].tolist())
     lost = None if trials else float(max(unaccounted(obeyed), unaccounted(ignored)))
@@ -210,8 +197,7 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
         expected_enrolled=mean("enrolled"),
         expected_events=mean("events"),
         expected_duration=mean("time"),
-        time_by_look=tuple(sums["time"][:, 2].tolist()) if "time" in sums else None,
-        unreached=mean("unreached"),
+        time_by_look=tuple(by_look["time"].tolist()) if design.timeline else None,
         mc_se=error("efficacy"),
         mc_se_nonbinding=error("nonbinding"),
         mc_se_expected_n=error("patients"),

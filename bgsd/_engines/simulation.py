@@ -16,7 +16,6 @@ from bgsd._design.design import Design
 from bgsd._design.rules import Condition, Stage, Verdict
 from bgsd._endpoints.base import Model, Point, Snapshot, Truth
 from bgsd._engines.result import Tally
-from bgsd._priors.mixture import Arm
 from bgsd._runtime import Array, checkpoint, in_threads, kernel
 
 
@@ -40,10 +39,6 @@ def pack(flags: Array) -> Array:
     return words
 
 
-def _unpack(words: Array, trials: int) -> Array:
-    return np.unpackbits(words.view(np.uint8), count=trials, bitorder="little").view(bool)
-
-
 def stream_of(text: str) -> int:
     return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8], "little")
 
@@ -59,8 +54,17 @@ def _ones(word: np.uint64) -> int:
 
 @kernel
 def _stop(running: Array, verdict: Verdict, visits: Array, counts: Array) -> None:
-    """For each (chain, look, row of the verdict): count the outcomes, and clear those that stop."""
-    for chain, look, row in visits:
+    """For each visit, count the outcomes and clear the trials that stop.
+
+    A chain that has so far had the same rules as its twin, visited earlier, copies the twin.
+    """
+    for chain, look, twin, row in visits:
+        if twin != chain:
+            for k in range(running.shape[1]):
+                running[chain, k] = running[twin, k]
+            for k in range(counts.shape[2]):
+                counts[chain, look, k] = counts[twin, look, k]
+            continue
         e = f = q = c = rest = 0
         for k in range(running.shape[1]):
             alive, conflict = running[chain, k], verdict.conflict[row, k]
@@ -89,10 +93,10 @@ class _Batch(NamedTuple):
 
     stage: Stage  # with, in place of each condition, the rows of bits that the stages use there
     size: int
-    visits: Array  # (chain, look, which stage)
+    visits: Array  # (chain, look, twin, which stage)
 
     @classmethod
-    def of(cls, stages: dict[Stage, list[tuple[int, int]]], rows: dict[Condition, int]) -> "_Batch":
+    def of(cls, stages: dict[Stage, list[tuple[int, ...]]], rows: dict[Condition, int]) -> "_Batch":
         rules: list[Any] = [
             tuple(
                 tuple(np.array([rows[each] for each in slot]) for slot in zip(*group, strict=True))
@@ -110,20 +114,19 @@ class Agenda:
 
     def __init__(self, designs: Sequence[Design]) -> None:
         self._designs = designs
-        self._visitors: dict[Point, list[tuple[int, int]]] = {}
         chains: dict[Hashable, int] = {}
+        twins: dict[Hashable, int] = {}
         self._chains = []
-        forms: dict[Point, dict[Hashable, dict[Stage, list[tuple[int, int]]]]] = {}
-        for index, design in enumerate(designs):
-            for look, point in enumerate(design._points):
-                self._visitors.setdefault(point, []).append((index, look))
+        forms: dict[Point, dict[Hashable, dict[Stage, list[tuple[int, ...]]]]] = {}
+        for design in designs:
             for stages in (design._stages, tuple(s.ignoring_futility() for s in design._stages)):
-                known = len(chains)
+                known, twin = len(chains), -1
                 self._chains.append(chain := chains.setdefault((design._points, stages), known))
                 for look, stage in enumerate(stages if chain == known else ()):
                     form = (stage.on_conflict, *(tuple(map(len, rule)) for rule in stage[:3]))
                     alike = forms.setdefault(design._points[look], {}).setdefault(form, {})
-                    alike.setdefault(stage, []).append((chain, look))
+                    twin = twins.setdefault((twin, look, design._points[look], stage), chain)
+                    alike.setdefault(stage, []).append((chain, look, twin))
         self._plans = {}
         for point, own in forms.items():
             tested = (each for alike in own.values() for s in alike for each in s.conditions)
@@ -149,24 +152,10 @@ class Agenda:
                 continue
             conditions, batches = self._plans[point]
             met: Any = np.array(bits(point, snapshot, conditions))
-            visitors = self._visitors[point] if snapshot.progress else []
-            before = [running[obeying[index]].copy() for index, _ in visitors]
             for stage, count, visits in batches:
                 never = np.zeros((count, running.shape[1]), np.uint64)
                 _stop(running, stage.decide(met.__getitem__, never), visits, counts)
-            for (index, look), ended in zip(visitors, before, strict=True):
-                if look < len(self._designs[index]._points) - 1:
-                    ended &= ~running[obeying[index]]
-                _note_progress(tallies[index], look, _unpack(ended, trials), snapshot)
         return tallies
-
-
-def _note_progress(tally: Tally, look: int, ended: Array, snapshot: Snapshot) -> None:
-    which = np.flatnonzero(ended)
-    for name, values in snapshot.progress.items():
-        own = values[which].astype(float)
-        sums = tally.progress.setdefault(name, np.zeros((len(tally.obeyed), 3)))
-        sums[look] = own.sum(), np.square(own).sum(), values.sum()
 
 
 class Simulator:
@@ -191,26 +180,3 @@ class Simulator:
         return in_threads(
             lambda block: agenda.tally(block.trials, self.snapshots(block), self.bits), list(blocks)
         )
-
-
-def stopped_trials(
-    design: Design, truth: Truth, trials: int, seed: int
-) -> Iterator[tuple[int, Arm, Arm, Array]]:
-    """For each block and look, the data of the trials that end there, and which succeed."""
-    simulator = Simulator(design._model, design._points, truth, seed)
-    for block in Block.split(design._model, design._points, trials):
-        running = np.ones(block.trials, bool)
-        for look, (point, snapshot) in enumerate(simulator.snapshots(block)):
-            stage = design._stages[look]
-            flags = simulator.judges[point](snapshot, stage.conditions)
-            met = dict(zip(stage.conditions, flags, strict=True))
-            verdict = stage.decide(met.__getitem__, np.zeros_like(running))
-            stops = verdict.efficacy | verdict.futility | verdict.equivalence
-            ended = running & (stops | (point == design._points[-1]))
-            running = running & ~ended
-            if ended.any():
-                control, treatment = (
-                    Arm(*(part[ended] if np.ndim(part) else part for part in arm))
-                    for arm in snapshot[:2]
-                )
-                yield look, control, treatment, verdict.efficacy[ended]

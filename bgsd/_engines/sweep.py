@@ -80,7 +80,7 @@ def table(rows: Iterable[tuple[dict[str, Any], Design, Truth, Tally]]) -> pd.Dat
             "scenario": result.name,
             "method": "simulation" if tally.trials else "exact",
             "looks": len(design.looks),
-            "max_n": design.looks.at[-1] if design.looks.unit == "patients" else None,
+            "max_n": design.looks.at[-1],
             "binding": design.binding,
             "rejection": result.efficacy if design.binding else result.efficacy_nonbinding,
         } | result._row()

@@ -36,7 +36,6 @@ def _assumptions(model: Model) -> dict[str, Any]:
         "endpoint": {"type": model.endpoint.type, **_stated(model.endpoint)},
         "control prior": model.prior.control.to_dict(),
         "treatment prior": model.prior.treatment.to_dict(),
-        "unit of looks": model.unit,
         "allocation": model.allocation,
         "timeline": None if model.timeline is None else _stated(model.timeline),
     }

@@ -55,7 +55,7 @@ def study_dict(
                 "prior", str(prior), "a study file holds mixtures; use fit_prior first"
             )
     looks: Any = list(design.looks.at)
-    if design.looks.control is not None and design.arm_sizes:
+    if design.looks.control is not None:
         looks = dict(zip(priors, map(list, zip(*design.arm_sizes, strict=True)), strict=True))
     same = design.equivalence
     keys = {

@@ -48,7 +48,9 @@ def _show(result: Any, as_json: bool) -> None:
 
 @app.command()
 def reproduce(
-    notebooks: Annotated[list[str] | None, typer.Argument(help="By default, all.")] = None,
+    notebooks: Annotated[
+        list[str] | None, typer.Argument(help="By default, the paper's six.")
+    ] = None,
     params: Annotated[Path | None, typer.Option(help="By default, params/paper.yaml.")] = None,
     out: Annotated[Path, typer.Option(help="Where tables and figures go.")] = Path("figures"),
 ) -> None:

@@ -7,12 +7,15 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import jupytext
 import nbformat
 import papermill
+import psutil
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
@@ -22,16 +25,18 @@ from bgsd._files import shipped
 from bgsd._files.params import Params
 from bgsd._files.writing import write_text
 from bgsd._presentation import scorecard
+from bgsd._runtime import thread_count
 
-NOTEBOOKS = (
-    "prior_fitting",
-    "adrenal_benchmark",
-    "grid_sweep",
+# Longest first, so that notebooks running side by side end together.
+PAPER = (
     "calibration",
     "mc_budget",
+    "grid_sweep",
     "diagnostics",
-    "exact_design",
+    "adrenal_benchmark",
+    "prior_fitting",
 )
+NOTEBOOKS = (*PAPER, "exact_design")
 
 
 class NotebookError(Exception):
@@ -39,16 +44,24 @@ class NotebookError(Exception):
 
 
 class _ThisPython(KernelSpecManager):
+    threads = 1
+
     def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
         launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        return KernelSpec(argv=[*launch, "--log-level=ERROR"], language="python")
+        threads = {"BGSD_THREADS": str(self.threads), "OPENBLAS_NUM_THREADS": "1"}
+        return KernelSpec(argv=[*launch, "--log-level=ERROR"], language="python", env=threads)
 
 
-class _Kernel(AsyncKernelManager):
-    """This environment's Python, whatever kernels are installed."""
+def _kernel_manager(threads: int) -> type[AsyncKernelManager]:
+    """Starts this environment's Python, whatever kernels are installed."""
 
-    def __init__(self, **options: Any) -> None:
-        super().__init__(**options, kernel_spec_manager=_ThisPython())
+    class Manager(AsyncKernelManager):
+        def __init__(self, **options: Any) -> None:
+            specs = _ThisPython()
+            specs.threads = threads
+            super().__init__(**options, kernel_spec_manager=specs)
+
+    return Manager
 
 
 def _cells(notebook: Any) -> list[tuple[str, str]]:
@@ -94,7 +107,7 @@ def _tidied(notebook: Any) -> Any:
     return notebook
 
 
-def execute(notebook: Any, parameters: dict[str, str], folder: Path) -> Any:
+def execute(notebook: Any, parameters: dict[str, str], folder: Path, threads: int) -> Any:
     logging.getLogger("papermill").setLevel(logging.ERROR)
     try:
         done = papermill.execute_notebook(
@@ -103,9 +116,9 @@ def execute(notebook: Any, parameters: dict[str, str], folder: Path) -> Any:
             parameters,
             kernel_name="python3",
             language="python",
-            cwd=folder,
-            progress_bar=sys.stderr.isatty(),
-            kernel_manager_class=_Kernel,
+            progress_bar=False,
+            resources={"metadata": {"path": str(folder)}},
+            kernel_manager_class=_kernel_manager(threads),
         )
     except papermill.PapermillExecutionError as error:
         raise NotebookError(f"{error.ename}: {error.evalue}\nin the cell\n{error.source}") from None
@@ -119,6 +132,36 @@ def execute(notebook: Any, parameters: dict[str, str], folder: Path) -> Any:
             for message in re.findall(r"DesignWarning: (.*)", output.get("text", "")):
                 check.warn(message)
     return _tidied(done)
+
+
+def _run_all(notebooks: dict[str, Any], params: Path, folder: Path, staging: Path) -> None:
+    """A kernel for each core, up to one for each notebook, each writing to a folder of its own."""
+    lanes = min(thread_count(), len(notebooks))
+
+    def run(name: str) -> None:
+        sys.stderr.write(f"Running {name}\n")
+        start, parameters = (
+            time.perf_counter(),
+            {"params": str(params.resolve()), "out": str(staging / name)},
+        )
+        try:
+            done = execute(notebooks[name], parameters, folder, -(-thread_count() // lanes))
+        except NotebookError as error:
+            raise NotebookError(f"{name} failed: {error}") from None
+        write_text(staging / name / "notebooks" / f"{name}.ipynb", nbformat.writes(done) + "\n")
+        sys.stderr.write(f"Finished {name} in {time.perf_counter() - start:.0f} s\n")
+
+    pool = ThreadPoolExecutor(lanes)
+    try:
+        for future in as_completed([pool.submit(run, name) for name in notebooks]):
+            future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for kernel in psutil.Process().children():  # still running after a failure or Ctrl-C
+            with suppress(psutil.NoSuchProcess):
+                if "ipykernel_launcher" in kernel.cmdline():
+                    kernel.kill()
+        pool.shutdown()
 
 
 def _report(rows: list[scorecard.Row]) -> bool:
@@ -137,15 +180,15 @@ def _report(rows: list[scorecard.Row]) -> bool:
 
 
 def _move_in(staging: Path, out: Path, names: Sequence[str], is_paper: bool) -> None:
-    rows = scorecard.read(staging)
-    for path in sorted(staging.rglob("*")):
-        if path.is_file() and path.name != scorecard.FILE_NAME:
-            target = out / path.relative_to(staging)
-            target.parent.mkdir(exist_ok=True)
-            path.replace(target)
+    for name in names:
+        for path in sorted((staging / name).rglob("*")):
+            if path.is_file() and path.name != scorecard.FILE_NAME:
+                target = out / path.relative_to(staging / name)
+                target.parent.mkdir(exist_ok=True)
+                path.replace(target)
     # Under other assumptions an earlier scorecard no longer describes the folder.
     for name in names if is_paper else NOTEBOOKS:
-        scorecard.update(out, name, [row for row in rows if row["notebook"] == name])
+        scorecard.update(out, name, scorecard.read(staging / name))
 
 
 def reproduce(names: Sequence[str], params: Path | None, out: Path) -> bool:
@@ -158,7 +201,7 @@ def reproduce(names: Sequence[str], params: Path | None, out: Path) -> bool:
     if params is None:
         params = Path("params/paper.yaml")
         params = params if params.exists() else shipped.folder("params") / params.name
-    names = [check.choice("notebook", Path(name).stem, NOTEBOOKS) for name in names] or NOTEBOOKS
+    names = [check.choice("notebook", Path(name).stem, NOTEBOOKS) for name in names] or PAPER
     is_paper = scorecard.published(Params(params).digest) is not None
     notebooks = {name: read_pair(folder / name) for name in names}
     try:
@@ -167,16 +210,11 @@ def reproduce(names: Sequence[str], params: Path | None, out: Path) -> bool:
     except OSError as error:
         raise InputError("--out", str(out), f"cannot be written: {error.strerror}") from None
     try:
-        for number, (name, notebook) in enumerate(notebooks.items(), 1):
-            print(f"[{number}/{len(notebooks)}] {name}", file=sys.stderr, flush=True)
-            start = time.perf_counter()
-            done = execute(notebook, {"params": str(params.resolve()), "out": str(staging)}, folder)
-            write_text(staging / "notebooks" / f"{name}.ipynb", nbformat.writes(done) + "\n")
-            print(f"      {time.perf_counter() - start:.0f} s", file=sys.stderr)
-        rows = scorecard.read(staging)
+        _run_all(notebooks, params, folder, staging)
+        rows = [row for name in notebooks for row in scorecard.read(staging / name)]
         _move_in(staging, out, list(notebooks), is_paper)
     except NotebookError as error:
-        print(f"Error: {name} failed, and {out} is unchanged: {error}", file=sys.stderr)
+        print(f"Error: {out} is unchanged, because {error}", file=sys.stderr)
         return False
     finally:
         shutil.rmtree(staging, ignore_errors=True)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from bgsd._checks import InputError
 from bgsd._priors.density import Density
-from bgsd._priors.mixture import FlatPrior, Mixture
+from bgsd._priors.mixture import Mixture
 
-Prior = Mixture | FlatPrior | Density
+Prior = Mixture | Density
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,7 @@ class BetaPrior(Mixture):
     def _vague(self) -> Self:
         return type(self)(1, 1)
 
-    def _conjugate(self, size: Array, value: Array, squares: Array) -> tuple[Array, ...]:
+    def _conjugate(self, size: Array, value: Array) -> tuple[Array, ...]:
         a, b = self._arrays
         return a + value, b + (size - value)
 

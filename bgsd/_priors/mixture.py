@@ -29,9 +29,8 @@ Values = float | Sequence[float] | Array
 class Arm(NamedTuple):
     """Sufficient statistics of one arm; each is a number, or an array with one entry a trial."""
 
-    size: Any  # patients, or exposure
-    value: Any  # events, or the mean outcome
-    squares: Any = 0.0  # sum of squares about the mean, where the SD is unknown
+    size: Any  # patients
+    value: Any  # events
 
 
 class Link(NamedTuple):
@@ -99,7 +98,7 @@ class Mixture:
         )
 
     def _check(self, name: str, value: object) -> float:
-        return check.number(name, value) if name == "mean" else check.positive(name, value)
+        raise NotImplementedError
 
     @property
     def parameters(self) -> dict[str, tuple[float, ...]]:
@@ -171,7 +170,7 @@ class Mixture:
     def _vague(self) -> Self:
         raise NotImplementedError
 
-    def _conjugate(self, size: Array, value: Array, squares: Array) -> tuple[Array, ...]:
+    def _conjugate(self, size: Array, value: Array) -> tuple[Array, ...]:
         """Each component's parameters after the data; the last axis runs over components."""
         raise NotImplementedError
 
@@ -241,17 +240,3 @@ def undefined_ess(prior: Mixture, reason: str) -> InputError:
 
 
 SMALL_SHAPE = "a shape below 1 makes the ELIR integral diverge; the moment method has a value"
-
-
-@dataclass(frozen=True)
-class FlatPrior:
-    """The improper reference prior of a normal, count or survival endpoint."""
-
-    family: ClassVar[str] = "flat"
-
-    def to_dict(self) -> dict[str, Any]:
-        """The prior as a study file spells it."""
-        return {"family": self.family}
-
-    def __str__(self) -> str:
-        return "flat"
