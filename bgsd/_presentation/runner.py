@@ -49,7 +49,7 @@ class _ThisPython(KernelSpecManager):
     def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
         launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
         threads = {"BGSD_THREADS": str(self.threads), "OPENBLAS_NUM_THREADS": "1"}
-        return KernelSpec(argv=[*launch, "--log-level=ERROR"], language="python", env=threads)
+        return KernelSpec(argv=[*launch, "--log-level=CRITICAL"], language="python", env=threads)
 
 
 def _kernel_manager(threads: int) -> type[AsyncKernelManager]:
