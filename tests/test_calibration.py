@@ -87,7 +87,7 @@ def test_the_design_meets_its_targets_as_written(options, tmp_path):
     )
     found.study.save(tmp_path / "calibrated.yaml")
     written = bgsd.load(tmp_path / "calibrated.yaml")
-    assert written.design == found.design
+    assert written.to_dict() == found.study.to_dict()
     assert densest_error(written.design, 0.3, 0.5, count=400) <= found.type1_max <= 0.025
     assert written.evaluate()["H1"].efficacy == found.power >= 0.85
 
@@ -111,6 +111,15 @@ def test_the_smallest_size_matches_trying_every_size():
     aims = Targets(power=0.8, objective="max_n", **targets)
     found = bgsd.calibrate(SMALL.replace(looks=[20, 40]), scenario, aims)
     assert found.design.looks.at[-1] == min(size for size, value in powers.items() if value >= 0.8)
+
+
+def test_free_timing_does_as_well_as_a_grid_of_times():
+    def size(first, timing):
+        targets = Targets(alpha=0.025, power=0.9, objective="expected_n", timing=timing)
+        return bgsd.calibrate(SMALL.replace(looks=[first, 330]), H1, targets).expected_n
+
+    on_grid = [size(first, "fixed") for first in (40, 100, 220, 280)]
+    assert size(40, "free") <= min(on_grid) < on_grid[0]
 
 
 def test_a_look_that_is_off_stays_off():

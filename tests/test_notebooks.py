@@ -49,7 +49,7 @@ def test_another_trial_runs_through_every_notebook_without_the_paper(folder):
 
 
 def test_two_runs_give_the_same_bytes_and_a_failed_one_changes_nothing(folder):
-    assert "27 of 27" in command("reproduce", "prior_fitting", cwd=folder).stdout
+    assert "28 of 28" in command("reproduce", "prior_fitting", cwd=folder).stdout
     first = contents(folder / "figures")
     shutil.rmtree(folder / "figures")
     command("reproduce", "prior_fitting", cwd=folder)

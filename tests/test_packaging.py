@@ -43,7 +43,7 @@ def test_installed_from_a_git_url_it_works_outside_the_checkout(tmp_path):
     )  # builds a wheel
     work.mkdir()
     done = command("reproduce", "prior_fitting", cwd=work, PYTHONPATH=str(site))
-    assert "27 of 27" in done.stdout, done.stderr
+    assert "28 of 28" in done.stdout, done.stderr
     (site / "bgsd/_shipped/examples/marker.txt").touch()
     command("init", ".", cwd=work, PYTHONPATH=str(site))
     assert (work / "examples/marker.txt").exists() and (

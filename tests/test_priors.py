@@ -49,9 +49,11 @@ def test_update_is_prior_times_powered_likelihood(events, others, power):
 def test_fits_to_the_logit_normal_reach_the_known_optima():
     fit = bgsd.fit_prior(LOGIT_NORMAL)
     assert fit.divergence[0] == pytest.approx(2.170e-3, abs=5e-7)
-    assert np.ravel(list(fit.mixtures[0].parameters.values())) == pytest.approx(
-        [6.402, 12.494], abs=5e-4
-    )
+    # The best single Beta matches the target's mean logs of p and of 1 - p.
+    law = stats.norm(special.logit(0.33), 0.5)
+    logs = [law.expect(lambda x, s=sign: special.log_expit(s * x)) for sign in (1, -1)]
+    shapes = np.ravel(list(fit.mixtures[0].parameters.values()))
+    assert special.digamma(shapes) - special.digamma(shapes.sum()) == pytest.approx(logs, abs=1e-8)
     assert fit.divergence[1] <= 9.6e-5 and fit.divergence[2] <= 5.9e-6
     assert list(fit.divergence) == sorted(fit.divergence, reverse=True)
     assert fit.selected == 2

@@ -16,7 +16,6 @@ from bgsd import _checks as check
 from bgsd._calibration.targets import Spending, Targets
 from bgsd._calibration.type1 import null_truths
 from bgsd._design.design import Design
-from bgsd._design.looks import Looks
 from bgsd._design.rules import EFFICACY, AnyOf, Criterion
 from bgsd._endpoints.base import Truth
 from bgsd._engines.exact import ExactEngine
@@ -174,10 +173,10 @@ class Search:
             options={"rhobeg": radius, "tol": 4e-3, "maxiter": 20 + 16 * len(start)},
         )
 
-    def _shift_to_the_edge(self) -> None:
+    def _shift_to_the_edge(self, start: Sequence[float] | None = None) -> None:
         """Move the interim thresholds together until the power target just holds."""
         if self._levels and self._targets.power and (self._targets.objective or "power") != "power":
-            x = np.array(self._best().x)
+            x = np.array(start or self._best().x)
             along, z = np.arange(len(x)) < self._levels, x[0]
             _lowest(lambda first: -self._slack(x + along * (first - z)), 0.0, z)
 
@@ -195,10 +194,19 @@ class Search:
         for radius in (0.25, 0.08) if self._levels else ():
             self._shift_to_the_edge()
             self._improve(self._best().x, radius)
-        looks: Looks = self._design.looks
-        if self._targets.timing == "free" and len(looks) > 1:
-            times = [_TIME_SCALE * at / looks.at[-1] for at in looks.at[:-1]]
-            for radius in (0.3, 0.1):
-                self._improve([*self._best().x, *times][: self._levels + len(times)], radius)
+        if self._targets.timing == "free" and len(self._design.looks) > 1:
+            self._move_looks()
         self._shift_to_the_edge()
         return self._best()
+
+    def _move_looks(self) -> None:
+        """The steps in the objective trap a local search, so whole schedules are tried first."""
+        looks, levels = self._design.looks, list(self._best().x)
+        own = [_TIME_SCALE * at / looks.at[-1] for at in looks.at[:-1]]
+        for first in (0.25, 0.33, 0.41, 0.5):
+            for bend in (1.0, 1.25) if len(own) > 1 else (1.0,):
+                shares = (np.arange(len(own)) / len(own)) ** bend
+                start = [*levels, *(_TIME_SCALE * (first + (1 - first) * shares))]
+                self._candidate(start)
+                self._shift_to_the_edge(start)
+        self._improve([*self._best().x, *own][: len(levels) + len(own)], 0.15)
