@@ -30,7 +30,7 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         shown = "" if self.value is None else f" = {_short.repr(_plain(self.value))}"
-        return f"{self.key}{shown}: {self.problem}"
+        return f"{self.key or 'value'}{shown}: {self.problem}"
 
 
 class DesignWarning(UserWarning):

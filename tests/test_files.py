@@ -128,6 +128,16 @@ def test_each_way_of_borrowing(write):
     ):
         write(text, "draws.csv")
         assert prior("{samples: draws.csv, fit: {max_components: 1}}") == fitted
+    write("theta,chain\n" + "".join(f"{d},first\n" for d in draws), "draws.csv")
+    assert prior("{samples: draws.csv, column: theta, fit: {max_components: 1}}") == fitted
+    write("theta\nNA\n" + "".join(f"{d}\n" for d in draws), "draws.csv")
+    with pytest.raises(InputError, match="draws.csv.*line 2 = 'NA'"):
+        prior("{samples: draws.csv}")
+
+
+def test_text_in_another_code_page_is_flagged(write):
+    with pytest.warns(bgsd.DesignWarning, match="not UTF-8"):
+        bgsd.load(write(STUDY.replace("Étude", "Исследование"), encoding="cp1251"))
 
 
 @peer_cases("post-binary")

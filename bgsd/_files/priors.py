@@ -1,5 +1,6 @@
 """The ways in which a study or params file gives a prior."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -21,6 +22,9 @@ from bgsd._priors.density import FAMILIES, Density
 from bgsd._priors.fitting import fit_prior
 from bgsd._priors.mixture import Mixture
 from bgsd._runtime import Array
+
+
+_BAD_DRAW = re.compile(r"\d\.\d|^(#.*|-?inf(inity)?|nan|n/?a|null)$", re.IGNORECASE)
 
 
 class Fitting(Section):
@@ -76,8 +80,10 @@ class PriorSection(Section):
         elif self.samples is not None:
             self._only("samples", "column", "fit", *borrowing)
             path = folder / self.samples.replace("\\", "/")
-            with under(f"samples: {path}"):
+            try:
                 prior = fit_prior(_read_draws(path, self.column), **fitting).prior
+            except InputError as error:
+                raise InputError("samples", str(path), str(error)) from None
         elif self.family is None:
             if self.historical is None:
                 raise InputError("family", None, "is missing; or give samples, file or historical")
@@ -144,7 +150,9 @@ def _draws_in(rows: Rows, column: str | None) -> Array:
     header: list[str] = []
     draws, at = [], None
     for line, cells in rows:
-        if at is None and not _is_number([cell for cell in cells if cell][-1]):
+        # Under a header, something like a failed number is a bad draw and not a second header.
+        damaged = header and any(_BAD_DRAW.search(cell) for cell in cells)
+        if at is None and not damaged and not any(map(_is_number, cells)):
             if column not in header:
                 header = [word(cell) for cell in cells]
             continue
@@ -172,7 +180,7 @@ def _draws_in(rows: Rows, column: str | None) -> Array:
 
 
 def _read_draws(path: Path, column: str | None) -> Array:
-    complaint = InputError("samples", None, "holds no numbers")
+    complaint = InputError("the file", None, "holds no numbers")
     for rows in readings(path):
         try:
             if len(draws := _draws_in(rows, column)):

@@ -14,7 +14,7 @@ from typing import Any
 
 import yaml
 
-from bgsd._checks import InputError
+from bgsd._checks import InputError, warn
 
 MAX_DOCUMENT_BYTES = 2**20
 MAX_DEPTH = 20
@@ -49,6 +49,8 @@ def decode(content: bytes, path: Path) -> str:
         text = content.decode(encoding)
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
+        if re.search(r"[^\x00-\x7f]{2}|\ufffd", text):  # rare in Western European text
+            warn(f"{path} is not UTF-8, so its text may be garbled; save it as UTF-8.")
     if "\0" in text:
         raise InputError(str(path), None, "is not a text file; save it as UTF-8")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
