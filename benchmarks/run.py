@@ -65,6 +65,7 @@ class Workload(NamedTuple):
     peer: str = ""  # BayesGSD, measured earlier on a 2-core AMD EPYC
 
 
+YARDSTICK = Workload(lambda: np.random.default_rng().binomial(211, 0.33, 18_000_000), 2, 1)
 WORKLOADS = {
     "nine looks, exact": Workload(partial(one, "exact"), 30, 1 / 100),
     "nine looks, exact, two components": Workload(partial(one, "exact", MIXTURE), 30, 1.5 / 100),
@@ -94,7 +95,7 @@ def best_time(work: Callable[[], object], repeats: int) -> float:
 
 
 def measure(name: str) -> None:
-    seconds = best_time(*WORKLOADS[name][:2])
+    seconds = best_time(*WORKLOADS.get(name, YARDSTICK)[:2])
     peak = max(
         resource.getrusage(who).ru_maxrss
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
@@ -102,16 +103,19 @@ def measure(name: str) -> None:
     print(json.dumps([seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)]))
 
 
+def in_own_process(name: str) -> list[float]:
+    return list(json.loads(subprocess.check_output([sys.executable, __file__, "--measure", name])))
+
+
 def main(words: list[str]) -> None:
-    yardstick = best_time(lambda: np.random.default_rng().binomial(211, 0.33, 18_000_000), 2)
+    yardstick = in_own_process("Y")[0]
     print(
         f"Y = {yardstick:.2f} s\n\n| Work | In Y | Target | Peak MB | BayesGSD in Y, measured earlier |"
     )
     print("|---|---|---|---|---|")
     for name, workload in WORKLOADS.items():
         if not words or any(word in name for word in words):
-            line = [sys.executable, __file__, "--measure", name]
-            seconds, peak = json.loads(subprocess.check_output(line))
+            seconds, peak = in_own_process(name)
             ratio = seconds / yardstick
             target = f"{workload.target:.3g}{'' if ratio <= workload.target else ', missed'}"
             print(f"| {name} | {ratio:.3g} | {target} | {peak:.0f} | {workload.peer} |", flush=True)

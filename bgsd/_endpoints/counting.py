@@ -13,8 +13,7 @@ _GUIDE_BITS = 12
 class Law(NamedTuple):
     """A count with P(k + 1) / P(k) = (start + slope k) / (k + 1), up to ``top``.
 
-    Binomial: start = n odds, slope = -odds. Poisson: start = mean, slope = 0. Negative binomial
-    with size r: start = r q, slope = q = mean / (r + mean).
+    Binomial: start = n odds, slope = -odds. Poisson: start = mean, slope = 0.
     """
 
     start: float
@@ -106,7 +105,7 @@ def thinning_band(
 
 @kernel
 def fill_with_bits(state: Array, words: Array) -> None:
-    """NumPy's SFC64 stream from its ``state``, at a quarter of the cost of ``random_raw``."""
+    """NumPy's SFC64 stream from its ``state``, at a third of the cost of ``random_raw``."""
     a, b, c, counter = state[0], state[1], state[2], state[3]
     for k in range(len(words)):
         word = words[k] = a + b + counter

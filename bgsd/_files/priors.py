@@ -23,7 +23,6 @@ from bgsd._priors.fitting import fit_prior
 from bgsd._priors.mixture import Mixture
 from bgsd._runtime import Array
 
-
 _BAD_DRAW = re.compile(r"\d\.\d|^(#.*|-?inf(inity)?|nan|n/?a|null)$", re.IGNORECASE)
 
 
