@@ -1,5 +1,6 @@
 """Evaluate and calibrate Bayesian group sequential designs."""
 
+from bgsd._analysis.assurance import Assurance, DesignPrior, assurance
 from bgsd._analysis.boundaries import Boundaries, boundaries
 from bgsd._analysis.curves import approximation_cost, power_curve, prior_diagnostics
 from bgsd._analysis.decision import Analysis
@@ -16,15 +17,20 @@ from bgsd._design.rules import AnyOf, Criterion, Equivalence
 from bgsd._design.scenario import Scenario
 from bgsd._design.timeline import Timeline
 from bgsd._endpoints.binary import Binary
+from bgsd._endpoints.count import Count
+from bgsd._endpoints.normal import Normal
+from bgsd._endpoints.survival import Survival
 from bgsd._engines.cache import Cache
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import Evaluation, Performance
 from bgsd._engines.sweep import design_grid, replicate, sweep
 from bgsd._files.study import Study, load
-from bgsd._priors.arms import ArmPriors
+from bgsd._priors.arms import ArmPriors, FlatPrior
 from bgsd._priors.beta import BetaPrior
 from bgsd._priors.density import Density
 from bgsd._priors.fitting import PriorFit, fit_prior
+from bgsd._priors.gamma import GammaPrior
+from bgsd._priors.normal import NormalInverseGammaPrior, NormalPrior
 
 __version__ = "0.1.0"
 
@@ -32,31 +38,41 @@ __all__ = [
     "Analysis",
     "AnyOf",
     "ArmPriors",
+    "Assurance",
     "BetaPrior",
     "Binary",
     "Boundaries",
     "Cache",
     "Calibration",
+    "Count",
     "Criterion",
     "Density",
     "Design",
+    "DesignPrior",
     "DesignWarning",
     "EffectPosterior",
     "Equivalence",
     "Evaluation",
     "FeasibleFamily",
+    "FlatPrior",
+    "GammaPrior",
     "Infeasible",
     "InputError",
     "Looks",
+    "Normal",
+    "NormalInverseGammaPrior",
+    "NormalPrior",
     "Performance",
     "PriorFit",
     "Scenario",
     "Spending",
     "Study",
+    "Survival",
     "Targets",
     "Timeline",
     "TypeIError",
     "approximation_cost",
+    "assurance",
     "boundaries",
     "calibrate",
     "design_grid",

@@ -10,10 +10,10 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests/data"
 
 
-def peer_cases(prefix):
-    """Parametrise a test by the peers' cases whose id starts so."""
+def peer_cases(kind):
+    """Parametrise a test by the peers' cases of one kind."""
     cases = json.loads((DATA / "peer_cases.json").read_text())
-    chosen = [case for case in cases if case["id"].startswith(prefix)]
+    chosen = [case for case in cases if case["kind"] == kind]
     return pytest.mark.parametrize("case", chosen, ids=lambda case: case["id"])
 
 

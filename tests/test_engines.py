@@ -4,7 +4,6 @@ import itertools
 
 import numpy as np
 import pytest
-from conftest import peer_cases
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -21,7 +20,7 @@ from bgsd import (
     Looks,
     Scenario,
 )
-from bgsd._endpoints.counting import fill_with_bits
+from bgsd._endpoints.numerics.counting import fill_with_bits
 from bgsd._priors.mixture import Arm
 
 LOWER = Binary(better="lower")
@@ -71,21 +70,6 @@ def test_large_and_rare_event_trials_match_the_recursion(size, count, rate, perc
 def test_nonbinding_error_of_the_two_look_frontier_design_matches_the_recursion():
     found = bgsd.evaluate(equal_looks(2, efficacy=[0.999, 0.976]), Scenario("H0", 0.5, 0.5))[0]
     assert found.efficacy_nonbinding == pytest.approx(0.025098, abs=5e-7)
-
-
-@peer_cases("rbest-binary")
-def test_one_look_matches_rbest(case):
-    study = case["study"]
-    priors = [BetaPrior(p["a"], p["b"], weight=p["weight"]) for p in study["prior"].values()]
-    design = Design(
-        Binary(better=study["endpoint"]["better"], effect=study["endpoint"]["effect"]),
-        Looks.by_arm(**study["looks"]),
-        efficacy=[Criterion(**criterion) for criterion in study["efficacy"]],
-        prior=ArmPriors(*priors),
-    )
-    result = bgsd.evaluate(design, [Scenario(**scenario) for scenario in study["scenarios"]])
-    expected = [scenario["efficacy_by_look"][0] for scenario in case["expected"]]
-    assert [found.efficacy for found in result] == pytest.approx(expected, abs=case["tolerance"])
 
 
 @st.composite

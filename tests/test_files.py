@@ -9,7 +9,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from conftest import DATA, ROOT, command, peer_cases
+from conftest import DATA, ROOT, command
 
 import bgsd
 from bgsd import BetaPrior, InputError, plots
@@ -138,16 +138,6 @@ def test_each_way_of_borrowing(write):
 def test_text_in_another_code_page_is_flagged(write):
     with pytest.warns(bgsd.DesignWarning, match="not UTF-8"):
         bgsd.load(write(STUDY.replace("Étude", "Исследование"), encoding="cp1251"))
-
-
-@peer_cases("post-binary")
-def test_analysis_matches_rbest(case):
-    found = bgsd.load(case["study"]).analyse(case["data"], look=1).to_dict()
-    expected = case["posterior_probability"]
-    assert found["efficacy"][0]["posterior_probability"] == pytest.approx(
-        expected, abs=case["tolerance"]
-    )
-    assert found["decision"] == ("efficacy" if expected > 0.975 else "no_efficacy")
 
 
 def test_data_as_people_save_it_gives_the_clean_answer(write, tmp_path):

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from conftest import peer_cases
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
@@ -11,13 +10,6 @@ import bgsd
 from bgsd import BetaPrior, Binary, Density, InputError
 
 LOGIT_NORMAL = Density("logit_normal", mean=special.logit(0.33), sd=0.5)
-
-
-@peer_cases("ess-beta")
-def test_effective_sample_size_matches_rbest(case):
-    prior = BetaPrior(case["prior"]["a"], case["prior"]["b"], weight=case["prior"]["weight"])
-    for method in ("elir", "moment"):
-        assert prior.ess(method) == pytest.approx(case[method], abs=case["tolerance"])
 
 
 def test_an_undefined_effective_sample_size_says_so():

@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bgsd import _checks as check
 from bgsd._design.design import Design
 from bgsd._design.rules import Stage
-from bgsd._endpoints.base import Point
+from bgsd._design.scenario import Scenario
+from bgsd._endpoints.contract import Slice, Truth
 from bgsd._presentation.display import Displayed
-from bgsd._priors.mixture import Arm
 from bgsd._runtime import Array
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_WHOLE_ROW = 4096
+Run = tuple[int, Any, Any]
+"""A decision, and the first and last place on a slice where it holds."""
 
 
 @dataclass(frozen=True, repr=False)
 class Boundaries(Displayed):
-    """For each look and decision, the run of treatment events that leads to it."""
+    """For each look and decision, the run of observed effects that leads to it."""
 
     design: Design
     control: float
@@ -35,85 +35,104 @@ class Boundaries(Displayed):
         return {"control": self.control, "boundaries": list(self._rows)}
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each run of treatment events with the same stopping decision."""
+        """One row for each run with the same stopping decision."""
         import pandas as pd
 
         return pd.DataFrame(self._rows)
 
 
-def _decisions(design: Design, point: Point, stage: Stage, events: int, counts: Array) -> Array:
+def _decisions(design: Design, stage: Stage, line: Slice, at: Array) -> Array:
     """Efficacy, futility or equivalence as 1, 2 or 3, and 0 for none of them."""
-    arms = Arm(point[0], events), Arm(point[1], counts)
+    arms = line.arms(at)
     below = functools.cache(lambda margin: design.endpoint._below(design.prior, *arms, margin))
-    never = np.zeros(len(counts), bool)
+    never = np.zeros(len(at), bool)
     verdict = stage.decide(lambda each: each.probability(below) > each.cutoff, never)
-    return np.asarray(verdict.efficacy + 2 * verdict.futility + 3 * verdict.equivalence)
+    return np.asarray(never + verdict.efficacy * 1 + 2 * verdict.futility + 3 * verdict.equivalence)
 
 
-def _row(design: Design, point: Point, stage: Stage, events: int) -> Array:
-    """The decision at every treatment count. In a long row, only stretches near a margin vary."""
-    size = int(point[1])
-    if size < _WHOLE_ROW or min(point) == 0:
-        return _decisions(design, point, stage, events, np.arange(size + 1))
-    decisions = np.empty(size + 1, int)
+def _counted_runs(design: Design, stage: Stage, line: Slice, top: int) -> list[Run]:
+    """In a long row, only stretches near a margin vary, and only those are examined in full."""
     tails = functools.cache(
         lambda count, margin: design.endpoint._below(
-            design.prior, Arm(point[0], events), Arm(size, count), margin
+            design.prior, *line.arms(np.array([count])), margin
         )[0]
     )
 
-    def fill(low: int, high: int) -> None:
+    def changes(low: int, high: int) -> list[tuple[int, int]]:
         # Each tail is monotone, so its values at the ends bound a condition over the stretch.
         def settled(lower: float | None, upper: float | None, cutoff: float) -> bool:
             tops = [1.0 if upper is None else tails(count, upper) for count in (low, high)]
             feet = [0.0 if lower is None else tails(count, lower) for count in (low, high)]
             return min(tops) - max(feet) > cutoff or max(tops) - min(feet) <= cutoff
 
-        if high - low < 256:
-            decisions[low : high + 1] = _decisions(
-                design, point, stage, events, np.r_[low : high + 1]
-            )
-        elif all(settled(each.lower, each.upper, each.cutoff) for each in stage.conditions):
-            decisions[low : high + 1] = _decisions(design, point, stage, events, np.array([low]))
+        if high - low >= (4096 if high - low == top else 256):
+            if not all(settled(each.lower, each.upper, each.cutoff) for each in stage.conditions):
+                return changes(low, (low + high) // 2) + changes((low + high) // 2 + 1, high)
+            high = low
+        found = _decisions(design, stage, line, np.arange(low, high + 1))
+        return [(int(found[k]), low + int(k)) for k in np.flatnonzero(np.diff(found, prepend=-1))]
+
+    every = changes(0, top)
+    starts = [own for own, last in zip(every, [(-1, 0), *every], strict=False) if own[0] != last[0]]
+    stops = [first - 1 for _, first in starts[1:]]
+    return [(*start, stop) for start, stop in zip(starts, [*stops, top], strict=True)]
+
+
+def _continuous_runs(design: Design, stage: Stage, line: Slice, error: float) -> list[Run]:
+    """Scan from each margin outwards, finely at first, and then close in on each change."""
+    link = design.endpoint._contrast.link
+    ends = [link.forward(end) for each in stage.conditions for end in each[:2] if end is not None]
+    at = np.unique(np.c_[ends] + 2 * error * np.sinh(np.linspace(-9, 9, 1201)))
+    found = _decisions(design, stage, line, at)
+    edges, decisions = [-np.inf], [int(found[0])]
+    for k in np.flatnonzero(np.diff(found)):
+        low = at[k]
+        while decisions[-1] != found[k + 1] and len(decisions) < 100:
+            high, after = at[k + 1], found[k + 1]
+            for _ in range(7):
+                probes = np.linspace(low, high, 33)
+                inner = np.r_[_decisions(design, stage, line, probes[1:-1]), after]
+                first = int(np.argmax(inner != decisions[-1]))
+                low, high, after = probes[first], probes[first + 1], inner[first]
+            edges.append(low := high)
+            decisions.append(int(after))
+    return list(zip(decisions, edges, [*edges[1:], np.inf], strict=True))
+
+
+def look_boundaries(design: Design, truth: Truth, index: int) -> list[dict[str, Any]]:
+    endpoint, stage = design.endpoint, design._stages[index]
+    if not stage.conditions:
+        return []
+    line = endpoint._slice(design, index, truth)
+    if line.top is None:
+        runs = _continuous_runs(design, stage, line, endpoint._effect_error(design, index, truth))
+    else:
+        runs = _counted_runs(design, stage, line, line.top)
+
+    def observed(at: float) -> float | None:
+        if line.top is None:
+            value = endpoint._contrast.link.back(at) if np.isfinite(at) else at
         else:
-            fill(low, (low + high) // 2)
-            fill((low + high) // 2, high)
-
-    fill(0, size)
-    return decisions
-
-
-def look_boundaries(design: Design, control: float, index: int) -> list[dict[str, Any]]:
-    point, stage = design._points[index], design._stages[index]
-    events = round(control * point[0])
-    decisions = _row(design, point, stage, events)
-    starts = np.flatnonzero(np.diff(decisions, prepend=-1)).tolist()
-
-    def observed(count: int) -> float | None:
-        if min(point) == 0:
-            return None
-        value = float(design.endpoint._contrast.between(events / point[0], count / point[1]))
-        return value if np.isfinite(value) else None
+            value = endpoint._observed(*line.arms(np.array(at)))
+        return float(value) if np.isfinite(value) else None
 
     return [
-        {
-            "look": index + 1,
-            "control_n": point[0],
-            "treatment_n": point[1],
-            "control_events": events,
-            "decision": ("efficacy", "futility", "equivalence")[decisions[first] - 1],
-            "treatment_events_from": first,
-            "treatment_events_to": stop - 1,
-            "effect_from": observed(first),
-            "effect_to": observed(stop - 1),
-        }
-        for first, stop in zip(starts, [*starts[1:], len(decisions)], strict=True)
-        if decisions[first]
+        {"look": index + 1, design.looks.unit: design.looks.at[index], **line.keys}
+        | {"decision": ("efficacy", "futility", "equivalence")[decision - 1]}
+        | ({} if line.top is None else {"treatment_events_from": low, "treatment_events_to": high})
+        | {"effect_from": observed(low), "effect_to": observed(high)}
+        | {"open_below": number == 0, "open_above": number == len(runs) - 1}
+        for number, (decision, low, high) in enumerate(runs)
+        if decision
     ]
 
 
-def boundaries(design: Design, control: float) -> Boundaries:
-    """Where each look stops, if the control arm shows the event rate ``control``."""
-    control = check.probability("control", control)
-    looks = (look_boundaries(design, control, index) for index in range(len(design.looks)))
-    return Boundaries(design, control, tuple(row for rows in looks for row in rows))
+def boundaries(design: Design, control: float, *, like: Scenario | None = None) -> Boundaries:
+    """Where each look stops, if the control arm shows the value ``control``.
+
+    With an unknown SD, the data also show the SD of the scenario that they are ``like``.
+    """
+    endpoint = design.endpoint
+    truth = endpoint._truth(endpoint._varied(like, "boundaries", control, endpoint.no_effect))
+    looks = (look_boundaries(design, truth, index) for index in range(len(design.looks)))
+    return Boundaries(design, truth.control, tuple(row for rows in looks for row in rows))

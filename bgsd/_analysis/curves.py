@@ -13,24 +13,14 @@ from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
 from bgsd._endpoints.base import Endpoint
-from bgsd._engines.evaluate import evaluate
+from bgsd._engines.evaluate import evaluate, exact_obstacle
 from bgsd._engines.result import Evaluation
 from bgsd._engines.sweep import sweep
-from bgsd._priors.beta import BetaPrior
 from bgsd._priors.fitting import PriorFit
+from bgsd._priors.mixture import Mixture
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def _telling_effects(design: Design, control: float) -> list[float]:
-    """From one standard error on the wrong side of the null to six on the right side."""
-    contrast, sign = design.endpoint._contrast, 1 if design.endpoint.better == "higher" else -1
-    null = np.clip(contrast.treatment(control, design._null), 0, 1)
-    error = np.sqrt(np.sum(1 / np.maximum(design._points[-1], 1))) / 2
-    angles = np.arcsin(np.sqrt(null)) + sign * error * np.linspace(-1, 6, 36)
-    rates = np.unique(np.sin(angles.clip(1e-3, np.pi / 2 - 1e-3)) ** 2)
-    return list(contrast.between(control, rates))
 
 
 def power_curve(
@@ -41,10 +31,23 @@ def power_curve(
     method: str = "auto",
     trials: int | None = None,
     seed: int = 1,
+    like: Scenario | None = None,
 ) -> Evaluation:
-    """A scenario for each effect at this control rate; by default the effects where power rises."""
-    effects = _telling_effects(design, control) if effects is None else effects
-    scenarios = [Scenario(f"effect {value:.10g}", control, effect=value) for value in effects]
+    """A scenario for each effect at this control value.
+
+    By default the effects run from one standard error on the wrong side of the null to six on the
+    right side. The scenarios take an SD or a dispersion from the one they are ``like``.
+    """
+    endpoint, chosen = design.endpoint, effects
+    if chosen is None:
+        null = endpoint._truth(endpoint._varied(like, "null", control, endpoint.no_effect))
+        treatment = np.clip(endpoint._contrast.treatment(control, design._null), *endpoint._range)
+        null = null._replace(treatment=treatment, effect=design._null)
+        sign = 1 if endpoint.better == "higher" else -1
+        exact = method != "simulation" and exact_obstacle(design, [null]) is None
+        steps = sign * np.linspace(-1, 6, 36 if exact else 15)
+        chosen = endpoint._effects_near(design, null, steps).tolist()
+    scenarios = [endpoint._varied(like, f"effect {value:.10g}", control, value) for value in chosen]
     return evaluate(design, scenarios, method=method, trials=trials, seed=seed)
 
 
@@ -59,6 +62,9 @@ def approximation_cost(
         raise InputError(
             "fit", None, "was made from samples, so there is no density to compare with"
         )
+    if design.endpoint.type != "binary":
+        problem = "only a binary one can use the density itself; `prior_sensitivity` compares sizes"
+        raise InputError("endpoint", design.endpoint.type, problem)
     priors: dict[Any, Any] = {"target": fit.target, **dict(enumerate(fit.mixtures, 1))}
     designs = {label: design.replace(prior=prior) for label, prior in priors.items()}
     rows = sweep(designs, scenarios, method="exact").rename(columns={"design": "components"})
@@ -83,10 +89,10 @@ def prior_diagnostics(fit: PriorFit, endpoint: Endpoint, margins: Sequence[float
     priors: dict[Any, Any] = {"target": fit.target, **dict(enumerate(fit.mixtures, 1))}
     for label, prior in priors.items():
         row: dict[str, Any] = {"components": label, "divergence": np.nan, "ess": np.nan}
-        if isinstance(prior, BetaPrior):
+        if isinstance(prior, Mixture):
             row["divergence"] = fit.divergence[int(str(label)) - 1] if fit.divergence else np.nan
             with suppress(InputError):
-                row["ess"] = prior.ess()
+                row["ess"] = endpoint._ess(prior, "elir", 0)
             below = posterior(endpoint, prior).cdf(margins)
         elif prior is not None:
             images = endpoint._contrast.treatment(prior.quantile(levels), np.c_[margins])

@@ -13,6 +13,7 @@ from bgsd import _checks as check
 from bgsd._analysis.posterior import EffectPosterior, posterior
 from bgsd._design.design import Design
 from bgsd._design.rules import Condition
+from bgsd._endpoints.count import Count
 from bgsd._presentation.display import Displayed
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ class Analysis(Displayed):
     posterior: EffectPosterior
     effect: dict[str, float]
     """The posterior ``median``, and the ``lower`` and ``upper`` ends of the central 95% interval."""
-    arms: dict[str, dict[str, int]]
+    arms: dict[str, dict[str, Any]]
     notes: tuple[str, ...]
     _criteria: dict[str, list[dict[str, Any]]]
 
@@ -78,24 +79,42 @@ def _criteria(
     return rows
 
 
-def _notes(design: Design, index: int, arms: dict[str, dict[str, int]]) -> list[str]:
+def _notes(design: Design, index: int, arms: dict[str, dict[str, Any]]) -> list[str]:
     notes = [
         f"Outcomes are missing for {own['missing']:,} in the {arm} arm, who are left out."
         for arm, own in arms.items()
         if own["missing"]
     ]
-    reached, planned = tuple(own["n"] for own in arms.values()), design._points[index]
-    if reached != planned:
-        shown = [f"{sum(p):,} ({p[0]:,} control, {p[1]:,} treatment)" for p in (reached, planned)]
-        notes.append(
-            f"Patients with an outcome number {shown[0]}, where the plan had {shown[1]}. "
-            "They are analysed as they are."
-        )
-    return notes
+    return notes + [
+        f"{gap} They are analysed as they are." for gap in _departures(design, index, arms)
+    ]
+
+
+def _departures(design: Design, index: int, arms: dict[str, dict[str, Any]]) -> list[str]:
+    """How the data differ from the plan, as far as they show it."""
+    looks, endpoint = design.looks, design.endpoint
+    if looks.unit == "events":
+        events = sum(own["events"] for own in arms.values())
+        said = f"Events number {events:,}, where the plan had {looks.at[index]:,}."
+        return [said] if events != looks.at[index] else []
+    if looks.unit == "time":
+        return []
+    planned: Any = design.arm_sizes[index]
+    if all("n" in own for own in arms.values()):
+        key, what = "n", "Patients with an outcome number"
+    elif isinstance(endpoint, Count):
+        key, what, planned = "exposure", "Exposures total", np.multiply(planned, endpoint.exposure)
+    else:
+        return []
+    reached = [own[key] for own in arms.values()]
+    shown = [
+        f"{sum(p):,.10g} ({p[0]:,.10g} control, {p[1]:,.10g} treatment)" for p in (reached, planned)
+    ]
+    return [f"{what} {shown[0]}, where the plan had {shown[1]}."] if shown[0] != shown[1] else []
 
 
 def analyse(
-    design: Design, control: Mapping[str, int], treatment: Mapping[str, int], look: int
+    design: Design, control: Mapping[str, Any], treatment: Mapping[str, Any], look: int
 ) -> Analysis:
     if check.whole("look", look, 1, check.MAX_LOOKS) > len(design.looks):
         raise check.InputError("look", look, f"must be from 1 to {len(design.looks)}, as planned")
@@ -112,6 +131,8 @@ def analyse(
     if verdict.conflict:
         check.warn("Efficacy and futility both hold, and on_conflict says to continue.")
     notes = _notes(design, index, arms)
+    if not effect.is_proper:
+        notes.append("With a flat prior these data give no posterior, so each probability is 0.5.")
     if decision == "futility" and not design.binding:
         notes.append("The futility rule is non-binding, so the trial may go on.")
     quantiles = effect.quantile([0.5, 0.025, 0.975]).tolist()

@@ -1,5 +1,7 @@
 """Priors for the two arms from a prior on the control value and one on the effect."""
 
+from typing import Any
+
 import numpy as np
 
 from bgsd import _checks as check
@@ -9,6 +11,7 @@ from bgsd._priors.arms import ArmPriors
 from bgsd._priors.density import Density
 from bgsd._priors.fitting import fit_prior
 from bgsd._priors.mixture import Mixture
+from bgsd._priors.normal import NormalInverseGammaPrior
 
 _DRAWS_LOG2 = 16
 
@@ -29,6 +32,11 @@ def effect_prior(
     """
     from scipy.stats import qmc
 
+    if not isinstance(control, Mixture | Density):
+        raise InputError("control", str(control), "must be proper, to be combined with the effect")
+    if endpoint._family is NormalInverseGammaPrior:
+        problem = "needs a known SD; with an unknown one, give a prior for each arm"
+        raise InputError("effect", str(effect), problem)
     levels = qmc.Sobol(2, seed=1).random_base2(_DRAWS_LOG2)
     controls = control.quantile(levels[:, 0])
     treatments = endpoint._contrast.treatment(controls, effect.quantile(levels[:, 1]))
@@ -42,9 +50,8 @@ def effect_prior(
         check.warn(f"The prior on the effect {problem}, which were dropped.")
 
     def fitted(arm: int) -> Mixture:
-        return fit_prior(
-            arms[arm, inside], max_components=max_components, tolerance=tolerance
-        ).prior
+        options: dict[str, Any] = {"max_components": max_components, "tolerance": tolerance}
+        return fit_prior(arms[arm, inside], family=endpoint._family.family, **options).prior
 
     kept = control if isinstance(control, Mixture) and not outside else fitted(0)
     return ArmPriors(kept, fitted(1), share_outside=outside)

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from bgsd import _checks as check
 from bgsd._endpoints.base import Endpoint
-from bgsd._priors.arms import ArmPriors, Prior
-from bgsd._priors.beta import binary_arm
+from bgsd._priors.arms import ArmPriors, FlatPrior, Prior, components
 from bgsd._priors.mixture import Arm
 from bgsd._runtime import Array
 
@@ -23,6 +22,16 @@ class EffectPosterior:
     _endpoint: Endpoint
     _prior: ArmPriors
     _arms: tuple[Arm, Arm]
+
+    @property
+    def is_proper(self) -> bool:
+        """False while a flat prior has too few data; every probability is then one half."""
+        own, sides = self._endpoint, enumerate(zip(self._prior._pair, self._arms, strict=True))
+        return not any(
+            np.isnan(components(prior, own._family, own._evidence(arm, side))[-1]).any()
+            for side, (prior, arm) in sides
+            if isinstance(prior, FlatPrior)
+        )
 
     def _below(self, margin: float) -> float:
         margin = check.number("effect", margin)
@@ -37,17 +46,24 @@ class EffectPosterior:
 
         if check.probability("probability", level) in (0, 1):
             raise check.InputError("probability", level, "must lie strictly between 0 and 1")
-        back = self._endpoint._contrast.link.back
+        if not self.is_proper:
+            return math.nan
+        link = self._endpoint._contrast.link
 
         def excess(position: float) -> float:
-            return self._below(back(position)) - level
+            return self._below(link.back(position)) - level
 
-        reach = 1.0
+        # Whatever the units: shrink while the root stays inside, then grow until it is.
+        reach, most = 1.0, 300 if self._endpoint.no_effect else 1e100
+        while reach > 1e-30 and excess(-reach / 64) <= 0 <= excess(reach / 64):
+            reach /= 64
         while excess(-reach) > 0 or excess(reach) < 0:
             reach *= 2
-            if reach > 300:  # a ratio under tiny prior shapes, beyond 1e111
-                return float(back(-math.inf if excess(0) > 0 else math.inf))
-        return float(back(optimize.brentq(excess, -reach, reach, xtol=1e-13)))
+            if reach > most:  # under tiny prior shapes
+                return float(link.back(-math.inf if excess(0) > 0 else math.inf))
+        if abs(excess(0)) < 1e-15:
+            return float(link.back(0.0))
+        return float(link.back(optimize.brentq(excess, -reach, reach, xtol=1e-13 * reach)))
 
     def quantile(self, probability: ArrayLike) -> Array:
         """The effect below which each probability lies."""
@@ -56,7 +72,7 @@ class EffectPosterior:
     @cached_property
     def _step(self) -> float:
         quartiles = self._endpoint._contrast.link.forward(self.quantile([0.25, 0.75]))
-        return 1e-3 * min(float(np.ptp(quartiles)), 1.0)
+        return 1e-3 * min(float(np.ptp(quartiles)), 1.0 if self._endpoint.no_effect else math.inf)
 
     def pdf(self, effect: ArrayLike) -> Array:
         """The density, as the five-point derivative of `cdf`."""
@@ -71,14 +87,16 @@ class EffectPosterior:
 def posterior(
     endpoint: Endpoint,
     prior: Prior | ArmPriors,
-    control: Mapping[str, int] | None = None,
-    treatment: Mapping[str, int] | None = None,
+    control: Mapping[str, float] | None = None,
+    treatment: Mapping[str, float] | None = None,
 ) -> EffectPosterior:
-    """The effect given each arm's ``{"n": ..., "events": ...}``; with no data, its prior."""
+    """The effect given each arm's data; with none, its prior.
+
+    An arm's keys are the columns of a data file with one row an arm, such as ``n`` and ``events``.
+    """
     priors = prior if isinstance(prior, ArmPriors) else ArmPriors(prior, prior)
     endpoint._check_prior(priors)
     first, second = (
-        Arm(0, 0) if arm is None else binary_arm(arm.get("events"), arm.get("n"))
-        for arm in (control, treatment)
+        Arm(0, 0) if arm is None else endpoint._arm(arm) for arm in (control, treatment)
     )
     return EffectPosterior(endpoint, priors, (first, second))

@@ -1,24 +1,24 @@
-"""Find a design that meets its targets as written, and prove its type I error."""
+"""Find a design that meets its targets as written, exactly or by simulation."""
 
 from __future__ import annotations
 
 import dataclasses
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bgsd import _checks as check
-from bgsd._calibration.search import Candidate, Search, rescaled
-from bgsd._calibration.targets import Infeasible, Targets
-from bgsd._calibration.type1 import TypeIError, covering_rates, type1_error
+from bgsd._calibration.certified import calibrate_exactly
+from bgsd._calibration.targets import Targets
+from bgsd._calibration.type1 import TypeIError, null_truths, spaced
+from bgsd._calibration.verified import SEARCH_TRIALS, calibrate_by_simulation
 from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
-from bgsd._endpoints.base import Truth
-from bgsd._engines.evaluate import evaluate, exact_obstacle, truths_of
+from bgsd._endpoints.contract import Truth
+from bgsd._engines.evaluate import checked_budget, choose_method, evaluate, truths_of
 from bgsd._engines.result import Evaluation
 from bgsd._presentation.display import Displayed
 
@@ -26,10 +26,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bgsd._files.study import Study
-
-_BOUND_TOLERANCE = 1e-6
-_RIPPLE_WINDOW = 16
-_SCAN_ALL_BELOW = 120
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,37 +39,47 @@ class Calibration(Displayed):
     power: float
     expected_n: float
     _title: str
+    notes: tuple[str, ...] = ()
+    _design_prior: Any = None
 
     @property
     def type1_max(self) -> float:
-        """An upper bound on the type I error over the control range."""
-        return self.type1.bound
+        """The type I error over the control range: an upper bound, or a simulated maximum."""
+        return float(self.type1.maximum if self.type1.bound is None else self.type1.bound)
 
     @property
     def study(self) -> Study:
         """The calibrated study, ready to save."""
         from bgsd._files.study import Study
 
-        return Study(self.design, self.evaluation.inputs, title=self._title, targets=self.targets)
+        extras = {"title": self._title, "targets": self.targets, "design_prior": self._design_prior}
+        return Study(self.design, self.evaluation.inputs, **extras)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``bgsd calibrate --json`` prints."""
         numbers = {"type1_max": self.type1_max, "power": self.power, "expected_n": self.expected_n}
-        return {"study": self.study.to_dict(), **numbers}
+        errors = {"mc_se_type1": self.type1.mc_se, "mc_se_power": None}
+        if trials := self.type1.trials:
+            errors["mc_se_power"] = (self.power * (1 - self.power) / trials) ** 0.5
+        method = {"method": self.evaluation.method, "notes": list(self.notes)}
+        return {"study": self.study.to_dict(), **numbers, **errors, **method}
 
     def to_frame(self) -> pd.DataFrame:
-        """The patients and the calibrated threshold at each look."""
+        """Where each look falls, and its calibrated threshold."""
         import pandas as pd
 
         looks, thresholds = self.design.looks.at, self.design.efficacy.groups[0][0].probability
-        columns = {"look": range(1, len(looks) + 1), "patients": looks, "threshold": thresholds}
+        columns = {
+            "look": range(1, len(looks) + 1),
+            self.design.looks.unit: looks,
+            "threshold": thresholds,
+        }
         return pd.DataFrame(columns)
 
 
 def _target_truth(design: Design, truths: Sequence[Truth], targets: Targets) -> Truth:
     by_name = {truth.scenario.name: truth for truth in truths}
-    sign = 1 if design.endpoint.better == "higher" else -1
-    helpful = [truth for truth in truths if sign * (truth.effect - design._null) > 1e-9]
+    helpful = [truth for truth in truths if design._benefit(truth.effect) > 1e-9]
     if targets.scenario is None:
         if len(helpful) == 1 or (len(truths) == 1 and targets.power is None):
             return (helpful or truths)[0]
@@ -104,93 +110,42 @@ def _with_objective(design: Design, targets: Targets) -> Targets:
     return targets
 
 
-def _smallest(
-    solve: Callable[[int], Candidate],
-    meets: Callable[[Candidate], bool],
-    start: int,
-    least: int,
-    goal: float,
-) -> Candidate:
-    """Power saw-tooths with size, so bisection only brackets; sizes below are then tried in turn."""
-    low, high = least - 1, start
-    while not meets(solve(high)):
-        if high >= 64 * start or 2 * high > check.MAX_PATIENTS:
-            return solve(high)
-        try:
-            solve(2 * high)
-        except InputError:  # too large for the exact method
-            return solve(high)
-        low, high = high, 2 * high
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if meets(solve(middle)) else (middle, high)
-    misses: list[float] = []
-    for size in range(high - 1, least - 1, -1):
-        high, misses = (size, []) if meets(solve(size)) else (high, [*misses, solve(size).power])
-        recent = misses[-_RIPPLE_WINDOW:]
-        ripple = np.max(np.abs(np.diff(recent)), initial=0)
-        clear = len(recent) == _RIPPLE_WINDOW and max(recent) + 2 * ripple < goal
-        if clear and high > _SCAN_ALL_BELOW:
-            break
-    return solve(high)
-
-
-def _complaint(nearest: Candidate, targets: Targets) -> Infeasible:
-    size = f"{nearest.design.looks.at[-1]:,} patients"
-    if nearest.power < (targets.power or 0) and nearest.error <= targets.alpha:
-        return Infeasible(
-            f"The power target fails: with alpha held to {targets.alpha:.4g} and {size}, the most "
-            f"power found is {nearest.power:.2%}, short of {targets.power:.2%}."
-        )
-    return Infeasible(
-        f"The alpha target fails: with {size}, the least type I error that this boundary reaches "
-        f"is {nearest.error:.4%}, against {targets.alpha:.4%}."
-    )
-
-
 def calibrate(
-    design: Design, scenarios: Scenario | Sequence[Scenario], targets: Targets, *, title: str = ""
+    design: Design,
+    scenarios: Scenario | Sequence[Scenario],
+    targets: Targets,
+    *,
+    title: str = "",
+    method: str = "auto",
+    trials: int | None = None,
+    seed: int = 1,
 ) -> Calibration:
     """Replace the first efficacy criterion's probabilities so that the design meets the targets.
 
-    Looks where that criterion is off stay off. Raises `Infeasible` if no design is found.
+    Looks where that criterion is off stay off. Raises `Infeasible` if no design is found. Where it
+    has to simulate, it searches on ``trials`` for each scenario and verifies on twice as many.
     """
+    budget = checked_budget(design, SEARCH_TRIALS if trials is None else trials, seed)
     truths = truths_of(design, scenarios)
     if not design.efficacy.groups:
         raise InputError("efficacy", None, "is needed, since calibration sets its probabilities")
-    if obstacle := exact_obstacle(design, truths):
-        raise InputError("looks", design.looks.at, f"{obstacle}, on which calibration rests")
     truth, aims = _target_truth(design, truths, targets), _with_objective(design, targets)
     low, high = aims.control_range or (truth.control, truth.control)
-    allowed = aims.alpha - (1.5 * _BOUND_TOLERANCE if low < high else 1e-9)
-    first = int(design.looks.at[-1])
-
-    def meets(candidate: Candidate) -> bool:
-        return candidate.error <= allowed and candidate.power >= (aims.power or 0)
-
-    def certified(size: int) -> Candidate:
-        """Search, bound the error, and search again with the worst rate added until it holds."""
-        totals = [-(-int(at) * size // first) for at in design.looks.at]
-        sized = design if size == first else rescaled(design, totals)
-        controls, start = covering_rates(sized, low, high), None
-        while meets(found := Search(sized, truth, aims, controls, allowed).run(start)):
-            bounds[size] = type1_error(found.design, (low, high), tolerance=_BOUND_TOLERANCE)
-            if bounds[size].bound <= aims.alpha:
-                break
-            if bounds[size].at in controls:
-                return found._replace(error=bounds[size].bound)
-            controls, start = np.union1d(controls, bounds[size].at), found.x
-        return found
-
-    bounds: dict[int, TypeIError] = {}
-    solve = functools.cache(certified)
-    if aims.objective == "max_n":
-        least = -(-first // int(np.diff(design.looks.at, prepend=0).min()))
-        found = _smallest(solve, meets, first, least, aims.power or 0)
+    null_truths(design, np.array([low, high]), truth.scenario)
+    nulls = null_truths(design, spaced(design, low, high, 4), truth.scenario)
+    method, notes = choose_method(method, [design], [truth, *nulls])
+    if method == "exact":
+        found, type1 = calibrate_exactly(design, truth, aims, low, high)
+        result = evaluate(found, scenarios)
     else:
-        found = solve(first)
-    if not meets(found):
-        raise _complaint(found, aims)
-    result = evaluate(found.design, scenarios, method="exact")
-    own, type1 = result[truth.scenario.name], bounds[int(found.design.looks.at[-1])]
-    return Calibration(found.design, targets, type1, result, own.efficacy, own.expected_n, title)
+        found, type1, fresh = calibrate_by_simulation(design, truth, aims, nulls, budget)
+        result = evaluate(found, scenarios, method=method, **fresh._asdict())
+        notes.append(
+            f"The search used {budget.trials:,} trials in each scenario, and these results come from "
+            f"{fresh.trials:,} fresh ones. Alpha was checked on a grid of {len(nulls)} control "
+            f"value{'s' * (len(nulls) > 1)}, not bounded."
+        )
+    own = result[truth.scenario.name]
+    return Calibration(
+        found, targets, type1, result, own.efficacy, own.expected_n, title, tuple(notes)
+    )

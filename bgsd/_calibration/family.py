@@ -100,7 +100,7 @@ def feasible_family(
     alpha, power = check.probability("alpha", alpha), check.probability("power", power)
     if not design.efficacy.groups or not len(control_rates):
         raise check.InputError("efficacy and control_rates", None, "are both needed")
-    scenarios = (*(null_scenario(design, rate) for rate in control_rates), scenario)
+    scenarios = (*(null_scenario(design, rate, scenario) for rate in control_rates), scenario)
     grid = design_grid(lambda **pair: _pair(design, **pair), interim=interim, final=final)
     rows = sweep(grid, scenarios, method=method, trials=trials, seed=seed, executor=executor)
     is_null = rows.scenario != scenario.name

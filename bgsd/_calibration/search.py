@@ -7,23 +7,20 @@ function, so the optimiser uses no derivatives and the best feasible design seen
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bgsd import _checks as check
-from bgsd._calibration.targets import Spending, Targets
-from bgsd._calibration.type1 import null_truths
+from bgsd._calibration.assessors import Assessor
+from bgsd._calibration.targets import Infeasible, Spending, Targets
 from bgsd._design.design import Design
-from bgsd._design.rules import EFFICACY, AnyOf, Criterion
-from bgsd._endpoints.base import Truth
-from bgsd._engines.exact import ExactEngine
-from bgsd._engines.result import Tally, performance
+from bgsd._design.looks import Looks
+from bgsd._design.rules import AnyOf, Criterion
 from bgsd._runtime import Array
 
 _LOWEST, _HIGHEST = -2.0, 6.0  # at the highest, a look is switched off
-_PRECISION = 2e-4
 _HAYBITTLE = float(special.ndtri(0.999))
 _TIME_SCALE = 4.0  # a quarter of the trial counts as much as one unit of z
 
@@ -34,23 +31,35 @@ def with_thresholds(design: Design, thresholds: Sequence[float | None]) -> Desig
     return design.replace(efficacy=AnyOf([Criterion(thresholds, first.margin), *others], *groups))
 
 
-def rescaled(design: Design, totals: Sequence[int]) -> Design:
+def rescaled(design: Design, totals: Sequence[float]) -> Design:
     """The same design with other looks; looks by arm keep their final allocation."""
     if design.looks.control is None:
-        return design.replace(looks=totals)
+        return design.replace(looks=Looks(totals, design.looks.unit))
     control, treatment = design._points[-1]
     return design.replace(looks=totals, allocation=treatment / max(control, 1))
 
 
-def _threshold(z: float) -> float | None:
-    """Rounded as it will be written, to five digits of its distance from 1."""
+def resized(design: Design, size: float) -> Design:
+    """The looks at the same fractions of another maximum."""
+    last = design.looks.at[-1]
+    if size == last:
+        return design
+    if design.looks.unit == "time":
+        return rescaled(design, [float(f"{at * size / last:.6g}") for at in design.looks.at])
+    return rescaled(design, [-(-int(at) * int(size) // int(last)) for at in design.looks.at])
+
+
+def _threshold(z: float, digits: int) -> float | None:
+    """Rounded as it will be written, to some digits of its distance from 1."""
     if z >= _HIGHEST:
         return None
     tail = float(special.ndtr(-z))
-    return round(1 - tail, 4 - math.floor(math.log10(tail)))
+    return round(1 - tail, digits - 1 - math.floor(math.log10(tail)))
 
 
-def _lowest(error: Callable[[float], float], allowed: float, guess: float) -> float:
+def _lowest(
+    error: Callable[[float], float], allowed: float, guess: float, precision: float = 2e-4
+) -> float:
     """The least z whose error, which never rises with z, is allowed."""
     low = high = min(max(guess, _LOWEST), _HIGHEST)
     step = 0.02
@@ -58,7 +67,7 @@ def _lowest(error: Callable[[float], float], allowed: float, guess: float) -> fl
         high, low, step = low, max(low - step, _LOWEST), 3 * step
     while high < _HIGHEST and error(high) > allowed:
         low, high, step = high, min(high + step, _HIGHEST), 3 * step
-    while high - low > _PRECISION:
+    while high - low > precision:
         middle = (low + high) / 2
         low, high = (low, middle) if error(middle) <= allowed else (middle, high)
     return high
@@ -73,14 +82,24 @@ class Candidate(NamedTuple):
 
 
 class Search:
-    """Designs of one maximum size, with alpha enforced at a list of control rates."""
+    """Designs of one maximum size, with a type I error of at most ``allowed``.
+
+    Free look times are any whole numbers, or else the nearest of ``places``.
+    """
 
     def __init__(
-        self, design: Design, truth: Truth, targets: Targets, controls: Array, allowed: float
+        self,
+        design: Design,
+        targets: Targets,
+        assessor: Assessor,
+        allowed: float,
+        *,
+        places: Sequence[float] | None = None,
+        smooth: bool = False,
     ) -> None:
-        self._design, self._truth, self._targets, self._allowed = design, truth, targets, allowed
-        self._null = ExactEngine(design._model, null_truths(design, controls))
-        self._alternative = ExactEngine(design._model, [truth])
+        self._design, self._targets, self._assessor = design, targets, assessor
+        self._allowed, self._places = allowed, places
+        self._digits, self._precision = (7, 2e-7) if smooth else (5, 2e-4)
         first, count = design.efficacy.groups[0][0], len(design.looks)
         given = design._conditions("efficacy", first, count)
         self._active = [look for look in range(count) if given[look] is not None]
@@ -95,12 +114,14 @@ class Search:
         self._seen: dict[tuple[float, ...], Candidate] = {}
 
     def _written(self, design: Design, levels: Sequence[float]) -> Design:
-        by_look = dict(zip(self._active, map(_threshold, levels), strict=False))
+        by_look = {
+            k: _threshold(z, self._digits) for k, z in zip(self._active, levels, strict=False)
+        }
         return with_thresholds(design, [by_look.get(look) for look in range(len(design.looks))])
 
     def _error(self, design: Design, levels: Sequence[float], looks: int | None = None) -> float:
-        outcomes = self._null.outcomes(self._written(design, levels), design.binding)
-        return float(outcomes[:, :looks, EFFICACY].sum(axis=1).max())
+        errors = self._assessor.errors(self._written(design, levels))
+        return float(errors[:, :looks].sum(axis=1).max())
 
     def _spend(self, design: Design, spending: Spending) -> list[float]:
         levels: list[float] = []
@@ -110,14 +131,20 @@ class Search:
             def error(z: float, looks: int = look + 1) -> float:
                 return self._error(design, [*levels, z], looks)
 
-            levels.append(_lowest(error, min(share, self._allowed), -special.ndtri(share)))
+            allowed, guess = min(share, self._allowed), -special.ndtri(share)
+            levels.append(_lowest(error, allowed, guess, self._precision))
         return levels
 
     def _timed(self, fractions: Array) -> Design:
-        size, count = int(self._design.looks.at[-1]), len(fractions)
-        places = np.sort(np.rint(fractions * size)) - np.arange(count)
-        totals = np.maximum.accumulate(places.clip(1, size - count)) + np.arange(count)
-        return rescaled(self._design, [*totals.astype(int).tolist(), size])
+        last, count = self._design.looks.at[-1], len(fractions)
+        places: Any = self._places or range(1, int(last) + 1)
+        if self._places:
+            nearest = np.abs(np.c_[fractions * last] - places).argmin(axis=1)
+        else:
+            nearest = np.rint(fractions * last).astype(int) - 1
+        steps = (np.sort(nearest) - np.arange(count)).clip(0, len(places) - 1 - count)
+        chosen = np.maximum.accumulate(steps) + np.arange(count)
+        return rescaled(self._design, [*(places[index] for index in chosen), last])
 
     def _candidate(self, values: Sequence[float] | Array) -> Candidate:
         x = tuple(np.clip(values, _LOWEST, _HIGHEST).tolist())
@@ -137,18 +164,19 @@ class Search:
         def levels(z: float) -> list[float]:
             return [z] * (interim + 1) if boundary == "constant" else [*early, z]
 
-        last = _lowest(lambda z: self._error(design, levels(z)), self._allowed, self._guess)
+        def error_at(z: float) -> float:
+            return self._error(design, levels(z))
+
+        last = _lowest(error_at, self._allowed, self._guess, self._precision)
         self._guess = last if last < _HIGHEST else self._guess
         written = self._written(design, levels(last))
-        outcomes = self._alternative.outcomes(written, True)[0]
-        found = performance(written, self._truth, Tally(outcomes, outcomes))
+        found = self._assessor.alternative(written)
         costs = {
-            "expected_n": found.expected_n / design.looks.at[-1],
+            "expected_n": found.expected_n / (found.n_by_look or design.looks.at)[-1],
             "expected_duration": (found.expected_duration or 0) / (found.time_by_look or [1])[-1],
         }
         cost = costs.get(self._targets.objective or "", -found.efficacy)
-        error = self._error(design, levels(last))
-        self._seen[x] = Candidate(x, written, error, found.efficacy, cost)
+        self._seen[x] = Candidate(x, written, error_at(last), found.efficacy, cost)
         return self._seen[x]
 
     def _slack(self, x: Sequence[float] | Array) -> float:
@@ -210,3 +238,31 @@ class Search:
                 self._candidate(start)
                 self._shift_to_the_edge(start)
         self._improve([*self._best().x, *own][: len(levels) + len(own)], 0.15)
+
+
+def complaint(design: Design, error: float, power: float, targets: Targets) -> Infeasible:
+    """Which target the nearest design misses."""
+    looks = design.looks
+    size = f"{looks.at[-1]:,.10g} {'units of time' if looks.unit == 'time' else looks.unit}"
+    if power < (targets.power or 0) and error <= targets.alpha:
+        return Infeasible(
+            f"The power target fails: with alpha held to {targets.alpha:.4g} and {size}, the most "
+            f"power found is {power:.2%}, short of {targets.power:.2%}."
+        )
+    return Infeasible(
+        f"The alpha target fails: with {size}, the least type I error that this boundary reaches "
+        f"is {error:.4%}, against {targets.alpha:.4%}."
+    )
+
+
+def even_places(design: Design, count: int) -> list[float]:
+    """Evenly spaced places for looks, and the design's own in place of any that are near them."""
+    own, step = design.looks.at, design.looks.at[-1] / count
+    even = [k * step for k in range(1, count) if np.abs(np.array(own) - k * step).min() > step / 2]
+    rounded = [float(f"{at:.4g}") if design.looks.unit == "time" else math.ceil(at) for at in even]
+    return sorted({*rounded, *own})
+
+
+def least_size(design: Design) -> int:
+    """The smallest maximum at which the looks keep their fractions and stay apart."""
+    return -(-int(design.looks.at[-1]) // int(np.diff(design.looks.at, prepend=0).min()))

@@ -36,7 +36,7 @@ class Spending:
             check.number(key, self.parameter, 1e-3 if self.name == "kim_demets" else -40, 40)
 
     def spent(self, alpha: float, fraction: float) -> float:
-        """The type I error allowed up to this fraction of the patients."""
+        """The type I error allowed up to this fraction of the last look."""
         if self.name == "obrien_fleming":
             return float(2 * special.ndtr(special.ndtri(alpha / 2) / math.sqrt(fraction)))
         if self.name == "pocock":
@@ -49,7 +49,7 @@ class Spending:
 
 
 def checked_range(key: str, given: object) -> tuple[float, float]:
-    ends = tuple(check.probability(key, end) for end in check.listed(given))
+    ends = tuple(check.number(key, end) for end in check.listed(given))
     if len(ends) != 2 or ends[0] > ends[1]:
         raise InputError(key, given, "must be [lowest, highest]")
     return ends[0], ends[1]

@@ -10,7 +10,8 @@ from bgsd._checks import InputError
 from bgsd._design.looks import Looks
 from bgsd._design.rules import AnyOf, ByLook, Condition, Criterion, Equivalence, Groups, Stage
 from bgsd._design.timeline import Timeline
-from bgsd._endpoints.base import Endpoint, Model, Point
+from bgsd._endpoints.base import Endpoint
+from bgsd._endpoints.contract import Model, Point
 from bgsd._presentation.display import Displayed
 from bgsd._priors.arms import ArmPriors, Prior
 
@@ -99,7 +100,7 @@ class Design(Displayed):
         if self.looks.control is not None and self.allocation != 1:
             raise InputError("allocation", allocation, "is already set by the looks of each arm")
         endpoint._check_prior(self.prior)
-        check.settle(self, _points=self.looks._arm_sizes(self.allocation))
+        check.settle(self, _points=endpoint._points(self.looks, self.allocation, timeline))
         check.settle(self, _stages=self._spell_out())
 
     def replace(self, **changes: Any) -> Self:
@@ -108,18 +109,24 @@ class Design(Displayed):
 
     @property
     def arm_sizes(self) -> tuple[Point, ...]:
-        """Control and treatment patients at each look."""
-        return self._points
+        """Control and treatment patients at each look, where looks count patients."""
+        if self.looks.unit != "patients":
+            raise InputError("looks", self.looks.at, f"are by {self.looks.unit}, so sizes vary")
+        return self.looks._arm_sizes(self.allocation)
 
     @property
     def _model(self) -> Model:
-        return Model(self.endpoint, self.prior, self.allocation, self.timeline)
+        return Model(self.endpoint, self.prior, self.allocation, self.timeline, self.looks.unit)
 
     @property
     def _null(self) -> float:
         """The margin of the first efficacy criterion at the last look where it has one."""
         margins = check.listed(self.efficacy.groups[0][0].margin) if self.efficacy.groups else ()
         return next((m for m in reversed(margins) if m is not None), self.endpoint.no_effect)
+
+    def _benefit(self, effect: Any) -> Any:
+        """How far an effect lies on the good side of the null."""
+        return (effect - self._null) * (1 if self.endpoint.better == "higher" else -1)
 
     def _conditions(self, key: str, criterion: Criterion, count: int) -> list[Condition | None]:
         """A criterion at each look; ``None`` where it is switched off."""

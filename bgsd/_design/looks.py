@@ -25,32 +25,42 @@ def _counts(key: str, values: Sequence[float], least: int) -> tuple[int, ...]:
 
 @dataclass(frozen=True, init=False)
 class Looks:
-    """Cumulative patients with an outcome, both arms together, at each look."""
+    """Cumulative ``"patients"`` (both arms together), ``"events"`` or ``"time"`` at each look."""
 
     at: tuple[float, ...]
+    unit: str
     control: tuple[int, ...] | None
     """The control arm's share of ``at``, where the arms were given separately."""
 
-    def __init__(self, at: Sequence[float]) -> None:
-        values = _counts("looks", at, 1)
+    def __init__(self, at: Sequence[float], unit: str = "patients") -> None:
+        if check.choice("unit of looks", unit, ("patients", "events", "time")) == "time":
+            check.whole("number of looks", len(check.listed(at)), 1, check.MAX_LOOKS)
+            values = tuple(check.positive("looks", value) for value in check.listed(at))
+        else:
+            values = _counts("looks", at, 1)
         check.increasing("looks", values)
-        check.settle(self, at=values, control=None)
+        check.settle(self, at=values, unit=unit, control=None)
 
     @classmethod
-    def equal(cls, count: int, max: float) -> Self:
+    def equal(cls, count: int, max: float, unit: str = "patients") -> Self:
         """``count`` equally spaced looks: look j falls at j ``max`` / ``count``, rounded up."""
         count = check.whole("looks.count", count, 1, check.MAX_LOOKS)
-        return cls.fractions([j / count for j in range(1, count + 1)], max)
+        return cls.fractions([j / count for j in range(1, count + 1)], max, unit)
 
     @classmethod
-    def fractions(cls, fractions: Sequence[float], max: float) -> Self:
+    def fractions(cls, fractions: Sequence[float], max: float, unit: str = "patients") -> Self:
         """Looks at these fractions of ``max``, rounded up; the last fraction is 1."""
         shares = tuple(check.probability("looks.fractions", f) for f in check.listed(fractions))
         check.increasing("looks.fractions", shares)
         if not shares or shares[-1] != 1 or shares[0] == 0:
             raise InputError("looks.fractions", shares, "must start above 0 and end with 1")
+        if unit == "time":
+            return cls(
+                [float(f"{share * check.positive('looks.max', max):.12g}") for share in shares],
+                unit,
+            )
         total = check.whole("looks.max", max, len(shares), check.MAX_PATIENTS)
-        return cls([ceil(as_typed(share) * total) for share in shares])
+        return cls([ceil(as_typed(share) * total) for share in shares], unit)
 
     @classmethod
     def by_arm(cls, control: Sequence[int], treatment: Sequence[int]) -> Self:
@@ -70,6 +80,9 @@ class Looks:
 
     def __len__(self) -> int:
         return len(self.at)
+
+    def _describe(self, index: int) -> str:
+        return f"{self.at[index]:,.12g}"
 
     def _arm_sizes(self, allocation: float) -> tuple[tuple[int, int], ...]:
         """Control and treatment patients; the treatment arm's share is rounded half to even."""

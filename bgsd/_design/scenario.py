@@ -1,29 +1,80 @@
 """The true values under which a design is evaluated."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any
 
 from bgsd import _checks as check
 from bgsd._checks import InputError
 
+Piecewise = float | Sequence[float] | None
+
+
+def arm_sds(key: str, given: object) -> tuple[float, float]:
+    """The control and the treatment SD, from one number or a pair."""
+    values = [check.positive(key, value) for value in check.listed(given)]
+    if len(values) not in (1, 2):
+        raise InputError(key, given, "must be one SD, or one for control and one for treatment")
+    return values[0], values[-1]
+
 
 @dataclass(frozen=True)
 class Scenario:
-    """True values: ``control``, and ``treatment`` or ``effect``. The name picks the random stream."""
+    """True values: ``control``, and ``treatment`` or ``effect``.
+
+    The name also picks the scenario's random stream. ``sd`` is the true SD of a normal outcome,
+    or a (control, treatment) pair. With ``dispersion`` k, a patient's count of mean m has variance
+    m + k m^2. For survival a median may stand for a hazard, and with ``change_times`` (measured
+    from a patient's entry) a hazard or the effect may be a list with one entry for each period.
+    """
 
     name: str
-    control: float
-    treatment: float | None = None
+    control: Piecewise = None
+    treatment: Piecewise = None
     _: KW_ONLY
-    effect: float | None = None
+    effect: Piecewise = None
+    sd: float | tuple[float, float] | None = None
+    dispersion: float = 0.0
+    control_median: float | None = None
+    treatment_median: float | None = None
+    change_times: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise InputError("scenario name", self.name, "must be some text")
-        if (self.treatment is None) == (self.effect is None):
-            raise InputError("scenario", self.name, "needs just one of treatment or effect")
-        for key in ("control", "treatment" if self.effect is None else "effect"):
-            check.settle(self, **{key: check.number(key, getattr(self, key))})
+        times = tuple(check.positive("change_times", t) for t in check.listed(self.change_times))
+        check.increasing("change_times", times)
+        check.whole("number of change_times", len(times), 0, 100)
+        check.settle(self, change_times=times)
+        for keys in (("control", "control_median"), ("treatment", "effect", "treatment_median")):
+            given = [key for key in keys if getattr(self, key) is not None]
+            if len(given) != 1:
+                wanted = " or ".join(key for key in keys if "median" not in key or key in given)
+                problem = f"takes just one of {wanted}" if given else f"needs {wanted}"
+                raise InputError("scenario", self.name, problem)
+            key, value = given[0], getattr(self, given[0])
+            if "median" in key:
+                value = check.positive(key, value)
+            elif not check.is_list(value):
+                value = check.number(key, value)
+            elif times and len(value) == len(times) + 1:
+                value = tuple(check.number(key, piece) for piece in value)
+            else:
+                raise InputError(
+                    key, value, "must be a number, or one more value than change_times"
+                )
+            check.settle(self, **{key: value})
+        if times and not any(map(check.is_list, (self.control, self.treatment, self.effect))):
+            problem = "changes nothing; give control, treatment or effect as a list by period"
+            raise InputError("change_times", times, problem)
+        check.settle(self, dispersion=check.number("dispersion", self.dispersion, 0, 1000))
+        if self.sd is not None:
+            check.settle(self, sd=arm_sds("sd", self.sd))
+
+    def _stated(self) -> dict[str, Any]:
+        """The keys that were given."""
+        values = ((field, getattr(self, field.name)) for field in fields(self))
+        return {field.name: value for field, value in values if value != field.default}
 
 
 def scenario_list(scenarios: Scenario | Sequence[Scenario]) -> tuple[Scenario, ...]:

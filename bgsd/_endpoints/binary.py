@@ -1,25 +1,37 @@
 """A yes/no outcome: binomial counts, and Beta mixtures for each arm's event rate."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from scipy import special
 
 from bgsd import _checks as check
 from bgsd._checks import InputError
-from bgsd._endpoints.base import Effect, Point
-from bgsd._endpoints.beta_quadrature import BetaPosteriors, Posteriors, adaptive_tails, fixed_tails
-from bgsd._endpoints.counting import Law
-from bgsd._endpoints.density_posteriors import DensityPosteriors
+from bgsd._endpoints.contract import Effect, Point, Slice, Truth
 from bgsd._endpoints.lattice import CountingEndpoint
-from bgsd._endpoints.regions import FactoredTails
+from bgsd._endpoints.numerics.beta_quadrature import (
+    BetaPosteriors,
+    Posteriors,
+    adaptive_tails,
+    fixed_tails,
+)
+from bgsd._endpoints.numerics.counting import Law
+from bgsd._endpoints.numerics.density_posteriors import DensityPosteriors
+from bgsd._endpoints.numerics.regions import FactoredTails
 from bgsd._priors.arms import ArmPriors, Prior
-from bgsd._priors.beta import BetaPrior
+from bgsd._priors.beta import BetaPrior, binary_arm
 from bgsd._priors.density import Density
-from bgsd._priors.mixture import IDENTITY, LOG, LOGIT, Arm
+from bgsd._priors.mixture import IDENTITY, LOG, LOGIT, Arm, Mixture
 from bgsd._runtime import Array
+
+if TYPE_CHECKING:
+    from bgsd._design.design import Design
+
+_Family = type[Mixture]
 
 
 def _posteriors(prior: Prior, size: float, counts: range) -> Posteriors:
@@ -47,7 +59,9 @@ class Binary(CountingEndpoint):
         "odds_ratio": Effect("odds ratio", LOGIT, LOG),
     }
     _range = (0.0, 1.0)
-    _priors = (BetaPrior, Density)
+    _natural = LOGIT
+    _even = (lambda p: np.arcsin(np.sqrt(p)), lambda angle: np.sin(angle) ** 2)
+    _by_patient = {"outcome": "flag"}
     _vague_prior = BetaPrior(1, 1)
     _finite = True
 
@@ -63,17 +77,30 @@ class Binary(CountingEndpoint):
             raise InputError(key, margin, problem)
 
     def _check_prior(self, prior: ArmPriors) -> None:
-        super()._check_prior(prior)
-        for given in (prior.control, prior.treatment):
-            if isinstance(given, Density) and not (
-                given.family == "logit_normal" and given.parameters["sd"] <= 4
-            ):
+        for given in prior._pair:
+            if not isinstance(given, Density):
+                super()._check_prior(ArmPriors(given, given))
+            elif given.family != "logit_normal" or given.parameters["sd"] > 4:
                 problem = "only a logit-normal with sd up to 4 is used as it is; fit a mixture"
                 raise InputError("prior", str(given), problem)
 
-    def _law(self, size: float, value: float) -> Law:
-        odds = value / (1 - value) if value < 1 else 1e200
-        return Law(size * odds, -odds, int(size))
+    @property
+    def _family(self) -> _Family:
+        return BetaPrior
+
+    @property
+    def _by_arm(self) -> dict[str, str]:
+        return {"n": "count", "events": "count"}
+
+    def _summary(self, columns: Mapping[str, Array]) -> dict[str, Any]:
+        return {"events": int(columns["outcome"].sum())}
+
+    def _arm(self, summary: Mapping[str, Any]) -> Arm:
+        return binary_arm(summary.get("events"), summary.get("n"))
+
+    def _laws(self, point: Point, truth: Truth) -> list[Law]:
+        odds = [value / (1 - value) if value < 1 else 1e200 for value in truth[:2]]
+        return [Law(size * own, -own, int(size)) for size, own in zip(point, odds, strict=True)]
 
     def _tails(
         self, prior: ArmPriors, point: Point, rows: range, columns: range
@@ -102,6 +129,23 @@ class Binary(CountingEndpoint):
         point = (float(np.max(control.size)), float(np.max(treatment.size)))
         tails = self._tails(prior, point, rows, columns)(margin).at(i - rows[0], j - columns[0])
         return tails if self.nodes else np.clip(tails, 0, 1)
+
+    def _slice(self, design: Design, index: int, truth: Truth) -> Slice:
+        point = design._points[index]
+        events = round(truth.control * point[0])
+        keys = {"control_n": point[0], "treatment_n": point[1], "control_events": events}
+        return Slice(
+            lambda treated: self._arms(point, np.array(events), treated), keys, int(point[1])
+        )
+
+    def _effects_near(self, design: Design, truth: Truth, steps: Array) -> Array:
+        error = np.sqrt(np.sum(1 / np.maximum(design._points[-1], 1))) / 2
+        angles = np.arcsin(np.sqrt(truth.treatment)) + error * steps
+        rates = np.unique(np.sin(angles.clip(1e-3, np.pi / 2 - 1e-3)) ** 2)
+        return np.asarray(self._contrast.between(truth.control, rates))
+
+    def _information(self, values: Array) -> Array:
+        return np.asarray(values * (1 - values))
 
     def _standard_errors(self, point: Point, values: Array) -> Array:
         return np.asarray(2 * np.sqrt(point) * np.arcsin(np.sqrt(values)))

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from bgsd._design.rules import Condition
-from bgsd._endpoints.base import Endpoint, ExactPlan, Judge, Model, Point, Sampler, Snapshot, Truth
-from bgsd._endpoints.counting import Drawer, Law, fill_with_bits
-from bgsd._endpoints.lattice_grid import Axis, LatticeGrid
-from bgsd._endpoints.regions import Region, Tails, find_region
+from bgsd._endpoints.base import Endpoint
+from bgsd._endpoints.contract import ExactPlan, Judge, Model, Point, Sampler, Snapshot, Truth
+from bgsd._endpoints.numerics.counting import Drawer, Law, fill_with_bits
+from bgsd._endpoints.numerics.lattice_grid import Axis, LatticeGrid
+from bgsd._endpoints.numerics.regions import Region, Tails, find_region
 from bgsd._priors.arms import ArmPriors
 from bgsd._priors.mixture import Arm
 from bgsd._runtime import Array
@@ -35,13 +36,9 @@ def _counts(law: Law) -> range:
 class CountingEndpoint(Endpoint):
     _finite: ClassVar[bool] = False  # whether a patient has at most one event
 
-    def _law(self, size: float, value: float) -> Law:
-        """The events among ``size`` patients whose true value is ``value``."""
-        raise NotImplementedError
-
     def _laws(self, point: Point, truth: Truth) -> list[Law]:
-        pairs = zip(point, truth[:2], strict=True)
-        return [self._law(size, value) for size, value in pairs]
+        """The events in each arm, among these patients."""
+        raise NotImplementedError
 
     def _arms(self, point: Point, control: Array, treatment: Array) -> tuple[Arm, Arm]:
         return Arm(point[0], control), Arm(point[1], treatment)
@@ -86,11 +83,11 @@ class CountingEndpoint(Endpoint):
         return judge
 
     def _fixed_events(self, sizes: Array, truth: Truth) -> Array:
-        return np.asarray(np.sum(sizes * truth[:2], axis=1))
+        arms = self._arms(tuple(sizes.T), sizes, sizes)
+        return np.asarray(arms[0].size * truth.control + arms[1].size * truth.treatment)
 
     def _exact_obstacle(self, design: Design, truth: Truth) -> str | None:
-        values = np.array(truth[:2])
-        variances = np.array(design._points) * values * (1 - values * self._finite)
+        variances = np.array(design._points) * self._information(np.array(truth[:2]))
         cells = np.prod(14 * np.sqrt(variances) + 10, axis=1)
         taps = np.sum(14 * np.sqrt(np.diff(variances, axis=0)) + 2, axis=1)
         if cells[-1] > _MOST_CELLS or np.dot(cells[1:], taps) > _MOST_WORK:

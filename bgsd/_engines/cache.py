@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.rules import Condition
 from bgsd._design.scenario import Scenario
-from bgsd._endpoints.base import Model, Point, Snapshot, Truth
+from bgsd._endpoints.contract import Model, Point, Snapshot, Truth
 from bgsd._engines.evaluate import Budget, checked_budget, evaluation, truths_of
 from bgsd._engines.result import Evaluation, Tally
 from bgsd._engines.simulation import Agenda, Block, Simulator, union_of_looks
@@ -27,20 +27,24 @@ if TYPE_CHECKING:
 Columns = dict[str, Array]
 """A snapshot as named arrays; what all trials share has no dimension."""
 
-_ARMS = ("control", "treatment")
+_GROUPS = ("control", "treatment", "progress")
 
 
 def _columns(snapshot: Snapshot) -> Columns:
+    parts = (snapshot.control._asdict(), snapshot.treatment._asdict(), snapshot.progress)
     return {
-        f"{name}.{field}": np.asarray(part)
-        for name, arm in zip(_ARMS, snapshot[:2], strict=True)
-        for field, part in arm._asdict().items()
+        f"{group}.{name}": np.asarray(values)
+        for group, part in zip(_GROUPS, parts, strict=True)
+        for name, values in part.items()
     }
 
 
 def _snapshot(columns: Columns) -> Snapshot:
-    control, treatment = (Arm(*(columns[f"{a}.{f}"][()] for f in Arm._fields)) for a in _ARMS)
-    return Snapshot(control, treatment)
+    parts: dict[str, dict[str, Any]] = {group: {} for group in _GROUPS}
+    for key, values in columns.items():
+        group, name = key.split(".")
+        parts[group][name] = values[()]
+    return Snapshot(Arm(**parts["control"]), Arm(**parts["treatment"]), parts["progress"])
 
 
 def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[Columns]:
@@ -69,6 +73,7 @@ def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[
 def _require_model(design: Design, model: Model) -> None:
     for key, given, cached in zip(Model._fields, design._model, model, strict=True):
         if given != cached:
+            key = "unit of looks" if key == "unit" else key
             raise InputError(key, str(given), f"the cache was simulated with {cached}")
 
 
@@ -84,7 +89,6 @@ class Cache:
         recorded: Sequence[Sequence[Columns]],
     ) -> None:
         self._model, self._points, self._truths, self._budget = model, points, truths, budget
-        self._recorded = recorded
         self._snapshots = [dict(zip(points, map(_snapshot, own), strict=True)) for own in recorded]
         self._simulators = [Simulator(model, points, truth, budget.seed) for truth in truths]
         self._bits = Memo()
@@ -114,11 +118,17 @@ class Cache:
     @property
     def looks(self) -> tuple[float, ...]:
         """The looks that a design may use."""
-        return tuple(sum(point) for point in self._points)
+        return tuple(dict.fromkeys(sum(point) for point in self._points))
 
     def __repr__(self) -> str:
         names = ", ".join(truth.scenario.name for truth in self._truths)
         return f"Cache of {self._budget.trials:,} trials at {len(self._points)} looks for {names}"
+
+    def _forget_progress(self) -> None:
+        """Saves time and memory where only the decisions are wanted."""
+        for own in self._snapshots:
+            for snapshot in own.values():
+                snapshot.progress.clear()
 
     def _tallies(self, designs: Sequence[Design]) -> list[list[Tally]]:
         """By scenario and design."""
@@ -127,7 +137,7 @@ class Cache:
             for point in design._points:
                 if point not in self._snapshots[0]:
                     near = min(self._points, key=lambda own: abs(sum(own) - sum(point)))
-                    shown = [" + ".join(f"{n:,.10g}" for n in p) for p in (point, near)]
+                    shown = [" + ".join(f"{n:,.10g}" for n in p[:2]) for p in (point, near)]
                     problem = (
                         f"the look at {shown[0]} is not in the cache, whose nearest is {shown[1]}"
                     )
@@ -168,7 +178,8 @@ class Cache:
         from bgsd._files.cache_file import write_cache
 
         scenarios = [truth.scenario for truth in self._truths]
-        write_cache(path, self._model, self._points, scenarios, self._budget, self._recorded)
+        recorded = [[_columns(look) for look in own.values()] for own in self._snapshots]
+        write_cache(path, self._model, self._points, scenarios, self._budget, recorded)
 
     @classmethod
     def load(

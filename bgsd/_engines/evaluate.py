@@ -7,9 +7,9 @@ from bgsd import _checks as check
 from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario, scenario_list
-from bgsd._endpoints.base import Truth
+from bgsd._endpoints.contract import Truth
 from bgsd._engines.exact import ExactEngine
-from bgsd._engines.result import Evaluation, Tally, performance
+from bgsd._engines.result import Evaluation, Performance, Tally, performance
 from bgsd._engines.simulation import Agenda, Block, Simulator
 
 
@@ -57,12 +57,22 @@ def added(blocks: Iterable[list[Tally]]) -> list[Tally]:
     return totals
 
 
+def _shortfalls(scenarios: Sequence[Performance]) -> list[str]:
+    worst = max(scenarios, key=lambda each: each.unreached or 0)
+    if not worst.unreached:
+        return []
+    return [
+        f"In scenario '{worst.name}', {worst.unreached:.3%} of trials run out of patients at risk "
+        "before an event target. They are analysed on the data in hand, and stay in every result."
+    ]
+
+
 def _concerns(result: Evaluation) -> list[str]:
     design, concerns = result.design, []
     sign = 1 if design.endpoint.better == "higher" else -1
     nulls = (design._null, design.endpoint.no_effect)
     harmful = [s for s in result if all(sign * (s.effect - null) < -1e-9 for null in nulls)]
-    helpful = any(sign * (s.effect - design._null) > 1e-9 for s in result)
+    helpful = any(design._benefit(s.effect) > 1e-9 for s in result)
     if harmful and not helpful and design.efficacy.groups:
         concerns.append(
             f"With better = {design.endpoint.better}, the effect in scenario '{harmful[0].name}' "
@@ -74,7 +84,7 @@ def _concerns(result: Evaluation) -> list[str]:
             f"Efficacy and futility can both hold at a look (scenario '{conflicted[0].name}'), "
             "and the trial then continues. Set on_conflict to efficacy or futility to stop it."
         )
-    return concerns
+    return concerns + _shortfalls(result.scenarios)
 
 
 def evaluation(
@@ -87,7 +97,8 @@ def evaluation(
     scenarios = tuple(performance(design, *pair) for pair in zip(truths, tallies, strict=True))
     trials, seed = budget or (None, None)
     method, inputs = "simulation" if budget else "exact", tuple(t.scenario for t in truths)
-    return Evaluation(design, scenarios, method, trials, seed, tuple(notes), inputs)
+    said = (*notes, *_shortfalls(scenarios))
+    return Evaluation(design, scenarios, method, trials, seed, said, inputs)
 
 
 def evaluate(

@@ -13,11 +13,9 @@ import numpy as np
 
 from bgsd._design.design import Design
 from bgsd._design.rules import Stage
-from bgsd._endpoints.base import ExactPlan, Grid, Model, Truth
+from bgsd._endpoints.contract import ExactPlan, Grid, Model, Truth
 from bgsd._engines.result import Tally
 from bgsd._runtime import Array, Memo, checkpoint, in_threads, serial_blas
-
-_GROUP_WIDTH = 64  # in standard errors; scenarios further apart get grids of their own
 
 
 class ExactEngine:
@@ -29,9 +27,12 @@ class ExactEngine:
         self._serial = itertools.count()
 
     def _groups(self, design: Design) -> list[tuple[int, ...]]:
-        values = np.array([truth[:2] for truth in self._truths])
-        places = self._model.endpoint._standard_errors(design._points[-1], values)
-        tiles = ((places - places.min(axis=0)) // _GROUP_WIDTH).tolist()
+        """Scenarios that lie far apart get grids of their own."""
+        endpoint, values = self._model.endpoint, np.array([truth[:2] for truth in self._truths])
+        if endpoint._ignores_control(self._model.prior):
+            values = values - values[:, :1]
+        places = endpoint._standard_errors(design._points[-1], values)
+        tiles = ((places - places.min(axis=0)) // endpoint._group_width).tolist()
         groups: dict[tuple[float, ...], list[int]] = {}
         for index, tile in enumerate(tiles):
             groups.setdefault(tuple(tile), []).append(index)

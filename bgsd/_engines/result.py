@@ -16,7 +16,7 @@ from bgsd._design.design import Design
 from bgsd._design.rules import CONFLICT, CONTINUE, EFFICACY, EQUIVALENCE, FUTILITY
 from bgsd._design.scenario import Scenario
 from bgsd._design.timeline import Timeline
-from bgsd._endpoints.base import Truth
+from bgsd._endpoints.contract import Truth
 from bgsd._presentation.display import Displayed
 from bgsd._runtime import Array
 
@@ -58,6 +58,10 @@ class Performance:
     mc_se_expected_duration: float | None
     truncation_error: float | None
     """For the exact method, the probability unaccounted for."""
+    n_by_look: tuple[float, ...] | None = None
+    """Expected patients at each look, had the trial not stopped, where looks do not fix them."""
+    unreached: float | None = None
+    """Share of trials that ended with no patient left at risk, short of their event target."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
@@ -122,7 +126,7 @@ class Evaluation(Displayed):
                 for key, values in scenario.to_dict().items()
                 if isinstance(values, list)
             }
-            frames.append(pd.DataFrame(columns | lists | {"patients": looks.at}))
+            frames.append(pd.DataFrame(columns | lists | {looks.unit: looks.at}))
         return pd.concat(frames, ignore_index=True)
 
 
@@ -133,10 +137,13 @@ class Tally:
     obeyed: Array  # looks x outcomes, with futility obeyed
     ignored: Array  # the same with futility ignored
     trials: int | None = None
+    progress: dict[str, Array] = dataclasses.field(default_factory=dict)
+    """Sums over trials: of a value at the end, of its square, and of its value at each look."""
 
     def __add__(self, other: Tally) -> Tally:
         trials = (self.trials or 0) + (other.trials or 0)
-        return Tally(self.obeyed + other.obeyed, self.ignored + other.ignored, trials)
+        progress = {name: sums + other.progress[name] for name, sums in self.progress.items()}
+        return Tally(self.obeyed + other.obeyed, self.ignored + other.ignored, trials, progress)
 
 
 def _ending(outcomes: Array) -> Array:
@@ -154,19 +161,34 @@ def unaccounted(outcomes: Array) -> Array:
 @functools.lru_cache(maxsize=256)
 def _calendar(timeline: Timeline, looks: tuple[float, ...]) -> dict[str, Array]:
     patients = np.array(looks, dtype=float)
-    return {"time": timeline._look_time(patients), "enrolled": timeline._enrolled(patients)}
+    return {
+        "time": timeline._look_time(patients),
+        "enrolled": timeline._enrolled(patients, looks[-1]),
+    }
+
+
+def _fixed_progress(design: Design, truth: Truth) -> dict[str, Any]:
+    """Expected values at each look, where looks by patients make them independent of stopping."""
+    sizes = np.array(design._points, dtype=float)
+    by_look = {"patients": sizes.sum(axis=1), "events": design.endpoint._fixed_events(sizes, truth)}
+    if design.timeline is not None:
+        by_look |= _calendar(design.timeline, design.looks.at)
+    return {name: values for name, values in by_look.items() if values is not None}
 
 
 def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
     """Turn an engine's tally into operating characteristics."""
     trials = tally.trials
     obeyed, ignored = tally.obeyed / (trials or 1), tally.ignored / (trials or 1)
-    ending, sizes = _ending(obeyed), np.array(design._points, dtype=float)
-    ending /= ending.sum()
-    by_look = {"patients": sizes.sum(axis=1), "events": design.endpoint._fixed_events(sizes, truth)}
-    if design.timeline is not None:
-        by_look |= _calendar(design.timeline, design.looks.at)
-    means = {name: [float(ending @ v), float(ending @ v**2)] for name, v in by_look.items()}
+    if tally.progress:
+        by_look = {name: sums[2:] / trials for name, sums in tally.progress.items()}
+        means = {name: (sums[:2] / trials).tolist() for name, sums in tally.progress.items()}
+        if design.timeline is not None:
+            means.setdefault("enrolled", means["patients"])
+    else:
+        by_look, ending = _fixed_progress(design, truth), _ending(obeyed)
+        ending /= ending.sum()
+        means = {name: [float(ending @ v), float(ending @ v**2)] for name, v in by_look.items()}
     for name, outcomes in (("efficacy", obeyed), ("nonbinding", ignored)):
         means[name] = [min(float(outcomes[:, EFFICACY].sum()), 1.0)] * 2
 
@@ -203,4 +225,6 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
         mc_se_expected_n=error("patients"),
         mc_se_expected_duration=error("time"),
         truncation_error=lost,
+        n_by_look=None if design.looks.unit == "patients" else tuple(by_look["patients"].tolist()),
+        unreached=mean("unreached") if design.looks.unit == "events" else None,
     )

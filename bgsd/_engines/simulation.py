@@ -6,6 +6,7 @@ bit, which makes a design a few ANDs and population counts.
 """
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -14,9 +15,13 @@ import numpy as np
 from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.rules import Condition, Stage, Verdict
-from bgsd._endpoints.base import Model, Point, Snapshot, Truth
+from bgsd._endpoints.contract import Model, Point, Snapshot, Truth
 from bgsd._engines.result import Tally
+from bgsd._priors.mixture import Arm
 from bgsd._runtime import Array, checkpoint, in_threads, kernel
+
+Snapshots = Iterable[tuple[Point, Snapshot]]
+Bits = Callable[[Point, Snapshot, list[Condition]], list[Array]]
 
 
 class Block(NamedTuple):
@@ -79,10 +84,26 @@ def _stop(running: Array, verdict: Verdict, visits: Array, counts: Array) -> Non
         counts[chain, look] = e, f, q, c, rest
 
 
+@kernel
+def _moments(ending: Array, values: Array) -> Array:
+    """For each row of bits, the sums of the flagged trials' values and of their squares."""
+    sums = np.zeros((len(ending), 2))
+    for row in range(len(ending)):
+        for k in range(ending.shape[1]):
+            word = ending[row, k]
+            while word:
+                rest = word & (word - np.uint64(1))
+                value = values[64 * k + _ones((word ^ rest) - np.uint64(1))]
+                sums[row, 0] += value
+                sums[row, 1] += value * value
+                word = rest
+    return sums
+
+
 def union_of_looks(designs: Sequence[Design]) -> list[Point]:
     points = sorted({point for design in designs for point in design._points})
     for before, after in zip(points, points[1:], strict=False):
-        if after[-1] < before[-1]:
+        if after[1:2] < before[1:2]:
             problem = f"cannot follow {list(before)} in one trial, since an arm would shrink"
             raise InputError("looks by arm", after, problem)
     return points
@@ -127,25 +148,20 @@ class Agenda:
                     alike = forms.setdefault(design._points[look], {}).setdefault(form, {})
                     twin = twins.setdefault((twin, look, design._points[look], stage), chain)
                     alike.setdefault(stage, []).append((chain, look, twin))
+        self._last: dict[Point, list[int]] = {point: [] for point in forms}
+        for design, chain in zip(designs, self._chains[::2], strict=True):
+            self._last[design._points[-1]].append(chain)
         self._plans = {}
         for point, own in forms.items():
             tested = (each for alike in own.values() for s in alike for each in s.conditions)
             rows = {each: row for row, each in enumerate(dict.fromkeys(tested))}
             self._plans[point] = list(rows), [_Batch.of(alike, rows) for alike in own.values()]
 
-    def tally(
-        self,
-        trials: int,
-        snapshots: Iterable[tuple[Point, Snapshot]],
-        bits: Callable[[Point, Snapshot, list[Condition]], list[Array]],
-    ) -> list[Tally]:
-        running = np.tile(pack(np.ones(trials, bool)), (max(self._chains) + 1, 1))
-        counts = np.zeros((len(running), max(len(d._points) for d in self._designs), 5))
-        obeying, ignoring = self._chains[::2], self._chains[1::2]
-        tallies = [
-            Tally(counts[first, : len(d._points)], counts[second, : len(d._points)], trials)
-            for d, first, second in zip(self._designs, obeying, ignoring, strict=True)
-        ]
+    def _walk(
+        self, trials: int, snapshots: Snapshots, bits: Bits, counts: Array
+    ) -> Iterator[tuple[Point, Snapshot, Array]]:
+        """Fill ``counts``, and yield at each point the trials still running in each chain."""
+        running = np.tile(pack(np.ones(trials, bool)), (len(counts), 1))
         for point, snapshot in snapshots:
             checkpoint()
             if point not in self._plans:
@@ -155,7 +171,47 @@ class Agenda:
             for stage, count, visits in batches:
                 never = np.zeros((count, running.shape[1]), np.uint64)
                 _stop(running, stage.decide(met.__getitem__, never), visits, counts)
+            yield point, snapshot, running
+
+    def _counts(self) -> Array:
+        return np.zeros((max(self._chains) + 1, max(len(d._points) for d in self._designs), 5))
+
+    def _ending(self, point: Point, before: Array, running: Array) -> Array:
+        """The trials that end here, by chain; ``before`` is brought up to date."""
+        ending = before & ~running
+        ending[self._last[point]] = before[self._last[point]]
+        before &= ~ending
+        return ending
+
+    def tally(self, trials: int, snapshots: Snapshots, bits: Bits) -> list[Tally]:
+        counts, obeying, ignoring = self._counts(), self._chains[::2], self._chains[1::2]
+        before, at_end, totals = None, defaultdict[str, Any](float), {}
+        for point, snapshot, running in self._walk(trials, snapshots, bits, counts):
+            if snapshot.progress:
+                if before is None:
+                    before = np.tile(pack(np.ones(trials, bool)), (len(counts), 1))
+                ending = self._ending(point, before, running)[obeying]
+                for name, values in snapshot.progress.items():
+                    at_end[name] += _moments(ending, values.astype(float, copy=False))
+                    totals[name, point] = values.sum(dtype=float)
+        tallies = []
+        for index, design in enumerate(self._designs):
+            progress = {
+                name: np.r_[sums[index], [totals[name, point] for point in design._points]]
+                for name, sums in at_end.items()
+            }
+            own = (counts[chains[index], : len(design._points)] for chains in (obeying, ignoring))
+            tallies.append(Tally(next(own), next(own), trials, progress))
         return tallies
+
+    def endings(self, trials: int, snapshots: Snapshots, bits: Bits) -> Iterator[list[Arm]]:
+        """At each look of the first design, the arms of the trials that end there."""
+        counts = self._counts()
+        before = np.tile(pack(np.ones(trials, bool)), (len(counts), 1))
+        for point, snapshot, running in self._walk(trials, snapshots, bits, counts):
+            ending = self._ending(point, before, running)[0].view(np.uint8)
+            chosen = np.flatnonzero(np.unpackbits(ending, bitorder="little"))
+            yield [arm.pick(chosen) for arm in (snapshot.control, snapshot.treatment)]
 
 
 class Simulator:

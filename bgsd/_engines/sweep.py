@@ -12,7 +12,7 @@ from bgsd import _checks as check
 from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
-from bgsd._endpoints.base import Model, Point, Truth
+from bgsd._endpoints.contract import Model, Point, Truth
 from bgsd._engines.evaluate import Budget, added, checked_budget, choose_method, truths_of
 from bgsd._engines.exact import ExactEngine
 from bgsd._engines.result import Tally, performance
@@ -80,11 +80,19 @@ def table(rows: Iterable[tuple[dict[str, Any], Design, Truth, Tally]]) -> pd.Dat
             "scenario": result.name,
             "method": "simulation" if tally.trials else "exact",
             "looks": len(design.looks),
-            "max_n": design.looks.at[-1],
+            f"max_{'n' if design.looks.unit == 'patients' else design.looks.unit}": design.looks.at[
+                -1
+            ],
             "binding": design.binding,
             "rejection": result.efficacy if design.binding else result.efficacy_nonbinding,
         } | result._row()
-        if clash := (label.keys() & own.keys()) - {"looks", "max_n", "binding"}:
+        if clash := (label.keys() & own.keys()) - {
+            "looks",
+            "max_n",
+            "max_events",
+            "max_time",
+            "binding",
+        }:
             raise InputError("axis", min(clash), "is the name of a result column; rename the axis")
         records.append(label | own | label)
     return pd.DataFrame(records)

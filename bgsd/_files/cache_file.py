@@ -16,7 +16,7 @@ import numpy as np
 from bgsd import _checks as check
 from bgsd._checks import InputError
 from bgsd._design.scenario import Scenario, scenario_list
-from bgsd._endpoints.base import Model, Point
+from bgsd._endpoints.contract import Model, Point
 from bgsd._engines.evaluate import Budget
 from bgsd._runtime import Array
 
@@ -38,6 +38,7 @@ def _assumptions(model: Model) -> dict[str, Any]:
         "treatment prior": model.prior.treatment.to_dict(),
         "allocation": model.allocation,
         "timeline": None if model.timeline is None else _stated(model.timeline),
+        "unit of looks": model.unit,
     }
 
 
@@ -113,7 +114,8 @@ def read_cache(
     path: str | os.PathLike[str], model: Model, scenarios: Scenario | Sequence[Scenario] | None
 ) -> tuple[list[Point], list[Scenario], Budget, Recorded]:
     header, arrays = _open(os.fspath(path))
-    saved, given = header["assumptions"] | {"scenarios": header["scenarios"]}, _assumptions(model)
+    saved = {"unit of looks": "patients", "scenarios": header["scenarios"]} | header["assumptions"]
+    given = _assumptions(model)
     if scenarios is not None:
         given["scenarios"] = [_stated(scenario) for scenario in scenario_list(scenarios)]
     for key, value in given.items():

@@ -1,26 +1,53 @@
-"""A trial's binary outcomes, from one row an arm or one row a patient."""
+"""A trial's outcomes, from one row an arm or one row a patient."""
 
 import itertools
 import os
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bgsd import _checks as check
 from bgsd._checks import InputError
+from bgsd._endpoints.base import Endpoint
 from bgsd._files.reading import word
 from bgsd._files.sheets import Rows, readings
-from bgsd._files.vocabulary import NO, YES, parse_whole
+from bgsd._files.vocabulary import NO, YES, parse_number, parse_whole
 
 ARMS = ("control", "treatment")
+COLUMNS = ("arm", "n", "events", "outcome", "mean", "sd", "exposure", "time", "event")
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "<na>", "none", "null", ".", "_", "missing")
 _HEADER_WITHIN = 50
 
 
 def _label(text: object) -> str:
     return word(str(text)).removesuffix(".0")
+
+
+def _flag(text: str) -> int:
+    if (flag := _label(text).removesuffix(",0")) not in YES + NO:
+        raise InputError("", text, "must be 1 or 0, yes or no, true or false, or empty if missing")
+    return int(flag in YES)
+
+
+_KINDS: dict[str, Callable[[str], float]] = {
+    "flag": _flag,
+    "count": parse_whole,
+    "number": parse_number,
+    "amount": lambda text: check.number("", parse_number(text), 0),
+}
+
+
+def _parsed(row: Mapping[str, str], kinds: Mapping[str, str]) -> dict[str, Any]:
+    values = {}
+    for key, kind in kinds.items():
+        try:
+            values[key] = _KINDS[kind](row[key])
+        except InputError as error:
+            raise InputError(key, row[key], error.problem) from None
+    return values
 
 
 def _in_memory(data: Any) -> Rows:
@@ -35,88 +62,116 @@ def _in_memory(data: Any) -> Rows:
     return enumerate([str(cell) for cell in row] for row in rows)
 
 
-def _find_table(ways: Iterable[Rows], names: dict[str, str], source: str) -> tuple[list[str], Rows]:
+def _find_table(
+    ways: Iterable[Rows], layouts: list[list[str]], source: str
+) -> tuple[list[str], Rows]:
     found, first = [], None
     for rows in ways:
         with suppress(InputError):  # a wrong delimiter can make quotes look broken
             for _, cells in itertools.islice(rows, _HEADER_WITHIN):
                 first, header = first or cells, [word(cell) for cell in cells]
-                has = {key for key, name in names.items() if name in header}
-                if has >= {"arm", "n", "events"} or has >= {"arm", "outcome"}:
+                if any(set(header) >= set(layout) for layout in layouts):
                     found.append((header, rows))
                     break
     if len(found) > 1:
         raise InputError(source, None, "has more than one sheet of data; keep one")
     if not found:
-        wanted = "{arm}, {n} and {events}, or {arm} and {outcome}".format_map(names)
+        wanted = ", or ".join(f"{', '.join(own[:-1])} and {own[-1]}" for own in layouts)
         raise InputError(f"{source}: header", first, f"needs the columns {wanted}, or others named")
     return found[0]
 
 
-class _Counter:
-    def __init__(self, labels: dict[str, str], by_arm: bool) -> None:
-        self._labels, self._by_arm = labels, by_arm
-        self.arms: dict[str, Counter[str]] = {}
+class _ByArm:
+    def __init__(self, endpoint: Endpoint, kinds: Mapping[str, str]) -> None:
+        self._endpoint, self._kinds = endpoint, kinds
+        self._arms: dict[str, dict[str, Any]] = {}
 
-    def add(self, row: dict[str, str]) -> None:
-        if (arm := self._labels.get(_label(row["arm"]))) is None:
-            known = " nor ".join(f"'{label}'" for label in self._labels)
-            problem = f"is neither {known}; a trial has two arms, whose labels you can name"
-            raise InputError("arm", row["arm"], problem)
-        if self._by_arm and arm in self.arms:
+    def add(self, arm: str, row: dict[str, str]) -> None:
+        if arm in self._arms:
             raise InputError("arm", row["arm"], "has a second row; give one cumulative row an arm")
-        counts = self.arms.setdefault(arm, Counter(n=0, events=0, missing=0))
-        if self._by_arm:
-            for key in ("n", "events"):
-                try:
-                    counts[key] = parse_whole(row[key])
-                except InputError as error:
-                    raise InputError(key, row[key], error.problem) from None
-            if counts["events"] > counts["n"]:
-                problem = f"is more than the {counts['n']} patients; are the columns swapped?"
-                raise InputError("events", counts["events"], problem)
-        elif (outcome := word(row["outcome"]).removesuffix(".0").removesuffix(",0")) in YES + NO:
-            counts.update(n=1, events=int(outcome in YES))
-        elif word(row["outcome"]) in _MISSING:
-            counts["missing"] += 1
+        # An empty arm has no mean, and one patient has no SD.
+        absent = {"0": ("mean", "sd"), "1": ("sd",)}.get(_label(row.get("n")), ())
+        row |= {key: "0" for key in absent if word(row.get(key, "?")) in _MISSING}
+        self._arms[arm] = _parsed(row, self._kinds) | {"missing": 0}
+        self._endpoint._arm(self._arms[arm])
+
+    def summaries(self) -> dict[str, dict[str, Any]]:
+        return self._arms
+
+
+class _ByPatient:
+    def __init__(self, endpoint: Endpoint, kinds: Mapping[str, str]) -> None:
+        self._endpoint, self._kinds = endpoint, kinds
+        self._arms: dict[str, list[tuple[float, ...] | None]] = {}
+
+    def add(self, arm: str, row: dict[str, str]) -> None:
+        patients = self._arms.setdefault(arm, [])
+        absent = [key for key in self._kinds if word(row[key]) in _MISSING]
+        if "outcome" in absent or len(absent) == len(self._kinds):
+            patients.append(None)
+        elif absent:  # leaving out a patient who has half a record would bias the rate
+            problem = "is missing, though the rest of this patient's outcome is given"
+            raise InputError(absent[0], row[absent[0]], problem)
         else:
-            problem = "must be 1 or 0, yes or no, true or false, or empty if missing"
-            raise InputError("outcome", row["outcome"], problem)
+            patients.append(tuple(_parsed(row, self._kinds).values()))
+
+    def summaries(self) -> dict[str, dict[str, Any]]:
+        summaries = {}
+        for arm, patients in self._arms.items():
+            known = np.array([each for each in patients if each is not None], dtype=float)
+            columns = dict(zip(self._kinds, known.reshape(-1, len(self._kinds)).T, strict=True))
+            own = self._endpoint._summary(columns)
+            summaries[arm] = {"n": len(known), **own, "missing": len(patients) - len(known)}
+        return summaries
 
 
 def read_arms(
-    data: Any, columns: Mapping[str, str] | None, labels: Mapping[str, str] | None
-) -> list[dict[str, int]]:
-    """``n``, ``events`` and ``missing`` for the control and the treatment arm."""
-    names = {key: key for key in ("arm", "n", "events", "outcome")}
+    endpoint: Endpoint,
+    data: Any,
+    columns: Mapping[str, str] | None,
+    labels: Mapping[str, str] | None,
+) -> list[dict[str, Any]]:
+    """The endpoint's summary, and the number ``missing``, for the control and the treatment arm."""
+    names = {key: key for key in COLUMNS}
     names |= {check.choice("column", k, names): word(v) for k, v in (columns or {}).items()}
     given = {arm: arm for arm in ARMS}
     given |= {check.choice("arm", k, ARMS): _label(v) for k, v in (labels or {}).items()}
-    if len(set(given.values())) < 2:
+    if len(arm_of := {label: arm for arm, label in given.items()}) < 2:
         raise InputError("labels", given, "must differ between the arms")
     is_file = isinstance(data, str | os.PathLike)
     source = str(data) if is_file else "data"
+    layouts = [
+        [names[key] for key in ("arm", *own)] for own in (endpoint._by_arm, endpoint._by_patient)
+    ]
     header, rows = _find_table(
-        readings(Path(data)) if is_file else [_in_memory(data)], names, source
+        readings(Path(data)) if is_file else [_in_memory(data)], layouts, source
     )
-    by_arm = names["n"] in header and names["events"] in header
-    keys = ("arm", "n", "events") if by_arm else ("arm", "outcome")
-    for key in keys:
+    # A patient's count may be headed `events`, so a column named for the outcome takes precedence.
+    by_arm = set(header) >= set(layouts[0]) and set(layouts[0]) != set(layouts[1])
+    kinds = dict(endpoint._by_arm if by_arm else endpoint._by_patient)
+    if by_arm and names["n"] in header:
+        kinds = {"n": "count"} | kinds
+    for key in ("arm", *kinds):
         if header.count(names[key]) > 1:
             raise InputError(f"{source}: column", names[key], "appears twice; keep one")
-    places = {key: header.index(names[key]) for key in keys}
-    counter = _Counter({label: arm for arm, label in given.items()}, by_arm)
+    places = {key: header.index(names[key]) for key in ("arm", *kinds)}
+    reader = (_ByArm if by_arm else _ByPatient)(endpoint, kinds)
     for line, cells in rows:
         try:
             if any(cells[len(header) :]):
                 raise InputError("row", cells, f"has more cells than the header's {len(header)}")
-            counter.add({key: cells[at] if at < len(cells) else "" for key, at in places.items()})
+            row = {key: cells[at] if at < len(cells) else "" for key, at in places.items()}
+            if _label(row["arm"]) not in arm_of:
+                known = " nor ".join(f"'{label}'" for label in arm_of)
+                problem = f"is neither {known}; a trial has two arms, whose labels you can name"
+                raise InputError("arm", row["arm"], problem)
+            reader.add(arm_of[_label(row["arm"])], row)
         except InputError as error:
             place = f"{source}, {'line' if is_file else 'row'} {line}: {error.key}"
             raise InputError(place, error.value, error.problem) from None
+    summaries = reader.summaries()
     for arm in ARMS:
-        if arm not in counter.arms:
-            raise InputError(
-                f"{source}: arm", given[arm], "has no rows; give it n = 0 if it is empty"
-            )
-    return [dict(counter.arms[arm]) for arm in ARMS]
+        if arm not in summaries:
+            problem = "has no rows; if it is empty, give one row an arm, with zeros"
+            raise InputError(f"{source}: arm", given[arm], problem)
+    return [summaries[arm] for arm in ARMS]

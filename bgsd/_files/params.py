@@ -17,6 +17,7 @@ from bgsd._design.design import Design
 from bgsd._design.looks import Looks
 from bgsd._design.rules import Criterion
 from bgsd._design.scenario import Scenario
+from bgsd._engines.evaluate import choose_method
 from bgsd._files.priors import PriorSection
 from bgsd._files.reading import Document, under
 from bgsd._files.study import Study
@@ -119,6 +120,8 @@ class Settings(Section):
 def _check_study(study: Study) -> None:
     """The notebooks vary the number of looks, and compare one null with one alternative."""
     design = study.design
+    if design.endpoint.type != "binary":
+        raise InputError("endpoint.type", design.endpoint.type, "must be binary, as in the paper")
     rules = [design.efficacy, design.futility]
     criteria = [criterion for rule in rules for group in rule.groups for criterion in group]
     if any(sum(map(len, rule.groups)) != 1 for rule in rules) or design.equivalence:
@@ -173,7 +176,7 @@ class Params:
         control = self.study.scenarios[1].control
 
         def is_exact(looks: int) -> None:
-            null_truths(self.design(looks), rates)
+            choose_method("exact", [self.design(looks)], null_truths(design, rates))
 
         def effects() -> None:
             for effect in own.calibration.effects:

@@ -1,29 +1,29 @@
 """The ways in which a study or params file gives a prior."""
 
-import re
-from collections.abc import Mapping
-from contextlib import suppress
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bgsd import _checks as check
+from bgsd._analysis.assurance import DesignPrior
 from bgsd._analysis.effect_prior import effect_prior
 from bgsd._checks import InputError
 from bgsd._endpoints.base import Endpoint
+from bgsd._files.draws import read_draws
 from bgsd._files.reading import Document, under, word
-from bgsd._files.sheets import Rows, readings
 from bgsd._files.vocabulary import Number, Numbers, Probability, Section, Text, Whole, Word
 from bgsd._files.vocabulary import parse_number as number
-from bgsd._priors.arms import ArmPriors
-from bgsd._priors.beta import BetaPrior
+from bgsd._priors.arms import ArmPriors, FlatPrior, components
 from bgsd._priors.density import FAMILIES, Density
-from bgsd._priors.fitting import fit_prior
+from bgsd._priors.fitting import MIXTURES, fit_prior
 from bgsd._priors.mixture import Mixture
-from bgsd._runtime import Array
 
-_BAD_DRAW = re.compile(r"\d\.\d|^(#.*|-?inf(inity)?|nan|n/?a|null)$", re.IGNORECASE)
+_RBEST = {"beta": "betaMix", "gamma": "gammaMix", "normal": "normMix"}
+_BORROWING = ("historical", "robust")
 
 
 class Fitting(Section):
@@ -36,9 +36,26 @@ class Fitting(Section):
 
 
 class _Historical(Section):
-    n: Whole
-    events: Whole
     power: Probability
+    n: Whole | None = None
+    events: Whole | None = None
+    exposure: Number | None = None
+    mean: Number | None = None
+    sd: Number | None = None
+
+    def added_to(self, prior: Any, endpoint: Endpoint, side: int) -> Mixture:
+        for key in sorted((self.model_fields_set - {"power"}) ^ endpoint._by_arm.keys()):
+            problem = "is missing" if key in endpoint._by_arm else "does not belong here"
+            keys = ", ".join(endpoint._by_arm)
+            raise InputError(key, getattr(self, key), f"{problem}; give {keys} and power")
+        family, arm = endpoint._family, endpoint._arm(dict(self))
+        arm = endpoint._evidence(family._discounted(arm, self.power), side)
+        if isinstance(prior, Mixture):
+            return prior._updated(arm)
+        _, *columns = components(prior, family, arm)
+        if np.isnan(columns[-1]).any():
+            raise InputError("power", self.power, "leaves too few data to make a flat prior proper")
+        return family(*columns)
 
 
 class PriorSection(Section):
@@ -46,8 +63,11 @@ class PriorSection(Section):
     weight: Numbers = None
     a: Numbers = None
     b: Numbers = None
-    mean: Number | None = None
-    sd: Number | None = None
+    mean: Numbers = None
+    sd: Numbers = None
+    n: Numbers = None
+    shape: Numbers = None
+    rate: Numbers = None
     scale: Number | None = None
     df: Number | None = None
     lower: Number | None = None
@@ -70,120 +90,187 @@ class PriorSection(Section):
         given = {name: getattr(self, name) for name in names if name in self.model_fields_set}
         return Density(str(self.family), **given)
 
-    def mixture(self, folder: Path) -> Mixture:
-        borrowing, fitting = ("historical", "robust"), (self.fit or Fitting()).options()
-        prior: Any
+    def _conjugate(self, *also: str) -> Mixture:
+        kind = MIXTURES[str(self.family)]
+        self._only("family", *kind._names, "weight", *also)
+        for name in set(kind._names) - self.model_fields_set:
+            raise InputError(name, None, f"is needed for a {self.family} prior")
+        return kind(*(getattr(self, name) for name in kind._names), weight=self.weight)
+
+    def _from_file(self, family: str, folder: Path) -> Mixture:
         if self.file is not None:
-            self._only("file", *borrowing)
-            prior = _read_rbest(folder / self.file.replace("\\", "/"))
-        elif self.samples is not None:
-            self._only("samples", "column", "fit", *borrowing)
-            path = folder / self.samples.replace("\\", "/")
-            try:
-                prior = fit_prior(_read_draws(path, self.column), **fitting).prior
-            except InputError as error:
-                raise InputError("samples", str(path), str(error)) from None
-        elif self.family is None:
+            self._only("file", *_BORROWING)
+            return _read_rbest(located(folder, self.file), family)
+        paired = family == "normal_inverse_gamma"
+        self._only("samples", "fit", *_BORROWING, *(() if paired else ("column",)))
+        path, options = located(folder, str(self.samples)), (self.fit or Fitting()).options()
+        try:
+            draws = [
+                read_draws(path, name) for name in (("mean", "sd") if paired else [self.column])
+            ]
+            return fit_prior(
+                np.transpose(draws) if paired else draws[0], family=family, **options
+            ).prior
+        except InputError as error:
+            raise InputError("samples", str(path), str(error)) from None
+
+    def _stated(self, endpoint: Endpoint, folder: Path) -> Any:
+        family = endpoint._family.family
+        if self.file is not None or self.samples is not None:
+            return self._from_file(family, folder)
+        if self.family is None:
             if self.historical is None:
                 raise InputError("family", None, "is missing; or give samples, file or historical")
-            self._only(*borrowing)
-            prior = BetaPrior(1, 1)
-        elif check.choice("family", self.family, ["beta", *FAMILIES]) == "beta":
-            self._only("family", "a", "b", "weight", *borrowing)
-            prior = BetaPrior(self.a, self.b, weight=self.weight)
-        else:
-            prior = fit_prior(self.density("fit", *borrowing), **fitting).prior
-        if self.historical is not None:
-            with under("historical"):
-                prior = prior.update(**dict(self.historical))
-        return prior.robust(self.robust) if self.robust else prior
+            self._only(*_BORROWING)
+            return endpoint._vague_prior
+        if check.choice("family", self.family, [*MIXTURES | FAMILIES, "flat"]) == "flat":
+            self._only("family", *_BORROWING)
+            return FlatPrior()
+        if self.family in MIXTURES and (self.family != "normal" or endpoint.type == "normal"):
+            return self._conjugate(*_BORROWING)
+        options = (self.fit or Fitting()).options()
+        return fit_prior(self.density("fit", *_BORROWING), family=family, **options).prior
+
+    def priors(self, endpoint: Endpoint, folder: Path) -> Callable[[int], Any]:
+        """The prior for the control (0) or the treatment (1) arm."""
+        stated = self._stated(endpoint, folder)
+
+        def for_arm(side: int) -> Any:
+            prior = stated
+            if self.historical is not None or self.robust:
+                endpoint._check_prior(ArmPriors(prior, prior))
+            if self.historical is not None:
+                with under("historical"):
+                    prior = self.historical.added_to(prior, endpoint, side)
+            if self.robust and isinstance(prior, FlatPrior):
+                raise InputError("robust", self.robust, "needs a proper prior, and this is flat")
+            return endpoint._robust(prior, self.robust, side) if self.robust else prior
+
+        return for_arm
+
+    def belief(self, endpoint: Endpoint, folder: Path, key: str) -> Mixture | Density:
+        """A distribution to draw true values from, so a density needs no fitting."""
+        if self.family in FAMILIES and not self.weight and not self.historical and not self.robust:
+            return self.density()
+        if key != "effect":
+            return self.priors(endpoint, folder)(int(key == "treatment"))
+        if self.samples is not None:
+            return self._from_file("gamma" if endpoint.no_effect else "normal", folder)
+        check.choice("family", self.family, MIXTURES | FAMILIES)
+        return self._conjugate()
 
 
 class _ByArm(Section):
     control: PriorSection
     treatment: PriorSection | None = None
     effect: PriorSection | None = None
+    fitted_from: Any = None
+
+
+class _Beliefs(Section):
+    control: Any
+    treatment: Any = None
+    effect: Any = None
+
+
+def located(folder: Path, name: str) -> Path:
+    return folder / name.replace("\\", "/")
+
+
+def with_files(keys: Any, change: Callable[[str], str]) -> Any:
+    """A copy of some keys, with ``change`` applied to the name of every file in them."""
+    if not isinstance(keys, Mapping):
+        return list(keys) if check.is_list(keys) else keys
+    return {
+        key: change(str(value).strip())
+        if word(str(key)) in ("samples", "file")
+        else with_files(value, change)
+        for key, value in keys.items()
+    }
+
+
+def named_files(keys: Any) -> list[str]:
+    names: list[str] = []
+    with_files(keys, lambda name: names.append(name) or name)  # type: ignore[func-returns-value]
+    return list(dict.fromkeys(names))
+
+
+def _by_arm(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
+    if (arms.treatment is None) == (arms.effect is None):
+        problem = "needs control, and just one of treatment or effect"
+        raise InputError("prior", sorted(arms.model_fields_set), problem)
+    with under("prior.control"):
+        control = arms.control.priors(endpoint, folder)(0)
+    if arms.treatment is not None:
+        with under("prior.treatment"):
+            return ArmPriors(control, arms.treatment.priors(endpoint, folder)(1))
+    with under("prior.effect"):
+        assert arms.effect is not None
+        return effect_prior(endpoint, control, arms.effect.density())
+
+
+def _with_fits(priors: ArmPriors, source: Any, endpoint: Endpoint, folder: Path) -> ArmPriors:
+    """The mixtures as they are written, with the fits from which they came, if those can be redone."""
+    if all(located(folder, name).exists() for name in named_files(source)):
+        redone = arm_priors(source, endpoint, folder)
+        arms: list[Any] = list(priors._pair)
+        for side, (written, fitted) in enumerate(zip(priors._pair, redone._pair, strict=True)):
+            if not (isinstance(fitted, Mixture) and fitted.fit):
+                continue
+            levels = np.linspace(0.02, 0.98, 25)
+            gap = (
+                math.inf
+                if isinstance(written, FlatPrior)
+                else written.cdf(fitted.quantile(levels)) - levels
+            )
+            if np.max(np.abs(gap)) > 1e-3:
+                check.warn(
+                    "The prior is not the one that `fitted_from` gives, so that key is ignored."
+                )
+                return priors
+            arms[side] = arms[side]._fitted_by(fitted.fit, fitted._rivals)
+        priors = ArmPriors(*arms, share_outside=redone.share_outside)
+    return dataclasses.replace(priors, _source=(source, folder.resolve()))
 
 
 def arm_priors(given: Any, endpoint: Endpoint, folder: Path) -> ArmPriors:
     keys = {word(str(key)) for key in given} if isinstance(given, Mapping) else set()
-    if not keys & _ByArm.model_fields.keys():
+    if keys & _ByArm.model_fields.keys():
+        arms = _ByArm.parse(given, "prior")
+        priors = _by_arm(arms, endpoint, folder)
+        if arms.fitted_from is not None:
+            return _with_fits(priors, arms.fitted_from, endpoint, folder)
+    else:
         section = PriorSection.parse(given, "prior")
         with under("prior"):
-            return ArmPriors(both := section.mixture(folder), both)
-    arms = _ByArm.parse(given, "prior")
-    with under("prior.control"):
-        control = arms.control.mixture(folder)
-    if arms.treatment is not None and arms.effect is None:
-        with under("prior.treatment"):
-            return ArmPriors(control, arms.treatment.mixture(folder))
-    if arms.effect is not None and arms.treatment is None:
-        with under("prior.effect"):
-            return effect_prior(endpoint, control, arms.effect.density())
-    raise InputError("prior", sorted(keys), "needs control, and just one of treatment or effect")
+            priors = ArmPriors(*map(section.priors(endpoint, folder), (0, 1)))
+    is_fitted = any(getattr(prior, "fit", None) for prior in priors._pair)
+    return dataclasses.replace(priors, _source=(given, folder.resolve())) if is_fitted else priors
 
 
-def _read_rbest(path: Path) -> BetaPrior:
+def design_prior(given: Any, endpoint: Endpoint, folder: Path) -> DesignPrior:
+    beliefs: dict[str, Any] = {}
+    for key, value in dict(_Beliefs.parse(given, "design_prior")).items():
+        place = f"design_prior.{key}"
+        with under(place):
+            if isinstance(value, Mapping):
+                beliefs[key] = PriorSection.parse(value, place).belief(endpoint, folder, key)
+            elif value is not None:
+                beliefs[key] = number(value)
+    return DesignPrior(**beliefs)
+
+
+def _read_rbest(path: Path, family: str) -> Mixture:
     try:
         data = Document(path).data
         kind, link = data["meta"]["class"], data["meta"].get("link", ["identity"])
-        if "betaMix" in kind and "identity" in link:
-            weight, a, b = ([number(value) for value in check.listed(row)] for row in data["comp"])
-            return BetaPrior(a, b, weight=weight)
+        if _RBEST.get(family, "?") in kind and "identity" in link:
+            weight, *columns = ([number(v) for v in check.listed(row)] for row in data["comp"])
+            return MIXTURES[family](*columns, weight=weight)
     except InputError as error:
         raise InputError("file", str(path), str(error)) from None
     except (KeyError, TypeError, ValueError, AttributeError):
         raise InputError("file", str(path), "is not a mixture as RBesT writes it") from None
-    problem = f"holds a {kind[0]} with link {link[0]}; a binary endpoint needs a plain betaMix"
+    needed = f"a plain {_RBEST[family]}" if family in _RBEST else "endpoint.sd for such a prior"
+    problem = f"holds a {kind[0]} with link {link[0]}; this endpoint needs {needed}"
     raise InputError("file", str(path), problem)
-
-
-def _is_number(text: str) -> bool:
-    with suppress(InputError):
-        number(text)
-        return True
-    return False
-
-
-def _draws_in(rows: Rows, column: str | None) -> Array:
-    header: list[str] = []
-    draws, at = [], None
-    for line, cells in rows:
-        # Under a header, something like a failed number is a bad draw and not a second header.
-        damaged = header and any(_BAD_DRAW.search(cell) for cell in cells)
-        if at is None and not damaged and not any(map(_is_number, cells)):
-            if column not in header:
-                header = [word(cell) for cell in cells]
-            continue
-        if at is None:
-            named = [k for k, name in enumerate(header) if name]  # row names have no heading
-            filled = [k for k, cell in enumerate(cells) if cell]
-            if column is not None:
-                at = header.index(check.choice("column", column, header))
-            elif len(filled) == 1:
-                at = filled[0]
-            elif len(named) == 1 and named[0] > 0:
-                at = named[0]
-            elif len(cells) == 2 and cells[0] == "0" and cells[1].isdigit():
-                at = -1  # one column, with decimal commas
-            else:
-                raise InputError("column", None, f"is needed, to choose among {header or cells}")
-            width = max(len(cells), len(header))
-        try:
-            if any(cells[width:]) and at >= 0:
-                raise InputError("", cells, "has more cells than the first row")
-            draws.append(number(",".join(cells) if at < 0 else "".join(cells[at : at + 1])))
-        except InputError as error:
-            raise InputError(f"line {line}", error.value, error.problem) from None
-    return np.array(draws)
-
-
-def _read_draws(path: Path, column: str | None) -> Array:
-    complaint = InputError("the file", None, "holds no numbers")
-    for rows in readings(path):
-        try:
-            if len(draws := _draws_in(rows, column)):
-                return draws
-        except InputError as error:
-            complaint = error
-    raise complaint

@@ -144,5 +144,5 @@ def under(key: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        inner = error.key if error.key.startswith(key) else f"{key}.{error.key}"
+        inner = error.key if error.key.startswith(key) else f"{key}.{error.key}".rstrip(".")
         raise InputError(inner, error.value, error.problem) from None

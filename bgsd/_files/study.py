@@ -1,13 +1,13 @@
 """A study: a design with its scenarios and targets, from a file or from Python objects."""
 
-import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from bgsd import _checks as check
+from bgsd._analysis.assurance import DesignPrior
 from bgsd._analysis.decision import Analysis, analyse
 from bgsd._calibration.calibrate import Calibration, calibrate
 from bgsd._calibration.targets import Targets
@@ -17,7 +17,7 @@ from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._engines.evaluate import evaluate, truths_of
 from bgsd._engines.result import Evaluation
 from bgsd._files.spelling import study_dict
-from bgsd._files.writing import write_text
+from bgsd._files.writing import write_keys
 from bgsd._presentation.display import Displayed
 
 
@@ -30,6 +30,7 @@ class Study(Displayed):
     _: KW_ONLY
     title: str = ""
     targets: Targets | None = None
+    design_prior: DesignPrior | None = None
 
     def __post_init__(self) -> None:
         check.settle(self, scenarios=scenario_list(self.scenarios) if self.scenarios else ())
@@ -51,11 +52,15 @@ class Study(Displayed):
         """Operating characteristics in each scenario; see `bgsd.evaluate`."""
         return evaluate(self.design, self._scenarios(), method=method, trials=trials, seed=seed)
 
-    def calibrate(self) -> Calibration:
+    def calibrate(
+        self, method: str = "auto", trials: int | None = None, seed: int = 1
+    ) -> Calibration:
         """The design that meets the study's targets; see `bgsd.calibrate`."""
         if self.targets is None:
             raise InputError("calibrate", None, "is missing; it gives alpha and the other targets")
-        return calibrate(self.design, self._scenarios(), self.targets, title=self.title)
+        options: dict[str, Any] = {"method": method, "trials": trials, "seed": seed}
+        found = calibrate(self.design, self._scenarios(), self.targets, title=self.title, **options)
+        return replace(found, _design_prior=self.design_prior)
 
     def analyse(
         self,
@@ -67,36 +72,33 @@ class Study(Displayed):
     ) -> Analysis:
         """The decision at a look, counted from 1, on a data file, a DataFrame or a list of rows.
 
-        ``columns`` renames ``arm``, ``n``, ``events`` or ``outcome``, and ``labels`` renames
+        ``columns`` gives other names to columns, as in ``{"outcome": "died"}``, and ``labels`` to
         ``control`` or ``treatment``.
         """
         from bgsd._files.data import read_arms
 
-        control, treatment = read_arms(data, columns, labels)
+        control, treatment = read_arms(self.design.endpoint, data, columns, labels)
         return analyse(self.design, control, treatment, look)
 
     def to_dict(self) -> dict[str, Any]:
         """The study file's keys, with looks and fitted priors spelt out."""
-        return study_dict(self.design, self.scenarios, self.title, self.targets)
+        return study_dict(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a study file: JSON if the name ends in ``.json``, otherwise YAML."""
-        import yaml
+        write_keys(Path(path), study_dict(self, Path(path).resolve().parent))
 
-        if Path(path).suffix.lower() == ".json":
-            text = json.dumps(self.to_dict(), indent=2, ensure_ascii=False) + "\n"
-        else:
-            text = yaml.safe_dump(
-                self.to_dict(), sort_keys=False, default_flow_style=None, allow_unicode=True
-            )
-        write_text(Path(path), text)
+
+def study_in(document: Any) -> Study:
+    from bgsd._files.study_file import study_arguments
+
+    return Study(**study_arguments(document.data, document.folder))
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
     """Read a study from a YAML or JSON file, or from a mapping with the same keys."""
     from bgsd._files.reading import Document
-    from bgsd._files.study_file import study_arguments
 
     document = Document(source if isinstance(source, Mapping) else Path(source))
     with document.naming():
-        return Study(**study_arguments(document.data, document.folder))
+        return study_in(document)

@@ -1,5 +1,6 @@
 """From a study file's keys to a design and its scenarios."""
 
+import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,19 @@ from bgsd._design.looks import Looks
 from bgsd._design.rules import AnyOf, Criterion, Equivalence
 from bgsd._design.scenario import Scenario
 from bgsd._design.timeline import Timeline
+from bgsd._endpoints.base import Endpoint
 from bgsd._endpoints.binary import Binary
-from bgsd._files.priors import arm_priors
+from bgsd._endpoints.count import Count
+from bgsd._endpoints.normal import Normal
+from bgsd._endpoints.survival import Survival
+from bgsd._files.priors import arm_priors, design_prior
 from bgsd._files.reading import under, word
 from bgsd._files.vocabulary import (
     ByLook,
     Flag,
     Number,
+    Numbers,
+    PerArm,
     Probability,
     Ratio,
     Section,
@@ -31,6 +38,7 @@ from bgsd._files.vocabulary import (
 )
 
 FORMAT_VERSION = 1
+_ENDPOINTS: dict[str, Any] = {kind.type: kind for kind in (Binary, Normal, Count, Survival)}
 
 
 class _Endpoint(Section):
@@ -38,6 +46,8 @@ class _Endpoint(Section):
     better: Word
     effect: Word = ""
     nodes: Whole | None = None
+    sd: PerArm = None
+    exposure: Number | None = None
 
 
 class _Looks(Section):
@@ -45,8 +55,17 @@ class _Looks(Section):
     count: Whole | None = None
     fractions: list[Probability] | None = None
     max: Whole | None = None
+    events: Any = None
+    time: Any = None
     control: list[Whole] | None = None
     treatment: list[Whole] | None = None
+
+
+class _Times(Section):
+    patients: list[Number] | None = None
+    count: Whole | None = None
+    fractions: list[Probability] | None = None
+    max: Number | None = None
 
 
 class _Criterion(Section):
@@ -65,9 +84,14 @@ class _Equivalence(Section):
 
 class _Scenario(Section):
     name: Text
-    control: Number
-    treatment: Number | None = None
-    effect: Number | None = None
+    control: Numbers = None
+    treatment: Numbers = None
+    effect: Numbers = None
+    sd: PerArm = None
+    dispersion: Number = 0.0
+    control_median: Number | None = None
+    treatment_median: Number | None = None
+    change_times: Numbers = ()
 
 
 class _Piece(Section):
@@ -80,6 +104,8 @@ class _Timeline(Section):
     unit: Text = "time units"
     follow_up: Number = 0.0
     dropout: Probability = 0.0
+    patients: Whole | None = None
+    dropout_hazard: Number = 0.0
 
 
 class _Rates(Section):
@@ -120,22 +146,41 @@ class _Study(Section):
     scenarios: list[_Scenario] | None = None
     timeline: _Timeline | None = None
     calibrate: _Calibrate | None = None
+    design_prior: Any = None
 
 
-def _looks(given: Any) -> Looks:
+def _endpoint(section: _Endpoint) -> Endpoint:
+    kind = _ENDPOINTS[check.choice("endpoint.type", section.type, _ENDPOINTS)]
+    keys = {key: getattr(section, key) for key in section.model_fields_set - {"type"}}
+    for key in sorted(keys.keys() - {field.name for field in dataclasses.fields(kind)}):
+        raise InputError(f"endpoint.{key}", keys[key], f"does not apply to a {kind.type} endpoint")
+    endpoint: Endpoint = kind(**keys)
+    return endpoint
+
+
+def _looks(given: Any, unit: str = "patients") -> Looks:
     keys = given if isinstance(given, Mapping) else {"patients": check.listed(given)}
-    looks: Any = _Looks.parse(keys, "looks")
+    key = "looks" if unit == "patients" else f"looks.{unit}"
+    try:
+        looks: Any = (_Times if unit == "time" else _Looks).parse(keys, key)
+    except InputError as error:
+        raise InputError(
+            error.key.replace(f"{key}.patients", key), error.value, error.problem
+        ) from None
     match sorted(looks.model_fields_set):
         case ["patients"]:
-            return Looks(looks.patients)
+            return Looks(looks.patients, unit)
         case ["count", "max"]:
-            return Looks.equal(looks.count, looks.max)
+            return Looks.equal(looks.count, looks.max, unit)
         case ["fractions", "max"]:
-            return Looks.fractions(looks.fractions, looks.max)
-        case ["control", "treatment"]:
+            return Looks.fractions(looks.fractions, looks.max, unit)
+        case ["control", "treatment"] if unit == "patients":
             return Looks.by_arm(looks.control, looks.treatment)
-    problem = "must be a list, or count and max, or fractions and max, or control and treatment"
-    raise InputError("looks", given, problem)
+        case ["events" | "time" as other] if unit == "patients":
+            return _looks(getattr(looks, other), other)
+    problem = "must be a list, or count and max, or fractions and max"
+    more = ", or control and treatment, or events, or time" if unit == "patients" else ""
+    raise InputError(key, given, problem + more)
 
 
 def criterion(given: Any, key: str) -> Criterion:
@@ -164,7 +209,7 @@ def _timeline(section: _Timeline) -> Timeline:
         rate = [(p.start, p.rate) for p in _Rates.parse(given, "timeline").recruitment_rate]
     else:
         rate = _Rate.parse(given, "timeline").recruitment_rate
-    return Timeline(rate, section.follow_up, section.dropout, section.unit)
+    return Timeline(**dict(section) | {"recruitment_rate": rate})
 
 
 def _targets(section: _Calibrate) -> Targets:
@@ -186,8 +231,7 @@ def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
     """What `Study` takes."""
     study = _Study.parse(data)
     check_version(study.version)
-    check.choice("endpoint.type", study.endpoint.type, [Binary.type])
-    endpoint = Binary(**study.endpoint.model_dump(exclude={"type"}))
+    endpoint = _endpoint(study.endpoint)
     design = Design(
         endpoint,
         _looks(study.looks),
@@ -209,4 +253,8 @@ def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
             key = f"scenarios.{number}.{error.key.rpartition('.')[2]}".removesuffix(".scenario")
             raise InputError(key, error.value, error.problem) from None
     targets = study.calibrate and _targets(study.calibrate)
-    return {"design": design, "scenarios": scenarios, "title": study.title, "targets": targets}
+    beliefs = (
+        None if study.design_prior is None else design_prior(study.design_prior, endpoint, folder)
+    )
+    extras = {"title": study.title, "targets": targets, "design_prior": beliefs}
+    return {"design": design, "scenarios": scenarios, **extras}

@@ -73,6 +73,15 @@ def _number_or_null(value: Any) -> float | None:
     return None if is_null(value) else parse_number(value)
 
 
+def _per_arm(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return parse_number(value)
+    arms = {word(str(key)): own for key, own in value.items()}
+    if sorted(arms) != ["control", "treatment"]:
+        raise InputError("", value, "must be a number, or have the keys control and treatment")
+    return parse_number(arms["control"]), parse_number(arms["treatment"])
+
+
 Number = Annotated[float, BeforeValidator(parse_number)]
 Probability = Annotated[float, BeforeValidator(lambda v: check.probability("", parse_number(v)))]
 Whole = Annotated[int, BeforeValidator(parse_whole)]
@@ -81,6 +90,7 @@ Flag = Annotated[bool, BeforeValidator(_flag)]
 Text = Annotated[str, BeforeValidator(_text)]
 Word = Annotated[str, BeforeValidator(lambda value: word(_text(value)))]
 Numbers = Annotated[Any, _one_or_more(parse_number)]
+PerArm = Annotated[Any, BeforeValidator(_per_arm)]
 ByLook = Annotated[Any, _one_or_more(_number_or_null)]
 
 

@@ -1,9 +1,11 @@
 """Outputs are written under a temporary name and then renamed, so a failure loses nothing."""
 
+import json
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from bgsd._checks import InputError
 
@@ -26,3 +28,14 @@ def replacing_file(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing_file(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_keys(path: Path, keys: dict[str, Any]) -> None:
+    """As JSON if the name ends in ``.json``, otherwise as YAML."""
+    import yaml
+
+    if path.suffix.lower() == ".json":
+        text = json.dumps(keys, indent=2, ensure_ascii=False) + "\n"
+    else:
+        text = yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    write_text(path, text)

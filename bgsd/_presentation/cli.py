@@ -13,6 +13,7 @@ import bgsd
 from bgsd._checks import InputError
 from bgsd._files import shipped
 from bgsd._files.reading import Document, word
+from bgsd._files.study import study_in
 from bgsd._files.vocabulary import parse_whole
 
 T = TypeVar("T")
@@ -26,6 +27,9 @@ app = typer.Typer(
 )
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, YAML or JSON.")]
+Method = Annotated[str, typer.Option(help="auto, exact or simulation.")]
+Trials = Annotated[str | None, typer.Option(metavar="N", help="For each scenario, if simulated.")]
+Seed = Annotated[str, typer.Option(metavar="S")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 
 
@@ -36,13 +40,19 @@ def _whole(option: str, text: str) -> int:
         raise InputError(option, text, error.problem) from None
 
 
+def _budget(trials: str | None, seed: str) -> tuple[int | None, int]:
+    return None if trials is None else _whole("--trials", trials), _whole("--seed", seed)
+
+
 def _on_study(path: Path, work: Callable[[bgsd.Study], T]) -> T:
-    study = bgsd.load(path)
-    with Document(path).naming():
-        return work(study)
+    document = Document(path)
+    with document.naming():
+        return work(study_in(document))
 
 
 def _show(result: Any, as_json: bool) -> None:
+    if as_json:
+        sys.stderr.writelines(f"{note}\n" for note in result.notes)
     print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
 
 
@@ -71,17 +81,15 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 @app.command()
 def evaluate(
     study: StudyFile,
-    method: Annotated[str, typer.Option(help="auto, exact or simulation.")] = "auto",
-    trials: Annotated[str | None, typer.Option(metavar="N", help="By default a million.")] = None,
-    seed: Annotated[str, typer.Option(metavar="S")] = "1",
+    method: Method = "auto",
+    trials: Trials = None,
+    seed: Seed = "1",
     as_json: AsJson = False,
 ) -> None:
     """Operating characteristics in each of the study's scenarios."""
-    budget = (None if trials is None else _whole("--trials", trials), _whole("--seed", seed))
+    budget = _budget(trials, seed)
     title, result = _on_study(study, lambda s: (s.title, s.evaluate(word(method), *budget)))
-    if as_json:
-        sys.stderr.writelines(f"{note}\n" for note in result.notes)
-    elif title:
+    if title and not as_json:
         print(" ".join(title.split()), end="\n\n")
     _show(result, as_json)
 
@@ -90,12 +98,16 @@ def evaluate(
 def calibrate(
     study: StudyFile,
     out: Annotated[Path | None, typer.Option(help="Write the calibrated study here.")] = None,
+    method: Method = "auto",
+    trials: Trials = None,
+    seed: Seed = "1",
     as_json: AsJson = False,
 ) -> None:
     """Find thresholds that meet the study's targets."""
     if out is not None and out.exists() and study.exists() and out.samefile(study):
         raise InputError("--out", str(out), "is the study itself; choose another name")
-    result = _on_study(study, bgsd.Study.calibrate)
+    budget = _budget(trials, seed)
+    result = _on_study(study, lambda s: s.calibrate(word(method), *budget))
     _show(result, as_json)
     if out is not None:
         result.study.save(out)
@@ -110,6 +122,11 @@ def analyse(
     outcome_column: str = "outcome",
     n_column: str = "n",
     events_column: str = "events",
+    mean_column: str = "mean",
+    sd_column: str = "sd",
+    exposure_column: str = "exposure",
+    time_column: str = "time",
+    event_column: str = "event",
     control_label: str = "control",
     treatment_label: str = "treatment",
     plot: Annotated[
@@ -119,10 +136,10 @@ def analyse(
 ) -> None:
     """The decision on real data."""
     columns = {"arm": arm_column, "outcome": outcome_column, "n": n_column, "events": events_column}
+    columns |= {"mean": mean_column, "sd": sd_column, "exposure": exposure_column}
+    columns |= {"time": time_column, "event": event_column}
     labels = {"control": control_label, "treatment": treatment_label}
     result = bgsd.load(study).analyse(data, look, columns=columns, labels=labels)
-    if as_json:
-        sys.stderr.writelines(f"{note}\n" for note in result.notes)
     _show(result, as_json)
     if plot is not None:
         from bgsd import plots

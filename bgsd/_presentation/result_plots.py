@@ -8,15 +8,21 @@ from bgsd._analysis.boundaries import Boundaries
 from bgsd._analysis.decision import Analysis
 from bgsd._analysis.posterior import posterior as effect_distribution
 from bgsd._calibration.type1 import TypeIError
+from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._engines.result import Evaluation
 from bgsd._presentation.style import COLOURS, REFERENCE, legend_below, panels, series, styled
+from bgsd._presentation.views import look_label
 
 _ENDS = ("efficacy", "futility", "equivalence")
 
 
 def _effect(design: Design) -> str:
     return design.endpoint._contrast.label
+
+
+def _control(design: Design) -> str:
+    return f"control {design.endpoint._parameter}"
 
 
 @styled
@@ -26,19 +32,22 @@ def boundaries(result: Boundaries) -> Figure:
     for index, decision in enumerate(_ENDS):
         label: str | None = decision.title()
         for end, marker in (("to", "v"), ("from", "^")):
+            is_open = "open_above" if end == "to" else "open_below"
             edges = [
-                (row["control_n"] + row["treatment_n"], row[f"effect_{end}"])
+                (row[result.design.looks.unit], row[f"effect_{end}"])
                 for row in result._rows
-                if row["decision"] == decision
-                and row[f"treatment_events_{end}"] != (row["treatment_n"] if end == "to" else 0)
+                if row["decision"] == decision and not row[is_open]
             ]
             if edges:
                 style = series(index) | {"marker": marker, "markersize": 6}
                 axes.plot(*np.array(edges, dtype=float).T, label=label, **style)
                 label = None
     axes.axhline(result.design._null, **REFERENCE)
-    axes.set(xlabel="Patients with an outcome", ylabel=f"Observed {_effect(result.design)}")
-    axes.set_title(f"Boundaries at an observed control rate of {result.control:g}")
+    design = result.design
+    with_outcome = design.looks.unit == "patients" and design.endpoint.type != "survival"
+    axes.set_xlabel(look_label(design) + " with an outcome" * with_outcome)
+    axes.set_ylabel(f"Observed {_effect(design)}")
+    axes.set_title(f"Boundaries at an observed {_control(design)} of {result.control:.4g}")
     legend_below(figure, 3)
     return figure
 
@@ -84,14 +93,22 @@ def power_curve(result: Evaluation) -> Figure:
 
 @styled
 def type1_error(result: TypeIError, alpha: float | None = None) -> Figure:
-    """The type I error against the control rate, with its bound."""
+    """The type I error against the control value, with its bound or its Monte Carlo error."""
     figure, (axes,) = panels()
     controls, errors = np.array(result._curve).T
-    axes.plot(controls, 100 * errors, label="Exact", **series(0, marker=len(controls) < 2))
-    axes.axhline(100 * result.bound, label="Upper bound", **series(1, marker=False))
+    if result.trials:
+        bars = 196 * np.sqrt(errors * (1 - errors) / result.trials)
+        axes.errorbar(
+            controls, 100 * errors, bars, label="Simulated, with 95% interval", **series(0)
+        )
+    else:
+        axes.plot(controls, 100 * errors, label="Exact", **series(0, marker=len(controls) < 2))
+        axes.axhline(100 * result.bound, label="Upper bound", **series(1, marker=False))
+        if np.ptp(errors) < 0.02 * result.maximum:  # do not magnify what is as good as flat
+            axes.set_ylim(0, 120 * max(result.maximum, alpha or 0))
     if alpha is not None:
         axes.axhline(100 * alpha, label="Target", **REFERENCE)
-    axes.set(xlabel="Control rate", ylabel="Type I error (%)")
+    axes.set(xlabel=_control(result.design).capitalize(), ylabel="Type I error (%)")
     legend_below(figure, 3)
     return figure
 
@@ -100,15 +117,18 @@ def type1_error(result: TypeIError, alpha: float | None = None) -> Figure:
 def posterior(result: Analysis) -> Figure:
     """The prior and the posterior of the effect, with the 95% interval shaded."""
     design, link = result.design, result.design.endpoint._contrast.link
-    low, high = link.forward(result.posterior.quantile([0.001, 0.999])).clip(-12, 12)
+    if not result.posterior.is_proper:
+        raise InputError("data", None, "give no posterior to draw under a flat prior")
+    reach = 12 if design.endpoint.no_effect else np.inf
+    low, high = link.forward(result.posterior.quantile([0.001, 0.999])).clip(-reach, reach)
     null = link.forward(design._null)
     low, high = min(low, null), max(high, null)
     x = link.back(np.linspace(low - (high - low) / 4, high + (high - low) / 4, 200))
     figure, (axes,) = panels()
     density = result.posterior.pdf(x)
     axes.plot(x, density, label="Posterior", **series(0, marker=False))
-    prior = effect_distribution(design.endpoint, design.prior).pdf(x)
-    axes.plot(x, prior, label="Prior", **series(1, marker=False))
+    if (prior := effect_distribution(design.endpoint, design.prior)).is_proper:
+        axes.plot(x, prior.pdf(x), label="Prior", **series(1, marker=False))
     inside = (x >= result.effect["lower"]) & (x <= result.effect["upper"])
     axes.fill_between(
         x, density, where=inside, color=COLOURS[0], alpha=0.2, lw=0, label="95% interval"

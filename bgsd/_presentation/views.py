@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import singledispatch
 from typing import Any
 
+from bgsd._analysis.assurance import Assurance
 from bgsd._analysis.boundaries import Boundaries, look_boundaries
 from bgsd._analysis.decision import Analysis
 from bgsd._calibration.calibrate import Calibration
@@ -12,6 +13,8 @@ from bgsd._calibration.family import FeasibleFamily
 from bgsd._calibration.type1 import TypeIError
 from bgsd._design.design import Design
 from bgsd._design.rules import Condition, Groups
+from bgsd._endpoints.count import Count
+from bgsd._endpoints.normal import Normal
 from bgsd._engines.result import Evaluation
 from bgsd._files.study import Study
 from bgsd._presentation.tables import Table
@@ -52,9 +55,43 @@ def _convention(design: Design) -> str:
     return "binding" if design.binding else "non-binding"
 
 
+def time_unit(design: Design) -> str:
+    return design.timeline.unit if design.timeline else "time units"
+
+
+def look_label(design: Design) -> str:
+    """What the looks count."""
+    unit = design.looks.unit
+    return f"Time ({time_unit(design)})" if unit == "time" else unit.title()
+
+
+def _size(design: Design) -> str:
+    if design.looks.unit == "patients":
+        control, treatment = design.arm_sizes[-1]
+        arms = f"({control:,} control, {treatment:,} treatment)"
+        return f" and at most {control + treatment:,} patients {arms}"
+    unit = time_unit(design) if design.looks.unit == "time" else "events"
+    return (
+        f", the last at {design.looks._describe(-1)} {unit}, and allocation {design.allocation:g}:1"
+    )
+
+
+def _assumption(design: Design) -> str:
+    endpoint = design.endpoint
+    if isinstance(endpoint, Count):
+        return f" Each patient has an exposure of {endpoint.exposure:g}."
+    if not isinstance(endpoint, Normal):
+        return ""
+    if endpoint.sd is None:
+        return " Each arm's SD is unknown."
+    control, treatment = endpoint._known
+    arms = "" if control == treatment else f" on control and {treatment:g} on treatment"
+    return f" The SD is known to be {control:g}{arms}."
+
+
 @view.register
 def _design(design: Design) -> Parts:
-    endpoint, (control, treatment) = design.endpoint, design._points[-1]
+    endpoint = design.endpoint
     count, rows = len(design.looks), []
     for rule in ("efficacy", "futility", "equivalence"):
         texts = [_inequalities(getattr(stage, rule)) for stage in design._stages]
@@ -64,13 +101,13 @@ def _design(design: Design) -> Parts:
                 span = f"{looks[0]}-{looks[-1]}" if len(looks) > 1 else str(looks[0])
                 rows.append([rule, span, text])
     opening = (
-        f"A {endpoint.type} endpoint with {count} look{'s' * (count > 1)} and at most "
-        f"{control + treatment:,} patients ({control:,} control, {treatment:,} treatment). The effect "
+        f"A {endpoint.type} endpoint with {count} look{'s' * (count > 1)}{_size(design)}."
+        f"{_assumption(design)} The effect "
         f"is the {endpoint._contrast.label}, treatment against control, and {endpoint.better} is "
         f"better. The prior is {design.prior}."
     )
     if design.prior.share_outside is not None:
-        opening += f" {design.prior.share_outside:.2%} of its draws left (0, 1) and were dropped."
+        opening += f" {design.prior.share_outside:.2%} of its draws were impossible, and dropped."
     if any(stage.futility for stage in design._stages):
         opening += f" Futility is {_convention(design)}."
     return [opening, Table("Rules", ["Stop for", "Looks", "When"], rows)]
@@ -86,37 +123,43 @@ def _study(study: Study) -> Parts:
     )
 
 
-def _boundary_table(control: float, rows: Iterable[dict[str, Any]], note: str = "") -> Table:
-    def span(row: dict[str, Any], key: str, form: str) -> str:
-        low, high = (row[f"{key}_{end}"] for end in ("from", "to"))
-        starts, ends = (
-            row["treatment_events_from"] == 0,
-            row["treatment_events_to"] == row["treatment_n"],
-        )
-        if starts and ends:
-            return "any"
-        if starts or ends:
-            edge = high if starts else low
-            return "" if edge is None else f"{'<=' if starts else '>='} {edge:{form}}"
-        return "" if low is None or high is None else f"{low:{form}} to {high:{form}}"
+def _span(row: dict[str, Any], key: str, form: str) -> str:
+    low, high = (row[f"{key}_{end}"] for end in ("from", "to"))
+    if row["open_below"] and row["open_above"]:
+        return "any"
+    if row["open_below"] or row["open_above"]:
+        edge = high if row["open_below"] else low
+        return "" if edge is None else f"{'<=' if row['open_below'] else '>='} {edge:{form}}"
+    return "" if low is None or high is None else f"{low:{form}} to {high:{form}}"
 
-    cells = [
-        [
-            str(row["look"]),
-            f"{row['control_events']:,} of {row['control_n']:,}",
-            row["decision"],
-            f"{span(row, 'treatment_events', ',')} of {row['treatment_n']:,}",
-            span(row, "effect", ".4g"),
-        ]
-        for row in rows
-    ]
-    header = ["Look", "Control events", "Stop for", "Treatment events", "Observed effect"]
-    return Table(f"Boundaries, if the control arm shows a rate of {control:g}{note}", header, cells)
+
+def _boundary_cells(design: Design, row: dict[str, Any]) -> dict[str, str]:
+    cells, among = {"Look": str(row["look"])}, "of" if design.endpoint.type == "binary" else "in"
+    if "control_events" in row:
+        cells["Control events"] = f"{row['control_events']:,} {among} {row['control_n']:,}"
+    else:
+        cells[look_label(design)] = design.looks._describe(row["look"] - 1)
+    if "total_events" in row:
+        cells["Events"] = f"{row['total_events']:,}"
+    cells["Stop for"] = row["decision"]
+    if "treatment_events_to" in row:
+        size = f" {among} {row['treatment_n']:,}" if "treatment_n" in row else ""
+        cells["Treatment events"] = _span(row, "treatment_events", ",") + size
+    return cells | {"Observed effect": _span(row, "effect", "z.4g")}
+
+
+def _boundary_table(
+    design: Design, control: float, rows: Iterable[dict[str, Any]], note: str = ""
+) -> Table:
+    cells = [_boundary_cells(design, row) for row in rows]
+    caption = f"Boundaries, if the control arm shows a {design.endpoint._parameter} of {control:g}"
+    header = list(cells[0]) if cells else ["Look", "Stop for"]
+    return Table(caption + note, header, [list(row.values()) for row in cells])
 
 
 @view.register
 def _boundaries(result: Boundaries) -> Parts:
-    return [_boundary_table(result.control, result._rows)]
+    return [_boundary_table(result.design, result.control, result._rows)]
 
 
 def _summary(result: Evaluation) -> Table:
@@ -129,8 +172,11 @@ def _summary(result: Evaluation) -> Table:
         "equivalence": ("Equivalence", ".3%"),
         "expected_n": ("E(N)", ",.1f"),
         "expected_enrolled": ("E(enrolled)", ",.1f"),
+        "expected_events": ("E(events)", ",.1f"),
         "expected_duration": ("E(duration)", ",.1f"),
     }
+    kind = result.design.endpoint.type
+    columns.pop({"binary": "expected_events", "survival": "expected_enrolled"}.get(kind, ""), None)
     used = {key: how for key, how in columns.items() if getattr(result[0], key) is not None}
     rows = [
         [s.name, *(format(getattr(s, key), how[1]) for key, how in used.items())] for s in result
@@ -155,19 +201,45 @@ def _evaluation(result: Evaluation) -> Parts:
             f"In a null scenario the design's type I error is '{column}', since futility is "
             f"{_convention(design)}. Power is 'Efficacy', which has futility obeyed, as has E(N)."
         )
-    ends = ["efficacy", "futility"] + ["equivalence"] * bool(design.equivalence)
     if len(result.scenarios) <= _MOST_SCENARIOS:
-        rows = [
-            [s.name, str(k + 1), f"{design.looks.at[k]:,}"]
-            + [f"{getattr(s, f'{end}_by_look')[k]:.3%}" for end in ends]
-            for s in result
-            for k in looks
-        ]
-        caption = f"Stopping by look{note}; at the last look, futility is ending without efficacy"
-        parts.append(Table(caption, ["Scenario", "Look", "Patients", *map(str.title, ends)], rows))
-    control = result[0].control
-    edges = (row for look in looks for row in look_boundaries(design, control, look))
-    return [*parts, _boundary_table(control, edges, note), *result.notes]
+        parts.append(stopping_table(result, looks, note))
+    truth = design.endpoint._truth(result.inputs[0])
+    edges = (row for look in looks for row in look_boundaries(design, truth, look))
+    return [*parts, _boundary_table(design, truth.control, edges, note), *result.notes]
+
+
+def stopping_table(result: Evaluation, looks: Sequence[int], note: str = "", *more: str) -> Table:
+    design = result.design
+    columns = {
+        "n": ("E(patients)", ",.1f"),
+        "time": ("E(time)", ",.1f"),
+        "efficacy": ("Efficacy", ".3%"),
+        "futility": ("Futility", ".3%"),
+        "equivalence": ("Equivalence", ".3%"),
+    } | dict.fromkeys(more, ("Efficacy, futility ignored", ".3%"))
+    used = {
+        f"{key}_by_look": how
+        for key, how in columns.items()
+        if getattr(result[0], f"{key}_by_look") and key != design.looks.unit
+    }
+    rows = [
+        [s.name, str(k + 1), design.looks._describe(k)]
+        + [format(getattr(s, key)[k], form) for key, (_, form) in used.items()]
+        for s in result
+        for k in looks
+    ]
+    caption = f"Stopping by look{note}; at the last look, futility is ending without efficacy"
+    header = ["Scenario", "Look", look_label(design), *(label for label, _ in used.values())]
+    return Table(caption, header, rows)
+
+
+def _data(summary: dict[str, Any]) -> str:
+    if "mean" in summary:
+        sd = f" (SD {summary['sd']:.4g})" if "sd" in summary else ""
+        return f"{summary['mean']:.5g}{sd} in {summary['n']:,}"
+    if "exposure" in summary:
+        return f"{summary['events']:,} in an exposure of {summary['exposure']:,.6g}"
+    return f"{summary['events']:,} of {summary['n']:,}"
 
 
 @view.register
@@ -189,11 +261,15 @@ def _analysis(result: Analysis) -> Parts:
                     "yes" if found["met"] else "no",
                 ]
             )
-    data = " and ".join(f"{v['events']:,} of {v['n']:,} on {arm}" for arm, v in result.arms.items())
+    data = " and ".join(f"{_data(own)} on {arm}" for arm, own in result.arms.items())
+    estimate = "median {median:.4g} and 95% interval {lower:.4g} to {upper:.4g}".format_map(
+        result.effect
+    )
     return [
         f"Decision at look {result.look} of {len(design.looks)}: {result.decision.replace('_', ' ')}.",
-        f"Events: {data}. The {design.endpoint._contrast.label} has median "
-        "{median:.4g} and 95% interval {lower:.4g} to {upper:.4g}.".format_map(result.effect),
+        f"{'Means' if 'mean' in result.arms['control'] else 'Events'}: {data}. The "
+        f"{design.endpoint._contrast.label} has "
+        f"{estimate if result.posterior.is_proper else 'no posterior yet'}.",
         Table("Criteria", ["Rule", "Probability", "Value", "Must exceed", "Met"], rows),
         *result.notes,
     ]
@@ -203,18 +279,45 @@ def _analysis(result: Analysis) -> Parts:
 def _type1(result: TypeIError) -> Parts:
     low, high = result._curve[0][0], result._curve[-1][0]
     opening = f"The {_convention(result.design)} type I error"
+    value = f"control {result.design.endpoint._parameter}"
+    if result.trials:
+        grid = f", the most among {len(result._curve)} from {low:g} to {high:g}" * (low < high)
+        return [
+            f"{opening} is {result.maximum:.3%} (Monte Carlo SE {result.mc_se:.3%}) at a {value} of "
+            f"{result.at:.4g}{grid}. It was simulated, and is not a bound."
+        ]
     if low == high:
-        return [f"{opening} is {result.maximum:.4%} at a control rate of {low:g}."]
+        return [f"{opening} is {result.maximum:.4%} at a {value} of {low:g}."]
+    if result.design.endpoint._ignores_control(result.design.prior):
+        return [f"{opening} is {result.maximum:.4%} at every {value}."]
+    form = ".3f" if 0.1 <= result.at < 1 else ".4g"
     return [
-        f"{opening} is at most {result.bound + 5e-7:.4%} at every control rate from {low:g} to "
-        f"{high:g}. It reaches {result.maximum:.4%} at {result.at:.3f}."
+        f"{opening} is at most {result.bound + 5e-7:.4%} at every {value} from {low:g} to "
+        f"{high:g}. It reaches {result.maximum:.4%} at {result.at:{form}}."
     ]
 
 
 @view.register
 def _calibration(result: Calibration) -> Parts:
     summary = f"Power is {result.power:.2%}, with E(N) = {result.expected_n:,.1f}."
-    return [*view(result.type1), summary, *view(result.evaluation)]
+    return [*view(result.type1), summary, *view(result.evaluation), *result.notes]
+
+
+@view.register
+def _assurance(result: Assurance) -> Parts:
+    said = (
+        f"Under the design prior the effect is real with probability {result.prior_real:.1%}. The "
+        f"assurance is {result.assurance:.1%} (SE {result.mc_se:.2%}), with E(N) = "
+        f"{result.expected_n:,.0f}."
+    )
+    if result.real_given_success is not None:
+        said += (
+            f" A success is a real effect with probability {result.real_given_success:.2%} "
+            f"(SE {result.mc_se_real_given_success:.3%})."
+        )
+    if result.share_outside:
+        said += f" Impossible values, {result.share_outside:.1%} of the prior, are left out."
+    return [said]
 
 
 @view.register

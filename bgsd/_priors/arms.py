@@ -1,12 +1,41 @@
 """The priors of the two arms."""
 
 from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
 
 from bgsd._checks import InputError
 from bgsd._priors.density import Density
-from bgsd._priors.mixture import Mixture
+from bgsd._priors.mixture import Arm, Mixture
+from bgsd._runtime import Array
 
-Prior = Mixture | Density
+
+@dataclass(frozen=True)
+class FlatPrior:
+    """The improper reference prior, which is free of the units of measurement.
+
+    It is flat on a normal mean, on the log of an unknown SD, and on the square root of a rate.
+    """
+
+    family: ClassVar[str] = "flat"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The prior as a study file spells it."""
+        return {"family": self.family}
+
+    def __str__(self) -> str:
+        return "flat"
+
+
+Prior = Mixture | FlatPrior | Density
+
+
+def components(prior: Prior, family: type[Mixture], arm: Arm) -> tuple[Array, ...]:
+    """Posterior weights and parameters; the last axis runs over components."""
+    if isinstance(prior, Mixture):
+        return prior._posterior(arm)
+    return np.ones(1), *family._from_flat(*(np.asarray(v, dtype=float)[..., None] for v in arm))
 
 
 @dataclass(frozen=True)
@@ -17,11 +46,17 @@ class ArmPriors:
     treatment: Prior
     share_outside: float | None = field(default=None, compare=False, kw_only=True)
     """From `effect_prior`: the share of draws dropped for an impossible treatment value."""
+    _source: Any = field(default=None, compare=False, repr=False, kw_only=True)
+    """The study file's keys from which mixtures were fitted, and the folder of their files."""
 
     def __post_init__(self) -> None:
         for arm, prior in (("control", self.control), ("treatment", self.treatment)):
             if not isinstance(prior, Prior):
                 raise InputError(f"prior.{arm}", prior, "must be a prior, such as BetaPrior(1, 1)")
+
+    @property
+    def _pair(self) -> tuple[Prior, Prior]:
+        return self.control, self.treatment
 
     def __str__(self) -> str:
         if self.control == self.treatment:

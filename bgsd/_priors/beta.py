@@ -15,7 +15,9 @@ def binary_arm(events: object, n: object) -> Arm:
     size = check.whole("n", n, 0, check.MAX_PATIENTS)
     count = check.whole("events", events, 0, check.MAX_PATIENTS)
     if count > size:
-        raise check.InputError("events", count, f"is more than the {size:,} patients")
+        raise check.InputError(
+            "events", count, f"is more than the {size:,} patients; are the two swapped?"
+        )
     return Arm(size, count)
 
 
@@ -32,8 +34,7 @@ class BetaPrior(Mixture):
 
     def update(self, *, events: int, n: int, power: float = 1.0) -> Self:
         """The posterior after the data; a ``power`` below 1 discounts them, as a power prior."""
-        arm, power = binary_arm(events, n), check.probability("power", power)
-        return self._updated(Arm(power * arm.size, power * arm.value))
+        return self._updated(self._discounted(binary_arm(events, n), power))
 
     def ess(self, method: str = "elir") -> float:
         """Effective sample size in patients, by ``"elir"`` or ``"moment"``.
@@ -57,7 +58,7 @@ class BetaPrior(Mixture):
     def _vague(self) -> Self:
         return type(self)(1, 1)
 
-    def _conjugate(self, size: Array, value: Array) -> tuple[Array, ...]:
+    def _conjugate(self, size: Array, value: Array, squares: Array) -> tuple[Array, ...]:
         a, b = self._arrays
         return a + value, b + (size - value)
 

@@ -53,7 +53,7 @@ def _starts(points: Points, position: Array, previous: Mixture) -> Iterator[Arra
     yield np.c_[share, own * upper]
 
 
-def _converge(family: type[Mixture], points: Points, share: Array) -> Mixture:
+def _converge(family: type[Mixture], points: Points, share: Array, scale: float) -> Mixture:
     x, mass = points.x, points.mass[:, None]
     for _ in range(_EM_STEPS):
         weight = np.sum(mass * share, axis=0)
@@ -61,7 +61,10 @@ def _converge(family: type[Mixture], points: Points, share: Array) -> Mixture:
         share = _responsibilities(np.log(weight) + family._log_density(x, *columns))[0]
 
     def moved(steps: Array) -> list[Array]:
-        return list(np.array(columns) * np.exp(steps))
+        return [
+            start + scale * step if name == "mean" else start * np.exp(step)
+            for name, start, step in zip(family._names, columns, steps, strict=True)
+        ]
 
     def weights(step: Array) -> Array:
         return np.asarray(weight * np.exp(step) / np.dot(weight, np.exp(step)))
@@ -98,15 +101,15 @@ def _is_sound(mixture: Mixture, points: Points, position: Array, scale: float) -
 
 def best_mixtures(family: type[Mixture], points: Points, most: int) -> list[Mixture]:
     """The best mixture of at most 1, 2, ... ``most`` components; the likelihood never falls."""
-    position = family._link.forward(points.x)
+    position = family._link.forward(points.x if points.x.ndim == 1 else points.x[:, 0])
     scale = float(np.sqrt(np.cov(position, aweights=points.mass, ddof=0)))
     with np.errstate(all="ignore"):
-        fits = [_converge(family, points, np.ones((len(position), 1)))]
+        fits = [_converge(family, points, np.ones((len(position), 1)), scale)]
         while len(fits) < most:
             candidates = [fits[-1]]
             for share in _starts(points, position, fits[-1]):
                 try:
-                    mixture = _converge(family, points, share)
+                    mixture = _converge(family, points, share, scale)
                 except ValueError:  # this start diverged; the others stand
                     continue
                 if _is_sound(mixture, points, position, scale):

@@ -13,7 +13,9 @@ from bgsd import _checks as check
 from bgsd._checks import InputError
 from bgsd._priors.beta import BetaPrior
 from bgsd._priors.density import Density
+from bgsd._priors.gamma import GammaPrior
 from bgsd._priors.mixture import Mixture
+from bgsd._priors.normal import NormalInverseGammaPrior, NormalPrior
 from bgsd._runtime import Array, serial_blas
 
 if TYPE_CHECKING:
@@ -21,6 +23,9 @@ if TYPE_CHECKING:
 
     from bgsd._priors.em import Points
 
+MIXTURES: dict[str, type[Mixture]] = {
+    kind.family: kind for kind in (BetaPrior, GammaPrior, NormalPrior, NormalInverseGammaPrior)
+}
 _FEWEST_DRAWS = 20
 _BINS = 300
 
@@ -44,7 +49,7 @@ class PriorFit:
     @property
     def prior(self) -> Mixture:
         """The selected mixture."""
-        return self.mixtures[self.selected - 1]._fitted_by(self)
+        return self.mixtures[self.selected - 1]._fitted_by(self, self.mixtures)
 
     @property
     def pinsker_bound(self) -> tuple[float, ...] | None:
@@ -73,10 +78,14 @@ def _density_points(target: Density, family: type[Mixture]) -> Points:
     from bgsd._priors.em import Points
 
     link = family._link
+    if family is NormalInverseGammaPrior:
+        raise InputError("prior", str(target), "has no SD; give draws of the mean and the SD")
     outside = float(target.cdf(link.lower) + 1 - target.cdf(link.upper))
     if outside > 1e-9:
         problem = f"puts {outside:.2g} of its mass outside ({link.lower:g}, {link.upper:g})"
         raise InputError("prior", str(target), f"{problem}, where a {family.family} prior has none")
+    if family is NormalPrior and target.parameters.get("df", 3) <= 2:
+        raise InputError("df", target.parameters["df"], "must be above 2 for a normal mixture")
     z = np.linspace(-7, 7, 141)
     x = target.quantile(special.ndtr(z))
     inside = (x > link.lower) & (x < link.upper)
@@ -89,13 +98,18 @@ def _checked_draws(source: ArrayLike, family: type[Mixture]) -> Array:
         draws = np.array(source, dtype=float)
     except (TypeError, ValueError):
         raise InputError("samples", source, "must be numbers, or a Density") from None
-    if draws.ndim != 1:
-        raise InputError("shape of the samples", draws.shape, "must be one column")
+    paired = family is NormalInverseGammaPrior
+    if draws.ndim == 0 or draws.shape[1:] != ((2,) if paired else ()):
+        wanted = "two columns, the mean and the SD" if paired else "one column"
+        raise InputError("shape of the samples", draws.shape, f"must have {wanted}")
     check.whole("number of samples", len(draws), _FEWEST_DRAWS, check.MAX_DRAWS)
-    lower, upper = family._link.lower, family._link.upper
-    for index in np.flatnonzero(~((draws > lower) & (draws < upper))):
-        problem = f"must lie strictly inside ({lower:g}, {upper:g})"
-        raise InputError(f"sample {index + 1}", draws[index], problem)
+    lower, upper = ([-np.inf, 0] if paired else family._link.lower), family._link.upper
+    bad = np.argwhere(~((draws > lower) & (draws < upper)))
+    if len(bad):
+        span = (
+            "be finite, the SD above 0" if paired else f"lie strictly inside ({lower:g}, {upper:g})"
+        )
+        raise InputError(f"sample {bad[0, 0] + 1}", draws[bad[0, 0]], f"must {span}")
     if np.any(np.ptp(draws, axis=0) == 0):
         raise InputError("samples", draws[0], "are all the same, so they describe no density")
     return draws
@@ -106,7 +120,7 @@ def _draw_points(draws: Array, family: type[Mixture]) -> Points:
     from bgsd._priors.em import Points
 
     count = len(draws)
-    if count <= 4 * _BINS:
+    if draws.ndim > 1 or count <= 4 * _BINS:
         return Points(draws, np.full(count, 1 / count), 5 / count)
     position = np.sort(family._link.forward(draws))
     even = np.searchsorted(position, np.linspace(position[0], position[-1], _BINS)[:-1])
@@ -121,21 +135,23 @@ def _draw_points(draws: Array, family: type[Mixture]) -> Points:
 def fit_prior(
     source: Density | ArrayLike,
     *,
+    family: str = "beta",
     max_components: int = 5,
     select: str | int = "kl",
     tolerance: float = 1e-3,
     draws: int | None = None,
     seed: int = 1,
 ) -> PriorFit:
-    """Fit Beta mixtures of 1 to ``max_components`` components to a density or to samples.
+    """Fit mixtures of 1 to ``max_components`` components to a density or to samples.
 
-    ``select="kl"`` takes the smallest mixture whose divergence is within ``tolerance`` of the
-    least, ``"bic"`` the least BIC, and a number that many components. A density is fitted by
-    quadrature unless ``draws`` asks for a sample of it.
+    ``family`` is ``"beta"``, ``"gamma"``, ``"normal"``, or ``"normal_inverse_gamma"``, which takes
+    samples of (mean, SD). ``select="kl"`` takes the smallest mixture whose divergence is within
+    ``tolerance`` of the least, ``"bic"`` the least BIC, and a number that many components. A density
+    is fitted by quadrature unless ``draws`` asks for a sample of it.
     """
     from bgsd._priors import em
 
-    kind = BetaPrior
+    kind = MIXTURES[check.choice("family", family, MIXTURES)]
     most = check.whole("max_components", max_components, 1, 10)
     tolerance = check.positive("tolerance", tolerance)
     if isinstance(select, str):

@@ -29,8 +29,12 @@ Values = float | Sequence[float] | Array
 class Arm(NamedTuple):
     """Sufficient statistics of one arm; each is a number, or an array with one entry a trial."""
 
-    size: Any  # patients
-    value: Any  # events
+    size: Any  # patients, or exposure
+    value: Any  # events, or the mean outcome
+    squares: Any = 0.0  # sum of squares about the mean, where the SD is unknown
+
+    def pick(self, trials: Any) -> Arm:
+        return Arm(*(part[trials] if np.ndim(part) else part for part in self))
 
 
 class Link(NamedTuple):
@@ -70,6 +74,8 @@ class Mixture:
     _columns: tuple[tuple[float, ...], ...]
     fit: PriorFit | None = field(default=None, compare=False)
     """How the mixture was fitted, if it was."""
+    _rivals: tuple[Mixture, ...] = field(default=(), compare=False)
+    """What this prior would be with each size of ``fit`` in place of the selected one."""
 
     family: ClassVar[str]
     _title: ClassVar[str]
@@ -98,7 +104,7 @@ class Mixture:
         )
 
     def _check(self, name: str, value: object) -> float:
-        raise NotImplementedError
+        return check.number(name, value) if name == "mean" else check.positive(name, value)
 
     @property
     def parameters(self) -> dict[str, tuple[float, ...]]:
@@ -162,15 +168,16 @@ class Mixture:
         vague = self._vague() if vague is None else vague
         if type(vague) is not type(self):
             raise InputError("vague", str(vague), f"must be a {self.family} prior too")
-        return type(self)(
+        joined = type(self)(
             *(own + new for own, new in zip(self._columns, vague._columns, strict=True)),
             weight=[w * (1 - weight) for w in self.weight] + [w * weight for w in vague.weight],
         )
+        return joined._fitted_by(self.fit, [rival.robust(weight, vague) for rival in self._rivals])
 
     def _vague(self) -> Self:
         raise NotImplementedError
 
-    def _conjugate(self, size: Array, value: Array) -> tuple[Array, ...]:
+    def _conjugate(self, size: Array, value: Array, squares: Array) -> tuple[Array, ...]:
         """Each component's parameters after the data; the last axis runs over components."""
         raise NotImplementedError
 
@@ -190,12 +197,25 @@ class Mixture:
 
     def _updated(self, arm: Arm) -> Self:
         weight, *columns = self._posterior(arm)
-        return type(self)(*columns, weight=weight)
+        updated = type(self)(*columns, weight=weight)
+        return updated._fitted_by(self.fit, [rival._updated(arm) for rival in self._rivals])
 
-    def _fitted_by(self, fit: PriorFit) -> Self:
+    def _fitted_by(self, fit: PriorFit | None, rivals: Sequence[Mixture]) -> Self:
         labelled = copy.copy(self)
-        check.settle(labelled, fit=fit)
+        check.settle(labelled, fit=fit, _rivals=tuple(rivals))
         return labelled
+
+    @classmethod
+    def _discounted(cls, arm: Arm, power: float) -> Arm:
+        """The data of a power prior. Counts shrink with the size, and a mean stays."""
+        power = check.probability("power", power)
+        value = arm.value if "mean" in cls._names else power * arm.value
+        return Arm(power * arm.size, value, power * arm.squares)
+
+    @staticmethod
+    def _from_flat(size: Array, value: Array, squares: Array) -> tuple[Array, ...]:
+        """The parameters after the data under a `FlatPrior`; NaN while that is improper."""
+        raise NotImplementedError
 
     @staticmethod
     def _log_density(x: Array, *columns: Array) -> Array:

@@ -13,7 +13,8 @@ _GUIDE_BITS = 12
 class Law(NamedTuple):
     """A count with P(k + 1) / P(k) = (start + slope k) / (k + 1), up to ``top``.
 
-    Binomial: start = n odds, slope = -odds. Poisson: start = mean, slope = 0.
+    Binomial: start = n odds, slope = -odds. Poisson: start = mean, slope = 0. Negative binomial
+    with variance (1 + x) mean: start = mean / (1 + x), slope = x / (1 + x).
     """
 
     start: float
@@ -138,3 +139,17 @@ def _add_draws(counts: Array, bits: Array, first: int, ends: Array, guide: Array
             index += np.uint64(1)
         result[trial] = counts[trial] + first + np.int64(index)
     return result
+
+
+@kernel
+def add_clusters(
+    random: np.random.Generator, events: Array, target: int, treated: float, series: Array
+) -> Array:
+    """Add clusters with log-series sizes until each trial has ``target`` events; say how many."""
+    added = np.zeros(events.shape[1])
+    for trial in range(events.shape[1]):
+        while events[0, trial] + events[1, trial] < target:
+            arm = int(random.random() < treated)
+            events[arm, trial] += random.logseries(series[arm])
+            added[trial] += 1
+    return added

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from bgsd._endpoints.beta_quadrature import Rates
+from bgsd._endpoints.numerics.beta_quadrature import Rates
 from bgsd._priors.density import Density
 from bgsd._runtime import Array
 

@@ -83,6 +83,27 @@ class FactoredTails(NamedTuple):
         return _cells(self.control, self.treatment, rows, columns)
 
 
+class PointwiseTails(NamedTuple):
+    """Tails from a function of the two counts."""
+
+    below: Callable[[Array, Array], Array]
+    rows: Array
+    columns: Array
+    monotone: bool = True
+
+    def table(self, rows: slice) -> Array:
+        i, j = np.meshgrid(self.rows[rows], self.columns, indexing="ij")
+        return self.below(i.ravel(), j.ravel()).reshape(i.shape)
+
+    def staircase(self, level: float) -> Array:
+        low, high = np.zeros(len(self.rows), np.int64), np.full(len(self.rows), len(self.columns))
+        while len(open_rows := np.flatnonzero(low < high)):
+            middle = (low[open_rows] + high[open_rows]) // 2
+            above = self.below(self.rows[open_rows], self.columns[middle]) > level
+            low[open_rows[above]], high[open_rows[~above]] = middle[above] + 1, middle[~above]
+        return low
+
+
 @kernel
 def _cells(control: Array, treatment: Array, rows: Array, columns: Array) -> Array:
     tails = np.zeros(len(rows))

@@ -13,10 +13,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bgsd._design.rules import CONTINUE, Stage
-from bgsd._endpoints import strips
-from bgsd._endpoints.counting import Law, thinning_band
-from bgsd._endpoints.regions import Tails, find_region
-from bgsd._endpoints.strips import Strip
+from bgsd._endpoints.numerics import strips
+from bgsd._endpoints.numerics.counting import Law, thinning_band
+from bgsd._endpoints.numerics.regions import Tails, find_region
+from bgsd._endpoints.numerics.strips import Strip
 from bgsd._runtime import Array
 
 

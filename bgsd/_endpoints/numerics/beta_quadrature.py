@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import special
 
-from bgsd._endpoints.regions import FactoredTails
+from bgsd._endpoints.numerics.regions import FactoredTails
 from bgsd._priors.beta import BetaPrior
 from bgsd._priors.mixture import Arm
 from bgsd._runtime import Array, kernel

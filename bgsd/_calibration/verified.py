@@ -1,0 +1,114 @@
+"""Calibration by simulation: search on one cache, and verify on fresh trials.
+
+The winner of a search flatters itself, so the search aims one standard error inside each target. A
+design is accepted only when fresh trials meet both; otherwise the aim moves further in.
+"""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from scipy import special
+
+from bgsd import _checks as check
+from bgsd._calibration.assessors import FromCache
+from bgsd._calibration.search import (
+    Candidate,
+    Search,
+    complaint,
+    even_places,
+    least_size,
+    rescaled,
+    resized,
+)
+from bgsd._calibration.targets import Targets
+from bgsd._calibration.type1 import TypeIError, simulated_error
+from bgsd._checks import InputError
+from bgsd._design.design import Design
+from bgsd._design.rules import Criterion
+from bgsd._endpoints.contract import Truth
+from bgsd._engines.evaluate import Budget, evaluate
+from bgsd._engines.simulation import stream_of
+
+SEARCH_TRIALS = 200_000
+_ROUNDS = 5
+_PLACES = 12
+
+
+def _smallest(solve: Callable[[float], Candidate], design: Design, aims: Targets) -> Candidate:
+    """Scale the size as normal theory suggests, until the power is only just enough."""
+    is_whole, size = design.looks.unit != "time", design.looks.at[-1]
+    least = least_size(design) if is_whole else size / 1000
+    most = min(64 * size, check.MAX_PATIENTS if is_whole else math.inf)
+    if design.looks.unit == "patients" and design.timeline and design.timeline.patients:
+        most = min(most, design.timeline.patients)
+    tried: dict[float, Candidate] = {}
+    z_alpha, goal = -special.ndtri(aims.alpha), aims.power or 0
+    while size not in tried and len(tried) < 12:
+        found = tried[size] = solve(size)
+        if 0 <= found.power - goal < 0.015 * (1 - goal):
+            break
+        drift = max(z_alpha + special.ndtri(min(found.power, 0.9999)), 0.1)
+        wanted = z_alpha + special.ndtri(goal + 0.007 * (1 - goal))
+        size = min(max(size * min(max((wanted / drift) ** 2, 0.25), 4), least), most)
+        enough = [own for own, each in tried.items() if each.power >= goal]
+        short = [own for own in tried if own < min(enough, default=math.inf)]
+        if enough and short and not max(short) < size < min(enough):
+            size = (max(short) + min(enough)) / 2
+        size = math.ceil(size) if is_whole else float(f"{size:.4g}")
+    return tried[
+        min((own for own, each in tried.items() if each.power >= goal), default=max(tried))
+    ]
+
+
+def calibrate_by_simulation(
+    design: Design, truth: Truth, aims: Targets, nulls: Sequence[Truth], budget: Budget
+) -> tuple[Design, TypeIError, Budget]:
+    """The design, its error on fresh trials, and those trials' number and seed."""
+    if aims.alpha * budget.trials < 25:
+        problem = f"are too few to calibrate to an alpha of {aims.alpha:g}"
+        raise InputError("trials", budget.trials, f"{problem}; use {math.ceil(25 / aims.alpha):,}")
+    places = even_places(design, _PLACES) if aims.timing == "free" else None
+    if places:  # looks by arm give way to their final allocation
+        design = rescaled(design, design.looks.at)
+
+    @functools.lru_cache(1)
+    def assessor(size: float) -> FromCache:
+        sized = resized(design, size)
+        if places:
+            rules: dict[str, Any] = {
+                "efficacy": Criterion(0.5),
+                "futility": None,
+                "equivalence": None,
+            }
+            sized = rescaled(sized.replace(**rules), places)
+        return FromCache(sized, nulls, truth, budget)
+
+    def error_of(chance: float) -> float:
+        return math.sqrt(chance * (1 - chance) / budget.trials)
+
+    goal = aims.power or 0.0
+    alpha, power = aims.alpha - error_of(aims.alpha), goal + error_of(goal)
+    for attempt in range(_ROUNDS):
+        inside = dataclasses.replace(
+            aims, alpha=max(alpha, 1e-5), power=aims.power and min(power, 1)
+        )
+
+        def solve(size: float, inside: Targets = inside) -> Candidate:
+            sized = resized(design, size)
+            return Search(sized, inside, assessor(size), inside.alpha, places=places).run()
+
+        is_sized = aims.objective == "max_n"
+        found = _smallest(solve, design, inside) if is_sized else solve(design.looks.at[-1])
+        fresh = Budget(2 * budget.trials, stream_of(f"verify {budget.seed} {attempt}") >> 33)
+        type1 = simulated_error(found.design, nulls, fresh)
+        reached = evaluate(found.design, truth.scenario, method="simulation", **fresh._asdict())[0]
+        if type1.maximum <= aims.alpha and reached.efficacy >= goal:
+            return found.design, type1, fresh
+        if found.error > inside.alpha or (found.power < power and type1.maximum <= aims.alpha):
+            break  # the search has nothing more to give
+        alpha -= error_of(aims.alpha) * (type1.maximum > aims.alpha)
+        power += error_of(goal) * (reached.efficacy < goal)
+    raise complaint(found.design, type1.maximum, reached.efficacy, aims)

@@ -1,0 +1,228 @@
+"""Counts of events over an exposure: Poisson, with gamma mixtures for each arm's rate."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from bgsd import _checks as check
+from bgsd._checks import InputError
+from bgsd._design.timeline import Timeline
+from bgsd._endpoints.contract import (
+    Effect,
+    Judge,
+    Model,
+    Point,
+    Sampler,
+    Slice,
+    Snapshot,
+    Truth,
+    pointwise,
+)
+from bgsd._endpoints.lattice import CountingEndpoint
+from bgsd._endpoints.numerics.counting import Law, add_clusters
+from bgsd._endpoints.numerics.gamma_tails import difference_tails
+from bgsd._endpoints.numerics.regions import PointwiseTails, Tails
+from bgsd._endpoints.rates import RateEndpoint, gammas
+from bgsd._priors.arms import ArmPriors
+from bgsd._priors.mixture import IDENTITY, LOG, Arm
+from bgsd._runtime import Array, Memo
+
+if TYPE_CHECKING:
+    from bgsd._design.design import Design
+
+_MOST_EVENTS = 1e8
+_MOST_INFLATION = 1e4
+
+
+def _calendar(timeline: Timeline | None, patients: Array) -> dict[str, Array]:
+    """Each trial's expected time and enrolment given its size, interpolated on a fixed grid."""
+    if timeline is None:
+        return {}
+    low, high = (256 * math.log(max(end, 1e-9)) for end in (patients.min(), patients.max()))
+    grid = np.exp(np.arange(math.floor(low), math.ceil(high) + 1) / 256)
+    return {
+        "time": np.interp(patients, grid, timeline._look_time(grid)),
+        "enrolled": np.interp(patients, grid, timeline._enrolled(grid, None)),
+    }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Count(RateEndpoint, CountingEndpoint):
+    """Events at a rate, compared by ``rate_ratio`` or ``rate_difference``.
+
+    Each patient contributes ``exposure``, in the unit of time in which rates are given.
+    """
+
+    exposure: float = 1.0
+
+    type: ClassVar[str] = "count"
+    _parameter = "rate"
+    _effects = {
+        "rate_ratio": Effect("rate ratio", LOG, LOG),
+        "rate_difference": Effect("rate difference", IDENTITY, IDENTITY),
+    }
+    _units = ("patients", "events")
+    _scenario_keys = ("dispersion",)
+    _by_patient = {"outcome": "count", "exposure": "amount"}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check.settle(self, exposure=check.positive("endpoint.exposure", self.exposure))
+
+    def _summary(self, columns: Mapping[str, Array]) -> dict[str, Any]:
+        events, exposure = columns["outcome"], columns["exposure"]
+        return {"events": int(events.sum()), "exposure": math.fsum(exposure)}
+
+    def _ess(self, prior: Any, method: str, side: int) -> float:
+        return float(prior.ess(method) / self.exposure)
+
+    def _information(self, values: Array) -> Array:
+        return values * self.exposure
+
+    def _standard_errors(self, point: Point, values: Array) -> Array:
+        return np.asarray(2 * np.sqrt(np.array(point) * self.exposure * values))
+
+    def _means(self, truth: Truth) -> tuple[Array, Array]:
+        """A patient's mean count in each arm, and by how much its variance exceeds Poisson's."""
+        means = self.exposure * np.array(truth[:2])
+        excess = truth.scenario.dispersion * means
+        if excess.max() > _MOST_INFLATION:
+            key = f"scenarios.{truth.scenario.name}.dispersion"
+            problem = f"inflates the variance past the limit of {_MOST_INFLATION:,.0f} times"
+            raise InputError(key, truth.scenario.dispersion, problem)
+        return means, excess
+
+    def _laws(self, point: Point, truth: Truth) -> list[Law]:
+        means, excess = self._means(truth)
+        if (events := np.dot(point, means)) > _MOST_EVENTS:
+            problem = f"gives {events:.3g} events, past the limit of {_MOST_EVENTS:,.0f}"
+            raise InputError(f"scenarios.{truth.scenario.name}.control", truth.control, problem)
+        return [
+            Law(size * mean / (1 + more), more / (1 + more))
+            for size, mean, more in zip(point, means.tolist(), excess.tolist(), strict=True)
+        ]
+
+    def _arms(self, point: Point, control: Array, treatment: Array) -> tuple[Arm, Arm]:
+        return Arm(point[0] * self.exposure, control), Arm(point[1] * self.exposure, treatment)
+
+    def _tails(
+        self, prior: ArmPriors, point: Point, rows: range, columns: range
+    ) -> Callable[[float], Tails]:
+        counts = np.array(rows), np.array(columns)
+
+        def tails(margin: float) -> Tails:
+            posteriors = gammas(prior, *self._arms(point, *counts))
+            if self._as_ratio(margin) is None and not any(np.isnan(p[2]).any() for p in posteriors):
+                return difference_tails(*posteriors, margin)
+            return PointwiseTails(
+                lambda i, j: self._below(prior, *self._arms(point, i, j), margin), *counts
+            )
+
+        return tails
+
+    def _exact_obstacle(self, design: Design, truth: Truth) -> str | None:
+        if design.looks.unit == "events":
+            return "looks by events have no exact method"
+        if truth.scenario.dispersion:
+            return "overdispersed counts have no exact method"
+        return super()._exact_obstacle(design, truth)
+
+    def _expected_events(self, design: Design, index: int, truth: Truth) -> Array:
+        point = design._points[index]
+        if design.looks.unit == "patients":
+            return np.array(point) * self.exposure * truth[:2]
+        shares = np.array([1, design.allocation]) * truth[:2]
+        return np.asarray(point[0] * shares / shares.sum())
+
+    def _effect_error(self, design: Design, index: int, truth: Truth) -> float:
+        events = np.maximum(self._expected_events(design, index, truth), 1)
+        weights = np.ones(2) if self.no_effect else np.maximum(truth[:2], max(truth[:2]) / 10) ** 2
+        return float(np.sqrt(np.sum(weights / events)))
+
+    def _slice(self, design: Design, index: int, truth: Truth) -> Slice:
+        point = design._points[index]
+        if design.looks.unit == "events":
+
+            def split(treated: Array) -> tuple[Arm, Arm]:
+                exposure = np.maximum(point[0] - treated, 0.5) / (truth.control or 1.0)
+                return Arm(exposure, point[0] - treated), Arm(design.allocation * exposure, treated)
+
+            return Slice(split, {}, int(point[0]))
+        events = round(point[0] * self.exposure * truth.control)
+        margins = [end for each in design._stages[index].conditions for end in each[:2] if end]
+        rate = (events + 5) / max(point[0], 1) / self.exposure
+        highest = max([rate, *(self._contrast.treatment(rate, margin) for margin in margins)])
+        keys = {"control_n": point[0], "treatment_n": point[1], "control_events": events}
+        top = int(min(20 * highest * point[1] * self.exposure + 200, 100 * _MOST_EVENTS))
+        return Slice(lambda treated: self._arms(point, np.array(events), treated), keys, top)
+
+    def _sampler(self, model: Model, points: Sequence[Point], truth: Truth) -> Sampler:
+        if model.unit == "patients":
+            return super()._sampler(model, points, truth)
+        # An overdispersed count is a Poisson number of clusters whose sizes are log-series.
+        means, excess = self._means(truth)
+        shares = np.array([1, model.allocation]) / (1 + model.allocation)
+        clusters = (
+            shares * means * np.divide(np.log1p(excess), excess, np.ones(2), where=excess > 0)
+        )
+        if not clusters.any():
+            problem = "gives no events, so looks by events would never come"
+            raise InputError(f"scenarios.{truth.scenario.name}.control", truth.control, problem)
+        treated = clusters[1] / clusters.sum()
+
+        def sample(random: np.random.Generator, trials: int) -> Iterator[Snapshot]:
+            events, patients = np.zeros((2, trials), np.int32), np.zeros(trials)
+            for (target,), step in zip(points, np.diff(np.r_[0, np.ravel(points)]), strict=True):
+                if excess.any():
+                    events = events.copy()
+                    step = add_clusters(random, events, int(target), treated, excess / (1 + excess))
+                else:
+                    new = random.binomial(step, treated, trials)
+                    events = events + np.array([step - new, new], np.int32)
+                patients = patients + random.standard_gamma(step, trials) / clusters.sum()
+                progress = {"patients": patients, "events": events[0] + events[1]}
+                arms = self._arms(tuple(share * patients for share in shares), *events)
+                yield Snapshot(*arms, progress | _calendar(model.timeline, patients))
+
+        return sample
+
+    def _judge(self, model: Model, point: Point, truth: Truth) -> Judge:
+        if model.unit == "patients":
+            return super()._judge(model, point, truth)
+        return pointwise(functools.partial(self._below_by_events, model, point[0], Memo()))
+
+    def _below_by_events(
+        self, model: Model, events: float, kept: Memo, control: Arm, treatment: Arm, margin: float
+    ) -> Array:
+        """Quadrature for every trial would be slow, so tables at fixed exposures are interpolated.
+
+        Six-point interpolation at this step is good to 1e-7.
+        """
+        if self._as_ratio(margin) is not None:
+            return self._below(model.prior, control, treatment, margin)
+        step = 0.1 / math.sqrt(events)
+        position = np.log(control.size) / step
+        cell, tails = np.floor(position).astype(int), np.zeros(len(position))
+        counts = control, treatment
+        windows = [
+            range(arm.value.min() // 16 * 16, arm.value.max() // 16 * 16 + 16) for arm in counts
+        ]
+        for node in np.unique(np.unique(cell)[:, None] + np.arange(-2, 4)).tolist():
+            near = np.flatnonzero((cell >= node - 3) & (cell <= node + 2))
+            patients = math.exp(node * step) / self.exposure
+            at = self._tails(model.prior, (patients, patients * model.allocation), *windows)
+            table: Any = kept.get((node, margin, *windows), at, margin)
+            others = cell[near, None] + np.arange(-2, 4)
+            spans = np.where(others == node, 1, node - others)
+            weight = np.where(others == node, 1, (position[near, None] - others) / spans).prod(
+                axis=1
+            )
+            cells = (arm.value[near] - own.start for arm, own in zip(counts, windows, strict=True))
+            tails[near] += weight * table.at(*cells)
+        return tails

@@ -1,0 +1,1 @@
+"""Quadrature, grids and compiled kernels on which the endpoints draw."""
