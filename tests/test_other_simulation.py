@@ -22,6 +22,7 @@ from bgsd import (
     Targets,
     Timeline,
 )
+from bgsd._endpoints.numerics.survival_trials import fill_with_exponentials
 from bgsd._priors.mixture import Arm
 
 TRIALS = 6000
@@ -303,3 +304,11 @@ def test_an_infeasible_simulated_calibration_names_the_target():
             Targets(alpha=0.025, power=0.9, boundary="constant"),
             trials=5000,
         )
+
+
+def test_the_ziggurat_draws_exponentials():
+    draws = np.empty(4_000_000)
+    fill_with_exponentials(np.random.SFC64(1).state["state"]["state"], draws)
+    edges = np.r_[0, 0.01, 0.03, np.arange(0.06, 11, 0.1), np.inf]
+    expected = -len(draws) * np.diff(np.exp(-edges))
+    assert stats.chisquare(np.histogram(draws, edges)[0], expected).pvalue > 1e-3

@@ -135,17 +135,17 @@ def calibrate(
     nulls = null_truths(design, spaced(design, low, high, 4), truth.scenario)
     method, notes = choose_method(method, [design], [truth, *nulls])
     if method == "exact":
-        found, type1 = calibrate_exactly(design, truth, aims, low, high)
-        result = evaluate(found, scenarios)
+        type1 = calibrate_exactly(design, truth, aims, low, high)
+        result = evaluate(type1.design, scenarios)
     else:
-        found, type1, fresh = calibrate_by_simulation(design, truth, aims, nulls, budget)
-        result = evaluate(found, scenarios, method=method, **fresh._asdict())
+        given = [each.scenario for each in truths]
+        type1, result = calibrate_by_simulation(design, given, truth, aims, nulls, budget)
         notes.append(
             f"The search used {budget.trials:,} trials in each scenario, and these results come from "
-            f"{fresh.trials:,} fresh ones. Alpha was checked on a grid of {len(nulls)} control "
+            f"{result.trials:,} fresh ones. Alpha was checked on a grid of {len(nulls)} control "
             f"value{'s' * (len(nulls) > 1)}, not bounded."
         )
     own = result[truth.scenario.name]
     return Calibration(
-        found, targets, type1, result, own.efficacy, own.expected_n, title, tuple(notes)
+        type1.design, targets, type1, result, own.efficacy, own.expected_n, title, tuple(notes)
     )

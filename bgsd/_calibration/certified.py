@@ -54,7 +54,8 @@ def _smallest(
 
 def calibrate_exactly(
     design: Design, truth: Truth, aims: Targets, low: float, high: float
-) -> tuple[Design, TypeIError]:
+) -> TypeIError:
+    """The bound, which carries the calibrated design."""
     varies = low < high and not design.endpoint._ignores_control(design.prior)
     allowed, smooth = (
         aims.alpha - (1.5 * _BOUND_TOLERANCE if varies else 1e-9),
@@ -97,4 +98,4 @@ def calibrate_exactly(
         found = solve(first)
     if not meets(found):
         raise complaint(found.design, found.error, found.power, aims)
-    return found.design, bounds[found.design]
+    return bounds[found.design]

@@ -28,8 +28,10 @@ from bgsd._calibration.type1 import TypeIError, simulated_error
 from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.rules import Criterion
+from bgsd._design.scenario import Scenario
 from bgsd._endpoints.contract import Truth
 from bgsd._engines.evaluate import Budget, evaluate
+from bgsd._engines.result import Evaluation
 from bgsd._engines.simulation import stream_of
 
 SEARCH_TRIALS = 200_000
@@ -64,9 +66,14 @@ def _smallest(solve: Callable[[float], Candidate], design: Design, aims: Targets
 
 
 def calibrate_by_simulation(
-    design: Design, truth: Truth, aims: Targets, nulls: Sequence[Truth], budget: Budget
-) -> tuple[Design, TypeIError, Budget]:
-    """The design, its error on fresh trials, and those trials' number and seed."""
+    design: Design,
+    scenarios: Sequence[Scenario],
+    truth: Truth,
+    aims: Targets,
+    nulls: Sequence[Truth],
+    budget: Budget,
+) -> tuple[TypeIError, Evaluation]:
+    """The calibrated design's results on fresh trials."""
     if aims.alpha * budget.trials < 25:
         problem = f"are too few to calibrate to an alpha of {aims.alpha:g}"
         raise InputError("trials", budget.trials, f"{problem}; use {math.ceil(25 / aims.alpha):,}")
@@ -104,9 +111,10 @@ def calibrate_by_simulation(
         found = _smallest(solve, design, inside) if is_sized else solve(design.looks.at[-1])
         fresh = Budget(2 * budget.trials, stream_of(f"verify {budget.seed} {attempt}") >> 33)
         type1 = simulated_error(found.design, nulls, fresh)
-        reached = evaluate(found.design, truth.scenario, method="simulation", **fresh._asdict())[0]
+        result = evaluate(found.design, scenarios, method="simulation", **fresh._asdict())
+        reached = result[truth.scenario.name]
         if type1.maximum <= aims.alpha and reached.efficacy >= goal:
-            return found.design, type1, fresh
+            return type1, result
         if found.error > inside.alpha or (found.power < power and type1.maximum <= aims.alpha):
             break  # the search has nothing more to give
         alpha -= error_of(aims.alpha) * (type1.maximum > aims.alpha)

@@ -129,7 +129,13 @@ class Survival(RateEndpoint):
         if design.looks.unit == "events":
             return point[0]
         sample = self._sampler(design._model, [point], truth)
-        return max(next(sample(np.random.default_rng(0), 400)).progress["events"].mean().round(), 1)
+        return max(
+            next(sample(np.random.Generator(np.random.SFC64(0)), 400))
+            .progress["events"]
+            .mean()
+            .round(),
+            1,
+        )
 
     def _effect_error(self, design: Design, index: int, truth: Truth) -> float:
         ratio = design.allocation
@@ -161,11 +167,14 @@ class Survival(RateEndpoint):
         )
 
         def sample(random: np.random.Generator, trials: int) -> Iterator[Snapshot]:
-            out = np.empty((trials, len(points), 7))
+            state, out = (
+                random.bit_generator.state["state"]["state"],
+                np.empty((trials, len(points), 7)),
+            )
             for start in range(0, trials, 512):
                 checkpoint()
                 part = out[start : start + 512]
-                if not trials_of.simulate(random, course, kinds, targets, check.MAX_PATIENTS, part):
+                if not trials_of.simulate(state, course, kinds, targets, check.MAX_PATIENTS, part):
                     problem = f"enrols more than {check.MAX_PATIENTS:,} patients by the last look"
                     hint = "are the hazards and the timeline in the same unit?"
                     raise InputError("scenario", truth.scenario.name, f"{problem}; {hint}")

@@ -11,7 +11,7 @@ priors only the difference matters: it takes the columns' place, and there is on
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -176,7 +176,7 @@ class NormalGrid:
         )
         return _Rows(starts, np.select(verdict, range(len(verdict)), CONTINUE))
 
-    def _is_rough(self, runs: _Rows, half: float) -> Array:
+    def _is_rough(self, runs: _Rows, regions: Iterable[_Region], half: float) -> Array:
         """For each panel, whether its rule is too coarse for the boundaries."""
         assert self._control is not None
         low, high = self._columns[[0, -1]]
@@ -187,8 +187,10 @@ class NormalGrid:
         extents = np.einsum("rk,rko->ro", lengths, runs.outcomes[..., None] == np.arange(5))
         extents = extents.reshape(-1, len(_PROBES), 5)
         corner = np.abs(_TO_ENDS @ extents[:, :8] - extents[:, 8:]).max(axis=(1, 2))
-        edges = runs.starts.clip(low, high).reshape(len(extents), len(_PROBES), -1)
-        steep = np.ptp(edges, axis=1).max(axis=1) > 4.5 * self._treatment.detail
+        edges = np.column_stack([region.edges for region in regions] + [runs.starts[:, 0]])
+        edges = np.where(np.isfinite(edges), edges, np.nan).reshape(len(extents), len(_PROBES), -1)
+        moves = np.nan_to_num(np.fmax.reduce(edges, axis=1) - np.fmin.reduce(edges, axis=1))
+        steep = np.c_[moves, np.ptp(extents, axis=1) / 2].max(axis=1) > 4.5 * self._treatment.detail
         width = 2 * half / self._control.error
         return np.asarray(
             (corner / self._treatment.error * width > 1e-4) | (steep & (width > 1e-6))
@@ -205,7 +207,7 @@ class NormalGrid:
             x = self._probes(centres, half)
             regions = regions or {each: self._region(each, x) for each in stage.conditions}
             runs = self._runs(stage, regions, len(x))
-            rough = self._is_rough(runs, half)
+            rough = self._is_rough(runs, regions.values(), half)
             kept = (~rough[:, None] & (np.arange(len(_PROBES)) < 8)).ravel()
             weights = np.tile(half * _WEIGHTS, np.sum(~rough))
             found.append((x[kept], weights, runs.starts[kept], runs.outcomes[kept]))

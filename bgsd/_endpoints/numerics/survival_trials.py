@@ -1,6 +1,6 @@
 """Survival trials, simulated patient by patient, with only as many enrolled as the looks need."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from bgsd._runtime import Array, kernel
 
 BY_PATIENTS, BY_EVENTS, BY_TIME, AFTER_FOLLOW_UP = range(4)
 _ENTRY, _STAY, _EVENT, _TREATED = range(4)
+_TAIL = 7.69711747013105
 
 
 class Course(NamedTuple):
@@ -24,31 +25,100 @@ class Course(NamedTuple):
     follow_up: float
 
 
+def _layers() -> tuple[Array, Array]:
+    """Widths and heights of 256 equal-area layers over the exponential density (a ziggurat)."""
+    widths = [_TAIL + 1, _TAIL]
+    for _ in range(254):
+        widths.append(-np.log(np.exp(-widths[-1]) + (_TAIL + 1) * np.exp(-_TAIL) / widths[-1]))
+    return np.array([*widths, 0.0]), np.exp(-np.array([*widths, 0.0]))
+
+
+_WIDTHS, _HEIGHTS = _layers()
+
+
+@kernel
+def _step(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, ...]:
+    word, turned = a + b + counter, (c << np.uint64(24)) | (c >> np.uint64(40))
+    return (
+        word,
+        b ^ (b >> np.uint64(11)),
+        c + (c << np.uint64(3)),
+        turned + word,
+        counter + np.uint64(1),
+    )
+
+
+@kernel
+def fill_with_exponentials(state: Array, out: Array) -> None:
+    """From an SFC64 ``state``. Kept in registers, it costs a third of `Generator`'s method."""
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    for n in range(len(out)):
+        beyond = 0.0
+        while True:
+            word, a, b, c, counter = _step(a, b, c, counter)
+            layer = word & np.uint64(255)
+            above = layer + np.uint64(1)
+            x = np.int64(word >> np.uint64(11)) * 2.0**-53 * _WIDTHS[layer]
+            if x < _WIDTHS[above]:
+                break
+            if layer == 0:  # the tail is the same law, further on
+                beyond += _TAIL
+                continue
+            word, a, b, c, counter = _step(a, b, c, counter)
+            share = np.int64(word >> np.uint64(11)) * 2.0**-53
+            if _HEIGHTS[layer] + share * (_HEIGHTS[above] - _HEIGHTS[layer]) < np.exp(-x):
+                break
+        out[n] = beyond + x
+    state[0], state[1], state[2], state[3] = a, b, c, counter
+
+
+@kernel
+def _failure(cumulative: float, periods: Array, hazards: Array) -> float:
+    """When a piecewise hazard reaches this cumulative value."""
+    for period in range(len(periods) - 1):
+        within = hazards[period] * (periods[period + 1] - periods[period])
+        if cumulative < within:
+            return periods[period] + cumulative / hazards[period]
+        cumulative -= within
+    return periods[-1] + cumulative / hazards[-1]
+
+
 @kernel
 def _enrol(
-    random: np.random.Generator, course: Course, people: Array, count: int, stop: int, level: float
+    state: Array, course: Course, people: Array, count: int, stop: int, level: float
 ) -> tuple[int, float]:
     """Fill ``people`` up to ``stop``, unless recruitment ends; ``level`` is its cumulative rate."""
     starts, rates, before, _, share, periods, hazards, dropout, follow_up = course
-    piece = 0
-    for n in range(count, stop):
-        level += random.standard_exponential()
-        while piece + 1 < len(starts) and level >= before[piece + 1]:
-            piece += 1
-        if rates[piece] == 0:
-            return n, level
-        entry = starts[piece] + (level - before[piece]) / rates[piece]
-        arm = int(np.rint((n + 1) * share) - np.rint(n * share))
-        left, period = random.standard_exponential(), 0
-        while period + 1 < len(periods):
-            within = hazards[arm, period] * (periods[period + 1] - periods[period])
-            if left < within:
-                break
-            left, period = left - within, period + 1
-        failure = periods[period] + left / hazards[arm, period]
-        limit = min(follow_up, random.standard_exponential() / dropout) if dropout else follow_up
-        people[_ENTRY, n], people[_STAY, n], people[_TREATED, n] = entry, min(failure, limit), arm
-        people[_EVENT, n] = entry + failure if failure < limit else np.inf
+    entries, stays = people[_ENTRY, count:stop], people[_STAY, count:stop]
+    events, arms = people[_EVENT, count:stop], people[_TREATED, count:stop]
+    fill_with_exponentials(state, entries)
+    fill_with_exponentials(state, events)
+    if dropout:
+        fill_with_exponentials(state, stays)
+    for n in range(len(entries)):
+        entries[n] = level = level + entries[n]
+    n = 0
+    for piece in range(len(starts)):
+        end = before[piece + 1] if piece + 1 < len(starts) else np.inf if rates[piece] else 0.0
+        start, passed, gap = starts[piece], before[piece], 1 / rates[piece]
+        while n < len(entries) and entries[n] < end:
+            entries[n] = start + (entries[n] - passed) * gap
+            n += 1
+    stop = count + n
+    for n in range(stop - count):
+        arms[n] = np.rint((count + n + 1) * share) - np.rint((count + n) * share)
+    if len(periods) == 1:
+        control, treated = 1 / hazards[0, 0], 1 / hazards[1, 0]
+        for n in range(stop - count):
+            events[n] *= treated if arms[n] else control
+    else:
+        for n in range(stop - count):
+            events[n] = _failure(events[n], periods, hazards[int(arms[n])])
+    for n in range(stop - count):
+        failure, limit = events[n], stays[n] / dropout if dropout else follow_up
+        limit = limit if limit < follow_up else follow_up
+        stays[n] = failure if failure < limit else limit
+        events[n] = entries[n] + failure if failure < limit else np.inf
     return stop, level
 
 
@@ -104,13 +174,14 @@ def _record(people: Array, count: int, time: float, out: Array) -> None:
 
 @kernel
 def simulate(
-    random: np.random.Generator, course: Course, kinds: Array, targets: Array, most: int, out: Array
+    state: Array, course: Course, kinds: Array, targets: Array, most: int, out: Array
 ) -> bool:
     """Fill ``out`` (trials x looks x 7), or return false if a trial enrols more than ``most``.
 
     The seven are each arm's exposure and events, patients, time, and whether the target was missed.
     """
     people = np.empty((4, 1024))
+    usual = np.zeros(len(kinds))  # patients by each look, so that one batch is mostly enough
     for trial in range(len(out)):
         count, level, time, seen, closed = 0, 0.0, 0.0, 0, False
         for look in range(len(kinds)):
@@ -125,12 +196,15 @@ def simulate(
                     wanted = wanted if kind == BY_TIME else int(target) - count
                 if closed or wanted <= 0:
                     break
-                stop = min(count + wanted, course.cap)
+                stop = count + wanted
+                if kind in (BY_EVENTS, BY_TIME):
+                    stop = max(stop, min(int(usual[look] + np.sqrt(usual[look])), most))
+                stop = min(stop, course.cap)
                 if stop > most:
                     return False
                 if stop > people.shape[1]:
                     people = np.concatenate((people, np.empty((4, stop))), axis=1)
-                count, level = _enrol(random, course, people, count, stop, level)
+                count, level = _enrol(state, course, people, count, stop, level)
                 closed = count < stop or count == course.cap
             missed = False
             if kind == BY_EVENTS:
@@ -149,4 +223,5 @@ def simulate(
                 time += course.follow_up if kind == AFTER_FOLLOW_UP else 0.0
             _record(people, count, time, out[trial, look])
             out[trial, look, 6] = missed
+            usual[look] += (out[trial, look, 4] - usual[look]) / (trial + 1)
     return True
