@@ -1,11 +1,20 @@
 """Evaluate and calibrate Bayesian group sequential designs."""
 
+from bgsd._analysis.accuracy import exact_against_simulated, quadrature_check
 from bgsd._analysis.assurance import Assurance, DesignPrior, assurance
 from bgsd._analysis.boundaries import Boundaries, boundaries
-from bgsd._analysis.curves import approximation_cost, power_curve, prior_diagnostics
+from bgsd._analysis.curves import power_curve
 from bgsd._analysis.decision import Analysis
 from bgsd._analysis.effect_prior import effect_prior
+from bgsd._analysis.estimation import estimation
 from bgsd._analysis.posterior import EffectPosterior, posterior
+from bgsd._analysis.prior_checks import (
+    approximation_cost,
+    prior_conflict,
+    prior_diagnostics,
+    prior_sensitivity,
+    prior_summary,
+)
 from bgsd._calibration.calibrate import Calibration, calibrate
 from bgsd._calibration.family import FeasibleFamily, feasible_family
 from bgsd._calibration.targets import Infeasible, Spending, Targets
@@ -25,6 +34,7 @@ from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import Evaluation, Performance
 from bgsd._engines.sweep import design_grid, replicate, sweep
 from bgsd._files.study import Study, load
+from bgsd._presentation.display import explore
 from bgsd._priors.arms import ArmPriors, FlatPrior
 from bgsd._priors.beta import BetaPrior
 from bgsd._priors.density import Density
@@ -77,13 +87,20 @@ __all__ = [
     "calibrate",
     "design_grid",
     "effect_prior",
+    "estimation",
     "evaluate",
+    "exact_against_simulated",
+    "explore",
     "feasible_family",
     "fit_prior",
     "load",
     "posterior",
     "power_curve",
+    "prior_conflict",
     "prior_diagnostics",
+    "prior_sensitivity",
+    "prior_summary",
+    "quadrature_check",
     "replicate",
     "sweep",
     "type1_error",

@@ -4,6 +4,7 @@ from bgsd._presentation.result_plots import (
     boundaries,
     posterior,
     power_curve,
+    priors,
     stopping,
     type1_error,
 )
@@ -11,6 +12,7 @@ from bgsd._presentation.style import save
 from bgsd._presentation.table_plots import (
     feasible_family,
     grid,
+    prior_conflict,
     prior_fit,
     quadrature,
     replicates,
@@ -23,7 +25,9 @@ __all__ = [
     "grid",
     "posterior",
     "power_curve",
+    "prior_conflict",
     "prior_fit",
+    "priors",
     "quadrature",
     "replicates",
     "save",

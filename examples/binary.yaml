@@ -18,3 +18,6 @@ calibrate:
   control_range: [0.15, 0.50]
   boundary: free
   objective: expected_n
+design_prior:
+  control: {family: beta, a: 66, b: 134}
+  effect: {family: normal, mean: -0.04, sd: 0.025}

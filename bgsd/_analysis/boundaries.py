@@ -99,15 +99,18 @@ def _continuous_runs(design: Design, stage: Stage, line: Slice, error: float) ->
     return list(zip(decisions, edges, [*edges[1:], np.inf], strict=True))
 
 
-def look_boundaries(design: Design, truth: Truth, index: int) -> list[dict[str, Any]]:
+def look_runs(design: Design, truth: Truth, index: int) -> tuple[Slice, list[Run]]:
     endpoint, stage = design.endpoint, design._stages[index]
-    if not stage.conditions:
-        return []
     line = endpoint._slice(design, index, truth)
-    if line.top is None:
-        runs = _continuous_runs(design, stage, line, endpoint._effect_error(design, index, truth))
-    else:
-        runs = _counted_runs(design, stage, line, line.top)
+    if not stage.conditions:
+        return line, []
+    if line.top is not None:
+        return line, _counted_runs(design, stage, line, line.top)
+    return line, _continuous_runs(design, stage, line, endpoint._effect_error(design, index, truth))
+
+
+def look_boundaries(design: Design, truth: Truth, index: int) -> list[dict[str, Any]]:
+    endpoint, (line, runs) = design.endpoint, look_runs(design, truth, index)
 
     def observed(at: float) -> float | None:
         if line.top is None:

@@ -8,7 +8,6 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from scipy import special
 
@@ -27,7 +26,7 @@ from bgsd._calibration.targets import Targets
 from bgsd._calibration.type1 import TypeIError, simulated_error
 from bgsd._checks import InputError
 from bgsd._design.design import Design
-from bgsd._design.rules import Criterion
+from bgsd._design.looks import Looks
 from bgsd._design.scenario import Scenario
 from bgsd._endpoints.contract import Truth
 from bgsd._engines.evaluate import Budget, evaluate
@@ -85,12 +84,7 @@ def calibrate_by_simulation(
     def assessor(size: float) -> FromCache:
         sized = resized(design, size)
         if places:
-            rules: dict[str, Any] = {
-                "efficacy": Criterion(0.5),
-                "futility": None,
-                "equivalence": None,
-            }
-            sized = rescaled(sized.replace(**rules), places)
+            sized = sized._with_looks(Looks(places, design.looks.unit))
         return FromCache(sized, nulls, truth, budget)
 
     def error_of(chance: float) -> float:

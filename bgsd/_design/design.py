@@ -107,6 +107,40 @@ class Design(Displayed):
         """A copy with some arguments changed."""
         return dataclasses.replace(self, **changes)
 
+    def fixed_sample(self) -> Self:
+        """The design with only its last look, and that look's rules."""
+        looks = Looks(self.looks.at[-1:], self.looks.unit)
+        if self.looks.control is not None:
+            looks = Looks.by_arm(self.looks.control[-1:], [int(self.arm_sizes[-1][1])])
+        return self._with_looks(looks)
+
+    def _with_looks(self, looks: Looks) -> Self:
+        """The last look keeps its rules, and each interim look takes those of the nearest one."""
+        old, new = len(self.looks) - 1, len(looks) - 1
+        nearest = [int((k + 0.5) * old / new) for k in range(new)]
+
+        def moved(values: ByLook, last: tuple[int, ...] = (old,)) -> ByLook:
+            own = check.listed(values)
+            return (
+                [(own or (None,))[k] for k in (*nearest, *last)]
+                if check.is_list(values)
+                else values
+            )
+
+        def rule(given: AnyOf, *last: int) -> AnyOf:
+            return AnyOf(
+                *(
+                    [Criterion(moved(c.probability, last), moved(c.margin, last)) for c in group]
+                    for group in given.groups
+                )
+            )
+
+        same = self.equivalence and Equivalence(
+            self.equivalence.between, moved(self.equivalence.probability)
+        )
+        rules = {"efficacy": rule(self.efficacy, old), "futility": rule(self.futility)}
+        return self.replace(looks=looks, equivalence=same, **rules)
+
     @property
     def arm_sizes(self) -> tuple[Point, ...]:
         """Control and treatment patients at each look, where looks count patients."""

@@ -163,6 +163,10 @@ class Endpoint:
         """The statistics as the control (0) or treatment (1) prior's update takes them."""
         return arm
 
+    def _prior_worth(self, value: float, size: float, scenario: Scenario) -> Mixture:
+        """A control prior with this mean and this effective sample size."""
+        raise NotImplementedError
+
     def _robust(self, prior: Mixture, weight: float, side: int) -> Mixture:
         return prior.robust(weight)
 

@@ -11,6 +11,7 @@ from scipy import special
 
 from bgsd import _checks as check
 from bgsd._checks import InputError
+from bgsd._design.scenario import Scenario
 from bgsd._endpoints.contract import Effect, Point, Slice, Truth
 from bgsd._endpoints.lattice import CountingEndpoint
 from bgsd._endpoints.numerics.beta_quadrature import (
@@ -97,6 +98,9 @@ class Binary(CountingEndpoint):
 
     def _arm(self, summary: Mapping[str, Any]) -> Arm:
         return binary_arm(summary.get("events"), summary.get("n"))
+
+    def _prior_worth(self, value: float, size: float, scenario: Scenario) -> Mixture:
+        return BetaPrior(value * size, (1 - value) * size)
 
     def _laws(self, point: Point, truth: Truth) -> list[Law]:
         odds = [value / (1 - value) if value < 1 else 1e200 for value in truth[:2]]

@@ -12,6 +12,7 @@ import numpy as np
 
 from bgsd import _checks as check
 from bgsd._checks import InputError
+from bgsd._design.scenario import Scenario
 from bgsd._design.timeline import Timeline
 from bgsd._endpoints.contract import (
     Effect,
@@ -30,7 +31,8 @@ from bgsd._endpoints.numerics.gamma_tails import difference_tails
 from bgsd._endpoints.numerics.regions import PointwiseTails, Tails
 from bgsd._endpoints.rates import RateEndpoint, gammas
 from bgsd._priors.arms import ArmPriors
-from bgsd._priors.mixture import IDENTITY, LOG, Arm
+from bgsd._priors.gamma import GammaPrior
+from bgsd._priors.mixture import IDENTITY, LOG, Arm, Mixture
 from bgsd._runtime import Array, Memo
 
 if TYPE_CHECKING:
@@ -81,6 +83,9 @@ class Count(RateEndpoint, CountingEndpoint):
 
     def _ess(self, prior: Any, method: str, side: int) -> float:
         return float(prior.ess(method) / self.exposure)
+
+    def _prior_worth(self, value: float, size: float, scenario: Scenario) -> Mixture:
+        return GammaPrior(value * size * self.exposure, size * self.exposure)
 
     def _information(self, values: Array) -> Array:
         return values * self.exposure

@@ -119,6 +119,13 @@ class Normal(Endpoint):
     def _evidence(self, arm: Arm, side: int) -> Arm:
         return arm if self.sd is None else Arm(arm.size / self._known[side] ** 2, arm.value)
 
+    def _prior_worth(self, value: float, size: float, scenario: Scenario) -> Mixture:
+        if self.sd is None:
+            return NormalInverseGammaPrior(
+                value, size, size / 2, size * self._true_sds(scenario)[0] ** 2 / 2
+            )
+        return NormalPrior(value, self._known[0] / math.sqrt(size))
+
     def _robust(self, prior: Mixture, weight: float, side: int) -> Mixture:
         """With a known SD, the vague component is worth one patient."""
         vague = None if self.sd is None else NormalPrior(prior.moments()[0], self._known[side])

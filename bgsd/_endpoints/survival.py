@@ -17,7 +17,8 @@ from bgsd._design.timeline import Timeline
 from bgsd._endpoints.contract import Effect, Model, Point, Sampler, Slice, Snapshot, Truth
 from bgsd._endpoints.numerics import survival_trials as trials_of
 from bgsd._endpoints.rates import RateEndpoint
-from bgsd._priors.mixture import LOG, Arm
+from bgsd._priors.gamma import GammaPrior
+from bgsd._priors.mixture import LOG, Arm, Mixture
 from bgsd._runtime import Array, checkpoint
 
 if TYPE_CHECKING:
@@ -122,6 +123,9 @@ class Survival(RateEndpoint):
 
     def _ess(self, prior: Any, method: str, side: int) -> float:
         return float(prior.ess(method, unit="events"))
+
+    def _prior_worth(self, value: float, size: float, scenario: Scenario) -> Mixture:
+        return GammaPrior(size, size / check.positive("prior mean", value))
 
     def _events(self, design: Design, index: int, truth: Truth) -> float:
         """Expected events at a look, from a small simulation where they are not its target."""

@@ -46,6 +46,21 @@ class Study(Displayed):
             raise InputError("scenarios", None, f"is missing; add one such as {example}")
         return self.scenarios
 
+    def _of_interest(self) -> Scenario:
+        """The scenario in which power is taken: the one named, or the first with benefit."""
+        truths, named = (
+            truths_of(self.design, self._scenarios()),
+            self.targets and self.targets.scenario,
+        )
+        chosen = (
+            truth
+            for truth in truths
+            if (
+                truth.scenario.name == named if named else self.design._benefit(truth.effect) > 1e-9
+            )
+        )
+        return next(chosen, truths[0]).scenario
+
     def evaluate(
         self, method: str = "auto", trials: int | None = None, seed: int = 1
     ) -> Evaluation:

@@ -1,6 +1,7 @@
 """The ``bgsd`` command."""
 
 import json
+import signal
 import sys
 import warnings
 from collections.abc import Callable
@@ -146,6 +147,40 @@ def analyse(
 
         stem = plot.with_suffix("") if plot.suffix in (".pdf", ".svg", ".png") else plot
         plots.save(plots.posterior(result), stem)
+
+
+@app.command()
+def report(
+    study: StudyFile,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or an earlier pack.")],
+    notebook: Annotated[
+        Path | None, typer.Option(help="By default notebooks/submission, if it is here.")
+    ] = None,
+    trials: Trials = None,
+    seed: Seed = "1",
+) -> None:
+    """Build a submission pack: a report with its tables, figures, inputs and manifest."""
+    from bgsd._presentation.report.build import build
+    from bgsd._presentation.runner import NotebookError
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it tidies up
+    try:
+        build(study, out, notebook, *_budget(trials, seed))
+    except NotebookError as error:
+        print(f"Error: {out} is unchanged, because the notebook failed: {error}", file=sys.stderr)
+        raise typer.Exit(2 if str(error).startswith("InputError") else 1) from None
+    print(f"Wrote the pack to {out}; its report is {out / 'report.pdf'}.")
+
+
+@app.command()
+def verify(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Check a pack's hashes, and recompute its tables from the pack alone."""
+    from bgsd._presentation.report import verify
+
+    faults, notes = verify.verify(folder)
+    print(*faults, *notes, sep="\n")
+    if faults:
+        raise typer.Exit(1)
 
 
 def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bgsd._presentation.tables import Table
@@ -25,3 +25,13 @@ class Displayed:
         from bgsd._presentation.tables import as_html
 
         return as_html(self._parts())
+
+
+def explore(study: Any) -> Any:
+    """Controls for a study in JupyterLab, with results that follow them.
+
+    ``study`` is a `Study`, or what `load` takes. The widget's ``study`` is the one on show.
+    """
+    from bgsd._presentation.explorer import Explorer
+
+    return Explorer(study)

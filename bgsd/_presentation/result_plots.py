@@ -1,8 +1,11 @@
 """Figures of one design's results."""
 
+import io
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from bgsd._analysis.boundaries import Boundaries
 from bgsd._analysis.decision import Analysis
@@ -13,6 +16,7 @@ from bgsd._design.design import Design
 from bgsd._engines.result import Evaluation
 from bgsd._presentation.style import COLOURS, REFERENCE, legend_below, panels, series, styled
 from bgsd._presentation.views import look_label
+from bgsd._runtime import Array
 
 _ENDS = ("efficacy", "futility", "equivalence")
 
@@ -25,23 +29,30 @@ def _control(design: Design) -> str:
     return f"control {design.endpoint._parameter}"
 
 
+def _edges(result: Boundaries) -> dict[tuple[int, str], Array]:
+    """Looks and effects, for each decision and each side from which its region is bounded."""
+    return {
+        (index, marker): np.array(
+            [
+                (row[result.design.looks.unit], row[f"effect_{end}"])
+                for row in result._rows
+                if row["decision"] == decision and not row[f"open_{side}"]
+            ],
+            dtype=float,
+        ).reshape(-1, 2)
+        for index, decision in enumerate(_ENDS)
+        for end, side, marker in (("to", "above", "v"), ("from", "below", "^"))
+    }
+
+
 @styled
 def boundaries(result: Boundaries) -> Figure:
     """The observed effect at which each look stops; the marker points into the stopping region."""
     figure, (axes,) = panels()
-    for index, decision in enumerate(_ENDS):
-        label: str | None = decision.title()
-        for end, marker in (("to", "v"), ("from", "^")):
-            is_open = "open_above" if end == "to" else "open_below"
-            edges = [
-                (row[result.design.looks.unit], row[f"effect_{end}"])
-                for row in result._rows
-                if row["decision"] == decision and not row[is_open]
-            ]
-            if edges:
-                style = series(index) | {"marker": marker, "markersize": 6}
-                axes.plot(*np.array(edges, dtype=float).T, label=label, **style)
-                label = None
+    for (index, marker), edges in _edges(result).items():
+        if len(edges):
+            style = series(index) | {"marker": marker, "markersize": 6}
+            axes.plot(*edges.T, label=_ENDS[index].title(), **style)
     axes.axhline(result.design._null, **REFERENCE)
     design = result.design
     with_outcome = design.looks.unit == "patients" and design.endpoint.type != "survival"
@@ -83,9 +94,15 @@ def power_curve(result: Evaluation) -> Figure:
     """Power and expected size against the scenarios' effects."""
     figure, (left, right) = panels(1, 2, 2.8)
     effects, power, size = np.array(sorted((s.effect, s.efficacy, s.expected_n) for s in result)).T
-    left.plot(effects, 100 * power, **series(0, marker=len(effects) < 12))
+    if result.design.efficacy.groups:
+        left.plot(effects, 100 * power, label="Efficacy", **series(0, marker=len(effects) < 12))
+    if result.design.equivalence:
+        same = [100 * (s.equivalence or 0) for s in sorted(result, key=lambda s: s.effect)]
+        left.plot(effects, same, label="Equivalence", **series(2, marker=len(effects) < 12))
+        left.legend()
+    chance = "Chance (%)" if result.design.equivalence else "Chance of efficacy (%)"
     right.plot(effects, size, **series(0, marker=len(effects) < 12))
-    for axes, label in ((left, "Chance of efficacy (%)"), (right, "Expected patients")):
+    for axes, label in ((left, chance), (right, "Expected patients")):
         axes.axvline(result.design._null, **REFERENCE)
         axes.set(xlabel=f"True {_effect(result.design)}", ylabel=label)
     return figure
@@ -114,6 +131,38 @@ def type1_error(result: TypeIError, alpha: float | None = None) -> Figure:
 
 
 @styled
+def priors(design: Design) -> Figure:
+    """Each arm's prior, and the prior that they induce on the effect. Both must be proper."""
+    if not (induced := effect_distribution(design.endpoint, design.prior)).is_proper:
+        raise InputError("prior", str(design.prior), "is improper, so it has no density to draw")
+    figure, (left, right) = panels(1, 2, 2.8)
+    arms: Any = design.prior._pair
+    ends = np.array([arm.quantile([0.002, 0.998]) for arm in arms])
+    x = np.unique([np.linspace(low, high, 200) for low, high in (*ends, (ends.min(), ends.max()))])
+    for index, (name, arm) in enumerate(zip(("Control", "Treatment"), arms, strict=True)):
+        left.plot(x, arm.pdf(x), label=name, **series(index, marker=False))
+    left.set(xlabel=design.endpoint._parameter.capitalize(), ylabel="Density")
+    left.set_ylim(
+        0, 1.15 * max(arm.pdf(arm.quantile(np.linspace(0.05, 0.95, 99))).max() for arm in arms)
+    )
+    left.legend()
+    link, is_ratio = design.endpoint._contrast.link, bool(design.endpoint.no_effect)
+    reach = 12 if is_ratio else 1e30
+    x = link.back(
+        np.linspace(*link.forward(induced.quantile([0.005, 0.995])).clip(-reach, reach), 121)
+    )
+    right.plot(x, induced.pdf(x) * (x if is_ratio else 1), **series(2, marker=False))
+    right.axvline(design._null, **REFERENCE)
+    if is_ratio:
+        right.set_xscale("log")
+        right.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+        right.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if x[-1] < 300 * x[0] else (1,)))
+    label = "Density of the log" if is_ratio else "Density"
+    right.set(xlabel=_effect(design).capitalize(), ylabel=label, ylim=(0, None))
+    return figure
+
+
+@styled
 def posterior(result: Analysis) -> Figure:
     """The prior and the posterior of the effect, with the 95% interval shaded."""
     design, link = result.design, result.design.endpoint._contrast.link
@@ -137,3 +186,44 @@ def posterior(result: Analysis) -> Figure:
     axes.set(xlabel=_effect(design).capitalize(), ylabel="Density", ylim=(0, None))
     legend_below(figure, 4)
     return figure
+
+
+class LiveFigure:
+    """Boundaries and the power curve, redrawn in place, which is far quicker than a new figure."""
+
+    @styled
+    def _build(self, result: Boundaries) -> Figure:
+        figure = Figure((7.2, 3.3), dpi=100)
+        left, right = figure.subplots(1, 2)
+        figure.subplots_adjust(0.1, 0.14, 0.98, 0.92, 0.27)
+        self._edges = {
+            (index, marker): left.plot(
+                [], [], **series(index) | {"marker": marker, "markersize": 6}
+            )[0]
+            for index, marker in _edges(result)
+        }
+        self._curves = [right.plot([], [], **series(index, marker=False))[0] for index in (0, 2)]
+        left.axhline(result.design._null, **REFERENCE)
+        right.axvline(result.design._null, **REFERENCE)
+        left.set(xlabel=look_label(result.design), ylabel=f"Observed {_effect(result.design)}")
+        right.set(xlabel=f"True {_effect(result.design)}", ylabel="Chance (%)", ylim=(-2, 102))
+        for axes, title in ((left, "Boundaries"), (right, "Power")):
+            axes.set_title(title, y=1)
+            axes.locator_params(nbins=5)
+        for index, name in enumerate(_ENDS[: 2 + bool(result.design.equivalence)]):
+            figure.text(0.22 + 0.08 * index, 0.935, name, color=COLOURS[index])
+        return figure
+
+    def png(self, result: Boundaries, curve: Evaluation) -> bytes:
+        if not hasattr(self, "_figure"):
+            self._figure = self._build(result)
+        for key, edges in _edges(result).items():
+            self._edges[key].set_data(*edges.T)
+        for line, name in zip(self._curves, ("efficacy", "equivalence"), strict=True):
+            chances = np.array([getattr(each, name) for each in curve], dtype=float)
+            line.set_data([each.effect for each in curve], 100 * chances)
+        for axes in self._figure.axes:
+            axes.relim()
+            axes.autoscale_view()
+        self._figure.savefig(image := io.BytesIO(), format="png", pil_kwargs={"compress_level": 1})
+        return image.getvalue()

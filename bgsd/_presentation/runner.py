@@ -107,7 +107,7 @@ def _tidied(notebook: Any) -> Any:
     return notebook
 
 
-def execute(notebook: Any, parameters: dict[str, str], folder: Path, threads: int) -> Any:
+def execute(notebook: Any, parameters: dict[str, Any], folder: Path, threads: int) -> Any:
     logging.getLogger("papermill").setLevel(logging.ERROR)
     try:
         done = papermill.execute_notebook(
@@ -134,6 +134,21 @@ def execute(notebook: Any, parameters: dict[str, str], folder: Path, threads: in
     return _tidied(done)
 
 
+def stop_kernels() -> None:
+    """Those still running after a failure or Ctrl-C."""
+    for kernel in psutil.Process().children():
+        with suppress(psutil.NoSuchProcess):
+            if "ipykernel_launcher" in kernel.cmdline():
+                kernel.kill()
+
+
+def notebook_folder(names: Sequence[str]) -> Path:
+    """The working folder's own notebooks, if it has any of these, or else the package's."""
+    here = Path("notebooks")
+    is_own = any((here / f"{name}{end}").exists() for name in names for end in (".py", ".ipynb"))
+    return (here if is_own else shipped.folder("notebooks")).resolve()
+
+
 def _run_all(notebooks: dict[str, Any], params: Path, folder: Path, staging: Path) -> None:
     """A kernel for each core, up to one for each notebook, each writing to a folder of its own."""
     lanes = min(thread_count(), len(notebooks))
@@ -157,10 +172,7 @@ def _run_all(notebooks: dict[str, Any], params: Path, folder: Path, staging: Pat
             future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-        for kernel in psutil.Process().children():  # still running after a failure or Ctrl-C
-            with suppress(psutil.NoSuchProcess):
-                if "ipykernel_launcher" in kernel.cmdline():
-                    kernel.kill()
+        stop_kernels()
         pool.shutdown()
 
 
@@ -193,11 +205,7 @@ def _move_in(staging: Path, out: Path, names: Sequence[str], is_paper: bool) -> 
 
 def reproduce(names: Sequence[str], params: Path | None, out: Path) -> bool:
     """Whether all ran and agreed. ``out`` changes only once every notebook has run."""
-    here = Path("notebooks")
-    is_own = any(
-        (here / name).with_suffix(end).exists() for name in NOTEBOOKS for end in (".py", ".ipynb")
-    )
-    folder = (here if is_own else shipped.folder("notebooks")).resolve()
+    folder = notebook_folder(NOTEBOOKS)
     if params is None:
         params = Path("params/paper.yaml")
         params = params if params.exists() else shipped.folder("params") / params.name

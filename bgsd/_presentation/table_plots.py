@@ -17,34 +17,67 @@ _POWERS = FuncFormatter(lambda value, _: f"{value:.0e}".replace("e-0", "e-"))
 
 
 @styled
-def prior_fit(fit: PriorFit, table: pd.DataFrame) -> Figure:
-    """The four diagnostics of a fit to a density; ``table`` is from `bgsd.prior_diagnostics`."""
+def prior_fit(fit: PriorFit, table: pd.DataFrame, label: str = "Event rate") -> Figure:
+    """The four diagnostics of a fit; ``table`` is from `bgsd.prior_diagnostics`."""
     figure, (overlay, divergence, size, tails) = panels(2, 2, 5.4)
     low, high = fit.prior.quantile([1e-4, 1 - 1e-4])
     x = np.linspace(low, high, 160)
     if fit.target is not None:
         overlay.plot(x, fit.target.pdf(x), color="0.8", linewidth=4.5, label="Target")
+    elif fit.draws is not None:
+        values = fit.draws.reshape(len(fit.draws), -1)[:, 0]
+        weights = np.full(len(values), 50 / (high - low) / len(values))
+        overlay.hist(values, 50, (low, high), weights=weights, color="0.85", label="Draws")
     for index, mixture in enumerate(fit.mixtures):
         style = series(index, marker=False)
         overlay.plot(x, mixture.pdf(x), linewidth=1, label=f"L = {index + 1}", **style)
-    overlay.set(title="A  Density", xlabel="Event rate", ylabel="Density")
+    overlay.set(title="A  Density", xlabel=label, ylabel="Density")
     overlay.legend()
     fitted = table[table.components != "target"]
     sizes = fitted.components.astype(int)
-    divergence.semilogy(sizes, fitted.divergence.clip(lower=1e-12), **series(0))
-    divergence.yaxis.set(major_formatter=_POWERS, minor_formatter=NullFormatter())
-    divergence.set(title="B  Divergence from the target", ylabel="KL divergence")
+    gaps = fitted.divergence if fit.divergence else fit.to_frame().excess_divergence
+    if fit.divergence:
+        divergence.semilogy(sizes, gaps.clip(lower=1e-12), **series(0))
+        divergence.yaxis.set(major_formatter=_POWERS, minor_formatter=NullFormatter())
+    else:
+        divergence.plot(sizes, gaps, **series(0))
+    origin = "from the target" if fit.divergence else "above the best fit"
+    divergence.set(title=f"B  Divergence {origin}", ylabel="KL divergence")
     size.plot(sizes, fitted.ess, **series(0))
-    size.set(title="C  Effective sample size", ylabel="Patients (ELIR)")
+    size.set(
+        title="C  Effective sample size",
+        ylabel="Patients (ELIR)" if label != "Hazard" else "Events (ELIR)",
+    )
     for index, column in enumerate(table.filter(like="P(")):
         tails.plot(sizes, fitted[column], label=column, **series(index))
         for value in table[table.components == "target"][column]:
             tails.axhline(value, color="0.8", linewidth=4.5, zorder=1)
-    tails.set(title="D  Prior tails (target in grey)", ylabel="Probability")
+    tails.set(title="D  Prior tails" + " (target in grey)" * bool(fit.target), ylabel="Probability")
     tails.legend(loc="center right")
     for axes in (divergence, size, tails):
         axes.axvline(fit.selected, **REFERENCE)
         axes.set(xlabel="Components L (dotted: selected)", xticks=sizes)
+    return figure
+
+
+@styled
+def prior_conflict(table: pd.DataFrame) -> Figure:
+    """Type I error and power against the control value; ``table`` is from `bgsd.prior_conflict`."""
+    figure, cells = panels(1, 2, 3.0)
+    for axes, column, label in zip(
+        cells, ("type1_error", "power"), ("Type I error", "Power"), strict=True
+    ):
+        for index, (name, own) in enumerate(table.groupby("prior")):
+            style = series(index, marker=len(own) < 12)
+            axes.plot(
+                own.control,
+                100 * own[column],
+                label="Vague prior" if name == "vague" else "The design's prior",
+                **style,
+            )
+        axes.set(xlabel="True control value", ylabel=f"{label} (%)")
+    cells[0].set_ylim(0, 110 * table.type1_error.max() or 1)
+    legend_below(figure, 2)
     return figure
 
 

@@ -3,8 +3,8 @@
 import html
 import re
 import textwrap
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
@@ -30,12 +30,26 @@ class Table(NamedTuple):
         ]
 
 
-def _printable(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+def from_frame(frame: Any, caption: str, formats: Mapping[str, str] | None = None) -> Table:
+    """A DataFrame as text, with a format for any column; what is missing is left empty."""
+
+    def cell(value: Any, form: str) -> str:
+        if value is None:
+            return ""
+        return value if isinstance(value, str) else format(value, form)
+
+    forms = [(formats or {}).get(str(column), "") for column in frame]
+    rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
+    header = [str(column).replace("_", " ") for column in frame]
+    return Table(caption, header, [list(map(cell, row, forms)) for row in rows])
+
+
+def printable(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", text)
 
 
 def _table_text(table: Table) -> str:
-    rows = [[_printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
     pads = [str.rjust if numeric else str.ljust for numeric in table.numeric()]
@@ -43,13 +57,13 @@ def _table_text(table: Table) -> str:
         "  ".join(pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
         for row in rows
     )
-    caption = textwrap.wrap(_printable(table.caption), 100)
+    caption = textwrap.wrap(printable(table.caption), 100)
     return "\n".join([*caption, *(line.rstrip() for line in lines)])
 
 
 def as_text(parts: Sequence[str | Table]) -> str:
     return "\n\n".join(
-        _table_text(part) if isinstance(part, Table) else textwrap.fill(_printable(part), 100)
+        _table_text(part) if isinstance(part, Table) else textwrap.fill(printable(part), 100)
         for part in parts
     )
 
@@ -83,7 +97,7 @@ def as_latex(table: Table) -> str:
     """Needs the booktabs and longtable packages."""
 
     def escaped(text: str) -> str:
-        return "".join(_LATEX.get(mark, mark) for mark in _printable(text))
+        return "".join(_LATEX.get(mark, mark) for mark in printable(text))
 
     def row(cells: Sequence[str]) -> str:
         return " & ".join(map(escaped, cells)) + r" \\"
@@ -104,3 +118,17 @@ def as_latex(table: Table) -> str:
 def spreadsheet_safe(cell: object) -> object:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
+
+
+def as_csv(frame: Any, digits: int) -> str:
+    """With a byte-order mark where a spreadsheet needs one to read accents."""
+    safe = frame.map(spreadsheet_safe).rename(columns=spreadsheet_safe)
+    text = str(safe.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n"))
+    return text if text.isascii() else f"\ufeff{text}"
+
+
+def show(*parts: str | Table) -> None:
+    """In a notebook."""
+    from IPython.display import display
+
+    display({"text/plain": as_text(parts), "text/html": as_html(parts)}, raw=True)

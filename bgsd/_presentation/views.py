@@ -89,9 +89,7 @@ def _assumption(design: Design) -> str:
     return f" The SD is known to be {control:g}{arms}."
 
 
-@view.register
-def _design(design: Design) -> Parts:
-    endpoint = design.endpoint
+def rules_table(design: Design) -> Table:
     count, rows = len(design.looks), []
     for rule in ("efficacy", "futility", "equivalence"):
         texts = [_inequalities(getattr(stage, rule)) for stage in design._stages]
@@ -100,17 +98,27 @@ def _design(design: Design) -> Parts:
             if text:
                 span = f"{looks[0]}-{looks[-1]}" if len(looks) > 1 else str(looks[0])
                 rows.append([rule, span, text])
-    opening = (
+    return Table("Rules", ["Stop for", "Looks", "When"], rows)
+
+
+def opening(design: Design) -> str:
+    endpoint, count = design.endpoint, len(design.looks)
+    said = (
         f"A {endpoint.type} endpoint with {count} look{'s' * (count > 1)}{_size(design)}."
         f"{_assumption(design)} The effect "
         f"is the {endpoint._contrast.label}, treatment against control, and {endpoint.better} is "
         f"better. The prior is {design.prior}."
     )
     if design.prior.share_outside is not None:
-        opening += f" {design.prior.share_outside:.2%} of its draws were impossible, and dropped."
+        said += f" {design.prior.share_outside:.2%} of its draws were impossible, and dropped."
     if any(stage.futility for stage in design._stages):
-        opening += f" Futility is {_convention(design)}."
-    return [opening, Table("Rules", ["Stop for", "Looks", "When"], rows)]
+        said += f" Futility is {_convention(design)}."
+    return said
+
+
+@view.register
+def _design(design: Design) -> Parts:
+    return [opening(design), rules_table(design)]
 
 
 @view.register
@@ -148,7 +156,7 @@ def _boundary_cells(design: Design, row: dict[str, Any]) -> dict[str, str]:
     return cells | {"Observed effect": _span(row, "effect", "z.4g")}
 
 
-def _boundary_table(
+def boundary_table(
     design: Design, control: float, rows: Iterable[dict[str, Any]], note: str = ""
 ) -> Table:
     cells = [_boundary_cells(design, row) for row in rows]
@@ -159,7 +167,7 @@ def _boundary_table(
 
 @view.register
 def _boundaries(result: Boundaries) -> Parts:
-    return [_boundary_table(result.design, result.control, result._rows)]
+    return [boundary_table(result.design, result.control, result._rows)]
 
 
 def _summary(result: Evaluation) -> Table:
@@ -202,13 +210,13 @@ def _evaluation(result: Evaluation) -> Parts:
             f"{_convention(design)}. Power is 'Efficacy', which has futility obeyed, as has E(N)."
         )
     if len(result.scenarios) <= _MOST_SCENARIOS:
-        parts.append(stopping_table(result, looks, note))
+        parts.append(_stopping_table(result, looks, note))
     truth = design.endpoint._truth(result.inputs[0])
     edges = (row for look in looks for row in look_boundaries(design, truth, look))
-    return [*parts, _boundary_table(design, truth.control, edges, note), *result.notes]
+    return [*parts, boundary_table(design, truth.control, edges, note), *result.notes]
 
 
-def stopping_table(result: Evaluation, looks: Sequence[int], note: str = "", *more: str) -> Table:
+def _stopping_table(result: Evaluation, looks: Sequence[int], note: str) -> Table:
     design = result.design
     columns = {
         "n": ("E(patients)", ",.1f"),
@@ -216,7 +224,7 @@ def stopping_table(result: Evaluation, looks: Sequence[int], note: str = "", *mo
         "efficacy": ("Efficacy", ".3%"),
         "futility": ("Futility", ".3%"),
         "equivalence": ("Equivalence", ".3%"),
-    } | dict.fromkeys(more, ("Efficacy, futility ignored", ".3%"))
+    }
     used = {
         f"{key}_by_look": how
         for key, how in columns.items()
@@ -278,21 +286,21 @@ def _analysis(result: Analysis) -> Parts:
 @view.register
 def _type1(result: TypeIError) -> Parts:
     low, high = result._curve[0][0], result._curve[-1][0]
-    opening = f"The {_convention(result.design)} type I error"
+    start = f"The {_convention(result.design)} type I error"
     value = f"control {result.design.endpoint._parameter}"
     if result.trials:
         grid = f", the most among {len(result._curve)} from {low:g} to {high:g}" * (low < high)
         return [
-            f"{opening} is {result.maximum:.3%} (Monte Carlo SE {result.mc_se:.3%}) at a {value} of "
+            f"{start} is {result.maximum:.3%} (Monte Carlo SE {result.mc_se:.3%}) at a {value} of "
             f"{result.at:.4g}{grid}. It was simulated, and is not a bound."
         ]
     if low == high:
-        return [f"{opening} is {result.maximum:.4%} at a {value} of {low:g}."]
+        return [f"{start} is {result.maximum:.4%} at a {value} of {low:g}."]
     if result.design.endpoint._ignores_control(result.design.prior):
-        return [f"{opening} is {result.maximum:.4%} at every {value}."]
+        return [f"{start} is {result.maximum:.4%} at every {value}."]
     form = ".3f" if 0.1 <= result.at < 1 else ".4g"
     return [
-        f"{opening} is at most {result.bound + 5e-7:.4%} at every {value} from {low:g} to "
+        f"{start} is at most {result.bound + 5e-7:.4%} at every {value} from {low:g} to "
         f"{high:g}. It reaches {result.maximum:.4%} at {result.at:{form}}."
     ]
 

@@ -1,0 +1,122 @@
+"""Checks of the numerical methods, at a design's own sizes."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from bgsd import _checks as check
+from bgsd._analysis.boundaries import look_runs
+from bgsd._design.design import Design
+from bgsd._design.scenario import Scenario
+from bgsd._engines.evaluate import evaluate
+from bgsd._priors.arms import components
+from bgsd._priors.density import Density
+from bgsd._priors.mixture import Arm
+from bgsd._priors.normal import NormalInverseGammaPrior
+from bgsd._runtime import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _pair_tail(design: Design, control: Any, treatment: Any, margin: float, z: Array) -> Array:
+    """For one component of each arm, the tail given the values at normal scores ``z``."""
+    contrast, levels = design.endpoint._contrast, special.ndtr(z)
+    if isinstance(control, NormalInverseGammaPrior) and design.endpoint.effect != "mean_difference":
+        (a, m, *first), (b, n, *second) = control._arrays, treatment._arrays
+        x, y = (rate / special.gammaincinv(shape, levels) for shape, rate in (first, second))
+        x = x[:, None]
+        return np.asarray(
+            special.ndtr((margin * np.sqrt((x + y) / 2) + a - b) / np.sqrt(x / m + y / n))
+        )
+    widths = [
+        np.ptp(contrast.scale.forward(arm.quantile([0.25, 0.75]))) for arm in (control, treatment)
+    ]
+    if widths[0] <= widths[1]:  # the nodes follow the sharper arm
+        return np.asarray(treatment.cdf(contrast.treatment(control.quantile(levels), margin)))
+    mirrored = contrast.link.back(-contrast.link.forward(margin))
+    return np.asarray(1 - control.cdf(contrast.treatment(treatment.quantile(levels), mirrored)))
+
+
+def _reference(design: Design, arms: Sequence[Arm], margin: float, nodes: int) -> float:
+    """P(effect < margin) by the trapezoid rule over one arm's normal scores, which shares no
+    quadrature with the engines."""
+    family, z, posteriors = design.endpoint._family, np.linspace(-7, 7, nodes), []
+    weights = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
+    for side, (prior, arm) in enumerate(zip(design.prior._pair, arms, strict=True)):
+        parts = np.broadcast_arrays(
+            *components(prior, family, design.endpoint._evidence(arm, side))
+        )
+        if np.isnan(parts).any():
+            return 0.5
+        posteriors.append(
+            [(w, family(*own)) for w, *own in zip(*map(np.ravel, parts), strict=True)]
+        )
+    total = 0.0
+    for (v, control), (w, treatment) in itertools.product(*posteriors):
+        tail = _pair_tail(design, control, treatment, margin, z) @ weights
+        total += v * w * float(tail @ weights if np.ndim(tail) else tail)
+    return total
+
+
+def quadrature_check(
+    design: Design, scenario: Scenario, nodes: Sequence[int] = (16, 32, 128, 512)
+) -> pd.DataFrame:
+    """How far an independent rule with each number of nodes lies from bgsd's posterior probabilities.
+
+    The largest ``difference`` is taken over the data on the stopping boundaries, at the first, the
+    middle and the last look, when the control arm shows the scenario's value.
+    """
+    import pandas as pd
+
+    if any(isinstance(prior, Density) for prior in design.prior._pair):
+        raise check.InputError("prior", str(design.prior), "must be a mixture for this check")
+    truth, count, rows = design.endpoint._truth(scenario), len(design.looks), []
+    for index in sorted({0, count // 2, count - 1}):
+        line, runs = look_runs(design, truth, index)
+        places = [first for _, first, _ in runs[1:]] or [(line.top or 0) // 2]
+        margins = {end for each in design._stages[index].conditions for end in each[:2]} - {None}
+        cases: list[Any] = list(
+            itertools.product((line.arms(np.array([x])) for x in places), margins)
+        )
+        own = [design.endpoint._below(design.prior, c, t, margin)[0] for (c, t), margin in cases]
+        for size in (check.whole("nodes", each, 4, 2048) for each in nodes):
+            other = [
+                _reference(design, *case, check.whole("nodes", size, 4, 2048)) for case in cases
+            ]
+            gap = np.max(np.abs(np.subtract(own, other)), initial=0)
+            rows.append({"look": index + 1, "nodes": size, "difference": gap})
+    return pd.DataFrame(rows)
+
+
+def exact_against_simulated(
+    design: Design,
+    scenarios: Scenario | Sequence[Scenario],
+    *,
+    trials: int | None = None,
+    seed: int = 1,
+) -> pd.DataFrame:
+    """Both engines' results, and their difference ``z`` in Monte Carlo standard errors."""
+    import pandas as pd
+
+    results = (
+        evaluate(design, scenarios, method=m, trials=trials, seed=seed)
+        for m in ("exact", "simulation")
+    )
+    errors = {
+        "efficacy": "mc_se",
+        "efficacy_nonbinding": "mc_se_nonbinding",
+        "expected_n": "mc_se_expected_n",
+    }
+    frame = pd.DataFrame(
+        {"scenario": exact.name, "quantity": key, "exact": getattr(exact, key)}
+        | {"simulated": getattr(simulated, key), "mc_se": getattr(simulated, error)}
+        for exact, simulated in zip(*results, strict=True)
+        for key, error in errors.items()
+    )
+    return frame.assign(z=(frame.simulated - frame.exact) / frame.mc_se.where(frame.mc_se > 1e-6))

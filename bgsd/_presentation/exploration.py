@@ -1,0 +1,135 @@
+"""From the explorer's settings to a study, and back."""
+
+import dataclasses
+import re
+from typing import Any
+
+import bgsd
+from bgsd import _checks as check
+from bgsd._calibration.search import rescaled, resized, with_thresholds
+from bgsd._checks import InputError
+from bgsd._design.rules import ByLook
+from bgsd._files.vocabulary import is_null, parse_number
+
+PRIORS = ("as in the study", "vague", "custom, control arm", "custom, both arms")
+BOUNDARIES = ("free", "constant", "haybittle_peto", "obrien_fleming", "pocock")
+
+
+def _written(values: tuple[Any, ...]) -> str:
+    texts = ["off" if value in (None, 1) else f"{value:.12g}" for value in values] or ["off"]
+    return texts[0] if len(set(texts)) == 1 else " ".join(texts)
+
+
+def _read(key: str, text: str, count: int) -> list[float | None]:
+    """One threshold, or one for each look; ``off`` or nothing switches the rule off."""
+    # A comma separates values if they have decimal points, and is otherwise one itself.
+    words = re.findall(r"[^\s;,\[\]]+" if "." in text else r"[^\s;\[\]]+", text)
+    try:
+        values = [
+            None if is_null(w) or w.lower() == "off" else parse_number(w)
+            for w in (w.strip(",") for w in words)
+        ]
+    except InputError as error:
+        raise InputError(key, text, error.problem) from None
+    for value in values:
+        check.probability(key, value or 0)
+    if len(values) > 1 and len(values) != count:
+        raise InputError(key, text, f"needs one value, or one for each of {count} looks")
+    return values if len(values) > 1 else (values or [None]) * count
+
+
+def _first(rule: bgsd.AnyOf, count: int) -> tuple[Any, ...]:
+    given: ByLook = rule.groups[0][0].probability if rule.groups else None
+    return check.listed(given) if check.is_list(given) else (given,) * count
+
+
+def threshold_settings(design: bgsd.Design) -> dict[str, str]:
+    count = len(design.looks)
+    efficacy = _first(design.efficacy, count)
+    return {
+        "interim": _written(efficacy[:-1] or efficacy),
+        "final": _written(efficacy[-1:]),
+        "futility": _written(_first(design.futility, count - 1)),
+    }
+
+
+def settings_of(study: bgsd.Study) -> dict[str, Any]:
+    design, targets = study.design, study.targets or bgsd.Targets(alpha=0.025, boundary="constant")
+    truth, boundary = design.endpoint._truth(study._of_interest()), targets.boundary
+    return threshold_settings(design) | {
+        "size": design.looks.at[-1],
+        "looks": len(design.looks),
+        "binding": design.binding,
+        "prior": PRIORS[0],
+        "control": truth.control,
+        "treatment": truth.treatment,
+        "alpha": targets.alpha,
+        "power": targets.power or 0.0,
+        "boundary": boundary if isinstance(boundary, str) else boundary.name,
+    }
+
+
+def with_looks(design: bgsd.Design, count: int, size: float) -> bgsd.Design:
+    """The study's own spacing while the number of looks is its own, and equal spacing otherwise."""
+    check.whole("looks", count, 1, 50)
+    check.number("size", size, 1e-9 if design.looks.unit == "time" else count, check.MAX_PATIENTS)
+    if count == len(design.looks):
+        return resized(design, size)
+    return rescaled(design, design.looks.at)._with_looks(
+        bgsd.Looks.equal(count, size, design.looks.unit)
+    )
+
+
+def _design(base: bgsd.Study, settings: dict[str, Any]) -> bgsd.Design:
+    design, count = with_looks(base.design, settings["looks"], settings["size"]), settings["looks"]
+    if design.efficacy.groups:
+        interim = _read("interim efficacy", settings["interim"], count - 1)
+        design = with_thresholds(design, interim + _read("final efficacy", settings["final"], 1))
+    stops = _read("futility", settings["futility"], count - 1)
+    if design.futility.groups or any(stop is not None for stop in stops):
+        (first, *others), *groups = design.futility.groups or [[bgsd.Criterion(None)]]
+        design = design.replace(
+            futility=bgsd.AnyOf([bgsd.Criterion(stops, first.margin), *others], *groups)
+        )
+    prior: Any = design.prior if settings["prior"] == PRIORS[0] else None
+    if settings["prior"] in PRIORS[2:]:
+        mean = check.number("prior mean", settings["prior_mean"], *design.endpoint._range)
+        worth = check.positive("prior worth", settings["prior_worth"])
+        own = design.endpoint._prior_worth(mean, worth, base._of_interest())
+        prior = bgsd.ArmPriors(
+            own, own if settings["prior"] == PRIORS[3] else design.prior.treatment
+        )
+    return design.replace(binding=settings["binding"], prior=prior)
+
+
+def study_from(base: bgsd.Study, settings: dict[str, Any]) -> bgsd.Study:
+    """Whatever the settings leave alone stays as it is in ``base``."""
+    design, scenario, start = _design(base, settings), base._of_interest(), settings_of(base)
+    endpoint, scenarios = design.endpoint, list(base.scenarios)
+    if any(settings[key] != start[key] for key in ("control", "treatment")):
+        control, treatment = (
+            endpoint._check_value(scenario, key, settings[key]) for key in ("control", "treatment")
+        )
+        effect = float(endpoint._contrast_in(scenario).between(control, treatment))
+        scenarios[scenarios.index(scenario)] = endpoint._varied(
+            scenario, scenario.name, control, effect
+        )
+        for index, truth in enumerate(map(endpoint._truth, base.scenarios)):
+            # A null at the same control value moves with it.
+            if truth.scenario != scenario and (
+                truth.control,
+                round(truth.effect - design._null, 9),
+            ) == (start["control"], 0):
+                scenarios[index] = endpoint._varied(
+                    truth.scenario, truth.scenario.name, control, design._null
+                )
+    boundary = settings["boundary"]
+    if base.targets and boundary == start["boundary"]:
+        boundary = base.targets.boundary
+    elif boundary in BOUNDARIES[3:]:
+        boundary = bgsd.Spending(boundary)
+    aims = {"alpha": settings["alpha"], "power": settings["power"] or None, "boundary": boundary}
+    targets = dataclasses.replace(
+        base.targets or bgsd.Targets(alpha=0.025), scenario=scenario.name, **aims
+    )
+    return dataclasses.replace(base, design=design, scenarios=scenarios, targets=targets)

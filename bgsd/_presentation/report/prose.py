@@ -1,0 +1,106 @@
+"""The pack's generated paragraphs."""
+
+from bgsd._design.design import Design
+from bgsd._presentation import views
+from bgsd._presentation.report.results import Results
+
+
+def _timeline(design: Design) -> str:
+    if (timeline := design.timeline) is None:
+        return ""
+    starts, rates = timeline._pieces
+    pieces = [
+        f"{r:g}{f' from time {t:g}' * (len(rates) > 1)}" for t, r in zip(starts, rates, strict=True)
+    ]
+    said = (
+        f" Time is in {timeline.unit}. Patients arrive at random, at a rate of {', '.join(pieces)}"
+    )
+    said += f", up to {timeline.patients:,} in all." if timeline.patients else "."
+    if timeline.follow_up:
+        most = "at most " * (design.endpoint.type == "survival")
+        said += f" Each is followed for {most}{timeline.follow_up:g} {timeline.unit}."
+    if timeline.dropout:
+        said += f" Of these, {100 * timeline.dropout:g}% drop out."
+    if timeline.dropout_hazard:
+        said += f" They drop out with a hazard of {timeline.dropout_hazard:g}."
+    return said
+
+
+def design(results: Results) -> str:
+    own = results.design
+    looks = [own.looks._describe(k) for k in range(len(own.looks))]
+    shown = "; ".join(looks if len(looks) <= 12 else [*looks[:3], "...", *looks[-2:]])
+    unit = views.time_unit(own) if own.looks.unit == "time" else own.looks.unit
+    said = f"{views.opening(own)} The trial is analysed at {shown} {unit}, and stops when a rule below holds."
+    if any(stage.futility for stage in own._stages):
+        then = "continues" if own.on_conflict == "continue" else f"stops for {own.on_conflict}"
+        said += f" If efficacy and futility both hold, it {then}."
+    return said + _timeline(own)
+
+
+def findings(results: Results) -> str:
+    found, targets = results.evaluation[results.scenario.name], results.study.targets
+    if not results.design.efficacy.groups:
+        return f"In scenario '{found.name}' the chance of equivalence is {found.equivalence:.2%}."
+    type1, error = (
+        results.type1_error,
+        f" (Monte Carlo SE {found.mc_se:.2%})" if found.mc_se else "",
+    )
+    said = (
+        f"{views.view(type1)[0]} In scenario '{found.name}' the chance of efficacy is "
+        f"{found.efficacy:.2%}{error}, and the expected number of patients is {found.expected_n:,.0f}."
+    )
+    if targets is None:
+        return said
+
+    def verdict(excess: float, error: float | None) -> str:
+        close = ", though the gap is within two Monte Carlo errors" * (
+            abs(excess) < 2 * (error or 0)
+        )
+        return ("met" if excess <= 0 else "NOT met") + close
+
+    # The bound is up to its tolerance above the maximum, which is what a miss must rest on.
+    is_open = type1.bound is not None and type1.maximum <= targets.alpha < type1.bound
+    alpha = (
+        "met to within 0.0001 points"
+        if is_open
+        else verdict(type1.maximum - targets.alpha, type1.mc_se)
+    )
+    said += f" The target of {100 * targets.alpha:g}% for the type I error is {alpha}."
+    if targets.power:
+        power = verdict(targets.power - found.efficacy, found.mc_se)
+        said += f" The target of {100 * targets.power:g}% for power is {power}."
+    return said
+
+
+def priors(results: Results) -> str:
+    prior = results.design.prior
+    said = f"The arms' priors are independent: {prior}."
+    if any(getattr(own, "family", "") == "flat" for own in prior._pair):
+        said += " A flat prior is improper, so it has no quantiles and induces none on the effect."
+    for arm, fit in results.fits.items():
+        source = fit.target or f"{len(fit.draws if fit.draws is not None else ()):,} draws"
+        whose = "Both arms' prior" if arm == "both" else f"The {arm} prior"
+        said += f" {whose} rests on a mixture fitted to {source}, with L = {fit.selected} selected."
+    if prior._source and not results.fits:
+        said += (
+            " They were fitted to a file that could not be found, so the fit is not examined here."
+        )
+    return said
+
+
+def accuracy(results: Results) -> str:
+    if results.evaluation.trials:
+        return f"{results.evaluation.notes[0]} The seed is {results.seed}."
+    lost = max(each.truncation_error or 0 for each in results.evaluation)
+    return (
+        "Operating characteristics were computed without simulation. The probability unaccounted for "
+        f"is below {max(lost, 1e-9):.0e}. Simulation, with seed {results.seed}, checks them independently."
+    )
+
+
+def assurance(results: Results) -> str:
+    return f"The design prior is {results.study.design_prior}. {views.view(results.assurance)[0]}"
+
+
+PARAGRAPHS = {each.__name__: each for each in (design, findings, priors, accuracy, assurance)}

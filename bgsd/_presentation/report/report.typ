@@ -1,0 +1,45 @@
+// Every text arrives as a string in the JSON, so none is ever read as markup.
+#let report = json(bytes(sys.inputs.report))
+
+#set document(title: report.title, date: none)
+#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, lang: "en", region: "gb")
+#set page(paper: "a4", margin: (x: 20mm, y: 22mm), numbering: "1 of 1")
+#set par(justify: true)
+#set heading(numbering: "1")
+#show heading: set block(above: 1.6em, below: 0.9em)
+#show figure: set block(above: 1.5em, below: 1.5em)
+#show figure.where(kind: table): set figure.caption(position: top)
+#show figure.caption: it => block(sticky: it.kind == table, width: 100%, align(left, text(size: 9.5pt)[
+  *#it.supplement #context it.counter.display(it.numbering).* #it.body.
+]))
+#show table: set text(size: 9pt)
+#show table: set par(justify: false)
+
+#block(par(justify: false, text(size: 19pt, weight: "bold", report.title)))
+#text(size: 12pt, report.subtitle)
+
+#for part in report.blocks {
+  if part.kind == "heading" {
+    heading(part.text)
+  } else if part.kind == "text" {
+    par(part.text)
+  } else if part.kind == "figure" {
+    figure(image(part.stem + ".pdf", width: calc.min(part.inches / 7.2, 1) * 100%), caption: part.text)
+  } else {
+    show figure: set block(breakable: part.rows.len() > 24)
+    figure(
+      caption: part.text,
+      kind: table,
+      table(
+        columns: part.header.len(),
+        align: part.numeric.map(numeric => if numeric { right + bottom } else { left + bottom }),
+        stroke: none,
+        inset: (x: 5pt, y: 3pt),
+        table.hline(stroke: 0.8pt),
+        table.header(..part.header.map(strong), table.hline(stroke: 0.4pt)),
+        ..part.rows.flatten(),
+        table.hline(stroke: 0.8pt),
+      ),
+    )
+  }
+}

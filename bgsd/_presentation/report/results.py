@@ -1,0 +1,168 @@
+"""The calculations behind a pack, each made once, with the ranges that a study leaves unsaid."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import bgsd
+from bgsd._calibration.search import with_thresholds
+from bgsd._calibration.type1 import spaced
+from bgsd._checks import DesignWarning, InputError, choice
+from bgsd._engines.evaluate import checked_budget
+from bgsd._priors.arms import components
+from bgsd._priors.mixture import Mixture
+
+T = TypeVar("T")
+
+
+def _once(compute: Callable[[Any], T]) -> "functools.cached_property[T]":
+    """Doubts about the design come from its own scenarios, and not from each derived one."""
+
+    def quietly(self: Any) -> T:
+        with warnings.catch_warnings(action="ignore", category=DesignWarning):
+            return compute(self)
+
+    return functools.cached_property(functools.wraps(compute)(quietly))
+
+
+class Results:
+    """Everything that the standard tables and figures show."""
+
+    def __init__(self, study: bgsd.Study, trials: int | None, seed: int) -> None:
+        self.study, self.design, self.scenario = study, study.design, study._of_interest()
+        self.trials, self.seed = checked_budget(study.design, trials, seed)
+        self._truth = study.design.endpoint._truth(self.scenario)
+        with warnings.catch_warnings(
+            record=True, action="always", category=DesignWarning
+        ) as caught:
+            self.evaluation = study.evaluate(trials=trials, seed=seed)
+        doubts = (str(w.message) for w in caught or () if w.category is DesignWarning)
+        self.doubts = list(dict.fromkeys(doubts))
+
+    def budget(self, most: int = 10**9) -> dict[str, Any]:
+        """Curves have many points, so each gets fewer trials."""
+        return {"trials": min(self.trials, most), "seed": self.seed}
+
+    @property
+    def fits(self) -> dict[str, bgsd.PriorFit]:
+        """The fits behind the priors, by arm."""
+        control, treatment = (getattr(prior, "fit", None) for prior in self.design.prior._pair)
+        arms = (
+            {"both": control}
+            if control is treatment
+            else {"control": control, "treatment": treatment}
+        )
+        return {arm: fit for arm, fit in arms.items() if fit}
+
+    @property
+    def has_own_prior(self) -> bool:
+        """Whether the prior is other than the endpoint's vague one."""
+        return self.design.prior != self.design.replace(prior=None).prior
+
+    @property
+    def margins(self) -> list[float]:
+        ends = (
+            end for stage in self.design._stages for each in stage.conditions for end in each[:2]
+        )
+        return list(dict.fromkeys(end for end in ends if end is not None))[:4]
+
+    def _around(self, control: float, errors: float) -> list[float]:
+        """The control values that lie this many final standard errors to either side."""
+        endpoint = self.design.endpoint
+        line = endpoint._slice(
+            self.design, len(self.design.looks) - 1, self._truth._replace(control=control)
+        )
+        arm = endpoint._evidence(line.arms(np.array((line.top or 0) // 2))[0], 0)
+        _, *columns = components(endpoint._vague_prior, endpoint._family, arm)
+        if np.isnan(columns[-1]).any():
+            return [control]
+        ends = endpoint._family(*columns).quantile(special.ndtr([-errors, errors]))
+        if (width := float(np.ptp(ends))) > 0:
+            ends = ends.round(1 - int(np.floor(np.log10(width))))
+        return [float(end) for end in ends]
+
+    def _possible(self, ends: list[float], *effects: float) -> tuple[float, float]:
+        """The part of a range in which the treatment arm's value is possible too."""
+        kept = [self._truth.control]
+        for control in spaced(self.design, min(ends), max(ends), 200):
+            with suppress(InputError):
+                for effect in effects:
+                    self.design.endpoint._truth(
+                        self.design.endpoint._varied(self.scenario, "s", control, effect)
+                    )
+                kept.append(float(control))
+        return min(kept[1:] or kept), max(kept[1:] or kept)
+
+    @_once
+    def control_range(self) -> tuple[float, float]:
+        """The study's, or four standard errors either side of the scenario, and all scenarios."""
+        if self.study.targets and self.study.targets.control_range:
+            return self.study.targets.control_range
+        ends = [*self._around(self._truth.control, 4), *(each.control for each in self.evaluation)]
+        return self._possible(ends, self.design._null)
+
+    @_once
+    def boundaries(self) -> bgsd.Boundaries:
+        return bgsd.boundaries(self.design, self._truth.control, like=self.scenario)
+
+    @_once
+    def comparison(self) -> dict[str, bgsd.Evaluation]:
+        """The design beside fixed-sample ones of the same size."""
+        designs, targets = {"Fixed, last rule": self.design.fixed_sample()}, self.study.targets
+        if targets and self.design.efficacy.groups:
+            level = round(1 - targets.alpha, 12)
+            designs[f"Fixed, at {level:g}"] = with_thresholds(self.design.fixed_sample(), [level])
+        others = {
+            k: bgsd.evaluate(v, self.study.scenarios, **self.budget()) for k, v in designs.items()
+        }
+        return {"This design": self.evaluation} | (others if len(self.design.looks) > 1 else {})
+
+    @_once
+    def type1_error(self) -> bgsd.TypeIError:
+        options = self.budget(200_000) | {"tolerance": 1e-6, "like": self.scenario}
+        return bgsd.type1_error(self.design, self.control_range, **options)
+
+    @_once
+    def power_curve(self) -> bgsd.Evaluation:
+        effects = None
+        if not self.design.efficacy.groups and self.design.equivalence:
+            link, control = self.design.endpoint._contrast.link, self._truth.control
+            lower, upper = link.forward(np.array(self.design.equivalence.between))
+            wanted = link.back(lower + (upper - lower) * np.linspace(-0.25, 1.25, 13))
+            low, high = self.design.endpoint._range
+            values = self.design.endpoint._contrast.treatment(control, wanted)
+            effects = wanted[(values > low) & (values < high)].tolist()
+        options = {"like": self.scenario} | self.budget(40_000)
+        return bgsd.power_curve(self.design, self._truth.control, effects, **options)
+
+    @_once
+    def prior_conflict(self) -> pd.DataFrame:
+        """Six standard errors either side of the scenario, and of a sharp prior's own centre."""
+        ends, prior = self._around(self._truth.control, 6), self.design.prior.control
+        if isinstance(prior, Mixture) and np.ptp(prior.quantile([0.25, 0.75])) < np.ptp(ends):
+            ends += self._around(float(prior.quantile(0.5)), 6)
+        low, high = self._possible(
+            [*ends, *self.control_range], self.design._null, self._truth.effect
+        )
+        controls = spaced(self.design, low, high, 24 if self.evaluation.method == "exact" else 6)
+        return bgsd.prior_conflict(
+            self.design, self.scenario, controls.tolist(), **self.budget(50_000)
+        )
+
+    @_once
+    def assurance(self) -> bgsd.Assurance:
+        if self.study.design_prior is None:
+            raise InputError("design_prior", None, "is needed for assurance")
+        return bgsd.assurance(
+            self.design, self.study.design_prior, like=self.scenario, **self.budget()
+        )
+
+    def prior_diagnostics(self, arm: str) -> pd.DataFrame:
+        fit = self.fits[choice("arm", arm, self.fits)]
+        return bgsd.prior_diagnostics(fit, self.design.endpoint, self.margins)
