@@ -23,8 +23,9 @@ bench: $(READY)
 
 # Refresh the outputs that are committed with the notebooks.
 notebooks: reproduce
-	$(BIN)/bgsd reproduce exact_design
+	$(BIN)/bgsd reproduce exact_design other_endpoints
 	cp figures/notebooks/*.ipynb notebooks/
+	$(BIN)/python -m bgsd._presentation.runner notebooks/submission notebooks/explorer
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bgsd needs Python 3.11 or later; try make PYTHON=python3.11")'

@@ -5,14 +5,17 @@ channels:
 dependencies:
   - python>=3.11
   - cachetools>=5.3
+  - distributed>=2024.8
   - hatchling>=1.27
   - hypothesis
   - ipykernel>=6.29
+  - ipywidgets>=8.1
   - jupyterlab>=4.2
   - jupytext>=1.16
   - matplotlib>=3.10
   - mpmath
   - mypy
+  - nbconvert>=7.16
   - nbval>=0.11
   - numba>=0.61
   - numpy>=2.2
@@ -22,7 +25,9 @@ dependencies:
   - papermill>=2.6
   - psutil>=5.9
   - pydantic>=2.9
+  - pypdf
   - pytest
+  - python-docx>=1.1
   - pyyaml>=6.0
   - ruff
   - scipy>=1.16
@@ -33,3 +38,5 @@ dependencies:
   - pip
   - pip:
       - -e .
+      - playwright
+      - typst>=0.14

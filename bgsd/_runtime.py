@@ -54,10 +54,24 @@ def checkpoint() -> None:
         raise CancelledError
 
 
+@contextmanager
+def on_one_thread() -> Iterator[None]:
+    """Within this, `in_threads` starts no threads."""
+    before, _worker.stop = getattr(_worker, "stop", None), threading.Event()
+    try:
+        yield
+    finally:
+        _worker.stop = before
+
+
 def in_threads(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     """``map`` on a thread pool, in order, with only a few results in memory at a time."""
     threads = thread_count()
-    if threads == 1 or hasattr(_worker, "stop") or (isinstance(items, list) and len(items) < 2):
+    if (
+        threads == 1
+        or getattr(_worker, "stop", None)
+        or (isinstance(items, list) and len(items) < 2)
+    ):
         yield from map(function, items)
         return
     stop = threading.Event()

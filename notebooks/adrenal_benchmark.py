@@ -98,7 +98,12 @@ run.say(
 # %%
 trials, seeds = settings.matched_trials, settings.seeds
 runs = bgsd.replicate(
-    run.design(many), run.null, trials=trials, replicates=seeds, seed=run.params.seed
+    run.design(many),
+    run.null,
+    trials=trials,
+    replicates=seeds,
+    seed=run.params.seed,
+    executor=run.executor,
 )
 mean, sd = 100 * runs.efficacy.mean(), 100 * runs.efficacy.std()
 binomial = np.sqrt(mean * (100 - mean) / trials)

@@ -35,17 +35,7 @@ settings, targets = run.params.calibration, run.study.targets
 
 # %%
 families = {
-    looks: bgsd.feasible_family(
-        run.design(looks),
-        run.alternative,
-        interim=settings.interim.values,
-        final=settings.final.values,
-        control_rates=settings.control_rates,
-        alpha=targets.alpha,
-        power=targets.power,
-        method="simulation",
-        **run.budget,
-    )
+    looks: run.family(run.design(looks), "simulation")
     for looks in sorted({*settings.looks, *settings.frontier_looks})
 }
 run.figure("figure_2_feasible_family", plots.feasible_family([families[k] for k in settings.looks]))

@@ -39,18 +39,7 @@ settings, fit = run.params.diagnostics, run.fit()
 # futility binding.
 
 # %%
-grid, targets = run.params.calibration, run.study.targets
-family = bgsd.feasible_family(
-    run.design(grid.looks[0]),
-    run.alternative,
-    interim=grid.interim.values,
-    final=grid.final.values,
-    control_rates=grid.control_rates,
-    alpha=targets.alpha,
-    power=targets.power,
-    method="simulation",
-    **run.budget,
-)
+family = run.family(run.design(run.params.calibration.looks[0]), "simulation")
 try:
     design = family.select().replace(binding=True)
 except bgsd.Infeasible as problem:

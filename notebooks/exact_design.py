@@ -31,28 +31,13 @@ from bgsd.notebook import Run
 run = Run("exact_design", params, out)
 grid, targets = run.params.calibration, run.study.targets
 
-
-def family(design):
-    """The paper's grid of thresholds, evaluated exactly."""
-    return bgsd.feasible_family(
-        design,
-        run.alternative,
-        interim=grid.interim.values,
-        final=grid.final.values,
-        control_rates=grid.control_rates,
-        alpha=targets.alpha,
-        power=targets.power,
-        method="exact",
-    )
-
-
 # %% [markdown]
 # ## Between the control rates
 #
 # The grid's selected design, at every control rate in the range.
 
 # %%
-pairs = family(run.study.design)
+pairs = run.family(run.study.design, "exact")
 try:
     chosen, leanest = pairs.select("strictest"), pairs.select("expected_n")
 except bgsd.Infeasible as problem:
@@ -70,7 +55,7 @@ run.say(f"{curve} The band's {len(grid.control_rates)} rates show only {on_band:
 # above. Under the paper's assumptions it is the two-look design on the authors' frontier.
 
 # %%
-frame = family(run.design(2)).to_frame()
+frame = run.family(run.design(2), "exact").to_frame()
 misses = frame[(frame.interim == frame.interim.max()) & (frame.type1_max > targets.alpha)]
 for miss in misses.nsmallest(1, "type1_max").itertuples():
     se = (targets.alpha * (1 - targets.alpha) / run.params.trials) ** 0.5

@@ -44,6 +44,7 @@ for looks in run.params.benchmark.looks:
             trials=trials,
             replicates=settings.replicates,
             seed=run.params.seed,
+            executor=run.executor,
         )
         is_null = runs.scenario == run.null.name
         parts.append(

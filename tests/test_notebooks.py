@@ -24,7 +24,7 @@ def folder(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
+@pytest.mark.parametrize("name", [*NOTEBOOKS, "submission", "explorer"])
 def test_the_pair_agrees_and_every_cell_ran(name):
     script, notebook = (jupytext.read(ROOT / f"notebooks/{name}.{end}") for end in ("py", "ipynb"))
     assert [c.source for c in script.cells] == [c.source for c in notebook.cells]

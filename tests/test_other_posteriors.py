@@ -10,6 +10,7 @@ from scipy import integrate, special, stats
 import bgsd
 from bgsd import ArmPriors, Count, Density, FlatPrior, GammaPrior, Normal, NormalPrior
 from bgsd import NormalInverseGammaPrior as NIG
+from bgsd._priors.mixture import Arm
 
 DIFFERENCE = Count(better="lower", effect="rate_difference")
 
@@ -60,6 +61,17 @@ def test_swapping_the_arms_mirrors_a_rate_and_the_two_scales_meet(i, j, exposure
         )
     closed, integrated = bgsd.posterior(DIFFERENCE, prior, *arms).cdf([0, 1e-60])
     assert integrated == pytest.approx(closed, abs=1e-9)
+
+
+@pytest.mark.parametrize("margin", [-0.02, 1e-4, 0.05])
+def test_a_lattice_of_differences_equals_its_cells_taken_singly(margin):
+    prior = ArmPriors(GammaPrior([0.3, 8], [1, 150], weight=[0.4, 0.6]), FlatPrior())
+    table = DIFFERENCE._tails(prior, (900, 500), range(90), range(70))(margin).table(slice(None))
+    i, j = np.indices(table.shape).reshape(2, -1)
+    assert (
+        np.abs(table.ravel() - DIFFERENCE._below(prior, Arm(900, i), Arm(500, j), margin)).max()
+        < 1e-10
+    )
 
 
 def sample(n, mean, sd):

@@ -227,18 +227,6 @@ def test_an_event_target_out_of_reach_is_reported_and_stays_in_the_denominator()
     )
 
 
-def test_tables_by_exposure_decide_as_direct_quadrature_does():
-    endpoint = Count(better="lower", effect="rate_difference")
-    design = Design(endpoint, Looks([60], "events"), efficacy=Criterion(0.9, -0.01), allocation=2)
-    truth = endpoint._truth(Scenario("s", 0.05, 0.03))
-    trials = next(
-        endpoint._sampler(design._model, design._points, truth)(np.random.default_rng(1), 1000)
-    )
-    endpoint._judge(design._model, design._points[0], truth)(trials, design._stages[0].conditions)
-    direct = endpoint._below(design.prior, trials.control, trials.treatment, -0.01)
-    assert trials.tails[-0.01] == pytest.approx(direct, abs=1e-7)
-
-
 @pytest.mark.parametrize("name", ["normal", "normal_unknown_sd", "count", "survival"])
 def test_the_cache_a_sweep_and_any_thread_count_give_the_same_trials(name, tmp_path, monkeypatch):
     study = bgsd.load(ROOT / f"examples/{name}.yaml")

@@ -19,14 +19,26 @@ def test_environment_and_pins_are_in_step_with_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     needed = set(project["dependencies"]).union(*project["optional-dependencies"].values())
     listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert set(listed[:-1]) == needed | {"pip", f"python{project['requires-python']}"}
+    assert {*listed[:-1], *listed[-1]["pip"][1:]} == needed | {
+        "pip",
+        f"python{project['requires-python']}",
+    }
     pinned = set(re.findall(r"^(.+)==", (ROOT / "constraints.txt").read_text(), re.M))
     assert {name.partition(">")[0] for name in needed} <= pinned
     assert project["version"] == bgsd.__version__
 
 
 def test_importing_bgsd_loads_no_presentation_library():
-    heavy = {"matplotlib", "pandas", "papermill", "typer", "IPython", "pydantic"}
+    heavy = {
+        "matplotlib",
+        "pandas",
+        "papermill",
+        "typer",
+        "IPython",
+        "pydantic",
+        "ipywidgets",
+        "dask",
+    }
     script = f"import sys, bgsd; sys.exit(bool({heavy} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from bgsd import _checks as check
 from bgsd._analysis.boundaries import look_runs
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
+from bgsd._endpoints.contract import Slice
 from bgsd._engines.evaluate import evaluate
 from bgsd._priors.arms import components
 from bgsd._priors.density import Density
@@ -64,12 +66,23 @@ def _reference(design: Design, arms: Sequence[Arm], margin: float, nodes: int) -
     return total
 
 
+def _at_null(design: Design, line: Slice) -> float:
+    """Where the data show the null effect."""
+    if line.top is None:
+        return float(design.endpoint._contrast.link.forward(design._null))
+    return bisect.bisect(
+        range(line.top),
+        design._null,
+        key=lambda x: float(design.endpoint._observed(*line.arms(np.array(x)))),
+    )
+
+
 def quadrature_check(
     design: Design, scenario: Scenario, nodes: Sequence[int] = (16, 32, 128, 512)
 ) -> pd.DataFrame:
     """How far an independent rule with each number of nodes lies from bgsd's posterior probabilities.
 
-    The largest ``difference`` is taken over the data on the stopping boundaries, at the first, the
+    The largest ``difference`` is taken over data at the null and on the boundaries, at the first, the
     middle and the last look, when the control arm shows the scenario's value.
     """
     import pandas as pd
@@ -79,16 +92,14 @@ def quadrature_check(
     truth, count, rows = design.endpoint._truth(scenario), len(design.looks), []
     for index in sorted({0, count // 2, count - 1}):
         line, runs = look_runs(design, truth, index)
-        places = [first for _, first, _ in runs[1:]] or [(line.top or 0) // 2]
+        places = [_at_null(design, line), *(first for _, first, _ in runs[1:])]
         margins = {end for each in design._stages[index].conditions for end in each[:2]} - {None}
         cases: list[Any] = list(
             itertools.product((line.arms(np.array([x])) for x in places), margins)
         )
         own = [design.endpoint._below(design.prior, c, t, margin)[0] for (c, t), margin in cases]
         for size in (check.whole("nodes", each, 4, 2048) for each in nodes):
-            other = [
-                _reference(design, *case, check.whole("nodes", size, 4, 2048)) for case in cases
-            ]
+            other = [_reference(design, arms, margin, size) for arms, margin in cases]
             gap = np.max(np.abs(np.subtract(own, other)), initial=0)
             rows.append({"look": index + 1, "nodes": size, "difference": gap})
     return pd.DataFrame(rows)

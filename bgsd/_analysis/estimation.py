@@ -87,7 +87,7 @@ def _summary(design: Design, truth: Truth, budget: Budget) -> dict[str, Any]:
         return np.array([np.sum(values**power, axis=1) for power in range(3)])
 
     with serial_blas(), np.errstate(invalid="ignore"):
-        blocks = Block.split(design._model, design._points, budget.trials)
+        blocks = Block.split(design._model, budget.trials)
         counts, first, second = np.sum(list(in_threads(sums, blocks)), axis=0)
         means = first / counts
         errors = np.sqrt(np.maximum(second / counts - means**2, 0) / counts)

@@ -209,7 +209,8 @@ class Endpoint:
     def _default_trials(self) -> int:
         return 1_000_000
 
-    def _block_size(self, looks: int) -> int:
+    @property
+    def _block_size(self) -> int:
         """Trials to a random stream. Changing it changes simulated results."""
         return 65_536
 

@@ -33,7 +33,7 @@ from bgsd._endpoints.rates import RateEndpoint, gammas
 from bgsd._priors.arms import ArmPriors
 from bgsd._priors.gamma import GammaPrior
 from bgsd._priors.mixture import IDENTITY, LOG, Arm, Mixture
-from bgsd._runtime import Array, Memo
+from bgsd._runtime import Array
 
 if TYPE_CHECKING:
     from bgsd._design.design import Design
@@ -200,34 +200,4 @@ class Count(RateEndpoint, CountingEndpoint):
     def _judge(self, model: Model, point: Point, truth: Truth) -> Judge:
         if model.unit == "patients":
             return super()._judge(model, point, truth)
-        return pointwise(functools.partial(self._below_by_events, model, point[0], Memo()))
-
-    def _below_by_events(
-        self, model: Model, events: float, kept: Memo, control: Arm, treatment: Arm, margin: float
-    ) -> Array:
-        """Quadrature for every trial would be slow, so tables at fixed exposures are interpolated.
-
-        Six-point interpolation at this step is good to 1e-7.
-        """
-        if self._as_ratio(margin) is not None:
-            return self._below(model.prior, control, treatment, margin)
-        step = 0.1 / math.sqrt(events)
-        position = np.log(control.size) / step
-        cell, tails = np.floor(position).astype(int), np.zeros(len(position))
-        counts = control, treatment
-        windows = [
-            range(arm.value.min() // 16 * 16, arm.value.max() // 16 * 16 + 16) for arm in counts
-        ]
-        for node in np.unique(np.unique(cell)[:, None] + np.arange(-2, 4)).tolist():
-            near = np.flatnonzero((cell >= node - 3) & (cell <= node + 2))
-            patients = math.exp(node * step) / self.exposure
-            at = self._tails(model.prior, (patients, patients * model.allocation), *windows)
-            table: Any = kept.get((node, margin, *windows), at, margin)
-            others = cell[near, None] + np.arange(-2, 4)
-            spans = np.where(others == node, 1, node - others)
-            weight = np.where(others == node, 1, (position[near, None] - others) / spans).prod(
-                axis=1
-            )
-            cells = (arm.value[near] - own.start for arm, own in zip(counts, windows, strict=True))
-            tails[near] += weight * table.at(*cells)
-        return tails
+        return pointwise(functools.partial(self._below, model.prior))

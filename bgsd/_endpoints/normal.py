@@ -171,7 +171,8 @@ class Normal(Endpoint):
     def _default_trials(self) -> int:
         return 100_000 if self.sd is None else 1_000_000
 
-    def _block_size(self, looks: int) -> int:
+    @property
+    def _block_size(self) -> int:
         return 8192 if self.sd is None else 32_768
 
     def _sampler(self, model: Model, points: Sequence[Point], truth: Truth) -> Sampler:

@@ -161,7 +161,8 @@ class Survival(RateEndpoint):
     def _default_trials(self) -> int:
         return 100_000
 
-    def _block_size(self, looks: int) -> int:
+    @property
+    def _block_size(self) -> int:
         return 4096
 
     def _sampler(self, model: Model, points: Sequence[Point], truth: Truth) -> Sampler:

@@ -108,7 +108,7 @@ class Cache:
         for design in values:
             _require_model(design, model)
         points, truths = union_of_looks(values), truths_of(values[0], scenarios)
-        blocks = Block.split(model, points, budget.trials)
+        blocks = Block.split(model, budget.trials)
         recorded = [
             _record(Simulator(model, points, truth, budget.seed), blocks, len(truths))
             for truth in truths

@@ -1,6 +1,7 @@
 """Choose an engine, run it, and say what the user should know about the result."""
 
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 from bgsd import _checks as check
@@ -8,9 +9,8 @@ from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._endpoints.contract import Truth
-from bgsd._engines.exact import ExactEngine
+from bgsd._engines import dispatch
 from bgsd._engines.result import Evaluation, Performance, Tally, performance
-from bgsd._engines.simulation import Agenda, Block, Simulator
 
 
 class Budget(NamedTuple):
@@ -48,13 +48,6 @@ def choose_method(
     if method == "exact":
         raise InputError("method", method, f"{obstacle}; use 'simulation'")
     return "simulation", [f"Simulated, because {obstacle}."]
-
-
-def added(blocks: Iterable[list[Tally]]) -> list[Tally]:
-    totals: list[Tally] = []
-    for tallies in blocks:
-        totals = [a + b for a, b in zip(totals, tallies, strict=True)] if totals else tallies
-    return totals
 
 
 def _shortfalls(scenarios: Sequence[Performance]) -> list[str]:
@@ -108,23 +101,21 @@ def evaluate(
     method: str = "auto",
     trials: int | None = None,
     seed: int = 1,
+    executor: Executor | None = None,
 ) -> Evaluation:
     """A design's operating characteristics in each scenario.
 
     ``method`` is ``"exact"``, ``"simulation"``, or ``"auto"``, which is exact wherever it can be.
-    ``trials`` and ``seed`` apply only to simulation.
+    ``trials`` and ``seed`` apply only to simulation. An ``executor`` runs the work elsewhere.
     """
     budget = checked_budget(design, trials, seed)
     truths = truths_of(design, scenarios)
     method, notes = choose_method(method, [design], truths)
     if method == "exact":
-        tallies = ExactEngine(design._model, truths).tallies(design)
+        (tallies,) = dispatch.exact([design], truths, executor)
     else:
-        tallies, agenda = [], Agenda([design])
-        blocks = Block.split(design._model, design._points, budget.trials)
-        for truth in truths:
-            simulator = Simulator(design._model, design._points, truth, budget.seed)
-            tallies += added(simulator.tallies(agenda, blocks))
+        jobs = [([design], design._points, truth, budget.seed) for truth in truths]
+        tallies = [own for (own,) in dispatch.simulated(jobs, [()], budget.trials, executor)]
     result = evaluation(design, truths, tallies, None if method == "exact" else budget, notes)
     for concern in _concerns(result):
         check.warn(concern)

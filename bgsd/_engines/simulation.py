@@ -29,10 +29,8 @@ class Block(NamedTuple):
     trials: int
 
     @classmethod
-    def split(
-        cls, model: Model, points: Sequence[Point], trials: int, stream: tuple[int, ...] = ()
-    ) -> list["Block"]:
-        size = model.endpoint._block_size(len(points))
+    def split(cls, model: Model, trials: int, stream: tuple[int, ...] = ()) -> list["Block"]:
+        size = model.endpoint._block_size
         starts = enumerate(range(0, trials, size))
         return [cls((*stream, index), min(size, trials - start)) for index, start in starts]
 

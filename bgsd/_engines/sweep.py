@@ -4,30 +4,26 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, Future
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
 
 from bgsd import _checks as check
 from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
-from bgsd._endpoints.contract import Model, Point, Truth
-from bgsd._engines.evaluate import Budget, added, checked_budget, choose_method, truths_of
-from bgsd._engines.exact import ExactEngine
+from bgsd._endpoints.contract import Model, Truth
+from bgsd._engines import dispatch
+from bgsd._engines.evaluate import Budget, checked_budget, choose_method, truths_of
 from bgsd._engines.result import Tally, performance
-from bgsd._engines.simulation import Agenda, Block, Simulator, stream_of, union_of_looks
-from bgsd._runtime import in_threads, serial_blas
+from bgsd._engines.simulation import stream_of, union_of_looks
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Designs = Design | Sequence[Design] | Mapping[Any, Design]
-T = TypeVar("T")
 
 _DESIGNS_A_PASS = 2_000  # bounds memory
-_BLOCKS_A_TASK = 4
-_TASKS_IN_FLIGHT = 512
 
 
 class _Grid(dict[tuple[Any, ...], Design]):
@@ -98,83 +94,6 @@ def table(rows: Iterable[tuple[dict[str, Any], Design, Truth, Tally]]) -> pd.Dat
     return pd.DataFrame(records)
 
 
-def _chunks(items: Sequence[T], size: int) -> list[Sequence[T]]:
-    return [items[start : start + size] for start in range(0, len(items), size)]
-
-
-def _submitted(
-    executor: Executor, task: Callable[..., list[T]], arguments: Iterable[tuple[Any, ...]]
-) -> Iterator[T]:
-    """The items that each task returns, in order."""
-    remaining = iter(arguments)
-    futures: list[Future[list[T]]] = []
-    try:
-        while True:
-            room = _TASKS_IN_FLIGHT - len(futures)
-            futures += [executor.submit(task, *each) for each in itertools.islice(remaining, room)]
-            if not futures:
-                return
-            yield from futures[0].result()
-            del futures[0]
-    finally:
-        for future in futures:
-            future.cancel()
-
-
-Job = tuple[Sequence[Design], Sequence[Point], Truth, int]
-
-
-def _tallies(job: Job, blocks: Sequence[Block]) -> Iterator[list[Tally]]:
-    designs, points, truth, seed = job
-    return Simulator(designs[0]._model, points, truth, seed).tallies(Agenda(designs), blocks)
-
-
-def _simulation_task(job: Job, blocks: Sequence[Block]) -> list[list[Tally]]:
-    return list(_tallies(job, blocks))
-
-
-def _simulate(
-    jobs: Sequence[Job], streams: Sequence[tuple[int, ...]], trials: int, executor: Executor | None
-) -> Iterator[list[Tally]]:
-    """The designs' tallies for each job and stream. Blocks add up in order, wherever run."""
-
-    def blocks(job: Job, wanted: Sequence[tuple[int, ...]]) -> list[Block]:
-        model, points = job[0][0]._model, job[1]
-        return [block for stream in wanted for block in Block.split(model, points, trials, stream)]
-
-    if executor is None:
-        results = (tallies for job in jobs for tallies in _tallies(job, blocks(job, streams)))
-    else:
-        tasks = ((j, part) for j in jobs for part in _chunks(blocks(j, streams), _BLOCKS_A_TASK))
-        results = (tallies for tallies in _submitted(executor, _simulation_task, tasks))
-    try:
-        for job in jobs:
-            count = len(blocks(job, streams[:1]))
-            for _ in streams:
-                yield added(itertools.islice(results, count))
-    finally:
-        results.close()
-
-
-def _exact_task(designs: Sequence[Design], truths: Sequence[Truth]) -> list[list[Tally]]:
-    engine = ExactEngine(designs[0]._model, truths, memory=48 * 2**20)
-    return [engine.tallies(design) for design in designs]
-
-
-def _exact(
-    designs: Sequence[Design], truths: Sequence[Truth], executor: Executor | None
-) -> list[list[Tally]]:
-    """Designs with the same looks go to one engine, which reuses what they share."""
-    same_looks = itertools.groupby(designs, lambda design: design._points)
-    tasks = [(part, truths) for _, group in same_looks for part in _chunks(list(group), 64)]
-    if executor is not None:
-        return list(_submitted(executor, _exact_task, tasks))
-    with serial_blas():
-        return [
-            each for part in in_threads(lambda task: _exact_task(*task), tasks) for each in part
-        ]
-
-
 def _sweep_model(
     designs: list[Design],
     truths: Sequence[Truth],
@@ -184,10 +103,12 @@ def _sweep_model(
 ) -> list[list[Tally]]:
     """Tallies by design and scenario, for designs that share a model."""
     if choose_method(method, designs, truths)[0] == "exact":
-        return _exact(designs, truths, executor)
-    points, parts = union_of_looks(designs), _chunks(designs, _DESIGNS_A_PASS)
+        return dispatch.exact(designs, truths, executor)
+    points, parts = union_of_looks(designs), dispatch.chunks(designs, _DESIGNS_A_PASS)
     jobs = [(part, points, truth, budget.seed) for truth in truths for part in parts]
-    flat = list(itertools.chain.from_iterable(_simulate(jobs, [()], budget.trials, executor)))
+    flat = list(
+        itertools.chain.from_iterable(dispatch.simulated(jobs, [()], budget.trials, executor))
+    )
     return [flat[index :: len(designs)] for index in range(len(designs))]
 
 
@@ -247,7 +168,9 @@ def replicate(
     check.whole("trials x replicates", budget.trials * count, 1, 100 * check.MAX_TRIALS)
     study = stream_of(repr((budget.trials, design._points)))
     jobs = [([design], design._points, truth, budget.seed) for truth in truths]
-    results = _simulate(jobs, [(study, index) for index in range(count)], budget.trials, executor)
+    results = dispatch.simulated(
+        jobs, [(study, index) for index in range(count)], budget.trials, executor
+    )
     cases = itertools.product(truths, range(1, count + 1))
     return table(
         ({"replicate": number, "trials": budget.trials}, design, truth, tallies[0])

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -62,10 +63,16 @@ class Study(Displayed):
         return next(chosen, truths[0]).scenario
 
     def evaluate(
-        self, method: str = "auto", trials: int | None = None, seed: int = 1
+        self,
+        method: str = "auto",
+        trials: int | None = None,
+        seed: int = 1,
+        *,
+        executor: Executor | None = None,
     ) -> Evaluation:
         """Operating characteristics in each scenario; see `bgsd.evaluate`."""
-        return evaluate(self.design, self._scenarios(), method=method, trials=trials, seed=seed)
+        options: dict[str, Any] = {"method": method, "trials": trials, "seed": seed}
+        return evaluate(self.design, self._scenarios(), executor=executor, **options)
 
     def calibrate(
         self, method: str = "auto", trials: int | None = None, seed: int = 1

@@ -12,6 +12,7 @@ import typer
 
 import bgsd
 from bgsd._checks import InputError
+from bgsd._engines.dispatch import connected
 from bgsd._files import shipped
 from bgsd._files.reading import Document, word
 from bgsd._files.study import study_in
@@ -31,6 +32,7 @@ StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, 
 Method = Annotated[str, typer.Option(help="auto, exact or simulation.")]
 Trials = Annotated[str | None, typer.Option(metavar="N", help="For each scenario, if simulated.")]
 Seed = Annotated[str, typer.Option(metavar="S")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 
 
@@ -64,11 +66,14 @@ def reproduce(
     ] = None,
     params: Annotated[Path | None, typer.Option(help="By default, params/paper.yaml.")] = None,
     out: Annotated[Path, typer.Option(help="Where tables and figures go.")] = Path("figures"),
+    scheduler: Scheduler = None,
 ) -> None:
     """Run the paper's notebooks, and compare the results with the published ones."""
     from bgsd._presentation import runner
 
-    if not runner.reproduce(notebooks or [], params, out):
+    with connected(scheduler):  # to fail at once if it does not answer
+        pass
+    if not runner.reproduce(notebooks or [], params, out, scheduler):
         raise typer.Exit(1)
 
 
@@ -85,11 +90,15 @@ def evaluate(
     method: Method = "auto",
     trials: Trials = None,
     seed: Seed = "1",
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Operating characteristics in each of the study's scenarios."""
     budget = _budget(trials, seed)
-    title, result = _on_study(study, lambda s: (s.title, s.evaluate(word(method), *budget)))
+    with connected(scheduler) as client:
+        title, result = _on_study(
+            study, lambda s: (s.title, s.evaluate(word(method), *budget, executor=client))
+        )
     if title and not as_json:
         print(" ".join(title.split()), end="\n\n")
     _show(result, as_json)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,10 @@ from matplotlib.figure import Figure
 
 from bgsd._calibration.family import FeasibleFamily, feasible_family
 from bgsd._design.design import Design
+from bgsd._engines.dispatch import connected
+from bgsd._files import shipped
 from bgsd._files.params import Params
+from bgsd._files.study import Study, load
 from bgsd._files.writing import write_text
 from bgsd._presentation import scorecard, style
 from bgsd._presentation.tables import Table, as_csv, as_latex, from_frame, show
@@ -22,11 +26,17 @@ class Run:
     """One notebook's run on a params file. Tables and figures are saved only if ``out`` is given.
 
     ``params`` has the file's sections as attributes, ``study`` its study, and ``null`` and
-    ``alternative`` the study's two scenarios.
+    ``alternative`` the study's two scenarios. ``executor`` is the cluster of ``--scheduler``, if any.
+    A ``quiet`` run does not introduce the study.
     """
 
     def __init__(
-        self, name: str, params: str | os.PathLike[str], out: str | os.PathLike[str] | None = None
+        self,
+        name: str,
+        params: str | os.PathLike[str],
+        out: str | os.PathLike[str] | None = None,
+        *,
+        quiet: bool = False,
     ) -> None:
         self._name, self._file = name, Params(Path(params))
         self._out = None if out is None else Path(out)
@@ -35,6 +45,12 @@ class Run:
         self.budget = {"trials": self.params.trials, "seed": self.params.seed}
         self._published = scorecard.published(self._file.digest)
         self._scores: list[scorecard.Row] = []
+        self._open = ExitStack()
+        self.executor = self._open.enter_context(
+            connected(os.environ.get("BGSD_SCHEDULER") or None)
+        )
+        if quiet:
+            return
         self.say(
             f"{self.study.title or 'The trial'}, with seed {self.params.seed}. "
             + (
@@ -52,6 +68,11 @@ class Run:
         """Mixtures fitted to the params' density; ``options`` go to `bgsd.fit_prior`."""
         return self._file.fit(**options)
 
+    def example(self, name: str) -> Study:
+        """A study from the ``examples`` folder beside the notebooks, or else from the package's."""
+        beside = Path(f"../examples/{name}.yaml")
+        return load(beside if beside.exists() else shipped.folder("examples") / beside.name)
+
     def family(self, design: Design, method: str) -> FeasibleFamily:
         """The params' grid of thresholds for a design; see `bgsd.feasible_family`."""
         grid, targets = self.params.calibration, self.study.targets
@@ -67,6 +88,7 @@ class Run:
             method=method,
             trials=self.params.trials,
             seed=self.params.seed,
+            executor=self.executor,
         )
 
     def say(self, text: str) -> None:
@@ -131,6 +153,7 @@ class Run:
 
     def finish(self) -> None:
         """Say how many results agree with the paper, and save this notebook's scorecard rows."""
+        self._open.close()
         scored = {(row["item"], row["quantity"]) for row in self._scores}
         for item, quantities in self._expected().items():
             for quantity in quantities:

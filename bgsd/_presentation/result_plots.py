@@ -148,9 +148,8 @@ def priors(design: Design) -> Figure:
     left.legend()
     link, is_ratio = design.endpoint._contrast.link, bool(design.endpoint.no_effect)
     reach = 12 if is_ratio else 1e30
-    x = link.back(
-        np.linspace(*link.forward(induced.quantile([0.005, 0.995])).clip(-reach, reach), 121)
-    )
+    low, high = link.forward(induced.quantile([0.005, 0.995])).clip(-reach, reach)
+    x = link.back(np.linspace(low, high, 121))
     right.plot(x, induced.pdf(x) * (x if is_ratio else 1), **series(2, marker=False))
     right.axvline(design._null, **REFERENCE)
     if is_ratio:

@@ -36,30 +36,26 @@ PAPER = (
     "adrenal_benchmark",
     "prior_fitting",
 )
-NOTEBOOKS = (*PAPER, "exact_design")
+NOTEBOOKS = (*PAPER, "exact_design", "other_endpoints")
 
 
 class NotebookError(Exception):
     """A notebook did not run to its end."""
 
 
-class _ThisPython(KernelSpecManager):
-    threads = 1
-
-    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-        launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        threads = {"BGSD_THREADS": str(self.threads), "OPENBLAS_NUM_THREADS": "1"}
-        return KernelSpec(argv=[*launch, "--log-level=CRITICAL"], language="python", env=threads)
-
-
-def _kernel_manager(threads: int) -> type[AsyncKernelManager]:
+def _kernel_manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
     """Starts this environment's Python, whatever kernels are installed."""
+
+    class Specs(KernelSpecManager):
+        def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+            launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+            return KernelSpec(
+                argv=[*launch, "--log-level=CRITICAL"], language="python", env=environment
+            )
 
     class Manager(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
-            specs = _ThisPython()
-            specs.threads = threads
-            super().__init__(**options, kernel_spec_manager=specs)
+            super().__init__(**options, kernel_spec_manager=Specs())
 
     return Manager
 
@@ -107,7 +103,18 @@ def _tidied(notebook: Any) -> Any:
     return notebook
 
 
-def execute(notebook: Any, parameters: dict[str, Any], folder: Path, threads: int) -> Any:
+def execute(
+    notebook: Any,
+    parameters: dict[str, Any],
+    folder: Path,
+    threads: int,
+    scheduler: str | None = None,
+) -> Any:
+    environment = {
+        "BGSD_THREADS": str(threads),
+        "OPENBLAS_NUM_THREADS": "1",
+        "BGSD_SCHEDULER": scheduler or "",
+    }
     logging.getLogger("papermill").setLevel(logging.ERROR)
     try:
         done = papermill.execute_notebook(
@@ -118,7 +125,7 @@ def execute(notebook: Any, parameters: dict[str, Any], folder: Path, threads: in
             language="python",
             progress_bar=False,
             resources={"metadata": {"path": str(folder)}},
-            kernel_manager_class=_kernel_manager(threads),
+            kernel_manager_class=_kernel_manager(environment),
         )
     except papermill.PapermillExecutionError as error:
         raise NotebookError(f"{error.ename}: {error.evalue}\nin the cell\n{error.source}") from None
@@ -149,7 +156,9 @@ def notebook_folder(names: Sequence[str]) -> Path:
     return (here if is_own else shipped.folder("notebooks")).resolve()
 
 
-def _run_all(notebooks: dict[str, Any], params: Path, folder: Path, staging: Path) -> None:
+def _run_all(
+    notebooks: dict[str, Any], params: Path, folder: Path, staging: Path, scheduler: str | None
+) -> None:
     """A kernel for each core, up to one for each notebook, each writing to a folder of its own."""
     lanes = min(thread_count(), len(notebooks))
 
@@ -160,7 +169,9 @@ def _run_all(notebooks: dict[str, Any], params: Path, folder: Path, staging: Pat
             {"params": str(params.resolve()), "out": str(staging / name)},
         )
         try:
-            done = execute(notebooks[name], parameters, folder, -(-thread_count() // lanes))
+            done = execute(
+                notebooks[name], parameters, folder, -(-thread_count() // lanes), scheduler
+            )
         except NotebookError as error:
             raise NotebookError(f"{name} failed: {error}") from None
         write_text(staging / name / "notebooks" / f"{name}.ipynb", nbformat.writes(done) + "\n")
@@ -203,7 +214,7 @@ def _move_in(staging: Path, out: Path, names: Sequence[str], is_paper: bool) -> 
         scorecard.update(out, name, scorecard.read(staging / name))
 
 
-def reproduce(names: Sequence[str], params: Path | None, out: Path) -> bool:
+def reproduce(names: Sequence[str], params: Path | None, out: Path, scheduler: str | None) -> bool:
     """Whether all ran and agreed. ``out`` changes only once every notebook has run."""
     folder = notebook_folder(NOTEBOOKS)
     if params is None:
@@ -218,7 +229,7 @@ def reproduce(names: Sequence[str], params: Path | None, out: Path) -> bool:
     except OSError as error:
         raise InputError("--out", str(out), f"cannot be written: {error.strerror}") from None
     try:
-        _run_all(notebooks, params, folder, staging)
+        _run_all(notebooks, params, folder, staging, scheduler)
         rows = [row for name in notebooks for row in scorecard.read(staging / name)]
         _move_in(staging, out, list(notebooks), is_paper)
     except NotebookError as error:
@@ -227,3 +238,9 @@ def reproduce(names: Sequence[str], params: Path | None, out: Path) -> bool:
     finally:
         shutil.rmtree(staging, ignore_errors=True)
     return _report(rows)
+
+
+if __name__ == "__main__":  # for `make notebooks`: run these as they are, and keep their outputs
+    for stem in map(Path, sys.argv[1:]):
+        finished = execute(read_pair(stem), {}, stem.parent, thread_count())
+        write_text(stem.with_suffix(".ipynb"), nbformat.writes(finished) + "\n")

@@ -14,6 +14,8 @@ _LATEX = {
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
     "|": r"\textbar{}",
 }
 

@@ -160,7 +160,11 @@ def boundary_table(
     design: Design, control: float, rows: Iterable[dict[str, Any]], note: str = ""
 ) -> Table:
     cells = [_boundary_cells(design, row) for row in rows]
-    caption = f"Boundaries, if the control arm shows a {design.endpoint._parameter} of {control:g}"
+    caption = (
+        f"Boundaries, if the control arm shows a {design.endpoint._parameter} of {control:.5g}"
+    )
+    if design.endpoint.type == "survival":
+        caption += ", with time at risk in the allocation ratio"
     header = list(cells[0]) if cells else ["Look", "Stop for"]
     return Table(caption + note, header, [list(row.values()) for row in cells])
 

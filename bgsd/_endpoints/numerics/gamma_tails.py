@@ -3,7 +3,8 @@
 For a ratio, each pair of components gives an incomplete beta function. For a difference with margin
 m >= 0, the tail is the integral of the control density at x times the treatment distribution
 function at x + m; a negative margin swaps the arms. Only where the density is alive and the
-distribution function is still rising needs quadrature, by Gauss-Legendre panels in log x.
+distribution function is still rising needs quadrature, by Gauss-Legendre panels in log x. That
+serves a whole lattice of counts at once; single trials invert the characteristic function instead.
 """
 
 import itertools
@@ -13,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._endpoints.numerics.regions import FactoredTails
-from bgsd._runtime import Array
+from bgsd._runtime import Array, kernel
 
 Gammas = tuple[Array, ...]
 """Weights, shapes and rates; the last axis runs over components."""
@@ -90,18 +91,52 @@ def difference_tails(control: Gammas, treatment: Gammas, margin: float) -> Facto
     return FactoredTails(np.c_[-cdfs, np.ones(len(cdfs))], np.c_[masses, np.ones(len(masses))])
 
 
+@kernel
+def _inverted(a: Array, b: Array, c: Array, d: Array, margin: float) -> Array:
+    """P(Gamma(c, d) - Gamma(a, b) < margin), or NaN where the series would be long.
+
+    The midpoint rule on Gil-Pelaez's formula errs by the mass beyond one period from the margin.
+    """
+    tails = np.full(len(a), np.nan)
+    for n in range(len(a)):
+        gap, reach = (
+            margin - (c[n] / d[n] - a[n] / b[n]),
+            np.sqrt(56 * (a[n] / b[n] ** 2 + c[n] / d[n] ** 2)),
+        )
+        below, above = reach + 28 / b[n] + gap, reach + 28 / d[n] - gap  # beyond each is e^-28
+        if min(below, above) <= 0:
+            tails[n] = below > 0
+            continue
+        step, total = 2 * np.pi / max(below, above), 0.5
+        for k in range(300):
+            t = (k + 0.5) * step
+            x, y = t / b[n], t / d[n]
+            size = np.exp(-(a[n] * np.log1p(x * x) + c[n] * np.log1p(y * y)) / 2)
+            total -= (
+                size
+                * np.sin(c[n] * np.arctan(y) - a[n] * np.arctan(x) - t * margin)
+                / (np.pi * (k + 0.5))
+            )
+            if size < 1e-11:
+                tails[n] = total
+                break
+    return tails
+
+
 def difference_below(control: Gammas, treatment: Gammas, margin: float) -> Array:
-    count = max(len(part) for part in np.atleast_2d(*control, *treatment))
-    arms = [
-        [np.broadcast_to(part, (count, part.shape[-1])) for part in arm]
-        for arm in (control, treatment)
-    ]
-    proper = np.flatnonzero(~np.isnan(arms[0][2][:, 0] + arms[1][2][:, 0]))
-    proper = proper[np.argsort(arms[0][2][proper, 0], kind="stable")]  # alike rows share nodes
-    tails = np.full(count, 0.5)
-    for start in range(0, len(proper), 256):
-        rows = proper[start : start + 256]
-        first, second = (tuple(part[rows] for part in arm) for arm in arms)
-        factors = difference_tails(first, second, margin)
-        tails[rows] = np.einsum("ij,ij->i", factors.control, factors.treatment)
-    return tails.clip(0, 1)
+    """Each trial has rates of its own, so quadrature is kept for those with very few events."""
+    total: Array = np.zeros(1)
+    for (v, a, b), (w, c, d) in itertools.product(_each(control), _each(treatment)):
+        columns = np.array(np.broadcast_arrays(a, b, c, d))
+        proper = ~np.isnan(columns).any(axis=0)
+        tails = np.full(len(proper), 0.5)
+        a, b, c, d = np.ascontiguousarray(columns[:, proper])
+        tails[proper] = _inverted(a, b, c, d, margin)
+        slow = np.flatnonzero(np.isnan(tails))
+        slow = slow[np.argsort(columns[1, slow], kind="stable")]  # alike rows share nodes
+        for start in range(0, len(slow), 256):
+            a, b, c, d = columns[:, slow[start : start + 256], None]
+            factors = difference_tails((np.ones(1), a, b), (np.ones(1), c, d), margin)
+            tails[slow[start : start + 256]] = np.einsum("ij,ij->i", *factors[:2])
+        total = total + v * w * tails
+    return total.clip(0, 1)

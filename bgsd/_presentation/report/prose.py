@@ -12,9 +12,8 @@ def _timeline(design: Design) -> str:
     pieces = [
         f"{r:g}{f' from time {t:g}' * (len(rates) > 1)}" for t, r in zip(starts, rates, strict=True)
     ]
-    said = (
-        f" Time is in {timeline.unit}. Patients arrive at random, at a rate of {', '.join(pieces)}"
-    )
+    said = f" Time is in {timeline.unit}. Patients arrive at random, and in one unit of time their"
+    said += f" expected number is {', '.join(pieces)}"
     said += f", up to {timeline.patients:,} in all." if timeline.patients else "."
     if timeline.follow_up:
         most = "at most " * (design.endpoint.type == "survival")
@@ -50,6 +49,11 @@ def findings(results: Results) -> str:
         f"{views.view(type1)[0]} In scenario '{found.name}' the chance of efficacy is "
         f"{found.efficacy:.2%}{error}, and the expected number of patients is {found.expected_n:,.0f}."
     )
+    if any(each.change_times for each in results.study.scenarios):
+        said += (
+            " Where a scenario's hazards change over time, its effect is that of the period in which it "
+            "is largest. Power by effect, prior-data conflict and assurance assume a constant effect."
+        )
     if targets is None:
         return said
 

@@ -18,11 +18,11 @@
 #block(par(justify: false, text(size: 19pt, weight: "bold", report.title)))
 #text(size: 12pt, report.subtitle)
 
-#for part in report.blocks {
+#for (part, next) in report.blocks.zip((..report.blocks.slice(1), (kind: none))) {
   if part.kind == "heading" {
     heading(part.text)
   } else if part.kind == "text" {
-    par(part.text)
+    block(sticky: next.kind == "table", par(part.text))
   } else if part.kind == "figure" {
     figure(image(part.stem + ".pdf", width: calc.min(part.inches / 7.2, 1) * 100%), caption: part.text)
   } else {

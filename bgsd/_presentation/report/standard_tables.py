@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import MaxNLocator
 
 import bgsd
-from bgsd._calibration.type1 import null_scenario, spaced
+from bgsd._calibration.type1 import null_scenario
 from bgsd._presentation import views
 from bgsd._presentation.report.results import Results
 from bgsd._presentation.tables import Table, from_frame
@@ -85,6 +86,13 @@ def _method(result: bgsd.Evaluation | bgsd.TypeIError) -> str:
     return "exact" if result.trials is None else f"{result.trials:,} simulated trials each"
 
 
+def _round_values(low: float, high: float, *wanted: float) -> list[float]:
+    """Round numbers across a range, with some that must be among them."""
+    ticks = MaxNLocator(11, steps=[1, 2, 5, 10]).tick_values(low, high) if low < high else []
+    inside = (tick for tick in ticks if low <= tick <= high)
+    return sorted({float(f"{value:.10g}") + 0.0 for value in (*inside, *wanted)})
+
+
 def rules(results: Results) -> Sheet:
     table = views.rules_table(results.design)
     return _as_printed(table._replace(caption="Stopping rules. Probabilities are posterior"))
@@ -92,7 +100,9 @@ def rules(results: Results) -> Sheet:
 
 def boundaries(results: Results) -> Sheet:
     found = results.boundaries
-    return Sheet(found.to_frame(), views.boundary_table(found.design, found.control, found._rows))
+    table = views.boundary_table(found.design, found.control, found._rows)
+    rows = [[cell.replace("<=", "≤").replace(">=", "≥") for cell in row] for row in table.rows]
+    return Sheet(found.to_frame(), table._replace(rows=rows))
 
 
 def priors(results: Results) -> Sheet:
@@ -100,6 +110,8 @@ def priors(results: Results) -> Sheet:
         "The priors, and the prior that they induce on the effect. Effective sample sizes (ESS) are in "
         f"{results.design.endpoint._ess_unit}; an empty cell is undefined"
     )
+    if results.design.endpoint.type != "normal":
+        caption += ". The expected local information ratio (ELIR) counts a shape of 1 as nothing"
     return _sheet(bgsd.prior_summary(results.design), caption)
 
 
@@ -186,10 +198,8 @@ def by_look(results: Results) -> Sheet:
 
 def type1_error(results: Results) -> Sheet:
     design, found = results.design, results.type1_error
-    nulls = [
-        null_scenario(design, x, results.scenario)
-        for x in spaced(design, *results.control_range, 8)
-    ]
+    controls = _round_values(*results.control_range, *results.control_range)
+    nulls = [null_scenario(design, control, results.scenario) for control in controls]
     frame = bgsd.sweep(design, nulls, **results.budget(200_000))
     frame = frame.filter(
         [
@@ -213,7 +223,16 @@ def type1_error(results: Results) -> Sheet:
 
 
 def power(results: Results) -> Sheet:
-    found = results.power_curve
+    design, own, ends = (
+        results.design,
+        results.evaluation[results.scenario.name],
+        results.power_curve,
+    )
+    wanted = [design._null, *(design.equivalence.between if design.equivalence else ()), own.effect]
+    low, high = ends[0].effect, ends[-1].effect
+    effects = _round_values(low, high, *(e for e in wanted if low <= e <= high))
+    options = results.budget(40_000) | {"like": results.scenario}
+    found = bgsd.power_curve(design, own.control, effects, **options)
     frame = found.to_frame().filter(
         [
             "effect",
@@ -226,9 +245,7 @@ def power(results: Results) -> Sheet:
         ]
     )
     where = f"a control {results.design.endpoint._parameter} of {found[0].control:.4g}"
-    return _sheet(
-        frame.iloc[:: 1 + len(frame) // 16], f"Power by effect, at {where} ({_method(found)})"
-    )
+    return _sheet(frame, f"Power by effect, at {where} ({_method(found)})")
 
 
 def prior_conflict(results: Results) -> Sheet:
@@ -286,7 +303,7 @@ def quadrature(results: Results) -> Sheet:
     frame = frame.rename(columns="{} nodes".format).reset_index()
     caption = (
         "Quadrature convergence: the largest difference between the posterior probabilities used here "
-        "and an independent rule, on the stopping boundaries. Differences below 1e-10 are shown as that"
+        "and an independent rule, at the null and on the boundaries. Differences below 1e-10 are shown as that"
     )
     return _sheet(frame, caption, 1e-2, **dict.fromkeys(frame.columns[1:], ".0e"))
 

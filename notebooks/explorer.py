@@ -1,0 +1,24 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # What if the trial were a little different?
+#
+# Move a control, and the results follow. A threshold is one number, a number for each look, or `off`.
+# **Calibrate** finds thresholds for the targets, and **Save** writes the study on show to a file.
+# Name your own study file below.
+
+# %% tags=["parameters"]
+study = "../examples/binary.yaml"
+
+# %% tags=["nbval-ignore-output"]
+import bgsd
+
+bgsd.explore(study)
