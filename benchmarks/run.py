@@ -1,6 +1,6 @@
 """Time each workload as a multiple of the yardstick Y, measured in the same run.
 
-    python benchmarks/run.py [WORD ...]    # only the workloads whose name has one of the words
+    python benchmarks/run.py [WORD ...]    # only the workloads with one of these words; or growth, busy
 
 Each workload has a process of its own, so that its peak memory is its own. A time is the best of a
 few repeats after one warm-up call, and every repeat starts from nothing.
@@ -13,9 +13,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,11 +35,41 @@ def design(
     return bgsd.Design(bgsd.Binary(better="lower"), bgsd.Looks.equal(looks, size), **rules)
 
 
-def one(method: str, prior: bgsd.BetaPrior | None = None, size: int = 3800) -> None:
-    bgsd.evaluate(design(9, size=size).replace(prior=prior), BOTH[0], method=method)
+def one(
+    method: str, looks: int = 9, size: int = 3800, trials: int | None = None, **changes: Any
+) -> None:
+    planned = design(looks, size=size)
+    bgsd.evaluate(
+        planned.replace(**changes) if changes else planned, BOTH[0], method=method, trials=trials
+    )
 
 
-def grid(method: str) -> None:
+@cache
+def example(name: str) -> bgsd.Study:
+    return bgsd.load(ROOT / f"examples/{name}.yaml")
+
+
+def simulate(name: str) -> None:
+    bgsd.evaluate(example(name).design, example(name).scenarios[1], method="simulation")
+
+
+def unknown_sd(effect: str, size: float) -> None:
+    planned = example("normal").design.replace(
+        endpoint=bgsd.Normal(better="lower", effect=effect), prior=None
+    )
+    bgsd.evaluate(planned, bgsd.Scenario("H1", -15.8, effect=size, sd=13))
+
+
+@cache
+def explorer() -> Any:
+    return bgsd.explore(EXAMPLE)
+
+
+def move_a_control() -> None:
+    explorer()._controls["size"].value += 10
+
+
+def grid(method: str, levels: int = 3) -> None:
     def build(
         looks: int, level: float, stop: float, dual: bool, binding: bool
     ) -> bgsd.Design | None:
@@ -47,7 +77,11 @@ def grid(method: str) -> None:
             return None
         return design(looks, level, stop, dual).replace(binding=binding)
 
-    axes = {"level": [0.9, 0.95, 0.99], "stop": [0.85, 0.9, 0.95, 1], "dual": [False, True]}
+    axes = {
+        "level": np.interp(np.linspace(0, 2, levels), range(3), [0.9, 0.95, 0.99]).tolist(),
+        "stop": [0.85, 0.9, 0.95, 1],
+        "dual": [False, True],
+    }
     designs = bgsd.design_grid(build, looks=range(1, 11), binding=[False, True], **axes)
     bgsd.sweep(designs, BOTH, method=method)
 
@@ -61,27 +95,51 @@ def command(*arguments: object) -> None:
 class Workload(NamedTuple):
     work: Callable[[], object]
     repeats: int
-    target: float  # in Y
-    peer: str = ""  # BayesGSD, measured earlier on a 2-core AMD EPYC
+    target: float | None = None  # in Y
+    peer: str = ""  # in Y, measured earlier on a 2-core AMD EPYC
 
 
-YARDSTICK = Workload(lambda: np.random.default_rng().binomial(211, 0.33, 18_000_000), 2, 1)
+exact, simulated = partial(one, "exact"), partial(one, "simulation")
+YARDSTICK = Workload(lambda: np.random.default_rng().binomial(211, 0.33, 18_000_000), 2)
 WORKLOADS = {
-    "nine looks, exact": Workload(partial(one, "exact"), 30, 1 / 100),
-    "nine looks, exact, two components": Workload(partial(one, "exact", MIXTURE), 30, 1.5 / 100),
-    "nine looks, exact, ten times the patients": Workload(
-        partial(one, "exact", size=38_000), 3, 1 / 5
-    ),
-    "nine looks, a million trials": Workload(partial(one, "simulation"), 10, 1 / 15, "12"),
+    "nine looks, exact": Workload(exact, 60, 1 / 100),
+    "nine looks, exact, two components": Workload(partial(exact, prior=MIXTURE), 60, 1.5 / 100),
+    "nine looks, exact, ten times the patients": Workload(partial(exact, size=38_000), 5, 1 / 5),
+    "nine looks, a million trials": Workload(simulated, 15, 1 / 15, "BayesGSD 12"),
     "nine looks, a million trials, two components": Workload(
-        partial(one, "simulation", MIXTURE), 10, 1.5 / 15, "17"
+        partial(simulated, prior=MIXTURE), 15, 1.5 / 15, "BayesGSD 17"
     ),
-    "438 designs, simulated": Workload(partial(grid, "simulation"), 1, 2, "230 (one hypothesis)"),
+    "438 designs, simulated": Workload(
+        partial(grid, "simulation"), 1, 2, "BayesGSD 230 (one hypothesis)"
+    ),
     "438 designs, exact": Workload(partial(grid, "exact"), 1, 2),
+    "a million normal trials": Workload(partial(simulate, "normal"), 5, 1 / 5, "adabay 15"),
+    "a million count trials": Workload(partial(simulate, "count"), 15, 1 / 15, "adabay 2"),
+    "100,000 survival trials": Workload(partial(simulate, "survival"), 4, 1 / 2, "adabay 13"),
+    "100,000 normal trials, unknown SD": Workload(partial(unknown_sd, "mean_difference", -4), 3, 1),
+    "100,000 normal trials, unknown SD, standardised": Workload(
+        partial(unknown_sd, "standardised_mean_difference", -0.3), 3, 1
+    ),
     "calibration, five free thresholds": Workload(lambda: bgsd.load(EXAMPLE).calibrate(), 0, 15),
-    "bgsd evaluate, whole process": Workload(partial(command, "evaluate", EXAMPLE), 2, 1.2),
+    "the explorer, after a control moves": Workload(move_a_control, 10),
+    "bgsd evaluate, whole process": Workload(partial(command, "evaluate", EXAMPLE), 4, 1.2),
+    "bgsd report, whole process": Workload(
+        partial(command, "report", EXAMPLE, "--out", "pack"), 0, 30
+    ),
     "the whole paper": Workload(partial(command, "reproduce"), 0, 100),
 }
+GROWTH = {  # each against the workload that it enlarges
+    ("nine looks, a million trials", "trials"): Workload(partial(simulated, trials=10_000_000), 2),
+    ("nine looks, a million trials", "patients"): Workload(partial(simulated, size=38_000), 5),
+    ("nine looks, a million trials", "looks"): Workload(partial(simulated, looks=90), 2),
+    ("nine looks, exact", "patients"): WORKLOADS["nine looks, exact, ten times the patients"],
+    ("nine looks, exact", "looks"): Workload(partial(exact, looks=90), 3),
+    ("438 designs, simulated", "designs"): Workload(partial(grid, "simulation", 30), 1),
+    ("438 designs, exact", "designs"): Workload(partial(grid, "exact", 30), 1),
+}
+EVERY = (
+    WORKLOADS | {" x ".join(key): workload for key, workload in GROWTH.items()} | {"Y": YARDSTICK}
+)
 
 
 def best_time(work: Callable[[], object], repeats: int) -> float:
@@ -95,7 +153,7 @@ def best_time(work: Callable[[], object], repeats: int) -> float:
 
 
 def measure(name: str) -> None:
-    seconds = best_time(*WORKLOADS.get(name, YARDSTICK)[:2])
+    seconds = best_time(*EVERY[name][:2])
     peak = max(
         resource.getrusage(who).ru_maxrss
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
@@ -107,18 +165,41 @@ def in_own_process(name: str) -> list[float]:
     return list(json.loads(subprocess.check_output([sys.executable, __file__, "--measure", name])))
 
 
+def table(*header: str) -> None:
+    print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+
+
 def main(words: list[str]) -> None:
-    yardstick = in_own_process("Y")[0]
-    print(
-        f"Y = {yardstick:.2f} s\n\n| Work | In Y | Target | Peak MB | BayesGSD in Y, measured earlier |"
-    )
-    print("|---|---|---|---|---|")
-    for name, workload in WORKLOADS.items():
-        if not words or any(word in name for word in words):
-            seconds, peak = in_own_process(name)
-            ratio = seconds / yardstick
-            target = f"{workload.target:.3g}{'' if ratio <= workload.target else ', missed'}"
-            print(f"| {name} | {ratio:.3g} | {target} | {peak:.0f} | {workload.peer} |", flush=True)
+    def is_wanted(name: str) -> bool:
+        return not words or any(word in name for word in words)
+
+    measured = cache(in_own_process)
+    yardstick = measured("Y")[0]
+    print(f"Y = {yardstick:.2f} s")
+    table("Work", "In Y", "Target", "Peak MB", "Peer in Y, measured earlier")
+    for name in filter(is_wanted, WORKLOADS):
+        (seconds, peak), (_, _, target, peer) = measured(name), WORKLOADS[name]
+        ratio = seconds / yardstick
+        aim = f"{target:.3g}{', missed' * (ratio > target)}" if target else ""
+        print(f"| {name} | {ratio:.3g} | {aim} | {peak:.0f} | {peer} |", flush=True)
+    if is_wanted("growth"):
+        table("Work", "Ten times the", "Time grows by", "Memory grows by")
+        for name, what in GROWTH:
+            time_ratio, memory_ratio = np.divide(measured(f"{name} x {what}"), measured(name))
+            print(f"| {name} | {what} | {time_ratio:.1f} | {memory_ratio:.2f} |", flush=True)
+    if is_wanted("busy"):
+        table("Work", "Slowed by another busy process")
+        for name in (
+            "nine looks, exact",
+            "nine looks, exact, ten times the patients",
+            "438 designs, exact",
+        ):
+            alone = measured(name)[0]
+            with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as rival:
+                try:
+                    print(f"| {name} | {in_own_process(name)[0] / alone:.2f} |", flush=True)
+                finally:
+                    rival.kill()
 
 
 if __name__ == "__main__":

@@ -97,8 +97,15 @@ def _blas() -> ThreadpoolController:
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Keep BLAS on one thread: its own threads make small products slow on a busy machine."""
-    with _blas().limit(limits=1, user_api="blas"):
+    if getattr(_worker, "is_serial", False):
         yield
+        return
+    with _blas().limit(limits=1, user_api="blas"):
+        _worker.is_serial = True
+        try:
+            yield
+        finally:
+            _worker.is_serial = False
 
 
 def _size(value: object) -> int:
@@ -116,6 +123,8 @@ class Memo:
         self._turns: dict[Hashable, threading.Lock] = {}
 
     def get(self, key: Hashable, compute: Callable[..., R], *arguments: object) -> R:
+        if not self._kept.maxsize:
+            return compute(*arguments)
         with self._lock:
             if key in self._kept:
                 return cast(R, self._kept[key])

@@ -180,7 +180,8 @@ def test_a_bad_survival_record_is_refused(row, message, tmp_path):
 
 def test_the_command_line_analyses_renamed_survival_columns(tmp_path):
     (tmp_path / "d.csv").write_text("trt,months,died\nA,4,1\nB,9,0\n")
-    options = "--arm-column trt --time-column months --event-column died --control-label A --treatment-label B"
+    options = "--arm-column trt --time-column months --event-column died"
+    options += " --control-label A --treatment-label B"
     done = command(
         "analyse",
         ROOT / "examples/survival.yaml",

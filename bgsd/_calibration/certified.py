@@ -56,11 +56,10 @@ def calibrate_exactly(
     design: Design, truth: Truth, aims: Targets, low: float, high: float
 ) -> TypeIError:
     """The bound, which carries the calibrated design."""
-    varies = low < high and not design.endpoint._ignores_control(design.prior)
-    allowed, smooth = (
-        aims.alpha - (1.5 * _BOUND_TOLERANCE if varies else 1e-9),
-        design.endpoint._is_smooth,
-    )
+    # Room for the bound's tolerance, or for the quadrature error under a normal mixture.
+    smooth = design.endpoint._is_smooth
+    is_rough = (low < high or smooth) and not design.endpoint._ignores_control(design.prior)
+    allowed = aims.alpha - (1.5 * _BOUND_TOLERANCE if is_rough else 1e-9)
     # Under a normal mixture, the exact method needs both arms to grow between looks.
     first, apart, places = int(design.looks.at[-1]), 1, None
     if smooth and not design.endpoint._ignores_control(design.prior):
@@ -78,16 +77,17 @@ def calibrate_exactly(
         controls = covering_values(sized, low, high)
         if obstacle := exact_obstacle(sized, [truth, *null_truths(sized, controls[[0, -1]])]):
             raise InputError("looks", sized.looks.at, f"{obstacle}; calibrate by simulation")
+        room = allowed
         while True:
             assessor = Exactly(sized, null_truths(sized, controls), truth)
-            found = Search(sized, aims, assessor, allowed, places=places, smooth=smooth).run(start)
-            if not meets(found):
-                return found
+            found = Search(sized, aims, assessor, room, places=places, smooth=smooth).run(start)
+            if not meets(found) or found.error > room:
+                return found._replace(error=found.error + allowed - room)
             bound = bounds[found.design] = bounded_error(found.design, low, high, _BOUND_TOLERANCE)
             if bound.bound <= aims.alpha:
                 return found
-            if bound.at in controls:
-                return found._replace(error=bound.bound)
+            if bound.at in controls:  # the engine's own error is what crosses alpha
+                room -= bound.bound - aims.alpha + 1e-9
             controls, start = np.union1d(controls, bound.at), found.x
 
     if aims.objective == "max_n":

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _POINTS_A_PASS = 1000
 _LONGEST_RANGE = 5000
+_SKIPPING = 3e-10  # the most by which the engine's sparse counts can move a probability
 
 
 @dataclass(frozen=True, repr=False)
@@ -138,7 +139,9 @@ def _errors(design: Design, controls: Array) -> Array:
     for part in np.array_split(controls, -(-len(controls) // _POINTS_A_PASS)):
         engine = ExactEngine(design._model, null_truths(design, part))
         outcomes = engine.outcomes(design, design.binding)
-        rows.append(np.c_[part, outcomes[:, :, EFFICACY].sum(axis=1), unaccounted(outcomes)])
+        rows.append(
+            np.c_[part, outcomes[:, :, EFFICACY].sum(axis=1), unaccounted(outcomes) + _SKIPPING]
+        )
     return np.concatenate(rows)
 
 

@@ -45,7 +45,10 @@ class Looks:
     def equal(cls, count: int, max: float, unit: str = "patients") -> Self:
         """``count`` equally spaced looks: look j falls at j ``max`` / ``count``, rounded up."""
         count = check.whole("looks.count", count, 1, check.MAX_LOOKS)
-        return cls.fractions([j / count for j in range(1, count + 1)], max, unit)
+        if unit == "time":
+            return cls.fractions([j / count for j in range(1, count + 1)], max, unit)
+        total = check.whole("looks.max", max, count, check.MAX_PATIENTS)
+        return cls([-(-j * total // count) for j in range(1, count + 1)], unit)
 
     @classmethod
     def fractions(cls, fractions: Sequence[float], max: float, unit: str = "patients") -> Self:
@@ -89,6 +92,7 @@ class Looks:
         totals = [int(total) for total in self.at]
         if self.control is not None:
             return tuple((c, total - c) for c, total in zip(self.control, totals, strict=True))
-        share = as_typed(allocation) / (1 + as_typed(allocation))
-        treated = [round(total * share) for total in totals]
+        treated_parts, control_parts = as_typed(allocation).as_integer_ratio()
+        parts = treated_parts + control_parts
+        treated = [round(Fraction(total * treated_parts, parts)) for total in totals]
         return tuple((total - t, t) for t, total in zip(treated, totals, strict=True))

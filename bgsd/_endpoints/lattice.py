@@ -14,7 +14,7 @@ from bgsd._design.rules import Condition
 from bgsd._endpoints.base import Endpoint
 from bgsd._endpoints.contract import ExactPlan, Judge, Model, Point, Sampler, Snapshot, Truth
 from bgsd._endpoints.numerics.counting import Drawer, Law, fill_with_bits
-from bgsd._endpoints.numerics.lattice_grid import Axis, LatticeGrid
+from bgsd._endpoints.numerics.lattice_grid import Axis, Lattice, LatticeGrid
 from bgsd._endpoints.numerics.regions import Region, Tails, find_region
 from bgsd._priors.arms import ArmPriors
 from bgsd._priors.mixture import Arm
@@ -106,14 +106,28 @@ class _LatticePlan:
 
     def frames(self, points: Sequence[Point]) -> list[Hashable]:
         # Each look loses about `cut` of the probability, so more looks get a finer cut.
-        cut = 1e-11 if len(points) < 3 else 2e-10 / len(points)
+        cut = 6e-12 if len(points) < 3 else 1.5e-10 / len(points)
         return [(point, cut) for point in points]
+
+    def _axes(self, point: Point, cut: float) -> list[Axis]:
+        control, treatment = zip(
+            *(self.endpoint._laws(point, truth) for truth in self.truths), strict=True
+        )
+        first = Axis.covering(int(point[0]), control, cut)
+        is_same = point[0] == point[1] and control == treatment
+        return [first, first if is_same else Axis.covering(int(point[1]), treatment, cut)]
+
+    @functools.cached_property
+    def _variances(self) -> list[float]:
+        values = np.array([truth[:2] for truth in self.truths])
+        return list(self.endpoint._information(values).min(axis=0))
 
     def grid(self, frame: Any) -> LatticeGrid:
         point, cut = frame
-        laws = zip(*(self.endpoint._laws(point, truth) for truth in self.truths), strict=True)
-        control, treatment = (
-            Axis.covering(int(size), own, cut) for size, own in zip(point, laws, strict=True)
+        lattice = Lattice(
+            lambda at: self._axes(at, cut), self._variances, self.endpoint._finite, cut
         )
-        tails = self.endpoint._tails(self.prior, point, control.counts, treatment.counts)
-        return LatticeGrid(control, treatment, tails, self.endpoint._finite, cut)
+        axes = lattice.axes(point)
+        return LatticeGrid(
+            lattice, axes, self.endpoint._tails(self.prior, point, axes[0].counts, axes[1].counts)
+        )

@@ -97,7 +97,7 @@ def simulated(
 
 
 def _exact_tallies(designs: Sequence[Design], truths: Sequence[Truth]) -> list[list[Tally]]:
-    engine = ExactEngine(designs[0]._model, truths, memory=48 * 2**20)
+    engine = ExactEngine(designs[0]._model, truths, memory=48 * 2**20 * (len(designs) > 1))
     return [engine.tallies(design) for design in designs]
 
 

@@ -15,19 +15,22 @@ from bgsd._design.design import Design
 from bgsd._design.rules import Stage
 from bgsd._endpoints.contract import ExactPlan, Grid, Model, Truth
 from bgsd._engines.result import Tally
-from bgsd._runtime import Array, Memo, checkpoint, in_threads, serial_blas
+from bgsd._runtime import Array, Memo, checkpoint, serial_blas
 
 
 class ExactEngine:
     """Evaluates designs that share a model, under a fixed list of scenarios."""
 
     def __init__(self, model: Model, truths: Sequence[Truth], memory: int = 96 * 2**20) -> None:
+        """``memory`` is the bytes of states to keep for later designs."""
         self._model, self._truths = model, truths
-        self._memo = Memo(memory)
+        self._grids, self._states = Memo(), Memo(memory)
         self._serial = itertools.count()
 
     def _groups(self, design: Design) -> list[tuple[int, ...]]:
         """Scenarios that lie far apart get grids of their own."""
+        if len(self._truths) == 1:
+            return [(0,)]
         endpoint, values = self._model.endpoint, np.array([truth[:2] for truth in self._truths])
         if endpoint._ignores_control(self._model.prior):
             values = values - values[:, :1]
@@ -46,18 +49,18 @@ class ExactEngine:
         return next(self._serial), *grid.stop(state, stage)
 
     def _follow(self, group: tuple[int, ...], design: Design, stages: Sequence[Stage]) -> Array:
-        plan_id, plan = self._memo.get(group, self._plan, group)
+        plan_id, plan = self._grids.get(group, self._plan, group)
         history: Hashable = ("start", plan_id)
         before, state, outcomes = None, None, []
         for frame, stage in zip(plan.frames(design._points), stages, strict=True):
             checkpoint()
-            grid = self._memo.get(("grid", plan_id, frame), plan.grid, frame)
+            grid = self._grids.get((plan_id, frame), plan.grid, frame)
             if before is None:
                 state = grid.start()
             else:
-                state = self._memo.get((history, frame), grid.advance, before, state)
+                state = self._states.get((history, frame), grid.advance, before, state)
             key = (history, frame, stage)
-            history, mass, state = self._memo.get(key, self._stop, grid, state, stage)
+            history, mass, state = self._states.get(key, self._stop, grid, state, stage)
             outcomes.append(mass)
             before = grid
         return np.stack(outcomes, axis=1)
@@ -72,8 +75,7 @@ class ExactEngine:
         return np.clip(result, 0, 1)
 
     def tallies(self, design: Design) -> list[Tally]:
-        """The two futility conventions run side by side."""
-        conventions = [True, False] if any(stage.futility for stage in design._stages) else [True]
-        with serial_blas():
-            found = list(in_threads(lambda obey: self.outcomes(design, obey), conventions))
-        return [Tally(*pair) for pair in zip(found[0], found[-1], strict=True)]
+        obeyed = self.outcomes(design, True)
+        has_futility = any(stage.futility for stage in design._stages)
+        ignored = self.outcomes(design, False) if has_futility else obeyed
+        return [Tally(*pair) for pair in zip(obeyed, ignored, strict=True)]

@@ -1,5 +1,7 @@
 """The ``bgsd`` command."""
 
+import atexit
+import gc
 import json
 import signal
 import sys
@@ -197,6 +199,9 @@ def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main() -> None:
+    # Libraries load many objects and little garbage. Scanning them takes a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = _print_warning
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")

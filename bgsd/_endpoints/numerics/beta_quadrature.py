@@ -8,7 +8,7 @@ error falls exponentially with the step, which follows the sharpest posterior.
 """
 
 import math
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
@@ -71,6 +71,16 @@ def _terms(a: float, b: float, rows: int, log_p: Array, log_q: Array, log_weight
 
 
 @kernel
+def _add_densities(
+    total: Array, weight: Array, a: float, b: float, log_p: Array, log_q: Array, log_weight: Array
+) -> None:
+    terms = _terms(a, b, len(total), log_p, log_q, log_weight)
+    for row in range(len(total)):
+        for node in range(len(log_p)):
+            total[row, node] += weight[row] * terms[row, node]
+
+
+@kernel
 def _add_cdfs(
     total: Array, weight: Array, a: float, b: float, last: Array, log_p: Array, log_q: Array
 ) -> None:
@@ -88,6 +98,8 @@ def _add_cdfs(
 
 
 def _beta_cdf(a: float, b: float, at: Rates) -> Array:
+    if at.log_p.max() < -0.1 and at.log_p.min() > -600:
+        return np.asarray(special.betainc(a, b, np.exp(at.log_p)))
     upper = at.log_p > at.log_q
     s, t, log_x = np.where(upper, b, a), np.where(upper, a, b), np.minimum(*at)
     near = special.betainc(s, t, np.exp(log_x))
@@ -98,13 +110,14 @@ def _beta_cdf(a: float, b: float, at: Rates) -> Array:
 
 class BetaPosteriors:
     def __init__(self, prior: BetaPrior, size: int, counts: range) -> None:
-        weight, a, b = prior._posterior(Arm(size, np.arange(counts.start, counts.stop)))
-        weight = np.broadcast_to(weight, a.shape)
-        self._rows = len(counts)
+        self._rows, first, last = len(counts), counts[0], counts[-1]
+        weights: Any = [np.ones(len(counts))]
+        if len(prior.weight) > 1:
+            weights = prior._posterior(Arm(size, np.arange(first, last + 1)))[0].T.copy()
         self._parts = [
-            (weight[:, c].copy(), float(a[0, c]), float(b[0, c]), float(a[-1, c]), float(b[-1, c]))
-            for c in range(a.shape[1])
-            if weight[:, c].max() > 1e-16
+            (weight, a + first, b + (size - first), a + last, b + (size - last))
+            for weight, a, b in zip(weights, *prior._columns, strict=True)
+            if len(weights) == 1 or weight.max() > 1e-16
         ]
         self.concentration = max(a + b for _, a, b, _, _ in self._parts)
         self.limits = (
@@ -119,7 +132,7 @@ class BetaPosteriors:
     def densities(self, at: Rates, log_weight: Array) -> Array:
         total = np.zeros((self._rows, len(log_weight)))
         for weight, a, b, _, _ in self._parts:
-            total += weight[:, None] * _terms(a, b, self._rows, *at, log_weight)
+            _add_densities(total, weight, a, b, *at, log_weight)
         return total
 
     def cdfs(self, at: Rates) -> Array:

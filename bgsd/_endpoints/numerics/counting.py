@@ -21,9 +21,9 @@ class Law(NamedTuple):
     slope: float
     top: int = 2**62
 
-    def window(self, cut: float = _NEGLIGIBLE) -> tuple[int, Array]:
-        """The first count above ``cut`` times the peak, and the probabilities from there on."""
-        return _window(float(self.start), float(self.slope), int(self.top), cut)
+    def window(self) -> tuple[int, Array]:
+        """The first count that matters, and the probabilities from there on."""
+        return _window(float(self.start), float(self.slope), int(self.top), _NEGLIGIBLE)
 
 
 @kernel
@@ -51,30 +51,52 @@ def _window(start: float, slope: float, top: int, cut: float) -> tuple[int, Arra
 
 
 @kernel
+def windows(laws: Array, cut: float) -> tuple[int, int, Array, Array]:
+    """For rows of laws: the range that covers them all, each one's span in it, and its masses."""
+    found = [_window(law[0], law[1], int(law[2]), cut) for law in laws]
+    spans = np.empty((len(laws), 2), np.int64)
+    for row, (first, mass) in enumerate(found):
+        spans[row] = first, first + len(mass)
+    table = np.zeros((len(laws), np.max(spans[:, 1] - spans[:, 0])))
+    for row in range(len(laws)):
+        table[row, : len(found[row][1])] = found[row][1]
+    return spans.min(), spans.max(), spans - spans.min(), table
+
+
+@kernel
 def thinning_band(
-    earlier: int, size: int, counts: int, rows: int, finite: bool, cut: float
+    earlier: int,
+    size: int,
+    counts: int,
+    rows: int,
+    strides: tuple[int, int],
+    finite: bool,
+    cut: float,
 ) -> tuple[Array, Array, Array]:
     """The law of an arm's count among its ``earlier`` patients, given the count among ``size``.
 
-    It is hypergeometric for yes/no outcomes (``finite``) and binomial for Poisson counts. Row r is
-    for the later count ``counts + r``; returns each row's first count, length and probabilities.
+    It is hypergeometric for yes/no outcomes (``finite``) and binomial for Poisson counts. Earlier
+    and later counts are kept only at multiples of their ``strides``, and numbered in those steps.
+    Row r is for later step ``counts + r``; returns each row's first step, length and weights.
     """
+    (thin, apart), span = strides, rows * strides[1]
+    counts *= apart
     share = earlier / max(size, 1)
     later = size - earlier
-    most = counts + rows
+    most = counts + span
     spread = share * (1 - share) * (min(most, size - counts, size / 4) if finite else most)
     reach = int(9 * np.sqrt(spread)) + 28
     firsts, lengths = np.empty(rows, np.int64), np.empty(rows, np.int64)
-    band, work = np.empty((rows, 2 * reach + 1)), np.empty(2 * reach + 1)
+    band, work = np.empty((rows, 2 * reach // thin + 1)), np.empty(2 * reach + 1)
     # Moving one event to the earlier patients multiplies the probability by gain[k] / lose[m],
     # where k of theirs and m + 1 of the others' came before.
     k0, m0 = int(counts * share) - reach - 2, int(counts * (1 - share)) - reach - 3
-    k = np.arange(k0, k0 + rows + 2 * reach + 8)
-    m = np.arange(m0, m0 + rows + 2 * reach + 8)
+    k = np.arange(k0, k0 + span + 2 * reach + 8)
+    m = np.arange(m0, m0 + span + 2 * reach + 8)
     gain, lose = (earlier - finite * k) / (k + 1.0), (later - finite * m) / (m + 1.0)
     over_gain, over_lose = 1 / gain, 1 / lose
     for row in range(rows):
-        total = counts + row
+        total = counts + row * apart
         low, high = (max(0, total - later), min(total, earlier)) if finite else (0, total)
         if later == 0:
             low = high = total
@@ -95,13 +117,32 @@ def thinning_band(
             down += 1
             work[np.uint64(reach - down)] = height
             mass += height
-        firsts[row], lengths[row] = mode - down, up + down + 1
+        first = firsts[row] = -((down - mode) // thin)
+        lengths[row] = (mode + up) // thin - first + 1
         # What was cut off is below `cut` of the whole. Counting it as lost keeps every
         # probability an underestimate, so that the mass unaccounted for bounds the error.
-        scale = (1 - cut) / mass
-        for tap in range(up + down + 1):
-            band[row, tap] = work[np.uint64(reach - down + tap)] * scale
+        scale, start = thin * (1 - cut) / mass, reach + first * thin - mode
+        for tap in range(lengths[row]):
+            band[row, tap] = work[np.uint64(start + tap * thin)] * scale
     return firsts, lengths, band
+
+
+@kernel
+def widest_stride(patients: int, variance: float, finite: bool, allowed: float) -> int:
+    """How sparsely the count halfway through some new patients may be sampled.
+
+    Keeping every s-th count, with weight s, adds the Fourier terms of the first half's count given
+    the total. Pair the halves' patients: given each pair's sum, every event that could have fallen
+    on either side is a fair coin, which bounds each term. ``variance`` is one patient's.
+    """
+    for stride in range(2, 64):
+        error = 0.0
+        for term in range(1, stride):
+            lost = 2 * variance * (1 - abs(np.cos(np.pi * term / stride)))
+            error += (1 - lost) ** (patients // 2) if finite else np.exp(-lost * (patients // 2))
+        if error > allowed:
+            break
+    return stride - 1
 
 
 @kernel

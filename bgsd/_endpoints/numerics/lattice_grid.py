@@ -4,20 +4,31 @@ The state h(i, j) is the chance that a trial with these counts has not stopped e
 counts now, the earlier counts have a law that is free of the true rates, so h is too: it is the
 previous h, with the stopping regions removed, averaged along each axis in turn. A scenario then
 weights h by the probability of the counts.
+
+Where many patients arrive between looks, the averaging is done in two halves. The result of the
+first is smooth, so it is needed only at every few counts, which saves most of the work.
 """
 
-import functools
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bgsd._design.rules import CONTINUE, Stage
+from bgsd._design.rules import Condition, Stage
+from bgsd._endpoints.contract import Point
 from bgsd._endpoints.numerics import strips
-from bgsd._endpoints.numerics.counting import Law, thinning_band
-from bgsd._endpoints.numerics.regions import Tails, find_region
+from bgsd._endpoints.numerics.counting import Law, thinning_band, widest_stride, windows
+from bgsd._endpoints.numerics.regions import Region, Tails, find_region
 from bgsd._endpoints.numerics.strips import Strip
 from bgsd._runtime import Array
+
+
+def _kept(store: dict[Any, Any], key: Any, most: int, compute: Callable[[Any], Any]) -> Any:
+    if (value := store.get(key)) is None:
+        if len(store) >= most:
+            store.clear()
+        value = store[key] = compute(key)
+    return value
 
 
 class Axis(NamedTuple):
@@ -30,59 +41,107 @@ class Axis(NamedTuple):
 
     @classmethod
     def covering(cls, size: int, laws: Sequence[Law], cut: float) -> Self:
-        windows = [law.window(cut) for law in laws]
-        spans = np.array([(first, first + len(mass)) for first, mass in windows])
-        table = np.zeros((len(laws), max(len(mass) for _, mass in windows)))
-        for row, (_, mass) in zip(table, windows, strict=True):
-            row[: len(mass)] = mass
-        first = int(spans.min())
-        return cls(size, range(first, int(spans.max())), spans - first, table)
+        first, stop, spans, mass = windows(np.array(laws, dtype=float), cut)
+        return cls(size, range(first, stop), spans, mass)
+
+
+class Lattice(NamedTuple):
+    """What all looks share."""
+
+    axes: Callable[[Point], Sequence[Axis]]
+    variances: Sequence[float]  # a patient's in each arm, the least among the scenarios
+    finite: bool  # whether a patient has at most one event
+    cut: float  # about the probability that each look may lose
+
+
+class _Level(NamedTuple):
+    """The counts at which a state is held."""
+
+    axes: Sequence[Axis]
+    strides: Sequence[int]
+    cells: Array
+
+    @classmethod
+    def of(cls, axes: Sequence[Axis], cut: float, strides: Sequence[int] = (1, 1)) -> Self:
+        rows, columns = axes
+        cells = strips.likely_cells(len(rows.counts), *rows[2:], *columns[2:], cut)
+        if max(strides) > 1:
+            cells = strips.thinned(
+                cells, rows.counts.start, columns.counts.start, strides[0], strides[1]
+            )
+        return cls(axes, strides, cells)
+
+    def steps(self, side: int) -> tuple[int, int]:
+        """The first multiple of the stride among the counts, and how many there are."""
+        counts, stride = self.axes[side].counts, self.strides[side]
+        first = -(-counts.start // stride)
+        return first, -(-counts.stop // stride) - first
 
 
 class LatticeGrid:
     def __init__(
-        self,
-        control: Axis,
-        treatment: Axis,
-        tails: Callable[[float], Tails],
-        finite: bool,
-        cut: float,
+        self, lattice: Lattice, axes: Sequence[Axis], tails: Callable[[float], Tails]
     ) -> None:
-        self._axes, self._finite, self._cut = (control, treatment), finite, cut
+        control, treatment = axes
+        self._lattice, self._level = lattice, _Level.of(axes, lattice.cut)
         self._weights = (control.spans, control.mass, treatment.spans, treatment.mass)
         rows, columns = len(control.counts), len(treatment.counts)
-        self._reach = strips.likely_cells(rows, *self._weights, cut)
-        tails = functools.cache(tails)
-        self._region = functools.lru_cache(256)(lambda each: find_region(each, tails, rows))
-        self._bands: dict[tuple[int, ...], strips.Band] = {}
+        self._tails, self._rows, self._origin = tails, rows, np.zeros((rows, 1), np.int64)
+        self._kept_tails: dict[float, Tails] = {}
+        self._regions: dict[Condition, Region] = {}
+        self._routes: dict[Hashable, list[tuple[Any, ...]]] = {}
         self.nbytes = control.mass.nbytes + treatment.mass.nbytes + 4000 * (rows + columns)
 
     def start(self) -> Strip:
-        return strips.ones(self._reach)
+        return strips.ones(self._level.cells)
 
-    def _band(self, before: Axis, now: Axis) -> strips.Band:
-        key = (before.size, now.size, now.counts.start, len(now.counts))
-        if (band := self._bands.get(key)) is None:
-            if len(self._bands) > 8:
-                self._bands.clear()
-            band = self._bands[key] = thinning_band(*key, self._finite, self._cut)
-        return band
+    def _step(self, before: _Level, after: _Level) -> tuple[Any, ...]:
+        """What `strips.average` needs to take a state from one level to the next."""
+        keys = [
+            (
+                before.axes[k].size,
+                after.axes[k].size,
+                *after.steps(k),
+                (before.strides[k], after.strides[k]),
+            )
+            for k in range(2)
+        ]
+        bands = {
+            key: thinning_band(*key, self._lattice.finite, self._lattice.cut) for key in set(keys)
+        }
+        return bands[keys[0]], bands[keys[1]], before.steps(0)[0], before.steps(1)[0], after.cells
+
+    def _route(self, before: _Level) -> list[tuple[Any, ...]]:
+        axes_at, variances, finite, cut = self._lattice
+        sizes = [
+            (old.size, new.size) for old, new in zip(before.axes, self._level.axes, strict=True)
+        ]
+        strides = [
+            widest_stride(new - old, variance, finite, cut)
+            for (old, new), variance in zip(sizes, variances, strict=True)
+        ]
+        if min(strides) == 1:
+            return [self._step(before, self._level)]
+        halfway = _Level.of(axes_at(tuple((old + new) // 2 for old, new in sizes)), cut, strides)
+        return [self._step(before, halfway), self._step(halfway, self._level)]
 
     def advance(self, before: Self, state: Strip) -> Strip:
-        down, across = map(self._band, before._axes, self._axes)
-        top, left = (axis.counts.start for axis in before._axes)
-        return Strip(*strips.average(*state, down, across, top, left, self._reach))
+        key = tuple(axis[:2] for axis in before._level.axes)
+        for step in _kept(self._routes, key, 4, lambda _: self._route(before._level)):
+            state = Strip(*strips.average(*state, *step))
+        return state
+
+    def _region(self, condition: Condition) -> Region:
+        return find_region(
+            condition, lambda m: _kept(self._kept_tails, m, 100, self._tails), self._rows
+        )
 
     def stop(self, state: Strip, stage: Stage) -> tuple[Array, Strip]:
-        regions = {condition: self._region(condition) for condition in stage.conditions}
-        origin = np.zeros((len(self._axes[0].counts), 1), np.int64)
-        starts = np.concatenate([origin, *(region.edges for region in regions.values())], axis=1)
-        starts.sort(axis=1)
-        verdict = stage.decide(
-            lambda each: regions[each].holds(starts), np.zeros(starts.shape, bool)
-        )
-        outcomes = np.full(starts.shape, CONTINUE)
-        for outcome, where in enumerate(verdict):
-            outcomes[where] = outcome
-        mass = strips.weigh(*state, starts, outcomes, *self._weights)
-        return mass, Strip(*strips.continuing(*state, starts, outcomes))
+        conditions = stage.conditions
+        regions = [_kept(self._regions, each, 256, self._region) for each in conditions]
+        edges = np.concatenate([self._origin, *(region.edges for region in regions)], axis=1)
+        layout = np.array([(region.inside, region.edges.shape[1]) for region in regions], np.int64)
+        starts, met = strips.runs(edges, layout.reshape(-1, 2))
+        verdict = stage.decide(dict(zip(conditions, met, strict=False)).__getitem__, met[-1])
+        mass, values, spans = strips.stop(*state, starts, tuple(verdict), *self._weights)
+        return mass, Strip(values, spans)

@@ -18,13 +18,6 @@ class Region(NamedTuple):
     inside: bool  # whether the condition holds before a row's first edge
     edges: Array  # rows x changes, as columns of the window
 
-    def holds(self, columns: Array) -> Array:
-        """Whether the condition holds at these columns of each row."""
-        if self.edges.shape[1] == 1:
-            return np.asarray(columns < self.edges if self.inside else columns >= self.edges)
-        crossed = np.sum(columns[:, :, None] >= self.edges[:, None, :], axis=2)
-        return np.asarray(crossed % 2 != self.inside)
-
     def contains(self, control: Array, treatment: Array, rows: range, columns: range) -> Array:
         """Whether it holds for each trial's counts."""
         corner = (rows.start, columns.start)

@@ -56,6 +56,25 @@ def likely_cells(
 
 
 @kernel
+def thinned(cells: Array, top: int, left: int, down: int, across: int) -> Array:
+    """Spans whose corner is (top, left), on the lattice of every ``down``-th and ``across``-th."""
+    first_row, first_column = -(-top // down), -(-left // across)
+    sparse = np.zeros((len(cells) // down + 1, 2), np.int64)
+    for row in range(first_row * down - top, 4 * len(cells), down):
+        first, stop = (
+            -(-(cells[row // 4, 0] + left) // across),
+            -(-(cells[row // 4, 1] + left) // across),
+        )
+        _widen(
+            sparse,
+            ((row + top) // down - first_row) // 4,
+            first - first_column,
+            stop - first_column,
+        )
+    return sparse
+
+
+@kernel
 def _widen(spans: Array, block: int, first: int, stop: int) -> None:
     if first < stop:
         empty = spans[block, 0] >= spans[block, 1]
@@ -133,6 +152,7 @@ def average(
     padded[:, 0], padded[:, 1] = wanted[:, 0] // 8 * 8, (wanted[:, 1] + 7) // 8 * 8
     result, half = _storage(padded), np.empty((len(values), 8))
     weights = np.empty((np.max(column_taps[:, 1] - column_taps[:, 0]), 8))
+    blocks = np.empty(len(row_taps) + 1, np.int64)
     for panel in range(len(column_taps)):
         column, origin, end = 8 * panel, column_taps[panel, 0], column_taps[panel, 1]
         weights[:] = 0.0
@@ -140,18 +160,21 @@ def average(
             at = across[0][own] - left - origin
             for k in range(across[1][own]):
                 weights[np.uint64(at + k), np.uint64(own - column)] = across[2][own, k]
-        blocks = np.flatnonzero((padded[:, 0] <= column) & (column < padded[:, 1]))
-        if not len(blocks):
+        count = 0
+        for block in range(len(row_taps)):
+            blocks[count] = block
+            count += padded[block, 0] <= column < padded[block, 1]
+        if not count:
             continue
         low, high = len(values), 0  # the rows of `half` that are not zero
-        needed = max(row_taps[blocks[0], 0], 0) // 4, (row_taps[blocks[-1], 1] + 3) // 4
+        needed = max(row_taps[blocks[0], 0], 0) // 4, (row_taps[blocks[count - 1], 1] + 3) // 4
         for block in range(needed[0], min(needed[1], len(spans))):
             first, stop = max(spans[block, 0], origin), min(spans[block, 1], end)
             at = 4 * block * values.shape[1] + first - spans[block, 0]
             _tile(half, 32 * block, values, at, weights, 8 * (first - origin), max(stop - first, 0))
             if first < stop:
                 low, high = min(low, 4 * block), 4 * block + 4
-        for index in range(len(blocks)):
+        for index in range(count):
             block = blocks[index]
             first, stop = max(row_taps[block, 0], low), min(row_taps[block, 1], high)
             if first < stop:
@@ -162,7 +185,7 @@ def average(
 
 
 @kernel
-def weigh(
+def _weigh(
     values: Array,
     spans: Array,
     starts: Array,
@@ -191,7 +214,7 @@ def weigh(
 
 
 @kernel
-def continuing(values: Array, spans: Array, starts: Array, outcomes: Array) -> tuple[Array, Array]:
+def _continuing(values: Array, spans: Array, starts: Array, outcomes: Array) -> tuple[Array, Array]:
     """The strip with its stopping runs taken out."""
     rows, runs = starts.shape
     kept, ends = np.zeros_like(spans), np.zeros((rows, runs, 2), np.int64)
@@ -210,3 +233,47 @@ def continuing(values: Array, spans: Array, starts: Array, outcomes: Array) -> t
             for c in range(ends[row, run, 1] - first):
                 result[row, np.uint64(target + c)] = values[row, np.uint64(source + c)]
     return result, kept
+
+
+@kernel
+def runs(edges: Array, layout: Array) -> tuple[Array, Array]:
+    """Cut each row at all the regions' edges, and say on which runs each region holds.
+
+    ``edges`` is a column of zeros and then each region's; ``layout`` has a row (whether it starts
+    inside, number of edges) for each. The truth arrays end with one that never holds.
+    """
+    starts, met = edges.copy(), np.zeros((len(layout) + 1, *edges.shape), np.bool_)
+    for row in range(len(edges)):
+        for run in range(1, edges.shape[1]):  # an insertion sort
+            while starts[row, run] < starts[row, run - 1]:
+                starts[row, run], starts[row, run - 1] = starts[row, run - 1], starts[row, run]
+                run -= 1
+        for run in range(edges.shape[1]):
+            column = 1
+            for region in range(len(layout)):
+                crossed = layout[region, 0]
+                for _ in range(layout[region, 1]):
+                    crossed += starts[row, run] >= edges[row, column]
+                    column += 1
+                met[region, row, run] = crossed % 2
+    return starts, met
+
+
+@kernel
+def stop(
+    values: Array,
+    spans: Array,
+    starts: Array,
+    verdict: tuple[Array, ...],
+    row_spans: Array,
+    row_mass: Array,
+    column_spans: Array,
+    column_mass: Array,
+) -> tuple[Array, Array, Array]:
+    """Probabilities by scenario and outcome, and the strip that goes on."""
+    outcomes = np.full(starts.shape, len(verdict))
+    for outcome, where in enumerate(verdict):
+        for row, run in np.ndindex(starts.shape):
+            outcomes[row, run] = outcome if where[row, run] else outcomes[row, run]
+    mass = _weigh(values, spans, starts, outcomes, row_spans, row_mass, column_spans, column_mass)
+    return (mass, *_continuing(values, spans, starts, outcomes))

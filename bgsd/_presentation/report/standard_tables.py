@@ -303,7 +303,7 @@ def quadrature(results: Results) -> Sheet:
     frame = frame.rename(columns="{} nodes".format).reset_index()
     caption = (
         "Quadrature convergence: the largest difference between the posterior probabilities used here "
-        "and an independent rule, at the null and on the boundaries. Differences below 1e-10 are shown as that"
+        "and an independent rule, at the null and on the boundaries. The least shown is 1e-10"
     )
     return _sheet(frame, caption, 1e-2, **dict.fromkeys(frame.columns[1:], ".0e"))
 
