@@ -88,25 +88,27 @@ def _enrol(
     state: Array, course: Course, people: Array, count: int, stop: int, level: float
 ) -> tuple[int, float]:
     """Fill ``people`` up to ``stop``, unless recruitment ends; ``level`` is its cumulative rate."""
-    starts, rates, before, _, share, periods, hazards, dropout, follow_up = course
+    starts, rates, before, _, _, periods, hazards, dropout, follow_up = course
     entries, stays = people[_ENTRY, count:stop], people[_STAY, count:stop]
     events, arms = people[_EVENT, count:stop], people[_TREATED, count:stop]
     fill_with_exponentials(state, entries)
     fill_with_exponentials(state, events)
     if dropout:
         fill_with_exponentials(state, stays)
-    for n in range(len(entries)):
-        entries[n] = level = level + entries[n]
-    n = 0
-    for piece in range(len(starts)):
-        end = before[piece + 1] if piece + 1 < len(starts) else np.inf if rates[piece] else 0.0
+    piece, n = 0, 0
+    while n < len(entries):
+        level += entries[n]
+        while piece + 1 < len(starts) and level >= before[piece + 1]:
+            piece += 1
+        if not rates[piece]:
+            break
+        end = before[piece + 1] if piece + 1 < len(starts) else np.inf
         start, passed, gap = starts[piece], before[piece], 1 / rates[piece]
-        while n < len(entries) and entries[n] < end:
-            entries[n] = start + (entries[n] - passed) * gap
-            n += 1
-    stop = count + n
-    for n in range(stop - count):
-        arms[n] = np.rint((count + n + 1) * share) - np.rint((count + n) * share)
+        entries[n], n = start + (level - passed) * gap, n + 1
+        while n < len(entries) and level + entries[np.uint64(n)] < end:
+            level += entries[np.uint64(n)]
+            entries[np.uint64(n)], n = start + (level - passed) * gap, n + 1
+    stop, mean_stay = count + n, 1 / dropout
     if len(periods) == 1:
         control, treated = 1 / hazards[0, 0], 1 / hazards[1, 0]
         for n in range(stop - count):
@@ -115,7 +117,7 @@ def _enrol(
         for n in range(stop - count):
             events[n] = _failure(events[n], periods, hazards[int(arms[n])])
     for n in range(stop - count):
-        failure, limit = events[n], stays[n] / dropout if dropout else follow_up
+        failure, limit = events[n], stays[n] * mean_stay if dropout else follow_up
         limit = limit if limit < follow_up else follow_up
         stays[n] = failure if failure < limit else limit
         events[n] = entries[n] + failure if failure < limit else np.inf
@@ -132,11 +134,11 @@ def _events_by(events: Array, time: float) -> int:
 
 @kernel
 def _latest(times: Array, limit: float) -> float:
-    latest = 0.0
-    for n in range(len(times)):
-        time = times[n] if times[n] <= limit else 0.0
-        latest = time if time > latest else latest
-    return latest
+    """Compared as integers, which order as positive floats do, so that the loop vectorises."""
+    bits, top, latest = times.view(np.int64), np.float64(limit).view(np.int64), 0
+    for n in range(len(bits)):
+        latest = max(latest, bits[n] if bits[n] <= top else 0)
+    return np.int64(latest).view(np.float64)
 
 
 @kernel
@@ -180,7 +182,7 @@ def simulate(
 
     The seven are each arm's exposure and events, patients, time, and whether the target was missed.
     """
-    people = np.empty((4, 1024))
+    people = np.empty((4, 0))
     usual = np.zeros(len(kinds))  # patients by each look, so that one batch is mostly enough
     for trial in range(len(out)):
         count, level, time, seen, closed = 0, 0.0, 0.0, 0, False
@@ -204,6 +206,7 @@ def simulate(
                     return False
                 if stop > people.shape[1]:
                     people = np.concatenate((people, np.empty((4, stop))), axis=1)
+                    people[_TREATED] = np.diff(np.rint(np.arange(people.shape[1] + 1) * course.share))
                 count, level = _enrol(state, course, people, count, stop, level)
                 closed = count < stop or count == course.cap
             missed = False
