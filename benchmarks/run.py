@@ -86,6 +86,13 @@ def grid(method: str, levels: int = 3) -> None:
     bgsd.sweep(designs, BOTH, method=method)
 
 
+def warm_up() -> None:
+    one("exact")
+    one("simulation")
+    simulate("survival")
+    unknown_sd("mean_difference", -4)
+
+
 def command(*arguments: object) -> None:
     with tempfile.TemporaryDirectory() as folder:
         line = [sys.executable, "-m", "bgsd", *map(str, arguments)]
@@ -138,7 +145,9 @@ GROWTH = {  # each against the workload that it enlarges
     ("438 designs, exact", "designs"): Workload(partial(grid, "exact", 30), 1),
 }
 EVERY = (
-    WORKLOADS | {" x ".join(key): workload for key, workload in GROWTH.items()} | {"Y": YARDSTICK}
+    WORKLOADS
+    | {" x ".join(key): workload for key, workload in GROWTH.items()}
+    | {"Y": YARDSTICK, "warm-up": Workload(warm_up, 0)}
 )
 
 
@@ -174,6 +183,7 @@ def main(words: list[str]) -> None:
         return not words or any(word in name for word in words)
 
     measured = cache(in_own_process)
+    in_own_process("warm-up")  # so that compiling counts in no peak of memory
     yardstick = measured("Y")[0]
     print(f"Y = {yardstick:.2f} s")
     table("Work", "In Y", "Target", "Peak MB", "Peer in Y, measured earlier")

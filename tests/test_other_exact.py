@@ -22,6 +22,7 @@ from bgsd import (
     Scenario,
     Targets,
 )
+from bgsd._priors.mixture import Arm
 
 ROBUST = NormalPrior([0, 0.2], [0.08, 2], weight=[0.8, 0.2])
 
@@ -78,9 +79,12 @@ def test_counts_match_a_dense_forward_recursion(effect, margin):
     assert found.truncation_error < 1e-9
 
 
-@pytest.mark.parametrize("priors", [(0.2, 30.0), (30.0, 0.05), (0.3, 0.3)])
-def test_single_normal_priors_match_a_bivariate_normal(priors):
-    sizes, sds, truth = np.array([[10, 30], [45, 50]]), np.array([1, 2]), np.array([0.1, 0.6])
+@pytest.mark.parametrize("priors", [(0.2, 30.0), (30.0, 0.1), (0.3, 0.3)])
+@pytest.mark.parametrize(
+    "last", [(45, 50), (10, 50), (45, 30)], ids=["both grow", "treatment", "control"]
+)
+def test_single_normal_priors_match_a_bivariate_normal(priors, last):
+    sizes, sds, truth = np.array([[10, 30], last]), np.array([1, 2]), np.array([0.1, 0.6])
     prior = ArmPriors(*(NormalPrior(0, sd) for sd in priors))
     design = Design(
         Normal(better="higher", sd=(1, 2)),
@@ -229,12 +233,48 @@ def test_close_looks_and_many_looks_work(looks):
         assert_simulation_agrees(design, Scenario("s", 1, 0.88), 100_000)
 
 
+def test_looks_one_patient_apart_under_a_nearly_flat_prior_match_the_flat_one():
+    flat = Design(
+        Normal(better="lower", sd=1),
+        [998, 999, 1000],
+        efficacy=Criterion(0.99),
+        futility=Criterion(0.9),
+    )
+    found = [
+        chances(bgsd.evaluate(d, Scenario("s", 0, -0.1), method="exact")[0])
+        for d in (flat, flat.replace(prior=NormalPrior(0, 1e4)))
+    ]
+    assert found[1] == pytest.approx(found[0], abs=1e-7)
+
+
 def test_where_a_mixture_has_no_exact_method_auto_simulates_and_says_why():
     design = Design(
-        Normal(better="lower", sd=1), [998, 999, 1000], efficacy=Criterion(0.99), prior=ROBUST
+        Normal(better="lower", sd=1), [99_998, 100_000], efficacy=Criterion(0.99), prior=ROBUST
     )
     result = bgsd.evaluate(design, Scenario("s", 0, 0), trials=1000)
-    assert result.method == "simulation" and "both arms to grow" in result.notes[0]
+    assert result.method == "simulation" and "too close together" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "law", "truth"),
+    [
+        (bgsd.Binary(better="lower"), stats.binom, (0.45, 0.38)),
+        (Count(better="lower"), lambda n, rate: stats.poisson(n * rate), (0.6, 0.5)),
+    ],
+)
+def test_skipping_counts_between_large_looks_changes_nothing(endpoint, law, truth):
+    design = Design(endpoint, [300, 1300, 1900], efficacy=Criterion(0.98), futility=Criterion(0.7))
+    mass, before, expected = np.ones((1, 1)), 0, []
+    for size, _ in design.arm_sizes:
+        added = [law(size - before, value).pmf(np.arange(500)) for value in truth]
+        mass, before = signal.fftconvolve(mass, np.outer(*added))[:800, :800], size
+        i, j = np.nonzero(mass > 1e-15)
+        below = endpoint._below(design.prior, Arm(size, i), Arm(size, j), endpoint.no_effect)
+        expected.append(mass[i, j] @ (below > 0.98))
+        mass[i, j] *= (below <= 0.98) & (below >= 0.3)
+    (found,) = bgsd.evaluate(design, Scenario("s", *truth))
+    assert found.efficacy_by_look == pytest.approx(expected, abs=found.truncation_error + 1e-11)
+    assert found.truncation_error < 1e-9
 
 
 @pytest.mark.parametrize("prior", [(FlatPrior(), FlatPrior()), (ROBUST, NormalPrior(1, 2))])

@@ -60,7 +60,7 @@ def calibrate_exactly(
     smooth = design.endpoint._is_smooth
     is_rough = (low < high or smooth) and not design.endpoint._ignores_control(design.prior)
     allowed = aims.alpha - (1.5 * _BOUND_TOLERANCE if is_rough else 1e-9)
-    # Under a normal mixture, the exact method needs both arms to grow between looks.
+    # Under a normal mixture, the exact method is slow unless both arms grow between looks.
     first, apart, places = int(design.looks.at[-1]), 1, None
     if smooth and not design.endpoint._ignores_control(design.prior):
         apart = 1 + math.ceil(first / max(min(design._points[-1]), 1))

@@ -23,7 +23,7 @@ from bgsd._endpoints.contract import (
     Snapshot,
     Truth,
 )
-from bgsd._endpoints.numerics.normal_grid import Axis, NormalGrid, details
+from bgsd._endpoints.numerics.normal_grid import Axis, NormalGrid, scales
 from bgsd._endpoints.numerics.normal_tails import Parts, known_below, known_probit, unknown_below
 from bgsd._priors.arms import ArmPriors, FlatPrior, components
 from bgsd._priors.mixture import IDENTITY, Arm, Mixture
@@ -208,25 +208,15 @@ class Normal(Endpoint):
     def _ignores_control(self, prior: ArmPriors) -> bool:
         return prior._pair == (FlatPrior(), FlatPrior())
 
-    def _variances(self, prior: ArmPriors, points: Sequence[Point]) -> Array:
-        """Looks x axes. An empty arm gets a stand-in mean, on which no decision depends."""
-        sizes = np.array(points, dtype=float)
-        for column in sizes.T:
-            empty = np.sum(column == 0)
-            column[:empty] = np.r_[column, 1][empty] * np.arange(1, empty + 1) / (empty + 1)
-        variances = self._known**2 / sizes
-        return variances.sum(axis=1, keepdims=True) if self._ignores_control(prior) else variances
-
     def _exact_obstacle(self, design: Design, truth: Truth) -> str | None:
         if self.sd is None:
             return "an unknown SD has no exact method"
         if truth.scenario.sd not in (None, self.sd):
             return "the true SD differs from the one that the analysis assumes"
-        variances = self._variances(design.prior, design._points)
-        if (np.diff(variances, axis=0) == 0).any():
-            return "under these priors the exact method needs both arms to grow between looks"
-        fineness = max(np.max(np.sqrt(column) / details(column)) for column in variances.T)
-        if fineness > (80 if variances.shape[1] == 1 else 36):
+        plan = _NormalPlan(self, design.prior, np.array([truth[:2]]))
+        axes = plan.scales(design._points)
+        most = 80 if len(axes) == 1 else 60
+        if any(error > most * detail for axis in axes for error, detail, _ in axis):
             return "the looks are too close together for the exact method"
         return None
 
@@ -240,10 +230,44 @@ class _NormalPlan:
     prior: ArmPriors
     means: Array  # scenarios x arms
 
+    def _responses(self, side: int, size: float) -> tuple[float, float]:
+        """The least and the most that an arm's posterior moves with its mean, generously."""
+        error = self.endpoint._known[side] / math.sqrt(size or 1)
+        means = np.linspace(
+            self.means[:, side].min() - 5 * error, self.means[:, side].max() + 5 * error, 200
+        )
+        arm = self.endpoint._evidence(Arm(size, means), side)
+        weight, mean, sd = components(self.prior._pair[side], NormalPrior, arm)
+        centre = np.sum(weight * mean, axis=-1, keepdims=True)
+        variance = np.sum(weight * (sd**2 + (mean - centre) ** 2), axis=-1)
+        safety = 1.5 if len(sd) > 1 else 1.0  # a tail can move faster than the mean
+        return (
+            (np.min(sd**2) / error**2, safety * variance.max() / error**2) if size else (0.0, 1.0)
+        )
+
+    def scales(self, points: Sequence[Point]) -> list[list[tuple[float, ...]]]:
+        """By axis and look. An empty arm gets a stand-in mean, on which no decision depends."""
+        sizes = np.array(points, dtype=float)
+        for column in sizes.T:
+            empty = np.sum(column == 0)
+            column[:empty] = np.r_[column, 1][empty] * np.arange(1, empty + 1) / (empty + 1)
+        variances = self.endpoint._known**2 / sizes
+        if self.endpoint._ignores_control(self.prior):
+            variances = variances.sum(axis=1, keepdims=True)
+        smoothness = np.sqrt(np.abs(np.diff(variances, axis=0)))
+        for look, side in np.argwhere(smoothness == 0).tolist():
+            least = self._responses(1 - side, points[look][1 - side])[0]
+            slope = least / self._responses(side, points[look][side])[1]
+            # The state keeps its earlier detail, and the grid's ends must not ring into the result.
+            limits = (
+                smoothness[look - 1, side] if look else np.inf,
+                variances[look, side] ** 0.5 / 4,
+            )
+            smoothness[look, side] = min(smoothness[look, 1 - side] * max(slope, 1e-9), *limits)
+        return [scales(*pair) for pair in zip(variances.T, smoothness.T, strict=True)]
+
     def frames(self, points: Sequence[Point]) -> list[Hashable]:
-        variances = self.endpoint._variances(self.prior, points)
-        axes = (zip(np.sqrt(column), details(column), strict=True) for column in variances.T)
-        return list(zip(points, *axes, strict=True))
+        return list(zip(points, *self.scales(points), strict=True))
 
     def grid(self, frame: Any) -> NormalGrid:
         point, *axes = frame

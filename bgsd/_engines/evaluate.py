@@ -77,6 +77,10 @@ def _concerns(result: Evaluation) -> list[str]:
             f"Efficacy and futility can both hold at a look (scenario '{conflicted[0].name}'), "
             "and the trial then continues. Set on_conflict to efficacy or futility to stop it."
         )
+    if (lost := max(s.truncation_error or 0 for s in result)) > 1e-5:
+        concerns.append(
+            f"The exact method lost {lost:.1g} of the probability; check by simulation."
+        )
     return concerns + _shortfalls(result.scenarios)
 
 

@@ -8,6 +8,9 @@ Columns (treatment means) are evenly spaced. Everything summed over them is as g
 so an integral up to a boundary is exact with sine-integral weights. Rows (control means) are
 Gauss-Legendre panels, which are halved wherever a boundary is steep or has a corner. Under flat
 priors only the difference matters: it takes the columns' place, and there is one row.
+
+An arm that gains no patients is not blurred. The other arm's blur still smooths a sloping boundary
+along both axes, so there the state is interpolated.
 """
 
 import functools
@@ -36,6 +39,7 @@ class Axis(NamedTuple):
     centres: Array  # by scenario
     error: float  # its standard error
     detail: float  # the SD of the narrowest product that is summed over it
+    smoothness: float  # the least SD over which the state varies along it
 
     def ends(self, reach: float) -> tuple[float, float]:
         return self.centres.min() - reach * self.error, self.centres.max() + reach * self.error
@@ -49,11 +53,19 @@ def _normal(at: Array, centres: Array, sd: float) -> Array:
     return np.asarray(np.exp(exponent) / (sd * np.sqrt(2 * np.pi)))
 
 
-def details(variances: Array) -> Array:
-    """`Axis.detail` by look, from the variances of a mean."""
-    with np.errstate(divide="ignore"):
-        steps = np.r_[0.0, -1 / np.diff(variances), 0.0]
-    return np.asarray(np.abs(1 / variances + steps[:-1] + steps[1:]) ** -0.5)
+def _carried(at: Array, nodes: Array, before: Axis, now: Axis) -> Array:
+    """What a unit mass at each earlier node adds to the state at each of the present ones."""
+    if before.error > now.error:
+        return _normal(at, nodes, np.sqrt(before.error**2 - now.error**2))
+    step = now.smoothness / 1.5
+    return np.sinc((at[:, None] - nodes) / step) / step
+
+
+def scales(variances: Array, smoothness: Array) -> list[tuple[float, ...]]:
+    """An axis's error, detail and smoothness by look, from the smoothness after each step."""
+    after = np.r_[np.inf, smoothness, np.inf]
+    details = (1 / variances + after[:-1] ** -2.0 + after[1:] ** -2.0) ** -0.5
+    return list(zip(np.sqrt(variances), details, after[:-1], strict=True))
 
 
 def _roots(excess: Callable[[Array, Array], Array], x: Array, ends: Array, values: Array) -> Array:
@@ -92,11 +104,11 @@ class _Rows(NamedTuple):
 
 
 class State(NamedTuple):
-    """The rows at which the previous look left mass, that mass by column, and the blur to come."""
+    """The rows at which the previous look left mass, their axis, and that mass by column."""
 
     rows: Array
+    axis: Axis | None
     mass: Array
-    blur: float = 0.0
 
 
 class NormalGrid:
@@ -114,12 +126,8 @@ class NormalGrid:
         return None
 
     def advance(self, before: Self, state: State) -> State:
-        def blur(earlier: Axis, now: Axis) -> float:
-            return float(np.sqrt(earlier.error**2 - now.error**2))
-
-        across = _normal(before._columns, self._columns, blur(before._treatment, self._treatment))
-        down = blur(before._control, self._control) if before._control and self._control else 0.0
-        return State(state.rows, state.mass @ across, down)
+        across = _carried(self._columns, before._columns, before._treatment, self._treatment)
+        return state._replace(mass=state.mass @ across.T)
 
     def _region(self, condition: Condition, x: Array) -> _Region:
         lower, upper, threshold = condition
@@ -228,8 +236,10 @@ class NormalGrid:
     def stop(self, state: State | None, stage: Stage) -> tuple[Array, State]:
         x, weights, (starts, outcomes) = self._rows(stage)
         mass = self._step * weights[:, None] * np.ones(len(self._columns))
-        if state is not None:
-            mass *= _normal(x, state.rows, state.blur) @ state.mass if state.blur else state.mass
+        if state is not None and state.axis and self._control:
+            mass *= _carried(x, state.rows, state.axis, self._control) @ state.mass
+        elif state is not None:
+            mass *= state.mass
         by_row = self._control.densities(x) if self._control else np.ones((1, 1))
         totals, going = np.zeros((self._densities.shape[1], 5)), np.zeros_like(mass)
         before = np.zeros_like(mass)
@@ -242,4 +252,4 @@ class NormalGrid:
             run, before = mass * (upto - before), upto
             totals += (by_row * (run @ self._densities)).T @ (outcome[:, None] == np.arange(5))
             going += run * (outcome[:, None] >= CONFLICT)
-        return totals, State(x, going)
+        return totals, State(x, self._control, going)

@@ -206,7 +206,9 @@ def simulate(
                     return False
                 if stop > people.shape[1]:
                     people = np.concatenate((people, np.empty((4, stop))), axis=1)
-                    people[_TREATED] = np.diff(np.rint(np.arange(people.shape[1] + 1) * course.share))
+                    people[_TREATED] = np.diff(
+                        np.rint(np.arange(people.shape[1] + 1) * course.share)
+                    )
                 count, level = _enrol(state, course, people, count, stop, level)
                 closed = count < stop or count == course.cap
             missed = False
