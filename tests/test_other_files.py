@@ -178,6 +178,26 @@ def test_a_bad_survival_record_is_refused(row, message, tmp_path):
         bgsd.load(keys_of("survival")).analyse(tmp_path / "data.csv", 1)
 
 
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("arm;time;event\ncontrol;1.200;1\ncontrol;13,125;0\ntreatment;2,5;1", 1213.125),
+        ('arm,time,event\ncontrol,"1,200",1\ncontrol,13.125,0\ntreatment,2.5,1', 1213.125),
+        ("arm;time;event\ncontrol;1.200,5;1\ntreatment;2;1", 1200.5),
+        ("arm,time,event\ncontrol,1.200,1\ntreatment,2,1", 1.2),
+        ("arm;time;event\ncontrol;1.200;1\ntreatment;2;1", None),
+    ],
+)
+def test_a_thousands_separator_is_told_from_a_decimal_mark(text, expected, tmp_path):
+    (tmp_path / "data.csv").write_text(text)
+    study = bgsd.load(keys_of("survival"))
+    if expected is None:
+        with pytest.raises(InputError, match="line 2: time.*ambiguous"):
+            study.analyse(tmp_path / "data.csv", 1)
+    else:
+        assert study.analyse(tmp_path / "data.csv", 1).arms["control"]["exposure"] == expected
+
+
 def test_the_command_line_analyses_renamed_survival_columns(tmp_path):
     (tmp_path / "d.csv").write_text("trt,months,died\nA,4,1\nB,9,0\n")
     options = "--arm-column trt --time-column months --event-column died"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgsd import _checks as check
+from bgsd._analysis.effect_prior import possible
 from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
@@ -119,22 +120,16 @@ def assurance(
     """
     budget, endpoint = checked_budget(design, trials, seed), design.endpoint
     control, treatment, effect = _draws(design, prior, like, budget.seed)
-    arms, (low, high) = np.array([control, treatment]), endpoint._range
-    possible = np.all((arms > low) & (arms < high), axis=0)
-    outside = float(1 - possible.mean())
-    problem = f"puts a {endpoint._parameter} outside ({low:g}, {high:g}) in {outside:.1%} of draws"
-    if outside > 0.5:
-        raise InputError("design_prior", str(prior), f"{problem}; is it on the natural scale?")
-    if outside > 0.01:
-        check.warn(f"The design prior {problem}, which were left out.")
+    kept = possible(endpoint, np.array([control, treatment]), "design_prior", prior)
+    outside = float(1 - kept.mean())
     scenarios = [
-        endpoint._varied(like, f"draw {k}", control[k], effect[k]) for k in np.flatnonzero(possible)
+        endpoint._varied(like, f"draw {k}", control[k], effect[k]) for k in np.flatnonzero(kept)
     ]
     method = choose_method(method, [design], list(map(endpoint._truth, scenarios)))[0]
     each = -(-budget.trials // len(control))
     rows = sweep(design, scenarios, method=method, trials=each, seed=budget.seed)
     success, real = np.zeros(len(control)), design._benefit(effect) > 1e-12
-    success[possible] = rows.efficacy
+    success[kept] = rows.efficacy
 
     def ratio(top: Array, bottom: Array) -> tuple[Any, Any]:
         tops, bottoms = (own.reshape(_SCRAMBLES, -1).sum(axis=1) for own in (top, bottom))
@@ -145,6 +140,6 @@ def assurance(
             np.std(tops - value * bottoms, ddof=1) * _SCRAMBLES**0.5 / bottoms.sum()
         )
 
-    (chance, error), (trust, trust_error) = ratio(success, possible), ratio(success * real, success)
-    prior_real, size = float(real[possible].mean()), float(rows.expected_n.mean())
+    (chance, error), (trust, trust_error) = ratio(success, kept), ratio(success * real, success)
+    prior_real, size = float(real[kept].mean()), float(rows.expected_n.mean())
     return Assurance(chance, trust, prior_real, size, error, trust_error, outside, method)

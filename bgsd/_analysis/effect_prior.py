@@ -12,8 +12,22 @@ from bgsd._priors.density import Density
 from bgsd._priors.fitting import fit_prior
 from bgsd._priors.mixture import Mixture
 from bgsd._priors.normal import NormalInverseGammaPrior
+from bgsd._runtime import Array
 
 _DRAWS_LOG2 = 16
+
+
+def possible(endpoint: Endpoint, arms: Array, key: str, prior: object) -> Array:
+    """Which draws of (control, treatment) values lie in range; too few is a slip in the prior."""
+    low, high = endpoint._range
+    inside = np.all((arms > low) & (arms < high), axis=0)
+    outside = 1 - inside.mean()
+    problem = f"puts a {endpoint._parameter} outside ({low:g}, {high:g}) in {outside:.1%} of draws"
+    if outside > 0.5:
+        raise InputError(key, str(prior), f"{problem}; is it on the effect's natural scale?")
+    if outside > 0.01:
+        check.warn(f"The prior under `{key}` {problem}, which were dropped.")
+    return np.asarray(inside)
 
 
 def effect_prior(
@@ -40,14 +54,9 @@ def effect_prior(
     levels = qmc.Sobol(2, seed=1).random_base2(_DRAWS_LOG2)
     controls = control.quantile(levels[:, 0])
     treatments = endpoint._contrast.treatment(controls, effect.quantile(levels[:, 1]))
-    arms, (low, high) = np.array([controls, treatments]), endpoint._range
-    inside = np.all((arms > low) & (arms < high), axis=0)
+    arms = np.array([controls, treatments])
+    inside = possible(endpoint, arms, "effect", effect)
     outside = float(1 - inside.mean())
-    problem = f"puts a {endpoint._parameter} outside ({low:g}, {high:g}) in {outside:.1%} of draws"
-    if outside > 0.5:
-        raise InputError("effect", str(effect), f"{problem}; is it on the effect's natural scale?")
-    if outside > 0.01:
-        check.warn(f"The prior on the effect {problem}, which were dropped.")
 
     def fitted(arm: int) -> Mixture:
         options: dict[str, Any] = {"max_components": max_components, "tolerance": tolerance}

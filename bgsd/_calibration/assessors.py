@@ -14,8 +14,13 @@ from bgsd._engines.exact import ExactEngine
 from bgsd._engines.result import Performance, Tally, performance
 from bgsd._runtime import Array
 
+LEAST_ERRORS = 25  # simulated false successes, below which their rate is mostly noise
+
 
 class Assessor(Protocol):
+    resolution: float
+    """The smallest error that it can measure."""
+
     def errors(self, design: Design) -> Array:
         """The chance of efficacy under the design's futility convention, by null and look."""
 
@@ -23,6 +28,8 @@ class Assessor(Protocol):
 
 
 class Exactly:
+    resolution = 0.0
+
     def __init__(self, design: Design, nulls: Sequence[Truth], truth: Truth) -> None:
         self._truth = truth
         self._null, self._alternative = (
@@ -48,7 +55,7 @@ class FromCache:
             for own in (nulls, [truth])
         )
         self._null._forget_progress()
-        self._trials = budget.trials
+        self._trials, self.resolution = budget.trials, LEAST_ERRORS / budget.trials
 
     def errors(self, design: Design) -> Array:
         tallies = (own[0] for own in self._null._tallies([design]))

@@ -61,7 +61,7 @@ class Calibration(Displayed):
         errors = {"mc_se_type1": self.type1.mc_se, "mc_se_power": None}
         if trials := self.type1.trials:
             errors["mc_se_power"] = (self.power * (1 - self.power) / trials) ** 0.5
-        method = {"method": self.evaluation.method, "notes": list(self.notes)}
+        method = {"method": "simulation" if trials else "exact", "notes": list(self.notes)}
         return {"study": self.study.to_dict(), **numbers, **errors, **method}
 
     def to_frame(self) -> pd.DataFrame:
@@ -136,7 +136,7 @@ def calibrate(
     method, notes = choose_method(method, [design], [truth, *nulls])
     if method == "exact":
         type1 = calibrate_exactly(design, truth, aims, low, high)
-        result = evaluate(type1.design, scenarios)
+        result = evaluate(type1.design, scenarios, seed=seed)
     else:
         given = [each.scenario for each in truths]
         type1, result = calibrate_by_simulation(design, given, truth, aims, nulls, budget)
@@ -146,6 +146,8 @@ def calibrate(
             f"value{'s' * (len(nulls) > 1)}, not bounded."
         )
     own = result[truth.scenario.name]
+    if result.method != method:  # another scenario had to be simulated
+        own = evaluate(type1.design, truth.scenario)[0]
     return Calibration(
         type1.design, targets, type1, result, own.efficacy, own.expected_n, title, tuple(notes)
     )

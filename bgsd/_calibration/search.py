@@ -132,7 +132,8 @@ class Search:
                 return self._error(design, [*levels, z], looks)
 
             allowed, guess = min(share, self._allowed), -special.ndtri(share)
-            levels.append(_lowest(error, allowed, guess, self._precision))
+            level = _lowest(error, allowed, guess, self._precision)
+            levels.append(level if share > self._assessor.resolution else max(level, guess))
         return levels
 
     def _timed(self, fractions: Array) -> Design:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from scipy import special
 
 from bgsd import _checks as check
-from bgsd._calibration.assessors import FromCache
+from bgsd._calibration.assessors import LEAST_ERRORS, FromCache
 from bgsd._calibration.search import (
     Candidate,
     Search,
@@ -73,9 +73,11 @@ def calibrate_by_simulation(
     budget: Budget,
 ) -> tuple[TypeIError, Evaluation]:
     """The calibrated design's results on fresh trials."""
-    if aims.alpha * budget.trials < 25:
+    if aims.alpha * budget.trials < LEAST_ERRORS:
         problem = f"are too few to calibrate to an alpha of {aims.alpha:g}"
-        raise InputError("trials", budget.trials, f"{problem}; use {math.ceil(25 / aims.alpha):,}")
+        raise InputError(
+            "trials", budget.trials, f"{problem}; use {math.ceil(LEAST_ERRORS / aims.alpha):,}"
+        )
     places = even_places(design, _PLACES) if aims.timing == "free" else None
     if places:  # looks by arm give way to their final allocation
         design = rescaled(design, design.looks.at)

@@ -13,8 +13,8 @@ from bgsd import _checks as check
 from bgsd._checks import InputError
 from bgsd._endpoints.base import Endpoint
 from bgsd._files.reading import word
-from bgsd._files.sheets import Rows, readings
-from bgsd._files.vocabulary import NO, YES, parse_number, parse_whole
+from bgsd._files.sheets import Rows, has_semicolons, readings
+from bgsd._files.vocabulary import NO, YES, number_reader, parse_whole
 
 ARMS = ("control", "treatment")
 COLUMNS = ("arm", "n", "events", "outcome", "mean", "sd", "exposure", "time", "event")
@@ -32,19 +32,20 @@ def _flag(text: str) -> int:
     return int(flag in YES)
 
 
-_KINDS: dict[str, Callable[[str], float]] = {
-    "flag": _flag,
-    "count": parse_whole,
-    "number": parse_number,
-    "amount": lambda text: check.number("", parse_number(text), 0),
-}
+Parsers = Mapping[str, Callable[[str], float]]
 
 
-def _parsed(row: Mapping[str, str], kinds: Mapping[str, str]) -> dict[str, Any]:
+def _parsers(kinds: Mapping[str, str], number: Callable[[str], float]) -> Parsers:
+    by_kind: dict[str, Any] = {"flag": _flag, "count": parse_whole, "number": number}
+    by_kind["amount"] = lambda text: check.number("", number(text), 0)
+    return {key: by_kind[kind] for key, kind in kinds.items()}
+
+
+def _parsed(row: Mapping[str, str], parsers: Parsers) -> dict[str, Any]:
     values = {}
-    for key, kind in kinds.items():
+    for key, parse in parsers.items():
         try:
-            values[key] = _KINDS[kind](row[key])
+            values[key] = parse(row[key])
         except InputError as error:
             raise InputError(key, row[key], error.problem) from None
     return values
@@ -82,8 +83,8 @@ def _find_table(
 
 
 class _ByArm:
-    def __init__(self, endpoint: Endpoint, kinds: Mapping[str, str]) -> None:
-        self._endpoint, self._kinds = endpoint, kinds
+    def __init__(self, endpoint: Endpoint, parsers: Parsers) -> None:
+        self._endpoint, self._parsers = endpoint, parsers
         self._arms: dict[str, dict[str, Any]] = {}
 
     def add(self, arm: str, row: dict[str, str]) -> None:
@@ -92,7 +93,7 @@ class _ByArm:
         # An empty arm has no mean, and one patient has no SD.
         absent = {"0": ("mean", "sd"), "1": ("sd",)}.get(_label(row.get("n")), ())
         row |= {key: "0" for key in absent if word(row.get(key, "?")) in _MISSING}
-        self._arms[arm] = _parsed(row, self._kinds) | {"missing": 0}
+        self._arms[arm] = _parsed(row, self._parsers) | {"missing": 0}
         self._endpoint._arm(self._arms[arm])
 
     def summaries(self) -> dict[str, dict[str, Any]]:
@@ -100,26 +101,26 @@ class _ByArm:
 
 
 class _ByPatient:
-    def __init__(self, endpoint: Endpoint, kinds: Mapping[str, str]) -> None:
-        self._endpoint, self._kinds = endpoint, kinds
+    def __init__(self, endpoint: Endpoint, parsers: Parsers) -> None:
+        self._endpoint, self._parsers = endpoint, parsers
         self._arms: dict[str, list[tuple[float, ...] | None]] = {}
 
     def add(self, arm: str, row: dict[str, str]) -> None:
         patients = self._arms.setdefault(arm, [])
-        absent = [key for key in self._kinds if word(row[key]) in _MISSING]
-        if "outcome" in absent or len(absent) == len(self._kinds):
+        absent = [key for key in self._parsers if word(row[key]) in _MISSING]
+        if "outcome" in absent or len(absent) == len(self._parsers):
             patients.append(None)
         elif absent:  # leaving out a patient who has half a record would bias the rate
             problem = "is missing, though the rest of this patient's outcome is given"
             raise InputError(absent[0], row[absent[0]], problem)
         else:
-            patients.append(tuple(_parsed(row, self._kinds).values()))
+            patients.append(tuple(_parsed(row, self._parsers).values()))
 
     def summaries(self) -> dict[str, dict[str, Any]]:
         summaries = {}
         for arm, patients in self._arms.items():
             known = np.array([each for each in patients if each is not None], dtype=float)
-            columns = dict(zip(self._kinds, known.reshape(-1, len(self._kinds)).T, strict=True))
+            columns = dict(zip(self._parsers, known.reshape(-1, len(self._parsers)).T, strict=True))
             own = self._endpoint._summary(columns)
             summaries[arm] = {"n": len(known), **own, "missing": len(patients) - len(known)}
         return summaries
@@ -155,8 +156,11 @@ def read_arms(
         if header.count(names[key]) > 1:
             raise InputError(f"{source}: column", names[key], "appears twice; keep one")
     places = {key: header.index(names[key]) for key in ("arm", *kinds)}
-    reader = (_ByArm if by_arm else _ByPatient)(endpoint, kinds)
-    for line, cells in rows:
+    lines, decimal = list(rows), [places[k] for k in kinds if kinds[k] in ("number", "amount")]
+    decimals = (cell for _, cells in lines for at in decimal for cell in cells[at : at + 1])
+    number = number_reader(decimals, is_file and has_semicolons(Path(data)))
+    reader = (_ByArm if by_arm else _ByPatient)(endpoint, _parsers(kinds, number))
+    for line, cells in lines:
         try:
             if any(cells[len(header) :]):
                 raise InputError("row", cells, f"has more cells than the header's {len(header)}")

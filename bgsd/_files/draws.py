@@ -10,6 +10,7 @@ from bgsd import _checks as check
 from bgsd._checks import InputError
 from bgsd._files.reading import word
 from bgsd._files.sheets import Rows, readings
+from bgsd._files.vocabulary import number_reader
 from bgsd._files.vocabulary import parse_number as number
 from bgsd._runtime import Array
 
@@ -25,8 +26,11 @@ def _is_number(text: str) -> bool:
 
 def _draws_in(rows: Rows, column: str | None) -> Array:
     header: list[str] = []
-    draws, at = [], None
+    texts: dict[int, str] = {}
+    at = None
     for line, cells in rows:
+        if re.match(r"#( |$)", cells[0]):  # a comment, as Stan writes them
+            continue
         # Under a header, something like a failed number is a bad draw and not a second header.
         damaged = header and any(_BAD_DRAW.search(cell) for cell in cells)
         if at is None and not damaged and not any(map(_is_number, cells)):
@@ -47,10 +51,13 @@ def _draws_in(rows: Rows, column: str | None) -> Array:
             else:
                 raise InputError("column", None, f"is needed, to choose among {header or cells}")
             width = len(header) if column is not None else max(len(cells), len(header))
+        if any(cells[width:]) and at >= 0:
+            raise InputError(f"line {line}", cells, "has more cells than the first row")
+        texts[line] = ".".join(cells) if at < 0 else "".join(cells[at : at + 1])
+    read, draws = number_reader(texts.values(), False), []
+    for line, text in texts.items():
         try:
-            if any(cells[width:]) and at >= 0:
-                raise InputError("", cells, "has more cells than the first row")
-            draws.append(number(".".join(cells) if at < 0 else "".join(cells[at : at + 1])))
+            draws.append(read(text))
         except InputError as error:
             raise InputError(f"line {line}", error.value, error.problem) from None
     return np.array(draws)

@@ -45,6 +45,12 @@ def _workbook(content: bytes, path: Path) -> Iterator[Rows]:
         yield ((line, row) for line, row in enumerate(rows, 1) if any(row))
 
 
+def has_semicolons(path: Path) -> bool:
+    """Whether it is saved as in countries that write a decimal comma."""
+    content = read_bytes(path, MAX_TABLE_BYTES)
+    return not content.startswith(b"PK\x03\x04") and b";" in content[:10_000]
+
+
 def readings(path: Path) -> Iterator[Rows]:
     """Each way to read the file: every sheet of a workbook, or text split at each delimiter."""
     content = read_bytes(path, MAX_TABLE_BYTES)

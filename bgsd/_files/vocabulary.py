@@ -3,7 +3,7 @@
 import difflib
 import numbers
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from typing import Annotated, Any, Self
 
@@ -16,6 +16,8 @@ from bgsd._files.reading import word
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 _GROUPED = re.compile(r"(?<=\d)[_ '\u2019\u202f](?=\d{3}\b)|(?<=\d)_(?=\d)")
+_PLAIN = {0x2212: "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 YES, NO = ("true", "yes", "y", "t", "1", "on"), ("false", "no", "n", "f", "0", "off")
 
 
@@ -23,7 +25,10 @@ def parse_number(value: Any) -> float:
     """`0.975`, `97.5%`, `1e6`, `10 000`, or a decimal comma where it can be nothing else."""
     if not isinstance(value, str):
         return check.number("", value)
-    text = _GROUPED.sub("", value.strip().replace("\u2212", "-"))
+    text = _GROUPED.sub("", value.translate(_PLAIN).strip())
+    for mark, group in (".,", ",."):  # with both marks, the last is the decimal one
+        if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{group}\d{{3}})+\{mark}\d+", text):
+            text = text.replace(group, "")
     scale, text = (-2, text[:-1].strip()) if text.endswith("%") else (0, text)
     if re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", text):
         raise InputError(
@@ -32,6 +37,25 @@ def parse_number(value: Any) -> float:
     if not _NUMBER.fullmatch(text := text.replace(",", ".", 1)):
         raise InputError("", value, "must be a number")
     return check.number("", float(Decimal(text).scaleb(scale)))
+
+
+def number_reader(cells: Iterable[str], has_semicolons: bool) -> Callable[[str], float]:
+    """Reads `1.200` and `1,200` by the decimal mark that a table's other cells show."""
+    clear = (cell for cell in cells if not _THOUSANDS.fullmatch(cell))
+    marks = {found[1] for cell in clear if (found := re.fullmatch(r"[+-]?\d*([.,])\d+", cell))}
+
+    def read(text: str) -> float:
+        if not _THOUSANDS.fullmatch(text):
+            return parse_number(text)
+        if len(marks) == 1:
+            return float(re.sub("[.,]", "." if text[-4] in marks else "", text))
+        if has_semicolons:
+            raise InputError(
+                "", text, "is ambiguous; write no thousands separator, or another decimal"
+            )
+        return parse_number(text)
+
+    return read
 
 
 def parse_whole(value: Any) -> int:
