@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from bgsd import ArmPriors, BetaPrior, Binary, Density
+from bgsd import ArmPriors, BetaPrior, Binary, Density, posterior
 from bgsd._priors.mixture import Arm
 
 UNIFORM = BetaPrior(1, 1)
@@ -136,3 +136,12 @@ def test_large_trials_where_the_fixed_rule_fails(i, j, correct, published_fixed_
 
 def test_equal_rare_counts_give_a_half():
     assert below((50_000, 100), (50_000, 100)) == pytest.approx(0.5, abs=1e-10)
+
+
+@pytest.mark.parametrize("margin", [1e-60, 1e-17, 1e-9, 0.3, 1e9, 1e17, 1e60])
+def test_an_extreme_risk_ratio_has_the_power_law_tail(margin):
+    """Under Beta(a, 1) priors the log rates are exponential, so their difference is Laplace."""
+    prior = ArmPriors(BetaPrior(0.02, 1), BetaPrior(0.05, 1))
+    expected = 2 / 7 * margin**0.05 if margin < 1 else 1 - 5 / 7 * margin**-0.02
+    found = posterior(Binary(better="lower", effect="risk_ratio"), prior).cdf(margin)
+    assert found == pytest.approx(expected, abs=1e-8)

@@ -99,7 +99,8 @@ def quadrature_check(
         )
         own = [design.endpoint._below(design.prior, c, t, margin)[0] for (c, t), margin in cases]
         for size in (check.whole("nodes", each, 4, 2048) for each in nodes):
-            other = [_reference(design, arms, margin, size) for arms, margin in cases]
+            with np.errstate(all="ignore"):
+                other = [_reference(design, arms, margin, size) for arms, margin in cases]
             gap = np.max(np.abs(np.subtract(own, other)), initial=0)
             rows.append({"look": index + 1, "nodes": size, "difference": gap})
     return pd.DataFrame(rows)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import evaluate, exact_obstacle
@@ -34,5 +35,7 @@ def power_curve(
         exact = method != "simulation" and exact_obstacle(design, [null]) is None
         steps = sign * np.linspace(-1, 6, 36 if exact else 15)
         chosen = endpoint._effects_near(design, null, steps).tolist()
+        if not (chosen and np.isfinite(chosen).all()):
+            raise InputError("control", control, f"leaves no {endpoint._contrast.label} to vary")
     scenarios = [endpoint._varied(like, f"effect {value:.10g}", control, value) for value in chosen]
     return evaluate(design, scenarios, method=method, trials=trials, seed=seed)

@@ -63,10 +63,11 @@ class FeasibleFamily(Displayed):
                 if held.empty
                 else f"The power target fails: within alpha, the most is {held.power.max():.2%}."
             )
-        best = (
-            frame[frame.feasible].sort_values(list(order), ascending=list(order.values())).iloc[0]
-        )
-        return _pair(self.design, best.interim, best.final)
+        best = frame[frame.feasible]
+        for column, less_is_better in order.items():  # rounding error must not settle a tie
+            top = best[column].min() if less_is_better else best[column].max()
+            best = best[(best[column] - top).abs() <= 1e-9 * top]
+        return _pair(self.design, best.interim.iloc[0], best.final.iloc[0])
 
     def verify(
         self, design: Design, *, trials: int | None = None, seed: int | None = None

@@ -42,15 +42,21 @@ _MOST_EVENTS = 1e8
 _MOST_INFLATION = 1e4
 
 
+@functools.lru_cache(512)
+def _octave(timeline: Timeline, power: int) -> Array:
+    sizes = 2.0 ** (power + np.arange(64) / 64)
+    return np.array([sizes, timeline._look_time(sizes), timeline._enrolled(sizes, None)])
+
+
 def _calendar(timeline: Timeline | None, patients: Array) -> dict[str, Array]:
     """Each trial's expected time and enrolment given its size, interpolated on a fixed grid."""
     if timeline is None:
         return {}
-    low, high = (256 * math.log(max(end, 1e-9)) for end in (patients.min(), patients.max()))
-    grid = np.exp(np.arange(math.floor(low), math.ceil(high) + 1) / 256)
+    low, high = (math.floor(math.log2(max(end, 1e-3))) for end in (patients.min(), patients.max()))
+    sizes, *columns = np.hstack([_octave(timeline, power) for power in range(low, high + 2)])
     return {
-        "time": np.interp(patients, grid, timeline._look_time(grid)),
-        "enrolled": np.interp(patients, grid, timeline._enrolled(grid, None)),
+        name: np.interp(patients, sizes, own)
+        for name, own in zip(("time", "enrolled"), columns, strict=True)
     }
 
 

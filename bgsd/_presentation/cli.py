@@ -23,7 +23,6 @@ from bgsd._files.vocabulary import parse_whole
 T = TypeVar("T")
 
 app = typer.Typer(
-    help="Evaluate and calibrate Bayesian group sequential designs.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -36,6 +35,21 @@ Trials = Annotated[str | None, typer.Option(metavar="N", help="For each scenario
 Seed = Annotated[str, typer.Option(metavar="S")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"bgsd {bgsd.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Evaluate and calibrate Bayesian group sequential designs."""
 
 
 def _whole(option: str, text: str) -> int:
@@ -70,7 +84,7 @@ def reproduce(
     out: Annotated[Path, typer.Option(help="Where tables and figures go.")] = Path("figures"),
     scheduler: Scheduler = None,
 ) -> None:
-    """Run the paper's notebooks, and compare the results with the published ones."""
+    """Run the paper's notebooks, and score their results."""
     from bgsd._presentation import runner
 
     with connected(scheduler):  # to fail at once if it does not answer
@@ -120,9 +134,11 @@ def calibrate(
         raise InputError("--out", str(out), "is the study itself; choose another name")
     budget = _budget(trials, seed)
     result = _on_study(study, lambda s: s.calibrate(word(method), *budget))
-    _show(result, as_json)
-    if out is not None:
-        result.study.save(out)
+    try:  # neither a closed pipe nor an unwritable file should lose the result
+        if out is not None:
+            result.study.save(out)
+    finally:
+        _show(result, as_json)
 
 
 @app.command()
@@ -170,7 +186,7 @@ def report(
     trials: Trials = None,
     seed: Seed = "1",
 ) -> None:
-    """Build a submission pack: a report with its tables, figures, inputs and manifest."""
+    """Build a submission pack."""
     from bgsd._presentation.report.build import build
     from bgsd._presentation.runner import NotebookError
 
@@ -185,7 +201,7 @@ def report(
 
 @app.command()
 def verify(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Check a pack's hashes, and recompute its tables from the pack alone."""
+    """Check a pack's hashes, and recompute its tables."""
     from bgsd._presentation.report import verify
 
     faults, notes = verify.verify(folder)

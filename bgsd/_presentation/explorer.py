@@ -13,7 +13,7 @@ import numpy as np
 import bgsd
 from bgsd._calibration.type1 import null_scenario
 from bgsd._checks import DesignWarning, InputError
-from bgsd._presentation import exploration, views
+from bgsd._presentation import design_text, exploration, views
 from bgsd._presentation.result_plots import LiveFigure
 from bgsd._presentation.tables import Table, as_html
 
@@ -44,7 +44,9 @@ def _controls(study: bgsd.Study) -> dict[str, Any]:
     is_time = design.looks.unit == "time"
     return {
         "size": _row(
-            widgets.FloatSlider if is_time else widgets.IntSlider, views.look_label(design), **size
+            widgets.FloatSlider if is_time else widgets.IntSlider,
+            design_text.look_label(design),
+            **size,
         ),
         "looks": _row(
             widgets.IntSlider, "Looks", value=start["looks"], min=1, max=max(12, start["looks"])
@@ -89,7 +91,8 @@ def _outlook(study: bgsd.Study) -> tuple[Table, bgsd.Boundaries, bgsd.Evaluation
         "Equivalence": h1.equivalence is not None and f"{h1.equivalence:.2%}",
         "E(N), null": f"{h0.expected_n:,.0f}",
         "E(N)": f"{h1.expected_n:,.0f}",
-        "E(duration)": h1.expected_duration is not None and f"{h1.expected_duration:,.1f}",
+        "E(duration)": h1.expected_duration is not None
+        and f"{h1.expected_duration:{views.time_format(result)}}",
         "MC SE of each": result.trials and f"{h0.mc_se_nonbinding:.2%}, {h1.mc_se:.2%}",
     }
     shown = {name: cell for name, cell in cells.items() if isinstance(cell, str)}

@@ -14,8 +14,8 @@ from bgsd._calibration.type1 import TypeIError
 from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._engines.result import Evaluation
+from bgsd._presentation.design_text import look_label
 from bgsd._presentation.style import COLOURS, REFERENCE, legend_below, panels, series, styled
-from bgsd._presentation.views import look_label
 from bgsd._runtime import Array
 
 _ENDS = ("efficacy", "futility", "equivalence")
@@ -139,16 +139,15 @@ def priors(design: Design) -> Figure:
     arms: Any = design.prior._pair
     ends = np.array([arm.quantile([0.002, 0.998]) for arm in arms])
     x = np.unique([np.linspace(low, high, 200) for low, high in (*ends, (ends.min(), ends.max()))])
+    x = x[x > design.endpoint._range[0] + 1e-9 * np.ptp(x)]  # a density may be infinite at 0
     for index, (name, arm) in enumerate(zip(("Control", "Treatment"), arms, strict=True)):
         left.plot(x, arm.pdf(x), label=name, **series(index, marker=False))
     left.set(xlabel=design.endpoint._parameter.capitalize(), ylabel="Density")
-    left.set_ylim(
-        0, 1.15 * max(arm.pdf(arm.quantile(np.linspace(0.05, 0.95, 99))).max() for arm in arms)
-    )
+    left.set_ylim(0, 1.15 * max(np.sort(arm.pdf(x))[-len(x) // 50] for arm in arms))
     left.legend()
     link, is_ratio = design.endpoint._contrast.link, bool(design.endpoint.no_effect)
     reach = 12 if is_ratio else 1e30
-    low, high = link.forward(induced.quantile([0.005, 0.995])).clip(-reach, reach)
+    low, high = link.forward(induced.quantile([0.005, 0.995]).clip(*link.back([-reach, reach])))
     x = link.back(np.linspace(low, high, 121))
     right.plot(x, induced.pdf(x) * (x if is_ratio else 1), **series(2, marker=False))
     right.axvline(design._null, **REFERENCE)

@@ -139,7 +139,8 @@ class Mixture:
 
     def pdf(self, x: ArrayLike) -> Array:
         """The density at ``x``."""
-        return np.sum(self._components().pdf(np.asarray(x)[..., None]) * self.weight, axis=-1)
+        with np.errstate(over="ignore"):  # next to 0, under a tiny shape
+            return np.sum(self._components().pdf(np.asarray(x)[..., None]) * self.weight, axis=-1)
 
     def cdf(self, x: ArrayLike) -> Array:
         """The probability of a value below ``x``."""
@@ -160,6 +161,8 @@ class Mixture:
         """The mean and the standard deviation."""
         means, variances = self._components().stats()
         mean = np.dot(self.weight, means)
+        if not np.isfinite(variances).all():  # Student's t with few degrees of freedom
+            return float(mean) if np.isfinite(mean) else np.nan, np.inf
         return float(mean), float(np.sqrt(np.dot(self.weight, variances + (means - mean) ** 2)))
 
     def robust(self, weight: float = 0.2, vague: Self | None = None) -> Self:

@@ -98,7 +98,7 @@ def _add_cdfs(
 
 
 def _beta_cdf(a: float, b: float, at: Rates) -> Array:
-    if at.log_p.max() < -0.1 and at.log_p.min() > -600:
+    if at.log_p.max(initial=-1) < -0.1 and at.log_p.min(initial=0) > -600:
         return np.asarray(special.betainc(a, b, np.exp(at.log_p)))
     upper = at.log_p > at.log_q
     s, t, log_x = np.where(upper, b, a), np.where(upper, a, b), np.minimum(*at)
@@ -148,6 +148,7 @@ class _Span(NamedTuple):
     below: float = 0.0
     above: float = 0.0
     shift: float = 0.0
+    log_width: float = 0.0  # kept apart, since an extreme ratio leaves less than rounding error
 
 
 @kernel
@@ -158,7 +159,7 @@ def _log_expit(x: float) -> float:
 @kernel
 def _rates(span: _Span, u: Array) -> tuple[Array, Array, Array]:
     """Log p, log(1 - p), and the log of d logit(p) / du."""
-    log_width = math.log1p(-span.below - span.above)
+    log_width = span.log_width
     log_p, log_q, log_slope = np.empty(len(u)), np.empty(len(u)), np.empty(len(u))
     for k in range(len(u)):
         left = log_width + _log_expit(u[k] + span.shift)
@@ -170,10 +171,12 @@ def _rates(span: _Span, u: Array) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def _log_room(logit: float, gap: float) -> float:
+def _log_room(logit: float, gap: float, log_width: float) -> float:
     """The log of how far a rate lies above ``gap``; one at or below it goes to the far end."""
     if not gap:
         return _log_expit(logit)
+    if gap > 0.5:
+        return log_width + math.log(max(-math.expm1(_log_expit(-logit) - log_width), 1e-18))
     return math.log(max(math.exp(_log_expit(logit)) - gap, gap * 1e-18))
 
 
@@ -182,9 +185,11 @@ def _spans(effect: str, margin: float) -> tuple[_Span, _Span]:
     if effect == "odds_ratio":
         return _Span(), _Span(shift=math.log(margin))
     if effect == "risk_ratio":
-        return _Span(above=max(0.0, 1 - 1 / margin)), _Span(above=max(0.0, 1.0 - margin))
+        cut = _Span(above=1.0 - min(margin, 1 / margin), log_width=-abs(math.log(margin)))
+        return (cut, _Span()) if margin > 1 else (_Span(), cut)
     up, down = max(0.0, float(margin)), max(0.0, -float(margin))
-    return _Span(down, up), _Span(up, down)
+    log_width = math.log1p(-abs(margin))
+    return _Span(down, up, 0.0, log_width), _Span(up, down, 0.0, log_width)
 
 
 @kernel
@@ -192,12 +197,12 @@ def _nodes(
     limits: tuple[float, float], concentrations: tuple[float, float], spans: tuple[_Span, _Span]
 ) -> tuple[Array, Array]:
     """Nodes on the u axis that cover the first arm's ``limits``, and their log weights."""
-    below, above = spans[0].below, spans[0].above
-    low = _log_room(limits[0], below) - _log_room(-limits[0], above)
-    high = max(_log_room(limits[1], below) - _log_room(-limits[1], above), low)
+    below, above, _, width = spans[0]
+    low = _log_room(limits[0], below, width) - _log_room(-limits[0], above, width)
+    high = max(_log_room(limits[1], below, width) - _log_room(-limits[1], above, width), low)
     gap = max(below, above, spans[1].above)
     bend = math.log(1 + max(concentrations)) + 8 + abs(spans[1].shift)
-    bend -= math.log(gap * (1 - gap)) if gap else 0.0
+    bend -= math.log(gap) + min(width, spans[1].log_width) if gap else 0.0
     probe = np.linspace(min(max(low, -bend), bend), max(min(high, bend), -bend), 48)
     information = np.zeros(len(probe))
     for arm in range(2):
@@ -223,7 +228,7 @@ def _factors(
     cdfs = second.cdfs(Rates(*_rates(spans[1], u)[:2]))
     for gap, is_top in ((spans[0].below, False), (spans[0].above, True)):
         if gap:
-            ends = [np.log([gap]), np.log1p([-gap])]
+            ends = [np.log([gap]), np.array([spans[0].log_width])]
             cdf = first.cdfs(Rates(*(ends[::-1] if is_top else ends)))
             masses = np.c_[masses, 1 - cdf if is_top else cdf]
             cdfs = np.c_[cdfs, np.full(len(cdfs), float(is_top))]

@@ -46,9 +46,9 @@ def _support(shape: Array, rate: Array) -> tuple[float, float]:
 
 def _edges(first: tuple[Array, Array], second: tuple[Array, Array], gap: float) -> Array:
     (low, high), (other_low, other_high) = _support(*first), _support(*second)
-    low = max(low, other_low - gap, 1e-15 * gap)
+    low = max(low, other_low - gap, 1e-15 * gap, 1e-300)
     high = max(min(high, other_high - gap), low)
-    edges = [np.geomspace(low, high, int(np.log(high / low) / 2) + 2)]
+    edges = [np.geomspace(low, high, int((np.log(high) - np.log(low)) / 2) + 2)]
     for rate, shift in ((first[1].max(), 0.0), (second[1].max(), gap)):
         # The square root of a gamma variate has an SD of one half, whatever its shape.
         start, stop = np.sqrt(rate * (np.array([low, high]) + shift))

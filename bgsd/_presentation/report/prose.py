@@ -1,7 +1,7 @@
 """The pack's generated paragraphs."""
 
 from bgsd._design.design import Design
-from bgsd._presentation import views
+from bgsd._presentation import design_text, views
 from bgsd._presentation.report.results import Results
 
 
@@ -29,8 +29,8 @@ def design(results: Results) -> str:
     own = results.design
     looks = [own.looks._describe(k) for k in range(len(own.looks))]
     shown = "; ".join(looks if len(looks) <= 12 else [*looks[:3], "...", *looks[-2:]])
-    unit = views.time_unit(own) if own.looks.unit == "time" else own.looks.unit
-    said = f"{views.opening(own)} The trial is analysed at {shown} {unit}, and stops when a rule below holds."
+    unit = design_text.time_unit(own) if own.looks.unit == "time" else own.looks.unit
+    said = f"{design_text.opening(own)} The trial is analysed at {shown} {unit}, and stops when a rule below holds."
     if any(stage.futility for stage in own._stages):
         then = "continues" if own.on_conflict == "continue" else f"stops for {own.on_conflict}"
         said += f" If efficacy and futility both hold, it {then}."

@@ -72,6 +72,13 @@ class Results:
         )
         return list(dict.fromkeys(end for end in ends if end is not None))[:4]
 
+    @property
+    def _reach(self) -> tuple[float, float]:
+        """With looks by events or time, a far lower rate would make a trial without end."""
+        if self.design.looks.unit == "patients":
+            return self.design.endpoint._range
+        return self._truth.control / 5, self._truth.control * 5
+
     def _around(self, control: float, errors: float) -> list[float]:
         """The control values that lie this many final standard errors to either side."""
         endpoint = self.design.endpoint
@@ -85,7 +92,7 @@ class Results:
         ends = endpoint._family(*columns).quantile(special.ndtr([-errors, errors]))
         if (width := float(np.ptp(ends))) > 0:
             ends = ends.round(1 - int(np.floor(np.log10(width))))
-        return [float(end) for end in ends]
+        return [float(end) for end in ends.clip(*self._reach)]
 
     def _possible(self, ends: list[float], *effects: float) -> tuple[float, float]:
         """The part of a range in which the treatment arm's value is possible too."""
@@ -145,8 +152,8 @@ class Results:
     def prior_conflict(self) -> pd.DataFrame:
         """Six standard errors either side of the scenario, and of a sharp prior's own centre."""
         ends, prior = self._around(self._truth.control, 6), self.design.prior.control
-        if isinstance(prior, Mixture) and np.ptp(prior.quantile([0.25, 0.75])) < np.ptp(ends):
-            ends += self._around(float(prior.quantile(0.5)), 6)
+        if isinstance(prior, Mixture) and prior.moments()[1] < np.ptp(ends) / 2:
+            ends += self._around(float(np.clip(prior.moments()[0], *self._reach)), 6)
         low, high = self._possible(
             [*ends, *self.control_range], self.design._null, self._truth.effect
         )

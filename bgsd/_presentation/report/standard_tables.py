@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 import bgsd
 from bgsd._calibration.type1 import null_scenario
-from bgsd._presentation import views
+from bgsd._presentation import design_text, views
 from bgsd._presentation.report.results import Results
 from bgsd._presentation.tables import Table, from_frame
 
@@ -20,10 +20,8 @@ _FORMATS = {
         ["type1_error", "type1_error_vague", "rejection", "mc_se", "mc_se_nonbinding"], ".3%"
     ),
     **dict.fromkeys(["power", "power_vague", "coverage", "unreached", "undefined"], ".2%"),
-    **dict.fromkeys(
-        ["expected_n", "expected_enrolled", "expected_events", "expected_duration"], ",.1f"
-    ),
-    **dict.fromkeys(["ess", "ess_elir", "ess_moment", "n", "time", "bic"], ",.1f"),
+    **dict.fromkeys(["expected_n", "expected_enrolled", "expected_events"], ",.1f"),
+    **dict.fromkeys(["ess", "ess_elir", "ess_moment", "n", "bic"], ",.1f"),
     **dict.fromkeys(["bias", "mse", "width"], "z.3g"),
     **dict.fromkeys(
         ["mc_se_bias", "mc_se_mse", "mc_se_expected_n", "mc_se_expected_duration"], ".2g"
@@ -86,6 +84,10 @@ def _method(result: bgsd.Evaluation | bgsd.TypeIError) -> str:
     return "exact" if result.trials is None else f"{result.trials:,} simulated trials each"
 
 
+def _times(results: Results) -> dict[str, Any]:
+    return dict.fromkeys(["time", "expected_duration"], views.time_format(results.evaluation))
+
+
 def _round_values(low: float, high: float, *wanted: float) -> list[float]:
     """Round numbers across a range, with some that must be among them."""
     ticks = MaxNLocator(11, steps=[1, 2, 5, 10]).tick_values(low, high) if low < high else []
@@ -94,13 +96,13 @@ def _round_values(low: float, high: float, *wanted: float) -> list[float]:
 
 
 def rules(results: Results) -> Sheet:
-    table = views.rules_table(results.design)
+    table = design_text.rules_table(results.design)
     return _as_printed(table._replace(caption="Stopping rules. Probabilities are posterior"))
 
 
 def boundaries(results: Results) -> Sheet:
     found = results.boundaries
-    table = views.boundary_table(found.design, found.control, found._rows)
+    table = design_text.boundary_table(found.design, found.control, found._rows)
     rows = [[cell.replace("<=", "≤").replace(">=", "≥") for cell in row] for row in table.rows]
     return Sheet(found.to_frame(), table._replace(rows=rows))
 
@@ -174,7 +176,9 @@ def operating_characteristics(results: Results) -> Sheet:
     )
     if results.design.timeline:
         caption += f". Duration is in {results.design.timeline.unit}"
-    return _sheet(frame.filter([*kept, "expected_events", "expected_duration"]), caption)
+    return _sheet(
+        frame.filter([*kept, "expected_events", "expected_duration"]), caption, **_times(results)
+    )
 
 
 def by_look(results: Results) -> Sheet:
@@ -193,7 +197,7 @@ def by_look(results: Results) -> Sheet:
     caption = (
         "The chance of stopping at each look. At the last look, futility is ending without efficacy"
     )
-    return _sheet(frame.filter(list(dict.fromkeys(kept))), caption)
+    return _sheet(frame.filter(list(dict.fromkeys(kept))), caption, **_times(results))
 
 
 def type1_error(results: Results) -> Sheet:
@@ -245,7 +249,7 @@ def power(results: Results) -> Sheet:
         ]
     )
     where = f"a control {results.design.endpoint._parameter} of {found[0].control:.4g}"
-    return _sheet(frame, f"Power by effect, at {where} ({_method(found)})")
+    return _sheet(frame, f"Power by effect, at {where} ({_method(found)})", **_times(results))
 
 
 def prior_conflict(results: Results) -> Sheet:
