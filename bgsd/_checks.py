@@ -5,9 +5,11 @@ import math
 import numbers
 import reprlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeVar, cast
+
+T = TypeVar("T")
 
 MAX_PATIENTS = 10_000_000
 MAX_LOOKS = 1_000
@@ -56,6 +58,16 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DesignWarning, stacklevel=level)
+
+
+def with_doubts(work: Callable[[], T]) -> tuple[T, list[str]]:
+    """The result, and the messages of the design warnings that it would have given."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DesignWarning)
+        result = work()
+    return result, list(
+        dict.fromkeys(str(w.message) for w in caught if w.category is DesignWarning)
+    )
 
 
 def number(key: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:

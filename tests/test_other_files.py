@@ -103,6 +103,8 @@ def test_a_saved_study_remembers_its_fit_and_survives_losing_the_draws(tmp_path)
             {"scenarios": [{"name": "a", "control_median": 3, "effect": 1}]},
             "does not apply",
         ),
+        ("binary", {"calibrate": {"alpha": 0.025, "control_range": [15, 50]}}, "write 0.15"),
+        ("count", {"calibrate": {"alpha": 0.025, "control_range": [-1, 5]}}, "at least 0"),
         ("survival", {"timeline": None}, "timeline: is needed"),
         (
             "survival",

@@ -8,11 +8,12 @@ import numpy as np
 
 from bgsd import _checks as check
 from bgsd._calibration.assessors import Exactly
-from bgsd._calibration.search import Candidate, Search, complaint, even_places, least_size, resized
+from bgsd._calibration.search import Candidate, Search, complaint
 from bgsd._calibration.targets import Targets
 from bgsd._calibration.type1 import TypeIError, bounded_error, covering_values, null_truths
 from bgsd._checks import InputError
 from bgsd._design.design import Design
+from bgsd._design.reshaping import even_places, least_size, resized
 from bgsd._endpoints.contract import Truth
 from bgsd._engines.evaluate import exact_obstacle
 

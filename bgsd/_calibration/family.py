@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from bgsd import _checks as check
-from bgsd._calibration.search import with_thresholds
 from bgsd._calibration.targets import Infeasible
 from bgsd._calibration.type1 import null_scenario
 from bgsd._design.design import Design
+from bgsd._design.reshaping import with_thresholds
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import Evaluation

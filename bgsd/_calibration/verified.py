@@ -13,20 +13,13 @@ from scipy import special
 
 from bgsd import _checks as check
 from bgsd._calibration.assessors import LEAST_ERRORS, FromCache
-from bgsd._calibration.search import (
-    Candidate,
-    Search,
-    complaint,
-    even_places,
-    least_size,
-    rescaled,
-    resized,
-)
+from bgsd._calibration.search import Candidate, Search, complaint
 from bgsd._calibration.targets import Targets
 from bgsd._calibration.type1 import TypeIError, simulated_error
 from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.looks import Looks
+from bgsd._design.reshaping import even_places, least_size, rescaled, resized
 from bgsd._design.scenario import Scenario
 from bgsd._endpoints.contract import Truth
 from bgsd._engines.evaluate import Budget, evaluate
@@ -105,6 +98,8 @@ def calibrate_by_simulation(
 
         is_sized = aims.objective == "max_n"
         found = _smallest(solve, design, inside) if is_sized else solve(design.looks.at[-1])
+        if found.power < goal - 4 * error_of(goal):
+            raise complaint(found.design, found.error, found.power, aims)
         fresh = Budget(2 * budget.trials, stream_of(f"verify {budget.seed} {attempt}") >> 33)
         type1 = simulated_error(found.design, nulls, fresh)
         result = evaluate(found.design, scenarios, method="simulation", **fresh._asdict())

@@ -35,6 +35,10 @@ class Study(Displayed):
 
     def __post_init__(self) -> None:
         check.settle(self, scenarios=scenario_list(self.scenarios) if self.scenarios else ())
+        for end in (self.targets and self.targets.control_range) or ():
+            if self.design.endpoint.type == "binary":
+                check.probability("calibrate.control_range", end)
+            check.number("calibrate.control_range", end, *self.design.endpoint._range)
         if self.scenarios:
             truths_of(self.design, self.scenarios)
             if self.targets is not None and self.targets.scenario is not None:

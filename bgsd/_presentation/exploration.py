@@ -6,8 +6,8 @@ from typing import Any
 
 import bgsd
 from bgsd import _checks as check
-from bgsd._calibration.search import rescaled, resized, with_thresholds
 from bgsd._checks import InputError
+from bgsd._design.reshaping import rescaled, resized, with_thresholds
 from bgsd._design.rules import ByLook
 from bgsd._files.vocabulary import is_null, parse_number
 
@@ -71,7 +71,7 @@ def settings_of(study: bgsd.Study) -> dict[str, Any]:
 
 def with_looks(design: bgsd.Design, count: int, size: float) -> bgsd.Design:
     """The study's own spacing while the number of looks is its own, and equal spacing otherwise."""
-    check.whole("looks", count, 1, 50)
+    check.whole("looks", count, 1, check.MAX_LOOKS)
     check.number("size", size, 1e-9 if design.looks.unit == "time" else count, check.MAX_PATIENTS)
     if count == len(design.looks):
         return resized(design, size)
@@ -102,27 +102,29 @@ def _design(base: bgsd.Study, settings: dict[str, Any]) -> bgsd.Design:
     return design.replace(binding=settings["binding"], prior=prior)
 
 
+def _scenarios(base: bgsd.Study, control: float, treatment: float) -> list[bgsd.Scenario]:
+    """The scenario of interest at these values; a null at its control value moves with it."""
+    endpoint, null = base.design.endpoint, base.design._null
+    chosen = endpoint._truth(base._of_interest())
+    if (control, treatment) == chosen[:2]:
+        return list(base.scenarios)
+    effect = float(endpoint._contrast_in(chosen.scenario).between(control, treatment))
+
+    def moved(scenario: bgsd.Scenario) -> bgsd.Scenario:
+        truth = endpoint._truth(scenario)
+        is_null = truth.control == chosen.control and abs(truth.effect - null) < 1e-9
+        if scenario != chosen.scenario and not is_null:
+            return scenario
+        own = effect if scenario == chosen.scenario else null
+        return endpoint._varied(scenario, scenario.name, control, own)
+
+    return list(map(moved, base.scenarios))
+
+
 def study_from(base: bgsd.Study, settings: dict[str, Any]) -> bgsd.Study:
     """Whatever the settings leave alone stays as it is in ``base``."""
     design, scenario, start = _design(base, settings), base._of_interest(), settings_of(base)
-    endpoint, scenarios = design.endpoint, list(base.scenarios)
-    if any(settings[key] != start[key] for key in ("control", "treatment")):
-        control, treatment = (
-            endpoint._check_value(scenario, key, settings[key]) for key in ("control", "treatment")
-        )
-        effect = float(endpoint._contrast_in(scenario).between(control, treatment))
-        scenarios[scenarios.index(scenario)] = endpoint._varied(
-            scenario, scenario.name, control, effect
-        )
-        for index, truth in enumerate(map(endpoint._truth, base.scenarios)):
-            # A null at the same control value moves with it.
-            if truth.scenario != scenario and (
-                truth.control,
-                round(truth.effect - design._null, 9),
-            ) == (start["control"], 0):
-                scenarios[index] = endpoint._varied(
-                    truth.scenario, truth.scenario.name, control, design._null
-                )
+    scenarios = _scenarios(base, settings["control"], settings["treatment"])
     boundary = settings["boundary"]
     if base.targets and boundary == start["boundary"]:
         boundary = base.targets.boundary

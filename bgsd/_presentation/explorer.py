@@ -1,7 +1,7 @@
 """The design explorer: controls, and results that follow them."""
 
+import dataclasses
 import os
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +12,7 @@ import numpy as np
 
 import bgsd
 from bgsd._calibration.type1 import null_scenario
-from bgsd._checks import DesignWarning, InputError
+from bgsd._checks import InputError, with_doubts
 from bgsd._presentation import design_text, exploration, views
 from bgsd._presentation.result_plots import LiveFigure
 from bgsd._presentation.tables import Table, as_html
@@ -128,14 +128,10 @@ class Explorer(widgets.HBox):
             [*self._controls.values(), self._file, widgets.HBox(buttons)],
             layout={"min_width": "360px"},
         )
-        super().__init__(
-            [
-                left,
-                widgets.VBox(
-                    [self._numbers, self._picture, self._message], layout={"width": "100%"}
-                ),
-            ]
+        right = widgets.VBox(
+            [self._numbers, self._picture, self._message], layout={"width": "100%"}
         )
+        super().__init__([left, right])
         self._attempt(self._refresh)
 
     @property
@@ -154,16 +150,11 @@ class Explorer(widgets.HBox):
             self._is_busy = False
 
     def _attempt(self, action: Callable[[], str | None]) -> None:
-        with warnings.catch_warnings(
-            record=True, action="always", category=DesignWarning
-        ) as caught:
-            try:
-                said, colour = [action() or ""], "inherit"
-                said += dict.fromkeys(
-                    str(w.message) for w in caught or () if w.category is DesignWarning
-                )
-            except (InputError, bgsd.Infeasible) as error:
-                said, colour = [str(error)], "#B00020"
+        try:
+            outcome, doubts = with_doubts(action)
+            said, colour = [outcome or "", *doubts], "inherit"
+        except (InputError, bgsd.Infeasible) as error:
+            said, colour = [str(error)], "#B00020"
         self._message.value = f'<div role="status" style="color:{colour}">{as_html(said)}</div>'
 
     def _changed(self, name: str) -> None:
@@ -209,6 +200,7 @@ class Explorer(widgets.HBox):
         path = Path(self._file.value.strip())
         if path.exists() and path.resolve() not in self._saved:
             raise InputError("File", str(path), "exists already; choose another name")
-        self.study.save(path)
+        targets = self._base.targets and self.study.targets  # none that the user never had or used
+        dataclasses.replace(self.study, targets=targets).save(path)
         self._saved.add(path.resolve())
         return f"Saved {path}."

@@ -30,7 +30,8 @@ def design(results: Results) -> str:
     looks = [own.looks._describe(k) for k in range(len(own.looks))]
     shown = "; ".join(looks if len(looks) <= 12 else [*looks[:3], "...", *looks[-2:]])
     unit = design_text.time_unit(own) if own.looks.unit == "time" else own.looks.unit
-    said = f"{design_text.opening(own)} The trial is analysed at {shown} {unit}, and stops when a rule below holds."
+    said = design_text.opening(own)
+    said += f" The trial is analysed at {shown} {unit}, and stops when a rule below holds."
     if any(stage.futility for stage in own._stages):
         then = "continues" if own.on_conflict == "continue" else f"stops for {own.on_conflict}"
         said += f" If efficacy and futility both hold, it {then}."

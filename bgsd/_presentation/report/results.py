@@ -11,9 +11,9 @@ import pandas as pd
 from scipy import special
 
 import bgsd
-from bgsd._calibration.search import with_thresholds
 from bgsd._calibration.type1 import spaced
-from bgsd._checks import DesignWarning, InputError, choice
+from bgsd._checks import DesignWarning, InputError, choice, with_doubts
+from bgsd._design.reshaping import with_thresholds
 from bgsd._engines.evaluate import checked_budget
 from bgsd._priors.arms import components
 from bgsd._priors.mixture import Mixture
@@ -38,12 +38,7 @@ class Results:
         self.study, self.design, self.scenario = study, study.design, study._of_interest()
         self.trials, self.seed = checked_budget(study.design, trials, seed)
         self._truth = study.design.endpoint._truth(self.scenario)
-        with warnings.catch_warnings(
-            record=True, action="always", category=DesignWarning
-        ) as caught:
-            self.evaluation = study.evaluate(trials=trials, seed=seed)
-        doubts = (str(w.message) for w in caught or () if w.category is DesignWarning)
-        self.doubts = list(dict.fromkeys(doubts))
+        self.evaluation, self.doubts = with_doubts(lambda: study.evaluate(trials=trials, seed=seed))
 
     def budget(self, most: int = 10**9) -> dict[str, Any]:
         """Curves have many points, so each gets fewer trials."""
