@@ -56,6 +56,16 @@ def test_the_command_line_gives_the_same_json(client):
     assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > before
 
 
+def test_the_notebooks_replicates_run_there_too(client, tmp_path):
+    arguments = ("reproduce", "mc_budget", "--params", ROOT / "params/small_trial.yaml", "--out")
+    before = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+    command(*arguments, "there", "--scheduler", client.scheduler.address, cwd=tmp_path)
+    command(*arguments, "here", cwd=tmp_path)
+    here, there = (tmp_path / f"{own}/table_s4_monte_carlo_budget.csv" for own in ("here", "there"))
+    assert here.read_bytes() == there.read_bytes()
+    assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > before
+
+
 def test_a_worker_killed_midway_changes_nothing(client):
     scenarios = [bgsd.Scenario(f"s{k}", 0.14, effect=1 - k / 20) for k in range(8)]
     processes = client.run(os.getpid)

@@ -167,7 +167,8 @@ def read_arms(
             row = {key: cells[at] if at < len(cells) else "" for key, at in places.items()}
             if _label(row["arm"]) not in arm_of:
                 known = " nor ".join(f"'{label}'" for label in arm_of)
-                problem = f"is neither {known}; a trial has two arms, whose labels you can name"
+                problem = f"is neither {known}; name the two arms with --control-label and "
+                problem += "--treatment-label, or `labels`"
                 raise InputError("arm", row["arm"], problem)
             reader.add(arm_of[_label(row["arm"])], row)
         except InputError as error:

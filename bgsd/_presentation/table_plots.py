@@ -77,6 +77,7 @@ def prior_conflict(table: pd.DataFrame) -> Figure:
             )
         axes.set(xlabel="True control value", ylabel=f"{label} (%)")
     cells[0].set_ylim(0, 110 * table.type1_error.max() or 1)
+    cells[1].set_ylim(0, 100)
     legend_below(figure, 2)
     return figure
 
