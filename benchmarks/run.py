@@ -107,7 +107,7 @@ class Workload(NamedTuple):
 
 
 exact, simulated = partial(one, "exact"), partial(one, "simulation")
-YARDSTICK = Workload(lambda: np.random.default_rng().binomial(211, 0.33, 18_000_000), 2)
+YARDSTICK = Workload(lambda: np.random.default_rng().binomial(211, 0.33, 18_000_000), 1)
 WORKLOADS = {
     "nine looks, exact": Workload(exact, 60, 1 / 100),
     "nine looks, exact, two components": Workload(partial(exact, prior=MIXTURE), 60, 1.5 / 100),
@@ -147,7 +147,7 @@ GROWTH = {  # each against the workload that it enlarges
 EVERY = (
     WORKLOADS
     | {" x ".join(key): workload for key, workload in GROWTH.items()}
-    | {"Y": YARDSTICK, "warm-up": Workload(warm_up, 0)}
+    | {"warm-up": Workload(warm_up, 0)}
 )
 
 
@@ -162,12 +162,17 @@ def best_time(work: Callable[[], object], repeats: int) -> float:
 
 
 def measure(name: str) -> None:
-    seconds = best_time(*EVERY[name][:2])
+    """A shared machine's speed drifts, so Y is timed beside each workload, and short ones twice."""
+    work, repeats = EVERY[name][:2]
+    seconds = best_time(work, repeats)
     peak = max(
         resource.getrusage(who).ru_maxrss
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
-    print(json.dumps([seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)]))
+    yardstick = best_time(*YARDSTICK[:2])
+    if repeats > 2:
+        seconds = min(seconds, best_time(work, repeats))
+    print(json.dumps([seconds, peak / (1e6 if sys.platform == "darwin" else 1e3), yardstick]))
 
 
 def in_own_process(name: str) -> list[float]:
@@ -183,19 +188,18 @@ def main(words: list[str]) -> None:
         return not words or any(word in name for word in words)
 
     measured = cache(in_own_process)
-    in_own_process("warm-up")  # so that compiling counts in no peak of memory
-    yardstick = measured("Y")[0]
-    print(f"Y = {yardstick:.2f} s")
+    yardstick = in_own_process("warm-up")[2]  # so that compiling counts in no peak of memory
+    print(f"Y = {yardstick:.2f} s at the start")
     table("Work", "In Y", "Target", "Peak MB", "Peer in Y, measured earlier")
     for name in filter(is_wanted, WORKLOADS):
-        (seconds, peak), (_, _, target, peer) = measured(name), WORKLOADS[name]
+        (seconds, peak, yardstick), (_, _, target, peer) = measured(name), WORKLOADS[name]
         ratio = seconds / yardstick
         aim = f"{target:.3g}{', missed' * (ratio > target)}" if target else ""
         print(f"| {name} | {ratio:.3g} | {aim} | {peak:.0f} | {peer} |", flush=True)
     if is_wanted("growth"):
         table("Work", "Ten times the", "Time grows by", "Memory grows by")
         for name, what in GROWTH:
-            time_ratio, memory_ratio = np.divide(measured(f"{name} x {what}"), measured(name))
+            time_ratio, memory_ratio, _ = np.divide(measured(f"{name} x {what}"), measured(name))
             print(f"| {name} | {what} | {time_ratio:.1f} | {memory_ratio:.2f} |", flush=True)
     if is_wanted("busy"):
         table("Work", "Slowed by another busy process")

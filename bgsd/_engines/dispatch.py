@@ -16,7 +16,7 @@ from bgsd._endpoints.contract import Point, Truth
 from bgsd._engines.exact import ExactEngine
 from bgsd._engines.result import Tally
 from bgsd._engines.simulation import Agenda, Block, Simulator
-from bgsd._runtime import in_threads, on_one_thread, serial_blas
+from bgsd._runtime import on_one_thread, serial_blas
 
 T = TypeVar("T")
 
@@ -109,10 +109,8 @@ def exact(
     tasks = [(part, truths) for _, group in same_looks for part in chunks(list(group), 64)]
     if executor is not None:
         return list(_submitted(executor, _exact_tallies, tasks))
-    with serial_blas():
-        return [
-            each for part in in_threads(lambda task: _exact_tallies(*task), tasks) for each in part
-        ]
+    with serial_blas():  # one thread: more would gain little, and stall when a core is taken
+        return [each for task in tasks for each in _exact_tallies(*task)]
 
 
 @contextmanager

@@ -33,6 +33,9 @@ def ratio_below(control: Gammas, treatment: Gammas, margin: float) -> Array:
     for (v, a, b), (w, c, d) in itertools.product(_each(control), _each(treatment)):
         scaled = margin * d
         flip = scaled > 1e3 * b  # so that a share next to 1 keeps its digits
+        if not flip.any():
+            total = total + v * w * special.betainc(c, a, scaled / (b + scaled))
+            continue
         share = np.where(flip, b, scaled) / (b + scaled)
         tail = special.betainc(np.where(flip, a, c), np.where(flip, c, a), share)
         total = total + v * w * np.where(flip, 1 - tail, tail)

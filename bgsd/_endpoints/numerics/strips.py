@@ -155,17 +155,17 @@ def average(
     blocks = np.empty(len(row_taps) + 1, np.int64)
     for panel in range(len(column_taps)):
         column, origin, end = 8 * panel, column_taps[panel, 0], column_taps[panel, 1]
-        weights[:] = 0.0
-        for own in range(column, min(column + 8, len(across[0]))):
-            at = across[0][own] - left - origin
-            for k in range(across[1][own]):
-                weights[np.uint64(at + k), np.uint64(own - column)] = across[2][own, k]
         count = 0
         for block in range(len(row_taps)):
             blocks[count] = block
             count += padded[block, 0] <= column < padded[block, 1]
         if not count:
             continue
+        weights[: end - origin] = 0.0
+        for own in range(column, min(column + 8, len(across[0]))):
+            at = across[0][own] - left - origin
+            for k in range(across[1][own]):
+                weights[np.uint64(at + k), np.uint64(own - column)] = across[2][own, k]
         low, high = len(values), 0  # the rows of `half` that are not zero
         needed = max(row_taps[blocks[0], 0], 0) // 4, (row_taps[blocks[count - 1], 1] + 3) // 4
         for block in range(needed[0], min(needed[1], len(spans))):
