@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from conftest import ROOT
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import special, stats
 
 import bgsd
@@ -22,6 +24,7 @@ from bgsd import (
     Targets,
     Timeline,
 )
+from bgsd._endpoints.numerics.gamma_tails import ratio_below_exceeds
 from bgsd._endpoints.numerics.survival_trials import fill_with_exponentials
 from bgsd._priors.mixture import Arm
 
@@ -300,3 +303,48 @@ def test_the_ziggurat_draws_exponentials():
     edges = np.r_[0, 0.01, 0.03, np.arange(0.06, 11, 0.1), np.inf]
     expected = -len(draws) * np.diff(np.exp(-edges))
     assert stats.chisquare(np.histogram(draws, edges)[0], expected).pvalue > 1e-3
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(
+    total=st.integers(1, 3000),
+    shape=st.sampled_from([1e-3, 0.5, 1, 40]),
+    margin=st.sampled_from([1e-6, 0.3, 1, 1.3, 1e6]),
+    level=st.sampled_from([-1, 1e-8, 0.1, 0.5, 0.99, 1 - 1e-8]),
+    spread=st.sampled_from([0, 0.3, 5]),
+    overshoot=st.booleans(),
+)
+def test_critical_shares_decide_as_each_trials_own_tail_does(
+    total, shape, margin, level, spread, overshoot
+):
+    random = np.random.default_rng(total)
+    treated = random.binomial(total, 0.4, (500, 1))
+    control = total - treated + overshoot * random.integers(0, 2, (500, 1))
+    b, d = np.exp(spread * random.standard_normal((2, 500, 1)))
+    arms = (np.ones(1), shape + control, b), (np.ones(1), shape + treated, d)
+    found = ratio_below_exceeds(*arms, margin, level)
+    if found is not None:
+        ratio = stats.betaprime(shape + treated, shape + control, scale=b / d)
+        assert (found == (ratio.cdf(margin) > level).ravel()).all()
+    elif not overshoot and shape >= 1 and 0 < level < 1:
+        assert min(level, 1 - level) < 0.1 or not spread  # only extremes and ties are left open
+
+
+@pytest.mark.parametrize("prior", [None, GammaPrior(0.01, 0.01), GammaPrior(3, 20).robust()])
+@pytest.mark.parametrize(
+    "endpoint", [SURVIVAL, Count(better="higher"), Count(better="lower", effect="rate_difference")]
+)
+def test_looks_by_events_decide_alike_with_and_without_a_cache(endpoint, prior):
+    design = Design(
+        endpoint,
+        Looks([1, 5, 30, 90], "events"),
+        efficacy=[Criterion([0.5, 0.9, 0.95, 0.975]), Criterion(0)],
+        futility=Criterion(0.8),
+        equivalence=bgsd.Equivalence((endpoint.no_effect - 0.05, endpoint.no_effect + 0.5), 0.9),
+        prior=prior,
+        timeline=Timeline(10),
+    )
+    null = Scenario("H0", 0.2, 0.2)
+    (direct,) = bgsd.evaluate(design, null, trials=3000)
+    (cached,) = bgsd.Cache.simulate(design, null, trials=3000).evaluate(design)
+    assert direct == cached

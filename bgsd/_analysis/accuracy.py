@@ -93,7 +93,7 @@ def quadrature_check(
     for index in sorted({0, count // 2, count - 1}):
         line, runs = look_runs(design, truth, index)
         places = [_at_null(design, line), *(first for _, first, _ in runs[1:])]
-        margins = {end for each in design._stages[index].conditions for end in each[:2]} - {None}
+        margins = design._stages[index].margins
         cases: list[Any] = list(
             itertools.product((line.arms(np.array([x])) for x in places), margins)
         )

@@ -81,7 +81,7 @@ def _counted_runs(design: Design, stage: Stage, line: Slice, top: int) -> list[R
 def _continuous_runs(design: Design, stage: Stage, line: Slice, error: float) -> list[Run]:
     """Scan from each margin outwards, finely at first, and then close in on each change."""
     link = design.endpoint._contrast.link
-    ends = [link.forward(end) for each in stage.conditions for end in each[:2] if end is not None]
+    ends = link.forward(stage.margins)
     at = np.unique(np.c_[ends] + 2 * error * np.sinh(np.linspace(-9, 9, 1201)))
     found = _decisions(design, stage, line, at)
     edges, decisions = [-np.inf], [int(found[0])]

@@ -12,7 +12,7 @@ import numpy as np
 from bgsd import _checks as check
 from bgsd._analysis.posterior import EffectPosterior, posterior
 from bgsd._design.design import Design
-from bgsd._design.rules import Condition
+from bgsd._design.rules import Condition, Criterion
 from bgsd._endpoints.count import Count
 from bgsd._presentation.display import Displayed
 
@@ -69,13 +69,13 @@ def _criteria(
     for key, count in (("efficacy", len(design.looks)), ("futility", len(design.looks) - 1)):
         for number, group in enumerate(getattr(design, key).groups if index < count else (), 1):
             for criterion in group:
-                shape = design._conditions(key, type(criterion)(0.5, criterion.margin), count)[
-                    index
-                ]
+                # A criterion that is switched off still has its probability reported.
+                always_on = Criterion(0.5, criterion.margin)
+                shape = design._conditions(key, always_on, count)[index]
                 found = row(shape, design._conditions(key, criterion, count)[index])
-                rows[key].append({"margin": shape and shape.margin, **found, "group": number})
+                rows[key].append({"margin": shape and shape.margins[0], **found, "group": number})
     for (condition,) in design._stages[index].equivalence:
-        rows["equivalence"].append({"between": list(condition[:2]), **row(condition, condition)})
+        rows["equivalence"].append({"between": condition.margins, **row(condition, condition)})
     return rows
 
 

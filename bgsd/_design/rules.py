@@ -68,6 +68,14 @@ class Equivalence:
         check.settle(self, between=ends, probability=threshold)
 
 
+class Side(NamedTuple):
+    """A condition that holds where P(effect < margin) exceeds ``level``, or else where it does not."""
+
+    margin: float
+    level: float
+    is_below: bool  # the former
+
+
 class Condition(NamedTuple):
     """P(lower < effect < upper) > threshold, where ``None`` is an open end."""
 
@@ -76,9 +84,14 @@ class Condition(NamedTuple):
     threshold: float
 
     @property
-    def margin(self) -> float | None:
-        """The one end of a one-sided condition."""
-        return self.lower if self.upper is None else self.upper
+    def one_sided(self) -> Side | None:
+        if self.upper is None:
+            return None if self.lower is None else Side(self.lower, 1 - self.cutoff, False)
+        return Side(self.upper, self.cutoff, True) if self.lower is None else None
+
+    @property
+    def margins(self) -> list[float]:
+        return [end for end in (self.lower, self.upper) if end is not None]
 
     @property
     def cutoff(self) -> float:
@@ -124,6 +137,10 @@ class Stage(NamedTuple):
     def conditions(self) -> list[Condition]:
         groups = (*self.efficacy, *self.futility, *self.equivalence)
         return list(dict.fromkeys(condition for group in groups for condition in group))
+
+    @property
+    def margins(self) -> list[float]:
+        return list(dict.fromkeys(end for each in self.conditions for end in each.margins))
 
     def ignoring_futility(self) -> "Stage":
         return self._replace(futility=())

@@ -72,6 +72,8 @@ class Snapshot:
     """Whichever of patients, events, time, enrolled and unreached vary between trials."""
     tails: dict[float, Array] = field(default_factory=dict)
     """P(effect < margin) by margin, kept once computed."""
+    is_cached: bool = False
+    """Whether it is kept, to be judged again."""
 
 
 Sampler = Callable[[np.random.Generator, int], Iterator[Snapshot]]

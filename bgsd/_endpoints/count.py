@@ -23,7 +23,6 @@ from bgsd._endpoints.contract import (
     Slice,
     Snapshot,
     Truth,
-    pointwise,
 )
 from bgsd._endpoints.lattice import CountingEndpoint
 from bgsd._endpoints.numerics.counting import Law, add_clusters
@@ -166,7 +165,7 @@ class Count(RateEndpoint, CountingEndpoint):
 
             return Slice(split, {}, int(point[0]))
         events = round(point[0] * self.exposure * truth.control)
-        margins = [end for each in design._stages[index].conditions for end in each[:2] if end]
+        margins = design._stages[index].margins
         rate = (events + 5) / max(point[0], 1) / self.exposure
         highest = max([rate, *(self._contrast.treatment(rate, margin) for margin in margins)])
         keys = {"control_n": point[0], "treatment_n": point[1], "control_events": events}
@@ -204,6 +203,5 @@ class Count(RateEndpoint, CountingEndpoint):
         return sample
 
     def _judge(self, model: Model, point: Point, truth: Truth) -> Judge:
-        if model.unit == "patients":
-            return super()._judge(model, point, truth)
-        return pointwise(functools.partial(self._below, model.prior))
+        kind = CountingEndpoint if model.unit == "patients" else RateEndpoint
+        return kind._judge(self, model, point, truth)

@@ -44,7 +44,8 @@ def _snapshot(columns: Columns) -> Snapshot:
     for key, values in columns.items():
         group, name = key.split(".")
         parts[group][name] = values[()]
-    return Snapshot(Arm(**parts["control"]), Arm(**parts["treatment"]), parts["progress"])
+    arms = Arm(**parts["control"]), Arm(**parts["treatment"])
+    return Snapshot(*arms, parts["progress"], is_cached=True)
 
 
 def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[Columns]:

@@ -21,6 +21,7 @@ Gammas = tuple[Array, ...]
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _OUTSIDE = 1e-14
+_TOO_NEAR = 1e-9
 
 
 def _each(mixture: Gammas) -> Iterator[tuple[Array, Array, Array]]:
@@ -40,6 +41,28 @@ def ratio_below(control: Gammas, treatment: Gammas, margin: float) -> Array:
         tail = special.betainc(np.where(flip, a, c), np.where(flip, c, a), share)
         total = total + v * w * np.where(flip, 1 - tail, tail)
     return np.where(np.isnan(total), 0.5, total)
+
+
+def ratio_below_exceeds(
+    control: Gammas, treatment: Gammas, margin: float, level: float
+) -> Array | None:
+    """Whether `ratio_below` is above ``level``, for one component an arm and a fixed total of events.
+
+    The tail then rises with one share of the exposure, so each split of the events has a critical
+    share. The answer is ``None`` if the total varies, or if any trial is too near to call.
+    """
+    ((_, a, b),), ((_, c, d),) = _each(control), _each(treatment)
+    split = np.rint(c - c.min()).astype(np.intp)
+    example = np.zeros(split.max() + 1, np.intp)
+    example[split] = np.arange(len(split))
+    shapes = c[example], a[example]
+    if (shapes[1][split] != a).any():
+        return None
+    critical = special.betaincinv(*shapes, level)
+    under, over = special.betainc(*shapes, (critical + [[-_TOO_NEAR], [_TOO_NEAR]]).clip(0, 1))
+    gap = margin * d / (b + margin * d) - critical[split]
+    is_clear = ((under < level) & (level < over)).all() and (np.abs(gap) > _TOO_NEAR).all()
+    return gap > 0 if is_clear else None
 
 
 def _support(shape: Array, rate: Array) -> tuple[float, float]:

@@ -130,23 +130,22 @@ class NormalGrid:
         return state._replace(mass=state.mass @ across.T)
 
     def _region(self, condition: Condition, x: Array) -> _Region:
-        lower, upper, threshold = condition
+        threshold, side = condition.threshold, condition.one_sided
         if threshold == 0:
             return _Region(np.ones(len(x), bool), np.empty((len(x), 0)))
         level = special.ndtri(threshold)
 
         def excess(x: Array, y: Array) -> Array:
-            if lower is None or upper is None:
-                below = self._probit(x, y, upper if lower is None else lower)  # type: ignore[arg-type]
-                found = (below if lower is None else -below) - level
+            if side:
+                below = self._probit(x, y, side.margin)
+                found = (below if side.is_below else -below) - level
             else:
-                found = (
-                    condition.probability(lambda m: special.ndtr(self._probit(x, y, m))) - threshold
-                )
+                chance = condition.probability(lambda m: special.ndtr(self._probit(x, y, m)))
+                found = chance - threshold
             return np.broadcast_to(found, np.broadcast_shapes(x.shape, y.shape))
 
         y = np.tile(self._columns[[0, -1]], (len(x), 1))
-        if lower is not None and upper is not None:
+        if not side:
             # The region may be narrower than a column, so each row's peak joins the scan.
             y = np.linspace(y[:, 0], y[:, 1], int(np.ptp(y) / self._treatment.error * 3), axis=1)
             zoom, width = y, y[0, 1] - y[0, 0]

@@ -122,15 +122,12 @@ def _walk(control: Array, treatment: Array, level: float) -> Array:
 
 
 def find_region(condition: Condition, tails: Callable[[float], Tails], rows: int) -> Region:
-    margins = [end for end in condition[:2] if end is not None]
-    if len(margins) == 1 and (table := tails(margins[0])).monotone:
-        below = condition.lower is None
-        level = condition.cutoff if below else 1 - condition.cutoff
-        return Region(below, table.staircase(level)[:, None])
+    if (side := condition.one_sided) and (table := tails(side.margin)).monotone:
+        return Region(side.is_below, table.staircase(side.level)[:, None])
     changes = []
     for start in range(0, rows, 256):
         checkpoint()
-        tables = {margin: tails(margin).table(slice(start, start + 256)) for margin in margins}
+        tables = {m: tails(m).table(slice(start, start + 256)) for m in condition.margins}
         met = condition.probability(tables.__getitem__) > condition.cutoff
         changes += [np.flatnonzero(row) for row in np.diff(met, axis=1, prepend=False)]
     edges = np.full((rows, max(1, *map(len, changes))), met.shape[1])

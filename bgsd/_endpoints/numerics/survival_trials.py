@@ -34,41 +34,43 @@ def _layers() -> tuple[Array, Array]:
 
 
 _WIDTHS, _HEIGHTS = _layers()
+_UNITS = _WIDTHS * 2.0**-53
 
 
 @kernel
 def _step(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, ...]:
     word, turned = a + b + counter, (c << np.uint64(24)) | (c >> np.uint64(40))
-    return (
-        word,
-        b ^ (b >> np.uint64(11)),
-        c + (c << np.uint64(3)),
-        turned + word,
-        counter + np.uint64(1),
-    )
+    a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+    return word, a, b, turned + word, counter + np.uint64(1)
 
 
 @kernel
 def fill_with_exponentials(state: Array, out: Array) -> None:
-    """From an SFC64 ``state``. Kept in registers, it costs a third of `Generator`'s method."""
+    """From an SFC64 ``state``, at a fraction of the cost of `Generator`'s method.
+
+    The common case has a loop to itself, with no call in it, so that it stays in registers.
+    """
     a, b, c, counter = state[0], state[1], state[2], state[3]
-    for n in range(len(out)):
-        beyond = 0.0
-        while True:
+    n, beyond = 0, 0.0
+    while n < len(out):
+        first = n
+        while n < len(out):
             word, a, b, c, counter = _step(a, b, c, counter)
             layer = word & np.uint64(255)
             above = layer + np.uint64(1)
-            x = np.int64(word >> np.uint64(11)) * 2.0**-53 * _WIDTHS[layer]
-            if x < _WIDTHS[above]:
+            x = out[np.uint64(n)] = np.int64(word >> np.uint64(11)) * _UNITS[layer]
+            if x >= _WIDTHS[above]:
                 break
-            if layer == 0:  # the tail is the same law, further on
-                beyond += _TAIL
-                continue
+            n += 1
+        if n < len(out) and layer > 0:
             word, a, b, c, counter = _step(a, b, c, counter)
             share = np.int64(word >> np.uint64(11)) * 2.0**-53
-            if _HEIGHTS[layer] + share * (_HEIGHTS[above] - _HEIGHTS[layer]) < np.exp(-x):
-                break
-        out[n] = beyond + x
+            n += _HEIGHTS[layer] + share * (_HEIGHTS[above] - _HEIGHTS[layer]) < np.exp(-x)
+        if n > first:
+            out[first] += beyond
+            beyond = 0.0
+        if layer == 0:  # the tail is the same law, further on
+            beyond += _TAIL
     state[0], state[1], state[2], state[3] = a, b, c, counter
 
 

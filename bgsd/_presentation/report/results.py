@@ -62,10 +62,7 @@ class Results:
 
     @property
     def margins(self) -> list[float]:
-        ends = (
-            end for stage in self.design._stages for each in stage.conditions for end in each[:2]
-        )
-        return list(dict.fromkeys(end for end in ends if end is not None))[:4]
+        return list(dict.fromkeys(m for stage in self.design._stages for m in stage.margins))[:4]
 
     @property
     def _reach(self) -> tuple[float, float]:
