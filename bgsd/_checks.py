@@ -1,6 +1,8 @@
 """The package's error and warning, its stated limits, and the checks that raise them."""
 
+import dataclasses
 import difflib
+import inspect
 import math
 import numbers
 import reprlib
@@ -52,8 +54,6 @@ def _plain(value: Any) -> object:
 
 def warn(message: str) -> None:
     """Warn, pointing at the caller's own line."""
-    import inspect
-
     package, level, frame = str(Path(__file__).parent), 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
@@ -134,6 +134,12 @@ def increasing(key: str, values: tuple[float, ...]) -> None:
                 values,
                 f"must increase, but {after:g} follows {before:g}; values are cumulative",
             )
+
+
+def stated(instance: Any) -> dict[str, Any]:
+    """A dataclass's arguments that differ from their defaults."""
+    values = ((field, getattr(instance, field.name)) for field in dataclasses.fields(instance))
+    return {field.name: value for field, value in values if field.init and value != field.default}
 
 
 def settle(instance: object, **fields: object) -> None:

@@ -197,3 +197,13 @@ def test_boundaries_by_events_are_the_conditional_beta_ones():
     cases = np.arange(165)
     met = stats.beta.cdf(0.7 / 1.7, cases + 0.5, 164.5 - cases) > 0.986
     assert bgsd.boundaries(design, 0.01).to_frame().treatment_events_to[0] == cases[met].max()
+
+
+def test_the_quadrature_check_raises_no_false_alarm_under_tiny_shapes():
+    prior = bgsd.BetaPrior(0.001, 0.001)
+    design = Design(Binary(better="lower"), [40], efficacy=Criterion(0.98), prior=prior)
+    gaps = [
+        bgsd.quadrature_check(design, Scenario("s", rate, rate), [512]).difference[0]
+        for rate in (0.001, 0.05, 0.999)
+    ]
+    assert not any(gap > 1e-8 for gap in gaps) and gaps[1] < 1e-8

@@ -151,3 +151,12 @@ def test_in_jupyterlab(lab, tmp_path):
         browser.close()
     saved = bgsd.load(tmp_path / "notebooks/binary_explored.yaml")
     assert 0.024 < bgsd.type1_error(saved.design, (0.15, 0.5)).maximum <= 0.025
+
+
+def test_it_says_when_a_delayed_effect_becomes_constant():
+    delayed = bgsd.Scenario("delayed", 0.1, effect=[1, 0.6], change_times=[3])
+    design = bgsd.load(ROOT / "examples/survival.yaml").design
+    explorer = bgsd.explore(bgsd.Study(design, [delayed]))
+    assert "constant" not in explorer._message.value
+    move(explorer, control=0.11)
+    assert "is constant" in explorer._message.value

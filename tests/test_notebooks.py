@@ -10,7 +10,7 @@ import pytest
 from conftest import ROOT, command
 
 from bgsd._presentation import scorecard
-from bgsd._presentation.runner import NOTEBOOKS
+from bgsd._presentation.reproduce import NOTEBOOKS
 from bgsd._presentation.tables import Table, as_latex, spreadsheet_safe
 
 

@@ -348,3 +348,28 @@ def test_looks_by_events_decide_alike_with_and_without_a_cache(endpoint, prior):
     (direct,) = bgsd.evaluate(design, null, trials=3000)
     (cached,) = bgsd.Cache.simulate(design, null, trials=3000).evaluate(design)
     assert direct == cached
+
+
+@pytest.mark.parametrize("effect", [0.6, 0.7, 0.8, 0.9])
+def test_a_constant_effect_is_reported_in_the_first_period(effect):
+    design = Design(SURVIVAL, Looks([20], "events"), timeline=Timeline(20), **RULES)
+    scenario = Scenario("s", [0.1, 0.3], effect=effect, change_times=[3])
+    assert bgsd.evaluate(design, scenario, trials=10)[0].control == 0.1
+
+
+def test_derived_scenarios_report_the_control_hazard_that_was_asked_for():
+    design = Design(SURVIVAL, Looks([20], "events"), timeline=Timeline(20), **RULES)
+    like = Scenario("delayed", [0.1, 0.3], effect=[1, 0.6], change_times=[3])
+    curve = bgsd.power_curve(design, 0.6, like=like, trials=10)
+    assert {each.control for each in curve} == {0.6}
+    assert curve.inputs[0].control == pytest.approx((0.2, 0.6))
+    controls = bgsd.type1_error(design, (0.2, 0.4), like=like, trials=10).to_frame().control
+    assert (controls.min(), controls.max()) == (0.2, 0.4)
+    assert bgsd.boundaries(design, 0.6, like=like).control == 0.6
+
+
+def test_exact_calibration_simulates_other_scenarios_on_the_trials_asked_for():
+    design = Design(Count(better="lower"), [40], **RULES)
+    scenarios = [Scenario("H1", 1, 0.5), Scenario("clustered", 1, 1, dispersion=1)]
+    found = bgsd.calibrate(design, scenarios, Targets(alpha=0.025), trials=500)
+    assert found.type1.bound <= 0.025 and found.evaluation.trials == 500

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import itertools
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -36,9 +37,12 @@ def _pair_tail(design: Design, control: Any, treatment: Any, margin: float, z: A
         return np.asarray(
             special.ndtr((margin * np.sqrt((x + y) / 2) + a - b) / np.sqrt(x / m + y / n))
         )
-    widths = [
-        np.ptp(contrast.scale.forward(arm.quantile([0.25, 0.75]))) for arm in (control, treatment)
-    ]
+    arms, (low, high) = (control, treatment), design.endpoint._range
+    # Under tiny shapes, both arms can lie nearer to an end of the range than floats can tell.
+    if math.prod(arm.cdf(low + 1e-300) + 1 - arm.cdf(high - 1e-15) for arm in arms) > 1e-10:
+        return np.full(len(z), np.nan)
+    quartiles = contrast.scale.forward([arm.quantile([0.25, 0.75]) for arm in arms])
+    widths = np.nan_to_num(np.ptp(quartiles, axis=1), nan=np.inf, posinf=np.inf)
     if widths[0] <= widths[1]:  # the nodes follow the sharper arm
         return np.asarray(treatment.cdf(contrast.treatment(control.quantile(levels), margin)))
     mirrored = contrast.link.back(-contrast.link.forward(margin))
@@ -83,7 +87,8 @@ def quadrature_check(
     """How far an independent rule with each number of nodes lies from bgsd's posterior probabilities.
 
     The largest ``difference`` is taken over data at the null and on the boundaries, at the first, the
-    middle and the last look, when the control arm shows the scenario's value.
+    middle and the last look, when the control arm shows the scenario's value. Data that the
+    independent rule cannot resolve are left out, and the difference is NaN if that leaves none.
     """
     import pandas as pd
 
@@ -101,7 +106,8 @@ def quadrature_check(
         for size in (check.whole("nodes", each, 4, 2048) for each in nodes):
             with np.errstate(all="ignore"):
                 other = [_reference(design, arms, margin, size) for arms, margin in cases]
-            gap = np.max(np.abs(np.subtract(own, other)), initial=0)
+            judged = np.abs(np.subtract(own, other))[~np.isnan(other)]
+            gap = max(judged, default=np.nan if cases else 0.0)
             rows.append({"look": index + 1, "nodes": size, "difference": gap})
     return pd.DataFrame(rows)
 

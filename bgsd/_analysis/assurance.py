@@ -128,7 +128,7 @@ def assurance(
     method = choose_method(method, [design], list(map(endpoint._truth, scenarios)))[0]
     each = -(-budget.trials // len(control))
     rows = sweep(design, scenarios, method=method, trials=each, seed=budget.seed)
-    success, real = np.zeros(len(control)), design._benefit(effect) > 1e-12
+    success, real = np.zeros(len(control)), design._is_benefit(effect)
     success[kept] = rows.efficacy
 
     def ratio(top: Array, bottom: Array) -> tuple[Any, Any]:

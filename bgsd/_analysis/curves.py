@@ -7,8 +7,17 @@ import numpy as np
 from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
+from bgsd._endpoints.contract import Truth
 from bgsd._engines.evaluate import evaluate, exact_obstacle
 from bgsd._engines.result import Evaluation
+
+
+def curve_effects(design: Design, null: Truth, count: int) -> list[float]:
+    endpoint = design.endpoint
+    effects = endpoint._effects_near(design, null, endpoint._sign * np.linspace(-1, 6, count))
+    if not (len(effects) and np.isfinite(effects).all()):
+        raise InputError("control", null.control, f"leaves no {endpoint._contrast.label} to vary")
+    return list(map(float, effects))
 
 
 def power_curve(
@@ -24,18 +33,16 @@ def power_curve(
     """A scenario for each effect at this control value.
 
     By default the effects run from one standard error on the wrong side of the null to six on the
-    right side. The scenarios take an SD or a dispersion from the one they are ``like``.
+    right side. The scenarios take an SD, a dispersion or the control hazard's shape from the one
+    they are ``like``.
     """
     endpoint, chosen = design.endpoint, effects
     if chosen is None:
+        # Built by hand, since the null margin may put the treatment arm out of range.
         null = endpoint._truth(endpoint._varied(like, "null", control, endpoint.no_effect))
         treatment = np.clip(endpoint._contrast.treatment(control, design._null), *endpoint._range)
         null = null._replace(treatment=treatment, effect=design._null)
-        sign = 1 if endpoint.better == "higher" else -1
         exact = method != "simulation" and exact_obstacle(design, [null]) is None
-        steps = sign * np.linspace(-1, 6, 36 if exact else 15)
-        chosen = endpoint._effects_near(design, null, steps).tolist()
-        if not (chosen and np.isfinite(chosen).all()):
-            raise InputError("control", control, f"leaves no {endpoint._contrast.label} to vary")
+        chosen = curve_effects(design, null, 36 if exact else 15)
     scenarios = [endpoint._varied(like, f"effect {value:.10g}", control, value) for value in chosen]
     return evaluate(design, scenarios, method=method, trials=trials, seed=seed)

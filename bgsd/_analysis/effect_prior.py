@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bgsd import _checks as check
 from bgsd._checks import InputError
@@ -15,6 +16,8 @@ from bgsd._priors.normal import NormalInverseGammaPrior
 from bgsd._runtime import Array
 
 _DRAWS_LOG2 = 16
+_PAIRED_DRAWS_LOG2 = 11  # pairs are not binned, so each one costs time in the fit
+_LEAST_SHAPE = 0.5
 
 
 def possible(endpoint: Endpoint, arms: Array, key: str, prior: object) -> Array:
@@ -30,6 +33,26 @@ def possible(endpoint: Endpoint, arms: Array, key: str, prior: object) -> Array:
     return np.asarray(inside)
 
 
+def _means_and_sds(
+    endpoint: Endpoint, control: Mixture | Density, effect: Mixture | Density
+) -> Array:
+    """Draws for the treatment arm, which takes its SD from the control arm's prior."""
+    from scipy.stats import qmc
+
+    if not isinstance(control, NormalInverseGammaPrior):
+        raise InputError("control", str(control), "must be normal_inverse_gamma, for an unknown SD")
+    if min(control.parameters["shape"]) < _LEAST_SHAPE:
+        problem = f"is too vague about the SD to draw from; give a shape of {_LEAST_SHAPE} or more"
+        raise InputError("control", str(control), problem)
+    which, *levels = qmc.Sobol(4, seed=1).random_base2(_PAIRED_DRAWS_LOG2).T
+    component = np.searchsorted(np.cumsum(control.weight[:-1]), which)
+    mean, n, shape, rate = (column[component] for column in control._arrays)
+    sds = np.sqrt(rate / special.gammaincinv(shape, levels[0]))
+    controls = mean + sds / np.sqrt(n) * special.ndtri(levels[1])
+    unit = 1.0 if endpoint.effect == "mean_difference" else sds
+    return np.column_stack([controls + unit * effect.quantile(levels[2]), sds])
+
+
 def effect_prior(
     endpoint: Endpoint,
     control: Mixture | Density,
@@ -42,25 +65,27 @@ def effect_prior(
 
     Draws that leave the arms' range are dropped, and their share is ``share_outside``. Fitting the
     arms separately discards their dependence, so the prior that the result induces on the effect is
-    wider than ``effect``; `posterior` shows it.
+    wider than ``effect``; `posterior` shows it. With an unknown SD, the treatment arm takes the control
+    arm's prior on the SD, and BIC chooses its components in place of ``tolerance``.
     """
     from scipy.stats import qmc
 
     if not isinstance(control, Mixture | Density):
         raise InputError("control", str(control), "must be proper, to be combined with the effect")
+
+    def fitted(draws: Array, select: str = "kl") -> Mixture:
+        options: dict[str, Any] = {"max_components": max_components, "tolerance": tolerance}
+        return fit_prior(draws, family=endpoint._family.family, select=select, **options).prior
+
     if endpoint._family is NormalInverseGammaPrior:
-        problem = "needs a known SD; with an unknown one, give a prior for each arm"
-        raise InputError("effect", str(effect), problem)
+        # On these few draws, the divergence would reward narrow components that fit noise.
+        treatment = fitted(_means_and_sds(endpoint, control, effect), "bic")
+        return ArmPriors(control, treatment, share_outside=0.0)
     levels = qmc.Sobol(2, seed=1).random_base2(_DRAWS_LOG2)
     controls = control.quantile(levels[:, 0])
     treatments = endpoint._contrast.treatment(controls, effect.quantile(levels[:, 1]))
     arms = np.array([controls, treatments])
     inside = possible(endpoint, arms, "effect", effect)
     outside = float(1 - inside.mean())
-
-    def fitted(arm: int) -> Mixture:
-        options: dict[str, Any] = {"max_components": max_components, "tolerance": tolerance}
-        return fit_prior(arms[arm, inside], family=endpoint._family.family, **options).prior
-
-    kept = control if isinstance(control, Mixture) and not outside else fitted(0)
-    return ArmPriors(kept, fitted(1), share_outside=outside)
+    kept = control if isinstance(control, Mixture) and not outside else fitted(controls[inside])
+    return ArmPriors(kept, fitted(treatments[inside]), share_outside=outside)

@@ -70,10 +70,8 @@ def _distinct(arms: Sequence[Arm]) -> tuple[list[Arm], Array]:
 def _summary(design: Design, truth: Truth, budget: Budget) -> dict[str, Any]:
     with np.errstate(divide="ignore"):
         centre = float(design.endpoint._contrast.link.forward(truth.effect))
-    simulator, agenda = (
-        Simulator(design._model, design._points, truth, budget.seed),
-        Agenda([design]),
-    )
+    simulator = Simulator(design._model, design._points, truth, budget.seed)
+    agenda = Agenda([design])
 
     def sums(block: Block) -> Array:
         parts = [np.empty((0, len(_LEVELS)))]

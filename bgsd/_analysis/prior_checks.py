@@ -117,11 +117,8 @@ def prior_diagnostics(fit: PriorFit, endpoint: Endpoint, margins: Sequence[float
     """
     import pandas as pd
 
-    side, levels, rows = (
-        "<" if endpoint.better == "lower" else ">",
-        (np.arange(2**15) + 0.5) / 2**15,
-        [],
-    )
+    side = "<" if endpoint.better == "lower" else ">"
+    levels, rows = (np.arange(2**15) + 0.5) / 2**15, []
     priors: dict[Any, Any] = {"target": fit.target, **dict(enumerate(fit.mixtures, 1))}
     for label, prior in priors.items():
         row: dict[str, Any] = {"components": label, "divergence": np.nan, "ess": np.nan}

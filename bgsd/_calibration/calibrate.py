@@ -79,7 +79,7 @@ class Calibration(Displayed):
 
 def _target_truth(design: Design, truths: Sequence[Truth], targets: Targets) -> Truth:
     by_name = {truth.scenario.name: truth for truth in truths}
-    helpful = [truth for truth in truths if design._benefit(truth.effect) > 1e-9]
+    helpful = [truth for truth in truths if design._is_benefit(truth.effect)]
     if targets.scenario is None:
         if len(helpful) == 1 or (len(truths) == 1 and targets.power is None):
             return (helpful or truths)[0]
@@ -136,7 +136,7 @@ def calibrate(
     method, notes = choose_method(method, [design], [truth, *nulls])
     if method == "exact":
         type1 = calibrate_exactly(design, truth, aims, low, high)
-        result = evaluate(type1.design, scenarios, seed=seed)
+        result = evaluate(type1.design, scenarios, trials=trials, seed=seed)
     else:
         given = [each.scenario for each in truths]
         type1, result = calibrate_by_simulation(design, given, truth, aims, nulls, budget)

@@ -117,9 +117,8 @@ def _ceilings(design: Design, controls: Array, errors: Array) -> Array:
     places = (values[:-1], values[1:], np.clip(0.5, values[:-1], values[1:]))
     information = np.array([endpoint._information(place) for place in places])
     least, most = information.min(axis=0), information.max(axis=0)
-    with np.errstate(
-        all="ignore"
-    ):  # the range's own end is infinitely far, and left to `by_distance`
+    # The range's own end is infinitely far, and left to `by_distance`.
+    with np.errstate(all="ignore"):
         steps = np.diff(endpoint._natural.forward(values), axis=0)
         logs = np.log(np.maximum(errors, 1e-300))
         bulge, rise = np.sum(sizes * most * steps**2, axis=1) / 2, np.diff(logs)
@@ -139,18 +138,15 @@ def _errors(design: Design, controls: Array) -> Array:
     for part in np.array_split(controls, -(-len(controls) // _POINTS_A_PASS)):
         engine = ExactEngine(design._model, null_truths(design, part))
         outcomes = engine.outcomes(design, design.binding)
-        rows.append(
-            np.c_[part, outcomes[:, :, EFFICACY].sum(axis=1), unaccounted(outcomes) + _SKIPPING]
-        )
+        errors = outcomes[:, :, EFFICACY].sum(axis=1)
+        rows.append(np.c_[part, errors, unaccounted(outcomes) + _SKIPPING])
     return np.concatenate(rows)
 
 
 def simulated_error(design: Design, nulls: Sequence[Truth], budget: Budget) -> TypeIError:
     scenarios = [null.scenario for null in nulls]
     found = evaluate(design, scenarios, method="simulation", **budget._asdict())
-    curve = tuple(
-        (s.control, s.efficacy if design.binding else s.efficacy_nonbinding) for s in found
-    )
+    curve = tuple((each.control, each._rejection(design)) for each in found)
     at, maximum = max(curve, key=lambda pair: pair[1])
     return TypeIError(design, None, maximum, at, curve, budget.trials)
 
@@ -171,10 +167,8 @@ def type1_error(
     simulated on a grid. The nulls take an SD or a dispersion from the scenario they are ``like``.
     """
     low, high = checked_range("control_range", control_range)
-    tolerance, budget = (
-        check.number("tolerance", tolerance, 1e-7, 1),
-        checked_budget(design, trials, seed),
-    )
+    tolerance = check.number("tolerance", tolerance, 1e-7, 1)
+    budget = checked_budget(design, trials, seed)
     null_truths(design, np.array([low, high]), like)
     nulls = null_truths(design, spaced(design, low, high, 8), like)
     if choose_method(method, [design], nulls)[0] == "simulation":
@@ -188,9 +182,8 @@ def bounded_error(design: Design, low: float, high: float, tolerance: float) -> 
         controls, errors, lost = found.T
         ceilings = _ceilings(design, controls, errors + lost)
         goal, ends = (errors + lost).max() + tolerance, np.maximum(errors[:-1], errors[1:])
-        pieces = (
-            np.sqrt(np.maximum(ceilings - ends, 0) / (goal - ends)).clip(max=15).astype(int) + 2
-        )
+        excess = np.maximum(ceilings - ends, 0) / (goal - ends)
+        pieces = np.sqrt(excess).clip(max=15).astype(int) + 2
         loose = np.flatnonzero(ceilings > goal)
         more = [spaced(design, controls[k], controls[k + 1], pieces[k]) for k in loose]
         if not len(fresh := np.setdiff1d(np.concatenate([[], *more]).clip(low, high), controls)):

@@ -52,9 +52,8 @@ def _smallest(solve: Callable[[float], Candidate], design: Design, aims: Targets
         if enough and short and not max(short) < size < min(enough):
             size = (max(short) + min(enough)) / 2
         size = math.ceil(size) if is_whole else float(f"{size:.4g}")
-    return tried[
-        min((own for own, each in tried.items() if each.power >= goal), default=max(tried))
-    ]
+    enough = [own for own, each in tried.items() if each.power >= goal]
+    return tried[min(enough, default=max(tried))]
 
 
 def calibrate_by_simulation(

@@ -158,9 +158,9 @@ class Design(Displayed):
         margins = check.listed(self.efficacy.groups[0][0].margin) if self.efficacy.groups else ()
         return next((m for m in reversed(margins) if m is not None), self.endpoint.no_effect)
 
-    def _benefit(self, effect: Any) -> Any:
-        """How far an effect lies on the good side of the null."""
-        return (effect - self._null) * (1 if self.endpoint.better == "higher" else -1)
+    def _is_benefit(self, effect: Any) -> Any:
+        """Whether an effect lies on the good side of the null, by more than rounding error."""
+        return self.endpoint._sign * (effect - self._null) > 1e-12 + 1e-9 * abs(self._null)
 
     def _conditions(self, key: str, criterion: Criterion, count: int) -> list[Condition | None]:
         """A criterion at each look; ``None`` where it is switched off."""

@@ -1,8 +1,7 @@
 """The true values under which a design is evaluated."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field
 
 from bgsd import _checks as check
 from bgsd._checks import InputError
@@ -38,6 +37,8 @@ class Scenario:
     control_median: float | None = None
     treatment_median: float | None = None
     change_times: Sequence[float] = ()
+    _period: int | None = field(default=None, init=False, repr=False, compare=False)
+    """In a scenario derived from another, the period whose hazards stand for both."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -70,11 +71,6 @@ class Scenario:
         check.settle(self, dispersion=check.number("dispersion", self.dispersion, 0, 1000))
         if self.sd is not None:
             check.settle(self, sd=arm_sds("sd", self.sd))
-
-    def _stated(self) -> dict[str, Any]:
-        """The keys that were given."""
-        values = ((field, getattr(self, field.name)) for field in fields(self))
-        return {field.name: value for field, value in values if value != field.default}
 
 
 def scenario_list(scenarios: Scenario | Sequence[Scenario]) -> tuple[Scenario, ...]:

@@ -27,13 +27,11 @@ from bgsd._endpoints.contract import (
     pointwise,
 )
 from bgsd._priors.arms import ArmPriors, FlatPrior, Prior
-from bgsd._priors.mixture import Arm, Link, Mixture
+from bgsd._priors.mixture import Arm, Family, Link, Mixture
 from bgsd._runtime import Array
 
 if TYPE_CHECKING:
     from bgsd._design.design import Design
-
-_Family = type[Mixture]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +64,11 @@ class Endpoint:
     def no_effect(self) -> float:
         """0 for a difference and 1 for a ratio."""
         return float(self._contrast.link.back(0.0))
+
+    @property
+    def _sign(self) -> int:
+        """The direction in which an effect is a benefit."""
+        return 1 if self.better == "higher" else -1
 
     @property
     def _contrast(self) -> Effect:
@@ -115,7 +118,7 @@ class Endpoint:
         return float(min(max(value, low), high))
 
     def _check_keys(self, scenario: Scenario) -> None:
-        for key, value in scenario._stated().items():
+        for key, value in check.stated(scenario).items():
             if key not in ("name", "control", "treatment", "effect", *self._scenario_keys):
                 problem = f"does not apply to a {self.type} endpoint"
                 raise InputError(f"scenarios.{scenario.name}.{key}", value, problem)
@@ -143,7 +146,7 @@ class Endpoint:
     # Priors and data
 
     @property
-    def _family(self) -> _Family:
+    def _family(self) -> Family:
         """The conjugate mixtures."""
         raise NotImplementedError
 

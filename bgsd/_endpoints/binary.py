@@ -26,13 +26,11 @@ from bgsd._endpoints.numerics.regions import FactoredTails
 from bgsd._priors.arms import ArmPriors, Prior
 from bgsd._priors.beta import BetaPrior, binary_arm
 from bgsd._priors.density import Density
-from bgsd._priors.mixture import IDENTITY, LOG, LOGIT, Arm, Mixture
+from bgsd._priors.mixture import IDENTITY, LOG, LOGIT, Arm, Family, Mixture
 from bgsd._runtime import Array
 
 if TYPE_CHECKING:
     from bgsd._design.design import Design
-
-_Family = type[Mixture]
 
 
 def _posteriors(prior: Prior, size: float, counts: range) -> Posteriors:
@@ -86,7 +84,7 @@ class Binary(CountingEndpoint):
                 raise InputError("prior", str(given), problem)
 
     @property
-    def _family(self) -> _Family:
+    def _family(self) -> Family:
         return BetaPrior
 
     @property

@@ -48,9 +48,8 @@ class Effect(NamedTuple):
     def treatment(self, control: Any, effect: Any) -> Any:
         with np.errstate(divide="ignore", invalid="ignore"):
             gap = self.unit * self.link.forward(effect)
-            return np.where(gap == 0, control, self.scale.back(self.scale.forward(control) + gap))[
-                ()
-            ]
+            moved = self.scale.back(self.scale.forward(control) + gap)
+            return np.where(gap == 0, control, moved)[()]
 
 
 class Truth(NamedTuple):

@@ -26,14 +26,12 @@ from bgsd._endpoints.contract import (
 from bgsd._endpoints.numerics.normal_grid import Axis, NormalGrid, scales
 from bgsd._endpoints.numerics.normal_tails import Parts, known_below, known_probit, unknown_below
 from bgsd._priors.arms import ArmPriors, FlatPrior, components
-from bgsd._priors.mixture import IDENTITY, Arm, Mixture
+from bgsd._priors.mixture import IDENTITY, Arm, Family, Mixture
 from bgsd._priors.normal import NormalInverseGammaPrior, NormalPrior, normal_arm
 from bgsd._runtime import Array
 
 if TYPE_CHECKING:
     from bgsd._design.design import Design
-
-_Family = type[Mixture]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +98,7 @@ class Normal(Endpoint):
         super()._check_prior(prior)
 
     @property
-    def _family(self) -> _Family:
+    def _family(self) -> Family:
         return NormalInverseGammaPrior if self.sd is None else NormalPrior
 
     @property

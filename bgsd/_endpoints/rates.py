@@ -17,7 +17,7 @@ from bgsd._endpoints.numerics.gamma_tails import (
 )
 from bgsd._priors.arms import ArmPriors, components
 from bgsd._priors.gamma import GammaPrior, rate_arm
-from bgsd._priors.mixture import LOG, Arm, Mixture
+from bgsd._priors.mixture import LOG, Arm, Family, Mixture
 from bgsd._runtime import Array
 
 
@@ -35,7 +35,7 @@ class RateEndpoint(Endpoint):
     _even = (np.sqrt, np.square)
 
     @property
-    def _family(self) -> type[Mixture]:
+    def _family(self) -> Family:
         return GammaPrior
 
     @property

@@ -51,6 +51,15 @@ def _hazards(scenario: Scenario) -> Array:
     return np.array([control, checked("treatment")])
 
 
+def _period(scenario: Scenario) -> int:
+    """Piecewise hazards are summed up by the first period in which the effect is largest."""
+    if scenario._period is not None:
+        return scenario._period
+    control, treatment = _hazards(scenario)
+    sizes = np.abs(np.log(treatment / control))
+    return int(np.argmax(sizes >= sizes.max() - 1e-12))  # rounding error must not settle a tie
+
+
 def _course(model: Model, scenario: Scenario) -> trials_of.Course:
     timeline = model.timeline
     assert timeline is not None
@@ -102,10 +111,8 @@ class Survival(RateEndpoint):
         return points
 
     def _truth(self, scenario: Scenario) -> Truth:
-        """Piecewise hazards are summed up by the period in which the effect is largest."""
         self._check_keys(scenario)
-        hazards = _hazards(scenario)
-        period = int(np.argmax(np.abs(np.log(hazards[1] / hazards[0]))))
+        hazards, period = _hazards(scenario), _period(scenario)
         control, treatment = hazards[:, period].tolist()
         effects = check.listed(scenario.effect or treatment / control)
         return Truth(control, treatment, effects[min(period, len(effects) - 1)], scenario)
@@ -116,7 +123,9 @@ class Survival(RateEndpoint):
             return Scenario(name, control, effect=effect)
         shape = (_hazards(like)[0] / self._truth(like).control).tolist()
         hazards = [control * piece for piece in shape]
-        return Scenario(name, hazards, effect=effect, change_times=like.change_times)
+        varied = Scenario(name, hazards, effect=effect, change_times=like.change_times)
+        check.settle(varied, _period=_period(like))
+        return varied
 
     def _summary(self, columns: Mapping[str, Array]) -> dict[str, Any]:
         return {"events": int(columns["event"].sum()), "exposure": math.fsum(columns["time"])}
@@ -133,13 +142,8 @@ class Survival(RateEndpoint):
         if design.looks.unit == "events":
             return point[0]
         sample = self._sampler(design._model, [point], truth)
-        return max(
-            next(sample(np.random.Generator(np.random.SFC64(0)), 400))
-            .progress["events"]
-            .mean()
-            .round(),
-            1,
-        )
+        trials = next(sample(np.random.Generator(np.random.SFC64(0)), 400))
+        return max(round(trials.progress["events"].mean()), 1.0)
 
     def _effect_error(self, design: Design, index: int, truth: Truth) -> float:
         ratio = design.allocation
@@ -172,10 +176,8 @@ class Survival(RateEndpoint):
         )
 
         def sample(random: np.random.Generator, trials: int) -> Iterator[Snapshot]:
-            state, out = (
-                random.bit_generator.state["state"]["state"],
-                np.empty((trials, len(points), 7)),
-            )
+            state = random.bit_generator.state["state"]["state"]
+            out = np.empty((trials, len(points), 7))
             for start in range(0, trials, 512):
                 checkpoint()
                 part = out[start : start + 512]

@@ -109,7 +109,8 @@ def exact(
     tasks = [(part, truths) for _, group in same_looks for part in chunks(list(group), 64)]
     if executor is not None:
         return list(_submitted(executor, _exact_tallies, tasks))
-    with serial_blas():  # one thread: more would gain little, and stall when a core is taken
+    # One thread: more would gain little, and stall when a core is taken.
+    with serial_blas():  # set once here, since each change of BLAS's threads costs time
         return [each for task in tasks for each in _exact_tallies(*task)]
 
 

@@ -62,10 +62,9 @@ def _shortfalls(scenarios: Sequence[Performance]) -> list[str]:
 
 def _concerns(result: Evaluation) -> list[str]:
     design, concerns = result.design, []
-    sign = 1 if design.endpoint.better == "higher" else -1
-    nulls = (design._null, design.endpoint.no_effect)
+    sign, nulls = design.endpoint._sign, (design._null, design.endpoint.no_effect)
     harmful = [s for s in result if all(sign * (s.effect - null) < -1e-9 for null in nulls)]
-    helpful = any(design._benefit(s.effect) > 1e-9 for s in result)
+    helpful = any(design._is_benefit(s.effect) for s in result)
     if harmful and not helpful and design.efficacy.groups:
         concerns.append(
             f"With better = {design.endpoint.better}, the effect in scenario '{harmful[0].name}' "

@@ -69,6 +69,10 @@ class Performance:
         items["effect"] = self.effect if np.isfinite(self.effect) else None
         return {key: list(v) if isinstance(v, tuple) else v for key, v in items.items()}
 
+    def _rejection(self, design: Design) -> float:
+        """The chance of efficacy under the design's futility convention."""
+        return self.efficacy if design.binding else self.efficacy_nonbinding
+
     def _row(self) -> dict[str, Any]:
         items = self.to_dict()
         row = {"scenario": items.pop("name")} | items

@@ -156,9 +156,9 @@ class Agenda:
             self._plans[point] = list(rows), [_Batch.of(alike, rows) for alike in own.values()]
 
     def _walk(
-        self, trials: int, snapshots: Snapshots, bits: Bits, counts: Array
+        self, trials: int, snapshots: Snapshots, bits: Bits, counts: Array, *, always: bool = False
     ) -> Iterator[tuple[Point, Snapshot, Array]]:
-        """Fill ``counts``, and yield at each point the trials still running in each chain."""
+        """Fill ``counts``. Where there is progress, or ``always``, yield each chain's endings."""
         running = np.tile(pack(np.ones(trials, bool)), (len(counts), 1))
         for point, snapshot in snapshots:
             checkpoint()
@@ -166,32 +166,25 @@ class Agenda:
                 continue
             conditions, batches = self._plans[point]
             met: Any = np.array(bits(point, snapshot, conditions))
+            before = running.copy() if always or snapshot.progress else None
             for stage, count, visits in batches:
                 never = np.zeros((count, running.shape[1]), np.uint64)
                 _stop(running, stage.decide(met.__getitem__, never), visits, counts)
-            yield point, snapshot, running
+            if before is not None:
+                running[self._last[point]] = 0
+                yield point, snapshot, before & ~running
 
     def _counts(self) -> Array:
         return np.zeros((max(self._chains) + 1, max(len(d._points) for d in self._designs), 5))
 
-    def _ending(self, point: Point, before: Array, running: Array) -> Array:
-        """The trials that end here, by chain; ``before`` is brought up to date."""
-        ending = before & ~running
-        ending[self._last[point]] = before[self._last[point]]
-        before &= ~ending
-        return ending
-
     def tally(self, trials: int, snapshots: Snapshots, bits: Bits) -> list[Tally]:
         counts, obeying, ignoring = self._counts(), self._chains[::2], self._chains[1::2]
-        before, at_end, totals = None, defaultdict[str, Any](float), {}
-        for point, snapshot, running in self._walk(trials, snapshots, bits, counts):
-            if snapshot.progress:
-                if before is None:
-                    before = np.tile(pack(np.ones(trials, bool)), (len(counts), 1))
-                ending = self._ending(point, before, running)[obeying]
-                for name, values in snapshot.progress.items():
-                    at_end[name] += _moments(ending, values.astype(float, copy=False))
-                    totals[name, point] = values.sum(dtype=float)
+        at_end, totals = defaultdict[str, Any](float), {}
+        for point, snapshot, endings in self._walk(trials, snapshots, bits, counts):
+            ending = endings[obeying]
+            for name, values in snapshot.progress.items():
+                at_end[name] += _moments(ending, values.astype(float, copy=False))
+                totals[name, point] = values.sum(dtype=float)
         tallies = []
         for index, design in enumerate(self._designs):
             progress = {
@@ -204,11 +197,10 @@ class Agenda:
 
     def endings(self, trials: int, snapshots: Snapshots, bits: Bits) -> Iterator[list[Arm]]:
         """At each look of the first design, the arms of the trials that end there."""
-        counts = self._counts()
-        before = np.tile(pack(np.ones(trials, bool)), (len(counts), 1))
-        for point, snapshot, running in self._walk(trials, snapshots, bits, counts):
-            ending = self._ending(point, before, running)[0].view(np.uint8)
-            chosen = np.flatnonzero(np.unpackbits(ending, bitorder="little"))
+        for _, snapshot, endings in self._walk(
+            trials, snapshots, bits, self._counts(), always=True
+        ):
+            chosen = np.flatnonzero(np.unpackbits(endings[0].view(np.uint8), bitorder="little"))
             yield [arm.pick(chosen) for arm in (snapshot.control, snapshot.treatment)]
 
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 Designs = Design | Sequence[Design] | Mapping[Any, Design]
 
 _DESIGNS_A_PASS = 2_000  # bounds memory
+_SIZE_COLUMNS = {"patients": "max_n", "events": "max_events", "time": "max_time"}
 
 
 class _Grid(dict[tuple[Any, ...], Design]):
@@ -76,19 +77,11 @@ def table(rows: Iterable[tuple[dict[str, Any], Design, Truth, Tally]]) -> pd.Dat
             "scenario": result.name,
             "method": "simulation" if tally.trials else "exact",
             "looks": len(design.looks),
-            f"max_{'n' if design.looks.unit == 'patients' else design.looks.unit}": design.looks.at[
-                -1
-            ],
+            _SIZE_COLUMNS[design.looks.unit]: design.looks.at[-1],
             "binding": design.binding,
-            "rejection": result.efficacy if design.binding else result.efficacy_nonbinding,
+            "rejection": result._rejection(design),
         } | result._row()
-        if clash := (label.keys() & own.keys()) - {
-            "looks",
-            "max_n",
-            "max_events",
-            "max_time",
-            "binding",
-        }:
+        if clash := (label.keys() & own.keys()) - {"looks", "binding", *_SIZE_COLUMNS.values()}:
             raise InputError("axis", min(clash), "is the name of a result column; rename the axis")
         records.append(label | own | label)
     return pd.DataFrame(records)
@@ -106,9 +99,7 @@ def _sweep_model(
         return dispatch.exact(designs, truths, executor)
     points, parts = union_of_looks(designs), dispatch.chunks(designs, _DESIGNS_A_PASS)
     jobs = [(part, points, truth, budget.seed) for truth in truths for part in parts]
-    flat = list(
-        itertools.chain.from_iterable(dispatch.simulated(jobs, [()], budget.trials, executor))
-    )
+    flat = [each for own in dispatch.simulated(jobs, [()], budget.trials, executor) for each in own]
     return [flat[index :: len(designs)] for index in range(len(designs))]
 
 

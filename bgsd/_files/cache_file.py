@@ -1,6 +1,5 @@
 """A saved cache: a NumPy ``.npz`` archive of plain arrays, with a JSON header and a checksum."""
 
-import dataclasses
 import hashlib
 import json
 import math
@@ -18,6 +17,7 @@ from bgsd._checks import InputError
 from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._endpoints.contract import Model, Point
 from bgsd._engines.evaluate import Budget
+from bgsd._files.writing import replacing_file
 from bgsd._runtime import Array
 
 FORMAT_VERSION = 1
@@ -25,19 +25,14 @@ FORMAT_VERSION = 1
 Recorded = Sequence[Sequence[dict[str, Array]]]
 
 
-def _stated(value: Any) -> dict[str, Any]:
-    """The fields that differ from their defaults, so that a later field leaves old files valid."""
-    fields = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
-    return {field.name: given for field, given in fields if given != field.default}
-
-
 def _assumptions(model: Model) -> dict[str, Any]:
+    """Without default values, so that a later field leaves old files valid."""
     return {
-        "endpoint": {"type": model.endpoint.type, **_stated(model.endpoint)},
+        "endpoint": {"type": model.endpoint.type, **check.stated(model.endpoint)},
         "control prior": model.prior.control.to_dict(),
         "treatment prior": model.prior.treatment.to_dict(),
         "allocation": model.allocation,
-        "timeline": None if model.timeline is None else _stated(model.timeline),
+        "timeline": None if model.timeline is None else check.stated(model.timeline),
         "unit of looks": model.unit,
     }
 
@@ -69,14 +64,12 @@ def write_cache(
     budget: Budget,
     recorded: Recorded,
 ) -> None:
-    from bgsd._files.writing import replacing_file
-
     header = {
         "format": "bgsd cache",
         "version": FORMAT_VERSION,
         "assumptions": _assumptions(model),
         "points": points,
-        "scenarios": [_stated(scenario) for scenario in scenarios],
+        "scenarios": [check.stated(scenario) for scenario in scenarios],
         **budget._asdict(),
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
@@ -117,7 +110,7 @@ def read_cache(
     saved = {"unit of looks": "patients", "scenarios": header["scenarios"]} | header["assumptions"]
     given = _assumptions(model)
     if scenarios is not None:
-        given["scenarios"] = [_stated(scenario) for scenario in scenario_list(scenarios)]
+        given["scenarios"] = [check.stated(scenario) for scenario in scenario_list(scenarios)]
     for key, value in given.items():
         if not _same(saved[key], value):
             problem = f"was made under other assumptions: {key} was {saved[key]}, not {value}"

@@ -134,12 +134,8 @@ def _check_study(study: Study) -> None:
     if design.looks.control is not None:
         raise InputError("looks", None, "must be totals here; set the arms with `allocation`")
     effects = [design.endpoint._truth(scenario).effect for scenario in study.scenarios]
-    sign = 1 if design.endpoint.better == "higher" else -1
-    if (
-        len(effects) != 2
-        or abs(effects[0] - design._null) > 1e-9
-        or sign * (effects[1] - effects[0]) <= 0
-    ):
+    is_pair = len(effects) == 2 and abs(effects[0] - design._null) <= 1e-9
+    if not (is_pair and design._is_benefit(effects[1])):
         problem = f"must be two: the null (effect {design._null:g}), then one with benefit"
         raise InputError("scenarios", [s.name for s in study.scenarios], problem)
     if study.targets is None or study.targets.power is None or not study.targets.control_range:
@@ -223,6 +219,5 @@ class Params:
         truths = map(self.study.design.endpoint._truth, self.study.scenarios)
         study["scenarios"] = [[round(value, 12) for value in truth[:2]] for truth in truths]
         settings = self.settings.model_dump(exclude={"study", "seed"}, exclude_defaults=True)
-        return hashlib.sha256(json.dumps([study, settings], sort_keys=True).encode()).hexdigest()[
-            :16
-        ]
+        text = json.dumps([study, settings], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -14,7 +14,9 @@ from bgsd._analysis.effect_prior import effect_prior
 from bgsd._checks import InputError
 from bgsd._endpoints.base import Endpoint
 from bgsd._files.draws import read_draws
-from bgsd._files.reading import Document, under, word
+from bgsd._files.paths import located, named_files
+from bgsd._files.rbest import read_rbest
+from bgsd._files.reading import under, word
 from bgsd._files.vocabulary import Number, Numbers, Probability, Section, Text, Whole, Word
 from bgsd._files.vocabulary import parse_number as number
 from bgsd._priors.arms import ArmPriors, FlatPrior, components
@@ -22,7 +24,6 @@ from bgsd._priors.density import FAMILIES, Density
 from bgsd._priors.fitting import MIXTURES, fit_prior
 from bgsd._priors.mixture import Mixture
 
-_RBEST = {"beta": "betaMix", "gamma": "gammaMix", "normal": "normMix"}
 _BORROWING = ("historical", "robust")
 
 
@@ -100,7 +101,7 @@ class PriorSection(Section):
     def _from_file(self, family: str, folder: Path) -> Mixture:
         if self.file is not None:
             self._only("file", *_BORROWING)
-            return _read_rbest(located(folder, self.file), family)
+            return read_rbest(located(folder, self.file), family)
         paired = family == "normal_inverse_gamma"
         self._only("samples", "fit", *_BORROWING, *(() if paired else ("column",)))
         path, options = located(folder, str(self.samples)), (self.fit or Fitting()).options()
@@ -173,28 +174,6 @@ class _Beliefs(Section):
     effect: Any = None
 
 
-def located(folder: Path, name: str) -> Path:
-    return folder / name.replace("\\", "/")
-
-
-def with_files(keys: Any, change: Callable[[str], str]) -> Any:
-    """A copy of some keys, with ``change`` applied to the name of every file in them."""
-    if not isinstance(keys, Mapping):
-        return list(keys) if check.is_list(keys) else keys
-    return {
-        key: change(str(value).strip())
-        if word(str(key)) in ("samples", "file")
-        else with_files(value, change)
-        for key, value in keys.items()
-    }
-
-
-def named_files(keys: Any) -> list[str]:
-    names: list[str] = []
-    with_files(keys, lambda name: names.append(name) or name)  # type: ignore[func-returns-value]
-    return list(dict.fromkeys(names))
-
-
 def _by_arm(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
     if (arms.treatment is None) == (arms.effect is None):
         problem = "needs control, and just one of treatment or effect"
@@ -258,19 +237,3 @@ def design_prior(given: Any, endpoint: Endpoint, folder: Path) -> DesignPrior:
             elif value is not None:
                 beliefs[key] = number(value)
     return DesignPrior(**beliefs)
-
-
-def _read_rbest(path: Path, family: str) -> Mixture:
-    try:
-        data = Document(path).data
-        kind, link = data["meta"]["class"], data["meta"].get("link", ["identity"])
-        if _RBEST.get(family, "?") in kind and "identity" in link:
-            weight, *columns = ([number(v) for v in check.listed(row)] for row in data["comp"])
-            return MIXTURES[family](*columns, weight=weight)
-    except InputError as error:
-        raise InputError("file", str(path), str(error)) from None
-    except (KeyError, TypeError, ValueError, AttributeError):
-        raise InputError("file", str(path), "is not a mixture as RBesT writes it") from None
-    needed = f"a plain {_RBEST[family]}" if family in _RBEST else "endpoint.sd for such a prior"
-    problem = f"holds a {kind[0]} with link {link[0]}; this endpoint needs {needed}"
-    raise InputError("file", str(path), problem)

@@ -54,7 +54,7 @@ def _prior(priors: ArmPriors, folder: Path | None) -> dict[str, Any]:
             )
     keys = {"control": priors.control.to_dict(), "treatment": priors.treatment.to_dict()}
     if priors._source is not None:
-        from bgsd._files.priors import located, with_files
+        from bgsd._files.paths import located, with_files
 
         source, home = priors._source
 
@@ -119,7 +119,7 @@ def study_dict(study: Study, folder: Path | None = None) -> dict[str, Any]:
         "equivalence": same and {"probability": None} | _given(same, "between", "probability"),
         "on_conflict": design.on_conflict,
         "binding": design.binding,
-        "scenarios": [_with_sd(_given(s, *s._stated())) for s in study.scenarios],
+        "scenarios": [_with_sd(_given(s, *check.stated(s))) for s in study.scenarios],
         "timeline": design.timeline and _timeline(design.timeline),
         "calibrate": targets and _targets(targets),
         "design_prior": study.design_prior and study.design_prior.to_dict(),

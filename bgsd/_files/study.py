@@ -53,18 +53,11 @@ class Study(Displayed):
 
     def _of_interest(self) -> Scenario:
         """The scenario in which power is taken: the one named, or the first with benefit."""
-        truths, named = (
-            truths_of(self.design, self._scenarios()),
-            self.targets and self.targets.scenario,
-        )
-        chosen = (
-            truth
-            for truth in truths
-            if (
-                truth.scenario.name == named if named else self.design._benefit(truth.effect) > 1e-9
-            )
-        )
-        return next(chosen, truths[0]).scenario
+        if self.targets and self.targets.scenario:
+            return next(each for each in self._scenarios() if each.name == self.targets.scenario)
+        truths = truths_of(self.design, self._scenarios())
+        helpful = (truth for truth in truths if self.design._is_benefit(truth.effect))
+        return next(helpful, truths[0]).scenario
 
     def evaluate(
         self,

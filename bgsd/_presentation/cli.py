@@ -85,11 +85,11 @@ def reproduce(
     scheduler: Scheduler = None,
 ) -> None:
     """Run the paper's notebooks, and score their results."""
-    from bgsd._presentation import runner
+    from bgsd._presentation.reproduce import run_and_score
 
     with connected(scheduler):  # to fail at once if it does not answer
         pass
-    if not runner.reproduce(notebooks or [], params, out, scheduler):
+    if not run_and_score(notebooks or [], params, out, scheduler):
         raise typer.Exit(1)
 
 

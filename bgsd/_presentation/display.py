@@ -1,4 +1,4 @@
-"""Lets a result show itself, loading the code that does so only when asked."""
+"""The ways into presentation from `import bgsd`, which load its libraries only when asked."""
 
 from __future__ import annotations
 

@@ -108,6 +108,10 @@ def _scenarios(base: bgsd.Study, control: float, treatment: float) -> list[bgsd.
     chosen = endpoint._truth(base._of_interest())
     if (control, treatment) == chosen[:2]:
         return list(base.scenarios)
+    if chosen.scenario.change_times:
+        check.warn(
+            f"With these controls moved, the effect in '{chosen.scenario.name}' is constant."
+        )
     effect = float(endpoint._contrast_in(chosen.scenario).between(control, treatment))
 
     def moved(scenario: bgsd.Scenario) -> bgsd.Scenario:

@@ -11,6 +11,7 @@ import ipywidgets as widgets
 import numpy as np
 
 import bgsd
+from bgsd._analysis.curves import curve_effects
 from bgsd._calibration.type1 import null_scenario
 from bgsd._checks import InputError, with_doubts
 from bgsd._presentation import design_text, exploration, views
@@ -18,7 +19,7 @@ from bgsd._presentation.result_plots import LiveFigure
 from bgsd._presentation.tables import Table, as_html
 
 _TRIALS, _CURVE_TRIALS = 20_000, 2_000
-_STEPS = np.linspace(-1, 6, 15)
+_CURVE_POINTS = 15
 
 
 def _row(kind: Any, label: str, **options: Any) -> Any:
@@ -81,12 +82,11 @@ def _outlook(study: bgsd.Study) -> tuple[Table, bgsd.Boundaries, bgsd.Evaluation
     truth = design.endpoint._truth(scenario)
     null = null_scenario(design, truth.control, scenario)
     result = bgsd.evaluate(design, [null, scenario], trials=_TRIALS)
-    sign, at_null = 1 if design.endpoint.better == "higher" else -1, design.endpoint._truth(null)
-    effects = design.endpoint._effects_near(design, at_null, sign * _STEPS).tolist()
+    effects = curve_effects(design, design.endpoint._truth(null), _CURVE_POINTS)
     curve = bgsd.power_curve(design, truth.control, effects, like=scenario, trials=_CURVE_TRIALS)
     h0, h1 = result
     cells = {
-        "Type I error": f"{h0.efficacy if design.binding else h0.efficacy_nonbinding:.2%}",
+        "Type I error": f"{h0._rejection(design):.2%}",
         "Power": f"{h1.efficacy:.2%}",
         "Equivalence": h1.equivalence is not None and f"{h1.equivalence:.2%}",
         "E(N), null": f"{h0.expected_n:,.0f}",

@@ -2,12 +2,8 @@
 
 import logging
 import re
-import shutil
 import sys
-import tempfile
-import time
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -22,21 +18,8 @@ from jupyter_client.manager import AsyncKernelManager
 from bgsd import _checks as check
 from bgsd._checks import InputError
 from bgsd._files import shipped
-from bgsd._files.params import Params
 from bgsd._files.writing import write_text
-from bgsd._presentation import scorecard
 from bgsd._runtime import thread_count
-
-# Longest first, so that notebooks running side by side end together.
-PAPER = (
-    "calibration",
-    "mc_budget",
-    "grid_sweep",
-    "diagnostics",
-    "adrenal_benchmark",
-    "prior_fitting",
-)
-NOTEBOOKS = (*PAPER, "exact_design", "other_endpoints")
 
 
 class NotebookError(Exception):
@@ -86,10 +69,8 @@ def _tidied(notebook: Any) -> Any:
     notebook.cells = [c for c in notebook.cells if "injected-parameters" not in c.metadata.tags]
     count = 0
     for position, cell in enumerate(notebook.cells):
-        cell.id, cell.metadata = (
-            str(position),
-            {"tags": cell.metadata.tags} if cell.metadata.tags else {},
-        )
+        cell.id = str(position)
+        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
         if cell.cell_type == "code":
             count += 1
             for holder in (cell, *cell.outputs):
@@ -154,90 +135,6 @@ def notebook_folder(names: Sequence[str]) -> Path:
     here = Path("notebooks")
     is_own = any((here / f"{name}{end}").exists() for name in names for end in (".py", ".ipynb"))
     return (here if is_own else shipped.folder("notebooks")).resolve()
-
-
-def _run_all(
-    notebooks: dict[str, Any], params: Path, folder: Path, staging: Path, scheduler: str | None
-) -> None:
-    """A kernel for each core, up to one for each notebook, each writing to a folder of its own."""
-    lanes = min(thread_count(), len(notebooks))
-
-    def run(name: str) -> None:
-        sys.stderr.write(f"Running {name}\n")
-        start, parameters = (
-            time.perf_counter(),
-            {"params": str(params.resolve()), "out": str(staging / name)},
-        )
-        try:
-            done = execute(
-                notebooks[name], parameters, folder, -(-thread_count() // lanes), scheduler
-            )
-        except NotebookError as error:
-            raise NotebookError(f"{name} failed: {error}") from None
-        write_text(staging / name / "notebooks" / f"{name}.ipynb", nbformat.writes(done) + "\n")
-        sys.stderr.write(f"Finished {name} in {time.perf_counter() - start:.0f} s\n")
-
-    pool = ThreadPoolExecutor(lanes)
-    try:
-        for future in as_completed([pool.submit(run, name) for name in notebooks]):
-            future.result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-        stop_kernels()
-        pool.shutdown()
-
-
-def _report(rows: list[scorecard.Row]) -> bool:
-    wrong = [row for row in rows if row["agrees"] != "True"]
-    for row in wrong:
-        print(
-            "Disagrees: {item}, {quantity}: published {published}, reproduced {reproduced}".format_map(
-                row
-            )
-        )
-    if rows:
-        print(f"Scorecard: {len(rows) - len(wrong)} of {len(rows)} published results agree.")
-    else:
-        print("No comparison with the paper applies to this run.")
-    return not wrong
-
-
-def _move_in(staging: Path, out: Path, names: Sequence[str], is_paper: bool) -> None:
-    for name in names:
-        for path in sorted((staging / name).rglob("*")):
-            if path.is_file() and path.name != scorecard.FILE_NAME:
-                target = out / path.relative_to(staging / name)
-                target.parent.mkdir(exist_ok=True)
-                path.replace(target)
-    # Under other assumptions an earlier scorecard no longer describes the folder.
-    for name in names if is_paper else NOTEBOOKS:
-        scorecard.update(out, name, scorecard.read(staging / name))
-
-
-def reproduce(names: Sequence[str], params: Path | None, out: Path, scheduler: str | None) -> bool:
-    """Whether all ran and agreed. ``out`` changes only once every notebook has run."""
-    folder = notebook_folder(NOTEBOOKS)
-    if params is None:
-        params = Path("params/paper.yaml")
-        params = params if params.exists() else shipped.folder("params") / params.name
-    names = [check.choice("notebook", Path(name).stem, NOTEBOOKS) for name in names] or PAPER
-    is_paper = scorecard.published(Params(params).digest) is not None
-    notebooks = {name: read_pair(folder / name) for name in names}
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".running-", dir=out)).resolve()
-    except OSError as error:
-        raise InputError("--out", str(out), f"cannot be written: {error.strerror}") from None
-    try:
-        _run_all(notebooks, params, folder, staging, scheduler)
-        rows = [row for name in notebooks for row in scorecard.read(staging / name)]
-        _move_in(staging, out, list(notebooks), is_paper)
-    except NotebookError as error:
-        print(f"Error: {out} is unchanged, because {error}", file=sys.stderr)
-        return False
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
-    return _report(rows)
 
 
 if __name__ == "__main__":  # for `make notebooks`: run these as they are, and keep their outputs

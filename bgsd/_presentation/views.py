@@ -57,10 +57,8 @@ def _design(design: Design) -> Parts:
 def _study(study: Study) -> Parts:
     truths = [study.design.endpoint._truth(scenario) for scenario in study.scenarios]
     rows = [[truth.scenario.name, *(f"{value:.4g}" for value in truth[:3])] for truth in truths]
-    parts = [study.title] * bool(study.title) + view(study.design)
-    return parts + [Table("Scenarios", ["Name", "Control", "Treatment", "Effect"], rows)] * bool(
-        rows
-    )
+    scenarios = Table("Scenarios", ["Name", "Control", "Treatment", "Effect"], rows)
+    return [*filter(None, [study.title]), *view(study.design), *([scenarios] if rows else [])]
 
 
 @view.register

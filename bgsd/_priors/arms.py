@@ -7,7 +7,7 @@ import numpy as np
 
 from bgsd._checks import InputError
 from bgsd._priors.density import Density
-from bgsd._priors.mixture import Arm, Mixture
+from bgsd._priors.mixture import Arm, Family, Mixture
 from bgsd._runtime import Array
 
 
@@ -31,7 +31,7 @@ class FlatPrior:
 Prior = Mixture | FlatPrior | Density
 
 
-def components(prior: Prior, family: type[Mixture], arm: Arm) -> tuple[Array, ...]:
+def components(prior: Prior, family: Family, arm: Arm) -> tuple[Array, ...]:
     """Posterior weights and parameters; the last axis runs over components."""
     if isinstance(prior, Mixture):
         return prior._posterior(arm)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from bgsd._priors.mixture import Mixture
+from bgsd._priors.mixture import Family, Mixture
 from bgsd._runtime import Array
 
 _EM_STEPS = 25
@@ -53,7 +53,7 @@ def _starts(points: Points, position: Array, previous: Mixture) -> Iterator[Arra
     yield np.c_[share, own * upper]
 
 
-def _converge(family: type[Mixture], points: Points, share: Array, scale: float) -> Mixture:
+def _converge(family: Family, points: Points, share: Array, scale: float) -> Mixture:
     x, mass = points.x, points.mass[:, None]
     for _ in range(_EM_STEPS):
         weight = np.sum(mass * share, axis=0)
@@ -99,7 +99,7 @@ def _is_sound(mixture: Mixture, points: Points, position: Array, scale: float) -
     return bool(np.all((weight >= points.least_share) & (width > 1e-4 * scale) & ~spike))
 
 
-def best_mixtures(family: type[Mixture], points: Points, most: int) -> list[Mixture]:
+def best_mixtures(family: Family, points: Points, most: int) -> list[Mixture]:
     """The best mixture of at most 1, 2, ... ``most`` components; the likelihood never falls."""
     position = family._link.forward(points.x if points.x.ndim == 1 else points.x[:, 0])
     scale = float(np.sqrt(np.cov(position, aweights=points.mass, ddof=0)))

@@ -14,7 +14,7 @@ from bgsd._checks import InputError
 from bgsd._priors.beta import BetaPrior
 from bgsd._priors.density import Density
 from bgsd._priors.gamma import GammaPrior
-from bgsd._priors.mixture import Mixture
+from bgsd._priors.mixture import Family, Mixture
 from bgsd._priors.normal import NormalInverseGammaPrior, NormalPrior
 from bgsd._runtime import Array, serial_blas
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from bgsd._priors.em import Points
 
-MIXTURES: dict[str, type[Mixture]] = {
+MIXTURES: dict[str, Family] = {
     kind.family: kind for kind in (BetaPrior, GammaPrior, NormalPrior, NormalInverseGammaPrior)
 }
 _FEWEST_DRAWS = 20
@@ -74,7 +74,7 @@ class PriorFit:
         return pd.DataFrame({name: v for name, v in columns.items() if v is not None})
 
 
-def _density_points(target: Density, family: type[Mixture]) -> Points:
+def _density_points(target: Density, family: Family) -> Points:
     from bgsd._priors.em import Points
 
     link = family._link
@@ -93,7 +93,7 @@ def _density_points(target: Density, family: type[Mixture]) -> Points:
     return Points(x[inside], mass / mass.sum(), 0.0)
 
 
-def _checked_draws(source: ArrayLike, family: type[Mixture]) -> Array:
+def _checked_draws(source: ArrayLike, family: Family) -> Array:
     try:
         draws = np.array(source, dtype=float)
     except (TypeError, ValueError):
@@ -115,7 +115,7 @@ def _checked_draws(source: ArrayLike, family: type[Mixture]) -> Array:
     return draws
 
 
-def _draw_points(draws: Array, family: type[Mixture]) -> Points:
+def _draw_points(draws: Array, family: Family) -> Points:
     """Many draws are binned, and two points keep each bin's mass, mean and variance."""
     from bgsd._priors.em import Points
 

@@ -247,6 +247,9 @@ class Mixture:
         return float(np.sum(mass * score_variance(log_joint, scaled_score(x[:, None]))))
 
 
+Family = type[Mixture]
+
+
 def score_variance(log_joint: Array, score: Array) -> Array:
     """The variance of the components' scores, weighted by their shares of the density."""
     share = special.softmax(log_joint, axis=-1)

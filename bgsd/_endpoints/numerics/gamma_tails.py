@@ -125,10 +125,8 @@ def _inverted(a: Array, b: Array, c: Array, d: Array, margin: float) -> Array:
     """
     tails = np.full(len(a), np.nan)
     for n in range(len(a)):
-        gap, reach = (
-            margin - (c[n] / d[n] - a[n] / b[n]),
-            np.sqrt(56 * (a[n] / b[n] ** 2 + c[n] / d[n] ** 2)),
-        )
+        gap = margin - (c[n] / d[n] - a[n] / b[n])
+        reach = np.sqrt(56 * (a[n] / b[n] ** 2 + c[n] / d[n] ** 2))
         below, above = reach + 28 / b[n] + gap, reach + 28 / d[n] - gap  # beyond each is e^-28
         if min(below, above) <= 0:
             tails[n] = below > 0

@@ -9,26 +9,20 @@ Where many patients arrive between looks, the averaging is done in two halves. T
 first is smooth, so it is needed only at every few counts, which saves most of the work.
 """
 
+import functools
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from cachetools import FIFOCache
 
-from bgsd._design.rules import Condition, Stage
+from bgsd._design.rules import Stage
 from bgsd._endpoints.contract import Point
 from bgsd._endpoints.numerics import strips
 from bgsd._endpoints.numerics.counting import Law, thinning_band, widest_stride, windows
-from bgsd._endpoints.numerics.regions import Region, Tails, find_region
+from bgsd._endpoints.numerics.regions import Tails, find_region
 from bgsd._endpoints.numerics.strips import Strip
 from bgsd._runtime import Array
-
-
-def _kept(store: dict[Any, Any], key: Any, most: int, compute: Callable[[Any], Any]) -> Any:
-    if (value := store.get(key)) is None:
-        if len(store) >= most:
-            store.clear()
-        value = store[key] = compute(key)
-    return value
 
 
 class Axis(NamedTuple):
@@ -86,10 +80,9 @@ class LatticeGrid:
         self._lattice, self._level = lattice, _Level.of(axes, lattice.cut)
         self._weights = (control.spans, control.mass, treatment.spans, treatment.mass)
         rows, columns = len(control.counts), len(treatment.counts)
-        self._tails, self._rows, self._origin = tails, rows, np.zeros((rows, 1), np.int64)
-        self._kept_tails: dict[float, Tails] = {}
-        self._regions: dict[Condition, Region] = {}
-        self._routes: dict[Hashable, list[tuple[Any, ...]]] = {}
+        self._origin, tails = np.zeros((rows, 1), np.int64), functools.lru_cache(100)(tails)
+        self._region = functools.lru_cache(256)(lambda each: find_region(each, tails, rows))
+        self._routes: FIFOCache[Hashable, list[tuple[Any, ...]]] = FIFOCache(4)
         self.nbytes = control.mass.nbytes + treatment.mass.nbytes + 4000 * (rows + columns)
 
     def start(self) -> Strip:
@@ -127,18 +120,15 @@ class LatticeGrid:
 
     def advance(self, before: Self, state: Strip) -> Strip:
         key = tuple(axis[:2] for axis in before._level.axes)
-        for step in _kept(self._routes, key, 4, lambda _: self._route(before._level)):
+        if key not in self._routes:
+            self._routes[key] = self._route(before._level)
+        for step in self._routes[key]:
             state = Strip(*strips.average(*state, *step))
         return state
 
-    def _region(self, condition: Condition) -> Region:
-        return find_region(
-            condition, lambda m: _kept(self._kept_tails, m, 100, self._tails), self._rows
-        )
-
     def stop(self, state: Strip, stage: Stage) -> tuple[Array, Strip]:
         conditions = stage.conditions
-        regions = [_kept(self._regions, each, 256, self._region) for each in conditions]
+        regions = list(map(self._region, conditions))
         edges = np.concatenate([self._origin, *(region.edges for region in regions)], axis=1)
         layout = np.array([(region.inside, region.edges.shape[1]) for region in regions], np.int64)
         starts, met = strips.runs(edges, layout.reshape(-1, 2))

@@ -67,9 +67,7 @@ def _rule(shape: float, stiffness: float) -> tuple[Array, Array]:
     low = math.log(max(special.gammaincinv(shape, _NEGLIGIBLE), 1e-30))
     u = np.arange(math.log(special.gammainccinv(shape, _NEGLIGIBLE)), low - step, -step)
     weight = step * np.exp(shape * u - np.exp(u) - special.gammaln(shape))
-    if (
-        low < -69
-    ):  # a tiny shape has mass beyond any node, where the variance is as good as infinite
+    if low < -69:  # a tiny shape has mass beyond any node, at a variance as good as infinite
         weight[-1] += 1 - weight.sum()
     return np.exp(-u), weight / weight.sum()
 

@@ -61,10 +61,8 @@ def thinned(cells: Array, top: int, left: int, down: int, across: int) -> Array:
     first_row, first_column = -(-top // down), -(-left // across)
     sparse = np.zeros((len(cells) // down + 1, 2), np.int64)
     for row in range(first_row * down - top, 4 * len(cells), down):
-        first, stop = (
-            -(-(cells[row // 4, 0] + left) // across),
-            -(-(cells[row // 4, 1] + left) // across),
-        )
+        first = -(-(cells[row // 4, 0] + left) // across)
+        stop = -(-(cells[row // 4, 1] + left) // across)
         _widen(
             sparse,
             ((row + top) // down - first_row) // 4,

@@ -15,7 +15,7 @@ import bgsd
 from bgsd._calibration.type1 import null_truths
 from bgsd._checks import InputError
 from bgsd._engines.evaluate import checked_budget
-from bgsd._files.priors import located, named_files, with_files
+from bgsd._files.paths import located, named_files, with_files
 from bgsd._files.reading import Document
 from bgsd._files.study import study_in
 from bgsd._files.writing import write_keys, write_text
@@ -35,7 +35,7 @@ def _check_replaceable(out: Path, shown: str) -> None:
     try:
         known = manifest.read(out)["sha256"]
     except InputError:
-        others = sorted(path.name for path in out.iterdir() if path.name != ".DS_Store")
+        others = sorted(path.name for path in out.iterdir() if path.name not in manifest.LITTER)
     else:
         others = [name for name in manifest.files_in(out) if name not in known]
     if others:
@@ -123,10 +123,8 @@ def build(path: Path, out: Path, notebook: Path | None, trials: int | None, seed
                 "--out", shown, f"holds {inner}, and would be replaced; name another folder"
             )
     _check_replaceable(out, shown)
-    cells, staging = (
-        runner.read_pair(stem),
-        out.with_name(f".{out.name}.{uuid.uuid4().hex[:8]}.tmp"),
-    )
+    cells = runner.read_pair(stem)
+    staging = out.with_name(f".{out.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
         staging.mkdir(parents=True)
         _copy_inputs(document, study, staging)

@@ -34,10 +34,8 @@ th, td {padding: 0.15em 0.7em} th {border-bottom: 1px solid} img {max-width: 100
 
 def write_pdf(report: Report, folder: Path) -> None:
     """With bundled fonts alone, unless the text has letters that they lack."""
-    fonts, text = (
-        Path(matplotlib.get_data_path()) / "fonts/ttf",
-        json.dumps(report, ensure_ascii=False),
-    )
+    fonts = Path(matplotlib.get_data_path()) / "fonts/ttf"
+    text = json.dumps(report, ensure_ascii=False)
     lacking = set(map(ord, text)) - FT2Font(str(fonts / "DejaVuSans.ttf")).get_charmap().keys()
     if lacking:
         letters = "".join(map(chr, sorted(lacking)[:10]))

@@ -26,7 +26,7 @@ _LIBRARIES = (
     "typst",
     "python-docx",
 )
-_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini", ".ipynb_checkpoints")  # left by viewers
+LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")  # left by file managers
 
 
 def versions() -> dict[str, str]:
@@ -40,7 +40,9 @@ def files_in(folder: Path) -> list[str]:
         for path in folder.rglob("*")
         if path.is_symlink() or not path.is_dir()
     )
-    names = (path.as_posix() for path in paths if not set(path.parts) & set(_LITTER))
+    names = (
+        path.as_posix() for path in paths if not set(path.parts) & {*LITTER, ".ipynb_checkpoints"}
+    )
     return sorted(name for name in names if name != FILE_NAME)
 
 

@@ -42,10 +42,8 @@ def findings(results: Results) -> str:
     found, targets = results.evaluation[results.scenario.name], results.study.targets
     if not results.design.efficacy.groups:
         return f"In scenario '{found.name}' the chance of equivalence is {found.equivalence:.2%}."
-    type1, error = (
-        results.type1_error,
-        f" (Monte Carlo SE {found.mc_se:.2%})" if found.mc_se else "",
-    )
+    type1 = results.type1_error
+    error = f" (Monte Carlo SE {found.mc_se:.2%})" if found.mc_se else ""
     said = (
         f"{views.view(type1)[0]} In scenario '{found.name}' the chance of efficacy is "
         f"{found.efficacy:.2%}{error}, and the expected number of patients is {found.expected_n:,.0f}."

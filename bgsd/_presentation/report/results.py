@@ -113,14 +113,17 @@ class Results:
     @_once
     def comparison(self) -> dict[str, bgsd.Evaluation]:
         """The design beside fixed-sample ones of the same size."""
-        designs, targets = {"Fixed, last rule": self.design.fixed_sample()}, self.study.targets
+        if len(self.design.looks) == 1:
+            return {"This design": self.evaluation}
+        fixed, targets = self.design.fixed_sample(), self.study.targets
+        designs = {"Fixed, last rule": fixed}
         if targets and self.design.efficacy.groups:
             level = round(1 - targets.alpha, 12)
-            designs[f"Fixed, at {level:g}"] = with_thresholds(self.design.fixed_sample(), [level])
-        others = {
-            k: bgsd.evaluate(v, self.study.scenarios, **self.budget()) for k, v in designs.items()
+            designs[f"Fixed, at {level:g}"] = with_thresholds(fixed, [level])
+        return {"This design": self.evaluation} | {
+            name: bgsd.evaluate(design, self.study.scenarios, **self.budget())
+            for name, design in designs.items()
         }
-        return {"This design": self.evaluation} | (others if len(self.design.looks) > 1 else {})
 
     @_once
     def type1_error(self) -> bgsd.TypeIError:

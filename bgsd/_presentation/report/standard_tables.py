@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 import bgsd
+from bgsd import _checks as check
 from bgsd._calibration.type1 import null_scenario
 from bgsd._presentation import design_text, views
 from bgsd._presentation.report.results import Results
@@ -144,7 +145,7 @@ def prior_sensitivity(results: Results) -> Sheet:
 
 def scenarios(results: Results) -> Sheet:
     frame = results.evaluation.to_frame().filter(["scenario", "control", "treatment", "effect"])
-    keys = [each._stated() for each in results.study.scenarios]
+    keys = [check.stated(each) for each in results.study.scenarios]
 
     def rest(stated: dict[str, Any]) -> str:
         other = {
@@ -167,9 +168,8 @@ def operating_characteristics(results: Results) -> Sheet:
     )
     frame = frame.sort_index(kind="stable")
     kept = ["scenario", "design", "efficacy", "efficacy_nonbinding", "equivalence", "expected_n"]
-    kept += {"survival": [], "binary": ["expected_enrolled"]}.get(
-        results.design.endpoint.type, ["expected_enrolled"]
-    )
+    if results.design.endpoint.type != "survival":  # where it is E(N) again
+        kept.append("expected_enrolled")
     caption = (
         f"Operating characteristics ({_method(results.evaluation)}). Futility is obeyed, except in the "
         "column that says otherwise"
@@ -227,11 +227,9 @@ def type1_error(results: Results) -> Sheet:
 
 
 def power(results: Results) -> Sheet:
-    design, own, ends = (
-        results.design,
-        results.evaluation[results.scenario.name],
-        results.power_curve,
-    )
+    design = results.design
+    own = results.evaluation[results.scenario.name]
+    ends = results.power_curve
     wanted = [design._null, *(design.equivalence.between if design.equivalence else ()), own.effect]
     low, high = ends[0].effect, ends[-1].effect
     effects = _round_values(low, high, *(e for e in wanted if low <= e <= high))
@@ -327,24 +325,8 @@ def simulation_check(results: Results) -> Sheet:
 TABLES: dict[str, Callable[..., Sheet]] = {
     table.__name__: table
     for table in (
-        *(
-            rules,
-            boundaries,
-            priors,
-            prior_fit,
-            prior_sensitivity,
-            scenarios,
-            operating_characteristics,
-        ),
-        *(
-            by_look,
-            type1_error,
-            power,
-            prior_conflict,
-            estimation,
-            assurance,
-            quadrature,
-            simulation_check,
-        ),
+        rules, boundaries, priors, prior_fit, prior_sensitivity, scenarios,
+        operating_characteristics, by_look, type1_error, power, prior_conflict, estimation,
+        assurance, quadrature, simulation_check,
     )
-}
+}  # fmt: skip

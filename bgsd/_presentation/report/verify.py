@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bgsd._checks import DesignWarning, InputError, choice
-from bgsd._files.priors import located, named_files
+from bgsd._files.paths import located, named_files
 from bgsd._files.reading import Document, decode, read_bytes
 from bgsd._files.study import study_in
 from bgsd._presentation.report import manifest
