@@ -59,10 +59,9 @@ pack.heading("Priors")
 pack.paragraph("priors")
 if hasattr(design.prior.control, "pdf") or hasattr(design.prior.treatment, "pdf"):
     pack.table("priors")
-if bgsd.posterior(design.endpoint, design.prior).is_proper:
-    pack.figure(
-        "priors", plots.priors(design), "Each arm's prior, and the prior induced on the effect"
-    )
+    is_proper = bgsd.posterior(design.endpoint, design.prior).is_proper
+    caption = "Each arm's prior, and the prior induced on the effect"
+    pack.figure("priors", plots.priors(design), caption if is_proper else "The proper prior")
 
 # %%
 for arm, fit in results.fits.items():
@@ -99,7 +98,7 @@ if len(pack.study.scenarios) <= 9:
 # %%
 pack.heading("Type I error and power")
 if has_efficacy:
-    pack.table("type1_error")
+    pack.table("type1_error", as_plotted=True)
     figure = plots.type1_error(results.type1_error, targets and targets.alpha)
     convention = "obeyed" if design.binding else "ignored"
     pack.figure(
@@ -114,7 +113,8 @@ pack.figure(
 if has_efficacy and results.has_own_prior:
     pack.table("prior_conflict")
     caption = "Type I error and power when the truth departs from the prior"
-    pack.figure("prior_conflict", plots.prior_conflict(results.prior_conflict), caption)
+    figure = plots.prior_conflict(results.prior_conflict, targets and targets.alpha)
+    pack.figure("prior_conflict", figure, caption)
 
 # %% [markdown]
 # ## The estimate at stopping

@@ -14,6 +14,8 @@ from conftest import DATA, ROOT, command
 import bgsd
 from bgsd import BetaPrior, InputError, plots
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*So far from the plan")  # the data are tiny
+
 STUDY = """\
 title: Étude <b>1</b> at $5
 endpoint: {type: binary, better: lower}

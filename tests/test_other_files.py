@@ -9,6 +9,10 @@ from conftest import DATA, ROOT, command
 
 import bgsd
 from bgsd import GammaPrior, InputError, NormalPrior
+from bgsd._presentation.report.prose import PARAGRAPHS
+from bgsd._presentation.report.results import Results
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*So far from the plan")  # the data are tiny
 
 
 def keys_of(name, **changes):
@@ -215,3 +219,17 @@ def test_the_command_line_analyses_renamed_survival_columns(tmp_path):
     )
     # Gamma(2, 5) against Gamma(1, 10): the treated hazard is lower with chance 1 - (5 / 15)^2.
     assert json.loads(done.stdout)["efficacy"][0]["posterior_probability"] == pytest.approx(8 / 9)
+
+
+def test_a_saved_study_remembers_what_was_borrowed_while_the_prior_stays_as_it_was():
+    borrowed = {"historical": {"events": 40, "exposure": 300, "power": 0.25}, "robust": 0.2}
+    prior = {"control": borrowed, "treatment": {"family": "flat"}}
+    keys = bgsd.load(keys_of("survival", prior=prior)).to_dict()
+    assert keys["prior"]["fitted_from"] == prior
+
+    def described():
+        return PARAGRAPHS["priors"](Results(bgsd.load(keys), 100, 1))
+
+    assert "control prior includes historical data (events 40, exposure 300) at a" in described()
+    keys["prior"]["control"]["shape"][0] += 5
+    assert "historical" not in described()

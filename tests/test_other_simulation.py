@@ -373,3 +373,32 @@ def test_exact_calibration_simulates_other_scenarios_on_the_trials_asked_for():
     scenarios = [Scenario("H1", 1, 0.5), Scenario("clustered", 1, 1, dispersion=1)]
     found = bgsd.calibrate(design, scenarios, Targets(alpha=0.025), trials=500)
     assert found.type1.bound <= 0.025 and found.evaluation.trials == 500
+
+
+def test_simulated_calibration_finds_a_peak_between_its_first_five_control_values():
+    """The exact engine is the judge. On five values alone, this design's error exceeds 5%."""
+    prior = bgsd.ArmPriors(GammaPrior(150, 150).robust(), bgsd.FlatPrior())
+    design = Design(Count(better="higher"), [300], efficacy=Criterion(0.975), prior=prior)
+    targets = Targets(alpha=0.025, control_range=(0.5, 3))
+    found = bgsd.calibrate(
+        design, Scenario("H1", 1, 1.4), targets, method="simulation", trials=40_000
+    )
+    exact = bgsd.type1_error(found.design, (0.5, 3))
+    assert exact.maximum == pytest.approx(0.025, abs=4 * found.type1.mc_se)
+    assert f"grid of {len(found.type1.to_frame())} control" in found.notes[-1]
+
+
+@pytest.mark.parametrize("boundary", ["constant", "haybittle_peto", Spending("pocock")])
+def test_thresholds_for_looks_by_events_survive_a_slight_imbalance_of_exposure(boundary):
+    endpoint, looks = Count(better="lower"), Looks([52, 156], "events")
+    design = Design(endpoint, looks, efficacy=Criterion(0.975, 0.7), allocation=2)
+    targets = Targets(alpha=0.025, boundary=boundary)
+    found = bgsd.calibrate(design, Scenario("H1", 0.02, effect=0.4), targets, trials=20_000)
+    thresholds = found.design.efficacy.groups[0][0].probability
+    assert boundary != "constant" or thresholds[0] == thresholds[1]
+    assert boundary != "haybittle_peto" or thresholds[0] == 0.999
+    for total, threshold in zip(looks.at, thresholds, strict=True):
+        treated = np.arange(total + 1)
+        shares = [odds / (1 + odds) for odds in 0.7 * 2 * np.array([0.999, 1.001])]
+        tails = (stats.beta.cdf(share, treated + 0.5, total - treated + 0.5) for share in shares)
+        assert np.array_equal(*(tail > threshold for tail in tails))

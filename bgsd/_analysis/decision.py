@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bgsd import _checks as check
+from bgsd._analysis.departures import notes_on, warn_of_units
 from bgsd._analysis.posterior import EffectPosterior, posterior
 from bgsd._design.design import Design
 from bgsd._design.rules import Condition, Criterion
-from bgsd._endpoints.count import Count
+from bgsd._design.scenario import Scenario
 from bgsd._presentation.display import Displayed
 
 if TYPE_CHECKING:
@@ -79,42 +80,12 @@ def _criteria(
     return rows
 
 
-def _notes(design: Design, index: int, arms: dict[str, dict[str, Any]]) -> list[str]:
-    notes = [
-        f"Outcomes are missing for {own['missing']:,} in the {arm} arm, who are left out."
-        for arm, own in arms.items()
-        if own["missing"]
-    ]
-    return notes + [
-        f"{gap} They are analysed as they are." for gap in _departures(design, index, arms)
-    ]
-
-
-def _departures(design: Design, index: int, arms: dict[str, dict[str, Any]]) -> list[str]:
-    """How the data differ from the plan, as far as they show it."""
-    looks, endpoint = design.looks, design.endpoint
-    if looks.unit == "events":
-        events = sum(own["events"] for own in arms.values())
-        said = f"Events number {events:,}, where the plan had {looks.at[index]:,}."
-        return [said] if events != looks.at[index] else []
-    if looks.unit == "time":
-        return []
-    planned: Any = design.arm_sizes[index]
-    if all("n" in own for own in arms.values()):
-        key, what = "n", "Patients with an outcome number"
-    elif isinstance(endpoint, Count):
-        key, what, planned = "exposure", "Exposures total", np.multiply(planned, endpoint.exposure)
-    else:
-        return []
-    reached = [own[key] for own in arms.values()]
-    shown = [
-        f"{sum(p):,.10g} ({p[0]:,.10g} control, {p[1]:,.10g} treatment)" for p in (reached, planned)
-    ]
-    return [f"{what} {shown[0]}, where the plan had {shown[1]}."] if shown[0] != shown[1] else []
-
-
 def analyse(
-    design: Design, control: Mapping[str, Any], treatment: Mapping[str, Any], look: int
+    design: Design,
+    scenarios: Sequence[Scenario],
+    control: Mapping[str, Any],
+    treatment: Mapping[str, Any],
+    look: int,
 ) -> Analysis:
     if check.whole("look", look, 1, check.MAX_LOOKS) > len(design.looks):
         raise check.InputError("look", look, f"must be from 1 to {len(design.looks)}, as planned")
@@ -130,7 +101,8 @@ def analyse(
     arms = {"control": dict(control), "treatment": dict(treatment)}
     if verdict.conflict:
         check.warn("Efficacy and futility both hold, and on_conflict says to continue.")
-    notes = _notes(design, index, arms)
+    warn_of_units(design, scenarios, arms)
+    notes = notes_on(design, index, arms)
     if not effect.is_proper:
         notes.append("With a flat prior these data give no posterior, so each probability is 0.5.")
     if decision == "futility" and not design.binding:

@@ -140,10 +140,11 @@ def calibrate(
     else:
         given = [each.scenario for each in truths]
         type1, result = calibrate_by_simulation(design, given, truth, aims, nulls, budget)
+        count = len(type1._curve)
         notes.append(
             f"The search used {budget.trials:,} trials in each scenario, and these results come from "
-            f"{result.trials:,} fresh ones. Alpha was checked on a grid of {len(nulls)} control "
-            f"value{'s' * (len(nulls) > 1)}, not bounded."
+            f"{result.trials:,} fresh ones. Alpha was checked on a grid of {count} control "
+            f"value{'s' * (count > 1)}, not bounded."
         )
     own = result[truth.scenario.name]
     if result.method != method:  # another scenario had to be simulated

@@ -14,6 +14,7 @@ from scipy import special
 
 from bgsd import _checks as check
 from bgsd._calibration.assessors import Assessor
+from bgsd._calibration.splits import Splits
 from bgsd._calibration.targets import Infeasible, Spending, Targets
 from bgsd._design.design import Design
 from bgsd._design.reshaping import rescaled, with_thresholds
@@ -71,9 +72,10 @@ class Search:
         *,
         places: Sequence[float] | None = None,
         smooth: bool = False,
+        splits: Splits | None = None,
     ) -> None:
         self._design, self._targets, self._assessor = design, targets, assessor
-        self._allowed, self._places = allowed, places
+        self._allowed, self._places, self._splits = allowed, places, splits
         self._digits, self._precision = (7, 2e-7) if smooth else (5, 2e-4)
         first, count = design.efficacy.groups[0][0], len(design.looks)
         given = design._conditions("efficacy", first, count)
@@ -88,9 +90,18 @@ class Search:
         )
         self._seen: dict[tuple[float, ...], Candidate] = {}
 
+    def _cleared(self, design: Design, look: int, z: float) -> float:
+        """Clear of the splits at all the looks that share the threshold. Haybittle's own stays."""
+        if self._splits is None or z >= _HIGHEST or z == _HAYBITTLE:
+            return z
+        common = {"constant": self._active, "haybittle_peto": self._active[:-1]}
+        sharing = common.get(str(self._targets.boundary), [])
+        return self._splits.midway(design, sharing if look in sharing else [look], z)
+
     def _written(self, design: Design, levels: Sequence[float]) -> Design:
         by_look = {
-            k: _threshold(z, self._digits) for k, z in zip(self._active, levels, strict=False)
+            look: _threshold(self._cleared(design, look, z), self._digits)
+            for look, z in zip(self._active, levels, strict=False)
         }
         return with_thresholds(design, [by_look.get(look) for look in range(len(design.looks))])
 
@@ -216,16 +227,20 @@ class Search:
         self._improve([*self._best().x, *own][: len(levels) + len(own)], 0.15)
 
 
-def complaint(design: Design, error: float, power: float, targets: Targets) -> Infeasible:
+def complaint(
+    design: Design, error: float, power: float, targets: Targets, hint: str = ""
+) -> Infeasible:
     """Which target the nearest design misses."""
     looks = design.looks
     size = f"{looks.at[-1]:,.10g} {'units of time' if looks.unit == 'time' else looks.unit}"
     if power < (targets.power or 0) and error <= targets.alpha:
+        if targets.objective != "max_n":
+            hint += " The objective max_n finds the size that is needed."
         return Infeasible(
             f"The power target fails: with alpha held to {targets.alpha:.4g} and {size}, the most "
-            f"power found is {power:.2%}, short of {targets.power:.2%}."
+            f"power found is {power:.2%}, short of {targets.power:.2%}.{hint}"
         )
     return Infeasible(
         f"The alpha target fails: with {size}, the least type I error that this boundary reaches "
-        f"is {error:.4%}, against {targets.alpha:.4%}."
+        f"is {error:.4%}, against {targets.alpha:.4%}.{hint}"
     )

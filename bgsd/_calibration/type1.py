@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _POINTS_A_PASS = 1000
 _LONGEST_RANGE = 5000
+_MOST_PIECES = 32
 _SKIPPING = 3e-10  # the most by which the engine's sparse counts can move a probability
 
 
@@ -104,6 +105,25 @@ def covering_values(design: Design, low: float, high: float) -> Array:
     return spaced(design, low, high, int(2 * length) + 8)
 
 
+def simulated_values(
+    design: Design, low: float, high: float, like: Scenario | None, pieces: int
+) -> Array:
+    """At least this many pieces, halved until they are within about an arm's standard error.
+
+    Under the default prior the error barely moves. Any other can give it a narrow peak.
+    """
+    endpoint = design.endpoint
+    if low < high and not design._has_default_prior:
+        middle = float(np.median(spaced(design, low, high, 2)))
+        truth = endpoint._truth(endpoint._varied(like, "middle", middle, endpoint.no_effect))
+        steps = np.arange(-_MOST_PIECES, _MOST_PIECES) / np.sqrt(2)  # in the effect's errors
+        effects = endpoint._effects_near(design, truth, steps)
+        values = endpoint._contrast_in(truth.scenario).treatment(middle, effects)
+        while pieces < min(np.sum((values > low) & (values < high)), _MOST_PIECES):
+            pieces *= 2
+    return spaced(design, low, high, pieces)
+
+
 def _ceilings(design: Design, controls: Array, errors: Array) -> Array:
     """An upper bound on the error between each pair of neighbouring control values."""
     endpoint, contrast = design.endpoint, design.endpoint._contrast
@@ -170,7 +190,7 @@ def type1_error(
     tolerance = check.number("tolerance", tolerance, 1e-7, 1)
     budget = checked_budget(design, trials, seed)
     null_truths(design, np.array([low, high]), like)
-    nulls = null_truths(design, spaced(design, low, high, 8), like)
+    nulls = null_truths(design, simulated_values(design, low, high, like, 8), like)
     if choose_method(method, [design], nulls)[0] == "simulation":
         return simulated_error(design, nulls, budget)
     return bounded_error(design, low, high, tolerance)

@@ -1,7 +1,8 @@
 """Calibration by simulation: search on one cache, and verify on fresh trials.
 
 The winner of a search flatters itself, so the search aims one standard error inside each target. A
-design is accepted only when fresh trials meet both; otherwise the aim moves further in.
+design is accepted only when fresh trials meet both; otherwise the aim moves further in. They
+may check alpha on a finer grid than the search, and a control value that fails there joins it.
 """
 
 import dataclasses
@@ -14,8 +15,9 @@ from scipy import special
 from bgsd import _checks as check
 from bgsd._calibration.assessors import LEAST_ERRORS, FromCache
 from bgsd._calibration.search import Candidate, Search, complaint
+from bgsd._calibration.splits import Splits
 from bgsd._calibration.targets import Targets
-from bgsd._calibration.type1 import TypeIError, simulated_error
+from bgsd._calibration.type1 import TypeIError, null_truths, simulated_error, simulated_values
 from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.looks import Looks
@@ -27,7 +29,7 @@ from bgsd._engines.result import Evaluation
 from bgsd._engines.simulation import stream_of
 
 SEARCH_TRIALS = 200_000
-_ROUNDS = 5
+_ROUNDS = 6
 _PLACES = 12
 
 
@@ -73,13 +75,19 @@ def calibrate_by_simulation(
     places = even_places(design, _PLACES) if aims.timing == "free" else None
     if places:  # looks by arm give way to their final allocation
         design = rescaled(design, design.looks.at)
+    low, high = nulls[0].control, nulls[-1].control
+    searched, splits = tuple(nulls), Splits(truth)
 
     @functools.lru_cache(1)
-    def assessor(size: float) -> FromCache:
+    def assessor(size: float, searched: tuple[Truth, ...]) -> FromCache:
         sized = resized(design, size)
         if places:
             sized = sized._with_looks(Looks(places, design.looks.unit))
-        return FromCache(sized, nulls, truth, budget)
+        return FromCache(sized, searched, truth, budget)
+
+    def solve(inside: Targets, searched: tuple[Truth, ...], size: float) -> Candidate:
+        sized, cache = resized(design, size), assessor(size, searched)
+        return Search(sized, inside, cache, inside.alpha, places=places, splits=splits).run()
 
     def error_of(chance: float) -> float:
         return math.sqrt(chance * (1 - chance) / budget.trials)
@@ -90,23 +98,27 @@ def calibrate_by_simulation(
         inside = dataclasses.replace(
             aims, alpha=max(alpha, 1e-5), power=aims.power and min(power, 1)
         )
-
-        def solve(size: float, inside: Targets = inside) -> Candidate:
-            sized = resized(design, size)
-            return Search(sized, inside, assessor(size), inside.alpha, places=places).run()
-
+        attempted = functools.partial(solve, inside, searched)
         is_sized = aims.objective == "max_n"
-        found = _smallest(solve, design, inside) if is_sized else solve(design.looks.at[-1])
+        found = _smallest(attempted, design, inside) if is_sized else attempted(design.looks.at[-1])
         if found.power < goal - 4 * error_of(goal):
             raise complaint(found.design, found.error, found.power, aims)
         fresh = Budget(2 * budget.trials, stream_of(f"verify {budget.seed} {attempt}") >> 33)
-        type1 = simulated_error(found.design, nulls, fresh)
+        controls = simulated_values(found.design, low, high, truth.scenario, 4)
+        checked = null_truths(found.design, controls, truth.scenario)
+        type1 = simulated_error(found.design, checked, fresh)
         result = evaluate(found.design, scenarios, method="simulation", **fresh._asdict())
         reached = result[truth.scenario.name]
         if type1.maximum <= aims.alpha and reached.efficacy >= goal:
             return type1, result
         if found.error > inside.alpha or (found.power < power and type1.maximum <= aims.alpha):
             break  # the search has nothing more to give
-        alpha -= error_of(aims.alpha) * (type1.maximum > aims.alpha)
+        if type1.maximum > aims.alpha:
+            worst = next(null for null in checked if null.control == type1.at)
+            if any(math.isclose(worst.control, null.control) for null in searched):
+                alpha -= error_of(aims.alpha)
+            else:
+                searched += (worst,)
         power += error_of(goal) * (reached.efficacy < goal)
-    raise complaint(found.design, type1.maximum, reached.efficacy, aims)
+    hint = " The search keeps a margin for Monte Carlo error, so more trials may close the gap."
+    raise complaint(found.design, type1.maximum, reached.efficacy, aims, hint)

@@ -153,6 +153,10 @@ class Design(Displayed):
         return Model(self.endpoint, self.prior, self.allocation, self.timeline, self.looks.unit)
 
     @property
+    def _has_default_prior(self) -> bool:
+        return self.prior._pair == (self.endpoint._vague_prior,) * 2
+
+    @property
     def _null(self) -> float:
         """The margin of the first efficacy criterion at the last look where it has one."""
         margins = check.listed(self.efficacy.groups[0][0].margin) if self.efficacy.groups else ()

@@ -194,6 +194,10 @@ class Endpoint:
         """A look's data, if the control arm shows its true value."""
         raise NotImplementedError
 
+    def _attainable(self, design: Design, index: int, truth: Truth, margin: float) -> Array:
+        """Where a look's P(effect < margin) can take only a few values, those; otherwise none."""
+        return np.empty(0)
+
     def _effect_error(self, design: Design, index: int, truth: Truth) -> float:
         """Roughly the standard error of the effect at a look, on its link's scale."""
         raise NotImplementedError

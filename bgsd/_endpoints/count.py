@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 
 _MOST_EVENTS = 1e8
 _MOST_INFLATION = 1e4
+_MOST_SPLITS = 10_000  # beyond this, one event moves a decision too little to matter
 
 
 @functools.lru_cache(512)
@@ -76,7 +77,7 @@ class Count(RateEndpoint, CountingEndpoint):
     }
     _units = ("patients", "events")
     _scenario_keys = ("dispersion",)
-    _by_patient = {"outcome": "count", "exposure": "amount"}
+    _by_patient = {"outcome": "cases", "exposure": "amount"}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -171,6 +172,14 @@ class Count(RateEndpoint, CountingEndpoint):
         keys = {"control_n": point[0], "treatment_n": point[1], "control_events": events}
         top = int(min(20 * highest * point[1] * self.exposure + 200, 100 * _MOST_EVENTS))
         return Slice(lambda treated: self._arms(point, np.array(events), treated), keys, top)
+
+    def _attainable(self, design: Design, index: int, truth: Truth, margin: float) -> Array:
+        """With exposure in the allocation ratio, a ratio's tail follows the split of the events."""
+        total, is_ratio = design._points[index][0], self._as_ratio(margin) is not None
+        if design.looks.unit != "events" or total > _MOST_SPLITS or not is_ratio:
+            return super()._attainable(design, index, truth, margin)
+        arms = self._slice(design, index, truth).arms(np.arange(total + 1))
+        return self._below(design.prior, *arms, margin)
 
     def _sampler(self, model: Model, points: Sequence[Point], truth: Truth) -> Sampler:
         if model.unit == "patients":

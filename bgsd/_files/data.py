@@ -17,7 +17,7 @@ from bgsd._files.sheets import Rows, has_semicolons, readings
 from bgsd._files.vocabulary import NO, YES, number_reader, parse_whole
 
 ARMS = ("control", "treatment")
-COLUMNS = ("arm", "n", "events", "outcome", "mean", "sd", "exposure", "time", "event")
+COLUMNS = ("arm", "n", "events", "outcome", "mean", "sd", "exposure", "time", "event", "censor")
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "<na>", "none", "null", ".", "_", "missing")
 _HEADER_WITHIN = 50
 
@@ -32,11 +32,21 @@ def _flag(text: str) -> int:
     return int(flag in YES)
 
 
+def _not_censored(text: str) -> int:
+    """As in CDISC's CNSR, where each positive number is a reason for censoring."""
+    return 1 - _flag(text) if _label(text) in YES + NO else int(parse_whole(text) == 0)
+
+
+def _count_or_flag(text: str) -> int:
+    return _flag(text) if _label(text) in YES + NO else parse_whole(text)
+
+
 Parsers = Mapping[str, Callable[[str], float]]
 
 
 def _parsers(kinds: Mapping[str, str], number: Callable[[str], float]) -> Parsers:
     by_kind: dict[str, Any] = {"flag": _flag, "count": parse_whole, "number": number}
+    by_kind |= {"censoring": _not_censored, "cases": _count_or_flag}
     by_kind["amount"] = lambda text: check.number("", number(text), 0)
     return {key: by_kind[kind] for key, kind in kinds.items()}
 
@@ -78,7 +88,10 @@ def _find_table(
         raise InputError(source, None, "has more than one sheet of data; keep one")
     if not found:
         wanted = ", or ".join(f"{', '.join(own[:-1])} and {own[-1]}" for own in layouts)
-        raise InputError(f"{source}: header", first, f"needs the columns {wanted}, or others named")
+        problem = (
+            f"needs the columns {wanted}; name others with --arm-column and the like, or `columns`"
+        )
+        raise InputError(f"{source}: header", first, problem)
     return found[0]
 
 
@@ -89,7 +102,9 @@ class _ByArm:
 
     def add(self, arm: str, row: dict[str, str]) -> None:
         if arm in self._arms:
-            raise InputError("arm", row["arm"], "has a second row; give one cumulative row an arm")
+            columns = " and ".join(self._endpoint._by_patient)
+            problem = "has a second row; give one cumulative row an arm"
+            raise InputError("arm", row["arm"], f"{problem}, or one a patient with {columns}")
         # An empty arm has no mean, and one patient has no SD.
         absent = {"0": ("mean", "sd"), "1": ("sd",)}.get(_label(row.get("n")), ())
         row |= {key: "0" for key in absent if word(row.get(key, "?")) in _MISSING}
@@ -126,6 +141,22 @@ class _ByPatient:
         return summaries
 
 
+def _names(columns: Mapping[str, str]) -> tuple[dict[str, str], bool]:
+    """Each column's heading, and whether that of ``event`` marks censoring instead."""
+    given = {check.choice("column", key, COLUMNS): word(name) for key, name in columns.items()}
+    names = {key: key for key in COLUMNS} | given
+    if "censor" in given:
+        if names["event"] != "event":
+            raise InputError("columns", dict(columns), "name an event or a censor column, not both")
+        names["event"] = names["censor"]
+    elif names["event"].startswith(("cnsr", "cens")):
+        check.warn(
+            f"In column '{columns['event']}', 1 is read as an event. If it marks censoring, name it "
+            "with --censor-column, or as `censor`."
+        )
+    return names, "censor" in given
+
+
 def read_arms(
     endpoint: Endpoint,
     data: Any,
@@ -133,8 +164,7 @@ def read_arms(
     labels: Mapping[str, str] | None,
 ) -> list[dict[str, Any]]:
     """The endpoint's summary, and the number ``missing``, for the control and the treatment arm."""
-    names = {key: key for key in COLUMNS}
-    names |= {check.choice("column", k, names): word(v) for k, v in (columns or {}).items()}
+    names, is_censoring = _names(columns or {})
     given = {arm: arm for arm in ARMS}
     given |= {check.choice("arm", k, ARMS): _label(v) for k, v in (labels or {}).items()}
     if len(arm_of := {label: arm for arm, label in given.items()}) < 2:
@@ -152,6 +182,8 @@ def read_arms(
     kinds = dict(endpoint._by_arm if by_arm else endpoint._by_patient)
     if by_arm and names["n"] in header:
         kinds = {"n": "count"} | kinds
+    if is_censoring and "event" in kinds:
+        kinds["event"] = "censoring"
     for key in ("arm", *kinds):
         if header.count(names[key]) > 1:
             raise InputError(f"{source}: column", names[key], "appears twice; keep one")

@@ -1,7 +1,6 @@
 """The ways in which a study or params file gives a prior."""
 
 import dataclasses
-import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -149,6 +148,17 @@ class PriorSection(Section):
 
         return for_arm
 
+    @property
+    def borrowing(self) -> str:
+        said = []
+        if self.historical is not None:
+            data = self.historical.model_dump(exclude={"power"}, exclude_none=True)
+            listed = ", ".join(f"{key} {value:,.10g}" for key, value in data.items())
+            said.append(f"historical data ({listed}) at a power of {self.historical.power:g}")
+        if self.robust:
+            said.append(f"a vague component of weight {self.robust:g}")
+        return " and ".join(said)
+
     def belief(self, endpoint: Endpoint, folder: Path, key: str) -> Mixture | Density:
         """A distribution to draw true values from, so a density needs no fitting."""
         if self.family in FAMILIES and not self.weight and not self.historical and not self.robust:
@@ -182,33 +192,40 @@ def _by_arm(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
         control = arms.control.priors(endpoint, folder)(0)
     if arms.treatment is not None:
         with under("prior.treatment"):
-            return ArmPriors(control, arms.treatment.priors(endpoint, folder)(1))
+            treatment = arms.treatment.priors(endpoint, folder)(1)
+        borrowing = arms.control.borrowing, arms.treatment.borrowing
+        return ArmPriors(control, treatment, _borrowing=borrowing)
     with under("prior.effect"):
         assert arms.effect is not None
-        return effect_prior(endpoint, control, arms.effect.density())
+        priors = effect_prior(endpoint, control, arms.effect.density())
+    return dataclasses.replace(priors, _borrowing=(arms.control.borrowing, ""))
 
 
-def _with_fits(priors: ArmPriors, source: Any, endpoint: Endpoint, folder: Path) -> ArmPriors:
-    """The mixtures as they are written, with the fits from which they came, if those can be redone."""
+def _is_alike(written: Any, redone: Any) -> bool:
+    if not (isinstance(written, Mixture) and isinstance(redone, Mixture)):
+        return bool(written == redone)
+    levels = np.linspace(0.02, 0.98, 25)
+    return bool(np.max(np.abs(written.cdf(redone.quantile(levels)) - levels)) <= 1e-3)
+
+
+def _with_origins(priors: ArmPriors, source: Any, endpoint: Endpoint, folder: Path) -> ArmPriors:
+    """The mixtures as they are written, with how they came about, if that can be redone."""
     if all(located(folder, name).exists() for name in named_files(source)):
         redone = arm_priors(source, endpoint, folder)
         arms: list[Any] = list(priors._pair)
-        for side, (written, fitted) in enumerate(zip(priors._pair, redone._pair, strict=True)):
-            if not (isinstance(fitted, Mixture) and fitted.fit):
-                continue
-            levels = np.linspace(0.02, 0.98, 25)
-            gap = (
-                math.inf
-                if isinstance(written, FlatPrior)
-                else written.cdf(fitted.quantile(levels)) - levels
-            )
-            if np.max(np.abs(gap)) > 1e-3:
-                check.warn(
-                    "The prior is not the one that `fitted_from` gives, so that key is ignored."
-                )
-                return priors
-            arms[side] = arms[side]._fitted_by(fitted.fit, fitted._rivals)
-        priors = ArmPriors(*arms, share_outside=redone.share_outside)
+        borrowing = list(redone._borrowing)
+        for side, again in enumerate(redone._pair):
+            if isinstance(again, Mixture) and again.fit:
+                if not _is_alike(arms[side], again):
+                    check.warn(
+                        "The prior is not the one that `fitted_from` gives, so that key is ignored."
+                    )
+                    return priors
+                arms[side] = arms[side]._fitted_by(again.fit, again._rivals)
+            elif borrowing[side] and not _is_alike(arms[side], again):
+                borrowing[side] = ""
+        outside = redone.share_outside
+        priors = ArmPriors(*arms, share_outside=outside, _borrowing=tuple(borrowing))
     return dataclasses.replace(priors, _source=(source, folder.resolve()))
 
 
@@ -218,13 +235,15 @@ def arm_priors(given: Any, endpoint: Endpoint, folder: Path) -> ArmPriors:
         arms = _ByArm.parse(given, "prior")
         priors = _by_arm(arms, endpoint, folder)
         if arms.fitted_from is not None:
-            return _with_fits(priors, arms.fitted_from, endpoint, folder)
+            return _with_origins(priors, arms.fitted_from, endpoint, folder)
     else:
         section = PriorSection.parse(given, "prior")
         with under("prior"):
-            priors = ArmPriors(*map(section.priors(endpoint, folder), (0, 1)))
-    is_fitted = any(getattr(prior, "fit", None) for prior in priors._pair)
-    return dataclasses.replace(priors, _source=(given, folder.resolve())) if is_fitted else priors
+            control, treatment = map(section.priors(endpoint, folder), (0, 1))
+            priors = ArmPriors(control, treatment, _borrowing=(section.borrowing,) * 2)
+    if any(priors._borrowing) or any(getattr(prior, "fit", None) for prior in priors._pair):
+        return dataclasses.replace(priors, _source=(given, folder.resolve()))
+    return priors
 
 
 def design_prior(given: Any, endpoint: Endpoint, folder: Path) -> DesignPrior:

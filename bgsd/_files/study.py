@@ -97,7 +97,7 @@ class Study(Displayed):
         from bgsd._files.data import read_arms
 
         control, treatment = read_arms(self.design.endpoint, data, columns, labels)
-        return analyse(self.design, control, treatment, look)
+        return analyse(self.design, self.scenarios, control, treatment, look)
 
     def to_dict(self) -> dict[str, Any]:
         """The study file's keys, with looks and fitted priors spelt out."""

@@ -29,9 +29,13 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+_TRIALS_HELP = (
+    "For each scenario, if simulated. By default a million; 100,000 for survival or an unknown SD; "
+    "200,000 to calibrate."
+)
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, YAML or JSON.")]
 Method = Annotated[str, typer.Option(help="auto, exact or simulation.")]
-Trials = Annotated[str | None, typer.Option(metavar="N", help="For each scenario, if simulated.")]
+Trials = Annotated[str | None, typer.Option(metavar="N", help=_TRIALS_HELP)]
 Seed = Annotated[str, typer.Option(metavar="S")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
@@ -67,6 +71,11 @@ def _on_study(path: Path, work: Callable[[bgsd.Study], T]) -> T:
     document = Document(path)
     with document.naming():
         return work(study_in(document))
+
+
+def _ask_patience(doing: str) -> None:
+    if sys.stderr.isatty():
+        print(f"{doing}. Where it has to simulate, this can take minutes.", file=sys.stderr)
 
 
 def _show(result: Any, as_json: bool) -> None:
@@ -133,6 +142,7 @@ def calibrate(
     if out is not None and out.exists() and study.exists() and out.samefile(study):
         raise InputError("--out", str(out), "is the study itself; choose another name")
     budget = _budget(trials, seed)
+    _ask_patience("Calibrating")
     result = _on_study(study, lambda s: s.calibrate(word(method), *budget))
     try:  # neither a closed pipe nor an unwritable file should lose the result
         if out is not None:
@@ -147,25 +157,25 @@ def analyse(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="CSV, TSV or xlsx.")],
     look: Annotated[int, typer.Option(metavar="K", help="The look, counted from 1.")],
     arm_column: str = "arm",
-    outcome_column: str = "outcome",
-    n_column: str = "n",
-    events_column: str = "events",
-    mean_column: str = "mean",
-    sd_column: str = "sd",
-    exposure_column: str = "exposure",
-    time_column: str = "time",
-    event_column: str = "event",
+    outcome_column: Annotated[str, typer.Option(help="A patient's outcome or count.")] = "outcome",
+    n_column: Annotated[str, typer.Option(help="An arm's patients.")] = "n",
+    events_column: Annotated[str, typer.Option(help="An arm's events.")] = "events",
+    mean_column: Annotated[str, typer.Option(help="An arm's mean.")] = "mean",
+    sd_column: Annotated[str, typer.Option(help="An arm's SD.")] = "sd",
+    exposure_column: Annotated[str, typer.Option(help="In the study's unit.")] = "exposure",
+    time_column: Annotated[str, typer.Option(help="Time at risk, in the study's unit.")] = "time",
+    event_column: Annotated[str, typer.Option(help="1 for an event, 0 if censored.")] = "event",
+    censor_column: Annotated[str | None, typer.Option(help="Or this: 0 for an event.")] = None,
     control_label: str = "control",
     treatment_label: str = "treatment",
-    plot: Annotated[
-        Path | None, typer.Option(help="Save prior and posterior to this stem.")
-    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Save the posterior to this stem.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """The decision on real data."""
     columns = {"arm": arm_column, "outcome": outcome_column, "n": n_column, "events": events_column}
     columns |= {"mean": mean_column, "sd": sd_column, "exposure": exposure_column}
     columns |= {"time": time_column, "event": event_column}
+    columns |= {} if censor_column is None else {"censor": censor_column}
     labels = {"control": control_label, "treatment": treatment_label}
     result = bgsd.load(study).analyse(data, look, columns=columns, labels=labels)
     _show(result, as_json)
@@ -189,14 +199,18 @@ def report(
     """Build a submission pack."""
     from bgsd._presentation.report.build import build
     from bgsd._presentation.runner import NotebookError
+    from bgsd._presentation.tables import as_text
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it tidies up
+    _ask_patience("Building the pack")
     try:
-        build(study, out, notebook, *_budget(trials, seed))
+        findings = build(study, out, notebook, *_budget(trials, seed))
     except NotebookError as error:
         print(f"Error: {out} is unchanged, because the notebook failed: {error}", file=sys.stderr)
         raise typer.Exit(2 if str(error).startswith("InputError") else 1) from None
     print(f"Wrote the pack to {out}; its report is {out / 'report.pdf'}.")
+    if findings:
+        print(f"\n{as_text(findings)}")
 
 
 @app.command()
@@ -204,6 +218,7 @@ def verify(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Check a pack's hashes, and recompute its tables."""
     from bgsd._presentation.report import verify
 
+    _ask_patience("Recomputing the tables")
     faults, notes = verify.verify(folder)
     print(*faults, *notes, sep="\n")
     if faults:

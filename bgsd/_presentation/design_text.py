@@ -123,5 +123,7 @@ def boundary_table(
     )
     if design.endpoint.type == "survival":
         caption += ", with time at risk in the allocation ratio"
+    elif design.looks.unit == "events":
+        caption += ", with exposure in the allocation ratio"
     header = list(cells[0]) if cells else ["Look", "Stop for"]
     return Table(caption + note, header, [list(row.values()) for row in cells])

@@ -16,6 +16,7 @@ from bgsd._design.design import Design
 from bgsd._engines.result import Evaluation
 from bgsd._presentation.design_text import look_label
 from bgsd._presentation.style import COLOURS, REFERENCE, legend_below, panels, series, styled
+from bgsd._priors.arms import FlatPrior
 from bgsd._runtime import Array
 
 _ENDS = ("efficacy", "futility", "equivalence")
@@ -69,7 +70,7 @@ def stopping(result: Evaluation) -> Figure:
     count = len(result.scenarios)
     columns, rows = min(count, 3), -(-count // 3)
     figure, grid = panels(rows, columns, 0.6 + 2.3 * rows, sharey=True)
-    looks = np.arange(1, len(result.design.looks) + 1)
+    looks, tallest = np.arange(1, len(result.design.looks) + 1), 1.0
     for axes, scenario in zip(grid, result, strict=False):
         base = np.zeros(len(looks))
         labels = ("Efficacy", "Futility, or no efficacy at the end", "Equivalence")
@@ -80,7 +81,8 @@ def stopping(result: Evaluation) -> Figure:
                 style = {"color": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
                 axes.bar(looks, 100 * np.array(shares), bottom=base, label=label, **style)
                 base = base + 100 * np.array(shares)
-        axes.set(title=scenario.name, xlabel="Look")
+        tallest = max(tallest, base.max())
+        axes.set(title=scenario.name, xlabel="Look", ylim=(0, 1.05 * tallest))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     for axes in grid[count:]:
         axes.set_visible(False)
@@ -132,32 +134,39 @@ def type1_error(result: TypeIError, alpha: float | None = None) -> Figure:
 
 @styled
 def priors(design: Design) -> Figure:
-    """Each arm's prior, and the prior that they induce on the effect. Both must be proper."""
-    if not (induced := effect_distribution(design.endpoint, design.prior)).is_proper:
+    """Each arm's prior unless it is flat and, if neither is, the prior induced on the effect."""
+    named = zip(("Control", "Treatment"), design.prior._pair, strict=True)
+    arms = {name: arm for name, arm in named if not isinstance(arm, FlatPrior)}
+    if not arms:
         raise InputError("prior", str(design.prior), "is improper, so it has no density to draw")
-    figure, (left, right) = panels(1, 2, 2.8)
-    arms: Any = design.prior._pair
-    ends = np.array([arm.quantile([0.002, 0.998]) for arm in arms])
+    figure, (left, *right) = panels(1, len(arms), 2.8)
+    ends = np.array([arm.quantile([0.002, 0.998]) for arm in arms.values()])
     x = np.unique([np.linspace(low, high, 200) for low, high in (*ends, (ends.min(), ends.max()))])
     x = x[x > design.endpoint._range[0] + 1e-9 * np.ptp(x)]  # a density may be infinite at 0
-    for index, (name, arm) in enumerate(zip(("Control", "Treatment"), arms, strict=True)):
+    for index, (name, arm) in enumerate(arms.items()):
         left.plot(x, arm.pdf(x), label=name, **series(index, marker=False))
     left.set(xlabel=design.endpoint._parameter.capitalize(), ylabel="Density")
-    left.set_ylim(0, 1.15 * max(np.sort(arm.pdf(x))[-len(x) // 50] for arm in arms))
+    left.set_ylim(0, 1.15 * max(np.sort(arm.pdf(x))[-len(x) // 50] for arm in arms.values()))
     left.legend()
+    for axes in right:
+        _induced_prior(axes, design)
+    return figure
+
+
+def _induced_prior(axes: Any, design: Design) -> None:
+    induced = effect_distribution(design.endpoint, design.prior)
     link, is_ratio = design.endpoint._contrast.link, bool(design.endpoint.no_effect)
     reach = 12 if is_ratio else 1e30
     low, high = link.forward(induced.quantile([0.005, 0.995]).clip(*link.back([-reach, reach])))
     x = link.back(np.linspace(low, high, 121))
-    right.plot(x, induced.pdf(x) * (x if is_ratio else 1), **series(2, marker=False))
-    right.axvline(design._null, **REFERENCE)
+    axes.plot(x, induced.pdf(x) * (x if is_ratio else 1), **series(2, marker=False))
+    axes.axvline(design._null, **REFERENCE)
     if is_ratio:
-        right.set_xscale("log")
-        right.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
-        right.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if x[-1] < 300 * x[0] else (1,)))
+        axes.set_xscale("log")
+        axes.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if x[-1] < 300 * x[0] else (1,)))
     label = "Density of the log" if is_ratio else "Density"
-    right.set(xlabel=_effect(design).capitalize(), ylabel=label, ylim=(0, None))
-    return figure
+    axes.set(xlabel=_effect(design).capitalize(), ylabel=label, ylim=(0, None))
 
 
 @styled

@@ -61,7 +61,7 @@ def prior_fit(fit: PriorFit, table: pd.DataFrame, label: str = "Event rate") -> 
 
 
 @styled
-def prior_conflict(table: pd.DataFrame) -> Figure:
+def prior_conflict(table: pd.DataFrame, alpha: float | None = None) -> Figure:
     """Type I error and power against the control value; ``table`` is from `bgsd.prior_conflict`."""
     figure, cells = panels(1, 2, 3.0)
     for axes, column, label in zip(
@@ -76,9 +76,11 @@ def prior_conflict(table: pd.DataFrame) -> Figure:
                 **style,
             )
         axes.set(xlabel="True control value", ylabel=f"{label} (%)")
-    cells[0].set_ylim(0, 110 * table.type1_error.max() or 1)
+    if alpha is not None:
+        cells[0].axhline(100 * alpha, label="Target", **REFERENCE)
+    cells[0].set_ylim(0, 110 * max(table.type1_error.max(), alpha or 0) or 1)
     cells[1].set_ylim(0, 100)
-    legend_below(figure, 2)
+    legend_below(figure, 3)
     return figure
 
 

@@ -11,6 +11,7 @@ from bgsd._calibration.calibrate import Calibration
 from bgsd._calibration.family import FeasibleFamily
 from bgsd._calibration.type1 import TypeIError
 from bgsd._design.design import Design
+from bgsd._design.scenario import Scenario
 from bgsd._engines.result import Evaluation
 from bgsd._files.study import Study
 from bgsd._presentation.design_text import (
@@ -20,6 +21,7 @@ from bgsd._presentation.design_text import (
     look_label,
     opening,
     rules_table,
+    time_unit,
 )
 from bgsd._presentation.tables import Table
 
@@ -46,6 +48,17 @@ def time_format(result: Evaluation) -> str:
     """Enough decimals for years as well as for days."""
     last = (result[0].time_by_look or [100])[-1]
     return f",.{1 + (last < 20) + (last < 2)}f"
+
+
+def changing_hazards(scenarios: Sequence[Scenario]) -> list[str]:
+    """A sentence on the scenarios that no single pair of values describes, if there are any."""
+    names = [f"'{each.name}'" for each in scenarios if each.change_times and each._period is None]
+    if not names:
+        return []
+    return [
+        f"The hazards in {', '.join(names)} change over time. The values shown are those of the "
+        "period in which the effect is largest."
+    ]
 
 
 @view.register
@@ -105,6 +118,7 @@ def _evaluation(result: Evaluation) -> Parts:
             f"In a null scenario the design's type I error is '{column}', since futility is "
             f"{convention(design)}. Power is 'Efficacy', which has futility obeyed, as has E(N)."
         )
+    parts += changing_hazards(result.inputs)
     if len(result.scenarios) <= _MOST_SCENARIOS:
         parts.append(_stopping_table(result, looks, note))
     truth = design.endpoint._truth(result.inputs[0])
@@ -137,12 +151,16 @@ def _stopping_table(result: Evaluation, looks: Sequence[int], note: str) -> Tabl
     return Table(caption, header, rows)
 
 
-def _data(summary: dict[str, Any]) -> str:
+def _data(design: Design, summary: dict[str, Any]) -> str:
     if "mean" in summary:
         sd = f" (SD {summary['sd']:.4g})" if "sd" in summary else ""
         return f"{summary['mean']:.5g}{sd} in {summary['n']:,}"
     if "exposure" in summary:
-        return f"{summary['events']:,} in an exposure of {summary['exposure']:,.6g}"
+        size = f"{float(format(summary['exposure'], '.6g')):,.15g}"
+        is_timed = design.endpoint.type == "survival"
+        exposure = f"{size} {time_unit(design)} at risk" if is_timed else f"an exposure of {size}"
+        patients = f" ({summary['n']:,} patients)" if "n" in summary else ""
+        return f"{summary['events']:,} in {exposure}{patients}"
     return f"{summary['events']:,} of {summary['n']:,}"
 
 
@@ -165,7 +183,7 @@ def _analysis(result: Analysis) -> Parts:
                     "yes" if found["met"] else "no",
                 ]
             )
-    data = " and ".join(f"{_data(own)} on {arm}" for arm, own in result.arms.items())
+    data = " and ".join(f"{_data(design, own)} on {arm}" for arm, own in result.arms.items())
     estimate = "median {median:.4g} and 95% interval {lower:.4g} to {upper:.4g}".format_map(
         result.effect
     )

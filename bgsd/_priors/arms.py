@@ -47,7 +47,9 @@ class ArmPriors:
     share_outside: float | None = field(default=None, compare=False, kw_only=True)
     """From `effect_prior`: the share of draws dropped for an impossible treatment value."""
     _source: Any = field(default=None, compare=False, repr=False, kw_only=True)
-    """The study file's keys from which mixtures were fitted, and the folder of their files."""
+    """The study file's keys from which mixtures were derived, and the folder of their files."""
+    _borrowing: tuple[str, ...] = field(default=("", ""), compare=False, repr=False, kw_only=True)
+    """For each arm, what historical data and a robust component added, in words."""
 
     def __post_init__(self) -> None:
         for arm, prior in (("control", self.control), ("treatment", self.treatment)):

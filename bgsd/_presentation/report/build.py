@@ -71,7 +71,7 @@ def _software() -> list[dict[str, Any]]:
     return [{"kind": "heading", "text": "Software"}, {"kind": "text", "text": text}]
 
 
-def _fill(staging: Path, notebook: Any, title: str, trials: int | None, seed: int) -> None:
+def _fill(staging: Path, notebook: Any, title: str, trials: int | None, seed: int) -> list[str]:
     parameters = {"study": manifest.STUDY, "out": ".", "trials": trials, "seed": seed}
     done = runner.execute(notebook, parameters, staging, thread_count())
     for cell in done.cells:  # so that the copy runs where it lies, and writes nothing there
@@ -91,6 +91,7 @@ def _fill(staging: Path, notebook: Any, title: str, trials: int | None, seed: in
     documents.write_html(report, done, staging)
     recipes = {f"{each['stem']}.csv": each["recipe"] for each in blocks if each["kind"] == "table"}
     manifest.write(staging, title, seed, recipes)
+    return [each["text"] for each in blocks if each.get("paragraph") == "findings"]
 
 
 def _swap(staging: Path, out: Path) -> None:
@@ -105,7 +106,8 @@ def _swap(staging: Path, out: Path) -> None:
     shutil.rmtree(previous, ignore_errors=True)
 
 
-def build(path: Path, out: Path, notebook: Path | None, trials: int | None, seed: int) -> None:
+def build(path: Path, out: Path, notebook: Path | None, trials: int | None, seed: int) -> list[str]:
+    """Returns the report's summary, which says whether the targets are met."""
     document, shown, out = Document(path), str(out), out.resolve()
     with document.naming():
         study = study_in(document)
@@ -128,7 +130,7 @@ def build(path: Path, out: Path, notebook: Path | None, trials: int | None, seed
     try:
         staging.mkdir(parents=True)
         _copy_inputs(document, study, staging)
-        _fill(staging, cells, printable(study.title) or "Trial design", trials, seed)
+        findings = _fill(staging, cells, printable(study.title) or "Trial design", trials, seed)
         _check_replaceable(out, shown)
         _swap(staging, out)
     except OSError as error:
@@ -136,3 +138,4 @@ def build(path: Path, out: Path, notebook: Path | None, trials: int | None, seed
     finally:
         runner.stop_kernels()
         shutil.rmtree(staging, ignore_errors=True)
+    return findings

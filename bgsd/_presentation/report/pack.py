@@ -78,7 +78,9 @@ class Pack:
 
     def paragraph(self, name: str) -> None:
         """Add one that is generated: design, findings, priors, assurance or accuracy."""
-        self.text(PARAGRAPHS[check.choice("paragraph", name, PARAGRAPHS)](self.results))
+        text = PARAGRAPHS[check.choice("paragraph", name, PARAGRAPHS)](self.results)
+        show(text)
+        self._add(kind="text", text=printable(text), paragraph=name)
 
     def _table(self, name: str, sheet: Sheet, recipe: dict[str, Any] | None) -> None:
         (number, stem), table = self._numbered("table", name), sheet.table

@@ -1,8 +1,34 @@
 """The pack's generated paragraphs."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 from bgsd._design.design import Design
+from bgsd._files.paths import located, named_files
 from bgsd._presentation import design_text, views
 from bgsd._presentation.report.results import Results
+
+_MODELS = {
+    "binary": "The analysis takes each arm's events as binomial.",
+    "normal": "The analysis takes each arm's outcomes as independent and normal.",
+    "count": "The analysis takes each arm's events as Poisson, at a constant rate.",
+    "survival": "The analysis takes each arm's hazard as constant, and censoring as independent.",
+}
+_FAMILIES = {
+    "gamma": "Gamma(a, b) has shape a and rate b.",
+    "normal": "Normal(m, s) has mean m and SD s.",
+    "normal_inverse_gamma": "NIG(m, n, a, b) gives the precision a gamma prior with shape a and "
+    "rate b, and the mean a normal one about m that is worth n patients.",
+}
+_FLAT_ON = {
+    "gamma": "the square root of the rate, and is Jeffreys's prior",
+    "normal": "the mean",
+    "normal_inverse_gamma": "the mean and the log of the SD",
+}
+
+
+def _listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def _timeline(design: Design) -> str:
@@ -10,10 +36,13 @@ def _timeline(design: Design) -> str:
         return ""
     starts, rates = timeline._pieces
     pieces = [
-        f"{r:g}{f' from time {t:g}' * (len(rates) > 1)}" for t, r in zip(starts, rates, strict=True)
+        f"{r:,g}{f' from time {t:g}' * (len(rates) > 1)}"
+        for t, r in zip(starts, rates, strict=True)
     ]
-    said = f" Time is in {timeline.unit}. Patients arrive at random, and in one unit of time their"
-    said += f" expected number is {', '.join(pieces)}"
+    said = (
+        f" Time is in {timeline.unit}. Recruitment is a Poisson process, whose rate of patients per"
+    )
+    said += f" unit of time is {_listed(pieces)}"
     said += f", up to {timeline.patients:,} in all." if timeline.patients else "."
     if timeline.follow_up:
         most = "at most " * (design.endpoint.type == "survival")
@@ -28,9 +57,9 @@ def _timeline(design: Design) -> str:
 def design(results: Results) -> str:
     own = results.design
     looks = [own.looks._describe(k) for k in range(len(own.looks))]
-    shown = "; ".join(looks if len(looks) <= 12 else [*looks[:3], "...", *looks[-2:]])
+    shown = _listed(looks if len(looks) <= 12 else [*looks[:3], "...", *looks[-2:]])
     unit = design_text.time_unit(own) if own.looks.unit == "time" else own.looks.unit
-    said = design_text.opening(own)
+    said = f"{design_text.opening(own)} {_MODELS[own.endpoint.type]}"
     said += f" The trial is analysed at {shown} {unit}, and stops when a rule below holds."
     if any(stage.futility for stage in own._stages):
         then = "continues" if own.on_conflict == "continue" else f"stops for {own.on_conflict}"
@@ -48,11 +77,8 @@ def findings(results: Results) -> str:
         f"{views.view(type1)[0]} In scenario '{found.name}' the chance of efficacy is "
         f"{found.efficacy:.2%}{error}, and the expected number of patients is {found.expected_n:,.0f}."
     )
-    if any(each.change_times for each in results.study.scenarios):
-        said += (
-            " Where a scenario's hazards change over time, its effect is that of the period in which it "
-            "is largest. Power by effect, prior-data conflict and assurance assume a constant effect."
-        )
+    for sentence in views.changing_hazards(results.study.scenarios):
+        said += f" {sentence} Power by effect, prior-data conflict and assurance assume a constant effect."
     if targets is None:
         return said
 
@@ -76,16 +102,25 @@ def findings(results: Results) -> str:
     return said
 
 
+def _lacks_files(keys: object, folder: Path) -> bool:
+    return not all(located(folder, name).exists() for name in named_files(keys))
+
+
 def priors(results: Results) -> str:
     prior = results.design.prior
     said = f"The arms' priors are independent: {prior}."
-    if any(getattr(own, "family", "") == "flat" for own in prior._pair):
-        said += " A flat prior is improper, so it has no quantiles and induces none on the effect."
+    families = dict.fromkeys(own.family for own in prior._pair)
+    said += "".join(f" {_FAMILIES[family]}" for family in families if family in _FAMILIES)
+    if "flat" in families:
+        said += f" A flat prior is uniform on {_FLAT_ON[results.design.endpoint._family.family]}."
+        said += " It is improper, so it has no quantiles and induces none on the effect."
+    for arm, borrowing in zip(("control", "treatment"), prior._borrowing, strict=True):
+        said += f" The {arm} prior includes {borrowing}." * bool(borrowing)
     for arm, fit in results.fits.items():
         source = fit.target or f"{len(fit.draws if fit.draws is not None else ()):,} draws"
         whose = "Both arms' prior" if arm == "both" else f"The {arm} prior"
         said += f" {whose} rests on a mixture fitted to {source}, with L = {fit.selected} selected."
-    if prior._source and not results.fits:
+    if prior._source and _lacks_files(*prior._source):
         said += (
             " They were fitted to a file that could not be found, so the fit is not examined here."
         )
@@ -103,7 +138,17 @@ def accuracy(results: Results) -> str:
 
 
 def assurance(results: Results) -> str:
-    return f"The design prior is {results.study.design_prior}. {views.view(results.assurance)[0]}"
+    found, own, prior = results.assurance, results.design, results.study.design_prior
+    assert prior is not None
+    ranges = [
+        "The {} has median {:.4g} and 95% interval {:.4g} to {:.4g}.".format(
+            key, *belief.quantile([0.5, 0.025, 0.975])
+        )
+        for key, belief in prior._beliefs.items()
+        if not isinstance(belief, float)
+    ]
+    real = f"An effect is called real if it is {own.endpoint.better} than {own._null:g}."
+    return " ".join([f"The design prior is {prior}.", *ranges, real, str(views.view(found)[0])])
 
 
 PARAGRAPHS = {each.__name__: each for each in (design, findings, priors, accuracy, assurance)}

@@ -58,7 +58,7 @@ class Results:
     @property
     def has_own_prior(self) -> bool:
         """Whether the prior is other than the endpoint's vague one."""
-        return self.design.prior != self.design.replace(prior=None).prior
+        return not self.design._has_default_prior
 
     @property
     def margins(self) -> list[float]:

@@ -200,9 +200,12 @@ def by_look(results: Results) -> Sheet:
     return _sheet(frame.filter(list(dict.fromkeys(kept))), caption, **_times(results))
 
 
-def type1_error(results: Results) -> Sheet:
+def type1_error(results: Results, as_plotted: bool = False) -> Sheet:
+    """At round control values or, if simulated and ``as_plotted``, at those of the summary."""
     design, found = results.design, results.type1_error
     controls = _round_values(*results.control_range, *results.control_range)
+    if as_plotted and found.trials:
+        controls = [control for control, _ in found._curve]
     nulls = [null_scenario(design, control, results.scenario) for control in controls]
     frame = bgsd.sweep(design, nulls, **results.budget(200_000))
     frame = frame.filter(
@@ -257,8 +260,8 @@ def prior_conflict(results: Results) -> Sheet:
     trials = results.evaluation.trials and results.budget(50_000)["trials"]
     method = f"{trials:,} simulated trials each" if trials else "exact"
     caption = (
-        f"Prior-data conflict: the same rules under the design's prior and under the vague one "
-        f"({results.design.endpoint._vague_prior}), {method}. "
+        f"Prior-data conflict: the same thresholds, not recalibrated, under the design's prior and under "
+        f"the vague one ({results.design.endpoint._vague_prior}), {method}. "
         f"Power is at an effect of {results.evaluation[results.scenario.name].effect:.4g}"
     )
     return _sheet(frame.iloc[:: 1 + len(frame) // 16], caption)
@@ -281,6 +284,11 @@ def estimation(results: Results, trials: int = 20_000) -> Sheet:
         f"{results.design.endpoint._contrast.label} when the trial ends "
         f"({results.budget(trials)['trials']:,} simulated trials each)"
     )
+    if any(check.is_list(each.effect or each.treatment) for each in results.study.scenarios):
+        caption += (
+            ". An effect that changes over time is measured against its largest value, which "
+        )
+        caption += "the constant-hazard estimate does not aim at"
     return _sheet(frame.filter(kept + ["undefined"] * bool(frame.undefined.any())), caption)
 
 
@@ -313,7 +321,10 @@ def quadrature(results: Results) -> Sheet:
 def simulation_check(results: Results) -> Sheet:
     if results.evaluation.trials:
         frame = results.evaluation.to_frame().filter(regex="scenario|mc_se|unreached")
-        return _sheet(frame, f"Monte Carlo standard errors, from {results.trials:,} trials each")
+        caption = f"Monte Carlo standard errors, from {results.trials:,} trials each"
+        if "unreached" in frame:
+            caption += ". Unreached is the share that ends short of an event target"
+        return _sheet(frame, caption)
     frame = bgsd.exact_against_simulated(
         results.design, results.study.scenarios, **results.budget()
     )

@@ -1,0 +1,92 @@
+"""How real data differ from the plan, and when they differ so much that a slip is likely."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bgsd import _checks as check
+from bgsd._design.design import Design
+from bgsd._design.scenario import Scenario
+from bgsd._endpoints.count import Count
+from bgsd._endpoints.normal import Normal
+from bgsd._endpoints.rates import RateEndpoint
+from bgsd._priors.mixture import Mixture
+
+Arms = dict[str, dict[str, Any]]
+
+_FAR_FROM_PLAN = 0.25  # as a share of the planned size
+_OTHER_UNIT = 4.0  # a factor; a month is 4.3 weeks
+_ENOUGH = 10  # events or patients, for a rate or an SD to say something
+
+
+def _sizes(design: Design, index: int, arms: Arms) -> tuple[str, Any, Any] | None:
+    """What the look counts, as far as the data show it: its name, and reached and planned values."""
+    looks, endpoint = design.looks, design.endpoint
+    if looks.unit == "events":
+        return "Events number", [sum(own["events"] for own in arms.values())], [looks.at[index]]
+    if looks.unit == "time":
+        return None
+    planned = design.arm_sizes[index]
+    if all("n" in own for own in arms.values()):
+        return "Patients with an outcome number", [own["n"] for own in arms.values()], planned
+    if isinstance(endpoint, Count):
+        exposures = [own["exposure"] for own in arms.values()]
+        return "Exposures total", exposures, np.multiply(planned, endpoint.exposure)
+    return None
+
+
+def _shown(sizes: Sequence[float]) -> str:
+    by_arm = f" ({sizes[0]:,.10g} control, {sizes[-1]:,.10g} treatment)"
+    return f"{sum(sizes):,.10g}{by_arm * (len(sizes) > 1)}"
+
+
+def notes_on(design: Design, index: int, arms: Arms) -> list[str]:
+    """Missing outcomes and other sizes than planned. A size far from the plan gets a warning too."""
+    notes = [
+        f"Outcomes are missing for {own['missing']:,} in the {arm} arm, who are left out."
+        for arm, own in arms.items()
+        if own["missing"]
+    ]
+    if sizes := _sizes(design, index, arms):
+        what, reached, planned = sizes
+        gap = f"{what} {_shown(reached)}, where the plan had {_shown(planned)}."
+        if _shown(reached) != _shown(planned):
+            notes.append(f"{gap} They are analysed as they are.")
+        if abs(sum(reached) / sum(planned) - 1) > _FAR_FROM_PLAN:
+            check.warn(
+                f"{gap} So far from the plan, the design's error rates may not hold. Check the "
+                "look's number, the coding of events, and that each patient has one row."
+            )
+    patients = sum(own.get("n", 0) for own in arms.values())
+    if (cap := design.timeline and design.timeline.patients) and patients > cap * 1.1:
+        check.warn(f"The data have {patients:,} patients, and the timeline ends at {cap:,}.")
+    return notes
+
+
+def _expected_rates(design: Design, scenarios: Sequence[Scenario]) -> list[float]:
+    """The scenarios' control rates, or else the control prior's median."""
+    if scenarios:
+        return [design.endpoint._truth(scenario).control for scenario in scenarios]
+    prior = design.prior.control
+    return [float(prior.quantile(0.5))] if isinstance(prior, Mixture) else []
+
+
+def warn_of_units(design: Design, scenarios: Sequence[Scenario], arms: Arms) -> None:
+    """Priors, margins and a known SD are in the study's units, and the data must be too."""
+    endpoint, control = design.endpoint, arms["control"]
+    if isinstance(endpoint, RateEndpoint) and control["events"] >= _ENOUGH:
+        what, seen = endpoint._parameter, control["events"] / control["exposure"]
+        expected = _expected_rates(design, scenarios)
+    elif isinstance(endpoint, Normal) and control["n"] >= _ENOUGH and "sd" in control:
+        what, seen = "SD", control["sd"]
+        sds = [endpoint._true_sds(scenario) for scenario in scenarios] or [endpoint._known]
+        expected = [own[0] for own in sds if own.ndim]
+    else:
+        return
+    if expected and not min(expected) / _OTHER_UNIT <= seen <= max(expected) * _OTHER_UNIT:
+        nearest = min(expected, key=lambda own: abs(own - seen))
+        check.warn(
+            f"The control arm's {what} is {seen:.3g} in the data, and {nearest:.3g} in the study. "
+            "Are they in the same units?"
+        )
