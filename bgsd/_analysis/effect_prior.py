@@ -65,8 +65,8 @@ def effect_prior(
 
     Draws that leave the arms' range are dropped, and their share is ``share_outside``. Fitting the
     arms separately discards their dependence, so the prior that the result induces on the effect is
-    wider than ``effect``; `posterior` shows it. With an unknown SD, the treatment arm takes the control
-    arm's prior on the SD, and BIC chooses its components in place of ``tolerance``.
+    wider than ``effect``; `posterior` shows it. With an unknown SD, the treatment arm takes the
+    control arm's prior on the SD, and BIC chooses its components in place of ``tolerance``.
     """
     from scipy.stats import qmc
 

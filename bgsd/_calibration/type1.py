@@ -108,9 +108,9 @@ def covering_values(design: Design, low: float, high: float) -> Array:
 def simulated_values(
     design: Design, low: float, high: float, like: Scenario | None, pieces: int
 ) -> Array:
-    """At least this many pieces, halved until they are within about an arm's standard error.
+    """The ends of this many pieces, each halved until it spans about an arm's standard error.
 
-    Under the default prior the error barely moves. Any other can give it a narrow peak.
+    Any prior but the default can give the error a narrow peak; the default needs no halving.
     """
     endpoint = design.endpoint
     if low < high and not design._has_default_prior:

@@ -1,8 +1,8 @@
 """Calibration by simulation: search on one cache, and verify on fresh trials.
 
 The winner of a search flatters itself, so the search aims one standard error inside each target. A
-design is accepted only when fresh trials meet both; otherwise the aim moves further in. They
-may check alpha on a finer grid than the search, and a control value that fails there joins it.
+design is accepted only when fresh trials meet both; otherwise the aim moves further in. The
+fresh trials may check alpha on a finer grid, and a control value that fails there joins the search.
 """
 
 import dataclasses

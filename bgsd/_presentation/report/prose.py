@@ -39,10 +39,8 @@ def _timeline(design: Design) -> str:
         f"{r:,g}{f' from time {t:g}' * (len(rates) > 1)}"
         for t, r in zip(starts, rates, strict=True)
     ]
-    said = (
-        f" Time is in {timeline.unit}. Recruitment is a Poisson process, whose rate of patients per"
-    )
-    said += f" unit of time is {_listed(pieces)}"
+    said = f" Time is in {timeline.unit}. Recruitment is a Poisson process, whose rate of patients"
+    said += f" per unit of time is {_listed(pieces)}"
     said += f", up to {timeline.patients:,} in all." if timeline.patients else "."
     if timeline.follow_up:
         most = "at most " * (design.endpoint.type == "survival")
@@ -83,10 +81,9 @@ def findings(results: Results) -> str:
         return said
 
     def verdict(excess: float, error: float | None) -> str:
-        close = ", though the gap is within two Monte Carlo errors" * (
-            abs(excess) < 2 * (error or 0)
-        )
-        return ("met" if excess <= 0 else "NOT met") + close
+        is_close = abs(excess) < 2 * (error or 0)
+        caveat = ", though the gap is within two Monte Carlo errors" if is_close else ""
+        return ("met" if excess <= 0 else "NOT met") + caveat
 
     # The bound is up to its tolerance above the maximum, which is what a miss must rest on.
     is_open = type1.bound is not None and type1.maximum <= targets.alpha < type1.bound
