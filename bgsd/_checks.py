@@ -7,7 +7,7 @@ import math
 import numbers
 import reprlib
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -124,6 +124,11 @@ def is_list(value: object) -> bool:
 def listed(value: Any) -> tuple[Any, ...]:
     """A list's items, or a single value as a list of one."""
     return tuple(value) if is_list(value) else (value,)
+
+
+def in_words(items: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def increasing(key: str, values: tuple[float, ...]) -> None:

@@ -16,6 +16,7 @@ from bgsd._priors.mixture import Mixture
 Arms = dict[str, dict[str, Any]]
 
 _FAR_FROM_PLAN = 0.25  # as a share of the planned size
+_OVER_CAP = 1.1  # a factor, since real recruitment overshoots a little
 _OTHER_UNIT = 4.0  # a factor; a month is 4.3 weeks
 _ENOUGH = 10  # events or patients, for a rate or an SD to say something
 
@@ -59,7 +60,7 @@ def notes_on(design: Design, index: int, arms: Arms) -> list[str]:
                 "look's number, the coding of events, and that each patient has one row."
             )
     patients = sum(own.get("n", 0) for own in arms.values())
-    if (cap := design.timeline and design.timeline.patients) and patients > cap * 1.1:
+    if (cap := design.timeline and design.timeline.patients) and patients > cap * _OVER_CAP:
         check.warn(f"The data have {patients:,} patients, and the timeline ends at {cap:,}.")
     return notes
 

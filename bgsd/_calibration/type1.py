@@ -6,7 +6,7 @@ docs/calibration.md gives the argument.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from bgsd._design.scenario import Scenario
 from bgsd._endpoints.contract import Truth
 from bgsd._engines.evaluate import Budget, checked_budget, choose_method, evaluate
 from bgsd._engines.exact import ExactEngine
-from bgsd._engines.result import unaccounted
+from bgsd._engines.result import Evaluation, unaccounted
 from bgsd._presentation.display import Displayed
 from bgsd._runtime import Array
 
@@ -46,6 +46,7 @@ class TypeIError(Displayed):
     _curve: tuple[tuple[float, float], ...]
     trials: int | None = None
     """At each control value, if simulated."""
+    _simulated: Evaluation | None = field(default=None, compare=False)
 
     @property
     def mc_se(self) -> float | None:
@@ -168,7 +169,7 @@ def simulated_error(design: Design, nulls: Sequence[Truth], budget: Budget) -> T
     found = evaluate(design, scenarios, method="simulation", **budget._asdict())
     curve = tuple((each.control, each._rejection(design)) for each in found)
     at, maximum = max(curve, key=lambda pair: pair[1])
-    return TypeIError(design, None, maximum, at, curve, budget.trials)
+    return TypeIError(design, None, maximum, at, curve, budget.trials, found)
 
 
 def type1_error(
@@ -190,8 +191,9 @@ def type1_error(
     tolerance = check.number("tolerance", tolerance, 1e-7, 1)
     budget = checked_budget(design, trials, seed)
     null_truths(design, np.array([low, high]), like)
-    nulls = null_truths(design, simulated_values(design, low, high, like, 8), like)
+    nulls = null_truths(design, spaced(design, low, high, 8), like)
     if choose_method(method, [design], nulls)[0] == "simulation":
+        nulls = null_truths(design, simulated_values(design, low, high, like, 8), like)
         return simulated_error(design, nulls, budget)
     return bounded_error(design, low, high, tolerance)
 

@@ -72,6 +72,10 @@ class Scenario:
         if self.sd is not None:
             check.settle(self, sd=arm_sds("sd", self.sd))
 
+    @property
+    def _has_changing_effect(self) -> bool:
+        return bool(self.change_times) and (self.effect is None or check.is_list(self.effect))
+
 
 def scenario_list(scenarios: Scenario | Sequence[Scenario]) -> tuple[Scenario, ...]:
     """One scenario or several, each with a name of its own."""

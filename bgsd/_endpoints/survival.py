@@ -51,12 +51,11 @@ def _hazards(scenario: Scenario) -> Array:
     return np.array([control, checked("treatment")])
 
 
-def _period(scenario: Scenario) -> int:
+def _period(scenario: Scenario, hazards: Array) -> int:
     """Piecewise hazards are summed up by the first period in which the effect is largest."""
     if scenario._period is not None:
         return scenario._period
-    control, treatment = _hazards(scenario)
-    sizes = np.abs(np.log(treatment / control))
+    sizes = np.abs(np.log(hazards[1] / hazards[0]))
     return int(np.argmax(sizes >= sizes.max() - 1e-12))  # rounding error must not settle a tie
 
 
@@ -112,7 +111,8 @@ class Survival(RateEndpoint):
 
     def _truth(self, scenario: Scenario) -> Truth:
         self._check_keys(scenario)
-        hazards, period = _hazards(scenario), _period(scenario)
+        hazards = _hazards(scenario)
+        period = _period(scenario, hazards)
         control, treatment = hazards[:, period].tolist()
         effects = check.listed(scenario.effect or treatment / control)
         return Truth(control, treatment, effects[min(period, len(effects) - 1)], scenario)
@@ -121,10 +121,11 @@ class Survival(RateEndpoint):
         """The control hazard keeps its shape over time, and the effect is constant."""
         if like is None or not check.is_list(like.control):
             return Scenario(name, control, effect=effect)
-        shape = (_hazards(like)[0] / self._truth(like).control).tolist()
-        hazards = [control * piece for piece in shape]
-        varied = Scenario(name, hazards, effect=effect, change_times=like.change_times)
-        check.settle(varied, _period=_period(like))
+        hazards = _hazards(like)
+        period = _period(like, hazards)
+        scaled = (control * (hazards[0] / hazards[0, period])).tolist()
+        varied = Scenario(name, scaled, effect=effect, change_times=like.change_times)
+        check.settle(varied, _period=period)
         return varied
 
     def _summary(self, columns: Mapping[str, Array]) -> dict[str, Any]:

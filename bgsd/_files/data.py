@@ -34,7 +34,7 @@ def _flag(text: str) -> int:
 
 def _not_censored(text: str) -> int:
     """As in CDISC's CNSR, where each positive number is a reason for censoring."""
-    return 1 - _flag(text) if _label(text) in YES + NO else int(parse_whole(text) == 0)
+    return int(_count_or_flag(text) == 0)
 
 
 def _count_or_flag(text: str) -> int:
@@ -87,7 +87,7 @@ def _find_table(
     if len(found) > 1:
         raise InputError(source, None, "has more than one sheet of data; keep one")
     if not found:
-        wanted = ", or ".join(f"{', '.join(own[:-1])} and {own[-1]}" for own in layouts)
+        wanted = ", or ".join(map(check.in_words, layouts))
         problem = (
             f"needs the columns {wanted}; name others with --arm-column and the like, or `columns`"
         )

@@ -28,3 +28,7 @@ def named_files(keys: Any) -> list[str]:
     names: list[str] = []
     with_files(keys, names.append)
     return list(dict.fromkeys(names))
+
+
+def has_all_files(keys: Any, folder: Path) -> bool:
+    return all(located(folder, name).exists() for name in named_files(keys))

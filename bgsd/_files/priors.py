@@ -13,7 +13,7 @@ from bgsd._analysis.effect_prior import effect_prior
 from bgsd._checks import InputError
 from bgsd._endpoints.base import Endpoint
 from bgsd._files.draws import read_draws
-from bgsd._files.paths import located, named_files
+from bgsd._files.paths import has_all_files, located
 from bgsd._files.rbest import read_rbest
 from bgsd._files.reading import under, word
 from bgsd._files.vocabulary import Number, Numbers, Probability, Section, Text, Whole, Word
@@ -210,7 +210,7 @@ def _is_alike(written: Any, redone: Any) -> bool:
 
 def _with_origins(priors: ArmPriors, source: Any, endpoint: Endpoint, folder: Path) -> ArmPriors:
     """The mixtures as they are written, with how they came about, if that can be redone."""
-    if all(located(folder, name).exists() for name in named_files(source)):
+    if has_all_files(source, folder):
         redone = arm_priors(source, endpoint, folder)
         arms: list[Any] = list(priors._pair)
         borrowing = list(redone._borrowing)

@@ -108,7 +108,7 @@ def _scenarios(base: bgsd.Study, control: float, treatment: float) -> list[bgsd.
     chosen = endpoint._truth(base._of_interest())
     if (control, treatment) == chosen[:2]:
         return list(base.scenarios)
-    if chosen.scenario.change_times:
+    if chosen.scenario._has_changing_effect:
         check.warn(
             f"With these controls moved, the effect in '{chosen.scenario.name}' is constant."
         )

@@ -59,6 +59,10 @@ class Pack:
         if self._out is not None:
             write_text(self._out / CONTENTS, json.dumps(self._blocks))
 
+    def _say(self, text: str, **keys: str) -> None:
+        show(text)
+        self._add(kind="text", text=printable(text), **keys)
+
     def _numbered(self, kind: str, name: str) -> tuple[int, str]:
         if not re.fullmatch(r"[\w-]{1,80}", name, re.ASCII):
             raise check.InputError(
@@ -73,14 +77,12 @@ class Pack:
 
     def text(self, text: str) -> None:
         """Add a paragraph of plain text."""
-        show(text)
-        self._add(kind="text", text=printable(text))
+        self._say(text)
 
     def paragraph(self, name: str) -> None:
         """Add one that is generated: design, findings, priors, assurance or accuracy."""
-        text = PARAGRAPHS[check.choice("paragraph", name, PARAGRAPHS)](self.results)
-        show(text)
-        self._add(kind="text", text=printable(text), paragraph=name)
+        write = PARAGRAPHS[check.choice("paragraph", name, PARAGRAPHS)]
+        self._say(write(self.results), paragraph=name)
 
     def _table(self, name: str, sheet: Sheet, recipe: dict[str, Any] | None) -> None:
         (number, stem), table = self._numbered("table", name), sheet.table

@@ -1,10 +1,8 @@
 """The pack's generated paragraphs."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
+from bgsd._checks import in_words
 from bgsd._design.design import Design
-from bgsd._files.paths import located, named_files
+from bgsd._files.paths import has_all_files
 from bgsd._presentation import design_text, views
 from bgsd._presentation.report.results import Results
 
@@ -21,14 +19,10 @@ _FAMILIES = {
     "rate b, and the mean a normal one about m that is worth n patients.",
 }
 _FLAT_ON = {
-    "gamma": "the square root of the rate, and is Jeffreys's prior",
+    "gamma": "the square root of the rate, and is Jeffreys's prior for Poisson counts",
     "normal": "the mean",
     "normal_inverse_gamma": "the mean and the log of the SD",
 }
-
-
-def _listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def _timeline(design: Design) -> str:
@@ -40,7 +34,7 @@ def _timeline(design: Design) -> str:
         for t, r in zip(starts, rates, strict=True)
     ]
     said = f" Time is in {timeline.unit}. Recruitment is a Poisson process, whose rate of patients"
-    said += f" per unit of time is {_listed(pieces)}"
+    said += f" per unit of time is {in_words(pieces)}"
     said += f", up to {timeline.patients:,} in all." if timeline.patients else "."
     if timeline.follow_up:
         most = "at most " * (design.endpoint.type == "survival")
@@ -55,7 +49,7 @@ def _timeline(design: Design) -> str:
 def design(results: Results) -> str:
     own = results.design
     looks = [own.looks._describe(k) for k in range(len(own.looks))]
-    shown = _listed(looks if len(looks) <= 12 else [*looks[:3], "...", *looks[-2:]])
+    shown = in_words(looks if len(looks) <= 12 else [*looks[:3], "...", *looks[-2:]])
     unit = design_text.time_unit(own) if own.looks.unit == "time" else own.looks.unit
     said = f"{design_text.opening(own)} {_MODELS[own.endpoint.type]}"
     said += f" The trial is analysed at {shown} {unit}, and stops when a rule below holds."
@@ -99,10 +93,6 @@ def findings(results: Results) -> str:
     return said
 
 
-def _lacks_files(keys: object, folder: Path) -> bool:
-    return not all(located(folder, name).exists() for name in named_files(keys))
-
-
 def priors(results: Results) -> str:
     prior = results.design.prior
     said = f"The arms' priors are independent: {prior}."
@@ -117,7 +107,7 @@ def priors(results: Results) -> str:
         source = fit.target or f"{len(fit.draws if fit.draws is not None else ()):,} draws"
         whose = "Both arms' prior" if arm == "both" else f"The {arm} prior"
         said += f" {whose} rests on a mixture fitted to {source}, with L = {fit.selected} selected."
-    if prior._source and _lacks_files(*prior._source):
+    if prior._source and not has_all_files(*prior._source):
         said += (
             " They were fitted to a file that could not be found, so the fit is not examined here."
         )

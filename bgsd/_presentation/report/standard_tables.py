@@ -203,11 +203,12 @@ def by_look(results: Results) -> Sheet:
 def type1_error(results: Results, as_plotted: bool = False) -> Sheet:
     """At round control values or, if simulated and ``as_plotted``, at those of the summary."""
     design, found = results.design, results.type1_error
-    controls = _round_values(*results.control_range, *results.control_range)
-    if as_plotted and found.trials:
-        controls = [control for control, _ in found._curve]
-    nulls = [null_scenario(design, control, results.scenario) for control in controls]
-    frame = bgsd.sweep(design, nulls, **results.budget(200_000))
+    if as_plotted and found._simulated:
+        frame = found._simulated.to_frame()
+    else:
+        controls = _round_values(*results.control_range, *results.control_range)
+        nulls = [null_scenario(design, control, results.scenario) for control in controls]
+        frame = bgsd.sweep(design, nulls, **results.budget(200_000))
     frame = frame.filter(
         [
             "control",
@@ -284,11 +285,11 @@ def estimation(results: Results, trials: int = 20_000) -> Sheet:
         f"{results.design.endpoint._contrast.label} when the trial ends "
         f"({results.budget(trials)['trials']:,} simulated trials each)"
     )
-    if any(check.is_list(each.effect or each.treatment) for each in results.study.scenarios):
+    if any(each._has_changing_effect for each in results.study.scenarios):
         caption += (
             ". An effect that changes over time is measured against its largest value, which "
+            "the constant-hazard estimate does not aim at"
         )
-        caption += "the constant-hazard estimate does not aim at"
     return _sheet(frame.filter(kept + ["undefined"] * bool(frame.undefined.any())), caption)
 
 
