@@ -1,27 +1,22 @@
-import json
-import os
-import subprocess
-import sys
-from pathlib import Path
+"""Fixtures that several folders use."""
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-DATA = ROOT / "tests/data"
+pytest.register_assert_rewrite("helpers")
+
+from helpers import command  # noqa: E402
 
 
-def peer_cases(kind):
-    """Parametrise a test by the peers' cases of one kind."""
-    cases = json.loads((DATA / "peer_cases.json").read_text())
-    chosen = [case for case in cases if case["kind"] == kind]
-    return pytest.mark.parametrize("case", chosen, ids=lambda case: case["id"])
+@pytest.fixture
+def write(tmp_path):
+    def write(text, name="study.yaml", encoding="utf-8"):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return tmp_path / name
+
+    return write
 
 
-def command(*arguments, cwd=None, **environment):
-    return subprocess.run(
-        [sys.executable, "-m", "bgsd", *map(str, arguments)],
-        cwd=cwd,
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-    )
+@pytest.fixture
+def folder(tmp_path):
+    assert command("init", tmp_path).returncode == 0
+    return tmp_path

@@ -1,0 +1,63 @@
+"""What the commands print, how they exit, and Ctrl-C."""
+
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT, STUDY, command
+
+import bgsd
+
+
+def test_commands_print_json_alone_and_exit_as_documented(write, tmp_path):
+    done = command("evaluate", write(STUDY), "--json", "--method", "simulation", "--trials", "1e4")
+    assert (
+        json.loads(done.stdout) == bgsd.load(write(STUDY)).evaluate("simulation", 10_000).to_dict()
+    )
+    done = command("evaluate", write(STUDY.replace("lower", "higher")), "--json")
+    assert "wrong way round" in done.stderr and json.loads(done.stdout)["method"] == "exact"
+    done = command("evaluate", write(STUDY.replace("0.975", "97.5")))
+    assert (done.returncode, done.stdout, "Traceback" in done.stderr) == (2, "", False)
+    aims = STUDY + "calibrate: {alpha: 0.025, boundary: constant, power: %s}"
+    done = command("calibrate", write(aims % "0.99"), "--out", tmp_path / "new.yaml")
+    assert (done.returncode, (tmp_path / "new.yaml").exists()) == (1, False)
+    done = command("calibrate", write(aims % "0.8"), "--json", "--out", tmp_path / "new.yaml")
+    assert bgsd.load(json.loads(done.stdout)["study"]) == bgsd.load(tmp_path / "new.yaml")
+
+
+def test_ctrl_c_stops_a_long_simulation():
+    script = (
+        f"import bgsd; s = bgsd.load({str(ROOT / 'examples/binary.yaml')!r}); import signal, threading;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler); s.evaluate('simulation', 10);"
+        "threading.Timer(0.5, print, ['running'], {'flush': True}).start();"
+        "bgsd.replicate(s.design, s.scenarios, trials=10**9, replicates=10)"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
+        process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        try:
+            assert (
+                "KeyboardInterrupt" in process.communicate(timeout=60)[1]
+            )  # the work takes far longer
+        finally:
+            process.kill()
+
+
+def test_the_command_line_analyses_renamed_survival_columns(tmp_path):
+    (tmp_path / "d.csv").write_text("trt,months,died\nA,4,1\nB,9,0\n")
+    options = "--arm-column trt --time-column months --event-column died"
+    options += " --control-label A --treatment-label B"
+    done = command(
+        "analyse",
+        ROOT / "examples/survival.yaml",
+        tmp_path / "d.csv",
+        "--look",
+        1,
+        "--json",
+        *options.split(),
+    )
+    # Gamma(2, 5) against Gamma(1, 10): the treated hazard is lower with chance 1 - (5 / 15)^2.
+    assert json.loads(done.stdout)["efficacy"][0]["posterior_probability"] == pytest.approx(8 / 9)

@@ -1,0 +1,45 @@
+"""The examples in the docs run, and the reference is whole."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+import bgsd
+
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    if re.search("```(python|console)", page.read_text("utf-8"))
+]
+
+
+@pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
+def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
+    """A block with a title is a file, and what a console block shows must be in the output."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    names = {}
+    for kind, title, text in re.findall(
+        r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', page.read_text("utf-8"), re.M | re.S
+    ):
+        if title:
+            Path(title).write_text(text, "utf-8")
+        elif kind == "python":
+            exec(text, names)
+        elif kind == "console":
+            line, *shown = text.splitlines()
+            done = subprocess.run(
+                line.removeprefix("$ "), shell=True, capture_output=True, text=True
+            )
+            assert done.returncode == 0, done.stderr
+            assert [part for part in shown if part != "..." and part not in done.stdout] == []
+
+
+def test_the_reference_names_everything_public():
+    reference = (ROOT / "docs/api.md").read_text("utf-8")
+    assert [name for name in bgsd.__all__ if f"`{name}" not in reference] == []

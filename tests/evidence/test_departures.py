@@ -1,0 +1,58 @@
+"""Real data in other units, other codings or other amounts than the study planned."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, command
+
+import bgsd
+from bgsd import DesignWarning, InputError
+
+SURVIVAL = ROOT / "examples/survival.yaml"
+
+
+def patients(events=50, months=7.0):
+    event = np.arange(170) < events
+    return pd.DataFrame({"arm": ["control", "treatment"] * 85, "time": months, "event": 1 * event})
+
+
+def test_a_censoring_column_is_the_events_turned_round(tmp_path):
+    data = patients(months=2.0)
+    reasons = 1 + np.arange(170) % 3
+    data.assign(CNSR=reasons * (1 - data.pop("event"))).to_csv(tmp_path / "d.csv")
+    expected = bgsd.load(SURVIVAL).analyse(patients(months=2.0), 1).to_dict()
+    arguments = ("analyse", SURVIVAL, tmp_path / "d.csv", "--look", 1, "--json")
+    done = command(*arguments, "--censor-column", "CNSR")
+    assert json.loads(done.stdout) == expected and not done.stderr
+    assert "--censor-column" in command(*arguments, "--event-column", "CNSR").stderr
+    with pytest.raises(InputError, match="not both"):
+        bgsd.load(SURVIVAL).analyse(data, 1, columns={"event": "a", "censor": "b"})
+
+
+def test_days_in_a_study_in_months_are_queried():
+    with pytest.warns(DesignWarning, match="hazard is 0.0049 in the data, and 0.136 in the study"):
+        bgsd.load(SURVIVAL).analyse(patients(months=60.0), 1)
+
+
+def test_outcomes_on_another_scale_than_the_known_sd_are_queried():
+    data = {"arm": ["control", "treatment"] * 45, "outcome": np.arange(90) % 3}
+    with pytest.warns(DesignWarning, match="SD is 0.826 in the data, and 13 in the study"):
+        bgsd.load(ROOT / "examples/normal.yaml").analyse(data, 1)
+
+
+def test_only_a_look_far_from_the_plan_gets_a_warning(recwarn):
+    study = bgsd.load(SURVIVAL)
+    assert "where the plan had 50" in study.analyse(patients(55, 2.0), 1).notes[0]
+    assert not recwarn
+    with pytest.warns(DesignWarning, match="error rates may not hold"):
+        study.analyse(patients(55, 2.0), 3)
+
+
+def test_yes_and_no_are_counts_of_one_and_none():
+    study = bgsd.load(ROOT / "examples/count.yaml")
+    data = pd.DataFrame({"arm": ["control", "treatment"] * 1270, "exposure": 1, "outcome": 0})
+    data.loc[:30, "outcome"] = 1
+    worded = data.assign(outcome=data.outcome.map({0: "N", 1: "Y"}))
+    assert study.analyse(worded, 1).to_dict() == study.analyse(data, 1).to_dict()

@@ -1,0 +1,148 @@
+"""What several test files share."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from scipy import stats
+
+import bgsd
+from bgsd import Binary, Criterion, Design, Looks, Scenario
+from bgsd._priors.mixture import Arm as Arm
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests/data"
+
+
+def peer_cases(kind):
+    """Parametrise a test by the peers' cases of one kind."""
+    cases = json.loads((DATA / "peer_cases.json").read_text("utf-8"))
+    chosen = [case for case in cases if case["kind"] == kind]
+    return pytest.mark.parametrize("case", chosen, ids=lambda case: case["id"])
+
+
+def command(*arguments, cwd=None, **environment):
+    return subprocess.run(
+        [sys.executable, "-m", "bgsd", *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+
+
+# The tests reach the engine's private names through these, and nowhere else.
+
+
+def posterior_below(endpoint, priors, control, treatment, margin):
+    """P(effect < margin) for each pair of statistics in two `Arm`s."""
+    return endpoint._below(priors, control, treatment, margin)
+
+
+def lattice_below(endpoint, priors, sizes, counts, margin):
+    """The same as a table, over a range of counts in each arm."""
+    return endpoint._tails(priors, sizes, *counts)(margin).table(slice(None))
+
+
+def stages(design):
+    """The rules as they apply at each look."""
+    return design._stages
+
+
+def null_effect(design):
+    return design._null
+
+
+def scenario_of_interest(study):
+    return study._of_interest()
+
+
+# Studies and designs.
+
+STUDY = """\
+title: Étude <b>1</b> at $5
+endpoint: {type: binary, better: lower}
+looks: [114, 1000]
+allocation: 2
+efficacy:
+  - {margin: 0, probability: 0.975}
+futility:
+  - {probability: 0.9}
+scenarios:
+  - {name: 'null', control: 0.3, effect: 0}
+  - {name: H1, control: 0.3, effect: -0.1}
+"""
+COUNTS = "arm,n,events\ncontrol,4,3\ntreatment,3,1\n"
+
+
+def keys_of(name, **changes):
+    return yaml.safe_load((ROOT / f"examples/{name}.yaml").read_text("utf-8")) | changes
+
+
+def equal_looks(count, size=3800, efficacy=0.99, **options):
+    rules = {"efficacy": Criterion(efficacy), "futility": Criterion(0.9)}
+    return Design(Binary(better="lower"), Looks.equal(count, size), **rules | options)
+
+
+# Plainer and slower calculations to compare with.
+
+TRIALS = 6000
+RULES = {"efficacy": Criterion(0.95), "futility": Criterion(0.7)}
+PIECES = [(0, 2), (5, 0), (8, 6)]
+
+
+def arrivals(random, count):
+    """Two a unit of time for five units, none for three, and then six."""
+    level = random.standard_exponential((TRIALS, count)).cumsum(axis=1)
+    return np.where(level < 10, level / 2, 8 + (level - 10) / 6)
+
+
+def assert_agrees(design, scenario, looks):
+    """``looks`` holds, for each look, both arms' statistics and other values by trial."""
+    (found,) = bgsd.evaluate(design, scenario, method="simulation", trials=10 * TRIALS)
+    running, at_end = np.ones(TRIALS, bool), {}
+
+    def check(value, sample):
+        assert value == pytest.approx(sample.mean(), abs=4.5 * stats.sem(sample) + 2 / TRIALS)
+
+    for k, (arms, values) in enumerate(looks):
+        below = posterior_below(design.endpoint, design.prior, *arms, null_effect(design))
+        ending = running & ((below > 0.95) | (below < 0.3) | (k == len(looks) - 1))
+        check(found.efficacy_by_look[k], ending & (below > 0.95))
+        check(found.futility_by_look[k], ending & (below <= 0.95))
+        if "expected_duration" in values:
+            check(found.time_by_look[k], values["expected_duration"])
+        for name, own in values.items():
+            at_end[name] = np.where(ending, own, at_end.get(name, 0))
+        running &= ~ending
+    for name, own in at_end.items():
+        check(getattr(found, name), own)
+
+
+def chances(found):
+    return np.r_[
+        found.efficacy_by_look,
+        found.futility_by_look,
+        found.equivalence_by_look or (),
+        found.efficacy_nonbinding,
+    ]
+
+
+def assert_simulation_agrees(design, scenario, trials=400_000):
+    exact, simulated = (
+        chances(bgsd.evaluate(design, scenario, method=m, trials=trials)[0])
+        for m in ("exact", "simulation")
+    )
+    assert np.all(
+        np.abs(exact - simulated) <= 4.5 * np.sqrt(exact * (1 - exact) / trials) + 3 / trials
+    )
+
+
+def densest_error(design, low, high, margin=0.0, count=1500):
+    nulls = [Scenario(str(p), p, effect=margin) for p in np.linspace(low, high, count)]
+    return bgsd.sweep(design, nulls).rejection.max()

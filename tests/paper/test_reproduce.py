@@ -1,0 +1,70 @@
+"""`bgsd reproduce` and its scorecard."""
+
+import shutil
+
+import pandas as pd
+import pytest
+from helpers import ROOT, command
+
+from bgsd._presentation import scorecard
+
+
+def contents(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def test_another_trial_runs_through_every_notebook_without_the_paper(folder):
+    done = command("reproduce", "--params", "params/small_trial.yaml", cwd=folder)
+    assert done.returncode == 0, done.stderr
+    assert not (folder / "figures/scorecard.csv").exists()
+    table = pd.read_csv(folder / "figures/table_2_power.csv")
+    assert set(table.method) == {"bgsd simulation", "bgsd exact"}
+    assert table.expected_n.max() == pytest.approx(300)
+
+
+def test_two_runs_give_the_same_bytes_and_a_failed_one_changes_nothing(folder):
+    assert "28 of 28" in command("reproduce", "prior_fitting", cwd=folder).stdout
+    first = contents(folder / "figures")
+    shutil.rmtree(folder / "figures")
+    command("reproduce", "prior_fitting", cwd=folder)
+    assert contents(folder / "figures") == first
+    script = folder / "notebooks/prior_fitting.py"
+    original = script.read_text("utf-8").replace("Mixtures by size", "Another caption")
+    for ending in ("1 / 0", "import sys; sys.exit(0)"):
+        script.write_text(f"{original}\n# %%\n{ending}\n")
+        done = command("reproduce", "prior_fitting", cwd=folder)
+        assert (done.returncode, ending in done.stderr) == (1, True)
+        assert contents(folder / "figures") == first
+    script.write_text(original.replace("fit.selected)\n", "7)\n"))
+    command("init", folder)  # keeps the edit
+    done = command("reproduce", "prior_fitting", cwd=folder)
+    assert (done.returncode, "Disagrees: Section 3.3, components" in done.stdout) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("clean", "slip", "message"),
+    [
+        ("replicates: 100", "replicats: 100", "did you mean 'replicates'"),
+        ("[0.90, 0.95, 0.99]", "[90, 95, 99]", "grid.efficacy.1 = 90"),
+        ("-0.07]", "-0.7]", "calibration.effects"),
+        ("effect: 0}", "effect: -0.01}", "study.scenarios"),
+    ],
+)
+def test_a_slip_in_params_stops_the_run_before_it_starts(tmp_path, clean, slip, message):
+    (tmp_path / "p.yaml").write_text(
+        (ROOT / "params/paper.yaml").read_text("utf-8").replace(clean, slip)
+    )
+    done = command("reproduce", "--params", "p.yaml", cwd=tmp_path)
+    assert (done.returncode, "p.yaml, line" in done.stderr, message in done.stderr) == (
+        2,
+        True,
+        True,
+    )
+    assert not (tmp_path / "figures").exists()
+
+
+def test_the_tolerance_is_four_combined_errors_plus_rounding():
+    edge = 2.30 + 4 * (2 * 0.015**2) ** 0.5 + 0.005
+    assert scorecard.compare("2.30", edge - 1e-6, 0.015, 0, "")["agrees"]
+    assert not scorecard.compare("2.30", edge + 1e-6, 0.015, 0, "")["agrees"]
+    assert not scorecard.compare("2.30", float("nan"), 0.015, 0, "")["agrees"]
