@@ -8,6 +8,7 @@ dependencies:
   - distributed>=2024.8
   - hatchling>=1.27
   - hypothesis
+  - import-linter
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - jupyterlab>=4.2
@@ -27,11 +28,14 @@ dependencies:
   - pydantic>=2.9
   - pypdf
   - pytest
+  - pyreadstat>=1.3
+  - pytest-xdist
   - python-docx>=1.1
   - pyyaml>=6.0
   - ruff
   - scipy>=1.16
   - threadpoolctl>=3.5
+  - tqdm>=4.66
   - typer>=0.16
   - types-cachetools
   - types-pyyaml
@@ -39,4 +43,5 @@ dependencies:
   - pip:
       - -e .
       - playwright
+      - rdata>=1.0
       - typst>=0.14
