@@ -1,48 +1,72 @@
 """Evaluate and calibrate Bayesian group sequential designs."""
 
-from bgsd._analysis.accuracy import exact_against_simulated, quadrature_check
-from bgsd._analysis.assurance import Assurance, DesignPrior, assurance
-from bgsd._analysis.boundaries import Boundaries, boundaries
-from bgsd._analysis.curves import power_curve
-from bgsd._analysis.decision import Analysis
-from bgsd._analysis.effect_prior import effect_prior
-from bgsd._analysis.estimation import estimation
-from bgsd._analysis.posterior import EffectPosterior, posterior
-from bgsd._analysis.prior_checks import (
+from typing import Any as _Any
+
+from bgsd._base.checks import DesignWarning, InputError
+from bgsd._base.shown import render_with as _render_with
+from bgsd._base.version import VERSION as _VERSION
+from bgsd._calibration.family import FeasibleFamily, feasible_family
+from bgsd._calibration.type1 import TypeIError, type1_error
+from bgsd._design.beliefs import DesignPrior
+from bgsd._design.design import Design
+from bgsd._design.looks import Looks
+from bgsd._design.rules import AnyOf, Criterion, Equivalence
+from bgsd._design.scenario import Scenario
+from bgsd._design.targets import Infeasible, Spending, Targets
+from bgsd._design.timeline import Timeline
+from bgsd._engines.evaluate import evaluate
+from bgsd._engines.result import Evaluation, Performance
+from bgsd._engines.sweep import design_grid, replicate, sweep
+from bgsd._evidence.accuracy import exact_against_simulated, quadrature_check
+from bgsd._evidence.assurance import Assurance, assurance
+from bgsd._evidence.boundaries import Boundaries, boundaries
+from bgsd._evidence.curves import power_curve
+from bgsd._evidence.decision import Analysis
+from bgsd._evidence.effect_prior import effect_prior
+from bgsd._evidence.estimation import estimation
+from bgsd._evidence.posterior import EffectPosterior, posterior
+from bgsd._evidence.prior_checks import (
     approximation_cost,
     prior_conflict,
     prior_diagnostics,
     prior_sensitivity,
     prior_summary,
 )
-from bgsd._calibration.calibrate import Calibration, calibrate
-from bgsd._calibration.family import FeasibleFamily, feasible_family
-from bgsd._calibration.targets import Infeasible, Spending, Targets
-from bgsd._calibration.type1 import TypeIError, type1_error
-from bgsd._checks import DesignWarning, InputError
-from bgsd._design.design import Design
-from bgsd._design.looks import Looks
-from bgsd._design.rules import AnyOf, Criterion, Equivalence
-from bgsd._design.scenario import Scenario
-from bgsd._design.timeline import Timeline
-from bgsd._endpoints.binary import Binary
-from bgsd._endpoints.count import Count
-from bgsd._endpoints.normal import Normal
-from bgsd._endpoints.survival import Survival
-from bgsd._engines.cache import Cache
-from bgsd._engines.evaluate import evaluate
-from bgsd._engines.result import Evaluation, Performance
-from bgsd._engines.sweep import design_grid, replicate, sweep
-from bgsd._files.study import Study, load
-from bgsd._presentation.display import explore
+from bgsd._models.binary.endpoint import Binary
+from bgsd._models.count.endpoint import Count
+from bgsd._models.normal.endpoint import Normal
+from bgsd._models.survival.endpoint import Survival
 from bgsd._priors.arms import ArmPriors, FlatPrior
 from bgsd._priors.beta import BetaPrior
 from bgsd._priors.density import Density
 from bgsd._priors.fitting import PriorFit, fit_prior
 from bgsd._priors.gamma import GammaPrior
 from bgsd._priors.normal import NormalInverseGammaPrior, NormalPrior
+from bgsd._study.cache import Cache
+from bgsd._study.study import Calibration, Study, calibrate, load
 
-__version__ = "0.1.0"
+__version__ = _VERSION
+
+
+# The display floor and the explorer load their libraries only when they are asked for.
+def _render(result: object, form: str) -> str:
+    from bgsd._display.views import rendered
+
+    return rendered(result, form)
+
+
+_render_with(_render)
+
+
+def explore(study: _Any) -> _Any:
+    """Controls for a study in JupyterLab, with results that follow them.
+
+    ``study`` is a `Study`, or what `load` takes. The widget's ``study`` is the one on show.
+    """
+    from bgsd._explorer.widget import Explorer
+
+    return Explorer(study)
+
 
 __all__ = [
     "Analysis",

@@ -1,3 +1,3 @@
-from bgsd._presentation.cli import main
+from bgsd._cli.main import main
 
 main()

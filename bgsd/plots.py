@@ -1,6 +1,6 @@
 """Figures of results. Each function returns a matplotlib figure, and `save` writes one."""
 
-from bgsd._presentation.result_plots import (
+from bgsd._display.result_plots import (
     boundaries,
     posterior,
     power_curve,
@@ -8,8 +8,8 @@ from bgsd._presentation.result_plots import (
     stopping,
     type1_error,
 )
-from bgsd._presentation.style import save
-from bgsd._presentation.table_plots import (
+from bgsd._display.style import save
+from bgsd._display.table_plots import (
     feasible_family,
     grid,
     prior_conflict,

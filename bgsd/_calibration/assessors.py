@@ -5,14 +5,14 @@ from typing import Protocol
 
 import numpy as np
 
-from bgsd._design.design import Design
+from bgsd._base.runtime import Array
+from bgsd._design.design import Design, plan_of
 from bgsd._design.rules import EFFICACY
-from bgsd._endpoints.contract import Truth
-from bgsd._engines.cache import Cache
+from bgsd._engines.cache import Trials
 from bgsd._engines.evaluate import Budget
 from bgsd._engines.exact import ExactEngine
 from bgsd._engines.result import Performance, Tally, performance
-from bgsd._runtime import Array
+from bgsd._models.common.truths import Truth
 
 LEAST_ERRORS = 25  # simulated false successes, below which their rate is mostly noise
 
@@ -33,7 +33,7 @@ class Exactly:
     def __init__(self, design: Design, nulls: Sequence[Truth], truth: Truth) -> None:
         self._truth = truth
         self._null, self._alternative = (
-            ExactEngine(design._model, own) for own in (nulls, [truth])
+            ExactEngine(plan_of(design).setting, own) for own in (nulls, [truth])
         )
 
     def errors(self, design: Design) -> Array:
@@ -51,14 +51,13 @@ class FromCache:
         self, design: Design, nulls: Sequence[Truth], truth: Truth, budget: Budget
     ) -> None:
         self._null, self._alternative = (
-            Cache.simulate(design, [each.scenario for each in own], **budget._asdict())
-            for own in (nulls, [truth])
+            Trials.simulate([design], own, budget) for own in (nulls, [truth])
         )
-        self._null._forget_progress()
+        self._null.forget_progress()
         self._trials, self.resolution = budget.trials, LEAST_ERRORS / budget.trials
 
     def errors(self, design: Design) -> Array:
-        tallies = (own[0] for own in self._null._tallies([design]))
+        tallies = (own[0] for own in self._null.tallies([design]))
         counts = [(t.obeyed if design.binding else t.ignored)[:, EFFICACY] for t in tallies]
         return np.array(counts) / self._trials
 

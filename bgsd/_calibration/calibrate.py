@@ -4,82 +4,37 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
 
-from bgsd import _checks as check
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
 from bgsd._calibration.certified import calibrate_exactly
-from bgsd._calibration.targets import Targets
-from bgsd._calibration.type1 import TypeIError, null_truths, spaced
+from bgsd._calibration.type1 import TypeIError, curve_of, null_truths, spaced
 from bgsd._calibration.verified import SEARCH_TRIALS, calibrate_by_simulation
-from bgsd._checks import InputError
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
 from bgsd._design.scenario import Scenario
-from bgsd._endpoints.contract import Truth
-from bgsd._engines.evaluate import checked_budget, choose_method, evaluate, truths_of
+from bgsd._design.targets import Targets
+from bgsd._engines.evaluate import checked_budget, choose_method, evaluate
 from bgsd._engines.result import Evaluation
-from bgsd._presentation.display import Displayed
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from bgsd._files.study import Study
+from bgsd._models.common.truths import Truth
+from bgsd._models.registry import truths_of
 
 
-@dataclass(frozen=True, repr=False)
-class Calibration(Displayed):
-    """The calibrated design and how it performs."""
+class Found(NamedTuple):
+    """A calibrated design's results; ``type1`` carries the design."""
 
-    design: Design
-    targets: Targets
     type1: TypeIError
     evaluation: Evaluation
     power: float
     expected_n: float
-    _title: str
-    notes: tuple[str, ...] = ()
-    _design_prior: Any = None
-
-    @property
-    def type1_max(self) -> float:
-        """The type I error over the control range: an upper bound, or a simulated maximum."""
-        return float(self.type1.maximum if self.type1.bound is None else self.type1.bound)
-
-    @property
-    def study(self) -> Study:
-        """The calibrated study, ready to save."""
-        from bgsd._files.study import Study
-
-        extras = {"title": self._title, "targets": self.targets, "design_prior": self._design_prior}
-        return Study(self.design, self.evaluation.inputs, **extras)
-
-    def to_dict(self) -> dict[str, Any]:
-        """What ``bgsd calibrate --json`` prints."""
-        numbers = {"type1_max": self.type1_max, "power": self.power, "expected_n": self.expected_n}
-        errors = {"mc_se_type1": self.type1.mc_se, "mc_se_power": None}
-        if trials := self.type1.trials:
-            errors["mc_se_power"] = (self.power * (1 - self.power) / trials) ** 0.5
-        method = {"method": "simulation" if trials else "exact", "notes": list(self.notes)}
-        return {"study": self.study.to_dict(), **numbers, **errors, **method}
-
-    def to_frame(self) -> pd.DataFrame:
-        """Where each look falls, and its calibrated threshold."""
-        import pandas as pd
-
-        looks, thresholds = self.design.looks.at, self.design.efficacy.groups[0][0].probability
-        columns = {
-            "look": range(1, len(looks) + 1),
-            self.design.looks.unit: looks,
-            "threshold": thresholds,
-        }
-        return pd.DataFrame(columns)
+    notes: tuple[str, ...]
 
 
 def _target_truth(design: Design, truths: Sequence[Truth], targets: Targets) -> Truth:
     by_name = {truth.scenario.name: truth for truth in truths}
-    helpful = [truth for truth in truths if design._is_benefit(truth.effect)]
+    helpful = [truth for truth in truths if plan_of(design).is_benefit(truth.effect)]
     if targets.scenario is None:
         if len(helpful) == 1 or (len(truths) == 1 and targets.power is None):
             return (helpful or truths)[0]
@@ -110,21 +65,14 @@ def _with_objective(design: Design, targets: Targets) -> Targets:
     return targets
 
 
-def calibrate(
+def find_design(
     design: Design,
     scenarios: Scenario | Sequence[Scenario],
     targets: Targets,
-    *,
-    title: str = "",
-    method: str = "auto",
-    trials: int | None = None,
-    seed: int = 1,
-) -> Calibration:
-    """Replace the first efficacy criterion's probabilities so that the design meets the targets.
-
-    Looks where that criterion is off stay off. Raises `Infeasible` if no design is found. Where it
-    has to simulate, it searches on ``trials`` for each scenario and verifies on twice as many.
-    """
+    method: str,
+    trials: int | None,
+    seed: int,
+) -> Found:
     budget = checked_budget(design, SEARCH_TRIALS if trials is None else trials, seed)
     truths = truths_of(design, scenarios)
     if not design.efficacy.groups:
@@ -140,7 +88,7 @@ def calibrate(
     else:
         given = [each.scenario for each in truths]
         type1, result = calibrate_by_simulation(design, given, truth, aims, nulls, budget)
-        count = len(type1._curve)
+        count = len(curve_of(type1))
         notes.append(
             f"The search used {budget.trials:,} trials in each scenario, and these results come from "
             f"{result.trials:,} fresh ones. Alpha was checked on a grid of {count} control "
@@ -149,6 +97,4 @@ def calibrate(
     own = result[truth.scenario.name]
     if result.method != method:  # another scenario had to be simulated
         own = evaluate(type1.design, truth.scenario)[0]
-    return Calibration(
-        type1.design, targets, type1, result, own.efficacy, own.expected_n, title, tuple(notes)
-    )
+    return Found(type1, result, own.efficacy, own.expected_n, tuple(notes))

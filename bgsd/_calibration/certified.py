@@ -6,16 +6,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bgsd import _checks as check
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
 from bgsd._calibration.assessors import Exactly
 from bgsd._calibration.search import Candidate, Search, complaint
-from bgsd._calibration.targets import Targets
 from bgsd._calibration.type1 import TypeIError, bounded_error, covering_values, null_truths
-from bgsd._checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.reshaping import even_places, least_size, resized
-from bgsd._endpoints.contract import Truth
+from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import exact_obstacle
+from bgsd._models.common.truths import Truth
+from bgsd._models.registry import model_of
 
 _BOUND_TOLERANCE = 1e-6
 _RIPPLE_WINDOW = 16
@@ -58,13 +59,14 @@ def calibrate_exactly(
 ) -> TypeIError:
     """The bound, which carries the calibrated design."""
     # Room for the bound's tolerance, or for the quadrature error under a normal mixture.
-    smooth = design.endpoint._is_smooth
-    is_rough = (low < high or smooth) and not design.endpoint._ignores_control(design.prior)
+    exact = model_of(design).exact
+    smooth = exact.is_smooth
+    is_rough = (low < high or smooth) and not exact.ignores_control
     allowed = aims.alpha - (1.5 * _BOUND_TOLERANCE if is_rough else 1e-9)
     # Under a normal mixture, the exact method is slow unless both arms grow between looks.
     first, apart, places = int(design.looks.at[-1]), 1, None
-    if smooth and not design.endpoint._ignores_control(design.prior):
-        apart = 1 + math.ceil(first / max(min(design._points[-1]), 1))
+    if smooth and not exact.ignores_control:
+        apart = 1 + math.ceil(first / max(min(design.arm_sizes[-1]), 1))
         places = even_places(design, max(min(100, first // (2 * apart)), 1))
     bounds: dict[Design, TypeIError] = {}
 

@@ -7,16 +7,16 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from bgsd import _checks as check
-from bgsd._calibration.targets import Infeasible
+from bgsd._base import checks as check
+from bgsd._base.shown import Displayed
 from bgsd._calibration.type1 import null_scenario
 from bgsd._design.design import Design
 from bgsd._design.reshaping import with_thresholds
 from bgsd._design.scenario import Scenario
+from bgsd._design.targets import Infeasible
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import Evaluation
 from bgsd._engines.sweep import design_grid, sweep
-from bgsd._presentation.display import Displayed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from bgsd import _checks as check
+from bgsd._base import checks as check
+from bgsd._base.runtime import Array
 from bgsd._calibration.assessors import Assessor
 from bgsd._calibration.splits import Splits
-from bgsd._calibration.targets import Infeasible, Spending, Targets
 from bgsd._design.design import Design
 from bgsd._design.reshaping import rescaled, with_thresholds
-from bgsd._runtime import Array
+from bgsd._design.rules import first_criterion
+from bgsd._design.targets import Infeasible, Spending, Targets
 
 _LOWEST, _HIGHEST = -2.0, 6.0  # at the highest, a look is switched off
 _HAYBITTLE = float(special.ndtri(0.999))
@@ -77,12 +78,12 @@ class Search:
         self._design, self._targets, self._assessor = design, targets, assessor
         self._allowed, self._places, self._splits = allowed, places, splits
         self._digits, self._precision = (7, 2e-7) if smooth else (5, 2e-4)
-        first, count = design.efficacy.groups[0][0], len(design.looks)
-        given = design._conditions("efficacy", first, count)
-        self._active = [look for look in range(count) if given[look] is not None]
+        self._active = [look for look, own in enumerate(design.thresholds()) if own is not None]
         if not self._active:
             problem = "is off at every look, which leaves nothing to calibrate"
-            raise check.InputError("efficacy.1.probability", first.probability, problem)
+            raise check.InputError(
+                "efficacy.1.probability", first_criterion(design.efficacy).probability, problem
+            )
         self._guess = float(special.ndtri(1 - targets.alpha))
         interim, optimised = len(self._active) - 1, targets.objective not in (None, "max_n")
         self._levels = {"free": interim, "haybittle_peto": min(interim, optimised)}.get(

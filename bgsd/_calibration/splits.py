@@ -10,9 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from bgsd._design.design import Design
-from bgsd._endpoints.contract import Truth
-from bgsd._runtime import Array, Memo
+from bgsd._base.runtime import Array, Memo
+from bgsd._design.design import Design, plan_of
+from bgsd._design.plan import conditions_of
+from bgsd._design.rules import first_criterion
+from bgsd._models.common.truths import Truth
+from bgsd._models.registry import model_of
 
 
 class Splits:
@@ -22,12 +25,13 @@ class Splits:
         self._truth, self._known = truth, Memo()
 
     def _probits(self, design: Design, look: int) -> Array:
-        first = design.efficacy.groups[0][0]
-        condition = design._conditions("efficacy", first, len(design.looks))[look]
+        first, (law, posteriors, _) = first_criterion(design.efficacy), model_of(design)
+        condition = conditions_of(design.endpoint, "efficacy", first, len(design.looks))[look]
         assert condition is not None
-        chances = condition.probability(
-            lambda margin: design.endpoint._attainable(design, look, self._truth, margin)
-        )
+        (margin,) = condition.margins
+        if (arms := law.attainable(plan_of(design).points[look], self._truth, margin)) is None:
+            return np.empty(0)
+        chances = condition.probability(lambda margin: posteriors.below(*arms, margin))
         return np.asarray(special.ndtri(chances.clip(1e-12, 1 - 1e-12)))
 
     def midway(self, design: Design, looks: Sequence[int], z: float) -> float:

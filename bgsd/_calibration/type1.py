@@ -11,18 +11,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bgsd import _checks as check
-from bgsd._calibration.targets import checked_range
-from bgsd._checks import InputError
-from bgsd._design.design import Design
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array
+from bgsd._base.shown import Displayed
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._design.rules import EFFICACY
 from bgsd._design.scenario import Scenario
-from bgsd._endpoints.contract import Truth
+from bgsd._design.targets import checked_range
 from bgsd._engines.evaluate import Budget, checked_budget, choose_method, evaluate
 from bgsd._engines.exact import ExactEngine
-from bgsd._engines.result import Evaluation, unaccounted
-from bgsd._presentation.display import Displayed
-from bgsd._runtime import Array
+from bgsd._engines.result import Evaluation, rejection, unaccounted
+from bgsd._models.common.truths import Truth
+from bgsd._models.registry import contrast_in, model_of, truth_of, varied
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,40 +68,51 @@ class TypeIError(Displayed):
         return pd.DataFrame(self._curve, columns=["control", "type1_error"])
 
 
+def curve_of(error: TypeIError) -> Array:
+    """Rows of a control value and the error there."""
+    return np.array(error._curve)
+
+
+def simulated_nulls(error: TypeIError) -> Evaluation | None:
+    """The results behind the curve, if it was simulated."""
+    return error._simulated
+
+
 def null_scenario(design: Design, control: float, like: Scenario | None = None) -> Scenario:
-    return design.endpoint._varied(
-        like, f"null at {float(control)!r}", float(control), design._null
-    )
+    return varied(design, like, f"null at {float(control)!r}", float(control), plan_of(design).null)
 
 
 def null_truths(design: Design, controls: Array, like: Scenario | None = None) -> list[Truth]:
     try:
-        return [design.endpoint._truth(null_scenario(design, value, like)) for value in controls]
+        return [truth_of(design, null_scenario(design, value, like)) for value in controls]
     except InputError as error:
         if error.key.endswith(".sd"):
             raise InputError("like", None, "is needed: a scenario with the true SD") from None
-        problem = f"with the margin {design._null:g}, this {error.problem}; narrow the range"
+        problem = (
+            f"with the margin {plan_of(design).null:g}, this {error.problem}; narrow the range"
+        )
         raise InputError("control_range", [controls[0], controls[-1]], problem) from None
 
 
 def _null_pairs(design: Design, controls: Array) -> Array:
-    treatments = design.endpoint._contrast.treatment(controls, design._null)
-    return np.column_stack([controls, np.clip(treatments, *design.endpoint._range)])
+    treatments = contrast_of(design.endpoint).treatment(controls, plan_of(design).null)
+    return np.column_stack([controls, np.clip(treatments, *outcome_of(design.endpoint).range)])
 
 
 def spaced(design: Design, low: float, high: float, pieces: int) -> Array:
     """Both ends and values between, evenly spaced in standard errors."""
-    forward, back = design.endpoint._even
+    forward, back = outcome_of(design.endpoint).steady
     inner = back(np.linspace(forward(low), forward(high), pieces + 1)[1:-1])
     return np.unique(np.r_[low, inner, high].clip(low, high))
 
 
 def covering_values(design: Design, low: float, high: float) -> Array:
     """Control values about half a standard error apart."""
-    if design.endpoint._ignores_control(design.prior):
+    exact = model_of(design).exact
+    if exact.ignores_control:
         return np.unique([low, high])
     ends = _null_pairs(design, np.array([low, high]))
-    length = np.hypot(*np.ptp(design.endpoint._standard_errors(design._points[-1], ends), axis=0))
+    length = np.hypot(*np.ptp(exact.standard_errors(plan_of(design).points[-1], ends), axis=0))
     if length > _LONGEST_RANGE:
         problem = f"spans {length:,.0f} standard errors, past the limit of {_LONGEST_RANGE:,}"
         raise InputError("control_range", [low, high], problem)
@@ -114,12 +127,12 @@ def simulated_values(
     Any prior but the default can give the error a narrow peak; the default needs no halving.
     """
     endpoint = design.endpoint
-    if low < high and not design._has_default_prior:
+    if low < high and not plan_of(design).has_default_prior:
         middle = float(np.median(spaced(design, low, high, 2)))
-        truth = endpoint._truth(endpoint._varied(like, "middle", middle, endpoint.no_effect))
+        truth = truth_of(design, varied(design, like, "middle", middle, endpoint.no_effect))
         steps = np.arange(-_MOST_PIECES, _MOST_PIECES) / np.sqrt(2)  # in the effect's errors
-        effects = endpoint._effects_near(design, truth, steps)
-        values = endpoint._contrast_in(truth.scenario).treatment(middle, effects)
+        effects = model_of(design).law.effects_near(plan_of(design).points[-1], truth, steps)
+        values = contrast_in(design, truth.scenario).treatment(middle, effects)
         while pieces < min(np.sum((values > low) & (values < high)), _MOST_PIECES):
             pieces *= 2
     return spaced(design, low, high, pieces)
@@ -127,28 +140,29 @@ def simulated_values(
 
 def _ceilings(design: Design, controls: Array, errors: Array) -> Array:
     """An upper bound on the error between each pair of neighbouring control values."""
-    endpoint, contrast = design.endpoint, design.endpoint._contrast
-    if endpoint._ignores_control(design.prior):
+    exact, contrast = model_of(design).exact, contrast_of(design.endpoint)
+    natural, null = outcome_of(design.endpoint).family.link, plan_of(design).null
+    if exact.ignores_control:
         return errors[1:]
-    values, sizes = _null_pairs(design, controls), np.array(design._points[-1])
+    values, sizes = _null_pairs(design, controls), np.array(design.arm_sizes[-1])
     angles = np.arcsin(np.sqrt(np.clip(errors, 0, 1)))
-    length = np.diff(endpoint._standard_errors(design._points[-1], values), axis=0).sum(axis=1)
+    length = np.diff(exact.standard_errors(plan_of(design).points[-1], values), axis=0).sum(axis=1)
     by_distance = (angles[:-1] + angles[1:]) / 2 + length / 4
     # Information is monotone, except that a probability's peaks at one half.
     places = (values[:-1], values[1:], np.clip(0.5, values[:-1], values[1:]))
-    information = np.array([endpoint._information(place) for place in places])
+    information = np.array([exact.information(place) for place in places])
     least, most = information.min(axis=0), information.max(axis=0)
     # The range's own end is infinitely far, and left to `by_distance`.
     with np.errstate(all="ignore"):
-        steps = np.diff(endpoint._natural.forward(values), axis=0)
+        steps = np.diff(natural.forward(values), axis=0)
         logs = np.log(np.maximum(errors, 1e-300))
         bulge, rise = np.sum(sizes * most * steps**2, axis=1) / 2, np.diff(logs)
         peak = np.clip(0.5 + rise / (2 * bulge), 0, 1)
         on_chord = np.exp(logs[:-1] + peak * rise + bulge * peak * (1 - peak))
         by_convexity = np.arcsin(np.sqrt(np.minimum(on_chord, 1)))
-        if design._null != endpoint.no_effect and contrast.scale != endpoint._natural:
+        if null != contrast.no_effect and contrast.scale != natural:
             slopes = most[:, 0] / least[:, 1] - least[:, 0] / most[:, 1]
-            slopes *= design._null if endpoint.no_effect else 1
+            slopes *= null if contrast.is_ratio else 1
             by_convexity += steps[:, 0] * slopes / 4 * np.sqrt(sizes[1] * most[:, 1]) / 2
     return np.asarray(np.sin(np.minimum(np.fmin(by_distance, by_convexity), np.pi / 2)) ** 2)
 
@@ -157,7 +171,7 @@ def _errors(design: Design, controls: Array) -> Array:
     """Rows of (control value, error, probability unaccounted for)."""
     rows = []
     for part in np.array_split(controls, -(-len(controls) // _POINTS_A_PASS)):
-        engine = ExactEngine(design._model, null_truths(design, part))
+        engine = ExactEngine(plan_of(design).setting, null_truths(design, part))
         outcomes = engine.outcomes(design, design.binding)
         errors = outcomes[:, :, EFFICACY].sum(axis=1)
         rows.append(np.c_[part, errors, unaccounted(outcomes) + _SKIPPING])
@@ -167,7 +181,7 @@ def _errors(design: Design, controls: Array) -> Array:
 def simulated_error(design: Design, nulls: Sequence[Truth], budget: Budget) -> TypeIError:
     scenarios = [null.scenario for null in nulls]
     found = evaluate(design, scenarios, method="simulation", **budget._asdict())
-    curve = tuple((each.control, each._rejection(design)) for each in found)
+    curve = tuple((each.control, rejection(design, each)) for each in found)
     at, maximum = max(curve, key=lambda pair: pair[1])
     return TypeIError(design, None, maximum, at, curve, budget.trials, found)
 

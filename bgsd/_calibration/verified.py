@@ -12,21 +12,21 @@ from collections.abc import Callable, Sequence
 
 from scipy import special
 
-from bgsd import _checks as check
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
 from bgsd._calibration.assessors import LEAST_ERRORS, FromCache
 from bgsd._calibration.search import Candidate, Search, complaint
 from bgsd._calibration.splits import Splits
-from bgsd._calibration.targets import Targets
 from bgsd._calibration.type1 import TypeIError, null_truths, simulated_error, simulated_values
-from bgsd._checks import InputError
-from bgsd._design.design import Design
+from bgsd._design.design import Design, with_looks
 from bgsd._design.looks import Looks
 from bgsd._design.reshaping import even_places, least_size, rescaled, resized
 from bgsd._design.scenario import Scenario
-from bgsd._endpoints.contract import Truth
+from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import Budget, evaluate
 from bgsd._engines.result import Evaluation
 from bgsd._engines.simulation import stream_of
+from bgsd._models.common.truths import Truth
 
 SEARCH_TRIALS = 200_000
 _ROUNDS = 6
@@ -82,7 +82,7 @@ def calibrate_by_simulation(
     def assessor(size: float, searched: tuple[Truth, ...]) -> FromCache:
         sized = resized(design, size)
         if places:
-            sized = sized._with_looks(Looks(places, design.looks.unit))
+            sized = with_looks(sized, Looks(places, design.looks.unit))
         return FromCache(sized, searched, truth, budget)
 
     def solve(inside: Targets, searched: tuple[Truth, ...], size: float) -> Candidate:

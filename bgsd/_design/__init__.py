@@ -1,1 +1,1 @@
-"""Looks, criteria, timeline and scenarios: immutable values, validated once."""
+"""Plain values, validated once: endpoint, looks, rules, timeline, scenarios and targets."""

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from math import ceil
-from typing import Self
+from typing import NamedTuple, Self
 
-from bgsd import _checks as check
-from bgsd._checks import InputError
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
 
 
 def as_typed(value: float) -> Fraction:
@@ -84,15 +84,20 @@ class Looks:
     def __len__(self) -> int:
         return len(self.at)
 
-    def _describe(self, index: int) -> str:
-        return f"{self.at[index]:,.12g}"
 
-    def _arm_sizes(self, allocation: float) -> tuple[tuple[int, int], ...]:
-        """Control and treatment patients; the treatment arm's share is rounded half to even."""
-        totals = [int(total) for total in self.at]
-        if self.control is not None:
-            return tuple((c, total - c) for c, total in zip(self.control, totals, strict=True))
-        treated_parts, control_parts = as_typed(allocation).as_integer_ratio()
-        parts = treated_parts + control_parts
-        treated = [round(Fraction(total * treated_parts, parts)) for total in totals]
-        return tuple((total - t, t) for t, total in zip(treated, totals, strict=True))
+class Sizes(NamedTuple):
+    """Patients in each arm."""
+
+    control: int
+    treatment: int
+
+
+def arm_sizes(looks: Looks, allocation: float) -> tuple[Sizes, ...]:
+    """Control and treatment patients; the treatment arm's share is rounded half to even."""
+    totals = [int(total) for total in looks.at]
+    if looks.control is not None:
+        return tuple(Sizes(c, total - c) for c, total in zip(looks.control, totals, strict=True))
+    treated_parts, control_parts = as_typed(allocation).as_integer_ratio()
+    parts = treated_parts + control_parts
+    treated = [round(Fraction(total * treated_parts, parts)) for total in totals]
+    return tuple(Sizes(total - t, t) for t, total in zip(treated, totals, strict=True))

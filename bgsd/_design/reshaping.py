@@ -7,20 +7,19 @@ import numpy as np
 
 from bgsd._design.design import Design
 from bgsd._design.looks import Looks
-from bgsd._design.rules import AnyOf, Criterion
+from bgsd._design.rules import with_first_probability
 
 
 def with_thresholds(design: Design, thresholds: Sequence[float | None]) -> Design:
     """New probabilities for the first efficacy criterion."""
-    (first, *others), *groups = design.efficacy.groups
-    return design.replace(efficacy=AnyOf([Criterion(thresholds, first.margin), *others], *groups))
+    return design.replace(efficacy=with_first_probability(design.efficacy, thresholds))
 
 
 def rescaled(design: Design, totals: Sequence[float]) -> Design:
     """The same design with other looks; looks by arm keep their final allocation."""
     if design.looks.control is None:
         return design.replace(looks=Looks(totals, design.looks.unit))
-    control, treatment = design._points[-1]
+    control, treatment = design.arm_sizes[-1]
     return design.replace(looks=totals, allocation=treatment / max(control, 1))
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
-from bgsd import _checks as check
-from bgsd._checks import InputError
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
 
 ByLook = float | Sequence[float | None] | None
 
@@ -51,6 +51,16 @@ class AnyOf:
                 raise InputError("criteria", group, "must be one Criterion or more")
         check.whole("number of criteria", sum(map(len, lists)), 0, check.MAX_CRITERIA)
         check.settle(self, groups=lists)
+
+
+def first_criterion(rule: AnyOf) -> Criterion:
+    """The one that calibration and the explorer move. A rule with none is off at every look."""
+    return rule.groups[0][0] if rule.groups else Criterion(None)
+
+
+def with_first_probability(rule: AnyOf, probability: ByLook) -> AnyOf:
+    (first, *others), *groups = rule.groups or [[Criterion(None)]]
+    return AnyOf([Criterion(probability, first.margin), *others], *groups)
 
 
 @dataclass(frozen=True)
@@ -134,8 +144,12 @@ class Stage(NamedTuple):
     on_conflict: str
 
     @property
+    def rules(self) -> tuple[Groups, ...]:
+        return self.efficacy, self.futility, self.equivalence
+
+    @property
     def conditions(self) -> list[Condition]:
-        groups = (*self.efficacy, *self.futility, *self.equivalence)
+        groups = (group for rule in self.rules for group in rule)
         return list(dict.fromkeys(condition for group in groups for condition in group))
 
     @property

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
-from bgsd import _checks as check
-from bgsd._checks import InputError
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
 
 Piecewise = float | Sequence[float] | None
 
@@ -72,9 +72,14 @@ class Scenario:
         if self.sd is not None:
             check.settle(self, sd=arm_sds("sd", self.sd))
 
-    @property
-    def _has_changing_effect(self) -> bool:
-        return bool(self.change_times) and (self.effect is None or check.is_list(self.effect))
+
+def has_changing_effect(scenario: Scenario) -> bool:
+    is_constant = scenario.effect is not None and not check.is_list(scenario.effect)
+    return bool(scenario.change_times) and not is_constant
+
+
+def period_of(scenario: Scenario) -> int | None:
+    return scenario._period
 
 
 def scenario_list(scenarios: Scenario | Sequence[Scenario]) -> tuple[Scenario, ...]:

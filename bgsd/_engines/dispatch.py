@@ -6,25 +6,32 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import closing, contextmanager
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from bgsd._checks import InputError
-from bgsd._design.design import Design
-from bgsd._endpoints.contract import Point, Truth
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import on_one_thread, serial_blas
+from bgsd._base.version import VERSION
+from bgsd._design.design import Design, plan_of
+from bgsd._design.plan import Point
 from bgsd._engines.exact import ExactEngine
 from bgsd._engines.result import Tally
 from bgsd._engines.simulation import Agenda, Block, Simulator
-from bgsd._runtime import on_one_thread, serial_blas
+from bgsd._models.common.truths import Truth
 
 T = TypeVar("T")
 
-Job = tuple[Sequence[Design], Sequence[Point], Truth, int]
-"""Designs, the points at which their trials are seen, a scenario and a seed."""
 
 _BLOCKS_A_TASK = 4
 _TASKS_IN_FLIGHT = 512
+
+
+class Job(NamedTuple):
+    designs: Sequence[Design]
+    points: Sequence[Point]  # at which their trials are seen
+    truth: Truth
+    seed: int
 
 
 def chunks(items: Sequence[T], size: int) -> list[Sequence[T]]:
@@ -32,9 +39,7 @@ def chunks(items: Sequence[T], size: int) -> list[Sequence[T]]:
 
 
 def _versions() -> str:
-    from bgsd import __version__
-
-    return f"bgsd {__version__} and numpy {np.__version__}"
+    return f"bgsd {VERSION} and numpy {np.__version__}"
 
 
 def _task(versions: str, work: Callable[..., Iterable[T]], *arguments: Any) -> list[T]:
@@ -69,7 +74,9 @@ def _submitted(
 
 def _tallies(job: Job, blocks: Sequence[Block]) -> Iterator[list[Tally]]:
     designs, points, truth, seed = job
-    return Simulator(designs[0]._model, points, truth, seed).tallies(Agenda(designs), blocks)
+    return Simulator(plan_of(designs[0]).setting, points, truth, seed).tallies(
+        Agenda(designs), blocks
+    )
 
 
 def simulated(
@@ -78,8 +85,8 @@ def simulated(
     """The designs' tallies for each job and stream."""
 
     def blocks(job: Job, wanted: Sequence[tuple[int, ...]]) -> list[Block]:
-        model = job[0][0]._model
-        return [block for stream in wanted for block in Block.split(model, trials, stream)]
+        setting = plan_of(job.designs[0]).setting
+        return [block for stream in wanted for block in Block.split(setting, trials, stream)]
 
     if executor is None:
         results = (tallies for job in jobs for tallies in _tallies(job, blocks(job, streams)))
@@ -97,7 +104,9 @@ def simulated(
 
 
 def _exact_tallies(designs: Sequence[Design], truths: Sequence[Truth]) -> list[list[Tally]]:
-    engine = ExactEngine(designs[0]._model, truths, memory=48 * 2**20 * (len(designs) > 1))
+    engine = ExactEngine(
+        plan_of(designs[0]).setting, truths, memory=48 * 2**20 * (len(designs) > 1)
+    )
     return [engine.tallies(design) for design in designs]
 
 
@@ -105,7 +114,7 @@ def exact(
     designs: Sequence[Design], truths: Sequence[Truth], executor: Executor | None
 ) -> list[list[Tally]]:
     """By design and scenario. Those with the same looks go to one engine, which reuses their work."""
-    same_looks = itertools.groupby(designs, lambda design: design._points)
+    same_looks = itertools.groupby(designs, lambda design: plan_of(design).points)
     tasks = [(part, truths) for _, group in same_looks for part in chunks(list(group), 64)]
     if executor is not None:
         return list(_submitted(executor, _exact_tallies, tasks))

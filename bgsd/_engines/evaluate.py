@@ -4,13 +4,15 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
-from bgsd import _checks as check
-from bgsd._checks import InputError
-from bgsd._design.design import Design
-from bgsd._design.scenario import Scenario, scenario_list
-from bgsd._endpoints.contract import Truth
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import sign_of
+from bgsd._design.scenario import Scenario
 from bgsd._engines import dispatch
 from bgsd._engines.result import Evaluation, Performance, Tally, performance
+from bgsd._models.common.truths import Truth
+from bgsd._models.registry import model_of, truths_of
 
 
 class Budget(NamedTuple):
@@ -21,19 +23,16 @@ class Budget(NamedTuple):
 def checked_budget(design: Design, trials: int | None, seed: int) -> Budget:
     if not isinstance(design, Design):
         raise InputError("design", design, "must be a Design")
-    trials = design.endpoint._default_trials if trials is None else trials
+    trials = model_of(design).law.default_trials if trials is None else trials
     return Budget(
         check.whole("trials", trials, 1, check.MAX_TRIALS), check.whole("seed", seed, 0, 2**63)
     )
 
 
-def truths_of(design: Design, scenarios: Scenario | Sequence[Scenario]) -> list[Truth]:
-    return [design.endpoint._truth(scenario) for scenario in scenario_list(scenarios)]
-
-
 def exact_obstacle(design: Design, truths: Sequence[Truth]) -> str | None:
     """Why the design cannot be evaluated exactly, or ``None`` if it can."""
-    return next(filter(None, (design.endpoint._exact_obstacle(design, t) for t in truths)), None)
+    exact, points = model_of(design).exact, plan_of(design).points
+    return next(filter(None, (exact.obstacle(points, truth) for truth in truths)), None)
 
 
 def choose_method(
@@ -62,9 +61,9 @@ def _shortfalls(scenarios: Sequence[Performance]) -> list[str]:
 
 def _concerns(result: Evaluation) -> list[str]:
     design, concerns = result.design, []
-    sign, nulls = design.endpoint._sign, (design._null, design.endpoint.no_effect)
+    sign, nulls = sign_of(design.endpoint), (plan_of(design).null, design.endpoint.no_effect)
     harmful = [s for s in result if all(sign * (s.effect - null) < -1e-9 for null in nulls)]
-    helpful = any(design._is_benefit(s.effect) for s in result)
+    helpful = any(plan_of(design).is_benefit(s.effect) for s in result)
     if harmful and not helpful and design.efficacy.groups:
         concerns.append(
             f"With better = {design.endpoint.better}, the effect in scenario '{harmful[0].name}' "
@@ -117,7 +116,9 @@ def evaluate(
     if method == "exact":
         (tallies,) = dispatch.exact([design], truths, executor)
     else:
-        jobs = [([design], design._points, truth, budget.seed) for truth in truths]
+        jobs = [
+            dispatch.Job([design], plan_of(design).points, truth, budget.seed) for truth in truths
+        ]
         tallies = [own for (own,) in dispatch.simulated(jobs, [()], budget.trials, executor)]
     result = evaluation(design, truths, tallies, None if method == "exact" else budget, notes)
     for concern in _concerns(result):

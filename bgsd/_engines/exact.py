@@ -11,19 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from bgsd._design.design import Design
+from bgsd._base.runtime import Array, Memo, checkpoint, serial_blas
+from bgsd._design.design import Design, plan_of
+from bgsd._design.plan import Setting
 from bgsd._design.rules import Stage
-from bgsd._endpoints.contract import ExactPlan, Grid, Model, Truth
 from bgsd._engines.result import Tally
-from bgsd._runtime import Array, Memo, checkpoint, serial_blas
+from bgsd._models.common.exact import Grid, Grids
+from bgsd._models.common.truths import Truth
+from bgsd._models.registry import model_in
 
 
 class ExactEngine:
-    """Evaluates designs that share a model, under a fixed list of scenarios."""
+    """Evaluates designs that share a setting, under a fixed list of scenarios."""
 
-    def __init__(self, model: Model, truths: Sequence[Truth], memory: int = 96 * 2**20) -> None:
+    def __init__(self, setting: Setting, truths: Sequence[Truth], memory: int = 96 * 2**20) -> None:
         """``memory`` is the bytes of states to keep for later designs."""
-        self._model, self._truths = model, truths
+        self._exact, self._truths = model_in(setting).exact, truths
         self._grids, self._states = Memo(), Memo(memory)
         self._serial = itertools.count()
 
@@ -31,30 +34,30 @@ class ExactEngine:
         """Scenarios that lie far apart get grids of their own."""
         if len(self._truths) == 1:
             return [(0,)]
-        endpoint, values = self._model.endpoint, np.array([truth[:2] for truth in self._truths])
-        if endpoint._ignores_control(self._model.prior):
+        exact, values = self._exact, np.array([truth.values for truth in self._truths])
+        if exact.ignores_control:
             values = values - values[:, :1]
-        places = endpoint._standard_errors(design._points[-1], values)
-        tiles = ((places - places.min(axis=0)) // endpoint._group_width).tolist()
+        places = exact.standard_errors(plan_of(design).points[-1], values)
+        tiles = ((places - places.min(axis=0)) // exact.group_width).tolist()
         groups: dict[tuple[float, ...], list[int]] = {}
         for index, tile in enumerate(tiles):
             groups.setdefault(tuple(tile), []).append(index)
         return [tuple(group) for group in groups.values()]
 
-    def _plan(self, group: tuple[int, ...]) -> tuple[int, ExactPlan]:
+    def _grids_of(self, group: tuple[int, ...]) -> tuple[int, Grids]:
         truths = [self._truths[index] for index in group]
-        return next(self._serial), self._model.endpoint._exact_plan(self._model, truths)
+        return next(self._serial), self._exact.grids(truths)
 
     def _stop(self, grid: Grid, state: Any, stage: Stage) -> tuple[int, Array, Any]:
         return next(self._serial), *grid.stop(state, stage)
 
     def _follow(self, group: tuple[int, ...], design: Design, stages: Sequence[Stage]) -> Array:
-        plan_id, plan = self._grids.get(group, self._plan, group)
-        history: Hashable = ("start", plan_id)
+        serial, grids = self._grids.get(group, self._grids_of, group)
+        history: Hashable = ("start", serial)
         before, state, outcomes = None, None, []
-        for frame, stage in zip(plan.frames(design._points), stages, strict=True):
+        for frame, stage in zip(grids.frames(plan_of(design).points), stages, strict=True):
             checkpoint()
-            grid = self._grids.get((plan_id, frame), plan.grid, frame)
+            grid = self._grids.get((serial, frame), grids.grid, frame)
             if before is None:
                 state = grid.start()
             else:
@@ -67,7 +70,7 @@ class ExactEngine:
 
     def outcomes(self, design: Design, obey_futility: bool) -> Array:
         """Probabilities by scenario, look and outcome."""
-        stages = [s if obey_futility else s.ignoring_futility() for s in design._stages]
+        stages = [s if obey_futility else s.ignoring_futility() for s in plan_of(design).stages]
         result = np.empty((len(self._truths), len(stages), 5))
         with serial_blas():
             for group in self._groups(design):
@@ -76,6 +79,6 @@ class ExactEngine:
 
     def tallies(self, design: Design) -> list[Tally]:
         obeyed = self.outcomes(design, True)
-        has_futility = any(stage.futility for stage in design._stages)
+        has_futility = plan_of(design).has_futility
         ignored = self.outcomes(design, False) if has_futility else obeyed
         return [Tally(*pair) for pair in zip(obeyed, ignored, strict=True)]

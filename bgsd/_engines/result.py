@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bgsd import _checks as check
-from bgsd._design.design import Design
+from bgsd._base import checks as check
+from bgsd._base.runtime import Array
+from bgsd._base.shown import Displayed
+from bgsd._design import recruitment
+from bgsd._design.design import Design, plan_of
 from bgsd._design.rules import CONFLICT, CONTINUE, EFFICACY, EQUIVALENCE, FUTILITY
 from bgsd._design.scenario import Scenario
 from bgsd._design.timeline import Timeline
-from bgsd._endpoints.contract import Truth
-from bgsd._presentation.display import Displayed
-from bgsd._runtime import Array
+from bgsd._models.common.truths import Truth
+from bgsd._models.registry import model_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,14 +71,17 @@ class Performance:
         items["effect"] = self.effect if np.isfinite(self.effect) else None
         return {key: list(v) if isinstance(v, tuple) else v for key, v in items.items()}
 
-    def _rejection(self, design: Design) -> float:
-        """The chance of efficacy under the design's futility convention."""
-        return self.efficacy if design.binding else self.efficacy_nonbinding
 
-    def _row(self) -> dict[str, Any]:
-        items = self.to_dict()
-        row = {"scenario": items.pop("name")} | items
-        return {key: v for key, v in row.items() if v is not None and not isinstance(v, list)}
+def rejection(design: Design, found: Performance) -> float:
+    """The chance of efficacy under the design's futility convention."""
+    return found.efficacy if design.binding else found.efficacy_nonbinding
+
+
+def scalars(found: Performance) -> dict[str, Any]:
+    """As one row of a table."""
+    items = found.to_dict()
+    row = {"scenario": items.pop("name")} | items
+    return {key: v for key, v in row.items() if v is not None and not isinstance(v, list)}
 
 
 @dataclass(frozen=True, repr=False)
@@ -116,7 +121,7 @@ class Evaluation(Displayed):
         """One row for each scenario."""
         import pandas as pd
 
-        return pd.DataFrame([scenario._row() for scenario in self.scenarios])
+        return pd.DataFrame([scalars(scenario) for scenario in self.scenarios])
 
     def by_look(self) -> pd.DataFrame:
         """One row for each scenario and look."""
@@ -166,15 +171,18 @@ def unaccounted(outcomes: Array) -> Array:
 def _calendar(timeline: Timeline, looks: tuple[float, ...]) -> dict[str, Array]:
     patients = np.array(looks, dtype=float)
     return {
-        "time": timeline._look_time(patients),
-        "enrolled": timeline._enrolled(patients, looks[-1]),
+        "time": recruitment.look_time(timeline, patients),
+        "enrolled": recruitment.enrolled(timeline, patients, looks[-1]),
     }
 
 
 def _fixed_progress(design: Design, truth: Truth) -> dict[str, Any]:
     """Expected values at each look, where looks by patients make them independent of stopping."""
-    sizes = np.array(design._points, dtype=float)
-    by_look = {"patients": sizes.sum(axis=1), "events": design.endpoint._fixed_events(sizes, truth)}
+    sizes = np.array([point.sizes for point in plan_of(design).points], dtype=float)
+    by_look = {
+        "patients": sizes.sum(axis=1),
+        "events": model_of(design).law.fixed_events(sizes, truth),
+    }
     if design.timeline is not None:
         by_look |= _calendar(design.timeline, design.looks.at)
     return {name: values for name, values in by_look.items() if values is not None}

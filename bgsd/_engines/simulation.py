@@ -12,13 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bgsd._checks import InputError
-from bgsd._design.design import Design
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array, checkpoint, in_threads, kernel
+from bgsd._design.design import Design, plan_of
+from bgsd._design.plan import Point, Setting
 from bgsd._design.rules import Condition, Stage, Verdict
-from bgsd._endpoints.contract import Model, Point, Snapshot, Truth
 from bgsd._engines.result import Tally
+from bgsd._models.common.posteriors import Snapshot
+from bgsd._models.common.truths import Truth
+from bgsd._models.registry import model_in
 from bgsd._priors.mixture import Arm
-from bgsd._runtime import Array, checkpoint, in_threads, kernel
 
 Snapshots = Iterable[tuple[Point, Snapshot]]
 Bits = Callable[[Point, Snapshot, list[Condition]], list[Array]]
@@ -29,8 +32,8 @@ class Block(NamedTuple):
     trials: int
 
     @classmethod
-    def split(cls, model: Model, trials: int, stream: tuple[int, ...] = ()) -> list["Block"]:
-        size = model.endpoint._block_size
+    def split(cls, setting: Setting, trials: int, stream: tuple[int, ...] = ()) -> list["Block"]:
+        size = model_in(setting).law.block_size
         starts = enumerate(range(0, trials, size))
         return [cls((*stream, index), min(size, trials - start)) for index, start in starts]
 
@@ -99,11 +102,16 @@ def _moments(ending: Array, values: Array) -> Array:
 
 
 def union_of_looks(designs: Sequence[Design]) -> list[Point]:
-    points = sorted({point for design in designs for point in design._points})
+    points = sorted(
+        {point for design in designs for point in plan_of(design).points},
+        key=lambda point: point.numbers,
+    )
     for before, after in zip(points, points[1:], strict=False):
-        if after[1:2] < before[1:2]:
-            problem = f"cannot follow {list(before)} in one trial, since an arm would shrink"
-            raise InputError("looks by arm", after, problem)
+        if after.sizes.treatment < before.sizes.treatment:
+            problem = (
+                f"cannot follow {list(before.numbers)} in one trial, since an arm would shrink"
+            )
+            raise InputError("looks by arm", after.numbers, problem)
     return points
 
 
@@ -119,9 +127,9 @@ class _Batch(NamedTuple):
         rules: list[Any] = [
             tuple(
                 tuple(np.array([rows[each] for each in slot]) for slot in zip(*group, strict=True))
-                for group in zip(*(stage[rule] for stage in stages), strict=True)
+                for group in zip(*alike, strict=True)
             )
-            for rule in range(3)
+            for alike in zip(*(stage.rules for stage in stages), strict=True)
         ]
         visits = [(*visit, row) for row, own in enumerate(stages.values()) for visit in own]
         stage = Stage(rules[0], rules[1], rules[2], next(iter(stages)).on_conflict)
@@ -138,17 +146,18 @@ class Agenda:
         self._chains = []
         forms: dict[Point, dict[Hashable, dict[Stage, list[tuple[int, ...]]]]] = {}
         for design in designs:
-            for stages in (design._stages, tuple(s.ignoring_futility() for s in design._stages)):
+            plan = plan_of(design)
+            for stages in (plan.stages, tuple(s.ignoring_futility() for s in plan.stages)):
                 known, twin = len(chains), -1
-                self._chains.append(chain := chains.setdefault((design._points, stages), known))
+                self._chains.append(chain := chains.setdefault((plan.points, stages), known))
                 for look, stage in enumerate(stages if chain == known else ()):
-                    form = (stage.on_conflict, *(tuple(map(len, rule)) for rule in stage[:3]))
-                    alike = forms.setdefault(design._points[look], {}).setdefault(form, {})
-                    twin = twins.setdefault((twin, look, design._points[look], stage), chain)
+                    form = (stage.on_conflict, *(tuple(map(len, rule)) for rule in stage.rules))
+                    alike = forms.setdefault(plan.points[look], {}).setdefault(form, {})
+                    twin = twins.setdefault((twin, look, plan.points[look], stage), chain)
                     alike.setdefault(stage, []).append((chain, look, twin))
         self._last: dict[Point, list[int]] = {point: [] for point in forms}
         for design, chain in zip(designs, self._chains[::2], strict=True):
-            self._last[design._points[-1]].append(chain)
+            self._last[plan_of(design).points[-1]].append(chain)
         self._plans = {}
         for point, own in forms.items():
             tested = (each for alike in own.values() for s in alike for each in s.conditions)
@@ -175,7 +184,7 @@ class Agenda:
                 yield point, snapshot, before & ~running
 
     def _counts(self) -> Array:
-        return np.zeros((max(self._chains) + 1, max(len(d._points) for d in self._designs), 5))
+        return np.zeros((max(self._chains) + 1, max(len(d.looks) for d in self._designs), 5))
 
     def tally(self, trials: int, snapshots: Snapshots, bits: Bits) -> list[Tally]:
         counts, obeying, ignoring = self._counts(), self._chains[::2], self._chains[1::2]
@@ -188,10 +197,10 @@ class Agenda:
         tallies = []
         for index, design in enumerate(self._designs):
             progress = {
-                name: np.r_[sums[index], [totals[name, point] for point in design._points]]
+                name: np.r_[sums[index], [totals[name, point] for point in plan_of(design).points]]
                 for name, sums in at_end.items()
             }
-            own = (counts[chains[index], : len(design._points)] for chains in (obeying, ignoring))
+            own = (counts[chains[index], : len(design.looks)] for chains in (obeying, ignoring))
             tallies.append(Tally(next(own), next(own), trials, progress))
         return tallies
 
@@ -207,11 +216,11 @@ class Agenda:
 class Simulator:
     """Trials of one scenario, seen at a fixed set of points."""
 
-    def __init__(self, model: Model, points: Sequence[Point], truth: Truth, seed: int) -> None:
-        endpoint = model.endpoint
+    def __init__(self, setting: Setting, points: Sequence[Point], truth: Truth, seed: int) -> None:
+        law, posteriors, _ = model_in(setting)
         self.points, self._seed, self._stream = points, seed, stream_of(truth.scenario.name)
-        self._sample = endpoint._sampler(model, points, truth)
-        self.judges = {point: endpoint._judge(model, point, truth) for point in points}
+        self._sample = law.sampler(points, truth)
+        self._judges = {point: law.judge(posteriors, point, truth) for point in points}
 
     def snapshots(self, block: Block) -> Iterator[tuple[Point, Snapshot]]:
         seed = np.random.SeedSequence(self._seed, spawn_key=(self._stream, *block.stream))
@@ -219,7 +228,7 @@ class Simulator:
         return zip(self.points, self._sample(random, block.trials), strict=True)
 
     def bits(self, point: Point, snapshot: Snapshot, conditions: list[Condition]) -> list[Array]:
-        return [pack(flags) for flags in self.judges[point](snapshot, conditions)]
+        return [pack(flags) for flags in self._judges[point](snapshot, conditions)]
 
     def tallies(self, agenda: Agenda, blocks: Sequence[Block]) -> Iterator[list[Tally]]:
         """Each block's tallies, in order."""

@@ -8,15 +8,17 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
-from bgsd import _checks as check
-from bgsd._checks import InputError
-from bgsd._design.design import Design
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._design.design import Design, plan_of
+from bgsd._design.plan import Setting
 from bgsd._design.scenario import Scenario
-from bgsd._endpoints.contract import Model, Truth
 from bgsd._engines import dispatch
-from bgsd._engines.evaluate import Budget, checked_budget, choose_method, truths_of
-from bgsd._engines.result import Tally, performance
+from bgsd._engines.evaluate import Budget, checked_budget, choose_method
+from bgsd._engines.result import Tally, performance, rejection, scalars
 from bgsd._engines.simulation import stream_of, union_of_looks
+from bgsd._models.common.truths import Truth
+from bgsd._models.registry import truths_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,26 +81,26 @@ def table(rows: Iterable[tuple[dict[str, Any], Design, Truth, Tally]]) -> pd.Dat
             "looks": len(design.looks),
             _SIZE_COLUMNS[design.looks.unit]: design.looks.at[-1],
             "binding": design.binding,
-            "rejection": result._rejection(design),
-        } | result._row()
+            "rejection": rejection(design, result),
+        } | scalars(result)
         if clash := (label.keys() & own.keys()) - {"looks", "binding", *_SIZE_COLUMNS.values()}:
             raise InputError("axis", min(clash), "is the name of a result column; rename the axis")
         records.append(label | own | label)
     return pd.DataFrame(records)
 
 
-def _sweep_model(
+def _sweep_alike(
     designs: list[Design],
     truths: Sequence[Truth],
     method: str,
     budget: Budget,
     executor: Executor | None,
 ) -> list[list[Tally]]:
-    """Tallies by design and scenario, for designs that share a model."""
+    """Tallies by design and scenario, for designs that share a setting."""
     if choose_method(method, designs, truths)[0] == "exact":
         return dispatch.exact(designs, truths, executor)
     points, parts = union_of_looks(designs), dispatch.chunks(designs, _DESIGNS_A_PASS)
-    jobs = [(part, points, truth, budget.seed) for truth in truths for part in parts]
+    jobs = [dispatch.Job(part, points, truth, budget.seed) for truth in truths for part in parts]
     flat = [each for own in dispatch.simulated(jobs, [()], budget.trials, executor) for each in own]
     return [flat[index :: len(designs)] for index in range(len(designs))]
 
@@ -120,23 +122,27 @@ def sweep(
     the work elsewhere and gives the same numbers.
     """
     labels, values = labelled(designs)
-    models: dict[Model, dict[Hashable, Design]] = {}
-    for design in sorted(values, key=lambda design: design._points):
-        models.setdefault(design._model, {}).setdefault((design._points, design._stages), design)
+    settings: dict[Setting, dict[Hashable, Design]] = {}
+    for design in sorted(values, key=lambda design: [p.numbers for p in plan_of(design).points]):
+        settings.setdefault(plan_of(design).setting, {}).setdefault(
+            (plan_of(design).points, plan_of(design).stages), design
+        )
     truths = {
-        model: truths_of(next(iter(own.values())), scenarios) for model, own in models.items()
+        setting: truths_of(next(iter(own.values())), scenarios) for setting, own in settings.items()
     }
     found = {}
-    for model, own in models.items():
+    for setting, own in settings.items():
         distinct = list(own.values())
         budget = checked_budget(distinct[0], trials, seed)
-        tallies = _sweep_model(distinct, truths[model], method, budget, executor)
-        found[model] = dict(zip(own, tallies, strict=True))
+        tallies = _sweep_alike(distinct, truths[setting], method, budget, executor)
+        found[setting] = dict(zip(own, tallies, strict=True))
     return table(
         (label, design, *pair)
         for label, design in zip(labels, values, strict=True)
         for pair in zip(
-            truths[design._model], found[design._model][design._points, design._stages], strict=True
+            truths[plan_of(design).setting],
+            found[plan_of(design).setting][plan_of(design).points, plan_of(design).stages],
+            strict=True,
         )
     )
 
@@ -157,8 +163,10 @@ def replicate(
     budget, truths = checked_budget(design, trials, seed), truths_of(design, scenarios)
     count = check.whole("replicates", replicates, 1, check.MAX_REPLICATES)
     check.whole("trials x replicates", budget.trials * count, 1, 100 * check.MAX_TRIALS)
-    study = stream_of(repr((budget.trials, design._points)))
-    jobs = [([design], design._points, truth, budget.seed) for truth in truths]
+    study = stream_of(
+        repr((budget.trials, tuple(point.numbers for point in plan_of(design).points)))
+    )
+    jobs = [dispatch.Job([design], plan_of(design).points, truth, budget.seed) for truth in truths]
     results = dispatch.simulated(
         jobs, [(study, index) for index in range(count)], budget.trials, executor
     )

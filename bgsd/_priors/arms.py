@@ -1,14 +1,16 @@
 """The priors of the two arms."""
 
+import dataclasses
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from bgsd._checks import InputError
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array
 from bgsd._priors.density import Density
-from bgsd._priors.mixture import Arm, Family, Mixture
-from bgsd._runtime import Array
+from bgsd._priors.mixture import Arm, Family, Mixture, posterior_parts
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,16 @@ Prior = Mixture | FlatPrior | Density
 def components(prior: Prior, family: Family, arm: Arm) -> tuple[Array, ...]:
     """Posterior weights and parameters; the last axis runs over components."""
     if isinstance(prior, Mixture):
-        return prior._posterior(arm)
-    return np.ones(1), *family._from_flat(*(np.asarray(v, dtype=float)[..., None] for v in arm))
+        return posterior_parts(prior, arm)
+    return np.ones(1), *family.from_flat(Arm(*(np.asarray(v, dtype=float)[..., None] for v in arm)))
+
+
+class Origin(NamedTuple):
+    """How a study file's keys became these priors."""
+
+    keys: Any = None  # from which mixtures were derived, if any were
+    folder: Path = Path()  # of the files that the keys name
+    borrowing: tuple[str, ...] = ("", "")  # for each arm, what was added to it, in words
 
 
 @dataclass(frozen=True)
@@ -46,21 +56,31 @@ class ArmPriors:
     treatment: Prior
     share_outside: float | None = field(default=None, compare=False, kw_only=True)
     """From `effect_prior`: the share of draws dropped for an impossible treatment value."""
-    _source: Any = field(default=None, compare=False, repr=False, kw_only=True)
-    """The study file's keys from which mixtures were derived, and the folder of their files."""
-    _borrowing: tuple[str, ...] = field(default=("", ""), compare=False, repr=False, kw_only=True)
-    """For each arm, what historical data and a robust component added, in words."""
+    _origin: Origin = field(default=Origin(), compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         for arm, prior in (("control", self.control), ("treatment", self.treatment)):
             if not isinstance(prior, Prior):
                 raise InputError(f"prior.{arm}", prior, "must be a prior, such as BetaPrior(1, 1)")
 
-    @property
-    def _pair(self) -> tuple[Prior, Prior]:
-        return self.control, self.treatment
-
     def __str__(self) -> str:
         if self.control == self.treatment:
             return f"{self.control} in both arms"
         return f"{self.control} for control and {self.treatment} for treatment"
+
+
+def for_arms(prior: Prior | ArmPriors) -> ArmPriors:
+    """A single prior serves both arms."""
+    return prior if isinstance(prior, ArmPriors) else ArmPriors(prior, prior)
+
+
+def both(priors: ArmPriors) -> tuple[Prior, Prior]:
+    return priors.control, priors.treatment
+
+
+def origin_of(priors: ArmPriors) -> Origin:
+    return priors._origin
+
+
+def with_origin(priors: ArmPriors, **changes: Any) -> ArmPriors:
+    return dataclasses.replace(priors, _origin=priors._origin._replace(**changes))

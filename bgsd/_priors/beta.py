@@ -6,9 +6,20 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from bgsd import _checks as check
-from bgsd._priors.mixture import LOGIT, SMALL_SHAPE, Arm, Mixture, Values, is_moment, undefined_ess
-from bgsd._runtime import Array
+from bgsd._base import checks as check
+from bgsd._base.runtime import Array
+from bgsd._priors.links import LOGIT
+from bgsd._priors.mixture import (
+    SMALL_SHAPE,
+    Arm,
+    Family,
+    Mixture,
+    Values,
+    arrays,
+    is_moment,
+    undefined_ess,
+    updated,
+)
 
 
 def binary_arm(events: object, n: object) -> Arm:
@@ -21,57 +32,24 @@ def binary_arm(events: object, n: object) -> Arm:
     return Arm(size, count)
 
 
-class BetaPrior(Mixture):
-    """Beta(a, b), or with lists and ``weight`` a mixture of them."""
+class _Beta(Family):
+    name, title, names, link = "beta", "Beta", ("a", "b"), LOGIT
 
-    family, _title, _names, _link = "beta", "Beta", ("a", "b"), LOGIT
+    def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
+        return BetaPrior(*columns, weight=weight)
 
-    def __init__(self, a: Values, b: Values, *, weight: Values | None = None) -> None:
-        super().__init__(a, b, weight=weight)
+    def update(self, before: Sequence[Array], arm: Arm) -> tuple[Array, ...]:
+        a, b = before
+        return a + arm.value, b + (arm.size - arm.value)
 
-    def _check(self, name: str, value: object) -> float:
-        return check.number(name, check.positive(name, value), 1e-6, 10 * check.MAX_PATIENTS)
-
-    def update(self, *, events: int, n: int, power: float = 1.0) -> Self:
-        """The posterior after the data; a ``power`` below 1 discounts them, as a power prior."""
-        return self._updated(self._discounted(binary_arm(events, n), power))
-
-    def ess(self, method: str = "elir") -> float:
-        """Effective sample size in patients, by ``"elir"`` or ``"moment"``.
-
-        Under ELIR a shape of exactly 1 adds no curvature, so Beta(1, 1) counts as 0.
-        """
-        if is_moment(method):
-            mean, sd = self.moments()
-            return mean * (1 - mean) / sd**2 - 1
-        a, b = self._arrays
-        if min(a.min(), b.min()) < 1:
-            raise undefined_ess(self, SMALL_SHAPE)
-        spread = self._score_spread(lambda p: (a - (a + b) * p) / np.sqrt(p * (1 - p)))
-        return float(np.dot(self.weight, b * (a > 1) + a * (b > 1))) - spread
-
-    def _components(self) -> Any:
-        from scipy import stats
-
-        return stats.beta(*self._arrays)
-
-    def _vague(self) -> Self:
-        return type(self)(1, 1)
-
-    def _conjugate(self, size: Array, value: Array, squares: Array) -> tuple[Array, ...]:
-        a, b = self._arrays
-        return a + value, b + (size - value)
-
-    def _log_evidence(self, before: Sequence[Array], after: Sequence[Array], arm: Arm) -> Array:
+    def log_evidence(self, before: Sequence[Array], after: Sequence[Array], arm: Arm) -> Array:
         return np.asarray(special.betaln(*after) - special.betaln(*before))
 
-    @staticmethod
-    def _log_density(x: Array, *columns: Array) -> Array:
+    def log_density(self, x: Array, *columns: Array) -> Array:
         (a, b), p = columns, x[:, None]
         return np.asarray((a - 1) * np.log(p) + (b - 1) * np.log1p(-p) - special.betaln(a, b))
 
-    @staticmethod
-    def _most_likely(x: Array, share: Array) -> tuple[Array, ...]:
+    def most_likely(self, x: Array, share: Array) -> tuple[Array, ...]:
         mean = x @ share
         total = mean * (1 - mean) / np.sum(share * (x[:, None] - mean) ** 2, axis=0) - 1
         a, b = mean * total, (1 - mean) * total
@@ -84,3 +62,44 @@ class BetaPrior(Mixture):
             a = np.maximum(a - (curve_b * gap_a + curve * gap_b) / determinant, a / 3)
             b = np.maximum(b - (curve_a * gap_b + curve * gap_a) / determinant, b / 3)
         return a, b
+
+
+BETA = _Beta()
+
+
+class BetaPrior(Mixture):
+    """Beta(a, b), or with lists and ``weight`` a mixture of them."""
+
+    family, _conjugate = BETA.name, BETA
+
+    def __init__(self, a: Values, b: Values, *, weight: Values | None = None) -> None:
+        super().__init__(a, b, weight=weight)
+
+    def _check(self, name: str, value: object) -> float:
+        return check.number(name, check.positive(name, value), 1e-6, 10 * check.MAX_PATIENTS)
+
+    def update(self, *, events: int, n: int, power: float = 1.0) -> Self:
+        """The posterior after the data; a ``power`` below 1 discounts them, as a power prior."""
+        return updated(self, BETA.discounted(binary_arm(events, n), power))
+
+    def ess(self, method: str = "elir") -> float:
+        """Effective sample size in patients, by ``"elir"`` or ``"moment"``.
+
+        Under ELIR a shape of exactly 1 adds no curvature, so Beta(1, 1) counts as 0.
+        """
+        if is_moment(method):
+            mean, sd = self.moments()
+            return mean * (1 - mean) / sd**2 - 1
+        a, b = arrays(self)
+        if min(a.min(), b.min()) < 1:
+            raise undefined_ess(self, SMALL_SHAPE)
+        spread = self._score_spread(lambda p: (a - (a + b) * p) / np.sqrt(p * (1 - p)))
+        return float(np.dot(self.weight, b * (a > 1) + a * (b > 1))) - spread
+
+    def _components(self) -> Any:
+        from scipy import stats
+
+        return stats.beta(*arrays(self))
+
+    def _vague(self) -> Self:
+        return type(self)(1, 1)

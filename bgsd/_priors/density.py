@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bgsd import _checks as check
-from bgsd._checks import InputError
-from bgsd._priors.mixture import IDENTITY, LOG, LOGIT, Link
-from bgsd._runtime import Array
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array
+from bgsd._priors.links import IDENTITY, LOG, LOGIT, Link
 
 
 class _Family(NamedTuple):
@@ -79,29 +79,32 @@ class Density:
         values = ", ".join(f"{value:.4g}" for value in self._values)
         return f"{self.family.replace('_', '-')}({values})"
 
-    def _law(self) -> tuple[Any, Link]:
-        from scipy import stats
-
-        family = FAMILIES[self.family]
-        return family.law(stats, *self._values), family.link
-
-    def _log_pdf(self, x: Array) -> Array:
-        law, link = self._law()
-        with np.errstate(all="ignore"):
-            value = law.logpdf(link.forward(x)) + link.log_slope(x)
-        return np.where((x > link.lower) & (x < link.upper), value, -np.inf)
-
     def pdf(self, x: ArrayLike) -> Array:
         """The density at ``x``."""
-        return np.exp(self._log_pdf(np.asarray(x, dtype=float)))
+        return np.exp(log_pdf(self, np.asarray(x, dtype=float)))
 
     def cdf(self, x: ArrayLike) -> Array:
         """The probability of a value below ``x``."""
-        law, link = self._law()
+        law, link = law_of(self)
         with np.errstate(divide="ignore"):
             return np.asarray(law.cdf(link.forward(np.clip(x, link.lower, link.upper))))
 
     def quantile(self, probability: ArrayLike) -> Array:
         """The value below which ``probability`` lies."""
-        law, link = self._law()
+        law, link = law_of(self)
         return np.asarray(link.back(law.ppf(probability)))
+
+
+def law_of(density: Density) -> tuple[Any, Link]:
+    """A frozen scipy distribution, and the link on whose scale it lies."""
+    from scipy import stats
+
+    family = FAMILIES[density.family]
+    return family.law(stats, *density._values), family.link
+
+
+def log_pdf(density: Density, x: Array) -> Array:
+    law, link = law_of(density)
+    with np.errstate(all="ignore"):
+        value = law.logpdf(link.forward(x)) + link.log_slope(x)
+    return np.where((x > link.lower) & (x < link.upper), value, -np.inf)

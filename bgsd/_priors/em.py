@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from bgsd._priors.mixture import Family, Mixture
-from bgsd._runtime import Array
+from bgsd._base.runtime import Array
+from bgsd._priors.mixture import Family, Mixture, arrays, family_of
 
 _EM_STEPS = 25
 _STEP = 1e-5
@@ -30,8 +30,12 @@ def _responsibilities(log_joint: Array) -> tuple[Array, Array]:
     return joint / total, (top + np.log(total))[:, 0]
 
 
+def _log_joint(mixture: Mixture, x: Array) -> Array:
+    return np.log(mixture.weight) + family_of(mixture).log_density(x, *arrays(mixture))
+
+
 def log_density(mixture: Mixture, x: Array) -> Array:
-    return _responsibilities(np.log(mixture.weight) + mixture._log_density(x, *mixture._arrays))[1]
+    return _responsibilities(_log_joint(mixture, x))[1]
 
 
 def _starts(points: Points, position: Array, previous: Mixture) -> Iterator[Array]:
@@ -43,9 +47,7 @@ def _starts(points: Points, position: Array, previous: Mixture) -> Iterator[Arra
         rank = np.empty(len(key))
         rank[order] = np.cumsum(points.mass[order]) - points.mass[order] / 2
         yield _responsibilities(-2 * (count * rank[:, None] - np.arange(count) - 0.5) ** 2)[0]
-    share = _responsibilities(
-        np.log(previous.weight) + previous._log_density(points.x, *previous._arrays)
-    )[0]
+    share = _responsibilities(_log_joint(previous, points.x))[0]
     heaviest = int(np.argmax(previous.weight))
     own = share[:, heaviest].copy()
     upper = np.where(position > np.average(position, weights=own * points.mass), 0.7, 0.3)
@@ -57,13 +59,13 @@ def _converge(family: Family, points: Points, share: Array, scale: float) -> Mix
     x, mass = points.x, points.mass[:, None]
     for _ in range(_EM_STEPS):
         weight = np.sum(mass * share, axis=0)
-        columns = family._most_likely(x, mass * share / weight)
-        share = _responsibilities(np.log(weight) + family._log_density(x, *columns))[0]
+        columns = family.most_likely(x, mass * share / weight)
+        share = _responsibilities(np.log(weight) + family.log_density(x, *columns))[0]
 
     def moved(steps: Array) -> list[Array]:
         return [
             start + scale * step if name == "mean" else start * np.exp(step)
-            for name, start, step in zip(family._names, columns, steps, strict=True)
+            for name, start, step in zip(family.names, columns, steps, strict=True)
         ]
 
     def weights(step: Array) -> Array:
@@ -71,11 +73,11 @@ def _converge(family: Family, points: Points, share: Array, scale: float) -> Mix
 
     def loss(flat: Array) -> tuple[float, Array]:
         steps = flat.reshape(-1, len(weight))
-        log_joint = np.log(weights(steps[0])) + family._log_density(x, *moved(steps[1:]))
+        log_joint = np.log(weights(steps[0])) + family.log_density(x, *moved(steps[1:]))
         share, total = _responsibilities(log_joint)
         slopes = [np.sum(mass * share, axis=0) - weights(steps[0])]
         for nudge in _STEP * np.eye(len(columns))[:, :, None]:
-            up, down = (family._log_density(x, *moved(steps[1:] + s * nudge)) for s in (1, -1))
+            up, down = (family.log_density(x, *moved(steps[1:] + s * nudge)) for s in (1, -1))
             slopes.append(np.sum(mass * share * (up - down), axis=0) / (2 * _STEP))
         return -float(np.dot(points.mass, total)), -np.ravel(slopes)
 
@@ -85,13 +87,12 @@ def _converge(family: Family, points: Points, share: Array, scale: float) -> Mix
     )
     steps = found.x.reshape(-1, len(weight))
     order = np.argsort(-weights(steps[0]), kind="stable")
-    return family(*(c[order] for c in moved(steps[1:])), weight=weights(steps[0])[order])
+    return family.mixture(*(c[order] for c in moved(steps[1:])), weight=weights(steps[0])[order])
 
 
 def _is_sound(mixture: Mixture, points: Points, position: Array, scale: float) -> bool:
     """Whether no component has shrunk onto a few points, where the likelihood has no maximum."""
-    log_joint = np.log(mixture.weight) + mixture._log_density(points.x, *mixture._arrays)
-    owned = _responsibilities(log_joint)[0] * points.mass[:, None]
+    owned = _responsibilities(_log_joint(mixture, points.x))[0] * points.mass[:, None]
     weight = owned.sum(axis=0)
     centre = position @ owned / weight
     width = np.sqrt(np.sum(owned * (position[:, None] - centre) ** 2, axis=0) / weight)
@@ -101,7 +102,7 @@ def _is_sound(mixture: Mixture, points: Points, position: Array, scale: float) -
 
 def best_mixtures(family: Family, points: Points, most: int) -> list[Mixture]:
     """The best mixture of at most 1, 2, ... ``most`` components; the likelihood never falls."""
-    position = family._link.forward(points.x if points.x.ndim == 1 else points.x[:, 0])
+    position = family.link.forward(points.x if points.x.ndim == 1 else points.x[:, 0])
     scale = float(np.sqrt(np.cov(position, aweights=points.mass, ddof=0)))
     with np.errstate(all="ignore"):
         fits = [_converge(family, points, np.ones((len(position), 1)), scale)]

@@ -9,23 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bgsd import _checks as check
-from bgsd._checks import InputError
-from bgsd._priors.beta import BetaPrior
-from bgsd._priors.density import Density
-from bgsd._priors.gamma import GammaPrior
-from bgsd._priors.mixture import Family, Mixture
-from bgsd._priors.normal import NormalInverseGammaPrior, NormalPrior
-from bgsd._runtime import Array, serial_blas
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array, serial_blas
+from bgsd._priors.beta import BETA
+from bgsd._priors.density import Density, log_pdf
+from bgsd._priors.gamma import GAMMA
+from bgsd._priors.mixture import Family, Mixture, fitted_by
+from bgsd._priors.normal import NIG, NORMAL
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from bgsd._priors.em import Points
 
-MIXTURES: dict[str, Family] = {
-    kind.family: kind for kind in (BetaPrior, GammaPrior, NormalPrior, NormalInverseGammaPrior)
-}
+MIXTURES: dict[str, Family] = {family.name: family for family in (BETA, GAMMA, NORMAL, NIG)}
 _FEWEST_DRAWS = 20
 _BINS = 300
 
@@ -49,7 +47,7 @@ class PriorFit:
     @property
     def prior(self) -> Mixture:
         """The selected mixture."""
-        return self.mixtures[self.selected - 1]._fitted_by(self, self.mixtures)
+        return fitted_by(self.mixtures[self.selected - 1], self, self.mixtures)
 
     @property
     def pinsker_bound(self) -> tuple[float, ...] | None:
@@ -77,14 +75,14 @@ class PriorFit:
 def _density_points(target: Density, family: Family) -> Points:
     from bgsd._priors.em import Points
 
-    link = family._link
-    if family is NormalInverseGammaPrior:
+    link = family.link
+    if family is NIG:
         raise InputError("prior", str(target), "has no SD; give draws of the mean and the SD")
     outside = float(target.cdf(link.lower) + 1 - target.cdf(link.upper))
     if outside > 1e-9:
         problem = f"puts {outside:.2g} of its mass outside ({link.lower:g}, {link.upper:g})"
-        raise InputError("prior", str(target), f"{problem}, where a {family.family} prior has none")
-    if family is NormalPrior and target.parameters.get("df", 3) <= 2:
+        raise InputError("prior", str(target), f"{problem}, where a {family.name} prior has none")
+    if family is NORMAL and target.parameters.get("df", 3) <= 2:
         raise InputError("df", target.parameters["df"], "must be above 2 for a normal mixture")
     z = np.linspace(-7, 7, 141)
     x = target.quantile(special.ndtr(z))
@@ -98,12 +96,12 @@ def _checked_draws(source: ArrayLike, family: Family) -> Array:
         draws = np.array(source, dtype=float)
     except (TypeError, ValueError):
         raise InputError("samples", source, "must be numbers, or a Density") from None
-    paired = family is NormalInverseGammaPrior
+    paired = family is NIG
     if draws.ndim == 0 or draws.shape[1:] != ((2,) if paired else ()):
         wanted = "two columns, the mean and the SD" if paired else "one column"
         raise InputError("shape of the samples", draws.shape, f"must have {wanted}")
     check.whole("number of samples", len(draws), _FEWEST_DRAWS, check.MAX_DRAWS)
-    lower, upper = ([-np.inf, 0] if paired else family._link.lower), family._link.upper
+    lower, upper = ([-np.inf, 0] if paired else family.link.lower), family.link.upper
     bad = np.argwhere(~((draws > lower) & (draws < upper)))
     if len(bad):
         span = (
@@ -122,13 +120,13 @@ def _draw_points(draws: Array, family: Family) -> Points:
     count = len(draws)
     if draws.ndim > 1 or count <= 4 * _BINS:
         return Points(draws, np.full(count, 1 / count), 5 / count)
-    position = np.sort(family._link.forward(draws))
+    position = np.sort(family.link.forward(draws))
     even = np.searchsorted(position, np.linspace(position[0], position[-1], _BINS)[:-1])
     first = np.union1d(even, np.arange(0, count, count // 100))
     size = np.diff(first, append=count)
     mean = np.add.reduceat(position, first) / size
     sd = np.sqrt(np.add.reduceat((position - np.repeat(mean, size)) ** 2, first) / size)
-    x = family._link.back(np.r_[mean - sd, mean + sd])
+    x = family.link.back(np.r_[mean - sd, mean + sd])
     return Points(x, np.tile(size, 2) / (2 * count), 5 / count)
 
 
@@ -174,10 +172,10 @@ def fit_prior(
     likelihood = np.array([np.sum(points.mass * em.log_density(m, points.x)) for m in mixtures])
     divergence = bic = None
     if target is not None and exact is not None:
-        ratios = [target._log_pdf(exact.x) - em.log_density(m, exact.x) for m in mixtures]
+        ratios = [log_pdf(target, exact.x) - em.log_density(m, exact.x) for m in mixtures]
         divergence = tuple(max(float(np.sum(exact.mass * ratio)), 0.0) for ratio in ratios)
     if samples is not None:
-        free = np.array([len(m.weight) * (len(kind._names) + 1) - 1 for m in mixtures])
+        free = np.array([len(m.weight) * (len(kind.names) + 1) - 1 for m in mixtures])
         bic = tuple((free * np.log(len(samples)) - 2 * len(samples) * likelihood).tolist())
     if select == "kl":
         select = 1 + int(np.argmax(likelihood.max() - likelihood < tolerance))

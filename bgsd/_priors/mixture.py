@@ -10,19 +10,18 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bgsd import _checks as check
-from bgsd._checks import InputError
-from bgsd._runtime import Array
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array
+from bgsd._priors.links import Link
 
-if TYPE_CHECKING:
-    from bgsd._priors.fitting import PriorFit
-
+M = TypeVar("M", bound="Mixture")
 Values = float | Sequence[float] | Array
 
 
@@ -37,19 +36,42 @@ class Arm(NamedTuple):
         return Arm(*(part[trials] if np.ndim(part) else part for part in self))
 
 
-class Link(NamedTuple):
-    """A map from a parameter's range onto the real line, and back."""
+class Family:
+    """The mathematics of one kind of conjugate mixture. Last axes run over components."""
 
-    forward: Callable[[Any], Any]
-    back: Callable[[Any], Any]
-    log_slope: Callable[[Any], Any]  # of `forward`
-    lower: float
-    upper: float
+    name: str
+    title: str
+    names: tuple[str, ...]  # of the parameters
+    link: Link
 
+    def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
+        raise NotImplementedError
 
-IDENTITY = Link(np.positive, np.positive, np.zeros_like, -np.inf, np.inf)
-LOG = Link(np.log, np.exp, lambda x: -np.log(x), 0.0, np.inf)
-LOGIT = Link(special.logit, special.expit, lambda x: -np.log(x) - np.log1p(-x), 0.0, 1.0)
+    def update(self, before: Sequence[Array], arm: Arm) -> tuple[Array, ...]:
+        """Each component's parameters after the data."""
+        raise NotImplementedError
+
+    def from_flat(self, arm: Arm) -> tuple[Array, ...]:
+        """The parameters after the data under a `FlatPrior`; NaN while that is improper."""
+        raise NotImplementedError
+
+    def log_evidence(self, before: Sequence[Array], after: Sequence[Array], arm: Arm) -> Array:
+        """Each component's log marginal likelihood, up to a term that all share."""
+        raise NotImplementedError
+
+    def log_density(self, x: Array, *columns: Array) -> Array:
+        """Log densities with a row for each point of ``x``."""
+        raise NotImplementedError
+
+    def most_likely(self, x: Array, share: Array) -> tuple[Array, ...]:
+        """Maximum-likelihood parameters under each column of point weights, which sums to 1."""
+        raise NotImplementedError
+
+    def discounted(self, arm: Arm, power: float) -> Arm:
+        """The data of a power prior. Counts shrink with the size, and a mean stays."""
+        power = check.probability("power", power)
+        value = arm.value if "mean" in self.names else power * arm.value
+        return Arm(power * arm.size, value, power * arm.squares)
 
 
 def _weights(weight: Values | None, count: int) -> tuple[float, ...]:
@@ -72,21 +94,19 @@ class Mixture:
 
     weight: tuple[float, ...]
     _columns: tuple[tuple[float, ...], ...]
-    fit: PriorFit | None = field(default=None, compare=False)
-    """How the mixture was fitted, if it was."""
+    fit: Any = field(default=None, compare=False)
+    """The `PriorFit` from which the mixture came, if it was fitted."""
     _rivals: tuple[Mixture, ...] = field(default=(), compare=False)
     """What this prior would be with each size of ``fit`` in place of the selected one."""
 
     family: ClassVar[str]
-    _title: ClassVar[str]
-    _names: ClassVar[tuple[str, ...]]
-    _link: ClassVar[Link]
+    _conjugate: ClassVar[Family]
 
     def __init__(self, *columns: Values, weight: Values | None = None) -> None:
         lists = [check.listed(column) for column in columns]
         count = max(map(len, [*lists, check.listed(weight)]))
         check.whole("number of components", count, 1, check.MAX_COMPONENTS)
-        for name, given in zip(("weight", *self._names), (weight, *columns), strict=True):
+        for name, given in zip(("weight", *self._conjugate.names), (weight, *columns), strict=True):
             if check.is_list(given) and len(check.listed(given)) != count:
                 raise InputError(name, given, f"needs {count} values, one for each component")
         weights = _weights(weight, count)
@@ -94,7 +114,7 @@ class Mixture:
             raise InputError("weight", weight, f"needs {count} values, one for each component")
         checked = [
             [self._check(name, value) for value in values] * (count // len(values))
-            for name, values in zip(self._names, lists, strict=True)
+            for name, values in zip(self._conjugate.names, lists, strict=True)
         ]
         kept = [index for index, w in enumerate(weights) if w > 0]
         check.settle(
@@ -109,7 +129,7 @@ class Mixture:
     @property
     def parameters(self) -> dict[str, tuple[float, ...]]:
         """Each parameter's values, one for each component."""
-        return dict(zip(self._names, self._columns, strict=True))
+        return dict(zip(self._conjugate.names, self._columns, strict=True))
 
     def to_dict(self) -> dict[str, Any]:
         """The prior as a study file spells it."""
@@ -122,16 +142,12 @@ class Mixture:
 
     def __str__(self) -> str:
         parts = [
-            f"{self._title}({', '.join(f'{value:.4g}' for value in component)})"
+            f"{self._conjugate.title}({', '.join(f'{value:.4g}' for value in component)})"
             for component in zip(*self._columns, strict=True)
         ]
         if len(parts) == 1:
             return parts[0]
         return " + ".join(f"{w:.3g} {part}" for w, part in zip(self.weight, parts, strict=True))
-
-    @property
-    def _arrays(self) -> list[Array]:
-        return [np.array(column) for column in self._columns]
 
     def _components(self) -> Any:
         """The components as one frozen scipy distribution."""
@@ -175,59 +191,9 @@ class Mixture:
             *(own + new for own, new in zip(self._columns, vague._columns, strict=True)),
             weight=[w * (1 - weight) for w in self.weight] + [w * weight for w in vague.weight],
         )
-        return joined._fitted_by(self.fit, [rival.robust(weight, vague) for rival in self._rivals])
+        return fitted_by(joined, self.fit, [rival.robust(weight, vague) for rival in self._rivals])
 
     def _vague(self) -> Self:
-        raise NotImplementedError
-
-    def _conjugate(self, size: Array, value: Array, squares: Array) -> tuple[Array, ...]:
-        """Each component's parameters after the data; the last axis runs over components."""
-        raise NotImplementedError
-
-    def _log_evidence(self, before: Sequence[Array], after: Sequence[Array], arm: Arm) -> Array:
-        """Each component's log marginal likelihood, up to a term that all share."""
-        raise NotImplementedError
-
-    def _posterior(self, arm: Arm) -> tuple[Array, ...]:
-        """Weights and parameters after the data; the last axis runs over components."""
-        arm = Arm(*(np.asarray(part, dtype=float)[..., None] for part in arm))
-        after = self._conjugate(*arm)
-        if len(self.weight) == 1:
-            return (np.ones(1), *after)
-        log_weight = np.log(self.weight) + self._log_evidence(self._arrays, after, arm)
-        weight = np.exp(log_weight - log_weight.max(axis=-1, keepdims=True))
-        return (weight / weight.sum(axis=-1, keepdims=True), *after)
-
-    def _updated(self, arm: Arm) -> Self:
-        weight, *columns = self._posterior(arm)
-        updated = type(self)(*columns, weight=weight)
-        return updated._fitted_by(self.fit, [rival._updated(arm) for rival in self._rivals])
-
-    def _fitted_by(self, fit: PriorFit | None, rivals: Sequence[Mixture]) -> Self:
-        labelled = copy.copy(self)
-        check.settle(labelled, fit=fit, _rivals=tuple(rivals))
-        return labelled
-
-    @classmethod
-    def _discounted(cls, arm: Arm, power: float) -> Arm:
-        """The data of a power prior. Counts shrink with the size, and a mean stays."""
-        power = check.probability("power", power)
-        value = arm.value if "mean" in cls._names else power * arm.value
-        return Arm(power * arm.size, value, power * arm.squares)
-
-    @staticmethod
-    def _from_flat(size: Array, value: Array, squares: Array) -> tuple[Array, ...]:
-        """The parameters after the data under a `FlatPrior`; NaN while that is improper."""
-        raise NotImplementedError
-
-    @staticmethod
-    def _log_density(x: Array, *columns: Array) -> Array:
-        """Log densities with a row for each point of ``x`` and a column for each component."""
-        raise NotImplementedError
-
-    @staticmethod
-    def _most_likely(x: Array, share: Array) -> tuple[Array, ...]:
-        """Maximum-likelihood parameters under each column of point weights, which sums to 1."""
         raise NotImplementedError
 
     def _score_spread(self, scaled_score: Callable[[Array], Array]) -> float:
@@ -235,19 +201,54 @@ class Mixture:
         if len(self.weight) == 1:
             return 0.0
         z = np.linspace(-7, 7, 141)[:, None]
-        ends = self._link.forward(self._components().ppf(special.ndtr(z)))
+        ends = self._conjugate.link.forward(self._components().ppf(special.ndtr(z)))
         ends = np.unique(ends[np.isfinite(ends)])
         nodes, weights = np.polynomial.legendre.leggauss(8)
         half = np.diff(ends)[:, None] / 2
-        x = self._link.back((ends[:-1, None] + half * (1 + nodes)).ravel())
-        inside = (x > self._link.lower) & (x < self._link.upper)
+        x = self._conjugate.link.back((ends[:-1, None] + half * (1 + nodes)).ravel())
+        inside = (x > self._conjugate.link.lower) & (x < self._conjugate.link.upper)
         x, dx = x[inside], (half * weights).ravel()[inside]
-        log_joint = np.log(self.weight) + self._log_density(x, *self._arrays)
-        mass = dx * np.exp(special.logsumexp(log_joint, axis=1) - self._link.log_slope(x))
+        log_joint = np.log(self.weight) + self._conjugate.log_density(x, *arrays(self))
+        mass = dx * np.exp(special.logsumexp(log_joint, axis=1) - self._conjugate.link.log_slope(x))
         return float(np.sum(mass * score_variance(log_joint, scaled_score(x[:, None]))))
 
 
-Family = type[Mixture]
+def family_of(prior: Mixture) -> Family:
+    return prior._conjugate
+
+
+def arrays(prior: Mixture) -> list[Array]:
+    """Each parameter's values."""
+    return [np.array(column) for column in prior._columns]
+
+
+def posterior_parts(prior: Mixture, arm: Arm) -> tuple[Array, ...]:
+    """Weights and parameters after the data; the last axis runs over components."""
+    family, before = family_of(prior), arrays(prior)
+    arm = Arm(*(np.asarray(part, dtype=float)[..., None] for part in arm))
+    after = family.update(before, arm)
+    if len(prior.weight) == 1:
+        return (np.ones(1), *after)
+    log_weight = np.log(prior.weight) + family.log_evidence(before, after, arm)
+    weight = np.exp(log_weight - log_weight.max(axis=-1, keepdims=True))
+    return (weight / weight.sum(axis=-1, keepdims=True), *after)
+
+
+def updated(prior: M, arm: Arm) -> M:
+    weight, *columns = posterior_parts(prior, arm)
+    after = type(prior)(*columns, weight=weight)
+    return fitted_by(after, prior.fit, [updated(rival, arm) for rival in prior._rivals])
+
+
+def fitted_by(prior: M, fit: Any, rivals: Sequence[Mixture]) -> M:
+    labelled = copy.copy(prior)
+    check.settle(labelled, fit=fit, _rivals=tuple(rivals))
+    return labelled
+
+
+def rivals_of(prior: object) -> tuple[Mixture, ...]:
+    """What a fitted prior would be with each number of components; none for any other."""
+    return prior._rivals if isinstance(prior, Mixture) else ()
 
 
 def score_variance(log_joint: Array, score: Array) -> Array:

@@ -1,1 +1,0 @@
-"""What a design says about data: posteriors, boundaries and decisions."""

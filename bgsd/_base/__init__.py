@@ -1,0 +1,1 @@
+"""What every floor stands on: checks, threads and kernels, and how a result shows itself."""

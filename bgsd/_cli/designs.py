@@ -1,0 +1,62 @@
+"""`bgsd evaluate` and `bgsd calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bgsd._base.checks import InputError
+from bgsd._cli.options import (
+    AsJson,
+    Method,
+    Scheduler,
+    Seed,
+    StudyFile,
+    Trials,
+    ask_patience,
+    budget_of,
+    on_study,
+    print_result,
+)
+from bgsd._engines.dispatch import connected
+from bgsd._study.reading import word
+
+
+def evaluate(
+    study: StudyFile,
+    method: Method = "auto",
+    trials: Trials = None,
+    seed: Seed = "1",
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Operating characteristics in each of the study's scenarios."""
+    budget = budget_of(trials, seed)
+    with connected(scheduler) as client:
+        title, result = on_study(
+            study, lambda s: (s.title, s.evaluate(word(method), *budget, executor=client))
+        )
+    if title and not as_json:
+        print(" ".join(title.split()), end="\n\n")
+    print_result(result, as_json)
+
+
+def calibrate(
+    study: StudyFile,
+    out: Annotated[Path | None, typer.Option(help="Write the calibrated study here.")] = None,
+    method: Method = "auto",
+    trials: Trials = None,
+    seed: Seed = "1",
+    as_json: AsJson = False,
+) -> None:
+    """Find thresholds that meet the study's targets."""
+    if out is not None and out.exists() and study.exists() and out.samefile(study):
+        raise InputError("--out", str(out), "is the study itself; choose another name")
+    budget = budget_of(trials, seed)
+    ask_patience("Calibrating")
+    result = on_study(study, lambda s: s.calibrate(word(method), *budget))
+    try:  # neither a closed pipe nor an unwritable file should lose the result
+        if out is not None:
+            result.study.save(out)
+    finally:
+        print_result(result, as_json)

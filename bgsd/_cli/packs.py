@@ -1,0 +1,47 @@
+"""`bgsd report` and `bgsd verify`."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bgsd._cli.options import Seed, StudyFile, Trials, ask_patience, budget_of
+
+
+def report(
+    study: StudyFile,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or an earlier pack.")],
+    notebook: Annotated[
+        Path | None, typer.Option(help="By default notebooks/submission, if it is here.")
+    ] = None,
+    trials: Trials = None,
+    seed: Seed = "1",
+) -> None:
+    """Build a submission pack."""
+    from bgsd._display.tables import as_text
+    from bgsd._notebooks.runner import NotebookError
+    from bgsd._pack.build import build
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it tidies up
+    ask_patience("Building the pack")
+    try:
+        findings = build(study, out, notebook, *budget_of(trials, seed))
+    except NotebookError as error:
+        print(f"Error: {out} is unchanged, because the notebook failed: {error}", file=sys.stderr)
+        raise typer.Exit(2 if str(error).startswith("InputError") else 1) from None
+    print(f"Wrote the pack to {out}; its report is {out / 'report.pdf'}.")
+    if findings:
+        print(f"\n{as_text(findings)}")
+
+
+def verify(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Check a pack's hashes, and recompute its tables."""
+    from bgsd._pack import verify
+
+    ask_patience("Recomputing the tables")
+    faults, notes = verify.verify(folder)
+    print(*faults, *notes, sep="\n")
+    if faults:
+        raise typer.Exit(1)

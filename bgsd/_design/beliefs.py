@@ -1,0 +1,44 @@
+"""What a sponsor believes about the truth."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._priors.density import Density
+from bgsd._priors.mixture import Mixture
+
+Belief = float | Mixture | Density
+
+
+@dataclass(frozen=True)
+class DesignPrior:
+    """Beliefs about the truth: ``control``, and ``treatment`` or ``effect``, independently.
+
+    Each is a number, a mixture or a `Density`. They play no part in the analysis.
+    """
+
+    control: Belief
+    treatment: Belief | None = None
+    _: KW_ONLY
+    effect: Belief | None = None
+
+    def __post_init__(self) -> None:
+        if (self.treatment is None) == (self.effect is None):
+            raise InputError("design_prior", None, "needs just one of treatment or effect")
+        for key, belief in beliefs_of(self).items():
+            if not isinstance(belief, Mixture | Density):
+                check.settle(self, **{key: check.number(f"design_prior.{key}", belief)})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The design prior as a study file spells it."""
+        return {k: v if isinstance(v, float) else v.to_dict() for k, v in beliefs_of(self).items()}
+
+    def __str__(self) -> str:
+        return " and ".join(f"{belief} for the {key}" for key, belief in beliefs_of(self).items())
+
+
+def beliefs_of(prior: DesignPrior) -> dict[str, Any]:
+    """The two that were given, by name."""
+    other = "treatment" if prior.effect is None else "effect"
+    return {key: getattr(prior, key) for key in ("control", other)}

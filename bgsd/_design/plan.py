@@ -1,0 +1,154 @@
+"""A design spelt out: where each look falls, and the conditions that it tests."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._design.endpoint import Endpoint, check_margin, outcome_of, sign_of
+from bgsd._design.looks import Looks, Sizes, arm_sizes
+from bgsd._design.recruitment import require_open_end
+from bgsd._design.rules import AnyOf, ByLook, Condition, Criterion, Equivalence, Groups, Stage
+from bgsd._design.timeline import Timeline
+from bgsd._priors.arms import ArmPriors, both
+
+
+class Setting(NamedTuple):
+    """The part of a design that simulated trials and their posteriors depend on (Lemma 1)."""
+
+    endpoint: Endpoint
+    prior: ArmPriors
+    allocation: float
+    timeline: Timeline | None
+    unit: str  # of the looks
+
+
+class Point(NamedTuple):
+    """Where a look falls."""
+
+    at: float  # patients, events or time
+    sizes: Sizes = Sizes(0, 0)  # where looks count patients
+    waits: bool = False  # for the follow-up of those enrolled
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        """As caches store it, and as random streams are named after it."""
+        return (*self.sizes, *(0,) * self.waits) if any(self.sizes) else (self.at,)
+
+    @classmethod
+    def from_numbers(cls, numbers: Sequence[Any]) -> "Point":
+        if len(numbers) == 1:
+            return cls(numbers[0])
+        return cls(sum(numbers), Sizes(*numbers[:2]), len(numbers) > 2)
+
+
+class Plan(NamedTuple):
+    setting: Setting
+    points: tuple[Point, ...]
+    stages: tuple[Stage, ...]
+    null: float
+    """The margin of the first efficacy criterion at the last look where it has one."""
+
+    @property
+    def has_futility(self) -> bool:
+        return any(stage.futility for stage in self.stages)
+
+    @property
+    def has_default_prior(self) -> bool:
+        return both(self.setting.prior) == (outcome_of(self.setting.endpoint).vague_prior,) * 2
+
+    def is_benefit(self, effect: Any) -> Any:
+        """Whether an effect lies on the good side of the null, by more than rounding error."""
+        gain = sign_of(self.setting.endpoint) * (effect - self.null)
+        return gain > 1e-12 + 1e-9 * abs(self.null)
+
+
+def _check_timed(endpoint: Endpoint, looks: Looks, timeline: Timeline | None) -> None:
+    if timeline is None:
+        problem = f"is needed for {endpoint.type}; give a recruitment_rate"
+        raise InputError("timeline", None, problem)
+    if timeline.dropout and not timeline.follow_up:
+        problem = "is the share lost within follow_up; give that too, or use dropout_hazard"
+        raise InputError("timeline.dropout", timeline.dropout, problem)
+    if looks.control is not None:
+        problem = f"must be totals for {endpoint.type}; set `allocation` instead"
+        raise InputError("looks", None, problem)
+    if looks.unit == "patients":
+        require_open_end(timeline)
+        if (timeline.patients or math.inf) < looks.at[-1]:
+            problem = f"is fewer than the {looks.at[-1]:,} patients of the last look"
+            raise InputError("timeline.patients", timeline.patients, problem)
+
+
+def _check_untimed(timeline: Timeline) -> None:
+    require_open_end(timeline)
+    for key in ("patients", "dropout_hazard"):
+        if value := getattr(timeline, key):
+            raise InputError(f"timeline.{key}", value, "is for a survival endpoint")
+
+
+def points_of(setting: Setting, looks: Looks) -> tuple[Point, ...]:
+    """Where the looks fall, once they and the timeline are found to suit the endpoint."""
+    endpoint, timeline, outcome = setting.endpoint, setting.timeline, outcome_of(setting.endpoint)
+    if looks.unit not in outcome.units:
+        problem = f"a {endpoint.type} endpoint's looks are by {' or '.join(outcome.units)}"
+        raise InputError(f"looks.{looks.unit}", looks.at, problem)
+    if outcome.is_timed:
+        _check_timed(endpoint, looks, timeline)
+    elif timeline is not None:
+        _check_untimed(timeline)
+    if looks.unit != "patients":
+        return tuple(map(Point, looks.at))
+    *interim, last = map(Point, looks.at, arm_sizes(looks, setting.allocation))
+    return *interim, last._replace(waits=bool(outcome.is_timed and timeline and timeline.follow_up))
+
+
+def each_look(key: str, given: ByLook, count: int) -> tuple[Any, ...]:
+    if not check.is_list(given):
+        return (given,) * count
+    if len(check.listed(given)) != count:
+        looks = "interim look" if key.startswith("futility") else "look"
+        raise InputError(key, given, f"needs {count} values, one for each {looks}")
+    return check.listed(given)
+
+
+def conditions_of(
+    endpoint: Endpoint, key: str, criterion: Criterion, count: int
+) -> list[Condition | None]:
+    """A criterion of the rule ``key`` at each look; ``None`` where it is switched off."""
+    given = endpoint.no_effect if criterion.margin is None else criterion.margin
+    margins = each_look(f"{key}.margin", given, count)
+    thresholds = each_look(f"{key}.probability", criterion.probability, count)
+    for margin in dict.fromkeys(margins):
+        if margin is not None:
+            check_margin(endpoint, f"{key}.margin", margin)
+    below = (key == "efficacy") == (endpoint.better == "lower")
+    conditions: list[Condition | None] = []
+    for margin, threshold in zip(margins, thresholds, strict=True):
+        lower, upper = (None, margin) if below else (margin, None)
+        is_off = margin is None or threshold in (None, 1)
+        conditions.append(None if is_off else Condition(lower, upper, threshold))
+    return conditions
+
+
+def rule_by_look(endpoint: Endpoint, key: str, rule: AnyOf, count: int) -> list[Groups]:
+    by_look: list[Groups] = [()] * count
+    for group in rule.groups:
+        columns = [conditions_of(endpoint, key, criterion, count) for criterion in group]
+        for look, conditions in enumerate(zip(*columns, strict=True)):
+            if None not in conditions:
+                by_look[look] += (conditions,)
+    return by_look
+
+
+def equivalence_by_look(endpoint: Endpoint, rule: Equivalence | None, count: int) -> list[Groups]:
+    if rule is None:
+        return [()] * count
+    lower, upper = rule.between
+    for end in (lower, upper):
+        check_margin(endpoint, "equivalence.between", end)
+    return [
+        () if threshold in (None, 1) else ((Condition(lower, upper, threshold),),)
+        for threshold in each_look("equivalence.probability", rule.probability, count)
+    ]

@@ -1,0 +1,1 @@
+"""Text, tables and plots of results: the one place for headings, labels and number formats."""

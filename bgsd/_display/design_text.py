@@ -1,0 +1,145 @@
+"""A design in words and tables: its opening paragraph, its rules and its boundaries."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._design.rules import Condition, Groups
+from bgsd._display.tables import Parts, Table
+from bgsd._evidence.boundaries import Boundaries
+from bgsd._models.registry import truth_of
+from bgsd._study.study import Study
+
+
+def event(lower: float | None, upper: float | None) -> str:
+    if lower is None or upper is None:
+        return f"P(effect < {upper:g})" if lower is None else f"P(effect > {lower:g})"
+    return f"P({lower:g} < effect < {upper:g})"
+
+
+def _inequalities(groups: Groups) -> str:
+    def one(condition: Condition) -> str:
+        return f"{event(condition.lower, condition.upper)} > {condition.threshold:.12g}"
+
+    return ", or ".join(" and ".join(map(one, group)) for group in groups)
+
+
+def convention(design: Design) -> str:
+    return "binding" if design.binding else "non-binding"
+
+
+def time_unit(design: Design) -> str:
+    return design.timeline.unit if design.timeline else "time units"
+
+
+def look_place(design: Design, index: int) -> str:
+    return f"{design.looks.at[index]:,.12g}"
+
+
+def look_label(design: Design) -> str:
+    """What the looks count."""
+    unit = design.looks.unit
+    return f"Time ({time_unit(design)})" if unit == "time" else unit.title()
+
+
+def _size(design: Design) -> str:
+    if design.looks.unit == "patients":
+        control, treatment = design.arm_sizes[-1]
+        arms = f"({control:,} control, {treatment:,} treatment)"
+        return f" and at most {control + treatment:,} patients {arms}"
+    unit = time_unit(design) if design.looks.unit == "time" else "events"
+    return f", the last at {look_place(design, -1)} {unit}, and allocation {design.allocation:g}:1"
+
+
+def rules_table(design: Design) -> Table:
+    count, rows = len(design.looks), []
+    for rule in ("efficacy", "futility", "equivalence"):
+        texts = [_inequalities(getattr(stage, rule)) for stage in plan_of(design).stages]
+        for text, run in itertools.groupby(range(1, count + 1), lambda k, t=texts: t[k - 1]):  # type: ignore[misc]
+            looks = list(run)
+            if text:
+                span = f"{looks[0]}-{looks[-1]}" if len(looks) > 1 else str(looks[0])
+                rows.append([rule, span, text])
+    return Table("Rules", ["Stop for", "Looks", "When"], rows)
+
+
+def opening(design: Design) -> str:
+    endpoint, count = design.endpoint, len(design.looks)
+    assumption = outcome_of(endpoint).assumption
+    said = (
+        f"A {endpoint.type} endpoint with {count} look{'s' * (count > 1)}{_size(design)}."
+        f"{assumption and ' '}{assumption} The effect "
+        f"is the {contrast_of(endpoint).label}, treatment against control, and {endpoint.better} is "
+        f"better. The prior is {design.prior}."
+    )
+    if design.prior.share_outside is not None:
+        said += f" {design.prior.share_outside:.2%} of its draws were impossible, and dropped."
+    if plan_of(design).has_futility:
+        said += f" Futility is {convention(design)}."
+    return said
+
+
+def _span(row: dict[str, Any], key: str, form: str) -> str:
+    low, high = (row[f"{key}_{end}"] for end in ("from", "to"))
+    if row["open_below"] and row["open_above"]:
+        return "any"
+    if row["open_below"] or row["open_above"]:
+        edge = high if row["open_below"] else low
+        return "" if edge is None else f"{'<=' if row['open_below'] else '>='} {edge:{form}}"
+    return "" if low is None or high is None else f"{low:{form}} to {high:{form}}"
+
+
+def _boundary_cells(design: Design, row: dict[str, Any]) -> dict[str, str]:
+    cells, among = (
+        {"Look": str(row["look"])},
+        "of" if outcome_of(design.endpoint).is_proportion else "in",
+    )
+    if "control_events" in row:
+        cells["Control events"] = f"{row['control_events']:,} {among} {row['control_n']:,}"
+    else:
+        cells[look_label(design)] = look_place(design, row["look"] - 1)
+    if "total_events" in row:
+        cells["Events"] = f"{row['total_events']:,}"
+    cells["Stop for"] = row["decision"]
+    if "treatment_events_to" in row:
+        size = f" {among} {row['treatment_n']:,}" if "treatment_n" in row else ""
+        cells["Treatment events"] = _span(row, "treatment_events", ",") + size
+    return cells | {"Observed effect": _span(row, "effect", "z.4g")}
+
+
+def boundary_table(
+    design: Design, control: float, rows: Iterable[dict[str, Any]], note: str = ""
+) -> Table:
+    cells = [_boundary_cells(design, row) for row in rows]
+    parameter = outcome_of(design.endpoint).parameter
+    caption = f"Boundaries, if the control arm shows a {parameter} of {control:.5g}"
+    if outcome_of(design.endpoint).is_timed:
+        caption += ", with time at risk in the allocation ratio"
+    elif design.looks.unit == "events":
+        caption += ", with exposure in the allocation ratio"
+    header = list(cells[0]) if cells else ["Look", "Stop for"]
+    return Table(caption + note, header, [list(row.values()) for row in cells])
+
+
+def design_view(design: Design) -> Parts:
+    return [opening(design), rules_table(design)]
+
+
+def study_view(study: Study) -> Parts:
+    truths = [truth_of(study.design, scenario) for scenario in study.scenarios]
+    rows = [
+        [truth.scenario.name, *(f"{value:.4g}" for value in (*truth.values, truth.effect))]
+        for truth in truths
+    ]
+    scenarios = Table("Scenarios", ["Name", "Control", "Treatment", "Effect"], rows)
+    return [
+        *filter(None, [study.title]),
+        *design_view(study.design),
+        *([scenarios] if rows else []),
+    ]
+
+
+def boundaries_view(result: Boundaries) -> Parts:
+    return [boundary_table(result.design, result.control, result.to_dict()["boundaries"])]

@@ -1,0 +1,97 @@
+"""One look for every figure, and files that are the same bytes on every run."""
+
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from bgsd._study.writing import replacing_file
+
+F = TypeVar("F", bound=Callable[..., Figure])
+
+# Okabe and Ito's colours; each series also has a marker and a dash, for greyscale.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_MARKERS = "os^Dv*"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)))
+REFERENCE: dict[str, Any] = {"color": "0.25", "linestyle": ":", "linewidth": 1}
+
+_SETTINGS: dict[Any, Any] = {
+    "font.family": "DejaVu Sans",
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.92",
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.5,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "text.parse_math": False,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "bgsd",
+}
+_METADATA: dict[str, Any] = {
+    "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
+    "svg": {"Date": None, "Creator": None},
+    "png": {"Software": None},
+}
+
+
+class Picture(Figure):
+    """A figure that Jupyter shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        import io
+
+        with matplotlib.style.context(["default", _SETTINGS]):
+            self.savefig(image := io.BytesIO(), format="png", dpi=100, metadata=_METADATA["png"])
+        return image.getvalue()
+
+    def __repr__(self) -> str:
+        return f"<Figure with {len(self.axes)} axes>"
+
+
+def styled(draw: F) -> F:
+    @functools.wraps(draw)
+    def wrapper(*arguments: Any, **options: Any) -> Figure:
+        with matplotlib.style.context(["default", _SETTINGS]):
+            return draw(*arguments, **options)
+
+    return cast(F, wrapper)
+
+
+def panels(
+    rows: int = 1, columns: int = 1, height: float = 3.0, **options: Any
+) -> tuple[Figure, Any]:
+    figure = Picture((7.2 if columns > 1 else 5.4, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
+
+
+def series(index: int, *, marker: bool = True) -> dict[str, Any]:
+    index %= len(COLOURS)
+    line = {"color": COLOURS[index], "linestyle": _DASHES[index]}
+    return line | {"marker": _MARKERS[index]} if marker else line
+
+
+def legend_below(figure: Figure, columns: int) -> None:
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns)
+
+
+def save(figure: Figure, stem: str | os.PathLike[str]) -> None:
+    """Write ``stem`` with each of the endings .pdf, .svg and .png (300 dpi)."""
+    with matplotlib.style.context(["default", _SETTINGS]):
+        for kind, metadata in _METADATA.items():
+            with replacing_file(Path(f"{stem}.{kind}")) as temporary:
+                figure.savefig(temporary, format=kind, dpi=300, metadata=metadata)
+            figure.set_layout_engine("none")  # the same layout in all three

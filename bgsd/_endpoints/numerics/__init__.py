@@ -1,1 +1,0 @@
-"""Quadrature, grids and compiled kernels on which the endpoints draw."""

@@ -1,0 +1,142 @@
+"""Checks of the numerical methods, at a design's own sizes."""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from bgsd._base import checks as check
+from bgsd._base.runtime import Array
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._design.scenario import Scenario
+from bgsd._engines.evaluate import evaluate
+from bgsd._evidence.boundaries import look_runs
+from bgsd._models.common.law import Slice
+from bgsd._models.registry import data_of, model_of, truth_of, worth_of
+from bgsd._priors.arms import both, components
+from bgsd._priors.density import Density
+from bgsd._priors.mixture import Arm, arrays
+from bgsd._priors.normal import NormalInverseGammaPrior
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _pair_tail(design: Design, control: Any, treatment: Any, margin: float, z: Array) -> Array:
+    """For one component of each arm, the tail given the values at normal scores ``z``."""
+    contrast, levels = contrast_of(design.endpoint), special.ndtr(z)
+    if isinstance(control, NormalInverseGammaPrior) and contrast.is_standardised:
+        (a, m, *first), (b, n, *second) = arrays(control), arrays(treatment)
+        x, y = (rate / special.gammaincinv(shape, levels) for shape, rate in (first, second))
+        x = x[:, None]
+        return np.asarray(
+            special.ndtr((margin * np.sqrt((x + y) / 2) + a - b) / np.sqrt(x / m + y / n))
+        )
+    arms, (low, high) = (control, treatment), outcome_of(design.endpoint).range
+    # Under tiny shapes, both arms can lie nearer to an end of the range than floats can tell.
+    if math.prod(arm.cdf(low + 1e-300) + 1 - arm.cdf(high - 1e-15) for arm in arms) > 1e-10:
+        return np.full(len(z), np.nan)
+    quartiles = contrast.scale.forward([arm.quantile([0.25, 0.75]) for arm in arms])
+    widths = np.nan_to_num(np.ptp(quartiles, axis=1), nan=np.inf, posinf=np.inf)
+    if widths[0] <= widths[1]:  # the nodes follow the sharper arm
+        return np.asarray(treatment.cdf(contrast.treatment(control.quantile(levels), margin)))
+    mirrored = contrast.link.back(-contrast.link.forward(margin))
+    return np.asarray(1 - control.cdf(contrast.treatment(treatment.quantile(levels), mirrored)))
+
+
+def _reference(design: Design, arms: Sequence[Arm], margin: float, nodes: int) -> float:
+    """P(effect < margin) by the trapezoid rule over one arm's normal scores, which shares no
+    quadrature with the engines."""
+    family, z, posteriors = outcome_of(design.endpoint).family, np.linspace(-7, 7, nodes), []
+    weights = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
+    for side, (prior, arm) in enumerate(zip(both(design.prior), arms, strict=True)):
+        parts = np.broadcast_arrays(
+            *components(prior, family, worth_of(design.endpoint).evidence(arm, side))
+        )
+        if np.isnan(parts).any():
+            return 0.5
+        posteriors.append(
+            [(w, family.mixture(*own)) for w, *own in zip(*map(np.ravel, parts), strict=True)]
+        )
+    total = 0.0
+    for (v, control), (w, treatment) in itertools.product(*posteriors):
+        tail = _pair_tail(design, control, treatment, margin, z) @ weights
+        total += v * w * float(tail @ weights if np.ndim(tail) else tail)
+    return total
+
+
+def _at_null(design: Design, line: Slice) -> float:
+    """Where the data show the null effect."""
+    if line.top is None:
+        return float(contrast_of(design.endpoint).link.forward(plan_of(design).null))
+    return bisect.bisect(
+        range(line.top),
+        plan_of(design).null,
+        key=lambda x: float(data_of(design.endpoint).observed(*line.arms(np.array(x)))),
+    )
+
+
+def quadrature_check(
+    design: Design, scenario: Scenario, nodes: Sequence[int] = (16, 32, 128, 512)
+) -> pd.DataFrame:
+    """How far an independent rule with each number of nodes lies from bgsd's posterior probabilities.
+
+    The largest ``difference`` is taken over data at the null and on the boundaries, at the first, the
+    middle and the last look, when the control arm shows the scenario's value. Data that the
+    independent rule cannot resolve are left out, and the difference is NaN if that leaves none.
+    """
+    import pandas as pd
+
+    if any(isinstance(prior, Density) for prior in both(design.prior)):
+        raise check.InputError("prior", str(design.prior), "must be a mixture for this check")
+    truth, count, rows = truth_of(design, scenario), len(design.looks), []
+    for index in sorted({0, count // 2, count - 1}):
+        line, runs = look_runs(design, truth, index)
+        places = [_at_null(design, line), *(run.first for run in runs[1:])]
+        margins = plan_of(design).stages[index].margins
+        cases: list[Any] = list(
+            itertools.product((line.arms(np.array([x])) for x in places), margins)
+        )
+        own = [model_of(design).posteriors.below(c, t, margin)[0] for (c, t), margin in cases]
+        for size in (check.whole("nodes", each, 4, 2048) for each in nodes):
+            with np.errstate(all="ignore"):
+                other = [_reference(design, arms, margin, size) for arms, margin in cases]
+            judged = np.abs(np.subtract(own, other))[~np.isnan(other)]
+            gap = max(judged, default=np.nan if cases else 0.0)
+            rows.append({"look": index + 1, "nodes": size, "difference": gap})
+    return pd.DataFrame(rows)
+
+
+def exact_against_simulated(
+    design: Design,
+    scenarios: Scenario | Sequence[Scenario],
+    *,
+    trials: int | None = None,
+    seed: int = 1,
+) -> pd.DataFrame:
+    """Both engines' results, and their difference ``z`` in Monte Carlo standard errors."""
+    import pandas as pd
+
+    results = (
+        evaluate(design, scenarios, method=m, trials=trials, seed=seed)
+        for m in ("exact", "simulation")
+    )
+    errors = {
+        "efficacy": "mc_se",
+        "efficacy_nonbinding": "mc_se_nonbinding",
+        "expected_n": "mc_se_expected_n",
+    }
+    frame = pd.DataFrame(
+        {"scenario": exact.name, "quantity": key, "exact": getattr(exact, key)}
+        | {"simulated": getattr(simulated, key), "mc_se": getattr(simulated, error)}
+        for exact, simulated in zip(*results, strict=True)
+        for key, error in errors.items()
+    )
+    return frame.assign(z=(frame.simulated - frame.exact) / frame.mc_se.where(frame.mc_se > 1e-6))

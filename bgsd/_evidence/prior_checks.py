@@ -1,0 +1,137 @@
+"""What a design's prior is worth, and what it costs when it is wrong or approximated."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bgsd._base.checks import InputError
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import Endpoint, contrast_of, outcome_of
+from bgsd._design.scenario import Scenario
+from bgsd._engines.sweep import sweep
+from bgsd._evidence.posterior import posterior
+from bgsd._models.registry import truth_of, varied, worth_of
+from bgsd._priors.arms import ArmPriors, Prior, both
+from bgsd._priors.fitting import PriorFit
+from bgsd._priors.mixture import Mixture, rivals_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _ess(endpoint: Endpoint, prior: Prior, method: str, side: int) -> float:
+    with suppress(InputError), np.errstate(all="ignore"):
+        if isinstance(prior, Mixture):
+            return worth_of(endpoint).ess(prior, method, side)
+    return np.nan
+
+
+def prior_summary(design: Design) -> pd.DataFrame:
+    """Median and 95% interval of each arm's prior and of the prior that they induce on the effect,
+    with effective sample sizes (events for survival, otherwise patients). What is undefined is NaN.
+    """
+    import pandas as pd
+
+    induced, rows = posterior(design.endpoint, design.prior), []
+    for side, prior in enumerate([*both(design.prior), induced]):
+        levels = [0.5, 0.025, 0.975]
+        points = prior.quantile(levels) if hasattr(prior, "quantile") else [np.nan] * 3
+        row: dict[str, Any] = {"quantity": ("control", "treatment", "effect")[side]}
+        row |= dict(zip(("median", "lower", "upper"), points, strict=True))
+        arm: Any = prior
+        rows.append(
+            row | {f"ess_{m}": _ess(design.endpoint, arm, m, side) for m in ("elir", "moment")}
+        )
+    return pd.DataFrame(rows)
+
+
+def prior_conflict(
+    design: Design, scenario: Scenario, controls: Sequence[float], **options: Any
+) -> pd.DataFrame:
+    """Type I error, and power at the scenario's effect, as the true control value moves; under the
+    design's prior and under the endpoint's vague one. ``options`` go to `sweep`.
+    """
+    import pandas as pd
+
+    frames = []
+    designs = {"design": design, "vague": design.replace(prior=None)}
+    for name, effect in (
+        ("type1_error", plan_of(design).null),
+        ("power", truth_of(design, scenario).effect),
+    ):
+        truths = [
+            varied(design, scenario, f"{name} at {x!r}", x, effect) for x in map(float, controls)
+        ]
+        rows = sweep(designs, truths, **options)
+        own = {"prior": rows.design, "control": rows.control}
+        frames.append(
+            pd.DataFrame(own | {name: rows.efficacy if name == "power" else rows.rejection})
+        )
+    return frames[0].assign(power=frames[1].power)
+
+
+def prior_sensitivity(
+    design: Design, scenarios: Scenario | Sequence[Scenario], **options: Any
+) -> pd.DataFrame:
+    """The `sweep` of a design whose fitted priors have each number of ``components`` in turn."""
+    rivals = [rivals_of(prior) or (prior,) for prior in both(design.prior)]
+    if not any(getattr(prior, "fit", None) for prior in both(design.prior)):
+        raise InputError("prior", str(design.prior), "was not fitted, so it has no other sizes")
+    designs = {
+        size: design.replace(prior=ArmPriors(*(own[min(size, len(own)) - 1] for own in rivals)))
+        for size in range(1, max(map(len, rivals)) + 1)
+    }
+    return sweep(designs, scenarios, **options).rename(columns={"design": "components"})
+
+
+def approximation_cost(
+    design: Design, fit: PriorFit, scenarios: Scenario | Sequence[Scenario]
+) -> pd.DataFrame:
+    """Exact results with each mixture as both arms' prior, against those under the target itself.
+
+    ``rejection_difference`` is the change in type I error or power that the mixture causes.
+    """
+    if fit.target is None:
+        raise InputError(
+            "fit", None, "was made from samples, so there is no density to compare with"
+        )
+    if not outcome_of(design.endpoint).takes_density:
+        problem = "only a binary one can use the density itself; `prior_sensitivity` compares sizes"
+        raise InputError("endpoint", design.endpoint.type, problem)
+    priors: dict[Any, Any] = {"target": fit.target, **dict(enumerate(fit.mixtures, 1))}
+    designs = {label: design.replace(prior=prior) for label, prior in priors.items()}
+    rows = sweep(designs, scenarios, method="exact").rename(columns={"design": "components"})
+    frame = rows[["components", "scenario", "rejection", "expected_n"]].copy()
+    for column in ("rejection", "expected_n"):
+        exact = frame.groupby("scenario")[column].transform("first")
+        frame[f"{column}_difference"] = frame[column] - exact
+    return frame
+
+
+def prior_diagnostics(fit: PriorFit, endpoint: Endpoint, margins: Sequence[float]) -> pd.DataFrame:
+    """For the target and each mixture: divergence, ELIR sample size, and the prior chance that the
+    effect is better than each margin when both arms have this prior. An undefined size is NaN.
+    """
+    import pandas as pd
+
+    side = "<" if endpoint.better == "lower" else ">"
+    levels, rows = (np.arange(2**15) + 0.5) / 2**15, []
+    priors: dict[Any, Any] = {"target": fit.target, **dict(enumerate(fit.mixtures, 1))}
+    for label, prior in priors.items():
+        row: dict[str, Any] = {"components": label, "divergence": np.nan, "ess": np.nan}
+        if isinstance(prior, Mixture):
+            row["divergence"] = fit.divergence[int(str(label)) - 1] if fit.divergence else np.nan
+            row["ess"] = _ess(endpoint, prior, "elir", 0)
+            below = posterior(endpoint, prior).cdf(margins)
+        elif prior is not None:
+            images = contrast_of(endpoint).treatment(prior.quantile(levels), np.c_[margins])
+            below = prior.cdf(images).mean(axis=1)
+        else:
+            continue
+        names = [f"P(effect {side} {margin:g})" for margin in margins]
+        rows.append(row | dict(zip(names, below if side == "<" else 1 - below, strict=True)))
+    return pd.DataFrame(rows)

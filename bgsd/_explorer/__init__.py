@@ -1,0 +1,1 @@
+"""Controls for a design in JupyterLab."""

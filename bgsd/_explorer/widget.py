@@ -1,0 +1,223 @@
+"""The design explorer: controls, and results that follow them."""
+
+import dataclasses
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as widgets
+import numpy as np
+
+from bgsd._base.checks import InputError, with_doubts
+from bgsd._calibration.type1 import null_scenario
+from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._design.targets import Infeasible
+from bgsd._display import design_text
+from bgsd._display.calibration_text import type1_view
+from bgsd._display.evaluation_text import time_format
+from bgsd._display.result_plots import LiveFigure
+from bgsd._display.tables import Table, as_html
+from bgsd._engines.evaluate import evaluate
+from bgsd._engines.result import Evaluation, rejection
+from bgsd._evidence.boundaries import Boundaries, boundaries
+from bgsd._evidence.curves import curve_effects, power_curve
+from bgsd._explorer import settings as exploration
+from bgsd._models.registry import truth_of
+from bgsd._study.study import Study, load, of_interest
+
+_TRIALS, _CURVE_TRIALS = 20_000, 2_000
+_CURVE_POINTS = 15
+
+
+def _row(kind: Any, label: str, **options: Any) -> Any:
+    if kind is not widgets.Checkbox and kind is not widgets.Dropdown:
+        options["continuous_update"] = False
+    layout = widgets.Layout(width="350px")
+    return kind(description=label, layout=layout, style={"description_width": "115px"}, **options)
+
+
+def _controls(study: Study) -> dict[str, Any]:
+    design, start = study.design, exploration.settings_of(study)
+    endpoint, (low, high) = design.endpoint, outcome_of(design.endpoint).range
+    values = start["control"], start["treatment"]
+    reach = 4 * np.ptp(values) or abs(values[0]) or 1.0
+    step = 10 ** np.floor(np.log10(reach / 100))
+    ends = (
+        max(np.floor(min(values) / step - reach / step) * step, low),
+        min(max(values) + reach, high),
+    )
+    form = f".{max(0, -round(np.log10(step)))}f"
+    truth = {"min": ends[0], "max": ends[1], "step": step, "readout_format": form}
+    size: dict[str, Any] = {"value": start["size"], "min": 0, "max": 4 * start["size"]}
+    is_time = design.looks.unit == "time"
+    return {
+        "size": _row(
+            widgets.FloatSlider if is_time else widgets.IntSlider,
+            design_text.look_label(design),
+            **size,
+        ),
+        "looks": _row(
+            widgets.IntSlider, "Looks", value=start["looks"], min=1, max=max(12, start["looks"])
+        ),
+        "interim": _row(widgets.Text, "Interim efficacy", disabled=not design.efficacy.groups),
+        "final": _row(widgets.Text, "Final efficacy", disabled=not design.efficacy.groups),
+        "futility": _row(widgets.Text, "Futility"),
+        "binding": _row(widgets.Checkbox, "Futility is binding"),
+        "prior": _row(widgets.Dropdown, "Prior", options=exploration.PRIORS),
+        "prior_mean": _row(
+            widgets.FloatText, "Prior mean", value=float(f"{values[0]:.4g}"), step=step
+        ),
+        "prior_worth": _row(
+            widgets.FloatText, f"Worth ({outcome_of(endpoint).ess_unit})", value=20
+        ),
+        "control": _row(
+            widgets.FloatSlider,
+            f"Control {outcome_of(endpoint).parameter}",
+            value=values[0],
+            **truth,
+        ),
+        "treatment": _row(
+            widgets.FloatSlider,
+            f"Treated {outcome_of(endpoint).parameter}",
+            value=values[1],
+            **truth,
+        ),
+        "alpha": _row(widgets.FloatText, "Target alpha", step=0.005),
+        "power": _row(widgets.FloatText, "Target power", step=0.01),
+        "boundary": _row(
+            widgets.Dropdown,
+            "Boundary",
+            options=[*dict.fromkeys([*exploration.BOUNDARIES, start["boundary"]])],
+        ),
+    }
+
+
+def _outlook(study: Study) -> tuple[Table, Boundaries, Evaluation]:
+    design, scenario = study.design, of_interest(study)
+    truth = truth_of(design, scenario)
+    null = null_scenario(design, truth.control, scenario)
+    result = evaluate(design, [null, scenario], trials=_TRIALS)
+    effects = curve_effects(design, truth_of(design, null), _CURVE_POINTS)
+    curve = power_curve(design, truth.control, effects, like=scenario, trials=_CURVE_TRIALS)
+    h0, h1 = result
+    cells = {
+        "Type I error": f"{rejection(design, h0):.2%}",
+        "Power": f"{h1.efficacy:.2%}",
+        "Equivalence": h1.equivalence is not None and f"{h1.equivalence:.2%}",
+        "E(N), null": f"{h0.expected_n:,.0f}",
+        "E(N)": f"{h1.expected_n:,.0f}",
+        "E(duration)": h1.expected_duration is not None
+        and f"{h1.expected_duration:{time_format(result)}}",
+        "MC SE of each": result.trials and f"{h0.mc_se_nonbinding:.2%}, {h1.mc_se:.2%}",
+    }
+    shown = {name: cell for name, cell in cells.items() if isinstance(cell, str)}
+    method = f"{_TRIALS:,} simulated trials" if result.trials else "exact"
+    caption = f"At a {contrast_of(design.endpoint).label} of {truth.effect:.4g} ({method})"
+    table = Table(caption, list(shown), [list(shown.values())])
+    return table, boundaries(design, truth.control, like=scenario), curve
+
+
+class Explorer(widgets.HBox):
+    """Made by `bgsd.explore`. ``study`` is the last one that the controls validly described."""
+
+    def __init__(self, source: Any) -> None:
+        self.study = self._base = source if isinstance(source, Study) else load(source)
+        self._controls, self._is_busy, self._is_valid = _controls(self.study), False, True
+        self._saved: set[Path] = set()
+        stem = Path(source).stem if isinstance(source, str | os.PathLike) else "study"
+        self._file = _row(widgets.Text, "File", value=f"{stem}_explored.yaml")
+        self._message, self._numbers = widgets.HTML(), widgets.HTML()
+        self._numbers.add_class("jp-RenderedHTMLCommon")  # for JupyterLab's style of table
+        self._picture = widgets.Image(
+            format="png", layout=widgets.Layout(max_width="720px", width="100%")
+        )
+        self._figure = LiveFigure()
+        self._buttons = {"Calibrate": self._calibrate, "Save": self._save}
+        buttons = [widgets.Button(description=name) for name in self._buttons]
+        for button in buttons:
+            button.on_click(lambda own: self._attempt(self._buttons[own.description]))
+        self._set(exploration.settings_of(self.study))
+        for name, control in self._controls.items():
+            control.observe(lambda _, name=name: self._changed(name), "value")
+        left = widgets.VBox(
+            [*self._controls.values(), self._file, widgets.HBox(buttons)],
+            layout={"min_width": "360px"},
+        )
+        right = widgets.VBox(
+            [self._numbers, self._picture, self._message], layout={"width": "100%"}
+        )
+        super().__init__([left, right])
+        self._attempt(self._refresh)
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return {name: control.value for name, control in self._controls.items()}
+
+    def _set(self, settings: dict[str, Any]) -> None:
+        """Move controls without recomputing."""
+        self._is_busy = True
+        try:
+            size = self._controls["size"]
+            size.max = max(size.max, settings.get("size", 0))
+            for name, value in settings.items():
+                self._controls[name].value = value
+        finally:
+            self._is_busy = False
+
+    def _attempt(self, action: Callable[[], str | None]) -> None:
+        try:
+            outcome, doubts = with_doubts(action)
+            said, colour = [outcome or "", *doubts], "inherit"
+        except (InputError, Infeasible) as error:
+            said, colour = [str(error)], "#B00020"
+        self._message.value = f'<div role="status" style="color:{colour}">{as_html(said)}</div>'
+
+    def _changed(self, name: str) -> None:
+        if self._is_busy:
+            return
+        if name == "looks":  # thresholds by look move to the nearest new look
+            with suppress(InputError):
+                moved = exploration.with_schedule(
+                    self.study.design, self._settings["looks"], self._settings["size"]
+                )
+                lists = exploration.threshold_settings(moved).items()
+                self._set({key: text for key, text in lists if " " in self._settings[key].strip()})
+        self._attempt(self._refresh)
+
+    def _refresh(self) -> None:
+        for name in ("prior_mean", "prior_worth"):
+            self._controls[name].disabled = self._settings["prior"] not in exploration.PRIORS[2:]
+        self._is_valid = False
+        try:
+            study = exploration.study_from(self._base, self._settings)
+            table, boundaries, curve = _outlook(study)
+            self.study, self._is_valid = study, True
+        finally:  # results for other settings must not stay on show
+            self._picture.layout.visibility = "visible" if self._is_valid else "hidden"
+            self._numbers.value = as_html([table]) if self._is_valid else ""
+        self._picture.value = self._figure.png(boundaries, curve)
+
+    def _require_valid(self) -> None:
+        if not self._is_valid:
+            self._refresh()
+
+    def _calibrate(self) -> str:
+        self._require_valid()
+        self._message.value = as_html(["Calibrating..."])
+        found = self.study.calibrate()
+        self._base = found.study
+        self._set(exploration.settings_of(self._base))
+        self._refresh()
+        return f"Calibrated. {type1_view(found.type1)[0]}"
+
+    def _save(self) -> str:
+        self._require_valid()
+        path = Path(self._file.value.strip())
+        if path.exists() and path.resolve() not in self._saved:
+            raise InputError("File", str(path), "exists already; choose another name")
+        targets = self._base.targets and self.study.targets  # none that the user never had or used
+        dataclasses.replace(self.study, targets=targets).save(path)
+        self._saved.add(path.resolve())
+        return f"Saved {path}."

@@ -1,0 +1,9 @@
+"""A yes/no outcome: binomial counts, and Beta mixtures for each arm's event rate."""
+
+from bgsd._models.binary.data import BinaryData, BinaryWorth
+from bgsd._models.binary.endpoint import Binary
+from bgsd._models.binary.law import BinaryExact, BinaryLaw
+from bgsd._models.binary.posteriors import BinaryPosteriors
+from bgsd._models.common.kind import Kind
+
+KIND = Kind(Binary, BinaryLaw, BinaryPosteriors, BinaryData, BinaryWorth, exact=BinaryExact)

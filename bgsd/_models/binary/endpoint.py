@@ -1,0 +1,46 @@
+"""The binary endpoint."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from bgsd._base import checks as check
+from bgsd._design.endpoint import Effect, Endpoint, Outcome, Steady
+from bgsd._priors.beta import BETA, BetaPrior
+from bgsd._priors.links import IDENTITY, LOG, LOGIT
+
+_OUTCOME = Outcome(
+    parameter="rate",
+    effects={
+        "risk_difference": Effect("risk difference", IDENTITY, IDENTITY),
+        "risk_ratio": Effect("risk ratio", LOG, LOG),
+        "odds_ratio": Effect("odds ratio", LOGIT, LOG),
+    },
+    steady=Steady(lambda p: np.arcsin(np.sqrt(p)), lambda angle: np.sin(angle) ** 2),
+    family=BETA,
+    likelihood="The analysis takes each arm's events as binomial.",
+    vague_prior=BetaPrior(1, 1),
+    takes_density=True,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Binary(Endpoint):
+    """A yes/no outcome, compared by ``risk_difference``, ``risk_ratio`` or ``odds_ratio``.
+
+    ``nodes`` replaces the default quadrature by the paper's fixed Gauss-Legendre rule, which fails
+    in large trials and with rare events; it is there for comparison.
+    """
+
+    nodes: int | None = None
+
+    type: ClassVar[str] = "binary"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.nodes is not None:
+            check.settle(self, nodes=check.whole("endpoint.nodes", self.nodes, 2, 4096))
+
+    def _outcome(self) -> Outcome:
+        return _OUTCOME

@@ -1,0 +1,258 @@
+"""P(effect < margin) for two probabilities, over a window of counts.
+
+The event is {treatment rate < g(control rate)}, so the tail is the integral of the control
+density times the treatment distribution function at g. With nodes shared by all counts, the table
+of tails is a matrix product. The rule is the trapezoid on the logit of the position within the
+interval where g lies in (0, 1): the integrand is smooth there and vanishes at both ends, so the
+error falls exponentially with the step, which follows the sharpest posterior.
+"""
+
+import math
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy import special
+
+from bgsd._base.runtime import Array, kernel
+from bgsd._models.lattice.regions import FactoredTails
+from bgsd._priors.beta import BetaPrior
+from bgsd._priors.mixture import Arm, posterior_parts
+
+_REACH = 30.0  # a posterior is followed until its log density has fallen by this much
+_STEP = 0.8  # in standard deviations of the integrand
+_WIDEST_STEP = 0.2
+
+
+class Rates(NamedTuple):
+    """Rates as log p and log(1 - p), which keep their precision at both ends."""
+
+    log_p: Array
+    log_q: Array
+
+
+class ArmPosteriors(Protocol):
+    """One arm's posteriors, a row for each count."""
+
+    concentration: float  # about a + b, for the sharpest
+    limits: tuple[float, float]  # logits beyond which no posterior has mass
+
+    def densities(self, at: Rates, log_weight: Array) -> Array:
+        """Densities on the logit scale, times the weights."""
+
+    def cdfs(self, at: Rates) -> Array: ...
+
+
+@kernel
+def _stirling_remainder(x: float) -> float:
+    if x < 20:
+        return math.lgamma(x) - (x - 0.5) * math.log(x) + x - 0.5 * math.log(2 * math.pi)
+    return (1 / 12 - (1 / 360 - (1 / 1260 - 1 / (1680 * x * x)) / (x * x)) / (x * x)) / x
+
+
+@kernel
+def _terms(a: float, b: float, rows: int, log_p: Array, log_q: Array, log_weight: Array) -> Array:
+    """Weighted p^(a + r) q^(b - r) / B(a + r, b - r), by a recurrence restarted every few rows."""
+    terms = np.empty((rows, len(log_p)))
+    odds = np.exp(np.minimum(log_p - log_q, 600.0))
+    for row in range(rows):
+        s, t = a + row, b - row
+        if row % 32 == 0 or min(s, t) < 33:
+            log_s, log_t = math.log(s / (s + t)), math.log(t / (s + t))
+            peak = 0.5 * math.log(s * t / (2 * math.pi * (s + t))) + _stirling_remainder(s + t)
+            peak -= _stirling_remainder(s) + _stirling_remainder(t)
+            for node in range(len(log_p)):
+                fall = s * (log_p[node] - log_s) + t * (log_q[node] - log_t)
+                terms[row, node] = math.exp(peak + fall + log_weight[node])
+        else:
+            ratio = t / (s - 1)
+            for node in range(len(log_p)):
+                terms[row, node] = terms[row - 1, node] * odds[node] * ratio
+    return terms
+
+
+@kernel
+def _add_densities(
+    total: Array, weight: Array, a: float, b: float, log_p: Array, log_q: Array, log_weight: Array
+) -> None:
+    terms = _terms(a, b, len(total), log_p, log_q, log_weight)
+    for row in range(len(total)):
+        for node in range(len(log_p)):
+            total[row, node] += weight[row] * terms[row, node]
+
+
+@kernel
+def _add_cdfs(
+    total: Array, weight: Array, a: float, b: float, last: Array, log_p: Array, log_q: Array
+) -> None:
+    """Add weighted Beta(a + r, b - r) distribution functions, summed back from the ``last``."""
+    rows = len(total)
+    steps = _terms(a + 1, b - 1, rows - 1, log_p, log_q, -log_p)
+    cdf = last.copy()
+    for row in range(rows - 1, -1, -1):
+        if row < rows - 1:
+            scale = 1 / (b - row - 1)
+            for node in range(len(cdf)):
+                cdf[node] += steps[row, node] * scale
+        for node in range(len(cdf)):
+            total[row, node] += weight[row] * cdf[node]
+
+
+def _beta_cdf(a: float, b: float, at: Rates) -> Array:
+    if at.log_p.max(initial=-1) < -0.1 and at.log_p.min(initial=0) > -600:
+        return np.asarray(special.betainc(a, b, np.exp(at.log_p)))
+    upper = at.log_p > at.log_q
+    s, t, log_x = np.where(upper, b, a), np.where(upper, a, b), np.minimum(*at)
+    near = special.betainc(s, t, np.exp(log_x))
+    if (tiny := log_x < -600).any():  # x underflows, and with a small shape its power does not
+        near[tiny] = np.exp(s[tiny] * log_x[tiny] - np.log(s[tiny]) - special.betaln(a, b))
+    return np.where(upper, 1 - near, near)
+
+
+class BetaPosteriors:
+    def __init__(self, prior: BetaPrior, size: int, counts: range) -> None:
+        self._rows, first, last = len(counts), counts[0], counts[-1]
+        weights: Any = [np.ones(len(counts))]
+        if len(prior.weight) > 1:
+            weights = posterior_parts(prior, Arm(size, np.arange(first, last + 1)))[0].T.copy()
+        self._parts = [
+            (weight, a + first, b + (size - first), a + last, b + (size - last))
+            for weight, a, b in zip(weights, *prior.parameters.values(), strict=True)
+            if len(weights) == 1 or weight.max() > 1e-16
+        ]
+        self.concentration = max(a + b for _, a, b, _, _ in self._parts)
+        self.limits = (
+            min(self._lowest(a, b) for _, a, b, _, _ in self._parts),
+            -min(self._lowest(b, a) for _, _, _, a, b in self._parts),
+        )
+
+    @staticmethod
+    def _lowest(a: float, b: float) -> float:
+        return math.log(a / b) - math.sqrt(2 * _REACH * (1 / a + 1 / b)) - _REACH / a
+
+    def densities(self, at: Rates, log_weight: Array) -> Array:
+        total = np.zeros((self._rows, len(log_weight)))
+        for weight, a, b, _, _ in self._parts:
+            _add_densities(total, weight, a, b, *at, log_weight)
+        return total
+
+    def cdfs(self, at: Rates) -> Array:
+        total = np.zeros((self._rows, len(at.log_p)))
+        for weight, a, b, last_a, last_b in self._parts:
+            _add_cdfs(total, weight, a, b, _beta_cdf(last_a, last_b, at), *at)
+        return total
+
+
+class _Span(NamedTuple):
+    """The rates ``below + width * expit(u + shift)``, with ``above`` left over up to 1."""
+
+    below: float = 0.0
+    above: float = 0.0
+    shift: float = 0.0
+    log_width: float = 0.0  # kept apart, since an extreme ratio leaves less than rounding error
+
+
+@kernel
+def _log_expit(x: float) -> float:
+    return min(x, 0.0) - math.log1p(math.exp(-abs(x)))
+
+
+@kernel
+def _rates(span: _Span, u: Array) -> tuple[Array, Array, Array]:
+    """Log p, log(1 - p), and the log of d logit(p) / du."""
+    log_width = span.log_width
+    log_p, log_q, log_slope = np.empty(len(u)), np.empty(len(u)), np.empty(len(u))
+    for k in range(len(u)):
+        left = log_width + _log_expit(u[k] + span.shift)
+        right = log_width + _log_expit(-u[k] - span.shift)
+        log_p[k] = math.log(span.below + math.exp(left)) if span.below else left
+        log_q[k] = math.log(span.above + math.exp(right)) if span.above else right
+        log_slope[k] = (left - log_p[k]) + (right - log_q[k]) - log_width
+    return log_p, log_q, log_slope
+
+
+@kernel
+def _log_room(logit: float, gap: float, log_width: float) -> float:
+    """The log of how far a rate lies above ``gap``; one at or below it goes to the far end."""
+    if not gap:
+        return _log_expit(logit)
+    if gap > 0.5:
+        return log_width + math.log(max(-math.expm1(_log_expit(-logit) - log_width), 1e-18))
+    return math.log(max(math.exp(_log_expit(logit)) - gap, gap * 1e-18))
+
+
+def _spans(effect: str, margin: float) -> tuple[_Span, _Span]:
+    """The control rates whose image under g is in (0, 1), and those images."""
+    if effect == "odds_ratio":
+        return _Span(), _Span(shift=math.log(margin))
+    if effect == "risk_ratio":
+        cut = _Span(above=1.0 - min(margin, 1 / margin), log_width=-abs(math.log(margin)))
+        return (cut, _Span()) if margin > 1 else (_Span(), cut)
+    up, down = max(0.0, float(margin)), max(0.0, -float(margin))
+    log_width = math.log1p(-abs(margin))
+    return _Span(down, up, 0.0, log_width), _Span(up, down, 0.0, log_width)
+
+
+@kernel
+def _nodes(
+    limits: tuple[float, float], concentrations: tuple[float, float], spans: tuple[_Span, _Span]
+) -> tuple[Array, Array]:
+    """Nodes on the u axis that cover the first arm's ``limits``, and their log weights."""
+    below, above, _, width = spans[0]
+    low = _log_room(limits[0], below, width) - _log_room(-limits[0], above, width)
+    high = max(_log_room(limits[1], below, width) - _log_room(-limits[1], above, width), low)
+    gap = max(below, above, spans[1].above)
+    bend = math.log(1 + max(concentrations)) + 8 + abs(spans[1].shift)
+    bend -= math.log(gap) + min(width, spans[1].log_width) if gap else 0.0
+    probe = np.linspace(min(max(low, -bend), bend), max(min(high, bend), -bend), 48)
+    information = np.zeros(len(probe))
+    for arm in range(2):
+        log_p, log_q, log_slope = _rates(spans[arm], probe)
+        information += concentrations[arm] * np.exp(log_p + log_q + 2 * log_slope)
+    step = 1 / math.sqrt(information.max() / _STEP**2 + _WIDEST_STEP**-2)
+    # Past the bend the integrand is a plain exponential, so the nodes may spread out.
+    low = max(low, -bend - math.log1p(max(-low - bend, 0)) - 1)
+    high = min(high, bend + math.log1p(max(high - bend, 0)) + 1)
+    t = np.arange(min(low, bend), max(high, -bend) + step, step)
+    right, left = np.exp(t - bend), np.exp(-t - bend)
+    return t + right - left, np.log(step * (1 + right + left))
+
+
+def _factors(
+    first: ArmPosteriors, second: ArmPosteriors, effect: str, margin: float
+) -> tuple[Array, Array]:
+    """Masses of the first arm, whose rows sum to 1, and the second's distribution functions."""
+    spans = _spans(effect, margin)
+    u, log_weight = _nodes(first.limits, (first.concentration, second.concentration), spans)
+    log_p, log_q, log_slope = _rates(spans[0], u)
+    masses = first.densities(Rates(log_p, log_q), log_weight + log_slope)
+    cdfs = second.cdfs(Rates(*_rates(spans[1], u)[:2]))
+    for gap, is_top in ((spans[0].below, False), (spans[0].above, True)):
+        if gap:
+            ends = [np.log([gap]), np.array([spans[0].log_width])]
+            cdf = first.cdfs(Rates(*(ends[::-1] if is_top else ends)))
+            masses = np.c_[masses, 1 - cdf if is_top else cdf]
+            cdfs = np.c_[cdfs, np.full(len(cdfs), float(is_top))]
+    return masses, cdfs
+
+
+def adaptive_tails(
+    control: ArmPosteriors, treatment: ArmPosteriors, effect: str, margin: float
+) -> FactoredTails:
+    if treatment.concentration <= 2 * control.concentration:
+        return FactoredTails(*_factors(control, treatment, effect, margin))
+    # Integrating over the sharper arm needs far fewer nodes.
+    mirrored = -margin if effect == "risk_difference" else 1 / margin
+    masses, cdfs = _factors(treatment, control, effect, mirrored)
+    return FactoredTails(1 - cdfs, masses)
+
+
+def fixed_tails(
+    control: ArmPosteriors, treatment: ArmPosteriors, rates: Array, weights: Array, images: Array
+) -> FactoredTails:
+    """The same integral by a fixed rule on (0, 1), where ``images`` is g at its nodes."""
+    at = Rates(np.log(rates), np.log1p(-rates))
+    masses = control.densities(at, np.log(weights) - at.log_p - at.log_q)
+    inside = (images > 0) & (images < 1)
+    safe = np.where(inside, images, 0.5)
+    cdfs = np.where(inside, treatment.cdfs(Rates(np.log(safe), np.log1p(-safe))), images >= 1)
+    return FactoredTails(masses, cdfs, monotone=False)

@@ -1,0 +1,1 @@
+"""The parts of which a model is made, and what passes between them and the engines."""

@@ -1,0 +1,68 @@
+"""What the exact engine and the type I bound need of a model."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, Protocol
+
+from bgsd._base.runtime import Array
+from bgsd._design.plan import Point, Setting
+from bgsd._design.rules import Stage
+from bgsd._models.common.truths import Truth
+
+
+class Grid(Protocol):
+    """The values that the statistics can take at one look, under a group of scenarios.
+
+    A *state* is the chance of not having stopped, given the statistics; it is the same for every
+    scenario. States are never changed in place, and report their size as ``nbytes``.
+    """
+
+    @property
+    def nbytes(self) -> int: ...
+
+    def start(self) -> Any:
+        """The state at the first look."""
+
+    def advance(self, before: Any, state: Any) -> Any:
+        """The state here, from what continued at the grid ``before``."""
+
+    def stop(self, state: Any, stage: Stage) -> tuple[Array, Any]:
+        """Probabilities by scenario of the five outcomes in `rules`, and the state that goes on."""
+
+
+class Grids(Protocol):
+    """Grids for one model and one group of scenarios."""
+
+    def frames(self, points: Sequence[Point]) -> list[Hashable]:
+        """One key for each look; equal keys give equal grids."""
+
+    def grid(self, frame: Any) -> Grid: ...
+
+
+class Exact:
+    """As it stands, the part of a model that has no exact method."""
+
+    group_width: float = 64
+    """Standard errors that one grid may span."""
+    is_smooth = False
+    """Whether results vary smoothly with a threshold."""
+    ignores_control = False
+    """Whether a design's behaviour depends on the effect alone."""
+
+    def __init__(self, setting: Setting, law: Any, posteriors: Any) -> None:
+        self._setting, self._law, self._posteriors = setting, law, posteriors
+        self._endpoint: Any = setting.endpoint
+
+    def obstacle(self, points: Sequence[Point], truth: Truth) -> str | None:
+        """Why these looks cannot be evaluated exactly, or ``None`` if they can."""
+        return f"a {self._endpoint.type} endpoint has no exact method"
+
+    def grids(self, truths: Sequence[Truth]) -> Grids:
+        raise NotImplementedError
+
+    def information(self, values: Array) -> Array:
+        """A patient's information on the natural parameter, at rows of (control, treatment)."""
+        raise NotImplementedError
+
+    def standard_errors(self, point: Point, values: Array) -> Array:
+        """``values`` on a scale whose unit is one standard error at this look."""
+        raise NotImplementedError

@@ -1,0 +1,21 @@
+"""The parts that an endpoint's folder supplies."""
+
+from typing import NamedTuple
+
+from bgsd._design.endpoint import Endpoint
+from bgsd._models.common.data import Data
+from bgsd._models.common.exact import Exact
+from bgsd._models.common.law import Law
+from bgsd._models.common.posteriors import Posteriors
+from bgsd._models.common.truths import Truths
+from bgsd._models.common.worth import Worth
+
+
+class Kind(NamedTuple):
+    endpoint: type[Endpoint]
+    law: type[Law]
+    posteriors: type[Posteriors]
+    data: type[Data]
+    worth: type[Worth]
+    truths: type[Truths] = Truths
+    exact: type[Exact] = Exact

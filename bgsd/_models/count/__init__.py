@@ -1,0 +1,10 @@
+"""Counts of events over an exposure: Poisson, with gamma mixtures for each arm's rate."""
+
+from bgsd._models.common.kind import Kind
+from bgsd._models.count.data import CountData, CountWorth
+from bgsd._models.count.endpoint import Count
+from bgsd._models.count.exact import CountExact
+from bgsd._models.count.law import CountLaw
+from bgsd._models.count.posteriors import CountPosteriors
+
+KIND = Kind(Count, CountLaw, CountPosteriors, CountData, CountWorth, exact=CountExact)

@@ -1,0 +1,52 @@
+"""The count endpoint."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bgsd._base import checks as check
+from bgsd._base.runtime import Array
+from bgsd._design.endpoint import Effect, Endpoint, Outcome, Steady
+from bgsd._priors.gamma import GAMMA
+from bgsd._priors.links import IDENTITY, LOG
+from bgsd._priors.mixture import Arm
+
+
+@dataclass(frozen=True, kw_only=True)
+class Count(Endpoint):
+    """Events at a rate, compared by ``rate_ratio`` or ``rate_difference``.
+
+    Each patient contributes ``exposure``, in the unit of time in which rates are given.
+    """
+
+    exposure: float = 1.0
+
+    type: ClassVar[str] = "count"
+
+    def __post_init__(self) -> None:
+        check.settle(self, exposure=check.positive("endpoint.exposure", self.exposure))
+        super().__post_init__()
+
+    def _outcome(self) -> Outcome:
+        return Outcome(
+            parameter="rate",
+            effects={
+                "rate_ratio": Effect("rate ratio", LOG, LOG),
+                "rate_difference": Effect("rate difference", IDENTITY, IDENTITY),
+            },
+            steady=Steady(np.sqrt, np.square),
+            family=GAMMA,
+            likelihood="The analysis takes each arm's events as Poisson, at a constant rate.",
+            assumption=f"Each patient has an exposure of {self.exposure:g}.",
+            units=("patients", "events"),
+            scenario_keys=("dispersion",),
+        )
+
+
+def exposed(
+    endpoint: Count, sizes: Sequence[Any], control: Array, treatment: Array
+) -> tuple[Arm, Arm]:
+    """The statistics of these counts among these patients."""
+    return Arm(sizes[0] * endpoint.exposure, control), Arm(sizes[1] * endpoint.exposure, treatment)

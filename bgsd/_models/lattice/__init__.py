@@ -1,0 +1,1 @@
+"""What models share whose data at a look are a pair of counts."""

@@ -1,0 +1,61 @@
+"""The exact method for pairs of counts: which lattice each look gets."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.looks import Sizes
+from bgsd._design.plan import Point
+from bgsd._models.common.exact import Exact, Grids
+from bgsd._models.common.truths import Truth
+from bgsd._models.lattice.grid import Axis, Lattice, LatticeGrid
+from bgsd._models.lattice.law import CountingLaw, CountingPosteriors
+
+_MOST_WORK = 6e10  # multiplications; about ten seconds
+_MOST_CELLS = 1.2e7
+
+
+class CountingExact(Exact):
+    def obstacle(self, points: Sequence[Point], truth: Truth) -> str | None:
+        sizes = np.array([point.sizes for point in points])
+        variances = sizes * self.information(np.array(truth.values))
+        cells = np.prod(14 * np.sqrt(variances) + 10, axis=1)
+        taps = np.sum(14 * np.sqrt(np.diff(variances, axis=0)) + 2, axis=1)
+        if cells[-1] > _MOST_CELLS or np.dot(cells[1:], taps) > _MOST_WORK:
+            return "the trial is too large for the exact method"
+        return None
+
+    def grids(self, truths: Sequence[Truth]) -> Grids:
+        variances = self.information(np.array([truth.values for truth in truths])).min(axis=0)
+        is_finite = outcome_of(self._endpoint).is_proportion
+        return _Lattices(self._law, self._posteriors, truths, list(variances), is_finite)
+
+
+@dataclass(frozen=True)
+class _Lattices:
+    law: CountingLaw
+    posteriors: CountingPosteriors
+    truths: Sequence[Truth]
+    variances: list[float]
+    is_finite: bool
+
+    def frames(self, points: Sequence[Point]) -> list[Hashable]:
+        # Each look loses about `cut` of the probability, so more looks get a finer cut.
+        cut = 6e-12 if len(points) < 3 else 1.5e-10 / len(points)
+        return [(point.sizes, cut) for point in points]
+
+    def _axes(self, sizes: Sizes, cut: float) -> list[Axis]:
+        by_truth = (self.law.distributions(sizes, truth) for truth in self.truths)
+        control, treatment = zip(*by_truth, strict=True)
+        first = Axis.covering(sizes.control, control, cut)
+        is_same = sizes.control == sizes.treatment and control == treatment
+        return [first, first if is_same else Axis.covering(sizes.treatment, treatment, cut)]
+
+    def grid(self, frame: Any) -> LatticeGrid:
+        sizes, cut = frame
+        lattice = Lattice(lambda at: self._axes(at, cut), self.variances, self.is_finite, cut)
+        rows, columns = axes = lattice.axes(sizes)
+        return LatticeGrid(lattice, axes, self.posteriors.tails(sizes, rows.counts, columns.counts))

@@ -1,0 +1,136 @@
+"""Where a condition holds on the lattice of (control, treatment) counts at one look.
+
+Under any prior, P(effect < margin) rises with the control count and falls with the treatment
+count, so a one-sided condition holds on one side of a staircase. A region is stored as the
+treatment counts at which the condition changes, for each control count.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bgsd._base.runtime import Array, checkpoint, kernel
+from bgsd._design.rules import Condition
+
+
+class Region(NamedTuple):
+    inside: bool  # whether the condition holds before a row's first edge
+    edges: Array  # rows x changes, as columns of the window
+
+    def contains(self, control: Array, treatment: Array, rows: range, columns: range) -> Array:
+        """Whether it holds for each trial's counts."""
+        corner = (rows.start, columns.start)
+        return _contains(self.inside, self.edges, control, treatment, *corner, len(columns))
+
+
+@kernel
+def _contains(
+    inside: bool, edges: Array, control: Array, treatment: Array, top: int, left: int, width: int
+) -> Array:
+    # A count beyond the window has a chance below 1e-15, and is read at the window's edge.
+    result, last = np.empty(len(control), np.bool_), len(edges) - 1
+    bounds = np.where(edges <= 0, 0, np.where(edges >= width, 2**62, edges + left))
+    if edges.shape[1] == 1:
+        lowest = highest = control[0]
+        for trial in range(len(control)):
+            lowest, highest = min(lowest, control[trial]), max(highest, control[trial])
+        edge = bounds[np.clip(np.arange(np.int64(lowest), np.int64(highest) + 1) - top, 0, last), 0]
+        for trial in range(len(control)):
+            result[trial] = (treatment[trial] >= edge[np.uint64(control[trial] - lowest)]) != inside
+        return result
+    for trial in range(len(control)):
+        row, met = min(max(control[trial] - top, 0), last), inside
+        for change in range(edges.shape[1]):
+            met ^= treatment[trial] >= bounds[row, change]
+        result[trial] = met
+    return result
+
+
+class Tails(Protocol):
+    """P(effect < margin) over a window of counts, for one margin."""
+
+    @property
+    def monotone(self) -> bool: ...
+
+    def table(self, rows: slice) -> Array: ...
+
+    def staircase(self, level: float) -> Array:
+        """In each row, how many columns have a tail above ``level``."""
+
+
+class FactoredTails(NamedTuple):
+    """Tails as a matrix product: a row for each control count, and one for each treatment count."""
+
+    control: Array
+    treatment: Array
+    monotone: bool = True
+
+    def table(self, rows: slice) -> Array:
+        return np.asarray(self.control[rows] @ self.treatment.T)
+
+    def staircase(self, level: float) -> Array:
+        return _walk(self.control, self.treatment, level)
+
+    def at(self, rows: Array, columns: Array) -> Array:
+        return _cells(self.control, self.treatment, rows, columns)
+
+
+class PointwiseTails(NamedTuple):
+    """Tails from a function of the two counts."""
+
+    below: Callable[[Array, Array], Array]
+    rows: Array
+    columns: Array
+    monotone: bool = True
+
+    def table(self, rows: slice) -> Array:
+        i, j = np.meshgrid(self.rows[rows], self.columns, indexing="ij")
+        return self.below(i.ravel(), j.ravel()).reshape(i.shape)
+
+    def staircase(self, level: float) -> Array:
+        low, high = np.zeros(len(self.rows), np.int64), np.full(len(self.rows), len(self.columns))
+        while len(open_rows := np.flatnonzero(low < high)):
+            middle = (low[open_rows] + high[open_rows]) // 2
+            above = self.below(self.rows[open_rows], self.columns[middle]) > level
+            low[open_rows[above]], high[open_rows[~above]] = middle[above] + 1, middle[~above]
+        return low
+
+
+@kernel
+def _cells(control: Array, treatment: Array, rows: Array, columns: Array) -> Array:
+    tails = np.zeros(len(rows))
+    for cell in range(len(rows)):
+        for node in range(control.shape[1]):
+            tails[cell] += control[rows[cell], node] * treatment[columns[cell], node]
+    return tails
+
+
+@kernel
+def _walk(control: Array, treatment: Array, level: float) -> Array:
+    edges, column = np.empty(len(control), np.int64), 0
+    for row in range(len(control)):
+        while column < len(treatment):
+            tail = 0.0
+            for node in range(control.shape[1]):
+                tail += control[row, node] * treatment[column, node]
+            if tail <= level:
+                break
+            column += 1
+        edges[row] = column
+    return edges
+
+
+def find_region(condition: Condition, tails: Callable[[float], Tails], rows: int) -> Region:
+    if (side := condition.one_sided) and (table := tails(side.margin)).monotone:
+        return Region(side.is_below, table.staircase(side.level)[:, None])
+    changes = []
+    for start in range(0, rows, 256):
+        checkpoint()
+        tables = {m: tails(m).table(slice(start, start + 256)) for m in condition.margins}
+        met = condition.probability(tables.__getitem__) > condition.cutoff
+        changes += [np.flatnonzero(row) for row in np.diff(met, axis=1, prepend=False)]
+    edges = np.full((rows, max(1, *map(len, changes))), met.shape[1])
+    for row, columns in enumerate(changes):
+        edges[row, : len(columns)] = columns
+    return Region(False, edges)

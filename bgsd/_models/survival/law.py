@@ -1,0 +1,99 @@
+"""Trials with staggered entry, seen at numbers of events or of patients, or at times."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array, checkpoint
+from bgsd._design import recruitment
+from bgsd._design.plan import Point, Setting
+from bgsd._design.scenario import Scenario
+from bgsd._models.common.law import Law, Sampler, Slice
+from bgsd._models.common.posteriors import Judge, Snapshot
+from bgsd._models.common.truths import Truth
+from bgsd._models.rates.posteriors import RatePosteriors
+from bgsd._models.survival import trials as trials_of
+from bgsd._models.survival.truths import hazards_of
+from bgsd._priors.mixture import Arm
+
+_KINDS = {
+    "patients": trials_of.BY_PATIENTS,
+    "events": trials_of.BY_EVENTS,
+    "time": trials_of.BY_TIME,
+}
+
+
+def _course(setting: Setting, scenario: Scenario) -> trials_of.Course:
+    timeline = setting.timeline
+    assert timeline is not None
+    dropout = timeline.dropout_hazard or -math.log1p(-timeline.dropout) / (timeline.follow_up or 1)
+    return trials_of.Course(
+        *recruitment.flow(timeline, completers=False),
+        timeline.patients or 2**62,
+        setting.allocation / (1 + setting.allocation),
+        np.array([0.0, *scenario.change_times]),
+        hazards_of(scenario),
+        dropout,
+        timeline.follow_up or math.inf,
+    )
+
+
+class SurvivalLaw(Law):
+    default_trials = 100_000
+    block_size = 4096
+
+    def _events(self, point: Point, truth: Truth) -> float:
+        """Expected events at a look, from a small simulation where they are not its target."""
+        if self._setting.unit == "events":
+            return point.at
+        trials = next(self.sampler([point], truth)(np.random.Generator(np.random.SFC64(0)), 400))
+        return max(round(trials.progress["events"].mean()), 1.0)
+
+    def effect_error(self, point: Point, truth: Truth) -> float:
+        ratio = self._setting.allocation
+        return (1 + ratio) / math.sqrt(ratio * self._events(point, truth))
+
+    def slice(self, point: Point, truth: Truth, margins: Sequence[float]) -> Slice:
+        """Exposure is taken to be in the allocation ratio."""
+        events, allocation = self._events(point, truth), self._setting.allocation
+
+        def arms(position: Array) -> tuple[Arm, Arm]:
+            odds = allocation * np.exp(position.clip(-30, 30))
+            exposure = events / (1 + odds) / truth.control
+            treated = Arm(allocation * exposure, events * odds / (1 + odds))
+            return Arm(exposure, events / (1 + odds)), treated
+
+        return Slice(arms, {"total_events": int(events)})
+
+    def judge(self, posteriors: RatePosteriors, point: Point, truth: Truth) -> Judge:
+        return posteriors.judge_at_events if self._setting.unit == "events" else posteriors.judge
+
+    def sampler(self, points: Sequence[Point], truth: Truth) -> Sampler:
+        course, targets = (
+            _course(self._setting, truth.scenario),
+            np.array([float(p.at) for p in points]),
+        )
+        kinds = np.array(
+            [trials_of.AFTER_FOLLOW_UP if p.waits else _KINDS[self._setting.unit] for p in points]
+        )
+
+        def sample(random: np.random.Generator, trials: int) -> Iterator[Snapshot]:
+            state = random.bit_generator.state["state"]["state"]
+            out = np.empty((trials, len(points), 7))
+            for start in range(0, trials, 512):
+                checkpoint()
+                part = out[start : start + 512]
+                if not trials_of.simulate(state, course, kinds, targets, check.MAX_PATIENTS, part):
+                    problem = f"enrols more than {check.MAX_PATIENTS:,} patients by the last look"
+                    hint = "are the hazards and the timeline in the same unit?"
+                    raise InputError("scenario", truth.scenario.name, f"{problem}; {hint}")
+            for look in out.transpose(1, 2, 0):
+                control, treated, patients = look[[1, 3, 4]].astype(np.int32)
+                progress = {"patients": patients, "events": control + treated}
+                progress |= {"time": look[5].copy(), "unreached": look[6] > 0}
+                yield Snapshot(Arm(look[0].copy(), control), Arm(look[2].copy(), treated), progress)
+
+        return sample

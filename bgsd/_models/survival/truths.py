@@ -1,0 +1,60 @@
+"""Hazards from a scenario, which may give medians, or a value for each period."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bgsd._base import checks as check
+from bgsd._base.runtime import Array
+from bgsd._design.scenario import Scenario, period_of
+from bgsd._models.common.truths import Truth, Truths
+
+
+def hazards_of(scenario: Scenario) -> Array:
+    """Arms x periods."""
+    given: Any = scenario
+    periods = np.ones(len(given.change_times) + 1)
+
+    def checked(key: str) -> Array:
+        for value in check.listed(getattr(given, key)):
+            check.positive(f"scenarios.{scenario.name}.{key}", value)
+        return np.asarray(periods * getattr(given, key))
+
+    control = (
+        math.log(2) / checked("control_median") if given.control is None else checked("control")
+    )
+    if given.effect is not None:
+        return np.array([control, control * checked("effect")])
+    if given.treatment is None:
+        return np.array([control, math.log(2) / checked("treatment_median")])
+    return np.array([control, checked("treatment")])
+
+
+def _period(scenario: Scenario, hazards: Array) -> int:
+    """Piecewise hazards are summed up by the first period in which the effect is largest."""
+    if (period := period_of(scenario)) is not None:
+        return period
+    sizes = np.abs(np.log(hazards[1] / hazards[0]))
+    return int(np.argmax(sizes >= sizes.max() - 1e-12))  # rounding error must not settle a tie
+
+
+class SurvivalTruths(Truths):
+    def truth(self, scenario: Scenario) -> Truth:
+        self._check_keys(scenario)
+        hazards = hazards_of(scenario)
+        period = _period(scenario, hazards)
+        control, treatment = hazards[:, period].tolist()
+        effects = check.listed(scenario.effect or treatment / control)
+        return Truth(control, treatment, effects[min(period, len(effects) - 1)], scenario)
+
+    def varied(self, like: Scenario | None, name: str, control: float, effect: float) -> Scenario:
+        """The control hazard keeps its shape over time, and the effect is constant."""
+        if like is None or not check.is_list(like.control):
+            return Scenario(name, control, effect=effect)
+        hazards = hazards_of(like)
+        period = _period(like, hazards)
+        scaled = (control * (hazards[0] / hazards[0, period])).tolist()
+        varied = Scenario(name, scaled, effect=effect, change_times=like.change_times)
+        check.settle(varied, _period=period)
+        return varied

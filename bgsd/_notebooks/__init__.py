@@ -1,0 +1,1 @@
+"""Finding and running notebooks, for the front ends that are made of them."""

@@ -1,0 +1,143 @@
+"""Runs notebooks through papermill, so that a failure is never taken for success."""
+
+import logging
+import re
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jupytext
+import nbformat
+import papermill
+import psutil
+from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import thread_count
+from bgsd._notebooks import shipped
+from bgsd._study.writing import write_text
+
+
+class NotebookError(Exception):
+    """A notebook did not run to its end."""
+
+
+def _kernel_manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
+    """Starts this environment's Python, whatever kernels are installed."""
+
+    class Specs(KernelSpecManager):
+        def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+            launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+            return KernelSpec(
+                argv=[*launch, "--log-level=CRITICAL"], language="python", env=environment
+            )
+
+    class Manager(AsyncKernelManager):
+        def __init__(self, **options: Any) -> None:
+            super().__init__(**options, kernel_spec_manager=Specs())
+
+    return Manager
+
+
+def _cells(notebook: Any) -> list[tuple[str, str]]:
+    return [(c.cell_type, c.source.strip()) for c in notebook.cells if c.source.strip()]
+
+
+def read_pair(stem: Path) -> Any:
+    """The notebook, from whichever of its two files exist, provided that they agree."""
+    paths = [
+        path for path in (stem.with_suffix(".py"), stem.with_suffix(".ipynb")) if path.exists()
+    ]
+    if not paths:
+        raise InputError("notebook", str(stem), "is missing; `bgsd init .` restores it")
+    try:
+        notebooks = [jupytext.read(path) for path in paths]
+    except (ValueError, nbformat.ValidationError) as error:
+        raise InputError("notebook", str(stem), f"cannot be read: {error}") from None
+    newest = max(range(len(paths)), key=lambda index: paths[index].stat().st_mtime)
+    if _cells(notebooks[0]) != _cells(notebooks[-1]):
+        check.warn(f"The two files of {stem} differ. Running the newer one, {paths[newest].name}.")
+    return notebooks[newest]
+
+
+def _tidied(notebook: Any) -> Any:
+    """Without what differs from run to run, or names this machine."""
+    notebook.cells = [c for c in notebook.cells if "injected-parameters" not in c.metadata.tags]
+    count = 0
+    for position, cell in enumerate(notebook.cells):
+        cell.id = str(position)
+        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
+        if cell.cell_type == "code":
+            count += 1
+            for holder in (cell, *cell.outputs):
+                if "execution_count" in holder:
+                    holder.execution_count = count
+    notebook.metadata = {
+        key: notebook.metadata[key]
+        for key in ("jupytext", "kernelspec")
+        if key in notebook.metadata
+    }
+    return notebook
+
+
+def execute(
+    notebook: Any,
+    parameters: dict[str, Any],
+    folder: Path,
+    threads: int,
+    scheduler: str | None = None,
+) -> Any:
+    environment = {
+        "BGSD_THREADS": str(threads),
+        "OPENBLAS_NUM_THREADS": "1",
+        "BGSD_SCHEDULER": scheduler or "",
+    }
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    try:
+        done = papermill.execute_notebook(
+            notebook,
+            None,
+            parameters,
+            kernel_name="python3",
+            language="python",
+            progress_bar=False,
+            resources={"metadata": {"path": str(folder)}},
+            kernel_manager_class=_kernel_manager(environment),
+        )
+    except papermill.PapermillExecutionError as error:
+        raise NotebookError(f"{error.ename}: {error.evalue}\nin the cell\n{error.source}") from None
+    except RuntimeError as error:  # the kernel died
+        raise NotebookError(str(error)) from None
+    for cell in done.cells:
+        failed = any(output.output_type == "error" for output in cell.get("outputs", ()))
+        if failed or cell.metadata.papermill.status != "completed":
+            raise NotebookError(f"it stopped early, in the cell\n{cell.source}")
+        for output in cell.get("outputs", ()):
+            for message in re.findall(r"DesignWarning: (.*)", output.get("text", "")):
+                check.warn(message)
+    return _tidied(done)
+
+
+def stop_kernels() -> None:
+    """Those still running after a failure or Ctrl-C."""
+    for kernel in psutil.Process().children():
+        with suppress(psutil.NoSuchProcess):
+            if "ipykernel_launcher" in kernel.cmdline():
+                kernel.kill()
+
+
+def notebook_folder(names: Sequence[str]) -> Path:
+    """The working folder's own notebooks, if it has any of these, or else the package's."""
+    here = Path("notebooks")
+    is_own = any((here / f"{name}{end}").exists() for name in names for end in (".py", ".ipynb"))
+    return (here if is_own else shipped.folder("notebooks")).resolve()
+
+
+if __name__ == "__main__":  # for `make notebooks`: run these as they are, and keep their outputs
+    for stem in map(Path, sys.argv[1:]):
+        finished = execute(read_pair(stem), {}, stem.parent, thread_count())
+        write_text(stem.with_suffix(".ipynb"), nbformat.writes(finished) + "\n")

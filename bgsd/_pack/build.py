@@ -1,0 +1,138 @@
+"""`bgsd report`: the pack is built beside its folder, and takes its place only when whole."""
+
+import json
+import re
+import shutil
+import uuid
+import warnings
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import nbformat
+import numpy as np
+
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import thread_count
+from bgsd._calibration.type1 import null_truths
+from bgsd._display.tables import printable
+from bgsd._engines.evaluate import checked_budget
+from bgsd._notebooks import runner
+from bgsd._pack import documents, manifest
+from bgsd._pack.pack import CONTENTS
+from bgsd._study.paths import located, named_files, with_files
+from bgsd._study.reading import Document
+from bgsd._study.study import Study, of_interest, study_in
+from bgsd._study.writing import write_keys, write_text
+
+
+def _check_replaceable(out: Path, shown: str) -> None:
+    """Only an empty folder, or a pack with nothing else in it, may be replaced."""
+    if not out.exists():
+        return
+    if not out.is_dir():
+        raise InputError("--out", shown, "is a file; name a folder")
+    try:
+        known = manifest.read(out)["sha256"]
+    except InputError:
+        others = sorted(path.name for path in out.iterdir() if path.name not in manifest.LITTER)
+    else:
+        others = [name for name in manifest.files_in(out) if name not in known]
+    if others:
+        problem = f"holds files that are no part of a pack, such as {others[0]}"
+        raise InputError("--out", shown, f"{problem}; move them, or name another folder")
+
+
+def _copy_inputs(document: Document, study: Study, staging: Path) -> None:
+    """The files as they were given go to inputs/, and a study that stands alone beside it."""
+    assert document.path is not None
+    places: dict[str, str] = {}
+    sources = {document.path.name: document.path}
+    for name in named_files(document.data):
+        if (source := located(document.folder, name)).is_file():
+            place = PurePosixPath(name.replace("\\", "/"))
+            if place.is_absolute() or ".." in place.parts or ":" in name:
+                place = PurePosixPath("elsewhere", str(len(places) + 1), place.name)
+            places[name], sources[str(place)] = f"inputs/{place}", source
+    for name, source in sources.items():
+        (target := staging / "inputs" / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, target)
+    keys = with_files(study.to_dict(), lambda name: places.get(name, f"inputs/{Path(name).name}"))
+    write_keys(staging / manifest.STUDY, keys)
+
+
+def _software() -> list[dict[str, Any]]:
+    used = ", ".join(f"{name} {version}" for name, version in manifest.versions().items())
+    text = (
+        f"This report was made with {used}. The folder that holds it has the study, the notebook that "
+        "was run, and a manifest of seeds and hashes. The command 'bgsd verify' checks those hashes and "
+        "recomputes the tables. bgsd has no regulatory approval or validation."
+    )
+    return [{"kind": "heading", "text": "Software"}, {"kind": "text", "text": text}]
+
+
+def _fill(staging: Path, notebook: Any, title: str, trials: int | None, seed: int) -> list[str]:
+    parameters = {"study": manifest.STUDY, "out": ".", "trials": trials, "seed": seed}
+    done = runner.execute(notebook, parameters, staging, thread_count())
+    for cell in done.cells:  # so that the copy runs where it lies, and writes nothing there
+        if "parameters" in cell.metadata.get("tags", ()):
+            for name, value in (parameters | {"out": None}).items():
+                cell.source = re.sub(rf"(?m)^{name} = \S+", f"{name} = {value!r}", cell.source)
+    if not (staging / CONTENTS).exists():
+        raise runner.NotebookError("it added nothing to a Pack(study, out)")
+    blocks = json.loads((staging / CONTENTS).read_text())
+    (staging / CONTENTS).unlink()
+    subtitle = "Design and operating characteristics of a Bayesian group sequential trial"
+    report = {"title": title, "subtitle": subtitle, "blocks": blocks + _software()}
+    done.metadata.pop("jupytext", None)
+    write_text(staging / "submission.ipynb", nbformat.writes(done) + "\n")
+    documents.write_pdf(report, staging)
+    documents.write_word(report, staging)
+    documents.write_html(report, done, staging)
+    recipes = {f"{each['stem']}.csv": each["recipe"] for each in blocks if each["kind"] == "table"}
+    manifest.write(staging, title, seed, recipes)
+    return [each["text"] for each in blocks if each.get("paragraph") == "findings"]
+
+
+def _swap(staging: Path, out: Path) -> None:
+    previous = staging.with_suffix(".previous")
+    try:
+        if out.exists():
+            out.rename(previous)
+        staging.rename(out)
+    finally:
+        if previous.exists() and not out.exists():
+            previous.rename(out)
+    shutil.rmtree(previous, ignore_errors=True)
+
+
+def build(path: Path, out: Path, notebook: Path | None, trials: int | None, seed: int) -> list[str]:
+    """Returns the report's summary, which says whether the targets are met."""
+    document, shown, out = Document(path), str(out), out.resolve()
+    with document.naming():
+        study = study_in(document)
+        with warnings.catch_warnings(action="ignore"):  # bad input fails here, with its line named
+            study.evaluate("simulation", 1)
+            if study.targets and study.targets.control_range:
+                null_truths(study.design, np.array(study.targets.control_range), of_interest(study))
+    checked_budget(study.design, trials, seed)
+    stem = notebook or runner.notebook_folder(["submission"]) / "submission"
+    for inner in (path, stem, Path.cwd()):
+        if inner.resolve().is_relative_to(out):
+            raise InputError(
+                "--out", shown, f"holds {inner}, and would be replaced; name another folder"
+            )
+    _check_replaceable(out, shown)
+    cells = runner.read_pair(stem)
+    staging = out.with_name(f".{out.name}.{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        staging.mkdir(parents=True)
+        _copy_inputs(document, study, staging)
+        findings = _fill(staging, cells, printable(study.title) or "Trial design", trials, seed)
+        _check_replaceable(out, shown)
+        _swap(staging, out)
+    except OSError as error:
+        raise InputError("--out", shown, f"cannot be written: {error.strerror}") from None
+    finally:
+        runner.stop_kernels()
+        shutil.rmtree(staging, ignore_errors=True)
+    return findings

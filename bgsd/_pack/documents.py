@@ -1,0 +1,100 @@
+"""The pack's PDF, Word and HTML files. The first two are the same bytes on every run."""
+
+import datetime
+import html
+import io
+import json
+import shutil
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import docx
+import matplotlib
+import typst
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import OxmlElement
+from docx.shared import Inches, Pt
+from matplotlib.ft2font import FT2Font
+from nbconvert import HTMLExporter
+
+from bgsd._base import checks as check
+
+Report = dict[str, Any]
+"""``title``, ``subtitle`` and the ``blocks`` that a `Pack` added."""
+
+_CSS = """
+body {font: 15px/1.5 system-ui, sans-serif; max-width: 58em; margin: 2em auto; padding: 0 1em}
+table {border-collapse: collapse; font-size: 90%; border-block: 1.5px solid; margin-bottom: 1.5em}
+th, td {padding: 0.15em 0.7em} th {border-bottom: 1px solid} img {max-width: 100%}
+.input_area {background: #f5f5f5; padding: 0 0.8em; font-size: 85%; overflow-x: auto}
+.prompt, .anchor-link {display: none}
+"""
+
+
+def write_pdf(report: Report, folder: Path) -> None:
+    """With bundled fonts alone, unless the text has letters that they lack."""
+    fonts = Path(matplotlib.get_data_path()) / "fonts/ttf"
+    text = json.dumps(report, ensure_ascii=False)
+    lacking = set(map(ord, text)) - FT2Font(str(fonts / "DejaVuSans.ttf")).get_charmap().keys()
+    if lacking:
+        letters = "".join(map(chr, sorted(lacking)[:10]))
+        check.warn(
+            f"The bundled fonts lack {letters}; check how the PDF and the figures show them."
+        )
+    source = Path(shutil.copy(Path(__file__).with_name("report.typ"), folder))
+    options: dict[str, Any] = {"font_paths": [str(fonts)], "ignore_system_fonts": not lacking}
+    typst.compile(
+        str(source), output=str(folder / "report.pdf"), sys_inputs={"report": text}, **options
+    )
+    source.unlink()
+
+
+def _word_table(document: Any, block: dict[str, Any]) -> None:
+    table = document.add_table(0, len(block["header"]), style="Light List")
+    for cells in (block["header"], *block["rows"]):
+        for cell, text, numeric in zip(table.add_row().cells, cells, block["numeric"], strict=True):
+            run = cell.paragraphs[0].add_run(text)
+            run.font.size, run.bold = Pt(8.5), cells is block["header"]
+            if numeric:
+                cell.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.RIGHT
+    table.rows[0]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))  # repeats on each page
+    document.add_paragraph()
+
+
+def write_word(report: Report, folder: Path) -> None:
+    document = docx.Document()
+    document.sections[0].left_margin = document.sections[0].right_margin = Inches(0.9)
+    document.add_heading(report["title"], 0)
+    for block in report["blocks"]:
+        kind, text = block["kind"], block["text"]
+        if kind == "heading":
+            document.add_heading(text, 1)
+        elif kind == "text":
+            document.add_paragraph(text)
+        else:
+            if kind == "figure":
+                width = Inches(min(block["inches"], 7.2) * 0.92)
+                document.add_picture(str(folder / f"{block['stem']}.png"), width)
+            caption = document.add_paragraph(
+                f"{kind.title()} {block['number']}. {text}.", "Caption"
+            )
+            if kind == "table":
+                caption.paragraph_format.keep_with_next = True
+                _word_table(document, block)
+    about = document.core_properties
+    about.title, about.author, about.comments = report["title"][:255], "", ""
+    about.created = about.modified = datetime.datetime(1980, 1, 1)
+    document.save(dated := io.BytesIO())
+    with zipfile.ZipFile(dated) as source, zipfile.ZipFile(folder / "report.docx", "w") as target:
+        for name in source.namelist():
+            target.writestr(zipfile.ZipInfo(name), source.read(name), zipfile.ZIP_DEFLATED)
+
+
+def write_html(report: Report, notebook: Any, folder: Path) -> None:
+    """The basic template, since the others load scripts from the network."""
+    body, _ = HTMLExporter(template_name="basic").from_notebook_node(notebook)
+    title = html.escape(report["title"])
+    head = f'<meta charset="utf-8"><title>{title}</title><style>{_CSS}</style>'
+    page = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body><h1>{title}</h1>{body}</body></html>\n'
+    (folder / "submission.html").write_text(page, encoding="utf-8", newline="\n")

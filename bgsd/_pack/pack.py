@@ -1,0 +1,125 @@
+"""What the submission notebook calls to put a pack together."""
+
+import json
+import os
+import re
+import sys
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from IPython.display import display
+from matplotlib.figure import Figure
+
+from bgsd._base import checks as check
+from bgsd._display import style
+from bgsd._display.tables import as_csv, as_latex, from_frame, printable, show
+from bgsd._pack.prose import PARAGRAPHS
+from bgsd._pack.results import Results
+from bgsd._pack.standard_tables import TABLES, Sheet
+from bgsd._study.study import load
+from bgsd._study.writing import write_text
+
+CONTENTS = ".contents.json"
+"""What the notebook has added so far, from which `bgsd report` typesets the documents."""
+
+
+def _without_path(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    print(f"{category.__name__}: {message}", file=sys.stderr)
+
+
+class Pack:
+    """A study's report, in the order in which it is added. Files are written only under ``out``.
+
+    ``results`` holds the calculations: ``evaluation``, ``boundaries``, ``type1_error``,
+    ``power_curve``, ``prior_conflict``, ``assurance``, ``fits`` and ``prior_diagnostics(arm)``.
+    """
+
+    def __init__(
+        self,
+        study: str | os.PathLike[str],
+        out: str | os.PathLike[str] | None = None,
+        *,
+        trials: int | None = None,
+        seed: int = 1,
+    ) -> None:
+        self._out = None if out is None else Path(out)
+        if self._out is not None:
+            warnings.showwarning = _without_path
+        self.study = load(study)
+        self.results = Results(self.study, trials, seed)
+        self._blocks: list[dict[str, Any]] = []
+        for doubt in self.results.doubts:
+            check.warn(doubt)
+
+    def _add(self, **block: Any) -> None:
+        self._blocks.append(block)
+        if self._out is not None:
+            write_text(self._out / CONTENTS, json.dumps(self._blocks))
+
+    def _say(self, text: str, **keys: str) -> None:
+        show(text)
+        self._add(kind="text", text=printable(text), **keys)
+
+    def _numbered(self, kind: str, name: str) -> tuple[int, str]:
+        if not re.fullmatch(r"[\w-]{1,80}", name, re.ASCII):
+            raise check.InputError(
+                "name", name, "must be letters, digits, - and _, as it names files"
+            )
+        number = 1 + sum(block["kind"] == kind for block in self._blocks)
+        return number, f"{kind}s/{kind}_{number:02}_{name}"
+
+    def heading(self, text: str) -> None:
+        """Start a numbered section."""
+        self._add(kind="heading", text=printable(text))
+
+    def text(self, text: str) -> None:
+        """Add a paragraph of plain text."""
+        self._say(text)
+
+    def paragraph(self, name: str) -> None:
+        """Add one that is generated: design, findings, priors, assurance or accuracy."""
+        write = PARAGRAPHS[check.choice("paragraph", name, PARAGRAPHS)]
+        self._say(write(self.results), paragraph=name)
+
+    def _table(self, name: str, sheet: Sheet, recipe: dict[str, Any] | None) -> None:
+        (number, stem), table = self._numbered("table", name), sheet.table
+        show(table._replace(caption=f"Table {number}. {table.caption}"))
+        if self._out is not None:
+            write_text(self._out / f"{stem}.csv", as_csv(sheet.frame, 12))
+            write_text(self._out / f"{stem}.tex", as_latex(table))
+        cells = [list(map(printable, row)) for row in (table.header, *table.rows)]
+        layout = {"header": cells[0], "rows": cells[1:], "numeric": table.numeric()}
+        self._add(
+            kind="table",
+            number=number,
+            stem=stem,
+            text=printable(table.caption),
+            recipe=recipe,
+            **layout,
+        )
+
+    def table(self, name: str, **options: Any) -> None:
+        """Add a standard table, which `bgsd verify` recomputes."""
+        with warnings.catch_warnings(action="ignore", category=check.DesignWarning):
+            sheet = TABLES[check.choice("table", name, TABLES)](self.results, **options)
+        budget = {"trials": self.results.trials, "seed": self.results.seed}
+        self._table(name, sheet, {"table": name, "options": options, **budget})
+
+    def own_table(
+        self, name: str, frame: pd.DataFrame, caption: str, formats: Mapping[str, str] | None = None
+    ) -> None:
+        """Add any other table. `bgsd verify` checks only its hash."""
+        self._table(name, Sheet(frame, from_frame(frame, caption, formats)), None)
+
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
+        """Add a figure, as PDF, SVG and PNG."""
+        number, stem = self._numbered("figure", name)
+        display(figure)
+        show(f"Figure {number}. {caption}")
+        if self._out is not None:
+            style.save(figure, self._out / stem)
+        width = float(figure.get_figwidth())
+        self._add(kind="figure", number=number, stem=stem, text=printable(caption), inches=width)

@@ -1,0 +1,176 @@
+"""The calculations behind a pack, each made once, with the ranges that a study leaves unsaid."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bgsd._base.checks import DesignWarning, InputError, choice, with_doubts
+from bgsd._calibration.type1 import TypeIError, spaced, type1_error
+from bgsd._design.design import plan_of
+from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._design.reshaping import with_thresholds
+from bgsd._engines.evaluate import checked_budget, evaluate
+from bgsd._engines.result import Evaluation
+from bgsd._evidence.assurance import Assurance, assurance
+from bgsd._evidence.boundaries import Boundaries, boundaries
+from bgsd._evidence.curves import power_curve
+from bgsd._evidence.prior_checks import prior_conflict, prior_diagnostics
+from bgsd._models.registry import model_of, truth_of, varied, worth_of
+from bgsd._priors.arms import both, components
+from bgsd._priors.fitting import PriorFit
+from bgsd._priors.mixture import Mixture
+from bgsd._study.study import Study, of_interest
+
+T = TypeVar("T")
+
+
+def _once(compute: Callable[[Any], T]) -> "functools.cached_property[T]":
+    """Doubts about the design come from its own scenarios, and not from each derived one."""
+
+    def quietly(self: Any) -> T:
+        with warnings.catch_warnings(action="ignore", category=DesignWarning):
+            return compute(self)
+
+    return functools.cached_property(functools.wraps(compute)(quietly))
+
+
+class Results:
+    """Everything that the standard tables and figures show."""
+
+    def __init__(self, study: Study, trials: int | None, seed: int) -> None:
+        self.study, self.design, self.scenario = study, study.design, of_interest(study)
+        self.trials, self.seed = checked_budget(study.design, trials, seed)
+        self._truth = truth_of(study.design, self.scenario)
+        self.evaluation, self.doubts = with_doubts(lambda: study.evaluate(trials=trials, seed=seed))
+
+    def budget(self, most: int = 10**9) -> dict[str, Any]:
+        """Curves have many points, so each gets fewer trials."""
+        return {"trials": min(self.trials, most), "seed": self.seed}
+
+    @property
+    def fits(self) -> dict[str, PriorFit]:
+        """The fits behind the priors, by arm."""
+        control, treatment = (getattr(prior, "fit", None) for prior in both(self.design.prior))
+        arms = (
+            {"both": control}
+            if control is treatment
+            else {"control": control, "treatment": treatment}
+        )
+        return {arm: fit for arm, fit in arms.items() if fit}
+
+    @property
+    def has_own_prior(self) -> bool:
+        """Whether the prior is other than the endpoint's vague one."""
+        return not plan_of(self.design).has_default_prior
+
+    @property
+    def margins(self) -> list[float]:
+        return list(
+            dict.fromkeys(m for stage in plan_of(self.design).stages for m in stage.margins)
+        )[:4]
+
+    @property
+    def _reach(self) -> tuple[float, float]:
+        """With looks by events or time, a far lower rate would make a trial without end."""
+        if self.design.looks.unit == "patients":
+            return outcome_of(self.design.endpoint).range
+        return self._truth.control / 5, self._truth.control * 5
+
+    def _around(self, control: float, errors: float) -> list[float]:
+        """The control values that lie this many final standard errors to either side."""
+        endpoint = self.design.endpoint
+        plan, truth = plan_of(self.design), self._truth._replace(control=control)
+        line = model_of(self.design).law.slice(plan.points[-1], truth, plan.stages[-1].margins)
+        arm = worth_of(endpoint).evidence(line.arms(np.array((line.top or 0) // 2))[0], 0)
+        _, *columns = components(outcome_of(endpoint).vague_prior, outcome_of(endpoint).family, arm)
+        if np.isnan(columns[-1]).any():
+            return [control]
+        ends = (
+            outcome_of(endpoint).family.mixture(*columns).quantile(special.ndtr([-errors, errors]))
+        )
+        if (width := float(np.ptp(ends))) > 0:
+            ends = ends.round(1 - int(np.floor(np.log10(width))))
+        return [float(end) for end in ends.clip(*self._reach)]
+
+    def _possible(self, ends: list[float], *effects: float) -> tuple[float, float]:
+        """The part of a range in which the treatment arm's value is possible too."""
+        kept = [self._truth.control]
+        for control in spaced(self.design, min(ends), max(ends), 200):
+            with suppress(InputError):
+                for effect in effects:
+                    truth_of(self.design, varied(self.design, self.scenario, "s", control, effect))
+                kept.append(float(control))
+        return min(kept[1:] or kept), max(kept[1:] or kept)
+
+    @_once
+    def control_range(self) -> tuple[float, float]:
+        """The study's, or four standard errors either side of the scenario, and all scenarios."""
+        if self.study.targets and self.study.targets.control_range:
+            return self.study.targets.control_range
+        ends = [*self._around(self._truth.control, 4), *(each.control for each in self.evaluation)]
+        return self._possible(ends, plan_of(self.design).null)
+
+    @_once
+    def boundaries(self) -> Boundaries:
+        return boundaries(self.design, self._truth.control, like=self.scenario)
+
+    @_once
+    def comparison(self) -> dict[str, Evaluation]:
+        """The design beside fixed-sample ones of the same size."""
+        if len(self.design.looks) == 1:
+            return {"This design": self.evaluation}
+        fixed, targets = self.design.fixed_sample(), self.study.targets
+        designs = {"Fixed, last rule": fixed}
+        if targets and self.design.efficacy.groups:
+            level = round(1 - targets.alpha, 12)
+            designs[f"Fixed, at {level:g}"] = with_thresholds(fixed, [level])
+        return {"This design": self.evaluation} | {
+            name: evaluate(design, self.study.scenarios, **self.budget())
+            for name, design in designs.items()
+        }
+
+    @_once
+    def type1_error(self) -> TypeIError:
+        options = self.budget(200_000) | {"tolerance": 1e-6, "like": self.scenario}
+        return type1_error(self.design, self.control_range, **options)
+
+    @_once
+    def power_curve(self) -> Evaluation:
+        effects = None
+        if not self.design.efficacy.groups and self.design.equivalence:
+            link, control = contrast_of(self.design.endpoint).link, self._truth.control
+            lower, upper = link.forward(np.array(self.design.equivalence.between))
+            wanted = link.back(lower + (upper - lower) * np.linspace(-0.25, 1.25, 13))
+            low, high = outcome_of(self.design.endpoint).range
+            values = contrast_of(self.design.endpoint).treatment(control, wanted)
+            effects = wanted[(values > low) & (values < high)].tolist()
+        options = {"like": self.scenario} | self.budget(40_000)
+        return power_curve(self.design, self._truth.control, effects, **options)
+
+    @_once
+    def prior_conflict(self) -> pd.DataFrame:
+        """Six standard errors either side of the scenario, and of a sharp prior's own centre."""
+        ends, prior = self._around(self._truth.control, 6), self.design.prior.control
+        if isinstance(prior, Mixture) and prior.moments()[1] < np.ptp(ends) / 2:
+            ends += self._around(float(np.clip(prior.moments()[0], *self._reach)), 6)
+        low, high = self._possible(
+            [*ends, *self.control_range], plan_of(self.design).null, self._truth.effect
+        )
+        controls = spaced(self.design, low, high, 24 if self.evaluation.method == "exact" else 6)
+        return prior_conflict(self.design, self.scenario, controls.tolist(), **self.budget(50_000))
+
+    @_once
+    def assurance(self) -> Assurance:
+        if self.study.design_prior is None:
+            raise InputError("design_prior", None, "is needed for assurance")
+        return assurance(self.design, self.study.design_prior, like=self.scenario, **self.budget())
+
+    def prior_diagnostics(self, arm: str) -> pd.DataFrame:
+        fit = self.fits[choice("arm", arm, self.fits)]
+        return prior_diagnostics(fit, self.design.endpoint, self.margins)

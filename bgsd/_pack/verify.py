@@ -1,0 +1,121 @@
+"""`bgsd verify`: check a pack's hashes and recompute its tables, running nothing from it."""
+
+import csv
+import functools
+import io
+import math
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bgsd._base.checks import DesignWarning, InputError, choice
+from bgsd._display.tables import as_csv
+from bgsd._pack import manifest
+from bgsd._pack.results import Results
+from bgsd._pack.standard_tables import TABLES
+from bgsd._study.paths import located, named_files
+from bgsd._study.reading import Document, decode, read_bytes
+from bgsd._study.study import study_in
+
+_MOST_SHOWN = 5
+
+
+class Verdict(NamedTuple):
+    faults: list[str]
+    notes: list[str]
+
+
+def _file_faults(folder: Path, hashes: dict[str, Any]) -> list[str]:
+    present = manifest.files_in(folder)
+    faults = [f"Missing file: {name}" for name in hashes if name not in present]
+    for name in present:
+        if name not in hashes:
+            faults.append(f"Added file: {name} is not in the manifest")
+        elif not _is_plain(folder, folder / name) or manifest.digest(folder / name) != hashes[name]:
+            faults.append(f"Changed file: {name} does not match its hash")
+    return faults
+
+
+def _is_plain(folder: Path, path: Path) -> bool:
+    return path.resolve().is_relative_to(folder.resolve()) and path.is_file()
+
+
+def _same(stored: str, fresh: str, tolerance: float) -> bool:
+    try:
+        return stored == fresh or math.isclose(
+            float(stored), float(fresh), rel_tol=tolerance, abs_tol=1e-5 * tolerance
+        )
+    except ValueError:
+        return False
+
+
+def _cell_faults(name: str, stored: str, fresh: str, tolerance: float) -> list[str]:
+    old, new = (list(csv.reader(io.StringIO(text.lstrip("\ufeff")))) for text in (stored, fresh))
+    # A later release may add columns; those that the pack has must all be there.
+    if not old or len(old) != len(new) or set(old[0]) - set(new[0]) or len(set(map(len, old))) > 1:
+        return [f"Changed table: {name} has other rows or columns than when recomputed"]
+    faults = [
+        f"Changed number: {name}, line {line}, {column}: {value} in the pack, {again} recomputed"
+        for line, (before, now) in enumerate(zip(old, new, strict=True), 1)
+        for column, value in zip(old[0], before, strict=True)
+        if not _same(value, again := now[new[0].index(column)], tolerance)
+    ]
+    more = len(faults) - _MOST_SHOWN
+    return faults[:_MOST_SHOWN] + [f"Changed numbers: {more} more in {name}"] * (more > 0)
+
+
+def _table_faults(folder: Path, recipes: dict[str, Any]) -> list[str]:
+    @functools.cache
+    def results(trials: int, seed: int) -> Results:
+        if not _is_plain(folder, path := folder / manifest.STUDY):
+            raise InputError(manifest.STUDY, None, "is missing")
+        document = Document(path)
+        for name in named_files(document.data):
+            if not located(folder, name).resolve().is_relative_to(folder.resolve()):
+                raise InputError(manifest.STUDY, name, "names a file outside the pack")
+        with document.naming():
+            return Results(study_in(document), trials, seed)
+
+    faults = []
+    for name, recipe in recipes.items():
+        if not _is_plain(folder, path := folder / name):
+            faults.append(f"Cannot compare {name}: it is missing")
+            continue
+        try:
+            table = TABLES[choice("table", recipe["table"], TABLES)]
+            sheet = table(results(recipe["trials"], recipe["seed"]), **recipe["options"])
+            stored = decode(read_bytes(path, 2**28), path)
+            fresh = decode(as_csv(sheet.frame, 12).encode(), path)
+            faults += _cell_faults(name, stored, fresh, sheet.tolerance)
+        except (InputError, KeyError, TypeError, csv.Error) as error:
+            faults.append(f"Cannot recompute: {error if isinstance(error, InputError) else name}")
+    return list(dict.fromkeys(faults))
+
+
+def verify(folder: Path) -> Verdict:
+    keys = manifest.read(folder)
+    recipes = {name: recipe for name, recipe in keys["tables"].items() if recipe is not None}
+    files = _file_faults(folder, keys["sha256"])
+    with warnings.catch_warnings(action="ignore", category=DesignWarning):
+        numbers = _table_faults(folder, recipes)
+    libraries = [
+        f"Changed version: {name} was {keys['versions'].get(name)}, and is {now} here"
+        for name, now in manifest.versions().items()
+        if keys["versions"].get(name) != now
+    ]
+    notes = [
+        f"Hash only: {name} is the notebook's own" for name in keys["tables"] if name not in recipes
+    ]
+    if not numbers:
+        despite = ", despite the changed versions" * bool(libraries)
+        same = f"All {len(recipes)} recomputed tables agree{despite}."
+        closing = same if files else f"All {len(keys['sha256'])} files match their hashes. {same}"
+    elif libraries and not files:
+        closing = (
+            "The files match their hashes, so a changed version may explain the changed numbers."
+        )
+    elif libraries:
+        closing = "Files were changed after the pack was made, and versions differ too."
+    else:
+        closing = "The versions are those of the pack, so they do not explain the differences."
+    return Verdict(files + numbers, [*libraries, *notes, closing])

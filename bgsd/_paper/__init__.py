@@ -1,0 +1,1 @@
+"""The paper's notebooks: what they call, and `bgsd reproduce`."""

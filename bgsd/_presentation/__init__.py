@@ -1,1 +1,0 @@
-"""Tables, figures, report, explorer, notebook runner and command line."""

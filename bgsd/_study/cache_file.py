@@ -1,0 +1,121 @@
+"""A saved cache: a NumPy ``.npz`` archive of plain arrays, with a JSON header and a checksum."""
+
+import hashlib
+import json
+import math
+import os
+import zipfile
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array
+from bgsd._design.design import Design, plan_of
+from bgsd._design.plan import Point, Setting
+from bgsd._design.scenario import Scenario, scenario_list
+from bgsd._engines.cache import Trials
+from bgsd._engines.evaluate import Budget
+from bgsd._models.registry import truths_of
+from bgsd._study.writing import replacing_file
+
+FORMAT_VERSION = 1
+
+
+def _assumptions(setting: Setting) -> dict[str, Any]:
+    """Without default values, so that a later field leaves old files valid."""
+    return {
+        "endpoint": {"type": setting.endpoint.type, **check.stated(setting.endpoint)},
+        "control prior": setting.prior.control.to_dict(),
+        "treatment prior": setting.prior.treatment.to_dict(),
+        "allocation": setting.allocation,
+        "timeline": None if setting.timeline is None else check.stated(setting.timeline),
+        "unit of looks": setting.unit,
+    }
+
+
+def _same(saved: Any, given: Any) -> bool:
+    """Equal, apart from the last digits that a refitted prior may lose."""
+    if isinstance(saved, dict) and isinstance(given, dict):
+        return saved.keys() == given.keys() and all(_same(saved[k], given[k]) for k in saved)
+    if isinstance(saved, list) and isinstance(given, list | tuple):
+        return len(saved) == len(given) and all(map(_same, saved, given))
+    if isinstance(saved, float) and isinstance(given, float):
+        return math.isclose(saved, given, rel_tol=1e-9)
+    return bool(saved == given)
+
+
+def _checksum(arrays: dict[str, Array]) -> str:
+    digest = hashlib.sha256()
+    for name, values in sorted(arrays.items()):
+        digest.update(f"{name} {values.dtype.str} {values.shape}".encode())
+        digest.update(np.ascontiguousarray(values).data)
+    return digest.hexdigest()
+
+
+def write_cache(path: str | os.PathLike[str], trials: Trials) -> None:
+    header = {
+        "format": "bgsd cache",
+        "version": FORMAT_VERSION,
+        "assumptions": _assumptions(trials.setting),
+        "points": [point.numbers for point in trials.points],
+        "scenarios": [check.stated(truth.scenario) for truth in trials.truths],
+        **trials.budget._asdict(),
+    }
+    arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    for scenario, looks in enumerate(trials.recorded):
+        for look, columns in enumerate(looks):
+            arrays |= {f"{scenario}/{look}/{name}": values for name, values in columns.items()}
+    with replacing_file(Path(path)) as temporary, open(temporary, "wb") as file:
+        np.savez(file, allow_pickle=False, checksum=_checksum(arrays), **arrays)
+
+
+def _open(path: str) -> tuple[dict[str, Any], dict[str, Array]]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(entry.file_size for entry in archive.infolist())
+        if size > 1.1 * check.MAX_CACHE_BYTES:
+            raise ValueError
+        with np.load(path, allow_pickle=False) as stored:
+            header = json.loads(stored["header"].tobytes())
+            known = header["format"] == "bgsd cache" and header["version"] <= FORMAT_VERSION
+            arrays = dict(stored) if known else {}
+        if known and str(arrays.pop("checksum")) != _checksum(arrays):
+            raise ValueError
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise InputError("cache", path, f"cannot be read: {error.strerror}") from None
+    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, KeyError, TypeError, ValueError,
+            RuntimeError, SyntaxError, MemoryError):  # fmt: skip
+        raise InputError("cache", path, "is damaged, or is no bgsd cache; simulate again") from None
+    if not known:
+        problem = f"has format version {header['version']}, from a later bgsd; upgrade to open it"
+        raise InputError("cache", path, problem)
+    return header, arrays
+
+
+def read_cache(
+    path: str | os.PathLike[str], design: Design, scenarios: Scenario | Sequence[Scenario] | None
+) -> Trials:
+    setting = plan_of(design).setting
+    header, arrays = _open(os.fspath(path))
+    saved = {"unit of looks": "patients", "scenarios": header["scenarios"]} | header["assumptions"]
+    given = _assumptions(setting)
+    if scenarios is not None:
+        given["scenarios"] = [check.stated(scenario) for scenario in scenario_list(scenarios)]
+    for key, value in given.items():
+        if not _same(saved[key], value):
+            problem = f"was made under other assumptions: {key} was {saved[key]}, not {value}"
+            raise InputError("cache", os.fspath(path), problem)
+    points = [Point.from_numbers(numbers) for numbers in header["points"]]
+    kept = [Scenario(**fields) for fields in header["scenarios"]]
+    recorded: list[list[dict[str, Array]]] = [[{} for _ in points] for _ in kept]
+    del arrays["header"]
+    for key, values in arrays.items():
+        scenario, look, name = key.split("/")
+        recorded[int(scenario)][int(look)][name] = values
+    budget = Budget(header["trials"], header["seed"])
+    return Trials(setting, points, truths_of(design, kept), budget, recorded)

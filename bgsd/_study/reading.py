@@ -1,0 +1,148 @@
+"""Text, YAML and JSON as people save them.
+
+Every scalar is read as text and typed later by what its key expects, so `1e6`, `2:1`, `no` and a
+scenario named `null` all mean what they say.
+"""
+
+import codecs
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from bgsd._base.checks import InputError, warn
+
+MAX_DOCUMENT_BYTES = 2**20
+MAX_DEPTH = 20
+MAX_ITEMS = 200_000  # after aliases are expanded
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = b"" if path.stat().st_size > limit else file.read(limit + 1)
+        if max(len(content), path.stat().st_size) > limit:
+            raise InputError(str(path), None, f"is past the limit of {limit >> 20} MiB")
+    except OSError as error:
+        raise InputError(str(path), None, f"cannot be read: {error.strerror}") from None
+    return content
+
+
+def decode(content: bytes, path: Path) -> str:
+    """By the byte-order mark; else as UTF-16 if it looks so, UTF-8, or Windows-1252."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+        if re.search(r"[^\x00-\x7f]{2}|\ufffd", text):  # rare in Western European text
+            warn(f"{path} is not UTF-8, so its text may be garbled; save it as UTF-8.")
+    if "\0" in text:
+        raise InputError(str(path), None, "is not a text file; save it as UTF-8")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+class Document:
+    """Nested dictionaries and lists of text, with the line on which each key stands."""
+
+    def __init__(self, source: str | Path | Mapping[str, Any]) -> None:
+        self._lines: dict[str, int] = {}
+        self._items = 0
+        self.path = None if isinstance(source, Mapping) else Path(source)
+        self.folder = Path() if self.path is None else self.path.parent
+        self.data: Any = source if self.path is None else self._parse(self.path)
+
+    def _parse(self, path: Path) -> Any:
+        text = decode(read_bytes(path, MAX_DOCUMENT_BYTES), path).expandtabs(4)
+        if text.lstrip().startswith("{"):  # JSON escapes some characters in pairs; YAML does not
+            pair = r"\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}"
+            text = re.sub(pair, lambda found: json.loads(f'"{found[0]}"'), text, flags=re.I)
+        try:
+            depth = 0
+            for event in yaml.parse(text, yaml.BaseLoader):
+                depth += isinstance(event, yaml.CollectionStartEvent)
+                depth -= isinstance(event, yaml.CollectionEndEvent)
+                if depth > MAX_DEPTH:
+                    raise InputError(str(path), None, f"is nested past the limit of {MAX_DEPTH}")
+            root = yaml.compose(text, yaml.BaseLoader)
+        except yaml.YAMLError as error:
+            mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
+            place = f"{path}, line {mark.line + 1}" if mark else str(path)
+            raise InputError(place, None, f"is not valid YAML or JSON: {problem}") from None
+        if not isinstance(root, yaml.MappingNode):
+            raise InputError(
+                str(path), None, "must hold keys and values, such as `looks: [50, 100]`"
+            )
+        with self.naming():
+            return self._convert(root, "", 0)
+
+    def _convert(self, node: yaml.Node, key: str, depth: int) -> Any:
+        self._items += 1
+        if self._items > MAX_ITEMS or depth > MAX_DEPTH:
+            limits = f"{MAX_ITEMS:,} values or {MAX_DEPTH} levels"
+            raise InputError(key.split(".")[0], None, f"expands past the limit of {limits}")
+        self._lines.setdefault(key, node.start_mark.line + 1)
+        if isinstance(node, yaml.ScalarNode):
+            return node.value
+        if isinstance(node, yaml.SequenceNode):
+            return [self._convert(v, f"{key}.{n}", depth + 1) for n, v in enumerate(node.value, 1)]
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        for name_node, value in node.value:
+            if not isinstance(name_node, yaml.ScalarNode):
+                raise InputError(key or "key", None, "has a key that is not plain text")
+            name = word(name_node.value)
+            inner = f"{key}.{name}".lstrip(".")
+            self._lines[inner] = name_node.start_mark.line + 1
+            converted = self._convert(value, inner, depth + 1)
+            if name in own:
+                raise InputError(inner, converted, "is given twice; keep one")
+            if name == "<<" and isinstance(converted, dict):
+                merged |= converted
+            else:
+                own[name] = converted
+        return merged | own
+
+    @contextmanager
+    def naming(self) -> Iterator[None]:
+        """Add the file and the line to any complaint about a key."""
+        try:
+            yield
+        except InputError as error:
+            if self.path is None:
+                raise
+            key = error.key
+            while key and key not in self._lines:
+                key = key.rpartition(".")[0]
+            place = f"{self.path}, line {self._lines[key]}" if key else str(self.path)
+            raise InputError(f"{place}: {error.key}", error.value, error.problem) from None
+
+
+def word(text: str) -> str:
+    """A key or keyword, whatever its case, and with spaces or hyphens for underscores."""
+    return re.sub(r"[\s-]+", "_", text.strip().lower())
+
+
+@contextmanager
+def under(key: str) -> Iterator[None]:
+    """Say where in a document a complaint arose."""
+    try:
+        yield
+    except InputError as error:
+        inner = error.key if error.key.startswith(key) else f"{key}.{error.key}".rstrip(".")
+        raise InputError(inner, error.value, error.problem) from None

@@ -1,0 +1,119 @@
+"""From a design and its scenarios back to a study file's keys."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._design.beliefs import DesignPrior
+from bgsd._design.design import Design
+from bgsd._design.rules import AnyOf
+from bgsd._design.scenario import Scenario
+from bgsd._design.targets import Targets
+from bgsd._design.timeline import Timeline
+from bgsd._priors.arms import ArmPriors, both, origin_of
+from bgsd._priors.density import Density
+from bgsd._study.targets import spelt_targets
+from bgsd._study.writing import keys_of
+
+
+def _with_sd(keys: dict[str, Any]) -> dict[str, Any]:
+    if "sd" in keys:
+        control, treatment = keys["sd"]
+        keys["sd"] = (
+            control if control == treatment else {"control": control, "treatment": treatment}
+        )
+    return keys
+
+
+def _typed(keys: Any) -> Any:
+    """Keys that were read as text, with their numbers as numbers."""
+    if isinstance(keys, dict):
+        return {k: v if k in ("samples", "file", "column") else _typed(v) for k, v in keys.items()}
+    if isinstance(keys, list):
+        return list(map(_typed, keys))
+    with suppress(TypeError, ValueError):
+        return int(value) if (value := float(keys)).is_integer() else value
+    return keys
+
+
+def _prior(priors: ArmPriors, folder: Path | None) -> dict[str, Any]:
+    """Fitted priors are spelt out as mixtures, so the result needs no other file."""
+    for prior in both(priors):
+        if isinstance(prior, Density):
+            raise InputError(
+                "prior", str(prior), "a study file holds mixtures; use fit_prior first"
+            )
+    keys = {"control": priors.control.to_dict(), "treatment": priors.treatment.to_dict()}
+    if (origin := origin_of(priors)).keys is not None:
+        from bgsd._study.paths import located, with_files
+
+        def moved(name: str) -> str:
+            return (
+                name
+                if folder is None
+                else Path(os.path.relpath(located(origin.folder, name), folder)).as_posix()
+            )
+
+        keys["fitted_from"] = _typed(with_files(origin.keys, moved))
+    return keys
+
+
+def _rule(rule: AnyOf, design: Design) -> Any:
+    groups = [
+        [
+            {"margin": design.endpoint.no_effect, "probability": None}
+            | keys_of(criterion, "margin", "probability")
+            for criterion in group
+        ]
+        for group in rule.groups
+    ]
+    return {"any": groups} if len(groups) > 1 else next(iter(groups), None)
+
+
+def _timeline(timeline: Timeline) -> dict[str, Any]:
+    keys = keys_of(timeline, "unit", "recruitment_rate", "follow_up", "dropout", "patients")
+    if timeline.dropout_hazard:
+        keys["dropout_hazard"] = timeline.dropout_hazard
+    if check.is_list(pieces := keys["recruitment_rate"]):
+        keys["recruitment_rate"] = [{"from": start, "rate": rate} for start, rate in pieces]
+    return keys
+
+
+def study_dict(
+    title: str,
+    design: Design,
+    scenarios: Sequence[Scenario],
+    targets: Targets | None,
+    beliefs: DesignPrior | None,
+    folder: Path | None,
+) -> dict[str, Any]:
+    """With a ``folder``, the names of files are relative to it."""
+    looks: Any = list(design.looks.at)
+    if design.looks.control is not None:
+        sizes = map(list, zip(*design.arm_sizes, strict=True))
+        looks = dict(zip(("control", "treatment"), sizes, strict=True))
+    elif design.looks.unit != "patients":
+        looks = {design.looks.unit: looks}
+    own = dict.fromkeys(["type", "effect", *design.endpoint.__dataclass_fields__])
+    same = design.equivalence
+    keys = {
+        "title": title or None,
+        "endpoint": _with_sd(keys_of(design.endpoint, *own)),
+        "prior": _prior(design.prior, folder),
+        "looks": looks,
+        "allocation": design.allocation,
+        "efficacy": _rule(design.efficacy, design),
+        "futility": _rule(design.futility, design),
+        "equivalence": same and {"probability": None} | keys_of(same, "between", "probability"),
+        "on_conflict": design.on_conflict,
+        "binding": design.binding,
+        "scenarios": [_with_sd(keys_of(s, *check.stated(s))) for s in scenarios],
+        "timeline": design.timeline and _timeline(design.timeline),
+        "calibrate": targets and spelt_targets(targets),
+        "design_prior": beliefs and beliefs.to_dict(),
+    }
+    return {key: value for key, value in keys.items() if value is not None}

@@ -1,0 +1,204 @@
+"""A study: a design with its scenarios and targets, from a file or from Python objects."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import KW_ONLY, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._base.shown import Displayed
+from bgsd._calibration.calibrate import find_design
+from bgsd._calibration.type1 import TypeIError
+from bgsd._design.beliefs import DesignPrior
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.scenario import Scenario, scenario_list
+from bgsd._design.targets import Targets
+from bgsd._engines.evaluate import evaluate
+from bgsd._engines.result import Evaluation
+from bgsd._evidence.decision import Analysis, analyse
+from bgsd._models.registry import truths_of
+from bgsd._study.spelling import study_dict
+from bgsd._study.writing import write_keys
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class Study(Displayed):
+    """What a study file says."""
+
+    design: Design
+    scenarios: Sequence[Scenario] = ()
+    _: KW_ONLY
+    title: str = ""
+    targets: Targets | None = None
+    design_prior: DesignPrior | None = None
+
+    def __post_init__(self) -> None:
+        check.settle(self, scenarios=scenario_list(self.scenarios) if self.scenarios else ())
+        for end in (self.targets and self.targets.control_range) or ():
+            if outcome_of(self.design.endpoint).is_proportion:
+                check.probability("calibrate.control_range", end)
+            check.number("calibrate.control_range", end, *outcome_of(self.design.endpoint).range)
+        if self.scenarios:
+            truths_of(self.design, self.scenarios)
+            if self.targets is not None and self.targets.scenario is not None:
+                names = [scenario.name for scenario in self.scenarios]
+                check.choice("calibrate.scenario", self.targets.scenario, names)
+
+    def evaluate(
+        self,
+        method: str = "auto",
+        trials: int | None = None,
+        seed: int = 1,
+        *,
+        executor: Executor | None = None,
+    ) -> Evaluation:
+        """Operating characteristics in each scenario; see `bgsd.evaluate`."""
+        options: dict[str, Any] = {"method": method, "trials": trials, "seed": seed}
+        return evaluate(self.design, _scenarios(self), executor=executor, **options)
+
+    def calibrate(
+        self, method: str = "auto", trials: int | None = None, seed: int = 1
+    ) -> Calibration:
+        """The design that meets the study's targets; see `bgsd.calibrate`."""
+        if self.targets is None:
+            raise InputError("calibrate", None, "is missing; it gives alpha and the other targets")
+        options: dict[str, Any] = {"method": method, "trials": trials, "seed": seed}
+        found = calibrate(self.design, _scenarios(self), self.targets, title=self.title, **options)
+        return replace(found, _design_prior=self.design_prior)
+
+    def analyse(
+        self,
+        data: Any,
+        look: int,
+        *,
+        columns: Mapping[str, str] | None = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> Analysis:
+        """The decision at a look, counted from 1, on a data file, a DataFrame or a list of rows.
+
+        ``columns`` gives other names to columns, as in ``{"outcome": "died"}``, and ``labels`` to
+        ``control`` or ``treatment``.
+        """
+        from bgsd._study.data import read_arms
+
+        control, treatment = read_arms(self.design.endpoint, data, columns, labels)
+        return analyse(self.design, self.scenarios, control, treatment, look)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The study file's keys, with looks and fitted priors spelt out."""
+        return self._keys(None)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a study file: JSON if the name ends in ``.json``, otherwise YAML."""
+        write_keys(Path(path), self._keys(Path(path).resolve().parent))
+
+    def _keys(self, folder: Path | None) -> dict[str, Any]:
+        return study_dict(
+            self.title, self.design, self.scenarios, self.targets, self.design_prior, folder
+        )
+
+
+def _scenarios(study: Study) -> Sequence[Scenario]:
+    if not study.scenarios:
+        example = "{name: H0, control: 0.3, treatment: 0.3}"
+        raise InputError("scenarios", None, f"is missing; add one such as {example}")
+    return study.scenarios
+
+
+def of_interest(study: Study) -> Scenario:
+    """The scenario in which power is taken: the one named, or the first with benefit."""
+    if study.targets and study.targets.scenario:
+        return next(each for each in _scenarios(study) if each.name == study.targets.scenario)
+    truths = truths_of(study.design, _scenarios(study))
+    helpful = (truth for truth in truths if plan_of(study.design).is_benefit(truth.effect))
+    return next(helpful, truths[0]).scenario
+
+
+@dataclass(frozen=True, repr=False)
+class Calibration(Displayed):
+    """The calibrated design and how it performs."""
+
+    design: Design
+    targets: Targets
+    type1: TypeIError
+    evaluation: Evaluation
+    power: float
+    expected_n: float
+    _title: str
+    notes: tuple[str, ...] = ()
+    _design_prior: Any = None
+
+    @property
+    def type1_max(self) -> float:
+        """The type I error over the control range: an upper bound, or a simulated maximum."""
+        return float(self.type1.maximum if self.type1.bound is None else self.type1.bound)
+
+    @property
+    def study(self) -> Study:
+        """The calibrated study, ready to save."""
+        extras = {"title": self._title, "targets": self.targets, "design_prior": self._design_prior}
+        return Study(self.design, self.evaluation.inputs, **extras)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``bgsd calibrate --json`` prints."""
+        numbers = {"type1_max": self.type1_max, "power": self.power, "expected_n": self.expected_n}
+        errors = {"mc_se_type1": self.type1.mc_se, "mc_se_power": None}
+        if trials := self.type1.trials:
+            errors["mc_se_power"] = (self.power * (1 - self.power) / trials) ** 0.5
+        method = {"method": "simulation" if trials else "exact", "notes": list(self.notes)}
+        return {"study": self.study.to_dict(), **numbers, **errors, **method}
+
+    def to_frame(self) -> pd.DataFrame:
+        """Where each look falls, and its calibrated threshold."""
+        import pandas as pd
+
+        looks, thresholds = self.design.looks.at, self.design.thresholds()
+        columns = {
+            "look": range(1, len(looks) + 1),
+            self.design.looks.unit: looks,
+            "threshold": thresholds,
+        }
+        return pd.DataFrame(columns)
+
+
+def calibrate(
+    design: Design,
+    scenarios: Scenario | Sequence[Scenario],
+    targets: Targets,
+    *,
+    title: str = "",
+    method: str = "auto",
+    trials: int | None = None,
+    seed: int = 1,
+) -> Calibration:
+    """Replace the first efficacy criterion's probabilities so that the design meets the targets.
+
+    Looks where that criterion is off stay off. Raises `Infeasible` if no design is found. Where it
+    has to simulate, it searches on ``trials`` for each scenario and verifies on twice as many.
+    """
+    found = find_design(design, scenarios, targets, method, trials, seed)
+    return Calibration(found.type1.design, targets, _title=title, **found._asdict())
+
+
+def study_in(document: Any) -> Study:
+    from bgsd._study.study_file import study_arguments
+
+    return Study(**study_arguments(document.data, document.folder))
+
+
+def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
+    """Read a study from a YAML or JSON file, or from a mapping with the same keys."""
+    from bgsd._study.reading import Document
+
+    document = Document(source if isinstance(source, Mapping) else Path(source))
+    with document.naming():
+        return study_in(document)

@@ -1,0 +1,230 @@
+"""From a study file's keys to a design and its scenarios."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, create_model
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._design.design import Design
+from bgsd._design.endpoint import Endpoint
+from bgsd._design.looks import Looks
+from bgsd._design.rules import AnyOf, Criterion, Equivalence
+from bgsd._design.scenario import Scenario
+from bgsd._design.timeline import Timeline
+from bgsd._models.registry import KINDS, truth_of
+from bgsd._study.priors import arm_priors, design_prior
+from bgsd._study.reading import under, word
+from bgsd._study.targets import TargetsSection, read_targets
+from bgsd._study.vocabulary import (
+    ByLook,
+    Flag,
+    Number,
+    Numbers,
+    PerArm,
+    Probability,
+    Ratio,
+    Section,
+    Text,
+    Whole,
+    Word,
+    is_null,
+)
+
+FORMAT_VERSION = 1
+
+
+_OWN_KEYS: dict[str, Any] = {
+    field.name: (PerArm, None)
+    for kind in KINDS.values()
+    for field in dataclasses.fields(kind.endpoint)
+}
+_OWN_KEYS |= {"better": (Word, ...), "effect": (Word, "")}
+_Endpoint: Any = create_model("_Endpoint", __base__=Section, type=(Word, ...), **_OWN_KEYS)
+
+
+class _Looks(Section):
+    patients: list[Whole] | None = None
+    count: Whole | None = None
+    fractions: list[Probability] | None = None
+    max: Whole | None = None
+    events: Any = None
+    time: Any = None
+    control: list[Whole] | None = None
+    treatment: list[Whole] | None = None
+
+
+class _Times(Section):
+    patients: list[Number] | None = None
+    count: Whole | None = None
+    fractions: list[Probability] | None = None
+    max: Number | None = None
+
+
+class _Criterion(Section):
+    probability: ByLook
+    margin: ByLook = ()  # left out is no effect, and null switches the rule off
+
+
+class _Any(Section):
+    any: list[Any]
+
+
+class _Equivalence(Section):
+    between: list[Number]
+    probability: ByLook
+
+
+class _Scenario(Section):
+    name: Text
+    control: Numbers = None
+    treatment: Numbers = None
+    effect: Numbers = None
+    sd: PerArm = None
+    dispersion: Number = 0.0
+    control_median: Number | None = None
+    treatment_median: Number | None = None
+    change_times: Numbers = ()
+
+
+class _Piece(Section):
+    start: Number = Field(alias="from")
+    rate: Number
+
+
+class _Timeline(Section):
+    recruitment_rate: Any
+    unit: Text = "time units"
+    follow_up: Number = 0.0
+    dropout: Probability = 0.0
+    patients: Whole | None = None
+    dropout_hazard: Number = 0.0
+
+
+class _Rates(Section):
+    recruitment_rate: list[_Piece]
+
+
+class _Rate(Section):
+    recruitment_rate: Number
+
+
+class _Study(Section):
+    version: Whole = FORMAT_VERSION
+    title: Text = ""
+    endpoint: _Endpoint
+    prior: Any = None
+    looks: Any
+    allocation: Ratio = 1.0
+    efficacy: Any = None
+    futility: Any = None
+    equivalence: _Equivalence | None = None
+    on_conflict: Word = "continue"
+    binding: Flag = False
+    scenarios: list[_Scenario] | None = None
+    timeline: _Timeline | None = None
+    calibrate: TargetsSection | None = None
+    design_prior: Any = None
+
+
+def _endpoint(section: Any) -> Endpoint:
+    kind = KINDS[check.choice("endpoint.type", section.type, KINDS)].endpoint
+    keys = {key: getattr(section, key) for key in section.model_fields_set - {"type"}}
+    for key in sorted(keys.keys() - {field.name for field in dataclasses.fields(kind)}):
+        raise InputError(f"endpoint.{key}", keys[key], f"does not apply to a {kind.type} endpoint")
+    return kind(**keys)
+
+
+def _looks(given: Any, unit: str = "patients") -> Looks:
+    keys = given if isinstance(given, Mapping) else {"patients": check.listed(given)}
+    key = "looks" if unit == "patients" else f"looks.{unit}"
+    try:
+        looks: Any = (_Times if unit == "time" else _Looks).parse(keys, key)
+    except InputError as error:
+        raise InputError(
+            error.key.replace(f"{key}.patients", key), error.value, error.problem
+        ) from None
+    match sorted(looks.model_fields_set):
+        case ["patients"]:
+            return Looks(looks.patients, unit)
+        case ["count", "max"]:
+            return Looks.equal(looks.count, looks.max, unit)
+        case ["fractions", "max"]:
+            return Looks.fractions(looks.fractions, looks.max, unit)
+        case ["control", "treatment"] if unit == "patients":
+            return Looks.by_arm(looks.control, looks.treatment)
+        case ["events" | "time" as other] if unit == "patients":
+            return _looks(getattr(looks, other), other)
+    problem = "must be a list, or count and max, or fractions and max"
+    more = ", or control and treatment, or events, or time" if unit == "patients" else ""
+    raise InputError(key, given, problem + more)
+
+
+def criterion(given: Any, key: str) -> Criterion:
+    section = _Criterion.parse(given, key)
+    with under(key):
+        stated = Criterion(section.probability, None if section.margin == () else section.margin)
+    return Criterion(None) if section.margin is None else stated
+
+
+def _rule(given: Any, key: str) -> AnyOf:
+    def group(items: Any, place: str) -> list[Criterion]:
+        return [criterion(item, f"{place}.{n}") for n, item in enumerate(check.listed(items), 1)]
+
+    if is_null(given) or (check.is_list(given) and not len(given)):
+        return AnyOf()
+    if isinstance(given, Mapping) and "any" in map(word, map(str, given)):
+        groups = enumerate(_Any.parse(given, key).any, 1)
+        return AnyOf(*(group(items, f"{key}.any.{n}") for n, items in groups))
+    return AnyOf(group(given, key))
+
+
+def _timeline(section: _Timeline) -> Timeline:
+    given = {"recruitment_rate": section.recruitment_rate}
+    rate: Any
+    if check.is_list(section.recruitment_rate):
+        rate = [(p.start, p.rate) for p in _Rates.parse(given, "timeline").recruitment_rate]
+    else:
+        rate = _Rate.parse(given, "timeline").recruitment_rate
+    return Timeline(**dict(section) | {"recruitment_rate": rate})
+
+
+def check_version(version: int) -> None:
+    if version != FORMAT_VERSION:
+        raise InputError("version", version, f"is not {FORMAT_VERSION}; upgrade bgsd to open it")
+
+
+def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
+    """What `Study` takes."""
+    study = _Study.parse(data)
+    check_version(study.version)
+    endpoint = _endpoint(study.endpoint)
+    design = Design(
+        endpoint,
+        _looks(study.looks),
+        efficacy=_rule(study.efficacy, "efficacy"),
+        futility=_rule(study.futility, "futility"),
+        prior=None if study.prior is None else arm_priors(study.prior, endpoint, folder),
+        allocation=study.allocation,
+        binding=study.binding,
+        equivalence=Equivalence(**dict(study.equivalence)) if study.equivalence else None,
+        on_conflict=study.on_conflict,
+        timeline=_timeline(study.timeline) if study.timeline else None,
+    )
+    scenarios = []
+    for number, section in enumerate(study.scenarios or [], 1):
+        try:
+            scenarios.append(Scenario(**dict(section)))
+            truth_of(design, scenarios[-1])
+        except InputError as error:
+            key = f"scenarios.{number}.{error.key.rpartition('.')[2]}".removesuffix(".scenario")
+            raise InputError(key, error.value, error.problem) from None
+    targets = study.calibrate and read_targets(study.calibrate)
+    beliefs = (
+        None if study.design_prior is None else design_prior(study.design_prior, endpoint, folder)
+    )
+    extras = {"title": study.title, "targets": targets, "design_prior": beliefs}
+    return {"design": design, "scenarios": scenarios, **extras}
