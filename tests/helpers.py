@@ -13,7 +13,11 @@ from scipy import stats
 
 import bgsd
 from bgsd import Binary, Criterion, Design, Looks, Scenario
+from bgsd._design.design import plan_of
+from bgsd._design.looks import Sizes
+from bgsd._models.registry import posteriors_of
 from bgsd._priors.mixture import Arm as Arm
+from bgsd._study.study import of_interest
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests/data"
@@ -41,25 +45,25 @@ def command(*arguments, cwd=None, **environment):
 
 def posterior_below(endpoint, priors, control, treatment, margin):
     """P(effect < margin) for each pair of statistics in two `Arm`s."""
-    return endpoint._below(priors, control, treatment, margin)
+    return posteriors_of(endpoint, priors).below(control, treatment, margin)
 
 
 def lattice_below(endpoint, priors, sizes, counts, margin):
     """The same as a table, over a range of counts in each arm."""
-    return endpoint._tails(priors, sizes, *counts)(margin).table(slice(None))
+    return posteriors_of(endpoint, priors).tails(Sizes(*sizes), *counts)(margin).table(slice(None))
 
 
 def stages(design):
     """The rules as they apply at each look."""
-    return design._stages
+    return plan_of(design).stages
 
 
 def null_effect(design):
-    return design._null
+    return plan_of(design).null
 
 
 def scenario_of_interest(study):
-    return study._of_interest()
+    return of_interest(study)
 
 
 # Studies and designs.

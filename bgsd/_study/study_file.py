@@ -16,7 +16,7 @@ from bgsd._design.rules import AnyOf, Criterion, Equivalence
 from bgsd._design.scenario import Scenario
 from bgsd._design.timeline import Timeline
 from bgsd._models.registry import KINDS, truth_of
-from bgsd._study.priors import arm_priors, design_prior
+from bgsd._study.arm_priors import arm_priors, design_prior
 from bgsd._study.reading import under, word
 from bgsd._study.targets import TargetsSection, read_targets
 from bgsd._study.vocabulary import (

@@ -70,3 +70,17 @@ def test_timeline_matches_recruiting_patient_by_patient(pieces):
             (found.expected_enrolled, enrolled),
         ):
             assert value == pytest.approx(sample.mean(), abs=4 * sample.std() / np.sqrt(trials))
+
+
+def test_a_design_gives_its_thresholds_by_look():
+    design = Design(
+        Binary(better="lower"),
+        [50, 100, 150],
+        efficacy=[Criterion([None, 1, 0.975]), Criterion(0.5, -0.05)],
+        futility=Criterion(0.9),
+    )
+    assert design.thresholds() == (None, None, 0.975)
+    assert design.thresholds("futility") == (0.9, 0.9)
+    assert design.thresholds("equivalence") == (None, None, None)
+    with pytest.raises(InputError, match="did you mean 'efficacy'"):
+        design.thresholds("eficacy")

@@ -5,7 +5,7 @@ from helpers import COUNTS, STUDY
 
 import bgsd
 from bgsd import plots
-from bgsd._presentation.tables import Table, as_latex, spreadsheet_safe
+from bgsd._display.tables import Table, as_latex, spreadsheet_safe
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*So far from the plan")  # the data are tiny
 

@@ -7,7 +7,7 @@ import jupytext
 import pytest
 from helpers import ROOT
 
-from bgsd._presentation.reproduce import NOTEBOOKS
+from bgsd._paper.reproduce import NOTEBOOKS
 
 
 @pytest.mark.parametrize("name", [*NOTEBOOKS, "submission", "explorer"])

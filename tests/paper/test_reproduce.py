@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT, command
 
-from bgsd._presentation import scorecard
+from bgsd._paper import scorecard
 
 
 def contents(folder):

@@ -7,8 +7,8 @@ import pytest
 from helpers import ROOT, keys_of, stages
 
 import bgsd
-from bgsd._presentation.report.prose import PARAGRAPHS
-from bgsd._presentation.report.results import Results
+from bgsd._pack.prose import PARAGRAPHS
+from bgsd._pack.results import Results
 
 
 @pytest.mark.parametrize("name", ["saved.yaml", "saved.json"])

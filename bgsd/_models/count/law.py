@@ -134,7 +134,8 @@ class CountLaw(CountingLaw):
 
         def sample(random: np.random.Generator, trials: int) -> Iterator[Snapshot]:
             events, patients = np.zeros((2, trials), np.int32), np.zeros(trials)
-            for target, step in zip(targets, np.diff(targets, prepend=0).tolist(), strict=True):
+            step: Any  # clusters since the last look
+            for target, step in zip(targets, np.diff(targets, prepend=0), strict=True):
                 if excess.any():
                     events = events.copy()
                     step = add_clusters(random, events, target, treated, excess / (1 + excess))

@@ -10,7 +10,7 @@ from scipy import stats
 
 import bgsd
 from bgsd import ArmPriors, Count, FlatPrior, GammaPrior
-from bgsd._endpoints.numerics.gamma_tails import ratio_below_exceeds
+from bgsd._models.rates.tails import ratio_below_exceeds
 
 DIFFERENCE = Count(better="lower", effect="rate_difference")
 
