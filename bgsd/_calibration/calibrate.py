@@ -13,10 +13,11 @@ from bgsd._base.checks import InputError
 from bgsd._calibration.certified import calibrate_exactly
 from bgsd._calibration.type1 import TypeIError, curve_of, null_truths, spaced
 from bgsd._calibration.verified import SEARCH_TRIALS, calibrate_by_simulation
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import checked_budget, choose_method, evaluate
+from bgsd._engines.hypotheses import shows_benefit
 from bgsd._engines.result import Evaluation
 from bgsd._models.common.truths import Truth
 from bgsd._models.registry import truths_of
@@ -34,7 +35,7 @@ class Found(NamedTuple):
 
 def _target_truth(design: Design, truths: Sequence[Truth], targets: Targets) -> Truth:
     by_name = {truth.scenario.name: truth for truth in truths}
-    helpful = [truth for truth in truths if plan_of(design).is_benefit(truth.effect)]
+    helpful = [truth for truth in truths if shows_benefit(design, truth)]
     if targets.scenario is None:
         if len(helpful) == 1 or (len(truths) == 1 and targets.power is None):
             return (helpful or truths)[0]

@@ -1,7 +1,8 @@
 """What a calibration must achieve, and what it may change."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from scipy import special
 
@@ -18,7 +19,7 @@ class Infeasible(Exception):
 
 @dataclass(frozen=True)
 class Spending:
-    """An alpha-spending function. The first two are Lan-DeMets and take no parameter."""
+    """A spending function, for alpha or for beta. The first two are Lan-DeMets and take no parameter."""
 
     name: str
     parameter: float | None = None
@@ -57,7 +58,12 @@ def checked_range(key: str, given: object) -> tuple[float, float]:
 
 @dataclass(frozen=True, kw_only=True)
 class Targets:
-    """The ``calibrate`` block of a study file."""
+    """The ``calibrate`` block of a study file.
+
+    ``futility`` is ``"fixed"``, ``"free"``, or a `Spending` of 1 - ``power``. ``weights`` maps
+    scenarios' names to their shares of the objective, and ``hold_in`` names null scenarios in
+    which alpha must hold too.
+    """
 
     alpha: float
     power: float | None = None
@@ -66,6 +72,9 @@ class Targets:
     boundary: str | Spending = "free"
     objective: str | None = None
     timing: str = "fixed"
+    futility: str | Spending = "fixed"
+    weights: Mapping[str, float] | None = field(default=None, hash=False)
+    hold_in: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         check.number("calibrate.alpha", check.probability("calibrate.alpha", self.alpha), 1e-5, 0.5)
@@ -87,3 +96,32 @@ class Targets:
             )
         if self.objective == "max_n" and self.power is None:
             raise InputError("calibrate.power", None, "is needed to find the smallest size")
+        if not isinstance(self.futility, Spending):
+            check.choice("calibrate.futility", self.futility, ("fixed", "free"))
+        if self.futility != "fixed" and self.power is None:
+            raise InputError("calibrate.power", None, "is needed to calibrate futility")
+        if self.weights is not None:
+            check.settle(self, weights=_checked_weights(self.weights))
+        check.settle(self, hold_in=tuple(dict.fromkeys(check.listed(self.hold_in or ()))))
+
+
+def _checked_weights(given: object) -> dict[str, float]:
+    if not isinstance(given, Mapping):
+        problem = "must give scenarios a weight each, as in {H0: 1, H1: 1}"
+        raise InputError("calibrate.weights", given, problem)
+    weights = {name: check.number(f"calibrate.weights.{name}", given[name], 0) for name in given}
+    if not any(weights.values()):
+        raise InputError("calibrate.weights", given, "needs a weight above 0")
+    return weights
+
+
+def check_names(targets: Targets, names: Sequence[str]) -> None:
+    """Every scenario that the targets name must be among these."""
+    named = {
+        "scenario": () if targets.scenario is None else (targets.scenario,),
+        "weights": targets.weights or (),
+        "hold_in": targets.hold_in,
+    }
+    for key, own in named.items():
+        for name in own:
+            check.choice(f"calibrate.{key}", name, names)

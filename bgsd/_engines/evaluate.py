@@ -10,6 +10,7 @@ from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import sign_of
 from bgsd._design.scenario import Scenario
 from bgsd._engines import dispatch
+from bgsd._engines.hypotheses import overall_effect
 from bgsd._engines.result import Evaluation, Performance, Tally, performance
 from bgsd._models.common.truths import Truth
 from bgsd._models.registry import model_of, truths_of
@@ -62,12 +63,13 @@ def _shortfalls(scenarios: Sequence[Performance]) -> list[str]:
 def _concerns(result: Evaluation) -> list[str]:
     design, concerns = result.design, []
     sign, nulls = sign_of(design.endpoint), (plan_of(design).null, design.endpoint.no_effect)
-    harmful = [s for s in result if all(sign * (s.effect - null) < -1e-9 for null in nulls)]
-    helpful = any(plan_of(design).is_benefit(s.effect) for s in result)
+    effects = {t.scenario.name: overall_effect(design, t) for t in truths_of(design, result.inputs)}
+    harmful = [s for s in effects if all(sign * (effects[s] - null) < -1e-9 for null in nulls)]
+    helpful = any(map(plan_of(design).is_benefit, effects.values()))
     if harmful and not helpful and design.efficacy.groups:
         concerns.append(
-            f"With better = {design.endpoint.better}, the effect in scenario '{harmful[0].name}' "
-            f"({harmful[0].effect:.4g}) is harm, and no scenario shows benefit. "
+            f"With better = {design.endpoint.better}, the effect in scenario '{harmful[0]}' "
+            f"({effects[harmful[0]]:.4g}) is harm, and no scenario shows benefit. "
             "Is `better` the wrong way round?"
         )
     if conflicted := [s for s in result if s.conflicts > 1e-12]:

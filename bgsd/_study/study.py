@@ -15,11 +15,12 @@ from bgsd._base.shown import Displayed
 from bgsd._calibration.calibrate import find_design
 from bgsd._calibration.type1 import TypeIError
 from bgsd._design.beliefs import DesignPrior
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.scenario import Scenario, scenario_list
-from bgsd._design.targets import Targets
+from bgsd._design.targets import Targets, check_names
 from bgsd._engines.evaluate import evaluate
+from bgsd._engines.hypotheses import shows_benefit
 from bgsd._engines.result import Evaluation
 from bgsd._evidence.decision import Analysis, analyse
 from bgsd._models.registry import truths_of
@@ -49,9 +50,8 @@ class Study(Displayed):
             check.number("calibrate.control_range", end, *outcome_of(self.design.endpoint).range)
         if self.scenarios:
             truths_of(self.design, self.scenarios)
-            if self.targets is not None and self.targets.scenario is not None:
-                names = [scenario.name for scenario in self.scenarios]
-                check.choice("calibrate.scenario", self.targets.scenario, names)
+            if self.targets is not None:
+                check_names(self.targets, [scenario.name for scenario in self.scenarios])
 
     def evaluate(
         self,
@@ -119,7 +119,7 @@ def of_interest(study: Study) -> Scenario:
     if study.targets and study.targets.scenario:
         return next(each for each in _scenarios(study) if each.name == study.targets.scenario)
     truths = truths_of(study.design, _scenarios(study))
-    helpful = (truth for truth in truths if plan_of(study.design).is_benefit(truth.effect))
+    helpful = (truth for truth in truths if shows_benefit(study.design, truth))
     return next(helpful, truths[0]).scenario
 
 

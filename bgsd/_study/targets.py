@@ -1,8 +1,12 @@
 """A study file's ``calibrate`` block, read and written."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
+from pydantic import BeforeValidator
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
 from bgsd._design.targets import Spending, Targets
 from bgsd._study.reading import word
 from bgsd._study.vocabulary import Number, Probability, Section, Text, Word
@@ -22,20 +26,32 @@ class TargetsSection(Section):
     boundary: Any = "free"
     objective: Word | None = None
     timing: Word = "fixed"
+    futility: Any = "fixed"
+    weights: dict[Text, Number] | None = None
+    hold_in: Annotated[list[Text], BeforeValidator(check.listed)] | None = None
+
+
+def _word_or_spending(key: str, given: Any) -> str | Spending:
+    if not isinstance(given, Mapping):
+        return word(str(given))
+    spending = _Spending.parse(given, key)
+    try:
+        return Spending(spending.spending, spending.parameter)
+    except InputError as error:
+        raise InputError(f"{key}.{error.key.split('.')[-1]}", error.value, error.problem) from None
 
 
 def read_targets(section: TargetsSection) -> Targets:
-    boundary: Any = section.boundary
-    if isinstance(boundary, Mapping):
-        spending = _Spending.parse(boundary, "calibrate.boundary")
-        boundary = Spending(spending.spending, spending.parameter)
-    else:
-        boundary = word(str(boundary))
-    return Targets(**dict(section) | {"boundary": boundary, "scenario": section.scenario or None})
+    keys = dict(section) | {"scenario": section.scenario or None}
+    for key in ("boundary", "futility"):
+        keys[key] = _word_or_spending(f"calibrate.{key}", keys[key])
+    return Targets(**keys)
 
 
 def spelt_targets(targets: Targets) -> dict[str, Any]:
     keys = keys_of(targets, *targets.__dataclass_fields__)
-    if isinstance(spending := targets.boundary, Spending):
-        keys["boundary"] = {"spending": spending.name} | keys_of(spending, "parameter")
-    return keys
+    for key, value in keys.items():
+        if isinstance(value, Spending):
+            keys[key] = {"spending": value.name} | keys_of(value, "parameter")
+    unstated = {"futility": "fixed", "hold_in": []}
+    return {key: value for key, value in keys.items() if value != unstated.get(key)}

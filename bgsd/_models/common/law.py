@@ -57,6 +57,10 @@ class Law:
         """Where a look's P(effect < margin) can take only a few values, data that give each."""
         return None
 
+    def overall_effect(self, point: Point, truth: Truth, null: float) -> float:
+        """One effect for the whole course up to a look; ``null`` if it cannot be told from that."""
+        return truth.effect
+
     def effect_error(self, point: Point, truth: Truth) -> float:
         """Roughly the standard error of the effect at a look, on its link's scale."""
         raise NotImplementedError

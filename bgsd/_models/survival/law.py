@@ -10,7 +10,7 @@ from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array, checkpoint
 from bgsd._design import recruitment
 from bgsd._design.plan import Point, Setting
-from bgsd._design.scenario import Scenario
+from bgsd._design.scenario import Scenario, has_changing_effect
 from bgsd._models.common.law import Law, Sampler, Slice
 from bgsd._models.common.posteriors import Judge, Snapshot
 from bgsd._models.common.truths import Truth
@@ -51,6 +51,21 @@ class SurvivalLaw(Law):
             return point.at
         trials = next(self.sampler([point], truth)(np.random.Generator(np.random.SFC64(0)), 400))
         return max(round(trials.progress["events"].mean()), 1.0)
+
+    def overall_effect(self, point: Point, truth: Truth, null: float) -> float:
+        """The ratio of the arms' events per exposure, pooled over a small simulation."""
+        if not has_changing_effect(truth.scenario):
+            return truth.effect
+        random = np.random.Generator(np.random.SFC64(0))
+        trials = next(self.sampler([point], truth)(random, 2000))
+        exposures, events = np.sum([trials.control[:2], trials.treatment[:2]], axis=2).T
+        control, treatment = hazards_of(truth.scenario)
+        with np.errstate(all="ignore"):
+            ratios, rates = treatment / control, events / exposures
+            pooled, error = rates[1] / rates[0], np.sqrt(np.sum(1 / events))
+            if not abs(np.log(pooled / null)) > 4 * error:
+                pooled = null
+        return float(np.clip(pooled, np.nanmin(ratios), np.nanmax(ratios)))
 
     def effect_error(self, point: Point, truth: Truth) -> float:
         ratio = self._setting.allocation
