@@ -1,0 +1,85 @@
+"""Sets up an environment in .venv, and runs one of the project's tasks in it.
+
+    python run.py reproduce    every table and figure of the paper, into figures/
+    python run.py test         the tests, on every core
+    python run.py lab          the notebooks, in JupyterLab
+    python run.py lint         the checks of style, types and imports
+    python run.py bench        the benchmark
+    python run.py notebooks    refresh the outputs that are committed with the notebooks
+
+Further arguments go to the task's last command, as in `python run.py test -k survival`.
+"""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
+
+
+def run(line: str, *extra: str) -> None:
+    """Run one of the environment's programs, and end with its status if it fails."""
+    program, *arguments = line.split()
+    path = os.pathsep.join([str(SCRIPTS), os.environ.get("PATH", "")])
+    command = [str(SCRIPTS / program), *arguments, *extra]
+    if status := subprocess.call(command, cwd=ROOT, env=dict(os.environ, PATH=path)):
+        sys.exit(status)
+
+
+def set_up() -> None:
+    """Install the pinned packages, unless this folder already has them."""
+    inputs = [(ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt")]
+    wanted = hashlib.sha256(b"".join([bytes(ROOT), *inputs])).hexdigest()
+    ready, is_usable = VENV / ".ready", shutil.which("python", path=str(SCRIPTS))
+    if is_usable and ready.exists() and ready.read_text(encoding="utf-8") == wanted:
+        return
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit(f"bgsd needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+    print("Installing the packages into .venv. The first time takes a few minutes.", flush=True)
+    is_whole = is_usable and shutil.which("pip", path=str(SCRIPTS))
+    if not is_whole and subprocess.call([sys.executable, "-m", "venv", str(VENV)]):
+        sys.exit("Python could not make the environment .venv.")
+    run("python -m pip install --quiet --constraint constraints.txt --editable .[dask,lab,test]")
+    ready.write_text(wanted, encoding="utf-8")
+
+
+def refresh_paper() -> None:
+    run("python -m bgsd reproduce")
+    run("python -m bgsd reproduce exact_design other_endpoints")
+    for notebook in ROOT.glob("figures/notebooks/*.ipynb"):
+        shutil.copy(notebook, ROOT / "notebooks")
+
+
+TASKS = {
+    "reproduce": ["python -m bgsd reproduce"],
+    "test": ["pytest --numprocesses auto --dist loadscope"],  # a notebook's cells share a worker
+    "lab": ["jupyter lab notebooks"],
+    "lint": ["ruff check .", "ruff format --check .", "mypy"],
+    "bench": ["python benchmarks/run.py"],
+    "notebooks": ["python -m bgsd._presentation.runner notebooks/submission notebooks/explorer"],
+}
+
+
+def main(task: str = "", *extra: str) -> None:
+    if task not in TASKS:
+        print(__doc__)
+        sys.exit(0 if task in ("", "-h", "--help") else f"There is no task {task!r}.")
+    set_up()
+    if task == "notebooks":
+        refresh_paper()
+    *first, last = TASKS[task]
+    for line in first:
+        run(line)
+    run(last, *extra)
+
+
+if __name__ == "__main__":
+    try:
+        main(*sys.argv[1:])
+    except KeyboardInterrupt:
+        sys.exit(130)
