@@ -7,7 +7,6 @@ few repeats after one warm-up call, and every repeat starts from nothing.
 """
 
 import json
-import resource
 import subprocess
 import sys
 import tempfile
@@ -18,6 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 
 import bgsd
 
@@ -161,18 +161,26 @@ def best_time(work: Callable[[], object], repeats: int) -> float:
     return min(times[1:] or times)
 
 
+def peak_megabytes() -> float:
+    """Of this process or its largest child. Windows keeps no such record of children."""
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset / 1e6
+    import resource
+
+    both = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    peak = max(resource.getrusage(who).ru_maxrss for who in both)
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
 def measure(name: str) -> None:
     """A shared machine's speed drifts, so Y is timed beside each workload, and short ones twice."""
     work, repeats = EVERY[name][:2]
     seconds = best_time(work, repeats)
-    peak = max(
-        resource.getrusage(who).ru_maxrss
-        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
+    peak = peak_megabytes()
     yardstick = best_time(*YARDSTICK[:2])
     if repeats > 2:
         seconds = min(seconds, best_time(work, repeats))
-    print(json.dumps([seconds, peak / (1e6 if sys.platform == "darwin" else 1e3), yardstick]))
+    print(json.dumps([seconds, peak, yardstick]))
 
 
 def in_own_process(name: str) -> list[float]:
@@ -196,6 +204,8 @@ def main(words: list[str]) -> None:
         ratio = seconds / yardstick
         aim = f"{target:.3g}{', missed' * (ratio > target)}" if target else ""
         print(f"| {name} | {ratio:.3g} | {aim} | {peak:.0f} | {peer} |", flush=True)
+    if sys.platform == "win32":
+        print("\nOn Windows, Peak MB leaves out the commands and notebooks that a workload starts.")
     if is_wanted("growth"):
         table("Work", "Ten times the", "Time grows by", "Memory grows by")
         for name, what in GROWTH:
