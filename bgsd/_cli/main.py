@@ -1,8 +1,11 @@
 """The ``bgsd`` command."""
 
+import _thread
 import atexit
 import gc
+import signal
 import sys
+import threading
 import warnings
 from typing import Annotated, Any
 
@@ -52,6 +55,30 @@ def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
+class _Interruption:
+    """Notes Ctrl-C, which compiled code turns into other errors, and the compiler may swallow."""
+
+    def __init__(self) -> None:
+        self.has_come = False
+        self._report = sys.unraisablehook
+        sys.unraisablehook = self._swallowed
+        for number in (signal.SIGINT, signal.SIGTERM):  # either leaves time to tidy up
+            if signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, self._raise)
+
+    def _raise(self, *_: object) -> None:
+        self.has_come = True
+        raise KeyboardInterrupt
+
+    def _swallowed(self, unraisable: Any) -> None:
+        if not self.has_come:
+            self._report(unraisable)
+        elif unraisable.exc_type is KeyboardInterrupt:
+            again = threading.Timer(0.05, _thread.interrupt_main)
+            again.daemon = True
+            again.start()
+
+
 def main() -> None:
     # Libraries load many objects and little garbage. Scanning them takes a fifth of a short run.
     gc.set_threshold(200_000)
@@ -59,8 +86,15 @@ def main() -> None:
     warnings.showwarning = _print_warning
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
+    interruption = _Interruption()
     try:
         app(prog_name="bgsd")
-    except (InputError, Infeasible) as error:
+    except BaseException as error:
+        if interruption.has_come:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            print("Interrupted.", file=sys.stderr)
+            sys.exit(130)
+        if not isinstance(error, InputError | Infeasible):
+            raise
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,9 +1,10 @@
 """`bgsd report`: the pack is built beside its folder, and takes its place only when whole."""
 
+import itertools
 import json
+import os
 import re
 import shutil
-import uuid
 import warnings
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -22,24 +23,36 @@ from bgsd._pack.pack import CONTENTS
 from bgsd._study.paths import located, named_files, with_files
 from bgsd._study.reading import Document
 from bgsd._study.study import Study, of_interest, study_in
-from bgsd._study.writing import write_keys, write_text
+from bgsd._study.writing import (
+    MANIFEST,
+    beside,
+    check_output,
+    trouble,
+    why_keep,
+    write_keys,
+    write_text,
+)
 
 
 def _check_replaceable(out: Path, shown: str) -> None:
     """Only an empty folder, or a pack with nothing else in it, may be replaced."""
     if not out.exists():
+        check_output(out, key="--out")
         return
     if not out.is_dir():
         raise InputError("--out", shown, "is a file; name a folder")
     try:
-        known = manifest.read(out)["sha256"]
+        names = [MANIFEST, *manifest.read(out)["sha256"]]
     except InputError:
-        others = sorted(path.name for path in out.iterdir() if path.name not in manifest.LITTER)
-    else:
-        others = [name for name in manifest.files_in(out) if name not in known]
-    if others:
+        names = []
+    contents = manifest.contents(out, names)
+    if others := contents.added + contents.version_control:
         problem = f"holds files that are no part of a pack, such as {others[0]}"
         raise InputError("--out", shown, f"{problem}; move them, or name another folder")
+    for name, path in [("it", out), *contents.listed.items()]:
+        if path.exists() and (reason := why_keep(path)):
+            problem = f"would be replaced, but {name} {reason}"
+            raise InputError("--out", shown, f"{problem}; name another folder")
 
 
 def _copy_inputs(document: Document, study: Study, staging: Path) -> None:
@@ -94,15 +107,35 @@ def _fill(staging: Path, notebook: Any, title: str, trials: int | None, seed: in
 
 
 def _swap(staging: Path, out: Path) -> None:
-    previous = staging.with_suffix(".previous")
+    previous = beside(out)
     try:
         if out.exists():
+            shutil.copymode(out, staging)
             out.rename(previous)
         staging.rename(out)
     finally:
         if previous.exists() and not out.exists():
             previous.rename(out)
     shutil.rmtree(previous, ignore_errors=True)
+
+
+def _deliver(staging: Path, out: Path, shown: str) -> None:
+    """If the finished pack cannot take its folder's place, it is kept next to it."""
+    try:
+        _check_replaceable(out, shown)
+        _swap(staging, out)
+        return
+    except InputError as error:
+        problem = error.problem
+    except OSError as error:
+        problem = f"cannot be replaced: {trouble(error)}"
+    names = (f"{out.name}-new" + f"-{count}" * (count > 1) for count in itertools.count(1))
+    kept = next(path for path in map(out.with_name, names) if not os.path.lexists(path))
+    try:
+        staging.rename(kept)
+    except OSError:  # one of its own files is held open, as by a virus scanner
+        kept = staging
+    raise InputError("--out", shown, f"{problem}. The finished pack is in {kept}")
 
 
 def build(path: Path, out: Path, notebook: Path | None, trials: int | None, seed: int) -> list[str]:
@@ -123,16 +156,16 @@ def build(path: Path, out: Path, notebook: Path | None, trials: int | None, seed
             )
     _check_replaceable(out, shown)
     cells = runner.read_pair(stem)
-    staging = out.with_name(f".{out.name}.{uuid.uuid4().hex[:8]}.tmp")
+    staging = beside(out)
     try:
         staging.mkdir(parents=True)
         _copy_inputs(document, study, staging)
         findings = _fill(staging, cells, printable(study.title) or "Trial design", trials, seed)
-        _check_replaceable(out, shown)
-        _swap(staging, out)
-    except OSError as error:
-        raise InputError("--out", shown, f"cannot be written: {error.strerror}") from None
-    finally:
+    except BaseException as error:
         runner.stop_kernels()
         shutil.rmtree(staging, ignore_errors=True)
+        if isinstance(error, OSError):
+            raise InputError("--out", shown, f"cannot be written: {trouble(error)}") from None
+        raise
+    _deliver(staging, out, shown)
     return findings

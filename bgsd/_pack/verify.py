@@ -16,8 +16,10 @@ from bgsd._pack.standard_tables import TABLES
 from bgsd._study.paths import located, named_files
 from bgsd._study.reading import Document, decode, read_bytes
 from bgsd._study.study import study_in
+from bgsd._study.writing import MANIFEST, trouble
 
 _MOST_SHOWN = 5
+_MOST_LISTED = 10
 
 
 class Verdict(NamedTuple):
@@ -25,15 +27,36 @@ class Verdict(NamedTuple):
     notes: list[str]
 
 
-def _file_faults(folder: Path, hashes: dict[str, Any]) -> list[str]:
-    present = manifest.files_in(folder)
-    faults = [f"Missing file: {name}" for name in hashes if name not in present]
-    for name in present:
-        if name not in hashes:
-            faults.append(f"Added file: {name} is not in the manifest")
-        elif not _is_plain(folder, folder / name) or manifest.digest(folder / name) != hashes[name]:
-            faults.append(f"Changed file: {name} does not match its hash")
-    return faults
+def _check_files(folder: Path, contents: manifest.Contents, keys: dict[str, Any]) -> Verdict:
+    faults, reended, respelt = [], [], []
+    for name, digest in keys["sha256"].items():
+        if (path := contents.listed.get(name)) is None:
+            faults.append(f"Missing file: {name}")
+            continue
+        if path != folder / name:
+            respelt.append(name)
+        is_plain = _is_plain(folder, path)
+        try:
+            if is_plain and manifest.digest(path) == digest:
+                continue
+            if is_plain and keys["sha256_lf"].get(name, digest) in manifest.line_end_digests(path):
+                reended.append(name)
+            else:
+                faults.append(f"Changed file: {name} does not match its hash")
+        except OSError as error:
+            faults.append(f"Cannot read {name}: {trouble(error)}")
+    faults += [f"Added file: {name} is not in the manifest" for name in contents.added]
+    passed_over = {
+        "changed line ends, in files that otherwise match": reended,
+        "accents stored another way, in names": respelt,
+        "what other programs left": contents.litter + contents.version_control,
+    }
+    return Verdict(faults, [f"Passed over {k}: {_some(v)}" for k, v in passed_over.items() if v])
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
 
 
 def _is_plain(folder: Path, path: Path) -> bool:
@@ -64,7 +87,7 @@ def _cell_faults(name: str, stored: str, fresh: str, tolerance: float) -> list[s
     return faults[:_MOST_SHOWN] + [f"Changed numbers: {more} more in {name}"] * (more > 0)
 
 
-def _table_faults(folder: Path, recipes: dict[str, Any]) -> list[str]:
+def _table_faults(folder: Path, files: dict[str, Path], recipes: dict[str, Any]) -> list[str]:
     @functools.cache
     def results(trials: int, seed: int) -> Results:
         if not _is_plain(folder, path := folder / manifest.STUDY):
@@ -78,7 +101,7 @@ def _table_faults(folder: Path, recipes: dict[str, Any]) -> list[str]:
 
     faults = []
     for name, recipe in recipes.items():
-        if not _is_plain(folder, path := folder / name):
+        if not _is_plain(folder, path := files.get(name, folder / name)):
             faults.append(f"Cannot compare {name}: it is missing")
             continue
         try:
@@ -95,9 +118,10 @@ def _table_faults(folder: Path, recipes: dict[str, Any]) -> list[str]:
 def verify(folder: Path) -> Verdict:
     keys = manifest.read(folder)
     recipes = {name: recipe for name, recipe in keys["tables"].items() if recipe is not None}
-    files = _file_faults(folder, keys["sha256"])
+    contents = manifest.contents(folder, [MANIFEST, *keys["sha256"]])
+    files, passed_over = _check_files(folder, contents, keys)
     with warnings.catch_warnings(action="ignore", category=DesignWarning):
-        numbers = _table_faults(folder, recipes)
+        numbers = _table_faults(folder, contents.listed, recipes)
     libraries = [
         f"Changed version: {name} was {keys['versions'].get(name)}, and is {now} here"
         for name, now in manifest.versions().items()
@@ -118,4 +142,4 @@ def verify(folder: Path) -> Verdict:
         closing = "Files were changed after the pack was made, and versions differ too."
     else:
         closing = "The versions are those of the pack, so they do not explain the differences."
-    return Verdict(files + numbers, [*libraries, *notes, closing])
+    return Verdict(files + numbers, [*passed_over, *libraries, *notes, closing])
