@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from bgsd._base.checks import InputError
 from bgsd._cli.options import (
     AsJson,
     Method,
@@ -13,7 +12,6 @@ from bgsd._cli.options import (
     Seed,
     StudyFile,
     Trials,
-    ask_patience,
     budget_of,
     on_study,
     print_result,
@@ -50,11 +48,8 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
     """Find thresholds that meet the study's targets."""
-    if out is not None and out.exists() and study.exists() and out.samefile(study):
-        raise InputError("--out", str(out), "is the study itself; choose another name")
     budget = budget_of(trials, seed)
-    ask_patience("Calibrating")
-    result = on_study(study, lambda s: s.calibrate(word(method), *budget))
+    result = on_study(study, lambda s: s.calibrate(word(method), *budget), out)
     try:  # neither a closed pipe nor an unwritable file should lose the result
         if out is not None:
             result.study.save(out)

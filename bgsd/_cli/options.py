@@ -12,6 +12,7 @@ from bgsd._base.checks import InputError
 from bgsd._study.reading import Document
 from bgsd._study.study import Study, study_in
 from bgsd._study.vocabulary import parse_whole
+from bgsd._study.writing import check_output
 
 T = TypeVar("T")
 _TRIALS_HELP = (
@@ -37,15 +38,15 @@ def budget_of(trials: str | None, seed: str) -> tuple[int | None, int]:
     return None if trials is None else _whole("--trials", trials), _whole("--seed", seed)
 
 
-def on_study(path: Path, work: Callable[[Study], T]) -> T:
+def on_study(path: Path, work: Callable[[Study], T], out: Path | None = None) -> T:
+    """``out`` is checked once the inputs are known, and before the work begins."""
     document = Document(path)
     with document.naming():
-        return work(study_in(document))
-
-
-def ask_patience(doing: str) -> None:
-    if sys.stderr.isatty():
-        print(f"{doing}. Where it has to simulate, this can take minutes.", file=sys.stderr)
+        study = study_in(document)
+    if out is not None:
+        check_output(out, key="--out")
+    with document.naming():
+        return work(study)
 
 
 def print_result(result: Any, as_json: bool) -> None:

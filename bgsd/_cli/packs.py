@@ -1,13 +1,12 @@
 """`bgsd report` and `bgsd verify`."""
 
-import signal
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from bgsd._cli.options import Seed, StudyFile, Trials, ask_patience, budget_of
+from bgsd._cli.options import Seed, StudyFile, Trials, budget_of
 
 
 def report(
@@ -24,8 +23,6 @@ def report(
     from bgsd._notebooks.runner import NotebookError
     from bgsd._pack.build import build
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it tidies up
-    ask_patience("Building the pack")
     try:
         findings = build(study, out, notebook, *budget_of(trials, seed))
     except NotebookError as error:
@@ -40,7 +37,6 @@ def verify(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Check a pack's hashes, and recompute its tables."""
     from bgsd._pack import verify
 
-    ask_patience("Recomputing the tables")
     faults, notes = verify.verify(folder)
     print(*faults, *notes, sep="\n")
     if faults:

@@ -9,7 +9,8 @@ from typing import Any, TypeVar, cast
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from bgsd._study.writing import replacing_file
+from bgsd._base.checks import InputError
+from bgsd._study.writing import replacing_files
 
 F = TypeVar("F", bound=Callable[..., Figure])
 
@@ -90,8 +91,10 @@ def legend_below(figure: Figure, columns: int) -> None:
 
 def save(figure: Figure, stem: str | os.PathLike[str]) -> None:
     """Write ``stem`` with each of the endings .pdf, .svg and .png (300 dpi)."""
-    with matplotlib.style.context(["default", _SETTINGS]):
-        for kind, metadata in _METADATA.items():
-            with replacing_file(Path(f"{stem}.{kind}")) as temporary:
-                figure.savefig(temporary, format=kind, dpi=300, metadata=metadata)
+    if os.path.basename(stem) in ("", ".", ".."):
+        raise InputError("output", str(stem), "is a folder; add a name for the figure's files")
+    paths = [Path(f"{stem}.{kind}") for kind in _METADATA]
+    with matplotlib.style.context(["default", _SETTINGS]), replacing_files(paths) as temporaries:
+        for temporary, (kind, metadata) in zip(temporaries, _METADATA.items(), strict=True):
+            figure.savefig(temporary, format=kind, dpi=300, metadata=metadata)
             figure.set_layout_engine("none")  # the same layout in all three

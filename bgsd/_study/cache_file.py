@@ -21,7 +21,7 @@ from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._engines.cache import Trials
 from bgsd._engines.evaluate import Budget
 from bgsd._models.registry import truths_of
-from bgsd._study.writing import replacing_file
+from bgsd._study.writing import protect, replacing_file
 
 FORMAT_VERSION = 1
 
@@ -70,7 +70,7 @@ def write_cache(path: str | os.PathLike[str], trials: Trials) -> None:
     for scenario, looks in enumerate(trials.recorded):
         for look, columns in enumerate(looks):
             arrays |= {f"{scenario}/{look}/{name}": values for name, values in columns.items()}
-    with replacing_file(Path(path)) as temporary, open(temporary, "wb") as file:
+    with replacing_file(Path(path), "cache") as temporary, open(temporary, "wb") as file:
         np.savez(file, allow_pickle=False, checksum=_checksum(arrays), **arrays)
 
 
@@ -102,6 +102,7 @@ def read_cache(
 ) -> Trials:
     setting = plan_of(design).setting
     header, arrays = _open(os.fspath(path))
+    protect(Path(path), "cache")
     saved = {"unit of looks": "patients", "scenarios": header["scenarios"]} | header["assumptions"]
     given = _assumptions(setting)
     if scenarios is not None:

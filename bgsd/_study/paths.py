@@ -1,15 +1,21 @@
 """The files that a study's keys name."""
 
+import os
+import unicodedata
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from bgsd._base import checks as check
-from bgsd._study.reading import word
+from bgsd._study.reading import Document, word
+from bgsd._study.writing import protect
 
 
 def located(folder: Path, name: str) -> Path:
-    return folder / name.replace("\\", "/")
+    """Also where a copy has stored the name's accents another way, as macOS may."""
+    name = name.replace("\\", "/")
+    spellings = (name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name))
+    return folder / next((each for each in spellings if os.path.exists(folder / each)), name)
 
 
 def with_files(keys: Any, change: Callable[[str], object]) -> Any:
@@ -32,3 +38,11 @@ def named_files(keys: Any) -> list[str]:
 
 def has_all_files(keys: Any, folder: Path) -> bool:
     return all(located(folder, name).exists() for name in named_files(keys))
+
+
+def protect_inputs(document: Document, kind: str) -> None:
+    """Keep outputs off a document, and off every file that it names."""
+    if document.path is not None:
+        protect(document.path, kind)
+    for name in named_files(document.data):
+        protect(located(document.folder, name))

@@ -25,7 +25,7 @@ from bgsd._engines.result import Evaluation
 from bgsd._evidence.decision import Analysis, analyse
 from bgsd._models.registry import truths_of
 from bgsd._study.spelling import study_dict
-from bgsd._study.writing import write_keys
+from bgsd._study.writing import check_output, protect, write_keys
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,6 +90,8 @@ class Study(Displayed):
         """
         from bgsd._study.data import read_arms
 
+        if isinstance(data, str | os.PathLike):
+            protect(Path(data))
         control, treatment = read_arms(self.design.endpoint, data, columns, labels)
         return analyse(self.design, self.scenarios, control, treatment, look)
 
@@ -98,8 +100,12 @@ class Study(Displayed):
         return self._keys(None)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a study file: JSON if the name ends in ``.json``, otherwise YAML."""
-        write_keys(Path(path), self._keys(Path(path).resolve().parent))
+        """Write a study file: JSON if the name ends in ``.json``, otherwise YAML.
+
+        It may replace a study file, but no other input, no file of a pack and no read-only file.
+        """
+        check_output(Path(path), "study")
+        write_keys(Path(path), self._keys(Path(path).resolve().parent), "study")
 
     def _keys(self, folder: Path | None) -> dict[str, Any]:
         return study_dict(
@@ -190,9 +196,12 @@ def calibrate(
 
 
 def study_in(document: Any) -> Study:
+    from bgsd._study.paths import protect_inputs
     from bgsd._study.study_file import study_arguments
 
-    return Study(**study_arguments(document.data, document.folder))
+    study = Study(**study_arguments(document.data, document.folder))
+    protect_inputs(document, "study")
+    return study
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
