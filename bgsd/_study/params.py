@@ -22,8 +22,8 @@ from bgsd._engines.evaluate import choose_method
 from bgsd._models.registry import truth_of, truths_of
 from bgsd._priors.density import Density
 from bgsd._priors.fitting import PriorFit, fit_prior
-from bgsd._study.priors import PriorSection
 from bgsd._study.paths import protect_inputs
+from bgsd._study.priors import PriorSection
 from bgsd._study.reading import Document, under
 from bgsd._study.study import Study
 from bgsd._study.study_file import FORMAT_VERSION, check_version, study_arguments
@@ -155,8 +155,8 @@ class Params:
             check_version(self.settings.version)
             with under("study"):
                 self.study = Study(**study_arguments(self.settings.study, document.folder))
-            protect_inputs(document, "input")
                 _check_study(self.study)
+            protect_inputs(document, "input")
             for key, attempt in self._attempts().items():
                 try:
                     attempt()
