@@ -45,9 +45,10 @@ class Design(Displayed):
     """A two-arm Bayesian group sequential design.
 
     ``efficacy`` and ``futility`` are a criterion, a list of criteria that must all hold, or
-    `AnyOf` such lists. Futility applies at interim looks only. ``binding`` says which type I
-    error is the design's; both are always computed. ``allocation`` is treated patients per
-    control patient. Without a ``prior`` the endpoint's vague one is used.
+    `AnyOf` such lists. Futility applies at interim looks and, with ``futility_at_end``, at the
+    last look too. ``binding`` says which type I error is the design's; both are always computed.
+    ``allocation`` is treated patients per control patient. Without a ``prior`` the endpoint's
+    vague one is used.
     """
 
     endpoint: Endpoint
@@ -60,6 +61,7 @@ class Design(Displayed):
     equivalence: Equivalence | None
     on_conflict: str
     timeline: Timeline | None
+    futility_at_end: bool
     _plan: Plan = field(init=False, repr=False, compare=False)
 
     def __init__(
@@ -75,6 +77,7 @@ class Design(Displayed):
         equivalence: Equivalence | None = None,
         on_conflict: str = "continue",
         timeline: Timeline | None = None,
+        futility_at_end: bool = False,
     ) -> None:
         for key, value, kinds, example in (
             ("endpoint", endpoint, Endpoint, "an endpoint, such as Binary(better='lower')"),
@@ -83,8 +86,9 @@ class Design(Displayed):
         ):
             if not isinstance(value, kinds):
                 raise InputError(key, value, f"must be {example}")
-        if binding not in (True, False):
-            raise InputError("binding", binding, "must be true or false")
+        for key, flag in (("binding", binding), ("futility_at_end", futility_at_end)):
+            if flag not in (True, False):
+                raise InputError(key, flag, "must be true or false")
         prior = outcome_of(endpoint).vague_prior if prior is None else prior
         check.settle(
             self,
@@ -100,6 +104,7 @@ class Design(Displayed):
                 "on_conflict", on_conflict, ("continue", "efficacy", "futility")
             ),
             timeline=timeline,
+            futility_at_end=bool(futility_at_end),
         )
         if not self.efficacy.groups and equivalence is None:
             raise InputError("efficacy", None, "is needed, unless there is an equivalence rule")
@@ -132,7 +137,7 @@ class Design(Displayed):
         ``rule`` is ``"efficacy"``, ``"futility"`` or ``"equivalence"``. Where a rule has several
         criteria, these are the thresholds of the first, which is the one that calibration sets.
         """
-        count = len(self.looks) - (rule == "futility")
+        count = futility_looks(self) if rule == "futility" else len(self.looks)
         if check.choice("rule", rule, ("efficacy", "futility", "equivalence")) == "equivalence":
             given = each_look(
                 rule, self.equivalence.probability if self.equivalence else None, count
@@ -146,14 +151,19 @@ def plan_of(design: Design) -> Plan:
     return design._plan
 
 
+def futility_looks(design: Design) -> int:
+    """How many looks, from the first, may test futility."""
+    return len(design.looks) - (not design.futility_at_end)
+
+
 def _spelt_out(design: Design) -> Plan:
     endpoint, count = design.endpoint, len(design.looks)
     setting = Setting(endpoint, design.prior, design.allocation, design.timeline, design.looks.unit)
     points = points_of(setting, design.looks)
     equivalence = equivalence_by_look(endpoint, design.equivalence, count)
     efficacy = rule_by_look(endpoint, "efficacy", design.efficacy, count)
-    futility = [*rule_by_look(endpoint, "futility", design.futility, count - 1), ()]
-    rules = zip(efficacy, futility, equivalence, strict=True)
+    futility = [*rule_by_look(endpoint, "futility", design.futility, futility_looks(design)), ()]
+    rules = zip(efficacy, futility[:count], equivalence, strict=True)
     stages = tuple(Stage(*groups, design.on_conflict) for groups in rules)
     margins = check.listed(first_criterion(design.efficacy).margin)
     null = next((m for m in reversed(margins) if m is not None), endpoint.no_effect)
@@ -180,5 +190,6 @@ def with_looks(design: D, looks: Looks) -> D:
     same = design.equivalence and Equivalence(
         design.equivalence.between, moved(design.equivalence.probability)
     )
-    rules = {"efficacy": rule(design.efficacy, old), "futility": rule(design.futility)}
+    futility = rule(design.futility, old) if design.futility_at_end else rule(design.futility)
+    rules = {"efficacy": rule(design.efficacy, old), "futility": futility}
     return design.replace(looks=looks, equivalence=same, **rules)

@@ -108,7 +108,7 @@ def each_look(key: str, given: ByLook, count: int) -> tuple[Any, ...]:
     if not check.is_list(given):
         return (given,) * count
     if len(check.listed(given)) != count:
-        looks = "interim look" if key.startswith("futility") else "look"
+        looks = "interim look, or each look with futility_at_end" if "futility" in key else "look"
         raise InputError(key, given, f"needs {count} values, one for each {looks}")
     return check.listed(given)
 

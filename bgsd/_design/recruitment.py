@@ -61,3 +61,11 @@ def enrolled(timeline: Timeline, patients: Array, cap: float | None) -> Array:
         under = np.where(room > 1, special.gammaincc(np.maximum(room - 1, 1), waiting), 0.0)
         waiting = waiting * under + room * special.gammainc(np.maximum(room, 1), waiting)
     return np.asarray((patients + waiting.mean(axis=1)) / (1 - timeline.dropout))
+
+
+def closing_time(timeline: Timeline) -> float:
+    """About when recruitment ends, which is infinite if nothing ends it."""
+    starts, rates, before = flow(timeline, completers=False)
+    cap = timeline.patients or np.inf
+    piece = np.searchsorted(before, cap) - 1
+    return float(starts[piece] + ((cap - before[piece]) / rates[piece] if rates[piece] else 0))

@@ -4,21 +4,22 @@ from bgsd._calibration.family import FeasibleFamily
 from bgsd._calibration.type1 import TypeIError, curve_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._display.design_text import convention
-from bgsd._display.evaluation_text import evaluation_view
+from bgsd._display.evaluation_text import evaluation_view, uncertainty
 from bgsd._display.tables import Parts
 from bgsd._models.registry import model_of
 from bgsd._study.study import Calibration
 
 
 def type1_view(result: TypeIError) -> Parts:
-    controls, _ = curve_of(result).T
+    controls = curve_of(result)[:, 0].tolist()
     low, high = controls[0], controls[-1]
     start = f"The {convention(result.design)} type I error"
     value = f"control {outcome_of(result.design.endpoint).parameter}"
     if result.trials:
         grid = f", the most among {len(controls)} from {low:g} to {high:g}" * (low < high)
         return [
-            f"{start} is {result.maximum:.3%} (Monte Carlo SE {result.mc_se:.3%}) at a {value} of "
+            f"{start} is {result.maximum:.3%}{uncertainty(result.maximum, result.trials)} "
+            f"at a {value} of "
             f"{result.at:.4g}{grid}. It was simulated, and is not a bound."
         ]
     if low == high:

@@ -78,6 +78,10 @@ def opening(design: Design) -> str:
         said += f" {design.prior.share_outside:.2%} of its draws were impossible, and dropped."
     if plan_of(design).has_futility:
         said += f" Futility is {convention(design)}."
+    if design.futility_at_end:
+        said += (
+            " The last look tests futility too; a trial that it leaves undecided is inconclusive."
+        )
     return said
 
 

@@ -1,5 +1,6 @@
 """Operating characteristics in words and tables."""
 
+import math
 from collections.abc import Sequence
 
 from bgsd._design.design import Design, plan_of
@@ -13,12 +14,20 @@ from bgsd._display.design_text import (
     look_place,
 )
 from bgsd._display.tables import Parts, Table
+from bgsd._engines.precision import interval, is_extreme, standard_error
 from bgsd._engines.result import Evaluation
 from bgsd._evidence.boundaries import look_boundaries
 from bgsd._models.registry import truth_of
 
 _MOST_LOOKS = 20
 _MOST_SCENARIOS = 6
+_CHANCES = {
+    "efficacy": "Efficacy",
+    "efficacy_nonbinding": "Futility ignored",
+    "equivalence": "Equivalence",
+    "no_go": "No-go",
+    "inconclusive": "Inconclusive",
+}
 
 
 def _shown_looks(design: Design) -> tuple[Sequence[int], str]:
@@ -48,14 +57,41 @@ def changing_hazards(scenarios: Sequence[Scenario]) -> list[str]:
     ]
 
 
+def _interval(chance: float, trials: int) -> str:
+    ends = interval(chance, trials)
+    digits = max(3, math.ceil(math.log10(trials)) - 1)
+    return " to ".join(f"{end:.{digits if 0 < end < 1 else 0}%}" for end in ends)
+
+
+def uncertainty(chance: float, trials: int | None) -> str:
+    """The error of a chance in brackets, after a space, or nothing if it is exact."""
+    if not trials:
+        return ""
+    if is_extreme(chance, trials):
+        return f" (95% interval {_interval(chance, trials)})"
+    return f" (Monte Carlo SE {standard_error(chance, trials):.3%})"
+
+
+def interval_tables(result: Evaluation) -> list[Table]:
+    """If a simulated chance is so near 0 or 1 that a standard error misleads, all the intervals."""
+    used = {key: label for key, label in _CHANCES.items() if getattr(result[0], key) is not None}
+    chances, trials = [[getattr(s, key) for key in used] for s in result], result.trials
+    if not trials or not any(is_extreme(chance, trials) for own in chances for chance in own):
+        return []
+    rows = [
+        [s.name, *(_interval(chance, trials) for chance in own)]
+        for s, own in zip(result, chances, strict=True)
+    ]
+    caption = "95% Monte Carlo intervals, since a standard error misleads near 0% and 100%"
+    return [Table(caption, ["Scenario", *used.values()], rows)]
+
+
 def _summary(result: Evaluation) -> Table:
     columns = {
         "control": ("Control", ".4g"),
         "treatment": ("Treatment", ".4g"),
-        "efficacy": ("Efficacy", ".3%"),
-        "efficacy_nonbinding": ("Futility ignored", ".3%"),
-        "mc_se": ("MC SE", ".3%"),
-        "equivalence": ("Equivalence", ".3%"),
+        **{key: (label, ".3%") for key, label in _CHANCES.items()},
+        "mc_se": ("MC SE of efficacy", ".3%"),
         "expected_n": ("E(N)", ",.1f"),
         "expected_enrolled": ("E(enrolled)", ",.1f"),
         "expected_events": ("E(events)", ",.1f"),
@@ -66,6 +102,8 @@ def _summary(result: Evaluation) -> Table:
         del columns["expected_events"]
     if outcome.is_timed:  # where it is E(N) again
         del columns["expected_enrolled"]
+    if result.trials and any(is_extreme(each.efficacy, result.trials) for each in result):
+        del columns["mc_se"]
     used = {key: how for key, how in columns.items() if getattr(result[0], key) is not None}
     rows = [
         [s.name, *(format(getattr(s, key), how[1]) for key, how in used.items())] for s in result
@@ -101,13 +139,16 @@ def _stopping_table(result: Evaluation, looks: Sequence[int], note: str) -> Tabl
         for k in looks
     ]
     caption = f"Stopping by look{note}; at the last look, futility is ending without efficacy"
+    caption += ", whether no-go or inconclusive" * design.futility_at_end
+    if result.trials:
+        caption += f". A 0% that the rules do not force means {_interval(0, result.trials)}"
     header = ["Scenario", "Look", look_label(design), *(label for label, _ in used.values())]
     return Table(caption, header, rows)
 
 
 def evaluation_view(result: Evaluation) -> Parts:
     design, (looks, note) = result.design, _shown_looks(result.design)
-    parts: Parts = [*design_view(design), _summary(result)]
+    parts: Parts = [*design_view(design), _summary(result), *interval_tables(result)]
     if plan_of(design).has_futility:
         column = "Efficacy" if design.binding else "Futility ignored"
         parts.append(

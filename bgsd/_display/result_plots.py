@@ -14,7 +14,8 @@ from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._display.design_text import look_label
 from bgsd._display.style import COLOURS, REFERENCE, legend_below, panels, series, styled
-from bgsd._engines.result import Evaluation
+from bgsd._engines.precision import interval
+from bgsd._engines.result import Evaluation, Performance
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._evidence.decision import Analysis
 from bgsd._evidence.posterior import posterior as effect_distribution
@@ -65,6 +66,19 @@ def boundaries(result: Boundaries) -> Figure:
     return figure
 
 
+def _ways_of_ending(found: Performance) -> dict[str, Any]:
+    """Chances by look, or ``None`` where the design has no such ending."""
+    futility, undecided = np.array(found.futility_by_look), np.zeros(len(found.futility_by_look))
+    undecided[-1] = found.inconclusive or 0
+    name = "Futility, or no efficacy at the end" if found.no_go is None else "Futility (no-go)"
+    return {
+        "Efficacy": found.efficacy_by_look,
+        name: futility - undecided,
+        "Equivalence": found.equivalence_by_look,
+        "Inconclusive": None if found.inconclusive is None else undecided,
+    }
+
+
 @styled
 def stopping(result: Evaluation) -> Figure:
     """The chance of each way of stopping at each look, with a panel for each scenario."""
@@ -74,11 +88,10 @@ def stopping(result: Evaluation) -> Figure:
     looks, tallest = np.arange(1, len(result.design.looks) + 1), 1.0
     for axes, scenario in zip(grid, result, strict=False):
         base = np.zeros(len(looks))
-        labels = ("Efficacy", "Futility, or no efficacy at the end", "Equivalence")
-        for end, label, colour, hatch in zip(
-            _ENDS, labels, COLOURS, ("", "///", ".."), strict=False
+        for (label, shares), colour, hatch in zip(
+            _ways_of_ending(scenario).items(), COLOURS, ("", "///", "..", "xx"), strict=False
         ):
-            if (shares := getattr(scenario, f"{end}_by_look")) is not None:
+            if shares is not None:
                 style = {"color": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
                 axes.bar(looks, 100 * np.array(shares), bottom=base, label=label, **style)
                 base = base + 100 * np.array(shares)
@@ -117,7 +130,7 @@ def type1_error(result: TypeIError, alpha: float | None = None) -> Figure:
     figure, (axes,) = panels()
     controls, errors = curve_of(result).T
     if result.trials:
-        bars = 196 * np.sqrt(errors * (1 - errors) / result.trials)
+        bars = 100 * np.abs(np.transpose([interval(e, result.trials) for e in errors]) - errors)
         axes.errorbar(
             controls, 100 * errors, bars, label="Simulated, with 95% interval", **series(0)
         )

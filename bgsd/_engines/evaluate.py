@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._design import recruitment
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import sign_of
 from bgsd._design.scenario import Scenario
@@ -14,6 +15,8 @@ from bgsd._engines.hypotheses import overall_effect
 from bgsd._engines.result import Evaluation, Performance, Tally, performance
 from bgsd._models.common.truths import Truth
 from bgsd._models.registry import model_of, truths_of
+
+_LONGEST_WAIT = 100  # times the length of recruitment
 
 
 class Budget(NamedTuple):
@@ -50,14 +53,25 @@ def choose_method(
     return "simulation", [f"Simulated, because {obstacle}."]
 
 
-def _shortfalls(scenarios: Sequence[Performance]) -> list[str]:
-    worst = max(scenarios, key=lambda each: each.unreached or 0)
-    if not worst.unreached:
+def _shortfalls(design: Design, scenarios: Sequence[Performance]) -> list[str]:
+    """Event targets that some trials never reach, or reach only after an age."""
+    if design.looks.unit != "events" or design.timeline is None:
         return []
-    return [
-        f"In scenario '{worst.name}', {worst.unreached:.3%} of trials run out of patients at risk "
-        "before an event target. They are analysed on the data in hand, and stay in every result."
-    ]
+    said, worst = [], max(scenarios, key=lambda each: each.unreached or 0)
+    if worst.unreached:
+        said.append(
+            f"In scenario '{worst.name}', {worst.unreached:.3%} of trials run out of patients at "
+            "risk before an event target. They are analysed on the data in hand, and stay in every "
+            "result."
+        )
+    wait, name = max(((each.time_by_look or (0,))[-1], each.name) for each in scenarios)
+    if wait > _LONGEST_WAIT * (closing := recruitment.closing_time(design.timeline)):
+        said.append(
+            f"In scenario '{name}' the last event target takes {wait:,.0f} {design.timeline.unit} "
+            f"on average, though recruitment ends at about {closing:.3g}. If that is as good as "
+            "never, limit follow_up, or give a hazard that has ended as 0."
+        )
+    return said
 
 
 def _concerns(result: Evaluation) -> list[str]:
@@ -75,13 +89,14 @@ def _concerns(result: Evaluation) -> list[str]:
     if conflicted := [s for s in result if s.conflicts > 1e-12]:
         concerns.append(
             f"Efficacy and futility can both hold at a look (scenario '{conflicted[0].name}'), "
-            "and the trial then continues. Set on_conflict to efficacy or futility to stop it."
+            f"and the trial then continues{', or ends inconclusive' * design.futility_at_end}. "
+            "Set on_conflict to efficacy or futility to stop it."
         )
     if (lost := max(s.truncation_error or 0 for s in result)) > 1e-5:
         concerns.append(
             f"The exact method lost {lost:.1g} of the probability; check by simulation."
         )
-    return concerns + _shortfalls(result.scenarios)
+    return concerns + _shortfalls(design, result.scenarios)
 
 
 def evaluation(
@@ -94,7 +109,7 @@ def evaluation(
     scenarios = tuple(performance(design, *pair) for pair in zip(truths, tallies, strict=True))
     trials, seed = budget or (None, None)
     method, inputs = "simulation" if budget else "exact", tuple(t.scenario for t in truths)
-    said = (*notes, *_shortfalls(scenarios))
+    said = (*notes, *_shortfalls(design, scenarios))
     return Evaluation(design, scenarios, method, trials, seed, said, inputs)
 
 

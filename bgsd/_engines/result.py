@@ -19,6 +19,7 @@ from bgsd._design.design import Design, plan_of
 from bgsd._design.rules import CONFLICT, CONTINUE, EFFICACY, EQUIVALENCE, FUTILITY
 from bgsd._design.scenario import Scenario
 from bgsd._design.timeline import Timeline
+from bgsd._engines.precision import interval
 from bgsd._models.common.truths import Truth
 from bgsd._models.registry import model_of
 
@@ -46,7 +47,7 @@ class Performance:
     futility_by_look: tuple[float, ...]
     equivalence_by_look: tuple[float, ...] | None
     conflicts: float
-    """Expected number of looks at which efficacy and futility both hold and the trial goes on."""
+    """Expected number of looks at which efficacy and futility both hold and neither decides."""
     expected_n: float
     expected_enrolled: float | None
     expected_events: float | None
@@ -64,6 +65,15 @@ class Performance:
     """Expected patients at each look, had the trial not stopped, where looks do not fix them."""
     unreached: float | None = None
     """Share of trials that ended with no patient left at risk, short of their event target."""
+    no_go: float | None = None
+    """With ``futility_at_end``, the chance of ending by the futility rule, at any look."""
+    inconclusive: float | None = None
+    """With ``futility_at_end``, the chance that the last look decides nothing."""
+    mc_lower: float | None = None
+    """With ``mc_upper``, a 95% interval for a simulated ``efficacy``, which holds at 0 and 1 too."""
+    mc_upper: float | None = None
+    mc_lower_nonbinding: float | None = None
+    mc_upper_nonbinding: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
@@ -155,10 +165,15 @@ class Tally:
         return Tally(self.obeyed + other.obeyed, self.ignored + other.ignored, trials, progress)
 
 
+def _undecided(outcomes: Array) -> Array:
+    """The chance of reaching the last look, and of no decision there."""
+    return np.asarray(outcomes[..., -1, CONTINUE] + outcomes[..., -1, CONFLICT])
+
+
 def _ending(outcomes: Array) -> Array:
     """The chance that the trial ends at each look."""
     ending = outcomes[..., EFFICACY] + outcomes[..., FUTILITY] + outcomes[..., EQUIVALENCE]
-    ending[..., -1] += outcomes[..., -1, CONTINUE]
+    ending[..., -1] += _undecided(outcomes)
     return np.asarray(ending)
 
 
@@ -214,6 +229,11 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
 
     equivalence = None if design.equivalence is None else tuple(obeyed[:, EQUIVALENCE].tolist())
     lost = None if trials else float(max(unaccounted(obeyed), unaccounted(ignored)))
+    futility, undecided = obeyed[:, FUTILITY].tolist(), float(_undecided(obeyed))
+    ends, ends_nonbinding = (
+        interval(mean(name), trials) if trials else (None, None)
+        for name in ("efficacy", "nonbinding")
+    )
     return Performance(
         name=truth.scenario.name,
         control=truth.control,
@@ -224,7 +244,7 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
         equivalence=None if equivalence is None else sum(equivalence),
         efficacy_by_look=tuple(obeyed[:, EFFICACY].tolist()),
         efficacy_nonbinding_by_look=tuple(ignored[:, EFFICACY].tolist()),
-        futility_by_look=(*obeyed[:-1, FUTILITY].tolist(), float(obeyed[-1, CONTINUE])),
+        futility_by_look=(*futility[:-1], futility[-1] + undecided),
         equivalence_by_look=equivalence,
         conflicts=float(obeyed[:, CONFLICT].sum()),
         expected_n=mean("patients"),
@@ -239,4 +259,10 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
         truncation_error=lost,
         n_by_look=None if design.looks.unit == "patients" else tuple(by_look["patients"].tolist()),
         unreached=mean("unreached") if design.looks.unit == "events" else None,
+        no_go=sum(futility) if design.futility_at_end else None,
+        inconclusive=undecided if design.futility_at_end else None,
+        mc_lower=ends[0],
+        mc_upper=ends[1],
+        mc_lower_nonbinding=ends_nonbinding[0],
+        mc_upper_nonbinding=ends_nonbinding[1],
     )

@@ -38,6 +38,8 @@ class Assurance(Displayed):
     share_outside: float
     """Of the design prior: impossible values, which are left out."""
     method: str
+    trials: int | None = None
+    """In all, if simulated."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
@@ -106,4 +108,5 @@ def assurance(
 
     (chance, error), (trust, trust_error) = ratio(success, kept), ratio(success * real, success)
     prior_real, size = float(real[kept].mean()), float(rows.expected_n.mean())
-    return Assurance(chance, trust, prior_real, size, error, trust_error, outside, method)
+    total = each * len(scenarios) if method == "simulation" else None
+    return Assurance(chance, trust, prior_real, size, error, trust_error, outside, method, total)

@@ -11,7 +11,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.shown import Displayed
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design, futility_looks, plan_of
 from bgsd._design.plan import conditions_of
 from bgsd._design.rules import Condition, Criterion
 from bgsd._design.scenario import Scenario
@@ -68,7 +68,7 @@ def _criteria(
         }
 
     rows: dict[str, list[dict[str, Any]]] = {"efficacy": [], "futility": [], "equivalence": []}
-    for key, count in (("efficacy", len(design.looks)), ("futility", len(design.looks) - 1)):
+    for key, count in (("efficacy", len(design.looks)), ("futility", futility_looks(design))):
         for number, group in enumerate(getattr(design, key).groups if index < count else (), 1):
             for criterion in group:
                 # A criterion that is switched off still has its probability reported.
@@ -99,18 +99,21 @@ def analyse(
             np.False_,
         )
     )
+    is_last = look == len(design.looks)
+    undecided = "inconclusive" if design.futility_at_end else "no_efficacy"
     decision = next(
         (name for name in ("efficacy", "futility", "equivalence") if getattr(verdict, name)),
-        "continue" if look < len(design.looks) else "no_efficacy",
+        undecided if is_last else "continue",
     )
     arms = {"control": dict(control), "treatment": dict(treatment)}
     if verdict.conflict:
-        check.warn("Efficacy and futility both hold, and on_conflict says to continue.")
+        then = "lets neither decide" if is_last else "says to continue"
+        check.warn(f"Efficacy and futility both hold, and on_conflict {then}.")
     warn_of_units(design, scenarios, arms)
     notes = notes_on(design, index, arms)
     if not effect.is_proper:
         notes.append("With a flat prior these data give no posterior, so each probability is 0.5.")
-    if decision == "futility" and not design.binding:
+    if decision == "futility" and not design.binding and not is_last:
         notes.append("The futility rule is non-binding, so the trial may go on.")
     quantiles = effect.quantile([0.5, 0.025, 0.975]).tolist()
     estimate = dict(zip(("median", "lower", "upper"), quantiles, strict=True))

@@ -6,7 +6,7 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._design.design import Design, plan_of, with_looks
+from bgsd._design.design import Design, futility_looks, plan_of, with_looks
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Looks
 from bgsd._design.reshaping import rescaled, resized, with_thresholds
@@ -89,7 +89,7 @@ def _design(base: Study, settings: dict[str, Any]) -> Design:
     if design.efficacy.groups:
         interim = _read("interim efficacy", settings["interim"], count - 1)
         design = with_thresholds(design, interim + _read("final efficacy", settings["final"], 1))
-    stops = _read("futility", settings["futility"], count - 1)
+    stops = _read("futility", settings["futility"], futility_looks(design))
     if design.futility.groups or any(stop is not None for stop in stops):
         design = design.replace(futility=with_first_probability(design.futility, stops))
     prior: Any = design.prior if settings["prior"] == PRIORS[0] else None

@@ -106,6 +106,8 @@ def _outlook(study: Study) -> tuple[Table, Boundaries, Evaluation]:
         "Type I error": f"{rejection(design, h0):.2%}",
         "Power": f"{h1.efficacy:.2%}",
         "Equivalence": h1.equivalence is not None and f"{h1.equivalence:.2%}",
+        "No-go": h1.no_go is not None and f"{h1.no_go:.2%}",
+        "Inconclusive": h1.inconclusive is not None and f"{h1.inconclusive:.2%}",
         "E(N), null": f"{h0.expected_n:,.0f}",
         "E(N)": f"{h1.expected_n:,.0f}",
         "E(duration)": h1.expected_duration is not None

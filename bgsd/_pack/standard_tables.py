@@ -29,6 +29,7 @@ _FORMATS = {
     **dict.fromkeys(
         ["type1_error", "type1_error_vague", "rejection", "mc_se", "mc_se_nonbinding"], ".3%"
     ),
+    **dict.fromkeys(["no_go", "inconclusive"], ".3%"),
     **dict.fromkeys(["power", "power_vague", "coverage", "unreached", "undefined"], ".2%"),
     **dict.fromkeys(["expected_n", "expected_enrolled", "expected_events"], ",.1f"),
     **dict.fromkeys(["ess", "ess_elir", "ess_moment", "n", "bic"], ",.1f"),
@@ -41,6 +42,7 @@ _FORMATS = {
 }
 _HEADINGS = {
     "efficacy_nonbinding": "Efficacy, futility ignored",
+    "no_go": "No-go",
     "type1_error": "Type I error",
     "type1_error_vague": "Type I error, vague prior",
     "power_vague": "Power, vague prior",
@@ -175,7 +177,8 @@ def _operating_characteristics(results: Results) -> Sheet:
         found.to_frame().assign(design=name) for name, found in results.comparison.items()
     )
     frame = frame.sort_index(kind="stable")
-    kept = ["scenario", "design", "efficacy", "efficacy_nonbinding", "equivalence", "expected_n"]
+    kept = ["scenario", "design", "efficacy", "efficacy_nonbinding", "equivalence", "no_go"]
+    kept += ["inconclusive", "expected_n"]
     if not outcome_of(results.design.endpoint).is_timed:  # where it is E(N) again
         kept.append("expected_enrolled")
     caption = (

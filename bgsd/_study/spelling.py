@@ -108,6 +108,7 @@ def study_dict(
         "allocation": design.allocation,
         "efficacy": _rule(design.efficacy, design),
         "futility": _rule(design.futility, design),
+        "futility_at_end": design.futility_at_end or None,
         "equivalence": same and {"probability": None} | keys_of(same, "between", "probability"),
         "on_conflict": design.on_conflict,
         "binding": design.binding,

@@ -123,6 +123,7 @@ class _Study(Section):
     futility: Any = None
     equivalence: _Equivalence | None = None
     on_conflict: Word = "continue"
+    futility_at_end: Flag = False
     binding: Flag = False
     scenarios: list[_Scenario] | None = None
     timeline: _Timeline | None = None
@@ -210,6 +211,7 @@ def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
         prior=None if study.prior is None else arm_priors(study.prior, endpoint, folder),
         allocation=study.allocation,
         binding=study.binding,
+        futility_at_end=study.futility_at_end,
         equivalence=Equivalence(**dict(study.equivalence)) if study.equivalence else None,
         on_conflict=study.on_conflict,
         timeline=_timeline(study.timeline) if study.timeline else None,

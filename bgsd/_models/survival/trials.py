@@ -160,6 +160,20 @@ def _time_of(events: Array, target: int, low: float, below: int, high: float, ab
 
 
 @kernel
+def _last_at_risk(course: Course, people: Array, count: int) -> float:
+    """When the last patient fails, leaves, or passes the time after which the hazard stays 0."""
+    horizons, latest = np.full(2, np.inf), 0.0
+    for arm in range(2):
+        period = len(course.periods) - 1
+        while period > 0 and course.hazards[arm, period] == 0:
+            horizons[arm], period = course.periods[period], period - 1
+    for n in range(count):
+        stay = min(people[_STAY, n], horizons[int(people[_TREATED, n])])
+        latest = max(latest, people[_ENTRY, n] + stay)
+    return latest
+
+
+@kernel
 def _record(people: Array, count: int, time: float, out: Array) -> None:
     entries, stays, events, arms = people[_ENTRY], people[_STAY], people[_EVENT], people[_TREATED]
     control = treated = control_events = treated_events = enrolled = 0.0
@@ -221,7 +235,7 @@ def simulate(
                     events = _events_by(times, last)
                 missed = events < target
                 if missed:
-                    time = _latest(people[_ENTRY, :count] + people[_STAY, :count], 1e300)
+                    time = _last_at_risk(course, people, count)
                 else:
                     time = _time_of(times, int(target), time, seen, last, events)
                     seen = int(target)

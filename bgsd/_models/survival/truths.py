@@ -6,19 +6,21 @@ from typing import Any
 import numpy as np
 
 from bgsd._base import checks as check
+from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._design.scenario import Scenario, period_of
 from bgsd._models.common.truths import Truth, Truths
 
 
 def hazards_of(scenario: Scenario) -> Array:
-    """Arms x periods."""
+    """Arms x periods. A period may have no hazard."""
     given: Any = scenario
     periods = np.ones(len(given.change_times) + 1)
 
     def checked(key: str) -> Array:
-        for value in check.listed(getattr(given, key)):
-            check.positive(f"scenarios.{scenario.name}.{key}", value)
+        values = check.listed(getattr(given, key))
+        check.positive(f"scenarios.{scenario.name}.{key}", max(values))
+        check.number(f"scenarios.{scenario.name}.{key}", min(values), 0)
         return np.asarray(periods * getattr(given, key))
 
     control = (
@@ -32,10 +34,16 @@ def hazards_of(scenario: Scenario) -> Array:
 
 
 def _period(scenario: Scenario, hazards: Array) -> int:
-    """Piecewise hazards are summed up by the first period in which the effect is largest."""
+    """Piecewise hazards are summed up by the first period in which the effect is largest,
+    among those in which both arms have events."""
     if (period := period_of(scenario)) is not None:
         return period
-    sizes = np.abs(np.log(hazards[1] / hazards[0]))
+    if not (both := hazards.all(axis=0)).any():
+        raise InputError(
+            "scenario", scenario.name, "needs a period in which both arms have a hazard"
+        )
+    sizes = np.full(hazards.shape[1], -1.0)
+    sizes[both] = np.abs(np.log(hazards[1, both] / hazards[0, both]))
     return int(np.argmax(sizes >= sizes.max() - 1e-12))  # rounding error must not settle a tie
 
 
