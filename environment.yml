@@ -8,23 +8,23 @@ dependencies:
   - distributed>=2024.8
   - hatchling>=1.27
   - hypothesis
-  - import-linter
-  - ipykernel>=6.29
+  - import-linter>=2.6
+  - ipykernel>=6.29.5
   - ipywidgets>=8.1
   - jupyterlab>=4.2
   - jupytext>=1.16
   - matplotlib>=3.10
   - mpmath
   - mypy
-  - nbconvert>=7.16
+  - nbconvert>=7.16.5
   - nbval>=0.11
-  - numba>=0.61
+  - numba>=0.61.2
   - numpy>=2.2
   - openpyxl>=3.1
   - pandas-stubs
-  - pandas>=2.2
+  - pandas>=2.2.2
   - papermill>=2.6
-  - psutil>=5.9
+  - psutil>=5.9.4
   - pydantic>=2.9
   - pypdf
   - pytest
@@ -36,7 +36,7 @@ dependencies:
   - scipy>=1.16
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - typer>=0.16
+  - typer>=0.21.1
   - types-cachetools
   - types-pyyaml
   - pip

@@ -59,9 +59,9 @@ TASKS = {
     "reproduce": ["python -m bgsd reproduce"],
     "test": ["pytest --numprocesses auto --dist loadscope"],  # a notebook's cells share a worker
     "lab": ["jupyter lab notebooks"],
-    "lint": ["ruff check .", "ruff format --check .", "mypy"],
+    "lint": ["ruff check .", "ruff format --check .", "mypy", "lint-imports"],
     "bench": ["python benchmarks/run.py"],
-    "notebooks": ["python -m bgsd._presentation.runner notebooks/submission notebooks/explorer"],
+    "notebooks": ["python -m bgsd._notebooks.runner notebooks/submission notebooks/explorer"],
 }
 
 
