@@ -1,10 +1,40 @@
-"""Fixtures that several folders use."""
+"""How the tests share the cores, and fixtures that several folders use."""
+
+import compileall
+import gc
+import os
 
 import pytest
 
+# Before numpy loads, here and in every process that a test starts: idle BLAS threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("BGSD_THREADS", "2")  # the fewest that still test the threaded code
+gc.set_threshold(200_000)  # imports and numba make many objects and little garbage
 pytest.register_assert_rewrite("helpers")
 
-from helpers import command  # noqa: E402
+from helpers import ROOT, command  # noqa: E402
+
+# A worker takes a file at a time. With the long ones first, the workers end together.
+FIRST = (
+    "tests/pack/",
+    "tests/models/normal/",
+    "tests/paper/",
+    "tests/docs/",
+    "notebooks/",
+    "tests/explorer/",
+    "tests/release/",
+    "tests/calibration/",
+    "tests/engines/",
+)
+
+
+def pytest_sessionstart():
+    compileall.compile_dir(ROOT / "bgsd", quiet=1)  # once, for the many processes that import it
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [not item.nodeid.startswith(start) for start in FIRST])
 
 
 @pytest.fixture

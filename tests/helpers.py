@@ -1,10 +1,16 @@
 """What several test files share."""
 
+import io
 import json
 import os
+import runpy
+import signal
 import subprocess
 import sys
+import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -22,6 +28,13 @@ from bgsd._study.study import of_interest
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests/data"
 
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+
+def contents(folder):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
 
 def peer_cases(kind):
     """Parametrise a test by the peers' cases of one kind."""
@@ -30,13 +43,35 @@ def peer_cases(kind):
     return pytest.mark.parametrize("case", chosen, ids=lambda case: case["id"])
 
 
-def command(*arguments, cwd=None, **environment):
+def command(*arguments, cwd="."):
+    """Run `bgsd` in this process, which saves a second or two of imports."""
+    line, out, err, status = ["bgsd", *map(str, arguments)], io.StringIO(), io.StringIO(), 0
+    on_termination = signal.getsignal(signal.SIGTERM)
+    with (
+        chdir(cwd),
+        mock.patch("sys.argv", line),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        warnings.catch_warnings(action="default", category=UserWarning),
+    ):
+        warnings.simplefilter("ignore", DeprecationWarning)  # as Python does outside pytest
+        try:
+            runpy.run_module("bgsd", run_name="__main__")
+        except SystemExit as ending:
+            status = ending.code or 0
+        finally:
+            signal.signal(signal.SIGTERM, on_termination)
+    return subprocess.CompletedProcess(line, status, out.getvalue(), err.getvalue())
+
+
+def command_in_a_process(*arguments, cwd=None, **environment):
+    """Run `bgsd` in a process of its own, where that is what the test is about."""
     return subprocess.run(
         [sys.executable, "-m", "bgsd", *map(str, arguments)],
         cwd=cwd,
-        env=os.environ | environment,
+        env=os.environ | {"PYTHONIOENCODING": "utf-8"} | environment,
         capture_output=True,
-        text=True,
+        encoding="utf-8",
     )
 
 

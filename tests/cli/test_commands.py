@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import ROOT, STUDY, command
+from helpers import ROOT, STUDY, command, command_in_a_process, posix_only
 
 import bgsd
 
@@ -16,9 +16,9 @@ def test_commands_print_json_alone_and_exit_as_documented(write, tmp_path):
     assert (
         json.loads(done.stdout) == bgsd.load(write(STUDY)).evaluate("simulation", 10_000).to_dict()
     )
-    done = command("evaluate", write(STUDY.replace("lower", "higher")), "--json")
+    done = command_in_a_process("evaluate", write(STUDY.replace("lower", "higher")), "--json")
     assert "wrong way round" in done.stderr and json.loads(done.stdout)["method"] == "exact"
-    done = command("evaluate", write(STUDY.replace("0.975", "97.5")))
+    done = command_in_a_process("evaluate", write(STUDY.replace("0.975", "97.5")))
     assert (done.returncode, done.stdout, "Traceback" in done.stderr) == (2, "", False)
     aims = STUDY + "calibrate: {alpha: 0.025, boundary: constant, power: %s}"
     done = command("calibrate", write(aims % "0.99"), "--out", tmp_path / "new.yaml")
@@ -27,6 +27,7 @@ def test_commands_print_json_alone_and_exit_as_documented(write, tmp_path):
     assert bgsd.load(json.loads(done.stdout)["study"]) == bgsd.load(tmp_path / "new.yaml")
 
 
+@posix_only
 def test_ctrl_c_stops_a_long_simulation():
     script = (
         f"import bgsd; s = bgsd.load({str(ROOT / 'examples/binary.yaml')!r}); import signal, threading;"

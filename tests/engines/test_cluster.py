@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from helpers import ROOT, command
+from helpers import ROOT, command, command_in_a_process, posix_only
 
 import bgsd
 
@@ -66,6 +66,7 @@ def test_the_notebooks_replicates_run_there_too(client, tmp_path):
     assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > before
 
 
+@posix_only
 def test_a_worker_killed_midway_changes_nothing(client):
     scenarios = [bgsd.Scenario(f"s{k}", 0.14, effect=1 - k / 20) for k in range(8)]
     processes = client.run(os.getpid)
@@ -86,5 +87,7 @@ def test_a_scheduler_that_does_not_answer_is_named():
     with socket.socket() as ours:  # bound, so that no one else has the port, and not listening
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
-        done = command("evaluate", ROOT / "examples/count.yaml", "--scheduler", address)
+        done = command_in_a_process(
+            "evaluate", ROOT / "examples/count.yaml", "--scheduler", address
+        )
     assert (done.returncode, address in done.stderr, "Traceback" in done.stderr) == (2, True, False)

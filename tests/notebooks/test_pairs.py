@@ -19,7 +19,9 @@ def test_the_pair_agrees_and_every_cell_ran(name):
 
 def test_a_changed_number_fails_nbval(folder):
     path = folder / "notebooks/prior_fitting.ipynb"
-    path.write_text(path.read_text("utf-8").replace("between 0.16 and", "between 0.17 and"))
+    path.write_text(
+        path.read_text("utf-8").replace("between 0.16 and", "between 0.17 and"), "utf-8"
+    )
     arguments = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", path]
     done = subprocess.run(arguments, cwd=folder, capture_output=True, text=True)
     assert "1 failed" in done.stdout

@@ -13,7 +13,7 @@ import zipfile
 import docx
 import pandas as pd
 import pytest
-from helpers import DATA, ROOT, command
+from helpers import DATA, ROOT, command, command_in_a_process, contents, posix_only
 from PIL import Image
 from pypdf import PdfReader
 
@@ -37,14 +37,8 @@ design_prior: {{control: 0.3, treatment: {{family: beta, a: 6, b: 5}}}}
 """
 
 
-def contents(folder):
-    return {
-        p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.rglob("*") if p.is_file()
-    }
-
-
-def report(home, out, *more):
-    return command(
+def report(home, out, *more, run=command):
+    return run(
         "report", home / "studies/trial.yaml", "--out", out, "--trials", 20_000, *more, cwd=home
     )
 
@@ -58,7 +52,7 @@ def home(tmp_path_factory):
         [(k + 0.5) / 400 for k in range(400)]
     )
     (folder / "draws.csv").write_text("\n".join(map(str, draws)))
-    done = report(folder, folder / "pack")
+    done = report(folder, folder / "pack", run=command_in_a_process)
     assert done.returncode == 0, done.stderr
     return folder
 
@@ -140,6 +134,7 @@ def test_a_second_run_replaces_the_pack_with_the_same_bytes(home, pack):
     ] == ["pack"]
 
 
+@posix_only
 def test_an_interrupted_or_failed_run_leaves_the_pack_whole(home, pack):
     line = [sys.executable, "-m", "bgsd", "report", home / "studies/trial.yaml", "--out", pack]
     with subprocess.Popen(line, stderr=subprocess.DEVNULL) as running:
@@ -208,7 +203,7 @@ def test_a_pack_of_format_1_still_verifies(tmp_path):
 @pytest.mark.parametrize("name", ["normal_unknown_sd", "count", "survival"])
 def test_an_edited_notebook_reports_on_any_endpoint(name, tmp_path):
     command("init", tmp_path)
-    with (tmp_path / "notebooks/submission.py").open("a") as script:
+    with (tmp_path / "notebooks/submission.py").open("a", encoding="utf-8") as script:
         script.write(
             '\n# %%\npack.own_table("mine", results.evaluation.to_frame()[["scenario"]], "Mine")\n'
         )

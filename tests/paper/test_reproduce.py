@@ -4,13 +4,9 @@ import shutil
 
 import pandas as pd
 import pytest
-from helpers import ROOT, command
+from helpers import ROOT, command, command_in_a_process, contents
 
 from bgsd._paper import scorecard
-
-
-def contents(folder):
-    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
 def test_another_trial_runs_through_every_notebook_without_the_paper(folder):
@@ -26,16 +22,16 @@ def test_two_runs_give_the_same_bytes_and_a_failed_one_changes_nothing(folder):
     assert "28 of 28" in command("reproduce", "prior_fitting", cwd=folder).stdout
     first = contents(folder / "figures")
     shutil.rmtree(folder / "figures")
-    command("reproduce", "prior_fitting", cwd=folder)
+    command_in_a_process("reproduce", "prior_fitting", cwd=folder)
     assert contents(folder / "figures") == first
     script = folder / "notebooks/prior_fitting.py"
     original = script.read_text("utf-8").replace("Mixtures by size", "Another caption")
     for ending in ("1 / 0", "import sys; sys.exit(0)"):
-        script.write_text(f"{original}\n# %%\n{ending}\n")
+        script.write_text(f"{original}\n# %%\n{ending}\n", "utf-8")
         done = command("reproduce", "prior_fitting", cwd=folder)
         assert (done.returncode, ending in done.stderr) == (1, True)
         assert contents(folder / "figures") == first
-    script.write_text(original.replace("fit.selected)\n", "7)\n"))
+    script.write_text(original.replace("fit.selected)\n", "7)\n"), "utf-8")
     command("init", folder)  # keeps the edit
     done = command("reproduce", "prior_fitting", cwd=folder)
     assert (done.returncode, "Disagrees: Section 3.3, components" in done.stdout) == (1, True)
@@ -52,7 +48,7 @@ def test_two_runs_give_the_same_bytes_and_a_failed_one_changes_nothing(folder):
 )
 def test_a_slip_in_params_stops_the_run_before_it_starts(tmp_path, clean, slip, message):
     (tmp_path / "p.yaml").write_text(
-        (ROOT / "params/paper.yaml").read_text("utf-8").replace(clean, slip)
+        (ROOT / "params/paper.yaml").read_text("utf-8").replace(clean, slip), "utf-8"
     )
     done = command("reproduce", "--params", "p.yaml", cwd=tmp_path)
     assert (done.returncode, "p.yaml, line" in done.stderr, message in done.stderr) == (
