@@ -1,13 +1,11 @@
 """The examples in the docs run, and the reference is whole."""
 
-import os
 import re
-import subprocess
-import sys
+import shlex
 from pathlib import Path
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, command
 
 import bgsd
 
@@ -22,7 +20,6 @@ PAGES = [
 def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     """A block with a title is a file, and what a console block shows must be in the output."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     names = {}
     for kind, title, text in re.findall(
         r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', page.read_text("utf-8"), re.M | re.S
@@ -33,9 +30,8 @@ def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
             exec(text, names)
         elif kind == "console":
             line, *shown = text.splitlines()
-            done = subprocess.run(
-                line.removeprefix("$ "), shell=True, capture_output=True, text=True
-            )
+            assert line.startswith("$ bgsd ")
+            done = command(*shlex.split(line)[2:])
             assert done.returncode == 0, done.stderr
             assert [part for part in shown if part != "..." and part not in done.stdout] == []
 

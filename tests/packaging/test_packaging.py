@@ -1,5 +1,6 @@
 """The declared dependencies, and the wheel outside the checkout."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -50,16 +51,16 @@ def test_installed_from_a_git_url_it_works_outside_the_checkout(tmp_path):
     subprocess.run(
         [*install, "--target", site, f"git+{source.as_uri()}"], check=True
     )  # builds a wheel
-    for compiled in ROOT.glob(
-        "bgsd/**/__pycache__/*.nb[ci]"
-    ):  # numba checks them against the source
-        (copy := site / compiled.relative_to(ROOT)).parent.mkdir(exist_ok=True)
+    # Spare it the compiling. numba checks each compiled kernel against its source.
+    for compiled in ROOT.glob("bgsd/**/__pycache__/*.nb[ci]"):
+        (copy := site / compiled.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(compiled, copy)
     work.mkdir()
     done = command_in_a_process("reproduce", "prior_fitting", cwd=work, PYTHONPATH=str(site))
     assert "28 of 28" in done.stdout, done.stderr
     (site / "bgsd/_shipped/examples/marker.txt").touch()
-    command_in_a_process("init", ".", cwd=work, PYTHONPATH=str(site))
+    script = shutil.which("bgsd", path=site / "bin")
+    subprocess.run([script, "init", "."], cwd=work, env=os.environ | {"PYTHONPATH": str(site)})
     assert (work / "examples/marker.txt").exists() and (
         work / "notebooks/grid_sweep.ipynb"
     ).exists()

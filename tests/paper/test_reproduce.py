@@ -28,7 +28,9 @@ def test_two_runs_give_the_same_bytes_and_a_failed_one_changes_nothing(folder):
     original = script.read_text("utf-8").replace("Mixtures by size", "Another caption")
     for ending in ("1 / 0", "import sys; sys.exit(0)"):
         script.write_text(f"{original}\n# %%\n{ending}\n", "utf-8")
-        done = command("reproduce", "prior_fitting", cwd=folder)
+        done = command(
+            "reproduce", "prior_fitting", "--params", "params/small_trial.yaml", cwd=folder
+        )
         assert (done.returncode, ending in done.stderr) == (1, True)
         assert contents(folder / "figures") == first
     script.write_text(original.replace("fit.selected)\n", "7)\n"), "utf-8")
