@@ -10,6 +10,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._design.wording import Wording
 from bgsd._priors.arms import ArmPriors, FlatPrior, Prior, both
 from bgsd._priors.density import Density
 from bgsd._priors.links import LOG, Link
@@ -65,6 +66,8 @@ class Outcome:
     """Of the conjugate priors."""
     likelihood: str
     """The analysis's model, as a sentence."""
+    wording: Wording
+    """The model at length, for the pack."""
     assumption: str = ""
     """What the endpoint's own arguments state, as a sentence."""
     vague_prior: Prior = FlatPrior()

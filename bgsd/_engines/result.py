@@ -106,6 +106,8 @@ class Evaluation(Displayed):
     notes: tuple[str, ...] = ()
     inputs: tuple[Scenario, ...] = ()
     """The scenarios as they were given."""
+    verdict: Any = dataclasses.field(default=None, compare=False)
+    """The `Verdict`, if a study was evaluated or calibrated."""
 
     def __getitem__(self, key: str | int) -> Performance:
         if isinstance(key, str):
@@ -123,6 +125,7 @@ class Evaluation(Displayed):
             "trials": self.trials,
             "seed": self.seed,
             "binding": self.design.binding,
+            **(self.verdict.to_dict() if self.verdict else {}),
             "notes": list(self.notes),
             "scenarios": [scenario.to_dict() for scenario in self.scenarios],
         }

@@ -7,22 +7,9 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._design.endpoint import Effect, Endpoint, Outcome, Steady
+from bgsd._models.binary.wording import wording
 from bgsd._priors.beta import BETA, BetaPrior
 from bgsd._priors.links import IDENTITY, LOG, LOGIT
-
-_OUTCOME = Outcome(
-    parameter="rate",
-    effects={
-        "risk_difference": Effect("risk difference", IDENTITY, IDENTITY),
-        "risk_ratio": Effect("risk ratio", LOG, LOG),
-        "odds_ratio": Effect("odds ratio", LOGIT, LOG),
-    },
-    steady=Steady(lambda p: np.arcsin(np.sqrt(p)), lambda angle: np.sin(angle) ** 2),
-    family=BETA,
-    likelihood="The analysis takes each arm's events as binomial.",
-    vague_prior=BetaPrior(1, 1),
-    takes_density=True,
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,4 +30,17 @@ class Binary(Endpoint):
             check.settle(self, nodes=check.whole("endpoint.nodes", self.nodes, 2, 4096))
 
     def _outcome(self) -> Outcome:
-        return _OUTCOME
+        return Outcome(
+            parameter="rate",
+            effects={
+                "risk_difference": Effect("risk difference", IDENTITY, IDENTITY),
+                "risk_ratio": Effect("risk ratio", LOG, LOG),
+                "odds_ratio": Effect("odds ratio", LOGIT, LOG),
+            },
+            steady=Steady(lambda p: np.arcsin(np.sqrt(p)), lambda angle: np.sin(angle) ** 2),
+            family=BETA,
+            likelihood="The analysis takes each arm's events as binomial.",
+            wording=wording(self.effect, self.nodes),
+            vague_prior=BetaPrior(1, 1),
+            takes_density=True,
+        )

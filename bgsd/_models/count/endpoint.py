@@ -9,6 +9,7 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Effect, Endpoint, Outcome, Steady
+from bgsd._models.count.wording import wording
 from bgsd._priors.gamma import GAMMA
 from bgsd._priors.links import IDENTITY, LOG
 from bgsd._priors.mixture import Arm
@@ -39,6 +40,7 @@ class Count(Endpoint):
             steady=Steady(np.sqrt, np.square),
             family=GAMMA,
             likelihood="The analysis takes each arm's events as Poisson, at a constant rate.",
+            wording=wording(self.effect),
             assumption=f"Each patient has an exposure of {self.exposure:g}.",
             units=("patients", "events"),
             scenario_keys=("dispersion",),

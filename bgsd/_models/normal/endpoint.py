@@ -12,6 +12,7 @@ from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Effect, Endpoint, Outcome, Steady, contrast_of
 from bgsd._design.scenario import Scenario, arm_sds
 from bgsd._models.common.truths import Truths
+from bgsd._models.normal.wording import sd_in_words, wording
 from bgsd._priors.links import IDENTITY
 from bgsd._priors.normal import NIG, NORMAL
 
@@ -32,9 +33,7 @@ def scaled(effect: Effect, sds: Any) -> Effect:
 def _assumption(sds: Any) -> str:
     if sds is None:
         return "Each arm's SD is unknown."
-    control, treatment = sds
-    arms = "" if control == treatment else f" on control and {treatment:g} on treatment"
-    return f"The SD is known to be {control:g}{arms}."
+    return f"The SD is known to be {sd_in_words(sds)}."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +62,7 @@ class Normal(Endpoint):
             steady=Steady(np.positive, np.positive),
             family=NORMAL if self.sd else NIG,
             likelihood="The analysis takes each arm's outcomes as independent and normal.",
+            wording=wording(self.effect, self.sd),
             assumption=_assumption(self.sd),
             needs={NORMAL.name: ("endpoint.sd", _NEEDS_SD)},
             scenario_keys=("sd",),

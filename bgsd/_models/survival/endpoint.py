@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from bgsd._design.endpoint import Effect, Endpoint, Outcome, Steady
+from bgsd._models.survival.wording import WORDING
 from bgsd._priors.gamma import GAMMA
 from bgsd._priors.links import LOG
 
@@ -15,6 +16,7 @@ _OUTCOME = Outcome(
     steady=Steady(np.sqrt, np.square),
     family=GAMMA,
     likelihood="The analysis takes each arm's hazard as constant, and censoring as independent.",
+    wording=WORDING,
     units=("events", "time", "patients"),
     scenario_keys=("control_median", "treatment_median", "change_times"),
     is_timed=True,
