@@ -57,7 +57,7 @@ def refresh_paper() -> None:
 
 TASKS = {
     "reproduce": ["python -m bgsd reproduce"],
-    "test": ["pytest --numprocesses auto --dist loadscope"],  # a notebook's cells share a worker
+    "test": ["pytest --numprocesses auto"],
     "lab": ["jupyter lab notebooks"],
     "lint": ["ruff check .", "ruff format --check .", "mypy", "lint-imports"],
     "bench": ["python benchmarks/run.py"],
