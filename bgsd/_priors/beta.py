@@ -34,6 +34,7 @@ def binary_arm(events: object, n: object) -> Arm:
 
 class _Beta(Family):
     name, title, names, link = "beta", "Beta", ("a", "b"), LOGIT
+    scale = "logit"
 
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         return BetaPrior(*columns, weight=weight)
@@ -41,6 +42,15 @@ class _Beta(Family):
     def update(self, before: Sequence[Array], arm: Arm) -> tuple[Array, ...]:
         a, b = before
         return a + arm.value, b + (arm.size - arm.value)
+
+    def from_flat(self, arm: Arm) -> tuple[Array, ...]:
+        return self.update([np.array(0.5)] * 2, arm)
+
+    def link_likelihood(self, theta: Array, arm: Arm) -> tuple[Array, Array, Array]:
+        odds = np.exp(-np.abs(theta))  # of the less likely outcome
+        value = arm.value * theta - arm.size * (np.maximum(theta, 0) + np.log1p(odds))
+        chance = np.where(theta > 0, 1, odds) / (1 + odds)
+        return value, arm.value - arm.size * chance, -arm.size * odds / (1 + odds) ** 2
 
     def log_evidence(self, before: Sequence[Array], after: Sequence[Array], arm: Arm) -> Array:
         return np.asarray(special.betaln(*after) - special.betaln(*before))

@@ -36,6 +36,7 @@ def gamma_log_constant(shape: Array, rate: Array) -> Array:
 
 class _Gamma(Family):
     name, title, names, link = "gamma", "Gamma", ("shape", "rate"), LOG
+    scale = "log"
 
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         return GammaPrior(*columns, weight=weight)
@@ -46,6 +47,10 @@ class _Gamma(Family):
 
     def from_flat(self, arm: Arm) -> tuple[Array, ...]:
         return 0.5 + arm.value, np.where(arm.size > 0, arm.size, np.nan)
+
+    def link_likelihood(self, theta: Array, arm: Arm) -> tuple[Array, Array, Array]:
+        expected = arm.size * np.exp(np.minimum(theta, 200))
+        return arm.value * theta - expected, arm.value - expected, -expected
 
     def log_evidence(self, before: Sequence[Array], after: Sequence[Array], arm: Arm) -> Array:
         return gamma_log_constant(*after) - gamma_log_constant(*before)

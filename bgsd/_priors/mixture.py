@@ -43,6 +43,7 @@ class Family:
     title: str
     names: tuple[str, ...]  # of the parameters
     link: Link
+    scale: str = ""  # the link's name, where `link_likelihood` is known
 
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         raise NotImplementedError
@@ -52,11 +53,15 @@ class Family:
         raise NotImplementedError
 
     def from_flat(self, arm: Arm) -> tuple[Array, ...]:
-        """The parameters after the data under a `FlatPrior`; NaN while that is improper."""
+        """The parameters after the data under the reference prior; NaN while that is improper."""
         raise NotImplementedError
 
     def log_evidence(self, before: Sequence[Array], after: Sequence[Array], arm: Arm) -> Array:
         """Each component's log marginal likelihood, up to a term that all share."""
+        raise NotImplementedError
+
+    def link_likelihood(self, theta: Array, arm: Arm) -> tuple[Array, Array, Array]:
+        """The log likelihood of a value on the link's scale, and its slope and curvature."""
         raise NotImplementedError
 
     def log_density(self, x: Array, *columns: Array) -> Array:

@@ -30,6 +30,7 @@ def normal_arm(mean: object, n: object, sd: object = 0.0) -> Arm:
 
 class _Normal(Family):
     name, title, names, link = "normal", "Normal", ("mean", "sd"), IDENTITY
+    scale = "mean"
 
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         return NormalPrior(*columns, weight=weight)
@@ -42,6 +43,10 @@ class _Normal(Family):
 
     def from_flat(self, arm: Arm) -> tuple[Array, ...]:
         return arm.value, np.where(arm.size > 0, arm.size, np.nan) ** -0.5
+
+    def link_likelihood(self, theta: Array, arm: Arm) -> tuple[Array, Array, Array]:
+        slope = arm.size * (arm.value - theta)
+        return slope * (theta - arm.value) / 2, slope, np.zeros_like(theta) - arm.size
 
     def log_evidence(self, before: Sequence[Array], after: Sequence[Array], arm: Arm) -> Array:
         mean, sd = before
