@@ -24,6 +24,7 @@ from bgsd._evidence.curves import power_curve
 from bgsd._evidence.decision import Analysis
 from bgsd._evidence.effect_prior import effect_prior
 from bgsd._evidence.estimation import estimation
+from bgsd._evidence.meta_analysis import MetaAnalysis
 from bgsd._evidence.posterior import EffectPosterior, posterior
 from bgsd._evidence.prior_checks import (
     approximation_cost,
@@ -43,6 +44,7 @@ from bgsd._priors.fitting import PriorFit, fit_prior
 from bgsd._priors.gamma import GammaPrior
 from bgsd._priors.normal import NormalInverseGammaPrior, NormalPrior
 from bgsd._study.cache import Cache
+from bgsd._study.meta_analysis import meta_analysis
 from bgsd._study.study import Calibration, Study, calibrate, load
 
 __version__ = _VERSION
@@ -93,6 +95,7 @@ __all__ = [
     "Infeasible",
     "InputError",
     "Looks",
+    "MetaAnalysis",
     "Normal",
     "NormalInverseGammaPrior",
     "NormalPrior",
@@ -118,6 +121,7 @@ __all__ = [
     "feasible_family",
     "fit_prior",
     "load",
+    "meta_analysis",
     "posterior",
     "power_curve",
     "prior_conflict",

@@ -1,5 +1,6 @@
 """Figures of results. Each function returns a matplotlib figure, and `save` writes one."""
 
+from bgsd._display.forest_plot import forest
 from bgsd._display.result_plots import (
     boundaries,
     posterior,
@@ -22,6 +23,7 @@ from bgsd._display.table_plots import (
 __all__ = [
     "boundaries",
     "feasible_family",
+    "forest",
     "grid",
     "posterior",
     "power_curve",

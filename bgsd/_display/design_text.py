@@ -7,6 +7,7 @@ from typing import Any
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._design.rules import Condition, Groups
+from bgsd._display.borrowing_text import provenance
 from bgsd._display.tables import Parts, Table
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._models.registry import truth_of
@@ -72,7 +73,7 @@ def opening(design: Design) -> str:
         f"A {endpoint.type} endpoint with {count} look{'s' * (count > 1)}{_size(design)}."
         f"{assumption and ' '}{assumption} The effect "
         f"is the {contrast_of(endpoint).label}, treatment against control, and {endpoint.better} is "
-        f"better. The prior is {design.prior}."
+        f"better. The prior is {design.prior}.{provenance(design.prior)}"
     )
     if design.prior.share_outside is not None:
         said += f" {design.prior.share_outside:.2%} of its draws were impossible, and dropped."

@@ -7,6 +7,7 @@ from bgsd._calibration.family import FeasibleFamily
 from bgsd._calibration.type1 import TypeIError
 from bgsd._design.design import Design
 from bgsd._display.analysis_text import analysis_view
+from bgsd._display.borrowing_text import meta_analysis_view
 from bgsd._display.calibration_text import calibration_view, family_view, type1_view
 from bgsd._display.design_text import boundaries_view, design_view, study_view
 from bgsd._display.evaluation_text import evaluation_view
@@ -16,6 +17,7 @@ from bgsd._engines.result import Evaluation
 from bgsd._evidence.assurance import Assurance
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._evidence.decision import Analysis
+from bgsd._evidence.meta_analysis import MetaAnalysis
 from bgsd._study.study import Calibration, Study
 
 _VIEWS: dict[type, Callable[[Any], Parts]] = {
@@ -26,6 +28,7 @@ _VIEWS: dict[type, Callable[[Any], Parts]] = {
     Design: design_view,
     Evaluation: evaluation_view,
     FeasibleFamily: family_view,
+    MetaAnalysis: meta_analysis_view,
     Study: study_view,
     TypeIError: type1_view,
 }

@@ -30,6 +30,21 @@ def _ess(endpoint: Endpoint, prior: Prior, method: str, side: int) -> float:
     return np.nan
 
 
+def undefined_sizes(design: Design) -> list[str]:
+    """Why each proper prior that lacks an effective sample size does, as sentences."""
+    reasons: dict[str, list[str]] = {}
+    for side, prior in enumerate(both(design.prior)):
+        for method in ("elir", "moment") if isinstance(prior, Mixture) else ():
+            try:
+                worth_of(design.endpoint).ess(prior, method, side)
+            except InputError as error:
+                reasons.setdefault(error.problem, []).append(("control", "treatment")[side])
+    return [
+        f"For {'each' if len(arms) > 1 else f'the {arms[0]}'} prior, {reason}"
+        for reason, arms in reasons.items()
+    ]
+
+
 def prior_summary(design: Design) -> pd.DataFrame:
     """Median and 95% interval of each arm's prior and of the prior that they induce on the effect,
     with effective sample sizes (events for survival, otherwise patients). What is undefined is NaN.
@@ -95,10 +110,9 @@ def approximation_cost(
 
     ``rejection_difference`` is the change in type I error or power that the mixture causes.
     """
-    if fit.target is None:
-        raise InputError(
-            "fit", None, "was made from samples, so there is no density to compare with"
-        )
+    if fit.target is None or fit.meta_analysis is not None:
+        problem = "was not made from a named density, so no design can use its target"
+        raise InputError("fit", None, f"{problem}; `prior_sensitivity` compares sizes")
     if not outcome_of(design.endpoint).takes_density:
         problem = "only a binary one can use the density itself; `prior_sensitivity` compares sizes"
         raise InputError("endpoint", design.endpoint.type, problem)

@@ -29,6 +29,9 @@ class FlatPrior:
     def __str__(self) -> str:
         return "flat"
 
+    def _after(self, family: Family, arm: Arm) -> tuple[Array, ...]:
+        return family.from_flat(arm)
+
 
 Prior = Mixture | FlatPrior | Density
 
@@ -37,7 +40,10 @@ def components(prior: Prior, family: Family, arm: Arm) -> tuple[Array, ...]:
     """Posterior weights and parameters; the last axis runs over components."""
     if isinstance(prior, Mixture):
         return posterior_parts(prior, arm)
-    return np.ones(1), *family.from_flat(Arm(*(np.asarray(v, dtype=float)[..., None] for v in arm)))
+    assert isinstance(prior, FlatPrior)
+    return np.ones(1), *prior._after(
+        family, Arm(*(np.asarray(v, dtype=float)[..., None] for v in arm))
+    )
 
 
 class Origin(NamedTuple):

@@ -16,6 +16,7 @@ from bgsd._priors.mixture import (
     Mixture,
     Values,
     arrays,
+    elir,
     is_moment,
     undefined_ess,
     updated,
@@ -38,6 +39,11 @@ class _Beta(Family):
 
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         return BetaPrior(*columns, weight=weight)
+
+    def law(self, *columns: Array) -> Any:
+        from scipy import stats
+
+        return stats.beta(*columns)
 
     def update(self, before: Sequence[Array], arm: Arm) -> tuple[Array, ...]:
         a, b = before
@@ -104,12 +110,7 @@ class BetaPrior(Mixture):
         if min(a.min(), b.min()) < 1:
             raise undefined_ess(self, SMALL_SHAPE)
         spread = self._score_spread(lambda p: (a - (a + b) * p) / np.sqrt(p * (1 - p)))
-        return float(np.dot(self.weight, b * (a > 1) + a * (b > 1))) - spread
-
-    def _components(self) -> Any:
-        from scipy import stats
-
-        return stats.beta(*arrays(self))
+        return elir(self, b * (a > 1) + a * (b > 1), spread)
 
     def _vague(self) -> Self:
         return type(self)(1, 1)

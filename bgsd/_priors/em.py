@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from bgsd._base.runtime import Array
+from bgsd._base.runtime import Array, serial_blas
 from bgsd._priors.mixture import Family, Mixture, arrays, family_of
 
 _EM_STEPS = 25
@@ -100,20 +100,25 @@ def _is_sound(mixture: Mixture, points: Points, position: Array, scale: float) -
     return bool(np.all((weight >= points.least_share) & (width > 1e-4 * scale) & ~spike))
 
 
-def best_mixtures(family: Family, points: Points, most: int) -> list[Mixture]:
-    """The best mixture of at most 1, 2, ... ``most`` components; the likelihood never falls."""
+def best_mixtures(family: Family, points: Points) -> Iterator[Mixture]:
+    """The best mixture of at most 1, 2, ... components; the likelihood never falls."""
     position = family.link.forward(points.x if points.x.ndim == 1 else points.x[:, 0])
     scale = float(np.sqrt(np.cov(position, aweights=points.mass, ddof=0)))
-    with np.errstate(all="ignore"):
-        fits = [_converge(family, points, np.ones((len(position), 1)), scale)]
-        while len(fits) < most:
-            candidates = [fits[-1]]
-            for share in _starts(points, position, fits[-1]):
-                try:
-                    mixture = _converge(family, points, share, scale)
-                except ValueError:  # this start diverged; the others stand
-                    continue
-                if _is_sound(mixture, points, position, scale):
-                    candidates.append(mixture)
-            fits.append(max(candidates, key=lambda m: points.mass @ log_density(m, points.x)))
-    return fits
+
+    def grown(last: Mixture) -> Mixture:
+        candidates = [last]
+        for share in _starts(points, position, last):
+            try:
+                mixture = _converge(family, points, share, scale)
+            except ValueError:  # this start diverged; the others stand
+                continue
+            if _is_sound(mixture, points, position, scale):
+                candidates.append(mixture)
+        return max(candidates, key=lambda m: points.mass @ log_density(m, points.x))
+
+    best = None
+    while True:
+        with np.errstate(all="ignore"), serial_blas():
+            whole = np.ones((len(position), 1))
+            best = _converge(family, points, whole, scale) if best is None else grown(best)
+        yield best

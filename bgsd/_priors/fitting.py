@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +12,13 @@ from scipy import special
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.runtime import Array, serial_blas
+from bgsd._base.runtime import Array
 from bgsd._priors.beta import BETA
 from bgsd._priors.density import Density, log_pdf
 from bgsd._priors.gamma import GAMMA
 from bgsd._priors.mixture import Family, Mixture, fitted_by
 from bgsd._priors.normal import NIG, NORMAL
+from bgsd._priors.tabulated import Tabulated
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,8 +43,10 @@ class PriorFit:
     bic: tuple[float, ...] | None
     """Bayesian information criterion, where there are draws."""
     selected: int
-    target: Density | None
+    target: Density | Tabulated | None
     draws: Array | None = field(repr=False)
+    meta_analysis: Any = field(default=None, repr=False)
+    """The `MetaAnalysis` whose prediction is the target, if there is one."""
 
     @property
     def prior(self) -> Mixture:
@@ -167,8 +171,7 @@ def fit_prior(
         raise InputError("select", select, "needs samples; give `draws`, or select by 'kl'")
     points = exact if samples is None else _draw_points(samples, kind)
     assert points is not None
-    with serial_blas():
-        mixtures = em.best_mixtures(kind, points, most)
+    mixtures = list(itertools.islice(em.best_mixtures(kind, points), most))
     likelihood = np.array([np.sum(points.mass * em.log_density(m, points.x)) for m in mixtures])
     divergence = bic = None
     if target is not None and exact is not None:
@@ -184,3 +187,43 @@ def fit_prior(
     return PriorFit(
         tuple(mixtures), tuple(likelihood.tolist()), divergence, bic, int(select), target, samples
     )
+
+
+def distance(mixture: Mixture, target: Tabulated) -> float:
+    """The largest gap between their distribution functions."""
+    levels = special.ndtr(np.linspace(-4, 4, 1001))
+    x = target.quantile(levels)
+    return float(np.abs(mixture.cdf(x) - target.cdf(x)).max())
+
+
+def fit_within(
+    target: Tabulated, family: Family, max_components: int, select: int | None, tolerance: float
+) -> PriorFit:
+    """Mixtures of growing size, up to the first within a `distance` of ``tolerance``.
+
+    If none is, the closest is selected. The far tails are left out, since they would decide the
+    likelihood of a gamma mixture.
+    """
+    from bgsd._priors import em
+
+    most = check.whole("max_components", max_components, 1, 10)
+    most = most if select is None else check.whole("select", select, 1, most)
+    tolerance = check.positive("tolerance", tolerance)
+    t = np.linspace(-1, 1, 91) * np.arcsinh(4)  # the points crowd where a sharp peak may be
+    x, mass = target.quantile(special.ndtr(np.sinh(t))), np.cosh(t) * np.exp(-(np.sinh(t) ** 2) / 2)
+    inside = (x > max(family.link.lower, -1e150)) & (x < min(family.link.upper, 1e150))
+    points = em.Points(x[inside], mass[inside] / mass[inside].sum(), 0.0)
+    mixtures: list[Mixture] = []
+    gaps = []
+    for mixture in itertools.islice(em.best_mixtures(family, points), most):
+        if mixture in mixtures:  # no start gave a better one, nor will any
+            break
+        mixtures.append(mixture)
+        gaps.append(distance(mixture, target))
+        if select is None and gaps[-1] < 0.99 * tolerance:
+            break
+    likelihood = [float(points.mass @ em.log_density(m, points.x)) for m in mixtures]
+    own = float(points.mass @ np.log(target.pdf(points.x)))
+    divergence = tuple(max(own - value, 0.0) for value in likelihood)
+    selected = len(mixtures) if select else 1 + int(np.argmin(gaps))
+    return PriorFit(tuple(mixtures), tuple(likelihood), divergence, None, selected, target, None)

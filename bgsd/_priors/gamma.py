@@ -1,13 +1,16 @@
 """Gamma mixtures, for an event rate or a hazard."""
 
+import numbers
 from collections.abc import Sequence
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
 
 from bgsd._base import checks as check
 from bgsd._base.runtime import Array
+from bgsd._priors.arms import FlatPrior
 from bgsd._priors.links import LOG
 from bgsd._priors.mixture import (
     SMALL_SHAPE,
@@ -16,6 +19,7 @@ from bgsd._priors.mixture import (
     Mixture,
     Values,
     arrays,
+    elir,
     is_moment,
     undefined_ess,
     updated,
@@ -37,9 +41,19 @@ def gamma_log_constant(shape: Array, rate: Array) -> Array:
 class _Gamma(Family):
     name, title, names, link = "gamma", "Gamma", ("shape", "rate"), LOG
     scale = "log"
+    vague_remark = (
+        "is worth one event, whatever the unit of time, whereas RBesT's default for counts is "
+        "Gamma(mean, 1), worth one unit of exposure"
+    )
 
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         return GammaPrior(*columns, weight=weight)
+
+    def law(self, *columns: Array) -> Any:
+        from scipy import stats
+
+        shape, rate = columns
+        return stats.gamma(shape, scale=1 / rate)
 
     def update(self, before: Sequence[Array], arm: Arm) -> tuple[Array, ...]:
         shape, rate = before
@@ -72,10 +86,49 @@ class _Gamma(Family):
 GAMMA = _Gamma()
 
 
+@dataclass(frozen=True)
+class ImproperGamma(FlatPrior):
+    """Gamma(shape, 0). Like the flat prior, which has a shape of 0.5, it needs some exposure."""
+
+    shape: float
+
+    family: ClassVar[str] = GAMMA.name
+
+    def to_dict(self) -> dict[str, Any]:
+        """The prior as a study file spells it."""
+        return {"family": self.family, "shape": self.shape, "rate": 0}
+
+    def __str__(self) -> str:
+        return f"the improper Gamma({self.shape:.4g}, 0)"
+
+    def _after(self, family: Family, arm: Arm) -> tuple[Array, ...]:
+        return self.shape + arm.value, family.from_flat(arm)[1]
+
+    def update(self, *, events: int, exposure: float, power: float = 1.0) -> "GammaPrior":
+        """The posterior after the data; a ``power`` below 1 discounts them, as a power prior."""
+        arm = GAMMA.discounted(rate_arm(events, exposure), power)
+        return GammaPrior(self.shape + arm.value, arm.size)
+
+
 class GammaPrior(Mixture):
-    """Gamma(shape, rate), or with lists and ``weight`` a mixture of them."""
+    """Gamma(shape, rate), or with lists and ``weight`` a mixture of them.
+
+    One component with a rate of 0 is improper, and serves wherever a `FlatPrior` does.
+    """
 
     family, _conjugate = GAMMA.name, GAMMA
+
+    def __new__(cls, shape: Any = None, rate: Any = None, *, weight: Any = None) -> Any:
+        rates = check.listed(rate)
+        if not any(isinstance(each, numbers.Real) and each == 0 for each in rates):
+            return super().__new__(cls)
+        proper = cls(shape, [each or 1 for each in rates] if len(rates) > 1 else 1, weight=weight)
+        if len(rates) > 1 or len(proper.weight) > 1:
+            problem = (
+                "cannot be 0 in a mixture, where an improper component's weight has no meaning"
+            )
+            raise check.InputError("rate", rate, problem)
+        return ImproperGamma(proper.parameters["shape"][0])
 
     def __init__(self, shape: Values, rate: Values, *, weight: Values | None = None) -> None:
         super().__init__(shape, rate, weight=weight)
@@ -98,13 +151,11 @@ class GammaPrior(Mixture):
         if shape.min() < 1:
             raise undefined_ess(self, SMALL_SHAPE)
         spread = self._score_spread(lambda x: (shape - rate * x) / x**power)
-        return float(np.dot(self.weight, own)) - spread
-
-    def _components(self) -> Any:
-        from scipy import stats
-
-        shape, rate = arrays(self)
-        return stats.gamma(shape, scale=1 / rate)
+        return elir(self, own, spread)
 
     def _vague(self) -> Self:
-        return type(self)(1, 1 / self.moments()[0])
+        # The mean of a meta-analytic prior, if it has one, is set by its far tail.
+        is_predictive = self.fit is not None and self.fit.meta_analysis is not None
+        return type(self)(
+            1, 1 / (float(self.quantile(0.5)) if is_predictive else self.moments()[0])
+        )

@@ -49,12 +49,6 @@ class Given(NamedTuple):
         return np.asarray(special.logsumexp(self.log_mass, axis=1))
 
 
-def alone(family: Family, arms: Sequence[Arm], levels: Sequence[float]) -> Array:
-    """Quantiles of each trial's value from its own data, under the reference prior."""
-    posteriors = (family.from_flat(arm) for arm in arms)
-    return np.transpose([family.mixture(*map(float, own)).quantile(levels) for own in posteriors])
-
-
 class Hierarchy:
     """The posterior of the model, for these trials and these priors on mu and tau."""
 
@@ -64,10 +58,22 @@ class Hierarchy:
         self._family, self._arms = family, Arm(*np.array(arms, dtype=float).T)
         self._mean, self._sd = mean.parameters["mean"], mean.parameters["sd"]
         # Each trial's likelihood as a normal curve, from which the searches start.
-        low, high = family.link.forward(alone(family, arms, [0.16, 0.84]))
+        low, high = family.link.forward(self._own_quantiles(0.16, 0.84))
         self.estimates, self.variances = (low + high) / 2, ((high - low) / 2) ** 2
-        with np.errstate(invalid="ignore", divide="ignore"):
+        with np.errstate(all="ignore"):
             self._given, self._log_weight, self.heterogeneity = self._over_tau(heterogeneity)
+
+    def _own_quantiles(self, *levels: float) -> Array:
+        """Of each trial's value, from its data alone under the reference prior."""
+        return np.asarray(
+            self._family.law(*self._family.from_flat(self._arms)).ppf(np.c_[list(levels)])
+        )
+
+    def alone(self) -> list[list[float]]:
+        """Each trial's own estimate, and a 95% interval that is stretched to include it."""
+        arms, (low, high) = self._arms, self._own_quantiles(0.025, 0.975)
+        seen = arms.value if "mean" in self._family.names else arms.value / arms.size
+        return list(np.c_[seen, np.minimum(low, seen), np.maximum(high, seen)].tolist())
 
     def _over_theta(self, trial: Array, mu: Array, tau: Array) -> Array:
         """The log of a trial's likelihood of mu, and the mean and variance of theta - mu."""
@@ -210,5 +216,6 @@ def _stretched(
     centre: float, width: float, low: float, high: float, count: int
 ) -> tuple[Array, Array]:
     """Points that are dense within ``width`` of the centre, and the step at each."""
-    t, step = np.linspace(*np.arcsinh((np.array([low, high]) - centre) / width), count, retstep=True)
+    first, last = np.arcsinh((np.array([low, high]) - centre) / width)
+    t, step = np.linspace(first, last, count, retstep=True)
     return centre + width * np.sinh(t), width * np.cosh(t) * step

@@ -18,7 +18,6 @@ class Link(NamedTuple):
     upper: float
 
 
-
 def _forward(lower: float, upper: float, x: Any) -> Any:
     return np.log(x - lower) - np.log1p(-(x - lower) / (upper - lower))
 

@@ -44,8 +44,13 @@ class Family:
     names: tuple[str, ...]  # of the parameters
     link: Link
     scale: str = ""  # the link's name, where `link_likelihood` is known
+    vague_remark: str = ""  # where the default robust component is not RBesT's, to follow "it"
 
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
+        raise NotImplementedError
+
+    def law(self, *columns: Array) -> Any:
+        """The components as one frozen scipy distribution."""
         raise NotImplementedError
 
     def update(self, before: Sequence[Array], arm: Arm) -> tuple[Array, ...]:
@@ -155,8 +160,7 @@ class Mixture:
         return " + ".join(f"{w:.3g} {part}" for w, part in zip(self.weight, parts, strict=True))
 
     def _components(self) -> Any:
-        """The components as one frozen scipy distribution."""
-        raise NotImplementedError
+        return self._conjugate.law(*arrays(self))
 
     def pdf(self, x: ArrayLike) -> Array:
         """The density at ``x``."""
@@ -271,4 +275,16 @@ def undefined_ess(prior: Mixture, reason: str) -> InputError:
     return InputError("prior", str(prior), f"its effective sample size is undefined: {reason}")
 
 
+def elir(prior: Mixture, own: Array, spread: float) -> float:
+    """The components' ``own`` ratios, averaged, less what their disagreement costs."""
+    total = float(np.dot(prior.weight, own))
+    if spread > total + 1e-9 * max(total, 1):
+        raise undefined_ess(prior, _NEGATIVE)
+    return max(total - spread, 0.0)
+
+
+_NEGATIVE = (
+    "the ELIR integral is negative, as it can be where a shape of 1 leaves density at the edge of "
+    "the range; the moment method has a value"
+)
 SMALL_SHAPE = "a shape below 1 makes the ELIR integral diverge; the moment method has a value"

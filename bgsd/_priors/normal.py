@@ -16,6 +16,7 @@ from bgsd._priors.mixture import (
     Mixture,
     Values,
     arrays,
+    elir,
     is_moment,
     score_variance,
     undefined_ess,
@@ -34,6 +35,11 @@ class _Normal(Family):
 
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         return NormalPrior(*columns, weight=weight)
+
+    def law(self, *columns: Array) -> Any:
+        from scipy import stats
+
+        return stats.norm(*columns)
 
     def update(self, before: Sequence[Array], arm: Arm) -> tuple[Array, ...]:
         """Here ``size`` is the precision of the observed mean."""
@@ -85,12 +91,7 @@ class NormalPrior(Mixture):
             return variance / self.moments()[1] ** 2
         mean, width = arrays(self)
         spread = self._score_spread(lambda x: (mean - x) / width**2)
-        return variance * (float(np.dot(self.weight, width**-2.0)) - spread)
-
-    def _components(self) -> Any:
-        from scipy import stats
-
-        return stats.norm(*arrays(self))
+        return variance * elir(self, width**-2.0, spread)
 
     def _vague(self) -> Self:
         raise check.InputError(
@@ -108,6 +109,12 @@ class _NormalInverseGamma(Family):
 
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         return NormalInverseGammaPrior(*columns, weight=weight)
+
+    def law(self, *columns: Array) -> Any:
+        from scipy import stats
+
+        mean, n, shape, rate = columns
+        return stats.t(2 * shape, mean, np.sqrt(rate / (shape * n)))
 
     def update(self, before: Sequence[Array], arm: Arm) -> tuple[Array, ...]:
         mean, n, shape, rate = before
@@ -177,13 +184,7 @@ class NormalInverseGammaPrior(Mixture):
             log_joint = np.log(self.weight) + NIG.log_density(np.c_[mu, sd], *arrays(self))
             variance = score_variance(log_joint, n * (mean - mu[:, None]) / sd[:, None])
             spread += weight * np.sum(np.outer(mass, mass).ravel() * variance)
-        return float(np.dot(self.weight, n) - spread)
-
-    def _components(self) -> Any:
-        from scipy import stats
-
-        mean, n, shape, rate = arrays(self)
-        return stats.t(2 * shape, mean, np.sqrt(rate / (shape * n)))
+        return elir(self, n, float(spread))
 
     def _vague(self) -> Self:
         mean, _, shape, rate = arrays(self)

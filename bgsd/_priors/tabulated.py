@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from bgsd._base.runtime import Array
 from bgsd._priors.links import Link
 
-_FINER = 16
+_FINER = 32
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +48,7 @@ class Tabulated:
 
 def moments_of(law: Tabulated) -> tuple[float, float]:
     """The mean and the SD, of a law that is known to have them."""
-    x, mass = law._link.back(law._position), np.gradient(law._below)
+    x, mass = law._link.back(law._position), law._density * np.gradient(law._position)
     mean = np.average(x, weights=mass)
     return float(mean), float(np.sqrt(np.average((x - mean) ** 2, weights=mass)))
 

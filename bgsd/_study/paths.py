@@ -18,26 +18,36 @@ def located(folder: Path, name: str) -> Path:
     return folder / next((each for each in spellings if os.path.exists(folder / each)), name)
 
 
-def with_files(keys: Any, change: Callable[[str], object]) -> Any:
-    """A copy of some keys, with ``change`` applied to the name of every file in them."""
+def with_files(keys: Any, change: Callable[[str], object], *, needed_only: bool = False) -> Any:
+    """A copy of some keys, with ``change`` applied to the name of every file in them.
+
+    A meta-analysis that keeps its trials ``as_read`` names their file, and does not need it.
+    """
     if not isinstance(keys, Mapping):
         return list(keys) if check.is_list(keys) else keys
+    beside = {word(str(key)) for key in keys}
+    has_trials = "heterogeneity" in beside and not (needed_only and "as_read" in beside)
+
+    def is_file(key: str, value: object) -> bool:
+        is_table = key == "trials" and has_trials and isinstance(value, str | os.PathLike)
+        return is_table or key in ("samples", "file")
+
     return {
         key: change(str(value).strip())
-        if word(str(key)) in ("samples", "file")
-        else with_files(value, change)
+        if is_file(word(str(key)), value)
+        else with_files(value, change, needed_only=needed_only)
         for key, value in keys.items()
     }
 
 
-def named_files(keys: Any) -> list[str]:
+def named_files(keys: Any, *, needed_only: bool = False) -> list[str]:
     names: list[str] = []
-    with_files(keys, names.append)
+    with_files(keys, names.append, needed_only=needed_only)
     return list(dict.fromkeys(names))
 
 
 def has_all_files(keys: Any, folder: Path) -> bool:
-    return all(located(folder, name).exists() for name in named_files(keys))
+    return all(located(folder, name).exists() for name in named_files(keys, needed_only=True))
 
 
 def protect_inputs(document: Document, kind: str) -> None:

@@ -1,5 +1,7 @@
 """The ways in which a study or params file gives the prior of one quantity."""
 
+import functools
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,7 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._design.endpoint import Endpoint, check_prior, outcome_of
+from bgsd._evidence.meta_analysis import MetaAnalysis, analyse_trials, check_model
 from bgsd._models.registry import data_of, worth_of
 from bgsd._priors.arms import (
     FlatPrior,
@@ -17,14 +20,15 @@ from bgsd._priors.arms import (
 )
 from bgsd._priors.density import FAMILIES, Density
 from bgsd._priors.fitting import MIXTURES, fit_prior
-from bgsd._priors.mixture import Mixture, updated
+from bgsd._priors.mixture import Arm, Mixture, updated
 from bgsd._study.draws import read_draws
 from bgsd._study.paths import located
 from bgsd._study.rbest import read_rbest
 from bgsd._study.reading import under
+from bgsd._study.trials import read_trials
 from bgsd._study.vocabulary import Number, Numbers, Probability, Section, Text, Whole, Word
 
-_BORROWING = ("historical", "robust")
+_BORROWING = ("historical", "robust", "vague")
 
 
 class Fitting(Section):
@@ -34,6 +38,9 @@ class Fitting(Section):
 
     def options(self) -> dict[str, Any]:
         return dict(self) | {"select": int(self.select) if self.select.isdecimal() else self.select}
+
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in self.options().items() if key in self.model_fields_set}
 
 
 class _Historical(Section):
@@ -59,26 +66,14 @@ class _Historical(Section):
         return family.mixture(*columns)
 
 
-class PriorSection(Section):
+class _Density(Section):
     family: Word | None = None
-    weight: Numbers = None
-    a: Numbers = None
-    b: Numbers = None
     mean: Numbers = None
     sd: Numbers = None
-    n: Numbers = None
-    shape: Numbers = None
-    rate: Numbers = None
     scale: Number | None = None
     df: Number | None = None
     lower: Number | None = None
     upper: Number | None = None
-    samples: Text | None = None
-    column: Word | None = None
-    file: Text | None = None
-    fit: Fitting | None = None
-    historical: _Historical | None = None
-    robust: Probability | None = None
 
     def _only(self, *keys: str) -> None:
         for key in sorted(self.model_fields_set - set(keys)):
@@ -91,17 +86,73 @@ class PriorSection(Section):
         given = {name: getattr(self, name) for name in names if name in self.model_fields_set}
         return Density(str(self.family), **given)
 
-    def _conjugate(self, *also: str) -> Mixture:
+
+class _Stated(_Density):
+    """A density, or a conjugate mixture."""
+
+    weight: Numbers = None
+    a: Numbers = None
+    b: Numbers = None
+    n: Numbers = None
+    shape: Numbers = None
+    rate: Numbers = None
+
+    def conjugate(self, *also: str) -> Mixture:
         kind = MIXTURES[str(self.family)]
         self._only("family", *kind.names, "weight", *also)
         for name in set(kind.names) - self.model_fields_set:
             raise InputError(name, None, f"is needed for a {self.family} prior")
         return kind.mixture(*(getattr(self, name) for name in kind.names), weight=self.weight)
 
-    def _from_file(self, family: str, folder: Path) -> Mixture:
-        if self.file is not None:
-            self._only("file", *_BORROWING)
-            return read_rbest(located(folder, self.file), family)
+
+class _MetaAnalysis(Section):
+    trials: Any
+    as_read: Any = None
+    mean: _Density
+    heterogeneity: _Density
+
+    def _trials(self, endpoint: Endpoint, folder: Path) -> list[dict[str, Any]]:
+        """A saved study has its file's trials ``as_read``, and they made the prior that it holds."""
+        if not isinstance(self.trials, str | os.PathLike):
+            return read_trials(endpoint, self.trials)
+        path = located(folder, str(self.trials).strip())
+        kept = None if self.as_read is None else read_trials(endpoint, self.as_read)
+        try:
+            now = kept if kept and not path.exists() else read_trials(endpoint, path)
+        except InputError as error:
+            if kept is None:
+                raise InputError("trials", None, str(error)) from None
+            now = []
+        if kept and now != kept:
+            check.warn(
+                f"{path.name} has changed since the study was saved. The trials under `as_read` "
+                "are used."
+            )
+        return kept or now
+
+    def analysis(
+        self, endpoint: Endpoint, folder: Path, fitting: dict[str, Any], side: int
+    ) -> MetaAnalysis:
+        with under("mean"):
+            mean = self.mean.density()
+        with under("heterogeneity"):
+            heterogeneity = self.heterogeneity.density()
+        check_model(endpoint, mean, heterogeneity)
+        trials = self._trials(endpoint, folder)
+        return analyse_trials(endpoint, trials, mean, heterogeneity, fitting, side)
+
+
+class PriorSection(_Stated):
+    samples: Text | None = None
+    column: Word | None = None
+    file: Text | None = None
+    fit: Fitting | None = None
+    historical: _Historical | None = None
+    robust: Probability | None = None
+    vague: _Stated | None = None
+    meta_analysis: _MetaAnalysis | None = None
+
+    def _from_samples(self, family: str, folder: Path) -> Mixture:
         paired = family == "normal_inverse_gamma"
         self._only("samples", "fit", *_BORROWING, *(() if paired else ("column",)))
         path, options = located(folder, str(self.samples)), (self.fit or Fitting()).options()
@@ -115,13 +166,22 @@ class PriorSection(Section):
         except InputError as error:
             raise InputError("samples", str(path), str(error)) from None
 
-    def _stated(self, endpoint: Endpoint, folder: Path) -> Any:
+    def _stated(self, endpoint: Endpoint, folder: Path, side: int) -> Any:
         family = outcome_of(endpoint).family.name
-        if self.file is not None or self.samples is not None:
-            return self._from_file(family, folder)
+        if self.meta_analysis is not None:
+            self._only("meta_analysis", "fit", *_BORROWING)
+            fitting = (self.fit or Fitting()).given()
+            with under("meta_analysis"):
+                return self.meta_analysis.analysis(endpoint, folder, fitting, side).prior
+        if self.file is not None:
+            self._only("file", *_BORROWING)
+            return read_rbest(located(folder, self.file), endpoint, side)
+        if self.samples is not None:
+            return self._from_samples(family, folder)
         if self.family is None:
             if self.historical is None:
-                raise InputError("family", None, "is missing; or give samples, file or historical")
+                problem = "is missing; or give samples, file, historical or meta_analysis"
+                raise InputError("family", None, problem)
             self._only(*_BORROWING)
             return outcome_of(endpoint).vague_prior
         if check.choice("family", self.family, [*MIXTURES | FAMILIES, "flat"]) == "flat":
@@ -130,24 +190,42 @@ class PriorSection(Section):
         if self.family in MIXTURES and (
             self.family not in FAMILIES or "mean" in outcome_of(endpoint).family.names
         ):
-            return self._conjugate(*_BORROWING)
+            return self.conjugate(*_BORROWING)
         options = (self.fit or Fitting()).options()
         return fit_prior(self.density("fit", *_BORROWING), family=family, **options).prior
 
+    def _made_robust(self, prior: Any, endpoint: Endpoint, side: int) -> Mixture:
+        assert self.robust
+        if not isinstance(prior, Mixture):
+            raise InputError("robust", self.robust, f"needs a proper prior, and this is {prior}")
+        family = outcome_of(endpoint).family
+        if self.vague is not None:
+            with under("vague"):
+                check.choice("family", self.vague.family, [family.name])
+                if not isinstance(vague := self.vague.conjugate(), Mixture):
+                    raise InputError("rate", 0, "must be above 0, for the weight to have a meaning")
+            return prior.robust(self.robust, vague)
+        if self.file is not None and family.vague_remark:
+            check.warn(f"The robust component {family.vague_remark}. `vague` gives another.")
+        return worth_of(endpoint).robust(prior, self.robust, side)
+
     def priors(self, endpoint: Endpoint, folder: Path) -> Callable[[int], Any]:
         """The prior for the control (0) or the treatment (1) arm."""
-        stated = self._stated(endpoint, folder)
+        if self.vague is not None and self.robust is None:
+            raise InputError("robust", None, "is missing; it gives the weight of `vague`")
+        stated = functools.cache(functools.partial(self._stated, endpoint, folder))
+        # The arms share what is stated, unless it draws on a known SD that differs between them.
+        control, treatment = (worth_of(endpoint).evidence(Arm(1, 0), side) for side in (0, 1))
+        by_side = control != treatment and bool(self.meta_analysis or self.file)
 
         def for_arm(side: int) -> Any:
-            prior = stated
+            prior = stated(side if by_side else 0)
             if self.historical is not None or self.robust:
                 check_prior(endpoint, for_arms(prior))
             if self.historical is not None:
                 with under("historical"):
                     prior = self.historical.added_to(prior, endpoint, side)
-            if self.robust and isinstance(prior, FlatPrior):
-                raise InputError("robust", self.robust, "needs a proper prior, and this is flat")
-            return worth_of(endpoint).robust(prior, self.robust, side) if self.robust else prior
+            return self._made_robust(prior, endpoint, side) if self.robust else prior
 
         return for_arm
 
@@ -164,11 +242,13 @@ class PriorSection(Section):
 
     def belief(self, endpoint: Endpoint, folder: Path, key: str) -> Mixture | Density:
         """A distribution to draw true values from, so a density needs no fitting."""
-        if self.family in FAMILIES and not self.weight and not self.historical and not self.robust:
+        if self.family in FAMILIES and not (
+            self.weight or self.historical or self.robust or self.vague or self.meta_analysis
+        ):
             return self.density()
         if key != "effect":
             return self.priors(endpoint, folder)(int(key == "treatment"))
         if self.samples is not None:
-            return self._from_file("gamma" if endpoint.no_effect else "normal", folder)
+            return self._from_samples("gamma" if endpoint.no_effect else "normal", folder)
         check.choice("family", self.family, MIXTURES | FAMILIES)
-        return self._conjugate()
+        return self.conjugate()

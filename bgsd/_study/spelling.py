@@ -32,7 +32,8 @@ def _with_sd(keys: dict[str, Any]) -> dict[str, Any]:
 def _typed(keys: Any) -> Any:
     """Keys that were read as text, with their numbers as numbers."""
     if isinstance(keys, dict):
-        return {k: v if k in ("samples", "file", "column") else _typed(v) for k, v in keys.items()}
+        texts = ("samples", "file", "column", "trials", "as_read")
+        return {k: v if k in texts else _typed(v) for k, v in keys.items()}
     if isinstance(keys, list):
         return list(map(_typed, keys))
     with suppress(TypeError, ValueError):
@@ -42,14 +43,17 @@ def _typed(keys: Any) -> Any:
 
 def _prior(priors: ArmPriors, folder: Path | None) -> dict[str, Any]:
     """Fitted priors are spelt out as mixtures, so the result needs no other file."""
+    from bgsd._study.paths import located, with_files
+    from bgsd._study.saved_trials import with_meta_analyses
+
     for prior in both(priors):
         if isinstance(prior, Density):
             raise InputError(
                 "prior", str(prior), "a study file holds mixtures; use fit_prior first"
             )
     keys = {"control": priors.control.to_dict(), "treatment": priors.treatment.to_dict()}
-    if (origin := origin_of(priors)).keys is not None:
-        from bgsd._study.paths import located, with_files
+    origin = origin_of(priors)
+    if (source := with_meta_analyses(origin.keys, keys, priors)) is not None:
 
         def moved(name: str) -> str:
             return (
@@ -58,7 +62,7 @@ def _prior(priors: ArmPriors, folder: Path | None) -> dict[str, Any]:
                 else Path(os.path.relpath(located(origin.folder, name), folder)).as_posix()
             )
 
-        keys["fitted_from"] = _typed(with_files(origin.keys, moved))
+        keys["fitted_from"] = _typed(with_files(source, moved))
     return keys
 
 

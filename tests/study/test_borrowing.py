@@ -41,9 +41,9 @@ def test_each_way_of_borrowing(write):
 def test_rbest_files_and_borrowing():
     prior = bgsd.load(keys_of("count", prior={"file": str(DATA / "rbest_gamma.json")})).design.prior
     assert prior.control == GammaPrior([18.5, 0.75], [12.25, 0.5], weight=[0.7, 0.3])
-    prior = bgsd.load(
-        keys_of("normal", prior={"file": str(DATA / "rbest_normal.json")})
-    ).design.prior
+    with pytest.warns(bgsd.DesignWarning, match=r"\(sigma\) is 3.5, and the study's is 13"):
+        study = bgsd.load(keys_of("normal", prior={"file": str(DATA / "rbest_normal.json")}))
+    prior = study.design.prior
     assert prior.control == NormalPrior([-1.25, 0], [0.4, 3.5], weight=[0.8, 0.2])
     borrowed = {"historical": {"n": 50, "mean": -15, "power": 0.5}, "robust": 0.2}
     prior = bgsd.load(keys_of("normal", prior=borrowed)).design.prior.control

@@ -1,0 +1,217 @@
+"""What earlier trials say about an arm's value in a new one: the meta-analytic-predictive prior."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._base.shown import Displayed
+from bgsd._design.endpoint import Endpoint, outcome_of
+from bgsd._models.registry import data_of, worth_of
+from bgsd._priors.arms import ArmPriors, both
+from bgsd._priors.density import Density
+from bgsd._priors.fitting import PriorFit, distance, fit_within
+from bgsd._priors.mixture import Arm, Mixture
+from bgsd._priors.tabulated import Tabulated, moments_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bgsd._priors.hierarchy import Hierarchy
+
+MAX_EARLIER_TRIALS = 1_000
+CLOSE = 0.005
+"""The most by which the mixture should misstate the distribution function."""
+LEVELS = {"median": 0.5, "lower": 0.025, "upper": 0.975}
+
+
+def interval(law: Any) -> dict[str, float]:
+    return dict(zip(LEVELS, law.quantile(list(LEVELS.values())).tolist(), strict=True))
+
+
+def trial_arm(endpoint: Endpoint, trial: Mapping[str, Any], side: int) -> Arm:
+    """A trial's statistics, as its likelihood takes them. Its own SD or SE goes before the study's."""
+    if "se" in trial:
+        if "sd" in trial:
+            raise InputError("se", trial["se"], "is given beside sd; keep one")
+        return Arm(check.positive("se", trial["se"]) ** -2, trial["mean"])
+    arm = data_of(endpoint).arm(trial)
+    if not arm.size:
+        key = "exposure" if "exposure" in trial else "n"
+        raise InputError(key, 0, "must be above 0; leave out a trial that has no data")
+    if "sd" in trial:
+        return Arm(arm.size / check.positive("sd", trial["sd"]) ** 2, arm.value)
+    return worth_of(endpoint).evidence(arm, side)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MetaAnalysis(Displayed):
+    """A random-effects meta-analysis of one arm, and the prior that it gives for a new trial."""
+
+    endpoint: Endpoint
+    trials: tuple[Mapping[str, Any], ...]
+    """Each trial's name and data."""
+    heterogeneity: Tabulated
+    """The posterior of the SD between trials, on the link's scale."""
+    predictive: Tabulated
+    """The exact distribution of the value in a new trial."""
+    distance: float
+    """The largest gap between the distribution functions of ``prior`` and ``predictive``."""
+    notes: tuple[str, ...]
+    _fit: PriorFit
+    _model: Hierarchy
+    _keys: Mapping[str, Density]  # the priors on the mean and the heterogeneity
+    _fitting: Mapping[str, Any]
+    _side: int
+
+    @cached_property
+    def prior(self) -> Mixture:
+        """The conjugate mixture that is fitted to ``predictive``."""
+        return replace(self._fit, meta_analysis=self).prior
+
+    def ess(self, method: str = "elir") -> float:
+        """The effective sample size of ``prior``: events for survival, otherwise patients."""
+        return worth_of(self.endpoint).ess(self.prior, method, self._side)
+
+    @cached_property
+    def _rows(self) -> list[dict[str, Any]]:
+        rows = []
+        for index, (trial, own) in enumerate(zip(self.trials, self._model.alone(), strict=True)):
+            observed = zip(("observed", "observed_lower", "observed_upper"), own, strict=True)
+            rows.append({**trial, **dict(observed), **interval(self._model.value_in("", index))})
+        return rows
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row a trial: its data, its own estimate, and its shrunken one, with 95% intervals."""
+        import pandas as pd
+
+        frame = pd.DataFrame(self._rows)
+        given = dict.fromkeys(key for trial in self.trials for key in trial)
+        return frame[[*given, *frame.columns.drop(list(given))]]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The results as plain values. What is undefined is ``None``."""
+
+        def summary(law: Tabulated, has_moments: bool = True) -> dict[str, float | None]:
+            mean, sd = moments_of(law) if has_moments else (None, None)
+            return {**interval(law), "mean": mean, "sd": sd}
+
+        def size(method: str) -> float | None:
+            try:
+                return self.ess(method)
+            except InputError:
+                return None
+
+        family = outcome_of(self.endpoint).family
+        return {
+            "scale": family.scale,
+            "priors": {key: density.to_dict() for key, density in self._keys.items()},
+            "trials": [dict(row) for row in self._rows],
+            "heterogeneity": summary(self.heterogeneity),
+            # A rate's predictive tail is so long that it often has no mean.
+            "predictive": summary(self.predictive, family.scale != "log"),
+            "prior": self.prior.to_dict(),
+            "distance": self.distance,
+            "ess": {method: size(method) for method in ("elir", "moment")},
+            "ess_unit": outcome_of(self.endpoint).ess_unit,
+            "notes": list(self.notes),
+        }
+
+
+def priors_in(analysis: MetaAnalysis) -> Mapping[str, Density]:
+    """Those on the ``mean`` and on the ``heterogeneity``."""
+    return analysis._keys
+
+
+def fitting_of(analysis: MetaAnalysis) -> Mapping[str, Any]:
+    """The options of the fit that were given."""
+    return analysis._fitting
+
+
+def analysis_behind(prior: object) -> MetaAnalysis | None:
+    fit = getattr(prior, "fit", None)
+    return None if fit is None else fit.meta_analysis
+
+
+def meta_analyses(priors: ArmPriors) -> dict[str, MetaAnalysis]:
+    """Those behind a design's priors, by ``control``, ``treatment`` or ``both``."""
+    control, treatment = map(analysis_behind, both(priors))
+    arms = (
+        {"both": control} if control is treatment else {"control": control, "treatment": treatment}
+    )
+    return {arm: analysis for arm, analysis in arms.items() if analysis is not None}
+
+
+def check_model(endpoint: Endpoint, mean: Density, heterogeneity: Density) -> None:
+    outcome = outcome_of(endpoint)
+    if not (scale := outcome.family.scale):
+        problem = (
+            "is needed for a meta-analytic prior, which is about the mean alone; with an unknown SD, "
+            "each arm needs a prior on its mean and its SD together"
+        )
+        raise InputError("endpoint.sd", None, problem)
+    if not isinstance(mean, Density) or mean.family != "normal":
+        problem = f"must be a normal density, on the {scale} scale; a wide one says little"
+        raise InputError("mean", str(mean), problem)
+    if not isinstance(heterogeneity, Density) or heterogeneity.quantile(0) < 0:
+        problem = "must be a density with no mass below 0, such as half_normal, since it is an SD"
+        raise InputError("heterogeneity", str(heterogeneity), problem)
+
+
+def _conflicts(model: Hierarchy, scale: str, mean: Density, heterogeneity: Density) -> list[str]:
+    """Priors that the trials contradict, as those on another scale or in other units do."""
+    said, spread = [], float(model.heterogeneity.quantile(0.5))
+    weights = 1 / (model.variances + float(heterogeneity.quantile(0.5)) ** 2)
+    pooled = np.average(model.estimates, weights=weights)
+    centre, sd = mean.parameters.values()
+    if abs(pooled - centre) > 3 * np.sqrt(sd**2 + 1 / weights.sum()):
+        said.append(
+            f"The trials lie about {pooled:.3g} on the {scale} scale, far from the prior on their "
+            f"mean, {mean}. That shifts the result and inflates the heterogeneity; check its scale "
+            "and units."
+        )
+    if heterogeneity.cdf(spread) > 0.99:
+        said.append(
+            f"The trials differ by more than the prior on the heterogeneity, {heterogeneity}, "
+            "allows, so the result may claim too much; check its scale, and the trials' units."
+        )
+    return said
+
+
+def analyse_trials(
+    endpoint: Endpoint,
+    trials: Sequence[Mapping[str, Any]],
+    mean: Density,
+    heterogeneity: Density,
+    fitting: Mapping[str, Any],
+    side: int,
+) -> MetaAnalysis:
+    from bgsd._priors.hierarchy import Hierarchy
+
+    family, count = outcome_of(endpoint).family, len(trials)
+    arms = [trial_arm(endpoint, trial, side) for trial in trials]
+    model = Hierarchy(family, arms, mean, heterogeneity)
+    predictive = model.value_in(f"a meta-analysis of {count} trial{'s' * (count > 1)}")
+    options: dict[str, Any] = {"max_components": 10, "select": None, "tolerance": CLOSE, **fitting}
+    fit = fit_within(predictive, family, **options)
+    gap = distance(fit.prior, predictive)
+    notes = _conflicts(model, family.scale, mean, heterogeneity)
+    if gap > (aim := min(CLOSE, options["tolerance"])):
+        advice = "allow more components" if fitting else "narrower priors make it easier to fit"
+        notes.append(
+            f"The mixture fitted to the meta-analysis misstates its distribution function by up to "
+            f"{gap:.2g}, which is above {aim:g}; {advice}."
+        )
+    for note in notes:
+        check.warn(note)
+    if count == 1:
+        notes.append("One trial says nothing of the heterogeneity, which rests on its prior.")
+    keys = {"mean": mean, "heterogeneity": heterogeneity}
+    results = model.heterogeneity, predictive, gap, tuple(notes)
+    return MetaAnalysis(endpoint, tuple(trials), *results, fit, model, keys, fitting, side)

@@ -1,0 +1,139 @@
+"""The earlier trials of a meta-analysis, from a data file, a DataFrame or a list."""
+
+import itertools
+import os
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._design.endpoint import Endpoint
+from bgsd._evidence.meta_analysis import MAX_EARLIER_TRIALS, trial_arm
+from bgsd._models.registry import data_of
+from bgsd._study.reading import word
+from bgsd._study.sheets import has_semicolons, readings
+from bgsd._study.vocabulary import is_null, number_reader, parse_number, parse_whole
+
+_NAMES = ("name", "trial", "study")
+_COUNTS = ("n", "events")
+_ABSENT = ("na", "n/a", "nan", "<na>", ".")
+_TOTALS = ("total", "totals", "overall", "pooled", "sum")
+_HEADER_WITHIN = 50
+
+Placed = list[tuple[str, dict[str, Any]]]
+"""For each trial, the words that go before a key to say where it stands, and its cells."""
+
+
+def _layouts(endpoint: Endpoint) -> list[list[str]]:
+    """The sets of columns that will do; a mean may come with its own SD or standard error."""
+    own = list(data_of(endpoint).by_arm)
+    return [own, [*own, "sd"], ["mean", "se"]] if "mean" in own else [own]
+
+
+def _in_file(path: Path, layouts: list[list[str]]) -> tuple[Placed, Callable[[Any], float]]:
+    """The rows under the header, and how this file writes a number."""
+    tables = []
+    for rows in readings(path):
+        with suppress(InputError):  # a wrong delimiter can make quotes look broken
+            for _, cells in itertools.islice(rows, _HEADER_WITHIN):
+                if any(set(map(word, cells)) >= set(layout) for layout in layouts):
+                    tables.append(([word(cell) for cell in cells], rows))
+                    break
+    if len(tables) > 1:
+        raise InputError(str(path), None, "has more than one sheet of trials; keep one")
+    if not tables:
+        raise InputError(str(path), None, f"needs the columns {check.in_words(layouts[0])}")
+    ((header, rows),) = tables
+    for key in {*_NAMES, *itertools.chain(*layouts)}:
+        if header.count(key) > 1:
+            raise InputError(f"{path}: column", key, "appears twice; keep one")
+    placed = []
+    for line, cells in itertools.islice(rows, MAX_EARLIER_TRIALS + 1):
+        if any(cells[len(header) :]):
+            problem = f"has more cells than the header's {len(header)}"
+            raise InputError(f"{path}, line {line}", cells, problem)
+        placed.append((f"{path}, line {line}: ", dict(zip(header, cells, strict=False))))
+    decimal = set(itertools.chain(*layouts)) - set(_COUNTS)
+    decimals = (row[key] for _, row in placed for key in decimal & row.keys())
+    return placed, number_reader(decimals, has_semicolons(path))
+
+
+def _in_memory(given: Any, known: Iterable[str]) -> Placed:
+    """A table may have further columns, but in a list an unknown key is a slip."""
+    is_table = hasattr(given, "columns") or isinstance(given, Mapping)
+    if is_table:
+        import pandas as pd
+
+        with suppress(TypeError, ValueError):
+            given = pd.DataFrame(given).to_dict("records")
+    if not check.is_list(given) or not all(isinstance(row, Mapping) for row in given):
+        problem = "must be a data file, a DataFrame, or a list with keys and values for each trial"
+        raise InputError("trials", given, problem)
+    placed = [
+        (f"trials.{number}.", {word(str(key)): value for key, value in row.items()})
+        for number, row in enumerate(given, 1)
+    ]
+    for place, row in [] if is_table else placed:
+        for key in sorted(row.keys() - set(known)):
+            raise InputError(place + key, row[key], f"does not belong here; use {', '.join(known)}")
+    return placed
+
+
+def _trial(
+    row: Mapping[str, Any], layouts: list[list[str]], number: Callable[[Any], float]
+) -> dict[str, Any]:
+    values = {}
+    for key in dict.fromkeys(itertools.chain(*layouts)):
+        if not is_null(cell := row.get(key)) and word(str(cell)) not in _ABSENT:
+            try:
+                values[key] = (parse_whole if key in _COUNTS else number)(cell)
+            except InputError as error:
+                raise InputError(key, cell, error.problem) from None
+    if not any(values.keys() >= set(layout) for layout in layouts):
+        missing = next(key for key in layouts[0] if key not in values)
+        raise InputError(missing, None, f"is missing; a trial has {check.in_words(layouts[0])}")
+    return values
+
+
+def _name(row: Mapping[str, Any], taken: Iterable[str], default: str) -> str:
+    given = (str(row[key]).strip() for key in _NAMES if row.get(key) is not None)
+    name = next(filter(None, given), default)
+    if name in taken:
+        raise InputError(
+            "name", name, "is that of an earlier row; give one row a trial, for one arm"
+        )
+    if word(name) in _TOTALS:
+        raise InputError("name", name, "marks a total, which would count patients twice; remove it")
+    return name
+
+
+def read_trials(endpoint: Endpoint, source: Any) -> list[dict[str, Any]]:
+    """Each trial's ``name`` and the columns of one arm's summary."""
+    layouts = _layouts(endpoint)
+    if is_file := isinstance(source, str | os.PathLike):
+        placed, number = _in_file(Path(source), layouts)
+    else:
+        known = dict.fromkeys([*_NAMES, "n", *itertools.chain(*layouts)])
+        placed, number = _in_memory(source, known), parse_number
+    whole = str(source) if is_file else "trials"
+    if not placed:
+        raise InputError(whole, None, "holds no trial")
+    if len(placed) > MAX_EARLIER_TRIALS:
+        raise InputError(whole, None, f"is past the limit of {MAX_EARLIER_TRIALS:,} trials")
+    arms = {word(str(row["arm"])) for _, row in placed if "arm" in row}
+    if len(arms) > 1:
+        problem = (
+            "has several values, but a meta-analysis is of one arm; keep that arm's rows, and "
+        )
+        raise InputError(f"{whole}: arm", sorted(arms), f"{problem}one label for it")
+    trials: dict[str, dict[str, Any]] = {}
+    for place, row in placed:
+        try:
+            name = _name(row, trials, f"Trial {len(trials) + 1}")
+            trials[name] = {"name": name, **_trial(row, layouts, number)}
+            trial_arm(endpoint, trials[name], 0)
+        except InputError as error:
+            raise InputError(place + error.key, error.value, error.problem) from None
+    return list(trials.values())
