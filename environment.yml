@@ -44,4 +44,5 @@ dependencies:
       - -e .
       - playwright
       - rdata>=1.0
+      - latex2mathml>=3.77
       - typst>=0.14

@@ -19,6 +19,8 @@ def report(
     seed: Seed = "1",
 ) -> None:
     """Build a submission pack."""
+    # jsonschema loads this optional checker of IRIs, which takes two seconds; notebooks have none.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     from bgsd._display.tables import as_text
     from bgsd._notebooks.runner import NotebookError
     from bgsd._pack.build import build

@@ -19,7 +19,7 @@ from bgsd._display.tables import printable
 from bgsd._engines.evaluate import checked_budget
 from bgsd._notebooks import runner
 from bgsd._pack import documents, manifest
-from bgsd._pack.pack import CONTENTS
+from bgsd._pack.manifest import CONTENTS
 from bgsd._study.paths import located, named_files, with_files
 from bgsd._study.reading import Document
 from bgsd._study.study import Study, of_interest, study_in

@@ -16,6 +16,8 @@ from bgsd._study.reading import read_bytes
 from bgsd._study.writing import MANIFEST, PACK_FORMAT, write_keys
 
 STUDY = "study.yaml"
+CONTENTS = ".contents.json"
+"""What the notebook has added so far, from which `bgsd report` typesets the documents."""
 FORMAT_VERSION = 1
 
 _LIBRARIES = (

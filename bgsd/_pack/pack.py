@@ -16,14 +16,12 @@ from matplotlib.figure import Figure
 from bgsd._base import checks as check
 from bgsd._display import style
 from bgsd._display.tables import as_csv, as_latex, from_frame, printable, show
+from bgsd._pack.manifest import CONTENTS
 from bgsd._pack.prose import PARAGRAPHS
 from bgsd._pack.results import Results
 from bgsd._pack.standard_tables import TABLES, Sheet
 from bgsd._study.study import load
 from bgsd._study.writing import write_text
-
-CONTENTS = ".contents.json"
-"""What the notebook has added so far, from which `bgsd report` typesets the documents."""
 
 
 def _without_path(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
