@@ -9,6 +9,7 @@ from bgsd._calibration.family import FeasibleFamily, feasible_family
 from bgsd._calibration.type1 import TypeIError, type1_error
 from bgsd._design.beliefs import DesignPrior
 from bgsd._design.design import Design
+from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Looks
 from bgsd._design.rules import AnyOf, Criterion, Equivalence
 from bgsd._design.scenario import Scenario
@@ -22,7 +23,6 @@ from bgsd._evidence.assurance import Assurance, assurance
 from bgsd._evidence.boundaries import Boundaries, boundaries
 from bgsd._evidence.curves import power_curve
 from bgsd._evidence.decision import Analysis
-from bgsd._evidence.effect_prior import effect_prior
 from bgsd._evidence.estimation import estimation
 from bgsd._evidence.meta_analysis import MetaAnalysis
 from bgsd._evidence.posterior import EffectPosterior, posterior
@@ -42,6 +42,7 @@ from bgsd._priors.beta import BetaPrior
 from bgsd._priors.density import Density
 from bgsd._priors.fitting import PriorFit, fit_prior
 from bgsd._priors.gamma import GammaPrior
+from bgsd._priors.log_normal import LogNormalPrior
 from bgsd._priors.normal import NormalInverseGammaPrior, NormalPrior
 from bgsd._study.cache import Cache
 from bgsd._study.meta_analysis import meta_analysis
@@ -94,6 +95,8 @@ __all__ = [
     "GammaPrior",
     "Infeasible",
     "InputError",
+    "JointPrior",
+    "LogNormalPrior",
     "Looks",
     "MetaAnalysis",
     "Normal",

@@ -185,3 +185,11 @@ def assert_simulation_agrees(design, scenario, trials=400_000):
 def densest_error(design, low, high, margin=0.0, count=1500):
     nulls = [Scenario(str(p), p, effect=margin) for p in np.linspace(low, high, count)]
     return bgsd.sweep(design, nulls).rejection.max()
+
+
+def reference_case(name):
+    """The inputs of a peer's case, and its values from a second, tighter computation."""
+    files = (DATA / f"{kind}_cases.json" for kind in ("joint", "predictive"))
+    cases = (case for file in files for case in json.loads(file.read_text("utf-8")))
+    case = next(case for case in cases if case["id"].startswith(name))
+    return case["inputs"], case["second_computation"]["values"]

@@ -8,7 +8,8 @@ from typing import Any, Self, TypeVar
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.shown import Displayed
-from bgsd._design.endpoint import Endpoint, check_prior, outcome_of
+from bgsd._design.endpoint import Endpoint
+from bgsd._design.joint import suited
 from bgsd._design.looks import Looks
 from bgsd._design.plan import (
     Plan,
@@ -28,7 +29,7 @@ from bgsd._design.rules import (
     first_criterion,
 )
 from bgsd._design.timeline import Timeline
-from bgsd._priors.arms import ArmPriors, Prior, for_arms
+from bgsd._priors.arms import ArmPriors, Prior
 
 D = TypeVar("D", bound="Design")
 Rule = Criterion | Sequence[Criterion] | AnyOf | None
@@ -89,14 +90,13 @@ class Design(Displayed):
         for key, flag in (("binding", binding), ("futility_at_end", futility_at_end)):
             if flag not in (True, False):
                 raise InputError(key, flag, "must be true or false")
-        prior = outcome_of(endpoint).vague_prior if prior is None else prior
         check.settle(
             self,
             endpoint=endpoint,
             looks=looks if isinstance(looks, Looks) else Looks(looks),
             efficacy=_any_of(efficacy),
             futility=_any_of(futility),
-            prior=for_arms(prior),
+            prior=suited(endpoint, prior),
             allocation=check.number("allocation", allocation, 1e-3, 1e3),
             binding=bool(binding),
             equivalence=equivalence,
@@ -110,7 +110,6 @@ class Design(Displayed):
             raise InputError("efficacy", None, "is needed, unless there is an equivalence rule")
         if self.looks.control is not None and self.allocation != 1:
             raise InputError("allocation", allocation, "is already set by the looks of each arm")
-        check_prior(endpoint, self.prior)
         check.settle(self, _plan=_spelt_out(self))
 
     def replace(self, **changes: Any) -> Self:

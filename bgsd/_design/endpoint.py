@@ -73,6 +73,8 @@ class Outcome:
     vague_prior: Prior = FlatPrior()
     takes_density: bool = False
     """Whether a logit-normal density serves as a prior without being fitted."""
+    takes_joint: bool = True
+    """Whether a prior on the effect is used as it is, and not through a fit to each arm."""
     needs: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     """By family of prior: a key without which it does not suit, and the advice."""
     units: tuple[str, ...] = ("patients",)

@@ -11,7 +11,7 @@ from bgsd._design.looks import Looks, Sizes, arm_sizes
 from bgsd._design.recruitment import require_open_end
 from bgsd._design.rules import AnyOf, ByLook, Condition, Criterion, Equivalence, Groups, Stage
 from bgsd._design.timeline import Timeline
-from bgsd._priors.arms import ArmPriors, both
+from bgsd._priors.arms import ArmPriors, for_arms
 
 
 class Setting(NamedTuple):
@@ -56,7 +56,7 @@ class Plan(NamedTuple):
 
     @property
     def has_default_prior(self) -> bool:
-        return both(self.setting.prior) == (outcome_of(self.setting.endpoint).vague_prior,) * 2
+        return self.setting.prior == for_arms(outcome_of(self.setting.endpoint).vague_prior)
 
     def is_benefit(self, effect: Any) -> Any:
         """Whether an effect lies on the good side of the null, by more than rounding error."""

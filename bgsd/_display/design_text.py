@@ -6,6 +6,7 @@ from typing import Any
 
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._design.joint import JointPrior
 from bgsd._design.rules import Condition, Groups
 from bgsd._display.borrowing_text import provenance
 from bgsd._display.tables import Parts, Table
@@ -75,7 +76,7 @@ def opening(design: Design) -> str:
         f"is the {contrast_of(endpoint).label}, treatment against control, and {endpoint.better} is "
         f"better. The prior is {design.prior}.{provenance(design.prior)}"
     )
-    if design.prior.share_outside is not None:
+    if not isinstance(design.prior, JointPrior) and design.prior.share_outside is not None:
         said += f" {design.prior.share_outside:.2%} of its draws were impossible, and dropped."
     if plan_of(design).has_futility:
         said += f" Futility is {convention(design)}."

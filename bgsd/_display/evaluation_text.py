@@ -13,10 +13,12 @@ from bgsd._display.design_text import (
     look_label,
     look_place,
 )
+from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.tables import Parts, Table
 from bgsd._engines.precision import interval, is_extreme, standard_error
-from bgsd._engines.result import Evaluation
+from bgsd._engines.result import Evaluation, first_truth
 from bgsd._evidence.boundaries import look_boundaries
+from bgsd._models.effect_priors import prior_account
 from bgsd._models.registry import truth_of
 
 _MOST_LOOKS = 20
@@ -148,7 +150,8 @@ def _stopping_table(result: Evaluation, looks: Sequence[int], note: str) -> Tabl
 
 def evaluation_view(result: Evaluation) -> Parts:
     design, (looks, note) = result.design, _shown_looks(result.design)
-    parts: Parts = [*design_view(design), _summary(result), *interval_tables(result)]
+    prior = effect_prior_text(design, prior_account(design, first_truth(result)))
+    parts: Parts = [*design_view(design), *prior, _summary(result), *interval_tables(result)]
     if plan_of(design).has_futility:
         column = "Efficacy" if design.binding else "Futility ignored"
         parts.append(

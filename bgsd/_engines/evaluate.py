@@ -9,11 +9,13 @@ from bgsd._base.checks import InputError
 from bgsd._design import recruitment
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import sign_of
+from bgsd._design.joint import JointPrior
 from bgsd._design.scenario import Scenario
 from bgsd._engines import dispatch
 from bgsd._engines.hypotheses import overall_effect
 from bgsd._engines.result import Evaluation, Performance, Tally, performance
 from bgsd._models.common.truths import Truth
+from bgsd._models.effect_priors import lost_prior
 from bgsd._models.registry import model_of, truths_of
 
 _LONGEST_WAIT = 100  # times the length of recruitment
@@ -96,6 +98,8 @@ def _concerns(result: Evaluation) -> list[str]:
         concerns.append(
             f"The exact method lost {lost:.1g} of the probability; check by simulation."
         )
+    if isinstance(design.prior, JointPrior):  # fitted arms gave their warning when they were made
+        concerns += lost_prior(design.endpoint, design.prior)
     return concerns + _shortfalls(design, result.scenarios)
 
 
@@ -109,7 +113,7 @@ def evaluation(
     scenarios = tuple(performance(design, *pair) for pair in zip(truths, tallies, strict=True))
     trials, seed = budget or (None, None)
     method, inputs = "simulation" if budget else "exact", tuple(t.scenario for t in truths)
-    said = (*notes, *_shortfalls(design, scenarios))
+    said = (*notes, *_shortfalls(design, scenarios), *lost_prior(design.endpoint, design.prior))
     return Evaluation(design, scenarios, method, trials, seed, said, inputs)
 
 

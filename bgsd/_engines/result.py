@@ -21,7 +21,8 @@ from bgsd._design.scenario import Scenario
 from bgsd._design.timeline import Timeline
 from bgsd._engines.precision import interval
 from bgsd._models.common.truths import Truth
-from bgsd._models.registry import model_of
+from bgsd._models.effect_priors import prior_account
+from bgsd._models.registry import model_of, truth_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -127,6 +128,7 @@ class Evaluation(Displayed):
             "binding": self.design.binding,
             **(self.verdict.to_dict() if self.verdict else {}),
             "notes": list(self.notes),
+            "prior_on_effect": prior_account(self.design, first_truth(self)),
             "scenarios": [scenario.to_dict() for scenario in self.scenarios],
         }
 
@@ -269,3 +271,7 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
         mc_lower_nonbinding=ends_nonbinding[0],
         mc_upper_nonbinding=ends_nonbinding[1],
     )
+
+
+def first_truth(result: Evaluation) -> Truth | None:
+    return truth_of(result.design, result.inputs[0]) if result.inputs else None

@@ -15,6 +15,7 @@ from bgsd._base import checks as check
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._design.joint import JointPrior, is_proper, measure_of
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import evaluate
 from bgsd._evidence.boundaries import look_runs
@@ -22,7 +23,8 @@ from bgsd._models.common.law import Slice
 from bgsd._models.registry import data_of, model_of, truth_of, worth_of
 from bgsd._priors.arms import both, components
 from bgsd._priors.density import Density
-from bgsd._priors.mixture import Arm, arrays
+from bgsd._priors.links import LOG
+from bgsd._priors.mixture import Arm, Mixture, arrays
 from bgsd._priors.normal import NormalInverseGammaPrior
 
 if TYPE_CHECKING:
@@ -51,9 +53,58 @@ def _pair_tail(design: Design, control: Any, treatment: Any, margin: float, z: A
     return np.asarray(1 - control.cdf(contrast.treatment(treatment.quantile(levels), mirrored)))
 
 
+def _joint_reference(
+    design: Design, prior: JointPrior, arms: Sequence[Arm], margin: float, nodes: int
+) -> float:
+    """P(effect < margin) under a joint prior, by plain Gauss-Legendre rules over both arms' values."""
+    outcome, measure, rule = (
+        outcome_of(design.endpoint),
+        measure_of(prior),
+        contrast_of(design.endpoint),
+    )
+    family, link, worth = outcome.family, outcome.family.link, worth_of(design.endpoint)
+    parts = [
+        components(outcome.vague_prior, family, worth.evidence(arm, k))[1:]
+        for k, arm in enumerate(arms)
+    ]
+    if any(np.isnan(own[-1]).any() for own in parts):
+        return math.nan
+    control, treatment = (family.mixture(*map(np.ravel, own)) for own in parts)
+    places, weights = special.roots_legendre(nodes)
+
+    def over(vague: Mixture, low: Any, high: Any) -> tuple[Array, Array]:
+        """Values, and the likelihood's mass at each, from an arm's posterior under the vague prior."""
+        reach = vague.quantile([1e-30, 1 - 1e-16]).clip(link.lower + 1e-200, link.upper - 1e-15)
+        low, high = (link.forward(np.clip(end, *reach))[..., None] for end in (low, high))
+        values = link.back(low + (high - low) / 2 * (1 + places))
+        width = (high - low) / 2 * weights * np.exp(-link.log_slope(values))
+        return values, width * vague.pdf(values) * (np.sqrt(values) if link is LOG else 1)
+
+    own, levels = prior.on_control, [1e-30, 1 - 1e-16]
+    controls, outer = over(control, *(own.quantile(levels) if is_proper(own) else outcome.range))
+    outer *= (
+        own.pdf(controls)
+        if is_proper(own)
+        else controls ** (getattr(own, "shape", 0.5) - 1)
+        if link is LOG
+        else 1
+    )
+    effects = prior.on_effect.quantile(levels).clip(measure.link.lower)
+    low, high = (measure.treatment(controls, end) for end in effects)
+    cut, sides = rule.treatment(controls, margin).clip(low, high), []
+    for ends in ((low, cut), (cut, high)):
+        values, inner = over(treatment, *ends)
+        effect = measure.between(controls[:, None], values)
+        slope = np.exp(measure.scale.log_slope(values) - measure.link.log_slope(effect))
+        sides.append(outer @ np.sum(inner * slope * prior.on_effect.pdf(effect), axis=1))
+    return float(sides[0] / sum(sides))
+
+
 def _reference(design: Design, arms: Sequence[Arm], margin: float, nodes: int) -> float:
     """P(effect < margin) by the trapezoid rule over one arm's normal scores, which shares no
     quadrature with the engines."""
+    if isinstance(design.prior, JointPrior):
+        return _joint_reference(design, design.prior, arms, margin, nodes)
     family, z, posteriors = outcome_of(design.endpoint).family, np.linspace(-7, 7, nodes), []
     weights = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
     for side, (prior, arm) in enumerate(zip(both(design.prior), arms, strict=True)):
@@ -94,7 +145,8 @@ def quadrature_check(
     """
     import pandas as pd
 
-    if any(isinstance(prior, Density) for prior in both(design.prior)):
+    is_joint = isinstance(design.prior, JointPrior)
+    if not is_joint and any(isinstance(prior, Density) for prior in both(design.prior)):
         raise check.InputError("prior", str(design.prior), "must be a mixture for this check")
     truth, count, rows = truth_of(design, scenario), len(design.looks), []
     for index in sorted({0, count // 2, count - 1}):

@@ -11,10 +11,10 @@ from bgsd._base.runtime import Array
 from bgsd._base.shown import Displayed
 from bgsd._design.beliefs import DesignPrior, beliefs_of
 from bgsd._design.design import Design, plan_of
+from bgsd._design.fitted_arms import possible
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import checked_budget, choose_method
 from bgsd._engines.sweep import sweep
-from bgsd._evidence.effect_prior import possible
 from bgsd._models.registry import contrast_in, truths_of, varied
 
 if TYPE_CHECKING:

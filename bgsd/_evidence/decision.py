@@ -17,6 +17,8 @@ from bgsd._design.rules import Condition, Criterion
 from bgsd._design.scenario import Scenario
 from bgsd._evidence.departures import notes_on, warn_of_units
 from bgsd._evidence.posterior import EffectPosterior, posterior
+from bgsd._models.effect_priors import lost_prior, prior_account
+from bgsd._models.registry import truth_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +37,7 @@ class Analysis(Displayed):
     arms: dict[str, dict[str, Any]]
     notes: tuple[str, ...]
     _criteria: dict[str, list[dict[str, Any]]]
+    _prior: dict[str, Any] | None
 
     def to_dict(self) -> dict[str, Any]:
         """What ``bgsd analyse --json`` prints."""
@@ -45,6 +48,7 @@ class Analysis(Displayed):
             "effect": {key: v if math.isfinite(v) else None for key, v in self.effect.items()},
             "arms": self.arms,
             "notes": list(self.notes),
+            "prior_on_effect": self._prior,
         }
 
     def to_frame(self) -> pd.DataFrame:
@@ -111,6 +115,7 @@ def analyse(
         check.warn(f"Efficacy and futility both hold, and on_conflict {then}.")
     warn_of_units(design, scenarios, arms)
     notes = notes_on(design, index, arms)
+    notes += lost_prior(design.endpoint, design.prior)
     if not effect.is_proper:
         notes.append("With a flat prior these data give no posterior, so each probability is 0.5.")
     if decision == "futility" and not design.binding and not is_last:
@@ -118,4 +123,7 @@ def analyse(
     quantiles = effect.quantile([0.5, 0.025, 0.975]).tolist()
     estimate = dict(zip(("median", "lower", "upper"), quantiles, strict=True))
     criteria = _criteria(design, index, effect)
-    return Analysis(design, index + 1, decision, effect, estimate, arms, tuple(notes), criteria)
+    prior = prior_account(design, truth_of(design, scenarios[0]) if scenarios else None)
+    return Analysis(
+        design, index + 1, decision, effect, estimate, arms, tuple(notes), criteria, prior
+    )

@@ -9,6 +9,7 @@ from bgsd._base import checks as check
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
 from bgsd._models.registry import data_of, truth_of
+from bgsd._priors.arms import both
 
 Arms = dict[str, dict[str, Any]]
 
@@ -64,7 +65,7 @@ def notes_on(design: Design, index: int, arms: Arms) -> list[str]:
 def warn_of_units(design: Design, scenarios: Sequence[Scenario], arms: Arms) -> None:
     """Priors, margins and a known SD are in the study's units, and the data must be too."""
     truths = [truth_of(design, scenario) for scenario in scenarios]
-    gauge = data_of(design.endpoint).gauge(arms["control"], truths, design.prior.control)
+    gauge = data_of(design.endpoint).gauge(arms["control"], truths, both(design.prior)[0])
     if gauge is None or not gauge.expected:
         return
     if not min(gauge.expected) / _OTHER_UNIT <= gauge.seen <= max(gauge.expected) * _OTHER_UNIT:

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from bgsd._base import checks as check
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Endpoint, check_prior, contrast_of
+from bgsd._design.endpoint import Endpoint, contrast_of
+from bgsd._design.joint import suited
 from bgsd._models.registry import data_of, posteriors_of
-from bgsd._priors.arms import ArmPriors, Prior, for_arms
+from bgsd._priors.arms import ArmPriors, Prior
 from bgsd._priors.mixture import Arm
 
 
@@ -90,8 +91,7 @@ def posterior(
 
     An arm's keys are the columns of a data file with one row an arm, such as ``n`` and ``events``.
     """
-    priors = for_arms(prior)
-    check_prior(endpoint, priors)
+    priors = suited(endpoint, prior)
     first, second = (
         Arm(0, 0) if arm is None else data_of(endpoint).arm(arm) for arm in (control, treatment)
     )

@@ -11,6 +11,7 @@ import numpy as np
 from bgsd._base.checks import InputError
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import Endpoint, contrast_of, outcome_of
+from bgsd._design.joint import JointPrior, with_control
 from bgsd._design.scenario import Scenario
 from bgsd._engines.sweep import sweep
 from bgsd._evidence.posterior import posterior
@@ -53,6 +54,8 @@ def prior_summary(design: Design) -> pd.DataFrame:
 
     induced, rows = posterior(design.endpoint, design.prior), []
     for side, prior in enumerate([*both(design.prior), induced]):
+        if side == 1 and isinstance(design.prior, JointPrior):  # it has no prior of its own
+            continue
         levels = [0.5, 0.025, 0.975]
         points = prior.quantile(levels) if hasattr(prior, "quantile") else [np.nan] * 3
         row: dict[str, Any] = {"quantity": ("control", "treatment", "effect")[side]}
@@ -96,10 +99,12 @@ def prior_sensitivity(
     rivals = [rivals_of(prior) or (prior,) for prior in both(design.prior)]
     if not any(getattr(prior, "fit", None) for prior in both(design.prior)):
         raise InputError("prior", str(design.prior), "was not fitted, so it has no other sizes")
-    designs = {
-        size: design.replace(prior=ArmPriors(*(own[min(size, len(own)) - 1] for own in rivals)))
-        for size in range(1, max(map(len, rivals)) + 1)
-    }
+    designs = {}
+    for size in range(1, max(map(len, rivals)) + 1):
+        control, treatment = (own[min(size, len(own)) - 1] for own in rivals)
+        is_joint = isinstance(design.prior, JointPrior)
+        prior = with_control(design.prior, control) if is_joint else ArmPriors(control, treatment)
+        designs[size] = design.replace(prior=prior)
     return sweep(designs, scenarios, **options).rename(columns={"design": "components"})
 
 

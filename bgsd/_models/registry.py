@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import Effect, Endpoint
+from bgsd._design.joint import JointPrior
 from bgsd._design.plan import Setting
 from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._models import binary, count, normal, survival
@@ -26,7 +27,12 @@ class Model(NamedTuple):
 
 
 def posteriors_of(endpoint: Endpoint, prior: ArmPriors) -> Posteriors:
-    return KINDS[endpoint.type].posteriors(endpoint, prior)
+    kind = KINDS[endpoint.type]
+    return (
+        kind.joint(endpoint, prior)
+        if isinstance(prior, JointPrior)
+        else kind.posteriors(endpoint, prior)
+    )
 
 
 def data_of(endpoint: Endpoint) -> Data:

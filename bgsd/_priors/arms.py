@@ -1,12 +1,13 @@
 """The priors of the two arms."""
 
-import dataclasses
+import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._priors.density import Density
@@ -46,12 +47,23 @@ def components(prior: Prior, family: Family, arm: Arm) -> tuple[Array, ...]:
     )
 
 
+class Approximation(NamedTuple):
+    """The prior on the effect to which two arms were fitted, and how near they come to it."""
+
+    effect: Mixture | Density
+    measure: str
+    typed: tuple[float, float]  # its central 95% interval
+    in_use: tuple[float, float]  # the same under the fitted arms
+    widening: float  # the ratio of their widths; for a ratio, on the log scale
+
+
 class Origin(NamedTuple):
     """How a study file's keys became these priors."""
 
     keys: Any = None  # from which mixtures were derived, if any were
     folder: Path = Path()  # of the files that the keys name
     borrowing: tuple[str, ...] = ("", "")  # for each arm, what was added to it, in words
+    approximation: Approximation | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +81,9 @@ class ArmPriors:
             if not isinstance(prior, Prior):
                 raise InputError(f"prior.{arm}", prior, "must be a prior, such as BetaPrior(1, 1)")
 
+    def _both(self) -> tuple[Prior, Prior]:
+        return self.control, self.treatment
+
     def __str__(self) -> str:
         if self.control == self.treatment:
             return f"{self.control} in both arms"
@@ -81,7 +96,8 @@ def for_arms(prior: Prior | ArmPriors) -> ArmPriors:
 
 
 def both(priors: ArmPriors) -> tuple[Prior, Prior]:
-    return priors.control, priors.treatment
+    """What is stated of each arm by itself."""
+    return priors._both()
 
 
 def origin_of(priors: ArmPriors) -> Origin:
@@ -89,4 +105,6 @@ def origin_of(priors: ArmPriors) -> Origin:
 
 
 def with_origin(priors: ArmPriors, **changes: Any) -> ArmPriors:
-    return dataclasses.replace(priors, _origin=priors._origin._replace(**changes))
+    labelled = copy.copy(priors)
+    check.settle(labelled, _origin=priors._origin._replace(**changes))
+    return labelled

@@ -1,5 +1,6 @@
 """A study file's ``prior`` and ``design_prior``: which quantity each entry is about."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -7,23 +8,27 @@ from typing import Any
 import numpy as np
 
 from bgsd._base import checks as check
-from bgsd._base.checks import InputError
+from bgsd._base.checks import DesignWarning, InputError
 from bgsd._design.beliefs import DesignPrior
-from bgsd._design.endpoint import Endpoint
-from bgsd._evidence.effect_prior import effect_prior
-from bgsd._priors.arms import ArmPriors, both, origin_of, with_origin
+from bgsd._design.endpoint import Endpoint, outcome_of
+from bgsd._design.joint import JointPrior, suited
+from bgsd._evidence.effect_prior import as_approximation, effect_prior
+from bgsd._priors.arms import ArmPriors, FlatPrior, both, origin_of, with_origin
+from bgsd._priors.density import FAMILIES
 from bgsd._priors.mixture import Mixture, fitted_by, rivals_of
+from bgsd._study.effects import read_effect
 from bgsd._study.paths import has_all_files
 from bgsd._study.priors import PriorSection
 from bgsd._study.reading import under, word
-from bgsd._study.vocabulary import Section
+from bgsd._study.vocabulary import Flag, Section
 from bgsd._study.vocabulary import parse_number as number
 
 
 class _ByArm(Section):
-    control: PriorSection
+    control: PriorSection | None = None
     treatment: PriorSection | None = None
-    effect: PriorSection | None = None
+    effect: Any = None
+    independent_arms: Flag = False
     fitted_from: Any = None
 
 
@@ -33,21 +38,50 @@ class _Beliefs(Section):
     effect: Any = None
 
 
+def _control_of_joint(section: PriorSection | None, endpoint: Endpoint, folder: Path) -> Any:
+    """A density stays as typed, unless something is to be added to it."""
+    if section is None:
+        return None
+    if section.family in FAMILIES and section.model_fields_set <= {
+        "family",
+        *FAMILIES[section.family].names,
+    }:
+        return section.density()
+    return section.priors(endpoint, folder)(0)
+
+
+def _with_effect(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
+    effect, measure = read_effect(arms.effect, endpoint, folder)
+    if outcome_of(endpoint).takes_joint and not arms.independent_arms:
+        with under("prior.control"):
+            control = _control_of_joint(arms.control, endpoint, folder)
+        return suited(endpoint, JointPrior(control, effect, measure=measure))
+    with under("prior.control"):
+        control = (
+            arms.control.priors(endpoint, folder)(0)
+            if arms.control
+            else outcome_of(endpoint).vague_prior
+        )
+        if isinstance(control, FlatPrior):
+            raise InputError(
+                "", str(control), "must be proper, for each arm to be fitted by itself"
+            )
+    with under("prior.effect"):
+        return effect_prior(endpoint, control, effect, measure=measure)
+
+
 def _by_arm(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
-    if (arms.treatment is None) == (arms.effect is None):
-        problem = "needs control, and just one of treatment or effect"
+    borrowing = [section.borrowing if section else "" for section in (arms.control, arms.treatment)]
+    if arms.effect is not None and arms.treatment is None:
+        return with_origin(_with_effect(arms, endpoint, folder), borrowing=tuple(borrowing))
+    if arms.control is None or arms.treatment is None or arms.effect is not None:
+        problem = "needs control and treatment, or effect with or without control"
         raise InputError("prior", sorted(arms.model_fields_set), problem)
     with under("prior.control"):
         control = arms.control.priors(endpoint, folder)(0)
-    if arms.treatment is not None:
-        with under("prior.treatment"):
-            treatment = arms.treatment.priors(endpoint, folder)(1)
-        borrowing = arms.control.borrowing, arms.treatment.borrowing
-        return with_origin(ArmPriors(control, treatment), borrowing=borrowing)
-    with under("prior.effect"):
-        assert arms.effect is not None
-        priors = effect_prior(endpoint, control, arms.effect.density())
-    return with_origin(priors, borrowing=(arms.control.borrowing, ""))
+    with under("prior.treatment"):
+        treatment = arms.treatment.priors(endpoint, folder)(1)
+    return with_origin(ArmPriors(control, treatment), borrowing=tuple(borrowing))
 
 
 def _is_alike(written: Any, redone: Any) -> bool:
@@ -57,24 +91,44 @@ def _is_alike(written: Any, redone: Any) -> bool:
     return bool(np.max(np.abs(written.cdf(redone.quantile(levels)) - levels)) <= 1e-3)
 
 
+def _labelled(priors: ArmPriors, redone: ArmPriors, endpoint: Endpoint) -> ArmPriors | None:
+    """The priors as they are written, with the fits of those redone, if the two agree."""
+    arms: list[Any] = list(both(priors))
+    borrowing = list(origin_of(redone).borrowing)
+    for side, again in enumerate(both(redone)):
+        if isinstance(again, Mixture) and again.fit:
+            if not _is_alike(arms[side], again):
+                return None
+            arms[side] = fitted_by(arms[side], again.fit, rivals_of(again))
+        elif borrowing[side] and not _is_alike(arms[side], again):
+            borrowing[side] = ""
+    if isinstance(priors, JointPrior):
+        effect, refitted = priors.on_effect, getattr(redone, "on_effect", None)
+        if isinstance(refitted, Mixture) and _is_alike(effect, refitted):
+            effect = fitted_by(effect, refitted.fit, ())
+        priors = suited(endpoint, JointPrior(arms[0], effect, measure=priors.measure))
+    else:
+        priors = ArmPriors(*arms, share_outside=redone.share_outside)
+    return with_origin(priors, borrowing=tuple(borrowing))
+
+
 def _with_origins(priors: ArmPriors, source: Any, endpoint: Endpoint, folder: Path) -> ArmPriors:
-    """The mixtures as they are written, with how they came about, if that can be redone."""
-    if has_all_files(source, folder):
-        redone = arm_priors(source, endpoint, folder)
-        arms: list[Any] = list(both(priors))
-        borrowing = list(origin_of(redone).borrowing)
-        for side, again in enumerate(both(redone)):
-            if isinstance(again, Mixture) and again.fit:
-                if not _is_alike(arms[side], again):
-                    check.warn(
-                        "The prior is not the one that `fitted_from` gives, so that key is ignored."
-                    )
-                    return priors
-                arms[side] = fitted_by(arms[side], again.fit, rivals_of(again))
-            elif borrowing[side] and not _is_alike(arms[side], again):
-                borrowing[side] = ""
-        outside = redone.share_outside
-        priors = with_origin(ArmPriors(*arms, share_outside=outside), borrowing=tuple(borrowing))
+    """The priors as they are written, with how they came about, if that can be redone."""
+    keys = (
+        {word(str(key)): own for key, own in source.items()} if isinstance(source, Mapping) else {}
+    )
+    # Two arms written out from a prior on the effect were each fitted by themselves.
+    is_fitted = "effect" in keys and not isinstance(priors, JointPrior)
+    if has_all_files(source, folder) and (not is_fitted or "control" in keys):
+        again = keys | {"independent_arms": True} if is_fitted else source
+        with warnings.catch_warnings(action="ignore", category=DesignWarning):
+            labelled = _labelled(priors, arm_priors(again, endpoint, folder), endpoint)
+        if labelled is None:
+            check.warn("The prior is not the one that `fitted_from` gives, so that key is ignored.")
+            return priors
+        priors = labelled
+    if is_fitted and has_all_files(keys["effect"], folder):
+        priors = as_approximation(endpoint, priors, *read_effect(keys["effect"], endpoint, folder))
     return with_origin(priors, keys=source, folder=folder.resolve())
 
 
@@ -90,9 +144,8 @@ def arm_priors(given: Any, endpoint: Endpoint, folder: Path) -> ArmPriors:
         with under("prior"):
             control, treatment = map(section.priors(endpoint, folder), (0, 1))
             priors = with_origin(ArmPriors(control, treatment), borrowing=(section.borrowing,) * 2)
-    if any(origin_of(priors).borrowing) or any(
-        getattr(prior, "fit", None) for prior in both(priors)
-    ):
+    stated = (*both(priors), getattr(priors, "on_effect", None))
+    if any(origin_of(priors).borrowing) or any(getattr(prior, "fit", None) for prior in stated):
         return with_origin(priors, keys=given, folder=folder.resolve())
     return priors
 

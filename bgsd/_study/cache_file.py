@@ -16,11 +16,13 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, plan_of
+from bgsd._design.joint import JointPrior
 from bgsd._design.plan import Point, Setting
 from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._engines.cache import Trials
 from bgsd._engines.evaluate import Budget
 from bgsd._models.registry import truths_of
+from bgsd._priors.arms import ArmPriors, both
 from bgsd._study.writing import protect, replacing_file
 
 FORMAT_VERSION = 1
@@ -28,10 +30,16 @@ FORMAT_VERSION = 1
 
 def _assumptions(setting: Setting) -> dict[str, Any]:
     """Without default values, so that a later field leaves old files valid."""
+    (control, treatment), prior = both(setting.prior), setting.prior
+    other = (
+        {"effect": prior.to_dict()["effect"]}
+        if isinstance(prior, JointPrior)
+        else treatment.to_dict()
+    )
     return {
         "endpoint": {"type": setting.endpoint.type, **check.stated(setting.endpoint)},
-        "control prior": setting.prior.control.to_dict(),
-        "treatment prior": setting.prior.treatment.to_dict(),
+        "control prior": control.to_dict(),
+        "treatment prior": other,
         "allocation": setting.allocation,
         "timeline": None if setting.timeline is None else check.stated(setting.timeline),
         "unit of looks": setting.unit,
@@ -105,6 +113,11 @@ def read_cache(
     protect(Path(path), "cache")
     saved = {"unit of looks": "patients", "scenarios": header["scenarios"]} | header["assumptions"]
     given = _assumptions(setting)
+    if isinstance(design.prior, JointPrior) and "effect" not in saved["treatment prior"]:
+        # Saved when this prior was fitted arm by arm. The trials themselves depend on no prior.
+        given = _assumptions(
+            setting._replace(prior=ArmPriors(design.prior.control, design.prior.treatment))
+        )
     if scenarios is not None:
         given["scenarios"] = [check.stated(scenario) for scenario in scenario_list(scenarios)]
     for key, value in given.items():

@@ -10,6 +10,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._design.beliefs import DesignPrior
 from bgsd._design.design import Design
+from bgsd._design.joint import JointPrior
 from bgsd._design.rules import AnyOf
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
@@ -46,12 +47,18 @@ def _prior(priors: ArmPriors, folder: Path | None) -> dict[str, Any]:
     from bgsd._study.paths import located, with_files
     from bgsd._study.saved_trials import with_meta_analyses
 
+    is_joint = isinstance(priors, JointPrior)
     for prior in both(priors):
-        if isinstance(prior, Density):
+        if isinstance(prior, Density) and not is_joint:
             raise InputError(
                 "prior", str(prior), "a study file holds mixtures; use fit_prior first"
             )
-    keys = {"control": priors.control.to_dict(), "treatment": priors.treatment.to_dict()}
+    control, treatment = both(priors)
+    keys: dict[str, Any] = {"control": control.to_dict(), "treatment": treatment.to_dict()}
+    if isinstance(priors, JointPrior):
+        keys = priors.to_dict()
+    elif fitted := origin_of(priors).approximation:  # so that the saved study is known for one
+        keys["fitted_from"] = {"effect": fitted.effect.to_dict() | {"measure": fitted.measure}}
     origin = origin_of(priors)
     if (source := with_meta_analyses(origin.keys, keys, priors)) is not None:
 

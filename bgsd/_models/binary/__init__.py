@@ -5,5 +5,8 @@ from bgsd._models.binary.endpoint import Binary
 from bgsd._models.binary.law import BinaryExact, BinaryLaw
 from bgsd._models.binary.posteriors import BinaryPosteriors
 from bgsd._models.common.kind import Kind
+from bgsd._models.joint.counts import PlanePosteriors
 
-KIND = Kind(Binary, BinaryLaw, BinaryPosteriors, BinaryData, BinaryWorth, exact=BinaryExact)
+KIND = Kind(
+    Binary, BinaryLaw, BinaryPosteriors, PlanePosteriors, BinaryData, BinaryWorth, exact=BinaryExact
+)

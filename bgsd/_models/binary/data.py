@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from bgsd._base.runtime import Array
 from bgsd._design.scenario import Scenario
 from bgsd._models.common.data import Data
+from bgsd._models.common.truths import Truth
 from bgsd._models.common.worth import Worth
 from bgsd._priors.beta import BetaPrior, binary_arm
 from bgsd._priors.mixture import Arm, Mixture
@@ -23,5 +26,8 @@ class BinaryData(Data):
 
 
 class BinaryWorth(Worth):
+    def variances(self, truth: Truth) -> Array:
+        return np.full(2, truth.control * (1 - truth.control))
+
     def prior(self, value: float, size: float, scenario: Scenario) -> Mixture:
         return BetaPrior(value * size, (1 - value) * size)

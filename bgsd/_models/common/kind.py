@@ -1,8 +1,10 @@
 """The parts that an endpoint's folder supplies."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from bgsd._design.endpoint import Endpoint
+from bgsd._design.joint import JointPrior
 from bgsd._models.common.data import Data
 from bgsd._models.common.exact import Exact
 from bgsd._models.common.law import Law
@@ -15,6 +17,7 @@ class Kind(NamedTuple):
     endpoint: type[Endpoint]
     law: type[Law]
     posteriors: type[Posteriors]
+    joint: Callable[[Any, JointPrior], Posteriors]  # the same under a prior on the effect
     data: type[Data]
     worth: type[Worth]
     truths: type[Truths] = Truths

@@ -34,6 +34,9 @@ Judge = Callable[[Snapshot, Sequence[Condition]], list[Array]]
 class Posteriors:
     """The effect's posterior under one prior."""
 
+    is_monotone = True
+    """Whether a tail is sure to fall as the treatment arm's statistic rises or the control's falls."""
+
     def __init__(self, endpoint: Any, prior: ArmPriors) -> None:
         self._endpoint, self._prior = endpoint, prior
 
@@ -61,3 +64,7 @@ class Posteriors:
             return trials.tails[margin]
 
         return [each.probability(tail) > each.cutoff for each in conditions]
+
+    def judge_at_events(self, trials: Snapshot, conditions: Sequence[Condition]) -> list[Array]:
+        """A `Judge` for trials that all have the same number of events."""
+        return self.judge(trials, conditions)

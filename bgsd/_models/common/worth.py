@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from bgsd._base.runtime import Array
 from bgsd._design.scenario import Scenario
+from bgsd._models.common.truths import Truth
 from bgsd._priors.mixture import Arm, Mixture
 
 
@@ -18,6 +20,10 @@ class Worth:
 
     def prior(self, value: float, size: float, scenario: Scenario) -> Mixture:
         """A control prior with this mean and this effective sample size."""
+        raise NotImplementedError
+
+    def variances(self, truth: Truth) -> Array:
+        """What one unit of information leaves of each arm's value, if both have the control's."""
         raise NotImplementedError
 
     def robust(self, prior: Mixture, weight: float, side: int) -> Mixture:

@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from bgsd._base.runtime import Array
 from bgsd._design.scenario import Scenario
+from bgsd._models.common.truths import Truth
 from bgsd._models.common.worth import Worth
 from bgsd._models.count.endpoint import Count
 from bgsd._models.rates.data import RateData
@@ -26,6 +29,9 @@ class CountData(RateData):
 
 
 class CountWorth(Worth):
+    def variances(self, truth: Truth) -> Array:
+        return np.full(2, truth.control / self._endpoint.exposure)
+
     def prior(self, value: float, size: float, scenario: Scenario) -> Mixture:
         exposure = self._endpoint.exposure
         return GammaPrior(value * size * exposure, size * exposure)

@@ -1,10 +1,12 @@
 """Where a condition holds on the lattice of (control, treatment) counts at one look.
 
-Under any prior, P(effect < margin) rises with the control count and falls with the treatment
-count, so a one-sided condition holds on one side of a staircase. A region is stored as the
-treatment counts at which the condition changes, for each control count.
+With independent priors, P(effect < margin) rises with the control count and falls with the
+treatment count, so a one-sided condition holds on one side of a staircase. Otherwise every cell is
+examined. A region is stored as the treatment counts at which the condition changes, for each control
+count.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -12,6 +14,8 @@ import numpy as np
 
 from bgsd._base.runtime import Array, checkpoint, kernel
 from bgsd._design.rules import Condition
+
+_ROWS_AT_ONCE = 1024
 
 
 class Region(NamedTuple):
@@ -97,6 +101,21 @@ class PointwiseTails(NamedTuple):
         return low
 
 
+class TabledTails:
+    """Chances that are found for whole rows at a time, and need not be monotone."""
+
+    monotone = False
+
+    def __init__(self, find: Callable[[range], Array], rows: range) -> None:
+        self._find, self._rows = functools.lru_cache(2)(find), rows
+
+    def table(self, rows: slice) -> Array:
+        return self._find(self._rows[rows])
+
+    def staircase(self, level: float) -> Array:
+        raise NotImplementedError
+
+
 @kernel
 def _cells(control: Array, treatment: Array, rows: Array, columns: Array) -> Array:
     tails = np.zeros(len(rows))
@@ -124,13 +143,14 @@ def _walk(control: Array, treatment: Array, level: float) -> Array:
 def find_region(condition: Condition, tails: Callable[[float], Tails], rows: int) -> Region:
     if (side := condition.one_sided) and (table := tails(side.margin)).monotone:
         return Region(side.is_below, table.staircase(side.level)[:, None])
-    changes = []
-    for start in range(0, rows, 256):
+    found = []
+    for start in range(0, rows, _ROWS_AT_ONCE):
         checkpoint()
-        tables = {m: tails(m).table(slice(start, start + 256)) for m in condition.margins}
-        met = condition.probability(tables.__getitem__) > condition.cutoff
-        changes += [np.flatnonzero(row) for row in np.diff(met, axis=1, prepend=False)]
-    edges = np.full((rows, max(1, *map(len, changes))), met.shape[1])
-    for row, columns in enumerate(changes):
-        edges[row, : len(columns)] = columns
+        some = slice(start, start + _ROWS_AT_ONCE)
+        met = condition.probability(lambda margin: tails(margin).table(some)) > condition.cutoff  # noqa: B023
+        found.append(np.argwhere(np.diff(met, axis=1, prepend=False)) + [start, 0])
+    row, column = np.concatenate(found).T
+    place = np.arange(len(row)) - np.searchsorted(row, row)
+    edges = np.full((rows, place.max(initial=0) + 1), met.shape[1])
+    edges[row, place] = column
     return Region(False, edges)

@@ -4,7 +4,17 @@ from bgsd._models.common.kind import Kind
 from bgsd._models.normal.data import NormalData, NormalWorth
 from bgsd._models.normal.endpoint import Normal, NormalTruths
 from bgsd._models.normal.exact import NormalExact
+from bgsd._models.normal.joint import JointNormalPosteriors
 from bgsd._models.normal.law import NormalLaw
 from bgsd._models.normal.posteriors import NormalPosteriors
 
-KIND = Kind(Normal, NormalLaw, NormalPosteriors, NormalData, NormalWorth, NormalTruths, NormalExact)
+KIND = Kind(
+    Normal,
+    NormalLaw,
+    NormalPosteriors,
+    JointNormalPosteriors,
+    NormalData,
+    NormalWorth,
+    NormalTruths,
+    NormalExact,
+)

@@ -55,6 +55,9 @@ class NormalData(Data):
 
 
 class NormalWorth(Worth):
+    def variances(self, truth: Truth) -> Array:
+        return np.array(self._endpoint.sd or true_sds(self._endpoint, truth.scenario)) ** 2
+
     def evidence(self, arm: Arm, side: int) -> Arm:
         sds = self._endpoint.sd
         return Arm(arm.size / sds[side] ** 2, arm.value) if sds else arm

@@ -65,6 +65,7 @@ class Normal(Endpoint):
             wording=wording(self.effect, self.sd),
             assumption=_assumption(self.sd),
             needs={NORMAL.name: ("endpoint.sd", _NEEDS_SD)},
+            takes_joint=bool(self.sd),
             scenario_keys=("sd",),
         )
 

@@ -89,7 +89,15 @@ class _Grids:
             return self.posteriors.probit(*arms, margin)
 
         if len(axes) == 1:
-            return NormalGrid(None, Axis(np.diff(self.means).ravel(), *axes[0]), probit)
+            return NormalGrid(
+                None,
+                Axis(np.diff(self.means).ravel(), *axes[0]),
+                probit,
+                self.posteriors.is_monotone,
+            )
         return NormalGrid(
-            Axis(self.means[:, 0], *axes[0]), Axis(self.means[:, 1], *axes[1]), probit
+            Axis(self.means[:, 0], *axes[0]),
+            Axis(self.means[:, 1], *axes[1]),
+            probit,
+            self.posteriors.is_monotone,
         )

@@ -112,7 +112,10 @@ class State(NamedTuple):
 
 
 class NormalGrid:
-    def __init__(self, control: Axis | None, treatment: Axis, probit: Probit) -> None:
+    def __init__(
+        self, control: Axis | None, treatment: Axis, probit: Probit, is_monotone: bool
+    ) -> None:
+        self._is_monotone = is_monotone
         self._control, self._treatment, self._probit = control, treatment, probit
         reach, fineness = (8.5, 2.6) if control is None else (6.5, 1.8)
         low, high = treatment.ends(reach)
@@ -145,7 +148,7 @@ class NormalGrid:
             return np.broadcast_to(found, np.broadcast_shapes(x.shape, y.shape))
 
         y = np.tile(self._columns[[0, -1]], (len(x), 1))
-        if not side:
+        if not (side and self._is_monotone):
             # The region may be narrower than a column, so each row's peak joins the scan.
             y = np.linspace(y[:, 0], y[:, 1], int(np.ptp(y) / self._treatment.error * 3), axis=1)
             zoom, width = y, y[0, 1] - y[0, 0]

@@ -4,9 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from bgsd._base import checks as check
 from bgsd._base.runtime import Array
 from bgsd._design.scenario import Scenario
+from bgsd._models.common.truths import Truth
 from bgsd._models.common.worth import Worth
 from bgsd._models.rates.data import RateData
 from bgsd._priors.gamma import GammaPrior
@@ -21,6 +24,9 @@ class SurvivalData(RateData):
 
 
 class SurvivalWorth(Worth):
+    def variances(self, truth: Truth) -> Array:
+        return np.full(2, truth.control**2)
+
     def prior(self, value: float, size: float, scenario: Scenario) -> Mixture:
         return GammaPrior(size, size / check.positive("prior mean", value))
 

@@ -12,9 +12,8 @@ from bgsd._design import recruitment
 from bgsd._design.plan import Point, Setting
 from bgsd._design.scenario import Scenario, has_changing_effect
 from bgsd._models.common.law import Law, Sampler, Slice
-from bgsd._models.common.posteriors import Judge, Snapshot
+from bgsd._models.common.posteriors import Judge, Posteriors, Snapshot
 from bgsd._models.common.truths import Truth
-from bgsd._models.rates.posteriors import RatePosteriors
 from bgsd._models.survival import trials as trials_of
 from bgsd._models.survival.truths import hazards_of
 from bgsd._priors.mixture import Arm
@@ -83,7 +82,7 @@ class SurvivalLaw(Law):
 
         return Slice(arms, {"total_events": int(events)})
 
-    def judge(self, posteriors: RatePosteriors, point: Point, truth: Truth) -> Judge:
+    def judge(self, posteriors: Posteriors, point: Point, truth: Truth) -> Judge:
         return posteriors.judge_at_events if self._setting.unit == "events" else posteriors.judge
 
     def sampler(self, points: Sequence[Point], truth: Truth) -> Sampler:

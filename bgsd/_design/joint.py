@@ -1,0 +1,209 @@
+"""A prior on the control value and an independent one on the effect, used together."""
+
+import functools
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bgsd._base import checks as check
+from bgsd._base.checks import DesignWarning, InputError
+from bgsd._design.endpoint import Effect, Endpoint, check_prior, outcome_of
+from bgsd._design.fitted_arms import fitted_arms
+from bgsd._priors.arms import ArmPriors, FlatPrior, Prior, both, for_arms, origin_of
+from bgsd._priors.density import Density
+from bgsd._priors.fitting import fit_prior
+from bgsd._priors.log_normal import LogNormalPrior
+from bgsd._priors.mixture import Mixture, fitted_by
+from bgsd._priors.normal import NORMAL
+
+_LEVELS = (np.arange(2048) + 0.5) / 2048
+_EFFECT_FAMILIES = ("normal", "log_normal")
+
+
+class JointPrior(ArmPriors):
+    """Independent priors for the control value and the effect, cut to the possible values.
+
+    ``control`` is a prior or a `Density`; ``None`` or flat is the endpoint's default. ``effect`` is a
+    `Density`, a `NormalPrior`, a `LogNormalPrior`, or draws, and is for the difference or the ratio
+    itself. ``measure`` names its scale, such as ``"odds_ratio"``; by default, that of the endpoint.
+
+    They are kept as ``on_control`` and ``on_effect``. In a design, ``control`` and ``treatment`` are
+    mixtures fitted to each arm's marginal prior, for display: no analysis uses them.
+    """
+
+    on_control: Any
+    on_effect: Any
+    measure: str | None
+    _endpoint: Endpoint | None
+
+    def __init__(
+        self,
+        control: Prior | None,
+        effect: Mixture | Density | ArrayLike,
+        *,
+        measure: str | None = None,
+    ) -> None:
+        if not isinstance(control, Prior | None):
+            raise InputError("prior.control", control, "must be a prior, such as BetaPrior(1, 1)")
+        if check.is_list(effect):
+            effect = tuple(np.asarray(effect).tolist())
+        elif (
+            not isinstance(effect, Density)
+            and getattr(effect, "family", None) not in _EFFECT_FAMILIES
+        ):
+            problem = "must be a density, a normal or log-normal mixture, or draws"
+            raise InputError("prior.effect", str(effect), problem)
+        check.settle(self, on_control=control, on_effect=effect, measure=measure, _endpoint=None)
+
+    def _key(self) -> tuple[object, ...]:
+        return self.on_control, self.on_effect, self.measure
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, JointPrior) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        effect = "draws" if isinstance(self.on_effect, tuple) else repr(self.on_effect)
+        return f"JointPrior({self.on_control!r}, {effect}, measure={self.measure!r})"
+
+    def __str__(self) -> str:
+        if self._endpoint is None:
+            return repr(self)
+        control = f"{self.on_control} for the control {outcome_of(self._endpoint).parameter}"
+        return f"{control} and, independently, {self.on_effect} for the {measure_of(self).label}"
+
+    def _both(self) -> tuple[Prior, Prior]:
+        return self.on_control, FlatPrior()
+
+    def _in_design(self) -> Endpoint:
+        if self._endpoint is None:
+            raise InputError(
+                "prior", repr(self), "needs an endpoint for this; read it from a Design"
+            )
+        return self._endpoint
+
+    def to_dict(self) -> dict[str, Any]:
+        """The prior as a study file spells it."""
+        self._in_design()
+        effect = self.on_effect.to_dict() | {"measure": self.measure}
+        return {"control": self.on_control.to_dict(), "effect": effect}
+
+    @functools.cached_property
+    def _marginals(self) -> tuple[Prior, Prior]:
+        if not is_proper(self.on_control):
+            return self.on_control, self.on_control
+        with warnings.catch_warnings(action="ignore", category=DesignWarning):
+            arms = fitted_arms(self._in_design(), self.on_control, self.on_effect, measure_of(self))
+        return both(arms)
+
+    @property
+    def control(self) -> Prior:
+        return self._marginals[0]
+
+    @property
+    def treatment(self) -> Prior:
+        return self._marginals[1]
+
+    @functools.cached_property
+    def share_outside(self) -> float:
+        """Of the prior as typed: the share that gives an arm an impossible value, and is cut off."""
+        measure, (low, high) = measure_of(self), outcome_of(self._in_design()).range
+        if not is_proper(self.on_control):
+            return float(self.on_effect.cdf(measure.link.lower))
+        controls = self.on_control.quantile(_LEVELS).clip(low + 1e-300, high - 1e-16)
+        least, most = (self.on_effect.cdf(measure.between(controls, end)) for end in (low, high))
+        return float(np.mean(least + (1 - most)))
+
+
+def is_proper(prior: Prior) -> bool:
+    return not isinstance(prior, FlatPrior)
+
+
+def measure_of(prior: JointPrior) -> Effect:
+    """The scale on which the prior on the effect lies."""
+    return outcome_of(prior._in_design()).effects[str(prior.measure)]
+
+
+def with_control(priors: ArmPriors, control: Prior) -> ArmPriors:
+    """With another prior for the control arm."""
+    if isinstance(priors, JointPrior):
+        return JointPrior(control, priors.on_effect, measure=priors.measure)
+    return ArmPriors(control, priors.treatment)
+
+
+def effect_from_draws(draws: ArrayLike, measure: Effect, **options: Any) -> Mixture:
+    """A normal mixture for a difference, and for the log of a ratio."""
+    if not measure.is_ratio:
+        return fit_prior(draws, family="normal", **options).prior
+    values = np.asarray(draws, dtype=float)
+    if (values <= 0).any():
+        problem = f"must be above 0: give draws of the {measure.label} itself, not of its log"
+        raise InputError(f"sample {np.argmax(values <= 0) + 1}", values[values <= 0][0], problem)
+    logs = fit_prior(np.log(values), family="normal", **options).prior
+    return fitted_by(LogNormalPrior(*logs.parameters.values(), weight=logs.weight), logs.fit, ())
+
+
+def _check_effect(endpoint: Endpoint, effect: Mixture | Density, measure: Effect) -> None:
+    """A prior centred on an impossible value was meant for another scale."""
+    keys: dict[str, Any] = effect.parameters
+    is_natural = effect.family not in ("log_normal", "logit_normal")
+    ends = [keys[end] for end in ("lower", "upper") if end in keys]
+    centre: Any = np.mean(keys.get("mean", ends or keys.get("sd", 0)))
+    centre = np.clip(centre, ends[0], ends[1]) if ends else centre
+    if is_natural and measure.is_ratio and centre <= 0:
+        problem = (
+            f"is for the {measure.label} itself, which is above 0; for its log, use log_normal"
+        )
+        raise InputError("prior.effect", str(effect), problem)
+    if not is_natural and not measure.is_ratio:
+        check.warn(
+            f"The prior on the effect, {effect}, allows only a {measure.label} above 0. If it is meant "
+            "for a ratio, name that ratio as its `measure`."
+        )
+    elif not measure.is_ratio and outcome_of(endpoint).is_proportion and abs(centre) >= 1:
+        problem = f"is centred outside -1 to 1; for {centre:g} points write {centre / 100:g}"
+        raise InputError("prior.effect", str(effect), problem)
+
+
+def _suited_control(endpoint: Endpoint, control: Prior | None) -> Prior:
+    outcome = outcome_of(endpoint)
+    if control is None or control == FlatPrior():
+        return outcome.vague_prior
+    if not isinstance(control, Density):
+        check_prior(endpoint, for_arms(control))
+        return control
+    if outcome.is_timed or outcome.family is NORMAL:  # whose posteriors need a conjugate control
+        if control.family == outcome.family.name:
+            return outcome.family.mixture(*control.parameters.values())
+        return fit_prior(control, family=outcome.family.name, tolerance=1e-5).prior
+    low, high = outcome.range
+    if control.family != "logit_normal" and control.cdf(high) - control.cdf(low) < 0.99:
+        problem = f"has over 1% of its mass outside ({low:g}, {high:g}), the range of a {outcome.parameter}"
+        raise InputError("prior.control", str(control), problem)
+    return control
+
+
+def suited(endpoint: Endpoint, prior: Prior | ArmPriors | None) -> ArmPriors:
+    """A prior as it applies to this endpoint, once it is found to suit it."""
+    outcome = outcome_of(endpoint)
+    if not isinstance(prior, JointPrior):
+        priors = for_arms(outcome.vague_prior if prior is None else prior)
+        check_prior(endpoint, priors)
+        return priors
+    if prior._endpoint == endpoint:
+        return prior
+    if not outcome.takes_joint:
+        problem = "has no joint method with an unknown SD; give endpoint.sd, or use effect_prior"
+        raise InputError("prior.effect", str(prior.on_effect), problem)
+    name = check.choice("prior.effect.measure", prior.measure or endpoint.effect, outcome.effects)
+    effect = prior.on_effect
+    if isinstance(effect, tuple):
+        effect = effect_from_draws(effect, outcome.effects[name])
+    _check_effect(endpoint, effect, outcome.effects[name])
+    bound = JointPrior(_suited_control(endpoint, prior.on_control), effect, measure=name)
+    check.settle(bound, _endpoint=endpoint, _origin=origin_of(prior))
+    return bound
