@@ -28,7 +28,9 @@ class Piece(NamedTuple):
 
 def softplus(x: Array) -> Array:
     """log(1 + exp(x)), several times quicker than `numpy.logaddexp`."""
-    return np.asarray(np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))))
+    result = np.minimum(x, 36.0)  # beyond which it is x itself
+    np.log1p(np.exp(result, out=result), out=result)
+    return np.asarray(np.maximum(result, x, out=result))
 
 
 def _beta(weight: float, a: float, b: float) -> Piece:

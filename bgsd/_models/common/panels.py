@@ -5,8 +5,9 @@ are halved until the last Legendre coefficients are small against the row's tota
 Lobatto's, whose nodes include a panel's ends, so that a peak beside an edge cannot hide.
 """
 
+import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -36,21 +37,28 @@ class Panels(NamedTuple):
         half = (self.high - self.low)[:, None] / 2
         return self.low[:, None] + half * (1 + _NODES), np.log(half) + np.log(_WEIGHTS)
 
-    def totals(self, rows: int, chosen: Any = ...) -> Array:
-        """The log integrals of each row, over all its panels or the chosen ones."""
+    def pick(self, chosen: Array) -> "Panels":
+        return Panels(*(part[chosen] for part in self))
+
+    def totals(self, rows: int) -> Array:
+        """The log integrals of each row."""
         return _added(
             np.full((rows, self.log_mass.shape[1]), -np.inf),
-            self.row[chosen],
-            self.log_mass[chosen],
+            self.row,
+            self.log_mass,
         )
 
 
 def _added(totals: Array, row: Array, log_mass: Array) -> Array:
-    totals, count = totals.copy(), totals.shape[1]
-    np.logaddexp.at(
-        totals.ravel(), (row[:, None] * count + np.arange(count)).ravel(), log_mass.ravel()
+    count, logs = totals.shape[1], log_mass.ravel()
+    cell, top = (
+        (row[:, None] * count + np.arange(count)).ravel(),
+        np.maximum(totals.ravel(), _LOWEST),
     )
-    return totals
+    np.maximum.at(top, cell, logs)
+    sums = np.bincount(cell, np.exp(logs - top[cell]), len(top)) + np.exp(totals.ravel() - top)
+    with np.errstate(divide="ignore"):
+        return np.asarray(top + np.log(sums)).reshape(totals.shape)
 
 
 def _worth_a_look(log_f: LogFunction, edges: Array) -> tuple[Array, Array, Array]:
@@ -76,8 +84,9 @@ def refined(log_f: LogFunction, edges: Array, tolerance: float = 1e-9) -> Panels
             checkpoint()
             half = (high - low)[:, None] / 2
             values = np.fmax(log_f(row, low[:, None] + half * (1 + _NODES)), _LOWEST)
-            top = values.max(axis=-1, initial=_LOWEST)
-            heights = np.exp(np.maximum(values - top[..., None], -100))
+            top = functools.reduce(np.maximum, np.moveaxis(values, -1, 0))  # quicker than `max`
+            values -= top[..., None]
+            heights = np.exp(np.maximum(values, -100, out=values), out=values)
             mass, *last = np.abs(heights.reshape(-1, len(_NODES)) @ _MEASURES).T.reshape(
                 3, *top.shape
             )

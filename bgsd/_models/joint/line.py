@@ -35,7 +35,7 @@ def _sides(piece: Piece, likelihood: Likelihood, trials: slice, cut: float) -> A
 
     panels = refined(log_f, edges)
     is_below = panels.high <= cut
-    return np.hstack([panels.totals(len(own), side) for side in (is_below, ~is_below)]).T
+    return np.hstack([panels.pick(side).totals(len(own)) for side in (is_below, ~is_below)]).T
 
 
 def log_sides(pieces: Sequence[Piece], likelihoods: Sequence[Likelihood], cut: float) -> Array:

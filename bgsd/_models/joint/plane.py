@@ -9,7 +9,7 @@ in logarithms, so a prior in any conflict with the data is safe.
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from scipy import special
 from bgsd._base.runtime import Array, kernel
 from bgsd._design.endpoint import Endpoint, contrast_of, outcome_of
 from bgsd._design.joint import JointPrior, measure_of
-from bgsd._models.common.panels import refined
+from bgsd._models.common.panels import Panels, refined
 from bgsd._priors.links import LOG, Link
 from bgsd._priors.mixture import Arm
 from bgsd._priors.pieces import STEPS, Piece, pieces_of, softplus
@@ -105,20 +105,20 @@ class Plane:
         """The log likelihood is events times x, less size times this."""
         return softplus(x) if self._outcome.is_proportion else np.exp(x)
 
-    def _on(self, scale: Link, x: Array) -> tuple[Array, Any]:
+    def _on(self, scale: Link, x: Array, cumulant: Array) -> tuple[Array, Any]:
         """An arm's value on a contrast's scale, and the log of its slope."""
         if scale is self._link:
             return x, 0.0
         if not self._outcome.is_proportion:
-            return np.exp(x), x
-        log_q = -softplus(x)
-        return (x + log_q, log_q) if scale is LOG else (np.exp(x + log_q), x + 2 * log_q)
+            return cumulant, x
+        log_p = x - cumulant
+        return (log_p, -cumulant) if scale is LOG else (np.exp(log_p), log_p - cumulant)
 
     def _moved(self, scale: Link, x: Array, gap: Any) -> Array:
         """The place whose value lies ``gap`` above that of x; infinite beyond the range."""
         if scale is self._link:
             return np.asarray(x + gap)
-        value = self._on(scale, x)[0] + gap
+        value = self._on(scale, x, self._cumulant(x))[0] + gap
         if scale is LOG:
             moved = value - np.log(np.maximum(-np.expm1(value), 0))
         else:
@@ -150,46 +150,59 @@ class Plane:
         outwards = STEPS[STEPS > 0][:-1]
         return np.r_[peaks[0] - errors[0] * outwards, peaks, peaks[-1] + errors[-1] * outwards]
 
-    def _over_treatment(self, x: Array, treatment: Counts, probes: Counts, gap: float) -> Array:
-        """The log integrals over y, by side of the margin, place in x and treatment count."""
+    def _log_weight(self, piece: Piece, x: Array, y: Array, size: float) -> Array:
+        """Of the prior on the effect, and of the treatment arm's likelihood with no events."""
+        scale, cumulant = self._measure.scale, self._cumulant(y)
+        value, log_slope = self._on(scale, y, cumulant)
+        control, _ = self._on(scale, x, self._cumulant(x))
+        return np.asarray(piece.log_density(value - control[:, None]) + log_slope - size * cumulant)
+
+    def _over_treatment(self, piece: Piece, x: Array, probes: Counts, gap: float) -> Panels:
+        """Panels in y. Row 2k is for ``x[k]`` below the margin, and the next row for above it."""
         scale, column = self._measure.scale, x[:, None]
-        control, far = self._on(scale, x)[0], np.abs(column) + _FAR
-        own, cut = (
-            np.tile(self._marks(probes), (len(x), 1)),
+        ends, cut = (
+            self._moved(scale, column, np.array(piece.ends)),
             self._moved(self._rule.scale, column, gap),
         )
-        runs, places, weights = [], [], []
-        for piece in self._effects:
+        edges = np.hstack(
+            [
+                ends,
+                cut,
+                self._moved(scale, column, piece.marks),
+                np.tile(self._marks(probes), (len(x), 1)),
+            ]
+        )
+        edges = np.where(np.isfinite(edges), edges, np.sign(edges) * (np.abs(column) + _FAR))
 
-            def log_weight(row: Array, y: Array, piece: Piece = piece) -> Array:
-                value, log_slope = self._on(scale, y)
-                prior = piece.log_density(value - control[row, None]) + log_slope
-                return np.asarray(prior - treatment.size * self._cumulant(y))
+        def log_f(row: Array, y: Array) -> Array:
+            logs = probes.events[:, None] * y[:, None]
+            logs += self._log_weight(piece, x[row], y, probes.size)[:, None]
+            return np.asarray(logs)
 
-            edges = np.hstack(
-                [self._moved(scale, column, np.r_[piece.ends, piece.marks]), cut, own]
-            )
-            edges = np.where(np.isfinite(edges), edges, np.sign(edges) * far)
-            edges = edges.clip(
-                *np.hsplit(self._moved(scale, column, np.array(piece.ends)), 2)
-            ).clip(-1e9, 1e9)
-            panels = refined(
-                lambda row, y: log_weight(row, y)[:, None] + probes.events[:, None] * y[:, None],
-                edges,
-            )
+        panels = refined(log_f, edges.clip(*np.hsplit(ends, 2)).clip(-1e9, 1e9))
+        return panels._replace(row=2 * panels.row + (panels.high > cut[panels.row, 0]))
+
+    def _by_count(self, x: Array, by_piece: Sequence[Panels], treatment: Counts) -> Array:
+        """The log integrals over y, by side of the margin, place in x and treatment count."""
+        places, weights = [], []
+        for piece, panels in zip(self._effects, by_piece, strict=True):
             y, log_width = panels.nodes()
-            runs.append(panels.row + len(x) * (panels.high > cut[panels.row, 0]))
             places.append(y)
-            weights.append(np.fmax(log_weight(panels.row, y) + log_width, -1e300))
-        run, nodes = np.concatenate(runs), places[0].shape[1]
+            weights.append(
+                np.fmax(
+                    self._log_weight(piece, x[panels.row // 2], y, treatment.size) + log_width,
+                    -1e300,
+                )
+            )
+        row = np.concatenate([panels.row for panels in by_piece])
         order, out = (
-            np.argsort(run, kind="stable"),
+            np.argsort(row, kind="stable"),
             np.full((2 * len(x), len(treatment.events)), -np.inf),
         )
-        starts = nodes * np.searchsorted(run[order], np.arange(2 * len(x) + 1))
+        starts = y.shape[1] * np.searchsorted(row[order], np.arange(2 * len(x) + 1))
         y, weight = (np.concatenate(own)[order].ravel() for own in (places, weights))
         _log_sums(starts, y, weight, treatment.events.astype(float), out)
-        return out.reshape(2, len(x), -1)
+        return out.reshape(len(x), 2, -1).swapaxes(0, 1)
 
     def _of_control(self, x: Array, control: Counts) -> Array:
         """The log of prior times likelihood, by control count and place in x."""
@@ -218,25 +231,34 @@ class Plane:
 
     def _tile(self, control: Counts, treatment: Counts, gap: float) -> Table:
         rows, columns = self._probes(control), self._probes(treatment)
+        seen: list[tuple[Array, list[Panels]]] = []
 
-        def log_f(_: Array, x: Array) -> Array:
-            below, above = self._over_treatment(x.ravel(), columns, columns, gap)
-            inner = np.hstack([np.logaddexp(below, above), np.logaddexp(below, above - 3)])
-            both = self._of_control(x.ravel(), rows).T[:, :, None] + inner[:, None]
-            return np.moveaxis(both.reshape(*x.shape, -1), 1, 2)
+        def log_f(_: Array, at: Array) -> Array:
+            x, back = np.unique(at, return_inverse=True)
+            seen.append(
+                (x, [self._over_treatment(piece, x, columns, gap) for piece in self._effects])
+            )
+            sides = np.logaddexp.reduce([panels.totals(2 * len(x)) for panels in seen[-1][1]])
+            # The whole, and the part below the margin as far as it counts beside the whole.
+            inner = np.hstack([np.logaddexp(sides[::2], sides[1::2] - fall) for fall in (0, 3)])
+            both = self._of_control(x, rows).T[:, :, None] + inner[:, None]
+            return np.moveaxis(both[back.ravel()].reshape(*at.shape, -1), 1, 2)
 
-        # Corners that no edge falls on arise only where a bounded prior crosses the margin.
-        is_crossed = (
-            self._measure.scale is not self._rule.scale and np.isfinite(self._effects[0].ends).any()
-        )
-        panels = refined(
-            log_f, self._control_edges(rows, columns, gap), 1e-15 if is_crossed else 1e-11
-        )
-        x, log_width = map(np.ravel, panels.nodes())
-        return _product(
-            self._of_control(x, control) + log_width,
-            self._over_treatment(x, treatment, columns, gap),
-        )
+        # Corners that no edge falls on arise only where the prior and the margin cross.
+        tolerance = 1e-9 if self._measure.scale is self._rule.scale else 1e-11
+        if tolerance < 1e-9 and np.isfinite(self._effects[0].ends).any():
+            tolerance = 1e-15
+        at, log_width = refined(log_f, self._control_edges(rows, columns, gap), tolerance).nodes()
+        x, back = np.unique(at, return_inverse=True)
+        weights = np.bincount(back.ravel(), np.exp(log_width).ravel())
+        sides = np.empty((2, len(x), len(treatment.events)))
+        left = np.ones(len(x), bool)
+        for own, by_piece in seen:
+            wanted = np.isin(own, x[left])
+            places = np.searchsorted(x, own[wanted])
+            kept = [panels.pick(wanted[panels.row // 2]) for panels in by_piece]
+            sides[:, places], left[places] = self._by_count(own, kept, treatment)[:, wanted], False
+        return _product(self._of_control(x, control) + np.log(weights), sides)
 
     def _tiles(self, arm: Counts) -> list[slice]:
         places = self._in_errors(arm)
