@@ -23,6 +23,7 @@ from bgsd._evidence.assurance import Assurance, assurance
 from bgsd._evidence.boundaries import Boundaries, boundaries
 from bgsd._evidence.curves import power_curve
 from bgsd._evidence.decision import Analysis
+from bgsd._evidence.effect_prior import effect_prior
 from bgsd._evidence.estimation import estimation
 from bgsd._evidence.meta_analysis import MetaAnalysis
 from bgsd._evidence.posterior import EffectPosterior, posterior

@@ -52,7 +52,8 @@ def _size(design: Design) -> str:
         arms = f"({control:,} control, {treatment:,} treatment)"
         return f" and at most {control + treatment:,} patients {arms}"
     unit = time_unit(design) if design.looks.unit == "time" else "events"
-    return f", the last at {look_place(design, -1)} {unit}, and allocation {design.allocation:g}:1"
+    which = ", the last" * (len(design.looks) > 1)
+    return f"{which} at {look_place(design, -1)} {unit}, and allocation {design.allocation:g}:1"
 
 
 def rules_table(design: Design) -> Table:

@@ -59,9 +59,9 @@ def changing_hazards(scenarios: Sequence[Scenario]) -> list[str]:
     ]
 
 
-def _interval(chance: float, trials: int) -> str:
+def interval_text(chance: float, trials: int) -> str:
     ends = interval(chance, trials)
-    digits = max(3, math.ceil(math.log10(trials)) - 1)
+    digits = max(3, math.ceil(math.log10(trials)) - 1) if is_extreme(chance, trials) else 3
     return " to ".join(f"{end:.{digits if 0 < end < 1 else 0}%}" for end in ends)
 
 
@@ -70,7 +70,7 @@ def uncertainty(chance: float, trials: int | None) -> str:
     if not trials:
         return ""
     if is_extreme(chance, trials):
-        return f" (95% interval {_interval(chance, trials)})"
+        return f" (95% interval {interval_text(chance, trials)})"
     return f" (Monte Carlo SE {standard_error(chance, trials):.3%})"
 
 
@@ -81,7 +81,7 @@ def interval_tables(result: Evaluation) -> list[Table]:
     if not trials or not any(is_extreme(chance, trials) for own in chances for chance in own):
         return []
     rows = [
-        [s.name, *(_interval(chance, trials) for chance in own)]
+        [s.name, *(interval_text(chance, trials) for chance in own)]
         for s, own in zip(result, chances, strict=True)
     ]
     caption = "95% Monte Carlo intervals, since a standard error misleads near 0% and 100%"
@@ -143,7 +143,7 @@ def _stopping_table(result: Evaluation, looks: Sequence[int], note: str) -> Tabl
     caption = f"Stopping by look{note}; at the last look, futility is ending without efficacy"
     caption += ", whether no-go or inconclusive" * design.futility_at_end
     if result.trials:
-        caption += f". A 0% that the rules do not force means {_interval(0, result.trials)}"
+        caption += f". A 0% that the rules do not force means {interval_text(0, result.trials)}"
     header = ["Scenario", "Look", look_label(design), *(label for label, _ in used.values())]
     return Table(caption, header, rows)
 
