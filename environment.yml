@@ -30,6 +30,7 @@ dependencies:
   - pytest
   - pyreadstat>=1.3
   - pytest-xdist
+  - python-calamine>=0.4
   - python-docx>=1.1
   - pyyaml>=6.0
   - ruff

@@ -46,6 +46,7 @@ from bgsd._priors.gamma import GammaPrior
 from bgsd._priors.log_normal import LogNormalPrior
 from bgsd._priors.normal import NormalInverseGammaPrior, NormalPrior
 from bgsd._study.cache import Cache
+from bgsd._study.data.options import DataOptions
 from bgsd._study.meta_analysis import meta_analysis
 from bgsd._study.study import Calibration, Study, calibrate, load
 
@@ -84,6 +85,7 @@ __all__ = [
     "Calibration",
     "Count",
     "Criterion",
+    "DataOptions",
     "Density",
     "Design",
     "DesignPrior",

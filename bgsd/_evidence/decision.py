@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from bgsd._design.design import Design, futility_looks, plan_of
 from bgsd._design.plan import conditions_of
 from bgsd._design.rules import Condition, Criterion
 from bgsd._design.scenario import Scenario
-from bgsd._evidence.departures import notes_on, warn_of_units
+from bgsd._evidence.departures import model_of, notes_on, warn_of_units
 from bgsd._evidence.posterior import EffectPosterior, posterior
 from bgsd._models.effect_priors import lost_prior, prior_account
 from bgsd._models.registry import truth_of
@@ -37,11 +37,15 @@ class Analysis(Displayed):
     arms: dict[str, dict[str, Any]]
     notes: tuple[str, ...]
     _criteria: dict[str, list[dict[str, Any]]]
+    data: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    """The account of what was read."""
     _prior: dict[str, Any] | None
 
     def to_dict(self) -> dict[str, Any]:
         """What ``bgsd analyse --json`` prints."""
         return {
+            "data": self.data,
+            "model": model_of(self.design.endpoint),
             "look": self.look,
             "decision": self.decision,
             **self._criteria,

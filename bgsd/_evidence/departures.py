@@ -1,4 +1,4 @@
-"""How real data differ from the plan, and when they differ so much that a slip is likely."""
+"""How real data differ from the plan or the model, and when so much that a slip is likely."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +7,10 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._design.design import Design
+from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.scenario import Scenario
+from bgsd._evidence.posterior import posterior
+from bgsd._models.common.data import Patients
 from bgsd._models.registry import data_of, truth_of
 from bgsd._priors.arms import both
 
@@ -25,7 +28,7 @@ def _sizes(design: Design, index: int, arms: Arms) -> tuple[str, Any, Any] | Non
         return "Events number", [sum(own["events"] for own in arms.values())], [looks.at[index]]
     if looks.unit == "time":
         return None
-    planned = design.arm_sizes[index]
+    planned = design.arm_sizes[index][-len(arms) :]  # a single arm is the treatment
     if all("n" in own for own in arms.values()):
         return "Patients with an outcome number", [own["n"] for own in arms.values()], planned
     if exposure := data_of(endpoint).exposure:
@@ -65,12 +68,35 @@ def notes_on(design: Design, index: int, arms: Arms) -> list[str]:
 def warn_of_units(design: Design, scenarios: Sequence[Scenario], arms: Arms) -> None:
     """Priors, margins and a known SD are in the study's units, and the data must be too."""
     truths = [truth_of(design, scenario) for scenario in scenarios]
-    gauge = data_of(design.endpoint).gauge(arms["control"], truths, both(design.prior)[0])
+    arm = next(iter(arms))
+    gauge = data_of(design.endpoint).gauge(arms[arm], truths, both(design.prior)[0])
     if gauge is None or not gauge.expected:
         return
     if not min(gauge.expected) / _OTHER_UNIT <= gauge.seen <= max(gauge.expected) * _OTHER_UNIT:
         nearest = min(gauge.expected, key=lambda own: abs(own - gauge.seen))
         check.warn(
-            f"The control arm's {gauge.name} is {gauge.seen:.3g} in the data, and {nearest:.3g} in the "
+            f"The {arm} arm's {gauge.name} is {gauge.seen:.3g} in the data, and {nearest:.3g} in the "
             "study. Are they in the same units?"
         )
+
+
+def doubts_of_model(design: Design, patients: Patients) -> list[str]:
+    """Where the patients' own outcomes contradict the model that the decision rests on."""
+    endpoint, texts = design.endpoint, []
+    for text, allowing in data_of(endpoint).doubts(patients) if patients else ():
+        if allowing:
+            effect = posterior(
+                endpoint, design.prior, allowing.get("control"), allowing["treatment"]
+            )
+            below = float(effect.cdf(endpoint.no_effect))
+            chance = below if endpoint.better == "lower" else 1 - below
+            text += f" Allowing for it, the probability of any benefit is about {chance:.3f}."
+        texts.append(text)
+    return texts
+
+
+def model_of(endpoint: Endpoint) -> str:
+    """What the analysis assumes. A patient's exposure is the data's, where they give one."""
+    outcome = outcome_of(endpoint)
+    stated = "" if data_of(endpoint).exposure else outcome.assumption
+    return f"{outcome.likelihood} {stated}".strip()

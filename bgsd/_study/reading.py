@@ -7,8 +7,9 @@ scenario named `null` all mean what they say.
 import codecs
 import json
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,11 @@ MAX_DOCUMENT_BYTES = 2**20
 MAX_DEPTH = 20
 MAX_ITEMS = 200_000  # after aliases are expanded
 
+_GAPS = re.compile(r"[\s\u2010-\u2015\u2212-]+")
+_INVISIBLE = re.compile(r"[\xad\u200b-\u200f\u2060\ufeff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
@@ -40,21 +42,42 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def decode(content: bytes, path: Path) -> str:
-    """By the byte-order mark; else as UTF-16 if it looks so, UTF-8, or Windows-1252."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+def _is_utf8(content: bytes) -> bool:
+    blocks = (content[k : k + 2**20] for k in range(0, len(content), 2**20))
     try:
-        text = content.decode(encoding)
+        return content.isascii() or all(codecs.iterdecode(blocks, "utf-8"))
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-        if re.search(r"[^\x00-\x7f]{2}|\ufffd", text):  # rare in Western European text
-            warn(f"{path} is not UTF-8, so its text may be garbled; save it as UTF-8.")
-    if "\0" in text:
+        return False
+
+
+def as_utf8(content: bytes, path: Path) -> bytes:
+    """Text with plain spaces and line ends.
+
+    It is read by its byte-order mark; else as UTF-16 if it looks so, UTF-8, or Windows-1252.
+    """
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and 0 in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    if encoding is not None:
+        with suppress(UnicodeDecodeError):
+            content = content.decode(encoding).encode()
+    content = content.removeprefix(codecs.BOM_UTF8)
+    if 0 in content:
         raise InputError(str(path), None, "is not a text file; save it as UTF-8")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    if not _is_utf8(content):
+        if re.search(rb"[\x80-\xff]{2}|[\x81\x8d\x8f\x90\x9d]", content[: 2**24]):
+            # These are rare in Western European text.
+            warn(f"{path} is not UTF-8, so its text may be garbled; save it as UTF-8.")
+        content = content.decode("cp1252", errors="replace").encode()
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not content.isascii():
+        content = content.replace("\xa0".encode(), b" ").replace(codecs.BOM_UTF8, b"")
+    return content.rstrip(b"\x1a")
+
+
+def decode(content: bytes, path: Path) -> str:
+    return as_utf8(content, path).decode()
 
 
 class Document:
@@ -134,8 +157,10 @@ class Document:
 
 
 def word(text: str) -> str:
-    """A key or keyword, whatever its case, and with spaces or hyphens for underscores."""
-    return re.sub(r"[\s-]+", "_", text.strip().lower())
+    """A key or keyword, whatever its case or form of accents, with underscores for its spaces."""
+    if not text.isascii():
+        text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", text))
+    return _GAPS.sub("_", text.strip().casefold())
 
 
 @contextmanager

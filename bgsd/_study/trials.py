@@ -13,14 +13,14 @@ from bgsd._design.endpoint import Endpoint
 from bgsd._evidence.meta_analysis import MAX_EARLIER_TRIALS, trial_arm
 from bgsd._models.registry import data_of
 from bgsd._study.reading import word
-from bgsd._study.sheets import has_semicolons, readings
-from bgsd._study.vocabulary import is_null, number_reader, parse_number, parse_whole
+from bgsd._study.tables import cells
+from bgsd._study.tables.finding import find_header
+from bgsd._study.tables.formats import sheets_in
+from bgsd._study.vocabulary import is_null, parse_number
 
 _NAMES = ("name", "trial", "study")
 _COUNTS = ("n", "events")
-_ABSENT = ("na", "n/a", "nan", "<na>", ".")
 _TOTALS = ("total", "totals", "overall", "pooled", "sum")
-_HEADER_WITHIN = 50
 
 Placed = list[tuple[str, dict[str, Any]]]
 """For each trial, the words that go before a key to say where it stands, and its cells."""
@@ -34,30 +34,22 @@ def _layouts(endpoint: Endpoint) -> list[list[str]]:
 
 def _in_file(path: Path, layouts: list[list[str]]) -> tuple[Placed, Callable[[Any], float]]:
     """The rows under the header, and how this file writes a number."""
-    tables = []
-    for rows in readings(path):
-        with suppress(InputError):  # a wrong delimiter can make quotes look broken
-            for _, cells in itertools.islice(rows, _HEADER_WITHIN):
-                if any(set(map(word, cells)) >= set(layout) for layout in layouts):
-                    tables.append(([word(cell) for cell in cells], rows))
-                    break
-    if len(tables) > 1:
-        raise InputError(str(path), None, "has more than one sheet of trials; keep one")
-    if not tables:
-        raise InputError(str(path), None, f"needs the columns {check.in_words(layouts[0])}")
-    ((header, rows),) = tables
-    for key in {*_NAMES, *itertools.chain(*layouts)}:
-        if header.count(key) > 1:
-            raise InputError(f"{path}: column", key, "appears twice; keep one")
-    placed = []
-    for line, cells in itertools.islice(rows, MAX_EARLIER_TRIALS + 1):
-        if any(cells[len(header) :]):
-            problem = f"has more cells than the header's {len(header)}"
-            raise InputError(f"{path}, line {line}", cells, problem)
-        placed.append((f"{path}, line {line}: ", dict(zip(header, cells, strict=False))))
-    decimal = set(itertools.chain(*layouts)) - set(_COUNTS)
-    decimals = (row[key] for _, row in placed for key in decimal & row.keys())
-    return placed, number_reader(decimals, has_semicolons(path))
+    needs = f"needs the columns {check.in_words(layouts[0])}"
+    header = find_header(sheets_in(path), layouts, lambda _: needs, has_option=False)
+    known = {*_NAMES, "arm", *itertools.chain(*layouts)}
+    places = {key: header.place(key) for key in header.keys if key in known}
+    table = header.read(places.values())
+    if (hidden := table.is_hidden()).any():
+        problem = "is hidden; show it if its trial is to count, or else delete it"
+        raise InputError(table.place(int(hidden.argmax())), None, problem)
+    measured = [place for key, place in places.items() if key not in (*_NAMES, "arm", *_COUNTS)]
+    for place in places.values():
+        table.map(place, cells.is_missing)  # which refuses a formula with no value
+    placed = [
+        (f"{table.place(row)}: ", {key: table.columns[at][row] for key, at in places.items()})
+        for row in range(min(len(table), MAX_EARLIER_TRIALS + 1))
+    ]
+    return placed, table.number_reader(measured)
 
 
 def _in_memory(given: Any, known: Iterable[str]) -> Placed:
@@ -86,9 +78,9 @@ def _trial(
 ) -> dict[str, Any]:
     values = {}
     for key in dict.fromkeys(itertools.chain(*layouts)):
-        if not is_null(cell := row.get(key)) and word(str(cell)) not in _ABSENT:
+        if not is_null(cell := row.get(key)) and not cells.is_missing(cell):
             try:
-                values[key] = (parse_whole if key in _COUNTS else number)(cell)
+                values[key] = (cells.whole if key in _COUNTS else number)(cell)
             except InputError as error:
                 raise InputError(key, cell, error.problem) from None
     if not any(values.keys() >= set(layout) for layout in layouts):
@@ -98,7 +90,7 @@ def _trial(
 
 
 def _name(row: Mapping[str, Any], taken: Iterable[str], default: str) -> str:
-    given = (str(row[key]).strip() for key in _NAMES if row.get(key) is not None)
+    given = (cells.text(row.get(key)) for key in _NAMES)
     name = next(filter(None, given), default)
     if name in taken:
         raise InputError(

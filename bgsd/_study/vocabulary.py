@@ -3,7 +3,7 @@
 import difflib
 import numbers
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Annotated, Any, Self
 
@@ -15,9 +15,8 @@ from bgsd._base.checks import InputError
 from bgsd._study.reading import word
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
-_GROUPED = re.compile(r"(?<=\d)[_ '\u2019\u202f](?=\d{3}\b)|(?<=\d)_(?=\d)")
+_GROUPED = re.compile(r"(?<=\d)[_ '\xa0\u2009\u2019\u202f](?=\d{3}\b)|(?<=\d)_(?=\d)")
 _PLAIN = {0x2212: "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 YES, NO = ("true", "yes", "y", "t", "1", "on"), ("false", "no", "n", "f", "0", "off")
 
 
@@ -37,25 +36,6 @@ def parse_number(value: Any) -> float:
     if not _NUMBER.fullmatch(text := text.replace(",", ".", 1)):
         raise InputError("", value, "must be a number")
     return check.number("", float(Decimal(text).scaleb(scale)))
-
-
-def number_reader(cells: Iterable[str], has_semicolons: bool) -> Callable[[str], float]:
-    """Reads `1.200` and `1,200` by the decimal mark that a table's other cells show."""
-    clear = (cell for cell in cells if not _THOUSANDS.fullmatch(cell))
-    marks = {found[1] for cell in clear if (found := re.fullmatch(r"[+-]?\d*([.,])\d+", cell))}
-
-    def read(text: str) -> float:
-        if not _THOUSANDS.fullmatch(text):
-            return parse_number(text)
-        if len(marks) == 1:
-            return float(re.sub("[.,]", "." if text[-4] in marks else "", text))
-        if has_semicolons:
-            raise InputError(
-                "", text, "is ambiguous; write no thousands separator, or another decimal"
-            )
-        return parse_number(text)
-
-    return read
 
 
 def parse_whole(value: Any) -> int:

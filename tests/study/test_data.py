@@ -12,9 +12,13 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*So far from the plan")  # the 
 PATIENTS = [("control", 1)] * 3 + [("control", 0), ("treatment", 1)] + [("treatment", 0)] * 2
 
 
+def answer(analysis):
+    return analysis.to_dict() | {"data": None}
+
+
 def test_data_as_people_save_it_gives_the_clean_answer(write, tmp_path):
     study = bgsd.load(write(STUDY))
-    clean = study.analyse(write(COUNTS, "clean.csv"), 1).to_dict()
+    clean = answer(study.analyse(write(COUNTS, "clean.csv"), 1))
     assert "7 (4 control, 3 treatment), where the plan had 114" in clean["notes"][0]
     book = openpyxl.Workbook()
     for row in [
@@ -36,10 +40,10 @@ def test_data_as_people_save_it_gives_the_clean_answer(write, tmp_path):
         tmp_path / "data.xlsx",
         pd.DataFrame(PATIENTS, columns=["arm", "outcome"]),
     ):
-        assert study.analyse(data, 1).to_dict() == clean
+        assert answer(study.analyse(data, 1)) == clean
     renamed = write(COUNTS.replace("arm", "Group").replace("control", "Placebo"), "c.csv")
     assert (
-        study.analyse(renamed, 1, columns={"arm": "group"}, labels={"control": "placebo"}).to_dict()
+        answer(study.analyse(renamed, 1, columns={"arm": "group"}, labels={"control": "placebo"}))
         == clean
     )
 
@@ -60,7 +64,7 @@ def test_missing_outcomes_are_counted_and_never_zero(write):
         (COUNTS + "control,9,4\n", "second row"),
         (COUNTS.replace("4,3", "1,200,3"), "more cells"),
         (COUNTS.replace("4,3", "1.200,3"), "ambiguous"),
-        ("arm,outcome\ncontrol,2\n", "outcome = '2'"),
+        ("arm,outcome\ncontrol,2\ntreatment,1", "outcome = '2'"),
         ("group,outcome\ncontrol,1\n", "needs the columns"),
     ],
 )

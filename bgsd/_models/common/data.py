@@ -12,6 +12,10 @@ from bgsd._priors.arms import Prior
 from bgsd._priors.mixture import Arm
 
 ENOUGH = 10  # events or patients, for a rate or an SD to say something
+BEYOND_CHANCE = 0.005  # the p-value below which a departure from the model is worth a warning
+
+Patients = Mapping[str, Mapping[str, Array]]
+"""By arm, the columns of its patients' outcomes."""
 
 
 class Gauge(NamedTuple):
@@ -22,6 +26,14 @@ class Gauge(NamedTuple):
     expected: Sequence[float]
 
 
+class Doubt(NamedTuple):
+    """How the patients' data contradict the model."""
+
+    text: str
+    allowing: Mapping[str, Mapping[str, Any]] | None = None
+    """Each arm's summary, cut down to what it is worth once that is allowed for."""
+
+
 class Data:
     by_arm: dict[str, str]
     """The columns that sum up an arm, and their kinds."""
@@ -29,6 +41,8 @@ class Data:
     """The columns of one patient's outcome, and their kinds."""
     exposure: float | None = None
     """Each patient's, where the study fixes one."""
+    is_additive = False
+    """Whether a patient's outcome is the sum of those in several periods."""
 
     def __init__(self, endpoint: Any) -> None:
         self._endpoint = endpoint
@@ -51,3 +65,7 @@ class Data:
     ) -> Gauge | None:
         """What in the control arm's data would show a slip in units, if anything would."""
         return None
+
+    def doubts(self, patients: Patients) -> list[Doubt]:
+        """Departures from the model that are both large and beyond chance."""
+        return []

@@ -5,17 +5,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import contrast_of
 from bgsd._design.scenario import Scenario
-from bgsd._models.common.data import ENOUGH, Data, Gauge
+from bgsd._models.common.data import BEYOND_CHANCE, ENOUGH, Data, Doubt, Gauge, Patients
 from bgsd._models.common.truths import Truth
 from bgsd._models.common.worth import Worth
 from bgsd._models.normal.endpoint import Normal, scaled, true_sds
 from bgsd._priors.arms import Prior
 from bgsd._priors.mixture import Arm, Mixture
 from bgsd._priors.normal import NormalInverseGammaPrior, NormalPrior, normal_arm
+
+_OTHER_SD = 1.2  # a factor; a one-sided 2.5% error rate becomes 5%
 
 
 class NormalData(Data):
@@ -52,6 +55,20 @@ class NormalData(Data):
             known
         )
         return Gauge("SD", summary["sd"], [control for control, _ in pairs])
+
+    def doubts(self, patients: Patients) -> list[Doubt]:
+        """An SD well above the one taken as known."""
+        known, wider = (
+            dict(zip(("control", "treatment"), self._endpoint.sd or (), strict=False)),
+            [],
+        )
+        for arm in filter(known.get, patients):
+            freedom, sd = len(patients[arm]["outcome"]) - 1, self.summary(patients[arm])["sd"]
+            chance = special.chdtrc(freedom, freedom * (sd / known[arm]) ** 2)
+            if freedom >= ENOUGH and sd > _OTHER_SD * known[arm] and chance < BEYOND_CHANCE:
+                wider.append(f"{sd:.3g} on {arm}, against {known[arm]:g}")
+        text = f"The outcomes' SD is above the one taken as known: {'; '.join(wider)}."
+        return [Doubt(f"{text} The posterior probabilities overstate the evidence.")] * bool(wider)
 
 
 class NormalWorth(Worth):

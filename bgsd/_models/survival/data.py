@@ -9,9 +9,11 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.runtime import Array
 from bgsd._design.scenario import Scenario
+from bgsd._models.common.data import Doubt, Patients
 from bgsd._models.common.truths import Truth
 from bgsd._models.common.worth import Worth
 from bgsd._models.rates.data import RateData
+from bgsd._models.survival.constancy import doubts_of_constancy
 from bgsd._priors.gamma import GammaPrior
 from bgsd._priors.mixture import Mixture
 
@@ -21,6 +23,9 @@ class SurvivalData(RateData):
 
     def summary(self, columns: Mapping[str, Array]) -> dict[str, Any]:
         return {"events": int(columns["event"].sum()), "exposure": math.fsum(columns["time"])}
+
+    def doubts(self, patients: Patients) -> list[Doubt]:
+        return doubts_of_constancy(patients)
 
 
 class SurvivalWorth(Worth):

@@ -1,0 +1,81 @@
+"""Whether patients' times contradict a constant hazard, or a constant hazard ratio.
+
+Follow-up is cut into periods with equal numbers of events. Each model is then a Poisson model for
+the events by arm and period, and its deviance tests it.
+"""
+
+import numpy as np
+from scipy import special
+
+from bgsd._base import checks as check
+from bgsd._base.runtime import Array
+from bgsd._models.common.data import BEYOND_CHANCE, ENOUGH, Doubt, Patients
+
+_PERIODS = 3
+_FAR = 1.5  # the highest period's value over the lowest's
+
+
+def _by_period(patients: Patients) -> tuple[Array, Array, Array]:
+    """Where each period but the last ends, and the events and time at risk by arm and period."""
+    times = np.concatenate([own["time"][own["event"] > 0] for own in patients.values()])
+    cuts = np.unique(np.quantile(times, np.arange(1, _PERIODS) / _PERIODS, method="lower"))
+    cuts = cuts[(cuts > 0) & (cuts < times.max())]
+    events, at_risk = [], []
+    for own in patients.values():
+        events.append(np.bincount(np.searchsorted(cuts, own["time"]), own["event"], len(cuts) + 1))
+        at_risk.append(np.diff([np.minimum(own["time"], end).sum() for end in (0, *cuts, np.inf)]))
+    return cuts, np.array(events), np.array(at_risk)
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    return np.divide(top, bottom, out=np.zeros(np.shape(top)), where=bottom > 0)
+
+
+def _is_contradicted(events: Array, expected: Array, freedom: int) -> bool:
+    deviance = 2 * special.kl_div(events, expected)[expected > 0].sum()
+    return freedom > 0 and special.chdtrc(freedom, deviance) < BEYOND_CHANCE
+
+
+def _proportional(events: Array, at_risk: Array) -> Array:
+    """The expected events under one hazard ratio, by iterative proportional fitting."""
+    expected = at_risk
+    for axis in (0, 1) * 100:
+        totals = (own.sum(axis, keepdims=True) for own in (events, expected))
+        expected = expected * _ratio(*totals)
+    return expected
+
+
+def _course(values: Array, cuts: Array) -> str:
+    periods = [f"up to time {cut:.4g}" for cut in cuts] + ["later"]
+    pairs = zip(values, periods, strict=True)
+    return check.in_words([f"{value:.3g} {period}" for value, period in pairs if value < np.inf])
+
+
+def _is_far(values: Array) -> bool:
+    return bool(np.nanmax(values) > _FAR * np.nanmin(values))
+
+
+def doubts_of_constancy(patients: Patients) -> list[Doubt]:
+    if sum(own["event"].sum() for own in patients.values()) < 2 * ENOUGH:
+        return []
+    cuts, events, at_risk = _by_period(patients)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        hazards = events / at_risk
+        ratios = hazards[-1] / hazards[0]
+    doubts = []
+    for arm, own, seen, risk in zip(patients, hazards, events, at_risk, strict=True):
+        constant = risk * _ratio(seen.sum(), risk.sum())
+        if _is_contradicted(seen, constant, np.sum(risk > 0) - 1) and _is_far(own):
+            doubts.append(f"on {arm} it is {_course(own, cuts)}")
+    if doubts:
+        doubts = [
+            f"The hazard is far from constant, as the model takes it to be: {'; '.join(doubts)}. "
+            "The estimate then depends on the length of follow-up, and its error may be misjudged."
+        ]
+    shared = np.sum(np.all(at_risk > 0, axis=0)) - 1
+    if _is_contradicted(events, _proportional(events, at_risk), shared) and _is_far(ratios):
+        doubts.append(
+            f"The hazard ratio is far from constant: it is {_course(ratios, cuts)}. The one "
+            "ratio reported is an average, which will move as follow-up lengthens."
+        )
+    return list(map(Doubt, doubts))

@@ -1,0 +1,146 @@
+"""A trial's outcomes, from one row an arm or one row a patient."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array
+from bgsd._design.endpoint import Endpoint
+from bgsd._models.common.data import Data
+from bgsd._models.registry import data_of
+from bgsd._study.data.account import Account
+from bgsd._study.data.identity import check_identity
+from bgsd._study.data.layout import Layout, find_layout
+from bgsd._study.data.options import DataOptions
+from bgsd._study.data.outcomes import Outcomes, patient_rows, summary_rows
+from bgsd._study.data.selection import chosen_rows, split_arms
+from bgsd._study.tables.cells import key, listing
+from bgsd._study.tables.finding import sheets_of
+from bgsd._study.tables.table import Mask, Table
+
+Summaries = dict[str, dict[str, Any]]
+
+
+class Reading(NamedTuple):
+    summaries: Summaries
+    """By arm: the endpoint's summary, ``missing``, and ``pending`` if the data mark any.
+
+    A trial with a goal has no control arm.
+    """
+    patients: dict[str, dict[str, Array]]
+    """By arm: the outcomes' columns, if the data have a row for each patient."""
+    account: Account
+
+
+def _by_arm(
+    data: Data, table: Table, layout: Layout, arms: Mapping[str, Mask], account: Account
+) -> Summaries:
+    for arm, own in arms.items():
+        if own.sum() > 1:
+            problem = "has a second row; give one cumulative row an arm, choosing it with --where "
+            problem += f"if need be, or one a patient with {' and '.join(data.by_patient)}"
+            place = table.place(int(np.flatnonzero(own)[1]))
+            raise InputError(f"{place}: arm", account.labels.get(arm, arm), problem)
+    rows, summaries = summary_rows(table, layout), {}
+    for arm, own in arms.items():
+        summary = summaries[arm] = rows[row := int(own.argmax())] | {"missing": 0}
+        if data.exposure and "exposure" not in summary:
+            summary["exposure"] = summary["n"] * data.exposure
+        try:
+            data.arm(summary)
+        except InputError as error:
+            place = f"{table.place(row)}: {error.key}"
+            raise InputError(place, error.value, error.problem) from None
+    return summaries
+
+
+def _summed(
+    rows: Outcomes, arms: Mapping[str, Mask], patients: NDArray[np.intp]
+) -> tuple[Outcomes, dict[str, Mask]]:
+    """A patient is pending while any of their rows is, and missing only if all are."""
+
+    def in_any(mask: Mask) -> Mask:
+        return np.bincount(patients, mask) > 0
+
+    sums = {
+        k: np.bincount(patients, np.where(rows.is_known, v, 0)) for k, v in rows.columns.items()
+    }
+    is_pending = in_any(rows.is_pending)
+    summed = Outcomes(sums, in_any(rows.is_known) & ~is_pending, is_pending)
+    return summed, {arm: in_any(own) for arm, own in arms.items()}
+
+
+def _by_patient(
+    data: Data,
+    table: Table,
+    layout: Layout,
+    arms: Mapping[str, Mask],
+    options: DataOptions,
+    account: Account,
+) -> Reading:
+    if len(table) > check.MAX_PATIENTS:
+        problem = f"is past the limit of {check.MAX_PATIENTS:,} patients"
+        raise InputError(f"{table.sheet.source}: rows", len(table), problem)
+    can_sum = data.is_additive and "exposure" in layout.kinds
+    numbers = check_identity(table, layout, arms, can_sum, account)
+    rows = patient_rows(table, layout, options, account)
+    waiting = rows.is_pending
+    if numbers is not None:
+        waiting = (np.bincount(numbers, waiting) > 0)[numbers]
+    account.leave_out(int(np.sum(~rows.is_known & ~waiting)), "the outcome is missing")
+    account.leave_out(int(waiting.sum()), "the outcome is pending")
+    if numbers is not None:
+        rows, arms = _summed(rows, arms, numbers)
+    reading = Reading({}, {}, account)
+    for arm, own in arms.items():
+        known, pending = own & rows.is_known, int(np.sum(own & rows.is_pending))
+        columns = reading.patients[arm] = {role: v[known] for role, v in rows.columns.items()}
+        size = int(known.sum())
+        if data.exposure and "exposure" not in columns:
+            columns["exposure"] = np.full(size, data.exposure)
+        summary = {"n": size, **data.summary(columns), "missing": int(own.sum()) - size - pending}
+        is_marked = "pending" in layout.places or rows.is_pending.any()
+        reading.summaries[arm] = summary | ({"pending": pending} if is_marked else {})
+    return reading
+
+
+def read_arms(endpoint: Endpoint, source: Any, options: DataOptions) -> Reading:
+    """From a file, or a table in memory."""
+    data, is_single = data_of(endpoint), getattr(endpoint, "goal", None) is not None
+    sheets = sheets_of(source)
+    layout = find_layout(sheets, data, options, is_single)
+    header, sheet = layout.header, layout.header.sheet
+    chosen_by = [header.place(name, "--where") for name in options.where]
+    table = header.read([*layout.places.values(), *chosen_by, *sum(layout.suspects.values(), [])])
+    roles = {"event": "censor"} if layout.is_censoring else {}
+    account = Account(
+        file=sheet.source if isinstance(source, str | os.PathLike) else None,
+        format=sheet.format,
+        sheet=sheet.name or None,
+        one_row_per="arm" if layout.by_arm else "patient",
+        columns={roles.get(role, role): layout.heading(role) for role in layout.places},
+        rows=len(table),
+    )
+    if sheet.is_hidden:
+        account.notes.append(f"The sheet '{sheet.name}' is hidden, and is read as asked.")
+    elif hidden := [own.name for own in sheets if own.is_hidden]:
+        account.notes.append(f"Hidden sheets are not read: {listing(hidden)}.")
+    if options.sheet and key(options.sheet) != key(sheet.name):
+        account.notes.append(
+            f"The data have no sheets, so the choice of '{options.sheet}' is idle."
+        )
+    if data.exposure and "exposure" not in layout.kinds:
+        account.notes.append(
+            f"No column gives the exposure, so each patient has the study's {data.exposure:g}. "
+            "If one does, name it with --exposure-column."
+        )
+    table = chosen_rows(table, layout, options, account)
+    table, arms = split_arms(table, layout, options, account, is_single)
+    if layout.by_arm:
+        return Reading(_by_arm(data, table, layout, arms, account), {}, account)
+    return _by_patient(data, table, layout, arms, options, account)

@@ -1,0 +1,107 @@
+"""That each patient counts once."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bgsd._base import checks as check
+from bgsd._study.data.account import Account
+from bgsd._study.data.layout import Layout
+from bgsd._study.data.selection import where_option
+from bgsd._study.tables import cells
+from bgsd._study.tables.finding import headings
+from bgsd._study.tables.table import Mask, Table
+
+_PARAMETERS = ("paramcd", "param", "paramn", "dtype")  # in CDISC, what a row measures or imputes
+_USUAL = (*_PARAMETERS, "avisit", "visit", "period")
+_EXAMINED = 20  # patients, to see how their rows differ
+
+
+class _Repeats(NamedTuple):
+    patients: NDArray[np.intp]
+    """A number for each row's patient."""
+    several: int
+    """How many patients have several rows."""
+    first: list[list[int]]
+    """The rows of the first few."""
+
+
+def _identity(cell: cells.Cell) -> int:
+    """0 if there is none. Hashes take far less memory than ten million texts."""
+    text = cells.text(cell).casefold()
+    return 0 if text in ("", "na", ".") else hash(text)
+
+
+def _repeats(table: Table, place: int) -> _Repeats | None:
+    ids = table.map(place, _identity, np.int64)
+    unknown = np.flatnonzero(ids == 0)
+    ids[unknown] = unknown
+    if np.diff(np.sort(ids)).all():
+        return None
+    _, patients, sizes = np.unique(ids, return_inverse=True, return_counts=True)
+    first = dict.fromkeys(patients[sizes[patients] > 1][:_EXAMINED].tolist())
+    rows = [np.flatnonzero(patients == patient)[:100].tolist() for patient in first]
+    return _Repeats(patients, int(np.sum(sizes > 1)), rows)
+
+
+def _telling(table: Table, repeats: _Repeats, outcome: Iterable[int]) -> dict[str, list[str]]:
+    """The other columns in which a patient's rows differ, likeliest first, with their values."""
+    wanted = {int(table.index[row]) for rows in repeats.first for row in rows}
+    every = enumerate(itertools.islice(table.sheet.rows(), max(wanted) + 1))
+    padding = [""] * len(table.header)
+    whole = {k: headings(row) + padding for k, row in every if k in wanted}
+    found = {}
+    for place in sorted(set(range(len(table.header))) - set(outcome)):
+        own = [[whole[int(table.index[row])][place] for row in rows] for rows in repeats.first]
+        if table.header[place] and (apart := sum(len(set(each)) - 1 for each in own)):
+            values = list(dict.fromkeys(itertools.chain(*own)))
+            name = cells.key(table.header[place])
+            rank = (_USUAL.index(name) if name in _USUAL else len(_USUAL), -apart, len(values))
+            found[rank, place] = values
+    return {table.header[place]: found[rank, place] for rank, place in sorted(found)}
+
+
+def _difference(telling: Mapping[str, list[str]]) -> str:
+    if not telling:
+        return "No other column tells the rows apart; remove the copies"
+    (name, values), *others = telling.items()
+    also = f", as do {check.in_words([own for own, _ in others[:4]])}" if others[1:] else ""
+    also = also or "".join(f", as does {own}" for own, _ in others)
+    found = f"{name} tells the rows apart, with {cells.listing(values)}{also}"
+    return f"{found}. Choose with an option such as {where_option(name, values[:1])}"
+
+
+def check_identity(
+    table: Table, layout: Layout, arms: Mapping[str, Mask], can_sum: bool, account: Account
+) -> NDArray[np.intp] | None:
+    """Refuses a patient's second row; or, if their rows may be summed, numbers each row's patient."""
+    outcome = [layout.places[role] for role in layout.kinds]
+    for place in layout.suspects["id"]:
+        if repeats := _repeats(table, place):
+            account.warn(
+                f"{table.header[place]} looks like an identifier, and {repeats.several:,} of its values "
+                "repeat, yet each row is counted as a patient. If it is one, name it with "
+                f"--id-column. {_difference(_telling(table, repeats, outcome))}."
+            )
+    if "id" not in layout.places or not (repeats := _repeats(table, place := layout.places["id"])):
+        return None
+    telling, rows = _telling(table, repeats, outcome), repeats.first[0]
+    is_in = [np.bincount(repeats.patients, own) > 0 for own in arms.values()]
+    if len(is_in) > 1 and (in_both := (is_in[0] & is_in[1])[repeats.patients]).any():
+        problem = "is in both arms. The analysis takes the arms as independent groups of patients"
+        raise table.refusal(int(in_both.argmax()), place, f"{problem}. {_difference(telling)}")
+    if not can_sum or any(cells.key(name) in _PARAMETERS for name in telling):
+        problem = (
+            f"is also in {table.sheet.place(int(table.index[rows[0]]))}, so the patient would "
+        )
+        problem += f"count twice ({repeats.several:,} would). {_difference(telling)}"
+        raise table.refusal(rows[1], place, problem)
+    summed = f"{repeats.several:,} patients have several rows, which are summed by {layout.heading('id')}."
+    if telling and cells.key(name := next(iter(telling))) in _USUAL:
+        account.notes.append(f"{summed} They differ in {name}: {cells.listing(telling[name])}.")
+    else:
+        account.warn(f"{summed} That is right only for separate periods. {_difference(telling)}.")
+    return repeats.patients

@@ -1,0 +1,102 @@
+"""Which columns of a table hold what an endpoint needs."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bgsd._base import checks as check
+from bgsd._models.common.data import Data
+from bgsd._study.data.options import COLUMNS, DataOptions
+from bgsd._study.tables.cells import key
+from bgsd._study.tables.finding import Header, find_header
+from bgsd._study.tables.table import Sheet
+
+_USUAL = {  # for advice only; a column is never guessed
+    "arm": ("trtp", "trt01p", "arm", "trta", "trt01a", "actarm", "trt", "treatment", "group", "rx"),
+    "outcome": ("avalc", "aval", "response", "y"),
+    "time": ("aval", "futime"),
+    "event": ("status",),
+    "censor": ("cnsr", "censor", "censored"),
+}
+_LIKE_AN_ID = re.compile(
+    r"(u?subj(ect)?|patient|participant|person)([_.]?(id|no|num|number))?|(pat|pt)[_.]?(id|no)|p?id"
+)
+_SHOWN = 80  # columns, in a message
+
+
+class Layout(NamedTuple):
+    header: Header
+    by_arm: bool
+    kinds: dict[str, str]
+    """Of the outcome's columns."""
+    places: dict[str, int]
+    """Of those, and of ``arm``, ``id`` and ``pending`` if the table has them."""
+    is_censoring: bool
+    suspects: dict[str, list[int]]
+    """Where no column is the ``id`` or the ``arm``, those that look like it."""
+
+    def heading(self, role: str) -> str:
+        return self.header.names[self.places[role]]
+
+
+def _advice(found: list[str], needs: Sequence[Sequence[str]], names: dict[str, str]) -> str:
+    spelt = {key(name): name for name in found}
+    absent = [[role for role in roles if key(names[role]) not in spelt] for roles in needs]
+    nearest = max(zip(needs, absent, strict=True), key=lambda p: len(p[0]) - len(p[1]))[1]
+    options = []
+    for role in nearest:
+        roles = ("censor", role) if role == "event" else (role,)
+        usual = (f"--{r}-column {spelt[n]}" for r in roles for n in _USUAL.get(r, ()) if n in spelt)
+        options.append(next(usual, f"--{role}-column NAME"))
+    wanted = ", or ".join(check.in_words([names[role] for role in roles]) for roles in needs[::-1])
+    has = ", ".join(found[:_SHOWN]) + " and more" * (len(found) > _SHOWN) or "none"
+    return f"needs the columns {wanted}, and has {has}. Name them, as in {' '.join(options)}"
+
+
+def _choices(data: Data, options: DataOptions) -> list[tuple[bool, dict[str, str]]]:
+    """The sets of columns that would do, best first, with whether each sums up an arm."""
+    named = {role for role, name in options.columns.items() if key(name) != role}
+    named |= {"event"} if "censor" in options.columns else set()
+    choices = [(True, data.by_arm), (False, data.by_patient)]
+    if named & (data.by_patient.keys() - data.by_arm.keys()) and not named & {
+        "n",
+        "events",
+        "mean",
+    }:
+        choices.reverse()  # a patient's count may be headed `events`
+    if data.exposure and "exposure" not in named:
+        for by_arm, kinds in choices[:]:
+            rest = {role: kind for role, kind in kinds.items() if role != "exposure"}
+            choices.append((by_arm, {"n": "count"} | rest if by_arm else rest))
+    return choices
+
+
+def find_layout(
+    sheets: Sequence[Sheet], data: Data, options: DataOptions, is_single: bool
+) -> Layout:
+    names = {role: role for role in COLUMNS} | dict(options.columns)
+    names["event"] = options.columns.get("censor", names["event"])
+    arm = [] if is_single and key(names["arm"]) == "arm" else ["arm"]
+    choices = _choices(data, options)
+    header = find_header(
+        sheets,
+        [[names[role] for role in (*arm, *kinds)] for _, kinds in choices],
+        lambda found: _advice(found, [[*arm, *data.by_patient], [*arm, *data.by_arm]], names),
+        options.sheet,
+    )
+    has = {role for role, name in names.items() if key(name) in header.keys}
+    by_arm, kinds = next(choice for choice in choices if has >= choice[1].keys())
+    if by_arm and "n" in has:
+        kinds = {"n": "count"} | kinds
+    roles = ["arm"] * ("arm" in has) + list(kinds)
+    roles += ["pending"] * ("pending" in has or key(names["pending"]) != "pending")
+    places = {role: header.place(names[role], f"--{role}-column") for role in roles}
+    if not by_arm and (options.id_column or "usubjid" in header.keys):
+        places["id"] = header.place(options.id_column or "usubjid", "--id-column")
+    others = {k: name for k, name in enumerate(header.keys) if k not in places.values()}
+    ids = [k for k, name in others.items() if _LIKE_AN_ID.fullmatch(name)]
+    arms = [k for k, name in others.items() if name in _USUAL["arm"]]
+    suspects = {"id": [] if by_arm else ids, "arm": arms}
+    suspects = {role: [] if role in places else own for role, own in suspects.items()}
+    is_censoring = "censor" in options.columns and "event" in kinds
+    return Layout(header, by_arm, kinds, places, is_censoring, suspects)

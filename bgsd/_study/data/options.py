@@ -1,0 +1,80 @@
+"""The choices that say how a trial's data are to be read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+
+ARMS = ("control", "treatment")
+COLUMNS = (
+    *("arm", "n", "events", "outcome", "mean", "sd", "exposure"),
+    *("time", "event", "censor", "pending"),
+)
+
+
+def _text(key: str, value: Any) -> str:
+    if value is None or isinstance(value, Mapping) or check.is_list(value):
+        raise InputError(key, value, "must be text or a number")
+    return str(value).strip()
+
+
+def _texts(key: str, values: Any) -> tuple[str, ...]:
+    values = sorted(values, key=str) if isinstance(values, set) else check.listed(values)
+    return tuple(_text(key, value) for value in values)
+
+
+def _pairs(key: str, given: Any) -> list[tuple[Any, Any]]:
+    if not isinstance(given or {}, Mapping):
+        raise InputError(key, given, "must be keys and values")
+    return list((given or {}).items())
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataOptions:
+    """How `Study.analyse` reads the data: a study file's ``data`` block.
+
+    ``columns`` gives other names to columns, as in ``{"time": "AVAL", "censor": "CNSR"}``, and
+    ``labels`` to ``control`` or ``treatment``. ``where`` keeps the rows with a value, or with one of
+    a list, as in ``{"PARAMCD": "PFS"}``. ``event_label`` is the value or values that mean an event.
+    ``hidden_rows`` is ``use`` or ``skip``, for a workbook that has some.
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict, hash=False)
+    labels: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    where: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    event_label: Any = ()
+    blank_is_no: bool = False
+    id_column: str | None = None
+    sheet: str | None = None
+    hidden_rows: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, known in (("columns", COLUMNS), ("labels", ARMS)):
+            pairs = _pairs(name, getattr(self, name))
+            own = {check.choice(name, k, known): _text(f"{name}.{k}", v) for k, v in pairs}
+            check.settle(self, **{name: own})
+        if "censor" in (columns := dict(self.columns)) and columns.pop("event", "event") != "event":
+            raise InputError("columns", self.columns, "name an event or a censor column, not both")
+        where = {str(k): _texts(f"where.{k}", v) for k, v in _pairs("where", self.where)}
+        labels = () if self.event_label is None else _texts("event_label", self.event_label)
+        check.settle(self, columns=columns, where=where, event_label=labels)
+        for name in ("id_column", "sheet"):
+            if getattr(self, name) is not None:
+                check.settle(self, **{name: _text(name, getattr(self, name))})
+        if not isinstance(self.blank_is_no, bool):
+            raise InputError("blank_is_no", self.blank_is_no, "must be true or false")
+        if self.hidden_rows is not None:
+            check.choice("hidden_rows", self.hidden_rows, ("use", "skip"))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The block's keys, without those left at their defaults."""
+
+        def spelt(values: tuple[str, ...]) -> Any:
+            return values[0] if len(values) == 1 else list(values)
+
+        where = {name: spelt(values) for name, values in self.where.items()}
+        keys = vars(self) | {"columns": dict(self.columns), "labels": dict(self.labels)}
+        keys |= {"where": where, "event_label": spelt(self.event_label)}
+        return {key: value for key, value in keys.items() if value}

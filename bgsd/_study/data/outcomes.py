@@ -1,0 +1,214 @@
+"""The numbers in a table's columns: an arm's summary, or each patient's outcome."""
+
+import itertools
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array
+from bgsd._study.data.account import Account
+from bgsd._study.data.layout import Layout
+from bgsd._study.data.options import DataOptions
+from bgsd._study.data.selection import values_meant
+from bgsd._study.tables import cells
+from bgsd._study.tables.cells import Cell
+from bgsd._study.tables.table import Mask, Table
+
+Reader = Callable[[Cell], float]
+
+_MISSING, _PENDING = np.nan, np.inf  # no cell is read as either
+_STATUSES = ("flag", "cases")  # the kinds of column that say whether there was an event
+_LISTED = 20
+
+
+def _readers(table: Table, layout: Layout) -> dict[str, Reader]:
+    """By kind of column."""
+    measured = [
+        layout.places[r] for r, kind in layout.kinds.items() if kind in ("number", "amount")
+    ]
+    number = table.number_reader(measured)
+
+    def amount(cell: Cell) -> float:
+        return value if (value := number(cell)) >= 0 else check.number("", value, 0)
+
+    return {"count": cells.whole, "number": number, "amount": amount}
+
+
+def summary_rows(table: Table, layout: Layout) -> list[dict[str, Any]]:
+    readers, summaries = _readers(table, layout), []
+    kinds = layout.kinds | ({"pending": "count"} if "pending" in layout.places else {})
+    for row in range(len(table)):
+        own, summary = table.take(np.arange(len(table)) == row), dict[str, Any]()
+        for role, kind in kinds.items():
+            place = layout.places[role]
+            # An empty arm has no mean, and one patient has no SD.
+            may_lack = summary.get("n", 2) < {"mean": 1, "sd": 2}.get(role, 0)
+            if may_lack and own.map(place, cells.is_missing)[0]:
+                summary[role] = 0.0
+            else:
+                summary[role] = own.map(place, readers[kind], object)[0]
+        summaries.append(summary)
+    return summaries
+
+
+def _or_absent(read: Reader) -> Reader:
+    """Most cells are present, so they are tried first."""
+
+    def either(cell: Cell) -> float:
+        try:
+            return _PENDING if type(cell) is cells.Labelled and _is_pending(cell) else read(cell)
+        except InputError:
+            if _is_pending(cell):
+                return _PENDING
+            if cells.is_missing(cell):
+                return _MISSING
+            raise
+
+    return either
+
+
+def _is_pending(cell: Cell) -> bool:
+    return "pending" in cells.names(cell)
+
+
+def _status_reader(
+    table: Table, layout: Layout, role: str, options: DataOptions, account: Account
+) -> Reader:
+    """Reads the number of events in an outcome, a status or a censoring flag."""
+    column, heading = table.columns[layout.places[role]], layout.heading(role)
+    labels, absent = values_meant(options.event_label, column)
+    keys, found = set(map(cells.key, labels)), cells.listing(_spellings(column.values()))
+    if absent:
+        present = {cells.key(c) for c in column.values() if not cells.is_missing(c)} - {"pending"}
+        if len(labels) == 1 and len(present) > 1:
+            problem = f"is not in {heading}, which has {found}. If there is truly no event yet, "
+            key = f"{table.sheet.source}: --event-label"
+            raise InputError(key, labels[0], problem + "give one row an arm")
+        account.warn(
+            f"No row has the event's label {cells.listing(absent)}; {heading} has {found}."
+        )
+    if options.blank_is_no and layout.is_censoring and not labels:
+        problem = "is ambiguous for a censor column; name the event's value with --event-label"
+        raise InputError("--blank-is-no", None, problem)
+
+    is_named_so = role == "event" and cells.key(heading).startswith(("cnsr", "cens"))
+    if is_named_so and not (layout.is_censoring or labels):
+        account.warn(
+            f"In column '{heading}', 1 is read as an event. If it marks censoring, name it with "
+            "--censor-column, or as `censor`."
+        )
+
+    def by_label(cell: Cell) -> float:
+        if cells.names(cell) & keys:
+            return 1
+        if _is_pending(cell):
+            return _PENDING
+        return _MISSING if cells.is_missing(cell) and cells.key(cell) != "none" else 0
+
+    def by_value(cell: Cell) -> float:
+        try:
+            count = cells.whole(cell) if (flag := cells.flag(cell)) is None else int(flag)
+        except InputError:
+            if layout.kinds[role] == "cases" and any(map(str.isdigit, cells.text(cell))):
+                raise
+            count = None
+        if count is not None and layout.is_censoring:
+            return count == 0  # as in CDISC's CNSR, each positive number is a reason for censoring
+        if count is None or (count > 1 and layout.kinds[role] == "flag"):
+            needed = "a count" if layout.kinds[role] == "cases" else "1 or 0"
+            problem = (
+                f"must be {needed}, yes or no, true or false, or empty if missing. The column "
+            )
+            raise InputError("", cell, f"{problem}has {found}; name the event's with --event-label")
+        return count
+
+    read = by_label if labels else _or_absent(by_value)
+    return lambda cell: (
+        0 if options.blank_is_no and cells.is_blank(cell) and "" not in keys else read(cell)
+    )
+
+
+def _spellings(values: Any) -> list[str]:
+    texts = (cells.text(cell) for cell in values if not isinstance(cell, cells.Uncomputed))
+    return sorted(dict.fromkeys(itertools.islice(texts, 10_000)))[:_LISTED]
+
+
+def _account_for_events(
+    table: Table, layout: Layout, role: str, events: Array, options: DataOptions, account: Account
+) -> None:
+    """Which values meant an event, and whether that looks like a slip."""
+    place, heading = layout.places[role], layout.heading(role)
+    yes, no, absent = (
+        _spellings(table.take(own).columns[place].values())
+        for own in (np.isfinite(events) & (events > 0), events == 0, np.isnan(events))
+    )
+    if layout.kinds[role] == "flag" or options.event_label:
+        account.event_values, account.no_event_values = yes, no
+    if any("censor" in value.lower() for value in yes):
+        account.warn(f"In {heading}, {cells.listing(yes)} is read as an event. Is that meant?")
+    if no and not yes and not options.event_label:
+        account.warn(
+            f"Nobody has an event: {heading} has only {cells.listing(no)}. If one of these means an "
+            "event, name it with --event-label."
+        )
+    if yes and not no and "" in absent and not layout.is_censoring:
+        account.warn(
+            f'Nobody has a "no" in {heading}, and its empty cells are left out as missing. If they '
+            "mean no event, as in ADaM's flags, say --blank-is-no."
+        )
+
+
+def _flagged_pending(table: Table, place: int, has_outcome: Mask) -> Mask:
+    def read(cell: Cell) -> bool:
+        if (flag := cells.flag(cell)) is None and not cells.is_missing(cell):
+            raise InputError("", cell, "must be yes or no in a patient's row, or empty")
+        return bool(flag)
+
+    if ((is_pending := table.map(place, read)) & has_outcome).any():
+        row = int((is_pending & has_outcome).argmax())
+        raise table.refusal(row, place, "marks as pending a patient whose outcome is given")
+    return is_pending
+
+
+class Outcomes(NamedTuple):
+    columns: Mapping[str, Array]
+    is_known: Mask
+    is_pending: Mask
+
+
+def patient_rows(table: Table, layout: Layout, options: DataOptions, account: Account) -> Outcomes:
+    status = next((role for role, kind in layout.kinds.items() if kind in _STATUSES), None)
+    if status is None and (options.event_label or options.blank_is_no):
+        option = "--event-label" if options.event_label else "--blank-is-no"
+        raise InputError(option, None, "does not apply to a measured outcome")
+    readers, columns = _readers(table, layout), {}
+    for role, kind in layout.kinds.items():
+        if role == status:
+            read = _status_reader(table, layout, role, options, account)
+        else:
+            read = _or_absent(readers[kind])
+        columns[role] = table.map(layout.places[role], read, float)
+    absent = {role: np.isnan(own) for role, own in columns.items()}
+    is_missing = absent["outcome"] if "outcome" in absent else np.all([*absent.values()], axis=0)
+    if status and options.blank_is_no and len(columns) > 1:  # a blank beside no follow-up
+        rest = np.all([own for role, own in absent.items() if role != status], axis=0)
+        is_missing = is_missing | (rest & table.map(layout.places[status], cells.is_blank))
+    is_pending = np.any([np.isinf(own) for own in columns.values()], axis=0)
+    if "pending" in layout.places:
+        has_outcome = ~is_missing & ~is_pending & ~np.any(list(absent.values()), axis=0)
+        if status and options.blank_is_no:
+            has_outcome &= ~table.map(layout.places[status], cells.is_blank)
+        is_pending |= _flagged_pending(table, layout.places["pending"], has_outcome)
+    is_known = ~is_missing & ~is_pending
+    for role, own in absent.items():
+        if (own & is_known).any():  # leaving out half a record would bias the rate
+            problem = "is missing, though the rest of this patient's outcome is given"
+            problem += "; if empty means no event, say --blank-is-no" * (role == status)
+            raise table.refusal(int((own & is_known).argmax()), layout.places[role], problem)
+    if status:
+        events = np.where(is_known, columns[status], np.where(is_pending, _PENDING, _MISSING))
+        _account_for_events(table, layout, status, events, options, account)
+    return Outcomes(columns, is_known, is_pending)

@@ -1,0 +1,136 @@
+"""The rows that are to be analysed, and the arm of each."""
+
+import csv
+import shlex
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from bgsd._base.checks import InputError
+from bgsd._study.data.account import Account
+from bgsd._study.data.layout import Layout
+from bgsd._study.data.options import ARMS, DataOptions
+from bgsd._study.tables import cells
+from bgsd._study.tables.table import Column, Mask, Table
+
+
+def values_meant(given: Iterable[str], column: Column) -> tuple[list[str], list[str]]:
+    """The values that an option names, and those of them that the column lacks.
+
+    Commas part them, unless the column has a value with those commas in it.
+    """
+    known = set().union(*map(cells.names, column.values()))
+    values = []
+    for text in given:
+        is_whole = cells.key(text) in known or not text
+        values += [text] if is_whole else next(csv.reader([text], skipinitialspace=True))
+    return values, [value for value in values if cells.key(value) not in known]
+
+
+def matching(table: Table, place: int, values: Iterable[str]) -> Mask:
+    keys = set(map(cells.key, values))
+    return table.map(place, lambda cell: bool(cells.names(cell) & keys))
+
+
+def where_option(heading: str, values: Iterable[cells.Cell]) -> str:
+    """As it would be typed."""
+    texts = (cells.text(getattr(value, "label", value)) for value in values)
+    text = f"{heading}=" + ",".join(f'"{t}"' if "," in t else t for t in texts)
+    is_plain = shlex.quote(text) == text or '"' in text
+    return "--where " + (shlex.quote(text) if is_plain else f'"{text}"')
+
+
+def chosen_rows(table: Table, layout: Layout, options: DataOptions, account: Account) -> Table:
+    whole, source = table, table.sheet.source
+    for name, given in options.where.items():
+        place = layout.header.place(name, "--where")
+        heading, column = table.header[place], whole.columns[place]
+        values, absent = values_meant(given, column)
+        kept = matching(table, place, values)
+        if not kept.any():
+            among = " in the rows chosen so far" * (len(table) < len(whole))
+            problem = f"keeps no rows; {heading} has {cells.listing(table.columns[place].values())}"
+            raise InputError(f"{source}: --where {heading}", ",".join(values), problem + among)
+        if absent:
+            found = cells.listing(column.values())
+            account.warn(f"No row has {cells.listing(absent)} as its {heading}, which has {found}.")
+        table = account.keep(table, kept, f"{heading} is not {' or '.join(values) or 'empty'}")
+    return _with_hidden_rows(table, options.hidden_rows, account)
+
+
+def _with_hidden_rows(table: Table, choice: str | None, account: Account) -> Table:
+    if not table.sheet.hidden_rows() or not (hidden := table.is_hidden()).any():
+        return table
+    count = f"{hidden.sum():,} of the {len(table):,} rows are hidden"
+    if choice is None:
+        problem = f"{count}, by a filter or by hand. Say --hidden-rows skip to leave them out, or "
+        problem += "--hidden-rows use; or choose the rows with --where"
+        raise InputError(table.place(int(hidden.argmax())), None, problem)
+    if choice == "skip":
+        return account.keep(table, ~hidden, "the sheet hides them")
+    account.notes.append(f"{count} in the sheet, and are used with the others.")
+    return table
+
+
+def _single_arm(table: Table, layout: Layout, options: DataOptions, account: Account) -> Table:
+    if "control" in options.labels and cells.key(options.labels["control"]) != "control":
+        problem = "does not apply, since this trial has one arm and a goal"
+        raise InputError("--control-label", options.labels["control"], problem)
+    for place in layout.suspects["arm"]:
+        if len(set(map(cells.key, table.columns[place].values()))) > 1:
+            account.warn(
+                f"{table.header[place]} has {cells.listing(table.columns[place].values())}, and all "
+                "are analysed as one arm. If they are arms, choose one with --where."
+            )
+    label, source = options.labels.get("treatment"), table.sheet.source
+    if "arm" not in layout.places:
+        if label is not None and layout.suspects["arm"]:
+            problem = "needs the column that holds it; name that with --arm-column"
+            raise InputError(f"{source}: --treatment-label", label, problem)
+        return table
+    place, heading = layout.places["arm"], layout.heading("arm")
+    found = cells.listing(table.columns[place].values())
+    if label is not None:
+        if not (kept := matching(table, place, [label])).any():
+            raise InputError(f"{source}: --treatment-label", label, f"is not in {heading}: {found}")
+        return account.keep(table, kept, f"{heading} is not {label}")
+    if len(set(map(cells.key, table.columns[place].values()))) > 1:
+        problem = f"has {found}, and this trial has one arm; choose it with --treatment-label"
+        raise InputError(f"{source}: {heading}", None, f"{problem} or --where")
+    return table
+
+
+def _refuse_stranger(table: Table, place: int, labels: Sequence[str], arms: list[Mask]) -> None:
+    if not (is_stranger := ~(arms[0] | arms[1])).any():
+        return
+    found = cells.listing(table.columns[place].values())
+    problem = f"is neither '{labels[0]}' nor '{labels[1]}'. The column has {found}; "
+    if absent := [f"--{arm}-label" for arm, own in zip(ARMS, arms, strict=True) if not own.any()]:
+        problem += f"name the two arms with {' and '.join(absent)}"
+        problem += ", and leave out any other with --where" * (found.count("', '") > 0)
+    else:
+        problem += f"keep the two arms with {where_option(table.header[place], labels)}"
+    raise table.refusal(int(is_stranger.argmax()), place, problem)
+
+
+def split_arms(
+    table: Table, layout: Layout, options: DataOptions, account: Account, is_single: bool
+) -> tuple[Table, dict[str, Mask]]:
+    """The rows of the trial's arms, and which of them each arm has."""
+    if is_single:
+        table = _single_arm(table, layout, options, account)
+        labels, arms = ["treatment"], {"treatment": np.ones(len(table), bool)}
+    else:
+        place, labels = layout.places["arm"], [options.labels.get(arm, arm) for arm in ARMS]
+        masks = [matching(table, place, [label]) for label in labels]
+        if cells.key(labels[0]) == cells.key(labels[1]) or (masks[0] & masks[1]).any():
+            raise InputError("labels", labels, "must differ between the arms")
+        _refuse_stranger(table, place, labels, masks)
+        arms = dict(zip(ARMS, masks, strict=True))
+    for label, (arm, own) in zip(labels, arms.items(), strict=True):
+        if not own.any():
+            problem = "has no rows; if it is empty, give one row an arm, with zeros"
+            raise InputError(f"{table.sheet.source}: arm", label, problem)
+        if "arm" in layout.places:
+            account.labels[arm] = cells.text(table.columns[layout.places["arm"]][int(own.argmax())])
+    return table, arms

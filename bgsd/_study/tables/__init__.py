@@ -1,0 +1,1 @@
+"""Tables in every format that bgsd reads, as columns of typed cells."""

@@ -1,0 +1,140 @@
+"""What one cell says. A typed cell keeps its type; only text is parsed."""
+
+import functools
+import math
+import numbers
+import re
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._study.reading import word
+from bgsd._study.vocabulary import NO, YES, parse_number, parse_whole
+
+Cell = Any
+"""Text, a number, a truth value, a date, `Labelled`, `Uncomputed`, or None or NaN if missing."""
+
+_MISSING = {"na", "n/a", "#n/a", "nan", "<na>", "none", "null", ".", "_", "missing"}
+_MISSING |= {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"}  # as in SAS and Stata
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DECIMAL = re.compile(r"[+-]?\d*([.,])\d+")
+_WHOLE = re.compile(r"(_?\d+)[.,]0+")
+_LISTED = 12
+
+
+class Labelled(NamedTuple):
+    """A code with its value label, as SAS, Stata and SPSS keep them."""
+
+    code: Cell
+    label: str
+
+
+class Uncomputed(NamedTuple):
+    """A workbook's formula that was saved without its value."""
+
+    address: str
+
+
+def text(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return cell.strip()
+    if isinstance(cell, Labelled):
+        return f"{text(cell.code)} ({cell.label})"
+    if isinstance(cell, Uncomputed):
+        problem = (
+            "is a formula with no stored value; open the workbook in a spreadsheet and save it"
+        )
+        raise InputError(f"cell {cell.address}", None, problem)
+    if isinstance(cell, float):
+        return "" if math.isnan(cell) else f"{cell:.15g}"
+    return "" if cell is None else str(cell)
+
+
+def key(cell: Cell) -> str:
+    """The same for two spellings of one value, such as `Low dose` and `LOW_DOSE`, or 1 and 1.0."""
+    name = word(text(cell.code if isinstance(cell, Labelled) else cell))
+    return found[1] if (found := _WHOLE.fullmatch(name)) else name
+
+
+def names(cell: Cell) -> set[str]:
+    """The keys by which an option may name this cell."""
+    return {key(cell), key(cell.label)} if isinstance(cell, Labelled) else {key(cell)}
+
+
+def is_blank(cell: Cell) -> bool:
+    return not isinstance(cell, Uncomputed) and not text(cell)
+
+
+def is_missing(cell: Cell) -> bool:
+    spelling = text(cell).lower()
+    return not spelling or spelling in _MISSING
+
+
+def listing(cells: Iterable[Cell]) -> str:
+    """The distinct values, for a message."""
+    shown: dict[str, None] = {}
+    for cell in cells:
+        shown[repr(text(cell)[:60])] = None
+        if len(shown) > _LISTED:
+            return f"{', '.join(list(shown)[:_LISTED])} and more"
+    return check.in_words(list(shown) or ["nothing"])
+
+
+def flag(cell: Cell) -> bool | None:
+    """Yes, no, or None if it is neither. A label such as `No` outranks its code."""
+    if isinstance(cell, Labelled) and key(cell.label) in YES + NO:
+        cell = cell.label
+    return key(cell) in YES if key(cell) in YES + NO else None
+
+
+def _typed(cell: Cell) -> float:
+    if isinstance(cell, Labelled):
+        return parse_number(cell.code)
+    if not isinstance(cell, numbers.Real):
+        raise InputError("", text(cell), "must be a number")
+    return check.number("", float(cell))
+
+
+def whole(cell: Cell) -> int:
+    if not isinstance(cell, str):
+        return check.whole("", _typed(cell), 0, 2**53)
+    if "%" in cell:
+        raise InputError("", cell, "must be a count, not a percentage")
+    return parse_whole(cell)
+
+
+def number_reader(
+    others: Callable[[], Iterable[Cell]], has_semicolons: bool, takes_percent: bool = False
+) -> Callable[[Cell], float]:
+    """Reads the texts `1.200` and `1,200` by the decimal mark that a table's other texts show."""
+
+    @functools.cache
+    def marks() -> set[str]:
+        texts = (cell.strip() for cell in others() if isinstance(cell, str))
+        clear = filter(None, (_DECIMAL.fullmatch(t) for t in texts if not _THOUSANDS.fullmatch(t)))
+        return {found[1] for found in clear}
+
+    def read(cell: Cell) -> float:
+        if not isinstance(cell, str):
+            return cell if isinstance(cell, float) and abs(cell) < 1e300 else _typed(cell)
+        cell = cell.strip()
+        if len(cell) > 4 and cell[-4] in ".," and _THOUSANDS.fullmatch(cell):
+            if len(marks()) == 1:
+                return float(cell.replace(cell[-4], "." if cell[-4] in marks() else ""))
+            if has_semicolons or cell[-4] == ",":
+                problem = "is ambiguous; write no thousands separator, or another decimal"
+                raise InputError("", cell, problem)
+        try:
+            if abs(value := float(cell.replace(",", ".", 1))) < 1e300:
+                return value
+        except ValueError:
+            if cell.endswith(("%", "\uff05")) and not takes_percent:
+                value = parse_number(cell)
+                problem = (
+                    f"may mean {100 * value:.12g} or {value:.12g}; write it in the study's units"
+                )
+                raise InputError("", cell, f"{problem}, with no percent sign") from None
+        return parse_number(cell)
+
+    return read

@@ -1,0 +1,193 @@
+"""A sheet of rows, whatever its format, and the columns that are read from it."""
+
+import itertools
+import operator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bgsd._base.checks import InputError, warn
+from bgsd._study.tables.cells import Cell, is_blank, number_reader, text
+
+Mask = NDArray[np.bool_]
+Row = Sequence[Cell]
+
+HEADER_WITHIN = 50  # rows that are not empty
+_BLOCK = 2**15  # cells
+
+
+@dataclass(frozen=True)
+class Column:
+    """Each row holds a code for one of `cells`, so that a value which repeats is parsed once."""
+
+    codes: NDArray[np.int32]
+    cells: NDArray[Any]
+
+    def __getitem__(self, row: int) -> Cell:
+        return self.cells[self.codes[row]]
+
+    def in_use(self) -> NDArray[np.intp]:
+        is_used = np.zeros(len(self.cells), bool)
+        is_used[self.codes] = True
+        return np.flatnonzero(is_used)
+
+    def values(self) -> Iterator[Cell]:
+        """The cells that some row holds. In a long column one may come twice."""
+        used = self.in_use()
+        blocks = (self.cells[used[k : k + _BLOCK]].tolist() for k in range(0, len(used), _BLOCK))
+        return itertools.chain.from_iterable(blocks)
+
+
+class Coder:
+    """Builds a column in blocks, and keeps few Python objects alive meanwhile."""
+
+    def __init__(self) -> None:
+        self._recent: dict[Cell, int] = defaultdict(itertools.count().__next__)
+        self._codes = [np.zeros(0, np.int32)]
+        self._cells: list[NDArray[Any]] = []
+
+    def _store(self) -> None:
+        is_text = set(map(type, self._recent)) <= {str}
+        cells = list(self._recent)
+        self._cells.append(np.array(cells, "T") if is_text else np.fromiter(cells, object))
+        self._recent.clear()
+
+    def add(self, cells: Iterable[Cell]) -> None:
+        self._codes.append(np.fromiter(map(self._recent.__getitem__, cells), np.int32))
+        if len(self._recent) > _BLOCK:
+            self._store()
+
+    def column(self) -> Column:
+        self._store()
+        codes, cells, self._codes, self._cells = self._codes, self._cells, [], []
+        if any(block.dtype == object for block in cells):
+            cells = [block.astype(object, copy=False) for block in cells]
+        return Column(np.concatenate(codes), np.concatenate(cells))
+
+
+def column_of(cells: Iterable[Cell]) -> Column:
+    coder, rest = Coder(), iter(cells)
+    while block := list(itertools.islice(rest, _BLOCK)):
+        coder.add(block)
+    return coder.column()
+
+
+class Sheet:
+    """One table in a file. Rows are counted from 0, with the empty ones and any titles."""
+
+    format: str
+    name = ""
+    """Where a file can hold several."""
+    is_hidden = False
+    has_semicolons = False
+    """Whether it is saved as in countries that write a decimal comma."""
+    has_titles = False
+    """Whether anything may stand above the header."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+
+    def rows(self) -> Iterator[Row]:
+        raise NotImplementedError
+
+    def hidden_rows(self) -> Collection[int]:
+        return ()
+
+    def percent_columns(self) -> Collection[int]:
+        """Where a number is shown as a hundred times itself."""
+        return ()
+
+    def place(self, row: int) -> str:
+        return f"row {row}"
+
+    def top(self) -> Iterator[tuple[int, Row]]:
+        """The first rows that are not empty."""
+        first = itertools.islice(enumerate(self.rows()), _BLOCK)
+        filled = ((k, row) for k, row in first if not all(map(is_blank, row)))
+        return itertools.islice(filled, HEADER_WITHIN)
+
+    def _filled(self, rows: list[Row], width: int) -> list[bool]:
+        return [any(row) or not all(map(is_blank, row)) for row in rows]
+
+    def _fitted(self, row: Row, index: int, width: int) -> Row:
+        if not all(map(is_blank, row[width:])):
+            problem = f"has more cells than the header's {width}"
+            raise InputError(f"{self.source}, {self.place(index)}: row", list(row), problem)
+        return [*row, *[""] * (width - len(row))]
+
+    def read(self, start: int, header: Sequence[str], wanted: Collection[int]) -> "Table":
+        """Some columns of the rows from ``start`` on, without the empty rows."""
+        coders, width = {place: Coder() for place in wanted}, len(header)
+        rest, indexes = itertools.islice(self.rows(), start, None), [np.zeros(0, np.int32)]
+        while rows := list(itertools.islice(rest, _BLOCK // (width + 1) + 1)):
+            index = np.arange(start, start + len(rows), dtype=np.int32)
+            start += len(rows)
+            if not all(is_filled := self._filled(rows, width)):
+                rows, index = list(itertools.compress(rows, is_filled)), index[is_filled]
+            for k in np.flatnonzero(np.fromiter(map(len, rows), int) != width).tolist():
+                rows[k] = self._fitted(rows[k], index[k], width)
+            indexes.append(index)
+            for place, coder in coders.items():
+                coder.add(map(operator.itemgetter(place), rows))
+        columns = {place: coder.column() for place, coder in coders.items()}
+        return Table(self, header, columns, np.concatenate(indexes))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of a sheet, by their place in its header."""
+
+    sheet: Sheet
+    header: Sequence[str]
+    columns: dict[int, Column]
+    index: NDArray[np.int32]
+    """Of each row in the sheet."""
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def take(self, keep: Mask) -> "Table":
+        if keep.all():
+            return self
+        columns = {k: Column(own.codes[keep], own.cells) for k, own in self.columns.items()}
+        return replace(self, columns=columns, index=self.index[keep])
+
+    def is_hidden(self) -> Mask:
+        return np.isin(self.index, list(self.sheet.hidden_rows()))
+
+    def place(self, row: int) -> str:
+        return f"{self.sheet.source}, {self.sheet.place(int(self.index[row]))}"
+
+    def refusal(self, row: int, place: int, problem: str) -> InputError:
+        key = f"{self.place(row)}: {self.header[place]}".removesuffix(": ")
+        return InputError(key, text(self.columns[place][row]), problem)
+
+    def number_reader(self, places: Collection[int]) -> Callable[[Cell], float]:
+        """For columns of measurements, which share a decimal mark."""
+        for place in set(places) & set(self.sheet.percent_columns()):
+            warn(
+                f"{self.sheet.source} shows {self.header[place]} as percentages, which are read as "
+                "the numbers stored: 7.9% is 0.079. Is the study in the same units?"
+            )
+
+        def others() -> Iterator[Cell]:
+            return itertools.chain(*(self.columns[place].values() for place in places))
+
+        return number_reader(others, self.sheet.has_semicolons)
+
+    def map(self, place: int, read: Callable[[Cell], Any], dtype: Any = bool) -> NDArray[Any]:
+        """What ``read`` gives for each row of a column. A complaint gets its row and heading."""
+        column, cells = self.columns[place], self.columns[place].values()
+        used, values = column.in_use(), np.zeros(len(column.cells), dtype)
+        try:
+            values[used] = np.fromiter(map(read, cells), dtype, len(used))
+        except InputError as error:
+            if error.key:
+                raise InputError(f"{self.sheet.source}: {error.key}", None, error.problem) from None
+            row = int(np.argmax(column.codes == used[-1 - sum(1 for _ in cells)]))
+            raise self.refusal(row, place, error.problem) from None
+        return values[column.codes]

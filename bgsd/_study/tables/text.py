@@ -1,0 +1,55 @@
+"""Delimited text: CSV, TSV and their kin."""
+
+import csv
+import io
+import itertools
+from collections.abc import Iterator
+
+from bgsd._base.checks import InputError
+from bgsd._study.tables.table import Row, Sheet
+
+MAX_LINES = 30_000_000
+_SAMPLE = 100_000  # bytes in which a delimiter must show
+
+
+class Text(Sheet):
+    """UTF-8 with plain line ends, split at one delimiter."""
+
+    format = "text"
+    has_titles = True
+
+    def __init__(self, source: str, content: bytes, delimiter: str) -> None:
+        super().__init__(source)
+        self.content, self.delimiter = content, delimiter
+        self.has_semicolons = delimiter == ";"
+
+    def _reader(self) -> "csv._reader":  # type: ignore[name-defined]
+        lines = io.TextIOWrapper(io.BytesIO(self.content), "utf-8", newline="")
+        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
+
+    def rows(self) -> Iterator[Row]:
+        reader = self._reader()
+        try:
+            yield from reader
+        except csv.Error as error:
+            problem = f"cannot be split into cells ({error}); check its quotation marks"
+            raise InputError(f"{self.source}, line {reader.line_num}", None, problem) from None
+
+    def _filled(self, rows: list[Row], width: int) -> list[bool]:
+        """In a single column, `""` is a missing value and not an empty line."""
+        return list(map(any if width > 1 else bool, rows))
+
+    def place(self, row: int) -> str:
+        if b'"' not in self.content:
+            return f"line {row + 1}"
+        reader = self._reader()  # a quoted cell may span lines
+        next(itertools.islice(reader, row, None))
+        return f"line {reader.line_num}"
+
+
+def splittings(source: str, content: bytes) -> list[Sheet]:
+    """The text split at each delimiter that it may have."""
+    if content.count(b"\n") > MAX_LINES:
+        raise InputError(source, None, f"is past the limit of {MAX_LINES:,} lines")
+    marks = [mark for mark in "\t;,| " if mark == "," or mark.encode() in content[:_SAMPLE]]
+    return [Text(source, content, mark) for mark in marks]

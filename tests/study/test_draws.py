@@ -1,0 +1,82 @@
+"""Draws as samplers and pandas save them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import rdata
+
+from bgsd import InputError
+from bgsd._study.draws import read_draws
+
+DRAWS = np.random.default_rng(1).normal(140, 2, 60).round(3)
+
+
+def lines(form, values=DRAWS, start=1):
+    return "".join(form.format(k, value) + "\n" for k, value in enumerate(values, start))
+
+
+def stan(kept, adapts=True):
+    settings = "# method = sample\n#   num_warmup = 5\n#   save_warmup = true\n#   thin = 2\n"
+    adapted = "# Adaptation terminated\n# Diagonal elements:\n# 0.5, 0.25, 1, 2\n" * adapts
+    rows = [lines("-1,0.9,{1}", own) for own in ([0, 28, 50], kept)]
+    return f"{settings}lp__,stepsize__,mu.1\n{rows[0]}{adapted}{rows[1]}# \n#  Elapsed Time: 1 s\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        stan(DRAWS),
+        stan(DRAWS, adapts=False),
+        stan(DRAWS[:20]) + stan(DRAWS[20:]),
+        pd.Series(DRAWS).to_csv(),
+        pd.Series(DRAWS).to_csv(index=False),
+        pd.Series(DRAWS).to_csv(header=False),
+        pd.Series(DRAWS).to_csv(sep=";", decimal=","),
+        pd.DataFrame(
+            {"Unnamed: 0": range(60), "chain": 0, "draw": range(60), "mu": DRAWS}
+        ).to_csv(),
+        lines("{}  {}", start=1001),
+        lines("{} {}", start=1001),
+        lines("{}\t{}"),
+        '"x"\n' + lines('"{}" {}'),
+        lines("{1:.18e}"),
+    ],
+    ids=lambda text: text[:12],
+)
+def test_only_the_draws_are_read(text, write):
+    assert read_draws(write(text, "draws.csv"), None).tolist() == DRAWS.tolist()
+
+
+def test_chains_in_several_files_and_other_formats(write, tmp_path):
+    chains = [write(stan(own), f"chain_{k}.csv") for k, own in enumerate(np.split(DRAWS, 2))]
+    rdata.write_rds(tmp_path / "d.rds", DRAWS)
+    pd.Series(DRAWS).to_excel(tmp_path / "d.xlsx")
+    named = write(pd.DataFrame(np.c_[-DRAWS, DRAWS]).to_csv(), "d.csv")
+    cases = [
+        (chains, "mu[1]"),
+        (tmp_path / "d.rds", None),
+        (tmp_path / "d.xlsx", None),
+        (named, "1"),
+    ]
+    for paths, column in cases:
+        assert read_draws(paths, column).tolist() == DRAWS.tolist()
+
+
+def test_a_coda_chain_is_cut_by_its_index(write):
+    chain = write(lines("{}  {}", -DRAWS) + lines("{}  {}"), "CODAchain1.txt")
+    with pytest.raises(InputError, match="line 61.*several variables"):
+        read_draws(chain, None)
+    write("tau 1 60\nmu[2] 61 120\n", "CODAindex.txt")
+    assert read_draws(chain, "mu[2]").tolist() == DRAWS.tolist()
+    with pytest.raises(InputError, match=r"choose among tau, mu\[2\]"):
+        read_draws(chain, None)
+    write("tau 1 60\nmu[2] 61 121\n", "CODAindex.txt")
+    with pytest.raises(InputError, match="CODAindex.txt, line 2"):
+        read_draws(chain, "tau")
+
+
+def test_the_limit_counts_draws_and_nothing_else(write, monkeypatch):
+    monkeypatch.setattr("bgsd._base.checks.MAX_DRAWS", 60)
+    assert len(read_draws(write(stan(DRAWS) + "\n\n", "d.csv"), None)) == 60
+    with pytest.raises(InputError, match="number of draws = 61"):
+        read_draws(write(stan([*DRAWS, "not even parsed"]), "d.csv"), None)
