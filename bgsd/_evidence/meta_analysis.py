@@ -191,6 +191,7 @@ def analyse_trials(
     heterogeneity: Density,
     fitting: Mapping[str, Any],
     side: int,
+    doubts: Sequence[str] = (),
 ) -> MetaAnalysis:
     from bgsd._priors.hierarchy import Hierarchy
 
@@ -201,7 +202,7 @@ def analyse_trials(
     options: dict[str, Any] = {"max_components": 10, "select": None, "tolerance": CLOSE, **fitting}
     fit = fit_within(predictive, family, **options)
     gap = distance(fit.prior, predictive)
-    notes = _conflicts(model, family.scale, mean, heterogeneity)
+    notes = [*doubts, *_conflicts(model, family.scale, mean, heterogeneity)]
     if gap > (aim := min(CLOSE, options["tolerance"])):
         advice = "allow more components" if fitting else "narrower priors make it easier to fit"
         notes.append(

@@ -3,6 +3,7 @@
 import functools
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -111,24 +112,22 @@ class _MetaAnalysis(Section):
     mean: _Density
     heterogeneity: _Density
 
-    def _trials(self, endpoint: Endpoint, folder: Path) -> list[dict[str, Any]]:
+    def _trials(self, endpoint: Endpoint, folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
         """A saved study has its file's trials ``as_read``, and they made the prior that it holds."""
         if not isinstance(self.trials, str | os.PathLike):
-            return read_trials(endpoint, self.trials)
+            return read_trials(endpoint, self.trials), []
         path = located(folder, str(self.trials).strip())
-        kept = None if self.as_read is None else read_trials(endpoint, self.as_read)
-        try:
-            now = kept if kept and not path.exists() else read_trials(endpoint, path)
-        except InputError as error:
-            if kept is None:
+        if self.as_read is None:
+            try:
+                return read_trials(endpoint, path), []
+            except InputError as error:
                 raise InputError("trials", None, str(error)) from None
-            now = []
-        if kept and now != kept:
-            check.warn(
-                f"{path.name} has changed since the study was saved. The trials under `as_read` "
-                "are used."
-            )
-        return kept or now
+        kept = read_trials(endpoint, self.as_read)
+        with suppress(InputError):
+            if not path.exists() or read_trials(endpoint, path) == kept:
+                return kept, []
+        changed = f"{path.name} has changed since the study was saved"
+        return kept, [f"{changed}; the trials under `as_read` are used."]
 
     def analysis(
         self, endpoint: Endpoint, folder: Path, fitting: dict[str, Any], side: int
@@ -138,8 +137,8 @@ class _MetaAnalysis(Section):
         with under("heterogeneity"):
             heterogeneity = self.heterogeneity.density()
         check_model(endpoint, mean, heterogeneity)
-        trials = self._trials(endpoint, folder)
-        return analyse_trials(endpoint, trials, mean, heterogeneity, fitting, side)
+        trials, doubts = self._trials(endpoint, folder)
+        return analyse_trials(endpoint, trials, mean, heterogeneity, fitting, side, doubts)
 
 
 class PriorSection(_Stated):

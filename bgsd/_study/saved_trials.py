@@ -56,6 +56,6 @@ def with_meta_analyses(source: Any, spelt: Mapping[str, Any], arms: ArmPriors) -
     priors = dict(zip(("control", "treatment"), both(arms), strict=True))
     if source is None:
         derived = {arm: keys for arm, prior in priors.items() if (keys := _derivation(prior))}
-        return {**spelt, **derived} if derived else None
+        return {**spelt.get("fitted_from", spelt), **derived} if derived else None
     by_arm = {key: _with_trials(keys, priors.get(word(str(key)))) for key, keys in source.items()}
     return _with_trials(by_arm, priors["control"])

@@ -62,3 +62,22 @@ def test_the_elir_of_a_normal_inverse_gamma_mixture_is_predictively_consistent()
         data = random.normal(random.normal(mean, sd / n**0.5), sd, 10)
         sizes.append(prior.update(mean=data.mean(), n=10, sd=data.std(ddof=1)).ess())
     assert np.mean(sizes) - 10 == pytest.approx(prior.ess(), abs=4 * stats.sem(sizes))
+
+
+@settings(max_examples=30, derandomize=True, deadline=None)
+@given(st.sampled_from([1, 1.01, 2, 40]), st.floats(1, 500), st.floats(0.01, 0.99))
+def test_an_effective_sample_size_is_never_negative(shape, other, weight):
+    rates = bgsd.GammaPrior([shape, 1], [other, 1], weight=[1 - weight, weight])
+    beta = BetaPrior(shape, other).robust(weight)
+    for size in (beta.ess, rates.ess, lambda: rates.ess(unit="events")):
+        try:
+            assert size() >= 0
+        except InputError as error:
+            assert "integral is negative" in str(error)
+
+
+def test_a_negative_elir_is_undefined_with_the_reason():
+    prior = BetaPrior(1, 1).update(events=0, n=100).robust(0.2)
+    with pytest.raises(InputError, match="undefined: the ELIR integral is negative"):
+        prior.ess()
+    assert prior.ess("moment") > 0
