@@ -15,6 +15,7 @@ from bgsd._study.tables.table import Column, Row, Sheet, Table, column_of
 
 MAX_ROWS = 2_000_000
 _CHUNK = 3_000_000  # cells
+_WIDTH = "0123456789."  # which may follow the name of a SAS format
 _RECORD = 80  # bytes, in a transport file
 
 _SIGNATURES = {
@@ -63,8 +64,9 @@ class _DataSet(Sheet):
                 known = pyreadstat.read_sas7bcat(str(catalogue))[1].value_labels
             except Exception as error:
                 raise InputError(str(catalogue), None, f"cannot be read: {error}") from None
+            known = {format.rstrip(_WIDTH): labels for format, labels in known.items()}
             for name, format in self._meta.original_variable_types.items():
-                self._labels[name] = known.get(re.sub(r"[\d.]*$", "", format or ""), {})
+                self._labels[name] = known.get((format or "").rstrip(_WIDTH), {})
 
     def _call(self, **options: Any) -> Any:
         import pyreadstat
