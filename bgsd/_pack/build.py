@@ -22,6 +22,7 @@ from bgsd._pack import documents, manifest
 from bgsd._pack.manifest import CONTENTS
 from bgsd._study.paths import located, named_files, with_files
 from bgsd._study.reading import Document
+from bgsd._study.samplers import coda_index
 from bgsd._study.study import Study, of_interest, study_in
 from bgsd._study.writing import (
     MANIFEST,
@@ -66,6 +67,8 @@ def _copy_inputs(document: Document, study: Study, staging: Path) -> None:
             if place.is_absolute() or ".." in place.parts or ":" in name:
                 place = PurePosixPath("elsewhere", str(len(places) + 1), place.name)
             places[name], sources[str(place)] = f"inputs/{place}", source
+            if index := coda_index(source):
+                sources[str(place.with_name(index.name))] = index
     for name, source in sources.items():
         (target := staging / "inputs" / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(source, target)

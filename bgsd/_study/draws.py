@@ -165,16 +165,18 @@ def _draws(path: Path, column: str | None) -> Array:
     return table.map(place, number, float)
 
 
-def read_draws(paths: Path | Sequence[Path], column: str | None) -> Array:
+def read_draws(paths: Sequence[Path], column: str | None) -> Array:
     """One variable's draws, from one file or from a file for each chain."""
     chains: list[Array] = []
-    for path in check.listed(paths):
+    for path in paths:
         try:
             chains.append(_draws(path, column))
-        except InputError as error:  # the caller names the file, if there is only one
-            key = error.key.removeprefix(f"{paths}, ").removeprefix(f"{paths}: ")
-            raise InputError(
-                key.replace(str(paths), "the file"), error.value, error.problem
-            ) from None
+        except InputError as error:
+            key = error.key
+            if len(paths) == 1:  # the caller names it
+                key = re.sub(f"^{re.escape(str(path))}([,:] |$)", "", key) or "the file"
+            raise InputError(key, error.value, error.problem) from None
         _check_count(sum(map(len, chains)))
+    if not chains:
+        raise InputError("the list", None, "names no file")
     return np.concatenate(chains)

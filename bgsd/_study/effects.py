@@ -27,12 +27,12 @@ def _only(section: PriorSection, *keys: str) -> None:
 def _stated(section: PriorSection, measure: Effect, folder: Path) -> Mixture | Density:
     if section.samples is not None:
         _only(section, "samples", "column", "fit")
-        path = located(folder, section.samples)
+        paths = [located(folder, name) for name in check.listed(section.samples)]
         try:
-            draws = read_draws(path, section.column)
+            draws = read_draws(paths, section.column)
             return effect_from_draws(draws, measure, **(section.fit or Fitting()).options())
         except InputError as error:
-            raise InputError("samples", str(path), str(error)) from None
+            raise InputError("samples", ", ".join(map(str, paths)), str(error)) from None
     is_mixture = section.weight is not None or any(map(check.is_list, (section.mean, section.sd)))
     if not is_mixture:
         return section.density()

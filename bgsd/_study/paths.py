@@ -8,6 +8,7 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._study.reading import Document, word
+from bgsd._study.samplers import coda_index
 from bgsd._study.writing import protect
 
 
@@ -32,12 +33,13 @@ def with_files(keys: Any, change: Callable[[str], object], *, needed_only: bool 
         is_table = key == "trials" and has_trials and isinstance(value, str | os.PathLike)
         return is_table or key in ("samples", "file")
 
-    return {
-        key: change(str(value).strip())
-        if is_file(word(str(key)), value)
-        else with_files(value, change, needed_only=needed_only)
-        for key, value in keys.items()
-    }
+    def changed(key: str, value: Any) -> Any:
+        if not is_file(key, value):  # under `data`, a key may be the heading of a column
+            return value if key == "data" else with_files(value, change, needed_only=needed_only)
+        names = [change(str(name).strip()) for name in check.listed(value)]
+        return names if check.is_list(value) else names[0]
+
+    return {key: changed(word(str(key)), value) for key, value in keys.items()}
 
 
 def named_files(keys: Any, *, needed_only: bool = False) -> list[str]:
@@ -55,4 +57,6 @@ def protect_inputs(document: Document, kind: str) -> None:
     if document.path is not None:
         protect(document.path, kind)
     for name in named_files(document.data):
-        protect(located(document.folder, name))
+        protect(path := located(document.folder, name))
+        if index := coda_index(path):
+            protect(index)

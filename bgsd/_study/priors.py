@@ -27,7 +27,7 @@ from bgsd._study.paths import located
 from bgsd._study.rbest import read_rbest
 from bgsd._study.reading import under
 from bgsd._study.trials import read_trials
-from bgsd._study.vocabulary import Number, Numbers, Probability, Section, Text, Whole, Word
+from bgsd._study.vocabulary import Number, Numbers, Probability, Section, Text, Texts, Whole, Word
 
 _BORROWING = ("historical", "robust", "vague")
 
@@ -142,7 +142,7 @@ class _MetaAnalysis(Section):
 
 
 class PriorSection(_Stated):
-    samples: Text | None = None
+    samples: Texts = None
     column: Word | None = None
     file: Text | None = None
     fit: Fitting | None = None
@@ -154,16 +154,17 @@ class PriorSection(_Stated):
     def _from_samples(self, family: str, folder: Path) -> Mixture:
         paired = family == "normal_inverse_gamma"
         self._only("samples", "fit", *_BORROWING, *(() if paired else ("column",)))
-        path, options = located(folder, str(self.samples)), (self.fit or Fitting()).options()
+        paths = [located(folder, name) for name in check.listed(self.samples)]
+        options = (self.fit or Fitting()).options()
         try:
             draws = [
-                read_draws(path, name) for name in (("mean", "sd") if paired else [self.column])
+                read_draws(paths, name) for name in (("mean", "sd") if paired else [self.column])
             ]
             return fit_prior(
                 np.transpose(draws) if paired else draws[0], family=family, **options
             ).prior
         except InputError as error:
-            raise InputError("samples", str(path), str(error)) from None
+            raise InputError("samples", ", ".join(map(str, paths)), str(error)) from None
 
     def _stated(self, endpoint: Endpoint, folder: Path, side: int) -> Any:
         family = outcome_of(endpoint).family.name

@@ -2,6 +2,7 @@
 others keep their numbers."""
 
 import math
+import os
 import re
 from pathlib import Path
 
@@ -64,7 +65,7 @@ def coda_index(path: Path) -> Path | None:
     """The index file beside a CODA chain: CODAindex.txt, codaIndex.txt or jags.ind."""
     stem = re.sub(r"(chain)?_?\d*$", "", path.stem, flags=re.IGNORECASE)
     names = [f"{stem}{index}{path.suffix}" for index in ("index", "Index")] + [f"{stem}.ind"]
-    return next((own for name in names if (own := path.with_name(name)).is_file()), None)
+    return next((own for name in names if os.path.isfile(own := path.parent / name)), None)
 
 
 def coda_variable(path: Path, content: bytes, column: str | None) -> bytes | None:

@@ -4,11 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import rdata
+from helpers import keys_of
 
+import bgsd
 from bgsd import InputError
-from bgsd._study.draws import read_draws
+from bgsd._base.checks import listed
+from bgsd._study import draws
 
 DRAWS = np.random.default_rng(1).normal(140, 2, 60).round(3)
+
+
+def read_draws(paths, column):
+    return draws.read_draws(listed(paths), column)
 
 
 def lines(form, values=DRAWS, start=1):
@@ -80,3 +87,15 @@ def test_the_limit_counts_draws_and_nothing_else(write, monkeypatch):
     assert len(read_draws(write(stan(DRAWS) + "\n\n", "d.csv"), None)) == 60
     with pytest.raises(InputError, match="number of draws = 61"):
         read_draws(write(stan([*DRAWS, "not even parsed"]), "d.csv"), None)
+
+
+def test_a_study_names_a_file_for_each_chain(write, tmp_path):
+    chains = [
+        str(write(stan(own), f"chain_{k}.csv"))
+        for k, own in enumerate(np.split(np.tile(DRAWS, 2), 2))
+    ]
+    study = bgsd.load(keys_of("normal", prior={"samples": chains, "fit": {"select": 1}}))
+    assert study.design.prior.control.moments()[0] == pytest.approx(DRAWS.mean())
+    study.save(tmp_path / "saved.yaml")
+    assert "[chain_0.csv, chain_1.csv]" in (tmp_path / "saved.yaml").read_text()
+    assert bgsd.load(tmp_path / "saved.yaml").design == study.design

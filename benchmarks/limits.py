@@ -1,0 +1,182 @@
+"""Read a file at each stated limit, and refuse one past it.
+
+    python benchmarks/limits.py [WORD ...]    # only the rows with one of these words
+
+Each file is written, then read, in a process of its own. Times are CPU times.
+"""
+
+import itertools
+import json
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import bgsd
+from bgsd._study.draws import read_draws
+from run import YARDSTICK, example, peak_megabytes, table
+
+MIB = 2**20
+HEADER = ["USUBJID", "arm", "time", "event"]
+
+
+def patients() -> Iterator[tuple[str, str, float, int]]:
+    """Every identifier and nearly every time differs, which is the costly case."""
+    random = np.random.default_rng(1)
+    for start in itertools.count(0, 10_000):
+        for k, months in enumerate(random.exponential(7, 10_000).round(7).tolist(), start):
+            yield f"P{k}", ("control", "treatment")[k % 2], months, int(k % 3 > 0)
+
+
+def fill(file: Any, lines: Iterator[str], size: int) -> None:
+    written = 0
+    for line in lines:
+        if (written := written + len(line)) > size:
+            return
+        file.write(line.encode())
+
+
+def csv(path: Path, size: int = 256 * MIB, delimiter: str = ",", mark: str = ".") -> None:
+    rows = itertools.chain([HEADER], patients())
+    with path.open("wb") as file:
+        fill(file, (delimiter.join(map(str, row)).replace(".", mark) + "\n" for row in rows), size)
+
+
+def short_rows(path: Path) -> None:
+    """Far more rows than patients, as in a file of many parameters."""
+    block = b"control,1,1,A\ntreatment,2,0,A\n" + b"a,1,1,B\n" * 30
+    path.write_bytes(b"arm,time,event,PARAMCD\n" + block * (29_999_999 // 32))
+
+
+def xlsx(path: Path, size: int = 255 * MIB) -> None:
+    import openpyxl
+
+    def row(number: int, values: Any) -> str:
+        forms = {str: '<c r="{}" t="inlineStr"><is><t>{}</t></is></c>'}
+        cells = (
+            forms.get(type(value), '<c r="{}"><v>{}</v></c>').format(f"{letter}{number}", value)
+            for letter, value in zip("ABCDEFGH", (*values, *[0.5] * 4), strict=True)
+        )
+        return f'<row r="{number}">{"".join(cells)}</row>'
+
+    openpyxl.Workbook().save(empty := path.with_name("empty.xlsx"))
+    with zipfile.ZipFile(empty) as old, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as new:
+        for name in old.namelist():
+            with new.open(name, "w") as file:
+                if "worksheets/" not in name:
+                    file.write(old.read(name))
+                    continue
+                file.write(old.read(name).partition(b"<sheetData")[0] + b"<sheetData>")
+                rows = enumerate(itertools.chain([HEADER], patients()), 1)
+                fill(file, itertools.starmap(row, rows), size)
+                file.write(b"</sheetData></worksheet>")
+
+
+def frame(rows: int) -> Any:
+    import pandas as pd
+
+    found = pd.DataFrame(itertools.islice(patients(), rows), columns=HEADER)
+    return found.astype({"USUBJID": object, "arm": object})
+
+
+def transport(path: Path, rows: int = 2_000_000) -> None:
+    import pyreadstat
+
+    pyreadstat.write_xport(frame(rows).assign(**dict.fromkeys("ABCDEFGHIJKL", 0.5)), path)
+
+
+def rds(path: Path, rows: int) -> None:
+    import rdata
+
+    rdata.write_rds(path, frame(rows))
+
+
+def dataset_json(path: Path) -> None:
+    about = {"columns": [{"name": name} for name in HEADER]}
+    with path.open("wb") as file:
+        lines = (json.dumps(row) + "\n" for row in itertools.chain([about], patients()))
+        fill(file, lines, 64 * MIB)
+
+
+def draws(path: Path, count: int) -> None:
+    with path.open("w") as file:
+        file.write("mu\n")
+        for part in np.array_split(np.random.default_rng(1).normal(140, 2, count), 100):
+            file.writelines(f"{draw}\n" for draw in part.tolist())
+
+
+def analyse(path: Path, **options: Any) -> None:
+    example("survival").analyse(path, 1, **options)
+
+
+def read(path: Path) -> None:
+    read_draws([path], None)
+
+
+AT, PAST = 20, 2  # the targets, in Y
+CASES: dict[str, tuple[Callable[[Path], None], Callable[[Path], object], int]] = {
+    "CSV, 256 MiB": (csv, analyse, AT),
+    "CSV, 256 MiB with decimal commas": (partial(csv, delimiter=";", mark=","), analyse, AT),
+    "CSV, 30,000,000 lines": (short_rows, partial(analyse, where={"PARAMCD": "A"}), AT),
+    "CSV, past the limit": (partial(csv, size=257 * MIB), analyse, PAST),
+    "xlsx, 256 MiB unpacked": (xlsx, analyse, AT),
+    "xlsx, past the limit": (partial(xlsx, size=257 * MIB), analyse, PAST),
+    "SAS transport, 2,000,000 rows in 250 MiB": (transport, analyse, AT),
+    "SAS transport, past the limit": (partial(transport, rows=2_000_010), analyse, PAST),
+    "rds, 16 MiB unpacked": (partial(rds, rows=385_000), analyse, AT),
+    "rds, past the limit": (partial(rds, rows=400_000), analyse, PAST),
+    "Dataset-JSON, 64 MiB": (dataset_json, analyse, AT),
+    "draws, 10,000,000": (partial(draws, count=10_000_000), read, AT),
+    "draws, past the limit": (partial(draws, count=10_000_001), read, PAST),
+}
+
+
+def cpu_time(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def measure(name: str, path: Path) -> None:
+    _, reader, target = CASES[name]
+
+    def work() -> None:
+        try:
+            reader(path)
+        except bgsd.InputError as error:
+            assert target == PAST and "limit" in str(error), error
+        else:
+            assert target == AT, "the file was not refused"
+
+    warnings.simplefilter("ignore")
+    seconds, peak = cpu_time(work), peak_megabytes()
+    ratio = seconds / min(cpu_time(YARDSTICK.work) for _ in range(2))
+    print(f"| {name} | {ratio:.2g} | {target}{', missed' * (ratio > target)} | {peak:.0f} |")
+
+
+def main(words: list[str]) -> None:
+    table("File", "In Y", "Target", "Peak MB")
+    for name in CASES:
+        if not words or any(word in name for word in words):
+            with tempfile.TemporaryDirectory() as folder:
+                for step in ("--write", "--measure"):
+                    sys.stdout.flush()
+                    subprocess.run([sys.executable, __file__, step, name, f"{folder}/data"])
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["--write", name, path]:
+            CASES[name][0](Path(path))
+        case ["--measure", name, path]:
+            measure(name, Path(path))
+        case words:
+            main(words)
