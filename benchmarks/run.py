@@ -60,6 +60,11 @@ def unknown_sd(effect: str, size: float) -> None:
     bgsd.evaluate(planned, bgsd.Scenario("H1", -15.8, effect=size, sd=13))
 
 
+def meta_analysis() -> None:
+    study = bgsd.load(ROOT / "examples/meta_analysis.yaml")
+    study.design.prior.control.fit.meta_analysis.to_dict()
+
+
 @cache
 def explorer() -> Any:
     return bgsd.explore(EXAMPLE)
@@ -126,6 +131,9 @@ WORKLOADS = {
     "100,000 normal trials, unknown SD": Workload(partial(unknown_sd, "mean_difference", -4), 3, 1),
     "100,000 normal trials, unknown SD, standardised": Workload(
         partial(unknown_sd, "standardised_mean_difference", -0.3), 3, 1
+    ),
+    "meta-analysis of eight trials, with its fit": Workload(
+        meta_analysis, 3, 1 / 2, "bayesmeta 2.7 (six trials)"
     ),
     "calibration, five free thresholds": Workload(lambda: bgsd.load(EXAMPLE).calibrate(), 0, 15),
     "the explorer, after a control moves": Workload(move_a_control, 10),

@@ -6,7 +6,8 @@ from bgsd._base.checks import InputError
 from bgsd._design.endpoint import outcome_of
 from bgsd._display.tables import Parts, Table
 from bgsd._evidence.meta_analysis import LEVELS, MetaAnalysis, interval, meta_analyses, priors_in
-from bgsd._priors.arms import ArmPriors
+from bgsd._priors.arms import ArmPriors, both, origin_of
+from bgsd._priors.mixture import DEFAULT_VAGUE, Mixture, family_of
 
 _HEADINGS = {"name": "Trial", "n": "Patients", "sd": "SD", "se": "SE"}
 
@@ -17,11 +18,14 @@ def whose(arm: str) -> str:
 
 def provenance(priors: ArmPriors) -> str:
     """Sentences to follow a design's prior, each with a space before it."""
-    return "".join(
-        f" For {whose(arm)} it rests on {analysis.predictive}."
-        + "".join(f" {note}" for note in analysis.notes)
-        for arm, analysis in meta_analyses(priors).items()
-    )
+    said = []
+    for arm, analysis in meta_analyses(priors).items():
+        said += [f"For {whose(arm)} the prior rests on {analysis.predictive}.", *analysis.notes]
+    for prior, added in zip(both(priors), origin_of(priors).borrowing, strict=True):
+        if DEFAULT_VAGUE in added and isinstance(prior, Mixture):
+            remark = family_of(prior).vague_remark
+            said += [f"The vague component {remark}."] * bool(remark)
+    return "".join(f" {sentence}" for sentence in dict.fromkeys(said))
 
 
 def model_text(analysis: MetaAnalysis) -> str:
@@ -103,8 +107,8 @@ def summary_table(analysis: MetaAnalysis) -> Table:
 
 def meta_analysis_view(analysis: MetaAnalysis) -> Parts:
     source, shrunken = source_table(analysis), shrinkage_table(analysis)
-    both = shrunken._replace(
+    joined = shrunken._replace(
         header=[*source.header, *shrunken.header[1:]],
         rows=[[*data, *own[1:]] for data, own in zip(source.rows, shrunken.rows, strict=True)],
     )
-    return [model_text(analysis), both, summary_table(analysis), prior_text(analysis)]
+    return [model_text(analysis), joined, summary_table(analysis), prior_text(analysis)]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from bgsd._base.checks import DesignWarning, InputError, choice
 from bgsd._display.tables import as_csv
 from bgsd._pack import manifest
+from bgsd._pack.corrections import corrected
 from bgsd._pack.results import Results
 from bgsd._pack.standard_tables import TABLES
 from bgsd._study.paths import located, named_files
@@ -87,7 +88,7 @@ def _cell_faults(name: str, stored: str, fresh: str, tolerance: float) -> list[s
     return faults[:_MOST_SHOWN] + [f"Changed numbers: {more} more in {name}"] * (more > 0)
 
 
-def _table_faults(folder: Path, files: dict[str, Path], recipes: dict[str, Any]) -> list[str]:
+def _check_tables(folder: Path, files: dict[str, Path], recipes: dict[str, Any]) -> Verdict:
     @functools.cache
     def results(trials: int, seed: int) -> Results:
         if not _is_plain(folder, path := folder / manifest.STUDY):
@@ -99,7 +100,7 @@ def _table_faults(folder: Path, files: dict[str, Path], recipes: dict[str, Any])
         with document.naming():
             return Results(study_in(document), trials, seed)
 
-    faults = []
+    faults, notes = [], []
     for name, recipe in recipes.items():
         if not _is_plain(folder, path := files.get(name, folder / name)):
             faults.append(f"Cannot compare {name}: it is missing")
@@ -108,11 +109,13 @@ def _table_faults(folder: Path, files: dict[str, Path], recipes: dict[str, Any])
             table = TABLES[choice("table", recipe["table"], TABLES)]
             sheet = table(results(recipe["trials"], recipe["seed"]), **recipe["options"])
             stored = decode(read_bytes(path, 2**28), path)
+            stored, mended = corrected(name, stored, sheet.frame.columns)
             fresh = decode(as_csv(sheet.frame, 12).encode(), path)
-            faults += _cell_faults(name, stored, fresh, sheet.tolerance)
+            faults += (changes := _cell_faults(name, stored, fresh, sheet.tolerance))
+            notes += [] if changes else mended
         except (InputError, KeyError, TypeError, csv.Error) as error:
             faults.append(f"Cannot recompute: {error if isinstance(error, InputError) else name}")
-    return list(dict.fromkeys(faults))
+    return Verdict(list(dict.fromkeys(faults)), notes)
 
 
 def verify(folder: Path) -> Verdict:
@@ -121,7 +124,7 @@ def verify(folder: Path) -> Verdict:
     contents = manifest.contents(folder, [MANIFEST, *keys["sha256"]])
     files, passed_over = _check_files(folder, contents, keys)
     with warnings.catch_warnings(action="ignore", category=DesignWarning):
-        numbers = _table_faults(folder, contents.listed, recipes)
+        numbers, corrections = _check_tables(folder, contents.listed, recipes)
     libraries = [
         f"Changed version: {name} was {keys['versions'].get(name)}, and is {now} here"
         for name, now in manifest.versions().items()
@@ -132,6 +135,7 @@ def verify(folder: Path) -> Verdict:
     ]
     if not numbers:
         despite = ", despite the changed versions" * bool(libraries)
+        despite += ", apart from what bgsd has since corrected" * bool(corrections)
         same = f"All {len(recipes)} recomputed tables agree{despite}."
         closing = same if files else f"All {len(keys['sha256'])} files match their hashes. {same}"
     elif libraries and not files:
@@ -142,4 +146,4 @@ def verify(folder: Path) -> Verdict:
         closing = "Files were changed after the pack was made, and versions differ too."
     else:
         closing = "The versions are those of the pack, so they do not explain the differences."
-    return Verdict(files + numbers, [*passed_over, *libraries, *notes, closing])
+    return Verdict(files + numbers, [*passed_over, *libraries, *corrections, *notes, closing])

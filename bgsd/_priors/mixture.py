@@ -287,4 +287,5 @@ _NEGATIVE = (
     "the ELIR integral is negative, as it can be where a shape of 1 leaves density at the edge of "
     "the range; the moment method has a value"
 )
+DEFAULT_VAGUE = "a vague component"  # in words, where the study does not state one
 SMALL_SHAPE = "a shape below 1 makes the ELIR integral diverge; the moment method has a value"

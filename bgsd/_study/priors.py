@@ -21,7 +21,7 @@ from bgsd._priors.arms import (
 )
 from bgsd._priors.density import FAMILIES, Density
 from bgsd._priors.fitting import MIXTURES, fit_prior
-from bgsd._priors.mixture import Arm, Mixture, updated
+from bgsd._priors.mixture import DEFAULT_VAGUE, Arm, Mixture, updated
 from bgsd._study.draws import read_draws
 from bgsd._study.paths import located
 from bgsd._study.rbest import read_rbest
@@ -237,7 +237,8 @@ class PriorSection(_Stated):
             listed = ", ".join(f"{key} {value:,.10g}" for key, value in data.items())
             said.append(f"historical data ({listed}) at a power of {self.historical.power:g}")
         if self.robust:
-            said.append(f"a vague component of weight {self.robust:g}")
+            part = DEFAULT_VAGUE if self.vague is None else "the study's own vague component"
+            said.append(f"{part} of weight {self.robust:g}")
         return " and ".join(said)
 
     def belief(self, endpoint: Endpoint, folder: Path, key: str) -> Mixture | Density:
