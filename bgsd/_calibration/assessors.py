@@ -1,6 +1,7 @@
 """What the search asks about a design, answered exactly or from one cache of simulated trials."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from typing import Protocol
 
 import numpy as np
@@ -11,55 +12,68 @@ from bgsd._design.rules import EFFICACY
 from bgsd._engines.cache import Trials
 from bgsd._engines.evaluate import Budget
 from bgsd._engines.exact import ExactEngine
-from bgsd._engines.result import Performance, Tally, performance
+from bgsd._engines.result import Tally
 from bgsd._models.common.truths import Truth
 
 LEAST_ERRORS = 25  # simulated false successes, below which their rate is mostly noise
 
 
 class Assessor(Protocol):
+    """With ``looks``, only that many from the first are wanted."""
+
     resolution: float
     """The smallest error that it can measure."""
+    is_smooth: bool
+    """Whether its answers vary smoothly with a threshold."""
 
-    def errors(self, design: Design) -> Array:
+    def errors(self, design: Design, looks: int | None = None) -> Array:
         """The chance of efficacy under the design's futility convention, by null and look."""
 
-    def alternative(self, design: Design) -> Performance: ...
+    def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
+        """With futility obeyed, in each scenario that is not among the nulls."""
 
 
 class Exactly:
     resolution = 0.0
 
-    def __init__(self, design: Design, nulls: Sequence[Truth], truth: Truth) -> None:
-        self._truth = truth
-        self._null, self._alternative = (
-            ExactEngine(plan_of(design).setting, own) for own in (nulls, [truth])
+    def __init__(
+        self, design: Design, nulls: Sequence[Truth], truths: Sequence[Truth], is_smooth: bool
+    ) -> None:
+        self.is_smooth = is_smooth
+        self._null, self._others = (
+            ExactEngine(plan_of(design).setting, own) for own in (nulls, truths)
         )
 
-    def errors(self, design: Design) -> Array:
-        return self._null.outcomes(design, design.binding)[:, :, EFFICACY]
+    def errors(self, design: Design, looks: int | None = None) -> Array:
+        return self._null.outcomes(design, design.binding, looks)[:, :, EFFICACY]
 
-    def alternative(self, design: Design) -> Performance:
-        outcomes = self._alternative.outcomes(design, True)[0]
-        return performance(design, self._truth, Tally(outcomes, outcomes))
+    def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
+        return [Tally(own, own) for own in self._others.outcomes(design, True, looks)]
 
 
 class FromCache:
     """Serves any design whose looks are among those of ``design``."""
 
+    is_smooth = False
+
     def __init__(
-        self, design: Design, nulls: Sequence[Truth], truth: Truth, budget: Budget
+        self,
+        design: Design,
+        nulls: Sequence[Truth],
+        truths: Sequence[Truth],
+        budget: Budget,
+        executor: Executor | None,
     ) -> None:
-        self._null, self._alternative = (
-            Trials.simulate([design], own, budget) for own in (nulls, [truth])
+        self._null, self._others = (
+            Trials.simulate([design], own, budget, executor) for own in (nulls, truths)
         )
         self._null.forget_progress()
         self._trials, self.resolution = budget.trials, LEAST_ERRORS / budget.trials
 
-    def errors(self, design: Design) -> Array:
+    def errors(self, design: Design, looks: int | None = None) -> Array:
         tallies = (own[0] for own in self._null.tallies([design]))
-        counts = [(t.obeyed if design.binding else t.ignored)[:, EFFICACY] for t in tallies]
+        counts = [(t.obeyed if design.binding else t.ignored)[:looks, EFFICACY] for t in tallies]
         return np.array(counts) / self._trials
 
-    def alternative(self, design: Design) -> Performance:
-        return self._alternative.evaluate(design)[0]
+    def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
+        return [own[0] for own in self._others.tallies([design])]

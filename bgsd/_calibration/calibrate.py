@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
 
 from bgsd._base import checks as check
-from bgsd._base.checks import InputError
+from bgsd._calibration.candidate import Candidate
 from bgsd._calibration.certified import calibrate_exactly
+from bgsd._calibration.remarks import not_followed, null_named, weaker_margin
+from bgsd._calibration.task import Task, task_of
 from bgsd._calibration.type1 import TypeIError, curve_of, null_truths, spaced
 from bgsd._calibration.verified import SEARCH_TRIALS, calibrate_by_simulation
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import checked_budget, choose_method, evaluate
-from bgsd._engines.hypotheses import shows_benefit
 from bgsd._engines.result import Evaluation
-from bgsd._models.common.truths import Truth
 from bgsd._models.registry import truths_of
 
 
@@ -33,37 +33,33 @@ class Found(NamedTuple):
     notes: tuple[str, ...]
 
 
-def _target_truth(design: Design, truths: Sequence[Truth], targets: Targets) -> Truth:
-    by_name = {truth.scenario.name: truth for truth in truths}
-    helpful = [truth for truth in truths if shows_benefit(design, truth)]
-    if targets.scenario is None:
-        if len(helpful) == 1 or (len(truths) == 1 and targets.power is None):
-            return (helpful or truths)[0]
-        problem = f"is needed, to say where power is taken: one of {', '.join(by_name)}"
-        raise InputError("calibrate.scenario", None, problem)
-    truth = by_name[check.choice("calibrate.scenario", targets.scenario, by_name)]
-    if truth not in helpful and (targets.power or targets.objective):
-        problem = f"shows no benefit with better = {design.endpoint.better}, so it has no power"
-        raise InputError("calibrate.scenario", targets.scenario, problem)
-    return truth
-
-
-def _with_objective(design: Design, targets: Targets) -> Targets:
-    if targets.objective == "expected_duration" and design.timeline is None:
-        raise InputError("calibrate.objective", targets.objective, "needs a timeline")
-    choices = len(design.looks) > 1 and (targets.boundary == "free" or targets.timing == "free")
-    if targets.objective is None and choices:
-        if targets.power is None:
-            raise InputError("calibrate.objective", None, "is needed, since this boundary is free")
-        return dataclasses.replace(targets, objective="expected_n")
-    trades = choices or (len(design.looks) > 1 and targets.boundary == "haybittle_peto")
-    if (
-        trades
-        and targets.power is None
-        and targets.objective in ("expected_n", "expected_duration")
-    ):
-        raise InputError("calibrate.power", None, "is needed, or the shortest trial has no power")
-    return targets
+def _choices(task: Task, given: Targets, found: Candidate) -> list[str]:
+    """What the calibration chose, or left alone, without being told to."""
+    aims, before, design, said = task.aims, task.design, found.design, []
+    if aims.futility != "fixed" and not before.futility.groups and design.futility.groups:
+        said.append(
+            "The study had no futility rule, so one was added with the null effect, "
+            f"{plan_of(design).null:g}, as its margin."
+        )
+    if aims.futility != "fixed" and design.futility_at_end:
+        said.append(
+            "The last look's futility threshold is the study's own: it stops no trial early."
+        )
+    if aims.futility == "free" and aims.objective == "max_n":
+        said.append(
+            "The smallest maximum leaves little power to spend on futility. A larger trial with "
+            "the objective expected_n can stop far sooner."
+        )
+    elif aims.futility == "free" and aims.weights is None:
+        said.append(
+            f"The objective was taken in scenario '{task.truths[0].scenario.name}' alone. Give "
+            "weights to count a null scenario, where futility saves the most."
+        )
+    is_free = "free" in (aims.boundary, aims.timing, aims.futility)
+    is_tuned = aims.boundary == "haybittle_peto" and given.objective is not None
+    if aims.weights is not None and not (len(design.looks) > 1 and (is_free or is_tuned)):
+        said.append("The weights had no effect, since the targets leave nothing to choose.")
+    return said
 
 
 def find_design(
@@ -73,29 +69,34 @@ def find_design(
     method: str,
     trials: int | None,
     seed: int,
+    executor: Executor | None,
 ) -> Found:
     budget = checked_budget(design, SEARCH_TRIALS if trials is None else trials, seed)
     truths = truths_of(design, scenarios)
-    if not design.efficacy.groups:
-        raise InputError("efficacy", None, "is needed, since calibration sets its probabilities")
-    truth, aims = _target_truth(design, truths, targets), _with_objective(design, targets)
-    low, high = aims.control_range or (truth.control, truth.control)
-    null_truths(design, np.array([low, high]), truth.scenario)
-    nulls = null_truths(design, spaced(design, low, high, 4), truth.scenario)
-    method, notes = choose_method(method, [design], [truth, *nulls])
+    task = task_of(design, truths, targets)
+    like, (low, high) = task.truths[0].scenario, task.control_range
+    null_truths(design, np.array([low, high]), like)
+    nulls = null_truths(design, spaced(design, low, high, 4), like)
+    method, notes = choose_method(method, [design], [*task.truths, *task.held, *nulls])
     if method == "exact":
-        type1 = calibrate_exactly(design, truth, aims, low, high)
-        result = evaluate(type1.design, scenarios, trials=trials, seed=seed)
+        found, type1 = calibrate_exactly(task)
+        result = evaluate(found.design, scenarios, trials=trials, seed=seed, executor=executor)
     else:
         given = [each.scenario for each in truths]
-        type1, result = calibrate_by_simulation(design, given, truth, aims, nulls, budget)
+        found, type1, result = calibrate_by_simulation(task, given, nulls, budget, executor)
         count = len(curve_of(type1))
         notes.append(
             f"The search used {budget.trials:,} trials in each scenario, and these results come from "
             f"{result.trials:,} fresh ones. Alpha was checked on a grid of {count} control "
             f"value{'s' * (count > 1)}, not bounded."
         )
-    own = result[truth.scenario.name]
+    own = result[like.name]
     if result.method != method:  # another scenario had to be simulated
-        own = evaluate(type1.design, truth.scenario)[0]
-    return Found(type1, result, own.efficacy, own.expected_n, tuple(notes))
+        own = evaluate(found.design, like)[0]
+    beta_spent = np.cumsum(found.results[0].futility_by_look).tolist()
+    concerns = not_followed(found.design, task.aims, found.alpha_spent.tolist(), beta_spent)
+    concerns += [null_named(design)] if weaker_margin(design) else []
+    for concern in concerns:
+        check.warn(concern)
+    said = (*concerns, *_choices(task, targets, found), *notes)
+    return Found(type1, result, own.efficacy, own.expected_n, said)

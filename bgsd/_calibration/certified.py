@@ -8,14 +8,18 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array
 from bgsd._calibration.assessors import Exactly
-from bgsd._calibration.search import Candidate, Search, complaint
+from bgsd._calibration.candidate import Candidate
+from bgsd._calibration.families import best_within, shortest_at_this_size
+from bgsd._calibration.remarks import complaint
+from bgsd._calibration.schedules import Schedules
+from bgsd._calibration.search import Search
+from bgsd._calibration.task import Task
 from bgsd._calibration.type1 import TypeIError, bounded_error, covering_values, null_truths
 from bgsd._design.design import Design
-from bgsd._design.reshaping import even_places, least_size, resized
-from bgsd._design.targets import Targets
+from bgsd._design.reshaping import least_size, resized
 from bgsd._engines.evaluate import exact_obstacle
-from bgsd._models.common.truths import Truth
 from bgsd._models.registry import model_of
 
 _BOUND_TOLERANCE = 1e-6
@@ -23,82 +27,96 @@ _RIPPLE_WINDOW = 16
 _SCAN_ALL_BELOW = 120
 
 
-def _smallest(
-    solve: Callable[[int], Candidate],
-    meets: Callable[[Candidate], bool],
-    start: int,
-    least: int,
-    goal: float,
-) -> Candidate:
+def _smallest(solve: Callable[[int], Candidate], start: int, least: int) -> int:
     """Power saw-tooths with size, so bisection only brackets; sizes below are then tried in turn."""
     low, high = least - 1, start
-    while not meets(solve(high)):
+    while solve(high).slack < 0:
         if high >= 64 * start or 2 * high > check.MAX_PATIENTS:
-            return solve(high)
+            return high
         try:
             solve(2 * high)
         except InputError:  # too large for the exact method
-            return solve(high)
+            return high
         low, high = high, 2 * high
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if meets(solve(middle)) else (middle, high)
+        low, high = (low, middle) if solve(middle).slack >= 0 else (middle, high)
     misses: list[float] = []
     for size in range(high - 1, least - 1, -1):
-        high, misses = (size, []) if meets(solve(size)) else (high, [*misses, solve(size).power])
+        slack = solve(size).slack
+        high, misses = (size, []) if slack >= 0 else (high, [*misses, slack])
         recent = misses[-_RIPPLE_WINDOW:]
         ripple = np.max(np.abs(np.diff(recent)), initial=0)
-        clear = len(recent) == _RIPPLE_WINDOW and max(recent) + 2 * ripple < goal
+        clear = len(recent) == _RIPPLE_WINDOW and max(recent) + 2 * ripple < 0
         if clear and high > _SCAN_ALL_BELOW:
             break
-    return solve(high)
+    return high
 
 
-def calibrate_exactly(
-    design: Design, truth: Truth, aims: Targets, low: float, high: float
-) -> TypeIError:
-    """The bound, which carries the calibrated design."""
-    # Room for the bound's tolerance, or for the quadrature error under a normal mixture.
+def _spacing(design: Design) -> int:
+    """Under a normal mixture, the exact method is slow unless both arms grow between looks."""
     exact = model_of(design).exact
-    smooth = exact.is_smooth
-    is_rough = (low < high or smooth) and not exact.ignores_control
-    allowed = aims.alpha - (1.5 * _BOUND_TOLERANCE if is_rough else 1e-9)
-    # Under a normal mixture, the exact method is slow unless both arms grow between looks.
-    first, apart, places = int(design.looks.at[-1]), 1, None
-    if smooth and not exact.ignores_control:
-        apart = 1 + math.ceil(first / max(min(design.arm_sizes[-1]), 1))
-        places = even_places(design, max(min(100, first // (2 * apart)), 1))
+    if exact.ignores_control or not exact.is_smooth:
+        return 1
+    return 1 + math.ceil(design.looks.at[-1] / max(min(design.arm_sizes[-1]), 1))
+
+
+class _Certifier:
+    """Searches families of one size, and records the bound of each design that it accepts."""
+
+    def __init__(self, task: Task, bounds: dict[Design, TypeIError]) -> None:
+        design, (low, high), exact = task.design, task.control_range, model_of(task.design).exact
+        self._task, self._bounds, self._is_smooth = task, bounds, exact.is_smooth
+        self._controls = covering_values(design, low, high)
+        ends = null_truths(design, self._controls[[0, -1]])
+        if obstacle := exact_obstacle(design, [*task.truths, *task.held, *ends]):
+            raise InputError("looks", design.looks.at, f"{obstacle}; calibrate by simulation")
+        # Room for the bound's tolerance, or for the quadrature error under a normal mixture.
+        is_rough = (low < high or exact.is_smooth) and not exact.ignores_control
+        self._allowed = task.aims.alpha - (1.5 * _BOUND_TOLERANCE if is_rough else 1e-9)
+        count = max(min(100, int(design.looks.at[-1]) // (2 * _spacing(design))), 1)
+        self._schedules = Schedules(design, count if _spacing(design) > 1 else None)
+        self._first = self._assessor(self._controls)
+
+    def _assessor(self, controls: Array) -> Exactly:
+        design = self._task.design
+        nulls = [*null_truths(design, controls), *self._task.held]
+        return Exactly(design, nulls, self._task.truths, self._is_smooth)
+
+    def solve(self, task: Task, rival: Candidate | None) -> Candidate:
+        """Search, bound the error, and search again with the worst value added until it holds."""
+        controls, room = self._controls, self._allowed
+        found = Search(task, self._first, room, self._schedules).run()
+        while found.slack >= 0 and (rival is None or found.rank < rival.rank):
+            bound = bounded_error(found.design, *task.control_range, _BOUND_TOLERANCE)
+            if bound.bound <= task.aims.alpha:
+                self._bounds[found.design] = bound
+                break
+            if bound.at in controls:  # the engine's own error is what crosses alpha
+                room -= bound.bound - task.aims.alpha + 1e-9
+            controls = np.union1d(controls, bound.at)
+            found = Search(task, self._assessor(controls), room, self._schedules).near(found.x)
+        return found
+
+
+def calibrate_exactly(task: Task) -> tuple[Candidate, TypeIError]:
+    """The calibrated design, and the bound on its error."""
     bounds: dict[Design, TypeIError] = {}
 
-    def meets(candidate: Candidate) -> bool:
-        return candidate.error <= allowed and candidate.power >= (aims.power or 0)
+    def sized(size: int) -> Task:
+        return task._replace(design=resized(task.design, size))
 
     @functools.cache
     def solve(size: int) -> Candidate:
-        """Search, bound the error, and search again with the worst value added until it holds."""
-        sized, start = resized(design, size), None
-        controls = covering_values(sized, low, high)
-        if obstacle := exact_obstacle(sized, [truth, *null_truths(sized, controls[[0, -1]])]):
-            raise InputError("looks", sized.looks.at, f"{obstacle}; calibrate by simulation")
-        room = allowed
-        while True:
-            assessor = Exactly(sized, null_truths(sized, controls), truth)
-            found = Search(sized, aims, assessor, room, places=places, smooth=smooth).run(start)
-            if not meets(found) or found.error > room:
-                return found._replace(error=found.error + allowed - room)
-            bound = bounds[found.design] = bounded_error(found.design, low, high, _BOUND_TOLERANCE)
-            if bound.bound <= aims.alpha:
-                return found
-            if bound.at in controls:  # the engine's own error is what crosses alpha
-                room -= bound.bound - aims.alpha + 1e-9
-            controls, start = np.union1d(controls, bound.at), found.x
+        return best_within(sized(size), _Certifier(sized(size), bounds).solve)
 
-    if aims.objective == "max_n":
-        found = _smallest(
-            solve, meets, first, min(apart * least_size(design), first), aims.power or 0
-        )
+    size = int(task.design.looks.at[-1])
+    if task.aims.objective == "max_n":
+        size = _smallest(solve, size, min(_spacing(task.design) * least_size(task.design), size))
+        solver = _Certifier(sized(size), bounds).solve
+        found = shortest_at_this_size(sized(size), solve(size), solver)
     else:
-        found = solve(first)
-    if not meets(found):
-        raise complaint(found.design, found.error, found.power, aims)
-    return bounds[found.design]
+        found = solve(size)
+    if found.slack < 0:
+        raise complaint(found.design, found.error, found.power, task.aims)
+    return found, bounds[found.design]

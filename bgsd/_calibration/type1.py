@@ -6,6 +6,7 @@ docs/calibration.md gives the argument.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -178,9 +179,11 @@ def _errors(design: Design, controls: Array) -> Array:
     return np.concatenate(rows)
 
 
-def simulated_error(design: Design, nulls: Sequence[Truth], budget: Budget) -> TypeIError:
+def simulated_error(
+    design: Design, nulls: Sequence[Truth], budget: Budget, executor: Executor | None = None
+) -> TypeIError:
     scenarios = [null.scenario for null in nulls]
-    found = evaluate(design, scenarios, method="simulation", **budget._asdict())
+    found = evaluate(design, scenarios, method="simulation", executor=executor, **budget._asdict())
     curve = tuple((each.control, rejection(design, each)) for each in found)
     at, maximum = max(curve, key=lambda pair: pair[1])
     return TypeIError(design, None, maximum, at, curve, budget.trials, found)

@@ -5,26 +5,30 @@ design is accepted only when fresh trials meet both; otherwise the aim moves fur
 fresh trials may check alpha on a finer grid, and a control value that fails there joins the search.
 """
 
-import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 
 from scipy import special
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._calibration.assessors import LEAST_ERRORS, FromCache
-from bgsd._calibration.search import Candidate, Search, complaint
-from bgsd._calibration.splits import Splits
+from bgsd._calibration.candidate import Candidate
+from bgsd._calibration.families import Solver, best_within, shortest_at_this_size
+from bgsd._calibration.remarks import complaint
+from bgsd._calibration.schedules import Schedules
+from bgsd._calibration.search import Search
+from bgsd._calibration.task import Task
 from bgsd._calibration.type1 import TypeIError, null_truths, simulated_error, simulated_values
-from bgsd._design.design import Design, with_looks
-from bgsd._design.looks import Looks
-from bgsd._design.reshaping import even_places, least_size, rescaled, resized
+from bgsd._design.design import Design
+from bgsd._design.reshaping import least_size, resized
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import Budget, evaluate
-from bgsd._engines.result import Evaluation
+from bgsd._engines.precision import standard_error
+from bgsd._engines.result import Evaluation, rejection
 from bgsd._engines.simulation import stream_of
 from bgsd._models.common.truths import Truth
 
@@ -58,67 +62,81 @@ def _smallest(solve: Callable[[float], Candidate], design: Design, aims: Targets
     return tried[min(enough, default=max(tried))]
 
 
+class _Cached:
+    """Searches at any size, each on its own cache of trials. The latest cache is kept."""
+
+    def __init__(self, task: Task, budget: Budget, executor: Executor | None) -> None:
+        self._task, self._budget, self._executor = task, budget, executor
+        self._solver = functools.lru_cache(1)(self._simulated)
+
+    def _simulated(self, design: Design, nulls: tuple[Truth, ...]) -> Solver:
+        schedules = Schedules(design, _PLACES if self._task.aims.timing == "free" else None)
+        truths, nulls = self._task.truths, (*nulls, *self._task.held)
+        cache = FromCache(schedules.with_every_look(), nulls, truths, self._budget, self._executor)
+        return lambda task, _: Search(task, cache, task.aims.alpha, schedules).run()
+
+    def best(self, task: Task, nulls: tuple[Truth, ...]) -> Candidate:
+        def sized(size: float) -> Task:
+            return task._replace(design=resized(task.design, size))
+
+        def solve(size: float) -> Candidate:
+            return best_within(sized(size), self._solver(sized(size).design, nulls))
+
+        if task.aims.objective != "max_n":
+            return solve(task.design.looks.at[-1])
+        found = _smallest(solve, task.design, task.aims)
+        least = sized(found.design.looks.at[-1])
+        return shortest_at_this_size(
+            least, found, lambda own, rival: self._solver(least.design, nulls)(own, rival)
+        )
+
+
 def calibrate_by_simulation(
-    design: Design,
+    task: Task,
     scenarios: Sequence[Scenario],
-    truth: Truth,
-    aims: Targets,
     nulls: Sequence[Truth],
     budget: Budget,
-) -> tuple[TypeIError, Evaluation]:
-    """The calibrated design's results on fresh trials."""
+    executor: Executor | None,
+) -> tuple[Candidate, TypeIError, Evaluation]:
+    """The calibrated design, and its results on fresh trials."""
+    aims, like = task.aims, task.truths[0].scenario
     if aims.alpha * budget.trials < LEAST_ERRORS:
         problem = f"are too few to calibrate to an alpha of {aims.alpha:g}"
         raise InputError(
             "trials", budget.trials, f"{problem}; use {math.ceil(LEAST_ERRORS / aims.alpha):,}"
         )
-    places = even_places(design, _PLACES) if aims.timing == "free" else None
-    if places:  # looks by arm give way to their final allocation
-        design = rescaled(design, design.looks.at)
-    low, high = nulls[0].control, nulls[-1].control
-    searched, splits = tuple(nulls), Splits(truth)
-
-    @functools.lru_cache(1)
-    def assessor(size: float, searched: tuple[Truth, ...]) -> FromCache:
-        sized = resized(design, size)
-        if places:
-            sized = with_looks(sized, Looks(places, design.looks.unit))
-        return FromCache(sized, searched, truth, budget)
-
-    def solve(inside: Targets, searched: tuple[Truth, ...], size: float) -> Candidate:
-        sized, cache = resized(design, size), assessor(size, searched)
-        return Search(sized, inside, cache, inside.alpha, places=places, splits=splits).run()
+    searched, caches = tuple(nulls), _Cached(task, budget, executor)
 
     def error_of(chance: float) -> float:
-        return math.sqrt(chance * (1 - chance) / budget.trials)
+        return standard_error(chance, budget.trials)
 
     goal = aims.power or 0.0
     alpha, power = aims.alpha - error_of(aims.alpha), goal + error_of(goal)
     for attempt in range(_ROUNDS):
-        inside = dataclasses.replace(
-            aims, alpha=max(alpha, 1e-5), power=aims.power and min(power, 1)
-        )
-        attempted = functools.partial(solve, inside, searched)
-        is_sized = aims.objective == "max_n"
-        found = _smallest(attempted, design, inside) if is_sized else attempted(design.looks.at[-1])
+        inside = task.aiming(alpha=max(alpha, 1e-5), power=aims.power and min(power, 1))
+        found = caches.best(inside, searched)
+        design = found.design
         if found.power < goal - 4 * error_of(goal):
-            raise complaint(found.design, found.error, found.power, aims)
+            raise complaint(design, found.error, found.power, aims)
         fresh = Budget(2 * budget.trials, stream_of(f"verify {budget.seed} {attempt}") >> 33)
-        controls = simulated_values(found.design, low, high, truth.scenario, 4)
-        checked = null_truths(found.design, controls, truth.scenario)
-        type1 = simulated_error(found.design, checked, fresh)
-        result = evaluate(found.design, scenarios, method="simulation", **fresh._asdict())
-        reached = result[truth.scenario.name]
-        if type1.maximum <= aims.alpha and reached.efficacy >= goal:
-            return type1, result
-        if found.error > inside.alpha or (found.power < power and type1.maximum <= aims.alpha):
+        checked = null_truths(design, simulated_values(design, *task.control_range, like, 4), like)
+        type1 = simulated_error(design, checked, fresh, executor)
+        result = evaluate(
+            design, scenarios, method="simulation", executor=executor, **fresh._asdict()
+        )
+        reached = result[like.name].efficacy
+        error = max([type1.maximum, *(rejection(design, result[name]) for name in aims.hold_in)])
+        if error <= aims.alpha and reached >= goal:
+            return found, type1, result
+        if found.error > inside.aims.alpha or (found.power < power and error <= aims.alpha):
             break  # the search has nothing more to give
-        if type1.maximum > aims.alpha:
+        if error > aims.alpha:
             worst = next(null for null in checked if null.control == type1.at)
-            if any(math.isclose(worst.control, null.control) for null in searched):
-                alpha -= error_of(aims.alpha)
-            else:
+            is_new = not any(math.isclose(worst.control, null.control) for null in searched)
+            if is_new and type1.maximum > aims.alpha:
                 searched += (worst,)
-        power += error_of(goal) * (reached.efficacy < goal)
+            else:
+                alpha -= error_of(aims.alpha)
+        power += error_of(goal) * (reached < goal)
     hint = " The search keeps a margin for Monte Carlo error, so more trials may close the gap."
-    raise complaint(found.design, type1.maximum, reached.efficacy, aims, hint)
+    raise complaint(design, error, reached, aims, hint)

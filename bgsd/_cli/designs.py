@@ -45,11 +45,13 @@ def calibrate(
     method: Method = "auto",
     trials: Trials = None,
     seed: Seed = "1",
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Find thresholds that meet the study's targets."""
     budget = budget_of(trials, seed)
-    result = on_study(study, lambda s: s.calibrate(word(method), *budget), out)
+    with connected(scheduler) as client:
+        result = on_study(study, lambda s: s.calibrate(word(method), *budget, executor=client), out)
     try:  # neither a closed pipe nor an unwritable file should lose the result
         if out is not None:
             result.study.save(out)

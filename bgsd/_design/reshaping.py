@@ -1,13 +1,13 @@
 """A design with other thresholds, other looks or another size."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bgsd._design.design import Design
-from bgsd._design.looks import Looks
-from bgsd._design.rules import with_first_probability
+from bgsd._base import checks as check
+from bgsd._design.design import Design, plan_of, with_looks
+from bgsd._design.looks import Looks, arm_sizes
+from bgsd._design.rules import AnyOf, Criterion, first_criterion, with_first_probability
 
 
 def with_thresholds(design: Design, thresholds: Sequence[float | None]) -> Design:
@@ -15,32 +15,92 @@ def with_thresholds(design: Design, thresholds: Sequence[float | None]) -> Desig
     return design.replace(efficacy=with_first_probability(design.efficacy, thresholds))
 
 
+def futile_looks(design: Design) -> list[int]:
+    """The interim looks where the first futility criterion is on; if there are none, all that can be."""
+    interim = design.thresholds("futility")[: len(design.looks) - 1]
+    margins = first_criterion(design.futility).margin
+    possible = [
+        k
+        for k in range(len(interim))
+        if not check.is_list(margins) or check.listed(margins)[k] is not None
+    ]
+    return [look for look in possible if interim[look] is not None] or possible
+
+
+def with_futility(design: Design, by_look: Mapping[int, float | None]) -> Design:
+    """New probabilities at these looks for the first futility criterion, or for one at the null."""
+    thresholds = [by_look.get(look, own) for look, own in enumerate(design.thresholds("futility"))]
+    rule = (
+        design.futility if design.futility.groups else AnyOf(Criterion(None, plan_of(design).null))
+    )
+    return design.replace(futility=with_first_probability(rule, thresholds))
+
+
+def _final_allocation(design: Design) -> float:
+    control, treatment = design.arm_sizes[-1]
+    return treatment / max(control, 1)
+
+
+def has_one_ratio(design: Design) -> bool:
+    """Whether one allocation gives the arms their sizes at every look."""
+    if design.looks.control is None:
+        return True
+    return arm_sizes(Looks(design.looks.at), _final_allocation(design)) == design.arm_sizes
+
+
+def _in_own_ratios(design: Design, totals: Sequence[float]) -> Design:
+    """A look falls earlier than asked if an arm would otherwise shrink after it."""
+    sizes = [design.arm_sizes[-1]]
+    for own, total in zip(design.arm_sizes[-2::-1], totals[-2::-1], strict=True):
+        limits = (
+            sum(own) * after // part for part, after in zip(own, sizes[0], strict=True) if part
+        )
+        total = min(int(total), sum(sizes[0]) - 1, *limits)
+        if total < 1:
+            return design
+        control = round(total * own[0] / sum(own))
+        sizes.insert(0, (control, total - control))
+    control_sizes, treatment_sizes = zip(*sizes, strict=True)
+    return design.replace(looks=Looks.by_arm(control_sizes, treatment_sizes))
+
+
 def rescaled(design: Design, totals: Sequence[float]) -> Design:
-    """The same design with other looks; looks by arm keep their final allocation."""
+    """The same design with its interim looks elsewhere. Each keeps the ratio of its arms."""
     if design.looks.control is None:
         return design.replace(looks=Looks(totals, design.looks.unit))
-    control, treatment = design.arm_sizes[-1]
-    return design.replace(looks=totals, allocation=treatment / max(control, 1))
+    if has_one_ratio(design):
+        return design.replace(looks=totals, allocation=_final_allocation(design))
+    return _in_own_ratios(design, totals)
 
 
 def resized(design: Design, size: float) -> Design:
-    """The looks at the same fractions of another maximum."""
+    """The looks at the same fractions of another maximum, each with the ratio of its arms."""
     last = design.looks.at[-1]
     if size == last:
         return design
     if design.looks.unit == "time":
         return rescaled(design, [float(f"{at * size / last:.6g}") for at in design.looks.at])
-    return rescaled(design, [-(-int(at) * int(size) // int(last)) for at in design.looks.at])
+    if has_one_ratio(design):
+        return rescaled(design, [-(-int(at) * int(size) // int(last)) for at in design.looks.at])
+    # One arm rounds halves up and the other down, so that the last look has `size` patients.
+    doubled = 2 * int(size) * np.array(design.arm_sizes) + [int(last), int(last) - 1]
+    return design.replace(looks=Looks.by_arm(*(doubled // (2 * int(last))).T.tolist()))
 
 
-def even_places(design: Design, count: int) -> list[float]:
-    """Evenly spaced places for looks, and the design's own in place of any that are near them."""
-    own, step = design.looks.at, design.looks.at[-1] / count
-    even = [k * step for k in range(1, count) if np.abs(np.array(own) - k * step).min() > step / 2]
-    rounded = [float(f"{at:.4g}") if design.looks.unit == "time" else math.ceil(at) for at in even]
-    return sorted({*rounded, *own})
+def respaced(design: Design, looks: Looks) -> Design:
+    """Any number of looks. The arms fill as they did, by the same fraction of the trial."""
+    if has_one_ratio(design):
+        return with_looks(rescaled(design, design.looks.at), looks)
+    scale = looks.at[-1] / design.looks.at[-1]
+    path = scale * np.array([(0, 0), *design.arm_sizes])
+    control = np.floor(np.interp(looks.at, path.sum(axis=1), path[:, 0]) + 0.5 + 1e-6)
+    return with_looks(design, Looks.by_arm(control.tolist(), (looks.at - control).tolist()))
 
 
 def least_size(design: Design) -> int:
     """The smallest maximum at which the looks keep their fractions and stay apart."""
-    return -(-int(design.looks.at[-1]) // int(np.diff(design.looks.at, prepend=0).min()))
+    if has_one_ratio(design):
+        steps = np.diff(design.looks.at, prepend=0)
+    else:
+        steps = np.diff(design.arm_sizes, axis=0, prepend=0).max(axis=1)
+    return -(-int(design.looks.at[-1]) // int(steps.min()))

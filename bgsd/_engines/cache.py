@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from bgsd._base.runtime import Array, Memo, in_threads
 from bgsd._design.design import Design, plan_of
 from bgsd._design.plan import Point, Setting
 from bgsd._design.rules import Condition
+from bgsd._engines.dispatch import submitted
 from bgsd._engines.evaluate import Budget, evaluation
 from bgsd._engines.result import Evaluation, Tally
 from bgsd._engines.simulation import Agenda, Block, Simulator, union_of_looks
@@ -67,6 +69,14 @@ def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[
     return looks
 
 
+def _recorded(
+    setting: Setting, points: Sequence[Point], truth: Truth, budget: Budget, copies: int
+) -> list[list[Columns]]:
+    """One scenario's trials, as a task for an executor."""
+    simulator = Simulator(setting, points, truth, budget.seed)
+    return [_record(simulator, Block.split(setting, budget.trials), copies)]
+
+
 def _require_setting(design: Design, setting: Setting) -> None:
     for key, given, cached in zip(Setting._fields, plan_of(design).setting, setting, strict=True):
         if given != cached:
@@ -91,17 +101,23 @@ class Trials:
         self._bits = Memo()
 
     @classmethod
-    def simulate(cls, designs: Sequence[Design], truths: Sequence[Truth], budget: Budget) -> Self:
+    def simulate(
+        cls,
+        designs: Sequence[Design],
+        truths: Sequence[Truth],
+        budget: Budget,
+        executor: Executor | None = None,
+    ) -> Self:
         """One pass for each scenario. The designs differ only in their looks and rules."""
         setting = plan_of(designs[0]).setting
         for design in designs:
             _require_setting(design, setting)
         points = union_of_looks(designs)
-        blocks = Block.split(setting, budget.trials)
-        recorded = [
-            _record(Simulator(setting, points, truth, budget.seed), blocks, len(truths))
-            for truth in truths
-        ]
+        tasks = [(setting, points, truth, budget, len(truths)) for truth in truths]
+        if executor is None:
+            recorded = [own for task in tasks for own in _recorded(*task)]
+        else:
+            recorded = list(submitted(executor, _recorded, tasks))
         return cls(setting, points, truths, budget, recorded)
 
     @property

@@ -49,7 +49,7 @@ def _task(versions: str, work: Callable[..., Iterable[T]], *arguments: Any) -> l
         return list(work(*arguments))
 
 
-def _submitted(
+def submitted(
     executor: Any, work: Callable[..., Iterable[T]], arguments: Iterable[tuple[Any, ...]]
 ) -> Iterator[T]:
     """The items that each task returns, in order."""
@@ -92,7 +92,7 @@ def simulated(
         results = (tallies for job in jobs for tallies in _tallies(job, blocks(job, streams)))
     else:
         tasks = ((j, part) for j in jobs for part in chunks(blocks(j, streams), _BLOCKS_A_TASK))
-        results = (tallies for tallies in _submitted(executor, _tallies, tasks))
+        results = (tallies for tallies in submitted(executor, _tallies, tasks))
     with closing(results):
         for job in jobs:
             count = len(blocks(job, streams[:1]))
@@ -117,7 +117,7 @@ def exact(
     same_looks = itertools.groupby(designs, lambda design: plan_of(design).points)
     tasks = [(part, truths) for _, group in same_looks for part in chunks(list(group), 64)]
     if executor is not None:
-        return list(_submitted(executor, _exact_tallies, tasks))
+        return list(submitted(executor, _exact_tallies, tasks))
     # One thread: more would gain little, and stall when a core is taken.
     with serial_blas():  # set once here, since each change of BLAS's threads costs time
         return [each for task in tasks for each in _exact_tallies(*task)]

@@ -55,7 +55,7 @@ class ExactEngine:
         serial, grids = self._grids.get(group, self._grids_of, group)
         history: Hashable = ("start", serial)
         before, state, outcomes = None, None, []
-        for frame, stage in zip(grids.frames(plan_of(design).points), stages, strict=True):
+        for frame, stage in zip(grids.frames(plan_of(design).points), stages, strict=False):
             checkpoint()
             grid = self._grids.get((serial, frame), grids.grid, frame)
             if before is None:
@@ -68,9 +68,10 @@ class ExactEngine:
             before = grid
         return np.stack(outcomes, axis=1)
 
-    def outcomes(self, design: Design, obey_futility: bool) -> Array:
-        """Probabilities by scenario, look and outcome."""
-        stages = [s if obey_futility else s.ignoring_futility() for s in plan_of(design).stages]
+    def outcomes(self, design: Design, obey_futility: bool, looks: int | None = None) -> Array:
+        """Probabilities by scenario, look and outcome; with ``looks``, for that many of the first."""
+        wanted = plan_of(design).stages[:looks]
+        stages = [stage if obey_futility else stage.ignoring_futility() for stage in wanted]
         result = np.empty((len(self._truths), len(stages), 5))
         with serial_blas():
             for group in self._groups(design):

@@ -6,10 +6,10 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._design.design import Design, futility_looks, plan_of, with_looks
+from bgsd._design.design import Design, futility_looks, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Looks
-from bgsd._design.reshaping import rescaled, resized, with_thresholds
+from bgsd._design.reshaping import resized, respaced, with_thresholds
 from bgsd._design.rules import with_first_probability
 from bgsd._design.scenario import Scenario, has_changing_effect
 from bgsd._design.targets import Spending, Targets
@@ -76,9 +76,7 @@ def with_schedule(design: Design, count: int, size: float) -> Design:
     check.number("size", size, 1e-9 if design.looks.unit == "time" else count, check.MAX_PATIENTS)
     if count == len(design.looks):
         return resized(design, size)
-    return with_looks(
-        rescaled(design, design.looks.at), Looks.equal(count, size, design.looks.unit)
-    )
+    return respaced(design, Looks.equal(count, size, design.looks.unit))
 
 
 def _design(base: Study, settings: dict[str, Any]) -> Design:

@@ -66,13 +66,25 @@ class Study(Displayed):
         return evaluate(self.design, _scenarios(self), executor=executor, **options)
 
     def calibrate(
-        self, method: str = "auto", trials: int | None = None, seed: int = 1
+        self,
+        method: str = "auto",
+        trials: int | None = None,
+        seed: int = 1,
+        *,
+        executor: Executor | None = None,
     ) -> Calibration:
         """The design that meets the study's targets; see `bgsd.calibrate`."""
         if self.targets is None:
             raise InputError("calibrate", None, "is missing; it gives alpha and the other targets")
         options: dict[str, Any] = {"method": method, "trials": trials, "seed": seed}
-        found = calibrate(self.design, _scenarios(self), self.targets, title=self.title, **options)
+        found = calibrate(
+            self.design,
+            _scenarios(self),
+            self.targets,
+            title=self.title,
+            executor=executor,
+            **options,
+        )
         return replace(found, _design_prior=self.design_prior)
 
     def analyse(
@@ -164,7 +176,7 @@ class Calibration(Displayed):
         return {"study": self.study.to_dict(), **numbers, **errors, **method}
 
     def to_frame(self) -> pd.DataFrame:
-        """Where each look falls, and its calibrated threshold."""
+        """Where each look falls, and its calibrated thresholds."""
         import pandas as pd
 
         looks, thresholds = self.design.looks.at, self.design.thresholds()
@@ -173,6 +185,8 @@ class Calibration(Displayed):
             self.design.looks.unit: looks,
             "threshold": thresholds,
         }
+        if self.targets.futility != "fixed":
+            columns["futility"] = (*self.design.thresholds("futility"), None)[: len(looks)]
         return pd.DataFrame(columns)
 
 
@@ -185,13 +199,15 @@ def calibrate(
     method: str = "auto",
     trials: int | None = None,
     seed: int = 1,
+    executor: Executor | None = None,
 ) -> Calibration:
     """Replace the first efficacy criterion's probabilities so that the design meets the targets.
 
-    Looks where that criterion is off stay off. Raises `Infeasible` if no design is found. Where it
-    has to simulate, it searches on ``trials`` for each scenario and verifies on twice as many.
+    The targets may free the first futility criterion's too. Looks where a criterion is off stay
+    off. Raises `Infeasible` if no design is found. Where it has to simulate, it searches on
+    ``trials`` for each scenario and verifies on twice as many; an ``executor`` simulates both.
     """
-    found = find_design(design, scenarios, targets, method, trials, seed)
+    found = find_design(design, scenarios, targets, method, trials, seed, executor)
     return Calibration(found.type1.design, targets, _title=title, **found._asdict())
 
 

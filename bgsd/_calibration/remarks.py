@@ -1,0 +1,87 @@
+"""What a calibration says when it fails, or cannot do quite what it was asked."""
+
+from collections.abc import Sequence
+
+from bgsd._base import checks as check
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import sign_of
+from bgsd._design.targets import Infeasible, Spending, Targets
+
+
+def weaker_margin(design: Design) -> list[str]:
+    """A pointer to a criterion that was probably meant to set the null, if there is one."""
+    null, sign = plan_of(design).null, sign_of(design.endpoint)
+    for number, criterion in enumerate(design.efficacy.groups[0], 1):
+        margins = (m for m in reversed(check.listed(criterion.margin)) if m is not None)
+        margin = next(margins, design.endpoint.no_effect)
+        if sign * (null - margin) > 0:
+            return [
+                f"Criterion {number} has the weaker margin, {margin:g}: put it first to hold alpha "
+                f"at that effect and not at {null:g}."
+            ]
+    return []
+
+
+def null_named(design: Design) -> str:
+    null = f"The null effect is {plan_of(design).null:g}, the first efficacy criterion's margin."
+    return " ".join([null, *weaker_margin(design)])
+
+
+def complaint(
+    design: Design, error: float, power: float, targets: Targets, hint: str = ""
+) -> Infeasible:
+    """Which target the nearest design misses."""
+    looks = design.looks
+    size = f"{looks.at[-1]:,.10g} {'units of time' if looks.unit == 'time' else looks.unit}"
+    if power < (targets.power or 0) and error <= targets.alpha:
+        if targets.objective != "max_n":
+            hint += " The objective max_n finds the size that is needed."
+        return Infeasible(
+            f"The power target fails: with alpha held to {targets.alpha:.4g} and {size}, the most "
+            f"power found is {power:.2%}, short of {targets.power:.2%}. {null_named(design)}{hint}"
+        )
+    return Infeasible(
+        f"The alpha target fails: with {size}, the least type I error that this boundary reaches "
+        f"is {error:.4%}, against {targets.alpha:.4%}. {null_named(design)}{hint}"
+    )
+
+
+def _overspent(
+    design: Design, spending: str | Spending, total: float, spent: Sequence[float]
+) -> str:
+    """The looks by which more is spent than the function allows, or nothing."""
+    if not isinstance(spending, Spending):
+        return ""
+    allowed = [spending.spent(total, at / design.looks.at[-1]) for at in design.looks.at[:-1]]
+    over = [look for look, share in enumerate(allowed) if spent[look] > 1.01 * share + 1e-8]
+    if not over:
+        return ""
+    look, later = over[0], len(over) - 1
+    more = f", and too much by {later} later look{'s' * (later > 1)}" * (later > 0)
+    return (
+        f"{100 * spent[look]:.3g}% is spent by look {look + 1}, where {spending.name} allows "
+        f"{100 * allowed[look]:.3g}%{more}"
+    )
+
+
+def _others(design: Design, rule: str) -> str:
+    """What stops trials, whatever the calibrated criterion's threshold."""
+    if len(getattr(design, rule).groups) > 1:
+        return f"The other group of {rule} criteria"
+    return "A rule that calibration does not set"
+
+
+def not_followed(
+    design: Design, aims: Targets, alpha_spent: Sequence[float], beta_spent: Sequence[float]
+) -> list[str]:
+    """Spending functions that the calibrated design exceeds."""
+    found = {
+        ("alpha", "efficacy"): _overspent(design, aims.boundary, aims.alpha, alpha_spent),
+        ("beta", "futility"): _overspent(design, aims.futility, 1 - (aims.power or 0), beta_spent),
+    }
+    return [
+        f"The {error} spending could not be followed: {excess}. {_others(design, rule)} makes that "
+        f"impossible, since it stops trials by itself. The total {error} still holds."
+        for (error, rule), excess in found.items()
+        if excess
+    ]

@@ -1,0 +1,125 @@
+"""What a calibration is asked to do, checked against the design and its scenarios."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._calibration.remarks import null_named
+from bgsd._design.design import Design
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.rules import first_criterion
+from bgsd._design.targets import Targets, check_names
+from bgsd._engines.hypotheses import is_null, shows_benefit
+from bgsd._models.common.truths import Truth
+
+SHORTEST = ("expected_n", "expected_duration")
+
+
+class Task(NamedTuple):
+    design: Design
+    aims: Targets
+    """With the objective spelt out."""
+    truths: tuple[Truth, ...]
+    """The scenario in which power is taken, then any others that the objective weighs."""
+    weights: tuple[float, ...]
+    """Of those, adding up to 1."""
+    held: tuple[Truth, ...]
+    """Null scenarios in which alpha holds, beside those of the control range."""
+
+    @property
+    def control_range(self) -> tuple[float, float]:
+        return self.aims.control_range or (self.truths[0].control, self.truths[0].control)
+
+    def aiming(self, **changes: object) -> "Task":
+        return self._replace(aims=dataclasses.replace(self.aims, **changes))  # type: ignore[arg-type]
+
+
+def _power_truth(design: Design, truths: Sequence[Truth], targets: Targets) -> Truth:
+    by_name = {truth.scenario.name: truth for truth in truths}
+    helpful = [truth for truth in truths if shows_benefit(design, truth)]
+    if targets.scenario is None:
+        if len(helpful) == 1 or (len(truths) == 1 and targets.power is None):
+            return (helpful or truths)[0]
+        problem = f"is needed, to say where power is taken: one of {', '.join(by_name)}."
+        hint = "" if helpful else f" None shows benefit. {null_named(design)}"
+        raise InputError("calibrate.scenario", None, problem + hint)
+    truth = by_name[targets.scenario]
+    if truth not in helpful and (targets.power or targets.objective):
+        problem = f"shows no benefit with better = {design.endpoint.better}, so it has no power."
+        raise InputError("calibrate.scenario", targets.scenario, f"{problem} {null_named(design)}")
+    return truth
+
+
+def _with_objective(design: Design, targets: Targets) -> Targets:
+    if targets.objective == "expected_duration" and design.timeline is None:
+        raise InputError("calibrate.objective", targets.objective, "needs a timeline")
+    has_interim = len(design.looks) > 1
+    choices = has_interim and "free" in (targets.boundary, targets.timing, targets.futility)
+    if targets.objective is None and choices:
+        if targets.power is None:
+            raise InputError("calibrate.objective", None, "is needed, since this boundary is free")
+        return dataclasses.replace(targets, objective="expected_n")
+    trades = choices or (has_interim and targets.boundary == "haybittle_peto")
+    if trades and targets.power is None and targets.objective in SHORTEST:
+        raise InputError("calibrate.power", None, "is needed, or the shortest trial has no power")
+    return targets
+
+
+def _check_rules(design: Design, targets: Targets) -> None:
+    if not design.efficacy.groups:
+        raise InputError("efficacy", None, "is needed, since calibration sets its probabilities")
+    if all(threshold is None for threshold in design.thresholds()):
+        problem = "is off at every look, which leaves nothing to calibrate"
+        given = first_criterion(design.efficacy).probability
+        raise InputError("efficacy.1.probability", given, problem)
+    if targets.futility != "fixed" and len(design.looks) == 1:
+        problem = "sets the rule at interim looks, and this design has none"
+        raise InputError("calibrate.futility", None, problem)
+    if targets.futility == "free" and targets.objective == "power":
+        problem = "would switch futility off, since a stop costs power; use expected_n"
+        raise InputError("calibrate.objective", "power", problem)
+
+
+def _check_range(design: Design, truths: Sequence[Truth], ends: tuple[float, float]) -> None:
+    """A range in the wrong units would hold alpha where no trial of this study takes place."""
+    low, high = ends
+    controls = sorted({truth.control for truth in truths})
+    if any(low <= c <= high or math.isclose(c, low) or math.isclose(c, high) for c in controls):
+        return
+    outcome, timeline = outcome_of(design.endpoint), design.timeline
+    units = f"control {outcome.parameter}"
+    if outcome.is_timed and timeline is not None:
+        units += f" (events per patient and unit of time, here {timeline.unit})"
+    problem = (
+        f"holds no scenario's control value. It is a range of the {units}, which the scenarios "
+        f"put at {check.in_words([f'{control:.6g}' for control in controls[:6]])}"
+    )
+    if low > 0 and any(truth.scenario.control_median for truth in truths):
+        problem += f"; for medians of {low:g} to {high:g}, write "
+        problem += f"[{math.log(2) / high:.4g}, {math.log(2) / low:.4g}]"
+    raise InputError("calibrate.control_range", ends, problem)
+
+
+def task_of(design: Design, truths: Sequence[Truth], targets: Targets) -> Task:
+    by_name = {truth.scenario.name: truth for truth in truths}
+    check_names(targets, list(by_name))
+    _check_rules(design, targets)
+    truth, aims = _power_truth(design, truths, targets), _with_objective(design, targets)
+    if aims.control_range is not None:
+        _check_range(design, truths, aims.control_range)
+    for name in aims.hold_in:
+        if not is_null(design, by_name[name]):
+            problem = f"shows benefit, so efficacy there is no error. {null_named(design)}"
+            raise InputError("calibrate.hold_in", name, problem)
+    given = aims.weights or {truth.scenario.name: 1.0}
+    weights = {truth.scenario.name: 0.0} | {name: given[name] for name in given if given[name]}
+    for name in filter(weights.get, weights) if aims.objective == "power" else ():
+        if is_null(design, by_name[name]):
+            problem = "shows no benefit, so it has no power to weigh; use expected_n"
+            raise InputError("calibrate.weights", name, problem)
+    weighed, held = (tuple(by_name[name] for name in names) for names in (weights, aims.hold_in))
+    shares = tuple(weight / sum(weights.values()) for weight in weights.values())
+    return Task(design, aims, weighed, shares, held)

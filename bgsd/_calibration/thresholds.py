@@ -1,0 +1,162 @@
+"""The thresholds that follow from the free ones: spent look by look, and the last by alpha.
+
+A level is the probit of a threshold. Every error is that of a design as it would be written, so
+nothing here depends on how a threshold becomes a stopping region.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from cachetools import LRUCache
+from scipy import special
+
+from bgsd._base.runtime import Array
+from bgsd._calibration.assessors import Assessor
+from bgsd._calibration.roots import LOWEST, OFF, lowest
+from bgsd._calibration.splits import Splits
+from bgsd._calibration.task import Task
+from bgsd._design.design import Design
+from bgsd._design.reshaping import futile_looks, with_futility, with_thresholds
+from bgsd._design.rules import CONFLICT, FUTILITY
+from bgsd._design.targets import Spending
+
+HAYBITTLE = float(special.ndtri(0.999))
+LOWEST_FUTILITY = -5.0
+_ROUNDS = 6
+
+
+class Levels(NamedTuple):
+    """By look, for the looks that are calibrated."""
+
+    efficacy: dict[int, float]
+    futility: dict[int, float]
+
+
+def _rounded(z: float, digits: int) -> float:
+    """As it will be written, to some digits of its distance from 1, or from 0 if very near that."""
+    tail = float(special.ndtr(-z))
+    return round(1 - tail, digits - 1 - math.floor(math.log10(tail if z >= LOWEST else 1 - tail)))
+
+
+class Thresholds:
+    """For one family of boundaries, with a type I error of at most ``allowed``."""
+
+    def __init__(self, task: Task, assessor: Assessor, allowed: float, splits: Splits) -> None:
+        design, self._aims = task.design, task.aims
+        self._assessor, self._allowed, self._splits = assessor, allowed, splits
+        self._digits, self._precision = (7, 2e-7) if assessor.is_smooth else (5, 2e-4)
+        self.active = [look for look, own in enumerate(design.thresholds()) if own is not None]
+        self.futile = [] if self._aims.futility == "fixed" else futile_looks(design)
+        self._last = float(special.ndtri(1 - self._aims.alpha))
+        self._spent: LRUCache[object, Array] = LRUCache(64)
+        self._written: LRUCache[object, float | None] = LRUCache(4096)
+
+    def _threshold(self, design: Design, rule: str, look: int, z: float) -> float | None:
+        """Clear of the splits at all the looks that share it. Haybittle's own stays."""
+        key = (rule, look, z, design.looks.at[: len(design.looks) * (self._aims.timing == "free")])
+        if key not in self._written:
+            common = {"constant": self.active, "haybittle_peto": self.active[:-1]}
+            sharing = common.get(str(self._aims.boundary), []) if rule == "efficacy" else []
+            if z < OFF and z != HAYBITTLE:
+                z = self._splits.midway(design, rule, sharing if look in sharing else [look], z)
+            stays_on = z < OFF or (rule, look) == ("efficacy", self.active[-1])
+            self._written[key] = _rounded(z, self._digits) if stays_on else None
+        return self._written[key]
+
+    def written(self, design: Design, levels: Levels) -> Design:
+        efficacy, futility = (
+            {look: self._threshold(design, rule, look, z) for look, z in own.items()}
+            for rule, own in levels._asdict().items()
+        )
+        design = with_futility(design, futility) if futility else design
+        return with_thresholds(design, [efficacy.get(look) for look in range(len(design.looks))])
+
+    def alpha_spent(self, design: Design, levels: Levels, looks: int | None = None) -> Array:
+        """The greatest type I error among the nulls, up to each look."""
+        if not design.binding:
+            levels = levels._replace(futility={})
+        key = (design.looks, looks, *(tuple(own.values()) for own in levels))
+        if key not in self._spent:
+            errors = self._assessor.errors(self.written(design, levels), looks)
+            self._spent[key] = errors.cumsum(axis=1).max(axis=0)
+        return self._spent[key]
+
+    def beta_spent(self, design: Design, levels: Levels, looks: int) -> Array:
+        """The chance of a stop for futility in the power scenario, up to each look.
+
+        A futility rule that overlaps the efficacy rule counts as spending everything.
+        """
+        tally = self._assessor.tallies(self.written(design, levels), looks)[0]
+        outcomes = tally.obeyed[:looks] / (tally.trials or 1)
+        return np.where(outcomes[:, CONFLICT] > 0, 1, outcomes[:, FUTILITY].cumsum())
+
+    def _spend_alpha(self, design: Design, levels: Levels, look: int, spending: Spending) -> None:
+        def error(z: float) -> float:
+            levels.efficacy[look] = z
+            return float(self.alpha_spent(design, levels, look + 1)[-1])
+
+        share = spending.spent(self._aims.alpha, design.looks.at[look] / design.looks.at[-1])
+        allowed, guess = min(share, self._allowed), float(-special.ndtri(share))
+        level = lowest(error, allowed, guess, self._precision, is_smooth=self._assessor.is_smooth)
+        levels.efficacy[look] = level if share > self._assessor.resolution else max(level, guess)
+
+    def _spend_beta(self, design: Design, levels: Levels, look: int, spending: Spending) -> None:
+        def error(z: float) -> float:
+            levels.futility[look] = z
+            return float(self.beta_spent(design, levels, look + 1)[-1])
+
+        beta = 1 - (self._aims.power or 0)
+        share = spending.spent(beta, design.looks.at[look] / design.looks.at[-1])
+        guess = levels.futility[look] if levels.futility[look] < OFF else 0.0
+        smooth = self._assessor.is_smooth
+        levels.futility[look] = lowest(
+            error, share, guess, self._precision, is_smooth=smooth, floor=LOWEST_FUTILITY
+        )
+
+    def _hold_alpha(self, design: Design, levels: Levels) -> None:
+        tied = self.active if self._aims.boundary == "constant" else self.active[-1:]
+
+        def error(z: float) -> float:
+            levels.efficacy.update(dict.fromkeys(tied, z))
+            return float(self.alpha_spent(design, levels)[-1])
+
+        smooth = self._assessor.is_smooth
+        last = lowest(error, self._allowed, self._last, self._precision, is_smooth=smooth)
+        levels.efficacy.update(dict.fromkeys(tied, last))
+        self._last = last if last < OFF else self._last
+
+    def _spending(self, design: Design, levels: Levels) -> Array:
+        """What the interim looks spend of the errors that have a spending function."""
+        interim, spent = len(design.looks) - 1, [np.zeros(0)]
+        if isinstance(self._aims.boundary, Spending):
+            spent.append(self.alpha_spent(design, levels, interim))
+        if isinstance(self._aims.futility, Spending):
+            spent.append(self.beta_spent(design, levels, interim))
+        return np.concatenate(spent)
+
+    def completed(self, design: Design, interim: list[float], stops: list[float]) -> Levels:
+        """From the interim levels of efficacy and futility, where the family leaves them free.
+
+        The last threshold may alter what earlier looks spend, so both are set until they agree.
+        """
+        boundary, futility = self._aims.boundary, self._aims.futility
+        efficacy = [self._last] * len(self.active) if boundary == "constant" else interim
+        levels = Levels(dict.fromkeys(self.active, OFF), dict.fromkeys(self.futile, OFF))
+        levels.efficacy.update(zip(self.active, efficacy, strict=False))
+        levels.efficacy[self.active[-1]] = self._last
+        levels.futility.update(zip(self.futile, stops, strict=False))
+        if len(design.looks) == 1 or Spending not in (type(boundary), type(futility)):
+            self._hold_alpha(design, levels)
+            return levels
+        for _ in range(_ROUNDS):
+            for look in range(len(design.looks) - 1):
+                if isinstance(boundary, Spending) and look in self.active[:-1]:
+                    self._spend_alpha(design, levels, look, boundary)
+                if isinstance(futility, Spending) and look in self.futile:
+                    self._spend_beta(design, levels, look, futility)
+            before = self._spending(design, levels)
+            self._hold_alpha(design, levels)
+            if np.allclose(self._spending(design, levels), before, 1e-3, 1e-9):
+                break
+        return levels
