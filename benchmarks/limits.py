@@ -53,7 +53,7 @@ def csv(path: Path, size: int = 256 * MIB, delimiter: str = ",", mark: str = "."
 def short_rows(path: Path) -> None:
     """Far more rows than patients, as in a file of many parameters."""
     block = b"control,1,1,A\ntreatment,2,0,A\n" + b"a,1,1,B\n" * 30
-    path.write_bytes(b"arm,time,event,PARAMCD\n" + block * (29_999_999 // 32))
+    path.write_bytes(b"arm,time,event,PARAMCD\n" + block * (14_999_999 // 32))
 
 
 def xlsx(path: Path, size: int = 255 * MIB) -> None:
@@ -125,7 +125,7 @@ AT, PAST = 20, 2  # the targets, in Y
 CASES: dict[str, tuple[Callable[[Path], None], Callable[[Path], object], int]] = {
     "CSV, 256 MiB": (csv, analyse, AT),
     "CSV, 256 MiB with decimal commas": (partial(csv, delimiter=";", mark=","), analyse, AT),
-    "CSV, 30,000,000 lines": (short_rows, partial(analyse, where={"PARAMCD": "A"}), AT),
+    "CSV, 15,000,000 lines": (short_rows, partial(analyse, where={"PARAMCD": "A"}), AT),
     "CSV, past the limit": (partial(csv, size=257 * MIB), analyse, PAST),
     "xlsx, 256 MiB unpacked": (xlsx, analyse, AT),
     "xlsx, past the limit": (partial(xlsx, size=257 * MIB), analyse, PAST),

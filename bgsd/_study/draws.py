@@ -155,14 +155,14 @@ def _draws(path: Path, column: str | None) -> Array:
     )
     _check_count(len(table))
     number = cells.number_reader(table.columns[place].values, False, takes_percent=True)
-    if is_counted and len(back := np.flatnonzero(np.diff(table.map(0, number, float)) < 0)):
+    if is_counted and len(back := np.flatnonzero(np.diff(table.numbers(0, number)) < 0)):
         problem = "starts the count again, so the file holds several variables; keep one"
         raise table.refusal(back[0] + 1, 0, f"{problem}, or put its CODA index file beside it")
     if hidden := int(table.is_hidden().sum()):
         check.warn(f"{path} has {hidden:,} hidden rows, which are used as draws with the others.")
     if any("%" in name for row in layout.first for name in headings(row[place : place + 1])):
         check.warn(f"In {path}, a draw such as 30% is read as 0.3.")
-    return table.map(place, number, float)
+    return table.numbers(place, number)
 
 
 def read_draws(paths: Sequence[Path], column: str | None) -> Array:

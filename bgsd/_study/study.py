@@ -22,8 +22,9 @@ from bgsd._design.targets import Targets, check_names
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.hypotheses import shows_benefit
 from bgsd._engines.result import Evaluation
-from bgsd._evidence.decision import Analysis, analyse
+from bgsd._evidence.decision import Analysis
 from bgsd._models.registry import truths_of
+from bgsd._study.data.options import DataOptions
 from bgsd._study.spelling import study_dict
 from bgsd._study.writing import check_output, protect, write_keys
 
@@ -41,9 +42,12 @@ class Study(Displayed):
     title: str = ""
     targets: Targets | None = None
     design_prior: DesignPrior | None = None
+    data: DataOptions | None = None
 
     def __post_init__(self) -> None:
         check.settle(self, scenarios=scenario_list(self.scenarios) if self.scenarios else ())
+        if not isinstance(self.data, DataOptions | None):
+            raise InputError("data", self.data, "must be a DataOptions; give a table to `analyse`")
         for end in (self.targets and self.targets.control_range) or ():
             if outcome_of(self.design.endpoint).is_proportion:
                 check.probability("calibrate.control_range", end)
@@ -85,7 +89,7 @@ class Study(Displayed):
             executor=executor,
             **options,
         )
-        return replace(found, _design_prior=self.design_prior)
+        return replace(found, _design_prior=self.design_prior, _data=self.data)
 
     def analyse(
         self,
@@ -93,19 +97,26 @@ class Study(Displayed):
         look: int,
         *,
         columns: Mapping[str, str] | None = None,
-        labels: Mapping[str, str] | None = None,
+        labels: Mapping[str, Any] | None = None,
+        where: Mapping[str, Any] | None = None,
+        event_label: Any = None,
+        blank_is_no: bool | None = None,
+        id_column: str | None = None,
+        sheet: str | None = None,
+        hidden_rows: str | None = None,
     ) -> Analysis:
         """The decision at a look, counted from 1, on a data file, a DataFrame or a list of rows.
 
-        ``columns`` gives other names to columns, as in ``{"outcome": "died"}``, and ``labels`` to
-        ``control`` or ``treatment``.
+        The other arguments are those of `DataOptions`, and override the study's own ``data``.
         """
-        from bgsd._study.data import read_arms
+        from bgsd._study.data.analysis import analyse_table
 
         if isinstance(data, str | os.PathLike):
             protect(Path(data))
-        control, treatment = read_arms(self.design.endpoint, data, columns, labels)
-        return analyse(self.design, self.scenarios, control, treatment, look)
+        given = {"columns": columns, "labels": labels, "where": where, "event_label": event_label}
+        given |= {"blank_is_no": blank_is_no, "id_column": id_column}
+        given |= {"sheet": sheet, "hidden_rows": hidden_rows}
+        return analyse_table(self.design, self.scenarios, self.data, data, look, given)
 
     def to_dict(self) -> dict[str, Any]:
         """The study file's keys, with looks and fitted priors spelt out."""
@@ -120,9 +131,10 @@ class Study(Displayed):
         write_keys(Path(path), self._keys(Path(path).resolve().parent), "study")
 
     def _keys(self, folder: Path | None) -> dict[str, Any]:
-        return study_dict(
+        keys = study_dict(
             self.title, self.design, self.scenarios, self.targets, self.design_prior, folder
         )
+        return keys | ({"data": self.data.to_dict()} if self.data else {})
 
 
 def _scenarios(study: Study) -> Sequence[Scenario]:
@@ -154,6 +166,7 @@ class Calibration(Displayed):
     _title: str
     notes: tuple[str, ...] = ()
     _design_prior: Any = None
+    _data: DataOptions | None = None
 
     @property
     def type1_max(self) -> float:
@@ -164,7 +177,7 @@ class Calibration(Displayed):
     def study(self) -> Study:
         """The calibrated study, ready to save."""
         extras = {"title": self._title, "targets": self.targets, "design_prior": self._design_prior}
-        return Study(self.design, self.evaluation.inputs, **extras)
+        return Study(self.design, self.evaluation.inputs, data=self._data, **extras)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``bgsd calibrate --json`` prints."""

@@ -29,16 +29,20 @@ class _Repeats(NamedTuple):
     """The rows of the first few."""
 
 
-def _identity(cell: cells.Cell) -> int:
-    """0 if there is none. Hashes take far less memory than ten million texts."""
-    text = cells.text(cell).casefold()
-    return 0 if text in ("", "na", ".") else hash(text)
+def _identities(table: Table, place: int) -> NDArray[np.int64]:
+    """Hashes, which take far less memory than the texts. A row with none is a patient apart."""
+    if (column := table.columns[place]).is_text:
+        texts = map(str.casefold, map(str.strip, column.values()))
+        ids = column.spread(np.fromiter(map(hash, texts), np.int64))
+    else:
+        ids = table.map(place, lambda cell: hash(cells.text(cell).casefold()), np.int64)
+    unknown = np.flatnonzero(np.isin(ids, [hash(text) for text in ("", "na", ".")]))
+    ids[unknown] = unknown
+    return ids
 
 
 def _repeats(table: Table, place: int) -> _Repeats | None:
-    ids = table.map(place, _identity, np.int64)
-    unknown = np.flatnonzero(ids == 0)
-    ids[unknown] = unknown
+    ids = _identities(table, place)
     if np.diff(np.sort(ids)).all():
         return None
     _, patients, sizes = np.unique(ids, return_inverse=True, return_counts=True)

@@ -184,13 +184,17 @@ def patient_rows(table: Table, layout: Layout, options: DataOptions, account: Ac
     if status is None and (options.event_label or options.blank_is_no):
         option = "--event-label" if options.event_label else "--blank-is-no"
         raise InputError(option, None, "does not apply to a measured outcome")
+    if options.blank_is_no and len(table.header) == 1:
+        account.warn(
+            "In a table of one column, a row with an empty cell may be lost. Add an identifier."
+        )
     readers, columns = _readers(table, layout), {}
     for role, kind in layout.kinds.items():
         if role == status:
             read = _status_reader(table, layout, role, options, account)
+            columns[role] = table.map(layout.places[role], read, float)
         else:
-            read = _or_absent(readers[kind])
-        columns[role] = table.map(layout.places[role], read, float)
+            columns[role] = table.numbers(layout.places[role], _or_absent(readers[kind]))
     absent = {role: np.isnan(own) for role, own in columns.items()}
     is_missing = absent["outcome"] if "outcome" in absent else np.all([*absent.values()], axis=0)
     if status and options.blank_is_no and len(columns) > 1:  # a blank beside no follow-up

@@ -5,10 +5,14 @@ import math
 import numbers
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array
 from bgsd._study.reading import word
 from bgsd._study.vocabulary import NO, YES, parse_number, parse_whole
 
@@ -18,7 +22,7 @@ Cell = Any
 _MISSING = {"na", "n/a", "#n/a", "nan", "<na>", "none", "null", ".", "_", "missing"}
 _MISSING |= {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"}  # as in SAS and Stata
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_DECIMAL = re.compile(r"[+-]?\d*([.,])\d+")
+_DECIMAL = re.compile(r"[+-]?\d*[.,]\d+")
 _WHOLE = re.compile(r"(_?\d+)[.,]0+")
 _LISTED = 12
 
@@ -109,11 +113,13 @@ def number_reader(
 ) -> Callable[[Cell], float]:
     """Reads the texts `1.200` and `1,200` by the decimal mark that a table's other texts show."""
 
+    def shows(mark: str) -> bool:
+        texts = (cell.strip() for cell in others() if type(cell) is str and mark in cell)
+        return any(_DECIMAL.fullmatch(own) and not _THOUSANDS.fullmatch(own) for own in texts)
+
     @functools.cache
-    def marks() -> set[str]:
-        texts = (cell.strip() for cell in others() if isinstance(cell, str))
-        clear = filter(None, (_DECIMAL.fullmatch(t) for t in texts if not _THOUSANDS.fullmatch(t)))
-        return {found[1] for found in clear}
+    def marks() -> list[str]:
+        return list(filter(shows, ".,"))
 
     def read(cell: Cell) -> float:
         if not isinstance(cell, str):
@@ -138,3 +144,35 @@ def number_reader(
         return parse_number(cell)
 
     return read
+
+
+def _reads_as(read: Callable[[Cell], float], cell: str, value: float) -> bool:
+    with suppress(InputError):
+        return read(cell) == value
+    return False
+
+
+def _float_or_nan(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return math.nan
+
+
+def plain_numbers(texts: list[str], read: Callable[[Cell], float]) -> Array:
+    """What ``read`` would give for many texts, at once; NaN where it must be asked."""
+    joined = "\0".join(texts)
+    dotted = joined.replace(",", ".").split("\0") if "," in joined else texts
+    if len(dotted) != len(texts):
+        return np.full(len(texts), np.nan)
+    try:
+        values = np.fromiter(map(float, dotted), float, len(texts))
+    except ValueError:
+        values = np.fromiter(map(_float_or_nan, dotted), float, len(texts))
+    lowest = -1e300 if _reads_as(read, "-1", -1) else 0
+    values[~((values >= lowest) & (values < 1e300))] = np.nan
+    may_be_grouped = (np.abs(values) >= 1) & (np.abs(values) < 1000) & (values.round(3) == values)
+    marks = [mark for mark in ".," if mark in joined]
+    if may_be_grouped.any() and not all(_reads_as(read, f"1{m}200", 1.2) for m in marks):
+        values[may_be_grouped] = np.nan
+    return values

@@ -11,13 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bgsd._base.checks import InputError, warn
-from bgsd._study.tables.cells import Cell, is_blank, number_reader, text
+from bgsd._study.tables.cells import Cell, is_blank, number_reader, plain_numbers, text
 
 Mask = NDArray[np.bool_]
 Row = Sequence[Cell]
 
 HEADER_WITHIN = 50  # rows that are not empty
 _BLOCK = 2**15  # cells
+_SAMPLE = 2**10  # cells
+_ROWS = 500  # at a time; more would set off the garbage collector
 
 
 @dataclass(frozen=True)
@@ -35,30 +37,52 @@ class Column:
         is_used[self.codes] = True
         return np.flatnonzero(is_used)
 
+    @property
+    def is_text(self) -> bool:
+        return bool(self.cells.dtype != object)
+
+    def blocks(self) -> Iterator[NDArray[Any]]:
+        used = self.in_use()
+        for start in range(0, len(used), _BLOCK):
+            own = used[start : start + _BLOCK]
+            is_run = own[-1] - own[0] == len(own) - 1  # a slice copies no text
+            yield self.cells[own[0] : own[-1] + 1] if is_run else self.cells[own]
+
+    def spread(self, values: NDArray[Any]) -> NDArray[Any]:
+        """For each row, from something for each of `values`."""
+        by_code = np.zeros(len(self.cells), values.dtype)
+        by_code[self.in_use()] = values
+        return by_code[self.codes]
+
     def values(self) -> Iterator[Cell]:
         """The cells that some row holds. In a long column one may come twice."""
-        used = self.in_use()
-        blocks = (self.cells[used[k : k + _BLOCK]].tolist() for k in range(0, len(used), _BLOCK))
-        return itertools.chain.from_iterable(blocks)
+        return itertools.chain.from_iterable(block.tolist() for block in self.blocks())
 
 
 class Coder:
     """Builds a column in blocks, and keeps few Python objects alive meanwhile."""
 
     def __init__(self) -> None:
-        self._recent: dict[Cell, int] = defaultdict(itertools.count().__next__)
+        self._waiting: list[Cell] = []
         self._codes = [np.zeros(0, np.int32)]
         self._cells: list[NDArray[Any]] = []
+        self._count = 0
 
     def _store(self) -> None:
-        is_text = set(map(type, self._recent)) <= {str}
-        cells = list(self._recent)
+        cells, self._waiting = self._waiting, []
+        if len(set(cells[:_SAMPLE])) > 0.98 * _SAMPLE:  # too few repeat to be worth finding
+            codes = np.arange(len(cells), dtype=np.int32)
+        else:
+            seen: dict[Cell, int] = defaultdict(itertools.count().__next__)
+            codes, cells = np.fromiter(map(seen.__getitem__, cells), np.int32, len(cells)), [*seen]
+        is_text = set(map(type, cells)) <= {str}
         self._cells.append(np.array(cells, "T") if is_text else np.fromiter(cells, object))
-        self._recent.clear()
+        self._codes.append(codes + self._count)
+        self._count += len(cells)
 
     def add(self, cells: Iterable[Cell]) -> None:
-        self._codes.append(np.fromiter(map(self._recent.__getitem__, cells), np.int32))
-        if len(self._recent) > _BLOCK:
+        self._waiting += cells
+        if len(self._waiting) >= _BLOCK:
             self._store()
 
     def column(self) -> Column:
@@ -114,7 +138,7 @@ class Sheet:
         return [any(row) or not all(map(is_blank, row)) for row in rows]
 
     def _fitted(self, row: Row, index: int, width: int) -> Row:
-        if not all(map(is_blank, row[width:])):
+        if len(row) > width and not all(map(is_blank, row[width:])):
             problem = f"has more cells than the header's {width}"
             raise InputError(f"{self.source}, {self.place(index)}: row", list(row), problem)
         return [*row, *[""] * (width - len(row))]
@@ -123,13 +147,15 @@ class Sheet:
         """Some columns of the rows from ``start`` on, without the empty rows."""
         coders, width = {place: Coder() for place in wanted}, len(header)
         rest, indexes = itertools.islice(self.rows(), start, None), [np.zeros(0, np.int32)]
-        while rows := list(itertools.islice(rest, _BLOCK // (width + 1) + 1)):
+        while rows := list(itertools.islice(rest, min(_ROWS, _BLOCK // (width + 1) + 1))):
             index = np.arange(start, start + len(rows), dtype=np.int32)
             start += len(rows)
             if not all(is_filled := self._filled(rows, width)):
                 rows, index = list(itertools.compress(rows, is_filled)), index[is_filled]
-            for k in np.flatnonzero(np.fromiter(map(len, rows), int) != width).tolist():
-                rows[k] = self._fitted(rows[k], index[k], width)
+            if set(map(len, rows)) != {width}:
+                rows = [
+                    self._fitted(*each, width) for each in zip(rows, index.tolist(), strict=True)
+                ]
             indexes.append(index)
             for place, coder in coders.items():
                 coder.add(map(operator.itemgetter(place), rows))
@@ -182,12 +208,20 @@ class Table:
     def map(self, place: int, read: Callable[[Cell], Any], dtype: Any = bool) -> NDArray[Any]:
         """What ``read`` gives for each row of a column. A complaint gets its row and heading."""
         column, cells = self.columns[place], self.columns[place].values()
-        used, values = column.in_use(), np.zeros(len(column.cells), dtype)
         try:
-            values[used] = np.fromiter(map(read, cells), dtype, len(used))
+            return column.spread(np.fromiter(map(read, cells), dtype))
         except InputError as error:
             if error.key:
                 raise InputError(f"{self.sheet.source}: {error.key}", None, error.problem) from None
-            row = int(np.argmax(column.codes == used[-1 - sum(1 for _ in cells)]))
-            raise self.refusal(row, place, error.problem) from None
-        return values[column.codes]
+            code = column.in_use()[-1 - sum(1 for _ in cells)]
+            raise self.refusal(int(np.argmax(column.codes == code)), place, error.problem) from None
+
+    def numbers(self, place: int, read: Callable[[Cell], float]) -> NDArray[np.float64]:
+        """As `map`, but ``read`` is spared the texts that are plainly numbers."""
+        if not (column := self.columns[place]).is_text or not len(self):
+            return self.map(place, read, float)
+        values = column.spread(
+            np.concatenate([plain_numbers(b.tolist(), read) for b in column.blocks()])
+        )
+        values[np.isnan(values)] = self.take(np.isnan(values)).map(place, read, float)
+        return values

@@ -3,13 +3,15 @@
 import csv
 import io
 import itertools
+import re
 from collections.abc import Iterator
 
 from bgsd._base.checks import InputError
 from bgsd._study.tables.table import Row, Sheet
 
-MAX_LINES = 30_000_000
+MAX_LINES = 15_000_000
 _SAMPLE = 100_000  # bytes in which a delimiter must show
+_SPACES = re.compile(rb"\n[ \t]+(?![^\n])")  # a line of nothing else
 
 
 class Text(Sheet):
@@ -51,5 +53,7 @@ def splittings(source: str, content: bytes) -> list[Sheet]:
     """The text split at each delimiter that it may have."""
     if content.count(b"\n") > MAX_LINES:
         raise InputError(source, None, f"is past the limit of {MAX_LINES:,} lines")
+    if b"\n " in content or b"\n\t" in content:
+        content = _SPACES.sub(b"\n", content)
     marks = [mark for mark in "\t;,| " if mark == "," or mark.encode() in content[:_SAMPLE]]
     return [Text(source, content, mark) for mark in marks]
