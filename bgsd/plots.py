@@ -12,18 +12,21 @@ from bgsd._display.result_plots import (
 from bgsd._display.style import save
 from bgsd._display.table_plots import (
     feasible_family,
+    gaps,
     grid,
     prior_conflict,
     prior_fit,
     quadrature,
     replicates,
     sweep_time,
+    trade_off,
 )
 
 __all__ = [
     "boundaries",
     "feasible_family",
     "forest",
+    "gaps",
     "grid",
     "posterior",
     "power_curve",
@@ -35,5 +38,6 @@ __all__ = [
     "save",
     "stopping",
     "sweep_time",
+    "trade_off",
     "type1_error",
 ]

@@ -11,107 +11,172 @@
 # %% [markdown]
 # # How many Beta components does the prior need?
 #
-# A prior that is not conjugate is replaced by a Beta mixture, which data update in closed form.
-# This notebook fits mixtures of growing size and picks the smallest that is good enough
-# (sections 2.3 and A.1 of the paper).
+# bgsd is fast because a Beta prior, or a mixture of them, is updated by counting events. A prior
+# that comes from earlier trials or from experts seldom has that form. This notebook replaces one by
+# mixtures of growing size, and picks the smallest that is close enough. It makes Figure A.1 and
+# Table A.1 of the paper (sections 2.3 and A.1).
+#
+# ## The assumptions
+#
+# Change any of them, and choose *Run All Cells*. Of `grid`, only the clinically important margin is
+# used here.
 
 # %% tags=["parameters"]
-params = "../params/paper.yaml"
+study = {
+    "title": "ADRENAL",
+    "endpoint": {"type": "binary", "effect": "risk_difference", "better": "lower"},  # deaths
+    "prior": {"family": "beta", "a": 1, "b": 1},  # on each arm's event rate
+    "looks": {"count": 5, "max": 3800},  # equally spaced, up to this many patients
+    "allocation": 1,  # treated patients for each control
+    "efficacy": [{"margin": 0, "probability": 0.99}],  # stop if benefit is more likely than this
+    "futility": [{"margin": 0, "probability": 0.90}],  # stop if harm is more likely than this
+    "binding": False,  # whether the type I error may count on the futility rule
+    "scenarios": [  # the truth with no effect, then with the effect hoped for
+        {"name": "H0", "control": 0.33, "effect": 0},
+        {"name": "H1", "control": 0.33, "effect": -0.05},
+    ],
+    "timeline": {"unit": "days", "recruitment_rate": 2.5, "follow_up": 90},  # an illustration
+    "calibrate": {  # the targets
+        "alpha": 0.025,  # one-sided
+        "power": 0.90,
+        "control_range": [0.15, 0.50],  # over which alpha must hold
+        "objective": "expected_n",
+    },
+}
+seed = 21  # of the random numbers
+prior_fitting = {
+    "density": {
+        "family": "logit_normal",
+        "mean": -0.708185,
+        "sd": 0.5,
+    },  # centred on a rate of 0.33
+    "max_components": 5,  # the largest mixture to try
+    "tolerance": 0.001,  # take the smallest whose divergence is this near the best
+    "draws": 50_000,  # for the fit from a sample
+}
+grid = {
+    "looks": [1, 2, 3, 4, 5, 6, 7, 8, 9, 10],  # K
+    "efficacy": [0.90, 0.95, 0.99],  # thresholds, the same at every look
+    "futility": [0.85, 0.90, 0.95, 1],  # 1 switches the rule off
+    "second_criterion": {"margin": -0.05, "probability": 0.5},  # what the dual rule also demands
+}
+params = None  # a params file, to use in place of the values above
 out = None  # a folder in which to save the tables and figures
 
 # %%
-import numpy as np
-
 import bgsd
 from bgsd import plots
 from bgsd.notebook import Run
 
-run = Run("prior_fitting", params, out)
-settings = run.params.prior_fitting
+sections = {"prior_fitting": prior_fitting, "grid": grid}
+run = Run("prior_fitting", params, out, study=study, seed=seed, **sections)
+endpoint, settings = run.study.design.endpoint, run.params.prior_fitting
+
+# %% [markdown]
+# ## The target
+#
+# The prior $\pi$ that we want is a density for one arm's event rate $\theta$.
+
+# %%
+target = settings.density.density()
+low, high = target.quantile([0.025, 0.975])
+run.say(f"The target, {target}, has 95% of its mass between {low:.2f} and {high:.2f}.")
 
 # %% [markdown]
 # ## The fit
 #
-# Each mixture minimises the Kullback-Leibler divergence from the density itself, by quadrature, so
-# the fit has no sampling error.
+# A mixture of $L$ Beta densities, with weights $w_l$, is
+#
+# $$\hat\pi_L(\theta) = \sum_{l=1}^{L} w_l \, \mathrm{Beta}(\theta \mid a_l, b_l).$$
+#
+# After $x$ events in $n$ patients it is still such a mixture: each $a_l$ gains $x$, each $b_l$
+# gains $n - x$, and the weights shift towards the components that predicted the data best. For each
+# $L$ we take the mixture with the least Kullback-Leibler (KL) divergence from the target,
+#
+# $$D_L = \int \pi(\theta) \log \frac{\pi(\theta)}{\hat\pi_L(\theta)} \, d\theta .$$
+#
+# We then keep the smallest $L$ whose $D_L$ is within the tolerance of the best. The integral is
+# done by quadrature, so the fit has no sampling error.
 
 # %%
-fit = run.fit()
-low, high = fit.target.quantile([0.025, 0.975])
+limits = {"max_components": settings.max_components, "tolerance": settings.tolerance}
+fit = bgsd.fit_prior(target, **limits)
+
+# %% [markdown]
+# A divergence is hard to picture, but Pinsker's inequality turns it into a promise: the mixture
+# misstates no probability by more than $\sqrt{D_L / 2}$.
+
+# %%
+bound = fit.pinsker_bound[fit.selected - 1]
 run.say(
-    f"The target, {fit.target}, has 95% of its mass between {low:.2f} and {high:.2f}. The "
-    f"smallest mixture within {settings.tolerance:g} of the best has L = {fit.selected}, and "
-    "by Pinsker's inequality it misstates no prior probability by more than "
-    f"{fit.pinsker_bound[fit.selected - 1]:.3f}."
+    f"The rule selects L = {fit.selected}, which misstates no probability by more than {bound:.3f}."
 )
 
+# %% [markdown]
+# ## Does it say the same about the trial?
+#
+# Two things about a prior matter to a decision: how many patients it is worth (its effective sample
+# size, or ESS), and how likely it makes the effects that the stopping rules ask about.
+# `bgsd.prior_diagnostics` gives both, with the same prior on each arm.
+
 # %%
-endpoint = run.study.design.endpoint
 margins = dict.fromkeys([endpoint.no_effect, run.params.grid.second_criterion.margin])
 table = bgsd.prior_diagnostics(fit, endpoint, list(margins))
 tails = table.filter(like="P(")
-# Below 1e-6 the divergence depends on the optimiser's last steps, so only the order is shown.
-shown = table.assign(divergence=table.divergence.map(lambda d: "<1e-6" if d < 1e-6 else d))
-formats = {"divergence": ".1e", "ess": ".1f"} | dict.fromkeys(tails, ".3f")
-run.table("table_a1_prior_diagnostics", shown, "Table A.1. Mixtures by size", formats)
-run.figure("figure_a1_prior_diagnostics", plots.prior_fit(fit, table))
+
+# %%
+run.figure(
+    "figure_a1_prior_diagnostics",
+    plots.prior_fit(fit, table),
+    f"Figure A.1. Beta mixtures of L components fitted to the prior {target}. A: the target density "
+    "and each mixture. B: the KL divergence from the target. C: the effective sample size, by the "
+    "expected local information ratio (ELIR). D: the prior probability that the effect is better than "
+    "each decision margin, with this prior on both arms. The dotted line marks the selected size.",
+)
+
+# %%
+tiny = table.divergence < 1e-6  # where the digits depend on the optimiser's last steps
+run.table(
+    "table_a1_prior_diagnostics",
+    table.assign(divergence=table.divergence.astype(object).mask(tiny, "<1e-6")),
+    f"Table A.1. The target prior, {target}, and the best Beta mixture of each size L. ESS is the "
+    "effective sample size (ELIR). The probabilities are those of the effect before any data, with "
+    "this prior on both arms. All are computed by quadrature.",
+    formats=dict.fromkeys(tails, ".3f"),
+)
 
 # %%
 gap = (tails - tails.iloc[0]).abs().max(axis=None)
-run.say(f"No mixture moves a prior tail at the decision margins by more than {gap:.4f}.")
-
-# %% [markdown]
-# ## The same from draws
-#
-# A prior often arrives as MCMC output, and the paper fits to draws too.
-
-# %%
-sampled = run.fit(draws=settings.draws, seed=run.params.seed)
 run.say(
-    f"From {settings.draws:,} draws the tolerance rule selects L = {sampled.selected}, and BIC "
-    f"selects L = {np.argmin(sampled.bic) + 1}."
+    f"The selected mixture is worth {table.ess[fit.selected]:.0f} patients an arm, in a trial of up to "
+    f"{run.study.design.looks.at[-1]:,}. No mixture moves a probability in the table by more than {gap:.4f}."
 )
 
 # %% [markdown]
-# ## Against the paper
+# A larger mixture can always copy a smaller one, so $D_L$ cannot rise with $L$ once a fit has
+# converged. The paper's own values rise beyond two components, which is a sign that its fits
+# stopped early. What matters in the end is the effect on error rates, which
+# [diagnostics](diagnostics.ipynb) measures.
 #
-# The paper's divergence rises beyond two components because its EM stops short. A converged fit
-# cannot get worse with size, so those entries are upper limits. Mixture parameters are weakly
-# determined, so distributions are compared and not parameters.
+# ## The same from draws
+#
+# A prior often arrives as MCMC output. `bgsd.fit_prior` takes such a column of draws in place of
+# the density. Here it makes its own, as the paper does.
 
 # %%
-draws, short = settings.draws, "the paper's EM stopped short of convergence"
-for row, own in zip(table.itertuples(), tails.to_numpy(), strict=True):
-    label = "target" if row.components == "target" else f"L = {row.components}"
-    for name, p in zip(tails, own, strict=True):
-        run.score("Table A.1", f"{name}, {label}", p, np.sqrt(p * (1 - p) / draws))
-    if label != "target":
-        size = row.components
-        why = f"{short}, so its value is an upper limit" if size > 2 else ""
-        se = 0 if why else np.sqrt(2 * row.divergence / draws)
-        run.score("Table A.1", f"divergence, {label}", row.divergence, se, reason=why)
-        if size > 2:
-            why = f"{short}, and it puts these within one patient of each other"
-            run.score("Table A.1", f"ESS, {label}", row.ess, allow=1, reason=why)
-        else:
-            run.score("Table A.1", f"ESS, {label}", row.ess, row.ess * np.sqrt(2 / draws))
-run.score("Section A.1", "largest gap in a prior tail", gap)
-run.score("Section 3.3", "components selected", fit.selected)
-run.score("Section 3.3", "ESS of the selected mixture", table.ess[fit.selected])
-run.score("Section 3.3", "prior 2.5% point", low)
-run.score("Section 3.3", "prior 97.5% point", high)
+sampled = bgsd.fit_prior(target, draws=settings.draws, seed=run.params.seed, **limits)
+run.say(
+    f"From {settings.draws:,} draws the same rule selects L = {sampled.selected}. The Bayesian "
+    f"information criterion would select L = {sampled.bic.index(min(sampled.bic)) + 1}."
+)
+
+# %% [markdown]
+# To use the result in a design, write `design.replace(prior=fit.prior)`, as
+# [adrenal_benchmark](adrenal_benchmark.ipynb) does. The last cell saves the results for the
+# [scorecard](scorecard.ipynb).
 
 # %%
-if rows := run.published("mixture"):
-    theirs = bgsd.BetaPrior(**{key: [row[key] for row in rows] for key in ("a", "b", "weight")})
-    x = np.linspace(0, 1, 1001)
-    run.score(
-        "Section 3.3",
-        "largest gap between the two selected mixtures' distribution functions",
-        np.abs(theirs.cdf(x) - fit.prior.cdf(x)).max(),
-        allow=2 * fit.pinsker_bound[fit.selected - 1],
-        reason="each mixture is within about its Pinsker bound of the target",
-    )
-
-# %%
-run.finish()
+mixture = fit.prior.parameters | {"weight": fit.prior.weight}
+run.finish(
+    table=table, selected=fit.selected, interval=[low, high], mixture=mixture, pinsker_bound=bound
+)

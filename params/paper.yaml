@@ -15,13 +15,13 @@ study:
   timeline: {unit: days, recruitment_rate: 2.5, follow_up: 90}
   calibrate: {alpha: 0.025, power: 0.90, control_range: [0.15, 0.50], objective: expected_n}
 
-trials: 1e6
+trials: 1000000
 seed: 21
 
 prior_fitting:
   density: {family: logit_normal, mean: -0.708185, sd: 0.5}   # the mean is logit(0.33)
   max_components: 5
-  tolerance: 1e-3
+  tolerance: 0.001
   draws: 50000
 
 benchmark:
@@ -45,7 +45,7 @@ calibration:
   seeds: 10
 
 mc_budget:                       # for the designs under `benchmark`
-  trials: [1e3, 1e4, 1e5, 1e6]
+  trials: [1000, 10000, 100000, 1000000]
   replicates: 100
 
 diagnostics:

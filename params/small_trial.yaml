@@ -3,7 +3,7 @@ study:
   title: A small response trial
   endpoint: {type: binary, effect: risk_ratio, better: higher}
   looks: {count: 2, max: 300}
-  allocation: 2:1
+  allocation: "2:1"   # in quotes, or papermill reads it as 121
   efficacy: [{margin: 1, probability: 0.98}]
   futility: [{margin: 1, probability: 0.80}]
   scenarios:
@@ -17,7 +17,7 @@ seed: 1
 prior_fitting:
   density: {family: logit_normal, mean: -1.0, sd: 0.8}
   max_components: 3
-  tolerance: 1e-3
+  tolerance: 0.001
   draws: 5000
 
 benchmark: {looks: [1, 2, 4], matched_trials: 1000, seeds: 50}

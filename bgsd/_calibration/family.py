@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bgsd._base import checks as check
 from bgsd._base.shown import Displayed
@@ -79,6 +79,47 @@ class FeasibleFamily(Displayed):
         return evaluate(design, self.scenarios, method="simulation", trials=trials, seed=seed)
 
 
+def families_of(
+    grids: Sequence[tuple[Design, Sequence[float]]],
+    scenario: Scenario,
+    *,
+    final: Sequence[float],
+    control_rates: Sequence[float],
+    alpha: float,
+    power: float,
+    seed: int,
+    **options: Any,
+) -> list[FeasibleFamily]:
+    """For designs that differ in their looks, each with its interim thresholds, in one `sweep`."""
+    alpha, power = check.probability("alpha", alpha), check.probability("power", power)
+    first = grids[0][0]
+    if not first.efficacy.groups or not len(control_rates):
+        raise check.InputError("efficacy and control_rates", None, "are both needed")
+    scenarios = (*(null_scenario(first, rate, scenario) for rate in control_rates), scenario)
+
+    grids = [(design, list(own)) for design, own in grids]
+
+    def build(family: int, interim: float, final: float) -> Design | None:
+        design, own = grids[family]
+        return _pair(design, interim, final) if interim in own else None
+
+    levels = dict.fromkeys(level for _, own in grids for level in own)
+    grid = design_grid(build, family=range(len(grids)), interim=levels, final=final)
+    families = []
+    for (design, _), (_, rows) in zip(
+        grids, sweep(grid, scenarios, seed=seed, **options).groupby("family"), strict=True
+    ):
+        is_null = rows.scenario != scenario.name
+        kept = ["interim", "final", "efficacy", "expected_n", "expected_duration"]
+        frame = rows[~is_null].set_index("design").filter(kept)
+        frame = frame.rename(columns={"efficacy": "power"})
+        frame.insert(2, "type1_max", rows[is_null].groupby("design").rejection.max())
+        frame["feasible"] = (frame.type1_max <= alpha) & (frame.power >= power)
+        frame = frame.reset_index(drop=True)
+        families.append(FeasibleFamily(design, scenarios, alpha, power, seed, frame))
+    return families
+
+
 def feasible_family(
     design: Design,
     scenario: Scenario,
@@ -98,15 +139,8 @@ def feasible_family(
     A pair is feasible if its type I error is within ``alpha`` at each of the control rates, under
     the design's futility convention, and its power in ``scenario`` is at least ``power``.
     """
-    alpha, power = check.probability("alpha", alpha), check.probability("power", power)
-    if not design.efficacy.groups or not len(control_rates):
-        raise check.InputError("efficacy and control_rates", None, "are both needed")
-    scenarios = (*(null_scenario(design, rate, scenario) for rate in control_rates), scenario)
-    grid = design_grid(lambda **pair: _pair(design, **pair), interim=interim, final=final)
-    rows = sweep(grid, scenarios, method=method, trials=trials, seed=seed, executor=executor)
-    is_null = rows.scenario != scenario.name
-    kept = ["interim", "final", "efficacy", "expected_n", "expected_duration"]
-    frame = rows[~is_null].set_index("design").filter(kept).rename(columns={"efficacy": "power"})
-    frame.insert(2, "type1_max", rows[is_null].groupby("design").rejection.max())
-    frame["feasible"] = (frame.type1_max <= alpha) & (frame.power >= power)
-    return FeasibleFamily(design, scenarios, alpha, power, seed, frame.reset_index(drop=True))
+    targets: dict[str, Any] = {"control_rates": control_rates, "alpha": alpha, "power": power}
+    options: dict[str, Any] = {"method": method, "trials": trials, "executor": executor}
+    return families_of([(design, interim)], scenario, final=final, seed=seed, **targets, **options)[
+        0
+    ]

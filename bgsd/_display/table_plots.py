@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,19 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from bgsd._calibration.family import FeasibleFamily
 from bgsd._design.targets import Infeasible
+from bgsd._display.columns import heading
 from bgsd._display.style import COLOURS, REFERENCE, legend_below, panels, series, styled
+from bgsd._display.tables import RAISED
 from bgsd._priors.fitting import PriorFit
 
-_POWERS = FuncFormatter(lambda value, _: f"{value:.0e}".replace("e-0", "e-"))
+_POWERS = FuncFormatter(lambda value, _: "10" + f"{np.log10(value):z.0f}".translate(RAISED))
+
+
+def _level(axes: Any, value: float, label: str, **style: Any) -> None:
+    """A reference line, named where it lies, so that a legend holds only series."""
+    axes.axhline(value, **REFERENCE | style)
+    place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+    axes.annotate(label, (1, value), (-2, 2), ha="right", fontsize=7.5, color="0.25", **place)
 
 
 @styled
@@ -38,6 +48,8 @@ def prior_fit(fit: PriorFit, table: pd.DataFrame, label: str = "Event rate") -> 
     gaps = fitted.divergence if fit.divergence else fit.to_frame().excess_divergence
     if fit.divergence:
         divergence.semilogy(sizes, gaps.clip(lower=1e-12), **series(0))
+        low, high = np.log10(divergence.get_ylim())
+        divergence.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
         divergence.yaxis.set(major_formatter=_POWERS, minor_formatter=NullFormatter())
     else:
         divergence.plot(sizes, gaps, **series(0))
@@ -77,7 +89,7 @@ def prior_conflict(table: pd.DataFrame, alpha: float | None = None) -> Figure:
             )
         axes.set(xlabel="True control value", ylabel=f"{label} (%)")
     if alpha is not None:
-        cells[0].axhline(100 * alpha, label="Target", **REFERENCE)
+        _level(cells[0], 100 * alpha, "Target")
     cells[0].set_ylim(0, 110 * max(table.type1_error.max(), alpha or 0) or 1)
     cells[1].set_ylim(0, 100)
     legend_below(figure, 3)
@@ -85,22 +97,47 @@ def prior_conflict(table: pd.DataFrame, alpha: float | None = None) -> Figure:
 
 
 @styled
-def grid(table: pd.DataFrame, y: str, *, rows: str, columns: str, lines: str, label: str) -> Figure:
-    """Column ``y`` of a sweep against the number of looks, in panels by two other columns."""
-    figure, cells = panels(
-        table[rows].nunique(), table[columns].nunique(), 1 + 1.55 * table[rows].nunique(),
-        sharex=True, sharey="row",
-    )  # fmt: skip
-    for axes, ((row, column), part) in zip(cells, table.groupby([rows, columns]), strict=True):
+def grid(
+    table: pd.DataFrame,
+    y: str,
+    *,
+    rows: str,
+    columns: str,
+    lines: str,
+    label: str,
+    target: float | None = None,
+) -> Figure:
+    """Column ``y`` of a sweep against the number of looks, in panels by two other columns.
+
+    A dotted line marks the ``target``, if there is one.
+    """
+    down, across = table[rows].nunique(), table[columns].nunique()
+    height = 1.2 + 1.2 * down
+    figure, cells = panels(down, across, height, sharex=True, sharey="row")
+    figure.set_layout_engine("none")  # which takes longer than the drawing, with so many panels
+    figure.subplots_adjust(0.1, 0.9 / height, 0.96, 1 - 0.3 / height, 0.1, 0.14)
+    for place, ((row, column), part) in enumerate(table.groupby([rows, columns])):
+        axes = cells[place]
         for index, (name, own) in enumerate(part.groupby(lines, sort=False)):
-            axes.plot(own.looks, own[y], label=str(name), **series(index))
-        axes.set_title(f"{rows} {row}\n{columns} {column}".replace("_", " "), fontsize=7.5)
+            axes.plot(own.looks, own[y], label=str(name).capitalize(), **series(index))
+        if target is not None:
+            axes.axhline(target, **REFERENCE)
+        if place < across:
+            axes.set_title(_named(columns, column), fontsize=7.5, loc="center", y=1)
+        if place % across == across - 1:
+            turned = {"rotation": -90, "va": "center", "fontsize": 7}
+            axes.text(1.03, 0.5, _named(rows, row), transform=axes.transAxes, **turned)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    for axes in cells[-table[columns].nunique() :]:
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    for axes in cells[-across:]:
         axes.set_xlabel("Looks K")
-    figure.supylabel(label, fontsize="medium")
+    figure.supylabel(label, x=0.01, fontsize="medium")
     legend_below(figure, table[lines].nunique())
     return figure
+
+
+def _named(column: str, value: object) -> str:
+    return f"{column} {value}".replace("_", " ").capitalize()
 
 
 @styled
@@ -108,65 +145,76 @@ def sweep_time(seconds: pd.DataFrame) -> Figure:
     """Cumulative seconds, with a column for each scenario and a first row for the simulation."""
     figure, (axes,) = panels()
     for index, (name, values) in enumerate(seconds.items()):
-        axes.plot(values.to_numpy(), label=f"Scenario {name}", **series(index, marker=False))
-        axes.axhline(values.iloc[0], label="The one simulation pass", **REFERENCE)
-    axes.set(xlabel="Designs evaluated", ylabel="Elapsed time (s)", ylim=(0, None))
+        axes.plot(values.to_numpy(), label=f"Under {name}", **series(index, marker=False))
+        axes.axhline(values.iloc[0], **REFERENCE | {"color": series(index)["color"]})
+    _level(axes, seconds.iloc[0].max(), "The one simulation pass", linewidth=0)
+    axes.set(xlabel="Designs evaluated", ylabel="Cumulative time (s)")
+    axes.set(xlim=(0, max(len(seconds) - 1, 1)), ylim=(0, None))
     legend_below(figure, 3)
     return figure
 
 
+def _near_feasible(frames: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
+    """The final thresholds within three steps of a feasible pair, if there is one."""
+    every = pd.concat(frames)
+    finals, good = np.unique(every.final), every.final[every.feasible]
+    if len(good):
+        first, last = np.searchsorted(finals, [good.min(), good.max()])
+        finals = finals[max(first - 3, 0) : last + 4]
+    return [frame[frame.final.isin(finals)] for frame in frames]
+
+
+def _ring_choices(axes: Any, family: FeasibleFamily) -> None:
+    rings = (
+        ("power", "Most power", 150, COLOURS[0], "-"),
+        ("expected_n", "Least E(N | H₁)", 230, "black", ":"),
+        ("strictest", "Selected", 320, COLOURS[1], "--"),
+    )
+    for by, label, size, colour, dash in rings:
+        with suppress(Infeasible):
+            levels = family.select(by).thresholds()
+            interim = levels[0] if len(levels) > 1 else family.to_frame().interim.max()
+            ring = {"facecolors": "none", "edgecolors": colour, "linestyles": dash, "lw": 1.2}
+            axes.scatter(interim, levels[-1], size, label=label, **ring)
+
+
 @styled
 def feasible_family(families: Sequence[FeasibleFamily]) -> Figure:
-    """Which threshold pairs meet the targets, with a panel for each family."""
-    figure, cells = panels(1, len(families), 5.4, sharey=True)
-    powers = 100 * pd.concat(family.to_frame().query("feasible").power for family in families)
+    """Which threshold pairs meet the targets, with a panel for each family.
+
+    Final thresholds far from every feasible pair are left out.
+    """
+    figure, cells = panels(1, len(families), 4.2, sharey=True)
+    frames = _near_feasible([family.to_frame() for family in families])
+    powers = 100 * pd.concat(frame.power[frame.feasible] for frame in frames)
     scale = {"vmin": powers.min(), "vmax": powers.max()} if len(powers) else {}
-    for axes, family in zip(cells, families, strict=True):
-        frame = family.to_frame()
+    for axes, family, frame in zip(cells, families, frames, strict=True):
         high, good = frame[frame.type1_max > family.alpha], frame[frame.feasible]
         weak = frame.drop(high.index).drop(good.index)
-        axes.scatter(
-            high.interim, high.final, 9, "0.6", marker="x", lw=0.7, label="Type I error too high"
-        )
-        hollow = {"facecolors": "none", "linewidths": 0.7}
-        axes.scatter(
-            weak.interim,
-            weak.final,
-            11,
-            marker="^",
-            edgecolors="0.35",
-            label="Power too low",
-            **hollow,
-        )
-        points = axes.scatter(
-            good.interim,
-            good.final,
-            24,
-            100 * good.power,
-            edgecolors="0.2",
-            lw=0.3,
-            label="Feasible",
-            **scale,
-        )
-        marks = (
-            ("power", "Most power", "s"),
-            ("expected_n", "Least E(N)", "D"),
-            ("strictest", "Selected", "o"),
-        )
-        for (by, label, marker), colour in zip(
-            marks, (COLOURS[0], COLOURS[2], COLOURS[1]), strict=True
-        ):
-            with suppress(Infeasible):
-                levels = family.select(by).thresholds()
-                ring = hollow | {"linewidths": 1.2, "edgecolors": colour, "marker": marker}
-                axes.scatter(
-                    levels[0], levels[-1], 170 if marker == "o" else 65, label=label, **ring
-                )
-        axes.set(title=f"K = {len(family.design.looks)}", xlabel="Interim threshold")
+        filled = {"c": 100 * good.power, "edgecolors": "0.2", "lw": 0.3, **scale}
+        points = axes.scatter(good.interim, good.final, 60, label="Feasible", **filled)
+        label = f"Type I error above {100 * family.alpha:g}%"
+        axes.scatter(high.interim, high.final, 16, "0.55", marker="x", lw=0.8, label=label)
+        hollow = {"marker": "^", "facecolors": "none", "edgecolors": "0.35", "lw": 0.7}
+        label = f"Power below {100 * family.power:g}%"
+        axes.scatter(weak.interim, weak.final, 20, label=label, **hollow)
+        _ring_choices(axes, family)
+        axes.set(title=f"K = {len(family.design.looks)}", xlabel="Interim efficacy threshold")
+        axes.margins(x=0.07)
         axes.grid(False)
-    cells[0].set_ylabel("Final threshold")
-    figure.colorbar(points, ax=cells, label="Power (%)", shrink=0.6)
-    legend_below(figure, 3)
+    cells[0].set_ylabel("Final efficacy threshold")
+    if len(powers):
+        figure.colorbar(points, ax=cells, label="Power (%)", shrink=0.8)
+    entries = {
+        label: handle
+        for axes in cells
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    names = list(entries)
+    for part, side in ((names[:3], "left"), (names[3:], "right")):
+        look: Any = {"loc": f"outside lower {side}", "labelspacing": 0.9, "markerscale": 0.8}
+        if part:
+            figure.legend([entries[name] for name in part], part, **look)
     return figure
 
 
@@ -185,36 +233,78 @@ def replicates(table: pd.DataFrame) -> Figure:
                 positions=[centre - 0.4 + width * (slot + 0.5)],
                 widths=0.8 * width,
                 patch_artist=True,
-                label=f"{trials:,} trials",
+                label=f"R = {trials:,}",
                 boxprops={"facecolor": str(shades[slot]), "linewidth": 0.7},
                 medianprops={"color": "black", "linewidth": 0.7},
                 whiskerprops={"linewidth": 0.7},
                 flierprops={"markersize": 2, "markeredgewidth": 0.5},
             )
-            line = {"color": COLOURS[1], "linewidth": 0.9, "linestyle": "--", "label": "Exact"}
+            line = {"color": COLOURS[1], "linewidth": 0.9, "linestyle": "--"}
             axes.hlines(100 * own.exact.iloc[0], centre - 0.46, centre + 0.46, **line)
         axes.set_xticks(range(len(looks)), looks)
-        axes.set(title=f"{letter}  {name}", xlabel="Looks K", ylabel="Estimate (%)")
-    legend_below(figure, len(budgets) + 1)
+        axes.set(title=f"{letter}  {name} (dashed: exact)", xlabel="Looks K", ylabel="Estimate (%)")
+    legend_below(figure, len(budgets))
     return figure
 
 
 @styled
 def quadrature(tails: pd.DataFrame, rates: pd.DataFrame, monte_carlo_error: float) -> Figure:
     """Errors by ``nodes`` and ``prior``: of posterior tails, and of simulated error rates."""
-    figure, (left, right) = panels(1, 2, 3.3)
-    for index, (prior, own) in enumerate(tails.groupby("prior", sort=False)):
-        left.plot(own.nodes, own.error.clip(lower=1e-13), label=str(prior), **series(index))
-        cases = rates[rates.prior == prior]
-        marks = series(index) | {"linestyle": "none", "fillstyle": "none", "markersize": 5}
-        right.plot(cases.nodes * 1.06 ** (2 * index - 1), 100 * cases.error, **marks)
-    left.set(yscale="log", title="A  Posterior tails", ylabel="Largest error (floor 1e-13)")
+    figure, (left, right) = panels(1, 2, 3.4)
+    nodes, priors = sorted(tails.nodes.unique()), list(tails.prior.unique())
+    for index, prior in enumerate(priors):
+        own = tails[tails.prior == prior]
+        places = [nodes.index(count) for count in own.nodes]
+        left.plot(places, own.error.clip(lower=1e-13), label=str(prior), **series(index))
+        marks = series(index) | {"linestyle": "none", "fillstyle": "none", "markersize": 3.5}
+        for count, cases in rates[rates.prior == prior].groupby("nodes"):
+            across = (index + (np.arange(len(cases)) + 0.5) / len(cases)) / len(priors) - 0.5
+            right.plot(nodes.index(count) + 0.85 * across, 100 * cases.error, **marks)
+    left.set(yscale="log", title="A  Posterior probabilities", ylabel="Largest difference")
     left.yaxis.set(major_formatter=_POWERS, minor_formatter=NullFormatter())
-    right.axhline(100 * monte_carlo_error, label="Largest Monte Carlo SE", **REFERENCE)
-    right.set(title="B  Type I and II error rates", ylabel="Error (percentage points)")
+    # Logarithmic, but with room for the many differences that are exactly zero.
+    sizes = 100 * np.r_[rates.error[rates.error > 1e-12], monte_carlo_error or 1e-4]
+    least = 10 ** np.floor(np.log10(min(sizes.min(), sizes[-1] / 10)))
+    right.set_yscale("symlog", linthresh=least, linscale=0.6)
+    right.set_ylim(-0.3 * least, 3 * sizes.max())
+    right.yaxis.set_major_formatter("{x:g}")
+    _level(right, 100 * monte_carlo_error, "Largest Monte Carlo SE", linestyle="--")
+    right.set(title="B  Type I and II error rates", ylabel="Difference (percentage points)")
     for axes in (left, right):
-        axes.set(xscale="log", xlabel="Gauss-Legendre nodes Q")
-        axes.set_xticks(tails.nodes.unique(), tails.nodes.unique())
-        axes.set_xticks([], minor=True)
+        axes.set(xlabel="Gauss-Legendre nodes Q", xlim=(-0.5, len(nodes) - 0.5))
+        axes.set_xticks(range(len(nodes)), nodes)
     legend_below(figure, 3)
+    return figure
+
+
+@styled
+def gaps(table: pd.DataFrame, limit: float = 4) -> Figure:
+    """A scorecard's ``gap`` in standard errors, with a row of points for each ``item``."""
+    table = table.dropna(subset="gap")
+    items = list(table["item"].unique())
+    figure, (axes,) = panels(height=1.2 + 0.3 * len(items))
+    for row, item in enumerate(items):
+        own = table.gap[table["item"] == item]
+        spread = np.linspace(-0.25, 0.25, len(own) + 2)[1:-1]
+        axes.plot(own, row + spread, **series(0) | {"linestyle": "none", "alpha": 0.6})
+    axes.axvspan(-2, 2, color="0.93", zorder=0)
+    for edge in (-limit, limit):
+        axes.axvline(edge, **REFERENCE)
+    axes.set_yticks(range(len(items)), items)
+    axes.set(xlabel="bgsd less the paper, in standard errors", ylim=(len(items) - 0.5, -0.6))
+    axes.grid(False)
+    return figure
+
+
+@styled
+def trade_off(table: pd.DataFrame, x: str, y: str, *, names: str, lines: str) -> Figure:
+    """Column ``y`` against ``x``, with points named by one column and joined by another."""
+    figure, (axes,) = panels(height=3.6)
+    for index, (name, own) in enumerate(table.groupby(lines, sort=False)):
+        axes.plot(own[x], own[y], label=str(name), **series(index) | {"markersize": 5})
+    for point, name in zip(table[[x, y]].to_numpy(), table[names], strict=True):
+        axes.annotate(name, point, (5, 4), textcoords="offset points", fontsize=7.5)
+    axes.set(xlabel=heading(x), ylabel=heading(y))
+    axes.margins(0.12)
+    legend_below(figure, 2)
     return figure

@@ -1,6 +1,7 @@
 """One table of text, written for the terminal, HTML and LaTeX. Users' text stays text in each."""
 
 import html
+import itertools
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -17,19 +18,38 @@ _LATEX = {
     "≤": r"$\le$",
     "≥": r"$\ge$",
     "|": r"\textbar{}",
+    "−": "$-$",
+    "₀": "$_0$",
+    "₁": "$_1$",
 }
+_SUPERSCRIPTS = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
+RAISED = str.maketrans("-0123456789", _SUPERSCRIPTS)
+_LOWERED = str.maketrans(_SUPERSCRIPTS + "₀₁", "-012345678901")
+# The paper's notation, which a labelled table sets as mathematics.
+_NOTATION = re.compile(
+    rf"(E\(N(?: \| H[₀₁])?\)|H[₀₁]|^[KLNQR]$|\b[KLNQR](?= =)|×10[{_SUPERSCRIPTS}]+)"
+)
 
 
 class Table(NamedTuple):
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    spanners: Sequence[str] = ()
+    """For each column, a heading that it shares with its neighbours, or nothing."""
+    groups: Sequence[int] = ()
+    """The rows that start a new group."""
+    label: str = ""
 
     def numeric(self) -> list[bool]:
         return [
-            all(re.fullmatch(r"[-+<\d.,%e ]*", row[k]) for row in self.rows)
+            all(re.fullmatch(rf"[-−+<\d.,%e×{_SUPERSCRIPTS} ]*", row[k]) for row in self.rows)
             for k in range(len(self.header))
         ]
+
+    def spans(self) -> list[tuple[str, int]]:
+        """Each spanner, with the number of its columns."""
+        return [(text, len(list(own))) for text, own in itertools.groupby(self.spanners)]
 
 
 Parts = list[str | Table]
@@ -55,7 +75,9 @@ def printable(text: str) -> str:
 
 
 def _table_text(table: Table) -> str:
-    rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    pairs = itertools.zip_longest(table.spanners, table.header)
+    header = [f"{spanner}: {text}" if spanner else text for spanner, text in pairs]
+    rows = [[printable(cell) for cell in row] for row in (header, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
     pads = [str.rjust if numeric else str.ljust for numeric in table.numeric()]
@@ -82,14 +104,38 @@ def _escaped(text: str) -> str:
 def _table_html(table: Table) -> str:
     sides = ["right" if numeric else "left" for numeric in table.numeric()]
 
-    def row(tag: str, cells: Sequence[str]) -> str:
+    def row(tag: str, cells: Sequence[str], style: str = "") -> str:
         pairs = zip(cells, sides, strict=True)
-        inner = (f'<{tag} style="text-align:{side}">{_escaped(c)}</{tag}>' for c, side in pairs)
+        inner = (f'<{tag} style="text-align:{s}{style}">{_escaped(c)}</{tag}>' for c, s in pairs)
         return f"<tr>{''.join(inner)}</tr>"
 
-    body = "".join(row("td", cells) for cells in table.rows)
+    rule = "1px solid #999"
+    spans = "".join(
+        f'<th colspan="{count}" style="text-align:center;border-bottom:{rule if text else 0}">'
+        f"{_escaped(text)}</th>"
+        for text, count in table.spans()
+    )
+    head = (spans and f"<tr>{spans}</tr>") + row("th", table.header)
+    body = "".join(
+        row("td", cells, f";border-top:{rule}" * (index in table.groups))
+        for index, cells in enumerate(table.rows)
+    )
     caption = f"<p><b>{_escaped(table.caption)}</b></p>" if table.caption else ""
-    return f"{caption}<table><thead>{row('th', table.header)}</thead><tbody>{body}</tbody></table>"
+    if table.label:
+        caption = caption_html(table.caption)
+    name = table.label and f' id="{html.escape(table.label)}"'
+    return f"{caption}<table{name}><thead>{head}</thead><tbody>{body}</tbody></table>"
+
+
+def numbered(caption: str) -> tuple[str, str]:
+    """A caption's number, such as "Table A.1", if it starts with one, and the rest."""
+    found = re.match(r"((?:Table|Figure) [A-Z]?\.?\d+[a-z]?)\. +(.*)", caption, re.S)
+    return (found[1], found[2]) if found else ("", caption)
+
+
+def caption_html(caption: str) -> str:
+    number, text = numbered(caption)
+    return f'<p style="font-size:90%">{number and f"<b>{number}.</b> "}{_escaped(text)}</p>'
 
 
 def as_html(parts: Sequence[str | Table]) -> str:
@@ -99,25 +145,49 @@ def as_html(parts: Sequence[str | Table]) -> str:
     )
 
 
+def _formula(text: str) -> str:
+    text = re.sub("H(?=[₀₁])", "H_", text).replace("E(", r"\mathrm{E}(").replace("|", r"\mid")
+    text = re.sub("×10(.+)", r"{}\\times10^{\1}", text)
+    return f"${text.translate(_LOWERED)}$"
+
+
 def as_latex(table: Table) -> str:
-    """Needs the booktabs and longtable packages."""
+    """Needs the booktabs and longtable packages. LaTeX gives a labelled table its number."""
 
     def escaped(text: str) -> str:
-        return "".join(_LATEX.get(mark, mark) for mark in printable(text))
+        parts = _NOTATION.split(printable(text)) if table.label else [printable(text)]
+        return "".join(
+            _formula(part) if index % 2 else "".join(_LATEX.get(mark, mark) for mark in part)
+            for index, part in enumerate(parts)
+        )
 
     def row(cells: Sequence[str]) -> str:
         return " & ".join(map(escaped, cells)) + r" \\"
 
+    head = [r"\toprule", row(table.header), r"\midrule"]
+    if spans := table.spans():
+        ends = itertools.accumulate(count for _, count in spans)
+        rules = (
+            rf"\cmidrule(lr){{{end - count + 1}-{end}}}"
+            for (text, count), end in zip(spans, ends, strict=True)
+            if text
+        )
+        cells = (rf"\multicolumn{{{count}}}{{c}}{{{escaped(text)}}}" for text, count in spans)
+        head[1:1] = [" & ".join(cells) + r" \\", " ".join(rules)]
     columns = "".join("r" if numeric else "l" for numeric in table.numeric())
+    caption = numbered(table.caption)[1] if table.label else table.caption
+    label = table.label and rf"\label{{tab:{re.sub('[^A-Za-z0-9_-]', '-', table.label)}}}"
     lines = [
         rf"\begin{{longtable}}{{{columns}}}",
-        rf"\caption{{{escaped(table.caption)}}} \\",
-        *(r"\toprule", row(table.header), r"\midrule", r"\endfirsthead"),
-        *(r"\toprule", row(table.header), r"\midrule", r"\endhead"),
-        *map(row, table.rows),
+        rf"\caption{{{escaped(caption)}}}{label} \\",
+        *(*head, r"\endfirsthead", *head, r"\endhead"),
+        *("\\addlinespace\n" * (k in table.groups) + row(own) for k, own in enumerate(table.rows)),
         r"\bottomrule",
         r"\end{longtable}",
     ]
+    if table.label:  # so that a wide table fits the page, and its caption the table
+        sizes = r"\footnotesize\setlength{\tabcolsep}{4pt}\setlength{\LTcapwidth}{\linewidth}"
+        lines = [rf"\begingroup{sizes}", *lines, r"\endgroup"]
     return "\n".join(lines) + "\n"
 
 

@@ -148,7 +148,7 @@ def sweep(
 
 
 def replicate(
-    design: Design,
+    design: Designs,
     scenarios: Scenario | Sequence[Scenario],
     *,
     trials: int,
@@ -159,19 +159,23 @@ def replicate(
     """Independent simulations of one design, with a row for each scenario and replicate.
 
     No two replicates share a random stream, nor do runs that differ in ``trials`` or in looks.
+    Several designs, given as for `sweep`, see the same trials in each replicate.
     """
-    budget, truths = checked_budget(design, trials, seed), truths_of(design, scenarios)
+    labels, values = labelled(design)
+    labels = [{}] if isinstance(design, Design) else labels
+    if len({plan_of(each).setting for each in values}) > 1:
+        raise InputError("designs", None, "must differ only in their looks and rules")
+    budget, truths = checked_budget(values[0], trials, seed), truths_of(values[0], scenarios)
     count = check.whole("replicates", replicates, 1, check.MAX_REPLICATES)
     check.whole("trials x replicates", budget.trials * count, 1, 100 * check.MAX_TRIALS)
-    study = stream_of(
-        repr((budget.trials, tuple(point.numbers for point in plan_of(design).points)))
-    )
-    jobs = [dispatch.Job([design], plan_of(design).points, truth, budget.seed) for truth in truths]
-    results = dispatch.simulated(
-        jobs, [(study, index) for index in range(count)], budget.trials, executor
-    )
-    cases = itertools.product(truths, range(1, count + 1))
+    points = union_of_looks(values)
+    study = stream_of(repr((budget.trials, tuple(point.numbers for point in points))))
+    jobs = [dispatch.Job(values, points, truth, budget.seed) for truth in truths]
+    streams = [(study, index) for index in range(count)]
+    results = list(dispatch.simulated(jobs, streams, budget.trials, executor))
+    cases = list(itertools.product(truths, range(1, count + 1)))
     return table(
-        ({"replicate": number, "trials": budget.trials}, design, truth, tallies[0])
+        (label | {"replicate": number, "trials": budget.trials}, each, truth, tallies[index])
+        for index, (label, each) in enumerate(zip(labels, values, strict=True))
         for (truth, number), tallies in zip(cases, results, strict=True)
     )

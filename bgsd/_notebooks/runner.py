@@ -1,9 +1,10 @@
 """Runs notebooks through papermill, so that a failure is never taken for success."""
 
 import logging
+import pprint
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import thread_count
 from bgsd._notebooks import shipped
+from bgsd._notebooks.parameters import HEADING
 from bgsd._study.writing import write_text
 
 
@@ -49,9 +51,8 @@ def _cells(notebook: Any) -> list[tuple[str, str]]:
 
 def read_pair(stem: Path) -> Any:
     """The notebook, from whichever of its two files exist, provided that they agree."""
-    paths = [
-        path for path in (stem.with_suffix(".py"), stem.with_suffix(".ipynb")) if path.exists()
-    ]
+    stem = stem.with_suffix("") if stem.suffix in (".py", ".ipynb") else stem
+    paths = [path for path in (Path(f"{stem}.py"), Path(f"{stem}.ipynb")) if path.exists()]
     if not paths:
         raise InputError("notebook", str(stem), "is missing; `bgsd init .` restores it")
     try:
@@ -64,9 +65,17 @@ def read_pair(stem: Path) -> Any:
     return notebooks[newest]
 
 
-def _tidied(notebook: Any) -> Any:
+def _assignment(name: str, value: Any) -> str:
+    text = pprint.pformat(value, width=97 - len(name), compact=True, sort_dicts=False)
+    return f"{name} = " + text.replace("\n", "\n" + " " * (len(name) + 3))
+
+
+def _tidied(notebook: Any, shown: Mapping[str, Any]) -> Any:
     """Without what differs from run to run, or names this machine."""
-    notebook.cells = [c for c in notebook.cells if "injected-parameters" not in c.metadata.tags]
+    for cell in [c for c in notebook.cells if "injected-parameters" in c.metadata.tags]:
+        cell.source = HEADING + "\n".join(_assignment(*item) for item in shown.items())
+        if not shown:
+            notebook.cells.remove(cell)
     count = 0
     for position, cell in enumerate(notebook.cells):
         cell.id = str(position)
@@ -90,7 +99,9 @@ def execute(
     folder: Path,
     threads: int,
     scheduler: str | None = None,
+    shown: Mapping[str, Any] | None = None,
 ) -> Any:
+    """The executed notebook, whose injected cell holds the values in ``shown``."""
     environment = {
         "BGSD_THREADS": str(threads),
         "OPENBLAS_NUM_THREADS": "1",
@@ -119,7 +130,7 @@ def execute(
         for output in cell.get("outputs", ()):
             for message in re.findall(r"DesignWarning: (.*)", output.get("text", "")):
                 check.warn(message)
-    return _tidied(done)
+    return _tidied(done, shown or {})
 
 
 def stop_kernels() -> None:
@@ -130,9 +141,16 @@ def stop_kernels() -> None:
                 kernel.kill()
 
 
+def names_in(folder: Path) -> list[str]:
+    """A script counts as a notebook only if it is divided into cells."""
+    scripts = [p for p in folder.glob("*.py") if re.search(rb"(?m)^# %%", p.read_bytes())]
+    paths = [*folder.glob("*.ipynb"), *scripts]
+    return sorted({path.stem for path in paths if not path.name.startswith(".")})
+
+
 def notebook_folder(names: Sequence[str]) -> Path:
     """The working folder's own notebooks, if it has any of these, or else the package's."""
-    here = Path("notebooks")
+    here = Path() if Path.cwd().name == "notebooks" else Path("notebooks")
     is_own = any((here / f"{name}{end}").exists() for name in names for end in (".py", ".ipynb"))
     return (here if is_own else shipped.folder("notebooks")).resolve()
 

@@ -1,11 +1,13 @@
 """`bgsd reproduce`: the paper's notebooks run side by side, and then their outputs move in."""
 
-import shutil
+import os
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,51 +17,85 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import thread_count
 from bgsd._notebooks import shipped
+from bgsd._notebooks.parameters import defaults_of, find
 from bgsd._notebooks.runner import (
     NotebookError,
     execute,
+    names_in,
     notebook_folder,
     read_pair,
     stop_kernels,
 )
 from bgsd._paper import scorecard
-from bgsd._study.params import Params
-from bgsd._study.writing import write_text
+from bgsd._paper.outputs import Outputs
+from bgsd._study.params import KEYS, Params
+from bgsd._study.writing import check_output, write_text
 
 # Longest first, so that notebooks running side by side end together.
 PAPER = (
-    "calibration",
     "mc_budget",
+    "calibration",
     "grid_sweep",
     "diagnostics",
     "adrenal_benchmark",
     "prior_fitting",
 )
-NOTEBOOKS = (*PAPER, "exact_design", "other_endpoints")
+_BY_NAME = (
+    "start_here",
+    "your_trial",
+    "exact_design",
+    "other_endpoints",
+    "borrowing",
+    "predictive",
+)
+_ELSEWHERE = ("submission", "explorer")  # which have commands of their own
+NOTEBOOKS = (*PAPER, "scorecard", *_BY_NAME)
 
 
-def _run_all(
-    notebooks: dict[str, Any], params: Path, folder: Path, staging: Path, scheduler: str | None
+def _parameters(notebook: Any, path: Path, params: Params) -> dict[str, Any]:
+    """What a notebook needs from the params file. One with no ``params`` parameter needs none."""
+    cell = defaults_of(notebook)
+    if "params" not in cell:
+        return {}
+    own = {key: cell[key] for key in KEYS if key in cell}
+    if cell["params"] is not None or not own:
+        return {"params": str(path.resolve())}
+    typed, wanted = {}, params.values
+    with suppress(InputError):
+        typed = Params(own).values
+    return {key: wanted[key] for key in own if typed.get(key) != wanted[key]}
+
+
+def _run(
+    name: str,
+    notebook: Any,
+    values: dict[str, Any],
+    *,
+    folder: Path,
+    outputs: Outputs,
+    threads: int,
+    scheduler: str | None,
 ) -> None:
-    """A kernel for each core, up to one for each notebook, each writing to a folder of its own."""
-    lanes = min(thread_count(), len(notebooks))
-
-    def run(name: str) -> None:
-        sys.stderr.write(f"Running {name}\n")
-        start = time.perf_counter()
-        parameters = {"params": str(params.resolve()), "out": str(staging / name)}
-        try:
-            done = execute(
-                notebooks[name], parameters, folder, -(-thread_count() // lanes), scheduler
-            )
-        except NotebookError as error:
-            raise NotebookError(f"{name} failed: {error}") from None
-        write_text(staging / name / "notebooks" / f"{name}.ipynb", nbformat.writes(done) + "\n")
-        sys.stderr.write(f"Finished {name} in {time.perf_counter() - start:.0f} s\n")
-
-    pool = ThreadPoolExecutor(lanes)
+    """Each notebook writes to a folder of its own. Its copy names no temporary one."""
+    sys.stderr.write(f"Running {name}\n")
+    start, cell = time.perf_counter(), defaults_of(notebook)
+    places = {"out": outputs.of(name)} | ({"results": outputs.whole} if name == "scorecard" else {})
+    hidden = {key: str(place) for key, place in places.items() if key in cell}
+    shown = dict(values)
+    with suppress(KeyError, ValueError):  # no params, or on another drive
+        shown["params"] = Path(os.path.relpath(values["params"], folder)).as_posix()
     try:
-        for future in as_completed([pool.submit(run, name) for name in notebooks]):
+        done = execute(notebook, values | hidden, folder, threads, scheduler, shown)
+    except NotebookError as error:
+        raise NotebookError(f"{name} failed: {error}") from None
+    write_text(outputs.of(name) / "notebooks" / f"{name}.ipynb", nbformat.writes(done) + "\n")
+    sys.stderr.write(f"Finished {name} in {time.perf_counter() - start:.0f} s\n")
+
+
+def _side_by_side(tasks: Sequence[Callable[[], None]]) -> None:
+    pool = ThreadPoolExecutor(thread_count())
+    try:
+        for future in as_completed([pool.submit(task) for task in tasks]):
             future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
@@ -68,13 +104,10 @@ def _run_all(
 
 
 def _report(rows: list[scorecard.Row]) -> bool:
-    wrong = [row for row in rows if row["agrees"] != "True"]
+    wrong = [row for row in rows if str(row["agrees"]) != "True"]
     for row in wrong:
-        print(
-            "Disagrees: {item}, {quantity}: published {published}, reproduced {reproduced}".format_map(
-                row
-            )
-        )
+        text = "Disagrees: {item}, {quantity}: published {published}, reproduced {reproduced}"
+        print(text.format_map(row))
     if rows:
         print(f"Scorecard: {len(rows) - len(wrong)} of {len(rows)} published results agree.")
     else:
@@ -82,41 +115,45 @@ def _report(rows: list[scorecard.Row]) -> bool:
     return not wrong
 
 
-def _move_in(staging: Path, out: Path, names: Sequence[str], is_paper: bool) -> None:
-    for name in names:
-        for path in sorted((staging / name).rglob("*")):
-            if path.is_file() and path.name != scorecard.FILE_NAME:
-                target = out / path.relative_to(staging / name)
-                target.parent.mkdir(exist_ok=True)
-                path.replace(target)
-    # Under other assumptions an earlier scorecard no longer describes the folder.
-    for name in names if is_paper else NOTEBOOKS:
-        scorecard.update(out, name, scorecard.read(staging / name))
+def _chosen(names: Sequence[str], folder: Path) -> list[str]:
+    """By default the paper's notebooks, and any that the user has added."""
+    added = [name for name in names_in(folder) if name not in (*NOTEBOOKS, *_ELSEWHERE)]
+    given = [name if name in added else Path(name).stem for name in names]
+    chosen = [check.choice("notebook", name, [*NOTEBOOKS, *added]) for name in given]
+    return list(dict.fromkeys(chosen)) or [*PAPER, *added]
 
 
 def run_and_score(
     names: Sequence[str], params: Path | None, out: Path, scheduler: str | None
 ) -> bool:
     """Whether all ran and agreed. ``out`` changes only once every notebook has run."""
-    folder = notebook_folder(NOTEBOOKS)
-    if params is None:
-        params = Path("params/paper.yaml")
-        params = params if params.exists() else shipped.folder("params") / params.name
-    names = [check.choice("notebook", Path(name).stem, NOTEBOOKS) for name in names] or PAPER
-    is_paper = scorecard.published(Params(params).digest) is not None
-    notebooks = {name: read_pair(folder / name) for name in names}
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".running-", dir=out)).resolve()
-    except OSError as error:
-        raise InputError("--out", str(out), f"cannot be written: {error.strerror}") from None
-    try:
-        _run_all(notebooks, params, folder, staging, scheduler)
-        rows = [row for name in notebooks for row in scorecard.read(staging / name)]
-        _move_in(staging, out, list(notebooks), is_paper)
-    except NotebookError as error:
-        print(f"Error: {out} is unchanged, because {error}", file=sys.stderr)
-        return False
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
-    return _report(rows)
+    folder, path = notebook_folder(NOTEBOOKS), params or find("params/paper.yaml")
+    if params is None and not path.exists():
+        path = shipped.folder("params") / path.name
+    chosen, checked = _chosen(names, folder), Params(path)
+    notebooks = {name: read_pair(folder / name) for name in chosen if name != "scorecard"}
+    values = {name: _parameters(notebook, path, checked) for name, notebook in notebooks.items()}
+    for name, own in values.items():
+        if params is None and own.keys() - {"params"}:
+            keys = check.in_words(list(own))
+            sys.stderr.write(f"In {name}, the parameters cell's {keys} will give way to {path}.\n")
+    check_output(out / scorecard.FILE_NAME, key="--out")
+    threads = -(-thread_count() // min(thread_count(), len(notebooks) or 1))
+    with tempfile.TemporaryDirectory(prefix="bgsd-", ignore_cleanup_errors=True) as staging:
+        outputs = Outputs(Path(staging), out, checked.digests)
+        run = partial(_run, folder=folder, outputs=outputs, threads=threads, scheduler=scheduler)
+        try:
+            _side_by_side([partial(run, name, notebooks[name], values[name]) for name in notebooks])
+            rows = outputs.gather(list(notebooks))
+            last: list[Callable[[], None]] = [outputs.typeset]
+            is_scored = "scorecard" in chosen or (rows and "scorecard" in names_in(folder))
+            if is_scored:
+                last.insert(0, partial(run, "scorecard", read_pair(folder / "scorecard"), {}))
+            _side_by_side(last)
+        except NotebookError as error:
+            print(f"Error: {out} is unchanged, because {error}", file=sys.stderr)
+            return False
+        if is_scored:
+            outputs.add("scorecard")
+        outputs.move_in(folder)
+        return _report(scorecard.read(outputs.whole) if "scorecard" in chosen else rows)

@@ -1,11 +1,14 @@
 """The paper's published results beside ours. They are for comparison, and feed no calculation."""
 
 import csv
+import functools
 import io
 import math
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
+
+import yaml
 
 from bgsd._notebooks import shipped
 from bgsd._study.writing import write_text
@@ -25,13 +28,26 @@ FILE_NAME = "scorecard.csv"
 Row = dict[str, Any]
 
 
-def published(digest: str) -> dict[str, Any] | None:
-    """What the paper reports, if the digest is that of the paper's assumptions."""
-    import yaml
-
+@functools.cache
+def _reported() -> dict[str, Any]:
     text = (shipped.folder("params") / "published" / "paper.yaml").read_text(encoding="utf-8")
-    values: dict[str, Any] = yaml.load(text, yaml.BaseLoader)
-    return values if values["assumptions"] == digest else None
+    return dict(yaml.load(text, yaml.BaseLoader))
+
+
+def published(digests: dict[str, str]) -> dict[str, Any] | None:
+    """What the paper reports, if these are digests of the paper's assumptions."""
+    return _reported() if digests.items() <= _reported()["assumptions"].items() else None
+
+
+def quoted(key: str) -> list[Row]:
+    table = _reported()["quoted"].get(key, {"rows": []})
+    return [
+        {
+            column: cell if column == "method" else float(cell) if "." in cell else int(cell)
+            for column, cell in zip(table["columns"], row, strict=True)
+        }
+        for row in table["rows"]
+    ]
 
 
 def compare(text: str, value: float, se: float, allow: float, reason: str) -> Row:
@@ -41,6 +57,7 @@ def compare(text: str, value: float, se: float, allow: float, reason: str) -> Ro
     rounding = 0.0 if counted else 0.5 * 10.0 ** int(number.as_tuple().exponent)
     tolerance = 4 * math.sqrt(2) * se + allow + rounding
     gap = value - float(number)
+    is_random = se > 0 and not is_limit
     if not reason:
         reason = "four combined Monte Carlo errors plus rounding" if se else "rounding only"
     return {
@@ -49,7 +66,40 @@ def compare(text: str, value: float, se: float, allow: float, reason: str) -> Ro
         "tolerance": f"{tolerance:.3g}",
         "agrees": bool((gap if is_limit else abs(gap)) <= tolerance),
         "reason": "a count or a stated limit" if counted and not tolerance else reason,
+        "gap": gap / math.sqrt(2 * se**2 + rounding**2 / 3) if is_random else math.nan,
     }
+
+
+class Scores:
+    """One notebook's results beside those that the paper reports, if its assumptions apply."""
+
+    def __init__(self, notebook: str, reported: dict[str, Any] | None) -> None:
+        self._notebook = notebook
+        self._expected = reported["results"].get(notebook, {}) if reported else {}
+        self._rows: dict[tuple[str, str], Row] = {}
+
+    def add(
+        self,
+        item: str,
+        quantity: str,
+        value: float,
+        se: float = 0.0,
+        *,
+        allow: float = 0.0,
+        reason: str = "",
+    ) -> None:
+        """An ``int`` is an exact count."""
+        if text := self._expected.get(item, {}).get(quantity):
+            names = {"item": item, "quantity": quantity, "notebook": self._notebook}
+            self._rows[item, quantity] = names | compare(text, value, se, allow, reason)
+
+    def rows(self) -> list[Row]:
+        """A published result that was never computed disagrees."""
+        for item, quantities in self._expected.items():
+            for quantity in quantities:
+                if (item, quantity) not in self._rows:
+                    self.add(item, quantity, math.nan, reason="the notebook did not compute it")
+        return list(self._rows.values())
 
 
 def read(folder: Path) -> list[Row]:
@@ -59,13 +109,16 @@ def read(folder: Path) -> list[Row]:
     return [row for row in rows if tuple(row) == COLUMNS]
 
 
-def update(folder: Path, notebook: str, rows: list[Row]) -> None:
-    """Replace one notebook's rows, and keep the others'."""
-    rows = [row for row in read(folder) if row["notebook"] != notebook] + rows
+def update(folder: Path, by_notebook: dict[str, list[Row]]) -> None:
+    """Replace some notebooks' rows, and keep the others'."""
+    rows = [row for row in read(folder) if row["notebook"] not in by_notebook]
+    rows += [row for own in by_notebook.values() for row in own]
     if not rows:
         (folder / FILE_NAME).unlink(missing_ok=True)
         return
-    writer = csv.DictWriter(text := io.StringIO(), COLUMNS, lineterminator="\n")
+    writer = csv.DictWriter(
+        text := io.StringIO(), COLUMNS, extrasaction="ignore", lineterminator="\n"
+    )
     writer.writeheader()
     writer.writerows(sorted(rows, key=lambda row: row["notebook"]))
     write_text(folder / FILE_NAME, text.getvalue())

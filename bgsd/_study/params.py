@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+import numbers
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -24,7 +25,7 @@ from bgsd._priors.density import Density
 from bgsd._priors.fitting import PriorFit, fit_prior
 from bgsd._study.paths import protect_inputs
 from bgsd._study.priors import PriorSection
-from bgsd._study.reading import Document, under
+from bgsd._study.reading import Document, under, word
 from bgsd._study.study import Study
 from bgsd._study.study_file import FORMAT_VERSION, check_version, study_arguments
 from bgsd._study.vocabulary import Number, Probability, Section, Whole
@@ -108,16 +109,35 @@ class _Diagnostics(Section):
 
 
 class Settings(Section):
+    """A file has every key, and a notebook's parameters cell has those that it uses."""
+
     version: Whole = FORMAT_VERSION
-    study: Any
-    trials: Trials
-    seed: Annotated[Whole, _within(0, 2**53)]
-    prior_fitting: _PriorFitting
-    benchmark: _Benchmark
-    grid: _Grid
-    calibration: _Calibration
-    mc_budget: _Budget
-    diagnostics: _Diagnostics
+    study: Any = None
+    trials: Trials = 1_000_000
+    seed: Annotated[Whole, _within(0, 2**53)] = 1
+    prior_fitting: _PriorFitting | None = None
+    benchmark: _Benchmark | None = None
+    grid: _Grid | None = None
+    calibration: _Calibration | None = None
+    mc_budget: _Budget | None = None
+    diagnostics: _Diagnostics | None = None
+
+
+KEYS = tuple(Settings.model_fields)[1:]
+SECTIONS = KEYS[3:]
+
+
+def check_allocation(study: Any) -> None:
+    """Papermill reads an unquoted 2:1 in base 60, so it arrives as 121."""
+    for key, value in study.items() if isinstance(study, Mapping) else ():
+        if word(str(key)) == "allocation" and isinstance(value, numbers.Real):
+            treated, control = divmod(float(value), 60)
+            if treated >= 1 and control > 0:
+                problem = (
+                    f'is how papermill misreads {treated:g}:{control:g}; write "{treated:g}:'
+                    f'{control:g}" in quotes, or "{value}:1" if so many are treated for each control'
+                )
+                raise InputError("study.allocation", value, problem)
 
 
 def _check_study(study: Study) -> None:
@@ -146,66 +166,82 @@ def _check_study(study: Study) -> None:
 
 
 class Params:
-    """A params file, checked in full, so that no notebook meets a bad value halfway."""
+    """Values from a file or a notebook, checked in full, so that none fails a notebook halfway."""
 
-    def __init__(self, path: Path) -> None:
-        document = Document(path)
+    def __init__(self, source: Path | Mapping[str, Any], folder: Path | None = None) -> None:
+        document = Document(source)
+        self.given, self.folder = document.data, folder or document.folder
         with document.naming():
-            self.settings = Settings.parse(document.data)
-            check_version(self.settings.version)
-            with under("study"):
-                self.study = Study(**study_arguments(self.settings.study, document.folder))
-                _check_study(self.study)
+            self.settings = own = Settings.parse(self.given)
+            check_version(own.version)
+            needed = KEYS if document.path else [word(key) for key in self.given]
+            for key in needed:
+                if key not in own.model_fields_set:
+                    raise InputError(key, None, "is missing")
+            self.keys = [key for key in KEYS if key in needed]
+            is_for_paper = any(key in needed for key in SECTIONS)
+            if "study" in needed or is_for_paper:
+                check_allocation(own.study)
+                with under("study"):
+                    self.study = Study(**study_arguments(own.study, self.folder))
+                    if is_for_paper:
+                        _check_study(self.study)
             protect_inputs(document, "input")
-            for key, attempt in self._attempts().items():
+            for key, attempt in self._attempts().items() if is_for_paper else ():
                 try:
                     attempt()
                 except InputError as error:
                     raise InputError(key, error.value, f"{error.key} {error.problem}") from None
 
+    def section(self, key: str) -> Any:
+        if key not in self.keys:
+            raise InputError(key, None, "is missing from the notebook's parameters")
+        return getattr(self.settings, key)
+
     def _attempts(self) -> dict[str, Callable[[], object]]:
         own, design = self.settings, self.study.design
-        counts = {
-            "benchmark.looks": own.benchmark.looks,
-            "grid.looks": own.grid.looks,
-            "calibration.looks": own.calibration.looks,
-            "calibration.frontier_looks": own.calibration.frontier_looks,
-            "diagnostics.looks": own.diagnostics.looks,
-        }
-        rates = np.array(own.calibration.control_rates)
+        grid, search, fitting = own.grid, own.calibration, own.prior_fitting
+        assert self.study.targets is not None
+        band = np.array(self.study.targets.control_range)
+        rates = np.array(search.control_rates) if search else band
         control = self.study.scenarios[1].control
 
         def is_exact(looks: int) -> None:
             choose_method("exact", [self.design(looks)], null_truths(design, rates))
 
-        def effects() -> None:
-            for effect in own.calibration.effects:
-                truth_of(design, Scenario("power", control, effect=effect))
-
-        return {
-            "calibration.control_rates": lambda: null_truths(design, rates),
-            **{key: partial(is_exact, looks[-1]) for key, looks in counts.items()},
-            "study.calibrate.control_range": lambda: null_truths(
-                design, np.array(self.study.targets and self.study.targets.control_range)
-            ),
-            "prior_fitting.density": lambda: design.replace(prior=self.density),
-            "grid.second_criterion": lambda: design.replace(
-                efficacy=Criterion(**dict(own.grid.second_criterion))
-            ),
-            "calibration.interim": lambda: own.calibration.interim.values,
-            "calibration.final": lambda: own.calibration.final.values,
-            "calibration.effects": effects,
-            "diagnostics.components": lambda: check.whole(
-                "", own.diagnostics.components, 1, own.prior_fitting.max_components
-            ),
+        attempts: dict[str, Callable[[], object]] = {
+            "study.calibrate.control_range": lambda: null_truths(design, band)
         }
+        if search:
+            attempts |= {
+                "calibration.control_rates": lambda: null_truths(design, rates),
+                "calibration.frontier_looks": partial(is_exact, search.frontier_looks[-1]),
+                "calibration.interim": lambda: search.interim.values,
+                "calibration.final": lambda: search.final.values,
+                "calibration.effects": lambda: [
+                    truth_of(design, Scenario("power", control, effect=x)) for x in search.effects
+                ],
+            }
+        for key in ("benchmark", "grid", "calibration", "diagnostics"):
+            if section := getattr(own, key):
+                attempts[f"{key}.looks"] = partial(is_exact, section.looks[-1])
+        if grid:
+            attempts["grid.second_criterion"] = lambda: design.replace(
+                efficacy=Criterion(**dict(grid.second_criterion))
+            )
+        if fitting:
+            attempts["prior_fitting.density"] = lambda: design.replace(prior=self.density)
+        if fitting and own.diagnostics:
+            sizes = own.diagnostics.components, 1, fitting.max_components
+            attempts["diagnostics.components"] = partial(check.whole, "", *sizes)
+        return attempts
 
     @property
     def density(self) -> Density:
-        return self.settings.prior_fitting.density.density()
+        return self.section("prior_fitting").density.density()
 
     def fit(self, **options: Any) -> PriorFit:
-        own = self.settings.prior_fitting
+        own = self.section("prior_fitting")
         return fit_prior(
             self.density, max_components=own.max_components, tolerance=own.tolerance, **options
         )
@@ -215,13 +251,27 @@ class Params:
         return design.replace(looks=Looks.equal(looks, design.looks.at[-1]))
 
     @property
-    def digest(self) -> str:
-        """Stands for every assumption, however it was spelt, but not for titles, names or the seed."""
-        study = self.study.to_dict()
-        study.pop("title", None)
-        study["calibrate"].pop("scenario", None)
-        truths = truths_of(self.study.design, self.study.scenarios)
-        study["scenarios"] = [[round(value, 12) for value in truth.values] for truth in truths]
-        settings = self.settings.model_dump(exclude={"study", "seed"}, exclude_defaults=True)
-        text = json.dumps([study, settings], sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+    def values(self) -> dict[str, Any]:
+        """Typed and spelt out, as a notebook's parameters cell can hold them."""
+        values = {key: getattr(self.settings, key) for key in self.keys}
+        for key in values.keys() & SECTIONS:
+            values[key] = values[key].model_dump(exclude_defaults=True, by_alias=True)
+        if "study" in values:
+            values["study"] = study = self.study.to_dict()
+            if study["allocation"] > 60:
+                study["allocation"] = f"{study['allocation']}:1"
+        return values
+
+    @property
+    def digests(self) -> dict[str, str]:
+        """One for each key's assumptions, however spelt, but not for titles, names or the seed."""
+        values = self.values
+        values.pop("seed", None)
+        if study := values.get("study"):
+            study.pop("title", None)
+            study.get("calibrate", {}).pop("scenario", None)
+            scenarios = self.study.scenarios
+            truths = truths_of(self.study.design, scenarios) if scenarios else ()
+            study["scenarios"] = [[round(value, 12) for value in truth.values] for truth in truths]
+        texts = {key: json.dumps(value, sort_keys=True) for key, value in values.items()}
+        return {key: hashlib.sha256(text.encode()).hexdigest()[:16] for key, text in texts.items()}

@@ -1,7 +1,15 @@
 # Published in He, Yu, Cro and Billot (2026), arXiv:2607.22900, and kept for comparison only.
 # A value that starts with < is an upper limit. Table S3's thresholds are the authors' frontier.
-# `assumptions` is the digest of the params under which these apply.
-assumptions: ec94db856d41f2dc
+# `assumptions` has the digests of the params under which these apply.
+assumptions:
+  study: b8fc37ffe6880592
+  trials: 6cce36d9f8a9e151
+  prior_fitting: 77e2922e768853b1
+  benchmark: aebaadff5e5cac88
+  grid: d8aec14f870878b1
+  calibration: eaf21fbc77376ca9
+  mc_budget: 862e8fdf5a7037f2
+  diagnostics: cef3084039a5e307
 results:
   adrenal_benchmark:
     Table 1:
@@ -338,3 +346,46 @@ quoted:
       - [9, BATSS (published), 5000, 88.54, 0.450, 1929, 9534]
       - [9, adaptr (published), 5000, 88.84, 0.445, 1960, 20.2]
       - [9, adaptr (published), 1000000, 88.10, 0.032, 2002, 3962]
+  seconds:  # of the authors' own implementation, in Tables 1 to 4
+    columns: [method, table, looks, trials, seconds]
+    rows:
+      - [Authors' code (published), 1, 1, 5000, 0.3]
+      - [Authors' code (published), 1, 1, 1000000, 1.6]
+      - [Authors' code (published), 1, 3, 5000, 0.9]
+      - [Authors' code (published), 1, 3, 1000000, 3.5]
+      - [Authors' code (published), 1, 5, 5000, 1.6]
+      - [Authors' code (published), 1, 5, 1000000, 6.0]
+      - [Authors' code (published), 1, 7, 5000, 1.9]
+      - [Authors' code (published), 1, 7, 1000000, 8.4]
+      - [Authors' code (published), 1, 9, 5000, 2.3]
+      - [Authors' code (published), 1, 9, 1000000, 9.6]
+      - [Authors' code (published), 2, 1, 5000, 0.3]
+      - [Authors' code (published), 2, 1, 1000000, 1.3]
+      - [Authors' code (published), 2, 3, 5000, 0.8]
+      - [Authors' code (published), 2, 3, 1000000, 3.7]
+      - [Authors' code (published), 2, 5, 5000, 1.4]
+      - [Authors' code (published), 2, 5, 1000000, 5.2]
+      - [Authors' code (published), 2, 7, 5000, 2.1]
+      - [Authors' code (published), 2, 7, 1000000, 6.7]
+      - [Authors' code (published), 2, 9, 5000, 2.2]
+      - [Authors' code (published), 2, 9, 1000000, 7.9]
+      - [Authors' code (published), 3, 1, 5000, 3.0]
+      - [Authors' code (published), 3, 1, 1000000, 8.0]
+      - [Authors' code (published), 3, 3, 5000, 6.0]
+      - [Authors' code (published), 3, 3, 1000000, 11.7]
+      - [Authors' code (published), 3, 5, 5000, 5.8]
+      - [Authors' code (published), 3, 5, 1000000, 19.0]
+      - [Authors' code (published), 3, 7, 5000, 9.8]
+      - [Authors' code (published), 3, 7, 1000000, 20.0]
+      - [Authors' code (published), 3, 9, 5000, 14.5]
+      - [Authors' code (published), 3, 9, 1000000, 36.0]
+      - [Authors' code (published), 4, 1, 5000, 2.9]
+      - [Authors' code (published), 4, 1, 1000000, 5.6]
+      - [Authors' code (published), 4, 3, 5000, 5.6]
+      - [Authors' code (published), 4, 3, 1000000, 15.2]
+      - [Authors' code (published), 4, 5, 5000, 7.4]
+      - [Authors' code (published), 4, 5, 1000000, 17.7]
+      - [Authors' code (published), 4, 7, 5000, 6.6]
+      - [Authors' code (published), 4, 7, 1000000, 21.4]
+      - [Authors' code (published), 4, 9, 5000, 15.9]
+      - [Authors' code (published), 4, 9, 1000000, 29.7]

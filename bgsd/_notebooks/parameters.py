@@ -1,0 +1,67 @@
+"""A notebook's parameters: what its cell says, what papermill injected, and the files they name."""
+
+import ast
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._study.params import KEYS, check_allocation
+
+HEADING = "# Parameters\n"  # with which papermill starts the cell that it injects
+
+
+def assigned(source: str) -> dict[str, Any]:
+    """The names that a cell sets, with each one's value if it is written out, or else ``...``."""
+    values: dict[str, Any] = {}
+    with suppress(SyntaxError):
+        for line in ast.parse(source).body:
+            match line:
+                case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value):
+                    values[name] = ...
+                    with suppress(ValueError):
+                        values[name] = ast.literal_eval(value or "...")
+    return values
+
+
+def defaults_of(notebook: Any) -> dict[str, Any]:
+    cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())]
+    return assigned(cells[0].source) if cells else {}
+
+
+def injected() -> dict[str, Any]:
+    """What papermill set in the running notebook. It only warns of a misspelt name; this refuses."""
+    from IPython import get_ipython
+
+    names = getattr(get_ipython(), "user_ns", {})
+    history = list(names.get("In", ()))
+    for before, cell in reversed(list(zip(history, history[1:], strict=False))):
+        if cell.startswith(HEADING) and (known := assigned(before)):
+            for name in assigned(cell).keys() - {"version"}:
+                check.choice("parameter", name, dict.fromkeys([*known, *KEYS]))
+            return {name: names[name] for name in assigned(cell)}
+    return {}
+
+
+def find(path: str | os.PathLike[str]) -> Path:
+    """A notebook starts in its own folder or in the project's, so a path may be from either."""
+    places = [Path(), Path("..") if Path.cwd().name == "notebooks" else Path("notebooks")]
+    return next((place / path for place in places if (place / path).exists()), Path(path))
+
+
+def find_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> Path | Mapping[str, Any]:
+    """A notebook's ``study`` parameter, a path or a study file's keys, as `bgsd.load` takes it.
+
+    A path may be from the project's folder or from its ``notebooks``. Under papermill, a
+    misspelt parameter and a misread allocation are refused.
+    """
+    injected()
+    if isinstance(study, Mapping):
+        check_allocation(study)
+        return study
+    if not isinstance(study, str | os.PathLike):
+        raise InputError("study", study, "must be the path of a study file, or its keys")
+    return find(study)
