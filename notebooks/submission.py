@@ -30,6 +30,7 @@ from bgsd.notebook import Pack
 pack = Pack(study, out, trials=trials, seed=seed)
 results, design, targets = pack.results, pack.study.design, pack.study.targets
 has_efficacy = bool(design.efficacy.groups)
+obeyed = ", with futility obeyed" if design.futility.groups else ""
 
 # %% [markdown]
 # ## Summary
@@ -37,8 +38,15 @@ has_efficacy = bool(design.efficacy.groups)
 # %%
 pack.heading("Summary")
 pack.paragraph("findings")
-for doubt in results.doubts:
+for doubt in results.cautions:
     pack.text(f"Caution. {doubt}")
+
+# %% [markdown]
+# ## Hypotheses
+
+# %%
+pack.heading("Hypotheses")
+pack.paragraph("hypotheses")
 
 # %% [markdown]
 # ## The design
@@ -46,17 +54,15 @@ for doubt in results.doubts:
 # %%
 pack.heading("The design")
 pack.paragraph("design")
-pack.table("rules")
-pack.table("boundaries")
-caption = "The observed effect at which each look stops. Markers point into the stopping region"
-pack.figure("boundaries", plots.boundaries(results.boundaries), caption)
 
 # %% [markdown]
-# ## Priors
+# ## The model and the priors
 
 # %%
-pack.heading("Priors")
+pack.heading("The model and the priors")
+pack.paragraph("likelihood")
 pack.paragraph("priors")
+pack.paragraph("posterior")
 if hasattr(design.prior.control, "pdf") or hasattr(design.prior.treatment, "pdf"):
     pack.table("priors")
     is_proper = bgsd.posterior(design.endpoint, design.prior).is_proper
@@ -74,23 +80,45 @@ if results.fits:
     pack.table("prior_sensitivity")
 
 # %% [markdown]
+# ## Decision rules
+
+# %%
+pack.heading("Decision rules")
+pack.paragraph("rules")
+pack.table("rules")
+pack.table("boundaries")
+caption = "The observed effect at which each look stops. Markers point into the stopping region"
+pack.figure("boundaries", plots.boundaries(results.boundaries), caption)
+
+# %% [markdown]
+# ## Example trials
+
+# %%
+pack.heading("Example trials")
+pack.paragraph("examples")
+pack.table("examples")
+
+# %% [markdown]
+# ## Calibration
+#
+# `bgsd calibrate --out` keeps a record in the study that it saves, and this section reads it.
+
+# %%
+pack.heading("How the thresholds were chosen")
+pack.paragraph("calibration")
+
+# %% [markdown]
 # ## Operating characteristics
 
 # %%
 pack.heading("Operating characteristics")
-pack.text(
-    "E(N) is the expected number of patients in the analysis at which the trial ends. A fixed design "
-    "has one look of the same size, with the last look's rule or with the threshold named."
-)
+pack.paragraph("characteristics")
 pack.table("scenarios")
-pack.table("operating_characteristics")
-pack.table("by_look")
-if len(pack.study.scenarios) <= 9:
-    pack.figure(
-        "stopping",
-        plots.stopping(results.evaluation),
-        "Where the trial stops, with futility obeyed",
-    )
+pack.table("operating_characteristics", in_words=True)
+if len(design.looks) > 1:
+    pack.table("by_look")
+if len(design.looks) > 1 and len(pack.study.scenarios) <= 9:
+    pack.figure("stopping", plots.stopping(results.evaluation), f"Where the trial ends{obeyed}")
 
 # %% [markdown]
 # ## Type I error and power
@@ -100,14 +128,10 @@ pack.heading("Type I error and power")
 if has_efficacy:
     pack.table("type1_error", as_plotted=True)
     figure = plots.type1_error(results.type1_error, targets and targets.alpha)
-    convention = "obeyed" if design.binding else "ignored"
-    pack.figure(
-        "type1_error", figure, f"Type I error across control values, with futility {convention}"
-    )
+    convention = obeyed if design.binding else obeyed.replace("obeyed", "ignored")
+    pack.figure("type1_error", figure, f"Type I error across control values{convention}")
 pack.table("power")
-pack.figure(
-    "power", plots.power_curve(results.power_curve), "Power and expected size, with futility obeyed"
-)
+pack.figure("power", plots.power_curve(results.power_curve), f"Power and expected size{obeyed}")
 
 # %%
 if has_efficacy and results.has_own_prior:
@@ -117,13 +141,14 @@ if has_efficacy and results.has_own_prior:
     pack.figure("prior_conflict", figure, caption)
 
 # %% [markdown]
-# ## The estimate at stopping
+# ## The estimate when the trial ends
 
 # %%
-pack.heading("The estimate at stopping")
-pack.text(
-    "A trial stops early when its data are extreme, so the estimate, which is not adjusted, can be biased."
-)
+pack.heading("The estimate when the trial ends")
+if len(design.looks) > 1:
+    pack.text(
+        "A trial stops early when its data are extreme, so its unadjusted estimate can be biased."
+    )
 pack.table("estimation", trials=20_000)
 
 # %% [markdown]
@@ -136,6 +161,13 @@ if has_efficacy and pack.study.design_prior:
     pack.table("assurance")
 
 # %% [markdown]
+# ## How the numbers were computed
+
+# %%
+pack.heading("How the numbers were computed")
+pack.paragraph("methods")
+
+# %% [markdown]
 # ## Numerical accuracy
 #
 # The smallest errors differ between processors, so this cell's digits are not checked.
@@ -144,4 +176,11 @@ if has_efficacy and pack.study.design_prior:
 pack.heading("Numerical accuracy")
 pack.paragraph("accuracy")
 pack.table("quadrature")
-pack.table("simulation_check")
+pack.table("simulation_check", in_words=True)
+
+# %% [markdown]
+# ## References
+
+# %%
+pack.heading("References")
+pack.references()

@@ -18,11 +18,12 @@ from bgsd._base.runtime import Array
 from bgsd._base.shown import Displayed
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
-from bgsd._design.rules import EFFICACY
+from bgsd._design.rules import EFFICACY, EQUIVALENCE
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import checked_range
 from bgsd._engines.evaluate import Budget, checked_budget, choose_method, evaluate
 from bgsd._engines.exact import ExactEngine
+from bgsd._engines.precision import standard_error
 from bgsd._engines.result import Evaluation, rejection, unaccounted
 from bgsd._models.common.truths import Truth
 from bgsd._models.registry import contrast_in, model_of, truth_of, varied
@@ -50,11 +51,13 @@ class TypeIError(Displayed):
     trials: int | None = None
     """At each control value, if simulated."""
     _simulated: Evaluation | None = field(default=None, compare=False)
+    limit: float | None = None
+    """If there is one, the error is instead the chance of equivalence at this true effect."""
 
     @property
     def mc_se(self) -> float | None:
         """The Monte Carlo standard error of ``maximum``."""
-        return self.trials and float(np.sqrt(self.maximum * (1 - self.maximum) / self.trials))
+        return self.trials and standard_error(self.maximum, self.trials)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
@@ -79,24 +82,38 @@ def simulated_nulls(error: TypeIError) -> Evaluation | None:
     return error._simulated
 
 
-def null_scenario(design: Design, control: float, like: Scenario | None = None) -> Scenario:
-    return varied(design, like, f"null at {float(control)!r}", float(control), plan_of(design).null)
+def _null(design: Design, limit: float | None) -> float:
+    """The true effect: an equivalence ``limit``, here and below, or else the efficacy rule's null."""
+    return plan_of(design).null if limit is None else limit
 
 
-def null_truths(design: Design, controls: Array, like: Scenario | None = None) -> list[Truth]:
+def as_tested(design: Design) -> Design:
+    """The design whose chances are its errors: without the futility rule, unless that binds."""
+    return design if design.binding else design.replace(futility=None)
+
+
+def null_scenario(
+    design: Design, control: float, like: Scenario | None = None, limit: float | None = None
+) -> Scenario:
+    return varied(design, like, f"null at {float(control)!r}", float(control), _null(design, limit))
+
+
+def null_truths(
+    design: Design, controls: Array, like: Scenario | None = None, limit: float | None = None
+) -> list[Truth]:
     try:
-        return [truth_of(design, null_scenario(design, value, like)) for value in controls]
+        return [truth_of(design, null_scenario(design, value, like, limit)) for value in controls]
     except InputError as error:
         if error.key.endswith(".sd"):
             raise InputError("like", None, "is needed: a scenario with the true SD") from None
         problem = (
-            f"with the margin {plan_of(design).null:g}, this {error.problem}; narrow the range"
+            f"with the margin {_null(design, limit):g}, this {error.problem}; narrow the range"
         )
         raise InputError("control_range", [controls[0], controls[-1]], problem) from None
 
 
-def _null_pairs(design: Design, controls: Array) -> Array:
-    treatments = contrast_of(design.endpoint).treatment(controls, plan_of(design).null)
+def _null_pairs(design: Design, controls: Array, limit: float | None) -> Array:
+    treatments = contrast_of(design.endpoint).treatment(controls, _null(design, limit))
     return np.column_stack([controls, np.clip(treatments, *outcome_of(design.endpoint).range)])
 
 
@@ -107,12 +124,12 @@ def spaced(design: Design, low: float, high: float, pieces: int) -> Array:
     return np.unique(np.r_[low, inner, high].clip(low, high))
 
 
-def covering_values(design: Design, low: float, high: float) -> Array:
+def covering_values(design: Design, low: float, high: float, limit: float | None = None) -> Array:
     """Control values about half a standard error apart."""
     exact = model_of(design).exact
     if exact.ignores_control:
         return np.unique([low, high])
-    ends = _null_pairs(design, np.array([low, high]))
+    ends = _null_pairs(design, np.array([low, high]), limit)
     length = np.hypot(*np.ptp(exact.standard_errors(plan_of(design).points[-1], ends), axis=0))
     if length > _LONGEST_RANGE:
         problem = f"spans {length:,.0f} standard errors, past the limit of {_LONGEST_RANGE:,}"
@@ -139,13 +156,13 @@ def simulated_values(
     return spaced(design, low, high, pieces)
 
 
-def _ceilings(design: Design, controls: Array, errors: Array) -> Array:
+def _ceilings(design: Design, controls: Array, errors: Array, limit: float | None) -> Array:
     """An upper bound on the error between each pair of neighbouring control values."""
     exact, contrast = model_of(design).exact, contrast_of(design.endpoint)
-    natural, null = outcome_of(design.endpoint).family.link, plan_of(design).null
+    natural, null = outcome_of(design.endpoint).family.link, _null(design, limit)
     if exact.ignores_control:
         return errors[1:]
-    values, sizes = _null_pairs(design, controls), np.array(design.arm_sizes[-1])
+    values, sizes = _null_pairs(design, controls, limit), np.array(design.arm_sizes[-1])
     angles = np.arcsin(np.sqrt(np.clip(errors, 0, 1)))
     length = np.diff(exact.standard_errors(plan_of(design).points[-1], values), axis=0).sum(axis=1)
     by_distance = (angles[:-1] + angles[1:]) / 2 + length / 4
@@ -168,25 +185,33 @@ def _ceilings(design: Design, controls: Array, errors: Array) -> Array:
     return np.asarray(np.sin(np.minimum(np.fmin(by_distance, by_convexity), np.pi / 2)) ** 2)
 
 
-def _errors(design: Design, controls: Array) -> Array:
+def _errors(design: Design, controls: Array, limit: float | None) -> Array:
     """Rows of (control value, error, probability unaccounted for)."""
     rows = []
     for part in np.array_split(controls, -(-len(controls) // _POINTS_A_PASS)):
-        engine = ExactEngine(plan_of(design).setting, null_truths(design, part))
+        engine = ExactEngine(plan_of(design).setting, null_truths(design, part, limit=limit))
         outcomes = engine.outcomes(design, design.binding)
-        errors = outcomes[:, :, EFFICACY].sum(axis=1)
+        errors = outcomes[:, :, EFFICACY if limit is None else EQUIVALENCE].sum(axis=1)
         rows.append(np.c_[part, errors, unaccounted(outcomes) + _SKIPPING])
     return np.concatenate(rows)
 
 
 def simulated_error(
-    design: Design, nulls: Sequence[Truth], budget: Budget, executor: Executor | None = None
+    design: Design,
+    nulls: Sequence[Truth],
+    budget: Budget,
+    executor: Executor | None = None,
+    limit: float | None = None,
 ) -> TypeIError:
     scenarios = [null.scenario for null in nulls]
-    found = evaluate(design, scenarios, method="simulation", executor=executor, **budget._asdict())
-    curve = tuple((each.control, rejection(design, each)) for each in found)
+    tested = design if limit is None else as_tested(design)
+    found = evaluate(tested, scenarios, method="simulation", executor=executor, **budget._asdict())
+    curve = tuple(
+        (each.control, rejection(design, each) if limit is None else each.equivalence or 0.0)
+        for each in found
+    )
     at, maximum = max(curve, key=lambda pair: pair[1])
-    return TypeIError(design, None, maximum, at, curve, budget.trials, found)
+    return TypeIError(design, None, maximum, at, curve, budget.trials, found, limit)
 
 
 def type1_error(
@@ -207,19 +232,34 @@ def type1_error(
     low, high = checked_range("control_range", control_range)
     tolerance = check.number("tolerance", tolerance, 1e-7, 1)
     budget = checked_budget(design, trials, seed)
-    null_truths(design, np.array([low, high]), like)
-    nulls = null_truths(design, spaced(design, low, high, 8), like)
+    return error_over(design, (low, high), like, method, budget, tolerance)
+
+
+def error_over(
+    design: Design,
+    ends: tuple[float, float],
+    like: Scenario | None,
+    method: str,
+    budget: Budget,
+    tolerance: float,
+    limit: float | None = None,
+) -> TypeIError:
+    low, high = ends
+    null_truths(design, np.array(ends), like, limit)
+    nulls = null_truths(design, spaced(design, low, high, 8), like, limit)
     if choose_method(method, [design], nulls)[0] == "simulation":
-        nulls = null_truths(design, simulated_values(design, low, high, like, 8), like)
-        return simulated_error(design, nulls, budget)
-    return bounded_error(design, low, high, tolerance)
+        nulls = null_truths(design, simulated_values(design, low, high, like, 8), like, limit)
+        return simulated_error(design, nulls, budget, limit=limit)
+    return bounded_error(design, low, high, tolerance, limit)
 
 
-def bounded_error(design: Design, low: float, high: float, tolerance: float) -> TypeIError:
-    found = _errors(design, covering_values(design, low, high))
+def bounded_error(
+    design: Design, low: float, high: float, tolerance: float, limit: float | None = None
+) -> TypeIError:
+    found = _errors(design, covering_values(design, low, high, limit), limit)
     while True:
         controls, errors, lost = found.T
-        ceilings = _ceilings(design, controls, errors + lost)
+        ceilings = _ceilings(design, controls, errors + lost, limit)
         goal, ends = (errors + lost).max() + tolerance, np.maximum(errors[:-1], errors[1:])
         excess = np.maximum(ceilings - ends, 0) / (goal - ends)
         pieces = np.sqrt(excess).clip(max=15).astype(int) + 2
@@ -227,8 +267,8 @@ def bounded_error(design: Design, low: float, high: float, tolerance: float) -> 
         more = [spaced(design, controls[k], controls[k + 1], pieces[k]) for k in loose]
         if not len(fresh := np.setdiff1d(np.concatenate([[], *more]).clip(low, high), controls)):
             break
-        found = np.concatenate([found, _errors(design, fresh)])
+        found = np.concatenate([found, _errors(design, fresh, limit)])
         found = found[np.argsort(found[:, 0])]
     bound, worst = float(np.max(np.r_[ceilings, errors + lost])), int(np.argmax(errors))
     curve = tuple(zip(controls.tolist(), errors.tolist(), strict=True))
-    return TypeIError(design, min(bound, 1.0), curve[worst][1], curve[worst][0], curve)
+    return TypeIError(design, min(bound, 1.0), curve[worst][1], curve[worst][0], curve, limit=limit)

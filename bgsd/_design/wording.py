@@ -1,9 +1,10 @@
 """How an endpoint's model is told to a reader."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from bgsd._design.scenario import Scenario
+from bgsd._design.timeline import Timeline
 
 
 class Wording(NamedTuple):
@@ -31,6 +32,8 @@ class Wording(NamedTuple):
     """The formula for a flat prior and its posterior."""
     nuisance: Callable[[Scenario], str] = lambda scenario: ""
     """What a scenario takes as true besides the arms' values, as a phrase."""
+    dropout: Callable[[Timeline, float, Sequence[Scenario]], str] | None = None
+    """Sentences, given the allocation, where those who drop out are not simply replaced."""
 
 
 DIFFERENCE = r"\theta_T - \theta_C"

@@ -12,13 +12,14 @@ import numpy as np
 
 from bgsd._base.checks import InputError, with_doubts
 from bgsd._calibration.type1 import null_scenario
+from bgsd._calibration.verdict import Verdict
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._design.targets import Infeasible
 from bgsd._display import design_text
-from bgsd._display.calibration_text import type1_view
-from bgsd._display.evaluation_text import time_format
+from bgsd._display.evaluation_text import time_format, uncertainty
 from bgsd._display.result_plots import LiveFigure
 from bgsd._display.tables import Table, as_html
+from bgsd._display.verdict_text import verdict_view
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import Evaluation, rejection
 from bgsd._evidence.boundaries import Boundaries, boundaries
@@ -101,18 +102,21 @@ def _outlook(study: Study) -> tuple[Table, Boundaries, Evaluation]:
     result = evaluate(design, [null, scenario], trials=_TRIALS)
     effects = curve_effects(design, truth_of(design, null), _CURVE_POINTS)
     curve = power_curve(design, truth.control, effects, like=scenario, trials=_CURVE_TRIALS)
-    h0, h1 = result
+    (h0, h1), has_efficacy = result, bool(design.efficacy.groups)
+
+    def chance(value: float | None) -> str | None:
+        return None if value is None else f"{value:.2%}{uncertainty(value, result.trials)}"
+
     cells = {
-        "Type I error": f"{rejection(design, h0):.2%}",
-        "Power": f"{h1.efficacy:.2%}",
-        "Equivalence": h1.equivalence is not None and f"{h1.equivalence:.2%}",
-        "No-go": h1.no_go is not None and f"{h1.no_go:.2%}",
-        "Inconclusive": h1.inconclusive is not None and f"{h1.inconclusive:.2%}",
+        "Type I error here": has_efficacy and chance(rejection(design, h0)),
+        "Efficacy": has_efficacy and chance(h1.efficacy),
+        "Equivalence": chance(h1.equivalence),
+        "No-go": chance(h1.no_go),
+        "Inconclusive": chance(h1.inconclusive),
         "E(N), null": f"{h0.expected_n:,.0f}",
         "E(N)": f"{h1.expected_n:,.0f}",
         "E(duration)": h1.expected_duration is not None
         and f"{h1.expected_duration:{time_format(result)}}",
-        "MC SE of each": result.trials and f"{h0.mc_se_nonbinding:.2%}, {h1.mc_se:.2%}",
     }
     shown = {name: cell for name, cell in cells.items() if isinstance(cell, str)}
     method = f"{_TRIALS:,} simulated trials" if result.trials else "exact"
@@ -131,6 +135,7 @@ class Explorer(widgets.HBox):
         stem = Path(source).stem if isinstance(source, str | os.PathLike) else "study"
         self._file = _row(widgets.Text, "File", value=f"{stem}_explored.yaml")
         self._message, self._numbers = widgets.HTML(), widgets.HTML()
+        self._grounds = widgets.HTML()
         self._numbers.add_class("jp-RenderedHTMLCommon")  # for JupyterLab's style of table
         self._picture = widgets.Image(
             format="png", layout=widgets.Layout(max_width="720px", width="100%")
@@ -148,7 +153,7 @@ class Explorer(widgets.HBox):
             layout={"min_width": "360px"},
         )
         right = widgets.VBox(
-            [self._numbers, self._picture, self._message], layout={"width": "100%"}
+            [self._numbers, self._picture, self._message, self._grounds], layout={"width": "100%"}
         )
         super().__init__([left, right])
         self._attempt(self._refresh)
@@ -188,17 +193,20 @@ class Explorer(widgets.HBox):
                 self._set({key: text for key, text in lists if " " in self._settings[key].strip()})
         self._attempt(self._refresh)
 
-    def _refresh(self) -> None:
+    def _refresh(self, verdict: Verdict | None = None) -> None:
+        """A calibration passes on its own ``verdict``, which rests on more trials."""
         for name in ("prior_mean", "prior_worth"):
             self._controls[name].disabled = self._settings["prior"] not in exploration.PRIORS[2:]
         self._is_valid = False
         try:
             study = exploration.study_from(self._base, self._settings)
             table, boundaries, curve = _outlook(study)
+            headline, *grounds = verdict_view(verdict or study.evaluate(trials=_TRIALS).verdict)
             self.study, self._is_valid = study, True
         finally:  # results for other settings must not stay on show
             self._picture.layout.visibility = "visible" if self._is_valid else "hidden"
-            self._numbers.value = as_html([table]) if self._is_valid else ""
+            self._numbers.value = as_html([headline, table]) if self._is_valid else ""
+            self._grounds.value = as_html(grounds) if self._is_valid else ""
         self._picture.value = self._figure.png(boundaries, curve)
 
     def _require_valid(self) -> None:
@@ -211,8 +219,8 @@ class Explorer(widgets.HBox):
         found = self.study.calibrate()
         self._base = found.study
         self._set(exploration.settings_of(self._base))
-        self._refresh()
-        return f"Calibrated. {type1_view(found.type1)[0]}"
+        self._refresh(found.verdict)
+        return " ".join(["Calibrated.", *found.notes])
 
     def _save(self) -> str:
         self._require_valid()

@@ -13,12 +13,14 @@ import docx
 import matplotlib
 import typst
 from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.oxml import OxmlElement
+from docx.oxml import OxmlElement, parse_xml
+from docx.oxml.ns import nsdecls
 from docx.shared import Inches, Pt
 from matplotlib.ft2font import FT2Font
 from nbconvert import HTMLExporter
 
 from bgsd._base import checks as check
+from bgsd._pack.formulas import Tree, as_omml
 
 Report = dict[str, Any]
 """``title``, ``subtitle`` and the ``blocks`` that a `Pack` added."""
@@ -28,6 +30,7 @@ body {font: 15px/1.5 system-ui, sans-serif; max-width: 58em; margin: 2em auto; p
 table {border-collapse: collapse; font-size: 90%; border-block: 1.5px solid; margin-bottom: 1.5em}
 th, td {padding: 0.15em 0.7em} th {border-bottom: 1px solid} img {max-width: 100%}
 .input_area {background: #f5f5f5; padding: 0 0.8em; font-size: 85%; overflow-x: auto}
+math[display=block] {margin: 0.7em 0}
 .prompt, .anchor-link {display: none}
 """
 
@@ -36,7 +39,10 @@ def write_pdf(report: Report, folder: Path) -> None:
     """With bundled fonts alone, unless the text has letters that they lack."""
     fonts = Path(matplotlib.get_data_path()) / "fonts/ttf"
     text = json.dumps(report, ensure_ascii=False)
-    lacking = set(map(ord, text)) - FT2Font(str(fonts / "DejaVuSans.ttf")).get_charmap().keys()
+    words = report["title"] + json.dumps(
+        [block | {"tree": 0, "runs": 0} for block in report["blocks"]], ensure_ascii=False
+    )
+    lacking = set(map(ord, words)) - FT2Font(str(fonts / "DejaVuSans.ttf")).get_charmap().keys()
     if lacking:
         letters = "".join(map(chr, sorted(lacking)[:10]))
         check.warn(
@@ -62,6 +68,15 @@ def _word_table(document: Any, block: dict[str, Any]) -> None:
     document.add_paragraph()
 
 
+def _word_paragraph(document: Any, runs: list[str | Tree]) -> None:
+    paragraph = document.add_paragraph()
+    for run in runs:
+        if isinstance(run, str):
+            paragraph.add_run(run)
+        else:
+            paragraph._p.append(parse_xml(as_omml(run, nsdecls("m", "w"), is_alone=len(runs) == 1)))
+
+
 def write_word(report: Report, folder: Path) -> None:
     document = docx.Document()
     document.sections[0].left_margin = document.sections[0].right_margin = Inches(0.9)
@@ -71,7 +86,9 @@ def write_word(report: Report, folder: Path) -> None:
         if kind == "heading":
             document.add_heading(text, 1)
         elif kind == "text":
-            document.add_paragraph(text)
+            _word_paragraph(document, block.get("runs", [text]))
+        elif kind == "formula":
+            _word_paragraph(document, [block["tree"]])
         else:
             if kind == "figure":
                 width = Inches(min(block["inches"], 7.2) * 0.92)

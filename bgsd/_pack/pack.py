@@ -1,5 +1,6 @@
 """What the submission notebook calls to put a pack together."""
 
+import html
 import json
 import os
 import re
@@ -15,11 +16,14 @@ from matplotlib.figure import Figure
 
 from bgsd._base import checks as check
 from bgsd._display import style
-from bgsd._display.tables import as_csv, as_latex, from_frame, printable, show
+from bgsd._display.tables import as_csv, as_latex, as_text, from_frame, printable, show
+from bgsd._pack.formulas import Formula, Mixed, as_mathml, parsed, runs_of
 from bgsd._pack.manifest import CONTENTS
 from bgsd._pack.prose import PARAGRAPHS
+from bgsd._pack.prose.methods import REFERENCES
 from bgsd._pack.results import Results
-from bgsd._pack.standard_tables import TABLES, Sheet
+from bgsd._pack.sheets import Sheet
+from bgsd._pack.standard_tables import TABLES
 from bgsd._study.study import load
 from bgsd._study.writing import write_text
 
@@ -31,7 +35,7 @@ def _without_path(message: Warning | str, category: type[Warning], *_: Any, **__
 class Pack:
     """A study's report, in the order in which it is added. Files are written only under ``out``.
 
-    ``results`` holds the calculations: ``evaluation``, ``boundaries``, ``type1_error``,
+    ``results`` holds the calculations: ``verdict``, ``evaluation``, ``boundaries``, ``type1_error``,
     ``power_curve``, ``prior_conflict``, ``assurance``, ``fits`` and ``prior_diagnostics(arm)``.
     """
 
@@ -77,10 +81,33 @@ class Pack:
         """Add a paragraph of plain text."""
         self._say(text)
 
+    def _say_mixed(self, mixed: Mixed) -> None:
+        runs = runs_of(mixed)
+        page = "".join(html.escape(run) if isinstance(run, str) else as_mathml(run) for run in runs)
+        display({"text/plain": as_text([mixed.text]), "text/html": f"<p>{page}</p>"}, raw=True)
+        self._add(kind="text", text=mixed.text, runs=runs)
+
+    def _formula(self, latex: str) -> None:
+        tree = parsed(latex)
+        display({"text/plain": latex, "text/html": as_mathml(tree, "block")}, raw=True)
+        self._add(kind="formula", text=latex, tree=tree)
+
     def paragraph(self, name: str) -> None:
-        """Add one that is generated: design, findings, priors, assurance or accuracy."""
-        write = PARAGRAPHS[check.choice("paragraph", name, PARAGRAPHS)]
-        self._say(write(self.results), paragraph=name)
+        """Add generated text and formulas; docs/submission.md lists the names."""
+        for part in PARAGRAPHS[check.choice("paragraph", name, PARAGRAPHS)](self.results):
+            if isinstance(part, Formula):
+                self._formula(part.latex)
+            elif isinstance(part, Mixed):
+                self._say_mixed(part)
+            else:
+                self._say(part, paragraph=name)
+
+    def references(self) -> None:
+        """Add the works that the report has cited so far."""
+        said = " ".join(block["text"] for block in self._blocks)
+        for citation, work in REFERENCES.items():
+            if citation in said:
+                self._say(work)
 
     def _table(self, name: str, sheet: Sheet, recipe: dict[str, Any] | None) -> None:
         (number, stem), table = self._numbered("table", name), sheet.table
@@ -115,9 +142,9 @@ class Pack:
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         """Add a figure, as PDF, SVG and PNG."""
         number, stem = self._numbered("figure", name)
+        if self._out is not None:  # first, so that the figure is laid out only once
+            style.save(figure, self._out / stem)
         display(figure)
         show(f"Figure {number}. {caption}")
-        if self._out is not None:
-            style.save(figure, self._out / stem)
         width = float(figure.get_figwidth())
         self._add(kind="figure", number=number, stem=stem, text=printable(caption), inches=width)

@@ -15,6 +15,23 @@
 #show table: set text(size: 9pt)
 #show table: set par(justify: false)
 
+// A formula arrives as a tree with MathML's tags; see formulas.py.
+#let maths(tree) = {
+  let (tag, content) = tree
+  if tag == "mtext" { return math.class("normal", math.upright(text(content))) }
+  if tag == "mn" { return math.upright(text(content)) }
+  if type(content) == str { return [#symbol(content)] }
+  let parts = content.map(maths)
+  if tag == "msub" { math.attach(parts.at(0), br: parts.at(1)) }
+  else if tag == "msup" { math.attach(parts.at(0), tr: parts.at(1)) }
+  else if tag == "msubsup" { math.attach(parts.at(0), br: parts.at(1), tr: parts.at(2)) }
+  else if tag == "mfrac" { math.frac(..parts) }
+  else if tag == "msqrt" { math.sqrt(parts.sum(default: [])) }
+  else if tag == "mover" { math.macron(parts.at(0)) }
+  else { parts.sum(default: []) }
+}
+#let run(piece) = if type(piece) == str { piece } else { math.equation(maths(piece)) }
+
 #block(par(justify: false, text(size: 19pt, weight: "bold", report.title)))
 #text(size: 12pt, report.subtitle)
 
@@ -22,17 +39,21 @@
   if part.kind == "heading" {
     heading(part.text)
   } else if part.kind == "text" {
-    block(sticky: next.kind == "table", par(part.text))
+    let body = part.at("runs", default: (part.text,)).map(run).join()
+    block(sticky: next.kind in ("table", "formula"), par(body))
+  } else if part.kind == "formula" {
+    math.equation(block: true, maths(part.tree))
   } else if part.kind == "figure" {
     figure(image(part.stem + ".pdf", width: calc.min(part.inches / 7.2, 1) * 100%), caption: part.text)
   } else {
     show figure: set block(breakable: part.rows.len() > 24)
+    show table: set text(size: if part.header.len() > 8 { 7.5pt } else { 9pt })
     figure(
       caption: part.text,
       kind: table,
       table(
         columns: part.header.len(),
-        align: part.numeric.map(numeric => if numeric { right + bottom } else { left + bottom }),
+        align: (x, y) => (if part.numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
         stroke: none,
         inset: (x: 5pt, y: 3pt),
         table.hline(stroke: 0.8pt),

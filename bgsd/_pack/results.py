@@ -11,7 +11,9 @@ import pandas as pd
 from scipy import special
 
 from bgsd._base.checks import DesignWarning, InputError, choice, with_doubts
-from bgsd._calibration.type1 import TypeIError, spaced, type1_error
+from bgsd._calibration.claims import power_truth
+from bgsd._calibration.type1 import TypeIError, null_scenario, spaced, type1_error
+from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, doubts_about
 from bgsd._design.design import plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._design.reshaping import with_thresholds
@@ -20,12 +22,13 @@ from bgsd._engines.result import Evaluation
 from bgsd._evidence.assurance import Assurance, assurance
 from bgsd._evidence.boundaries import Boundaries, boundaries
 from bgsd._evidence.curves import power_curve
+from bgsd._evidence.examples import Example, example_trials
 from bgsd._evidence.prior_checks import prior_conflict, prior_diagnostics
-from bgsd._models.registry import model_of, truth_of, varied, worth_of
+from bgsd._models.registry import model_of, truth_of, truths_of, varied, worth_of
 from bgsd._priors.arms import both, components
 from bgsd._priors.fitting import PriorFit
 from bgsd._priors.mixture import Mixture
-from bgsd._study.study import Study, of_interest
+from bgsd._study.study import Study
 
 T = TypeVar("T")
 
@@ -44,14 +47,23 @@ class Results:
     """Everything that the standard tables and figures show."""
 
     def __init__(self, study: Study, trials: int | None, seed: int) -> None:
-        self.study, self.design, self.scenario = study, study.design, of_interest(study)
+        self.study, self.design = study, study.design
         self.trials, self.seed = checked_budget(study.design, trials, seed)
-        self._truth = truth_of(study.design, self.scenario)
         self.evaluation, self.doubts = with_doubts(lambda: study.evaluate(trials=trials, seed=seed))
+        self.verdict: Verdict = self.evaluation.verdict
+        # Curves lie around the scenario with benefit even under an equivalence rule, as packs always have.
+        self._truths = truths_of(study.design, study.scenarios)
+        self._truth = power_truth(study.design, self._truths, study.targets, "efficacy")
+        self.scenario = self._truth.scenario
 
     def budget(self, most: int = 10**9) -> dict[str, Any]:
         """Curves have many points, so each gets fewer trials."""
         return {"trials": min(self.trials, most), "seed": self.seed}
+
+    @property
+    def cautions(self) -> list[str]:
+        """The doubts that the verdict does not give already."""
+        return [doubt for doubt in self.doubts if doubt not in doubts_about(self.verdict)]
 
     @property
     def fits(self) -> dict[str, PriorFit]:
@@ -121,6 +133,16 @@ class Results:
         return boundaries(self.design, self._truth.control, like=self.scenario)
 
     @_once
+    def examples(self) -> list[Example]:
+        """From the first scenarios and, if the study has no null, from one."""
+        truths = self._truths[:6]
+        if self.design.efficacy.groups and not self.verdict.null_scenarios:
+            with suppress(InputError):
+                null = null_scenario(self.design, self._truth.control, self.scenario)
+                truths.append(truth_of(self.design, null))
+        return example_trials(self.design, truths, self.seed)
+
+    @_once
     def comparison(self) -> dict[str, Evaluation]:
         """The design beside fixed-sample ones of the same size."""
         if len(self.design.looks) == 1:
@@ -137,7 +159,12 @@ class Results:
 
     @_once
     def type1_error(self) -> TypeIError:
-        options = self.budget(200_000) | {"tolerance": 1e-6, "like": self.scenario}
+        """Over `control_range`. Where the targets state that, it is the verdict's own."""
+        if self.verdict.control_range == self.control_range:
+            for error in self.verdict.errors:
+                if error.limit is None:
+                    return error
+        options = self.budget(MOST_TRIALS) | {"tolerance": TOLERANCE, "like": self.scenario}
         return type1_error(self.design, self.control_range, **options)
 
     @_once

@@ -1,99 +1,51 @@
 """The tables that `bgsd verify` can recompute, by name."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from bgsd._base import checks as check
+from bgsd._calibration.claims import claims_of
 from bgsd._calibration.type1 import TypeIError, null_scenario, simulated_nulls
 from bgsd._design.design import plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._design.scenario import has_changing_effect
 from bgsd._display import design_text
 from bgsd._display.evaluation_text import time_format
-from bgsd._display.tables import Table, from_frame
+from bgsd._display.tables import Table
+from bgsd._engines.evaluate import evaluate
+from bgsd._engines.precision import standard_error
 from bgsd._engines.result import Evaluation
 from bgsd._engines.sweep import sweep
 from bgsd._evidence.accuracy import exact_against_simulated, quadrature_check
 from bgsd._evidence.curves import power_curve
 from bgsd._evidence.estimation import estimation
 from bgsd._evidence.prior_checks import prior_sensitivity, prior_summary
+from bgsd._pack.example_table import examples
 from bgsd._pack.results import Results
-
-_FORMATS = {
-    **dict.fromkeys(["control", "treatment", "effect", "median", "lower", "upper"], "z.4g"),
-    **dict.fromkeys(["efficacy", "efficacy_nonbinding", "futility", "equivalence"], ".3%"),
-    **dict.fromkeys(
-        ["type1_error", "type1_error_vague", "rejection", "mc_se", "mc_se_nonbinding"], ".3%"
-    ),
-    **dict.fromkeys(["no_go", "inconclusive"], ".3%"),
-    **dict.fromkeys(["power", "power_vague", "coverage", "unreached", "undefined"], ".2%"),
-    **dict.fromkeys(["expected_n", "expected_enrolled", "expected_events"], ",.1f"),
-    **dict.fromkeys(["ess", "ess_elir", "ess_moment", "n", "bic"], ",.1f"),
-    **dict.fromkeys(["bias", "mse", "width"], "z.3g"),
-    **dict.fromkeys(
-        ["mc_se_bias", "mc_se_mse", "mc_se_expected_n", "mc_se_expected_duration"], ".2g"
-    ),
-    **dict.fromkeys(["divergence", "excess_divergence", "truncation_error"], ".1e"),
-    **{"mc_se_coverage": ".2%", "patients": ",", "events": ",", "z": "+.2f"},
-}
-_HEADINGS = {
-    "efficacy_nonbinding": "Efficacy, futility ignored",
-    "no_go": "No-go",
-    "type1_error": "Type I error",
-    "type1_error_vague": "Type I error, vague prior",
-    "power_vague": "Power, vague prior",
-    "expected_n": "E(N)",
-    "expected_enrolled": "E(enrolled)",
-    "expected_events": "E(events)",
-    "expected_duration": "E(duration)",
-    "n": "E(patients)",
-    "lower": "2.5%",
-    "upper": "97.5%",
-    "ess": "ESS",
-    "ess_elir": "ESS, ELIR",
-    "ess_moment": "ESS, moments",
-    "mse": "MSE",
-    "bic": "BIC",
-    "components": "L",
-    "divergence": "KL divergence",
-    "excess_divergence": "KL above the best",
-    "mc_se": "MC SE",
-    "mc_se_nonbinding": "MC SE, futility ignored",
-    "mc_se_expected_n": "MC SE of E(N)",
-    "mc_se_expected_duration": "MC SE of E(duration)",
-    **dict.fromkeys(["mc_se_bias", "mc_se_mse", "mc_se_coverage"], "MC SE"),
-    "z": "z",
-}
-
-
-class Sheet(NamedTuple):
-    """A table at full precision, and as it is printed."""
-
-    frame: pd.DataFrame
-    table: Table
-    tolerance: float = 1e-7  # relative; a refitted mixture's last digits depend on the processor
-
-
-def _sheet(frame: pd.DataFrame, caption: str, tolerance: float = 1e-7, **formats: str) -> Sheet:
-    frame = frame.dropna(axis=1, how="all").reset_index(drop=True)
-    header = [
-        _HEADINGS.get(name, name[0].upper() + name[1:].replace("_", " ")) for name in frame.columns
-    ]
-    return Sheet(
-        frame, from_frame(frame, caption, _FORMATS | formats)._replace(header=header), tolerance
-    )
-
-
-def _as_printed(table: Table) -> Sheet:
-    return Sheet(pd.DataFrame(list(table.rows), columns=list(table.header)), table)
+from bgsd._pack.sheets import Sheet, as_printed, heading, intervals, sheet, without
 
 
 def _method(result: Evaluation | TypeIError) -> str:
     return "exact" if result.trials is None else f"{result.trials:,} simulated trials each"
+
+
+def _idle(results: Results) -> list[str]:
+    """Columns that say nothing of this design."""
+    idle = [] if results.design.efficacy.groups else ["efficacy", "efficacy_nonbinding"]
+    return idle + ["efficacy_nonbinding"] * (not plan_of(results.design).has_futility)
+
+
+def _nuisance(results: Results) -> str:
+    said = outcome_of(results.design.endpoint).wording.nuisance(results.scenario)
+    return said and f". It assumes {said}"
+
+
+def _zero_note(trials: int | None) -> str:
+    return f". A 0% that the rules do not force means {intervals([0], trials)[0]}" if trials else ""
 
 
 def _times(results: Results) -> dict[str, Any]:
@@ -109,24 +61,26 @@ def _round_values(low: float, high: float, *wanted: float) -> list[float]:
 
 def _rules(results: Results) -> Sheet:
     table = design_text.rules_table(results.design)
-    return _as_printed(table._replace(caption="Stopping rules. Probabilities are posterior"))
+    return as_printed(table._replace(caption="Stopping rules. Probabilities are posterior"))
 
 
 def _boundaries(results: Results) -> Sheet:
     found = results.boundaries
     table = design_text.boundary_table(found.design, found.control, found.to_dict()["boundaries"])
     rows = [[cell.replace("<=", "≤").replace(">=", "≥") for cell in row] for row in table.rows]
-    return Sheet(found.to_frame(), table._replace(rows=rows))
+    counts = ". A count is of events, among so many patients" * ("Control events" in table.header)
+    return Sheet(found.to_frame(), Table(table.caption + counts, table.header, rows))
 
 
 def _priors(results: Results) -> Sheet:
     caption = (
         "The priors, and the prior that they induce on the effect. Effective sample sizes (ESS) are in "
-        f"{outcome_of(results.design.endpoint).ess_unit}; an empty cell is undefined"
+        f"{outcome_of(results.design.endpoint).ess_unit}; an empty cell is undefined. They are by the "
+        "expected local information ratio (Neuenschwander et al., 2020), and by matching moments"
     )
     if "mean" not in outcome_of(results.design.endpoint).family.names:
-        caption += ". The expected local information ratio (ELIR) counts a shape of 1 as nothing"
-    return _sheet(prior_summary(results.design), caption)
+        caption += ". The first counts a shape of 1 as nothing"
+    return sheet(prior_summary(results.design), caption)
 
 
 def _prior_fit(results: Results, arm: str) -> Sheet:
@@ -137,19 +91,22 @@ def _prior_fit(results: Results, arm: str) -> Sheet:
     frame = frame.join(more, on="components")
     frame.insert(1, "selected", np.where(frame.components == results.fits[arm].selected, "yes", ""))
     caption = (
-        f"Mixtures of L components fitted for {'both arms' if arm == 'both' else f'the {arm} arm'}, "
-        "with the prior tails at the decision margins if both arms had that mixture"
+        f"Mixtures fitted for {'both arms' if arm == 'both' else f'the {arm} arm'}, "
+        "with the prior tails at the decision margins if both arms had that mixture. Divergence is "
+        "Kullback-Leibler's, and BIC, if shown, is the Bayesian information criterion"
     )
-    return _sheet(frame, caption, 1e-2, **dict.fromkeys(map(str, frame.filter(like="P(")), ".4f"))
+    return sheet(frame, caption, 1e-2, **dict.fromkeys(map(str, frame.filter(like="P(")), ".4f"))
 
 
 def _prior_sensitivity(results: Results) -> Sheet:
     frame = prior_sensitivity(results.design, results.study.scenarios, **results.budget(200_000))
     kept = ["scenario", "components", "efficacy", "efficacy_nonbinding", "mc_se", "expected_n"]
     order = frame.groupby("scenario", sort=False).ngroup().argsort(kind="stable")
-    return _sheet(
-        frame.iloc[order].filter(kept), "Operating characteristics by mixture size L", 1e-2
-    )
+    frame = frame.iloc[order].filter(kept)
+    if results.evaluation.trials:
+        frame["interval"] = intervals(frame.efficacy, results.budget(200_000)["trials"])
+    found = sheet(frame, "Operating characteristics by the number of components fitted", 1e-2)
+    return without(found, ["mc_se", *_idle(results)])
 
 
 def _scenarios(results: Results) -> Sheet:
@@ -166,13 +123,19 @@ def _scenarios(results: Results) -> Sheet:
         )
 
     frame["details"] = [rest(stated) or None for stated in keys]
-    return _sheet(
+    return sheet(
         frame,
         f"Scenarios: each arm's true {outcome_of(results.design.endpoint).parameter}, and the effect",
     )
 
 
-def _operating_characteristics(results: Results) -> Sheet:
+def _in_words(name: str) -> str:
+    name = name.replace("Fixed, last rule", "One look, with the final rule")
+    return name.replace("Fixed, at", "One look, with threshold")
+
+
+def _operating_characteristics(results: Results, in_words: bool = False) -> Sheet:
+    """The CSV file names the designs in brief, as earlier packs do, unless it is ``in_words``."""
     frame = pd.concat(
         found.to_frame().assign(design=name) for name, found in results.comparison.items()
     )
@@ -181,15 +144,15 @@ def _operating_characteristics(results: Results) -> Sheet:
     kept += ["inconclusive", "expected_n"]
     if not outcome_of(results.design.endpoint).is_timed:  # where it is E(N) again
         kept.append("expected_enrolled")
-    caption = (
-        f"Operating characteristics ({_method(results.evaluation)}). Futility is obeyed, except in the "
-        "column that says otherwise"
-    )
+    caption = f"Operating characteristics ({_method(results.evaluation)})"
+    if plan_of(results.design).has_futility:
+        caption += ". Futility is obeyed, unless a column says otherwise"
     if results.design.timeline:
         caption += f". Duration is in {results.design.timeline.unit}"
-    return _sheet(
-        frame.filter([*kept, "expected_events", "expected_duration"]), caption, **_times(results)
-    )
+    frame = frame.filter([*kept, "expected_events", "expected_duration"])
+    found = sheet(frame.assign(design=frame.design.map(_in_words)), caption, **_times(results))
+    found = without(found, _idle(results) + ["design"] * (len(results.comparison) == 1))
+    return found if in_words else found._replace(frame=sheet(frame, caption).frame)
 
 
 def _by_look(results: Results) -> Sheet:
@@ -205,10 +168,13 @@ def _by_look(results: Results) -> Sheet:
         "equivalence",
         "efficacy_nonbinding",
     ]
-    caption = (
-        "The chance of stopping at each look. At the last look, futility is ending without efficacy"
-    )
-    return _sheet(frame.filter(list(dict.fromkeys(kept))), caption, **_times(results))
+    caption = "The chance of ending at each look. At the last, futility is any ending with no claim"
+    caption += ", no-go or inconclusive" * results.design.futility_at_end
+    if "time" in frame and unit != "time":
+        caption += ". Time is that expected, had the trial not stopped before"
+    caption += _zero_note(results.evaluation.trials)
+    found = sheet(frame.filter(list(dict.fromkeys(kept))), caption, **_times(results))
+    return without(found, _idle(results))
 
 
 def _type1_error(results: Results, as_plotted: bool = False) -> Sheet:
@@ -230,14 +196,27 @@ def _type1_error(results: Results, as_plotted: bool = False) -> Sheet:
             "expected_n",
         ]
     )
+    has_futility = plan_of(design).has_futility
+    column = "efficacy" if design.binding else "efficacy_nonbinding"
+    if found.trials:
+        frame.insert(4, "interval", intervals(frame[column], found.trials))
     if found.bound is not None:
-        column = "efficacy" if design.binding else "efficacy_nonbinding"
         last = pd.DataFrame({"control": ["bound over the range"], column: found.bound})
         frame = pd.concat([frame.astype({"control": object}), last])
-    return _sheet(
-        frame,
-        f"Type I error: efficacy when the effect is {plan_of(design).null:g} ({_method(found)})",
-        1e-4 if found.bound else 1e-7,
+    caption = (
+        f"Type I error: efficacy when the effect is {plan_of(design).null:g} ({_method(found)})"
+    )
+    if has_futility:
+        caption += f". The design's error has futility {'obeyed' if design.binding else 'ignored'}"
+        caption += ", to which the interval belongs" * bool(found.trials)
+    twins = ["efficacy", "efficacy_nonbinding"]
+    full = sheet(frame, caption + _nuisance(results), 1e-4 if found.bound else 1e-7)
+    if has_futility:
+        return without(full, ["mc_se_nonbinding"])
+    printed = frame.drop(columns=[name for name in twins if name != column])
+    printed = printed.rename(columns={column: "type1_error"})
+    return full._replace(
+        table=without(sheet(printed, full.table.caption), ["mc_se_nonbinding"]).table
     )
 
 
@@ -266,7 +245,13 @@ def _power(results: Results) -> Sheet:
         ]
     )
     where = f"a control {outcome_of(results.design.endpoint).parameter} of {found[0].control:.4g}"
-    return _sheet(frame, f"Power by effect, at {where} ({_method(found)})", **_times(results))
+    caption = f"Power by effect, at {where} ({_method(found)}){_nuisance(results)}"
+    if found.trials:
+        claim = claims_of(design)[0]
+        frame.insert(
+            list(frame).index(claim) + 1, "interval", intervals(frame[claim], found.trials)
+        )
+    return without(sheet(frame, caption, **_times(results)), ["mc_se", *_idle(results)])
 
 
 def _prior_conflict(results: Results) -> Sheet:
@@ -280,7 +265,7 @@ def _prior_conflict(results: Results) -> Sheet:
         f"the vague one ({outcome_of(results.design.endpoint).vague_prior}), {method}. "
         f"Power is at an effect of {results.evaluation[results.scenario.name].effect:.4g}"
     )
-    return _sheet(frame.iloc[:: 1 + len(frame) // 16], caption)
+    return sheet(frame.iloc[:: 1 + len(frame) // 16], caption + _zero_note(trials))
 
 
 def _estimation(results: Results, trials: int = 20_000) -> Sheet:
@@ -293,8 +278,11 @@ def _estimation(results: Results, trials: int = 20_000) -> Sheet:
         "mc_se_mse",
         "coverage",
         "mc_se_coverage",
+        "interval",
         "width",
     ]
+    counted = ((1 - frame.undefined) * results.budget(trials)["trials"]).round().astype(int)
+    frame["interval"] = intervals(frame.coverage, counted)
     caption = (
         f"The posterior median and the central 95% interval of the {'log ' * (frame.scale[0] == 'log')}"
         f"{contrast_of(results.design.endpoint).label} when the trial ends "
@@ -305,7 +293,10 @@ def _estimation(results: Results, trials: int = 20_000) -> Sheet:
             ". An effect that changes over time is measured against its largest value, which "
             "the constant-hazard estimate does not aim at"
         )
-    return _sheet(frame.filter(kept + ["undefined"] * bool(frame.undefined.any())), caption)
+    frame = frame.filter(kept + ["undefined"] * bool(frame.undefined.any()))
+    caption += ". Coverage is the share of those intervals that hold the true value"
+    caption += ", and SE is the Monte Carlo standard error of the figure to its left"
+    return without(sheet(frame, caption), ["mc_se_coverage"])
 
 
 def _assurance(results: Results) -> Sheet:
@@ -320,7 +311,9 @@ def _assurance(results: Results) -> Sheet:
         ),
     ]
     frame = pd.DataFrame(rows, columns=["event", "probability", "mc_se"])
-    return _sheet(frame, "Probabilities under the design prior", probability=".2%")
+    full = sheet(frame, "Probabilities under the design prior", probability=".2%")
+    has_zero = 0 in (found.mc_se, found.mc_se_real_given_success)  # the text gives its interval
+    return without(full, ["mc_se"] * has_zero)
 
 
 def _quadrature(results: Results) -> Sheet:
@@ -331,25 +324,57 @@ def _quadrature(results: Results) -> Sheet:
         "Quadrature convergence: the largest difference between the posterior probabilities used here "
         "and an independent rule, at the null and on the boundaries. The least shown is 1e-10"
     )
-    return _sheet(frame, caption, 1e-2, **dict.fromkeys(frame.columns[1:], ".0e"))
+    return sheet(frame, caption, 1e-2, **dict.fromkeys(frame.columns[1:], ".0e"))
 
 
-def _simulation_check(results: Results) -> Sheet:
+def _monte_carlo_errors(results: Results) -> Sheet:
+    found = results.evaluation.to_frame()
+    frame = found.filter(regex="scenario|mc_se|unreached")
+    for name in ("equivalence", "efficacy_nonbinding", "efficacy"):
+        if name in found and name not in _idle(results):
+            frame.insert(1, f"{name}_interval", intervals(found[name], results.trials))
+    caption = f"Monte Carlo 95% intervals and standard errors, from {results.trials:,} trials each"
+    if "unreached" in frame:
+        caption += ". Unreached is the share that ends short of an event target"
+    return without(sheet(frame, caption), ["mc_se", "mc_se_nonbinding"])
+
+
+def _equivalence_check(results: Results) -> pd.DataFrame | None:
+    if results.design.equivalence is None:
+        return None
+    found = evaluate(
+        results.design, results.study.scenarios, method="simulation", **results.budget()
+    )
+    exact, simulated = (own.to_frame() for own in (results.evaluation, found))
+    errors = exact.equivalence.clip(0, 1).map(lambda own: standard_error(own, results.trials))
+    z = (simulated.equivalence - exact.equivalence) / errors.where(errors > 1e-6)
+    columns = {"exact": exact.equivalence, "simulated": simulated.equivalence, "z": z}
+    return pd.DataFrame({"scenario": exact.scenario, "quantity": "equivalence", **columns})
+
+
+def _simulation_check(results: Results, in_words: bool = False) -> Sheet:
+    """Unless it is ``in_words``, the CSV file has the rows and the names of earlier packs."""
     if results.evaluation.trials:
-        frame = results.evaluation.to_frame().filter(regex="scenario|mc_se|unreached")
-        caption = f"Monte Carlo standard errors, from {results.trials:,} trials each"
-        if "unreached" in frame:
-            caption += ". Unreached is the share that ends short of an event target"
-        return _sheet(frame, caption)
+        return _monte_carlo_errors(results)
     frame = exact_against_simulated(results.design, results.study.scenarios, **results.budget())
-    frame["quantity"] = frame.quantity.map(lambda name: _HEADINGS.get(name, "Efficacy"))
+    frame = pd.concat([frame, _equivalence_check(results)], ignore_index=True)
+    is_chance = frame.quantity != "expected_n"
+    frame["interval"] = intervals(frame.simulated.where(is_chance), results.trials)
+    shown = frame[~frame.quantity.isin(_idle(results))]
+    shown = shown.assign(quantity=shown.quantity.map(heading))
     caption = f"Exact results against {results.trials:,} simulated trials; z is the gap in standard errors"
-    return _sheet(frame, caption, exact=",.5g", simulated=",.5g", mc_se=".2g")
+    found = without(sheet(shown, caption, exact=",.5g", simulated=",.5g"), ["mc_se"])
+    if in_words:
+        return found
+    frame = frame[frame.quantity != "equivalence"]
+    frame["quantity"] = frame.quantity.map(heading).where(is_chance, "E(N)")
+    return found._replace(frame=sheet(frame, caption).frame)
 
 
 TABLES: dict[str, Callable[..., Sheet]] = {
     "rules": _rules,
     "boundaries": _boundaries,
+    "examples": examples,
     "priors": _priors,
     "prior_fit": _prior_fit,
     "prior_sensitivity": _prior_sensitivity,

@@ -79,3 +79,16 @@ def test_it_says_when_a_delayed_effect_becomes_constant():
     assert "constant" not in explorer._message.value
     move(explorer, control=0.11)
     assert "is constant" in explorer._message.value
+
+
+def test_it_shows_the_verdict_that_calibrate_gives():
+    study = bgsd.load(ROOT / "examples/binary.yaml")
+    targets = bgsd.Targets(alpha=0.025, boundary="constant", control_range=(0.3, 0.35))
+    explorer = bgsd.explore(bgsd.Study(study.design, study.scenarios, targets=targets))
+    move(explorer, size=200, looks=2, final="0.9")
+    assert "is NOT met" in explorer._numbers.value
+    explorer._attempt(explorer._calibrate)
+    assert "is met" in explorer._numbers.value and "0.3 to 0.35" in explorer._grounds.value
+    assert explorer.study.evaluate().verdict.remarks == []
+    move(explorer, size=220)
+    assert "edited after it was calibrated, under looks" in explorer._grounds.value

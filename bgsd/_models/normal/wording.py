@@ -20,7 +20,7 @@ def wording(effect: str, sds: Any) -> Wording:
 
     known = Wording(
         effect=_STANDARDISED if effect == "standardised_mean_difference" else DIFFERENCE,
-        symbols=rf"{_DATA}. Their SD, $\sigma_i$, is known. Normal$(m, s)$ has mean $m$ and SD $s$.",
+        symbols=rf"{_DATA}. Their SD, $\sigma_i$, is known.",
         likelihood=r"y \sim \mathrm{Normal}(\theta_i, \sigma_i)",
         update=(
             r"\mathrm{Normal}(m, s) \to \mathrm{Normal}(\frac{m \sigma_i^2 + n_i \bar{y}_i s^2}"
@@ -40,10 +40,7 @@ def wording(effect: str, sds: Any) -> Wording:
         return known
     return known._replace(
         symbols=(
-            rf"{_DATA}, and the sum of squares about it is $S_i$. Their SD, $\sigma_i$, is unknown. "
-            "Normal$(m, s)$ has mean $m$ and SD $s$. NIG$(m, r, a, b)$ gives the precision a gamma "
-            "distribution with shape $a$ and rate $b$, and the mean a normal one about $m$ that is "
-            "worth $r$ patients."
+            rf"{_DATA}, and the sum of squares about it is $S_i$. Their SD, $\sigma_i$, is unknown."
         ),
         update=(
             r"\mathrm{NIG}(m, r, a, b) \to \mathrm{NIG}(\frac{r m + n_i \bar{y}_i}{r + n_i}, r + n_i, "

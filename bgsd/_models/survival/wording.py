@@ -1,15 +1,33 @@
 """The survival model in words and formulas."""
 
+from collections.abc import Sequence
+
 from bgsd._base import checks as check
+from bgsd._base.checks import in_words
 from bgsd._design.scenario import Scenario
+from bgsd._design.timeline import Timeline
 from bgsd._design.wording import RATIO, Wording
 from bgsd._models.rates.wording import FLAT, RATIO_TAILS, UPDATE
+from bgsd._models.survival.dropout import dropout_hazard, share_lost
 
 
 def _nuisance(scenario: Scenario) -> str:
     if check.is_list(scenario.control):
         return "proportional hazards, and a control hazard with the same shape over time"
     return "a constant control hazard"
+
+
+def _dropout(timeline: Timeline, allocation: float, scenarios: Sequence[Scenario]) -> str:
+    said = f"Patients drop out with a constant hazard of {dropout_hazard(timeline):.4g}"
+    if timeline.dropout:
+        said += (
+            f", which would remove {100 * timeline.dropout:g}% in that time if none had an event"
+        )
+    shares = [
+        f"{share_lost(timeline, allocation, each):.1%} in '{each.name}'" for each in scenarios
+    ]
+    shown = in_words(shares[:6]) + ", among other scenarios" * (len(shares) > 6)
+    return f"{said}. Since an event may come first, the share who drop out is at most {shown}."
 
 
 WORDING = Wording(
@@ -22,4 +40,5 @@ WORDING = Wording(
     tails=RATIO_TAILS,
     simulation="A simulated trial draws each patient's times of entry, of the event and of any dropout.",
     nuisance=_nuisance,
+    dropout=_dropout,
 )

@@ -1,0 +1,279 @@
+"""Whether a design meets its study's targets: the one answer that every front end shows."""
+
+import dataclasses
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from bgsd._base import checks as check
+from bgsd._base.checks import DesignWarning, InputError
+from bgsd._base.shown import Displayed
+from bgsd._calibration.caveats import remarks_on
+from bgsd._calibration.claims import claims_of, is_true, power_truth
+from bgsd._calibration.type1 import TypeIError, as_tested, error_over
+from bgsd._design.design import plan_of
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.scenario import Scenario
+from bgsd._design.targets import Targets
+from bgsd._engines.evaluate import Budget, evaluate, exact_obstacle
+from bgsd._engines.precision import interval
+from bgsd._engines.result import Evaluation, Performance, rejection
+from bgsd._models.common.truths import Truth
+from bgsd._models.registry import truths_of
+
+TOLERANCE = 1e-6  # of the bound; an exact chance this near its target meets it
+MOST_TRIALS = 200_000  # at each control value
+
+
+class Chance(NamedTuple):
+    """The chance of a claim, efficacy or equivalence, in one scenario."""
+
+    scenario: str
+    claim: str
+    value: float
+    trials: int | None
+
+
+def is_within(chance: float, trials: int | None, most: float) -> bool | None:
+    """``None`` if a simulated chance is above ``most`` by less than its Monte Carlo error."""
+    if trials is None:
+        return chance <= most + TOLERANCE
+    if chance <= most:
+        return True
+    return False if interval(chance, trials)[0] > most else None
+
+
+def _all_of(answers: Sequence[bool | None]) -> bool | None:
+    return False if False in answers else None if None in answers else True
+
+
+class Verdict(Displayed):
+    """A design against its study's targets. Each part is computed when it is first asked for.
+
+    Alpha is one-sided. It is held against efficacy, and against equivalence if that is the only
+    claim, or the one that is true in the scenario for power.
+    """
+
+    def __init__(
+        self,
+        evaluation: Evaluation,
+        targets: Targets | None,
+        method: str,
+        budget: Budget,
+        *,
+        type1: TypeIError | None = None,
+        remarks: Sequence[str] = (),
+    ) -> None:
+        """Made by `Study.evaluate` and `calibrate`, which has the ``type1`` error already."""
+        self.design, self.targets = evaluation.design, targets
+        self._evaluation, self._method, self._budget = evaluation, method, budget
+        self._known, self._remarks = type1, remarks
+
+    @cached_property
+    def _truths(self) -> list[Truth]:
+        return truths_of(self.design, self._evaluation.inputs)
+
+    @cached_property
+    def _truth(self) -> Truth:
+        return power_truth(self.design, self._truths, self.targets)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The one in which power is taken, and whose nuisance values the nulls share."""
+        return self._truth.scenario
+
+    @property
+    def null_effect(self) -> float | None:
+        """At which efficacy is a type I error; ``None`` without an efficacy rule."""
+        return plan_of(self.design).null if self.design.efficacy.groups else None
+
+    @cached_property
+    def _true_claim(self) -> str | None:
+        claims = claims_of(self.design)
+        return next((each for each in claims if is_true(self.design, each, self._truth)), None)
+
+    @property
+    def claims(self) -> list[str]:
+        """Those against which alpha is held."""
+        return list(dict.fromkeys(filter(None, [claims_of(self.design)[0], self._true_claim])))
+
+    @property
+    def control_range(self) -> tuple[float, float]:
+        """The targets', or else the control value of `scenario` alone."""
+        return (self.targets and self.targets.control_range) or (self._truth.control,) * 2
+
+    @cached_property
+    def _stray_range(self) -> str:
+        low, high = self.control_range
+        slack = 1e-9 * max(abs(low), abs(high))
+        if any(low - slack <= truth.control <= high + slack for truth in self._truths):
+            return ""
+        return (
+            f"control_range, {low:g} to {high:g}, holds no scenario's control "
+            f"{outcome_of(self.design.endpoint).parameter} ('{self.scenario.name}' has "
+            f"{self._truth.control:.4g}). Is it in the same units?"
+        )
+
+    @cached_property
+    def _boundary(self) -> dict[float | None, TypeIError | str]:
+        """For efficacy (``None``) and each equivalence limit: the error, or why there is none."""
+        if self.targets is None:
+            return {}
+        limits: list[float | None] = [None] if self.design.efficacy.groups else []
+        limits += self.design.equivalence.between if self.design.equivalence else ()
+        return {limit: self._error(limit) for limit in limits}
+
+    def _error(self, limit: float | None) -> TypeIError | str:
+        if limit is None and self._known:
+            return self._known
+        if self._stray_range:
+            return self._stray_range
+        budget = self._budget._replace(trials=min(self._budget.trials, MOST_TRIALS))
+        how = (self.scenario, self._method, budget, TOLERANCE, limit)
+        try:
+            with warnings.catch_warnings(action="ignore", category=DesignWarning):
+                return error_over(self.design, self.control_range, *how)
+        except InputError as error:
+            return f"{error}."
+
+    @property
+    def errors(self) -> list[TypeIError]:
+        """Over the control range: at the null effect, and then at each limit of equivalence."""
+        return [each for each in self._boundary.values() if isinstance(each, TypeIError)]
+
+    @cached_property
+    def null_scenarios(self) -> list[Chance]:
+        """The error in each of the study's scenarios in which a claim would be false."""
+        design, result, found = self.design, self._evaluation, []
+        for claim in claims_of(design):
+            nulls = [each.scenario for each in self._truths if not is_true(design, claim, each)]
+            if nulls and claim == "equivalence" and as_tested(design) != design:
+                with warnings.catch_warnings(action="ignore", category=DesignWarning):
+                    options: dict[str, Any] = {"method": result.method, "trials": result.trials}
+                    result = evaluate(as_tested(design), nulls, seed=self._budget.seed, **options)
+            for own in (result[null.name] for null in nulls):
+                value = rejection(design, own) if claim == "efficacy" else own.equivalence
+                found.append(Chance(own.name, claim, value or 0.0, result.trials))
+        return found
+
+    @property
+    def _excesses(self) -> list[Chance]:
+        if self.targets is None:
+            return []
+        return [
+            each
+            for each in self.null_scenarios
+            if each.claim in self.claims
+            and is_within(each.value, each.trials, self.targets.alpha) is False
+        ]
+
+    @property
+    def exceeded_in(self) -> tuple[str, ...]:
+        """The null scenarios whose error is above alpha, beyond Monte Carlo error."""
+        return tuple(dict.fromkeys(each.scenario for each in self._excesses))
+
+    @cached_property
+    def _performance(self) -> tuple[Performance, int | None]:
+        """In `scenario`, with its trials. It stays exact when others had to be simulated."""
+        result = self._evaluation
+        is_auto = self._method == "auto"
+        if result.trials and is_auto and exact_obstacle(self.design, [self._truth]) is None:
+            with warnings.catch_warnings(action="ignore", category=DesignWarning):
+                result = evaluate(self.design, self.scenario)
+        return result[self.scenario.name], result.trials
+
+    @property
+    def power(self) -> Chance | None:
+        """With futility obeyed; ``None`` if no claim is true in `scenario`."""
+        if self._true_claim is None:
+            return None
+        own, trials = self._performance
+        return Chance(own.name, self._true_claim, getattr(own, self._true_claim), trials)
+
+    @property
+    def expected_n(self) -> float:
+        """In `scenario`."""
+        return self._performance[0].expected_n
+
+    @property
+    def alpha_met(self) -> bool | None:
+        """Over the control range and in every null scenario; ``None`` if that cannot be told."""
+        if self.targets is None:
+            return None
+        answers = [
+            None if isinstance(own, str) else is_within(own.maximum, own.trials, self.targets.alpha)
+            for limit, own in self._boundary.items()
+            if limit is None or "equivalence" in self.claims
+        ]
+        return _all_of([*answers, not self.exceeded_in])
+
+    @property
+    def power_met(self) -> bool | None:
+        """``None`` without a target for power, or if that cannot be told."""
+        if self.targets is None or self.targets.power is None or (power := self.power) is None:
+            return None
+        if power.value >= self.targets.power:
+            return True
+        return is_within(1 - power.value, power.trials, 1 - self.targets.power)
+
+    @property
+    def targets_met(self) -> bool | None:
+        """``None`` without targets, or if none clearly fails and one cannot be told."""
+        if self.targets is None:
+            return None
+        return _all_of([self.alpha_met, self.targets.power is None or self.power_met])
+
+    @property
+    def remarks(self) -> list[str]:
+        """What else bears on the verdict."""
+        missing = dict.fromkeys(own for own in self._boundary.values() if isinstance(own, str))
+        why = [f"An error over the control range could not be found: {own}" for own in missing]
+        return [*why, *remarks_on(self.design), *self._remarks]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that ``bgsd evaluate --json`` and ``bgsd calibrate --json`` share."""
+        keys = {
+            "null_effect": self.null_effect,
+            "targets_met": self.targets_met,
+            "exceeded_in": list(self.exceeded_in),
+        }
+        if self.targets is None:
+            return keys
+        errors = [
+            {"claim": "efficacy" if own.limit is None else "equivalence"}
+            | {"effect": self.null_effect if own.limit is None else own.limit}
+            | {key: getattr(own, key) for key in ("bound", "maximum", "at", "trials")}
+            for own in self.errors
+        ]
+        details = {
+            "alpha_met": self.alpha_met,
+            "power_met": self.power_met,
+            "claims": self.claims,
+            "control_range": list(self.control_range),
+            "errors": errors,
+            "null_scenarios": [each._asdict() for each in self.null_scenarios],
+            "power": self.power and self.power._asdict(),
+            "remarks": self.remarks,
+        }
+        return keys | {"verdict": details}
+
+
+def doubts_about(verdict: Verdict) -> list[str]:
+    """What deserves a warning. None of it needs the error over the range, which takes time."""
+    if verdict.targets is None:
+        return []
+    doubts = [
+        f"In the null scenario '{each.scenario}' the chance of {each.claim} is {each.value:.3%}, "
+        f"above alpha ({100 * verdict.targets.alpha:g}%)."
+        for each in verdict._excesses
+    ]
+    return doubts + [verdict._stray_range] * bool(verdict._stray_range)
+
+
+def judged(evaluation: Evaluation, *arguments: Any, **options: Any) -> Evaluation:
+    """The evaluation with its `Verdict`, after any warnings."""
+    verdict = Verdict(evaluation, *arguments, **options)
+    for doubt in doubts_about(verdict):
+        check.warn(doubt)
+    return dataclasses.replace(evaluation, verdict=verdict)

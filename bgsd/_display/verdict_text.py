@@ -1,0 +1,183 @@
+"""The verdict, and the type I error behind it, in words."""
+
+from collections.abc import Sequence
+
+from bgsd._base.checks import in_words
+from bgsd._calibration.type1 import TypeIError, curve_of
+from bgsd._calibration.verdict import Chance, Verdict, is_within
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._display.evaluation_text import evaluation_view, uncertainty
+from bgsd._display.tables import Parts
+from bgsd._engines.precision import interval
+from bgsd._engines.result import Evaluation
+from bgsd._models.registry import model_of
+
+_MOST_NAMED = 8
+
+
+def percent(target: float) -> str:
+    return f"{100 * target:g}%"
+
+
+def _names(names: Sequence[str]) -> str:
+    quoted, more = [f"'{name}'" for name in names], len(names) - _MOST_NAMED
+    return in_words(quoted[:_MOST_NAMED] + [f"{more} more"] * (more > 0))
+
+
+def extent(result: TypeIError) -> str:
+    """What the error is and where, and whether that is a bound. It follows a subject."""
+    controls = curve_of(result)[:, 0].tolist()
+    low, high = controls[0], controls[-1]
+    value = f"control {outcome_of(result.design.endpoint).parameter}"
+    if result.trials:
+        grid = f", the most among {len(controls)} from {low:g} to {high:g}" * (low < high)
+        return (
+            f"is {result.maximum:.3%}{uncertainty(result.maximum, result.trials)} at a {value} of "
+            f"{result.at:.4g}{grid}. It was simulated, and is not a bound."
+        )
+    if model_of(result.design).exact.ignores_control:
+        return f"is {result.maximum:.4%} at every {value}, computed exactly."
+    if low == high:
+        return f"is {result.maximum:.4%} at a {value} of {low:g}, computed exactly for that value alone."
+    form = ".3f" if 0.1 <= result.at < 1 else ".4g"
+    return (
+        f"is at most {result.bound + 5e-7:.4%} at every {value} from {low:g} to {high:g}, which is "
+        f"a bound. It reaches {result.maximum:.4%} at {result.at:{form}}."
+    )
+
+
+def _subject(error: TypeIError) -> str:
+    if error.limit is None:
+        return "The type I error"
+    return f"The chance of equivalence at the limit {error.limit:g}"
+
+
+def _meaning(design: Design, claims: Sequence[str]) -> str:
+    """What counts as a type I error."""
+    label, kinds = contrast_of(design.endpoint).label, []
+    if "efficacy" in claims:
+        kinds.append(
+            f"efficacy when the {label} is at the null effect, {plan_of(design).null:g}, or worse"
+        )
+    if "equivalence" in claims and design.equivalence:
+        lower, upper = design.equivalence.between
+        kinds.append(
+            f"equivalence when the {label} is at or beyond a limit, {lower:g} or {upper:g}"
+        )
+    said = f"A type I error is a claim of {', or of '.join(kinds)}. It is one-sided"
+    said += " at each limit" * ("equivalence" in claims)
+    if not plan_of(design).has_futility:
+        return f"{said}, and there is no futility rule."
+    how = "obeyed (binding)" if design.binding else "ignored (non-binding)"
+    return f"{said}, and is computed with the futility rule {how}."
+
+
+def type1_view(result: TypeIError) -> Parts:
+    claim = "efficacy" if result.limit is None else "equivalence"
+    return [f"{_subject(result)} {extent(result)} {_meaning(result.design, [claim])}"]
+
+
+def _held_errors(verdict: Verdict) -> list[TypeIError]:
+    return [own for own in verdict.errors if own.limit is None or "equivalence" in verdict.claims]
+
+
+def _is_close(chance: float, trials: int | None, target: float) -> bool:
+    lower, upper = interval(chance, trials) if trials else (1, 0)
+    return lower <= target <= upper
+
+
+def _failures(verdict: Verdict, alpha: float, power: float | None) -> list[str]:
+    failures, errors = [], _held_errors(verdict)
+    worst = max(errors, key=lambda own: own.maximum, default=None)
+    if worst and is_within(worst.maximum, worst.trials, alpha) is False:
+        failures.append(f"the type I error reaches {worst.maximum:.3%}, above {percent(alpha)}")
+    if names := verdict.exceeded_in:
+        failures.append(
+            f"alpha is exceeded in the null scenario{'s' * (len(names) > 1)} {_names(names)}"
+        )
+    if power and verdict.power and verdict.power_met is False:
+        failures.append(f"power is {verdict.power.value:.2%}, below {percent(power)}")
+    return failures
+
+
+def headline(verdict: Verdict) -> str:
+    if (targets := verdict.targets) is None:
+        return "The study sets no targets."
+    alpha, power, found = targets.alpha, targets.power, verdict.power
+    aims = f"a one-sided alpha of {percent(alpha)}"
+    aims += f" and a power of {percent(power)}" if power else ""
+    subject = f"The targets, {aims}, are" if power else f"The target, {aims}, is"
+    if verdict.targets_met is False:
+        return f"{subject} NOT met: {'; '.join(_failures(verdict, alpha, power))}."
+    close = []
+    if any(_is_close(own.maximum, own.trials, alpha) for own in _held_errors(verdict)):
+        close.append("the type I error")
+    if power and found and _is_close(found.value, found.trials, power):
+        close.append("power")
+    doubts = [f"{each} is within Monte Carlo error of its target" for each in close]
+    if verdict.targets_met:
+        return f"{subject} met{', though ' * bool(doubts)}{' and '.join(doubts)}."
+    doubts = []
+    if verdict.alpha_met is None:
+        unsure = any(is_within(e.maximum, e.trials, alpha) is None for e in _held_errors(verdict))
+        why = "is above alpha, but within Monte Carlo error" if unsure else "could not be found"
+        doubts.append(f"the type I error {why}")
+    if power and found and verdict.power_met is None:
+        doubts.append("power is below its target, but within Monte Carlo error")
+    if power and found is None:
+        doubts.append(f"there is no power in '{verdict.scenario.name}', where every claim is false")
+    return f"{subject} NOT shown to be met: {'; '.join(doubts)}."
+
+
+def _chance(found: Chance) -> str:
+    return f"{found.value:.3%}{uncertainty(found.value, found.trials)}"
+
+
+def _in_nulls(verdict: Verdict) -> list[str]:
+    said = []
+    for claim in dict.fromkeys(each.claim for each in verdict.null_scenarios):
+        own = [each for each in verdict.null_scenarios if each.claim == claim]
+        shown = sorted(own, key=lambda each: -each.value)[:_MOST_NAMED]
+        values = [f"{_chance(each)} in '{each.scenario}'" for each in shown]
+        values += [f"no more in {len(own) - len(shown)} others"] * (len(own) > len(shown))
+        said.append(f"In the study's null scenarios, the chance of {claim} is {in_words(values)}.")
+    return said or ["None of the study's scenarios is null."]
+
+
+def _errors(verdict: Verdict) -> str:
+    design, targets = verdict.design, verdict.targets
+    said = [_meaning(design, verdict.claims)]
+    said += [f"{_subject(own)} {extent(own)}" for own in verdict.errors]
+    if verdict.errors and (
+        nuisance := outcome_of(design.endpoint).wording.nuisance(verdict.scenario)
+    ):
+        said.append(f"This assumes {nuisance}, as in '{verdict.scenario.name}'.")
+    said += _in_nulls(verdict)
+    if targets and design.equivalence and "equivalence" not in verdict.claims:
+        said.append("Alpha is held against efficacy alone, and not against equivalence.")
+    if targets and design.efficacy.groups:
+        unheld = [name for name in verdict.exceeded_in if name not in targets.hold_in]
+        if unheld and all(is_within(e.maximum, e.trials, targets.alpha) for e in verdict.errors):
+            said.append(f"To calibrate for {_names(unheld)} too, use hold_in.")
+    return " ".join(said)
+
+
+def _power(verdict: Verdict) -> list[str]:
+    if (found := verdict.power) is None:
+        return []
+    obeyed = " with futility obeyed" * plan_of(verdict.design).has_futility
+    return [
+        f"In scenario '{found.scenario}' the power, or chance of {found.claim}{obeyed}, is "
+        f"{found.value:.2%}{uncertainty(found.value, found.trials)}, and the expected number of "
+        f"patients is {verdict.expected_n:,.1f}."
+    ]
+
+
+def verdict_view(verdict: Verdict) -> Parts:
+    return [headline(verdict), _errors(verdict), *_power(verdict), *verdict.remarks]
+
+
+def judged_view(result: Evaluation) -> Parts:
+    """An evaluation, after its verdict if it has one."""
+    return [*(verdict_view(result.verdict) if result.verdict else ()), *evaluation_view(result)]

@@ -1,0 +1,91 @@
+"""The trial's course in words, and how to read its examples and its operating characteristics."""
+
+from bgsd._base.checks import in_words
+from bgsd._design import recruitment
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.timeline import Timeline
+from bgsd._display import design_text
+from bgsd._display.design_text import look_place
+from bgsd._evidence.examples import TRIALS
+from bgsd._pack.formulas import Passage
+from bgsd._pack.results import Results
+
+
+def _dropout(results: Results, timeline: Timeline) -> str:
+    if not (timeline.dropout or timeline.dropout_hazard):
+        return ""
+    if describe := outcome_of(results.design.endpoint).wording.dropout:
+        return " " + describe(timeline, results.design.allocation, results.study.scenarios)
+    return f" Of those enrolled, {100 * timeline.dropout:g}% give no outcome, and are replaced."
+
+
+def _timeline(results: Results, timeline: Timeline) -> str:
+    starts, rates = recruitment.pieces(timeline)
+    pieces = [
+        f"{r:,g}{f' from time {t:g}' * (len(rates) > 1)}"
+        for t, r in zip(starts, rates, strict=True)
+    ]
+    said = f"Time is in {timeline.unit}. Recruitment is a Poisson process, whose rate of patients"
+    said += f" per unit of time is {in_words(pieces)}"
+    said += f", up to {timeline.patients:,} in all." if timeline.patients else "."
+    if timeline.follow_up:
+        most = "at most " * (outcome_of(results.design.endpoint).is_timed)
+        said += f" Each patient is followed for {most}{timeline.follow_up:g} {timeline.unit}."
+    return said + _dropout(results, timeline)
+
+
+def _schedule(design: Design) -> str:
+    looks = [look_place(design, k) for k in range(len(design.looks))]
+    shown = in_words(looks if len(looks) <= 12 else [*looks[:3], "...", *looks[-2:]])
+    unit = design_text.time_unit(design) if design.looks.unit == "time" else design.looks.unit
+    if len(looks) == 1:
+        return f"A look is an analysis of the data. The only one is at {shown} {unit}."
+    return (
+        f"A look is an analysis of the data so far. The looks are at {shown} {unit}, and the trial "
+        "stops at the first at which a rule decides."
+    )
+
+
+def conflict(design: Design) -> list[str]:
+    if not any(stage.efficacy and stage.futility for stage in plan_of(design).stages):
+        return []
+    winner = "neither" if design.on_conflict == "continue" else design.on_conflict
+    return [f"If the rules for efficacy and futility both hold, {winner} decides."]
+
+
+def design(results: Results) -> Passage:
+    own = results.design
+    start = [design_text.opening(own), outcome_of(own.endpoint).likelihood, _schedule(own)]
+    said: Passage = [" ".join(start + conflict(own))]
+    if own.timeline:
+        said.append(_timeline(results, own.timeline))
+    return said
+
+
+def examples(results: Results) -> Passage:
+    said = (
+        f"The table follows one simulated trial for each way of ending that occurred among {TRIALS:,} "
+        "trials in each scenario tried. Each comes from the scenario in which that ending is most common."
+    )
+    if len(results.design.looks) > 1:
+        said += " An early stop is shown at its median look. The data are cumulative."
+    return [said]
+
+
+def characteristics(results: Results) -> Passage:
+    own = results.design
+    said = "A scenario is a set of true values."
+    said += " Expected patients are those in the analysis at which the trial ends."
+    if own.timeline and not outcome_of(own.endpoint).is_timed:
+        said += " Expected enrolled adds those who have no outcome by then."
+    if plan_of(own).has_futility:
+        said += (
+            " With futility obeyed, the trial stops when that rule holds; with futility ignored, it "
+            "goes on as if there were no such rule."
+        )
+    if len(own.looks) > 1:
+        said += (
+            " For comparison, a trial with one look has the same maximum size and no early stop."
+        )
+    return [said]

@@ -1,0 +1,83 @@
+"""How a study's design was calibrated, as its file keeps it under ``calibrated``."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bgsd._base.checks import InputError, in_words
+from bgsd._design.design import Design
+from bgsd._design.scenario import Scenario
+from bgsd._design.targets import Targets
+from bgsd._study.spelling import study_dict
+from bgsd._study.targets import spelt_targets
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    targets: Targets
+    """With the scenario, the range and the objective that were used, even if by default."""
+    method: str
+    trials: int | None
+    """Of the search, in each scenario, if it simulated."""
+    seed: int | None
+    version: str
+    first_looks: Sequence[float]
+    notes: Sequence[str]
+    fingerprints: Mapping[str, str]
+    """Of each part of the study on which the calibration rests."""
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = {
+            "targets": spelt_targets(self.targets),
+            "method": self.method,
+            "trials": self.trials,
+            "seed": self.seed,
+            "version": self.version,
+            "first_looks": list(self.first_looks),
+            "notes": list(self.notes) or None,
+            "fingerprints": dict(self.fingerprints),
+        }
+        return {key: value for key, value in keys.items() if value is not None}
+
+
+def _plain(value: Any) -> Any:
+    """The same for two ways of writing one thing, such as 0.9 and [0.9, 0.9]."""
+    if isinstance(value, dict):
+        return {key: _plain(own) for key, own in value.items() if key != "fitted_from"}
+    if isinstance(value, list | tuple):
+        items = list(map(_plain, value))
+        is_repeated = items and items.count(items[0]) == len(items)
+        return items[0] if is_repeated and not isinstance(items[0], dict) else items
+    return f"{value:z.10g}" if isinstance(value, int | float) else value
+
+
+def fingerprints_of(
+    design: Design, scenarios: Sequence[Scenario], targets: Targets
+) -> dict[str, str]:
+    """By key of a study file. A design that no file can hold has none."""
+    named = {targets.scenario, *targets.hold_in, *(targets.weights or ())}
+    used = sorted((each for each in scenarios if each.name in named), key=lambda each: each.name)
+    try:
+        keys = study_dict("", design, used, None, None, None)
+    except InputError:
+        return {}
+    return {
+        key: hashlib.sha256(json.dumps(_plain(value), sort_keys=True).encode()).hexdigest()[:8]
+        for key, value in keys.items()
+    }
+
+
+def edits_since(record: Record | None, design: Design, scenarios: Sequence[Scenario]) -> list[str]:
+    """A sentence on what has changed since calibration, if anything has."""
+    if record is None:
+        return []
+    then, now = record.fingerprints, fingerprints_of(design, scenarios, record.targets)
+    changed = [key for key in {**then, **now} if then.get(key) != now.get(key)]
+    if not changed:
+        return []
+    return [
+        f"The study was edited after it was calibrated, under {in_words(changed)}, so the record of "
+        "calibration describes an earlier one. The results here are those of the study as it stands."
+    ]

@@ -1,0 +1,126 @@
+"""What the pack says of a study, and its formulas in each kind of document."""
+
+import itertools
+import json
+
+import docx
+import numpy as np
+import pytest
+import yaml
+from helpers import ROOT
+from pypdf import PdfReader
+
+import bgsd
+from bgsd._pack import documents
+from bgsd._pack.manifest import CONTENTS
+from bgsd._pack.prose import PARAGRAPHS
+from bgsd.notebook import Pack
+
+pytestmark = pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
+
+BINARY = yaml.safe_load("""
+endpoint: {type: binary, better: lower}
+looks: [100, 200]
+efficacy: [{probability: 0.975}]
+scenarios: [{name: H0, control: 0.3, effect: 0}, {name: $H_1$, control: 0.3, effect: -0.17}]
+""")
+
+
+def said(keys, name, trials=500):
+    parts = PARAGRAPHS[name](Pack(keys, trials=trials).results)
+    return " ".join(part if isinstance(part, str) else part[0] for part in parts)
+
+
+@pytest.mark.parametrize(
+    ("better", "margin", "aim", "null"),
+    [
+        ("lower", 0, "of superiority,", r"\delta \ge 0 "),
+        ("lower", 0.1, "non-inferiority", r"\delta \ge 0.1 "),
+        ("higher", 0.1, "superiority, with a margin", r"\delta \le 0.1 "),
+        ("higher", -0.1, "non-inferiority", r"\delta \le -0.1 "),
+    ],
+)
+def test_the_hypotheses_follow_the_margin_and_the_direction(better, margin, aim, null):
+    keys = {"endpoint": {"type": "binary", "better": better}}
+    text = said(BINARY | keys | {"efficacy": {"margin": margin, "probability": 0.9}}, "hypotheses")
+    assert aim in text and f"H_0: {null}" in text
+
+
+def test_a_wider_range_than_the_targets_is_only_a_remark():
+    found = bgsd.load(BINARY | {"calibrate": {"alpha": 0.025, "boundary": "constant"}}).calibrate()
+    keys = found.study.to_dict()
+    summary = said(keys, "findings")
+    assert summary.startswith(" ".join(str(found.verdict).split())) and "NOT" not in summary
+    assert "no part of them, the type I error is at most 2.69" in summary
+    story = said(keys, "calibration")
+    assert all(
+        each in story for each in ("not been edited", "2.5% at a control rate of 0.3", "share one")
+    )
+    assert "edited after it was calibrated, under looks" in said(
+        keys | {"looks": [90, 200]}, "calibration"
+    )
+    assert "no record" in said(BINARY, "calibration")
+
+
+def test_dropout_competes_with_the_event():
+    keys = yaml.safe_load("""
+    endpoint: {type: survival, better: lower}
+    looks: {events: [100]}
+    efficacy: [{probability: 0.975}]
+    scenarios:
+      - {name: H0, control_median: 6, effect: 1}
+      - {name: ends, control: [0.1, 0], effect: 1, change_times: [5]}
+    timeline: {unit: months, recruitment_rate: 20, patients: 300, follow_up: 36, dropout: 0.3}
+    """)
+    loss = -np.log(0.7) / 36
+    early = loss / (loss + 0.1) * -np.expm1(-5 * (loss + 0.1))
+    late = np.exp(-5 * (loss + 0.1)) * -np.expm1(-31 * loss)
+    assert f"at most 7.8% in 'H0' and {early + late:.1%} in 'ends'" in said(keys, "design")
+
+
+def test_each_example_trial_is_decided_as_analyse_decides_it():
+    rules = {"futility": {"margin": -0.05, "probability": 0.7}, "futility_at_end": True}
+    pack, endings = Pack(BINARY | rules), set()
+    for example in pack.results.examples:
+        for look, step in enumerate(example.steps, 1):
+            arms = {"control": step.control, "treatment": step.treatment}
+            rows = [
+                {"arm": arm, "n": own.size, "events": own.value[0]} for arm, own in arms.items()
+            ]
+            decision = pack.study.analyse(rows, look).decision
+            assert decision.replace("inconclusive", "continue") == step.outcome
+            assert (decision == "continue") == (look < len(example.steps))
+        endings.add((look, decision))
+    assert endings == {*itertools.product((1, 2), ("efficacy", "futility")), (2, "inconclusive")}
+
+
+@pytest.mark.parametrize(
+    "name", ["borrowing", "sceptical", "count", "normal", "normal_unknown_sd", "survival"]
+)
+def test_formulas_are_set_as_formulas(name, tmp_path, monkeypatch):
+    monkeypatch.setattr("warnings.showwarning", None)  # which a pack with a folder replaces
+    pack = Pack(ROOT / f"examples/{name}.yaml", tmp_path, trials=200)
+    for paragraph in ("hypotheses", "likelihood", "posterior", "rules"):
+        pack.paragraph(paragraph)
+    pack.text(mine := r"My $\delta$ <math> #x")
+    report = {
+        "title": "T",
+        "subtitle": "S",
+        "blocks": json.loads((tmp_path / CONTENTS).read_text()),
+    }
+    documents.write_pdf(report, tmp_path)
+    documents.write_word(report, tmp_path)
+    typeset = " ".join(page.extract_text() for page in PdfReader(tmp_path / "report.pdf").pages)
+    assert mine in typeset and not {"$", "\\"} & set(typeset.replace(mine, ""))
+    assert "\N{MATHEMATICAL ITALIC SMALL DELTA}" in typeset
+    word = docx.Document(tmp_path / "report.docx")
+    assert word.paragraphs[-1].text == mine and word.element.xml.count("<m:sSub>") > 10
+
+
+def test_the_first_release_s_notebook_still_runs(capsys, monkeypatch):
+    monkeypatch.setattr("bgsd._pack.pack.display", lambda *_, **__: None)  # drawing takes time
+    source = (ROOT / "tests/release/data/submission.py").read_text("utf-8")
+    edited = source.replace('"../examples/borrowing.yaml"', repr(BINARY))
+    exec(edited.replace("trials = None", "trials = 500") + 'pack.text("Mine")', {})
+    shown = capsys.readouterr().out
+    assert "One look, with the final rule" in shown and "Mine" in shown
