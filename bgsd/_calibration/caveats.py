@@ -1,21 +1,12 @@
 """What a reader must know beside a verdict. Each remark is a sentence, or empty if it does not apply."""
 
+from bgsd._calibration.remarks import null_named, weaker_margin
 from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import sign_of
 from bgsd._design.joint import JointPrior
 
 
 def _weaker_margin(design: Design) -> str:
-    plan, sign = plan_of(design), sign_of(design.endpoint)
-    tested = next((stage.efficacy for stage in reversed(plan.stages) if stage.efficacy), ())
-    margins = [margin for group in tested for each in group for margin in each.margins]
-    weakest = min(margins, key=lambda margin: sign * margin, default=plan.null)
-    if sign * weakest >= sign * plan.null:
-        return ""
-    return (
-        f"The null effect of {plan.null:g} is the first efficacy criterion's margin. Another "
-        f"criterion has the weaker margin {weakest:g}; to make that the null, list it first."
-    )
+    return null_named(design) if design.efficacy.groups and weaker_margin(design) else ""
 
 
 def _changing_margin(design: Design) -> str:

@@ -83,7 +83,7 @@ def _check_rules(design: Design, targets: Targets) -> None:
         raise InputError("calibrate.objective", "power", problem)
 
 
-def _check_range(design: Design, truths: Sequence[Truth], ends: tuple[float, float]) -> None:
+def check_range(design: Design, truths: Sequence[Truth], ends: tuple[float, float]) -> None:
     """A range in the wrong units would hold alpha where no trial of this study takes place."""
     low, high = ends
     controls = sorted({truth.control for truth in truths})
@@ -109,7 +109,7 @@ def task_of(design: Design, truths: Sequence[Truth], targets: Targets) -> Task:
     _check_rules(design, targets)
     truth, aims = _power_truth(design, truths, targets), _with_objective(design, targets)
     if aims.control_range is not None:
-        _check_range(design, truths, aims.control_range)
+        check_range(design, truths, aims.control_range)
     for name in aims.hold_in:
         if not is_null(design, by_name[name]):
             problem = f"shows benefit, so efficacy there is no error. {null_named(design)}"

@@ -11,9 +11,9 @@ from bgsd._base.checks import DesignWarning, InputError
 from bgsd._base.shown import Displayed
 from bgsd._calibration.caveats import remarks_on
 from bgsd._calibration.claims import claims_of, is_true, power_truth
+from bgsd._calibration.task import check_range
 from bgsd._calibration.type1 import TypeIError, as_tested, error_over
 from bgsd._design.design import plan_of
-from bgsd._design.endpoint import outcome_of
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import Budget, evaluate, exact_obstacle
@@ -105,15 +105,12 @@ class Verdict(Displayed):
 
     @cached_property
     def _stray_range(self) -> str:
-        low, high = self.control_range
-        slack = 1e-9 * max(abs(low), abs(high))
-        if any(low - slack <= truth.control <= high + slack for truth in self._truths):
-            return ""
-        return (
-            f"control_range, {low:g} to {high:g}, holds no scenario's control "
-            f"{outcome_of(self.design.endpoint).parameter} ('{self.scenario.name}' has "
-            f"{self._truth.control:.4g}). Is it in the same units?"
-        )
+        """Why calibration would refuse the control range, if it would."""
+        try:
+            check_range(self.design, self._truths, self.control_range)
+        except InputError as error:
+            return f"{error}."
+        return ""
 
     @cached_property
     def _boundary(self) -> dict[float | None, TypeIError | str]:

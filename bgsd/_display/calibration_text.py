@@ -8,7 +8,8 @@ from bgsd._study.study import Calibration
 
 
 def calibration_view(result: Calibration) -> Parts:
-    return [*judged_view(result.evaluation), *result.notes]
+    parts = judged_view(result.evaluation)
+    return parts + [note for note in result.notes if note not in parts]
 
 
 def family_view(result: FeasibleFamily) -> Parts:

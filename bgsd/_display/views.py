@@ -5,14 +5,15 @@ from typing import Any
 
 from bgsd._calibration.family import FeasibleFamily
 from bgsd._calibration.type1 import TypeIError
+from bgsd._calibration.verdict import Verdict
 from bgsd._design.design import Design
 from bgsd._display.analysis_text import analysis_view
 from bgsd._display.borrowing_text import meta_analysis_view
-from bgsd._display.calibration_text import calibration_view, family_view, type1_view
+from bgsd._display.calibration_text import calibration_view, family_view
 from bgsd._display.design_text import boundaries_view, design_view, study_view
-from bgsd._display.evaluation_text import evaluation_view
 from bgsd._display.evidence_text import assurance_view
 from bgsd._display.tables import Parts, as_html, as_text
+from bgsd._display.verdict_text import judged_view, type1_view, verdict_view
 from bgsd._engines.result import Evaluation
 from bgsd._evidence.assurance import Assurance
 from bgsd._evidence.boundaries import Boundaries
@@ -26,11 +27,12 @@ _VIEWS: dict[type, Callable[[Any], Parts]] = {
     Boundaries: boundaries_view,
     Calibration: calibration_view,
     Design: design_view,
-    Evaluation: evaluation_view,
+    Evaluation: judged_view,
     FeasibleFamily: family_view,
     MetaAnalysis: meta_analysis_view,
     Study: study_view,
     TypeIError: type1_view,
+    Verdict: verdict_view,
 }
 
 

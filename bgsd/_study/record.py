@@ -3,15 +3,19 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bgsd._base.checks import InputError, in_words
+from bgsd._base.version import VERSION
+from bgsd._calibration.calibrate import Found
+from bgsd._calibration.task import task_of
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
+from bgsd._models.registry import truths_of
 from bgsd._study.spelling import study_dict
-from bgsd._study.targets import spelt_targets
+from bgsd._study.targets import RecordSection, read_targets, spelt_targets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +24,7 @@ class Record:
     """With the scenario, the range and the objective that were used, even if by default."""
     method: str
     trials: int | None
-    """Of the search, in each scenario, if it simulated."""
+    """On which a simulated design was accepted, in each scenario."""
     seed: int | None
     version: str
     first_looks: Sequence[float]
@@ -40,6 +44,15 @@ class Record:
             "fingerprints": dict(self.fingerprints),
         }
         return {key: value for key, value in keys.items() if value is not None}
+
+
+def without_record(keys: Any) -> tuple[Any, Record | None]:
+    """A study file's other keys, and its record."""
+    if not isinstance(keys, Mapping) or "calibrated" not in keys:
+        return keys, None
+    rest = {key: value for key, value in keys.items() if key != "calibrated"}
+    section = RecordSection.parse(keys["calibrated"], "calibrated")
+    return rest, Record(**dict(section) | {"targets": read_targets(section.targets)})
 
 
 def _plain(value: Any) -> Any:
@@ -67,6 +80,24 @@ def fingerprints_of(
         key: hashlib.sha256(json.dumps(_plain(value), sort_keys=True).encode()).hexdigest()[:8]
         for key, value in keys.items()
     }
+
+
+def record_of(first: Design, found: Found, seed: int) -> Record:
+    """``first`` is the design from which the search began."""
+    verdict, fresh = found.evaluation.verdict, found.type1.trials
+    used = {"scenario": verdict.scenario.name, "control_range": verdict.control_range}
+    task = task_of(first, truths_of(first, found.evaluation.inputs), verdict.targets)
+    targets = replace(task.aims, **used)
+    return Record(
+        targets=targets,
+        method="simulation" if fresh else "exact",
+        trials=fresh,
+        seed=seed if fresh else None,
+        version=VERSION,
+        first_looks=first.looks.at,
+        notes=found.notes,
+        fingerprints=fingerprints_of(verdict.design, found.evaluation.inputs, targets),
+    )
 
 
 def edits_since(record: Record | None, design: Design, scenarios: Sequence[Scenario]) -> list[str]:

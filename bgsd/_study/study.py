@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,18 +13,20 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.shown import Displayed
 from bgsd._calibration.calibrate import find_design
+from bgsd._calibration.claims import power_truth
 from bgsd._calibration.type1 import TypeIError
+from bgsd._calibration.verdict import Verdict, judged
 from bgsd._design.beliefs import DesignPrior
 from bgsd._design.design import Design
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._design.targets import Targets, check_names
-from bgsd._engines.evaluate import evaluate
-from bgsd._engines.hypotheses import shows_benefit
+from bgsd._engines.evaluate import checked_budget, evaluate
 from bgsd._engines.result import Evaluation
 from bgsd._evidence.decision import Analysis
 from bgsd._models.registry import truths_of
 from bgsd._study.data.options import DataOptions
+from bgsd._study.record import Record, edits_since, record_of, without_record
 from bgsd._study.spelling import study_dict
 from bgsd._study.writing import check_output, protect, write_keys
 
@@ -42,6 +44,8 @@ class Study(Displayed):
     title: str = ""
     targets: Targets | None = None
     design_prior: DesignPrior | None = None
+    calibrated: Record | None = field(default=None, compare=False)
+    """How the design was calibrated, if it was."""
     data: DataOptions | None = None
 
     def __post_init__(self) -> None:
@@ -65,9 +69,12 @@ class Study(Displayed):
         *,
         executor: Executor | None = None,
     ) -> Evaluation:
-        """Operating characteristics in each scenario; see `bgsd.evaluate`."""
+        """Operating characteristics in each scenario, as from `bgsd.evaluate`, with a ``verdict``."""
         options: dict[str, Any] = {"method": method, "trials": trials, "seed": seed}
-        return evaluate(self.design, _scenarios(self), executor=executor, **options)
+        result = evaluate(self.design, _scenarios(self), executor=executor, **options)
+        edits = edits_since(self.calibrated, self.design, self.scenarios)
+        budget = checked_budget(self.design, trials, seed)
+        return judged(result, self.targets, method, budget, remarks=edits)
 
     def calibrate(
         self,
@@ -134,6 +141,7 @@ class Study(Displayed):
         keys = study_dict(
             self.title, self.design, self.scenarios, self.targets, self.design_prior, folder
         )
+        keys |= {"calibrated": self.calibrated.to_dict()} if self.calibrated else {}
         return keys | ({"data": self.data.to_dict()} if self.data else {})
 
 
@@ -146,11 +154,8 @@ def _scenarios(study: Study) -> Sequence[Scenario]:
 
 def of_interest(study: Study) -> Scenario:
     """The scenario in which power is taken: the one named, or the first with benefit."""
-    if study.targets and study.targets.scenario:
-        return next(each for each in _scenarios(study) if each.name == study.targets.scenario)
     truths = truths_of(study.design, _scenarios(study))
-    helpful = (truth for truth in truths if shows_benefit(study.design, truth))
-    return next(helpful, truths[0]).scenario
+    return power_truth(study.design, truths, study.targets).scenario
 
 
 @dataclass(frozen=True, repr=False)
@@ -167,6 +172,13 @@ class Calibration(Displayed):
     notes: tuple[str, ...] = ()
     _design_prior: Any = None
     _data: DataOptions | None = None
+    _record: Record | None = field(default=None, compare=False)
+
+    @property
+    def verdict(self) -> Verdict:
+        """The calibrated design against the targets."""
+        verdict: Verdict = self.evaluation.verdict
+        return verdict
 
     @property
     def type1_max(self) -> float:
@@ -177,7 +189,9 @@ class Calibration(Displayed):
     def study(self) -> Study:
         """The calibrated study, ready to save."""
         extras = {"title": self._title, "targets": self.targets, "design_prior": self._design_prior}
-        return Study(self.design, self.evaluation.inputs, data=self._data, **extras)
+        return Study(
+            self.design, self.evaluation.inputs, data=self._data, calibrated=self._record, **extras
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What ``bgsd calibrate --json`` prints."""
@@ -186,7 +200,12 @@ class Calibration(Displayed):
         if trials := self.type1.trials:
             errors["mc_se_power"] = (self.power * (1 - self.power) / trials) ** 0.5
         method = {"method": "simulation" if trials else "exact", "notes": list(self.notes)}
-        return {"study": self.study.to_dict(), **numbers, **errors, **method}
+        return {
+            "study": self.study.to_dict(),
+            **numbers,
+            **errors,
+            **method,
+        } | self.verdict.to_dict()
 
     def to_frame(self) -> pd.DataFrame:
         """Where each look falls, and its calibrated thresholds."""
@@ -221,14 +240,19 @@ def calibrate(
     ``trials`` for each scenario and verifies on twice as many; an ``executor`` simulates both.
     """
     found = find_design(design, scenarios, targets, method, trials, seed, executor)
-    return Calibration(found.type1.design, targets, _title=title, **found._asdict())
+    final, result, type1 = found.type1.design, found.evaluation, found.type1
+    how = "simulation" if type1.trials else "auto", checked_budget(final, result.trials, seed)
+    found = found._replace(evaluation=judged(result, targets, *how, type1=type1))
+    record = record_of(design, found, seed)
+    return Calibration(final, targets, _title=title, _record=record, **found._asdict())
 
 
 def study_in(document: Any) -> Study:
     from bgsd._study.paths import protect_inputs
     from bgsd._study.study_file import study_arguments
 
-    study = Study(**study_arguments(document.data, document.folder))
+    keys, record = without_record(document.data)
+    study = Study(**study_arguments(keys, document.folder), calibrated=record)
     protect_inputs(document, "study")
     return study
 

@@ -9,7 +9,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._design.targets import Spending, Targets
 from bgsd._study.reading import word
-from bgsd._study.vocabulary import Number, Probability, Section, Text, Word
+from bgsd._study.vocabulary import Number, Probability, Section, Text, Whole, Word
 from bgsd._study.writing import keys_of
 
 
@@ -55,3 +55,16 @@ def spelt_targets(targets: Targets) -> dict[str, Any]:
             keys[key] = {"spending": value.name} | keys_of(value, "parameter")
     unstated = {"futility": "fixed", "hold_in": []}
     return {key: value for key, value in keys.items() if value != unstated.get(key)}
+
+
+class RecordSection(Section):
+    """What ``bgsd calibrate`` writes under ``calibrated``."""
+
+    targets: TargetsSection
+    method: Word
+    trials: Whole | None = None
+    seed: Whole | None = None
+    version: Text
+    first_looks: list[Number]
+    notes: list[Text] = []
+    fingerprints: dict[Text, Text]

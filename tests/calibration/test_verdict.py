@@ -127,7 +127,7 @@ def test_the_bound_at_a_limit_of_equivalence_covers_a_dense_grid():
 def test_it_names_the_null_effect_and_a_weaker_margin():
     rule = [{"margin": -0.05, "probability": 0.5}, {"margin": 0, "probability": 0.985}]
     result = study(SMALL, efficacy=rule).evaluate()
-    assert result.to_dict()["null_effect"] == -0.05 and "weaker margin 0;" in words(result)
+    assert result.to_dict()["null_effect"] == -0.05 and "weaker margin, 0:" in words(result)
     assert study(SMALL, efficacy=rule[::-1]).evaluate().verdict.remarks == []
 
 
