@@ -139,7 +139,7 @@ WORKLOADS = {
     "the explorer, after a control moves": Workload(move_a_control, 10),
     "bgsd evaluate, whole process": Workload(partial(command, "evaluate", EXAMPLE), 4, 1.2),
     "bgsd report, whole process": Workload(
-        partial(command, "report", EXAMPLE, "--out", "pack"), 0, 30
+        partial(command, "report", EXAMPLE, "--out", "pack"), 0, 10
     ),
     "the whole paper": Workload(partial(command, "reproduce"), 0, 100),
 }

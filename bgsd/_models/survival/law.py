@@ -15,6 +15,7 @@ from bgsd._models.common.law import Law, Sampler, Slice
 from bgsd._models.common.posteriors import Judge, Posteriors, Snapshot
 from bgsd._models.common.truths import Truth
 from bgsd._models.survival import trials as trials_of
+from bgsd._models.survival.dropout import dropout_hazard
 from bgsd._models.survival.truths import hazards_of
 from bgsd._priors.mixture import Arm
 
@@ -28,14 +29,13 @@ _KINDS = {
 def _course(setting: Setting, scenario: Scenario) -> trials_of.Course:
     timeline = setting.timeline
     assert timeline is not None
-    dropout = timeline.dropout_hazard or -math.log1p(-timeline.dropout) / (timeline.follow_up or 1)
     return trials_of.Course(
         *recruitment.flow(timeline, completers=False),
         timeline.patients or 2**62,
         setting.allocation / (1 + setting.allocation),
         np.array([0.0, *scenario.change_times]),
         hazards_of(scenario),
-        dropout,
+        dropout_hazard(timeline),
         timeline.follow_up or math.inf,
     )
 
