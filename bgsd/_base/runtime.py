@@ -3,6 +3,7 @@
 import functools
 import os
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
@@ -11,10 +12,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 from cachetools import LRUCache
+from numba.core import event
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from bgsd._base.checks import whole
+from bgsd._base.progress import Task
 
 Array = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
@@ -38,6 +41,34 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         return cast(F, numba.njit(**options)(function))
+
+
+class _Compiling(event.Listener):
+    """Reports kernels that are compiled one after another as one task. numba holds a lock here."""
+
+    def __init__(self) -> None:
+        self._task, self._depth, self._ended = Task(""), 0, float("-inf")
+
+    def notify(self, happening: event.Event) -> None:
+        if str(happening.data["dispatcher"].py_func.__module__).startswith("bgsd."):
+            super().notify(happening)
+
+    def on_start(self, _: event.Event) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            if time.monotonic() - self._ended > 1:
+                self._task = Task("Compiling for first use", unit="routines")
+            self._task.__enter__()
+
+    def on_end(self, _: event.Event) -> None:
+        self._depth -= 1
+        self._task.advance()
+        if self._depth == 0:
+            self._task.__exit__()
+            self._ended = time.monotonic()
+
+
+event.register("numba:compile", _Compiling())
 
 
 def thread_count() -> int:

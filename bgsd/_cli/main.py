@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from bgsd._base.checks import InputError
+from bgsd._base.progress import say
 from bgsd._base.version import VERSION
 from bgsd._cli import designs, looks, notebooks, packs
 from bgsd._design.targets import Infeasible
@@ -52,7 +53,7 @@ for command in (
 
 
 def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    say(f"Warning: {message}")
 
 
 class _Interruption:
@@ -92,9 +93,9 @@ def main() -> None:
     except BaseException as error:
         if interruption.has_come:
             signal.signal(signal.SIGINT, signal.SIG_IGN)
-            print("Interrupted.", file=sys.stderr)
+            say("Interrupted.")
             sys.exit(130)
         if not isinstance(error, InputError | Infeasible):
             raise
-        print(f"Error: {error}", file=sys.stderr)
+        say(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

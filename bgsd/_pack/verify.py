@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bgsd._base.checks import DesignWarning, InputError, choice
+from bgsd._base.progress import counted
 from bgsd._display.tables import as_csv
 from bgsd._pack import manifest
 from bgsd._pack.corrections import corrected
@@ -101,7 +102,7 @@ def _check_tables(folder: Path, files: dict[str, Path], recipes: dict[str, Any])
             return Results(study_in(document), trials, seed)
 
     faults, notes = [], []
-    for name, recipe in recipes.items():
+    for name, recipe in counted(recipes.items(), "Recomputing", "tables"):
         if not _is_plain(folder, path := files.get(name, folder / name)):
             faults.append(f"Cannot compare {name}: it is missing")
             continue

@@ -1,0 +1,198 @@
+"""One line of progress for someone who is watching, once work has lasted two seconds.
+
+Loops only count. A thread draws the line, so its clock runs during one long step too. Tasks nest:
+the outermost names the work, the first that counts fills the bar, and the innermost is added.
+"""
+
+import os
+import shutil
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Sized
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+Screen = Callable[[str], object]  # shows a line in place of the last; an empty one clears it
+
+_DELAY = 2.0
+_INTERVAL = 0.2
+
+
+class Task:
+    """Work of ``total`` steps, if that is known, for use in a ``with`` statement."""
+
+    def __init__(self, label: str, total: float | None = None, unit: str = "") -> None:
+        self.label, self.total, self.unit = label, total, unit
+        self.done: float = 0
+        self.began = time.monotonic()
+
+    def advance(self, steps: float = 1) -> None:
+        self.done += steps
+
+    def __enter__(self) -> "Task":
+        _line.add(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _line.remove(self)
+
+    @property
+    def counts(self) -> bool:
+        return self.done > 0 if self.total is None else self.total > 1
+
+    def count(self) -> str:
+        whole = "" if self.total is None else f"/{self.total:,.0f}"
+        return f"{self.done:,.0f}{whole} {self.unit}".rstrip()
+
+
+def counted(
+    items: Iterable[T], label: str, unit: str = "", total: int | None = None
+) -> Iterator[T]:
+    """The items, as the steps of a task. Loop over this at once: the task lasts until its end."""
+    with Task(label, len(items) if isinstance(items, Sized) else total, unit) as task:
+        for item in items:
+            yield item
+            task.advance()
+
+
+def _text(tasks: list[Task], now: float) -> str:
+    from tqdm import tqdm
+
+    outer = tasks[0]
+    lasting = [outer, *(task for task in tasks[1:] if now - task.began > _DELAY / 4)]
+    measure, inner = next((task for task in lasting if task.counts), outer), lasting[-1]
+    label = (
+        outer.label if measure.label == outer.label else f"{outer.label}, {measure.label.lower()}"
+    )
+    clock, detail = tqdm.format_interval(now - outer.began), ""
+    if inner.label not in (outer.label, measure.label):
+        detail = f", {inner.label.lower()}" + f": {inner.count()}" * inner.counts
+    width = min(shutil.get_terminal_size().columns - 1, 120)
+    if not measure.counts or measure.total is None:
+        return f"{label}{f': {measure.count()}' * measure.counts} [{clock}{detail}]"[:width]
+    form = f"{{desc}}: {{percentage:3.0f}}%|{{bar:12}}| {measure.count()} [{clock}{{postfix}}]"
+    is_plain = "utf" not in str(getattr(sys.stderr, "encoding", "")).lower()
+    options: dict[str, Any] = {"ascii": is_plain, "bar_format": form, "postfix": detail[2:]}
+    done = min(measure.done, measure.total)
+    return str(tqdm.format_meter(done, measure.total, 0, prefix=label, **options))[:width]
+
+
+def _terminal() -> Screen:
+    stream, longest = sys.stderr, 0
+
+    def show(text: str) -> None:
+        nonlocal longest
+        longest = max(longest, len(text))
+        stream.write(f"\r{text:<{longest}}" + "\r" * (not text))
+        stream.flush()
+
+    return show
+
+
+def _cell() -> Screen:
+    """Plain text, updated in place and emptied at the end, so that a saved notebook has none."""
+    from IPython.display import DisplayHandle
+
+    handle: Any = DisplayHandle()
+    send = handle.display
+
+    def show(text: str) -> None:
+        nonlocal send
+        send({"text/plain": text}, raw=True)
+        send = handle.update
+
+    return show
+
+
+def _is_in_a_live_cell() -> bool:
+    """Programs that run notebooks, such as papermill and nbval, say that no one can type."""
+    with suppress(KeyError, AttributeError):
+        request = sys.modules["IPython"].get_ipython().kernel.get_parent()
+        return bool(request["content"]["allow_stdin"])
+    return False
+
+
+_chosen: ContextVar[Screen | None] = ContextVar("screen", default=None)
+
+
+@contextmanager
+def shown_by(screen: Screen) -> Iterator[None]:
+    """For a front end that has its own place for the line."""
+    token = _chosen.set(screen)
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
+
+
+def _screen() -> Screen | None:
+    processes = sys.modules.get("multiprocessing")
+    if os.environ.get("BGSD_PROGRESS") == "0" or (processes and processes.parent_process()):
+        return None
+    if screen := _chosen.get():
+        return screen
+    if _is_in_a_live_cell():
+        return _cell()
+    with suppress(AttributeError, ValueError):  # no stream, or a closed one
+        if sys.stderr.isatty():
+            return _terminal()
+    return None
+
+
+class _Line:
+    """The open tasks of all threads, kept only while someone is watching."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._tasks: list[Task] = []
+        self._ended = threading.Event()
+        self._showing: Screen | None = None
+
+    def add(self, task: Task) -> None:
+        with self._lock:
+            if not self._tasks:
+                if (screen := _screen()) is None:
+                    return
+                self._ended = threading.Event()
+                arguments = (self._draw, screen, self._ended)  # the context says which cell it is
+                threading.Thread(target=copy_context().run, args=arguments, daemon=True).start()
+            self._tasks.append(task)
+
+    def remove(self, task: Task) -> None:
+        """With the outermost task go all others, even one that an error has left open."""
+        with self._lock:
+            if self._tasks[:1] == [task]:
+                self._tasks.clear()
+                self._ended.set()
+                self.clear()
+            elif task in self._tasks:
+                self._tasks.remove(task)
+
+    def _draw(self, screen: Screen, ended: threading.Event) -> None:
+        while not ended.wait(_INTERVAL):
+            tasks, now = self._tasks.copy(), time.monotonic()
+            if tasks and now - tasks[0].began >= _DELAY:
+                text = _text(tasks, now)
+                with self._lock, suppress(OSError, ValueError):  # a closed terminal
+                    if not ended.is_set():
+                        self._showing = screen
+                        screen(text)
+
+    def clear(self, then: Callable[[], object] = lambda: None) -> None:
+        with self._lock:
+            screen, self._showing = self._showing, None
+            if screen:
+                with suppress(OSError, ValueError):
+                    screen("")
+            then()
+
+
+_line = _Line()
+
+
+def say(message: str) -> None:
+    """Print to standard error, clear of the line of progress."""
+    _line.clear(then=lambda: print(message, file=sys.stderr))
