@@ -58,6 +58,19 @@ def counted(
             task.advance()
 
 
+@contextmanager
+def during(label: str, unit: str = "") -> Iterator[None]:
+    """A task of unknown length, as a decorator. `step` counts for it from any depth."""
+    with Task(label, unit=unit):
+        yield
+
+
+def step(label: str) -> None:
+    for task in _line.tasks.copy():
+        if task.label == label:
+            task.advance()
+
+
 def _text(tasks: list[Task], now: float) -> str:
     from tqdm import tqdm
 
@@ -147,33 +160,33 @@ class _Line:
 
     def __init__(self) -> None:
         self._lock = threading.RLock()
-        self._tasks: list[Task] = []
+        self.tasks: list[Task] = []
         self._ended = threading.Event()
         self._showing: Screen | None = None
 
     def add(self, task: Task) -> None:
         with self._lock:
-            if not self._tasks:
+            if not self.tasks:
                 if (screen := _screen()) is None:
                     return
                 self._ended = threading.Event()
                 arguments = (self._draw, screen, self._ended)  # the context says which cell it is
                 threading.Thread(target=copy_context().run, args=arguments, daemon=True).start()
-            self._tasks.append(task)
+            self.tasks.append(task)
 
     def remove(self, task: Task) -> None:
         """With the outermost task go all others, even one that an error has left open."""
         with self._lock:
-            if self._tasks[:1] == [task]:
-                self._tasks.clear()
+            if self.tasks[:1] == [task]:
+                self.tasks.clear()
                 self._ended.set()
                 self.clear()
-            elif task in self._tasks:
-                self._tasks.remove(task)
+            elif task in self.tasks:
+                self.tasks.remove(task)
 
     def _draw(self, screen: Screen, ended: threading.Event) -> None:
         while not ended.wait(_INTERVAL):
-            tasks, now = self._tasks.copy(), time.monotonic()
+            tasks, now = self.tasks.copy(), time.monotonic()
             if tasks and now - tasks[0].began >= _DELAY:
                 text = _text(tasks, now)
                 with self._lock, suppress(OSError, ValueError):  # a closed terminal

@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import warnings
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
@@ -62,10 +63,19 @@ class _Interruption:
     def __init__(self) -> None:
         self.has_come = False
         self._report = sys.unraisablehook
+        self._handlers: dict[int, Any] = {}
+
+    def watch(self) -> None:
         sys.unraisablehook = self._swallowed
         for number in (signal.SIGINT, signal.SIGTERM):  # either leaves time to tidy up
-            if signal.getsignal(number) != signal.SIG_IGN:
-                signal.signal(number, self._raise)
+            if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                with suppress(ValueError):  # not on the main thread
+                    self._handlers[number] = signal.signal(number, self._raise)
+
+    def stop_watching(self) -> None:
+        sys.unraisablehook = self._report
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
 
     def _raise(self, *_: object) -> None:
         self.has_come = True
@@ -89,13 +99,15 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")
     interruption = _Interruption()
     try:
+        interruption.watch()
         app(prog_name="bgsd")
     except BaseException as error:
         if interruption.has_come:
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
             say("Interrupted.")
             sys.exit(130)
         if not isinstance(error, InputError | Infeasible):
             raise
         say(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        interruption.stop_watching()

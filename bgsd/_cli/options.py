@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from bgsd._base.checks import InputError
+from bgsd._base.progress import Task
 from bgsd._study.reading import Document
 from bgsd._study.study import Study, study_in
 from bgsd._study.vocabulary import parse_whole
@@ -41,7 +42,7 @@ def budget_of(trials: str | None, seed: str) -> tuple[int | None, int]:
 def on_study(path: Path, work: Callable[[Study], T], out: Path | None = None) -> T:
     """``out`` is checked once the inputs are known, and before the work begins."""
     document = Document(path)
-    with document.naming():
+    with document.naming(), Task("Reading the study"):
         study = study_in(document)
     if out is not None:
         check_output(out, key="--out")

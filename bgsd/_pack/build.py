@@ -13,6 +13,7 @@ import nbformat
 import numpy as np
 
 from bgsd._base.checks import InputError
+from bgsd._base.progress import during
 from bgsd._base.runtime import thread_count
 from bgsd._calibration.type1 import null_truths
 from bgsd._display.tables import printable
@@ -141,6 +142,7 @@ def _deliver(staging: Path, out: Path, shown: str) -> None:
     raise InputError("--out", shown, f"{problem}. The finished pack is in {kept}")
 
 
+@during("Building the pack")
 def build(path: Path, out: Path, notebook: Path | None, trials: int | None, seed: int) -> list[str]:
     """Returns the report's summary, which says whether the targets are met."""
     document, shown, out = Document(path), str(out), out.resolve()
