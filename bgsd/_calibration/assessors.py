@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from bgsd._base.progress import step
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, plan_of
 from bgsd._design.rules import EFFICACY
@@ -45,6 +46,7 @@ class Exactly:
         )
 
     def errors(self, design: Design, looks: int | None = None) -> Array:
+        step("Calibrating")
         return self._null.outcomes(design, design.binding, looks)[:, :, EFFICACY]
 
     def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
@@ -71,6 +73,7 @@ class FromCache:
         self._trials, self.resolution = budget.trials, LEAST_ERRORS / budget.trials
 
     def errors(self, design: Design, looks: int | None = None) -> Array:
+        step("Calibrating")
         tallies = (own[0] for own in self._null.tallies([design]))
         counts = [(t.obeyed if design.binding else t.ignored)[:looks, EFFICACY] for t in tallies]
         return np.array(counts) / self._trials

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsd._base import checks as check
+from bgsd._base.progress import during
 from bgsd._calibration.candidate import Candidate
 from bgsd._calibration.certified import calibrate_exactly
 from bgsd._calibration.remarks import not_followed, null_named, weaker_margin
@@ -62,6 +63,7 @@ def _choices(task: Task, given: Targets, found: Candidate) -> list[str]:
     return said
 
 
+@during("Calibrating", "designs tried")
 def find_design(
     design: Design,
     scenarios: Scenario | Sequence[Scenario],

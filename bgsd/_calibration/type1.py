@@ -14,6 +14,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.progress import during
 from bgsd._base.runtime import Array
 from bgsd._base.shown import Displayed
 from bgsd._design.design import Design, plan_of
@@ -214,6 +215,7 @@ def simulated_error(
     return TypeIError(design, None, maximum, at, curve, budget.trials, found, limit)
 
 
+@during("Finding the type I error")
 def type1_error(
     design: Design,
     control_range: tuple[float, float],

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.progress import during
 from bgsd._design.design import Design, plan_of
 from bgsd._design.plan import Setting
 from bgsd._design.scenario import Scenario
@@ -105,6 +106,7 @@ def _sweep_alike(
     return [flat[index :: len(designs)] for index in range(len(designs))]
 
 
+@during("Sweeping")
 def sweep(
     designs: Designs,
     scenarios: Scenario | Sequence[Scenario],

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base import checks as check
+from bgsd._base.progress import during
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
@@ -134,6 +135,7 @@ def _at_null(design: Design, line: Slice) -> float:
     )
 
 
+@during("Checking the quadrature")
 def quadrature_check(
     design: Design, scenario: Scenario, nodes: Sequence[int] = (16, 32, 128, 512)
 ) -> pd.DataFrame:

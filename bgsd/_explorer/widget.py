@@ -11,6 +11,7 @@ import ipywidgets as widgets
 import numpy as np
 
 from bgsd._base.checks import InputError, with_doubts
+from bgsd._base.progress import shown_by
 from bgsd._calibration.type1 import null_scenario
 from bgsd._calibration.verdict import Verdict
 from bgsd._design.endpoint import contrast_of, outcome_of
@@ -216,7 +217,8 @@ class Explorer(widgets.HBox):
     def _calibrate(self) -> str:
         self._require_valid()
         self._message.value = as_html(["Calibrating..."])
-        found = self.study.calibrate()
+        with shown_by(lambda line: setattr(self._message, "value", as_html([line]))):
+            found = self.study.calibrate()
         self._base = found.study
         self._set(exploration.settings_of(self._base))
         self._refresh(found.verdict)

@@ -12,6 +12,7 @@ from scipy import special
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.progress import during
 from bgsd._base.runtime import Array
 from bgsd._priors.beta import BETA
 from bgsd._priors.density import Density, log_pdf
@@ -134,6 +135,7 @@ def _draw_points(draws: Array, family: Family) -> Points:
     return Points(x, np.tile(size, 2) / (2 * count), 5 / count)
 
 
+@during("Fitting the prior")
 def fit_prior(
     source: Density | ArrayLike,
     *,
@@ -196,6 +198,7 @@ def distance(mixture: Mixture, target: Tabulated) -> float:
     return float(np.abs(mixture.cdf(x) - target.cdf(x)).max())
 
 
+@during("Fitting the prior")
 def fit_within(
     target: Tabulated, family: Family, max_components: int, select: int | None, tolerance: float
 ) -> PriorFit:

@@ -31,7 +31,15 @@ def study(tmp_path, monkeypatch):
     prior = {"samples": "draws.csv", "fit": {"max_components": 1}}
     aims = {"alpha": 0.025, "boundary": "constant"}
     Path("study.json").write_text(
-        json.dumps(keys_of("binary", prior=prior, looks=[40, 80], efficacy={"probability": 0.99}, calibrate=aims))
+        json.dumps(
+            keys_of(
+                "binary",
+                prior=prior,
+                looks=[40, 80],
+                efficacy={"probability": 0.99},
+                calibrate=aims,
+            )
+        )
     )
     Path("data.png").write_text("arm,n,events\ncontrol,20,6\ntreatment,20,4\n")
     Path("pack").mkdir()
