@@ -13,6 +13,7 @@ import pytest
 import rdata
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rdata.conversion.to_r import ConverterFromPythonToR
 
 import bgsd
 from bgsd import DesignWarning, InputError
@@ -247,3 +248,19 @@ def test_a_long_table_reads_as_a_short_one_does(write):
     )
     with pytest.raises(InputError, match="line 80003: outcome = 'high'"):
         study("normal").analyse(write(text + "control,high\ncontrol,1\n", "d.csv"), 1)
+
+
+def test_an_rds_file_keeps_havens_labels_and_missing_codes(tmp_path):
+    saved = rdata.conversion.convert_python_to_r_data(CODED)
+
+    def attach(vector, attributes):
+        vector.attributes = ConverterFromPythonToR().convert_to_r_attributes(attributes)
+        vector.info.attributes = True
+
+    for vector, labels in zip(saved.object.value, LABELS.values(), strict=True):
+        codes, kind = np.array(list(labels), float), np.array(["haven_labelled", "double"])
+        attach(vector, {"labels": codes, "class": kind, "na_values": np.array([9.0])})
+        attach(vector.attributes.value[0], {"names": np.array(list(labels.values()))})
+        vector.info.object = True
+    rdata.unparser.unparse_file(tmp_path / "d.rds", saved, file_type="rds")
+    assert study("binary").analyse(tmp_path / "d.rds", 1).arms == READ
