@@ -33,7 +33,8 @@ class _Layout(NamedTuple):
 
 def _is_number(cell: cells.Cell) -> bool:
     with suppress(InputError):
-        cells.number_reader(lambda: ["0.5"], False, takes_percent=True)(cell)
+        point = cells.number_reader(lambda mark: ["0.5"] * (mark == "."), False, takes_percent=True)
+        point(cell)
         return True
     return False
 
@@ -154,7 +155,7 @@ def _draws(path: Path, column: str | None) -> Array:
         {place, 0} if is_counted else {place}
     )
     _check_count(len(table))
-    number = cells.number_reader(table.columns[place].values, False, takes_percent=True)
+    number = cells.number_reader(table.columns[place].texts_with, False, takes_percent=True)
     if is_counted and len(back := np.flatnonzero(np.diff(table.numbers(0, number)) < 0)):
         problem = "starts the count again, so the file holds several variables; keep one"
         raise table.refusal(back[0] + 1, 0, f"{problem}, or put its CODA index file beside it")

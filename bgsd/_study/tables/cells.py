@@ -109,12 +109,15 @@ def whole(cell: Cell) -> int:
 
 
 def number_reader(
-    others: Callable[[], Iterable[Cell]], has_semicolons: bool, takes_percent: bool = False
+    others: Callable[[str], Iterable[str]], has_semicolons: bool, takes_percent: bool = False
 ) -> Callable[[Cell], float]:
-    """Reads the texts `1.200` and `1,200` by the decimal mark that a table's other texts show."""
+    """Reads the texts `1.200` and `1,200` by the decimal mark that a table's other texts show.
+
+    ``others(mark)`` gives those that have the mark in them.
+    """
 
     def shows(mark: str) -> bool:
-        texts = (cell.strip() for cell in others() if type(cell) is str and mark in cell)
+        texts = map(str.strip, others(mark))
         return any(_DECIMAL.fullmatch(own) and not _THOUSANDS.fullmatch(own) for own in texts)
 
     @functools.cache

@@ -48,6 +48,12 @@ class Column:
             is_run = own[-1] - own[0] == len(own) - 1  # a slice copies no text
             yield self.cells[own[0] : own[-1] + 1] if is_run else self.cells[own]
 
+    def texts_with(self, mark: str) -> Iterator[str]:
+        for block in self.blocks():
+            texts = block.tolist() if self.is_text else [c for c in block if isinstance(c, str)]
+            if mark in "".join(texts):
+                yield from (text for text in texts if mark in text)
+
     def spread(self, values: NDArray[Any]) -> NDArray[Any]:
         """For each row, from something for each of `values`."""
         by_code = np.zeros(len(self.cells), values.dtype)
@@ -62,7 +68,8 @@ class Column:
 class Coder:
     """Builds a column in blocks, and keeps few Python objects alive meanwhile."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_text: bool = False) -> None:
+        self._is_text = is_text
         self._waiting: list[Cell] = []
         self._codes = [np.zeros(0, np.int32)]
         self._cells: list[NDArray[Any]] = []
@@ -75,7 +82,7 @@ class Coder:
         else:
             seen: dict[Cell, int] = defaultdict(itertools.count().__next__)
             codes, cells = np.fromiter(map(seen.__getitem__, cells), np.int32, len(cells)), [*seen]
-        is_text = set(map(type, cells)) <= {str}
+        is_text = self._is_text or set(map(type, cells)) <= {str}
         self._cells.append(np.array(cells, "T") if is_text else np.fromiter(cells, object))
         self._codes.append(codes + self._count)
         self._count += len(cells)
@@ -145,7 +152,7 @@ class Sheet:
 
     def read(self, start: int, header: Sequence[str], wanted: Collection[int]) -> "Table":
         """Some columns of the rows from ``start`` on, without the empty rows."""
-        coders, width = {place: Coder() for place in wanted}, len(header)
+        coders, width = {place: Coder(self.format == "text") for place in wanted}, len(header)
         rest, indexes = itertools.islice(self.rows(), start, None), [np.zeros(0, np.int32)]
         while rows := list(itertools.islice(rest, min(_ROWS, _BLOCK // (width + 1) + 1))):
             index = np.arange(start, start + len(rows), dtype=np.int32)
@@ -200,8 +207,8 @@ class Table:
                 "the numbers stored: 7.9% is 0.079. Is the study in the same units?"
             )
 
-        def others() -> Iterator[Cell]:
-            return itertools.chain(*(self.columns[place].values() for place in places))
+        def others(mark: str) -> Iterator[str]:
+            return itertools.chain(*(self.columns[place].texts_with(mark) for place in places))
 
         return number_reader(others, self.sheet.has_semicolons)
 
