@@ -1,17 +1,45 @@
 """`bgsd reproduce` and its scorecard."""
 
+import re
 import shutil
 
 import pandas as pd
+import pypdf
 import pytest
 from helpers import ROOT, command, command_in_a_process, contents
 
 from bgsd._paper import scorecard
+from bgsd.notebook import scorecard as compared
+
+MINE = """# %% tags=["parameters"]
+trials = 100
+params = None
+out = None
+
+# %%
+import pandas as pd
+from bgsd.notebook import Run
+
+run = Run("mine", params, out, trials=trials)
+run.table("table_mine", pd.DataFrame({"trials": [run.params.trials]}), "Mine")
+"""
 
 
 def test_another_trial_runs_through_every_notebook_without_the_paper(folder):
+    (folder / "notebooks/mine.py").write_text(MINE, "utf-8")
+    (folder / "notebooks/helper.py").write_text("raise SystemExit('not a notebook')", "utf-8")
     done = command("reproduce", "--params", "params/small_trial.yaml", cwd=folder)
     assert done.returncode == 0, done.stderr
+    assert (folder / "figures/table_mine.csv").read_text("utf-8") == "trials\n50000\n"
+    copy = (folder / "figures/notebooks/calibration.ipynb").read_text("utf-8")
+    assert "trials = 50000" in copy and "A small response trial" in copy and str(folder) not in copy
+    gallery = (folder / "figures/README.md").read_text("utf-8")
+    pages = pypdf.PdfReader(folder / "figures/tables_and_figures.pdf").pages
+    book = " ".join(page.extract_text() for page in pages)
+    for item in ("Table 4", "Figure 2", "Table A.2", "Figure A.1", "Table S3", "Figure S5"):
+        assert f"### {item}\n" in gallery and f"{item}." in book
+    links = [link for link in re.findall(r"\]\((.+?)\)", gallery) if "mine.ipynb" not in link]
+    assert [link for link in links if not (folder / "figures" / link).exists()] == []
     assert not (folder / "figures/scorecard.csv").exists()
     table = pd.read_csv(folder / "figures/table_2_power.csv")
     assert set(table.method) == {"bgsd simulation", "bgsd exact"}
@@ -25,7 +53,7 @@ def test_two_runs_give_the_same_bytes_and_a_failed_one_changes_nothing(folder):
     command_in_a_process("reproduce", "prior_fitting", cwd=folder)
     assert contents(folder / "figures") == first
     script = folder / "notebooks/prior_fitting.py"
-    original = script.read_text("utf-8").replace("Mixtures by size", "Another caption")
+    original = script.read_text("utf-8").replace("The target prior,", "Another caption")
     for ending in ("1 / 0", "import sys; sys.exit(0)"):
         script.write_text(f"{original}\n# %%\n{ending}\n", "utf-8")
         done = command(
@@ -33,7 +61,13 @@ def test_two_runs_give_the_same_bytes_and_a_failed_one_changes_nothing(folder):
         )
         assert (done.returncode, ending in done.stderr) == (1, True)
         assert contents(folder / "figures") == first
-    script.write_text(original.replace("fit.selected)\n", "7)\n"), "utf-8")
+    script.write_text(original, "utf-8")
+    (locked := folder / "figures/table_a1_prior_diagnostics.tex").chmod(0o444)
+    done = command("reproduce", "prior_fitting", "--params", "params/small_trial.yaml", cwd=folder)
+    assert (done.returncode, "read-only" in done.stderr) == (2, True)
+    assert contents(folder / "figures") == first
+    locked.chmod(0o644)
+    script.write_text(original.replace("selected=fit.selected", "selected=4"), "utf-8")
     command("init", folder)  # keeps the edit
     done = command("reproduce", "prior_fitting", cwd=folder)
     assert (done.returncode, "Disagrees: Section 3.3, components" in done.stdout) == (1, True)
@@ -66,3 +100,10 @@ def test_the_tolerance_is_four_combined_errors_plus_rounding():
     assert scorecard.compare("2.30", edge - 1e-6, 0.015, 0, "")["agrees"]
     assert not scorecard.compare("2.30", edge + 1e-6, 0.015, 0, "")["agrees"]
     assert not scorecard.compare("2.30", float("nan"), 0.015, 0, "")["agrees"]
+
+
+def test_the_saved_results_give_the_committed_scorecard():
+    card, saved = compared(ROOT / "figures"), pd.read_csv(ROOT / "figures/scorecard.csv")
+    assert len(card) == len(saved) == 237 and card.agrees.all()
+    both = card.merge(saved, on=["item", "quantity"])
+    assert both.tolerance_x.astype(float).tolist() == both.tolerance_y.tolist()
