@@ -6,7 +6,10 @@ Each workload has a process of its own, so that its peak memory is its own. A ti
 few repeats after one warm-up call, and every repeat starts from nothing.
 """
 
+import itertools
 import json
+import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -18,6 +21,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
+import yaml
 
 import bgsd
 
@@ -104,17 +108,52 @@ def command(*arguments: object) -> None:
         subprocess.run(line, cwd=folder, check=True, capture_output=True)
 
 
+def first_evaluate() -> None:
+    """As just after installing, with no kernel compiled."""
+    with tempfile.TemporaryDirectory() as empty:
+        line = [sys.executable, "-m", "bgsd", "evaluate", str(EXAMPLE)]
+        environment = os.environ | {"NUMBA_CACHE_DIR": empty}
+        subprocess.run(line, env=environment, check=True, capture_output=True)
+
+
+NEW_SIZES = itertools.count(3600, 4)
+
+
+def load_to_dict(is_file: bool) -> float:
+    """Seconds for a study of a size not seen before, leaving out the writing of its file."""
+    keys = {
+        "endpoint": {"type": "binary", "better": "lower"},
+        "prior": {"family": "beta", "a": 1, "b": 1},
+        "looks": {"count": 9, "max": next(NEW_SIZES)},
+        "efficacy": [{"probability": 0.99}],
+        "futility": [{"probability": 0.9}],
+        "scenarios": [{"name": "H0", "control": 0.33, "treatment": 0.33}],
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "study.yaml")).write_text(yaml.safe_dump(keys))
+        start = time.perf_counter()
+        bgsd.load(path if is_file else keys).evaluate().to_dict()
+        return time.perf_counter() - start
+
+
 class Workload(NamedTuple):
     work: Callable[[], object]
     repeats: int
     target: float | None = None  # in Y
     peer: str = ""  # in Y, measured earlier on a 2-core AMD EPYC
+    is_median: bool = False  # of the seconds that the work returns
 
 
 exact, simulated = partial(one, "exact"), partial(one, "simulation")
 YARDSTICK = Workload(lambda: np.random.default_rng().binomial(211, 0.33, 18_000_000), 1)
 WORKLOADS = {
     "nine looks, exact": Workload(exact, 60, 1 / 100),
+    "nine looks, exact, a mapping to to_dict, median": Workload(
+        partial(load_to_dict, False), 100, 0.008, is_median=True
+    ),
+    "nine looks, exact, a file to to_dict, median": Workload(
+        partial(load_to_dict, True), 100, 0.008, is_median=True
+    ),
     "nine looks, exact, two components": Workload(partial(exact, prior=MIXTURE), 60, 1.5 / 100),
     "nine looks, exact, ten times the patients": Workload(partial(exact, size=38_000), 5, 1 / 5),
     "nine looks, a million trials": Workload(simulated, 15, 1 / 15, "BayesGSD 12"),
@@ -138,6 +177,7 @@ WORKLOADS = {
     "calibration, five free thresholds": Workload(lambda: bgsd.load(EXAMPLE).calibrate(), 0, 15),
     "the explorer, after a control moves": Workload(move_a_control, 10),
     "bgsd evaluate, whole process": Workload(partial(command, "evaluate", EXAMPLE), 4, 1.2),
+    "bgsd evaluate, first after installing": Workload(first_evaluate, 0, 6),
     "bgsd report, whole process": Workload(
         partial(command, "report", EXAMPLE, "--out", "pack"), 0, 10
     ),
@@ -169,6 +209,10 @@ def best_time(work: Callable[[], object], repeats: int) -> float:
     return min(times[1:] or times)
 
 
+def median_time(work: Callable[[], Any], repeats: int) -> float:
+    return float(statistics.median(work() for _ in range(repeats)))
+
+
 def peak_megabytes() -> float:
     """Of this process or its largest child. Windows keeps no such record of children."""
     if sys.platform == "win32":
@@ -183,11 +227,12 @@ def peak_megabytes() -> float:
 def measure(name: str) -> None:
     """A shared machine's speed drifts, so Y is timed beside each workload, and short ones twice."""
     work, repeats = EVERY[name][:2]
-    seconds = best_time(work, repeats)
+    timed = median_time if EVERY[name].is_median else best_time
+    seconds = timed(work, repeats)
     peak = peak_megabytes()
     yardstick = best_time(*YARDSTICK[:2])
     if repeats > 2:
-        seconds = min(seconds, best_time(work, repeats))
+        seconds = min(seconds, timed(work, repeats))
     print(json.dumps([seconds, peak, yardstick]))
 
 
@@ -208,7 +253,7 @@ def main(words: list[str]) -> None:
     print(f"Y = {yardstick:.2f} s at the start")
     table("Work", "In Y", "Target", "Peak MB", "Peer in Y, measured earlier")
     for name in filter(is_wanted, WORKLOADS):
-        (seconds, peak, yardstick), (_, _, target, peer) = measured(name), WORKLOADS[name]
+        (seconds, peak, yardstick), (target, peer) = measured(name), WORKLOADS[name][2:4]
         ratio = seconds / yardstick
         aim = f"{target:.3g}{', missed' * (ratio > target)}" if target else ""
         print(f"| {name} | {ratio:.3g} | {aim} | {peak:.0f} | {peer} |", flush=True)

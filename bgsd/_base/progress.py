@@ -208,4 +208,4 @@ _line = _Line()
 
 def say(message: str) -> None:
     """Print to standard error, clear of the line of progress."""
-    _line.clear(then=lambda: print(message, file=sys.stderr))
+    _line.clear(then=lambda: sys.stderr.write(f"{message}\n"))

@@ -16,7 +16,7 @@ from bgsd._cli.options import (
     on_study,
     print_result,
 )
-from bgsd._engines.dispatch import connected
+from bgsd._engines.cluster import connected
 from bgsd._study.reading import word
 
 

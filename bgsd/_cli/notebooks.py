@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from bgsd._cli.options import Scheduler
-from bgsd._engines.dispatch import connected
+from bgsd._engines.cluster import connected
 from bgsd._notebooks import shipped
 
 

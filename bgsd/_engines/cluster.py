@@ -5,7 +5,7 @@ import os
 import pickle
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, wait
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -89,18 +89,21 @@ class Cluster:
             raise
 
     def result(self, future: Any) -> Any:
+        import asyncio
+
         from distributed import KilledWorker
+
+        async def fetch() -> Any:
+            return await future
 
         try:
             if not self._has_had_one:
                 self.wait_for_a_worker()
-            while True:
-                try:
-                    return future.result(timeout=1)
-                except TimeoutError:
-                    if future.status == "error":  # the task's own
-                        return future.result()
+            # A timeout on Dask's own future would break off a slow transfer.
+            fetched = asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)
+            while not fetched.done() and not wait([fetched], timeout=1).done:
                 self.wait_for_a_worker()
+            return fetched.result()
         except ImportError as error:
             problem = f"a worker cannot import bgsd ({error}); install the same version on each"
             raise self._failure(problem) from None

@@ -18,6 +18,7 @@ from jupyter_client.manager import AsyncKernelManager
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.progress import Task
 from bgsd._base.runtime import thread_count
 from bgsd._notebooks import shipped
 from bgsd._notebooks.parameters import HEADING
@@ -108,17 +109,20 @@ def execute(
         "BGSD_SCHEDULER": scheduler or "",
     }
     logging.getLogger("papermill").setLevel(logging.ERROR)
+    cells = Task("Running", sum(cell.cell_type == "code" for cell in notebook.cells) + 1, "cells")
     try:
-        done = papermill.execute_notebook(
-            notebook,
-            None,
-            parameters,
-            kernel_name="python3",
-            language="python",
-            progress_bar=False,
-            resources={"metadata": {"path": str(folder)}},
-            kernel_manager_class=_kernel_manager(environment),
-        )
+        with cells:
+            done = papermill.execute_notebook(
+                notebook,
+                None,
+                parameters,
+                kernel_name="python3",
+                language="python",
+                progress_bar=False,
+                on_cell_executed=lambda **_: cells.advance(),
+                resources={"metadata": {"path": str(folder)}},
+                kernel_manager_class=_kernel_manager(environment),
+            )
     except papermill.PapermillExecutionError as error:
         raise NotebookError(f"{error.ename}: {error.evalue}\nin the cell\n{error.source}") from None
     except RuntimeError as error:  # the kernel died

@@ -15,6 +15,7 @@ import nbformat
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.progress import Task, say
 from bgsd._base.runtime import thread_count
 from bgsd._notebooks import shipped
 from bgsd._notebooks.parameters import defaults_of, find
@@ -77,7 +78,7 @@ def _run(
     scheduler: str | None,
 ) -> None:
     """Each notebook writes to a folder of its own. Its copy names no temporary one."""
-    sys.stderr.write(f"Running {name}\n")
+    say(f"Running {name}")
     start, cell = time.perf_counter(), defaults_of(notebook)
     places = {"out": outputs.of(name)} | ({"results": outputs.whole} if name == "scorecard" else {})
     hidden = {key: str(place) for key, place in places.items() if key in cell}
@@ -89,14 +90,16 @@ def _run(
     except NotebookError as error:
         raise NotebookError(f"{name} failed: {error}") from None
     write_text(outputs.of(name) / "notebooks" / f"{name}.ipynb", nbformat.writes(done) + "\n")
-    sys.stderr.write(f"Finished {name} in {time.perf_counter() - start:.0f} s\n")
+    say(f"Finished {name} in {time.perf_counter() - start:.0f} s")
 
 
 def _side_by_side(tasks: Sequence[Callable[[], None]]) -> None:
     pool = ThreadPoolExecutor(thread_count())
     try:
-        for future in as_completed([pool.submit(task) for task in tasks]):
-            future.result()
+        with Task("Reproducing", len(tasks), "notebooks") as progress:
+            for future in as_completed([pool.submit(task) for task in tasks]):
+                future.result()
+                progress.advance()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         stop_kernels()

@@ -18,7 +18,7 @@ from bgsd._design.design import Design
 from bgsd._display import style
 from bgsd._display.columns import printed, with_subscripts
 from bgsd._display.tables import Table, as_csv, as_latex, caption_html, show
-from bgsd._engines.dispatch import connected
+from bgsd._engines.cluster import connected
 from bgsd._models.registry import truths_of
 from bgsd._notebooks import shipped
 from bgsd._notebooks.parameters import find, find_study, injected

@@ -80,6 +80,16 @@ def decode(content: bytes, path: Path) -> str:
     return as_utf8(content, path).decode()
 
 
+def _tree(text: str, path: Path, loader: Any) -> Any:
+    depth = 0
+    for event in yaml.parse(text, loader):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > MAX_DEPTH:
+            raise InputError(str(path), None, f"is nested past the limit of {MAX_DEPTH}")
+    return yaml.compose(text, loader)
+
+
 class Document:
     """Nested dictionaries and lists of text, with the line on which each key stands."""
 
@@ -96,13 +106,10 @@ class Document:
             pair = r"\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}"
             text = re.sub(pair, lambda found: json.loads(f'"{found[0]}"'), text, flags=re.I)
         try:
-            depth = 0
-            for event in yaml.parse(text, yaml.BaseLoader):
-                depth += isinstance(event, yaml.CollectionStartEvent)
-                depth -= isinstance(event, yaml.CollectionEndEvent)
-                if depth > MAX_DEPTH:
-                    raise InputError(str(path), None, f"is nested past the limit of {MAX_DEPTH}")
-            root = yaml.compose(text, yaml.BaseLoader)
+            try:
+                root = _tree(text, path, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+            except (yaml.YAMLError, UnicodeError):  # ten times slower, but it explains better
+                root = _tree(text, path, yaml.BaseLoader)
         except yaml.YAMLError as error:
             mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
             place = f"{path}, line {mark.line + 1}" if mark else str(path)
