@@ -70,6 +70,14 @@ if hasattr(design.prior.control, "pdf") or hasattr(design.prior.treatment, "pdf"
     pack.figure("priors", plots.priors(design), caption if is_proper else "The proper prior")
 
 # %%
+pack.paragraph("meta_analysis")
+for arm, analysis in results.meta_analyses.items():
+    for name in ("earlier_trials", "shrinkage", "heterogeneity", "borrowed_size"):
+        pack.table(name, arm=arm)
+    caption = "The earlier trials, alone and shrunken, and the prediction for a new one"
+    pack.figure("forest", plots.forest(analysis), caption)
+
+# %%
 for arm, fit in results.fits.items():
     pack.table("prior_fit", arm=arm)
     label = {"normal": "Mean", "survival": "Hazard"}.get(design.endpoint.type, "Event rate")

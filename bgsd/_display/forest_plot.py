@@ -35,7 +35,7 @@ def forest(analysis: MetaAnalysis) -> Figure:
     axes.hlines(last, new["lower"], new["upper"], COLOURS[1], linewidth=2.2)
     axes.plot(new["median"], last, "D", color=COLOURS[1], markersize=5.5, label="Predicted")
     axes.axvline(new["median"], **REFERENCE)
-    names = [printable(name)[:40] for name in frame["name"]] * is_named
+    names = [printable(n if len(n) <= 40 else f"{n[:39]}…") for n in frame["name"]] * is_named
     axes.set_yticks([*rows[: len(names)], last], [*names, "New trial"])
     axes.set_ylim(last + max(0.6, len(frame) / 40), -max(0.6, len(frame) / 80))
     axes.set_xlabel(f"{outcome.parameter.capitalize()}, with 95% interval")

@@ -23,6 +23,7 @@ from bgsd._evidence.assurance import Assurance, assurance
 from bgsd._evidence.boundaries import Boundaries, boundaries
 from bgsd._evidence.curves import power_curve
 from bgsd._evidence.examples import Example, example_trials
+from bgsd._evidence.meta_analysis import MetaAnalysis, meta_analyses
 from bgsd._evidence.prior_checks import prior_conflict, prior_diagnostics
 from bgsd._models.registry import model_of, truth_of, truths_of, varied, worth_of
 from bgsd._priors.arms import both, components
@@ -64,6 +65,11 @@ class Results:
     def cautions(self) -> list[str]:
         """The doubts that the verdict does not give already."""
         return [doubt for doubt in self.doubts if doubt not in doubts_about(self.verdict)]
+
+    @property
+    def meta_analyses(self) -> dict[str, MetaAnalysis]:
+        """Those behind the priors, by arm."""
+        return meta_analyses(self.design.prior)
 
     @property
     def fits(self) -> dict[str, PriorFit]:

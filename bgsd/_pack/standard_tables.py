@@ -23,7 +23,8 @@ from bgsd._engines.sweep import sweep
 from bgsd._evidence.accuracy import exact_against_simulated, quadrature_check
 from bgsd._evidence.curves import power_curve
 from bgsd._evidence.estimation import estimation
-from bgsd._evidence.prior_checks import prior_sensitivity, prior_summary
+from bgsd._evidence.prior_checks import prior_sensitivity, prior_summary, undefined_sizes
+from bgsd._pack import borrowing
 from bgsd._pack.example_table import examples
 from bgsd._pack.results import Results
 from bgsd._pack.sheets import Sheet, as_printed, heading, intervals, sheet, without
@@ -80,6 +81,7 @@ def _priors(results: Results) -> Sheet:
     )
     if "mean" not in outcome_of(results.design.endpoint).family.names:
         caption += ". The first counts a shape of 1 as nothing"
+    caption = ". ".join([caption, *undefined_sizes(results.design)])
     return sheet(prior_summary(results.design), caption)
 
 
@@ -376,6 +378,7 @@ TABLES: dict[str, Callable[..., Sheet]] = {
     "boundaries": _boundaries,
     "examples": examples,
     "priors": _priors,
+    **borrowing.TABLES,
     "prior_fit": _prior_fit,
     "prior_sensitivity": _prior_sensitivity,
     "scenarios": _scenarios,

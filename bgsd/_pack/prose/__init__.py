@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from bgsd._pack import borrowing
 from bgsd._pack.formulas import Passage
 from bgsd._pack.prose import assurance, calibration, design, methods, model, priors, summary
 from bgsd._pack.results import Results
@@ -14,6 +15,7 @@ PARAGRAPHS: dict[str, Callable[[Results], Passage]] = {
     "rules": model.rules,
     "examples": design.examples,
     "priors": priors.priors,
+    "meta_analysis": borrowing.paragraph,
     "posterior": model.posterior,
     "calibration": calibration.calibration,
     "characteristics": design.characteristics,
