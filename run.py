@@ -2,7 +2,7 @@
 
     python run.py reproduce    every table and figure of the paper, into figures/
     python run.py test         the tests, on every core
-    python run.py lab          the notebooks, in JupyterLab
+    python run.py lab          the notebooks in JupyterLab, at start_here
     python run.py lint         the checks of style, types and imports
     python run.py bench        the benchmark
     python run.py notebooks    refresh the outputs that are committed with the notebooks
@@ -50,7 +50,7 @@ def set_up() -> None:
 
 def refresh_paper() -> None:
     run("python -m bgsd reproduce")
-    run("python -m bgsd reproduce exact_design other_endpoints")
+    run("python -m bgsd reproduce exact_design other_endpoints start_here your_trial")
     for notebook in ROOT.glob("figures/notebooks/*.ipynb"):
         shutil.copy(notebook, ROOT / "notebooks")
 
@@ -58,7 +58,7 @@ def refresh_paper() -> None:
 TASKS = {
     "reproduce": ["python -m bgsd reproduce"],
     "test": ["pytest --numprocesses auto"],
-    "lab": ["jupyter lab notebooks"],
+    "lab": ["jupyter lab notebooks --LabApp.default_url=/lab/tree/start_here.ipynb"],
     "lint": ["ruff check .", "ruff format --check .", "mypy", "lint-imports"],
     "bench": ["python benchmarks/run.py"],
     "notebooks": ["python -m bgsd._notebooks.runner notebooks/submission notebooks/explorer"],

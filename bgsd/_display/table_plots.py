@@ -114,7 +114,7 @@ def grid(
     down, across = table[rows].nunique(), table[columns].nunique()
     height = 1.2 + 1.2 * down
     figure, cells = panels(down, across, height, sharex=True, sharey="row")
-    figure.set_layout_engine("none")  # which takes longer than the drawing, with so many panels
+    figure.set_layout_engine(None)  # which would take longer than drawing so many panels
     figure.subplots_adjust(0.1, 0.9 / height, 0.96, 1 - 0.3 / height, 0.1, 0.14)
     for place, ((row, column), part) in enumerate(table.groupby([rows, columns])):
         axes = cells[place]

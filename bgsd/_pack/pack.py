@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from bgsd._base import checks as check
 from bgsd._display import style
 from bgsd._display.tables import as_csv, as_latex, as_text, from_frame, printable, show
+from bgsd._notebooks.parameters import find_study
 from bgsd._pack.formulas import Formula, Mixed, as_mathml, parsed, runs_of
 from bgsd._pack.manifest import CONTENTS
 from bgsd._pack.prose import PARAGRAPHS
@@ -50,7 +51,7 @@ class Pack:
         self._out = None if out is None else Path(out)
         if self._out is not None:
             warnings.showwarning = _without_path
-        self.study = load(study)
+        self.study = load(find_study(study))
         self.results = Results(self.study, trials, seed)
         self._blocks: list[dict[str, Any]] = []
         for doubt in self.results.doubts:

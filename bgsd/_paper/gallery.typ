@@ -3,7 +3,7 @@
 
 #set document(title: book.title, date: none)
 #set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, lang: "en", region: "gb")
-#set page(paper: "a4", margin: (x: 18mm, y: 20mm), numbering: "1 of 1")
+#set page(paper: "a4", margin: (x: 18mm, y: 15mm), numbering: "1 of 1")
 #set par(justify: true)
 #show regex("\b[KLNQR]\b"): emph
 #show table: set text(size: 8.5pt)
@@ -47,7 +47,7 @@
   block(sticky: true, book.notes.at(part, default: none))
   for item in book.items.filter(item => item.part == part) {
     let is-long = item.kind == "table" and item.rows.len() > 45
-    block(breakable: is-long, width: 100%, below: 2.4em, if item.kind == "table" {
+    block(breakable: is-long, width: 100%, below: 2em, if item.kind == "table" {
       block(sticky: true, caption(item))
       align(center, cells(item))
     } else {

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 import yaml
+from IPython import get_ipython
 from IPython.display import display
 from matplotlib.figure import Figure
 
@@ -179,6 +180,8 @@ class Run:
         if caption := with_subscripts(caption):
             display({"text/plain": caption, "text/html": caption_html(caption)}, raw=True)
         if self._out is not None and name is not None:
+            if get_ipython():  # which has just laid it out
+                figure.set_layout_engine("none")
             style.save(figure, self._out / name)
             self._note(self._out, name, "figure", caption)
 
