@@ -65,6 +65,8 @@ def prior_fit(fit: PriorFit, table: pd.DataFrame, label: str = "Event rate") -> 
         for value in table[table.components == "target"][column]:
             tails.axhline(value, color="0.8", linewidth=4.5, zorder=1)
     tails.set(title="D  Prior tails" + " (target in grey)" * bool(fit.target), ylabel="Probability")
+    if np.ptp(tails.get_ylim()) < 1e-6:  # at no effect every tail is one half, but for rounding
+        tails.set_ylim(0, 1)
     tails.legend(loc="center right")
     for axes in (divergence, size, tails):
         axes.axvline(fit.selected, **REFERENCE)
