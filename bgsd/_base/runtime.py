@@ -57,7 +57,7 @@ class _Compiling(event.Listener):
         self._depth += 1
         if self._depth == 1:
             if time.monotonic() - self._ended > 1:
-                self._task = Task("Compiling for first use", unit="routines")
+                self._task = Task("Compiling for first use", unit="done")
             self._task.__enter__()
 
     def on_end(self, _: event.Event) -> None:
