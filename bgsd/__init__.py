@@ -11,6 +11,7 @@ from bgsd._design.beliefs import DesignPrior
 from bgsd._design.design import Design
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Looks
+from bgsd._design.predictive import Predictive
 from bgsd._design.rules import AnyOf, Criterion, Equivalence
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Infeasible, Spending, Targets
@@ -27,6 +28,7 @@ from bgsd._evidence.effect_prior import effect_prior
 from bgsd._evidence.estimation import estimation
 from bgsd._evidence.meta_analysis import MetaAnalysis
 from bgsd._evidence.posterior import EffectPosterior, posterior
+from bgsd._evidence.prediction import predictive_probability
 from bgsd._evidence.prior_checks import (
     approximation_cost,
     prior_conflict,
@@ -106,6 +108,7 @@ __all__ = [
     "NormalInverseGammaPrior",
     "NormalPrior",
     "Performance",
+    "Predictive",
     "PriorFit",
     "Scenario",
     "Spending",
@@ -130,6 +133,7 @@ __all__ = [
     "meta_analysis",
     "posterior",
     "power_curve",
+    "predictive_probability",
     "prior_conflict",
     "prior_diagnostics",
     "prior_sensitivity",

@@ -12,7 +12,8 @@ from scipy import special
 
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, plan_of
-from bgsd._design.plan import Point, conditions_of, each_look
+from bgsd._design.looks import Point
+from bgsd._design.plan import conditions_of, each_look
 from bgsd._design.rules import Criterion, first_criterion
 from bgsd._models.common.truths import Truth
 from bgsd._models.registry import model_of
@@ -26,7 +27,7 @@ class Splits:
         self._known: dict[tuple[str, int, Point], Array] = {}
 
     def _probits(self, design: Design, rule: str, look: int) -> Array:
-        (law, posteriors, _), plan = model_of(design), plan_of(design)
+        (law, posteriors, *_), plan = model_of(design), plan_of(design)
         criteria, count = getattr(design, rule), len(design.thresholds(rule))
         margin = first_criterion(criteria).margin if criteria.groups else plan.null
         own = each_look(f"{rule}.margin", margin, count)[look]

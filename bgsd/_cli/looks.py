@@ -9,6 +9,7 @@ from bgsd._cli.options import AsJson, StudyFile, print_result
 from bgsd._study.study import load
 
 _FORMATS = "CSV, TSV, xlsx, SAS, Stata, SPSS, R or Dataset-JSON."
+_FINAL = "The completed follow-up, after enrolment stopped."
 Name = str | None  # None leaves the choice to the study's `data` block
 Names = list[str] | None
 
@@ -24,7 +25,8 @@ def _given(**options: Name) -> dict[str, str]:
 def analyse(
     study: StudyFile,
     data: Annotated[Path, typer.Argument(metavar="DATA", help=_FORMATS)],
-    look: Annotated[int, typer.Option(metavar="K", help="The look, counted from 1.")],
+    look: Annotated[int | None, typer.Option(metavar="K", help="The look, counted from 1.")] = None,
+    final: Annotated[bool, typer.Option("--final", help=_FINAL)] = False,
     arm_column: Annotated[Name, _option("Each row's arm.", "arm")] = None,
     outcome_column: Annotated[Name, _option("A patient's outcome or count.", "outcome")] = None,
     n_column: Annotated[Name, _option("An arm's patients.", "n")] = None,
@@ -56,6 +58,7 @@ def analyse(
     result = load(study).analyse(
         data,
         look,
+        final=final,
         columns=columns,
         labels=_given(control=control_label, treatment=treatment_label),
         where=conditions(where or ()),

@@ -15,10 +15,11 @@ Belief = float | Mixture | Density
 class DesignPrior:
     """Beliefs about the truth: ``control``, and ``treatment`` or ``effect``, independently.
 
-    Each is a number, a mixture or a `Density`. They play no part in the analysis.
+    Each is a number, a mixture or a `Density`. They play no part in the analysis. One arm needs
+    no ``control``.
     """
 
-    control: Belief
+    control: Belief | None = None
     treatment: Belief | None = None
     _: KW_ONLY
     effect: Belief | None = None
@@ -39,6 +40,8 @@ class DesignPrior:
 
 
 def beliefs_of(prior: DesignPrior) -> dict[str, Any]:
-    """The two that were given, by name."""
+    """Those that were given, by name."""
     other = "treatment" if prior.effect is None else "effect"
-    return {key: getattr(prior, key) for key in ("control", other)}
+    return {
+        key: getattr(prior, key) for key in ("control", other) if getattr(prior, key) is not None
+    }

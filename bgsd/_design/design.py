@@ -10,16 +10,18 @@ from bgsd._base.checks import InputError
 from bgsd._base.shown import Displayed
 from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import suited
-from bgsd._design.looks import Looks
+from bgsd._design.looks import Looks, with_pending_as
 from bgsd._design.plan import (
     Plan,
     Setting,
     conditions_of,
     each_look,
     equivalence_by_look,
+    follow_ups_of,
     points_of,
     rule_by_look,
 )
+from bgsd._design.predictive import RULES, Predictive, with_predictions
 from bgsd._design.rules import (
     AnyOf,
     ByLook,
@@ -43,13 +45,13 @@ def _any_of(rule: Rule) -> AnyOf:
 
 @dataclass(frozen=True, init=False, repr=False)
 class Design(Displayed):
-    """A two-arm Bayesian group sequential design.
+    """A Bayesian group sequential design, with two arms or with one against the endpoint's goal.
 
     ``efficacy`` and ``futility`` are a criterion, a list of criteria that must all hold, or
     `AnyOf` such lists. Futility applies at interim looks and, with ``futility_at_end``, at the
     last look too. ``binding`` says which type I error is the design's; both are always computed.
     ``allocation`` is treated patients per control patient. Without a ``prior`` the endpoint's
-    vague one is used.
+    vague one is used. ``predictive`` adds rules on the chance of eventual success.
     """
 
     endpoint: Endpoint
@@ -63,6 +65,7 @@ class Design(Displayed):
     on_conflict: str
     timeline: Timeline | None
     futility_at_end: bool
+    predictive: Predictive | None
     _plan: Plan = field(init=False, repr=False, compare=False)
 
     def __init__(
@@ -79,17 +82,21 @@ class Design(Displayed):
         on_conflict: str = "continue",
         timeline: Timeline | None = None,
         futility_at_end: bool = False,
+        predictive: Predictive | None = None,
     ) -> None:
         for key, value, kinds, example in (
             ("endpoint", endpoint, Endpoint, "an endpoint, such as Binary(better='lower')"),
             ("equivalence", equivalence, Equivalence | None, "an Equivalence"),
             ("timeline", timeline, Timeline | None, "a Timeline"),
+            ("predictive", predictive, Predictive | None, "a Predictive"),
         ):
             if not isinstance(value, kinds):
                 raise InputError(key, value, f"must be {example}")
         for key, flag in (("binding", binding), ("futility_at_end", futility_at_end)):
             if flag not in (True, False):
                 raise InputError(key, flag, "must be true or false")
+        if predictive is not None and predictive.prior is not None:
+            predictive = dataclasses.replace(predictive, prior=suited(endpoint, predictive.prior))
         check.settle(
             self,
             endpoint=endpoint,
@@ -104,10 +111,14 @@ class Design(Displayed):
                 "on_conflict", on_conflict, ("continue", "efficacy", "futility")
             ),
             timeline=timeline,
+            predictive=predictive,
             futility_at_end=bool(futility_at_end),
         )
-        if not self.efficacy.groups and equivalence is None:
-            raise InputError("efficacy", None, "is needed, unless there is an equivalence rule")
+        if endpoint.goal is not None and (self.allocation != 1 or self.looks.control is not None):
+            key = "looks" if self.allocation == 1 else "allocation"
+            raise InputError(
+                key, None, "divides patients between arms, and with a goal there is one"
+            )
         if self.looks.control is not None and self.allocation != 1:
             raise InputError("allocation", allocation, "is already set by the looks of each arm")
         check.settle(self, _plan=_spelt_out(self))
@@ -157,7 +168,9 @@ def futility_looks(design: Design) -> int:
 
 def _spelt_out(design: Design) -> Plan:
     endpoint, count = design.endpoint, len(design.looks)
-    setting = Setting(endpoint, design.prior, design.allocation, design.timeline, design.looks.unit)
+    unit = "enrolled" if design.looks.by_enrolment else design.looks.unit
+    setting = Setting(endpoint, design.prior, design.allocation, design.timeline, unit)
+    enrolled = follow_ups_of(setting, design.looks)
     points = points_of(setting, design.looks)
     equivalence = equivalence_by_look(endpoint, design.equivalence, count)
     efficacy = rule_by_look(endpoint, "efficacy", design.efficacy, count)
@@ -166,7 +179,12 @@ def _spelt_out(design: Design) -> Plan:
     stages = tuple(Stage(*groups, design.on_conflict) for groups in rules)
     margins = check.listed(first_criterion(design.efficacy).margin)
     null = next((m for m in reversed(margins) if m is not None), endpoint.no_effect)
-    return Plan(setting, points, stages, null)
+    plan = Plan(setting, points, stages, null, enrolled)
+    if design.predictive is not None:
+        plan = with_predictions(plan, design.predictive)
+    if not design.efficacy.groups and design.equivalence is None:
+        raise InputError("efficacy", None, "is needed, unless there is an equivalence rule")
+    return plan
 
 
 def with_looks(design: D, looks: Looks) -> D:
@@ -174,7 +192,7 @@ def with_looks(design: D, looks: Looks) -> D:
     old, new = len(design.looks) - 1, len(looks) - 1
     nearest = [int((k + 0.5) * old / new) for k in range(new)]
 
-    def moved(values: ByLook, last: tuple[int, ...] = (old,)) -> ByLook:
+    def moved(values: ByLook, last: tuple[int, ...] = (old,)) -> Any:
         own = check.listed(values)
         return [(own or (None,))[k] for k in (*nearest, *last)] if check.is_list(values) else values
 
@@ -191,4 +209,16 @@ def with_looks(design: D, looks: Looks) -> D:
     )
     futility = rule(design.futility, old) if design.futility_at_end else rule(design.futility)
     rules = {"efficacy": rule(design.efficacy, old), "futility": futility}
-    return design.replace(looks=looks, equivalence=same, **rules)
+    ahead = design.predictive and dataclasses.replace(
+        design.predictive, **{name: moved(getattr(design.predictive, name), ()) for name in RULES}
+    )
+    looks = with_pending_as(looks, design.looks) if len(looks) > 1 else looks
+    return design.replace(looks=looks, equivalence=same, predictive=ahead, **rules)
+
+
+def control_or_goal(design: Design, control: float | None) -> float:
+    """A control value that a caller gave, which one arm may leave out."""
+    value = design.endpoint.goal if control is None else control
+    if value is None:
+        raise InputError("control", None, "is needed, unless the endpoint has a goal")
+    return value

@@ -81,6 +81,8 @@ class Outcome:
     """In which looks may be set."""
     scenario_keys: tuple[str, ...] = ()
     """Beyond control, treatment and effect."""
+    exposure: float = 1.0
+    """What one patient adds to an arm's size in the likelihood."""
     is_timed: bool = False
     """Whether patients count from entry and are followed until their event."""
 
@@ -101,18 +103,31 @@ class Outcome:
 
 @dataclass(frozen=True, kw_only=True)
 class Endpoint:
-    """An outcome type, the contrast of treatment against control, and which way is better."""
+    """An outcome type, the contrast of treatment against control, and which way is better.
+
+    With a ``goal`` the trial has one arm, and its control value is that known number.
+    """
 
     better: str
     effect: str = ""
+    goal: float | None = None
 
     type: ClassVar[str]
 
     def __post_init__(self) -> None:
         check.choice("endpoint.better", self.better, ("lower", "higher"))
-        effects = self._outcome().effects
-        effect = self.effect or next(iter(effects))
-        check.settle(self, effect=check.choice("endpoint.effect", effect, effects))
+        outcome = self._outcome()
+        effect = self.effect or next(iter(outcome.effects))
+        check.settle(self, effect=check.choice("endpoint.effect", effect, outcome.effects))
+        if self.goal is not None:
+            goal = (check.probability if outcome.is_proportion else check.number)(
+                "endpoint.goal", self.goal
+            )
+            low, high = outcome.range
+            if not low < goal < high:
+                problem = f"must be a {outcome.parameter} strictly inside ({low:g}, {high:g})"
+                raise InputError("endpoint.goal", self.goal, problem)
+            check.settle(self, goal=goal)
 
     def _outcome(self) -> Outcome:
         raise NotImplementedError
@@ -150,7 +165,13 @@ def check_margin(endpoint: Endpoint, key: str, margin: float) -> None:
 
 def check_prior(endpoint: Endpoint, priors: ArmPriors) -> None:
     outcome = outcome_of(endpoint)
+    if endpoint.goal is not None and len(set(both(priors))) > 1:
+        raise InputError(
+            "prior", str(priors), "must be one prior: with a goal, the control value is known"
+        )
     for prior in both(priors):
+        if isinstance(prior, Density) and endpoint.goal is not None:
+            raise InputError("prior", str(prior), "must be a mixture for one arm; fit one")
         if isinstance(prior, Density):
             if (
                 outcome.takes_density

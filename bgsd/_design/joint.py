@@ -196,6 +196,11 @@ def suited(endpoint: Endpoint, prior: Prior | ArmPriors | None) -> ArmPriors:
         return priors
     if prior._endpoint == endpoint:
         return prior
+    if endpoint.goal is not None:
+        problem = (
+            f"is not for one arm, whose goal is known; give a prior for its {outcome.parameter}"
+        )
+        raise InputError("prior.effect", str(prior.on_effect), problem)
     if not outcome.takes_joint:
         problem = "has no joint method with an unknown SD; give endpoint.sd, or use effect_prior"
         raise InputError("prior.effect", str(prior.on_effect), problem)

@@ -1,10 +1,12 @@
 """When a trial is analysed, and how its patients divide between the arms."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from math import ceil
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
@@ -31,6 +33,10 @@ class Looks:
     unit: str
     control: tuple[int, ...] | None
     """The control arm's share of ``at``, where the arms were given separately."""
+    enrolled: tuple[int, ...] | None = field(repr=False)
+    """Patients enrolled at each look, where some of their outcomes are still pending."""
+    by_enrolment: bool = field(repr=False)
+    """Whether ``at`` counts those enrolled, and the timeline says how many have an outcome."""
 
     def __init__(self, at: Sequence[float], unit: str = "patients") -> None:
         if check.choice("unit of looks", unit, ("patients", "events", "time")) == "time":
@@ -39,7 +45,7 @@ class Looks:
         else:
             values = _counts("looks", at, 1)
         check.increasing("looks", values)
-        check.settle(self, at=values, unit=unit, control=None)
+        check.settle(self, at=values, unit=unit, control=None, enrolled=None, by_enrolment=False)
 
     @classmethod
     def equal(cls, count: int, max: float, unit: str = "patients") -> Self:
@@ -81,6 +87,34 @@ class Looks:
         check.settle(looks, control=sizes["control"])
         return looks
 
+    @classmethod
+    def pending(cls, enrolled: Sequence[int], with_outcome: Sequence[int] | None = None) -> Self:
+        """Looks at which only ``with_outcome`` of the patients ``enrolled`` have an outcome.
+
+        Without that list, a look falls when that patient enrols, and the design needs a `Timeline`.
+        The last look always waits for every outcome.
+        """
+        everyone = _counts("looks.enrolled", enrolled, 1)
+        key = "looks.enrolled" if with_outcome is None else "looks.with_outcome"
+        known = everyone if with_outcome is None else _counts(key, with_outcome, 1)
+        if len(known) != len(everyone):
+            raise InputError(key, known, f"needs {len(everyone)} values, as enrolled")
+        check.increasing(key, known)
+        if list(everyone) != sorted(everyone):
+            raise InputError("looks.enrolled", everyone, "must not fall; sizes are cumulative")
+        for look, (some, most) in enumerate(zip(known, everyone, strict=True), 1):
+            if some > most:
+                problem = (
+                    f"has more outcomes than patients enrolled at look {look}, {some:,} of {most:,}"
+                )
+                raise InputError(key, known, problem)
+        if known[-1] < everyone[-1]:
+            problem = f"must end at {everyone[-1]:,}, since the last look waits for every outcome"
+            raise InputError(key, known, problem)
+        looks = cls(known)
+        check.settle(looks, enrolled=everyone, by_enrolment=with_outcome is None)
+        return looks
+
     def __len__(self) -> int:
         return len(self.at)
 
@@ -92,12 +126,48 @@ class Sizes(NamedTuple):
     treatment: int
 
 
-def arm_sizes(looks: Looks, allocation: float) -> tuple[Sizes, ...]:
-    """Control and treatment patients; the treatment arm's share is rounded half to even."""
-    totals = [int(total) for total in looks.at]
-    if looks.control is not None:
-        return tuple(Sizes(c, total - c) for c, total in zip(looks.control, totals, strict=True))
-    treated_parts, control_parts = as_typed(allocation).as_integer_ratio()
+class Point(NamedTuple):
+    """Where a look falls."""
+
+    at: float  # patients, events or time
+    sizes: Sizes = Sizes(0, 0)  # where looks count patients
+    waits: bool = False  # for the follow-up of those enrolled
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        """As caches store it, and as random streams are named after it."""
+        return (*self.sizes, *(0,) * self.waits) if any(self.sizes) else (self.at,)
+
+    @classmethod
+    def from_numbers(cls, numbers: Sequence[Any]) -> "Point":
+        if len(numbers) == 1:
+            return cls(numbers[0])
+        return cls(sum(numbers), Sizes(*numbers[:2]), len(numbers) > 2)
+
+
+def split(totals: Iterable[int], allocation: float | None) -> tuple[Sizes, ...]:
+    """The treatment arm's share is rounded half to even. With no allocation it has everyone."""
+    treated_parts, control_parts = as_typed(allocation).as_integer_ratio() if allocation else (1, 0)
     parts = treated_parts + control_parts
-    treated = [round(Fraction(total * treated_parts, parts)) for total in totals]
-    return tuple(Sizes(total - t, t) for t, total in zip(treated, totals, strict=True))
+    treated = ((total, round(Fraction(total * treated_parts, parts))) for total in totals)
+    return tuple(Sizes(total - own, own) for total, own in treated)
+
+
+def arm_sizes(looks: Looks, allocation: float | None) -> tuple[Sizes, ...]:
+    totals = [int(total) for total in looks.at]
+    if looks.control is None:
+        return split(totals, allocation)
+    return tuple(Sizes(c, total - c) for c, total in zip(looks.control, totals, strict=True))
+
+
+def with_pending_as(looks: Looks, model: Looks) -> Looks:
+    """Other looks, at which as many outcomes are pending as at that stage of the ``model``."""
+    if model.enrolled is None or looks.enrolled is not None:
+        return looks
+    at = [int(total) for total in looks.at]
+    if model.by_enrolment:
+        return Looks.pending(at)
+    stages = np.divide(model.at[:-1] or model.at, model.at[-1])
+    pending = np.subtract(model.enrolled, model.at)[: len(stages)]
+    enrolled = at + np.interp(np.divide(at, at[-1]), stages, pending).round().astype(int)
+    return Looks.pending(np.maximum.accumulate(enrolled).clip(max=at[-1]).tolist(), at)

@@ -1,15 +1,26 @@
 """A design spelt out: where each look falls, and the conditions that it tests."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Endpoint, check_margin, outcome_of, sign_of
-from bgsd._design.looks import Looks, Sizes, arm_sizes
+from bgsd._design.looks import Looks, Point, arm_sizes, split
 from bgsd._design.recruitment import require_open_end
-from bgsd._design.rules import AnyOf, ByLook, Condition, Criterion, Equivalence, Groups, Stage
+from bgsd._design.rules import (
+    AnyOf,
+    ByLook,
+    Condition,
+    Criterion,
+    Equivalence,
+    Groups,
+    Prospect,
+    Stage,
+)
 from bgsd._design.timeline import Timeline
 from bgsd._priors.arms import ArmPriors, for_arms
 
@@ -21,26 +32,26 @@ class Setting(NamedTuple):
     prior: ArmPriors
     allocation: float
     timeline: Timeline | None
-    unit: str  # of the looks
-
-
-class Point(NamedTuple):
-    """Where a look falls."""
-
-    at: float  # patients, events or time
-    sizes: Sizes = Sizes(0, 0)  # where looks count patients
-    waits: bool = False  # for the follow-up of those enrolled
+    unit: str  # of the looks: patients, events, time, or enrolled
 
     @property
-    def numbers(self) -> tuple[float, ...]:
-        """As caches store it, and as random streams are named after it."""
-        return (*self.sizes, *(0,) * self.waits) if any(self.sizes) else (self.at,)
+    def has_control(self) -> bool:
+        return self.endpoint.goal is None
 
-    @classmethod
-    def from_numbers(cls, numbers: Sequence[Any]) -> "Point":
-        if len(numbers) == 1:
-            return cls(numbers[0])
-        return cls(sum(numbers), Sizes(*numbers[:2]), len(numbers) > 2)
+    @property
+    def parts(self) -> Array:
+        """In proportion to the patients in each arm."""
+        return np.array([1.0, self.allocation] if self.has_control else [0.0, 1.0])
+
+
+class Course(NamedTuple):
+    """A way through the looks."""
+
+    points: tuple[Point, ...]
+    stages: tuple[Stage, ...]
+
+    def ignoring_futility(self) -> "Course":
+        return Course(self.points, tuple(stage.ignoring_futility() for stage in self.stages))
 
 
 class Plan(NamedTuple):
@@ -49,6 +60,43 @@ class Plan(NamedTuple):
     stages: tuple[Stage, ...]
     null: float
     """The margin of the first efficacy criterion at the last look where it has one."""
+    enrolled: tuple[Point, ...] = ()
+    """Where outcomes are pending: for each look, the end of its patients' follow-up."""
+
+    @property
+    def course(self) -> Course:
+        return Course(self.points, self.stages)
+
+    @property
+    def branches(self) -> dict[int, Course]:
+        """By look, the course of the trials that stop enrolling there, up to their final test.
+
+        With nothing pending there is no such test, since their success is already certain.
+        """
+        found = {}
+        for look, stage in enumerate(self.stages):
+            if stage.enrolment:
+                more = self.enrolled[look] != self.points[look]
+                points = (*self.points[: look + 1], *[self.enrolled[look]] * more)
+                stages = (
+                    *self.stages[:look],
+                    stage._replace(is_branch=True),
+                    *self.stages[-1:] * more,
+                )
+                found[look] = Course(points, stages)
+        return found
+
+    @property
+    def every_point(self) -> list[Point]:
+        """At which a trial's data are looked at, in order."""
+        ends = (branch.points[-1] for branch in self.branches.values())
+        return sorted({*self.points, *ends}, key=lambda point: point.numbers)
+
+    @property
+    def prospects(self) -> list[Prospect]:
+        return [
+            each.prospect for stage in self.stages for each in stage.conditions if each.prospect
+        ]
 
     @property
     def has_futility(self) -> bool:
@@ -62,6 +110,10 @@ class Plan(NamedTuple):
         """Whether an effect lies on the good side of the null, by more than rounding error."""
         gain = sign_of(self.setting.endpoint) * (effect - self.null)
         return gain > 1e-12 + 1e-9 * abs(self.null)
+
+
+def _allocation(setting: Setting) -> float | None:
+    return setting.allocation if setting.has_control else None
 
 
 def _check_timed(endpoint: Endpoint, looks: Looks, timeline: Timeline | None) -> None:
@@ -100,8 +152,26 @@ def points_of(setting: Setting, looks: Looks) -> tuple[Point, ...]:
         _check_untimed(timeline)
     if looks.unit != "patients":
         return tuple(map(Point, looks.at))
-    *interim, last = map(Point, looks.at, arm_sizes(looks, setting.allocation))
-    return *interim, last._replace(waits=bool(outcome.is_timed and timeline and timeline.follow_up))
+    *interim, last = map(Point, looks.at, arm_sizes(looks, _allocation(setting)))
+    waits = looks.by_enrolment or bool(outcome.is_timed and timeline and timeline.follow_up)
+    return *interim, last._replace(waits=waits)
+
+
+def follow_ups_of(setting: Setting, looks: Looks) -> tuple[Point, ...]:
+    """For each look with outcomes pending, where they are all in."""
+    if looks.enrolled is None:
+        return ()
+    if outcome_of(setting.endpoint).is_timed:
+        problem = (
+            f"is not for {setting.endpoint.type}, where nothing is pending: each patient adds time at "
+            "risk from the day of entry. Give looks by events, time or patients"
+        )
+        raise InputError("looks.enrolled", looks.enrolled, problem)
+    if looks.by_enrolment and not (setting.timeline and setting.timeline.follow_up):
+        problem = "needs with_outcome beside it, or a timeline with a follow_up to say how many are pending"
+        raise InputError("looks.enrolled", looks.enrolled, problem)
+    sizes = split(looks.enrolled, _allocation(setting))
+    return tuple(Point(sum(own), own, looks.by_enrolment) for own in sizes)
 
 
 def each_look(key: str, given: ByLook, count: int) -> tuple[Any, ...]:

@@ -69,3 +69,17 @@ def closing_time(timeline: Timeline) -> float:
     cap = timeline.patients or np.inf
     piece = np.searchsorted(before, cap) - 1
     return float(starts[piece] + ((cap - before[piece]) / rates[piece] if rates[piece] else 0))
+
+
+def time_of(timeline: Timeline, level: Array, *, completers: bool = True) -> Array:
+    """When the expected number of patients reaches this level."""
+    starts, rates, before = flow(timeline, completers=completers)
+    piece = (np.searchsorted(before, level) - 1).clip(0)
+    return np.asarray(starts[piece] + (level - before[piece]) / np.maximum(rates[piece], 1e-300))
+
+
+def level_at(timeline: Timeline, time: Array, *, completers: bool = True) -> Array:
+    """The expected number of patients by this time."""
+    starts, rates, before = flow(timeline, completers=completers)
+    piece = (np.searchsorted(starts, time, side="right") - 1).clip(0)
+    return np.asarray(before[piece] + rates[piece] * np.maximum(time - starts[piece], 0))

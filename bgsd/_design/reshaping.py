@@ -6,7 +6,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._design.design import Design, plan_of, with_looks
-from bgsd._design.looks import Looks, arm_sizes
+from bgsd._design.looks import Looks, arm_sizes, with_pending_as
 from bgsd._design.rules import AnyOf, Criterion, first_criterion, with_first_probability
 
 
@@ -67,7 +67,7 @@ def _in_own_ratios(design: Design, totals: Sequence[float]) -> Design:
 def rescaled(design: Design, totals: Sequence[float]) -> Design:
     """The same design with its interim looks elsewhere. Each keeps the ratio of its arms."""
     if design.looks.control is None:
-        return design.replace(looks=Looks(totals, design.looks.unit))
+        return design.replace(looks=with_pending_as(Looks(totals, design.looks.unit), design.looks))
     if has_one_ratio(design):
         return design.replace(looks=totals, allocation=_final_allocation(design))
     return _in_own_ratios(design, totals)

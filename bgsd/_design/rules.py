@@ -6,13 +6,17 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._design.looks import Point
+from bgsd._priors.arms import ArmPriors
 
 ByLook = float | Sequence[float | None] | None
 
 
-def _by_look(key: str, given: ByLook, checked: Callable[[str, object], float]) -> ByLook:
+def by_look(key: str, given: ByLook, checked: Callable[[str, object], float]) -> ByLook:
     values = tuple(None if v is None else checked(key, v) for v in check.listed(given))
     return values if check.is_list(given) else values[0]
 
@@ -33,8 +37,8 @@ class Criterion:
     def __post_init__(self) -> None:
         check.settle(
             self,
-            probability=_by_look("probability", self.probability, check.probability),
-            margin=_by_look("margin", self.margin, check.number),
+            probability=by_look("probability", self.probability, check.probability),
+            margin=by_look("margin", self.margin, check.number),
         )
 
 
@@ -74,14 +78,36 @@ class Equivalence:
         ends = tuple(check.number("equivalence.between", v) for v in check.listed(self.between))
         if len(ends) != 2 or ends[0] >= ends[1]:
             raise InputError("equivalence.between", self.between, "must be [lower, upper]")
-        threshold = _by_look("equivalence.probability", self.probability, check.probability)
+        threshold = by_look("equivalence.probability", self.probability, check.probability)
         check.settle(self, between=ends, probability=threshold)
+
+
+class Prospect(NamedTuple):
+    """The boundary of success at a later look, as seen from an earlier one.
+
+    It serves as a margin: the chance "below" it is that of ending on its lower side.
+    """
+
+    now: Point
+    target: Point
+    success: "Groups"
+    prior: ArmPriors | None  # for predicting, if not that of the analysis
+    of_enrolled: bool  # whether the target is those already enrolled, and not the last look
+
+    @property
+    def is_lower(self) -> bool:
+        """Whether the lower side is success."""
+        return self.success[0][0].lower is None
+
+
+Margin = Any
+"""A value of the effect, or a `Prospect`."""
 
 
 class Side(NamedTuple):
     """A condition that holds where P(effect < margin) exceeds ``level``, or else where it does not."""
 
-    margin: float
+    margin: Margin
     level: float
     is_below: bool  # the former
 
@@ -89,9 +115,14 @@ class Side(NamedTuple):
 class Condition(NamedTuple):
     """P(lower < effect < upper) > threshold, where ``None`` is an open end."""
 
-    lower: float | None
-    upper: float | None
+    lower: Margin | None
+    upper: Margin | None
     threshold: float
+
+    @property
+    def prospect(self) -> Prospect | None:
+        """Where the probability is a predictive one, what it looks ahead to."""
+        return next((end for end in self.margins if isinstance(end, Prospect)), None)
 
     @property
     def one_sided(self) -> Side | None:
@@ -100,7 +131,7 @@ class Condition(NamedTuple):
         return Side(self.upper, self.cutoff, True) if self.lower is None else None
 
     @property
-    def margins(self) -> list[float]:
+    def margins(self) -> list[Margin]:
         return [end for end in (self.lower, self.upper) if end is not None]
 
     @property
@@ -114,13 +145,19 @@ class Condition(NamedTuple):
             return -1.0
         return self.threshold + min(1e-10, 1e-7 * min(self.threshold, 1 - self.threshold))
 
-    def probability(self, below: Callable[[float], Any]) -> Any:
+    def probability(self, below: Callable[[Margin], Any]) -> Any:
         """The posterior probability, from the function that gives P(effect < margin)."""
         upper = 1.0 if self.upper is None else below(self.upper)
         return upper if self.lower is None else upper - below(self.lower)
 
 
 Groups = tuple[tuple[Condition, ...], ...]
+
+
+def holds(groups: Groups, met: Callable[[Condition], Any], never: Any) -> Any:
+    """Where all the conditions of any one group are met."""
+    each = [reduce(operator.and_, map(met, group)) for group in groups]
+    return reduce(operator.or_, each) if each else never
 
 
 class Verdict(NamedTuple):
@@ -132,7 +169,10 @@ class Verdict(NamedTuple):
     conflict: Any
 
 
+DECISIONS = ("efficacy", "futility", "equivalence", "stop_enrolment")
 EFFICACY, FUTILITY, EQUIVALENCE, CONFLICT, CONTINUE = range(5)
+CLOSED, REVERSED, UNDECIDED = range(5, 8)
+"""Of the trials that stop enrolling: all, those that then fail, and those of them that no rule decides."""
 
 
 class Stage(NamedTuple):
@@ -142,10 +182,13 @@ class Stage(NamedTuple):
     futility: Groups
     equivalence: Groups
     on_conflict: str
+    enrolment: Groups = ()
+    is_branch: bool = False
+    """Whether only the trials that stop enrolling go on, to their follow-up."""
 
     @property
     def rules(self) -> tuple[Groups, ...]:
-        return self.efficacy, self.futility, self.equivalence
+        return self.efficacy, self.futility, self.equivalence, self.enrolment
 
     @property
     def conditions(self) -> list[Condition]:
@@ -154,22 +197,20 @@ class Stage(NamedTuple):
 
     @property
     def margins(self) -> list[float]:
-        return list(dict.fromkeys(end for each in self.conditions for end in each.margins))
+        """The values of the effect that it tests, now or at a look that it predicts."""
+        ahead = (each.prospect.success if each.prospect else [[each]] for each in self.conditions)
+        tested = (each for groups in ahead for group in groups for each in group)
+        return list(dict.fromkeys(end for each in tested for end in each.margins))
 
     def ignoring_futility(self) -> "Stage":
         return self._replace(futility=())
 
-    def decide(self, met: Callable[[Condition], Any], never: Any) -> Verdict:
-        """Apply the rules to anything that has ``&``, ``|`` and ``~``: truth arrays or bit sets.
-
-        ``never`` is the all-false value. Equivalence yields to efficacy and overrides futility.
-        """
-
-        def holds(groups: Groups) -> Any:
-            each = [reduce(operator.and_, map(met, group)) for group in groups]
-            return reduce(operator.or_, each) if each else never
-
-        efficacy, futility, conflict = holds(self.efficacy), holds(self.futility), never
+    def _outright(self, met: Callable[[Condition], Any], never: Any) -> Verdict:
+        efficacy, futility, conflict = (
+            holds(self.efficacy, met, never),
+            holds(self.futility, met, never),
+            never,
+        )
         if self.efficacy and self.futility:
             both = efficacy & futility
             if self.on_conflict != "efficacy":
@@ -180,5 +221,32 @@ class Stage(NamedTuple):
                 conflict = both
         if not self.equivalence:
             return Verdict(efficacy, futility, never, conflict)
-        equivalence = holds(self.equivalence) & ~efficacy
+        equivalence = holds(self.equivalence, met, never) & ~efficacy
         return Verdict(efficacy, futility & ~equivalence, equivalence, conflict & ~equivalence)
+
+    def closes(self, met: Callable[[Condition], Any], never: Any) -> Any:
+        """Where enrolment stops. That yields to efficacy and equivalence, and overrides futility."""
+        verdict = self._outright(met, never)
+        return holds(self.enrolment, met, never) & ~(verdict.efficacy | verdict.equivalence)
+
+    def decision(self, met: Callable[[Condition], Any], never: Any) -> Any:
+        """For truth arrays: the place of each trial's decision in `DECISIONS`, from 1, or 0 to go on."""
+        verdict = self._outright(met, never)
+        stops = [self.closes(met, never), verdict.efficacy, verdict.futility, verdict.equivalence]
+        return np.select(np.broadcast_arrays(*stops), [4, 1, 2, 3], 0)
+
+    def decide(self, met: Callable[[Condition], Any], never: Any) -> Verdict:
+        """Apply the rules to anything that has ``&``, ``|`` and ``~``: truth arrays or bit sets.
+
+        ``never`` is the all-false value. Equivalence yields to efficacy and overrides futility. A
+        trial that stops enrolling counts under futility, until its follow-up shows otherwise.
+        """
+        verdict = self._outright(met, never)
+        if not self.enrolment:
+            return verdict
+        closed = self.closes(met, never)
+        if self.is_branch:
+            return Verdict(never, ~closed, never, never)
+        return verdict._replace(
+            futility=verdict.futility | closed, conflict=verdict.conflict & ~closed
+        )

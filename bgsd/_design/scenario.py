@@ -19,7 +19,7 @@ def arm_sds(key: str, given: object) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Scenario:
-    """True values: ``control``, and ``treatment`` or ``effect``.
+    """True values: ``control``, and ``treatment`` or ``effect``. One arm needs no ``control``.
 
     The name also picks the scenario's random stream. ``sd`` is the true SD of a normal outcome,
     or a (control, treatment) pair. With ``dispersion`` k, a patient's count of mean m has variance
@@ -49,6 +49,8 @@ class Scenario:
         check.settle(self, change_times=times)
         for keys in (("control", "control_median"), ("treatment", "effect", "treatment_median")):
             given = [key for key in keys if getattr(self, key) is not None]
+            if not given and "control" in keys:  # an endpoint's goal may stand for it
+                continue
             if len(given) != 1:
                 wanted = " or ".join(key for key in keys if "median" not in key or key in given)
                 problem = f"takes just one of {wanted}" if given else f"needs {wanted}"

@@ -1,10 +1,9 @@
 """How an endpoint's model is told to a reader."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bgsd._design.scenario import Scenario
-from bgsd._design.timeline import Timeline
 
 
 class Wording(NamedTuple):
@@ -32,7 +31,8 @@ class Wording(NamedTuple):
     """The formula for a flat prior and its posterior."""
     nuisance: Callable[[Scenario], str] = lambda scenario: ""
     """What a scenario takes as true besides the arms' values, as a phrase."""
-    dropout: Callable[[Timeline, float, Sequence[Scenario]], str] | None = None
+    dropout: Callable[[Any, Sequence[Scenario]], str] | None = None
+    """From a `Setting` and scenarios."""
     """Sentences, given the allocation, where those who drop out are not simply replaced."""
 
 

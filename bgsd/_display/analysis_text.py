@@ -2,10 +2,26 @@
 
 from bgsd._design.endpoint import contrast_of
 from bgsd._display.data_text import account_view
-from bgsd._display.design_text import event
+from bgsd._display.design_text import event, success_at
+from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.tables import Parts, Table
 from bgsd._evidence.decision import Analysis
-from bgsd._evidence.departures import model_of
+from bgsd._evidence.departures import model_in_words
+
+_PREDICTIVE = {  # the rule, whether it looks to those enrolled, and how its threshold reads
+    "efficacy_above": ("efficacy", False, ""),
+    "stop_enrolment_above": ("stop enrolment", True, ""),
+    "futility_below": ("futility", False, "(be below) "),
+}
+
+
+def _predictions(result: Analysis) -> list[str]:
+    last, enrolled = result.predictive["at_last_look"], result.predictive["at_enrolled"]
+    if last is None:
+        return []
+    said = f"The predictive probability of success is {last:.4f} at the last look"
+    said += "." if enrolled is None else f", and {enrolled:.4f} among those already enrolled."
+    return [f"{said} Success is the last look's efficacy rule; looks in between are ignored."]
 
 
 def analysis_view(result: Analysis) -> Parts:
@@ -27,15 +43,25 @@ def analysis_view(result: Analysis) -> Parts:
                     "yes" if found["met"] else "no",
                 ]
             )
+    for found in result.to_dict()["predictive_rules"]:
+        rule, target, sign = _PREDICTIVE[found["key"]]
+        value, threshold = (
+            f"{found['predictive_probability']:.6f}",
+            f"{sign}{found['threshold']:.12g}",
+        )
+        rows.append([rule, success_at(target), value, threshold, "yes" if found["met"] else "no"])
+    when = f"{'after the follow-up from' if result.is_final else 'at'} look {result.look}"
     estimate = "median {median:.4g} and 95% interval {lower:.4g} to {upper:.4g}".format_map(
         result.effect
     )
     return [
         *account_view(result),
-        f"Decision at look {result.look} of {len(design.looks)}: {result.decision.replace('_', ' ')}.",
+        f"Decision {when} of {len(design.looks)}: {result.decision.replace('_', ' ')}.",
         f"The {contrast_of(design.endpoint).label} has "
         f"{estimate if result.posterior.is_proper else 'no posterior yet'}.",
+        *_predictions(result),
         Table("Criteria", ["Rule", "Probability", "Value", "Must exceed", "Met"], rows),
-        model_of(design.endpoint),
+        model_in_words(design.endpoint),
+        *effect_prior_text(design, result.to_dict()["prior_on_effect"]),
         *result.notes,
     ]

@@ -1,18 +1,25 @@
 """A design in words and tables: its opening paragraph, its rules and its boundaries."""
 
 import itertools
+import math
 from collections.abc import Iterable
 from typing import Any
 
+from bgsd._base import checks as check
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._design.joint import JointPrior
+from bgsd._design.predictive import success_threshold
 from bgsd._design.rules import Condition, Groups
 from bgsd._display.borrowing_text import provenance
 from bgsd._display.tables import Parts, Table
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._models.registry import truth_of
+from bgsd._priors.arms import ArmPriors, both
 from bgsd._study.study import Study
+
+STOPS = dict.fromkeys(["enrolment", "stop_enrolment"], "follow-up (enrolment ends)")
+"""What a trial stops for, where that is not the decision's own name."""
 
 
 def event(lower: float | None, upper: float | None) -> str:
@@ -21,11 +28,57 @@ def event(lower: float | None, upper: float | None) -> str:
     return f"P({lower:g} < effect < {upper:g})"
 
 
-def _inequalities(groups: Groups) -> str:
-    def one(condition: Condition) -> str:
-        return f"{event(condition.lower, condition.upper)} > {condition.threshold:.12g}"
+def success_at(of_enrolled: bool) -> str:
+    return f"P(success {'among those enrolled' if of_enrolled else 'at the last look'})"
 
-    return ", or ".join(" and ".join(map(one, group)) for group in groups)
+
+def _inequality(condition: Condition) -> str:
+    if condition.prospect is None:
+        return f"{event(condition.lower, condition.upper)} > {condition.threshold:.12g}"
+    is_above, threshold = success_threshold(condition)
+    return (
+        f"{success_at(condition.prospect.of_enrolled)} {'>' if is_above else '<'} {threshold:.12g}"
+    )
+
+
+def _inequalities(groups: Groups) -> str:
+    return ", or ".join(" and ".join(map(_inequality, group)) for group in groups)
+
+
+def prior_in_words(design: Design, prior: ArmPriors) -> str:
+    return str(prior if design.endpoint.goal is None else both(prior)[1])
+
+
+def _comparison(design: Design) -> str:
+    endpoint, outcome = design.endpoint, outcome_of(design.endpoint)
+    if endpoint.goal is None:
+        return "treatment against control"
+    median = (
+        f" (a median of {math.log(2) / endpoint.goal:.4g} {time_unit(design)})"
+        if outcome.is_timed
+        else ""
+    )
+    return f"the arm's {outcome.parameter} against a goal of {endpoint.goal:g}{median}"
+
+
+def _looking_ahead(design: Design) -> str:
+    looks, plan, said = design.looks, plan_of(design), ""
+    if looks.by_enrolment:
+        said += " An interim look falls when that many have enrolled, and the last after their follow-up."
+    elif looks.enrolled:
+        counts = [f"{count:,}" for count in looks.enrolled]
+        shown = check.in_words(counts if len(counts) <= 12 else [*counts[:3], "...", counts[-1]])
+        said += f" The looks count patients with an outcome, while {shown} have enrolled."
+    if plan.prospects:
+        said += (
+            " P(success) is predictive: the chance, given the data so far, of meeting the last look's "
+            "efficacy rule"
+        )
+        own = plan.prospects[0].prior
+        said += f", predicted with {prior_in_words(design, own)}." if own else "."
+    if plan.branches:
+        said += " After a stop of enrolment, those enrolled are followed up and that rule decides."
+    return said
 
 
 def convention(design: Design) -> str:
@@ -40,31 +93,39 @@ def look_place(design: Design, index: int) -> str:
     return f"{design.looks.at[index]:,.12g}"
 
 
+def control_label(design: Design) -> str:
+    return "Control" if design.endpoint.goal is None else "Goal"
+
+
 def look_label(design: Design) -> str:
     """What the looks count."""
     unit = design.looks.unit
+    if design.looks.enrolled:
+        return "Enrolled" if design.looks.by_enrolment else "With an outcome"
     return f"Time ({time_unit(design)})" if unit == "time" else unit.title()
 
 
 def _size(design: Design) -> str:
+    has_control = design.endpoint.goal is None
     if design.looks.unit == "patients":
         control, treatment = design.arm_sizes[-1]
-        arms = f"({control:,} control, {treatment:,} treatment)"
+        arms = f"({control:,} control, {treatment:,} treatment)" if has_control else "in one arm"
         return f" and at most {control + treatment:,} patients {arms}"
     unit = time_unit(design) if design.looks.unit == "time" else "events"
     which = ", the last" * (len(design.looks) > 1)
-    return f"{which} at {look_place(design, -1)} {unit}, and allocation {design.allocation:g}:1"
+    arms = f"allocation {design.allocation:g}:1" if has_control else "one arm"
+    return f"{which} at {look_place(design, -1)} {unit}, and {arms}"
 
 
 def rules_table(design: Design) -> Table:
     count, rows = len(design.looks), []
-    for rule in ("efficacy", "futility", "equivalence"):
+    for rule in ("efficacy", "futility", "equivalence", "enrolment"):
         texts = [_inequalities(getattr(stage, rule)) for stage in plan_of(design).stages]
         for text, run in itertools.groupby(range(1, count + 1), lambda k, t=texts: t[k - 1]):  # type: ignore[misc]
             looks = list(run)
             if text:
                 span = f"{looks[0]}-{looks[-1]}" if len(looks) > 1 else str(looks[0])
-                rows.append([rule, span, text])
+                rows.append([STOPS.get(rule, rule), span, text])
     return Table("Rules", ["Stop for", "Looks", "When"], rows)
 
 
@@ -74,11 +135,12 @@ def opening(design: Design) -> str:
     said = (
         f"A {endpoint.type} endpoint with {count} look{'s' * (count > 1)}{_size(design)}."
         f"{assumption and ' '}{assumption} The effect "
-        f"is the {contrast_of(endpoint).label}, treatment against control, and {endpoint.better} is "
-        f"better. The prior is {design.prior}.{provenance(design.prior)}"
+        f"is the {contrast_of(endpoint).label}, {_comparison(design)}, and {endpoint.better} is "
+        f"better. The prior is {prior_in_words(design, design.prior)}.{provenance(design.prior)}"
     )
     if not isinstance(design.prior, JointPrior) and design.prior.share_outside is not None:
         said += f" {design.prior.share_outside:.2%} of its draws were impossible, and dropped."
+    said += _looking_ahead(design)
     if plan_of(design).has_futility:
         said += f" Futility is {convention(design)}."
     if design.futility_at_end:
@@ -109,10 +171,12 @@ def _boundary_cells(design: Design, row: dict[str, Any]) -> dict[str, str]:
         cells[look_label(design)] = look_place(design, row["look"] - 1)
     if "total_events" in row:
         cells["Events"] = f"{row['total_events']:,}"
-    cells["Stop for"] = row["decision"]
+    cells["Stop for"] = STOPS.get(row["decision"], row["decision"])
     if "treatment_events_to" in row:
         size = f" {among} {row['treatment_n']:,}" if "treatment_n" in row else ""
-        cells["Treatment events"] = _span(row, "treatment_events", ",") + size
+        cells["Treatment events" if design.endpoint.goal is None else "Events"] = (
+            _span(row, "treatment_events", ",") + size
+        )
     return cells | {"Observed effect": _span(row, "effect", "z.4g")}
 
 
@@ -122,10 +186,13 @@ def boundary_table(
     cells = [_boundary_cells(design, row) for row in rows]
     parameter = outcome_of(design.endpoint).parameter
     caption = f"Boundaries, if the control arm shows a {parameter} of {control:.5g}"
-    if outcome_of(design.endpoint).is_timed:
+    if design.endpoint.goal is not None:
+        caption = f"Boundaries against the goal of {control:.5g}"
+    elif outcome_of(design.endpoint).is_timed:
         caption += ", with time at risk in the allocation ratio"
     elif design.looks.unit == "events":
         caption += ", with exposure in the allocation ratio"
+    caption += ", with the expected number of outcomes in" * design.looks.by_enrolment
     header = list(cells[0]) if cells else ["Look", "Stop for"]
     return Table(caption + note, header, [list(row.values()) for row in cells])
 
@@ -140,7 +207,9 @@ def study_view(study: Study) -> Parts:
         [truth.scenario.name, *(f"{value:.4g}" for value in (*truth.values, truth.effect))]
         for truth in truths
     ]
-    scenarios = Table("Scenarios", ["Name", "Control", "Treatment", "Effect"], rows)
+    scenarios = Table(
+        "Scenarios", ["Name", control_label(study.design), "Treatment", "Effect"], rows
+    )
     return [
         *filter(None, [study.title]),
         *design_view(study.design),

@@ -8,6 +8,7 @@ from bgsd._design.endpoint import outcome_of
 from bgsd._design.scenario import Scenario, period_of
 from bgsd._display.design_text import (
     boundary_table,
+    control_label,
     convention,
     design_view,
     look_label,
@@ -90,7 +91,7 @@ def interval_tables(result: Evaluation) -> list[Table]:
 
 def _summary(result: Evaluation) -> Table:
     columns = {
-        "control": ("Control", ".4g"),
+        "control": (control_label(result.design), ".4g"),
         "treatment": ("Treatment", ".4g"),
         **{key: (label, ".3%") for key, label in _CHANCES.items()},
         "mc_se": ("MC SE of efficacy", ".3%"),
@@ -123,11 +124,13 @@ def _summary(result: Evaluation) -> Table:
 def _stopping_table(result: Evaluation, looks: Sequence[int], note: str) -> Table:
     design = result.design
     columns = {
-        "n": ("E(patients)", ",.1f"),
+        "n": ("E(with an outcome)" if design.looks.enrolled else "E(patients)", ",.1f"),
         "time": ("E(time)", time_format(result)),
         "efficacy": ("Efficacy", ".3%"),
         "futility": ("Futility", ".3%"),
         "equivalence": ("Equivalence", ".3%"),
+        "enrolment_stop": ("Enrolment stops", ".3%"),
+        "reversal": ("and then fails", ".3%"),
     }
     used = {
         f"{key}_by_look": how
@@ -142,6 +145,8 @@ def _stopping_table(result: Evaluation, looks: Sequence[int], note: str) -> Tabl
     ]
     caption = f"Stopping by look{note}; at the last look, futility is ending without efficacy"
     caption += ", whether no-go or inconclusive" * design.futility_at_end
+    if plan_of(design).branches:
+        caption += ". A stop of enrolment also counts as efficacy or, if it then fails, as futility"
     if result.trials:
         caption += f". A 0% that the rules do not force means {interval_text(0, result.trials)}"
     header = ["Scenario", "Look", look_label(design), *(label for label, _ in used.values())]
@@ -157,6 +162,11 @@ def evaluation_view(result: Evaluation) -> Parts:
         parts.append(
             f"In a null scenario the design's type I error is '{column}', since futility is "
             f"{convention(design)}. Power is 'Efficacy', which has futility obeyed, as has E(N)."
+        )
+    if plan_of(design).enrolled:
+        parts.append(
+            "E(N) counts the patients in the analysis at which the trial ends. E(enrolled) adds those "
+            "still pending when it stops outright."
         )
     parts += changing_hazards(result.inputs)
     if len(result.scenarios) <= _MOST_SCENARIOS:

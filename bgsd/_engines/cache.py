@@ -12,7 +12,8 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array, Memo, in_threads
 from bgsd._design.design import Design, plan_of
-from bgsd._design.plan import Point, Setting
+from bgsd._design.looks import Point
+from bgsd._design.plan import Setting
 from bgsd._design.rules import Condition
 from bgsd._engines.dispatch import submitted
 from bgsd._engines.evaluate import Budget, evaluation
@@ -135,7 +136,7 @@ class Trials:
         """By scenario and design."""
         for design in designs:
             _require_setting(design, self.setting)
-            for point in plan_of(design).points:
+            for point in plan_of(design).every_point:
                 if point not in self._snapshots[0]:
                     near = min(self.points, key=lambda own: abs(own.at - point.at))
                     shown = [" + ".join(f"{n:,.10g}" for n in p.numbers[:2]) for p in (point, near)]

@@ -14,7 +14,7 @@ from bgsd._base.progress import Task, counted
 from bgsd._base.runtime import on_one_thread, serial_blas
 from bgsd._base.version import VERSION
 from bgsd._design.design import Design, plan_of
-from bgsd._design.plan import Point
+from bgsd._design.looks import Point
 from bgsd._engines.cluster import Cluster, connected  # noqa: F401
 from bgsd._engines.exact import ExactEngine
 from bgsd._engines.result import Tally
@@ -123,10 +123,9 @@ def simulated(
 
 
 def _exact_tallies(designs: Sequence[Design], truths: Sequence[Truth]) -> Iterator[list[Tally]]:
-    engine = ExactEngine(
-        plan_of(designs[0]).setting, truths, memory=48 * 2**20 * (len(designs) > 1)
-    )
-    return map(engine.tallies, designs)
+    plan = plan_of(designs[0])
+    is_reused = len(designs) > 1 or bool(plan.branches)
+    return map(ExactEngine(plan.setting, truths, memory=48 * 2**20 * is_reused).tallies, designs)
 
 
 def exact(

@@ -1,7 +1,9 @@
 """Choose an engine, run it, and say what the user should know about the result."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 from bgsd._base import checks as check
@@ -17,8 +19,10 @@ from bgsd._engines.result import Evaluation, Performance, Tally, performance
 from bgsd._models.common.truths import Truth
 from bgsd._models.effect_priors import lost_prior
 from bgsd._models.registry import model_of, truths_of
+from bgsd._models.remarks import remarks_on_looking_ahead
 
 _LONGEST_WAIT = 100  # times the length of recruitment
+_must_simulate = ContextVar("must_simulate", default=False)
 
 
 class Budget(NamedTuple):
@@ -35,10 +39,22 @@ def checked_budget(design: Design, trials: int | None, seed: int) -> Budget:
     )
 
 
+@contextmanager
+def simulating() -> Iterator[None]:
+    """Within it nothing is exact, so that results which were once simulated can be made again."""
+    token = _must_simulate.set(True)
+    try:
+        yield
+    finally:
+        _must_simulate.reset(token)
+
+
 def exact_obstacle(design: Design, truths: Sequence[Truth]) -> str | None:
     """Why the design cannot be evaluated exactly, or ``None`` if it can."""
-    exact, points = model_of(design).exact, plan_of(design).points
-    return next(filter(None, (exact.obstacle(points, truth) for truth in truths)), None)
+    if _must_simulate.get():
+        return "stored results were"
+    exact, plan = model_of(design).exact, plan_of(design)
+    return next(filter(None, (exact.obstacle(plan, truth) for truth in truths)), None)
 
 
 def choose_method(
@@ -113,7 +129,12 @@ def evaluation(
     scenarios = tuple(performance(design, *pair) for pair in zip(truths, tallies, strict=True))
     trials, seed = budget or (None, None)
     method, inputs = "simulation" if budget else "exact", tuple(t.scenario for t in truths)
-    said = (*notes, *_shortfalls(design, scenarios), *lost_prior(design.endpoint, design.prior))
+    said = (
+        *notes,
+        *_shortfalls(design, scenarios),
+        *lost_prior(design.endpoint, design.prior),
+        *remarks_on_looking_ahead(design),
+    )
     return Evaluation(design, scenarios, method, trials, seed, said, inputs)
 
 
@@ -138,7 +159,8 @@ def evaluate(
         (tallies,) = dispatch.exact([design], truths, executor)
     else:
         jobs = [
-            dispatch.Job([design], plan_of(design).points, truth, budget.seed) for truth in truths
+            dispatch.Job([design], plan_of(design).every_point, truth, budget.seed)
+            for truth in truths
         ]
         tallies = [own for (own,) in dispatch.simulated(jobs, [()], budget.trials, executor)]
     result = evaluation(design, truths, tallies, None if method == "exact" else budget, notes)

@@ -13,9 +13,9 @@ import numpy as np
 
 from bgsd._base.runtime import Array, Memo, checkpoint, serial_blas
 from bgsd._design.design import Design, plan_of
-from bgsd._design.plan import Setting
+from bgsd._design.plan import Course, Setting
 from bgsd._design.rules import Stage
-from bgsd._engines.result import Tally
+from bgsd._engines.result import Tally, with_follow_ups
 from bgsd._models.common.exact import Grid, Grids
 from bgsd._models.common.truths import Truth
 from bgsd._models.registry import model_in
@@ -51,11 +51,11 @@ class ExactEngine:
     def _stop(self, grid: Grid, state: Any, stage: Stage) -> tuple[int, Array, Any]:
         return next(self._serial), *grid.stop(state, stage)
 
-    def _follow(self, group: tuple[int, ...], design: Design, stages: Sequence[Stage]) -> Array:
+    def _follow(self, group: tuple[int, ...], course: Course, looks: int) -> Array:
         serial, grids = self._grids.get(group, self._grids_of, group)
         history: Hashable = ("start", serial)
         before, state, outcomes = None, None, []
-        for frame, stage in zip(grids.frames(plan_of(design).points), stages, strict=False):
+        for frame, stage in zip(grids.frames(course.points, looks), course.stages, strict=False):
             checkpoint()
             grid = self._grids.get((serial, frame), grids.grid, frame)
             if before is None:
@@ -70,13 +70,20 @@ class ExactEngine:
 
     def outcomes(self, design: Design, obey_futility: bool, looks: int | None = None) -> Array:
         """Probabilities by scenario, look and outcome; with ``looks``, for that many of the first."""
-        wanted = plan_of(design).stages[:looks]
-        stages = [stage if obey_futility else stage.ignoring_futility() for stage in wanted]
-        result = np.empty((len(self._truths), len(stages), 5))
+        plan = plan_of(design)
+        main = Course(plan.points, plan.stages[:looks])
+        branches = {look: own for look, own in plan.branches.items() if look < len(main.stages)}
+        groups = self._groups(design)
+
+        def follow(course: Course) -> Array:
+            course = course if obey_futility else course.ignoring_futility()
+            result = np.empty((len(self._truths), len(course.stages), 5))
+            for group in groups:
+                result[list(group)] = self._follow(group, course, len(plan.points))
+            return np.clip(result, 0, 1)
+
         with serial_blas():
-            for group in self._groups(design):
-                result[list(group)] = self._follow(group, design, stages)
-        return np.clip(result, 0, 1)
+            return with_follow_ups(follow(main), {k: follow(own) for k, own in branches.items()})
 
     def tallies(self, design: Design) -> list[Tally]:
         obeyed = self.outcomes(design, True)

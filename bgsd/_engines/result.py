@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,11 +13,18 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.runtime import Array
 from bgsd._base.shown import Displayed
-from bgsd._design import recruitment
 from bgsd._design.design import Design, plan_of
-from bgsd._design.rules import CONFLICT, CONTINUE, EFFICACY, EQUIVALENCE, FUTILITY
+from bgsd._design.rules import (
+    CLOSED,
+    CONFLICT,
+    CONTINUE,
+    EFFICACY,
+    EQUIVALENCE,
+    FUTILITY,
+    REVERSED,
+    UNDECIDED,
+)
 from bgsd._design.scenario import Scenario
-from bgsd._design.timeline import Timeline
 from bgsd._engines.precision import interval
 from bgsd._models.common.truths import Truth
 from bgsd._models.effect_priors import prior_account
@@ -75,6 +81,10 @@ class Performance:
     mc_upper: float | None = None
     mc_lower_nonbinding: float | None = None
     mc_upper_nonbinding: float | None = None
+    enrolment_stop_by_look: tuple[float, ...] | None = None
+    """The chance of stopping enrolment at each look. Such a trial also counts there by how it ends."""
+    reversal_by_look: tuple[float, ...] | None = None
+    """The chance of stopping enrolment at each look, and then failing the final test."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
@@ -170,6 +180,29 @@ class Tally:
         return Tally(self.obeyed + other.obeyed, self.ignored + other.ignored, trials, progress)
 
 
+def with_follow_ups(outcomes: Array, branches: Mapping[int, Array]) -> Array:
+    """Count the trials that stop enrolling at a look by how their follow-up ends.
+
+    Each array's last two axes run over looks and outcomes; ``branches`` are those of `Plan.branches`.
+    """
+    if not branches:
+        return outcomes
+    whole = np.concatenate([outcomes, np.zeros((*outcomes.shape[:-1], 3))], axis=-1)
+    for look, branch in branches.items():
+        own, closed = whole[..., look, :], branch[..., look, CONTINUE]
+        own[..., CLOSED] = closed
+        own[..., FUTILITY] -= closed
+        if branch.shape[-2] == look + 1:  # with nothing pending, success is certain
+            own[..., EFFICACY] += closed
+            continue
+        own[..., UNDECIDED] = _undecided(branch)
+        own[..., REVERSED] = branch[..., -1, FUTILITY] + own[..., UNDECIDED]
+        own[..., FUTILITY] += own[..., REVERSED]
+        for outcome in (EFFICACY, EQUIVALENCE):
+            own[..., outcome] += branch[..., -1, outcome]
+    return whole.clip(0)
+
+
 def _undecided(outcomes: Array) -> Array:
     """The chance of reaching the last look, and of no decision there."""
     return np.asarray(outcomes[..., -1, CONTINUE] + outcomes[..., -1, CONFLICT])
@@ -187,25 +220,21 @@ def unaccounted(outcomes: Array) -> Array:
     return np.asarray(np.abs(1 - _ending(outcomes).sum(axis=-1)))
 
 
-@functools.lru_cache(maxsize=256)
-def _calendar(timeline: Timeline, looks: tuple[float, ...]) -> dict[str, Array]:
-    patients = np.array(looks, dtype=float)
-    return {
-        "time": recruitment.look_time(timeline, patients),
-        "enrolled": recruitment.enrolled(timeline, patients, looks[-1]),
-    }
-
-
-def _fixed_progress(design: Design, truth: Truth) -> dict[str, Any]:
-    """Expected values at each look, where looks by patients make them independent of stopping."""
-    sizes = np.array([point.sizes for point in plan_of(design).points], dtype=float)
-    by_look = {
-        "patients": sizes.sum(axis=1),
-        "events": model_of(design).law.fixed_events(sizes, truth),
-    }
-    if design.timeline is not None:
-        by_look |= _calendar(design.timeline, design.looks.at)
-    return {name: values for name, values in by_look.items() if values is not None}
+def _fixed_progress(
+    design: Design, truth: Truth, obeyed: Array
+) -> tuple[dict[str, Array], dict[str, list[float]]]:
+    """Where they do not depend on stopping: values by look, and their first two moments at the end."""
+    plan, law, ending = plan_of(design), model_of(design).law, _ending(obeyed)
+    at_end = by_look = law.expected(plan.points, truth)
+    if plan.enrolled:
+        everyone = law.expected(plan.enrolled, truth)
+        kept = 1 - (design.timeline.dropout if design.timeline else 0)
+        by_look["enrolled"] = everyone["enrolled"] = everyone["patients"] / kept
+        if plan.branches:
+            ending = np.r_[ending - obeyed[:, CLOSED], obeyed[:, CLOSED]]
+            at_end = {name: np.r_[values, everyone[name]] for name, values in by_look.items()}
+    ending /= ending.sum()
+    return by_look, {name: [float(ending @ v), float(ending @ v**2)] for name, v in at_end.items()}
 
 
 def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
@@ -218,9 +247,7 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
         if design.timeline is not None:
             means.setdefault("enrolled", means["patients"])
     else:
-        by_look, ending = _fixed_progress(design, truth), _ending(obeyed)
-        ending /= ending.sum()
-        means = {name: [float(ending @ v), float(ending @ v**2)] for name, v in by_look.items()}
+        by_look, means = _fixed_progress(design, truth, obeyed)
     for name, outcomes in (("efficacy", obeyed), ("nonbinding", ignored)):
         means[name] = [min(float(outcomes[:, EFFICACY].sum()), 1.0)] * 2
 
@@ -235,6 +262,8 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
     equivalence = None if design.equivalence is None else tuple(obeyed[:, EQUIVALENCE].tolist())
     lost = None if trials else float(max(unaccounted(obeyed), unaccounted(ignored)))
     futility, undecided = obeyed[:, FUTILITY].tolist(), float(_undecided(obeyed))
+    closes = obeyed.shape[1] > CLOSED
+    unsettled = float(obeyed[:, UNDECIDED].sum()) if closes else 0.0
     ends, ends_nonbinding = (
         interval(mean(name), trials) if trials else (None, None)
         for name in ("efficacy", "nonbinding")
@@ -262,14 +291,18 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
         mc_se_expected_n=error("patients"),
         mc_se_expected_duration=error("time"),
         truncation_error=lost,
-        n_by_look=None if design.looks.unit == "patients" else tuple(by_look["patients"].tolist()),
+        n_by_look=None
+        if plan_of(design).setting.unit == "patients"
+        else tuple(by_look["patients"].tolist()),
         unreached=mean("unreached") if design.looks.unit == "events" else None,
-        no_go=sum(futility) if design.futility_at_end else None,
-        inconclusive=undecided if design.futility_at_end else None,
+        no_go=sum(futility) - unsettled if design.futility_at_end else None,
+        inconclusive=undecided + unsettled if design.futility_at_end else None,
         mc_lower=ends[0],
         mc_upper=ends[1],
         mc_lower_nonbinding=ends_nonbinding[0],
         mc_upper_nonbinding=ends_nonbinding[1],
+        enrolment_stop_by_look=tuple(obeyed[:, CLOSED].tolist()) if closes else None,
+        reversal_by_look=tuple(obeyed[:, REVERSED].tolist()) if closes else None,
     )
 
 

@@ -15,10 +15,12 @@ import numpy as np
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array, checkpoint, in_threads, kernel
 from bgsd._design.design import Design, plan_of
-from bgsd._design.plan import Point, Setting
+from bgsd._design.looks import Point
+from bgsd._design.plan import Course, Plan, Setting
 from bgsd._design.rules import Condition, Stage, Verdict
-from bgsd._engines.result import Tally
+from bgsd._engines.result import Tally, with_follow_ups
 from bgsd._models.common.posteriors import Snapshot
+from bgsd._models.common.staggered import by_size
 from bgsd._models.common.truths import Truth
 from bgsd._models.registry import model_in
 from bgsd._priors.mixture import Arm
@@ -103,7 +105,7 @@ def _moments(ending: Array, values: Array) -> Array:
 
 def union_of_looks(designs: Sequence[Design]) -> list[Point]:
     points = sorted(
-        {point for design in designs for point in plan_of(design).points},
+        {point for design in designs for point in plan_of(design).every_point},
         key=lambda point: point.numbers,
     )
     for before, after in zip(points, points[1:], strict=False):
@@ -132,48 +134,79 @@ class _Batch(NamedTuple):
             for alike in zip(*(stage.rules for stage in stages), strict=True)
         ]
         visits = [(*visit, row) for row, own in enumerate(stages.values()) for visit in own]
-        stage = Stage(rules[0], rules[1], rules[2], next(iter(stages)).on_conflict)
+        names = ("efficacy", "futility", "equivalence", "enrolment")
+        stage = next(iter(stages))._replace(**dict(zip(names, rules, strict=True)))
         return cls(stage, len(stages), np.array(visits))
 
 
+class _Way(NamedTuple):
+    """A design's chains, with futility obeyed or ignored."""
+
+    main: int
+    branches: dict[int, int]  # by the look at which enrolment stops
+
+
 class Agenda:
-    """What some designs do at each point. A chain is a design with futility obeyed, or ignored."""
+    """What some designs do at each point. Each distinct course through the looks is a chain."""
 
     def __init__(self, designs: Sequence[Design]) -> None:
-        self._designs = designs
-        chains: dict[Hashable, int] = {}
+        self._plans = list(map(plan_of, designs))
+        chains: dict[Course, int] = {}
+
+        def way(plan: Plan, form: Callable[[Course], Course]) -> _Way:
+            courses = {-1: plan.course} | plan.branches
+            numbers = {k: chains.setdefault(form(own), len(chains)) for k, own in courses.items()}
+            return _Way(numbers.pop(-1), numbers)
+
+        self._obeying = [way(plan, lambda course: course) for plan in self._plans]
+        self._ignoring = [way(plan, Course.ignoring_futility) for plan in self._plans]
+        self._courses = list(chains)
         twins: dict[Hashable, int] = {}
-        self._chains = []
         forms: dict[Point, dict[Hashable, dict[Stage, list[tuple[int, ...]]]]] = {}
-        for design in designs:
-            plan = plan_of(design)
-            for stages in (plan.stages, tuple(s.ignoring_futility() for s in plan.stages)):
-                known, twin = len(chains), -1
-                self._chains.append(chain := chains.setdefault((plan.points, stages), known))
-                for look, stage in enumerate(stages if chain == known else ()):
-                    form = (stage.on_conflict, *(tuple(map(len, rule)) for rule in stage.rules))
-                    alike = forms.setdefault(plan.points[look], {}).setdefault(form, {})
-                    twin = twins.setdefault((twin, look, plan.points[look], stage), chain)
-                    alike.setdefault(stage, []).append((chain, look, twin))
+        for course, chain in chains.items():
+            twin = -1
+            for look, (point, stage) in enumerate(zip(course.points, course.stages, strict=True)):
+                form = (
+                    stage.on_conflict,
+                    stage.is_branch,
+                    *(tuple(map(len, r)) for r in stage.rules),
+                )
+                twin = twins.setdefault((twin, look, point, stage), chain)
+                forms.setdefault(point, {}).setdefault(form, {}).setdefault(stage, []).append(
+                    (chain, look, twin)
+                )
         self._last: dict[Point, list[int]] = {point: [] for point in forms}
-        for design, chain in zip(designs, self._chains[::2], strict=True):
-            self._last[plan_of(design).points[-1]].append(chain)
-        self._plans = {}
-        for point, own in forms.items():
-            tested = (each for alike in own.values() for s in alike for each in s.conditions)
+        for plan, own in zip(self._plans, self._obeying, strict=True):
+            self._last[plan.points[-1]].append(own.main)
+        self._steps = {}
+        for point, by_form in forms.items():
+            tested = (each for alike in by_form.values() for s in alike for each in s.conditions)
             rows = {each: row for row, each in enumerate(dict.fromkeys(tested))}
-            self._plans[point] = list(rows), [_Batch.of(alike, rows) for alike in own.values()]
+            self._steps[point] = list(rows), [_Batch.of(alike, rows) for alike in by_form.values()]
+
+    def _ending(self, point: Point, before: Array, after: Array) -> Array:
+        """For each design, the trials whose last analysis is here."""
+        ending = (before & ~after)[[way.main for way in self._obeying]]
+        for design, way in enumerate(self._obeying):
+            for look, chain in way.branches.items():
+                closing, *followed = self._courses[chain].points[look:]
+                if followed and point == closing:
+                    ending[design] &= ~after[chain]
+                elif point in followed:
+                    ending[design] |= before[chain]
+        return np.asarray(ending)
 
     def _walk(
         self, trials: int, snapshots: Snapshots, bits: Bits, counts: Array, *, always: bool = False
     ) -> Iterator[tuple[Point, Snapshot, Array]]:
-        """Fill ``counts``. Where there is progress, or ``always``, yield each chain's endings."""
-        running = np.tile(pack(np.ones(trials, bool)), (len(counts), 1))
+        """Fill ``counts``. Where there is progress, or ``always``, yield each design's endings."""
+        running, unseen = np.tile(pack(np.ones(trials, bool)), (len(counts), 1)), set(self._steps)
         for point, snapshot in snapshots:
             checkpoint()
-            if point not in self._plans:
+            if point not in unseen:
                 continue
-            conditions, batches = self._plans[point]
+            unseen.remove(point)
+            conditions, batches = self._steps[point]
             met: Any = np.array(bits(point, snapshot, conditions))
             before = running.copy() if always or snapshot.progress else None
             for stage, count, visits in batches:
@@ -181,46 +214,57 @@ class Agenda:
                 _stop(running, stage.decide(met.__getitem__, never), visits, counts)
             if before is not None:
                 running[self._last[point]] = 0
-                yield point, snapshot, before & ~running
+                yield point, snapshot, self._ending(point, before, running)
+        assert not unseen, "the trials were not simulated at every point"
 
     def _counts(self) -> Array:
-        return np.zeros((max(self._chains) + 1, max(len(d.looks) for d in self._designs), 5))
+        return np.zeros((len(self._courses), max(len(own.points) for own in self._courses), 5))
+
+    def _outcomes(self, counts: Array, way: _Way) -> Array:
+        def of(chain: int) -> Array:
+            return counts[chain, : len(self._courses[chain].points)]
+
+        return with_follow_ups(of(way.main), {look: of(own) for look, own in way.branches.items()})
 
     def tally(self, trials: int, snapshots: Snapshots, bits: Bits) -> list[Tally]:
-        counts, obeying, ignoring = self._counts(), self._chains[::2], self._chains[1::2]
-        at_end, totals = defaultdict[str, Any](float), {}
-        for point, snapshot, endings in self._walk(trials, snapshots, bits, counts):
-            ending = endings[obeying]
+        counts, at_end, totals = self._counts(), defaultdict[str, Any](float), {}
+        for point, snapshot, ending in self._walk(trials, snapshots, bits, counts):
             for name, values in snapshot.progress.items():
                 at_end[name] += _moments(ending, values.astype(float, copy=False))
                 totals[name, point] = values.sum(dtype=float)
         tallies = []
-        for index, design in enumerate(self._designs):
+        for index, plan in enumerate(self._plans):
             progress = {
-                name: np.r_[sums[index], [totals[name, point] for point in plan_of(design).points]]
+                name: np.r_[sums[index], [totals[name, point] for point in plan.points]]
                 for name, sums in at_end.items()
             }
-            own = (counts[chains[index], : len(design.looks)] for chains in (obeying, ignoring))
-            tallies.append(Tally(next(own), next(own), trials, progress))
+            obeyed, ignored = (
+                self._outcomes(counts, ways[index]) for ways in (self._obeying, self._ignoring)
+            )
+            tallies.append(Tally(obeyed, ignored, trials, progress))
         return tallies
 
     def endings(self, trials: int, snapshots: Snapshots, bits: Bits) -> Iterator[list[Arm]]:
-        """At each look of the first design, the arms of the trials that end there."""
+        """The arms of the trials that end at each point of the first design, one size at a time."""
         for _, snapshot, endings in self._walk(
             trials, snapshots, bits, self._counts(), always=True
         ):
             chosen = np.flatnonzero(np.unpackbits(endings[0].view(np.uint8), bitorder="little"))
-            yield [arm.pick(chosen) for arm in (snapshot.control, snapshot.treatment)]
+            arms = [arm.pick(chosen) for arm in (snapshot.control, snapshot.treatment)]
+            if self._plans[0].setting.unit == "enrolled":
+                yield from (own for _, *own in by_size(*arms))
+            else:
+                yield arms
 
 
 class Simulator:
     """Trials of one scenario, seen at a fixed set of points."""
 
     def __init__(self, setting: Setting, points: Sequence[Point], truth: Truth, seed: int) -> None:
-        law, posteriors, _ = model_in(setting)
+        model = model_in(setting)
         self.points, self._seed, self._stream = points, seed, stream_of(truth.scenario.name)
-        self._sample = law.sampler(points, truth)
-        self._judges = {point: law.judge(posteriors, point, truth) for point in points}
+        self._sample = model.law.sampler(points, truth)
+        self._judges = {point: model.law.judge(model.chances, point, truth) for point in points}
 
     def snapshots(self, block: Block) -> Iterator[tuple[Point, Snapshot]]:
         seed = np.random.SeedSequence(self._seed, spawn_key=(self._stream, *block.stream))

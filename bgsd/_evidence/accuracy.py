@@ -26,7 +26,7 @@ from bgsd._priors.arms import both, components
 from bgsd._priors.density import Density
 from bgsd._priors.links import LOG
 from bgsd._priors.mixture import Arm, Mixture, arrays
-from bgsd._priors.normal import NormalInverseGammaPrior
+from bgsd._priors.normal import NIG, NormalInverseGammaPrior
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,11 +101,31 @@ def _joint_reference(
     return float(sides[0] / sum(sides))
 
 
+def _goal_reference(design: Design, arm: Arm, margin: float, nodes: int) -> float:
+    """P(effect < margin) for one arm, by a Gauss-Legendre rule over its posterior density."""
+    family, contrast = outcome_of(design.endpoint).family, contrast_of(design.endpoint)
+    weight, *columns = components(
+        design.prior.treatment, family, worth_of(design.endpoint).evidence(arm, 1)
+    )
+    if np.isnan(columns[-1]).any() or (contrast.is_standardised and family is NIG):
+        return math.nan
+    own, link = family.mixture(*map(np.ravel, columns), weight=np.ravel(weight)), family.link
+    places, weights = special.roots_legendre(nodes)
+    low, high = own.quantile([1e-12, 1 - 1e-12]).clip(link.lower + 1e-300, link.upper - 1e-15)
+    low, high = link.forward(
+        [low, np.clip(contrast.treatment(design.endpoint.goal, margin), low, high)]
+    )
+    values = link.back(low + (high - low) / 2 * (1 + places))
+    return float((high - low) / 2 * weights @ (own.pdf(values) * np.exp(-link.log_slope(values))))
+
+
 def _reference(design: Design, arms: Sequence[Arm], margin: float, nodes: int) -> float:
     """P(effect < margin) by the trapezoid rule over one arm's normal scores, which shares no
     quadrature with the engines."""
     if isinstance(design.prior, JointPrior):
         return _joint_reference(design, design.prior, arms, margin, nodes)
+    if design.endpoint.goal is not None:
+        return _goal_reference(design, arms[1], margin, nodes)
     family, z, posteriors = outcome_of(design.endpoint).family, np.linspace(-7, 7, nodes), []
     weights = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
     for side, (prior, arm) in enumerate(zip(both(design.prior), arms, strict=True)):

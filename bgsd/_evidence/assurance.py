@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._base.shown import Displayed
 from bgsd._design.beliefs import DesignPrior, beliefs_of
@@ -60,11 +61,17 @@ def _draws(
 
     streams = np.random.default_rng(seed).spawn(_SCRAMBLES)
     levels = np.vstack([qmc.Sobol(2, rng=own).random_base2(_POINTS_LOG2) for own in streams])
+    beliefs: dict[str, Any] = {"control": design.endpoint.goal} | beliefs_of(prior)
+    if (prior.control is None) == (design.endpoint.goal is None):
+        problem = "is needed for two arms, and has no place beside a goal"
+        raise InputError("design_prior.control", prior.control and str(prior.control), problem)
     control, other = (
         np.full(len(at), belief) if isinstance(belief, float) else belief.quantile(at)
-        for belief, at in zip(beliefs_of(prior).values(), levels.clip(1e-12).T, strict=True)
+        for belief, at in zip(beliefs.values(), levels.clip(1e-12).T, strict=True)
     )
-    contrast = contrast_in(design, varied(design, like, "design prior", 0.5, plan_of(design).null))
+    contrast = contrast_in(
+        design, varied(design, like, "design prior", control[0], plan_of(design).null)
+    )
     if prior.effect is None:
         return control, other, contrast.between(control, other)
     return control, contrast.treatment(control, other), other

@@ -10,13 +10,15 @@ import numpy as np
 
 from bgsd._base.runtime import Array
 from bgsd._base.shown import Displayed
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design, control_or_goal, plan_of
 from bgsd._design.endpoint import contrast_of
-from bgsd._design.rules import Stage
+from bgsd._design.rules import DECISIONS, Stage
 from bgsd._design.scenario import Scenario
+from bgsd._models.common.forecasts import Chances
 from bgsd._models.common.law import Slice
 from bgsd._models.common.truths import Truth
 from bgsd._models.registry import data_of, model_of, truth_of, varied
+from bgsd._priors.links import Link
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,18 +51,20 @@ class Boundaries(Displayed):
         return pd.DataFrame(self._rows)
 
 
-def _decisions(design: Design, stage: Stage, line: Slice, at: Array) -> Array:
-    """Efficacy, futility or equivalence as 1, 2 or 3, and 0 for none of them."""
-    below = functools.cache(functools.partial(model_of(design).posteriors.below, *line.arms(at)))
-    never = np.zeros(len(at), bool)
-    verdict = stage.decide(lambda each: each.probability(below) > each.cutoff, never)
-    return np.asarray(never + verdict.efficacy * 1 + 2 * verdict.futility + 3 * verdict.equivalence)
+def _decisions(chances: Chances, stage: Stage, line: Slice, at: Array) -> Array:
+    """A place in `DECISIONS`, counted from 1, or 0 to continue."""
+    below, never = (
+        functools.cache(functools.partial(chances.below, *line.arms(at))),
+        np.zeros(len(at), bool),
+    )
+    return np.asarray(stage.decision(lambda each: each.probability(below) > each.cutoff, never))
 
 
-def _counted_runs(design: Design, stage: Stage, line: Slice, top: int) -> list[Run]:
+def _counted_runs(chances: Chances, stage: Stage, line: Slice, top: int) -> list[Run]:
     """In a long row, only stretches near a margin vary, and only those are examined in full."""
-    below = model_of(design).posteriors.below
-    tails = functools.cache(lambda count, margin: below(*line.arms(np.array([count])), margin)[0])
+    tails = functools.cache(
+        lambda count, margin: chances.below(*line.arms(np.array([count])), margin)[0]
+    )
 
     def changes(low: int, high: int) -> list[tuple[int, int]]:
         # Each tail is monotone, so its values at the ends bound a condition over the stretch.
@@ -73,7 +77,7 @@ def _counted_runs(design: Design, stage: Stage, line: Slice, top: int) -> list[R
             if not all(settled(each.lower, each.upper, each.cutoff) for each in stage.conditions):
                 return changes(low, (low + high) // 2) + changes((low + high) // 2 + 1, high)
             high = low
-        found = _decisions(design, stage, line, np.arange(low, high + 1))
+        found = _decisions(chances, stage, line, np.arange(low, high + 1))
         return [(int(found[k]), low + int(k)) for k in np.flatnonzero(np.diff(found, prepend=-1))]
 
     every = changes(0, top)
@@ -82,12 +86,13 @@ def _counted_runs(design: Design, stage: Stage, line: Slice, top: int) -> list[R
     return [Run(*start, stop) for start, stop in zip(starts, [*stops, top], strict=True)]
 
 
-def _continuous_runs(design: Design, stage: Stage, line: Slice, error: float) -> list[Run]:
+def _continuous_runs(
+    chances: Chances, link: Link, stage: Stage, line: Slice, error: float
+) -> list[Run]:
     """Scan from each margin outwards, finely at first, and then close in on each change."""
-    link = contrast_of(design.endpoint).link
     ends = link.forward(stage.margins)
     at = np.unique(np.c_[ends] + 2 * error * np.sinh(np.linspace(-9, 9, 1201)))
-    found = _decisions(design, stage, line, at)
+    found = _decisions(chances, stage, line, at)
     edges, decisions = [-np.inf], [int(found[0])]
     for k in np.flatnonzero(np.diff(found)):
         low = at[k]
@@ -95,7 +100,7 @@ def _continuous_runs(design: Design, stage: Stage, line: Slice, error: float) ->
             high, after = at[k + 1], found[k + 1]
             for _ in range(7):
                 probes = np.linspace(low, high, 33)
-                inner = np.r_[_decisions(design, stage, line, probes[1:-1]), after]
+                inner = np.r_[_decisions(chances, stage, line, probes[1:-1]), after]
                 first = int(np.argmax(inner != decisions[-1]))
                 low, high, after = probes[first], probes[first + 1], inner[first]
             edges.append(low := high)
@@ -104,14 +109,15 @@ def _continuous_runs(design: Design, stage: Stage, line: Slice, error: float) ->
 
 
 def look_runs(design: Design, truth: Truth, index: int) -> tuple[Slice, list[Run]]:
-    law, plan = model_of(design).law, plan_of(design)
+    model, plan = model_of(design), plan_of(design)
     point, stage = plan.points[index], plan.stages[index]
-    line = law.slice(point, truth, stage.margins)
+    line = model.law.slice(point, truth, stage.margins)
     if not stage.conditions:
         return line, []
     if line.top is not None:
-        return line, _counted_runs(design, stage, line, line.top)
-    return line, _continuous_runs(design, stage, line, law.effect_error(point, truth))
+        return line, _counted_runs(model.chances, stage, line, line.top)
+    link, error = contrast_of(design.endpoint).link, model.law.effect_error(point, truth)
+    return line, _continuous_runs(model.chances, link, stage, line, error)
 
 
 def look_boundaries(design: Design, truth: Truth, index: int) -> list[dict[str, Any]]:
@@ -126,7 +132,7 @@ def look_boundaries(design: Design, truth: Truth, index: int) -> list[dict[str, 
 
     return [
         {"look": index + 1, design.looks.unit: design.looks.at[index], **line.keys}
-        | {"decision": ("efficacy", "futility", "equivalence")[decision - 1]}
+        | {"decision": DECISIONS[decision - 1]}
         | ({} if line.top is None else {"treatment_events_from": low, "treatment_events_to": high})
         | {"effect_from": observed(low), "effect_to": observed(high)}
         | {"open_below": number == 0, "open_above": number == len(runs) - 1}
@@ -135,12 +141,18 @@ def look_boundaries(design: Design, truth: Truth, index: int) -> list[dict[str, 
     ]
 
 
-def boundaries(design: Design, control: float, *, like: Scenario | None = None) -> Boundaries:
+def boundaries(
+    design: Design, control: float | None = None, *, like: Scenario | None = None
+) -> Boundaries:
     """Where each look stops, if the control arm shows the value ``control``.
 
-    With an unknown SD, the data also show the SD of the scenario that they are ``like``.
+    One arm needs no ``control``. With an unknown SD, the data also show the SD of the scenario that
+    they are ``like``.
     """
     endpoint = design.endpoint
-    truth = truth_of(design, varied(design, like, "boundaries", control, endpoint.no_effect))
+    truth = truth_of(
+        design,
+        varied(design, like, "boundaries", control_or_goal(design, control), endpoint.no_effect),
+    )
     looks = (look_boundaries(design, truth, index) for index in range(len(design.looks)))
     return Boundaries(design, truth.control, tuple(row for rows in looks for row in rows))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design, control_or_goal, plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of, sign_of
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import evaluate, exact_obstacle
@@ -28,7 +28,7 @@ def curve_effects(design: Design, null: Truth, count: int) -> list[float]:
 
 def power_curve(
     design: Design,
-    control: float,
+    control: float | None = None,
     effects: Sequence[float] | None = None,
     *,
     method: str = "auto",
@@ -42,7 +42,7 @@ def power_curve(
     right side. The scenarios take an SD, a dispersion or the control hazard's shape from the one
     they are ``like``.
     """
-    endpoint, chosen = design.endpoint, effects
+    endpoint, chosen, control = design.endpoint, effects, control_or_goal(design, control)
     if chosen is None:
         # Built by hand, since the null margin may put the treatment arm out of range.
         null = truth_of(design, varied(design, like, "null", control, endpoint.no_effect))

@@ -10,15 +10,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgsd._base import checks as check
+from bgsd._base.checks import InputError
 from bgsd._base.shown import Displayed
 from bgsd._design.design import Design, futility_looks, plan_of
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.looks import Point
 from bgsd._design.plan import conditions_of
-from bgsd._design.rules import Condition, Criterion
+from bgsd._design.predictive import success_threshold
+from bgsd._design.rules import DECISIONS, Condition, Criterion, Stage
 from bgsd._design.scenario import Scenario
-from bgsd._evidence.departures import model_of, notes_on, warn_of_units
+from bgsd._evidence.departures import Arms, model_in_words, notes_on, warn_of_units
 from bgsd._evidence.posterior import EffectPosterior, posterior
+from bgsd._evidence.prediction import Interim, predictions
 from bgsd._models.effect_priors import lost_prior, prior_account
-from bgsd._models.registry import truth_of
+from bgsd._models.registry import model_of, truth_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,16 +44,22 @@ class Analysis(Displayed):
     _criteria: dict[str, list[dict[str, Any]]]
     data: dict[str, Any] = field(default_factory=dict, kw_only=True)
     """The account of what was read."""
+    predictive: dict[str, float | None] = field(default_factory=dict, kw_only=True)
+    """The chance of success ``at_last_look``, and ``at_enrolled`` where outcomes are pending."""
+    is_final: bool = field(default=False, kw_only=True)
+    """Whether this is the completed follow-up of a trial that stopped enrolling at ``look``."""
     _prior: dict[str, Any] | None
 
     def to_dict(self) -> dict[str, Any]:
         """What ``bgsd analyse --json`` prints."""
         return {
             "data": self.data,
-            "model": model_of(self.design.endpoint),
+            "model": model_in_words(self.design.endpoint),
             "look": self.look,
             "decision": self.decision,
+            "final": self.is_final,
             **self._criteria,
+            "predictive": self.predictive,
             "effect": {key: v if math.isfinite(v) else None for key, v in self.effect.items()},
             "arms": self.arms,
             "notes": list(self.notes),
@@ -89,45 +100,116 @@ def _criteria(
     return rows
 
 
+def _predictive_criteria(stage: Stage, interim: Interim) -> list[dict[str, Any]]:
+    rules = {
+        "efficacy_above": stage.efficacy,
+        "stop_enrolment_above": stage.enrolment,
+        "futility_below": stage.futility,
+    }
+    return [
+        {
+            "key": key,
+            "predictive_probability": interim.success(condition.prospect.of_enrolled),
+            "threshold": success_threshold(condition)[1],
+            "met": bool(condition.probability(interim.below) > condition.cutoff),
+        }
+        for key, groups in rules.items()
+        for condition, *_ in groups
+        if condition.prospect
+    ]
+
+
+def _follow_up(design: Design, look: int | None, arms: Arms) -> tuple[int, Point]:
+    """The look at which enrolment stopped, by default that with the nearest size, and its patients."""
+    plan = plan_of(design)
+    if pending := sum(own.get("pending", 0) for own in arms.values()):
+        raise InputError(
+            "final", None, f"needs the completed follow-up, but {pending:,} are still pending"
+        )
+    ends = {index: plan.enrolled[index] for index in plan.branches} | {
+        len(plan.points) - 1: plan.points[-1]
+    }
+    if look is None:
+        exposure = outcome_of(design.endpoint).exposure
+        size = sum(own["n"] if "n" in own else own["exposure"] / exposure for own in arms.values())
+        look = 1 + min(ends, key=lambda index: abs(ends[index].at - size))
+    if look - 1 not in ends:
+        problem = (
+            "has no rule that stops enrolment, so its follow-up is no final analysis of this design"
+        )
+        raise InputError("look", look, problem)
+    return look, ends[look - 1]
+
+
 def analyse(
     design: Design,
     scenarios: Sequence[Scenario],
-    control: Mapping[str, Any],
+    control: Mapping[str, Any] | None,
     treatment: Mapping[str, Any],
-    look: int,
+    look: int | None,
+    final: bool = False,
 ) -> Analysis:
-    if check.whole("look", look, 1, check.MAX_LOOKS) > len(design.looks):
-        raise check.InputError("look", look, f"must be from 1 to {len(design.looks)}, as planned")
-    index, effect = int(look) - 1, posterior(design.endpoint, design.prior, control, treatment)
-    verdict = (
-        plan_of(design)
-        .stages[index]
-        .decide(
-            lambda condition: np.bool_(condition.probability(effect.cdf) > condition.cutoff),
-            np.False_,
-        )
+    """``final`` applies the last look's rules to the follow-up of a trial that stopped enrolling."""
+    plan, count = plan_of(design), len(design.looks)
+    arms = {
+        name: dict(own) for name, own in (("control", control), ("treatment", treatment)) if own
+    }
+    if look is None and not final:
+        raise InputError("look", None, f"is needed, from 1 to {count}")
+    if look is not None and (look := check.whole("look", look, 1, check.MAX_LOOKS)) > count:
+        raise InputError("look", look, f"must be from 1 to {count}, as planned")
+    number, point = (
+        _follow_up(design, look, arms) if final or look is None else (look, plan.points[look - 1])
     )
-    is_last = look == len(design.looks)
+    is_last = final or number == count
+    index, effect = (
+        (count if is_last else number) - 1,
+        posterior(design.endpoint, design.prior, control, treatment),
+    )
+    stage, interim = plan.stages[index], Interim(design, index, control, treatment)
+
+    def met(condition: Condition) -> np.bool_:
+        return np.bool_(condition.probability(interim.below) > condition.cutoff)
+
     undecided = "inconclusive" if design.futility_at_end else "no_efficacy"
-    decision = next(
-        (name for name in ("efficacy", "futility", "equivalence") if getattr(verdict, name)),
-        undecided if is_last else "continue",
-    )
-    arms = {"control": dict(control), "treatment": dict(treatment)}
-    if verdict.conflict:
+    decision = (undecided if is_last else "continue", *DECISIONS)[stage.decision(met, np.False_)]
+    if stage.decide(met, np.False_).conflict:
         then = "lets neither decide" if is_last else "says to continue"
         check.warn(f"Efficacy and futility both hold, and on_conflict {then}.")
     warn_of_units(design, scenarios, arms)
-    notes = notes_on(design, index, arms)
-    notes += lost_prior(design.endpoint, design.prior)
+    notes = notes_on(design, model_of(design).law.typical(point), arms)
+    predictive: dict[str, float | None] = {"at_last_look": None, "at_enrolled": None}
+    if not is_last:
+        predictive, said = predictions(design, interim)
+        notes += said
+    elif pending := sum(own.get("pending", 0) for own in arms.values()):
+        notes.append(
+            f"The last look should wait for every outcome, and {pending:,} are pending and left out."
+        )
+        check.warn(notes[-1])
     if not effect.is_proper:
         notes.append("With a flat prior these data give no posterior, so each probability is 0.5.")
     if decision == "futility" and not design.binding and not is_last:
         notes.append("The futility rule is non-binding, so the trial may go on.")
+    if decision == "stop_enrolment":
+        notes.append("Follow up those enrolled, and then analyse their outcomes with --final.")
     quantiles = effect.quantile([0.5, 0.025, 0.975]).tolist()
     estimate = dict(zip(("median", "lower", "upper"), quantiles, strict=True))
-    criteria = _criteria(design, index, effect)
+    criteria = _criteria(design, index, effect) | {
+        "predictive_rules": _predictive_criteria(stage, interim)
+    }
     prior = prior_account(design, truth_of(design, scenarios[0]) if scenarios else None)
+    said = [*notes, *lost_prior(design.endpoint, design.prior)]
     return Analysis(
-        design, index + 1, decision, effect, estimate, arms, tuple(notes), criteria, prior
+        design,
+        number,
+        decision,
+        effect,
+        estimate,
+        arms,
+        tuple(said),
+        criteria,
+        prior,
+        predictive=predictive,
+        is_final=final,
     )

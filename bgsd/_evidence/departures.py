@@ -8,6 +8,7 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._design.design import Design
 from bgsd._design.endpoint import Endpoint, outcome_of
+from bgsd._design.looks import Point
 from bgsd._design.scenario import Scenario
 from bgsd._evidence.posterior import posterior
 from bgsd._models.common.data import Patients
@@ -21,14 +22,14 @@ _OVER_CAP = 1.1  # a factor, since real recruitment overshoots a little
 _OTHER_UNIT = 4.0  # a factor; a month is 4.3 weeks
 
 
-def _sizes(design: Design, index: int, arms: Arms) -> tuple[str, Any, Any] | None:
+def _sizes(design: Design, point: Point, arms: Arms) -> tuple[str, Any, Any] | None:
     """What the look counts, as far as the data show it: its name, and reached and planned values."""
     looks, endpoint = design.looks, design.endpoint
     if looks.unit == "events":
-        return "Events number", [sum(own["events"] for own in arms.values())], [looks.at[index]]
+        return "Events number", [sum(own["events"] for own in arms.values())], [point.at]
     if looks.unit == "time":
         return None
-    planned = design.arm_sizes[index][-len(arms) :]  # a single arm is the treatment
+    planned = point.sizes[-len(arms) :]  # a single arm is the treatment
     if all("n" in own for own in arms.values()):
         return "Patients with an outcome number", [own["n"] for own in arms.values()], planned
     if exposure := data_of(endpoint).exposure:
@@ -42,14 +43,14 @@ def _shown(sizes: Sequence[float]) -> str:
     return f"{sum(sizes):,.10g}{by_arm * (len(sizes) > 1)}"
 
 
-def notes_on(design: Design, index: int, arms: Arms) -> list[str]:
+def notes_on(design: Design, point: Point, arms: Arms) -> list[str]:
     """Missing outcomes and other sizes than planned. A size far from the plan gets a warning too."""
     notes = [
         f"Outcomes are missing for {own['missing']:,} in the {arm} arm, who are left out."
         for arm, own in arms.items()
         if own["missing"]
     ]
-    if sizes := _sizes(design, index, arms):
+    if sizes := _sizes(design, point, arms):
         what, reached, planned = sizes
         gap = f"{what} {_shown(reached)}, where the plan had {_shown(planned)}."
         if _shown(reached) != _shown(planned):
@@ -95,7 +96,7 @@ def doubts_of_model(design: Design, patients: Patients) -> list[str]:
     return texts
 
 
-def model_of(endpoint: Endpoint) -> str:
+def model_in_words(endpoint: Endpoint) -> str:
     """What the analysis assumes. A patient's exposure is the data's, where they give one."""
     outcome = outcome_of(endpoint)
     stated = "" if data_of(endpoint).exposure else outcome.assumption

@@ -31,7 +31,7 @@ def _quantiles(design: Design, arms: Sequence[Arm], centre: float) -> Array:
     A tail is cheap for many trials at one margin, so all trials bisect one shared line, and each
     leaves a stretch when it holds none of its quantiles.
     """
-    link, count = contrast_of(design.endpoint).link, len(arms[0].value)
+    link, count = contrast_of(design.endpoint).link, len(arms[1].value)
     found, unknown = np.full((count, len(_LEVELS)), np.nan), np.full(count, np.inf)
     below = model_of(design).posteriors.below
     farthest = 300 if design.endpoint.no_effect else 1e30
@@ -73,13 +73,13 @@ def _distinct(arms: Sequence[Arm]) -> tuple[list[Arm], Array]:
 def _summary(design: Design, truth: Truth, budget: Budget) -> dict[str, Any]:
     with np.errstate(divide="ignore"):
         centre = float(contrast_of(design.endpoint).link.forward(truth.effect))
-    simulator = Simulator(plan_of(design).setting, plan_of(design).points, truth, budget.seed)
+    simulator = Simulator(plan_of(design).setting, plan_of(design).every_point, truth, budget.seed)
     agenda = Agenda([design])
 
     def sums(block: Block) -> Array:
         parts = [np.empty((0, len(_LEVELS)))]
         for arms in agenda.endings(block.trials, simulator.snapshots(block), simulator.bits):
-            if len(arms[0].value) and np.isfinite(centre):
+            if len(arms[1].value) and np.isfinite(centre):
                 distinct, back = _distinct(arms)
                 parts.append(_quantiles(design, distinct, centre)[back] - centre)
         every = np.vstack(parts)

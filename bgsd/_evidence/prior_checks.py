@@ -54,7 +54,8 @@ def prior_summary(design: Design) -> pd.DataFrame:
 
     induced, rows = posterior(design.endpoint, design.prior), []
     for side, prior in enumerate([*both(design.prior), induced]):
-        if side == 1 and isinstance(design.prior, JointPrior):  # it has no prior of its own
+        # Under a joint prior the treatment arm has none of its own, and a goal needs none.
+        if (design.endpoint.goal is not None, isinstance(design.prior, JointPrior), False)[side]:
             continue
         levels = [0.5, 0.025, 0.975]
         points = prior.quantile(levels) if hasattr(prior, "quantile") else [np.nan] * 3
@@ -75,6 +76,10 @@ def prior_conflict(
     """
     import pandas as pd
 
+    if design.endpoint.goal is not None:
+        raise InputError(
+            "endpoint.goal", design.endpoint.goal, "is known, so no control value can drift"
+        )
     frames = []
     designs = {"design": design, "vague": design.replace(prior=None)}
     for name, effect in (

@@ -11,8 +11,10 @@ from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._models import binary, count, normal, survival
 from bgsd._models.common.data import Data
 from bgsd._models.common.exact import Exact
+from bgsd._models.common.forecasts import Chances, Forecasts
 from bgsd._models.common.law import Law
 from bgsd._models.common.posteriors import Posteriors
+from bgsd._models.common.staggered import Staggered
 from bgsd._models.common.truths import Truth, Truths
 from bgsd._models.common.worth import Worth
 from bgsd._priors.arms import ArmPriors
@@ -24,10 +26,13 @@ class Model(NamedTuple):
     law: Law
     posteriors: Posteriors
     exact: Exact
+    chances: Chances
 
 
 def posteriors_of(endpoint: Endpoint, prior: ArmPriors) -> Posteriors:
     kind = KINDS[endpoint.type]
+    if endpoint.goal is not None:
+        return kind.one_arm(endpoint, prior)
     return (
         kind.joint(endpoint, prior)
         if isinstance(prior, JointPrior)
@@ -48,10 +53,23 @@ def _truths(endpoint: Endpoint) -> Truths:
 
 
 def model_in(setting: Setting) -> Model:
-    kind = KINDS[setting.endpoint.type]
-    law = kind.law(setting, _truths(setting.endpoint))
-    posteriors = posteriors_of(setting.endpoint, setting.prior)
-    return Model(law, posteriors, kind.exact(setting, law, posteriors))
+    endpoint, kind, is_staggered = (
+        setting.endpoint,
+        KINDS[setting.endpoint.type],
+        setting.unit == "enrolled",
+    )
+    plain = setting._replace(unit="patients") if is_staggered else setting
+    law, posteriors = kind.law(plain, _truths(endpoint)), posteriors_of(endpoint, setting.prior)
+
+    def forecasts(prior: ArmPriors | None) -> Forecasts:
+        predicting = posteriors if prior is None else posteriors_of(endpoint, prior)
+        return kind.forecasts(plain, posteriors, predicting, prior or setting.prior)
+
+    chances = Chances(posteriors, forecasts)
+    if is_staggered:
+        law = Staggered(setting, _truths(endpoint), law)
+    exact = (Exact if is_staggered else kind.exact)(setting, law, posteriors, chances)
+    return Model(law, posteriors, exact, chances)
 
 
 def model_of(design: Design) -> Model:

@@ -131,7 +131,7 @@ class Pack:
         """Add a standard table, which `bgsd verify` recomputes."""
         with warnings.catch_warnings(action="ignore", category=check.DesignWarning):
             sheet = TABLES[check.choice("table", name, TABLES)](self.results, **options)
-        budget = {"trials": self.results.trials, "seed": self.results.seed}
+        budget = {"trials": self.results.trials, "seed": self.results.seed, "method": "auto"}
         self._table(name, sheet, {"table": name, "options": options, **budget})
 
     def own_table(

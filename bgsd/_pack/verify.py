@@ -5,19 +5,21 @@ import functools
 import io
 import math
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from bgsd._base.checks import DesignWarning, InputError, choice
 from bgsd._base.progress import counted
 from bgsd._display.tables import as_csv
+from bgsd._engines.evaluate import simulating
 from bgsd._pack import manifest
 from bgsd._pack.corrections import corrected
 from bgsd._pack.results import Results
 from bgsd._pack.standard_tables import TABLES
 from bgsd._study.paths import located, named_files
 from bgsd._study.reading import Document, decode, read_bytes
-from bgsd._study.study import study_in
+from bgsd._study.study import Study, study_in
 from bgsd._study.writing import MANIFEST, trouble
 
 _MOST_SHOWN = 5
@@ -91,7 +93,7 @@ def _cell_faults(name: str, stored: str, fresh: str, tolerance: float) -> list[s
 
 def _check_tables(folder: Path, files: dict[str, Path], recipes: dict[str, Any]) -> Verdict:
     @functools.cache
-    def results(trials: int, seed: int) -> Results:
+    def study() -> Study:
         if not _is_plain(folder, path := folder / manifest.STUDY):
             raise InputError(manifest.STUDY, None, "is missing")
         document = Document(path)
@@ -99,7 +101,11 @@ def _check_tables(folder: Path, files: dict[str, Path], recipes: dict[str, Any])
             if not located(folder, name).resolve().is_relative_to(folder.resolve()):
                 raise InputError(manifest.STUDY, name, "names a file outside the pack")
         with document.naming():
-            return Results(study_in(document), trials, seed)
+            return study_in(document)
+
+    @functools.cache
+    def results(trials: int, seed: int, _is_simulated: bool) -> Results:
+        return Results(study(), trials, seed)
 
     faults, notes = [], []
     for name, recipe in counted(recipes.items(), "Recomputing", "tables"):
@@ -108,7 +114,11 @@ def _check_tables(folder: Path, files: dict[str, Path], recipes: dict[str, Any])
             continue
         try:
             table = TABLES[choice("table", recipe["table"], TABLES)]
-            sheet = table(results(recipe["trials"], recipe["seed"]), **recipe["options"])
+            # A recipe with no method is from a release that simulated all looks by events.
+            was_simulated = "method" not in recipe and study().design.looks.unit == "events"
+            with simulating() if was_simulated else nullcontext():
+                found = results(recipe["trials"], recipe["seed"], was_simulated)
+                sheet = table(found, **recipe["options"])
             stored = decode(read_bytes(path, 2**28), path)
             stored, mended = corrected(name, stored, sheet.frame.columns)
             fresh = decode(as_csv(sheet.frame, 12).encode(), path)

@@ -13,7 +13,7 @@ from bgsd._design.beliefs import DesignPrior
 from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.joint import JointPrior, suited
 from bgsd._evidence.effect_prior import as_approximation, effect_prior
-from bgsd._priors.arms import ArmPriors, FlatPrior, both, origin_of, with_origin
+from bgsd._priors.arms import ArmPriors, FlatPrior, both, for_arms, origin_of, with_origin
 from bgsd._priors.density import FAMILIES
 from bgsd._priors.mixture import Mixture, fitted_by, rivals_of
 from bgsd._study.effects import read_effect
@@ -33,7 +33,7 @@ class _ByArm(Section):
 
 
 class _Beliefs(Section):
-    control: Any
+    control: Any = None
     treatment: Any = None
     effect: Any = None
 
@@ -72,6 +72,13 @@ def _with_effect(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
 
 def _by_arm(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
     borrowing = [section.borrowing if section else "" for section in (arms.control, arms.treatment)]
+    if endpoint.goal is not None:
+        if arms.treatment is None or arms.control is not None or arms.effect is not None:
+            problem = "must be one prior, for the arm's own value, since the goal is known"
+            raise InputError("prior", sorted(arms.model_fields_set), problem)
+        with under("prior.treatment"):
+            own = arms.treatment.priors(endpoint, folder)(1)
+        return with_origin(for_arms(own), borrowing=(borrowing[1],) * 2)
     if arms.effect is not None and arms.treatment is None:
         return with_origin(_with_effect(arms, endpoint, folder), borrowing=tuple(borrowing))
     if arms.control is None or arms.treatment is None or arms.effect is not None:

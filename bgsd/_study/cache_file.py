@@ -17,7 +17,8 @@ from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, plan_of
 from bgsd._design.joint import JointPrior
-from bgsd._design.plan import Point, Setting
+from bgsd._design.looks import Point
+from bgsd._design.plan import Setting
 from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._engines.cache import Trials
 from bgsd._engines.evaluate import Budget

@@ -14,8 +14,7 @@ from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
 from bgsd._models.registry import truths_of
-from bgsd._study.spelling import study_dict
-from bgsd._study.targets import RecordSection, read_targets, spelt_targets
+from bgsd._study.spelling import spelt_targets, study_dict
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +49,8 @@ def without_record(keys: Any) -> tuple[Any, Record | None]:
     """A study file's other keys, and its record."""
     if not isinstance(keys, Mapping) or "calibrated" not in keys:
         return keys, None
+    from bgsd._study.targets import RecordSection, read_targets  # pydantic is slow to import
+
     rest = {key: value for key, value in keys.items() if key != "calibrated"}
     section = RecordSection.parse(keys["calibrated"], "calibrated")
     return rest, Record(**dict(section) | {"targets": read_targets(section.targets)})

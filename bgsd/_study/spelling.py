@@ -11,13 +11,13 @@ from bgsd._base.checks import InputError
 from bgsd._design.beliefs import DesignPrior
 from bgsd._design.design import Design
 from bgsd._design.joint import JointPrior
+from bgsd._design.predictive import RULES
 from bgsd._design.rules import AnyOf
 from bgsd._design.scenario import Scenario
-from bgsd._design.targets import Targets
+from bgsd._design.targets import Spending, Targets
 from bgsd._design.timeline import Timeline
 from bgsd._priors.arms import ArmPriors, both, origin_of
 from bgsd._priors.density import Density
-from bgsd._study.targets import spelt_targets
 from bgsd._study.writing import keys_of
 
 
@@ -42,7 +42,7 @@ def _typed(keys: Any) -> Any:
     return keys
 
 
-def _prior(priors: ArmPriors, folder: Path | None) -> dict[str, Any]:
+def _prior(priors: ArmPriors, has_control: bool, folder: Path | None) -> dict[str, Any]:
     """Fitted priors are spelt out as mixtures, so the result needs no other file."""
     from bgsd._study.paths import located, with_files
     from bgsd._study.saved_trials import with_meta_analyses
@@ -60,7 +60,10 @@ def _prior(priors: ArmPriors, folder: Path | None) -> dict[str, Any]:
     elif fitted := origin_of(priors).approximation:  # so that the saved study is known for one
         keys["fitted_from"] = {"effect": fitted.effect.to_dict() | {"measure": fitted.measure}}
     origin = origin_of(priors)
-    if (source := with_meta_analyses(origin.keys, keys, priors)) is not None:
+    source = with_meta_analyses(origin.keys, keys, priors)
+    for own in (keys, source or {}) if not has_control else ():
+        own.pop("control", None)
+    if source is not None:
 
         def moved(name: str) -> str:
             return (
@@ -94,6 +97,15 @@ def _timeline(timeline: Timeline) -> dict[str, Any]:
     return keys
 
 
+def spelt_targets(targets: Targets) -> dict[str, Any]:
+    keys = keys_of(targets, *targets.__dataclass_fields__)
+    for key, value in keys.items():
+        if isinstance(value, Spending):
+            keys[key] = {"spending": value.name} | keys_of(value, "parameter")
+    unstated = {"futility": "fixed", "hold_in": []}
+    return {key: value for key, value in keys.items() if value != unstated.get(key)}
+
+
 def study_dict(
     title: str,
     design: Design,
@@ -107,20 +119,28 @@ def study_dict(
     if design.looks.control is not None:
         sizes = map(list, zip(*design.arm_sizes, strict=True))
         looks = dict(zip(("control", "treatment"), sizes, strict=True))
+    elif design.looks.enrolled:
+        looks = {"enrolled": list(design.looks.enrolled), "with_outcome": looks}
+        if design.looks.by_enrolment:
+            del looks["with_outcome"]
     elif design.looks.unit != "patients":
         looks = {design.looks.unit: looks}
     own = dict.fromkeys(["type", "effect", *design.endpoint.__dataclass_fields__])
-    same = design.equivalence
+    same, ahead, has_control = design.equivalence, design.predictive, design.endpoint.goal is None
+    predictive = keys_of(ahead, *RULES) if ahead else None
+    if predictive is not None and ahead and ahead.prior:
+        predictive["prior"] = _prior(ahead.prior, has_control, folder)
     keys = {
         "title": title or None,
         "endpoint": _with_sd(keys_of(design.endpoint, *own)),
-        "prior": _prior(design.prior, folder),
+        "prior": _prior(design.prior, has_control, folder),
         "looks": looks,
-        "allocation": design.allocation,
+        "allocation": design.allocation if has_control else None,
         "efficacy": _rule(design.efficacy, design),
         "futility": _rule(design.futility, design),
         "futility_at_end": design.futility_at_end or None,
         "equivalence": same and {"probability": None} | keys_of(same, "between", "probability"),
+        "predictive": predictive,
         "on_conflict": design.on_conflict,
         "binding": design.binding,
         "scenarios": [_with_sd(keys_of(s, *check.stated(s))) for s in scenarios],

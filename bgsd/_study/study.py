@@ -101,8 +101,9 @@ class Study(Displayed):
     def analyse(
         self,
         data: Any,
-        look: int,
+        look: int | None = None,
         *,
+        final: bool = False,
         columns: Mapping[str, str] | None = None,
         labels: Mapping[str, Any] | None = None,
         where: Mapping[str, Any] | None = None,
@@ -114,6 +115,7 @@ class Study(Displayed):
     ) -> Analysis:
         """The decision at a look, counted from 1, on a data file, a DataFrame or a list of rows.
 
+        ``final`` is the analysis of the completed follow-up, after enrolment stopped at ``look``.
         The other arguments are those of `DataOptions`, and override the study's own ``data``.
         """
         from bgsd._study.data.analysis import analyse_table
@@ -123,7 +125,7 @@ class Study(Displayed):
         given = {"columns": columns, "labels": labels, "where": where, "event_label": event_label}
         given |= {"blank_is_no": blank_is_no, "id_column": id_column}
         given |= {"sheet": sheet, "hidden_rows": hidden_rows}
-        return analyse_table(self.design, self.scenarios, self.data, data, look, given)
+        return analyse_table(self.design, self.scenarios, self.data, data, look, final, given)
 
     def to_dict(self) -> dict[str, Any]:
         """The study file's keys, with looks and fitted priors spelt out."""

@@ -11,7 +11,9 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.endpoint import Endpoint
+from bgsd._design.joint import suited
 from bgsd._design.looks import Looks
+from bgsd._design.predictive import Predictive
 from bgsd._design.rules import AnyOf, Criterion, Equivalence
 from bgsd._design.scenario import Scenario
 from bgsd._design.timeline import Timeline
@@ -55,6 +57,8 @@ class _Looks(Section):
     time: Any = None
     control: list[Whole] | None = None
     treatment: list[Whole] | None = None
+    enrolled: list[Whole] | None = None
+    with_outcome: list[Whole] | None = None
 
 
 class _Times(Section):
@@ -76,6 +80,13 @@ class _Any(Section):
 class _Equivalence(Section):
     between: list[Number]
     probability: ByLook
+
+
+class _Predictive(Section):
+    futility_below: ByLook = None
+    efficacy_above: ByLook = None
+    stop_enrolment_above: ByLook = None
+    prior: Any = None
 
 
 class _Scenario(Section):
@@ -124,6 +135,7 @@ class _Study(Section):
     equivalence: _Equivalence | None = None
     on_conflict: Word = "continue"
     futility_at_end: Flag = False
+    predictive: _Predictive | None = None
     binding: Flag = False
     scenarios: list[_Scenario] | None = None
     timeline: _Timeline | None = None
@@ -157,10 +169,14 @@ def _looks(given: Any, unit: str = "patients") -> Looks:
             return Looks.fractions(looks.fractions, looks.max, unit)
         case ["control", "treatment"] if unit == "patients":
             return Looks.by_arm(looks.control, looks.treatment)
+        case ["enrolled"] | ["enrolled", "with_outcome"] if unit == "patients":
+            return Looks.pending(looks.enrolled, looks.with_outcome)
         case ["events" | "time" as other] if unit == "patients":
             return _looks(getattr(looks, other), other)
     problem = "must be a list, or count and max, or fractions and max"
-    more = ", or control and treatment, or events, or time" if unit == "patients" else ""
+    more = (
+        ", or control and treatment, or enrolled, or events, or time" if unit == "patients" else ""
+    )
     raise InputError(key, given, problem + more)
 
 
@@ -181,6 +197,16 @@ def _rule(given: Any, key: str) -> AnyOf:
         groups = enumerate(_Any.parse(given, key).any, 1)
         return AnyOf(*(group(items, f"{key}.any.{n}") for n, items in groups))
     return AnyOf(group(given, key))
+
+
+def _predictive(section: _Predictive, endpoint: Endpoint, folder: Path) -> Predictive:
+    with under("predictive"):
+        prior = (
+            None
+            if section.prior is None
+            else suited(endpoint, arm_priors(section.prior, endpoint, folder))
+        )
+    return Predictive(**dict(section) | {"prior": prior})
 
 
 def _timeline(section: _Timeline) -> Timeline:
@@ -214,6 +240,7 @@ def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
         futility_at_end=study.futility_at_end,
         equivalence=Equivalence(**dict(study.equivalence)) if study.equivalence else None,
         on_conflict=study.on_conflict,
+        predictive=_predictive(study.predictive, endpoint, folder) if study.predictive else None,
         timeline=_timeline(study.timeline) if study.timeline else None,
     )
     scenarios = []

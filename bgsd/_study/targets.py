@@ -1,4 +1,4 @@
-"""A study file's ``calibrate`` block, read and written."""
+"""A study file's ``calibrate`` block."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -10,7 +10,6 @@ from bgsd._base.checks import InputError
 from bgsd._design.targets import Spending, Targets
 from bgsd._study.reading import word
 from bgsd._study.vocabulary import Number, Probability, Section, Text, Whole, Word
-from bgsd._study.writing import keys_of
 
 
 class _Spending(Section):
@@ -46,15 +45,6 @@ def read_targets(section: TargetsSection) -> Targets:
     for key in ("boundary", "futility"):
         keys[key] = _word_or_spending(f"calibrate.{key}", keys[key])
     return Targets(**keys)
-
-
-def spelt_targets(targets: Targets) -> dict[str, Any]:
-    keys = keys_of(targets, *targets.__dataclass_fields__)
-    for key, value in keys.items():
-        if isinstance(value, Spending):
-            keys[key] = {"spending": value.name} | keys_of(value, "parameter")
-    unstated = {"futility": "fixed", "hold_in": []}
-    return {key: value for key, value in keys.items() if value != unstated.get(key)}
 
 
 class RecordSection(Section):

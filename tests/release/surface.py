@@ -89,7 +89,7 @@ def signatures():
             found[name] = signature(value)
         if inspect.isclass(value):
             for member, method in inspect.getmembers(value, inspect.isroutine):
-                if member[0] != "_" and not hasattr(Exception, member):
+                if member[0] != "_" and callable(method) and not hasattr(Exception, member):
                     found[f"{name}.{member}"] = signature(method)
     return found
 

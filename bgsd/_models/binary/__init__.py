@@ -6,7 +6,15 @@ from bgsd._models.binary.law import BinaryExact, BinaryLaw
 from bgsd._models.binary.posteriors import BinaryPosteriors
 from bgsd._models.common.kind import Kind
 from bgsd._models.joint.counts import PlanePosteriors
+from bgsd._models.lattice.forecasts import CountingForecasts
 
 KIND = Kind(
-    Binary, BinaryLaw, BinaryPosteriors, PlanePosteriors, BinaryData, BinaryWorth, exact=BinaryExact
+    Binary,
+    BinaryLaw,
+    BinaryPosteriors,
+    PlanePosteriors,
+    BinaryData,
+    BinaryWorth,
+    CountingForecasts,
+    exact=BinaryExact,
 )

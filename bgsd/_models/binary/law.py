@@ -7,38 +7,35 @@ import numpy as np
 
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import contrast_of
-from bgsd._design.looks import Sizes
-from bgsd._design.plan import Point
+from bgsd._design.looks import Point, Sizes
 from bgsd._models.common.law import Slice
 from bgsd._models.common.truths import Truth
 from bgsd._models.lattice.counting import Distribution
 from bgsd._models.lattice.exact import CountingExact
-from bgsd._models.lattice.law import CountingLaw
+from bgsd._models.lattice.law import CountingLaw, binomial
 from bgsd._priors.mixture import Arm
 
 
 class BinaryLaw(CountingLaw):
     def distributions(self, sizes: Sizes, truth: Truth) -> list[Distribution]:
-        odds = [value / (1 - value) if value < 1 else 1e200 for value in truth.values]
-        return [Distribution(n * own, -own, n) for n, own in zip(sizes, odds, strict=True)]
+        return list(map(binomial, sizes, truth.values))
 
     def arms(self, sizes: Sequence[Any], control: Array, treatment: Array) -> tuple[Arm, Arm]:
         return Arm(sizes[0], control), Arm(sizes[1], treatment)
 
+    def totals(self, random: np.random.Generator, steps: Array, truth: Truth, side: int) -> Arm:
+        return Arm(steps.cumsum(axis=1), random.binomial(steps, truth.values[side]).cumsum(axis=1))
+
     def slice(self, point: Point, truth: Truth, margins: Sequence[float]) -> Slice:
         sizes = point.sizes
         events = round(truth.control * sizes.control)
-        keys = {
-            "control_n": sizes.control,
-            "treatment_n": sizes.treatment,
-            "control_events": events,
-        }
+        keys = self._keys(sizes, events)
         return Slice(
             lambda treated: self.arms(sizes, np.array(events), treated), keys, sizes.treatment
         )
 
     def effects_near(self, point: Point, truth: Truth, steps: Array) -> Array:
-        error = np.sqrt(np.sum(1 / np.maximum(point.sizes, 1))) / 2
+        error = np.sqrt(np.sum((self._setting.parts > 0) / np.maximum(point.sizes, 1))) / 2
         angles = np.arcsin(np.sqrt(truth.treatment)) + error * steps
         rates = np.unique(np.sin(angles.clip(1e-3, np.pi / 2 - 1e-3)) ** 2)
         return np.asarray(contrast_of(self._endpoint).between(truth.control, rates))

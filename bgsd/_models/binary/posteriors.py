@@ -16,7 +16,7 @@ from bgsd._models.binary.quadrature import (
     fixed_tails,
 )
 from bgsd._models.common.posteriors import Posteriors
-from bgsd._models.lattice.regions import FactoredTails
+from bgsd._models.common.regions import FactoredTails
 from bgsd._priors.arms import Prior
 from bgsd._priors.beta import BetaPrior
 from bgsd._priors.density import Density

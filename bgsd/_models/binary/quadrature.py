@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array, kernel
-from bgsd._models.lattice.regions import FactoredTails
+from bgsd._models.common.regions import FactoredTails
 from bgsd._priors.beta import BetaPrior
 from bgsd._priors.mixture import Arm, posterior_parts
 

@@ -57,8 +57,10 @@ class Data:
     def observed(self, control: Arm, treatment: Arm) -> Array:
         """The effect that the data show, with no prior."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            values = (np.divide(arm.value, arm.size) for arm in (control, treatment))
-            return np.asarray(contrast_of(self._endpoint).between(*values))
+            first, second = (np.divide(arm.value, arm.size) for arm in (control, treatment))
+            return np.asarray(
+                contrast_of(self._endpoint).between(self._endpoint.goal or first, second)
+            )
 
     def gauge(
         self, summary: Mapping[str, Any], truths: Sequence[Truth], prior: Prior

@@ -4,8 +4,10 @@ from collections.abc import Hashable, Sequence
 from typing import Any, Protocol
 
 from bgsd._base.runtime import Array
-from bgsd._design.plan import Point, Setting
+from bgsd._design.looks import Point
+from bgsd._design.plan import Plan, Setting
 from bgsd._design.rules import Stage
+from bgsd._models.common.forecasts import Chances
 from bgsd._models.common.truths import Truth
 
 
@@ -32,8 +34,8 @@ class Grid(Protocol):
 class Grids(Protocol):
     """Grids for one model and one group of scenarios."""
 
-    def frames(self, points: Sequence[Point]) -> list[Hashable]:
-        """One key for each look; equal keys give equal grids."""
+    def frames(self, points: Sequence[Point], looks: int) -> list[Hashable]:
+        """One key for each point of a design with so many looks; equal keys give equal grids."""
 
     def grid(self, frame: Any) -> Grid: ...
 
@@ -48,12 +50,19 @@ class Exact:
     ignores_control = False
     """Whether a design's behaviour depends on the effect alone."""
 
-    def __init__(self, setting: Setting, law: Any, posteriors: Any) -> None:
-        self._setting, self._law, self._posteriors = setting, law, posteriors
+    def __init__(self, setting: Setting, law: Any, posteriors: Any, chances: Chances) -> None:
+        self._setting, self._law, self._posteriors, self._chances = (
+            setting,
+            law,
+            posteriors,
+            chances,
+        )
         self._endpoint: Any = setting.endpoint
 
-    def obstacle(self, points: Sequence[Point], truth: Truth) -> str | None:
-        """Why these looks cannot be evaluated exactly, or ``None`` if they can."""
+    def obstacle(self, plan: Plan, truth: Truth) -> str | None:
+        """Why the plan cannot be evaluated exactly, or ``None`` if it can."""
+        if self._setting.unit == "enrolled":
+            return "the timeline makes the number of pending outcomes random"
         return f"a {self._endpoint.type} endpoint has no exact method"
 
     def grids(self, truths: Sequence[Truth]) -> Grids:

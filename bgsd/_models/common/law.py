@@ -1,13 +1,18 @@
 """How the arms' statistics accumulate, given the truth."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bgsd._base.runtime import Array
+from bgsd._design import recruitment
 from bgsd._design.endpoint import outcome_of
-from bgsd._design.plan import Point, Setting
+from bgsd._design.looks import Point
+from bgsd._design.plan import Setting
+from bgsd._design.timeline import Timeline
+from bgsd._models.common.forecasts import Chances
 from bgsd._models.common.posteriors import Judge, Snapshot
 from bgsd._models.common.truths import Truth, Truths
 from bgsd._priors.mixture import Arm
@@ -28,6 +33,15 @@ class Slice(NamedTuple):
     top: int | None = None
 
 
+@functools.lru_cache(maxsize=256)
+def _calendar(timeline: Timeline, looks: tuple[float, ...]) -> dict[str, Array]:
+    patients = np.array(looks, dtype=float)
+    return {
+        "time": recruitment.look_time(timeline, patients),
+        "enrolled": recruitment.enrolled(timeline, patients, looks[-1]),
+    }
+
+
 class Law:
     default_trials = 1_000_000
     block_size = 65_536
@@ -40,14 +54,25 @@ class Law:
     def sampler(self, points: Sequence[Point], truth: Truth) -> Sampler:
         raise NotImplementedError
 
-    def judge(self, posteriors: Any, point: Point, truth: Truth) -> Judge:
+    def judge(self, chances: Chances, point: Point, truth: Truth) -> Judge:
         """The quickest way to apply conditions to this law's trials."""
-        judge: Judge = posteriors.judge
-        return judge
+        return chances.judge_at_events if self._setting.unit == "events" else chances.judge
 
-    def fixed_events(self, sizes: Array, truth: Truth) -> Array | None:
-        """Expected events at each row of (control, treatment) patients."""
-        return None
+    def totals(self, random: np.random.Generator, steps: Array, truth: Truth, side: int) -> Arm:
+        """An arm's statistics after each step, where each trial (a row) has steps of its own."""
+        raise NotImplementedError
+
+    def expected(self, points: Sequence[Point], truth: Truth) -> dict[str, Array]:
+        """Whichever of patients, events, time and enrolled do not depend on the decisions, by look."""
+        looks = tuple(point.at for point in points)
+        timeline = self._setting.timeline
+        return {"patients": np.array(looks, dtype=float)} | (
+            _calendar(timeline, looks) if timeline else {}
+        )
+
+    def typical(self, point: Point) -> Point:
+        """A look with the patients who have an outcome there in a typical trial."""
+        return point
 
     def slice(self, point: Point, truth: Truth, margins: Sequence[float]) -> Slice:
         """A look's data, if the control arm shows its true value, out to beyond the margins."""

@@ -1,5 +1,6 @@
 """What the data say about the effect, for many trials at once."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +9,10 @@ import numpy as np
 
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import outcome_of
-from bgsd._design.rules import Condition
+from bgsd._design.looks import Sizes
+from bgsd._design.rules import Condition, Side
+from bgsd._models.common.marginals import log_marginal
+from bgsd._models.common.regions import PointwiseTails, Tails
 from bgsd._priors.arms import ArmPriors, FlatPrior, both, components
 from bgsd._priors.mixture import Arm
 
@@ -55,16 +59,26 @@ class Posteriors:
             if isinstance(prior, FlatPrior)
         )
 
-    def judge(self, trials: Snapshot, conditions: Sequence[Condition]) -> list[Array]:
-        """A `Judge` that finds each trial's own tail probabilities."""
+    def log_marginal(self, control: Arm, treatment: Arm) -> Array:
+        """For counts: the log of prior times likelihood, integrated, without the likelihood's constant."""
+        family = outcome_of(self._endpoint).family
+        arms = zip(both(self._prior), (control, treatment), strict=True)
+        return np.asarray(sum(log_marginal(prior, family, arm) for prior, arm in arms))
 
-        def tail(margin: float) -> Array:
-            if margin not in trials.tails:
-                trials.tails[margin] = self.below(trials.control, trials.treatment, margin)
-            return trials.tails[margin]
+    def at_events(self, control: Arm, treatment: Arm, side: Side) -> Array | None:
+        """For trials with one total of events, which have a tail above the level, if that is quick."""
+        return None
 
-        return [each.probability(tail) > each.cutoff for each in conditions]
+    def tails(self, sizes: Sizes, rows: range, columns: range) -> Callable[[Any], Tails]:
+        """For any margin, the tails over a window of control and treatment counts."""
+        exposure = outcome_of(self._endpoint).exposure
 
-    def judge_at_events(self, trials: Snapshot, conditions: Sequence[Condition]) -> list[Array]:
-        """A `Judge` for trials that all have the same number of events."""
-        return self.judge(trials, conditions)
+        def below(margin: float, i: Array, j: Array) -> Array:
+            return self.below(
+                Arm(sizes.control * exposure, i), Arm(sizes.treatment * exposure, j), margin
+            )
+
+        counts = np.array(rows), np.array(columns)
+        return lambda margin: PointwiseTails(
+            functools.partial(below, margin), *counts, self.is_monotone
+        )

@@ -50,9 +50,25 @@ class Truths:
                 problem = f"does not apply to a {self._endpoint.type} endpoint"
                 raise InputError(f"scenarios.{scenario.name}.{key}", value, problem)
 
-    def truth(self, scenario: Scenario) -> Truth:
+    def _with_control(self, scenario: Scenario) -> Scenario:
+        """Once its keys are found to suit the endpoint; with one arm, the control is the goal."""
         self._check_keys(scenario)
-        given: Any = scenario
+        goal, key = (
+            self._endpoint.goal,
+            "control" if scenario.control_median is None else "control_median",
+        )
+        given = getattr(scenario, key)
+        if goal is None and given is None:
+            raise InputError(
+                "scenario", scenario.name, "needs control, or the endpoint needs a goal"
+            )
+        if goal is not None and given is not None and (key, given) != ("control", goal):
+            problem = f"cannot differ from the goal of {goal:g}; leave it out, and vary treatment or effect"
+            raise InputError(f"scenarios.{scenario.name}.{key}", given, problem)
+        return dataclasses.replace(scenario, control=goal) if given is None else scenario
+
+    def truth(self, scenario: Scenario) -> Truth:
+        given: Any = self._with_control(scenario)
         control = self._check_value(scenario, "control", given.control)
         contrast = self.contrast_in(scenario)
         if given.effect is None:

@@ -42,6 +42,7 @@ class Count(Endpoint):
             likelihood="The analysis takes each arm's events as Poisson, at a constant rate.",
             wording=wording(self.effect),
             assumption=f"Each patient has an exposure of {self.exposure:g}.",
+            exposure=self.exposure,
             units=("patients", "events"),
             scenario_keys=("dispersion",),
         )

@@ -1,25 +1,125 @@
-"""The exact method for Poisson counts."""
+"""The exact methods for Poisson counts: by patients, and by events."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from bgsd._base.runtime import Array
-from bgsd._design.plan import Point
+from bgsd._design.endpoint import contrast_of
+from bgsd._design.looks import Point, Sizes
+from bgsd._design.plan import Plan, Setting
+from bgsd._design.rules import Margin
+from bgsd._models.common.exact import Exact, Grids
+from bgsd._models.common.forecasts import Chances
+from bgsd._models.common.posteriors import Snapshot
+from bgsd._models.common.regions import TabledTails, Tails
 from bgsd._models.common.truths import Truth
-from bgsd._models.lattice.exact import CountingExact
+from bgsd._models.count.endpoint import exposed
+from bgsd._models.count.forecasts import is_free_of_exposure
+from bgsd._models.lattice.counting import Distribution
+from bgsd._models.lattice.exact import CountingExact, Lattices
+from bgsd._models.lattice.law import binomial
+from bgsd._priors.arms import both
+from bgsd._priors.density import Density
+from bgsd._priors.mixture import Arm
+
+_OVERDISPERSED = "overdispersed counts have no exact method"
+_MOST_EVENTS = 100_000
 
 
-class CountExact(CountingExact):
-    def obstacle(self, points: Sequence[Point], truth: Truth) -> str | None:
-        if self._setting.unit == "events":
-            return "looks by events have no exact method"
-        if truth.scenario.dispersion:
-            return "overdispersed counts have no exact method"
-        return super().obstacle(points, truth)
+class _ByPatients(CountingExact):
+    def obstacle(self, plan: Plan, truth: Truth) -> str | None:
+        return _OVERDISPERSED if truth.scenario.dispersion else super().obstacle(plan, truth)
 
     def information(self, values: Array) -> Array:
         return np.asarray(values * self._endpoint.exposure)
 
     def standard_errors(self, point: Point, values: Array) -> Array:
         return np.asarray(2 * np.sqrt(np.array(point.sizes) * self._endpoint.exposure * values))
+
+
+class _ByEvents(Exact):
+    """Each event falls in the treatment arm with one chance, so the split of a total is binomial.
+
+    That is a lattice with a single row, provided that no decision depends on the exposure.
+    """
+
+    ignores_control = True
+
+    def _arms(
+        self, events: float, treated: Array, truth: Truth, level: float = 0.5
+    ) -> tuple[Arm, Arm]:
+        """At this quantile of the exposure."""
+        parts = self._setting.parts
+        sizes = self._law.patients_at(events, truth, level) * parts / parts.sum()
+        return exposed(self._endpoint, sizes, events - treated, treated)
+
+    def _depends_on_exposure(self, plan: Plan, truth: Truth) -> bool:
+        priors = {
+            self._setting.prior,
+            *(each.prior or self._setting.prior for each in plan.prospects),
+        }
+        if all(is_free_of_exposure(self._setting, prior) for prior in priors):
+            return False
+        if plan.prospects or any(
+            len(getattr(own, "weight", ())) > 1 or isinstance(own, Density)
+            for own in both(self._setting.prior)
+        ):
+            return True
+        # Under one component an arm, a tail moves one way with the exposure, so its extremes suffice.
+        for point, stage in zip(plan.points, plan.stages, strict=True):
+            first, mass = self._split(Sizes(0, int(point.at)), truth)[1].window()
+            ends = (
+                self._arms(point.at, first + np.arange(len(mass)), truth, level)
+                for level in (1e-11, 1 - 1e-11)
+            )
+            early, late = (
+                np.array(self._chances.judge(Snapshot(*arms), stage.conditions)) for arms in ends
+            )
+            if np.sum((early != late) * mass) > 1e-11:
+                return True
+        return False
+
+    def obstacle(self, plan: Plan, truth: Truth) -> str | None:
+        if truth.scenario.dispersion:
+            return _OVERDISPERSED
+        if not (self._setting.has_control and contrast_of(self._endpoint).is_ratio):
+            return "looks by events have an exact method only for a ratio between two arms"
+        if plan.points[-1].at > _MOST_EVENTS or not any(truth.values):
+            return "the trial is too large for the exact method"
+        if self._depends_on_exposure(plan, truth):
+            return "under these priors a decision can depend on the exposure too"
+        return None
+
+    def _share(self, truth: Truth) -> float:
+        rates = self._setting.parts * truth.values
+        return float(rates[1] / rates.sum())
+
+    def _split(self, sizes: Sizes, truth: Truth) -> list[Distribution]:
+        return [binomial(size, self._share(truth)) for size in sizes]
+
+    def grids(self, truths: Sequence[Truth]) -> Grids:
+        def tails(sizes: Sizes, rows: range, columns: range) -> Callable[[Margin], Tails]:
+            arms = self._arms(sizes.treatment, np.array(columns), truths[0])
+            below = functools.lru_cache(100)(
+                lambda margin: self._chances.below(*arms, margin)[None]
+            )
+            return lambda margin: TabledTails(lambda _: below(margin), rows)
+
+        variance = min(share * (1 - share) for share in map(self._share, truths))
+        return Lattices(self._split, tails, truths, [variance] * 2, True)
+
+    def standard_errors(self, point: Point, values: Array) -> Array:
+        """Only a prior that is free of the exposure lets scenarios share a lattice."""
+        is_shared = is_free_of_exposure(self._setting, self._setting.prior)
+        return np.zeros_like(values) + (
+            0 if is_shared else self.group_width * np.arange(len(values))[:, None]
+        )
+
+
+def count_exact(setting: Setting, law: Any, posteriors: Any, chances: Chances) -> Exact:
+    return (_ByEvents if setting.unit == "events" else _ByPatients)(
+        setting, law, posteriors, chances
+    )

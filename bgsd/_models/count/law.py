@@ -6,14 +6,15 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._design import recruitment
 from bgsd._design.endpoint import contrast_of
-from bgsd._design.looks import Sizes
-from bgsd._design.plan import Point
+from bgsd._design.looks import Point, Sizes
 from bgsd._design.timeline import Timeline
+from bgsd._models.common.forecasts import Chances
 from bgsd._models.common.law import Sampler, Slice
 from bgsd._models.common.posteriors import Judge, Snapshot
 from bgsd._models.common.truths import Truth
@@ -21,6 +22,7 @@ from bgsd._models.count.endpoint import exposed
 from bgsd._models.lattice.counting import Distribution, add_clusters
 from bgsd._models.lattice.law import CountingLaw
 from bgsd._models.rates.posteriors import as_ratio
+from bgsd._models.rates.slices import against_goal
 from bgsd._priors.mixture import Arm
 
 _MOST_EVENTS = 1e8
@@ -75,16 +77,18 @@ class CountLaw(CountingLaw):
     def _expected_events(self, point: Point, truth: Truth) -> Array:
         if self._setting.unit == "patients":
             return np.array(point.sizes) * self._endpoint.exposure * truth.values
-        shares = np.array([1, self._setting.allocation]) * truth.values
+        shares = self._setting.parts * truth.values
         return np.asarray(point.at * shares / shares.sum())
 
     def effect_error(self, point: Point, truth: Truth) -> float:
         events, rates = np.maximum(self._expected_events(point, truth), 1), truth.values
         is_ratio = contrast_of(self._endpoint).is_ratio
         weights = np.ones(2) if is_ratio else np.maximum(rates, max(rates) / 10) ** 2
-        return float(np.sqrt(np.sum(weights / events)))
+        return float(np.sqrt(np.sum((self._setting.parts > 0) * weights / events)))
 
     def slice(self, point: Point, truth: Truth, margins: Sequence[float]) -> Slice:
+        if self._setting.unit == "events" and not self._setting.has_control:
+            return against_goal(point.at, truth.control, contrast_of(self._endpoint))
         if self._setting.unit == "events":
 
             def split(treated: Array) -> tuple[Arm, Arm]:
@@ -100,22 +104,43 @@ class CountLaw(CountingLaw):
             contrast_of(self._endpoint),
         )
         events = round(sizes.control * exposure * truth.control)
-        rate = (events + 5) / max(sizes.control, 1) / exposure
+        rate = self._endpoint.goal or (events + 5) / max(sizes.control, 1) / exposure
         highest = max([rate, *(contrast.treatment(rate, margin) for margin in margins)])
-        keys = {
-            "control_n": sizes.control,
-            "treatment_n": sizes.treatment,
-            "control_events": events,
-        }
+        keys = self._keys(sizes, events)
         top = int(min(20 * highest * sizes.treatment * exposure + 200, 100 * _MOST_EVENTS))
         return Slice(lambda treated: self.arms(sizes, np.array(events), treated), keys, top)
 
     def attainable(self, point: Point, truth: Truth, margin: float) -> tuple[Arm, Arm] | None:
         """With exposure in the allocation ratio, a ratio's tail follows the split of the events."""
-        is_ratio = as_ratio(self._endpoint, margin) is not None
+        is_ratio = as_ratio(self._endpoint, margin) is not None and self._setting.has_control
         if self._setting.unit != "events" or point.at > _MOST_SPLITS or not is_ratio:
             return None
         return self.slice(point, truth, [margin]).arms(np.arange(point.at + 1))
+
+    def totals(self, random: np.random.Generator, steps: Array, truth: Truth, side: int) -> Arm:
+        mean, excess = (own[side] for own in self._means(truth))
+        means = random.gamma(steps * mean / excess, excess) if excess else steps * mean
+        return Arm(
+            steps.cumsum(axis=1) * self._endpoint.exposure, random.poisson(means).cumsum(axis=1)
+        )
+
+    def patients_at(self, events: Any, truth: Truth, levels: Any) -> Array:
+        """Quantiles of the number of patients among whom this many Poisson events have occurred."""
+        mean = np.average(self._means(truth)[0], weights=self._setting.parts)
+        return np.asarray(special.gammaincinv(events, levels) / mean)
+
+    def expected(self, points: Sequence[Point], truth: Truth) -> dict[str, Array]:
+        if self._setting.unit == "patients":
+            return super().expected(points, truth)
+        # The wait for an event says nothing of the arm in which it falls, so nothing of the decisions.
+        scores = np.linspace(-7, 7, 113)
+        weights, events = (
+            special.softmax(-(scores**2) / 2),
+            np.array([point.at for point in points], dtype=float),
+        )
+        patients = self.patients_at(events[:, None], truth, special.ndtr(scores))
+        by_quantile = {"patients": patients} | _calendar(self._setting.timeline, patients)
+        return {name: values @ weights for name, values in by_quantile.items()} | {"events": events}
 
     def sampler(self, points: Sequence[Point], truth: Truth) -> Sampler:
         setting = self._setting
@@ -123,7 +148,7 @@ class CountLaw(CountingLaw):
             return super().sampler(points, truth)
         # An overdispersed count is a Poisson number of clusters whose sizes are log-series.
         means, excess = self._means(truth)
-        shares = np.array([1, setting.allocation]) / (1 + setting.allocation)
+        shares = setting.parts / setting.parts.sum()
         clusters = (
             shares * means * np.divide(np.log1p(excess), excess, np.ones(2), where=excess > 0)
         )
@@ -149,8 +174,9 @@ class CountLaw(CountingLaw):
 
         return sample
 
-    def judge(self, posteriors: Any, point: Point, truth: Truth) -> Judge:
-        if self._setting.unit == "events":
-            judge: Judge = posteriors.judge_at_events
-            return judge
-        return super().judge(posteriors, point, truth)
+    def judge(self, chances: Chances, point: Point, truth: Truth) -> Judge:
+        return (
+            chances.judge_at_events
+            if self._setting.unit == "events"
+            else super().judge(chances, point, truth)
+        )

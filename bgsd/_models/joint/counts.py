@@ -1,6 +1,6 @@
 """Posteriors for a pair of counts under a joint prior."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from bgsd._design.joint import JointPrior, is_proper
 from bgsd._design.looks import Sizes
 from bgsd._models.common.exposures import across_exposures
 from bgsd._models.common.posteriors import Posteriors
+from bgsd._models.common.regions import TabledTails, Tails
 from bgsd._models.joint.plane import Counts, Plane, Table
-from bgsd._models.lattice.regions import TabledTails, Tails
 from bgsd._priors.mixture import Arm
 
 
@@ -22,10 +22,6 @@ class PlanePosteriors(Posteriors):
     def __init__(self, endpoint: Any, prior: JointPrior) -> None:
         super().__init__(endpoint, prior)
         self._joint, self._plane = prior, Plane(endpoint, prior)
-
-    def _exposed(self, sizes: Sequence[float]) -> Sequence[float]:
-        """What the likelihood takes as the size of each arm with these patients."""
-        return sizes
 
     def is_proper(self, control: Arm, treatment: Arm) -> bool:
         return bool(np.any(control.size + treatment.size)) or is_proper(self._joint.on_control)
@@ -46,8 +42,12 @@ class PlanePosteriors(Posteriors):
             return np.full(count, 0.5)
         return np.asarray(self._cells(control, treatment, margin)[1].clip(0, 1))
 
+    def log_marginal(self, control: Arm, treatment: Arm) -> Array:
+        return np.asarray(self._cells(control, treatment, self._endpoint.no_effect)[0])
+
     def table(self, sizes: Sizes, rows: range, columns: range, margin: float) -> Table:
-        control, treatment = map(Counts, self._exposed(sizes), (np.array(rows), np.array(columns)))
+        exposures = np.multiply(sizes, outcome_of(self._endpoint).exposure)
+        control, treatment = map(Counts, exposures, (np.array(rows), np.array(columns)))
         return self._plane.table(control, treatment, margin)
 
     def tails(self, sizes: Sizes, rows: range, columns: range) -> Callable[[float], Tails]:

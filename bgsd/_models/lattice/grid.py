@@ -18,10 +18,10 @@ from cachetools import FIFOCache
 
 from bgsd._base.runtime import Array
 from bgsd._design.looks import Sizes
-from bgsd._design.rules import Stage
+from bgsd._design.rules import Margin, Stage
+from bgsd._models.common.regions import Tails, find_region
 from bgsd._models.lattice import strips
 from bgsd._models.lattice.counting import Distribution, thinning_band, widest_stride, windows
-from bgsd._models.lattice.regions import Tails, find_region
 from bgsd._models.lattice.strips import Strip
 
 
@@ -76,13 +76,13 @@ class _Level(NamedTuple):
 
 class LatticeGrid:
     def __init__(
-        self, lattice: Lattice, axes: Sequence[Axis], tails: Callable[[float], Tails]
+        self, lattice: Lattice, axes: Sequence[Axis], tails: Callable[[Margin], Tails]
     ) -> None:
         control, treatment = axes
         self._lattice, self._level = lattice, _Level.of(axes, lattice.cut)
         self._weights = (control.spans, control.mass, treatment.spans, treatment.mass)
         rows, columns = len(control.counts), len(treatment.counts)
-        self._origin, tails = np.zeros((rows, 1), np.int64), functools.lru_cache(100)(tails)
+        self._origin = np.zeros((rows, 1), np.int64)
         self._region = functools.lru_cache(256)(lambda each: find_region(each, tails, rows))
         self._routes: FIFOCache[Hashable, list[tuple[Any, ...]]] = FIFOCache(4)
         self.nbytes = control.mass.nbytes + treatment.mass.nbytes + 4000 * (rows + columns)

@@ -2,26 +2,22 @@
 
 import functools
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Protocol
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from bgsd._base.runtime import Array
-from bgsd._design.looks import Sizes
-from bgsd._design.plan import Point
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.looks import Point, Sizes
 from bgsd._design.rules import Condition
+from bgsd._models.common.forecasts import Chances
 from bgsd._models.common.law import Law, Sampler
 from bgsd._models.common.posteriors import Judge, Snapshot
+from bgsd._models.common.regions import Region, find_region
 from bgsd._models.common.truths import Truth
 from bgsd._models.lattice.counting import Distribution, Drawer, fill_with_bits
-from bgsd._models.lattice.regions import Region, Tails, find_region
 from bgsd._priors.mixture import Arm
-
-
-class CountingPosteriors(Protocol):
-    def tails(self, sizes: Sizes, rows: range, columns: range) -> Callable[[float], Tails]:
-        """For any margin, the tails over a window of control and treatment counts."""
 
 
 def _counts(law: Distribution) -> range:
@@ -57,7 +53,7 @@ class CountingLaw(Law):
 
         return sample
 
-    def judge(self, posteriors: CountingPosteriors, point: Point, truth: Truth) -> Judge:
+    def judge(self, chances: Chances, point: Point, truth: Truth) -> Judge:
         rows, columns = map(_counts, self.distributions(point.sizes, truth))
         regions: dict[Condition, Region] = {}
         lock = threading.Lock()
@@ -65,13 +61,31 @@ class CountingLaw(Law):
         def judge(trials: Snapshot, conditions: Sequence[Condition]) -> list[Array]:
             with lock:
                 if new := [condition for condition in conditions if condition not in regions]:
-                    tails = functools.cache(posteriors.tails(point.sizes, rows, columns))
+                    tails = chances.tails(point.sizes, rows, columns)
                     regions.update({each: find_region(each, tails, len(rows)) for each in new})
             counts = trials.control.value, trials.treatment.value
             return [regions[each].contains(*counts, rows, columns) for each in conditions]
 
         return judge
 
-    def fixed_events(self, sizes: Array, truth: Truth) -> Array:
-        control, treatment = self.arms(tuple(sizes.T), sizes, sizes)
-        return np.asarray(control.size * truth.control + treatment.size * truth.treatment)
+    def expected(self, points: Sequence[Point], truth: Truth) -> dict[str, Array]:
+        exposures = outcome_of(self._endpoint).exposure * np.array(
+            [point.sizes for point in points], dtype=float
+        )
+        events = exposures[:, 0] * truth.control + exposures[:, 1] * truth.treatment
+        return super().expected(points, truth) | {"events": events}
+
+    def _keys(self, sizes: Sizes, events: int) -> dict[str, Any]:
+        """What a slice holds fixed."""
+        if not self._setting.has_control:
+            return {"treatment_n": sizes.treatment}
+        return {
+            "control_n": sizes.control,
+            "treatment_n": sizes.treatment,
+            "control_events": events,
+        }
+
+
+def binomial(size: int, chance: float) -> Distribution:
+    odds = chance / (1 - chance) if chance < 1 else 1e200
+    return Distribution(size * odds, -odds, size)

@@ -4,9 +4,10 @@ from bgsd._models.common.kind import Kind
 from bgsd._models.normal.data import NormalData, NormalWorth
 from bgsd._models.normal.endpoint import Normal, NormalTruths
 from bgsd._models.normal.exact import NormalExact
+from bgsd._models.normal.forecasts import normal_forecasts
 from bgsd._models.normal.joint import JointNormalPosteriors
 from bgsd._models.normal.law import NormalLaw
-from bgsd._models.normal.posteriors import NormalPosteriors
+from bgsd._models.normal.posteriors import NormalAgainstGoal, NormalPosteriors
 
 KIND = Kind(
     Normal,
@@ -15,6 +16,8 @@ KIND = Kind(
     JointNormalPosteriors,
     NormalData,
     NormalWorth,
+    normal_forecasts,
     NormalTruths,
     NormalExact,
+    NormalAgainstGoal,
 )

@@ -38,6 +38,8 @@ class NormalData(Data):
         return normal_arm(summary.get("mean"), summary.get("n"), sd)
 
     def observed(self, control: Arm, treatment: Arm) -> Array:
+        if self._endpoint.goal is not None:
+            control = treatment._replace(value=self._endpoint.goal)
         with np.errstate(divide="ignore", invalid="ignore"):
             sds = [np.sqrt(np.divide(arm.squares, arm.size - 1)) for arm in (control, treatment)]
             contrast = scaled(contrast_of(self._endpoint), self._endpoint.sd or sds)

@@ -51,6 +51,10 @@ class Normal(Endpoint):
     def __post_init__(self) -> None:
         if self.sd is not None:
             check.settle(self, sd=arm_sds("endpoint.sd", self.sd))
+            if self.goal is not None and len(set(check.listed(self.sd))) > 1:
+                raise InputError(
+                    "endpoint.sd", self.sd, "must be one SD: with a goal there is one arm"
+                )
         super().__post_init__()
 
     def _outcome(self) -> Outcome:
@@ -74,7 +78,8 @@ def true_sds(endpoint: Normal, scenario: Scenario) -> Array:
     if scenario.sd is None and endpoint.sd is None:
         problem = "is needed as the true SD; or give endpoint.sd, if the analysis takes it as known"
         raise InputError(f"scenarios.{scenario.name}.sd", None, problem)
-    return np.array(scenario.sd or endpoint.sd)
+    control, treatment = check.listed(scenario.sd or endpoint.sd)
+    return np.array([control if endpoint.goal is None else treatment, treatment])
 
 
 class NormalTruths(Truths):

@@ -21,9 +21,10 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array, checkpoint
-from bgsd._design.rules import CONFLICT, CONTINUE, Condition, Stage
+from bgsd._design.rules import CONFLICT, CONTINUE, Condition, Margin, Stage
+from bgsd._models.common.roots import roots
 
-Probit = Callable[[Array, Array, float], Array]
+Probit = Callable[[Array, Array, Margin], Array]
 """The probit of P(effect < margin), from the control and the treatment mean."""
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -68,24 +69,6 @@ def scales(variances: Array, smoothness: Array) -> list[tuple[float, ...]]:
     return list(zip(np.sqrt(variances), details, after[:-1], strict=True))
 
 
-def _roots(excess: Callable[[Array, Array], Array], x: Array, ends: Array, values: Array) -> Array:
-    """Anderson and Bjorck's method, from brackets at whose ``ends`` the ``values`` differ in sign."""
-    (a, b), (f, g) = ends, values
-    roots, where = np.empty(len(x)), np.arange(len(x))
-    for step in range(200):
-        c = (a + b) / 2 if step % 4 == 3 else b - g * (b - a) / (g - f)
-        roots[where], h = c, excess(x[where], c)
-        crossed = (h > 0) != (g > 0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            scale = np.where(1 - h / g > 0, 1 - h / g, 0.5)
-        a, f, b, g = np.where(crossed, b, a), np.where(crossed, g, f * scale), c, h
-        going = (np.abs(g) > 1e-12) & (np.abs(b - a) > 1e-14 * (np.abs(a) + np.abs(b)))
-        if not going.any():
-            break
-        where, a, f, b, g = (each[going] for each in (where, a, f, b, g))
-    return roots
-
-
 class _Region(NamedTuple):
     inside: Array  # whether the condition holds before each row's first edge
     edges: Array  # rows x changes, padded with infinity
@@ -113,7 +96,11 @@ class State(NamedTuple):
 
 class NormalGrid:
     def __init__(
-        self, control: Axis | None, treatment: Axis, probit: Probit, is_monotone: bool
+        self,
+        control: Axis | None,
+        treatment: Axis,
+        probit: Probit,
+        is_monotone: Callable[[Margin], bool],
     ) -> None:
         self._is_monotone = is_monotone
         self._control, self._treatment, self._probit = control, treatment, probit
@@ -148,7 +135,7 @@ class NormalGrid:
             return np.broadcast_to(found, np.broadcast_shapes(x.shape, y.shape))
 
         y = np.tile(self._columns[[0, -1]], (len(x), 1))
-        if not (side and self._is_monotone):
+        if not (side and self._is_monotone(side.margin)):
             # The region may be narrower than a column, so each row's peak joins the scan.
             y = np.linspace(y[:, 0], y[:, 1], int(np.ptp(y) / self._treatment.error * 3), axis=1)
             zoom, width = y, y[0, 1] - y[0, 0]
@@ -162,7 +149,9 @@ class NormalGrid:
         edges = np.full((len(x), changes.sum(axis=1).max()), np.inf)
         bracket = (row, np.array([column, column + 1]))
         places = np.cumsum(changes, axis=1)[row, column] - 1
-        edges[row, places] = _roots(excess, x[row], y[bracket], values[bracket])
+        edges[row, places] = roots(
+            excess, x[row], y[bracket], values[bracket], 1e-7 if condition.prospect else 1e-12
+        )
         return _Region(values[:, 0] > 0, edges)
 
     def _first_panels(self) -> tuple[Array, float]:

@@ -5,17 +5,19 @@ posterior that it would have if the treatment mean's prior were flat. A normal m
 conjugate to that, and any other density needs one integral.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import contrast_of
 from bgsd._design.joint import JointPrior, measure_of
+from bgsd._models.common.forecasts import IMPROPER
 from bgsd._models.joint.line import Likelihood, log_sides
-from bgsd._models.normal.posteriors import NormalPosteriors
+from bgsd._models.normal.posteriors import Means, NormalPosteriors
 from bgsd._models.normal.tails import Parts, known_below, known_probit
 from bgsd._priors.density import Density
 from bgsd._priors.links import IDENTITY
@@ -49,7 +51,7 @@ class JointNormalPosteriors(NormalPosteriors):
 
     def _likelihoods(self, control: Arm, treatment: Arm) -> list[Array]:
         """Log constants, centres and precisions, in the prior's units; the last axis is components."""
-        (weight, mean, sd), (_, seen, error) = self._parts(control, 0), self._parts(treatment, 1)
+        (weight, mean, sd), (_, seen, error) = self.parts(control, 0), self.parts(treatment, 1)
         precision = np.nan_to_num(self._unit**2 / (sd**2 + error**2))  # none from an empty flat arm
         with np.errstate(divide="ignore"):
             constant = np.log(weight) + np.log(np.where(precision > 0, precision, 1)) / 2
@@ -68,6 +70,33 @@ class JointNormalPosteriors(NormalPosteriors):
         )
         logs, mean, sd = (own.reshape(*own.shape[:-2], -1) for own in (logs, *after))
         return special.softmax(logs, axis=-1), self._unit * mean, self._unit * sd
+
+    def means(self, control: Arm, treatment: Arm) -> Iterator[Means]:
+        if not (normals := as_normals(self._effect)):
+            problem = (
+                "needs a normal mixture as the prior on the effect; predictive.prior can give one"
+            )
+            raise InputError("predictive", None, problem)
+        (_, mean, sd), (_, seen, error) = self.parts(control, 0), self.parts(treatment, 1)
+        if np.isnan(sd).any():
+            raise InputError("predictive", None, IMPROPER)
+        weight, effect, spread = self._differences(control, treatment, normals)
+        # Given the effect, the treatment arm's data are more data on the control mean.
+        pull, each = np.nan_to_num(sd**2 / (sd**2 + error**2)), len(normals[0])
+        pull, left, centre = (
+            np.repeat(own, each, axis=-1)
+            for own in np.broadcast_arrays(pull, (1 - pull) * sd**2, mean + pull * (seen - mean))
+        )
+        first = centre - pull * effect
+        parts = np.broadcast_arrays(
+            weight,
+            first,
+            first + effect,
+            left + (pull * spread) ** 2,
+            left + ((1 - pull) * spread) ** 2,
+            left - pull * (1 - pull) * spread**2,
+        )
+        return map(Means._make, np.moveaxis(np.array(parts), -1, 0))
 
     def _log_sides(self, control: Arm, treatment: Arm, difference: float) -> Array:
         columns = self._likelihoods(control, treatment)

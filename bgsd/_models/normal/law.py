@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bgsd._base.runtime import Array
-from bgsd._design.plan import Point, Setting
+from bgsd._design.looks import Point
+from bgsd._design.plan import Setting
 from bgsd._models.common.law import Law, Sampler, Slice
 from bgsd._models.common.posteriors import Snapshot
 from bgsd._models.common.truths import Truth, Truths
@@ -28,11 +29,25 @@ class NormalLaw(Law):
             treated = Arm(sizes.treatment, contrast.treatment(truth.control, effect), squares[1])
             return Arm(sizes.control, truth.control, squares[0]), treated
 
-        return Slice(arms, {"control_n": sizes.control, "treatment_n": sizes.treatment})
+        keys = {"control_n": sizes.control} if self._setting.has_control else {}
+        return Slice(arms, keys | {"treatment_n": sizes.treatment})
 
     def effect_error(self, point: Point, truth: Truth) -> float:
         variances = true_sds(self._endpoint, truth.scenario) ** 2 / np.maximum(point.sizes, 1)
-        return math.sqrt(variances.sum()) / self._truths.contrast_in(truth.scenario).unit
+        return (
+            math.sqrt(variances[self._setting.parts > 0].sum())
+            / self._truths.contrast_in(truth.scenario).unit
+        )
+
+    def totals(self, random: np.random.Generator, steps: Array, truth: Truth, side: int) -> Arm:
+        sd, sizes = true_sds(self._endpoint, truth.scenario)[side], steps.cumsum(axis=1)
+        scores = random.standard_normal(steps.shape) * (steps > 0)
+        sums = (np.sqrt(steps) * scores).cumsum(axis=1)
+        means = truth.values[side] + sd * sums / sizes.clip(1)
+        if self._endpoint.sd:
+            return Arm(sizes, means)
+        squares = (2 * random.standard_gamma((steps - 1).clip(0) / 2) + scores**2).cumsum(axis=1)
+        return Arm(sizes, means, sd**2 * (squares - sums**2 / sizes.clip(1)).clip(0) * (sizes > 1))
 
     def sampler(self, points: Sequence[Point], truth: Truth) -> Sampler:
         sds = true_sds(self._endpoint, truth.scenario)

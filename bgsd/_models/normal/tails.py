@@ -23,7 +23,7 @@ _STEPS, _REACH = 64, 7.0  # of the table of the normal distribution function
 _NEGLIGIBLE = 1e-11
 
 
-def _pairs(control: Parts, treatment: Parts) -> Iterator[tuple[Any, Any]]:
+def pairs(control: Parts, treatment: Parts) -> Iterator[tuple[Any, Any]]:
     def each(parts: Parts) -> list[list[Array]]:
         count = max(part.shape[-1] for part in parts)
         return [[part[..., k % part.shape[-1]] for part in parts] for k in range(count)]
@@ -34,7 +34,7 @@ def _pairs(control: Parts, treatment: Parts) -> Iterator[tuple[Any, Any]]:
 def known_below(control: Parts, treatment: Parts, margin: float) -> Array:
     total = sum(
         v * w * special.ndtr((margin + a - c) / np.hypot(b, d))
-        for (v, a, b), (w, c, d) in _pairs(control, treatment)
+        for (v, a, b), (w, c, d) in pairs(control, treatment)
     )
     return np.atleast_1d(np.where(np.isnan(total), 0.5, total))
 
@@ -43,7 +43,7 @@ def known_probit(control: Parts, treatment: Parts, margin: float) -> Array:
     """The probit of `known_below`, with its digits kept in both tails."""
     terms = [
         (v * w, (margin + a - c) / np.hypot(b, d))
-        for (v, a, b), (w, c, d) in _pairs(control, treatment)
+        for (v, a, b), (w, c, d) in pairs(control, treatment)
     ]
     if len(terms) == 1:
         return np.nan_to_num(terms[0][1])
@@ -101,7 +101,7 @@ def _average(trials: Array, nodes: Array, margin: float, standardised: bool, tab
 def unknown_below(control: Parts, treatment: Parts, margin: float, standardised: bool) -> Array:
     """For normal-inverse-gamma posteriors of arms whose sizes are the same in every trial."""
     total: Array = np.zeros(1)
-    for first, second in _pairs(control, treatment):
+    for first, second in pairs(control, treatment):
         trials = np.array(
             np.broadcast_arrays(*np.atleast_1d(second[1] - first[1], first[4], second[4]))
         )

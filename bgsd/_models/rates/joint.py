@@ -60,6 +60,9 @@ class RatioPosteriors(Posteriors):
         likelihoods = list(_likelihoods(self._control, control, treatment))
         return log_sides(self._pieces, likelihoods, math.log(ratio) if ratio else -math.inf)
 
+    def log_marginal(self, control: Arm, treatment: Arm) -> Array:
+        return np.asarray(np.logaddexp(*self._sides(control, treatment, 1.0)))
+
     def below(self, control: Arm, treatment: Arm, margin: float) -> Array:
         ratio = as_ratio(self._endpoint, margin)
         assert ratio is not None

@@ -1,13 +1,9 @@
 """The effect between two rates with independent gamma mixtures."""
 
-from collections.abc import Sequence
-
-import numpy as np
-
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Endpoint, contrast_of
-from bgsd._design.rules import Condition
-from bgsd._models.common.posteriors import Posteriors, Snapshot
+from bgsd._design.rules import Side
+from bgsd._models.common.posteriors import Posteriors
 from bgsd._models.rates.tails import Gammas, difference_below, ratio_below, ratio_below_exceeds
 from bgsd._priors.arms import both, components
 from bgsd._priors.gamma import GAMMA
@@ -34,19 +30,10 @@ class RatePosteriors(Posteriors):
             return difference_below(*gammas, margin)
         return ratio_below(*gammas, ratio)
 
-    def judge_at_events(self, trials: Snapshot, conditions: Sequence[Condition]) -> list[Array]:
-        """With looks by events, critical values mostly spare each trial its own tail."""
+    def at_events(self, control: Arm, treatment: Arm, side: Side) -> Array | None:
+        """Critical values mostly spare each trial its own tail."""
         mixtures = (prior for prior in both(self._prior) if isinstance(prior, Mixture))
-        # A cached trial's tails will serve many thresholds.
-        if trials.is_cached or any(len(prior.weight) > 1 for prior in mixtures):
-            return self.judge(trials, conditions)
-        gammas = self._gammas(trials.control, trials.treatment)
-
-        def met(condition: Condition) -> Array:
-            if (side := condition.one_sided) and (ratio := as_ratio(self._endpoint, side.margin)):
-                exceeds = ratio_below_exceeds(*gammas, ratio, side.level)
-                if exceeds is not None:
-                    return np.equal(exceeds, side.is_below)
-            return self.judge(trials, [condition])[0]
-
-        return list(map(met, conditions))
+        ratio = as_ratio(self._endpoint, side.margin)
+        if not ratio or any(len(prior.weight) > 1 for prior in mixtures):
+            return None
+        return ratio_below_exceeds(*self._gammas(control, treatment), ratio, side.level)

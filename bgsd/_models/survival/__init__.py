@@ -5,6 +5,7 @@ from bgsd._models.rates.joint import RatioPosteriors
 from bgsd._models.rates.posteriors import RatePosteriors
 from bgsd._models.survival.data import SurvivalData, SurvivalWorth
 from bgsd._models.survival.endpoint import Survival
+from bgsd._models.survival.forecasts import SurvivalForecasts
 from bgsd._models.survival.law import SurvivalLaw
 from bgsd._models.survival.truths import SurvivalTruths
 
@@ -15,5 +16,6 @@ KIND = Kind(
     RatioPosteriors,
     SurvivalData,
     SurvivalWorth,
+    SurvivalForecasts,
     SurvivalTruths,
 )

@@ -9,14 +9,17 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array, checkpoint
 from bgsd._design import recruitment
-from bgsd._design.plan import Point, Setting
-from bgsd._design.scenario import Scenario, has_changing_effect
+from bgsd._design.endpoint import contrast_of
+from bgsd._design.looks import Point
+from bgsd._design.plan import Setting
+from bgsd._design.scenario import has_changing_effect
 from bgsd._models.common.law import Law, Sampler, Slice
-from bgsd._models.common.posteriors import Judge, Posteriors, Snapshot
+from bgsd._models.common.posteriors import Snapshot
 from bgsd._models.common.truths import Truth
+from bgsd._models.rates.slices import against_goal
 from bgsd._models.survival import trials as trials_of
 from bgsd._models.survival.dropout import dropout_hazard
-from bgsd._models.survival.truths import hazards_of
+from bgsd._models.survival.truths import SurvivalTruths
 from bgsd._priors.mixture import Arm
 
 _KINDS = {
@@ -26,15 +29,15 @@ _KINDS = {
 }
 
 
-def _course(setting: Setting, scenario: Scenario) -> trials_of.Course:
+def course_of(setting: Setting, periods: Sequence[float], hazards: Array) -> trials_of.Course:
     timeline = setting.timeline
     assert timeline is not None
     return trials_of.Course(
         *recruitment.flow(timeline, completers=False),
         timeline.patients or 2**62,
-        setting.allocation / (1 + setting.allocation),
-        np.array([0.0, *scenario.change_times]),
-        hazards_of(scenario),
+        setting.parts[1] / setting.parts.sum(),
+        np.array([0.0, *periods]),
+        hazards,
         dropout_hazard(timeline),
         timeline.follow_up or math.inf,
     )
@@ -43,6 +46,7 @@ def _course(setting: Setting, scenario: Scenario) -> trials_of.Course:
 class SurvivalLaw(Law):
     default_trials = 100_000
     block_size = 4096
+    _truths: SurvivalTruths
 
     def _events(self, point: Point, truth: Truth) -> float:
         """Expected events at a look, from a small simulation where they are not its target."""
@@ -58,9 +62,11 @@ class SurvivalLaw(Law):
         random = np.random.Generator(np.random.SFC64(0))
         trials = next(self.sampler([point], truth)(random, 2000))
         exposures, events = np.sum([trials.control[:2], trials.treatment[:2]], axis=2).T
-        control, treatment = hazards_of(truth.scenario)
+        control, treatment = self._truths.hazards(truth.scenario)
         with np.errstate(all="ignore"):
             ratios, rates = treatment / control, events / exposures
+            if not self._setting.has_control:
+                rates[0], events[0] = truth.control, np.inf
             pooled, error = rates[1] / rates[0], np.sqrt(np.sum(1 / events))
             if not abs(np.log(pooled / null)) > 4 * error:
                 pooled = null
@@ -68,11 +74,15 @@ class SurvivalLaw(Law):
 
     def effect_error(self, point: Point, truth: Truth) -> float:
         ratio = self._setting.allocation
+        if not self._setting.has_control:
+            return 1 / math.sqrt(self._events(point, truth))
         return (1 + ratio) / math.sqrt(ratio * self._events(point, truth))
 
     def slice(self, point: Point, truth: Truth, margins: Sequence[float]) -> Slice:
         """Exposure is taken to be in the allocation ratio."""
         events, allocation = self._events(point, truth), self._setting.allocation
+        if not self._setting.has_control:
+            return against_goal(events, truth.control, contrast_of(self._endpoint))
 
         def arms(position: Array) -> tuple[Arm, Arm]:
             odds = allocation * np.exp(position.clip(-30, 30))
@@ -82,12 +92,11 @@ class SurvivalLaw(Law):
 
         return Slice(arms, {"total_events": int(events)})
 
-    def judge(self, posteriors: Posteriors, point: Point, truth: Truth) -> Judge:
-        return posteriors.judge_at_events if self._setting.unit == "events" else posteriors.judge
-
     def sampler(self, points: Sequence[Point], truth: Truth) -> Sampler:
         course, targets = (
-            _course(self._setting, truth.scenario),
+            course_of(
+                self._setting, truth.scenario.change_times, self._truths.hazards(truth.scenario)
+            ),
             np.array([float(p.at) for p in points]),
         )
         kinds = np.array(

@@ -12,7 +12,7 @@ from bgsd._design.scenario import Scenario, period_of
 from bgsd._models.common.truths import Truth, Truths
 
 
-def hazards_of(scenario: Scenario) -> Array:
+def _hazards(scenario: Scenario) -> Array:
     """Arms x periods. A period may have no hazard."""
     given: Any = scenario
     periods = np.ones(len(given.change_times) + 1)
@@ -48,9 +48,11 @@ def _period(scenario: Scenario, hazards: Array) -> int:
 
 
 class SurvivalTruths(Truths):
+    def hazards(self, scenario: Scenario) -> Array:
+        return _hazards(self._with_control(scenario))
+
     def truth(self, scenario: Scenario) -> Truth:
-        self._check_keys(scenario)
-        hazards = hazards_of(scenario)
+        hazards = self.hazards(scenario)
         period = _period(scenario, hazards)
         control, treatment = hazards[:, period].tolist()
         effects = check.listed(scenario.effect or treatment / control)
@@ -60,7 +62,7 @@ class SurvivalTruths(Truths):
         """The control hazard keeps its shape over time, and the effect is constant."""
         if like is None or not check.is_list(like.control):
             return Scenario(name, control, effect=effect)
-        hazards = hazards_of(like)
+        hazards = _hazards(like)
         period = _period(like, hazards)
         scaled = (control * (hazards[0] / hazards[0, period])).tolist()
         varied = Scenario(name, scaled, effect=effect, change_times=like.change_times)

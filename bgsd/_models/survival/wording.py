@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from bgsd._base import checks as check
 from bgsd._base.checks import in_words
+from bgsd._design.plan import Setting
 from bgsd._design.scenario import Scenario
-from bgsd._design.timeline import Timeline
 from bgsd._design.wording import RATIO, Wording
 from bgsd._models.rates.wording import FLAT, RATIO_TAILS, UPDATE
 from bgsd._models.survival.dropout import dropout_hazard, share_lost
+from bgsd._models.survival.truths import SurvivalTruths
 
 
 def _nuisance(scenario: Scenario) -> str:
@@ -17,14 +18,17 @@ def _nuisance(scenario: Scenario) -> str:
     return "a constant control hazard"
 
 
-def _dropout(timeline: Timeline, allocation: float, scenarios: Sequence[Scenario]) -> str:
+def _dropout(setting: Setting, scenarios: Sequence[Scenario]) -> str:
+    timeline, hazards = setting.timeline, SurvivalTruths(setting.endpoint).hazards
+    assert timeline is not None
     said = f"Patients drop out with a constant hazard of {dropout_hazard(timeline):.4g}"
     if timeline.dropout:
         said += (
             f", which would remove {100 * timeline.dropout:g}% in that time if none had an event"
         )
     shares = [
-        f"{share_lost(timeline, allocation, each):.1%} in '{each.name}'" for each in scenarios
+        f"{share_lost(timeline, setting.parts, each.change_times, hazards(each)):.1%} in '{each.name}'"
+        for each in scenarios
     ]
     shown = in_words(shares[:6]) + ", among other scenarios" * (len(shares) > 6)
     return f"{said}. Since an event may come first, the share who drop out is at most {shown}."

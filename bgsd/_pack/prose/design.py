@@ -16,7 +16,7 @@ def _dropout(results: Results, timeline: Timeline) -> str:
     if not (timeline.dropout or timeline.dropout_hazard):
         return ""
     if describe := outcome_of(results.design.endpoint).wording.dropout:
-        return " " + describe(timeline, results.design.allocation, results.study.scenarios)
+        return " " + describe(plan_of(results.design).setting, results.study.scenarios)
     return f" Of those enrolled, {100 * timeline.dropout:g}% give no outcome, and are replaced."
 
 

@@ -19,7 +19,8 @@ def analyse_table(
     scenarios: Sequence[Scenario],
     block: DataOptions | None,
     source: Any,
-    look: int,
+    look: int | None,
+    final: bool,
     given: Mapping[str, Any],
 ) -> Analysis:
     """``given`` holds the arguments of `DataOptions` that override the study's ``block``."""
@@ -27,8 +28,7 @@ def analyse_table(
     arms, patients, account = read_arms(design.endpoint, source, options)
     if changed:
         account.notes.append(f"Options override the study's {check.in_words(changed)}.")
-    control: Any = arms.get("control")
-    result = analyse(design, scenarios, control, arms["treatment"], look)
+    result = analyse(design, scenarios, arms.get("control"), arms["treatment"], look, final)
     for doubt in doubts_of_model(design, patients):
         account.warn(doubt)
     return replace(result, data=account.to_dict(), notes=(*result.notes, *account.notes))

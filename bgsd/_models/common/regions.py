@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from bgsd._base.runtime import Array, checkpoint, kernel
-from bgsd._design.rules import Condition
+from bgsd._design.rules import Condition, Margin
 
 _ROWS_AT_ONCE = 1024
 
@@ -140,7 +140,7 @@ def _walk(control: Array, treatment: Array, level: float) -> Array:
     return edges
 
 
-def find_region(condition: Condition, tails: Callable[[float], Tails], rows: int) -> Region:
+def find_region(condition: Condition, tails: Callable[[Margin], Tails], rows: int) -> Region:
     if (side := condition.one_sided) and (table := tails(side.margin)).monotone:
         return Region(side.is_below, table.staircase(side.level)[:, None])
     found = []

@@ -1,0 +1,22 @@
+"""The effect of one arm against a known goal."""
+
+import numpy as np
+
+from bgsd._base.runtime import Array
+from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._models.common.posteriors import Posteriors
+from bgsd._priors.arms import components
+from bgsd._priors.mixture import Arm
+
+
+class AgainstGoal(Posteriors):
+    def is_proper(self, control: Arm, treatment: Arm) -> bool:
+        family = outcome_of(self._endpoint).family
+        return not np.isnan(components(self._prior.treatment, family, treatment)[-1]).any()
+
+    def below(self, control: Arm, treatment: Arm, margin: float) -> Array:
+        family, contrast = outcome_of(self._endpoint).family, contrast_of(self._endpoint)
+        weight, *columns = components(self._prior.treatment, family, treatment)
+        value = contrast.treatment(self._endpoint.goal, max(margin, contrast.link.lower))
+        tails = np.sum(weight * family.law(*columns).cdf(value), axis=-1)
+        return np.atleast_1d(np.where(np.isnan(tails), 0.5, tails))

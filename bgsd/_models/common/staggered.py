@@ -1,0 +1,143 @@
+"""Looks that fall when a patient enrols, so that the number with an outcome differs between trials.
+
+Who is pending has nothing to do with the outcomes. So the arrivals are drawn first, and each trial's
+statistics are then those of the underlying law at its own sizes.
+"""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bgsd._base.runtime import Array
+from bgsd._design import recruitment
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.looks import Point, Sizes, split
+from bgsd._design.plan import Setting
+from bgsd._design.rules import Condition
+from bgsd._models.common.forecasts import Chances
+from bgsd._models.common.law import Law, Sampler, Slice
+from bgsd._models.common.posteriors import Judge, Snapshot
+from bgsd._models.common.truths import Truth, Truths
+from bgsd._priors.mixture import Arm
+
+
+def by_size(control: Arm, treatment: Arm) -> Iterator[tuple[Array, Arm, Arm]]:
+    """The trials of each total size, and their arms with that size as one number."""
+    total = np.broadcast_to(control.size + treatment.size, np.shape(treatment.value))
+    order = np.argsort(total, kind="stable")
+    for trials in np.split(order, np.flatnonzero(np.diff(total[order])) + 1) if len(order) else ():
+        first, second = (arm.pick(trials) for arm in (control, treatment))
+        yield (
+            trials,
+            first._replace(size=np.max(first.size)),
+            second._replace(size=np.max(second.size)),
+        )
+
+
+class Staggered(Law):
+    def __init__(self, setting: Setting, truths: Truths, law: Law) -> None:
+        super().__init__(setting, truths)
+        assert setting.timeline is not None
+        self._law, self._timeline = law, setting.timeline
+        self.default_trials, self.block_size = min(law.default_trials, 100_000), 32_768
+
+    def _sizes(self, totals: Array) -> Array:
+        """Arms x the shape of ``totals``."""
+        values, back = np.unique(totals, return_inverse=True)
+        allocation = self._setting.allocation if self._setting.has_control else None
+        return np.array(split(values.tolist(), allocation)).T[:, back.reshape(totals.shape)]
+
+    def _arrivals(
+        self, random: np.random.Generator, enrolled: Array, trials: int
+    ) -> tuple[Array, Array]:
+        """By trial and number ``enrolled``: when that patient enrols, and how many have an outcome."""
+        counts, rows = np.r_[0, enrolled], np.arange(trials)
+        levels = random.standard_gamma(np.diff(counts, prepend=0), (trials, len(counts))).cumsum(
+            axis=1
+        )
+        times = recruitment.time_of(self._timeline, levels[:, 1:])
+        earlier = recruitment.level_at(self._timeline, times - self._timeline.follow_up)
+        known, level, count = (
+            np.empty((trials, len(enrolled)), np.int64),
+            np.zeros(trials),
+            np.zeros(trials, np.int64),
+        )
+        for look in range(len(enrolled)):
+            # Between two arrivals of known number, the others are spread evenly.
+            after = np.sum(levels[:, : look + 1] <= earlier[:, look, None], axis=1)
+            count = np.where(levels[rows, after - 1] >= level, counts[after - 1], count)
+            level = np.maximum(level, levels[rows, after - 1])
+            share = ((earlier[:, look] - level) / (levels[rows, after] - level)).clip(0, 1)
+            known[:, look] = count = count + random.binomial(counts[after] - 1 - count, share)
+            level = earlier[:, look]
+        return times, known
+
+    def sampler(self, points: Sequence[Point], truth: Truth) -> Sampler:
+        enrolled, place = np.unique([int(point.at) for point in points], return_inverse=True)
+        waits, timeline = np.array([point.waits for point in points]), self._timeline
+        has_events = "events" in self._law.expected(points, truth)
+
+        def sample(random: np.random.Generator, trials: int) -> Iterator[Snapshot]:
+            times, known = self._arrivals(random, enrolled, trials)
+            totals = np.where(waits, enrolled[place], known[:, place])
+            order = np.argsort(totals, axis=1, kind="stable")
+            steps = np.diff(self._sizes(np.take_along_axis(totals, order, 1)), prepend=0)
+            paths, back = (
+                [self._law.totals(random, steps[side], truth, side) for side in (0, 1)],
+                np.argsort(order, axis=1),
+            )
+            for look, point in enumerate(points):
+                control, treatment = (
+                    path.pick((np.arange(trials), back[:, look])) for path in paths
+                )
+                progress = {
+                    "patients": totals[:, look].copy(),
+                    "enrolled": np.full(trials, point.at / (1 - timeline.dropout)),
+                    "time": times[:, place[look]] + point.waits * timeline.follow_up,
+                }
+                yield Snapshot(
+                    control,
+                    treatment,
+                    progress | ({"events": control.value + treatment.value} if has_events else {}),
+                )
+
+        return sample
+
+    def judge(self, chances: Chances, point: Point, truth: Truth) -> Judge:
+        exposure = outcome_of(self._endpoint).exposure
+
+        @functools.cache
+        def at_size(total: int) -> Judge:
+            return self._law.judge(chances, self._point(total), truth)
+
+        def judge(trials: Snapshot, conditions: Sequence[Condition]) -> list[Array]:
+            met = np.empty((len(conditions), len(trials.treatment.value)), bool)
+            for some, control, treatment in (
+                by_size(trials.control, trials.treatment) if conditions else ()
+            ):
+                own = at_size(round((control.size + treatment.size) / exposure))
+                met[:, some] = own(Snapshot(control, treatment), conditions)
+            return list(met)
+
+        return judge
+
+    def _point(self, total: int) -> Point:
+        return Point(total, Sizes(*self._sizes(np.array([total]))[:, 0].tolist()))
+
+    def typical(self, point: Point) -> Point:
+        if point.waits:
+            return point._replace(waits=False)
+        time = (
+            recruitment.time_of(self._timeline, np.array(point.at - 1.0)) - self._timeline.follow_up
+        )
+        return self._point(round(float(recruitment.level_at(self._timeline, time))))
+
+    def slice(self, point: Point, truth: Truth, margins: Sequence[float]) -> Slice:
+        return self._law.slice(self.typical(point), truth, margins)
+
+    def effect_error(self, point: Point, truth: Truth) -> float:
+        return self._law.effect_error(self.typical(point), truth)
+
+    def effects_near(self, point: Point, truth: Truth, steps: Array) -> Array:
+        return self._law.effects_near(self.typical(point), truth, steps)

@@ -1,0 +1,169 @@
+"""Predictive probabilities for survival.
+
+Under a gamma posterior, the time at risk that an arm needs for m more events is its rate parameter times
+a ratio of two gamma variates. How many events each arm will have comes from its `Outlook`, at the
+hazard that this time at risk implies.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array, checkpoint
+from bgsd._design.joint import JointPrior
+from bgsd._design.rules import Prospect
+from bgsd._models.common.forecasts import Forecasts
+from bgsd._models.common.scores import score_of_success
+from bgsd._models.survival.outlook import Outlook
+from bgsd._priors.arms import both, components
+from bgsd._priors.gamma import GAMMA
+from bgsd._priors.mixture import Arm
+
+_ACROSS = ((-1.0, 0.5), (1.0, 0.5))  # scores and their weights
+_TRIALS_AT_ONCE = 4096
+
+
+def _gamma_ratio(top: Array, bottom: Array, score: Array) -> Array:
+    """The quantile of Gamma(top) / Gamma(bottom), by Paulson's cube roots unless a shape is small."""
+    p, q, squares = 1 / (9 * top), 1 / (9 * bottom), score**2
+    with np.errstate(invalid="ignore"):
+        root = (1 - p) * (1 - q) + score * np.sqrt(
+            p * (1 - q) ** 2 + q * (1 - p) ** 2 - squares * p * q
+        )
+    found = (root / ((1 - q) ** 2 - squares * q)) ** 3 * top / bottom
+    if (small := np.minimum(top, bottom) < 6).any():
+        share = special.betaincinv(bottom[small], top[small], special.ndtr(-score[small]))
+        found[small] = 1 / share.clip(1e-100) - 1
+    return np.asarray(found)
+
+
+class SurvivalForecasts(Forecasts):
+    remark = (
+        "Predictive probabilities for survival are approximate, to about 0.01. They take the patients "
+        "at risk, and those still to enrol, from the timeline."
+    )
+
+    def _under(
+        self, gammas: Array, data: Array, prospect: Prospect, effect: Sequence[Array] | None
+    ) -> tuple[Array, Array]:
+        """For one component of each arm: the chance, and the weight that a prior on the effect adds.
+
+        ``gammas`` has shapes and rates, and ``data`` events and exposures, each arms x trials.
+        """
+        (shapes, rates), (events, exposures) = gammas, data
+        outlook = Outlook(self._setting, prospect, shapes / rates, exposures, events)
+        usual, is_real = outlook.events(), (self._setting.parts > 0)[:, None]
+        # Events rise with the hazard at first, and then level off as patients run out.
+        levelling = (np.log(outlook.events(2.0) / outlook.events(0.5)) / math.log(4)).clip(0, 1)
+
+        def to_come(trials: Array, factors: Array) -> tuple[Array, Array]:
+            """Events, and the shape of the time at risk: half an event more, unless one ends the trial."""
+            more = usual[:, trials] / (1 - levelling[:, trials] + levelling[:, trials] / factors)
+            if outlook.remaining is None:
+                return more, more + 0.5
+            shares = more / more.sum(axis=0)
+            more = shares * np.minimum(
+                outlook.remaining[trials], 1.05 * usual[:, trials].sum(axis=0)
+            )
+            return more, more + (1 - shares) / 2
+
+        def final(trials: Array, *scores: Array) -> tuple[Arm, Arm]:
+            shape, z = shapes[:, trials], np.array(scores)
+            factors = np.exp((z * np.sqrt(1 / shape + 1 / (usual[:, trials] + 1))).clip(-5, 5))
+            for _ in range(2):
+                more, needed = to_come(trials, factors)
+                ratio = _gamma_ratio(
+                    np.where(is_real, needed, 10), np.where(is_real, shape, 10), -z
+                )
+                factors = np.where(is_real, more / (ratio * shape + 1e-300), 1).clip(1e-3, 1e3)
+            control, treatment = map(
+                Arm,
+                is_real * (exposures[:, trials] + rates[:, trials] * ratio),
+                is_real * (events[:, trials] + more),
+            )
+            return control, treatment
+
+        after = special.zeta(2, shapes + usual)
+        spreads = is_real * np.sqrt(special.zeta(2, shapes) - after)
+        centre, width, log_weight = 0.0, 1.0, np.zeros(shapes.shape[1])
+        if effect is not None:  # a normal prior on the log ratio tilts the score along the effect
+            (mean, sd), spread = effect, np.hypot(*spreads)
+            gap, variance = (
+                mean - np.diff(special.digamma(shapes) - np.log(rates), axis=0)[0],
+                sd**2 + after.sum(axis=0),
+            )
+            whole = variance + spread**2
+            centre, width, log_weight = (
+                spread * gap / whole,
+                np.sqrt(variance / whole),
+                -(gap**2 / whole + np.log(whole)) / 2,
+            )
+        chance = np.zeros(shapes.shape[1])
+        for across, weight in _ACROSS if self._setting.has_control else ((0.0, 1.0),):
+            score = score_of_success(
+                self._analysis, prospect, final, spreads, across, np.clip(centre, -1.2, 1.2)
+            )
+            chance += weight * special.ndtr((score - centre) / width)
+        return chance, log_weight
+
+    def _components(
+        self, control: Arm, treatment: Arm
+    ) -> Iterator[tuple[Array, Array, Sequence[Array] | None]]:
+        """Log weights, gamma parameters, and the normal component of a prior on the log ratio."""
+        effects: list[Any] = [(1.0, None)]
+        first, second = (
+            components(prior, GAMMA, arm)
+            for prior, arm in zip(both(self._prior), (control, treatment), strict=True)
+        )
+        if not self._setting.has_control:
+            first = (np.ones(1),) * 3
+        if isinstance(self._prior, JointPrior):
+            if self._prior.on_effect.family != "log_normal":
+                problem = (
+                    "needs a log_normal prior on a hazard ratio; predictive.prior can give one"
+                )
+                raise InputError("predictive", None, problem)
+            weights = getattr(self._prior.on_effect, "weight", [1.0])
+            means, sds = np.atleast_1d(*self._prior.on_effect.parameters.values())
+            effects = [(weight, own) for weight, *own in zip(weights, means, sds, strict=True)]
+            second = (
+                np.ones(1),
+                np.maximum(treatment.value, 0.5)[:, None],
+                treatment.size[:, None],
+            )  # flat on the log
+        ones = np.ones((len(treatment.value), 1))
+        each = ([part * ones for part in np.broadcast_arrays(*parts)] for parts in (first, second))
+        for (v, a, b), (w, c, d), (u, effect) in itertools.product(
+            *(np.transpose(own, (2, 0, 1)) for own in each), effects
+        ):
+            with np.errstate(divide="ignore"):
+                yield np.log(u * v * w), np.array([[a, c], [b, d]]), effect
+
+    def below(self, control: Arm, treatment: Arm, prospect: Prospect) -> Array:
+        self._require_proper(control, treatment)
+        parts = np.array(
+            np.broadcast_arrays(
+                *np.atleast_1d(control.value, treatment.value, control.size, treatment.size)
+            ),
+            dtype=float,
+        )
+        if isinstance(self._prior, JointPrior) and not parts[2:].all():
+            raise InputError(
+                "predictive", None, "needs time at risk in both arms under a joint prior"
+            )
+        found = []
+        for start in range(0, parts.shape[1], _TRIALS_AT_ONCE):
+            checkpoint()
+            data = parts[:, start : start + _TRIALS_AT_ONCE].reshape(2, 2, -1)
+            chances, logs = [], []
+            for log_weight, gammas, effect in self._components(*map(Arm, data[1], data[0])):
+                chance, more = self._under(gammas, data, prospect, effect)
+                chances.append(chance)
+                logs.append(log_weight + more)
+            found.append(np.sum(special.softmax(logs, axis=0) * chances, axis=0))
+        return np.concatenate(found)

@@ -1,0 +1,129 @@
+"""How many more events each arm should have by a later look, if its hazard were known.
+
+Patients are treated as a steady flow. The data give each arm's events and time at risk; who is still at
+risk, and who is yet to enrol, follow from the timeline.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bgsd._base.runtime import Array
+from bgsd._design import recruitment
+from bgsd._design.looks import Point
+from bgsd._design.plan import Setting
+from bgsd._design.rules import Prospect
+from bgsd._models.common.roots import falling_roots
+from bgsd._models.survival.law import course_of
+
+_NODES, _WEIGHTS = special.roots_legendre(10)
+
+
+class Outlook:
+    """For many trials at one look. Arrays are arms x trials."""
+
+    def __init__(
+        self, setting: Setting, prospect: Prospect, hazards: Array, exposures: Array, events: Array
+    ) -> None:
+        assert setting.timeline is not None
+        self._timeline, self._hazards, self._shares = (
+            setting.timeline,
+            hazards,
+            (setting.parts / setting.parts.sum())[:, None],
+        )
+        course = course_of(setting, (), hazards)
+        self._dropout, self._follow_up = course.dropout, course.follow_up
+        self._cap = min(course.cap, prospect.target.at if setting.unit == "patients" else np.inf)
+        self._scales, count = np.ones_like(hazards), hazards.shape[1]
+        self.remaining = (
+            np.maximum(prospect.target.at - events.sum(axis=0), 1e-6)
+            if setting.unit == "events"
+            else None
+        )
+        if self.remaining is None:
+            self._now, self._end = (
+                np.full(count, self._time(setting.unit, at))
+                for at in (prospect.now, prospect.target)
+            )
+            # Recruitment so far is scaled to the time at risk that was seen.
+            self._scales = exposures / np.maximum(self._so_far(np.arange(count), self._now), 1e-300)
+            return
+        total, remaining = exposures.sum(axis=0), self.remaining
+        self._now = _solved(
+            lambda k, now: np.log(total[k] / self._so_far(k, now).sum(axis=0)), self._guess(total)
+        )
+        self._end = self._now + _solved(
+            lambda k, wait: np.log(
+                remaining[k] / self._to_come(k, hazards[:, k], self._now[k] + wait).sum(axis=0)
+            ),
+            self._now * remaining / np.maximum(events.sum(axis=0), 1),
+        )
+
+    def _guess(self, exposure: Array) -> Array:
+        starts, rates = recruitment.pieces(self._timeline)
+        return np.asarray(starts[np.argmax(rates > 0)] + np.sqrt(2 * exposure / rates.max()))
+
+    def _time(self, unit: str, point: Point) -> float:
+        if unit == "time":
+            return point.at
+        entry = recruitment.time_of(self._timeline, np.array(point.at), completers=False)
+        return float(entry + (self._follow_up if point.waits else 0))
+
+    def _cohorts(self, start: Any, stop: Array) -> tuple[Array, Array]:
+        """Entry times and numbers of those who enrol between two times, by trial and node."""
+        low, high = (
+            np.minimum(
+                recruitment.level_at(self._timeline, at + 0 * stop, completers=False), self._cap
+            )[:, None]
+            for at in (start, stop)
+        )
+        entries = recruitment.time_of(
+            self._timeline, low + (high - low) * (1 + _NODES) / 2, completers=False
+        )
+        return entries, (high - low) / 2 * _WEIGHTS
+
+    def _at_risk_for(self, hazards: Array, length: Array) -> Array:
+        """The mean time at risk of a patient who can be followed this long."""
+        leaving = hazards[..., None] + self._dropout
+        return np.asarray(-np.expm1(-leaving * length.clip(0)) / leaving)
+
+    def _so_far(self, trials: Array, now: Array) -> Array:
+        entries, numbers = self._cohorts(0.0, now)
+        times = self._at_risk_for(
+            self._hazards[:, trials], np.minimum(now[:, None] - entries, self._follow_up)
+        )
+        return np.asarray(
+            np.maximum(self._shares * np.sum(numbers * times, axis=-1), 1e-200 * self._shares)
+        )
+
+    def _to_come(self, trials: Array, hazards: Array, end: Array) -> Array:
+        now = self._now[trials]
+        entries, numbers = self._cohorts(np.maximum(now - self._follow_up, 0), now)
+        staying = np.exp(
+            -(self._hazards[:, trials, None] + self._dropout) * (now[:, None] - entries).clip(0)
+        )
+        left = np.minimum(end[:, None], entries + self._follow_up) - now[:, None]
+        old = self._scales[:, trials] * np.sum(
+            numbers * staying * self._at_risk_for(hazards, left), axis=-1
+        )
+        entries, numbers = self._cohorts(now, end)
+        new = np.sum(
+            numbers
+            * self._at_risk_for(hazards, np.minimum(end[:, None] - entries, self._follow_up)),
+            axis=-1,
+        )
+        return np.asarray(np.maximum(self._shares * hazards * (old + new), 1e-9))
+
+    def events(self, factor: float = 1.0) -> Array:
+        """If the hazards from now on were this multiple of those so far."""
+        return self._to_come(np.arange(len(self._now)), factor * self._hazards, self._end)
+
+
+def _solved(excess: Callable[[Array, Array], Array], guess: Array) -> Array:
+    """The time at which a falling function is zero, within a factor of 400 of the guess."""
+    low, high = np.log(guess) - 6, np.log(guess) + 6
+    return np.exp(
+        falling_roots(lambda k, log: excess(k, np.exp(log)), low, high, 2e-3).clip(low, high)
+    )
