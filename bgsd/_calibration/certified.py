@@ -16,7 +16,7 @@ from bgsd._calibration.remarks import complaint
 from bgsd._calibration.schedules import Schedules
 from bgsd._calibration.search import Search
 from bgsd._calibration.task import Task
-from bgsd._calibration.type1 import TypeIError, bounded_error, covering_values, null_truths
+from bgsd._calibration.type1 import TypeIError, bounded_error, covering_values, null_truths, spaced
 from bgsd._design.design import Design
 from bgsd._design.reshaping import least_size, resized
 from bgsd._engines.evaluate import exact_obstacle
@@ -25,6 +25,8 @@ from bgsd._models.registry import model_of
 _BOUND_TOLERANCE = 1e-6
 _RIPPLE_WINDOW = 16
 _SCAN_ALL_BELOW = 120
+_LONGEST_RANGE = 1000  # standard errors; a search evaluates the range many times over
+_MOST_SMOOTH_VALUES = 100
 
 
 def _smallest(solve: Callable[[int], Candidate], start: int, least: int) -> int:
@@ -61,13 +63,26 @@ def _spacing(design: Design) -> int:
     return 1 + math.ceil(design.looks.at[-1] / max(min(design.arm_sizes[-1]), 1))
 
 
+def _searched_values(design: Design, low: float, high: float) -> Array:
+    """The control values at which the search holds alpha, until the bound finds a worse one."""
+    values = covering_values(design, low, high)
+    if (length := (len(values) - 9) // 2) > _LONGEST_RANGE:
+        problem = (
+            f"spans {length:,} standard errors, past calibration's limit of {_LONGEST_RANGE:,}"
+        )
+        raise InputError("calibrate.control_range", [low, high], problem)
+    if model_of(design).exact.is_smooth and len(values) > 4 * _MOST_SMOOTH_VALUES:
+        return spaced(design, low, high, _MOST_SMOOTH_VALUES)
+    return values
+
+
 class _Certifier:
     """Searches families of one size, and records the bound of each design that it accepts."""
 
     def __init__(self, task: Task, bounds: dict[Design, TypeIError]) -> None:
         design, (low, high), exact = task.design, task.control_range, model_of(task.design).exact
         self._task, self._bounds, self._is_smooth = task, bounds, exact.is_smooth
-        self._controls = covering_values(design, low, high)
+        self._controls = _searched_values(design, low, high)
         ends = null_truths(design, self._controls[[0, -1]])
         if obstacle := exact_obstacle(design, [*task.truths, *task.held, *ends]):
             raise InputError("looks", design.looks.at, f"{obstacle}; calibrate by simulation")

@@ -1,5 +1,6 @@
 """What a calibration says when it fails, or cannot do quite what it was asked."""
 
+import math
 from collections.abc import Sequence
 
 from bgsd._base import checks as check
@@ -36,9 +37,11 @@ def complaint(
     if power < (targets.power or 0) and error <= targets.alpha:
         if targets.objective != "max_n":
             hint += " The objective max_n finds the size that is needed."
+        digits = max(2, -math.floor(math.log10(100 * ((targets.power or 0) - power))))
         return Infeasible(
             f"The power target fails: with alpha held to {targets.alpha:.4g} and {size}, the most "
-            f"power found is {power:.2%}, short of {targets.power:.2%}. {null_named(design)}{hint}"
+            f"power found is {power:.{digits}%}, short of {targets.power:.2%}. "
+            f"{null_named(design)}{hint}"
         )
     return Infeasible(
         f"The alpha target fails: with {size}, the least type I error that this boundary reaches "
