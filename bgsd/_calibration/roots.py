@@ -22,12 +22,18 @@ class _Known:
             )
         return z >= self._holds
 
-    def estimate(self) -> float:
-        """Where the line through the last two errors meets the allowance, or else NaN."""
-        if len(self._tried) < 2 or self._tried[-2][1] == self._tried[-1][1]:
-            return math.nan
-        (before, old), (z, new) = self._tried[-2:]
-        return z + (self._allowed - new) * (z - before) / (new - old)
+    def narrow(self, low: float, high: float, precision: float) -> None:
+        """Follow secants to the root of a smooth error, while they stay between these ends."""
+        for _ in range(8):
+            if len(self._tried) < 2 or self._holds - self._fails < precision:
+                return
+            (before, old), (last, new) = self._tried[-2:]
+            z = last + (self._allowed - new) * (last - before) / ((new - old) or math.nan)
+            if not max(low, self._fails) < z < min(high, self._holds):
+                return
+            holds = self.holds(z)
+            if abs((z - last) * (z - before)) < precision / 10:  # about the error that is left
+                self.holds(z + precision / 4 * (-1 if holds else 1))
 
 
 def lowest(
@@ -38,26 +44,25 @@ def lowest(
     *,
     is_smooth: bool = False,
     floor: float = LOWEST,
+    near: float = math.nan,
 ) -> float:
     """The least z whose error, which never rises with z, is allowed.
 
-    Bisection fixes the answer. For a smooth error, secants first settle most of its steps.
+    Bisection fixes the answer. For a smooth error, secants first settle most of its steps; they
+    start from ``near``, if there is such a better guess.
     """
     known = _Known(error, allowed)
+    if is_smooth and floor < near < OFF:
+        known.holds(near + (-1e-3 if known.holds(near) else 1e-3))
+        known.narrow(floor, OFF, precision)
     low = high = min(max(guess, floor), OFF)
     step = 0.02
     while low > floor and known.holds(low):
         high, low, step = low, max(low - step, floor), 3 * step
     while high < OFF and not known.holds(high):
         low, high, step = high, min(high + step, OFF), 3 * step
-    before = math.inf
-    for _ in range(8 * is_smooth):
-        if not low < (z := known.estimate()) < high:
-            break
-        if abs(z - before) < 100 * precision:  # the next step would be far below the precision
-            known.holds(z + precision / 4 * (-1 if known.holds(z) else 1))
-            break
-        known.holds(before := z)
+    if is_smooth:
+        known.narrow(low, high, precision)
     while high - low > precision:
         middle = (low + high) / 2
         low, high = (low, middle) if known.holds(middle) else (middle, high)

@@ -20,6 +20,7 @@ from bgsd._calibration.splits import Splits
 from bgsd._calibration.task import SHORTEST, Task
 from bgsd._calibration.thresholds import HAYBITTLE, LOWEST_FUTILITY, Thresholds
 from bgsd._design.rules import CONFLICT
+from bgsd._design.targets import Spending
 from bgsd._engines.result import performance
 
 _TIME_SCALE = 4.0  # a quarter of the trial counts as much as one unit of z
@@ -54,17 +55,22 @@ class Search:
         floors[self._levels : self._free] = LOWEST_FUTILITY
         x = tuple(np.clip(values, floors, OFF).tolist())
         if x not in self._seen:
-            self._seen[x] = self._evaluated(x)
+            beta = 1 - (self._aims.power or 0)
+            found = self._evaluated(x, beta)
+            # At the very size that beta spending calls for, rounding must not decide the outcome.
+            if isinstance(self._aims.futility, Spending) and -5e-6 < found.slack < 0:
+                found = self._evaluated(x, 0.9995 * beta)
+            self._seen[x] = found
         return self._seen[x]
 
-    def _evaluated(self, x: tuple[float, ...]) -> Candidate:
+    def _evaluated(self, x: tuple[float, ...], beta: float) -> Candidate:
         task, thresholds, design = self._task, self._thresholds, self._task.design
         interim, stops = list(x[: self._levels]), list(x[self._levels : self._free])
         if times := x[self._free :]:
             design = self._schedules.nearest(np.array(times) / _TIME_SCALE)
         if self._aims.boundary == "haybittle_peto":
             interim = (interim or [HAYBITTLE]) * (len(thresholds.active) - 1)
-        levels = thresholds.completed(design, interim, stops)
+        levels = thresholds.completed(design, interim, stops, beta)
         written, spent = thresholds.written(design, levels), thresholds.alpha_spent(design, levels)
         tallies = self._assessor.tallies(written)
         results = [performance(written, *pair) for pair in zip(task.truths, tallies, strict=True)]

@@ -98,16 +98,17 @@ class Thresholds:
 
         share = spending.spent(self._aims.alpha, design.looks.at[look] / design.looks.at[-1])
         allowed, guess = min(share, self._allowed), float(-special.ndtri(share))
-        level = lowest(error, allowed, guess, self._precision, is_smooth=self._assessor.is_smooth)
+        earlier = [levels.efficacy.get(look - back, OFF) for back in (1, 2, 3)]
+        trend = 3 * (earlier[0] - earlier[1]) + earlier[2] if max(earlier) < OFF else math.nan
+        smooth = self._assessor.is_smooth
+        level = lowest(error, allowed, guess, self._precision, is_smooth=smooth, near=trend)
         levels.efficacy[look] = level if share > self._assessor.resolution else max(level, guess)
 
-    def _spend_beta(self, design: Design, levels: Levels, look: int, spending: Spending) -> None:
+    def _spend_beta(self, design: Design, levels: Levels, look: int, share: float) -> None:
         def error(z: float) -> float:
             levels.futility[look] = z
             return float(self.beta_spent(design, levels, look + 1)[-1])
 
-        beta = 1 - (self._aims.power or 0)
-        share = spending.spent(beta, design.looks.at[look] / design.looks.at[-1])
         guess = levels.futility[look] if levels.futility[look] < OFF else 0.0
         smooth = self._assessor.is_smooth
         levels.futility[look] = lowest(
@@ -135,9 +136,12 @@ class Thresholds:
             spent.append(self.beta_spent(design, levels, interim))
         return np.concatenate(spent)
 
-    def completed(self, design: Design, interim: list[float], stops: list[float]) -> Levels:
+    def completed(
+        self, design: Design, interim: list[float], stops: list[float], beta: float
+    ) -> Levels:
         """From the interim levels of efficacy and futility, where the family leaves them free.
 
+        ``beta`` is the total of any spending function for futility.
         The last threshold may alter what earlier looks spend, so both are set until they agree.
         """
         boundary, futility = self._aims.boundary, self._aims.futility
@@ -154,7 +158,8 @@ class Thresholds:
                 if isinstance(boundary, Spending) and look in self.active[:-1]:
                     self._spend_alpha(design, levels, look, boundary)
                 if isinstance(futility, Spending) and look in self.futile:
-                    self._spend_beta(design, levels, look, futility)
+                    share = futility.spent(beta, design.looks.at[look] / design.looks.at[-1])
+                    self._spend_beta(design, levels, look, share)
             before = self._spending(design, levels)
             self._hold_alpha(design, levels)
             if np.allclose(self._spending(design, levels), before, 1e-3, 1e-9):

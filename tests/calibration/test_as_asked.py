@@ -1,0 +1,230 @@
+"""Calibration answers the question that was put, or says that it could not."""
+
+import dataclasses
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import special
+
+import bgsd
+from bgsd import AnyOf, Binary, Count, Criterion, Design, Looks, Normal, Scenario, Spending, Targets
+from bgsd._calibration.roots import lowest
+from bgsd._design.reshaping import least_size, rescaled, resized, respaced
+from bgsd._engines.hypotheses import is_null, shows_benefit
+from bgsd._models.registry import truth_of
+
+LOWER, OBF = Binary(better="lower"), Spending("obrien_fleming")
+SURVIVAL = Design(
+    bgsd.Survival(better="lower"),
+    Looks([250, 400], "events"),
+    efficacy=Criterion([0.995, 0.977]),
+    timeline=bgsd.Timeline(40, unit="months", patients=600),
+)
+UNEVEN = Design(Binary(better="higher"), Looks.by_arm([10, 40], [30, 40]), efficacy=Criterion(0.98))
+
+
+def changing(effects, time):
+    return Scenario("H1", control_median=15, effect=effects, change_times=[time])
+
+
+@pytest.mark.parametrize(
+    ("effects", "time", "helps"),
+    [([1.6, 0.65], 1, True), ([0.5, 1.3], 1, False), ([1, 0.6], 3, True), ([1, 0.6], 999, False)],
+)
+def test_a_changing_effect_is_judged_by_its_whole_course(effects, time, helps):
+    truth = truth_of(SURVIVAL, changing(effects, time))
+    assert shows_benefit(SURVIVAL, truth) == helps != is_null(SURVIVAL, truth)
+    design = SURVIVAL.replace(looks=Looks([400], "events"), efficacy=Criterion(0.9))
+    chance = bgsd.sweep(design, truth.scenario, trials=1000).efficacy[0]
+    assert (chance > 0.2) == helps
+
+
+def test_early_harm_with_later_benefit_calibrates():
+    aims = Targets(alpha=0.025, power=0.8, scenario="H1", boundary=OBF)
+    found = bgsd.calibrate(SURVIVAL, changing([1.6, 0.65], 1), aims, trials=4000)
+    assert found.power == pytest.approx(0.937, abs=0.025)
+
+
+def test_a_range_of_medians_loads_and_is_refused_with_its_units():
+    aims = Targets(alpha=0.025, control_range=(10, 14), boundary="constant")
+    study = bgsd.Study(SURVIVAL, [Scenario("H1", control_median=12, effect=0.6)], targets=aims)
+    with pytest.raises(bgsd.InputError, match=r"control hazard.*months.*\[0.04951, 0.06931\]"):
+        bgsd.load(study.to_dict()).calibrate()
+
+
+def test_too_long_a_range_is_refused():
+    design = Design(
+        Normal(better="higher", sd=1), [400], efficacy=Criterion(0.9), prior=bgsd.NormalPrior(0, 10)
+    )
+    with pytest.raises(bgsd.InputError, match="4,000 standard errors, past calibration's limit"):
+        bgsd.calibrate(
+            design, Scenario("H1", 0, 0.3), Targets(alpha=0.025, control_range=(-100, 100.01))
+        )
+
+
+def test_criteria_in_the_wrong_order_are_pointed_out():
+    design = Design(LOWER, [300, 600], efficacy=[Criterion(0.5, -0.05), Criterion(0.985, 0)])
+    scenario, words = (
+        Scenario("H1", 0.3, 0.18),
+        "null effect is -0.05.*Criterion 2 has the weaker margin, 0",
+    )
+    with pytest.raises(bgsd.Infeasible, match=words):
+        bgsd.calibrate(design, scenario, Targets(alpha=0.025, power=0.8, boundary="constant"))
+    with pytest.warns(bgsd.DesignWarning, match=words):
+        bgsd.calibrate(design, scenario, Targets(alpha=0.025, boundary="constant"))
+
+
+def test_spending_that_other_criteria_make_impossible_is_reported():
+    design = Design(
+        LOWER, [200, 400, 600], efficacy=AnyOf(Criterion(0.975), Criterion(0.95, -0.05))
+    )
+    with pytest.warns(
+        bgsd.DesignWarning, match="0.761% is spent by look 1.*0.0104%.*other group"
+    ) as caught:
+        found = bgsd.calibrate(design, Scenario("H1", 0.3, 0.2), Targets(alpha=0.025, boundary=OBF))
+    assert str(caught[0].message) in found.notes and found.type1_max <= 0.025
+
+
+def test_a_free_boundary_is_infeasible_only_if_a_constant_one_is():
+    design = Design(LOWER, [24, 48], efficacy=Criterion(0.975))
+    found = bgsd.calibrate(design, Scenario("H1", 0.5, 0.12), Targets(alpha=0.025, power=0.835))
+    assert found.power >= 0.835 and found.type1_max <= 0.025
+
+
+def test_the_smallest_size_with_two_criteria_keeps_its_early_stops():
+    design = Design(
+        Normal(better="higher", sd=1),
+        [170, 340, 510],
+        efficacy=[Criterion(0.975), Criterion(0.5, 0.25)],
+    )
+    found = bgsd.calibrate(
+        design, Scenario("H1", 0, 0.3), Targets(alpha=0.025, power=0.8, objective="max_n")
+    )
+    assert found.design.looks.at[-1] <= 498 and found.power >= 0.8
+
+
+@settings(max_examples=5, deadline=None, derandomize=True)
+@given(
+    size=st.integers(30, 120),
+    looks=st.integers(2, 3),
+    control=st.sampled_from([0.3, 0.5, 0.7]),
+    objective=st.sampled_from(["expected_n", "power"]),
+    wide=st.sampled_from([{}, {"futility": "free"}, {"timing": "free"}]),
+)
+def test_a_wider_family_is_never_worse(size, looks, control, objective, wide):
+    count = 2 if wide else looks
+    design = Design(
+        LOWER, Looks.equal(count, size), efficacy=Criterion(0.9), futility=Criterion(0.9)
+    )
+    scenario = Scenario("H1", control, math.sin(math.asin(control**0.5) - 2.9 / size**0.5) ** 2)
+    objective = "expected_n" if wide else objective
+    aims = Targets(alpha=0.025, power=0.75, objective=objective, **wide)
+
+    def cost(**narrowed):
+        try:
+            found = bgsd.calibrate(design, scenario, dataclasses.replace(aims, **narrowed))
+        except bgsd.Infeasible:
+            return math.inf
+        return -found.power if objective == "power" else found.expected_n
+
+    narrower = [
+        cost(boundary=own) for own in ("constant", "haybittle_peto", OBF, Spending("pocock"))
+    ]
+    assert cost() <= min(*narrower, cost(futility="fixed", timing="fixed")) + 1e-9
+
+
+def test_alpha_is_held_in_a_named_scenario_too():
+    design = Design(Count(better="lower"), [200, 400], efficacy=Criterion(0.98))
+    scenarios = [Scenario("H0", 1, 1, dispersion=1), Scenario("H1", 1, 0.7)]
+    aims = Targets(alpha=0.025, boundary="constant", hold_in=["H0"])
+    found = bgsd.calibrate(design, scenarios, aims, trials=20_000)
+    # Twice the variance calls for about sqrt(2) times Pocock's bound.
+    assert special.ndtri(found.design.thresholds()[0]) == pytest.approx(2.178 * 2**0.5, abs=0.12)
+    assert found.evaluation["H0"].efficacy <= 0.025
+
+
+def test_alpha_is_held_exactly_outside_the_range():
+    prior = bgsd.ArmPriors(bgsd.BetaPrior(30, 70), bgsd.BetaPrior(1, 1))
+    design = Design(LOWER, [100, 200], efficacy=Criterion(0.98), prior=prior)
+    scenarios = [Scenario("drift", 0.2, 0.2), Scenario("H1", 0.3, 0.15)]
+    found = bgsd.calibrate(design, scenarios, Targets(alpha=0.025, boundary=OBF, hold_in="drift"))
+    assert 0.02 < found.evaluation["drift"].efficacy <= 0.025 and found.type1_max < 0.01
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"objective": "max_n", "power": 0.8},
+        {"timing": "free", "power": 0.55},
+        {"timing": "free", "power": 0.5, "method": "simulation"},
+    ],
+    ids=str,
+)
+def test_each_look_keeps_the_ratio_of_its_arms(options):
+    options = dict(options)
+    budget = {"method": options.pop("method", "exact"), "trials": 20_000}
+    found = bgsd.calibrate(
+        UNEVEN,
+        Scenario("H1", 0.3, 0.58),
+        Targets(alpha=0.025, boundary="constant", **options),
+        **budget,
+    )
+    (first, treated), (last, last_treated) = found.design.arm_sizes
+    assert found.design.looks != UNEVEN.looks
+    assert abs(3 * first - treated) <= 2 and abs(last - last_treated) <= 1
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(
+    steps=st.lists(st.tuples(st.integers(1, 40), st.integers(0, 40)), min_size=2, max_size=4),
+    extra=st.integers(0, 300),
+)
+def test_reshaped_looks_by_arm_keep_their_ratios(steps, extra):
+    design = UNEVEN.replace(looks=Looks.by_arm(*np.cumsum(steps, axis=0).T.tolist()))
+    shares = np.array(design.looks.control) / design.looks.at
+    size = least_size(design) + extra
+    moved = rescaled(design, [*(at + extra for at in design.looks.at[:-1]), design.looks.at[-1]])
+    for own in (resized(design, size), moved):
+        control, totals = np.array(own.arm_sizes)[:, 0], np.array(own.looks.at)
+        assert np.all(np.abs(control - shares * totals) <= 1 + totals / np.array(design.looks.at))
+    assert resized(design, size).looks.at[-1] == size
+    assert (
+        respaced(design, Looks.equal(2, design.looks.at[-1])).arm_sizes[-1] == design.arm_sizes[-1]
+    )
+
+
+def test_more_looks_by_arm_follow_the_same_course():
+    assert respaced(UNEVEN, Looks.equal(4, 160)).arm_sizes == (
+        (10, 30),
+        (20, 60),
+        (50, 70),
+        (80, 80),
+    )
+
+
+@given(st.floats(1e-6, 0.4), st.floats(0, 5), st.floats(0, 5))
+@settings(deadline=None, derandomize=True)
+def test_secants_change_nothing_but_the_work(allowed, guess, near):
+    found = lowest(lambda z: special.ndtr(-z), allowed, guess, 2e-7, is_smooth=True, near=near)
+    assert found == lowest(lambda z: special.ndtr(-z), allowed, guess, 2e-7)
+    assert found == pytest.approx(-special.ndtri(allowed), abs=2e-7)
+
+
+def test_an_executor_gives_the_same_calibration():
+    class Counting(ThreadPoolExecutor):
+        tasks = 0
+
+        def submit(self, *arguments):
+            self.tasks += 1
+            return super().submit(*arguments)
+
+    aims = Targets(alpha=0.025, boundary="constant", control_range=(0.2, 0.4))
+    study = bgsd.Study(UNEVEN, [Scenario("H1", 0.3, 0.55)], targets=aims)
+    with Counting(2) as pool:
+        found = study.calibrate("simulation", 5000, executor=pool)
+    assert pool.tasks >= 12  # six scenarios, searched and verified
+    assert found.to_dict() == study.calibrate("simulation", 5000).to_dict()
