@@ -69,6 +69,18 @@ def meta_analysis() -> None:
     study.design.prior.control.fit.meta_analysis.to_dict()
 
 
+def free_futility() -> None:
+    found = example("futility").calibrate()
+    if (size := np.mean([scenario.expected_n for scenario in found.evaluation])) > 2370:
+        raise SystemExit(f"The mean of the two E(N) is {size:,.0f}, above the target of 2,370.")
+
+
+def spend_over_100_looks() -> None:
+    study = example("normal")
+    planned = study.design.replace(looks=bgsd.Looks.equal(100, 1000), prior=None)
+    bgsd.calibrate(planned, study.scenarios, study.targets or bgsd.Targets(alpha=0.025))
+
+
 @cache
 def explorer() -> Any:
     return bgsd.explore(EXAMPLE)
@@ -174,7 +186,9 @@ WORKLOADS = {
     "meta-analysis of eight trials, with its fit": Workload(
         meta_analysis, 3, 1 / 2, "bayesmeta 2.7 (six trials)"
     ),
-    "calibration, five free thresholds": Workload(lambda: bgsd.load(EXAMPLE).calibrate(), 0, 15),
+    "calibration, five free thresholds": Workload(lambda: bgsd.load(EXAMPLE).calibrate(), 1, 2),
+    "calibration, five looks with free futility": Workload(free_futility, 0, 10),
+    "calibration, spending over 100 looks": Workload(spend_over_100_looks, 0, 10),
     "the explorer, after a control moves": Workload(move_a_control, 10),
     "bgsd evaluate, whole process": Workload(partial(command, "evaluate", EXAMPLE), 4, 1.2),
     "bgsd evaluate, first after installing": Workload(first_evaluate, 0, 6),

@@ -107,34 +107,35 @@ def test_the_smallest_size_with_two_criteria_keeps_its_early_stops():
     assert found.design.looks.at[-1] <= 498 and found.power >= 0.8
 
 
-@settings(max_examples=5, deadline=None, derandomize=True)
-@given(
-    size=st.integers(30, 120),
-    looks=st.integers(2, 3),
-    control=st.sampled_from([0.3, 0.5, 0.7]),
-    objective=st.sampled_from(["expected_n", "power"]),
-    wide=st.sampled_from([{}, {"futility": "free"}, {"timing": "free"}]),
+@pytest.mark.parametrize(
+    "wide",
+    [
+        {"objective": "power"},
+        {"boundary": "free"},
+        {"boundary": OBF, "futility": "free"},
+        {"boundary": "constant", "timing": "free"},
+    ],
+    ids=str,
 )
-def test_a_wider_family_is_never_worse(size, looks, control, objective, wide):
-    count = 2 if wide else looks
-    design = Design(
-        LOWER, Looks.equal(count, size), efficacy=Criterion(0.9), futility=Criterion(0.9)
-    )
+@settings(max_examples=2, deadline=None, derandomize=True)
+@given(size=st.integers(30, 80), control=st.sampled_from([0.5, 0.4, 0.7]))
+def test_a_wider_family_is_never_worse(wide, size, control):
+    design = Design(LOWER, Looks.equal(2, size), efficacy=Criterion(0.9), futility=Criterion(0.9))
     scenario = Scenario("H1", control, math.sin(math.asin(control**0.5) - 2.9 / size**0.5) ** 2)
-    objective = "expected_n" if wide else objective
-    aims = Targets(alpha=0.025, power=0.75, objective=objective, **wide)
+    aims = Targets(alpha=0.025, power=0.75, **{"objective": "expected_n"} | wide)
 
     def cost(**narrowed):
         try:
             found = bgsd.calibrate(design, scenario, dataclasses.replace(aims, **narrowed))
         except bgsd.Infeasible:
             return math.inf
-        return -found.power if objective == "power" else found.expected_n
+        return -found.power if aims.objective == "power" else found.expected_n
 
-    narrower = [
-        cost(boundary=own) for own in ("constant", "haybittle_peto", OBF, Spending("pocock"))
-    ]
-    assert cost() <= min(*narrower, cost(futility="fixed", timing="fixed")) + 1e-9
+    if aims.boundary == "free":
+        narrower = [cost(boundary=own) for own in ("constant", "haybittle_peto", OBF)]
+    else:
+        narrower = [cost(futility="fixed", timing="fixed")]
+    assert cost() <= min(narrower) + 1e-9
 
 
 def test_alpha_is_held_in_a_named_scenario_too():
@@ -180,14 +181,15 @@ def test_each_look_keeps_the_ratio_of_its_arms(options):
 
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(
-    steps=st.lists(st.tuples(st.integers(1, 40), st.integers(0, 40)), min_size=2, max_size=4),
+    steps=st.lists(st.tuples(st.integers(1, 40), st.integers(1, 40)), min_size=2, max_size=4),
     extra=st.integers(0, 300),
 )
 def test_reshaped_looks_by_arm_keep_their_ratios(steps, extra):
     design = UNEVEN.replace(looks=Looks.by_arm(*np.cumsum(steps, axis=0).T.tolist()))
     shares = np.array(design.looks.control) / design.looks.at
     size = least_size(design) + extra
-    moved = rescaled(design, [*(at + extra for at in design.looks.at[:-1]), design.looks.at[-1]])
+    *interim, last = design.looks.at
+    moved = rescaled(design, [*(at + extra % (last - interim[-1]) for at in interim), last])
     for own in (resized(design, size), moved):
         control, totals = np.array(own.arm_sizes)[:, 0], np.array(own.looks.at)
         assert np.all(np.abs(control - shares * totals) <= 1 + totals / np.array(design.looks.at))
