@@ -76,6 +76,7 @@ out = None  # a folder in which to save the tables and figures
 
 # %%
 import dataclasses
+import functools
 import itertools
 
 import numpy as np
@@ -194,19 +195,21 @@ endpoints = {q: dataclasses.replace(design.endpoint, nodes=q) for q in [*setting
 *coarse, finest = settings.nodes
 
 
-def largest_error(prior, nodes):
-    def probabilities(endpoint):
-        return [bgsd.posterior(endpoint, prior, *arms).cdf(endpoint.no_effect) for arms in data]
+@functools.cache
+def probabilities(prior, nodes):
+    endpoint = endpoints[nodes]
+    posteriors = [bgsd.posterior(endpoint, priors[prior], *arms) for arms in data]
+    return np.array([each.cdf(endpoint.no_effect) for each in posteriors])
 
-    return np.abs(
-        np.subtract(probabilities(endpoints[nodes]), probabilities(endpoints[finest]))
-    ).max()
+
+def largest_error(prior, nodes):
+    return np.abs(probabilities(prior, nodes) - probabilities(prior, finest)).max()
 
 
 # %%
 by_tail = pd.DataFrame(
-    {"prior": name, "nodes": nodes, "error": largest_error(prior, nodes)}
-    for name, prior in priors.items()
+    {"prior": prior, "nodes": nodes, "error": largest_error(prior, nodes)}
+    for prior in priors
     for nodes in coarse
 )
 
@@ -257,7 +260,7 @@ for row in errors.itertuples():
 # times narrower. So unless you ask for `nodes`, bgsd moves its nodes to where the posterior is.
 
 # %%
-default_error = max(largest_error(prior, None) for prior in priors.values())
+default_error = max(largest_error(prior, None) for prior in priors)
 run.say(f"Here bgsd's own rule is within {max(default_error, 1e-9):.0e} of {finest} fixed nodes.")
 
 # %% [markdown]

@@ -16,9 +16,10 @@
 # Name your own study file below.
 
 # %% tags=["parameters"]
-study = "../examples/binary.yaml"
+study = "examples/binary.yaml"  # a study file, or its keys
 
 # %% tags=["nbval-ignore-output"]
 import bgsd
+from bgsd.notebook import find_study
 
-bgsd.explore(study)
+bgsd.explore(find_study(study))

@@ -11,12 +11,21 @@
 # %% [markdown]
 # # Does the method carry over to other outcomes?
 #
-# The paper derives four endpoints and evaluates only the binary one. This notebook takes a continuous
-# outcome, a count and a time to an event through the same steps, and then asks of each what a wrong
-# model would cost.
+# The paper derives its method for four kinds of outcome, and evaluates only the binary one. This
+# notebook takes a continuous outcome, a count and a time to an event through the same steps. Then
+# it asks of each what a wrong model would cost.
+#
+# ## The assumptions
+#
+# Each trial is a study file, which you can edit or replace with your own.
 
 # %% tags=["parameters"]
-params = "../params/paper.yaml"  # only its seed is used
+normal_study = "examples/normal.yaml"  # a continuous outcome, with a known SD
+count_study = "examples/count.yaml"  # infections in a vaccine trial
+survival_study = "examples/survival.yaml"  # time to an event, in months
+simulations = 100_000  # trials for each design and scenario that has no exact result
+seed = 21  # of the random numbers
+params = None  # a params file, from which only the seed is taken
 out = None  # a folder in which to save the tables and figures
 
 # %%
@@ -26,40 +35,40 @@ import pandas as pd
 
 import bgsd
 from bgsd import plots
-from bgsd.notebook import Run
+from bgsd.notebook import Run, find_study
 
-run = Run("other_endpoints", params, out, quiet=True)
+run = Run("other_endpoints", params, out, seed=seed)
 seed = run.params.seed
 
+# %% [markdown]
+# Every table below has a row for each design and scenario, with futility obeyed. *Efficacy* is the
+# chance of claiming a benefit: the type I error under H₀, and the power under H₁.
 
-def summary(name, caption, designs, scenarios):
-    """A row for each design and scenario, with futility obeyed."""
-    table = bgsd.sweep(designs, scenarios, seed=seed, trials=100_000, executor=run.executor)
-    chances = {"efficacy": ".2%", "mc_se": ".2%"}
-    means = dict.fromkeys(
-        ["expected_n", "expected_enrolled", "expected_events", "expected_duration"], ",.1f"
-    )
+
+# %%
+def compare(name, caption, designs, scenarios):
+    table = bgsd.sweep(designs, scenarios, trials=simulations, seed=seed, executor=run.executor)
+    sizes = ["expected_n", "expected_enrolled", "expected_events", "expected_duration"]
     run.table(
-        name,
-        table.filter(["design", "scenario", "method", *chances, *means]),
-        caption,
-        chances | means,
+        name, table.filter(["design", "scenario", "method", "efficacy", "mc_se", *sizes]), caption
     )
+    return table.set_index(["design", "scenario"]).efficacy
 
 
 # %% [markdown]
 # ## A continuous outcome
 #
-# With a known SD the results are exact. Follow-up keeps patients in the pipeline, so a trial that
-# stops early has enrolled more than it analyses.
+# With a known SD $\sigma$, all that matters of an arm is its mean, $\bar y \sim N(\mu, \sigma^2 /
+# n)$, and the results are exact. Follow-up keeps patients in the pipeline, so a trial that stops
+# early has enrolled more than it analyses.
 
 # %%
-normal = run.example("normal")
+normal = bgsd.load(find_study(normal_study))
 normal.evaluate()
 
 # %% [markdown]
-# If the true SD is larger than the one assumed, the type I error grows. Treating the SD as unknown
-# mends that.
+# If the true SD is larger than the one assumed, every posterior is too sure of itself. The remedy
+# is to estimate the SD along with the mean.
 
 # %%
 unknown = normal.design.replace(endpoint=replace(normal.design.endpoint, sd=None), prior=None)
@@ -67,28 +76,38 @@ sd = normal.design.endpoint.sd[0]
 truths = [
     replace(s, name=f"{s.name}, SD x {k:g}", sd=k * sd) for k in (1, 1.25) for s in normal.scenarios
 ]
-summary(
-    "table_normal_sd",
-    "A known and an unknown SD",
-    {"known": normal.design, "unknown": unknown},
-    truths,
+
+# %%
+caption = "Designs with a known and an estimated SD, when the assumed SD is right and wrong."
+chance = compare("table_normal_sd", caption, {"known": normal.design, "unknown": unknown}, truths)
+right, wrong = truths[0].name, truths[len(normal.scenarios)].name
+run.say(
+    f"An SD that is a quarter larger takes the type I error from {chance['known', right]:.1%} to "
+    f"{chance['known', wrong]:.1%}. With the SD estimated, it is {chance['unknown', wrong]:.1%}."
 )
 
 # %% [markdown]
 # ## Counts
 #
-# Looks by patients are exact too, so the type I error is bounded over a range of control rates.
+# With events at the rate $\lambda$ over a total exposure $T$, an arm's count is
+# $\mathrm{Poisson}(\lambda T)$, and a Gamma prior updates to another Gamma. This case is exact too,
+# so calibration can bound the type I error over a range of control rates.
 
 # %%
-count = run.example("count")
+count = bgsd.load(find_study(count_study))
 calibrated = count.calibrate()
 run.say(f"{calibrated.type1} Power is {calibrated.power:.1%}.")
-run.figure("figure_count_type1_error", plots.type1_error(calibrated.type1, count.targets.alpha))
+
+# %%
+caption = "The exact type I error of the calibrated design for counts, and its bound."
+run.figure(
+    "figure_count_type1_error", plots.type1_error(calibrated.type1, count.targets.alpha), caption
+)
 
 # %% [markdown]
 # A vaccine trial usually looks at fixed numbers of cases. Then a lower rate of infection costs time
-# and not power. Overdispersion, where a few patients have many events, inflates the type I error
-# under either plan.
+# and not power. Neither plan protects against overdispersion, where a few patients have many
+# events.
 
 # %%
 null, hoped = count.scenarios
@@ -100,49 +119,57 @@ plans = {
 rarer = replace(
     hoped, name="H1, half the rates", control=hoped.control / 2, treatment=hoped.treatment / 2
 )
-truths = [null, replace(null, name="H0, overdispersed", dispersion=30), hoped, rarer]
-summary("table_count_plans", "Looks by patients and by events", plans, truths)
+clumped = replace(null, name="H0, overdispersed", dispersion=30)
+
+# %%
+caption = "Counts with looks by patients and by events, when events are overdispersed or rare."
+chance = compare("table_count_plans", caption, plans, [null, clumped, hoped, rarer])
+run.say(
+    f"At half the rates, power is {chance['by patients', rarer.name]:.0%} with looks by patients and "
+    f"{chance['by events', rarer.name]:.0%} with looks by events. Overdispersion takes the type I error "
+    f"to {chance['by patients', clumped.name]:.1%} and {chance['by events', clumped.name]:.1%}."
+)
 
 # %% [markdown]
 # ## Time to an event
 #
-# Trials are simulated with staggered entry. The model assumes a constant hazard, so an effect that
-# starts late costs power.
+# With a constant hazard $h$, an arm with $d$ events in a total time at risk $T$ has the likelihood
+# $h^d e^{-hT}$. Trials are simulated with staggered entry. An effect that starts late breaks the
+# model, and the early looks see little of it.
 
 # %%
-survival = run.example("survival")
+survival = bgsd.load(find_study(survival_study))
 null, hoped = survival.scenarios
-ratio = hoped.control_median / hoped.treatment_median
-delayed = [
-    bgsd.Scenario(
-        f"delay of {months}",
-        control_median=hoped.control_median,
-        effect=[1, ratio],
-        change_times=[months],
-    )
-    for months in (1, 2)
-]
-summary(
-    "table_survival_delay",
-    "A delayed effect; time in months",
-    {"example": survival.design},
-    [null, hoped, *delayed],
+late = {
+    "control_median": hoped.control_median,
+    "effect": [1, hoped.control_median / hoped.treatment_median],
+}
+delayed = [bgsd.Scenario(f"delay of {months}", change_times=[months], **late) for months in (1, 2)]
+
+# %%
+caption = "A survival trial whose effect starts at once or after a delay. Times are in months."
+chance = compare(
+    "table_survival_delay", caption, {"example": survival.design}, [null, hoped, *delayed]
+)
+run.say(
+    f"A delay of two months takes the power from {chance['example', hoped.name]:.0%} to "
+    f"{chance['example', delayed[-1].name]:.0%}."
 )
 
 # %% [markdown]
-# Calibration searches on one cache of trials, and verifies on fresh ones.
+# There is no exact method here. Calibration searches on one cache of trials, and verifies on fresh
+# ones.
 
 # %%
-calibrated = survival.calibrate(trials=50_000, seed=seed)
+calibrated = survival.calibrate(trials=simulations // 2, seed=seed)
 run.say(f"{calibrated.type1} Power is {calibrated.power:.1%}. {calibrated.notes[-1]}")
-run.table(
-    "table_survival_thresholds",
-    calibrated.to_frame(),
-    "Calibrated thresholds",
-    {"threshold": ".4f"},
-)
+caption = "The calibrated efficacy threshold at each look of the survival trial."
+run.table("table_survival_thresholds", calibrated.to_frame(), caption, {"threshold": ".7f"})
+
+# %%
 edges = bgsd.boundaries(calibrated.design, calibrated.evaluation[0].control)
-run.figure("figure_survival_boundaries", plots.boundaries(edges))
+caption = "The observed hazard ratio at which each look of the calibrated survival trial stops."
+run.figure("figure_survival_boundaries", plots.boundaries(edges), caption)
 
 # %% [markdown]
 # At a look, each arm's events and total time at risk give the decision. These data are made up.
@@ -152,5 +179,9 @@ data = pd.DataFrame(
     {"arm": ["control", "treatment"], "events": [91, 59], "exposure": [655.0, 730.5]}
 )
 analysis = calibrated.study.analyse(data, look=3)
-run.say(str(analysis).splitlines()[0])
-run.figure("figure_survival_posterior", plots.posterior(analysis))
+run.say(f"The decision at the third look is: {analysis.decision}.")
+caption = "The prior and the posterior of the hazard ratio at the third look, on made-up data."
+run.figure("figure_survival_posterior", plots.posterior(analysis), caption)
+
+# %%
+run.finish()

@@ -43,13 +43,12 @@ PAPER = (
 )
 _BY_NAME = (
     "start_here",
-    "your_trial",
     "exact_design",
     "other_endpoints",
     "borrowing",
     "predictive",
 )
-_ELSEWHERE = ("submission", "explorer")  # which have commands of their own
+_ELSEWHERE = ("submission", "explorer", "your_trial")  # which make a pack or a widget
 NOTEBOOKS = (*PAPER, "scorecard", *_BY_NAME)
 
 

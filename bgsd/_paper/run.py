@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -75,6 +76,8 @@ class Run:
         quiet: bool = False,
         **values: Any,
     ) -> None:
+        if get_ipython():  # where a warning would name the kernel's temporary file
+            warnings.formatwarning = lambda text, kind, *_: f"{kind.__name__}: {text}\n"  # type: ignore[assignment, misc]
         passed = injected()
         self._name, self._file = name, _checked(params, values, passed)
         self._out = None if out is None else Path(out)

@@ -7,10 +7,10 @@ import jupytext
 import pytest
 from helpers import ROOT
 
-from bgsd._paper.reproduce import NOTEBOOKS
+from bgsd._notebooks.runner import names_in
 
 
-@pytest.mark.parametrize("name", [*NOTEBOOKS, "submission", "explorer"])
+@pytest.mark.parametrize("name", names_in(ROOT / "notebooks"))
 def test_the_pair_agrees_and_every_cell_ran(name):
     script, notebook = (jupytext.read(ROOT / f"notebooks/{name}.{end}") for end in ("py", "ipynb"))
     assert [c.source for c in script.cells] == [c.source for c in notebook.cells]

@@ -1,0 +1,230 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # How often does a Bayesian trial reach the wrong verdict?
+#
+# A group sequential trial looks at its data several times, and stops as soon as the posterior is
+# convincing. Before it starts, we must know how often that rule claims a benefit that is not there.
+# This notebook works that out three times: by hand for one look, in a dozen lines of NumPy for
+# whole trials, and then with bgsd.
+#
+# The example is the paper's: the ADRENAL trial of hydrocortisone in septic shock, whose outcome is
+# death within 90 days.
+#
+# ## The assumptions
+#
+# Change any of them, and choose *Run All Cells* in the *Run* menu. The numbers quoted below follow.
+
+# %% tags=["parameters"]
+study = {
+    "title": "ADRENAL",
+    "endpoint": {"type": "binary", "effect": "risk_difference", "better": "lower"},  # deaths
+    "prior": {"family": "beta", "a": 1, "b": 1},  # on each arm's event rate
+    "looks": {"count": 5, "max": 3800},  # equally spaced, up to this many patients
+    "allocation": 1,  # treated patients for each control
+    "efficacy": [{"margin": 0, "probability": 0.99}],  # stop if benefit is more likely than this
+    "futility": [{"margin": 0, "probability": 0.90}],  # stop if harm is more likely than this
+    "binding": False,  # whether the type I error may count on the futility rule
+    "scenarios": [  # the truth with no effect, then with the effect hoped for
+        {"name": "H0", "control": 0.33, "effect": 0},
+        {"name": "H1", "control": 0.33, "effect": -0.05},
+    ],
+    "timeline": {"unit": "days", "recruitment_rate": 2.5, "follow_up": 90},  # an illustration
+    "calibrate": {  # the targets
+        "alpha": 0.025,  # one-sided
+        "power": 0.90,
+        "control_range": [0.15, 0.50],  # over which alpha must hold
+        "objective": "expected_n",
+    },
+}
+trials = 1_000_000  # R, the number of simulated trials in each scenario
+seed = 21  # of the random numbers
+params = None  # a params file, to use in place of the values above
+out = None  # a folder in which to save the tables and figures
+
+# %%
+import numpy as np
+from IPython.display import display
+from scipy.special import softmax
+
+import bgsd
+from bgsd import plots
+from bgsd.notebook import Run
+
+run = Run("start_here", params, out, study=study, trials=trials, seed=seed)
+design, null, alternative = run.study.design, run.null, run.alternative
+trials, seed = run.params.trials, run.params.seed
+
+# %% [markdown]
+# ## One look, by hand
+#
+# After $x$ events in $n$ patients, Bayes' rule gives an arm's event rate $\theta$ the posterior
+#
+# $$p(\theta \mid x, n) \propto \pi(\theta) \, \theta^x (1 - \theta)^{n - x},$$
+#
+# where $\pi$ is the prior. The plainest way to compute it is on a grid of rates. `softmax` turns
+# logarithms into probabilities that add up to one.
+
+# %%
+rates = np.linspace(0.001, 0.999, 999)
+
+
+def posterior(prior, events, n):
+    log_likelihood = np.outer(events, np.log(rates)) + np.outer(n - events, np.log(1 - rates))
+    return softmax(np.log(prior.pdf(rates)) + log_likelihood, axis=1)
+
+
+# %% [markdown]
+# The two arms are independent. So the probability that the treatment's rate is the lower one is a
+# sum over the control arm's rate:
+#
+# $$P(\theta_t < \theta_c \mid \text{data})
+# = \sum_{\theta} p_c(\theta) \, P(\theta_t < \theta \mid \text{data}).$$
+
+
+# %%
+def chance_of_benefit(x_control, n_control, x_treated, n_treated):
+    control = posterior(design.prior.control, x_control, n_control)
+    treated = posterior(design.prior.treatment, x_treated, n_treated)
+    lower = (control * (treated.cumsum(axis=1) - treated / 2)).sum(axis=1)  # a tie counts half
+    return lower if design.endpoint.better == "lower" else 1 - lower
+
+
+# %% [markdown]
+# Suppose that the first look shows just the rates that we hope for.
+
+# %%
+hoped = bgsd.evaluate(design, alternative)[0]
+n_c, n_t = design.arm_sizes[0]
+x_c, x_t = round(n_c * hoped.control), round(n_t * hoped.treatment)
+(by_hand,) = chance_of_benefit(x_c, n_c, x_t, n_t)
+run.say(
+    f"With {x_c} events among {n_c} controls and {x_t} among {n_t} treated patients, the probability "
+    f"of benefit is {by_hand:.4f}. To stop for efficacy it must exceed {design.thresholds()[0]}."
+)
+
+# %% [markdown]
+# bgsd needs no grid, because a Beta prior updates to another Beta. Its answer should be the same.
+
+# %%
+effect = bgsd.posterior(
+    design.endpoint, design.prior, {"n": n_c, "events": x_c}, {"n": n_t, "events": x_t}
+)
+below = effect.cdf(design.endpoint.no_effect)
+run.say(f"bgsd gives {below if design.endpoint.better == 'lower' else 1 - below:.4f}.")
+
+# %% [markdown]
+# ## Whole trials, in a dozen lines
+#
+# The paper's idea is that no patient need be simulated. The posterior depends only on each arm's
+# *count* of events, and between two looks that count grows by a binomial draw. So we carry a few
+# thousand trials forward together, with a treatment that does nothing, and cross off each one as it
+# stops.
+
+# %%
+count, random = 5_000, np.random.default_rng(seed)
+x_c, x_t, last_c, last_t = 0, 0, 0, 0
+running, claimed = np.ones(count, bool), np.zeros(count, bool)
+futility = [*design.thresholds("futility"), None]  # none at the last look
+
+for (n_c, n_t), high, low in zip(design.arm_sizes, design.thresholds(), futility, strict=True):
+    x_c = x_c + random.binomial(n_c - last_c, null.control, count)
+    x_t = x_t + random.binomial(n_t - last_t, null.control, count)
+    benefit = chance_of_benefit(x_c, n_c, x_t, n_t)
+    claimed |= running & (benefit > (high or np.inf))  # stops for efficacy
+    running &= ~claimed & (1 - benefit <= (low or np.inf))  # or for futility
+    last_c, last_t = n_c, n_t
+
+# %% [markdown]
+# The share $\hat p$ of these $R$ trials that claimed a benefit estimates the type I error. Its
+# Monte Carlo standard error is $\sqrt{\hat p\,(1 - \hat p) / R}$.
+
+# %%
+error = claimed.std() / np.sqrt(count)
+run.say(
+    f"{claimed.mean():.2%} of {count:,} trials claim a benefit, with a standard error of {error:.2%}."
+)
+
+# %% [markdown]
+# ## The same from bgsd
+#
+# `bgsd.evaluate` runs that simulation, fast enough for a million trials. It can also do without
+# random numbers: an arm has only so many possible counts, so the chances of all the paths through
+# the looks can be added up exactly.
+
+# %%
+(simulated,) = bgsd.evaluate(design, null, method="simulation", trials=trials, seed=seed)
+(exact,) = bgsd.evaluate(design, null, method="exact")
+run.say(
+    f"With {trials:,} trials bgsd finds {simulated.efficacy:.3%}, with a standard error of "
+    f"{simulated.mc_se:.3%}. The exact type I error is {exact.efficacy:.3%}, which our dozen lines "
+    f"missed by {abs(claimed.mean() - exact.efficacy) / max(error, 1 / count):.1f} of their standard errors."
+)
+
+# %% [markdown]
+# Our few lines know only one criterion for each rule, with a margin of no effect. If you have given
+# the study more than that, expect them to differ from bgsd, which applies the rules as written.
+#
+# Here is the whole exact result, in both scenarios, and where the trials end.
+
+# %%
+result = bgsd.evaluate(design, run.scenarios)
+display(result)
+
+# %%
+run.figure(None, plots.stopping(result), "The chance of ending at each look, with futility obeyed.")
+
+# %% [markdown]
+# ## The cache: simulate once, try many designs
+#
+# Look again at the loop. The counts, and the probability of benefit, never depended on the
+# thresholds; only the crossing off did. So if we keep the simulated trials, another design costs
+# almost nothing. That is the paper's second idea, and `bgsd.Cache` is the store.
+
+# %%
+cache = bgsd.Cache.simulate(design, [null, alternative], trials=trials, seed=seed)
+margin = design.efficacy.groups[0][0].margin
+stricter = {
+    level: design.replace(efficacy=bgsd.Criterion(level, margin))
+    for level in (0.975, 0.99, 0.995, 0.999)
+}
+
+# %%
+run.table(
+    None,
+    cache.sweep(stricter)[["scenario", "design", "efficacy", "expected_n"]].sort_values(
+        ["scenario", "design"]
+    ),
+    "The chance of claiming efficacy, and the expected number of patients, for four efficacy thresholds "
+    "on the same simulated trials. Futility is obeyed.",
+    headings={"design": "Threshold"},
+)
+
+# %% [markdown]
+# A stricter threshold buys a lower type I error with power and with patients. Finding the best
+# bargain is *calibration*.
+#
+# ## Where next?
+#
+# | To learn | Open |
+# |---|---|
+# | How to take your own trial from a design to a report | [your_trial](your_trial.ipynb) |
+# | How a design responds as you move its controls | [explorer](explorer.ipynb) |
+# | How a prior becomes a Beta mixture (the paper's Figure A.1) | [prior_fitting](prior_fitting.ipynb) |
+# | What more looks do to the error rates (Tables 1 to 4) | [adrenal_benchmark](adrenal_benchmark.ipynb) |
+# | How hundreds of designs compare (Figure 1) | [grid_sweep](grid_sweep.ipynb) |
+# | Which thresholds meet both targets (Figure 2) | [calibration](calibration.ipynb) |
+# | How many simulated trials are enough (Figure 3) | [mc_budget](mc_budget.ipynb) |
+# | Whether the approximations matter (Figure A.2) | [diagnostics](diagnostics.ipynb) |
+# | Whether our numbers are the paper's | [scorecard](scorecard.ipynb) |
+# | How many more patients an exact method can save | [exact_design](exact_design.ipynb) |
+# | How this works for means, counts and survival | [other_endpoints](other_endpoints.ipynb) |
+# | What goes into the report, and how to change it | [submission](submission.ipynb) |

@@ -1,0 +1,76 @@
+"""Parameters mean the same, and are checked, however they reach a notebook."""
+
+import subprocess
+import sys
+
+import jupytext
+import pandas as pd
+import pytest
+from helpers import ROOT
+from papermill.iorw import read_yaml_file
+
+import bgsd
+from bgsd._notebooks import parameters
+from bgsd._paper.reproduce import PAPER
+from bgsd._study.params import KEYS, Params
+from bgsd.notebook import Run, find_study
+
+SMALL = ROOT / "params/small_trial.yaml"
+
+
+@pytest.mark.parametrize("name", [*PAPER, "start_here", "exact_design"])
+def test_the_defaults_are_the_papers(name):
+    cell = parameters.defaults_of(jupytext.read(ROOT / f"notebooks/{name}.py"))
+    values = {key: cell[key] for key in KEYS if key in cell}
+    assert {"study", "seed"} <= values.keys() and cell["params"] is cell["out"] is None
+    paper = read_yaml_file(str(ROOT / "params/paper.yaml"))
+    assert values == {key: paper[key] for key in values}
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("params/*.yaml")), ids=lambda path: path.name)
+def test_papermill_reads_the_shipped_params_as_we_do(path):
+    ours = Params(path)
+    assert Params(read_yaml_file(str(path))).values == ours.values
+    assert Params(ours.values).study == ours.study
+
+
+@pytest.mark.parametrize("ratio", ["2:1", "1:1", "3:2", "1:1.5"])
+def test_a_misread_allocation_is_questioned(write, ratio):
+    path = write(SMALL.read_text("utf-8").replace('"2:1"', ratio))
+    values = read_yaml_file(str(path))
+    for attempt in (lambda: Run("any", **values), lambda: find_study(values["study"])):
+        with pytest.raises(bgsd.InputError, match=f'write "{ratio}" in quotes'):
+            attempt()
+    assert Run("any", path, quiet=True).study.design.allocation < 3
+
+
+def test_what_papermill_passes_outranks_a_file_which_outranks_the_cell(monkeypatch):
+    monkeypatch.setattr("bgsd._paper.run.injected", lambda: {"trials": 700})
+    run = Run("any", SMALL, trials=700, seed=99)
+    assert (run.params.trials, run.params.seed) == (700, 1)
+    with pytest.raises(bgsd.InputError, match="seed = -1"):
+        Run("any", seed=-1)
+
+
+def test_plain_papermill(folder):
+    def papermill(*arguments):
+        line = ["notebooks/adrenal_benchmark.ipynb", "out.ipynb", *arguments]
+        options = {"cwd": folder, "capture_output": True, "errors": "replace"}
+        return subprocess.run([sys.executable, "-m", "papermill", *line], **options)
+
+    done = papermill("-f", "params/small_trial.yaml", "-p", "trials", "2000", "-p", "out", "mine")
+    assert done.returncode == 0, done.stderr
+    table = pd.read_csv(folder / "mine/table_2_power.csv")
+    study = Params(SMALL).study
+    (own,) = bgsd.evaluate(study.design, study.scenarios[1], method="simulation", trials=2000)
+    row = table.query("looks == 2 and trials == 2000")
+    assert row.percent.tolist() == [pytest.approx(100 * own.efficacy)]
+    done = papermill("-p", "trails", "2000")
+    assert done.returncode and "did you mean 'trials'" in done.stderr
+
+
+@pytest.mark.parametrize("start", [".", "notebooks"])
+@pytest.mark.parametrize("path", ["examples/binary.yaml", "../examples/binary.yaml"])
+def test_a_path_is_found_from_either_folder(monkeypatch, start, path):
+    monkeypatch.chdir(ROOT / start)
+    assert find_study(path).samefile(ROOT / "examples/binary.yaml")
