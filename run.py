@@ -50,18 +50,21 @@ def set_up() -> None:
 
 def refresh_paper() -> None:
     run("python -m bgsd reproduce")
-    run("python -m bgsd reproduce exact_design other_endpoints start_here your_trial")
+    run("python -m bgsd reproduce exact_design other_endpoints")
     for notebook in ROOT.glob("figures/notebooks/*.ipynb"):
         shutil.copy(notebook, ROOT / "notebooks")
 
 
+AS_THEY_ARE = ("start_here", "your_trial", "submission", "explorer")  # which save nothing
 TASKS = {
     "reproduce": ["python -m bgsd reproduce"],
     "test": ["pytest --numprocesses auto"],
     "lab": ["jupyter lab notebooks --LabApp.default_url=/lab/tree/start_here.ipynb"],
     "lint": ["ruff check .", "ruff format --check .", "mypy", "lint-imports"],
     "bench": ["python benchmarks/run.py"],
-    "notebooks": ["python -m bgsd._notebooks.runner notebooks/submission notebooks/explorer"],
+    "notebooks": [
+        "python -m bgsd._notebooks.runner " + " ".join(f"notebooks/{name}" for name in AS_THEY_ARE)
+    ],
 }
 
 
