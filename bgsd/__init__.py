@@ -6,6 +6,7 @@ from bgsd._base.checks import DesignWarning, InputError
 from bgsd._base.shown import render_with as _render_with
 from bgsd._base.version import VERSION as _VERSION
 from bgsd._calibration.family import FeasibleFamily, feasible_family
+from bgsd._calibration.frontier import Frontier, frontier
 from bgsd._calibration.type1 import TypeIError, type1_error
 from bgsd._design.beliefs import DesignPrior
 from bgsd._design.design import Design
@@ -18,6 +19,7 @@ from bgsd._design.targets import Infeasible, Spending, Targets
 from bgsd._design.timeline import Timeline
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import Evaluation, Performance
+from bgsd._engines.side_by_side import benchmark, replicate_errors, side_by_side
 from bgsd._engines.sweep import design_grid, replicate, sweep
 from bgsd._evidence.accuracy import exact_against_simulated, quadrature_check
 from bgsd._evidence.assurance import Assurance, assurance
@@ -97,6 +99,7 @@ __all__ = [
     "Evaluation",
     "FeasibleFamily",
     "FlatPrior",
+    "Frontier",
     "GammaPrior",
     "Infeasible",
     "InputError",
@@ -119,6 +122,7 @@ __all__ = [
     "TypeIError",
     "approximation_cost",
     "assurance",
+    "benchmark",
     "boundaries",
     "calibrate",
     "design_grid",
@@ -129,6 +133,7 @@ __all__ = [
     "explore",
     "feasible_family",
     "fit_prior",
+    "frontier",
     "load",
     "meta_analysis",
     "posterior",
@@ -140,6 +145,8 @@ __all__ = [
     "prior_summary",
     "quadrature_check",
     "replicate",
+    "replicate_errors",
+    "side_by_side",
     "sweep",
     "type1_error",
 ]

@@ -102,7 +102,7 @@ futility = design.replace(looks=bgsd.Looks.equal(2, size)).thresholds("futility"
 
 # %%
 budgets = [settings.matched_trials, trials]
-results = bgsd.notebook.benchmark(designs, [null, alternative], trials=budgets, seed=seed)
+results = bgsd.benchmark(designs, [null, alternative], trials=budgets, seed=seed)
 
 # %% [markdown]
 # The next cell only lays out a table. Under the paper's assumptions it adds the rows that the paper
@@ -166,7 +166,7 @@ run.say(
 # %%
 fit = run.fit()
 informed = {k: each.replace(prior=fit.prior) for k, each in designs.items()}
-informed_results = bgsd.notebook.benchmark(informed, [null, alternative], trials=budgets, seed=seed)
+informed_results = bgsd.benchmark(informed, [null, alternative], trials=budgets, seed=seed)
 
 # %%
 prior = f"the prior {fit.target} in both arms (in bgsd, a Beta mixture with L = {fit.selected} components)"

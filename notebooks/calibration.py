@@ -81,7 +81,7 @@ settings, trials, seed = run.params.calibration, run.params.trials, run.params.s
 # `bgsd.frontier` does so for each number of looks $K$, on one set of simulated trials.
 
 # %%
-frontier = bgsd.notebook.frontier(
+frontier = bgsd.frontier(
     design,
     alternative,
     looks=settings.frontier_looks,
@@ -191,7 +191,7 @@ if selected:
     effects = [
         bgsd.Scenario(f"effect {x:g}", alternative.control, effect=x) for x in settings.effects
     ]
-    powers = bgsd.notebook.side_by_side(selected, effects, trials=trials, seed=seed)
+    powers = bgsd.side_by_side(selected, effects, trials=trials, seed=seed)
     powers = powers.rename(columns={"efficacy": "power", "efficacy_exact": "power_exact"})
     saved["powers"] = powers[["looks", "effect", "power", "power_exact"]]
     caption = (

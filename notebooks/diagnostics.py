@@ -99,7 +99,7 @@ settings, trials, seed = run.params.diagnostics, run.params.trials, run.params.s
 # %%
 fit, search = run.fit(), run.params.calibration
 looks = search.looks[0]
-found = bgsd.notebook.frontier(
+found = bgsd.frontier(
     design,
     alternative,
     looks=[looks],

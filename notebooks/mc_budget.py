@@ -88,7 +88,7 @@ designs = [
 ]
 
 # %%
-estimates = bgsd.notebook.replicate_errors(
+estimates = bgsd.replicate_errors(
     designs,
     run.scenarios,
     trials=settings.trials,

@@ -227,4 +227,5 @@ run.table(
 # | Whether our numbers are the paper's | [scorecard](scorecard.ipynb) |
 # | How many more patients an exact method can save | [exact_design](exact_design.ipynb) |
 # | How this works for means, counts and survival | [other_endpoints](other_endpoints.ipynb) |
+# | How to borrow from earlier trials | [borrowing](borrowing.ipynb) |
 # | What goes into the report, and how to change it | [submission](submission.ipynb) |
