@@ -88,9 +88,17 @@ def frame(rows: int) -> Any:
 
 
 def transport(path: Path, rows: int = 2_000_000) -> None:
+    """pyreadstat writes slowly, so its rows are repeated with other identifiers."""
     import pyreadstat
 
-    pyreadstat.write_xport(frame(rows).assign(**dict.fromkeys("ABCDEFGHIJKL", 0.5)), path)
+    some = frame(1000).assign(USUBJID="P0000000", **dict.fromkeys("ABCDEFGHIJKL", 0.5))
+    pyreadstat.write_xport(some, path)
+    head, first, rest = path.read_bytes().partition(b"P0000000")
+    records = (first + rest).split(first)[1:-1]
+    with path.open("wb") as file:
+        file.write(head)
+        file.writelines(b"P%07d" % k + records[k % len(records)] for k in range(rows))
+        file.write(b" " * (-file.tell() % 80))
 
 
 def rds(path: Path, rows: int) -> None:
