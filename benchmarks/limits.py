@@ -92,7 +92,7 @@ def transport(path: Path, rows: int = 2_000_000) -> None:
     import pyreadstat
 
     some = frame(1000).assign(USUBJID="P0000000", **dict.fromkeys("ABCDEFGHIJKL", 0.5))
-    pyreadstat.write_xport(some, path)
+    pyreadstat.write_xport(some, path, file_format_version=5)
     head, first, rest = path.read_bytes().partition(b"P0000000")
     records = (first + rest).split(first)[1:-1]
     with path.open("wb") as file:
