@@ -19,6 +19,7 @@ from bgsd._design.scenario import Scenario
 from bgsd._design.timeline import Timeline
 from bgsd._models.registry import KINDS, truth_of
 from bgsd._study.arm_priors import arm_priors, design_prior
+from bgsd._study.data.block import read_block
 from bgsd._study.reading import under, word
 from bgsd._study.targets import TargetsSection, read_targets
 from bgsd._study.vocabulary import (
@@ -141,6 +142,7 @@ class _Study(Section):
     timeline: _Timeline | None = None
     calibrate: TargetsSection | None = None
     design_prior: Any = None
+    data: Any = None
 
 
 def _endpoint(section: Any) -> Endpoint:
@@ -256,4 +258,5 @@ def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
         None if study.design_prior is None else design_prior(study.design_prior, endpoint, folder)
     )
     extras = {"title": study.title, "targets": targets, "design_prior": beliefs}
-    return {"design": design, "scenarios": scenarios, **extras}
+    options = None if study.data is None else read_block(study.data)
+    return {"design": design, "scenarios": scenarios, "data": options, **extras}

@@ -111,7 +111,7 @@ def _by_patient(
 
 def read_arms(endpoint: Endpoint, source: Any, options: DataOptions) -> Reading:
     """From a file, or a table in memory."""
-    data, is_single = data_of(endpoint), getattr(endpoint, "goal", None) is not None
+    data, is_single = data_of(endpoint), endpoint.goal is not None
     sheets = sheets_of(source)
     layout = find_layout(sheets, data, options, is_single)
     header, sheet = layout.header, layout.header.sheet
