@@ -195,7 +195,7 @@ WORKLOADS = {
     "bgsd report, whole process": Workload(
         partial(command, "report", EXAMPLE, "--out", "pack"), 0, 10
     ),
-    "the whole paper": Workload(partial(command, "reproduce"), 0, 100),
+    "the whole paper": Workload(partial(command, "reproduce"), 0, 35),
 }
 GROWTH = {  # each against the workload that it enlarges
     ("nine looks, a million trials", "trials"): Workload(partial(simulated, trials=10_000_000), 2),

@@ -13,7 +13,7 @@ from bgsd._calibration.type1 import TypeIError, curve_of
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._display.design_text import look_label
-from bgsd._display.style import COLOURS, REFERENCE, legend_below, panels, series, styled
+from bgsd._display.style import COLOURS, REFERENCE, legend_below, level, panels, series, styled
 from bgsd._engines.precision import interval
 from bgsd._engines.result import Evaluation, Performance
 from bgsd._evidence.boundaries import Boundaries
@@ -140,7 +140,7 @@ def type1_error(result: TypeIError, alpha: float | None = None) -> Figure:
         if np.ptp(errors) < 0.02 * result.maximum:  # do not magnify what is as good as flat
             axes.set_ylim(0, 120 * max(result.maximum, alpha or 0))
     if alpha is not None:
-        axes.axhline(100 * alpha, label="Target", **REFERENCE)
+        level(axes, 100 * alpha, "Target")
     axes.set(xlabel=_control(result.design).capitalize(), ylabel="Type I error (%)")
     legend_below(figure, 3)
     return figure
@@ -205,7 +205,9 @@ def posterior(result: Analysis) -> Figure:
     axes.fill_between(
         x, density, where=inside, color=COLOURS[0], alpha=0.2, lw=0, label="95% interval"
     )
-    axes.axvline(plan_of(design).null, label="Null", **REFERENCE)
+    axes.axvline(plan_of(design).null, **REFERENCE)
+    top = axes.get_xaxis_transform()
+    axes.text(plan_of(design).null, 1, " Null", transform=top, va="top", fontsize=7.5, color="0.25")
     axes.set(xlabel=_effect(design).capitalize(), ylabel="Density", ylim=(0, None))
     legend_below(figure, 4)
     return figure

@@ -81,6 +81,13 @@ def series(index: int, *, marker: bool = True) -> dict[str, Any]:
     return line | {"marker": _MARKERS[index]} if marker else line
 
 
+def level(axes: Any, value: float, label: str, **style: Any) -> None:
+    """A reference line, named where it lies, so that a legend holds only series."""
+    axes.axhline(value, **REFERENCE | style)
+    place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+    axes.annotate(label, (1, value), (-2, 2), ha="right", fontsize=7.5, color="0.25", **place)
+
+
 def legend_below(figure: Figure, columns: int) -> None:
     entries: dict[str, Any] = {}
     for axes in figure.axes:

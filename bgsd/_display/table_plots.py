@@ -12,18 +12,11 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from bgsd._calibration.family import FeasibleFamily
 from bgsd._design.targets import Infeasible
 from bgsd._display.columns import heading
-from bgsd._display.style import COLOURS, REFERENCE, legend_below, panels, series, styled
+from bgsd._display.style import COLOURS, REFERENCE, legend_below, level, panels, series, styled
 from bgsd._display.tables import RAISED
 from bgsd._priors.fitting import PriorFit
 
 _POWERS = FuncFormatter(lambda value, _: "10" + f"{np.log10(value):z.0f}".translate(RAISED))
-
-
-def _level(axes: Any, value: float, label: str, **style: Any) -> None:
-    """A reference line, named where it lies, so that a legend holds only series."""
-    axes.axhline(value, **REFERENCE | style)
-    place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
-    axes.annotate(label, (1, value), (-2, 2), ha="right", fontsize=7.5, color="0.25", **place)
 
 
 @styled
@@ -91,7 +84,7 @@ def prior_conflict(table: pd.DataFrame, alpha: float | None = None) -> Figure:
             )
         axes.set(xlabel="True control value", ylabel=f"{label} (%)")
     if alpha is not None:
-        _level(cells[0], 100 * alpha, "Target")
+        level(cells[0], 100 * alpha, "Target")
     cells[0].set_ylim(0, 110 * max(table.type1_error.max(), alpha or 0) or 1)
     cells[1].set_ylim(0, 100)
     legend_below(figure, 3)
@@ -149,7 +142,7 @@ def sweep_time(seconds: pd.DataFrame) -> Figure:
     for index, (name, values) in enumerate(seconds.items()):
         axes.plot(values.to_numpy(), label=f"Under {name}", **series(index, marker=False))
         axes.axhline(values.iloc[0], **REFERENCE | {"color": series(index)["color"]})
-    _level(axes, seconds.iloc[0].max(), "The one simulation pass", linewidth=0)
+    level(axes, seconds.iloc[0].max(), "The one simulation pass", linewidth=0)
     axes.set(xlabel="Designs evaluated", ylabel="Cumulative time (s)")
     axes.set(xlim=(0, max(len(seconds) - 1, 1)), ylim=(0, None))
     legend_below(figure, 3)
@@ -270,7 +263,7 @@ def quadrature(tails: pd.DataFrame, rates: pd.DataFrame, monte_carlo_error: floa
     right.set_yscale("symlog", linthresh=least, linscale=0.6)
     right.set_ylim(-0.3 * least, 3 * sizes.max())
     right.yaxis.set_major_formatter("{x:g}")
-    _level(right, 100 * monte_carlo_error, "Largest Monte Carlo SE", linestyle="--")
+    level(right, 100 * monte_carlo_error, "Largest Monte Carlo SE", linestyle="--")
     right.set(title="B  Type I and II error rates", ylabel="Difference (percentage points)")
     for axes in (left, right):
         axes.set(xlabel="Gauss-Legendre nodes Q", xlim=(-0.5, len(nodes) - 0.5))
