@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from cachetools import LRUCache
 from numba.core import event
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
@@ -27,20 +28,35 @@ R = TypeVar("R")
 _worker = threading.local()
 
 
-def kernel(function: F) -> F:
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "reassoc"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: F, **options: Any) -> F:
     """Compile a serial kernel that releases the GIL, cached on disk where a folder is writable.
 
     A kernel may call only kernels of its own file: numba's cache misses a change in another.
     """
-    options: dict[str, Any] = {
-        "nogil": True,
-        "fastmath": {"contract", "reassoc"},
-        "error_model": "numpy",
-    }
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function))
     except RuntimeError:
-        return cast(F, numba.njit(**options)(function))
+        return cast(F, numba.njit(nogil=True, **_OPTIONS, **options)(function))
+
+
+def loops(function: F) -> F:
+    """A kernel of plain loops over its caller's arrays, which compiles several times faster.
+
+    It allocates nothing and returns only numbers, so it needs no counting of references.
+    """
+    return kernel(function, _nrt=False, no_rewrites=True)
+
+
+def inner(function: F) -> F:
+    """Compiled into the `loops` that call it. From Python it is the plain function."""
+    return cast(F, register_jitable(_nrt=False, no_rewrites=True, **_OPTIONS)(function))
 
 
 class _Compiling(event.Listener):

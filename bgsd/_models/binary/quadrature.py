@@ -8,12 +8,13 @@ error falls exponentially with the step, which follows the sharpest posterior.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
 
-from bgsd._base.runtime import Array, kernel
+from bgsd._base.runtime import Array, inner, loops
 from bgsd._models.common.regions import FactoredTails
 from bgsd._priors.beta import BetaPrior
 from bgsd._priors.mixture import Arm, posterior_parts
@@ -21,6 +22,7 @@ from bgsd._priors.mixture import Arm, posterior_parts
 _REACH = 30.0  # a posterior is followed until its log density has fallen by this much
 _STEP = 0.8  # in standard deviations of the integrand
 _WIDEST_STEP = 0.2
+_PROBE = np.linspace(0, 1, 48)
 
 
 class Rates(NamedTuple):
@@ -42,21 +44,29 @@ class ArmPosteriors(Protocol):
     def cdfs(self, at: Rates) -> Array: ...
 
 
-@kernel
+@inner
 def _stirling_remainder(x: float) -> float:
     if x < 20:
         return math.lgamma(x) - (x - 0.5) * math.log(x) + x - 0.5 * math.log(2 * math.pi)
     return (1 / 12 - (1 / 360 - (1 / 1260 - 1 / (1680 * x * x)) / (x * x)) / (x * x)) / x
 
 
-@kernel
-def _terms(a: float, b: float, rows: int, log_p: Array, log_q: Array, log_weight: Array) -> Array:
-    """Weighted p^(a + r) q^(b - r) / B(a + r, b - r), by a recurrence restarted every few rows."""
-    terms = np.empty((rows, len(log_p)))
-    odds = np.exp(np.minimum(log_p - log_q, 600.0))
-    for row in range(rows):
+def _terms(a: float, b: float, at: Rates, log_weight: Array, terms: Array) -> Array:
+    """Fill row r of ``terms`` with the weighted p^(a + r) q^(b - r) / B(a + r, b - r)."""
+    _recur(a, b, *at, log_weight, np.empty(len(log_weight)), terms)
+    return terms
+
+
+@loops
+def _recur(
+    a: float, b: float, log_p: Array, log_q: Array, log_weight: Array, odds: Array, terms: Array
+) -> None:
+    """Each row follows from the last, with a fresh start every few rows."""
+    for node in range(len(odds)):
+        odds[node] = math.exp(min(log_p[node] - log_q[node], 600.0))
+    for row in range(len(terms)):
         s, t = a + row, b - row
-        if row % 32 == 0 or min(s, t) < 33:
+        if row % 32 == 0 or s < 33 or t < 33:
             log_s, log_t = math.log(s / (s + t)), math.log(t / (s + t))
             peak = 0.5 * math.log(s * t / (2 * math.pi * (s + t))) + _stirling_remainder(s + t)
             peak -= _stirling_remainder(s) + _stirling_remainder(t)
@@ -67,34 +77,30 @@ def _terms(a: float, b: float, rows: int, log_p: Array, log_q: Array, log_weight
             ratio = t / (s - 1)
             for node in range(len(log_p)):
                 terms[row, node] = terms[row - 1, node] * odds[node] * ratio
-    return terms
 
 
-@kernel
-def _add_densities(
-    total: Array, weight: Array, a: float, b: float, log_p: Array, log_q: Array, log_weight: Array
-) -> None:
-    terms = _terms(a, b, len(total), log_p, log_q, log_weight)
+@loops
+def _add_weighted(total: Array, weight: Array, component: Array) -> None:
     for row in range(len(total)):
-        for node in range(len(log_p)):
-            total[row, node] += weight[row] * terms[row, node]
+        for node in range(total.shape[1]):
+            total[row, node] += weight[row] * component[row, node]
 
 
-@kernel
-def _add_cdfs(
-    total: Array, weight: Array, a: float, b: float, last: Array, log_p: Array, log_q: Array
-) -> None:
-    """Add weighted Beta(a + r, b - r) distribution functions, summed back from the ``last``."""
-    rows = len(total)
-    steps = _terms(a + 1, b - 1, rows - 1, log_p, log_q, -log_p)
-    cdf = last.copy()
-    for row in range(rows - 1, -1, -1):
-        if row < rows - 1:
-            scale = 1 / (b - row - 1)
-            for node in range(len(cdf)):
-                cdf[node] += steps[row, node] * scale
-        for node in range(len(cdf)):
-            total[row, node] += weight[row] * cdf[node]
+def _cdfs(a: float, b: float, last_a: float, last_b: float, rows: int, at: Rates) -> Array:
+    """Beta(a + r, b - r) distribution functions, summed back from the last."""
+    cdfs = np.empty((rows, len(at.log_p)))
+    _terms(a + 1, b - 1, at, -at.log_p, cdfs[:-1])
+    cdfs[-1] = _beta_cdf(last_a, last_b, at)
+    _sum_back(b, cdfs)
+    return cdfs
+
+
+@loops
+def _sum_back(b: float, steps: Array) -> None:
+    for row in range(len(steps) - 2, -1, -1):
+        scale, own, below = 1 / (b - row - 1), steps[row], steps[row + 1]
+        for node in range(len(own)):
+            own[node] = below[node] + own[node] * scale
 
 
 def _beta_cdf(a: float, b: float, at: Rates) -> Array:
@@ -130,15 +136,20 @@ class BetaPosteriors:
         return math.log(a / b) - math.sqrt(2 * _REACH * (1 / a + 1 / b)) - _REACH / a
 
     def densities(self, at: Rates, log_weight: Array) -> Array:
-        total = np.zeros((self._rows, len(log_weight)))
-        for weight, a, b, _, _ in self._parts:
-            _add_densities(total, weight, a, b, *at, log_weight)
-        return total
+        shape = self._rows, len(log_weight)
+        return self._mixed(
+            _terms(a, b, at, log_weight, np.empty(shape)) for _, a, b, _, _ in self._parts
+        )
 
     def cdfs(self, at: Rates) -> Array:
-        total = np.zeros((self._rows, len(at.log_p)))
-        for weight, a, b, last_a, last_b in self._parts:
-            _add_cdfs(total, weight, a, b, _beta_cdf(last_a, last_b, at), *at)
+        return self._mixed(_cdfs(*part[1:], self._rows, at) for part in self._parts)
+
+    def _mixed(self, components: Iterator[Array]) -> Array:
+        total = next(components)
+        if len(self._parts) > 1:
+            total *= self._parts[0][0][:, None]
+            for (weight, *_), component in zip(self._parts[1:], components, strict=True):
+                _add_weighted(total, weight, component)
         return total
 
 
@@ -151,26 +162,31 @@ class _Span(NamedTuple):
     log_width: float = 0.0  # kept apart, since an extreme ratio leaves less than rounding error
 
 
-@kernel
+@inner
 def _log_expit(x: float) -> float:
     return min(x, 0.0) - math.log1p(math.exp(-abs(x)))
 
 
-@kernel
 def _rates(span: _Span, u: Array) -> tuple[Array, Array, Array]:
     """Log p, log(1 - p), and the log of d logit(p) / du."""
-    log_width = span.log_width
-    log_p, log_q, log_slope = np.empty(len(u)), np.empty(len(u)), np.empty(len(u))
+    found = np.empty(len(u)), np.empty(len(u)), np.empty(len(u))
+    _fill_rates(*span, u, *found)
+    return found
+
+
+@loops
+def _fill_rates(
+    below: float, above: float, shift: float, log_width: float,
+    u: Array, log_p: Array, log_q: Array, log_slope: Array,
+) -> None:  # fmt: skip
     for k in range(len(u)):
-        left = log_width + _log_expit(u[k] + span.shift)
-        right = log_width + _log_expit(-u[k] - span.shift)
-        log_p[k] = math.log(span.below + math.exp(left)) if span.below else left
-        log_q[k] = math.log(span.above + math.exp(right)) if span.above else right
+        left = log_width + _log_expit(u[k] + shift)
+        right = log_width + _log_expit(-u[k] - shift)
+        log_p[k] = math.log(below + math.exp(left)) if below else left
+        log_q[k] = math.log(above + math.exp(right)) if above else right
         log_slope[k] = (left - log_p[k]) + (right - log_q[k]) - log_width
-    return log_p, log_q, log_slope
 
 
-@kernel
 def _log_room(logit: float, gap: float, log_width: float) -> float:
     """The log of how far a rate lies above ``gap``; one at or below it goes to the far end."""
     if not gap:
@@ -192,7 +208,18 @@ def _spans(effect: str, margin: float) -> tuple[_Span, _Span]:
     return _Span(down, up, 0.0, log_width), _Span(up, down, 0.0, log_width)
 
 
-@kernel
+@loops
+def _add_information(
+    total: Array, concentration: float, log_p: Array, log_q: Array, log_slope: Array
+) -> float:
+    """Returns the greatest total."""
+    most = 0.0
+    for k in range(len(total)):
+        total[k] += concentration * math.exp(log_p[k] + log_q[k] + 2 * log_slope[k])
+        most = max(most, total[k])
+    return most
+
+
 def _nodes(
     limits: tuple[float, float], concentrations: tuple[float, float], spans: tuple[_Span, _Span]
 ) -> tuple[Array, Array]:
@@ -203,12 +230,12 @@ def _nodes(
     gap = max(below, above, spans[1].above)
     bend = math.log(1 + max(concentrations)) + 8 + abs(spans[1].shift)
     bend -= math.log(gap) + min(width, spans[1].log_width) if gap else 0.0
-    probe = np.linspace(min(max(low, -bend), bend), max(min(high, bend), -bend), 48)
+    start, end = min(max(low, -bend), bend), max(min(high, bend), -bend)
+    probe = start + (end - start) * _PROBE
     information = np.zeros(len(probe))
     for arm in range(2):
-        log_p, log_q, log_slope = _rates(spans[arm], probe)
-        information += concentrations[arm] * np.exp(log_p + log_q + 2 * log_slope)
-    step = 1 / math.sqrt(information.max() / _STEP**2 + _WIDEST_STEP**-2)
+        most = _add_information(information, float(concentrations[arm]), *_rates(spans[arm], probe))
+    step = 1 / math.sqrt(most / _STEP**2 + _WIDEST_STEP**-2)
     # Past the bend the integrand is a plain exponential, so the nodes may spread out.
     low = max(low, -bend - math.log1p(max(-low - bend, 0)) - 1)
     high = min(high, bend + math.log1p(max(high - bend, 0)) + 1)

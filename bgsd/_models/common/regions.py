@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from bgsd._base.runtime import Array, checkpoint, kernel
+from bgsd._base.runtime import Array, checkpoint, loops
 from bgsd._design.rules import Condition, Margin
 
 _ROWS_AT_ONCE = 1024
@@ -24,31 +24,37 @@ class Region(NamedTuple):
 
     def contains(self, control: Array, treatment: Array, rows: range, columns: range) -> Array:
         """Whether it holds for each trial's counts."""
-        corner = (rows.start, columns.start)
-        return _contains(self.inside, self.edges, control, treatment, *corner, len(columns))
-
-
-@kernel
-def _contains(
-    inside: bool, edges: Array, control: Array, treatment: Array, top: int, left: int, width: int
-) -> Array:
-    # A count beyond the window has a chance below 1e-15, and is read at the window's edge.
-    result, last = np.empty(len(control), np.bool_), len(edges) - 1
-    bounds = np.where(edges <= 0, 0, np.where(edges >= width, 2**62, edges + left))
-    if edges.shape[1] == 1:
-        lowest = highest = control[0]
-        for trial in range(len(control)):
-            lowest, highest = min(lowest, control[trial]), max(highest, control[trial])
-        edge = bounds[np.clip(np.arange(np.int64(lowest), np.int64(highest) + 1) - top, 0, last), 0]
-        for trial in range(len(control)):
-            result[trial] = (treatment[trial] >= edge[np.uint64(control[trial] - lowest)]) != inside
+        # A count beyond the window has a chance below 1e-15, and is read at the window's edge.
+        bounds = self.edges + columns.start
+        bounds[self.edges <= 0], bounds[self.edges >= len(columns)] = 0, 2**62
+        result = np.empty(len(control), np.bool_)
+        if bounds.shape[1] == 1:
+            lowest = int(control.min())
+            near = np.arange(lowest, int(control.max()) + 1) - rows.start
+            edge = bounds[:, 0].take(near, mode="clip")
+            _beyond_edge(self.inside, edge, control, treatment, lowest, result)
+        else:
+            _beyond_edges(self.inside, bounds, control, treatment, rows.start, result)
         return result
+
+
+@loops
+def _beyond_edge(
+    inside: bool, edge: Array, control: Array, treatment: Array, lowest: int, result: Array
+) -> None:
     for trial in range(len(control)):
-        row, met = min(max(control[trial] - top, 0), last), inside
-        for change in range(edges.shape[1]):
+        result[trial] = (treatment[trial] >= edge[np.uint64(control[trial] - lowest)]) != inside
+
+
+@loops
+def _beyond_edges(
+    inside: bool, bounds: Array, control: Array, treatment: Array, top: int, result: Array
+) -> None:
+    for trial in range(len(control)):
+        row, met = min(max(control[trial] - top, 0), len(bounds) - 1), inside
+        for change in range(bounds.shape[1]):
             met ^= treatment[trial] >= bounds[row, change]
         result[trial] = met
-    return result
 
 
 class Tails(Protocol):
@@ -74,10 +80,14 @@ class FactoredTails(NamedTuple):
         return np.asarray(self.control[rows] @ self.treatment.T)
 
     def staircase(self, level: float) -> Array:
-        return _walk(self.control, self.treatment, level)
+        edges = np.empty(len(self.control), np.int64)
+        _walk(self.control, self.treatment, level, edges)
+        return edges
 
     def at(self, rows: Array, columns: Array) -> Array:
-        return _cells(self.control, self.treatment, rows, columns)
+        tails = np.zeros(len(rows))
+        _cells(self.control, self.treatment, rows, columns, tails)
+        return tails
 
 
 class PointwiseTails(NamedTuple):
@@ -116,18 +126,16 @@ class TabledTails:
         raise NotImplementedError
 
 
-@kernel
-def _cells(control: Array, treatment: Array, rows: Array, columns: Array) -> Array:
-    tails = np.zeros(len(rows))
+@loops
+def _cells(control: Array, treatment: Array, rows: Array, columns: Array, tails: Array) -> None:
     for cell in range(len(rows)):
         for node in range(control.shape[1]):
             tails[cell] += control[rows[cell], node] * treatment[columns[cell], node]
-    return tails
 
 
-@kernel
-def _walk(control: Array, treatment: Array, level: float) -> Array:
-    edges, column = np.empty(len(control), np.int64), 0
+@loops
+def _walk(control: Array, treatment: Array, level: float, edges: Array) -> None:
+    column = 0
     for row in range(len(control)):
         while column < len(treatment):
             tail = 0.0
@@ -137,7 +145,6 @@ def _walk(control: Array, treatment: Array, level: float) -> Array:
                 break
             column += 1
         edges[row] = column
-    return edges
 
 
 def find_region(condition: Condition, tails: Callable[[Margin], Tails], rows: int) -> Region:

@@ -11,7 +11,7 @@ first is smooth, so it is needed only at every few counts, which saves most of t
 
 import functools
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from cachetools import FIFOCache
@@ -22,7 +22,7 @@ from bgsd._design.rules import Margin, Stage
 from bgsd._models.common.regions import Tails, find_region
 from bgsd._models.lattice import strips
 from bgsd._models.lattice.counting import Distribution, thinning_band, widest_stride, windows
-from bgsd._models.lattice.strips import Strip
+from bgsd._models.lattice.strips import Averaging, Strip
 
 
 class Axis(NamedTuple):
@@ -84,14 +84,14 @@ class LatticeGrid:
         rows, columns = len(control.counts), len(treatment.counts)
         self._origin = np.zeros((rows, 1), np.int64)
         self._region = functools.lru_cache(256)(lambda each: find_region(each, tails, rows))
-        self._routes: FIFOCache[Hashable, list[tuple[Any, ...]]] = FIFOCache(4)
+        self._routes: FIFOCache[Hashable, list[Averaging]] = FIFOCache(4)
         self.nbytes = control.mass.nbytes + treatment.mass.nbytes + 4000 * (rows + columns)
 
     def start(self) -> Strip:
         return strips.ones(self._level.cells)
 
-    def _step(self, before: _Level, after: _Level) -> tuple[Any, ...]:
-        """What `strips.average` needs to take a state from one level to the next."""
+    def _step(self, before: _Level, after: _Level) -> Averaging:
+        """Takes a state from one level to the next."""
         keys = [
             (
                 before.axes[k].size,
@@ -104,9 +104,10 @@ class LatticeGrid:
         bands = {
             key: thinning_band(*key, self._lattice.finite, self._lattice.cut) for key in set(keys)
         }
-        return bands[keys[0]], bands[keys[1]], before.steps(0)[0], before.steps(1)[0], after.cells
+        corner = before.steps(0)[0], before.steps(1)[0]
+        return Averaging(bands[keys[0]], bands[keys[1]], *corner, after.cells)
 
-    def _route(self, before: _Level) -> list[tuple[Any, ...]]:
+    def _route(self, before: _Level) -> list[Averaging]:
         axes_at, variances, finite, cut = self._lattice
         sizes = [
             (old.size, new.size) for old, new in zip(before.axes, self._level.axes, strict=True)
@@ -125,7 +126,7 @@ class LatticeGrid:
         if key not in self._routes:
             self._routes[key] = self._route(before._level)
         for step in self._routes[key]:
-            state = Strip(*strips.average(*state, *step))
+            state = step(state)
         return state
 
     def stop(self, state: Strip, stage: Stage) -> tuple[Array, Strip]:
@@ -135,5 +136,4 @@ class LatticeGrid:
         layout = np.array([(region.inside, region.edges.shape[1]) for region in regions], np.int64)
         starts, met = strips.runs(edges, layout.reshape(-1, 2))
         verdict = stage.decide(dict(zip(conditions, met, strict=False)).__getitem__, met[-1])
-        mass, values, spans = strips.stop(*state, starts, tuple(verdict), *self._weights)
-        return mass, Strip(values, spans)
+        return strips.stop(state, starts, verdict, self._weights)

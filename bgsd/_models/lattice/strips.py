@@ -4,6 +4,7 @@ Rows come in blocks of four, and each block keeps one range of columns. Banded p
 from tiles of four rows by eight columns, which stay in registers.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numba
@@ -12,9 +13,10 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from bgsd._base.runtime import Array, kernel
+from bgsd._base.runtime import Array, inner, loops
 
 _FIRST_CONTINUING = 3  # outcomes from `rules.CONFLICT` on go to the next look
+_TO_NEXT_PANEL = np.array([0, 7])
 
 
 class Strip(NamedTuple):
@@ -24,23 +26,36 @@ class Strip(NamedTuple):
     spans: Array  # blocks x (first column, stop)
 
 
-Band = tuple[Array, Array, Array]
-"""For each row of a product: the first row that it averages, how many, and their weights."""
+Band = tuple[Array, Array]
+"""For each row of a product: the span of rows that it averages, and their weights."""
+
+
+def _width(spans: Array) -> int:
+    return _joined(spans, 1, len(spans))[1]
 
 
 def ones(spans: Array) -> Strip:
-    return Strip(np.ones((4 * len(spans), max(np.max(spans[:, 1] - spans[:, 0]), 1))), spans)
+    return Strip(np.ones((4 * len(spans), _width(spans))), spans)
 
 
-@kernel
 def likely_cells(
     rows: int, spans: Array, mass: Array, other_spans: Array, other_mass: Array, cut: float
 ) -> Array:
     """The spans where some scenario's probability is above ``cut`` times its peak."""
     cells = np.zeros(((rows + 3) // 4, 2), np.int64)
+    peaks = mass.argmax(axis=1), other_mass.argmax(axis=1)
+    _mark_likely(spans, mass, other_spans, other_mass, *peaks, cut, cells)
+    return cells
+
+
+@loops
+def _mark_likely(
+    spans: Array, mass: Array, other_spans: Array, other_mass: Array,
+    peaks: Array, other_peaks: Array, cut: float, cells: Array,
+) -> None:  # fmt: skip
     for s in range(len(spans)):
-        floor, mode = cut * mass[s].max() * other_mass[s].max(), other_mass[s].argmax()
-        low = high = mode
+        low = high = mode = other_peaks[s]
+        floor = cut * mass[s, peaks[s]] * other_mass[s, mode]
         for row in range(spans[s, 0], spans[s, 1]):
             level = floor / mass[s, row - spans[s, 0]]
             while low > 0 and other_mass[s, low - 1] >= level:
@@ -52,37 +67,46 @@ def likely_cells(
             while high > mode and other_mass[s, high] < level:
                 high -= 1
             _widen(cells, row // 4, other_spans[s, 0] + low, other_spans[s, 0] + high + 1)
-    return cells
 
 
-@kernel
 def thinned(cells: Array, top: int, left: int, down: int, across: int) -> Array:
     """Spans whose corner is (top, left), on the lattice of every ``down``-th and ``across``-th."""
-    first_row, first_column = -(-top // down), -(-left // across)
     sparse = np.zeros((len(cells) // down + 1, 2), np.int64)
-    for row in range(first_row * down - top, 4 * len(cells), down):
-        first = -(-(cells[row // 4, 0] + left) // across)
-        stop = -(-(cells[row // 4, 1] + left) // across)
-        _widen(
-            sparse,
-            ((row + top) // down - first_row) // 4,
-            first - first_column,
-            stop - first_column,
-        )
+    _thin(cells, -top % down, left, down, across, sparse)
     return sparse
 
 
-@kernel
+@loops
+def _thin(cells: Array, first_row: int, left: int, down: int, across: int, sparse: Array) -> None:
+    origin = -(-left // across)
+    for count, row in enumerate(range(first_row, 4 * len(cells), down)):
+        first = -(-(cells[row // 4, 0] + left) // across)
+        stop = -(-(cells[row // 4, 1] + left) // across)
+        _widen(sparse, count // 4, first - origin, stop - origin)
+
+
+def _joined(spans: Array, height: int, blocks: int) -> tuple[Array, int]:
+    """The span that covers each block of rows, and the greatest width."""
+    joined = np.zeros((blocks, 2), np.int64)
+    return joined, _join(spans, height, joined)
+
+
+@loops
+def _join(spans: Array, height: int, joined: Array) -> int:
+    widest = 1
+    for row in range(len(spans)):
+        block = row // height
+        _widen(joined, block, spans[row, 0], spans[row, 1])
+        widest = max(widest, joined[block, 1] - joined[block, 0])
+    return widest
+
+
+@inner
 def _widen(spans: Array, block: int, first: int, stop: int) -> None:
     if first < stop:
         empty = spans[block, 0] >= spans[block, 1]
         spans[block, 0] = first if empty else min(spans[block, 0], first)
         spans[block, 1] = stop if empty else max(spans[block, 1], stop)
-
-
-@kernel
-def _storage(spans: Array) -> Array:
-    return np.zeros((4 * len(spans), max(np.max(spans[:, 1] - spans[:, 0]), 1)))
 
 
 def _lower_tile(
@@ -126,75 +150,81 @@ def _lower_tile(
 _tile: Any = intrinsic(_lower_tile)
 
 
-@kernel
-def _taps(firsts: Array, lengths: Array, shift: int, height: int) -> Array:
-    """The rows that each block of a band draws on."""
-    taps = np.zeros(((len(firsts) + height - 1) // height, 2), np.int64)
-    for row in range(len(firsts)):
-        _widen(taps, row // height, firsts[row] - shift, firsts[row] - shift + lengths[row])
-    return taps
+class Averaging:
+    """``down @ strip @ across.T`` on the ``wanted`` spans, for strips that start at (top, left)."""
+
+    def __init__(self, down: Band, across: Band, top: int, left: int, wanted: Array) -> None:
+        rows, columns = down[0] - top, across[0] - left
+        row_taps, width = _joined(rows, 4, (len(rows) + 3) // 4)
+        column_taps, depth = _joined(columns, 8, (len(columns) + 7) // 8)
+        # Weights lie as the tiles read them: blocks of four rows, and panels of eight columns.
+        row_weights = np.zeros((4 * len(row_taps), width))
+        column_weights = np.zeros((depth * len(column_taps), 8))
+        _lay_out(rows, down[1], row_taps, 4, 4 * width, width, 1, row_weights.ravel())
+        _lay_out(columns, across[1], column_taps, 8, 8 * depth, 1, 8, column_weights.ravel())
+        self._weights = row_taps, row_weights, column_taps, column_weights
+        self._spans = (wanted + _TO_NEXT_PANEL) & -8
+        self._shape = 4 * len(wanted), _width(self._spans)
+
+    def __call__(self, strip: Strip) -> Strip:
+        result = Strip(np.zeros(self._shape), self._spans)
+        _average(*strip, *self._weights, np.empty((len(strip.values), 8)), *result)
+        return result
 
 
-@kernel
-def average(
-    values: Array, spans: Array, down: Band, across: Band, top: int, left: int, wanted: Array
-) -> tuple[Array, Array]:
-    """``down @ strip @ across.T`` on the ``wanted`` spans; the strip starts at (top, left)."""
-    row_taps, column_taps = _taps(down[0], down[1], top, 4), _taps(across[0], across[1], left, 8)
-    row_weights = _storage(row_taps)
-    for row in range(len(down[0])):
-        at = down[0][row] - top - row_taps[row // 4, 0]
-        for k in range(down[1][row]):
-            row_weights[row, np.uint64(at + k)] = down[2][row, k]
-    padded = wanted.copy()
-    padded[:, 0], padded[:, 1] = wanted[:, 0] // 8 * 8, (wanted[:, 1] + 7) // 8 * 8
-    result, half = _storage(padded), np.empty((len(values), 8))
-    weights = np.empty((np.max(column_taps[:, 1] - column_taps[:, 0]), 8))
-    blocks = np.empty(len(row_taps) + 1, np.int64)
+@loops
+def _lay_out(
+    spans: Array, band: Array, taps: Array,
+    height: int, block_step: int, row_step: int, tap_step: int, flat: Array,
+) -> None:  # fmt: skip
+    for row in range(len(spans)):
+        block = row // height
+        at = block * block_step + (row - block * height) * row_step
+        at += (spans[row, 0] - taps[block, 0]) * tap_step
+        for tap in range(spans[row, 1] - spans[row, 0]):
+            flat[np.uint64(at + tap * tap_step)] = band[row, np.uint64(tap)]
+
+
+@loops
+def _average(
+    values: Array, spans: Array,
+    row_taps: Array, row_weights: Array, column_taps: Array, column_weights: Array,
+    half: Array, result: Array, wanted: Array,
+) -> None:  # fmt: skip
+    depth = len(column_weights) // max(len(column_taps), 1)
     for panel in range(len(column_taps)):
         column, origin, end = 8 * panel, column_taps[panel, 0], column_taps[panel, 1]
-        count = 0
-        for block in range(len(row_taps)):
-            blocks[count] = block
-            count += padded[block, 0] <= column < padded[block, 1]
-        if not count:
+        top, bottom = 0, len(row_taps)  # the blocks of the result that meet this panel
+        while top < bottom and not wanted[top, 0] <= column < wanted[top, 1]:
+            top += 1
+        if top == bottom:
             continue
-        weights[: end - origin] = 0.0
-        for own in range(column, min(column + 8, len(across[0]))):
-            at = across[0][own] - left - origin
-            for k in range(across[1][own]):
-                weights[np.uint64(at + k), np.uint64(own - column)] = across[2][own, k]
+        while not wanted[bottom - 1, 0] <= column < wanted[bottom - 1, 1]:
+            bottom -= 1
         low, high = len(values), 0  # the rows of `half` that are not zero
-        needed = max(row_taps[blocks[0], 0], 0) // 4, (row_taps[blocks[count - 1], 1] + 3) // 4
+        needed = max(row_taps[top, 0], 0) // 4, (row_taps[bottom - 1, 1] + 3) // 4
         for block in range(needed[0], min(needed[1], len(spans))):
             first, stop = max(spans[block, 0], origin), min(spans[block, 1], end)
             at = 4 * block * values.shape[1] + first - spans[block, 0]
-            _tile(half, 32 * block, values, at, weights, 8 * (first - origin), max(stop - first, 0))
+            weights_at = 8 * (panel * depth + first - origin)
+            _tile(half, 32 * block, values, at, column_weights, weights_at, max(stop - first, 0))
             if first < stop:
                 low, high = min(low, 4 * block), 4 * block + 4
-        for index in range(count):
-            block = blocks[index]
+        for block in range(top, bottom):
             first, stop = max(row_taps[block, 0], low), min(row_taps[block, 1], high)
-            if first < stop:
-                target = 4 * block * result.shape[1] + column - padded[block, 0]
+            if first < stop and wanted[block, 0] <= column < wanted[block, 1]:
+                target = 4 * block * result.shape[1] + column - wanted[block, 0]
                 at = 4 * block * row_weights.shape[1] + first - row_taps[block, 0]
                 _tile(result, target, row_weights, at, half, 8 * first, stop - first)
-    return result, padded
 
 
-@kernel
+@loops
 def _weigh(
-    values: Array,
-    spans: Array,
-    starts: Array,
-    outcomes: Array,
-    row_spans: Array,
-    row_mass: Array,
-    column_spans: Array,
-    column_mass: Array,
-) -> Array:
-    """Probabilities by scenario and outcome, where each row is cut into runs at ``starts``."""
-    totals, runs = np.zeros((len(row_spans), 5)), starts.shape[1]
+    values: Array, spans: Array, starts: Array, outcomes: Array,
+    row_spans: Array, row_mass: Array, column_spans: Array, column_mass: Array, totals: Array,
+) -> None:  # fmt: skip
+    """Add probabilities by scenario and outcome, where each row is cut into runs at ``starts``."""
+    runs = starts.shape[1]
     for s in range(len(row_spans)):
         left = column_spans[s, 0]
         for row in range(row_spans[s, 0], row_spans[s, 1]):
@@ -208,32 +238,35 @@ def _weigh(
                     height = values[row, np.uint64(first - origin + c)]
                     total += height * column_mass[s, np.uint64(first - left + c)]
                 totals[s, outcomes[row, run]] += total * row_mass[s, row - row_spans[s, 0]]
-    return totals
 
 
-@kernel
-def _continuing(values: Array, spans: Array, starts: Array, outcomes: Array) -> tuple[Array, Array]:
-    """The strip with its stopping runs taken out."""
-    rows, runs = starts.shape
-    kept, ends = np.zeros_like(spans), np.zeros((rows, runs, 2), np.int64)
-    for row in range(rows):
+@loops
+def _sort_out(spans: Array, starts: Array, verdict: Array, outcomes: Array, ends: Array) -> None:
+    """Each run's outcome, and the spans of those that go on, row by row."""
+    runs = starts.shape[1]
+    for row in range(len(starts)):
         low, high = spans[row // 4, 0], spans[row // 4, 1]
         for run in range(runs):
-            if outcomes[row, run] >= _FIRST_CONTINUING:
-                ends[row, run, 0] = max(starts[row, run], low)
-                ends[row, run, 1] = min(starts[row, run + 1], high) if run + 1 < runs else high
-                _widen(kept, row // 4, ends[row, run, 0], ends[row, run, 1])
-    result = _storage(kept)
-    for row in range(rows):
-        for run in range(runs):
-            first = ends[row, run, 0]
-            source, target = first - spans[row // 4, 0], first - kept[row // 4, 0]
-            for c in range(ends[row, run, 1] - first):
-                result[row, np.uint64(target + c)] = values[row, np.uint64(source + c)]
-    return result, kept
+            outcome = len(verdict) - 1
+            while outcome >= 0 and not verdict[outcome, row, run]:
+                outcome -= 1
+            outcomes[row, run] = outcome = outcome if outcome >= 0 else len(verdict)
+            if outcome >= _FIRST_CONTINUING:
+                stop = min(starts[row, run + 1], high) if run + 1 < runs else high
+                ends[row * runs + run, 0] = max(starts[row, run], low)
+                ends[row * runs + run, 1] = stop
 
 
-@kernel
+@loops
+def _copy(values: Array, spans: Array, ends: Array, runs: int, result: Array, kept: Array) -> None:
+    for index in range(len(ends)):
+        row, first = np.uint64(index) // np.uint64(runs), ends[index, 0]
+        block = row // np.uint64(4)
+        source, target = first - spans[block, 0], first - kept[block, 0]
+        for c in range(ends[index, 1] - first):
+            result[row, np.uint64(target + c)] = values[row, np.uint64(source + c)]
+
+
 def runs(edges: Array, layout: Array) -> tuple[Array, Array]:
     """Cut each row at all the regions' edges, and say on which runs each region holds.
 
@@ -241,9 +274,15 @@ def runs(edges: Array, layout: Array) -> tuple[Array, Array]:
     inside, number of edges) for each. The truth arrays end with one that never holds.
     """
     starts, met = edges.copy(), np.zeros((len(layout) + 1, *edges.shape), np.bool_)
+    _runs(edges, layout, starts, met)
+    return starts, met
+
+
+@loops
+def _runs(edges: Array, layout: Array, starts: Array, met: Array) -> None:
     for row in range(len(edges)):
         for run in range(1, edges.shape[1]):  # an insertion sort
-            while starts[row, run] < starts[row, run - 1]:
+            while run and starts[row, run] < starts[row, run - 1]:
                 starts[row, run], starts[row, run - 1] = starts[row, run - 1], starts[row, run]
                 run -= 1
         for run in range(edges.shape[1]):
@@ -254,24 +293,23 @@ def runs(edges: Array, layout: Array) -> tuple[Array, Array]:
                     crossed += starts[row, run] >= edges[row, column]
                     column += 1
                 met[region, row, run] = crossed % 2
-    return starts, met
 
 
-@kernel
 def stop(
-    values: Array,
-    spans: Array,
+    strip: Strip,
     starts: Array,
-    verdict: tuple[Array, ...],
-    row_spans: Array,
-    row_mass: Array,
-    column_spans: Array,
-    column_mass: Array,
-) -> tuple[Array, Array, Array]:
-    """Probabilities by scenario and outcome, and the strip that goes on."""
-    outcomes = np.full(starts.shape, len(verdict))
-    for outcome, where in enumerate(verdict):
-        for row, run in np.ndindex(starts.shape):
-            outcomes[row, run] = outcome if where[row, run] else outcomes[row, run]
-    mass = _weigh(values, spans, starts, outcomes, row_spans, row_mass, column_spans, column_mass)
-    return (mass, *_continuing(values, spans, starts, outcomes))
+    verdict: Sequence[Array],
+    weights: tuple[Array, Array, Array, Array],
+) -> tuple[Array, Strip]:
+    """Probabilities by scenario and outcome, and the strip that goes on.
+
+    ``weights`` are the spans and masses of the rows, and then of the columns.
+    """
+    outcomes, runs = np.empty_like(starts), starts.shape[1]
+    totals, ends = np.zeros((len(weights[0]), 5)), np.zeros((starts.size, 2), np.int64)
+    _sort_out(strip.spans, starts, np.array(verdict), outcomes, ends)
+    _weigh(*strip, starts, outcomes, *weights, totals)
+    kept, width = _joined(ends, 4 * runs, len(strip.spans))
+    result = Strip(np.zeros((4 * len(kept), width)), kept)
+    _copy(*strip, ends, runs, *result)
+    return totals, result
