@@ -15,7 +15,7 @@ from bgsd._base.runtime import on_one_thread, serial_blas
 from bgsd._base.version import VERSION
 from bgsd._design.design import Design, plan_of
 from bgsd._design.looks import Point
-from bgsd._engines.cluster import Cluster, connected  # noqa: F401
+from bgsd._engines.cluster import Cluster
 from bgsd._engines.exact import ExactEngine
 from bgsd._engines.result import Tally
 from bgsd._engines.simulation import Agenda, Block, Simulator

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from bgsd._base.progress import during
 from bgsd._base.runtime import Array
 from bgsd._base.shown import Displayed
 from bgsd._design.design import Design, control_or_goal, plan_of
@@ -141,6 +142,7 @@ def look_boundaries(design: Design, truth: Truth, index: int) -> list[dict[str, 
     ]
 
 
+@during("Finding the boundaries")
 def boundaries(
     design: Design, control: float | None = None, *, like: Scenario | None = None
 ) -> Boundaries:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
+from bgsd._base.progress import counted
 from bgsd._base.runtime import Array, checkpoint, in_threads, serial_blas
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import contrast_of
@@ -89,7 +90,9 @@ def _summary(design: Design, truth: Truth, budget: Budget) -> dict[str, Any]:
 
     with serial_blas(), np.errstate(invalid="ignore"):
         blocks = Block.split(plan_of(design).setting, budget.trials)
-        counts, first, second = np.sum(list(in_threads(sums, blocks)), axis=0)
+        counts, first, second = np.sum(
+            list(counted(in_threads(sums, blocks), "Estimating", "blocks", len(blocks))), axis=0
+        )
         means = first / counts
         errors = np.sqrt(np.maximum(second / counts - means**2, 0) / counts)
     names = ("bias", "mse", "coverage", "width")
