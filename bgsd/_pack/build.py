@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -89,7 +90,9 @@ def _software() -> list[dict[str, Any]]:
 
 def _fill(staging: Path, notebook: Any, title: str, trials: int | None, seed: int) -> list[str]:
     parameters = {"study": manifest.STUDY, "out": ".", "trials": trials, "seed": seed}
-    done = runner.execute(notebook, parameters, staging, thread_count())
+    with ThreadPoolExecutor(1) as meanwhile:
+        meanwhile.submit(documents.html_exporter)
+        done = runner.execute(notebook, parameters, staging, thread_count())
     for cell in done.cells:  # so that the copy runs where it lies, and writes nothing there
         if "parameters" in cell.metadata.get("tags", ()):
             for name, value in (parameters | {"out": None}).items():

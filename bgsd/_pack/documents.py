@@ -1,6 +1,7 @@
 """The pack's PDF, Word and HTML files. The first two are the same bytes on every run."""
 
 import datetime
+import functools
 import html
 import io
 import json
@@ -11,6 +12,7 @@ from typing import Any
 
 import docx
 import matplotlib
+import nbformat
 import typst
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement, parse_xml
@@ -108,9 +110,17 @@ def write_word(report: Report, folder: Path) -> None:
             target.writestr(zipfile.ZipInfo(name), source.read(name), zipfile.ZIP_DEFLATED)
 
 
+@functools.cache
+def html_exporter() -> HTMLExporter:
+    """With the basic template, since the others load scripts from the network."""
+    exporter = HTMLExporter(template_name="basic")
+    cells = [nbformat.v4.new_code_cell("1"), nbformat.v4.new_markdown_cell("a")]
+    exporter.from_notebook_node(nbformat.v4.new_notebook(cells=cells))  # compiles the templates
+    return exporter
+
+
 def write_html(report: Report, notebook: Any, folder: Path) -> None:
-    """The basic template, since the others load scripts from the network."""
-    body, _ = HTMLExporter(template_name="basic").from_notebook_node(notebook)
+    body, _ = html_exporter().from_notebook_node(notebook)
     title = html.escape(report["title"])
     head = f'<meta charset="utf-8"><title>{title}</title><style>{_CSS}</style>'
     page = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body><h1>{title}</h1>{body}</body></html>\n'
