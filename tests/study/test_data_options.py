@@ -13,7 +13,7 @@ from bgsd import DataOptions, DesignWarning, InputError
 from bgsd._cli.main import app
 
 pytestmark = pytest.mark.filterwarnings(
-    "error::bgsd.DesignWarning", "ignore:.*So far from the plan"
+    "error::bgsd.DesignWarning", "ignore:.*(So far from the plan|last look should wait)"
 )
 ADTTE = DATA / "delivered/adtte.csv"
 CDISC = {
@@ -150,7 +150,6 @@ def test_labels_and_titles_as_people_type_them(write):
     assert counts(found, "mean") == [(5.123,), (4.321,)]
 
 
-@pytest.mark.filterwarnings("ignore:The last look should wait")
 def test_pending_patients_are_counted_apart_from_missing_ones():
     arm = ["control"] * 4 + ["treatment"] * 2
     worded = {"arm": arm, "outcome": [1, "Pending", None, "pending", 0, 1]}
