@@ -137,19 +137,19 @@ class BetaPosteriors:
 
     def densities(self, at: Rates, log_weight: Array) -> Array:
         shape = self._rows, len(log_weight)
-        return self._mixed(
-            _terms(a, b, at, log_weight, np.empty(shape)) for _, a, b, _, _ in self._parts
-        )
+        terms = (_terms(a, b, at, log_weight, np.empty(shape)) for _, a, b, _, _ in self._parts)
+        return self._mixed(terms, len(log_weight))
 
     def cdfs(self, at: Rates) -> Array:
-        return self._mixed(_cdfs(*part[1:], self._rows, at) for part in self._parts)
+        cdfs = (_cdfs(*part[1:], self._rows, at) for part in self._parts)
+        return self._mixed(cdfs, len(at.log_p))
 
-    def _mixed(self, components: Iterator[Array]) -> Array:
-        total = next(components)
-        if len(self._parts) > 1:
-            total *= self._parts[0][0][:, None]
-            for (weight, *_), component in zip(self._parts[1:], components, strict=True):
-                _add_weighted(total, weight, component)
+    def _mixed(self, components: Iterator[Array], nodes: int) -> Array:
+        if len(self._parts) == 1:
+            return next(components)
+        total = np.zeros((self._rows, nodes))
+        for weight, *_ in self._parts:
+            _add_weighted(total, weight, next(components))
         return total
 
 

@@ -24,35 +24,33 @@ class Region(NamedTuple):
 
     def contains(self, control: Array, treatment: Array, rows: range, columns: range) -> Array:
         """Whether it holds for each trial's counts."""
-        # A count beyond the window has a chance below 1e-15, and is read at the window's edge.
-        bounds = self.edges + columns.start
-        bounds[self.edges <= 0], bounds[self.edges >= len(columns)] = 0, 2**62
-        result = np.empty(len(control), np.bool_)
-        if bounds.shape[1] == 1:
-            lowest = int(control.min())
-            near = np.arange(lowest, int(control.max()) + 1) - rows.start
-            edge = bounds[:, 0].take(near, mode="clip")
-            _beyond_edge(self.inside, edge, control, treatment, lowest, result)
-        else:
-            _beyond_edges(self.inside, bounds, control, treatment, rows.start, result)
+        window = rows.start, columns.start, len(columns)
+        bounds, result = np.empty(self.edges.shape, np.int64), np.empty(len(control), np.bool_)
+        _contains(self.inside, self.edges, control, treatment, *window, bounds, result)
         return result
 
 
 @loops
-def _beyond_edge(
-    inside: bool, edge: Array, control: Array, treatment: Array, lowest: int, result: Array
-) -> None:
+def _contains(
+    inside: bool, edges: Array, control: Array, treatment: Array,
+    top: int, left: int, width: int, bounds: Array, result: Array,
+) -> None:  # fmt: skip
+    # A count beyond the window has a chance below 1e-15, and is read at the window's edge.
+    for row in range(len(edges)):
+        for change in range(edges.shape[1]):
+            edge = edges[row, change]
+            bounds[row, change] = 0 if edge <= 0 else 2**62 if edge >= width else edge + left
+    lowest = highest = control[0]
     for trial in range(len(control)):
-        result[trial] = (treatment[trial] >= edge[np.uint64(control[trial] - lowest)]) != inside
-
-
-@loops
-def _beyond_edges(
-    inside: bool, bounds: Array, control: Array, treatment: Array, top: int, result: Array
-) -> None:
+        lowest, highest = min(lowest, control[trial]), max(highest, control[trial])
+    if edges.shape[1] == 1 and top <= lowest and highest < top + len(edges):
+        for trial in range(len(control)):
+            edge = bounds[np.uint64(control[trial] - top), 0]
+            result[trial] = (treatment[trial] >= edge) != inside
+        return
     for trial in range(len(control)):
-        row, met = min(max(control[trial] - top, 0), len(bounds) - 1), inside
-        for change in range(bounds.shape[1]):
+        row, met = min(max(control[trial] - top, 0), len(edges) - 1), inside
+        for change in range(edges.shape[1]):
             met ^= treatment[trial] >= bounds[row, change]
         result[trial] = met
 
