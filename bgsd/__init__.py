@@ -8,6 +8,7 @@ from bgsd._base.version import VERSION as _VERSION
 from bgsd._calibration.family import FeasibleFamily, feasible_family
 from bgsd._calibration.frontier import Frontier, frontier
 from bgsd._calibration.type1 import TypeIError, type1_error
+from bgsd._calibration.verdict import Verdict
 from bgsd._design.beliefs import DesignPrior
 from bgsd._design.design import Design
 from bgsd._design.joint import JointPrior
@@ -120,6 +121,7 @@ __all__ = [
     "Targets",
     "Timeline",
     "TypeIError",
+    "Verdict",
     "approximation_cost",
     "assurance",
     "benchmark",
