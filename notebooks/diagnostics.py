@@ -53,11 +53,7 @@ diagnostics = {
     "trials": 50_000,  # R for that comparison
 }
 prior_fitting = {
-    "density": {
-        "family": "logit_normal",
-        "mean": -0.708185,
-        "sd": 0.5,
-    },  # centred on a rate of 0.33
+    "density": {"family": "logit_normal", "mean": -0.708185, "sd": 0.5},  # mean: logit(0.33)
     "max_components": 5,  # the largest mixture to try
     "tolerance": 0.001,  # take the smallest whose divergence is this near the best
     "draws": 50_000,  # for the fit from a sample

@@ -46,9 +46,14 @@ def injected() -> dict[str, Any]:
     return {}
 
 
+def is_among_notebooks() -> bool:
+    """Whether the working folder is a project's ``notebooks``, and not a project of that name."""
+    return Path.cwd().name == "notebooks" and not Path("notebooks").is_dir()
+
+
 def find(path: str | os.PathLike[str]) -> Path:
     """A notebook starts in its own folder or in the project's, so a path may be from either."""
-    places = [Path(), Path("..") if Path.cwd().name == "notebooks" else Path("notebooks")]
+    places = [Path(), Path("..") if is_among_notebooks() else Path("notebooks")]
     return next((place / path for place in places if (place / path).exists()), Path(path))
 
 

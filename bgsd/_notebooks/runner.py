@@ -21,7 +21,7 @@ from bgsd._base.checks import InputError
 from bgsd._base.progress import Task
 from bgsd._base.runtime import thread_count
 from bgsd._notebooks import shipped
-from bgsd._notebooks.parameters import HEADING
+from bgsd._notebooks.parameters import HEADING, is_among_notebooks
 from bgsd._study.writing import write_text
 
 
@@ -154,7 +154,7 @@ def names_in(folder: Path) -> list[str]:
 
 def notebook_folder(names: Sequence[str]) -> Path:
     """The working folder's own notebooks, if it has any of these, or else the package's."""
-    here = Path() if Path.cwd().name == "notebooks" else Path("notebooks")
+    here = Path() if is_among_notebooks() else Path("notebooks")
     is_own = any((here / f"{name}{end}").exists() for name in names for end in (".py", ".ipynb"))
     return (here if is_own else shipped.folder("notebooks")).resolve()
 
