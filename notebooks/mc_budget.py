@@ -109,7 +109,7 @@ run.figure(
 
 # %% [markdown]
 # Look at the height of the boxes against the steps between the dashed lines. Where a box is taller
-# than a step, one simulation cannot even rank two designs. The table sets the scatter beside the
+# than a step, separate simulations cannot rank two designs. The table sets the scatter beside the
 # formula.
 
 # %%

@@ -18,7 +18,7 @@
 
 # %% tags=["parameters"]
 results = "figures"  # where the notebooks saved their results
-out = None  # a folder in which to save the table and the figure
+out = None  # a folder in which to save the figure
 
 # %%
 from bgsd import plots
