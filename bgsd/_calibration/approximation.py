@@ -27,6 +27,7 @@ from bgsd._design.targets import Spending, Targets
 from bgsd._engines.hypotheses import overall_effect
 
 MOST_LOOKS = 20
+CLOSE_FIT = 0.006  # up to this misfit, its optimum needs no more search
 _NEVER = 9.0  # a level that no statistic passes
 _POWER_PRICE = 20.0  # of power short of the target, in units of the objective
 

@@ -32,6 +32,11 @@ class Candidate(NamedTuple):
         return self.results[0].efficacy
 
     @property
+    def noise(self) -> float:
+        """The Monte Carlo error of the power, if it was simulated."""
+        return self.results[0].mc_se or 0.0
+
+    @property
     def rank(self) -> tuple[float, float]:
         """Less is better: first how far it misses the targets, then its cost."""
         return -min(self.slack, 0), self.cost

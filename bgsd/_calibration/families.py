@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Callable
 
-from bgsd._calibration.approximation import Approximation
+from bgsd._calibration.approximation import CLOSE_FIT, Approximation
 from bgsd._calibration.candidate import Candidate
 from bgsd._calibration.search import can_approximate
 from bgsd._calibration.task import SHORTEST, Task
@@ -42,8 +42,10 @@ def narrower(task: Task) -> list[Task]:
 
 
 def _is_behind(model: Approximation, task: Task, best: Candidate) -> bool:
-    """Even with the benefit of the doubt, in power and in cost."""
+    """Even with the benefit of the doubt; or, on simulated trials, not ahead by more than noise."""
     doubt = 0.001 + 2 * model.misfit
+    if best.noise and model.misfit < CLOSE_FIT + 3 * best.noise:
+        return model.best(task.aims).cost > best.cost - best.noise
     return math.isfinite(doubt) and model.best(task.aims, ease=doubt).cost > best.cost + doubt
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array
-from bgsd._calibration.approximation import MOST_LOOKS, Approximation, Suggestion
+from bgsd._calibration.approximation import CLOSE_FIT, MOST_LOOKS, Approximation, Suggestion
 from bgsd._calibration.assessors import Assessor
 from bgsd._calibration.candidate import Candidate, cost_of
 from bgsd._calibration.roots import LOWEST, OFF, lowest
@@ -24,7 +24,6 @@ from bgsd._design.targets import Spending
 from bgsd._engines.result import performance
 
 _TIME_SCALE = 4.0  # a quarter of the trial counts as much as one unit of z
-_CLOSE_FIT = 0.006  # up to this misfit, the normal approximation's optimum needs no more search
 _SPARE_POWER = 3e-4
 
 
@@ -141,10 +140,11 @@ class Search:
             seen = self._suggested(suggestion)
         self._to_the_edge(seen.x, 2e-3)
         for index in range(self._free):  # a step of the lattice may have left power to spare
-            if self._best().slack > _SPARE_POWER:
+            if self._best().slack > _SPARE_POWER + seen.noise / 2:
                 self._shift(self._best().x, range(index, index + 1), 8e-3)
         best = self._best()
-        is_close = model.misfit < _CLOSE_FIT and best.cost < suggestion.cost + _CLOSE_FIT
+        close = CLOSE_FIT + 3 * best.noise
+        is_close = model.misfit < close and best.cost < suggestion.cost + close
         return is_close and best.slack >= 0
 
     def _move_looks(self) -> None:
@@ -168,7 +168,8 @@ class Search:
     def run(self) -> Candidate:
         """The best design, or the nearest miss."""
         # Simulated trials are searched directly, but for futility, which has no other good start.
-        is_guided = self._stops or (not self._assessor.resolution and (self._free or self._moves))
+        is_guided = not self._assessor.resolution or self._aims.futility != "fixed"
+        is_guided &= bool(self._free or self._moves)
         if is_guided and can_approximate(self._task) and self._follow_the_approximation():
             return self._best()
         lone = float(special.ndtri(1 - self._aims.alpha))

@@ -7,7 +7,7 @@ serves all the scenarios that lie near each other, and designs share the looks o
 
 import itertools
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,17 @@ from bgsd._models.common.truths import Truth
 from bgsd._models.registry import model_in
 
 
+class _Path(NamedTuple):
+    """The first looks of a design under one group of scenarios, and what goes on from them."""
+
+    serial: int
+    steps: list[tuple[Hashable, Stage]]
+    outcomes: list[Array]
+    history: Hashable
+    grid: Grid | None
+    state: Any
+
+
 class ExactEngine:
     """Evaluates designs that share a setting, under a fixed list of scenarios."""
 
@@ -29,6 +40,7 @@ class ExactEngine:
         self._exact, self._truths = model_in(setting).exact, truths
         self._grids, self._states = Memo(), Memo(memory)
         self._serial = itertools.count()
+        self._latest: _Path | None = None  # all but the last look; a search mostly varies that one
 
     def _groups(self, design: Design) -> list[tuple[int, ...]]:
         """Scenarios that lie far apart get grids of their own."""
@@ -53,20 +65,22 @@ class ExactEngine:
 
     def _follow(self, group: tuple[int, ...], course: Course, looks: int) -> Array:
         serial, grids = self._grids.get(group, self._grids_of, group)
-        history: Hashable = ("start", serial)
-        before, state, outcomes = None, None, []
-        for frame, stage in zip(grids.frames(course.points, looks), course.stages, strict=False):
+        steps = list(zip(grids.frames(course.points, looks), course.stages, strict=False))
+        path = self._latest
+        if path is None or (path.serial, path.steps) != (serial, steps[:-1][: len(path.steps)]):
+            path = _Path(serial, [], [], ("start", serial), None, None)
+        for frame, stage in steps[len(path.steps) :]:
             checkpoint()
-            grid = self._grids.get((serial, frame), grids.grid, frame)
-            if before is None:
+            self._latest, grid = path, self._grids.get((serial, frame), grids.grid, frame)
+            if path.grid is None:
                 state = grid.start()
             else:
-                state = self._states.get((history, frame), grid.advance, before, state)
-            key = (history, frame, stage)
+                state = self._states.get((path.history, frame), grid.advance, path.grid, path.state)
+            key = (path.history, frame, stage)
             history, mass, state = self._states.get(key, self._stop, grid, state, stage)
-            outcomes.append(mass)
-            before = grid
-        return np.stack(outcomes, axis=1)
+            taken, outcomes = [*path.steps, (frame, stage)], [*path.outcomes, mass]
+            path = _Path(serial, taken, outcomes, history, grid, state)
+        return np.stack(path.outcomes, axis=1)
 
     def outcomes(self, design: Design, obey_futility: bool, looks: int | None = None) -> Array:
         """Probabilities by scenario, look and outcome; with ``looks``, for that many of the first."""
