@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bgsd._base.progress import counted
 from bgsd._base.runtime import Array, Memo, checkpoint, serial_blas
 from bgsd._design.design import Design, plan_of
 from bgsd._design.plan import Course, Setting
@@ -69,7 +70,7 @@ class ExactEngine:
         path = self._latest
         if path is None or (path.serial, path.steps) != (serial, steps[:-1][: len(path.steps)]):
             path = _Path(serial, [], [], ("start", serial), None, None)
-        for frame, stage in steps[len(path.steps) :]:
+        for frame, stage in counted(steps[len(path.steps) :], "Evaluating", "looks"):
             checkpoint()
             self._latest, grid = path, self._grids.get((serial, frame), grids.grid, frame)
             if path.grid is None:
