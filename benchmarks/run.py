@@ -64,6 +64,42 @@ def unknown_sd(effect: str, size: float) -> None:
     bgsd.evaluate(planned, bgsd.Scenario("H1", -15.8, effect=size, sd=13))
 
 
+def joint_prior() -> None:
+    keys = yaml.safe_load(EXAMPLE.read_text("utf-8")) | {
+        "prior": {"effect": {"family": "normal", "mean": 0, "sd": 0.05}},
+        "looks": {"count": 9, "max": 3800},
+        "efficacy": [{"probability": 0.99}],
+    }
+    del keys["calibrate"]
+    bgsd.load(keys).evaluate().to_dict()
+
+
+def goldilocks(scale: int = 1) -> None:
+    enrolled, known = scale * np.array([[60, 80, 100, 120], [40, 60, 80, 120]])
+    planned = bgsd.Design(
+        bgsd.Binary(better="higher"),
+        bgsd.Looks.pending(enrolled.tolist(), known.tolist()),
+        efficacy=bgsd.Criterion([None, None, None, 0.975]),
+        predictive=bgsd.Predictive(futility_below=0.05, stop_enrolment_above=0.9),
+    )
+    bgsd.evaluate(planned, [bgsd.Scenario("H0", 0.3, 0.3), bgsd.Scenario("H1", 0.3, 0.55)])
+
+
+def predictive(method: str, size: int = 3800, scenarios: int = 2) -> None:
+    planned = example("predictive").design.replace(looks=bgsd.Looks.equal(5, size))
+    bgsd.evaluate(planned, BOTH[:scenarios], method=method)
+
+
+def survival_predictive(scale: int = 1) -> None:
+    study = example("survival")
+    planned = study.design.replace(
+        looks=bgsd.Looks.equal(5, 250 * scale, "events"),
+        futility=None,
+        predictive=bgsd.Predictive(futility_below=0.1),
+    )
+    bgsd.evaluate(planned, study.scenarios[1], trials=10_000)
+
+
 def meta_analysis() -> None:
     study = bgsd.load(ROOT / "examples/meta_analysis.yaml")
     study.design.prior.control.fit.meta_analysis.to_dict()
@@ -183,6 +219,15 @@ WORKLOADS = {
     "100,000 normal trials, unknown SD, standardised": Workload(
         partial(unknown_sd, "standardised_mean_difference", -0.3), 3, 1
     ),
+    "nine looks, a prior on the effect, two scenarios, from loading": Workload(
+        joint_prior, 4, 1 / 4
+    ),
+    "predictive futility, exact, two scenarios": Workload(partial(predictive, "exact"), 10, 1 / 10),
+    "predictive futility, a million trials": Workload(
+        partial(predictive, "simulation", scenarios=1), 5, 1 / 5, "ppseq 17 (one trial)"
+    ),
+    "predictive, with pending outcomes, 120 patients": Workload(goldilocks, 20, 1 / 20),
+    "predictive futility, 10,000 survival trials": Workload(survival_predictive, 1, 3),
     "meta-analysis of eight trials, with its fit": Workload(
         meta_analysis, 3, 1 / 2, "bayesmeta 2.7 (six trials)"
     ),
@@ -203,6 +248,18 @@ GROWTH = {  # each against the workload that it enlarges
     ("nine looks, a million trials", "looks"): Workload(partial(simulated, looks=90), 2),
     ("nine looks, exact", "patients"): WORKLOADS["nine looks, exact, ten times the patients"],
     ("nine looks, exact", "looks"): Workload(partial(exact, looks=90), 3),
+    ("predictive futility, exact, two scenarios", "patients"): Workload(
+        partial(predictive, "exact", 38_000), 1
+    ),
+    ("predictive futility, a million trials", "patients"): Workload(
+        partial(predictive, "simulation", 38_000, 1), 1
+    ),
+    ("predictive, with pending outcomes, 120 patients", "patients"): Workload(
+        partial(goldilocks, 10), 5
+    ),
+    ("predictive futility, 10,000 survival trials", "patients"): Workload(
+        partial(survival_predictive, 10), 1
+    ),
     ("438 designs, simulated", "designs"): Workload(partial(grid, "simulation", 30), 1),
     ("438 designs, exact", "designs"): Workload(partial(grid, "exact", 30), 1),
 }

@@ -23,6 +23,24 @@ Final = Callable[[Array, Array, Array], tuple[Arm, Arm]]
 _REACH = 6.0
 
 
+def probit_excess(
+    posteriors: Posteriors, prospect: Prospect, control: Arm, treatment: Arm
+) -> Array:
+    """Positive where these final data lie on the lower side of the boundary of success."""
+    return lower_by(
+        prospect,
+        lambda margin: special.ndtri(
+            posteriors.below(control, treatment, margin).clip(1e-15, 1 - 1e-15)
+        ),
+    )
+
+
+def arm_scores(spreads: Array, along: Array, across: Any) -> tuple[Array, Array]:
+    """Each arm's score, from those along the effect's direction and at right angles to it."""
+    control, treatment = spreads / np.maximum(np.hypot(*spreads), 1e-300)
+    return treatment * across - control * along, control * across + treatment * along
+
+
 def score_of_success(
     posteriors: Posteriors,
     prospect: Prospect,
@@ -37,14 +55,10 @@ def score_of_success(
     ``spreads`` (arms x trials) is how far a unit of each arm's score moves its estimate, and ``across``
     the score at right angles to that direction.
     """
-    control, treatment = spreads / np.maximum(np.hypot(*spreads), 1e-300)
-    across, centre = (own + np.zeros(len(control)) for own in (across, centre))
+    across, centre = (own + np.zeros(spreads.shape[1]) for own in (across, centre))
 
     def excess(trials: Array, along: Array) -> Array:
-        c, t, side = control[trials], treatment[trials], across[trials]
-        arms = final(trials, t * side - c * along, c * side + t * along)
-        return lower_by(
-            prospect, lambda m: special.ndtri(posteriors.below(*arms, m).clip(1e-15, 1 - 1e-15))
-        )
+        arms = final(trials, *arm_scores(spreads[:, trials], along, across[trials]))
+        return probit_excess(posteriors, prospect, *arms)
 
     return falling_roots(excess, centre - _REACH, centre + _REACH, tolerance)

@@ -18,14 +18,15 @@ from bgsd._base.runtime import Array, checkpoint
 from bgsd._design.joint import JointPrior
 from bgsd._design.rules import Prospect
 from bgsd._models.common.forecasts import Forecasts
-from bgsd._models.common.scores import score_of_success
+from bgsd._models.common.scores import arm_scores, probit_excess, score_of_success
 from bgsd._models.survival.outlook import Outlook
+from bgsd._models.survival.whole_events import Ahead, continuity_shift, enumerated, has_few
 from bgsd._priors.arms import both, components
 from bgsd._priors.gamma import GAMMA
 from bgsd._priors.mixture import Arm
 
-_ACROSS = ((-1.0, 0.5), (1.0, 0.5))  # scores and their weights
-_TRIALS_AT_ONCE = 4096
+_ACROSS = (-1.0, 1.0)
+_TRIALS_AT_ONCE, _ENUMERATED_AT_ONCE = 4096, 256
 
 
 def _gamma_ratio(top: Array, bottom: Array, score: Array) -> Array:
@@ -44,8 +45,8 @@ def _gamma_ratio(top: Array, bottom: Array, score: Array) -> Array:
 
 class SurvivalForecasts(Forecasts):
     remark = (
-        "Predictive probabilities for survival are approximate, to about 0.01. They take the patients "
-        "at risk, and those still to enrol, from the timeline."
+        "Predictive probabilities for survival are approximate: to about 0.01, or 0.03 with under ten "
+        "events to come. They take the patients at risk, and those still to enrol, from the timeline."
     )
 
     def _under(
@@ -103,12 +104,37 @@ class SurvivalForecasts(Forecasts):
                 np.sqrt(variance / whole),
                 -(gap**2 / whole + np.log(whole)) / 2,
             )
-        chance = np.zeros(shapes.shape[1])
-        for across, weight in _ACROSS if self._setting.has_control else ((0.0, 1.0),):
-            score = score_of_success(
-                self._analysis, prospect, final, spreads, across, np.clip(centre, -1.2, 1.2)
+        sides, start = _ACROSS if self._setting.has_control else (0.0,), np.clip(centre, -1.2, 1.2)
+        scores = np.array(
+            [
+                score_of_success(self._analysis, prospect, final, spreads, side, start)
+                for side in sides
+            ]
+        )
+        remaining, has_control = outlook.remaining, self._setting.has_control
+        doubt = outlook.doubt * (not has_control) + 0 * usual  # in a ratio it cancels
+        parts = (events, exposures, shapes, rates, usual, (1 - levelling) * rates / shapes, doubt)
+        ahead = Ahead(*(part[is_real[:, 0]] for part in parts))
+
+        def ending(along: Array, side: int) -> tuple[Arm, Arm]:
+            return final(
+                np.arange(len(along)), *arm_scores(spreads, along.clip(-5, 5), sides[side])
             )
-            chance += weight * special.ndtr((score - centre) / width)
+
+        def excess(exposures: Array, events: Array) -> Array:
+            arms = [Arm(0, 0), *map(Arm, exposures, events)][-2:]
+            return probit_excess(self._analysis, prospect, *arms)
+
+        if remaining is not None and has_control:
+            scores += continuity_shift(ahead, ending, scores)
+        chance = special.ndtr((scores - centre) / width).mean(axis=0)
+        few = np.flatnonzero(has_few(ahead, remaining))
+        for start in range(0, len(few), _ENUMERATED_AT_ONCE):
+            own = few[start : start + _ENUMERATED_AT_ONCE]
+            theirs = Ahead(*(part[:, own] for part in ahead))
+            chance[own] = enumerated(
+                theirs, None if remaining is None else remaining[own], excess, effect
+            )
         return chance, log_weight
 
     def _components(

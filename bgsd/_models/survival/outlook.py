@@ -36,24 +36,34 @@ class Outlook:
         course = course_of(setting, (), hazards)
         self._dropout, self._follow_up = course.dropout, course.follow_up
         self._cap = min(course.cap, prospect.target.at if setting.unit == "patients" else np.inf)
-        self._scales, count = np.ones_like(hazards), hazards.shape[1]
-        self.remaining = (
-            np.maximum(prospect.target.at - events.sum(axis=0), 1e-6)
-            if setting.unit == "events"
-            else None
-        )
-        if self.remaining is None:
-            self._now, self._end = (
-                np.full(count, self._time(setting.unit, at))
-                for at in (prospect.now, prospect.target)
+        count, total = hazards.shape[1], exposures.sum(axis=0)
+        trials = np.arange(count)
+        self.remaining: Array | None = None
+        """With looks by events, how many are still to come."""
+        if setting.unit == "time":
+            self._now = np.full(count, prospect.now.at)
+        elif setting.unit == "patients":
+            self._now = np.full(count, self._time(prospect.now))
+        else:
+            self._now = _solved(
+                lambda k, now: np.log(total[k] / self._so_far(k, now).sum(axis=0)),
+                self._guess(total),
             )
-            # Recruitment so far is scaled to the time at risk that was seen.
-            self._scales = exposures / np.maximum(self._so_far(np.arange(count), self._now), 1e-300)
+        # Recruitment so far is scaled to the time at risk that was seen, unless the look fixes it.
+        expected = self._so_far(trials, self._now)
+        pace = total / expected.sum(axis=0) if setting.unit == "time" else np.ones(count)
+        enrolled = self._cohorts(0.0, self._now)[1].sum(axis=-1)
+        pace = np.minimum(pace, self._cap / np.maximum(enrolled, 1e-300))
+        self._ahead = (pace - 1) * enrolled
+        is_open = (setting.unit == "time") & (pace * enrolled < self._cap)
+        self.doubt = is_open / np.maximum(enrolled, 1) / 2
+        """Roughly, the relative variance of the number who will be at risk."""
+        self._at_risk(pace, pace * hazards * expected, events)
+        if setting.unit != "events":
+            end = prospect.target.at if setting.unit == "time" else self._time(prospect.target)
+            self._end = np.full(count, end)
             return
-        total, remaining = exposures.sum(axis=0), self.remaining
-        self._now = _solved(
-            lambda k, now: np.log(total[k] / self._so_far(k, now).sum(axis=0)), self._guess(total)
-        )
+        self.remaining = remaining = np.maximum(prospect.target.at - events.sum(axis=0), 1e-6)
         self._end = self._now + _solved(
             lambda k, wait: np.log(
                 remaining[k] / self._to_come(k, hazards[:, k], self._now[k] + wait).sum(axis=0)
@@ -61,21 +71,35 @@ class Outlook:
             self._now * remaining / np.maximum(events.sum(axis=0), 1),
         )
 
+    def _at_risk(self, pace: Array, expected: Array, events: Array) -> None:
+        """Set the cohorts still followed. Each event more than expected is one patient fewer."""
+        now, hazards = self._now, self._hazards
+        self._entries, numbers = self._cohorts(np.maximum(now - self._follow_up, 0), now)
+        ages = (now[:, None] - self._entries).clip(0)
+        numbers = self._shares[..., None] * pace[:, None] * numbers
+        staying = numbers * np.exp(-(hazards[..., None] + self._dropout) * ages)
+        theirs = hazards * np.sum(numbers * self._at_risk_for(hazards, ages), axis=-1)
+        extra = theirs * (events / np.maximum(expected, 1e-300) - 1)
+        kept = 1 - extra / np.maximum(staying.sum(axis=-1), 1e-300)
+        self._staying = staying * kept.clip(0.05, 20)[..., None]
+
     def _guess(self, exposure: Array) -> Array:
         starts, rates = recruitment.pieces(self._timeline)
         return np.asarray(starts[np.argmax(rates > 0)] + np.sqrt(2 * exposure / rates.max()))
 
-    def _time(self, unit: str, point: Point) -> float:
-        if unit == "time":
-            return point.at
+    def _time(self, point: Point) -> float:
         entry = recruitment.time_of(self._timeline, np.array(point.at), completers=False)
         return float(entry + (self._follow_up if point.waits else 0))
 
-    def _cohorts(self, start: Any, stop: Array) -> tuple[Array, Array]:
-        """Entry times and numbers of those who enrol between two times, by trial and node."""
+    def _cohorts(self, start: Any, stop: Array, ahead: Any = 0.0) -> tuple[Array, Array]:
+        """Entry times and numbers of those who enrol between two times, by trial and node.
+
+        A trial that is ``ahead`` by so many patients reaches its cap sooner.
+        """
         low, high = (
             np.minimum(
-                recruitment.level_at(self._timeline, at + 0 * stop, completers=False), self._cap
+                recruitment.level_at(self._timeline, at + 0 * stop, completers=False),
+                self._cap - ahead,
             )[:, None]
             for at in (start, stop)
         )
@@ -100,21 +124,12 @@ class Outlook:
 
     def _to_come(self, trials: Array, hazards: Array, end: Array) -> Array:
         now = self._now[trials]
-        entries, numbers = self._cohorts(np.maximum(now - self._follow_up, 0), now)
-        staying = np.exp(
-            -(self._hazards[:, trials, None] + self._dropout) * (now[:, None] - entries).clip(0)
-        )
-        left = np.minimum(end[:, None], entries + self._follow_up) - now[:, None]
-        old = self._scales[:, trials] * np.sum(
-            numbers * staying * self._at_risk_for(hazards, left), axis=-1
-        )
-        entries, numbers = self._cohorts(now, end)
-        new = np.sum(
-            numbers
-            * self._at_risk_for(hazards, np.minimum(end[:, None] - entries, self._follow_up)),
-            axis=-1,
-        )
-        return np.asarray(np.maximum(self._shares * hazards * (old + new), 1e-9))
+        left = np.minimum(end[:, None], self._entries[trials] + self._follow_up) - now[:, None]
+        old = np.sum(self._staying[:, trials] * self._at_risk_for(hazards, left), axis=-1)
+        entries, numbers = self._cohorts(now, end, self._ahead[trials])
+        lengths = np.minimum(end[:, None] - entries, self._follow_up)
+        new = self._shares * np.sum(numbers * self._at_risk_for(hazards, lengths), axis=-1)
+        return np.asarray(np.maximum(hazards * (old + new), 1e-9))
 
     def events(self, factor: float = 1.0) -> Array:
         """If the hazards from now on were this multiple of those so far."""

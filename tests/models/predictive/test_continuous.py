@@ -159,6 +159,11 @@ BORROWED = ArmPriors(GammaPrior([40, 1], [400, 10], weight=[0.7, 0.3]), GammaPri
 SURVIVAL = {
     "events": (Looks([60, 200], "events"), Timeline(20), 1, None, None, 0.65),
     "late": (Looks([160, 200], "events"), Timeline(20), 1, None, None, 0.75),
+    "ten to come": (Looks([90, 100], "events"), Timeline(20), 1, None, None, 0.68),
+    "three to come": (Looks([57, 60], "events"), Timeline(10), 1, None, None, 0.6),
+    "late by time": (Looks([18, 20], "time"), Timeline(12, patients=120), 1, None, None, 0.62),
+    "ten to come, sceptical": (Looks([140, 150], "events"), Timeline(20), 1, SCEPTIC, None, 0.58),
+    "one arm, late": (Looks([18, 20], "time"), Timeline(5, patients=60), 1, None, 0.1, 0.72),
     "few events, 2:1": (Looks([20, 50], "events"), Timeline(8, patients=90), 2, None, None, 0.55),
     "borrowed": (
         Looks([50, 150], "events"),
