@@ -77,7 +77,7 @@ class Run:
         **values: Any,
     ) -> None:
         if get_ipython():  # where a warning would name the kernel's temporary file
-            warnings.formatwarning = lambda text, kind, *_: f"{kind.__name__}: {text}\n"  # type: ignore[assignment, misc]
+            warnings.formatwarning = lambda text, kind, *_: f"{kind.__name__}: {text}\n"
         passed = injected()
         self._name, self._file = name, _checked(params, values, passed)
         self._out = None if out is None else Path(out)
