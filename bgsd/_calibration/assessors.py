@@ -8,6 +8,7 @@ import numpy as np
 
 from bgsd._base.progress import step
 from bgsd._base.runtime import Array
+from bgsd._calibration.type1 import as_tested
 from bgsd._design.design import Design, plan_of
 from bgsd._design.rules import EFFICACY
 from bgsd._engines.cache import Trials
@@ -74,9 +75,8 @@ class FromCache:
 
     def errors(self, design: Design, looks: int | None = None) -> Array:
         step("Calibrating")
-        tallies = (own[0] for own in self._null.tallies([design]))
-        counts = [(t.obeyed if design.binding else t.ignored)[:looks, EFFICACY] for t in tallies]
-        return np.array(counts) / self._trials
+        tallies = (own[0] for own in self._null.tallies([as_tested(design)]))
+        return np.array([own.obeyed[:looks, EFFICACY] for own in tallies]) / self._trials
 
     def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
         return [own[0] for own in self._others.tallies([design])]

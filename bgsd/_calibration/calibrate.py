@@ -9,18 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsd._base import checks as check
+from bgsd._base.checks import InputError
 from bgsd._base.progress import during
 from bgsd._calibration.candidate import Candidate
 from bgsd._calibration.certified import calibrate_exactly
-from bgsd._calibration.remarks import not_followed, null_named, weaker_margin
-from bgsd._calibration.task import Task, task_of
-from bgsd._calibration.type1 import TypeIError, curve_of, null_truths, spaced
+from bgsd._calibration.remarks import carried_over, not_followed, null_named, weaker_margin
+from bgsd._calibration.task import Task, has_several_thresholds, leaves_choices, task_of
+from bgsd._calibration.type1 import TypeIError, curve_of, null_truths, obstacle_between, spaced
 from bgsd._calibration.verified import SEARCH_TRIALS, calibrate_by_simulation
 from bgsd._design.design import Design, plan_of
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
-from bgsd._engines.evaluate import checked_budget, choose_method, evaluate
+from bgsd._engines.evaluate import checked_budget, choose_method, evaluate, exact_obstacle
 from bgsd._engines.result import Evaluation
+from bgsd._models.common.truths import Truth
 from bgsd._models.registry import truths_of
 
 
@@ -38,8 +40,9 @@ def _choices(task: Task, given: Targets, found: Candidate) -> list[str]:
     """What the calibration chose, or left alone, without being told to."""
     aims, before, design, said = task.aims, task.design, found.design, []
     if aims.futility != "fixed" and not before.futility.groups and design.futility.groups:
+        kind = "posterior futility" if plan_of(before).has_futility else "futility"
         said.append(
-            "The study had no futility rule, so one was added with the null effect, "
+            f"The study had no {kind} rule, so one was added with the null effect, "
             f"{plan_of(design).null:g}, as its margin."
         )
     if aims.futility != "fixed" and design.futility_at_end:
@@ -56,11 +59,19 @@ def _choices(task: Task, given: Targets, found: Candidate) -> list[str]:
             f"The objective was taken in scenario '{task.truths[0].scenario.name}' alone. Give "
             "weights to count a null scenario, where futility saves the most."
         )
-    is_free = "free" in (aims.boundary, aims.timing, aims.futility)
     is_tuned = aims.boundary == "haybittle_peto" and given.objective is not None
-    if aims.weights is not None and not (len(design.looks) > 1 and (is_free or is_tuned)):
+    if aims.weights is not None and not (
+        leaves_choices(before, aims) or (is_tuned and has_several_thresholds(before))
+    ):
         said.append("The weights had no effect, since the targets leave nothing to choose.")
-    return said
+    return said + carried_over(before, design, aims)
+
+
+def _obstacle(task: Task, error: TypeIError, truths: Sequence[Truth]) -> str | None:
+    """New thresholds or looks may take a design beyond the exact method."""
+    return exact_obstacle(error.design, [*task.truths, *task.held, *truths]) or obstacle_between(
+        error
+    )
 
 
 @during("Calibrating", "designs tried")
@@ -79,18 +90,24 @@ def find_design(
     like, (low, high) = task.truths[0].scenario, task.control_range
     null_truths(design, np.array([low, high]), like)
     nulls = null_truths(design, spaced(design, low, high, 4), like)
-    method, notes = choose_method(method, [design], [*task.truths, *task.held, *nulls])
+    asked = method
+    method, notes = choose_method(asked, [design], [*task.truths, *task.held, *nulls])
     if method == "exact":
         found, type1 = calibrate_exactly(task)
+        if obstacle := _obstacle(task, type1, nulls):
+            if asked == "exact":
+                raise InputError("method", asked, f"once calibrated, {obstacle}; use 'simulation'")
+            method, notes = "simulation", [f"Simulated, because once calibrated, {obstacle}."]
+    if method == "exact":
         result = evaluate(found.design, scenarios, trials=trials, seed=seed, executor=executor)
     else:
         given = [each.scenario for each in truths]
         found, type1, result = calibrate_by_simulation(task, given, nulls, budget, executor)
         count = len(curve_of(type1))
+        grid = f" Alpha was checked on a grid of {count} control value{'s' * (count > 1)}, not bounded."
         notes.append(
             f"The search used {budget.trials:,} trials in each scenario, and these results come from "
-            f"{result.trials:,} fresh ones. Alpha was checked on a grid of {count} control "
-            f"value{'s' * (count > 1)}, not bounded."
+            f"{result.trials:,} fresh ones.{grid * (design.endpoint.goal is None)}"
         )
     own = result[like.name]
     if result.method != method:  # another scenario had to be simulated

@@ -2,7 +2,6 @@
 
 from bgsd._calibration.remarks import null_named, weaker_margin
 from bgsd._design.design import Design, plan_of
-from bgsd._design.joint import JointPrior
 
 
 def _weaker_margin(design: Design) -> str:
@@ -18,15 +17,6 @@ def _changing_margin(design: Design) -> str:
     return f"The efficacy margin changes from look to look; the null is the last, {plan.null:g}."
 
 
-def _joint_prior(design: Design) -> str:
-    if not (design.efficacy.groups and isinstance(design.prior, JointPrior)):
-        return ""
-    return (
-        "Under a joint prior the chance of efficacy need not fall as the treatment gets worse, so "
-        "the type I error covers the null effect itself, and the null scenarios, alone."
-    )
-
-
 def _between_limits(design: Design) -> str:
     if design.equivalence is None:
         return ""
@@ -36,5 +26,5 @@ def _between_limits(design: Design) -> str:
 
 
 def remarks_on(design: Design) -> list[str]:
-    remarks = (_weaker_margin, _changing_margin, _joint_prior, _between_limits)
+    remarks = (_weaker_margin, _changing_margin, _between_limits)
     return [said for remark in remarks if (said := remark(design))]

@@ -84,7 +84,8 @@ class _Certifier:
         self._task, self._bounds, self._is_smooth = task, bounds, exact.is_smooth
         self._controls = _searched_values(design, low, high)
         ends = null_truths(design, self._controls[[0, -1]])
-        if obstacle := exact_obstacle(design, [*task.truths, *task.held, *ends]):
+        obstacle = exact_obstacle(design, [*task.truths, *task.held, *ends])
+        if obstacle and not exact.is_conditional:  # that is judged once the thresholds are known
             raise InputError("looks", design.looks.at, f"{obstacle}; calibrate by simulation")
         # Room for the bound's tolerance, or for the quadrature error under a normal mixture.
         is_rough = (low < high or exact.is_smooth) and not exact.ignores_control

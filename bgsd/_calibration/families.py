@@ -11,7 +11,7 @@ from collections.abc import Callable
 from bgsd._calibration.approximation import CLOSE_FIT, Approximation
 from bgsd._calibration.candidate import Candidate
 from bgsd._calibration.search import can_approximate
-from bgsd._calibration.task import SHORTEST, Task
+from bgsd._calibration.task import SHORTEST, Task, has_several_thresholds
 from bgsd._design.targets import Spending
 
 Solver = Callable[[Task, Candidate | None], Candidate]
@@ -26,7 +26,7 @@ def narrower(task: Task) -> list[Task]:
     if len(task.design.looks) == 1:
         return []
     boundaries: list[str | Spending] = [aims.boundary]
-    if aims.boundary == "free" and sum(own is not None for own in task.design.thresholds()) > 1:
+    if aims.boundary == "free" and has_several_thresholds(task.design):
         boundaries += ["constant", "haybittle_peto", *_SPENDING]
     elif aims.boundary == "haybittle_peto" and aims.objective not in (None, "max_n"):
         boundaries += ["constant"]

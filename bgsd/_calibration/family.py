@@ -13,7 +13,7 @@ from bgsd._calibration.type1 import null_scenario
 from bgsd._design.design import Design
 from bgsd._design.reshaping import with_thresholds
 from bgsd._design.scenario import Scenario
-from bgsd._design.targets import Infeasible
+from bgsd._design.targets import Infeasible, require_control_arm
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import Evaluation
 from bgsd._engines.sweep import design_grid, sweep
@@ -84,7 +84,7 @@ def families_of(
     scenario: Scenario,
     *,
     final: Sequence[float],
-    control_rates: Sequence[float],
+    control_rates: Sequence[float] | None = None,
     alpha: float,
     power: float,
     seed: int,
@@ -93,7 +93,10 @@ def families_of(
     """For designs that differ in their looks, each with its interim thresholds, in one `sweep`."""
     alpha, power = check.probability("alpha", alpha), check.probability("power", power)
     first = grids[0][0]
-    if not first.efficacy.groups or not len(control_rates):
+    require_control_arm(first, "control_rates", control_rates)
+    if first.endpoint.goal is not None:
+        control_rates = [first.endpoint.goal]
+    if not first.efficacy.groups or control_rates is None or not len(control_rates):
         raise check.InputError("efficacy and control_rates", None, "are both needed")
     scenarios = (*(null_scenario(first, rate, scenario) for rate in control_rates), scenario)
 
@@ -126,7 +129,7 @@ def feasible_family(
     *,
     interim: Sequence[float],
     final: Sequence[float],
-    control_rates: Sequence[float],
+    control_rates: Sequence[float] | None = None,
     alpha: float,
     power: float,
     method: str = "auto",
@@ -138,6 +141,7 @@ def feasible_family(
 
     A pair is feasible if its type I error is within ``alpha`` at each of the control rates, under
     the design's futility convention, and its power in ``scenario`` is at least ``power``.
+    One arm takes no control rates. An interim threshold of 1 is off.
     """
     targets: dict[str, Any] = {"control_rates": control_rates, "alpha": alpha, "power": power}
     options: dict[str, Any] = {"method": method, "trials": trials, "executor": executor}

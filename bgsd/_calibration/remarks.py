@@ -71,6 +71,11 @@ def _others(design: Design, rule: str) -> str:
     """What stops trials, whatever the calibrated criterion's threshold."""
     if len(getattr(design, rule).groups) > 1:
         return f"The other group of {rule} criteria"
+    ahead = design.predictive
+    if ahead and rule == "efficacy" and (ahead.efficacy_above or ahead.stop_enrolment_above):
+        return "A predictive rule"
+    if ahead and rule == "futility" and ahead.futility_below:
+        return "The predictive futility rule"
     return "A rule that calibration does not set"
 
 
@@ -88,3 +93,37 @@ def not_followed(
         for (error, rule), excess in found.items()
         if excess
     ]
+
+
+def carried_over(before: Design, design: Design, aims: Targets) -> list[str]:
+    """What became of the predictive rules and the pending outcomes."""
+    looks, said = design.looks, []
+    if plan_of(design).prospects:
+        old, new = (own.thresholds()[-1] for own in (before, design))
+        moved = (
+            f"its threshold, from {old:.10g} to {new:.10g}" if old and new and old != new else "it"
+        )
+        said.append(
+            "The predictive thresholds are the study's own, and were not calibrated. They predict "
+            f"the last look's rule, so their boundaries moved with {moved}."
+        )
+    if looks.enrolled and not looks.by_enrolment and looks != before.looks:
+        pending = [f"{n - at:,.0f}" for n, at in zip(looks.enrolled, looks.at, strict=True)][:-1]
+        said += (
+            [
+                "The looks moved, and the numbers pending were carried over, not scaled: each look has "
+                "as many as the study had at that fraction of the trial, or all that are left to enrol. "
+                f"They are now {check.in_words(pending)}."
+            ]
+            if pending
+            else []
+        )
+    if looks.enrolled and aims.objective == "expected_n":
+        said.append(
+            "The objective, E(N), counts the patients in a trial's last analysis. Those still "
+            "pending at a stop for efficacy or futility count only in E(enrolled)."
+        )
+    if looks.enrolled and Spending in (type(aims.boundary), type(aims.futility)):
+        counted = "enrolled, pending or not" if looks.by_enrolment else "with an outcome"
+        said.append(f"Spending follows the share of the patients {counted}.")
+    return said

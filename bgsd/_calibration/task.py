@@ -11,7 +11,7 @@ from bgsd._calibration.remarks import null_named
 from bgsd._design.design import Design
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.rules import first_criterion
-from bgsd._design.targets import Targets, check_names
+from bgsd._design.targets import Targets, check_names, require_control_arm
 from bgsd._engines.hypotheses import is_null, shows_benefit
 from bgsd._models.common.truths import Truth
 
@@ -53,16 +53,26 @@ def _power_truth(design: Design, truths: Sequence[Truth], targets: Targets) -> T
     return truth
 
 
+def has_several_thresholds(design: Design) -> bool:
+    """Without that, alpha alone settles the efficacy boundary."""
+    return sum(own is not None for own in design.thresholds()) > 1
+
+
+def leaves_choices(design: Design, targets: Targets) -> bool:
+    if targets.boundary == "free" and has_several_thresholds(design):
+        return True
+    return len(design.looks) > 1 and "free" in (targets.timing, targets.futility)
+
+
 def _with_objective(design: Design, targets: Targets) -> Targets:
     if targets.objective == "expected_duration" and design.timeline is None:
         raise InputError("calibrate.objective", targets.objective, "needs a timeline")
-    has_interim = len(design.looks) > 1
-    choices = has_interim and "free" in (targets.boundary, targets.timing, targets.futility)
+    choices = leaves_choices(design, targets)
     if targets.objective is None and choices:
         if targets.power is None:
             raise InputError("calibrate.objective", None, "is needed, since this boundary is free")
         return dataclasses.replace(targets, objective="expected_n")
-    trades = choices or (has_interim and targets.boundary == "haybittle_peto")
+    trades = choices or (has_several_thresholds(design) and targets.boundary == "haybittle_peto")
     if trades and targets.power is None and targets.objective in SHORTEST:
         raise InputError("calibrate.power", None, "is needed, or the shortest trial has no power")
     return targets
@@ -107,6 +117,7 @@ def task_of(design: Design, truths: Sequence[Truth], targets: Targets) -> Task:
     by_name = {truth.scenario.name: truth for truth in truths}
     check_names(targets, list(by_name))
     _check_rules(design, targets)
+    require_control_arm(design, "calibrate.control_range", targets.control_range)
     truth, aims = _power_truth(design, truths, targets), _with_objective(design, targets)
     if aims.control_range is not None:
         check_range(design, truths, aims.control_range)

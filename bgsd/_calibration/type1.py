@@ -5,6 +5,7 @@ docs/calibration.md gives the argument.
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -21,7 +22,7 @@ from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._design.rules import EFFICACY, EQUIVALENCE
 from bgsd._design.scenario import Scenario
-from bgsd._design.targets import checked_range
+from bgsd._design.targets import checked_range, require_control_arm
 from bgsd._engines.evaluate import Budget, checked_budget, choose_method, evaluate
 from bgsd._engines.exact import ExactEngine
 from bgsd._engines.precision import standard_error
@@ -90,7 +91,10 @@ def _null(design: Design, limit: float | None) -> float:
 
 def as_tested(design: Design) -> Design:
     """The design whose chances are its errors: without the futility rule, unless that binds."""
-    return design if design.binding else design.replace(futility=None)
+    if design.binding:
+        return design
+    ahead = design.predictive and dataclasses.replace(design.predictive, futility_below=None)
+    return design.replace(futility=None, predictive=ahead)
 
 
 def null_scenario(
@@ -107,6 +111,8 @@ def null_truths(
     except InputError as error:
         if error.key.endswith(".sd"):
             raise InputError("like", None, "is needed: a scenario with the true SD") from None
+        if design.endpoint.goal is not None:
+            raise InputError("margin", _null(design, limit), error.problem) from None
         problem = (
             f"with the margin {_null(design, limit):g}, this {error.problem}; narrow the range"
         )
@@ -218,7 +224,7 @@ def simulated_error(
 @during("Finding the type I error")
 def type1_error(
     design: Design,
-    control_range: tuple[float, float],
+    control_range: tuple[float, float] | None = None,
     *,
     tolerance: float = 1e-5,
     like: Scenario | None = None,
@@ -230,11 +236,16 @@ def type1_error(
 
     Where it is exact, it is bounded to within ``tolerance`` of its maximum. Otherwise it is
     simulated on a grid. The nulls take an SD or a dispersion from the scenario they are ``like``.
+    One arm has a single null, and takes no ``control_range``.
     """
-    low, high = checked_range("control_range", control_range)
+    budget, goal = checked_budget(design, trials, seed), design.endpoint.goal
+    if control_range is None and goal is None:
+        raise InputError("control_range", None, "is needed, unless the endpoint has a goal")
+    ends = checked_range("control_range", (goal, goal) if control_range is None else control_range)
+    if ends != (goal, goal):
+        require_control_arm(design, "control_range", ends)
     tolerance = check.number("tolerance", tolerance, 1e-7, 1)
-    budget = checked_budget(design, trials, seed)
-    return error_over(design, (low, high), like, method, budget, tolerance)
+    return error_over(design, ends, like, method, budget, tolerance)
 
 
 def error_over(
@@ -249,10 +260,21 @@ def error_over(
     low, high = ends
     null_truths(design, np.array(ends), like, limit)
     nulls = null_truths(design, spaced(design, low, high, 8), like, limit)
-    if choose_method(method, [design], nulls)[0] == "simulation":
-        nulls = null_truths(design, simulated_values(design, low, high, like, 8), like, limit)
-        return simulated_error(design, nulls, budget, limit=limit)
-    return bounded_error(design, low, high, tolerance, limit)
+    if choose_method(method, [design], nulls)[0] == "exact":
+        found = bounded_error(design, low, high, tolerance, limit)
+        if not (obstacle := obstacle_between(found)):
+            return found
+        if method == "exact":
+            raise InputError("method", method, f"{obstacle}; use 'simulation'")
+    nulls = null_truths(design, simulated_values(design, low, high, like, 8), like, limit)
+    return simulated_error(design, nulls, budget, limit=limit)
+
+
+def obstacle_between(error: TypeIError) -> str | None:
+    """An error that is taken to ignore the control value must be the same at both ends of the range."""
+    if model_of(error.design).exact.is_conditional and np.ptp(curve_of(error)[:, 1]) > _SKIPPING:
+        return "under these priors a decision changes within the control range"
+    return None
 
 
 def bounded_error(

@@ -11,6 +11,7 @@ from bgsd._base.checks import DesignWarning, InputError
 from bgsd._base.shown import Displayed
 from bgsd._calibration.caveats import remarks_on
 from bgsd._calibration.claims import claims_of, is_true, power_truth
+from bgsd._calibration.harm import harm_caveat, under_harm
 from bgsd._calibration.task import check_range
 from bgsd._calibration.type1 import TypeIError, as_tested, error_over
 from bgsd._design.design import plan_of
@@ -140,6 +141,26 @@ class Verdict(Displayed):
         return [each for each in self._boundary.values() if isinstance(each, TypeIError)]
 
     @cached_property
+    def _harm(self) -> Evaluation | None:
+        error = self._boundary.get(None)
+        if isinstance(error, TypeIError) and harm_caveat(self.design):
+            return under_harm(error, self.scenario, self._budget.seed)
+        return None
+
+    def _harm_remark(self) -> list[str]:
+        if not (said := harm_caveat(self.design)):
+            return []
+        if found := self._harm:
+            worst = max(found, key=lambda own: own.efficacy)
+            how = "simulated" if found.trials else "computed"
+            said += (
+                f" As a check, {len(found.scenarios)} worse cases were {how}, up to four standard errors "
+                f"beyond the null: the greatest chance is {worst.efficacy:.3%}, at an effect of "
+                f"{worst.effect:.3g}."
+            )
+        return [said]
+
+    @cached_property
     def null_scenarios(self) -> list[Chance]:
         """The error in each of the study's scenarios in which a claim would be false."""
         design, result, found = self.design, self._evaluation, []
@@ -203,7 +224,7 @@ class Verdict(Displayed):
             for limit, own in self._boundary.items()
             if limit is None or "equivalence" in self.claims
         ]
-        return _all_of([*answers, not self.exceeded_in])
+        return _all_of([*answers, not self.exceeded_in, not exceeded_under_harm(self)])
 
     @property
     def power_met(self) -> bool | None:
@@ -226,7 +247,7 @@ class Verdict(Displayed):
         """What else bears on the verdict."""
         missing = dict.fromkeys(own for own in self._boundary.values() if isinstance(own, str))
         why = [f"An error over the control range could not be found: {own}" for own in missing]
-        return [*why, *remarks_on(self.design), *self._remarks]
+        return [*why, *remarks_on(self.design), *self._harm_remark(), *self._remarks]
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that ``bgsd evaluate --json`` and ``bgsd calibrate --json`` share."""
@@ -254,6 +275,14 @@ class Verdict(Displayed):
             "remarks": self.remarks,
         }
         return keys | {"verdict": details}
+
+
+def exceeded_under_harm(verdict: Verdict) -> bool:
+    """Whether an effect worse than the null was seen to take the error above alpha."""
+    if verdict.targets is None or (found := verdict._harm) is None:
+        return False
+    worst = max(own.efficacy for own in found)
+    return is_within(worst, found.trials, verdict.targets.alpha) is False
 
 
 def doubts_about(verdict: Verdict) -> list[str]:

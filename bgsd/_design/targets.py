@@ -8,6 +8,7 @@ from scipy import special
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._design.design import Design
 
 _SPENDING = ("obrien_fleming", "pocock", "hwang_shih_decani", "kim_demets")
 _OBJECTIVES = ("power", "expected_n", "expected_duration", "max_n")
@@ -54,6 +55,16 @@ def checked_range(key: str, given: object) -> tuple[float, float]:
     if len(ends) != 2 or ends[0] > ends[1]:
         raise InputError(key, given, "must be [lowest, highest]")
     return ends[0], ends[1]
+
+
+def require_control_arm(design: Design, key: str, values: object) -> None:
+    """For control values, if any were given."""
+    if values is not None and (goal := design.endpoint.goal) is not None:
+        problem = (
+            f"has no place beside a goal: one arm is compared with {goal:g} itself, so its null is "
+            "a single point. Leave it out"
+        )
+        raise InputError(key, values, problem)
 
 
 @dataclass(frozen=True, kw_only=True)

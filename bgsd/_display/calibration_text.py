@@ -13,8 +13,9 @@ def calibration_view(result: Calibration) -> Parts:
 
 
 def family_view(result: FeasibleFamily) -> Parts:
+    where = f" at {len(result.scenarios) - 1} control rates" * (result.design.endpoint.goal is None)
     return [
         f"{result.to_frame().feasible.sum()} of {len(result.to_frame())} threshold pairs keep the "
-        f"{convention(result.design)} type I error within {result.alpha:g} at "
-        f"{len(result.scenarios) - 1} control rates, with power of at least {result.power:g}."
+        f"{convention(result.design)} type I error within {result.alpha:g}{where}, "
+        f"with power of at least {result.power:g}."
     ]

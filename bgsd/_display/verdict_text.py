@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from bgsd._base.checks import in_words
+from bgsd._calibration.harm import harm_caveat
 from bgsd._calibration.type1 import TypeIError, curve_of
-from bgsd._calibration.verdict import Chance, Verdict, is_within
+from bgsd._calibration.verdict import Chance, Verdict, exceeded_under_harm, is_within
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._display.evaluation_text import evaluation_view, uncertainty
@@ -30,14 +31,24 @@ def extent(result: TypeIError) -> str:
     controls = curve_of(result)[:, 0].tolist()
     low, high = controls[0], controls[-1]
     value = f"control {outcome_of(result.design.endpoint).parameter}"
+    if (goal := result.design.endpoint.goal) is not None:
+        how = "It was simulated." if result.trials else "It was computed exactly."
+        figure = (
+            f"{result.maximum:.3%}{uncertainty(result.maximum, result.trials)}"
+            if result.trials
+            else f"{result.maximum:.4%}"
+        )
+        return f"is {figure} against the goal of {goal:g}. {how}"
     if result.trials:
         grid = f", the most among {len(controls)} from {low:g} to {high:g}" * (low < high)
         return (
             f"is {result.maximum:.3%}{uncertainty(result.maximum, result.trials)} at a {value} of "
             f"{result.at:.4g}{grid}. It was simulated, and is not a bound."
         )
-    if model_of(result.design).exact.ignores_control:
-        return f"is {result.maximum:.4%} at every {value}, computed exactly."
+    exact = model_of(result.design).exact
+    if exact.ignores_control and (low < high or not exact.is_conditional):
+        within = f" from {low:g} to {high:g}" * exact.is_conditional
+        return f"is {result.maximum:.4%} at every {value}{within}, computed exactly."
     if low == high:
         return f"is {result.maximum:.4%} at a {value} of {low:g}, computed exactly for that value alone."
     form = ".3f" if 0.1 <= result.at < 1 else ".4g"
@@ -75,7 +86,9 @@ def _meaning(design: Design, claims: Sequence[str]) -> str:
 
 def type1_view(result: TypeIError) -> Parts:
     claim = "efficacy" if result.limit is None else "equivalence"
-    return [f"{_subject(result)} {extent(result)} {_meaning(result.design, [claim])}"]
+    said = f"{_subject(result)} {extent(result)} {_meaning(result.design, [claim])}"
+    caveat = harm_caveat(result.design) if result.limit is None else ""
+    return [said, caveat] if caveat else [said]
 
 
 def _held_errors(verdict: Verdict) -> list[TypeIError]:
@@ -92,6 +105,8 @@ def _failures(verdict: Verdict, alpha: float, power: float | None) -> list[str]:
     worst = max(errors, key=lambda own: own.maximum, default=None)
     if worst and is_within(worst.maximum, worst.trials, alpha) is False:
         failures.append(f"the type I error reaches {worst.maximum:.3%}, above {percent(alpha)}")
+    elif exceeded_under_harm(verdict):
+        failures.append("alpha is exceeded at an effect worse than the null")
     if names := verdict.exceeded_in:
         failures.append(
             f"alpha is exceeded in the null scenario{'s' * (len(names) > 1)} {_names(names)}"

@@ -139,9 +139,13 @@ class Trials:
             for point in plan_of(design).every_point:
                 if point not in self._snapshots[0]:
                     near = min(self.points, key=lambda own: abs(own.at - point.at))
-                    shown = [" + ".join(f"{n:,.10g}" for n in p.numbers[:2]) for p in (point, near)]
+                    first = int(not self.setting.has_control and any(point.sizes))
+                    shown = [
+                        " + ".join(f"{n:,.10g}" for n in p.numbers[first:2]) for p in (point, near)
+                    ]
+                    what = "look" if point in plan_of(design).points else "end of follow-up"
                     problem = (
-                        f"the look at {shown[0]} is not in the cache, whose nearest is {shown[1]}"
+                        f"the {what} at {shown[0]} is not in the cache, whose nearest is {shown[1]}"
                     )
                     raise InputError("looks", design.looks.at, f"{problem}; simulate with it")
         agendas = [Agenda(designs[start : start + 128]) for start in range(0, len(designs), 128)]

@@ -86,9 +86,9 @@ def fingerprints_of(
 def record_of(first: Design, found: Found, seed: int) -> Record:
     """``first`` is the design from which the search began."""
     verdict, fresh = found.evaluation.verdict, found.type1.trials
-    used = {"scenario": verdict.scenario.name, "control_range": verdict.control_range}
+    ends = verdict.control_range if first.endpoint.goal is None else None
     task = task_of(first, truths_of(first, found.evaluation.inputs), verdict.targets)
-    targets = replace(task.aims, **used)
+    targets = replace(task.aims, scenario=verdict.scenario.name, control_range=ends)
     return Record(
         targets=targets,
         method="simulation" if fresh else "exact",

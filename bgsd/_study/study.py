@@ -20,7 +20,7 @@ from bgsd._design.beliefs import DesignPrior
 from bgsd._design.design import Design
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.scenario import Scenario, scenario_list
-from bgsd._design.targets import Targets, check_names
+from bgsd._design.targets import Targets, check_names, require_control_arm
 from bgsd._engines.evaluate import checked_budget, evaluate
 from bgsd._engines.result import Evaluation
 from bgsd._evidence.decision import Analysis
@@ -52,7 +52,9 @@ class Study(Displayed):
         check.settle(self, scenarios=scenario_list(self.scenarios) if self.scenarios else ())
         if not isinstance(self.data, DataOptions | None):
             raise InputError("data", self.data, "must be a DataOptions; give a table to `analyse`")
-        for end in (self.targets and self.targets.control_range) or ():
+        ends = self.targets.control_range if self.targets else None
+        require_control_arm(self.design, "calibrate.control_range", ends)
+        for end in ends or ():
             if outcome_of(self.design.endpoint).is_proportion:
                 check.probability("calibrate.control_range", end)
             check.number("calibrate.control_range", end, *outcome_of(self.design.endpoint).range)

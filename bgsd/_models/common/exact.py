@@ -49,6 +49,8 @@ class Exact:
     """Whether results vary smoothly with a threshold."""
     ignores_control = False
     """Whether a design's behaviour depends on the effect alone."""
+    is_conditional = False
+    """Whether that holds only for some thresholds and control values, which `obstacle` checks."""
 
     def __init__(self, setting: Setting, law: Any, posteriors: Any, chances: Chances) -> None:
         self._setting, self._law, self._posteriors, self._chances = (

@@ -83,6 +83,10 @@ class Chances:
 
         def tail(margin: Margin) -> Array:
             if margin not in trials.tails:
+                # A search asks for ever new forecasts, so only a look's latest two are kept.
+                ahead = [own for own in trials.tails if isinstance(own, Prospect)]
+                if isinstance(margin, Prospect) and len(ahead) > 1:
+                    del trials.tails[ahead[0]]
                 trials.tails[margin] = self.below(trials.control, trials.treatment, margin)
             return trials.tails[margin]
 

@@ -48,6 +48,10 @@ class _ByEvents(Exact):
 
     ignores_control = True
 
+    def __init__(self, setting: Setting, law: Any, posteriors: Any, chances: Chances) -> None:
+        super().__init__(setting, law, posteriors, chances)
+        self.is_conditional = not is_free_of_exposure(setting, setting.prior)
+
     def _arms(
         self, events: float, treated: Array, truth: Truth, level: float = 0.5
     ) -> tuple[Arm, Arm]:
@@ -113,10 +117,8 @@ class _ByEvents(Exact):
 
     def standard_errors(self, point: Point, values: Array) -> Array:
         """Only a prior that is free of the exposure lets scenarios share a lattice."""
-        is_shared = is_free_of_exposure(self._setting, self._setting.prior)
-        return np.zeros_like(values) + (
-            0 if is_shared else self.group_width * np.arange(len(values))[:, None]
-        )
+        apart = self.is_conditional * self.group_width
+        return np.zeros_like(values) + apart * np.arange(len(values))[:, None]
 
 
 def count_exact(setting: Setting, law: Any, posteriors: Any, chances: Chances) -> Exact:

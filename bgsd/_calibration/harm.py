@@ -1,0 +1,52 @@
+"""The chance of efficacy beyond the null, for designs in which it need not fall there."""
+
+import warnings
+
+import numpy as np
+
+from bgsd._base.checks import DesignWarning
+from bgsd._calibration.type1 import TypeIError, as_tested, curve_of, null_truths
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import sign_of
+from bgsd._design.scenario import Scenario
+from bgsd._engines.evaluate import evaluate
+from bgsd._engines.result import Evaluation
+from bgsd._models.registry import model_of, varied
+
+_STEPS = np.array([0.25, 0.5, 1, 2, 4])  # standard errors
+
+
+def harm_caveat(design: Design) -> str:
+    """A sentence, if worse data can succeed where better data fail."""
+    if not design.efficacy.groups:
+        return ""
+    model, plan = model_of(design), plan_of(as_tested(design))
+    if not model.posteriors.is_monotone or not all(map(model.chances.is_monotone, plan.prospects)):
+        why = "Under a joint prior"
+    elif plan.branches:
+        why = "Since good early data can stop enrolment,"
+    else:
+        return ""
+    return (
+        f"{why} the chance of efficacy need not fall as the treatment gets worse, so this type I "
+        "error covers the null effect itself, and not every worse one."
+    )
+
+
+def under_harm(error: TypeIError, like: Scenario, seed: int) -> Evaluation | None:
+    """At effects worse than the null: where the error peaks and, if exact, at the range's ends."""
+    design, steps = error.design, _STEPS[::2] if error.trials else _STEPS
+    law, last = model_of(design).law, plan_of(design).points[-1]
+    controls = np.union1d(error.at, [] if error.trials else curve_of(error)[[0, -1], 0])
+    scenarios = [
+        varied(design, like, f"effect {effect!r} at {null.control!r}", null.control, effect)
+        for null in null_truths(design, controls, like)
+        for effect in np.unique(
+            law.effects_near(last, null, -sign_of(design.endpoint) * steps)
+        ).tolist()
+    ]
+    if not scenarios:
+        return None
+    method = "simulation" if error.trials else "auto"
+    with warnings.catch_warnings(action="ignore", category=DesignWarning):
+        return evaluate(as_tested(design), scenarios, method=method, trials=error.trials, seed=seed)
