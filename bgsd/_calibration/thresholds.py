@@ -23,6 +23,7 @@ from bgsd._design.targets import Spending
 
 HAYBITTLE = float(special.ndtri(0.999))
 LOWEST_FUTILITY = -5.0
+_NEGLIGIBLE = 5.5  # a free futility level above this is written as off
 _ROUNDS = 6
 
 
@@ -60,7 +61,8 @@ class Thresholds:
             sharing = common.get(str(self._aims.boundary), []) if rule == "efficacy" else []
             if z < OFF and z != HAYBITTLE:
                 z = self._splits.midway(design, rule, sharing if look in sharing else [look], z)
-            stays_on = z < OFF or (rule, look) == ("efficacy", self.active[-1])
+            off = _NEGLIGIBLE if (rule, self._aims.futility) == ("futility", "free") else OFF
+            stays_on = z < off or (rule, look) == ("efficacy", self.active[-1])
             self._written[key] = _rounded(z, self._digits) if stays_on else None
         return self._written[key]
 
