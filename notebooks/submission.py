@@ -23,14 +23,13 @@ trials = None  # for each simulated scenario; by default the endpoint's own numb
 seed = 1
 
 # %%
-import bgsd
 from bgsd import plots
 from bgsd.notebook import Pack
 
 pack = Pack(study, out, trials=trials, seed=seed)
 results, design, targets = pack.results, pack.study.design, pack.study.targets
 has_efficacy = bool(design.efficacy.groups)
-obeyed = ", with futility obeyed" if design.futility.groups else ""
+obeyed = ", with futility obeyed" if results.has_futility else ""
 
 # %% [markdown]
 # ## Summary
@@ -63,11 +62,9 @@ pack.heading("The model and the priors")
 pack.paragraph("likelihood")
 pack.paragraph("priors")
 pack.paragraph("posterior")
-if hasattr(design.prior.control, "pdf") or hasattr(design.prior.treatment, "pdf"):
+if results.has_density:
     pack.table("priors")
-    is_proper = bgsd.posterior(design.endpoint, design.prior).is_proper
-    caption = "Each arm's prior, and the prior induced on the effect"
-    pack.figure("priors", plots.priors(design), caption if is_proper else "The proper prior")
+    pack.figure("priors", plots.priors(design), "Prior densities")
 
 # %%
 pack.paragraph("meta_analysis")
@@ -95,8 +92,10 @@ pack.heading("Decision rules")
 pack.paragraph("rules")
 pack.table("rules")
 pack.table("boundaries")
-caption = "The observed effect at which each look stops. Markers point into the stopping region"
+caption = "The data at which each look stops. Markers point into the stopping region"
 pack.figure("boundaries", plots.boundaries(results.boundaries), caption)
+if results.stops_enrolment:
+    pack.table("final_tests")
 
 # %% [markdown]
 # ## Example trials
@@ -127,6 +126,9 @@ if len(design.looks) > 1:
     pack.table("by_look")
 if len(design.looks) > 1 and len(pack.study.scenarios) <= 9:
     pack.figure("stopping", plots.stopping(results.evaluation), f"Where the trial ends{obeyed}")
+if results.stops_enrolment:
+    pack.paragraph("reversals")
+    pack.table("reversals")
 
 # %% [markdown]
 # ## Type I error and power
@@ -135,6 +137,7 @@ if len(design.looks) > 1 and len(pack.study.scenarios) <= 9:
 pack.heading("Type I error and power")
 if has_efficacy:
     pack.table("type1_error", as_plotted=True)
+if has_efficacy and results.has_control:
     figure = plots.type1_error(results.type1_error, targets and targets.alpha)
     convention = obeyed if design.binding else obeyed.replace("obeyed", "ignored")
     pack.figure("type1_error", figure, f"Type I error across control values{convention}")
@@ -142,7 +145,9 @@ pack.table("power")
 pack.figure("power", plots.power_curve(results.power_curve), f"Power and expected size{obeyed}")
 
 # %%
-if has_efficacy and results.has_own_prior:
+if has_efficacy and results.has_own_prior and not results.has_control:
+    pack.table("prior_influence")
+elif has_efficacy and results.has_own_prior:
     pack.table("prior_conflict")
     caption = "Type I error and power when the truth departs from the prior"
     figure = plots.prior_conflict(results.prior_conflict, targets and targets.alpha)

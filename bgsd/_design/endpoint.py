@@ -3,14 +3,14 @@
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._design.wording import Wording
+from bgsd._design.wording import Wording, for_one_arm, in_one_arm
 from bgsd._priors.arms import ArmPriors, FlatPrior, Prior, both
 from bgsd._priors.density import Density
 from bgsd._priors.links import LOG, Link
@@ -140,7 +140,15 @@ class Endpoint:
 
 @functools.lru_cache(256)
 def outcome_of(endpoint: Endpoint) -> Outcome:
-    return endpoint._outcome()
+    outcome = endpoint._outcome()
+    if endpoint.goal is None:
+        return outcome
+    return replace(
+        outcome,
+        likelihood=in_one_arm(outcome.likelihood),
+        assumption=in_one_arm(outcome.assumption),
+        wording=for_one_arm(outcome.wording),
+    )
 
 
 def contrast_of(endpoint: Endpoint) -> Effect:

@@ -142,6 +142,8 @@ def analysis_behind(prior: object) -> MetaAnalysis | None:
 def meta_analyses(priors: ArmPriors) -> dict[str, MetaAnalysis]:
     """Those behind a design's priors, by ``control``, ``treatment`` or ``both``."""
     control, treatment = map(analysis_behind, both(priors))
+    if treatment is not None and treatment.endpoint.goal is not None:
+        control = None
     arms = (
         {"both": control} if control is treatment else {"control": control, "treatment": treatment}
     )

@@ -4,21 +4,27 @@ import dataclasses
 import re
 from typing import Any
 
+import numpy as np
+
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._design.design import Design, futility_looks, plan_of
 from bgsd._design.endpoint import outcome_of
+from bgsd._design.joint import with_control
 from bgsd._design.looks import Looks
+from bgsd._design.predictive import RULES, Predictive
 from bgsd._design.reshaping import resized, respaced, with_thresholds
-from bgsd._design.rules import with_first_probability
+from bgsd._design.rules import ByLook, with_first_probability
 from bgsd._design.scenario import Scenario, has_changing_effect
 from bgsd._design.targets import Spending, Targets
+from bgsd._models.effect_priors import typed_effect
 from bgsd._models.registry import contrast_in, truth_of, varied, worth_of
-from bgsd._priors.arms import ArmPriors
+from bgsd._priors.arms import ArmPriors, Prior, both
 from bgsd._study.study import Study, of_interest
 from bgsd._study.vocabulary import is_null, parse_number
 
 PRIORS = ("as in the study", "vague", "custom, control arm", "custom, both arms")
+PRIORS_OF_ONE_ARM = (*PRIORS[:2], "custom")
 BOUNDARIES = ("free", "constant", "haybittle_peto", "obrien_fleming", "pocock")
 
 
@@ -45,9 +51,18 @@ def _read(key: str, text: str, count: int) -> list[float | None]:
     return values if len(values) > 1 else (values or [None]) * count
 
 
+def _in_force(thresholds: ByLook) -> tuple[float | None, ...]:
+    """A predictive threshold of 0 is off."""
+    return tuple(own or None for own in check.listed(thresholds))
+
+
+def is_custom(prior: str) -> bool:
+    return prior not in PRIORS[:2]
+
+
 def threshold_settings(design: Design) -> dict[str, str]:
-    efficacy = design.thresholds()
-    return {
+    efficacy, ahead = design.thresholds(), design.predictive or Predictive()
+    return {rule: _written(_in_force(getattr(ahead, rule))) for rule in RULES} | {
         "interim": _written(efficacy[:-1] or efficacy),
         "final": _written(efficacy[-1:]),
         "futility": _written(design.thresholds("futility")),
@@ -79,26 +94,43 @@ def with_schedule(design: Design, count: int, size: float) -> Design:
     return respaced(design, Looks.equal(count, size, design.looks.unit))
 
 
+def _predictive(design: Design, settings: dict[str, Any]) -> Predictive | None:
+    """A rule whose text is unchanged stays as the study gives it."""
+    start, count = threshold_settings(design), len(design.looks) - 1
+    changes = {
+        rule: _read(f"predictive.{rule}", settings[rule], count)
+        for rule in RULES
+        if settings[rule] != start[rule]
+    }
+    if not changes:
+        return design.predictive
+    return dataclasses.replace(design.predictive or Predictive(), **changes)
+
+
+def _prior(base: Study, settings: dict[str, Any]) -> Prior | ArmPriors | None:
+    design, choice = base.design, settings["prior"]
+    if not is_custom(choice):
+        return design.prior if choice == PRIORS[0] else None
+    mean = check.number("prior mean", settings["prior_mean"], *outcome_of(design.endpoint).range)
+    worth = check.positive("prior worth", settings["prior_worth"])
+    own = worth_of(design.endpoint).prior(mean, worth, of_interest(base))
+    return with_control(design.prior, own) if choice == PRIORS[2] else own
+
+
 def _design(base: Study, settings: dict[str, Any]) -> Design:
-    design, count = (
-        with_schedule(base.design, settings["looks"], settings["size"]),
-        settings["looks"],
-    )
+    count = settings["looks"]
+    design = with_schedule(base.design, count, settings["size"])
+    predictive = _predictive(design, settings)
+    design = design.replace(predictive=None)  # so that it and the final rule can go off together
     if design.efficacy.groups:
         interim = _read("interim efficacy", settings["interim"], count - 1)
         design = with_thresholds(design, interim + _read("final efficacy", settings["final"], 1))
     stops = _read("futility", settings["futility"], futility_looks(design))
     if design.futility.groups or any(stop is not None for stop in stops):
         design = design.replace(futility=with_first_probability(design.futility, stops))
-    prior: Any = design.prior if settings["prior"] == PRIORS[0] else None
-    if settings["prior"] in PRIORS[2:]:
-        mean = check.number(
-            "prior mean", settings["prior_mean"], *outcome_of(design.endpoint).range
-        )
-        worth = check.positive("prior worth", settings["prior_worth"])
-        own = worth_of(design.endpoint).prior(mean, worth, of_interest(base))
-        prior = ArmPriors(own, own if settings["prior"] == PRIORS[3] else design.prior.treatment)
-    return design.replace(binding=settings["binding"], prior=prior)
+    return design.replace(
+        binding=settings["binding"], prior=_prior(base, settings), predictive=predictive
+    )
 
 
 def _scenarios(base: Study, control: float, treatment: float) -> list[Scenario]:
@@ -138,3 +170,39 @@ def study_from(base: Study, settings: dict[str, Any]) -> Study:
         base.targets or Targets(alpha=0.025), scenario=scenario.name, **aims
     )
     return dataclasses.replace(base, design=design, scenarios=scenarios, targets=targets)
+
+
+def _of_pending(start: Design, design: Design) -> list[str]:
+    if len(design.looks) == 1 < len(start.looks):
+        parts = {
+            "predictive rules": plan_of(start).prospects,
+            "pending outcomes": start.looks.enrolled,
+        }
+        gone = check.in_words([name for name, own in parts.items() if own] or [""])
+        return [f"With one look, the study's {gone} play no part."] * bool(gone)
+    if design.looks.by_enrolment:
+        return ["The timeline is the study's, and sets how many outcomes are pending."]
+    if design.looks.enrolled is None:
+        return []
+    pending = [f"{n:,}" for n in np.subtract(design.looks.enrolled, design.looks.at)[:-1]]
+    return [
+        f"The interim looks have {check.in_words(pending)} outcomes pending. Other looks or another "
+        "size keep the study's numbers pending, as far as the size allows."
+    ] * bool(pending)
+
+
+def held_and_dropped(base: Study, study: Study) -> list[str]:
+    """What the controls have left as it is in ``base``, or have taken out of it, as sentences."""
+    start, design = base.design, study.design
+    said = _of_pending(start, design)
+    if design.endpoint.goal is not None:
+        said.append(f"The goal stays at {design.endpoint.goal:g}.")
+    if (typed := typed_effect(start.prior)) and design.prior != start.prior:
+        is_kept = typed_effect(design.prior) == typed
+        fate = "is kept" if is_kept else "is dropped"
+        if not is_kept and len(set(both(design.prior))) > 1:
+            fate = "is left only in the treatment arm's prior, which was fitted with the old control prior"
+        said.append(f"The study's prior on the effect, {typed[0]}, {fate}.")
+    if any(each.prior for each in plan_of(design).prospects):
+        said.append("The Prior control leaves the study's prior for predicting as it is.")
+    return said

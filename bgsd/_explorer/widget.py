@@ -17,27 +17,34 @@ from bgsd._calibration.verdict import Verdict
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._design.targets import Infeasible
 from bgsd._display import design_text
+from bgsd._display.boundary_plots import LiveFigure
 from bgsd._display.evaluation_text import time_format, uncertainty
-from bgsd._display.result_plots import LiveFigure
-from bgsd._display.tables import Table, as_html
+from bgsd._display.tables import Parts, Table, as_html
 from bgsd._display.verdict_text import verdict_view
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import Evaluation, rejection
 from bgsd._evidence.boundaries import Boundaries, boundaries
 from bgsd._evidence.curves import curve_effects, power_curve
 from bgsd._explorer import settings as exploration
+from bgsd._models.effect_priors import lost_prior
 from bgsd._models.registry import truth_of
+from bgsd._models.remarks import remarks_on_looking_ahead
 from bgsd._study.study import Study, load, of_interest
 
 _TRIALS, _CURVE_TRIALS = 20_000, 2_000
 _CURVE_POINTS = 15
+_PREDICTIVE = {
+    "futility_below": "Predictive futility",
+    "efficacy_above": "Predictive efficacy",
+    "stop_enrolment_above": "Stop enrolment",
+}
 
 
 def _row(kind: Any, label: str, **options: Any) -> Any:
     if kind is not widgets.Checkbox and kind is not widgets.Dropdown:
         options["continuous_update"] = False
     layout = widgets.Layout(width="350px")
-    return kind(description=label, layout=layout, style={"description_width": "115px"}, **options)
+    return kind(description=label, layout=layout, style={"description_width": "125px"}, **options)
 
 
 def _controls(study: Study) -> dict[str, Any]:
@@ -53,11 +60,11 @@ def _controls(study: Study) -> dict[str, Any]:
     form = f".{max(0, -round(np.log10(step)))}f"
     truth = {"min": ends[0], "max": ends[1], "step": step, "readout_format": form}
     size: dict[str, Any] = {"value": start["size"], "min": 0, "max": 4 * start["size"]}
-    is_time = design.looks.unit == "time"
-    return {
+    is_time, has_goal = design.looks.unit == "time", endpoint.goal is not None
+    controls = {
         "size": _row(
             widgets.FloatSlider if is_time else widgets.IntSlider,
-            design_text.look_label(design),
+            "Patients" if design.looks.enrolled else design_text.look_label(design),
             **size,
         ),
         "looks": _row(
@@ -66,8 +73,16 @@ def _controls(study: Study) -> dict[str, Any]:
         "interim": _row(widgets.Text, "Interim efficacy", disabled=not design.efficacy.groups),
         "final": _row(widgets.Text, "Final efficacy", disabled=not design.efficacy.groups),
         "futility": _row(widgets.Text, "Futility"),
+        **{
+            rule: _row(widgets.Text, label, tooltip=f"predictive.{rule}")
+            for rule, label in _PREDICTIVE.items()
+        },
         "binding": _row(widgets.Checkbox, "Futility is binding"),
-        "prior": _row(widgets.Dropdown, "Prior", options=exploration.PRIORS),
+        "prior": _row(
+            widgets.Dropdown,
+            "Prior",
+            options=exploration.PRIORS_OF_ONE_ARM if has_goal else exploration.PRIORS,
+        ),
         "prior_mean": _row(
             widgets.FloatText, "Prior mean", value=float(f"{values[0]:.4g}"), step=step
         ),
@@ -82,7 +97,7 @@ def _controls(study: Study) -> dict[str, Any]:
         ),
         "treatment": _row(
             widgets.FloatSlider,
-            f"Treated {outcome_of(endpoint).parameter}",
+            f"{'True' if has_goal else 'Treated'} {outcome_of(endpoint).parameter}",
             value=values[1],
             **truth,
         ),
@@ -94,6 +109,10 @@ def _controls(study: Study) -> dict[str, Any]:
             options=[*dict.fromkeys([*exploration.BOUNDARIES, start["boundary"]])],
         ),
     }
+    idle = ["control"] * has_goal + ["stop_enrolment_above"] * (not design.looks.enrolled)
+    for name in idle + list(_PREDICTIVE) * (not design.efficacy.groups):
+        controls[name].layout.display = "none"
+    return controls
 
 
 def _outlook(study: Study) -> tuple[Table, Boundaries, Evaluation]:
@@ -105,17 +124,21 @@ def _outlook(study: Study) -> tuple[Table, Boundaries, Evaluation]:
     curve = power_curve(design, truth.control, effects, like=scenario, trials=_CURVE_TRIALS)
     (h0, h1), has_efficacy = result, bool(design.efficacy.groups)
 
-    def chance(value: float | None) -> str | None:
+    def chance(value: Any) -> str | None:
         return None if value is None else f"{value:.2%}{uncertainty(value, result.trials)}"
 
     cells = {
-        "Type I error here": has_efficacy and chance(rejection(design, h0)),
+        "Type I error" + " here" * (design.endpoint.goal is None): has_efficacy
+        and chance(rejection(design, h0)),
         "Efficacy": has_efficacy and chance(h1.efficacy),
         "Equivalence": chance(h1.equivalence),
         "No-go": chance(h1.no_go),
         "Inconclusive": chance(h1.inconclusive),
+        "Enrolment stops": chance(h1.enrolment_stop_by_look and sum(h1.enrolment_stop_by_look)),
+        "and then fails": chance(h1.reversal_by_look and sum(h1.reversal_by_look)),
         "E(N), null": f"{h0.expected_n:,.0f}",
         "E(N)": f"{h1.expected_n:,.0f}",
+        "E(enrolled)": design.looks.enrolled and f"{h1.expected_enrolled:,.0f}",
         "E(duration)": h1.expected_duration is not None
         and f"{h1.expected_duration:{time_format(result)}}",
     }
@@ -124,6 +147,17 @@ def _outlook(study: Study) -> tuple[Table, Boundaries, Evaluation]:
     caption = f"At a {contrast_of(design.endpoint).label} of {truth.effect:.4g} ({method})"
     table = Table(caption, list(shown), [list(shown.values())])
     return table, boundaries(design, truth.control, like=scenario), curve
+
+
+def _in_force(base: Study, study: Study) -> Parts:
+    """The design on show, with all that no control sets."""
+    design = study.design
+    said = [
+        *exploration.held_and_dropped(base, study),
+        *lost_prior(design.endpoint, design.prior),
+        *remarks_on_looking_ahead(design),
+    ]
+    return [*design_text.design_view(design), *[" ".join(said)] * bool(said)]
 
 
 class Explorer(widgets.HBox):
@@ -197,12 +231,13 @@ class Explorer(widgets.HBox):
     def _refresh(self, verdict: Verdict | None = None) -> None:
         """A calibration passes on its own ``verdict``, which rests on more trials."""
         for name in ("prior_mean", "prior_worth"):
-            self._controls[name].disabled = self._settings["prior"] not in exploration.PRIORS[2:]
+            self._controls[name].disabled = not exploration.is_custom(self._settings["prior"])
         self._is_valid = False
         try:
             study = exploration.study_from(self._base, self._settings)
             table, boundaries, curve = _outlook(study)
             headline, *grounds = verdict_view(verdict or study.evaluate(trials=_TRIALS).verdict)
+            grounds += _in_force(self._base, study)
             self.study, self._is_valid = study, True
         finally:  # results for other settings must not stay on show
             self._picture.layout.visibility = "visible" if self._is_valid else "hidden"

@@ -9,7 +9,7 @@ NO_INFORMATION = (
 )
 
 
-def remarks_on_looking_ahead(design: Design) -> list[str]:
+def remarks_on_pending(design: Design) -> list[str]:
     plan, timeline = plan_of(design), design.timeline
     said = [NO_INFORMATION] * bool(plan.enrolled)
     if plan.enrolled and timeline and not design.looks.by_enrolment:
@@ -21,6 +21,15 @@ def remarks_on_looking_ahead(design: Design) -> list[str]:
             "The looks count patients who will have an outcome. Dropouts are replaced, and count "
             "only in E(enrolled)."
         )
-    if plan.prospects:
-        said.append(model_of(design).chances.forecasts(plan.prospects[0].prior).remark)
-    return list(filter(None, said))
+    return said
+
+
+def remarks_on_predictions(design: Design) -> list[str]:
+    forecasts = (
+        model_of(design).chances.forecasts(own.prior) for own in plan_of(design).prospects[:1]
+    )
+    return [own.remark for own in forecasts if own.remark]
+
+
+def remarks_on_looking_ahead(design: Design) -> list[str]:
+    return remarks_on_pending(design) + remarks_on_predictions(design)

@@ -17,6 +17,7 @@ from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, doubts_ab
 from bgsd._design.design import plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._design.reshaping import with_thresholds
+from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import checked_budget, evaluate
 from bgsd._engines.result import Evaluation
 from bgsd._evidence.assurance import Assurance, assurance
@@ -75,12 +76,33 @@ class Results:
     def fits(self) -> dict[str, PriorFit]:
         """The fits behind the priors, by arm."""
         control, treatment = (getattr(prior, "fit", None) for prior in both(self.design.prior))
+        if not self.has_control:
+            control = None
         arms = (
             {"both": control}
             if control is treatment
             else {"control": control, "treatment": treatment}
         )
         return {arm: fit for arm, fit in arms.items() if fit}
+
+    @property
+    def has_control(self) -> bool:
+        return plan_of(self.design).setting.has_control
+
+    @property
+    def has_futility(self) -> bool:
+        """Whether any look can stop for futility, on a posterior or a predictive probability."""
+        return plan_of(self.design).has_futility
+
+    @property
+    def stops_enrolment(self) -> bool:
+        return bool(plan_of(self.design).branches)
+
+    @property
+    def has_density(self) -> bool:
+        """Whether any part of the prior is proper."""
+        stated = (*both(self.design.prior), getattr(self.design.prior, "on_effect", None))
+        return any(hasattr(prior, "pdf") for prior in stated)
 
     @property
     def has_own_prior(self) -> bool:
@@ -129,6 +151,8 @@ class Results:
     @_once
     def control_range(self) -> tuple[float, float]:
         """The study's, or four standard errors either side of the scenario, and all scenarios."""
+        if not self.has_control:
+            return self._truth.control, self._truth.control
         if self.study.targets and self.study.targets.control_range:
             return self.study.targets.control_range
         ends = [*self._around(self._truth.control, 4), *(each.control for each in self.evaluation)]
@@ -139,13 +163,18 @@ class Results:
         return boundaries(self.design, self._truth.control, like=self.scenario)
 
     @_once
-    def examples(self) -> list[Example]:
-        """From the first scenarios and, if the study has no null, from one."""
-        truths = self._truths[:6]
+    def scenarios_with_null(self) -> list[Scenario]:
+        """The first scenarios and, if the study has no null, one."""
+        scenarios = list(self.study.scenarios[:6])
         if self.design.efficacy.groups and not self.verdict.null_scenarios:
             with suppress(InputError):
                 null = null_scenario(self.design, self._truth.control, self.scenario)
-                truths.append(truth_of(self.design, null))
+                scenarios.append(truth_of(self.design, null).scenario)
+        return scenarios
+
+    @_once
+    def examples(self) -> list[Example]:
+        truths = [truth_of(self.design, each) for each in self.scenarios_with_null]
         return example_trials(self.design, truths, self.seed)
 
     @_once
@@ -189,7 +218,10 @@ class Results:
     @_once
     def prior_conflict(self) -> pd.DataFrame:
         """Six standard errors either side of the scenario, and of a sharp prior's own centre."""
-        ends, prior = self._around(self._truth.control, 6), self.design.prior.control
+        if not self.has_control:
+            problem = "is known, so no control value can drift; use the table prior_influence"
+            raise InputError("endpoint.goal", self.design.endpoint.goal, problem)
+        ends, prior = self._around(self._truth.control, 6), both(self.design.prior)[0]
         if isinstance(prior, Mixture) and prior.moments()[1] < np.ptp(ends) / 2:
             ends += self._around(float(np.clip(prior.moments()[0], *self._reach)), 6)
         low, high = self._possible(

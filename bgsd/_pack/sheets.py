@@ -6,8 +6,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from bgsd._calibration.type1 import TypeIError
+from bgsd._display.design_text import boundary_table
 from bgsd._display.evaluation_text import interval_text
 from bgsd._display.tables import Table, from_frame
+from bgsd._engines.result import Evaluation
+from bgsd._evidence.boundaries import Boundaries
 
 _FORMATS = {
     **dict.fromkeys(["control", "treatment", "effect", "median", "lower", "upper"], "z.4g"),
@@ -15,8 +19,10 @@ _FORMATS = {
     **dict.fromkeys(
         ["type1_error", "type1_error_vague", "rejection", "mc_se", "mc_se_nonbinding"], ".3%"
     ),
-    **dict.fromkeys(["no_go", "inconclusive"], ".3%"),
-    **dict.fromkeys(["power", "power_vague", "coverage", "unreached", "undefined"], ".2%"),
+    **dict.fromkeys(["no_go", "inconclusive", "enrolment_stop", "reversal"], ".3%"),
+    **dict.fromkeys(
+        ["power", "power_vague", "coverage", "unreached", "undefined", "reversal_given_stop"], ".2%"
+    ),
     **dict.fromkeys(["expected_n", "expected_enrolled", "expected_events"], ",.1f"),
     **dict.fromkeys(["ess", "ess_elir", "ess_moment", "n", "bic"], ",.1f"),
     **dict.fromkeys(["bias", "mse", "width"], "z.3g"),
@@ -24,13 +30,15 @@ _FORMATS = {
         ["mc_se_bias", "mc_se_mse", "mc_se_expected_n", "mc_se_expected_duration"], ".2g"
     ),
     **dict.fromkeys(["divergence", "excess_divergence", "truncation_error"], ".1e"),
-    **{"mc_se_coverage": ".2%", "patients": ",", "events": ",", "z": "+.2f"},
+    **{"mc_se_coverage": ".2%", "patients": ",", "enrolled": ",", "events": ",", "z": "+.2f"},
 }
 
 
 _HEADINGS = {
     "efficacy_nonbinding": "Efficacy, futility ignored",
     "no_go": "No-go",
+    "enrolment_stop": "Enrolment stops",
+    "reversal_given_stop": "Reversal, given a stop",
     "type1_error": "Type I error",
     "type1_error_vague": "Type I error, vague prior",
     "power_vague": "Power, vague prior",
@@ -102,3 +110,21 @@ def intervals(chances: Iterable[float], trials: Iterable[int] | int) -> list[str
     return [
         interval_text(chance, count) if count and chance >= 0 else None for chance, count in pairs
     ]
+
+
+def headed(own: Sheet, **headings: str) -> Sheet:
+    """With other printed headings for these columns."""
+    changed = {heading(name): new for name, new in headings.items()}
+    header = [changed.get(old, old) for old in own.table.header]
+    return own._replace(table=own.table._replace(header=header))
+
+
+def method_of(result: Evaluation | TypeIError) -> str:
+    return "exact" if result.trials is None else f"{result.trials:,} simulated trials each"
+
+
+def boundary_sheet(found: Boundaries) -> Sheet:
+    table = boundary_table(found.design, found.control, found.to_dict()["boundaries"])
+    rows = [[cell.replace("<=", "≤").replace(">=", "≥") for cell in row] for row in table.rows]
+    counts = ". A count is of events, among so many patients" * ("Control events" in table.header)
+    return Sheet(found.to_frame(), Table(table.caption + counts, table.header, rows))

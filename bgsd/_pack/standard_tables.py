@@ -9,29 +9,35 @@ from matplotlib.ticker import MaxNLocator
 
 from bgsd._base import checks as check
 from bgsd._calibration.claims import claims_of
-from bgsd._calibration.type1 import TypeIError, null_scenario, simulated_nulls
+from bgsd._calibration.type1 import null_scenario, simulated_nulls
 from bgsd._design.design import plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._design.joint import JointPrior
 from bgsd._design.scenario import has_changing_effect
 from bgsd._display import design_text
+from bgsd._display.borrowing_text import whose
 from bgsd._display.evaluation_text import time_format
-from bgsd._display.tables import Table
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.precision import standard_error
-from bgsd._engines.result import Evaluation
 from bgsd._engines.sweep import sweep
 from bgsd._evidence.accuracy import exact_against_simulated, quadrature_check
 from bgsd._evidence.curves import power_curve
 from bgsd._evidence.estimation import estimation
 from bgsd._evidence.prior_checks import prior_sensitivity, prior_summary, undefined_sizes
-from bgsd._pack import borrowing
+from bgsd._pack import borrowing, follow_up
 from bgsd._pack.example_table import examples
 from bgsd._pack.results import Results
-from bgsd._pack.sheets import Sheet, as_printed, heading, intervals, sheet, without
-
-
-def _method(result: Evaluation | TypeIError) -> str:
-    return "exact" if result.trials is None else f"{result.trials:,} simulated trials each"
+from bgsd._pack.sheets import (
+    Sheet,
+    as_printed,
+    boundary_sheet,
+    headed,
+    heading,
+    intervals,
+    method_of,
+    sheet,
+    without,
+)
 
 
 def _idle(results: Results) -> list[str]:
@@ -43,6 +49,14 @@ def _idle(results: Results) -> list[str]:
 def _nuisance(results: Results) -> str:
     said = outcome_of(results.design.endpoint).wording.nuisance(results.scenario)
     return said and f". It assumes {said}"
+
+
+def _by_arms(results: Results, own: Sheet) -> Sheet:
+    """One arm has a goal in place of a control."""
+    if results.has_control:
+        return own
+    value = f"True {outcome_of(results.design.endpoint).parameter}"
+    return headed(own, control="Goal", treatment=value)
 
 
 def _zero_note(trials: int | None) -> str:
@@ -62,20 +76,24 @@ def _round_values(low: float, high: float, *wanted: float) -> list[float]:
 
 def _rules(results: Results) -> Sheet:
     table = design_text.rules_table(results.design)
-    return as_printed(table._replace(caption="Stopping rules. Probabilities are posterior"))
+    caption = "Stopping rules. Probabilities are posterior"
+    caption += ", but those of success are predictive" * bool(plan_of(results.design).prospects)
+    return as_printed(table._replace(caption=caption))
 
 
 def _boundaries(results: Results) -> Sheet:
-    found = results.boundaries
-    table = design_text.boundary_table(found.design, found.control, found.to_dict()["boundaries"])
-    rows = [[cell.replace("<=", "≤").replace(">=", "≥") for cell in row] for row in table.rows]
-    counts = ". A count is of events, among so many patients" * ("Control events" in table.header)
-    return Sheet(found.to_frame(), Table(table.caption + counts, table.header, rows))
+    return boundary_sheet(results.boundaries)
 
 
 def _priors(results: Results) -> Sheet:
+    subject = "The priors, and the prior that they induce on the effect"
+    if isinstance(results.design.prior, JointPrior):
+        label = contrast_of(results.design.endpoint).label
+        subject = f"The control's prior, and the {label} under the joint prior"
+    elif not results.has_control:
+        subject = "The prior, and the prior that it induces on the effect"
     caption = (
-        "The priors, and the prior that they induce on the effect. Effective sample sizes (ESS) are in "
+        f"{subject}. Effective sample sizes (ESS) are in "
         f"{outcome_of(results.design.endpoint).ess_unit}; an empty cell is undefined. They are by the "
         "expected local information ratio (Neuenschwander et al., 2020), and by matching moments"
     )
@@ -93,8 +111,8 @@ def _prior_fit(results: Results, arm: str) -> Sheet:
     frame = frame.join(more, on="components")
     frame.insert(1, "selected", np.where(frame.components == results.fits[arm].selected, "yes", ""))
     caption = (
-        f"Mixtures fitted for {'both arms' if arm == 'both' else f'the {arm} arm'}, "
-        "with the prior tails at the decision margins if both arms had that mixture. Divergence is "
+        f"Mixtures fitted for {whose(arm)}, with the prior tails at the decision margins "
+        f"{'if both arms had' if results.has_control else 'under'} that mixture. Divergence is "
         "Kullback-Leibler's, and BIC, if shown, is the Bayesian information criterion"
     )
     return sheet(frame, caption, 1e-2, **dict.fromkeys(map(str, frame.filter(like="P(")), ".4f"))
@@ -125,10 +143,11 @@ def _scenarios(results: Results) -> Sheet:
         )
 
     frame["details"] = [rest(stated) or None for stated in keys]
-    return sheet(
-        frame,
-        f"Scenarios: each arm's true {outcome_of(results.design.endpoint).parameter}, and the effect",
+    value = outcome_of(results.design.endpoint).parameter
+    caption = (
+        f"Scenarios: {'each' if results.has_control else 'the'} arm's true {value}, and the effect"
     )
+    return _by_arms(results, sheet(frame, caption))
 
 
 def _in_words(name: str) -> str:
@@ -146,12 +165,14 @@ def _operating_characteristics(results: Results, in_words: bool = False) -> Shee
     kept += ["inconclusive", "expected_n"]
     if not outcome_of(results.design.endpoint).is_timed:  # where it is E(N) again
         kept.append("expected_enrolled")
-    caption = f"Operating characteristics ({_method(results.evaluation)})"
+    caption = f"Operating characteristics ({method_of(results.evaluation)})"
     if plan_of(results.design).has_futility:
         caption += ". Futility is obeyed, unless a column says otherwise"
     if results.design.timeline:
         caption += f". Duration is in {results.design.timeline.unit}"
     frame = frame.filter([*kept, "expected_events", "expected_duration"])
+    if results.design.looks.enrolled:  # a trial with one look has no one pending
+        frame["expected_enrolled"] = frame.expected_enrolled.fillna(frame.expected_n)
     found = sheet(frame.assign(design=frame.design.map(_in_words)), caption, **_times(results))
     found = without(found, _idle(results) + ["design"] * (len(results.comparison) == 1))
     return found if in_words else found._replace(frame=sheet(frame, caption).frame)
@@ -162,20 +183,32 @@ def _by_look(results: Results) -> Sheet:
     kept = [
         "scenario",
         "look",
+        "enrolled",
         unit,
         "n",
         "time",
         "efficacy",
         "futility",
         "equivalence",
+        "enrolment_stop",
+        "reversal",
         "efficacy_nonbinding",
     ]
+    looks = results.design.looks
+    if looks.enrolled and not looks.by_enrolment:
+        frame["enrolled"] = np.array(looks.enrolled)[frame.look - 1]
     caption = "The chance of ending at each look. At the last, futility is any ending with no claim"
     caption += ", no-go or inconclusive" * results.design.futility_at_end
+    if results.stops_enrolment:
+        caption += ". A stop of enrolment also counts as efficacy or, after a reversal, as futility"
     if "time" in frame and unit != "time":
         caption += ". Time is that expected, had the trial not stopped before"
     caption += _zero_note(results.evaluation.trials)
     found = sheet(frame.filter(list(dict.fromkeys(kept))), caption, **_times(results))
+    if looks.enrolled:
+        found = headed(
+            found, patients=design_text.look_label(results.design), n="Expected outcomes"
+        )
     return without(found, _idle(results))
 
 
@@ -202,11 +235,11 @@ def _type1_error(results: Results, as_plotted: bool = False) -> Sheet:
     column = "efficacy" if design.binding else "efficacy_nonbinding"
     if found.trials:
         frame.insert(4, "interval", intervals(frame[column], found.trials))
-    if found.bound is not None:
+    if found.bound is not None and results.has_control:
         last = pd.DataFrame({"control": ["bound over the range"], column: found.bound})
         frame = pd.concat([frame.astype({"control": object}), last])
     caption = (
-        f"Type I error: efficacy when the effect is {plan_of(design).null:g} ({_method(found)})"
+        f"Type I error: efficacy when the effect is {plan_of(design).null:g} ({method_of(found)})"
     )
     if has_futility:
         caption += f". The design's error has futility {'obeyed' if design.binding else 'ignored'}"
@@ -214,12 +247,11 @@ def _type1_error(results: Results, as_plotted: bool = False) -> Sheet:
     twins = ["efficacy", "efficacy_nonbinding"]
     full = sheet(frame, caption + _nuisance(results), 1e-4 if found.bound else 1e-7)
     if has_futility:
-        return without(full, ["mc_se_nonbinding"])
+        return _by_arms(results, without(full, ["mc_se_nonbinding"]))
     printed = frame.drop(columns=[name for name in twins if name != column])
     printed = printed.rename(columns={column: "type1_error"})
-    return full._replace(
-        table=without(sheet(printed, full.table.caption), ["mc_se_nonbinding"]).table
-    )
+    shown = without(sheet(printed, full.table.caption), ["mc_se_nonbinding"])
+    return full._replace(table=_by_arms(results, shown).table)
 
 
 def _power(results: Results) -> Sheet:
@@ -246,14 +278,16 @@ def _power(results: Results) -> Sheet:
             "expected_duration",
         ]
     )
-    where = f"a control {outcome_of(results.design.endpoint).parameter} of {found[0].control:.4g}"
-    caption = f"Power by effect, at {where} ({_method(found)}){_nuisance(results)}"
+    where = f"at a control {outcome_of(design.endpoint).parameter}"
+    where = f"{where if results.has_control else 'against the goal'} of {found[0].control:.4g}"
+    caption = f"Power by effect, {where} ({method_of(found)}){_nuisance(results)}"
     if found.trials:
         claim = claims_of(design)[0]
         frame.insert(
             list(frame).index(claim) + 1, "interval", intervals(frame[claim], found.trials)
         )
-    return without(sheet(frame, caption, **_times(results)), ["mc_se", *_idle(results)])
+    full = _by_arms(results, sheet(frame, caption, **_times(results)))
+    return without(full, ["mc_se", *_idle(results)])
 
 
 def _prior_conflict(results: Results) -> Sheet:
@@ -268,6 +302,25 @@ def _prior_conflict(results: Results) -> Sheet:
         f"Power is at an effect of {results.evaluation[results.scenario.name].effect:.4g}"
     )
     return sheet(frame.iloc[:: 1 + len(frame) // 16], caption + _zero_note(trials))
+
+
+def _prior_influence(results: Results) -> Sheet:
+    design, vague = results.design, outcome_of(results.design.endpoint).vague_prior
+    designs = {"The design's": design, "Vague": design.replace(prior=None)}
+    found = [
+        evaluate(own, results.scenarios_with_null, **results.budget(200_000))
+        for own in designs.values()
+    ]
+    frames = (own.to_frame().assign(prior=name) for name, own in zip(designs, found, strict=True))
+    frame = pd.concat(frames).sort_index(kind="stable")
+    frame = frame.filter(["scenario", "prior", "efficacy", "efficacy_nonbinding", "expected_n"])
+    if trials := found[0].trials:
+        frame.insert(3, "interval", intervals(frame.efficacy, trials))
+    caption = (
+        "The prior's influence: the same thresholds, not recalibrated, under the design's prior and "
+        f"under the vague one ({vague}), {method_of(found[0])}"
+    )
+    return without(sheet(frame, caption), _idle(results))
 
 
 def _estimation(results: Results, trials: int = 20_000) -> Sheet:
@@ -325,6 +378,9 @@ def _quadrature(results: Results) -> Sheet:
     caption = (
         "Quadrature convergence: the largest difference between the posterior probabilities used here "
         "and an independent rule, at the null and on the boundaries. The least shown is 1e-10"
+    )
+    caption += ". Predictive probabilities are not checked here" * bool(
+        plan_of(results.design).prospects
     )
     return sheet(frame, caption, 1e-2, **dict.fromkeys(frame.columns[1:], ".0e"))
 
@@ -384,9 +440,11 @@ TABLES: dict[str, Callable[..., Sheet]] = {
     "scenarios": _scenarios,
     "operating_characteristics": _operating_characteristics,
     "by_look": _by_look,
+    **follow_up.TABLES,
     "type1_error": _type1_error,
     "power": _power,
     "prior_conflict": _prior_conflict,
+    "prior_influence": _prior_influence,
     "estimation": _estimation,
     "assurance": _assurance,
     "quadrature": _quadrature,

@@ -5,6 +5,7 @@ import functools
 import io
 import math
 import warnings
+from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +13,9 @@ from typing import Any, NamedTuple
 from bgsd._base.checks import DesignWarning, InputError, choice
 from bgsd._base.progress import counted
 from bgsd._display.tables import as_csv
-from bgsd._engines.evaluate import simulating
+from bgsd._engines.evaluate import exact_obstacle, simulating
+from bgsd._models.effect_priors import lost_prior
+from bgsd._models.registry import truths_of
 from bgsd._pack import manifest
 from bgsd._pack.corrections import corrected
 from bgsd._pack.results import Results
@@ -91,7 +94,30 @@ def _cell_faults(name: str, stored: str, fresh: str, tolerance: float) -> list[s
     return faults[:_MOST_SHOWN] + [f"Changed numbers: {more} more in {name}"] * (more > 0)
 
 
-def _check_tables(folder: Path, files: dict[str, Path], recipes: dict[str, Any]) -> Verdict:
+def _was_simulated(study: Study, recipe: dict[str, Any]) -> bool:
+    """A recipe with no method is from a release that simulated all looks by events."""
+    return "method" not in recipe and study.design.looks.unit == "events"
+
+
+def _advice(study: Study, recipes: Iterable[dict[str, Any]]) -> list[str]:
+    """What a reader should know of a pack, even if all its numbers agree."""
+    design = study.design
+    said = [f"Warning: {lost}" for lost in lost_prior(design.endpoint, design.prior)]
+    if any(_was_simulated(study, recipe) for recipe in recipes) and not exact_obstacle(
+        design, truths_of(design, study.scenarios)
+    ):
+        said.append(
+            "Now exact: this pack was simulated, and was recomputed in the same way. A new pack of "
+            "this study would give exact operating characteristics."
+        )
+    return said
+
+
+def _check_tables(
+    folder: Path, files: dict[str, Path], recipes: dict[str, Any]
+) -> tuple[Verdict, list[str]]:
+    """The verdict's notes are corrections; the advice comes after it."""
+
     @functools.cache
     def study() -> Study:
         if not _is_plain(folder, path := folder / manifest.STUDY):
@@ -114,8 +140,7 @@ def _check_tables(folder: Path, files: dict[str, Path], recipes: dict[str, Any])
             continue
         try:
             table = TABLES[choice("table", recipe["table"], TABLES)]
-            # A recipe with no method is from a release that simulated all looks by events.
-            was_simulated = "method" not in recipe and study().design.looks.unit == "events"
+            was_simulated = _was_simulated(study(), recipe)
             with simulating() if was_simulated else nullcontext():
                 found = results(recipe["trials"], recipe["seed"], was_simulated)
                 sheet = table(found, **recipe["options"])
@@ -126,7 +151,8 @@ def _check_tables(folder: Path, files: dict[str, Path], recipes: dict[str, Any])
             notes += [] if changes else mended
         except (InputError, KeyError, TypeError, csv.Error) as error:
             faults.append(f"Cannot recompute: {error if isinstance(error, InputError) else name}")
-    return Verdict(list(dict.fromkeys(faults)), notes)
+    advice = _advice(study(), recipes.values()) if results.cache_info().currsize else []
+    return Verdict(list(dict.fromkeys(faults)), notes), advice
 
 
 def verify(folder: Path) -> Verdict:
@@ -135,7 +161,7 @@ def verify(folder: Path) -> Verdict:
     contents = manifest.contents(folder, [MANIFEST, *keys["sha256"]])
     files, passed_over = _check_files(folder, contents, keys)
     with warnings.catch_warnings(action="ignore", category=DesignWarning):
-        numbers, corrections = _check_tables(folder, contents.listed, recipes)
+        (numbers, corrections), advice = _check_tables(folder, contents.listed, recipes)
     libraries = [
         f"Changed version: {name} was {keys['versions'].get(name)}, and is {now} here"
         for name, now in manifest.versions().items()
@@ -157,4 +183,6 @@ def verify(folder: Path) -> Verdict:
         closing = "Files were changed after the pack was made, and versions differ too."
     else:
         closing = "The versions are those of the pack, so they do not explain the differences."
-    return Verdict(files + numbers, [*passed_over, *libraries, *corrections, *notes, closing])
+    return Verdict(
+        files + numbers, [*passed_over, *libraries, *corrections, *notes, *advice, closing]
+    )

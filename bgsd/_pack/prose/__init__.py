@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from bgsd._pack import borrowing
+from bgsd._pack import borrowing, follow_up
 from bgsd._pack.formulas import Passage
-from bgsd._pack.prose import assurance, calibration, design, methods, model, priors, summary
+from bgsd._pack.prose import assurance, calibration, design, methods, model, priors, rules, summary
 from bgsd._pack.results import Results
 
 PARAGRAPHS: dict[str, Callable[[Results], Passage]] = {
@@ -12,13 +12,14 @@ PARAGRAPHS: dict[str, Callable[[Results], Passage]] = {
     "hypotheses": model.hypotheses,
     "design": design.design,
     "likelihood": model.likelihood,
-    "rules": model.rules,
+    "rules": rules.rules,
     "examples": design.examples,
     "priors": priors.priors,
     "meta_analysis": borrowing.paragraph,
     "posterior": model.posterior,
     "calibration": calibration.calibration,
     "characteristics": design.characteristics,
+    "reversals": follow_up.paragraph,
     "assurance": assurance.assurance,
     "methods": methods.methods,
     "accuracy": methods.accuracy,

@@ -1,7 +1,7 @@
 """Where the thresholds came from."""
 
 from bgsd._base.checks import in_words
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.targets import Spending, Targets
 from bgsd._display.verdict_text import percent
@@ -37,7 +37,8 @@ def _aims(design: Design, targets: Targets) -> str:
     low, high = targets.control_range or (0, 0)
     value = f"control {outcome_of(design.endpoint).parameter}"
     where = f"{value}s from {low:g} to {high:g}" if low < high else f"a {value} of {low:.4g}"
-    said = f"The one-sided type I error had to be at most {percent(targets.alpha)} at {where}"
+    said = f"The one-sided type I error had to be at most {percent(targets.alpha)}"
+    said += f" at {where}" * (design.endpoint.goal is None)
     if targets.hold_in:
         said += f", and in {in_words([f'scenario {name!r}' for name in targets.hold_in])}"
     if targets.power:
@@ -53,13 +54,18 @@ def _aims(design: Design, targets: Targets) -> str:
     return said + ("." if targets.objective == "max_n" else f" in scenario '{targets.scenario}'.")
 
 
-def _freedom(record: Record) -> str:
+def _freedom(design: Design, record: Record) -> str:
     targets = record.targets
     said = ["The search set the thresholds of the first efficacy criterion."]
     if len(record.first_looks) > 1:
         own = targets.boundary
         said.append(
             _SHAPES[own] if isinstance(own, str) else f"They were to follow {_spending(own)}."
+        )
+    if plan_of(design).prospects:
+        said.append(
+            "The predictive thresholds stayed as given. Their boundaries moved with the final "
+            "threshold, which defines success."
         )
     if isinstance(targets.futility, Spending):
         spent = f"to spend the type II error by {_spending(targets.futility)}"
@@ -100,5 +106,5 @@ def calibration(results: Results) -> Passage:
     return [
         *edits,
         f"{start} {_aims(design, record.targets)}",
-        f"{_freedom(record)} {_check(record)}",
+        f"{_freedom(design, record)} {_check(record)}",
     ]

@@ -8,6 +8,7 @@ from bgsd._design.timeline import Timeline
 from bgsd._display import design_text
 from bgsd._display.design_text import look_place
 from bgsd._evidence.examples import TRIALS
+from bgsd._models.remarks import remarks_on_pending
 from bgsd._pack.formulas import Passage
 from bgsd._pack.results import Results
 
@@ -39,6 +40,8 @@ def _schedule(design: Design) -> str:
     looks = [look_place(design, k) for k in range(len(design.looks))]
     shown = in_words(looks if len(looks) <= 12 else [*looks[:3], "...", *looks[-2:]])
     unit = design_text.time_unit(design) if design.looks.unit == "time" else design.looks.unit
+    if design.looks.enrolled:
+        unit += " enrolled" if design.looks.by_enrolment else " with an outcome"
     if len(looks) == 1:
         return f"A look is an analysis of the data. The only one is at {shown} {unit}."
     return (
@@ -54,13 +57,28 @@ def conflict(design: Design) -> list[str]:
     return [f"If the rules for efficacy and futility both hold, {winner} decides."]
 
 
+def _pending(design: Design) -> list[str]:
+    if not design.looks.enrolled:
+        return []
+    said = "A patient is pending from enrolment until the outcome is known."
+    if design.looks.by_enrolment:
+        said += (
+            " The number pending at a look follows from recruitment, and differs between trials."
+        )
+    else:
+        said += (
+            " The numbers pending are taken as fixed; with other numbers, the results would differ."
+        )
+    return [" ".join([said, *remarks_on_pending(design)])]
+
+
 def design(results: Results) -> Passage:
     own = results.design
     start = [design_text.opening(own), outcome_of(own.endpoint).likelihood, _schedule(own)]
     said: Passage = [" ".join(start + conflict(own))]
     if own.timeline:
         said.append(_timeline(results, own.timeline))
-    return said
+    return said + _pending(own)
 
 
 def examples(results: Results) -> Passage:
@@ -70,6 +88,10 @@ def examples(results: Results) -> Passage:
     )
     if len(results.design.looks) > 1:
         said += " An early stop is shown at its median look. The data are cumulative."
+    if plan_of(results.design).branches:
+        said += (
+            " After a stop of enrolment, a further row gives the complete data of those enrolled."
+        )
     return [said]
 
 
@@ -77,8 +99,13 @@ def characteristics(results: Results) -> Passage:
     own = results.design
     said = "A scenario is a set of true values."
     said += " Expected patients are those in the analysis at which the trial ends."
-    if own.timeline and not outcome_of(own.endpoint).is_timed:
+    if (own.timeline or own.looks.enrolled) and not outcome_of(own.endpoint).is_timed:
         said += " Expected enrolled adds those who have no outcome by then."
+    if plan_of(own).branches:
+        said += " A trial that stops enrolling ends after its follow-up, with all its patients"
+        said += ", and its duration includes that wait." if own.timeline else "."
+    if own.looks.enrolled and not own.timeline:
+        said += " The study has no timeline, so no duration is given."
     if plan_of(own).has_futility:
         said += (
             " With futility obeyed, the trial stops when that rule holds; with futility ignored, it "

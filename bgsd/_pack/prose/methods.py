@@ -3,9 +3,11 @@
 import math
 
 from bgsd._calibration.type1 import curve_of
+from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import JointPrior
 from bgsd._models.registry import model_of
+from bgsd._models.remarks import remarks_on_predictions
 from bgsd._pack.formulas import Passage
 from bgsd._pack.results import Results
 
@@ -27,13 +29,24 @@ REFERENCES = {
 }
 """By the words that cite each."""
 
+_SPLIT = (
+    "With exposure in the allocation ratio, the treatment arm's share of a total of events is binomial. "
+    "The chance of each split is carried from one look to the next, and those at which the trial stops "
+    "are taken out."
+)
+
 
 def _engines(results: Results) -> list[str]:
     wording, result = outcome_of(results.design.endpoint).wording, results.evaluation
     errors = results.verdict.errors
     said = []
     if not result.trials or any(not error.trials for error in errors):
-        recursion = f"They use a recursion over the looks (Armitage et al., 1969). {wording.exact}"
+        steps = _SPLIT if results.design.looks.unit == "events" else wording.exact
+        recursion = f"They use a recursion over the looks (Armitage et al., 1969). {steps}"
+        if plan_of(results.design).branches:
+            recursion += (
+                " Trials that stop enrolling are carried on in the same way to their final test."
+            )
         single = "They are sums or integrals over the data that the one look can show."
         how = recursion if len(results.design.looks) > 1 else single
         said.append(f"Results called exact involve no simulation. {how}")
@@ -41,6 +54,8 @@ def _engines(results: Results) -> list[str]:
         start = f"Each scenario's results come from {result.trials:,} simulated trials."
     else:
         start = "The results on the estimate, the example trials and one check below are simulated."
+    if results.design.looks.by_enrolment:
+        start += " Times of enrolment are drawn first, and fix who has an outcome at each look."
     return [
         *said,
         f"{start} {wording.simulation} Posterior probabilities are computed, and not sampled "
@@ -52,7 +67,7 @@ def _engines(results: Results) -> list[str]:
 def _over_the_range(results: Results) -> list[str]:
     design = results.design
     errors = [results.type1_error] if design.efficacy.groups else results.verdict.errors
-    if not errors or (count := len(curve_of(errors[0]))) == 1:
+    if not errors or design.endpoint.goal is not None or (count := len(curve_of(errors[0]))) == 1:
         return []
     value = f"control {outcome_of(design.endpoint).parameter}"
     if errors[0].trials:
@@ -61,9 +76,11 @@ def _over_the_range(results: Results) -> list[str]:
             "trials at each. Nothing is proved about the values between them."
         ]
     if model_of(design).exact.ignores_control:
-        return [
-            f"Under a flat prior for the control, the type I error is the same at every {value}."
-        ]
+        by_events = design.looks.unit == "events"
+        why = (
+            "With the totals of events fixed" if by_events else "Under a flat prior for the control"
+        )
+        return [f"{why}, the type I error is the same at every {value}."]
     return [
         f"The type I error was computed at {count:,} values of the {value}, and bounded between them. "
         "The data follow an exponential family, so the log of the error plus the family's log normaliser "
@@ -71,6 +88,13 @@ def _over_the_range(results: Results) -> list[str]:
         "can change. Together they cap it between two neighbouring values. Values were added until no "
         "cap was more than 0.0001 percentage points above the largest error found."
     ]
+
+
+def _predictions(design: Design) -> list[str]:
+    if not plan_of(design).prospects:
+        return []
+    how = "A predictive probability is a sum or an integral over the data to come, and is not sampled."
+    return [how, *remarks_on_predictions(design)]
 
 
 def methods(results: Results) -> Passage:
@@ -81,7 +105,11 @@ def methods(results: Results) -> Passage:
             "closed form where there is one, and otherwise by adaptive quadrature."
         )
     strict = "Comparisons with a threshold are strict, and a tie to within rounding error fails."
-    return [f"{tails} {strict}", *_engines(results), *_over_the_range(results)]
+    return [
+        " ".join([tails, *_predictions(results.design), strict]),
+        *_engines(results),
+        *_over_the_range(results),
+    ]
 
 
 def accuracy(results: Results) -> Passage:

@@ -2,6 +2,7 @@
 
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import JointPrior
+from bgsd._display.design_text import prior_in_words
 from bgsd._display.prior_text import effect_prior_text
 from bgsd._engines.result import first_truth
 from bgsd._models.effect_priors import prior_account
@@ -28,18 +29,23 @@ _FLAT_ON = {
 def priors(results: Results) -> Passage:
     prior = results.design.prior
     is_joint = isinstance(prior, JointPrior)
-    said = f"The prior is {prior}." if is_joint else f"The arms' priors are independent: {prior}."
+    has_goal = results.design.endpoint.goal is not None
+    said = f"The arms' priors are independent: {prior}."
+    if is_joint or has_goal:
+        said = f"The prior is {prior_in_words(results.design, prior)}."
+        said += " It is used as typed, with no fit to each arm." * is_joint
     conjugate = outcome_of(results.design.endpoint).family.name
     families = dict.fromkeys(
         [*(own.family for own in both(prior)[: 1 if is_joint else 2]), conjugate]
     )
     said += "".join(f" {_FAMILIES[family]}" for family in families if family in _FAMILIES)
-    if "flat" in families:
+    if any(own.family == "flat" for own in both(prior)[: 1 if is_joint else 2]):
         said += f" A flat prior is uniform on {_FLAT_ON[conjugate]}."
         said += " It is improper, so it has no quantiles"
         said += "." if is_joint else " and induces none on the effect."
-    for arm, borrowing in zip(("control", "treatment"), origin_of(prior).borrowing, strict=True):
-        said += f" The {arm} prior includes {borrowing}." * bool(borrowing)
+    subjects = ["The prior"] if has_goal else ["The control prior", "The treatment prior"]
+    for subject, borrowing in zip(subjects, origin_of(prior).borrowing, strict=False):
+        said += f" {subject} includes {borrowing}." * bool(borrowing)
     for arm, fit in results.fits.items():
         source = fit.target or f"{len(fit.draws if fit.draws is not None else ()):,} draws"
         whose = "Both arms' prior" if arm == "both" else f"The {arm} prior"

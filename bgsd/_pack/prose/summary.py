@@ -1,9 +1,10 @@
 """The verdict, and what the pack adds to it."""
 
 from bgsd._calibration.verdict import is_within
-from bgsd._display.evaluation_text import changing_hazards
+from bgsd._display.evaluation_text import changing_hazards, uncertainty
 from bgsd._display.verdict_text import extent, verdict_view
 from bgsd._models.registry import model_of
+from bgsd._models.remarks import NO_INFORMATION
 from bgsd._pack.formulas import Passage
 from bgsd._pack.results import Results
 
@@ -15,6 +16,8 @@ def _wider_range(results: Results) -> list[str]:
         return []
     if targets is None:
         return [f"The type I error {extent(results.type1_error)}"]
+    if design.endpoint.goal is not None:
+        return []
     if model_of(design).exact.ignores_control and not results.type1_error.trials:
         return []
     start = (
@@ -25,7 +28,26 @@ def _wider_range(results: Results) -> list[str]:
     return [f"{start} the type I error {extent(error)}{' That is above alpha.' * is_above}"]
 
 
+def _reversals(results: Results) -> list[str]:
+    own = results.evaluation[results.scenario.name]
+    if not (own.enrolment_stop_by_look and own.reversal_by_look):
+        return []
+    stops, fails = (
+        f"{sum(chances):.2%}{uncertainty(sum(chances), results.evaluation.trials)}"
+        for chances in (own.enrolment_stop_by_look, own.reversal_by_look)
+    )
+    return [
+        f"In scenario '{own.name}', {stops} of trials stop enrolling early, and {fails} do so and then "
+        f"fail the final test. {NO_INFORMATION}"
+    ]
+
+
 def findings(results: Results) -> Passage:
     constant = "Power by effect, prior-data conflict and assurance assume a constant effect."
     changing = [f"{said} {constant}" for said in changing_hazards(results.study.scenarios)]
-    return [*map(str, verdict_view(results.verdict)), *_wider_range(results), *changing]
+    return [
+        *map(str, verdict_view(results.verdict)),
+        *_wider_range(results),
+        *_reversals(results),
+        *changing,
+    ]

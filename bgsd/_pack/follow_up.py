@@ -1,0 +1,59 @@
+"""The pack's account of the trials that stop enrolling, and are followed up."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from bgsd._base.checks import InputError
+from bgsd._design.design import plan_of, with_looks
+from bgsd._design.looks import Looks
+from bgsd._evidence.boundaries import boundaries
+from bgsd._pack.formulas import Passage
+from bgsd._pack.results import Results
+from bgsd._pack.sheets import Sheet, boundary_sheet, intervals, method_of, sheet
+
+
+def paragraph(results: Results) -> Passage:
+    said = (
+        "A trial that stops enrolling can still fail when its pending outcomes come in. That is a "
+        "reversal. In the results by look, such a trial counts at the look where enrolment stopped: "
+        "under efficacy if it then succeeds, and under futility after a reversal."
+    )
+    return [said] * results.stops_enrolment
+
+
+def _require_stops(results: Results) -> None:
+    if not results.stops_enrolment:
+        raise InputError("predictive.stop_enrolment_above", None, "is needed for this table")
+
+
+def _reversals(results: Results) -> Sheet:
+    _require_stops(results)
+    by_scenario = results.evaluation.by_look().groupby("scenario", sort=False)
+    frame = by_scenario[["enrolment_stop", "reversal"]].sum().reset_index()
+    if trials := results.evaluation.trials:
+        frame["interval"] = intervals(frame.reversal, trials)
+    stops = frame.enrolment_stop
+    frame["reversal_given_stop"] = frame.reversal / stops.where(stops > 1e-9)
+    caption = "Stops of enrolment and reversals, at any look, with futility obeyed"
+    return sheet(frame, f"{caption} ({method_of(results.evaluation)})")
+
+
+def _final_tests(results: Results) -> Sheet:
+    """Each is the only look of a trial with the patients enrolled by then."""
+    _require_stops(results)
+    design, plan, control = results.design, plan_of(results.design), results.boundaries.control
+    tests = {k: with_looks(design, Looks([int(plan.enrolled[k].at)])) for k in plan.branches}
+    found = [
+        boundary_sheet(boundaries(test, control, like=results.scenario)) for test in tests.values()
+    ]
+    pairs = list(zip(tests, found, strict=True))
+    first = max((own.table for own in found), key=lambda table: len(table.rows))
+    table = first._replace(
+        caption=f"The final test after a stop of enrolment at each look. {first.caption}",
+        rows=[[str(look + 1), *row[1:]] for look, own in pairs for row in own.table.rows],
+    )
+    return Sheet(pd.concat(own.frame.assign(look=look + 1) for look, own in pairs), table)
+
+
+TABLES: dict[str, Callable[..., Sheet]] = {"reversals": _reversals, "final_tests": _final_tests}
