@@ -33,15 +33,15 @@ def _ess(endpoint: Endpoint, prior: Prior, method: str, side: int) -> float:
 
 def undefined_sizes(design: Design) -> list[str]:
     """Why each proper prior that lacks an effective sample size does, as sentences."""
-    reasons: dict[str, list[str]] = {}
-    for side, prior in enumerate(both(design.prior)):
+    reasons: dict[str, set[str]] = {}
+    for side, prior in list(enumerate(both(design.prior)))[design.endpoint.goal is not None :]:
         for method in ("elir", "moment") if isinstance(prior, Mixture) else ():
             try:
                 worth_of(design.endpoint).ess(prior, method, side)
             except InputError as error:
-                reasons.setdefault(error.problem, []).append(("control", "treatment")[side])
+                reasons.setdefault(error.problem, set()).add(("control", "treatment")[side])
     return [
-        f"For {'each' if len(arms) > 1 else f'the {arms[0]}'} prior, {reason}"
+        f"For {'each' if len(arms) > 1 else f'the {min(arms)}'} prior, {reason}"
         for reason, arms in reasons.items()
     ]
 
@@ -138,7 +138,7 @@ def approximation_cost(
 
 def prior_diagnostics(fit: PriorFit, endpoint: Endpoint, margins: Sequence[float]) -> pd.DataFrame:
     """For the target and each mixture: divergence, ELIR sample size, and the prior chance that the
-    effect is better than each margin when both arms have this prior. An undefined size is NaN.
+    effect is better than each margin when every arm has this prior. An undefined size is NaN.
     """
     import pandas as pd
 
@@ -152,7 +152,10 @@ def prior_diagnostics(fit: PriorFit, endpoint: Endpoint, margins: Sequence[float
             row["ess"] = _ess(endpoint, prior, "elir", 0)
             below = posterior(endpoint, prior).cdf(margins)
         elif prior is not None:
-            images = contrast_of(endpoint).treatment(prior.quantile(levels), np.c_[margins])
+            controls = (
+                prior.quantile(levels) if endpoint.goal is None else np.array([endpoint.goal])
+            )
+            images = contrast_of(endpoint).treatment(controls, np.c_[margins])
             below = prior.cdf(images).mean(axis=1)
         else:
             continue

@@ -99,7 +99,7 @@ def _fill(staging: Path, notebook: Any, title: str, trials: int | None, seed: in
                 cell.source = re.sub(rf"(?m)^{name} = \S+", f"{name} = {value!r}", cell.source)
     if not (staging / CONTENTS).exists():
         raise runner.NotebookError("it added nothing to a Pack(study, out)")
-    blocks = json.loads((staging / CONTENTS).read_text())
+    blocks = json.loads((staging / CONTENTS).read_text("utf-8"))
     (staging / CONTENTS).unlink()
     subtitle = "Design and operating characteristics of a Bayesian group sequential trial"
     report = {"title": title, "subtitle": subtitle, "blocks": blocks + _software()}

@@ -51,6 +51,7 @@ def _final_tests(results: Results) -> Sheet:
     first = max((own.table for own in found), key=lambda table: len(table.rows))
     table = first._replace(
         caption=f"The final test after a stop of enrolment at each look. {first.caption}",
+        header=[name.replace("Stop for", "Decision") for name in first.header],
         rows=[[str(look + 1), *row[1:]] for look, own in pairs for row in own.table.rows],
     )
     return Sheet(pd.concat(own.frame.assign(look=look + 1) for look, own in pairs), table)

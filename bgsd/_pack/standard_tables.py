@@ -100,7 +100,10 @@ def _priors(results: Results) -> Sheet:
     if "mean" not in outcome_of(results.design.endpoint).family.names:
         caption += ". The first counts a shape of 1 as nothing"
     caption = ". ".join([caption, *undefined_sizes(results.design)])
-    return sheet(prior_summary(results.design), caption)
+    frame = prior_summary(results.design)
+    is_rounding = frame["median"].abs() < 1e-13 * (frame.upper - frame.lower).clip(upper=1)
+    frame.loc[is_rounding & (frame.lower < 0), "median"] = 0.0
+    return sheet(frame, caption)
 
 
 def _prior_fit(results: Results, arm: str) -> Sheet:

@@ -80,7 +80,9 @@ def _over_the_range(results: Results) -> list[str]:
         why = (
             "With the totals of events fixed" if by_events else "Under a flat prior for the control"
         )
-        return [f"{why}, the type I error is the same at every {value}."]
+        return [
+            f"{why}, the type I error is the same at every {value}{' in the range' * by_events}."
+        ]
     return [
         f"The type I error was computed at {count:,} values of the {value}, and bounded between them. "
         "The data follow an exponential family, so the log of the error plus the family's log normaliser "
