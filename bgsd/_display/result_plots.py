@@ -45,8 +45,8 @@ def _ways_of_ending(found: Performance) -> dict[str, Any]:
         undecided[-1] = found.inconclusive
         futility -= undecided
     return {
-        "Efficacy": efficacy,
-        name: futility,
+        "Efficacy": efficacy.clip(0),
+        name: futility.clip(0),
         "Equivalence": found.equivalence_by_look,
         "Inconclusive": undecided,
         "Enrolment stops, then fails": found.reversal_by_look,

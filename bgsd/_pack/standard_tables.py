@@ -137,6 +137,8 @@ def _scenarios(results: Results) -> Sheet:
     keys = [check.stated(each) for each in results.study.scenarios]
 
     def rest(stated: dict[str, Any]) -> str:
+        if "sd" in stated and not results.has_control:
+            stated["sd"] = stated["sd"][-1]
         other = {
             k: v for k, v in stated.items() if k not in ("name", *frame) or isinstance(v, tuple)
         }
@@ -169,6 +171,8 @@ def _operating_characteristics(results: Results, in_words: bool = False) -> Shee
     if not outcome_of(results.design.endpoint).is_timed:  # where it is E(N) again
         kept.append("expected_enrolled")
     caption = f"Operating characteristics ({method_of(results.evaluation)})"
+    if results.evaluation.trials and not all(own.trials for own in results.comparison.values()):
+        caption += ". Those with one look are exact"
     if plan_of(results.design).has_futility:
         caption += ". Futility is obeyed, unless a column says otherwise"
     if results.design.timeline:

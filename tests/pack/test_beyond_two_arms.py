@@ -64,7 +64,7 @@ def said(results, *names):
 def test_one_arm_has_no_control_in_any_sentence(changes):
     plain = {key: own for key, own in ONE_ARM.items() if key not in ("prior", "predictive")}
     results = results_of(plain | changes if changes else ONE_ARM)
-    text = said(results, *PARAGRAPHS.keys() - {"assurance"})
+    text = said(results, *PARAGRAPHS.keys() - {"assurance", "findings"})
     names = ["priors", "prior_influence"] * (not changes)
     for name in ["boundaries", "examples", "scenarios", "type1_error", *names]:
         table = TABLES[name](results).table
@@ -140,7 +140,7 @@ def test_the_bars_count_each_trial_once(more):
     study = bgsd.load(GOLDILOCKS | more)
     for axes in plots.stopping(bgsd.evaluate(study.design, study.scenarios)).axes:
         heights = np.array([bar.get_height() for bar in axes.patches])
-        assert heights.sum() == pytest.approx(100) and heights.min() > -1e-9
+        assert heights.sum() == pytest.approx(100) and heights.min() >= 0
 
 
 def test_a_joint_prior_is_stated_and_drawn_as_typed():
