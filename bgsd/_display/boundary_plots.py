@@ -91,6 +91,7 @@ def boundaries(result: Boundaries) -> Figure:
         axes.axhline(plan_of(design).null, **REFERENCE)
     axes.set(xlabel=_looks_axis(design), ylabel="Events" if is_counted else _effect_axis(design))
     axes.set_title(_title(result))
+    axes.locator_params("x", integer=design.looks.unit != "time")
     legend_below(figure, 4)
     return figure
 

@@ -37,6 +37,13 @@ efficacy: [{probability: [null, 0.95]}]
 predictive: {futility_below: 0.1}
 scenarios: [{name: H0, treatment: 0.2}, {name: H1, treatment: 0.45}]
 """)
+SCEPTICAL = yaml.safe_load("""
+endpoint: {type: binary, effect: odds_ratio, better: lower}
+prior: {effect: {family: log_normal, mean: 0, sd: 0.31}}
+looks: [40]
+efficacy: [{probability: 0.9}]
+scenarios: [{name: H1, control: 0.3, effect: 0.5}]
+""")
 OTHER_ENDPOINTS = yaml.safe_load("""
 - endpoint: {type: normal, better: higher, goal: 1, effect: standardised_mean_difference}
   scenarios: [{name: H1, effect: 0.5, sd: 2}]
@@ -144,9 +151,7 @@ def test_the_bars_count_each_trial_once(more):
 
 
 def test_a_joint_prior_is_stated_and_drawn_as_typed():
-    keys = yaml.safe_load((ROOT / "examples/sceptical.yaml").read_text("utf-8"))
-    del keys["calibrate"]
-    results = results_of(keys | {"looks": [40, 80]})
+    results = results_of(SCEPTICAL)
     text = said(results, "priors", "posterior")
     assert "used as typed" in text and "it is worth" in text and "are independent" not in text
     typed = plots.priors(results.design).axes[1]
