@@ -64,7 +64,7 @@ def _comparison(design: Design) -> str:
 def _looking_ahead(design: Design) -> str:
     looks, plan, said = design.looks, plan_of(design), ""
     if looks.by_enrolment:
-        said += " An interim look falls when that many have enrolled, and the last after their follow-up."
+        said += " The looks count patients enrolled, and the last waits for their follow-up."
     elif looks.enrolled:
         counts = [f"{count:,}" for count in looks.enrolled]
         shown = check.in_words(counts if len(counts) <= 12 else [*counts[:3], "...", counts[-1]])

@@ -26,9 +26,11 @@ def test_it_opens_on_the_study_and_follows_every_control(path):
         interim="99.5%",
         final="0,97",
         futility="off",
-        prior="custom, both arms",
+        futility_below="off",
+        prior=explorer._controls["prior"].options[-1],
     )
-    move(explorer, control=explorer._controls["control"].value * 1.1)
+    truth = "control" if study.design.endpoint.goal is None else "treatment"
+    move(explorer, **{truth: explorer._controls[truth].value * 1.1})
     design = explorer.study.design
     assert (design.looks.at, design.efficacy.groups[0][0].probability) == (
         (100, 200),

@@ -71,7 +71,7 @@ def said(results, *names):
 def test_one_arm_has_no_control_in_any_sentence(changes):
     plain = {key: own for key, own in ONE_ARM.items() if key not in ("prior", "predictive")}
     results = results_of(plain | changes if changes else ONE_ARM)
-    text = said(results, *PARAGRAPHS.keys() - {"assurance", "findings"})
+    text = said(results, *PARAGRAPHS.keys() - {"assurance"})
     names = ["priors", "prior_influence"] * (not changes)
     for name in ["boundaries", "examples", "scenarios", "type1_error", *names]:
         table = TABLES[name](results).table
