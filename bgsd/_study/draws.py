@@ -21,6 +21,7 @@ from bgsd._study.tables.text import Text, splittings
 
 _BAD_DRAW = re.compile(r"\d\.\d+$|^(#[A-Z].*|-?inf(inity)?|nan|n/?a|null)$", re.IGNORECASE)
 _BOOKKEEPING = re.compile(r"|.*__|unnamed:_0|\.?(chain|draw|iter|iteration|index)")
+_VARIABLE = re.compile(r"\.?(variable|parameter|param|term|name)")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?")
 
 
@@ -151,10 +152,17 @@ def _draws(path: Path, column: str | None) -> Array:
         above = sum(map(bool, itertools.islice(sheet.rows(), header.row + 1)))
         _check_count(_lines_from(sheet.content, above))
     is_counted = place > 0 and not any(header.names) and _counts_up(layout.first, 0)
+    naming = [k for k, name in enumerate(header.keys) if k != place and _VARIABLE.fullmatch(name)]
     table = header._replace(names=[""] * len(header.names)).read(
-        {place, 0} if is_counted else {place}
+        [place, *naming, *[0] * is_counted]
     )
     _check_count(len(table))
+    for k in naming:  # the long form of ggmcmc and tidybayes
+        if len(variables := dict.fromkeys(headings(list(table.columns[k].values())))) > 1:
+            check.warn(
+                f"In {path}, {header.names[k]} has {cells.listing(variables)}, and all their rows are "
+                "taken as draws of one variable. Keep that variable's rows alone."
+            )
     number = cells.number_reader(table.columns[place].texts_with, False, takes_percent=True)
     if is_counted and len(back := np.flatnonzero(np.diff(table.numbers(0, number)) < 0)):
         problem = "starts the count again, so the file holds several variables; keep one"

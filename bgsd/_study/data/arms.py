@@ -17,7 +17,7 @@ from bgsd._study.data.account import Account
 from bgsd._study.data.identity import check_identity
 from bgsd._study.data.layout import Layout, find_layout
 from bgsd._study.data.options import DataOptions
-from bgsd._study.data.outcomes import Outcomes, patient_rows, summary_rows
+from bgsd._study.data.outcomes import Outcomes, patient_rows, summary_rows, without_stray_pending
 from bgsd._study.data.selection import chosen_rows, split_arms
 from bgsd._study.tables.cells import key, listing
 from bgsd._study.tables.finding import sheets_of
@@ -141,6 +141,7 @@ def read_arms(endpoint: Endpoint, source: Any, options: DataOptions) -> Reading:
         )
     table = chosen_rows(table, layout, options, account)
     table, arms = split_arms(table, layout, options, account, is_single)
+    layout = without_stray_pending(table, layout, options, account)
     if layout.by_arm:
         return Reading(_by_arm(data, table, layout, arms, account), {}, account)
     return _by_patient(data, table, layout, arms, options, account)

@@ -70,12 +70,34 @@ def _telling(table: Table, repeats: _Repeats, outcome: Iterable[int]) -> dict[st
 
 def _difference(telling: Mapping[str, list[str]]) -> str:
     if not telling:
-        return "No other column tells the rows apart; remove the copies"
+        return "No other column tells the rows apart; remove the copies, or correct the identifiers"
     (name, values), *others = telling.items()
     also = f", as do {check.in_words([own for own, _ in others[:4]])}" if others[1:] else ""
     also = also or "".join(f", as does {own}" for own, _ in others)
     found = f"{name} tells the rows apart, with {cells.listing(values)}{also}"
     return f"{found}. Choose with an option such as {where_option(name, values[:1])}"
+
+
+def _values(table: Table, place: int) -> list[cells.Cell]:
+    """Of a column that is only looked at, so that a formula with no value is no fault."""
+    return [own for own in table.columns[place].values() if not isinstance(own, cells.Uncomputed)]
+
+
+def _warn_of_other_rows(table: Table, layout: Layout, account: Account) -> None:
+    """Signs that a row is not one patient's outcome."""
+    for place in layout.suspects["parameter"]:
+        if len(set(map(cells.key, values := _values(table, place)))) > 1:
+            heading = table.header[place]
+            account.warn(
+                f"{heading} has {cells.listing(values)}, and all are analysed as one outcome. "
+                f"Choose with an option such as {where_option(heading, values[:1])}."
+            )
+    for place in layout.suspects["frequency"]:
+        if any(map(str.isdecimal, set(map(cells.key, _values(table, place))) - {"1"})):
+            account.warn(
+                f"Each row is counted as one patient, and {table.header[place]} is not used. If it "
+                "says how many patients a row stands for, give one row an arm."
+            )
 
 
 def check_identity(
@@ -84,19 +106,24 @@ def check_identity(
     """Refuses a patient's second row; or, if their rows may be summed, numbers each row's patient."""
     outcome = [layout.places[role] for role in layout.kinds]
     for place in layout.suspects["id"]:
-        if repeats := _repeats(table, place):
+        is_known = not any(isinstance(c, cells.Uncomputed) for c in table.columns[place].typed())
+        if is_known and (repeats := _repeats(table, place)):
             account.warn(
                 f"{table.header[place]} looks like an identifier, and {repeats.several:,} of its values "
                 "repeat, yet each row is counted as a patient. If it is one, name it with "
                 f"--id-column. {_difference(_telling(table, repeats, outcome))}."
             )
     if "id" not in layout.places or not (repeats := _repeats(table, place := layout.places["id"])):
+        _warn_of_other_rows(table, layout, account)
         return None
-    telling, rows = _telling(table, repeats, outcome), repeats.first[0]
+    arm = [layout.places["arm"]] if "arm" in layout.places else []
+    telling, rows = _telling(table, repeats, [*outcome, *arm, place]), repeats.first[0]
     is_in = [np.bincount(repeats.patients, own) > 0 for own in arms.values()]
     if len(is_in) > 1 and (in_both := (is_in[0] & is_in[1])[repeats.patients]).any():
         problem = "is in both arms. The analysis takes the arms as independent groups of patients"
-        raise table.refusal(int(in_both.argmax()), place, f"{problem}. {_difference(telling)}")
+        unique = "If each arm numbers its own patients, give them identifiers that differ"
+        advice = _difference(telling) if telling else unique
+        raise table.refusal(int(in_both.argmax()), place, f"{problem}. {advice}")
     if not can_sum or any(cells.key(name) in _PARAMETERS for name in telling):
         problem = (
             f"is also in {table.sheet.place(int(table.index[rows[0]]))}, so the patient would "

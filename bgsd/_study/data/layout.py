@@ -21,6 +21,8 @@ _USUAL = {  # for advice only; a column is never guessed
 _LIKE_AN_ID = re.compile(
     r"(u?subj(ect)?|patient|participant|person)([_.]?(id|no|num|number))?|(pat|pt)[_.]?(id|no)|p?id"
 )
+_PARAMETER = ("paramcd", "param")
+_FREQUENCY = ("n", "freq", "_freq", "frequency", "count")
 _SHOWN = 80  # columns, in a message
 
 
@@ -33,7 +35,7 @@ class Layout(NamedTuple):
     """Of those, and of ``arm``, ``id`` and ``pending`` if the table has them."""
     is_censoring: bool
     suspects: dict[str, list[int]]
-    """Where no column is the ``id`` or the ``arm``, those that look like it."""
+    """Unused columns that look like an ``id``, an ``arm``, a ``parameter`` or a ``frequency``."""
 
     def heading(self, role: str) -> str:
         return self.header.names[self.places[role]]
@@ -97,6 +99,9 @@ def find_layout(
     ids = [k for k, name in others.items() if _LIKE_AN_ID.fullmatch(name)]
     arms = [k for k, name in others.items() if name in _USUAL["arm"]]
     suspects = {"id": [] if by_arm else ids, "arm": arms}
+    suspects["parameter"] = [k for k, name in others.items() if name in _PARAMETER][:1]
+    is_anonymous = not (by_arm or ids or "id" in places)
+    suspects["frequency"] = [k for k, name in others.items() if name in _FREQUENCY and is_anonymous]
     suspects = {role: [] if role in places else own for role, own in suspects.items()}
     is_censoring = "censor" in options.columns and "event" in kinds
     return Layout(header, by_arm, kinds, places, is_censoring, suspects)

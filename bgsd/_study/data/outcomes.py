@@ -12,7 +12,7 @@ from bgsd._base.runtime import Array
 from bgsd._study.data.account import Account
 from bgsd._study.data.layout import Layout
 from bgsd._study.data.options import DataOptions
-from bgsd._study.data.selection import values_meant
+from bgsd._study.data.selection import matcher, values_meant
 from bgsd._study.tables import cells
 from bgsd._study.tables.cells import Cell
 from bgsd._study.tables.table import Mask, Table
@@ -48,6 +48,8 @@ def summary_rows(table: Table, layout: Layout) -> list[dict[str, Any]]:
             may_lack = summary.get("n", 2) < {"mean": 1, "sd": 2}.get(role, 0)
             if may_lack and own.map(place, cells.is_missing)[0]:
                 summary[role] = 0.0
+            elif role == "pending" and own.map(place, cells.is_missing)[0]:
+                summary[role] = 0
             else:
                 summary[role] = own.map(place, readers[kind], object)[0]
         summaries.append(summary)
@@ -101,8 +103,17 @@ def _status_reader(
             "--censor-column, or as `censor`."
         )
 
+    is_event = matcher(column, labels)
+    if layout.is_censoring and labels:
+        zeros = [cell for cell in column.values() if cells.flag(cell) is False]
+        if not all(map(is_event, zeros)):
+            account.warn(
+                f"In a censor column {cells.listing(zeros)} is the event, but --event-label makes it "
+                f"censoring in {heading}. Is that meant?"
+            )
+
     def by_label(cell: Cell) -> float:
-        if cells.names(cell) & keys:
+        if is_event(cell):
             return 1
         if _is_pending(cell):
             return _PENDING
@@ -161,6 +172,39 @@ def _account_for_events(
         )
 
 
+def _warn_of_codes(table: Table, place: int, account: Account) -> None:
+    """Among plain measurements, a value with a label is often a code, such as 999 for "Not done"."""
+    values = list(table.columns[place].typed())
+    labelled = [cell for cell in values if isinstance(cell, cells.Labelled)]
+    if 0 < len(labelled) < len(values):
+        account.warn(
+            f"In {table.header[place]}, {cells.listing(labelled)} is read as a number like any other. "
+            "If it is a code for no result, declare it as missing in the file."
+        )
+
+
+def without_stray_pending(
+    table: Table, layout: Layout, options: DataOptions, account: Account
+) -> Layout:
+    """A column may happen to be headed `pending`, and hold something else, such as open queries."""
+    if "pending" not in layout.places or "pending" in options.columns or options.blank_is_no:
+        return layout
+
+    def fits(cell: Cell) -> bool:
+        if isinstance(cell, cells.Uncomputed):
+            return False
+        is_read = cells.key(cell).isdecimal() if layout.by_arm else cells.flag(cell) is not None
+        return is_read or cells.is_missing(cell)
+
+    if table.map(layout.places["pending"], fits).all():
+        return layout
+    account.warn(
+        f"The column '{account.columns.pop('pending')}' is not used, since it holds more than "
+        f"{'counts' if layout.by_arm else 'yes and no'}."
+    )
+    return layout._replace(places={k: v for k, v in layout.places.items() if k != "pending"})
+
+
 def _flagged_pending(table: Table, place: int, has_outcome: Mask) -> Mask:
     def read(cell: Cell) -> bool:
         if (flag := cells.flag(cell)) is None and not cells.is_missing(cell):
@@ -195,6 +239,8 @@ def patient_rows(table: Table, layout: Layout, options: DataOptions, account: Ac
             columns[role] = table.map(layout.places[role], read, float)
         else:
             columns[role] = table.numbers(layout.places[role], _or_absent(readers[kind]))
+        if kind != "flag" and not (role == status and options.event_label):
+            _warn_of_codes(table.take(np.isfinite(columns[role])), layout.places[role], account)
     absent = {role: np.isnan(own) for role, own in columns.items()}
     is_missing = absent["outcome"] if "outcome" in absent else np.all([*absent.values()], axis=0)
     if status and options.blank_is_no and len(columns) > 1:  # a blank beside no follow-up

@@ -2,7 +2,7 @@
 
 import csv
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -27,9 +27,29 @@ def values_meant(given: Iterable[str], column: Column) -> tuple[list[str], list[
     return values, [value for value in values if cells.key(value) not in known]
 
 
-def matching(table: Table, place: int, values: Iterable[str]) -> Mask:
+def matcher(column: Column, values: Iterable[str]) -> Callable[[cells.Cell], bool]:
+    """Whether a cell is one of the values. What is one cell's label is never another's code."""
     keys = set(map(cells.key, values))
-    return table.map(place, lambda cell: bool(cells.names(cell) & keys))
+    every = () if column.is_text else column.cells  # also of the rows left out
+    codes = keys - {cells.key(cell.label) for cell in every if isinstance(cell, cells.Labelled)}
+
+    def matches(cell: cells.Cell) -> bool:
+        if isinstance(cell, cells.Labelled):
+            return cells.key(cell.label) in keys or cells.key(cell) in codes
+        return cells.key(cell) in keys
+
+    return matches
+
+
+def matching(table: Table, place: int, values: Iterable[str]) -> Mask:
+    return table.map(place, matcher(table.columns[place], values))
+
+
+def _kept(table: Table, place: int, values: Sequence[str], kept: Mask, account: Account) -> Table:
+    """The account names the values that go, so that a misspelt one shows."""
+    others = cells.listing(table.take(~kept).columns[place].values())
+    reason = f"{table.header[place]} is not {' or '.join(values) or 'empty'} (it has {others})"
+    return account.keep(table, kept, reason)
 
 
 def where_option(heading: str, values: Iterable[cells.Cell]) -> str:
@@ -54,7 +74,7 @@ def chosen_rows(table: Table, layout: Layout, options: DataOptions, account: Acc
         if absent:
             found = cells.listing(column.values())
             account.warn(f"No row has {cells.listing(absent)} as its {heading}, which has {found}.")
-        table = account.keep(table, kept, f"{heading} is not {' or '.join(values) or 'empty'}")
+        table = _kept(table, place, values, kept, account)
     return _with_hidden_rows(table, options.hidden_rows, account)
 
 
@@ -93,7 +113,7 @@ def _single_arm(table: Table, layout: Layout, options: DataOptions, account: Acc
     if label is not None:
         if not (kept := matching(table, place, [label])).any():
             raise InputError(f"{source}: --treatment-label", label, f"is not in {heading}: {found}")
-        return account.keep(table, kept, f"{heading} is not {label}")
+        return _kept(table, place, [label], kept, account)
     if len(set(map(cells.key, table.columns[place].values()))) > 1:
         problem = f"has {found}, and this trial has one arm; choose it with --treatment-label"
         raise InputError(f"{source}: {heading}", None, f"{problem} or --where")
@@ -108,6 +128,14 @@ def _refuse_stranger(table: Table, place: int, labels: Sequence[str], arms: list
     if absent := [f"--{arm}-label" for arm, own in zip(ARMS, arms, strict=True) if not own.any()]:
         problem += f"name the two arms with {' and '.join(absent)}"
         problem += ", and leave out any other with --where" * (found.count("', '") > 0)
+    elif (is_empty := is_stranger & table.map(place, cells.is_missing)).any():
+        is_stranger = is_empty
+        problem += (
+            f"fill in the arm where it is missing, as below a merged cell ({is_empty.sum():,} "
+        )
+        problem += (
+            f"of the rows), or leave those out with {where_option(table.header[place], labels)}"
+        )
     else:
         problem += f"keep the two arms with {where_option(table.header[place], labels)}"
     raise table.refusal(int(is_stranger.argmax()), place, problem)

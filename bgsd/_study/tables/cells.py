@@ -26,6 +26,9 @@ _DECIMAL = re.compile(r"[+-]?\d*[.,]\d+")
 _WHOLE = re.compile(r"(_?\d+)[.,]0+")
 _LISTED = 12
 
+DECLARED_MISSING = "."
+"""For a value that its file declares missing. Unlike an empty cell, it can never mean "no"."""
+
 
 class Labelled(NamedTuple):
     """A code with its value label, as SAS, Stata and SPSS keep them."""
@@ -71,6 +74,8 @@ def is_blank(cell: Cell) -> bool:
 
 
 def is_missing(cell: Cell) -> bool:
+    if isinstance(cell, Labelled):  # `None` labels a grade of 0
+        return cell.label.strip().lower() in _MISSING - {"none"}
     spelling = text(cell).lower()
     return not spelling or spelling in _MISSING
 
@@ -87,14 +92,20 @@ def listing(cells: Iterable[Cell]) -> str:
 
 def flag(cell: Cell) -> bool | None:
     """Yes, no, or None if it is neither. A label such as `No` outranks its code."""
-    if isinstance(cell, Labelled) and key(cell.label) in YES + NO:
+    if isinstance(cell, Labelled) and (key(cell.label) in YES + NO or is_missing(cell)):
         cell = cell.label
     return key(cell) in YES if key(cell) in YES + NO else None
 
 
 def _typed(cell: Cell) -> float:
     if isinstance(cell, Labelled):
-        return parse_number(cell.code)
+        if is_missing(cell):
+            raise InputError("", text(cell), "is labelled as missing")
+        code, shown = parse_number(cell.code), _float_or_nan(cell.label.replace(",", "."))
+        if math.isfinite(shown) and shown != code:  # as after Stata's `encode`
+            problem = f"may mean its code, {code:g}, or its label, {shown:g}; save plain numbers"
+            raise InputError("", text(cell), problem)
+        return code
     if not isinstance(cell, numbers.Real):
         raise InputError("", text(cell), "must be a number")
     return check.number("", float(cell))

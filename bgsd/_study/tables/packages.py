@@ -3,14 +3,14 @@
 import io
 import itertools
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._study.tables.cells import Cell, Labelled
+from bgsd._study.tables.cells import DECLARED_MISSING, Cell, Labelled
 from bgsd._study.tables.table import Column, Row, Sheet, Table, column_of
 
 MAX_ROWS = 2_000_000
@@ -72,26 +72,38 @@ class _DataSet(Sheet):
         import pyreadstat
 
         read = getattr(pyreadstat, f"read_{self._reader}")
+        if self._reader != "xport":
+            options["user_missing"] = True  # or they could not be told from empty cells
         for encoding in (None, "WINDOWS-1252", "LATIN1"):  # a transport file declares none
             try:
                 file = io.BytesIO(self._content)
                 return read(file, output_format="dict", encoding=encoding, **options)
             except Exception as error:
-                problem = f"cannot be read as a {self.format} file: {error}"
+                problem = f"cannot be read as a file of {self.format}: {error}"
         raise InputError(self.source, None, problem)
 
-    def _labelled(self, name: str, cells: Sequence[Cell]) -> Sequence[Cell]:
-        labels = self._labels.get(name)
-        if not labels:
+    def _as_declared(self, name: str, cells: Iterable[Cell], meta: Any) -> Any:
+        """With the column's value labels and missing values. ``meta`` came with the cells."""
+        labels, ranges = self._labels.get(name, {}), meta.missing_ranges.get(name, ())
+        letters = meta.missing_user_values.get(name, ())
+        if not (labels or ranges or letters):
             return cells
-        return [Labelled(cell, str(labels[cell])) if cell in labels else cell for cell in cells]
+
+        def declared(cell: Cell) -> Cell:
+            if cell is None:
+                return None
+            if cell in letters or any(own["lo"] <= cell <= own["hi"] for own in ranges):
+                return DECLARED_MISSING
+            return Labelled(cell, str(labels[cell])) if cell in labels else cell
+
+        return list(map(declared, cells))
 
     def rows(self) -> Iterator[Row]:
         yield self._meta.column_names
         size = _CHUNK // len(self._meta.column_names)
         for start in itertools.count(0, size):
-            chunk = self._call(row_offset=start, row_limit=size)[0]
-            columns = [self._labelled(name, cells) for name, cells in chunk.items()]
+            chunk, meta = self._call(row_offset=start, row_limit=size)
+            columns = [self._as_declared(name, cells, meta) for name, cells in chunk.items()]
             yield from zip(*columns, strict=True)
             if len(columns[0]) < size:
                 return
@@ -99,13 +111,12 @@ class _DataSet(Sheet):
     def read(self, start: int, header: Sequence[str], wanted: Collection[int]) -> Table:
         """These formats have no titles or empty rows, and can skip the other columns."""
         names = {place: self._meta.column_names[place] for place in wanted}
-        found = self._call(usecols=list(names.values()), row_limit=MAX_ROWS + 1)[0]
+        found, meta = self._call(usecols=list(names.values()), row_limit=MAX_ROWS + 1)
         self._check_height(height := max(map(len, found.values())))
         columns = {}
         for place, name in names.items():
             column = column_of(found.pop(name))
-            if self._labels.get(name):
-                cells = self._labelled(name, column.cells.tolist())
+            if (cells := self._as_declared(name, column.cells, meta)) is not column.cells:
                 column = Column(column.codes, np.fromiter(cells, object))
             columns[place] = column
         return Table(self, header, columns, np.arange(1, height + 1, dtype=np.int32))

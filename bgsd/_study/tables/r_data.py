@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._study.tables.cells import Cell, Labelled
+from bgsd._study.tables.cells import DECLARED_MISSING, Cell, Labelled
 from bgsd._study.tables.frames import Columns
 from bgsd._study.tables.table import Sheet
 
@@ -43,8 +43,10 @@ def _labelled(codes: Any, attributes: Attributes) -> list[Cell]:
     absent = _cells(attributes.get("na_values", []))
 
     def cell(code: Cell) -> Cell:
-        if code is None or code in absent or (low is not None and low <= code <= high):
+        if code is None:
             return None
+        if code in absent or (low is not None and low <= code <= high):
+            return DECLARED_MISSING
         return Labelled(code, labels[code]) if code in labels else code
 
     return list(map(cell, _cells(codes)))

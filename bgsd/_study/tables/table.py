@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bgsd._base.checks import InputError, warn
-from bgsd._study.tables.cells import Cell, is_blank, number_reader, plain_numbers, text
+from bgsd._study.tables.cells import Cell, Uncomputed, is_blank, number_reader, plain_numbers, text
 
 Mask = NDArray[np.bool_]
 Row = Sequence[Cell]
@@ -47,6 +47,10 @@ class Column:
             own = used[start : start + _BLOCK]
             is_run = own[-1] - own[0] == len(own) - 1  # a slice copies no text
             yield self.cells[own[0] : own[-1] + 1] if is_run else self.cells[own]
+
+    def typed(self) -> Iterator[Cell]:
+        """As `values`, but nothing if all are text."""
+        return iter(()) if self.is_text else self.values()
 
     def texts_with(self, mark: str) -> Iterator[str]:
         for block in self.blocks():
@@ -145,8 +149,10 @@ class Sheet:
         return [any(row) or not all(map(is_blank, row)) for row in rows]
 
     def _fitted(self, row: Row, index: int, width: int) -> Row:
-        if len(row) > width and not all(map(is_blank, row[width:])):
+        if not all(isinstance(cell, Uncomputed) or is_blank(cell) for cell in row[width:]):
             problem = f"has more cells than the header's {width}"
+            if len(row) == width + 1 and text(row[0]).isdecimal():
+                problem += "; if the first is R's row name, save it with row.names = FALSE"
             raise InputError(f"{self.source}, {self.place(index)}: row", list(row), problem)
         return [*row, *[""] * (width - len(row))]
 

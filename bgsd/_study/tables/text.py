@@ -4,10 +4,10 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 
-from bgsd._base.checks import InputError
-from bgsd._study.tables.table import Row, Sheet
+from bgsd._base.checks import InputError, warn
+from bgsd._study.tables.table import Row, Sheet, Table
 
 MAX_LINES = 15_000_000
 _SAMPLE = 100_000  # bytes in which a delimiter must show
@@ -40,6 +40,26 @@ class Text(Sheet):
     def _filled(self, rows: list[Row], width: int) -> list[bool]:
         """In a single column, `""` is a missing value and not an empty line."""
         return list(map(any if width > 1 else bool, rows))
+
+    def read(self, start: int, header: Sequence[str], wanted: Collection[int]) -> Table:
+        table = super().read(start, header, wanted)
+        is_quoted = len(header) > 1 and len(table) and b'"' in self.content
+        if is_quoted and self.content.rstrip().count(b"\n") > table.index[-1]:
+            self._warn_of_swallowed_rows(start, len(header))
+        return table
+
+    def _warn_of_swallowed_rows(self, start: int, width: int) -> None:
+        """Two stray quotation marks, such as ditto marks, make one cell of the rows between."""
+        for index, row in itertools.islice(enumerate(self.rows()), start, None):
+            for cell in row:
+                if (lines := cell.count("\n")) and cell.count(self.delimiter) == lines * (
+                    width - 1
+                ):
+                    warn(
+                        f"In {self.source}, a quoted cell that ends in {self.place(index)} seems to "
+                        f"hold {lines:,} more of the rows, which are not read. Check its quotation marks."
+                    )
+                    return
 
     def place(self, row: int) -> str:
         if b'"' not in self.content:

@@ -1,0 +1,149 @@
+"""Files that look right and could be misread without a word."""
+
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+
+import bgsd
+from bgsd import DesignWarning, InputError
+from bgsd._study.draws import read_draws
+
+pytestmark = pytest.mark.filterwarnings(
+    "error::bgsd.DesignWarning", "ignore:.*(So far from the plan|last look should wait)"
+)
+ARM = ["control"] * 3 + ["treatment"] * 3
+ROWS = {"arm": ARM, "outcome": [1, 0, 0, 1, 1, 0]}
+
+
+def analyse(data, kind="binary", **options):
+    endpoint = {"type": kind, "better": "lower"} | ({"sd": 500} if kind == "normal" else {})
+    keys = {"endpoint": endpoint, "looks": [6], "efficacy": [{"probability": 0.975}]}
+    keys |= {"timeline": {"recruitment_rate": 1}} if kind == "survival" else {}
+    return bgsd.load(keys).analyse(data, 1, **options)
+
+
+def counts(found, *keys):
+    return [tuple(own[key] for key in keys or ("events", "n")) for own in found.arms.values()]
+
+
+def labelled(path, outcome, labels, **options):
+    write = getattr(pyreadstat, f"write_{path.suffix[1:]}")
+    frame = pd.DataFrame({"arm": ARM, "outcome": outcome})
+    write(frame, str(path), variable_value_labels={"outcome": labels}, **options)
+    return path
+
+
+def test_one_values_label_is_not_anothers_code(tmp_path):
+    path = labelled(tmp_path / "a.dta", [2, 1, 1, 2, 2, 1], {1: "0", 2: "1"})
+    assert counts(analyse(path, event_label="1")) == [(1, 3), (2, 3)]
+    assert counts(analyse(path, where={"outcome": "1"})) == [(1, 1), (2, 2)]
+
+
+@pytest.mark.parametrize("kind", ["normal", "count"])
+def test_a_number_labelled_with_another_is_refused(tmp_path, kind):
+    path = labelled(tmp_path / "a.dta", [2, 1, 1, 2, 2, 1], {1: "10", 2: "25"})
+    with pytest.raises(InputError, match="its code, 2, or its label, 25"):
+        analyse(path, kind)
+
+
+def test_a_code_among_measurements_is_missing_or_gets_a_warning(tmp_path):
+    outcome = [1, 3, 999, 2, 4, 6]
+    found = analyse(labelled(tmp_path / "a.sav", outcome, {999: "Missing"}), "normal")
+    assert counts(found, "mean", "missing") == [(2, 1), (4, 0)]
+    with pytest.warns(DesignWarning, match=r"999 \(Not done\)' is read as a number"):
+        analyse(labelled(tmp_path / "a.sav", outcome, {999: "Not done"}), "normal")
+
+
+@pytest.mark.parametrize("options", [{}, {"event_label": "Dead"}])
+def test_a_status_labelled_missing_is_not_a_no(tmp_path, options):
+    path = labelled(tmp_path / "a.sav", [1, 0, 9, 1, 1, 0], {0: "None", 1: "Dead", 9: "Missing"})
+    assert counts(analyse(path, **options)) == [(1, 2), (2, 3)]
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "declared"),
+    [
+        ("a.sav", 9, {"missing_ranges": {"outcome": [9]}}),
+        ("a.sav", 8, {"missing_ranges": {"outcome": [{"lo": 7, "hi": 9}]}}),
+        ("a.dta", "a", {"missing_user_values": {"outcome": ["a"]}}),
+    ],
+)
+def test_a_declared_missing_value_is_not_a_blank(tmp_path, name, code, declared):
+    path = labelled(tmp_path / name, [1, None, code, 1, 1, None], {1: "Yes"}, **declared)
+    assert counts(analyse(path, blank_is_no=True), "events", "n", "missing") == [
+        (1, 2, 1),
+        (2, 3, 0),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        ({"PARAMCD": list("ABABAB")}, "all are analysed as one outcome.*--where PARAMCD=A"),
+        ({"PARAM": list("ABABAB"), "USUBJID": range(6)}, "all are analysed as one outcome"),
+        ({"Freq": [10, 40, 2, 30, 20, 1]}, "one patient, and Freq is not used"),
+        ({"pending": ["query", "", "", "form", "", ""]}, "'pending' is not used"),
+        ({"pending": [2, 0, 1, 0, 0, 3]}, "'pending' is not used"),
+    ],
+)
+def test_a_telling_column_gets_a_warning(column, message):
+    with pytest.warns(DesignWarning, match=message):
+        assert counts(analyse(ROWS | column)) == [(1, 3), (2, 3)]
+
+
+def test_a_summary_may_leave_pending_empty():
+    summary = {"arm": ["control", "treatment"], "n": 3, "events": 1, "pending": [2, None]}
+    assert counts(analyse(summary), "pending") == [(2,), (0,)]
+
+
+def test_the_account_shows_a_misspelt_value_that_was_left_out():
+    found = analyse(ROWS | {"SET": ["ITT"] * 5 + ["IT"]}, where={"SET": "ITT"})
+    assert found.data["left_out"] == [{"rows": 1, "reason": "SET is not ITT (it has 'IT')"}]
+
+
+def test_a_label_that_turns_a_censor_column_round_gets_a_warning():
+    rows = {"arm": ARM, "time": 1, "CNSR": ROWS["outcome"]}
+    with pytest.warns(DesignWarning, match="'0' is the event, but --event-label"):
+        analyse(rows, "survival", columns={"censor": "CNSR"}, event_label="1")
+
+
+def test_rows_between_ditto_marks_are_not_lost_in_silence(tmp_path):
+    rows = "arm,outcome,note\ncontrol,1,{}\ncontrol,0,{}\ntreatment,1,\n"
+    (path := tmp_path / "a.csv").write_text(rows.format('"', '"'))
+    with pytest.warns(DesignWarning, match="ends in line 3 seems to hold 1 more"):
+        analyse(path)
+    path.write_text(rows.format('"seen late,\nby phone"', ""))
+    assert counts(analyse(path)) == [(1, 2), (1, 1)]
+
+
+def test_formulas_without_values_do_no_harm_where_unused(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["id", "arm", "outcome", "param"])
+    for row in zip(*ROWS.values(), strict=True):
+        book.active.append(["=ROW()", *row, "=Z1"])
+    book.active["G2"] = "=SUM(C2:C7)"
+    book.save(tmp_path / "a.xlsx")
+    assert counts(analyse(tmp_path / "a.xlsx")) == [(1, 3), (2, 3)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("arm,outcome\ncontrol,1\n,0\ntreatment,1\n", "line 3.*fill in the arm"),
+        ("arm outcome\n1 control 1\n2 treatment 0\n", "row.names = FALSE"),
+        ("USUBJID,arm,outcome\n1,control,1\n1,treatment,0\n", "each arm numbers its own"),
+    ],
+)
+def test_a_refusal_gives_advice_that_loses_no_patient(tmp_path, text, message):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        analyse(tmp_path / "a.csv")
+
+
+def test_draws_of_several_variables_in_long_form_get_a_warning(tmp_path):
+    (path := tmp_path / "a.csv").write_text("Parameter,value\nmu,1.5\ntau,0.2\nmu,1.7\n")
+    with pytest.warns(DesignWarning, match="Parameter has 'mu' and 'tau'"):
+        read_draws([path], "value")
+    path.write_text("Parameter,value\nmu,1.5\nmu,1.7\n")
+    assert read_draws([path], "value").tolist() == [1.5, 1.7]
