@@ -50,7 +50,7 @@ def set_up() -> None:
 
 def refresh_paper() -> None:
     run("python -m bgsd reproduce")
-    run("python -m bgsd reproduce exact_design other_endpoints borrowing")
+    run("python -m bgsd reproduce exact_design other_endpoints borrowing predictive")
     for notebook in ROOT.glob("figures/notebooks/*.ipynb"):
         shutil.copy(notebook, ROOT / "notebooks")
 

@@ -111,9 +111,9 @@ def free_futility() -> None:
         raise SystemExit(f"The mean of the two E(N) is {size:,.0f}, above the target of 2,370.")
 
 
-def spend_over_100_looks() -> None:
+def spend_over_100_looks(**changes: Any) -> None:
     study = example("normal")
-    planned = study.design.replace(looks=bgsd.Looks.equal(100, 1000), prior=None)
+    planned = study.design.replace(looks=bgsd.Looks.equal(100, 1000), **changes)
     bgsd.calibrate(planned, study.scenarios, study.targets or bgsd.Targets(alpha=0.025))
 
 
@@ -233,7 +233,10 @@ WORKLOADS = {
     ),
     "calibration, five free thresholds": Workload(lambda: bgsd.load(EXAMPLE).calibrate(), 1, 2),
     "calibration, five looks with free futility": Workload(free_futility, 0, 10),
-    "calibration, spending over 100 looks": Workload(spend_over_100_looks, 0, 10),
+    "calibration, spending over 100 looks, flat prior": Workload(
+        partial(spend_over_100_looks, prior=None), 0, 10
+    ),
+    "calibration, spending over 100 looks, normal prior": Workload(spend_over_100_looks, 0, 10),
     "the explorer, after a control moves": Workload(move_a_control, 10),
     "bgsd evaluate, whole process": Workload(partial(command, "evaluate", EXAMPLE), 4, 1.2),
     "bgsd evaluate, first after installing": Workload(first_evaluate, 0, 6),

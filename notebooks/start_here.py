@@ -228,4 +228,5 @@ run.table(
 # | How many more patients an exact method can save | [exact_design](exact_design.ipynb) |
 # | How this works for means, counts and survival | [other_endpoints](other_endpoints.ipynb) |
 # | How to borrow from earlier trials | [borrowing](borrowing.ipynb) |
+# | Whether a trial will succeed if it carries on | [predictive](predictive.ipynb) |
 # | What goes into the report, and how to change it | [submission](submission.ipynb) |

@@ -1,5 +1,6 @@
 """When a trial is analysed, and how its patients divide between the arms."""
 
+import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -145,12 +146,16 @@ class Point(NamedTuple):
         return cls(sum(numbers), Sizes(*numbers[:2]), len(numbers) > 2)
 
 
+@functools.lru_cache(4096)
+def _divided(total: int, allocation: float | None) -> Sizes:
+    treated_parts, control_parts = as_typed(allocation).as_integer_ratio() if allocation else (1, 0)
+    treated = round(Fraction(total * treated_parts, treated_parts + control_parts))
+    return Sizes(total - treated, treated)
+
+
 def split(totals: Iterable[int], allocation: float | None) -> tuple[Sizes, ...]:
     """The treatment arm's share is rounded half to even. With no allocation it has everyone."""
-    treated_parts, control_parts = as_typed(allocation).as_integer_ratio() if allocation else (1, 0)
-    parts = treated_parts + control_parts
-    treated = ((total, round(Fraction(total * treated_parts, parts))) for total in totals)
-    return tuple(Sizes(total - own, own) for total, own in treated)
+    return tuple(_divided(total, allocation) for total in totals)
 
 
 def arm_sizes(looks: Looks, allocation: float | None) -> tuple[Sizes, ...]:

@@ -23,6 +23,7 @@ from scipy import special
 from bgsd._base.runtime import Array, checkpoint
 from bgsd._design.rules import CONFLICT, CONTINUE, Condition, Margin, Stage
 from bgsd._models.common.roots import roots
+from bgsd._models.normal.sine_weights import weights_up_to
 
 Probit = Callable[[Array, Array, Margin], Array]
 """The probit of P(effect < margin), from the control and the treatment mean."""
@@ -54,12 +55,20 @@ def _normal(at: Array, centres: Array, sd: float) -> Array:
     return np.asarray(np.exp(exponent) / (sd * np.sqrt(2 * np.pi)))
 
 
-def _carried(at: Array, nodes: Array, before: Axis, now: Axis) -> Array:
-    """What a unit mass at each earlier node adds to the state at each of the present ones."""
-    if before.error > now.error:
-        return _normal(at, nodes, np.sqrt(before.error**2 - now.error**2))
-    step = now.smoothness / 1.5
-    return np.sinc((at[:, None] - nodes) / step) / step
+def _carried(at: Array, nodes: Array, before: Axis, now: Axis, mass: Array) -> Array:
+    """The state at the present nodes, from rows of mass at the earlier ones."""
+    if before.error <= now.error:
+        step = now.smoothness / 1.5
+        return np.asarray(np.sinc((at[:, None] - nodes) / step) / step @ mass)
+    sd, found = np.sqrt(before.error**2 - now.error**2), np.zeros((len(at), mass.shape[1]))
+    for start in range(0, len(at), 64):  # the blur is narrow, so a few rows reach each block
+        block = at[start : start + 64]
+        if len(
+            near := np.flatnonzero((nodes > block.min() - 9 * sd) & (nodes < block.max() + 9 * sd))
+        ):
+            span = slice(near[0], near[-1] + 1)
+            found[start : start + 64] = _normal(block, nodes[span], sd) @ mass[span]
+    return found
 
 
 def scales(variances: Array, smoothness: Array) -> list[tuple[float, ...]]:
@@ -116,8 +125,8 @@ class NormalGrid:
         return None
 
     def advance(self, before: Self, state: State) -> State:
-        across = _carried(self._columns, before._columns, before._treatment, self._treatment)
-        return state._replace(mass=state.mass @ across.T)
+        axes = before._treatment, self._treatment
+        return state._replace(mass=_carried(self._columns, before._columns, *axes, state.mass.T).T)
 
     def _region(self, condition: Condition, x: Array) -> _Region:
         threshold, side = condition.threshold, condition.one_sided
@@ -226,21 +235,23 @@ class NormalGrid:
 
     def stop(self, state: State | None, stage: Stage) -> tuple[Array, State]:
         x, weights, (starts, outcomes) = self._rows(stage)
-        mass = self._step * weights[:, None] * np.ones(len(self._columns))
-        if state is not None and state.axis and self._control:
-            mass *= _carried(x, state.rows, state.axis, self._control) @ state.mass
-        elif state is not None:
-            mass *= state.mass
+        if state is None:
+            mass = np.ones((len(x), len(self._columns)))
+        elif state.axis and self._control:
+            mass = _carried(x, state.rows, state.axis, self._control, state.mass)
+        else:
+            mass = state.mass.copy()
+        mass *= self._step * weights[:, None]
         by_row = self._control.densities(x) if self._control else np.ones((1, 1))
         totals, going = np.zeros((self._densities.shape[1], 5)), np.zeros_like(mass)
-        before = np.zeros_like(mass)
-        for stops, outcome in zip(
-            np.c_[starts, np.full(len(x), np.inf)].T[1:], outcomes.T, strict=True
-        ):
-            upto, finite = np.ones_like(mass), np.isfinite(stops)
-            distance = (stops[finite, None] - self._columns) / self._step
-            upto[finite] = 0.5 + special.sici(np.pi * distance)[0] / np.pi
-            run, before = mass * (upto - before), upto
+        before: Array | float = 0.0
+        for stops, outcome in zip([*starts.T[1:], None], outcomes.T, strict=True):
+            upto = mass
+            if stops is not None:
+                upto = weights_up_to((stops - self._columns[0]) / self._step, len(self._columns))
+                upto *= mass
+            run, before = upto - before, upto
             totals += (by_row * (run @ self._densities)).T @ (outcome[:, None] == np.arange(5))
-            going += run * (outcome[:, None] >= CONFLICT)
+            if (goes_on := outcome >= CONFLICT).any():
+                np.add(going, run, out=going, where=goes_on[:, None])
         return totals, State(x, self._control, going)
