@@ -160,7 +160,7 @@ def holds(groups: Groups, met: Callable[[Condition], Any], never: Any) -> Any:
     return reduce(operator.or_, each) if each else never
 
 
-class Verdict(NamedTuple):
+class Ruling(NamedTuple):
     """Where each outcome applies. A conflict goes on to the next look; the others are disjoint."""
 
     efficacy: Any
@@ -205,7 +205,7 @@ class Stage(NamedTuple):
     def ignoring_futility(self) -> "Stage":
         return self._replace(futility=())
 
-    def _outright(self, met: Callable[[Condition], Any], never: Any) -> Verdict:
+    def _outright(self, met: Callable[[Condition], Any], never: Any) -> Ruling:
         efficacy, futility, conflict = (
             holds(self.efficacy, met, never),
             holds(self.futility, met, never),
@@ -220,33 +220,33 @@ class Stage(NamedTuple):
             if self.on_conflict == "continue":
                 conflict = both
         if not self.equivalence:
-            return Verdict(efficacy, futility, never, conflict)
+            return Ruling(efficacy, futility, never, conflict)
         equivalence = holds(self.equivalence, met, never) & ~efficacy
-        return Verdict(efficacy, futility & ~equivalence, equivalence, conflict & ~equivalence)
+        return Ruling(efficacy, futility & ~equivalence, equivalence, conflict & ~equivalence)
 
     def closes(self, met: Callable[[Condition], Any], never: Any) -> Any:
         """Where enrolment stops. That yields to efficacy and equivalence, and overrides futility."""
-        verdict = self._outright(met, never)
-        return holds(self.enrolment, met, never) & ~(verdict.efficacy | verdict.equivalence)
+        ruling = self._outright(met, never)
+        return holds(self.enrolment, met, never) & ~(ruling.efficacy | ruling.equivalence)
 
     def decision(self, met: Callable[[Condition], Any], never: Any) -> Any:
         """For truth arrays: the place of each trial's decision in `DECISIONS`, from 1, or 0 to go on."""
-        verdict = self._outright(met, never)
-        stops = [self.closes(met, never), verdict.efficacy, verdict.futility, verdict.equivalence]
+        ruling = self._outright(met, never)
+        stops = [self.closes(met, never), ruling.efficacy, ruling.futility, ruling.equivalence]
         return np.select(np.broadcast_arrays(*stops), [4, 1, 2, 3], 0)
 
-    def decide(self, met: Callable[[Condition], Any], never: Any) -> Verdict:
+    def decide(self, met: Callable[[Condition], Any], never: Any) -> Ruling:
         """Apply the rules to anything that has ``&``, ``|`` and ``~``: truth arrays or bit sets.
 
         ``never`` is the all-false value. Equivalence yields to efficacy and overrides futility. A
         trial that stops enrolling counts under futility, until its follow-up shows otherwise.
         """
-        verdict = self._outright(met, never)
+        ruling = self._outright(met, never)
         if not self.enrolment:
-            return verdict
+            return ruling
         closed = self.closes(met, never)
         if self.is_branch:
-            return Verdict(never, ~closed, never, never)
-        return verdict._replace(
-            futility=verdict.futility | closed, conflict=verdict.conflict & ~closed
+            return Ruling(never, ~closed, never, never)
+        return ruling._replace(
+            futility=ruling.futility | closed, conflict=ruling.conflict & ~closed
         )

@@ -94,6 +94,10 @@ class Targets:
         if self.control_range is not None:
             ends = checked_range("calibrate.control_range", self.control_range)
             check.settle(self, control_range=ends)
+        for key in ("boundary", "futility"):
+            if (name := getattr(self, key)) in _SPENDING:
+                problem = f"is a spending function; write {{spending: {name}}}"
+                raise InputError(f"calibrate.{key}", name, problem)
         if not isinstance(self.boundary, Spending):
             check.choice(
                 "calibrate.boundary", self.boundary, ("constant", "haybittle_peto", "free")

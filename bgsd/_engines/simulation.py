@@ -17,7 +17,7 @@ from bgsd._base.runtime import Array, checkpoint, in_threads, kernel
 from bgsd._design.design import Design, plan_of
 from bgsd._design.looks import Point
 from bgsd._design.plan import Course, Plan, Setting
-from bgsd._design.rules import Condition, Stage, Verdict
+from bgsd._design.rules import Condition, Ruling, Stage
 from bgsd._engines.result import Tally, with_follow_ups
 from bgsd._models.common.posteriors import Snapshot
 from bgsd._models.common.staggered import by_size
@@ -61,7 +61,7 @@ def _ones(word: np.uint64) -> int:
 
 
 @kernel
-def _stop(running: Array, verdict: Verdict, visits: Array, counts: Array) -> None:
+def _stop(running: Array, ruling: Ruling, visits: Array, counts: Array) -> None:
     """For each visit, count the outcomes and clear the trials that stop.
 
     A chain that has so far had the same rules as its twin, visited earlier, copies the twin.
@@ -75,9 +75,9 @@ def _stop(running: Array, verdict: Verdict, visits: Array, counts: Array) -> Non
             continue
         e = f = q = c = rest = 0
         for k in range(running.shape[1]):
-            alive, conflict = running[chain, k], verdict.conflict[row, k]
-            efficacy, futility = verdict.efficacy[row, k], verdict.futility[row, k]
-            equivalence = verdict.equivalence[row, k]
+            alive, conflict = running[chain, k], ruling.conflict[row, k]
+            efficacy, futility = ruling.efficacy[row, k], ruling.futility[row, k]
+            equivalence = ruling.equivalence[row, k]
             running[chain, k] = alive & ~(efficacy | futility | equivalence)
             e += _ones(alive & efficacy)
             f += _ones(alive & futility)

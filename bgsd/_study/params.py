@@ -4,6 +4,7 @@ import hashlib
 import json
 import numbers
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -17,7 +18,7 @@ from bgsd._calibration.type1 import null_truths
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Looks
-from bgsd._design.rules import Criterion
+from bgsd._design.rules import Criterion, first_criterion, with_first_probability
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import choose_method
 from bgsd._models.registry import truth_of, truths_of
@@ -26,6 +27,7 @@ from bgsd._priors.fitting import PriorFit, fit_prior
 from bgsd._study.paths import protect_inputs
 from bgsd._study.priors import PriorSection
 from bgsd._study.reading import Document, under, word
+from bgsd._study.record import without_record
 from bgsd._study.study import Study
 from bgsd._study.study_file import FORMAT_VERSION, check_version, study_arguments
 from bgsd._study.vocabulary import Number, Probability, Section, Whole
@@ -140,6 +142,17 @@ def check_allocation(study: Any) -> None:
                 raise InputError("study.allocation", value, problem)
 
 
+def _with_single_thresholds(study: Study) -> Study:
+    """A calibration spells a constant threshold out for each look. As one number it suits any looks."""
+    design = study.design
+    for key in ("efficacy", "futility"):
+        rule = getattr(design, key)
+        given = first_criterion(rule).probability
+        if check.is_list(given) and len(distinct := set(check.listed(given))) == 1:
+            design = design.replace(**{key: with_first_probability(rule, distinct.pop())})
+    return replace(study, design=design)
+
+
 def _check_study(study: Study) -> None:
     """The notebooks vary the number of looks, and compare one null with one alternative."""
     design = study.design
@@ -183,8 +196,10 @@ class Params:
             if "study" in needed or is_for_paper:
                 check_allocation(own.study)
                 with under("study"):
-                    self.study = Study(**study_arguments(own.study, self.folder))
+                    keys, record = without_record(own.study)
+                    self.study = Study(**study_arguments(keys, self.folder), calibrated=record)
                     if is_for_paper:
+                        self.study = _with_single_thresholds(self.study)
                         _check_study(self.study)
             protect_inputs(document, "input")
             for key, attempt in self._attempts().items() if is_for_paper else ():
@@ -269,6 +284,7 @@ class Params:
         values.pop("seed", None)
         if study := values.get("study"):
             study.pop("title", None)
+            study.pop("calibrated", None)
             study.get("calibrate", {}).pop("scenario", None)
             scenarios = self.study.scenarios
             truths = truths_of(self.study.design, scenarios) if scenarios else ()

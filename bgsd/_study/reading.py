@@ -21,7 +21,8 @@ MAX_DOCUMENT_BYTES = 2**20
 MAX_DEPTH = 20
 MAX_ITEMS = 200_000  # after aliases are expanded
 
-_BY_NAME = ("calibrate.weights",)  # whose keys are the user's own names, kept as typed
+# At any depth, these hold the user's own names as keys, which are kept as typed.
+_BY_NAME = ("calibrate.weights", "calibrated.targets.weights")
 _GAPS = re.compile(r"[\s\u2010-\u2015\u2212-]+")
 _INVISIBLE = re.compile(r"[\xad\u200b-\u200f\u2060\ufeff]")
 _MARKS = (
@@ -137,7 +138,7 @@ class Document:
         for name_node, value in node.value:
             if not isinstance(name_node, yaml.ScalarNode):
                 raise InputError(key or "key", None, "has a key that is not plain text")
-            name = name_node.value.strip() if key in _BY_NAME else word(name_node.value)
+            name = name_node.value.strip() if key.endswith(_BY_NAME) else word(name_node.value)
             inner = f"{key}.{name}".lstrip(".")
             self._lines[inner] = name_node.start_mark.line + 1
             converted = self._convert(value, inner, depth + 1)

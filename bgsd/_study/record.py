@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from bgsd._base import checks as check
 from bgsd._base.checks import InputError, in_words
 from bgsd._base.version import VERSION
 from bgsd._calibration.calibrate import Found
@@ -31,6 +32,20 @@ class Record:
     fingerprints: Mapping[str, str]
     """Of each part of the study on which the calibration rests."""
 
+    def __post_init__(self) -> None:
+        check.choice("calibrated.method", self.method, ("exact", "simulation"))
+        looks = tuple(check.positive("calibrated.first_looks", at) for at in self.first_looks)
+        if not looks:
+            raise InputError("calibrated.first_looks", [], "needs at least one look")
+        check.increasing("calibrated.first_looks", looks)
+        needed: dict[str, object] = {"targets.scenario": self.targets.scenario}
+        if self.method == "simulation":
+            needed |= {"trials": self.trials, "seed": self.seed}
+        for key, value in needed.items():
+            if value is None:
+                problem = "is missing; calibrate again, or delete the block to drop the record"
+                raise InputError(f"calibrated.{key}", None, problem)
+
     def to_dict(self) -> dict[str, Any]:
         keys = {
             "targets": spelt_targets(self.targets),
@@ -47,13 +62,23 @@ class Record:
 
 def without_record(keys: Any) -> tuple[Any, Record | None]:
     """A study file's other keys, and its record."""
-    if not isinstance(keys, Mapping) or "calibrated" not in keys:
-        return keys, None
-    from bgsd._study.targets import RecordSection, read_targets  # pydantic is slow to import
+    from bgsd._study.reading import word  # these load pydantic, which is slow to import
+    from bgsd._study.targets import RecordSection, read_targets
+    from bgsd._study.vocabulary import is_null
 
-    rest = {key: value for key, value in keys.items() if key != "calibrated"}
-    section = RecordSection.parse(keys["calibrated"], "calibrated")
-    return rest, Record(**dict(section) | {"targets": read_targets(section.targets)})
+    if not isinstance(keys, Mapping):
+        return keys, None
+    rest = {key: value for key, value in keys.items() if word(str(key)) != "calibrated"}
+    given = next((value for key, value in keys.items() if key not in rest), None)
+    if is_null(given):
+        return rest, None
+    section = RecordSection.parse(given, "calibrated")
+    try:
+        targets = read_targets(section.targets)
+    except InputError as error:
+        key = error.key.replace("calibrate", "calibrated.targets", 1)
+        raise InputError(key, error.value, error.problem) from None
+    return rest, Record(**dict(section) | {"targets": targets})
 
 
 def _plain(value: Any) -> Any:
