@@ -22,7 +22,7 @@ def test_it_opens_on_the_study_and_follows_every_control(path):
     move(
         explorer,
         looks=2,
-        size=200,
+        size=160,
         interim="99.5%",
         final="0,97",
         futility="off",
@@ -33,7 +33,7 @@ def test_it_opens_on_the_study_and_follows_every_control(path):
     move(explorer, **{truth: explorer._controls[truth].value * 1.1})
     design = explorer.study.design
     assert (design.looks.at, design.efficacy.groups[0][0].probability) == (
-        (100, 200),
+        (80, 160),
         (0.995, 0.97),
     )
     assert not stages(design)[0].futility and bgsd.prior_summary(design).ess_moment[
