@@ -17,7 +17,7 @@ from bgsd._base.runtime import Array, checkpoint, in_threads, kernel
 from bgsd._design.design import Design, plan_of
 from bgsd._design.looks import Point
 from bgsd._design.plan import Course, Plan, Setting
-from bgsd._design.rules import Condition, Ruling, Stage
+from bgsd._design.rules import Condition, Stage
 from bgsd._engines.result import Tally, with_follow_ups
 from bgsd._models.common.posteriors import Snapshot
 from bgsd._models.common.staggered import by_size
@@ -41,8 +41,10 @@ class Block(NamedTuple):
 
 
 def pack(flags: Array) -> Array:
-    words = np.zeros(-(-len(flags) // 64), np.uint64)
     packed = np.packbits(flags, bitorder="little")
+    if len(packed) % 8 == 0:
+        return packed.view(np.uint64)
+    words = np.zeros(-(-len(flags) // 64), np.uint64)
     words.view(np.uint8)[: len(packed)] = packed
     return words
 
@@ -61,7 +63,7 @@ def _ones(word: np.uint64) -> int:
 
 
 @kernel
-def _stop(running: Array, ruling: Ruling, visits: Array, counts: Array) -> None:
+def _stop(running: Array, ruling: tuple[Array, ...], visits: Array, counts: Array) -> None:
     """For each visit, count the outcomes and clear the trials that stop.
 
     A chain that has so far had the same rules as its twin, visited earlier, copies the twin.
@@ -75,9 +77,9 @@ def _stop(running: Array, ruling: Ruling, visits: Array, counts: Array) -> None:
             continue
         e = f = q = c = rest = 0
         for k in range(running.shape[1]):
-            alive, conflict = running[chain, k], ruling.conflict[row, k]
-            efficacy, futility = ruling.efficacy[row, k], ruling.futility[row, k]
-            equivalence = ruling.equivalence[row, k]
+            alive, conflict = running[chain, k], ruling[3][row, k]
+            efficacy, futility = ruling[0][row, k], ruling[1][row, k]
+            equivalence = ruling[2][row, k]
             running[chain, k] = alive & ~(efficacy | futility | equivalence)
             e += _ones(alive & efficacy)
             f += _ones(alive & futility)
@@ -211,7 +213,7 @@ class Agenda:
             before = running.copy() if always or snapshot.progress else None
             for stage, count, visits in batches:
                 never = np.zeros((count, running.shape[1]), np.uint64)
-                _stop(running, stage.decide(met.__getitem__, never), visits, counts)
+                _stop(running, tuple(stage.decide(met.__getitem__, never)), visits, counts)
             if before is not None:
                 running[self._last[point]] = 0
                 yield point, snapshot, self._ending(point, before, running)
