@@ -257,3 +257,13 @@ def test_an_error_by_events_is_exact_only_while_no_decision_follows_the_exposure
     narrow = bgsd.type1_error(vaccine(prior), (0.005, 0.02))
     assert "at every control rate from 0.005 to 0.02, computed exactly" in said(narrow)
     assert bgsd.type1_error(vaccine(prior), (0.005, 20), trials=500).bound is None
+
+
+def test_new_thresholds_that_follow_the_exposure_are_simulated():
+    design = vaccine(ArmPriors(GammaPrior(1, 1), GammaPrior(1, 4)))
+    targets = Targets(alpha=0.025, boundary="constant")
+    assert bgsd.evaluate(design, CASES).method == "exact"
+    found = bgsd.calibrate(design, CASES, targets, trials=3000)
+    assert found.type1.bound is None and "Simulated, because once calibrated" in said(found)
+    with pytest.raises(InputError, match="once calibrated, under these priors"):
+        bgsd.calibrate(design, CASES, targets, method="exact")
