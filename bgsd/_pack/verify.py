@@ -17,7 +17,7 @@ from bgsd._engines.evaluate import exact_obstacle, simulating
 from bgsd._models.effect_priors import lost_prior
 from bgsd._models.registry import truths_of
 from bgsd._pack import manifest
-from bgsd._pack.corrections import corrected
+from bgsd._pack.corrections import corrected, misread_draws
 from bgsd._pack.results import Results
 from bgsd._pack.standard_tables import TABLES
 from bgsd._study.paths import located, named_files
@@ -115,8 +115,8 @@ def _advice(study: Study, recipes: Iterable[dict[str, Any]]) -> list[str]:
 
 def _check_tables(
     folder: Path, files: dict[str, Path], recipes: dict[str, Any]
-) -> tuple[Verdict, list[str]]:
-    """The verdict's notes are corrections; the advice comes after it."""
+) -> tuple[Verdict, list[str], int]:
+    """The verdict, whose notes are corrections; advice; and how many tables were compared."""
 
     @functools.cache
     def study() -> Study:
@@ -133,7 +133,7 @@ def _check_tables(
     def results(trials: int, seed: int, _is_simulated: bool) -> Results:
         return Results(study(), trials, seed)
 
-    faults, notes = [], []
+    faults, notes, excused = [], [], 0
     for name, recipe in counted(recipes.items(), "Recomputing", "tables"):
         if not _is_plain(folder, path := files.get(name, folder / name)):
             faults.append(f"Cannot compare {name}: it is missing")
@@ -141,6 +141,10 @@ def _check_tables(
         try:
             table = TABLES[choice("table", recipe["table"], TABLES)]
             was_simulated = _was_simulated(study(), recipe)
+            if excuse := misread_draws(folder, name, recipe):
+                notes.append(excuse)
+                excused += 1
+                continue
             with simulating() if was_simulated else nullcontext():
                 found = results(recipe["trials"], recipe["seed"], was_simulated)
                 sheet = table(found, **recipe["options"])
@@ -152,7 +156,7 @@ def _check_tables(
         except (InputError, KeyError, TypeError, csv.Error) as error:
             faults.append(f"Cannot recompute: {error if isinstance(error, InputError) else name}")
     advice = _advice(study(), recipes.values()) if results.cache_info().currsize else []
-    return Verdict(list(dict.fromkeys(faults)), notes), advice
+    return Verdict(list(dict.fromkeys(faults)), notes), advice, len(recipes) - excused
 
 
 def verify(folder: Path) -> Verdict:
@@ -161,7 +165,7 @@ def verify(folder: Path) -> Verdict:
     contents = manifest.contents(folder, [MANIFEST, *keys["sha256"]])
     files, passed_over = _check_files(folder, contents, keys)
     with warnings.catch_warnings(action="ignore", category=DesignWarning):
-        (numbers, corrections), advice = _check_tables(folder, contents.listed, recipes)
+        (numbers, corrections), advice, compared = _check_tables(folder, contents.listed, recipes)
     libraries = [
         f"Changed version: {name} was {keys['versions'].get(name)}, and is {now} here"
         for name, now in manifest.versions().items()
@@ -173,7 +177,7 @@ def verify(folder: Path) -> Verdict:
     if not numbers:
         despite = ", despite the changed versions" * bool(libraries)
         despite += ", apart from what bgsd has since corrected" * bool(corrections)
-        same = f"All {len(recipes)} recomputed tables agree{despite}."
+        same = f"All {compared} recomputed tables agree{despite}."
         closing = same if files else f"All {len(keys['sha256'])} files match their hashes. {same}"
     elif libraries and not files:
         closing = (

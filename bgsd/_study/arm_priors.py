@@ -128,10 +128,19 @@ def _with_origins(priors: ArmPriors, source: Any, endpoint: Endpoint, folder: Pa
     is_fitted = "effect" in keys and not isinstance(priors, JointPrior)
     if has_all_files(source, folder) and (not is_fitted or "control" in keys):
         again = keys | {"independent_arms": True} if is_fitted else source
-        with warnings.catch_warnings(action="ignore", category=DesignWarning):
-            labelled = _labelled(priors, arm_priors(again, endpoint, folder), endpoint)
+        try:
+            with warnings.catch_warnings(action="ignore", category=DesignWarning):
+                labelled = _labelled(priors, arm_priors(again, endpoint, folder), endpoint)
+        except InputError as error:
+            if error.key.rpartition(".")[2] != "samples":
+                raise
+            check.warn(f"The draws under `fitted_from` cannot be used, so it is ignored: {error}")
+            return priors
         if labelled is None:
-            check.warn("The prior is not the one that `fitted_from` gives, so that key is ignored.")
+            check.warn(
+                "The prior is not the one that `fitted_from` gives, so that key is ignored. The "
+                "mixture is used as it is written."
+            )
             return priors
         priors = labelled
     if is_fitted and has_all_files(keys["effect"], folder):
