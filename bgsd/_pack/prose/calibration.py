@@ -1,7 +1,7 @@
 """Where the thresholds came from."""
 
 from bgsd._base.checks import in_words
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.targets import Spending, Targets
 from bgsd._display.verdict_text import percent
@@ -57,16 +57,14 @@ def _aims(design: Design, targets: Targets) -> str:
 def _freedom(design: Design, record: Record) -> str:
     targets = record.targets
     said = ["The search set the thresholds of the first efficacy criterion."]
-    if len(record.first_looks) > 1:
+    *interim, _ = design.thresholds()
+    if any(threshold is not None for threshold in interim):
         own = targets.boundary
         said.append(
             _SHAPES[own] if isinstance(own, str) else f"They were to follow {_spending(own)}."
         )
-    if plan_of(design).prospects:
-        said.append(
-            "The predictive thresholds stayed as given. Their boundaries moved with the final "
-            "threshold, which defines success."
-        )
+    elif interim:
+        said.append("Only the last look has one.")
     if isinstance(targets.futility, Spending):
         spent = f"to spend the type II error by {_spending(targets.futility)}"
         said.append(f"It set those of the first futility criterion {spent}.")
