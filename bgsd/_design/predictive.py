@@ -32,9 +32,7 @@ class Predictive:
         for rule in RULES:
             values = by_look(f"predictive.{rule}", getattr(self, rule), check.probability)
             if (always := int(rule == "futility_below")) in check.listed(values):
-                problem = (
-                    f"would stop all but the surest trials; for off, give null or {1 - always}"
-                )
+                problem = f"would stop almost every trial; for off, give null or {1 - always}"
                 raise InputError(f"predictive.{rule}", values, problem)
             check.settle(self, **{rule: values})
 
@@ -73,7 +71,10 @@ def with_predictions(plan: Plan, rules: Predictive) -> Plan:
         problem = "needs an efficacy rule at the last look, since that rule is the success that it predicts"
         raise InputError("predictive", None, problem)
     if any(enrolment) and not plan.enrolled:
-        problem = "needs outcomes that are pending; give looks as {enrolled, with_outcome}"
+        problem = (
+            "needs outcomes that are pending; give looks as {enrolled, with_outcome}, or as "
+            "{enrolled} with a timeline"
+        )
         if outcome_of(plan.setting.endpoint).is_timed or plan.setting.unit != "patients":
             problem = "needs looks by patients with outcomes pending, which this design cannot have"
         raise InputError("predictive.stop_enrolment_above", rules.stop_enrolment_above, problem)

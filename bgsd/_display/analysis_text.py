@@ -2,7 +2,7 @@
 
 from bgsd._design.endpoint import contrast_of
 from bgsd._display.data_text import account_view
-from bgsd._display.design_text import event, success_at
+from bgsd._display.design_text import event, prior_in_words, success_at
 from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.tables import Parts, Table
 from bgsd._evidence.decision import Analysis
@@ -21,7 +21,13 @@ def _predictions(result: Analysis) -> list[str]:
         return []
     said = f"The predictive probability of success is {last:.4f} at the last look"
     said += "." if enrolled is None else f", and {enrolled:.4f} among those already enrolled."
-    return [f"{said} Success is the last look's efficacy rule; looks in between are ignored."]
+    said += " Success is the last look's efficacy rule; looks in between are ignored."
+    if (rules := result.design.predictive) and rules.prior:
+        said += (
+            f" The outcomes to come are predicted with {prior_in_words(result.design, rules.prior)}, "
+            "and success is judged with the study's own prior."
+        )
+    return [said]
 
 
 def analysis_view(result: Analysis) -> Parts:

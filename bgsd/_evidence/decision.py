@@ -13,17 +13,23 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.shown import Displayed
 from bgsd._design.design import Design, futility_looks, plan_of
-from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Point
 from bgsd._design.plan import conditions_of
 from bgsd._design.predictive import success_threshold
 from bgsd._design.rules import DECISIONS, Condition, Criterion, Stage
 from bgsd._design.scenario import Scenario
-from bgsd._evidence.departures import Arms, model_in_words, notes_on, warn_of_units
+from bgsd._evidence.departures import (
+    Arms,
+    model_in_words,
+    notes_on,
+    notes_on_pending,
+    outcomes_in,
+    warn_of_units,
+)
 from bgsd._evidence.posterior import EffectPosterior, posterior
 from bgsd._evidence.prediction import Interim, predictions
 from bgsd._models.effect_priors import lost_prior, prior_account
-from bgsd._models.registry import model_of, truth_of
+from bgsd._models.registry import truth_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -119,9 +125,9 @@ def _predictive_criteria(stage: Stage, interim: Interim) -> list[dict[str, Any]]
     ]
 
 
-def _follow_up(design: Design, look: int | None, arms: Arms) -> tuple[int, Point]:
-    """The look at which enrolment stopped, by default that with the nearest size, and its patients."""
-    plan = plan_of(design)
+def _follow_up(design: Design, look: int | None, arms: Arms) -> tuple[int, Point, list[str]]:
+    """The look at which enrolment stopped, its patients, and a note if the look had to be inferred."""
+    plan, notes = plan_of(design), []
     if pending := sum(own.get("pending", 0) for own in arms.values()):
         raise InputError(
             "final", None, f"needs the completed follow-up, but {pending:,} are still pending"
@@ -130,15 +136,20 @@ def _follow_up(design: Design, look: int | None, arms: Arms) -> tuple[int, Point
         len(plan.points) - 1: plan.points[-1]
     }
     if look is None:
-        exposure = outcome_of(design.endpoint).exposure
-        size = sum(own["n"] if "n" in own else own["exposure"] / exposure for own in arms.values())
+        size = sum(outcomes_in(design, arms))
         look = 1 + min(ends, key=lambda index: abs(ends[index].at - size))
+        if not plan.branches:
+            notes = [
+                "No rule of this design stops enrolment, so its final analysis is the last look."
+            ]
+        elif size != ends[look - 1].at:
+            notes = [f"No look was given, so look {look} is taken, as the nearest in enrolment."]
     if look - 1 not in ends:
         problem = (
             "has no rule that stops enrolment, so its follow-up is no final analysis of this design"
         )
         raise InputError("look", look, problem)
-    return look, ends[look - 1]
+    return look, ends[look - 1], notes
 
 
 def analyse(
@@ -158,8 +169,10 @@ def analyse(
         raise InputError("look", None, f"is needed, from 1 to {count}")
     if look is not None and (look := check.whole("look", look, 1, check.MAX_LOOKS)) > count:
         raise InputError("look", look, f"must be from 1 to {count}, as planned")
-    number, point = (
-        _follow_up(design, look, arms) if final or look is None else (look, plan.points[look - 1])
+    number, point, notes = (
+        _follow_up(design, look, arms)
+        if final or look is None
+        else (look, plan.points[look - 1], [])
     )
     is_last = final or number == count
     index, effect = (
@@ -177,16 +190,11 @@ def analyse(
         then = "lets neither decide" if is_last else "says to continue"
         check.warn(f"Efficacy and futility both hold, and on_conflict {then}.")
     warn_of_units(design, scenarios, arms)
-    notes = notes_on(design, model_of(design).law.typical(point), arms)
+    notes += notes_on(design, point, arms) + notes_on_pending(design, index, arms)
     predictive: dict[str, float | None] = {"at_last_look": None, "at_enrolled": None}
     if not is_last:
         predictive, said = predictions(design, interim)
         notes += said
-    elif pending := sum(own.get("pending", 0) for own in arms.values()):
-        notes.append(
-            f"The last look should wait for every outcome, and {pending:,} are pending and left out."
-        )
-        check.warn(notes[-1])
     if not effect.is_proper:
         notes.append("With a flat prior these data give no posterior, so each probability is 0.5.")
     if decision == "futility" and not design.binding and not is_last:

@@ -1,18 +1,20 @@
 """How real data differ from the plan or the model, and when so much that a slip is likely."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from bgsd._base import checks as check
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.looks import Point
+from bgsd._design.recruitment import level_at
 from bgsd._design.scenario import Scenario
 from bgsd._evidence.posterior import posterior
 from bgsd._models.common.data import Patients
-from bgsd._models.registry import data_of, truth_of
+from bgsd._models.registry import data_of, model_of, truth_of
 from bgsd._priors.arms import both
 
 Arms = dict[str, dict[str, Any]]
@@ -38,9 +40,47 @@ def _sizes(design: Design, point: Point, arms: Arms) -> tuple[str, Any, Any] | N
     return None
 
 
-def _shown(sizes: Sequence[float]) -> str:
-    by_arm = f" ({sizes[0]:,.10g} control, {sizes[-1]:,.10g} treatment)"
-    return f"{sum(sizes):,.10g}{by_arm * (len(sizes) > 1)}"
+def by_arm(sizes: Sequence[float]) -> str:
+    each = f" ({sizes[0]:,.10g} control, {sizes[-1]:,.10g} treatment)"
+    return f"{sum(sizes):,.10g}{each * (len(sizes) > 1)}"
+
+
+def _gap(what: str, reached: Sequence[float], planned: Sequence[float]) -> list[str]:
+    """A note of any difference, and a warning too if it is large."""
+    gap = f"{what} {by_arm(reached)}, where the plan had {by_arm(planned)}."
+    if abs(sum(reached) / sum(planned) - 1) > _FAR_FROM_PLAN:
+        check.warn(
+            f"{gap} So far from the plan, the design's error rates may not hold. Check the "
+            "look's number, the coding of events, and that each patient has one row."
+        )
+    return [f"{gap} They are analysed as they are."] * (by_arm(reached) != by_arm(planned))
+
+
+def _warn_of_timeline(what: str, seen: float, expected: float) -> None:
+    """For a number that the timeline makes random, and about Poisson."""
+    if abs(seen - expected) > max(_FAR_FROM_PLAN * expected, 3 * math.sqrt(expected + 1)):
+        check.warn(
+            f"{what} {seen:,.0f}, where the timeline expects about {expected:,.0f}. The design's "
+            "error rates, and any prediction of events, rest on the timeline: check the look's "
+            "number, or update the timeline."
+        )
+
+
+def outcomes_in(design: Design, arms: Arms) -> list[float]:
+    """By arm, the patients with an outcome. Counts with no ``n`` give them by their exposure."""
+    exposure = outcome_of(design.endpoint).exposure
+    return [own["n"] if "n" in own else own["exposure"] / exposure for own in arms.values()]
+
+
+def _sizes_against_plan(design: Design, point: Point, arms: Arms) -> list[str]:
+    if design.looks.by_enrolment and not point.waits:
+        return []  # the number with an outcome is random
+    if design.looks.unit == "time" and design.timeline and all("n" in own for own in arms.values()):
+        expected = float(level_at(design.timeline, np.array(point.at), completers=False))
+        expected = min(expected, design.timeline.patients or math.inf)
+        _warn_of_timeline("Patients number", sum(outcomes_in(design, arms)), expected)
+    sizes = _sizes(design, point, arms)
+    return _gap(*sizes) if sizes else []
 
 
 def notes_on(design: Design, point: Point, arms: Arms) -> list[str]:
@@ -50,20 +90,38 @@ def notes_on(design: Design, point: Point, arms: Arms) -> list[str]:
         for arm, own in arms.items()
         if own["missing"]
     ]
-    if sizes := _sizes(design, point, arms):
-        what, reached, planned = sizes
-        gap = f"{what} {_shown(reached)}, where the plan had {_shown(planned)}."
-        if _shown(reached) != _shown(planned):
-            notes.append(f"{gap} They are analysed as they are.")
-        if abs(sum(reached) / sum(planned) - 1) > _FAR_FROM_PLAN:
-            check.warn(
-                f"{gap} So far from the plan, the design's error rates may not hold. Check the "
-                "look's number, the coding of events, and that each patient has one row."
-            )
+    notes += _sizes_against_plan(design, point, arms)
     patients = sum(own.get("n", 0) for own in arms.values())
     if (cap := design.timeline and design.timeline.patients) and patients > cap * _OVER_CAP:
         check.warn(f"The data have {patients:,} patients, and the timeline ends at {cap:,}.")
     return notes
+
+
+def notes_on_pending(design: Design, index: int, arms: Arms) -> list[str]:
+    """How those who await an outcome differ from what the look at ``index`` plans."""
+    plan, pending = plan_of(design), [own.get("pending", 0) for own in arms.values()]
+    is_marked, said = any("pending" in own for own in arms.values()), ""
+    if plan.enrolled and index < len(plan.points) - 1:
+        known, planned = outcomes_in(design, arms), plan.enrolled[index]
+        if design.looks.by_enrolment:
+            expected = planned.at - model_of(design).law.typical(plan.points[index]).at
+            seen = sum(pending) if is_marked else max(planned.at - sum(known), 0)
+            _warn_of_timeline("Patients pending number", seen, expected)
+        if is_marked:
+            enrolled = np.add(known, pending).tolist()
+            what = "Patients with an outcome or pending number"
+            return _gap(what, enrolled, planned.sizes[-len(arms) :])
+    elif outcome_of(design.endpoint).is_timed:
+        said = (
+            f"Survival has no pending outcomes, and the {sum(pending):,} so marked are left out with "
+            "their time at risk, which can bias the hazards. Give them as censored at their time so far."
+        )
+    elif index == len(plan.points) - 1:
+        said = f"The last look should wait for every outcome, and {sum(pending):,} are pending and left out."
+    if not (said and any(pending)):
+        return []
+    check.warn(said)
+    return [said]
 
 
 def warn_of_units(design: Design, scenarios: Sequence[Scenario], arms: Arms) -> None:

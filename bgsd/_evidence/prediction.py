@@ -13,6 +13,7 @@ from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Point, Sizes
 from bgsd._design.rules import Margin, Prospect
+from bgsd._evidence.departures import by_arm
 from bgsd._models.registry import data_of, model_of
 from bgsd._models.remarks import NO_INFORMATION
 from bgsd._priors.mixture import Arm
@@ -53,11 +54,32 @@ class Interim:
             return np.array([own.get("pending", 0) for own in self._summaries])
         enrolled = self._plan.enrolled[self._index]
         if self.known.sum() > enrolled.at:
-            problem = f"have more outcomes than the {enrolled.at:,} patients enrolled by this look"
-            raise InputError(
-                "data", None, f"{problem}; give the look's number, or a `pending` column"
+            problem = (
+                f"have {self.known.sum():,.10g} outcomes, more than the {enrolled.at:,} patients that "
+                f"look {self._index + 1} plans to have enrolled; check the look's number, or say how "
+                "many are pending, even if none, in a `pending` column"
             )
+            raise InputError("data", None, problem)
         return np.asarray((enrolled.sizes - self.known).clip(0))
+
+    def overrun(self) -> str:
+        """A note, if the data are already past the last look, so that a prediction cannot end there."""
+        last, unit = self._plan.points[-1], self._design.looks.unit
+        if unit == "events" and sum(arm.value for arm in self._arms) >= last.at:
+            return (
+                f"The last look's {last.at:,} events are already in, so nothing is left to predict: the "
+                "predictive probability says only whether these data meet its rule."
+            )
+        if not self._counts_patients:
+            return ""
+        arms = slice(int(not self._plan.setting.has_control), None)
+        ends = np.maximum(self.known + (0 if self.pending is None else self.pending), last.sizes)
+        if np.allclose(ends, last.sizes):
+            return ""
+        return (
+            "More have enrolled than the last look plans, so the prediction runs to "
+            f"{by_arm(ends[arms].tolist())} patients, in place of {by_arm(list(last.sizes)[arms])}."
+        )
 
     def _target(self, prospect: Prospect) -> Point:
         if not self._counts_patients:
@@ -104,7 +126,8 @@ def predictions(design: Design, interim: Interim) -> tuple[dict[str, float | Non
     notes = [
         model_of(design)
         .chances.forecasts(design.predictive.prior if design.predictive else None)
-        .remark
+        .remark,
+        interim.overrun(),
     ]
     if pending is not None:
         notes.append(NO_INFORMATION)

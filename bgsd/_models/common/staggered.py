@@ -9,13 +9,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._design import recruitment
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Point, Sizes, split
 from bgsd._design.plan import Setting
 from bgsd._design.rules import Condition
-from bgsd._models.common.forecasts import Chances
+from bgsd._models.common.forecasts import IMPROPER, Chances
 from bgsd._models.common.law import Law, Sampler, Slice
 from bgsd._models.common.posteriors import Judge, Snapshot
 from bgsd._models.common.truths import Truth, Truths
@@ -116,8 +117,17 @@ class Staggered(Law):
             for some, control, treatment in (
                 by_size(trials.control, trials.treatment) if conditions else ()
             ):
-                own = at_size(round((control.size + treatment.size) / exposure))
-                met[:, some] = own(Snapshot(control, treatment), conditions)
+                total = round((control.size + treatment.size) / exposure)
+                try:
+                    met[:, some] = at_size(total)(Snapshot(control, treatment), conditions)
+                except InputError as error:
+                    if error.problem != IMPROPER:
+                        raise
+                    problem = (
+                        f"{IMPROPER}. On this timeline, a simulated trial has outcomes for only "
+                        f"{total} of the first {point.at:,} patients enrolled"
+                    )
+                    raise InputError(error.key, None, problem) from None
             return list(met)
 
         return judge
