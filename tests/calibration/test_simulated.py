@@ -83,11 +83,14 @@ def test_simulated_calibration_finds_a_peak_between_its_first_five_control_value
 
 
 @pytest.mark.parametrize("boundary", ["constant", "haybittle_peto", Spending("pocock")])
-def test_thresholds_for_looks_by_events_survive_a_slight_imbalance_of_exposure(boundary):
+@pytest.mark.parametrize("method", ["auto", "simulation"])
+def test_thresholds_for_looks_by_events_survive_a_slight_imbalance_of_exposure(boundary, method):
     endpoint, looks = Count(better="lower"), Looks([52, 156], "events")
     design = Design(endpoint, looks, efficacy=Criterion(0.975, 0.7), allocation=2)
     targets = Targets(alpha=0.025, boundary=boundary)
-    found = bgsd.calibrate(design, Scenario("H1", 0.02, effect=0.4), targets, trials=20_000)
+    found = bgsd.calibrate(
+        design, Scenario("H1", 0.02, effect=0.4), targets, method=method, trials=20_000
+    )
     thresholds = found.design.efficacy.groups[0][0].probability
     assert boundary != "constant" or thresholds[0] == thresholds[1]
     assert boundary != "haybittle_peto" or thresholds[0] == 0.999

@@ -62,6 +62,6 @@ def test_looks_by_events_decide_alike_with_and_without_a_cache(endpoint, prior):
         timeline=Timeline(10),
     )
     null = Scenario("H0", 0.2, 0.2)
-    (direct,) = bgsd.evaluate(design, null, trials=3000)
+    (direct,) = bgsd.evaluate(design, null, method="simulation", trials=3000)
     (cached,) = bgsd.Cache.simulate(design, null, trials=3000).evaluate(design)
     assert direct == cached
