@@ -10,6 +10,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.progress import counted
 from bgsd._base.runtime import Array, Memo, in_threads
 from bgsd._design.design import Design, plan_of
 from bgsd._design.looks import Point
@@ -66,7 +67,8 @@ def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[
                 if values.ndim:
                     look[name][start : start + len(values)] = values
 
-    list(in_threads(fill, list(range(len(blocks)))))
+    filled = in_threads(fill, list(range(len(blocks))))
+    list(counted(filled, "Recording trials", "blocks", len(blocks)))
     return looks
 
 
@@ -118,7 +120,11 @@ class Trials:
         if executor is None:
             recorded = [own for task in tasks for own in _recorded(*task)]
         else:
-            recorded = list(submitted(executor, _recorded, tasks))
+            recorded = list(
+                counted(
+                    submitted(executor, _recorded, tasks), "Simulating", "scenarios", len(tasks)
+                )
+            )
         return cls(setting, points, truths, budget, recorded)
 
     @property

@@ -68,6 +68,7 @@ def _stop(running: Array, ruling: tuple[Array, ...], visits: Array, counts: Arra
 
     A chain that has so far had the same rules as its twin, visited earlier, copies the twin.
     """
+    efficacies, futilities, equivalences, conflicts = ruling
     for chain, look, twin, row in visits:
         if twin != chain:
             for k in range(running.shape[1]):
@@ -77,9 +78,9 @@ def _stop(running: Array, ruling: tuple[Array, ...], visits: Array, counts: Arra
             continue
         e = f = q = c = rest = 0
         for k in range(running.shape[1]):
-            alive, conflict = running[chain, k], ruling[3][row, k]
-            efficacy, futility = ruling[0][row, k], ruling[1][row, k]
-            equivalence = ruling[2][row, k]
+            alive, conflict = running[chain, k], conflicts[row, k]
+            efficacy, futility = efficacies[row, k], futilities[row, k]
+            equivalence = equivalences[row, k]
             running[chain, k] = alive & ~(efficacy | futility | equivalence)
             e += _ones(alive & efficacy)
             f += _ones(alive & futility)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgsd._base.checks import InputError
+from bgsd._base.progress import during
 from bgsd._base.runtime import Array
 from bgsd._base.shown import Displayed
 from bgsd._design.beliefs import DesignPrior, beliefs_of
@@ -77,6 +78,7 @@ def _draws(
     return control, contrast.treatment(control, other), other
 
 
+@during("Finding the assurance")
 def assurance(
     design: Design,
     prior: DesignPrior,
