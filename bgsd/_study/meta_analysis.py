@@ -33,4 +33,5 @@ def meta_analysis(
     check_model(endpoint, mean, heterogeneity)
     options = {"max_components": max_components, "select": select, "tolerance": tolerance}
     fitting = {key: value for key, value in options.items() if value is not None}
-    return analyse_trials(endpoint, read_trials(endpoint, trials), mean, heterogeneity, fitting, 0)
+    rows, doubts = read_trials(endpoint, trials)
+    return analyse_trials(endpoint, rows, mean, heterogeneity, fitting, 0, doubts)

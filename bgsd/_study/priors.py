@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pydantic
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
@@ -25,7 +26,7 @@ from bgsd._priors.mixture import DEFAULT_VAGUE, Arm, Mixture, updated
 from bgsd._study.draws import read_draws
 from bgsd._study.paths import located
 from bgsd._study.rbest import read_rbest
-from bgsd._study.reading import under
+from bgsd._study.reading import under, word
 from bgsd._study.trials import read_trials
 from bgsd._study.vocabulary import Number, Numbers, Probability, Section, Text, Texts, Whole, Word
 
@@ -79,7 +80,7 @@ class _Density(Section):
     def _only(self, *keys: str) -> None:
         for key in sorted(self.model_fields_set - set(keys)):
             problem = f"does not belong in this prior, which takes {', '.join(keys)}"
-            raise InputError(key, getattr(self, key), problem)
+            raise InputError(key, self.model_dump(exclude_unset=True)[key], problem)
 
     def density(self, *also: str) -> Density:
         names = FAMILIES[check.choice("family", self.family, FAMILIES)].names
@@ -115,16 +116,16 @@ class _MetaAnalysis(Section):
     def _trials(self, endpoint: Endpoint, folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
         """A saved study has its file's trials ``as_read``, and they made the prior that it holds."""
         if not isinstance(self.trials, str | os.PathLike):
-            return read_trials(endpoint, self.trials), []
+            return read_trials(endpoint, self.trials)
         path = located(folder, str(self.trials).strip())
         if self.as_read is None:
             try:
-                return read_trials(endpoint, path), []
+                return read_trials(endpoint, path)
             except InputError as error:
                 raise InputError("trials", None, str(error)) from None
-        kept = read_trials(endpoint, self.as_read)
+        kept, _ = read_trials(endpoint, self.as_read)
         with suppress(InputError):
-            if not path.exists() or read_trials(endpoint, path) == kept:
+            if not path.exists() or read_trials(endpoint, path)[0] == kept:
                 return kept, []
         changed = f"{path.name} has changed since the study was saved"
         return kept, [f"{changed}; the trials under `as_read` are used."]
@@ -150,6 +151,11 @@ class PriorSection(_Stated):
     robust: Probability | None = None
     vague: _Stated | None = None
     meta_analysis: _MetaAnalysis | None = None
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _flat_as_a_word(cls, given: Any) -> Any:
+        return {"family": "flat"} if isinstance(given, str) and word(given) == "flat" else given
 
     def _from_samples(self, family: str, folder: Path) -> Mixture:
         paired = family == "normal_inverse_gamma"

@@ -21,6 +21,7 @@ from bgsd._study.vocabulary import is_null, parse_number
 _NAMES = ("name", "trial", "study")
 _COUNTS = ("n", "events")
 _TOTALS = ("total", "totals", "overall", "pooled", "sum")
+_LABELS = ("", "id", "year", "author", "authors", "reference", "source", "country", "note", "notes")
 
 Placed = list[tuple[str, dict[str, Any]]]
 """For each trial, the words that go before a key to say where it stands, and its cells."""
@@ -32,8 +33,10 @@ def _layouts(endpoint: Endpoint) -> list[list[str]]:
     return [own, [*own, "sd"], ["mean", "se"]] if "mean" in own else [own]
 
 
-def _in_file(path: Path, layouts: list[list[str]]) -> tuple[Placed, Callable[[Any], float]]:
-    """The rows under the header, and how this file writes a number."""
+def _in_file(
+    path: Path, layouts: list[list[str]]
+) -> tuple[Placed, Callable[[Any], float], list[str]]:
+    """The rows under the header, how this file writes a number, and all of its columns."""
     needs = f"needs the columns {check.in_words(layouts[0])}"
     header = find_header(sheets_in(path), layouts, lambda _: needs, has_option=False)
     known = {*_NAMES, "arm", *itertools.chain(*layouts)}
@@ -49,7 +52,7 @@ def _in_file(path: Path, layouts: list[list[str]]) -> tuple[Placed, Callable[[An
         (f"{table.place(row)}: ", {key: table.columns[at][row] for key, at in places.items()})
         for row in range(min(len(table), MAX_EARLIER_TRIALS + 1))
     ]
-    return placed, table.number_reader(measured)
+    return placed, table.number_reader(measured), header.keys
 
 
 def _in_memory(given: Any, known: Iterable[str]) -> Placed:
@@ -101,14 +104,27 @@ def _name(row: Mapping[str, Any], taken: Iterable[str], default: str) -> str:
     return name
 
 
-def read_trials(endpoint: Endpoint, source: Any) -> list[dict[str, Any]]:
-    """Each trial's ``name`` and the columns of one arm's summary."""
+def _unused(columns: Iterable[str], layouts: list[list[str]]) -> list[str]:
+    """A sentence on the columns that are passed over, since one may hold an SD, a weight or an arm."""
+    used = list(dict.fromkeys(itertools.chain(*layouts)))
+    others = [name for name in columns if name not in (*_NAMES, "arm", "n", *_LABELS, *used)]
+    if not others:
+        return []
+    return [
+        f"Of the earlier trials' columns, {check.in_words(others)} {'are' if others[1:] else 'is'} "
+        f"not used: every row counts in full, and only {check.in_words(used)} are read."
+    ]
+
+
+def read_trials(endpoint: Endpoint, source: Any) -> tuple[list[dict[str, Any]], list[str]]:
+    """Each trial's ``name`` and the columns of one arm's summary; and any doubt about the reading."""
     layouts = _layouts(endpoint)
     if is_file := isinstance(source, str | os.PathLike):
-        placed, number = _in_file(Path(source), layouts)
+        placed, number, columns = _in_file(Path(source), layouts)
     else:
         known = dict.fromkeys([*_NAMES, "n", *itertools.chain(*layouts)])
         placed, number = _in_memory(source, known), parse_number
+        columns = list(placed[0][1]) if placed else []
     whole = str(source) if is_file else "trials"
     if not placed:
         raise InputError(whole, None, "holds no trial")
@@ -128,4 +144,4 @@ def read_trials(endpoint: Endpoint, source: Any) -> list[dict[str, Any]]:
             trial_arm(endpoint, trials[name], 0)
         except InputError as error:
             raise InputError(place + error.key, error.value, error.problem) from None
-    return list(trials.values())
+    return list(trials.values()), _unused(columns, layouts)
