@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bgsd._base import checks as check
 from bgsd._base.checks import DesignWarning, InputError
+from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Effect, Endpoint, check_prior, outcome_of
 from bgsd._design.fitted_arms import fitted_arms
 from bgsd._priors.arms import ArmPriors, FlatPrior, Prior, both, for_arms, origin_of
@@ -111,12 +112,27 @@ class JointPrior(ArmPriors):
     @functools.cached_property
     def share_outside(self) -> float:
         """Of the prior as typed: the share that gives an arm an impossible value, and is cut off."""
-        measure, (low, high) = measure_of(self), outcome_of(self._in_design()).range
-        if not is_proper(self.on_control):
-            return float(self.on_effect.cdf(measure.link.lower))
-        controls = self.on_control.quantile(_LEVELS).clip(low + 1e-300, high - 1e-16)
-        least, most = (self.on_effect.cdf(measure.between(controls, end)) for end in (low, high))
+        least, most = _possible_levels(self)
         return float(np.mean(least + (1 - most)))
+
+
+def _possible_levels(prior: JointPrior) -> tuple[Array, Array]:
+    """At equally likely control values, the effect's distribution function at its two limits."""
+    measure, (low, high) = measure_of(prior), outcome_of(prior._in_design()).range
+    if not is_proper(prior.on_control):
+        return np.atleast_1d(prior.on_effect.cdf(measure.link.lower)), np.ones(1)
+    controls = prior.on_control.quantile(_LEVELS).clip(low + 1e-300, high - 1e-16)
+    least, most = (prior.on_effect.cdf(measure.between(controls, end)) for end in (low, high))
+    return least, most
+
+
+def interval_after_cut(prior: JointPrior) -> list[float]:
+    """The effect's central 95% interval, once the impossible pairs are cut off."""
+    least, most = np.broadcast_arrays(*_possible_levels(prior))
+    levels = np.unique(np.r_[least, most])  # between which the mass that is kept grows linearly
+    kept = np.array([np.mean(np.clip(level, least, most) - least) for level in levels])
+    ends = np.interp([0.025 * kept[-1], 0.975 * kept[-1]], kept, levels)
+    return [float(end) for end in prior.on_effect.quantile(ends)]
 
 
 def is_proper(prior: Prior) -> bool:
@@ -136,7 +152,11 @@ def with_control(priors: ArmPriors, control: Prior) -> ArmPriors:
 
 
 def effect_from_draws(draws: ArrayLike, measure: Effect, **options: Any) -> Mixture:
-    """A normal mixture for a difference, and for the log of a ratio."""
+    """A normal mixture for a difference, and for the log of a ratio.
+
+    BIC chooses its size, since a closer fit puts spikes on chance clusters of draws.
+    """
+    options.setdefault("select", "kl" if "tolerance" in options else "bic")
     if not measure.is_ratio:
         return fit_prior(draws, family="normal", **options).prior
     values = np.asarray(draws, dtype=float)

@@ -193,7 +193,8 @@ def boundary_table(
     elif design.looks.unit == "events":
         caption += ", with exposure in the allocation ratio"
     caption += ", with the expected number of outcomes in" * design.looks.by_enrolment
-    header = list(cells[0]) if cells else ["Look", "Stop for"]
+    cells = cells or [{"Look": "any", "Stop for": "nothing: no such data meet a rule"}]
+    header = list(cells[0])
     return Table(caption + note, header, [list(row.values()) for row in cells])
 
 

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from bgsd._base import checks as check
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Endpoint, contrast_of
-from bgsd._design.joint import suited
+from bgsd._design.joint import JointPrior, suited
+from bgsd._models.effect_priors import fitted_control, lost_prior
 from bgsd._models.registry import data_of, posteriors_of
 from bgsd._priors.arms import ArmPriors, Prior
 from bgsd._priors.mixture import Arm
@@ -92,6 +93,9 @@ def posterior(
     An arm's keys are the columns of a data file with one row an arm, such as ``n`` and ``events``.
     """
     priors = suited(endpoint, prior)
+    if isinstance(prior, JointPrior) and priors is not prior:  # a design's own says so in results
+        for doubt in (*fitted_control(priors), *lost_prior(endpoint, priors)):
+            check.warn(doubt)
     first, second = (
         Arm(0, 0) if arm is None else data_of(endpoint).arm(arm) for arm in (control, treatment)
     )

@@ -11,7 +11,7 @@ from scipy import special
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import Endpoint, outcome_of
-from bgsd._design.joint import JointPrior, measure_of
+from bgsd._design.joint import JointPrior, interval_after_cut, measure_of
 from bgsd._models.common.panels import refined
 from bgsd._models.common.truths import Truth
 from bgsd._models.registry import KINDS, worth_of
@@ -22,7 +22,7 @@ from bgsd._priors.mixture import Mixture
 from bgsd._priors.pieces import Piece, pieces_of
 
 _MATERIAL = 1.15  # a factor on the width of an interval
-_MUCH_CUT = 0.25
+_SOME_CUT, _MUCH_CUT = 0.01, 0.25
 
 
 def typed_effect(priors: ArmPriors) -> tuple[Mixture | Density, str] | None:
@@ -66,6 +66,14 @@ def _worth(design: Design, effect: Mixture | Density, name: str, truth: Truth) -
     return size if 0 < size < math.inf else None
 
 
+def _interval_in_use(priors: ArmPriors) -> list[float | None] | None:
+    if fitted := origin_of(priors).approximation:
+        return [end if math.isfinite(end) else None for end in fitted.in_use]
+    if isinstance(priors, JointPrior) and _SOME_CUT < priors.share_outside < 1:
+        return [*interval_after_cut(priors)]
+    return None
+
+
 def prior_account(design: Design, truth: Truth | None) -> dict[str, Any] | None:
     """Plain values, or ``None`` without a prior on the effect. Its worth depends on the truth."""
     if (typed := typed_effect(design.prior)) is None:
@@ -76,13 +84,23 @@ def prior_account(design: Design, truth: Truth | None) -> dict[str, Any] | None:
         "effect": effect.to_dict() | {"measure": measure},
         "independent_arms": fitted is not None,
         "interval": effect.quantile([0.025, 0.975]).tolist(),
-        "interval_in_use": fitted
-        and [end if math.isfinite(end) else None for end in fitted.in_use],
+        "interval_in_use": _interval_in_use(design.prior),
         "share_outside": design.prior.share_outside,
         "worth": truth and _worth(design, effect, measure, truth),
         "worth_unit": outcome_of(design.endpoint).ess_unit,
         "worth_at_control": truth and truth.control,
     }
+
+
+def fitted_control(priors: ArmPriors) -> list[str]:
+    """A sentence, if a mixture stands in for a density typed for the control."""
+    fit = getattr(both(priors)[0], "fit", None)
+    if not (fit and isinstance(fit.target, Density)):
+        return []
+    return [
+        f"The control's prior rests on a mixture fitted to {fit.target}. Their tails differ, which "
+        "matters if the data fall there."
+    ]
 
 
 def lost_prior(endpoint: Endpoint, priors: ArmPriors) -> list[str]:

@@ -3,7 +3,7 @@
 import copy
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -29,6 +29,14 @@ class FlatPrior:
 
     def __str__(self) -> str:
         return "flat"
+
+    def ess(self, method: str = "elir", **_: Any) -> NoReturn:
+        """Refused: only a proper prior has an effective sample size."""
+        raise InputError("prior", str(self), "has no effective sample size, since it is improper")
+
+    def robust(self, weight: float, vague: Mixture | None = None) -> NoReturn:
+        """Refused: a weight has no meaning beside an improper prior."""
+        raise InputError("robust", weight, f"needs a proper prior, and this is {self}")
 
     def _after(self, family: Family, arm: Arm) -> tuple[Array, ...]:
         return family.from_flat(arm)

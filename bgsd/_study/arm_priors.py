@@ -63,9 +63,12 @@ def _with_effect(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
             else outcome_of(endpoint).vague_prior
         )
         if isinstance(control, FlatPrior):
-            raise InputError(
-                "", str(control), "must be proper, for each arm to be fitted by itself"
+            why = (
+                "`independent_arms` fits each arm by itself; give one, or leave that key out"
+                if outcome_of(endpoint).takes_joint
+                else "an unknown SD has no joint method; give one, or endpoint.sd"
             )
+            raise InputError("", str(control), f"must be proper, because {why}")
     with under("prior.effect"):
         return effect_prior(endpoint, control, effect, measure=measure)
 

@@ -21,7 +21,7 @@ from bgsd._study.reading import under, word
 def _only(section: PriorSection, *keys: str) -> None:
     for key in sorted(section.model_fields_set - set(keys)):
         problem = f"does not belong in this prior, which takes {', '.join(keys)} and measure"
-        raise InputError(key, getattr(section, key), problem)
+        raise InputError(key, section.model_dump(exclude_unset=True)[key], problem)
 
 
 def _stated(section: PriorSection, measure: Effect, folder: Path) -> Mixture | Density:
@@ -30,9 +30,11 @@ def _stated(section: PriorSection, measure: Effect, folder: Path) -> Mixture | D
         paths = [located(folder, name) for name in check.listed(section.samples)]
         try:
             draws = read_draws(paths, section.column)
-            return effect_from_draws(draws, measure, **(section.fit or Fitting()).options())
+            return effect_from_draws(draws, measure, **(section.fit or Fitting()).given())
         except InputError as error:
             raise InputError("samples", ", ".join(map(str, paths)), str(error)) from None
+    if section.family is None and section.file is not None:
+        _only(section, "family", "samples")
     is_mixture = section.weight is not None or any(map(check.is_list, (section.mean, section.sd)))
     if not is_mixture:
         return section.density()

@@ -1,12 +1,15 @@
 """The effect between two event rates with independent priors."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import special
 
+from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import contrast_of
+from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Sizes
 from bgsd._models.binary.density_posteriors import DensityPosteriors
 from bgsd._models.binary.quadrature import (
@@ -17,6 +20,7 @@ from bgsd._models.binary.quadrature import (
 )
 from bgsd._models.common.posteriors import Posteriors
 from bgsd._models.common.regions import FactoredTails
+from bgsd._models.joint.counts import PlanePosteriors
 from bgsd._priors.arms import Prior
 from bgsd._priors.beta import BetaPrior
 from bgsd._priors.density import Density
@@ -57,3 +61,10 @@ class BinaryPosteriors(Posteriors):
         sizes = Sizes(int(np.max(control.size)), int(np.max(treatment.size)))
         tails = self.tails(sizes, rows, columns)(margin).at(i - rows.start, j - columns.start)
         return tails if self._endpoint.nodes else np.clip(tails, 0, 1)
+
+
+def joint_posteriors(endpoint: Any, prior: JointPrior) -> PlanePosteriors:
+    if endpoint.nodes is not None:
+        problem = "is for independent arms; leave it out, or give prior.independent_arms"
+        raise InputError("endpoint.nodes", endpoint.nodes, problem)
+    return PlanePosteriors(endpoint, prior)

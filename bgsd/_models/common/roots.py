@@ -20,6 +20,8 @@ def roots(
     """
     (a, b), (f, g) = ends, values
     found, where = np.empty(len(x)), np.arange(len(x))
+    if not len(x):
+        return found
     for step in range(200):
         c = (a + b) / 2 if step % 4 == 3 else b - g * (b - a) / (g - f)
         found[where], h = c, excess(x[where], c)
