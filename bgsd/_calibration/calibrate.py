@@ -11,13 +11,13 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.progress import during
-from bgsd._calibration.candidate import Candidate
 from bgsd._calibration.certified import calibrate_exactly
-from bgsd._calibration.remarks import carried_over, not_followed, null_named, weaker_margin
-from bgsd._calibration.task import Task, has_several_thresholds, leaves_choices, task_of
+from bgsd._calibration.choices import choices_made
+from bgsd._calibration.remarks import not_followed, null_named, weaker_margin
+from bgsd._calibration.task import Task, task_of
 from bgsd._calibration.type1 import TypeIError, curve_of, null_truths, obstacle_between, spaced
 from bgsd._calibration.verified import SEARCH_TRIALS, calibrate_by_simulation
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import checked_budget, choose_method, evaluate, exact_obstacle
@@ -34,37 +34,6 @@ class Found(NamedTuple):
     power: float
     expected_n: float
     notes: tuple[str, ...]
-
-
-def _choices(task: Task, given: Targets, found: Candidate) -> list[str]:
-    """What the calibration chose, or left alone, without being told to."""
-    aims, before, design, said = task.aims, task.design, found.design, []
-    if aims.futility != "fixed" and not before.futility.groups and design.futility.groups:
-        kind = "posterior futility" if plan_of(before).has_futility else "futility"
-        said.append(
-            f"The study had no {kind} rule, so one was added with the null effect, "
-            f"{plan_of(design).null:g}, as its margin."
-        )
-    if aims.futility != "fixed" and design.futility_at_end:
-        said.append(
-            "The last look's futility threshold is the study's own: it stops no trial early."
-        )
-    if aims.futility == "free" and aims.objective == "max_n":
-        said.append(
-            "The smallest maximum leaves little power to spend on futility. A larger trial with "
-            "the objective expected_n can stop far sooner."
-        )
-    elif aims.futility == "free" and aims.weights is None:
-        said.append(
-            f"The objective was taken in scenario '{task.truths[0].scenario.name}' alone. Give "
-            "weights to count a null scenario, where futility saves the most."
-        )
-    is_tuned = aims.boundary == "haybittle_peto" and given.objective is not None
-    if aims.weights is not None and not (
-        leaves_choices(before, aims) or (is_tuned and has_several_thresholds(before))
-    ):
-        said.append("The weights had no effect, since the targets leave nothing to choose.")
-    return said + carried_over(before, design, aims)
 
 
 def _obstacle(task: Task, error: TypeIError, truths: Sequence[Truth]) -> str | None:
@@ -117,5 +86,5 @@ def find_design(
     concerns += [null_named(design)] if weaker_margin(design) else []
     for concern in concerns:
         check.warn(concern)
-    said = (*concerns, *_choices(task, targets, found), *notes)
+    said = (*concerns, *choices_made(task, targets, found), *notes)
     return Found(type1, result, own.efficacy, own.expected_n, said)

@@ -93,11 +93,15 @@ def _check_rules(design: Design, targets: Targets) -> None:
         raise InputError("calibrate.objective", "power", problem)
 
 
+def holds(ends: tuple[float, float], control: float) -> bool:
+    return ends[0] <= control <= ends[1] or any(math.isclose(control, end) for end in ends)
+
+
 def check_range(design: Design, truths: Sequence[Truth], ends: tuple[float, float]) -> None:
     """A range in the wrong units would hold alpha where no trial of this study takes place."""
     low, high = ends
     controls = sorted({truth.control for truth in truths})
-    if any(low <= c <= high or math.isclose(c, low) or math.isclose(c, high) for c in controls):
+    if any(holds(ends, control) for control in controls):
         return
     outcome, timeline = outcome_of(design.endpoint), design.timeline
     units = f"control {outcome.parameter}"

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 from bgsd._base import checks as check
 from bgsd._base.checks import DesignWarning, InputError
 from bgsd._base.shown import Displayed
-from bgsd._calibration.caveats import remarks_on
+from bgsd._calibration.caveats import outside_range, remarks_on, short_elsewhere
 from bgsd._calibration.claims import claims_of, is_true, power_truth
 from bgsd._calibration.harm import harm_caveat, under_harm
-from bgsd._calibration.task import check_range
+from bgsd._calibration.task import check_range, holds
 from bgsd._calibration.type1 import TypeIError, as_tested, error_over
-from bgsd._design.design import plan_of
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import Budget, evaluate, exact_obstacle
@@ -25,6 +26,8 @@ from bgsd._models.registry import truths_of
 
 TOLERANCE = 1e-6  # of the bound; an exact chance this near its target meets it
 MOST_TRIALS = 200_000  # at each control value
+
+_Result = tuple[Performance, int | None]  # with its trials, if it was simulated
 
 
 class Chance(NamedTuple):
@@ -160,19 +163,30 @@ class Verdict(Displayed):
             )
         return [said]
 
+    def _results(self, design: Design, truths: Sequence[Truth]) -> list[_Result]:
+        """Each stays exact when only others had to be simulated."""
+        result = self._evaluation
+        with warnings.catch_warnings(action="ignore", category=DesignWarning):
+            if truths and design != self.design:
+                options: dict[str, Any] = {"method": result.method, "trials": result.trials}
+                scenarios = [each.scenario for each in truths]
+                result = evaluate(design, scenarios, seed=self._budget.seed, **options)
+            found = {own.name: (own, result.trials) for own in result}
+            if result.trials and self._method == "auto":
+                exact = [each.scenario for each in truths if exact_obstacle(design, [each]) is None]
+                found |= {own.name: (own, None) for own in evaluate(design, exact)} if exact else {}
+        return [found[each.scenario.name] for each in truths]
+
     @cached_property
     def null_scenarios(self) -> list[Chance]:
         """The error in each of the study's scenarios in which a claim would be false."""
-        design, result, found = self.design, self._evaluation, []
+        design, found = self.design, []
         for claim in claims_of(design):
-            nulls = [each.scenario for each in self._truths if not is_true(design, claim, each)]
-            if nulls and claim == "equivalence" and as_tested(design) != design:
-                with warnings.catch_warnings(action="ignore", category=DesignWarning):
-                    options: dict[str, Any] = {"method": result.method, "trials": result.trials}
-                    result = evaluate(as_tested(design), nulls, seed=self._budget.seed, **options)
-            for own in (result[null.name] for null in nulls):
+            nulls = [each for each in self._truths if not is_true(design, claim, each)]
+            tested = as_tested(design) if claim == "equivalence" else design
+            for own, trials in self._results(tested, nulls):
                 value = rejection(design, own) if claim == "efficacy" else own.equivalence
-                found.append(Chance(own.name, claim, value or 0.0, result.trials))
+                found.append(Chance(own.name, claim, value or 0.0, trials))
         return found
 
     @property
@@ -192,14 +206,8 @@ class Verdict(Displayed):
         return tuple(dict.fromkeys(each.scenario for each in self._excesses))
 
     @cached_property
-    def _performance(self) -> tuple[Performance, int | None]:
-        """In `scenario`, with its trials. It stays exact when others had to be simulated."""
-        result = self._evaluation
-        is_auto = self._method == "auto"
-        if result.trials and is_auto and exact_obstacle(self.design, [self._truth]) is None:
-            with warnings.catch_warnings(action="ignore", category=DesignWarning):
-                result = evaluate(self.design, self.scenario)
-        return result[self.scenario.name], result.trials
+    def _performance(self) -> _Result:
+        return self._results(self.design, [self._truth])[0]
 
     @property
     def power(self) -> Chance | None:
@@ -224,6 +232,7 @@ class Verdict(Displayed):
             for limit, own in self._boundary.items()
             if limit is None or "equivalence" in self.claims
         ]
+        answers += [None] * bool(unsettled_in(self))
         return _all_of([*answers, not self.exceeded_in, not exceeded_under_harm(self)])
 
     @property
@@ -247,7 +256,26 @@ class Verdict(Displayed):
         """What else bears on the verdict."""
         missing = dict.fromkeys(own for own in self._boundary.values() if isinstance(own, str))
         why = [f"An error over the control range could not be found: {own}" for own in missing]
+        why += self._scenario_remarks()
         return [*why, *remarks_on(self.design), *self._harm_remark(), *self._remarks]
+
+    def _scenario_remarks(self) -> list[str]:
+        """What the scenario for power leaves out."""
+        if (targets := self.targets) is None:
+            return []
+        said, truth = [], self._truth
+        if self.errors and not holds(self.control_range, truth.control):
+            said.append(outside_range(self.design, truth))
+        if targets.power and targets.scenario is None and (claim := self._true_claim):
+            others = [
+                each.scenario.name
+                for each in self._truths
+                if each is not truth
+                and is_true(self.design, claim, each)
+                and getattr(self._evaluation[each.scenario.name], claim) < targets.power
+            ]
+            said += [short_elsewhere(truth, claim, others)] if others else []
+        return said
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that ``bgsd evaluate --json`` and ``bgsd calibrate --json`` share."""
@@ -283,6 +311,30 @@ def exceeded_under_harm(verdict: Verdict) -> bool:
         return False
     worst = max(own.efficacy for own in found)
     return is_within(worst, found.trials, verdict.targets.alpha) is False
+
+
+def unsettled_in(verdict: Verdict) -> list[str]:
+    """Null scenarios that are above alpha within Monte Carlo error, and that nothing else vouches for.
+
+    The error over the control range speaks for those that share its assumptions.
+    """
+    if verdict.targets is None:
+        return []
+    nuisance = outcome_of(verdict.design.endpoint).wording.nuisance
+    covered = {
+        each.scenario.name
+        for each in verdict._truths
+        if holds(verdict.control_range, each.control)
+        and nuisance(each.scenario) == nuisance(verdict.scenario)
+        and not each.scenario.change_times
+    }
+    names = (
+        each.scenario
+        for each in verdict.null_scenarios
+        if each.claim in verdict.claims
+        and is_within(each.value, each.trials, verdict.targets.alpha) is None
+    )
+    return [name for name in dict.fromkeys(names) if name not in covered]
 
 
 def doubts_about(verdict: Verdict) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from bgsd._base.checks import in_words
 from bgsd._calibration.harm import harm_caveat
 from bgsd._calibration.type1 import TypeIError, curve_of
-from bgsd._calibration.verdict import Chance, Verdict, exceeded_under_harm, is_within
+from bgsd._calibration.verdict import Chance, Verdict, exceeded_under_harm, is_within, unsettled_in
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._display.evaluation_text import evaluation_view, uncertainty
@@ -136,7 +136,10 @@ def headline(verdict: Verdict) -> str:
     doubts = []
     if verdict.alpha_met is None:
         unsure = any(is_within(e.maximum, e.trials, alpha) is None for e in _held_errors(verdict))
-        why = "is above alpha, but within Monte Carlo error" if unsure else "could not be found"
+        why = "is above alpha, but within Monte Carlo error"
+        if not unsure:
+            names = unsettled_in(verdict)
+            why = f"in {_names(names)} {why}" if names else "could not be found"
         doubts.append(f"the type I error {why}")
     if power and found and verdict.power_met is None:
         doubts.append("power is below its target, but within Monte Carlo error")
@@ -173,7 +176,8 @@ def _errors(verdict: Verdict) -> str:
         said.append("Alpha is held against efficacy alone, and not against equivalence.")
     if targets and design.efficacy.groups:
         unheld = [name for name in verdict.exceeded_in if name not in targets.hold_in]
-        if unheld and all(is_within(e.maximum, e.trials, targets.alpha) for e in verdict.errors):
+        within = [is_within(own.maximum, own.trials, targets.alpha) for own in verdict.errors]
+        if unheld and within and all(within):
             said.append(f"To calibrate for {_names(unheld)} too, use hold_in.")
     return " ".join(said)
 
