@@ -29,12 +29,12 @@ _MOST_SHOWN = 5
 _MOST_LISTED = 10
 
 
-class Verdict(NamedTuple):
+class Findings(NamedTuple):
     faults: list[str]
     notes: list[str]
 
 
-def _check_files(folder: Path, contents: manifest.Contents, keys: dict[str, Any]) -> Verdict:
+def _check_files(folder: Path, contents: manifest.Contents, keys: dict[str, Any]) -> Findings:
     faults, reended, respelt = [], [], []
     for name, digest in keys["sha256"].items():
         if (path := contents.listed.get(name)) is None:
@@ -58,7 +58,7 @@ def _check_files(folder: Path, contents: manifest.Contents, keys: dict[str, Any]
         "accents stored another way, in names": respelt,
         "what other programs left": contents.litter + contents.version_control,
     }
-    return Verdict(faults, [f"Passed over {k}: {_some(v)}" for k, v in passed_over.items() if v])
+    return Findings(faults, [f"Passed over {k}: {_some(v)}" for k, v in passed_over.items() if v])
 
 
 def _some(names: list[str]) -> str:
@@ -115,7 +115,7 @@ def _advice(study: Study, recipes: Iterable[dict[str, Any]]) -> list[str]:
 
 def _check_tables(
     folder: Path, files: dict[str, Path], recipes: dict[str, Any]
-) -> tuple[Verdict, list[str], int]:
+) -> tuple[Findings, list[str], int]:
     """The verdict, whose notes are corrections; advice; and how many tables were compared."""
 
     @functools.cache
@@ -156,10 +156,10 @@ def _check_tables(
         except (InputError, KeyError, TypeError, csv.Error) as error:
             faults.append(f"Cannot recompute: {error if isinstance(error, InputError) else name}")
     advice = _advice(study(), recipes.values()) if results.cache_info().currsize else []
-    return Verdict(list(dict.fromkeys(faults)), notes), advice, len(recipes) - excused
+    return Findings(list(dict.fromkeys(faults)), notes), advice, len(recipes) - excused
 
 
-def verify(folder: Path) -> Verdict:
+def verify(folder: Path) -> Findings:
     keys = manifest.read(folder)
     recipes = {name: recipe for name, recipe in keys["tables"].items() if recipe is not None}
     contents = manifest.contents(folder, [MANIFEST, *keys["sha256"]])
@@ -187,6 +187,6 @@ def verify(folder: Path) -> Verdict:
         closing = "Files were changed after the pack was made, and versions differ too."
     else:
         closing = "The versions are those of the pack, so they do not explain the differences."
-    return Verdict(
+    return Findings(
         files + numbers, [*passed_over, *libraries, *corrections, *notes, *advice, closing]
     )
