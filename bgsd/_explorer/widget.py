@@ -171,7 +171,8 @@ class Explorer(widgets.HBox):
         self._file = _row(widgets.Text, "File", value=f"{stem}_explored.yaml")
         self._message, self._numbers = widgets.HTML(), widgets.HTML()
         self._grounds = widgets.HTML()
-        self._numbers.add_class("jp-RenderedHTMLCommon")  # for JupyterLab's style of table
+        for own in (self._numbers, self._grounds):
+            own.add_class("jp-RenderedHTMLCommon")  # for JupyterLab's style of table
         self._picture = widgets.Image(
             format="png", layout=widgets.Layout(max_width="720px", width="100%")
         )
