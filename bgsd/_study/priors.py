@@ -125,8 +125,9 @@ class _MetaAnalysis(Section):
                 raise InputError("trials", None, str(error)) from None
         kept, _ = read_trials(endpoint, self.as_read)
         with suppress(InputError):
-            if not path.exists() or read_trials(endpoint, path)[0] == kept:
-                return kept, []
+            found, doubts = read_trials(endpoint, path) if path.exists() else (kept, [])
+            if found == kept:
+                return kept, doubts
         changed = f"{path.name} has changed since the study was saved"
         return kept, [f"{changed}; the trials under `as_read` are used."]
 
