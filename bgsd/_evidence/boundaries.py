@@ -67,15 +67,20 @@ def _counted_runs(chances: Chances, stage: Stage, line: Slice, top: int) -> list
         lambda count, margin: chances.below(*line.arms(np.array([count])), margin)[0]
     )
 
+    ends = (end for each in stage.conditions for end in each.margins)
+    longest = top if all(map(chances.is_monotone, ends)) else top // 64
+
     def changes(low: int, high: int) -> list[tuple[int, int]]:
-        # Each tail is monotone, so its values at the ends bound a condition over the stretch.
+        # A monotone tail is bounded by its values at the ends. Any other is so only over a short way.
         def settled(lower: float | None, upper: float | None, cutoff: float) -> bool:
             tops = [1.0 if upper is None else tails(count, upper) for count in (low, high)]
             feet = [0.0 if lower is None else tails(count, lower) for count in (low, high)]
             return min(tops) - max(feet) > cutoff or max(tops) - min(feet) <= cutoff
 
         if high - low >= (4096 if high - low == top else 256):
-            if not all(settled(each.lower, each.upper, each.cutoff) for each in stage.conditions):
+            if high - low > longest or not all(
+                settled(each.lower, each.upper, each.cutoff) for each in stage.conditions
+            ):
                 return changes(low, (low + high) // 2) + changes((low + high) // 2 + 1, high)
             high = low
         found = _decisions(chances, stage, line, np.arange(low, high + 1))

@@ -24,7 +24,7 @@ from bgsd._pack.prose import PARAGRAPHS
 from bgsd._pack.prose.methods import REFERENCES
 from bgsd._pack.results import Results
 from bgsd._pack.sheets import Sheet
-from bgsd._pack.standard_tables import TABLES
+from bgsd._pack.tables import TABLES
 from bgsd._study.study import load
 from bgsd._study.writing import write_text
 

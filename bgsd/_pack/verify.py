@@ -19,7 +19,7 @@ from bgsd._models.registry import truths_of
 from bgsd._pack import manifest
 from bgsd._pack.corrections import corrected, misread_draws
 from bgsd._pack.results import Results
-from bgsd._pack.standard_tables import TABLES
+from bgsd._pack.tables import TABLES
 from bgsd._study.paths import located, named_files
 from bgsd._study.reading import Document, decode, read_bytes
 from bgsd._study.study import Study, study_in

@@ -12,7 +12,7 @@ from scipy import stats
 import bgsd
 from bgsd import plots
 from bgsd._pack.prose import PARAGRAPHS
-from bgsd._pack.standard_tables import TABLES
+from bgsd._pack.tables import TABLES
 from bgsd._pack.verify import verify
 from bgsd.notebook import Pack
 

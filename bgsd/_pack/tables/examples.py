@@ -85,7 +85,7 @@ def _cells(row: dict[str, Any], events: list[str]) -> list[str]:
     return [trial, look, *enrolled, *arms, effect, *chances, row["decision"]]
 
 
-def examples(results: Results) -> Sheet:
+def example_sheet(results: Results) -> Sheet:
     design = results.design
     rows: list[dict[str, Any]] = [
         {"trial": number, "scenario": example.scenario} | _row(design, step)
