@@ -86,6 +86,10 @@ def _by_arm(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
         return with_origin(_with_effect(arms, endpoint, folder), borrowing=tuple(borrowing))
     if arms.control is None or arms.treatment is None or arms.effect is not None:
         problem = "needs control and treatment, or effect with or without control"
+        if arms.effect is None:
+            vague = outcome_of(endpoint).vague_prior
+            spelt = "flat" if isinstance(vague, FlatPrior) else "{family: beta, a: 1, b: 1}"
+            problem += f". For an arm of which nothing is known, write {spelt}"
         raise InputError("prior", sorted(arms.model_fields_set), problem)
     with under("prior.control"):
         control = arms.control.priors(endpoint, folder)(0)

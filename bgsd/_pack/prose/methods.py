@@ -16,8 +16,8 @@ REFERENCES = {
     "accumulating data. Journal of the Royal Statistical Society, Series A 132, 235-244.",
     "Clopper and Pearson, 1934": "Clopper CJ, Pearson ES (1934). The use of confidence or fiducial limits "
     "illustrated in the case of the binomial. Biometrika 26, 404-413.",
-    "He et al., 2026": "He Z, Yu F, Cro S, Billot L (2026). Rapid evaluation and calibration of Bayesian group "
-    "sequential designs via conjugate-mixture semi-simulation. arXiv:2607.22900.",
+    "He et al., 2026": "He Z, Yu F, Cro S, Billot L (2026). Rapid evaluation and calibration of "
+    "Bayesian group sequential designs via conjugate-mixture semi-simulation. arXiv:2607.22900.",
     "Lan and DeMets, 1983": "Lan KKG, DeMets DL (1983). Discrete sequential boundaries for clinical "
     "trials. Biometrika 70, 659-663.",
     "Neuenschwander et al., 2020": "Neuenschwander B, Weber S, Schmidli H, O'Hagan A (2020). Predictively "
