@@ -30,9 +30,9 @@ def scaled(effect: Effect, sds: Any) -> Effect:
     return effect._replace(unit=np.hypot(*sds) / math.sqrt(2)) if effect.is_standardised else effect
 
 
-def _assumption(sds: Any) -> str:
+def _assumption(sds: Any, goal: float | None) -> str:
     if sds is None:
-        return "Each arm's SD is unknown."
+        return "Each arm's SD is unknown." if goal is None else "The SD is unknown."
     return f"The SD is known to be {sd_in_words(sds)}."
 
 
@@ -67,7 +67,7 @@ class Normal(Endpoint):
             family=NORMAL if self.sd else NIG,
             likelihood="The analysis takes each arm's outcomes as independent and normal.",
             wording=wording(self.effect, self.sd),
-            assumption=_assumption(self.sd),
+            assumption=_assumption(self.sd, self.goal),
             needs={NORMAL.name: ("endpoint.sd", _NEEDS_SD)},
             takes_joint=bool(self.sd),
             scenario_keys=("sd",),

@@ -45,8 +45,9 @@ def _gamma_ratio(top: Array, bottom: Array, score: Array) -> Array:
 
 class SurvivalForecasts(Forecasts):
     remark = (
-        "Predictive probabilities for survival are approximate: to about 0.01, or 0.03 with under ten "
-        "events to come. They take the patients at risk, and those still to enrol, from the timeline."
+        "Predictive probabilities for survival are approximate: mostly to 0.01, at times 0.02, or 0.03 "
+        "with under ten events to come. They take the patients at risk, and those still to enrol, from "
+        "the timeline."
     )
 
     def _under(

@@ -45,6 +45,8 @@ def _by_arm(
             problem = "has a second row; give one cumulative row an arm, choosing it with --where "
             problem += f"if need be, or one a patient with {' and '.join(data.by_patient)}"
             place = table.place(int(np.flatnonzero(own)[1]))
+            if "arm" not in layout.places:
+                raise InputError(place, None, problem.replace("has", "is", 1))
             raise InputError(f"{place}: arm", account.labels.get(arm, arm), problem)
     rows, summaries = summary_rows(table, layout), {}
     for arm, own in arms.items():

@@ -199,3 +199,11 @@ def test_the_final_analysis_of_a_design_that_never_stops_enrolling():
     result, notes, _ = analysed(FUTILITY, rows((15, 3), (15, 9)), final=True)
     assert result.look == 3
     assert "No rule of this design stops enrolment" in notes
+
+
+def test_one_arm_is_not_spoken_of_as_two():
+    one = study(endpoint=GOLDILOCKS["endpoint"] | {"goal": 0.3})
+    with pytest.raises(InputError, match=r"\d: is a second row; give one cumulative row"):
+        one.analyse([{"n": 10, "events": 3}, {"n": 10, "events": 4}], 2)
+    one = study(endpoint={"type": "normal", "better": "higher", "goal": 0}, scenarios=[])
+    assert "The SD is unknown." in " ".join(str(one).split())
