@@ -29,7 +29,7 @@ dependencies:
   - pypdf
   - pytest
   - pyreadstat>=1.3
-  - pytest-xdist
+  - pytest-xdist>=3.8
   - python-calamine>=0.4
   - python-docx>=1.1
   - pyyaml>=6.0
