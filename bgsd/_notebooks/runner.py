@@ -159,7 +159,7 @@ def notebook_folder(names: Sequence[str]) -> Path:
     return (here if is_own else shipped.folder("notebooks")).resolve()
 
 
-if __name__ == "__main__":  # for `make notebooks`: run these as they are, and keep their outputs
+if __name__ == "__main__":  # for `run.py notebooks`: run these as they are, and keep their outputs
     for stem in map(Path, sys.argv[1:]):
         finished = execute(read_pair(stem), {}, stem.parent, thread_count())
         write_text(stem.with_suffix(".ipynb"), nbformat.writes(finished) + "\n")

@@ -12,7 +12,7 @@ from bgsd._base.runtime import Array
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Sizes
 from bgsd._design.plan import Setting
-from bgsd._design.rules import Condition, Margin, Prospect, holds
+from bgsd._design.rules import Condition, Margin, Prospect, Side, holds
 from bgsd._models.common.posteriors import Snapshot
 from bgsd._models.common.regions import Tails
 from bgsd._priors.arms import ArmPriors
@@ -42,6 +42,10 @@ class Forecasts:
     def tails(self, sizes: Sizes, rows: range, columns: range, prospect: Prospect) -> Tails:
         """Over a window of control and treatment counts."""
         raise NotImplementedError
+
+    def at_events(self, control: Arm, treatment: Arm, side: Side) -> Array | None:
+        """Whether `below` exceeds the level in trials with one total of events, if there is a short cut."""
+        return None
 
     def _require_proper(self, control: Arm, treatment: Arm) -> None:
         if not self._predicting.is_proper(control, treatment):
@@ -97,8 +101,11 @@ class Chances:
 
         def met(condition: Condition) -> Array:
             # A cached trial's tails will serve many thresholds.
-            if (side := condition.one_sided) and not (trials.is_cached or condition.prospect):
-                exceeds = self._posteriors.at_events(trials.control, trials.treatment, side)
+            if (side := condition.one_sided) and (condition.prospect or not trials.is_cached):
+                source = (
+                    self.forecasts(side.margin.prior) if condition.prospect else self._posteriors
+                )
+                exceeds = source.at_events(trials.control, trials.treatment, side)
                 if exceeds is not None:
                     return np.equal(exceeds, side.is_below)
             return self.judge(trials, [condition])[0]

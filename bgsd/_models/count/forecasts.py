@@ -5,6 +5,7 @@ treatment. The chance of (k, u) is proportional to C(M, k) r^k u^(M - 1) times t
 of the final data. Where the priors are free of the exposure, u drops out.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -16,7 +17,7 @@ from bgsd._base.runtime import Array, checkpoint
 from bgsd._design.endpoint import contrast_of
 from bgsd._design.joint import JointPrior, is_proper, measure_of
 from bgsd._design.plan import Setting
-from bgsd._design.rules import Prospect
+from bgsd._design.rules import Prospect, Side
 from bgsd._models.common.exposures import across_exposures
 from bgsd._models.common.forecasts import Forecasts, lower_by, lower_side
 from bgsd._models.common.panels import refined
@@ -41,6 +42,49 @@ def is_free_of_exposure(setting: Setting, prior: ArmPriors) -> bool:
 
 
 class _ByEvents(Forecasts):
+    def __init__(self, setting: Setting, analysis: Any, predicting: Any, prior: ArmPriors) -> None:
+        super().__init__(setting, analysis, predicting, prior)
+        self._probits = functools.lru_cache(50_000)(self._probit)
+        self._is_free = contrast_of(setting.endpoint).is_ratio and all(
+            is_free_of_exposure(setting, own) for own in (setting.prior, prior)
+        )
+
+    def _probit(self, prospect: Prospect, events: tuple[int, int], log_size: float) -> float:
+        control, treatment = map(Arm, math.exp(log_size) * self._setting.parts, events)
+        return float(
+            special.ndtri(self.below(control, treatment, prospect)[0].clip(1e-9, 1 - 1e-9))
+        )
+
+    def _exceeds(self, side: Side, events: tuple[int, int], logs: Array, width: float) -> Array:
+        """For one split. Intervals of the log exposure are halved until each is clear of the level.
+
+        They are fixed, so that all the blocks of a simulation share the work.
+        """
+        found, places = np.empty(len(logs), bool), np.floor(logs / width)
+        for place in np.unique(places).tolist():
+            ends = [self._probits(side.margin, events, at * width) for at in (place, place + 1)]
+            own, (low, high) = places == place, ends - special.ndtri(side.level)
+            if abs(low + high) > 3 * abs(high - low) + width:
+                found[own] = low > 0
+            elif width < 0.01:
+                found[own] = low + (high - low) * (logs[own] / width - place) > 0
+            else:
+                found[own] = self._exceeds(side, events, logs[own], width / 2)
+        return found
+
+    def at_events(self, control: Arm, treatment: Arm, side: Side) -> Array | None:
+        if self._is_free or not np.allclose(
+            treatment.size, self._setting.allocation * control.size
+        ):
+            return None
+        self._require_proper(control, treatment)
+        pairs, back = np.unique([control.value, treatment.value], axis=1, return_inverse=True)
+        found, logs = np.empty(len(control.size), bool), np.log(control.size)
+        for index, (i, j) in enumerate(pairs.T.tolist()):
+            own = back.ravel() == index
+            found[own] = self._exceeds(side, (i, j), logs[own], 2 / math.sqrt(i + j))
+        return found
+
     def _final(
         self, now: Sequence[Arm], more: int, treated: Array, log_u: Array
     ) -> tuple[Arm, Arm]:
@@ -101,12 +145,9 @@ class _ByEvents(Forecasts):
 
     def below(self, control: Arm, treatment: Arm, prospect: Prospect) -> Array:
         self._require_proper(control, treatment)
-        setting, ratio = self._setting, self._setting.allocation
-        is_free = contrast_of(self._endpoint).is_ratio and np.allclose(
+        ratio = self._setting.allocation
+        is_free = self._is_free and np.allclose(
             treatment.size, ratio * control.size, rtol=1e-12, atol=0
-        )
-        is_free = is_free and all(
-            is_free_of_exposure(setting, own) for own in (setting.prior, self._prior)
         )
 
         def at_sizes(control: Arm, treatment: Arm) -> Array:

@@ -28,6 +28,9 @@ from bgsd import (
     Timeline,
 )
 from bgsd import predictive_probability as chance
+from bgsd._design.design import plan_of
+from bgsd._models.common.posteriors import Snapshot
+from bgsd._models.registry import model_of
 
 NODES, WEIGHTS = special.roots_legendre(80)
 # Both rates over the triangle where treatment is the higher, and over the other.
@@ -297,3 +300,26 @@ def test_one_arm_by_events():
     assert found.efficacy == pytest.approx(
         stats.gamma.sf(0.06 * (needed + 140), 25), abs=4 * found.mc_se
     )
+
+
+def test_simulated_trials_by_events_are_judged_as_each_is_alone():
+    prior = ArmPriors(GammaPrior([10, 1], [550, 55], weight=[0.8, 0.2]), GammaPrior(1, 55))
+    design = Design(
+        Count(better="lower"),
+        Looks([20, 36], "events"),
+        efficacy=Criterion([None, 0.95]),
+        prior=prior,
+        predictive=Predictive(futility_below=0.1),
+    )
+    random, (condition,) = np.random.default_rng(1), plan_of(design).stages[0].futility[0]
+    sizes, treated = random.gamma(20, 30, 60), random.choice([9, 10, 11], 60)
+    chances, arms = model_of(design).chances, (Arm(sizes, 20 - treated), Arm(sizes, treated))
+    (together,) = chances.judge_at_events(Snapshot(*arms), [condition])
+    rows = [
+        ({"events": 20 - k, "exposure": size}, {"events": k, "exposure": size})
+        for size, k in zip(sizes, treated.tolist(), strict=True)
+    ]
+    assert together.tolist() == [chance(design, 1, *own) < 0.1 for own in rows]
+    assert any(
+        0 < together[treated == k].mean() < 1 for k in (9, 10, 11)
+    )  # the exposure decides some
