@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from cachetools import LRUCache
 from numba.core import event
 from numba.extending import register_jitable
@@ -33,6 +34,10 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
+
+# Once it has freed a block this large, glibc reuses smaller ones and stops asking the system for fresh
+# pages, which is a fifth of the time of an exact evaluation. The block is never touched.
+np.empty(2**24, np.uint8)
 
 
 def kernel(function: F, **options: Any) -> F:

@@ -196,7 +196,7 @@ def _errors(design: Design, controls: Array, limit: float | None) -> Array:
     """Rows of (control value, error, probability unaccounted for)."""
     rows = []
     for part in np.array_split(controls, -(-len(controls) // _POINTS_A_PASS)):
-        engine = ExactEngine(plan_of(design).setting, null_truths(design, part, limit=limit))
+        engine = ExactEngine.for_designs([design], null_truths(design, part, limit=limit))
         outcomes = engine.outcomes(design, design.binding)
         errors = outcomes[:, :, EFFICACY if limit is None else EQUIVALENCE].sum(axis=1)
         rows.append(np.c_[part, errors, unaccounted(outcomes) + _SKIPPING])

@@ -123,9 +123,7 @@ def simulated(
 
 
 def _exact_tallies(designs: Sequence[Design], truths: Sequence[Truth]) -> Iterator[list[Tally]]:
-    plan = plan_of(designs[0])
-    is_reused = len(designs) > 1 or bool(plan.branches)
-    return map(ExactEngine(plan.setting, truths, memory=48 * 2**20 * is_reused).tallies, designs)
+    return map(ExactEngine.for_designs(designs, truths).tallies, designs)
 
 
 def exact(

@@ -43,6 +43,12 @@ class ExactEngine:
         self._serial = itertools.count()
         self._latest: _Path | None = None  # all but the last look; a search mostly varies that one
 
+    @classmethod
+    def for_designs(cls, designs: Sequence[Design], truths: Sequence[Truth]) -> "ExactEngine":
+        """It keeps states only if another design, or a branch, can use them."""
+        plan = plan_of(designs[0])
+        return cls(plan.setting, truths, 48 * 2**20 * (len(designs) > 1 or bool(plan.branches)))
+
     def _groups(self, design: Design) -> list[tuple[int, ...]]:
         """Scenarios that lie far apart get grids of their own."""
         if len(self._truths) == 1:

@@ -13,11 +13,11 @@ An arm that gains no patients is not blurred. The other arm's blur still smooths
 along both axes, so there the state is interpolated.
 """
 
-import functools
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, Self
 
 import numpy as np
+from cachetools import LRUCache
 from scipy import special
 
 from bgsd._base.runtime import Array, checkpoint
@@ -51,8 +51,11 @@ class Axis(NamedTuple):
 
 
 def _normal(at: Array, centres: Array, sd: float) -> Array:
-    exponent = np.maximum(-(((at[:, None] - centres) / sd) ** 2) / 2, -200)  # no subnormals
-    return np.asarray(np.exp(exponent) / (sd * np.sqrt(2 * np.pi)))
+    scale = sd * np.sqrt(2)
+    values = np.subtract.outer(at / scale, centres / scale)
+    np.minimum(np.square(values, out=values), 200, out=values)  # no subnormals
+    np.subtract(-np.log(sd * np.sqrt(2 * np.pi)), values, out=values)
+    return np.asarray(np.exp(values, out=values))
 
 
 def _carried(at: Array, nodes: Array, before: Axis, now: Axis, mass: Array) -> Array:
@@ -118,7 +121,7 @@ class NormalGrid:
         self._step = treatment.detail / fineness
         self._columns = np.arange(low, high + self._step, self._step)
         self._densities = treatment.densities(self._columns)
-        self._first_regions = functools.lru_cache(64)(self._first_region)
+        self._first_regions: LRUCache[Condition, _Region] = LRUCache(64)
         self.nbytes = self._densities.nbytes + 200 * len(self._columns)
 
     def start(self) -> None:
@@ -174,7 +177,11 @@ class NormalGrid:
         return (centres[:, None] + half * _PROBES).ravel() if half else centres
 
     def _first_region(self, condition: Condition) -> _Region:
-        return self._region(condition, self._probes(*self._first_panels()))
+        if condition not in self._first_regions:
+            self._first_regions[condition] = self._region(
+                condition, self._probes(*self._first_panels())
+            )
+        return self._first_regions[condition]
 
     def _runs(self, stage: Stage, regions: dict[Condition, _Region], count: int) -> _Rows:
         edges = (region.edges for region in regions.values())
@@ -207,7 +214,7 @@ class NormalGrid:
     def _rows(self, stage: Stage) -> tuple[Array, Array, _Rows]:
         """Nodes and weights along the control axis, and the runs of outcomes in each row."""
         (centres, half), found = self._first_panels(), []
-        regions = {each: self._first_regions(each) for each in stage.conditions}
+        regions = {each: self._first_region(each) for each in stage.conditions}
         if not half:
             return centres, np.ones(1), self._runs(stage, regions, 1)
         while len(centres):
