@@ -150,7 +150,7 @@ display(result)
 
 # %%
 caption = "Where the trial stops, if the control arm shows the expected rate."
-run.figure("figure_boundaries", plots.boundaries(bgsd.boundaries(design, control_rate)), caption)
+run.figure("figure_goldilocks", plots.boundaries(bgsd.boundaries(design, control_rate)), caption)
 
 # %%
 stops, reversals = (
@@ -191,7 +191,7 @@ columns = ["design", "scenario", "method", "efficacy", "expected_enrolled", "exp
 table = bgsd.sweep(designs, [null, hoped], trials=20_000).filter(columns)
 caption = "The chance of success with futility obeyed, the patients enrolled, and the days taken."
 formats = {"efficacy": ".1%", "expected_enrolled": ",.0f", "expected_duration": ",.0f"}
-run.table("table_designs", table, caption, formats)
+run.table("table_pending", table, caption, formats)
 
 # %% [markdown]
 # The predictive rules give up some power, and save patients and time whether or not the treatment

@@ -301,5 +301,7 @@ def trade_off(table: pd.DataFrame, x: str, y: str, *, names: str, lines: str) ->
         axes.annotate(name, point, (5, 4), textcoords="offset points", fontsize=7.5)
     axes.set(xlabel=heading(x), ylabel=heading(y))
     axes.margins(0.12)
+    (left, right), last = axes.get_xlim(), str(table[names].iloc[int(table[x].argmax())])
+    axes.set_xlim(left, right + (right - left) * 0.012 * max(len(last) - 6, 0))  # room for its name
     legend_below(figure, 2)
     return figure
