@@ -302,6 +302,6 @@ def trade_off(table: pd.DataFrame, x: str, y: str, *, names: str, lines: str) ->
     axes.set(xlabel=heading(x), ylabel=heading(y))
     axes.margins(0.12)
     (left, right), last = axes.get_xlim(), str(table[names].iloc[int(table[x].argmax())])
-    axes.set_xlim(left, right + (right - left) * 0.012 * max(len(last) - 6, 0))  # room for its name
+    axes.set_xlim(left, right + (right - left) * 0.019 * max(len(last) - 6, 0))  # room for its name
     legend_below(figure, 2)
     return figure
