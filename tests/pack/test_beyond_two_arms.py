@@ -166,7 +166,7 @@ def test_a_joint_prior_is_stated_and_drawn_as_typed():
     [("effect_prior", "wider than the one typed"), ("count_by_events", "Now exact")],
 )
 def test_verify_says_what_a_new_pack_would_do_better(name, note, tmp_path, monkeypatch):
-    with zipfile.ZipFile(ROOT / f"tests/release/data/packs/{name}.zip") as archive:
+    with zipfile.ZipFile(ROOT / f"tests/release/data/becafff/packs/{name}.zip") as archive:
         archive.extractall(tmp_path)
     folder = next(tmp_path.rglob("manifest.json")).parent
     # One table is enough here; tests/release recomputes them all.

@@ -119,7 +119,7 @@ def test_formulas_are_set_as_formulas(name, tmp_path, monkeypatch):
 
 def test_the_first_release_s_notebook_still_runs(capsys, monkeypatch):
     monkeypatch.setattr("bgsd._pack.pack.display", lambda *_, **__: None)  # drawing takes time
-    source = (ROOT / "tests/release/data/submission.py").read_text("utf-8")
+    source = (ROOT / "tests/release/data/becafff/submission.py").read_text("utf-8")
     edited = source.replace('"../examples/borrowing.yaml"', repr(BINARY))
     exec(edited.replace("trials = None", "trials = 500") + 'pack.text("Mine")', {})
     shown = capsys.readouterr().out

@@ -20,7 +20,9 @@ def with_line_ends(folder, end):
 
 
 def test_a_released_pack_verifies_after_transport_and_a_changed_number_does_not(tmp_path):
-    zipfile.ZipFile(ROOT / "tests/release/data/packs/count_by_events.zip").extractall(tmp_path)
+    zipfile.ZipFile(ROOT / "tests/release/data/becafff/packs/count_by_events.zip").extractall(
+        tmp_path
+    )
     with_line_ends(tmp_path, b"\r\n")
     litter = ["~$report.docx", "tables/._a.csv", "__MACOSX/._report.pdf", ".git/HEAD"]
     for name in litter:

@@ -10,7 +10,7 @@ import pandas as pd
 import bgsd
 from bgsd.notebook import Run
 
-from .surface import DATA, command
+from .surface import DATA, FIRST, SECOND, command
 
 SEEDED = {"method": "simulation", "trials": 2000, "seed": 7}
 EXACT = ("binary", "borrowing", "count", "equivalence", "normal", "normal_mixture")
@@ -18,6 +18,15 @@ EXACT += ("saved_effect_prior", "saved_fitted_prior", "saved_borrowing")
 SIMULATED = ("count_by_events", "count_overdispersed", "normal_unknown_sd", "survival")
 SIMULATED += ("survival_by_patients", "survival_by_time")
 CACHED = ("binary", "count", "count_by_events", "normal", "normal_unknown_sd", "survival")
+
+# What the second release added.
+CALIBRATED = ("one_arm", "goldilocks", "free_futility", "vaccine")
+NEW_EXACT = ("sceptical", "joint_normal", "joint_count", "saved_meta_analysis", "predictive")
+NEW_EXACT += ("go_no_go", "one_arm_normal", "one_arm_count", *CALIBRATED)
+NEW_SIMULATED = ("joint_survival", "predictive_survival", "predictive_unknown_sd")
+NEW_SIMULATED += ("pending_by_timeline", "one_arm_survival")
+NEW_CACHED = ("goldilocks", "one_arm", "joint_normal", "joint_survival", "pending_by_timeline")
+RECORDS = tuple(f"calibrated_{name}" for name in CALIBRATED)
 ARMS = {
     "binary": ({"n": 760, "events": 255}, {"n": 758, "events": 213}),
     "borrowing": ({"n": 60, "events": 17}, {"n": 120, "events": 58}),
@@ -28,6 +37,25 @@ ARMS = {
     "survival": ({"events": 58, "exposure": 420}, {"events": 42, "exposure": 515}),
     "saved_effect_prior": ({"n": 40, "events": 18}, {"n": 40, "events": 9}),
 }
+FIRST_LOOKS = {
+    "sceptical": ({"n": 150, "events": 47}, {"n": 150, "events": 31}),
+    "saved_meta_analysis": ({"n": 16, "events": 4}, {"n": 32, "events": 17}),
+    "predictive": ({"n": 52, "events": 18}, {"n": 49, "events": 12}),
+    "goldilocks": ({"n": 40, "events": 15, "pending": 19}, {"n": 41, "events": 26, "pending": 20}),
+    "pending_by_timeline": ({"n": 19, "events": 5}, {"n": 20, "events": 12}),
+    "joint_normal": ({"n": 50, "mean": 0.1}, {"n": 50, "mean": 0.5}),
+    "joint_count": ({"events": 17, "exposure": 15}, {"events": 8, "exposure": 14.5}),
+    "vaccine": ({"events": 24, "exposure": 1310}, {"events": 8, "exposure": 1295}),
+    "joint_survival": ({"events": 31, "exposure": 520}, {"events": 19, "exposure": 570}),
+    "predictive_survival": ({"events": 20, "exposure": 172}, {"events": 14, "exposure": 200}),
+    "predictive_unknown_sd": ({"n": 15, "mean": 5.2, "sd": 2}, {"n": 15, "mean": 4.1, "sd": 1.7}),
+    "one_arm": (None, {"n": 10, "events": 2}),
+    "go_no_go": (None, {"n": 25, "events": 5}),
+    "one_arm_normal": (None, {"n": 15, "mean": 10.7}),
+    "one_arm_count": (None, {"events": 13, "exposure": 20}),
+    "one_arm_survival": (None, {"events": 14, "exposure": 220}),
+}
+NEW_CONTROLS = {"sceptical": (0.29, 0.31), "goldilocks": (0.3, 0.5), "vaccine": (0.01, 0.03)}
 CONTROLS = {
     "binary": (0.3, 0.36),
     "borrowing": (0.2, 0.45),
@@ -40,6 +68,9 @@ CONTROLS = {
 }
 
 
+_WORDS = ("notes", "remarks", "warnings")
+
+
 def plain(value):
     """As JSON holds it. Notes may be reworded, so only their key is kept."""
     if isinstance(value, pd.DataFrame):
@@ -47,7 +78,7 @@ def plain(value):
     if hasattr(value, "to_dict"):
         return plain(value.to_dict())
     if isinstance(value, dict):
-        return {str(key): [] if key == "notes" else plain(each) for key, each in value.items()}
+        return {str(key): [] if key in _WORDS else plain(each) for key, each in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, list | tuple):
@@ -55,13 +86,18 @@ def plain(value):
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def stored(name):
+    (path,) = DATA.glob(f"*/{name}")
+    return path
+
+
 @functools.cache
 def study(name):
-    return bgsd.load(DATA / f"studies/{name}.yaml")
+    return bgsd.load(stored(f"studies/{name}.yaml"))
 
 
 def budget(name):
-    return {"method": "exact"} if name in EXACT else SEEDED
+    return {"method": "exact"} if name in EXACT + NEW_EXACT else SEEDED
 
 
 def spelt_out(name):
@@ -124,7 +160,7 @@ def cache(name):
 
 def stored_cache(name):
     own = study(name)
-    kept = bgsd.Cache.load(DATA / f"caches/{name}.npz", own.design, own.scenarios)
+    kept = bgsd.Cache.load(stored(f"caches/{name}.npz"), own.design, own.scenarios)
     return _read_out(kept, own.design)
 
 
@@ -142,8 +178,10 @@ def estimation(name):
 
 def type1_error(name):
     own = study(name)
-    found = bgsd.type1_error(own.design, CONTROLS[name], like=own.scenarios[0], **budget(name))
-    if name not in EXACT:
+    found = bgsd.type1_error(
+        own.design, (CONTROLS | NEW_CONTROLS)[name], like=own.scenarios[0], **budget(name)
+    )
+    if name not in EXACT + NEW_EXACT:
         return found
     # Where the search looks, and so where on a flat curve it finds the maximum, is not promised.
     return found.to_dict() | {"at": [], "control": [], "type1_error": []}
@@ -206,12 +244,12 @@ def feasible_family(name):
 
 def fit(name):
     """Mixture parameters are weakly determined, so this pins the distribution."""
-    design = bgsd.load(DATA / f"to_fit/{name}.yaml").design
+    design = bgsd.load(stored(f"to_fit/{name}.yaml")).design
     return design.prior.treatment.quantile([0.025, 0.25, 0.5, 0.75, 0.975])
 
 
 def params(name):
-    run = Run("any", DATA / f"params/{name}.yaml", quiet=True)
+    run = Run("any", stored(f"params/{name}.yaml"), quiet=True)
     return {
         "study": run.study,
         "budget": run.budget,
@@ -226,12 +264,70 @@ def printed(name):
     study, *rest = {
         "evaluate": ["survival", "--method", "simulation", "--trials", "1e3", "--seed", 4],
         "calibrate": ["normal"],
-        "analyse": ["binary", DATA / "binary_look_2.csv", "--look", 2],
+        "analyse": ["binary", FIRST / "binary_look_2.csv", "--look", 2],
     }[name]
-    return json.loads(command(name, DATA / f"studies/{study}.yaml", *rest, "--json"))
+    return json.loads(command(name, FIRST / f"studies/{study}.yaml", *rest, "--json"))
 
 
-_STUDIES = {
+def first_look(name):
+    arms = dict(zip(("control", "treatment"), FIRST_LOOKS[name], strict=True))
+    found = study(name).analyse([{"arm": arm, **own} for arm, own in arms.items() if own], 1)
+    return found.to_dict() | {"model": []}
+
+
+def follow_up(name):
+    rows = [{"arm": "control", "n": 80, "events": 31}, {"arm": "treatment", "n": 80, "events": 49}]
+    return study(name).analyse(rows, final=True).to_dict() | {"model": []}
+
+
+def _unplaced(found):
+    """Where on a flat curve the search finds the maximum is not promised."""
+    for error in found.get("verdict", {}).get("errors", ()):
+        del error["at"]
+    return found
+
+
+def judged(name):
+    return _unplaced(study(name).evaluate("exact").to_dict())
+
+
+def calibrated(name):
+    found = _unplaced(study(name).calibrate().to_dict())
+    del found["study"]["calibrated"]["version"], found["study"]["calibrated"]["fingerprints"]
+    return found
+
+
+def record(name):
+    """A calibrated study that was not edited must not be said to have been."""
+    return {"study": study(name), "is_edited": "edited" in repr(study(name).evaluate())}
+
+
+def meta_analysis(name):
+    """Mixture parameters are weakly determined, so this pins what they are fitted to."""
+    found = bgsd.meta_analysis(
+        bgsd.Binary(better="higher"),
+        SECOND / f"to_fit/{name}_trials.csv",
+        mean=bgsd.Density("normal", mean=0, sd=2),
+        heterogeneity=bgsd.Density("half_normal", sd=1),
+    )
+    keys = {key: found.to_dict()[key] for key in ("trials", "heterogeneity", "predictive")}
+    return keys | {"fit": found.prior.quantile([0.025, 0.25, 0.5, 0.75, 0.975])}
+
+
+def frontier(name):
+    own = study(name)
+    design = own.design.replace(looks=[100, 200], efficacy=bgsd.Criterion(0.99))
+    grid = {"interim": [0.99, 0.999], "final": [0.96, 0.98], "control_rates": [0.3, 0.4]}
+    found = bgsd.frontier(design, own.scenarios[1], looks=[2, 3], **grid, alpha=0.03, power=0.1)
+    return found.verify(own.scenarios[0], trials=2000)._asdict()
+
+
+def side_by_side(name):
+    own = study(name)
+    return bgsd.side_by_side(own.design, own.scenarios, trials=2000, seed=3)
+
+
+_OF_THE_FIRST = {
     spelt_out: EXACT + SIMULATED,
     exact: EXACT,
     seeded: EXACT + SIMULATED,
@@ -257,8 +353,31 @@ _STUDIES = {
     params: ("paper", "small_trial"),
     printed: ("evaluate", "calibrate", "analyse"),
 }
+_OF_THE_SECOND = {
+    spelt_out: NEW_EXACT + NEW_SIMULATED,
+    judged: (*NEW_EXACT, "calibrated_goldilocks"),
+    seeded: ("sceptical", "predictive", "joint_normal", "one_arm", "vaccine", *NEW_SIMULATED),
+    tables: ("goldilocks", "go_no_go", "pending_by_timeline"),
+    cache: NEW_CACHED,
+    stored_cache: NEW_CACHED,
+    boundaries: NEW_EXACT + NEW_SIMULATED,
+    estimation: ("goldilocks", "one_arm", "joint_normal", "pending_by_timeline"),
+    type1_error: NEW_CONTROLS,
+    prior_summary: ("joint_count", "one_arm", "saved_meta_analysis"),
+    first_look: FIRST_LOOKS,
+    follow_up: ("goldilocks",),
+    calibrated: CALIBRATED,
+    record: RECORDS,
+    meta_analysis: ("meta_analysis",),
+    frontier: ("binary",),
+    params: ("second_paper",),
+    side_by_side: ("goldilocks",),
+}
 CASES = {
-    f"{compute.__name__}-{name}": functools.partial(compute, name)
-    for compute, names in _STUDIES.items()
-    for name in names
+    folder: {
+        f"{compute.__name__}-{name}": functools.partial(compute, name)
+        for compute, names in studies.items()
+        for name in names
+    }
+    for folder, studies in ((FIRST, _OF_THE_FIRST), (SECOND, _OF_THE_SECOND))
 }

@@ -1,6 +1,7 @@
 """The public names, signatures and command-line flags of the bgsd that is imported."""
 
 import contextlib
+import functools
 import gc
 import inspect
 import io
@@ -15,7 +16,9 @@ import bgsd
 import bgsd.notebook
 import bgsd.plots
 
+RELEASES = ("becafff", "a70c1fb")
 DATA = Path(__file__).parent / "data"
+FIRST, SECOND = (DATA / release for release in RELEASES)
 COMMANDS = ("analyse", "calibrate", "evaluate", "init", "report", "reproduce", "verify")
 
 # Users receive these and never construct them, so their constructors are not promised.
@@ -28,9 +31,12 @@ RECEIVED = {
     "EffectPosterior",
     "Evaluation",
     "FeasibleFamily",
+    "Frontier",
+    "MetaAnalysis",
     "Performance",
     "PriorFit",
     "TypeIError",
+    "Verdict",
 }
 
 
@@ -94,17 +100,36 @@ def signatures():
     return found
 
 
+def _of_the_second_release(design, scenario):
+    grid = {"interim": [0.99], "final": [0.98], "control_rates": [0.5], "alpha": 0.05, "power": 0.5}
+    densities = {
+        "mean": bgsd.Density("normal", mean=0, sd=2),
+        "heterogeneity": bgsd.Density("half_normal", sd=1),
+    }
+    calibrated = bgsd.load(SECOND / "studies/calibrated_one_arm.yaml")
+    return [
+        *(calibrated.calibrated, calibrated.evaluate().verdict),
+        bgsd.load(SECOND / "studies/sceptical.yaml").design.prior,
+        bgsd.LogNormalPrior(0, 1),
+        bgsd.Predictive(futility_below=0.1),
+        bgsd.DataOptions(),
+        bgsd.frontier(design, scenario, looks=[2], **grid),
+        bgsd.meta_analysis(design.endpoint, [{"n": 50, "events": 20}], **densities),
+    ]
+
+
+@functools.cache
 def instances():
     """One of each public class and of what they hold, since only an instance shows every field."""
-    study = bgsd.load(DATA / "studies/binary.yaml")
+    study = bgsd.load(FIRST / "studies/binary.yaml")
     design = study.design.replace(looks=[40, 80], efficacy=bgsd.Criterion(0.98))
     scenario, targets = bgsd.Scenario("H1", 0.5, 0.2), bgsd.Targets(alpha=0.05, boundary="constant")
     evaluation, density = (
         bgsd.evaluate(design, scenario),
         bgsd.Density("logit_normal", mean=0, sd=1),
     )
-    analysis = study.analyse(DATA / "binary_look_2.csv", 2)
-    pack = bgsd.notebook.Pack(DATA / "studies/borrowing.yaml")
+    analysis = study.analyse(FIRST / "binary_look_2.csv", 2)
+    pack = bgsd.notebook.Pack(FIRST / "studies/borrowing.yaml")
     grid = {"interim": [0.99], "final": [0.98], "control_rates": [0.5]}
     values = [
         *(study, design, design.endpoint, design.looks, design.prior, design.prior.control),
@@ -125,7 +150,8 @@ def instances():
         bgsd.calibrate(design, scenario, targets),
         bgsd.feasible_family(design, scenario, **grid, alpha=0.05, power=0.5),
         bgsd.Cache.simulate(design, scenario, trials=10),
-        bgsd.notebook.Run("any", DATA / "params/paper.yaml", quiet=True),
+        bgsd.notebook.Run("any", FIRST / "params/paper.yaml", quiet=True),
     ]
+    values += _of_the_second_release(design, scenario) if hasattr(bgsd, "JointPrior") else []
     held = {"Design.efficacy": design.efficacy, "Pack.results": pack.results}
     return {type(value).__name__: value for value in values} | held

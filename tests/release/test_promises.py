@@ -1,6 +1,8 @@
-"""Programs and files made for the first release keep working. Additions pass; changes fail."""
+"""Programs and files made for a release keep working. Additions pass; changes fail."""
 
+import functools
 import json
+import runpy
 import shutil
 import zipfile
 
@@ -9,17 +11,26 @@ import pytest
 import bgsd
 
 from . import results, surface
-from .surface import DATA
+from .surface import DATA, FIRST, RELEASES, SECOND
 
 pytestmark = pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
 
 # Relative. Rounding differs between processors; a fit and the bound's search end at a tolerance.
 ROUNDING = 1e-8
 LOOSER = {"fit": 1e-3, "bound": 1e-4, "type1_max": 1e-4, "maximum": 1e-4, "pdf": 1e-6}
+LOOSER["meta_analysis"] = 1e-4
+
+each_release = pytest.mark.parametrize("release", RELEASES)
 
 
-def recorded(name):
-    return json.loads((DATA / f"{name}.json").read_text(encoding="utf-8"))
+@functools.cache
+def recorded(release, name):
+    return json.loads((DATA / release / f"{name}.json").read_text(encoding="utf-8"))
+
+
+def each_entry(name):
+    entries = [(release, key) for release in RELEASES for key in recorded(release, name)]
+    return pytest.mark.parametrize(("release", "name"), entries)
 
 
 def changes(old, new, where="", tolerance=ROUNDING):
@@ -37,13 +48,15 @@ def changes(old, new, where="", tolerance=ROUNDING):
         yield f"{where} was {old!r}, and is {new!r}"
 
 
-def test_public_names_remain():
-    assert set(recorded("names")["public"]) - set(surface.public()) == set()
+@each_release
+def test_public_names_remain(release):
+    assert set(recorded(release, "names")["public"]) - set(surface.public()) == set()
     assert issubclass(bgsd.InputError, ValueError) and issubclass(bgsd.DesignWarning, UserWarning)
 
 
-def test_every_call_that_worked_still_does():
-    old, now = recorded("signatures"), surface.signatures()
+@each_release
+def test_every_call_that_worked_still_does(release):
+    old, now = recorded(release, "signatures"), surface.signatures()
     for name in old.keys() & now.keys():
         del now[name]["positional"][len(old[name]["positional"]) :]
         for argument, default in now[name]["defaults"].items():
@@ -54,15 +67,16 @@ def test_every_call_that_worked_still_does():
     assert list(changes(old, now)) == []
 
 
-def test_attributes_remain():
+@each_release
+def test_attributes_remain(release):
     now = {name: dir(value) for name, value in surface.instances().items()}
-    old = recorded("attributes")
+    old = recorded(release, "attributes")
     assert [f"{name}.{each}" for name in old for each in old[name] if each not in now[name]] == []
 
 
-@pytest.mark.parametrize(("name", "old"), recorded("flags").items(), ids=list(recorded("flags")))
-def test_commands_keep_their_flags(name, old):
-    now = surface.flags(name)
+@each_entry("flags")
+def test_commands_keep_their_flags(release, name):
+    old, now = recorded(release, "flags")[name], surface.flags(name)
     assert {flag for flag in now if now[flag] == "required"} <= {
         f for f in old if old[f] == "required"
     }
@@ -71,18 +85,16 @@ def test_commands_keep_their_flags(name, old):
     assert list(changes(defaults, now)) == []
 
 
-RESULTS = recorded("results")
+@each_entry("results")
+def test_results_are_those_of_the_release(release, name):
+    old, kind = recorded(release, "results")[name], name.partition("-")[0]
+    now = results.plain(results.CASES[DATA / release][name]())
+    assert list(changes({kind: old}, {kind: now})) == []
 
 
-@pytest.mark.parametrize("case", RESULTS)
-def test_results_are_those_of_the_release(case):
-    now, kind = results.plain(results.CASES[case]()), case.partition("-")[0]
-    assert list(changes({kind: RESULTS[case]}, {kind: now})) == []
-
-
-@pytest.mark.parametrize("name", ["count_by_events", "effect_prior"])
-def test_a_stored_pack_verifies(name, tmp_path):
-    with zipfile.ZipFile(DATA / f"packs/{name}.zip") as pack:
+@pytest.mark.parametrize("path", sorted(DATA.glob("*/packs/*.zip")), ids=lambda path: path.stem)
+def test_a_stored_pack_verifies(path, tmp_path):
+    with zipfile.ZipFile(path) as pack:
         pack.extractall(tmp_path)
     tables = len(list(tmp_path.glob("tables/*.csv")))
     assert f"All {tables} recomputed tables agree" in surface.command("verify", tmp_path)
@@ -90,6 +102,15 @@ def test_a_stored_pack_verifies(name, tmp_path):
 
 def test_a_released_notebook_runs_and_scores(tmp_path, monkeypatch):
     for folder in ("notebooks", "params"):
-        shutil.copytree(DATA / folder, tmp_path / folder)
+        shutil.copytree(FIRST / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     assert "28 of 28" in surface.command("reproduce", "prior_fitting")
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"), [("predictive", "86.3%"), ("your_trial", "Nothing was written")]
+)
+def test_a_released_notebook_runs_to_its_end(name, shown, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(SECOND / f"notebooks/{name}.py")
+    assert shown in capsys.readouterr().out
