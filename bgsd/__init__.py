@@ -1,9 +1,11 @@
 """Evaluate and calibrate Bayesian group sequential designs."""
 
+from importlib import import_module as _import_module
 from typing import Any as _Any
 
-from bgsd._base.checks import DesignWarning, InputError
-from bgsd._base.shown import render_with as _render_with
+from bgsd._base.checks import InputError
+from bgsd._base.notes import DesignWarning
+from bgsd._base.shown import show_with as _show_with
 from bgsd._base.version import VERSION as _VERSION
 from bgsd._calibration.family import FeasibleFamily, feasible_family
 from bgsd._calibration.frontier import Frontier, frontier
@@ -59,13 +61,7 @@ __version__ = _VERSION
 
 
 # The display floor and the explorer load their libraries only when they are asked for.
-def _render(result: object, form: str) -> str:
-    from bgsd._display.views import rendered
-
-    return rendered(result, form)
-
-
-_render_with(_render)
+_show_with(lambda: _import_module("bgsd._display.views"))
 
 
 def explore(study: _Any) -> _Any:

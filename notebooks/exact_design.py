@@ -126,7 +126,7 @@ misses = two_looks.to_frame().query("type1_max > @targets.alpha")
 se = (targets.alpha * (1 - targets.alpha) / trials) ** 0.5
 for miss in misses.nsmallest(1, "type1_max").itertuples():
     run.say(
-        f"Thresholds {miss.interim:g} and {miss.final:g} give {miss.type1_max:.4%} on the band. That is over "
+        f"Thresholds {miss.interim} and {miss.final} give {miss.type1_max:.4%} on the band. That is over "
         f"{targets.alpha:.1%} by {(miss.type1_max - targets.alpha) / se:.1f} standard errors of a "
         f"simulation with {trials:,} trials."
     )

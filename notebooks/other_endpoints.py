@@ -164,7 +164,7 @@ run.say(
 calibrated = survival.calibrate(trials=simulations // 2, seed=seed)
 run.say(f"{calibrated.type1} Power is {calibrated.power:.1%}. {calibrated.notes[-1]}")
 caption = "The calibrated efficacy threshold at each look of the survival trial."
-run.table("table_survival_thresholds", calibrated.to_frame(), caption, {"threshold": ".7f"})
+run.table("table_survival_thresholds", calibrated.to_frame(), caption)
 
 # %%
 edges = bgsd.boundaries(calibrated.design, calibrated.evaluation[0].control)

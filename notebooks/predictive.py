@@ -175,7 +175,7 @@ run.say(
 # %%
 targets = bgsd.Targets(alpha=0.025, scenario=hoped.name, boundary="constant")
 held = bgsd.calibrate(design, [null, hoped], targets)
-run.say(f"A final threshold of {held.design.thresholds()[-1]:.4f} holds the type I error at 2.5%.")
+run.say(f"A final threshold of {held.design.thresholds()[-1]} keeps the type I error within 2.5%.")
 
 # %% [markdown]
 # In a real trial the number pending varies with the recruitment. Given only the numbers enrolled, bgsd

@@ -38,6 +38,7 @@ study = {
         "power": 0.85,
         "control_range": [0.20, 0.30],  # over which alpha must hold
         "objective": "expected_n",  # the fewest patients on average, if the treatment works
+        "digits": 4,  # the most decimals in a threshold, so that it can be typed into a protocol
     },
 }
 trials = 100_000  # for whatever has to be simulated
@@ -84,7 +85,8 @@ draft.evaluate(trials=trials, seed=seed)
 # \quad \text{and} \quad \text{power} \ge \text{its target},$$
 #
 # where $\theta$ runs over the whole range of control values. If no thresholds will do, it says
-# which target fails; the usual cure is more patients.
+# which target fails; the usual cure is more patients. The targets are checked for the thresholds exactly
+# as they are shown, so copy them without rounding.
 
 # %% tags=["nbval-ignore-output"]
 calibrated = draft.calibrate(trials=trials, seed=seed)

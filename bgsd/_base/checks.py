@@ -2,16 +2,13 @@
 
 import dataclasses
 import difflib
-import inspect
 import math
 import numbers
 import reprlib
-import warnings
-from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from collections.abc import Iterable, Sequence
+from typing import Any, cast
 
-T = TypeVar("T")
+from bgsd._base.notes import defused
 
 MAX_PATIENTS = 10_000_000
 MAX_LOOKS = 1_000
@@ -23,6 +20,8 @@ MAX_CRITERIA = 50
 MAX_COMPONENTS = 50
 MAX_DRAWS = 10_000_000
 MAX_CACHE_BYTES = 4 * 2**30
+MAX_DIGITS = 12  # of a calibrated threshold
+THRESHOLD = f".{MAX_DIGITS}g"  # the format that shows them all
 
 
 class InputError(ValueError):
@@ -34,11 +33,7 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         shown = "" if self.value is None else f" = {_short.repr(_plain(self.value))}"
-        return f"{self.key or 'value'}{shown}: {self.problem}"
-
-
-class DesignWarning(UserWarning):
-    """The input is valid, and probably not what was meant."""
+        return defused(f"{self.key or 'value'}{shown}: {self.problem}")
 
 
 _short = reprlib.Repr()
@@ -50,24 +45,6 @@ def _plain(value: Any) -> object:
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value[:13]]
     return value.tolist() if hasattr(value, "tolist") else value
-
-
-def warn(message: str) -> None:
-    """Warn, pointing at the caller's own line."""
-    package, level, frame = str(Path(__file__).parents[1]), 1, inspect.currentframe()
-    while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, DesignWarning, stacklevel=level)
-
-
-def with_doubts(work: Callable[[], T]) -> tuple[T, list[str]]:
-    """The result, and the messages of the design warnings that it would have given."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DesignWarning)
-        result = work()
-    return result, list(
-        dict.fromkeys(str(w.message) for w in caught if w.category is DesignWarning)
-    )
 
 
 def number(key: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:

@@ -14,6 +14,8 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
+from bgsd._base.notes import defused
+
 T = TypeVar("T")
 Screen = Callable[[str], object]  # shows a line in place of the last; an empty one clears it
 
@@ -208,4 +210,4 @@ _line = _Line()
 
 def say(message: str) -> None:
     """Print to standard error, clear of the line of progress."""
-    _line.clear(then=lambda: sys.stderr.write(f"{message}\n"))
+    _line.clear(then=lambda: sys.stderr.write(f"{defused(message)}\n"))

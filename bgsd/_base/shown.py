@@ -1,21 +1,27 @@
-"""The one hook through which a result shows itself. `bgsd` points it at the display floor."""
+"""The one hook through which a result gets its words. `bgsd` points it at the display floor."""
 
 from collections.abc import Callable
+from types import ModuleType
 from typing import ClassVar
 
 
 class Displayed:
     """A result that explains itself in the terminal and in Jupyter."""
 
-    _render: ClassVar[Callable[[object, str], str]]
+    _views: ClassVar[Callable[[], ModuleType]]
 
     def __repr__(self) -> str:
-        return Displayed._render(self, "text")
+        return str(Displayed._views().as_text_of(self))
 
     def _repr_html_(self) -> str:
-        return Displayed._render(self, "html")
+        return str(Displayed._views().as_html_of(self))
 
 
-def render_with(render: Callable[[object, str], str]) -> None:
-    """``render(result, form)`` gives a result as ``"text"`` or as ``"html"``."""
-    Displayed._render = render
+def notes_on(finding: object) -> list[str]:
+    """The sentences in which the display floor words a finding."""
+    return list(Displayed._views().notes_on(finding))
+
+
+def show_with(views: Callable[[], ModuleType]) -> None:
+    """``views`` loads the module that words results, which is not needed until one is shown."""
+    Displayed._views = views

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.progress import during
 from bgsd._calibration.certified import calibrate_exactly
 from bgsd._calibration.choices import choices_made
-from bgsd._calibration.remarks import not_followed, null_named, weaker_margin
+from bgsd._calibration.intervals import Interval
+from bgsd._calibration.remarks import not_followed
 from bgsd._calibration.task import Task, task_of
 from bgsd._calibration.type1 import TypeIError, curve_of, null_truths, obstacle_between, spaced
 from bgsd._calibration.verified import SEARCH_TRIALS, calibrate_by_simulation
@@ -34,6 +34,7 @@ class Found(NamedTuple):
     power: float
     expected_n: float
     notes: tuple[str, ...]
+    intervals: dict[str, list[Interval | None]]
 
 
 def _obstacle(task: Task, error: TypeIError, truths: Sequence[Truth]) -> str | None:
@@ -62,16 +63,18 @@ def find_design(
     asked = method
     method, notes = choose_method(asked, [design], [*task.truths, *task.held, *nulls])
     if method == "exact":
-        found, type1 = calibrate_exactly(task)
+        found, written, type1 = calibrate_exactly(task)
         if obstacle := _obstacle(task, type1, nulls):
             if asked == "exact":
                 raise InputError("method", asked, f"once calibrated, {obstacle}; use 'simulation'")
             method, notes = "simulation", [f"Simulated, because once calibrated, {obstacle}."]
     if method == "exact":
-        result = evaluate(found.design, scenarios, trials=trials, seed=seed, executor=executor)
+        result = evaluate(written.design, scenarios, trials=trials, seed=seed, executor=executor)
     else:
         given = [each.scenario for each in truths]
-        found, type1, result = calibrate_by_simulation(task, given, nulls, budget, executor)
+        found, written, type1, result = calibrate_by_simulation(
+            task, given, nulls, budget, executor
+        )
         count = len(curve_of(type1))
         grid = f" Alpha was checked on a grid of {count} control value{'s' * (count > 1)}, not bounded."
         notes.append(
@@ -80,11 +83,8 @@ def find_design(
         )
     own = result[like.name]
     if result.method != method:  # another scenario had to be simulated
-        own = evaluate(found.design, like)[0]
+        own = evaluate(written.design, like)[0]
     beta_spent = np.cumsum(found.results[0].futility_by_look).tolist()
     concerns = not_followed(found.design, task.aims, found.alpha_spent.tolist(), beta_spent)
-    concerns += [null_named(design)] if weaker_margin(design) else []
-    for concern in concerns:
-        check.warn(concern)
-    said = (*concerns, *choices_made(task, targets, found), *notes)
-    return Found(type1, result, own.efficacy, own.expected_n, said)
+    said = (*concerns, *choices_made(task, targets, found, written), *notes)
+    return Found(type1, result, own.efficacy, own.expected_n, said, written.intervals)

@@ -12,6 +12,7 @@ from bgsd._base.runtime import Array
 from bgsd._calibration.assessors import Exactly
 from bgsd._calibration.candidate import Candidate
 from bgsd._calibration.families import best_within, shortest_at_this_size
+from bgsd._calibration.intervals import Tidied, tidied
 from bgsd._calibration.remarks import complaint
 from bgsd._calibration.schedules import Schedules
 from bgsd._calibration.search import Search
@@ -115,8 +116,8 @@ class _Certifier:
         return found
 
 
-def calibrate_exactly(task: Task) -> tuple[Candidate, TypeIError]:
-    """The calibrated design, and the bound on its error."""
+def calibrate_exactly(task: Task) -> tuple[Candidate, Tidied, TypeIError]:
+    """The best design found, the same as it is written, and the bound on the error of that."""
     bounds: dict[Design, TypeIError] = {}
 
     def sized(size: int) -> Task:
@@ -135,4 +136,11 @@ def calibrate_exactly(task: Task) -> tuple[Candidate, TypeIError]:
         found = solve(size)
     if found.slack < 0:
         raise complaint(found.design, found.error, found.power, task.aims)
-    return found, bounds[found.design]
+    written = tidied(task, found.design)
+    if written.design not in bounds:
+        bounds[written.design] = bounded_error(
+            written.design, *task.control_range, _BOUND_TOLERANCE
+        )
+    if bounds[written.design].bound > task.aims.alpha:  # a tie that rounding error settles
+        written = Tidied(found.design, {})
+    return found, written, bounds[written.design]

@@ -2,15 +2,18 @@
 
 from scipy import special
 
-from bgsd._base.checks import in_words
+from bgsd._base.checks import THRESHOLD, in_words
 from bgsd._calibration.candidate import Candidate
+from bgsd._calibration.intervals import Tidied, calibrated_looks
 from bgsd._calibration.remarks import carried_over
 from bgsd._calibration.roots import LOWEST
 from bgsd._calibration.task import Task, has_several_thresholds, leaves_choices
 from bgsd._calibration.thresholds import LOWEST_FUTILITY
 from bgsd._design.design import Design, plan_of
 from bgsd._design.targets import Spending, Targets
+from bgsd._engines.concerns import at_looks
 
+_MOST_LISTED = 10
 _NEVER = 1e-5  # of trials, which is about what rounding leaves between two boundaries that meet
 
 
@@ -77,26 +80,65 @@ def _unreached(aims: Targets, found: Candidate) -> list[str]:
     return []
 
 
-def _at_the_floor(design: Design, rule: str, level: float, spending: object) -> list[str]:
+def _at_the_floor(
+    design: Design, rule: str, level: float, spending: object, step: float
+) -> list[str]:
     """Thresholds that the search could take no lower."""
     floor = float(special.ndtr(level))
     set_here = design.thresholds(rule)[: len(design.looks) - (rule == "futility")]
-    looks = [str(k) for k, own in enumerate(set_here, 1) if own is not None and own < 1.01 * floor]
+    looks = [
+        k for k, own in enumerate(set_here, 1) if own is not None and own < 1.01 * floor + step
+    ]
     if not looks:
         return []
     error = "alpha" if rule == "efficacy" else "beta"
     unspent = f", and less of {error} is spent than the function allows"
     return [
-        f"At look{'s' * (len(looks) > 1)} {in_words(looks)} the calibrated {rule} threshold is the "
-        f"lowest that the search tries, {floor:.3g}. Other criteria, or the prior, decide there"
+        f"At {at_looks(looks)} the search reached the lowest {rule} threshold "
+        f"that it tries, {floor:.3g}. Other criteria, or the prior, decide there"
         f"{unspent * isinstance(spending, Spending)}."
     ]
 
 
-def choices_made(task: Task, given: Targets, found: Candidate) -> list[str]:
+def _switched_off(task: Task, design: Design) -> list[str]:
+    said, digits = [], task.aims.digits
+    for rule in ("efficacy", "futility"):
+        thresholds = design.thresholds(rule)
+        if looks := [k + 1 for k in calibrated_looks(task, rule) if thresholds[k] is None]:
+            why = f"With {digits} decimals its" if digits else "Its"
+            said.append(
+                f"The calibrated {rule} criterion is switched off at {at_looks(looks)}. {why} "
+                "threshold there would have to be 1."
+            )
+    return said
+
+
+def _on_digits(aims: Targets, written: Tidied) -> list[str]:
+    said = "Copy each threshold with all its digits, and do not round it: the targets were checked "
+    said += "for these values alone."
+    if not aims.digits:
+        said += " For shorter ones, set calibrate.digits."
+    for rule, intervals in written.intervals.items():
+        shared = {
+            own: [k + 1 for k, each in enumerate(intervals) if each == own] for own in intervals
+        }
+        spans = [
+            f"from {own[0]:{THRESHOLD}} to {own[1]:{THRESHOLD}} at {at_looks(looks)}"
+            for own, looks in shared.items()
+            if own
+        ]
+        if spans:
+            shown = spans if len(spans) <= _MOST_LISTED else [*spans[:2], "so on"]
+            said += f" At the planned sizes, any {rule} threshold gives the same rule {in_words(shown)}."
+    return [said]
+
+
+def choices_made(task: Task, given: Targets, found: Candidate, written: Tidied) -> list[str]:
     aims, design = task.aims, found.design
-    said = _objective(task, given) + _at_the_floor(design, "efficacy", LOWEST, aims.boundary)
+    step = 10.0**-aims.digits if aims.digits else 0.0
+    said = _objective(task, given) + _at_the_floor(design, "efficacy", LOWEST, aims.boundary, step)
     if aims.futility != "fixed":
         said += _futility(task.design, found) + _unreached(aims, found)
-        said += _at_the_floor(design, "futility", LOWEST_FUTILITY, aims.futility)
-    return said + carried_over(task.design, design, aims)
+        said += _at_the_floor(design, "futility", LOWEST_FUTILITY, aims.futility, step)
+    said += _switched_off(task, design) + carried_over(task.design, written.design, aims)
+    return said + _on_digits(aims, written)

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.shown import Displayed
 from bgsd._calibration.family import FeasibleFamily, families_of
-from bgsd._design.design import Design, with_looks
+from bgsd._design.design import Design
 from bgsd._design.looks import Looks
+from bgsd._design.reshaping import respaced
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Infeasible
 from bgsd._engines.side_by_side import side_by_side
@@ -43,7 +45,7 @@ class Verification(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Frontier:
+class Frontier(Displayed):
     """The selected design for each number of looks."""
 
     designs: dict[int, Design]
@@ -55,12 +57,23 @@ class Frontier:
     """The null at each control rate, then the scenario in which power is taken."""
     _seed: int
 
-    def __repr__(self) -> str:
-        lines = {count: f"no feasible pair. {why}" for count, why in self.infeasible.items()}
-        for count, design in self.designs.items():
-            *interim, final = design.thresholds()
-            lines[count] = "".join(f"interim {x}, " for x in interim[:1]) + f"final {final}"
-        return "\n".join(f"K = {count}: {lines[count]}" for count in sorted(lines))
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, ready for JSON: under ``designs``, the rows of `to_frame`."""
+        rows: list[dict[str, Any]] = []
+        for count in sorted({*self.designs, *self.infeasible}):
+            levels = self.designs[count].thresholds() if count in self.designs else (None,)
+            rows.append(
+                {"looks": count, "feasible": count in self.designs}
+                | {"interim": levels[0] if len(levels) > 1 else None, "final": levels[-1]}
+                | {"reason": self.infeasible.get(count)}
+            )
+        return {"designs": rows}
+
+    def to_frame(self) -> pd.DataFrame:
+        """For each number of looks: the selected thresholds, or the reason that there are none."""
+        from bgsd._base.frames import with_thresholds
+
+        return with_thresholds(self.to_dict()["designs"], "interim", "final")
 
     def verify(
         self, null: Scenario, *, trials: int | None = None, executor: Executor | None = None
@@ -117,7 +130,7 @@ def frontier(
     if not counts or not len(interim):
         raise InputError("looks and interim", None, "are both needed")
     spaced = {
-        count: with_looks(design, Looks.equal(count, design.looks.at[-1], design.looks.unit))
+        count: respaced(design, Looks.equal(count, design.looks.at[-1], design.looks.unit))
         for count in counts
     }
 

@@ -1,10 +1,8 @@
 """The chance of efficacy beyond the null, for designs in which it need not fall there."""
 
-import warnings
-
 import numpy as np
 
-from bgsd._base.checks import DesignWarning
+from bgsd._base.notes import unwarned
 from bgsd._calibration.type1 import TypeIError, as_tested, curve_of, null_truths
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import sign_of
@@ -16,21 +14,15 @@ from bgsd._models.registry import model_of, varied
 _STEPS = np.array([0.25, 0.5, 1, 2, 4])  # standard errors
 
 
-def harm_caveat(design: Design) -> str:
-    """A sentence, if worse data can succeed where better data fail."""
-    if not design.efficacy.groups:
-        return ""
+def is_monotone(design: Design) -> bool:
+    """Whether better data always meet an efficacy rule that worse data meet."""
     model, plan = model_of(design), plan_of(as_tested(design))
-    if not model.posteriors.is_monotone or not all(map(model.chances.is_monotone, plan.prospects)):
-        why = "Under a joint prior"
-    elif plan.branches:
-        why = "Since good early data can stop enrolment,"
-    else:
-        return ""
-    return (
-        f"{why} the chance of efficacy need not fall as the treatment gets worse, so this type I "
-        "error covers the null effect itself, and not every worse one."
-    )
+    return model.posteriors.is_monotone and all(map(model.chances.is_monotone, plan.prospects))
+
+
+def may_rise_under_harm(design: Design) -> bool:
+    """Whether worse data can succeed where better data fail, as when they stop enrolment."""
+    return bool(design.efficacy.groups and (plan_of(design).branches or not is_monotone(design)))
 
 
 def under_harm(error: TypeIError, like: Scenario, seed: int) -> Evaluation | None:
@@ -48,5 +40,5 @@ def under_harm(error: TypeIError, like: Scenario, seed: int) -> Evaluation | Non
     if not scenarios:
         return None
     method = "simulation" if error.trials else "auto"
-    with warnings.catch_warnings(action="ignore", category=DesignWarning):
+    with unwarned():
         return evaluate(as_tested(design), scenarios, method=method, trials=error.trials, seed=seed)

@@ -4,28 +4,11 @@ import math
 from collections.abc import Sequence
 
 from bgsd._base import checks as check
+from bgsd._base.checks import THRESHOLD
+from bgsd._base.notes import Concern
 from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import sign_of
 from bgsd._design.targets import Infeasible, Spending, Targets
-
-
-def weaker_margin(design: Design) -> list[str]:
-    """A pointer to a criterion that was probably meant to set the null, if there is one."""
-    null, sign = plan_of(design).null, sign_of(design.endpoint)
-    for number, criterion in enumerate(design.efficacy.groups[0], 1):
-        margins = (m for m in reversed(check.listed(criterion.margin)) if m is not None)
-        margin = next(margins, design.endpoint.no_effect)
-        if sign * (null - margin) > 0:
-            return [
-                f"Criterion {number} has the weaker margin, {margin:g}: put it first to hold alpha "
-                f"at that effect and not at {null:g}."
-            ]
-    return []
-
-
-def null_named(design: Design) -> str:
-    null = f"The null effect is {plan_of(design).null:g}, the first efficacy criterion's margin."
-    return " ".join([null, *weaker_margin(design)])
+from bgsd._engines.concerns import null_named
 
 
 def complaint(
@@ -33,6 +16,10 @@ def complaint(
 ) -> Infeasible:
     """Which target the nearest design misses."""
     looks = design.looks
+    if targets.digits:
+        hint += (
+            f" Thresholds had at most {targets.digits} decimals; more `digits` may close the gap."
+        )
     size = f"{looks.at[-1]:,.10g} {'units of time' if looks.unit == 'time' else looks.unit}"
     if power < (targets.power or 0) and error <= targets.alpha:
         if targets.objective != "max_n":
@@ -88,8 +75,10 @@ def not_followed(
         ("beta", "futility"): _overspent(design, aims.futility, 1 - (aims.power or 0), beta_spent),
     }
     return [
-        f"The {error} spending could not be followed: {excess}. {_others(design, rule)} makes that "
-        f"impossible, since it stops trials by itself. The total {error} still holds."
+        Concern(
+            f"The {error} spending could not be followed: {excess}. {_others(design, rule)} makes that "
+            f"impossible, since it stops trials by itself. The verdict gives the total."
+        )
         for (error, rule), excess in found.items()
         if excess
     ]
@@ -100,13 +89,12 @@ def carried_over(before: Design, design: Design, aims: Targets) -> list[str]:
     looks, said = design.looks, []
     if plan_of(design).prospects:
         old, new = (own.thresholds()[-1] for own in (before, design))
-        moved = (
-            f"its threshold, from {old:.10g} to {new:.10g}" if old and new and old != new else "it"
-        )
-        said.append(
-            "The predictive thresholds are the study's own, and were not calibrated. They predict "
-            f"the last look's rule, so their boundaries moved with {moved}."
-        )
+        said.append("The predictive thresholds are the study's own, and were not calibrated.")
+        if old != new:
+            said[-1] += (
+                " They predict the last look's decision, so their boundaries moved with its "
+                f"threshold, from {old:{THRESHOLD}} to {new:{THRESHOLD}}."
+            )
     if looks.enrolled and not looks.by_enrolment and looks != before.looks:
         pending = [f"{n - at:,.0f}" for n, at in zip(looks.enrolled, looks.at, strict=True)][:-1]
         said += (

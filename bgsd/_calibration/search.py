@@ -16,7 +16,6 @@ from bgsd._calibration.assessors import Assessor
 from bgsd._calibration.candidate import Candidate, cost_of
 from bgsd._calibration.roots import LOWEST, OFF, lowest
 from bgsd._calibration.schedules import Schedules
-from bgsd._calibration.splits import Splits
 from bgsd._calibration.task import SHORTEST, Task
 from bgsd._calibration.thresholds import HAYBITTLE, LOWEST_FUTILITY, Thresholds
 from bgsd._design.rules import CONFLICT
@@ -39,7 +38,7 @@ class Search:
     ) -> None:
         self._task, self._aims = task, task.aims
         self._assessor, self._allowed, self._schedules = assessor, allowed, schedules
-        self._thresholds = Thresholds(task, assessor, allowed, Splits(task.truths[0]))
+        self._thresholds = Thresholds(task, assessor, allowed)
         interim = len(self._thresholds.active) - 1
         optimised = self._aims.objective not in (None, "max_n")
         counts = {"free": interim, "haybittle_peto": min(interim, optimised)}

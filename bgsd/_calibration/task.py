@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._calibration.remarks import null_named
 from bgsd._design.design import Design
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.rules import first_criterion
 from bgsd._design.targets import Targets, check_names, require_control_arm
+from bgsd._engines.concerns import null_named
 from bgsd._engines.hypotheses import is_null, shows_benefit
 from bgsd._models.common.truths import Truth
 

@@ -5,19 +5,21 @@ nothing here depends on how a threshold becomes a stopping region.
 """
 
 import math
+from decimal import ROUND_CEILING, Decimal
 from typing import NamedTuple
 
 import numpy as np
 from cachetools import LRUCache
 from scipy import special
 
+from bgsd._base.checks import MAX_DIGITS
 from bgsd._base.runtime import Array
 from bgsd._calibration.assessors import Assessor
+from bgsd._calibration.intervals import Attainable, calibrated_looks, sharing
 from bgsd._calibration.roots import LOWEST, OFF, lowest
-from bgsd._calibration.splits import Splits
 from bgsd._calibration.task import Task
 from bgsd._design.design import Design
-from bgsd._design.reshaping import futile_looks, with_futility, with_thresholds
+from bgsd._design.reshaping import with_futility, with_thresholds
 from bgsd._design.rules import CONFLICT, FUTILITY
 from bgsd._design.targets import Spending
 
@@ -37,18 +39,27 @@ class Levels(NamedTuple):
 def _rounded(z: float, digits: int) -> float:
     """As it will be written, to some digits of its distance from 1, or from 0 if very near that."""
     tail = float(special.ndtr(-z))
-    return round(1 - tail, digits - 1 - math.floor(math.log10(tail if z >= LOWEST else 1 - tail)))
+    decimals = digits - 1 - math.floor(math.log10(tail if z >= LOWEST else 1 - tail))
+    return round(1 - tail, min(decimals, MAX_DIGITS))
+
+
+def _rounded_up(threshold: float, decimals: int) -> float:
+    return float(Decimal(repr(threshold)).quantize(Decimal(1).scaleb(-decimals), ROUND_CEILING))
 
 
 class Thresholds:
     """For one family of boundaries, with a type I error of at most ``allowed``."""
 
-    def __init__(self, task: Task, assessor: Assessor, allowed: float, splits: Splits) -> None:
-        design, self._aims = task.design, task.aims
-        self._assessor, self._allowed, self._splits = assessor, allowed, splits
+    def __init__(self, task: Task, assessor: Assessor, allowed: float) -> None:
+        self._aims = task.aims
+        self._task, self._assessor, self._allowed = task, assessor, allowed
+        self._attainable = Attainable(task.truths[0])
         self._digits, self._precision = (7, 2e-7) if assessor.is_smooth else (5, 2e-4)
-        self.active = [look for look, own in enumerate(design.thresholds()) if own is not None]
-        self.futile = [] if self._aims.futility == "fixed" else futile_looks(design)
+        self._is_smooth = assessor.is_smooth and not self._aims.digits
+        if self._aims.digits:  # no finer a search than tells two such thresholds apart
+            self._precision = min(10.0**-self._aims.digits, 2e-4)
+            self._digits = MAX_DIGITS
+        self.active, self.futile = (calibrated_looks(task, rule) for rule in Levels._fields)
         self._last = float(special.ndtri(1 - self._aims.alpha))
         self._spent: LRUCache[object, Array] = LRUCache(64)
         self._written: LRUCache[object, float | None] = LRUCache(4096)
@@ -57,13 +68,15 @@ class Thresholds:
         """Clear of the splits at all the looks that share it. Haybittle's own stays."""
         key = (rule, look, z, design.looks.at[: len(design.looks) * (self._aims.timing == "free")])
         if key not in self._written:
-            common = {"constant": self.active, "haybittle_peto": self.active[:-1]}
-            sharing = common.get(str(self._aims.boundary), []) if rule == "efficacy" else []
-            if z < OFF and z != HAYBITTLE:
-                z = self._splits.midway(design, rule, sharing if look in sharing else [look], z)
+            if z < OFF and z != HAYBITTLE and design.looks.unit == "events":
+                z = self._attainable.midway(design, rule, sharing(self._task, rule, look), z)
             off = _NEGLIGIBLE if (rule, self._aims.futility) == ("futility", "free") else OFF
-            stays_on = z < off or (rule, look) == ("efficacy", self.active[-1])
-            self._written[key] = _rounded(z, self._digits) if stays_on else None
+            threshold, decimals = _rounded(z, self._digits), self._aims.digits or MAX_DIGITS
+            threshold = _rounded_up(threshold, decimals)
+            if (rule, look) == ("efficacy", self.active[-1]):  # which is never switched off
+                self._written[key] = min(threshold, round(1 - 10.0**-decimals, decimals))
+            else:
+                self._written[key] = threshold if z < off and threshold < 1 else None
         return self._written[key]
 
     def written(self, design: Design, levels: Levels) -> Design:
@@ -102,8 +115,9 @@ class Thresholds:
         allowed, guess = min(share, self._allowed), float(-special.ndtri(share))
         earlier = [levels.efficacy.get(look - back, OFF) for back in (1, 2, 3)]
         trend = 3 * (earlier[0] - earlier[1]) + earlier[2] if max(earlier) < OFF else math.nan
-        smooth = self._assessor.is_smooth
-        level = lowest(error, allowed, guess, self._precision, is_smooth=smooth, near=trend)
+        level = lowest(
+            error, allowed, guess, self._precision, is_smooth=self._is_smooth, near=trend
+        )
         levels.efficacy[look] = level if share > self._assessor.resolution else max(level, guess)
 
     def _spend_beta(self, design: Design, levels: Levels, look: int, share: float) -> None:
@@ -112,9 +126,8 @@ class Thresholds:
             return float(self.beta_spent(design, levels, look + 1)[-1])
 
         guess = levels.futility[look] if levels.futility[look] < OFF else 0.0
-        smooth = self._assessor.is_smooth
         levels.futility[look] = lowest(
-            error, share, guess, self._precision, is_smooth=smooth, floor=LOWEST_FUTILITY
+            error, share, guess, self._precision, is_smooth=self._is_smooth, floor=LOWEST_FUTILITY
         )
 
     def _hold_alpha(self, design: Design, levels: Levels) -> None:
@@ -124,8 +137,7 @@ class Thresholds:
             levels.efficacy.update(dict.fromkeys(tied, z))
             return float(self.alpha_spent(design, levels)[-1])
 
-        smooth = self._assessor.is_smooth
-        last = lowest(error, self._allowed, self._last, self._precision, is_smooth=smooth)
+        last = lowest(error, self._allowed, self._last, self._precision, is_smooth=self._is_smooth)
         levels.efficacy.update(dict.fromkeys(tied, last))
         self._last = last if last < OFF else self._last
 

@@ -5,7 +5,6 @@ docs/calibration.md gives the argument.
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -18,7 +17,7 @@ from bgsd._base.checks import InputError
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
 from bgsd._base.shown import Displayed
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design, overruled, plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._design.rules import EFFICACY, EQUIVALENCE
 from bgsd._design.scenario import Scenario
@@ -65,7 +64,7 @@ class TypeIError(Displayed):
         """Plain values, ready for JSON."""
         control, error = map(list, zip(*self._curve, strict=True))
         summary = {"bound": self.bound, "maximum": self.maximum, "at": self.at, "mc_se": self.mc_se}
-        return summary | {"control": control, "type1_error": error}
+        return summary | {"limit": self.limit, "control": control, "type1_error": error}
 
     def to_frame(self) -> pd.DataFrame:
         """The error at each control value evaluated."""
@@ -91,10 +90,7 @@ def _null(design: Design, limit: float | None) -> float:
 
 def as_tested(design: Design) -> Design:
     """The design whose chances are its errors: without the futility rule, unless that binds."""
-    if design.binding:
-        return design
-    ahead = design.predictive and dataclasses.replace(design.predictive, futility_below=None)
-    return design.replace(futility=None, predictive=ahead)
+    return design if design.binding else overruled(design, "futility")
 
 
 def null_scenario(
@@ -236,7 +232,8 @@ def type1_error(
 
     Where it is exact, it is bounded to within ``tolerance`` of its maximum. Otherwise it is
     simulated on a grid. The nulls take an SD or a dispersion from the scenario they are ``like``.
-    One arm has a single null, and takes no ``control_range``.
+    One arm has a single null, and takes no ``control_range``. With only an equivalence rule, it is
+    the chance of equivalence at the limit where that is greater.
     """
     budget, goal = checked_budget(design, trials, seed), design.endpoint.goal
     if control_range is None and goal is None:
@@ -245,7 +242,11 @@ def type1_error(
     if ends != (goal, goal):
         require_control_arm(design, "control_range", ends)
     tolerance = check.number("tolerance", tolerance, 1e-7, 1)
-    return error_over(design, ends, like, method, budget, tolerance)
+    limits = (
+        design.equivalence.between if design.equivalence and not design.efficacy.groups else [None]
+    )
+    errors = [error_over(design, ends, like, method, budget, tolerance, own) for own in limits]
+    return max(errors, key=lambda error: error.bound or error.maximum)
 
 
 def error_over(

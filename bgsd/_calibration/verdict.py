@@ -1,20 +1,18 @@
 """Whether a design meets its study's targets: the one answer that every front end shows."""
 
 import dataclasses
-import warnings
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
-from bgsd._base import checks as check
-from bgsd._base.checks import DesignWarning, InputError
-from bgsd._base.shown import Displayed
-from bgsd._calibration.caveats import outside_range, remarks_on, short_elsewhere
+from bgsd._base.checks import InputError
+from bgsd._base.notes import Concern, unwarned, warn_of
+from bgsd._base.shown import Displayed, notes_on
 from bgsd._calibration.claims import claims_of, is_true, power_truth
-from bgsd._calibration.harm import harm_caveat, under_harm
+from bgsd._calibration.harm import may_rise_under_harm, under_harm
 from bgsd._calibration.task import check_range, holds
 from bgsd._calibration.type1 import TypeIError, as_tested, error_over
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design, assumed_stops, overruled, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
@@ -37,6 +35,36 @@ class Chance(NamedTuple):
     claim: str
     value: float
     trials: int | None
+
+
+class Overruled(NamedTuple):
+    """What becomes of the type I error if stops that it relies on are not obeyed."""
+
+    rules: tuple[str, ...]  # futility, equivalence or enrolment
+    type1_error: float | None  # the greatest over the control range and the null scenarios
+    trials: int | None
+    alpha_met: bool | None
+
+
+class Findings(NamedTuple):
+    """What bears on a verdict, besides its numbers."""
+
+    verdict: "Verdict"
+    missing: list[InputError]
+    """Why an error over the control range could not be found."""
+    outside_range: Truth | None
+    """The scenario for power, if the control range leaves it out."""
+    short_in: list[str]
+    """Scenarios with too little power, where the study does not say which one counts."""
+    harm: Evaluation | None
+    """At effects worse than the null, where the chance of efficacy need not fall."""
+    edits: Sequence[str]
+
+
+class Shortfall(NamedTuple):
+    """That a design does not meet its targets."""
+
+    verdict: "Verdict"
 
 
 def is_within(chance: float, trials: int | None, most: float) -> bool | None:
@@ -67,12 +95,12 @@ class Verdict(Displayed):
         budget: Budget,
         *,
         type1: TypeIError | None = None,
-        remarks: Sequence[str] = (),
+        edits: Sequence[str] = (),
     ) -> None:
         """Made by `Study.evaluate` and `calibrate`, which has the ``type1`` error already."""
         self.design, self.targets = evaluation.design, targets
         self._evaluation, self._method, self._budget = evaluation, method, budget
-        self._known, self._remarks = type1, remarks
+        self._known, self._edits = type1, edits
 
     @cached_property
     def _truths(self) -> list[Truth]:
@@ -108,16 +136,16 @@ class Verdict(Displayed):
         return (self.targets and self.targets.control_range) or (self._truth.control,) * 2
 
     @cached_property
-    def _stray_range(self) -> str:
+    def _stray_range(self) -> InputError | None:
         """Why calibration would refuse the control range, if it would."""
         try:
             check_range(self.design, self._truths, self.control_range)
         except InputError as error:
-            return f"{error}."
-        return ""
+            return error
+        return None
 
     @cached_property
-    def _boundary(self) -> dict[float | None, TypeIError | str]:
+    def _boundary(self) -> dict[float | None, TypeIError | InputError]:
         """For efficacy (``None``) and each equivalence limit: the error, or why there is none."""
         if self.targets is None:
             return {}
@@ -125,7 +153,7 @@ class Verdict(Displayed):
         limits += self.design.equivalence.between if self.design.equivalence else ()
         return {limit: self._error(limit) for limit in limits}
 
-    def _error(self, limit: float | None) -> TypeIError | str:
+    def _error(self, limit: float | None) -> TypeIError | InputError:
         if limit is None and self._known:
             return self._known
         if self._stray_range:
@@ -133,10 +161,10 @@ class Verdict(Displayed):
         budget = self._budget._replace(trials=min(self._budget.trials, MOST_TRIALS))
         how = (self.scenario, self._method, budget, TOLERANCE, limit)
         try:
-            with warnings.catch_warnings(action="ignore", category=DesignWarning):
+            with unwarned():
                 return error_over(self.design, self.control_range, *how)
         except InputError as error:
-            return f"{error}."
+            return error
 
     @property
     def errors(self) -> list[TypeIError]:
@@ -146,27 +174,14 @@ class Verdict(Displayed):
     @cached_property
     def _harm(self) -> Evaluation | None:
         error = self._boundary.get(None)
-        if isinstance(error, TypeIError) and harm_caveat(self.design):
+        if isinstance(error, TypeIError) and may_rise_under_harm(self.design):
             return under_harm(error, self.scenario, self._budget.seed)
         return None
-
-    def _harm_remark(self) -> list[str]:
-        if not (said := harm_caveat(self.design)):
-            return []
-        if found := self._harm:
-            worst = max(found, key=lambda own: own.efficacy)
-            how = "simulated" if found.trials else "computed"
-            said += (
-                f" As a check, {len(found.scenarios)} worse cases were {how}, up to four standard errors "
-                f"beyond the null: the greatest chance is {worst.efficacy:.3%}, at an effect of "
-                f"{worst.effect:.3g}."
-            )
-        return [said]
 
     def _results(self, design: Design, truths: Sequence[Truth]) -> list[_Result]:
         """Each stays exact when only others had to be simulated."""
         result = self._evaluation
-        with warnings.catch_warnings(action="ignore", category=DesignWarning):
+        with unwarned():
             if truths and design != self.design:
                 options: dict[str, Any] = {"method": result.method, "trials": result.trials}
                 scenarios = [each.scenario for each in truths]
@@ -228,7 +243,9 @@ class Verdict(Displayed):
         if self.targets is None:
             return None
         answers = [
-            None if isinstance(own, str) else is_within(own.maximum, own.trials, self.targets.alpha)
+            None
+            if isinstance(own, InputError)
+            else is_within(own.maximum, own.trials, self.targets.alpha)
             for limit, own in self._boundary.items()
             if limit is None or "equivalence" in self.claims
         ]
@@ -251,31 +268,45 @@ class Verdict(Displayed):
             return None
         return _all_of([self.alpha_met, self.targets.power is None or self.power_met])
 
+    def _without(self, rules: tuple[str, ...]) -> Overruled:
+        design, result = reduce(overruled, rules, self.design), self._evaluation
+        budget = self._budget._replace(trials=min(self._budget.trials, MOST_TRIALS))
+        with unwarned():
+            again = evaluate(design, result.inputs, method=result.method, **budget._asdict())
+        other = Verdict(again, self.targets, self._method, budget)
+        errors = [(own.maximum, own.trials) for own in held_errors(other)]
+        errors += [
+            (own.value, own.trials) for own in other.null_scenarios if own.claim in other.claims
+        ]
+        error, trials = max(errors, key=lambda own: own[0], default=(None, None))
+        return Overruled(rules, error, trials, other.alpha_met)
+
+    @cached_property
+    def if_overruled(self) -> list[Overruled]:
+        """For each stop that the type I error takes as obeyed, and for them all: the error otherwise."""
+        rules = assumed_stops(self.design)
+        cases = [(rule,) for rule in rules] + ([rules] if len(rules) > 1 else [])
+        return list(map(self._without, cases))
+
     @property
     def remarks(self) -> list[str]:
         """What else bears on the verdict."""
-        missing = dict.fromkeys(own for own in self._boundary.values() if isinstance(own, str))
-        why = [f"An error over the control range could not be found: {own}" for own in missing]
-        why += self._scenario_remarks()
-        return [*why, *remarks_on(self.design), *self._harm_remark(), *self._remarks]
+        missing = [own for own in self._boundary.values() if isinstance(own, InputError)]
+        is_outside = self.errors and not holds(self.control_range, self._truth.control)
+        outside = self._truth if is_outside else None
+        return notes_on(Findings(self, missing, outside, self._short_in(), self._harm, self._edits))
 
-    def _scenario_remarks(self) -> list[str]:
-        """What the scenario for power leaves out."""
-        if (targets := self.targets) is None:
+    def _short_in(self) -> list[str]:
+        targets, claim = self.targets, self._true_claim
+        if not (targets and targets.power and targets.scenario is None and claim):
             return []
-        said, truth = [], self._truth
-        if self.errors and not holds(self.control_range, truth.control):
-            said.append(outside_range(self.design, truth))
-        if targets.power and targets.scenario is None and (claim := self._true_claim):
-            others = [
-                each.scenario.name
-                for each in self._truths
-                if each is not truth
-                and is_true(self.design, claim, each)
-                and getattr(self._evaluation[each.scenario.name], claim) < targets.power
-            ]
-            said += [short_elsewhere(truth, claim, others)] if others else []
-        return said
+        return [
+            each.scenario.name
+            for each in self._truths
+            if each is not self._truth
+            and is_true(self.design, claim, each)
+            and getattr(self._evaluation[each.scenario.name], claim) < targets.power
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that ``bgsd evaluate --json`` and ``bgsd calibrate --json`` share."""
@@ -300,9 +331,17 @@ class Verdict(Displayed):
             "errors": errors,
             "null_scenarios": [each._asdict() for each in self.null_scenarios],
             "power": self.power and self.power._asdict(),
+            "if_overruled": [
+                own._asdict() | {"rules": list(own.rules)} for own in self.if_overruled
+            ],
             "remarks": self.remarks,
         }
         return keys | {"verdict": details}
+
+
+def held_errors(verdict: Verdict) -> list[TypeIError]:
+    """Those over the control range that alpha must cover."""
+    return [own for own in verdict.errors if own.limit is None or "equivalence" in verdict.claims]
 
 
 def exceeded_under_harm(verdict: Verdict) -> bool:
@@ -337,21 +376,22 @@ def unsettled_in(verdict: Verdict) -> list[str]:
     return [name for name in dict.fromkeys(names) if name not in covered]
 
 
-def doubts_about(verdict: Verdict) -> list[str]:
+def concerns_of(verdict: Verdict) -> list[Concern]:
     """What deserves a warning. None of it needs the error over the range, which takes time."""
-    if verdict.targets is None:
-        return []
-    doubts = [
-        f"In the null scenario '{each.scenario}' the chance of {each.claim} is {each.value:.3%}, "
-        f"above alpha ({100 * verdict.targets.alpha:g}%)."
-        for each in verdict._excesses
-    ]
-    return doubts + [verdict._stray_range] * bool(verdict._stray_range)
+    said = list(verdict._edits)
+    if verdict.targets is not None:
+        said += [
+            f"In the null scenario '{each.scenario}' the chance of {each.claim} is {each.value:.3%}, "
+            f"above alpha ({100 * verdict.targets.alpha:g}%)."
+            for each in verdict._excesses
+        ]
+        said += [f"{verdict._stray_range}."] if verdict._stray_range else []
+    return list(map(Concern, said))
 
 
-def judged(evaluation: Evaluation, *arguments: Any, **options: Any) -> Evaluation:
-    """The evaluation with its `Verdict`, after any warnings."""
-    verdict = Verdict(evaluation, *arguments, **options)
-    for doubt in doubts_about(verdict):
-        check.warn(doubt)
-    return dataclasses.replace(evaluation, verdict=verdict)
+def judged(verdict: Verdict, concerns: Sequence[str] = ()) -> Evaluation:
+    """The verdict's evaluation, which now carries it, its concerns and these others."""
+    result = verdict._evaluation
+    said = [own for own in (*concerns, *concerns_of(verdict)) if own not in result.notes]
+    warn_of(said)
+    return dataclasses.replace(result, verdict=verdict, notes=(*result.notes, *said))

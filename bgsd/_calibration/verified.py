@@ -17,6 +17,7 @@ from bgsd._base.checks import InputError
 from bgsd._calibration.assessors import LEAST_ERRORS, FromCache
 from bgsd._calibration.candidate import Candidate
 from bgsd._calibration.families import Solver, best_within, shortest_at_this_size
+from bgsd._calibration.intervals import Tidied, tidied
 from bgsd._calibration.remarks import complaint
 from bgsd._calibration.schedules import Schedules
 from bgsd._calibration.search import Search
@@ -97,8 +98,8 @@ def calibrate_by_simulation(
     nulls: Sequence[Truth],
     budget: Budget,
     executor: Executor | None,
-) -> tuple[Candidate, TypeIError, Evaluation]:
-    """The calibrated design, and its results on fresh trials."""
+) -> tuple[Candidate, Tidied, TypeIError, Evaluation]:
+    """The best design found, the same as it is written, and the results of that on fresh trials."""
     aims, like = task.aims, task.truths[0].scenario
     if aims.alpha * budget.trials < LEAST_ERRORS:
         problem = f"are too few to calibrate to an alpha of {aims.alpha:g}"
@@ -115,7 +116,7 @@ def calibrate_by_simulation(
     for attempt in range(_ROUNDS):
         inside = task.aiming(alpha=max(alpha, 1e-5), power=aims.power and min(power, 1))
         found = caches.best(inside, searched)
-        design = found.design
+        design = (written := tidied(task, found.design)).design
         if found.power < goal - 4 * error_of(goal):
             raise complaint(design, found.error, found.power, aims)
         fresh = Budget(2 * budget.trials, stream_of(f"verify {budget.seed} {attempt}") >> 33)
@@ -127,7 +128,7 @@ def calibrate_by_simulation(
         reached = result[like.name].efficacy
         error = max([type1.maximum, *(rejection(design, result[name]) for name in aims.hold_in)])
         if error <= aims.alpha and reached >= goal:
-            return found, type1, result
+            return found, written, type1, result
         if found.error > inside.aims.alpha or (found.power < power and error <= aims.alpha):
             break  # the search has nothing more to give
         if error > aims.alpha:

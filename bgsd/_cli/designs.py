@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from bgsd._base.notes import defused
+from bgsd._base.progress import say
 from bgsd._cli.options import (
     AsJson,
     Method,
@@ -19,6 +21,8 @@ from bgsd._cli.options import (
 from bgsd._engines.cluster import connected
 from bgsd._study.reading import word
 
+_CHECK = "Exit with status 1 unless the targets are met."
+
 
 def evaluate(
     study: StudyFile,
@@ -27,6 +31,7 @@ def evaluate(
     seed: Seed = "1",
     scheduler: Scheduler = None,
     as_json: AsJson = False,
+    check: Annotated[bool, typer.Option("--check", help=_CHECK)] = False,
 ) -> None:
     """Operating characteristics in each of the study's scenarios."""
     budget = budget_of(trials, seed)
@@ -35,8 +40,13 @@ def evaluate(
             study, lambda s: (s.title, s.evaluate(word(method), *budget, executor=client))
         )
     if title and not as_json:
-        print(" ".join(title.split()), end="\n\n")
+        print(defused(" ".join(title.split())), end="\n\n")
     print_result(result, as_json)
+    if check and not result.verdict.targets_met:
+        from bgsd._display.verdict_text import headline
+
+        say(f"The check fails. {headline(result.verdict)}")
+        raise typer.Exit(1)
 
 
 def calibrate(

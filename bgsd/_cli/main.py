@@ -2,11 +2,13 @@
 
 import _thread
 import atexit
+import functools
 import gc
 import signal
 import sys
 import threading
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated, Any
 
@@ -53,8 +55,10 @@ for command in (
     app.command()(command)
 
 
-def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    say(f"Warning: {message}")
+def _warning_printer() -> Callable[..., None]:
+    """It prints each warning once."""
+    say_once = functools.cache(say)
+    return lambda message, *_, **__: say_once(f"Warning: {message}")
 
 
 class _Interruption:
@@ -94,7 +98,7 @@ def main() -> None:
     # Libraries load many objects and little garbage. Scanning them takes a fifth of a short run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    warnings.showwarning = _print_warning
+    warnings.showwarning = _warning_printer()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     interruption = _Interruption()

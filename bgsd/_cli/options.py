@@ -1,7 +1,6 @@
 """What the commands share."""
 
 import json
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -9,7 +8,8 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from bgsd._base.checks import InputError
-from bgsd._base.progress import Task
+from bgsd._base.notes import Concern
+from bgsd._base.progress import Task, say
 from bgsd._study.reading import Document
 from bgsd._study.study import Study, study_in
 from bgsd._study.vocabulary import parse_whole
@@ -52,5 +52,7 @@ def on_study(path: Path, work: Callable[[Study], T], out: Path | None = None) ->
 
 def print_result(result: Any, as_json: bool) -> None:
     if as_json:
-        sys.stderr.writelines(f"{note}\n" for note in result.notes)
+        for note in result.notes:
+            if not isinstance(note, Concern):  # which was printed as a warning
+                say(note)
     print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)

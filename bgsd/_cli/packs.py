@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from bgsd._base.notes import defused
+from bgsd._base.progress import say
 from bgsd._cli.options import Seed, StudyFile, Trials, budget_of
 
 
@@ -28,7 +30,7 @@ def report(
     try:
         findings = build(study, out, notebook, *budget_of(trials, seed))
     except NotebookError as error:
-        print(f"Error: {out} is unchanged, because the notebook failed: {error}", file=sys.stderr)
+        say(f"Error: {out} is unchanged, because the notebook failed: {error}")
         raise typer.Exit(2 if str(error).startswith("InputError") else 1) from None
     print(f"Wrote the pack to {out}; its report is {out / 'report.pdf'}.")
     if findings:
@@ -40,6 +42,6 @@ def verify(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     from bgsd._pack import verify
 
     faults, notes = verify.verify(folder)
-    print(*faults, *notes, sep="\n")
+    print(*map(defused, (*faults, *notes)), sep="\n")
     if faults:
         raise typer.Exit(1)

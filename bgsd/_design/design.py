@@ -1,5 +1,6 @@
 """A design: everything that is fixed before the trial starts."""
 
+import copy
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -43,7 +44,7 @@ def _any_of(rule: Rule) -> AnyOf:
     return AnyOf(rule) if rule else AnyOf()
 
 
-@dataclass(frozen=True, init=False, repr=False)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class Design(Displayed):
     """A Bayesian group sequential design, with two arms or with one against the endpoint's goal.
 
@@ -66,7 +67,7 @@ class Design(Displayed):
     timeline: Timeline | None
     futility_at_end: bool
     predictive: Predictive | None
-    _plan: Plan = field(init=False, repr=False, compare=False)
+    _plan: Plan = field(init=False, repr=False)
 
     def __init__(
         self,
@@ -123,6 +124,17 @@ class Design(Displayed):
             raise InputError("allocation", allocation, "is already set by the looks of each arm")
         check.settle(self, _plan=_spelt_out(self))
 
+    def _key(self) -> tuple[object, ...]:
+        """Rules are compared as they apply at each look, so a margin left out equals no effect."""
+        shapes = (tuple(map(len, rule.groups)) for rule in (self.efficacy, self.futility))
+        return self._plan, self.looks, self.binding, self.futility_at_end, self.predictive, *shapes
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Design) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments changed."""
         return dataclasses.replace(self, **changes)
@@ -159,6 +171,34 @@ class Design(Displayed):
 
 def plan_of(design: Design) -> Plan:
     return design._plan
+
+
+def assumed_stops(design: Design) -> tuple[str, ...]:
+    """The stops that claim nothing, and that the type I error takes as obeyed."""
+    plan = plan_of(design)
+    is_assumed = {
+        "futility": design.binding and plan.has_futility,
+        "equivalence": design.efficacy.groups and any(own.equivalence for own in plan.stages[:-1]),
+        "enrolment": plan.branches,
+    }
+    return tuple(rule for rule in is_assumed if is_assumed[rule])
+
+
+def overruled(design: Design, rule: str) -> Design:
+    """The design as it runs if a stop for ``futility``, ``equivalence`` or ``enrolment`` is ignored.
+
+    The other rules stay as the protocol has them, so a prediction still counts a no-go at the last
+    look as a failure. Equivalence can still be claimed at the last look.
+    """
+    plan = plan_of(design)
+    stages = [stage._replace(**{rule: ()}) for stage in plan.stages]  # type: ignore[arg-type]
+    if rule == "equivalence":
+        stages[-1] = plan.stages[-1]
+    if tuple(stages) == plan.stages:
+        return design
+    changed = copy.copy(design)
+    check.settle(changed, _plan=plan._replace(stages=tuple(stages)))
+    return changed
 
 
 def futility_looks(design: Design) -> int:
@@ -214,6 +254,13 @@ def with_looks(design: D, looks: Looks) -> D:
     )
     looks = with_pending_as(looks, design.looks) if len(looks) > 1 else looks
     return design.replace(looks=looks, equivalence=same, predictive=ahead, **rules)
+
+
+def require_efficacy(design: Design, purpose: str) -> None:
+    """For results that are chances of efficacy, and would be 0 without the rule."""
+    if not design.efficacy.groups:
+        problem = f"is needed for {purpose}; `evaluate` and `type1_error` take equivalence alone"
+        raise InputError("efficacy", None, problem)
 
 
 def control_or_goal(design: Design, control: float | None) -> float:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import warn
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Effect, Endpoint, outcome_of
 from bgsd._priors.arms import ArmPriors, Prior
@@ -29,7 +29,7 @@ def possible(endpoint: Endpoint, arms: Array, key: str, prior: object) -> Array:
     if outside > 0.5:
         raise InputError(key, str(prior), f"{problem}; is it on the effect's natural scale?")
     if outside > 0.01:
-        check.warn(f"The prior under `{key}` {problem}, which were dropped.")
+        warn(f"The prior under `{key}` {problem}, which were dropped.")
     return np.asarray(inside)
 
 

@@ -1,14 +1,14 @@
 """A prior on the control value and an independent one on the effect, used together."""
 
 import functools
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bgsd._base import checks as check
-from bgsd._base.checks import DesignWarning, InputError
+from bgsd._base.checks import InputError
+from bgsd._base.notes import unwarned, warn
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Effect, Endpoint, check_prior, outcome_of
 from bgsd._design.fitted_arms import fitted_arms
@@ -97,7 +97,7 @@ class JointPrior(ArmPriors):
     def _marginals(self) -> tuple[Prior, Prior]:
         if not is_proper(self.on_control):
             return self.on_control, self.on_control
-        with warnings.catch_warnings(action="ignore", category=DesignWarning):
+        with unwarned():
             arms = fitted_arms(self._in_design(), self.on_control, self.on_effect, measure_of(self))
         return both(arms)
 
@@ -180,7 +180,7 @@ def _check_effect(endpoint: Endpoint, effect: Mixture | Density, measure: Effect
         )
         raise InputError("prior.effect", str(effect), problem)
     if not is_natural and not measure.is_ratio:
-        check.warn(
+        warn(
             f"The prior on the effect, {effect}, allows only a {measure.label} above 0. If it is meant "
             "for a ratio, name that ratio as its `measure`."
         )

@@ -14,7 +14,7 @@ RULES = ("futility_below", "efficacy_above", "stop_enrolment_above")
 
 @dataclass(frozen=True, kw_only=True)
 class Predictive:
-    """Further ways to stop at the interim looks. Success means the last look's efficacy rule.
+    """Further ways to stop at the interim looks. Success is ending in efficacy at the last look.
 
     A trial stops for futility if its chance of success at the last look is below ``futility_below``,
     and for efficacy if that is above ``efficacy_above``. It stops enrolling if the chance of success
@@ -68,7 +68,7 @@ def with_predictions(plan: Plan, rules: Predictive) -> Plan:
     if not any([*futility, *efficacy, *enrolment]):
         return plan
     if not last.efficacy:
-        problem = "needs an efficacy rule at the last look, since that rule is the success that it predicts"
+        problem = "needs an efficacy rule at the last look, since success there is what it predicts"
         raise InputError("predictive", None, problem)
     if any(enrolment) and not plan.enrolled:
         problem = (
@@ -78,8 +78,9 @@ def with_predictions(plan: Plan, rules: Predictive) -> Plan:
         if outcome_of(plan.setting.endpoint).is_timed or plan.setting.unit != "patients":
             problem = "needs looks by patients with outcomes pending, which this design cannot have"
         raise InputError("predictive.stop_enrolment_above", rules.stop_enrolment_above, problem)
+    success = last.as_success()
     for look, stage in enumerate(interim):
-        at_last = Prospect(plan.points[look], plan.points[-1], last.efficacy, rules.prior, False)
+        at_last = Prospect(plan.points[look], plan.points[-1], success, rules.prior, False)
         at_enrolled = at_last._replace(
             target=(plan.enrolled or plan.points)[look], of_enrolled=True
         )

@@ -6,6 +6,8 @@ and the look takes place one follow-up later. L is piecewise linear, so the mean
 incomplete gamma functions.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -83,3 +85,9 @@ def level_at(timeline: Timeline, time: Array, *, completers: bool = True) -> Arr
     starts, rates, before = flow(timeline, completers=completers)
     piece = (np.searchsorted(starts, time, side="right") - 1).clip(0)
     return np.asarray(before[piece] + rates[piece] * np.maximum(time - starts[piece], 0))
+
+
+def at_pace(timeline: Timeline, pace: float) -> Timeline:
+    """With every rate of recruitment multiplied by ``pace``."""
+    starts, rates = pieces(timeline)
+    return replace(timeline, recruitment_rate=list(zip(starts, pace * rates, strict=True)))

@@ -90,14 +90,14 @@ class Prospect(NamedTuple):
 
     now: Point
     target: Point
-    success: "Groups"
+    success: "Stage"  # whose decision for efficacy is a success
     prior: ArmPriors | None  # for predicting, if not that of the analysis
     of_enrolled: bool  # whether the target is those already enrolled, and not the last look
 
     @property
     def is_lower(self) -> bool:
         """Whether the lower side is success."""
-        return self.success[0][0].lower is None
+        return self.success.efficacy[0][0].lower is None
 
 
 Margin = Any
@@ -160,6 +160,12 @@ def holds(groups: Groups, met: Callable[[Condition], Any], never: Any) -> Any:
     return reduce(operator.or_, each) if each else never
 
 
+def _exclude(first: Condition, second: Condition) -> bool:
+    """Whether no posterior can meet both of two conditions that face opposite ways."""
+    below, above = (first, second) if first.lower is None else (second, first)
+    return below.margins[0] <= above.margins[0] and first.cutoff + second.cutoff >= 1
+
+
 class Ruling(NamedTuple):
     """Where each outcome applies. A conflict goes on to the next look; the others are disjoint."""
 
@@ -198,12 +204,24 @@ class Stage(NamedTuple):
     @property
     def margins(self) -> list[float]:
         """The values of the effect that it tests, now or at a look that it predicts."""
-        ahead = (each.prospect.success if each.prospect else [[each]] for each in self.conditions)
-        tested = (each for groups in ahead for group in groups for each in group)
-        return list(dict.fromkeys(end for each in tested for end in each.margins))
+        sources = (each.prospect.success if each.prospect else each for each in self.conditions)
+        return list(dict.fromkeys(end for each in sources for end in each.margins))
 
     def ignoring_futility(self) -> "Stage":
         return self._replace(futility=())
+
+    def as_success(self) -> "Stage":
+        """Only the rules that settle whether this look ends in efficacy.
+
+        Futility is among them if it can hold together with efficacy, and then cancels it.
+        """
+        is_apart = all(
+            any(_exclude(one, other) for one in first for other in second)
+            for first in self.efficacy
+            for second in self.futility
+        )
+        cancels = self.on_conflict != "efficacy" and not is_apart
+        return Stage(self.efficacy, self.futility if cancels else (), (), "futility")
 
     def _outright(self, met: Callable[[Condition], Any], never: Any) -> Ruling:
         efficacy, futility, conflict = (
@@ -212,13 +230,12 @@ class Stage(NamedTuple):
             never,
         )
         if self.efficacy and self.futility:
-            both = efficacy & futility
-            if self.on_conflict != "efficacy":
-                efficacy = efficacy & ~both
-            if self.on_conflict != "futility":
-                futility = futility & ~both
             if self.on_conflict == "continue":
-                conflict = both
+                conflict = efficacy & futility
+            efficacy, futility = (
+                efficacy if self.on_conflict == "efficacy" else efficacy & ~futility,
+                futility if self.on_conflict == "futility" else futility & ~efficacy,
+            )
         if not self.equivalence:
             return Ruling(efficacy, futility, never, conflict)
         equivalence = holds(self.equivalence, met, never) & ~efficacy

@@ -73,7 +73,7 @@ class Targets:
 
     ``futility`` is ``"fixed"``, ``"free"``, or a `Spending` of 1 - ``power``. ``weights`` maps
     scenarios' names to their shares of the objective, and ``hold_in`` names null scenarios in
-    which alpha must hold too.
+    which alpha must hold too. With ``digits``, no calibrated threshold has more decimals than that.
     """
 
     alpha: float
@@ -86,6 +86,7 @@ class Targets:
     futility: str | Spending = "fixed"
     weights: Mapping[str, float] | None = field(default=None, hash=False)
     hold_in: Sequence[str] = ()
+    digits: int | None = None
 
     def __post_init__(self) -> None:
         check.number("calibrate.alpha", check.probability("calibrate.alpha", self.alpha), 1e-5, 0.5)
@@ -115,6 +116,9 @@ class Targets:
             check.choice("calibrate.futility", self.futility, ("fixed", "free"))
         if self.futility != "fixed" and self.power is None:
             raise InputError("calibrate.power", None, "is needed to calibrate futility")
+        if self.digits is not None:
+            digits = check.whole("calibrate.digits", self.digits, 1, check.MAX_DIGITS)
+            check.settle(self, digits=digits)
         if self.weights is not None:
             check.settle(self, weights=_checked_weights(self.weights))
         check.settle(self, hold_in=tuple(dict.fromkeys(check.listed(self.hold_in or ()))))

@@ -15,13 +15,19 @@ _PREDICTIVE = {  # the rule, whether it looks to those enrolled, and how its thr
 }
 
 
+def _beside(probability: float, threshold: float | None) -> str:
+    """With enough decimals to show on which side of its threshold it lies."""
+    is_near = threshold is not None and abs(probability - threshold) < 1e-6
+    return f"{probability:.{12 if is_near else 6}f}"
+
+
 def _predictions(result: Analysis) -> list[str]:
     last, enrolled = result.predictive["at_last_look"], result.predictive["at_enrolled"]
     if last is None:
         return []
     said = f"The predictive probability of success is {last:.4f} at the last look"
     said += "." if enrolled is None else f", and {enrolled:.4f} among those already enrolled."
-    said += " Success is the last look's efficacy rule; looks in between are ignored."
+    said += " Success is ending in efficacy there; looks in between are ignored."
     if (rules := result.design.predictive) and rules.prior:
         said += (
             f" The outcomes to come are predicted with {prior_in_words(result.design, rules.prior)}, "
@@ -44,7 +50,7 @@ def analysis_view(result: Analysis) -> Parts:
                 [
                     f"{rule}, group {found['group']}" if several else rule,
                     event(*ends),
-                    f"{found['posterior_probability']:.6f}",
+                    _beside(found["posterior_probability"], found["threshold"]),
                     "off" if found["threshold"] is None else f"{found['threshold']:.12g}",
                     "yes" if found["met"] else "no",
                 ]
@@ -52,7 +58,7 @@ def analysis_view(result: Analysis) -> Parts:
     for found in result.to_dict()["predictive_rules"]:
         rule, target, sign = _PREDICTIVE[found["key"]]
         value, threshold = (
-            f"{found['predictive_probability']:.6f}",
+            _beside(found["predictive_probability"], found["threshold"]),
             f"{sign}{found['threshold']:.12g}",
         )
         rows.append([rule, success_at(target), value, threshold, "yes" if found["met"] else "no"])

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from bgsd._base.checks import THRESHOLD
+from bgsd._base.frames import thresholds_in
 from bgsd._display.tables import RAISED, Table, from_frame
 
 # Each column's heading and format. What stands before a colon spans the neighbours that share it.
@@ -18,9 +20,9 @@ _COLUMNS = {
     "effect": ("Effect", "g"),
     "patients": ("Patients", ",.0f"),
     "events": ("Events", ",.0f"),
-    "threshold": ("Threshold", ".4f"),
-    "interim": ("Threshold: Interim", "g"),
-    "final": ("Threshold: Final", "g"),
+    "threshold": ("Threshold", ""),
+    "interim": ("Threshold: Interim", ""),
+    "final": ("Threshold: Final", ""),
     "efficacy_threshold": ("Threshold: Efficacy", ""),
     "futility_threshold": ("Threshold: Futility", ""),
     "efficacy": ("Efficacy", ".2%"),
@@ -87,6 +89,12 @@ def printed(
     formats: Mapping[str, str],
 ) -> Table:
     frame, titles, forms = frame.rename(columns=str), [], {}
+    if "futility" in (thresholds := thresholds_in(frame)):
+        headings = {
+            "threshold": "Threshold: Efficacy",
+            "futility": "Threshold: Futility",
+            **headings,
+        }
     for name in frame.columns:
         base = name.removesuffix("_exact")  # which shares its heading with its simulated twin
         title = with_subscripts(headings.get(base, heading(base)))
@@ -95,6 +103,10 @@ def printed(
         titles.append(title.rpartition(": "))
         form = _COLUMNS[base][1] if base in _COLUMNS else ".4g" * (frame[name].dtype == float)
         forms[name] = formats.get(name, formats.get(base, form))
+        if name in frame.attrs.get("thresholds", ()) or (
+            name in thresholds and name not in formats
+        ):
+            forms[name] = THRESHOLD
         if frame[name].dtype == bool:
             frame[name] = frame[name].map({True: "yes", False: "no"})
     rows = [list(map(_typeset, row)) for row in from_frame(frame, caption, forms).rows]

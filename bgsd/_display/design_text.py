@@ -71,13 +71,13 @@ def _looking_ahead(design: Design) -> str:
         said += f" The looks count patients with an outcome, while {shown} have enrolled."
     if plan.prospects:
         said += (
-            " P(success) is predictive: the chance, given the data so far, of meeting the last look's "
-            "efficacy rule"
+            " P(success) is predictive: the chance, given the data so far, that the last look would "
+            "end in efficacy"
         )
         own = plan.prospects[0].prior
         said += f", predicted with {prior_in_words(design, own)}." if own else "."
     if plan.branches:
-        said += " After a stop of enrolment, those enrolled are followed up and that rule decides."
+        said += " After a stop of enrolment, those enrolled are followed up and the last look's rules decide."
     return said
 
 

@@ -7,6 +7,9 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from bgsd._base.checks import THRESHOLD
+from bgsd._base.notes import defused
+
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
     **{mark: f"{{{mark}}}" for mark in "[]*"},
@@ -71,7 +74,8 @@ def from_frame(frame: Any, caption: str, formats: Mapping[str, str] | None = Non
 
 
 def printable(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", text)
+    """On one line, with any other control code spelt out."""
+    return defused(re.sub(r"[\t\n\r]", " ", text))
 
 
 def _table_text(table: Table) -> str:
@@ -98,7 +102,7 @@ def as_text(parts: Sequence[str | Table]) -> str:
 
 def _escaped(text: str) -> str:
     # Jupyter typesets whatever lies between two dollar signs in one run of text.
-    return html.escape(text).replace("$", "<span>$</span>")
+    return html.escape(defused(text)).replace("$", "<span>$</span>")
 
 
 def _table_html(table: Table) -> str:
@@ -193,12 +197,18 @@ def as_latex(table: Table) -> str:
 
 def spreadsheet_safe(cell: object) -> object:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
+    if not isinstance(cell, str):
+        return cell
+    return defused(f"'{cell}" if re.match(r"\s*[=+\-@]", cell) else cell)
 
 
 def as_csv(frame: Any, digits: int) -> str:
     """With a byte-order mark where a spreadsheet needs one to read accents."""
+    from bgsd._base.frames import thresholds_in
+
     safe = frame.map(spreadsheet_safe).rename(columns=spreadsheet_safe)
+    for name in thresholds_in(frame):
+        safe[name] = frame[name].map(f"{{:{THRESHOLD}}}".format, na_action="ignore")
     text = str(safe.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n"))
     return text if text.isascii() else f"\ufeff{text}"
 

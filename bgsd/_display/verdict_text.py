@@ -3,11 +3,23 @@
 from collections.abc import Sequence
 
 from bgsd._base.checks import in_words
-from bgsd._calibration.harm import harm_caveat
+from bgsd._base.notes import Concern
+from bgsd._calibration.harm import is_monotone, may_rise_under_harm
 from bgsd._calibration.type1 import TypeIError, curve_of
-from bgsd._calibration.verdict import Chance, Verdict, exceeded_under_harm, is_within, unsettled_in
-from bgsd._design.design import Design, plan_of
+from bgsd._calibration.verdict import (
+    Chance,
+    Findings,
+    Overruled,
+    Shortfall,
+    Verdict,
+    exceeded_under_harm,
+    held_errors,
+    is_within,
+    unsettled_in,
+)
+from bgsd._design.design import Design, assumed_stops, plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._design.rules import first_criterion
 from bgsd._display.evaluation_text import evaluation_view, uncertainty
 from bgsd._display.tables import Parts
 from bgsd._engines.precision import interval
@@ -15,6 +27,11 @@ from bgsd._engines.result import Evaluation
 from bgsd._models.registry import model_of
 
 _MOST_NAMED = 8
+STOPS = {
+    "futility": "the stop for futility",
+    "equivalence": "the stop for equivalence",
+    "enrolment": "the stop of enrolment",
+}
 
 
 def percent(target: float) -> str:
@@ -78,21 +95,34 @@ def _meaning(design: Design, claims: Sequence[str]) -> str:
         )
     said = f"A type I error is a claim of {', or of '.join(kinds)}. It is one-sided"
     said += " at each limit" * ("equivalence" in claims)
-    if not plan_of(design).has_futility:
-        return f"{said}, and there is no futility rule."
-    how = "obeyed (binding)" if design.binding else "ignored (non-binding)"
-    return f"{said}, and is computed with the futility rule {how}."
+    if plan_of(design).has_futility:
+        how = "obeyed (binding)" if design.binding else "ignored (non-binding)"
+        said += f", and is computed with the futility rule {how}."
+    else:
+        said += ", and there is no futility rule."
+    if others := [STOPS[rule] for rule in assumed_stops(design) if rule != "futility"]:
+        said += f" It takes {in_words(others)} as obeyed."
+    return said
+
+
+def _harm_caveat(design: Design) -> str:
+    why = (
+        "Since good early data can stop enrolment,"
+        if is_monotone(design)
+        else "Under a joint prior"
+    )
+    return (
+        f"{why} the chance of efficacy need not fall as the treatment gets worse, so this type I "
+        "error covers the null effect itself, and not every worse one."
+    )
 
 
 def type1_view(result: TypeIError) -> Parts:
     claim = "efficacy" if result.limit is None else "equivalence"
     said = f"{_subject(result)} {extent(result)} {_meaning(result.design, [claim])}"
-    caveat = harm_caveat(result.design) if result.limit is None else ""
-    return [said, caveat] if caveat else [said]
-
-
-def _held_errors(verdict: Verdict) -> list[TypeIError]:
-    return [own for own in verdict.errors if own.limit is None or "equivalence" in verdict.claims]
+    if result.limit is None and may_rise_under_harm(result.design):
+        return [said, _harm_caveat(result.design)]
+    return [said]
 
 
 def _is_close(chance: float, trials: int | None, target: float) -> bool:
@@ -101,7 +131,7 @@ def _is_close(chance: float, trials: int | None, target: float) -> bool:
 
 
 def _failures(verdict: Verdict, alpha: float, power: float | None) -> list[str]:
-    failures, errors = [], _held_errors(verdict)
+    failures, errors = [], held_errors(verdict)
     worst = max(errors, key=lambda own: own.maximum, default=None)
     if worst and is_within(worst.maximum, worst.trials, alpha) is False:
         failures.append(f"the type I error reaches {worst.maximum:.3%}, above {percent(alpha)}")
@@ -126,7 +156,7 @@ def headline(verdict: Verdict) -> str:
     if verdict.targets_met is False:
         return f"{subject} NOT met: {'; '.join(_failures(verdict, alpha, power))}."
     close = []
-    if any(_is_close(own.maximum, own.trials, alpha) for own in _held_errors(verdict)):
+    if any(_is_close(own.maximum, own.trials, alpha) for own in held_errors(verdict)):
         close.append("the type I error")
     if power and found and _is_close(found.value, found.trials, power):
         close.append("power")
@@ -135,7 +165,7 @@ def headline(verdict: Verdict) -> str:
         return f"{subject} met{', though ' * bool(doubts)}{' and '.join(doubts)}."
     doubts = []
     if verdict.alpha_met is None:
-        unsure = any(is_within(e.maximum, e.trials, alpha) is None for e in _held_errors(verdict))
+        unsure = any(is_within(e.maximum, e.trials, alpha) is None for e in held_errors(verdict))
         why = "is above alpha, but within Monte Carlo error"
         if not unsure:
             names = unsettled_in(verdict)
@@ -193,10 +223,96 @@ def _power(verdict: Verdict) -> list[str]:
     ]
 
 
+def _if_overruled(verdict: Verdict, found: Overruled) -> str:
+    stops, is_one = in_words([STOPS[rule] for rule in found.rules]), len(found.rules) == 1
+    if found.type1_error is None:
+        return f"If {stops} is overruled, the type I error may be greater." if is_one else ""
+    said = (
+        f"If {stops} {'is' if is_one else 'are all'} overruled, the type I error reaches "
+        f"{found.type1_error:.3%}{uncertainty(found.type1_error, found.trials)}"
+    )
+    if found.alpha_met is None:
+        return f"{said}."
+    if found.alpha_met:
+        return f"{said}, which is within alpha."
+    if verdict.alpha_met and is_one:
+        return f"{said}, so alpha holds only if that stop is obeyed."
+    return f"{said}, which is above alpha."
+
+
+def overruling_text(verdict: Verdict) -> list[str]:
+    """A paragraph on the stops that the type I error takes as obeyed, if there are any."""
+    said = " ".join(_if_overruled(verdict, own) for own in verdict.if_overruled).strip()
+    return [said] if said else []
+
+
+def _on_scenarios(found: Findings) -> list[str]:
+    design, said = found.verdict.design, []
+    if truth := found.outside_range:
+        said.append(
+            f"Scenario '{truth.scenario.name}', in which power is taken, has a control "
+            f"{outcome_of(design.endpoint).parameter} of {truth.control:.4g}. That is outside "
+            "control_range, so the type I error over the range says nothing of it."
+        )
+    if found.short_in and (power := found.verdict.power):
+        first, *others = found.short_in
+        more = f" and {len(others)} more" if others else ""
+        said.append(
+            f"Power was judged in '{power.scenario}' only because it is the first scenario in "
+            f"which {power.claim} is true. It falls short of the target in '{first}'{more}; "
+            "calibrate.scenario says which one counts."
+        )
+    return said
+
+
+def _on_worse_effects(design: Design, checked: Evaluation | None) -> list[str]:
+    if not may_rise_under_harm(design):
+        return []
+    if checked is None:
+        return [_harm_caveat(design)]
+    worst = max(checked, key=lambda own: own.efficacy)
+    how = "simulated" if checked.trials else "computed"
+    return [
+        f"{_harm_caveat(design)} As a check, {len(checked.scenarios)} worse cases were {how}, up to "
+        f"four standard errors beyond the null: the greatest chance is {worst.efficacy:.3%}, at an "
+        f"effect of {worst.effect:.3g}."
+    ]
+
+
+def remarks_text(found: Findings) -> list[str]:
+    design = found.verdict.design
+    why = dict.fromkeys(map(str, found.missing))
+    said = [f"An error over the control range could not be found: {own}." for own in why]
+    said += overruling_text(found.verdict) + _on_scenarios(found)
+    margins = first_criterion(design.efficacy).margin
+    if isinstance(margins, tuple) and len(set(margins) - {None}) > 1:
+        null = plan_of(design).null
+        said.append(
+            f"The efficacy margin changes from look to look; the null is the last, {null:g}."
+        )
+    if design.equivalence:
+        said.append(
+            "Of the effects that are not equivalent, only the limits and the scenarios were examined."
+        )
+    return [*said, *_on_worse_effects(design, found.harm), *found.edits]
+
+
+def shortfall_text(found: Shortfall) -> list[str]:
+    return [Concern(headline(found.verdict))]
+
+
+def verdict_notes(verdict: Verdict) -> list[str]:
+    """For JSON: the headline, unless it is good news, and the remarks."""
+    if verdict.targets is None or verdict.targets_met:
+        return verdict.remarks
+    return [headline(verdict), *verdict.remarks]
+
+
 def verdict_view(verdict: Verdict) -> Parts:
     return [headline(verdict), _errors(verdict), *_power(verdict), *verdict.remarks]
 
 
 def judged_view(result: Evaluation) -> Parts:
     """An evaluation, after its verdict if it has one."""
-    return [*(verdict_view(result.verdict) if result.verdict else ()), *evaluation_view(result)]
+    first = verdict_view(result.verdict) if result.verdict else []
+    return first + [part for part in evaluation_view(result) if part not in first]

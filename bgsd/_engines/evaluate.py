@@ -8,20 +8,16 @@ from typing import NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._design import recruitment
+from bgsd._base.notes import warn_of
 from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import sign_of
-from bgsd._design.joint import JointPrior
 from bgsd._design.scenario import Scenario
 from bgsd._engines import dispatch
-from bgsd._engines.hypotheses import overall_effect
-from bgsd._engines.result import Evaluation, Performance, Tally, performance
+from bgsd._engines.concerns import concerns_about, concerns_in_scenarios
+from bgsd._engines.result import Evaluation, Tally, performance
 from bgsd._models.common.truths import Truth
-from bgsd._models.effect_priors import lost_prior
 from bgsd._models.registry import model_of, truths_of
 from bgsd._models.remarks import remarks_on_looking_ahead
 
-_LONGEST_WAIT = 100  # times the length of recruitment
 _must_simulate = ContextVar("must_simulate", default=False)
 
 
@@ -71,54 +67,6 @@ def choose_method(
     return "simulation", [f"Simulated, because {obstacle}."]
 
 
-def _shortfalls(design: Design, scenarios: Sequence[Performance]) -> list[str]:
-    """Event targets that some trials never reach, or reach only after an age."""
-    if design.looks.unit != "events" or design.timeline is None:
-        return []
-    said, worst = [], max(scenarios, key=lambda each: each.unreached or 0)
-    if worst.unreached:
-        said.append(
-            f"In scenario '{worst.name}', {worst.unreached:.3%} of trials run out of patients at "
-            "risk before an event target. They are analysed on the data in hand, and stay in every "
-            "result."
-        )
-    wait, name = max(((each.time_by_look or (0,))[-1], each.name) for each in scenarios)
-    if wait > _LONGEST_WAIT * (closing := recruitment.closing_time(design.timeline)):
-        said.append(
-            f"In scenario '{name}' the last event target takes {wait:,.0f} {design.timeline.unit} "
-            f"on average, though recruitment ends at about {closing:.3g}. If that is as good as "
-            "never, limit follow_up, or give a hazard that has ended as 0."
-        )
-    return said
-
-
-def _concerns(result: Evaluation) -> list[str]:
-    design, concerns = result.design, []
-    sign, nulls = sign_of(design.endpoint), (plan_of(design).null, design.endpoint.no_effect)
-    effects = {t.scenario.name: overall_effect(design, t) for t in truths_of(design, result.inputs)}
-    harmful = [s for s in effects if all(sign * (effects[s] - null) < -1e-9 for null in nulls)]
-    helpful = any(map(plan_of(design).is_benefit, effects.values()))
-    if harmful and not helpful and design.efficacy.groups:
-        concerns.append(
-            f"With better = {design.endpoint.better}, the effect in scenario '{harmful[0]}' "
-            f"({effects[harmful[0]]:.4g}) is harm, and no scenario shows benefit. "
-            "Is `better` the wrong way round?"
-        )
-    if conflicted := [s for s in result if s.conflicts > 1e-12]:
-        concerns.append(
-            f"Efficacy and futility can both hold at a look (scenario '{conflicted[0].name}'), "
-            f"and the trial then continues{', or ends inconclusive' * design.futility_at_end}. "
-            "Set on_conflict to efficacy or futility to stop it."
-        )
-    if (lost := max(s.truncation_error or 0 for s in result)) > 1e-5:
-        concerns.append(
-            f"The exact method lost {lost:.1g} of the probability; check by simulation."
-        )
-    if isinstance(design.prior, JointPrior):  # fitted arms gave their warning when they were made
-        concerns += lost_prior(design.endpoint, design.prior)
-    return concerns + _shortfalls(design, result.scenarios)
-
-
 def evaluation(
     design: Design,
     truths: Sequence[Truth],
@@ -129,12 +77,9 @@ def evaluation(
     scenarios = tuple(performance(design, *pair) for pair in zip(truths, tallies, strict=True))
     trials, seed = budget or (None, None)
     method, inputs = "simulation" if budget else "exact", tuple(t.scenario for t in truths)
-    said = (
-        *notes,
-        *_shortfalls(design, scenarios),
-        *lost_prior(design.endpoint, design.prior),
-        *remarks_on_looking_ahead(design),
-    )
+    concerns = concerns_about(design) + concerns_in_scenarios(design, truths, scenarios)
+    warn_of(concerns)
+    said = (*notes, *concerns, *remarks_on_looking_ahead(design))
     return Evaluation(design, scenarios, method, trials, seed, said, inputs)
 
 
@@ -163,7 +108,4 @@ def evaluate(
             for truth in truths
         ]
         tallies = [own for (own,) in dispatch.simulated(jobs, [()], budget.trials, executor)]
-    result = evaluation(design, truths, tallies, None if method == "exact" else budget, notes)
-    for concern in _concerns(result):
-        check.warn(concern)
-    return result
+    return evaluation(design, truths, tallies, None if method == "exact" else budget, notes)

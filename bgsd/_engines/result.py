@@ -12,7 +12,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.runtime import Array
-from bgsd._base.shown import Displayed
+from bgsd._base.shown import Displayed, notes_on
 from bgsd._design.design import Design, plan_of
 from bgsd._design.rules import (
     CLOSED,
@@ -137,7 +137,7 @@ class Evaluation(Displayed):
             "seed": self.seed,
             "binding": self.design.binding,
             **(self.verdict.to_dict() if self.verdict else {}),
-            "notes": list(self.notes),
+            "notes": all_notes(self),
             "prior_on_effect": prior_account(self.design, first_truth(self)),
             "scenarios": [scenario.to_dict() for scenario in self.scenarios],
         }
@@ -304,6 +304,12 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
         enrolment_stop_by_look=tuple(obeyed[:, CLOSED].tolist()) if closes else None,
         reversal_by_look=tuple(obeyed[:, REVERSED].tolist()) if closes else None,
     )
+
+
+def all_notes(result: Evaluation) -> list[str]:
+    """With those of its verdict, which take longer to find."""
+    of_verdict = notes_on(result.verdict) if result.verdict else []
+    return list(dict.fromkeys(map(str, (*result.notes, *of_verdict))))
 
 
 def first_truth(result: Evaluation) -> Truth | None:

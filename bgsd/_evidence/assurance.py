@@ -12,7 +12,7 @@ from bgsd._base.progress import during
 from bgsd._base.runtime import Array
 from bgsd._base.shown import Displayed
 from bgsd._design.beliefs import DesignPrior, beliefs_of
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design, plan_of, require_efficacy
 from bgsd._design.fitted_arms import possible
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import checked_budget, choose_method
@@ -94,6 +94,7 @@ def assurance(
     standard errors. Each truth is evaluated exactly, or on its share of ``trials``.
     """
     budget, endpoint = checked_budget(design, trials, seed), design.endpoint
+    require_efficacy(design, "assurance, which is a chance of efficacy")
     control, treatment, effect = _draws(design, prior, like, budget.seed)
     kept = possible(endpoint, np.array([control, treatment]), "design_prior", prior)
     outside = float(1 - kept.mean())

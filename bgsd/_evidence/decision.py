@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import warn
 from bgsd._base.shown import Displayed
-from bgsd._design.design import Design, futility_looks, plan_of
+from bgsd._design.design import Design, assumed_stops, futility_looks, plan_of
 from bgsd._design.looks import Point
 from bgsd._design.plan import conditions_of
 from bgsd._design.predictive import success_threshold
@@ -28,7 +30,7 @@ from bgsd._evidence.departures import (
 )
 from bgsd._evidence.posterior import EffectPosterior, posterior
 from bgsd._evidence.prediction import Interim, predictions
-from bgsd._models.effect_priors import lost_prior, prior_account
+from bgsd._models.effect_priors import prior_account
 from bgsd._models.registry import truth_of
 
 if TYPE_CHECKING:
@@ -43,8 +45,6 @@ class Analysis(Displayed):
     look: int
     decision: str
     posterior: EffectPosterior
-    effect: dict[str, float]
-    """The posterior ``median``, and the ``lower`` and ``upper`` ends of the central 95% interval."""
     arms: dict[str, dict[str, Any]]
     notes: tuple[str, ...]
     _criteria: dict[str, list[dict[str, Any]]]
@@ -55,6 +55,12 @@ class Analysis(Displayed):
     is_final: bool = field(default=False, kw_only=True)
     """Whether this is the completed follow-up of a trial that stopped enrolling at ``look``."""
     _prior: dict[str, Any] | None
+
+    @cached_property
+    def effect(self) -> dict[str, float]:
+        """The posterior ``median``, and the ``lower`` and ``upper`` ends of the central 95% interval."""
+        quantiles = self.posterior.quantile([0.5, 0.025, 0.975]).tolist()
+        return dict(zip(("median", "lower", "upper"), quantiles, strict=True))
 
     def to_dict(self) -> dict[str, Any]:
         """What ``bgsd analyse --json`` prints."""
@@ -68,17 +74,16 @@ class Analysis(Displayed):
             "predictive": self.predictive,
             "effect": {key: v if math.isfinite(v) else None for key, v in self.effect.items()},
             "arms": self.arms,
-            "notes": list(self.notes),
+            "notes": list(map(str, self.notes)),
             "prior_on_effect": self._prior,
         }
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each criterion."""
-        import pandas as pd
+        from bgsd._base.frames import with_thresholds
 
-        return pd.DataFrame(
-            {"rule": key} | row for key, own in self._criteria.items() for row in own
-        )
+        rows = [{"rule": key} | row for key, own in self._criteria.items() for row in own]
+        return with_thresholds(rows, "threshold")
 
 
 def _criteria(
@@ -188,7 +193,7 @@ def analyse(
     decision = (undecided if is_last else "continue", *DECISIONS)[stage.decision(met, np.False_)]
     if stage.decide(met, np.False_).conflict:
         then = "lets neither decide" if is_last else "says to continue"
-        check.warn(f"Efficacy and futility both hold, and on_conflict {then}.")
+        warn(f"Efficacy and futility both hold, and on_conflict {then}.")
     warn_of_units(design, scenarios, arms)
     notes += notes_on(design, point, arms) + notes_on_pending(design, index, arms)
     predictive: dict[str, float | None] = {"at_last_look": None, "at_enrolled": None}
@@ -199,23 +204,21 @@ def analyse(
         notes.append("With a flat prior these data give no posterior, so each probability is 0.5.")
     if decision == "futility" and not design.binding and not is_last:
         notes.append("The futility rule is non-binding, so the trial may go on.")
+    elif decision.removeprefix("stop_") in assumed_stops(design) and not is_last:
+        notes.append("The design's type I error assumes that this stop is obeyed.")
     if decision == "stop_enrolment":
         notes.append("Follow up those enrolled, and then analyse their outcomes with --final.")
-    quantiles = effect.quantile([0.5, 0.025, 0.975]).tolist()
-    estimate = dict(zip(("median", "lower", "upper"), quantiles, strict=True))
     criteria = _criteria(design, index, effect) | {
         "predictive_rules": _predictive_criteria(stage, interim)
     }
     prior = prior_account(design, truth_of(design, scenarios[0]) if scenarios else None)
-    said = [*notes, *lost_prior(design.endpoint, design.prior)]
     return Analysis(
         design,
         number,
         decision,
         effect,
-        estimate,
         arms,
-        tuple(said),
+        tuple(notes),
         criteria,
         prior,
         predictive=predictive,

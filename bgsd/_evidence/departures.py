@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bgsd._base import checks as check
+from bgsd._base.notes import warn
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.looks import Point
@@ -46,20 +46,21 @@ def by_arm(sizes: Sequence[float]) -> str:
 
 
 def _gap(what: str, reached: Sequence[float], planned: Sequence[float]) -> list[str]:
-    """A note of any difference, and a warning too if it is large."""
+    """A note of any difference, or a warning if it is large."""
     gap = f"{what} {by_arm(reached)}, where the plan had {by_arm(planned)}."
     if abs(sum(reached) / sum(planned) - 1) > _FAR_FROM_PLAN:
-        check.warn(
-            f"{gap} So far from the plan, the design's error rates may not hold. Check the "
-            "look's number, the coding of events, and that each patient has one row."
+        warn(
+            f"{gap} They are analysed as they are. So far from the plan, the design's error rates may "
+            "not hold. Check the look's number, the coding of events, and that each patient has one row."
         )
+        return []
     return [f"{gap} They are analysed as they are."] * (by_arm(reached) != by_arm(planned))
 
 
 def _warn_of_timeline(what: str, seen: float, expected: float) -> None:
     """For a number that the timeline makes random, and about Poisson."""
     if abs(seen - expected) > max(_FAR_FROM_PLAN * expected, 3 * math.sqrt(expected + 1)):
-        check.warn(
+        warn(
             f"{what} {seen:,.0f}, where the timeline expects about {expected:,.0f}. The design's "
             "error rates, and any prediction of events, rest on the timeline: check the look's "
             "number, or update the timeline."
@@ -80,7 +81,17 @@ def _sizes_against_plan(design: Design, point: Point, arms: Arms) -> list[str]:
         expected = min(expected, design.timeline.patients or math.inf)
         _warn_of_timeline("Patients number", sum(outcomes_in(design, arms)), expected)
     sizes = _sizes(design, point, arms)
-    return _gap(*sizes) if sizes else []
+    notes = _gap(*sizes) if sizes else []
+    exposure = data_of(design.endpoint).exposure
+    if exposure and design.looks.unit == "patients" and all("n" in own for own in arms.values()):
+        reached = [own["exposure"] for own in arms.values()]
+        if not np.allclose(reached, np.multiply(outcomes_in(design, arms), exposure)):
+            notes += _gap(
+                "Exposures total",
+                reached,
+                np.multiply(point.sizes[-len(arms) :], exposure).tolist(),
+            )
+    return notes
 
 
 def notes_on(design: Design, point: Point, arms: Arms) -> list[str]:
@@ -93,7 +104,7 @@ def notes_on(design: Design, point: Point, arms: Arms) -> list[str]:
     notes += _sizes_against_plan(design, point, arms)
     patients = sum(own.get("n", 0) for own in arms.values())
     if (cap := design.timeline and design.timeline.patients) and patients > cap * _OVER_CAP:
-        check.warn(f"The data have {patients:,} patients, and the timeline ends at {cap:,}.")
+        warn(f"The data have {patients:,} patients, and the timeline ends at {cap:,}.")
     return notes
 
 
@@ -120,7 +131,7 @@ def notes_on_pending(design: Design, index: int, arms: Arms) -> list[str]:
         said = f"The last look should wait for every outcome, and {sum(pending):,} are pending and left out."
     if not (said and any(pending)):
         return []
-    check.warn(said)
+    warn(said)
     return [said]
 
 
@@ -133,7 +144,7 @@ def warn_of_units(design: Design, scenarios: Sequence[Scenario], arms: Arms) -> 
         return
     if not min(gauge.expected) / _OTHER_UNIT <= gauge.seen <= max(gauge.expected) * _OTHER_UNIT:
         nearest = min(gauge.expected, key=lambda own: abs(own - gauge.seen))
-        check.warn(
+        warn(
             f"The {arm} arm's {gauge.name} is {gauge.seen:.3g} in the data, and {nearest:.3g} in the "
             "study. Are they in the same units?"
         )

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from bgsd._base import checks as check
+from bgsd._base.notes import warn
 from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.fitted_arms import fitted_arms
 from bgsd._evidence.posterior import posterior
@@ -28,7 +29,7 @@ def as_approximation(
     )
     labelled = with_origin(arms, approximation=found)
     for doubt in lost_prior(endpoint, labelled):
-        check.warn(doubt)
+        warn(doubt)
     return labelled
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import Concern, warn_of
 from bgsd._base.shown import Displayed
 from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._models.registry import data_of, worth_of
@@ -120,7 +121,7 @@ class MetaAnalysis(Displayed):
             "distance": self.distance,
             "ess": {method: size(method) for method in ("elir", "moment")},
             "ess_unit": outcome_of(self.endpoint).ess_unit,
-            "notes": list(self.notes),
+            "notes": list(map(str, self.notes)),
         }
 
 
@@ -211,8 +212,8 @@ def analyse_trials(
             f"The mixture fitted to the meta-analysis misstates its distribution function by up to "
             f"{gap:.2g}, which is above {aim:g}; {advice}."
         )
-    for note in notes:
-        check.warn(note)
+    notes = list(map(Concern, notes))
+    warn_of(notes)
     if count == 1:
         notes.append("One trial says nothing of the heterogeneity, which rests on its prior.")
     keys = {"mean": mean, "heterogeneity": heterogeneity}

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bgsd._base import checks as check
+from bgsd._base.notes import warn
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Endpoint, contrast_of
 from bgsd._design.joint import JointPrior, suited
@@ -95,7 +96,7 @@ def posterior(
     priors = suited(endpoint, prior)
     if isinstance(prior, JointPrior) and priors is not prior:  # a design's own says so in results
         for doubt in (*fitted_control(priors), *lost_prior(endpoint, priors)):
-            check.warn(doubt)
+            warn(doubt)
     first, second = (
         Arm(0, 0) if arm is None else data_of(endpoint).arm(arm) for arm in (control, treatment)
     )

@@ -8,7 +8,9 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import Concern, warn_of
 from bgsd._base.runtime import Array
+from bgsd._design import recruitment
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Point, Sizes
@@ -46,6 +48,27 @@ class Interim:
         return np.array([own.get("n", arm.size / self._exposure) for own, arm in pairs])
 
     @property
+    def _worth(self) -> Array:
+        """By arm, the data's size in patients who are followed in full."""
+        return np.array([arm.size for arm in self._arms]) / self._exposure
+
+    @property
+    def _to_complete(self) -> Array:
+        """In the same unit, the exposure that the patients in the data still have to come."""
+        lacking = self.known - self._worth
+        return np.where(lacking > 1e-9, lacking, 0)
+
+    def unfinished(self) -> str:
+        """A note, if the patients in the data have less exposure than the study gives each."""
+        if not (self._counts_patients and self._to_complete.any()):
+            return ""
+        return (
+            f"The {self.known.sum():,.10g} patients lack {self._to_complete.sum() * self._exposure:,.6g} "
+            f"of the exposure that the study plans for them, {self._exposure:g} each. The prediction "
+            "takes it as still to come. If they have left the trial, it runs too far."
+        )
+
+    @property
     def pending(self) -> Array | None:
         """By arm: the data's, or else what the plan's enrolment leaves."""
         if not self._counts_patients or not (self.is_marked or self._plan.enrolled):
@@ -81,36 +104,70 @@ class Interim:
             f"{by_arm(ends[arms].tolist())} patients, in place of {by_arm(list(last.sizes)[arms])}."
         )
 
+    @property
+    def _enrolled(self) -> int | None:
+        """The patients in the data, if they say."""
+        arms = list(filter(None, self._summaries))
+        return sum(own["n"] for own in arms) if all("n" in own for own in arms) else None
+
+    @property
+    def _now(self) -> Point:
+        """A survival look by patients falls when the last of those in the data enrolled."""
+        planned = self._plan.points[self._index]
+        if self._counts_patients or self._design.looks.unit != "patients" or not self._enrolled:
+            return planned
+        return planned._replace(at=min(self._enrolled, self._plan.points[-1].at))
+
+    def against_timeline(self) -> str:
+        """A concern, if a prediction takes from the timeline what the data contradict."""
+        prospect = self._prospect(False)._replace(now=self._now)
+        forecasts, timeline = self._chances.forecasts(prospect.prior), self._design.timeline
+        control, treatment = self._arms
+        pace = forecasts.pace(control, treatment, self._enrolled, prospect)
+        if timeline is None or pace is None:
+            return ""
+        design = self._design.replace(timeline=recruitment.at_pace(timeline, pace))
+        other = Interim(design, self._index, *self._summaries).success(False)
+        return Concern(
+            "The time at risk in the data contradicts the timeline, on which the predictive "
+            f"probability rests, so that may be off by 0.1 or more. Recruitment seems to have run at "
+            f"{pace:.2g} times the planned rate. If it stays so, the probability is {other:.3f}. Update "
+            "timeline.recruitment_rate before acting on it."
+        )
+
     def _target(self, prospect: Prospect) -> Point:
         if not self._counts_patients:
             return prospect.target
         more = np.zeros(2) if self.pending is None else self.pending
         if not prospect.of_enrolled:
             more = np.maximum(more, self._plan.points[-1].sizes - self.known)
-        sizes = (np.array([arm.size for arm in self._arms]) / self._exposure + more).tolist()
+        sizes = (self._worth + self._to_complete + more).tolist()
         return Point(
             sum(sizes), Sizes(*(round(own) if own == round(own) else own for own in sizes))
         )
 
     def _below(self, margin: Margin) -> float:
         if isinstance(margin, Prospect):
-            margin = margin._replace(target=self._target(margin))
+            margin = margin._replace(now=self._now, target=self._target(margin))
         control, treatment = self._arms
         return float(self._chances.below(control, treatment, margin)[0])
 
-    def success(self, of_enrolled: bool) -> float:
-        """At the last look, or among those already enrolled."""
+    def _prospect(self, of_enrolled: bool) -> Prospect:
         plan, rules = self._plan, self._design.predictive
         if not plan.stages[-1].efficacy:
             raise InputError("predictive", None, "needs an efficacy rule at the last look")
         target = plan.enrolled[self._index] if of_enrolled and plan.enrolled else plan.points[-1]
-        prospect = Prospect(
+        return Prospect(
             plan.points[self._index],
             target,
-            plan.stages[-1].efficacy,
+            plan.stages[-1].as_success(),
             rules.prior if rules else None,
             of_enrolled,
         )
+
+    def success(self, of_enrolled: bool) -> float:
+        """At the last look, or among those already enrolled."""
+        prospect = self._prospect(of_enrolled)
         return self.below(prospect) if prospect.is_lower else 1 - self.below(prospect)
 
 
@@ -123,12 +180,13 @@ def predictions(design: Design, interim: Interim) -> tuple[dict[str, float | Non
         found["at_enrolled"] = None if pending is None else interim.success(True)
     except InputError as error:  # a rule that needs it has already raised this
         return found, [f"The predictive probability {error.problem}."]
+    forecasts = model_of(design).chances.forecasts(design.predictive and design.predictive.prior)
     notes = [
-        model_of(design)
-        .chances.forecasts(design.predictive.prior if design.predictive else None)
-        .remark,
+        interim.against_timeline() or forecasts.remark,
         interim.overrun(),
+        interim.unfinished(),
     ]
+    warn_of(notes)
     if pending is not None:
         notes.append(NO_INFORMATION)
         if not interim.is_marked:
@@ -142,7 +200,7 @@ def predictions(design: Design, interim: Interim) -> tuple[dict[str, float | Non
 def predictive_probability(
     design: Design, look: int, control: Summary | None = None, treatment: Summary | None = None
 ) -> float:
-    """The chance that the last look's efficacy rule will be met, given each arm's data at ``look``.
+    """The chance that the last look will end in efficacy, given each arm's data at ``look``.
 
     An arm is a row of a data file, such as ``{"n": 100, "events": 20}``. Looks in between are ignored.
     """
@@ -151,4 +209,8 @@ def predictive_probability(
         raise InputError(
             "control and treatment", None, "are both needed; with a goal, treatment alone"
         )
-    return Interim(design, index, control, treatment).success(False)
+    interim = Interim(design, index, control, treatment)
+    chance = interim.success(False)
+    if index < len(design.looks) - 1:
+        warn_of([interim.against_timeline()])
+    return chance

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design, plan_of, require_efficacy
 from bgsd._design.endpoint import Endpoint, contrast_of, outcome_of
 from bgsd._design.joint import JointPrior, with_control
 from bgsd._design.scenario import Scenario
@@ -80,6 +80,7 @@ def prior_conflict(
         raise InputError(
             "endpoint.goal", design.endpoint.goal, "is known, so no control value can drift"
         )
+    require_efficacy(design, "the type I error and power under conflict")
     frames = []
     designs = {"design": design, "vague": design.replace(prior=None)}
     for name, effect in (
@@ -120,6 +121,7 @@ def approximation_cost(
 
     ``rejection_difference`` is the change in type I error or power that the mixture causes.
     """
+    require_efficacy(design, "the change in type I error or power")
     if fit.target is None or fit.meta_analysis is not None:
         problem = "was not made from a named density, so no design can use its target"
         raise InputError("fit", None, f"{problem}; `prior_sensitivity` compares sizes")

@@ -8,6 +8,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import warn
 from bgsd._design.design import Design, futility_looks, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import with_control
@@ -140,9 +141,7 @@ def _scenarios(base: Study, control: float, treatment: float) -> list[Scenario]:
     if (control, treatment) == chosen.values:
         return list(base.scenarios)
     if has_changing_effect(chosen.scenario):
-        check.warn(
-            f"With these controls moved, the effect in '{chosen.scenario.name}' is constant."
-        )
+        warn(f"With these controls moved, the effect in '{chosen.scenario.name}' is constant.")
     effect = float(contrast_in(design, chosen.scenario).between(control, treatment))
 
     def moved(scenario: Scenario) -> Scenario:

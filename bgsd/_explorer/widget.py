@@ -10,10 +10,10 @@ from typing import Any
 import ipywidgets as widgets
 import numpy as np
 
-from bgsd._base.checks import InputError, with_doubts
+from bgsd._base.checks import InputError
+from bgsd._base.notes import Concern, concerns_in, unwarned
 from bgsd._base.progress import shown_by
 from bgsd._calibration.type1 import null_scenario
-from bgsd._calibration.verdict import Verdict
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._design.targets import Infeasible
 from bgsd._display import design_text
@@ -26,7 +26,6 @@ from bgsd._engines.result import Evaluation, rejection
 from bgsd._evidence.boundaries import Boundaries, boundaries
 from bgsd._evidence.curves import curve_effects, power_curve
 from bgsd._explorer import settings as exploration
-from bgsd._models.effect_priors import lost_prior
 from bgsd._models.registry import truth_of
 from bgsd._models.remarks import remarks_on_looking_ahead
 from bgsd._study.study import Study, load, of_interest
@@ -154,7 +153,6 @@ def _in_force(base: Study, study: Study) -> Parts:
     design = study.design
     said = [
         *exploration.held_and_dropped(base, study),
-        *lost_prior(design.endpoint, design.prior),
         *remarks_on_looking_ahead(design),
     ]
     return [*design_text.design_view(design), *[" ".join(said)] * bool(said)]
@@ -167,6 +165,7 @@ class Explorer(widgets.HBox):
         self.study = self._base = source if isinstance(source, Study) else load(source)
         self._controls, self._is_busy, self._is_valid = _controls(self.study), False, True
         self._saved: set[Path] = set()
+        self._concerns: list[Concern] = []  # on show beside the verdict
         stem = Path(source).stem if isinstance(source, str | os.PathLike) else "study"
         self._file = _row(widgets.Text, "File", value=f"{stem}_explored.yaml")
         self._message, self._numbers = widgets.HTML(), widgets.HTML()
@@ -211,8 +210,10 @@ class Explorer(widgets.HBox):
 
     def _attempt(self, action: Callable[[], str | None]) -> None:
         try:
-            outcome, doubts = with_doubts(action)
-            said, colour = [outcome or "", *doubts], "inherit"
+            with unwarned() as concerns:
+                outcome = action()
+            said = [outcome or "", *(own for own in concerns if own not in self._concerns)]
+            colour = "inherit"
         except (InputError, Infeasible) as error:
             said, colour = [str(error)], "#B00020"
         self._message.value = f'<div role="status" style="color:{colour}">{as_html(said)}</div>'
@@ -229,20 +230,26 @@ class Explorer(widgets.HBox):
                 self._set({key: text for key, text in lists if " " in self._settings[key].strip()})
         self._attempt(self._refresh)
 
-    def _refresh(self, verdict: Verdict | None = None) -> None:
-        """A calibration passes on its own ``verdict``, which rests on more trials."""
+    def _refresh(self, result: Evaluation | None = None) -> None:
+        """A calibration passes on its own ``result``, which rests on more trials."""
         for name in ("prior_mean", "prior_worth"):
             self._controls[name].disabled = not exploration.is_custom(self._settings["prior"])
         self._is_valid = False
         try:
             study = exploration.study_from(self._base, self._settings)
-            table, boundaries, curve = _outlook(study)
-            headline, *grounds = verdict_view(verdict or study.evaluate(trials=_TRIALS).verdict)
+            with unwarned():
+                table, boundaries, curve = _outlook(study)
+                result = result or study.evaluate(trials=_TRIALS)
+            self._concerns = concerns_in(result.notes)
+            headline, *grounds = verdict_view(result.verdict)
+            grounds = [own for own in grounds if own not in self._concerns]
             grounds += _in_force(self._base, study)
             self.study, self._is_valid = study, True
         finally:  # results for other settings must not stay on show
             self._picture.layout.visibility = "visible" if self._is_valid else "hidden"
-            self._numbers.value = as_html([headline, table]) if self._is_valid else ""
+            self._numbers.value = (
+                as_html([headline, *self._concerns, table]) if self._is_valid else ""
+            )
             self._grounds.value = as_html(grounds) if self._is_valid else ""
         self._picture.value = self._figure.png(boundaries, curve)
 
@@ -257,8 +264,8 @@ class Explorer(widgets.HBox):
             found = self.study.calibrate()
         self._base = found.study
         self._set(exploration.settings_of(self._base))
-        self._refresh(found.verdict)
-        return " ".join(["Calibrated.", *found.notes])
+        self._refresh(found.evaluation)
+        return " ".join(["Calibrated.", *(own for own in found.notes if own not in self._concerns)])
 
     def _save(self) -> str:
         self._require_valid()

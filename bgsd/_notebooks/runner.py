@@ -16,8 +16,8 @@ import psutil
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
-from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import warn
 from bgsd._base.progress import Task
 from bgsd._base.runtime import thread_count
 from bgsd._notebooks import shipped
@@ -62,7 +62,7 @@ def read_pair(stem: Path) -> Any:
         raise InputError("notebook", str(stem), f"cannot be read: {error}") from None
     newest = max(range(len(paths)), key=lambda index: paths[index].stat().st_mtime)
     if _cells(notebooks[0]) != _cells(notebooks[-1]):
-        check.warn(f"The two files of {stem} differ. Running the newer one, {paths[newest].name}.")
+        warn(f"The two files of {stem} differ. Running the newer one, {paths[newest].name}.")
     return notebooks[newest]
 
 
@@ -133,7 +133,7 @@ def execute(
             raise NotebookError(f"it stopped early, in the cell\n{cell.source}")
         for output in cell.get("outputs", ()):
             for message in re.findall(r"DesignWarning: (.*)", output.get("text", "")):
-                check.warn(message)
+                warn(message)
     return _tidied(done, shown or {})
 
 

@@ -5,7 +5,6 @@ import json
 import os
 import re
 import shutil
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -14,6 +13,7 @@ import nbformat
 import numpy as np
 
 from bgsd._base.checks import InputError
+from bgsd._base.notes import unwarned
 from bgsd._base.progress import during
 from bgsd._base.runtime import thread_count
 from bgsd._calibration.type1 import null_truths
@@ -110,7 +110,11 @@ def _fill(staging: Path, notebook: Any, title: str, trials: int | None, seed: in
     documents.write_html(report, done, staging)
     recipes = {f"{each['stem']}.csv": each["recipe"] for each in blocks if each["kind"] == "table"}
     manifest.write(staging, title, seed, recipes)
-    return [each["text"] for each in blocks if each.get("paragraph") == "findings"]
+    return [
+        each["text"]
+        for each in blocks
+        if each.get("paragraph") == "findings" or each["text"].startswith("Caution. ")
+    ]
 
 
 def _swap(staging: Path, out: Path) -> None:
@@ -151,7 +155,7 @@ def build(path: Path, out: Path, notebook: Path | None, trials: int | None, seed
     document, shown, out = Document(path), str(out), out.resolve()
     with document.naming():
         study = study_in(document)
-        with warnings.catch_warnings(action="ignore"):  # bad input fails here, with its line named
+        with unwarned():  # bad input fails here, with its line named
             study.evaluate("simulation", 1)
             if study.targets and study.targets.control_range:
                 null_truths(study.design, np.array(study.targets.control_range), of_interest(study))

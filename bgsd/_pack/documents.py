@@ -21,7 +21,7 @@ from docx.shared import Inches, Pt
 from matplotlib.ft2font import FT2Font
 from nbconvert import HTMLExporter
 
-from bgsd._base import checks as check
+from bgsd._base.notes import warn
 from bgsd._pack.formulas import Tree, as_omml
 
 Report = dict[str, Any]
@@ -47,9 +47,7 @@ def write_pdf(report: Report, folder: Path) -> None:
     lacking = set(map(ord, words)) - FT2Font(str(fonts / "DejaVuSans.ttf")).get_charmap().keys()
     if lacking:
         letters = "".join(map(chr, sorted(lacking)[:10]))
-        check.warn(
-            f"The bundled fonts lack {letters}; check how the PDF and the figures show them."
-        )
+        warn(f"The bundled fonts lack {letters}; check how the PDF and the figures show them.")
     source = Path(shutil.copy(Path(__file__).with_name("report.typ"), folder))
     options: dict[str, Any] = {"font_paths": [str(fonts)], "ignore_system_fonts": not lacking}
     typst.compile(

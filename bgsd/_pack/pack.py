@@ -15,6 +15,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from bgsd._base import checks as check
+from bgsd._base.notes import unwarned, warn
 from bgsd._display import style
 from bgsd._display.tables import as_csv, as_latex, as_text, from_frame, printable, show
 from bgsd._notebooks.parameters import find_study
@@ -51,11 +52,12 @@ class Pack:
         self._out = None if out is None else Path(out)
         if self._out is not None:
             warnings.showwarning = _without_path
-        self.study = load(find_study(study))
+        with unwarned():  # its results repeat the warnings
+            self.study = load(find_study(study))
         self.results = Results(self.study, trials, seed)
         self._blocks: list[dict[str, Any]] = []
         for doubt in self.results.doubts:
-            check.warn(doubt)
+            warn(doubt)
 
     def _add(self, **block: Any) -> None:
         self._blocks.append(block)
@@ -129,7 +131,7 @@ class Pack:
 
     def table(self, name: str, **options: Any) -> None:
         """Add a standard table, which `bgsd verify` recomputes."""
-        with warnings.catch_warnings(action="ignore", category=check.DesignWarning):
+        with unwarned():
             sheet = TABLES[check.choice("table", name, TABLES)](self.results, **options)
         budget = {"trials": self.results.trials, "seed": self.results.seed, "method": "auto"}
         self._table(name, sheet, {"table": name, "options": options, **budget})

@@ -1,7 +1,6 @@
 """The calculations behind a pack, each made once, with the ranges that a study leaves unsaid."""
 
 import functools
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -10,10 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bgsd._base.checks import DesignWarning, InputError, choice, with_doubts
+from bgsd._base.checks import InputError, choice
+from bgsd._base.notes import concerns_in, unwarned
 from bgsd._calibration.claims import power_truth
 from bgsd._calibration.type1 import TypeIError, null_scenario, spaced, type1_error
-from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, doubts_about
+from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, concerns_of
 from bgsd._design.design import plan_of
 from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._design.reshaping import with_thresholds
@@ -39,7 +39,7 @@ def _once(compute: Callable[[Any], T]) -> "functools.cached_property[T]":
     """Doubts about the design come from its own scenarios, and not from each derived one."""
 
     def quietly(self: Any) -> T:
-        with warnings.catch_warnings(action="ignore", category=DesignWarning):
+        with unwarned():
             return compute(self)
 
     return functools.cached_property(functools.wraps(compute)(quietly))
@@ -51,7 +51,9 @@ class Results:
     def __init__(self, study: Study, trials: int | None, seed: int) -> None:
         self.study, self.design = study, study.design
         self.trials, self.seed = checked_budget(study.design, trials, seed)
-        self.evaluation, self.doubts = with_doubts(lambda: study.evaluate(trials=trials, seed=seed))
+        with unwarned():
+            self.evaluation = study.evaluate(trials=trials, seed=seed)
+        self.doubts = concerns_in(self.evaluation.notes)
         self.verdict: Verdict = self.evaluation.verdict
         # Curves lie around the scenario with benefit even under an equivalence rule, as packs always have.
         self._truths = truths_of(study.design, study.scenarios)
@@ -65,7 +67,7 @@ class Results:
     @property
     def cautions(self) -> list[str]:
         """The doubts that the verdict does not give already."""
-        return [doubt for doubt in self.doubts if doubt not in doubts_about(self.verdict)]
+        return [doubt for doubt in self.doubts if doubt not in concerns_of(self.verdict)]
 
     @property
     def meta_analyses(self) -> dict[str, MetaAnalysis]:

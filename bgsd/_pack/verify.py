@@ -4,17 +4,18 @@ import csv
 import functools
 import io
 import math
-import warnings
 from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bgsd._base.checks import DesignWarning, InputError, choice
+from bgsd._base.checks import InputError, choice
+from bgsd._base.notes import defused, unwarned
 from bgsd._base.progress import counted
+from bgsd._design.design import plan_of
 from bgsd._display.tables import as_csv
+from bgsd._engines.concerns import concerns_about
 from bgsd._engines.evaluate import exact_obstacle, simulating
-from bgsd._models.effect_priors import lost_prior
 from bgsd._models.registry import truths_of
 from bgsd._pack import manifest
 from bgsd._pack.corrections import corrected, misread_draws
@@ -99,10 +100,15 @@ def _was_simulated(study: Study, recipe: dict[str, Any]) -> bool:
     return "method" not in recipe and study.design.looks.unit == "events"
 
 
-def _advice(study: Study, recipes: Iterable[dict[str, Any]]) -> list[str]:
+def _advice(study: Study, recipes: Iterable[dict[str, Any]], is_changed: bool) -> list[str]:
     """What a reader should know of a pack, even if all its numbers agree."""
     design = study.design
-    said = [f"Warning: {lost}" for lost in lost_prior(design.endpoint, design.prior)]
+    said = [f"Warning: {concern}" for concern in concerns_about(design)]
+    if is_changed and any(own.success.futility for own in plan_of(design).prospects):
+        said.append(
+            "Corrected result: up to version 0.2.0, a predictive probability counted a success even "
+            "where a no-go at the last look cancels it. A pack from then must be made again."
+        )
     if any(_was_simulated(study, recipe) for recipe in recipes) and not exact_obstacle(
         design, truths_of(design, study.scenarios)
     ):
@@ -148,14 +154,16 @@ def _check_tables(
             with simulating() if was_simulated else nullcontext():
                 found = results(recipe["trials"], recipe["seed"], was_simulated)
                 sheet = table(found, **recipe["options"])
-            stored = decode(read_bytes(path, 2**28), path)
+            stored = defused(decode(read_bytes(path, 2**28), path))
             stored, mended = corrected(name, stored, sheet.frame.columns)
             fresh = decode(as_csv(sheet.frame, 12).encode(), path)
             faults += (changes := _cell_faults(name, stored, fresh, sheet.tolerance))
             notes += [] if changes else mended
         except (InputError, KeyError, TypeError, csv.Error) as error:
             faults.append(f"Cannot recompute: {error if isinstance(error, InputError) else name}")
-    advice = _advice(study(), recipes.values()) if results.cache_info().currsize else []
+    advice = (
+        _advice(study(), recipes.values(), bool(faults)) if results.cache_info().currsize else []
+    )
     return Findings(list(dict.fromkeys(faults)), notes), advice, len(recipes) - excused
 
 
@@ -164,7 +172,7 @@ def verify(folder: Path) -> Findings:
     recipes = {name: recipe for name, recipe in keys["tables"].items() if recipe is not None}
     contents = manifest.contents(folder, [MANIFEST, *keys["sha256"]])
     files, passed_over = _check_files(folder, contents, keys)
-    with warnings.catch_warnings(action="ignore", category=DesignWarning):
+    with unwarned():
         (numbers, corrections), advice, compared = _check_tables(folder, contents.listed, recipes)
     libraries = [
         f"Changed version: {name} was {keys['versions'].get(name)}, and is {now} here"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bgsd._base import checks as check
+from bgsd._base.notes import warn
 from bgsd._notebooks.parameters import find
 from bgsd._paper.record import Record
 from bgsd._paper.scorecard import COLUMNS, Row, Scores, published, quoted
@@ -165,9 +165,7 @@ def compared(record: Record) -> list[Row]:
     try:
         _COMPARISONS[record.notebook](scores, record.results, record.values)
     except (KeyError, AttributeError) as error:
-        check.warn(
-            f"{record.notebook} no longer saves all that is compared with the paper: {error}"
-        )
+        warn(f"{record.notebook} no longer saves all that is compared with the paper: {error}")
     return scores.rows()
 
 

@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from bgsd._base import checks as check
+from bgsd._base.notes import warn
 from bgsd._paper import gallery, scorecard
 from bgsd._paper.comparisons import IN_ORDER, compared
 from bgsd._paper.record import FOLDER, Record, cells_file
@@ -48,7 +48,7 @@ class Outputs:
         files.pop(scorecard.FILE_NAME, None)
         if taken := [name for name in files if self._changes.get(name)]:
             place = self._out / notebook
-            check.warn(f"{notebook} also writes {taken[0]}, so its files go to {place}.")
+            warn(f"{notebook} also writes {taken[0]}, so its files go to {place}.")
             files = {f"{notebook}/{name}": path for name, path in files.items()}
         for name, path in files.items():
             _copy(path, self.whole / name)
@@ -66,7 +66,7 @@ class Outputs:
                 record.notebook in IN_ORDER
                 and record.assumptions.items() - self._assumptions.items()
             ):
-                check.warn(
+                warn(
                     f"{self._out} also holds {record.notebook}'s files, made under other "
                     "assumptions. Its README and PDF leave them out."
                 )
@@ -103,6 +103,6 @@ class Outputs:
             self._changes[name] = self.whole / name if (self.whole / name).exists() else None
         readme = self._out / gallery.README
         if readme.is_file() and gallery.MARK.encode() not in readme.read_bytes():
-            check.warn(f"{readme} is not bgsd's, so it is kept, and the gallery is in gallery.md.")
+            warn(f"{readme} is not bgsd's, so it is kept, and the gallery is in gallery.md.")
             self._changes["gallery.md"] = self._changes.pop(gallery.README)
         move_in(self._out, self._changes)

@@ -72,6 +72,7 @@ class Origin(NamedTuple):
     folder: Path = Path()  # of the files that the keys name
     borrowing: tuple[str, ...] = ("", "")  # for each arm, what was added to it, in words
     approximation: Approximation | None = None
+    concerns: tuple[str, ...] = ()  # what was warned of while they were read
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Beta mixtures, for a probability."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -12,6 +12,7 @@ from bgsd._priors.links import LOGIT
 from bgsd._priors.mixture import (
     SMALL_SHAPE,
     Arm,
+    Distribution,
     Family,
     Mixture,
     Values,
@@ -40,10 +41,8 @@ class _Beta(Family):
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         return BetaPrior(*columns, weight=weight)
 
-    def law(self, *columns: Array) -> Any:
-        from scipy import stats
-
-        return stats.beta(*columns)
+    def distribution(self, *columns: Array) -> Distribution:
+        return Distribution("beta", *columns)
 
     def update(self, before: Sequence[Array], arm: Arm) -> tuple[Array, ...]:
         a, b = before

@@ -15,6 +15,7 @@ from bgsd._priors.links import LOG
 from bgsd._priors.mixture import (
     SMALL_SHAPE,
     Arm,
+    Distribution,
     Family,
     Mixture,
     Values,
@@ -49,11 +50,9 @@ class _Gamma(Family):
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         return GammaPrior(*columns, weight=weight)
 
-    def law(self, *columns: Array) -> Any:
-        from scipy import stats
-
+    def distribution(self, *columns: Array) -> Distribution:
         shape, rate = columns
-        return stats.gamma(shape, scale=1 / rate)
+        return Distribution("gamma", shape, scale=1 / rate)
 
     def update(self, before: Sequence[Array], arm: Arm) -> tuple[Array, ...]:
         shape, rate = before

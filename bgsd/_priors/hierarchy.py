@@ -66,7 +66,7 @@ class Hierarchy:
     def _own_quantiles(self, *levels: float) -> Array:
         """Of each trial's value, from its data alone under the reference prior."""
         return np.asarray(
-            self._family.law(*self._family.from_flat(self._arms)).ppf(np.c_[list(levels)])
+            self._family.distribution(*self._family.from_flat(self._arms)).quantile(np.c_[list(levels)])
         )
 
     def alone(self) -> list[list[float]]:

@@ -1,12 +1,10 @@
 """Log-normal mixtures, for a prior on a ratio."""
 
-from typing import Any
-
 import numpy as np
 
 from bgsd._base.runtime import Array
 from bgsd._priors.links import LOG
-from bgsd._priors.mixture import Family, Mixture, Values
+from bgsd._priors.mixture import Distribution, Family, Mixture, Values
 
 
 class _LogNormal(Family):
@@ -17,11 +15,9 @@ class _LogNormal(Family):
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         return LogNormalPrior(*columns, weight=weight)
 
-    def law(self, *columns: Array) -> Any:
-        from scipy import stats
-
+    def distribution(self, *columns: Array) -> Distribution:
         mean, sd = columns
-        return stats.lognorm(sd, scale=np.exp(mean))
+        return Distribution("lognorm", sd, scale=np.exp(mean))
 
 
 class LogNormalPrior(Mixture):

@@ -36,6 +36,28 @@ class Arm(NamedTuple):
         return Arm(*(part[trials] if np.ndim(part) else part for part in self))
 
 
+class Distribution:
+    """A scipy distribution with its parameters. scipy's own frozen ones take a millisecond to make."""
+
+    def __init__(self, name: str, *shapes: Array, **location_and_scale: Array) -> None:
+        from scipy import stats
+
+        self._scipy, self._shapes, self._others = getattr(stats, name), shapes, location_and_scale
+
+    def pdf(self, x: ArrayLike) -> Array:
+        return np.asarray(self._scipy.pdf(x, *self._shapes, **self._others))
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return np.asarray(self._scipy.cdf(x, *self._shapes, **self._others))
+
+    def quantile(self, level: ArrayLike) -> Array:
+        return np.asarray(self._scipy.ppf(level, *self._shapes, **self._others))
+
+    def mean_and_variance(self) -> tuple[Array, Array]:
+        mean, variance = self._scipy.stats(*self._shapes, **self._others)
+        return mean, variance
+
+
 class Family:
     """The mathematics of one kind of conjugate mixture. Last axes run over components."""
 
@@ -49,8 +71,8 @@ class Family:
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         raise NotImplementedError
 
-    def law(self, *columns: Array) -> Any:
-        """The components as one frozen scipy distribution."""
+    def distribution(self, *columns: Array) -> Distribution:
+        """That of each component."""
         raise NotImplementedError
 
     def update(self, before: Sequence[Array], arm: Arm) -> tuple[Array, ...]:
@@ -159,8 +181,8 @@ class Mixture:
             return parts[0]
         return " + ".join(f"{w:.3g} {part}" for w, part in zip(self.weight, parts, strict=True))
 
-    def _components(self) -> Any:
-        return self._conjugate.law(*arrays(self))
+    def _components(self) -> Distribution:
+        return self._conjugate.distribution(*arrays(self))
 
     def pdf(self, x: ArrayLike) -> Array:
         """The density at ``x``."""
@@ -174,7 +196,7 @@ class Mixture:
     def quantile(self, probability: ArrayLike) -> Array:
         """The value below which ``probability`` lies."""
         components, level = self._components(), np.asarray(probability)[..., None]
-        ends = components.ppf(level)
+        ends = components.quantile(level)
         low, high = ends.min(axis=-1), ends.max(axis=-1)
         for _ in range(60 if len(self.weight) > 1 else 0):
             middle = (low + high) / 2
@@ -184,7 +206,7 @@ class Mixture:
 
     def moments(self) -> tuple[float, float]:
         """The mean and the standard deviation."""
-        means, variances = self._components().stats()
+        means, variances = self._components().mean_and_variance()
         mean = np.dot(self.weight, means)
         if not np.isfinite(variances).all():  # Student's t with few degrees of freedom
             return float(mean) if np.isfinite(mean) else np.nan, np.inf
@@ -210,7 +232,7 @@ class Mixture:
         if len(self.weight) == 1:
             return 0.0
         z = np.linspace(-7, 7, 141)[:, None]
-        ends = self._conjugate.link.forward(self._components().ppf(special.ndtr(z)))
+        ends = self._conjugate.link.forward(self._components().quantile(special.ndtr(z)))
         ends = np.unique(ends[np.isfinite(ends)])
         nodes, weights = np.polynomial.legendre.leggauss(8)
         half = np.diff(ends)[:, None] / 2

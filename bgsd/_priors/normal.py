@@ -1,7 +1,7 @@
 """Normal mixtures for a mean, and normal-inverse-gamma mixtures for a mean and a variance."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -12,6 +12,7 @@ from bgsd._priors.gamma import GAMMA, gamma_log_constant
 from bgsd._priors.links import IDENTITY
 from bgsd._priors.mixture import (
     Arm,
+    Distribution,
     Family,
     Mixture,
     Values,
@@ -36,10 +37,9 @@ class _Normal(Family):
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         return NormalPrior(*columns, weight=weight)
 
-    def law(self, *columns: Array) -> Any:
-        from scipy import stats
-
-        return stats.norm(*columns)
+    def distribution(self, *columns: Array) -> Distribution:
+        mean, sd = columns
+        return Distribution("norm", loc=mean, scale=sd)
 
     def update(self, before: Sequence[Array], arm: Arm) -> tuple[Array, ...]:
         """Here ``size`` is the precision of the observed mean."""
@@ -110,11 +110,9 @@ class _NormalInverseGamma(Family):
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         return NormalInverseGammaPrior(*columns, weight=weight)
 
-    def law(self, *columns: Array) -> Any:
-        from scipy import stats
-
+    def distribution(self, *columns: Array) -> Distribution:
         mean, n, shape, rate = columns
-        return stats.t(2 * shape, mean, np.sqrt(rate / (shape * n)))
+        return Distribution("t", 2 * shape, loc=mean, scale=np.sqrt(rate / (shape * n)))
 
     def update(self, before: Sequence[Array], arm: Arm) -> tuple[Array, ...]:
         mean, n, shape, rate = before

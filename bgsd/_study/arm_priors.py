@@ -1,14 +1,13 @@
 """A study file's ``prior`` and ``design_prior``: which quantity each entry is about."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bgsd._base import checks as check
-from bgsd._base.checks import DesignWarning, InputError
+from bgsd._base.checks import InputError
+from bgsd._base.notes import gathered, unwarned, warn, warn_of
 from bgsd._design.beliefs import DesignPrior
 from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.joint import JointPrior, suited
@@ -136,26 +135,34 @@ def _with_origins(priors: ArmPriors, source: Any, endpoint: Endpoint, folder: Pa
     if has_all_files(source, folder) and (not is_fitted or "control" in keys):
         again = keys | {"independent_arms": True} if is_fitted else source
         try:
-            with warnings.catch_warnings(action="ignore", category=DesignWarning):
-                labelled = _labelled(priors, arm_priors(again, endpoint, folder), endpoint)
+            with unwarned() as concerns:
+                labelled = _labelled(priors, _read(again, endpoint, folder), endpoint)
         except InputError as error:
             if error.key.rpartition(".")[2] != "samples":
                 raise
-            check.warn(f"The draws under `fitted_from` cannot be used, so it is ignored: {error}")
+            warn(f"The draws under `fitted_from` cannot be used, so it is ignored: {error}")
             return priors
         if labelled is None:
-            check.warn(
+            warn(
                 "The prior is not the one that `fitted_from` gives, so that key is ignored. The "
                 "mixture is used as it is written."
             )
             return priors
         priors = labelled
+        warn_of(concerns)
     if is_fitted and has_all_files(keys["effect"], folder):
         priors = as_approximation(endpoint, priors, *read_effect(keys["effect"], endpoint, folder))
     return with_origin(priors, keys=source, folder=folder.resolve())
 
 
 def arm_priors(given: Any, endpoint: Endpoint, folder: Path) -> ArmPriors:
+    """The priors keep what was warned of here, so that every result can repeat it."""
+    with gathered() as concerns:
+        priors = _read(given, endpoint, folder)
+    return with_origin(priors, concerns=tuple(concerns)) if concerns else priors
+
+
+def _read(given: Any, endpoint: Endpoint, folder: Path) -> ArmPriors:
     keys = {word(str(key)) for key in given} if isinstance(given, Mapping) else set()
     if keys & _ByArm.model_fields.keys():
         arms = _ByArm.parse(given, "prior")

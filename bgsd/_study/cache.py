@@ -6,6 +6,7 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Self
 
+from bgsd._base.checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
 from bgsd._engines.cache import Trials
@@ -51,8 +52,11 @@ class Cache:
 
     def evaluate(self, design: Design) -> Evaluation:
         """The operating characteristics of a design whose looks are all in the cache."""
-        _, (checked, *_) = labelled(design)
-        return self._trials.evaluate(checked)
+        _, designs = labelled(design)
+        if len(designs) > 1:
+            problem = f"must be one design, and there are {len(designs):,}; `sweep` takes several"
+            raise InputError("design", None, problem)
+        return self._trials.evaluate(designs[0])
 
     def sweep(self, designs: Designs) -> pd.DataFrame:
         """The table of `bgsd.sweep`, from the cached trials."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import warn
 from bgsd._base.runtime import Array
 from bgsd._study.samplers import after_warm_up, coda_variable
 from bgsd._study.tables import cells
@@ -159,7 +160,7 @@ def _draws(path: Path, column: str | None) -> Array:
     _check_count(len(table))
     for k in naming:  # the long form of ggmcmc and tidybayes
         if len(variables := dict.fromkeys(headings(list(table.columns[k].values())))) > 1:
-            check.warn(
+            warn(
                 f"In {path}, {header.names[k]} has {cells.listing(variables)}, and all their rows are "
                 "taken as draws of one variable. Keep that variable's rows alone."
             )
@@ -168,9 +169,9 @@ def _draws(path: Path, column: str | None) -> Array:
         problem = "starts the count again, so the file holds several variables; keep one"
         raise table.refusal(back[0] + 1, 0, f"{problem}, or put its CODA index file beside it")
     if hidden := int(table.is_hidden().sum()):
-        check.warn(f"{path} has {hidden:,} hidden rows, which are used as draws with the others.")
+        warn(f"{path} has {hidden:,} hidden rows, which are used as draws with the others.")
     if any("%" in name for row in layout.first for name in headings(row[place : place + 1])):
-        check.warn(f"In {path}, a draw such as 30% is read as 0.3.")
+        warn(f"In {path}, a draw such as 30% is read as 0.3.")
     return table.numbers(place, number)
 
 

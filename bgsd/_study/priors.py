@@ -12,6 +12,7 @@ import pydantic
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import warn
 from bgsd._design.endpoint import Endpoint, check_prior, outcome_of
 from bgsd._evidence.meta_analysis import MetaAnalysis, analyse_trials, check_model
 from bgsd._models.registry import data_of, worth_of
@@ -145,7 +146,7 @@ class _MetaAnalysis(Section):
 
 class PriorSection(_Stated):
     samples: Texts = None
-    column: Word | None = None
+    column: Text | None = None
     file: Text | None = None
     fit: Fitting | None = None
     historical: _Historical | None = None
@@ -213,7 +214,7 @@ class PriorSection(_Stated):
                     raise InputError("rate", 0, "must be above 0, for the weight to have a meaning")
             return prior.robust(self.robust, vague)
         if self.file is not None and family.vague_remark:
-            check.warn(f"The robust component {family.vague_remark}. `vague` gives another.")
+            warn(f"The robust component {family.vague_remark}. `vague` gives another.")
         return worth_of(endpoint).robust(prior, self.robust, side)
 
     def priors(self, endpoint: Endpoint, folder: Path) -> Callable[[int], Any]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import warn
 from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._models.registry import worth_of
 from bgsd._priors.mixture import Arm, Mixture
@@ -25,7 +26,7 @@ def _rescaled(weights: list[float], path: Path) -> list[float]:
         raise InputError("weight", weights, f"sums to {total:.6g}, which rounding cannot explain")
     if abs(total - 1) > 0.025 or (0 in weights and digits < 3):
         lost = ", and a component of weight 0 is left out" * (0 in weights)
-        check.warn(
+        warn(
             f"The weights in {path.name} are rounded, and sum to {total:.4g}. They are rescaled as "
             f"RBesT does{lost}; save it with more `digits` to keep the prior as it was."
         )
@@ -40,7 +41,7 @@ def _check_likelihood(meta: dict[str, Any], endpoint: Endpoint, path: Path) -> N
         if stated not in allowed:
             raise InputError("likelihood", stated, f"disagrees with this {endpoint.type} endpoint")
         if stated == "exp" != own:
-            check.warn(
+            warn(
                 f"{path.name} is a prior on the hazard of exponential times, and the study counts "
                 "events. It is used as a prior on their rate; check the unit of time."
             )
@@ -50,7 +51,7 @@ def _check_sigma(meta: dict[str, Any], endpoint: Endpoint, path: Path, side: int
     for stated in check.listed(meta.get("sigma") or ()):
         sd = worth_of(endpoint).evidence(Arm(1, 0), side).size ** -0.5
         if not math.isclose(number(stated), sd, rel_tol=0.005):
-            check.warn(
+            warn(
                 f"{path.name} was made for an outcome whose SD (sigma) is {number(stated):g}, and "
                 f"the study's is {sd:g}. The study's is used, for the data, the effective sample "
                 "size and any robust component; check that the units agree."

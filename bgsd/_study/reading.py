@@ -15,14 +15,15 @@ from typing import Any
 
 import yaml
 
-from bgsd._base.checks import InputError, warn
+from bgsd._base.checks import InputError
+from bgsd._base.notes import gathered, warn
 
 MAX_DOCUMENT_BYTES = 2**20
 MAX_DEPTH = 20
 MAX_ITEMS = 200_000  # after aliases are expanded
 
 # At any depth, these hold the user's own names as keys, which are kept as typed.
-_BY_NAME = ("calibrate.weights", "calibrated.targets.weights")
+_BY_NAME = ("calibrate.weights", "calibrated.targets.weights", "data.where")
 _GAPS = re.compile(r"[\s\u2010-\u2015\u2212-]+")
 _INVISIBLE = re.compile(r"[\xad\u200b-\u200f\u2060\ufeff]")
 _MARKS = (
@@ -100,10 +101,12 @@ class Document:
         self._items = 0
         self.path = None if isinstance(source, Mapping) else Path(source)
         self.folder = Path() if self.path is None else self.path.parent
-        self.data: Any = source if self.path is None else self._parse(self.path)
+        with gathered() as self.concerns:
+            self.data: Any = source if self.path is None else self._parse(self.path)
 
     def _parse(self, path: Path) -> Any:
-        text = decode(read_bytes(path, MAX_DOCUMENT_BYTES), path).expandtabs(4)
+        typed = decode(read_bytes(path, MAX_DOCUMENT_BYTES), path)
+        text = typed.expandtabs(4)
         if text.lstrip().startswith("{"):  # JSON escapes some characters in pairs; YAML does not
             pair = r"\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}"
             text = re.sub(pair, lambda found: json.loads(f'"{found[0]}"'), text, flags=re.I)
@@ -115,6 +118,11 @@ class Document:
         except yaml.YAMLError as error:
             mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
             place = f"{path}, line {mark.line + 1}" if mark else str(path)
+            tab, spaces = (re.search(rf"(?m)^{start}", typed) for start in (r" *\t", r" +\S"))
+            if tab and spaces:
+                line = typed.count("\n", 0, tab.start()) + 1
+                cause = f"Line {line} is indented with a tab, and others with spaces"
+                problem = f"{problem}. {cause}; use spaces alone"
             raise InputError(place, None, f"is not valid YAML or JSON: {problem}") from None
         if not isinstance(root, yaml.MappingNode):
             raise InputError(

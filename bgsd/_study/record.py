@@ -121,7 +121,7 @@ def record_of(first: Design, found: Found, seed: int) -> Record:
         seed=seed if fresh else None,
         version=VERSION,
         first_looks=first.looks.at,
-        notes=found.notes,
+        notes=list(map(str, found.notes)),
         fingerprints=fingerprints_of(verdict.design, found.evaluation.inputs, targets),
     )
 
@@ -136,5 +136,6 @@ def edits_since(record: Record | None, design: Design, scenarios: Sequence[Scena
         return []
     return [
         f"The study was edited after it was calibrated, under {in_words(changed)}, so the record of "
-        "calibration describes an earlier one. The results here are those of the study as it stands."
+        "calibration describes an earlier one, and vouches for nothing here. The results are those of the "
+        "study as it stands."
     ]

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._study.reading import MAX_DOCUMENT_BYTES, decode, read_bytes, word
+from bgsd._study.reading import MAX_DOCUMENT_BYTES, decode, read_bytes, under
+from bgsd._study.tables.cells import place_of
 
 _COMMENT = re.compile(rb'\n"?#(?:[ ,;\t"][^\n]*)?(?![^\n])')
 _HEADER = re.compile(rb'\n"?lp__[^\n]*')
@@ -72,14 +72,18 @@ def coda_variable(path: Path, content: bytes, column: str | None) -> bytes | Non
     """One variable's lines in a CODA chain, or None if this is no chain with an index."""
     if not _CODA_ROW.match(content) or (index := coda_index(path)) is None:
         return None
-    spans, starts = {}, _line_starts(content.rstrip())
+    names, spans, starts = [], [], _line_starts(content.rstrip())
     for number, line in enumerate(decode(read_bytes(index, MAX_DOCUMENT_BYTES), index).split("\n")):
         if found := re.fullmatch(r'\s*"?(.+?)"?\s+(\d+)\s+(\d+)\s*', line):
-            spans[word(found[1])] = int(found[2]), int(found[3])
+            names.append(found[1])
+            spans.append((int(found[2]), int(found[3])))
         if line.strip() and not (found and 1 <= int(found[2]) <= int(found[3]) < len(starts)):
             problem = f"must be a name, and its first and last line among the {len(starts) - 1:,}"
             raise InputError(f"{index}, line {number + 1}", line, f"{problem} of {path.name}")
     if column is None and len(spans) != 1:
-        raise InputError("column", None, f"is needed, to choose among {', '.join(spans)}")
-    first, last = spans[check.choice("column", word(column or next(iter(spans))), spans)]
+        raise InputError("column", None, f"is needed, to choose among {', '.join(names)}")
+    with under("column"):
+        if (place := place_of(column or names[0], names)) is None:
+            raise InputError("", column, f"must be one of {', '.join(names)}")
+    first, last = spans[place]
     return b"\n" * (first - 1) + content[starts[first - 1] : starts[last]]

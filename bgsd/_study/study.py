@@ -6,23 +6,26 @@ import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.shown import Displayed
+from bgsd._base.notes import Concern, concerns_in, gathered, unwarned, warn_of
+from bgsd._base.shown import Displayed, notes_on
 from bgsd._calibration.calibrate import find_design
 from bgsd._calibration.claims import power_truth
 from bgsd._calibration.type1 import TypeIError
-from bgsd._calibration.verdict import Verdict, judged
+from bgsd._calibration.verdict import Shortfall, Verdict, judged
 from bgsd._design.beliefs import DesignPrior
 from bgsd._design.design import Design
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.scenario import Scenario, scenario_list
-from bgsd._design.targets import Targets, check_names, require_control_arm
+from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
+from bgsd._engines.concerns import concerns_about
 from bgsd._engines.evaluate import checked_budget, evaluate
-from bgsd._engines.result import Evaluation
+from bgsd._engines.result import Evaluation, all_notes
 from bgsd._evidence.decision import Analysis
 from bgsd._models.registry import truths_of
 from bgsd._study.data.options import DataOptions
@@ -32,6 +35,8 @@ from bgsd._study.writing import check_output, protect, write_keys
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_TRIALS_TO_CHECK = 20_000  # in each scenario, where an analysis has to simulate the design
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,6 +52,8 @@ class Study(Displayed):
     calibrated: Record | None = field(default=None, compare=False)
     """How the design was calibrated, if it was."""
     data: DataOptions | None = None
+    _concerns: tuple[str, ...] = field(default=(), compare=False)
+    """What was warned of while its file was read, apart from what the priors keep."""
 
     def __post_init__(self) -> None:
         check.settle(self, scenarios=scenario_list(self.scenarios) if self.scenarios else ())
@@ -76,7 +83,23 @@ class Study(Displayed):
         result = evaluate(self.design, _scenarios(self), executor=executor, **options)
         edits = edits_since(self.calibrated, self.design, self.scenarios)
         budget = checked_budget(self.design, trials, seed)
-        return judged(result, self.targets, method, budget, remarks=edits)
+        return judged(Verdict(result, self.targets, method, budget, edits=edits), self._concerns)
+
+    @cached_property
+    def _known_faults(self) -> list[Concern]:
+        """All that `evaluate` would warn of, and a target that it would find missed."""
+        edits = map(Concern, edits_since(self.calibrated, self.design, self.scenarios))
+        found = [*concerns_in(self._concerns), *concerns_about(self.design), *edits]
+        if self.scenarios:
+            try:
+                with unwarned():
+                    result = self.evaluate(trials=_TRIALS_TO_CHECK)
+                    found += concerns_in(result.notes)
+                    if result.verdict.targets_met is False:
+                        found += concerns_in(notes_on(Shortfall(result.verdict)))
+            except InputError as error:
+                found.append(Concern(f"The study's design cannot be evaluated: {error}."))
+        return list(dict.fromkeys(found))
 
     def calibrate(
         self,
@@ -98,7 +121,9 @@ class Study(Displayed):
             executor=executor,
             **options,
         )
-        return replace(found, _design_prior=self.design_prior, _data=self.data)
+        warn_of(self._concerns)
+        notes = (*self._concerns, *found.notes)
+        return replace(found, notes=notes, _design_prior=self.design_prior, _data=self.data)
 
     def analyse(
         self,
@@ -127,7 +152,11 @@ class Study(Displayed):
         given = {"columns": columns, "labels": labels, "where": where, "event_label": event_label}
         given |= {"blank_is_no": blank_is_no, "id_column": id_column}
         given |= {"sheet": sheet, "hidden_rows": hidden_rows}
-        return analyse_table(self.design, self.scenarios, self.data, data, look, final, given)
+        with gathered() as concerns:
+            result = analyse_table(self.design, self.scenarios, self.data, data, look, final, given)
+            warn_of(self._known_faults)
+        notes = [note for note in result.notes if note not in concerns]
+        return replace(result, notes=(*concerns, *notes))
 
     def to_dict(self) -> dict[str, Any]:
         """The study file's keys, with looks and fitted priors spelt out."""
@@ -174,6 +203,10 @@ class Calibration(Displayed):
     expected_n: float
     _title: str
     notes: tuple[str, ...] = ()
+    intervals: Mapping[str, Sequence[tuple[float, float] | None]] = field(
+        default_factory=dict, kw_only=True, hash=False
+    )
+    """By rule and look: the thresholds that give the same rule as the calibrated one, if others do."""
     _design_prior: Any = None
     _data: DataOptions | None = None
     _record: Record | None = field(default=None, compare=False)
@@ -203,7 +236,15 @@ class Calibration(Displayed):
         errors = {"mc_se_type1": self.type1.mc_se, "mc_se_power": None}
         if trials := self.type1.trials:
             errors["mc_se_power"] = (self.power * (1 - self.power) / trials) ** 0.5
-        method = {"method": "simulation" if trials else "exact", "notes": list(self.notes)}
+        notes = dict.fromkeys([*map(str, self.notes), *all_notes(self.evaluation)])
+        intervals = {
+            rule: [own and list(own) for own in each] for rule, each in self.intervals.items()
+        }
+        method = {
+            "method": "simulation" if trials else "exact",
+            "intervals": intervals,
+            "notes": list(notes),
+        }
         return {
             "study": self.study.to_dict(),
             **numbers,
@@ -213,7 +254,7 @@ class Calibration(Displayed):
 
     def to_frame(self) -> pd.DataFrame:
         """Where each look falls, and its calibrated thresholds."""
-        import pandas as pd
+        from bgsd._base.frames import with_thresholds
 
         looks, thresholds = self.design.looks.at, self.design.thresholds()
         columns = {
@@ -223,7 +264,7 @@ class Calibration(Displayed):
         }
         if self.targets.futility != "fixed":
             columns["futility"] = (*self.design.thresholds("futility"), None)[: len(looks)]
-        return pd.DataFrame(columns)
+        return with_thresholds(columns, "threshold", "futility")
 
 
 def calibrate(
@@ -243,10 +284,18 @@ def calibrate(
     off. Raises `Infeasible` if no design is found. Where it has to simulate, it searches on
     ``trials`` for each scenario and verifies on twice as many; an ``executor`` simulates both.
     """
-    found = find_design(design, scenarios, targets, method, trials, seed, executor)
+    try:
+        with unwarned():  # of the designs on the way; what holds of the last is in its notes
+            found = find_design(design, scenarios, targets, method, trials, seed, executor)
+    except Infeasible:
+        warn_of(concerns_about(design))
+        raise
+    warn_of([*found.evaluation.notes, *found.notes])
     final, result, type1 = found.type1.design, found.evaluation, found.type1
     how = "simulation" if type1.trials else "auto", checked_budget(final, result.trials, seed)
-    found = found._replace(evaluation=judged(result, targets, *how, type1=type1))
+    result = judged(Verdict(result, targets, *how, type1=type1))
+    notes = dict.fromkeys([*concerns_in(result.notes), *found.notes])
+    found = found._replace(evaluation=result, notes=tuple(notes))
     record = record_of(design, found, seed)
     return Calibration(final, targets, _title=title, _record=record, **found._asdict())
 
@@ -256,7 +305,11 @@ def study_in(document: Any) -> Study:
     from bgsd._study.study_file import study_arguments
 
     keys, record = without_record(document.data)
-    study = Study(**study_arguments(keys, document.folder), calibrated=record)
+    with gathered() as concerns:
+        arguments = study_arguments(keys, document.folder)
+    of_design = concerns_about(arguments["design"]) if concerns else []
+    others = [own for own in (*document.concerns, *concerns) if own not in of_design]
+    study = Study(**arguments, calibrated=record, _concerns=tuple(others))
     protect_inputs(document, "study")
     return study
 

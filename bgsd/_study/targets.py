@@ -28,6 +28,7 @@ class TargetsSection(Section):
     futility: Any = "fixed"
     weights: dict[Text, Number] | None = None
     hold_in: Annotated[list[Text], BeforeValidator(check.listed)] | None = None
+    digits: Whole | None = None
 
 
 def _word_or_spending(key: str, given: Any) -> str | Spending:

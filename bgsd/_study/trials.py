@@ -12,7 +12,7 @@ from bgsd._base.checks import InputError
 from bgsd._design.endpoint import Endpoint
 from bgsd._evidence.meta_analysis import MAX_EARLIER_TRIALS, trial_arm
 from bgsd._models.registry import data_of
-from bgsd._study.reading import word
+from bgsd._study.reading import under, word
 from bgsd._study.tables import cells
 from bgsd._study.tables.finding import find_header
 from bgsd._study.tables.formats import sheets_in
@@ -66,10 +66,14 @@ def _in_memory(given: Any, known: Iterable[str]) -> Placed:
     if not check.is_list(given) or not all(isinstance(row, Mapping) for row in given):
         problem = "must be a data file, a DataFrame, or a list with keys and values for each trial"
         raise InputError("trials", given, problem)
-    placed = [
-        (f"trials.{number}.", {word(str(key)): value for key, value in row.items()})
-        for number, row in enumerate(given, 1)
-    ]
+    placed = []
+    for number, row in enumerate(given, 1):
+        names, values = list(map(str, row)), list(row.values())
+        own = {word(name): value for name, value in zip(names, values, strict=True)}
+        for key in own.keys() & set(known):
+            with under(f"trials.{number}.{key}"):
+                own[key] = values[cells.place_of(key, names) or 0]
+        placed.append((f"trials.{number}.", own))
     for place, row in [] if is_table else placed:
         for key in sorted(row.keys() - set(known)):
             raise InputError(place + key, row[key], f"does not belong here; use {', '.join(known)}")

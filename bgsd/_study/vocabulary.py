@@ -99,6 +99,16 @@ PerArm = Annotated[Any, BeforeValidator(_per_arm)]
 ByLook = Annotated[Any, _one_or_more(_number_or_null)]
 
 
+def worded(given: Mapping[Any, Any]) -> dict[str, Any]:
+    """With each key as `word` spells it. Two that differ only in their spelling are refused."""
+    keys: dict[str, Any] = {}
+    for typed, value in given.items():
+        if (name := word(str(typed))) in keys:
+            raise InputError(name, value, "is given twice; keep one")
+        keys[name] = value
+    return keys
+
+
 class Section(BaseModel):
     """A group of keys. An unknown one is refused, with the nearest known one suggested."""
 
@@ -111,7 +121,7 @@ class Section(BaseModel):
             raise InputError("", given, "must be keys and values")
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
         kept = {}
-        for name, value in ((word(str(name)), value) for name, value in given.items()):
+        for name, value in worded(given).items():
             if name not in fields:
                 near = difflib.get_close_matches(name, fields, n=1)
                 hint = f"did you mean '{near[0]}'?" if near else f"use {', '.join(fields)}"

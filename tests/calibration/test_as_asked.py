@@ -46,7 +46,21 @@ def test_a_changing_effect_is_judged_by_its_whole_course(effects, time, helps):
 def test_early_harm_with_later_benefit_calibrates():
     aims = Targets(alpha=0.025, power=0.8, scenario="H1", boundary=OBF)
     found = bgsd.calibrate(SURVIVAL, changing([1.6, 0.65], 1), aims, trials=4000)
-    assert found.power == pytest.approx(0.937, abs=0.025)
+    # Patient by patient: harm in the first month after entry, and benefit from then on.
+    random, trials, hazard = np.random.default_rng(1), 4000, math.log(2) / 15
+    entry = random.exponential(1 / 40, (trials, 600)).cumsum(axis=1)
+    treated, wait = random.random(entry.shape) < 0.5, random.exponential(1 / hazard, entry.shape)
+    wait = np.where(treated, np.where(wait < 1.6, wait / 1.6, 1 + (wait - 1.6) / 0.65), wait)
+    wins = np.zeros(trials, bool)
+    for events, threshold in zip((250, 400), found.design.thresholds(), strict=True):
+        now = np.sort(entry + wait)[:, events - 1, None]
+        seen, at_risk = entry + wait <= now, np.clip(now - entry, 0, wait)
+        (d0, t0), (d1, t1) = (
+            ((seen & own).sum(1), (at_risk * own).sum(1)) for own in (~treated, treated)
+        )
+        wins |= special.betainc(d1 + 0.5, d0 + 0.5, t1 / (t0 + t1)) > threshold
+    error = math.sqrt(wins.var() / trials + found.evaluation[0].mc_se ** 2)
+    assert found.power == pytest.approx(wins.mean(), abs=4 * error)
 
 
 def test_a_range_of_medians_loads_and_is_refused_with_its_units():
@@ -121,7 +135,7 @@ def test_the_smallest_size_with_two_criteria_keeps_its_early_stops():
 @given(size=st.integers(30, 80), control=st.sampled_from([0.5, 0.4, 0.7]))
 def test_a_wider_family_is_never_worse(wide, size, control):
     design = Design(LOWER, Looks.equal(2, size), efficacy=Criterion(0.9), futility=Criterion(0.9))
-    scenario = Scenario("H1", control, math.sin(math.asin(control**0.5) - 2.9 / size**0.5) ** 2)
+    scenario = Scenario("H1", control, math.sin(math.asin(control**0.5) - 3.1 / size**0.5) ** 2)
     aims = Targets(alpha=0.025, power=0.75, **{"objective": "expected_n"} | wide)
 
     def cost(**narrowed):
@@ -135,7 +149,7 @@ def test_a_wider_family_is_never_worse(wide, size, control):
         narrower = [cost(boundary=own) for own in ("constant", "haybittle_peto", OBF)]
     else:
         narrower = [cost(futility="fixed", timing="fixed")]
-    assert cost() <= min(narrower) + 1e-9
+    assert math.isfinite(min(narrower)) and cost() <= min(narrower) + 1e-9
 
 
 def test_alpha_is_held_in_a_named_scenario_too():

@@ -90,8 +90,9 @@ def test_one_arm_with_pending_outcomes_against_every_path(binding):
     error = one_arm_by_hand(found.design, 0.2, binding)
     assert error <= 0.05 and found.type1_max == pytest.approx(error, abs=1e-8)
     assert found.power == pytest.approx(one_arm_by_hand(found.design, 0.55, True), abs=1e-8)
-    # The threshold is the lowest that holds alpha.
-    lower = stats.norm.cdf(stats.norm.ppf(found.design.thresholds()[-1]) - 1e-3)
+    # The rule is the laxest that holds alpha.
+    low, high = found.intervals["efficacy"][-1]
+    lower = low - (high - low) / 50
     laxer = design.replace(efficacy=Criterion([None, None, lower]))
     assert one_arm_by_hand(laxer, 0.2, binding) > 0.05
     assert bgsd.type1_error(found.design).maximum == pytest.approx(error, abs=1e-8)
@@ -246,8 +247,9 @@ def test_a_vaccine_trial_against_the_binomial_split():
         chances = stats.beta.cdf(share, 0.7 + treated, 0.7 + events - treated)
         stops = chances > level
         error, going = error + going[stops].sum(), going * ~stops
-        nearest = stats.norm.ppf([chances[stops].min(), chances[~stops].max()])
-        assert stats.norm.ppf(level) == pytest.approx(nearest.mean(), abs=1e-4)
+        low, high = chances[~stops].max(), chances[stops].min()
+        typed = vaccine(GammaPrior(0.7, 0)).thresholds()
+        assert level in typed or abs(level - (low + high) / 2) <= (high - low) / 4
     assert found.evaluation.method == "exact" and found.power >= 0.88
     assert error <= 0.025 and found.type1_max == pytest.approx(error, abs=1e-8)
 

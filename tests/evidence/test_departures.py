@@ -1,6 +1,7 @@
 """Real data in other units, other codings or other amounts than the study planned."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,9 @@ def test_a_censoring_column_is_the_events_turned_round(tmp_path):
     arguments = ("analyse", SURVIVAL, tmp_path / "d.csv", "--look", 1, "--json")
     done = command(*arguments, "--censor-column", "CNSR")
     assert json.loads(done.stdout) | {"data": expected["data"]} == expected
-    assert done.stderr.splitlines() == expected["notes"]
+    assert [line.removeprefix("Warning: ") for line in done.stderr.splitlines()] == expected[
+        "notes"
+    ]
     assert "--censor-column" in command(*arguments, "--event-column", "CNSR").stderr
     with pytest.raises(InputError, match="not both"):
         bgsd.load(SURVIVAL).analyse(data, 1, columns={"event": "a", "censor": "b"})
@@ -44,8 +47,9 @@ def test_outcomes_on_another_scale_than_the_known_sd_are_queried():
 
 
 def test_only_a_look_far_from_the_plan_gets_a_warning(recwarn):
-    study = bgsd.load(SURVIVAL)
-    assert "where the plan had 50" in study.analyse(patients(55, 2.0), 1).notes[0]
+    study = replace(bgsd.load(SURVIVAL), targets=None)
+    data = patients(55, 2.0).groupby("arm").sum().set_axis(["exposure", "events"], axis=1)
+    assert "where the plan had 50" in study.analyse(data, 1).notes[0]
     assert not recwarn
     with pytest.warns(DesignWarning, match="error rates may not hold"):
         study.analyse(patients(55, 2.0), 3)

@@ -93,4 +93,4 @@ def test_it_shows_the_verdict_that_calibrate_gives():
     assert "is met" in explorer._numbers.value and "0.3 to 0.35" in explorer._grounds.value
     assert explorer.study.evaluate().verdict.remarks == []
     move(explorer, size=220)
-    assert "edited after it was calibrated, under looks" in explorer._grounds.value
+    assert "edited after it was calibrated, under looks" in explorer._numbers.value

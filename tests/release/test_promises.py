@@ -1,6 +1,7 @@
 """Programs and files made for a release keep working. Additions pass; changes fail."""
 
 import functools
+import itertools
 import json
 import runpy
 import shutil
@@ -85,10 +86,26 @@ def test_commands_keep_their_flags(release, name):
     assert list(changes(defaults, now)) == []
 
 
+def with_the_same_rule(old, now):
+    """A calibration may write other thresholds than the release did, if they stop for the same data."""
+    before, after = (own["study"]["efficacy"][0] for own in (old, now))
+    moved = [a != b for a, b in zip(before["probability"], after["probability"], strict=True)]
+    if not any(itertools.compress(now["intervals"]["efficacy"], moved)):
+        return old
+    assert all(itertools.compress(now["intervals"]["efficacy"], moved))
+    study = bgsd.load(now["study"])
+    first = bgsd.load(now["study"] | {"efficacy": old["study"]["efficacy"]})
+    found = [bgsd.evaluate(own.design, study.scenarios).to_dict() for own in (first, study)]
+    assert list(changes(*map(results.plain, found), tolerance=1e-12)) == []
+    return old | {"study": old["study"] | {"efficacy": now["study"]["efficacy"]}}
+
+
 @each_entry("results")
 def test_results_are_those_of_the_release(release, name):
     old, kind = recorded(release, "results")[name], name.partition("-")[0]
     now = results.plain(results.CASES[DATA / release][name]())
+    if "intervals" in now:
+        old = with_the_same_rule(old, now)
     assert list(changes({kind: old}, {kind: now})) == []
 
 

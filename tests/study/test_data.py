@@ -104,9 +104,9 @@ def test_one_row_an_arm_and_one_row_a_patient_agree(name, by_arm, by_patient, tm
         (tmp_path / "data.csv").write_text(text)
         found.append(study.analyse(tmp_path / "data.csv", 1))
     assert found[0].effect == pytest.approx(found[1].effect)
-    assert "where the plan had" in found[0].notes[-1] + found[0].notes[
-        0
-    ] and "Decision at look 1" in str(found[1])
+    assert "where the plan had" in " ".join(found[0].notes) and "Decision at look 1" in str(
+        found[1]
+    )
 
 
 @pytest.mark.parametrize(

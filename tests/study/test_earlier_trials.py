@@ -72,7 +72,8 @@ def test_a_saved_study_follows_its_file_and_stands_without_it(write, tmp_path):
     keys = bgsd.load(saved).to_dict()["prior"]["fitted_from"]["control"]
     assert keys["meta_analysis"]["trials"] == "../a.csv"
     write(TABLE + "C,90,80\n", "a.csv")
-    reopened = bgsd.load(saved)
+    with pytest.warns(bgsd.DesignWarning, match="a.csv has changed"):
+        reopened = bgsd.load(saved)
     assert analysis_in(reopened).trials == ROWS
     assert "a.csv has changed since the study was saved" in " ".join(repr(reopened).split())
     table.unlink()

@@ -12,7 +12,7 @@ from bgsd._models.common.law import Slice
 from bgsd._models.common.truths import Truth
 from bgsd._models.lattice.counting import Distribution
 from bgsd._models.lattice.exact import CountingExact
-from bgsd._models.lattice.law import CountingLaw, binomial
+from bgsd._models.lattice.law import MOST_ATTAINABLE, CountingLaw, binomial
 from bgsd._priors.mixture import Arm
 
 
@@ -33,6 +33,14 @@ class BinaryLaw(CountingLaw):
         return Slice(
             lambda treated: self.arms(sizes, np.array(events), treated), keys, sizes.treatment
         )
+
+    def attainable(
+        self, point: Point, truth: Truth, margins: Sequence[float]
+    ) -> tuple[Arm, Arm] | None:
+        counts = np.add(point.sizes, 1)
+        if counts.prod() > MOST_ATTAINABLE:
+            return None
+        return self.arms(point.sizes, *np.indices(counts.tolist()).reshape(2, -1))
 
     def effects_near(self, point: Point, truth: Truth, steps: Array) -> Array:
         error = np.sqrt(np.sum((self._setting.parts > 0) / np.maximum(point.sizes, 1))) / 2

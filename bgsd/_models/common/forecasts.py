@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from bgsd._base.runtime import Array
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Sizes
 from bgsd._design.plan import Setting
-from bgsd._design.rules import Condition, Margin, Prospect, Side, holds
+from bgsd._design.rules import Condition, Margin, Prospect, Side
 from bgsd._models.common.posteriors import Snapshot
 from bgsd._models.common.regions import Tails
 from bgsd._priors.arms import ArmPriors
@@ -45,6 +46,12 @@ class Forecasts:
 
     def at_events(self, control: Arm, treatment: Arm, side: Side) -> Array | None:
         """Whether `below` exceeds the level in trials with one total of events, if there is a short cut."""
+        return None
+
+    def pace(
+        self, control: Arm, treatment: Arm, patients: int | None, prospect: Prospect
+    ) -> float | None:
+        """If one trial's data contradict the recruitment assumed, the multiple of it that fits them."""
         return None
 
     def _require_proper(self, control: Arm, treatment: Arm) -> None:
@@ -116,16 +123,33 @@ class Chances:
 def lower_side(prospect: Prospect, below: Callable[[float], Array]) -> Array:
     """Whether final data with these tails lie on the lower side of the boundary."""
     tail = functools.cache(below)
-    success = holds(prospect.success, lambda each: each.probability(tail) > each.cutoff, np.False_)
-    return np.asarray(success == prospect.is_lower)
+    ruling = prospect.success.decide(lambda each: each.probability(tail) > each.cutoff, np.False_)
+    return np.asarray(ruling.efficacy == prospect.is_lower)
+
+
+@dataclass(frozen=True)
+class _Excess:
+    """By how much a condition is met, or missed if negative. It combines as a truth value does."""
+
+    size: Any
+
+    def __and__(self, other: "_Excess") -> "_Excess":
+        return _Excess(np.minimum(self.size, other.size))
+
+    def __or__(self, other: "_Excess") -> "_Excess":
+        return _Excess(np.maximum(self.size, other.size))
+
+    def __invert__(self) -> "_Excess":
+        return _Excess(-self.size)
 
 
 def lower_by(prospect: Prospect, probit: Callable[[float], Array]) -> Array:
     """How far they lie on that side, from the tails' probits: a continuous measure, for finding roots."""
-    tail, sign = functools.cache(probit), 1 if prospect.is_lower else -1
+    tail = functools.cache(probit)
 
-    def beyond(each: Condition) -> Array:
-        return np.asarray(sign * tail(each.margins[0]) - max(special.ndtri(each.threshold), -50))
+    def excess(each: Condition) -> _Excess:
+        own = tail(each.upper) if each.lower is None else -tail(each.lower)
+        return _Excess(own - max(special.ndtri(each.threshold), -50))
 
-    groups = (functools.reduce(np.minimum, map(beyond, group)) for group in prospect.success)
-    return np.asarray(sign * functools.reduce(np.maximum, groups))
+    success = prospect.success.decide(excess, _Excess(-np.inf)).efficacy
+    return np.asarray(success.size if prospect.is_lower else -success.size)

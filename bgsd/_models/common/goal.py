@@ -18,5 +18,5 @@ class AgainstGoal(Posteriors):
         family, contrast = outcome_of(self._endpoint).family, contrast_of(self._endpoint)
         weight, *columns = components(self._prior.treatment, family, treatment)
         value = contrast.treatment(self._endpoint.goal, max(margin, contrast.link.lower))
-        tails = np.sum(weight * family.law(*columns).cdf(value), axis=-1)
+        tails = np.sum(weight * family.distribution(*columns).cdf(value), axis=-1)
         return np.atleast_1d(np.where(np.isnan(tails), 0.5, tails))

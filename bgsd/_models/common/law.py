@@ -78,9 +78,16 @@ class Law:
         """A look's data, if the control arm shows its true value, out to beyond the margins."""
         raise NotImplementedError
 
-    def attainable(self, point: Point, truth: Truth, margin: float) -> tuple[Arm, Arm] | None:
-        """Where a look's P(effect < margin) can take only a few values, data that give each."""
+    def attainable(
+        self, point: Point, truth: Truth, margins: Sequence[float]
+    ) -> tuple[Arm, Arm] | None:
+        """Where a look's posterior probabilities can take only so many values, data that give each."""
         return None
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether those are all the values, and not only those at a typical exposure."""
+        return True
 
     def overall_effect(self, point: Point, truth: Truth, null: float) -> float:
         """One effect for the whole course up to a look; ``null`` if it cannot be told from that."""

@@ -146,6 +146,11 @@ class Staggered(Law):
     def slice(self, point: Point, truth: Truth, margins: Sequence[float]) -> Slice:
         return self._law.slice(self.typical(point), truth, margins)
 
+    def attainable(
+        self, point: Point, truth: Truth, margins: Sequence[float]
+    ) -> tuple[Arm, Arm] | None:
+        return self._law.attainable(self.typical(point), truth, margins) if point.waits else None
+
     def effect_error(self, point: Point, truth: Truth) -> float:
         return self._law.effect_error(self.typical(point), truth)
 

@@ -19,8 +19,9 @@ from bgsd._models.common.law import Sampler, Slice
 from bgsd._models.common.posteriors import Judge, Snapshot
 from bgsd._models.common.truths import Truth
 from bgsd._models.count.endpoint import exposed
+from bgsd._models.count.forecasts import is_free_of_exposure
 from bgsd._models.lattice.counting import Distribution, add_clusters
-from bgsd._models.lattice.law import CountingLaw
+from bgsd._models.lattice.law import MOST_ATTAINABLE, CountingLaw
 from bgsd._models.rates.posteriors import as_ratio
 from bgsd._models.rates.slices import against_goal
 from bgsd._priors.mixture import Arm
@@ -110,12 +111,25 @@ class CountLaw(CountingLaw):
         top = int(min(20 * highest * sizes.treatment * exposure + 200, 100 * _MOST_EVENTS))
         return Slice(lambda treated: self.arms(sizes, np.array(events), treated), keys, top)
 
-    def attainable(self, point: Point, truth: Truth, margin: float) -> tuple[Arm, Arm] | None:
-        """With exposure in the allocation ratio, a ratio's tail follows the split of the events."""
-        is_ratio = as_ratio(self._endpoint, margin) is not None and self._setting.has_control
-        if self._setting.unit != "events" or point.at > _MOST_SPLITS or not is_ratio:
+    def attainable(
+        self, point: Point, truth: Truth, margins: Sequence[float]
+    ) -> tuple[Arm, Arm] | None:
+        """One arm's count; or, with exposure in the allocation ratio, a split of a total of events."""
+        if self._setting.unit == "events":
+            are_ratios = all(as_ratio(self._endpoint, margin) is not None for margin in margins)
+            is_counted = self._setting.has_control and are_ratios and point.at <= _MOST_SPLITS
+        else:
+            is_counted = not self._setting.has_control
+        line = self.slice(point, truth, margins)
+        if not is_counted or line.top is None or line.top > MOST_ATTAINABLE:
             return None
-        return self.slice(point, truth, [margin]).arms(np.arange(point.at + 1))
+        return line.arms(np.arange(line.top + 1))
+
+    @property
+    def is_discrete(self) -> bool:
+        return self._setting.unit != "events" or is_free_of_exposure(
+            self._setting, self._setting.prior
+        )
 
     def totals(self, random: np.random.Generator, steps: Array, truth: Truth, side: int) -> Arm:
         mean, excess = (own[side] for own in self._means(truth))

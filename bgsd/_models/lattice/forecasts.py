@@ -20,7 +20,7 @@ from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Sizes
 from bgsd._design.plan import Setting
-from bgsd._design.rules import Condition, Prospect, holds
+from bgsd._design.rules import Condition, Prospect
 from bgsd._models.common.forecasts import Forecasts
 from bgsd._models.common.marginals import log_marginal
 from bgsd._models.common.regions import FactoredTails, TabledTails, Tails, find_region
@@ -136,9 +136,7 @@ class CountingForecasts(Forecasts):
         """Each row's edges, from 0 to its length, and which runs between them lie on the lower side."""
         tails = functools.cache(self._analysis.tails(target, rows, columns))
         regions = {
-            each: find_region(each, tails, len(rows))
-            for group in prospect.success
-            for each in group
+            each: find_region(each, tails, len(rows)) for each in prospect.success.conditions
         }
         ends = np.tile([0, len(columns)], (len(rows), 1))
         edges = np.sort(np.hstack([ends, *(region.edges for region in regions.values())]), axis=1)
@@ -147,7 +145,7 @@ class CountingForecasts(Forecasts):
             crossed = np.sum(edges[:, :-1, None] >= regions[each].edges[:, None], axis=2)
             return np.asarray(crossed % 2 != regions[each].inside)
 
-        return edges, holds(prospect.success, met, False) == prospect.is_lower
+        return edges, prospect.success.decide(met, False).efficacy == prospect.is_lower
 
     def _factors(self, steps: Sequence[_Step], prospect: Prospect) -> FactoredTails:
         (rows, control), (columns, treatment) = (

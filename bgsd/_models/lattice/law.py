@@ -19,6 +19,10 @@ from bgsd._models.common.truths import Truth
 from bgsd._models.lattice.counting import Distribution, Drawer, fill_with_bits
 from bgsd._priors.mixture import Arm
 
+MOST_ATTAINABLE = (
+    100_000  # sets of data at a look; with more, their probabilities lie too close to matter
+)
+
 
 def _counts(law: Distribution) -> range:
     first, mass = law.window()

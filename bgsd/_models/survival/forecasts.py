@@ -15,6 +15,7 @@ from scipy import special
 
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array, checkpoint
+from bgsd._design import recruitment
 from bgsd._design.joint import JointPrior
 from bgsd._design.rules import Prospect
 from bgsd._models.common.forecasts import Forecasts
@@ -170,6 +171,39 @@ class SurvivalForecasts(Forecasts):
         ):
             with np.errstate(divide="ignore"):
                 yield np.log(u * v * w), np.array([[a, c], [b, d]]), effect
+
+    def pace(
+        self, control: Arm, treatment: Arm, patients: int | None, prospect: Prospect
+    ) -> float | None:
+        """A look by patients or time implies a time at risk, and one by events a number of patients."""
+        exposures, events = np.array([control[:2], treatment[:2]], dtype=float).T[:, :, None]
+        setting, is_by_events = self._setting, self._setting.unit == "events"
+        if not exposures.any() or (is_by_events and not patients):
+            return None
+        hazards = (events + 0.5) / np.where(exposures > 0, exposures, exposures.max())
+
+        def outlook(log_pace: float) -> Outlook:
+            assert setting.timeline is not None
+            timeline = recruitment.at_pace(setting.timeline, math.exp(log_pace))
+            return Outlook(
+                setting._replace(timeline=timeline), prospect, hazards, exposures, events
+            )
+
+        def misfit(log_pace: float) -> float:
+            own = outlook(log_pace)
+            if is_by_events:
+                return math.log((patients or 1) / own.expected_patients[0])
+            return math.log(exposures.sum() / own.expected_exposure[0])
+
+        # Under Poisson recruitment the time at risk has a relative variance of about 4 / 3 / patients.
+        by_chance = 3 * math.sqrt(4 / 3 / max(outlook(0).expected_patients[0], 1))
+        if abs(misfit(0)) < max(by_chance, math.log(1.1)):
+            return None
+        best = 0.0
+        for step in (math.log(2) / 2, math.log(2) / 32):  # of equal fits, the nearest is taken
+            tried = best + step * np.array(sorted(range(-12, 13), key=abs))
+            best = min(tried, key=lambda own: round(abs(misfit(own)), 4))
+        return math.exp(best)
 
     def below(self, control: Arm, treatment: Arm, prospect: Prospect) -> Array:
         self._require_proper(control, treatment)

@@ -53,6 +53,8 @@ class Outlook:
         expected = self._so_far(trials, self._now)
         pace = total / expected.sum(axis=0) if setting.unit == "time" else np.ones(count)
         enrolled = self._cohorts(0.0, self._now)[1].sum(axis=-1)
+        self.expected_exposure, self.expected_patients = expected.sum(axis=0), enrolled
+        """By now, on the timeline as it stands."""
         pace = np.minimum(pace, self._cap / np.maximum(enrolled, 1e-300))
         self._ahead = (pace - 1) * enrolled
         is_open = (setting.unit == "time") & (pace * enrolled < self._cap)

@@ -70,6 +70,8 @@ def _freedom(design: Design, record: Record) -> str:
         said.append(f"It set those of the first futility criterion {spent}.")
     elif targets.futility == "free":
         said.append("It also chose those of the first futility criterion.")
+    if targets.digits:
+        said.append(f"Each threshold could have at most {targets.digits} decimals.")
     looks = in_words([f"{at:,.12g}" for at in record.first_looks])
     if targets.timing == "free":
         said.append(f"It could move the interim looks, starting from looks at {looks}.")

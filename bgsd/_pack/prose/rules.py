@@ -4,10 +4,13 @@ import itertools
 import re
 
 from bgsd._base.checks import in_words
-from bgsd._design.design import Design, plan_of
+from bgsd._calibration.verdict import Verdict
+from bgsd._design.design import Design, assumed_stops, plan_of
 from bgsd._design.predictive import success_threshold
 from bgsd._design.rules import Condition, Groups
 from bgsd._display.design_text import prior_in_words
+from bgsd._display.verdict_text import STOPS, overruling_text, percent
+from bgsd._engines.concerns import at_looks
 from bgsd._pack.formulas import Formula, Mixed, Passage, number
 from bgsd._pack.prose.design import conflict
 from bgsd._pack.results import Results
@@ -33,12 +36,6 @@ def _test(condition: Condition) -> tuple[str, float]:
     return rf"\Pr({start}\delta < {number(upper)} \mid D_k) >", threshold
 
 
-def _looks(numbers: list[int]) -> str:
-    if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
-        return f"looks {numbers[0]} to {numbers[-1]}"
-    return f"look{'s' * (len(numbers) > 1)} {in_words(list(map(str, numbers)))}"
-
-
 def _rule(name: str, by_look: list[Groups], letters: "itertools.cycle[str]") -> Passage:
     """Looks that test the same margins share a formula; a threshold that varies gets a letter."""
     forms: dict[object, list[int]] = {}
@@ -50,7 +47,7 @@ def _rule(name: str, by_look: list[Groups], letters: "itertools.cycle[str]") -> 
         return [f"The rule for {name} changes from look to look, as the table shows."]
     said: Passage = []
     for looks in forms.values():
-        said.append(f"The rule for {name} holds at {_looks([look + 1 for look in looks])} if")
+        said.append(f"The rule for {name} holds at {at_looks([look + 1 for look in looks])} if")
         for place, alike in enumerate(zip(*(by_look[look] for look in looks), strict=True)):
             tests = []
             for own in zip(*alike, strict=True):
@@ -66,7 +63,7 @@ def _predictions(design: Design) -> Passage:
     if not prospects:
         return []
     said: Passage = [
-        f"Data are a success if they meet the efficacy rule of look {last}, the last. A predictive "
+        f"Data are a success if the rules of look {last}, the last, decide for efficacy. A predictive "
         "probability is the chance, given the data so far, that later data will be a success."
     ]
     if not all(each.of_enrolled for each in prospects):
@@ -100,7 +97,7 @@ def _after_predictions(design: Design) -> list[str]:
         said.append(
             "A stop of enrolment is no claim. Enrolment does not resume: those enrolled are followed "
             "up, and the last look's rules then decide on their data. The stop yields to a decision "
-            f"for {rivals}, and overrides futility. The type I error takes it as always obeyed."
+            f"for {rivals}, and overrides futility."
         )
     return said
 
@@ -116,13 +113,22 @@ def _precedence(design: Design) -> str:
     said.append(f"If no rule decides at the last look, the trial {ending}.")
     if design.futility_at_end:
         said.append("A decision for futility, at any look, is called no-go.")
-    if plan_of(design).has_futility:
-        said.append(
-            "The futility rule is binding: the type I error holds only if it is obeyed."
-            if design.binding
-            else "The futility rule is non-binding: the type I error holds even if it is overruled."
-        )
     return " ".join(said)
+
+
+def _obedience(verdict: Verdict) -> list[str]:
+    """Which stops the type I error relies on, and whether alpha then holds."""
+    design, said = verdict.design, []
+    if plan_of(design).has_futility and not design.binding:
+        said.append(
+            "The futility rule is non-binding: the type I error is computed as if it were always overruled."
+        )
+    if stops := [STOPS[rule] for rule in assumed_stops(design)]:
+        said.append(f"The type I error is computed with {in_words(stops)} obeyed.")
+    if said and verdict.targets:
+        outcome = {True: "met", False: "NOT met", None: "NOT shown to be met"}[verdict.alpha_met]
+        said.append(f"On that basis, the alpha of {percent(verdict.targets.alpha)} is {outcome}.")
+    return [" ".join(said + overruling_text(verdict))] if said else []
 
 
 def rules(results: Results) -> Passage:
@@ -140,4 +146,10 @@ def rules(results: Results) -> Passage:
         start += (
             " A letter stands for a threshold that varies by look, as the table of rules shows."
         )
-    return [Mixed(start), *_predictions(results.design), *formulas, _precedence(results.design)]
+    return [
+        Mixed(start),
+        *_predictions(results.design),
+        *formulas,
+        _precedence(results.design),
+        *_obedience(results.verdict),
+    ]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from bgsd._base import checks as check
+from bgsd._base.notes import warn
 from bgsd._study.tables.table import Mask, Table
 
 
@@ -35,7 +35,7 @@ class Account:
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
-        check.warn(message)
+        warn(message)
 
     def to_dict(self) -> dict[str, Any]:
         used = self.rows - sum(each["rows"] for each in self.left_out)

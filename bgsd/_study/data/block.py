@@ -67,7 +67,9 @@ def _entries(options: DataOptions) -> dict[tuple[str, str], tuple[str, Any]]:
     for group, own in options.to_dict().items():
         for key, value in own.items() if isinstance(own, dict) else [("", own)]:
             is_status = (group, key) == ("columns", "censor")
-            entries[group, "event" if is_status else word(key)] = key, value
+            question = group, "event" if is_status else word(key)
+            # Two columns may differ only in their case, and each keeps its condition.
+            entries[(group, key) if question in entries else question] = key, value
     return entries
 
 

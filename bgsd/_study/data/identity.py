@@ -17,6 +17,11 @@ from bgsd._study.tables.table import Mask, Table
 
 _PARAMETERS = ("paramcd", "param", "paramn", "dtype")  # in CDISC, what a row measures or imputes
 _USUAL = (*_PARAMETERS, "avisit", "visit", "period")
+_MOST_OFFERED = 4
+_INDEPENDENT = (
+    "The analysis takes the arms as independent groups of patients, so it is wrong for paired data. If "
+    "each arm numbers its own patients, give them identifiers that differ"
+)
 _EXAMINED = 20  # patients, to see how their rows differ
 
 
@@ -51,8 +56,8 @@ def _repeats(table: Table, place: int) -> _Repeats | None:
     return _Repeats(patients, int(np.sum(sizes > 1)), rows)
 
 
-def _telling(table: Table, repeats: _Repeats, outcome: Iterable[int]) -> dict[str, list[str]]:
-    """The other columns in which a patient's rows differ, likeliest first, with their values."""
+def _telling(table: Table, repeats: _Repeats, outcome: Iterable[int]) -> dict[str, list[list[str]]]:
+    """The other columns in which a patient's rows differ, likeliest first, with each one's values."""
     wanted = {int(table.index[row]) for rows in repeats.first for row in rows}
     every = enumerate(itertools.islice(table.sheet.rows(), max(wanted) + 1))
     padding = [""] * len(table.header)
@@ -61,21 +66,62 @@ def _telling(table: Table, repeats: _Repeats, outcome: Iterable[int]) -> dict[st
     for place in sorted(set(range(len(table.header))) - set(outcome)):
         own = [[whole[int(table.index[row])][place] for row in rows] for rows in repeats.first]
         if table.header[place] and (apart := sum(len(set(each)) - 1 for each in own)):
-            values = list(dict.fromkeys(itertools.chain(*own)))
             name = cells.key(table.header[place])
-            rank = (_USUAL.index(name) if name in _USUAL else len(_USUAL), -apart, len(values))
-            found[rank, place] = values
+            usual = _USUAL.index(name) if name in _USUAL else len(_USUAL)
+            found[(name not in _USUAL, -apart, usual, len(_distinct(own))), place] = own
     return {table.header[place]: found[rank, place] for rank, place in sorted(found)}
 
 
-def _difference(telling: Mapping[str, list[str]]) -> str:
-    if not telling:
-        return "No other column tells the rows apart; remove the copies, or correct the identifiers"
-    (name, values), *others = telling.items()
-    also = f", as do {check.in_words([own for own, _ in others[:4]])}" if others[1:] else ""
-    also = also or "".join(f", as does {own}" for own, _ in others)
-    found = f"{name} tells the rows apart, with {cells.listing(values)}{also}"
-    return f"{found}. Choose with an option such as {where_option(name, values[:1])}"
+def _distinct(by_patient: list[list[str]]) -> list[str]:
+    return list(dict.fromkeys(itertools.chain(*by_patient)))
+
+
+def _choosing(repeats: _Repeats, telling: Mapping[str, list[list[str]]]) -> list[str]:
+    """The fewest columns by which a choice would leave one row a patient; none, if no choice would.
+
+    Where few patients repeat, a choice would drop most of the others, so the cause is a slip.
+    """
+    is_common = 2 * repeats.several > repeats.patients.max()
+    chosen: list[str] = []
+
+    def apart(names: list[str]) -> int:
+        by_patient = zip(*(telling[name] for name in names), strict=True)
+        return sum(len(set(zip(*own, strict=True))) for own in by_patient)
+
+    for name, own in telling.items():
+        is_shared = len(_distinct(own)) <= 2 * max(map(len, own))  # unlike a date or a measurement
+        is_choice = cells.key(name) in _PARAMETERS or (
+            is_common and (is_shared or cells.key(name) in _USUAL)
+        )
+        if is_choice and apart([*chosen, name]) > apart(chosen):
+            chosen.append(name)
+    return chosen if apart(chosen) == sum(map(len, repeats.first)) else []
+
+
+def _difference(table: Table, repeats: _Repeats, telling: Mapping[str, list[list[str]]]) -> str:
+    if not (chosen := _choosing(repeats, telling)):
+        rows = [table.sheet.place(int(table.index[row])) for row in repeats.first[0][:4]]
+        return (
+            f"No choice of rows would tell them apart; see {check.in_words(rows)}. Remove the copies, "
+            "or correct the identifiers"
+        )
+    said = []
+    for name in chosen:
+        values = _distinct(telling[name])
+        options = " or ".join(where_option(name, [value]) for value in values[:_MOST_OFFERED])
+        said.append(
+            f"{name} tells the rows apart, with {cells.listing(values)}. Keep those that the analysis "
+            f"is of, as with {options}"
+        )
+    if any(cells.key(name) not in _USUAL for name in chosen):
+        said.append("If the rows are different patients, give them identifiers that differ instead")
+    return ". ".join(said)
+
+
+def _in_both_arms(repeats: _Repeats, arms: Mapping[str, Mask]) -> Mask:
+    """The rows of the patients who are."""
+    counts = sum(np.bincount(repeats.patients, own) > 0 for own in arms.values())
+    return np.asarray(np.asarray(counts)[repeats.patients] > 1)
 
 
 def _values(table: Table, place: int) -> list[cells.Cell]:
@@ -105,34 +151,36 @@ def check_identity(
 ) -> NDArray[np.intp] | None:
     """Refuses a patient's second row; or, if their rows may be summed, numbers each row's patient."""
     outcome = [layout.places[role] for role in layout.kinds]
+    outcome += [layout.places["arm"]] if "arm" in layout.places else []
     for place in layout.suspects["id"]:
         is_known = not any(isinstance(c, cells.Uncomputed) for c in table.columns[place].typed())
         if is_known and (repeats := _repeats(table, place)):
+            advice = _difference(table, repeats, _telling(table, repeats, outcome))
+            if _in_both_arms(repeats, arms).any():
+                advice = f"Some are in both arms. {_INDEPENDENT}"
             account.warn(
                 f"{table.header[place]} looks like an identifier, and {repeats.several:,} of its values "
                 "repeat, yet each row is counted as a patient. If it is one, name it with "
-                f"--id-column. {_difference(_telling(table, repeats, outcome))}."
+                f"--id-column. {advice}."
             )
     if "id" not in layout.places or not (repeats := _repeats(table, place := layout.places["id"])):
         _warn_of_other_rows(table, layout, account)
         return None
-    arm = [layout.places["arm"]] if "arm" in layout.places else []
-    telling, rows = _telling(table, repeats, [*outcome, *arm, place]), repeats.first[0]
-    is_in = [np.bincount(repeats.patients, own) > 0 for own in arms.values()]
-    if len(is_in) > 1 and (in_both := (is_in[0] & is_in[1])[repeats.patients]).any():
-        problem = "is in both arms. The analysis takes the arms as independent groups of patients"
-        unique = "If each arm numbers its own patients, give them identifiers that differ"
-        advice = _difference(telling) if telling else unique
-        raise table.refusal(int(in_both.argmax()), place, f"{problem}. {advice}")
+    if (in_both := _in_both_arms(repeats, arms)).any():
+        raise table.refusal(int(in_both.argmax()), place, f"is in both arms. {_INDEPENDENT}")
+    telling, rows = _telling(table, repeats, [*outcome, place]), repeats.first[0]
+    advice = _difference(table, repeats, telling)
     if not can_sum or any(cells.key(name) in _PARAMETERS for name in telling):
         problem = (
             f"is also in {table.sheet.place(int(table.index[rows[0]]))}, so the patient would "
         )
-        problem += f"count twice ({repeats.several:,} would). {_difference(telling)}"
+        problem += f"count twice ({repeats.several:,} would). {advice}"
         raise table.refusal(rows[1], place, problem)
     summed = f"{repeats.several:,} patients have several rows, which are summed by {layout.heading('id')}."
     if telling and cells.key(name := next(iter(telling))) in _USUAL:
-        account.notes.append(f"{summed} They differ in {name}: {cells.listing(telling[name])}.")
+        account.notes.append(
+            f"{summed} They differ in {name}: {cells.listing(_distinct(telling[name]))}."
+        )
     else:
-        account.warn(f"{summed} That is right only for separate periods. {_difference(telling)}.")
+        account.warn(f"{summed} That is right only for separate periods. {advice}.")
     return repeats.patients

@@ -12,10 +12,11 @@ from bgsd._base.runtime import Array
 from bgsd._study.data.account import Account
 from bgsd._study.data.layout import Layout
 from bgsd._study.data.options import DataOptions
-from bgsd._study.data.selection import matcher, values_meant
+from bgsd._study.data.selection import matcher, values_meant, warn_of_near_misses
 from bgsd._study.tables import cells
 from bgsd._study.tables.cells import Cell
 from bgsd._study.tables.table import Mask, Table
+from bgsd._study.vocabulary import YES
 
 Reader = Callable[[Cell], float]
 
@@ -165,7 +166,21 @@ def _account_for_events(
             f"Nobody has an event: {heading} has only {cells.listing(no)}. If one of these means an "
             "event, name it with --event-label."
         )
-    if yes and not no and "" in absent and not layout.is_censoring:
+    is_count = layout.kinds[role] == "cases" and not options.event_label
+    if (
+        is_count
+        and options.blank_is_no
+        and (blanks := table.map(place, cells.is_blank) & (events == 0)).any()
+    ):
+        account.warn(
+            f"{blanks.sum():,} empty cells of {heading} are read as a count of 0, because of "
+            "--blank-is-no. If those counts are missing, leave that option out."
+        )
+    if options.event_label:
+        others = table.take(events == 0).columns[place].values()
+        warn_of_near_misses(others, yes, f"In {heading}", "is no event", account)
+    is_flagged = not is_count or set(map(cells.key, yes)) <= set(YES) - {"1"}
+    if yes and not no and "" in absent and is_flagged and not layout.is_censoring:
         account.warn(
             f'Nobody has a "no" in {heading}, and its empty cells are left out as missing. If they '
             "mean no event, as in ADaM's flags, say --blank-is-no."
@@ -193,10 +208,18 @@ def without_stray_pending(
     def fits(cell: Cell) -> bool:
         if isinstance(cell, cells.Uncomputed):
             return False
-        is_read = cells.key(cell).isdecimal() if layout.by_arm else cells.flag(cell) is not None
-        return is_read or cells.is_missing(cell)
+        return cells.flag(cell) is not None or cells.is_missing(cell)
 
-    if table.map(layout.places["pending"], fits).all():
+    def may_count(cell: Cell) -> bool:
+        """If it is no proper count, that is refused when it is read."""
+        return isinstance(cell, cells.Uncomputed) or any(map(str.isdigit, cells.text(cell)))
+
+    place = layout.places["pending"]
+    if layout.by_arm:
+        is_used = table.map(place, may_count).any() or table.map(place, cells.is_missing).all()
+    else:
+        is_used = table.map(place, fits).all()
+    if is_used:
         return layout
     account.warn(
         f"The column '{account.columns.pop('pending')}' is not used, since it holds more than "
@@ -256,7 +279,10 @@ def patient_rows(table: Table, layout: Layout, options: DataOptions, account: Ac
     for role, own in absent.items():
         if (own & is_known).any():  # leaving out half a record would bias the rate
             problem = "is missing, though the rest of this patient's outcome is given"
-            problem += "; if empty means no event, say --blank-is-no" * (role == status)
+            if layout.kinds[role] == "cases":
+                problem += "; give the count, even if it is 0, or leave the exposure empty too"
+            elif role == status and not layout.is_censoring:
+                problem += "; if empty means no event, say --blank-is-no"
             raise table.refusal(int((own & is_known).argmax()), layout.places[role], problem)
     if status:
         events = np.where(is_known, columns[status], np.where(is_pending, _PENDING, _MISSING))

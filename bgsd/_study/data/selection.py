@@ -1,6 +1,7 @@
 """The rows that are to be analysed, and the arm of each."""
 
 import csv
+import itertools
 import shlex
 from collections.abc import Callable, Iterable, Sequence
 
@@ -12,6 +13,8 @@ from bgsd._study.data.layout import Layout
 from bgsd._study.data.options import ARMS, DataOptions
 from bgsd._study.tables import cells
 from bgsd._study.tables.table import Column, Mask, Table
+
+_MOST_COMPARED = 2_000  # distinct values
 
 
 def values_meant(given: Iterable[str], column: Column) -> tuple[list[str], list[str]]:
@@ -45,9 +48,26 @@ def matching(table: Table, place: int, values: Iterable[str]) -> Mask:
     return table.map(place, matcher(table.columns[place], values))
 
 
+def warn_of_near_misses(
+    others: Iterable[cells.Cell], wanted: Sequence[str], where: str, fate: str, account: Account
+) -> None:
+    """``others`` are the cells that matched none of the values ``wanted``."""
+    keys = set(map(cells.key, wanted))
+    texts = (own for own in itertools.islice(others, _MOST_COMPARED) if isinstance(own, str))
+    if near := [own for own in texts if any(cells.is_near(cells.key(own), key) for key in keys)]:
+        account.warn(
+            f"{where}, {cells.listing(near)} {fate}, though it nearly matches "
+            f"{cells.listing(wanted)}. If it is a slip, correct it or name it too."
+        )
+
+
 def _kept(table: Table, place: int, values: Sequence[str], kept: Mask, account: Account) -> Table:
     """The account names the values that go, so that a misspelt one shows."""
-    others = cells.listing(table.take(~kept).columns[place].values())
+    left_out = table.take(~kept).columns[place]
+    warn_of_near_misses(
+        left_out.values(), values, f"In {table.header[place]}", "is left out", account
+    )
+    others = cells.listing(left_out.values())
     reason = f"{table.header[place]} is not {' or '.join(values) or 'empty'} (it has {others})"
     return account.keep(table, kept, reason)
 

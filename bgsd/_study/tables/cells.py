@@ -3,8 +3,9 @@
 import functools
 import math
 import numbers
+import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -40,7 +41,7 @@ class Labelled(NamedTuple):
 class Uncomputed(NamedTuple):
     """A workbook's formula that was saved without its value."""
 
-    address: str
+    place: str  # its file and address
 
 
 def text(cell: Cell) -> str:
@@ -52,7 +53,7 @@ def text(cell: Cell) -> str:
         problem = (
             "is a formula with no stored value; open the workbook in a spreadsheet and save it"
         )
-        raise InputError(f"cell {cell.address}", None, problem)
+        raise InputError(cell.place, None, problem)
     if isinstance(cell, float):
         return "" if math.isnan(cell) else f"{cell:.15g}"
     return "" if cell is None else str(cell)
@@ -67,6 +68,33 @@ def key(cell: Cell) -> str:
 def names(cell: Cell) -> set[str]:
     """The keys by which an option may name this cell."""
     return {key(cell), key(cell.label)} if isinstance(cell, Labelled) else {key(cell)}
+
+
+def place_of(name: str, spellings: Sequence[str]) -> int | None:
+    """Where a name stands among others. An exact spelling wins, and two equal matches are refused."""
+    exact = [k for k, own in enumerate(spellings) if own == name.strip()]
+    loose = exact or [k for k, own in enumerate(spellings) if key(own) == key(name)]
+    if len(exact) > 1:
+        raise InputError("", name, "appears twice; keep one")
+    if len(loose) > 1:
+        found = check.in_words([repr(spellings[k]) for k in loose])
+        raise InputError("", name, f"appears twice, as {found}; spell it exactly as one of them")
+    return next(iter(loose), None)
+
+
+def is_near(first: str, second: str) -> bool:
+    """Whether two keys differ by no more than a slip: in punctuation, or in one letter of a word."""
+    if first == second or re.findall(r"[\d+<>]+", first) != re.findall(r"[\d+<>]+", second):
+        return False
+    shorter, longer = sorted((re.sub(r"[\W_]", "", own) for own in (first, second)), key=len)
+    if shorter == longer:
+        return any(map(str.isalpha, shorter))
+    start = len(os.path.commonprefix([shorter, longer]))
+    rest, more = shorter[start:], longer[start:]
+    is_swap = rest[:2] == more[1::-1] and rest[2:] == more[2:]
+    is_added = rest == more[1:] and (start > 0 or len(shorter) > 7)  # not "typical" and "atypical"
+    is_changed = len(rest) > 1 and start > 0 and rest[1:] == more[1:]  # not "arm a" and "arm b"
+    return len(longer) > 3 and (is_swap or is_added or is_changed)
 
 
 def is_blank(cell: Cell) -> bool:

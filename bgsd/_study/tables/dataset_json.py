@@ -10,7 +10,17 @@ from bgsd._base.checks import InputError
 from bgsd._study.tables.table import Row, Sheet
 
 MAX_JSON_BYTES = 64 * 2**20
+_DECIMAL = re.compile(r"\s*[+-]?(\d+|[1-9]\d{0,2}(,\d{3})+|(?=\.\d))(\.\d*)?([eE][+-]?\d+)?\s*")
 SIGNATURE = re.compile(rb'\s*\{\s*"')
+
+
+def _decimal(value: Any) -> Any:
+    """The standard's mark is a point, and commas may group thousands. Other text stays as it is."""
+    return (
+        float(value.replace(",", ""))
+        if _DECIMAL.fullmatch(str(value)) and isinstance(value, str)
+        else value
+    )
 
 
 class _DataSet(Sheet):
@@ -30,7 +40,7 @@ class _DataSet(Sheet):
             self._header.append(str(column["name"]))
             if column.get("dataType", column.get("type")) == "decimal":  # a number, kept as text
                 for row in rows:
-                    row[place] = None if row[place] in (None, "") else float(row[place])
+                    row[place] = None if row[place] in (None, "") else _decimal(row[place])
 
     def rows(self) -> Iterator[Row]:
         return itertools.chain([self._header], self._rows)

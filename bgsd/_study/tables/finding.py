@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bgsd._base.checks import InputError
-from bgsd._study.tables.cells import Uncomputed, key, listing, text
+from bgsd._study.tables.cells import Uncomputed, key, listing, place_of, text
 from bgsd._study.tables.formats import sheets_in
 from bgsd._study.tables.frames import in_memory
 from bgsd._study.tables.table import Row, Sheet, Table
@@ -25,12 +25,14 @@ class Header(NamedTuple):
         return list(map(key, self.names))
 
     def place(self, name: str, option: str = "column") -> int:
-        if key(name) not in self.keys:
+        try:
+            place = place_of(name, self.names)
+        except InputError as error:
+            raise InputError(f"{self.sheet.source}: column", name, error.problem) from None
+        if place is None:
             problem = f"is not among the columns, which are {', '.join(filter(None, self.names))}"
             raise InputError(f"{self.sheet.source}: {option}", name, problem)
-        if self.keys.count(key(name)) > 1:
-            raise InputError(f"{self.sheet.source}: column", name, "appears twice; keep one")
-        return self.keys.index(key(name))
+        return place
 
     def read(self, places: Collection[int]) -> Table:
         return self.sheet.read(self.row + 1, self.names, set(places))
@@ -72,7 +74,7 @@ def find_header(
     """
     wanted = [set(map(key, layout)) for layout in layouts]
     found: list[Header] = []
-    misses: list[list[str]] = [[]]
+    misses: list[Header] = []
     for sheet in _offered(sheets, name):
         with suppress(*[InputError] * (sheet.format == "text")):  # quotes, under a wrong delimiter
             for row, cells in itertools.islice(sheet.top(), None if sheet.has_titles else 1):
@@ -81,7 +83,7 @@ def find_header(
                     found.append(header)
                     break
                 if getattr(sheet, "delimiter", "") != " ":
-                    misses.append(header.names)
+                    misses.append(header)
     source = sheets[0].source if sheets else "data"
     if len(found) > 1 and found[0].sheet.name:
         problem = f"has data in the sheets {listing(each.sheet.name for each in found)}"
@@ -89,9 +91,22 @@ def find_header(
         raise InputError(source, None, f"{problem}; {remedy}")
     if found:
         return found[0]
-    every = set().union(*wanted)
-    nearest = max(misses, key=lambda own: (len(every & set(map(key, own))), sum(map(bool, own))))
-    problem = advice(list(filter(None, nearest)))
+
+    def nearness(header: Header) -> tuple[float, int]:
+        """The greatest share of a layout that it has, and then its width."""
+        return max(len(own & set(header.keys)) / len(own) for own in wanted), sum(
+            map(bool, header.names)
+        )
+
+    nearest = max(misses, key=nearness, default=None)
+    problem = advice(list(filter(None, nearest.names)) if nearest else [])
+    if nearest and (
+        others := [
+            own.name for own in _offered(sheets, name) if own.name not in ("", nearest.sheet.name)
+        ]
+    ):
+        source += f", sheet '{nearest.sheet.name}'"
+        problem += f". The other sheets lack them too: {listing(others)}"
     if name is None and (hidden := [sheet.name for sheet in sheets if sheet.is_hidden]):
         unless = ", unless --sheet names one" * has_option
         problem += f". Hidden sheets are not read{unless}: {listing(hidden)}"

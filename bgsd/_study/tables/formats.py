@@ -49,6 +49,8 @@ def sheets_in(path: Path, split: Callable[[str, bytes], list[Sheet]] = splitting
     for signature, problem in _UNREAD.items():
         if content.startswith(signature) and 0 in content[:1000]:
             raise InputError(source, None, problem)
+    if b"SPSS PORT FILE" in content[:200]:
+        raise InputError(source, None, "is an SPSS portable file; save it as sav or CSV")
     if content.startswith(b"PK\x03\x04"):
         return worksheets(source, content)
     if r_data.SIGNATURE.match(content):

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._study.tables.cells import DECLARED_MISSING, Cell, Labelled
+from bgsd._study.tables.cells import DECLARED_MISSING, Cell, Labelled, is_blank
 from bgsd._study.tables.table import Column, Row, Sheet, Table, column_of
 
 MAX_ROWS = 2_000_000
 _CHUNK = 3_000_000  # cells
 _WIDTH = "0123456789."  # which may follow the name of a SAS format
+_LETTERS = list(b"ABCDEFGHIJKLMNOPQRSTUVWXYZ_")
 _RECORD = 80  # bytes, in a transport file
 
 _SIGNATURES = {
@@ -43,11 +44,29 @@ class _DataSet(Sheet):
         height = self._meta.number_rows
         if reader == "xport":
             _check_transport(self.source, content)
-            body = len(content) - content.find(b"HEADER RECORD*******OBS") - 2 * _RECORD
+            body = len(content) - self._first_row - _RECORD
             height = body // max(sum(self._meta.variable_storage_width.values()), 1)
         self._check_height(height or 0)
         if reader in ("xport", "sas7bdat"):
             self._add_catalogue(path)
+
+    @property
+    def _first_row(self) -> int:
+        """Where the rows of a transport file begin."""
+        return self._content.find(b"HEADER RECORD*******OBS") + _RECORD
+
+    def _with_letters(self, name: str, cells: list[Cell], start: int) -> list[Cell]:
+        """A transport file's `.A` is a letter and then zeros, which pyreadstat gives as empty."""
+        widths = self._meta.variable_storage_width
+        if self._reader != "xport" or self._meta.readstat_variable_types[name] == "string":
+            return cells
+        before = self._meta.column_names[: self._meta.column_names.index(name)]
+        size, content = sum(widths.values()), np.frombuffer(self._content, np.uint8)
+        firsts = content[self._first_row + start * size + sum(map(widths.get, before)) :: size]
+        for row in np.flatnonzero(np.isin(firsts[: len(cells)], _LETTERS)).tolist():
+            if is_blank(cells[row]):
+                cells[row] = DECLARED_MISSING
+        return cells
 
     def _check_height(self, height: int) -> None:
         if height > MAX_ROWS:
@@ -103,7 +122,10 @@ class _DataSet(Sheet):
         size = _CHUNK // len(self._meta.column_names)
         for start in itertools.count(0, size):
             chunk, meta = self._call(row_offset=start, row_limit=size)
-            columns = [self._as_declared(name, cells, meta) for name, cells in chunk.items()]
+            columns = [
+                self._as_declared(name, self._with_letters(name, list(cells), start), meta)
+                for name, cells in chunk.items()
+            ]
             yield from zip(*columns, strict=True)
             if len(columns[0]) < size:
                 return
@@ -115,7 +137,7 @@ class _DataSet(Sheet):
         self._check_height(height := max(map(len, found.values())))
         columns = {}
         for place, name in names.items():
-            column = column_of(found.pop(name))
+            column = column_of(self._with_letters(name, list(found.pop(name)), 0))
             if (cells := self._as_declared(name, column.cells, meta)) is not column.cells:
                 column = Column(column.codes, np.fromiter(cells, object))
             columns[place] = column

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bgsd._base.checks import InputError, warn
+from bgsd._base.checks import InputError
+from bgsd._base.notes import warn
 from bgsd._study.tables.cells import Cell, Uncomputed, is_blank, number_reader, plain_numbers, text
 
 Mask = NDArray[np.bool_]
@@ -225,7 +226,7 @@ class Table:
             return column.spread(np.fromiter(map(read, cells), dtype))
         except InputError as error:
             if error.key:
-                raise InputError(f"{self.sheet.source}: {error.key}", None, error.problem) from None
+                raise
             code = column.in_use()[-1 - sum(1 for _ in cells)]
             raise self.refusal(int(np.argmax(column.codes == code)), place, error.problem) from None
 

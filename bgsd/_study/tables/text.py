@@ -6,7 +6,8 @@ import itertools
 import re
 from collections.abc import Collection, Iterator, Sequence
 
-from bgsd._base.checks import InputError, warn
+from bgsd._base.checks import InputError
+from bgsd._base.notes import warn
 from bgsd._study.tables.table import Row, Sheet, Table
 
 MAX_LINES = 15_000_000

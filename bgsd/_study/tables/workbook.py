@@ -18,6 +18,8 @@ from bgsd._study.tables.table import Row, Sheet
 MAX_UNPACKED_BYTES = 256 * 2**20
 MAX_CELLS = 30_000_000  # in the rectangle that holds a sheet's values
 _BUILT_IN_PERCENT = {"9", "10"}
+_BUILT_IN_TIMES = {str(number) for number in (*range(14, 23), 45, 46, 47)}
+_UNADDRESSED = re.compile(rb'<(?:row|c)(?=[\s/>])(?! r=")')
 _ADDRESS = re.compile(rb"""\br=["']([A-Z]*)(\d+)""")
 
 
@@ -40,6 +42,27 @@ def _address(attributes: bytes) -> tuple[int, int, str]:
     """A cell's row and column, counted from 0, and its name."""
     letters, digits = _ADDRESS.findall(attributes)[0]
     return int(digits) - 1, _column(letters), (letters + digits).decode()
+
+
+def _letters(column: int) -> bytes:
+    return (_letters(column // 26 - 1) if column > 25 else b"") + bytes([65 + column % 26])
+
+
+def _with_addresses(xml: bytes) -> bytes:
+    """A row or a cell that has none follows the one before it. Each address comes first in its tag."""
+    row, column = 0, -1
+
+    def addressed(tag: re.Match[bytes]) -> bytes:
+        nonlocal row, column
+        given = _ADDRESS.search(tag[2])
+        if tag[1] == b"row":
+            row, column = int(given[2]) if given else row + 1, -1
+        else:
+            column = _column(given[1]) if given else column + 1
+        rest = re.sub(rb"""\s+r=["'][^"']*["']""", b"", tag[2]).replace(b"'", b'"')
+        return b'<%s r="%s%d"%s' % (tag[1], _letters(column) if tag[1] == b"c" else b"", row, rest)
+
+    return re.sub(rb"<(row|c)(?=[\s/>])([^>]*)", addressed, xml)
 
 
 class _Book:
@@ -65,18 +88,39 @@ class _Book:
                 part = posixpath.join("xl", link["Target"]).lstrip("/")
                 yield sheet.attrib["name"], sheet.get("state", "visible") != "visible", part
 
+    def values_without(self, name: str, part: str, cells: Collection[bytes]) -> Any:
+        """A sheet's values, with these cells emptied."""
+        from python_calamine import CalamineWorkbook
+
+        copy = io.BytesIO()
+        with zipfile.ZipFile(copy, "w") as target:
+            for entry in self.files.namelist():
+                content = self.xml(part) if entry == part else self.files.read(entry)
+                for cell in cells if entry == part else ():
+                    content = content.replace(cell, b"")
+                target.writestr(entry, content)
+        return CalamineWorkbook.from_filelike(io.BytesIO(copy.getvalue())).get_sheet_by_name(name)
+
+    def xml(self, part: str) -> bytes:
+        """A sheet's, in one spelling: no prefix on its tags, and an address on each row and cell."""
+        xml = self.files.read(part)
+        if prefix := re.search(rb"<(\w+:)worksheet\b", xml[:1000]):
+            xml = xml.replace(b"<" + prefix[1], b"<").replace(b"</" + prefix[1], b"</")
+        return _with_addresses(xml) if _UNADDRESSED.search(xml) else xml
+
     def is_uncalculated(self) -> bool:
         asked = (each.get("fullCalcOnLoad") for each in self.root.iterfind("{*}calcPr"))
         return any(value in ("1", "true") for value in asked)
 
-    def percent_styles(self) -> list[bytes]:
+    def styles(self, built_in: Collection[str], marks: str) -> list[bytes]:
+        """Those with one of these built-in number formats, or with one of these marks in their own."""
         if "xl/styles.xml" not in self.files.namelist():
             return []
         styles = self._part("xl/styles.xml")
-        formats = _BUILT_IN_PERCENT | {
+        formats = {*built_in} | {
             each.attrib["numFmtId"]
             for each in styles.iterfind("{*}numFmts/{*}numFmt")
-            if "%" in re.sub(r'".*?"|\\.', "", each.get("formatCode", ""))
+            if set(marks) & set(re.sub(r'".*?"|\\.|\[[^\]]{3,}\]', "", each.get("formatCode", "")))
         }
         used = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
         return [b"%d" % k for k, style in used if style.get("numFmtId") in formats]
@@ -97,7 +141,7 @@ def _formulas(xml: bytes, is_uncalculated: bool) -> list[bytes]:
     return [cell for cell, value in found if not value.strip() and b'"str"' not in cell]
 
 
-def _marks(book: _Book, xml: bytes) -> _Marks:
+def _marks(source: str, book: _Book, xml: bytes) -> _Marks:
     cells: dict[int, dict[int, Cell]] = defaultdict(dict)
     if b't="e"' in xml:
         errors = rb'<c ([^>]*t="e"[^>]*)>\s*(?:<f\b[^<]*(?:</f>)?\s*)?<v>([^<]*)'
@@ -106,13 +150,21 @@ def _marks(book: _Book, xml: bytes) -> _Marks:
             cells[row][column] = error.decode()
     for attributes in _formulas(xml, book.is_uncalculated()) if b"<f" in xml else ():
         row, column, name = _address(attributes)
-        cells[row][column] = Uncomputed(name)
+        cells[row][column] = Uncomputed(f"{source}: cell {name}")
     rows = re.findall(rb"""<row ([^>]*\bhidden=["'](?:1|true)[^>]*)""", xml)
     percent = set()
-    if styles := book.percent_styles():
-        shown = rb'<c r="([A-Z]+)\d+" s="(?:%s)"(?: t="n")?>' % b"|".join(styles)
+    if styles := book.styles(_BUILT_IN_PERCENT, "%"):
+        shown = rb'<c r="([A-Z]+)\d+"(?: t="n")? s="(?:%s)"(?: t="n")?>' % b"|".join(styles)
         percent = set(map(_column, set(re.findall(shown, xml))))
     return _Marks([_address(row)[0] for row in rows], percent, cells)
+
+
+def _impossible_times(book: _Book, xml: bytes) -> list[bytes]:
+    """The cells shown as a date or a duration that no calendar holds, on which calamine fails."""
+    if not (styles := book.styles(_BUILT_IN_TIMES, "dhmsy")):
+        return []
+    start = rb'<c [^>]*\bs="(?:%s)"[^>]*>\s*(?:<f\b[^<]*(?:</f>)?\s*)?' % b"|".join(styles)
+    return re.findall(start + rb"<v>-?(?:\d{8}|[\d.]+[eE]\+?\d)[^<]*</v>\s*</c>", xml)
 
 
 def _area(xml: bytes) -> int:
@@ -134,14 +186,18 @@ class Worksheet(Sheet):
     @cached_property
     def _loaded(self) -> tuple[_Marks, Any]:
         with _unless_damaged(self.source):
-            xml = self._book.files.read(self._part)
-            if prefix := re.search(rb"<(\w+:)worksheet\b", xml[:1000]):
-                xml = xml.replace(b"<" + prefix[1], b"<").replace(b"</" + prefix[1], b"</")
+            xml = self._book.xml(self._part)
             if _area(xml) > MAX_CELLS:
                 problem = f"spans more than the limit of {MAX_CELLS:,} cells; delete any stray ones"
                 raise InputError(f"{self.source}: sheet", self.name, problem)
-            marks = _marks(self._book, xml)
+            marks = _marks(self.source, self._book, xml)
+            impossible = _impossible_times(self._book, xml)
             del xml
+            for cell in impossible:
+                row, column, _ = _address(cell)
+                marks.cells[row][column] = "#####"  # as a spreadsheet shows it
+            if impossible:
+                return marks, self._book.values_without(self.name, self._part, impossible)
             return marks, self._book.values.get_sheet_by_name(self.name)
 
     def rows(self) -> Iterator[Row]:

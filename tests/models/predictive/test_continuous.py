@@ -288,6 +288,8 @@ def test_survival(name):
         found = chance(design, 1, None if design.endpoint.goal else control, treatment)
         if 0.15 < found < 0.85:
             break
+    else:
+        pytest.fail("No trial was in doubt.")
     futures = 20_000
     # The claim is 0.01, and the nested simulation has an error of its own.
     assert abs(found - nested(design, ratio, seed, futures)[1]) < 0.01 + 2 * 0.5 / futures**0.5

@@ -168,7 +168,7 @@ def test_survival_recruitment_that_contradicts_the_timeline():
         return analysed(SURVIVAL | FUTILITY | {"looks": {"time": [10, 20, 30]}}, data, 2)[2]
 
     assert "Patients number 20, where the timeline expects about 60" in warned(10)
-    assert "timeline" not in warned(27)
+    assert "Patients number" not in warned(27)
 
 
 def test_the_final_analysis_waits_for_every_outcome(tmp_path):
