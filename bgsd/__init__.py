@@ -1,11 +1,9 @@
 """Evaluate and calibrate Bayesian group sequential designs."""
 
-from importlib import import_module as _import_module
 from typing import Any as _Any
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import DesignWarning
-from bgsd._base.shown import show_with as _show_with
 from bgsd._base.version import VERSION as _VERSION
 from bgsd._calibration.family import FeasibleFamily, feasible_family
 from bgsd._calibration.frontier import Frontier, frontier
@@ -58,10 +56,6 @@ from bgsd._study.meta_analysis import meta_analysis
 from bgsd._study.study import Calibration, Study, calibrate, load
 
 __version__ = _VERSION
-
-
-# The display floor and the explorer load their libraries only when they are asked for.
-_show_with(lambda: _import_module("bgsd._display.views"))
 
 
 def explore(study: _Any) -> _Any:

@@ -19,7 +19,6 @@ from scipy import stats
 
 import bgsd
 from bgsd import Binary, Criterion, Design, Looks, Scenario
-from bgsd._design.design import plan_of
 from bgsd._design.looks import Sizes
 from bgsd._models.registry import posteriors_of
 from bgsd._priors.mixture import Arm as Arm
@@ -90,11 +89,11 @@ def lattice_below(endpoint, priors, sizes, counts, margin):
 
 def stages(design):
     """The rules as they apply at each look."""
-    return plan_of(design).stages
+    return design._plan.stages
 
 
 def null_effect(design):
-    return plan_of(design).null
+    return design._plan.null
 
 
 def scenario_of_interest(study):

@@ -108,6 +108,10 @@ def in_words(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
+def plural(noun: str, count: float) -> str:
+    return noun if count == 1 else f"{noun}s"
+
+
 def increasing(key: str, values: tuple[float, ...]) -> None:
     for before, after in zip(values, values[1:], strict=False):
         if after <= before:

@@ -1,5 +1,10 @@
-"""What a result says beside its numbers. A note is a sentence, and a concern is also warned of."""
+"""How a result gets its words. This is the one place where a lower floor reaches up to the display.
 
+The engine reports a finding by its name and its values, as in ``note("edited", keys=["looks"])``. The
+function of that name in `_display/sentences.py` words it. The display floor is loaded on first use.
+"""
+
+import importlib
 import inspect
 import re
 import warnings
@@ -15,11 +20,37 @@ class DesignWarning(UserWarning):
     """The input is valid, and probably not what was meant."""
 
 
-class Concern(str):
-    """A note on something that is probably wrong."""
+class Note(str):
+    """A sentence beside a result. If it is a warning, something is probably wrong."""
+
+    is_warning = False
 
 
-_gathering: ContextVar[list[Concern] | None] = ContextVar("gathering", default=None)
+class Displayed:
+    """A result that explains itself in the terminal and in Jupyter."""
+
+    def __repr__(self) -> str:
+        return str(importlib.import_module("bgsd._display.views").text_of(self))
+
+    def _repr_html_(self) -> str:
+        return str(importlib.import_module("bgsd._display.views").html_of(self))
+
+
+_gathering: ContextVar[list[Note] | None] = ContextVar("gathering", default=None)
+
+
+def note(finding: str, /, **values: object) -> Note:
+    return Note(getattr(importlib.import_module("bgsd._display.sentences"), finding)(**values))
+
+
+def warning(finding: str, /, **values: object) -> Note:
+    return as_warning(note(finding, **values))
+
+
+def as_warning(text: str) -> Note:
+    found = Note(text)
+    found.is_warning = True
+    return found
 
 
 def defused(text: str) -> str:
@@ -27,15 +58,15 @@ def defused(text: str) -> str:
     return _CONTROL_CODES.sub(lambda code: ascii(code[0])[1:-1], text)
 
 
-def concerns_in(notes: Iterable[str]) -> list[Concern]:
-    return [note for note in notes if isinstance(note, Concern)]
+def warnings_in(notes: Iterable[str]) -> list[Note]:
+    return [each for each in notes if isinstance(each, Note) and each.is_warning]
 
 
 def warn(message: str) -> None:
     """Warn, pointing at the caller's own line."""
     if (found := _gathering.get()) is not None:
         if message not in found:
-            found.append(Concern(message))
+            found.append(as_warning(message))
         return
     package, level, frame = str(Path(__file__).parents[1]), 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(package):
@@ -44,14 +75,14 @@ def warn(message: str) -> None:
 
 
 def warn_of(notes: Iterable[str]) -> None:
-    for concern in concerns_in(notes):
-        warn(concern)
+    for each in warnings_in(notes):
+        warn(each)
 
 
 @contextmanager
-def unwarned() -> Iterator[list[Concern]]:
+def unwarned() -> Iterator[list[Note]]:
     """Within it, this thread's warnings go to the list that it gives, and no further."""
-    found: list[Concern] = []
+    found: list[Note] = []
     token = _gathering.set(found)
     try:
         yield found
@@ -60,7 +91,7 @@ def unwarned() -> Iterator[list[Concern]]:
 
 
 @contextmanager
-def gathered() -> Iterator[list[Concern]]:
+def gathered() -> Iterator[list[Note]]:
     """As `unwarned`, but each is then warned of once."""
     try:
         with unwarned() as found:

@@ -7,15 +7,16 @@ import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from cachetools import LRUCache
-from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+from scipy import special
 from threadpoolctl import ThreadpoolController
 
 from bgsd._base.checks import whole
@@ -35,20 +36,51 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 
-# Once it has freed a block this large, glibc reuses smaller ones and stops asking the system for fresh
-# pages, which is a fifth of the time of an exact evaluation. The block is never touched.
-np.empty(2**24, np.uint8)
+
+@functools.cache
+def reuse_freed_memory() -> None:
+    """Once it has freed a block this large, glibc reuses smaller ones and stops asking for fresh pages.
+
+    Those are a fifth of the time of an exact evaluation. The block is never touched.
+    """
+    np.empty(2**24, np.uint8)
 
 
-def kernel(function: F, **options: Any) -> F:
+class _Compiling:
+    """Reports kernels that are compiled one after another as one task."""
+
+    def __init__(self) -> None:
+        self._task, self._depth, self._ended = Task(""), 0, float("-inf")
+
+    def run(self, compile: Callable[[object], object], signature: object) -> object:
+        with global_compiler_lock:
+            if not self._depth and time.monotonic() - self._ended > 1:
+                self._task = Task("Compiling for first use", unit="done")
+            with nullcontext() if self._depth else self._task:
+                self._depth += 1
+                try:
+                    return compile(signature)
+                finally:
+                    self._depth, self._ended = self._depth - 1, time.monotonic()
+                    self._task.advance()
+
+
+_compiling = _Compiling()
+
+
+def kernel(function: F, **options: bool) -> F:
     """Compile a serial kernel that releases the GIL, cached on disk where a folder is writable.
 
-    A kernel may call only kernels of its own file: numba's cache misses a change in another.
+    numba's cache misses a change in another file. So a kernel calls only kernels of its own file, or
+    the random generators, which never change.
     """
+    settings = {"nogil": True, **_OPTIONS, **options}
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function))
+        compiled = numba.njit(cache=True, **settings)(function)
     except RuntimeError:
-        return cast(F, numba.njit(nogil=True, **_OPTIONS, **options)(function))
+        compiled = numba.njit(**settings)(function)
+    compiled.compile = functools.partial(_compiling.run, compiled.compile)
+    return cast(F, compiled)
 
 
 def loops(function: F) -> F:
@@ -62,34 +94,6 @@ def loops(function: F) -> F:
 def inner(function: F) -> F:
     """Compiled into the `loops` that call it. From Python it is the plain function."""
     return cast(F, register_jitable(_nrt=False, no_rewrites=True, **_OPTIONS)(function))
-
-
-class _Compiling(event.Listener):
-    """Reports kernels that are compiled one after another as one task. numba holds a lock here."""
-
-    def __init__(self) -> None:
-        self._task, self._depth, self._ended = Task(""), 0, float("-inf")
-
-    def notify(self, happening: event.Event) -> None:
-        if str(happening.data["dispatcher"].py_func.__module__).startswith("bgsd."):
-            super().notify(happening)
-
-    def on_start(self, _: event.Event) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            if time.monotonic() - self._ended > 1:
-                self._task = Task("Compiling for first use", unit="done")
-            self._task.__enter__()
-
-    def on_end(self, _: event.Event) -> None:
-        self._depth -= 1
-        self._task.advance()
-        if self._depth == 0:
-            self._task.__exit__()
-            self._ended = time.monotonic()
-
-
-event.register("numba:compile", _Compiling())
 
 
 def thread_count() -> int:
@@ -141,23 +145,41 @@ def in_threads(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         pool.shutdown(cancel_futures=True)
 
 
+class _SerialBlas:
+    """Keeps BLAS on one thread, since its own make small products slow on a busy machine.
+
+    The setting is the whole process's. So the first thread to enter sets it, and the last to leave
+    gives BLAS its threads back.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limits = threading.Lock(), 0, ExitStack()
+
+    @functools.cached_property
+    def _controller(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limits.enter_context(self._controller.limit(limits=1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.close()
+
+
+serial_blas = _SerialBlas()
+
+
 @functools.cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Keep BLAS on one thread: its own threads make small products slow on a busy machine."""
-    if getattr(_worker, "is_serial", False):
-        yield
-        return
-    with _blas().limit(limits=1, user_api="blas"):
-        _worker.is_serial = True
-        try:
-            yield
-        finally:
-            _worker.is_serial = False
+def gauss_legendre(count: int) -> tuple[Array, Array]:
+    """The nodes and weights on (0, 1)."""
+    nodes, weights = special.roots_legendre(count)
+    return (nodes + 1) / 2, weights / 2
 
 
 def _size(value: object) -> int:
@@ -174,6 +196,16 @@ class Memo:
         self._lock = threading.Lock()
         self._turns: dict[Hashable, threading.Lock] = {}
 
+    def find(self, key: Hashable) -> Any:
+        """What is kept under the key, or ``None``."""
+        with self._lock:
+            return self._kept.get(key)
+
+    def keep(self, key: Hashable, value: object) -> None:
+        if self._kept.maxsize:
+            with self._lock, suppress(ValueError):  # too large to keep
+                self._kept[key] = value
+
     def get(self, key: Hashable, compute: Callable[..., R], *arguments: object) -> R:
         if not self._kept.maxsize:
             return compute(*arguments)
@@ -182,11 +214,9 @@ class Memo:
                 return cast(R, self._kept[key])
             turn = self._turns.setdefault(key, threading.Lock())
         with turn:  # a thread that wants what another is computing waits for it
-            with self._lock:
-                if key in self._kept:
-                    return cast(R, self._kept[key])
+            if (value := self.find(key)) is not None:
+                return cast(R, value)
             value = compute(*arguments)
-            with self._lock, suppress(ValueError):  # too large to keep
-                self._turns.pop(key, None)
-                self._kept[key] = value
+            self.keep(key, value)
+            self._turns.pop(key, None)
         return value

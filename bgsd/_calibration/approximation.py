@@ -13,13 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bgsd._base.runtime import Array
+from bgsd._base.runtime import Array, gauss_legendre
 from bgsd._calibration.candidate import Candidate, costs_by_look
 from bgsd._calibration.roots import OFF
 from bgsd._calibration.task import Task
 from bgsd._calibration.thresholds import LOWEST_FUTILITY
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import contrast_of
+from bgsd._design.design import Design
 from bgsd._design.plan import conditions_of
 from bgsd._design.reshaping import futile_looks, with_futility
 from bgsd._design.rules import first_criterion
@@ -48,16 +47,10 @@ class _Results(NamedTuple):
     futility: Array
 
 
-@functools.cache
-def _rule(looks: int) -> tuple[Array, Array]:
-    nodes, weights = special.roots_legendre(round(13 * math.sqrt(looks)))
-    return (nodes + 1) / 2, weights / 2
-
-
 def crossings(upper: Array, lower: Array, fractions: Array, drift: Array) -> tuple[Array, Array]:
     """The chances of first passing each bound at each look. Looks are the last axis."""
     upper, lower, fractions, drift = np.broadcast_arrays(upper, lower, fractions, drift)
-    nodes, weights = _rule(upper.shape[-1])
+    nodes, weights = gauss_legendre(round(13 * math.sqrt(upper.shape[-1])))
     spreads, steps = np.sqrt(fractions), np.sqrt(np.diff(fractions, prepend=0))
     tops, bottoms = (own * spreads - drift * fractions for own in (upper, np.minimum(lower, upper)))
     places, mass = np.zeros((*upper.shape[:-1], 1)), np.ones((*upper.shape[:-1], 1))
@@ -110,13 +103,13 @@ class Approximation:
 
     def _relative_effects(self) -> tuple[Array, Array]:
         """Of the scenarios and the futility margins: 0 at the null, and 1 where power is taken."""
-        design, null = self._task.design, plan_of(self._task.design).null
+        design, null = self._task.design, self._task.design._plan.null
         ruled = with_futility(design, dict.fromkeys(futile_looks(design), 0.5))
         first, count = first_criterion(ruled.futility), len(ruled.thresholds("futility"))
         conditions = conditions_of(design.endpoint, "futility", first, count)[: self._looks - 1]
         margins = [null if own is None else own.margins[0] for own in conditions]
         effects = [overall_effect(design, truth) for truth in self._task.truths]
-        forward = contrast_of(design.endpoint).link.forward
+        forward = design.endpoint._contrast.link.forward
         with np.errstate(all="ignore"):
             gains, shifts = (forward(np.array(own)) - forward(null) for own in (effects, margins))
             return np.nan_to_num(gains / gains[0]).clip(-9, 9), np.nan_to_num(shifts / gains[0])

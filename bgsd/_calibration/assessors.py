@@ -9,7 +9,7 @@ import numpy as np
 from bgsd._base.progress import step
 from bgsd._base.runtime import Array
 from bgsd._calibration.type1 import as_tested
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design
 from bgsd._design.rules import EFFICACY
 from bgsd._engines.cache import Trials
 from bgsd._engines.evaluate import Budget
@@ -43,7 +43,7 @@ class Exactly:
     ) -> None:
         self.is_smooth = is_smooth
         self._null, self._others = (
-            ExactEngine(plan_of(design).setting, own) for own in (nulls, truths)
+            ExactEngine(design._plan.setting, own) for own in (nulls, truths)
         )
 
     def errors(self, design: Design, looks: int | None = None) -> Array:

@@ -8,20 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsd._base.checks import InputError
+from bgsd._base.notes import note
 from bgsd._base.progress import during
 from bgsd._calibration.certified import calibrate_exactly
 from bgsd._calibration.choices import choices_made
 from bgsd._calibration.intervals import Interval
-from bgsd._calibration.remarks import not_followed
 from bgsd._calibration.task import Task, task_of
-from bgsd._calibration.type1 import TypeIError, curve_of, null_truths, obstacle_between, spaced
+from bgsd._calibration.type1 import TypeIError, null_truths, obstacle_between, spaced
 from bgsd._calibration.verified import SEARCH_TRIALS, calibrate_by_simulation
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
-from bgsd._engines.evaluate import checked_budget, choose_method, evaluate, exact_obstacle
+from bgsd._engines.evaluate import (
+    checked_budget,
+    choose_method,
+    evaluate,
+    exact_obstacle,
+    refuse_exact,
+)
 from bgsd._engines.result import Evaluation
+from bgsd._models.common.exact import Obstacle
 from bgsd._models.common.truths import Truth
 from bgsd._models.registry import truths_of
 
@@ -37,7 +43,7 @@ class Found(NamedTuple):
     intervals: dict[str, list[Interval | None]]
 
 
-def _obstacle(task: Task, error: TypeIError, truths: Sequence[Truth]) -> str | None:
+def _obstacle(task: Task, error: TypeIError, truths: Sequence[Truth]) -> Obstacle | None:
     """New thresholds or looks may take a design beyond the exact method."""
     return exact_obstacle(error.design, [*task.truths, *task.held, *truths]) or obstacle_between(
         error
@@ -65,9 +71,8 @@ def find_design(
     if method == "exact":
         found, written, type1 = calibrate_exactly(task)
         if obstacle := _obstacle(task, type1, nulls):
-            if asked == "exact":
-                raise InputError("method", asked, f"once calibrated, {obstacle}; use 'simulation'")
-            method, notes = "simulation", [f"Simulated, because once calibrated, {obstacle}."]
+            refuse_exact(asked, obstacle, is_calibrated=True)
+            method, notes = "simulation", [note("simulated", obstacle=obstacle, is_calibrated=True)]
     if method == "exact":
         result = evaluate(written.design, scenarios, trials=trials, seed=seed, executor=executor)
     else:
@@ -75,16 +80,9 @@ def find_design(
         found, written, type1, result = calibrate_by_simulation(
             task, given, nulls, budget, executor
         )
-        count = len(curve_of(type1))
-        grid = f" Alpha was checked on a grid of {count} control value{'s' * (count > 1)}, not bounded."
-        notes.append(
-            f"The search used {budget.trials:,} trials in each scenario, and these results come from "
-            f"{result.trials:,} fresh ones.{grid * (design.endpoint.goal is None)}"
-        )
+        notes.append(note("searched_by_simulation", trials=budget.trials, error=type1))
     own = result[like.name]
     if result.method != method:  # another scenario had to be simulated
         own = evaluate(written.design, like)[0]
-    beta_spent = np.cumsum(found.results[0].futility_by_look).tolist()
-    concerns = not_followed(found.design, task.aims, found.alpha_spent.tolist(), beta_spent)
-    said = (*concerns, *choices_made(task, targets, found, written), *notes)
+    said = (*choices_made(task, targets, found, written), *notes)
     return Found(type1, result, own.efficacy, own.expected_n, said, written.intervals)

@@ -44,9 +44,9 @@ class Candidate(NamedTuple):
 
 def costs_by_look(task: Task, design: Design, results: Sequence[Performance]) -> Array:
     """Patients or time by scenario and look, as shares of the first scenario's full trial."""
-    is_timed = task.aims.objective == "expected_duration"
+    is_duration = task.aims.objective == "expected_duration"
     costs = np.array(
-        [(own.time_by_look if is_timed else own.n_by_look) or design.looks.at for own in results]
+        [(own.time_by_look if is_duration else own.n_by_look) or design.looks.at for own in results]
     )
     return np.asarray(costs / costs[0, -1])
 

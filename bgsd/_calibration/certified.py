@@ -8,12 +8,12 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import note
 from bgsd._base.runtime import Array
 from bgsd._calibration.assessors import Exactly
 from bgsd._calibration.candidate import Candidate
 from bgsd._calibration.families import best_within, shortest_at_this_size
 from bgsd._calibration.intervals import Tidied, tidied
-from bgsd._calibration.remarks import complaint
 from bgsd._calibration.schedules import Schedules
 from bgsd._calibration.search import Search
 from bgsd._calibration.task import Task
@@ -87,7 +87,8 @@ class _Certifier:
         ends = null_truths(design, self._controls[[0, -1]])
         obstacle = exact_obstacle(design, [*task.truths, *task.held, *ends])
         if obstacle and not exact.is_conditional:  # that is judged once the thresholds are known
-            raise InputError("looks", design.looks.at, f"{obstacle}; calibrate by simulation")
+            why = note("not_exact", obstacle=obstacle)
+            raise InputError("looks", design.looks.at, f"{why}; calibrate by simulation")
         # Room for the bound's tolerance, or for the quadrature error under a normal mixture.
         is_rough = (low < high or exact.is_smooth) and not exact.ignores_control
         self._allowed = task.aims.alpha - (1.5 * _BOUND_TOLERANCE if is_rough else 1e-9)
@@ -135,7 +136,7 @@ def calibrate_exactly(task: Task) -> tuple[Candidate, Tidied, TypeIError]:
     else:
         found = solve(size)
     if found.slack < 0:
-        raise complaint(found.design, found.error, found.power, task.aims)
+        raise task.failure(found.design, found.error, found.power)
     written = tidied(task, found.design)
     if written.design not in bounds:
         bounds[written.design] = bounded_error(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from bgsd._base import checks as check
-from bgsd._base.shown import Displayed
+from bgsd._base.notes import Displayed
 from bgsd._calibration.type1 import null_scenario
 from bgsd._design.design import Design
 from bgsd._design.reshaping import with_thresholds

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.shown import Displayed
+from bgsd._base.notes import Displayed
 from bgsd._calibration.family import FeasibleFamily, families_of
 from bgsd._design.design import Design
 from bgsd._design.looks import Looks

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design, plan_of, with_looks
+from bgsd._design.design import Design, with_looks
 from bgsd._design.looks import Looks
 from bgsd._design.predictive import Predictive
 from bgsd._design.reshaping import has_one_ratio, rescaled
@@ -56,7 +56,7 @@ class Schedules:
         if not self._places:
             return self._design
         whole = rescaled(self._design, self._design.looks.at)
-        if plan_of(whole).branches:  # a follow-up may begin at any of them
+        if whole._plan.branches:  # a follow-up may begin at any of them
             whole = whole.replace(predictive=Predictive(stop_enrolment_above=0.5))
         return with_looks(whole, Looks(self._places, whole.looks.unit))
 

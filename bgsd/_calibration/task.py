@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import note
 from bgsd._design.design import Design
-from bgsd._design.endpoint import outcome_of
 from bgsd._design.rules import first_criterion
-from bgsd._design.targets import Targets, check_names, require_control_arm
-from bgsd._engines.concerns import null_named
+from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
 from bgsd._engines.hypotheses import is_null, shows_benefit
 from bgsd._models.common.truths import Truth
 
@@ -33,6 +32,13 @@ class Task(NamedTuple):
     def control_range(self) -> tuple[float, float]:
         return self.aims.control_range or (self.truths[0].control, self.truths[0].control)
 
+    def failure(
+        self, design: Design, error: float, power: float, *, is_noisy: bool = False
+    ) -> Infeasible:
+        """For the nearest design found. It ``is_noisy`` if Monte Carlo error may be the cause."""
+        nearest = {"design": design, "error": error, "power": power}
+        return Infeasible(note("infeasible", targets=self.aims, is_noisy=is_noisy, **nearest))
+
     def aiming(self, **changes: object) -> "Task":
         return self._replace(aims=dataclasses.replace(self.aims, **changes))  # type: ignore[arg-type]
 
@@ -44,12 +50,16 @@ def _power_truth(design: Design, truths: Sequence[Truth], targets: Targets) -> T
         if len(helpful) == 1 or (len(truths) == 1 and targets.power is None):
             return (helpful or truths)[0]
         problem = f"is needed, to say where power is taken: one of {', '.join(by_name)}."
-        hint = "" if helpful else f" None shows benefit. {null_named(design)}"
+        hint = "" if helpful else f" None shows benefit. {note('null_effect', design=design)}"
         raise InputError("calibrate.scenario", None, problem + hint)
     truth = by_name[targets.scenario]
     if truth not in helpful and (targets.power or targets.objective):
         problem = f"shows no benefit with better = {design.endpoint.better}, so it has no power."
-        raise InputError("calibrate.scenario", targets.scenario, f"{problem} {null_named(design)}")
+        raise InputError(
+            "calibrate.scenario",
+            targets.scenario,
+            f"{problem} {note('null_effect', design=design)}",
+        )
     return truth
 
 
@@ -103,10 +113,8 @@ def check_range(design: Design, truths: Sequence[Truth], ends: tuple[float, floa
     controls = sorted({truth.control for truth in truths})
     if any(holds(ends, control) for control in controls):
         return
-    outcome, timeline = outcome_of(design.endpoint), design.timeline
-    units = f"control {outcome.parameter}"
-    if outcome.is_timed and timeline is not None:
-        units += f" (events per patient and unit of time, here {timeline.unit})"
+    outcome, timeline = design.endpoint._outcome, design.timeline
+    units = f"control {outcome.parameter}{outcome.wording.units(timeline.unit) if timeline else ''}"
     problem = (
         f"holds no scenario's control value. It is a range of the {units}, which the scenarios "
         f"put at {check.in_words([f'{control:.6g}' for control in controls[:6]])}"
@@ -127,7 +135,7 @@ def task_of(design: Design, truths: Sequence[Truth], targets: Targets) -> Task:
         check_range(design, truths, aims.control_range)
     for name in aims.hold_in:
         if not is_null(design, by_name[name]):
-            problem = f"shows benefit, so efficacy there is no error. {null_named(design)}"
+            problem = f"shows benefit, so efficacy there is no error. {note('null_effect', design=design)}"
             raise InputError("calibrate.hold_in", name, problem)
     given = aims.weights or {truth.scenario.name: 1.0}
     weights = {truth.scenario.name: 0.0} | {name: given[name] for name in given if given[name]}

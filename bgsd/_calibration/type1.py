@@ -14,18 +14,18 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import Displayed
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
-from bgsd._base.shown import Displayed
-from bgsd._design.design import Design, overruled, plan_of
-from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._design.design import Design, overruled
 from bgsd._design.rules import EFFICACY, EQUIVALENCE
-from bgsd._design.scenario import Scenario
+from bgsd._design.scenario import Scenario, UnstatedSD
 from bgsd._design.targets import checked_range, require_control_arm
-from bgsd._engines.evaluate import Budget, checked_budget, choose_method, evaluate
+from bgsd._engines.evaluate import Budget, checked_budget, choose_method, evaluate, refuse_exact
 from bgsd._engines.exact import ExactEngine
 from bgsd._engines.precision import standard_error
 from bgsd._engines.result import Evaluation, rejection, unaccounted
+from bgsd._models.common.exact import Obstacle
 from bgsd._models.common.truths import Truth
 from bgsd._models.registry import contrast_in, model_of, truth_of, varied
 
@@ -78,14 +78,9 @@ def curve_of(error: TypeIError) -> Array:
     return np.array(error._curve)
 
 
-def simulated_nulls(error: TypeIError) -> Evaluation | None:
-    """The results behind the curve, if it was simulated."""
-    return error._simulated
-
-
 def _null(design: Design, limit: float | None) -> float:
     """The true effect: an equivalence ``limit``, here and below, or else the efficacy rule's null."""
-    return plan_of(design).null if limit is None else limit
+    return design._plan.null if limit is None else limit
 
 
 def as_tested(design: Design) -> Design:
@@ -105,7 +100,7 @@ def null_truths(
     try:
         return [truth_of(design, null_scenario(design, value, like, limit)) for value in controls]
     except InputError as error:
-        if error.key.endswith(".sd"):
+        if isinstance(error, UnstatedSD):
             raise InputError("like", None, "is needed: a scenario with the true SD") from None
         if design.endpoint.goal is not None:
             raise InputError("margin", _null(design, limit), error.problem) from None
@@ -116,13 +111,13 @@ def null_truths(
 
 
 def _null_pairs(design: Design, controls: Array, limit: float | None) -> Array:
-    treatments = contrast_of(design.endpoint).treatment(controls, _null(design, limit))
-    return np.column_stack([controls, np.clip(treatments, *outcome_of(design.endpoint).range)])
+    treatments = design.endpoint._contrast.treatment(controls, _null(design, limit))
+    return np.column_stack([controls, np.clip(treatments, *design.endpoint._outcome.range)])
 
 
 def spaced(design: Design, low: float, high: float, pieces: int) -> Array:
     """Both ends and values between, evenly spaced in standard errors."""
-    forward, back = outcome_of(design.endpoint).steady
+    forward, back = design.endpoint._outcome.steady
     inner = back(np.linspace(forward(low), forward(high), pieces + 1)[1:-1])
     return np.unique(np.r_[low, inner, high].clip(low, high))
 
@@ -133,7 +128,7 @@ def covering_values(design: Design, low: float, high: float, limit: float | None
     if exact.ignores_control:
         return np.unique([low, high])
     ends = _null_pairs(design, np.array([low, high]), limit)
-    length = np.hypot(*np.ptp(exact.standard_errors(plan_of(design).points[-1], ends), axis=0))
+    length = np.hypot(*np.ptp(exact.standard_errors(design._plan.points[-1], ends), axis=0))
     if length > _LONGEST_RANGE:
         problem = f"spans {length:,.0f} standard errors, past the limit of {_LONGEST_RANGE:,}"
         raise InputError("control_range", [low, high], problem)
@@ -148,11 +143,11 @@ def simulated_values(
     Any prior but the default can give the error a narrow peak; the default needs no halving.
     """
     endpoint = design.endpoint
-    if low < high and not plan_of(design).has_default_prior:
+    if low < high and not design._plan.has_default_prior:
         middle = float(np.median(spaced(design, low, high, 2)))
         truth = truth_of(design, varied(design, like, "middle", middle, endpoint.no_effect))
         steps = np.arange(-_MOST_PIECES, _MOST_PIECES) / np.sqrt(2)  # in the effect's errors
-        effects = model_of(design).law.effects_near(plan_of(design).points[-1], truth, steps)
+        effects = model_of(design).law.effects_near(design._plan.points[-1], truth, steps)
         values = contrast_in(design, truth.scenario).treatment(middle, effects)
         while pieces < min(np.sum((values > low) & (values < high)), _MOST_PIECES):
             pieces *= 2
@@ -161,13 +156,13 @@ def simulated_values(
 
 def _ceilings(design: Design, controls: Array, errors: Array, limit: float | None) -> Array:
     """An upper bound on the error between each pair of neighbouring control values."""
-    exact, contrast = model_of(design).exact, contrast_of(design.endpoint)
-    natural, null = outcome_of(design.endpoint).family.link, _null(design, limit)
+    exact, contrast = model_of(design).exact, design.endpoint._contrast
+    natural, null = design.endpoint._outcome.family.link, _null(design, limit)
     if exact.ignores_control:
         return errors[1:]
     values, sizes = _null_pairs(design, controls, limit), np.array(design.arm_sizes[-1])
     angles = np.arcsin(np.sqrt(np.clip(errors, 0, 1)))
-    length = np.diff(exact.standard_errors(plan_of(design).points[-1], values), axis=0).sum(axis=1)
+    length = np.diff(exact.standard_errors(design._plan.points[-1], values), axis=0).sum(axis=1)
     by_distance = (angles[:-1] + angles[1:]) / 2 + length / 4
     # Information is monotone, except that a probability's peaks at one half.
     places = (values[:-1], values[1:], np.clip(0.5, values[:-1], values[1:]))
@@ -265,16 +260,15 @@ def error_over(
         found = bounded_error(design, low, high, tolerance, limit)
         if not (obstacle := obstacle_between(found)):
             return found
-        if method == "exact":
-            raise InputError("method", method, f"{obstacle}; use 'simulation'")
+        refuse_exact(method, obstacle)
     nulls = null_truths(design, simulated_values(design, low, high, like, 8), like, limit)
     return simulated_error(design, nulls, budget, limit=limit)
 
 
-def obstacle_between(error: TypeIError) -> str | None:
+def obstacle_between(error: TypeIError) -> Obstacle | None:
     """An error that is taken to ignore the control value must be the same at both ends of the range."""
     if model_of(error.design).exact.is_conditional and np.ptp(curve_of(error)[:, 1]) > _SKIPPING:
-        return "under these priors a decision changes within the control range"
+        return Obstacle.CONTROL_DECIDES
     return None
 
 

@@ -1,26 +1,27 @@
 """Whether a design meets its study's targets: the one answer that every front end shows."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
+from itertools import chain, combinations
 from typing import Any, NamedTuple
 
+from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Concern, unwarned, warn_of
-from bgsd._base.shown import Displayed, notes_on
+from bgsd._base.notes import Displayed, Note, as_warning, note, unwarned, warn_of, warning
 from bgsd._calibration.claims import claims_of, is_true, power_truth
 from bgsd._calibration.harm import may_rise_under_harm, under_harm
 from bgsd._calibration.task import check_range, holds
 from bgsd._calibration.type1 import TypeIError, as_tested, error_over
-from bgsd._design.design import Design, assumed_stops, overruled, plan_of
-from bgsd._design.endpoint import outcome_of
+from bgsd._design.design import Design, assumed_stops, overruled
+from bgsd._design.rules import first_criterion
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import Budget, evaluate, exact_obstacle
 from bgsd._engines.precision import interval
 from bgsd._engines.result import Evaluation, Performance, rejection
 from bgsd._models.common.truths import Truth
-from bgsd._models.registry import truths_of
+from bgsd._models.registry import nuisance_in, truths_of
 
 TOLERANCE = 1e-6  # of the bound; an exact chance this near its target meets it
 MOST_TRIALS = 200_000  # at each control value
@@ -44,27 +45,6 @@ class Overruled(NamedTuple):
     type1_error: float | None  # the greatest over the control range and the null scenarios
     trials: int | None
     alpha_met: bool | None
-
-
-class Findings(NamedTuple):
-    """What bears on a verdict, besides its numbers."""
-
-    verdict: "Verdict"
-    missing: list[InputError]
-    """Why an error over the control range could not be found."""
-    outside_range: Truth | None
-    """The scenario for power, if the control range leaves it out."""
-    short_in: list[str]
-    """Scenarios with too little power, where the study does not say which one counts."""
-    harm: Evaluation | None
-    """At effects worse than the null, where the chance of efficacy need not fall."""
-    edits: Sequence[str]
-
-
-class Shortfall(NamedTuple):
-    """That a design does not meet its targets."""
-
-    verdict: "Verdict"
 
 
 def is_within(chance: float, trials: int | None, most: float) -> bool | None:
@@ -95,7 +75,7 @@ class Verdict(Displayed):
         budget: Budget,
         *,
         type1: TypeIError | None = None,
-        edits: Sequence[str] = (),
+        edits: Sequence[Note] = (),
     ) -> None:
         """Made by `Study.evaluate` and `calibrate`, which has the ``type1`` error already."""
         self.design, self.targets = evaluation.design, targets
@@ -118,7 +98,7 @@ class Verdict(Displayed):
     @property
     def null_effect(self) -> float | None:
         """At which efficacy is a type I error; ``None`` without an efficacy rule."""
-        return plan_of(self.design).null if self.design.efficacy.groups else None
+        return self.design._plan.null if self.design.efficacy.groups else None
 
     @cached_property
     def _true_claim(self) -> str | None:
@@ -283,18 +263,38 @@ class Verdict(Displayed):
 
     @cached_property
     def if_overruled(self) -> list[Overruled]:
-        """For each stop that the type I error takes as obeyed, and for them all: the error otherwise."""
+        """The type I error if a stop that it takes as obeyed is not, and likewise for each set of stops."""
         rules = assumed_stops(self.design)
-        cases = [(rule,) for rule in rules] + ([rules] if len(rules) > 1 else [])
-        return list(map(self._without, cases))
+        sets = (combinations(rules, size) for size in range(1, len(rules) + 1))
+        return list(map(self._without, chain(*sets)))
 
     @property
     def remarks(self) -> list[str]:
         """What else bears on the verdict."""
-        missing = [own for own in self._boundary.values() if isinstance(own, InputError)]
-        is_outside = self.errors and not holds(self.control_range, self._truth.control)
-        outside = self._truth if is_outside else None
-        return notes_on(Findings(self, missing, outside, self._short_in(), self._harm, self._edits))
+        return list(self._remarks())
+
+    def _remarks(self) -> Iterator[Note]:
+        design = self.design
+        missing = (own for own in self._boundary.values() if isinstance(own, InputError))
+        yield from dict.fromkeys(note("error_not_found", reason=own) for own in missing)
+        if self.if_overruled:
+            yield note("if_overruled", verdict=self)
+        if self.errors and not holds(self.control_range, self._truth.control):
+            yield note("power_outside_range", design=design, truth=self._truth)
+        if names := self._short_in():
+            yield note("power_short_elsewhere", power=self.power, names=names)
+        if len(set(check.listed(first_criterion(design.efficacy).margin)) - {None}) > 1:
+            yield note("margin_changes", null=self.null_effect)
+        if design.equivalence:
+            yield note("only_limits_examined")
+        if may_rise_under_harm(design):
+            yield note("worse_effects", design=design, checked=self._harm)
+        yield from self._edits
+
+    def _notes(self) -> list[Note]:
+        """For JSON: the headline, unless it is good news, and the remarks."""
+        is_bad_news = self.targets is not None and not self.targets_met
+        return [*([note("headline", verdict=self)] if is_bad_news else []), *self._remarks()]
 
     def _short_in(self) -> list[str]:
         targets, claim = self.targets, self._true_claim
@@ -359,12 +359,12 @@ def unsettled_in(verdict: Verdict) -> list[str]:
     """
     if verdict.targets is None:
         return []
-    nuisance = outcome_of(verdict.design.endpoint).wording.nuisance
     covered = {
         each.scenario.name
         for each in verdict._truths
         if holds(verdict.control_range, each.control)
-        and nuisance(each.scenario) == nuisance(verdict.scenario)
+        and nuisance_in(verdict.design, each.scenario)
+        == nuisance_in(verdict.design, verdict.scenario)
         and not each.scenario.change_times
     }
     names = (
@@ -376,22 +376,20 @@ def unsettled_in(verdict: Verdict) -> list[str]:
     return [name for name in dict.fromkeys(names) if name not in covered]
 
 
-def concerns_of(verdict: Verdict) -> list[Concern]:
+def warnings_of(verdict: Verdict) -> list[Note]:
     """What deserves a warning. None of it needs the error over the range, which takes time."""
-    said = list(verdict._edits)
+    found = list(verdict._edits)
     if verdict.targets is not None:
-        said += [
-            f"In the null scenario '{each.scenario}' the chance of {each.claim} is {each.value:.3%}, "
-            f"above alpha ({100 * verdict.targets.alpha:g}%)."
-            for each in verdict._excesses
-        ]
-        said += [f"{verdict._stray_range}."] if verdict._stray_range else []
-    return list(map(Concern, said))
+        alpha = verdict.targets.alpha
+        found += [warning("above_alpha", chance=each, alpha=alpha) for each in verdict._excesses]
+        if verdict._stray_range:
+            found.append(as_warning(f"{verdict._stray_range}."))
+    return found
 
 
-def judged(verdict: Verdict, concerns: Sequence[str] = ()) -> Evaluation:
-    """The verdict's evaluation, which now carries it, its concerns and these others."""
+def judged(verdict: Verdict, warned: Sequence[str] = ()) -> Evaluation:
+    """The verdict's evaluation, which now carries it, its warnings and these others."""
     result = verdict._evaluation
-    said = [own for own in (*concerns, *concerns_of(verdict)) if own not in result.notes]
+    said = [own for own in (*warned, *warnings_of(verdict)) if own not in result.notes]
     warn_of(said)
     return dataclasses.replace(result, verdict=verdict, notes=(*result.notes, *said))

@@ -18,7 +18,6 @@ from bgsd._calibration.assessors import LEAST_ERRORS, FromCache
 from bgsd._calibration.candidate import Candidate
 from bgsd._calibration.families import Solver, best_within, shortest_at_this_size
 from bgsd._calibration.intervals import Tidied, tidied
-from bgsd._calibration.remarks import complaint
 from bgsd._calibration.schedules import Schedules
 from bgsd._calibration.search import Search
 from bgsd._calibration.task import Task
@@ -118,7 +117,7 @@ def calibrate_by_simulation(
         found = caches.best(inside, searched)
         design = (written := tidied(task, found.design)).design
         if found.power < goal - 4 * error_of(goal):
-            raise complaint(design, found.error, found.power, aims)
+            raise task.failure(design, found.error, found.power)
         fresh = Budget(2 * budget.trials, stream_of(f"verify {budget.seed} {attempt}") >> 33)
         checked = null_truths(design, simulated_values(design, *task.control_range, like, 4), like)
         type1 = simulated_error(design, checked, fresh, executor)
@@ -139,5 +138,4 @@ def calibrate_by_simulation(
             else:
                 alpha -= error_of(aims.alpha)
         power += error_of(goal) * (reached < goal)
-    hint = " The search keeps a margin for Monte Carlo error, so more trials may close the gap."
-    raise complaint(design, error, reached, aims, hint)
+    raise task.failure(design, error, reached, is_noisy=True)

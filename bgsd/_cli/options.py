@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Concern
+from bgsd._base.notes import warnings_in
 from bgsd._base.progress import Task, say
 from bgsd._study.reading import Document
 from bgsd._study.study import Study, study_in
@@ -53,6 +53,6 @@ def on_study(path: Path, work: Callable[[Study], T], out: Path | None = None) ->
 def print_result(result: Any, as_json: bool) -> None:
     if as_json:
         for note in result.notes:
-            if not isinstance(note, Concern):  # which was printed as a warning
+            if note not in warnings_in(result.notes):  # which were printed as they arose
                 say(note)
     print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)

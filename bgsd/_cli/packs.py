@@ -31,7 +31,7 @@ def report(
         findings = build(study, out, notebook, *budget_of(trials, seed))
     except NotebookError as error:
         say(f"Error: {out} is unchanged, because the notebook failed: {error}")
-        raise typer.Exit(2 if str(error).startswith("InputError") else 1) from None
+        raise typer.Exit(2 if error.is_bad_input else 1) from None
     print(f"Wrote the pack to {out}; its report is {out / 'report.pdf'}.")
     if findings:
         print(f"\n{as_text(findings)}")

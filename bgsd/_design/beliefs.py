@@ -27,21 +27,19 @@ class DesignPrior:
     def __post_init__(self) -> None:
         if (self.treatment is None) == (self.effect is None):
             raise InputError("design_prior", None, "needs just one of treatment or effect")
-        for key, belief in beliefs_of(self).items():
+        for key, belief in self._beliefs.items():
             if not isinstance(belief, Mixture | Density):
                 check.settle(self, **{key: check.number(f"design_prior.{key}", belief)})
 
+    @property
+    def _beliefs(self) -> dict[str, Belief]:
+        """Those that were given, by name."""
+        given = {"control": self.control, "treatment": self.treatment, "effect": self.effect}
+        return {key: belief for key, belief in given.items() if belief is not None}
+
     def to_dict(self) -> dict[str, Any]:
         """The design prior as a study file spells it."""
-        return {k: v if isinstance(v, float) else v.to_dict() for k, v in beliefs_of(self).items()}
+        return {k: v if isinstance(v, float) else v.to_dict() for k, v in self._beliefs.items()}
 
     def __str__(self) -> str:
-        return " and ".join(f"{belief} for the {key}" for key, belief in beliefs_of(self).items())
-
-
-def beliefs_of(prior: DesignPrior) -> dict[str, Any]:
-    """Those that were given, by name."""
-    other = "treatment" if prior.effect is None else "effect"
-    return {
-        key: getattr(prior, key) for key in ("control", other) if getattr(prior, key) is not None
-    }
+        return " and ".join(f"{belief} for the {key}" for key, belief in self._beliefs.items())

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.shown import Displayed
+from bgsd._base.notes import Displayed
 from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import suited
 from bgsd._design.looks import Looks, with_pending_as
@@ -124,6 +124,11 @@ class Design(Displayed):
             raise InputError("allocation", allocation, "is already set by the looks of each arm")
         check.settle(self, _plan=_spelt_out(self))
 
+    @property
+    def _futility_looks(self) -> int:
+        """How many looks, from the first, may test futility."""
+        return len(self.looks) if self.futility_at_end else len(self.looks) - 1
+
     def _key(self) -> tuple[object, ...]:
         """Rules are compared as they apply at each look, so a margin left out equals no effect."""
         shapes = (tuple(map(len, rule.groups)) for rule in (self.efficacy, self.futility))
@@ -159,7 +164,7 @@ class Design(Displayed):
         ``rule`` is ``"efficacy"``, ``"futility"`` or ``"equivalence"``. Where a rule has several
         criteria, these are the thresholds of the first, which is the one that calibration sets.
         """
-        count = futility_looks(self) if rule == "futility" else len(self.looks)
+        count = self._futility_looks if rule == "futility" else len(self.looks)
         if check.choice("rule", rule, ("efficacy", "futility", "equivalence")) == "equivalence":
             given = each_look(
                 rule, self.equivalence.probability if self.equivalence else None, count
@@ -169,13 +174,9 @@ class Design(Displayed):
         return tuple(condition and condition.threshold for condition in first)
 
 
-def plan_of(design: Design) -> Plan:
-    return design._plan
-
-
 def assumed_stops(design: Design) -> tuple[str, ...]:
     """The stops that claim nothing, and that the type I error takes as obeyed."""
-    plan = plan_of(design)
+    plan = design._plan
     is_assumed = {
         "futility": design.binding and plan.has_futility,
         "equivalence": design.efficacy.groups and any(own.equivalence for own in plan.stages[:-1]),
@@ -190,7 +191,7 @@ def overruled(design: Design, rule: str) -> Design:
     The other rules stay as the protocol has them, so a prediction still counts a no-go at the last
     look as a failure. Equivalence can still be claimed at the last look.
     """
-    plan = plan_of(design)
+    plan = design._plan
     stages = [stage._replace(**{rule: ()}) for stage in plan.stages]  # type: ignore[arg-type]
     if rule == "equivalence":
         stages[-1] = plan.stages[-1]
@@ -201,20 +202,14 @@ def overruled(design: Design, rule: str) -> Design:
     return changed
 
 
-def futility_looks(design: Design) -> int:
-    """How many looks, from the first, may test futility."""
-    return len(design.looks) - (not design.futility_at_end)
-
-
 def _spelt_out(design: Design) -> Plan:
     endpoint, count = design.endpoint, len(design.looks)
     unit = "enrolled" if design.looks.by_enrolment else design.looks.unit
     setting = Setting(endpoint, design.prior, design.allocation, design.timeline, unit)
-    enrolled = follow_ups_of(setting, design.looks)
-    points = points_of(setting, design.looks)
+    points, enrolled = points_of(setting, design.looks), follow_ups_of(setting, design.looks)
     equivalence = equivalence_by_look(endpoint, design.equivalence, count)
     efficacy = rule_by_look(endpoint, "efficacy", design.efficacy, count)
-    futility = [*rule_by_look(endpoint, "futility", design.futility, futility_looks(design)), ()]
+    futility = [*rule_by_look(endpoint, "futility", design.futility, design._futility_looks), ()]
     rules = zip(efficacy, futility[:count], equivalence, strict=True)
     stages = tuple(Stage(*groups, design.on_conflict) for groups in rules)
     margins = check.listed(first_criterion(design.efficacy).margin)

@@ -10,8 +10,11 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._design.wording import Wording, for_one_arm, in_one_arm
-from bgsd._priors.arms import ArmPriors, FlatPrior, Prior, both
+from bgsd._design.looks import Looks
+from bgsd._design.recruitment import require_open_end
+from bgsd._design.timeline import Timeline
+from bgsd._design.wording import AGAINST_A_GOAL, ONE_ARM, TWO_ARMS, Notation, Wording
+from bgsd._priors.arms import ArmPriors, FlatPrior, Prior
 from bgsd._priors.density import Density
 from bgsd._priors.links import LOG, Link
 from bgsd._priors.mixture import Family
@@ -25,6 +28,7 @@ class Effect(NamedTuple):
     link: Link  # of the effect: IDENTITY for a difference, LOG for a ratio
     unit: float = 1.0
     is_standardised: bool = False  # whether the unit is an SD
+    limit: float = math.inf  # of its size, which is 1 for a difference of proportions
 
     @property
     def is_ratio(self) -> bool:
@@ -64,12 +68,7 @@ class Outcome:
     steady: Steady
     family: Family
     """Of the conjugate priors."""
-    likelihood: str
-    """The analysis's model, as a sentence."""
     wording: Wording
-    """The model at length, for the pack."""
-    assumption: str = ""
-    """What the endpoint's own arguments state, as a sentence."""
     vague_prior: Prior = FlatPrior()
     takes_density: bool = False
     """Whether a logit-normal density serves as a prior without being fitted."""
@@ -83,22 +82,25 @@ class Outcome:
     """Beyond control, treatment and effect."""
     exposure: float = 1.0
     """What one patient adds to an arm's size in the likelihood."""
-    is_timed: bool = False
-    """Whether patients count from entry and are followed until their event."""
+    takes_pending: bool = True
+    """Whether a patient tells nothing until the outcome is in, so that some can be pending."""
+    fits_control: bool = False
+    """Whether a joint prior needs a conjugate control, so that a density for it is fitted."""
+    ess_unit: str = "patients"
+    """In which an effective sample size is given."""
+    redundant: tuple[str, ...] = ()
+    """Results that only repeat another, and are not shown."""
+    rbest_likelihood: str = ""
+    """What RBesT calls the likelihood."""
 
     @property
     def range(self) -> tuple[float, float]:
         """Of an arm's true value."""
         return self.family.link.lower, self.family.link.upper
 
-    @property
-    def is_proportion(self) -> bool:
-        """Whether a patient has at most one event, and an arm's value is the chance of it."""
-        return math.isfinite(self.family.link.upper)
-
-    @property
-    def ess_unit(self) -> str:
-        return "events" if self.is_timed else "patients"
+    def checked(self, key: str, value: object) -> float:
+        """A number given for an arm's value. Where that is a probability, 30 gets a hint to write 0.3."""
+        return (check.probability if self.range[1] == 1 else check.number)(key, value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,68 +118,76 @@ class Endpoint:
 
     def __post_init__(self) -> None:
         check.choice("endpoint.better", self.better, ("lower", "higher"))
-        outcome = self._outcome()
+        outcome = self._described(TWO_ARMS)
         effect = self.effect or next(iter(outcome.effects))
         check.settle(self, effect=check.choice("endpoint.effect", effect, outcome.effects))
         if self.goal is not None:
-            goal = (check.probability if outcome.is_proportion else check.number)(
-                "endpoint.goal", self.goal
-            )
+            goal = outcome.checked("endpoint.goal", self.goal)
             low, high = outcome.range
             if not low < goal < high:
                 problem = f"must be a {outcome.parameter} strictly inside ({low:g}, {high:g})"
                 raise InputError("endpoint.goal", self.goal, problem)
             check.settle(self, goal=goal)
 
-    def _outcome(self) -> Outcome:
+    def _described(self, arms: Notation) -> Outcome:
         raise NotImplementedError
+
+    @functools.cached_property
+    def _outcome(self) -> Outcome:
+        if self.goal is None:
+            return self._described(TWO_ARMS)
+        outcome = self._described(ONE_ARM)
+        return replace(outcome, wording=outcome.wording._replace(posterior=AGAINST_A_GOAL))
+
+    def __getstate__(self) -> dict[str, object]:
+        """For a cluster, without the outcome's functions."""
+        return {key: value for key, value in vars(self).items() if key != "_outcome"}
+
+    @property
+    def _contrast(self) -> Effect:
+        return self._outcome.effects[self.effect]
+
+    @property
+    def _sign(self) -> int:
+        """The direction in which an effect is a benefit."""
+        return 1 if self.better == "higher" else -1
+
+    def _check_schedule(self, looks: Looks, timeline: Timeline | None) -> None:
+        """Refuse looks or a timeline that do not suit this endpoint."""
+        if timeline is not None:
+            require_open_end(timeline)
+            for key in ("patients", "dropout_hazard"):
+                if value := getattr(timeline, key):
+                    raise InputError(f"timeline.{key}", value, "is for a survival endpoint")
+
+    def _waits_at_the_end(self, looks: Looks, timeline: Timeline | None) -> bool:
+        """Whether a last look by patients falls one follow-up after the last of them enrols."""
+        return looks.by_enrolment
 
     @property
     def no_effect(self) -> float:
         """0 for a difference and 1 for a ratio."""
-        return contrast_of(self).no_effect
-
-
-@functools.lru_cache(256)
-def outcome_of(endpoint: Endpoint) -> Outcome:
-    outcome = endpoint._outcome()
-    if endpoint.goal is None:
-        return outcome
-    return replace(
-        outcome,
-        likelihood=in_one_arm(outcome.likelihood),
-        assumption=in_one_arm(outcome.assumption),
-        wording=for_one_arm(outcome.wording),
-    )
-
-
-def contrast_of(endpoint: Endpoint) -> Effect:
-    return outcome_of(endpoint).effects[endpoint.effect]
-
-
-def sign_of(endpoint: Endpoint) -> int:
-    """The direction in which an effect is a benefit."""
-    return 1 if endpoint.better == "higher" else -1
+        return self._contrast.no_effect
 
 
 def check_margin(endpoint: Endpoint, key: str, margin: float) -> None:
-    contrast = contrast_of(endpoint)
+    contrast = endpoint._contrast
     if contrast.is_ratio and margin <= 0:
         raise InputError(
             key, margin, f"must be above 0 for a {contrast.label}, where 1 is no effect"
         )
-    if not contrast.is_ratio and abs(margin) >= 1 and outcome_of(endpoint).is_proportion:
+    if abs(margin) >= contrast.limit:
         problem = f"must lie between -1 and 1; for {margin:g} points write {margin / 100:g}"
         raise InputError(key, margin, problem)
 
 
 def check_prior(endpoint: Endpoint, priors: ArmPriors) -> None:
-    outcome = outcome_of(endpoint)
-    if endpoint.goal is not None and len(set(both(priors))) > 1:
+    outcome = endpoint._outcome
+    if endpoint.goal is not None and len(set(priors._stated)) > 1:
         raise InputError(
             "prior", str(priors), "must be one prior: with a goal, the control value is known"
         )
-    for prior in both(priors):
+    for prior in priors._stated:
         if isinstance(prior, Density) and endpoint.goal is not None:
             raise InputError("prior", str(prior), "must be a mixture for one arm; fit one")
         if isinstance(prior, Density):

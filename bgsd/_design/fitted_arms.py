@@ -6,14 +6,14 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import warn
+from bgsd._base.notes import note, warn
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Effect, Endpoint, outcome_of
+from bgsd._design.endpoint import Effect, Endpoint
 from bgsd._priors.arms import ArmPriors, Prior
 from bgsd._priors.density import Density
 from bgsd._priors.fitting import fit_prior
 from bgsd._priors.mixture import Mixture, arrays
-from bgsd._priors.normal import NIG, NormalInverseGammaPrior
+from bgsd._priors.normal import NormalInverseGammaPrior
 
 _DRAWS_LOG2 = 16
 _PAIRED_DRAWS_LOG2 = 11  # pairs are not binned, so each one costs time in the fit
@@ -22,14 +22,15 @@ _LEAST_SHAPE = 0.5
 
 def possible(endpoint: Endpoint, arms: Array, key: str, prior: object) -> Array:
     """Which draws of (control, treatment) values lie in range; too few is a slip in the prior."""
-    low, high = outcome_of(endpoint).range
+    low, high = endpoint._outcome.range
     inside = np.all((arms > low) & (arms < high), axis=0)
     outside = 1 - inside.mean()
-    problem = f"puts a {outcome_of(endpoint).parameter} outside ({low:g}, {high:g}) in {outside:.1%} of draws"
+    found = {"endpoint": endpoint, "share": outside}
     if outside > 0.5:
-        raise InputError(key, str(prior), f"{problem}; is it on the effect's natural scale?")
+        problem = f"{note('impossible_draws', **found)}; is it on the effect's natural scale?"
+        raise InputError(key, str(prior), problem)
     if outside > 0.01:
-        warn(f"The prior under `{key}` {problem}, which were dropped.")
+        warn(note("draws_dropped", key=key, **found))
     return np.asarray(inside)
 
 
@@ -70,10 +71,10 @@ def fitted_arms(
     def fitted(draws: Array, select: str = "kl") -> Mixture:
         options: dict[str, Any] = {"max_components": max_components, "tolerance": tolerance}
         return fit_prior(
-            draws, family=outcome_of(endpoint).family.name, select=select, **options
+            draws, family=endpoint._outcome.family.name, select=select, **options
         ).prior
 
-    if outcome_of(endpoint).family is NIG:
+    if endpoint._outcome.family.has_sd:
         # On these few draws, the divergence would reward narrow components that fit noise.
         treatment = fitted(_means_and_sds(contrast, control, effect), "bic")
         return ArmPriors(control, treatment, share_outside=0.0)

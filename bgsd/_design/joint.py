@@ -8,16 +8,15 @@ from numpy.typing import ArrayLike
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import unwarned, warn
+from bgsd._base.notes import note, unwarned, warn
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Effect, Endpoint, check_prior, outcome_of
+from bgsd._design.endpoint import Effect, Endpoint, check_prior
 from bgsd._design.fitted_arms import fitted_arms
-from bgsd._priors.arms import ArmPriors, FlatPrior, Prior, both, for_arms, origin_of
+from bgsd._priors.arms import ArmPriors, FlatPrior, Prior, for_arms
 from bgsd._priors.density import Density
 from bgsd._priors.fitting import fit_prior
 from bgsd._priors.log_normal import LogNormalPrior
 from bgsd._priors.mixture import Mixture, fitted_by
-from bgsd._priors.normal import NORMAL
 
 _LEVELS = (np.arange(2048) + 0.5) / 2048
 _EFFECT_FAMILIES = ("normal", "log_normal")
@@ -74,10 +73,16 @@ class JointPrior(ArmPriors):
     def __str__(self) -> str:
         if self._endpoint is None:
             return repr(self)
-        control = f"{self.on_control} for the control {outcome_of(self._endpoint).parameter}"
-        return f"{control} and, independently, {self.on_effect} for the {measure_of(self).label}"
+        control = f"{self.on_control} for the control {self._endpoint._outcome.parameter}"
+        return f"{control} and, independently, {self.on_effect} for the {self._measure.label}"
 
-    def _both(self) -> tuple[Prior, Prior]:
+    @property
+    def _measure(self) -> Effect:
+        """The scale on which the prior on the effect lies."""
+        return self._in_design()._outcome.effects[str(self.measure)]
+
+    @property
+    def _stated(self) -> tuple[Prior, Prior]:
         return self.on_control, FlatPrior()
 
     def _in_design(self) -> Endpoint:
@@ -98,8 +103,8 @@ class JointPrior(ArmPriors):
         if not is_proper(self.on_control):
             return self.on_control, self.on_control
         with unwarned():
-            arms = fitted_arms(self._in_design(), self.on_control, self.on_effect, measure_of(self))
-        return both(arms)
+            arms = fitted_arms(self._in_design(), self.on_control, self.on_effect, self._measure)
+        return arms._stated
 
     @property
     def control(self) -> Prior:
@@ -118,7 +123,7 @@ class JointPrior(ArmPriors):
 
 def _possible_levels(prior: JointPrior) -> tuple[Array, Array]:
     """At equally likely control values, the effect's distribution function at its two limits."""
-    measure, (low, high) = measure_of(prior), outcome_of(prior._in_design()).range
+    measure, (low, high) = prior._measure, prior._in_design()._outcome.range
     if not is_proper(prior.on_control):
         return np.atleast_1d(prior.on_effect.cdf(measure.link.lower)), np.ones(1)
     controls = prior.on_control.quantile(_LEVELS).clip(low + 1e-300, high - 1e-16)
@@ -137,11 +142,6 @@ def interval_after_cut(prior: JointPrior) -> list[float]:
 
 def is_proper(prior: Prior) -> bool:
     return not isinstance(prior, FlatPrior)
-
-
-def measure_of(prior: JointPrior) -> Effect:
-    """The scale on which the prior on the effect lies."""
-    return outcome_of(prior._in_design()).effects[str(prior.measure)]
 
 
 def with_control(priors: ArmPriors, control: Prior) -> ArmPriors:
@@ -167,7 +167,7 @@ def effect_from_draws(draws: ArrayLike, measure: Effect, **options: Any) -> Mixt
     return fitted_by(LogNormalPrior(*logs.parameters.values(), weight=logs.weight), logs.fit, ())
 
 
-def _check_effect(endpoint: Endpoint, effect: Mixture | Density, measure: Effect) -> None:
+def _check_effect(effect: Mixture | Density, measure: Effect) -> None:
     """A prior centred on an impossible value was meant for another scale."""
     keys: dict[str, Any] = effect.parameters
     is_natural = effect.family not in ("log_normal", "logit_normal")
@@ -180,23 +180,20 @@ def _check_effect(endpoint: Endpoint, effect: Mixture | Density, measure: Effect
         )
         raise InputError("prior.effect", str(effect), problem)
     if not is_natural and not measure.is_ratio:
-        warn(
-            f"The prior on the effect, {effect}, allows only a {measure.label} above 0. If it is meant "
-            "for a ratio, name that ratio as its `measure`."
-        )
-    elif not measure.is_ratio and outcome_of(endpoint).is_proportion and abs(centre) >= 1:
+        warn(note("positive_difference", prior=effect, label=measure.label))
+    elif abs(centre) >= measure.limit:
         problem = f"is centred outside -1 to 1; for {centre:g} points write {centre / 100:g}"
         raise InputError("prior.effect", str(effect), problem)
 
 
 def _suited_control(endpoint: Endpoint, control: Prior | None) -> Prior:
-    outcome = outcome_of(endpoint)
+    outcome = endpoint._outcome
     if control is None or control == FlatPrior():
         return outcome.vague_prior
     if not isinstance(control, Density):
         check_prior(endpoint, for_arms(control))
         return control
-    if outcome.is_timed or outcome.family is NORMAL:  # whose posteriors need a conjugate control
+    if outcome.fits_control:
         if control.family == outcome.family.name:
             return outcome.family.mixture(*control.parameters.values())
         return fit_prior(control, family=outcome.family.name, tolerance=1e-5).prior
@@ -209,7 +206,7 @@ def _suited_control(endpoint: Endpoint, control: Prior | None) -> Prior:
 
 def suited(endpoint: Endpoint, prior: Prior | ArmPriors | None) -> ArmPriors:
     """A prior as it applies to this endpoint, once it is found to suit it."""
-    outcome = outcome_of(endpoint)
+    outcome = endpoint._outcome
     if not isinstance(prior, JointPrior):
         priors = for_arms(outcome.vague_prior if prior is None else prior)
         check_prior(endpoint, priors)
@@ -228,7 +225,7 @@ def suited(endpoint: Endpoint, prior: Prior | ArmPriors | None) -> ArmPriors:
     effect = prior.on_effect
     if isinstance(effect, tuple):
         effect = effect_from_draws(effect, outcome.effects[name])
-    _check_effect(endpoint, effect, outcome.effects[name])
+    _check_effect(effect, outcome.effects[name])
     bound = JointPrior(_suited_control(endpoint, prior.on_control), effect, measure=name)
-    check.settle(bound, _endpoint=endpoint, _origin=origin_of(prior))
+    check.settle(bound, _endpoint=endpoint, _origin=prior._origin)
     return bound

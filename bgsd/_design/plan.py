@@ -1,6 +1,5 @@
 """A design spelt out: where each look falls, and the conditions that it tests."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +7,8 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Endpoint, check_margin, outcome_of, sign_of
+from bgsd._design.endpoint import Endpoint, check_margin
 from bgsd._design.looks import Looks, Point, arm_sizes, split
-from bgsd._design.recruitment import require_open_end
 from bgsd._design.rules import (
     AnyOf,
     ByLook,
@@ -104,11 +102,11 @@ class Plan(NamedTuple):
 
     @property
     def has_default_prior(self) -> bool:
-        return self.setting.prior == for_arms(outcome_of(self.setting.endpoint).vague_prior)
+        return self.setting.prior == for_arms(self.setting.endpoint._outcome.vague_prior)
 
     def is_benefit(self, effect: Any) -> Any:
         """Whether an effect lies on the good side of the null, by more than rounding error."""
-        gain = sign_of(self.setting.endpoint) * (effect - self.null)
+        gain = self.setting.endpoint._sign * (effect - self.null)
         return gain > 1e-12 + 1e-9 * abs(self.null)
 
 
@@ -116,57 +114,23 @@ def _allocation(setting: Setting) -> float | None:
     return setting.allocation if setting.has_control else None
 
 
-def _check_timed(endpoint: Endpoint, looks: Looks, timeline: Timeline | None) -> None:
-    if timeline is None:
-        problem = f"is needed for {endpoint.type}; give a recruitment_rate"
-        raise InputError("timeline", None, problem)
-    if timeline.dropout and not timeline.follow_up:
-        problem = "is the share lost within follow_up; give that too, or use dropout_hazard"
-        raise InputError("timeline.dropout", timeline.dropout, problem)
-    if looks.control is not None:
-        problem = f"must be totals for {endpoint.type}; set `allocation` instead"
-        raise InputError("looks", None, problem)
-    if looks.unit == "patients":
-        require_open_end(timeline)
-        if (timeline.patients or math.inf) < looks.at[-1]:
-            problem = f"is fewer than the {looks.at[-1]:,} patients of the last look"
-            raise InputError("timeline.patients", timeline.patients, problem)
-
-
-def _check_untimed(timeline: Timeline) -> None:
-    require_open_end(timeline)
-    for key in ("patients", "dropout_hazard"):
-        if value := getattr(timeline, key):
-            raise InputError(f"timeline.{key}", value, "is for a survival endpoint")
-
-
 def points_of(setting: Setting, looks: Looks) -> tuple[Point, ...]:
     """Where the looks fall, once they and the timeline are found to suit the endpoint."""
-    endpoint, timeline, outcome = setting.endpoint, setting.timeline, outcome_of(setting.endpoint)
+    endpoint, timeline, outcome = setting.endpoint, setting.timeline, setting.endpoint._outcome
     if looks.unit not in outcome.units:
         problem = f"a {endpoint.type} endpoint's looks are by {' or '.join(outcome.units)}"
         raise InputError(f"looks.{looks.unit}", looks.at, problem)
-    if outcome.is_timed:
-        _check_timed(endpoint, looks, timeline)
-    elif timeline is not None:
-        _check_untimed(timeline)
+    endpoint._check_schedule(looks, timeline)
     if looks.unit != "patients":
         return tuple(map(Point, looks.at))
     *interim, last = map(Point, looks.at, arm_sizes(looks, _allocation(setting)))
-    waits = looks.by_enrolment or bool(outcome.is_timed and timeline and timeline.follow_up)
-    return *interim, last._replace(waits=waits)
+    return *interim, last._replace(waits=endpoint._waits_at_the_end(looks, timeline))
 
 
 def follow_ups_of(setting: Setting, looks: Looks) -> tuple[Point, ...]:
     """For each look with outcomes pending, where they are all in."""
     if looks.enrolled is None:
         return ()
-    if outcome_of(setting.endpoint).is_timed:
-        problem = (
-            f"is not for {setting.endpoint.type}, where nothing is pending: each patient adds time at "
-            "risk from the day of entry. Give looks by events, time or patients"
-        )
-        raise InputError("looks.enrolled", looks.enrolled, problem)
     if looks.by_enrolment and not (setting.timeline and setting.timeline.follow_up):
         problem = "needs with_outcome beside it, or a timeline with a follow_up to say how many are pending"
         raise InputError("looks.enrolled", looks.enrolled, problem)

@@ -5,7 +5,6 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._design.endpoint import outcome_of
 from bgsd._design.plan import Plan, each_look
 from bgsd._design.rules import ByLook, Condition, Groups, Prospect, by_look
 
@@ -75,7 +74,7 @@ def with_predictions(plan: Plan, rules: Predictive) -> Plan:
             "needs outcomes that are pending; give looks as {enrolled, with_outcome}, or as "
             "{enrolled} with a timeline"
         )
-        if outcome_of(plan.setting.endpoint).is_timed or plan.setting.unit != "patients":
+        if not plan.setting.endpoint._outcome.takes_pending or plan.setting.unit != "patients":
             problem = "needs looks by patients with outcomes pending, which this design cannot have"
         raise InputError("predictive.stop_enrolment_above", rules.stop_enrolment_above, problem)
     success = last.as_success()

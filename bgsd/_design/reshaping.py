@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bgsd._base import checks as check
-from bgsd._design.design import Design, plan_of, with_looks
+from bgsd._design.design import Design, with_looks
 from bgsd._design.looks import Looks, arm_sizes, with_pending_as
 from bgsd._design.rules import AnyOf, Criterion, first_criterion, with_first_probability
 
@@ -30,9 +30,7 @@ def futile_looks(design: Design) -> list[int]:
 def with_futility(design: Design, by_look: Mapping[int, float | None]) -> Design:
     """New probabilities at these looks for the first futility criterion, or for one at the null."""
     thresholds = [by_look.get(look, own) for look, own in enumerate(design.thresholds("futility"))]
-    rule = (
-        design.futility if design.futility.groups else AnyOf(Criterion(None, plan_of(design).null))
-    )
+    rule = design.futility if design.futility.groups else AnyOf(Criterion(None, design._plan.null))
     return design.replace(futility=with_first_probability(rule, thresholds))
 
 

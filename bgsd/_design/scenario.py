@@ -9,6 +9,10 @@ from bgsd._base.checks import InputError
 Piecewise = float | Sequence[float] | None
 
 
+class UnstatedSD(InputError):
+    """Neither a scenario nor the endpoint gives the true SD."""
+
+
 def arm_sds(key: str, given: object) -> tuple[float, float]:
     """The control and the treatment SD, from one number or a pair."""
     values = [check.positive(key, value) for value in check.listed(given)]
@@ -78,10 +82,6 @@ class Scenario:
 def has_changing_effect(scenario: Scenario) -> bool:
     is_constant = scenario.effect is not None and not check.is_list(scenario.effect)
     return bool(scenario.change_times) and not is_constant
-
-
-def period_of(scenario: Scenario) -> int | None:
-    return scenario._period
 
 
 def scenario_list(scenarios: Scenario | Sequence[Scenario]) -> tuple[Scenario, ...]:

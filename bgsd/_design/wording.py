@@ -1,17 +1,43 @@
-"""How an endpoint's model is told to a reader."""
+"""How an endpoint's model is told to a reader. Each endpoint fills this in, in its own `wording.py`."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from bgsd._design.scenario import Scenario
+from bgsd._design.timeline import Timeline
+
+
+class Notation(NamedTuple):
+    """The symbols and words that differ between two arms and one."""
+
+    i: str  # the subscript for an arm
+    control: str
+    treatment: str
+    arm: str
+    in_arm: str
+    each_arms: str
+
+    @property
+    def difference(self) -> str:
+        return f"{self.treatment} - {self.control}"
+
+    @property
+    def ratio(self) -> str:
+        return rf"\frac{{{self.treatment}}}{{{self.control}}}"
+
+
+TWO_ARMS = Notation("_i", r"\theta_C", r"\theta_T", "arm $i$", " in arm $i$", "each arm's")
+ONE_ARM = Notation("", r"\theta_0", r"\theta", "the arm", "", "the arm's")
+AGAINST_A_GOAL = (
+    "A posterior probability is in closed form, from the posterior's distribution function."
+)
 
 
 class Wording(NamedTuple):
-    """Formulas are LaTeX, and so is what lies between dollar signs in `symbols`.
+    """Formulas are LaTeX, and so is what lies between dollar signs in `symbols`. The effect is delta."""
 
-    Arm i is C or T, its true value is theta_i, and the effect is delta.
-    """
-
+    model: str
+    """What the analysis assumes, as a sentence."""
     effect: str
     """The formula for delta."""
     symbols: str
@@ -21,51 +47,35 @@ class Wording(NamedTuple):
     """The formula for what a conjugate prior becomes."""
     statistics: tuple[str, str]
     """What an `Arm`'s size and value are called."""
-    tails: str
+    summary: Callable[[Mapping[str, float], str], str]
+    """An arm's real data as a phrase, given the unit of time."""
+    posterior: str
     """How a posterior probability is computed, as a sentence."""
     simulation: str
     """How a trial is simulated, as a sentence."""
+    assumption: str = ""
+    """What the endpoint's own arguments state, as a sentence."""
     exact: str = ""
     """How the exact method works, as sentences."""
+    predictions: str = ""
+    """How near a predictive probability is, if it is approximate, as sentences."""
     flat: str = ""
     """The formula for a flat prior and its posterior."""
+    summaries: str = "Events"
+    """What heads the arms' summaries."""
+    among: str = "in"
+    """What stands between a count of events and a number of patients."""
+    patients: str = "Patients with an outcome"
+    """Whom a look by patients counts."""
+    size: str = "exposure"
+    """What a look by events takes to be in the allocation ratio, for its boundaries."""
+    follow_up: str = "for"
+    """How long each patient is followed, before the length."""
+    goal: Callable[[float, str], str] = lambda goal, unit: ""
+    """What a goal amounts to, given the unit of time, in brackets after a space."""
+    units: Callable[[str], str] = lambda unit: ""
+    """The same for the unit of an arm's value."""
     nuisance: Callable[[Scenario], str] = lambda scenario: ""
     """What a scenario takes as true besides the arms' values, as a phrase."""
-    dropout: Callable[[Any, Sequence[Scenario]], str] | None = None
-    """Sentences, from a `Setting` and scenarios, where those who drop out are not simply replaced."""
-
-
-DIFFERENCE = r"\theta_T - \theta_C"
-RATIO = r"\frac{\theta_T}{\theta_C}"
-
-
-_FOR_ONE_ARM = {
-    r"\sqrt{(\sigma_C^2 + \sigma_T^2) / 2}": r"\sigma",
-    "_C": "_0",
-    "_T": "",
-    "_i": "",
-    " in arm $i$": "",
-    "arm $i$": "the arm",
-    "each arm's": "the arm's",
-    "Each arm's": "The arm's",
-    "the arms' means": "the arm's mean",
-    "pair of event counts": "count of events",
-    "the pairs": "those",
-    "control hazard": "hazard",
-}
-
-
-def in_one_arm(text: str) -> str:
-    """Words or a formula about two arms, as they read for one. The goal is theta_0."""
-    for two, one in _FOR_ONE_ARM.items():
-        text = text.replace(two, one)
-    return text
-
-
-def for_one_arm(wording: Wording) -> Wording:
-    fields = wording._asdict().items()
-    changes: dict[str, Any] = {key: in_one_arm(own) for key, own in fields if isinstance(own, str)}
-    return wording._replace(**changes)._replace(
-        tails="A posterior probability is in closed form, from the posterior's distribution function.",
-        nuisance=lambda scenario: in_one_arm(wording.nuisance(scenario)),
-    )
+    dropout: Callable[[Timeline, Sequence[float], Sequence[Scenario]], str] | None = None
+    """Where dropouts are not simply replaced: sentences, from the arms' parts and the scenarios."""

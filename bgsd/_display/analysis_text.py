@@ -1,12 +1,10 @@
 """The decision on real data, in words and tables."""
 
-from bgsd._design.endpoint import contrast_of
 from bgsd._display.data_text import account_view
 from bgsd._display.design_text import event, prior_in_words, success_at
 from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.tables import Parts, Table
 from bgsd._evidence.decision import Analysis
-from bgsd._evidence.departures import model_in_words
 
 _PREDICTIVE = {  # the rule, whether it looks to those enrolled, and how its threshold reads
     "efficacy_above": ("efficacy", False, ""),
@@ -69,11 +67,11 @@ def analysis_view(result: Analysis) -> Parts:
     return [
         *account_view(result),
         f"Decision {when} of {len(design.looks)}: {result.decision.replace('_', ' ')}.",
-        f"The {contrast_of(design.endpoint).label} has "
+        f"The {design.endpoint._contrast.label} has "
         f"{estimate if result.posterior.is_proper else 'no posterior yet'}.",
         *_predictions(result),
         Table("Criteria", ["Rule", "Probability", "Value", "Must exceed", "Met"], rows),
-        model_in_words(design.endpoint),
+        result.to_dict()["model"],
         *effect_prior_text(design, result.to_dict()["prior_on_effect"]),
         *result.notes,
     ]

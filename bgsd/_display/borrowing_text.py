@@ -3,11 +3,10 @@
 from typing import Any
 
 from bgsd._base.checks import InputError
-from bgsd._design.endpoint import outcome_of
 from bgsd._display.tables import Parts, Table
-from bgsd._evidence.meta_analysis import LEVELS, MetaAnalysis, interval, meta_analyses, priors_in
-from bgsd._priors.arms import ArmPriors, both, origin_of
-from bgsd._priors.mixture import DEFAULT_VAGUE, Mixture, family_of
+from bgsd._evidence.meta_analysis import LEVELS, MetaAnalysis, interval, meta_analyses
+from bgsd._priors.arms import ArmPriors
+from bgsd._priors.mixture import DEFAULT_VAGUE, Mixture
 
 _HEADINGS = {"name": "Trial", "n": "Patients", "sd": "SD", "se": "SE"}
 
@@ -21,15 +20,15 @@ def provenance(priors: ArmPriors) -> str:
     said = []
     for arm, analysis in meta_analyses(priors).items():
         said += [f"For {whose(arm)} the prior rests on {analysis.predictive}.", *analysis.notes]
-    for prior, added in zip(both(priors), origin_of(priors).borrowing, strict=True):
+    for prior, added in zip(priors._stated, priors._origin.borrowing, strict=True):
         if DEFAULT_VAGUE in added and isinstance(prior, Mixture):
-            remark = family_of(prior).vague_remark
+            remark = prior._conjugate.vague_remark
             said += [f"The vague component {remark}."] * bool(remark)
     return "".join(f" {sentence}" for sentence in dict.fromkeys(said))
 
 
 def model_text(analysis: MetaAnalysis) -> str:
-    outcome, priors = outcome_of(analysis.endpoint), priors_in(analysis)
+    outcome, priors = analysis.endpoint._outcome, analysis._priors
     scale = f" on the {outcome.family.scale} scale" * (outcome.family.scale != outcome.parameter)
     said = (
         f"In {analysis.predictive}, the true {outcome.parameter}s are taken as normal{scale}. Their "
@@ -42,7 +41,7 @@ def model_text(analysis: MetaAnalysis) -> str:
 
 
 def _worth(analysis: MetaAnalysis) -> str:
-    unit = outcome_of(analysis.endpoint).ess_unit
+    unit = analysis.endpoint._outcome.ess_unit
     by_moments = f"{analysis.ess('moment'):,.1f}"
     try:
         size = analysis.ess("elir")
@@ -84,14 +83,14 @@ def shrinkage_table(analysis: MetaAnalysis) -> Table:
         for row in analysis.to_frame().to_dict("records")
     ]
     caption = (
-        f"Each trial's {outcome_of(analysis.endpoint).parameter}, as observed and as shrunken "
+        f"Each trial's {analysis.endpoint._outcome.parameter}, as observed and as shrunken "
         "towards the others: the posterior median and 95% interval"
     )
     return Table(caption, ["Trial", "Observed", "Shrunken", "2.5%", "97.5%"], rows)
 
 
 def summary_rows(analysis: MetaAnalysis) -> list[dict[str, Any]]:
-    outcome = outcome_of(analysis.endpoint)
+    outcome = analysis.endpoint._outcome
     laws = {
         f"SD between trials, {outcome.family.scale} scale": analysis.heterogeneity,
         f"{outcome.parameter.capitalize()} in a new trial": analysis.predictive,

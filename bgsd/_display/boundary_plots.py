@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._design.design import Design
 from bgsd._design.rules import DECISIONS
 from bgsd._display.design_text import look_label
 from bgsd._display.style import COLOURS, REFERENCE, legend_below, panels, series, styled
@@ -50,17 +49,21 @@ def _name(index: int) -> str:
 
 
 def _looks_axis(design: Design) -> str:
-    if design.looks.unit != "patients" or outcome_of(design.endpoint).is_timed:
+    if design.looks.unit != "patients":
         return look_label(design)
-    return "Patients enrolled" if design.looks.by_enrolment else "Patients with an outcome"
+    return (
+        "Patients enrolled"
+        if design.looks.by_enrolment
+        else design.endpoint._outcome.wording.patients
+    )
 
 
 def _effect_axis(design: Design) -> str:
-    return f"Observed {contrast_of(design.endpoint).label}"
+    return f"Observed {design.endpoint._contrast.label}"
 
 
 def _title(result: Boundaries) -> str:
-    design, value = result.design, outcome_of(result.design.endpoint).parameter
+    design, value = result.design, result.design.endpoint._outcome.parameter
     where = (
         f"at an observed control {value}" if design.endpoint.goal is None else "against the goal"
     )
@@ -88,7 +91,7 @@ def boundaries(result: Boundaries) -> Figure:
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         axes.margins(y=0.12)
     else:
-        axes.axhline(plan_of(design).null, **REFERENCE)
+        axes.axhline(design._plan.null, **REFERENCE)
     axes.set(xlabel=_looks_axis(design), ylabel="Events" if is_counted else _effect_axis(design))
     axes.set_title(_title(result))
     axes.locator_params("x", integer=design.looks.unit != "time")
@@ -110,10 +113,10 @@ class LiveFigure:
         }
         self._curves = [right.plot([], [], **series(index, marker=False))[0] for index in (0, 2)]
         if self._key == "effect":
-            left.axhline(plan_of(design).null, **REFERENCE)
-        right.axvline(plan_of(design).null, **REFERENCE)
+            left.axhline(design._plan.null, **REFERENCE)
+        right.axvline(design._plan.null, **REFERENCE)
         left.set_ylabel(_effect_axis(design) if self._key == "effect" else "Events")
-        effect = contrast_of(design.endpoint).label
+        effect = design.endpoint._contrast.label
         right.set(xlabel=f"True {effect}", ylabel="Chance (%)", ylim=(-2, 102))
         for axes, title in ((left, "Boundaries"), (right, "Power")):
             axes.set_title(title, y=1.07)

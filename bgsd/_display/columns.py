@@ -8,50 +8,11 @@ import pandas as pd
 
 from bgsd._base.checks import THRESHOLD
 from bgsd._base.frames import thresholds_in
+from bgsd._display.quantities import quantity
 from bgsd._display.tables import RAISED, Table, from_frame
 
-# Each column's heading and format. What stands before a colon spans the neighbours that share it.
-_COLUMNS = {
-    "looks": ("K", ".0f"),
-    "trials": ("R", ",.0f"),
-    "components": ("L", ""),
-    "nodes": ("Q", ""),
-    "control": ("Control rate", ".2f"),
-    "effect": ("Effect", "g"),
-    "patients": ("Patients", ",.0f"),
-    "events": ("Events", ",.0f"),
-    "threshold": ("Threshold", ""),
-    "interim": ("Threshold: Interim", ""),
-    "final": ("Threshold: Final", ""),
-    "efficacy_threshold": ("Threshold: Efficacy", ""),
-    "futility_threshold": ("Threshold: Futility", ""),
-    "efficacy": ("Efficacy", ".2%"),
-    "futility": ("Futility", ".2%"),
-    "efficacy_nonbinding": ("Efficacy, futility ignored", ".2%"),
-    "rejection": ("Rejects H0", ".3%"),
-    "mc_se": ("MC SE", ".2%"),
-    "type1_error": ("Type I error", ".2%"),
-    "type2_error": ("Type II error", ".2%"),
-    "type1_bound": ("Type I bound", ".3%"),
-    "type1_max": ("Largest type I error", ".3%"),
-    "power": ("Power", ".2%"),
-    "expected_n": ("E(N)", ",.0f"),
-    "expected_n_h0": ("E(N | H0)", ",.0f"),
-    "expected_n_h1": ("E(N | H1)", ",.0f"),
-    "cumulative_expected_n": ("Cumulative E(N)", ",.0f"),
-    "expected_enrolled": ("E(enrolled)", ",.0f"),
-    "expected_events": ("E(events)", ",.0f"),
-    "expected_duration": ("E(duration)", ",.1f"),
-    "duration_h0": ("E(duration): H0", ",.0f"),
-    "duration_h1": ("E(duration): H1", ",.0f"),
-    "rejection_difference": ("Change from the target: Rejects H0", "+z.3%"),
-    "expected_n_difference": ("Change from the target: E(N)", "+z.1f"),
-    "binomial_se": ("Binomial SE", ".3%"),
-    "divergence": ("KL divergence", ".1e"),
-    "ess": ("ESS (patients)", ".1f"),
-    "seconds": ("Time (s)", ",.1f"),
-}
 _ON_A_PAGE = 60
+_AS_TYPED = ("efficacy_threshold", "futility_threshold")
 
 
 def with_subscripts(text: str) -> str:
@@ -67,8 +28,7 @@ def _typeset(cell: str) -> str:
 
 
 def heading(column: str) -> str:
-    words = column.replace("_", " ")
-    return with_subscripts(_COLUMNS.get(column, (words[:1].upper() + words[1:],))[0])
+    return with_subscripts(quantity(column).symbol)
 
 
 def _groups(rows: Sequence[Sequence[str]]) -> tuple[int, list[int]]:
@@ -101,7 +61,9 @@ def printed(
         if base in frame and f"{base}_exact" in frame:
             title += ": Simulated" if name == base else ": Exact"
         titles.append(title.rpartition(": "))
-        form = _COLUMNS[base][1] if base in _COLUMNS else ".4g" * (frame[name].dtype == float)
+        form = quantity(base).brief or (
+            ".4g" if frame[name].dtype == float and base not in _AS_TYPED else ""
+        )
         forms[name] = formats.get(name, formats.get(base, form))
         if name in frame.attrs.get("thresholds", ()) or (
             name in thresholds and name not in formats

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from bgsd._base import checks as check
-from bgsd._design.design import Design
-from bgsd._design.endpoint import outcome_of
 from bgsd._display.design_text import time_unit
 from bgsd._display.tables import Parts
 from bgsd._evidence.decision import Analysis
@@ -42,23 +40,11 @@ def _coding(account: Mapping[str, Any]) -> str:
     return f"{text} In {status}, {', and '.join(said)}." if said else text
 
 
-def _summary(design: Design, summary: Mapping[str, Any]) -> str:
-    if "mean" in summary:
-        sd = f" (SD {summary['sd']:.4g})" if "sd" in summary else ""
-        return f"{summary['mean']:.5g}{sd} in {summary['n']:,}"
-    if "exposure" in summary:
-        size = f"{float(format(summary['exposure'], '.6g')):,.15g}"
-        is_timed = outcome_of(design.endpoint).is_timed
-        exposure = f"{size} {time_unit(design)} at risk" if is_timed else f"an exposure of {size}"
-        patients = f" ({summary['n']:,} patients)" if "n" in summary else ""
-        return f"{summary['events']:,} in {exposure}{patients}"
-    return f"{summary['events']:,} of {summary['n']:,}"
-
-
 def _by_arm(result: Analysis) -> str:
     arms, labels = result.arms, result.data.get("labels", {})
-    found = " and ".join(f"{_summary(result.design, own)} on {arm}" for arm, own in arms.items())
-    text = f"{'Means' if 'mean' in arms['treatment'] else 'Events'}: {found}."
+    wording, unit = result.design.endpoint._outcome.wording, time_unit(result.design)
+    found = " and ".join(f"{wording.summary(own, unit)} on {arm}" for arm, own in arms.items())
+    text = f"{wording.summaries}: {found}."
     if "pending" in arms["treatment"]:
         pending = " and ".join(f"{own['pending']:,} on {arm}" for arm, own in arms.items())
         text += f" Outcomes are pending for a further {pending}."

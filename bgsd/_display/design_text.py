@@ -1,13 +1,12 @@
 """A design in words and tables: its opening paragraph, its rules and its boundaries."""
 
 import itertools
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from bgsd._base import checks as check
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._base.checks import plural
+from bgsd._design.design import Design
 from bgsd._design.joint import JointPrior
 from bgsd._design.predictive import success_threshold
 from bgsd._design.rules import Condition, Groups
@@ -15,7 +14,7 @@ from bgsd._display.borrowing_text import provenance
 from bgsd._display.tables import Parts, Table
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._models.registry import truth_of
-from bgsd._priors.arms import ArmPriors, both
+from bgsd._priors.arms import ArmPriors
 from bgsd._study.study import Study
 
 STOPS = dict.fromkeys(["enrolment", "stop_enrolment"], "follow-up (enrolment ends)")
@@ -26,6 +25,13 @@ def event(lower: float | None, upper: float | None) -> str:
     if lower is None or upper is None:
         return f"P(effect < {upper:g})" if lower is None else f"P(effect > {lower:g})"
     return f"P({lower:g} < effect < {upper:g})"
+
+
+def at_looks(numbers: Sequence[int]) -> str:
+    """Such as "look 2", "looks 1 and 3" or "looks 1 to 4"."""
+    if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
+        return f"looks {numbers[0]} to {numbers[-1]}"
+    return f"{plural('look', len(numbers))} {check.in_words(list(map(str, numbers)))}"
 
 
 def success_at(of_enrolled: bool) -> str:
@@ -46,23 +52,19 @@ def _inequalities(groups: Groups) -> str:
 
 
 def prior_in_words(design: Design, prior: ArmPriors) -> str:
-    return str(prior if design.endpoint.goal is None else both(prior)[1])
+    return str(prior if design.endpoint.goal is None else prior._stated[1])
 
 
 def _comparison(design: Design) -> str:
-    endpoint, outcome = design.endpoint, outcome_of(design.endpoint)
+    endpoint, outcome = design.endpoint, design.endpoint._outcome
     if endpoint.goal is None:
         return "treatment against control"
-    median = (
-        f" (a median of {math.log(2) / endpoint.goal:.4g} {time_unit(design)})"
-        if outcome.is_timed
-        else ""
-    )
-    return f"the arm's {outcome.parameter} against a goal of {endpoint.goal:g}{median}"
+    amount = outcome.wording.goal(endpoint.goal, time_unit(design))
+    return f"the arm's {outcome.parameter} against a goal of {endpoint.goal:g}{amount}"
 
 
 def _looking_ahead(design: Design) -> str:
-    looks, plan, said = design.looks, plan_of(design), ""
+    looks, plan, said = design.looks, design._plan, ""
     if looks.by_enrolment:
         said += " The looks count patients enrolled, and the last waits for their follow-up."
     elif looks.enrolled:
@@ -120,7 +122,7 @@ def _size(design: Design) -> str:
 def rules_table(design: Design) -> Table:
     count, rows = len(design.looks), []
     for rule in ("efficacy", "futility", "equivalence", "enrolment"):
-        texts = [_inequalities(getattr(stage, rule)) for stage in plan_of(design).stages]
+        texts = [_inequalities(getattr(stage, rule)) for stage in design._plan.stages]
         for text, run in itertools.groupby(range(1, count + 1), lambda k, t=texts: t[k - 1]):  # type: ignore[misc]
             looks = list(run)
             if text:
@@ -131,17 +133,17 @@ def rules_table(design: Design) -> Table:
 
 def opening(design: Design) -> str:
     endpoint, count = design.endpoint, len(design.looks)
-    assumption = outcome_of(endpoint).assumption
+    assumption = endpoint._outcome.wording.assumption
     said = (
         f"A {endpoint.type} endpoint with {count} look{'s' * (count > 1)}{_size(design)}."
         f"{assumption and ' '}{assumption} The effect "
-        f"is the {contrast_of(endpoint).label}, {_comparison(design)}, and {endpoint.better} is "
+        f"is the {endpoint._contrast.label}, {_comparison(design)}, and {endpoint.better} is "
         f"better. The prior is {prior_in_words(design, design.prior)}.{provenance(design.prior)}"
     )
     if not isinstance(design.prior, JointPrior) and design.prior.share_outside is not None:
         said += f" {design.prior.share_outside:.2%} of its draws were impossible, and dropped."
     said += _looking_ahead(design)
-    if plan_of(design).has_futility:
+    if design._plan.has_futility:
         said += f" Futility is {convention(design)}."
     if design.futility_at_end:
         said += (
@@ -163,7 +165,7 @@ def _span(row: dict[str, Any], key: str, form: str) -> str:
 def _boundary_cells(design: Design, row: dict[str, Any]) -> dict[str, str]:
     cells, among = (
         {"Look": str(row["look"])},
-        "of" if outcome_of(design.endpoint).is_proportion else "in",
+        design.endpoint._outcome.wording.among,
     )
     if "control_events" in row:
         cells["Control events"] = f"{row['control_events']:,} {among} {row['control_n']:,}"
@@ -184,14 +186,12 @@ def boundary_table(
     design: Design, control: float, rows: Iterable[dict[str, Any]], note: str = ""
 ) -> Table:
     cells = [_boundary_cells(design, row) for row in rows]
-    parameter = outcome_of(design.endpoint).parameter
+    parameter = design.endpoint._outcome.parameter
     caption = f"Boundaries, if the control arm shows a {parameter} of {control:.5g}"
     if design.endpoint.goal is not None:
         caption = f"Boundaries against the goal of {control:.5g}"
-    elif outcome_of(design.endpoint).is_timed:
-        caption += ", with time at risk in the allocation ratio"
-    elif design.looks.unit == "events":
-        caption += ", with exposure in the allocation ratio"
+    elif design.looks.unit == "events" or not design.endpoint._outcome.takes_pending:
+        caption += f", with {design.endpoint._outcome.wording.size} in the allocation ratio"
     caption += ", with the expected number of outcomes in" * design.looks.by_enrolment
     cells = cells or [{"Look": "any", "Stop for": "nothing: no such data meet a rule"}]
     header = list(cells[0])

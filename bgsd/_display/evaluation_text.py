@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import outcome_of
-from bgsd._design.scenario import Scenario, period_of
+from bgsd._design.design import Design
+from bgsd._design.scenario import Scenario
 from bgsd._display.design_text import (
     boundary_table,
     control_label,
@@ -15,6 +14,7 @@ from bgsd._display.design_text import (
     look_place,
 )
 from bgsd._display.prior_text import effect_prior_text
+from bgsd._display.quantities import quantity
 from bgsd._display.tables import Parts, Table
 from bgsd._engines.precision import interval, is_extreme, standard_error
 from bgsd._engines.result import Evaluation, first_truth
@@ -24,13 +24,24 @@ from bgsd._models.registry import truth_of
 
 _MOST_LOOKS = 20
 _MOST_SCENARIOS = 6
-_CHANCES = {
-    "efficacy": "Efficacy",
+_CHANCES = ("efficacy", "efficacy_nonbinding", "equivalence", "no_go", "inconclusive")
+_IN_THE_TERMINAL = {  # where a line is short, or a column is read beside the one before it
     "efficacy_nonbinding": "Futility ignored",
-    "equivalence": "Equivalence",
-    "no_go": "No-go",
-    "inconclusive": "Inconclusive",
+    "mc_se": "MC SE of efficacy",
+    "time": "E(time)",
+    "reversal": "and then fails",
 }
+
+
+def _column(result: Evaluation, name: str) -> tuple[str, str]:
+    """Its heading and its format."""
+    headings = _IN_THE_TERMINAL | {"control": control_label(result.design)}
+    if result.design.looks.enrolled:
+        headings["n"] = "E(with an outcome)"
+    is_time = name in ("time", "expected_duration")
+    return headings.get(name, quantity(name).symbol), time_format(result) if is_time else quantity(
+        name
+    ).form
 
 
 def _shown_looks(design: Design) -> tuple[Sequence[int], str]:
@@ -49,9 +60,7 @@ def time_format(result: Evaluation) -> str:
 
 def changing_hazards(scenarios: Sequence[Scenario]) -> list[str]:
     """A sentence on the scenarios that no single pair of values describes, if there are any."""
-    names = [
-        f"'{each.name}'" for each in scenarios if each.change_times and period_of(each) is None
-    ]
+    names = [f"'{each.name}'" for each in scenarios if each.change_times and each._period is None]
     if not names:
         return []
     return [
@@ -77,7 +86,7 @@ def uncertainty(chance: float, trials: int | None) -> str:
 
 def interval_tables(result: Evaluation) -> list[Table]:
     """If a simulated chance is so near 0 or 1 that a standard error misleads, all the intervals."""
-    used = {key: label for key, label in _CHANCES.items() if getattr(result[0], key) is not None}
+    used = {key: _column(result, key)[0] for key in _CHANCES if getattr(result[0], key) is not None}
     chances, trials = [[getattr(s, key) for key in used] for s in result], result.trials
     if not trials or not any(is_extreme(chance, trials) for own in chances for chance in own):
         return []
@@ -90,24 +99,16 @@ def interval_tables(result: Evaluation) -> list[Table]:
 
 
 def _summary(result: Evaluation) -> Table:
-    columns = {
-        "control": (control_label(result.design), ".4g"),
-        "treatment": ("Treatment", ".4g"),
-        **{key: (label, ".3%") for key, label in _CHANCES.items()},
-        "mc_se": ("MC SE of efficacy", ".3%"),
-        "expected_n": ("E(N)", ",.1f"),
-        "expected_enrolled": ("E(enrolled)", ",.1f"),
-        "expected_events": ("E(events)", ",.1f"),
-        "expected_duration": ("E(duration)", time_format(result)),
-    }
-    outcome = outcome_of(result.design.endpoint)
-    if outcome.is_proportion:
-        del columns["expected_events"]
-    if outcome.is_timed:  # where it is E(N) again
-        del columns["expected_enrolled"]
+    hidden = list(result.design.endpoint._outcome.redundant)
     if result.trials and any(is_extreme(each.efficacy, result.trials) for each in result):
-        del columns["mc_se"]
-    used = {key: how for key, how in columns.items() if getattr(result[0], key) is not None}
+        hidden.append("mc_se")
+    names = ["control", "treatment", *_CHANCES, "mc_se"]
+    names += ["expected_n", "expected_enrolled", "expected_events", "expected_duration"]
+    used = {
+        name: _column(result, name)
+        for name in names
+        if name not in hidden and getattr(result[0], name) is not None
+    }
     rows = [
         [s.name, *(format(getattr(s, key), how[1]) for key, how in used.items())] for s in result
     ]
@@ -123,19 +124,11 @@ def _summary(result: Evaluation) -> Table:
 
 def _stopping_table(result: Evaluation, looks: Sequence[int], note: str) -> Table:
     design = result.design
-    columns = {
-        "n": ("E(with an outcome)" if design.looks.enrolled else "E(patients)", ",.1f"),
-        "time": ("E(time)", time_format(result)),
-        "efficacy": ("Efficacy", ".3%"),
-        "futility": ("Futility", ".3%"),
-        "equivalence": ("Equivalence", ".3%"),
-        "enrolment_stop": ("Enrolment stops", ".3%"),
-        "reversal": ("and then fails", ".3%"),
-    }
+    names = ("n", "time", "efficacy", "futility", "equivalence", "enrolment_stop", "reversal")
     used = {
-        f"{key}_by_look": how
-        for key, how in columns.items()
-        if getattr(result[0], f"{key}_by_look") and key != design.looks.unit
+        f"{name}_by_look": _column(result, name)
+        for name in names
+        if getattr(result[0], f"{name}_by_look") and name != design.looks.unit
     }
     rows = [
         [s.name, str(k + 1), look_place(design, k)]
@@ -145,7 +138,7 @@ def _stopping_table(result: Evaluation, looks: Sequence[int], note: str) -> Tabl
     ]
     caption = f"Stopping by look{note}; at the last look, futility is ending without efficacy"
     caption += ", whether no-go or inconclusive" * design.futility_at_end
-    if plan_of(design).branches:
+    if design._plan.branches:
         caption += ". A stop of enrolment also counts as efficacy or, if it then fails, as futility"
     if result.trials:
         caption += f". A 0% that the rules do not force means {interval_text(0, result.trials)}"
@@ -157,13 +150,13 @@ def evaluation_view(result: Evaluation) -> Parts:
     design, (looks, note) = result.design, _shown_looks(result.design)
     prior = effect_prior_text(design, prior_account(design, first_truth(result)))
     parts: Parts = [*design_view(design), *prior, _summary(result), *interval_tables(result)]
-    if plan_of(design).has_futility:
+    if design._plan.has_futility:
         column = "Efficacy" if design.binding else "Futility ignored"
         parts.append(
             f"In a null scenario the design's type I error is '{column}', since futility is "
             f"{convention(design)}. Power is 'Efficacy', which has futility obeyed, as has E(N)."
         )
-    if plan_of(design).enrolled:
+    if design._plan.enrolled:
         parts.append(
             "E(N) counts the patients in the analysis at which the trial ends. E(enrolled) adds those "
             "still pending when it stops outright."

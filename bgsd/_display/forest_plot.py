@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from bgsd._design.endpoint import outcome_of
 from bgsd._display.style import COLOURS, REFERENCE, legend_below, panels, styled
 from bgsd._display.tables import printable
 from bgsd._evidence.meta_analysis import MetaAnalysis, interval
@@ -19,7 +18,7 @@ def forest(analysis: MetaAnalysis) -> Figure:
     Where there are too many trials to name, they are in the order of their shrunken estimates.
     """
     frame, new = analysis.to_frame(), interval(analysis.predictive)
-    is_named, outcome = len(frame) <= _MOST_NAMED, outcome_of(analysis.endpoint)
+    is_named, outcome = len(frame) <= _MOST_NAMED, analysis.endpoint._outcome
     frame = frame if is_named else frame.sort_values("median", kind="stable")
     figure, (axes,) = panels(1, 1, min(1.6 + 0.27 * len(frame), 7.5))
     rows, last = np.arange(len(frame)), len(frame) + max(0.2, len(frame) / 40)

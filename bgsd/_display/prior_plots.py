@@ -8,19 +8,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from bgsd._base.checks import InputError
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import Effect, contrast_of, outcome_of
-from bgsd._design.joint import JointPrior, is_proper, measure_of
+from bgsd._design.design import Design
+from bgsd._design.endpoint import Effect
+from bgsd._design.joint import JointPrior, is_proper
 from bgsd._display.style import REFERENCE, panels, series, styled
 from bgsd._evidence.posterior import posterior
-from bgsd._priors.arms import both
 
 Panel = Callable[[Any], None]
 
 
 def _arms_panel(design: Design, arms: dict[str, Any]) -> Panel:
     def draw(axes: Any) -> None:
-        outcome, goal = outcome_of(design.endpoint), design.endpoint.goal
+        outcome, goal = design.endpoint._outcome, design.endpoint.goal
         ends = np.array([arm.quantile([0.002, 0.998]) for arm in arms.values()])
         x = np.unique(
             [np.linspace(low, high, 200) for low, high in (*ends, (ends.min(), ends.max()))]
@@ -56,14 +55,14 @@ def _effect_panel(law: Any, measure: Effect, mark: float, title: str = "") -> Pa
 
 
 def _panels(design: Design) -> list[Panel]:
-    endpoint, prior, null = design.endpoint, design.prior, plan_of(design).null
-    named = dict(zip(("Control", "Treatment"), both(prior), strict=True))
+    endpoint, prior, null = design.endpoint, design.prior, design._plan.null
+    named = dict(zip(("Control", "Treatment"), prior._stated, strict=True))
     if endpoint.goal is not None:
         named = {"Prior": named["Treatment"]}
     arms = {name: arm for name, arm in named.items() if is_proper(arm)}
     found, has_induced = [_arms_panel(design, arms)] * bool(arms), len(arms) == 2
     if isinstance(prior, JointPrior):
-        measure, is_same = measure_of(prior), prior.measure == endpoint.effect
+        measure, is_same = prior._measure, prior.measure == endpoint.effect
         mark = null if is_same else measure.no_effect
         found.append(_effect_panel(prior.on_effect, measure, mark, "As typed"))
         has_induced = bool(arms) and (not is_same or prior.share_outside > 0.005)
@@ -71,7 +70,7 @@ def _panels(design: Design) -> list[Panel]:
         title = (
             "Induced by the joint prior" if isinstance(prior, JointPrior) else "Induced by the two"
         )
-        found.append(_effect_panel(posterior(endpoint, prior), contrast_of(endpoint), null, title))
+        found.append(_effect_panel(posterior(endpoint, prior), endpoint._contrast, null, title))
     return found
 
 

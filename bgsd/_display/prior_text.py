@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 
 from bgsd._design.design import Design
-from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import is_proper
 from bgsd._models.effect_priors import fitted_control, typed_effect
-from bgsd._priors.arms import both, origin_of
 from bgsd._priors.fitting import PriorFit
 
 
@@ -25,7 +23,7 @@ def effect_prior_text(design: Design, account: dict[str, Any] | None) -> list[st
     """A paragraph from a `prior_account`, if there is one."""
     if account is None or (typed := typed_effect(design.prior)) is None:
         return []
-    (effect, measure), outcome = typed, outcome_of(design.endpoint)
+    (effect, measure), outcome = typed, design.endpoint._outcome
     (low, high), worth = account["interval"], account["worth"]
     said = [
         f"The prior on the {outcome.effects[measure].label}, {effect}, has a 95% interval of "
@@ -41,7 +39,7 @@ def effect_prior_text(design: Design, account: dict[str, Any] | None) -> list[st
         )
     elif account["worth_at_control"] is not None:
         said.append(f"Its worth in {outcome.ess_unit} is undefined, for want of a finite variance.")
-    if fitted := origin_of(design.prior).approximation:
+    if fitted := design.prior._origin.approximation:
         low, high = fitted.in_use
         said.append(
             "It is not used as typed: each arm was fitted by itself, which gives an interval of "
@@ -56,7 +54,7 @@ def effect_prior_text(design: Design, account: dict[str, Any] | None) -> list[st
     if account["interval_in_use"]:
         low, high = account["interval_in_use"]
         said.append(f"That leaves an interval of {low:z.3g} to {high:z.3g}.")
-    control = both(design.prior)[0]
+    control = design.prior._stated[0]
     if not (is_proper(control) or outcome.effects[measure].is_ratio) and outcome.range[0] == 0:
         said.append(
             f"Pairs that give a {outcome.parameter} below 0 are cut off, which matters at a low "

@@ -8,8 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bgsd._base.checks import InputError
 from bgsd._calibration.type1 import TypeIError, curve_of
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._design.design import Design
 from bgsd._display.style import COLOURS, REFERENCE, legend_below, level, panels, series, styled
 from bgsd._engines.precision import interval
 from bgsd._engines.result import Evaluation, Performance
@@ -20,14 +19,14 @@ _HATCHES = ("", "///", "..", "xx", "", "--")
 
 
 def _effect(design: Design) -> str:
-    return contrast_of(design.endpoint).label
+    return design.endpoint._contrast.label
 
 
 def _control(design: Design) -> str:
     return (
         "goal"
         if design.endpoint.goal is not None
-        else f"control {outcome_of(design.endpoint).parameter}"
+        else f"control {design.endpoint._outcome.parameter}"
     )
 
 
@@ -94,7 +93,7 @@ def power_curve(result: Evaluation) -> Figure:
     chance = "Chance (%)" if result.design.equivalence else "Chance of efficacy (%)"
     right.plot(effects, size, **series(0, marker=len(effects) < 12))
     for axes, label in ((left, chance), (right, "Expected patients")):
-        axes.axvline(plan_of(result.design).null, **REFERENCE)
+        axes.axvline(result.design._plan.null, **REFERENCE)
         axes.set(xlabel=f"True {_effect(result.design)}", ylabel=label)
     return figure
 
@@ -124,12 +123,12 @@ def type1_error(result: TypeIError, alpha: float | None = None) -> Figure:
 @styled
 def posterior(result: Analysis) -> Figure:
     """The prior and the posterior of the effect, with the 95% interval shaded."""
-    design, link = result.design, contrast_of(result.design.endpoint).link
+    design, link = result.design, result.design.endpoint._contrast.link
     if not result.posterior.is_proper:
         raise InputError("data", None, "give no posterior to draw under a flat prior")
     reach = 12 if design.endpoint.no_effect else np.inf
     low, high = link.forward(result.posterior.quantile([0.001, 0.999])).clip(-reach, reach)
-    null = link.forward(plan_of(design).null)
+    null = link.forward(design._plan.null)
     low, high = min(low, null), max(high, null)
     x = link.back(np.linspace(low - (high - low) / 4, high + (high - low) / 4, 200))
     figure, (axes,) = panels()
@@ -141,9 +140,9 @@ def posterior(result: Analysis) -> Figure:
     axes.fill_between(
         x, density, where=inside, color=COLOURS[0], alpha=0.2, lw=0, label="95% interval"
     )
-    axes.axvline(plan_of(design).null, **REFERENCE)
+    axes.axvline(design._plan.null, **REFERENCE)
     top = axes.get_xaxis_transform()
-    axes.text(plan_of(design).null, 1, " Null", transform=top, va="top", fontsize=7.5, color="0.25")
+    axes.text(design._plan.null, 1, " Null", transform=top, va="top", fontsize=7.5, color="0.25")
     axes.set(xlabel=_effect(design).capitalize(), ylabel="Density", ylim=(0, None))
     legend_below(figure, 4)
     return figure

@@ -3,23 +3,18 @@
 from collections.abc import Sequence
 
 from bgsd._base.checks import in_words
-from bgsd._base.notes import Concern
 from bgsd._calibration.harm import is_monotone, may_rise_under_harm
 from bgsd._calibration.type1 import TypeIError, curve_of
 from bgsd._calibration.verdict import (
     Chance,
-    Findings,
     Overruled,
-    Shortfall,
     Verdict,
     exceeded_under_harm,
     held_errors,
     is_within,
     unsettled_in,
 )
-from bgsd._design.design import Design, assumed_stops, plan_of
-from bgsd._design.endpoint import contrast_of, outcome_of
-from bgsd._design.rules import first_criterion
+from bgsd._design.design import Design, assumed_stops
 from bgsd._display.evaluation_text import evaluation_view, uncertainty
 from bgsd._display.tables import Parts
 from bgsd._engines.precision import interval
@@ -47,7 +42,7 @@ def extent(result: TypeIError) -> str:
     """What the error is and where, and whether that is a bound. It follows a subject."""
     controls = curve_of(result)[:, 0].tolist()
     low, high = controls[0], controls[-1]
-    value = f"control {outcome_of(result.design.endpoint).parameter}"
+    value = f"control {result.design.endpoint._outcome.parameter}"
     if (goal := result.design.endpoint.goal) is not None:
         how = "It was simulated." if result.trials else "It was computed exactly."
         figure = (
@@ -83,10 +78,10 @@ def _subject(error: TypeIError) -> str:
 
 def _meaning(design: Design, claims: Sequence[str]) -> str:
     """What counts as a type I error."""
-    label, kinds = contrast_of(design.endpoint).label, []
+    label, kinds = design.endpoint._contrast.label, []
     if "efficacy" in claims:
         kinds.append(
-            f"efficacy when the {label} is at the null effect, {plan_of(design).null:g}, or worse"
+            f"efficacy when the {label} is at the null effect, {design._plan.null:g}, or worse"
         )
     if "equivalence" in claims and design.equivalence:
         lower, upper = design.equivalence.between
@@ -95,7 +90,7 @@ def _meaning(design: Design, claims: Sequence[str]) -> str:
         )
     said = f"A type I error is a claim of {', or of '.join(kinds)}. It is one-sided"
     said += " at each limit" * ("equivalence" in claims)
-    if plan_of(design).has_futility:
+    if design._plan.has_futility:
         how = "obeyed (binding)" if design.binding else "ignored (non-binding)"
         said += f", and is computed with the futility rule {how}."
     else:
@@ -105,7 +100,7 @@ def _meaning(design: Design, claims: Sequence[str]) -> str:
     return said
 
 
-def _harm_caveat(design: Design) -> str:
+def harm_caveat(design: Design) -> str:
     why = (
         "Since good early data can stop enrolment,"
         if is_monotone(design)
@@ -121,7 +116,7 @@ def type1_view(result: TypeIError) -> Parts:
     claim = "efficacy" if result.limit is None else "equivalence"
     said = f"{_subject(result)} {extent(result)} {_meaning(result.design, [claim])}"
     if result.limit is None and may_rise_under_harm(result.design):
-        return [said, _harm_caveat(result.design)]
+        return [said, harm_caveat(result.design)]
     return [said]
 
 
@@ -197,9 +192,7 @@ def _errors(verdict: Verdict) -> str:
     design, targets = verdict.design, verdict.targets
     said = [_meaning(design, verdict.claims)]
     said += [f"{_subject(own)} {extent(own)}" for own in verdict.errors]
-    if verdict.errors and (
-        nuisance := outcome_of(design.endpoint).wording.nuisance(verdict.scenario)
-    ):
+    if verdict.errors and (nuisance := design.endpoint._outcome.wording.nuisance(verdict.scenario)):
         said.append(f"This assumes {nuisance}, as in '{verdict.scenario.name}'.")
     said += _in_nulls(verdict)
     if targets and design.equivalence and "equivalence" not in verdict.claims:
@@ -215,7 +208,7 @@ def _errors(verdict: Verdict) -> str:
 def _power(verdict: Verdict) -> list[str]:
     if (found := verdict.power) is None:
         return []
-    obeyed = " with futility obeyed" * plan_of(verdict.design).has_futility
+    obeyed = " with futility obeyed" * verdict.design._plan.has_futility
     return [
         f"In scenario '{found.scenario}' the power, or chance of {found.claim}{obeyed}, is "
         f"{found.value:.2%}{uncertainty(found.value, found.trials)}, and the expected number of "
@@ -228,7 +221,7 @@ def _if_overruled(verdict: Verdict, found: Overruled) -> str:
     if found.type1_error is None:
         return f"If {stops} is overruled, the type I error may be greater." if is_one else ""
     said = (
-        f"If {stops} {'is' if is_one else 'are all'} overruled, the type I error reaches "
+        f"If {stops} {'is' if is_one else 'are'} overruled, the type I error reaches "
         f"{found.type1_error:.3%}{uncertainty(found.type1_error, found.trials)}"
     )
     if found.alpha_met is None:
@@ -242,70 +235,13 @@ def _if_overruled(verdict: Verdict, found: Overruled) -> str:
 
 def overruling_text(verdict: Verdict) -> list[str]:
     """A paragraph on the stops that the type I error takes as obeyed, if there are any."""
-    said = " ".join(_if_overruled(verdict, own) for own in verdict.if_overruled).strip()
+    shown = [own for own in verdict.if_overruled if len(own.rules) == 1]
+    if several := [own for own in verdict.if_overruled if len(own.rules) > 1]:
+        shown.append(max(several, key=lambda own: own.type1_error or 0))
+    said = " ".join(_if_overruled(verdict, own) for own in shown).strip()
+    if len(several) > 1:
+        said += " No other combination gives more."
     return [said] if said else []
-
-
-def _on_scenarios(found: Findings) -> list[str]:
-    design, said = found.verdict.design, []
-    if truth := found.outside_range:
-        said.append(
-            f"Scenario '{truth.scenario.name}', in which power is taken, has a control "
-            f"{outcome_of(design.endpoint).parameter} of {truth.control:.4g}. That is outside "
-            "control_range, so the type I error over the range says nothing of it."
-        )
-    if found.short_in and (power := found.verdict.power):
-        first, *others = found.short_in
-        more = f" and {len(others)} more" if others else ""
-        said.append(
-            f"Power was judged in '{power.scenario}' only because it is the first scenario in "
-            f"which {power.claim} is true. It falls short of the target in '{first}'{more}; "
-            "calibrate.scenario says which one counts."
-        )
-    return said
-
-
-def _on_worse_effects(design: Design, checked: Evaluation | None) -> list[str]:
-    if not may_rise_under_harm(design):
-        return []
-    if checked is None:
-        return [_harm_caveat(design)]
-    worst = max(checked, key=lambda own: own.efficacy)
-    how = "simulated" if checked.trials else "computed"
-    return [
-        f"{_harm_caveat(design)} As a check, {len(checked.scenarios)} worse cases were {how}, up to "
-        f"four standard errors beyond the null: the greatest chance is {worst.efficacy:.3%}, at an "
-        f"effect of {worst.effect:.3g}."
-    ]
-
-
-def remarks_text(found: Findings) -> list[str]:
-    design = found.verdict.design
-    why = dict.fromkeys(map(str, found.missing))
-    said = [f"An error over the control range could not be found: {own}." for own in why]
-    said += overruling_text(found.verdict) + _on_scenarios(found)
-    margins = first_criterion(design.efficacy).margin
-    if isinstance(margins, tuple) and len(set(margins) - {None}) > 1:
-        null = plan_of(design).null
-        said.append(
-            f"The efficacy margin changes from look to look; the null is the last, {null:g}."
-        )
-    if design.equivalence:
-        said.append(
-            "Of the effects that are not equivalent, only the limits and the scenarios were examined."
-        )
-    return [*said, *_on_worse_effects(design, found.harm), *found.edits]
-
-
-def shortfall_text(found: Shortfall) -> list[str]:
-    return [Concern(headline(found.verdict))]
-
-
-def verdict_notes(verdict: Verdict) -> list[str]:
-    """For JSON: the headline, unless it is good news, and the remarks."""
-    if verdict.targets is None or verdict.targets_met:
-        return verdict.remarks
-    return [headline(verdict), *verdict.remarks]
 
 
 def verdict_view(verdict: Verdict) -> Parts:

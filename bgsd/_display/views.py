@@ -1,12 +1,12 @@
 """Which text shows each kind of result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from bgsd._calibration.family import FeasibleFamily
 from bgsd._calibration.frontier import Frontier
 from bgsd._calibration.type1 import TypeIError
-from bgsd._calibration.verdict import Findings, Shortfall, Verdict
+from bgsd._calibration.verdict import Verdict
 from bgsd._design.design import Design
 from bgsd._display.analysis_text import analysis_view
 from bgsd._display.borrowing_text import meta_analysis_view
@@ -14,14 +14,7 @@ from bgsd._display.calibration_text import calibration_view, family_view, fronti
 from bgsd._display.design_text import boundaries_view, design_view, study_view
 from bgsd._display.evidence_text import assurance_view
 from bgsd._display.tables import Parts, as_html, as_text
-from bgsd._display.verdict_text import (
-    judged_view,
-    remarks_text,
-    shortfall_text,
-    type1_view,
-    verdict_notes,
-    verdict_view,
-)
+from bgsd._display.verdict_text import judged_view, type1_view, verdict_view
 from bgsd._engines.result import Evaluation
 from bgsd._evidence.assurance import Assurance
 from bgsd._evidence.boundaries import Boundaries
@@ -45,24 +38,13 @@ _VIEWS: dict[type, Callable[[Any], Parts]] = {
 }
 
 
-_NOTES: dict[type, Callable[[Any], Sequence[str]]] = {
-    Findings: remarks_text,
-    Shortfall: shortfall_text,
-    Verdict: verdict_notes,
-}
-
-
 def _parts(result: object) -> Parts:
     return next(view for kind, view in _VIEWS.items() if isinstance(result, kind))(result)
 
 
-def as_text_of(result: object) -> str:
+def text_of(result: object) -> str:
     return as_text(_parts(result))
 
 
-def as_html_of(result: object) -> str:
+def html_of(result: object) -> str:
     return as_html(_parts(result))
-
-
-def notes_on(finding: object) -> Sequence[str]:
-    return _NOTES[type(finding)](finding)

@@ -12,7 +12,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.progress import counted
 from bgsd._base.runtime import Array, Memo, in_threads
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design
 from bgsd._design.looks import Point
 from bgsd._design.plan import Setting
 from bgsd._design.rules import Condition
@@ -81,7 +81,7 @@ def _recorded(
 
 
 def _require_setting(design: Design, setting: Setting) -> None:
-    for key, given, cached in zip(Setting._fields, plan_of(design).setting, setting, strict=True):
+    for key, given, cached in zip(Setting._fields, design._plan.setting, setting, strict=True):
         if given != cached:
             key = "unit of looks" if key == "unit" else key
             raise InputError(key, str(given), f"the cache was simulated with {cached}")
@@ -112,7 +112,7 @@ class Trials:
         executor: Executor | None = None,
     ) -> Self:
         """One pass for each scenario. The designs differ only in their looks and rules."""
-        setting = plan_of(designs[0]).setting
+        setting = designs[0]._plan.setting
         for design in designs:
             _require_setting(design, setting)
         points = union_of_looks(designs)
@@ -142,14 +142,14 @@ class Trials:
         """By scenario and design."""
         for design in designs:
             _require_setting(design, self.setting)
-            for point in plan_of(design).every_point:
+            for point in design._plan.every_point:
                 if point not in self._snapshots[0]:
                     near = min(self.points, key=lambda own: abs(own.at - point.at))
                     first = int(not self.setting.has_control and any(point.sizes))
                     shown = [
                         " + ".join(f"{n:,.10g}" for n in p.numbers[first:2]) for p in (point, near)
                     ]
-                    what = "look" if point in plan_of(design).points else "end of follow-up"
+                    what = "look" if point in design._plan.points else "end of follow-up"
                     problem = (
                         f"the {what} at {shown[0]} is not in the cache, whose nearest is {shown[1]}"
                     )

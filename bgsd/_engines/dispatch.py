@@ -13,7 +13,7 @@ from bgsd._base.checks import InputError
 from bgsd._base.progress import Task, counted
 from bgsd._base.runtime import on_one_thread, serial_blas
 from bgsd._base.version import VERSION
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design
 from bgsd._design.looks import Point
 from bgsd._engines.cluster import Cluster
 from bgsd._engines.exact import ExactEngine
@@ -90,9 +90,7 @@ def submitted(
 
 def _tallies(job: Job, blocks: Sequence[Block]) -> Iterator[list[Tally]]:
     designs, points, truth, seed = job
-    return Simulator(plan_of(designs[0]).setting, points, truth, seed).tallies(
-        Agenda(designs), blocks
-    )
+    return Simulator(designs[0]._plan.setting, points, truth, seed).tallies(Agenda(designs), blocks)
 
 
 def simulated(
@@ -101,7 +99,7 @@ def simulated(
     """The designs' tallies for each job and stream."""
 
     def blocks(job: Job, wanted: Sequence[tuple[int, ...]]) -> list[Block]:
-        setting = plan_of(job.designs[0]).setting
+        setting = job.designs[0]._plan.setting
         return [block for stream in wanted for block in Block.split(setting, trials, stream)]
 
     if executor is None:
@@ -130,12 +128,12 @@ def exact(
     designs: Sequence[Design], truths: Sequence[Truth], executor: Executor | None
 ) -> list[list[Tally]]:
     """By design and scenario. Those with the same looks go to one engine, which reuses their work."""
-    same_looks = itertools.groupby(designs, lambda design: plan_of(design).points)
+    same_looks = itertools.groupby(designs, lambda design: design._plan.points)
     tasks = [(part, truths) for _, group in same_looks for part in chunks(list(group), 64)]
     if executor is None:
         results = (each for task in tasks for each in _exact_tallies(*task))
     else:
         results = submitted(executor, _exact_tallies, tasks)
     # One thread: more would gain little, and stall when a core is taken.
-    with serial_blas():  # set once here, since each change of BLAS's threads costs time
+    with serial_blas:  # set once here, since each change of BLAS's threads costs time
         return list(counted(results, "Evaluating", "designs", len(designs)))

@@ -1,24 +1,20 @@
 """Choose an engine, run it, and say what the user should know about the result."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import warn_of
-from bgsd._design.design import Design, plan_of
+from bgsd._base.notes import Note, note, warn_of
+from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
 from bgsd._engines import dispatch
-from bgsd._engines.concerns import concerns_about, concerns_in_scenarios
+from bgsd._engines.cautions import on_pending, on_predictions, warnings_about, warnings_in_scenarios
 from bgsd._engines.result import Evaluation, Tally, performance
+from bgsd._models.common.exact import Obstacle
 from bgsd._models.common.truths import Truth
 from bgsd._models.registry import model_of, truths_of
-from bgsd._models.remarks import remarks_on_looking_ahead
-
-_must_simulate = ContextVar("must_simulate", default=False)
 
 
 class Budget(NamedTuple):
@@ -35,36 +31,30 @@ def checked_budget(design: Design, trials: int | None, seed: int) -> Budget:
     )
 
 
-@contextmanager
-def simulating() -> Iterator[None]:
-    """Within it nothing is exact, so that results which were once simulated can be made again."""
-    token = _must_simulate.set(True)
-    try:
-        yield
-    finally:
-        _must_simulate.reset(token)
-
-
-def exact_obstacle(design: Design, truths: Sequence[Truth]) -> str | None:
+def exact_obstacle(design: Design, truths: Sequence[Truth]) -> Obstacle | None:
     """Why the design cannot be evaluated exactly, or ``None`` if it can."""
-    if _must_simulate.get():
-        return "stored results were"
-    exact, plan = model_of(design).exact, plan_of(design)
+    exact, plan = model_of(design).exact, design._plan
     return next(filter(None, (exact.obstacle(plan, truth) for truth in truths)), None)
+
+
+def refuse_exact(method: str, obstacle: Obstacle, is_calibrated: bool = False) -> None:
+    """If that is the method which was asked for."""
+    if method == "exact":
+        why = note("not_exact", obstacle=obstacle, is_calibrated=is_calibrated)
+        raise InputError("method", method, f"{why}; use 'simulation'")
 
 
 def choose_method(
     method: str, designs: Iterable[Design], truths: Sequence[Truth]
-) -> tuple[str, list[str]]:
+) -> tuple[str, list[Note]]:
     """``"exact"`` or ``"simulation"``, with a note if ``"auto"`` had to simulate."""
     if check.choice("method", method, ("auto", "exact", "simulation")) == "simulation":
         return method, []
     obstacle = next(filter(None, (exact_obstacle(design, truths) for design in designs)), None)
     if obstacle is None:
         return "exact", []
-    if method == "exact":
-        raise InputError("method", method, f"{obstacle}; use 'simulation'")
-    return "simulation", [f"Simulated, because {obstacle}."]
+    refuse_exact(method, obstacle)
+    return "simulation", [note("simulated", obstacle=obstacle)]
 
 
 def evaluation(
@@ -77,9 +67,9 @@ def evaluation(
     scenarios = tuple(performance(design, *pair) for pair in zip(truths, tallies, strict=True))
     trials, seed = budget or (None, None)
     method, inputs = "simulation" if budget else "exact", tuple(t.scenario for t in truths)
-    concerns = concerns_about(design) + concerns_in_scenarios(design, truths, scenarios)
-    warn_of(concerns)
-    said = (*notes, *concerns, *remarks_on_looking_ahead(design))
+    warned = [*warnings_about(design), *warnings_in_scenarios(design, truths, scenarios)]
+    warn_of(warned)
+    said = (*notes, *warned, *on_pending(design), *on_predictions(design))
     return Evaluation(design, scenarios, method, trials, seed, said, inputs)
 
 
@@ -104,8 +94,7 @@ def evaluate(
         (tallies,) = dispatch.exact([design], truths, executor)
     else:
         jobs = [
-            dispatch.Job([design], plan_of(design).every_point, truth, budget.seed)
-            for truth in truths
+            dispatch.Job([design], design._plan.every_point, truth, budget.seed) for truth in truths
         ]
         tallies = [own for (own,) in dispatch.simulated(jobs, [()], budget.trials, executor)]
     return evaluation(design, truths, tallies, None if method == "exact" else budget, notes)

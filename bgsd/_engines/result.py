@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgsd._base import checks as check
+from bgsd._base.notes import Displayed
 from bgsd._base.runtime import Array
-from bgsd._base.shown import Displayed, notes_on
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design
 from bgsd._design.rules import (
     CLOSED,
     CONFLICT,
@@ -224,7 +224,7 @@ def _fixed_progress(
     design: Design, truth: Truth, obeyed: Array
 ) -> tuple[dict[str, Array], dict[str, list[float]]]:
     """Where they do not depend on stopping: values by look, and their first two moments at the end."""
-    plan, law, ending = plan_of(design), model_of(design).law, _ending(obeyed)
+    plan, law, ending = design._plan, model_of(design).law, _ending(obeyed)
     at_end = by_look = law.expected(plan.points, truth)
     if plan.enrolled:
         everyone = law.expected(plan.enrolled, truth)
@@ -292,7 +292,7 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
         mc_se_expected_duration=error("time"),
         truncation_error=lost,
         n_by_look=None
-        if plan_of(design).setting.unit == "patients"
+        if design._plan.setting.unit == "patients"
         else tuple(by_look["patients"].tolist()),
         unreached=mean("unreached") if design.looks.unit == "events" else None,
         no_go=sum(futility) - unsettled if design.futility_at_end else None,
@@ -308,7 +308,7 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
 
 def all_notes(result: Evaluation) -> list[str]:
     """With those of its verdict, which take longer to find."""
-    of_verdict = notes_on(result.verdict) if result.verdict else []
+    of_verdict = result.verdict._notes() if result.verdict else []
     return list(dict.fromkeys(map(str, (*result.notes, *of_verdict))))
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bgsd._base import checks as check
-from bgsd._design.design import plan_of, require_efficacy
+from bgsd._design.design import require_efficacy
 from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._engines.sweep import Designs, labelled, replicate, sweep
 
@@ -83,7 +83,7 @@ def replicate_errors(
     for design in values:
         require_efficacy(design, "these error rates")
     each = len(exact) // len(values)
-    helps = [plan_of(values[k // each]).is_benefit(x) for k, x in enumerate(exact.effect)]
+    helps = [values[k // each]._plan.is_benefit(x) for k, x in enumerate(exact.effect)]
     has_benefit = np.repeat(helps, check.whole("replicates", replicates, 1, check.MAX_REPLICATES))
 
     def error(rows: pd.DataFrame) -> np.ndarray:

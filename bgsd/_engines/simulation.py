@@ -14,7 +14,7 @@ import numpy as np
 
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array, checkpoint, in_threads, kernel
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design
 from bgsd._design.looks import Point
 from bgsd._design.plan import Course, Plan, Setting
 from bgsd._design.rules import Condition, Stage
@@ -108,7 +108,7 @@ def _moments(ending: Array, values: Array) -> Array:
 
 def union_of_looks(designs: Sequence[Design]) -> list[Point]:
     points = sorted(
-        {point for design in designs for point in plan_of(design).every_point},
+        {point for design in designs for point in design._plan.every_point},
         key=lambda point: point.numbers,
     )
     for before, after in zip(points, points[1:], strict=False):
@@ -153,7 +153,7 @@ class Agenda:
     """What some designs do at each point. Each distinct course through the looks is a chain."""
 
     def __init__(self, designs: Sequence[Design]) -> None:
-        self._plans = list(map(plan_of, designs))
+        self._plans = [design._plan for design in designs]
         chains: dict[Course, int] = {}
 
         def way(plan: Plan, form: Callable[[Course], Course]) -> _Way:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.progress import during
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design
 from bgsd._design.plan import Setting
 from bgsd._design.scenario import Scenario
 from bgsd._engines import dispatch
@@ -125,9 +125,9 @@ def sweep(
     """
     labels, values = labelled(designs)
     settings: dict[Setting, dict[Hashable, Design]] = {}
-    for design in sorted(values, key=lambda design: [p.numbers for p in plan_of(design).points]):
-        settings.setdefault(plan_of(design).setting, {}).setdefault(
-            (plan_of(design).points, plan_of(design).stages), design
+    for design in sorted(values, key=lambda design: [p.numbers for p in design._plan.points]):
+        settings.setdefault(design._plan.setting, {}).setdefault(
+            (design._plan.points, design._plan.stages), design
         )
     truths = {
         setting: truths_of(next(iter(own.values())), scenarios) for setting, own in settings.items()
@@ -142,8 +142,8 @@ def sweep(
         (label, design, *pair)
         for label, design in zip(labels, values, strict=True)
         for pair in zip(
-            truths[plan_of(design).setting],
-            found[plan_of(design).setting][plan_of(design).points, plan_of(design).stages],
+            truths[design._plan.setting],
+            found[design._plan.setting][design._plan.points, design._plan.stages],
             strict=True,
         )
     )
@@ -165,7 +165,7 @@ def replicate(
     """
     labels, values = labelled(design)
     labels = [{}] if isinstance(design, Design) else labels
-    if len({plan_of(each).setting for each in values}) > 1:
+    if len({each._plan.setting for each in values}) > 1:
         raise InputError("designs", None, "must differ only in their looks and rules")
     budget, truths = checked_budget(values[0], trials, seed), truths_of(values[0], scenarios)
     count = check.whole("replicates", replicates, 1, check.MAX_REPLICATES)

@@ -13,20 +13,19 @@ from scipy import special
 
 from bgsd._base import checks as check
 from bgsd._base.progress import during
-from bgsd._base.runtime import Array
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import contrast_of, outcome_of
-from bgsd._design.joint import JointPrior, is_proper, measure_of
+from bgsd._base.runtime import Array, gauss_legendre
+from bgsd._design.design import Design
+from bgsd._design.joint import JointPrior, is_proper
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import evaluate
 from bgsd._evidence.boundaries import look_runs
 from bgsd._models.common.law import Slice
 from bgsd._models.registry import data_of, model_of, truth_of, worth_of
-from bgsd._priors.arms import both, components
+from bgsd._priors.arms import components
 from bgsd._priors.density import Density
 from bgsd._priors.links import LOG
 from bgsd._priors.mixture import Arm, Mixture, arrays
-from bgsd._priors.normal import NIG, NormalInverseGammaPrior
+from bgsd._priors.normal import NormalInverseGammaPrior
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +33,7 @@ if TYPE_CHECKING:
 
 def _pair_tail(design: Design, control: Any, treatment: Any, margin: float, z: Array) -> Array:
     """For one component of each arm, the tail given the values at normal scores ``z``."""
-    contrast, levels = contrast_of(design.endpoint), special.ndtr(z)
+    contrast, levels = design.endpoint._contrast, special.ndtr(z)
     if isinstance(control, NormalInverseGammaPrior) and contrast.is_standardised:
         (a, m, *first), (b, n, *second) = arrays(control), arrays(treatment)
         x, y = (rate / special.gammaincinv(shape, levels) for shape, rate in (first, second))
@@ -42,7 +41,7 @@ def _pair_tail(design: Design, control: Any, treatment: Any, margin: float, z: A
         return np.asarray(
             special.ndtr((margin * np.sqrt((x + y) / 2) + a - b) / np.sqrt(x / m + y / n))
         )
-    arms, (low, high) = (control, treatment), outcome_of(design.endpoint).range
+    arms, (low, high) = (control, treatment), design.endpoint._outcome.range
     # Under tiny shapes, both arms can lie nearer to an end of the range than floats can tell.
     if math.prod(arm.cdf(low + 1e-300) + 1 - arm.cdf(high - 1e-15) for arm in arms) > 1e-10:
         return np.full(len(z), np.nan)
@@ -59,9 +58,9 @@ def _joint_reference(
 ) -> float:
     """P(effect < margin) under a joint prior, by plain Gauss-Legendre rules over both arms' values."""
     outcome, measure, rule = (
-        outcome_of(design.endpoint),
-        measure_of(prior),
-        contrast_of(design.endpoint),
+        design.endpoint._outcome,
+        prior._measure,
+        design.endpoint._contrast,
     )
     family, link, worth = outcome.family, outcome.family.link, worth_of(design.endpoint)
     parts = [
@@ -71,14 +70,14 @@ def _joint_reference(
     if any(np.isnan(own[-1]).any() for own in parts):
         return math.nan
     control, treatment = (family.mixture(*map(np.ravel, own)) for own in parts)
-    places, weights = special.roots_legendre(nodes)
+    places, weights = gauss_legendre(nodes)
 
     def over(vague: Mixture, low: Any, high: Any) -> tuple[Array, Array]:
         """Values, and the likelihood's mass at each, from an arm's posterior under the vague prior."""
         reach = vague.quantile([1e-30, 1 - 1e-16]).clip(link.lower + 1e-200, link.upper - 1e-15)
         low, high = (link.forward(np.clip(end, *reach))[..., None] for end in (low, high))
-        values = link.back(low + (high - low) / 2 * (1 + places))
-        width = (high - low) / 2 * weights * np.exp(-link.log_slope(values))
+        values = link.back(low + (high - low) * places)
+        width = (high - low) * weights * np.exp(-link.log_slope(values))
         return values, width * vague.pdf(values) * (np.sqrt(values) if link is LOG else 1)
 
     own, levels = prior.on_control, [1e-30, 1 - 1e-16]
@@ -103,20 +102,20 @@ def _joint_reference(
 
 def _goal_reference(design: Design, arm: Arm, margin: float, nodes: int) -> float:
     """P(effect < margin) for one arm, by a Gauss-Legendre rule over its posterior density."""
-    family, contrast = outcome_of(design.endpoint).family, contrast_of(design.endpoint)
+    family, contrast = design.endpoint._outcome.family, design.endpoint._contrast
     weight, *columns = components(
         design.prior.treatment, family, worth_of(design.endpoint).evidence(arm, 1)
     )
-    if np.isnan(columns[-1]).any() or (contrast.is_standardised and family is NIG):
+    if np.isnan(columns[-1]).any() or (contrast.is_standardised and family.has_sd):
         return math.nan
     own, link = family.mixture(*map(np.ravel, columns), weight=np.ravel(weight)), family.link
-    places, weights = special.roots_legendre(nodes)
+    places, weights = gauss_legendre(nodes)
     low, high = own.quantile([1e-12, 1 - 1e-12]).clip(link.lower + 1e-300, link.upper - 1e-15)
     low, high = link.forward(
         [low, np.clip(contrast.treatment(design.endpoint.goal, margin), low, high)]
     )
-    values = link.back(low + (high - low) / 2 * (1 + places))
-    return float((high - low) / 2 * weights @ (own.pdf(values) * np.exp(-link.log_slope(values))))
+    values = link.back(low + (high - low) * places)
+    return float((high - low) * weights @ (own.pdf(values) * np.exp(-link.log_slope(values))))
 
 
 def _reference(design: Design, arms: Sequence[Arm], margin: float, nodes: int) -> float:
@@ -126,9 +125,9 @@ def _reference(design: Design, arms: Sequence[Arm], margin: float, nodes: int) -
         return _joint_reference(design, design.prior, arms, margin, nodes)
     if design.endpoint.goal is not None:
         return _goal_reference(design, arms[1], margin, nodes)
-    family, z, posteriors = outcome_of(design.endpoint).family, np.linspace(-7, 7, nodes), []
+    family, z, posteriors = design.endpoint._outcome.family, np.linspace(-7, 7, nodes), []
     weights = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
-    for side, (prior, arm) in enumerate(zip(both(design.prior), arms, strict=True)):
+    for side, (prior, arm) in enumerate(zip(design.prior._stated, arms, strict=True)):
         parts = np.broadcast_arrays(
             *components(prior, family, worth_of(design.endpoint).evidence(arm, side))
         )
@@ -147,10 +146,10 @@ def _reference(design: Design, arms: Sequence[Arm], margin: float, nodes: int) -
 def _at_null(design: Design, line: Slice) -> float:
     """Where the data show the null effect."""
     if line.top is None:
-        return float(contrast_of(design.endpoint).link.forward(plan_of(design).null))
+        return float(design.endpoint._contrast.link.forward(design._plan.null))
     return bisect.bisect(
         range(line.top),
-        plan_of(design).null,
+        design._plan.null,
         key=lambda x: float(data_of(design.endpoint).observed(*line.arms(np.array(x)))),
     )
 
@@ -168,13 +167,13 @@ def quadrature_check(
     import pandas as pd
 
     is_joint = isinstance(design.prior, JointPrior)
-    if not is_joint and any(isinstance(prior, Density) for prior in both(design.prior)):
+    if not is_joint and any(isinstance(prior, Density) for prior in design.prior._stated):
         raise check.InputError("prior", str(design.prior), "must be a mixture for this check")
     truth, count, rows = truth_of(design, scenario), len(design.looks), []
     for index in sorted({0, count // 2, count - 1}):
         line, runs = look_runs(design, truth, index)
         places = [_at_null(design, line), *(run.first for run in runs[1:])]
-        margins = plan_of(design).stages[index].margins
+        margins = design._plan.stages[index].margins
         cases: list[Any] = list(
             itertools.product((line.arms(np.array([x])) for x in places), margins)
         )

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgsd._base.checks import InputError
+from bgsd._base.notes import Displayed
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
-from bgsd._base.shown import Displayed
-from bgsd._design.beliefs import DesignPrior, beliefs_of
-from bgsd._design.design import Design, plan_of, require_efficacy
+from bgsd._design.beliefs import DesignPrior
+from bgsd._design.design import Design, require_efficacy
 from bgsd._design.fitted_arms import possible
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import checked_budget, choose_method
@@ -62,7 +62,7 @@ def _draws(
 
     streams = np.random.default_rng(seed).spawn(_SCRAMBLES)
     levels = np.vstack([qmc.Sobol(2, rng=own).random_base2(_POINTS_LOG2) for own in streams])
-    beliefs: dict[str, Any] = {"control": design.endpoint.goal} | beliefs_of(prior)
+    beliefs: dict[str, Any] = {"control": design.endpoint.goal} | prior._beliefs
     if (prior.control is None) == (design.endpoint.goal is None):
         problem = "is needed for two arms, and has no place beside a goal"
         raise InputError("design_prior.control", prior.control and str(prior.control), problem)
@@ -71,7 +71,7 @@ def _draws(
         for belief, at in zip(beliefs.values(), levels.clip(1e-12).T, strict=True)
     )
     contrast = contrast_in(
-        design, varied(design, like, "design prior", control[0], plan_of(design).null)
+        design, varied(design, like, "design prior", control[0], design._plan.null)
     )
     if prior.effect is None:
         return control, other, contrast.between(control, other)
@@ -104,7 +104,7 @@ def assurance(
     method = choose_method(method, [design], truths_of(design, scenarios))[0]
     each = -(-budget.trials // len(control))
     rows = sweep(design, scenarios, method=method, trials=each, seed=budget.seed)
-    success, real = np.zeros(len(control)), plan_of(design).is_benefit(effect)
+    success, real = np.zeros(len(control)), design._plan.is_benefit(effect)
     success[kept] = rows.efficacy
 
     def ratio(top: Array, bottom: Array) -> tuple[Any, Any]:

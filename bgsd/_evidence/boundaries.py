@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from bgsd._base.notes import Displayed
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
-from bgsd._base.shown import Displayed
-from bgsd._design.design import Design, control_or_goal, plan_of
-from bgsd._design.endpoint import contrast_of
+from bgsd._design.design import Design, control_or_goal
 from bgsd._design.rules import DECISIONS, Stage
 from bgsd._design.scenario import Scenario
 from bgsd._models.common.forecasts import Chances
@@ -115,14 +114,14 @@ def _continuous_runs(
 
 
 def look_runs(design: Design, truth: Truth, index: int) -> tuple[Slice, list[Run]]:
-    model, plan = model_of(design), plan_of(design)
+    model, plan = model_of(design), design._plan
     point, stage = plan.points[index], plan.stages[index]
     line = model.law.slice(point, truth, stage.margins)
     if not stage.conditions:
         return line, []
     if line.top is not None:
         return line, _counted_runs(model.chances, stage, line, line.top)
-    link, error = contrast_of(design.endpoint).link, model.law.effect_error(point, truth)
+    link, error = design.endpoint._contrast.link, model.law.effect_error(point, truth)
     return line, _continuous_runs(model.chances, link, stage, line, error)
 
 
@@ -131,7 +130,7 @@ def look_boundaries(design: Design, truth: Truth, index: int) -> list[dict[str, 
 
     def observed(at: float) -> float | None:
         if line.top is None:
-            value = contrast_of(endpoint).link.back(at) if np.isfinite(at) else at
+            value = endpoint._contrast.link.back(at) if np.isfinite(at) else at
         else:
             value = data_of(endpoint).observed(*line.arms(np.array(at)))
         return float(value) if np.isfinite(value) else None

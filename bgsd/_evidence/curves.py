@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._design.design import Design, control_or_goal, plan_of
-from bgsd._design.endpoint import contrast_of, outcome_of, sign_of
+from bgsd._design.design import Design, control_or_goal
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import evaluate, exact_obstacle
 from bgsd._engines.result import Evaluation
@@ -17,12 +16,10 @@ from bgsd._models.registry import model_of, truth_of, varied
 def curve_effects(design: Design, null: Truth, count: int) -> list[float]:
     endpoint = design.endpoint
     effects = model_of(design).law.effects_near(
-        plan_of(design).points[-1], null, sign_of(endpoint) * np.linspace(-1, 6, count)
+        design._plan.points[-1], null, endpoint._sign * np.linspace(-1, 6, count)
     )
     if not (len(effects) and np.isfinite(effects).all()):
-        raise InputError(
-            "control", null.control, f"leaves no {contrast_of(endpoint).label} to vary"
-        )
+        raise InputError("control", null.control, f"leaves no {endpoint._contrast.label} to vary")
     return list(map(float, effects))
 
 
@@ -47,10 +44,10 @@ def power_curve(
         # Built by hand, since the null margin may put the treatment arm out of range.
         null = truth_of(design, varied(design, like, "null", control, endpoint.no_effect))
         treatment = np.clip(
-            contrast_of(endpoint).treatment(control, plan_of(design).null),
-            *outcome_of(endpoint).range,
+            endpoint._contrast.treatment(control, design._plan.null),
+            *endpoint._outcome.range,
         )
-        null = null._replace(treatment=treatment, effect=plan_of(design).null)
+        null = null._replace(treatment=treatment, effect=design._plan.null)
         exact = method != "simulation" and exact_obstacle(design, [null]) is None
         chosen = curve_effects(design, null, 36 if exact else 15)
     scenarios = [varied(design, like, f"effect {value:.10g}", control, value) for value in chosen]

@@ -12,22 +12,14 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import warn
-from bgsd._base.shown import Displayed
-from bgsd._design.design import Design, assumed_stops, futility_looks, plan_of
+from bgsd._base.notes import Displayed, Note, note, warn_of, warning
+from bgsd._design.design import Design, assumed_stops
 from bgsd._design.looks import Point
 from bgsd._design.plan import conditions_of
 from bgsd._design.predictive import success_threshold
 from bgsd._design.rules import DECISIONS, Condition, Criterion, Stage
 from bgsd._design.scenario import Scenario
-from bgsd._evidence.departures import (
-    Arms,
-    model_in_words,
-    notes_on,
-    notes_on_pending,
-    outcomes_in,
-    warn_of_units,
-)
+from bgsd._evidence.departures import Arms, on_pending_patients, on_sizes, on_units, outcomes_in
 from bgsd._evidence.posterior import EffectPosterior, posterior
 from bgsd._evidence.prediction import Interim, predictions
 from bgsd._models.effect_priors import prior_account
@@ -66,7 +58,7 @@ class Analysis(Displayed):
         """What ``bgsd analyse --json`` prints."""
         return {
             "data": self.data,
-            "model": model_in_words(self.design.endpoint),
+            "model": str(note("model", endpoint=self.design.endpoint)),
             "look": self.look,
             "decision": self.decision,
             "final": self.is_final,
@@ -98,7 +90,7 @@ def _criteria(
         }
 
     rows: dict[str, list[dict[str, Any]]] = {"efficacy": [], "futility": [], "equivalence": []}
-    for key, count in (("efficacy", len(design.looks)), ("futility", futility_looks(design))):
+    for key, count in (("efficacy", len(design.looks)), ("futility", design._futility_looks)):
         for number, group in enumerate(getattr(design, key).groups if index < count else (), 1):
             for criterion in group:
                 # A criterion that is switched off still has its probability reported.
@@ -106,7 +98,7 @@ def _criteria(
                 shape = conditions_of(design.endpoint, key, always_on, count)[index]
                 found = row(shape, conditions_of(design.endpoint, key, criterion, count)[index])
                 rows[key].append({"margin": shape and shape.margins[0], **found, "group": number})
-    for (condition,) in plan_of(design).stages[index].equivalence:
+    for (condition,) in design._plan.stages[index].equivalence:
         rows["equivalence"].append({"between": condition.margins, **row(condition, condition)})
     return rows
 
@@ -130,9 +122,9 @@ def _predictive_criteria(stage: Stage, interim: Interim) -> list[dict[str, Any]]
     ]
 
 
-def _follow_up(design: Design, look: int | None, arms: Arms) -> tuple[int, Point, list[str]]:
+def _follow_up(design: Design, look: int | None, arms: Arms) -> tuple[int, Point, list[Note]]:
     """The look at which enrolment stopped, its patients, and a note if the look had to be inferred."""
-    plan, notes = plan_of(design), []
+    plan, notes = design._plan, []
     if pending := sum(own.get("pending", 0) for own in arms.values()):
         raise InputError(
             "final", None, f"needs the completed follow-up, but {pending:,} are still pending"
@@ -144,11 +136,9 @@ def _follow_up(design: Design, look: int | None, arms: Arms) -> tuple[int, Point
         size = sum(outcomes_in(design, arms))
         look = 1 + min(ends, key=lambda index: abs(ends[index].at - size))
         if not plan.branches:
-            notes = [
-                "No rule of this design stops enrolment, so its final analysis is the last look."
-            ]
+            notes = [note("final_is_last_look")]
         elif size != ends[look - 1].at:
-            notes = [f"No look was given, so look {look} is taken, as the nearest in enrolment."]
+            notes = [note("look_inferred", look=look)]
     if look - 1 not in ends:
         problem = (
             "has no rule that stops enrolment, so its follow-up is no final analysis of this design"
@@ -166,7 +156,7 @@ def analyse(
     final: bool = False,
 ) -> Analysis:
     """``final`` applies the last look's rules to the follow-up of a trial that stopped enrolling."""
-    plan, count = plan_of(design), len(design.looks)
+    plan, count = design._plan, len(design.looks)
     arms = {
         name: dict(own) for name, own in (("control", control), ("treatment", treatment)) if own
     }
@@ -192,22 +182,22 @@ def analyse(
     undecided = "inconclusive" if design.futility_at_end else "no_efficacy"
     decision = (undecided if is_last else "continue", *DECISIONS)[stage.decision(met, np.False_)]
     if stage.decide(met, np.False_).conflict:
-        then = "lets neither decide" if is_last else "says to continue"
-        warn(f"Efficacy and futility both hold, and on_conflict {then}.")
-    warn_of_units(design, scenarios, arms)
-    notes += notes_on(design, point, arms) + notes_on_pending(design, index, arms)
+        notes.append(warning("conflict_at_look", is_last=is_last))
+    notes += [*on_units(design, scenarios, arms), *on_sizes(design, point, arms)]
+    notes += on_pending_patients(design, index, arms)
     predictive: dict[str, float | None] = {"at_last_look": None, "at_enrolled": None}
     if not is_last:
         predictive, said = predictions(design, interim)
         notes += said
     if not effect.is_proper:
-        notes.append("With a flat prior these data give no posterior, so each probability is 0.5.")
+        notes.append(note("no_posterior"))
     if decision == "futility" and not design.binding and not is_last:
-        notes.append("The futility rule is non-binding, so the trial may go on.")
+        notes.append(note("may_go_on"))
     elif decision.removeprefix("stop_") in assumed_stops(design) and not is_last:
-        notes.append("The design's type I error assumes that this stop is obeyed.")
+        notes.append(note("stop_is_assumed"))
     if decision == "stop_enrolment":
-        notes.append("Follow up those enrolled, and then analyse their outcomes with --final.")
+        notes.append(note("follow_up"))
+    warn_of(notes)
     criteria = _criteria(design, index, effect) | {
         "predictive_rules": _predictive_criteria(stage, interim)
     }

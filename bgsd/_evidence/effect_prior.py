@@ -6,7 +6,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.notes import warn
-from bgsd._design.endpoint import Endpoint, outcome_of
+from bgsd._design.endpoint import Endpoint
 from bgsd._design.fitted_arms import fitted_arms
 from bgsd._evidence.posterior import posterior
 from bgsd._models.effect_priors import lost_prior
@@ -21,7 +21,7 @@ def as_approximation(
     """Label arms that were fitted to a prior on the effect, and warn if they have lost it."""
     typed = effect.quantile([0.025, 0.975])
     in_use = posterior(dataclasses.replace(endpoint, effect=measure), arms).quantile([0.025, 0.975])
-    link = outcome_of(endpoint).effects[measure].link
+    link = endpoint._outcome.effects[measure].link
     with np.errstate(divide="ignore"):
         widths = np.ptp(link.forward(np.clip([typed, in_use], link.lower, None)), axis=1)
     found = Approximation(
@@ -52,7 +52,7 @@ def effect_prior(
     SD, the treatment arm takes the control arm's prior on the SD, and BIC chooses its components in
     place of ``tolerance``.
     """
-    effects = outcome_of(endpoint).effects
+    effects = endpoint._outcome.effects
     name = check.choice("measure", measure or endpoint.effect, effects)
     arms = fitted_arms(endpoint, control, effect, effects[name], max_components, tolerance)
     return as_approximation(endpoint, arms, effect, name)

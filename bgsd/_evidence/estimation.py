@@ -10,8 +10,7 @@ from scipy import special
 
 from bgsd._base.progress import counted
 from bgsd._base.runtime import Array, checkpoint, in_threads, serial_blas
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import contrast_of
+from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import Budget, checked_budget
 from bgsd._engines.simulation import Agenda, Block, Simulator
@@ -32,7 +31,7 @@ def _quantiles(design: Design, arms: Sequence[Arm], centre: float) -> Array:
     A tail is cheap for many trials at one margin, so all trials bisect one shared line, and each
     leaves a stretch when it holds none of its quantiles.
     """
-    link, count = contrast_of(design.endpoint).link, len(arms[1].value)
+    link, count = design.endpoint._contrast.link, len(arms[1].value)
     found, unknown = np.full((count, len(_LEVELS)), np.nan), np.full(count, np.inf)
     below = model_of(design).posteriors.below
     farthest = 300 if design.endpoint.no_effect else 1e30
@@ -73,8 +72,8 @@ def _distinct(arms: Sequence[Arm]) -> tuple[list[Arm], Array]:
 
 def _summary(design: Design, truth: Truth, budget: Budget) -> dict[str, Any]:
     with np.errstate(divide="ignore"):
-        centre = float(contrast_of(design.endpoint).link.forward(truth.effect))
-    simulator = Simulator(plan_of(design).setting, plan_of(design).every_point, truth, budget.seed)
+        centre = float(design.endpoint._contrast.link.forward(truth.effect))
+    simulator = Simulator(design._plan.setting, design._plan.every_point, truth, budget.seed)
     agenda = Agenda([design])
 
     def sums(block: Block) -> Array:
@@ -88,8 +87,8 @@ def _summary(design: Design, truth: Truth, budget: Budget) -> dict[str, Any]:
         values = np.array([error, error**2, (lower <= 0) & (upper > 0), upper - lower])
         return np.array([np.sum(values**power, axis=1) for power in range(3)])
 
-    with serial_blas(), np.errstate(invalid="ignore"):
-        blocks = Block.split(plan_of(design).setting, budget.trials)
+    with serial_blas, np.errstate(invalid="ignore"):
+        blocks = Block.split(design._plan.setting, budget.trials)
         counts, first, second = np.sum(
             list(counted(in_threads(sums, blocks), "Estimating", "blocks", len(blocks))), axis=0
         )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design
 from bgsd._design.looks import Point
 from bgsd._design.rules import DECISIONS, Stage
 from bgsd._engines.simulation import Block, Simulator
@@ -56,7 +56,7 @@ def _simulated(
     design: Design, truth: Truth, seed: int
 ) -> tuple[list[_Analysed], dict[int, _Analysed]]:
     """The looks, and the follow-up after each look that can stop enrolment."""
-    plan = plan_of(design)
+    plan = design._plan
     simulator = Simulator(plan.setting, plan.every_point, truth, seed)
     # A sampler may write the next look over this one.
     data = {point: copy.deepcopy(own) for point, own in simulator.snapshots(Block((), TRIALS))}

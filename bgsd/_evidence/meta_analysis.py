@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,11 +11,10 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Concern, warn_of
-from bgsd._base.shown import Displayed
-from bgsd._design.endpoint import Endpoint, outcome_of
+from bgsd._base.notes import Displayed, Note, as_warning, note, warn_of, warning
+from bgsd._design.endpoint import Endpoint
 from bgsd._models.registry import data_of, worth_of
-from bgsd._priors.arms import ArmPriors, both
+from bgsd._priors.arms import ArmPriors
 from bgsd._priors.density import Density
 from bgsd._priors.fitting import PriorFit, distance, fit_within
 from bgsd._priors.mixture import Arm, Mixture
@@ -67,8 +66,8 @@ class MetaAnalysis(Displayed):
     notes: tuple[str, ...]
     _fit: PriorFit
     _model: Hierarchy
-    _keys: Mapping[str, Density]  # the priors on the mean and the heterogeneity
-    _fitting: Mapping[str, Any]
+    _priors: Mapping[str, Density]  # the priors on the mean and the heterogeneity
+    _fitting: Mapping[str, Any]  # the options of the fit that were given
     _side: int
 
     @cached_property
@@ -109,10 +108,10 @@ class MetaAnalysis(Displayed):
             except InputError:
                 return None
 
-        family = outcome_of(self.endpoint).family
+        family = self.endpoint._outcome.family
         return {
             "scale": family.scale,
-            "priors": {key: density.to_dict() for key, density in self._keys.items()},
+            "priors": {key: density.to_dict() for key, density in self._priors.items()},
             "trials": [dict(row) for row in self._rows],
             "heterogeneity": summary(self.heterogeneity),
             # A rate's predictive tail is so long that it often has no mean.
@@ -120,19 +119,9 @@ class MetaAnalysis(Displayed):
             "prior": self.prior.to_dict(),
             "distance": self.distance,
             "ess": {method: size(method) for method in ("elir", "moment")},
-            "ess_unit": outcome_of(self.endpoint).ess_unit,
+            "ess_unit": self.endpoint._outcome.ess_unit,
             "notes": list(map(str, self.notes)),
         }
-
-
-def priors_in(analysis: MetaAnalysis) -> Mapping[str, Density]:
-    """Those on the ``mean`` and on the ``heterogeneity``."""
-    return analysis._keys
-
-
-def fitting_of(analysis: MetaAnalysis) -> Mapping[str, Any]:
-    """The options of the fit that were given."""
-    return analysis._fitting
 
 
 def analysis_behind(prior: object) -> MetaAnalysis | None:
@@ -142,7 +131,7 @@ def analysis_behind(prior: object) -> MetaAnalysis | None:
 
 def meta_analyses(priors: ArmPriors) -> dict[str, MetaAnalysis]:
     """Those behind a design's priors, by ``control``, ``treatment`` or ``both``."""
-    control, treatment = map(analysis_behind, both(priors))
+    control, treatment = map(analysis_behind, priors._stated)
     if treatment is not None and treatment.endpoint.goal is not None:
         control = None
     arms = (
@@ -152,7 +141,7 @@ def meta_analyses(priors: ArmPriors) -> dict[str, MetaAnalysis]:
 
 
 def check_model(endpoint: Endpoint, mean: Density, heterogeneity: Density) -> None:
-    outcome = outcome_of(endpoint)
+    outcome = endpoint._outcome
     if not (scale := outcome.family.scale):
         problem = (
             "is needed for a meta-analytic prior, which is about the mean alone; with an unknown SD, "
@@ -167,24 +156,17 @@ def check_model(endpoint: Endpoint, mean: Density, heterogeneity: Density) -> No
         raise InputError("heterogeneity", str(heterogeneity), problem)
 
 
-def _conflicts(model: Hierarchy, scale: str, mean: Density, heterogeneity: Density) -> list[str]:
+def _conflicts(
+    model: Hierarchy, scale: str, mean: Density, heterogeneity: Density
+) -> Iterator[Note]:
     """Priors that the trials contradict, as those on another scale or in other units do."""
-    said, spread = [], float(model.heterogeneity.quantile(0.5))
     weights = 1 / (model.variances + float(heterogeneity.quantile(0.5)) ** 2)
     pooled = np.average(model.estimates, weights=weights)
     centre, sd = mean.parameters.values()
     if abs(pooled - centre) > 3 * np.sqrt(sd**2 + 1 / weights.sum()):
-        said.append(
-            f"The trials lie about {pooled:.3g} on the {scale} scale, far from the prior on their "
-            f"mean, {mean}. That shifts the result and inflates the heterogeneity; check its scale "
-            "and units."
-        )
-    if heterogeneity.cdf(spread) > 0.99:
-        said.append(
-            f"The trials differ by more than the prior on the heterogeneity, {heterogeneity}, "
-            "allows, so the result may claim too much; check its scale, and the trials' units."
-        )
-    return said
+        yield warning("trials_far_from_prior", pooled=pooled, scale=scale, prior=mean)
+    if heterogeneity.cdf(float(model.heterogeneity.quantile(0.5))) > 0.99:
+        yield warning("trials_differ", prior=heterogeneity)
 
 
 def analyse_trials(
@@ -198,24 +180,19 @@ def analyse_trials(
 ) -> MetaAnalysis:
     from bgsd._priors.hierarchy import Hierarchy
 
-    family, count = outcome_of(endpoint).family, len(trials)
+    family, count = endpoint._outcome.family, len(trials)
     arms = [trial_arm(endpoint, trial, side) for trial in trials]
     model = Hierarchy(family, arms, mean, heterogeneity)
     predictive = model.value_in(f"a meta-analysis of {count} trial{'s' * (count > 1)}")
     options: dict[str, Any] = {"max_components": 10, "select": None, "tolerance": CLOSE, **fitting}
     fit = fit_within(predictive, family, **options)
     gap = distance(fit.prior, predictive)
-    notes = [*doubts, *_conflicts(model, family.scale, mean, heterogeneity)]
+    notes = [*map(as_warning, doubts), *_conflicts(model, family.scale, mean, heterogeneity)]
     if gap > (aim := min(CLOSE, options["tolerance"])):
-        advice = "allow more components" if fitting else "narrower priors make it easier to fit"
-        notes.append(
-            f"The mixture fitted to the meta-analysis misstates its distribution function by up to "
-            f"{gap:.2g}, which is above {aim:g}; {advice}."
-        )
-    notes = list(map(Concern, notes))
-    warn_of(notes)
+        notes.append(warning("poor_fit", gap=gap, aim=aim, is_limited=bool(fitting)))
     if count == 1:
-        notes.append("One trial says nothing of the heterogeneity, which rests on its prior.")
+        notes.append(note("one_trial"))
+    warn_of(notes)
     keys = {"mean": mean, "heterogeneity": heterogeneity}
     results = model.heterogeneity, predictive, gap, tuple(notes)
     return MetaAnalysis(endpoint, tuple(trials), *results, fit, model, keys, fitting, side)

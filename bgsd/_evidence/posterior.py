@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bgsd._base import checks as check
 from bgsd._base.notes import warn
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Endpoint, contrast_of
+from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import JointPrior, suited
 from bgsd._models.effect_priors import fitted_control, lost_prior
 from bgsd._models.registry import data_of, posteriors_of
@@ -47,7 +47,7 @@ class EffectPosterior:
             raise check.InputError("probability", level, "must lie strictly between 0 and 1")
         if not self.is_proper:
             return math.nan
-        link = contrast_of(self._endpoint).link
+        link = self._endpoint._contrast.link
 
         def excess(position: float) -> float:
             return self._below(link.back(position)) - level
@@ -70,12 +70,12 @@ class EffectPosterior:
 
     @cached_property
     def _step(self) -> float:
-        quartiles = contrast_of(self._endpoint).link.forward(self.quantile([0.25, 0.75]))
+        quartiles = self._endpoint._contrast.link.forward(self.quantile([0.25, 0.75]))
         return 1e-3 * min(float(np.ptp(quartiles)), 1.0 if self._endpoint.no_effect else math.inf)
 
     def pdf(self, effect: ArrayLike) -> Array:
         """The density, as the five-point derivative of `cdf`."""
-        link, values = contrast_of(self._endpoint).link, np.asarray(effect, dtype=float)
+        link, values = self._endpoint._contrast.link, np.asarray(effect, dtype=float)
         inside = values > link.lower
         values = np.where(inside, values, 1.0)
         around = link.forward(values)[..., None] + self._step * np.array([-2, -1, 1, 2])

@@ -1,23 +1,20 @@
 """The chance of eventual success, from the data at a look."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Concern, warn_of
+from bgsd._base.notes import Note, note, warn_of, warning, warnings_in
 from bgsd._base.runtime import Array
 from bgsd._design import recruitment
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import outcome_of
+from bgsd._design.design import Design
 from bgsd._design.looks import Point, Sizes
 from bgsd._design.rules import Margin, Prospect
-from bgsd._evidence.departures import by_arm
 from bgsd._models.registry import data_of, model_of
-from bgsd._models.remarks import NO_INFORMATION
 from bgsd._priors.mixture import Arm
 
 Summary = Mapping[str, Any]
@@ -29,13 +26,13 @@ class Interim:
     def __init__(
         self, design: Design, index: int, control: Summary | None, treatment: Summary
     ) -> None:
-        self._design, self._plan, self._index = design, plan_of(design), index
+        self._design, self._plan, self._index = design, design._plan, index
         data, self._chances = data_of(design.endpoint), model_of(design).chances
         self._summaries = [control or {}, treatment]
         self._arms = [data.arm(own) if own else Arm(0, 0) for own in self._summaries]
-        self._exposure = outcome_of(design.endpoint).exposure
+        self._exposure = design.endpoint._outcome.exposure
         self._counts_patients = (
-            design.looks.unit == "patients" and not outcome_of(design.endpoint).is_timed
+            design.looks.unit == "patients" and design.endpoint._outcome.takes_pending
         )
         self.is_marked = any("pending" in own for own in self._summaries)
         """Whether the data say who is pending."""
@@ -58,15 +55,13 @@ class Interim:
         lacking = self.known - self._worth
         return np.where(lacking > 1e-9, lacking, 0)
 
-    def unfinished(self) -> str:
-        """A note, if the patients in the data have less exposure than the study gives each."""
-        if not (self._counts_patients and self._to_complete.any()):
-            return ""
-        return (
-            f"The {self.known.sum():,.10g} patients lack {self._to_complete.sum() * self._exposure:,.6g} "
-            f"of the exposure that the study plans for them, {self._exposure:g} each. The prediction "
-            "takes it as still to come. If they have left the trial, it runs too far."
-        )
+    def unfinished(self) -> Iterator[Note]:
+        """If the patients in the data have less exposure than the study gives each."""
+        if self._counts_patients and self._to_complete.any():
+            lacking = self._to_complete.sum() * self._exposure
+            yield note(
+                "exposure_to_come", patients=self.known.sum(), lacking=lacking, each=self._exposure
+            )
 
     @property
     def pending(self) -> Array | None:
@@ -85,24 +80,20 @@ class Interim:
             raise InputError("data", None, problem)
         return np.asarray((enrolled.sizes - self.known).clip(0))
 
-    def overrun(self) -> str:
-        """A note, if the data are already past the last look, so that a prediction cannot end there."""
+    def overrun(self) -> Iterator[Note]:
+        """If the data are already past the last look, so that a prediction cannot end there."""
         last, unit = self._plan.points[-1], self._design.looks.unit
         if unit == "events" and sum(arm.value for arm in self._arms) >= last.at:
-            return (
-                f"The last look's {last.at:,} events are already in, so nothing is left to predict: the "
-                "predictive probability says only whether these data meet its rule."
+            yield note("events_all_in", events=last.at)
+        if self._counts_patients:
+            arms = slice(0 if self._plan.setting.has_control else 1, None)
+            ends = np.maximum(
+                self.known + (0 if self.pending is None else self.pending), last.sizes
             )
-        if not self._counts_patients:
-            return ""
-        arms = slice(int(not self._plan.setting.has_control), None)
-        ends = np.maximum(self.known + (0 if self.pending is None else self.pending), last.sizes)
-        if np.allclose(ends, last.sizes):
-            return ""
-        return (
-            "More have enrolled than the last look plans, so the prediction runs to "
-            f"{by_arm(ends[arms].tolist())} patients, in place of {by_arm(list(last.sizes)[arms])}."
-        )
+            if not np.allclose(ends, last.sizes):
+                yield note(
+                    "prediction_overruns", reached=ends[arms].tolist(), planned=last.sizes[arms]
+                )
 
     @property
     def _enrolled(self) -> int | None:
@@ -118,22 +109,20 @@ class Interim:
             return planned
         return planned._replace(at=min(self._enrolled, self._plan.points[-1].at))
 
-    def against_timeline(self) -> str:
-        """A concern, if a prediction takes from the timeline what the data contradict."""
+    def against_timeline(self) -> list[Note]:
+        """A warning, if a prediction takes from the timeline what the data contradict."""
         prospect = self._prospect(False)._replace(now=self._now)
         forecasts, timeline = self._chances.forecasts(prospect.prior), self._design.timeline
         control, treatment = self._arms
+        is_by_events = self._design.looks.unit == "events"
+        if forecasts.uses_timeline and is_by_events and self._enrolled is None:
+            return [note("timeline_unchecked")]
         pace = forecasts.pace(control, treatment, self._enrolled, prospect)
         if timeline is None or pace is None:
-            return ""
+            return []
         design = self._design.replace(timeline=recruitment.at_pace(timeline, pace))
         other = Interim(design, self._index, *self._summaries).success(False)
-        return Concern(
-            "The time at risk in the data contradicts the timeline, on which the predictive "
-            f"probability rests, so that may be off by 0.1 or more. Recruitment seems to have run at "
-            f"{pace:.2g} times the planned rate. If it stays so, the probability is {other:.3f}. Update "
-            "timeline.recruitment_rate before acting on it."
-        )
+        return [warning("other_pace", pace=pace, chance=other, is_by_events=is_by_events)]
 
     def _target(self, prospect: Prospect) -> Point:
         if not self._counts_patients:
@@ -171,7 +160,7 @@ class Interim:
         return self.below(prospect) if prospect.is_lower else 1 - self.below(prospect)
 
 
-def predictions(design: Design, interim: Interim) -> tuple[dict[str, float | None], list[str]]:
+def predictions(design: Design, interim: Interim) -> tuple[dict[str, float | None], list[Note]]:
     """``at_last_look`` and ``at_enrolled``, and what must be said of them."""
     found: dict[str, float | None] = {"at_last_look": None, "at_enrolled": None}
     pending = interim.pending
@@ -179,22 +168,17 @@ def predictions(design: Design, interim: Interim) -> tuple[dict[str, float | Non
         found["at_last_look"] = interim.success(False)
         found["at_enrolled"] = None if pending is None else interim.success(True)
     except InputError as error:  # a rule that needs it has already raised this
-        return found, [f"The predictive probability {error.problem}."]
-    forecasts = model_of(design).chances.forecasts(design.predictive and design.predictive.prior)
-    notes = [
-        interim.against_timeline() or forecasts.remark,
-        interim.overrun(),
-        interim.unfinished(),
-    ]
-    warn_of(notes)
+        return found, [note("no_prediction", reason=error)]
+    accuracy = design.endpoint._outcome.wording.predictions
+    notes = interim.against_timeline()
+    if accuracy and not warnings_in(notes):
+        notes.insert(0, Note(accuracy))
+    notes += [*interim.overrun(), *interim.unfinished()]
     if pending is not None:
-        notes.append(NO_INFORMATION)
+        notes.append(note("pending_carry_no_information"))
         if not interim.is_marked:
-            notes.append(
-                "The data mark no one as pending, so the plan's enrolment is assumed: "
-                f"{pending.sum():,.10g} pending."
-            )
-    return found, list(filter(None, notes))
+            notes.append(note("pending_assumed", count=pending.sum()))
+    return found, notes
 
 
 def predictive_probability(
@@ -212,5 +196,5 @@ def predictive_probability(
     interim = Interim(design, index, control, treatment)
     chance = interim.success(False)
     if index < len(design.looks) - 1:
-        warn_of([interim.against_timeline()])
+        warn_of(interim.against_timeline())
     return chance

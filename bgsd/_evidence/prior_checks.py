@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._design.design import Design, plan_of, require_efficacy
-from bgsd._design.endpoint import Endpoint, contrast_of, outcome_of
+from bgsd._design.design import Design, require_efficacy
+from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import JointPrior, with_control
 from bgsd._design.scenario import Scenario
 from bgsd._engines.sweep import sweep
 from bgsd._evidence.posterior import posterior
 from bgsd._models.registry import truth_of, varied, worth_of
-from bgsd._priors.arms import ArmPriors, Prior, both
+from bgsd._priors.arms import ArmPriors, Prior
 from bgsd._priors.fitting import PriorFit
 from bgsd._priors.mixture import Mixture, rivals_of
 
@@ -31,21 +31,6 @@ def _ess(endpoint: Endpoint, prior: Prior, method: str, side: int) -> float:
     return np.nan
 
 
-def undefined_sizes(design: Design) -> list[str]:
-    """Why each proper prior that lacks an effective sample size does, as sentences."""
-    reasons: dict[str, set[str]] = {}
-    for side, prior in list(enumerate(both(design.prior)))[design.endpoint.goal is not None :]:
-        for method in ("elir", "moment") if isinstance(prior, Mixture) else ():
-            try:
-                worth_of(design.endpoint).ess(prior, method, side)
-            except InputError as error:
-                reasons.setdefault(error.problem, set()).add(("control", "treatment")[side])
-    return [
-        f"For {'each' if len(arms) > 1 else f'the {min(arms)}'} prior, {reason}"
-        for reason, arms in reasons.items()
-    ]
-
-
 def prior_summary(design: Design) -> pd.DataFrame:
     """Median and 95% interval of each arm's prior and of the prior that they induce on the effect,
     with effective sample sizes (events for survival, otherwise patients). What is undefined is NaN.
@@ -53,7 +38,7 @@ def prior_summary(design: Design) -> pd.DataFrame:
     import pandas as pd
 
     induced, rows = posterior(design.endpoint, design.prior), []
-    for side, prior in enumerate([*both(design.prior), induced]):
+    for side, prior in enumerate([*design.prior._stated, induced]):
         # Under a joint prior the treatment arm has none of its own, and a goal needs none.
         if (design.endpoint.goal is not None, isinstance(design.prior, JointPrior), False)[side]:
             continue
@@ -84,7 +69,7 @@ def prior_conflict(
     frames = []
     designs = {"design": design, "vague": design.replace(prior=None)}
     for name, effect in (
-        ("type1_error", plan_of(design).null),
+        ("type1_error", design._plan.null),
         ("power", truth_of(design, scenario).effect),
     ):
         truths = [
@@ -102,8 +87,8 @@ def prior_sensitivity(
     design: Design, scenarios: Scenario | Sequence[Scenario], **options: Any
 ) -> pd.DataFrame:
     """The `sweep` of a design whose fitted priors have each number of ``components`` in turn."""
-    rivals = [rivals_of(prior) or (prior,) for prior in both(design.prior)]
-    if not any(getattr(prior, "fit", None) for prior in both(design.prior)):
+    rivals = [rivals_of(prior) or (prior,) for prior in design.prior._stated]
+    if not any(getattr(prior, "fit", None) for prior in design.prior._stated):
         raise InputError("prior", str(design.prior), "was not fitted, so it has no other sizes")
     designs = {}
     for size in range(1, max(map(len, rivals)) + 1):
@@ -125,7 +110,7 @@ def approximation_cost(
     if fit.target is None or fit.meta_analysis is not None:
         problem = "was not made from a named density, so no design can use its target"
         raise InputError("fit", None, f"{problem}; `prior_sensitivity` compares sizes")
-    if not outcome_of(design.endpoint).takes_density:
+    if not design.endpoint._outcome.takes_density:
         problem = "only a binary one can use the density itself; `prior_sensitivity` compares sizes"
         raise InputError("endpoint", design.endpoint.type, problem)
     priors: dict[Any, Any] = {"target": fit.target, **dict(enumerate(fit.mixtures, 1))}
@@ -157,7 +142,7 @@ def prior_diagnostics(fit: PriorFit, endpoint: Endpoint, margins: Sequence[float
             controls = (
                 prior.quantile(levels) if endpoint.goal is None else np.array([endpoint.goal])
             )
-            images = contrast_of(endpoint).treatment(controls, np.c_[margins])
+            images = endpoint._contrast.treatment(controls, np.c_[margins])
             below = prior.cdf(images).mean(axis=1)
         else:
             continue

@@ -9,8 +9,7 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
-from bgsd._design.design import Design, futility_looks, plan_of
-from bgsd._design.endpoint import outcome_of
+from bgsd._design.design import Design
 from bgsd._design.joint import with_control
 from bgsd._design.looks import Looks
 from bgsd._design.predictive import RULES, Predictive
@@ -20,7 +19,7 @@ from bgsd._design.scenario import Scenario, has_changing_effect
 from bgsd._design.targets import Spending, Targets
 from bgsd._models.effect_priors import typed_effect
 from bgsd._models.registry import contrast_in, truth_of, varied, worth_of
-from bgsd._priors.arms import ArmPriors, Prior, both
+from bgsd._priors.arms import ArmPriors, Prior
 from bgsd._study.study import Study, of_interest
 from bgsd._study.vocabulary import is_null, parse_number
 
@@ -112,7 +111,7 @@ def _prior(base: Study, settings: dict[str, Any]) -> Prior | ArmPriors | None:
     design, choice = base.design, settings["prior"]
     if not is_custom(choice):
         return design.prior if choice == PRIORS[0] else None
-    mean = check.number("prior mean", settings["prior_mean"], *outcome_of(design.endpoint).range)
+    mean = check.number("prior mean", settings["prior_mean"], *design.endpoint._outcome.range)
     worth = check.positive("prior worth", settings["prior_worth"])
     own = worth_of(design.endpoint).prior(mean, worth, of_interest(base))
     return with_control(design.prior, own) if choice == PRIORS[2] else own
@@ -126,7 +125,7 @@ def _design(base: Study, settings: dict[str, Any]) -> Design:
     if design.efficacy.groups:
         interim = _read("interim efficacy", settings["interim"], count - 1)
         design = with_thresholds(design, interim + _read("final efficacy", settings["final"], 1))
-    stops = _read("futility", settings["futility"], futility_looks(design))
+    stops = _read("futility", settings["futility"], design._futility_looks)
     if design.futility.groups or any(stop is not None for stop in stops):
         design = design.replace(futility=with_first_probability(design.futility, stops))
     return design.replace(
@@ -136,7 +135,7 @@ def _design(base: Study, settings: dict[str, Any]) -> Design:
 
 def _scenarios(base: Study, control: float, treatment: float) -> list[Scenario]:
     """The scenario of interest at these values; a null at its control value moves with it."""
-    design, null = base.design, plan_of(base.design).null
+    design, null = base.design, base.design._plan.null
     chosen = truth_of(design, of_interest(base))
     if (control, treatment) == chosen.values:
         return list(base.scenarios)
@@ -174,7 +173,7 @@ def study_from(base: Study, settings: dict[str, Any]) -> Study:
 def _of_pending(start: Design, design: Design) -> list[str]:
     if len(design.looks) == 1 < len(start.looks):
         parts = {
-            "predictive rules": plan_of(start).prospects,
+            "predictive rules": start._plan.prospects,
             "pending outcomes": start.looks.enrolled,
         }
         gone = check.in_words([name for name, own in parts.items() if own] or [""])
@@ -199,9 +198,9 @@ def held_and_dropped(base: Study, study: Study) -> list[str]:
     if (typed := typed_effect(start.prior)) and design.prior != start.prior:
         is_kept = typed_effect(design.prior) == typed
         fate = "is kept" if is_kept else "is dropped"
-        if not is_kept and len(set(both(design.prior))) > 1:
+        if not is_kept and len(set(design.prior._stated)) > 1:
             fate = "is left only in the treatment arm's prior, which was fitted with the old control prior"
         said.append(f"The study's prior on the effect, {typed[0]}, {fate}.")
-    if any(each.prior for each in plan_of(design).prospects):
+    if any(each.prior for each in design._plan.prospects):
         said.append("The Prior control leaves the study's prior for predicting as it is.")
     return said

@@ -11,23 +11,22 @@ import ipywidgets as widgets
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Concern, concerns_in, unwarned
+from bgsd._base.notes import Note, unwarned, warnings_in
 from bgsd._base.progress import shown_by
 from bgsd._calibration.type1 import null_scenario
-from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._design.targets import Infeasible
 from bgsd._display import design_text
 from bgsd._display.boundary_plots import LiveFigure
 from bgsd._display.evaluation_text import time_format, uncertainty
 from bgsd._display.tables import Parts, Table, as_html
 from bgsd._display.verdict_text import verdict_view
+from bgsd._engines.cautions import on_pending, on_predictions
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import Evaluation, rejection
 from bgsd._evidence.boundaries import Boundaries, boundaries
 from bgsd._evidence.curves import curve_effects, power_curve
 from bgsd._explorer import settings as exploration
 from bgsd._models.registry import truth_of
-from bgsd._models.remarks import remarks_on_looking_ahead
 from bgsd._study.study import Study, load, of_interest
 
 _TRIALS, _CURVE_TRIALS = 20_000, 2_000
@@ -48,7 +47,7 @@ def _row(kind: Any, label: str, **options: Any) -> Any:
 
 def _controls(study: Study) -> dict[str, Any]:
     design, start = study.design, exploration.settings_of(study)
-    endpoint, (low, high) = design.endpoint, outcome_of(design.endpoint).range
+    endpoint, (low, high) = design.endpoint, design.endpoint._outcome.range
     values = start["control"], start["treatment"]
     reach = 4 * np.ptp(values) or abs(values[0]) or 1.0
     step = 10 ** np.floor(np.log10(reach / 100))
@@ -85,18 +84,16 @@ def _controls(study: Study) -> dict[str, Any]:
         "prior_mean": _row(
             widgets.FloatText, "Prior mean", value=float(f"{values[0]:.4g}"), step=step
         ),
-        "prior_worth": _row(
-            widgets.FloatText, f"Worth ({outcome_of(endpoint).ess_unit})", value=20
-        ),
+        "prior_worth": _row(widgets.FloatText, f"Worth ({endpoint._outcome.ess_unit})", value=20),
         "control": _row(
             widgets.FloatSlider,
-            f"Control {outcome_of(endpoint).parameter}",
+            f"Control {endpoint._outcome.parameter}",
             value=values[0],
             **truth,
         ),
         "treatment": _row(
             widgets.FloatSlider,
-            f"{'True' if has_goal else 'Treated'} {outcome_of(endpoint).parameter}",
+            f"{'True' if has_goal else 'Treated'} {endpoint._outcome.parameter}",
             value=values[1],
             **truth,
         ),
@@ -143,7 +140,7 @@ def _outlook(study: Study) -> tuple[Table, Boundaries, Evaluation]:
     }
     shown = {name: cell for name, cell in cells.items() if isinstance(cell, str)}
     method = f"{_TRIALS:,} simulated trials" if result.trials else "exact"
-    caption = f"At a {contrast_of(design.endpoint).label} of {truth.effect:.4g} ({method})"
+    caption = f"At a {design.endpoint._contrast.label} of {truth.effect:.4g} ({method})"
     table = Table(caption, list(shown), [list(shown.values())])
     return table, boundaries(design, truth.control, like=scenario), curve
 
@@ -153,7 +150,8 @@ def _in_force(base: Study, study: Study) -> Parts:
     design = study.design
     said = [
         *exploration.held_and_dropped(base, study),
-        *remarks_on_looking_ahead(design),
+        *on_pending(design),
+        *on_predictions(design),
     ]
     return [*design_text.design_view(design), *[" ".join(said)] * bool(said)]
 
@@ -165,7 +163,7 @@ class Explorer(widgets.HBox):
         self.study = self._base = source if isinstance(source, Study) else load(source)
         self._controls, self._is_busy, self._is_valid = _controls(self.study), False, True
         self._saved: set[Path] = set()
-        self._concerns: list[Concern] = []  # on show beside the verdict
+        self._warned: list[Note] = []  # on show beside the verdict
         stem = Path(source).stem if isinstance(source, str | os.PathLike) else "study"
         self._file = _row(widgets.Text, "File", value=f"{stem}_explored.yaml")
         self._message, self._numbers = widgets.HTML(), widgets.HTML()
@@ -210,9 +208,9 @@ class Explorer(widgets.HBox):
 
     def _attempt(self, action: Callable[[], str | None]) -> None:
         try:
-            with unwarned() as concerns:
+            with unwarned() as warned:
                 outcome = action()
-            said = [outcome or "", *(own for own in concerns if own not in self._concerns)]
+            said = [outcome or "", *(own for own in warned if own not in self._warned)]
             colour = "inherit"
         except (InputError, Infeasible) as error:
             said, colour = [str(error)], "#B00020"
@@ -240,15 +238,15 @@ class Explorer(widgets.HBox):
             with unwarned():
                 table, boundaries, curve = _outlook(study)
                 result = result or study.evaluate(trials=_TRIALS)
-            self._concerns = concerns_in(result.notes)
+            self._warned = warnings_in(result.notes)
             headline, *grounds = verdict_view(result.verdict)
-            grounds = [own for own in grounds if own not in self._concerns]
+            grounds = [own for own in grounds if own not in self._warned]
             grounds += _in_force(self._base, study)
             self.study, self._is_valid = study, True
         finally:  # results for other settings must not stay on show
             self._picture.layout.visibility = "visible" if self._is_valid else "hidden"
             self._numbers.value = (
-                as_html([headline, *self._concerns, table]) if self._is_valid else ""
+                as_html([headline, *self._warned, table]) if self._is_valid else ""
             )
             self._grounds.value = as_html(grounds) if self._is_valid else ""
         self._picture.value = self._figure.png(boundaries, curve)
@@ -265,7 +263,7 @@ class Explorer(widgets.HBox):
         self._base = found.study
         self._set(exploration.settings_of(self._base))
         self._refresh(found.evaluation)
-        return " ".join(["Calibrated.", *(own for own in found.notes if own not in self._concerns)])
+        return " ".join(["Calibrated.", *(own for own in found.notes if own not in self._warned)])
 
     def _save(self) -> str:
         self._require_valid()

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bgsd._base.notes import Note, note, warning
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import Endpoint, outcome_of
-from bgsd._design.joint import JointPrior, interval_after_cut, measure_of
+from bgsd._design.design import Design
+from bgsd._design.endpoint import Endpoint
+from bgsd._design.joint import JointPrior, interval_after_cut
 from bgsd._models.common.panels import refined
 from bgsd._models.common.truths import Truth
 from bgsd._models.registry import KINDS, worth_of
-from bgsd._priors.arms import ArmPriors, both, origin_of
+from bgsd._priors.arms import ArmPriors
 from bgsd._priors.density import Density
 from bgsd._priors.links import IDENTITY, LOG
 from bgsd._priors.mixture import Mixture
@@ -29,7 +30,7 @@ def typed_effect(priors: ArmPriors) -> tuple[Mixture | Density, str] | None:
     """The prior on the effect and the name of its measure, if one was given."""
     if isinstance(priors, JointPrior):
         return priors.on_effect, str(priors.measure)
-    fitted = origin_of(priors).approximation
+    fitted = priors._origin.approximation
     return fitted and (fitted.effect, fitted.measure)
 
 
@@ -55,7 +56,7 @@ def _worth(design: Design, effect: Mixture | Density, name: str, truth: Truth) -
     """The size of a trial that would estimate the effect with its prior's variance."""
     endpoint, sizes = (
         dataclasses.replace(design.endpoint, effect=name),
-        plan_of(design).points[-1].sizes,
+        design._plan.points[-1].sizes,
     )
     measure = KINDS[endpoint.type].truths(endpoint).contrast_in(truth.scenario)
     shares = np.array(sizes if all(sizes) else [1, design.allocation])
@@ -67,7 +68,7 @@ def _worth(design: Design, effect: Mixture | Density, name: str, truth: Truth) -
 
 
 def _interval_in_use(priors: ArmPriors) -> list[float | None] | None:
-    if fitted := origin_of(priors).approximation:
+    if fitted := priors._origin.approximation:
         return [end if math.isfinite(end) else None for end in fitted.in_use]
     if isinstance(priors, JointPrior) and _SOME_CUT < priors.share_outside < 1:
         return [*interval_after_cut(priors)]
@@ -78,50 +79,35 @@ def prior_account(design: Design, truth: Truth | None) -> dict[str, Any] | None:
     """Plain values, or ``None`` without a prior on the effect. Its worth depends on the truth."""
     if (typed := typed_effect(design.prior)) is None:
         return None
-    (effect, measure), fitted = typed, origin_of(design.prior).approximation
+    (effect, measure), fitted = typed, design.prior._origin.approximation
     return {
-        "control": both(design.prior)[0].to_dict(),
+        "control": design.prior._stated[0].to_dict(),
         "effect": effect.to_dict() | {"measure": measure},
         "independent_arms": fitted is not None,
         "interval": effect.quantile([0.025, 0.975]).tolist(),
         "interval_in_use": _interval_in_use(design.prior),
         "share_outside": design.prior.share_outside,
         "worth": truth and _worth(design, effect, measure, truth),
-        "worth_unit": outcome_of(design.endpoint).ess_unit,
+        "worth_unit": design.endpoint._outcome.ess_unit,
         "worth_at_control": truth and truth.control,
     }
 
 
-def fitted_control(priors: ArmPriors) -> list[str]:
-    """A sentence, if a mixture stands in for a density typed for the control."""
-    fit = getattr(both(priors)[0], "fit", None)
-    if not (fit and isinstance(fit.target, Density)):
-        return []
-    return [
-        f"The control's prior rests on a mixture fitted to {fit.target}. Their tails differ, which "
-        "matters if the data fall there."
-    ]
+def fitted_control(priors: ArmPriors) -> list[Note]:
+    """A note, if a mixture stands in for a density typed for the control."""
+    fit = getattr(priors._stated[0], "fit", None)
+    return (
+        [note("control_fitted", target=fit.target)]
+        if fit and isinstance(fit.target, Density)
+        else []
+    )
 
 
-def lost_prior(endpoint: Endpoint, priors: ArmPriors) -> list[str]:
-    """A sentence, if the prior in use is materially other than the one typed."""
-    outcome, fitted = outcome_of(endpoint), origin_of(priors).approximation
+def lost_prior(endpoint: Endpoint, priors: ArmPriors) -> list[Note]:
+    """A warning, if the prior in use is materially other than the one typed."""
     if isinstance(priors, JointPrior) and priors.share_outside > _MUCH_CUT:
-        return [
-            f"{priors.share_outside:.0%} of the prior as typed gives an impossible {outcome.parameter}, "
-            f"and is cut off. Is {priors.on_effect} meant for the {measure_of(priors).label} itself, "
-            "in these units?"
-        ]
+        return [warning("prior_cut_off", endpoint=endpoint, prior=priors)]
+    fitted = priors._origin.approximation
     if fitted is None or fitted.widening <= _MATERIAL:
         return []
-    remedy = (
-        "To use it as typed, give prior.control and prior.effect alone, or a JointPrior."
-        if outcome.takes_joint
-        else "To use it as typed, give endpoint.sd."
-    )
-    in_use, typed = (f"{low:.3g} to {high:.3g}" for low, high in (fitted.in_use, fitted.typed))
-    return [
-        f"The prior in use on the {outcome.effects[fitted.measure].label} is wider than the one typed, "
-        f"because each arm was fitted by itself: its 95% interval is {in_use}, where {fitted.effect} "
-        f"has {typed}. {remedy}"
-    ]
+    return [warning("prior_widened", endpoint=endpoint, fitted=fitted)]

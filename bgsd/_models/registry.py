@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design
 from bgsd._design.endpoint import Effect, Endpoint
 from bgsd._design.joint import JointPrior
 from bgsd._design.plan import Setting
@@ -73,7 +73,7 @@ def model_in(setting: Setting) -> Model:
 
 
 def model_of(design: Design) -> Model:
-    return model_in(plan_of(design).setting)
+    return model_in(design._plan.setting)
 
 
 def truth_of(design: Design, scenario: Scenario) -> Truth:
@@ -94,3 +94,7 @@ def varied(
 def contrast_in(design: Design, scenario: Scenario) -> Effect:
     """The effect, in the units that this scenario gives it."""
     return _truths(design.endpoint).contrast_in(scenario)
+
+
+def nuisance_in(design: Design, scenario: Scenario) -> object:
+    return _truths(design.endpoint).nuisance(scenario)

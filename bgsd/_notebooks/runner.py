@@ -28,6 +28,10 @@ from bgsd._study.writing import write_text
 class NotebookError(Exception):
     """A notebook did not run to its end."""
 
+    def __init__(self, message: str, *, is_bad_input: bool = False) -> None:
+        super().__init__(message)
+        self.is_bad_input = is_bad_input
+
 
 def _kernel_manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
     """Starts this environment's Python, whatever kernels are installed."""
@@ -124,7 +128,9 @@ def execute(
                 kernel_manager_class=_kernel_manager(environment),
             )
     except papermill.PapermillExecutionError as error:
-        raise NotebookError(f"{error.ename}: {error.evalue}\nin the cell\n{error.source}") from None
+        message = f"{error.ename}: {error.evalue}\nin the cell\n{error.source}"
+        refusals = [InputError.__name__] + [kind.__name__ for kind in InputError.__subclasses__()]
+        raise NotebookError(message, is_bad_input=error.ename in refusals) from None
     except RuntimeError as error:  # the kernel died
         raise NotebookError(str(error)) from None
     for cell in done.cells:

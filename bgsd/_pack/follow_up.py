@@ -5,7 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from bgsd._base.checks import InputError
-from bgsd._design.design import plan_of, with_looks
+from bgsd._design.design import with_looks
 from bgsd._design.looks import Looks
 from bgsd._evidence.boundaries import boundaries
 from bgsd._pack.formulas import Passage
@@ -42,7 +42,7 @@ def _reversals(results: Results) -> Sheet:
 def _final_tests(results: Results) -> Sheet:
     """Each is the only look of a trial with the patients enrolled by then."""
     _require_stops(results)
-    design, plan, control = results.design, plan_of(results.design), results.boundaries.control
+    design, plan, control = results.design, results.design._plan, results.boundaries.control
     tests = {k: with_looks(design, Looks([int(plan.enrolled[k].at)])) for k in plan.branches}
     found = [
         boundary_sheet(boundaries(test, control, like=results.scenario)) for test in tests.values()

@@ -10,12 +10,10 @@ import pandas as pd
 from scipy import special
 
 from bgsd._base.checks import InputError, choice
-from bgsd._base.notes import concerns_in, unwarned
+from bgsd._base.notes import unwarned, warnings_in
 from bgsd._calibration.claims import power_truth
 from bgsd._calibration.type1 import TypeIError, null_scenario, spaced, type1_error
-from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, concerns_of
-from bgsd._design.design import plan_of
-from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, warnings_of
 from bgsd._design.reshaping import with_thresholds
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import checked_budget, evaluate
@@ -27,7 +25,7 @@ from bgsd._evidence.examples import Example, example_trials
 from bgsd._evidence.meta_analysis import MetaAnalysis, meta_analyses
 from bgsd._evidence.prior_checks import prior_conflict, prior_diagnostics
 from bgsd._models.registry import model_of, truth_of, truths_of, varied, worth_of
-from bgsd._priors.arms import both, components
+from bgsd._priors.arms import components
 from bgsd._priors.fitting import PriorFit
 from bgsd._priors.mixture import Mixture
 from bgsd._study.study import Study
@@ -48,12 +46,13 @@ def _once(compute: Callable[[Any], T]) -> "functools.cached_property[T]":
 class Results:
     """Everything that the standard tables and figures show."""
 
-    def __init__(self, study: Study, trials: int | None, seed: int) -> None:
-        self.study, self.design = study, study.design
+    def __init__(self, study: Study, trials: int | None, seed: int, _method: str = "auto") -> None:
+        """An older pack is made again by the method that made it."""
+        self.study, self.design, self._method = study, study.design, _method
         self.trials, self.seed = checked_budget(study.design, trials, seed)
         with unwarned():
-            self.evaluation = study.evaluate(trials=trials, seed=seed)
-        self.doubts = concerns_in(self.evaluation.notes)
+            self.evaluation = study.evaluate(_method, trials, seed)
+        self.doubts = warnings_in(self.evaluation.notes)
         self.verdict: Verdict = self.evaluation.verdict
         # Curves lie around the scenario with benefit even under an equivalence rule, as packs always have.
         self._truths = truths_of(study.design, study.scenarios)
@@ -64,10 +63,13 @@ class Results:
         """Curves have many points, so each gets fewer trials."""
         return {"trials": min(self.trials, most), "seed": self.seed}
 
+    def _options(self, most: int = 10**9) -> dict[str, Any]:
+        return self.budget(most) | {"method": self._method}
+
     @property
     def cautions(self) -> list[str]:
         """The doubts that the verdict does not give already."""
-        return [doubt for doubt in self.doubts if doubt not in concerns_of(self.verdict)]
+        return [doubt for doubt in self.doubts if doubt not in warnings_of(self.verdict)]
 
     @property
     def meta_analyses(self) -> dict[str, MetaAnalysis]:
@@ -77,7 +79,7 @@ class Results:
     @property
     def fits(self) -> dict[str, PriorFit]:
         """The fits behind the priors, by arm."""
-        control, treatment = (getattr(prior, "fit", None) for prior in both(self.design.prior))
+        control, treatment = (getattr(prior, "fit", None) for prior in self.design.prior._stated)
         if not self.has_control:
             control = None
         arms = (
@@ -89,53 +91,51 @@ class Results:
 
     @property
     def has_control(self) -> bool:
-        return plan_of(self.design).setting.has_control
+        return self.design._plan.setting.has_control
 
     @property
     def has_futility(self) -> bool:
         """Whether any look can stop for futility, on a posterior or a predictive probability."""
-        return plan_of(self.design).has_futility
+        return self.design._plan.has_futility
 
     @property
     def stops_enrolment(self) -> bool:
-        return bool(plan_of(self.design).branches)
+        return bool(self.design._plan.branches)
 
     @property
     def has_density(self) -> bool:
         """Whether any part of the prior is proper."""
-        stated = (*both(self.design.prior), getattr(self.design.prior, "on_effect", None))
+        stated = (*self.design.prior._stated, getattr(self.design.prior, "on_effect", None))
         return any(hasattr(prior, "pdf") for prior in stated)
 
     @property
     def has_own_prior(self) -> bool:
         """Whether the prior is other than the endpoint's vague one."""
-        return not plan_of(self.design).has_default_prior
+        return not self.design._plan.has_default_prior
 
     @property
     def margins(self) -> list[float]:
-        return list(
-            dict.fromkeys(m for stage in plan_of(self.design).stages for m in stage.margins)
-        )[:4]
+        return list(dict.fromkeys(m for stage in self.design._plan.stages for m in stage.margins))[
+            :4
+        ]
 
     @property
     def _reach(self) -> tuple[float, float]:
         """With looks by events or time, a far lower rate would make a trial without end."""
         if self.design.looks.unit == "patients":
-            return outcome_of(self.design.endpoint).range
+            return self.design.endpoint._outcome.range
         return self._truth.control / 5, self._truth.control * 5
 
     def _around(self, control: float, errors: float) -> list[float]:
         """The control values that lie this many final standard errors to either side."""
         endpoint = self.design.endpoint
-        plan, truth = plan_of(self.design), self._truth._replace(control=control)
+        plan, truth = self.design._plan, self._truth._replace(control=control)
         line = model_of(self.design).law.slice(plan.points[-1], truth, plan.stages[-1].margins)
         arm = worth_of(endpoint).evidence(line.arms(np.array((line.top or 0) // 2))[0], 0)
-        _, *columns = components(outcome_of(endpoint).vague_prior, outcome_of(endpoint).family, arm)
+        _, *columns = components(endpoint._outcome.vague_prior, endpoint._outcome.family, arm)
         if np.isnan(columns[-1]).any():
             return [control]
-        ends = (
-            outcome_of(endpoint).family.mixture(*columns).quantile(special.ndtr([-errors, errors]))
-        )
+        ends = endpoint._outcome.family.mixture(*columns).quantile(special.ndtr([-errors, errors]))
         if (width := float(np.ptp(ends))) > 0:
             ends = ends.round(1 - int(np.floor(np.log10(width))))
         return [float(end) for end in ends.clip(*self._reach)]
@@ -158,7 +158,7 @@ class Results:
         if self.study.targets and self.study.targets.control_range:
             return self.study.targets.control_range
         ends = [*self._around(self._truth.control, 4), *(each.control for each in self.evaluation)]
-        return self._possible(ends, plan_of(self.design).null)
+        return self._possible(ends, self.design._plan.null)
 
     @_once
     def boundaries(self) -> Boundaries:
@@ -190,7 +190,7 @@ class Results:
             level = round(1 - targets.alpha, 12)
             designs[f"Fixed, at {level:g}"] = with_thresholds(fixed, [level])
         return {"This design": self.evaluation} | {
-            name: evaluate(design, self.study.scenarios, **self.budget())
+            name: evaluate(design, self.study.scenarios, **self._options())
             for name, design in designs.items()
         }
 
@@ -201,20 +201,20 @@ class Results:
             for error in self.verdict.errors:
                 if error.limit is None:
                     return error
-        options = self.budget(MOST_TRIALS) | {"tolerance": TOLERANCE, "like": self.scenario}
+        options = self._options(MOST_TRIALS) | {"tolerance": TOLERANCE, "like": self.scenario}
         return type1_error(self.design, self.control_range, **options)
 
     @_once
     def power_curve(self) -> Evaluation:
         effects = None
         if not self.design.efficacy.groups and self.design.equivalence:
-            link, control = contrast_of(self.design.endpoint).link, self._truth.control
+            link, control = self.design.endpoint._contrast.link, self._truth.control
             lower, upper = link.forward(np.array(self.design.equivalence.between))
             wanted = link.back(lower + (upper - lower) * np.linspace(-0.25, 1.25, 13))
-            low, high = outcome_of(self.design.endpoint).range
-            values = contrast_of(self.design.endpoint).treatment(control, wanted)
+            low, high = self.design.endpoint._outcome.range
+            values = self.design.endpoint._contrast.treatment(control, wanted)
             effects = wanted[(values > low) & (values < high)].tolist()
-        options = {"like": self.scenario} | self.budget(40_000)
+        options = {"like": self.scenario} | self._options(40_000)
         return power_curve(self.design, self._truth.control, effects, **options)
 
     @_once
@@ -223,20 +223,24 @@ class Results:
         if not self.has_control:
             problem = "is known, so no control value can drift; use the table prior_influence"
             raise InputError("endpoint.goal", self.design.endpoint.goal, problem)
-        ends, prior = self._around(self._truth.control, 6), both(self.design.prior)[0]
+        ends, prior = self._around(self._truth.control, 6), self.design.prior._stated[0]
         if isinstance(prior, Mixture) and prior.moments()[1] < np.ptp(ends) / 2:
             ends += self._around(float(np.clip(prior.moments()[0], *self._reach)), 6)
         low, high = self._possible(
-            [*ends, *self.control_range], plan_of(self.design).null, self._truth.effect
+            [*ends, *self.control_range], self.design._plan.null, self._truth.effect
         )
         controls = spaced(self.design, low, high, 24 if self.evaluation.method == "exact" else 6)
-        return prior_conflict(self.design, self.scenario, controls.tolist(), **self.budget(50_000))
+        return prior_conflict(
+            self.design, self.scenario, controls.tolist(), **self._options(50_000)
+        )
 
     @_once
     def assurance(self) -> Assurance:
         if self.study.design_prior is None:
             raise InputError("design_prior", None, "is needed for assurance")
-        return assurance(self.design, self.study.design_prior, like=self.scenario, **self.budget())
+        return assurance(
+            self.design, self.study.design_prior, like=self.scenario, **self._options()
+        )
 
     def prior_diagnostics(self, arm: str) -> pd.DataFrame:
         fit = self.fits[choice("arm", arm, self.fits)]

@@ -9,66 +9,10 @@ import pandas as pd
 from bgsd._calibration.type1 import TypeIError
 from bgsd._display.design_text import boundary_table
 from bgsd._display.evaluation_text import interval_text
+from bgsd._display.quantities import quantity
 from bgsd._display.tables import Table, from_frame
 from bgsd._engines.result import Evaluation
 from bgsd._evidence.boundaries import Boundaries
-
-_FORMATS = {
-    **dict.fromkeys(["control", "treatment", "effect", "median", "lower", "upper"], "z.4g"),
-    **dict.fromkeys(["efficacy", "efficacy_nonbinding", "futility", "equivalence"], ".3%"),
-    **dict.fromkeys(
-        ["type1_error", "type1_error_vague", "rejection", "mc_se", "mc_se_nonbinding"], ".3%"
-    ),
-    **dict.fromkeys(["no_go", "inconclusive", "enrolment_stop", "reversal"], ".3%"),
-    **dict.fromkeys(
-        ["power", "power_vague", "coverage", "unreached", "undefined", "reversal_given_stop"], ".2%"
-    ),
-    **dict.fromkeys(["expected_n", "expected_enrolled", "expected_events"], ",.1f"),
-    **dict.fromkeys(["ess", "ess_elir", "ess_moment", "n", "bic"], ",.1f"),
-    **dict.fromkeys(["bias", "mse", "width"], "z.3g"),
-    **dict.fromkeys(
-        ["mc_se_bias", "mc_se_mse", "mc_se_expected_n", "mc_se_expected_duration"], ".2g"
-    ),
-    **dict.fromkeys(["divergence", "excess_divergence", "truncation_error"], ".1e"),
-    **{"mc_se_coverage": ".2%", "patients": ",", "enrolled": ",", "events": ",", "z": "+.2f"},
-}
-
-
-_HEADINGS = {
-    "efficacy_nonbinding": "Efficacy, futility ignored",
-    "no_go": "No-go",
-    "enrolment_stop": "Enrolment stops",
-    "reversal_given_stop": "Reversal, given a stop",
-    "type1_error": "Type I error",
-    "type1_error_vague": "Type I error, vague prior",
-    "power_vague": "Power, vague prior",
-    "expected_n": "Expected patients",
-    "expected_enrolled": "Expected enrolled",
-    "expected_events": "Expected events",
-    "expected_duration": "Expected duration",
-    "n": "Expected patients",
-    "lower": "2.5%",
-    "upper": "97.5%",
-    "ess": "ESS",
-    "ess_elir": "ESS, by information",
-    "ess_moment": "ESS, by moments",
-    "mse": "Mean squared error",
-    "bic": "BIC",
-    "components": "Components",
-    "divergence": "Divergence",
-    "excess_divergence": "Divergence above the best",
-    "mc_se": "Monte Carlo error",
-    "mc_se_nonbinding": "Monte Carlo error, futility ignored",
-    "mc_se_expected_n": "Standard error of expected patients",
-    "mc_se_expected_duration": "Standard error of expected duration",
-    **dict.fromkeys(["mc_se_bias", "mc_se_mse"], "SE"),
-    "interval": "Monte Carlo 95% interval",
-    "efficacy_interval": "Efficacy",
-    "efficacy_nonbinding_interval": "Efficacy, with futility ignored",
-    "equivalence_interval": "Equivalence",
-    "width": "Interval width",
-    "z": "z",
-}
 
 
 class Sheet(NamedTuple):
@@ -80,14 +24,18 @@ class Sheet(NamedTuple):
 
 
 def heading(name: str) -> str:
-    return _HEADINGS.get(name, name[0].upper() + name[1:].replace("_", " "))
+    return quantity(name).words
 
 
 def sheet(frame: pd.DataFrame, caption: str, tolerance: float = 1e-7, **formats: str) -> Sheet:
     frame = frame.dropna(axis=1, how="all").reset_index(drop=True)
     header = list(map(heading, frame.columns))
     return Sheet(
-        frame, from_frame(frame, caption, _FORMATS | formats)._replace(header=header), tolerance
+        frame,
+        from_frame(
+            frame, caption, {name: quantity(name).form for name in map(str, frame)} | formats
+        )._replace(header=header),
+        tolerance,
     )
 
 

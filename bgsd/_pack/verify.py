@@ -5,17 +5,15 @@ import functools
 import io
 import math
 from collections.abc import Iterable
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from bgsd._base.checks import InputError, choice
 from bgsd._base.notes import defused, unwarned
 from bgsd._base.progress import counted
-from bgsd._design.design import plan_of
 from bgsd._display.tables import as_csv
-from bgsd._engines.concerns import concerns_about
-from bgsd._engines.evaluate import exact_obstacle, simulating
+from bgsd._engines.cautions import warnings_about
+from bgsd._engines.evaluate import exact_obstacle
 from bgsd._models.registry import truths_of
 from bgsd._pack import manifest
 from bgsd._pack.corrections import corrected, misread_draws
@@ -103,8 +101,8 @@ def _was_simulated(study: Study, recipe: dict[str, Any]) -> bool:
 def _advice(study: Study, recipes: Iterable[dict[str, Any]], is_changed: bool) -> list[str]:
     """What a reader should know of a pack, even if all its numbers agree."""
     design = study.design
-    said = [f"Warning: {concern}" for concern in concerns_about(design)]
-    if is_changed and any(own.success.futility for own in plan_of(design).prospects):
+    said = [f"Warning: {caution}" for caution in warnings_about(design)]
+    if is_changed and any(own.success.futility for own in design._plan.prospects):
         said.append(
             "Corrected result: up to version 0.2.0, a predictive probability counted a success even "
             "where a no-go at the last look cancels it. A pack from then must be made again."
@@ -136,8 +134,8 @@ def _check_tables(
             return study_in(document)
 
     @functools.cache
-    def results(trials: int, seed: int, _is_simulated: bool) -> Results:
-        return Results(study(), trials, seed)
+    def results(trials: int, seed: int, method: str) -> Results:
+        return Results(study(), trials, seed, method)
 
     faults, notes, excused = [], [], 0
     for name, recipe in counted(recipes.items(), "Recomputing", "tables"):
@@ -146,14 +144,12 @@ def _check_tables(
             continue
         try:
             table = TABLES[choice("table", recipe["table"], TABLES)]
-            was_simulated = _was_simulated(study(), recipe)
+            method = "simulation" if _was_simulated(study(), recipe) else "auto"
             if excuse := misread_draws(folder, name, recipe):
                 notes.append(excuse)
                 excused += 1
                 continue
-            with simulating() if was_simulated else nullcontext():
-                found = results(recipe["trials"], recipe["seed"], was_simulated)
-                sheet = table(found, **recipe["options"])
+            sheet = table(results(recipe["trials"], recipe["seed"], method), **recipe["options"])
             stored = defused(decode(read_bytes(path, 2**28), path))
             stored, mended = corrected(name, stored, sheet.frame.columns)
             fresh = decode(as_csv(sheet.frame, 12).encode(), path)

@@ -9,6 +9,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import Note
 from bgsd._base.runtime import Array
 from bgsd._priors.density import Density
 from bgsd._priors.mixture import Arm, Family, Mixture, posterior_parts
@@ -72,7 +73,7 @@ class Origin(NamedTuple):
     folder: Path = Path()  # of the files that the keys name
     borrowing: tuple[str, ...] = ("", "")  # for each arm, what was added to it, in words
     approximation: Approximation | None = None
-    concerns: tuple[str, ...] = ()  # what was warned of while they were read
+    warnings: tuple[Note, ...] = ()  # what was warned of while they were read
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,9 @@ class ArmPriors:
             if not isinstance(prior, Prior):
                 raise InputError(f"prior.{arm}", prior, "must be a prior, such as BetaPrior(1, 1)")
 
-    def _both(self) -> tuple[Prior, Prior]:
+    @property
+    def _stated(self) -> tuple[Prior, Prior]:
+        """What is stated of each arm by itself."""
         return self.control, self.treatment
 
     def __str__(self) -> str:
@@ -102,15 +105,6 @@ class ArmPriors:
 def for_arms(prior: Prior | ArmPriors) -> ArmPriors:
     """A single prior serves both arms."""
     return prior if isinstance(prior, ArmPriors) else ArmPriors(prior, prior)
-
-
-def both(priors: ArmPriors) -> tuple[Prior, Prior]:
-    """What is stated of each arm by itself."""
-    return priors._both()
-
-
-def origin_of(priors: ArmPriors) -> Origin:
-    return priors._origin
 
 
 def with_origin(priors: ArmPriors, **changes: Any) -> ArmPriors:

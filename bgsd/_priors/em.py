@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from bgsd._base.runtime import Array, serial_blas
-from bgsd._priors.mixture import Family, Mixture, arrays, family_of
+from bgsd._priors.mixture import Family, Mixture, arrays
 
 _EM_STEPS = 25
 _STEP = 1e-5
@@ -31,7 +31,7 @@ def _responsibilities(log_joint: Array) -> tuple[Array, Array]:
 
 
 def _log_joint(mixture: Mixture, x: Array) -> Array:
-    return np.log(mixture.weight) + family_of(mixture).log_density(x, *arrays(mixture))
+    return np.log(mixture.weight) + mixture._conjugate.log_density(x, *arrays(mixture))
 
 
 def log_density(mixture: Mixture, x: Array) -> Array:
@@ -118,7 +118,7 @@ def best_mixtures(family: Family, points: Points) -> Iterator[Mixture]:
 
     best = None
     while True:
-        with np.errstate(all="ignore"), serial_blas():
+        with np.errstate(all="ignore"), serial_blas:
             whole = np.ones((len(position), 1))
             best = _converge(family, points, whole, scale) if best is None else grown(best)
         yield best

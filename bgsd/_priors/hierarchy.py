@@ -14,10 +14,10 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 
 from bgsd._base.checks import InputError
-from bgsd._base.runtime import Array
+from bgsd._base.runtime import Array, gauss_legendre
 from bgsd._priors.density import Density, log_pdf
 from bgsd._priors.links import between
-from bgsd._priors.log_concave import DROP, Shape, span, unit_rule
+from bgsd._priors.log_concave import DROP, Shape, span
 from bgsd._priors.mixture import Arm, Family
 from bgsd._priors.tabulated import Tabulated, tabulated
 
@@ -37,12 +37,12 @@ class Given(NamedTuple):
     @property
     def mu(self) -> Array:
         return np.asarray(
-            self.low[:, None] + np.outer(self.high - self.low, unit_rule(_MU_NODES)[0])
+            self.low[:, None] + np.outer(self.high - self.low, gauss_legendre(_MU_NODES)[0])
         )
 
     @property
     def log_mass(self) -> Array:
-        return self.log_joint + np.log(np.outer(self.high - self.low, unit_rule(_MU_NODES)[1]))
+        return self.log_joint + np.log(np.outer(self.high - self.low, gauss_legendre(_MU_NODES)[1]))
 
     @property
     def log_evidence(self) -> Array:
@@ -66,7 +66,9 @@ class Hierarchy:
     def _own_quantiles(self, *levels: float) -> Array:
         """Of each trial's value, from its data alone under the reference prior."""
         return np.asarray(
-            self._family.distribution(*self._family.from_flat(self._arms)).quantile(np.c_[list(levels)])
+            self._family.distribution(*self._family.from_flat(self._arms)).quantile(
+                np.c_[list(levels)]
+            )
         )
 
     def alone(self) -> list[list[float]]:
@@ -85,7 +87,7 @@ class Hierarchy:
             return value - pull * offset / 2, slope - pull, curvature - 1 / variance
 
         start = (self.estimates[trial] - mu) * variance / (variance + self.variances[trial])
-        (low, high), (nodes, weights) = span(shape, start), unit_rule(_THETA_NODES)
+        (low, high), (nodes, weights) = span(shape, start), gauss_legendre(_THETA_NODES)
         offset = low + np.outer(nodes, high - low)
         value = shape(offset)[0]
         mass = weights[:, None] * np.exp(value - (top := value.max(axis=0)))
@@ -121,7 +123,7 @@ class Hierarchy:
             return value.sum(axis=1) + self._log_prior(mu), slope, -lost / wide**2 - self._sd**-2
 
         low, high = span(shape, start)
-        mu = low[:, None] + np.outer(high - low, unit_rule(_MU_NODES)[0])
+        mu = low[:, None] + np.outer(high - low, gauss_legendre(_MU_NODES)[0])
         by_trial = np.moveaxis(self._by_trial(mu, tau[:, None]), 0, -1)
         return Given(tau, low, high, by_trial[..., 0].sum(axis=2) + self._log_prior(mu), by_trial)
 
@@ -200,9 +202,12 @@ class Hierarchy:
         pulled = theta - tau**2 * slope
         low = np.clip(np.minimum(theta, pulled) - 7 * tau, first, last)
         high = np.clip(np.maximum(theta, pulled) + 7 * tau, first, last)
-        nodes, weights = unit_rule(_THETA_NODES)
+        nodes, weights = gauss_legendre(_THETA_NODES)
         mu = low[..., None] + (high - low)[..., None] * nodes
-        knots, place = unit_rule(_MU_NODES)[0], (mu - first[..., None]) / (last - first)[..., None]
+        knots, place = (
+            gauss_legendre(_MU_NODES)[0],
+            (mu - first[..., None]) / (last - first)[..., None],
+        )
         height = np.array(
             [CubicSpline(knots, row)(at) for row, at in zip(log_density, place, strict=True)]
         )

@@ -1,6 +1,5 @@
 """Quadrature for many log-concave functions at once, each over the span that holds its mass."""
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -13,13 +12,6 @@ Shape = tuple[Array, Array, Array]
 DROP = 20.0
 """A function is negligible where its log is this far below its top."""
 _MOST_STEPS = 200
-
-
-@functools.cache
-def unit_rule(count: int) -> tuple[Array, Array]:
-    """Gauss-Legendre nodes and weights on (0, 1)."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    return (nodes + 1) / 2, weights / 2
 
 
 def _root(rising: Callable[[Array], tuple[Array, Array]], x: Array, tolerance: float) -> Array:

@@ -18,7 +18,7 @@ from scipy import special
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.runtime import Array
+from bgsd._base.runtime import Array, gauss_legendre
 from bgsd._priors.links import Link
 
 M = TypeVar("M", bound="Mixture")
@@ -66,6 +66,7 @@ class Family:
     names: tuple[str, ...]  # of the parameters
     link: Link
     scale: str = ""  # the link's name, where `link_likelihood` is known
+    has_sd = False  # whether it is a prior on an unknown SD too
     vague_remark: str = ""  # where the default robust component is not RBesT's, to follow "it"
 
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
@@ -234,18 +235,14 @@ class Mixture:
         z = np.linspace(-7, 7, 141)[:, None]
         ends = self._conjugate.link.forward(self._components().quantile(special.ndtr(z)))
         ends = np.unique(ends[np.isfinite(ends)])
-        nodes, weights = np.polynomial.legendre.leggauss(8)
-        half = np.diff(ends)[:, None] / 2
-        x = self._conjugate.link.back((ends[:-1, None] + half * (1 + nodes)).ravel())
+        nodes, weights = gauss_legendre(8)
+        widths = np.diff(ends)[:, None]
+        x = self._conjugate.link.back((ends[:-1, None] + widths * nodes).ravel())
         inside = (x > self._conjugate.link.lower) & (x < self._conjugate.link.upper)
-        x, dx = x[inside], (half * weights).ravel()[inside]
+        x, dx = x[inside], (widths * weights).ravel()[inside]
         log_joint = np.log(self.weight) + self._conjugate.log_density(x, *arrays(self))
         mass = dx * np.exp(special.logsumexp(log_joint, axis=1) - self._conjugate.link.log_slope(x))
         return float(np.sum(mass * score_variance(log_joint, scaled_score(x[:, None]))))
-
-
-def family_of(prior: Mixture) -> Family:
-    return prior._conjugate
 
 
 def arrays(prior: Mixture) -> list[Array]:
@@ -255,7 +252,7 @@ def arrays(prior: Mixture) -> list[Array]:
 
 def posterior_parts(prior: Mixture, arm: Arm) -> tuple[Array, ...]:
     """Weights and parameters after the data; the last axis runs over components."""
-    family, before = family_of(prior), arrays(prior)
+    family, before = prior._conjugate, arrays(prior)
     arm = Arm(*(np.asarray(part, dtype=float)[..., None] for part in arm))
     after = family.update(before, arm)
     if len(prior.weight) == 1:

@@ -106,6 +106,7 @@ class _NormalInverseGamma(Family):
         ("mean", "n", "shape", "rate"),
         IDENTITY,
     )
+    has_sd = True
 
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         return NormalInverseGammaPrior(*columns, weight=weight)

@@ -13,7 +13,6 @@ from bgsd._priors.arms import FlatPrior, Prior
 from bgsd._priors.density import FAMILIES, Density
 from bgsd._priors.gamma import gamma_log_constant
 from bgsd._priors.links import Link
-from bgsd._priors.mixture import family_of
 
 _SPREAD = np.array([3.75, 7.5, 30, 120, 1e3, 1e5])
 STEPS = np.r_[-_SPREAD[::-1], 0, _SPREAD]
@@ -81,5 +80,5 @@ def pieces_of(prior: Prior, link: Link) -> list[Piece]:
     components = zip(prior.weight, *prior.parameters.values(), strict=True)
     if prior.family in ("beta", "gamma"):
         return list(itertools.starmap(_beta if prior.family == "beta" else _gamma, components))
-    own = family_of(prior).link
+    own = prior._conjugate.link
     return [_bell(own, link, w, {"mean": mean, "sd": sd}) for w, mean, sd in components]

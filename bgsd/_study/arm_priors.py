@@ -9,10 +9,10 @@ import numpy as np
 from bgsd._base.checks import InputError
 from bgsd._base.notes import gathered, unwarned, warn, warn_of
 from bgsd._design.beliefs import DesignPrior
-from bgsd._design.endpoint import Endpoint, outcome_of
+from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import JointPrior, suited
 from bgsd._evidence.effect_prior import as_approximation, effect_prior
-from bgsd._priors.arms import ArmPriors, FlatPrior, both, for_arms, origin_of, with_origin
+from bgsd._priors.arms import ArmPriors, FlatPrior, for_arms, with_origin
 from bgsd._priors.density import FAMILIES
 from bgsd._priors.mixture import Mixture, fitted_by, rivals_of
 from bgsd._study.effects import read_effect
@@ -51,7 +51,7 @@ def _control_of_joint(section: PriorSection | None, endpoint: Endpoint, folder: 
 
 def _with_effect(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
     effect, measure = read_effect(arms.effect, endpoint, folder)
-    if outcome_of(endpoint).takes_joint and not arms.independent_arms:
+    if endpoint._outcome.takes_joint and not arms.independent_arms:
         with under("prior.control"):
             control = _control_of_joint(arms.control, endpoint, folder)
         return suited(endpoint, JointPrior(control, effect, measure=measure))
@@ -59,12 +59,12 @@ def _with_effect(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
         control = (
             arms.control.priors(endpoint, folder)(0)
             if arms.control
-            else outcome_of(endpoint).vague_prior
+            else endpoint._outcome.vague_prior
         )
         if isinstance(control, FlatPrior):
             why = (
                 "`independent_arms` fits each arm by itself; give one, or leave that key out"
-                if outcome_of(endpoint).takes_joint
+                if endpoint._outcome.takes_joint
                 else "an unknown SD has no joint method; give one, or endpoint.sd"
             )
             raise InputError("", str(control), f"must be proper, because {why}")
@@ -86,7 +86,7 @@ def _by_arm(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
     if arms.control is None or arms.treatment is None or arms.effect is not None:
         problem = "needs control and treatment, or effect with or without control"
         if arms.effect is None:
-            vague = outcome_of(endpoint).vague_prior
+            vague = endpoint._outcome.vague_prior
             spelt = "flat" if isinstance(vague, FlatPrior) else "{family: beta, a: 1, b: 1}"
             problem += f". For an arm of which nothing is known, write {spelt}"
         raise InputError("prior", sorted(arms.model_fields_set), problem)
@@ -106,9 +106,9 @@ def _is_alike(written: Any, redone: Any) -> bool:
 
 def _labelled(priors: ArmPriors, redone: ArmPriors, endpoint: Endpoint) -> ArmPriors | None:
     """The priors as they are written, with the fits of those redone, if the two agree."""
-    arms: list[Any] = list(both(priors))
-    borrowing = list(origin_of(redone).borrowing)
-    for side, again in enumerate(both(redone)):
+    arms: list[Any] = list(priors._stated)
+    borrowing = list(redone._origin.borrowing)
+    for side, again in enumerate(redone._stated):
         if isinstance(again, Mixture) and again.fit:
             if not _is_alike(arms[side], again):
                 return None
@@ -135,7 +135,7 @@ def _with_origins(priors: ArmPriors, source: Any, endpoint: Endpoint, folder: Pa
     if has_all_files(source, folder) and (not is_fitted or "control" in keys):
         again = keys | {"independent_arms": True} if is_fitted else source
         try:
-            with unwarned() as concerns:
+            with unwarned() as warned:
                 labelled = _labelled(priors, _read(again, endpoint, folder), endpoint)
         except InputError as error:
             if error.key.rpartition(".")[2] != "samples":
@@ -149,7 +149,7 @@ def _with_origins(priors: ArmPriors, source: Any, endpoint: Endpoint, folder: Pa
             )
             return priors
         priors = labelled
-        warn_of(concerns)
+        warn_of(warned)
     if is_fitted and has_all_files(keys["effect"], folder):
         priors = as_approximation(endpoint, priors, *read_effect(keys["effect"], endpoint, folder))
     return with_origin(priors, keys=source, folder=folder.resolve())
@@ -157,9 +157,9 @@ def _with_origins(priors: ArmPriors, source: Any, endpoint: Endpoint, folder: Pa
 
 def arm_priors(given: Any, endpoint: Endpoint, folder: Path) -> ArmPriors:
     """The priors keep what was warned of here, so that every result can repeat it."""
-    with gathered() as concerns:
+    with gathered() as warned:
         priors = _read(given, endpoint, folder)
-    return with_origin(priors, concerns=tuple(concerns)) if concerns else priors
+    return with_origin(priors, warnings=tuple(warned)) if warned else priors
 
 
 def _read(given: Any, endpoint: Endpoint, folder: Path) -> ArmPriors:
@@ -174,8 +174,8 @@ def _read(given: Any, endpoint: Endpoint, folder: Path) -> ArmPriors:
         with under("prior"):
             control, treatment = map(section.priors(endpoint, folder), (0, 1))
             priors = with_origin(ArmPriors(control, treatment), borrowing=(section.borrowing,) * 2)
-    stated = (*both(priors), getattr(priors, "on_effect", None))
-    if any(origin_of(priors).borrowing) or any(getattr(prior, "fit", None) for prior in stated):
+    stated = (*priors._stated, getattr(priors, "on_effect", None))
+    if any(priors._origin.borrowing) or any(getattr(prior, "fit", None) for prior in stated):
         return with_origin(priors, keys=given, folder=folder.resolve())
     return priors
 

@@ -15,7 +15,7 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Point
 from bgsd._design.plan import Setting
@@ -23,7 +23,7 @@ from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._engines.cache import Trials
 from bgsd._engines.evaluate import Budget
 from bgsd._models.registry import truths_of
-from bgsd._priors.arms import ArmPriors, both
+from bgsd._priors.arms import ArmPriors
 from bgsd._study.writing import protect, replacing_file
 
 FORMAT_VERSION = 1
@@ -31,7 +31,7 @@ FORMAT_VERSION = 1
 
 def _assumptions(setting: Setting) -> dict[str, Any]:
     """Without default values, so that a later field leaves old files valid."""
-    (control, treatment), prior = both(setting.prior), setting.prior
+    (control, treatment), prior = setting.prior._stated, setting.prior
     other = (
         {"effect": prior.to_dict()["effect"]}
         if isinstance(prior, JointPrior)
@@ -109,7 +109,7 @@ def _open(path: str) -> tuple[dict[str, Any], dict[str, Array]]:
 def read_cache(
     path: str | os.PathLike[str], design: Design, scenarios: Scenario | Sequence[Scenario] | None
 ) -> Trials:
-    setting = plan_of(design).setting
+    setting = design._plan.setting
     header, arrays = _open(os.fspath(path))
     protect(Path(path), "cache")
     saved = {"unit of looks": "patients", "scenarios": header["scenarios"]} | header["assumptions"]

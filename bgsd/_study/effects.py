@@ -6,7 +6,7 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._design.endpoint import Effect, Endpoint, outcome_of
+from bgsd._design.endpoint import Effect, Endpoint
 from bgsd._design.joint import effect_from_draws
 from bgsd._priors.density import Density
 from bgsd._priors.log_normal import LogNormalPrior
@@ -48,7 +48,7 @@ def _stated(section: PriorSection, measure: Effect, folder: Path) -> Mixture | D
 
 def read_effect(given: Any, endpoint: Endpoint, folder: Path) -> tuple[Mixture | Density, str]:
     """The prior, and the name of the measure on which it lies."""
-    effects, name = outcome_of(endpoint).effects, endpoint.effect
+    effects, name = endpoint._outcome.effects, endpoint.effect
     if isinstance(given, Mapping):
         given = {word(str(key)): value for key, value in given.items()}
         name = check.choice("prior.effect.measure", word(str(given.pop("measure", name))), effects)

@@ -15,8 +15,7 @@ from pydantic import AfterValidator
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._calibration.type1 import null_truths
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import outcome_of
+from bgsd._design.design import Design
 from bgsd._design.looks import Looks
 from bgsd._design.rules import Criterion, first_criterion, with_first_probability
 from bgsd._design.scenario import Scenario
@@ -156,7 +155,7 @@ def _with_single_thresholds(study: Study) -> Study:
 def _check_study(study: Study) -> None:
     """The notebooks vary the number of looks, and compare one null with one alternative."""
     design = study.design
-    if not outcome_of(design.endpoint).is_proportion:
+    if not design.endpoint._outcome.takes_density:
         raise InputError("endpoint.type", design.endpoint.type, "must be binary, as in the paper")
     rules = [design.efficacy, design.futility]
     criteria = [criterion for rule in rules for group in rule.groups for criterion in group]
@@ -170,9 +169,9 @@ def _check_study(study: Study) -> None:
     if design.looks.control is not None:
         raise InputError("looks", None, "must be totals here; set the arms with `allocation`")
     effects = [truth_of(design, scenario).effect for scenario in study.scenarios]
-    is_pair = len(effects) == 2 and abs(effects[0] - plan_of(design).null) <= 1e-9
-    if not (is_pair and plan_of(design).is_benefit(effects[1])):
-        problem = f"must be two: the null (effect {plan_of(design).null:g}), then one with benefit"
+    is_pair = len(effects) == 2 and abs(effects[0] - design._plan.null) <= 1e-9
+    if not (is_pair and design._plan.is_benefit(effects[1])):
+        problem = f"must be two: the null (effect {design._plan.null:g}), then one with benefit"
         raise InputError("scenarios", [s.name for s in study.scenarios], problem)
     if study.targets is None or study.targets.power is None or not study.targets.control_range:
         raise InputError("calibrate", None, "needs alpha, power and control_range")

@@ -13,7 +13,7 @@ import pydantic
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
-from bgsd._design.endpoint import Endpoint, check_prior, outcome_of
+from bgsd._design.endpoint import Endpoint, check_prior
 from bgsd._evidence.meta_analysis import MetaAnalysis, analyse_trials, check_model
 from bgsd._models.registry import data_of, worth_of
 from bgsd._priors.arms import (
@@ -55,7 +55,7 @@ class _Historical(Section):
     sd: Number | None = None
 
     def added_to(self, prior: Any, endpoint: Endpoint, side: int) -> Mixture:
-        data, family = data_of(endpoint), outcome_of(endpoint).family
+        data, family = data_of(endpoint), endpoint._outcome.family
         for key in sorted((self.model_fields_set - {"power"}) ^ data.by_arm.keys()):
             problem = "is missing" if key in data.by_arm else "does not belong here"
             keys = ", ".join(data.by_arm)
@@ -175,7 +175,7 @@ class PriorSection(_Stated):
             raise InputError("samples", ", ".join(map(str, paths)), str(error)) from None
 
     def _stated(self, endpoint: Endpoint, folder: Path, side: int) -> Any:
-        family = outcome_of(endpoint).family.name
+        family = endpoint._outcome.family.name
         if self.meta_analysis is not None:
             self._only("meta_analysis", "fit", *_BORROWING)
             fitting = (self.fit or Fitting()).given()
@@ -191,12 +191,12 @@ class PriorSection(_Stated):
                 problem = "is missing; or give samples, file, historical or meta_analysis"
                 raise InputError("family", None, problem)
             self._only(*_BORROWING)
-            return outcome_of(endpoint).vague_prior
+            return endpoint._outcome.vague_prior
         if check.choice("family", self.family, [*MIXTURES | FAMILIES, "flat"]) == "flat":
             self._only("family", *_BORROWING)
             return FlatPrior()
         if self.family in MIXTURES and (
-            self.family not in FAMILIES or "mean" in outcome_of(endpoint).family.names
+            self.family not in FAMILIES or "mean" in endpoint._outcome.family.names
         ):
             return self.conjugate(*_BORROWING)
         options = (self.fit or Fitting()).options()
@@ -206,7 +206,7 @@ class PriorSection(_Stated):
         assert self.robust
         if not isinstance(prior, Mixture):
             raise InputError("robust", self.robust, f"needs a proper prior, and this is {prior}")
-        family = outcome_of(endpoint).family
+        family = endpoint._outcome.family
         if self.vague is not None:
             with under("vague"):
                 check.choice("family", self.vague.family, [family.name])

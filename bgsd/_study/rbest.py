@@ -7,7 +7,7 @@ from typing import Any
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
-from bgsd._design.endpoint import Endpoint, outcome_of
+from bgsd._design.endpoint import Endpoint
 from bgsd._models.registry import worth_of
 from bgsd._priors.mixture import Arm, Mixture
 from bgsd._study.reading import Document
@@ -34,9 +34,9 @@ def _rescaled(weights: list[float], path: Path) -> list[float]:
 
 
 def _check_likelihood(meta: dict[str, Any], endpoint: Endpoint, path: Path) -> None:
-    outcome = outcome_of(endpoint)
+    outcome = endpoint._outcome
     allowed = _LIKELIHOODS[outcome.family.name]
-    own = allowed[outcome.is_timed]
+    own = outcome.rbest_likelihood
     for stated in check.listed(meta.get("likelihood", own)):
         if stated not in allowed:
             raise InputError("likelihood", stated, f"disagrees with this {endpoint.type} endpoint")
@@ -59,7 +59,7 @@ def _check_sigma(meta: dict[str, Any], endpoint: Endpoint, path: Path, side: int
 
 
 def read_rbest(path: Path, endpoint: Endpoint, side: int) -> Mixture:
-    family = outcome_of(endpoint).family
+    family = endpoint._outcome.family
     try:
         data = Document(path).data
         meta = data["meta"]

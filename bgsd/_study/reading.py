@@ -101,7 +101,7 @@ class Document:
         self._items = 0
         self.path = None if isinstance(source, Mapping) else Path(source)
         self.folder = Path() if self.path is None else self.path.parent
-        with gathered() as self.concerns:
+        with gathered() as self.warned:
             self.data: Any = source if self.path is None else self._parse(self.path)
 
     def _parse(self, path: Path) -> Any:

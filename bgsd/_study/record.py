@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bgsd._base import checks as check
-from bgsd._base.checks import InputError, in_words
+from bgsd._base.checks import InputError
+from bgsd._base.notes import Note, warning
 from bgsd._base.version import VERSION
 from bgsd._calibration.calibrate import Found
 from bgsd._calibration.task import task_of
@@ -126,16 +127,10 @@ def record_of(first: Design, found: Found, seed: int) -> Record:
     )
 
 
-def edits_since(record: Record | None, design: Design, scenarios: Sequence[Scenario]) -> list[str]:
-    """A sentence on what has changed since calibration, if anything has."""
+def edits_since(record: Record | None, design: Design, scenarios: Sequence[Scenario]) -> list[Note]:
+    """A warning of what has changed since calibration, if anything has."""
     if record is None:
         return []
     then, now = record.fingerprints, fingerprints_of(design, scenarios, record.targets)
     changed = [key for key in {**then, **now} if then.get(key) != now.get(key)]
-    if not changed:
-        return []
-    return [
-        f"The study was edited after it was calibrated, under {in_words(changed)}, so the record of "
-        "calibration describes an earlier one, and vouches for nothing here. The results are those of the "
-        "study as it stands."
-    ]
+    return [warning("edited", keys=changed)] if changed else []

@@ -16,7 +16,7 @@ from bgsd._design.rules import AnyOf
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Spending, Targets
 from bgsd._design.timeline import Timeline
-from bgsd._priors.arms import ArmPriors, both, origin_of
+from bgsd._priors.arms import ArmPriors
 from bgsd._priors.density import Density
 from bgsd._study.writing import keys_of
 
@@ -48,18 +48,18 @@ def _prior(priors: ArmPriors, has_control: bool, folder: Path | None) -> dict[st
     from bgsd._study.saved_trials import with_meta_analyses
 
     is_joint = isinstance(priors, JointPrior)
-    for prior in both(priors):
+    for prior in priors._stated:
         if isinstance(prior, Density) and not is_joint:
             raise InputError(
                 "prior", str(prior), "a study file holds mixtures; use fit_prior first"
             )
-    control, treatment = both(priors)
+    control, treatment = priors._stated
     keys: dict[str, Any] = {"control": control.to_dict(), "treatment": treatment.to_dict()}
     if isinstance(priors, JointPrior):
         keys = priors.to_dict()
-    elif fitted := origin_of(priors).approximation:  # so that the saved study is known for one
+    elif fitted := priors._origin.approximation:  # so that the saved study is known for one
         keys["fitted_from"] = {"effect": fitted.effect.to_dict() | {"measure": fitted.measure}}
-    origin = origin_of(priors)
+    origin = priors._origin
     source = with_meta_analyses(origin.keys, keys, priors)
     for own in (keys, source or {}) if not has_control else ():
         own.pop("control", None)
@@ -89,16 +89,16 @@ def _rule(rule: AnyOf, design: Design) -> Any:
 
 
 def _timeline(timeline: Timeline) -> dict[str, Any]:
-    keys = keys_of(timeline, "unit", "recruitment_rate", "follow_up", "dropout", "patients")
-    if timeline.dropout_hazard:
-        keys["dropout_hazard"] = timeline.dropout_hazard
+    keys = keys_of(timeline, "unit", *timeline.__dataclass_fields__)
+    if not timeline.dropout_hazard:
+        del keys["dropout_hazard"]
     if check.is_list(pieces := keys["recruitment_rate"]):
         keys["recruitment_rate"] = [{"from": start, "rate": rate} for start, rate in pieces]
     return keys
 
 
 def spelt_targets(targets: Targets) -> dict[str, Any]:
-    keys = keys_of(targets, *targets.__dataclass_fields__)
+    keys = keys_of(targets)
     for key, value in keys.items():
         if isinstance(value, Spending):
             keys[key] = {"spending": value.name} | keys_of(value, "parameter")
@@ -139,7 +139,7 @@ def study_dict(
         "efficacy": _rule(design.efficacy, design),
         "futility": _rule(design.futility, design),
         "futility_at_end": design.futility_at_end or None,
-        "equivalence": same and {"probability": None} | keys_of(same, "between", "probability"),
+        "equivalence": same and {"probability": None} | keys_of(same),
         "predictive": predictive,
         "on_conflict": design.on_conflict,
         "binding": design.binding,

@@ -12,18 +12,16 @@ from typing import TYPE_CHECKING, Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Concern, concerns_in, gathered, unwarned, warn_of
-from bgsd._base.shown import Displayed, notes_on
+from bgsd._base.notes import Displayed, Note, gathered, unwarned, warn_of, warning, warnings_in
 from bgsd._calibration.calibrate import find_design
 from bgsd._calibration.claims import power_truth
 from bgsd._calibration.type1 import TypeIError
-from bgsd._calibration.verdict import Shortfall, Verdict, judged
+from bgsd._calibration.verdict import Verdict, judged
 from bgsd._design.beliefs import DesignPrior
 from bgsd._design.design import Design
-from bgsd._design.endpoint import outcome_of
 from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
-from bgsd._engines.concerns import concerns_about
+from bgsd._engines.cautions import warnings_about
 from bgsd._engines.evaluate import checked_budget, evaluate
 from bgsd._engines.result import Evaluation, all_notes
 from bgsd._evidence.decision import Analysis
@@ -52,7 +50,7 @@ class Study(Displayed):
     calibrated: Record | None = field(default=None, compare=False)
     """How the design was calibrated, if it was."""
     data: DataOptions | None = None
-    _concerns: tuple[str, ...] = field(default=(), compare=False)
+    _warned: tuple[str, ...] = field(default=(), compare=False)
     """What was warned of while its file was read, apart from what the priors keep."""
 
     def __post_init__(self) -> None:
@@ -62,9 +60,8 @@ class Study(Displayed):
         ends = self.targets.control_range if self.targets else None
         require_control_arm(self.design, "calibrate.control_range", ends)
         for end in ends or ():
-            if outcome_of(self.design.endpoint).is_proportion:
-                check.probability("calibrate.control_range", end)
-            check.number("calibrate.control_range", end, *outcome_of(self.design.endpoint).range)
+            self.design.endpoint._outcome.checked("calibrate.control_range", end)
+            check.number("calibrate.control_range", end, *self.design.endpoint._outcome.range)
         if self.scenarios:
             truths_of(self.design, self.scenarios)
             if self.targets is not None:
@@ -83,22 +80,22 @@ class Study(Displayed):
         result = evaluate(self.design, _scenarios(self), executor=executor, **options)
         edits = edits_since(self.calibrated, self.design, self.scenarios)
         budget = checked_budget(self.design, trials, seed)
-        return judged(Verdict(result, self.targets, method, budget, edits=edits), self._concerns)
+        return judged(Verdict(result, self.targets, method, budget, edits=edits), self._warned)
 
     @cached_property
-    def _known_faults(self) -> list[Concern]:
+    def _known_faults(self) -> list[Note]:
         """All that `evaluate` would warn of, and a target that it would find missed."""
-        edits = map(Concern, edits_since(self.calibrated, self.design, self.scenarios))
-        found = [*concerns_in(self._concerns), *concerns_about(self.design), *edits]
+        edits = edits_since(self.calibrated, self.design, self.scenarios)
+        found = [*warnings_in(self._warned), *warnings_about(self.design), *edits]
         if self.scenarios:
             try:
                 with unwarned():
                     result = self.evaluate(trials=_TRIALS_TO_CHECK)
-                    found += concerns_in(result.notes)
+                    found += warnings_in(result.notes)
                     if result.verdict.targets_met is False:
-                        found += concerns_in(notes_on(Shortfall(result.verdict)))
+                        found.append(warning("headline", verdict=result.verdict))
             except InputError as error:
-                found.append(Concern(f"The study's design cannot be evaluated: {error}."))
+                found.append(warning("cannot_be_evaluated", reason=error))
         return list(dict.fromkeys(found))
 
     def calibrate(
@@ -121,8 +118,8 @@ class Study(Displayed):
             executor=executor,
             **options,
         )
-        warn_of(self._concerns)
-        notes = (*self._concerns, *found.notes)
+        warn_of(self._warned)
+        notes = (*self._warned, *found.notes)
         return replace(found, notes=notes, _design_prior=self.design_prior, _data=self.data)
 
     def analyse(
@@ -152,11 +149,11 @@ class Study(Displayed):
         given = {"columns": columns, "labels": labels, "where": where, "event_label": event_label}
         given |= {"blank_is_no": blank_is_no, "id_column": id_column}
         given |= {"sheet": sheet, "hidden_rows": hidden_rows}
-        with gathered() as concerns:
+        with gathered() as warned:
             result = analyse_table(self.design, self.scenarios, self.data, data, look, final, given)
             warn_of(self._known_faults)
-        notes = [note for note in result.notes if note not in concerns]
-        return replace(result, notes=(*concerns, *notes))
+        notes = [note for note in result.notes if note not in warned]
+        return replace(result, notes=(*warned, *notes))
 
     def to_dict(self) -> dict[str, Any]:
         """The study file's keys, with looks and fitted priors spelt out."""
@@ -288,13 +285,13 @@ def calibrate(
         with unwarned():  # of the designs on the way; what holds of the last is in its notes
             found = find_design(design, scenarios, targets, method, trials, seed, executor)
     except Infeasible:
-        warn_of(concerns_about(design))
+        warn_of(warnings_about(design))
         raise
     warn_of([*found.evaluation.notes, *found.notes])
     final, result, type1 = found.type1.design, found.evaluation, found.type1
     how = "simulation" if type1.trials else "auto", checked_budget(final, result.trials, seed)
     result = judged(Verdict(result, targets, *how, type1=type1))
-    notes = dict.fromkeys([*concerns_in(result.notes), *found.notes])
+    notes = dict.fromkeys([*warnings_in(result.notes), *found.notes])
     found = found._replace(evaluation=result, notes=tuple(notes))
     record = record_of(design, found, seed)
     return Calibration(final, targets, _title=title, _record=record, **found._asdict())
@@ -305,11 +302,11 @@ def study_in(document: Any) -> Study:
     from bgsd._study.study_file import study_arguments
 
     keys, record = without_record(document.data)
-    with gathered() as concerns:
+    with gathered() as warned:
         arguments = study_arguments(keys, document.folder)
-    of_design = concerns_about(arguments["design"]) if concerns else []
-    others = [own for own in (*document.concerns, *concerns) if own not in of_design]
-    study = Study(**arguments, calibrated=record, _concerns=tuple(others))
+    of_design = warnings_about(arguments["design"]) if warned else []
+    others = [own for own in (*document.warned, *warned) if own not in of_design]
+    study = Study(**arguments, calibrated=record, _warned=tuple(others))
     protect_inputs(document, "study")
     return study
 

@@ -26,8 +26,6 @@ from bgsd._study.vocabulary import (
     ByLook,
     Flag,
     Number,
-    Numbers,
-    PerArm,
     Probability,
     Ratio,
     Section,
@@ -35,18 +33,21 @@ from bgsd._study.vocabulary import (
     Whole,
     Word,
     is_null,
+    section_of,
 )
 
 FORMAT_VERSION = 1
 
 
-_OWN_KEYS: dict[str, Any] = {
-    field.name: (PerArm, None)
-    for kind in KINDS.values()
-    for field in dataclasses.fields(kind.endpoint)
-}
-_OWN_KEYS |= {"better": (Word, ...), "effect": (Word, "")}
-_Endpoint: Any = create_model("_Endpoint", __base__=Section, type=(Word, ...), **_OWN_KEYS)
+_Endpoint: Any = create_model(
+    "_Endpoint",
+    __base__=section_of(*(kind.endpoint for kind in KINDS.values())),
+    type=(Word, ...),
+)
+_Equivalence: Any = section_of(Equivalence)
+_Predictive: Any = section_of(Predictive)
+_Scenario: Any = section_of(Scenario, name=Text)
+_Timeline: Any = section_of(Timeline, unit=Text, dropout=Probability)
 
 
 class _Looks(Section):
@@ -78,42 +79,9 @@ class _Any(Section):
     any: list[Any]
 
 
-class _Equivalence(Section):
-    between: list[Number]
-    probability: ByLook
-
-
-class _Predictive(Section):
-    futility_below: ByLook = None
-    efficacy_above: ByLook = None
-    stop_enrolment_above: ByLook = None
-    prior: Any = None
-
-
-class _Scenario(Section):
-    name: Text
-    control: Numbers = None
-    treatment: Numbers = None
-    effect: Numbers = None
-    sd: PerArm = None
-    dispersion: Number = 0.0
-    control_median: Number | None = None
-    treatment_median: Number | None = None
-    change_times: Numbers = ()
-
-
 class _Piece(Section):
     start: Number = Field(alias="from")
     rate: Number
-
-
-class _Timeline(Section):
-    recruitment_rate: Any
-    unit: Text = "time units"
-    follow_up: Number = 0.0
-    dropout: Probability = 0.0
-    patients: Whole | None = None
-    dropout_hazard: Number = 0.0
 
 
 class _Rates(Section):

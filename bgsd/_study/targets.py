@@ -9,7 +9,16 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._design.targets import Spending, Targets
 from bgsd._study.reading import word
-from bgsd._study.vocabulary import Number, Probability, Section, Text, Whole, Word
+from bgsd._study.vocabulary import (
+    Number,
+    Probability,
+    Section,
+    Text,
+    Whole,
+    Word,
+    is_null,
+    section_of,
+)
 
 
 class _Spending(Section):
@@ -17,18 +26,16 @@ class _Spending(Section):
     parameter: Number | None = None
 
 
-class TargetsSection(Section):
-    alpha: Probability
-    power: Probability | None = None
-    scenario: Text = ""
-    control_range: list[Number] | None = None
-    boundary: Any = "free"
-    objective: Word | None = None
-    timing: Word = "fixed"
-    futility: Any = "fixed"
-    weights: dict[Text, Number] | None = None
-    hold_in: Annotated[list[Text], BeforeValidator(check.listed)] | None = None
-    digits: Whole | None = None
+TargetsSection: Any = section_of(
+    Targets,
+    alpha=Probability,
+    power=Probability | None,
+    scenario=(Text, ""),  # which may be named "null"
+    weights=dict[Text, Number] | None,
+    hold_in=Annotated[
+        list[Text], BeforeValidator(lambda names: () if is_null(names) else check.listed(names))
+    ],
+)
 
 
 def _word_or_spending(key: str, given: Any) -> str | Spending:

@@ -1,11 +1,12 @@
 """The kinds of value that study, params and data files share, as people type them."""
 
+import dataclasses
 import difflib
 import numbers
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_type_hints
 
 import pydantic
 from pydantic import BaseModel, BeforeValidator, ConfigDict
@@ -145,3 +146,41 @@ class Section(BaseModel):
         else:
             problem = first["msg"].replace("Input should", "must").replace("a valid", "a")
         raise InputError(".".join(filter(None, parts)), value, problem)
+
+
+_READ_AS: dict[Any, Any] = {  # by the annotation of a dataclass's field
+    float: Number,
+    int: Whole,
+    bool: Flag,
+    str: Word,
+    float | None: Number | None,
+    int | None: Whole | None,
+    str | None: Word | None,
+    tuple[float, float]: list[Number],
+    tuple[float, float] | None: list[Number] | None,
+    Sequence[float]: Numbers,
+    float | Sequence[float] | None: Numbers,
+    float | Sequence[float | None] | None: ByLook,
+    float | tuple[float, float] | None: PerArm,
+}
+
+
+def section_of(*kinds: type, **read_as: Any) -> Any:
+    """The section whose keys are the arguments of a dataclass, or of several.
+
+    Each is read as its annotation says, and is otherwise left as it was typed. ``read_as`` gives a
+    key another type, or a type and a default.
+    """
+    keys: dict[str, Any] = {}
+    for kind in kinds:
+        hints = get_type_hints(kind)
+        for name, default in arguments_of(kind).items():
+            own = read_as.get(name, _READ_AS.get(hints[name], Any))
+            keys[name] = own if isinstance(own, tuple) else (own, default)
+    return pydantic.create_model(kinds[0].__name__, __base__=Section, **keys)
+
+
+def arguments_of(kind: type) -> dict[str, Any]:
+    """A dataclass's public fields, with the default of each or else an ellipsis."""
+    fields = (own for own in dataclasses.fields(kind) if own.init and not own.name.startswith("_"))
+    return {own.name: ... if own.default is dataclasses.MISSING else own.default for own in fields}

@@ -199,6 +199,6 @@ def write_keys(path: Path, keys: dict[str, Any], kind: str | None = None) -> Non
 
 
 def keys_of(source: object, *keys: str) -> dict[str, Any]:
-    """These attributes as a file holds them, without any that are ``None``."""
-    values = ((key, getattr(source, key, None)) for key in keys)
+    """These attributes, or all a dataclass's, as a file holds them, without any that are ``None``."""
+    values = ((key, getattr(source, key)) for key in keys or vars(source))
     return {key: list(v) if check.is_list(v) else v for key, v in values if v is not None}

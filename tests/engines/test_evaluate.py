@@ -6,7 +6,7 @@ from helpers import equal_looks
 
 import bgsd
 from bgsd import Criterion, Scenario
-from bgsd._models.lattice.counting import fill_with_bits
+from bgsd._models.common.generators import fill_with_bits
 
 BOTH = [Scenario("H0", 0.33, 0.33), Scenario("H1", 0.33, 0.28)]
 

@@ -93,8 +93,8 @@ def with_the_same_rule(old, now):
     if not any(itertools.compress(now["intervals"]["efficacy"], moved)):
         return old
     assert all(itertools.compress(now["intervals"]["efficacy"], moved))
-    study = bgsd.load(now["study"])
-    first = bgsd.load(now["study"] | {"efficacy": old["study"]["efficacy"]})
+    keys = now["study"] | {"calibrated": None}
+    study, first = bgsd.load(keys), bgsd.load(keys | {"efficacy": old["study"]["efficacy"]})
     found = [bgsd.evaluate(own.design, study.scenarios).to_dict() for own in (first, study)]
     assert list(changes(*map(results.plain, found), tolerance=1e-12)) == []
     return old | {"study": old["study"] | {"efficacy": now["study"]["efficacy"]}}

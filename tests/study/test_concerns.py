@@ -22,7 +22,7 @@ STUDY = {
     "calibrate": {"alpha": 0.4, "boundary": "constant"},
 }
 ROWS = "arm,n,events,mean\ncontrol,10,2,1\ntreatment,10,4,2\n"
-SURE = {"effect": {"family": "log_normal", "mean": -0.5, "sd": 0.2}}
+SURE = {"effect": {"family": "log_normal", "mean": -1.5, "sd": 0.5}}
 FAULTS = {
     "meets the efficacy rule": {"prior": SURE, "calibrate": {"alpha": 0.5, "boundary": "constant"}},
     "less likely than not": {
@@ -178,3 +178,24 @@ def test_a_cache_evaluates_one_design_and_a_saved_design_is_equal():
         bgsd.Cache.simulate(designs, Scenario("H0", 0.3, 0.3), trials=10).evaluate(designs)
     again = bgsd.load(bgsd.Study(designs[0]).to_dict()).design
     assert again == designs[0] != designs[1] and hash(again) == hash(designs[0])
+
+
+def test_the_verdict_gives_the_worst_combination_of_overruled_stops():
+    """Overruling the stop of enrolment lowers the error here, so "all of them" is not the worst."""
+    study = {
+        "endpoint": {"type": "binary", "better": "higher"},
+        "looks": {"enrolled": [40, 60], "with_outcome": [20, 60]},
+        "scenarios": [{"name": "H1", "control": 0.3, "treatment": 0.65}],
+        "calibrate": {"alpha": 0.029},
+        "efficacy": [{"probability": [None, 0.972]}],
+        "predictive": {"stop_enrolment_above": 0.8},
+    }
+    stops = {"binding": True, "futility": [{"probability": 0.4}]}
+    stops["equivalence"] = {"between": [-0.3, 0.3], "probability": [0.8, None]}
+    without = bgsd.load(study).evaluate().verdict.errors[0].maximum
+    verdict = bgsd.load(study | stops).evaluate().verdict
+    found = {own.rules: own for own in verdict.if_overruled}
+    worst = found["futility", "equivalence"]
+    assert found["futility", "equivalence", "enrolment"].alpha_met and not worst.alpha_met
+    assert worst.type1_error == pytest.approx(without, abs=1e-9)
+    assert f"reaches {without:.3%}, which is above alpha" in " ".join(repr(verdict).split())

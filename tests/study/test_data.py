@@ -53,7 +53,7 @@ def test_missing_outcomes_are_counted_and_never_zero(write):
     rows = "arm,outcome\ncontrol,\ncontrol,NA\n" + "".join(f"{a},{y}\n" for a, y in PATIENTS)
     found = study.analyse(write(rows, "data.csv"), 1)
     assert found.arms["control"] == {"n": 4, "events": 3, "missing": 2}
-    assert "missing for 2 in the control arm" in found.notes[0]
+    assert "missing for 2 in the control arm" in " ".join(found.notes)
 
 
 @pytest.mark.parametrize(

@@ -147,3 +147,47 @@ def test_draws_of_several_variables_in_long_form_get_a_warning(tmp_path):
         read_draws([path], "value")
     path.write_text("Parameter,value\nmu,1.5\nmu,1.7\n")
     assert read_draws([path], "value").tolist() == [1.5, 1.7]
+
+
+def _refusal(study, rows, **options):
+    with pytest.raises(bgsd.InputError) as caught:
+        bgsd.load(study).analyse(rows, look=1, **options)
+    return str(caught.value)
+
+
+_TWO_LOOKS = {
+    "endpoint": {"type": "binary", "better": "higher"},
+    "looks": [4, 8],
+    "efficacy": {"probability": 0.9},
+}
+
+
+@pytest.mark.parametrize("error", ["#REF!", "#DIV/0!", "#NAME?", "#BEZUG!", "Err:502", "#####"])
+@pytest.mark.parametrize("column", ["outcome", "set", "USUBJID"])
+def test_a_spreadsheets_error_is_never_one_more_label(error, column):
+    rows = {"arm": ["control", "treatment"] * 2, "outcome": ["yes", "no", "no", "yes"]}
+    rows |= {"set": ["ITT"] * 4, "USUBJID": list("abcd")}
+    rows[column][2] = error
+    said = _refusal(_TWO_LOOKS, rows, event_label="yes", where={"set": "ITT"})
+    assert f"row 3: {column}" in said and "spreadsheet's error" in said
+
+
+def test_one_column_cannot_have_two_roles():
+    rows = {"arm": ["control", "treatment"], "N": [2, 2], "n": [1, 2]}
+    assert "both n and events" in _refusal(_TWO_LOOKS, rows, columns={"events": "n"})
+    found = bgsd.load(_TWO_LOOKS).analyse(rows, look=1, columns={"events": "n", "n": "N"})
+    assert (found.arms["control"]["events"], found.arms["control"]["n"]) == (1, 2)
+
+
+def test_a_total_is_not_summed_with_its_periods():
+    study = _TWO_LOOKS | {"endpoint": {"type": "count", "better": "lower"}}
+    rows = {"USUBJID": [1, 1, 1, 2], "arm": ["control"] * 3 + ["treatment"]}
+    rows |= {"outcome": [1, 2, 3, 1], "exposure": [0.5, 0.5, 1, 1]}
+    rows |= {"AVISIT": ["M6", "M12", "Overall", "Overall"]}
+    assert "--where AVISIT=Overall" in _refusal(study, rows)
+
+
+def test_the_column_that_may_choose_among_a_few_repeats_is_named():
+    rows = {"USUBJID": [1, 1, 2, 3], "arm": ["control"] * 3 + ["treatment"]}
+    rows |= {"outcome": [0, 1, 1, 1], "ANL01FL": ["", "Y", "Y", "Y"]}
+    assert "If ANL01FL says which row counts" in _refusal(_TWO_LOOKS, rows)

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
-from bgsd._base.runtime import Array
+from bgsd._base.runtime import Array, gauss_legendre
 from bgsd._models.binary.quadrature import Rates
 from bgsd._priors.density import Density, law_of
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_NODES, _WEIGHTS = gauss_legendre(8)
 _EDGE = 35.0  # the largest logit at which a rate still differs from 1
 
 
@@ -32,9 +32,9 @@ class DensityPosteriors:
 
     def _masses(self, edges: Array) -> Array:
         half = np.diff(edges)[:, None] / 2
-        logit = (edges[:-1, None] + half * (1 + _NODES)).ravel()
+        logit = (edges[:-1, None] + 2 * half * _NODES).ravel()
         heights = np.exp(self._log_heights(logit, self._counts) - self._log_total)
-        return np.sum(heights.reshape(len(heights), -1, len(_NODES)) * half * _WEIGHTS, axis=2)
+        return np.sum(heights.reshape(len(heights), -1, len(_NODES)) * 2 * half * _WEIGHTS, axis=2)
 
     def densities(self, at: Rates, log_weight: Array) -> Array:
         heights = self._log_heights(at.log_p - at.log_q, self._counts)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._design.endpoint import Effect, Endpoint, Outcome, Steady
+from bgsd._design.wording import Notation
 from bgsd._models.binary.wording import wording
 from bgsd._priors.beta import BETA, BetaPrior
 from bgsd._priors.links import IDENTITY, LOG, LOGIT
@@ -29,18 +30,19 @@ class Binary(Endpoint):
         if self.nodes is not None:
             check.settle(self, nodes=check.whole("endpoint.nodes", self.nodes, 2, 4096))
 
-    def _outcome(self) -> Outcome:
+    def _described(self, arms: Notation) -> Outcome:
         return Outcome(
             parameter="rate",
             effects={
-                "risk_difference": Effect("risk difference", IDENTITY, IDENTITY),
+                "risk_difference": Effect("risk difference", IDENTITY, IDENTITY, limit=1),
                 "risk_ratio": Effect("risk ratio", LOG, LOG),
                 "odds_ratio": Effect("odds ratio", LOGIT, LOG),
             },
             steady=Steady(lambda p: np.arcsin(np.sqrt(p)), lambda angle: np.sin(angle) ** 2),
             family=BETA,
-            likelihood="The analysis takes each arm's events as binomial.",
-            wording=wording(self.effect, self.nodes),
+            wording=wording(arms, self.effect, self.nodes),
             vague_prior=BetaPrior(1, 1),
             takes_density=True,
+            redundant=("expected_events",),
+            rbest_likelihood="binomial",
         )

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import contrast_of
 from bgsd._design.looks import Point, Sizes
 from bgsd._models.common.law import Slice
 from bgsd._models.common.truths import Truth
@@ -46,7 +45,7 @@ class BinaryLaw(CountingLaw):
         error = np.sqrt(np.sum((self._setting.parts > 0) / np.maximum(point.sizes, 1))) / 2
         angles = np.arcsin(np.sqrt(truth.treatment)) + error * steps
         rates = np.unique(np.sin(angles.clip(1e-3, np.pi / 2 - 1e-3)) ** 2)
-        return np.asarray(contrast_of(self._endpoint).between(truth.control, rates))
+        return np.asarray(self._endpoint._contrast.between(truth.control, rates))
 
 
 class BinaryExact(CountingExact):

@@ -4,11 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from bgsd._base.checks import InputError
-from bgsd._base.runtime import Array
-from bgsd._design.endpoint import contrast_of
+from bgsd._base.runtime import Array, gauss_legendre
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Sizes
 from bgsd._models.binary.density_posteriors import DensityPosteriors
@@ -43,17 +41,16 @@ class BinaryPosteriors(Posteriors):
         def tails(margin: float) -> FactoredTails:
             if endpoint.nodes is None:
                 return adaptive_tails(control, treatment, endpoint.effect, margin)
-            nodes, weights = special.roots_legendre(endpoint.nodes)
-            rates = (1 + nodes) / 2
-            images = contrast_of(endpoint).treatment(rates, margin)
-            return fixed_tails(control, treatment, rates, weights / 2, images)
+            rates, weights = gauss_legendre(endpoint.nodes)
+            images = endpoint._contrast.treatment(rates, margin)
+            return fixed_tails(control, treatment, rates, weights, images)
 
         return tails
 
     def below(self, control: Arm, treatment: Arm, margin: float) -> Array:
         """The arms' sizes are the same in every trial."""
         i, j = np.broadcast_arrays(*np.atleast_1d(control.value, treatment.value))
-        low, high = (0, np.inf) if contrast_of(self._endpoint).is_ratio else (-1, 1)
+        low, high = (0, np.inf) if self._endpoint._contrast.is_ratio else (-1, 1)
         if not (low < margin < high and len(i)):
             return np.full(len(i), float(margin >= high))
         i, j = i.astype(np.int64), j.astype(np.int64)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bgsd._base.notes import Note
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import contrast_of
 from bgsd._models.common.truths import Truth
 from bgsd._priors.arms import Prior
 from bgsd._priors.mixture import Arm
@@ -29,7 +29,7 @@ class Gauge(NamedTuple):
 class Doubt(NamedTuple):
     """How the patients' data contradict the model."""
 
-    text: str
+    note: Note
     allowing: Mapping[str, Mapping[str, Any]] | None = None
     """Each arm's summary, cut down to what it is worth once that is allowed for."""
 
@@ -59,7 +59,7 @@ class Data:
         with np.errstate(divide="ignore", invalid="ignore"):
             first, second = (np.divide(arm.value, arm.size) for arm in (control, treatment))
             return np.asarray(
-                contrast_of(self._endpoint).between(self._endpoint.goal or first, second)
+                self._endpoint._contrast.between(self._endpoint.goal or first, second)
             )
 
     def gauge(

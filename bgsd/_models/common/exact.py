@@ -1,6 +1,7 @@
 """What the exact engine and the type I bound need of a model."""
 
 from collections.abc import Hashable, Sequence
+from enum import Enum, auto
 from typing import Any, Protocol
 
 from bgsd._base.runtime import Array
@@ -9,6 +10,22 @@ from bgsd._design.plan import Plan, Setting
 from bgsd._design.rules import Stage
 from bgsd._models.common.forecasts import Chances
 from bgsd._models.common.truths import Truth
+
+
+class Obstacle(Enum):
+    """Why a design cannot be evaluated exactly."""
+
+    NO_METHOD = auto()
+    RANDOM_PENDING = auto()
+    TOO_LARGE = auto()
+    OVERDISPERSED = auto()
+    NOT_A_RATIO = auto()
+    EXPOSURE_DECIDES = auto()
+    CONTROL_DECIDES = auto()
+    UNKNOWN_SD = auto()
+    OTHER_SD = auto()
+    PREDICTIVE_PRIOR = auto()
+    CLOSE_LOOKS = auto()
 
 
 class Grid(Protocol):
@@ -61,11 +78,9 @@ class Exact:
         )
         self._endpoint: Any = setting.endpoint
 
-    def obstacle(self, plan: Plan, truth: Truth) -> str | None:
+    def obstacle(self, plan: Plan, truth: Truth) -> Obstacle | None:
         """Why the plan cannot be evaluated exactly, or ``None`` if it can."""
-        if self._setting.unit == "enrolled":
-            return "the timeline makes the number of pending outcomes random"
-        return f"a {self._endpoint.type} endpoint has no exact method"
+        return Obstacle.RANDOM_PENDING if self._setting.unit == "enrolled" else Obstacle.NO_METHOD
 
     def grids(self, truths: Sequence[Truth]) -> Grids:
         raise NotImplementedError

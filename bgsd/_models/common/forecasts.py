@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError
+from bgsd._base.notes import note
 from bgsd._base.runtime import Array
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Sizes
@@ -20,11 +21,14 @@ from bgsd._priors.arms import ArmPriors
 from bgsd._priors.mixture import Arm
 
 
+class NoPosterior(InputError):
+    """Under an improper prior, the data are too few to predict from."""
+
+
 class Forecasts:
     """The chance of ending on the lower side of a later look's boundary of success."""
 
-    remark = ""
-    """What is approximated or assumed, as a sentence."""
+    uses_timeline = False
 
     def __init__(self, setting: Setting, analysis: Any, predicting: Any, prior: ArmPriors) -> None:
         """The ``analysis`` decides success, and ``predicting``, under ``prior``, says what is to come."""
@@ -56,13 +60,7 @@ class Forecasts:
 
     def _require_proper(self, control: Arm, treatment: Arm) -> None:
         if not self._predicting.is_proper(control, treatment):
-            raise InputError("predictive", None, IMPROPER)
-
-
-IMPROPER = (
-    "cannot be worked out: under an improper prior, an arm has too few data for a posterior to predict "
-    "from. Give a proper prior or predictive.prior, or switch the rule off at so early a look"
-)
+            raise NoPosterior("predictive", None, note("no_posterior_to_predict_from"))
 
 
 class Chances:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._models.common.posteriors import Posteriors
 from bgsd._priors.arms import components
 from bgsd._priors.mixture import Arm
@@ -11,11 +10,11 @@ from bgsd._priors.mixture import Arm
 
 class AgainstGoal(Posteriors):
     def is_proper(self, control: Arm, treatment: Arm) -> bool:
-        family = outcome_of(self._endpoint).family
+        family = self._endpoint._outcome.family
         return not np.isnan(components(self._prior.treatment, family, treatment)[-1]).any()
 
     def below(self, control: Arm, treatment: Arm, margin: float) -> Array:
-        family, contrast = outcome_of(self._endpoint).family, contrast_of(self._endpoint)
+        family, contrast = self._endpoint._outcome.family, self._endpoint._contrast
         weight, *columns = components(self._prior.treatment, family, treatment)
         value = contrast.treatment(self._endpoint.goal, max(margin, contrast.link.lower))
         tails = np.sum(weight * family.distribution(*columns).cdf(value), axis=-1)

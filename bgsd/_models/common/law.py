@@ -8,7 +8,6 @@ import numpy as np
 
 from bgsd._base.runtime import Array
 from bgsd._design import recruitment
-from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Point
 from bgsd._design.plan import Setting
 from bgsd._design.timeline import Timeline
@@ -100,7 +99,7 @@ class Law:
     def effects_near(self, point: Point, truth: Truth, steps: Array) -> Array:
         """The possible effects that lie these many standard errors above the true one."""
         contrast = self._truths.contrast_in(truth.scenario)
-        low, high = outcome_of(self._endpoint).range
+        low, high = self._endpoint._outcome.range
         error = self.effect_error(point, truth)
         effects = contrast.link.back(contrast.link.forward(truth.effect) + steps * error)
         treatments = contrast.treatment(truth.control, effects)

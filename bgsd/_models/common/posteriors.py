@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Sizes
 from bgsd._design.rules import Condition, Side
 from bgsd._models.common.marginals import log_marginal
 from bgsd._models.common.regions import PointwiseTails, Tails
-from bgsd._priors.arms import ArmPriors, FlatPrior, both, components
+from bgsd._priors.arms import ArmPriors, FlatPrior, components
 from bgsd._priors.mixture import Arm
 
 
@@ -52,17 +51,17 @@ class Posteriors:
         raise NotImplementedError
 
     def is_proper(self, control: Arm, treatment: Arm) -> bool:
-        family = outcome_of(self._endpoint).family
+        family = self._endpoint._outcome.family
         return not any(
             np.isnan(components(prior, family, arm)[-1]).any()
-            for prior, arm in zip(both(self._prior), (control, treatment), strict=True)
+            for prior, arm in zip(self._prior._stated, (control, treatment), strict=True)
             if isinstance(prior, FlatPrior)
         )
 
     def log_marginal(self, control: Arm, treatment: Arm) -> Array:
         """For counts: the log of prior times likelihood, integrated, without the likelihood's constant."""
-        family = outcome_of(self._endpoint).family
-        arms = zip(both(self._prior), (control, treatment), strict=True)
+        family = self._endpoint._outcome.family
+        arms = zip(self._prior._stated, (control, treatment), strict=True)
         return np.asarray(sum(log_marginal(prior, family, arm) for prior, arm in arms))
 
     def at_events(self, control: Arm, treatment: Arm, side: Side) -> Array | None:
@@ -71,7 +70,7 @@ class Posteriors:
 
     def tails(self, sizes: Sizes, rows: range, columns: range) -> Callable[[Any], Tails]:
         """For any margin, the tails over a window of control and treatment counts."""
-        exposure = outcome_of(self._endpoint).exposure
+        exposure = self._endpoint._outcome.exposure
 
         def below(margin: float, i: Array, j: Array) -> Array:
             return self.below(

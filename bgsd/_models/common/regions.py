@@ -7,20 +7,27 @@ count.
 """
 
 import functools
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from bgsd._base.runtime import Array, checkpoint, loops
-from bgsd._design.rules import Condition, Margin
+from bgsd._design.rules import Condition, Margin, Ruling, Stage
 
 _ROWS_AT_ONCE = 1024
 
 
 class Region(NamedTuple):
-    inside: bool  # whether the condition holds before a row's first edge
-    edges: Array  # rows x changes, as columns of the window
+    """Where a condition holds, along each row of a grid."""
+
+    inside: Any  # whether it holds before a row's first edge; one value, or one for each row
+    edges: Array  # rows x changes; a row with fewer is padded beyond its end
+
+    def holds(self, at: Array) -> Array:
+        """At these places, of which each row has its own."""
+        crossed = np.sum(at[..., None] >= self.edges[:, None], axis=2)
+        return np.asarray(crossed % 2 != np.reshape(self.inside, (-1, 1)))
 
     def contains(self, control: Array, treatment: Array, rows: range, columns: range) -> Array:
         """Whether it holds for each trial's counts."""
@@ -159,3 +166,13 @@ def find_region(condition: Condition, tails: Callable[[Margin], Tails], rows: in
     edges = np.full((rows, place.max(initial=0) + 1), met.shape[1])
     edges[row, place] = column
     return Region(False, edges)
+
+
+def runs_in(
+    stage: Stage, regions: Mapping[Condition, Region], first: Array
+) -> tuple[Array, Ruling]:
+    """Each row cut at every edge: where each run starts, from ``first`` on, and the ruling there."""
+    starts = np.sort(np.column_stack([first, *(own.edges for own in regions.values())]), axis=1)
+    return starts, stage.decide(
+        lambda each: regions[each].holds(starts), np.zeros(starts.shape, bool)
+    )

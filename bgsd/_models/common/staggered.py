@@ -9,14 +9,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bgsd._base.checks import InputError
+from bgsd._base.notes import note
 from bgsd._base.runtime import Array
 from bgsd._design import recruitment
-from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Point, Sizes, split
 from bgsd._design.plan import Setting
 from bgsd._design.rules import Condition
-from bgsd._models.common.forecasts import IMPROPER, Chances
+from bgsd._models.common.forecasts import Chances, NoPosterior
 from bgsd._models.common.law import Law, Sampler, Slice
 from bgsd._models.common.posteriors import Judge, Snapshot
 from bgsd._models.common.truths import Truth, Truths
@@ -106,7 +105,7 @@ class Staggered(Law):
         return sample
 
     def judge(self, chances: Chances, point: Point, truth: Truth) -> Judge:
-        exposure = outcome_of(self._endpoint).exposure
+        exposure = self._endpoint._outcome.exposure
 
         @functools.cache
         def at_size(total: int) -> Judge:
@@ -120,14 +119,9 @@ class Staggered(Law):
                 total = round((control.size + treatment.size) / exposure)
                 try:
                     met[:, some] = at_size(total)(Snapshot(control, treatment), conditions)
-                except InputError as error:
-                    if error.problem != IMPROPER:
-                        raise
-                    problem = (
-                        f"{IMPROPER}. On this timeline, a simulated trial has outcomes for only "
-                        f"{total} of the first {point.at:,} patients enrolled"
-                    )
-                    raise InputError(error.key, None, problem) from None
+                except NoPosterior as error:
+                    case = note("few_outcomes_on_timeline", outcomes=total, enrolled=point.at)
+                    raise NoPosterior(error.key, None, f"{error.problem}. {case}") from None
             return list(met)
 
         return judge

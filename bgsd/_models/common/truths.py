@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._design.endpoint import Effect, contrast_of, outcome_of
+from bgsd._design.endpoint import Effect
 from bgsd._design.scenario import Scenario
 
 
@@ -27,10 +27,14 @@ class Truths:
     """Serves any endpoint whose scenarios give each arm one value."""
 
     def __init__(self, endpoint: Any) -> None:
-        self._endpoint, self._outcome = endpoint, outcome_of(endpoint)
+        self._endpoint, self._outcome = endpoint, endpoint._outcome
 
     def contrast_in(self, scenario: Scenario) -> Effect:
-        return contrast_of(self._endpoint)
+        return self._endpoint._contrast
+
+    def nuisance(self, scenario: Scenario) -> object:
+        """What a scenario takes as true besides the arms' values: a dispersion, or else an SD."""
+        return scenario.dispersion
 
     def _check_value(self, scenario: Scenario, arm: str, value: float) -> float:
         low, high = self._outcome.range

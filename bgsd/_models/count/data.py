@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bgsd._base.notes import note
 from bgsd._base.runtime import Array
 from bgsd._design.scenario import Scenario
 from bgsd._models.common.data import BEYOND_CHANCE, ENOUGH, Doubt, Patients
@@ -54,12 +55,8 @@ class CountData(RateData):
             return []
         if special.ndtr(-excess / math.sqrt(variance)) > BEYOND_CHANCE:
             return []
-        text = (
-            f"The counts are overdispersed: their variance is {factor:.1f} times what the Poisson "
-            "model allows, so the posterior probabilities overstate the evidence."
-        )
         allowing = {arm: _deflated(self.summary(own), factor) for arm, own in patients.items()}
-        return [Doubt(text, allowing)]
+        return [Doubt(note("overdispersed", factor=factor), allowing)]
 
 
 class CountWorth(Worth):

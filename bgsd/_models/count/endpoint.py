@@ -9,6 +9,7 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Effect, Endpoint, Outcome, Steady
+from bgsd._design.wording import Notation
 from bgsd._models.count.wording import wording
 from bgsd._priors.gamma import GAMMA
 from bgsd._priors.links import IDENTITY, LOG
@@ -30,7 +31,7 @@ class Count(Endpoint):
         check.settle(self, exposure=check.positive("endpoint.exposure", self.exposure))
         super().__post_init__()
 
-    def _outcome(self) -> Outcome:
+    def _described(self, arms: Notation) -> Outcome:
         return Outcome(
             parameter="rate",
             effects={
@@ -39,9 +40,8 @@ class Count(Endpoint):
             },
             steady=Steady(np.sqrt, np.square),
             family=GAMMA,
-            likelihood="The analysis takes each arm's events as Poisson, at a constant rate.",
-            wording=wording(self.effect),
-            assumption=f"Each patient has an exposure of {self.exposure:g}.",
+            wording=wording(arms, self.effect, self.exposure),
+            rbest_likelihood="poisson",
             exposure=self.exposure,
             units=("patients", "events"),
             scenario_keys=("dispersion",),

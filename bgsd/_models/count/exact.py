@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import contrast_of
 from bgsd._design.looks import Point, Sizes
 from bgsd._design.plan import Plan, Setting
 from bgsd._design.rules import Margin
-from bgsd._models.common.exact import Exact, Grids
+from bgsd._models.common.exact import Exact, Grids, Obstacle
 from bgsd._models.common.forecasts import Chances
 from bgsd._models.common.posteriors import Snapshot
 from bgsd._models.common.regions import TabledTails, Tails
@@ -21,17 +20,17 @@ from bgsd._models.count.forecasts import is_free_of_exposure
 from bgsd._models.lattice.counting import Distribution
 from bgsd._models.lattice.exact import CountingExact, Lattices
 from bgsd._models.lattice.law import binomial
-from bgsd._priors.arms import both
 from bgsd._priors.density import Density
 from bgsd._priors.mixture import Arm
 
-_OVERDISPERSED = "overdispersed counts have no exact method"
 _MOST_EVENTS = 100_000
 
 
 class _ByPatients(CountingExact):
-    def obstacle(self, plan: Plan, truth: Truth) -> str | None:
-        return _OVERDISPERSED if truth.scenario.dispersion else super().obstacle(plan, truth)
+    def obstacle(self, plan: Plan, truth: Truth) -> Obstacle | None:
+        return (
+            Obstacle.OVERDISPERSED if truth.scenario.dispersion else super().obstacle(plan, truth)
+        )
 
     def information(self, values: Array) -> Array:
         return np.asarray(values * self._endpoint.exposure)
@@ -69,7 +68,7 @@ class _ByEvents(Exact):
             return False
         if plan.prospects or any(
             len(getattr(own, "weight", ())) > 1 or isinstance(own, Density)
-            for own in both(self._setting.prior)
+            for own in self._setting.prior._stated
         ):
             return True
         # Under one component an arm, a tail moves one way with the exposure, so its extremes suffice.
@@ -86,15 +85,15 @@ class _ByEvents(Exact):
                 return True
         return False
 
-    def obstacle(self, plan: Plan, truth: Truth) -> str | None:
+    def obstacle(self, plan: Plan, truth: Truth) -> Obstacle | None:
         if truth.scenario.dispersion:
-            return _OVERDISPERSED
-        if not (self._setting.has_control and contrast_of(self._endpoint).is_ratio):
-            return "looks by events have an exact method only for a ratio between two arms"
+            return Obstacle.OVERDISPERSED
+        if not (self._setting.has_control and self._endpoint._contrast.is_ratio):
+            return Obstacle.NOT_A_RATIO
         if plan.points[-1].at > _MOST_EVENTS or not any(truth.values):
-            return "the trial is too large for the exact method"
+            return Obstacle.TOO_LARGE
         if self._depends_on_exposure(plan, truth):
-            return "under these priors a decision can depend on the exposure too"
+            return Obstacle.EXPOSURE_DECIDES
         return None
 
     def _share(self, truth: Truth) -> float:

@@ -14,8 +14,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array, checkpoint
-from bgsd._design.endpoint import contrast_of
-from bgsd._design.joint import JointPrior, is_proper, measure_of
+from bgsd._design.joint import JointPrior, is_proper
 from bgsd._design.plan import Setting
 from bgsd._design.rules import Prospect, Side
 from bgsd._models.common.exposures import across_exposures
@@ -23,7 +22,7 @@ from bgsd._models.common.forecasts import Forecasts, lower_by, lower_side
 from bgsd._models.common.panels import refined
 from bgsd._models.common.roots import falling_roots
 from bgsd._models.lattice.forecasts import CountingForecasts
-from bgsd._priors.arms import ArmPriors, both, components
+from bgsd._priors.arms import ArmPriors, components
 from bgsd._priors.gamma import GAMMA
 from bgsd._priors.mixture import Arm, Mixture
 from bgsd._priors.pieces import STEPS
@@ -32,9 +31,9 @@ from bgsd._priors.pieces import STEPS
 def is_free_of_exposure(setting: Setting, prior: ArmPriors) -> bool:
     """Whether a ratio's posterior follows the split of the events alone, in the allocation ratio."""
     if isinstance(prior, JointPrior):
-        return measure_of(prior).is_ratio and not is_proper(prior.on_control)
+        return prior._measure.is_ratio and not is_proper(prior.on_control)
     control, treatment = (
-        own.parameters["rate"] if isinstance(own, Mixture) else (0.0,) for own in both(prior)
+        own.parameters["rate"] if isinstance(own, Mixture) else (0.0,) for own in prior._stated
     )
     return len(control + treatment) == 2 and math.isclose(
         treatment[0], setting.allocation * control[0]
@@ -45,7 +44,7 @@ class _ByEvents(Forecasts):
     def __init__(self, setting: Setting, analysis: Any, predicting: Any, prior: ArmPriors) -> None:
         super().__init__(setting, analysis, predicting, prior)
         self._probits = functools.lru_cache(50_000)(self._probit)
-        self._is_free = contrast_of(setting.endpoint).is_ratio and all(
+        self._is_free = setting.endpoint._contrast.is_ratio and all(
             is_free_of_exposure(setting, own) for own in (setting.prior, prior)
         )
 

@@ -11,7 +11,6 @@ from scipy import special
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._design import recruitment
-from bgsd._design.endpoint import contrast_of
 from bgsd._design.looks import Point, Sizes
 from bgsd._design.timeline import Timeline
 from bgsd._models.common.forecasts import Chances
@@ -83,13 +82,13 @@ class CountLaw(CountingLaw):
 
     def effect_error(self, point: Point, truth: Truth) -> float:
         events, rates = np.maximum(self._expected_events(point, truth), 1), truth.values
-        is_ratio = contrast_of(self._endpoint).is_ratio
+        is_ratio = self._endpoint._contrast.is_ratio
         weights = np.ones(2) if is_ratio else np.maximum(rates, max(rates) / 10) ** 2
         return float(np.sqrt(np.sum((self._setting.parts > 0) * weights / events)))
 
     def slice(self, point: Point, truth: Truth, margins: Sequence[float]) -> Slice:
         if self._setting.unit == "events" and not self._setting.has_control:
-            return against_goal(point.at, truth.control, contrast_of(self._endpoint))
+            return against_goal(point.at, truth.control, self._endpoint._contrast)
         if self._setting.unit == "events":
 
             def split(treated: Array) -> tuple[Arm, Arm]:
@@ -102,7 +101,7 @@ class CountLaw(CountingLaw):
         sizes, exposure, contrast = (
             point.sizes,
             self._endpoint.exposure,
-            contrast_of(self._endpoint),
+            self._endpoint._contrast,
         )
         events = round(sizes.control * exposure * truth.control)
         rate = self._endpoint.goal or (events + 5) / max(sizes.control, 1) / exposure

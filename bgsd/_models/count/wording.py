@@ -1,11 +1,11 @@
 """The count model in words and formulas."""
 
 from bgsd._design.scenario import Scenario
-from bgsd._design.wording import DIFFERENCE, RATIO, Wording
-from bgsd._models.lattice.wording import RECURSION
-from bgsd._models.rates.wording import FLAT, RATIO_TAILS, UPDATE
+from bgsd._design.wording import Notation, Wording
+from bgsd._models.lattice.wording import recursion
+from bgsd._models.rates.wording import RATIO_POSTERIOR, events_in, gamma_from_flat, gamma_update
 
-_DIFFERENCE_TAILS = (
+_DIFFERENCE_POSTERIOR = (
     "A posterior probability of the difference is a numerical integral in one dimension."
 )
 
@@ -16,21 +16,24 @@ def _nuisance(scenario: Scenario) -> str:
     return "Poisson counts, with no overdispersion"
 
 
-def wording(effect: str) -> Wording:
-    is_difference = effect == "rate_difference"
+def wording(arms: Notation, effect: str, exposure: float) -> Wording:
+    i, is_difference = arms.i, effect == "rate_difference"
     return Wording(
-        effect=DIFFERENCE if is_difference else RATIO,
-        symbols="By a look, arm $i$ has had $x_i$ events in a total exposure of $t_i$.",
-        likelihood=r"x_i \sim \mathrm{Poisson}(t_i \theta_i)",
-        update=UPDATE,
-        flat=FLAT,
+        model=f"The analysis takes {arms.each_arms} events as Poisson, at a constant rate.",
+        assumption=f"Each patient has an exposure of {exposure:g}.",
+        effect=arms.difference if is_difference else arms.ratio,
+        symbols=f"By a look, {arms.arm} has had $x{i}$ events in a total exposure of $t{i}$.",
+        likelihood=rf"x{i} \sim \mathrm{{Poisson}}(t{i} \theta{i})",
+        update=gamma_update(i),
+        flat=gamma_from_flat(i),
         statistics=("exposure", "events"),
-        tails=_DIFFERENCE_TAILS if is_difference else RATIO_TAILS,
+        summary=lambda data, unit: events_in(data, "an exposure of ", ""),
+        posterior=_DIFFERENCE_POSTERIOR if is_difference else RATIO_POSTERIOR,
         simulation=(
-            "A simulated trial draws each arm's events from look to look. In a scenario with "
+            f"A simulated trial draws {arms.each_arms} events from look to look. In a scenario with "
             "dispersion k, a patient's count of mean m is negative binomial with variance m + km², "
             "though the analysis stays Poisson."
         ),
-        exact=RECURSION,
+        exact=recursion(arms),
         nuisance=_nuisance,
     )

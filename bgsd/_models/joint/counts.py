@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._design.joint import JointPrior, is_proper
 from bgsd._design.looks import Sizes
 from bgsd._models.common.exposures import across_exposures
@@ -33,9 +32,8 @@ class PlanePosteriors(Posteriors):
         )
 
     def below(self, control: Arm, treatment: Arm, margin: float) -> Array:
-        contrast, count = contrast_of(self._endpoint), np.broadcast(*control, *treatment).size
-        reach = 1 if outcome_of(self._endpoint).is_proportion else np.inf
-        low, high = (0, np.inf) if contrast.is_ratio else (-reach, reach)
+        contrast, count = self._endpoint._contrast, np.broadcast(*control, *treatment).size
+        low, high = (0, np.inf) if contrast.is_ratio else (-contrast.limit, contrast.limit)
         if not (low < margin < high and count):
             return np.full(count, float(margin >= high))
         if not self.is_proper(control, treatment):
@@ -46,7 +44,7 @@ class PlanePosteriors(Posteriors):
         return np.asarray(self._cells(control, treatment, self._endpoint.no_effect)[0])
 
     def table(self, sizes: Sizes, rows: range, columns: range, margin: float) -> Table:
-        exposures = np.multiply(sizes, outcome_of(self._endpoint).exposure)
+        exposures = np.multiply(sizes, self._endpoint._outcome.exposure)
         control, treatment = map(Counts, exposures, (np.array(rows), np.array(columns)))
         return self._plane.table(control, treatment, margin)
 

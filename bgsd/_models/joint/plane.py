@@ -16,9 +16,10 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array, kernel
-from bgsd._design.endpoint import Endpoint, contrast_of, outcome_of
-from bgsd._design.joint import JointPrior, measure_of
+from bgsd._design.endpoint import Endpoint
+from bgsd._design.joint import JointPrior
 from bgsd._models.common.panels import Panels, refined
+from bgsd._priors.beta import BETA
 from bgsd._priors.links import LOG, Link
 from bgsd._priors.mixture import Arm
 from bgsd._priors.pieces import STEPS, Piece, pieces_of, softplus
@@ -93,23 +94,24 @@ def _product(control: Array, sides: Array) -> Table:
 class Plane:
     def __init__(self, endpoint: Endpoint, prior: JointPrior) -> None:
         self._outcome, self._rule, self._measure = (
-            outcome_of(endpoint),
-            contrast_of(endpoint),
-            measure_of(prior),
+            endpoint._outcome,
+            endpoint._contrast,
+            prior._measure,
         )
         self._link = self._outcome.family.link
+        self._is_binary = self._outcome.family is BETA
         self._controls = pieces_of(prior.on_control, self._link)
         self._effects = pieces_of(prior.on_effect, self._measure.link)
 
     def _cumulant(self, x: Array) -> Array:
         """The log likelihood is events times x, less size times this."""
-        return softplus(x) if self._outcome.is_proportion else np.exp(x)
+        return softplus(x) if self._is_binary else np.exp(x)
 
     def _on(self, scale: Link, x: Array, cumulant: Array) -> tuple[Array, Any]:
         """An arm's value on a contrast's scale, and the log of its slope."""
         if scale is self._link:
             return x, 0.0
-        if not self._outcome.is_proportion:
+        if not self._is_binary:
             return cumulant, x
         log_p = x - cumulant
         return (log_p, -cumulant) if scale is LOG else (np.exp(log_p), log_p - cumulant)
@@ -122,12 +124,12 @@ class Plane:
         if scale is LOG:
             moved = value - np.log(np.maximum(-np.expm1(value), 0))
         else:
-            rest = np.maximum(special.expit(-x) - gap, 0) if self._outcome.is_proportion else 1
+            rest = np.maximum(special.expit(-x) - gap, 0) if self._is_binary else 1
             moved = np.log(np.maximum(value, 0)) - np.log(rest)
         return np.where(gap == 0, x, np.where(np.isnan(moved), gap * np.inf, moved))
 
     def _in_errors(self, arm: Counts) -> Array:
-        if self._outcome.is_proportion:
+        if self._is_binary:
             return np.asarray(
                 2 * np.sqrt(arm.size) * np.arcsin(np.sqrt(arm.events / max(arm.size, 1)))
             )
@@ -137,14 +139,14 @@ class Plane:
         places = self._in_errors(arm)
         even = np.linspace(places[0], places[-1], int(np.ptp(places) / _PROBE) + 2)
         chosen = np.searchsorted(places, even).clip(max=len(places) - 1)
-        is_rare = (arm.events <= 1) | (arm.events >= arm.size - 1) & self._outcome.is_proportion
+        is_rare = (arm.events <= 1) | (arm.events >= arm.size - 1) & self._is_binary
         return Counts(arm.size, np.union1d(arm.events[chosen], arm.events[is_rare]))
 
     def _marks(self, probes: Counts) -> Array:
         """Where the likelihoods peak, and outwards from there."""
         if not probes.size:
             return np.empty(0)
-        events, is_finite = probes.events + 0.5, self._outcome.is_proportion
+        events, is_finite = probes.events + 0.5, self._is_binary
         others = probes.size + 1 - events if is_finite else probes.size
         peaks, errors = np.log(events / others), np.sqrt(1 / events + is_finite / others)
         outwards = STEPS[STEPS > 0][:-1]

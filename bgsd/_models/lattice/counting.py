@@ -181,17 +181,6 @@ def widest_stride(patients: int, variance: float, finite: bool, allowed: float) 
     return stride - 1
 
 
-@loops
-def fill_with_bits(state: Array, words: Array) -> None:
-    """NumPy's SFC64 stream from its ``state``, at a third of the cost of ``random_raw``."""
-    a, b, c, counter = state[0], state[1], state[2], state[3]
-    for k in range(len(words)):
-        word = words[k] = a + b + counter
-        a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
-        c, counter = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word, counter + np.uint64(1)
-    state[0], state[1], state[2], state[3] = a, b, c, counter
-
-
 class Drawer:
     """Inverse-CDF draws from 32 random bits, with a guide table that mostly skips the search."""
 

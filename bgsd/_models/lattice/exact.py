@@ -6,33 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Point, Sizes
 from bgsd._design.plan import Plan
 from bgsd._design.rules import Margin
-from bgsd._models.common.exact import Exact, Grids
+from bgsd._models.common.exact import Exact, Grids, Obstacle
 from bgsd._models.common.regions import Tails
 from bgsd._models.common.truths import Truth
 from bgsd._models.lattice.counting import Distribution
 from bgsd._models.lattice.grid import Axis, Lattice, LatticeGrid
+from bgsd._priors.beta import BETA
 
 _MOST_WORK = 6e10  # multiplications; about ten seconds
 _MOST_CELLS = 1.2e7
 
 
 class CountingExact(Exact):
-    def obstacle(self, plan: Plan, truth: Truth) -> str | None:
+    def obstacle(self, plan: Plan, truth: Truth) -> Obstacle | None:
         sizes = np.array([point.sizes for point in plan.points])
         variances = sizes * self.information(np.array(truth.values))
         cells = np.prod(14 * np.sqrt(variances) + 10, axis=1)
         taps = np.sum(14 * np.sqrt(np.diff(variances, axis=0)) + 2, axis=1)
         if cells[-1] > _MOST_CELLS or np.dot(cells[1:], taps) > _MOST_WORK:
-            return "the trial is too large for the exact method"
+            return Obstacle.TOO_LARGE
         return None
 
     def grids(self, truths: Sequence[Truth]) -> Grids:
         variances = self.information(np.array([truth.values for truth in truths])).min(axis=0)
-        is_finite = outcome_of(self._endpoint).is_proportion
+        is_finite = self._endpoint._outcome.family is BETA
         return Lattices(
             self._law.distributions, self._chances.tails, truths, list(variances), is_finite
         )

@@ -16,16 +16,16 @@ from scipy import special
 
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array, Memo
-from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Sizes
 from bgsd._design.plan import Setting
-from bgsd._design.rules import Condition, Prospect
+from bgsd._design.rules import Prospect
 from bgsd._models.common.forecasts import Forecasts
 from bgsd._models.common.marginals import log_marginal
-from bgsd._models.common.regions import FactoredTails, TabledTails, Tails, find_region
+from bgsd._models.common.regions import FactoredTails, TabledTails, Tails, find_region, runs_in
 from bgsd._models.joint.counts import PlanePosteriors
-from bgsd._priors.arms import ArmPriors, both
+from bgsd._priors.arms import ArmPriors
+from bgsd._priors.beta import BETA
 from bgsd._priors.mixture import Arm
 
 _BORDER = 1e-12  # the most of a forecast that may lie beyond its window
@@ -44,30 +44,23 @@ class _Step(NamedTuple):
 class CountingForecasts(Forecasts):
     def __init__(self, setting: Setting, analysis: Any, predicting: Any, prior: ArmPriors) -> None:
         super().__init__(setting, analysis, predicting, prior)
-        self._outcome, self._memo = outcome_of(setting.endpoint), Memo(32 * 2**20)
+        self._outcome, self._memo = setting.endpoint._outcome, Memo(32 * 2**20)
+        self._is_binary = self._outcome.family is BETA
         self._is_joint = isinstance(prior, JointPrior)
-        self._own = (self._outcome.vague_prior,) * 2 if self._is_joint else both(prior)
+        self._own = (self._outcome.vague_prior,) * 2 if self._is_joint else prior._stated
         self._ratios: dict[Sizes, tuple[range, range, Array]] = {}
 
     def _window(self, step: _Step, reach: float) -> range:
         """The final counts within about ``reach`` SDs of a vague forecast."""
         more, ends = step.target - step.size, np.array([step.counts[0], step.counts[-1]])
         rates = (ends + 0.5) / (
-            step.size + 1
-            if self._outcome.is_proportion
-            else step.size or 1 / self._outcome.exposure
+            step.size + 1 if self._is_binary else step.size or 1 / self._outcome.exposure
         )
-        variances = (
-            more
-            * rates
-            * (1 - rates * self._outcome.is_proportion)
-            * step.target
-            / max(step.size, 1)
-        )
+        variances = more * rates * (1 - rates * self._is_binary) * step.target / max(step.size, 1)
         low, high = (
             ends + more * rates + [-reach, reach] * (np.sqrt(variances) + 1) if more else ends
         )
-        most = ends[1] + more if self._outcome.is_proportion else np.inf
+        most = ends[1] + more if self._is_binary else np.inf
         return range(int(max(low, ends[0])), int(min(high, most)) + 1)
 
     def _forecast(self, side: int, step: _Step, final: range) -> Array:
@@ -83,7 +76,7 @@ class CountingForecasts(Forecasts):
         gain = np.arange(final[0] - step.counts[-1], final[-1] - step.counts[0] + 1.0)
         with np.errstate(divide="ignore"):
             ways = -special.gammaln((gain + 1).clip(0))
-            if self._outcome.is_proportion:
+            if self._is_binary:
                 ways -= special.gammaln((more - gain + 1).clip(0))
             else:
                 ways += gain * math.log(more * self._outcome.exposure)
@@ -101,7 +94,7 @@ class CountingForecasts(Forecasts):
 
     def _spills(self, step: _Step, final: range, borders: Array) -> bool:
         """Whether the chances at a window's ends, where it could go on, are too large to ignore."""
-        most = step.counts[-1] + step.target - step.size if self._outcome.is_proportion else np.inf
+        most = step.counts[-1] + step.target - step.size if self._is_binary else np.inf
         is_open = [final[0] > step.counts[0], final[-1] < most and step.target > step.size]
         return bool(np.any(borders[is_open] * len(final) > _BORDER))
 
@@ -138,14 +131,9 @@ class CountingForecasts(Forecasts):
         regions = {
             each: find_region(each, tails, len(rows)) for each in prospect.success.conditions
         }
-        ends = np.tile([0, len(columns)], (len(rows), 1))
-        edges = np.sort(np.hstack([ends, *(region.edges for region in regions.values())]), axis=1)
-
-        def met(each: Condition) -> Array:
-            crossed = np.sum(edges[:, :-1, None] >= regions[each].edges[:, None], axis=2)
-            return np.asarray(crossed % 2 != regions[each].inside)
-
-        return edges, prospect.success.decide(met, False).efficacy == prospect.is_lower
+        starts, ruling = runs_in(prospect.success, regions, np.zeros(len(rows), np.int64))
+        edges = np.column_stack([starts, np.full(len(rows), len(columns))])
+        return edges, ruling.efficacy == prospect.is_lower
 
     def _factors(self, steps: Sequence[_Step], prospect: Prospect) -> FactoredTails:
         (rows, control), (columns, treatment) = (
@@ -204,7 +192,7 @@ class CountingForecasts(Forecasts):
 
     def tails(self, sizes: Sizes, rows: range, columns: range, prospect: Prospect) -> Tails:
         self._require_proper(*(Arm(size, 0) for size in sizes))
-        if not self._outcome.is_proportion and self._is_joint and not all(sizes):
+        if not self._is_binary and self._is_joint and not all(sizes):
             raise InputError("predictive", None, "needs data in both arms under a joint prior")
         targets = map(max, sizes, prospect.target.sizes)
         control, treatment = map(_Step, sizes, (rows, columns), targets)

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Point, Sizes
 from bgsd._design.rules import Condition
 from bgsd._models.common.forecasts import Chances
+from bgsd._models.common.generators import fill_with_bits
 from bgsd._models.common.law import Law, Sampler
 from bgsd._models.common.posteriors import Judge, Snapshot
 from bgsd._models.common.regions import Region, find_region
 from bgsd._models.common.truths import Truth
-from bgsd._models.lattice.counting import Distribution, Drawer, fill_with_bits
+from bgsd._models.lattice.counting import Distribution, Drawer
 from bgsd._priors.mixture import Arm
 
 MOST_ATTAINABLE = (
@@ -73,7 +73,7 @@ class CountingLaw(Law):
         return judge
 
     def expected(self, points: Sequence[Point], truth: Truth) -> dict[str, Array]:
-        exposures = outcome_of(self._endpoint).exposure * np.array(
+        exposures = self._endpoint._outcome.exposure * np.array(
             [point.sizes for point in points], dtype=float
         )
         events = exposures[:, 0] * truth.control + exposures[:, 1] * truth.treatment

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bgsd._base.notes import note
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import contrast_of
 from bgsd._design.scenario import Scenario
 from bgsd._models.common.data import BEYOND_CHANCE, ENOUGH, Data, Doubt, Gauge, Patients
 from bgsd._models.common.truths import Truth
@@ -42,7 +42,7 @@ class NormalData(Data):
             control = treatment._replace(value=self._endpoint.goal)
         with np.errstate(divide="ignore", invalid="ignore"):
             sds = [np.sqrt(np.divide(arm.squares, arm.size - 1)) for arm in (control, treatment)]
-            contrast = scaled(contrast_of(self._endpoint), self._endpoint.sd or sds)
+            contrast = scaled(self._endpoint._contrast, self._endpoint.sd or sds)
             effects = contrast.between(control.value, treatment.value)
         return np.where(min(control.size, treatment.size), effects, np.nan)
 
@@ -68,9 +68,8 @@ class NormalData(Data):
             freedom, sd = len(patients[arm]["outcome"]) - 1, self.summary(patients[arm])["sd"]
             chance = special.chdtrc(freedom, freedom * (sd / known[arm]) ** 2)
             if freedom >= ENOUGH and sd > _OTHER_SD * known[arm] and chance < BEYOND_CHANCE:
-                wider.append(f"{sd:.3g} on {arm}, against {known[arm]:g}")
-        text = f"The outcomes' SD is above the one taken as known: {'; '.join(wider)}."
-        return [Doubt(f"{text} The posterior probabilities overstate the evidence.")] * bool(wider)
+                wider.append((arm, sd, known[arm]))
+        return [Doubt(note("sd_above_known", arms=wider))] if wider else []
 
 
 class NormalWorth(Worth):

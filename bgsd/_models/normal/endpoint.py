@@ -9,10 +9,11 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Effect, Endpoint, Outcome, Steady, contrast_of
-from bgsd._design.scenario import Scenario, arm_sds
+from bgsd._design.endpoint import Effect, Endpoint, Outcome, Steady
+from bgsd._design.scenario import Scenario, UnstatedSD, arm_sds
+from bgsd._design.wording import Notation
 from bgsd._models.common.truths import Truths
-from bgsd._models.normal.wording import sd_in_words, wording
+from bgsd._models.normal.wording import wording
 from bgsd._priors.links import IDENTITY
 from bgsd._priors.normal import NIG, NORMAL
 
@@ -28,12 +29,6 @@ _NEEDS_SD = "is needed with a normal prior; for an unknown SD use normal_inverse
 def scaled(effect: Effect, sds: Any) -> Effect:
     """The effect in the units that these SDs give it."""
     return effect._replace(unit=np.hypot(*sds) / math.sqrt(2)) if effect.is_standardised else effect
-
-
-def _assumption(sds: Any, goal: float | None) -> str:
-    if sds is None:
-        return "Each arm's SD is unknown." if goal is None else "The SD is unknown."
-    return f"The SD is known to be {sd_in_words(sds)}."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +52,7 @@ class Normal(Endpoint):
                 )
         super().__post_init__()
 
-    def _outcome(self) -> Outcome:
+    def _described(self, arms: Notation) -> Outcome:
         return Outcome(
             parameter="mean",
             effects={
@@ -65,9 +60,9 @@ class Normal(Endpoint):
             },
             steady=Steady(np.positive, np.positive),
             family=NORMAL if self.sd else NIG,
-            likelihood="The analysis takes each arm's outcomes as independent and normal.",
-            wording=wording(self.effect, self.sd),
-            assumption=_assumption(self.sd, self.goal),
+            wording=wording(arms, self.effect, check.listed(self.sd or ())),
+            fits_control=True,
+            rbest_likelihood="normal",
             needs={NORMAL.name: ("endpoint.sd", _NEEDS_SD)},
             takes_joint=bool(self.sd),
             scenario_keys=("sd",),
@@ -77,12 +72,15 @@ class Normal(Endpoint):
 def true_sds(endpoint: Normal, scenario: Scenario) -> Array:
     if scenario.sd is None and endpoint.sd is None:
         problem = "is needed as the true SD; or give endpoint.sd, if the analysis takes it as known"
-        raise InputError(f"scenarios.{scenario.name}.sd", None, problem)
+        raise UnstatedSD(f"scenarios.{scenario.name}.sd", None, problem)
     control, treatment = check.listed(scenario.sd or endpoint.sd)
     return np.array([control if endpoint.goal is None else treatment, treatment])
 
 
 class NormalTruths(Truths):
+    def nuisance(self, scenario: Scenario) -> object:
+        return scenario.sd or self._endpoint.sd
+
     def contrast_in(self, scenario: Scenario) -> Effect:
-        sds, contrast = true_sds(self._endpoint, scenario), contrast_of(self._endpoint)
+        sds, contrast = true_sds(self._endpoint, scenario), self._endpoint._contrast
         return contrast if self._endpoint.sd else scaled(contrast, sds)

@@ -11,13 +11,13 @@ from bgsd._base.runtime import Array
 from bgsd._design.looks import Point
 from bgsd._design.plan import Plan, Setting
 from bgsd._design.rules import Margin, Prospect
-from bgsd._models.common.exact import Exact
+from bgsd._models.common.exact import Exact, Obstacle
 from bgsd._models.common.forecasts import Chances
 from bgsd._models.common.law import Law
 from bgsd._models.common.truths import Truth
 from bgsd._models.normal.grid import Axis, NormalGrid, scales
 from bgsd._models.normal.posteriors import NormalPosteriors
-from bgsd._priors.arms import FlatPrior, both
+from bgsd._priors.arms import FlatPrior
 from bgsd._priors.mixture import Arm
 
 
@@ -29,27 +29,27 @@ class NormalExact(Exact):
         self, setting: Setting, law: Law, posteriors: NormalPosteriors, chances: Chances
     ) -> None:
         super().__init__(setting, law, posteriors, chances)
-        self.ignores_control = not setting.has_control or both(setting.prior) == (FlatPrior(),) * 2
+        self.ignores_control = (
+            not setting.has_control or setting.prior._stated == (FlatPrior(),) * 2
+        )
 
-    def obstacle(self, plan: Plan, truth: Truth) -> str | None:
+    def obstacle(self, plan: Plan, truth: Truth) -> Obstacle | None:
         if self._endpoint.sd is None:
-            return "an unknown SD has no exact method"
+            return Obstacle.UNKNOWN_SD
         if truth.scenario.sd not in (None, self._endpoint.sd):
-            return "the true SD differs from the one that the analysis assumes"
-        priors = (own for each in plan.prospects if each.prior for own in both(each.prior))
+            return Obstacle.OTHER_SD
+        priors = (own for each in plan.prospects if each.prior for own in each.prior._stated)
         if (
             self.ignores_control
             and self._setting.has_control
             and any(own != FlatPrior() for own in priors)
         ):
-            return (
-                "the prior for predicting depends on the control mean, and the analysis's does not"
-            )
+            return Obstacle.PREDICTIVE_PRIOR
         courses = (plan.course, *plan.branches.values())
         axes = [axis for course in courses for axis in self.grids([truth]).scales(course.points)]
         most = 80 if self.ignores_control else 60
         if any(error > most * detail for axis in axes for error, detail, _ in axis):
-            return "the looks are too close together for the exact method"
+            return Obstacle.CLOSE_LOOKS
         return None
 
     def grids(self, truths: Sequence[Truth]) -> "_Grids":

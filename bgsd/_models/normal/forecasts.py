@@ -13,7 +13,6 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array, Memo, checkpoint
-from bgsd._design.endpoint import outcome_of
 from bgsd._design.plan import Setting
 from bgsd._design.rules import Prospect
 from bgsd._models.common.forecasts import Forecasts, lower_by
@@ -21,7 +20,7 @@ from bgsd._models.common.panels import refined
 from bgsd._models.common.roots import falling_roots
 from bgsd._models.common.scores import score_of_success
 from bgsd._models.normal.tails import pairs
-from bgsd._priors.arms import ArmPriors, FlatPrior, both
+from bgsd._priors.arms import ArmPriors, FlatPrior
 from bgsd._priors.mixture import Arm
 from bgsd._priors.normal import NORMAL
 
@@ -44,7 +43,7 @@ class _KnownSD(Forecasts):
     def __init__(self, setting: Setting, analysis: Any, predicting: Any, prior: ArmPriors) -> None:
         super().__init__(setting, analysis, predicting, prior)
         own = setting.prior
-        stated = (*both(own), getattr(own, "on_effect", FlatPrior()))
+        stated = (*own._stated, getattr(own, "on_effect", FlatPrior()))
         self._is_straight = not setting.has_control or all(
             each.family in ("flat", "normal") and len(getattr(each, "weight", ())) <= 1
             for each in stated
@@ -190,8 +189,6 @@ _CORNERS = [(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]  # of both sums of
 
 
 class _UnknownSD(Forecasts):
-    remark = "With an unknown SD, predictive probabilities are approximate, to about 0.01."
-
     def _future(
         self, arm: Arm, part: Sequence[Array], size: float, score: float
     ) -> tuple[Callable[[Array, Array], Arm], Array]:
@@ -264,5 +261,5 @@ class _UnknownSD(Forecasts):
 def normal_forecasts(
     setting: Setting, analysis: Any, predicting: Any, prior: ArmPriors
 ) -> Forecasts:
-    is_known = outcome_of(setting.endpoint).family is NORMAL
+    is_known = setting.endpoint._outcome.family is NORMAL
     return (_KnownSD if is_known else _UnknownSD)(setting, analysis, predicting, prior)

@@ -22,6 +22,7 @@ from scipy import special
 
 from bgsd._base.runtime import Array, checkpoint
 from bgsd._design.rules import CONFLICT, CONTINUE, Condition, Margin, Stage
+from bgsd._models.common.regions import Region, runs_in
 from bgsd._models.common.roots import roots
 from bgsd._models.normal.sine_weights import weights_up_to
 
@@ -81,16 +82,6 @@ def scales(variances: Array, smoothness: Array) -> list[tuple[float, ...]]:
     return list(zip(np.sqrt(variances), details, after[:-1], strict=True))
 
 
-class _Region(NamedTuple):
-    inside: Array  # whether the condition holds before each row's first edge
-    edges: Array  # rows x changes, padded with infinity
-
-    def holds(self, at: Array) -> Array:
-        return np.asarray(
-            np.sum(at[..., None] >= self.edges[:, None], axis=2) % 2 != self.inside[:, None]
-        )
-
-
 class _Rows(NamedTuple):
     """What one stage does along some rows."""
 
@@ -121,7 +112,7 @@ class NormalGrid:
         self._step = treatment.detail / fineness
         self._columns = np.arange(low, high + self._step, self._step)
         self._densities = treatment.densities(self._columns)
-        self._first_regions: LRUCache[Condition, _Region] = LRUCache(64)
+        self._first_regions: LRUCache[Condition, Region] = LRUCache(64)
         self.nbytes = self._densities.nbytes + 200 * len(self._columns)
 
     def start(self) -> None:
@@ -131,10 +122,10 @@ class NormalGrid:
         axes = before._treatment, self._treatment
         return state._replace(mass=_carried(self._columns, before._columns, *axes, state.mass.T).T)
 
-    def _region(self, condition: Condition, x: Array) -> _Region:
+    def _region(self, condition: Condition, x: Array) -> Region:
         threshold, side = condition.threshold, condition.one_sided
         if threshold == 0:
-            return _Region(np.ones(len(x), bool), np.empty((len(x), 0)))
+            return Region(np.ones(len(x), bool), np.empty((len(x), 0)))
         level = special.ndtri(threshold)
 
         def excess(x: Array, y: Array) -> Array:
@@ -164,7 +155,7 @@ class NormalGrid:
         edges[row, places] = roots(
             excess, x[row], y[bracket], values[bracket], 1e-7 if condition.prospect else 1e-12
         )
-        return _Region(values[:, 0] > 0, edges)
+        return Region(values[:, 0] > 0, edges)
 
     def _first_panels(self) -> tuple[Array, float]:
         if self._control is None:
@@ -176,22 +167,18 @@ class NormalGrid:
     def _probes(self, centres: Array, half: float) -> Array:
         return (centres[:, None] + half * _PROBES).ravel() if half else centres
 
-    def _first_region(self, condition: Condition) -> _Region:
+    def _first_region(self, condition: Condition) -> Region:
         if condition not in self._first_regions:
             self._first_regions[condition] = self._region(
                 condition, self._probes(*self._first_panels())
             )
         return self._first_regions[condition]
 
-    def _runs(self, stage: Stage, regions: dict[Condition, _Region], count: int) -> _Rows:
-        edges = (region.edges for region in regions.values())
-        starts = np.sort(np.column_stack([np.full(count, -np.inf), *edges]), axis=1)
-        verdict = stage.decide(
-            lambda each: regions[each].holds(starts), np.zeros(starts.shape, bool)
-        )
+    def _runs(self, stage: Stage, regions: dict[Condition, Region], count: int) -> _Rows:
+        starts, verdict = runs_in(stage, regions, np.full(count, -np.inf))
         return _Rows(starts, np.select(verdict, range(len(verdict)), CONTINUE))
 
-    def _is_rough(self, runs: _Rows, regions: Iterable[_Region], half: float) -> Array:
+    def _is_rough(self, runs: _Rows, regions: Iterable[Region], half: float) -> Array:
         """For each panel, whether its rule is too coarse for the boundaries."""
         assert self._control is not None
         low, high = self._columns[[0, -1]]

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError
+from bgsd._base.notes import note
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import contrast_of
-from bgsd._design.joint import JointPrior, measure_of
-from bgsd._models.common.forecasts import IMPROPER
+from bgsd._design.joint import JointPrior
+from bgsd._models.common.forecasts import NoPosterior
 from bgsd._models.joint.line import Likelihood, log_sides
 from bgsd._models.normal.posteriors import Means, NormalPosteriors
 from bgsd._models.normal.tails import Parts, known_below, known_probit
@@ -43,7 +43,7 @@ def as_normals(prior: Mixture | Density) -> tuple[Array, ...] | None:
 class JointNormalPosteriors(NormalPosteriors):
     def __init__(self, endpoint: Any, prior: JointPrior) -> None:
         super().__init__(endpoint, prior)
-        self._effect, self._unit = prior.on_effect, measure_of(prior).unit
+        self._effect, self._unit = prior.on_effect, prior._measure.unit
         self.is_monotone = len(getattr(prior.on_control, "weight", ())) <= 1
 
     def is_proper(self, control: Arm, treatment: Arm) -> bool:
@@ -79,7 +79,7 @@ class JointNormalPosteriors(NormalPosteriors):
             raise InputError("predictive", None, problem)
         (_, mean, sd), (_, seen, error) = self.parts(control, 0), self.parts(treatment, 1)
         if np.isnan(sd).any():
-            raise InputError("predictive", None, IMPROPER)
+            raise NoPosterior("predictive", None, note("no_posterior_to_predict_from"))
         weight, effect, spread = self._differences(control, treatment, normals)
         # Given the effect, the treatment arm's data are more data on the control mean.
         pull, each = np.nan_to_num(sd**2 / (sd**2 + error**2)), len(normals[0])
@@ -109,14 +109,14 @@ class JointNormalPosteriors(NormalPosteriors):
         return sides.reshape(2, *columns[0].shape[:-1])
 
     def below(self, control: Arm, treatment: Arm, margin: float) -> Array:
-        difference = margin * contrast_of(self._endpoint).unit
+        difference = margin * self._endpoint._contrast.unit
         if normals := as_normals(self._effect):
             return known_below(_ORIGIN, self._differences(control, treatment, normals), difference)
         below, above = self._log_sides(control, treatment, difference)
         return np.atleast_1d(special.expit(below - above))
 
     def probit(self, control: Arm, treatment: Arm, margin: float) -> Array:
-        difference = margin * contrast_of(self._endpoint).unit
+        difference = margin * self._endpoint._contrast.unit
         if normals := as_normals(self._effect):
             return known_probit(_ORIGIN, self._differences(control, treatment, normals), difference)
         below, above = self._log_sides(control, treatment, difference)

@@ -8,11 +8,10 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import contrast_of, outcome_of
 from bgsd._models.common.posteriors import Posteriors
 from bgsd._models.normal.data import NormalWorth
 from bgsd._models.normal.tails import Parts, known_below, known_probit, pairs, unknown_below
-from bgsd._priors.arms import both, components
+from bgsd._priors.arms import components
 from bgsd._priors.mixture import Arm
 
 
@@ -30,12 +29,12 @@ class Means(NamedTuple):
 class NormalPosteriors(Posteriors):
     def parts(self, arm: Arm, side: int) -> Parts:
         evidence = NormalWorth(self._endpoint).evidence(arm, side)
-        return components(both(self._prior)[side], outcome_of(self._endpoint).family, evidence)
+        return components(self._prior._stated[side], self._endpoint._outcome.family, evidence)
 
     def below(self, control: Arm, treatment: Arm, margin: float) -> Array:
         parts, contrast = (
             (self.parts(control, 0), self.parts(treatment, 1)),
-            contrast_of(self._endpoint),
+            self._endpoint._contrast,
         )
         if self._endpoint.sd is None:
             return unknown_below(*parts, margin, contrast.is_standardised)
@@ -44,7 +43,7 @@ class NormalPosteriors(Posteriors):
     def probit(self, control: Arm, treatment: Arm, margin: float) -> Array:
         """Of `below` with a known SD, with its digits kept in both tails."""
         parts = self.parts(control, 0), self.parts(treatment, 1)
-        return known_probit(*parts, margin * contrast_of(self._endpoint).unit)
+        return known_probit(*parts, margin * self._endpoint._contrast.unit)
 
     def means(self, control: Arm, treatment: Arm) -> Iterator[Means]:
         """With known SDs, the components of the two means' posterior."""
@@ -82,7 +81,7 @@ class NormalAgainstGoal(NormalPosteriors):
             return super().below(control, treatment, margin)
         weight, mean, n, shape, rate = self.parts(treatment, 1)
         gap, scale = mean - self._endpoint.goal, np.sqrt(rate / (shape * n))
-        if contrast_of(self._endpoint).is_standardised:
+        if self._endpoint._contrast.is_standardised:
             centre = np.clip(margin * np.sqrt(n), -1e4, 1e4)
             tails = 1 - special.nctdtr(2 * shape, centre, gap / scale)
             tails = np.where(

@@ -1,58 +1,75 @@
 """The normal model in words and formulas."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
 
-from bgsd._design.scenario import Scenario
-from bgsd._design.wording import DIFFERENCE, Wording
-
-_STANDARDISED = r"\frac{\theta_T - \theta_C}{\sqrt{(\sigma_C^2 + \sigma_T^2) / 2}}"
-_DATA = r"By a look, the $n_i$ outcomes $y$ in arm $i$ have mean $\bar{y}_i$"
+from bgsd._base.checks import listed
+from bgsd._design.wording import TWO_ARMS, Notation, Wording
 
 
-def sd_in_words(sds: Any) -> str:
+def _sd_in_words(sds: Sequence[float]) -> str:
     control, treatment = sds
-    return f"{control:g}" + f" on control and {treatment:g} on treatment" * (control != treatment)
+    return (
+        f"{control:g}"
+        if control == treatment
+        else f"{control:g} on control and {treatment:g} on treatment"
+    )
 
 
-def wording(effect: str, sds: Any) -> Wording:
-    def nuisance(scenario: Scenario) -> str:
-        return f"a true SD of {sd_in_words(scenario.sd or sds)}"
+def _summary(data: Mapping[str, float], unit: str) -> str:
+    sd = f" (SD {data['sd']:.4g})" if "sd" in data else ""
+    return f"{data['mean']:.5g}{sd} in {data['n']:,}"
 
+
+def wording(arms: Notation, effect: str, sds: Sequence[float]) -> Wording:
+    """``sds`` is empty if they are unknown."""
+    n, mean, sd, theta, squares = (
+        f"{own}{arms.i}" for own in ("n", r"\bar{y}", r"\sigma", r"\theta", "S")
+    )
+    has_control = arms is TWO_ARMS
+    pooled = r"\sqrt{(\sigma_C^2 + \sigma_T^2) / 2}" if has_control else r"\sigma"
+    data = rf"By a look, the ${n}$ outcomes $y${arms.in_arm} have mean ${mean}$"
+    means = "the arms' means" if has_control else "the arm's mean"
     known = Wording(
-        effect=_STANDARDISED if effect == "standardised_mean_difference" else DIFFERENCE,
-        symbols=rf"{_DATA}. Their SD, $\sigma_i$, is known.",
-        likelihood=r"y \sim \mathrm{Normal}(\theta_i, \sigma_i)",
+        model=f"The analysis takes {arms.each_arms} outcomes as independent and normal.",
+        effect=arms.difference
+        if effect == "mean_difference"
+        else rf"\frac{{{arms.difference}}}{{{pooled}}}",
+        symbols=rf"{data}. Their SD, ${sd}$, is known.",
+        likelihood=rf"y \sim \mathrm{{Normal}}({theta}, {sd})",
         update=(
-            r"\mathrm{Normal}(m, s) \to \mathrm{Normal}(\frac{m \sigma_i^2 + n_i \bar{y}_i s^2}"
-            r"{\sigma_i^2 + n_i s^2}, \frac{s \sigma_i}{\sqrt{\sigma_i^2 + n_i s^2}})"
+            rf"\mathrm{{Normal}}(m, s) \to \mathrm{{Normal}}(\frac{{m {sd}^2 + {n} {mean} s^2}}"
+            rf"{{{sd}^2 + {n} s^2}}, \frac{{s {sd}}}{{\sqrt{{{sd}^2 + {n} s^2}}}})"
         ),
-        flat=r"p(\theta_i) \propto 1 \to \mathrm{Normal}(\bar{y}_i, \sigma_i / \sqrt{n_i})",
+        flat=rf"p({theta}) \propto 1 \to \mathrm{{Normal}}({mean}, {sd} / \sqrt{{{n}}})",
         statistics=("patients", "mean"),
-        tails="A posterior probability is in closed form, from the normal distribution function.",
-        simulation="A simulated trial draws each arm's mean from look to look.",
+        summary=_summary,
+        summaries="Means",
+        posterior="A posterior probability is in closed form, from the normal distribution function.",
+        simulation=f"A simulated trial draws {arms.each_arms} mean from look to look.",
         exact=(
-            "The density of the arms' means is carried from one look to the next by numerical "
+            f"The density of {means} is carried from one look to the next by numerical "
             "integration, and the region in which the trial stops is taken out."
         ),
-        nuisance=nuisance,
+        nuisance=lambda scenario: f"a true SD of {_sd_in_words(listed(scenario.sd or sds))}",
     )
     if sds:
-        return known
+        return known._replace(assumption=f"The SD is known to be {_sd_in_words(sds)}.")
     return known._replace(
-        symbols=(
-            rf"{_DATA}, and the sum of squares about it is $S_i$. Their SD, $\sigma_i$, is unknown."
-        ),
+        assumption="Each arm's SD is unknown." if has_control else "The SD is unknown.",
+        symbols=rf"{data}, and the sum of squares about it is ${squares}$. Their SD, ${sd}$, is unknown.",
         update=(
-            r"\mathrm{NIG}(m, r, a, b) \to \mathrm{NIG}(\frac{r m + n_i \bar{y}_i}{r + n_i}, r + n_i, "
-            r"a + \frac{n_i}{2}, b + \frac{S_i}{2} + \frac{r n_i (\bar{y}_i - m)^2}{2 (r + n_i)})"
+            rf"\mathrm{{NIG}}(m, r, a, b) \to \mathrm{{NIG}}(\frac{{r m + {n} {mean}}}{{r + {n}}}, r + {n}, "
+            rf"a + \frac{{{n}}}{{2}}, b + \frac{{{squares}}}{{2}} + "
+            rf"\frac{{r {n} ({mean} - m)^2}}{{2 (r + {n})}})"
         ),
         flat=(
-            r"p(\theta_i, \sigma_i) \propto 1 / \sigma_i \to "
-            r"\mathrm{NIG}(\bar{y}_i, n_i, \frac{n_i - 1}{2}, \frac{S_i}{2})"
+            rf"p({theta}, {sd}) \propto 1 / {sd} \to "
+            rf"\mathrm{{NIG}}({mean}, {n}, \frac{{{n} - 1}}{{2}}, \frac{{{squares}}}{{2}})"
         ),
-        tails=(
+        posterior=(
             "A posterior probability is an integral over the arms' log precisions, found by the "
             "trapezoid rule (Trefethen and Weideman, 2014)."
         ),
-        simulation="A simulated trial draws each arm's mean and sum of squares from look to look.",
+        predictions="With an unknown SD, predictive probabilities are approximate, to about 0.01.",
+        simulation=f"A simulated trial draws {arms.each_arms} mean and sum of squares from look to look.",
     )

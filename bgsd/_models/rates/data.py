@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bgsd._design.endpoint import outcome_of
 from bgsd._models.common.data import ENOUGH, Data, Gauge
 from bgsd._models.common.truths import Truth
 from bgsd._priors.arms import Prior
@@ -27,4 +26,4 @@ class RateData(Data):
         if not expected and isinstance(prior, Mixture):
             expected = [float(prior.quantile(0.5))]
         seen = summary["events"] / summary["exposure"]
-        return Gauge(outcome_of(self._endpoint).parameter, seen, expected)
+        return Gauge(self._endpoint._outcome.parameter, seen, expected)

@@ -1,18 +1,18 @@
 """The effect between two rates with independent gamma mixtures."""
 
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Endpoint, contrast_of
+from bgsd._design.endpoint import Endpoint
 from bgsd._design.rules import Side
 from bgsd._models.common.posteriors import Posteriors
 from bgsd._models.rates.tails import Gammas, difference_below, ratio_below, ratio_below_exceeds
-from bgsd._priors.arms import both, components
+from bgsd._priors.arms import components
 from bgsd._priors.gamma import GAMMA
 from bgsd._priors.mixture import Arm, Mixture
 
 
 def as_ratio(endpoint: Endpoint, margin: float) -> float | None:
     """The margin on the ratio of the rates, if there is one that means the same."""
-    if contrast_of(endpoint).is_ratio:
+    if endpoint._contrast.is_ratio:
         return min(max(margin, 0.0), 1e280)
     return None if margin else 1.0
 
@@ -32,7 +32,7 @@ class RatePosteriors(Posteriors):
 
     def at_events(self, control: Arm, treatment: Arm, side: Side) -> Array | None:
         """Critical values mostly spare each trial its own tail."""
-        mixtures = (prior for prior in both(self._prior) if isinstance(prior, Mixture))
+        mixtures = (prior for prior in self._prior._stated if isinstance(prior, Mixture))
         ratio = as_ratio(self._endpoint, side.margin)
         if not ratio or any(len(prior.weight) > 1 for prior in mixtures):
             return None

@@ -13,13 +13,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from bgsd._base.runtime import Array, kernel
+from bgsd._base.runtime import Array, gauss_legendre, kernel
 from bgsd._models.common.regions import FactoredTails
 
 Gammas = tuple[Array, ...]
 """Weights, shapes and rates; the last axis runs over components."""
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_NODES, _WEIGHTS = gauss_legendre(10)
 _OUTSIDE = 1e-14
 _TOO_NEAR = 1e-9
 
@@ -100,8 +100,8 @@ def _factors(first: Gammas, second: Gammas, gap: float) -> tuple[Array, Array]:
     for (v, a, b), (w, c, d) in itertools.product(_each(first), _each(second)):
         edges = _edges((a, b), (c, d), gap)
         half = np.diff(np.log(edges))[:, None] / 2
-        x = (edges[:-1, None] * np.exp(half * (1 + _NODES))).ravel()
-        inner = np.exp(_log_density(a[:, None], b[:, None] * x)) * (half * _WEIGHTS).ravel()
+        x = (edges[:-1, None] * np.exp(2 * half * _NODES)).ravel()
+        inner = np.exp(_log_density(a[:, None], b[:, None] * x)) * (2 * half * _WEIGHTS).ravel()
         ends = special.gammainc(a, b * edges[0]), special.gammaincc(a, b * edges[-1])
         masses.append(v[:, None] * np.column_stack([inner, *ends]))
         at = np.r_[x, edges[0], edges[-1]] + gap

@@ -7,7 +7,7 @@ the events by arm and period, and its deviance tests it.
 import numpy as np
 from scipy import special
 
-from bgsd._base import checks as check
+from bgsd._base.notes import note
 from bgsd._base.runtime import Array
 from bgsd._models.common.data import BEYOND_CHANCE, ENOUGH, Doubt, Patients
 
@@ -45,12 +45,6 @@ def _proportional(events: Array, at_risk: Array) -> Array:
     return expected
 
 
-def _course(values: Array, cuts: Array) -> str:
-    periods = [f"up to time {cut:.4g}" for cut in cuts] + ["later"]
-    pairs = zip(values, periods, strict=True)
-    return check.in_words([f"{value:.3g} {period}" for value, period in pairs if value < np.inf])
-
-
 def _is_far(values: Array) -> bool:
     return bool(np.nanmax(values) > _FAR * np.nanmin(values))
 
@@ -62,20 +56,13 @@ def doubts_of_constancy(patients: Patients) -> list[Doubt]:
     with np.errstate(divide="ignore", invalid="ignore"):
         hazards = events / at_risk
         ratios = hazards[-1] / hazards[0]
-    doubts = []
+    changing = {}
     for arm, own, seen, risk in zip(patients, hazards, events, at_risk, strict=True):
         constant = risk * _ratio(seen.sum(), risk.sum())
         if _is_contradicted(seen, constant, np.sum(risk > 0) - 1) and _is_far(own):
-            doubts.append(f"on {arm} it is {_course(own, cuts)}")
-    if doubts:
-        doubts = [
-            f"The hazard is far from constant, as the model takes it to be: {'; '.join(doubts)}. "
-            "The estimate then depends on the length of follow-up, and its error may be misjudged."
-        ]
+            changing[arm] = own
+    doubts = [note("hazard_changes", hazards=changing, cuts=cuts)] if changing else []
     shared = np.sum(np.all(at_risk > 0, axis=0)) - 1
     if _is_contradicted(events, _proportional(events, at_risk), shared) and _is_far(ratios):
-        doubts.append(
-            f"The hazard ratio is far from constant: it is {_course(ratios, cuts)}. The one "
-            "ratio reported is an average, which will move as follow-up lengthens."
-        )
+        doubts.append(note("hazard_ratio_changes", ratios=ratios, cuts=cuts))
     return list(map(Doubt, doubts))

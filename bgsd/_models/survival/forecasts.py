@@ -22,7 +22,7 @@ from bgsd._models.common.forecasts import Forecasts
 from bgsd._models.common.scores import arm_scores, probit_excess, score_of_success
 from bgsd._models.survival.outlook import Outlook
 from bgsd._models.survival.whole_events import Ahead, continuity_shift, enumerated, has_few
-from bgsd._priors.arms import both, components
+from bgsd._priors.arms import components
 from bgsd._priors.gamma import GAMMA
 from bgsd._priors.mixture import Arm
 
@@ -45,11 +45,7 @@ def _gamma_ratio(top: Array, bottom: Array, score: Array) -> Array:
 
 
 class SurvivalForecasts(Forecasts):
-    remark = (
-        "Predictive probabilities for survival are approximate: mostly to 0.01, at times 0.02, or 0.03 "
-        "with under ten events to come. They take the patients at risk, and those still to enrol, from "
-        "the timeline."
-    )
+    uses_timeline = True
 
     def _under(
         self, gammas: Array, data: Array, prospect: Prospect, effect: Sequence[Array] | None
@@ -146,7 +142,7 @@ class SurvivalForecasts(Forecasts):
         effects: list[Any] = [(1.0, None)]
         first, second = (
             components(prior, GAMMA, arm)
-            for prior, arm in zip(both(self._prior), (control, treatment), strict=True)
+            for prior, arm in zip(self._prior._stated, (control, treatment), strict=True)
         )
         if not self._setting.has_control:
             first = (np.ones(1),) * 3

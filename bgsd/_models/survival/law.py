@@ -9,7 +9,6 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array, checkpoint
 from bgsd._design import recruitment
-from bgsd._design.endpoint import contrast_of
 from bgsd._design.looks import Point
 from bgsd._design.plan import Setting
 from bgsd._design.scenario import has_changing_effect
@@ -82,7 +81,7 @@ class SurvivalLaw(Law):
         """Exposure is taken to be in the allocation ratio."""
         events, allocation = self._events(point, truth), self._setting.allocation
         if not self._setting.has_control:
-            return against_goal(events, truth.control, contrast_of(self._endpoint))
+            return against_goal(events, truth.control, self._endpoint._contrast)
 
         def arms(position: Array) -> tuple[Arm, Arm]:
             odds = allocation * np.exp(position.clip(-30, 30))

@@ -8,9 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from bgsd._base.runtime import Array
+from bgsd._base.runtime import Array, gauss_legendre
 from bgsd._design import recruitment
 from bgsd._design.looks import Point
 from bgsd._design.plan import Setting
@@ -18,7 +17,7 @@ from bgsd._design.rules import Prospect
 from bgsd._models.common.roots import falling_roots
 from bgsd._models.survival.law import course_of
 
-_NODES, _WEIGHTS = special.roots_legendre(10)
+_NODES, _WEIGHTS = gauss_legendre(10)
 
 
 class Outlook:
@@ -105,10 +104,8 @@ class Outlook:
             )[:, None]
             for at in (start, stop)
         )
-        entries = recruitment.time_of(
-            self._timeline, low + (high - low) * (1 + _NODES) / 2, completers=False
-        )
-        return entries, (high - low) / 2 * _WEIGHTS
+        entries = recruitment.time_of(self._timeline, low + (high - low) * _NODES, completers=False)
+        return entries, (high - low) * _WEIGHTS
 
     def _at_risk_for(self, hazards: Array, length: Array) -> Array:
         """The mean time at risk of a patient who can be followed this long."""

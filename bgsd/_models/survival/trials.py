@@ -1,14 +1,14 @@
 """Survival trials, simulated patient by patient, with only as many enrolled as the looks need."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bgsd._base.runtime import Array, kernel
+from bgsd._models.common.generators import fill_with_exponentials
 
 BY_PATIENTS, BY_EVENTS, BY_TIME, AFTER_FOLLOW_UP = range(4)
 _ENTRY, _STAY, _EVENT, _TREATED = range(4)
-_TAIL = 7.69711747013105
 
 
 class Course(NamedTuple):
@@ -23,55 +23,6 @@ class Course(NamedTuple):
     hazards: Array  # arms x periods
     dropout: float  # a hazard
     follow_up: float
-
-
-def _layers() -> tuple[Array, Array]:
-    """Widths and heights of 256 equal-area layers over the exponential density (a ziggurat)."""
-    widths = [_TAIL + 1, _TAIL]
-    for _ in range(254):
-        widths.append(-np.log(np.exp(-widths[-1]) + (_TAIL + 1) * np.exp(-_TAIL) / widths[-1]))
-    return np.array([*widths, 0.0]), np.exp(-np.array([*widths, 0.0]))
-
-
-_WIDTHS, _HEIGHTS = _layers()
-_UNITS = _WIDTHS * 2.0**-53
-
-
-@kernel
-def _step(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, ...]:
-    word, turned = a + b + counter, (c << np.uint64(24)) | (c >> np.uint64(40))
-    a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
-    return word, a, b, turned + word, counter + np.uint64(1)
-
-
-@kernel
-def fill_with_exponentials(state: Array, out: Array) -> None:
-    """From an SFC64 ``state``, at a fraction of the cost of `Generator`'s method.
-
-    The common case has a loop to itself, with no call in it, so that it stays in registers.
-    """
-    a, b, c, counter = state[0], state[1], state[2], state[3]
-    n, beyond = 0, 0.0
-    while n < len(out):
-        first = n
-        while n < len(out):
-            word, a, b, c, counter = _step(a, b, c, counter)
-            layer = word & np.uint64(255)
-            above = layer + np.uint64(1)
-            x = out[np.uint64(n)] = np.int64(word >> np.uint64(11)) * _UNITS[layer]
-            if x >= _WIDTHS[above]:
-                break
-            n += 1
-        if n < len(out) and layer > 0:
-            word, a, b, c, counter = _step(a, b, c, counter)
-            share = np.int64(word >> np.uint64(11)) * 2.0**-53
-            n += _HEIGHTS[layer] + share * (_HEIGHTS[above] - _HEIGHTS[layer]) < np.exp(-x)
-        if n > first:
-            out[first] += beyond
-            beyond = 0.0
-        if layer == 0:  # the tail is the same law, further on
-            beyond += _TAIL
-    state[0], state[1], state[2], state[3] = a, b, c, counter
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
-from bgsd._design.scenario import Scenario, period_of
+from bgsd._design.scenario import Scenario
 from bgsd._models.common.truths import Truth, Truths
 
 
@@ -36,7 +36,7 @@ def _hazards(scenario: Scenario) -> Array:
 def _period(scenario: Scenario, hazards: Array) -> int:
     """Piecewise hazards are summed up by the first period in which the effect is largest,
     among those in which both arms have events."""
-    if (period := period_of(scenario)) is not None:
+    if (period := scenario._period) is not None:
         return period
     if not (both := hazards.all(axis=0)).any():
         raise InputError(
@@ -50,6 +50,10 @@ def _period(scenario: Scenario, hazards: Array) -> int:
 class SurvivalTruths(Truths):
     def hazards(self, scenario: Scenario) -> Array:
         return _hazards(self._with_control(scenario))
+
+    def nuisance(self, scenario: Scenario) -> object:
+        """Whether the control hazard changes over time."""
+        return check.is_list(scenario.control)
 
     def truth(self, scenario: Scenario) -> Truth:
         hazards = self.hazards(scenario)

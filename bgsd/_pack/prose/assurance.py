@@ -1,7 +1,5 @@
 """The chance of success under the sponsor's beliefs."""
 
-from bgsd._design.beliefs import beliefs_of
-from bgsd._design.design import plan_of
 from bgsd._display.evidence_text import assurance_view
 from bgsd._pack.formulas import Passage
 from bgsd._pack.results import Results
@@ -14,10 +12,10 @@ def assurance(results: Results) -> Passage:
         "The {} has median {:.4g} and 95% interval {:.4g} to {:.4g}.".format(
             key, *belief.quantile([0.5, 0.025, 0.975])
         )
-        for key, belief in beliefs_of(prior).items()
+        for key, belief in prior._beliefs.items()
         if not isinstance(belief, float)
     ]
-    real = f"An effect is called real if it is {own.endpoint.better} than {plan_of(own).null:g}."
+    real = f"An effect is called real if it is {own.endpoint.better} than {own._plan.null:g}."
     meaning = (
         "Assurance is the chance of efficacy, averaged over a design prior (O'Hagan et al., 2005). "
         "That prior states beliefs about the truth, and has no part in the analysis."

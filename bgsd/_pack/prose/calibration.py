@@ -2,7 +2,6 @@
 
 from bgsd._base.checks import in_words
 from bgsd._design.design import Design
-from bgsd._design.endpoint import outcome_of
 from bgsd._design.targets import Spending, Targets
 from bgsd._display.verdict_text import percent
 from bgsd._pack.formulas import Passage
@@ -35,7 +34,7 @@ def _spending(own: Spending) -> str:
 
 def _aims(design: Design, targets: Targets) -> str:
     low, high = targets.control_range or (0, 0)
-    value = f"control {outcome_of(design.endpoint).parameter}"
+    value = f"control {design.endpoint._outcome.parameter}"
     where = f"{value}s from {low:g} to {high:g}" if low < high else f"a {value} of {low:.4g}"
     said = f"The one-sided type I error had to be at most {percent(targets.alpha)}"
     said += f" at {where}" * (design.endpoint.goal is None)

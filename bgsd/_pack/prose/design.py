@@ -2,13 +2,12 @@
 
 from bgsd._base.checks import in_words
 from bgsd._design import recruitment
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import outcome_of
+from bgsd._design.design import Design
 from bgsd._design.timeline import Timeline
 from bgsd._display import design_text
 from bgsd._display.design_text import look_place
+from bgsd._engines.cautions import on_pending
 from bgsd._evidence.examples import TRIALS
-from bgsd._models.remarks import remarks_on_pending
 from bgsd._pack.formulas import Passage
 from bgsd._pack.results import Results
 
@@ -16,8 +15,10 @@ from bgsd._pack.results import Results
 def _dropout(results: Results, timeline: Timeline) -> str:
     if not (timeline.dropout or timeline.dropout_hazard):
         return ""
-    if describe := outcome_of(results.design.endpoint).wording.dropout:
-        return " " + describe(plan_of(results.design).setting, results.study.scenarios)
+    if describe := results.design.endpoint._outcome.wording.dropout:
+        return " " + describe(
+            timeline, results.design._plan.setting.parts.tolist(), results.study.scenarios
+        )
     return f" Of those enrolled, {100 * timeline.dropout:g}% give no outcome, and are replaced."
 
 
@@ -31,8 +32,8 @@ def _timeline(results: Results, timeline: Timeline) -> str:
     said += f" per unit of time is {in_words(pieces)}"
     said += f", up to {timeline.patients:,} in all." if timeline.patients else "."
     if timeline.follow_up:
-        most = "at most " * (outcome_of(results.design.endpoint).is_timed)
-        said += f" Each patient is followed for {most}{timeline.follow_up:g} {timeline.unit}."
+        how_long = results.design.endpoint._outcome.wording.follow_up
+        said += f" Each patient is followed {how_long} {timeline.follow_up:g} {timeline.unit}."
     return said + _dropout(results, timeline)
 
 
@@ -51,7 +52,7 @@ def _schedule(design: Design) -> str:
 
 
 def conflict(design: Design) -> list[str]:
-    if not any(stage.efficacy and stage.futility for stage in plan_of(design).stages):
+    if not any(stage.efficacy and stage.futility for stage in design._plan.stages):
         return []
     winner = "neither" if design.on_conflict == "continue" else design.on_conflict
     return [f"If the rules for efficacy and futility both hold, {winner} decides."]
@@ -69,12 +70,12 @@ def _pending(design: Design) -> list[str]:
         said += (
             " The numbers pending are taken as fixed; with other numbers, the results would differ."
         )
-    return [" ".join([said, *remarks_on_pending(design)])]
+    return [" ".join([said, *on_pending(design)])]
 
 
 def design(results: Results) -> Passage:
     own = results.design
-    start = [design_text.opening(own), outcome_of(own.endpoint).likelihood, _schedule(own)]
+    start = [design_text.opening(own), own.endpoint._outcome.wording.model, _schedule(own)]
     said: Passage = [" ".join(start + conflict(own))]
     if own.timeline:
         said.append(_timeline(results, own.timeline))
@@ -88,7 +89,7 @@ def examples(results: Results) -> Passage:
     )
     if len(results.design.looks) > 1:
         said += " An early stop is shown at its median look. The data are cumulative."
-    if plan_of(results.design).branches:
+    if results.design._plan.branches:
         said += (
             " After a stop of enrolment, a further row gives the complete data of those enrolled."
         )
@@ -99,14 +100,14 @@ def characteristics(results: Results) -> Passage:
     own = results.design
     said = "A scenario is a set of true values."
     said += " Expected patients are those in the analysis at which the trial ends."
-    if (own.timeline or own.looks.enrolled) and not outcome_of(own.endpoint).is_timed:
+    if (own.timeline or own.looks.enrolled) and own.endpoint._outcome.takes_pending:
         said += " Expected enrolled adds those who have no outcome by then."
-    if plan_of(own).branches:
+    if own._plan.branches:
         said += " A trial that stops enrolling ends after its follow-up, with all its patients"
         said += ", and its duration includes that wait." if own.timeline else "."
     if own.looks.enrolled and not own.timeline:
         said += " The study has no timeline, so no duration is given."
-    if plan_of(own).has_futility:
+    if own._plan.has_futility:
         said += (
             " With futility obeyed, the trial stops when that rule holds; with futility ignored, it "
             "goes on as if there were no such rule."

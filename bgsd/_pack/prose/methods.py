@@ -3,11 +3,10 @@
 import math
 
 from bgsd._calibration.type1 import curve_of
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import outcome_of
+from bgsd._design.design import Design
 from bgsd._design.joint import JointPrior
+from bgsd._engines.cautions import on_predictions
 from bgsd._models.registry import model_of
-from bgsd._models.remarks import remarks_on_predictions
 from bgsd._pack.formulas import Passage
 from bgsd._pack.results import Results
 
@@ -37,13 +36,13 @@ _SPLIT = (
 
 
 def _engines(results: Results) -> list[str]:
-    wording, result = outcome_of(results.design.endpoint).wording, results.evaluation
+    wording, result = results.design.endpoint._outcome.wording, results.evaluation
     errors = results.verdict.errors
     said = []
     if not result.trials or any(not error.trials for error in errors):
         steps = _SPLIT if results.design.looks.unit == "events" else wording.exact
         recursion = f"They use a recursion over the looks (Armitage et al., 1969). {steps}"
-        if plan_of(results.design).branches:
+        if results.design._plan.branches:
             recursion += (
                 " Trials that stop enrolling are carried on in the same way to their final test."
             )
@@ -69,7 +68,7 @@ def _over_the_range(results: Results) -> list[str]:
     errors = [results.type1_error] if design.efficacy.groups else results.verdict.errors
     if not errors or design.endpoint.goal is not None or (count := len(curve_of(errors[0]))) == 1:
         return []
-    value = f"control {outcome_of(design.endpoint).parameter}"
+    value = f"control {design.endpoint._outcome.parameter}"
     if errors[0].trials:
         return [
             f"The type I error was simulated at {count} values of the {value}, with {errors[0].trials:,} "
@@ -93,14 +92,14 @@ def _over_the_range(results: Results) -> list[str]:
 
 
 def _predictions(design: Design) -> list[str]:
-    if not plan_of(design).prospects:
+    if not design._plan.prospects:
         return []
     how = "A predictive probability is a sum or an integral over the data to come, and is not sampled."
-    return [how, *remarks_on_predictions(design)]
+    return [how, *on_predictions(design)]
 
 
 def methods(results: Results) -> Passage:
-    tails = outcome_of(results.design.endpoint).wording.tails
+    tails = results.design.endpoint._outcome.wording.posterior
     if isinstance(results.design.prior, JointPrior):
         tails = (
             "A posterior probability is the joint posterior's mass on one side of a margin, found in "

@@ -2,18 +2,17 @@
 
 import re
 
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import contrast_of, outcome_of, sign_of
-from bgsd._design.joint import JointPrior, measure_of
+from bgsd._design.design import Design
+from bgsd._design.joint import JointPrior
 from bgsd._pack.formulas import Formula, Mixed, Passage, number
 from bgsd._pack.results import Results
-from bgsd._priors.arms import Prior, both
+from bgsd._priors.arms import Prior
 from bgsd._priors.mixture import Mixture
 
 
 def _aim(design: Design) -> str:
-    null = plan_of(design).null
-    gain = sign_of(design.endpoint) * (null - design.endpoint.no_effect)
+    null = design._plan.null
+    gain = design.endpoint._sign * (null - design.endpoint.no_effect)
     if gain == 0:
         return "superiority"
     return f"{'superiority' if gain > 0 else 'non-inferiority'}, with a margin of ${number(null)}$"
@@ -24,7 +23,7 @@ def _against(null: str, alternative: str) -> Formula:
 
 
 def _true_values(design: Design) -> str:
-    parameter, goal = outcome_of(design.endpoint).parameter, design.endpoint.goal
+    parameter, goal = design.endpoint._outcome.parameter, design.endpoint.goal
     if goal is None:
         return (
             rf"Let $\theta_C$ and $\theta_T$ be the true {parameter}s on control and on treatment."
@@ -38,15 +37,15 @@ def _true_values(design: Design) -> str:
 def hypotheses(results: Results) -> Passage:
     design, endpoint = results.design, results.design.endpoint
     said: Passage = [
-        Mixed(f"{_true_values(design)} The effect is the {contrast_of(endpoint).label},"),
-        Formula(rf"\delta = {outcome_of(endpoint).wording.effect}"),
+        Mixed(f"{_true_values(design)} The effect is the {endpoint._contrast.label},"),
+        Formula(rf"\delta = {endpoint._outcome.wording.effect}"),
     ]
-    if r"\sigma" in outcome_of(endpoint).wording.effect:
+    if r"\sigma" in endpoint._outcome.wording.effect:
         sds = r"$\sigma_C$ and $\sigma_T$ are the arms' SDs"
         said.append(Mixed(f"Here {sds}." if endpoint.goal is None else r"Here $\sigma$ is the SD."))
     if design.efficacy.groups:
         worse, better = (r"\ge", "<") if endpoint.better == "lower" else (r"\le", ">")
-        null = number(plan_of(design).null)
+        null = number(design._plan.null)
         said += [
             Mixed(
                 f"A {endpoint.better} value is better. A claim of efficacy is one of {_aim(design)}, "
@@ -65,7 +64,7 @@ def hypotheses(results: Results) -> Passage:
 
 
 def likelihood(results: Results) -> Passage:
-    outcome = outcome_of(results.design.endpoint)
+    outcome = results.design.endpoint._outcome
     arms = "Write $i$ for an arm, $C$ or $T$. Given their true values, the arms' data are independent. "
     arms *= results.design.endpoint.goal is None
     return [
@@ -91,7 +90,7 @@ def _joint_posterior(prior: JointPrior) -> Passage:
     product = r"p_C(\theta_C) p_E(\eta) L_C(\theta_C) L_T(\theta_T)"
     return [
         Mixed(
-            rf"Write $\eta$ for the {measure_of(prior).label}, which with $\theta_C$ fixes $\theta_T$. "
+            rf"Write $\eta$ for the {prior._measure.label}, which with $\theta_C$ fixes $\theta_T$. "
             "With $p_C$ and $p_E$ the densities of the two priors, and $L_i$ an arm's likelihood, the "
             "posterior density at any possible pair of values is"
         ),
@@ -106,7 +105,7 @@ def _joint_posterior(prior: JointPrior) -> Passage:
 def posterior(results: Results) -> Passage:
     if isinstance(results.design.prior, JointPrior):
         return _joint_posterior(results.design.prior)
-    wording, priors = outcome_of(results.design.endpoint).wording, both(results.design.prior)
+    wording, priors = results.design.endpoint._outcome.wording, results.design.prior._stated
     has_control = results.design.endpoint.goal is None
     arms = dict(zip(("_C", "_T"), priors, strict=True))
     if priors[0] == priors[1]:

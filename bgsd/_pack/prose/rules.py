@@ -5,12 +5,11 @@ import re
 
 from bgsd._base.checks import in_words
 from bgsd._calibration.verdict import Verdict
-from bgsd._design.design import Design, assumed_stops, plan_of
+from bgsd._design.design import Design, assumed_stops
 from bgsd._design.predictive import success_threshold
 from bgsd._design.rules import Condition, Groups
-from bgsd._display.design_text import prior_in_words
+from bgsd._display.design_text import at_looks, prior_in_words
 from bgsd._display.verdict_text import STOPS, overruling_text, percent
-from bgsd._engines.concerns import at_looks
 from bgsd._pack.formulas import Formula, Mixed, Passage, number
 from bgsd._pack.prose.design import conflict
 from bgsd._pack.results import Results
@@ -59,7 +58,7 @@ def _rule(name: str, by_look: list[Groups], letters: "itertools.cycle[str]") -> 
 
 
 def _predictions(design: Design) -> Passage:
-    prospects, last = plan_of(design).prospects, len(design.looks)
+    prospects, last = design._plan.prospects, len(design.looks)
     if not prospects:
         return []
     said: Passage = [
@@ -86,7 +85,7 @@ def _predictions(design: Design) -> Passage:
 
 
 def _after_predictions(design: Design) -> list[str]:
-    plan, said = plan_of(design), []
+    plan, said = design._plan, []
     if any(each.prospect for stage in plan.stages for group in stage.efficacy for each in group):
         said.append(
             "A stop for efficacy on a predictive probability is a claim, with no further test, and "
@@ -106,7 +105,7 @@ def _precedence(design: Design) -> str:
     said = conflict(design)
     if design.equivalence and design.efficacy.groups:
         said.append("Equivalence yields to a decision for efficacy.")
-    if design.equivalence and plan_of(design).has_futility:
+    if design.equivalence and design._plan.has_futility:
         said.append("Equivalence overrides futility.")
     said += _after_predictions(design)
     ending = "is inconclusive" if design.futility_at_end else "ends with no claim"
@@ -119,7 +118,7 @@ def _precedence(design: Design) -> str:
 def _obedience(verdict: Verdict) -> list[str]:
     """Which stops the type I error relies on, and whether alpha then holds."""
     design, said = verdict.design, []
-    if plan_of(design).has_futility and not design.binding:
+    if design._plan.has_futility and not design.binding:
         said.append(
             "The futility rule is non-binding: the type I error is computed as if it were always overruled."
         )
@@ -132,7 +131,7 @@ def _obedience(verdict: Verdict) -> list[str]:
 
 
 def rules(results: Results) -> Passage:
-    plan, letters = plan_of(results.design), itertools.cycle("cfghuvw")
+    plan, letters = results.design._plan, itertools.cycle("cfghuvw")
     formulas = [
         part
         for rule, name in _RULES.items()

@@ -2,9 +2,9 @@
 
 from bgsd._calibration.verdict import is_within
 from bgsd._display.evaluation_text import changing_hazards, uncertainty
+from bgsd._display.sentences import pending_carry_no_information
 from bgsd._display.verdict_text import extent, verdict_view
 from bgsd._models.registry import model_of
-from bgsd._models.remarks import NO_INFORMATION
 from bgsd._pack.formulas import Passage
 from bgsd._pack.results import Results
 
@@ -38,7 +38,7 @@ def _reversals(results: Results) -> list[str]:
     )
     return [
         f"In scenario '{own.name}', {stops} of trials stop enrolling early, and {fails} do so and then "
-        f"fail the final test. {NO_INFORMATION}"
+        f"fail the final test. {pending_carry_no_information()}"
     ]
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from bgsd._design.design import plan_of
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.precision import standard_error
 from bgsd._evidence.accuracy import exact_against_simulated, quadrature_check
@@ -28,7 +27,7 @@ def _quadrature(results: Results) -> Sheet:
         "and an independent rule, at the null and on the boundaries. The least shown is 1e-10"
     )
     caption += ". Predictive probabilities are not checked here" * bool(
-        plan_of(results.design).prospects
+        results.design._plan.prospects
     )
     return sheet(frame, caption, 1e-2, **dict.fromkeys(frame.columns[1:], ".0e"))
 

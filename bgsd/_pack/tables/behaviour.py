@@ -8,9 +8,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from bgsd._calibration.claims import claims_of
-from bgsd._calibration.type1 import null_scenario, simulated_nulls
-from bgsd._design.design import plan_of
-from bgsd._design.endpoint import contrast_of, outcome_of
+from bgsd._calibration.type1 import null_scenario
 from bgsd._design.scenario import has_changing_effect
 from bgsd._display import design_text
 from bgsd._display.evaluation_text import time_format
@@ -30,7 +28,7 @@ from bgsd._pack.tables.common import by_arms, idle_columns, zero_note
 
 
 def _nuisance(results: Results) -> str:
-    said = outcome_of(results.design.endpoint).wording.nuisance(results.scenario)
+    said = results.design.endpoint._outcome.wording.nuisance(results.scenario)
     return said and f". It assumes {said}"
 
 
@@ -58,12 +56,12 @@ def _operating_characteristics(results: Results, in_words: bool = False) -> Shee
     frame = frame.sort_index(kind="stable")
     kept = ["scenario", "design", "efficacy", "efficacy_nonbinding", "equivalence", "no_go"]
     kept += ["inconclusive", "expected_n"]
-    if not outcome_of(results.design.endpoint).is_timed:  # where it is E(N) again
+    if "expected_enrolled" not in results.design.endpoint._outcome.redundant:
         kept.append("expected_enrolled")
     caption = f"Operating characteristics ({method_of(results.evaluation)})"
     if results.evaluation.trials and not all(own.trials for own in results.comparison.values()):
         caption += ". Those with one look are exact"
-    if plan_of(results.design).has_futility:
+    if results.design._plan.has_futility:
         caption += ". Futility is obeyed, unless a column says otherwise"
     if results.design.timeline:
         caption += f". Duration is in {results.design.timeline.unit}"
@@ -112,12 +110,12 @@ def _by_look(results: Results) -> Sheet:
 def _type1_error(results: Results, as_plotted: bool = False) -> Sheet:
     """At round control values or, if simulated and ``as_plotted``, at those of the summary."""
     design, found = results.design, results.type1_error
-    if as_plotted and (simulated := simulated_nulls(found)):
+    if as_plotted and (simulated := found._simulated):
         frame = simulated.to_frame()
     else:
         controls = _round_values(*results.control_range, *results.control_range)
         nulls = [null_scenario(design, control, results.scenario) for control in controls]
-        frame = sweep(design, nulls, **results.budget(200_000))
+        frame = sweep(design, nulls, **results._options(200_000))
     frame = frame.filter(
         [
             "control",
@@ -128,7 +126,7 @@ def _type1_error(results: Results, as_plotted: bool = False) -> Sheet:
             "expected_n",
         ]
     )
-    has_futility = plan_of(design).has_futility
+    has_futility = design._plan.has_futility
     column = "efficacy" if design.binding else "efficacy_nonbinding"
     if found.trials:
         frame.insert(4, "interval", intervals(frame[column], found.trials))
@@ -136,7 +134,7 @@ def _type1_error(results: Results, as_plotted: bool = False) -> Sheet:
         last = pd.DataFrame({"control": ["bound over the range"], column: found.bound})
         frame = pd.concat([frame.astype({"control": object}), last])
     caption = (
-        f"Type I error: efficacy when the effect is {plan_of(design).null:g} ({method_of(found)})"
+        f"Type I error: efficacy when the effect is {design._plan.null:g} ({method_of(found)})"
     )
     if has_futility:
         caption += f". The design's error has futility {'obeyed' if design.binding else 'ignored'}"
@@ -156,13 +154,13 @@ def _power(results: Results) -> Sheet:
     own = results.evaluation[results.scenario.name]
     ends = results.power_curve
     wanted = [
-        plan_of(design).null,
+        design._plan.null,
         *(design.equivalence.between if design.equivalence else ()),
         own.effect,
     ]
     low, high = ends[0].effect, ends[-1].effect
     effects = _round_values(low, high, *(e for e in wanted if low <= e <= high))
-    options = results.budget(40_000) | {"like": results.scenario}
+    options = results._options(40_000) | {"like": results.scenario}
     found = power_curve(design, own.control, effects, **options)
     frame = found.to_frame().filter(
         [
@@ -175,7 +173,7 @@ def _power(results: Results) -> Sheet:
             "expected_duration",
         ]
     )
-    where = f"at a control {outcome_of(design.endpoint).parameter}"
+    where = f"at a control {design.endpoint._outcome.parameter}"
     where = f"{where if results.has_control else 'against the goal'} of {found[0].control:.4g}"
     caption = f"Power by effect, {where} ({method_of(found)}){_nuisance(results)}"
     if found.trials:
@@ -204,7 +202,7 @@ def _estimation(results: Results, trials: int = 20_000) -> Sheet:
     frame["interval"] = intervals(frame.coverage, counted)
     caption = (
         f"The posterior median and the central 95% interval of the {'log ' * (frame.scale[0] == 'log')}"
-        f"{contrast_of(results.design.endpoint).label} when the trial ends "
+        f"{results.design.endpoint._contrast.label} when the trial ends "
         f"({results.budget(trials)['trials']:,} simulated trials each)"
     )
     if any(has_changing_effect(each) for each in results.study.scenarios):

@@ -1,7 +1,5 @@
 """What several of the tables share."""
 
-from bgsd._design.design import plan_of
-from bgsd._design.endpoint import outcome_of
 from bgsd._pack.results import Results
 from bgsd._pack.sheets import (
     Sheet,
@@ -13,14 +11,14 @@ from bgsd._pack.sheets import (
 def idle_columns(results: Results) -> list[str]:
     """Columns that say nothing of this design."""
     idle = [] if results.design.efficacy.groups else ["efficacy", "efficacy_nonbinding"]
-    return idle + ["efficacy_nonbinding"] * (not plan_of(results.design).has_futility)
+    return idle + ["efficacy_nonbinding"] * (not results.design._plan.has_futility)
 
 
 def by_arms(results: Results, own: Sheet) -> Sheet:
     """One arm has a goal in place of a control."""
     if results.has_control:
         return own
-    value = f"True {outcome_of(results.design.endpoint).parameter}"
+    value = f"True {results.design.endpoint._outcome.parameter}"
     return headed(own, control="Goal", treatment=value)
 
 

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 
 from bgsd._base import checks as check
-from bgsd._design.design import plan_of
-from bgsd._design.endpoint import outcome_of
 from bgsd._display import design_text
 from bgsd._pack.results import Results
 from bgsd._pack.sheets import (
@@ -22,7 +20,7 @@ from bgsd._pack.tables.common import by_arms
 def _rules(results: Results) -> Sheet:
     table = design_text.rules_table(results.design)
     caption = "Stopping rules. Probabilities are posterior"
-    caption += ", but those of success are predictive" * bool(plan_of(results.design).prospects)
+    caption += ", but those of success are predictive" * bool(results.design._plan.prospects)
     return as_printed(table._replace(caption=caption))
 
 
@@ -46,7 +44,7 @@ def _scenarios(results: Results) -> Sheet:
         )
 
     frame["details"] = [rest(stated) or None for stated in keys]
-    value = outcome_of(results.design.endpoint).parameter
+    value = results.design.endpoint._outcome.parameter
     caption = (
         f"Scenarios: {'each' if results.has_control else 'the'} arm's true {value}, and the effect"
     )

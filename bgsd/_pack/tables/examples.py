@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import outcome_of
+from bgsd._design.design import Design
 from bgsd._design.rules import Margin
 from bgsd._display.design_text import event, success_at
 from bgsd._display.tables import Table
@@ -40,7 +39,7 @@ def _chances(design: Design, step: Step) -> dict[str, float]:
         return model_of(design).chances.below(arms[0], arms[1], margin)[0]
 
     found = {}
-    for each in plan_of(design).stages[-1 if step.is_follow_up else step.look].conditions:
+    for each in design._plan.stages[-1 if step.is_follow_up else step.look].conditions:
         if ahead := each.prospect:
             found[success_at(ahead.of_enrolled)] = (
                 below(ahead) if ahead.is_lower else 1 - below(ahead)
@@ -51,7 +50,7 @@ def _chances(design: Design, step: Step) -> dict[str, float]:
 
 
 def _row(design: Design, step: Step) -> dict[str, Any]:
-    size, value = outcome_of(design.endpoint).wording.statistics
+    size, value = design.endpoint._outcome.wording.statistics
     arms = {"control": step.control} if design.endpoint.goal is None else {}
     data = {
         f"{name} {label}": np.ravel(own)[0].item()
@@ -93,7 +92,7 @@ def example_sheet(results: Results) -> Sheet:
         for look, step in enumerate(example.steps)
         if min(look, len(example.steps) - 1 - look) < _MOST_STEPS / 2
     ]
-    size, value = outcome_of(design.endpoint).wording.statistics
+    size, value = design.endpoint._outcome.wording.statistics
     subject = "Each arm's" if results.has_control else "The arm's"
     caption = f"Example trials. {subject} data are its {value}, with its {size} in brackets"
     if any(len(example.steps) > _MOST_STEPS for example in results.examples):

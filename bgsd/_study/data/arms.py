@@ -144,6 +144,8 @@ def read_arms(endpoint: Endpoint, source: Any, options: DataOptions) -> Reading:
     table = chosen_rows(table, layout, options, account)
     table, arms = split_arms(table, layout, options, account, is_single)
     layout = without_stray_pending(table, layout, options, account)
+    for place in layout.places.values():
+        table.refuse_errors(place)
     if layout.by_arm:
         return Reading(_by_arm(data, table, layout, arms, account), {}, account)
     return _by_patient(data, table, layout, arms, options, account)

@@ -9,24 +9,21 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._study.data.options import ARMS, COLUMNS, DataOptions
 from bgsd._study.reading import under, word
-from bgsd._study.vocabulary import Flag, Section, Text, Word
+from bgsd._study.vocabulary import Text, section_of
 
 # As the command's options are spelt: `arm_column` is `columns.arm`.
 _FLAT = {f"{name}_column": ("columns", name) for name in COLUMNS}
 _FLAT |= {f"{arm}_label": ("labels", arm) for arm in ARMS}
 
 
-class _Choices(Section):
-    columns: Any = None
-    labels: Any = None
-    where: Any = None
-    event_label: Any = ()
-    blank_is_no: Flag = False
-    id_column: Text | None = None
-    sheet: Text | None = None
-    hidden_rows: Word | None = None
-
-
+_Choices = section_of(
+    DataOptions,
+    columns=(Any, None),
+    labels=(Any, None),
+    where=(Any, None),
+    id_column=Text | None,
+    sheet=Text | None,
+)
 _FLAT_KEYS: dict[str, Any] = dict.fromkeys(_FLAT, (Text, ""))
 _Block: Any = create_model("_Block", __base__=_Choices, **_FLAT_KEYS)
 

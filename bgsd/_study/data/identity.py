@@ -1,6 +1,7 @@
 """That each patient counts once."""
 
 import itertools
+import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from bgsd._study.tables.table import Mask, Table
 
 _PARAMETERS = ("paramcd", "param", "paramn", "dtype")  # in CDISC, what a row measures or imputes
 _USUAL = (*_PARAMETERS, "avisit", "visit", "period")
+_TOTAL = re.compile(r"(^|_)(overall|total|cumulative|all|entire|whole)($|_)")
 _MOST_OFFERED = 4
 _INDEPENDENT = (
     "The analysis takes the arms as independent groups of patients, so it is wrong for paired data. If "
@@ -72,6 +74,11 @@ def _telling(table: Table, repeats: _Repeats, outcome: Iterable[int]) -> dict[st
     return {table.header[place]: found[rank, place] for rank, place in sorted(found)}
 
 
+def _is_usual(name: str) -> bool:
+    """Whether such a column often chooses among a patient's rows, as a visit or an ADaM flag does."""
+    return cells.key(name) in _USUAL or cells.key(name).endswith("fl")
+
+
 def _distinct(by_patient: list[list[str]]) -> list[str]:
     return list(dict.fromkeys(itertools.chain(*by_patient)))
 
@@ -101,10 +108,12 @@ def _choosing(repeats: _Repeats, telling: Mapping[str, list[list[str]]]) -> list
 def _difference(table: Table, repeats: _Repeats, telling: Mapping[str, list[list[str]]]) -> str:
     if not (chosen := _choosing(repeats, telling)):
         rows = [table.sheet.place(int(table.index[row])) for row in repeats.first[0][:4]]
-        return (
-            f"No choice of rows would tell them apart; see {check.in_words(rows)}. Remove the copies, "
-            "or correct the identifiers"
+        advice = (
+            f"See {check.in_words(rows)}. Keep one row for each patient, or correct the identifiers"
         )
+        if flags := [name for name in telling if _is_usual(name)]:
+            advice += f". If {' or '.join(flags[:3])} says which row counts, choose with --where"
+        return advice
     said = []
     for name in chosen:
         values = _distinct(telling[name])
@@ -116,6 +125,11 @@ def _difference(table: Table, repeats: _Repeats, telling: Mapping[str, list[list
     if any(cells.key(name) not in _USUAL for name in chosen):
         said.append("If the rows are different patients, give them identifiers that differ instead")
     return ". ".join(said)
+
+
+def _several(repeats: _Repeats) -> str:
+    who = "One patient has" if repeats.several == 1 else f"{repeats.several:,} patients have"
+    return f"{who} several rows"
 
 
 def _in_both_arms(repeats: _Repeats, arms: Mapping[str, Mask]) -> Mask:
@@ -174,13 +188,25 @@ def check_identity(
         problem = (
             f"is also in {table.sheet.place(int(table.index[rows[0]]))}, so the patient would "
         )
-        problem += f"count twice ({repeats.several:,} would). {advice}"
+        problem += f"count twice. {_several(repeats)}. {advice}"
         raise table.refusal(rows[1], place, problem)
-    summed = f"{repeats.several:,} patients have several rows, which are summed by {layout.heading('id')}."
+    summed = (
+        f"{_several(repeats)}, which are summed by {layout.heading('id')}. That is right only for "
+        "separate periods."
+    )
+    for name, own in telling.items():
+        periods = [value for value in _distinct(own) if not _TOTAL.search(cells.key(value))]
+        if totals := [value for value in _distinct(own) if value not in periods]:
+            problem = (
+                f"has several rows, and {name} marks {cells.listing(totals)} as a total, so a sum would "
+                f"count events twice. Keep the totals alone, with {where_option(name, totals[:1])}, or "
+                "the periods alone"
+            )
+            raise table.refusal(rows[1], place, problem)
     if telling and cells.key(name := next(iter(telling))) in _USUAL:
         account.notes.append(
             f"{summed} They differ in {name}: {cells.listing(_distinct(telling[name]))}."
         )
     else:
-        account.warn(f"{summed} That is right only for separate periods. {advice}.")
+        account.warn(f"{summed} {advice}.")
     return repeats.patients

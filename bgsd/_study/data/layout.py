@@ -1,10 +1,12 @@
 """Which columns of a table hold what an endpoint needs."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from bgsd._base import checks as check
+from bgsd._base.checks import InputError
 from bgsd._models.common.data import Data
 from bgsd._study.data.options import COLUMNS, DataOptions
 from bgsd._study.tables.cells import key
@@ -73,6 +75,16 @@ def _choices(data: Data, options: DataOptions) -> list[tuple[bool, dict[str, str
     return choices
 
 
+def _refuse_shared(header: Header, places: dict[str, int]) -> None:
+    for first, second in itertools.combinations(places, 2):
+        if places[first] == places[second]:
+            problem = (
+                f"would serve as both {first} and {second}; name a column for each, with "
+                f"--{first}-column and --{second}-column"
+            )
+            raise InputError(f"{header.sheet.source}: column", header.names[places[first]], problem)
+
+
 def find_layout(
     sheets: Sequence[Sheet], data: Data, options: DataOptions, is_single: bool
 ) -> Layout:
@@ -94,7 +106,8 @@ def find_layout(
     roles += ["pending"] * ("pending" in has or key(names["pending"]) != "pending")
     places = {role: header.place(names[role], f"--{role}-column") for role in roles}
     if not by_arm and (options.id_column or "usubjid" in header.keys):
-        places["id"] = header.place(options.id_column or "usubjid", "--id-column")
+        places["id"] = header.place(options.id_column or "USUBJID", "--id-column")
+    _refuse_shared(header, places)
     others = {k: name for k, name in enumerate(header.keys) if k not in places.values()}
     ids = [k for k, name in others.items() if _LIKE_AN_ID.fullmatch(name)]
     arms = [k for k, name in others.items() if name in _USUAL["arm"]]

@@ -179,6 +179,8 @@ def _account_for_events(
     if options.event_label:
         others = table.take(events == 0).columns[place].values()
         warn_of_near_misses(others, yes, f"In {heading}", "is no event", account)
+        others = table.take(events == 0).columns[place].values()
+        warn_of_near_misses(others, ["pending"], f"In {heading}", "is no event", account)
     is_flagged = not is_count or set(map(cells.key, yes)) <= set(YES) - {"1"}
     if yes and not no and "" in absent and is_flagged and not layout.is_censoring:
         account.warn(

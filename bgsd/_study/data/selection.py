@@ -85,6 +85,7 @@ def chosen_rows(table: Table, layout: Layout, options: DataOptions, account: Acc
     for name, given in options.where.items():
         place = layout.header.place(name, "--where")
         heading, column = table.header[place], whole.columns[place]
+        table.refuse_errors(place)
         values, absent = values_meant(given, column)
         kept = matching(table, place, values)
         if not kept.any():

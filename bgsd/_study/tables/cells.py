@@ -25,6 +25,7 @@ _MISSING |= {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"}  # as in 
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[+-]?\d*[.,]\d+")
 _WHOLE = re.compile(r"(_?\d+)[.,]0+")
+_ERROR = re.compile(r"#[^\s#]{2,12}[!?]|#{3,}|Err:\d{3}")  # a spreadsheet's, in any language
 _LISTED = 12
 
 DECLARED_MISSING = "."
@@ -39,9 +40,12 @@ class Labelled(NamedTuple):
 
 
 class Uncomputed(NamedTuple):
-    """A workbook's formula that was saved without its value."""
+    """A cell with no value to read, such as a formula that was saved without one."""
 
     place: str  # its file and address
+    problem: str = (
+        "is a formula with no stored value; open the workbook in a spreadsheet and save it"
+    )
 
 
 def text(cell: Cell) -> str:
@@ -50,10 +54,7 @@ def text(cell: Cell) -> str:
     if isinstance(cell, Labelled):
         return f"{text(cell.code)} ({cell.label})"
     if isinstance(cell, Uncomputed):
-        problem = (
-            "is a formula with no stored value; open the workbook in a spreadsheet and save it"
-        )
-        raise InputError(cell.place, None, problem)
+        raise InputError(cell.place, None, cell.problem)
     if isinstance(cell, float):
         return "" if math.isnan(cell) else f"{cell:.15g}"
     return "" if cell is None else str(cell)
@@ -99,6 +100,11 @@ def is_near(first: str, second: str) -> bool:
 
 def is_blank(cell: Cell) -> bool:
     return not isinstance(cell, Uncomputed) and not text(cell)
+
+
+def is_error(cell: Cell) -> bool:
+    """Whether it is a spreadsheet's error, such as ``#REF!``. ``#N/A`` is only a missing value."""
+    return isinstance(cell, str) and bool(_ERROR.fullmatch(cell.strip()))
 
 
 def is_missing(cell: Cell) -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._study.tables.cells import Cell, Labelled
+from bgsd._study.tables.cells import Cell, Labelled, Uncomputed
 from bgsd._study.tables.frames import Columns
 from bgsd._study.tables.table import Sheet
 
@@ -136,6 +136,12 @@ def _tables(name: str, own: _Object) -> Iterator[tuple[str, Named]]:
     is_frame = "data.frame" in own.attribute("class")
     if own.attribute("class") and not is_frame:  # such as a fitted model
         return
+    for heading, item in items if is_frame and columns else ():
+        if item.type == "VEC":
+            unread = Uncomputed(
+                f"column {heading}", "is a list, which cannot be read; unlist it in R"
+            )
+            columns.append((heading, [unread] * len(columns[0][1])))
     if len({len(cells) for _, cells in columns}) == 1:
         yield name, columns
     else:  # variables of different lengths

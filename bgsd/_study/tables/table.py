@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
-from bgsd._study.tables.cells import Cell, Uncomputed, is_blank, number_reader, plain_numbers, text
+from bgsd._study.tables.cells import (
+    Cell,
+    Uncomputed,
+    is_blank,
+    is_error,
+    number_reader,
+    plain_numbers,
+    text,
+)
 
 Mask = NDArray[np.bool_]
 Row = Sequence[Cell]
@@ -205,6 +213,13 @@ class Table:
     def refusal(self, row: int, place: int, problem: str) -> InputError:
         key = f"{self.place(row)}: {self.header[place]}".removesuffix(": ")
         return InputError(key, text(self.columns[place][row]), problem)
+
+    def refuse_errors(self, place: int) -> None:
+        """A failed formula must not pass for one more label."""
+        column = self.columns[place]
+        if any(map(is_error, itertools.chain(column.texts_with("#"), column.texts_with("Err:")))):
+            row = int(self.map(place, is_error).argmax())
+            raise self.refusal(row, place, "is a spreadsheet's error; correct the formula")
 
     def number_reader(self, places: Collection[int]) -> Callable[[Cell], float]:
         """For columns of measurements, which share a decimal mark."""

@@ -85,5 +85,5 @@ def test_time_at_risk_that_contradicts_the_timeline(looks):
     with pytest.warns(DesignWarning, match="contradicts the timeline"):
         wrong, _ = notes(20)
     assert "contradicts" not in right and "mostly to 0.01" not in wrong
-    offered = float(wrong.partition("the probability is ")[2][:5])
+    offered = float(wrong.partition("make the probability ")[2][:5])
     assert offered == pytest.approx(chance, abs=0.02)

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bgsd
 from bgsd import Criterion, Design, DesignWarning, GammaPrior, Looks, Scenario, Survival, Timeline
-from bgsd._models.survival.trials import fill_with_exponentials
+from bgsd._models.common.generators import fill_with_exponentials
 
 SURVIVAL = Survival(better="lower")
 

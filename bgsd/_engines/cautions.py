@@ -1,0 +1,165 @@
+"""What is probably wrong with a design, and what it assumes. Every result takes its cautions from here."""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+from bgsd._base.checks import listed
+from bgsd._base.notes import Note, note, warning, warnings_in
+from bgsd._design import recruitment
+from bgsd._design.design import Design
+from bgsd._design.endpoint import Endpoint
+from bgsd._design.joint import JointPrior, is_proper
+from bgsd._design.rules import Condition
+from bgsd._engines.hypotheses import overall_effect
+from bgsd._engines.result import Performance
+from bgsd._models.common.truths import Truth
+from bgsd._models.effect_priors import lost_prior
+from bgsd._models.registry import posteriors_of
+from bgsd._priors.arms import ArmPriors
+from bgsd._priors.mixture import Arm
+
+_LONGEST_WAIT = 100  # times the length of recruitment
+
+
+@functools.lru_cache(256)
+def prior_below(endpoint: Endpoint, prior: ArmPriors, margin: float) -> float | None:
+    """The prior's P(effect < margin), or ``None`` if it is improper."""
+    posteriors = posteriors_of(endpoint, prior)
+    if isinstance(prior, JointPrior) and not is_proper(prior.on_control):
+        if prior.measure == endpoint.effect:
+            return float(prior.on_effect.cdf(margin))
+        if margin == endpoint.no_effect:
+            return float(prior.on_effect.cdf(prior._measure.no_effect))
+        return None
+    if not posteriors.is_proper(Arm(0, 0), Arm(0, 0)):
+        return None
+    if endpoint.goal is None and margin == endpoint.no_effect and len(set(prior._stated)) == 1:
+        return 0.5
+    return float(posteriors.below(Arm(0, 0), Arm(0, 0), margin)[0])
+
+
+def _prior_decides(design: Design) -> Iterator[Note]:
+    def chance(condition: Condition) -> float | None:
+        if condition.prospect:
+            return None
+        below = {end: prior_below(design.endpoint, design.prior, end) for end in condition.margins}
+        return None if None in below.values() else condition.probability(below.__getitem__)
+
+    for rule in ("efficacy", "equivalence"):
+        met = {
+            number: max(group, key=lambda each: each.threshold)
+            for number, stage in enumerate(design._plan.stages, 1)
+            for group in getattr(stage, rule)
+            if all((chance(each) or -1) > each.cutoff for each in group)
+        }
+        if met:
+            first = next(iter(met.values()))
+            yield warning(
+                "prior_decides",
+                rule=rule,
+                looks=list(met),
+                chance=chance(first),
+                threshold=first.threshold,
+            )
+
+
+def _low_thresholds(design: Design) -> Iterator[Note]:
+    """A criterion with a stricter margin than the null may fairly have a low threshold."""
+    plan, low = design._plan, {}
+    for number, stage in enumerate(plan.stages, 1):
+        for group in stage.efficacy:
+            if all(
+                each.threshold < 0.5 and (each.prospect or not plan.is_benefit(each.margins[0]))
+                for each in group
+            ):
+                low[number] = max(each.threshold for each in group)
+    if low:
+        yield warning("low_threshold", looks=list(low), threshold=min(low.values()))
+
+
+def weaker_margin(design: Design) -> tuple[int, float] | None:
+    """The number and margin of a criterion that was probably meant to set the null."""
+    null, sign = design._plan.null, design.endpoint._sign
+    for number, criterion in enumerate(next(iter(design.efficacy.groups), ()), 1):
+        margins = (m for m in reversed(listed(criterion.margin)) if m is not None)
+        margin = next(margins, design.endpoint.no_effect)
+        if sign * (null - margin) > 0:
+            return number, margin
+    return None
+
+
+def _about_rules(design: Design) -> Iterator[Note]:
+    is_off = all(
+        own.prospect for stage in design._plan.stages for group in stage.futility for own in group
+    )
+    if design.futility.groups and is_off and not design.futility_at_end:
+        yield warning("futility_never_tested", has_interim=len(design.looks) > 1)
+    elif design.futility_at_end and not design._plan.stages[-1].futility:
+        yield warning("no_futility_at_end")
+    if weaker_margin(design):
+        yield warning("null_effect", design=design)
+
+
+def _about_prior(endpoint: Endpoint, priors: ArmPriors) -> Iterator[Note]:
+    yield from priors._origin.warnings
+    for prior in priors._stated:
+        if (fit := getattr(prior, "fit", None)) and fit.meta_analysis:
+            yield from warnings_in(fit.meta_analysis.notes)
+    yield from lost_prior(endpoint, priors)
+
+
+def warnings_about(design: Design) -> list[Note]:
+    """Those that need no scenario and no evaluation."""
+    found = list(_about_prior(design.endpoint, design.prior))
+    if design.predictive and design.predictive.prior:
+        found += _about_prior(design.endpoint, design.predictive.prior)
+    found += [*_prior_decides(design), *_low_thresholds(design), *_about_rules(design)]
+    return list(dict.fromkeys(found))
+
+
+def _event_targets(design: Design, results: Sequence[Performance]) -> Iterator[Note]:
+    """Those that some trials never reach, or reach only after an age."""
+    if design.looks.unit != "events" or design.timeline is None:
+        return
+    worst = max(results, key=lambda each: each.unreached or 0)
+    if worst.unreached:
+        yield warning("events_unreached", scenario=worst.name, share=worst.unreached)
+    wait, name = max(((each.time_by_look or (0,))[-1], each.name) for each in results)
+    if wait > _LONGEST_WAIT * (closing := recruitment.closing_time(design.timeline)):
+        yield warning(
+            "long_wait", scenario=name, wait=wait, unit=design.timeline.unit, closing=closing
+        )
+
+
+def warnings_in_scenarios(
+    design: Design, truths: Sequence[Truth], results: Sequence[Performance]
+) -> Iterator[Note]:
+    """Those that an evaluation brings to light."""
+    sign, nulls = design.endpoint._sign, (design._plan.null, design.endpoint.no_effect)
+    effects = {truth.scenario.name: overall_effect(design, truth) for truth in truths}
+    harmful = [s for s in effects if all(sign * (effects[s] - null) < -1e-9 for null in nulls)]
+    helpful = any(map(design._plan.is_benefit, effects.values()))
+    if harmful and not helpful and design.efficacy.groups:
+        yield warning("only_harm", design=design, scenario=harmful[0], effect=effects[harmful[0]])
+    if conflicted := [each.name for each in results if each.conflicts > 1e-12]:
+        yield warning("rules_conflict", design=design, scenario=conflicted[0])
+    if (lost := max(each.truncation_error or 0 for each in results)) > 1e-5:
+        yield warning("probability_lost", lost=lost)
+    yield from _event_targets(design, results)
+
+
+def on_pending(design: Design) -> Iterator[Note]:
+    """What a result assumes of the patients whose outcomes are pending."""
+    if not design._plan.enrolled:
+        return
+    yield note("pending_carry_no_information")
+    if design.timeline and not design.looks.by_enrolment:
+        yield note("pending_are_fixed")
+    if design.timeline and design.timeline.dropout:
+        yield note("dropouts_are_replaced")
+
+
+def on_predictions(design: Design) -> list[Note]:
+    """How near its predictive probabilities are, if they are approximate."""
+    accuracy = design.endpoint._outcome.wording.predictions
+    return [Note(accuracy)] if accuracy and design._plan.prospects else []
