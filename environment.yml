@@ -1,4 +1,4 @@
-# For conda users. tests/test_packaging.py keeps this in step with pyproject.toml.
+# For conda users. tests/packaging/test_packaging.py keeps this in step with pyproject.toml.
 name: bgsd
 channels:
   - conda-forge
@@ -20,6 +20,7 @@ dependencies:
   - nbval>=0.11
   - numba>=0.61.2
   - numpy>=2.2
+  - numpydoc>=1.8
   - openpyxl>=3.1
   - pandas-stubs
   - pandas>=2.2.2

@@ -3,7 +3,7 @@
     python run.py reproduce    every table and figure of the paper, into figures/
     python run.py test         the tests, on every core
     python run.py lab          the notebooks in JupyterLab, at start_here
-    python run.py lint         the checks of style, types and imports
+    python run.py lint         the checks of style, types, imports and docstrings
     python run.py bench        the benchmark
     python run.py notebooks    refresh the outputs that are committed with the notebooks
 
@@ -60,7 +60,13 @@ TASKS = {
     "reproduce": ["python -m bgsd reproduce"],
     "test": ["pytest --numprocesses auto"],
     "lab": ["jupyter lab notebooks --LabApp.default_url=/lab/tree/start_here.ipynb"],
-    "lint": ["ruff check .", "ruff format --check .", "mypy", "lint-imports"],
+    "lint": [
+        "ruff check .",
+        "ruff format --check .",
+        "mypy",
+        "lint-imports",
+        "python tests/docs/docstrings.py",
+    ],
     "bench": ["python benchmarks/run.py"],
     "notebooks": [
         "python -m bgsd._notebooks.runner " + " ".join(f"notebooks/{name}" for name in AS_THEY_ARE)

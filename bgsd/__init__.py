@@ -5,33 +5,33 @@ from typing import Any as _Any
 from bgsd._base.checks import InputError
 from bgsd._base.notes import DesignWarning
 from bgsd._base.version import VERSION as _VERSION
-from bgsd._calibration.family import FeasibleFamily, feasible_family
-from bgsd._calibration.frontier import Frontier, frontier
+from bgsd._calibration.threshold_grid import FeasibleFamily, Frontier, feasible_family, frontier
 from bgsd._calibration.type1 import TypeIError, type1_error
 from bgsd._calibration.verdict import Verdict
-from bgsd._design.beliefs import DesignPrior
 from bgsd._design.design import Design
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Looks
-from bgsd._design.predictive import Predictive
-from bgsd._design.rules import AnyOf, Criterion, Equivalence
-from bgsd._design.scenario import Scenario
+from bgsd._design.recruitment import Timeline
+from bgsd._design.rules import AnyOf, Criterion, Equivalence, Predictive
+from bgsd._design.scenario import DesignPrior, Scenario
 from bgsd._design.targets import Infeasible, Spending, Targets
-from bgsd._design.timeline import Timeline
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import Evaluation, Performance
-from bgsd._engines.side_by_side import benchmark, replicate_errors, side_by_side
-from bgsd._engines.sweep import design_grid, replicate, sweep
+from bgsd._engines.sweep import (
+    benchmark,
+    design_grid,
+    replicate,
+    replicate_errors,
+    side_by_side,
+    sweep,
+)
 from bgsd._evidence.accuracy import exact_against_simulated, quadrature_check
-from bgsd._evidence.assurance import Assurance, assurance
 from bgsd._evidence.boundaries import Boundaries, boundaries
-from bgsd._evidence.curves import power_curve
-from bgsd._evidence.decision import Analysis
-from bgsd._evidence.effect_prior import effect_prior
-from bgsd._evidence.estimation import estimation
+from bgsd._evidence.decision import Analysis, predictive_probability
+from bgsd._evidence.endings import estimation
 from bgsd._evidence.meta_analysis import MetaAnalysis
-from bgsd._evidence.posterior import EffectPosterior, posterior
-from bgsd._evidence.prediction import predictive_probability
+from bgsd._evidence.posterior import EffectPosterior, effect_prior, posterior
+from bgsd._evidence.power import Assurance, assurance, power_curve
 from bgsd._evidence.prior_checks import (
     approximation_cost,
     prior_conflict,
@@ -44,12 +44,15 @@ from bgsd._models.count.endpoint import Count
 from bgsd._models.normal.endpoint import Normal
 from bgsd._models.survival.endpoint import Survival
 from bgsd._priors.arms import ArmPriors, FlatPrior
-from bgsd._priors.beta import BetaPrior
-from bgsd._priors.density import Density
+from bgsd._priors.conjugate import (
+    BetaPrior,
+    GammaPrior,
+    LogNormalPrior,
+    NormalInverseGammaPrior,
+    NormalPrior,
+)
+from bgsd._priors.densities import Density
 from bgsd._priors.fitting import PriorFit, fit_prior
-from bgsd._priors.gamma import GammaPrior
-from bgsd._priors.log_normal import LogNormalPrior
-from bgsd._priors.normal import NormalInverseGammaPrior, NormalPrior
 from bgsd._study.cache import Cache
 from bgsd._study.data.options import DataOptions
 from bgsd._study.meta_analysis import meta_analysis
@@ -61,7 +64,15 @@ __version__ = _VERSION
 def explore(study: _Any) -> _Any:
     """Controls for a study in JupyterLab, with results that follow them.
 
-    ``study`` is a `Study`, or what `load` takes. The widget's ``study`` is the one on show.
+    Parameters
+    ----------
+    study : Study, str, path-like or dict
+        A study, or what `load` takes.
+
+    Returns
+    -------
+    ipywidgets.Widget
+        Its attribute ``study`` is the one on show.
     """
     from bgsd._explorer.widget import Explorer
 

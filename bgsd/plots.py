@@ -1,9 +1,8 @@
 """Figures of results. Each function returns a matplotlib figure, and `save` writes one."""
 
-from bgsd._display.boundary_plots import boundaries
-from bgsd._display.forest_plot import forest
-from bgsd._display.prior_plots import priors
+from bgsd._display.prior_plots import forest, priors
 from bgsd._display.result_plots import (
+    boundaries,
     posterior,
     power_curve,
     stopping,

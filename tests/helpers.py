@@ -79,17 +79,19 @@ def command_in_a_process(*arguments, cwd=None, **environment):
 
 def posterior_below(endpoint, priors, control, treatment, margin):
     """P(effect < margin) for each pair of statistics in two `Arm`s."""
-    return posteriors_of(endpoint, priors).below(control, treatment, margin)
+    return posteriors_of(endpoint, priors).cdf(control, treatment, margin)
 
 
 def lattice_below(endpoint, priors, sizes, counts, margin):
     """The same as a table, over a range of counts in each arm."""
-    return posteriors_of(endpoint, priors).tails(Sizes(*sizes), *counts)(margin).table(slice(None))
+    return (
+        posteriors_of(endpoint, priors).cdf_table(Sizes(*sizes), *counts)(margin).table(slice(None))
+    )
 
 
 def stages(design):
     """The rules as they apply at each look."""
-    return design._plan.stages
+    return design._plan.rules
 
 
 def null_effect(design):

@@ -25,7 +25,17 @@ THRESHOLD = f".{MAX_DIGITS}g"  # the format that shows them all
 
 
 class InputError(ValueError):
-    """Bad input. The message names the key and the value and says what would do instead."""
+    """Bad input. The message names the key and the value, and says what would do instead.
+
+    Parameters
+    ----------
+    key : str
+        Where the fault lies: an argument or a study file's key, with its file and line if known.
+    value : object
+        What was given, or ``None`` if that would not help.
+    problem : str
+        What is wrong with it.
+    """
 
     def __init__(self, key: str, value: object, problem: str) -> None:
         super().__init__(key, value, problem)

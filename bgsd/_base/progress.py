@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 from bgsd._base.notes import defused
 
 T = TypeVar("T")
-Screen = Callable[[str], object]  # shows a line in place of the last; an empty one clears it
+_Screen = Callable[[str], object]  # shows a line in place of the last; an empty one clears it
 
 _DELAY = 2.0
 _INTERVAL = 0.2
@@ -84,10 +84,11 @@ def _text(tasks: list[Task], now: float) -> str:
     )
     clock, detail = tqdm.format_interval(now - outer.began), ""
     if inner.label not in (outer.label, measure.label):
-        detail = f", {inner.label.lower()}" + f": {inner.count()}" * inner.counts
+        detail = f", {inner.label.lower()}" + (f": {inner.count()}" if inner.counts else "")
     width = min(shutil.get_terminal_size().columns - 1, 120)
     if not measure.counts or measure.total is None:
-        return f"{label}{f': {measure.count()}' * measure.counts} [{clock}{detail}]"[:width]
+        count = f": {measure.count()}" if measure.counts else ""
+        return f"{label}{count} [{clock}{detail}]"[:width]
     form = f"{{desc}}: {{percentage:3.0f}}%|{{bar:12}}| {measure.count()} [{clock}{{postfix}}]"
     is_plain = "utf" not in str(getattr(sys.stderr, "encoding", "")).lower()
     options: dict[str, Any] = {"ascii": is_plain, "bar_format": form, "postfix": detail[2:]}
@@ -95,19 +96,19 @@ def _text(tasks: list[Task], now: float) -> str:
     return str(tqdm.format_meter(done, measure.total, 0, prefix=label, **options))[:width]
 
 
-def _terminal() -> Screen:
+def _terminal() -> _Screen:
     stream, longest = sys.stderr, 0
 
     def show(text: str) -> None:
         nonlocal longest
         longest = max(longest, len(text))
-        stream.write(f"\r{text:<{longest}}" + "\r" * (not text))
+        stream.write(f"\r{text:<{longest}}" + ("\r" if not text else ""))
         stream.flush()
 
     return show
 
 
-def _cell() -> Screen:
+def _cell() -> _Screen:
     """Plain text, updated in place and emptied at the end, so that a saved notebook has none."""
     from IPython.display import DisplayHandle
 
@@ -130,11 +131,11 @@ def _is_in_a_live_cell() -> bool:
     return False
 
 
-_chosen: ContextVar[Screen | None] = ContextVar("screen", default=None)
+_chosen: ContextVar[_Screen | None] = ContextVar("screen", default=None)
 
 
 @contextmanager
-def shown_by(screen: Screen) -> Iterator[None]:
+def shown_by(screen: _Screen) -> Iterator[None]:
     """For a front end that has its own place for the line."""
     token = _chosen.set(screen)
     try:
@@ -143,7 +144,7 @@ def shown_by(screen: Screen) -> Iterator[None]:
         _chosen.reset(token)
 
 
-def _screen() -> Screen | None:
+def _screen() -> _Screen | None:
     processes = sys.modules.get("multiprocessing")
     if os.environ.get("BGSD_PROGRESS") == "0" or (processes and processes.parent_process()):
         return None
@@ -164,7 +165,7 @@ class _Line:
         self._lock = threading.RLock()
         self.tasks: list[Task] = []
         self._ended = threading.Event()
-        self._showing: Screen | None = None
+        self._showing: _Screen | None = None
 
     def add(self, task: Task) -> None:
         with self._lock:
@@ -186,7 +187,7 @@ class _Line:
             elif task in self.tasks:
                 self.tasks.remove(task)
 
-    def _draw(self, screen: Screen, ended: threading.Event) -> None:
+    def _draw(self, screen: _Screen, ended: threading.Event) -> None:
         while not ended.wait(_INTERVAL):
             tasks, now = self.tasks.copy(), time.monotonic()
             if tasks and now - tasks[0].began >= _DELAY:

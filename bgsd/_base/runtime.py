@@ -145,34 +145,22 @@ def in_threads(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         pool.shutdown(cancel_futures=True)
 
 
-class _SerialBlas:
-    """Keeps BLAS on one thread, since its own make small products slow on a busy machine.
+_blas = functools.cache(ThreadpoolController)
+_blas_is_limited = threading.Lock()
 
-    The setting is the whole process's. So the first thread to enter sets it, and the last to leave
-    gives BLAS its threads back.
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread, since its own make small products slow on a busy machine.
+
+    The setting is the whole process's, and only the thread that changed it may change it back. So
+    the first to enter does both, and any that enter meanwhile leave it alone.
     """
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limits = threading.Lock(), 0, ExitStack()
-
-    @functools.cached_property
-    def _controller(self) -> ThreadpoolController:
-        return ThreadpoolController()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limits.enter_context(self._controller.limit(limits=1, user_api="blas"))
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limits.close()
-
-
-serial_blas = _SerialBlas()
+    with ExitStack() as stack:
+        if _blas_is_limited.acquire(blocking=False):
+            stack.callback(_blas_is_limited.release)
+            stack.enter_context(_blas().limit(limits=1, user_api="blas"))
+        yield
 
 
 @functools.cache

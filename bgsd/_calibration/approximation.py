@@ -14,16 +14,14 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array, gauss_legendre
-from bgsd._calibration.candidate import Candidate, costs_by_look
-from bgsd._calibration.roots import OFF
-from bgsd._calibration.task import Task
-from bgsd._calibration.thresholds import LOWEST_FUTILITY
+from bgsd._calibration.specification import Candidate, Specification, costs_by_look
+from bgsd._calibration.thresholds import LOWEST_FUTILITY, OFF
 from bgsd._design.design import Design
 from bgsd._design.plan import conditions_of
 from bgsd._design.reshaping import futile_looks, with_futility
 from bgsd._design.rules import first_criterion
 from bgsd._design.targets import Spending, Targets
-from bgsd._engines.hypotheses import overall_effect
+from bgsd._models.registry import overall_effect
 
 MOST_LOOKS = 20
 CLOSE_FIT = 0.006  # up to this misfit, its optimum needs no more search
@@ -83,12 +81,12 @@ def _vector(design: Design) -> Array:
     return np.concatenate([_levels(design.thresholds()), stops, at[:-1] / at[-1]])
 
 
-class Approximation:
-    def __init__(self, task: Task, seen: Candidate) -> None:
-        design = task.design
-        self._task, self._looks, self._seen = task, len(design.looks), _vector(seen.design)
+class NormalApproximation:
+    def __init__(self, spec: Specification, seen: Candidate) -> None:
+        design = spec.design
+        self._spec, self._looks, self._seen = spec, len(design.looks), _vector(seen.design)
         self._at = np.array(seen.design.looks.at) / design.looks.at[-1]
-        self._costs = costs_by_look(task, seen.design, seen.results)
+        self._costs = costs_by_look(spec, seen.design, seen.results)
         self._gains, self._margins = self._relative_effects()
         # The drift that stops trials for efficacy as often and as early as the engine finds.
         drifts, found = np.linspace(0, 12, 121), np.cumsum(seen.results[0].efficacy_by_look)
@@ -103,12 +101,12 @@ class Approximation:
 
     def _relative_effects(self) -> tuple[Array, Array]:
         """Of the scenarios and the futility margins: 0 at the null, and 1 where power is taken."""
-        design, null = self._task.design, self._task.design._plan.null
+        design, null = self._spec.design, self._spec.design._plan.null
         ruled = with_futility(design, dict.fromkeys(futile_looks(design), 0.5))
         first, count = first_criterion(ruled.futility), len(ruled.thresholds("futility"))
         conditions = conditions_of(design.endpoint, "futility", first, count)[: self._looks - 1]
         margins = [null if own is None else own.margins[0] for own in conditions]
-        effects = [overall_effect(design, truth) for truth in self._task.truths]
+        effects = [overall_effect(design, truth) for truth in self._spec.truths]
         forward = design.endpoint._contrast.link.forward
         with np.errstate(all="ignore"):
             gains, shifts = (forward(np.array(own)) - forward(null) for own in (effects, margins))
@@ -129,20 +127,20 @@ class Approximation:
         interim = np.maximum.accumulate(interim, axis=1).clip(max=0.999)
         fractions = np.c_[interim + 1e-9 * np.arange(self._looks - 1), np.ones(len(vectors))]
         lower = np.c_[drift * self._margins * np.sqrt(interim) - stops, upper[:, -1]]
-        at_null = lower if self._task.design.binding else np.full_like(lower, -_NEVER)
+        at_null = lower if self._spec.design.binding else np.full_like(lower, -_NEVER)
         lowers = np.array([at_null, *[lower] * len(self._gains)])
         above, below = crossings(
             upper, lowers, fractions, np.r_[0, self._gains][:, None, None] * drift
         )
         costs = np.sum((above + below)[1:] * self._cost_at(fractions), axis=-1)
         spent = (own.cumsum(axis=1) for own in (above[0], above[1], below[1]))
-        return _Results(np.array(self._task.weights) @ costs, *spent)
+        return _Results(np.array(self._spec.weights) @ costs, *spent)
 
-    def _spending_gaps(self, aims: Targets, vectors: Array, found: _Results) -> list[Array]:
+    def _spending_gaps(self, targets: Targets, vectors: Array, found: _Results) -> list[Array]:
         """Zero where a spending function is followed, on the scale of probits."""
         *levels, fractions = self._split(vectors)
-        alpha = (aims.boundary, aims.alpha, found.errors * self._error_scale, levels[0])
-        beta = (aims.futility, 1 - (aims.power or 0), found.futility, levels[1])
+        alpha = (targets.boundary, targets.alpha, found.errors * self._error_scale, levels[0])
+        beta = (targets.futility, 1 - (targets.power or 0), found.futility, levels[1])
         gaps = []
         for spending, total, spent, own in (alpha, beta):
             for look in np.flatnonzero(own[0, : self._looks - 1] < _NEVER):
@@ -152,31 +150,31 @@ class Approximation:
                     gaps.append(got - wanted.clip(min=-OFF))
         return gaps
 
-    def _freedom(self, aims: Targets) -> tuple[Array, Array, list[tuple[float, float]]]:
+    def _freedom(self, targets: Targets) -> tuple[Array, Array, list[tuple[float, float]]]:
         """A start, the directions in which this family may leave it, and how far."""
-        design, count = self._task.design, self._looks
+        design, count = self._spec.design, self._looks
         start = _vector(design)
         upper, stops, fractions = self._split(start)
         active = [look for look, own in enumerate(design.thresholds()) if own is not None]
         ties = {"constant": [active], "haybittle_peto": [active[:-1], active[-1:]]}
-        groups = [g for g in ties.get(str(aims.boundary), [[look] for look in active]) if g]
-        upper[active] = special.ndtri(1 - aims.alpha) + 0.5
+        groups = [g for g in ties.get(str(targets.boundary), [[look] for look in active]) if g]
+        upper[active] = special.ndtri(1 - targets.alpha) + 0.5
         ranges = [(0.0, OFF + 0.5)] * len(groups)
-        for look in futile_looks(design) if aims.futility != "fixed" else ():
+        for look in futile_looks(design) if targets.futility != "fixed" else ():
             share = fractions[look]
             stops[look] = self._drift * (self._margins[look] - 1) * math.sqrt(share) + 2.2
             groups, ranges = [*groups, [count + look]], [*ranges, (LOWEST_FUTILITY, 8.0)]
-        for look in range(count - 1) if aims.timing == "free" else ():
+        for look in range(count - 1) if targets.timing == "free" else ():
             groups, ranges = [*groups, [2 * count - 1 + look]], [*ranges, (0.02, 0.98)]
         directions = np.array([np.isin(range(len(start)), group) for group in groups], float)
         here = (start[group[0]] for group in groups)
         return start, directions, [(a - z, b - z) for (a, b), z in zip(ranges, here, strict=True)]
 
-    def best(self, aims: Targets, ease: float = 0.0) -> Suggestion:
+    def best(self, targets: Targets, ease: float = 0.0) -> Suggestion:
         """The optimum in a family, with the power target eased by this much."""
         from scipy import optimize
 
-        start, directions, bounds = self._freedom(aims)
+        start, directions, bounds = self._freedom(targets)
 
         @functools.lru_cache(4)
         def figures(key: bytes, with_slopes: bool) -> list[Array]:
@@ -186,11 +184,11 @@ class Approximation:
             vectors = start + rows[:, :-1] @ directions
             found = self._results(vectors, self._drift)
             power = found.efficacy[:, -1] + self._power_gap + ease + rows[:, -1] / _POWER_PRICE
-            room = 1 - self._error_scale * found.errors[:, -1] / aims.alpha
-            positive = [room, 10 * (power - (aims.power or 0))]
-            if aims.timing == "free":
+            room = 1 - self._error_scale * found.errors[:, -1] / targets.alpha
+            positive = [room, 10 * (power - (targets.power or 0))]
+            if targets.timing == "free":
                 positive += list(np.diff(self._split(vectors)[2]).T - 0.02)
-            zero = self._spending_gaps(aims, vectors, found)
+            zero = self._spending_gaps(targets, vectors, found)
             values = [
                 found.cost + rows[:, -1],
                 np.array(positive),

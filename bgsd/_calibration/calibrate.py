@@ -1,35 +1,298 @@
-"""Find a design that meets its targets as written, exactly or by simulation."""
+"""Find a design that meets its targets as written, exactly or by simulation.
+
+The exact search holds alpha at some control values, and then bounds the error over the whole range. If
+that finds a worse value, the value joins the search.
+
+The winner of a simulated search flatters itself, so that search aims one standard error inside each target.
+A design is accepted only when fresh trials meet both, and otherwise the aim moves further in. The fresh
+trials may check alpha on a finer grid, and a control value that fails there joins the search.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+import math
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
 from bgsd._base.notes import note
 from bgsd._base.progress import during
-from bgsd._calibration.certified import calibrate_exactly
+from bgsd._base.runtime import Array
 from bgsd._calibration.choices import choices_made
-from bgsd._calibration.intervals import Interval
-from bgsd._calibration.task import Task, task_of
-from bgsd._calibration.type1 import TypeIError, null_truths, obstacle_between, spaced
-from bgsd._calibration.verified import SEARCH_TRIALS, calibrate_by_simulation
+from bgsd._calibration.intervals import Interval, Tidied, tidied
+from bgsd._calibration.search import Schedules, Search, Solver, best_within, shortest_at_this_size
+from bgsd._calibration.specification import Candidate, Specification, specification_of
+from bgsd._calibration.thresholds import LEAST_ERRORS, Exactly, FromCache
+from bgsd._calibration.type1 import (
+    TypeIError,
+    bounded_error,
+    covering_values,
+    null_truths,
+    obstacle_between,
+    simulated_error,
+    simulated_values,
+    spaced,
+)
 from bgsd._design.design import Design
+from bgsd._design.reshaping import least_size, resized
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import (
+    Budget,
     checked_budget,
     choose_method,
     evaluate,
     exact_obstacle,
     refuse_exact,
 )
-from bgsd._engines.result import Evaluation
+from bgsd._engines.result import Evaluation, rejection, standard_error
+from bgsd._engines.simulation import stream_of
 from bgsd._models.common.exact import Obstacle
-from bgsd._models.common.truths import Truth
-from bgsd._models.registry import truths_of
+from bgsd._models.common.sampling import TrueParameters
+from bgsd._models.registry import model_of, truths_of
+
+_BOUND_TOLERANCE = 1e-6
+_RIPPLE_WINDOW = 16
+_SCAN_ALL_BELOW = 120
+_LONGEST_RANGE = 1000  # standard errors; a search evaluates the range many times over
+_MOST_SMOOTH_VALUES = 100
+
+
+def _smallest_exactly(solve: Callable[[int], Candidate], start: int, least: int) -> int:
+    """Power saw-tooths with size, so bisection only brackets; sizes below are then tried in turn."""
+    low, high = least - 1, start
+    while solve(high).slack < 0:
+        if high >= 64 * start or 2 * high > check.MAX_PATIENTS:
+            return high
+        try:
+            solve(2 * high)
+        except InputError:  # too large for the exact method
+            return high
+        low, high = high, 2 * high
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if solve(middle).slack >= 0 else (middle, high)
+    misses: list[float] = []
+    for size in range(high - 1, least - 1, -1):
+        slack = solve(size).slack
+        high, misses = (size, []) if slack >= 0 else (high, [*misses, slack])
+        recent = misses[-_RIPPLE_WINDOW:]
+        ripple = np.max(np.abs(np.diff(recent)), initial=0)
+        clear = len(recent) == _RIPPLE_WINDOW and max(recent) + 2 * ripple < 0
+        if clear and high > _SCAN_ALL_BELOW:
+            break
+    return high
+
+
+def _spacing(design: Design) -> int:
+    """Under a normal mixture, the exact method is slow unless both arms grow between looks."""
+    exact = model_of(design).exact
+    if exact.ignores_control or not exact.is_smooth:
+        return 1
+    return 1 + math.ceil(design.looks.at[-1] / max(min(design.arm_sizes[-1]), 1))
+
+
+def _searched_values(design: Design, low: float, high: float) -> Array:
+    """The control values at which the search holds alpha, until the bound finds a worse one."""
+    values = covering_values(design, low, high)
+    if (length := (len(values) - 9) // 2) > _LONGEST_RANGE:
+        problem = (
+            f"spans {length:,} standard errors, past calibration's limit of {_LONGEST_RANGE:,}"
+        )
+        raise InputError("calibrate.control_range", [low, high], problem)
+    if model_of(design).exact.is_smooth and len(values) > 4 * _MOST_SMOOTH_VALUES:
+        return spaced(design, low, high, _MOST_SMOOTH_VALUES)
+    return values
+
+
+class _Certifier:
+    """Searches families of one size, and records the bound of each design that it accepts."""
+
+    def __init__(self, spec: Specification, bounds: dict[Design, TypeIError]) -> None:
+        design, (low, high), exact = spec.design, spec.control_range, model_of(spec.design).exact
+        self._spec, self._bounds, self._is_smooth = spec, bounds, exact.is_smooth
+        self._controls = _searched_values(design, low, high)
+        ends = null_truths(design, self._controls[[0, -1]])
+        obstacle = exact_obstacle(design, [*spec.truths, *spec.held, *ends])
+        if obstacle and not exact.is_conditional:  # that is judged once the thresholds are known
+            why = note("not_exact", obstacle=obstacle)
+            raise InputError("looks", design.looks.at, f"{why}; calibrate by simulation")
+        # Room for the bound's tolerance, or for the quadrature error under a normal mixture.
+        is_rough = (low < high or exact.is_smooth) and not exact.ignores_control
+        self._allowed = spec.targets.alpha - (1.5 * _BOUND_TOLERANCE if is_rough else 1e-9)
+        count = max(min(100, int(design.looks.at[-1]) // (2 * _spacing(design))), 1)
+        self._schedules = Schedules(design, count if _spacing(design) > 1 else None)
+        self._first = self._assessor(self._controls)
+
+    def _assessor(self, controls: Array) -> Exactly:
+        design = self._spec.design
+        nulls = [*null_truths(design, controls), *self._spec.held]
+        return Exactly(design, nulls, self._spec.truths, self._is_smooth)
+
+    def solve(self, spec: Specification, rival: Candidate | None) -> Candidate:
+        """Search, bound the error, and search again with the worst value added until it holds."""
+        controls, room = self._controls, self._allowed
+        found = Search(spec, self._first, room, self._schedules).run()
+        while found.slack >= 0 and (rival is None or found.rank < rival.rank):
+            bound = bounded_error(found.design, *spec.control_range, _BOUND_TOLERANCE)
+            if bound.bound <= spec.targets.alpha:
+                self._bounds[found.design] = bound
+                break
+            if bound.at in controls:  # the engine's own error is what crosses alpha
+                room -= bound.bound - spec.targets.alpha + 1e-9
+            controls = np.union1d(controls, bound.at)
+            found = Search(spec, self._assessor(controls), room, self._schedules).near(found.x)
+        return found
+
+
+def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIError]:
+    """The best design found, the same as it is written, and the bound on the error of that."""
+    bounds: dict[Design, TypeIError] = {}
+
+    def sized(size: int) -> Specification:
+        return spec._replace(design=resized(spec.design, size))
+
+    @functools.cache
+    def solve(size: int) -> Candidate:
+        return best_within(sized(size), _Certifier(sized(size), bounds).solve)
+
+    size = int(spec.design.looks.at[-1])
+    if spec.targets.objective == "max_n":
+        size = _smallest_exactly(
+            solve, size, min(_spacing(spec.design) * least_size(spec.design), size)
+        )
+        solver = _Certifier(sized(size), bounds).solve
+        found = shortest_at_this_size(sized(size), solve(size), solver)
+    else:
+        found = solve(size)
+    if found.slack < 0:
+        raise spec.failure(found.design, found.error, found.power)
+    written = tidied(spec, found.design)
+    if written.design not in bounds:
+        bounds[written.design] = bounded_error(
+            written.design, *spec.control_range, _BOUND_TOLERANCE
+        )
+    if bounds[written.design].bound > spec.targets.alpha:  # a tie that rounding error settles
+        written = Tidied(found.design, {})
+    return found, written, bounds[written.design]
+
+
+_SEARCH_TRIALS = 200_000
+_ROUNDS = 6
+_PLACES = 12
+
+
+def _smallest_by_simulation(
+    solve: Callable[[float], Candidate], design: Design, targets: Targets
+) -> Candidate:
+    """Scale the size as normal theory suggests, until the power is only just enough."""
+    is_whole, size = design.looks.unit != "time", design.looks.at[-1]
+    least = least_size(design) if is_whole else size / 1000
+    most = min(64 * size, check.MAX_PATIENTS if is_whole else math.inf)
+    if design.looks.unit == "patients" and design.timeline and design.timeline.patients:
+        most = min(most, design.timeline.patients)
+    tried: dict[float, Candidate] = {}
+    z_alpha, goal = -special.ndtri(targets.alpha), targets.power or 0
+    while size not in tried and len(tried) < 12:
+        found = tried[size] = solve(size)
+        if 0 <= found.power - goal < 0.015 * (1 - goal):
+            break
+        drift = max(z_alpha + special.ndtri(min(found.power, 0.9999)), 0.1)
+        wanted = z_alpha + special.ndtri(goal + 0.007 * (1 - goal))
+        size = min(max(size * min(max((wanted / drift) ** 2, 0.25), 4), least), most)
+        enough = [own for own, each in tried.items() if each.power >= goal]
+        short = [own for own in tried if own < min(enough, default=math.inf)]
+        if enough and short and not max(short) < size < min(enough):
+            size = (max(short) + min(enough)) / 2
+        size = math.ceil(size) if is_whole else float(f"{size:.4g}")
+    enough = [own for own, each in tried.items() if each.power >= goal]
+    return tried[min(enough, default=max(tried))]
+
+
+class _Cached:
+    """Searches at any size, each on its own cache of trials. The latest cache is kept."""
+
+    def __init__(self, spec: Specification, budget: Budget, executor: Executor | None) -> None:
+        self._spec, self._budget, self._executor = spec, budget, executor
+        self._solver = functools.lru_cache(1)(self._simulated)
+
+    def _simulated(self, design: Design, nulls: tuple[TrueParameters, ...]) -> Solver:
+        schedules = Schedules(design, _PLACES if self._spec.targets.timing == "free" else None)
+        truths, nulls = self._spec.truths, (*nulls, *self._spec.held)
+        cache = FromCache(schedules.with_every_look(), nulls, truths, self._budget, self._executor)
+        return lambda spec, _: Search(spec, cache, spec.targets.alpha, schedules).run()
+
+    def best(self, spec: Specification, nulls: tuple[TrueParameters, ...]) -> Candidate:
+        def sized(size: float) -> Specification:
+            return spec._replace(design=resized(spec.design, size))
+
+        def solve(size: float) -> Candidate:
+            return best_within(sized(size), self._solver(sized(size).design, nulls))
+
+        if spec.targets.objective != "max_n":
+            return solve(spec.design.looks.at[-1])
+        found = _smallest_by_simulation(solve, spec.design, spec.targets)
+        least = sized(found.design.looks.at[-1])
+        return shortest_at_this_size(
+            least, found, lambda own, rival: self._solver(least.design, nulls)(own, rival)
+        )
+
+
+def _calibrate_by_simulation(
+    spec: Specification,
+    scenarios: Sequence[Scenario],
+    nulls: Sequence[TrueParameters],
+    budget: Budget,
+    executor: Executor | None,
+) -> tuple[Candidate, Tidied, TypeIError, Evaluation]:
+    """The best design found, the same as it is written, and the results of that on fresh trials."""
+    targets, like = spec.targets, spec.truths[0].scenario
+    if targets.alpha * budget.trials < LEAST_ERRORS:
+        problem = f"are too few to calibrate to an alpha of {targets.alpha:g}"
+        raise InputError(
+            "trials", budget.trials, f"{problem}; use {math.ceil(LEAST_ERRORS / targets.alpha):,}"
+        )
+    searched, caches = tuple(nulls), _Cached(spec, budget, executor)
+
+    def error_of(chance: float) -> float:
+        return standard_error(chance, budget.trials)
+
+    goal = targets.power or 0.0
+    alpha, power = targets.alpha - error_of(targets.alpha), goal + error_of(goal)
+    for attempt in range(_ROUNDS):
+        inside = spec.with_targets(alpha=max(alpha, 1e-5), power=targets.power and min(power, 1))
+        found = caches.best(inside, searched)
+        design = (written := tidied(spec, found.design)).design
+        if found.power < goal - 4 * error_of(goal):
+            raise spec.failure(design, found.error, found.power)
+        fresh = Budget(2 * budget.trials, stream_of(f"verify {budget.seed} {attempt}") >> 33)
+        checked = null_truths(design, simulated_values(design, *spec.control_range, like, 4), like)
+        type1 = simulated_error(design, checked, fresh, executor)
+        result = evaluate(
+            design, scenarios, method="simulation", executor=executor, **fresh._asdict()
+        )
+        reached = result[like.name].efficacy
+        error = max([type1.maximum, *(rejection(design, result[name]) for name in targets.hold_in)])
+        if error <= targets.alpha and reached >= goal:
+            return found, written, type1, result
+        if found.error > inside.targets.alpha or (found.power < power and error <= targets.alpha):
+            break  # the search has nothing more to give
+        if error > targets.alpha:
+            worst = next(null for null in checked if null.control == type1.at)
+            is_new = not any(math.isclose(worst.control, null.control) for null in searched)
+            if is_new and type1.maximum > targets.alpha:
+                searched += (worst,)
+            else:
+                alpha -= error_of(targets.alpha)
+        if reached < goal:
+            power += error_of(goal)
+    raise spec.failure(design, error, reached, is_noisy=True)
 
 
 class Found(NamedTuple):
@@ -43,9 +306,11 @@ class Found(NamedTuple):
     intervals: dict[str, list[Interval | None]]
 
 
-def _obstacle(task: Task, error: TypeIError, truths: Sequence[Truth]) -> Obstacle | None:
+def _obstacle(
+    spec: Specification, error: TypeIError, truths: Sequence[TrueParameters]
+) -> Obstacle | None:
     """New thresholds or looks may take a design beyond the exact method."""
-    return exact_obstacle(error.design, [*task.truths, *task.held, *truths]) or obstacle_between(
+    return exact_obstacle(error.design, [*spec.truths, *spec.held, *truths]) or obstacle_between(
         error
     )
 
@@ -60,29 +325,29 @@ def find_design(
     seed: int,
     executor: Executor | None,
 ) -> Found:
-    budget = checked_budget(design, SEARCH_TRIALS if trials is None else trials, seed)
+    budget = checked_budget(design, _SEARCH_TRIALS if trials is None else trials, seed)
     truths = truths_of(design, scenarios)
-    task = task_of(design, truths, targets)
-    like, (low, high) = task.truths[0].scenario, task.control_range
+    spec = specification_of(design, truths, targets)
+    like, (low, high) = spec.truths[0].scenario, spec.control_range
     null_truths(design, np.array([low, high]), like)
     nulls = null_truths(design, spaced(design, low, high, 4), like)
     asked = method
-    method, notes = choose_method(asked, [design], [*task.truths, *task.held, *nulls])
+    method, notes = choose_method(asked, [design], [*spec.truths, *spec.held, *nulls])
     if method == "exact":
-        found, written, type1 = calibrate_exactly(task)
-        if obstacle := _obstacle(task, type1, nulls):
+        found, written, type1 = _calibrate_exactly(spec)
+        if obstacle := _obstacle(spec, type1, nulls):
             refuse_exact(asked, obstacle, is_calibrated=True)
             method, notes = "simulation", [note("simulated", obstacle=obstacle, is_calibrated=True)]
     if method == "exact":
         result = evaluate(written.design, scenarios, trials=trials, seed=seed, executor=executor)
     else:
         given = [each.scenario for each in truths]
-        found, written, type1, result = calibrate_by_simulation(
-            task, given, nulls, budget, executor
+        found, written, type1, result = _calibrate_by_simulation(
+            spec, given, nulls, budget, executor
         )
         notes.append(note("searched_by_simulation", trials=budget.trials, error=type1))
     own = result[like.name]
     if result.method != method:  # another scenario had to be simulated
         own = evaluate(written.design, like)[0]
-    said = (*choices_made(task, targets, found, written), *notes)
+    said = (*choices_made(spec, targets, found, written), *notes)
     return Found(type1, result, own.efficacy, own.expected_n, said, written.intervals)

@@ -17,30 +17,30 @@ from scipy import special
 
 from bgsd._base.checks import MAX_DIGITS
 from bgsd._base.runtime import Array
-from bgsd._calibration.task import Task
+from bgsd._calibration.specification import Specification
 from bgsd._design.design import Design
-from bgsd._design.looks import Point
+from bgsd._design.looks import Look
 from bgsd._design.plan import conditions_of, each_look
 from bgsd._design.reshaping import futile_looks, with_futility, with_thresholds
 from bgsd._design.rules import Condition, Criterion, first_criterion, holds
-from bgsd._models.common.truths import Truth
+from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_of
 
 Interval = tuple[float, float]
 _NARROWEST = 1e-8  # below this, the ends are blurred by the error of a posterior probability
 
 
-def calibrated_looks(task: Task, rule: str) -> list[int]:
+def calibrated_looks(spec: Specification, rule: str) -> list[int]:
     """Those at which the search sets this rule's threshold."""
     if rule == "futility":
-        return [] if task.aims.futility == "fixed" else futile_looks(task.design)
-    return [look for look, own in enumerate(task.design.thresholds()) if own is not None]
+        return [] if spec.targets.futility == "fixed" else futile_looks(spec.design)
+    return [look for look, own in enumerate(spec.design.thresholds()) if own is not None]
 
 
-def sharing(task: Task, rule: str, look: int) -> list[int]:
+def sharing(spec: Specification, rule: str, look: int) -> list[int]:
     """The looks that must have the same threshold as this one, itself included."""
-    active = calibrated_looks(task, "efficacy") if rule == "efficacy" else []
-    common = {"constant": active, "haybittle_peto": active[:-1]}.get(str(task.aims.boundary), [])
+    active = calibrated_looks(spec, "efficacy") if rule == "efficacy" else []
+    common = {"constant": active, "haybittle_peto": active[:-1]}.get(str(spec.targets.boundary), [])
     return common if look in common else [look]
 
 
@@ -57,21 +57,21 @@ def _first_condition(design: Design, rule: str, look: int) -> Condition:
 class Attainable:
     """The probabilities that looks can show, for designs that differ only in looks and thresholds."""
 
-    def __init__(self, truth: Truth) -> None:
+    def __init__(self, truth: TrueParameters) -> None:
         self._truth = truth
-        self._known: dict[tuple[str, int, Point], Array] = {}
+        self._known: dict[tuple[str, int, Look], Array] = {}
 
     def _probits(self, design: Design, rule: str, look: int) -> Array:
         model, condition = model_of(design), _first_condition(design, rule, look)
-        arms = model.law.attainable(design._plan.points[look], self._truth, condition.margins)
+        arms = model.sampling.attainable(design._plan.looks[look], self._truth, condition.margins)
         if arms is None:
             return np.empty(0)
-        chances = condition.probability(lambda margin: model.posteriors.below(*arms, margin))
+        chances = condition.probability(lambda margin: model.posteriors.cdf(*arms, margin))
         return np.asarray(special.ndtri(chances.clip(1e-12, 1 - 1e-12)))
 
     def midway(self, design: Design, rule: str, looks: Sequence[int], z: float) -> float:
         """The middle of the gap that holds ``z``, the probit of a threshold that these looks share."""
-        keys = [(rule, look, design._plan.points[look]) for look in looks]
+        keys = [(rule, look, design._plan.looks[look]) for look in looks]
         for key in keys:
             if key not in self._known:
                 self._known[key] = self._probits(design, *key[:2])
@@ -80,23 +80,28 @@ class Attainable:
         return float(under.max() + over.min()) / 2 if len(under) and len(over) else z
 
 
-def _deciding(design: Design, rule: str, look: int, point: Point, truth: Truth) -> Array | None:
+def _deciding(
+    design: Design, rule: str, index: int, look: Look, truth: TrueParameters
+) -> Array | None:
     """The first criterion's probability, for all the data at which the rule turns on it alone."""
-    model, groups = model_of(design), getattr(design._plan.stages[look], rule)
-    groups = tuple(group for group in groups if not group[0].prospect)
+    model, groups = model_of(design), getattr(design._plan.rules[index], rule)
+    groups = tuple(group for group in groups if not group[0].prediction)
     margins = [each.margins[0] for group in groups for each in group]
-    first = _first_condition(design, rule, look)._replace(
-        threshold=design.thresholds(rule)[look] or 0
+    first = _first_condition(design, rule, index)._replace(
+        threshold=design.thresholds(rule)[index] or 0
     )
     if not groups or groups[0][0] != first:  # another criterion has switched its group off
         return None
-    if not model.law.is_discrete or (arms := model.law.attainable(point, truth, margins)) is None:
+    if (
+        not model.sampling.is_discrete
+        or (arms := model.sampling.attainable(look, truth, margins)) is None
+    ):
         return None
-    below = functools.cache(functools.partial(model.posteriors.below, *arms))
-    chances = first.probability(below)
+    cdf = functools.cache(functools.partial(model.posteriors.cdf, *arms))
+    chances = first.probability(cdf)
 
     def met(each: Condition) -> Array:
-        return np.asarray(each.probability(below) > each.cutoff)
+        return np.asarray(each.probability(cdf) > each.cutoff)
 
     decides = ~holds(groups[1:], met, np.zeros(len(chances), bool))
     for other in groups[0][1:]:
@@ -104,20 +109,22 @@ def _deciding(design: Design, rule: str, look: int, point: Point, truth: Truth) 
     return np.asarray(chances[decides])
 
 
-def _interval(design: Design, rule: str, looks: Sequence[int], truth: Truth) -> Interval | None:
+def _interval(
+    design: Design, rule: str, count: Sequence[int], truth: TrueParameters
+) -> Interval | None:
     """A threshold gives the same rule from the lower end up to, but not at, the upper."""
     plan, found = design._plan, []
-    for look in looks:
-        points = [plan.points[look]]
+    for index in count:
+        looks = [plan.looks[index]]
         if (
-            look == len(plan.points) - 1
+            index == len(plan.looks) - 1
         ):  # whose rule is also the final test after a stop of enrolment
-            points += [plan.enrolled[stop] for stop in plan.branches]
-        for point in points:
-            if (chances := _deciding(design, rule, look, point, truth)) is None:
+            looks += [plan.enrolled[stop] for stop in plan.branches]
+        for look in looks:
+            if (chances := _deciding(design, rule, index, look, truth)) is None:
                 return None
             found.append(chances)
-    edges, cutoff = np.concatenate(found), _cutoff(design.thresholds(rule)[looks[0]] or 0)
+    edges, cutoff = np.concatenate(found), _cutoff(design.thresholds(rule)[count[0]] or 0)
     lower, upper = edges[edges <= cutoff].max(initial=0), edges[edges > cutoff].min(initial=1)
     return (float(lower), float(upper)) if upper - lower > _NARROWEST else None
 
@@ -134,10 +141,10 @@ def _shortest_inside(interval: Interval, most: int) -> float | None:
 
 
 def _written(
-    task: Task, rule: str, looks: Sequence[int], interval: Interval, found: float
+    spec: Specification, rule: str, looks: Sequence[int], interval: Interval, found: float
 ) -> float:
-    most, own = task.aims.digits or MAX_DIGITS, {task.design.thresholds(rule)[k] for k in looks}
-    if task.aims.boundary == "haybittle_peto" and found == 0.999:
+    most, own = spec.targets.digits or MAX_DIGITS, {spec.design.thresholds(rule)[k] for k in looks}
+    if spec.targets.boundary == "haybittle_peto" and found == 0.999:
         return found
     typed = own.pop() if len(own) == 1 else None
     if typed and typed == round(typed, most) and interval[0] <= _cutoff(typed) < interval[1]:
@@ -159,18 +166,18 @@ class Tidied(NamedTuple):
     """By calibrated rule and look."""
 
 
-def tidied(task: Task, design: Design) -> Tidied:
+def tidied(spec: Specification, design: Design) -> Tidied:
     """The same rules, with the thresholds that a protocol should have."""
     thresholds = {rule: list(design.thresholds(rule)) for rule in ("efficacy", "futility")}
     intervals: dict[str, list[Interval | None]] = {}
     for rule, own in thresholds.items():
-        if not (active := calibrated_looks(task, rule)):
+        if not (active := calibrated_looks(spec, rule)):
             continue
         intervals[rule] = [None] * len(own)
-        for looks in dict.fromkeys(tuple(sharing(task, rule, look)) for look in active):
+        for looks in dict.fromkeys(tuple(sharing(spec, rule, look)) for look in active):
             looks = tuple(look for look in looks if own[look] is not None)
-            if looks and (interval := _interval(design, rule, looks, task.truths[0])):
-                threshold = _written(task, rule, looks, interval, own[looks[0]] or 0)
+            if looks and (interval := _interval(design, rule, looks, spec.truths[0])):
+                threshold = _written(spec, rule, looks, interval, own[looks[0]] or 0)
                 for look in looks:
                     own[look], intervals[rule][look] = threshold, _inwards(interval, threshold)
     if "futility" in intervals:

@@ -1,51 +1,137 @@
-"""The search within one family of boundaries, for designs of one maximum size.
+"""The search for the best design of one maximum size.
 
-Its free values are interim levels of efficacy, then of futility, then times of looks. Whatever they
-are, the last threshold is the lowest that holds alpha, which leaves power as the only constraint.
-Counts make every quantity a step function, so the best feasible design seen is kept.
+Its free values are interim levels of efficacy, then of futility, then times of looks. Whatever they are,
+the last threshold is the lowest that holds alpha, which leaves power as the only constraint. Counts make
+every quantity a step function, so the best feasible design seen is kept.
+
+A local search of a step function can miss what the search of a narrower family of boundaries finds at once.
+So those are run too, unless the normal approximation puts them well behind.
 """
 
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array
-from bgsd._calibration.approximation import CLOSE_FIT, MOST_LOOKS, Approximation, Suggestion
-from bgsd._calibration.assessors import Assessor
-from bgsd._calibration.candidate import Candidate, cost_of
-from bgsd._calibration.roots import LOWEST, OFF, lowest
-from bgsd._calibration.schedules import Schedules
-from bgsd._calibration.task import SHORTEST, Task
-from bgsd._calibration.thresholds import HAYBITTLE, LOWEST_FUTILITY, Thresholds
-from bgsd._design.rules import CONFLICT
+from bgsd._calibration.approximation import CLOSE_FIT, MOST_LOOKS, NormalApproximation, Suggestion
+from bgsd._calibration.specification import (
+    SHORTEST,
+    Candidate,
+    Specification,
+    cost_of,
+    has_several_thresholds,
+)
+from bgsd._calibration.thresholds import (
+    HAYBITTLE,
+    LOWEST,
+    LOWEST_FUTILITY,
+    OFF,
+    Assessor,
+    Thresholds,
+    lowest,
+)
+from bgsd._design.design import Design, with_looks
+from bgsd._design.looks import Looks
+from bgsd._design.reshaping import has_one_ratio, rescaled
+from bgsd._design.rules import CONFLICT, Predictive
 from bgsd._design.targets import Spending
 from bgsd._engines.result import performance
+
+
+def _even_places(design: Design, count: int) -> list[float]:
+    """Evenly spaced places, and the design's own in place of any that are near them."""
+    own, step = design.looks.at, design.looks.at[-1] / count
+    even = [k * step for k in range(1, count) if np.abs(np.array(own) - k * step).min() > step / 2]
+    rounded = [float(f"{at:.4g}") if design.looks.unit == "time" else math.ceil(at) for at in even]
+    return sorted({*rounded, *own})
+
+
+def _lanes(design: Design, places: list[float]) -> list[list[tuple[int, int]]]:
+    """For each look, arm sizes in its own ratio, such that one trial can pass through them all."""
+    own, at = design.arm_sizes, np.array(design.looks.at)
+    lanes = [[sizes] for sizes in own]
+    for place in sorted(set(places) - set(at), key=lambda place: np.abs(at[:-1] - place).min()):
+        for look in np.argsort(np.abs(at[:-1] - place)):
+            control = round(place * own[look][0] / at[look])
+            sizes = (control, int(place) - control)
+            before = max(map(sum, lanes[look - 1])) if look else 0
+            steps = [np.subtract(other, sizes) for lane in lanes for other in lane]
+            if before < place < min(map(sum, lanes[look + 1])) and min(map(np.prod, steps)) > 0:
+                lanes[look].append(sizes)
+                break
+    return lanes
+
+
+class Schedules:
+    """Looks fall on any whole numbers or, given a ``count``, on about that many even places."""
+
+    def __init__(self, design: Design, count: int | None = None) -> None:
+        self._design = design
+        self._places = _even_places(design, count) if count else None
+        is_uneven = not has_one_ratio(design)
+        self._lanes = _lanes(design, self._places) if self._places and is_uneven else None
+
+    def _with_sizes(self, sizes: list[tuple[int, int]]) -> Design:
+        control, treatment = zip(*sizes, strict=True)
+        return with_looks(self._design, Looks.by_arm(control, treatment))
+
+    def with_every_look(self) -> Design:
+        """A design that looks at all the places."""
+        if self._lanes:
+            return self._with_sizes(sorted(sizes for lane in self._lanes for sizes in lane))
+        if not self._places:
+            return self._design
+        whole = rescaled(self._design, self._design.looks.at)
+        if whole._plan.branches:  # a follow-up may begin at any of them
+            whole = whole.replace(predictive=Predictive(stop_enrolment_above=0.5))
+        return with_looks(whole, Looks(self._places, whole.looks.unit))
+
+    def nearest(self, fractions: Array) -> Design:
+        """The design with its interim looks near these fractions of the last."""
+        last, count = self._design.looks.at[-1], len(fractions)
+        if self._lanes:
+            wanted = zip(self._lanes, [*np.sort(fractions) * last, last], strict=True)
+            return self._with_sizes(
+                [lane[np.abs(np.sum(lane, axis=1) - at).argmin()] for lane, at in wanted]
+            )
+        places: Any = self._places or range(1, int(last) + 1)
+        if self._places:
+            nearest = np.abs(np.c_[fractions * last] - places).argmin(axis=1)
+        else:
+            nearest = np.rint(fractions * last).astype(int) - 1
+        steps = (np.sort(nearest) - np.arange(count)).clip(0, len(places) - 1 - count)
+        chosen = np.maximum.accumulate(steps) + np.arange(count)
+        return rescaled(self._design, [*(places[index] for index in chosen), last])
+
 
 _TIME_SCALE = 4.0  # a quarter of the trial counts as much as one unit of z
 _SPARE_POWER = 3e-4
 
 
-def can_approximate(task: Task) -> bool:
-    return task.aims.objective in SHORTEST and 1 < len(task.design.looks) <= MOST_LOOKS
+def _can_approximate(spec: Specification) -> bool:
+    return spec.targets.objective in SHORTEST and 1 < len(spec.design.looks) <= MOST_LOOKS
 
 
 class Search:
     """For a type I error of at most ``allowed``."""
 
     def __init__(
-        self, task: Task, assessor: Assessor, allowed: float, schedules: Schedules
+        self, spec: Specification, assessor: Assessor, allowed: float, schedules: Schedules
     ) -> None:
-        self._task, self._aims = task, task.aims
+        self._spec, self._targets = spec, spec.targets
         self._assessor, self._allowed, self._schedules = assessor, allowed, schedules
-        self._thresholds = Thresholds(task, assessor, allowed)
+        self._thresholds = Thresholds(spec, assessor, allowed)
         interim = len(self._thresholds.active) - 1
-        optimised = self._aims.objective not in (None, "max_n")
+        optimised = self._targets.objective not in (None, "max_n")
         counts = {"free": interim, "haybittle_peto": min(interim, optimised)}
-        self._levels = counts.get(str(self._aims.boundary), 0)
-        self._stops = len(self._thresholds.futile) * (self._aims.futility == "free")
+        self._levels = counts.get(str(self._targets.boundary), 0)
+        self._stops = len(self._thresholds.futile) if self._targets.futility == "free" else 0
         self._free = self._levels + self._stops
-        self._moves = self._aims.timing == "free" and len(task.design.looks) > 1
+        self._moves = self._targets.timing == "free" and len(spec.design.looks) > 1
         self._seen: dict[tuple[float, ...], Candidate] = {}
 
     def _candidate(self, values: Sequence[float] | Array) -> Candidate:
@@ -53,26 +139,26 @@ class Search:
         floors[self._levels : self._free] = LOWEST_FUTILITY
         x = tuple(np.clip(values, floors, OFF).tolist())
         if x not in self._seen:
-            beta = 1 - (self._aims.power or 0)
+            beta = 1 - (self._targets.power or 0)
             found = self._evaluated(x, beta)
             # At the very size that beta spending calls for, rounding must not decide the outcome.
-            if isinstance(self._aims.futility, Spending) and -5e-6 < found.slack < 0:
+            if isinstance(self._targets.futility, Spending) and -5e-6 < found.slack < 0:
                 found = self._evaluated(x, 0.9995 * beta)
             self._seen[x] = found
         return self._seen[x]
 
     def _evaluated(self, x: tuple[float, ...], beta: float) -> Candidate:
-        task, thresholds, design = self._task, self._thresholds, self._task.design
+        spec, thresholds, design = self._spec, self._thresholds, self._spec.design
         interim, stops = list(x[: self._levels]), list(x[self._levels : self._free])
         if times := x[self._free :]:
             design = self._schedules.nearest(np.array(times) / _TIME_SCALE)
-        if self._aims.boundary == "haybittle_peto":
+        if self._targets.boundary == "haybittle_peto":
             interim = (interim or [HAYBITTLE]) * (len(thresholds.active) - 1)
         levels = thresholds.completed(design, interim, stops, beta)
         written, spent = thresholds.written(design, levels), thresholds.alpha_spent(design, levels)
         tallies = self._assessor.tallies(written)
-        results = [performance(written, *pair) for pair in zip(task.truths, tallies, strict=True)]
-        slack = results[0].efficacy - (self._aims.power or 0)
+        results = [performance(written, *pair) for pair in zip(spec.truths, tallies, strict=True)]
+        slack = results[0].efficacy - (self._targets.power or 0)
         if spent[-1] > self._allowed:
             slack = min(slack, 0) - (spent[-1] - self._allowed) / self._allowed
         if stops:  # they must not overlap the efficacy rule
@@ -80,7 +166,7 @@ class Search:
                 tallies[0].trials or 1
             )
             slack = min(slack, 0) - overlap if overlap > 0 else slack
-        return Candidate(x, written, results, spent, float(slack), cost_of(task, written, results))
+        return Candidate(x, written, results, spent, float(slack), cost_of(spec, written, results))
 
     def _best(self) -> Candidate:
         return min(self._seen.values(), key=lambda candidate: candidate.rank)
@@ -109,7 +195,7 @@ class Search:
 
     def _to_the_edge(self, start: Sequence[float] | None = None, precision: float = 2e-4) -> None:
         """Trade spare power for earlier stops, or the reverse. Futility is the cheaper to move."""
-        if not self._aims.power or self._aims.objective not in SHORTEST:
+        if not self._targets.power or self._targets.objective not in SHORTEST:
             return
         start = start or self._best().x
         if (
@@ -132,10 +218,10 @@ class Search:
 
     def _follow_the_approximation(self) -> bool:
         """Try its optimum, refit it there and try again. Whether that can be taken as the best."""
-        seen = self._start(special.ndtri(1 - self._aims.alpha) + 0.6)
+        seen = self._start(special.ndtri(1 - self._targets.alpha) + 0.6)
         for _ in range(2):
-            model = Approximation(self._task, seen)
-            suggestion = model.best(self._aims)
+            model = NormalApproximation(self._spec, seen)
+            suggestion = model.best(self._targets)
             seen = self._suggested(suggestion)
         self._to_the_edge(seen.x, 2e-3)
         for index in range(self._free):  # a step of the lattice may have left power to spare
@@ -148,7 +234,7 @@ class Search:
 
     def _move_looks(self) -> None:
         """The steps in the objective trap a local search, so whole schedules are tried first."""
-        looks, levels = self._task.design.looks, list(self._best().x[: self._free])
+        looks, levels = self._spec.design.looks, list(self._best().x[: self._free])
         own = [_TIME_SCALE * at / looks.at[-1] for at in looks.at[:-1]]
         for first in (0.25, 0.33, 0.41, 0.5):
             for bend in (1.0, 1.25) if len(own) > 1 else (1.0,):
@@ -167,14 +253,14 @@ class Search:
     def run(self) -> Candidate:
         """The best design, or the nearest miss."""
         # Simulated trials are searched directly, but for futility, which has no other good start.
-        is_guided = not self._assessor.resolution or self._aims.futility != "fixed"
+        is_guided = not self._assessor.resolution or self._targets.futility != "fixed"
         is_guided &= bool(self._free or self._moves)
-        if is_guided and can_approximate(self._task) and self._follow_the_approximation():
+        if is_guided and _can_approximate(self._spec) and self._follow_the_approximation():
             return self._best()
-        lone = float(special.ndtri(1 - self._aims.alpha))
+        lone = float(special.ndtri(1 - self._targets.alpha))
         for level in [*(lone + rise for rise in (0.6, 0.9, 1.3, 2.0)), OFF]:
             self._start(level)
-        if self._aims.objective == "max_n":
+        if self._targets.objective == "max_n":
             return self._best()
         for radius in (0.25, 0.08) if self._free else ():
             self._to_the_edge()
@@ -184,3 +270,61 @@ class Search:
         self._to_the_edge()
         self._start(HAYBITTLE)
         return self._best()
+
+
+Solver = Callable[[Specification, Candidate | None], Candidate]
+"""Searches one family. It need not finish with a design that cannot beat the rival given."""
+
+_SPENDING = (Spending("obrien_fleming"), Spending("pocock"))
+
+
+def _narrower(spec: Specification) -> list[Specification]:
+    """The families that this one contains."""
+    targets = spec.targets
+    if len(spec.design.looks) == 1:
+        return []
+    boundaries: list[str | Spending] = [targets.boundary]
+    if targets.boundary == "free" and has_several_thresholds(spec.design):
+        boundaries += ["constant", "haybittle_peto", *_SPENDING]
+    elif targets.boundary == "haybittle_peto" and targets.objective not in (None, "max_n"):
+        boundaries += ["constant"]
+    futilities = [targets.futility]
+    # Where only power counts, no futility rule that may be ignored does better than none.
+    if targets.futility == "free" and (targets.objective in SHORTEST or spec.design.binding):
+        futilities += ["fixed", *_SPENDING]
+    timings = dict.fromkeys([targets.timing, "fixed"])
+    return [
+        spec.with_targets(boundary=boundary, futility=futility, timing=timing)
+        for timing, futility, boundary in itertools.product(timings, futilities, boundaries)
+    ][1:]
+
+
+def _is_behind(model: NormalApproximation, spec: Specification, best: Candidate) -> bool:
+    """Even with the benefit of the doubt; or, on simulated trials, not ahead by more than noise."""
+    allowance = 0.001 + 2 * model.misfit
+    if best.noise and model.misfit < CLOSE_FIT + 3 * best.noise:
+        return model.best(spec.targets).cost > best.cost - best.noise
+    return (
+        math.isfinite(allowance)
+        and model.best(spec.targets, ease=allowance).cost > best.cost + allowance
+    )
+
+
+def best_within(spec: Specification, solve: Solver) -> Candidate:
+    """For the smallest size, any design that meets the targets will do."""
+    best, others = solve(spec, None), _narrower(spec)
+    model = NormalApproximation(spec, best) if others and _can_approximate(spec) else None
+    for other in others:
+        if best.slack >= 0 and spec.targets.objective == "max_n":
+            break
+        if best.slack < 0 or model is None or not _is_behind(model, other, best):
+            best = min(best, solve(other, best), key=lambda candidate: candidate.rank)
+    return best
+
+
+def shortest_at_this_size(spec: Specification, found: Candidate, solve: Solver) -> Candidate:
+    """Once the smallest maximum is known, free futility and weights spend the power to spare."""
+    if found.slack < 0 or (spec.targets.futility != "free" and spec.targets.weights is None):
+        return found
+    shortest = best_within(spec.with_targets(objective="expected_n"), solve)
+    return shortest if shortest.slack >= 0 else found

@@ -1,27 +1,171 @@
 """The thresholds that follow from the free ones: spent look by look, and the last by alpha.
 
-A level is the probit of a threshold. Every error is that of a design as it would be written, so
-nothing here depends on how a threshold becomes a stopping region.
+A level z is the probit of a threshold. An error never rises with z, so the least z that holds it is found
+by bisection. A spending function sets each look's level in turn, to spend what it allows by then (Lan and
+DeMets, 1983). Every error is that of a design as it would be written, found exactly or on cached trials,
+so nothing here depends on how a threshold becomes a stopping region.
 """
 
 import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from decimal import ROUND_CEILING, Decimal
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from cachetools import LRUCache
 from scipy import special
 
 from bgsd._base.checks import MAX_DIGITS
+from bgsd._base.progress import step
 from bgsd._base.runtime import Array
-from bgsd._calibration.assessors import Assessor
 from bgsd._calibration.intervals import Attainable, calibrated_looks, sharing
-from bgsd._calibration.roots import LOWEST, OFF, lowest
-from bgsd._calibration.task import Task
+from bgsd._calibration.specification import Specification
+from bgsd._calibration.type1 import as_tested
 from bgsd._design.design import Design
 from bgsd._design.reshaping import with_futility, with_thresholds
-from bgsd._design.rules import CONFLICT, FUTILITY
+from bgsd._design.rules import CONFLICT, EFFICACY, FUTILITY
 from bgsd._design.targets import Spending
+from bgsd._engines.cache import Trials
+from bgsd._engines.evaluate import Budget
+from bgsd._engines.exact import ExactEngine
+from bgsd._engines.result import Tally
+from bgsd._models.common.sampling import TrueParameters
+
+LOWEST, OFF = -2.0, 6.0  # at the highest, a look is switched off
+
+
+class _Known:
+    """Answers without the engine wherever a z tried before settles it."""
+
+    def __init__(self, error: Callable[[float], float], allowed: float) -> None:
+        self._error, self._allowed = error, allowed
+        self._fails, self._holds = -math.inf, math.inf
+        self._tried: list[tuple[float, float]] = []
+
+    def holds(self, z: float) -> bool:
+        if self._fails < z < self._holds:
+            self._tried.append((z, error := self._error(z)))
+            self._fails, self._holds = (
+                (self._fails, z) if error <= self._allowed else (z, self._holds)
+            )
+        return z >= self._holds
+
+    def narrow(self, low: float, high: float, precision: float) -> None:
+        """Follow secants to the root of a smooth error, while they stay between these ends."""
+        for _ in range(8):
+            if len(self._tried) < 2 or self._holds - self._fails < precision:
+                return
+            (before, old), (last, new) = self._tried[-2:]
+            z = last + (self._allowed - new) * (last - before) / ((new - old) or math.nan)
+            if not max(low, self._fails) < z < min(high, self._holds):
+                return
+            holds = self.holds(z)
+            if abs((z - last) * (z - before)) < precision / 10:  # about the error that is left
+                self.holds(z + precision / 4 * (-1 if holds else 1))
+
+
+def lowest(
+    error: Callable[[float], float],
+    allowed: float,
+    guess: float,
+    precision: float,
+    *,
+    is_smooth: bool = False,
+    floor: float = LOWEST,
+    near: float = math.nan,
+) -> float:
+    """The least z whose error, which never rises with z, is allowed.
+
+    Bisection fixes the answer. For a smooth error, secants first settle most of its steps; they
+    start from ``near``, if there is such a better guess.
+    """
+    known = _Known(error, allowed)
+    if is_smooth and floor < near < OFF:
+        known.holds(near + (-1e-3 if known.holds(near) else 1e-3))
+        known.narrow(floor, OFF, precision)
+    low = high = min(max(guess, floor), OFF)
+    step = 0.02
+    while low > floor and known.holds(low):
+        high, low, step = low, max(low - step, floor), 3 * step
+    while high < OFF and not known.holds(high):
+        low, high, step = high, min(high + step, OFF), 3 * step
+    if is_smooth:
+        known.narrow(low, high, precision)
+    while high - low > precision:
+        middle = (low + high) / 2
+        low, high = (low, middle) if known.holds(middle) else (middle, high)
+    return high
+
+
+LEAST_ERRORS = 25  # simulated false successes, below which their rate is mostly noise
+
+
+class Assessor(Protocol):
+    """With ``looks``, only that many from the first are wanted."""
+
+    resolution: float
+    """The smallest error that it can measure."""
+    is_smooth: bool
+    """Whether its answers vary smoothly with a threshold."""
+
+    def errors(self, design: Design, looks: int | None = None) -> Array:
+        """The chance of efficacy under the design's futility convention, by null and look."""
+
+    def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
+        """With futility obeyed, in each scenario that is not among the nulls."""
+
+
+class Exactly:
+    resolution = 0.0
+
+    def __init__(
+        self,
+        design: Design,
+        nulls: Sequence[TrueParameters],
+        truths: Sequence[TrueParameters],
+        is_smooth: bool,
+    ) -> None:
+        self.is_smooth = is_smooth
+        self._null, self._others = (
+            ExactEngine(design._plan.setting, own) for own in (nulls, truths)
+        )
+
+    def errors(self, design: Design, looks: int | None = None) -> Array:
+        step("Calibrating")
+        return self._null.outcomes(design, design.binding, looks)[:, :, EFFICACY]
+
+    def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
+        return [Tally(own, own) for own in self._others.outcomes(design, True, looks)]
+
+
+class FromCache:
+    """Serves any design whose looks are among those of ``design``."""
+
+    is_smooth = False
+
+    def __init__(
+        self,
+        design: Design,
+        nulls: Sequence[TrueParameters],
+        truths: Sequence[TrueParameters],
+        budget: Budget,
+        executor: Executor | None,
+    ) -> None:
+        self._null, self._others = (
+            Trials.simulate([design], own, budget, executor) for own in (nulls, truths)
+        )
+        self._null.forget_progress()
+        self._trials, self.resolution = budget.trials, LEAST_ERRORS / budget.trials
+
+    def errors(self, design: Design, looks: int | None = None) -> Array:
+        step("Calibrating")
+        tallies = (own[0] for own in self._null.tallies([as_tested(design)]))
+        return np.array([own.obeyed[:looks, EFFICACY] for own in tallies]) / self._trials
+
+    def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
+        return [own[0] for own in self._others.tallies([design])]
+
 
 HAYBITTLE = float(special.ndtri(0.999))
 LOWEST_FUTILITY = -5.0
@@ -50,28 +194,33 @@ def _rounded_up(threshold: float, decimals: int) -> float:
 class Thresholds:
     """For one family of boundaries, with a type I error of at most ``allowed``."""
 
-    def __init__(self, task: Task, assessor: Assessor, allowed: float) -> None:
-        self._aims = task.aims
-        self._task, self._assessor, self._allowed = task, assessor, allowed
-        self._attainable = Attainable(task.truths[0])
+    def __init__(self, spec: Specification, assessor: Assessor, allowed: float) -> None:
+        self._targets = spec.targets
+        self._spec, self._assessor, self._allowed = spec, assessor, allowed
+        self._attainable = Attainable(spec.truths[0])
         self._digits, self._precision = (7, 2e-7) if assessor.is_smooth else (5, 2e-4)
-        self._is_smooth = assessor.is_smooth and not self._aims.digits
-        if self._aims.digits:  # no finer a search than tells two such thresholds apart
-            self._precision = min(10.0**-self._aims.digits, 2e-4)
+        self._is_smooth = assessor.is_smooth and not self._targets.digits
+        if self._targets.digits:  # no finer a search than tells two such thresholds apart
+            self._precision = min(10.0**-self._targets.digits, 2e-4)
             self._digits = MAX_DIGITS
-        self.active, self.futile = (calibrated_looks(task, rule) for rule in Levels._fields)
-        self._last = float(special.ndtri(1 - self._aims.alpha))
+        self.active, self.futile = (calibrated_looks(spec, rule) for rule in Levels._fields)
+        self._last = float(special.ndtri(1 - self._targets.alpha))
         self._spent: LRUCache[object, Array] = LRUCache(64)
         self._written: LRUCache[object, float | None] = LRUCache(4096)
 
     def _threshold(self, design: Design, rule: str, look: int, z: float) -> float | None:
         """Clear of the splits at all the looks that share it. Haybittle's own stays."""
-        key = (rule, look, z, design.looks.at[: len(design.looks) * (self._aims.timing == "free")])
+        key = (
+            rule,
+            look,
+            z,
+            design.looks.at if self._targets.timing == "free" else (),
+        )
         if key not in self._written:
             if z < OFF and z != HAYBITTLE and design.looks.unit == "events":
-                z = self._attainable.midway(design, rule, sharing(self._task, rule, look), z)
-            off = _NEGLIGIBLE if (rule, self._aims.futility) == ("futility", "free") else OFF
-            threshold, decimals = _rounded(z, self._digits), self._aims.digits or MAX_DIGITS
+                z = self._attainable.midway(design, rule, sharing(self._spec, rule, look), z)
+            off = _NEGLIGIBLE if (rule, self._targets.futility) == ("futility", "free") else OFF
+            threshold, decimals = _rounded(z, self._digits), self._targets.digits or MAX_DIGITS
             threshold = _rounded_up(threshold, decimals)
             if (rule, look) == ("efficacy", self.active[-1]):  # which is never switched off
                 self._written[key] = min(threshold, round(1 - 10.0**-decimals, decimals))
@@ -111,7 +260,7 @@ class Thresholds:
             levels.efficacy[look] = z
             return float(self.alpha_spent(design, levels, look + 1)[-1])
 
-        share = spending.spent(self._aims.alpha, design.looks.at[look] / design.looks.at[-1])
+        share = spending.spent(self._targets.alpha, design.looks.at[look] / design.looks.at[-1])
         allowed, guess = min(share, self._allowed), float(-special.ndtri(share))
         earlier = [levels.efficacy.get(look - back, OFF) for back in (1, 2, 3)]
         trend = 3 * (earlier[0] - earlier[1]) + earlier[2] if max(earlier) < OFF else math.nan
@@ -131,7 +280,7 @@ class Thresholds:
         )
 
     def _hold_alpha(self, design: Design, levels: Levels) -> None:
-        tied = self.active if self._aims.boundary == "constant" else self.active[-1:]
+        tied = self.active if self._targets.boundary == "constant" else self.active[-1:]
 
         def error(z: float) -> float:
             levels.efficacy.update(dict.fromkeys(tied, z))
@@ -144,9 +293,9 @@ class Thresholds:
     def _spending(self, design: Design, levels: Levels) -> Array:
         """What the interim looks spend of the errors that have a spending function."""
         interim, spent = len(design.looks) - 1, [np.zeros(0)]
-        if isinstance(self._aims.boundary, Spending):
+        if isinstance(self._targets.boundary, Spending):
             spent.append(self.alpha_spent(design, levels, interim))
-        if isinstance(self._aims.futility, Spending):
+        if isinstance(self._targets.futility, Spending):
             spent.append(self.beta_spent(design, levels, interim))
         return np.concatenate(spent)
 
@@ -158,7 +307,7 @@ class Thresholds:
         ``beta`` is the total of any spending function for futility.
         The last threshold may alter what earlier looks spend, so both are set until they agree.
         """
-        boundary, futility = self._aims.boundary, self._aims.futility
+        boundary, futility = self._targets.boundary, self._targets.futility
         efficacy = [self._last] * len(self.active) if boundary == "constant" else interim
         levels = Levels(dict.fromkeys(self.active, OFF), dict.fromkeys(self.futile, OFF))
         levels.efficacy.update(zip(self.active, efficacy, strict=False))

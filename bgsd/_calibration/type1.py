@@ -1,6 +1,14 @@
-"""The type I error over a range of control values: exact and bounded between points, or simulated.
+"""The type I error over a range of control values: exact and bounded between them, or simulated.
 
-docs/calibration.md gives the argument.
+Between two neighbouring control values, the error E has two ceilings, and the lower one is used.
+
+- By distance: arcsin(sqrt(E)) changes by at most a half for each standard error that the truth moves,
+  by the Cramer-Rao inequality.
+- By convexity: log E plus the cumulant function is convex in the natural parameters, so log E lies at most
+  t (1 - t) ``bulge`` above its chord.
+
+Values are added until every ceiling is within the tolerance of the greatest error found.
+docs/calibration.md gives the argument in full.
 """
 
 from __future__ import annotations
@@ -14,7 +22,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Displayed
+from bgsd._base.notes import Displayed, unwarned
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, overruled
@@ -23,10 +31,9 @@ from bgsd._design.scenario import Scenario, UnstatedSD
 from bgsd._design.targets import checked_range, require_control_arm
 from bgsd._engines.evaluate import Budget, checked_budget, choose_method, evaluate, refuse_exact
 from bgsd._engines.exact import ExactEngine
-from bgsd._engines.precision import standard_error
-from bgsd._engines.result import Evaluation, rejection, unaccounted
+from bgsd._engines.result import Evaluation, rejection, standard_error, unaccounted
 from bgsd._models.common.exact import Obstacle
-from bgsd._models.common.truths import Truth
+from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import contrast_in, model_of, truth_of, varied
 
 if TYPE_CHECKING:
@@ -40,20 +47,33 @@ _SKIPPING = 3e-10  # the most by which the engine's sparse counts can move a pro
 
 @dataclass(frozen=True, repr=False)
 class TypeIError(Displayed):
-    """The chance of efficacy on the null boundary, under the design's futility convention."""
+    """The chance of efficacy at the null effect, under the design's futility convention.
+
+    Attributes
+    ----------
+    design : Design
+        The design.
+    bound : float or None
+        No control value in the range has a greater error. It is ``None`` if the error was
+        simulated.
+    maximum : float
+        The greatest error among the values evaluated.
+    at : float
+        The control value at which that occurs.
+    trials : int or None
+        At each control value, if simulated.
+    limit : float or None
+        If there is one, the error is the chance of equivalence at this true effect.
+    """
 
     design: Design
     bound: Any
-    """No control value in the range has a greater error; ``None`` if the error was simulated."""
     maximum: float
-    """The greatest error among the values evaluated."""
     at: float
     _curve: tuple[tuple[float, float], ...]
     trials: int | None = None
-    """At each control value, if simulated."""
     _simulated: Evaluation | None = field(default=None, compare=False)
     limit: float | None = None
-    """If there is one, the error is instead the chance of equivalence at this true effect."""
 
     @property
     def mc_se(self) -> float | None:
@@ -61,13 +81,25 @@ class TypeIError(Displayed):
         return self.trials and standard_error(self.maximum, self.trials)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
+        """The summary and the curve, ready for JSON.
+
+        Returns
+        -------
+        dict
+            Plain values.
+        """
         control, error = map(list, zip(*self._curve, strict=True))
         summary = {"bound": self.bound, "maximum": self.maximum, "at": self.at, "mc_se": self.mc_se}
         return summary | {"limit": self.limit, "control": control, "type1_error": error}
 
     def to_frame(self) -> pd.DataFrame:
-        """The error at each control value evaluated."""
+        """The curve as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``type1_error`` at each ``control`` value that was evaluated.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._curve, columns=["control", "type1_error"])
@@ -96,7 +128,7 @@ def null_scenario(
 
 def null_truths(
     design: Design, controls: Array, like: Scenario | None = None, limit: float | None = None
-) -> list[Truth]:
+) -> list[TrueParameters]:
     try:
         return [truth_of(design, null_scenario(design, value, like, limit)) for value in controls]
     except InputError as error:
@@ -117,7 +149,7 @@ def _null_pairs(design: Design, controls: Array, limit: float | None) -> Array:
 
 def spaced(design: Design, low: float, high: float, pieces: int) -> Array:
     """Both ends and values between, evenly spaced in standard errors."""
-    forward, back = design.endpoint._outcome.steady
+    forward, back = design.endpoint._outcome.stabiliser
     inner = back(np.linspace(forward(low), forward(high), pieces + 1)[1:-1])
     return np.unique(np.r_[low, inner, high].clip(low, high))
 
@@ -128,7 +160,7 @@ def covering_values(design: Design, low: float, high: float, limit: float | None
     if exact.ignores_control:
         return np.unique([low, high])
     ends = _null_pairs(design, np.array([low, high]), limit)
-    length = np.hypot(*np.ptp(exact.standard_errors(design._plan.points[-1], ends), axis=0))
+    length = np.hypot(*np.ptp(exact.standard_errors(design._plan.looks[-1], ends), axis=0))
     if length > _LONGEST_RANGE:
         problem = f"spans {length:,.0f} standard errors, past the limit of {_LONGEST_RANGE:,}"
         raise InputError("control_range", [low, high], problem)
@@ -147,7 +179,7 @@ def simulated_values(
         middle = float(np.median(spaced(design, low, high, 2)))
         truth = truth_of(design, varied(design, like, "middle", middle, endpoint.no_effect))
         steps = np.arange(-_MOST_PIECES, _MOST_PIECES) / np.sqrt(2)  # in the effect's errors
-        effects = model_of(design).law.effects_near(design._plan.points[-1], truth, steps)
+        effects = model_of(design).sampling.effects_near(design._plan.looks[-1], truth, steps)
         values = contrast_in(design, truth.scenario).treatment(middle, effects)
         while pieces < min(np.sum((values > low) & (values < high)), _MOST_PIECES):
             pieces *= 2
@@ -162,7 +194,7 @@ def _ceilings(design: Design, controls: Array, errors: Array, limit: float | Non
         return errors[1:]
     values, sizes = _null_pairs(design, controls, limit), np.array(design.arm_sizes[-1])
     angles = np.arcsin(np.sqrt(np.clip(errors, 0, 1)))
-    length = np.diff(exact.standard_errors(design._plan.points[-1], values), axis=0).sum(axis=1)
+    length = np.diff(exact.standard_errors(design._plan.looks[-1], values), axis=0).sum(axis=1)
     by_distance = (angles[:-1] + angles[1:]) / 2 + length / 4
     # Information is monotone, except that a probability's peaks at one half.
     places = (values[:-1], values[1:], np.clip(0.5, values[:-1], values[1:]))
@@ -196,7 +228,7 @@ def _errors(design: Design, controls: Array, limit: float | None) -> Array:
 
 def simulated_error(
     design: Design,
-    nulls: Sequence[Truth],
+    nulls: Sequence[TrueParameters],
     budget: Budget,
     executor: Executor | None = None,
     limit: float | None = None,
@@ -223,12 +255,40 @@ def type1_error(
     trials: int | None = None,
     seed: int = 1,
 ) -> TypeIError:
-    """The type I error across control values, whose null is the first efficacy criterion's margin.
+    """The type I error across control values.
 
-    Where it is exact, it is bounded to within ``tolerance`` of its maximum. Otherwise it is
-    simulated on a grid. The nulls take an SD or a dispersion from the scenario they are ``like``.
-    One arm has a single null, and takes no ``control_range``. With only an equivalence rule, it is
+    The null is the first efficacy criterion's margin. With only an equivalence rule, the error is
     the chance of equivalence at the limit where that is greater.
+
+    Parameters
+    ----------
+    design : Design
+        The design.
+    control_range : (float, float), optional
+        The lowest and the highest control value. One arm has a single null, and takes none.
+    tolerance : float, default 1e-05
+        An exact error is bounded to within this of its maximum.
+    like : Scenario, optional
+        Gives whatever else the truth needs: an SD, a dispersion, or the hazard's shape over time.
+    method : {"auto", "exact", "simulation"}, default "auto"
+        ``"auto"`` is exact wherever it can be, and otherwise simulates.
+    trials : int, optional
+        Trials in each scenario, if it simulates. By default a million, or 100,000 for survival,
+        an unknown SD, or looks by enrolment.
+    seed : int, default 1
+        Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+
+    Returns
+    -------
+    TypeIError
+        With a bound over the whole range if it is exact, or else simulated on a grid.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> round(bgsd.type1_error(design, (0.3, 0.5)).bound, 4)
+    0.0269
     """
     budget, goal = checked_budget(design, trials, seed), design.endpoint.goal
     if control_range is None and goal is None:
@@ -291,3 +351,38 @@ def bounded_error(
     bound, worst = float(np.max(np.r_[ceilings, errors + lost])), int(np.argmax(errors))
     curve = tuple(zip(controls.tolist(), errors.tolist(), strict=True))
     return TypeIError(design, min(bound, 1.0), curve[worst][1], curve[worst][0], curve, limit=limit)
+
+
+_STEPS = np.array([0.25, 0.5, 1, 2, 4])  # standard errors
+
+
+def is_monotone(design: Design) -> bool:
+    """Whether better data always meet an efficacy rule that worse data meet."""
+    model, plan = model_of(design), as_tested(design)._plan
+    return model.posteriors.is_monotone and all(
+        map(model.probabilities.is_monotone, plan.predictions)
+    )
+
+
+def may_rise_under_harm(design: Design) -> bool:
+    """Whether worse data can succeed where better data fail, as when they stop enrolment."""
+    return bool(design.efficacy.groups and (design._plan.branches or not is_monotone(design)))
+
+
+def under_harm(error: TypeIError, like: Scenario, seed: int) -> Evaluation | None:
+    """At effects worse than the null: where the error peaks and, if exact, at the range's ends."""
+    design, steps = error.design, _STEPS[::2] if error.trials else _STEPS
+    sampling, last = model_of(design).sampling, design._plan.looks[-1]
+    controls = np.union1d(error.at, [] if error.trials else curve_of(error)[[0, -1], 0])
+    scenarios = [
+        varied(design, like, f"effect {effect!r} at {null.control!r}", null.control, effect)
+        for null in null_truths(design, controls, like)
+        for effect in np.unique(
+            sampling.effects_near(last, null, -design.endpoint._sign * steps)
+        ).tolist()
+    ]
+    if not scenarios:
+        return None
+    method = "simulation" if error.trials else "auto"
+    with unwarned():
+        return evaluate(as_tested(design), scenarios, method=method, trials=error.trials, seed=seed)

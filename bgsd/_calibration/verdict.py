@@ -9,19 +9,51 @@ from typing import Any, NamedTuple
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed, Note, as_warning, note, unwarned, warn_of, warning
-from bgsd._calibration.claims import claims_of, is_true, power_truth
-from bgsd._calibration.harm import may_rise_under_harm, under_harm
-from bgsd._calibration.task import check_range, holds
-from bgsd._calibration.type1 import TypeIError, as_tested, error_over
+from bgsd._calibration.specification import check_range, holds
+from bgsd._calibration.type1 import (
+    TypeIError,
+    as_tested,
+    error_over,
+    may_rise_under_harm,
+    under_harm,
+)
 from bgsd._design.design import Design, assumed_stops, overruled
 from bgsd._design.rules import first_criterion
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import Budget, evaluate, exact_obstacle
-from bgsd._engines.precision import interval
-from bgsd._engines.result import Evaluation, Performance, rejection
-from bgsd._models.common.truths import Truth
-from bgsd._models.registry import nuisance_in, truths_of
+from bgsd._engines.result import Evaluation, Performance, interval, rejection
+from bgsd._models.common.sampling import TrueParameters
+from bgsd._models.registry import nuisance_in, overall_effect, shows_benefit, truths_of
+
+
+def claims_of(design: Design) -> list[str]:
+    rules = {"efficacy": design.efficacy.groups, "equivalence": design.equivalence}
+    return [claim for claim, rule in rules.items() if rule]
+
+
+def _is_true(design: Design, claim: str, truth: TrueParameters) -> bool:
+    """An effect at a margin makes the claim false."""
+    if claim == "efficacy":
+        return shows_benefit(design, truth)
+    assert design.equivalence is not None
+    lower, upper = design.equivalence.between
+    rounding = 1e-9 * (upper - lower)
+    return lower + rounding < overall_effect(design, truth) < upper - rounding
+
+
+def power_truth(
+    design: Design, truths: Sequence[TrueParameters], targets: Targets | None, claim: str = ""
+) -> TrueParameters:
+    """The scenario in which power is taken: the one named, or the first in which ``claim`` is true.
+
+    By default that is efficacy, if the design can claim it.
+    """
+    if targets and targets.scenario:
+        return next(truth for truth in truths if truth.scenario.name == targets.scenario)
+    main = claim or claims_of(design)[0]
+    return next((truth for truth in truths if _is_true(design, main, truth)), truths[0])
+
 
 TOLERANCE = 1e-6  # of the bound; an exact chance this near its target meets it
 MOST_TRIALS = 200_000  # at each control value
@@ -61,10 +93,18 @@ def _all_of(answers: Sequence[bool | None]) -> bool | None:
 
 
 class Verdict(Displayed):
-    """A design against its study's targets. Each part is computed when it is first asked for.
+    """A design against its study's targets.
 
     Alpha is one-sided. It is held against efficacy, and against equivalence if that is the only
-    claim, or the one that is true in the scenario for power.
+    claim, or the one that is true in the scenario for power. Each part is computed when it is first
+    asked for.
+
+    Attributes
+    ----------
+    design : Design
+        The design.
+    targets : Targets or None
+        The study's.
     """
 
     def __init__(
@@ -83,11 +123,11 @@ class Verdict(Displayed):
         self._known, self._edits = type1, edits
 
     @cached_property
-    def _truths(self) -> list[Truth]:
+    def _truths(self) -> list[TrueParameters]:
         return truths_of(self.design, self._evaluation.inputs)
 
     @cached_property
-    def _truth(self) -> Truth:
+    def _truth(self) -> TrueParameters:
         return power_truth(self.design, self._truths, self.targets)
 
     @property
@@ -103,7 +143,7 @@ class Verdict(Displayed):
     @cached_property
     def _true_claim(self) -> str | None:
         claims = claims_of(self.design)
-        return next((each for each in claims if is_true(self.design, each, self._truth)), None)
+        return next((each for each in claims if _is_true(self.design, each, self._truth)), None)
 
     @property
     def claims(self) -> list[str]:
@@ -158,7 +198,7 @@ class Verdict(Displayed):
             return under_harm(error, self.scenario, self._budget.seed)
         return None
 
-    def _results(self, design: Design, truths: Sequence[Truth]) -> list[_Result]:
+    def _results(self, design: Design, truths: Sequence[TrueParameters]) -> list[_Result]:
         """Each stays exact when only others had to be simulated."""
         result = self._evaluation
         with unwarned():
@@ -177,7 +217,7 @@ class Verdict(Displayed):
         """The error in each of the study's scenarios in which a claim would be false."""
         design, found = self.design, []
         for claim in claims_of(design):
-            nulls = [each for each in self._truths if not is_true(design, claim, each)]
+            nulls = [each for each in self._truths if not _is_true(design, claim, each)]
             tested = as_tested(design) if claim == "equivalence" else design
             for own, trials in self._results(tested, nulls):
                 value = rejection(design, own) if claim == "efficacy" else own.equivalence
@@ -229,7 +269,8 @@ class Verdict(Displayed):
             for limit, own in self._boundary.items()
             if limit is None or "equivalence" in self.claims
         ]
-        answers += [None] * bool(unsettled_in(self))
+        if unsettled_in(self):
+            answers.append(None)
         return _all_of([*answers, not self.exceeded_in, not exceeded_under_harm(self)])
 
     @property
@@ -271,9 +312,9 @@ class Verdict(Displayed):
     @property
     def remarks(self) -> list[str]:
         """What else bears on the verdict."""
-        return list(self._remarks())
+        return list(self._further_notes())
 
-    def _remarks(self) -> Iterator[Note]:
+    def _further_notes(self) -> Iterator[Note]:
         design = self.design
         missing = (own for own in self._boundary.values() if isinstance(own, InputError))
         yield from dict.fromkeys(note("error_not_found", reason=own) for own in missing)
@@ -294,7 +335,7 @@ class Verdict(Displayed):
     def _notes(self) -> list[Note]:
         """For JSON: the headline, unless it is good news, and the remarks."""
         is_bad_news = self.targets is not None and not self.targets_met
-        return [*([note("headline", verdict=self)] if is_bad_news else []), *self._remarks()]
+        return [*([note("headline", verdict=self)] if is_bad_news else []), *self._further_notes()]
 
     def _short_in(self) -> list[str]:
         targets, claim = self.targets, self._true_claim
@@ -304,12 +345,18 @@ class Verdict(Displayed):
             each.scenario.name
             for each in self._truths
             if each is not self._truth
-            and is_true(self.design, claim, each)
+            and _is_true(self.design, claim, each)
             and getattr(self._evaluation[each.scenario.name], claim) < targets.power
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys that ``bgsd evaluate --json`` and ``bgsd calibrate --json`` share."""
+        """The keys that ``bgsd evaluate --json`` and ``bgsd calibrate --json`` share.
+
+        Returns
+        -------
+        dict
+            Plain values.
+        """
         keys = {
             "null_effect": self.null_effect,
             "targets_met": self.targets_met,

@@ -17,7 +17,7 @@ import typer
 from bgsd._base.checks import InputError
 from bgsd._base.progress import say
 from bgsd._base.version import VERSION
-from bgsd._cli import designs, looks, notebooks, packs
+from bgsd._cli import commands
 from bgsd._design.targets import Infeasible
 
 app = typer.Typer(
@@ -44,13 +44,13 @@ def _options(
 
 
 for command in (
-    notebooks.reproduce,
-    notebooks.init,
-    designs.evaluate,
-    designs.calibrate,
-    looks.analyse,
-    packs.report,
-    packs.verify,
+    commands.reproduce,
+    commands.init,
+    commands.evaluate,
+    commands.calibrate,
+    commands.analyse,
+    commands.report,
+    commands.verify,
 ):
     app.command()(command)
 

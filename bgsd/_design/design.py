@@ -19,26 +19,28 @@ from bgsd._design.plan import (
     each_look,
     equivalence_by_look,
     follow_ups_of,
-    points_of,
+    looks_of,
     rule_by_look,
+    with_predictions,
 )
-from bgsd._design.predictive import RULES, Predictive, with_predictions
+from bgsd._design.recruitment import Timeline
 from bgsd._design.rules import (
+    RULES,
     AnyOf,
     ByLook,
     Criterion,
     Equivalence,
-    Stage,
+    Predictive,
+    StoppingRules,
     first_criterion,
 )
-from bgsd._design.timeline import Timeline
 from bgsd._priors.arms import ArmPriors, Prior
 
 D = TypeVar("D", bound="Design")
-Rule = Criterion | Sequence[Criterion] | AnyOf | None
+_Rule = Criterion | Sequence[Criterion] | AnyOf | None
 
 
-def _any_of(rule: Rule) -> AnyOf:
+def _any_of(rule: _Rule) -> AnyOf:
     if isinstance(rule, AnyOf):
         return rule
     return AnyOf(rule) if rule else AnyOf()
@@ -46,13 +48,48 @@ def _any_of(rule: Rule) -> AnyOf:
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Design(Displayed):
-    """A Bayesian group sequential design, with two arms or with one against the endpoint's goal.
+    """A Bayesian group sequential design, with two arms, or with one if the endpoint has a ``goal``.
 
-    ``efficacy`` and ``futility`` are a criterion, a list of criteria that must all hold, or
-    `AnyOf` such lists. Futility applies at interim looks and, with ``futility_at_end``, at the
-    last look too. ``binding`` says which type I error is the design's; both are always computed.
-    ``allocation`` is treated patients per control patient. Without a ``prior`` the endpoint's
-    vague one is used. ``predictive`` adds rules on the chance of eventual success.
+    A design cannot be changed; `replace` gives a copy. Its arguments are also its attributes, though
+    each rule becomes an `AnyOf`; `thresholds` reads them by look.
+
+    Parameters
+    ----------
+    endpoint : Binary, Normal, Count or Survival
+        What is measured, and how the arms are compared.
+    looks : Looks or list of int
+        When the data are analysed. A list gives the cumulative patients in both arms together.
+    efficacy : Criterion, list of Criterion or AnyOf, optional
+        When to stop for efficacy. The criteria in a list must all hold. Only a design with an
+        ``equivalence`` rule may have none.
+    futility : Criterion, list of Criterion or AnyOf, optional
+        When to stop for futility. A criterion's probability is that of an effect worse than its
+        margin, and a list of them has one for each interim look.
+    prior : prior, ArmPriors or JointPrior, optional
+        One prior serves both arms. By default it is Beta(1, 1) for a binary endpoint, and otherwise
+        flat.
+    allocation : float, default 1.0
+        Treated patients for each control patient.
+    binding : bool, default False
+        Whether the design's type I error counts on the futility rule being obeyed. The binding
+        and the non-binding error are both computed.
+    equivalence : Equivalence, optional
+        When to stop for equivalence.
+    on_conflict : {"continue", "efficacy", "futility"}, default "continue"
+        What a look decides when efficacy and futility both hold.
+    timeline : Timeline, optional
+        Recruitment, follow-up and dropout. Survival needs one, and other endpoints gain a duration.
+    futility_at_end : bool, default False
+        Whether the last look tests futility too, which gives go, no-go or inconclusive.
+    predictive : Predictive, optional
+        Further rules, on the chance of eventual success.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> design.arm_sizes
+    ((50, 50), (100, 100))
     """
 
     endpoint: Endpoint
@@ -74,8 +111,8 @@ class Design(Displayed):
         endpoint: Endpoint,
         looks: Looks | Sequence[int],
         *,
-        efficacy: Rule = None,
-        futility: Rule = None,
+        efficacy: _Rule = None,
+        futility: _Rule = None,
         prior: Prior | ArmPriors | None = None,
         allocation: float = 1.0,
         binding: bool = False,
@@ -141,14 +178,31 @@ class Design(Displayed):
         return hash(self._key())
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some arguments changed."""
+        """A copy with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Design`.
+
+        Returns
+        -------
+        Design
+            The copy, checked as a new design is.
+        """
         return dataclasses.replace(self, **changes)
 
     def fixed_sample(self) -> Self:
-        """The design with only its last look, and that look's rules."""
+        """The design with only its last look, and that look's rules.
+
+        Returns
+        -------
+        Design
+            A design with one look.
+        """
         looks = Looks(self.looks.at[-1:], self.looks.unit)
         if self.looks.control is not None:
-            looks = Looks.by_arm(self.looks.control[-1:], [self._plan.points[-1].sizes.treatment])
+            looks = Looks.by_arm(self.looks.control[-1:], [self._plan.looks[-1].sizes.treatment])
         return with_looks(self, looks)
 
     @property
@@ -156,13 +210,23 @@ class Design(Displayed):
         """Control and treatment patients at each look, where looks count patients."""
         if self.looks.unit != "patients":
             raise InputError("looks", self.looks.at, f"are by {self.looks.unit}, so sizes vary")
-        return tuple((point.sizes.control, point.sizes.treatment) for point in self._plan.points)
+        return tuple((look.sizes.control, look.sizes.treatment) for look in self._plan.looks)
 
     def thresholds(self, rule: str = "efficacy") -> tuple[float | None, ...]:
-        """What the probability must exceed at each look where the rule can apply; ``None`` is off.
+        """What a rule's probability must exceed at each look.
 
-        ``rule`` is ``"efficacy"``, ``"futility"`` or ``"equivalence"``. Where a rule has several
-        criteria, these are the thresholds of the first, which is the one that calibration sets.
+        Where a rule has several criteria these are the thresholds of the first, which is the one
+        that calibration sets.
+
+        Parameters
+        ----------
+        rule : {"efficacy", "futility", "equivalence"}, default "efficacy"
+            The rule.
+
+        Returns
+        -------
+        tuple of float or None
+            One for each look at which the rule can apply. ``None`` means that it is off there.
         """
         count = self._futility_looks if rule == "futility" else len(self.looks)
         if check.choice("rule", rule, ("efficacy", "futility", "equivalence")) == "equivalence":
@@ -179,7 +243,7 @@ def assumed_stops(design: Design) -> tuple[str, ...]:
     plan = design._plan
     is_assumed = {
         "futility": design.binding and plan.has_futility,
-        "equivalence": design.efficacy.groups and any(own.equivalence for own in plan.stages[:-1]),
+        "equivalence": design.efficacy.groups and any(own.equivalence for own in plan.rules[:-1]),
         "enrolment": plan.branches,
     }
     return tuple(rule for rule in is_assumed if is_assumed[rule])
@@ -192,13 +256,13 @@ def overruled(design: Design, rule: str) -> Design:
     look as a failure. Equivalence can still be claimed at the last look.
     """
     plan = design._plan
-    stages = [stage._replace(**{rule: ()}) for stage in plan.stages]  # type: ignore[arg-type]
+    by_look = [rules._replace(**{rule: ()}) for rules in plan.rules]  # type: ignore[arg-type]
     if rule == "equivalence":
-        stages[-1] = plan.stages[-1]
-    if tuple(stages) == plan.stages:
+        by_look[-1] = plan.rules[-1]
+    if tuple(by_look) == plan.rules:
         return design
     changed = copy.copy(design)
-    check.settle(changed, _plan=plan._replace(stages=tuple(stages)))
+    check.settle(changed, _plan=plan._replace(rules=tuple(by_look)))
     return changed
 
 
@@ -206,15 +270,15 @@ def _spelt_out(design: Design) -> Plan:
     endpoint, count = design.endpoint, len(design.looks)
     unit = "enrolled" if design.looks.by_enrolment else design.looks.unit
     setting = Setting(endpoint, design.prior, design.allocation, design.timeline, unit)
-    points, enrolled = points_of(setting, design.looks), follow_ups_of(setting, design.looks)
+    looks, enrolled = looks_of(setting, design.looks), follow_ups_of(setting, design.looks)
     equivalence = equivalence_by_look(endpoint, design.equivalence, count)
     efficacy = rule_by_look(endpoint, "efficacy", design.efficacy, count)
     futility = [*rule_by_look(endpoint, "futility", design.futility, design._futility_looks), ()]
     rules = zip(efficacy, futility[:count], equivalence, strict=True)
-    stages = tuple(Stage(*groups, design.on_conflict) for groups in rules)
+    by_look = tuple(StoppingRules(*groups, design.on_conflict) for groups in rules)
     margins = check.listed(first_criterion(design.efficacy).margin)
     null = next((m for m in reversed(margins) if m is not None), endpoint.no_effect)
-    plan = Plan(setting, points, stages, null, enrolled)
+    plan = Plan(setting, looks, by_look, null, enrolled)
     if design.predictive is not None:
         plan = with_predictions(plan, design.predictive)
     if not design.efficacy.groups and design.equivalence is None:

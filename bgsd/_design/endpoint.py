@@ -1,23 +1,97 @@
-"""What is measured on each patient, and how the arms are compared."""
+"""What is measured on each patient, how the arms are compared, and how the model is told to a reader."""
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array
 from bgsd._design.looks import Looks
-from bgsd._design.recruitment import require_open_end
-from bgsd._design.timeline import Timeline
-from bgsd._design.wording import AGAINST_A_GOAL, ONE_ARM, TWO_ARMS, Notation, Wording
+from bgsd._design.recruitment import Timeline, require_open_end
+from bgsd._design.scenario import Scenario
 from bgsd._priors.arms import ArmPriors, FlatPrior, Prior
-from bgsd._priors.density import Density
-from bgsd._priors.links import LOG, Link
+from bgsd._priors.densities import LOG, Density, Link
 from bgsd._priors.mixture import Family
+
+
+class Notation(NamedTuple):
+    """The symbols and words that differ between two arms and one."""
+
+    i: str  # the subscript for an arm
+    control: str
+    treatment: str
+    arm: str
+    in_arm: str
+    each_arms: str
+
+    @property
+    def difference(self) -> str:
+        return f"{self.treatment} - {self.control}"
+
+    @property
+    def ratio(self) -> str:
+        return rf"\frac{{{self.treatment}}}{{{self.control}}}"
+
+
+TWO_ARMS = Notation("_i", r"\theta_C", r"\theta_T", "arm $i$", " in arm $i$", "each arm's")
+_ONE_ARM = Notation("", r"\theta_0", r"\theta", "the arm", "", "the arm's")
+_AGAINST_A_GOAL = (
+    "A posterior probability is in closed form, from the posterior's distribution function."
+)
+
+
+class Wording(NamedTuple):
+    """Formulas are LaTeX, and so is what lies between dollar signs in `symbols`. The effect is delta."""
+
+    model: str
+    """What the analysis assumes, as a sentence."""
+    effect: str
+    """The formula for delta."""
+    symbols: str
+    """Sentences that define the data."""
+    likelihood: str
+    update: str
+    """The formula for what a conjugate prior becomes."""
+    statistics: tuple[str, str]
+    """What an `Arm`'s size and value are called."""
+    summary: Callable[[Mapping[str, float], str], str]
+    """An arm's real data as a phrase, given the unit of time."""
+    posterior: str
+    """How a posterior probability is computed, as a sentence."""
+    simulation: str
+    """How a trial is simulated, as a sentence."""
+    assumption: str = ""
+    """What the endpoint's own arguments state, as a sentence."""
+    exact: str = ""
+    """How the exact method works, as sentences."""
+    predictions: str = ""
+    """How near a predictive probability is, if it is approximate, as sentences."""
+    flat: str = ""
+    """The formula for a flat prior and its posterior."""
+    summaries: str = "Events"
+    """What heads the arms' summaries."""
+    among: str = "in"
+    """What stands between a count of events and a number of patients."""
+    patients: str = "Patients with an outcome"
+    """Whom a look by patients counts."""
+    size: str = "exposure"
+    """What a look by events takes to be in the allocation ratio, for its boundaries."""
+    follow_up: str = "for"
+    """How long each patient is followed, before the length."""
+    goal: Callable[[float, str], str] = lambda goal, unit: ""
+    """What a goal amounts to, given the unit of time, in brackets after a space."""
+    units: Callable[[str], str] = lambda unit: ""
+    """The same for the unit of an arm's value."""
+    nuisance: Callable[[Scenario], str] = lambda scenario: ""
+    """What a scenario takes as true besides the arms' values, as a phrase."""
+    dropout: Callable[[Timeline, Sequence[float], Sequence[Scenario]], str] | None = None
+    """Where dropouts are not simply replaced: sentences, from the arms' parts and the scenarios."""
 
 
 class Effect(NamedTuple):
@@ -50,11 +124,11 @@ class Effect(NamedTuple):
             return np.where(gap == 0, control, moved)[()]
 
 
-class Steady(NamedTuple):
-    """A map to the scale on which an arm's standard error is constant, and back."""
+class Stabiliser(NamedTuple):
+    """The variance-stabilising transform of an arm's value, and its inverse."""
 
-    forward: Any
-    back: Any
+    forward: Callable[[ArrayLike], Array]
+    back: Callable[[Array], Array]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +139,7 @@ class Outcome:
     """What an arm's true value is called."""
     effects: Mapping[str, Effect]
     """The first is the default."""
-    steady: Steady
+    stabiliser: Stabiliser
     family: Family
     """Of the conjugate priors."""
     wording: Wording
@@ -136,8 +210,8 @@ class Endpoint:
     def _outcome(self) -> Outcome:
         if self.goal is None:
             return self._described(TWO_ARMS)
-        outcome = self._described(ONE_ARM)
-        return replace(outcome, wording=outcome.wording._replace(posterior=AGAINST_A_GOAL))
+        outcome = self._described(_ONE_ARM)
+        return replace(outcome, wording=outcome.wording._replace(posterior=_AGAINST_A_GOAL))
 
     def __getstate__(self) -> dict[str, object]:
         """For a cluster, without the outcome's functions."""

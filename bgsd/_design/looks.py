@@ -13,7 +13,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 
 
-def as_typed(value: float) -> Fraction:
+def _as_typed(value: float) -> Fraction:
     """The fraction that a float stands for, so that 0.55 of 100 is 55 and 1/3 of 9 is 3."""
     simple = Fraction(value).limit_denominator(10**7)
     return simple if abs(simple - Fraction(value)) <= 1e-15 * value else Fraction(value)
@@ -28,16 +28,36 @@ def _counts(key: str, values: Sequence[float], least: int) -> tuple[int, ...]:
 
 @dataclass(frozen=True, init=False)
 class Looks:
-    """Cumulative ``"patients"`` (both arms together), ``"events"`` or ``"time"`` at each look."""
+    """When a trial is analysed.
+
+    Parameters
+    ----------
+    at : list of float
+        The cumulative amount at each look. Patients are those of both arms together.
+    unit : {"patients", "events", "time"}, default "patients"
+        What the looks count.
+
+    Attributes
+    ----------
+    control : tuple of int or None
+        The control arm's share of ``at``, if the arms were given separately.
+    enrolled : tuple of int or None
+        Patients enrolled at each look, if some outcomes are still pending.
+    by_enrolment : bool
+        Whether ``at`` counts those enrolled, and the timeline says how many have an outcome.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> bgsd.Looks.equal(3, 100).at
+    (34, 67, 100)
+    """
 
     at: tuple[float, ...]
     unit: str
     control: tuple[int, ...] | None
-    """The control arm's share of ``at``, where the arms were given separately."""
     enrolled: tuple[int, ...] | None = field(repr=False)
-    """Patients enrolled at each look, where some of their outcomes are still pending."""
     by_enrolment: bool = field(repr=False)
-    """Whether ``at`` counts those enrolled, and the timeline says how many have an outcome."""
 
     def __init__(self, at: Sequence[float], unit: str = "patients") -> None:
         if check.choice("unit of looks", unit, ("patients", "events", "time")) == "time":
@@ -50,7 +70,22 @@ class Looks:
 
     @classmethod
     def equal(cls, count: int, max: float, unit: str = "patients") -> Self:
-        """``count`` equally spaced looks: look j falls at j ``max`` / ``count``, rounded up."""
+        """Equally spaced looks: look j falls at j ``max`` / ``count``, rounded up.
+
+        Parameters
+        ----------
+        count : int
+            The number of looks, with the last.
+        max : float
+            Where the last look falls.
+        unit : {"patients", "events", "time"}, default "patients"
+            What the looks count.
+
+        Returns
+        -------
+        Looks
+            The looks.
+        """
         count = check.whole("looks.count", count, 1, check.MAX_LOOKS)
         if unit == "time":
             return cls.fractions([j / count for j in range(1, count + 1)], max, unit)
@@ -59,7 +94,22 @@ class Looks:
 
     @classmethod
     def fractions(cls, fractions: Sequence[float], max: float, unit: str = "patients") -> Self:
-        """Looks at these fractions of ``max``, rounded up; the last fraction is 1."""
+        """Looks at fractions of the last, rounded up.
+
+        Parameters
+        ----------
+        fractions : list of float
+            Rising, and ending with 1.
+        max : float
+            Where the last look falls.
+        unit : {"patients", "events", "time"}, default "patients"
+            What the looks count.
+
+        Returns
+        -------
+        Looks
+            The looks.
+        """
         shares = tuple(check.probability("looks.fractions", f) for f in check.listed(fractions))
         check.increasing("looks.fractions", shares)
         if not shares or shares[-1] != 1 or shares[0] == 0:
@@ -70,11 +120,22 @@ class Looks:
                 unit,
             )
         total = check.whole("looks.max", max, len(shares), check.MAX_PATIENTS)
-        return cls([ceil(as_typed(share) * total) for share in shares], unit)
+        return cls([ceil(_as_typed(share) * total) for share in shares], unit)
 
     @classmethod
     def by_arm(cls, control: Sequence[int], treatment: Sequence[int]) -> Self:
-        """Looks at these cumulative patients in each arm."""
+        """Looks at given numbers of patients in each arm.
+
+        Parameters
+        ----------
+        control, treatment : list of int
+            Each arm's cumulative patients.
+
+        Returns
+        -------
+        Looks
+            The looks.
+        """
         arms = {"control": control, "treatment": treatment}
         sizes = {arm: _counts(f"looks.{arm}", given, 0) for arm, given in arms.items()}
         if len(control) != len(treatment):
@@ -90,10 +151,22 @@ class Looks:
 
     @classmethod
     def pending(cls, enrolled: Sequence[int], with_outcome: Sequence[int] | None = None) -> Self:
-        """Looks at which only ``with_outcome`` of the patients ``enrolled`` have an outcome.
+        """Looks at which some of the patients enrolled have no outcome yet.
 
-        Without that list, a look falls when that patient enrols, and the design needs a `Timeline`.
         The last look always waits for every outcome.
+
+        Parameters
+        ----------
+        enrolled : list of int
+            Cumulative patients enrolled.
+        with_outcome : list of int, optional
+            How many of them have an outcome. Without it a look falls when that patient enrols, and
+            the design needs a `Timeline` with a follow-up.
+
+        Returns
+        -------
+        Looks
+            The looks.
         """
         everyone = _counts("looks.enrolled", enrolled, 1)
         key = "looks.enrolled" if with_outcome is None else "looks.with_outcome"
@@ -127,7 +200,7 @@ class Sizes(NamedTuple):
     treatment: int
 
 
-class Point(NamedTuple):
+class Look(NamedTuple):
     """Where a look falls."""
 
     at: float  # patients, events or time
@@ -137,10 +210,10 @@ class Point(NamedTuple):
     @property
     def numbers(self) -> tuple[float, ...]:
         """As caches store it, and as random streams are named after it."""
-        return (*self.sizes, *(0,) * self.waits) if any(self.sizes) else (self.at,)
+        return (*self.sizes, *((0,) if self.waits else ())) if any(self.sizes) else (self.at,)
 
     @classmethod
-    def from_numbers(cls, numbers: Sequence[Any]) -> "Point":
+    def from_numbers(cls, numbers: Sequence[Any]) -> "Look":
         if len(numbers) == 1:
             return cls(numbers[0])
         return cls(sum(numbers), Sizes(*numbers[:2]), len(numbers) > 2)
@@ -148,7 +221,9 @@ class Point(NamedTuple):
 
 @functools.lru_cache(4096)
 def _divided(total: int, allocation: float | None) -> Sizes:
-    treated_parts, control_parts = as_typed(allocation).as_integer_ratio() if allocation else (1, 0)
+    treated_parts, control_parts = (
+        _as_typed(allocation).as_integer_ratio() if allocation else (1, 0)
+    )
     treated = round(Fraction(total * treated_parts, treated_parts + control_parts))
     return Sizes(total - treated, treated)
 
@@ -172,7 +247,7 @@ def with_pending_as(looks: Looks, model: Looks) -> Looks:
     at = [int(total) for total in looks.at]
     if model.by_enrolment:
         return Looks.pending(at)
-    stages = np.divide(model.at[:-1] or model.at, model.at[-1])
-    pending = np.subtract(model.enrolled, model.at)[: len(stages)]
-    enrolled = at + np.interp(np.divide(at, at[-1]), stages, pending).round().astype(int)
+    fractions = np.divide(model.at[:-1] or model.at, model.at[-1])
+    pending = np.subtract(model.enrolled, model.at)[: len(fractions)]
+    enrolled = at + np.interp(np.divide(at, at[-1]), fractions, pending).round().astype(int)
     return Looks.pending(np.maximum.accumulate(enrolled).clip(max=at[-1]).tolist(), at)

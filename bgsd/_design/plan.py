@@ -8,18 +8,20 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Endpoint, check_margin
-from bgsd._design.looks import Looks, Point, arm_sizes, split
+from bgsd._design.looks import Look, Looks, arm_sizes, split
+from bgsd._design.recruitment import Timeline
 from bgsd._design.rules import (
+    RULES,
     AnyOf,
     ByLook,
     Condition,
     Criterion,
     Equivalence,
     Groups,
-    Prospect,
-    Stage,
+    PredictionTarget,
+    Predictive,
+    StoppingRules,
 )
-from bgsd._design.timeline import Timeline
 from bgsd._priors.arms import ArmPriors, for_arms
 
 
@@ -45,25 +47,25 @@ class Setting(NamedTuple):
 class Course(NamedTuple):
     """A way through the looks."""
 
-    points: tuple[Point, ...]
-    stages: tuple[Stage, ...]
+    looks: tuple[Look, ...]
+    rules: tuple[StoppingRules, ...]
 
     def ignoring_futility(self) -> "Course":
-        return Course(self.points, tuple(stage.ignoring_futility() for stage in self.stages))
+        return Course(self.looks, tuple(rules.ignoring_futility() for rules in self.rules))
 
 
 class Plan(NamedTuple):
     setting: Setting
-    points: tuple[Point, ...]
-    stages: tuple[Stage, ...]
+    looks: tuple[Look, ...]
+    rules: tuple[StoppingRules, ...]
     null: float
     """The margin of the first efficacy criterion at the last look where it has one."""
-    enrolled: tuple[Point, ...] = ()
+    enrolled: tuple[Look, ...] = ()
     """Where outcomes are pending: for each look, the end of its patients' follow-up."""
 
     @property
     def course(self) -> Course:
-        return Course(self.points, self.stages)
+        return Course(self.looks, self.rules)
 
     @property
     def branches(self) -> dict[int, Course]:
@@ -72,33 +74,30 @@ class Plan(NamedTuple):
         With nothing pending there is no such test, since their success is already certain.
         """
         found = {}
-        for look, stage in enumerate(self.stages):
-            if stage.enrolment:
-                more = self.enrolled[look] != self.points[look]
-                points = (*self.points[: look + 1], *[self.enrolled[look]] * more)
-                stages = (
-                    *self.stages[:look],
-                    stage._replace(is_branch=True),
-                    *self.stages[-1:] * more,
-                )
-                found[look] = Course(points, stages)
+        for index, rules in enumerate(self.rules):
+            if rules.enrolment:
+                looks = self.looks[: index + 1]
+                by_look = (*self.rules[:index], rules._replace(is_branch=True))
+                if self.enrolled[index] != self.looks[index]:
+                    looks, by_look = (*looks, self.enrolled[index]), (*by_look, self.rules[-1])
+                found[index] = Course(looks, by_look)
         return found
 
     @property
-    def every_point(self) -> list[Point]:
+    def every_look(self) -> list[Look]:
         """At which a trial's data are looked at, in order."""
-        ends = (branch.points[-1] for branch in self.branches.values())
-        return sorted({*self.points, *ends}, key=lambda point: point.numbers)
+        ends = (branch.looks[-1] for branch in self.branches.values())
+        return sorted({*self.looks, *ends}, key=lambda look: look.numbers)
 
     @property
-    def prospects(self) -> list[Prospect]:
+    def predictions(self) -> list[PredictionTarget]:
         return [
-            each.prospect for stage in self.stages for each in stage.conditions if each.prospect
+            each.prediction for rules in self.rules for each in rules.conditions if each.prediction
         ]
 
     @property
     def has_futility(self) -> bool:
-        return any(stage.futility for stage in self.stages)
+        return any(rules.futility for rules in self.rules)
 
     @property
     def has_default_prior(self) -> bool:
@@ -114,7 +113,7 @@ def _allocation(setting: Setting) -> float | None:
     return setting.allocation if setting.has_control else None
 
 
-def points_of(setting: Setting, looks: Looks) -> tuple[Point, ...]:
+def looks_of(setting: Setting, looks: Looks) -> tuple[Look, ...]:
     """Where the looks fall, once they and the timeline are found to suit the endpoint."""
     endpoint, timeline, outcome = setting.endpoint, setting.timeline, setting.endpoint._outcome
     if looks.unit not in outcome.units:
@@ -122,12 +121,12 @@ def points_of(setting: Setting, looks: Looks) -> tuple[Point, ...]:
         raise InputError(f"looks.{looks.unit}", looks.at, problem)
     endpoint._check_schedule(looks, timeline)
     if looks.unit != "patients":
-        return tuple(map(Point, looks.at))
-    *interim, last = map(Point, looks.at, arm_sizes(looks, _allocation(setting)))
+        return tuple(map(Look, looks.at))
+    *interim, last = map(Look, looks.at, arm_sizes(looks, _allocation(setting)))
     return *interim, last._replace(waits=endpoint._waits_at_the_end(looks, timeline))
 
 
-def follow_ups_of(setting: Setting, looks: Looks) -> tuple[Point, ...]:
+def follow_ups_of(setting: Setting, looks: Looks) -> tuple[Look, ...]:
     """For each look with outcomes pending, where they are all in."""
     if looks.enrolled is None:
         return ()
@@ -135,7 +134,7 @@ def follow_ups_of(setting: Setting, looks: Looks) -> tuple[Point, ...]:
         problem = "needs with_outcome beside it, or a timeline with a follow_up to say how many are pending"
         raise InputError("looks.enrolled", looks.enrolled, problem)
     sizes = split(looks.enrolled, _allocation(setting))
-    return tuple(Point(sum(own), own, looks.by_enrolment) for own in sizes)
+    return tuple(Look(sum(own), own, looks.by_enrolment) for own in sizes)
 
 
 def each_look(key: str, given: ByLook, count: int) -> tuple[Any, ...]:
@@ -186,3 +185,60 @@ def equivalence_by_look(endpoint: Endpoint, rule: Equivalence | None, count: int
         () if threshold in (None, 1) else ((Condition(lower, upper, threshold),),)
         for threshold in each_look("equivalence.probability", rule.probability, count)
     ]
+
+
+def _thresholds(rules: Predictive, rule: str, count: int) -> list[float | None]:
+    given = getattr(rules, rule)
+    if check.is_list(given) and len(given) != count:
+        raise InputError(
+            f"predictive.{rule}", given, f"needs {count} values, one for each interim look"
+        )
+    return [None if own in (0, 1) else own for own in each_look(rule, given, count)]
+
+
+def _condition(
+    prediction: PredictionTarget, threshold: float | None, is_futility: bool = False
+) -> Groups:
+    if threshold is None:
+        return ()
+    level = 1 - threshold if is_futility else threshold
+    lower, upper = (None, prediction) if prediction.is_lower != is_futility else (prediction, None)
+    return ((Condition(lower, upper, level),),)
+
+
+def success_threshold(condition: Condition) -> tuple[bool, float]:
+    """Whether a predictive condition wants the chance of success above a threshold, and which."""
+    assert condition.prediction is not None
+    is_above = condition.prediction.is_lower == (condition.lower is None)
+    return is_above, condition.threshold if is_above else float(f"{1 - condition.threshold:.12g}")
+
+
+def with_predictions(plan: Plan, given: Predictive) -> Plan:
+    """The plan with these rules beside its posterior ones."""
+    (*interim, last), by_look = plan.rules, []
+    futility, efficacy, enrolment = (_thresholds(given, rule, len(interim)) for rule in RULES)
+    if not any([*futility, *efficacy, *enrolment]):
+        return plan
+    if not last.efficacy:
+        problem = "needs an efficacy rule at the last look, since success there is what it predicts"
+        raise InputError("predictive", None, problem)
+    if any(enrolment) and not plan.enrolled:
+        problem = (
+            "needs outcomes that are pending; give looks as {enrolled, with_outcome}, or as "
+            "{enrolled} with a timeline"
+        )
+        if not plan.setting.endpoint._outcome.takes_pending or plan.setting.unit != "patients":
+            problem = "needs looks by patients with outcomes pending, which this design cannot have"
+        raise InputError("predictive.stop_enrolment_above", given.stop_enrolment_above, problem)
+    success = last.as_success()
+    for look, rules in enumerate(interim):
+        at_last = PredictionTarget(plan.looks[look], plan.looks[-1], success, given.prior, False)
+        at_enrolled = at_last._replace(target=(plan.enrolled or plan.looks)[look], of_enrolled=True)
+        by_look.append(
+            rules._replace(
+                efficacy=rules.efficacy + _condition(at_last, efficacy[look]),
+                futility=rules.futility + _condition(at_last, futility[look], is_futility=True),
+                enrolment=_condition(at_enrolled, enrolment[look]),
+            )
+        )
+    return plan._replace(rules=(*by_look, last))

@@ -1,12 +1,12 @@
-"""When looks fall on a timeline, and how many have enrolled by then.
+"""Recruitment, follow-up and dropout: when looks fall, and how many have enrolled by then.
 
-Patients arrive as a Poisson process with cumulative rate L(t), and those who will have an outcome
-as one with rate (1 - dropout) L(t). The n-th of them arrives when that reaches a Gamma(n) variate,
-and the look takes place one follow-up later. L is piecewise linear, so the mean is a sum of
-incomplete gamma functions.
+Patients arrive as a Poisson process with cumulative rate L(t), and those who will have an outcome as one
+with rate (1 - dropout) L(t). The n-th of them arrives when that reaches a Gamma(n) variate, and the look
+takes place one follow-up later. L is piecewise linear, so the mean is a sum of incomplete gamma functions.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -14,7 +14,66 @@ from scipy import special
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
-from bgsd._design.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """How patients enter and leave the trial.
+
+    Parameters
+    ----------
+    recruitment_rate : float or list of (float, float)
+        Patients in each ``unit`` of time, or pieces as (from, rate). Arrivals are a Poisson
+        process.
+    follow_up : float, default 0.0
+        The time from entry to the outcome. For survival it is the longest that a patient is
+        followed, and 0 sets no limit.
+    dropout : float, default 0.0
+        The share lost before ``follow_up`` ends.
+    unit : str, default "time units"
+        The name of the unit of time, for headings.
+    patients : int, optional
+        For survival, the most that are recruited.
+    dropout_hazard : float, default 0.0
+        For survival, a hazard of dropping out, in place of ``dropout``.
+    """
+
+    recruitment_rate: float | Sequence[tuple[float, float]]
+    follow_up: float = 0.0
+    dropout: float = 0.0
+    unit: str = "time units"
+    _: KW_ONLY
+    patients: int | None = None
+    dropout_hazard: float = 0.0
+
+    def __post_init__(self) -> None:
+        key, given = "timeline.recruitment_rate", self.recruitment_rate
+        if check.is_list(given):
+            pieces = [check.listed(piece) for piece in check.listed(given)]
+            if not pieces or any(len(piece) != 2 for piece in pieces) or pieces[0][0] != 0:
+                raise InputError(key, given, "must be pieces (from, rate), the first from 0")
+            given = tuple((check.number(key, t, 0), check.number(key, r, 0)) for t, r in pieces)
+            check.increasing(f"{key}.from", tuple(start for start, _ in given))
+            if not max(rate for _, rate in given):
+                raise InputError(key, given, "must be above 0 at some time")
+        else:
+            given = check.positive(key, given)
+        if check.probability("timeline.dropout", self.dropout) == 1:
+            raise InputError("timeline.dropout", self.dropout, "must be below 1")
+        if self.dropout and self.dropout_hazard:
+            raise InputError(
+                "timeline.dropout", self.dropout, "give it or dropout_hazard, not both"
+            )
+        if self.patients is not None:
+            cap = check.whole("timeline.patients", self.patients, 2, check.MAX_PATIENTS)
+            check.settle(self, patients=cap)
+        check.settle(
+            self,
+            recruitment_rate=given,
+            dropout=float(self.dropout),
+            follow_up=check.number("timeline.follow_up", self.follow_up, 0),
+            dropout_hazard=check.number("timeline.dropout_hazard", self.dropout_hazard, 0),
+        )
 
 
 def pieces(timeline: Timeline) -> tuple[Array, Array]:

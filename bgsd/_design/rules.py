@@ -1,4 +1,9 @@
-"""Decision criteria, and the one decision rule that simulation, exact work and real data share."""
+"""Decision criteria, and the one decision rule (paper, section 2.1).
+
+A user's `Criterion` becomes a `Condition` at each look: P(lower < effect < upper | data) > threshold.
+A rule holds when all the conditions of any one of its groups hold. `StoppingRules` has the rules of one
+look, and its `decide` settles which applies. Simulation, the exact method and real data all call it.
+"""
 
 import operator
 from collections.abc import Callable, Sequence
@@ -10,7 +15,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._design.looks import Point
+from bgsd._design.looks import Look
 from bgsd._priors.arms import ArmPriors
 
 ByLook = float | Sequence[float | None] | None
@@ -25,10 +30,16 @@ def by_look(key: str, given: ByLook, checked: Callable[[str, object], float]) ->
 class Criterion:
     """P(the effect is beyond ``margin``) > ``probability``.
 
-    Beyond means better in an efficacy rule and worse in a futility rule. Either value is a number
-    or a list by look. The margin defaults to no effect. ``None`` in a list, or a probability of 1,
-    is never met, which switches the rule off at that look; a probability of 0 is always met, which
-    leaves the look to the other criteria.
+    Beyond means better in an efficacy rule, and worse in a futility rule.
+
+    Parameters
+    ----------
+    probability : float or list of float
+        The threshold, or one for each look. ``None`` or 1 is never met, which switches the rule off
+        at that look. 0 is always met, which leaves the look to the other criteria.
+    margin : float or list of float, optional
+        A value of the effect, or one for each look. By default it is no effect: 0 for a difference,
+        and 1 for a ratio.
     """
 
     probability: ByLook
@@ -44,7 +55,13 @@ class Criterion:
 
 @dataclass(frozen=True, init=False)
 class AnyOf:
-    """A rule that holds when all the criteria of any one group hold."""
+    """A rule that holds when all the criteria of any one group hold.
+
+    Parameters
+    ----------
+    *groups : Criterion or list of Criterion
+        The groups.
+    """
 
     groups: tuple[tuple[Criterion, ...], ...]
 
@@ -69,7 +86,15 @@ def with_first_probability(rule: AnyOf, probability: ByLook) -> AnyOf:
 
 @dataclass(frozen=True)
 class Equivalence:
-    """Stop when P(the effect lies ``between`` two values) > ``probability``."""
+    """Stop when P(the effect lies ``between`` two values) > ``probability``.
+
+    Parameters
+    ----------
+    between : (float, float)
+        The lower and the upper limit.
+    probability : float or list of float
+        The threshold, or one for each look. ``None`` switches the rule off at that look.
+    """
 
     between: tuple[float, float]
     probability: ByLook
@@ -82,15 +107,51 @@ class Equivalence:
         check.settle(self, between=ends, probability=threshold)
 
 
-class Prospect(NamedTuple):
+RULES = ("futility_below", "efficacy_above", "stop_enrolment_above")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Predictive:
+    """Rules on the predictive probability that the last look will end in efficacy.
+
+    Each threshold is a number, or a list with one for each interim look and ``None`` for off.
+
+    Parameters
+    ----------
+    futility_below : float or list of float, optional
+        Stop for futility if the chance of success at the last look is below this.
+    efficacy_above : float or list of float, optional
+        Stop for efficacy if that chance is above this.
+    stop_enrolment_above : float or list of float, optional
+        Stop enrolling if the chance of success among those already enrolled is above this. They are
+        followed up, and the last look's rule decides.
+    prior : prior, ArmPriors or JointPrior, optional
+        Predicts the outcomes to come. By default the design's own prior does.
+    """
+
+    futility_below: ByLook = None
+    efficacy_above: ByLook = None
+    stop_enrolment_above: ByLook = None
+    prior: Any = None
+
+    def __post_init__(self) -> None:
+        for rule in RULES:
+            values = by_look(f"predictive.{rule}", getattr(self, rule), check.probability)
+            if (always := int(rule == "futility_below")) in check.listed(values):
+                problem = f"would stop almost every trial; for off, give null or {1 - always}"
+                raise InputError(f"predictive.{rule}", values, problem)
+            check.settle(self, **{rule: values})
+
+
+class PredictionTarget(NamedTuple):
     """The boundary of success at a later look, as seen from an earlier one.
 
     It serves as a margin: the chance "below" it is that of ending on its lower side.
     """
 
-    now: Point
-    target: Point
-    success: "Stage"  # whose decision for efficacy is a success
+    now: Look
+    target: Look
+    success: "StoppingRules"  # whose decision for efficacy is a success
     prior: ArmPriors | None  # for predicting, if not that of the analysis
     of_enrolled: bool  # whether the target is those already enrolled, and not the last look
 
@@ -101,7 +162,7 @@ class Prospect(NamedTuple):
 
 
 Margin = Any
-"""A value of the effect, or a `Prospect`."""
+"""A value of the effect, or a `PredictionTarget`."""
 
 
 class Side(NamedTuple):
@@ -109,7 +170,7 @@ class Side(NamedTuple):
 
     margin: Margin
     level: float
-    is_below: bool  # the former
+    is_below: bool  # whether it holds where the level is exceeded
 
 
 class Condition(NamedTuple):
@@ -120,9 +181,9 @@ class Condition(NamedTuple):
     threshold: float
 
     @property
-    def prospect(self) -> Prospect | None:
+    def prediction(self) -> PredictionTarget | None:
         """Where the probability is a predictive one, what it looks ahead to."""
-        return next((end for end in self.margins if isinstance(end, Prospect)), None)
+        return next((end for end in self.margins if isinstance(end, PredictionTarget)), None)
 
     @property
     def one_sided(self) -> Side | None:
@@ -145,16 +206,19 @@ class Condition(NamedTuple):
             return -1.0
         return self.threshold + min(1e-10, 1e-7 * min(self.threshold, 1 - self.threshold))
 
-    def probability(self, below: Callable[[Margin], Any]) -> Any:
+    def probability(self, cdf: Callable[[Margin], Any]) -> Any:
         """The posterior probability, from the function that gives P(effect < margin)."""
-        upper = 1.0 if self.upper is None else below(self.upper)
-        return upper if self.lower is None else upper - below(self.lower)
+        upper = 1.0 if self.upper is None else cdf(self.upper)
+        return upper if self.lower is None else upper - cdf(self.lower)
 
+
+Where = Any
+"""For which data something holds: a truth array, a bit set, or anything else with ``&``, ``|`` and ``~``."""
 
 Groups = tuple[tuple[Condition, ...], ...]
 
 
-def holds(groups: Groups, met: Callable[[Condition], Any], never: Any) -> Any:
+def holds(groups: Groups, met: Callable[[Condition], Where], never: Where) -> Where:
     """Where all the conditions of any one group are met."""
     each = [reduce(operator.and_, map(met, group)) for group in groups]
     return reduce(operator.or_, each) if each else never
@@ -166,22 +230,23 @@ def _exclude(first: Condition, second: Condition) -> bool:
     return below.margins[0] <= above.margins[0] and first.cutoff + second.cutoff >= 1
 
 
-class Ruling(NamedTuple):
+class Decisions(NamedTuple):
     """Where each outcome applies. A conflict goes on to the next look; the others are disjoint."""
 
-    efficacy: Any
-    futility: Any
-    equivalence: Any
-    conflict: Any
+    efficacy: Where
+    futility: Where
+    equivalence: Where
+    conflict: Where
 
 
 DECISIONS = ("efficacy", "futility", "equivalence", "stop_enrolment")
 EFFICACY, FUTILITY, EQUIVALENCE, CONFLICT, CONTINUE = range(5)
+"""The five things that can happen at a look, which are the columns of a tally."""
 CLOSED, REVERSED, UNDECIDED = range(5, 8)
 """Of the trials that stop enrolling: all, those that then fail, and those of them that no rule decides."""
 
 
-class Stage(NamedTuple):
+class StoppingRules(NamedTuple):
     """The rules in force at one look."""
 
     efficacy: Groups
@@ -193,24 +258,24 @@ class Stage(NamedTuple):
     """Whether only the trials that stop enrolling go on, to their follow-up."""
 
     @property
-    def rules(self) -> tuple[Groups, ...]:
+    def by_decision(self) -> tuple[Groups, ...]:
         return self.efficacy, self.futility, self.equivalence, self.enrolment
 
     @property
     def conditions(self) -> list[Condition]:
-        groups = (group for rule in self.rules for group in rule)
+        groups = (group for rule in self.by_decision for group in rule)
         return list(dict.fromkeys(condition for group in groups for condition in group))
 
     @property
     def margins(self) -> list[float]:
         """The values of the effect that it tests, now or at a look that it predicts."""
-        sources = (each.prospect.success if each.prospect else each for each in self.conditions)
+        sources = (each.prediction.success if each.prediction else each for each in self.conditions)
         return list(dict.fromkeys(end for each in sources for end in each.margins))
 
-    def ignoring_futility(self) -> "Stage":
+    def ignoring_futility(self) -> "StoppingRules":
         return self._replace(futility=())
 
-    def as_success(self) -> "Stage":
+    def as_success(self) -> "StoppingRules":
         """Only the rules that settle whether this look ends in efficacy.
 
         Futility is among them if it can hold together with efficacy, and then cancels it.
@@ -221,9 +286,9 @@ class Stage(NamedTuple):
             for second in self.futility
         )
         cancels = self.on_conflict != "efficacy" and not is_apart
-        return Stage(self.efficacy, self.futility if cancels else (), (), "futility")
+        return StoppingRules(self.efficacy, self.futility if cancels else (), (), "futility")
 
-    def _outright(self, met: Callable[[Condition], Any], never: Any) -> Ruling:
+    def _outright(self, met: Callable[[Condition], Where], never: Where) -> Decisions:
         efficacy, futility, conflict = (
             holds(self.efficacy, met, never),
             holds(self.futility, met, never),
@@ -237,33 +302,38 @@ class Stage(NamedTuple):
                 futility if self.on_conflict == "futility" else futility & ~efficacy,
             )
         if not self.equivalence:
-            return Ruling(efficacy, futility, never, conflict)
+            return Decisions(efficacy, futility, never, conflict)
         equivalence = holds(self.equivalence, met, never) & ~efficacy
-        return Ruling(efficacy, futility & ~equivalence, equivalence, conflict & ~equivalence)
+        return Decisions(efficacy, futility & ~equivalence, equivalence, conflict & ~equivalence)
 
-    def closes(self, met: Callable[[Condition], Any], never: Any) -> Any:
+    def closes(self, met: Callable[[Condition], Where], never: Where) -> Where:
         """Where enrolment stops. That yields to efficacy and equivalence, and overrides futility."""
-        ruling = self._outright(met, never)
-        return holds(self.enrolment, met, never) & ~(ruling.efficacy | ruling.equivalence)
+        decisions = self._outright(met, never)
+        return holds(self.enrolment, met, never) & ~(decisions.efficacy | decisions.equivalence)
 
-    def decision(self, met: Callable[[Condition], Any], never: Any) -> Any:
+    def decision_number(self, met: Callable[[Condition], Where], never: Where) -> Where:
         """For truth arrays: the place of each trial's decision in `DECISIONS`, from 1, or 0 to go on."""
-        ruling = self._outright(met, never)
-        stops = [self.closes(met, never), ruling.efficacy, ruling.futility, ruling.equivalence]
+        decisions = self._outright(met, never)
+        stops = [
+            self.closes(met, never),
+            decisions.efficacy,
+            decisions.futility,
+            decisions.equivalence,
+        ]
         return np.select(np.broadcast_arrays(*stops), [4, 1, 2, 3], 0)
 
-    def decide(self, met: Callable[[Condition], Any], never: Any) -> Ruling:
+    def decide(self, met: Callable[[Condition], Where], never: Where) -> Decisions:
         """Apply the rules to anything that has ``&``, ``|`` and ``~``: truth arrays or bit sets.
 
         ``never`` is the all-false value. Equivalence yields to efficacy and overrides futility. A
         trial that stops enrolling counts under futility, until its follow-up shows otherwise.
         """
-        ruling = self._outright(met, never)
+        decisions = self._outright(met, never)
         if not self.enrolment:
-            return ruling
+            return decisions
         closed = self.closes(met, never)
         if self.is_branch:
-            return Ruling(never, ~closed, never, never)
-        return ruling._replace(
-            futility=ruling.futility | closed, conflict=ruling.conflict & ~closed
+            return Decisions(never, ~closed, never, never)
+        return decisions._replace(
+            futility=decisions.futility | closed, conflict=decisions.conflict & ~closed
         )

@@ -1,10 +1,13 @@
-"""The true values under which a design is evaluated."""
+"""The truth: as a scenario states it, or as a sponsor believes it to be."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._priors.densities import Density
+from bgsd._priors.mixture import Mixture
 
 Piecewise = float | Sequence[float] | None
 
@@ -23,12 +26,26 @@ def arm_sds(key: str, given: object) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Scenario:
-    """True values: ``control``, and ``treatment`` or ``effect``. One arm needs no ``control``.
+    """True values under which a design is evaluated.
 
-    The name also picks the scenario's random stream. ``sd`` is the true SD of a normal outcome,
-    or a (control, treatment) pair. With ``dispersion`` k, a patient's count of mean m has variance
-    m + k m^2. For survival a median may stand for a hazard, and with ``change_times`` (measured
-    from a patient's entry) a hazard or the effect may be a list with one entry for each period.
+    Give ``control``, and either ``treatment`` or ``effect``. One arm needs no ``control``.
+
+    Parameters
+    ----------
+    name : str
+        Labels the results, and picks the scenario's random stream.
+    control, treatment : float or list of float, optional
+        Each arm's rate, mean or hazard. With ``change_times``, a hazard may be a list by period.
+    effect : float or list of float, optional
+        The endpoint's effect, in place of ``treatment``.
+    sd : float or (float, float), optional
+        The true SD of a normal outcome, or a pair for control and treatment.
+    dispersion : float, default 0.0
+        For counts, k such that a patient's count of mean m has variance m + k m^2.
+    control_median, treatment_median : float, optional
+        For survival, a median in place of a hazard.
+    change_times : list of float, optional
+        For survival, the times since a patient's entry at which the hazards change.
     """
 
     name: str
@@ -95,3 +112,52 @@ def scenario_list(scenarios: Scenario | Sequence[Scenario]) -> tuple[Scenario, .
             raise InputError("scenario name", scenario.name, "is used twice; rename one")
         names.add(scenario.name)
     return values
+
+
+_Belief = float | Mixture | Density
+
+
+@dataclass(frozen=True)
+class DesignPrior:
+    """A sponsor's beliefs about the truth, for `assurance`. They play no part in the analysis.
+
+    Give ``control``, and either ``treatment`` or ``effect``. One arm needs no ``control``.
+
+    Parameters
+    ----------
+    control, treatment : float, prior or Density, optional
+        Independent beliefs about each arm's value.
+    effect : float, prior or Density, optional
+        A belief about the effect, in place of ``treatment``.
+    """
+
+    control: _Belief | None = None
+    treatment: _Belief | None = None
+    _: KW_ONLY
+    effect: _Belief | None = None
+
+    def __post_init__(self) -> None:
+        if (self.treatment is None) == (self.effect is None):
+            raise InputError("design_prior", None, "needs just one of treatment or effect")
+        for key, belief in self._beliefs.items():
+            if not isinstance(belief, Mixture | Density):
+                check.settle(self, **{key: check.number(f"design_prior.{key}", belief)})
+
+    @property
+    def _beliefs(self) -> dict[str, _Belief]:
+        """Those that were given, by name."""
+        given = {"control": self.control, "treatment": self.treatment, "effect": self.effect}
+        return {key: belief for key, belief in given.items() if belief is not None}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys and values with which a study file gives it.
+
+        Returns
+        -------
+        dict
+            Plain values.
+        """
+        return {k: v if isinstance(v, float) else v.to_dict() for k, v in self._beliefs.items()}
+
+    def __str__(self) -> str:
+        return " and ".join(f"{belief} for the {key}" for key, belief in self._beliefs.items())

@@ -20,7 +20,15 @@ class Infeasible(Exception):
 
 @dataclass(frozen=True)
 class Spending:
-    """A spending function, for alpha or for beta. The first two are Lan-DeMets and take no parameter."""
+    """A spending function, for alpha or for beta.
+
+    Parameters
+    ----------
+    name : {"obrien_fleming", "pocock", "hwang_shih_decani", "kim_demets"}
+        The first two are Lan and DeMets's approximations, and take no parameter.
+    parameter : float, optional
+        Gamma for Hwang, Shih and DeCani's family, or the power for Kim and DeMets's.
+    """
 
     name: str
     parameter: float | None = None
@@ -38,7 +46,20 @@ class Spending:
             check.number(key, self.parameter, 1e-3 if self.name == "kim_demets" else -40, 40)
 
     def spent(self, alpha: float, fraction: float) -> float:
-        """The type I error allowed up to this fraction of the last look."""
+        """The error that may be spent by a point in the trial.
+
+        Parameters
+        ----------
+        alpha : float
+            The error to be spent in all.
+        fraction : float
+            The share of the last look that has been reached.
+
+        Returns
+        -------
+        float
+            The cumulative error.
+        """
         if self.name == "obrien_fleming":
             return float(2 * special.ndtr(special.ndtri(alpha / 2) / math.sqrt(fraction)))
         if self.name == "pocock":
@@ -69,11 +90,36 @@ def require_control_arm(design: Design, key: str, values: object) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Targets:
-    """The ``calibrate`` block of a study file.
+    """What a calibration must achieve, and what it may change: a study file's ``calibrate`` block.
 
-    ``futility`` is ``"fixed"``, ``"free"``, or a `Spending` of 1 - ``power``. ``weights`` maps
-    scenarios' names to their shares of the objective, and ``hold_in`` names null scenarios in
-    which alpha must hold too. With ``digits``, no calibrated threshold has more decimals than that.
+    Parameters
+    ----------
+    alpha : float
+        The one-sided type I error. It counts on the futility rule only if the design is ``binding``.
+    power : float, optional
+        The power, with futility obeyed.
+    scenario : str, optional
+        The name of the scenario in which power is taken. It is needed if several show benefit.
+    control_range : (float, float), optional
+        The control values over which alpha must hold. By default, only that of ``scenario``.
+        For survival they are hazards. The range must hold some scenario's control value.
+    boundary : {"free", "constant", "haybittle_peto"} or Spending, default "free"
+        The family of efficacy thresholds: each look's own, one for all, one for the interim looks
+        (0.999, unless an objective is given), or those that follow a spending function.
+    objective : {"power", "expected_n", "expected_duration", "max_n"}, optional
+        What to optimise, where the targets leave a choice. With a ``power`` it is by default
+        ``"expected_n"``, and without one a choice needs an objective.
+        ``"max_n"`` finds the smallest size that meets the targets.
+    timing : {"fixed", "free"}, default "fixed"
+        Whether the interim looks may move.
+    futility : {"fixed", "free"} or Spending, default "fixed"
+        Whether the futility thresholds stay, are optimised, or spend 1 - ``power``.
+    weights : dict, optional
+        Each scenario's share of the objective, by name. By default ``scenario`` has it all.
+    hold_in : list of str, optional
+        Null scenarios in which alpha must hold too.
+    digits : int, optional
+        The most decimals that a calibrated threshold may have.
     """
 
     alpha: float
@@ -97,7 +143,10 @@ class Targets:
             check.settle(self, control_range=ends)
         for key in ("boundary", "futility"):
             if (name := getattr(self, key)) in _SPENDING:
-                problem = f"is a spending function; write {{spending: {name}}}"
+                problem = (
+                    f"is a spending function; write {{spending: {name}}}, "
+                    f"or in Python Spending({name!r})"
+                )
                 raise InputError(f"calibrate.{key}", name, problem)
         if not isinstance(self.boundary, Spending):
             check.choice(

@@ -78,4 +78,6 @@ def printed(
             same = max(k for k in range(width + 1) if row[:k] == above[:k])
             row[:same] = [""] * same
     spanners, header = [title[0] for title in titles], [title[2] for title in titles]
-    return Table(with_subscripts(caption), header, rows, spanners * any(spanners), starts, label)
+    return Table(
+        with_subscripts(caption), header, rows, spanners if any(spanners) else [], starts, label
+    )

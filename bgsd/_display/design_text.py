@@ -8,9 +8,9 @@ from bgsd._base import checks as check
 from bgsd._base.checks import plural
 from bgsd._design.design import Design
 from bgsd._design.joint import JointPrior
-from bgsd._design.predictive import success_threshold
+from bgsd._design.plan import success_threshold
 from bgsd._design.rules import Condition, Groups
-from bgsd._display.borrowing_text import provenance
+from bgsd._display.prior_text import provenance
 from bgsd._display.tables import Parts, Table
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._models.registry import truth_of
@@ -39,12 +39,10 @@ def success_at(of_enrolled: bool) -> str:
 
 
 def _inequality(condition: Condition) -> str:
-    if condition.prospect is None:
+    if condition.prediction is None:
         return f"{event(condition.lower, condition.upper)} > {condition.threshold:.12g}"
     is_above, threshold = success_threshold(condition)
-    return (
-        f"{success_at(condition.prospect.of_enrolled)} {'>' if is_above else '<'} {threshold:.12g}"
-    )
+    return f"{success_at(condition.prediction.of_enrolled)} {'>' if is_above else '<'} {threshold:.12g}"
 
 
 def _inequalities(groups: Groups) -> str:
@@ -71,12 +69,12 @@ def _looking_ahead(design: Design) -> str:
         counts = [f"{count:,}" for count in looks.enrolled]
         shown = check.in_words(counts if len(counts) <= 12 else [*counts[:3], "...", counts[-1]])
         said += f" The looks count patients with an outcome, while {shown} have enrolled."
-    if plan.prospects:
+    if plan.predictions:
         said += (
             " P(success) is predictive: the chance, given the data so far, that the last look would "
             "end in efficacy"
         )
-        own = plan.prospects[0].prior
+        own = plan.predictions[0].prior
         said += f", predicted with {prior_in_words(design, own)}." if own else "."
     if plan.branches:
         said += " After a stop of enrolment, those enrolled are followed up and the last look's rules decide."
@@ -114,7 +112,7 @@ def _size(design: Design) -> str:
         arms = f"({control:,} control, {treatment:,} treatment)" if has_control else "in one arm"
         return f" and at most {control + treatment:,} patients {arms}"
     unit = time_unit(design) if design.looks.unit == "time" else "events"
-    which = ", the last" * (len(design.looks) > 1)
+    which = ", the last" if len(design.looks) > 1 else ""
     arms = f"allocation {design.allocation:g}:1" if has_control else "one arm"
     return f"{which} at {look_place(design, -1)} {unit}, and {arms}"
 
@@ -122,7 +120,7 @@ def _size(design: Design) -> str:
 def rules_table(design: Design) -> Table:
     count, rows = len(design.looks), []
     for rule in ("efficacy", "futility", "equivalence", "enrolment"):
-        texts = [_inequalities(getattr(stage, rule)) for stage in design._plan.stages]
+        texts = [_inequalities(getattr(rules, rule)) for rules in design._plan.rules]
         for text, run in itertools.groupby(range(1, count + 1), lambda k, t=texts: t[k - 1]):  # type: ignore[misc]
             looks = list(run)
             if text:
@@ -135,7 +133,7 @@ def opening(design: Design) -> str:
     endpoint, count = design.endpoint, len(design.looks)
     assumption = endpoint._outcome.wording.assumption
     said = (
-        f"A {endpoint.type} endpoint with {count} look{'s' * (count > 1)}{_size(design)}."
+        f"A {endpoint.type} endpoint with {count} {plural('look', count)}{_size(design)}."
         f"{assumption and ' '}{assumption} The effect "
         f"is the {endpoint._contrast.label}, {_comparison(design)}, and {endpoint.better} is "
         f"better. The prior is {prior_in_words(design, design.prior)}.{provenance(design.prior)}"
@@ -192,7 +190,8 @@ def boundary_table(
         caption = f"Boundaries against the goal of {control:.5g}"
     elif design.looks.unit == "events" or not design.endpoint._outcome.takes_pending:
         caption += f", with {design.endpoint._outcome.wording.size} in the allocation ratio"
-    caption += ", with the expected number of outcomes in" * design.looks.by_enrolment
+    if design.looks.by_enrolment:
+        caption += ", with the expected number of outcomes in"
     cells = cells or [{"Look": "any", "Stop for": "nothing: no such data meet a rule"}]
     header = list(cells[0])
     return Table(caption + note, header, [list(row.values()) for row in cells])

@@ -16,8 +16,7 @@ from bgsd._display.design_text import (
 from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.quantities import quantity
 from bgsd._display.tables import Parts, Table
-from bgsd._engines.precision import interval, is_extreme, standard_error
-from bgsd._engines.result import Evaluation, first_truth
+from bgsd._engines.result import Evaluation, first_truth, interval, is_extreme, standard_error
 from bgsd._evidence.boundaries import look_boundaries
 from bgsd._models.effect_priors import prior_account
 from bgsd._models.registry import truth_of
@@ -84,7 +83,7 @@ def uncertainty(chance: float, trials: int | None) -> str:
     return f" (Monte Carlo SE {standard_error(chance, trials):.3%})"
 
 
-def interval_tables(result: Evaluation) -> list[Table]:
+def _interval_tables(result: Evaluation) -> list[Table]:
     """If a simulated chance is so near 0 or 1 that a standard error misleads, all the intervals."""
     used = {key: _column(result, key)[0] for key in _CHANCES if getattr(result[0], key) is not None}
     chances, trials = [[getattr(s, key) for key in used] for s in result], result.trials
@@ -137,7 +136,8 @@ def _stopping_table(result: Evaluation, looks: Sequence[int], note: str) -> Tabl
         for k in looks
     ]
     caption = f"Stopping by look{note}; at the last look, futility is ending without efficacy"
-    caption += ", whether no-go or inconclusive" * design.futility_at_end
+    if design.futility_at_end:
+        caption += ", whether no-go or inconclusive"
     if design._plan.branches:
         caption += ". A stop of enrolment also counts as efficacy or, if it then fails, as futility"
     if result.trials:
@@ -149,7 +149,7 @@ def _stopping_table(result: Evaluation, looks: Sequence[int], note: str) -> Tabl
 def evaluation_view(result: Evaluation) -> Parts:
     design, (looks, note) = result.design, _shown_looks(result.design)
     prior = effect_prior_text(design, prior_account(design, first_truth(result)))
-    parts: Parts = [*design_view(design), *prior, _summary(result), *interval_tables(result)]
+    parts: Parts = [*design_view(design), *prior, _summary(result), *_interval_tables(result)]
     if design._plan.has_futility:
         column = "Efficacy" if design.binding else "Futility ignored"
         parts.append(

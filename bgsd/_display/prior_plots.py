@@ -1,4 +1,4 @@
-"""The figure of a design's priors."""
+"""Figures of a design's priors, and of a meta-analysis."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,13 +11,15 @@ from bgsd._base.checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.endpoint import Effect
 from bgsd._design.joint import JointPrior, is_proper
-from bgsd._display.style import REFERENCE, panels, series, styled
+from bgsd._display.style import COLOURS, REFERENCE, legend_below, panels, series, styled
+from bgsd._display.tables import printable
+from bgsd._evidence.meta_analysis import MetaAnalysis, interval
 from bgsd._evidence.posterior import posterior
 
-Panel = Callable[[Any], None]
+_Panel = Callable[[Any], None]
 
 
-def _arms_panel(design: Design, arms: dict[str, Any]) -> Panel:
+def _arms_panel(design: Design, arms: dict[str, Any]) -> _Panel:
     def draw(axes: Any) -> None:
         outcome, goal = design.endpoint._outcome, design.endpoint.goal
         ends = np.array([arm.quantile([0.002, 0.998]) for arm in arms.values()])
@@ -36,12 +38,16 @@ def _arms_panel(design: Design, arms: dict[str, Any]) -> Panel:
     return draw
 
 
-def _effect_panel(law: Any, measure: Effect, mark: float, title: str = "") -> Panel:
+def _effect_panel(distribution: Any, measure: Effect, mark: float, title: str = "") -> _Panel:
     def draw(axes: Any) -> None:
         link, reach = measure.link, 12 if measure.is_ratio else 1e30
-        low, high = link.forward(law.quantile([0.005, 0.995]).clip(*link.back([-reach, reach])))
+        low, high = link.forward(
+            distribution.quantile([0.005, 0.995]).clip(*link.back([-reach, reach]))
+        )
         x = link.back(np.linspace(low, high, 121))
-        axes.plot(x, law.pdf(x) * (x if measure.is_ratio else 1), **series(2, marker=False))
+        axes.plot(
+            x, distribution.pdf(x) * (x if measure.is_ratio else 1), **series(2, marker=False)
+        )
         axes.axvline(mark, **REFERENCE)
         if measure.is_ratio:
             axes.set_xscale("log")
@@ -54,13 +60,13 @@ def _effect_panel(law: Any, measure: Effect, mark: float, title: str = "") -> Pa
     return draw
 
 
-def _panels(design: Design) -> list[Panel]:
+def _panels(design: Design) -> list[_Panel]:
     endpoint, prior, null = design.endpoint, design.prior, design._plan.null
     named = dict(zip(("Control", "Treatment"), prior._stated, strict=True))
     if endpoint.goal is not None:
         named = {"Prior": named["Treatment"]}
     arms = {name: arm for name, arm in named.items() if is_proper(arm)}
-    found, has_induced = [_arms_panel(design, arms)] * bool(arms), len(arms) == 2
+    found, has_induced = ([_arms_panel(design, arms)] if arms else []), len(arms) == 2
     if isinstance(prior, JointPrior):
         measure, is_same = prior._measure, prior.measure == endpoint.effect
         mark = null if is_same else measure.no_effect
@@ -76,10 +82,73 @@ def _panels(design: Design) -> list[Panel]:
 
 @styled
 def priors(design: Design) -> Figure:
-    """Each arm's prior unless it is flat, a prior typed on the effect, and the one induced on it."""
+    """Draw each arm's prior, a prior typed on the effect, and the one induced on it.
+
+    Parameters
+    ----------
+    design : Design
+        A flat prior has no density, and is left out.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     if not (drawings := _panels(design)):
         raise InputError("prior", str(design.prior), "is improper, so it has no density to draw")
     figure, cells = panels(1, len(drawings), 2.8)
     for draw, axes in zip(drawings, cells, strict=True):
         draw(axes)
+    return figure
+
+
+_MOST_NAMED = 45
+
+
+@styled
+def forest(analysis: MetaAnalysis) -> Figure:
+    """Draw each trial's own and shrunken estimates, and the prediction for a new one.
+
+    Parameters
+    ----------
+    analysis : MetaAnalysis
+        Where there are too many trials to name, they are in the order of their shrunken estimates.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    frame, new = analysis.to_frame(), interval(analysis.predictive)
+    is_named, outcome = len(frame) <= _MOST_NAMED, analysis.endpoint._outcome
+    frame = frame if is_named else frame.sort_values("median", kind="stable")
+    figure, (axes,) = panels(1, 1, min(1.6 + 0.27 * len(frame), 7.5))
+    rows, last = np.arange(len(frame)), len(frame) + max(0.2, len(frame) / 40)
+    size, width = (4, 1.3) if len(frame) <= 25 else (2, 0.6)
+    own = frame[["observed", "observed_lower", "observed_upper"]].to_numpy().T
+    shrunken = frame[list(new)].to_numpy().T
+    for (centre, low, high), place, label, colour, marker in (
+        (own, rows - 0.16, "Alone", "0.6", "s"),
+        (shrunken, rows + 0.16, "Shrunken", COLOURS[0], "o"),
+    ):
+        axes.hlines(place, low, high, colour, linewidth=width)
+        axes.plot(centre, place, marker, color=colour, markersize=size, label=label, clip_on=False)
+    axes.hlines(last, new["lower"], new["upper"], COLOURS[1], linewidth=2.2)
+    axes.plot(new["median"], last, "D", color=COLOURS[1], markersize=5.5, label="Predicted")
+    axes.axvline(new["median"], **REFERENCE)
+    names = (
+        [printable(n if len(n) <= 40 else f"{n[:39]}…") for n in frame["name"]] if is_named else []
+    )
+    axes.set_yticks([*rows[: len(names)], last], [*names, "New trial"])
+    axes.set_ylim(last + max(0.6, len(frame) / 40), -max(0.6, len(frame) / 80))
+    axes.set_xlabel(f"{outcome.parameter.capitalize()}, with 95% interval")
+    if outcome.family.scale == "log" and own.min() > 0:
+        axes.set_xscale("log")
+        span = np.divide(*axes.get_xlim()[::-1])
+        subs = range(1, 10) if span < 5 else (1, 2, 5) if span < 300 else (1,)
+        axes.xaxis.set_major_locator(LogLocator(subs=list(subs)))
+        axes.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+    axes.grid(visible=False, axis="y")
+    axes.tick_params(axis="y", length=0)
+    legend_below(figure, 3)
     return figure

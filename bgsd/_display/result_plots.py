@@ -1,5 +1,6 @@
 """Figures of one design's results."""
 
+import io
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array
 from bgsd._calibration.type1 import TypeIError, curve_of
 from bgsd._design.design import Design
+from bgsd._design.rules import DECISIONS
+from bgsd._display.design_text import look_label
 from bgsd._display.style import COLOURS, REFERENCE, legend_below, level, panels, series, styled
-from bgsd._engines.precision import interval
-from bgsd._engines.result import Evaluation, Performance
+from bgsd._engines.result import Evaluation, Performance, interval
+from bgsd._evidence.boundaries import Boundaries
 from bgsd._evidence.decision import Analysis
 from bgsd._evidence.posterior import posterior as effect_distribution
 
@@ -31,7 +35,7 @@ def _control(design: Design) -> str:
 
 
 def _ways_of_ending(found: Performance) -> dict[str, Any]:
-    """Chances by look that add up to 1, or ``None`` where the design has no such ending."""
+    """Probabilities by look that add up to 1, or ``None`` where the design has no such ending."""
     efficacy, futility = np.array(found.efficacy_by_look), np.array(found.futility_by_look)
     name, undecided, succeeded = "Futility, or no efficacy at the end", None, None
     if found.enrolment_stop_by_look and found.reversal_by_look:
@@ -55,7 +59,18 @@ def _ways_of_ending(found: Performance) -> dict[str, Any]:
 
 @styled
 def stopping(result: Evaluation) -> Figure:
-    """The chance of each way of stopping at each look, with a panel for each scenario."""
+    """Draw the chance of each way of stopping at each look.
+
+    Parameters
+    ----------
+    result : Evaluation
+        Each scenario gets a panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     count = len(result.scenarios)
     columns, rows = min(count, 3), -(-count // 3)
     figure, grid = panels(rows, columns, 0.6 + 2.3 * rows, sharey=True)
@@ -81,7 +96,18 @@ def stopping(result: Evaluation) -> Figure:
 
 @styled
 def power_curve(result: Evaluation) -> Figure:
-    """Power and expected size against the scenarios' effects."""
+    """Draw power and expected size against the true effect.
+
+    Parameters
+    ----------
+    result : Evaluation
+        Usually from `bgsd.power_curve`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     figure, (left, right) = panels(1, 2, 2.8)
     effects, power, size = np.array(sorted((s.effect, s.efficacy, s.expected_n) for s in result)).T
     if result.design.efficacy.groups:
@@ -100,7 +126,20 @@ def power_curve(result: Evaluation) -> Figure:
 
 @styled
 def type1_error(result: TypeIError, alpha: float | None = None) -> Figure:
-    """The type I error against the control value, with its bound or its Monte Carlo error."""
+    """Draw the type I error against the control value, with its bound or its Monte Carlo error.
+
+    Parameters
+    ----------
+    result : TypeIError
+        From `bgsd.type1_error`.
+    alpha : float, optional
+        A target to mark.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     figure, (axes,) = panels()
     controls, errors = curve_of(result).T
     if result.trials:
@@ -122,7 +161,18 @@ def type1_error(result: TypeIError, alpha: float | None = None) -> Figure:
 
 @styled
 def posterior(result: Analysis) -> Figure:
-    """The prior and the posterior of the effect, with the 95% interval shaded."""
+    """Draw the prior and the posterior of the effect, with the 95% interval shaded.
+
+    Parameters
+    ----------
+    result : Analysis
+        From `Study.analyse`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     design, link = result.design, result.design.endpoint._contrast.link
     if not result.posterior.is_proper:
         raise InputError("data", None, "give no posterior to draw under a flat prior")
@@ -146,3 +196,144 @@ def posterior(result: Analysis) -> Figure:
     axes.set(xlabel=_effect(design).capitalize(), ylabel="Density", ylim=(0, None))
     legend_below(figure, 4)
     return figure
+
+
+_SIDES = (("to", "above", "v"), ("from", "below", "^"))
+
+
+def _is_counted(result: Boundaries) -> bool:
+    """Whether one count of events is all that a look's data hold."""
+    rows = result.to_dict()["boundaries"]
+    return result.design.endpoint.goal is not None and any("treatment_events_to" in r for r in rows)
+
+
+def _edges(result: Boundaries, key: str) -> dict[tuple[int, str], Array]:
+    """Looks and values of ``key``, for each decision and each side from which its region is bounded."""
+    return {
+        (index, marker): np.array(
+            [
+                (row[result.design.looks.unit], row[f"{key}_{end}"])
+                for row in result.to_dict()["boundaries"]
+                if row["decision"] == decision and not row[f"open_{side}"]
+            ],
+            dtype=float,
+        ).reshape(-1, 2)
+        for index, decision in enumerate(DECISIONS)
+        for end, side, marker in _SIDES
+    }
+
+
+def _style(index: int, marker: str) -> dict[str, Any]:
+    return series(index) | {"marker": marker, "markersize": 6}
+
+
+def _name(index: int) -> str:
+    return DECISIONS[index].replace("_", " ")
+
+
+def _looks_axis(design: Design) -> str:
+    if design.looks.unit != "patients":
+        return look_label(design)
+    return (
+        "Patients enrolled"
+        if design.looks.by_enrolment
+        else design.endpoint._outcome.wording.patients
+    )
+
+
+def _effect_axis(design: Design) -> str:
+    return f"Observed {design.endpoint._contrast.label}"
+
+
+def _title(result: Boundaries) -> str:
+    design, value = result.design, result.design.endpoint._outcome.parameter
+    where = (
+        f"at an observed control {value}" if design.endpoint.goal is None else "against the goal"
+    )
+    typical = ",\nwith the expected number of outcomes in" if design.looks.by_enrolment else ""
+    return f"Boundaries {where} of {result.control:.4g}{typical}"
+
+
+@styled
+def boundaries(result: Boundaries) -> Figure:
+    """Draw the observed effect at which each look stops or, for one arm, the count of events.
+
+    Parameters
+    ----------
+    result : Boundaries
+        From `bgsd.boundaries`. Each marker points into its stopping region.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    figure, (axes,) = panels()
+    design, is_counted = result.design, _is_counted(result)
+    for (index, marker), edges in _edges(
+        result, "treatment_events" if is_counted else "effect"
+    ).items():
+        if len(edges):
+            axes.plot(*edges.T, label=_name(index).capitalize(), **_style(index, marker))
+        for look, count in edges if is_counted and len(edges) <= 20 else ():
+            offset = {"xytext": (0, 6 if marker == "^" else -11), "textcoords": "offset points"}
+            axes.annotate(f"{count:,.0f}", (look, count), ha="center", fontsize=7.5, **offset)
+    if is_counted:
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.margins(y=0.12)
+    else:
+        axes.axhline(design._plan.null, **REFERENCE)
+    axes.set(xlabel=_looks_axis(design), ylabel="Events" if is_counted else _effect_axis(design))
+    axes.set_title(_title(result))
+    axes.locator_params("x", integer=design.looks.unit != "time")
+    legend_below(figure, 4)
+    return figure
+
+
+class LiveFigure:
+    """Boundaries and the power curve, redrawn in place, which is far quicker than a new figure."""
+
+    @styled
+    def _build(self, result: Boundaries) -> Figure:
+        figure, design = Figure((7.2, 3.3), dpi=100), result.design
+        left, right = figure.subplots(1, 2)
+        figure.subplots_adjust(0.1, 0.14, 0.98, 0.87, 0.27)
+        self._key = "treatment_events" if _is_counted(result) else "effect"
+        self._edges = {
+            key: left.plot([], [], **_style(*key))[0] for key in _edges(result, self._key)
+        }
+        self._curves = [right.plot([], [], **series(index, marker=False))[0] for index in (0, 2)]
+        if self._key == "effect":
+            left.axhline(design._plan.null, **REFERENCE)
+        right.axvline(design._plan.null, **REFERENCE)
+        left.set_ylabel(_effect_axis(design) if self._key == "effect" else "Events")
+        effect = design.endpoint._contrast.label
+        right.set(xlabel=f"True {effect}", ylabel="Chance (%)", ylim=(-2, 102))
+        for axes, title in ((left, "Boundaries"), (right, "Power")):
+            axes.set_title(title, y=1.07)
+            axes.locator_params(nbins=5)
+        left.locator_params("y", integer=self._key != "effect")
+        shown = [
+            0,
+            1,
+            *([2] if design.equivalence else []),
+            *([3] if design.looks.enrolled else []),
+        ]
+        for place, index in zip((0.1, 0.18, 0.25, 0.36), shown, strict=False):
+            figure.text(place, 0.885, _name(index), color=COLOURS[index])
+        return figure
+
+    def png(self, result: Boundaries, curve: Evaluation) -> bytes:
+        if not hasattr(self, "_figure"):
+            self._figure = self._build(result)
+        for key, edges in _edges(result, self._key).items():
+            self._edges[key].set_data(*edges.T)
+        self._figure.axes[0].xaxis.label.set_text(_looks_axis(result.design))
+        for line, name in zip(self._curves, ("efficacy", "equivalence"), strict=True):
+            chances = np.array([getattr(each, name) for each in curve], dtype=float)
+            line.set_data([each.effect for each in curve], 100 * chances)
+        for axes in self._figure.axes:
+            axes.relim()
+            axes.autoscale_view()
+        self._figure.savefig(image := io.BytesIO(), format="png", pil_kwargs={"compress_level": 1})
+        return image.getvalue()

@@ -17,9 +17,9 @@ from bgsd._display.design_text import at_looks
 from bgsd._engines.cautions import weaker_margin
 from bgsd._engines.result import Evaluation
 from bgsd._models.common.exact import Obstacle
-from bgsd._models.common.truths import Truth
+from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import data_of
-from bgsd._priors.arms import Approximation
+from bgsd._priors.arms import FittedEffect
 
 _MOST_LISTED = 10
 
@@ -49,7 +49,7 @@ def prior_cut_off(endpoint: Endpoint, prior: JointPrior) -> str:
     )
 
 
-def prior_widened(endpoint: Endpoint, fitted: Approximation) -> str:
+def prior_widened(endpoint: Endpoint, fitted: FittedEffect) -> str:
     outcome = endpoint._outcome
     remedy = (
         "prior.control and prior.effect alone, or a JointPrior"
@@ -463,7 +463,7 @@ def error_not_found(reason: InputError) -> str:
     return f"An error over the control range could not be found: {reason}."
 
 
-def power_outside_range(design: Design, truth: Truth) -> str:
+def power_outside_range(design: Design, truth: TrueParameters) -> str:
     return (
         f"Scenario '{truth.scenario.name}', in which power is taken, has a control "
         f"{design.endpoint._outcome.parameter} of {truth.control:.4g}. That is outside "
@@ -591,8 +591,8 @@ def overdispersed(factor: float) -> str:
     )
 
 
-def allowing_for(doubt: str, benefit: float) -> str:
-    return f"{doubt} Allowing for it, the probability of any benefit is about {benefit:.3f}."
+def allowing_for(misfit: str, benefit: float) -> str:
+    return f"{misfit} Allowing for it, the probability of any benefit is about {benefit:.3f}."
 
 
 def sd_above_known(arms: Sequence[tuple[str, float, float]]) -> str:

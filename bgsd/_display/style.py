@@ -45,7 +45,7 @@ _METADATA: dict[str, Any] = {
 }
 
 
-class Picture(Figure):
+class _Picture(Figure):
     """A figure that Jupyter shows without pyplot."""
 
     def _repr_png_(self) -> bytes:
@@ -71,7 +71,7 @@ def styled(draw: F) -> F:
 def panels(
     rows: int = 1, columns: int = 1, height: float = 3.0, **options: Any
 ) -> tuple[Figure, Any]:
-    figure = Picture((7.2 if columns > 1 else 5.4, height), layout="constrained")
+    figure = _Picture((7.2 if columns > 1 else 5.4, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
 
 
@@ -97,7 +97,15 @@ def legend_below(figure: Figure, columns: int) -> None:
 
 
 def save(figure: Figure, stem: str | os.PathLike[str]) -> None:
-    """Write ``stem`` with each of the endings .pdf, .svg and .png (300 dpi)."""
+    """Write a figure as PDF, SVG and PNG (300 dpi). Each is the same bytes on every run.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        The figure.
+    stem : str or path-like
+        The files' name, without its ending.
+    """
     if os.path.basename(stem) in ("", ".", ".."):
         raise InputError("output", str(stem), "is a folder; add a name for the figure's files")
     paths = [Path(f"{stem}.{kind}") for kind in _METADATA]

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from bgsd._calibration.family import FeasibleFamily
+from bgsd._calibration.threshold_grid import FeasibleFamily
 from bgsd._design.targets import Infeasible
 from bgsd._display.columns import heading
 from bgsd._display.style import COLOURS, REFERENCE, legend_below, level, panels, series, styled
@@ -21,7 +21,22 @@ _POWERS = FuncFormatter(lambda value, _: "10" + f"{np.log10(value):z.0f}".transl
 
 @styled
 def prior_fit(fit: PriorFit, table: pd.DataFrame, label: str = "Event rate") -> Figure:
-    """The four diagnostics of a fit; ``table`` is from `bgsd.prior_diagnostics`."""
+    """Draw the four diagnostics of a fit: density, divergence, effective sample size and tails.
+
+    Parameters
+    ----------
+    fit : PriorFit
+        The mixtures.
+    table : pandas.DataFrame
+        From `bgsd.prior_diagnostics`.
+    label : str, default "Event rate"
+        What the parameter is called.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     figure, (overlay, divergence, size, tails) = panels(2, 2, 5.4)
     low, high = fit.prior.quantile([1e-4, 1 - 1e-4])
     x = np.linspace(low, high, 160)
@@ -57,7 +72,9 @@ def prior_fit(fit: PriorFit, table: pd.DataFrame, label: str = "Event rate") -> 
         tails.plot(sizes, fitted[column], label=column, **series(index))
         for value in table[table.components == "target"][column]:
             tails.axhline(value, color="0.8", linewidth=4.5, zorder=1)
-    tails.set(title="D  Prior tails" + " (target in grey)" * bool(fit.target), ylabel="Probability")
+    tails.set(
+        title="D  Prior tails" + (" (target in grey)" if fit.target else ""), ylabel="Probability"
+    )
     if np.ptp(tails.get_ylim()) < 1e-6:  # at no effect every tail is one half, but for rounding
         tails.set_ylim(0, 1)
     tails.legend(loc="center right")
@@ -69,7 +86,20 @@ def prior_fit(fit: PriorFit, table: pd.DataFrame, label: str = "Event rate") -> 
 
 @styled
 def prior_conflict(table: pd.DataFrame, alpha: float | None = None) -> Figure:
-    """Type I error and power against the control value; ``table`` is from `bgsd.prior_conflict`."""
+    """Draw type I error and power against the true control value.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `bgsd.prior_conflict`.
+    alpha : float, optional
+        A target to mark.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     figure, cells = panels(1, 2, 3.0)
     for axes, column, label in zip(
         cells, ("type1_error", "power"), ("Type I error", "Power"), strict=True
@@ -102,9 +132,25 @@ def grid(
     label: str,
     target: float | None = None,
 ) -> Figure:
-    """Column ``y`` of a sweep against the number of looks, in panels by two other columns.
+    """Draw one column of a sweep against the number of looks, in panels.
 
-    A dotted line marks the ``target``, if there is one.
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `bgsd.sweep`.
+    y : str
+        The column to draw.
+    rows, columns, lines : str
+        The columns whose values make the rows of panels, their columns, and the lines in each.
+    label : str
+        For the vertical axis.
+    target : float, optional
+        A level to mark.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
     """
     down, across = table[rows].nunique(), table[columns].nunique()
     height = 1.2 + 1.2 * down
@@ -137,7 +183,18 @@ def _named(column: str, value: object) -> str:
 
 @styled
 def sweep_time(seconds: pd.DataFrame) -> Figure:
-    """Cumulative seconds, with a column for each scenario and a first row for the simulation."""
+    """Draw the time that a sweep takes, as designs are added.
+
+    Parameters
+    ----------
+    seconds : pandas.DataFrame
+        Cumulative seconds, with a column for each scenario and a first row for the simulation.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     figure, (axes,) = panels()
     for index, (name, values) in enumerate(seconds.items()):
         axes.plot(values.to_numpy(), label=f"Under {name}", **series(index, marker=False))
@@ -175,9 +232,17 @@ def _ring_choices(axes: Any, family: FeasibleFamily) -> None:
 
 @styled
 def feasible_family(families: Sequence[FeasibleFamily]) -> Figure:
-    """Which threshold pairs meet the targets, with a panel for each family.
+    """Draw which pairs of thresholds meet the targets.
 
-    Final thresholds far from every feasible pair are left out.
+    Parameters
+    ----------
+    families : list of FeasibleFamily
+        Each gets a panel. Final thresholds far from every feasible pair are left out.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
     """
     figure, cells = panels(1, len(families), 4.2, sharey=True)
     frames = _near_feasible([family.to_frame() for family in families])
@@ -215,7 +280,18 @@ def feasible_family(families: Sequence[FeasibleFamily]) -> Figure:
 
 @styled
 def replicates(table: pd.DataFrame) -> Figure:
-    """Box plots of ``estimate`` by ``looks`` and ``trials`` for each ``quantity``, with ``exact``."""
+    """Draw box plots of simulated error rates, beside the exact ones.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `bgsd.replicate_errors`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     figure, cells = panels(table.quantity.nunique(), 1, 5.6)
     figure.set_figwidth(7.2)
     looks, budgets = sorted(table.looks.unique()), sorted(table.trials.unique())
@@ -244,7 +320,20 @@ def replicates(table: pd.DataFrame) -> Figure:
 
 @styled
 def quadrature(tails: pd.DataFrame, rates: pd.DataFrame, monte_carlo_error: float) -> Figure:
-    """Errors by ``nodes`` and ``prior``: of posterior tails, and of simulated error rates."""
+    """Draw the errors that a fixed quadrature rule causes.
+
+    Parameters
+    ----------
+    tails, rates : pandas.DataFrame
+        The ``error`` by ``nodes`` and ``prior``: in posterior probabilities, and in error rates.
+    monte_carlo_error : float
+        A level to mark beside the latter.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     figure, (left, right) = panels(1, 2, 3.4)
     nodes, priors = sorted(tails.nodes.unique()), list(tails.prior.unique())
     for index, prior in enumerate(priors):
@@ -274,7 +363,20 @@ def quadrature(tails: pd.DataFrame, rates: pd.DataFrame, monte_carlo_error: floa
 
 @styled
 def gaps(table: pd.DataFrame, limit: float = 4) -> Figure:
-    """A scorecard's ``gap`` in standard errors, with a row of points for each ``item``."""
+    """Draw how far each result lies from the paper's, in standard errors.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `bgsd.notebook.scorecard`.
+    limit : float, default 4
+        The gap to mark on either side.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     table = table.dropna(subset="gap")
     items = list(table["item"].unique())
     figure, (axes,) = panels(height=1.2 + 0.3 * len(items))
@@ -293,7 +395,24 @@ def gaps(table: pd.DataFrame, limit: float = 4) -> Figure:
 
 @styled
 def trade_off(table: pd.DataFrame, x: str, y: str, *, names: str, lines: str) -> Figure:
-    """Column ``y`` against ``x``, with points named by one column and joined by another."""
+    """Draw one column of a table against another.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A row for each point.
+    x, y : str
+        The columns to draw.
+    names : str
+        The column that names the points.
+    lines : str
+        The column whose equal values join them.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     figure, (axes,) = panels(height=3.6)
     for index, (name, own) in enumerate(table.groupby(lines, sort=False)):
         axes.plot(own[x], own[y], label=str(name), **series(index) | {"markersize": 5})

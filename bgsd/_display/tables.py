@@ -121,7 +121,7 @@ def _table_html(table: Table) -> str:
     )
     head = (spans and f"<tr>{spans}</tr>") + row("th", table.header)
     body = "".join(
-        row("td", cells, f";border-top:{rule}" * (index in table.groups))
+        row("td", cells, (f";border-top:{rule}" if index in table.groups else ""))
         for index, cells in enumerate(table.rows)
     )
     caption = f"<p><b>{_escaped(table.caption)}</b></p>" if table.caption else ""
@@ -185,7 +185,10 @@ def as_latex(table: Table) -> str:
         rf"\begin{{longtable}}{{{columns}}}",
         rf"\caption{{{escaped(caption)}}}{label} \\",
         *(*head, r"\endfirsthead", *head, r"\endhead"),
-        *("\\addlinespace\n" * (k in table.groups) + row(own) for k, own in enumerate(table.rows)),
+        *(
+            ("\\addlinespace\n" if k in table.groups else "") + row(own)
+            for k, own in enumerate(table.rows)
+        ),
         r"\bottomrule",
         r"\end{longtable}",
     ]

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-from bgsd._base.checks import in_words
-from bgsd._calibration.harm import is_monotone, may_rise_under_harm
-from bgsd._calibration.type1 import TypeIError, curve_of
+from bgsd._base.checks import in_words, plural
+from bgsd._calibration.type1 import TypeIError, curve_of, is_monotone, may_rise_under_harm
 from bgsd._calibration.verdict import (
     Chance,
     Overruled,
@@ -17,8 +16,7 @@ from bgsd._calibration.verdict import (
 from bgsd._design.design import Design, assumed_stops
 from bgsd._display.evaluation_text import evaluation_view, uncertainty
 from bgsd._display.tables import Parts
-from bgsd._engines.precision import interval
-from bgsd._engines.result import Evaluation
+from bgsd._engines.result import Evaluation, interval
 from bgsd._models.registry import model_of
 
 _MOST_NAMED = 8
@@ -35,7 +33,7 @@ def percent(target: float) -> str:
 
 def _names(names: Sequence[str]) -> str:
     quoted, more = [f"'{name}'" for name in names], len(names) - _MOST_NAMED
-    return in_words(quoted[:_MOST_NAMED] + [f"{more} more"] * (more > 0))
+    return in_words(quoted[:_MOST_NAMED] + ([f"{more} more"] if more > 0 else []))
 
 
 def extent(result: TypeIError) -> str:
@@ -52,14 +50,14 @@ def extent(result: TypeIError) -> str:
         )
         return f"is {figure} against the goal of {goal:g}. {how}"
     if result.trials:
-        grid = f", the most among {len(controls)} from {low:g} to {high:g}" * (low < high)
+        grid = f", the most among {len(controls)} from {low:g} to {high:g}" if low < high else ""
         return (
             f"is {result.maximum:.3%}{uncertainty(result.maximum, result.trials)} at a {value} of "
             f"{result.at:.4g}{grid}. It was simulated, and is not a bound."
         )
     exact = model_of(result.design).exact
     if exact.ignores_control and (low < high or not exact.is_conditional):
-        within = f" from {low:g} to {high:g}" * exact.is_conditional
+        within = f" from {low:g} to {high:g}" if exact.is_conditional else ""
         return f"is {result.maximum:.4%} at every {value}{within}, computed exactly."
     if low == high:
         return f"is {result.maximum:.4%} at a {value} of {low:g}, computed exactly for that value alone."
@@ -89,7 +87,8 @@ def _meaning(design: Design, claims: Sequence[str]) -> str:
             f"equivalence when the {label} is at or beyond a limit, {lower:g} or {upper:g}"
         )
     said = f"A type I error is a claim of {', or of '.join(kinds)}. It is one-sided"
-    said += " at each limit" * ("equivalence" in claims)
+    if "equivalence" in claims:
+        said += " at each limit"
     if design._plan.has_futility:
         how = "obeyed (binding)" if design.binding else "ignored (non-binding)"
         said += f", and is computed with the futility rule {how}."
@@ -134,7 +133,7 @@ def _failures(verdict: Verdict, alpha: float, power: float | None) -> list[str]:
         failures.append("alpha is exceeded at an effect worse than the null")
     if names := verdict.exceeded_in:
         failures.append(
-            f"alpha is exceeded in the null scenario{'s' * (len(names) > 1)} {_names(names)}"
+            f"alpha is exceeded in the null {plural('scenario', len(names))} {_names(names)}"
         )
     if power and verdict.power and verdict.power_met is False:
         failures.append(f"power is {verdict.power.value:.2%}, below {percent(power)}")
@@ -155,22 +154,24 @@ def headline(verdict: Verdict) -> str:
         close.append("the type I error")
     if power and found and _is_close(found.value, found.trials, power):
         close.append("power")
-    doubts = [f"{each} is within Monte Carlo error of its target" for each in close]
+    reasons = [f"{each} is within Monte Carlo error of its target" for each in close]
     if verdict.targets_met:
-        return f"{subject} met{', though ' * bool(doubts)}{' and '.join(doubts)}."
-    doubts = []
+        return f"{subject} met, though {' and '.join(reasons)}." if reasons else f"{subject} met."
+    reasons = []
     if verdict.alpha_met is None:
         unsure = any(is_within(e.maximum, e.trials, alpha) is None for e in held_errors(verdict))
         why = "is above alpha, but within Monte Carlo error"
         if not unsure:
             names = unsettled_in(verdict)
             why = f"in {_names(names)} {why}" if names else "could not be found"
-        doubts.append(f"the type I error {why}")
+        reasons.append(f"the type I error {why}")
     if power and found and verdict.power_met is None:
-        doubts.append("power is below its target, but within Monte Carlo error")
+        reasons.append("power is below its target, but within Monte Carlo error")
     if power and found is None:
-        doubts.append(f"there is no power in '{verdict.scenario.name}', where every claim is false")
-    return f"{subject} NOT shown to be met: {'; '.join(doubts)}."
+        reasons.append(
+            f"there is no power in '{verdict.scenario.name}', where every claim is false"
+        )
+    return f"{subject} NOT shown to be met: {'; '.join(reasons)}."
 
 
 def _chance(found: Chance) -> str:
@@ -183,7 +184,8 @@ def _in_nulls(verdict: Verdict) -> list[str]:
         own = [each for each in verdict.null_scenarios if each.claim == claim]
         shown = sorted(own, key=lambda each: -each.value)[:_MOST_NAMED]
         values = [f"{_chance(each)} in '{each.scenario}'" for each in shown]
-        values += [f"no more in {len(own) - len(shown)} others"] * (len(own) > len(shown))
+        if len(own) > len(shown):
+            values.append(f"no more in {len(own) - len(shown)} others")
         said.append(f"In the study's null scenarios, the chance of {claim} is {in_words(values)}.")
     return said or ["None of the study's scenarios is null."]
 
@@ -208,7 +210,7 @@ def _errors(verdict: Verdict) -> str:
 def _power(verdict: Verdict) -> list[str]:
     if (found := verdict.power) is None:
         return []
-    obeyed = " with futility obeyed" * verdict.design._plan.has_futility
+    obeyed = " with futility obeyed" if verdict.design._plan.has_futility else ""
     return [
         f"In scenario '{found.scenario}' the power, or chance of {found.claim}{obeyed}, is "
         f"{found.value:.2%}{uncertainty(found.value, found.trials)}, and the expected number of "

@@ -1,36 +1,87 @@
-"""Which text shows each kind of result."""
+"""Which text shows each kind of result, and the short ones themselves."""
 
 from collections.abc import Callable
 from typing import Any
 
-from bgsd._calibration.family import FeasibleFamily
-from bgsd._calibration.frontier import Frontier
+from bgsd._base.checks import THRESHOLD
+from bgsd._calibration.threshold_grid import FeasibleFamily, Frontier
 from bgsd._calibration.type1 import TypeIError
 from bgsd._calibration.verdict import Verdict
 from bgsd._design.design import Design
 from bgsd._display.analysis_text import analysis_view
-from bgsd._display.borrowing_text import meta_analysis_view
-from bgsd._display.calibration_text import calibration_view, family_view, frontier_view
-from bgsd._display.design_text import boundaries_view, design_view, study_view
-from bgsd._display.evidence_text import assurance_view
+from bgsd._display.design_text import boundaries_view, convention, design_view, study_view
+from bgsd._display.evaluation_text import uncertainty
+from bgsd._display.prior_text import meta_analysis_view
 from bgsd._display.tables import Parts, as_html, as_text
 from bgsd._display.verdict_text import judged_view, type1_view, verdict_view
-from bgsd._engines.result import Evaluation
-from bgsd._evidence.assurance import Assurance
+from bgsd._engines.result import Evaluation, is_extreme
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._evidence.decision import Analysis
 from bgsd._evidence.meta_analysis import MetaAnalysis
+from bgsd._evidence.power import Assurance
 from bgsd._study.study import Calibration, Study
+
+
+def _calibration_view(result: Calibration) -> Parts:
+    parts = judged_view(result.evaluation)
+    return parts + [note for note in result.notes if note not in parts]
+
+
+def _family_view(result: FeasibleFamily) -> Parts:
+    where = (
+        f" at {len(result.scenarios) - 1} control rates"
+        if result.design.endpoint.goal is None
+        else ""
+    )
+    return [
+        f"{result.to_frame().feasible.sum()} of {len(result.to_frame())} threshold pairs keep the "
+        f"{convention(result.design)} type I error within {result.alpha:g}{where}, "
+        f"with power of at least {result.power:g}."
+    ]
+
+
+def _frontier_view(result: Frontier) -> Parts:
+    said: Parts = []
+    for row in result.to_dict()["designs"]:
+        levels = [f"{key} {row[key]:{THRESHOLD}}" for key in ("interim", "final") if row[key]]
+        outcome = ", ".join(levels) if row["feasible"] else f"no feasible pair. {row['reason']}"
+        said.append(f"K = {row['looks']}: {outcome}")
+    return said
+
+
+def _error(chance: float, error: float | None, trials: int | None) -> str:
+    if trials and is_extreme(chance, trials):
+        return uncertainty(chance, trials)
+    return f" (SE {error:.3%})" if error else " (the same in every draw)"
+
+
+def assurance_view(result: Assurance) -> Parts:
+    said = (
+        f"Under the design prior the effect is real with probability {result.prior_real:.1%}. The "
+        f"assurance is {result.assurance:.1%}"
+        f"{_error(result.assurance, result.mc_se, result.trials)}, and the expected number of "
+        f"patients is {result.expected_n:,.0f}."
+    )
+    if result.real_given_success is not None:
+        successes = result.trials and round(result.trials * result.assurance)
+        error = _error(result.real_given_success, result.mc_se_real_given_success, successes)
+        said += (
+            f" A success is a real effect with probability {result.real_given_success:.2%}{error}."
+        )
+    if result.share_outside:
+        said += f" Impossible values, {result.share_outside:.1%} of the prior, are left out."
+    return [said]
+
 
 _VIEWS: dict[type, Callable[[Any], Parts]] = {
     Analysis: analysis_view,
     Assurance: assurance_view,
     Boundaries: boundaries_view,
-    Calibration: calibration_view,
+    Calibration: _calibration_view,
     Design: design_view,
     Evaluation: judged_view,
-    FeasibleFamily: family_view,
-    Frontier: frontier_view,
+    FeasibleFamily: _family_view,
+    Frontier: _frontier_view,
     MetaAnalysis: meta_analysis_view,
     Study: study_view,
     TypeIError: type1_view,

@@ -13,24 +13,24 @@ from bgsd._base.checks import InputError
 from bgsd._base.progress import counted
 from bgsd._base.runtime import Array, Memo, in_threads
 from bgsd._design.design import Design
-from bgsd._design.looks import Point
+from bgsd._design.looks import Look
 from bgsd._design.plan import Setting
 from bgsd._design.rules import Condition
 from bgsd._engines.dispatch import submitted
 from bgsd._engines.evaluate import Budget, evaluation
 from bgsd._engines.result import Evaluation, Tally
 from bgsd._engines.simulation import Agenda, Block, Simulator, union_of_looks
-from bgsd._models.common.posteriors import Snapshot
-from bgsd._models.common.truths import Truth
+from bgsd._models.common.posterior import SimulatedData
+from bgsd._models.common.sampling import TrueParameters
 from bgsd._priors.mixture import Arm
 
-Columns = dict[str, Array]
+_Columns = dict[str, Array]
 """A snapshot as named arrays; what all trials share has no dimension."""
 
 _GROUPS = ("control", "treatment", "progress")
 
 
-def _columns(snapshot: Snapshot) -> Columns:
+def _columns(snapshot: SimulatedData) -> _Columns:
     parts = (snapshot.control._asdict(), snapshot.treatment._asdict(), snapshot.progress)
     return {
         f"{group}.{name}": np.asarray(values)
@@ -39,16 +39,16 @@ def _columns(snapshot: Snapshot) -> Columns:
     }
 
 
-def _snapshot(columns: Columns) -> Snapshot:
+def _snapshot(columns: _Columns) -> SimulatedData:
     parts: dict[str, dict[str, Any]] = {group: {} for group in _GROUPS}
     for key, values in columns.items():
         group, name = key.split(".")
         parts[group][name] = values[()]
     arms = Arm(**parts["control"]), Arm(**parts["treatment"])
-    return Snapshot(*arms, parts["progress"], is_cached=True)
+    return SimulatedData(*arms, parts["progress"], is_cached=True)
 
 
-def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[Columns]:
+def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[_Columns]:
     trials = sum(block.trials for block in blocks)
     sample = [_columns(snapshot) for _, snapshot in simulator.snapshots(Block((), 1))]
     needed = copies * trials * sum(v.nbytes for look in sample for v in look.values() if v.ndim)
@@ -73,10 +73,10 @@ def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[
 
 
 def _recorded(
-    setting: Setting, points: Sequence[Point], truth: Truth, budget: Budget, copies: int
-) -> list[list[Columns]]:
+    setting: Setting, looks: Sequence[Look], truth: TrueParameters, budget: Budget, copies: int
+) -> list[list[_Columns]]:
     """One scenario's trials, as a task for an executor."""
-    simulator = Simulator(setting, points, truth, budget.seed)
+    simulator = Simulator(setting, looks, truth, budget.seed)
     return [_record(simulator, Block.split(setting, budget.trials), copies)]
 
 
@@ -93,21 +93,21 @@ class Trials:
     def __init__(
         self,
         setting: Setting,
-        points: Sequence[Point],
-        truths: Sequence[Truth],
+        looks: Sequence[Look],
+        truths: Sequence[TrueParameters],
         budget: Budget,
-        recorded: Sequence[Sequence[Columns]],
+        recorded: Sequence[Sequence[_Columns]],
     ) -> None:
-        self.setting, self.points, self.truths, self.budget = setting, points, truths, budget
-        self._snapshots = [dict(zip(points, map(_snapshot, own), strict=True)) for own in recorded]
-        self._simulators = [Simulator(setting, points, truth, budget.seed) for truth in truths]
+        self.setting, self.looks, self.truths, self.budget = setting, looks, truths, budget
+        self._snapshots = [dict(zip(looks, map(_snapshot, own), strict=True)) for own in recorded]
+        self._simulators = [Simulator(setting, looks, truth, budget.seed) for truth in truths]
         self._bits = Memo()
 
     @classmethod
     def simulate(
         cls,
         designs: Sequence[Design],
-        truths: Sequence[Truth],
+        truths: Sequence[TrueParameters],
         budget: Budget,
         executor: Executor | None = None,
     ) -> Self:
@@ -115,8 +115,8 @@ class Trials:
         setting = designs[0]._plan.setting
         for design in designs:
             _require_setting(design, setting)
-        points = union_of_looks(designs)
-        tasks = [(setting, points, truth, budget, len(truths)) for truth in truths]
+        looks = union_of_looks(designs)
+        tasks = [(setting, looks, truth, budget, len(truths)) for truth in truths]
         if executor is None:
             recorded = [own for task in tasks for own in _recorded(*task)]
         else:
@@ -125,10 +125,10 @@ class Trials:
                     submitted(executor, _recorded, tasks), "Simulating", "scenarios", len(tasks)
                 )
             )
-        return cls(setting, points, truths, budget, recorded)
+        return cls(setting, looks, truths, budget, recorded)
 
     @property
-    def recorded(self) -> list[list[Columns]]:
+    def recorded(self) -> list[list[_Columns]]:
         """By scenario and look."""
         return [[_columns(look) for look in own.values()] for own in self._snapshots]
 
@@ -142,14 +142,14 @@ class Trials:
         """By scenario and design."""
         for design in designs:
             _require_setting(design, self.setting)
-            for point in design._plan.every_point:
-                if point not in self._snapshots[0]:
-                    near = min(self.points, key=lambda own: abs(own.at - point.at))
-                    first = int(not self.setting.has_control and any(point.sizes))
+            for look in design._plan.every_look:
+                if look not in self._snapshots[0]:
+                    near = min(self.looks, key=lambda own: abs(own.at - look.at))
+                    first = int(not self.setting.has_control and any(look.sizes))
                     shown = [
-                        " + ".join(f"{n:,.10g}" for n in p.numbers[first:2]) for p in (point, near)
+                        " + ".join(f"{n:,.10g}" for n in p.numbers[first:2]) for p in (look, near)
                     ]
-                    what = "look" if point in design._plan.points else "end of follow-up"
+                    what = "look" if look in design._plan.looks else "end of follow-up"
                     problem = (
                         f"the {what} at {shown[0]} is not in the cache, whose nearest is {shown[1]}"
                     )
@@ -161,10 +161,10 @@ class Trials:
         ]
 
     def _apply(self, agenda: Agenda, index: int) -> list[Tally]:
-        def bits(point: Point, snapshot: Snapshot, conditions: list[Condition]) -> list[Array]:
+        def bits(look: Look, snapshot: SimulatedData, conditions: list[Condition]) -> list[Array]:
             judge = self._simulators[index].bits
             return [
-                self._bits.get((index, point, each), judge, point, snapshot, [each])[0]
+                self._bits.get((index, look, each), judge, look, snapshot, [each])[0]
                 for each in conditions
             ]
 

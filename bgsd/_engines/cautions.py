@@ -10,11 +10,10 @@ from bgsd._design.design import Design
 from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import JointPrior, is_proper
 from bgsd._design.rules import Condition
-from bgsd._engines.hypotheses import overall_effect
 from bgsd._engines.result import Performance
-from bgsd._models.common.truths import Truth
+from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.effect_priors import lost_prior
-from bgsd._models.registry import posteriors_of
+from bgsd._models.registry import overall_effect, posteriors_of
 from bgsd._priors.arms import ArmPriors
 from bgsd._priors.mixture import Arm
 
@@ -22,7 +21,7 @@ _LONGEST_WAIT = 100  # times the length of recruitment
 
 
 @functools.lru_cache(256)
-def prior_below(endpoint: Endpoint, prior: ArmPriors, margin: float) -> float | None:
+def _prior_cdf(endpoint: Endpoint, prior: ArmPriors, margin: float) -> float | None:
     """The prior's P(effect < margin), or ``None`` if it is improper."""
     posteriors = posteriors_of(endpoint, prior)
     if isinstance(prior, JointPrior) and not is_proper(prior.on_control):
@@ -35,21 +34,21 @@ def prior_below(endpoint: Endpoint, prior: ArmPriors, margin: float) -> float | 
         return None
     if endpoint.goal is None and margin == endpoint.no_effect and len(set(prior._stated)) == 1:
         return 0.5
-    return float(posteriors.below(Arm(0, 0), Arm(0, 0), margin)[0])
+    return float(posteriors.cdf(Arm(0, 0), Arm(0, 0), margin)[0])
 
 
 def _prior_decides(design: Design) -> Iterator[Note]:
     def chance(condition: Condition) -> float | None:
-        if condition.prospect:
+        if condition.prediction:
             return None
-        below = {end: prior_below(design.endpoint, design.prior, end) for end in condition.margins}
+        below = {end: _prior_cdf(design.endpoint, design.prior, end) for end in condition.margins}
         return None if None in below.values() else condition.probability(below.__getitem__)
 
     for rule in ("efficacy", "equivalence"):
         met = {
             number: max(group, key=lambda each: each.threshold)
-            for number, stage in enumerate(design._plan.stages, 1)
-            for group in getattr(stage, rule)
+            for number, rules in enumerate(design._plan.rules, 1)
+            for group in getattr(rules, rule)
             if all((chance(each) or -1) > each.cutoff for each in group)
         }
         if met:
@@ -66,10 +65,10 @@ def _prior_decides(design: Design) -> Iterator[Note]:
 def _low_thresholds(design: Design) -> Iterator[Note]:
     """A criterion with a stricter margin than the null may fairly have a low threshold."""
     plan, low = design._plan, {}
-    for number, stage in enumerate(plan.stages, 1):
-        for group in stage.efficacy:
+    for number, rules in enumerate(plan.rules, 1):
+        for group in rules.efficacy:
             if all(
-                each.threshold < 0.5 and (each.prospect or not plan.is_benefit(each.margins[0]))
+                each.threshold < 0.5 and (each.prediction or not plan.is_benefit(each.margins[0]))
                 for each in group
             ):
                 low[number] = max(each.threshold for each in group)
@@ -90,11 +89,11 @@ def weaker_margin(design: Design) -> tuple[int, float] | None:
 
 def _about_rules(design: Design) -> Iterator[Note]:
     is_off = all(
-        own.prospect for stage in design._plan.stages for group in stage.futility for own in group
+        own.prediction for rules in design._plan.rules for group in rules.futility for own in group
     )
     if design.futility.groups and is_off and not design.futility_at_end:
         yield warning("futility_never_tested", has_interim=len(design.looks) > 1)
-    elif design.futility_at_end and not design._plan.stages[-1].futility:
+    elif design.futility_at_end and not design._plan.rules[-1].futility:
         yield warning("no_futility_at_end")
     if weaker_margin(design):
         yield warning("null_effect", design=design)
@@ -132,7 +131,7 @@ def _event_targets(design: Design, results: Sequence[Performance]) -> Iterator[N
 
 
 def warnings_in_scenarios(
-    design: Design, truths: Sequence[Truth], results: Sequence[Performance]
+    design: Design, truths: Sequence[TrueParameters], results: Sequence[Performance]
 ) -> Iterator[Note]:
     """Those that an evaluation brings to light."""
     sign, nulls = design.endpoint._sign, (design._plan.null, design.endpoint.no_effect)
@@ -162,4 +161,4 @@ def on_pending(design: Design) -> Iterator[Note]:
 def on_predictions(design: Design) -> list[Note]:
     """How near its predictive probabilities are, if they are approximate."""
     accuracy = design.endpoint._outcome.wording.predictions
-    return [Note(accuracy)] if accuracy and design._plan.prospects else []
+    return [Note(accuracy)] if accuracy and design._plan.predictions else []

@@ -14,12 +14,12 @@ from bgsd._base.progress import Task, counted
 from bgsd._base.runtime import on_one_thread, serial_blas
 from bgsd._base.version import VERSION
 from bgsd._design.design import Design
-from bgsd._design.looks import Point
+from bgsd._design.looks import Look
 from bgsd._engines.cluster import Cluster
 from bgsd._engines.exact import ExactEngine
 from bgsd._engines.result import Tally
 from bgsd._engines.simulation import Agenda, Block, Simulator
-from bgsd._models.common.truths import Truth
+from bgsd._models.common.sampling import TrueParameters
 
 T = TypeVar("T")
 
@@ -30,8 +30,8 @@ _TASKS_IN_FLIGHT = 512
 
 class Job(NamedTuple):
     designs: Sequence[Design]
-    points: Sequence[Point]  # at which their trials are seen
-    truth: Truth
+    looks: Sequence[Look]  # at which their trials are seen
+    truth: TrueParameters
     seed: int
 
 
@@ -89,8 +89,8 @@ def submitted(
 
 
 def _tallies(job: Job, blocks: Sequence[Block]) -> Iterator[list[Tally]]:
-    designs, points, truth, seed = job
-    return Simulator(designs[0]._plan.setting, points, truth, seed).tallies(Agenda(designs), blocks)
+    designs, looks, truth, seed = job
+    return Simulator(designs[0]._plan.setting, looks, truth, seed).tallies(Agenda(designs), blocks)
 
 
 def simulated(
@@ -120,20 +120,22 @@ def simulated(
     return found
 
 
-def _exact_tallies(designs: Sequence[Design], truths: Sequence[Truth]) -> Iterator[list[Tally]]:
+def _exact_tallies(
+    designs: Sequence[Design], truths: Sequence[TrueParameters]
+) -> Iterator[list[Tally]]:
     return map(ExactEngine.for_designs(designs, truths).tallies, designs)
 
 
 def exact(
-    designs: Sequence[Design], truths: Sequence[Truth], executor: Executor | None
+    designs: Sequence[Design], truths: Sequence[TrueParameters], executor: Executor | None
 ) -> list[list[Tally]]:
     """By design and scenario. Those with the same looks go to one engine, which reuses their work."""
-    same_looks = itertools.groupby(designs, lambda design: design._plan.points)
+    same_looks = itertools.groupby(designs, lambda design: design._plan.looks)
     tasks = [(part, truths) for _, group in same_looks for part in chunks(list(group), 64)]
     if executor is None:
         results = (each for task in tasks for each in _exact_tallies(*task))
     else:
         results = submitted(executor, _exact_tallies, tasks)
     # One thread: more would gain little, and stall when a core is taken.
-    with serial_blas:  # set once here, since each change of BLAS's threads costs time
+    with serial_blas():  # set once here, since each change of BLAS's threads costs time
         return list(counted(results, "Evaluating", "designs", len(designs)))

@@ -13,7 +13,7 @@ from bgsd._engines import dispatch
 from bgsd._engines.cautions import on_pending, on_predictions, warnings_about, warnings_in_scenarios
 from bgsd._engines.result import Evaluation, Tally, performance
 from bgsd._models.common.exact import Obstacle
-from bgsd._models.common.truths import Truth
+from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_of, truths_of
 
 
@@ -25,13 +25,13 @@ class Budget(NamedTuple):
 def checked_budget(design: Design, trials: int | None, seed: int) -> Budget:
     if not isinstance(design, Design):
         raise InputError("design", design, "must be a Design")
-    trials = model_of(design).law.default_trials if trials is None else trials
+    trials = model_of(design).sampling.default_trials if trials is None else trials
     return Budget(
         check.whole("trials", trials, 1, check.MAX_TRIALS), check.whole("seed", seed, 0, 2**63)
     )
 
 
-def exact_obstacle(design: Design, truths: Sequence[Truth]) -> Obstacle | None:
+def exact_obstacle(design: Design, truths: Sequence[TrueParameters]) -> Obstacle | None:
     """Why the design cannot be evaluated exactly, or ``None`` if it can."""
     exact, plan = model_of(design).exact, design._plan
     return next(filter(None, (exact.obstacle(plan, truth) for truth in truths)), None)
@@ -45,7 +45,7 @@ def refuse_exact(method: str, obstacle: Obstacle, is_calibrated: bool = False) -
 
 
 def choose_method(
-    method: str, designs: Iterable[Design], truths: Sequence[Truth]
+    method: str, designs: Iterable[Design], truths: Sequence[TrueParameters]
 ) -> tuple[str, list[Note]]:
     """``"exact"`` or ``"simulation"``, with a note if ``"auto"`` had to simulate."""
     if check.choice("method", method, ("auto", "exact", "simulation")) == "simulation":
@@ -59,7 +59,7 @@ def choose_method(
 
 def evaluation(
     design: Design,
-    truths: Sequence[Truth],
+    truths: Sequence[TrueParameters],
     tallies: Sequence[Tally],
     budget: Budget | None,
     notes: Sequence[str] = (),
@@ -84,8 +84,44 @@ def evaluate(
 ) -> Evaluation:
     """A design's operating characteristics in each scenario.
 
-    ``method`` is ``"exact"``, ``"simulation"``, or ``"auto"``, which is exact wherever it can be.
-    ``trials`` and ``seed`` apply only to simulation. An ``executor`` runs the work elsewhere.
+    Binary outcomes, Poisson counts, and normal outcomes with a known SD have an exact method, which leaves
+    out about 1e-9 of the probability. If it has to simulate, the result's notes say why.
+
+    Parameters
+    ----------
+    design : Design
+        The design.
+    scenarios : Scenario or list of Scenario
+        The true values. Each has a name of its own.
+    method : {"auto", "exact", "simulation"}, default "auto"
+        ``"auto"`` is exact wherever it can be, and otherwise simulates.
+    trials : int, optional
+        Trials in each scenario, if it simulates. By default a million, or 100,000 for survival,
+        an unknown SD, or looks by enrolment.
+    seed : int, default 1
+        Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the work elsewhere, and gives the same numbers.
+
+    Returns
+    -------
+    Evaluation
+        Index it by a scenario's name for its `Performance`, or print it.
+
+    Raises
+    ------
+    InputError
+        If a scenario does not suit the endpoint, or ``"exact"`` is asked for and there is no such method.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> result = bgsd.evaluate(design, hoped)
+    >>> # Under a real effect, the chance of efficacy is the power.
+    >>> result.method, round(result["H1"].efficacy, 3), round(result["H1"].expected_n)
+    ('exact', 0.844, 150)
     """
     budget = checked_budget(design, trials, seed)
     truths = truths_of(design, scenarios)
@@ -94,7 +130,7 @@ def evaluate(
         (tallies,) = dispatch.exact([design], truths, executor)
     else:
         jobs = [
-            dispatch.Job([design], design._plan.every_point, truth, budget.seed) for truth in truths
+            dispatch.Job([design], design._plan.every_look, truth, budget.seed) for truth in truths
         ]
         tallies = [own for (own,) in dispatch.simulated(jobs, [()], budget.trials, executor)]
     return evaluation(design, truths, tallies, None if method == "exact" else budget, notes)

@@ -1,4 +1,9 @@
-"""Operating characteristics, as both engines return them."""
+"""Operating characteristics, from what either engine finds (paper, section 2.4).
+
+An engine gives a `Tally`: the chance, or the count, of each outcome at each look. With e_k the chance of
+ending at look k, E(N) is the sum of e_k n_k, and likewise for events and time. A chance p from R simulated
+trials has the standard error sqrt(p (1 - p) / R), and Clopper and Pearson's interval near 0 and 1.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +14,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import special
 
 from bgsd._base import checks as check
 from bgsd._base.notes import Displayed
@@ -25,21 +31,83 @@ from bgsd._design.rules import (
     UNDECIDED,
 )
 from bgsd._design.scenario import Scenario
-from bgsd._engines.precision import interval
-from bgsd._models.common.truths import Truth
+from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.effect_priors import prior_account
 from bgsd._models.registry import model_of, truth_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_FEW = 10  # trials on the rarer side, below which a standard error misleads
+
+
+def standard_error(chance: float, trials: int) -> float:
+    return math.sqrt(chance * (1 - chance) / trials)
+
+
+def is_extreme(chance: float, trials: int) -> bool:
+    """Whether a chance is so near 0 or 1 that only an interval describes its error."""
+    return round(min(chance, 1 - chance) * trials) < _FEW
+
+
+def interval(chance: float, trials: int) -> tuple[float, float]:
+    """Clopper and Pearson's 95% interval, which holds at 0 and 1 too."""
+    hits = round(chance * trials)
+    misses = trials - hits
+    return (
+        float(special.betaincinv(hits, misses + 1, 0.025)) if hits else 0.0,
+        float(special.betaincinv(hits + 1, misses, 0.975)) if misses else 1.0,
+    )
+
 
 @dataclass(frozen=True)
 class Performance:
-    """How a design behaves in one scenario. What does not apply is ``None``.
+    """How a design behaves in one scenario.
 
-    Lists by look are not cumulative, and the last futility entry is "ended without efficacy".
-    Everything has futility obeyed, except where the name says non-binding.
+    What does not apply is ``None``. Futility is obeyed, except where a name says non-binding.
+    Chances by look are not cumulative.
+
+    Attributes
+    ----------
+    name : str
+        The scenario's.
+    control, treatment, effect : float
+        The true values. The effect is the endpoint's, of treatment against control.
+    efficacy : float
+        The chance of ending in efficacy: the power, or in a null scenario the binding type I error.
+    efficacy_nonbinding : float
+        The same with futility ignored. In a null scenario it is the type I error, unless the
+        design is binding.
+    equivalence : float or None
+        The chance of ending in equivalence.
+    efficacy_by_look, efficacy_nonbinding_by_look, equivalence_by_look : tuple of float
+        Those chances at each look.
+    futility_by_look : tuple of float
+        The chance of a stop for futility. The last entry is that of ending without a claim.
+    conflicts : float
+        The expected number of looks at which efficacy and futility both hold, and neither decides.
+    expected_n : float
+        Expected patients in the analysis at which the trial ends.
+    expected_enrolled, expected_events, expected_duration : float or None
+        Likewise for patients enrolled, events and time.
+    n_by_look, time_by_look : tuple of float or None
+        Expected patients and time at each look, had the trial not stopped earlier. Looks by
+        patients fix the first, and it is then ``None``.
+    mc_se, mc_se_nonbinding, mc_se_expected_n, mc_se_expected_duration : float or None
+        Monte Carlo standard errors. The first two are those of the chances of efficacy.
+    mc_lower, mc_upper, mc_lower_nonbinding, mc_upper_nonbinding : float or None
+        95% intervals for those two chances, which hold at 0 and 1 too.
+    truncation_error : float or None
+        The probability that the exact method left unaccounted for.
+    unreached : float or None
+        The share of trials that ran out of patients at risk, short of their event target.
+    no_go, inconclusive : float or None
+        With ``futility_at_end``, the chances of ending by the futility rule, and of ending
+        undecided.
+    enrolment_stop_by_look : tuple of float or None
+        The chance of stopping enrolment. Such a trial also counts at that look by how it ends.
+    reversal_by_look : tuple of float or None
+        The chance of stopping enrolment, and then failing the final test.
     """
 
     name: str
@@ -54,40 +122,35 @@ class Performance:
     futility_by_look: tuple[float, ...]
     equivalence_by_look: tuple[float, ...] | None
     conflicts: float
-    """Expected number of looks at which efficacy and futility both hold and neither decides."""
     expected_n: float
     expected_enrolled: float | None
     expected_events: float | None
     expected_duration: float | None
     time_by_look: tuple[float, ...] | None
-    """Expected time of each look, had the trial not stopped earlier."""
     mc_se: float | None
-    """Monte Carlo standard error of ``efficacy``."""
     mc_se_nonbinding: float | None
     mc_se_expected_n: float | None
     mc_se_expected_duration: float | None
     truncation_error: float | None
-    """For the exact method, the probability unaccounted for."""
     n_by_look: tuple[float, ...] | None = None
-    """Expected patients at each look, had the trial not stopped, where looks do not fix them."""
     unreached: float | None = None
-    """Share of trials that ended with no patient left at risk, short of their event target."""
     no_go: float | None = None
-    """With ``futility_at_end``, the chance of ending by the futility rule, at any look."""
     inconclusive: float | None = None
-    """With ``futility_at_end``, the chance that the last look decides nothing."""
     mc_lower: float | None = None
-    """With ``mc_upper``, a 95% interval for a simulated ``efficacy``, which holds at 0 and 1 too."""
     mc_upper: float | None = None
     mc_lower_nonbinding: float | None = None
     mc_upper_nonbinding: float | None = None
     enrolment_stop_by_look: tuple[float, ...] | None = None
-    """The chance of stopping enrolment at each look. Such a trial also counts there by how it ends."""
     reversal_by_look: tuple[float, ...] | None = None
-    """The chance of stopping enrolment at each look, and then failing the final test."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
+        """The attributes, ready for JSON.
+
+        Returns
+        -------
+        dict
+            Plain values.
+        """
         items = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         items["effect"] = self.effect if np.isfinite(self.effect) else None
         return {key: list(v) if isinstance(v, tuple) else v for key, v in items.items()}
@@ -107,7 +170,25 @@ def scalars(found: Performance) -> dict[str, Any]:
 
 @dataclass(frozen=True, repr=False)
 class Evaluation(Displayed):
-    """A design's operating characteristics; index it by a scenario's name or position."""
+    """A design's operating characteristics. Index it by a scenario's name or position.
+
+    Attributes
+    ----------
+    design : Design
+        The design.
+    scenarios : tuple of Performance
+        The results in each scenario.
+    method : {"exact", "simulation"}
+        The method that was used.
+    trials, seed : int or None
+        Of the simulation, if there was one.
+    notes : tuple of str
+        What was assumed or approximated, and what is probably wrong.
+    inputs : tuple of Scenario
+        The scenarios as they were given.
+    verdict : Verdict or None
+        The design against its targets, if a study was evaluated or calibrated.
+    """
 
     design: Design
     scenarios: tuple[Performance, ...]
@@ -116,9 +197,7 @@ class Evaluation(Displayed):
     seed: int | None = None
     notes: tuple[str, ...] = ()
     inputs: tuple[Scenario, ...] = ()
-    """The scenarios as they were given."""
     verdict: Any = dataclasses.field(default=None, compare=False)
-    """The `Verdict`, if a study was evaluated or calibrated."""
 
     def __getitem__(self, key: str | int) -> Performance:
         if isinstance(key, str):
@@ -130,7 +209,13 @@ class Evaluation(Displayed):
         return iter(self.scenarios)
 
     def to_dict(self) -> dict[str, Any]:
-        """What ``bgsd evaluate --json`` prints."""
+        """What ``bgsd evaluate --json`` prints.
+
+        Returns
+        -------
+        dict
+            Plain values.
+        """
         return {
             "method": self.method,
             "trials": self.trials,
@@ -143,13 +228,25 @@ class Evaluation(Displayed):
         }
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each scenario."""
+        """The results as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scenario, and a column for each number in its `Performance`.
+        """
         import pandas as pd
 
         return pd.DataFrame([scalars(scenario) for scenario in self.scenarios])
 
     def by_look(self) -> pd.DataFrame:
-        """One row for each scenario and look."""
+        """The chances of stopping, as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scenario and look.
+        """
         import pandas as pd
 
         looks, frames = self.design.looks, []
@@ -172,7 +269,8 @@ class Tally:
     ignored: Array  # the same with futility ignored
     trials: int | None = None
     progress: dict[str, Array] = dataclasses.field(default_factory=dict)
-    """Sums over trials: of a value at the end, of its square, and of its value at each look."""
+    """For patients, events and time, sums over trials: of the value at the end,
+    of its square, and of the value at each look."""
 
     def __add__(self, other: Tally) -> Tally:
         trials = (self.trials or 0) + (other.trials or 0)
@@ -220,14 +318,17 @@ def unaccounted(outcomes: Array) -> Array:
     return np.asarray(np.abs(1 - _ending(outcomes).sum(axis=-1)))
 
 
-def _fixed_progress(
-    design: Design, truth: Truth, obeyed: Array
+def _at_the_end(
+    design: Design, truth: TrueParameters, obeyed: Array
 ) -> tuple[dict[str, Array], dict[str, list[float]]]:
-    """Where they do not depend on stopping: values by look, and their first two moments at the end."""
-    plan, law, ending = design._plan, model_of(design).law, _ending(obeyed)
-    at_end = by_look = law.expected(plan.points, truth)
+    """Patients, events and time by look, and their first two moments when the trial ends.
+
+    This serves where they do not depend on the decisions.
+    """
+    plan, sampling, ending = design._plan, model_of(design).sampling, _ending(obeyed)
+    at_end = by_look = sampling.expected(plan.looks, truth)
     if plan.enrolled:
-        everyone = law.expected(plan.enrolled, truth)
+        everyone = sampling.expected(plan.enrolled, truth)
         kept = 1 - (design.timeline.dropout if design.timeline else 0)
         by_look["enrolled"] = everyone["enrolled"] = everyone["patients"] / kept
         if plan.branches:
@@ -237,7 +338,7 @@ def _fixed_progress(
     return by_look, {name: [float(ending @ v), float(ending @ v**2)] for name, v in at_end.items()}
 
 
-def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
+def performance(design: Design, truth: TrueParameters, tally: Tally) -> Performance:
     """Turn an engine's tally into operating characteristics."""
     trials = tally.trials
     obeyed, ignored = tally.obeyed / (trials or 1), tally.ignored / (trials or 1)
@@ -247,7 +348,7 @@ def performance(design: Design, truth: Truth, tally: Tally) -> Performance:
         if design.timeline is not None:
             means.setdefault("enrolled", means["patients"])
     else:
-        by_look, means = _fixed_progress(design, truth, obeyed)
+        by_look, means = _at_the_end(design, truth, obeyed)
     for name, outcomes in (("efficacy", obeyed), ("nonbinding", ignored)):
         means[name] = [min(float(outcomes[:, EFFICACY].sum()), 1.0)] * 2
 
@@ -312,5 +413,5 @@ def all_notes(result: Evaluation) -> list[str]:
     return list(dict.fromkeys(map(str, (*result.notes, *of_verdict))))
 
 
-def first_truth(result: Evaluation) -> Truth | None:
+def first_truth(result: Evaluation) -> TrueParameters | None:
     return truth_of(result.design, result.inputs[0]) if result.inputs else None

@@ -1,8 +1,8 @@
-"""The paper's semi-simulation: draw sufficient statistics, and apply the rules to them.
+"""The paper's semi-simulation (section 2.4): draw sufficient statistics, and apply the rules to them.
 
-Trials come in blocks of a fixed size, each with a random stream of its own, so a result does not
-depend on how many threads or machines share the work. Whether a trial meets a condition is one
-bit, which makes a design a few ANDs and population counts.
+Trials come in blocks of a fixed size, each with a random stream of its own, so a result does not depend
+on how many threads or machines share the work. Whether a trial meets a condition is one bit, which makes
+a design a few ANDs and population counts.
 """
 
 import hashlib
@@ -15,18 +15,18 @@ import numpy as np
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array, checkpoint, in_threads, kernel
 from bgsd._design.design import Design
-from bgsd._design.looks import Point
+from bgsd._design.looks import Look
 from bgsd._design.plan import Course, Plan, Setting
-from bgsd._design.rules import Condition, Stage
+from bgsd._design.rules import Condition, StoppingRules
 from bgsd._engines.result import Tally, with_follow_ups
-from bgsd._models.common.posteriors import Snapshot
+from bgsd._models.common.posterior import SimulatedData
+from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.common.staggered import by_size
-from bgsd._models.common.truths import Truth
 from bgsd._models.registry import model_in
 from bgsd._priors.mixture import Arm
 
-Snapshots = Iterable[tuple[Point, Snapshot]]
-Bits = Callable[[Point, Snapshot, list[Condition]], list[Array]]
+_Snapshots = Iterable[tuple[Look, SimulatedData]]
+_Bits = Callable[[Look, SimulatedData, list[Condition]], list[Array]]
 
 
 class Block(NamedTuple):
@@ -35,12 +35,12 @@ class Block(NamedTuple):
 
     @classmethod
     def split(cls, setting: Setting, trials: int, stream: tuple[int, ...] = ()) -> list["Block"]:
-        size = model_in(setting).law.block_size
+        size = model_in(setting).sampling.block_size
         starts = enumerate(range(0, trials, size))
         return [cls((*stream, index), min(size, trials - start)) for index, start in starts]
 
 
-def pack(flags: Array) -> Array:
+def _pack(flags: Array) -> Array:
     packed = np.packbits(flags, bitorder="little")
     if len(packed) % 8 == 0:
         return packed.view(np.uint64)
@@ -63,12 +63,12 @@ def _ones(word: np.uint64) -> int:
 
 
 @kernel
-def _stop(running: Array, ruling: tuple[Array, ...], visits: Array, counts: Array) -> None:
+def _stop(running: Array, decisions: tuple[Array, ...], visits: Array, counts: Array) -> None:
     """For each visit, count the outcomes and clear the trials that stop.
 
     A chain that has so far had the same rules as its twin, visited earlier, copies the twin.
     """
-    efficacies, futilities, equivalences, conflicts = ruling
+    efficacies, futilities, equivalences, conflicts = decisions
     for chain, look, twin, row in visits:
         if twin != chain:
             for k in range(running.shape[1]):
@@ -106,40 +106,44 @@ def _moments(ending: Array, values: Array) -> Array:
     return sums
 
 
-def union_of_looks(designs: Sequence[Design]) -> list[Point]:
-    points = sorted(
-        {point for design in designs for point in design._plan.every_point},
-        key=lambda point: point.numbers,
+def union_of_looks(designs: Sequence[Design]) -> list[Look]:
+    looks = sorted(
+        {look for design in designs for look in design._plan.every_look},
+        key=lambda look: look.numbers,
     )
-    for before, after in zip(points, points[1:], strict=False):
+    for before, after in zip(looks, looks[1:], strict=False):
         if after.sizes.treatment < before.sizes.treatment:
             problem = (
                 f"cannot follow {list(before.numbers)} in one trial, since an arm would shrink"
             )
             raise InputError("looks by arm", after.numbers, problem)
-    return points
+    return looks
 
 
 class _Batch(NamedTuple):
-    """Stages of one form at one point, decided together."""
+    """Rules of one form at one look, decided together."""
 
-    stage: Stage  # with, in place of each condition, the rows of bits that the stages use there
+    rules: (
+        StoppingRules  # with, in place of each condition, the rows of bits that the rules use there
+    )
     size: int
-    visits: Array  # (chain, look, twin, which stage)
+    visits: Array  # (chain, look, twin, which rules)
 
     @classmethod
-    def of(cls, stages: dict[Stage, list[tuple[int, ...]]], rows: dict[Condition, int]) -> "_Batch":
-        rules: list[Any] = [
+    def of(
+        cls, by_look: dict[StoppingRules, list[tuple[int, ...]]], rows: dict[Condition, int]
+    ) -> "_Batch":
+        given: list[Any] = [
             tuple(
                 tuple(np.array([rows[each] for each in slot]) for slot in zip(*group, strict=True))
                 for group in zip(*alike, strict=True)
             )
-            for alike in zip(*(stage.rules for stage in stages), strict=True)
+            for alike in zip(*(rules.by_decision for rules in by_look), strict=True)
         ]
-        visits = [(*visit, row) for row, own in enumerate(stages.values()) for visit in own]
+        visits = [(*visit, row) for row, own in enumerate(by_look.values()) for visit in own]
         names = ("efficacy", "futility", "equivalence", "enrolment")
-        stage = next(iter(stages))._replace(**dict(zip(names, rules, strict=True)))
-        return cls(stage, len(stages), np.array(visits))
+        rules = next(iter(by_look))._replace(**dict(zip(names, given, strict=True)))
+        return cls(rules, len(by_look), np.array(visits))
 
 
 class _Way(NamedTuple):
@@ -150,7 +154,7 @@ class _Way(NamedTuple):
 
 
 class Agenda:
-    """What some designs do at each point. Each distinct course through the looks is a chain."""
+    """What some designs do at each look. Each distinct course through the looks is a chain."""
 
     def __init__(self, designs: Sequence[Design]) -> None:
         self._plans = [design._plan for design in designs]
@@ -165,80 +169,86 @@ class Agenda:
         self._ignoring = [way(plan, Course.ignoring_futility) for plan in self._plans]
         self._courses = list(chains)
         twins: dict[Hashable, int] = {}
-        forms: dict[Point, dict[Hashable, dict[Stage, list[tuple[int, ...]]]]] = {}
+        forms: dict[Look, dict[Hashable, dict[StoppingRules, list[tuple[int, ...]]]]] = {}
         for course, chain in chains.items():
             twin = -1
-            for look, (point, stage) in enumerate(zip(course.points, course.stages, strict=True)):
+            for index, (look, rules) in enumerate(zip(course.looks, course.rules, strict=True)):
                 form = (
-                    stage.on_conflict,
-                    stage.is_branch,
-                    *(tuple(map(len, r)) for r in stage.rules),
+                    rules.on_conflict,
+                    rules.is_branch,
+                    *(tuple(map(len, r)) for r in rules.by_decision),
                 )
-                twin = twins.setdefault((twin, look, point, stage), chain)
-                forms.setdefault(point, {}).setdefault(form, {}).setdefault(stage, []).append(
-                    (chain, look, twin)
+                twin = twins.setdefault((twin, index, look, rules), chain)
+                forms.setdefault(look, {}).setdefault(form, {}).setdefault(rules, []).append(
+                    (chain, index, twin)
                 )
-        self._last: dict[Point, list[int]] = {point: [] for point in forms}
+        self._last: dict[Look, list[int]] = {look: [] for look in forms}
         for plan, own in zip(self._plans, self._obeying, strict=True):
-            self._last[plan.points[-1]].append(own.main)
+            self._last[plan.looks[-1]].append(own.main)
         self._steps = {}
-        for point, by_form in forms.items():
+        for look, by_form in forms.items():
             tested = (each for alike in by_form.values() for s in alike for each in s.conditions)
             rows = {each: row for row, each in enumerate(dict.fromkeys(tested))}
-            self._steps[point] = list(rows), [_Batch.of(alike, rows) for alike in by_form.values()]
+            self._steps[look] = list(rows), [_Batch.of(alike, rows) for alike in by_form.values()]
 
-    def _ending(self, point: Point, before: Array, after: Array) -> Array:
+    def _ending(self, look: Look, before: Array, after: Array) -> Array:
         """For each design, the trials whose last analysis is here."""
         ending = (before & ~after)[[way.main for way in self._obeying]]
         for design, way in enumerate(self._obeying):
-            for look, chain in way.branches.items():
-                closing, *followed = self._courses[chain].points[look:]
-                if followed and point == closing:
+            for index, chain in way.branches.items():
+                closing, *followed = self._courses[chain].looks[index:]
+                if followed and look == closing:
                     ending[design] &= ~after[chain]
-                elif point in followed:
+                elif look in followed:
                     ending[design] |= before[chain]
         return np.asarray(ending)
 
     def _walk(
-        self, trials: int, snapshots: Snapshots, bits: Bits, counts: Array, *, always: bool = False
-    ) -> Iterator[tuple[Point, Snapshot, Array]]:
+        self,
+        trials: int,
+        snapshots: _Snapshots,
+        bits: _Bits,
+        counts: Array,
+        *,
+        always: bool = False,
+    ) -> Iterator[tuple[Look, SimulatedData, Array]]:
         """Fill ``counts``. Where there is progress, or ``always``, yield each design's endings."""
-        running, unseen = np.tile(pack(np.ones(trials, bool)), (len(counts), 1)), set(self._steps)
-        for point, snapshot in snapshots:
+        running, unseen = np.tile(_pack(np.ones(trials, bool)), (len(counts), 1)), set(self._steps)
+        for look, snapshot in snapshots:
             checkpoint()
-            if point not in unseen:
+            if look not in unseen:
                 continue
-            unseen.remove(point)
-            conditions, batches = self._steps[point]
-            met: Any = np.array(bits(point, snapshot, conditions))
+            unseen.remove(look)
+            conditions, batches = self._steps[look]
+            met: Any = np.array(bits(look, snapshot, conditions))
             before = running.copy() if always or snapshot.progress else None
-            for stage, count, visits in batches:
+            for rules, count, visits in batches:
                 never = np.zeros((count, running.shape[1]), np.uint64)
-                _stop(running, tuple(stage.decide(met.__getitem__, never)), visits, counts)
+                _stop(running, tuple(rules.decide(met.__getitem__, never)), visits, counts)
             if before is not None:
-                running[self._last[point]] = 0
-                yield point, snapshot, self._ending(point, before, running)
+                running[self._last[look]] = 0
+                yield look, snapshot, self._ending(look, before, running)
         assert not unseen, "the trials were not simulated at every point"
 
     def _counts(self) -> Array:
-        return np.zeros((len(self._courses), max(len(own.points) for own in self._courses), 5))
+        return np.zeros((len(self._courses), max(len(own.looks) for own in self._courses), 5))
 
     def _outcomes(self, counts: Array, way: _Way) -> Array:
         def of(chain: int) -> Array:
-            return counts[chain, : len(self._courses[chain].points)]
+            return counts[chain, : len(self._courses[chain].looks)]
 
         return with_follow_ups(of(way.main), {look: of(own) for look, own in way.branches.items()})
 
-    def tally(self, trials: int, snapshots: Snapshots, bits: Bits) -> list[Tally]:
+    def tally(self, trials: int, snapshots: _Snapshots, bits: _Bits) -> list[Tally]:
         counts, at_end, totals = self._counts(), defaultdict[str, Any](float), {}
-        for point, snapshot, ending in self._walk(trials, snapshots, bits, counts):
+        for look, snapshot, ending in self._walk(trials, snapshots, bits, counts):
             for name, values in snapshot.progress.items():
                 at_end[name] += _moments(ending, values.astype(float, copy=False))
-                totals[name, point] = values.sum(dtype=float)
+                totals[name, look] = values.sum(dtype=float)
         tallies = []
         for index, plan in enumerate(self._plans):
             progress = {
-                name: np.r_[sums[index], [totals[name, point] for point in plan.points]]
+                name: np.r_[sums[index], [totals[name, look] for look in plan.looks]]
                 for name, sums in at_end.items()
             }
             obeyed, ignored = (
@@ -247,8 +257,8 @@ class Agenda:
             tallies.append(Tally(obeyed, ignored, trials, progress))
         return tallies
 
-    def endings(self, trials: int, snapshots: Snapshots, bits: Bits) -> Iterator[list[Arm]]:
-        """The arms of the trials that end at each point of the first design, one size at a time."""
+    def endings(self, trials: int, snapshots: _Snapshots, bits: _Bits) -> Iterator[list[Arm]]:
+        """The arms of the trials that end at each look of the first design, one size at a time."""
         for _, snapshot, endings in self._walk(
             trials, snapshots, bits, self._counts(), always=True
         ):
@@ -261,21 +271,25 @@ class Agenda:
 
 
 class Simulator:
-    """Trials of one scenario, seen at a fixed set of points."""
+    """Trials of one scenario, seen at a fixed set of looks."""
 
-    def __init__(self, setting: Setting, points: Sequence[Point], truth: Truth, seed: int) -> None:
+    def __init__(
+        self, setting: Setting, looks: Sequence[Look], truth: TrueParameters, seed: int
+    ) -> None:
         model = model_in(setting)
-        self.points, self._seed, self._stream = points, seed, stream_of(truth.scenario.name)
-        self._sample = model.law.sampler(points, truth)
-        self._judges = {point: model.law.judge(model.chances, point, truth) for point in points}
+        self.looks, self._seed, self._stream = looks, seed, stream_of(truth.scenario.name)
+        self._sample = model.sampling.sampler(looks, truth)
+        self._judges = {
+            look: model.sampling.judge(model.probabilities, look, truth) for look in looks
+        }
 
-    def snapshots(self, block: Block) -> Iterator[tuple[Point, Snapshot]]:
+    def snapshots(self, block: Block) -> Iterator[tuple[Look, SimulatedData]]:
         seed = np.random.SeedSequence(self._seed, spawn_key=(self._stream, *block.stream))
         random = np.random.Generator(np.random.SFC64(seed))
-        return zip(self.points, self._sample(random, block.trials), strict=True)
+        return zip(self.looks, self._sample(random, block.trials), strict=True)
 
-    def bits(self, point: Point, snapshot: Snapshot, conditions: list[Condition]) -> list[Array]:
-        return [pack(flags) for flags in self._judges[point](snapshot, conditions)]
+    def bits(self, look: Look, snapshot: SimulatedData, conditions: list[Condition]) -> list[Array]:
+        return [_pack(flags) for flags in self._judges[look](snapshot, conditions)]
 
     def tallies(self, agenda: Agenda, blocks: Sequence[Block]) -> Iterator[list[Tally]]:
         """Each block's tallies, in order."""

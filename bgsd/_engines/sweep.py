@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import itertools
 import math
+import time
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.progress import during
-from bgsd._design.design import Design
+from bgsd._design.design import Design, require_efficacy
 from bgsd._design.plan import Setting
-from bgsd._design.scenario import Scenario
+from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._engines import dispatch
 from bgsd._engines.evaluate import Budget, checked_budget, choose_method
 from bgsd._engines.result import Tally, performance, rejection, scalars
 from bgsd._engines.simulation import stream_of, union_of_looks
-from bgsd._models.common.truths import Truth
+from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import truths_of
 
 if TYPE_CHECKING:
@@ -37,9 +40,19 @@ class _Grid(dict[tuple[Any, ...], Design]):
 def design_grid(
     build: Callable[..., Design | None], **axes: Iterable[Any]
 ) -> dict[tuple[Any, ...], Design]:
-    """``build(**values)`` for every combination of the axes' values; ``None`` leaves one out.
+    """A design for every combination of some values.
 
-    `sweep` gives the result a column for each axis.
+    Parameters
+    ----------
+    build : callable
+        Takes a value of each axis, by name. It returns a design, or ``None`` to leave that one out.
+    **axes
+        The values of each axis.
+
+    Returns
+    -------
+    dict
+        Designs by their values. `sweep` gives each axis a column.
     """
     values = {name: list(itertools.islice(v, check.MAX_DESIGNS + 1)) for name, v in axes.items()}
     check.whole("size of the grid", math.prod(map(len, values.values())), 1, check.MAX_DESIGNS)
@@ -70,7 +83,7 @@ def labelled(designs: Designs) -> tuple[list[dict[str, Any]], list[Design]]:
     return labels, values
 
 
-def table(rows: Iterable[tuple[dict[str, Any], Design, Truth, Tally]]) -> pd.DataFrame:
+def table(rows: Iterable[tuple[dict[str, Any], Design, TrueParameters, Tally]]) -> pd.DataFrame:
     import pandas as pd
 
     records = []
@@ -92,7 +105,7 @@ def table(rows: Iterable[tuple[dict[str, Any], Design, Truth, Tally]]) -> pd.Dat
 
 def _sweep_alike(
     designs: list[Design],
-    truths: Sequence[Truth],
+    truths: Sequence[TrueParameters],
     method: str,
     budget: Budget,
     executor: Executor | None,
@@ -100,8 +113,8 @@ def _sweep_alike(
     """Tallies by design and scenario, for designs that share a setting."""
     if choose_method(method, designs, truths)[0] == "exact":
         return dispatch.exact(designs, truths, executor)
-    points, parts = union_of_looks(designs), dispatch.chunks(designs, _DESIGNS_A_PASS)
-    jobs = [dispatch.Job(part, points, truth, budget.seed) for truth in truths for part in parts]
+    looks, parts = union_of_looks(designs), dispatch.chunks(designs, _DESIGNS_A_PASS)
+    jobs = [dispatch.Job(part, looks, truth, budget.seed) for truth in truths for part in parts]
     flat = [each for own in dispatch.simulated(jobs, [()], budget.trials, executor) for each in own]
     return [flat[index :: len(designs)] for index in range(len(designs))]
 
@@ -116,18 +129,49 @@ def sweep(
     seed: int = 1,
     executor: Executor | None = None,
 ) -> pd.DataFrame:
-    """One row for each design and scenario.
+    """Evaluate many designs.
 
-    ``designs`` is a list, a dictionary by label, or a `design_grid`. Simulated designs share one
-    pass at the union of their looks. ``rejection`` is the chance of efficacy under each design's
-    own futility convention, which is the type I error in a null scenario. An ``executor`` runs
-    the work elsewhere and gives the same numbers.
+    Simulated designs share one pass, at the union of their looks.
+
+    Parameters
+    ----------
+    designs : Design, list of Design or dict
+        One design, a list, a dictionary by label, or a `design_grid`.
+    scenarios : Scenario or list of Scenario
+        The true values. Each has a name of its own.
+    method : {"auto", "exact", "simulation"}, default "auto"
+        ``"auto"`` is exact wherever it can be, and otherwise simulates.
+    trials : int, optional
+        Trials in each scenario, if it simulates. By default a million, or 100,000 for survival,
+        an unknown SD, or looks by enrolment.
+    seed : int, default 1
+        Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the work elsewhere, and gives the same numbers.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each design and scenario, with the numbers of a `Performance`. ``rejection`` is
+        the chance of efficacy under each design's own futility convention, which is its type I
+        error in a null scenario.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> null = bgsd.Scenario("H0", control=0.4, effect=0)
+    >>> def build(level):
+    ...     return design.replace(efficacy=bgsd.Criterion(level))
+    >>> table = bgsd.sweep(bgsd.design_grid(build, level=[0.975, 0.99]), null)
+    >>> table.rejection.round(4).tolist()
+    [0.043, 0.0163]
     """
     labels, values = labelled(designs)
     settings: dict[Setting, dict[Hashable, Design]] = {}
-    for design in sorted(values, key=lambda design: [p.numbers for p in design._plan.points]):
+    for design in sorted(values, key=lambda design: [p.numbers for p in design._plan.looks]):
         settings.setdefault(design._plan.setting, {}).setdefault(
-            (design._plan.points, design._plan.stages), design
+            (design._plan.looks, design._plan.rules), design
         )
     truths = {
         setting: truths_of(next(iter(own.values())), scenarios) for setting, own in settings.items()
@@ -143,7 +187,7 @@ def sweep(
         for label, design in zip(labels, values, strict=True)
         for pair in zip(
             truths[design._plan.setting],
-            found[design._plan.setting][design._plan.points, design._plan.stages],
+            found[design._plan.setting][design._plan.looks, design._plan.rules],
             strict=True,
         )
     )
@@ -158,10 +202,29 @@ def replicate(
     seed: int = 1,
     executor: Executor | None = None,
 ) -> pd.DataFrame:
-    """Independent simulations of one design, with a row for each scenario and replicate.
+    """Repeat a simulation on independent trials.
 
     No two replicates share a random stream, nor do runs that differ in ``trials`` or in looks.
-    Several designs, given as for `sweep`, see the same trials in each replicate.
+
+    Parameters
+    ----------
+    design : Design, list of Design or dict
+        Several designs, given as for `sweep`, see the same trials in each replicate.
+    scenarios : Scenario or list of Scenario
+        The true values. Each has a name of its own.
+    trials : int
+        In each replicate and scenario.
+    replicates : int
+        The number of independent simulations.
+    seed : int, default 1
+        Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the work elsewhere, and gives the same numbers.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of `sweep`, with a row for each design, scenario and ``replicate``.
     """
     labels, values = labelled(design)
     labels = [{}] if isinstance(design, Design) else labels
@@ -170,9 +233,9 @@ def replicate(
     budget, truths = checked_budget(values[0], trials, seed), truths_of(values[0], scenarios)
     count = check.whole("replicates", replicates, 1, check.MAX_REPLICATES)
     check.whole("trials x replicates", budget.trials * count, 1, 100 * check.MAX_TRIALS)
-    points = union_of_looks(values)
-    study = stream_of(repr((budget.trials, tuple(point.numbers for point in points))))
-    jobs = [dispatch.Job(values, points, truth, budget.seed) for truth in truths]
+    looks = union_of_looks(values)
+    study = stream_of(repr((budget.trials, tuple(look.numbers for look in looks))))
+    jobs = [dispatch.Job(values, looks, truth, budget.seed) for truth in truths]
     streams = [(study, index) for index in range(count)]
     results = list(dispatch.simulated(jobs, streams, budget.trials, executor))
     cases = list(itertools.product(truths, range(1, count + 1)))
@@ -181,3 +244,142 @@ def replicate(
         for index, (label, each) in enumerate(zip(labels, values, strict=True))
         for (truth, number), tallies in zip(cases, results, strict=True)
     )
+
+
+_COMPARED = ["rejection", "efficacy", "efficacy_nonbinding", "expected_n", "expected_duration"]
+
+
+def side_by_side(
+    designs: Designs,
+    scenarios: Scenario | Sequence[Scenario],
+    *,
+    trials: int | None = None,
+    seed: int = 1,
+    executor: Executor | None = None,
+) -> pd.DataFrame:
+    """Evaluate designs both by simulation and exactly.
+
+    Parameters
+    ----------
+    designs : Design, list of Design or dict
+        One design, a list, a dictionary by label, or a `design_grid`.
+    scenarios : Scenario or list of Scenario
+        The true values. Each has a name of its own.
+    trials : int, optional
+        Trials in each scenario, if it simulates. By default a million, or 100,000 for survival,
+        an unknown SD, or looks by enrolment.
+    seed : int, default 1
+        Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the work elsewhere, and gives the same numbers.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A simulated `sweep`, with the exact values in columns such as ``efficacy_exact``.
+    """
+    exact = sweep(designs, scenarios, method="exact", executor=executor)
+    simulated = sweep(
+        designs, scenarios, method="simulation", trials=trials, seed=seed, executor=executor
+    )
+    return simulated.join(exact.filter(_COMPARED).add_suffix("_exact"))
+
+
+def benchmark(
+    designs: Designs,
+    scenarios: Scenario | Sequence[Scenario],
+    *,
+    trials: int | Sequence[int],
+    seed: int = 1,
+) -> pd.DataFrame:
+    """Time each design and scenario on its own, simulated and then exactly.
+
+    Parameters
+    ----------
+    designs : Design, list of Design or dict
+        One design, a list, a dictionary by label, or a `design_grid`.
+    scenarios : Scenario or list of Scenario
+        The true values. Each has a name of its own.
+    trials : int or list of int
+        Each number of trials to time.
+    seed : int, default 1
+        Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of `sweep`, with the ``trials`` and the ``seconds`` on the clock.
+    """
+    import pandas as pd
+
+    (labels, values), scenarios = labelled(designs), scenario_list(scenarios)
+    sweep(values[0].fixed_sample(), scenarios, method="simulation", trials=1)  # loads the kernels
+    sweep(values[0], scenarios, method="exact")
+    rows = []
+    for label, design in zip(labels, values, strict=True):
+        for scenario in scenarios:
+            for count in [*check.listed(trials), None]:
+                start, method = time.perf_counter(), "exact" if count is None else "simulation"
+                row = sweep(design, scenario, method=method, trials=count, seed=seed)
+                cost = {"trials": count, "seconds": time.perf_counter() - start}
+                rows += [own | label | cost for own in row.to_dict("records")]
+    return pd.DataFrame(rows)
+
+
+def replicate_errors(
+    designs: Designs,
+    scenarios: Scenario | Sequence[Scenario],
+    *,
+    trials: int | Sequence[int],
+    replicates: int,
+    seed: int = 1,
+    executor: Executor | None = None,
+) -> pd.DataFrame:
+    """Independent estimates of each error rate, beside its exact value.
+
+    Parameters
+    ----------
+    designs : Design, list of Design or dict
+        One design, a list, a dictionary by label, or a `design_grid`.
+    scenarios : Scenario or list of Scenario
+        The true values. Each has a name of its own.
+    trials : int or list of int
+        Each number of trials at which to estimate.
+    replicates : int
+        The number of independent simulations.
+    seed : int, default 1
+        Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the work elsewhere, and gives the same numbers.
+
+    Returns
+    -------
+    pandas.DataFrame
+        An ``estimate`` and the ``exact`` value of a ``quantity``: the type II error in a scenario
+        with benefit, and otherwise the type I error. `plots.replicates` draws it.
+    """
+    import pandas as pd
+
+    exact, (_, values) = sweep(designs, scenarios, method="exact"), labelled(designs)
+    for design in values:
+        require_efficacy(design, "these error rates")
+    each = len(exact) // len(values)
+    helps = [values[k // each]._plan.is_benefit(x) for k, x in enumerate(exact.effect)]
+    has_benefit = np.repeat(helps, check.whole("replicates", replicates, 1, check.MAX_REPLICATES))
+
+    def error(rows: pd.DataFrame) -> np.ndarray:
+        return np.where(has_benefit, 1 - rows.efficacy, rows.rejection)
+
+    parts = []
+    for count in check.listed(trials):
+        rows = replicate(
+            designs, scenarios, trials=count, replicates=replicates, seed=seed, executor=executor
+        )
+        parts.append(
+            rows.loc[:, :"looks"].assign(
+                quantity=np.where(has_benefit, "Type II error", "Type I error"),
+                estimate=error(rows),
+                exact=error(exact.loc[exact.index.repeat(replicates)]),
+            )
+        )
+    return pd.concat(parts, ignore_index=True)

@@ -19,19 +19,20 @@ from bgsd._design.joint import JointPrior, is_proper
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import evaluate
 from bgsd._evidence.boundaries import look_runs
-from bgsd._models.common.law import Slice
-from bgsd._models.registry import data_of, model_of, truth_of, worth_of
+from bgsd._models.common.sampling import Slice
+from bgsd._models.registry import data_of, model_of, truth_of
 from bgsd._priors.arms import components
-from bgsd._priors.density import Density
-from bgsd._priors.links import LOG
+from bgsd._priors.conjugate import NormalInverseGammaPrior
+from bgsd._priors.densities import LOG, Density
 from bgsd._priors.mixture import Arm, Mixture, arrays
-from bgsd._priors.normal import NormalInverseGammaPrior
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def _pair_tail(design: Design, control: Any, treatment: Any, margin: float, z: Array) -> Array:
+def _pair_tail(
+    design: Design, control: Mixture, treatment: Mixture, margin: float, z: Array
+) -> Array:
     """For one component of each arm, the tail given the values at normal scores ``z``."""
     contrast, levels = design.endpoint._contrast, special.ndtr(z)
     if isinstance(control, NormalInverseGammaPrior) and contrast.is_standardised:
@@ -62,9 +63,9 @@ def _joint_reference(
         prior._measure,
         design.endpoint._contrast,
     )
-    family, link, worth = outcome.family, outcome.family.link, worth_of(design.endpoint)
+    family, link, data = outcome.family, outcome.family.link, data_of(design.endpoint)
     parts = [
-        components(outcome.vague_prior, family, worth.evidence(arm, k))[1:]
+        components(outcome.vague_prior, family, data.for_update(arm, k))[1:]
         for k, arm in enumerate(arms)
     ]
     if any(np.isnan(own[-1]).any() for own in parts):
@@ -104,7 +105,7 @@ def _goal_reference(design: Design, arm: Arm, margin: float, nodes: int) -> floa
     """P(effect < margin) for one arm, by a Gauss-Legendre rule over its posterior density."""
     family, contrast = design.endpoint._outcome.family, design.endpoint._contrast
     weight, *columns = components(
-        design.prior.treatment, family, worth_of(design.endpoint).evidence(arm, 1)
+        design.prior.treatment, family, data_of(design.endpoint).for_update(arm, 1)
     )
     if np.isnan(columns[-1]).any() or (contrast.is_standardised and family.has_sd):
         return math.nan
@@ -129,7 +130,7 @@ def _reference(design: Design, arms: Sequence[Arm], margin: float, nodes: int) -
     weights = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
     for side, (prior, arm) in enumerate(zip(design.prior._stated, arms, strict=True)):
         parts = np.broadcast_arrays(
-            *components(prior, family, worth_of(design.endpoint).evidence(arm, side))
+            *components(prior, family, data_of(design.endpoint).for_update(arm, side))
         )
         if np.isnan(parts).any():
             return 0.5
@@ -158,11 +159,24 @@ def _at_null(design: Design, line: Slice) -> float:
 def quadrature_check(
     design: Design, scenario: Scenario, nodes: Sequence[int] = (16, 32, 128, 512)
 ) -> pd.DataFrame:
-    """How far an independent rule with each number of nodes lies from bgsd's posterior probabilities.
+    """Compare bgsd's posterior probabilities with those from an independent rule.
 
-    The largest ``difference`` is taken over data at the null and on the boundaries, at the first, the
-    middle and the last look, when the control arm shows the scenario's value. Data that the
-    independent rule cannot resolve are left out, and the difference is NaN if that leaves none.
+    The data tried lie at the null and on the boundaries of the first, the middle and the last look.
+
+    Parameters
+    ----------
+    design : Design
+        The design.
+    scenario : Scenario
+        Gives the value that the control arm shows.
+    nodes : list of int, default (16, 32, 128, 512)
+        The sizes of the independent rule.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The largest ``difference`` by look and number of nodes. It is NaN if the independent rule
+        can resolve none of the data.
     """
     import pandas as pd
 
@@ -173,11 +187,11 @@ def quadrature_check(
     for index in sorted({0, count // 2, count - 1}):
         line, runs = look_runs(design, truth, index)
         places = [_at_null(design, line), *(run.first for run in runs[1:])]
-        margins = design._plan.stages[index].margins
+        margins = design._plan.rules[index].margins
         cases: list[Any] = list(
             itertools.product((line.arms(np.array([x])) for x in places), margins)
         )
-        own = [model_of(design).posteriors.below(c, t, margin)[0] for (c, t), margin in cases]
+        own = [model_of(design).posteriors.cdf(c, t, margin)[0] for (c, t), margin in cases]
         for size in (check.whole("nodes", each, 4, 2048) for each in nodes):
             with np.errstate(all="ignore"):
                 other = [_reference(design, arms, margin, size) for arms, margin in cases]
@@ -194,7 +208,25 @@ def exact_against_simulated(
     trials: int | None = None,
     seed: int = 1,
 ) -> pd.DataFrame:
-    """Both engines' results, and their difference ``z`` in Monte Carlo standard errors."""
+    """Compare the two engines on one design.
+
+    Parameters
+    ----------
+    design : Design
+        The design.
+    scenarios : Scenario or list of Scenario
+        The true values. Each has a name of its own.
+    trials : int, optional
+        Trials in each scenario, if it simulates. By default a million, or 100,000 for survival,
+        an unknown SD, or looks by enrolment.
+    seed : int, default 1
+        Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Each quantity by both methods, and their difference ``z`` in Monte Carlo standard errors.
+    """
     import pandas as pd
 
     results = (

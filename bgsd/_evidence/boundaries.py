@@ -12,13 +12,12 @@ from bgsd._base.notes import Displayed
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, control_or_goal
-from bgsd._design.rules import DECISIONS, Stage
+from bgsd._design.rules import DECISIONS, StoppingRules
 from bgsd._design.scenario import Scenario
-from bgsd._models.common.forecasts import Chances
-from bgsd._models.common.law import Slice
-from bgsd._models.common.truths import Truth
+from bgsd._models.common.predictive import Probabilities
+from bgsd._models.common.sampling import Slice, TrueParameters
 from bgsd._models.registry import data_of, model_of, truth_of, varied
-from bgsd._priors.links import Link
+from bgsd._priors.densities import Link
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,46 +27,70 @@ class Run(NamedTuple):
     """A stretch of a slice with one decision."""
 
     decision: int
-    first: Any
-    last: Any
+    first: float
+    last: float
 
 
 @dataclass(frozen=True, repr=False)
 class Boundaries(Displayed):
-    """For each look and decision, the run of observed effects that leads to it."""
+    """For each look and decision, the run of observed effects that leads to it.
+
+    Attributes
+    ----------
+    design : Design
+        The design.
+    control : float
+        The value that the control arm is taken to show.
+    """
 
     design: Design
     control: float
     _rows: tuple[dict[str, Any], ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
+        """The boundaries, ready for JSON.
+
+        Returns
+        -------
+        dict
+            The ``control`` value and, under ``boundaries``, the rows of `to_frame`.
+        """
         return {"control": self.control, "boundaries": list(self._rows)}
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each run with the same stopping decision."""
+        """The boundaries as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each run of data with the same stopping decision.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._rows)
 
 
-def _decisions(chances: Chances, stage: Stage, line: Slice, at: Array) -> Array:
+def _decisions(probabilities: Probabilities, rules: StoppingRules, line: Slice, at: Array) -> Array:
     """A place in `DECISIONS`, counted from 1, or 0 to continue."""
-    below, never = (
-        functools.cache(functools.partial(chances.below, *line.arms(at))),
+    cdf, never = (
+        functools.cache(functools.partial(probabilities.cdf, *line.arms(at))),
         np.zeros(len(at), bool),
     )
-    return np.asarray(stage.decision(lambda each: each.probability(below) > each.cutoff, never))
-
-
-def _counted_runs(chances: Chances, stage: Stage, line: Slice, top: int) -> list[Run]:
-    """In a long row, only stretches near a margin vary, and only those are examined in full."""
-    tails = functools.cache(
-        lambda count, margin: chances.below(*line.arms(np.array([count])), margin)[0]
+    return np.asarray(
+        rules.decision_number(lambda each: each.probability(cdf) > each.cutoff, never)
     )
 
-    ends = (end for each in stage.conditions for end in each.margins)
-    longest = top if all(map(chances.is_monotone, ends)) else top // 64
+
+def _counted_runs(
+    probabilities: Probabilities, rules: StoppingRules, line: Slice, top: int
+) -> list[Run]:
+    """In a long row, only stretches near a margin vary, and only those are examined in full."""
+    tails = functools.cache(
+        lambda count, margin: probabilities.cdf(*line.arms(np.array([count])), margin)[0]
+    )
+
+    ends = (end for each in rules.conditions for end in each.margins)
+    longest = top if all(map(probabilities.is_monotone, ends)) else top // 64
 
     def changes(low: int, high: int) -> list[tuple[int, int]]:
         # A monotone tail is bounded by its values at the ends. Any other is so only over a short way.
@@ -78,11 +101,11 @@ def _counted_runs(chances: Chances, stage: Stage, line: Slice, top: int) -> list
 
         if high - low >= (4096 if high - low == top else 256):
             if high - low > longest or not all(
-                settled(each.lower, each.upper, each.cutoff) for each in stage.conditions
+                settled(each.lower, each.upper, each.cutoff) for each in rules.conditions
             ):
                 return changes(low, (low + high) // 2) + changes((low + high) // 2 + 1, high)
             high = low
-        found = _decisions(chances, stage, line, np.arange(low, high + 1))
+        found = _decisions(probabilities, rules, line, np.arange(low, high + 1))
         return [(int(found[k]), low + int(k)) for k in np.flatnonzero(np.diff(found, prepend=-1))]
 
     every = changes(0, top)
@@ -92,12 +115,12 @@ def _counted_runs(chances: Chances, stage: Stage, line: Slice, top: int) -> list
 
 
 def _continuous_runs(
-    chances: Chances, link: Link, stage: Stage, line: Slice, error: float
+    probabilities: Probabilities, link: Link, rules: StoppingRules, line: Slice, error: float
 ) -> list[Run]:
     """Scan from each margin outwards, finely at first, and then close in on each change."""
-    ends = link.forward(stage.margins)
+    ends = link.forward(rules.margins)
     at = np.unique(np.c_[ends] + 2 * error * np.sinh(np.linspace(-9, 9, 1201)))
-    found = _decisions(chances, stage, line, at)
+    found = _decisions(probabilities, rules, line, at)
     edges, decisions = [-np.inf], [int(found[0])]
     for k in np.flatnonzero(np.diff(found)):
         low = at[k]
@@ -105,7 +128,7 @@ def _continuous_runs(
             high, after = at[k + 1], found[k + 1]
             for _ in range(7):
                 probes = np.linspace(low, high, 33)
-                inner = np.r_[_decisions(chances, stage, line, probes[1:-1]), after]
+                inner = np.r_[_decisions(probabilities, rules, line, probes[1:-1]), after]
                 first = int(np.argmax(inner != decisions[-1]))
                 low, high, after = probes[first], probes[first + 1], inner[first]
             edges.append(low := high)
@@ -113,19 +136,19 @@ def _continuous_runs(
     return list(map(Run, decisions, edges, [*edges[1:], np.inf]))
 
 
-def look_runs(design: Design, truth: Truth, index: int) -> tuple[Slice, list[Run]]:
+def look_runs(design: Design, truth: TrueParameters, index: int) -> tuple[Slice, list[Run]]:
     model, plan = model_of(design), design._plan
-    point, stage = plan.points[index], plan.stages[index]
-    line = model.law.slice(point, truth, stage.margins)
-    if not stage.conditions:
+    look, rules = plan.looks[index], plan.rules[index]
+    line = model.sampling.slice(look, truth, rules.margins)
+    if not rules.conditions:
         return line, []
     if line.top is not None:
-        return line, _counted_runs(model.chances, stage, line, line.top)
-    link, error = design.endpoint._contrast.link, model.law.effect_error(point, truth)
-    return line, _continuous_runs(model.chances, link, stage, line, error)
+        return line, _counted_runs(model.probabilities, rules, line, line.top)
+    link, error = design.endpoint._contrast.link, model.sampling.effect_error(look, truth)
+    return line, _continuous_runs(model.probabilities, link, rules, line, error)
 
 
-def look_boundaries(design: Design, truth: Truth, index: int) -> list[dict[str, Any]]:
+def look_boundaries(design: Design, truth: TrueParameters, index: int) -> list[dict[str, Any]]:
     endpoint, (line, runs) = design.endpoint, look_runs(design, truth, index)
 
     def observed(at: float) -> float | None:
@@ -150,10 +173,29 @@ def look_boundaries(design: Design, truth: Truth, index: int) -> list[dict[str, 
 def boundaries(
     design: Design, control: float | None = None, *, like: Scenario | None = None
 ) -> Boundaries:
-    """Where each look stops, if the control arm shows the value ``control``.
+    """The stopping rules as event counts and observed effects.
 
-    One arm needs no ``control``. With an unknown SD, the data also show the SD of the scenario that
-    they are ``like``.
+    Parameters
+    ----------
+    design : Design
+        The design.
+    control : float, optional
+        The value that the control arm is taken to show. One arm needs none.
+    like : Scenario, optional
+        With an unknown SD, the data are also taken to show this scenario's SD.
+
+    Returns
+    -------
+    Boundaries
+        Where each look stops.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> first = bgsd.boundaries(design, control=0.4).to_frame().iloc[0]
+    >>> int(first.control_events), int(first.treatment_events_to)
+    (20, 9)
     """
     endpoint = design.endpoint
     truth = truth_of(

@@ -1,9 +1,10 @@
-"""The decision at one look, on real data."""
+"""The decision at one look on real data, and the chance of eventual success."""
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,26 +13,260 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Displayed, Note, note, warn_of, warning
+from bgsd._base.notes import Displayed, Note, note, warn_of, warning, warnings_in
+from bgsd._base.runtime import Array
+from bgsd._design import recruitment
 from bgsd._design.design import Design, assumed_stops
-from bgsd._design.looks import Point
-from bgsd._design.plan import conditions_of
-from bgsd._design.predictive import success_threshold
-from bgsd._design.rules import DECISIONS, Condition, Criterion, Stage
+from bgsd._design.looks import Look, Sizes
+from bgsd._design.plan import conditions_of, success_threshold
+from bgsd._design.rules import (
+    DECISIONS,
+    Condition,
+    Criterion,
+    Margin,
+    PredictionTarget,
+    StoppingRules,
+)
 from bgsd._design.scenario import Scenario
 from bgsd._evidence.departures import Arms, on_pending_patients, on_sizes, on_units, outcomes_in
 from bgsd._evidence.posterior import EffectPosterior, posterior
-from bgsd._evidence.prediction import Interim, predictions
 from bgsd._models.effect_priors import prior_account
-from bgsd._models.registry import truth_of
+from bgsd._models.registry import data_of, model_of, truth_of
+from bgsd._priors.mixture import Arm
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_Summary = Mapping[str, Any]
+
+
+class _Interim:
+    """Real data at a look. Their own sizes count, and not the plan's."""
+
+    def __init__(
+        self, design: Design, index: int, control: _Summary | None, treatment: _Summary
+    ) -> None:
+        self._design, self._plan, self._index = design, design._plan, index
+        data, self._probabilities = data_of(design.endpoint), model_of(design).probabilities
+        self._summaries = [control or {}, treatment]
+        self._arms = [data.arm(own) if own else Arm(0, 0) for own in self._summaries]
+        self._exposure = design.endpoint._outcome.exposure
+        self._counts_patients = (
+            design.looks.unit == "patients" and design.endpoint._outcome.takes_pending
+        )
+        self.is_marked = any("pending" in own for own in self._summaries)
+        """Whether the data say who is pending."""
+        self.cdf = functools.cache(self._cdf)
+
+    @property
+    def known(self) -> Array:
+        """Patients with an outcome, by arm."""
+        pairs = zip(self._summaries, self._arms, strict=True)
+        return np.array([own.get("n", arm.size / self._exposure) for own, arm in pairs])
+
+    @property
+    def _worth(self) -> Array:
+        """By arm, the data's size in patients who are followed in full."""
+        return np.array([arm.size for arm in self._arms]) / self._exposure
+
+    @property
+    def _to_complete(self) -> Array:
+        """In the same unit, the exposure that the patients in the data still have to come."""
+        lacking = self.known - self._worth
+        return np.where(lacking > 1e-9, lacking, 0)
+
+    def unfinished(self) -> Iterator[Note]:
+        """If the patients in the data have less exposure than the study gives each."""
+        if self._counts_patients and self._to_complete.any():
+            lacking = self._to_complete.sum() * self._exposure
+            yield note(
+                "exposure_to_come", patients=self.known.sum(), lacking=lacking, each=self._exposure
+            )
+
+    @property
+    def pending(self) -> Array | None:
+        """By arm: the data's, or else what the plan's enrolment leaves."""
+        if not self._counts_patients or not (self.is_marked or self._plan.enrolled):
+            return None
+        if self.is_marked:
+            return np.array([own.get("pending", 0) for own in self._summaries])
+        enrolled = self._plan.enrolled[self._index]
+        if self.known.sum() > enrolled.at:
+            problem = (
+                f"have {self.known.sum():,.10g} outcomes, more than the {enrolled.at:,} patients that "
+                f"look {self._index + 1} plans to have enrolled; check the look's number, or say how "
+                "many are pending, even if none, in a `pending` column"
+            )
+            raise InputError("data", None, problem)
+        return np.asarray((enrolled.sizes - self.known).clip(0))
+
+    def overrun(self) -> Iterator[Note]:
+        """If the data are already past the last look, so that a prediction cannot end there."""
+        last, unit = self._plan.looks[-1], self._design.looks.unit
+        if unit == "events" and sum(arm.value for arm in self._arms) >= last.at:
+            yield note("events_all_in", events=last.at)
+        if self._counts_patients:
+            arms = slice(0 if self._plan.setting.has_control else 1, None)
+            ends = np.maximum(
+                self.known + (0 if self.pending is None else self.pending), last.sizes
+            )
+            if not np.allclose(ends, last.sizes):
+                yield note(
+                    "prediction_overruns", reached=ends[arms].tolist(), planned=last.sizes[arms]
+                )
+
+    @property
+    def _enrolled(self) -> int | None:
+        """The patients in the data, if they say."""
+        arms = list(filter(None, self._summaries))
+        return sum(own["n"] for own in arms) if all("n" in own for own in arms) else None
+
+    @property
+    def _now(self) -> Look:
+        """A survival look by patients falls when the last of those in the data enrolled."""
+        planned = self._plan.looks[self._index]
+        if self._counts_patients or self._design.looks.unit != "patients" or not self._enrolled:
+            return planned
+        return planned._replace(at=min(self._enrolled, self._plan.looks[-1].at))
+
+    def against_timeline(self) -> list[Note]:
+        """A warning, if a prediction takes from the timeline what the data contradict."""
+        prediction = self._prediction(False)._replace(now=self._now)
+        source, timeline = self._probabilities.predictions(prediction.prior), self._design.timeline
+        control, treatment = self._arms
+        is_by_events = self._design.looks.unit == "events"
+        if source.uses_timeline and is_by_events and self._enrolled is None:
+            return [note("timeline_unchecked")]
+        pace = source.pace(control, treatment, self._enrolled, prediction)
+        if timeline is None or pace is None:
+            return []
+        design = self._design.replace(timeline=recruitment.at_pace(timeline, pace))
+        other = _Interim(design, self._index, *self._summaries).success(False)
+        return [warning("other_pace", pace=pace, chance=other, is_by_events=is_by_events)]
+
+    def _target(self, prediction: PredictionTarget) -> Look:
+        if not self._counts_patients:
+            return prediction.target
+        more = np.zeros(2) if self.pending is None else self.pending
+        if not prediction.of_enrolled:
+            more = np.maximum(more, self._plan.looks[-1].sizes - self.known)
+        sizes = (self._worth + self._to_complete + more).tolist()
+        return Look(sum(sizes), Sizes(*(round(own) if own == round(own) else own for own in sizes)))
+
+    def _cdf(self, margin: Margin) -> float:
+        if isinstance(margin, PredictionTarget):
+            margin = margin._replace(now=self._now, target=self._target(margin))
+        control, treatment = self._arms
+        return float(self._probabilities.cdf(control, treatment, margin)[0])
+
+    def _prediction(self, of_enrolled: bool) -> PredictionTarget:
+        plan, rules = self._plan, self._design.predictive
+        if not plan.rules[-1].efficacy:
+            raise InputError("predictive", None, "needs an efficacy rule at the last look")
+        target = plan.enrolled[self._index] if of_enrolled and plan.enrolled else plan.looks[-1]
+        return PredictionTarget(
+            plan.looks[self._index],
+            target,
+            plan.rules[-1].as_success(),
+            rules.prior if rules else None,
+            of_enrolled,
+        )
+
+    def success(self, of_enrolled: bool) -> float:
+        """At the last look, or among those already enrolled."""
+        prediction = self._prediction(of_enrolled)
+        return self.cdf(prediction) if prediction.is_lower else 1 - self.cdf(prediction)
+
+
+def _predictions(design: Design, interim: _Interim) -> tuple[dict[str, float | None], list[Note]]:
+    """``at_last_look`` and ``at_enrolled``, and what must be said of them."""
+    found: dict[str, float | None] = {"at_last_look": None, "at_enrolled": None}
+    pending = interim.pending
+    try:
+        found["at_last_look"] = interim.success(False)
+        found["at_enrolled"] = None if pending is None else interim.success(True)
+    except InputError as error:  # a rule that needs it has already raised this
+        return found, [note("no_prediction", reason=error)]
+    accuracy = design.endpoint._outcome.wording.predictions
+    notes = interim.against_timeline()
+    if accuracy and not warnings_in(notes):
+        notes.insert(0, Note(accuracy))
+    notes += [*interim.overrun(), *interim.unfinished()]
+    if pending is not None:
+        notes.append(note("pending_carry_no_information"))
+        if not interim.is_marked:
+            notes.append(note("pending_assumed", count=pending.sum()))
+    return found, notes
+
+
+def predictive_probability(
+    design: Design, look: int, control: _Summary | None = None, treatment: _Summary | None = None
+) -> float:
+    """The chance that the last look will end in efficacy, given the data at an earlier one.
+
+    Looks in between are ignored.
+
+    Parameters
+    ----------
+    design : Design
+        The design.
+    look : int
+        The look that has been reached, counted from 1.
+    control, treatment : dict, optional
+        An arm's summary, such as ``{"n": 50, "events": 22}``. One arm takes ``treatment`` alone.
+
+    Returns
+    -------
+    float
+        The predictive probability.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> data = {"n": 50, "events": 22}, {"n": 50, "events": 14}
+    >>> round(bgsd.predictive_probability(design, 1, *data), 3)
+    0.565
+    """
+    index = check.whole("look", look, 1, len(design.looks)) - 1
+    if treatment is None or (control is None) != (design.endpoint.goal is not None):
+        raise InputError(
+            "control and treatment", None, "are both needed; with a goal, treatment alone"
+        )
+    interim = _Interim(design, index, control, treatment)
+    chance = interim.success(False)
+    if index < len(design.looks) - 1:
+        warn_of(interim.against_timeline())
+    return chance
+
 
 @dataclass(frozen=True, repr=False)
 class Analysis(Displayed):
-    """Each criterion's posterior probability, the decision, and the effect's estimate."""
+    """The decision at a look, and the probabilities behind it.
+
+    Attributes
+    ----------
+    design : Design
+        The design.
+    look : int
+        Counted from 1.
+    decision : str
+        ``"continue"``, ``"efficacy"``, ``"futility"``, ``"equivalence"`` or ``"stop_enrolment"``. A
+        last look that decides nothing gives ``"no_efficacy"``, or ``"inconclusive"`` with
+        ``futility_at_end``.
+    posterior : EffectPosterior
+        The effect's distribution.
+    arms : dict
+        Each arm's summary of the data.
+    notes : tuple of str
+        How the data differ from the plan or the model, and what is wrong with the study.
+    data : dict
+        The account of what was read.
+    predictive : dict
+        The chance of success ``at_last_look``, and ``at_enrolled`` where outcomes are pending.
+    is_final : bool
+        Whether this is the completed follow-up of a trial that stopped enrolling at ``look``.
+    """
 
     design: Design
     look: int
@@ -41,11 +276,8 @@ class Analysis(Displayed):
     notes: tuple[str, ...]
     _criteria: dict[str, list[dict[str, Any]]]
     data: dict[str, Any] = field(default_factory=dict, kw_only=True)
-    """The account of what was read."""
     predictive: dict[str, float | None] = field(default_factory=dict, kw_only=True)
-    """The chance of success ``at_last_look``, and ``at_enrolled`` where outcomes are pending."""
     is_final: bool = field(default=False, kw_only=True)
-    """Whether this is the completed follow-up of a trial that stopped enrolling at ``look``."""
     _prior: dict[str, Any] | None
 
     @cached_property
@@ -55,7 +287,13 @@ class Analysis(Displayed):
         return dict(zip(("median", "lower", "upper"), quantiles, strict=True))
 
     def to_dict(self) -> dict[str, Any]:
-        """What ``bgsd analyse --json`` prints."""
+        """What ``bgsd analyse --json`` prints.
+
+        Returns
+        -------
+        dict
+            Plain values.
+        """
         return {
             "data": self.data,
             "model": str(note("model", endpoint=self.design.endpoint)),
@@ -71,7 +309,13 @@ class Analysis(Displayed):
         }
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each criterion."""
+        """The criteria as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with its probability, its threshold and whether it is met.
+        """
         from bgsd._base.frames import with_thresholds
 
         rows = [{"rule": key} | row for key, own in self._criteria.items() for row in own]
@@ -98,31 +342,31 @@ def _criteria(
                 shape = conditions_of(design.endpoint, key, always_on, count)[index]
                 found = row(shape, conditions_of(design.endpoint, key, criterion, count)[index])
                 rows[key].append({"margin": shape and shape.margins[0], **found, "group": number})
-    for (condition,) in design._plan.stages[index].equivalence:
+    for (condition,) in design._plan.rules[index].equivalence:
         rows["equivalence"].append({"between": condition.margins, **row(condition, condition)})
     return rows
 
 
-def _predictive_criteria(stage: Stage, interim: Interim) -> list[dict[str, Any]]:
-    rules = {
-        "efficacy_above": stage.efficacy,
-        "stop_enrolment_above": stage.enrolment,
-        "futility_below": stage.futility,
+def _predictive_criteria(rules: StoppingRules, interim: _Interim) -> list[dict[str, Any]]:
+    given = {
+        "efficacy_above": rules.efficacy,
+        "stop_enrolment_above": rules.enrolment,
+        "futility_below": rules.futility,
     }
     return [
         {
             "key": key,
-            "predictive_probability": interim.success(condition.prospect.of_enrolled),
+            "predictive_probability": interim.success(condition.prediction.of_enrolled),
             "threshold": success_threshold(condition)[1],
-            "met": bool(condition.probability(interim.below) > condition.cutoff),
+            "met": bool(condition.probability(interim.cdf) > condition.cutoff),
         }
-        for key, groups in rules.items()
+        for key, groups in given.items()
         for condition, *_ in groups
-        if condition.prospect
+        if condition.prediction
     ]
 
 
-def _follow_up(design: Design, look: int | None, arms: Arms) -> tuple[int, Point, list[Note]]:
+def _follow_up(design: Design, look: int | None, arms: Arms) -> tuple[int, Look, list[Note]]:
     """The look at which enrolment stopped, its patients, and a note if the look had to be inferred."""
     plan, notes = design._plan, []
     if pending := sum(own.get("pending", 0) for own in arms.values()):
@@ -130,7 +374,7 @@ def _follow_up(design: Design, look: int | None, arms: Arms) -> tuple[int, Point
             "final", None, f"needs the completed follow-up, but {pending:,} are still pending"
         )
     ends = {index: plan.enrolled[index] for index in plan.branches} | {
-        len(plan.points) - 1: plan.points[-1]
+        len(plan.looks) - 1: plan.looks[-1]
     }
     if look is None:
         size = sum(outcomes_in(design, arms))
@@ -164,30 +408,32 @@ def analyse(
         raise InputError("look", None, f"is needed, from 1 to {count}")
     if look is not None and (look := check.whole("look", look, 1, check.MAX_LOOKS)) > count:
         raise InputError("look", look, f"must be from 1 to {count}, as planned")
-    number, point, notes = (
+    number, place, notes = (
         _follow_up(design, look, arms)
         if final or look is None
-        else (look, plan.points[look - 1], [])
+        else (look, plan.looks[look - 1], [])
     )
     is_last = final or number == count
     index, effect = (
         (count if is_last else number) - 1,
         posterior(design.endpoint, design.prior, control, treatment),
     )
-    stage, interim = plan.stages[index], Interim(design, index, control, treatment)
+    rules, interim = plan.rules[index], _Interim(design, index, control, treatment)
 
     def met(condition: Condition) -> np.bool_:
-        return np.bool_(condition.probability(interim.below) > condition.cutoff)
+        return np.bool_(condition.probability(interim.cdf) > condition.cutoff)
 
     undecided = "inconclusive" if design.futility_at_end else "no_efficacy"
-    decision = (undecided if is_last else "continue", *DECISIONS)[stage.decision(met, np.False_)]
-    if stage.decide(met, np.False_).conflict:
+    decision = (undecided if is_last else "continue", *DECISIONS)[
+        rules.decision_number(met, np.False_)
+    ]
+    if rules.decide(met, np.False_).conflict:
         notes.append(warning("conflict_at_look", is_last=is_last))
-    notes += [*on_units(design, scenarios, arms), *on_sizes(design, point, arms)]
+    notes += [*on_units(design, scenarios, arms), *on_sizes(design, place, arms)]
     notes += on_pending_patients(design, index, arms)
     predictive: dict[str, float | None] = {"at_last_look": None, "at_enrolled": None}
     if not is_last:
-        predictive, said = predictions(design, interim)
+        predictive, said = _predictions(design, interim)
         notes += said
     if not effect.is_proper:
         notes.append(note("no_posterior"))
@@ -199,7 +445,7 @@ def analyse(
         notes.append(note("follow_up"))
     warn_of(notes)
     criteria = _criteria(design, index, effect) | {
-        "predictive_rules": _predictive_criteria(stage, interim)
+        "predictive_rules": _predictive_criteria(rules, interim)
     }
     prior = prior_account(design, truth_of(design, scenarios[0]) if scenarios else None)
     return Analysis(

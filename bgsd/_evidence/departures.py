@@ -8,7 +8,7 @@ import numpy as np
 
 from bgsd._base.notes import Note, note, warning
 from bgsd._design.design import Design
-from bgsd._design.looks import Point
+from bgsd._design.looks import Look
 from bgsd._design.recruitment import level_at
 from bgsd._design.scenario import Scenario
 from bgsd._evidence.posterior import posterior
@@ -43,19 +43,17 @@ def _against_timeline(what: str, seen: float, expected: float) -> Iterator[Note]
         yield warning("off_timeline", what=what, seen=seen, expected=expected)
 
 
-def _sizes(design: Design, point: Point, arms: Arms) -> Iterator[Note]:
+def _sizes(design: Design, look: Look, arms: Arms) -> Iterator[Note]:
     """What the look counts, as far as the data show it."""
-    has_patients, planned = all("n" in own for own in arms.values()), point.sizes[-len(arms) :]
+    has_patients, planned = all("n" in own for own in arms.values()), look.sizes[-len(arms) :]
     if design.looks.unit == "events":
-        yield from _against_plan(
-            "events", [sum(own["events"] for own in arms.values())], [point.at]
-        )
+        yield from _against_plan("events", [sum(own["events"] for own in arms.values())], [look.at])
     elif design.looks.unit == "time":
         if design.timeline and has_patients:
-            expected = float(level_at(design.timeline, np.array(point.at), completers=False))
+            expected = float(level_at(design.timeline, np.array(look.at), completers=False))
             expected = min(expected, design.timeline.patients or math.inf)
             yield from _against_timeline("patients", sum(outcomes_in(design, arms)), expected)
-    elif point.waits or not design.looks.by_enrolment:  # or the number with an outcome is random
+    elif look.waits or not design.looks.by_enrolment:  # or the number with an outcome is random
         if has_patients:
             yield from _against_plan("outcomes", outcomes_in(design, arms), planned)
         if each := data_of(design.endpoint).exposure:
@@ -67,12 +65,12 @@ def _sizes(design: Design, point: Point, arms: Arms) -> Iterator[Note]:
                 yield from _against_plan("exposure", exposures, [each * size for size in planned])
 
 
-def on_sizes(design: Design, point: Point, arms: Arms) -> Iterator[Note]:
+def on_sizes(design: Design, look: Look, arms: Arms) -> Iterator[Note]:
     """Missing outcomes, and other sizes than planned."""
     for arm, own in arms.items():
         if own["missing"]:
             yield note("outcomes_missing", arm=arm, count=own["missing"])
-    yield from _sizes(design, point, arms)
+    yield from _sizes(design, look, arms)
     patients = sum(own.get("n", 0) for own in arms.values())
     if (cap := design.timeline and design.timeline.patients) and patients > cap * _OVER_CAP:
         yield warning("over_the_cap", patients=patients, cap=cap)
@@ -83,12 +81,12 @@ def on_pending_patients(design: Design, index: int, arms: Arms) -> Iterator[Note
     plan, pending = design._plan, [own.get("pending", 0) for own in arms.values()]
     is_marked, is_last = (
         any("pending" in own for own in arms.values()),
-        index == len(plan.points) - 1,
+        index == len(plan.looks) - 1,
     )
     if plan.enrolled and not is_last:
         known, planned = outcomes_in(design, arms), plan.enrolled[index]
         if design.looks.by_enrolment:
-            expected = planned.at - model_of(design).law.typical(plan.points[index]).at
+            expected = planned.at - model_of(design).sampling.typical(plan.looks[index]).at
             seen = sum(pending) if is_marked else max(planned.at - sum(known), 0)
             yield from _against_timeline("pending", seen, expected)
         if is_marked:
@@ -103,27 +101,27 @@ def on_pending_patients(design: Design, index: int, arms: Arms) -> Iterator[Note
 def on_units(design: Design, scenarios: Sequence[Scenario], arms: Arms) -> Iterator[Note]:
     """Priors, margins and a known SD are in the study's units, and the data must be too."""
     truths, arm = [truth_of(design, scenario) for scenario in scenarios], next(iter(arms))
-    gauge = data_of(design.endpoint).gauge(arms[arm], truths, design.prior._stated[0])
-    if gauge is None or not gauge.expected:
+    found = data_of(design.endpoint).unit_check(arms[arm], truths, design.prior._stated[0])
+    if found is None or not found.expected:
         return
-    if not min(gauge.expected) / _OTHER_UNIT <= gauge.seen <= max(gauge.expected) * _OTHER_UNIT:
-        nearest = min(gauge.expected, key=lambda own: abs(own - gauge.seen))
-        yield warning("other_units", arm=arm, name=gauge.name, seen=gauge.seen, expected=nearest)
+    if not min(found.expected) / _OTHER_UNIT <= found.seen <= max(found.expected) * _OTHER_UNIT:
+        nearest = min(found.expected, key=lambda own: abs(own - found.seen))
+        yield warning("other_units", arm=arm, name=found.name, seen=found.seen, expected=nearest)
 
 
-def doubts_of_model(design: Design, patients: Patients) -> list[str]:
+def misfit_notes(design: Design, patients: Patients) -> list[str]:
     """Where the patients' own outcomes contradict the model that the decision rests on."""
     endpoint, found = design.endpoint, list[str]()
-    for doubt, allowing in data_of(endpoint).doubts(patients) if patients else ():
+    for misfit, allowing in data_of(endpoint).misfits(patients) if patients else ():
         if allowing:
             effect = posterior(
                 endpoint, design.prior, allowing.get("control"), allowing["treatment"]
             )
             below = float(effect.cdf(endpoint.no_effect))
-            doubt = note(
+            misfit = note(
                 "allowing_for",
-                doubt=doubt,
+                misfit=misfit,
                 benefit=below if endpoint.better == "lower" else 1 - below,
             )
-        found.append(doubt)
+        found.append(misfit)
     return found

@@ -13,12 +13,11 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed, Note, as_warning, note, warn_of, warning
 from bgsd._design.endpoint import Endpoint
-from bgsd._models.registry import data_of, worth_of
+from bgsd._models.registry import data_of
 from bgsd._priors.arms import ArmPriors
-from bgsd._priors.density import Density
+from bgsd._priors.densities import Density, Tabulated, moments_of
 from bgsd._priors.fitting import PriorFit, distance, fit_within
 from bgsd._priors.mixture import Arm, Mixture
-from bgsd._priors.tabulated import Tabulated, moments_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,13 +25,13 @@ if TYPE_CHECKING:
     from bgsd._priors.hierarchy import Hierarchy
 
 MAX_EARLIER_TRIALS = 1_000
-CLOSE = 0.005
+_CLOSE = 0.005
 """The most by which the mixture should misstate the distribution function."""
 LEVELS = {"median": 0.5, "lower": 0.025, "upper": 0.975}
 
 
-def interval(law: Any) -> dict[str, float]:
-    return dict(zip(LEVELS, law.quantile(list(LEVELS.values())).tolist(), strict=True))
+def interval(distribution: Tabulated) -> dict[str, float]:
+    return dict(zip(LEVELS, distribution.quantile(list(LEVELS.values())).tolist(), strict=True))
 
 
 def trial_arm(endpoint: Endpoint, trial: Mapping[str, Any], side: int) -> Arm:
@@ -47,22 +46,35 @@ def trial_arm(endpoint: Endpoint, trial: Mapping[str, Any], side: int) -> Arm:
         raise InputError(key, 0, "must be above 0; leave out a trial that has no data")
     if "sd" in trial:
         return Arm(arm.size / check.positive("sd", trial["sd"]) ** 2, arm.value)
-    return worth_of(endpoint).evidence(arm, side)
+    return data_of(endpoint).for_update(arm, side)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MetaAnalysis(Displayed):
-    """A random-effects meta-analysis of one arm, and the prior that it gives for a new trial."""
+    """A random-effects meta-analysis of one arm, and the prior that it gives for a new trial.
+
+    Attributes
+    ----------
+    endpoint : Binary, Normal, Count or Survival
+        What the trials measured.
+    trials : tuple of dict
+        Each trial's name and data.
+    heterogeneity : distribution
+        The posterior of the SD between trials, on the link's scale. It has ``pdf``, ``cdf`` and
+        ``quantile``.
+    predictive : distribution
+        The exact distribution of the value in a new trial.
+    distance : float
+        The largest gap between the distribution functions of ``prior`` and ``predictive``.
+    notes : tuple of str
+        What is probably wrong, or worth knowing.
+    """
 
     endpoint: Endpoint
     trials: tuple[Mapping[str, Any], ...]
-    """Each trial's name and data."""
     heterogeneity: Tabulated
-    """The posterior of the SD between trials, on the link's scale."""
     predictive: Tabulated
-    """The exact distribution of the value in a new trial."""
     distance: float
-    """The largest gap between the distribution functions of ``prior`` and ``predictive``."""
     notes: tuple[str, ...]
     _fit: PriorFit
     _model: Hierarchy
@@ -76,8 +88,19 @@ class MetaAnalysis(Displayed):
         return replace(self._fit, meta_analysis=self).prior
 
     def ess(self, method: str = "elir") -> float:
-        """The effective sample size of ``prior``: events for survival, otherwise patients."""
-        return worth_of(self.endpoint).ess(self.prior, method, self._side)
+        """The effective sample size of ``prior``.
+
+        Parameters
+        ----------
+        method : {"elir", "moment"}, default "elir"
+            The expected local information ratio, or the size that matches the moments.
+
+        Returns
+        -------
+        float
+            In events for survival, and otherwise in patients.
+        """
+        return data_of(self.endpoint).ess(self.prior, method, self._side)
 
     @cached_property
     def _rows(self) -> list[dict[str, Any]]:
@@ -88,7 +111,13 @@ class MetaAnalysis(Displayed):
         return rows
 
     def to_frame(self) -> pd.DataFrame:
-        """A row a trial: its data, its own estimate, and its shrunken one, with 95% intervals."""
+        """The trials as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each trial's data, its own estimate and its shrunken one, with 95% intervals.
+        """
         import pandas as pd
 
         frame = pd.DataFrame(self._rows)
@@ -96,11 +125,17 @@ class MetaAnalysis(Displayed):
         return frame[[*given, *frame.columns.drop(list(given))]]
 
     def to_dict(self) -> dict[str, Any]:
-        """The results as plain values. What is undefined is ``None``."""
+        """The results, ready for JSON.
 
-        def summary(law: Tabulated, has_moments: bool = True) -> dict[str, float | None]:
-            mean, sd = moments_of(law) if has_moments else (None, None)
-            return {**interval(law), "mean": mean, "sd": sd}
+        Returns
+        -------
+        dict
+            Plain values. What is undefined is ``None``.
+        """
+
+        def summary(distribution: Tabulated, has_moments: bool = True) -> dict[str, float | None]:
+            mean, sd = moments_of(distribution) if has_moments else (None, None)
+            return {**interval(distribution), "mean": mean, "sd": sd}
 
         def size(method: str) -> float | None:
             try:
@@ -176,23 +211,23 @@ def analyse_trials(
     heterogeneity: Density,
     fitting: Mapping[str, Any],
     side: int,
-    doubts: Sequence[str] = (),
+    notes: Sequence[str] = (),
 ) -> MetaAnalysis:
     from bgsd._priors.hierarchy import Hierarchy
 
     family, count = endpoint._outcome.family, len(trials)
     arms = [trial_arm(endpoint, trial, side) for trial in trials]
     model = Hierarchy(family, arms, mean, heterogeneity)
-    predictive = model.value_in(f"a meta-analysis of {count} trial{'s' * (count > 1)}")
-    options: dict[str, Any] = {"max_components": 10, "select": None, "tolerance": CLOSE, **fitting}
+    predictive = model.value_in(f"a meta-analysis of {count} {check.plural('trial', count)}")
+    options: dict[str, Any] = {"max_components": 10, "select": None, "tolerance": _CLOSE, **fitting}
     fit = fit_within(predictive, family, **options)
     gap = distance(fit.prior, predictive)
-    notes = [*map(as_warning, doubts), *_conflicts(model, family.scale, mean, heterogeneity)]
-    if gap > (aim := min(CLOSE, options["tolerance"])):
-        notes.append(warning("poor_fit", gap=gap, aim=aim, is_limited=bool(fitting)))
+    found = [*map(as_warning, notes), *_conflicts(model, family.scale, mean, heterogeneity)]
+    if gap > (aim := min(_CLOSE, options["tolerance"])):
+        found.append(warning("poor_fit", gap=gap, aim=aim, is_limited=bool(fitting)))
     if count == 1:
-        notes.append(note("one_trial"))
-    warn_of(notes)
+        found.append(note("one_trial"))
+    warn_of(found)
     keys = {"mean": mean, "heterogeneity": heterogeneity}
-    results = model.heterogeneity, predictive, gap, tuple(notes)
+    results = model.heterogeneity, predictive, gap, tuple(found)
     return MetaAnalysis(endpoint, tuple(trials), *results, fit, model, keys, fitting, side)

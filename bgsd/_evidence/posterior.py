@@ -1,5 +1,6 @@
-"""The distribution of the effect, before or after data."""
+"""The distribution of the effect, given data or under a prior alone."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,11 +13,12 @@ from bgsd._base import checks as check
 from bgsd._base.notes import warn
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Endpoint
-from bgsd._design.joint import JointPrior, suited
+from bgsd._design.joint import JointPrior, fitted_arms, suited
 from bgsd._models.effect_priors import fitted_control, lost_prior
 from bgsd._models.registry import data_of, posteriors_of
-from bgsd._priors.arms import ArmPriors, Prior
-from bgsd._priors.mixture import Arm
+from bgsd._priors.arms import ArmPriors, FittedEffect, Prior, with_origin
+from bgsd._priors.densities import Density
+from bgsd._priors.mixture import Arm, Mixture
 
 
 @dataclass(frozen=True)
@@ -32,13 +34,24 @@ class EffectPosterior:
         """False while a flat prior has too few data; every probability is then one half."""
         return posteriors_of(self._endpoint, self._prior).is_proper(*self._arms)
 
-    def _below(self, margin: float) -> float:
+    def _cdf(self, margin: float) -> float:
         margin = check.number("effect", margin)
-        return float(posteriors_of(self._endpoint, self._prior).below(*self._arms, margin)[0])
+        return float(posteriors_of(self._endpoint, self._prior).cdf(*self._arms, margin)[0])
 
     def cdf(self, effect: ArrayLike) -> Array:
-        """The probability that the effect is below each value."""
-        return np.vectorize(self._below, otypes=[float])(effect)[()]
+        """The probability that the effect is below each value.
+
+        Parameters
+        ----------
+        effect : array_like
+            Values of the effect.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the shape of ``effect``.
+        """
+        return np.vectorize(self._cdf, otypes=[float])(effect)[()]
 
     def _quantile(self, level: float) -> float:
         from scipy import optimize
@@ -50,7 +63,7 @@ class EffectPosterior:
         link = self._endpoint._contrast.link
 
         def excess(position: float) -> float:
-            return self._below(link.back(position)) - level
+            return self._cdf(link.back(position)) - level
 
         # Whatever the units: shrink while the root stays inside, then grow until it is.
         reach, most = 1.0, 300 if self._endpoint.no_effect else 1e100
@@ -65,7 +78,18 @@ class EffectPosterior:
         return float(link.back(optimize.brentq(excess, -reach, reach, xtol=1e-13 * reach)))
 
     def quantile(self, probability: ArrayLike) -> Array:
-        """The effect below which each probability lies."""
+        """The value below which each probability lies.
+
+        Parameters
+        ----------
+        probability : array_like
+            Probabilities between 0 and 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the shape of ``probability``.
+        """
         return np.vectorize(self._quantile, otypes=[float])(probability)[()]
 
     @cached_property
@@ -74,7 +98,18 @@ class EffectPosterior:
         return 1e-3 * min(float(np.ptp(quartiles)), 1.0 if self._endpoint.no_effect else math.inf)
 
     def pdf(self, effect: ArrayLike) -> Array:
-        """The density, as the five-point derivative of `cdf`."""
+        """The density, as the five-point derivative of `cdf`.
+
+        Parameters
+        ----------
+        effect : array_like
+            Values of the effect.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the shape of ``effect``.
+        """
         link, values = self._endpoint._contrast.link, np.asarray(effect, dtype=float)
         inside = values > link.lower
         values = np.where(inside, values, 1.0)
@@ -89,15 +124,96 @@ def posterior(
     control: Mapping[str, float] | None = None,
     treatment: Mapping[str, float] | None = None,
 ) -> EffectPosterior:
-    """The effect given each arm's data; with none, its prior.
+    """The distribution of the effect, given each arm's data.
 
-    An arm's keys are the columns of a data file with one row an arm, such as ``n`` and ``events``.
+    Parameters
+    ----------
+    endpoint : Binary, Normal, Count or Survival
+        What is measured, and how the arms are compared.
+    prior : prior, ArmPriors or JointPrior
+        One prior serves both arms.
+    control, treatment : dict, optional
+        An arm's summary, with the columns of a data file, such as ``{"n": 50, "events": 22}``. With
+        no data, the result is the prior on the effect.
+
+    Returns
+    -------
+    EffectPosterior
+        On the effect's natural scale.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> data = {"n": 50, "events": 22}, {"n": 50, "events": 14}
+    >>> effect = bgsd.posterior(bgsd.Binary(better="lower"), bgsd.BetaPrior(1, 1), *data)
+    >>> round(float(effect.cdf(0)), 4)
+    0.9506
     """
     priors = suited(endpoint, prior)
     if isinstance(prior, JointPrior) and priors is not prior:  # a design's own says so in results
-        for doubt in (*fitted_control(priors), *lost_prior(endpoint, priors)):
-            warn(doubt)
+        for each in (*fitted_control(priors), *lost_prior(endpoint, priors)):
+            warn(each)
     first, second = (
         Arm(0, 0) if arm is None else data_of(endpoint).arm(arm) for arm in (control, treatment)
     )
     return EffectPosterior(endpoint, priors, (first, second))
+
+
+def as_approximation(
+    endpoint: Endpoint, arms: ArmPriors, effect: Mixture | Density, measure: str
+) -> ArmPriors:
+    """Label arms that were fitted to a prior on the effect, and warn if they have lost it."""
+    typed = effect.quantile([0.025, 0.975])
+    in_use = posterior(dataclasses.replace(endpoint, effect=measure), arms).quantile([0.025, 0.975])
+    link = endpoint._outcome.effects[measure].link
+    with np.errstate(divide="ignore"):
+        widths = np.ptp(link.forward(np.clip([typed, in_use], link.lower, None)), axis=1)
+    found = FittedEffect(
+        effect, measure, tuple(typed.tolist()), tuple(in_use.tolist()), widths[1] / widths[0]
+    )
+    labelled = with_origin(arms, approximation=found)
+    for each in lost_prior(endpoint, labelled):
+        warn(each)
+    return labelled
+
+
+def effect_prior(
+    endpoint: Endpoint,
+    control: Mixture | Density,
+    effect: Mixture | Density,
+    *,
+    max_components: int = 5,
+    tolerance: float = 1e-3,
+    measure: str | None = None,
+) -> ArmPriors:
+    """The paper's approximation to a prior on the effect: draw both arms' values, and fit each by itself.
+
+    That discards the arms' dependence, so the prior in use on the effect is wider than ``effect``,
+    and with a vague ``control`` nothing of it is left. A warning shows both intervals when they
+    differ materially. `JointPrior` uses ``effect`` as it is.
+
+    Parameters
+    ----------
+    endpoint : Binary, Normal, Count or Survival
+        What is measured, and how the arms are compared.
+    control : prior or Density
+        A proper prior on the control value. With an unknown SD, the treatment arm shares its prior
+        on the SD.
+    effect : prior or Density
+        The prior on the effect.
+    max_components : int, default 5
+        The largest mixture to try for each arm.
+    tolerance : float, default 0.001
+        As for `fit_prior`. With an unknown SD, BIC chooses instead.
+    measure : str, optional
+        The scale of ``effect``. By default it is the endpoint's.
+
+    Returns
+    -------
+    ArmPriors
+        Its ``share_outside`` is the share of draws that left the arms' range, and were dropped.
+    """
+    effects = endpoint._outcome.effects
+    name = check.choice("measure", measure or endpoint.effect, effects)
+    arms = fitted_arms(endpoint, control, effect, effects[name], max_components, tolerance)
+    return as_approximation(endpoint, arms, effect, name)

@@ -15,7 +15,7 @@ from bgsd._design.joint import JointPrior, with_control
 from bgsd._design.scenario import Scenario
 from bgsd._engines.sweep import sweep
 from bgsd._evidence.posterior import posterior
-from bgsd._models.registry import truth_of, varied, worth_of
+from bgsd._models.registry import data_of, truth_of, varied
 from bgsd._priors.arms import ArmPriors, Prior
 from bgsd._priors.fitting import PriorFit
 from bgsd._priors.mixture import Mixture, rivals_of
@@ -27,13 +27,23 @@ if TYPE_CHECKING:
 def _ess(endpoint: Endpoint, prior: Prior, method: str, side: int) -> float:
     with suppress(InputError), np.errstate(all="ignore"):
         if isinstance(prior, Mixture):
-            return worth_of(endpoint).ess(prior, method, side)
+            return data_of(endpoint).ess(prior, method, side)
     return np.nan
 
 
 def prior_summary(design: Design) -> pd.DataFrame:
-    """Median and 95% interval of each arm's prior and of the prior that they induce on the effect,
-    with effective sample sizes (events for survival, otherwise patients). What is undefined is NaN.
+    """Each arm's prior, and the prior that they induce on the effect.
+
+    Parameters
+    ----------
+    design : Design
+        The design.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Medians, 95% intervals and effective sample sizes, which are in events for survival and
+        otherwise in patients. What is undefined is NaN.
     """
     import pandas as pd
 
@@ -56,8 +66,23 @@ def prior_summary(design: Design) -> pd.DataFrame:
 def prior_conflict(
     design: Design, scenario: Scenario, controls: Sequence[float], **options: Any
 ) -> pd.DataFrame:
-    """Type I error, and power at the scenario's effect, as the true control value moves; under the
-    design's prior and under the endpoint's vague one. ``options`` go to `sweep`.
+    """Type I error and power as the true control value moves away from the prior.
+
+    Parameters
+    ----------
+    design : Design
+        The design.
+    scenario : Scenario
+        Gives the effect at which power is taken.
+    controls : list of float
+        The true control values.
+    **options
+        ``method``, ``trials``, ``seed`` and ``executor``, as for `sweep`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Both, under the design's ``prior`` and under the vague one. `plots.prior_conflict` draws it.
     """
     import pandas as pd
 
@@ -86,7 +111,22 @@ def prior_conflict(
 def prior_sensitivity(
     design: Design, scenarios: Scenario | Sequence[Scenario], **options: Any
 ) -> pd.DataFrame:
-    """The `sweep` of a design whose fitted priors have each number of ``components`` in turn."""
+    """Evaluate a design with each size of its fitted mixtures in turn.
+
+    Parameters
+    ----------
+    design : Design
+        Its prior must come from a fit.
+    scenarios : Scenario or list of Scenario
+        The true values. Each has a name of its own.
+    **options
+        ``method``, ``trials``, ``seed`` and ``executor``, as for `sweep`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of `sweep`, by number of ``components``.
+    """
     rivals = [rivals_of(prior) or (prior,) for prior in design.prior._stated]
     if not any(getattr(prior, "fit", None) for prior in design.prior._stated):
         raise InputError("prior", str(design.prior), "was not fitted, so it has no other sizes")
@@ -102,9 +142,21 @@ def prior_sensitivity(
 def approximation_cost(
     design: Design, fit: PriorFit, scenarios: Scenario | Sequence[Scenario]
 ) -> pd.DataFrame:
-    """Exact results with each mixture as both arms' prior, against those under the target itself.
+    """What each fitted mixture changes, against the target density itself as both arms' prior.
 
-    ``rejection_difference`` is the change in type I error or power that the mixture causes.
+    Parameters
+    ----------
+    design : Design
+        It must be binary. Its own prior is replaced.
+    fit : PriorFit
+        From a logit-normal density.
+    scenarios : Scenario or list of Scenario
+        The true values. Each has a name of its own.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Exact results. ``rejection_difference`` is the change in type I error or power.
     """
     require_efficacy(design, "the change in type I error or power")
     if fit.target is None or fit.meta_analysis is not None:
@@ -124,8 +176,22 @@ def approximation_cost(
 
 
 def prior_diagnostics(fit: PriorFit, endpoint: Endpoint, margins: Sequence[float]) -> pd.DataFrame:
-    """For the target and each mixture: divergence, ELIR sample size, and the prior chance that the
-    effect is better than each margin when every arm has this prior. An undefined size is NaN.
+    """Compare each fitted mixture with its target.
+
+    Parameters
+    ----------
+    fit : PriorFit
+        The mixtures.
+    endpoint : Binary, Normal, Count or Survival
+        What is measured, and how the arms are compared.
+    margins : list of float
+        Values of the effect.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The divergence, the ELIR sample size (NaN if undefined), and the prior chance that the
+        effect is better than each margin when every arm has this prior.
     """
     import pandas as pd
 

@@ -12,13 +12,12 @@ from bgsd._base.notes import warn
 from bgsd._design.design import Design
 from bgsd._design.joint import with_control
 from bgsd._design.looks import Looks
-from bgsd._design.predictive import RULES, Predictive
 from bgsd._design.reshaping import resized, respaced, with_thresholds
-from bgsd._design.rules import ByLook, with_first_probability
+from bgsd._design.rules import RULES, ByLook, Predictive, with_first_probability
 from bgsd._design.scenario import Scenario, has_changing_effect
 from bgsd._design.targets import Spending, Targets
 from bgsd._models.effect_priors import typed_effect
-from bgsd._models.registry import contrast_in, truth_of, varied, worth_of
+from bgsd._models.registry import contrast_in, data_of, truth_of, varied
 from bgsd._priors.arms import ArmPriors, Prior
 from bgsd._study.study import Study, of_interest
 from bgsd._study.vocabulary import is_null, parse_number
@@ -113,7 +112,7 @@ def _prior(base: Study, settings: dict[str, Any]) -> Prior | ArmPriors | None:
         return design.prior if choice == PRIORS[0] else None
     mean = check.number("prior mean", settings["prior_mean"], *design.endpoint._outcome.range)
     worth = check.positive("prior worth", settings["prior_worth"])
-    own = worth_of(design.endpoint).prior(mean, worth, of_interest(base))
+    own = data_of(design.endpoint).prior_of_size(mean, worth, of_interest(base))
     return with_control(design.prior, own) if choice == PRIORS[2] else own
 
 
@@ -173,20 +172,24 @@ def study_from(base: Study, settings: dict[str, Any]) -> Study:
 def _of_pending(start: Design, design: Design) -> list[str]:
     if len(design.looks) == 1 < len(start.looks):
         parts = {
-            "predictive rules": start._plan.prospects,
+            "predictive rules": start._plan.predictions,
             "pending outcomes": start.looks.enrolled,
         }
         gone = check.in_words([name for name, own in parts.items() if own] or [""])
-        return [f"With one look, the study's {gone} play no part."] * bool(gone)
+        return [f"With one look, the study's {gone} play no part."] if gone else []
     if design.looks.by_enrolment:
         return ["The timeline is the study's, and sets how many outcomes are pending."]
     if design.looks.enrolled is None:
         return []
     pending = [f"{n:,}" for n in np.subtract(design.looks.enrolled, design.looks.at)[:-1]]
-    return [
-        f"The interim looks have {check.in_words(pending)} outcomes pending. Other looks or another "
-        "size keep the study's numbers pending, as far as the size allows."
-    ] * bool(pending)
+    return (
+        [
+            f"The interim looks have {check.in_words(pending)} outcomes pending. Other looks or another "
+            "size keep the study's numbers pending, as far as the size allows."
+        ]
+        if pending
+        else []
+    )
 
 
 def held_and_dropped(base: Study, study: Study) -> list[str]:
@@ -201,6 +204,6 @@ def held_and_dropped(base: Study, study: Study) -> list[str]:
         if not is_kept and len(set(design.prior._stated)) > 1:
             fate = "is left only in the treatment arm's prior, which was fitted with the old control prior"
         said.append(f"The study's prior on the effect, {typed[0]}, {fate}.")
-    if any(each.prior for each in design._plan.prospects):
+    if any(each.prior for each in design._plan.predictions):
         said.append("The Prior control leaves the study's prior for predicting as it is.")
     return said

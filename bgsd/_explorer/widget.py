@@ -16,15 +16,15 @@ from bgsd._base.progress import shown_by
 from bgsd._calibration.type1 import null_scenario
 from bgsd._design.targets import Infeasible
 from bgsd._display import design_text
-from bgsd._display.boundary_plots import LiveFigure
 from bgsd._display.evaluation_text import time_format, uncertainty
+from bgsd._display.result_plots import LiveFigure
 from bgsd._display.tables import Parts, Table, as_html
 from bgsd._display.verdict_text import verdict_view
 from bgsd._engines.cautions import on_pending, on_predictions
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import Evaluation, rejection
 from bgsd._evidence.boundaries import Boundaries, boundaries
-from bgsd._evidence.curves import curve_effects, power_curve
+from bgsd._evidence.power import curve_effects, power_curve
 from bgsd._explorer import settings as exploration
 from bgsd._models.registry import truth_of
 from bgsd._study.study import Study, load, of_interest
@@ -105,13 +105,17 @@ def _controls(study: Study) -> dict[str, Any]:
             options=[*dict.fromkeys([*exploration.BOUNDARIES, start["boundary"]])],
         ),
     }
-    idle = ["control"] * has_goal + ["stop_enrolment_above"] * (not design.looks.enrolled)
-    for name in idle + list(_PREDICTIVE) * (not design.efficacy.groups):
+    idle = (["control"] if has_goal else []) + (
+        ["stop_enrolment_above"] if not design.looks.enrolled else []
+    )
+    if not design.efficacy.groups:
+        idle += _PREDICTIVE
+    for name in idle:
         controls[name].layout.display = "none"
     return controls
 
 
-def _outlook(study: Study) -> tuple[Table, Boundaries, Evaluation]:
+def _results(study: Study) -> tuple[Table, Boundaries, Evaluation]:
     design, scenario = study.design, of_interest(study)
     truth = truth_of(design, scenario)
     null = null_scenario(design, truth.control, scenario)
@@ -124,7 +128,7 @@ def _outlook(study: Study) -> tuple[Table, Boundaries, Evaluation]:
         return None if value is None else f"{value:.2%}{uncertainty(value, result.trials)}"
 
     cells = {
-        "Type I error" + " here" * (design.endpoint.goal is None): has_efficacy
+        "Type I error" + (" here" if design.endpoint.goal is None else ""): has_efficacy
         and chance(rejection(design, h0)),
         "Efficacy": has_efficacy and chance(h1.efficacy),
         "Equivalence": chance(h1.equivalence),
@@ -153,7 +157,7 @@ def _in_force(base: Study, study: Study) -> Parts:
         *on_pending(design),
         *on_predictions(design),
     ]
-    return [*design_text.design_view(design), *[" ".join(said)] * bool(said)]
+    return [*design_text.design_view(design), *([" ".join(said)] if said else [])]
 
 
 class Explorer(widgets.HBox):
@@ -236,7 +240,7 @@ class Explorer(widgets.HBox):
         try:
             study = exploration.study_from(self._base, self._settings)
             with unwarned():
-                table, boundaries, curve = _outlook(study)
+                table, boundaries, curve = _results(study)
                 result = result or study.evaluate(trials=_TRIALS)
             self._warned = warnings_in(result.notes)
             headline, *grounds = verdict_view(result.verdict)

@@ -1,1 +1,1 @@
-"""A folder for each endpoint, with the law of its statistics and its posteriors."""
+"""A folder for each endpoint, with its sampling model and its posteriors."""

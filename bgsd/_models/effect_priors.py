@@ -13,14 +13,13 @@ from bgsd._base.runtime import Array
 from bgsd._design.design import Design
 from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import JointPrior, interval_after_cut
-from bgsd._models.common.panels import refined
-from bgsd._models.common.truths import Truth
-from bgsd._models.registry import KINDS, worth_of
+from bgsd._models.common.marginals import Piece, pieces_of
+from bgsd._models.common.numerics import refined
+from bgsd._models.common.sampling import TrueParameters
+from bgsd._models.registry import MODELS, data_of
 from bgsd._priors.arms import ArmPriors
-from bgsd._priors.density import Density
-from bgsd._priors.links import IDENTITY, LOG
+from bgsd._priors.densities import IDENTITY, LOG, Density
 from bgsd._priors.mixture import Mixture
-from bgsd._priors.pieces import Piece, pieces_of
 
 _MATERIAL = 1.15  # a factor on the width of an interval
 _SOME_CUT, _MUCH_CUT = 0.01, 0.25
@@ -48,21 +47,23 @@ def _variance(effect: Mixture | Density, is_ratio: bool) -> float:
         return math.inf
     pieces = pieces_of(effect, LOG if is_ratio else IDENTITY)
     with np.errstate(all="ignore"):
-        places, logs = np.hstack([_weighed(piece, 50 * is_ratio) for piece in pieces])
+        places, logs = np.hstack([_weighed(piece, 50 if is_ratio else 0) for piece in pieces])
     return float(np.cov(places, aweights=special.softmax(np.fmax(logs, -np.inf)), ddof=0))
 
 
-def _worth(design: Design, effect: Mixture | Density, name: str, truth: Truth) -> float | None:
+def _worth(
+    design: Design, effect: Mixture | Density, name: str, truth: TrueParameters
+) -> float | None:
     """The size of a trial that would estimate the effect with its prior's variance."""
     endpoint, sizes = (
         dataclasses.replace(design.endpoint, effect=name),
-        design._plan.points[-1].sizes,
+        design._plan.looks[-1].sizes,
     )
-    measure = KINDS[endpoint.type].truths(endpoint).contrast_in(truth.scenario)
+    measure = MODELS[endpoint.type].parametrisation(endpoint).contrast_in(truth.scenario)
     shares = np.array(sizes if all(sizes) else [1, design.allocation])
     with np.errstate(all="ignore"):
         slope = np.exp(measure.scale.log_slope(np.array(truth.control))) / measure.unit
-        per_unit = np.sum(worth_of(endpoint).variances(truth) * shares.sum() / shares) * slope**2
+        per_unit = np.sum(data_of(endpoint).variances(truth) * shares.sum() / shares) * slope**2
         size = float(per_unit / _variance(effect, measure.is_ratio))
     return size if 0 < size < math.inf else None
 
@@ -75,7 +76,7 @@ def _interval_in_use(priors: ArmPriors) -> list[float | None] | None:
     return None
 
 
-def prior_account(design: Design, truth: Truth | None) -> dict[str, Any] | None:
+def prior_account(design: Design, truth: TrueParameters | None) -> dict[str, Any] | None:
     """Plain values, or ``None`` without a prior on the effect. Its worth depends on the truth."""
     if (typed := typed_effect(design.prior)) is None:
         return None

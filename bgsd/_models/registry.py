@@ -1,4 +1,7 @@
-"""From an endpoint to its model. This is the only file that knows every endpoint."""
+"""From an endpoint to its model, and from a scenario to its true parameters.
+
+This is the only file that knows every endpoint.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,26 +14,26 @@ from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._models import binary, count, normal, survival
 from bgsd._models.common.data import Data
 from bgsd._models.common.exact import Exact
-from bgsd._models.common.forecasts import Chances, Forecasts
-from bgsd._models.common.law import Law
-from bgsd._models.common.posteriors import Posteriors
+from bgsd._models.common.posterior import Posteriors
+from bgsd._models.common.predictive import Predictions, Probabilities
+from bgsd._models.common.sampling import Parametrisation, SamplingModel, TrueParameters
 from bgsd._models.common.staggered import Staggered
-from bgsd._models.common.truths import Truth, Truths
-from bgsd._models.common.worth import Worth
 from bgsd._priors.arms import ArmPriors
 
-KINDS = {kind.endpoint.type: kind for kind in (binary.KIND, normal.KIND, count.KIND, survival.KIND)}
+MODELS = {
+    kind.endpoint.type: kind for kind in (binary.PARTS, normal.PARTS, count.PARTS, survival.PARTS)
+}
 
 
-class Model(NamedTuple):
-    law: Law
+class _Model(NamedTuple):
+    sampling: SamplingModel
     posteriors: Posteriors
     exact: Exact
-    chances: Chances
+    probabilities: Probabilities
 
 
 def posteriors_of(endpoint: Endpoint, prior: ArmPriors) -> Posteriors:
-    kind = KINDS[endpoint.type]
+    kind = MODELS[endpoint.type]
     if endpoint.goal is not None:
         return kind.one_arm(endpoint, prior)
     return (
@@ -41,60 +44,75 @@ def posteriors_of(endpoint: Endpoint, prior: ArmPriors) -> Posteriors:
 
 
 def data_of(endpoint: Endpoint) -> Data:
-    return KINDS[endpoint.type].data(endpoint)
+    return MODELS[endpoint.type].data(endpoint)
 
 
-def worth_of(endpoint: Endpoint) -> Worth:
-    return KINDS[endpoint.type].worth(endpoint)
+def _parametrisation(endpoint: Endpoint) -> Parametrisation:
+    return MODELS[endpoint.type].parametrisation(endpoint)
 
 
-def _truths(endpoint: Endpoint) -> Truths:
-    return KINDS[endpoint.type].truths(endpoint)
-
-
-def model_in(setting: Setting) -> Model:
+def model_in(setting: Setting) -> _Model:
     endpoint, kind, is_staggered = (
         setting.endpoint,
-        KINDS[setting.endpoint.type],
+        MODELS[setting.endpoint.type],
         setting.unit == "enrolled",
     )
     plain = setting._replace(unit="patients") if is_staggered else setting
-    law, posteriors = kind.law(plain, _truths(endpoint)), posteriors_of(endpoint, setting.prior)
+    sampling, posteriors = (
+        kind.sampling(plain, _parametrisation(endpoint)),
+        posteriors_of(endpoint, setting.prior),
+    )
 
-    def forecasts(prior: ArmPriors | None) -> Forecasts:
+    def predictions(prior: ArmPriors | None) -> Predictions:
         predicting = posteriors if prior is None else posteriors_of(endpoint, prior)
-        return kind.forecasts(plain, posteriors, predicting, prior or setting.prior)
+        return kind.predictions(plain, posteriors, predicting, prior or setting.prior)
 
-    chances = Chances(posteriors, forecasts)
+    probabilities = Probabilities(posteriors, predictions)
     if is_staggered:
-        law = Staggered(setting, _truths(endpoint), law)
-    exact = (Exact if is_staggered else kind.exact)(setting, law, posteriors, chances)
-    return Model(law, posteriors, exact, chances)
+        sampling = Staggered(setting, _parametrisation(endpoint), sampling)
+    exact = (Exact if is_staggered else kind.exact)(setting, sampling, posteriors, probabilities)
+    return _Model(sampling, posteriors, exact, probabilities)
 
 
-def model_of(design: Design) -> Model:
+def model_of(design: Design) -> _Model:
     return model_in(design._plan.setting)
 
 
-def truth_of(design: Design, scenario: Scenario) -> Truth:
-    return _truths(design.endpoint).truth(scenario)
+def truth_of(design: Design, scenario: Scenario) -> TrueParameters:
+    return _parametrisation(design.endpoint).truth(scenario)
 
 
-def truths_of(design: Design, scenarios: Scenario | Sequence[Scenario]) -> list[Truth]:
-    return list(map(_truths(design.endpoint).truth, scenario_list(scenarios)))
+def truths_of(design: Design, scenarios: Scenario | Sequence[Scenario]) -> list[TrueParameters]:
+    return list(map(_parametrisation(design.endpoint).truth, scenario_list(scenarios)))
 
 
 def varied(
     design: Design, like: Scenario | None, name: str, control: float, effect: float
 ) -> Scenario:
     """A scenario with these values, and otherwise ``like`` another."""
-    return _truths(design.endpoint).varied(like, name, control, effect)
+    return _parametrisation(design.endpoint).varied(like, name, control, effect)
 
 
 def contrast_in(design: Design, scenario: Scenario) -> Effect:
     """The effect, in the units that this scenario gives it."""
-    return _truths(design.endpoint).contrast_in(scenario)
+    return _parametrisation(design.endpoint).contrast_in(scenario)
 
 
 def nuisance_in(design: Design, scenario: Scenario) -> object:
-    return _truths(design.endpoint).nuisance(scenario)
+    return _parametrisation(design.endpoint).nuisance(scenario)
+
+
+def overall_effect(design: Design, truth: TrueParameters) -> float:
+    """The effect; or, if that changes over time, what the last look estimates in the long run."""
+    plan = design._plan
+    return model_of(design).sampling.overall_effect(plan.looks[-1], truth, plan.null)
+
+
+def shows_benefit(design: Design, truth: TrueParameters) -> bool:
+    """Whether a stop for efficacy is right in this scenario, so that its chance is a power."""
+    return bool(design._plan.is_benefit(overall_effect(design, truth)))
+
+
+def is_null(design: Design, truth: TrueParameters) -> bool:
+    """Whether a stop for efficacy is a type I error: the effect is at the null, or worse."""
+    return not shows_benefit(design, truth)

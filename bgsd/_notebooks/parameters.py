@@ -14,7 +14,7 @@ from bgsd._study.params import KEYS, check_allocation
 HEADING = "# Parameters\n"  # with which papermill starts the cell that it injects
 
 
-def assigned(source: str) -> dict[str, Any]:
+def _assigned(source: str) -> dict[str, Any]:
     """The names that a cell sets, with each one's value if it is written out, or else ``...``."""
     values: dict[str, Any] = {}
     with suppress(SyntaxError):
@@ -29,7 +29,7 @@ def assigned(source: str) -> dict[str, Any]:
 
 def defaults_of(notebook: Any) -> dict[str, Any]:
     cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())]
-    return assigned(cells[0].source) if cells else {}
+    return _assigned(cells[0].source) if cells else {}
 
 
 def injected() -> dict[str, Any]:
@@ -39,10 +39,10 @@ def injected() -> dict[str, Any]:
     names = getattr(get_ipython(), "user_ns", {})
     history = list(names.get("In", ()))
     for before, cell in reversed(list(zip(history, history[1:], strict=False))):
-        if cell.startswith(HEADING) and (known := assigned(before)):
-            for name in assigned(cell).keys() - {"version"}:
+        if cell.startswith(HEADING) and (known := _assigned(before)):
+            for name in _assigned(cell).keys() - {"version"}:
                 check.choice("parameter", name, dict.fromkeys([*known, *KEYS]))
-            return {name: names[name] for name in assigned(cell)}
+            return {name: names[name] for name in _assigned(cell)}
     return {}
 
 
@@ -58,10 +58,19 @@ def find(path: str | os.PathLike[str]) -> Path:
 
 
 def find_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> Path | Mapping[str, Any]:
-    """A notebook's ``study`` parameter, a path or a study file's keys, as `bgsd.load` takes it.
+    """A notebook's ``study`` parameter, as `bgsd.load` takes it.
 
-    A path may be from the project's folder or from its ``notebooks``. Under papermill, a
-    misspelt parameter and a misread allocation are refused.
+    Under papermill, a misspelt parameter and a misread allocation are refused.
+
+    Parameters
+    ----------
+    study : str, path-like or dict
+        A study file's keys, or its path from the project's folder or from its ``notebooks``.
+
+    Returns
+    -------
+    pathlib.Path or dict
+        The file, or the keys.
     """
     injected()
     if isinstance(study, Mapping):

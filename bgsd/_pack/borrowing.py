@@ -5,11 +5,11 @@ from collections.abc import Callable
 import pandas as pd
 
 from bgsd._base.checks import choice
-from bgsd._display import borrowing_text as text
+from bgsd._display import prior_text as text
 from bgsd._evidence.meta_analysis import MetaAnalysis
 from bgsd._pack.formulas import Passage
 from bgsd._pack.results import Results
-from bgsd._pack.sheets import Sheet, sheet
+from bgsd._pack.sheets import PackTable, sheet
 
 _QUADRATURE = 1e-4  # the integrals' spans are searched for, so they differ between processors
 _REFITTED = 2e-2
@@ -27,26 +27,26 @@ def _analysis(results: Results, arm: str) -> MetaAnalysis:
     return results.meta_analyses[choice("arm", arm, results.meta_analyses)]
 
 
-def _earlier_trials(results: Results, arm: str) -> Sheet:
+def _earlier_trials(results: Results, arm: str) -> PackTable:
     analysis = _analysis(results, arm)
     caption = f"The earlier trials behind the prior for {text.whose(arm)}"
     table = text.source_table(analysis)._replace(caption=caption)
-    return Sheet(pd.DataFrame(list(map(dict, analysis.trials))), table)
+    return PackTable(pd.DataFrame(list(map(dict, analysis.trials))), table)
 
 
-def _shrinkage(results: Results, arm: str) -> Sheet:
+def _shrinkage(results: Results, arm: str) -> PackTable:
     analysis = _analysis(results, arm)
     frame = analysis.to_frame().filter(["name", "observed", "median", "lower", "upper"])
-    return Sheet(frame, text.shrinkage_table(analysis), _QUADRATURE)
+    return PackTable(frame, text.shrinkage_table(analysis), _QUADRATURE)
 
 
-def _heterogeneity(results: Results, arm: str) -> Sheet:
+def _heterogeneity(results: Results, arm: str) -> PackTable:
     analysis = _analysis(results, arm)
     frame = pd.DataFrame(text.summary_rows(analysis))
-    return Sheet(frame, text.summary_table(analysis), _QUADRATURE)
+    return PackTable(frame, text.summary_table(analysis), _QUADRATURE)
 
 
-def _borrowed_size(results: Results, arm: str) -> Sheet:
+def _borrowed_size(results: Results, arm: str) -> PackTable:
     found = _analysis(results, arm).to_dict()
     row = {"components": len(found["prior"]["weight"]), "distance": found["distance"]}
     row |= {f"ess_{method}": size for method, size in found["ess"].items()}
@@ -57,7 +57,7 @@ def _borrowed_size(results: Results, arm: str) -> Sheet:
     return sheet(pd.DataFrame([row]), caption, _REFITTED, distance=".4f")
 
 
-TABLES: dict[str, Callable[..., Sheet]] = {
+TABLES: dict[str, Callable[..., PackTable]] = {
     "earlier_trials": _earlier_trials,
     "shrinkage": _shrinkage,
     "heterogeneity": _heterogeneity,

@@ -22,9 +22,9 @@ from bgsd._engines.evaluate import checked_budget
 from bgsd._notebooks import runner
 from bgsd._pack import documents, manifest
 from bgsd._pack.manifest import CONTENTS
+from bgsd._study.draws import coda_index
 from bgsd._study.paths import located, named_files, with_files
 from bgsd._study.reading import Document
-from bgsd._study.samplers import coda_index
 from bgsd._study.study import Study, of_interest, study_in
 from bgsd._study.writing import (
     MANIFEST,
@@ -140,7 +140,7 @@ def _deliver(staging: Path, out: Path, shown: str) -> None:
         problem = error.problem
     except OSError as error:
         problem = f"cannot be replaced: {trouble(error)}"
-    names = (f"{out.name}-new" + f"-{count}" * (count > 1) for count in itertools.count(1))
+    names = (f"{out.name}-new" + (f"-{count}" if count > 1 else "") for count in itertools.count(1))
     kept = next(path for path in map(out.with_name, names) if not os.path.lexists(path))
     try:
         staging.rename(kept)

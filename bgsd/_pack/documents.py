@@ -24,7 +24,7 @@ from nbconvert import HTMLExporter
 from bgsd._base.notes import warn
 from bgsd._pack.formulas import Tree, as_omml
 
-Report = dict[str, Any]
+_Report = dict[str, Any]
 """``title``, ``subtitle`` and the ``blocks`` that a `Pack` added."""
 
 _CSS = """
@@ -37,7 +37,7 @@ math[display=block] {margin: 0.7em 0}
 """
 
 
-def write_pdf(report: Report, folder: Path) -> None:
+def write_pdf(report: _Report, folder: Path) -> None:
     """With bundled fonts alone, unless the text has letters that they lack."""
     fonts = Path(matplotlib.get_data_path()) / "fonts/ttf"
     text = json.dumps(report, ensure_ascii=False)
@@ -77,7 +77,7 @@ def _word_paragraph(document: Any, runs: list[str | Tree]) -> None:
             paragraph._p.append(parse_xml(as_omml(run, nsdecls("m", "w"), is_alone=len(runs) == 1)))
 
 
-def write_word(report: Report, folder: Path) -> None:
+def write_word(report: _Report, folder: Path) -> None:
     document = docx.Document()
     document.sections[0].left_margin = document.sections[0].right_margin = Inches(0.9)
     document.add_heading(report["title"], 0)
@@ -117,7 +117,7 @@ def html_exporter() -> HTMLExporter:
     return exporter
 
 
-def write_html(report: Report, notebook: Any, folder: Path) -> None:
+def write_html(report: _Report, notebook: Any, folder: Path) -> None:
     body, _ = html_exporter().from_notebook_node(notebook)
     title = html.escape(report["title"])
     head = f'<meta charset="utf-8"><title>{title}</title><style>{_CSS}</style>'

@@ -10,7 +10,7 @@ from bgsd._design.looks import Looks
 from bgsd._evidence.boundaries import boundaries
 from bgsd._pack.formulas import Passage
 from bgsd._pack.results import Results
-from bgsd._pack.sheets import Sheet, boundary_sheet, intervals, method_of, sheet
+from bgsd._pack.sheets import PackTable, boundary_sheet, intervals, method_of, sheet
 
 
 def paragraph(results: Results) -> Passage:
@@ -19,7 +19,7 @@ def paragraph(results: Results) -> Passage:
         "reversal. In the results by look, such a trial counts at the look where enrolment stopped: "
         "under efficacy if it then succeeds, and under futility after a reversal."
     )
-    return [said] * results.stops_enrolment
+    return [said] if results.stops_enrolment else []
 
 
 def _require_stops(results: Results) -> None:
@@ -27,7 +27,7 @@ def _require_stops(results: Results) -> None:
         raise InputError("predictive.stop_enrolment_above", None, "is needed for this table")
 
 
-def _reversals(results: Results) -> Sheet:
+def _reversals(results: Results) -> PackTable:
     _require_stops(results)
     by_scenario = results.evaluation.by_look().groupby("scenario", sort=False)
     frame = by_scenario[["enrolment_stop", "reversal"]].sum().reset_index()
@@ -39,7 +39,7 @@ def _reversals(results: Results) -> Sheet:
     return sheet(frame, f"{caption} ({method_of(results.evaluation)})")
 
 
-def _final_tests(results: Results) -> Sheet:
+def _final_tests(results: Results) -> PackTable:
     """Each is the only look of a trial with the patients enrolled by then."""
     _require_stops(results)
     design, plan, control = results.design, results.design._plan, results.boundaries.control
@@ -54,7 +54,7 @@ def _final_tests(results: Results) -> Sheet:
         header=[name.replace("Stop for", "Decision") for name in first.header],
         rows=[[str(look + 1), *row[1:]] for look, own in pairs for row in own.table.rows],
     )
-    return Sheet(pd.concat(own.frame.assign(look=look + 1) for look, own in pairs), table)
+    return PackTable(pd.concat(own.frame.assign(look=look + 1) for look, own in pairs), table)
 
 
-TABLES: dict[str, Callable[..., Sheet]] = {"reversals": _reversals, "final_tests": _final_tests}
+TABLES: dict[str, Callable[..., PackTable]] = {"reversals": _reversals, "final_tests": _final_tests}

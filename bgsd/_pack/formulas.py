@@ -78,7 +78,7 @@ def as_mathml(tree: Tree, display: str = "inline") -> str:
 def _omml(tree: Tree) -> str:
     tag, content = tree
     if isinstance(content, str):
-        upright = "<m:rPr><m:nor/></m:rPr>" * (tag == "mtext")
+        upright = "<m:rPr><m:nor/></m:rPr>" if tag == "mtext" else ""
         font = '<w:rPr><w:rFonts w:ascii="Cambria Math" w:hAnsi="Cambria Math"/></w:rPr>'
         return f'<m:r>{upright}{font}<m:t xml:space="preserve">{html.escape(content)}</m:t></m:r>'
     parts = list(map(_omml, content))

@@ -18,7 +18,7 @@ from bgsd._study.writing import MANIFEST, PACK_FORMAT, write_keys
 STUDY = "study.yaml"
 CONTENTS = ".contents.json"
 """What the notebook has added so far, from which `bgsd report` typesets the documents."""
-FORMAT_VERSION = 1
+_FORMAT_VERSION = 1
 
 _LIBRARIES = (
     "numpy",
@@ -106,7 +106,7 @@ def line_end_digests(path: Path) -> tuple[str, ...]:
 
 
 def write(folder: Path, title: str, seed: int, recipes: dict[str, Any]) -> None:
-    keys: dict[str, Any] = {"format": PACK_FORMAT, "version": FORMAT_VERSION, "title": title}
+    keys: dict[str, Any] = {"format": PACK_FORMAT, "version": _FORMAT_VERSION, "title": title}
     names = [n for n in _files_in(folder) if n.startswith("inputs/") or not _up_to(_LITTER, n)]
     hashes = {name: digest(folder / name) for name in names}
     keys |= {"seed": seed, "versions": versions(), "tables": recipes, "sha256": hashes}
@@ -124,7 +124,7 @@ def read(folder: Path) -> dict[str, Any]:
         keys: dict[str, Any] = {"sha256_lf": {}} | json.loads(content)
         if keys["format"] != PACK_FORMAT:
             raise ValueError
-        is_later = keys["version"] > FORMAT_VERSION
+        is_later = keys["version"] > _FORMAT_VERSION
         if not is_later and not all(
             isinstance(keys[k], dict) for k in ("versions", "tables", "sha256", "sha256_lf")
         ):

@@ -22,9 +22,9 @@ from bgsd._notebooks.parameters import find_study
 from bgsd._pack.formulas import Formula, Mixed, as_mathml, parsed, runs_of
 from bgsd._pack.manifest import CONTENTS
 from bgsd._pack.prose import PARAGRAPHS
-from bgsd._pack.prose.methods import REFERENCES
+from bgsd._pack.prose.results import REFERENCES
 from bgsd._pack.results import Results
-from bgsd._pack.sheets import Sheet
+from bgsd._pack.sheets import PackTable
 from bgsd._pack.tables import TABLES
 from bgsd._study.study import load
 from bgsd._study.writing import write_text
@@ -35,10 +35,25 @@ def _without_path(message: Warning | str, category: type[Warning], *_: Any, **__
 
 
 class Pack:
-    """A study's report, in the order in which it is added. Files are written only under ``out``.
+    """A study's report, in the order in which its parts are added.
 
-    ``results`` holds the calculations: ``verdict``, ``evaluation``, ``boundaries``, ``type1_error``,
-    ``power_curve``, ``prior_conflict``, ``assurance``, ``fits`` and ``prior_diagnostics(arm)``.
+    Parameters
+    ----------
+    study : str or path-like
+        The study file.
+    out : str or path-like, optional
+        The folder for the pack's files. Without it the parts are only shown.
+    trials : int, optional
+        Trials in each scenario, if it simulates. By default a million, or 100,000 for survival,
+        an unknown SD, or looks by enrolment.
+    seed : int, default 1
+        Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+
+    Attributes
+    ----------
+    results : object
+        The calculations: ``verdict``, ``evaluation``, ``boundaries``, ``type1_error``,
+        ``power_curve``, ``prior_conflict``, ``assurance``, ``fits`` and ``prior_diagnostics(arm)``.
     """
 
     def __init__(
@@ -56,8 +71,8 @@ class Pack:
             self.study = load(find_study(study))
         self.results = Results(self.study, trials, seed)
         self._blocks: list[dict[str, Any]] = []
-        for doubt in self.results.doubts:
-            warn(doubt)
+        for each in self.results.doubts:
+            warn(each)
 
     def _add(self, **block: Any) -> None:
         self._blocks.append(block)
@@ -77,11 +92,23 @@ class Pack:
         return number, f"{kind}s/{kind}_{number:02}_{name}"
 
     def heading(self, text: str) -> None:
-        """Start a numbered section."""
+        """Start a numbered section.
+
+        Parameters
+        ----------
+        text : str
+            Its title.
+        """
         self._add(kind="heading", text=printable(text))
 
     def text(self, text: str) -> None:
-        """Add a paragraph of plain text."""
+        """Add a paragraph of plain text.
+
+        Parameters
+        ----------
+        text : str
+            The paragraph.
+        """
         self._say(text)
 
     def _say_mixed(self, mixed: Mixed) -> None:
@@ -96,7 +123,13 @@ class Pack:
         self._add(kind="formula", text=latex, tree=tree)
 
     def paragraph(self, name: str) -> None:
-        """Add generated text and formulas; docs/submission.md lists the names."""
+        """Add generated text and formulas.
+
+        Parameters
+        ----------
+        name : str
+            One of those that docs/submission.md lists.
+        """
         for part in PARAGRAPHS[check.choice("paragraph", name, PARAGRAPHS)](self.results):
             if isinstance(part, Formula):
                 self._formula(part.latex)
@@ -112,7 +145,7 @@ class Pack:
             if citation in said:
                 self._say(work)
 
-    def _table(self, name: str, sheet: Sheet, recipe: dict[str, Any] | None) -> None:
+    def _table(self, name: str, sheet: PackTable, recipe: dict[str, Any] | None) -> None:
         (number, stem), table = self._numbered("table", name), sheet.table
         show(table._replace(caption=f"Table {number}. {table.caption}"))
         if self._out is not None:
@@ -130,7 +163,15 @@ class Pack:
         )
 
     def table(self, name: str, **options: Any) -> None:
-        """Add a standard table, which `bgsd verify` recomputes."""
+        """Add a standard table, which ``bgsd verify`` recomputes.
+
+        Parameters
+        ----------
+        name : str
+            One of those that docs/submission.md lists.
+        **options
+            That table's options.
+        """
         with unwarned():
             sheet = TABLES[check.choice("table", name, TABLES)](self.results, **options)
         budget = {"trials": self.results.trials, "seed": self.results.seed, "method": "auto"}
@@ -139,11 +180,33 @@ class Pack:
     def own_table(
         self, name: str, frame: pd.DataFrame, caption: str, formats: Mapping[str, str] | None = None
     ) -> None:
-        """Add any other table. `bgsd verify` checks only its hash."""
-        self._table(name, Sheet(frame, from_frame(frame, caption, formats)), None)
+        """Add any other table. ``bgsd verify`` checks only its hash.
+
+        Parameters
+        ----------
+        name : str
+            Names its files, so it may hold only letters, digits, - and _.
+        frame : pandas.DataFrame
+            The table.
+        caption : str
+            What stands with it.
+        formats : dict, optional
+            A format for any column, such as ``".2%"``.
+        """
+        self._table(name, PackTable(frame, from_frame(frame, caption, formats)), None)
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
-        """Add a figure, as PDF, SVG and PNG."""
+        """Add a figure, as PDF, SVG and PNG.
+
+        Parameters
+        ----------
+        name : str
+            Names its files, so it may hold only letters, digits, - and _.
+        figure : matplotlib.figure.Figure
+            The figure.
+        caption : str
+            What stands with it.
+        """
         number, stem = self._numbered("figure", name)
         if self._out is not None:  # first, so that the figure is laid out only once
             style.save(figure, self._out / stem)
@@ -151,3 +214,30 @@ class Pack:
         show(f"Figure {number}. {caption}")
         width = float(figure.get_figwidth())
         self._add(kind="figure", number=number, stem=stem, text=printable(caption), inches=width)
+
+
+def report(
+    study: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    trials: int | None = None,
+    seed: int = 1,
+) -> None:
+    """Build a submission pack, as ``bgsd report`` does, and show its summary.
+
+    Parameters
+    ----------
+    study : str or path-like
+        The study file.
+    out : str or path-like
+        A new folder, or an earlier pack.
+    trials : int, optional
+        Trials in each scenario, if it simulates. By default a million, or 100,000 for survival,
+        an unknown SD, or looks by enrolment.
+    seed : int, default 1
+        Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+    """
+    from bgsd._pack.build import build
+
+    findings = build(Path(study), Path(out), None, trials, seed)
+    show(f"Wrote the pack; its report is {Path(out) / 'report.pdf'}.", *findings)

@@ -11,20 +11,18 @@ from scipy import special
 
 from bgsd._base.checks import InputError, choice
 from bgsd._base.notes import unwarned, warnings_in
-from bgsd._calibration.claims import power_truth
 from bgsd._calibration.type1 import TypeIError, null_scenario, spaced, type1_error
-from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, warnings_of
+from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, power_truth, warnings_of
 from bgsd._design.reshaping import with_thresholds
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import checked_budget, evaluate
 from bgsd._engines.result import Evaluation
-from bgsd._evidence.assurance import Assurance, assurance
 from bgsd._evidence.boundaries import Boundaries, boundaries
-from bgsd._evidence.curves import power_curve
-from bgsd._evidence.examples import Example, example_trials
+from bgsd._evidence.endings import Example, example_trials
 from bgsd._evidence.meta_analysis import MetaAnalysis, meta_analyses
+from bgsd._evidence.power import Assurance, assurance, power_curve
 from bgsd._evidence.prior_checks import prior_conflict, prior_diagnostics
-from bgsd._models.registry import model_of, truth_of, truths_of, varied, worth_of
+from bgsd._models.registry import data_of, model_of, truth_of, truths_of, varied
 from bgsd._priors.arms import components
 from bgsd._priors.fitting import PriorFit
 from bgsd._priors.mixture import Mixture
@@ -68,8 +66,8 @@ class Results:
 
     @property
     def cautions(self) -> list[str]:
-        """The doubts that the verdict does not give already."""
-        return [doubt for doubt in self.doubts if doubt not in warnings_of(self.verdict)]
+        """The warnings that the verdict does not give already."""
+        return [each for each in self.doubts if each not in warnings_of(self.verdict)]
 
     @property
     def meta_analyses(self) -> dict[str, MetaAnalysis]:
@@ -115,7 +113,7 @@ class Results:
 
     @property
     def margins(self) -> list[float]:
-        return list(dict.fromkeys(m for stage in self.design._plan.stages for m in stage.margins))[
+        return list(dict.fromkeys(m for rules in self.design._plan.rules for m in rules.margins))[
             :4
         ]
 
@@ -130,8 +128,8 @@ class Results:
         """The control values that lie this many final standard errors to either side."""
         endpoint = self.design.endpoint
         plan, truth = self.design._plan, self._truth._replace(control=control)
-        line = model_of(self.design).law.slice(plan.points[-1], truth, plan.stages[-1].margins)
-        arm = worth_of(endpoint).evidence(line.arms(np.array((line.top or 0) // 2))[0], 0)
+        line = model_of(self.design).sampling.slice(plan.looks[-1], truth, plan.rules[-1].margins)
+        arm = data_of(endpoint).for_update(line.arms(np.array((line.top or 0) // 2))[0], 0)
         _, *columns = components(endpoint._outcome.vague_prior, endpoint._outcome.family, arm)
         if np.isnan(columns[-1]).any():
             return [control]

@@ -13,9 +13,10 @@ from bgsd._display.quantities import quantity
 from bgsd._display.tables import Table, from_frame
 from bgsd._engines.result import Evaluation
 from bgsd._evidence.boundaries import Boundaries
+from bgsd._pack.results import Results
 
 
-class Sheet(NamedTuple):
+class PackTable(NamedTuple):
     """A table at full precision, and as it is printed."""
 
     frame: pd.DataFrame
@@ -27,10 +28,10 @@ def heading(name: str) -> str:
     return quantity(name).words
 
 
-def sheet(frame: pd.DataFrame, caption: str, tolerance: float = 1e-7, **formats: str) -> Sheet:
+def sheet(frame: pd.DataFrame, caption: str, tolerance: float = 1e-7, **formats: str) -> PackTable:
     frame = frame.dropna(axis=1, how="all").reset_index(drop=True)
     header = list(map(heading, frame.columns))
-    return Sheet(
+    return PackTable(
         frame,
         from_frame(
             frame, caption, {name: quantity(name).form for name in map(str, frame)} | formats
@@ -39,11 +40,11 @@ def sheet(frame: pd.DataFrame, caption: str, tolerance: float = 1e-7, **formats:
     )
 
 
-def as_printed(table: Table) -> Sheet:
-    return Sheet(pd.DataFrame(list(table.rows), columns=list(table.header)), table)
+def as_printed(table: Table) -> PackTable:
+    return PackTable(pd.DataFrame(list(table.rows), columns=list(table.header)), table)
 
 
-def without(own: Sheet, names: Iterable[str]) -> Sheet:
+def without(own: PackTable, names: Iterable[str]) -> PackTable:
     """These columns stay in the CSV file, and are not printed."""
     hidden = {heading(name) for name in names}
     kept = [k for k, name in enumerate(own.table.header) if name not in hidden]
@@ -60,7 +61,7 @@ def intervals(chances: Iterable[float], trials: Iterable[int] | int) -> list[str
     ]
 
 
-def headed(own: Sheet, **headings: str) -> Sheet:
+def headed(own: PackTable, **headings: str) -> PackTable:
     """With other printed headings for these columns."""
     changed = {heading(name): new for name, new in headings.items()}
     header = [changed.get(old, old) for old in own.table.header]
@@ -71,8 +72,28 @@ def method_of(result: Evaluation | TypeIError) -> str:
     return "exact" if result.trials is None else f"{result.trials:,} simulated trials each"
 
 
-def boundary_sheet(found: Boundaries) -> Sheet:
+def boundary_sheet(found: Boundaries) -> PackTable:
     table = boundary_table(found.design, found.control, found.to_dict()["boundaries"])
     rows = [[cell.replace("<=", "≤").replace(">=", "≥") for cell in row] for row in table.rows]
-    counts = ". A count is of events, among so many patients" * ("Control events" in table.header)
-    return Sheet(found.to_frame(), Table(table.caption + counts, table.header, rows))
+    counts = (
+        ". A count is of events, among so many patients" if "Control events" in table.header else ""
+    )
+    return PackTable(found.to_frame(), Table(table.caption + counts, table.header, rows))
+
+
+def idle_columns(results: Results) -> list[str]:
+    """Columns that say nothing of this design."""
+    idle = [] if results.design.efficacy.groups else ["efficacy", "efficacy_nonbinding"]
+    return idle + (["efficacy_nonbinding"] if not results.design._plan.has_futility else [])
+
+
+def by_arms(results: Results, own: PackTable) -> PackTable:
+    """One arm has a goal in place of a control."""
+    if results.has_control:
+        return own
+    value = f"True {results.design.endpoint._outcome.parameter}"
+    return headed(own, control="Goal", treatment=value)
+
+
+def zero_note(trials: int | None) -> str:
+    return f". A 0% that the rules do not force means {intervals([0], trials)[0]}" if trials else ""

@@ -4,7 +4,9 @@ import csv
 import functools
 import io
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Container, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,24 +18,93 @@ from bgsd._engines.cautions import warnings_about
 from bgsd._engines.evaluate import exact_obstacle
 from bgsd._models.registry import truths_of
 from bgsd._pack import manifest
-from bgsd._pack.corrections import corrected, misread_draws
 from bgsd._pack.results import Results
 from bgsd._pack.tables import TABLES
+from bgsd._study.draws import after_warm_up
 from bgsd._study.paths import located, named_files
 from bgsd._study.reading import Document, decode, read_bytes
 from bgsd._study.study import Study, study_in
+from bgsd._study.tables.formats import headings, sheets_in
+from bgsd._study.tables.table import Sheet
+from bgsd._study.tables.text import Text
 from bgsd._study.writing import MANIFEST, trouble
+
+_SIZES = ("ess", "ess_elir")
+_REFITTING = ("prior_fit", "prior_sensitivity")
+_HEADER = "the header, 0,"
+_ROW = re.compile(rb"\n[-\d]")
+
+
+def _corrected(name: str, stored: str, columns: Container[str]) -> tuple[str, list[str]]:
+    """A stored table as it is written today, and a note of each correction.
+
+    A negative effective sample size is now undefined. If that empties a column, it may be gone
+    from today's ``columns``.
+    """
+    header, *rows = list(csv.reader(io.StringIO(stored))) or [[]]
+    notes = []
+    for line, row in enumerate(rows, 2):
+        for at, (column, value) in enumerate(zip(header, row, strict=False)):
+            if (
+                column in _SIZES
+                and re.fullmatch(r"-\d+\.?\d*(e[+-]\d+)?", value)
+                and float(value) < -1e-9
+            ):
+                row[at] = ""
+                notes.append(
+                    f"Corrected result: {name}, line {line}, {column}: the pack gives a negative "
+                    f"effective sample size, {value}, which bgsd now reports as undefined"
+                )
+    if not notes or any(len(row) != len(header) for row in rows):
+        return stored, []
+    kept = [own for own in zip(header, *rows, strict=True) if any(own[1:]) or own[0] in columns]
+    csv.writer(text := io.StringIO()).writerows(zip(*kept, strict=True))
+    return text.getvalue(), notes
+
+
+def _has_numbers(sheet: Sheet) -> bool:
+    return any(_ROW.match(f"\n{text}".encode()) for _, row in sheet.top() for text in headings(row))
+
+
+def _misreading(path: Path) -> str | None:
+    """What the first release wrongly took for draws. It read the first sheet that has numbers."""
+    with suppress(InputError):
+        sheets = sheets_in(path)
+        if sheets and isinstance(sheets[0], Text):
+            content = sheets[0].content
+            if len(_ROW.findall(after_warm_up(content))) < len(_ROW.findall(content)):
+                return "the warm-up rows"
+            return _HEADER if re.match(rb"[,;\t]?0\n", content) else None
+        if sheet := next(filter(_has_numbers, sheets), None):
+            is_numbered = headings(next(sheet.top())[1]) in (["0"], ["", "0"])
+            return "a hidden sheet" if sheet.is_hidden else _HEADER if is_numbered else None
+    return None
+
+
+def _misread_draws(folder: Path, name: str, recipe: Mapping[str, Any]) -> str | None:
+    """Why a table that refits a prior cannot be made again, if the first release is the cause."""
+    if "method" in recipe or recipe["table"] not in _REFITTING:  # later recipes have a method
+        return None
+    for file in named_files(Document(folder / manifest.STUDY).data):
+        if taken := _misreading(located(folder, file)):
+            return (
+                f"Corrected reading: {name} is checked by hash only. The release that made the pack "
+                f"took {taken} in {file} for draws. The other tables hold for the prior in "
+                f"{manifest.STUDY}, which is not the one that the draws give: fit it again"
+            )
+    return None
+
 
 _MOST_SHOWN = 5
 _MOST_LISTED = 10
 
 
-class Findings(NamedTuple):
+class _Findings(NamedTuple):
     faults: list[str]
     notes: list[str]
 
 
-def _check_files(folder: Path, contents: manifest.Contents, keys: dict[str, Any]) -> Findings:
+def _check_files(folder: Path, contents: manifest.Contents, keys: dict[str, Any]) -> _Findings:
     faults, reended, respelt = [], [], []
     for name, digest in keys["sha256"].items():
         if (path := contents.listed.get(name)) is None:
@@ -57,12 +128,12 @@ def _check_files(folder: Path, contents: manifest.Contents, keys: dict[str, Any]
         "accents stored another way, in names": respelt,
         "what other programs left": contents.litter + contents.version_control,
     }
-    return Findings(faults, [f"Passed over {k}: {_some(v)}" for k, v in passed_over.items() if v])
+    return _Findings(faults, [f"Passed over {k}: {_some(v)}" for k, v in passed_over.items() if v])
 
 
 def _some(names: list[str]) -> str:
     more = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
+    return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _is_plain(folder: Path, path: Path) -> bool:
@@ -90,7 +161,7 @@ def _cell_faults(name: str, stored: str, fresh: str, tolerance: float) -> list[s
         if not _same(value, again := now[new[0].index(column)], tolerance)
     ]
     more = len(faults) - _MOST_SHOWN
-    return faults[:_MOST_SHOWN] + [f"Changed numbers: {more} more in {name}"] * (more > 0)
+    return faults[:_MOST_SHOWN] + ([f"Changed numbers: {more} more in {name}"] if more > 0 else [])
 
 
 def _was_simulated(study: Study, recipe: dict[str, Any]) -> bool:
@@ -102,7 +173,7 @@ def _advice(study: Study, recipes: Iterable[dict[str, Any]], is_changed: bool) -
     """What a reader should know of a pack, even if all its numbers agree."""
     design = study.design
     said = [f"Warning: {caution}" for caution in warnings_about(design)]
-    if is_changed and any(own.success.futility for own in design._plan.prospects):
+    if is_changed and any(own.success.futility for own in design._plan.predictions):
         said.append(
             "Corrected result: up to version 0.2.0, a predictive probability counted a success even "
             "where a no-go at the last look cancels it. A pack from then must be made again."
@@ -119,7 +190,7 @@ def _advice(study: Study, recipes: Iterable[dict[str, Any]], is_changed: bool) -
 
 def _check_tables(
     folder: Path, files: dict[str, Path], recipes: dict[str, Any]
-) -> tuple[Findings, list[str], int]:
+) -> tuple[_Findings, list[str], int]:
     """The verdict, whose notes are corrections; advice; and how many tables were compared."""
 
     @functools.cache
@@ -145,13 +216,13 @@ def _check_tables(
         try:
             table = TABLES[choice("table", recipe["table"], TABLES)]
             method = "simulation" if _was_simulated(study(), recipe) else "auto"
-            if excuse := misread_draws(folder, name, recipe):
+            if excuse := _misread_draws(folder, name, recipe):
                 notes.append(excuse)
                 excused += 1
                 continue
             sheet = table(results(recipe["trials"], recipe["seed"], method), **recipe["options"])
             stored = defused(decode(read_bytes(path, 2**28), path))
-            stored, mended = corrected(name, stored, sheet.frame.columns)
+            stored, mended = _corrected(name, stored, sheet.frame.columns)
             fresh = decode(as_csv(sheet.frame, 12).encode(), path)
             faults += (changes := _cell_faults(name, stored, fresh, sheet.tolerance))
             notes += [] if changes else mended
@@ -160,10 +231,10 @@ def _check_tables(
     advice = (
         _advice(study(), recipes.values(), bool(faults)) if results.cache_info().currsize else []
     )
-    return Findings(list(dict.fromkeys(faults)), notes), advice, len(recipes) - excused
+    return _Findings(list(dict.fromkeys(faults)), notes), advice, len(recipes) - excused
 
 
-def verify(folder: Path) -> Findings:
+def verify(folder: Path) -> _Findings:
     keys = manifest.read(folder)
     recipes = {name: recipe for name, recipe in keys["tables"].items() if recipe is not None}
     contents = manifest.contents(folder, [MANIFEST, *keys["sha256"]])
@@ -179,8 +250,9 @@ def verify(folder: Path) -> Findings:
         f"Hash only: {name} is the notebook's own" for name in keys["tables"] if name not in recipes
     ]
     if not numbers:
-        despite = ", despite the changed versions" * bool(libraries)
-        despite += ", apart from what bgsd has since corrected" * bool(corrections)
+        despite = ", despite the changed versions" if libraries else ""
+        if corrections:
+            despite += ", apart from what bgsd has since corrected"
         same = f"All {compared} recomputed tables agree{despite}."
         closing = same if files else f"All {len(keys['sha256'])} files match their hashes. {same}"
     elif libraries and not files:
@@ -191,6 +263,6 @@ def verify(folder: Path) -> Findings:
         closing = "Files were changed after the pack was made, and versions differ too."
     else:
         closing = "The versions are those of the pack, so they do not explain the differences."
-    return Findings(
+    return _Findings(
         files + numbers, [*passed_over, *libraries, *corrections, *notes, *advice, closing]
     )

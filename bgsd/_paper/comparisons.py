@@ -9,18 +9,18 @@ import pandas as pd
 
 from bgsd._base.notes import warn
 from bgsd._notebooks.parameters import find
-from bgsd._paper.record import Record
+from bgsd._paper.record import SavedResults
 from bgsd._paper.scorecard import COLUMNS, Row, Scores, published, quoted
-from bgsd._priors.beta import BetaPrior
+from bgsd._priors.conjugate import BetaPrior
 
-Saved = dict[str, Any]
+_Saved = dict[str, Any]
 
 
 def _records(frame: pd.DataFrame) -> list[Any]:
     return list(frame.itertuples())
 
 
-def _prior_fitting(scores: Scores, saved: Saved, values: Saved) -> None:
+def _prior_fitting(scores: Scores, saved: _Saved, values: _Saved) -> None:
     table, draws = saved["table"], values["prior_fitting"]["draws"]
     tails, short = table.filter(like="P("), "the paper's EM stopped short of convergence"
     for row, own in zip(_records(table), tails.to_numpy(), strict=True):
@@ -56,7 +56,7 @@ def _prior_fitting(scores: Scores, saved: Saved, values: Saved) -> None:
     )
 
 
-def _adrenal_benchmark(scores: Scores, saved: Saved, values: Saved) -> None:
+def _adrenal_benchmark(scores: Scores, saved: _Saved, values: _Saved) -> None:
     for row in _records(saved["tables"].query("method == 'bgsd simulation'")):
         item, case = f"Table {row.table}", f"K = {row.looks}, R = {row.trials:.0f}"
         spread = abs(1 - 2 * row.efficacy) * 50 / row.trials  # the error of the error
@@ -71,7 +71,7 @@ def _adrenal_benchmark(scores: Scores, saved: Saved, values: Saved) -> None:
     scores.add(item, "binomial SE at the mean", binomial, 50 / trials / np.sqrt(seeds))
 
 
-def _grid_sweep(scores: Scores, saved: Saved, values: Saved) -> None:
+def _grid_sweep(scores: Scores, saved: _Saved, values: _Saved) -> None:
     scores.add("Section 3.4", "designs in the grid", saved["designs"])
     scores.add("Section 3.4", "pairs where the dual rule is the bolder", saved["bolder"])
     scores.add("Section 3.4", "lines whose type I error does not rise with looks", saved["falling"])
@@ -80,7 +80,7 @@ def _grid_sweep(scores: Scores, saved: Saved, values: Saved) -> None:
     )
 
 
-def _calibration(scores: Scores, saved: Saved, values: Saved) -> None:
+def _calibration(scores: Scores, saved: _Saved, values: _Saved) -> None:
     item, table, band = "Section 3.5", saved["frontier"], saved["band"]
     noise = {
         "allow": values["calibration"]["final"]["step"],
@@ -108,7 +108,7 @@ def _calibration(scores: Scores, saved: Saved, values: Saved) -> None:
     scores.add(item, "steps of the frontier where E(N | H1) rises", int(rises.sum()))
 
 
-def _mc_budget(scores: Scores, saved: Saved, values: Saved) -> None:
+def _mc_budget(scores: Scores, saved: _Saved, values: _Saved) -> None:
     item, summary, count = "Section 3.6", saved["summary"], values["mc_budget"]["replicates"]
     wobble = 1 / np.sqrt(2 * (count - 1))  # the relative error of an SD
     for row in _records(summary):
@@ -126,7 +126,7 @@ def _mc_budget(scores: Scores, saved: Saved, values: Saved) -> None:
         scores.add(item, f"misclassified %, K = {row.looks}, R = {row.trials}", 100 * row.share, se)
 
 
-def _diagnostics(scores: Scores, saved: Saved, values: Saved) -> None:
+def _diagnostics(scores: Scores, saved: _Saved, values: _Saved) -> None:
     null, alternative = saved["null"], saved["alternative"]
     for name, own, errors in (
         ("type I %", 100 * null.efficacy, 100 * null.mc_se),
@@ -145,7 +145,7 @@ def _diagnostics(scores: Scores, saved: Saved, values: Saved) -> None:
     scores.add(item, "largest MC SE", 100 * noise, 50 / values["diagnostics"]["trials"])
 
 
-_COMPARISONS: dict[str, Callable[[Scores, Saved, Saved], None]] = {
+_COMPARISONS: dict[str, Callable[[Scores, _Saved, _Saved], None]] = {
     "prior_fitting": _prior_fitting,
     "adrenal_benchmark": _adrenal_benchmark,
     "grid_sweep": _grid_sweep,
@@ -157,7 +157,7 @@ IN_ORDER = tuple(_COMPARISONS)
 """The paper's notebooks, as it tells its story."""
 
 
-def compared(record: Record) -> list[Row]:
+def compared(record: SavedResults) -> list[Row]:
     reported = published(record.assumptions)
     if not (reported and record.results and record.notebook in _COMPARISONS):
         return []
@@ -170,11 +170,21 @@ def compared(record: Record) -> list[Row]:
 
 
 def scorecard(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """The paper's results beside those that the notebooks saved in a folder such as ``figures``.
+    """The paper's results beside those that the notebooks saved.
 
-    Results under other assumptions are left out. Where both numbers are random, ``gap`` is ours
-    less the paper's, in standard errors of that difference.
+    Results under other assumptions than the paper's are left out.
+
+    Parameters
+    ----------
+    folder : str or path-like
+        Where they were saved, such as ``figures``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Where both numbers are random, ``gap`` is ours less the paper's, in standard errors of that
+        difference.
     """
-    records = {record.notebook: record for record in Record.all_in(find(folder))}
+    records = {record.notebook: record for record in SavedResults.all_in(find(folder))}
     rows = [row for name in IN_ORDER if name in records for row in compared(records[name])]
     return pd.DataFrame(rows, columns=[*COLUMNS, "gap"]).astype({"agrees": bool, "gap": float})

@@ -1,25 +1,114 @@
-"""A run's outputs: gathered beside what still holds from earlier runs, then moved in together."""
+"""A run's outputs and their gallery: gathered beside what still holds from earlier runs, then moved in."""
 
+import json
 import os
+import re
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+from urllib.parse import quote
 
 from bgsd._base.notes import warn
-from bgsd._paper import gallery, scorecard
+from bgsd._display.tables import Table, numbered, printable
+from bgsd._paper import scorecard
 from bgsd._paper.comparisons import IN_ORDER, compared
-from bgsd._paper.record import FOLDER, Record, cells_file
-from bgsd._study.writing import move_in
+from bgsd._paper.record import FOLDER, SavedResults, cells_file
+from bgsd._study.writing import move_in, write_text
+
+_README, _PDF = "README.md", "tables_and_figures.pdf"
+_MARK = "`bgsd reproduce` writes this page."
+_PARTS = ("Main text", "Appendix", "Supplement", "Further results")
+_REBUILT = (
+    "These items are rebuilt from the paper's main text, as its supplement was not available."
+)
+
+
+def _items(records: Sequence[SavedResults]) -> list[dict[str, Any]]:
+    """In the paper's order: by part, tables before figures, and then by number."""
+    places = {name: place for place, name in enumerate(IN_ORDER)}
+    items = []
+    for record in sorted(records, key=lambda record: places.get(record.notebook, len(places))):
+        for name, item in record.items.items():
+            number, text = numbered(printable(item["caption"]))
+            in_paper = number and record.notebook in places
+            part = {"A": 1, "S": 2}.get(number.split()[1][0], 0) if in_paper else 3
+            order = (part, item["kind"] == "figure", number) if in_paper else (part,)
+            own = {"name": name, "number": number, "caption": text or name, "part": _PARTS[part]}
+            items.append((order, item | own | {"notebook": record.notebook}))
+    return [item for _, item in sorted(items, key=lambda pair: pair[0])]
+
+
+def _heading(records: Sequence[SavedResults]) -> tuple[str, str]:
+    values = next((record.values for record in records if record.notebook in IN_ORDER), {})
+    title = printable(values.get("study", {}).get("title", ""))
+    return (
+        f"{title}: tables and figures" if title else "Tables and figures",
+        "Computed by bgsd, with the method of He, Yu, Cro and Billot (2026), arXiv:2607.22900, and "
+        "numbered as in that paper. Whatever is marked published is quoted from it. K is the number "
+        "of looks, R the number of simulated trials, and E(N) the expected number of patients.",
+    )
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", text)
+
+
+def _write_readme(records: Sequence[SavedResults], folder: Path, notebooks: str) -> None:
+    """``notebooks`` is the way from the README to their folder."""
+    title, about = _heading(records)
+    lines = [f"# {_plain(title)}", f"{about} {_MARK}"]
+    if any(record.notebook in IN_ORDER for record in records):
+        lines.append(f"[One PDF]({_PDF}) has all the paper's tables and figures, typeset.")
+    for item in _items(records):
+        if f"## {item['part']}" not in lines:
+            lines += [f"## {item['part']}", *([_REBUILT] if item["part"] == "Supplement" else [])]
+        stem, is_table = quote(item["name"]), item["kind"] == "table"
+        ends = ("csv", "tex") if is_table else ("pdf", "svg", "png")
+        files = ", ".join(f"[{end}]({stem}.{end})" for end in ends)
+        link = quote(f"{notebooks}/{item['notebook']}.ipynb")
+        source = f"[{_plain(item['notebook'])}]({link})"
+        lines += [
+            f"### {item['number'] or _plain(item['name'])}",
+            *([f'<img src="{stem}.png" width="640" alt="{stem}">'] if not is_table else []),
+            _plain(item["caption"]),
+            f"From the notebook {source}, as {files}.",
+        ]
+    write_text(folder / _README, "\n\n".join(lines) + "\n")
+
+
+def _write_pdf(records: Sequence[SavedResults], folder: Path) -> None:
+    import matplotlib
+    import typst
+
+    items = _items(records)
+    for item in items:
+        if item["kind"] == "table":
+            table = Table(**json.loads(cells_file(folder, item["name"]).read_bytes()))
+            item |= table._asdict() | {"caption": item["caption"]}
+            item |= {"numeric": table.numeric(), "spans": table.spans()}
+    title, about = _heading(records)
+    book = {"title": title, "about": about, "notes": {"Supplement": _REBUILT}, "items": items}
+    source = shutil.copyfile(Path(__file__).with_name("gallery.typ"), folder / "gallery.typ")
+    typst.compile(
+        str(source),
+        output=str(folder / _PDF),
+        sys_inputs={"book": json.dumps(book, ensure_ascii=False)},
+        font_paths=[str(Path(matplotlib.get_data_path()) / "fonts/ttf")],
+        ignore_system_fonts=True,
+    )
+
 
 _ENDS = {"table": ("csv", "tex"), "figure": ("pdf", "svg", "png")}
 
 
-def _files(record: Record) -> list[str]:
+def _files(record: SavedResults) -> list[str]:
     """Those of a notebook's items, and its record."""
     names = [f"{FOLDER}/{record.notebook}.json"]
     for name, item in record.items.items():
         names += [f"{name}.{end}" for end in _ENDS[item["kind"]]]
-        names += [cells_file(Path(), name).as_posix()] * (item["kind"] == "table")
+        if item["kind"] == "table":
+            names.append(cells_file(Path(), name).as_posix())
     return names
 
 
@@ -35,7 +124,7 @@ class Outputs:
         """The folder as it will be, as far as the scorecard and the gallery need it."""
         self.whole.mkdir()
         self._changes: dict[str, Path | None] = {}
-        self._earlier = Record.all_in(out)
+        self._earlier = SavedResults.all_in(out)
 
     def of(self, notebook: str) -> Path:
         return self._staging / "notebooks" / notebook
@@ -85,24 +174,24 @@ class Outputs:
             self.add(name)
         rows = {name: scorecard.read(self.of(name)) for name in notebooks if is_paper}
         for name, own in rows.items():
-            for record in Record.all_in(self.of(name)):
+            for record in SavedResults.all_in(self.of(name)):
                 own += compared(record) if record.notebook == name else []
         scorecard.update(self.whole, rows)
         return [row for own in rows.values() for row in own]
 
     def typeset(self) -> None:
-        if records := [r for r in Record.all_in(self.whole) if r.notebook in IN_ORDER]:
-            gallery.write_pdf(records, self.whole)
+        if records := [r for r in SavedResults.all_in(self.whole) if r.notebook in IN_ORDER]:
+            _write_pdf(records, self.whole)
 
     def move_in(self, notebooks: Path) -> None:
         """All of it, or none if a file is locked."""
         is_beside = notebooks.parent == self._out.resolve().parent
         way = Path(os.path.relpath(notebooks, self._out)).as_posix() if is_beside else "notebooks"
-        gallery.write_readme(Record.all_in(self.whole), self.whole, way)
-        for name in (scorecard.FILE_NAME, gallery.README, gallery.PDF):
+        _write_readme(SavedResults.all_in(self.whole), self.whole, way)
+        for name in (scorecard.FILE_NAME, _README, _PDF):
             self._changes[name] = self.whole / name if (self.whole / name).exists() else None
-        readme = self._out / gallery.README
-        if readme.is_file() and gallery.MARK.encode() not in readme.read_bytes():
+        readme = self._out / _README
+        if readme.is_file() and _MARK.encode() not in readme.read_bytes():
             warn(f"{readme} is not bgsd's, so it is kept, and the gallery is in gallery.md.")
-            self._changes["gallery.md"] = self._changes.pop(gallery.README)
+            self._changes["gallery.md"] = self._changes.pop(_README)
         move_in(self._out, self._changes)

@@ -38,7 +38,7 @@ def cells_file(out: Path, name: str) -> Path:
 
 
 @dataclass
-class Record:
+class SavedResults:
     notebook: str
     assumptions: dict[str, str]
     """The digests of its parameters."""

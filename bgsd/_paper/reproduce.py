@@ -49,7 +49,7 @@ _BY_NAME = (
     "predictive",
 )
 _ELSEWHERE = ("submission", "explorer", "your_trial")  # which make a pack or a widget
-NOTEBOOKS = (*PAPER, "scorecard", *_BY_NAME)
+_NOTEBOOKS = (*PAPER, "scorecard", *_BY_NAME)
 
 
 def _parameters(notebook: Any, path: Path, params: Params) -> dict[str, Any]:
@@ -119,9 +119,9 @@ def _report(rows: list[scorecard.Row]) -> bool:
 
 def _chosen(names: Sequence[str], folder: Path) -> list[str]:
     """By default the paper's notebooks, and any that the user has added."""
-    added = [name for name in names_in(folder) if name not in (*NOTEBOOKS, *_ELSEWHERE)]
+    added = [name for name in names_in(folder) if name not in (*_NOTEBOOKS, *_ELSEWHERE)]
     given = [name if name in added else Path(name).stem for name in names]
-    chosen = [check.choice("notebook", name, [*NOTEBOOKS, *added]) for name in given]
+    chosen = [check.choice("notebook", name, [*_NOTEBOOKS, *added]) for name in given]
     return list(dict.fromkeys(chosen)) or [*PAPER, *added]
 
 
@@ -129,7 +129,7 @@ def run_and_score(
     names: Sequence[str], params: Path | None, out: Path, scheduler: str | None
 ) -> bool:
     """Whether all ran and agreed. ``out`` changes only once every notebook has run."""
-    folder, path = notebook_folder(NOTEBOOKS), params or find("params/paper.yaml")
+    folder, path = notebook_folder(_NOTEBOOKS), params or find("params/paper.yaml")
     if params is None and not path.exists():
         path = shipped.folder("params") / path.name
     chosen, checked = _chosen(names, folder), Params(path)

@@ -15,7 +15,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from bgsd._base import checks as check
-from bgsd._calibration.family import FeasibleFamily, feasible_family
+from bgsd._calibration.threshold_grid import FeasibleFamily, feasible_family
 from bgsd._design.design import Design
 from bgsd._display import style
 from bgsd._display.columns import printed, with_subscripts
@@ -25,7 +25,7 @@ from bgsd._models.registry import truths_of
 from bgsd._notebooks import shipped
 from bgsd._notebooks.parameters import find, find_study, injected
 from bgsd._paper import scorecard
-from bgsd._paper.record import Record, cells_file
+from bgsd._paper.record import SavedResults, cells_file
 from bgsd._priors.fitting import PriorFit
 from bgsd._study.params import KEYS, SECTIONS, Params, Settings
 from bgsd._study.reading import Document
@@ -59,12 +59,29 @@ def _checked(
 class Run:
     """One notebook's run: it checks the parameters, and shows tables and figures.
 
-    ``values`` are the notebook's parameters, named as in a params file. The file ``params``, if
-    given, replaces them. Tables, figures and results are saved only if ``out`` is given.
+    Parameters
+    ----------
+    name : str
+        The notebook's name.
+    params : str or path-like, optional
+        A params file, which replaces ``values``.
+    out : str or path-like, optional
+        The folder in which tables, figures and results are saved. Without it they are only shown.
+    quiet : bool, default False
+        Whether to leave out the sentence that introduces the study.
+    **values
+        The notebook's parameters, named as in a params file.
 
-    The attribute ``params`` has the checked values, ``study`` the study, and ``null`` and
-    ``alternative`` its first scenario and the one in which power is taken. ``executor`` is the
-    cluster of ``--scheduler``, if any. A ``quiet`` run does not introduce the study.
+    Attributes
+    ----------
+    params : object
+        The checked values, as attributes.
+    study : Study
+        The study.
+    null, alternative : Scenario
+        Its null scenario, and the one in which power is taken.
+    executor : distributed.Client or None
+        The cluster of ``--scheduler``, if there is one.
     """
 
     def __init__(
@@ -87,7 +104,7 @@ class Run:
             self.scenarios, self.alternative = self.study.scenarios, of_interest(self.study)
             self.null = self.scenarios[0]
         self.budget = {"trials": self.params.trials, "seed": self.params.seed}
-        self._record = Record(name, self._file.digests, self._file.values)
+        self._record = SavedResults(name, self._file.digests, self._file.values)
         self._published = scorecard.published(self._record.assumptions)
         self._scores = scorecard.Scores(name, self._published)
         self._open = ExitStack()
@@ -105,7 +122,9 @@ class Run:
             self.say(f"This notebook makes no use of the {check.in_words(unused)} passed to it.")
 
     def _introduce(self) -> None:
-        trials = f"{self.params.trials:,} simulated trials and " * ("trials" in self._file.keys)
+        trials = (
+            f"{self.params.trials:,} simulated trials and " if "trials" in self._file.keys else ""
+        )
         text = f"{self.study.title or 'The trial'}, with {trials}seed {self.params.seed}."
         for truth in truths_of(self.study.design, self.scenarios)[:2]:
             arms = f"{truth.control:.4g} on control and {truth.treatment:.4g} on treatment"
@@ -119,20 +138,66 @@ class Run:
         self.say(text)
 
     def design(self, looks: int) -> Design:
-        """The study's design with this many equally spaced looks."""
+        """The study's design with equally spaced looks.
+
+        Parameters
+        ----------
+        looks : int
+            How many, with the last.
+
+        Returns
+        -------
+        Design
+            With the study's maximum size.
+        """
         return self._file.design(looks)
 
     def fit(self, **options: Any) -> PriorFit:
-        """Mixtures fitted to the params' density; ``options`` go to `bgsd.fit_prior`."""
+        """Fit mixtures to the params' density.
+
+        Parameters
+        ----------
+        **options
+            As for `bgsd.fit_prior`.
+
+        Returns
+        -------
+        PriorFit
+            The mixtures.
+        """
         return self._file.fit(**options)
 
     def example(self, name: str) -> Study:
-        """A study from the ``examples`` folder beside the notebooks, or else from the package's."""
+        """Load one of the example studies.
+
+        Parameters
+        ----------
+        name : str
+            Its file's name, without ``.yaml``.
+
+        Returns
+        -------
+        Study
+            From the ``examples`` folder beside the notebooks, or else from the package's.
+        """
         beside = find(f"../examples/{name}.yaml")
         return load(beside if beside.exists() else shipped.folder("examples") / beside.name)
 
     def family(self, design: Design, method: str) -> FeasibleFamily:
-        """The params' grid of thresholds for a design; see `bgsd.feasible_family`."""
+        """Try the params' grid of thresholds on a design.
+
+        Parameters
+        ----------
+        design : Design
+            The design.
+        method : {"auto", "exact", "simulation"}
+            ``"auto"`` is exact wherever it can be, and otherwise simulates.
+
+        Returns
+        -------
+        FeasibleFamily
+            As from `bgsd.feasible_family`.
+        """
         grid, targets = self._file.section("calibration"), self.study.targets
         assert targets is not None and targets.power is not None
         return feasible_family(
@@ -150,7 +215,13 @@ class Run:
         )
 
     def say(self, text: str) -> None:
-        """Show a sentence as plain text, whatever marks it holds."""
+        """Show a sentence as plain text, whatever marks it holds.
+
+        Parameters
+        ----------
+        text : str
+            The sentence.
+        """
         show(text)
 
     def table(
@@ -163,13 +234,25 @@ class Run:
         rows: int = 60,
         headings: Mapping[str, str] | None = None,
     ) -> None:
-        """Show the first ``rows`` of a table, and save it whole as CSV and LaTeX under ``name``.
+        """Show a table, and save it as CSV and LaTeX.
 
-        bgsd's own columns have headings and formats, which ``headings`` and ``formats`` change by
-        column. In a heading, what stands before ": " spans the neighbours that share it.
+        Parameters
+        ----------
+        name : str or None
+            Names its files. With ``None`` it is only shown.
+        frame : pandas.DataFrame
+            The table. bgsd's own columns have headings and formats already.
+        caption : str
+            What stands with it.
+        formats : dict, optional
+            Other formats, by column.
+        rows : int, default 60
+            The most rows to show. All are saved.
+        headings : dict, optional
+            Other headings, by column. What stands before ": " spans the neighbours that share it.
         """
         table = printed(frame, caption, name or "table", headings or {}, formats or {})
-        more = f" (The first {rows} of {len(frame)} rows are shown.)" * (len(frame) > rows)
+        more = f" (The first {rows} of {len(frame)} rows are shown.)" if len(frame) > rows else ""
         show(table._replace(caption=table.caption + more, rows=table.rows[:rows]))
         if self._out is not None and name is not None:
             write_text(self._out / f"{name}.csv", as_csv(frame, 8))
@@ -178,7 +261,17 @@ class Run:
             self._note(self._out, name, "table", table.caption)
 
     def figure(self, name: str | None, figure: Figure, caption: str = "") -> None:
-        """Show a figure, and save it as PDF, SVG and PNG under ``name``."""
+        """Show a figure, and save it as PDF, SVG and PNG.
+
+        Parameters
+        ----------
+        name : str or None
+            Names its files. With ``None`` it is only shown.
+        figure : matplotlib.figure.Figure
+            The figure.
+        caption : str, optional
+            What stands with it.
+        """
         display(figure)
         if caption := with_subscripts(caption):
             display({"text/plain": caption, "text/html": caption_html(caption)}, raw=True)
@@ -193,7 +286,18 @@ class Run:
         self._record.save(out)
 
     def published(self, key: str) -> list[dict[str, Any]]:
-        """Rows that the paper quotes and bgsd does not compute; none under other assumptions."""
+        """Rows that the paper quotes and bgsd does not compute, for comparison only.
+
+        Parameters
+        ----------
+        key : str
+            Which rows.
+
+        Returns
+        -------
+        list of dict
+            Empty under other assumptions than the paper's.
+        """
         return scorecard.quoted(key) if self._published else []
 
     def score(
@@ -206,11 +310,33 @@ class Run:
         allow: float = 0.0,
         reason: str = "",
     ) -> None:
-        """Set a result beside the paper's, if it reports one. An ``int`` is an exact count."""
+        """Set a result beside the paper's, if it reports one.
+
+        Parameters
+        ----------
+        item : str
+            The paper's table or figure.
+        quantity : str
+            The number within it.
+        value : float or int
+            Our result. An ``int`` is an exact count.
+        se : float, default 0.0
+            Its standard error.
+        allow : float, default 0.0
+            A further difference that is allowed.
+        reason : str, optional
+            Why it is allowed.
+        """
         self._scores.add(item, quantity, value, se, allow=allow, reason=reason)
 
     def finish(self, **results: Any) -> None:
-        """Save these tables and numbers for the scorecard, or else the rows that `score` made."""
+        """End the run, and save its results for the scorecard.
+
+        Parameters
+        ----------
+        **results
+            Tables and numbers by name. Without any, the rows that `score` made are saved.
+        """
         self._open.close()
         if results:
             self._record.results = results

@@ -11,7 +11,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Note
 from bgsd._base.runtime import Array
-from bgsd._priors.density import Density
+from bgsd._priors.densities import Density
 from bgsd._priors.mixture import Arm, Family, Mixture, posterior_parts
 
 
@@ -25,18 +25,50 @@ class FlatPrior:
     family: ClassVar[str] = "flat"
 
     def to_dict(self) -> dict[str, Any]:
-        """The prior as a study file spells it."""
+        """The keys and values with which a study file gives it.
+
+        Returns
+        -------
+        dict
+            Plain values.
+        """
         return {"family": self.family}
 
     def __str__(self) -> str:
         return "flat"
 
     def ess(self, method: str = "elir", **_: Any) -> NoReturn:
-        """Refused: only a proper prior has an effective sample size."""
+        """Refused, since only a proper prior has an effective sample size.
+
+        Parameters
+        ----------
+        method : str, default "elir"
+            As for a proper prior.
+        **_
+            Likewise.
+
+        Raises
+        ------
+        InputError
+            Always.
+        """
         raise InputError("prior", str(self), "has no effective sample size, since it is improper")
 
     def robust(self, weight: float, vague: Mixture | None = None) -> NoReturn:
-        """Refused: a weight has no meaning beside an improper prior."""
+        """Refused, since a weight has no meaning beside an improper prior.
+
+        Parameters
+        ----------
+        weight : float
+            As for a proper prior.
+        vague : prior, optional
+            Likewise.
+
+        Raises
+        ------
+        InputError
+            Always.
+        """
         raise InputError("robust", weight, f"needs a proper prior, and this is {self}")
 
     def _after(self, family: Family, arm: Arm) -> tuple[Array, ...]:
@@ -56,7 +88,7 @@ def components(prior: Prior, family: Family, arm: Arm) -> tuple[Array, ...]:
     )
 
 
-class Approximation(NamedTuple):
+class FittedEffect(NamedTuple):
     """The prior on the effect to which two arms were fitted, and how near they come to it."""
 
     effect: Mixture | Density
@@ -66,25 +98,32 @@ class Approximation(NamedTuple):
     widening: float  # the ratio of their widths; for a ratio, on the log scale
 
 
-class Origin(NamedTuple):
+class _Origin(NamedTuple):
     """How a study file's keys became these priors."""
 
     keys: Any = None  # from which mixtures were derived, if any were
     folder: Path = Path()  # of the files that the keys name
     borrowing: tuple[str, ...] = ("", "")  # for each arm, what was added to it, in words
-    approximation: Approximation | None = None
+    approximation: FittedEffect | None = None
     warnings: tuple[Note, ...] = ()  # what was warned of while they were read
 
 
 @dataclass(frozen=True)
 class ArmPriors:
-    """Independent priors for the control and the treatment arm."""
+    """Independent priors for the two arms.
+
+    Parameters
+    ----------
+    control, treatment : prior
+        Each arm's own.
+    share_outside : float, optional
+        Set by `effect_prior`: the share of draws dropped for an impossible treatment value.
+    """
 
     control: Prior
     treatment: Prior
     share_outside: float | None = field(default=None, compare=False, kw_only=True)
-    """From `effect_prior`: the share of draws dropped for an impossible treatment value."""
-    _origin: Origin = field(default=Origin(), compare=False, repr=False, kw_only=True)
+    _origin: _Origin = field(default=_Origin(), compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         for arm, prior in (("control", self.control), ("treatment", self.treatment)):

@@ -1,10 +1,17 @@
-"""Approximate a density, or draws from one, by a conjugate mixture, and choose its size."""
+"""Approximate a density, or draws from one, by a conjugate mixture (paper, section 2.3).
+
+The target is a set of points x with masses. A mixture q of L components maximises sum mass log q(x),
+which for a density p minimises the divergence KL(p, q). EM finds the basin (Dempster, Laird and Rubin,
+1977). Where components overlap it then crawls, so a quasi-Newton search on the same likelihood runs on to
+EM's fixed point. By Pinsker's inequality, q misstates no probability by more than sqrt(KL / 2).
+"""
 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,18 +20,126 @@ from scipy import special
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.progress import during
-from bgsd._base.runtime import Array
-from bgsd._priors.beta import BETA
-from bgsd._priors.density import Density, log_pdf
-from bgsd._priors.gamma import GAMMA
-from bgsd._priors.mixture import Family, Mixture, fitted_by
-from bgsd._priors.normal import NIG, NORMAL
-from bgsd._priors.tabulated import Tabulated
+from bgsd._base.runtime import Array, serial_blas
+from bgsd._priors.conjugate import BETA, GAMMA, NIG, NORMAL
+from bgsd._priors.densities import Density, Tabulated, log_pdf
+from bgsd._priors.mixture import Family, Mixture, arrays, fitted_by
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bgsd._priors.em import Points
+_EM_STEPS = 25
+_STEP = 1e-5
+
+
+class _Points(NamedTuple):
+    x: Array
+    mass: Array  # sums to 1
+    least_share: float  # a component that explains less than this has collapsed onto a few draws
+
+
+def _responsibilities(log_joint: Array) -> tuple[Array, Array]:
+    top = log_joint.max(axis=1, keepdims=True)
+    joint = np.exp(log_joint - top)
+    total = joint.sum(axis=1, keepdims=True)
+    return joint / total, (top + np.log(total))[:, 0]
+
+
+def _log_joint(mixture: Mixture, x: Array) -> Array:
+    return np.log(mixture.weight) + mixture._conjugate.log_density(x, *arrays(mixture))
+
+
+def _log_density(mixture: Mixture, x: Array) -> Array:
+    return _responsibilities(_log_joint(mixture, x))[1]
+
+
+def _starts(points: _Points, position: Array, previous: Mixture) -> Iterator[Array]:
+    """Responsibilities to start from: even slices, nested shells, and the last fit split."""
+    count = len(previous.weight) + 1
+    centre = np.dot(points.mass, position)
+    for key in (position, np.abs(position - centre)):
+        order = np.argsort(key, kind="stable")
+        rank = np.empty(len(key))
+        rank[order] = np.cumsum(points.mass[order]) - points.mass[order] / 2
+        yield _responsibilities(-2 * (count * rank[:, None] - np.arange(count) - 0.5) ** 2)[0]
+    share = _responsibilities(_log_joint(previous, points.x))[0]
+    heaviest = int(np.argmax(previous.weight))
+    own = share[:, heaviest].copy()
+    upper = np.where(position > np.average(position, weights=own * points.mass), 0.7, 0.3)
+    share[:, heaviest] = own * (1 - upper)
+    yield np.c_[share, own * upper]
+
+
+def _converge(family: Family, points: _Points, share: Array, scale: float) -> Mixture:
+    from scipy import optimize
+
+    x, mass = points.x, points.mass[:, None]
+    for _ in range(_EM_STEPS):
+        weight = np.sum(mass * share, axis=0)
+        columns = family.most_likely(x, mass * share / weight)
+        share = _responsibilities(np.log(weight) + family.log_density(x, *columns))[0]
+
+    def moved(steps: Array) -> list[Array]:
+        return [
+            start + scale * step if name == "mean" else start * np.exp(step)
+            for name, start, step in zip(family.names, columns, steps, strict=True)
+        ]
+
+    def weights(step: Array) -> Array:
+        return np.asarray(weight * np.exp(step) / np.dot(weight, np.exp(step)))
+
+    def loss(flat: Array) -> tuple[float, Array]:
+        steps = flat.reshape(-1, len(weight))
+        log_joint = np.log(weights(steps[0])) + family.log_density(x, *moved(steps[1:]))
+        share, total = _responsibilities(log_joint)
+        slopes = [np.sum(mass * share, axis=0) - weights(steps[0])]
+        for nudge in _STEP * np.eye(len(columns))[:, :, None]:
+            up, down = (family.log_density(x, *moved(steps[1:] + s * nudge)) for s in (1, -1))
+            slopes.append(np.sum(mass * share * (up - down), axis=0) / (2 * _STEP))
+        return -float(np.dot(points.mass, total)), -np.ravel(slopes)
+
+    start = np.zeros((len(columns) + 1) * len(weight))
+    found = optimize.minimize(
+        loss, start, jac=True, method="BFGS", options={"gtol": 1e-8, "maxiter": 400}
+    )
+    steps = found.x.reshape(-1, len(weight))
+    order = np.argsort(-weights(steps[0]), kind="stable")
+    return family.mixture(*(c[order] for c in moved(steps[1:])), weight=weights(steps[0])[order])
+
+
+def _is_sound(mixture: Mixture, points: _Points, position: Array, scale: float) -> bool:
+    """Whether no component has shrunk onto a few points, where the likelihood has no maximum."""
+    owned = _responsibilities(_log_joint(mixture, points.x))[0] * points.mass[:, None]
+    weight = owned.sum(axis=0)
+    centre = position @ owned / weight
+    width = np.sqrt(np.sum(owned * (position[:, None] - centre) ** 2, axis=0) / weight)
+    spike = owned.max(axis=0) > 0.3 * weight
+    return bool(np.all((weight >= points.least_share) & (width > 1e-4 * scale) & ~spike))
+
+
+def _best_mixtures(family: Family, points: _Points) -> Iterator[Mixture]:
+    """The best mixture of at most 1, 2, ... components; the likelihood never falls."""
+    position = family.link.forward(points.x if points.x.ndim == 1 else points.x[:, 0])
+    scale = float(np.sqrt(np.cov(position, aweights=points.mass, ddof=0)))
+
+    def grown(last: Mixture) -> Mixture:
+        candidates = [last]
+        for share in _starts(points, position, last):
+            try:
+                mixture = _converge(family, points, share, scale)
+            except ValueError:  # this start diverged; the others stand
+                continue
+            if _is_sound(mixture, points, position, scale):
+                candidates.append(mixture)
+        return max(candidates, key=lambda m: points.mass @ _log_density(m, points.x))
+
+    best = None
+    while True:
+        with np.errstate(all="ignore"), serial_blas():
+            whole = np.ones((len(position), 1))
+            best = _converge(family, points, whole, scale) if best is None else grown(best)
+        yield best
+
 
 MIXTURES: dict[str, Family] = {family.name: family for family in (BETA, GAMMA, NORMAL, NIG)}
 _FEWEST_DRAWS = 20
@@ -33,21 +148,36 @@ _BINS = 300
 
 @dataclass(frozen=True, eq=False)
 class PriorFit:
-    """The best mixture of each size, how close each comes, and which was selected."""
+    """The best mixture of each size, how close each comes, and which was selected.
+
+    Attributes
+    ----------
+    mixtures : tuple of prior
+        Entry L - 1 has at most L components.
+    log_likelihood : tuple of float
+        Each mixture's mean log density over the draws, or under the target.
+    divergence : tuple of float or None
+        Each mixture's Kullback-Leibler divergence from the target, where that is known.
+    bic : tuple of float or None
+        The Bayesian information criterion, where there are draws.
+    selected : int
+        The selected mixture's place, counted from 1.
+    target : Density or None
+        The distribution that was fitted, if it is known.
+    draws : numpy.ndarray or None
+        The draws that were fitted, if there were any.
+    meta_analysis : MetaAnalysis or None
+        The one whose prediction is the target, if there is one.
+    """
 
     mixtures: tuple[Mixture, ...]
-    """Entry L - 1 has at most L components."""
     log_likelihood: tuple[float, ...]
-    """Mean log density of each mixture over the draws, or under the target."""
     divergence: tuple[float, ...] | None
-    """Kullback-Leibler divergence of each mixture from the target, where that is known."""
     bic: tuple[float, ...] | None
-    """Bayesian information criterion, where there are draws."""
     selected: int
     target: Density | Tabulated | None
     draws: Array | None = field(repr=False)
     meta_analysis: Any = field(default=None, repr=False)
-    """The `MetaAnalysis` whose prediction is the target, if there is one."""
 
     @property
     def prior(self) -> Mixture:
@@ -62,7 +192,13 @@ class PriorFit:
         return tuple(float(np.sqrt(value / 2)) for value in self.divergence)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each number of components."""
+        """The measures of fit as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each number of components.
+        """
         import pandas as pd
 
         sizes = np.arange(1, len(self.mixtures) + 1)
@@ -77,8 +213,7 @@ class PriorFit:
         return pd.DataFrame({name: v for name, v in columns.items() if v is not None})
 
 
-def _density_points(target: Density, family: Family) -> Points:
-    from bgsd._priors.em import Points
+def _density_points(target: Density, family: Family) -> _Points:
 
     link = family.link
     if family is NIG:
@@ -93,7 +228,7 @@ def _density_points(target: Density, family: Family) -> Points:
     x = target.quantile(special.ndtr(z))
     inside = (x > link.lower) & (x < link.upper)
     mass = np.exp(-(z[inside] ** 2) / 2)
-    return Points(x[inside], mass / mass.sum(), 0.0)
+    return _Points(x[inside], mass / mass.sum(), 0.0)
 
 
 def _checked_draws(source: ArrayLike, family: Family) -> Array:
@@ -118,13 +253,12 @@ def _checked_draws(source: ArrayLike, family: Family) -> Array:
     return draws
 
 
-def _draw_points(draws: Array, family: Family) -> Points:
+def _draw_points(draws: Array, family: Family) -> _Points:
     """Many draws are binned, and two points keep each bin's mass, mean and variance."""
-    from bgsd._priors.em import Points
 
     count = len(draws)
     if draws.ndim > 1 or count <= 4 * _BINS:
-        return Points(draws, np.full(count, 1 / count), 5 / count)
+        return _Points(draws, np.full(count, 1 / count), 5 / count)
     position = np.sort(family.link.forward(draws))
     even = np.searchsorted(position, np.linspace(position[0], position[-1], _BINS)[:-1])
     first = np.union1d(even, np.arange(0, count, count // 100))
@@ -132,7 +266,7 @@ def _draw_points(draws: Array, family: Family) -> Points:
     mean = np.add.reduceat(position, first) / size
     sd = np.sqrt(np.add.reduceat((position - np.repeat(mean, size)) ** 2, first) / size)
     x = family.link.back(np.r_[mean - sd, mean + sd])
-    return Points(x, np.tile(size, 2) / (2 * count), 5 / count)
+    return _Points(x, np.tile(size, 2) / (2 * count), 5 / count)
 
 
 @during("Fitting the prior")
@@ -146,15 +280,38 @@ def fit_prior(
     draws: int | None = None,
     seed: int = 1,
 ) -> PriorFit:
-    """Fit mixtures of 1 to ``max_components`` components to a density or to samples.
+    """Fit conjugate mixtures of growing size to a density or to draws, and choose one.
 
-    ``family`` is ``"beta"``, ``"gamma"``, ``"normal"``, or ``"normal_inverse_gamma"``, which takes
-    samples of (mean, SD). ``select="kl"`` takes the smallest mixture whose divergence is within
-    ``tolerance`` of the least, ``"bic"`` the least BIC, and a number that many components. A density
-    is fitted by quadrature unless ``draws`` asks for a sample of it.
+    Parameters
+    ----------
+    source : Density or array_like
+        The target. A normal-inverse-gamma fit takes draws of (mean, SD).
+    family : {"beta", "gamma", "normal", "normal_inverse_gamma"}, default "beta"
+        The family of the components.
+    max_components : int, default 5
+        The largest mixture to try, up to 10.
+    select : {"kl", "bic"} or int, default "kl"
+        ``"kl"`` takes the smallest mixture whose divergence is within ``tolerance`` of the least,
+        ``"bic"`` the least BIC, and a number that many components.
+    tolerance : float, default 0.001
+        For ``"kl"``.
+    draws : int, optional
+        Fit this many draws from a density. By default a density is fitted by quadrature.
+    seed : int, default 1
+        For those draws.
+
+    Returns
+    -------
+    PriorFit
+        Its ``prior`` is the selected mixture.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> fit = bgsd.fit_prior(bgsd.Density("logit_normal", mean=-0.7, sd=0.5), max_components=2)
+    >>> round(fit.prior.moments()[0], 3)
+    0.34
     """
-    from bgsd._priors import em
-
     kind = MIXTURES[check.choice("family", family, MIXTURES)]
     most = check.whole("max_components", max_components, 1, 10)
     tolerance = check.positive("tolerance", tolerance)
@@ -173,11 +330,11 @@ def fit_prior(
         raise InputError("select", select, "needs samples; give `draws`, or select by 'kl'")
     points = exact if samples is None else _draw_points(samples, kind)
     assert points is not None
-    mixtures = list(itertools.islice(em.best_mixtures(kind, points), most))
-    likelihood = np.array([np.sum(points.mass * em.log_density(m, points.x)) for m in mixtures])
+    mixtures = list(itertools.islice(_best_mixtures(kind, points), most))
+    likelihood = np.array([np.sum(points.mass * _log_density(m, points.x)) for m in mixtures])
     divergence = bic = None
     if target is not None and exact is not None:
-        ratios = [log_pdf(target, exact.x) - em.log_density(m, exact.x) for m in mixtures]
+        ratios = [log_pdf(target, exact.x) - _log_density(m, exact.x) for m in mixtures]
         divergence = tuple(max(float(np.sum(exact.mass * ratio)), 0.0) for ratio in ratios)
     if samples is not None:
         free = np.array([len(m.weight) * (len(kind.names) + 1) - 1 for m in mixtures])
@@ -207,25 +364,23 @@ def fit_within(
     If none is, the closest is selected. The far tails are left out, since they would decide the
     likelihood of a gamma mixture.
     """
-    from bgsd._priors import em
-
     most = check.whole("max_components", max_components, 1, 10)
     most = most if select is None else check.whole("select", select, 1, most)
     tolerance = check.positive("tolerance", tolerance)
     t = np.linspace(-1, 1, 91) * np.arcsinh(4)  # the points crowd where a sharp peak may be
     x, mass = target.quantile(special.ndtr(np.sinh(t))), np.cosh(t) * np.exp(-(np.sinh(t) ** 2) / 2)
     inside = (x > max(family.link.lower, -1e150)) & (x < min(family.link.upper, 1e150))
-    points = em.Points(x[inside], mass[inside] / mass[inside].sum(), 0.0)
+    points = _Points(x[inside], mass[inside] / mass[inside].sum(), 0.0)
     mixtures: list[Mixture] = []
     gaps = []
-    for mixture in itertools.islice(em.best_mixtures(family, points), most):
+    for mixture in itertools.islice(_best_mixtures(family, points), most):
         if mixture in mixtures:  # no start gave a better one, nor will any
             break
         mixtures.append(mixture)
         gaps.append(distance(mixture, target))
         if select is None and gaps[-1] < 0.99 * tolerance:
             break
-    likelihood = [float(points.mass @ em.log_density(m, points.x)) for m in mixtures]
+    likelihood = [float(points.mass @ _log_density(m, points.x)) for m in mixtures]
     own = float(points.mass @ np.log(target.pdf(points.x)))
     divergence = tuple(max(own - value, 0.0) for value in likelihood)
     selected = len(mixtures) if select else 1 + int(np.argmin(gaps))

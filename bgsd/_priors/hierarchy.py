@@ -1,12 +1,12 @@
-"""The random-effects model of several trials, by quadrature.
+"""The random-effects model of several trials, by quadrature (Neuenschwander et al., 2010, Clin Trials 7).
 
 On the family's link scale, trial i has the value theta_i ~ Normal(mu, tau^2), and its own exact
-likelihood of that value. Given tau, every integrand over a theta or over mu is log-concave, so it
-gets a Gauss-Legendre rule on its own span. Over tau the rule is an even grid on the log scale, which
-closes in on the posterior. A new trial is one with no data.
+likelihood of that value. Given tau, every integrand over a theta or over mu is log-concave. So Newton's
+method finds the span that holds its mass, and it gets a Gauss-Legendre rule there. Over tau the rule is an
+even grid on the log scale, which closes in on the posterior. A new trial is one with no data.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,17 +15,60 @@ from scipy.interpolate import CubicSpline
 
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array, gauss_legendre
-from bgsd._priors.density import Density, log_pdf
-from bgsd._priors.links import between
-from bgsd._priors.log_concave import DROP, Shape, span
+from bgsd._priors.densities import Density, Tabulated, between, log_pdf, tabulated
 from bgsd._priors.mixture import Arm, Family
-from bgsd._priors.tabulated import Tabulated, tabulated
+
+_Shape = tuple[Array, Array, Array]
+"""A log density's value, slope and curvature."""
+
+_DROP = 20.0
+"""A function is negligible where its log is this far below its top."""
+_MOST_STEPS = 200
+
+
+def _root(rising: Callable[[Array], tuple[Array, Array]], x: Array, tolerance: float) -> Array:
+    """Newton's method, bisecting where it leaps. ``rising`` gives a residual and Newton's step."""
+    low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
+    for _ in range(_MOST_STEPS):
+        residual, step = rising(x)
+        if not (is_far := np.abs(residual) > tolerance).any():
+            break
+        low, high = np.where(residual < 0, x, low), np.where(residual < 0, high, x)
+        moved = np.where(np.abs(step) > (high - low) / 2, (low + high) / 2, x - step)
+        x = np.where(is_far, moved, x)
+    return x
+
+
+def _span(shape: Callable[[Array], _Shape], start: Array) -> tuple[Array, Array]:
+    """Where each function has fallen by `_DROP`, below its mode and above it."""
+
+    def past_mode(x: Array) -> tuple[Array, Array]:
+        _, slope, curvature = shape(x)
+        return -slope / np.sqrt(-curvature), slope / curvature
+
+    mode = _root(past_mode, start, 0.02)
+    top, _, curvature = shape(mode)
+
+    def end(side: int) -> Array:
+        # The fall is nearly a power of the distance, so the search is on the logs of both.
+        def past_end(log_distance: Array) -> tuple[Array, Array]:
+            distance = side * np.exp(log_distance)
+            value, slope, _ = shape(mode + distance)
+            fall = np.maximum(top - value, 1e-2)
+            excess = np.log(fall / _DROP)
+            return excess, excess / np.maximum(-distance * slope / fall, 1)
+
+        guess = np.log(2 * _DROP / -curvature) / 2
+        return np.asarray(mode + side * np.exp(_root(past_end, guess, 0.1)))
+
+    return end(-1), end(1)
+
 
 _THETA_NODES, _MU_NODES, _TAU_NODES = 28, 40, 49
 _BLOCK = 4096  # integrals over theta that are worked on at once
 
 
-class Given(NamedTuple):
+class _Given(NamedTuple):
     """What is known given each tau. The first axis runs over tau, the second over mu."""
 
     tau: Array
@@ -81,13 +124,13 @@ class Hierarchy:
         """The log of a trial's likelihood of mu, and the mean and variance of theta - mu."""
         arm, variance = self._arms.pick(trial), tau**2
 
-        def shape(offset: Array) -> Shape:
+        def shape(offset: Array) -> _Shape:
             value, slope, curvature = self._family.link_likelihood(mu + offset, arm)
             pull = offset / variance
             return value - pull * offset / 2, slope - pull, curvature - 1 / variance
 
         start = (self.estimates[trial] - mu) * variance / (variance + self.variances[trial])
-        (low, high), (nodes, weights) = span(shape, start), gauss_legendre(_THETA_NODES)
+        (low, high), (nodes, weights) = _span(shape, start), gauss_legendre(_THETA_NODES)
         offset = low + np.outer(nodes, high - low)
         value = shape(offset)[0]
         mass = weights[:, None] * np.exp(value - (top := value.max(axis=0)))
@@ -109,25 +152,25 @@ class Hierarchy:
     def _log_prior(self, mu: Array) -> Array:
         return -(((mu - self._mean) / self._sd) ** 2) / 2
 
-    def _over_mu(self, tau: Array) -> Given:
+    def _over_mu(self, tau: Array) -> _Given:
         weights = 1 / (self.variances + tau[:, None] ** 2)
         precision = weights.sum(axis=1) + self._sd**-2
         start = (weights @ self.estimates + self._mean / self._sd**2) / precision
         # Under a far smaller tau the span is the same, and the slopes below would be all rounding.
         wide = np.maximum(tau, 0.01 / np.sqrt(precision))
 
-        def shape(mu: Array) -> Shape:
+        def shape(mu: Array) -> _Shape:
             value, offset, spread = self._by_trial(mu, wide)
             slope = offset.sum(axis=1) / wide**2 - (mu - self._mean) / self._sd**2
             lost = np.maximum(1 - spread / wide[:, None] ** 2, 0).sum(axis=1)
             return value.sum(axis=1) + self._log_prior(mu), slope, -lost / wide**2 - self._sd**-2
 
-        low, high = span(shape, start)
+        low, high = _span(shape, start)
         mu = low[:, None] + np.outer(high - low, gauss_legendre(_MU_NODES)[0])
         by_trial = np.moveaxis(self._by_trial(mu, tau[:, None]), 0, -1)
-        return Given(tau, low, high, by_trial[..., 0].sum(axis=2) + self._log_prior(mu), by_trial)
+        return _Given(tau, low, high, by_trial[..., 0].sum(axis=2) + self._log_prior(mu), by_trial)
 
-    def _over_tau(self, prior: Density) -> tuple[Given, Array, Tabulated]:
+    def _over_tau(self, prior: Density) -> tuple[_Given, Array, Tabulated]:
         """The nodes, the log of each one's prior weight, and tau's posterior."""
         link = between(*prior.quantile([0, 1]))
 
@@ -141,7 +184,7 @@ class Hierarchy:
         scan = link.forward(prior.quantile(0.5)) + np.linspace(-25, 25, 1001)
         tau, log_prior = placed(scan)
         height = log_prior + self._rough_evidence(tau)
-        kept = scan[height > height.max() - DROP]
+        kept = scan[height > height.max() - _DROP]
         centre, low, high = scan[np.argmax(height)], kept[0] - 0.5, kept[-1] + 0.5
         width, count = np.ptp(scan[height > height.max() - 0.5]) / 2 + 0.05, _TAU_NODES
         for _ in range(12):
@@ -150,14 +193,14 @@ class Hierarchy:
             given = self._over_mu(tau)
             height = log_prior + given.log_evidence
             mass = special.softmax(height + np.log(step))
-            is_open = height[[0, -1]] > height.max() - DROP + 4
+            is_open = height[[0, -1]] > height.max() - _DROP + 4
             if is_open.any():
                 low, high = low - 3 * is_open[0], high + 3 * is_open[1]
             elif abs(mass[::2].sum() - 0.5) < 2e-5 and mass.max() < 0.2:
-                law = tabulated("the SD between trials", link, s, height)
-                return given, log_prior + np.log(step), law
+                distribution = tabulated("the SD between trials", link, s, height)
+                return given, log_prior + np.log(step), distribution
             else:
-                kept = np.flatnonzero(height > height.max() - DROP)
+                kept = np.flatnonzero(height > height.max() - _DROP)
                 low, high = s[max(kept[0] - 1, 0)], s[min(kept[-1] + 1, count - 1)]
                 count = min(count + 32, 161)
             centre = mass @ s
@@ -182,7 +225,7 @@ class Hierarchy:
             arm, count = self._arms.pick(trial), 81
             own, offset, spread = np.moveaxis(given.by_trial[:, :, trial], -1, 0)
         means = given.mu + offset
-        reach = np.sqrt(2 * spread * np.maximum(DROP + 3 + np.log(mass + 1e-300), 0))
+        reach = np.sqrt(2 * spread * np.maximum(_DROP + 3 + np.log(mass + 1e-300), 0))
         centre, matters = np.sum(mass * means), reach > 0
         rows = mass.sum(axis=1) > 1e-3
         variance = np.average((spread + (means - centre) ** 2)[rows], axis=1, weights=mass[rows])

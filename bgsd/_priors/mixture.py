@@ -19,7 +19,7 @@ from scipy import special
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array, gauss_legendre
-from bgsd._priors.links import Link
+from bgsd._priors.densities import Link
 
 M = TypeVar("M", bound="Mixture")
 Values = float | Sequence[float] | Array
@@ -67,7 +67,7 @@ class Family:
     link: Link
     scale: str = ""  # the link's name, where `link_likelihood` is known
     has_sd = False  # whether it is a prior on an unknown SD too
-    vague_remark: str = ""  # where the default robust component is not RBesT's, to follow "it"
+    vague_note: str = ""  # where the default robust component is not RBesT's, to follow "it"
 
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         raise NotImplementedError
@@ -165,7 +165,13 @@ class Mixture:
         return dict(zip(self._conjugate.names, self._columns, strict=True))
 
     def to_dict(self) -> dict[str, Any]:
-        """The prior as a study file spells it."""
+        """The keys and values with which a study file gives it.
+
+        Returns
+        -------
+        dict
+            Plain values.
+        """
         columns = {name: list(values) for name, values in self.parameters.items()}
         return {"family": self.family, "weight": list(self.weight), **columns}
 
@@ -186,16 +192,49 @@ class Mixture:
         return self._conjugate.distribution(*arrays(self))
 
     def pdf(self, x: ArrayLike) -> Array:
-        """The density at ``x``."""
+        """The density at each value.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of the parameter.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the shape of ``x``.
+        """
         with np.errstate(over="ignore"):  # next to 0, under a tiny shape
             return np.sum(self._components().pdf(np.asarray(x)[..., None]) * self.weight, axis=-1)
 
     def cdf(self, x: ArrayLike) -> Array:
-        """The probability of a value below ``x``."""
+        """The probability of a value below each of these.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of the parameter.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the shape of ``x``.
+        """
         return np.sum(self._components().cdf(np.asarray(x)[..., None]) * self.weight, axis=-1)
 
     def quantile(self, probability: ArrayLike) -> Array:
-        """The value below which ``probability`` lies."""
+        """The value below which each probability lies.
+
+        Parameters
+        ----------
+        probability : array_like
+            Probabilities between 0 and 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the shape of ``probability``.
+        """
         components, level = self._components(), np.asarray(probability)[..., None]
         ends = components.quantile(level)
         low, high = ends.min(axis=-1), ends.max(axis=-1)
@@ -206,7 +245,13 @@ class Mixture:
         return np.asarray((low + high) / 2)
 
     def moments(self) -> tuple[float, float]:
-        """The mean and the standard deviation."""
+        """The mean and the standard deviation.
+
+        Returns
+        -------
+        tuple of float
+            The SD is infinite if there is no variance.
+        """
         means, variances = self._components().mean_and_variance()
         mean = np.dot(self.weight, means)
         if not np.isfinite(variances).all():  # Student's t with few degrees of freedom
@@ -214,7 +259,21 @@ class Mixture:
         return float(mean), float(np.sqrt(np.dot(self.weight, variances + (means - mean) ** 2)))
 
     def robust(self, weight: float = 0.2, vague: Self | None = None) -> Self:
-        """This prior with a vague component of the given weight added."""
+        """This prior with a vague component added.
+
+        Parameters
+        ----------
+        weight : float, default 0.2
+            The vague component's weight.
+        vague : prior, optional
+            One of the same family. By default it is Beta(1, 1) for a rate, and is worth one event
+            for a gamma prior. A normal prior has no default.
+
+        Returns
+        -------
+        prior
+            A mixture of the same family.
+        """
         weight = check.probability("robust weight", weight)
         vague = self._vague() if vague is None else vague
         if type(vague) is not type(self):

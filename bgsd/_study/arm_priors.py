@@ -8,16 +8,15 @@ import numpy as np
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import gathered, unwarned, warn, warn_of
-from bgsd._design.beliefs import DesignPrior
 from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import JointPrior, suited
-from bgsd._evidence.effect_prior import as_approximation, effect_prior
+from bgsd._design.scenario import DesignPrior
+from bgsd._evidence.posterior import as_approximation, effect_prior
 from bgsd._priors.arms import ArmPriors, FlatPrior, for_arms, with_origin
-from bgsd._priors.density import FAMILIES
+from bgsd._priors.densities import FAMILIES
 from bgsd._priors.mixture import Mixture, fitted_by, rivals_of
-from bgsd._study.effects import read_effect
 from bgsd._study.paths import has_all_files
-from bgsd._study.priors import PriorSection
+from bgsd._study.priors import PriorSection, read_effect
 from bgsd._study.reading import under, word
 from bgsd._study.vocabulary import Flag, Section
 from bgsd._study.vocabulary import parse_number as number

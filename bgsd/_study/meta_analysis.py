@@ -8,7 +8,7 @@ from bgsd._evidence.meta_analysis import (
     analyse_trials,
     check_model,
 )
-from bgsd._priors.density import Density
+from bgsd._priors.densities import Density
 
 
 def meta_analysis(
@@ -21,17 +21,36 @@ def meta_analysis(
     select: int | None = None,
     tolerance: float | None = None,
 ) -> MetaAnalysis:
-    """The prior for one arm of a new trial, from that arm in earlier ones.
+    """The meta-analytic-predictive prior for one arm of a new trial, from that arm in earlier ones.
 
-    ``trials`` is a data file, a DataFrame or a list of rows: a ``name``, and one arm's summary. On
-    the logit, log or mean scale the trials' values are normal; ``mean`` is the prior on their mean,
-    and ``heterogeneity`` that on their SD. The mixture is the smallest, of up to ``max_components``
-    (10), whose distribution function is within ``tolerance`` (0.005), unless ``select`` gives a size.
+    The trials' true values are taken as normal on the logit, the log or the mean scale.
+
+    Parameters
+    ----------
+    endpoint : Binary, Normal, Count or Survival
+        What is measured, and how the arms are compared.
+    trials : str, path-like, DataFrame or list of dict
+        A row for each trial: a ``name``, and the columns of one arm's summary.
+    mean : Density
+        A normal prior on the mean of the trials' values.
+    heterogeneity : Density
+        A prior on their SD.
+    max_components : int, optional
+        The largest mixture to try: by default 10.
+    select : int, optional
+        The number of components. By default it is the fewest that meet ``tolerance``.
+    tolerance : float, optional
+        The most by which the mixture may misstate the distribution function: by default 0.005.
+
+    Returns
+    -------
+    MetaAnalysis
+        Its ``prior`` goes into a design.
     """
     from bgsd._study.trials import read_trials
 
     check_model(endpoint, mean, heterogeneity)
     options = {"max_components": max_components, "select": select, "tolerance": tolerance}
     fitting = {key: value for key, value in options.items() if value is not None}
-    rows, doubts = read_trials(endpoint, trials)
-    return analyse_trials(endpoint, rows, mean, heterogeneity, fitting, 0, doubts)
+    rows, notes = read_trials(endpoint, trials)
+    return analyse_trials(endpoint, rows, mean, heterogeneity, fitting, 0, notes)

@@ -21,7 +21,7 @@ from bgsd._design.rules import Criterion, first_criterion, with_first_probabilit
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import choose_method
 from bgsd._models.registry import truth_of, truths_of
-from bgsd._priors.density import Density
+from bgsd._priors.densities import Density
 from bgsd._priors.fitting import PriorFit, fit_prior
 from bgsd._study.paths import protect_inputs
 from bgsd._study.priors import PriorSection
@@ -42,25 +42,25 @@ def _rising(values: list[Any]) -> list[Any]:
     return values
 
 
-Trials = Annotated[Whole, _within(100, check.MAX_TRIALS)]
-Repeats = Annotated[Whole, _within(2, check.MAX_REPLICATES)]
-LookCount = Annotated[Whole, _within(1, check.MAX_LOOKS)]
-Components = Annotated[Whole, _within(1, 10)]
-LookCounts = Annotated[list[LookCount], AfterValidator(_rising)]
-Probabilities = Annotated[list[Probability], AfterValidator(_rising)]
+_Trials = Annotated[Whole, _within(100, check.MAX_TRIALS)]
+_Repeats = Annotated[Whole, _within(2, check.MAX_REPLICATES)]
+_LookCount = Annotated[Whole, _within(1, check.MAX_LOOKS)]
+_Components = Annotated[Whole, _within(1, 10)]
+_LookCounts = Annotated[list[_LookCount], AfterValidator(_rising)]
+_Probabilities = Annotated[list[Probability], AfterValidator(_rising)]
 
 
 class _PriorFitting(Section):
     density: PriorSection
-    max_components: Components
+    max_components: _Components
     tolerance: Annotated[Number, AfterValidator(lambda value: check.positive("", value))]
     draws: Annotated[Whole, _within(100, check.MAX_DRAWS)]
 
 
 class _Benchmark(Section):
-    looks: LookCounts
-    matched_trials: Trials
-    seeds: Repeats
+    looks: _LookCounts
+    matched_trials: _Trials
+    seeds: _Repeats
 
 
 class _Clinical(Section):
@@ -69,9 +69,9 @@ class _Clinical(Section):
 
 
 class _Grid(Section):
-    looks: LookCounts
-    efficacy: Probabilities
-    futility: Probabilities
+    looks: _LookCounts
+    efficacy: _Probabilities
+    futility: _Probabilities
     second_criterion: _Clinical
 
 
@@ -88,25 +88,25 @@ class _Steps(Section):
 
 
 class _Calibration(Section):
-    looks: LookCounts
-    frontier_looks: LookCounts
+    looks: _LookCounts
+    frontier_looks: _LookCounts
     interim: _Steps
     final: _Steps
-    control_rates: Probabilities
+    control_rates: _Probabilities
     effects: Annotated[list[Number], AfterValidator(lambda values: _rising(sorted(values)))]
-    seeds: Repeats
+    seeds: _Repeats
 
 
 class _Budget(Section):
-    trials: Annotated[list[Trials], AfterValidator(_rising)]
-    replicates: Repeats
+    trials: Annotated[list[_Trials], AfterValidator(_rising)]
+    replicates: _Repeats
 
 
 class _Diagnostics(Section):
-    components: Components
+    components: _Components
     nodes: Annotated[list[Annotated[Whole, _within(2, 4096)]], AfterValidator(_rising)]
-    looks: LookCounts
-    trials: Trials
+    looks: _LookCounts
+    trials: _Trials
 
 
 class Settings(Section):
@@ -114,7 +114,7 @@ class Settings(Section):
 
     version: Whole = FORMAT_VERSION
     study: Any = None
-    trials: Trials = 1_000_000
+    trials: _Trials = 1_000_000
     seed: Annotated[Whole, _within(0, 2**53)] = 1
     prior_fitting: _PriorFitting | None = None
     benchmark: _Benchmark | None = None

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from bgsd._base import checks as check
+from bgsd._study.draws import coda_index
 from bgsd._study.reading import Document, word
-from bgsd._study.samplers import coda_index
 from bgsd._study.writing import protect
 
 

@@ -1,8 +1,9 @@
 """The ways in which a study or params file gives the prior of one quantity."""
 
 import functools
+import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,28 +14,93 @@ import pydantic
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
-from bgsd._design.endpoint import Endpoint, check_prior
+from bgsd._design.endpoint import Effect, Endpoint, check_prior
+from bgsd._design.joint import effect_from_draws
 from bgsd._evidence.meta_analysis import MetaAnalysis, analyse_trials, check_model
-from bgsd._models.registry import data_of, worth_of
-from bgsd._priors.arms import (
-    FlatPrior,
-    components,
-    for_arms,
-)
-from bgsd._priors.density import FAMILIES, Density
+from bgsd._models.registry import data_of
+from bgsd._priors.arms import FlatPrior, components, for_arms
+from bgsd._priors.conjugate import LogNormalPrior, NormalPrior
+from bgsd._priors.densities import FAMILIES, Density
 from bgsd._priors.fitting import MIXTURES, fit_prior
 from bgsd._priors.mixture import DEFAULT_VAGUE, Arm, Mixture, updated
 from bgsd._study.draws import read_draws
 from bgsd._study.paths import located
-from bgsd._study.rbest import read_rbest
-from bgsd._study.reading import under, word
+from bgsd._study.reading import Document, under, word
 from bgsd._study.trials import read_trials
 from bgsd._study.vocabulary import Number, Numbers, Probability, Section, Text, Texts, Whole, Word
+from bgsd._study.vocabulary import parse_number as number
+
+_CLASSES = {"beta": "betaMix", "gamma": "gammaMix", "normal": "normMix"}
+# Exponential times and Poisson counts update a gamma prior on the rate alike.
+_LIKELIHOODS = {"beta": ["binomial"], "gamma": ["poisson", "exp"], "normal": ["normal"]}
+
+
+def _rescaled(weights: list[float], path: Path) -> list[float]:
+    """Weights may have been saved with as little as one digit."""
+    total = sum(check.probability("weight", weight) for weight in weights)
+    digits = next((d for d in (1, 2, 3) if all(round(w, d) == w for w in weights)), 4)
+    if not total or abs(total - 1) > len(weights) * 0.5 * 10**-digits + 1e-12:
+        raise InputError("weight", weights, f"sums to {total:.6g}, which rounding cannot explain")
+    if abs(total - 1) > 0.025 or (0 in weights and digits < 3):
+        lost = ", and a component of weight 0 is left out" if 0 in weights else ""
+        warn(
+            f"The weights in {path.name} are rounded, and sum to {total:.4g}. They are rescaled as "
+            f"RBesT does{lost}; save it with more `digits` to keep the prior as it was."
+        )
+    return weights if abs(total - 1) < 1e-12 else [weight / total for weight in weights]
+
+
+def _check_likelihood(meta: dict[str, Any], endpoint: Endpoint, path: Path) -> None:
+    outcome = endpoint._outcome
+    allowed = _LIKELIHOODS[outcome.family.name]
+    own = outcome.rbest_likelihood
+    for stated in check.listed(meta.get("likelihood", own)):
+        if stated not in allowed:
+            raise InputError("likelihood", stated, f"disagrees with this {endpoint.type} endpoint")
+        if stated == "exp" != own:
+            warn(
+                f"{path.name} is a prior on the hazard of exponential times, and the study counts "
+                "events. It is used as a prior on their rate; check the unit of time."
+            )
+
+
+def _check_sigma(meta: dict[str, Any], endpoint: Endpoint, path: Path, side: int) -> None:
+    for stated in check.listed(meta.get("sigma") or ()):
+        sd = data_of(endpoint).for_update(Arm(1, 0), side).size ** -0.5
+        if not math.isclose(number(stated), sd, rel_tol=0.005):
+            warn(
+                f"{path.name} was made for an outcome whose SD (sigma) is {number(stated):g}, and "
+                f"the study's is {sd:g}. The study's is used, for the data, the effective sample "
+                "size and any robust component; check that the units agree."
+            )
+
+
+def _read_rbest(path: Path, endpoint: Endpoint, side: int) -> Mixture:
+    family = endpoint._outcome.family
+    try:
+        data = Document(path).data
+        meta = data["meta"]
+        kind, link = (check.listed(own) for own in (meta["class"], meta.get("link", "identity")))
+        if _CLASSES.get(family.name, "?") in kind and "identity" in link:
+            weight, *columns = ([number(v) for v in check.listed(row)] for row in data["comp"])
+            _check_likelihood(meta, endpoint, path)
+            _check_sigma(meta, endpoint, path, side)
+            return family.mixture(*columns, weight=_rescaled(weight, path))
+        needed = f"a plain {_CLASSES[family.name]}" if family.name in _CLASSES else "endpoint.sd"
+        for sigma in check.listed(meta.get("sigma") or ()) if family.name not in _CLASSES else ():
+            needed += f" for such a prior, which the file gives as {sigma}"
+        problem = f"holds a {kind[0]} with link {link[0]}; this endpoint needs {needed}"
+    except InputError as error:
+        problem = str(error)
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError):
+        problem = "is not a mixture as RBesT writes it"
+    raise InputError("file", str(path), problem)
+
 
 _BORROWING = ("historical", "robust", "vague")
 
 
-class Fitting(Section):
+class _Fitting(Section):
     max_components: Whole = 5
     select: Word = "kl"
     tolerance: Number = 1e-3
@@ -60,7 +126,9 @@ class _Historical(Section):
             problem = "is missing" if key in data.by_arm else "does not belong here"
             keys = ", ".join(data.by_arm)
             raise InputError(key, getattr(self, key), f"{problem}; give {keys} and power")
-        arm = worth_of(endpoint).evidence(family.discounted(data.arm(dict(self)), self.power), side)
+        arm = data_of(endpoint).for_update(
+            family.discounted(data.arm(dict(self)), self.power), side
+        )
         if isinstance(prior, Mixture):
             return updated(prior, arm)
         _, *columns = components(prior, family, arm)
@@ -126,9 +194,9 @@ class _MetaAnalysis(Section):
                 raise InputError("trials", None, str(error)) from None
         kept, _ = read_trials(endpoint, self.as_read)
         with suppress(InputError):
-            found, doubts = read_trials(endpoint, path) if path.exists() else (kept, [])
+            found, notes = read_trials(endpoint, path) if path.exists() else (kept, [])
             if found == kept:
-                return kept, doubts
+                return kept, notes
         changed = f"{path.name} has changed since the study was saved"
         return kept, [f"{changed}; the trials under `as_read` are used."]
 
@@ -140,15 +208,15 @@ class _MetaAnalysis(Section):
         with under("heterogeneity"):
             heterogeneity = self.heterogeneity.density()
         check_model(endpoint, mean, heterogeneity)
-        trials, doubts = self._trials(endpoint, folder)
-        return analyse_trials(endpoint, trials, mean, heterogeneity, fitting, side, doubts)
+        trials, notes = self._trials(endpoint, folder)
+        return analyse_trials(endpoint, trials, mean, heterogeneity, fitting, side, notes)
 
 
 class PriorSection(_Stated):
     samples: Texts = None
     column: Text | None = None
     file: Text | None = None
-    fit: Fitting | None = None
+    fit: _Fitting | None = None
     historical: _Historical | None = None
     robust: Probability | None = None
     vague: _Stated | None = None
@@ -163,7 +231,7 @@ class PriorSection(_Stated):
         paired = family == "normal_inverse_gamma"
         self._only("samples", "fit", *_BORROWING, *(() if paired else ("column",)))
         paths = [located(folder, name) for name in check.listed(self.samples)]
-        options = (self.fit or Fitting()).options()
+        options = (self.fit or _Fitting()).options()
         try:
             draws = [
                 read_draws(paths, name) for name in (("mean", "sd") if paired else [self.column])
@@ -178,12 +246,12 @@ class PriorSection(_Stated):
         family = endpoint._outcome.family.name
         if self.meta_analysis is not None:
             self._only("meta_analysis", "fit", *_BORROWING)
-            fitting = (self.fit or Fitting()).given()
+            fitting = (self.fit or _Fitting()).given()
             with under("meta_analysis"):
                 return self.meta_analysis.analysis(endpoint, folder, fitting, side).prior
         if self.file is not None:
             self._only("file", *_BORROWING)
-            return read_rbest(located(folder, self.file), endpoint, side)
+            return _read_rbest(located(folder, self.file), endpoint, side)
         if self.samples is not None:
             return self._from_samples(family, folder)
         if self.family is None:
@@ -199,7 +267,7 @@ class PriorSection(_Stated):
             self.family not in FAMILIES or "mean" in endpoint._outcome.family.names
         ):
             return self.conjugate(*_BORROWING)
-        options = (self.fit or Fitting()).options()
+        options = (self.fit or _Fitting()).options()
         return fit_prior(self.density("fit", *_BORROWING), family=family, **options).prior
 
     def _made_robust(self, prior: Any, endpoint: Endpoint, side: int) -> Mixture:
@@ -213,9 +281,9 @@ class PriorSection(_Stated):
                 if not isinstance(vague := self.vague.conjugate(), Mixture):
                     raise InputError("rate", 0, "must be above 0, for the weight to have a meaning")
             return prior.robust(self.robust, vague)
-        if self.file is not None and family.vague_remark:
-            warn(f"The robust component {family.vague_remark}. `vague` gives another.")
-        return worth_of(endpoint).robust(prior, self.robust, side)
+        if self.file is not None and family.vague_note:
+            warn(f"The robust component {family.vague_note}. `vague` gives another.")
+        return data_of(endpoint).robust(prior, self.robust, side)
 
     def priors(self, endpoint: Endpoint, folder: Path) -> Callable[[int], Any]:
         """The prior for the control (0) or the treatment (1) arm."""
@@ -223,7 +291,7 @@ class PriorSection(_Stated):
             raise InputError("robust", None, "is missing; it gives the weight of `vague`")
         stated = functools.cache(functools.partial(self._stated, endpoint, folder))
         # The arms share what is stated, unless it draws on a known SD that differs between them.
-        control, treatment = (worth_of(endpoint).evidence(Arm(1, 0), side) for side in (0, 1))
+        control, treatment = (data_of(endpoint).for_update(Arm(1, 0), side) for side in (0, 1))
         by_side = control != treatment and bool(self.meta_analysis or self.file)
 
         def for_arm(side: int) -> Any:
@@ -261,3 +329,42 @@ class PriorSection(_Stated):
             return self._from_samples("gamma" if endpoint.no_effect else "normal", folder)
         check.choice("family", self.family, MIXTURES | FAMILIES)
         return self.conjugate()
+
+
+def _only(section: PriorSection, *keys: str) -> None:
+    for key in sorted(section.model_fields_set - set(keys)):
+        problem = f"does not belong in this prior, which takes {', '.join(keys)} and measure"
+        raise InputError(key, section.model_dump(exclude_unset=True)[key], problem)
+
+
+def _stated(section: PriorSection, measure: Effect, folder: Path) -> Mixture | Density:
+    if section.samples is not None:
+        _only(section, "samples", "column", "fit")
+        paths = [located(folder, name) for name in check.listed(section.samples)]
+        try:
+            draws = read_draws(paths, section.column)
+            return effect_from_draws(draws, measure, **(section.fit or _Fitting()).given())
+        except InputError as error:
+            raise InputError("samples", ", ".join(map(str, paths)), str(error)) from None
+    if section.family is None and section.file is not None:
+        _only(section, "family", "samples")
+    is_mixture = section.weight is not None or any(map(check.is_list, (section.mean, section.sd)))
+    if not is_mixture:
+        return section.density()
+    kind = {"normal": NormalPrior, "log_normal": LogNormalPrior}
+    _only(section, "family", "mean", "sd", "weight")
+    mixture: Mixture = kind[check.choice("family", section.family, kind)](
+        section.mean, section.sd, weight=section.weight
+    )
+    return mixture
+
+
+def read_effect(given: Any, endpoint: Endpoint, folder: Path) -> tuple[Mixture | Density, str]:
+    """The prior, and the name of the measure on which it lies."""
+    effects, name = endpoint._outcome.effects, endpoint.effect
+    if isinstance(given, Mapping):
+        given = {word(str(key)): value for key, value in given.items()}
+        name = check.choice("prior.effect.measure", word(str(given.pop("measure", name))), effects)
+    section = PriorSection.parse(given, "prior.effect")
+    with under("prior.effect"):
+        return _stated(section, effects[name], folder), name

@@ -19,8 +19,8 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import gathered, warn
 
 MAX_DOCUMENT_BYTES = 2**20
-MAX_DEPTH = 20
-MAX_ITEMS = 200_000  # after aliases are expanded
+_MAX_DEPTH = 20
+_MAX_ITEMS = 200_000  # after aliases are expanded
 
 # At any depth, these hold the user's own names as keys, which are kept as typed.
 _BY_NAME = ("calibrate.weights", "calibrated.targets.weights", "data.where")
@@ -88,8 +88,8 @@ def _tree(text: str, path: Path, loader: Any) -> Any:
     for event in yaml.parse(text, loader):
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
-        if depth > MAX_DEPTH:
-            raise InputError(str(path), None, f"is nested past the limit of {MAX_DEPTH}")
+        if depth > _MAX_DEPTH:
+            raise InputError(str(path), None, f"is nested past the limit of {_MAX_DEPTH}")
     return yaml.compose(text, loader)
 
 
@@ -133,8 +133,8 @@ class Document:
 
     def _convert(self, node: yaml.Node, key: str, depth: int) -> Any:
         self._items += 1
-        if self._items > MAX_ITEMS or depth > MAX_DEPTH:
-            limits = f"{MAX_ITEMS:,} values or {MAX_DEPTH} levels"
+        if self._items > _MAX_ITEMS or depth > _MAX_DEPTH:
+            limits = f"{_MAX_ITEMS:,} values or {_MAX_DEPTH} levels"
             raise InputError(key.split(".")[0], None, f"expands past the limit of {limits}")
         self._lines.setdefault(key, node.start_mark.line + 1)
         if isinstance(node, yaml.ScalarNode):

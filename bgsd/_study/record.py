@@ -11,7 +11,7 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import Note, warning
 from bgsd._base.version import VERSION
 from bgsd._calibration.calibrate import Found
-from bgsd._calibration.task import task_of
+from bgsd._calibration.specification import specification_of
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
@@ -64,7 +64,7 @@ class Record:
 def without_record(keys: Any) -> tuple[Any, Record | None]:
     """A study file's other keys, and its record."""
     from bgsd._study.reading import word  # these load pydantic, which is slow to import
-    from bgsd._study.targets import RecordSection, read_targets
+    from bgsd._study.study_file import RecordSection, read_targets
     from bgsd._study.vocabulary import is_null
 
     if not isinstance(keys, Mapping):
@@ -93,7 +93,7 @@ def _plain(value: Any) -> Any:
     return f"{value:z.10g}" if isinstance(value, int | float) else value
 
 
-def fingerprints_of(
+def _fingerprints_of(
     design: Design, scenarios: Sequence[Scenario], targets: Targets
 ) -> dict[str, str]:
     """By key of a study file. A design that no file can hold has none."""
@@ -113,8 +113,8 @@ def record_of(first: Design, found: Found, seed: int) -> Record:
     """``first`` is the design from which the search began."""
     verdict, fresh = found.evaluation.verdict, found.type1.trials
     ends = verdict.control_range if first.endpoint.goal is None else None
-    task = task_of(first, truths_of(first, found.evaluation.inputs), verdict.targets)
-    targets = replace(task.aims, scenario=verdict.scenario.name, control_range=ends)
+    spec = specification_of(first, truths_of(first, found.evaluation.inputs), verdict.targets)
+    targets = replace(spec.targets, scenario=verdict.scenario.name, control_range=ends)
     return Record(
         targets=targets,
         method="simulation" if fresh else "exact",
@@ -123,7 +123,7 @@ def record_of(first: Design, found: Found, seed: int) -> Record:
         version=VERSION,
         first_looks=first.looks.at,
         notes=list(map(str, found.notes)),
-        fingerprints=fingerprints_of(verdict.design, found.evaluation.inputs, targets),
+        fingerprints=_fingerprints_of(verdict.design, found.evaluation.inputs, targets),
     )
 
 
@@ -131,6 +131,6 @@ def edits_since(record: Record | None, design: Design, scenarios: Sequence[Scena
     """A warning of what has changed since calibration, if anything has."""
     if record is None:
         return []
-    then, now = record.fingerprints, fingerprints_of(design, scenarios, record.targets)
+    then, now = record.fingerprints, _fingerprints_of(design, scenarios, record.targets)
     changed = [key for key in {**then, **now} if then.get(key) != now.get(key)]
     return [warning("edited", keys=changed)] if changed else []

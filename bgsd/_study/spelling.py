@@ -8,16 +8,14 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._design.beliefs import DesignPrior
 from bgsd._design.design import Design
 from bgsd._design.joint import JointPrior
-from bgsd._design.predictive import RULES
-from bgsd._design.rules import AnyOf
-from bgsd._design.scenario import Scenario
+from bgsd._design.recruitment import Timeline
+from bgsd._design.rules import RULES, AnyOf
+from bgsd._design.scenario import DesignPrior, Scenario
 from bgsd._design.targets import Spending, Targets
-from bgsd._design.timeline import Timeline
 from bgsd._priors.arms import ArmPriors
-from bgsd._priors.density import Density
+from bgsd._priors.densities import Density
 from bgsd._study.writing import keys_of
 
 

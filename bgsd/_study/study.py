@@ -14,12 +14,10 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed, Note, gathered, unwarned, warn_of, warning, warnings_in
 from bgsd._calibration.calibrate import find_design
-from bgsd._calibration.claims import power_truth
 from bgsd._calibration.type1 import TypeIError
-from bgsd._calibration.verdict import Verdict, judged
-from bgsd._design.beliefs import DesignPrior
+from bgsd._calibration.verdict import Verdict, judged, power_truth
 from bgsd._design.design import Design
-from bgsd._design.scenario import Scenario, scenario_list
+from bgsd._design.scenario import DesignPrior, Scenario, scenario_list
 from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
 from bgsd._engines.cautions import warnings_about
 from bgsd._engines.evaluate import checked_budget, evaluate
@@ -39,7 +37,25 @@ _TRIALS_TO_CHECK = 20_000  # in each scenario, where an analysis has to simulate
 
 @dataclass(frozen=True, repr=False)
 class Study(Displayed):
-    """What a study file says."""
+    """What a study file says: a design, with its scenarios and targets.
+
+    Parameters
+    ----------
+    design : Design
+        The design.
+    scenarios : Scenario or list of Scenario, optional
+        The true values. Each has a name of its own.
+    title : str, optional
+        Heads the output and the pack.
+    targets : Targets, optional
+        What `calibrate` must achieve, and what the verdict is judged against.
+    design_prior : DesignPrior, optional
+        The sponsor's beliefs, for the pack's assurance.
+    calibrated : object, optional
+        The record of a calibration, which `load` and `Calibration.study` fill in.
+    data : DataOptions, optional
+        How `analyse` reads the data.
+    """
 
     design: Design
     scenarios: Sequence[Scenario] = ()
@@ -48,7 +64,6 @@ class Study(Displayed):
     targets: Targets | None = None
     design_prior: DesignPrior | None = None
     calibrated: Record | None = field(default=None, compare=False)
-    """How the design was calibrated, if it was."""
     data: DataOptions | None = None
     _warned: tuple[str, ...] = field(default=(), compare=False)
     """What was warned of while its file was read, apart from what the priors keep."""
@@ -75,7 +90,25 @@ class Study(Displayed):
         *,
         executor: Executor | None = None,
     ) -> Evaluation:
-        """Operating characteristics in each scenario, as from `bgsd.evaluate`, with a ``verdict``."""
+        """The operating characteristics in each scenario, and whether they meet the targets.
+
+        Parameters
+        ----------
+        method : {"auto", "exact", "simulation"}, default "auto"
+            ``"auto"`` is exact wherever it can be, and otherwise simulates.
+        trials : int, optional
+            Trials in each scenario, if it simulates. By default a million, or 100,000 for survival,
+            an unknown SD, or looks by enrolment.
+        seed : int, default 1
+            Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+        executor : concurrent.futures.Executor or distributed.Client, optional
+            Runs the work elsewhere, and gives the same numbers.
+
+        Returns
+        -------
+        Evaluation
+            As from `bgsd.evaluate`, with a ``verdict``.
+        """
         options: dict[str, Any] = {"method": method, "trials": trials, "seed": seed}
         result = evaluate(self.design, _scenarios(self), executor=executor, **options)
         edits = edits_since(self.calibrated, self.design, self.scenarios)
@@ -106,7 +139,29 @@ class Study(Displayed):
         *,
         executor: Executor | None = None,
     ) -> Calibration:
-        """The design that meets the study's targets; see `bgsd.calibrate`."""
+        """Find thresholds that meet the study's targets.
+
+        Parameters
+        ----------
+        method : {"auto", "exact", "simulation"}, default "auto"
+            ``"auto"`` is exact wherever it can be, and otherwise simulates.
+        trials : int, optional
+            Where the search has to simulate, the trials in each scenario: by default 200,000.
+        seed : int, default 1
+            Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+        executor : concurrent.futures.Executor or distributed.Client, optional
+            Runs the work elsewhere, and gives the same numbers.
+
+        Returns
+        -------
+        Calibration
+            As from `bgsd.calibrate`.
+
+        Raises
+        ------
+        Infeasible
+            If no design meets the targets.
+        """
         if self.targets is None:
             raise InputError("calibrate", None, "is missing; it gives alpha and the other targets")
         options: dict[str, Any] = {"method": method, "trials": trials, "seed": seed}
@@ -137,12 +192,35 @@ class Study(Displayed):
         sheet: str | None = None,
         hidden_rows: str | None = None,
     ) -> Analysis:
-        """The decision at a look, counted from 1, on a data file, a DataFrame or a list of rows.
+        """The decision at one look, on real data.
 
-        ``final`` is the analysis of the completed follow-up, after enrolment stopped at ``look``.
-        The other arguments are those of `DataOptions`, and override the study's own ``data``.
+        Parameters
+        ----------
+        data : str, path-like, DataFrame or list of dict
+            A row for each arm, or for each patient.
+        look : int, optional
+            The look's number, counted from 1. Only a ``final`` analysis may leave it out.
+        final : bool, default False
+            Whether this is the completed follow-up, after enrolment stopped at ``look``.
+        columns, labels, where : dict, optional
+            As for `DataOptions`. They override the study's own ``data``.
+        event_label, blank_is_no, id_column, sheet, hidden_rows : object, optional
+            Likewise.
+
+        Returns
+        -------
+        Analysis
+            The decision, the probabilities behind it, and an account of what was read.
+
+        Examples
+        --------
+        >>> import bgsd
+        >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+        >>> rows = {"arm": ["control", "treatment"], "n": [50, 50], "events": [22, 9]}
+        >>> bgsd.Study(design).analyse(rows, look=1).decision
+        'efficacy'
         """
-        from bgsd._study.data.analysis import analyse_table
+        from bgsd._study.data.arms import analyse_table
 
         if isinstance(data, str | os.PathLike):
             protect(Path(data))
@@ -156,13 +234,24 @@ class Study(Displayed):
         return replace(result, notes=(*warned, *notes))
 
     def to_dict(self) -> dict[str, Any]:
-        """The study file's keys, with looks and fitted priors spelt out."""
+        """The study file's keys, with looks and fitted priors spelt out.
+
+        Returns
+        -------
+        dict
+            Plain values, which `load` takes.
+        """
         return self._keys(None)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a study file: JSON if the name ends in ``.json``, otherwise YAML.
+        """Write a study file.
 
         It may replace a study file, but no other input, no file of a pack and no read-only file.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file is JSON if its name ends in ``.json``, and otherwise YAML.
         """
         check_output(Path(path), "study")
         write_keys(Path(path), self._keys(Path(path).resolve().parent), "study")
@@ -190,7 +279,26 @@ def of_interest(study: Study) -> Scenario:
 
 @dataclass(frozen=True, repr=False)
 class Calibration(Displayed):
-    """The calibrated design and how it performs."""
+    """A calibrated design, and how it performs.
+
+    Attributes
+    ----------
+    design : Design
+        The calibrated design.
+    targets : Targets
+        As they were given.
+    type1 : TypeIError
+        The type I error over the control range.
+    evaluation : Evaluation
+        The results in every scenario.
+    power, expected_n : float
+        In the scenario in which power is taken.
+    notes : tuple of str
+        What the search chose, left alone or could not do.
+    intervals : dict
+        By rule and look, the thresholds that give the same rule as the calibrated one, if others
+        do.
+    """
 
     design: Design
     targets: Targets
@@ -203,7 +311,6 @@ class Calibration(Displayed):
     intervals: Mapping[str, Sequence[tuple[float, float] | None]] = field(
         default_factory=dict, kw_only=True, hash=False
     )
-    """By rule and look: the thresholds that give the same rule as the calibrated one, if others do."""
     _design_prior: Any = None
     _data: DataOptions | None = None
     _record: Record | None = field(default=None, compare=False)
@@ -228,7 +335,13 @@ class Calibration(Displayed):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """What ``bgsd calibrate --json`` prints."""
+        """What ``bgsd calibrate --json`` prints.
+
+        Returns
+        -------
+        dict
+            Plain values.
+        """
         numbers = {"type1_max": self.type1_max, "power": self.power, "expected_n": self.expected_n}
         errors = {"mc_se_type1": self.type1.mc_se, "mc_se_power": None}
         if trials := self.type1.trials:
@@ -250,7 +363,13 @@ class Calibration(Displayed):
         } | self.verdict.to_dict()
 
     def to_frame(self) -> pd.DataFrame:
-        """Where each look falls, and its calibrated thresholds."""
+        """The calibrated thresholds, with all their digits.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each look.
+        """
         from bgsd._base.frames import with_thresholds
 
         looks, thresholds = self.design.looks.at, self.design.thresholds()
@@ -275,11 +394,54 @@ def calibrate(
     seed: int = 1,
     executor: Executor | None = None,
 ) -> Calibration:
-    """Replace the first efficacy criterion's probabilities so that the design meets the targets.
+    """Find thresholds for the first efficacy criterion that meet the targets.
 
-    The targets may free the first futility criterion's too. Looks where a criterion is off stay
-    off. Raises `Infeasible` if no design is found. Where it has to simulate, it searches on
-    ``trials`` for each scenario and verifies on twice as many; an ``executor`` simulates both.
+    The targets can also free the first futility criterion (``futility="free"``), the interim looks
+    (``timing="free"``) and the size (``objective="max_n"``). Looks where a criterion is off stay off.
+    An exact calibration bounds the type I error over the whole control range, and a simulated one checks
+    it on a grid.
+
+    Parameters
+    ----------
+    design : Design
+        The design from which the search starts.
+    scenarios : Scenario or list of Scenario
+        The true values. Each has a name of its own.
+    targets : Targets
+        What must be achieved, and what may change.
+    title : str, optional
+        For the calibrated study.
+    method : {"auto", "exact", "simulation"}, default "auto"
+        ``"auto"`` is exact wherever it can be, and otherwise simulates.
+    trials : int, optional
+        Where the search has to simulate, the trials in each scenario: by default 200,000. The
+        result is verified on twice as many fresh ones.
+    seed : int, default 1
+        Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the work elsewhere, and gives the same numbers.
+
+    Returns
+    -------
+    Calibration
+        The calibrated design and how it performs.
+
+    Raises
+    ------
+    Infeasible
+        If no design meets the targets.
+    InputError
+        If the targets do not suit the design, or leave a choice and give no way to make it.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> targets = bgsd.Targets(alpha=0.025, boundary="constant", control_range=(0.3, 0.5), digits=3)
+    >>> found = bgsd.calibrate(design, hoped, targets)
+    >>> found.design.thresholds(), found.verdict.targets_met
+    ((0.986, 0.986), True)
     """
     try:
         with unwarned():  # of the designs on the way; what holds of the last is in its notes
@@ -312,7 +474,34 @@ def study_in(document: Any) -> Study:
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
-    """Read a study from a YAML or JSON file, or from a mapping with the same keys."""
+    """Read a study.
+
+    Parameters
+    ----------
+    source : str, path-like or dict
+        A YAML or JSON file, or a dictionary with the same keys. docs/study-files.md lists them.
+
+    Returns
+    -------
+    Study
+        The study, checked in full.
+
+    Raises
+    ------
+    InputError
+        Naming the file, the line and the key.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> study = bgsd.load({
+    ...     "endpoint": {"type": "binary", "better": "lower"},
+    ...     "looks": [100, 200],
+    ...     "efficacy": {"probability": 0.985},
+    ... })
+    >>> study.design.thresholds()
+    (0.985, 0.985)
+    """
     from bgsd._study.reading import Document
 
     document = Document(source if isinstance(source, Mapping) else Path(source))

@@ -3,9 +3,9 @@
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field, create_model
+from pydantic import BeforeValidator, Field, create_model
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
@@ -13,15 +13,14 @@ from bgsd._design.design import Design
 from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import suited
 from bgsd._design.looks import Looks
-from bgsd._design.predictive import Predictive
-from bgsd._design.rules import AnyOf, Criterion, Equivalence
+from bgsd._design.recruitment import Timeline
+from bgsd._design.rules import AnyOf, Criterion, Equivalence, Predictive
 from bgsd._design.scenario import Scenario
-from bgsd._design.timeline import Timeline
-from bgsd._models.registry import KINDS, truth_of
+from bgsd._design.targets import Spending, Targets
+from bgsd._models.registry import MODELS, truth_of
 from bgsd._study.arm_priors import arm_priors, design_prior
 from bgsd._study.data.block import read_block
 from bgsd._study.reading import under, word
-from bgsd._study.targets import TargetsSection, read_targets
 from bgsd._study.vocabulary import (
     ByLook,
     Flag,
@@ -36,12 +35,60 @@ from bgsd._study.vocabulary import (
     section_of,
 )
 
+
+class _Spending(Section):
+    spending: Word
+    parameter: Number | None = None
+
+
+_TargetsSection: Any = section_of(
+    Targets,
+    alpha=Probability,
+    power=Probability | None,
+    scenario=(Text, ""),  # which may be named "null"
+    weights=dict[Text, Number] | None,
+    hold_in=Annotated[
+        list[Text], BeforeValidator(lambda names: () if is_null(names) else check.listed(names))
+    ],
+)
+
+
+def _word_or_spending(key: str, given: Any) -> str | Spending:
+    if not isinstance(given, Mapping):
+        return word(str(given))
+    spending = _Spending.parse(given, key)
+    try:
+        return Spending(spending.spending, spending.parameter)
+    except InputError as error:
+        raise InputError(f"{key}.{error.key.split('.')[-1]}", error.value, error.problem) from None
+
+
+def read_targets(section: _TargetsSection) -> Targets:
+    keys = dict(section) | {"scenario": section.scenario or None}
+    for key in ("boundary", "futility"):
+        keys[key] = _word_or_spending(f"calibrate.{key}", keys[key])
+    return Targets(**keys)
+
+
+class RecordSection(Section):
+    """What ``bgsd calibrate`` writes under ``calibrated``."""
+
+    targets: _TargetsSection
+    method: Word
+    trials: Whole | None = None
+    seed: Whole | None = None
+    version: Text
+    first_looks: list[Number]
+    notes: list[Text] = []
+    fingerprints: dict[Text, Text]
+
+
 FORMAT_VERSION = 1
 
 
 _Endpoint: Any = create_model(
     "_Endpoint",
-    __base__=section_of(*(kind.endpoint for kind in KINDS.values())),
+    __base__=section_of(*(kind.endpoint for kind in MODELS.values())),
     type=(Word, ...),
 )
 _Equivalence: Any = section_of(Equivalence)
@@ -108,13 +155,13 @@ class _Study(Section):
     binding: Flag = False
     scenarios: list[_Scenario] | None = None
     timeline: _Timeline | None = None
-    calibrate: TargetsSection | None = None
+    calibrate: _TargetsSection | None = None
     design_prior: Any = None
     data: Any = None
 
 
 def _endpoint(section: Any) -> Endpoint:
-    kind = KINDS[check.choice("endpoint.type", section.type, KINDS)].endpoint
+    kind = MODELS[check.choice("endpoint.type", section.type, MODELS)].endpoint
     keys = {key: getattr(section, key) for key in section.model_fields_set - {"type"}}
     for key in sorted(keys.keys() - {field.name for field in dataclasses.fields(kind)}):
         raise InputError(f"endpoint.{key}", keys[key], f"does not apply to a {kind.type} endpoint")

@@ -14,8 +14,7 @@ from bgsd._evidence.meta_analysis import MAX_EARLIER_TRIALS, trial_arm
 from bgsd._models.registry import data_of
 from bgsd._study.reading import under, word
 from bgsd._study.tables import cells
-from bgsd._study.tables.finding import find_header
-from bgsd._study.tables.formats import sheets_in
+from bgsd._study.tables.formats import find_header, sheets_in
 from bgsd._study.vocabulary import is_null, parse_number
 
 _NAMES = ("name", "trial", "study")
@@ -23,7 +22,7 @@ _COUNTS = ("n", "events")
 _TOTALS = ("total", "totals", "overall", "pooled", "sum")
 _LABELS = ("", "id", "year", "author", "authors", "reference", "source", "country", "note", "notes")
 
-Placed = list[tuple[str, dict[str, Any]]]
+_Placed = list[tuple[str, dict[str, Any]]]
 """For each trial, the words that go before a key to say where it stands, and its cells."""
 
 
@@ -35,7 +34,7 @@ def _layouts(endpoint: Endpoint) -> list[list[str]]:
 
 def _in_file(
     path: Path, layouts: list[list[str]]
-) -> tuple[Placed, Callable[[Any], float], list[str]]:
+) -> tuple[_Placed, Callable[[Any], float], list[str]]:
     """The rows under the header, how this file writes a number, and all of its columns."""
     needs = f"needs the columns {check.in_words(layouts[0])}"
     header = find_header(sheets_in(path), layouts, lambda _: needs, has_option=False)
@@ -55,7 +54,7 @@ def _in_file(
     return placed, table.number_reader(measured), header.keys
 
 
-def _in_memory(given: Any, known: Iterable[str]) -> Placed:
+def _in_memory(given: Any, known: Iterable[str]) -> _Placed:
     """A table may have further columns, but in a list an unknown key is a slip."""
     is_table = hasattr(given, "columns") or isinstance(given, Mapping)
     if is_table:

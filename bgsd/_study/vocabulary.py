@@ -96,11 +96,11 @@ Text = Annotated[str, BeforeValidator(_text)]
 Word = Annotated[str, BeforeValidator(lambda value: word(_text(value)))]
 Texts = Annotated[Any, _one_or_more(_text)]
 Numbers = Annotated[Any, _one_or_more(parse_number)]
-PerArm = Annotated[Any, BeforeValidator(_per_arm)]
+_PerArm = Annotated[Any, BeforeValidator(_per_arm)]
 ByLook = Annotated[Any, _one_or_more(_number_or_null)]
 
 
-def worded(given: Mapping[Any, Any]) -> dict[str, Any]:
+def _worded(given: Mapping[Any, Any]) -> dict[str, Any]:
     """With each key as `word` spells it. Two that differ only in their spelling are refused."""
     keys: dict[str, Any] = {}
     for typed, value in given.items():
@@ -122,7 +122,7 @@ class Section(BaseModel):
             raise InputError("", given, "must be keys and values")
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
         kept = {}
-        for name, value in worded(given).items():
+        for name, value in _worded(given).items():
             if name not in fields:
                 near = difflib.get_close_matches(name, fields, n=1)
                 hint = f"did you mean '{near[0]}'?" if near else f"use {', '.join(fields)}"
@@ -161,7 +161,7 @@ _READ_AS: dict[Any, Any] = {  # by the annotation of a dataclass's field
     Sequence[float]: Numbers,
     float | Sequence[float] | None: Numbers,
     float | Sequence[float | None] | None: ByLook,
-    float | tuple[float, float] | None: PerArm,
+    float | tuple[float, float] | None: _PerArm,
 }
 
 
@@ -174,13 +174,13 @@ def section_of(*kinds: type, **read_as: Any) -> Any:
     keys: dict[str, Any] = {}
     for kind in kinds:
         hints = get_type_hints(kind)
-        for name, default in arguments_of(kind).items():
+        for name, default in _arguments_of(kind).items():
             own = read_as.get(name, _READ_AS.get(hints[name], Any))
             keys[name] = own if isinstance(own, tuple) else (own, default)
     return pydantic.create_model(kinds[0].__name__, __base__=Section, **keys)
 
 
-def arguments_of(kind: type) -> dict[str, Any]:
+def _arguments_of(kind: type) -> dict[str, Any]:
     """A dataclass's public fields, with the default of each or else an ellipsis."""
     fields = (own for own in dataclasses.fields(kind) if own.init and not own.name.startswith("_"))
     return {own.name: ... if own.default is dataclasses.MISSING else own.default for own in fields}

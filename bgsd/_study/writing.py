@@ -94,7 +94,7 @@ def beside(path: Path) -> Path:
 
 def trouble(error: OSError) -> str:
     """In words. Windows reports a file that another program has open as a lack of permission."""
-    hint = "; close any program that has it open" * isinstance(error, PermissionError)
+    hint = "; close any program that has it open" if isinstance(error, PermissionError) else ""
     return f"{error.strerror or error}{hint}"
 
 

@@ -12,10 +12,9 @@ from scipy import special
 
 import bgsd
 from bgsd import AnyOf, Binary, Count, Criterion, Design, Looks, Normal, Scenario, Spending, Targets
-from bgsd._calibration.roots import lowest
+from bgsd._calibration.thresholds import lowest
 from bgsd._design.reshaping import least_size, rescaled, resized, respaced
-from bgsd._engines.hypotheses import is_null, shows_benefit
-from bgsd._models.registry import truth_of
+from bgsd._models.registry import is_null, shows_benefit, truth_of
 
 LOWER, OBF = Binary(better="lower"), Spending("obrien_fleming")
 SURVIVAL = Design(

@@ -225,7 +225,7 @@ def test_a_cache_keeps_only_its_latest_forecasts():
     ]
     cache = bgsd.Cache.simulate(designs, scenario, trials=200)
     assert cache.sweep(designs).efficacy.is_monotonic_decreasing
-    assert max(len(own.tails) for own in cache._trials._snapshots[0].values()) == 2
+    assert max(len(own.cdfs) for own in cache._trials._snapshots[0].values()) == 2
 
 
 def vaccine(prior, events=(32, 92, 164)):

@@ -1,7 +1,9 @@
 """The examples in the docs run, and the reference is whole."""
 
+import doctest
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
@@ -39,3 +41,17 @@ def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
 def test_the_reference_names_everything_public():
     reference = (ROOT / "docs/api.md").read_text("utf-8")
     assert [name for name in bgsd.__all__ if f"`{name}" not in reference] == []
+
+
+def test_the_examples_in_the_docstrings_run():
+    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
+    for name in bgsd.__all__:
+        value = getattr(bgsd, name)
+        for example in finder.find(value, name, sys.modules[value.__module__], globs={}):
+            runner.run(example)
+    assert runner.tries > 40 and not runner.failures
+
+
+def test_the_reading_path_names_files_that_exist():
+    named = re.findall(r"`(_\w+/[\w/]+\.py)`", (ROOT / "docs/layout.md").read_text("utf-8"))
+    assert len(named) > 8 and [name for name in named if not (ROOT / "bgsd" / name).exists()] == []

@@ -6,7 +6,7 @@ import pytest
 from helpers import DATA
 
 import bgsd
-from bgsd._evidence.departures import doubts_of_model
+from bgsd._evidence.departures import misfit_notes
 
 RULE = {"efficacy": bgsd.Criterion(0.975)}
 COUNT = bgsd.Design(bgsd.Count(better="lower"), [200], **RULE)
@@ -20,7 +20,7 @@ def followed(times, random):
 
 
 def doubts(design, control, treatment):
-    return doubts_of_model(design, {"control": control, "treatment": treatment})
+    return misfit_notes(design, {"control": control, "treatment": treatment})
 
 
 def test_overdispersed_counts_get_a_warning_and_a_fairer_probability():

@@ -88,7 +88,7 @@ def test_an_analysis_says_that_the_thresholds_were_edited_and_what_that_costs():
 
 
 def test_the_priors_own_probability_is_given():
-    chance = stats.norm.cdf(0.5 / 0.2)
+    chance = stats.norm.cdf(1.5 / 0.5)
     for endpoint in (STUDY["endpoint"], {"type": "count", "better": "lower"}):
         notes = bgsd.load(STUDY | {"endpoint": endpoint, "prior": SURE}).evaluate().notes
         assert f"probability of {chance:.4g}, against a threshold of 0.975" in " ".join(notes)

@@ -1,19 +1,17 @@
 """A yes/no outcome: binomial counts, and Beta mixtures for each arm's event rate."""
 
-from bgsd._models.binary.data import BinaryData, BinaryWorth
-from bgsd._models.binary.endpoint import Binary
-from bgsd._models.binary.law import BinaryExact, BinaryLaw
-from bgsd._models.binary.posteriors import BinaryPosteriors, joint_posteriors
-from bgsd._models.common.kind import Kind
-from bgsd._models.lattice.forecasts import CountingForecasts
+from bgsd._models.binary.endpoint import Binary, BinaryData
+from bgsd._models.binary.posterior import BinaryPosteriors, joint_posteriors
+from bgsd._models.binary.sampling import BinaryExact, BinarySampling
+from bgsd._models.common import ModelParts
+from bgsd._models.lattice.predictive import LatticePredictions
 
-KIND = Kind(
+PARTS = ModelParts(
     Binary,
-    BinaryLaw,
+    BinarySampling,
     BinaryPosteriors,
     joint_posteriors,
     BinaryData,
-    BinaryWorth,
-    CountingForecasts,
+    LatticePredictions,
     exact=BinaryExact,
 )

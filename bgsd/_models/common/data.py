@@ -7,9 +7,11 @@ import numpy as np
 
 from bgsd._base.notes import Note
 from bgsd._base.runtime import Array
-from bgsd._models.common.truths import Truth
+from bgsd._design.endpoint import Endpoint
+from bgsd._design.scenario import Scenario
+from bgsd._models.common.sampling import TrueParameters
 from bgsd._priors.arms import Prior
-from bgsd._priors.mixture import Arm
+from bgsd._priors.mixture import Arm, Mixture
 
 ENOUGH = 10  # events or patients, for a rate or an SD to say something
 BEYOND_CHANCE = 0.005  # the p-value below which a departure from the model is worth a warning
@@ -18,7 +20,7 @@ Patients = Mapping[str, Mapping[str, Array]]
 """By arm, the columns of its patients' outcomes."""
 
 
-class Gauge(NamedTuple):
+class UnitCheck(NamedTuple):
     """A quantity that is in the study's units, as the data show it and as the study expects it."""
 
     name: str
@@ -26,7 +28,7 @@ class Gauge(NamedTuple):
     expected: Sequence[float]
 
 
-class Doubt(NamedTuple):
+class Misfit(NamedTuple):
     """How the patients' data contradict the model."""
 
     note: Note
@@ -35,6 +37,11 @@ class Doubt(NamedTuple):
 
 
 class Data:
+    """An endpoint's data: their columns, an arm's statistics, and a prior's size in such data.
+
+    ``side`` is 0 for the control arm and 1 for the treatment arm.
+    """
+
     by_arm: dict[str, str]
     """The columns that sum up an arm, and their kinds."""
     by_patient: dict[str, str]
@@ -44,7 +51,7 @@ class Data:
     is_additive = False
     """Whether a patient's outcome is the sum of those in several periods."""
 
-    def __init__(self, endpoint: Any) -> None:
+    def __init__(self, endpoint: Endpoint) -> None:
         self._endpoint = endpoint
 
     def summary(self, columns: Mapping[str, Array]) -> dict[str, Any]:
@@ -62,12 +69,31 @@ class Data:
                 self._endpoint._contrast.between(self._endpoint.goal or first, second)
             )
 
-    def gauge(
-        self, summary: Mapping[str, Any], truths: Sequence[Truth], prior: Prior
-    ) -> Gauge | None:
+    def unit_check(
+        self, summary: Mapping[str, Any], truths: Sequence[TrueParameters], prior: Prior
+    ) -> UnitCheck | None:
         """What in the control arm's data would show a slip in units, if anything would."""
         return None
 
-    def doubts(self, patients: Patients) -> list[Doubt]:
+    def misfits(self, patients: Patients) -> list[Misfit]:
         """Departures from the model that are both large and beyond chance."""
         return []
+
+    def for_update(self, arm: Arm, side: int) -> Arm:
+        """An arm's statistics as its prior's update takes them."""
+        return arm
+
+    def prior_of_size(self, value: float, size: float, scenario: Scenario) -> Mixture:
+        """A control prior with this mean and this effective sample size."""
+        raise NotImplementedError
+
+    def variances(self, truth: TrueParameters) -> Array:
+        """What one unit of information leaves of each arm's value, if both have the control's."""
+        raise NotImplementedError
+
+    def robust(self, prior: Mixture, weight: float, side: int) -> Mixture:
+        return prior.robust(weight)
+
+    def ess(self, prior: Any, method: str, side: int) -> float:
+        """The effective sample size, in the outcome's ``ess_unit``."""
+        return float(prior.ess(method))

@@ -5,11 +5,12 @@ from enum import Enum, auto
 from typing import Any, Protocol
 
 from bgsd._base.runtime import Array
-from bgsd._design.looks import Point
+from bgsd._design.looks import Look
 from bgsd._design.plan import Plan, Setting
-from bgsd._design.rules import Stage
-from bgsd._models.common.forecasts import Chances
-from bgsd._models.common.truths import Truth
+from bgsd._design.rules import StoppingRules
+from bgsd._models.common.posterior import Posteriors
+from bgsd._models.common.predictive import Probabilities
+from bgsd._models.common.sampling import SamplingModel, TrueParameters
 
 
 class Obstacle(Enum):
@@ -44,21 +45,21 @@ class Grid(Protocol):
     def advance(self, before: Any, state: Any) -> Any:
         """The state here, from what continued at the grid ``before``."""
 
-    def stop(self, state: Any, stage: Stage) -> tuple[Array, Any]:
-        """Probabilities by scenario of the five outcomes in `rules`, and the state that goes on."""
+    def stop(self, state: Any, rules: StoppingRules) -> tuple[Array, Any]:
+        """By scenario, the chances from `EFFICACY` to `CONTINUE`; and the state that goes on."""
 
 
 class Grids(Protocol):
     """Grids for one model and one group of scenarios."""
 
-    def frames(self, points: Sequence[Point], looks: int) -> list[Hashable]:
-        """One key for each point of a design with so many looks; equal keys give equal grids."""
+    def frames(self, looks: Sequence[Look], count: int) -> list[Hashable]:
+        """One key for each look, in a design with ``count`` of them; equal keys give equal grids."""
 
     def grid(self, frame: Any) -> Grid: ...
 
 
 class Exact:
-    """As it stands, the part of a model that has no exact method."""
+    """The base class of exact methods. Used directly, it says that there is none."""
 
     group_width: float = 64
     """Standard errors that one grid may span."""
@@ -69,26 +70,32 @@ class Exact:
     is_conditional = False
     """Whether that holds only for some thresholds and control values, which `obstacle` checks."""
 
-    def __init__(self, setting: Setting, law: Any, posteriors: Any, chances: Chances) -> None:
-        self._setting, self._law, self._posteriors, self._chances = (
+    def __init__(
+        self,
+        setting: Setting,
+        sampling: SamplingModel,
+        posteriors: Posteriors,
+        probabilities: Probabilities,
+    ) -> None:
+        self._setting, self._sampling, self._posteriors, self._probabilities = (
             setting,
-            law,
+            sampling,
             posteriors,
-            chances,
+            probabilities,
         )
-        self._endpoint: Any = setting.endpoint
+        self._endpoint = setting.endpoint
 
-    def obstacle(self, plan: Plan, truth: Truth) -> Obstacle | None:
+    def obstacle(self, plan: Plan, truth: TrueParameters) -> Obstacle | None:
         """Why the plan cannot be evaluated exactly, or ``None`` if it can."""
         return Obstacle.RANDOM_PENDING if self._setting.unit == "enrolled" else Obstacle.NO_METHOD
 
-    def grids(self, truths: Sequence[Truth]) -> Grids:
+    def grids(self, truths: Sequence[TrueParameters]) -> Grids:
         raise NotImplementedError
 
     def information(self, values: Array) -> Array:
         """A patient's information on the natural parameter, at rows of (control, treatment)."""
         raise NotImplementedError
 
-    def standard_errors(self, point: Point, values: Array) -> Array:
+    def standard_errors(self, look: Look, values: Array) -> Array:
         """``values`` on a scale whose unit is one standard error at this look."""
         raise NotImplementedError

@@ -9,7 +9,7 @@ import numpy as np
 
 from bgsd._base.runtime import Array, inner, kernel, loops
 
-Word = np.uint64
+_Word = np.uint64
 _TAIL = 7.69711747013105  # where the lowest layer ends
 
 
@@ -26,7 +26,7 @@ _UNITS = _WIDTHS * 2.0**-53
 
 
 @inner
-def _step(a: Word, b: Word, c: Word, counter: Word) -> tuple[Word, ...]:
+def _step(a: _Word, b: _Word, c: _Word, counter: _Word) -> tuple[_Word, ...]:
     word, turned = a + b + counter, (c << np.uint64(24)) | (c >> np.uint64(40))
     a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
     return word, a, b, turned + word, counter + np.uint64(1)
@@ -57,7 +57,7 @@ def fill_with_exponentials(state: Array, out: Array) -> None:
         if n > first:
             out[first] += beyond
             beyond = 0.0
-        if layer == 0:  # the tail is the same law, further on
+        if layer == 0:  # the tail is the same distribution, further on
             beyond += _TAIL
     state[0], state[1], state[2], state[3] = a, b, c, counter
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from bgsd._base.runtime import Array, checkpoint, loops
-from bgsd._design.rules import Condition, Margin, Ruling, Stage
+from bgsd._design.rules import Condition, Decisions, Margin, StoppingRules
 
 _ROWS_AT_ONCE = 1024
 
@@ -62,7 +62,7 @@ def _contains(
         result[trial] = met
 
 
-class Tails(Protocol):
+class CdfTable(Protocol):
     """P(effect < margin) over a window of counts, for one margin."""
 
     @property
@@ -71,11 +71,11 @@ class Tails(Protocol):
     def table(self, rows: slice) -> Array: ...
 
     def staircase(self, level: float) -> Array:
-        """In each row, how many columns have a tail above ``level``."""
+        """In each row, how many columns have a chance above ``level``."""
 
 
-class FactoredTails(NamedTuple):
-    """Tails as a matrix product: a row for each control count, and one for each treatment count."""
+class FactoredCdf(NamedTuple):
+    """CdfTable as a matrix product: a row for each control count, and one for each treatment count."""
 
     control: Array
     treatment: Array
@@ -90,34 +90,34 @@ class FactoredTails(NamedTuple):
         return edges
 
     def at(self, rows: Array, columns: Array) -> Array:
-        tails = np.zeros(len(rows))
-        _cells(self.control, self.treatment, rows, columns, tails)
-        return tails
+        cdf = np.zeros(len(rows))
+        _cells(self.control, self.treatment, rows, columns, cdf)
+        return cdf
 
 
-class PointwiseTails(NamedTuple):
-    """Tails from a function of the two counts."""
+class PointwiseCdf(NamedTuple):
+    """CdfTable from a function of the two counts."""
 
-    below: Callable[[Array, Array], Array]
+    cdf: Callable[[Array, Array], Array]
     rows: Array
     columns: Array
     monotone: bool = True
 
     def table(self, rows: slice) -> Array:
         i, j = np.meshgrid(self.rows[rows], self.columns, indexing="ij")
-        return self.below(i.ravel(), j.ravel()).reshape(i.shape)
+        return self.cdf(i.ravel(), j.ravel()).reshape(i.shape)
 
     def staircase(self, level: float) -> Array:
         low, high = np.zeros(len(self.rows), np.int64), np.full(len(self.rows), len(self.columns))
         while len(open_rows := np.flatnonzero(low < high)):
             middle = (low[open_rows] + high[open_rows]) // 2
-            above = self.below(self.rows[open_rows], self.columns[middle]) > level
+            above = self.cdf(self.rows[open_rows], self.columns[middle]) > level
             low[open_rows[above]], high[open_rows[~above]] = middle[above] + 1, middle[~above]
         return low
 
 
-class TabledTails:
-    """Chances that are found for whole rows at a time, and need not be monotone."""
+class TabledCdf:
+    """Probabilities that are found for whole rows at a time, and need not be monotone."""
 
     monotone = False
 
@@ -132,10 +132,10 @@ class TabledTails:
 
 
 @loops
-def _cells(control: Array, treatment: Array, rows: Array, columns: Array, tails: Array) -> None:
+def _cells(control: Array, treatment: Array, rows: Array, columns: Array, cdf: Array) -> None:
     for cell in range(len(rows)):
         for node in range(control.shape[1]):
-            tails[cell] += control[rows[cell], node] * treatment[columns[cell], node]
+            cdf[cell] += control[rows[cell], node] * treatment[columns[cell], node]
 
 
 @loops
@@ -143,23 +143,24 @@ def _walk(control: Array, treatment: Array, level: float, edges: Array) -> None:
     column = 0
     for row in range(len(control)):
         while column < len(treatment):
-            tail = 0.0
+            chance = 0.0
             for node in range(control.shape[1]):
-                tail += control[row, node] * treatment[column, node]
-            if tail <= level:
+                chance += control[row, node] * treatment[column, node]
+            if chance <= level:
                 break
             column += 1
         edges[row] = column
 
 
-def find_region(condition: Condition, tails: Callable[[Margin], Tails], rows: int) -> Region:
-    if (side := condition.one_sided) and (table := tails(side.margin)).monotone:
+def find_region(condition: Condition, cdf: Callable[[Margin], CdfTable], rows: int) -> Region:
+    """The counts at which a condition holds. A staircase is walked, and any other shape is scanned."""
+    if (side := condition.one_sided) and (table := cdf(side.margin)).monotone:
         return Region(side.is_below, table.staircase(side.level)[:, None])
     found = []
     for start in range(0, rows, _ROWS_AT_ONCE):
         checkpoint()
         some = slice(start, start + _ROWS_AT_ONCE)
-        met = condition.probability(lambda margin: tails(margin).table(some)) > condition.cutoff  # noqa: B023
+        met = condition.probability(lambda margin: cdf(margin).table(some)) > condition.cutoff  # noqa: B023
         found.append(np.argwhere(np.diff(met, axis=1, prepend=False)) + [start, 0])
     row, column = np.concatenate(found).T
     place = np.arange(len(row)) - np.searchsorted(row, row)
@@ -169,10 +170,10 @@ def find_region(condition: Condition, tails: Callable[[Margin], Tails], rows: in
 
 
 def runs_in(
-    stage: Stage, regions: Mapping[Condition, Region], first: Array
-) -> tuple[Array, Ruling]:
+    rules: StoppingRules, regions: Mapping[Condition, Region], first: Array
+) -> tuple[Array, Decisions]:
     """Each row cut at every edge: where each run starts, from ``first`` on, and the ruling there."""
     starts = np.sort(np.column_stack([first, *(own.edges for own in regions.values())]), axis=1)
-    return starts, stage.decide(
+    return starts, rules.decide(
         lambda each: regions[each].holds(starts), np.zeros(starts.shape, bool)
     )

@@ -1,7 +1,7 @@
 """Looks that fall when a patient enrols, so that the number with an outcome differs between trials.
 
 Who is pending has nothing to do with the outcomes. So the arrivals are drawn first, and each trial's
-statistics are then those of the underlying law at its own sizes.
+statistics then come from the endpoint's own sampling model, at that trial's sizes.
 """
 
 import functools
@@ -12,13 +12,18 @@ import numpy as np
 from bgsd._base.notes import note
 from bgsd._base.runtime import Array
 from bgsd._design import recruitment
-from bgsd._design.looks import Point, Sizes, split
+from bgsd._design.looks import Look, Sizes, split
 from bgsd._design.plan import Setting
 from bgsd._design.rules import Condition
-from bgsd._models.common.forecasts import Chances, NoPosterior
-from bgsd._models.common.law import Law, Sampler, Slice
-from bgsd._models.common.posteriors import Judge, Snapshot
-from bgsd._models.common.truths import Truth, Truths
+from bgsd._models.common.posterior import Judge, SimulatedData
+from bgsd._models.common.predictive import NoPosterior, Probabilities
+from bgsd._models.common.sampling import (
+    Parametrisation,
+    Sampler,
+    SamplingModel,
+    Slice,
+    TrueParameters,
+)
 from bgsd._priors.mixture import Arm
 
 
@@ -35,12 +40,14 @@ def by_size(control: Arm, treatment: Arm) -> Iterator[tuple[Array, Arm, Arm]]:
         )
 
 
-class Staggered(Law):
-    def __init__(self, setting: Setting, truths: Truths, law: Law) -> None:
-        super().__init__(setting, truths)
+class Staggered(SamplingModel):
+    def __init__(
+        self, setting: Setting, parametrisation: Parametrisation, sampling: SamplingModel
+    ) -> None:
+        super().__init__(setting, parametrisation)
         assert setting.timeline is not None
-        self._law, self._timeline = law, setting.timeline
-        self.default_trials, self.block_size = min(law.default_trials, 100_000), 32_768
+        self._sampling, self._timeline = sampling, setting.timeline
+        self.default_trials, self.block_size = min(sampling.default_trials, 100_000), 32_768
 
     def _sizes(self, totals: Array) -> Array:
         """Arms x the shape of ``totals``."""
@@ -73,30 +80,30 @@ class Staggered(Law):
             level = earlier[:, look]
         return times, known
 
-    def sampler(self, points: Sequence[Point], truth: Truth) -> Sampler:
-        enrolled, place = np.unique([int(point.at) for point in points], return_inverse=True)
-        waits, timeline = np.array([point.waits for point in points]), self._timeline
-        has_events = "events" in self._law.expected(points, truth)
+    def sampler(self, looks: Sequence[Look], truth: TrueParameters) -> Sampler:
+        enrolled, place = np.unique([int(look.at) for look in looks], return_inverse=True)
+        waits, timeline = np.array([look.waits for look in looks]), self._timeline
+        has_events = "events" in self._sampling.expected(looks, truth)
 
-        def sample(random: np.random.Generator, trials: int) -> Iterator[Snapshot]:
+        def sample(random: np.random.Generator, trials: int) -> Iterator[SimulatedData]:
             times, known = self._arrivals(random, enrolled, trials)
             totals = np.where(waits, enrolled[place], known[:, place])
             order = np.argsort(totals, axis=1, kind="stable")
             steps = np.diff(self._sizes(np.take_along_axis(totals, order, 1)), prepend=0)
             paths, back = (
-                [self._law.totals(random, steps[side], truth, side) for side in (0, 1)],
+                [self._sampling.totals(random, steps[side], truth, side) for side in (0, 1)],
                 np.argsort(order, axis=1),
             )
-            for look, point in enumerate(points):
+            for index, look in enumerate(looks):
                 control, treatment = (
-                    path.pick((np.arange(trials), back[:, look])) for path in paths
+                    path.pick((np.arange(trials), back[:, index])) for path in paths
                 )
                 progress = {
-                    "patients": totals[:, look].copy(),
-                    "enrolled": np.full(trials, point.at / (1 - timeline.dropout)),
-                    "time": times[:, place[look]] + point.waits * timeline.follow_up,
+                    "patients": totals[:, index].copy(),
+                    "enrolled": np.full(trials, look.at / (1 - timeline.dropout)),
+                    "time": times[:, place[index]] + look.waits * timeline.follow_up,
                 }
-                yield Snapshot(
+                yield SimulatedData(
                     control,
                     treatment,
                     progress | ({"events": control.value + treatment.value} if has_events else {}),
@@ -104,49 +111,49 @@ class Staggered(Law):
 
         return sample
 
-    def judge(self, chances: Chances, point: Point, truth: Truth) -> Judge:
+    def judge(self, probabilities: Probabilities, look: Look, truth: TrueParameters) -> Judge:
         exposure = self._endpoint._outcome.exposure
 
         @functools.cache
         def at_size(total: int) -> Judge:
-            return self._law.judge(chances, self._point(total), truth)
+            return self._sampling.judge(probabilities, self._look(total), truth)
 
-        def judge(trials: Snapshot, conditions: Sequence[Condition]) -> list[Array]:
+        def judge(trials: SimulatedData, conditions: Sequence[Condition]) -> list[Array]:
             met = np.empty((len(conditions), len(trials.treatment.value)), bool)
             for some, control, treatment in (
                 by_size(trials.control, trials.treatment) if conditions else ()
             ):
                 total = round((control.size + treatment.size) / exposure)
                 try:
-                    met[:, some] = at_size(total)(Snapshot(control, treatment), conditions)
+                    met[:, some] = at_size(total)(SimulatedData(control, treatment), conditions)
                 except NoPosterior as error:
-                    case = note("few_outcomes_on_timeline", outcomes=total, enrolled=point.at)
+                    case = note("few_outcomes_on_timeline", outcomes=total, enrolled=look.at)
                     raise NoPosterior(error.key, None, f"{error.problem}. {case}") from None
             return list(met)
 
         return judge
 
-    def _point(self, total: int) -> Point:
-        return Point(total, Sizes(*self._sizes(np.array([total]))[:, 0].tolist()))
+    def _look(self, total: int) -> Look:
+        return Look(total, Sizes(*self._sizes(np.array([total]))[:, 0].tolist()))
 
-    def typical(self, point: Point) -> Point:
-        if point.waits:
-            return point._replace(waits=False)
+    def typical(self, look: Look) -> Look:
+        if look.waits:
+            return look._replace(waits=False)
         time = (
-            recruitment.time_of(self._timeline, np.array(point.at - 1.0)) - self._timeline.follow_up
+            recruitment.time_of(self._timeline, np.array(look.at - 1.0)) - self._timeline.follow_up
         )
-        return self._point(round(float(recruitment.level_at(self._timeline, time))))
+        return self._look(round(float(recruitment.level_at(self._timeline, time))))
 
-    def slice(self, point: Point, truth: Truth, margins: Sequence[float]) -> Slice:
-        return self._law.slice(self.typical(point), truth, margins)
+    def slice(self, look: Look, truth: TrueParameters, margins: Sequence[float]) -> Slice:
+        return self._sampling.slice(self.typical(look), truth, margins)
 
     def attainable(
-        self, point: Point, truth: Truth, margins: Sequence[float]
+        self, look: Look, truth: TrueParameters, margins: Sequence[float]
     ) -> tuple[Arm, Arm] | None:
-        return self._law.attainable(self.typical(point), truth, margins) if point.waits else None
+        return self._sampling.attainable(self.typical(look), truth, margins) if look.waits else None
 
-    def effect_error(self, point: Point, truth: Truth) -> float:
-        return self._law.effect_error(self.typical(point), truth)
+    def effect_error(self, look: Look, truth: TrueParameters) -> float:
+        return self._sampling.effect_error(self.typical(look), truth)
 
-    def effects_near(self, point: Point, truth: Truth, steps: Array) -> Array:
-        return self._law.effects_near(self.typical(point), truth, steps)
+    def effects_near(self, look: Look, truth: TrueParameters, steps: Array) -> Array:
+        return self._sampling.effects_near(self.typical(look), truth, steps)

@@ -1,21 +1,17 @@
 """Counts of events over an exposure: Poisson, with gamma mixtures for each arm's rate."""
 
-from bgsd._models.common.kind import Kind
-from bgsd._models.count.data import CountData, CountWorth
-from bgsd._models.count.endpoint import Count
-from bgsd._models.count.exact import count_exact
-from bgsd._models.count.forecasts import count_forecasts
-from bgsd._models.count.joint import joint_counts
-from bgsd._models.count.law import CountLaw
-from bgsd._models.count.posteriors import CountPosteriors
+from bgsd._models.common import ModelParts
+from bgsd._models.count.endpoint import Count, CountData
+from bgsd._models.count.posterior import CountPosteriors, joint_counts
+from bgsd._models.count.predictive import count_predictions
+from bgsd._models.count.sampling import CountSampling, count_exact
 
-KIND = Kind(
+PARTS = ModelParts(
     Count,
-    CountLaw,
+    CountSampling,
     CountPosteriors,
     joint_counts,
     CountData,
-    CountWorth,
-    count_forecasts,
+    count_predictions,
     exact=count_exact,
 )

@@ -26,7 +26,7 @@ class Strip(NamedTuple):
     spans: Array  # blocks x (first column, stop)
 
 
-Band = tuple[Array, Array]
+_Band = tuple[Array, Array]
 """For each row of a product: the span of rows that it averages, and their weights."""
 
 
@@ -153,7 +153,7 @@ _tile: Any = intrinsic(_lower_tile)
 class Averaging:
     """``down @ strip @ across.T`` on the ``wanted`` spans, for strips that start at (top, left)."""
 
-    def __init__(self, down: Band, across: Band, top: int, left: int, wanted: Array) -> None:
+    def __init__(self, down: _Band, across: _Band, top: int, left: int, wanted: Array) -> None:
         rows, columns = down[0] - top, across[0] - left
         row_taps, width = _joined(rows, 4, (len(rows) + 3) // 4)
         column_taps, depth = _joined(columns, 8, (len(columns) + 7) // 8)
@@ -241,16 +241,16 @@ def _weigh(
 
 
 @loops
-def _sort_out(spans: Array, starts: Array, verdict: Array, outcomes: Array, ends: Array) -> None:
+def _sort_out(spans: Array, starts: Array, decisions: Array, outcomes: Array, ends: Array) -> None:
     """Each run's outcome, and the spans of those that go on, row by row."""
     runs = starts.shape[1]
     for row in range(len(starts)):
         low, high = spans[row // 4, 0], spans[row // 4, 1]
         for run in range(runs):
-            outcome = len(verdict) - 1
-            while outcome >= 0 and not verdict[outcome, row, run]:
+            outcome = len(decisions) - 1
+            while outcome >= 0 and not decisions[outcome, row, run]:
                 outcome -= 1
-            outcomes[row, run] = outcome = outcome if outcome >= 0 else len(verdict)
+            outcomes[row, run] = outcome = outcome if outcome >= 0 else len(decisions)
             if outcome >= _FIRST_CONTINUING:
                 stop = min(starts[row, run + 1], high) if run + 1 < runs else high
                 ends[row * runs + run, 0] = max(starts[row, run], low)
@@ -298,7 +298,7 @@ def _runs(edges: Array, layout: Array, starts: Array, met: Array) -> None:
 def stop(
     strip: Strip,
     starts: Array,
-    verdict: Sequence[Array],
+    decisions: Sequence[Array],
     weights: tuple[Array, Array, Array, Array],
 ) -> tuple[Array, Strip]:
     """Probabilities by scenario and outcome, and the strip that goes on.
@@ -307,7 +307,7 @@ def stop(
     """
     outcomes, runs = np.empty_like(starts), starts.shape[1]
     totals, ends = np.zeros((len(weights[0]), 5)), np.zeros((starts.size, 2), np.int64)
-    _sort_out(strip.spans, starts, np.array(verdict), outcomes, ends)
+    _sort_out(strip.spans, starts, np.array(decisions), outcomes, ends)
     _weigh(*strip, starts, outcomes, *weights, totals)
     kept, width = _joined(ends, 4 * runs, len(strip.spans))
     result = Strip(np.zeros((4 * len(kept), width)), kept)

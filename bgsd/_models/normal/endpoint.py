@@ -1,21 +1,95 @@
-"""The normal endpoint, and the SDs that it and its scenarios state."""
+"""The normal endpoint: its effects, its model in words, its SDs and its data."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import special
 
 from bgsd._base import checks as check
-from bgsd._base.checks import InputError
+from bgsd._base.checks import InputError, listed
+from bgsd._base.notes import note
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Effect, Endpoint, Outcome, Steady
+from bgsd._design.endpoint import TWO_ARMS, Effect, Endpoint, Notation, Outcome, Stabiliser, Wording
 from bgsd._design.scenario import Scenario, UnstatedSD, arm_sds
-from bgsd._design.wording import Notation
-from bgsd._models.common.truths import Truths
-from bgsd._models.normal.wording import wording
-from bgsd._priors.links import IDENTITY
-from bgsd._priors.normal import NIG, NORMAL
+from bgsd._models.common.data import BEYOND_CHANCE, ENOUGH, Data, Misfit, Patients, UnitCheck
+from bgsd._models.common.sampling import Parametrisation, TrueParameters
+from bgsd._priors.arms import Prior
+from bgsd._priors.conjugate import NIG, NORMAL, NormalInverseGammaPrior, NormalPrior, normal_arm
+from bgsd._priors.densities import IDENTITY
+from bgsd._priors.mixture import Arm, Mixture
+
+
+def _sd_in_words(sds: Sequence[float]) -> str:
+    control, treatment = sds
+    return (
+        f"{control:g}"
+        if control == treatment
+        else f"{control:g} on control and {treatment:g} on treatment"
+    )
+
+
+def _summary(data: Mapping[str, float], unit: str) -> str:
+    sd = f" (SD {data['sd']:.4g})" if "sd" in data else ""
+    return f"{data['mean']:.5g}{sd} in {data['n']:,}"
+
+
+def _wording(arms: Notation, effect: str, sds: Sequence[float]) -> Wording:
+    """``sds`` is empty if they are unknown."""
+    n, mean, sd, theta, squares = (
+        f"{own}{arms.i}" for own in ("n", r"\bar{y}", r"\sigma", r"\theta", "S")
+    )
+    has_control = arms is TWO_ARMS
+    pooled = r"\sqrt{(\sigma_C^2 + \sigma_T^2) / 2}" if has_control else r"\sigma"
+    data = rf"By a look, the ${n}$ outcomes $y${arms.in_arm} have mean ${mean}$"
+    means = "the arms' means" if has_control else "the arm's mean"
+    known = Wording(
+        model=f"The analysis takes {arms.each_arms} outcomes as independent and normal.",
+        effect=arms.difference
+        if effect == "mean_difference"
+        else rf"\frac{{{arms.difference}}}{{{pooled}}}",
+        symbols=rf"{data}. Their SD, ${sd}$, is known.",
+        likelihood=rf"y \sim \mathrm{{Normal}}({theta}, {sd})",
+        update=(
+            rf"\mathrm{{Normal}}(m, s) \to \mathrm{{Normal}}(\frac{{m {sd}^2 + {n} {mean} s^2}}"
+            rf"{{{sd}^2 + {n} s^2}}, \frac{{s {sd}}}{{\sqrt{{{sd}^2 + {n} s^2}}}})"
+        ),
+        flat=rf"p({theta}) \propto 1 \to \mathrm{{Normal}}({mean}, {sd} / \sqrt{{{n}}})",
+        statistics=("patients", "mean"),
+        summary=_summary,
+        summaries="Means",
+        posterior="A posterior probability is in closed form, from the normal distribution function.",
+        simulation=f"A simulated trial draws {arms.each_arms} mean from look to look.",
+        exact=(
+            f"The density of {means} is carried from one look to the next by numerical "
+            "integration, and the region in which the trial stops is taken out."
+        ),
+        nuisance=lambda scenario: f"a true SD of {_sd_in_words(listed(scenario.sd or sds))}",
+    )
+    if sds:
+        return known._replace(assumption=f"The SD is known to be {_sd_in_words(sds)}.")
+    return known._replace(
+        assumption="Each arm's SD is unknown." if has_control else "The SD is unknown.",
+        symbols=rf"{data}, and the sum of squares about it is ${squares}$. Their SD, ${sd}$, is unknown.",
+        update=(
+            rf"\mathrm{{NIG}}(m, r, a, b) \to \mathrm{{NIG}}(\frac{{r m + {n} {mean}}}{{r + {n}}}, r + {n}, "
+            rf"a + \frac{{{n}}}{{2}}, b + \frac{{{squares}}}{{2}} + "
+            rf"\frac{{r {n} ({mean} - m)^2}}{{2 (r + {n})}})"
+        ),
+        flat=(
+            rf"p({theta}, {sd}) \propto 1 / {sd} \to "
+            rf"\mathrm{{NIG}}({mean}, {n}, \frac{{{n} - 1}}{{2}}, \frac{{{squares}}}{{2}})"
+        ),
+        posterior=(
+            "A posterior probability is an integral over the arms' log precisions, found by the "
+            "trapezoid rule (Trefethen and Weideman, 2014)."
+        ),
+        predictions="With an unknown SD, predictive probabilities are approximate, to about 0.01.",
+        simulation=f"A simulated trial draws {arms.each_arms} mean and sum of squares from look to look.",
+    )
+
 
 _EFFECTS = {
     "mean_difference": Effect("mean difference", IDENTITY, IDENTITY),
@@ -26,17 +100,27 @@ _EFFECTS = {
 _NEEDS_SD = "is needed with a normal prior; for an unknown SD use normal_inverse_gamma"
 
 
-def scaled(effect: Effect, sds: Any) -> Effect:
+def _scaled(effect: Effect, sds: Sequence[float] | Sequence[Array] | Array) -> Effect:
     """The effect in the units that these SDs give it."""
     return effect._replace(unit=np.hypot(*sds) / math.sqrt(2)) if effect.is_standardised else effect
 
 
 @dataclass(frozen=True, kw_only=True)
 class Normal(Endpoint):
-    """A continuous outcome, compared by ``mean_difference`` or ``standardised_mean_difference``.
+    """A continuous outcome.
 
-    ``sd`` is the known SD, or a (control, treatment) pair. Without it each arm's SD is unknown, and
-    each scenario states the true one. Standardising divides by the root of the mean variance.
+    Parameters
+    ----------
+    better : {"lower", "higher"}
+        The direction in which the effect is a benefit.
+    effect : {"mean_difference", "standardised_mean_difference"}, default "mean_difference"
+        The contrast of treatment against control. Standardising divides by the root of the arms'
+        mean variance.
+    goal : float, optional
+        A known control value. With it the trial has one arm, which is compared with the goal.
+    sd : float or (float, float), optional
+        The known SD, or a pair for control and treatment. Without it each arm's SD is unknown, and
+        each scenario states the true one.
     """
 
     sd: float | tuple[float, float] | None = None
@@ -52,15 +136,21 @@ class Normal(Endpoint):
                 )
         super().__post_init__()
 
+    @property
+    def _sds(self) -> tuple[float, ...]:
+        """The known SD of each arm, or nothing."""
+        return check.listed(self.sd or ())
+
     def _described(self, arms: Notation) -> Outcome:
         return Outcome(
             parameter="mean",
             effects={
-                name: scaled(own, self.sd) if self.sd else own for name, own in _EFFECTS.items()
+                name: _scaled(own, self._sds) if self._sds else own
+                for name, own in _EFFECTS.items()
             },
-            steady=Steady(np.positive, np.positive),
+            stabiliser=Stabiliser(np.positive, np.positive),
             family=NORMAL if self.sd else NIG,
-            wording=wording(arms, self.effect, check.listed(self.sd or ())),
+            wording=_wording(arms, self.effect, self._sds),
             fits_control=True,
             rbest_likelihood="normal",
             needs={NORMAL.name: ("endpoint.sd", _NEEDS_SD)},
@@ -70,17 +160,96 @@ class Normal(Endpoint):
 
 
 def true_sds(endpoint: Normal, scenario: Scenario) -> Array:
-    if scenario.sd is None and endpoint.sd is None:
+    if scenario.sd is None and not endpoint._sds:
         problem = "is needed as the true SD; or give endpoint.sd, if the analysis takes it as known"
         raise UnstatedSD(f"scenarios.{scenario.name}.sd", None, problem)
-    control, treatment = check.listed(scenario.sd or endpoint.sd)
+    control, treatment = check.listed(scenario.sd or endpoint._sds)
     return np.array([control if endpoint.goal is None else treatment, treatment])
 
 
-class NormalTruths(Truths):
+class NormalParametrisation(Parametrisation):
+    _endpoint: Normal
+
     def nuisance(self, scenario: Scenario) -> object:
-        return scenario.sd or self._endpoint.sd
+        return scenario.sd or self._endpoint._sds
 
     def contrast_in(self, scenario: Scenario) -> Effect:
         sds, contrast = true_sds(self._endpoint, scenario), self._endpoint._contrast
-        return contrast if self._endpoint.sd else scaled(contrast, sds)
+        return contrast if self._endpoint._sds else _scaled(contrast, sds)
+
+
+_OTHER_SD = 1.2  # a factor; a one-sided 2.5% error rate becomes 5%
+
+
+class NormalData(Data):
+    _endpoint: Normal
+    by_patient = {"outcome": "number"}
+
+    def __init__(self, endpoint: Normal) -> None:
+        super().__init__(endpoint)
+        self.by_arm = {"n": "count", "mean": "number"} | ({} if endpoint._sds else {"sd": "amount"})
+
+    def summary(self, columns: Mapping[str, Array]) -> dict[str, Any]:
+        values = columns["outcome"]
+        sd = float(values.std(ddof=1)) if len(values) > 1 else 0.0
+        return {"mean": math.fsum(values) / max(len(values), 1), "sd": sd}
+
+    def arm(self, summary: Mapping[str, Any]) -> Arm:
+        sd = 0.0 if self._endpoint._sds else summary.get("sd")
+        return normal_arm(summary.get("mean"), summary.get("n"), sd)
+
+    def observed(self, control: Arm, treatment: Arm) -> Array:
+        if self._endpoint.goal is not None:
+            control = treatment._replace(value=self._endpoint.goal)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            sds = [np.sqrt(np.divide(arm.squares, arm.size - 1)) for arm in (control, treatment)]
+            contrast = _scaled(self._endpoint._contrast, self._endpoint._sds or sds)
+            effects = contrast.between(control.value, treatment.value)
+        return np.where(min(control.size, treatment.size), effects, np.nan)
+
+    def unit_check(
+        self, summary: Mapping[str, Any], truths: Sequence[TrueParameters], prior: Prior
+    ) -> UnitCheck | None:
+        """The SD, against the scenarios' or else the known one."""
+        if summary["n"] < ENOUGH or "sd" not in summary:
+            return None
+        known = self._endpoint._sds
+        pairs = [true_sds(self._endpoint, truth.scenario) for truth in truths] or (
+            [np.array(known)] if known else []
+        )
+        return UnitCheck("SD", summary["sd"], [control for control, _ in pairs])
+
+    def misfits(self, patients: Patients) -> list[Misfit]:
+        """An SD well above the one taken as known."""
+        known, wider = (
+            dict(zip(("control", "treatment"), self._endpoint._sds, strict=False)),
+            [],
+        )
+        for arm in filter(known.get, patients):
+            freedom, sd = len(patients[arm]["outcome"]) - 1, self.summary(patients[arm])["sd"]
+            chance = special.chdtrc(freedom, freedom * (sd / known[arm]) ** 2)
+            if freedom >= ENOUGH and sd > _OTHER_SD * known[arm] and chance < BEYOND_CHANCE:
+                wider.append((arm, sd, known[arm]))
+        return [Misfit(note("sd_above_known", arms=wider))] if wider else []
+
+    def variances(self, truth: TrueParameters) -> Array:
+        return np.array(self._endpoint._sds or true_sds(self._endpoint, truth.scenario)) ** 2
+
+    def for_update(self, arm: Arm, side: int) -> Arm:
+        sds = self._endpoint._sds
+        return Arm(arm.size / sds[side] ** 2, arm.value) if sds else arm
+
+    def prior_of_size(self, value: float, size: float, scenario: Scenario) -> Mixture:
+        if sds := self._endpoint._sds:
+            return NormalPrior(value, sds[0] / math.sqrt(size))
+        variance = true_sds(self._endpoint, scenario)[0] ** 2
+        return NormalInverseGammaPrior(value, size, size / 2, size * variance / 2)
+
+    def robust(self, prior: Mixture, weight: float, side: int) -> Mixture:
+        """With a known SD, the vague component is worth one patient."""
+        sds = self._endpoint._sds
+        return prior.robust(weight, NormalPrior(prior.moments()[0], sds[side]) if sds else None)
+
+    def ess(self, prior: Any, method: str, side: int) -> float:
+        sds = self._endpoint._sds
+        return float(prior.ess(method, sd=sds[side]) if sds else prior.ess(method))

@@ -1,21 +1,18 @@
 """Time to an event: exponential, with gamma mixtures for each arm's hazard."""
 
-from bgsd._models.common.kind import Kind
-from bgsd._models.rates.joint import RatioPosteriors
-from bgsd._models.rates.posteriors import RatePosteriors
-from bgsd._models.survival.data import SurvivalData, SurvivalWorth
-from bgsd._models.survival.endpoint import Survival
-from bgsd._models.survival.forecasts import SurvivalForecasts
-from bgsd._models.survival.law import SurvivalLaw
-from bgsd._models.survival.truths import SurvivalTruths
+from bgsd._models.common import ModelParts
+from bgsd._models.rates import RatePosteriors, RatioPosteriors
+from bgsd._models.survival.data import SurvivalData
+from bgsd._models.survival.endpoint import Survival, SurvivalParametrisation
+from bgsd._models.survival.predictive import SurvivalPredictions
+from bgsd._models.survival.sampling import SurvivalSampling
 
-KIND = Kind(
+PARTS = ModelParts(
     Survival,
-    SurvivalLaw,
+    SurvivalSampling,
     RatePosteriors,
     RatioPosteriors,
     SurvivalData,
-    SurvivalWorth,
-    SurvivalForecasts,
-    SurvivalTruths,
+    SurvivalPredictions,
+    SurvivalParametrisation,
 )

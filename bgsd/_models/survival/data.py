@@ -1,21 +1,81 @@
-"""Times at risk as data, and a prior's worth in events."""
+"""Times at risk as data, and whether they contradict a constant hazard or a constant hazard ratio.
+
+For that check, follow-up is cut into periods with equal numbers of events. Each model is then a Poisson
+model for the events by arm and period, and its deviance tests it (Holford, 1980, Biometrics 36).
+"""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bgsd._base import checks as check
+from bgsd._base.notes import note
 from bgsd._base.runtime import Array
 from bgsd._design.scenario import Scenario
-from bgsd._models.common.data import Doubt, Patients
-from bgsd._models.common.truths import Truth
-from bgsd._models.common.worth import Worth
-from bgsd._models.rates.data import RateData
-from bgsd._models.survival.constancy import doubts_of_constancy
-from bgsd._priors.gamma import GammaPrior
+from bgsd._models.common.data import BEYOND_CHANCE, ENOUGH, Misfit, Patients
+from bgsd._models.common.sampling import TrueParameters
+from bgsd._models.rates import RateData
+from bgsd._priors.conjugate import GammaPrior
 from bgsd._priors.mixture import Mixture
+
+_PERIODS = 3
+_FAR = 1.5  # the highest period's value over the lowest's
+
+
+def _by_period(patients: Patients) -> tuple[Array, Array, Array]:
+    """Where each period but the last ends, and the events and time at risk by arm and period."""
+    times = np.concatenate([own["time"][own["event"] > 0] for own in patients.values()])
+    cuts = np.unique(np.quantile(times, np.arange(1, _PERIODS) / _PERIODS, method="lower"))
+    cuts = cuts[(cuts > 0) & (cuts < times.max())]
+    events, at_risk = [], []
+    for own in patients.values():
+        events.append(np.bincount(np.searchsorted(cuts, own["time"]), own["event"], len(cuts) + 1))
+        at_risk.append(np.diff([np.minimum(own["time"], end).sum() for end in (0, *cuts, np.inf)]))
+    return cuts, np.array(events), np.array(at_risk)
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    return np.divide(top, bottom, out=np.zeros(np.shape(top)), where=bottom > 0)
+
+
+def _is_contradicted(events: Array, expected: Array, freedom: int) -> bool:
+    deviance = 2 * special.kl_div(events, expected)[expected > 0].sum()
+    return freedom > 0 and special.chdtrc(freedom, deviance) < BEYOND_CHANCE
+
+
+def _proportional(events: Array, at_risk: Array) -> Array:
+    """The expected events under one hazard ratio, by iterative proportional fitting."""
+    expected = at_risk
+    for axis in (0, 1) * 100:
+        totals = (own.sum(axis, keepdims=True) for own in (events, expected))
+        expected = expected * _ratio(*totals)
+    return expected
+
+
+def _is_far(values: Array) -> bool:
+    return bool(np.nanmax(values) > _FAR * np.nanmin(values))
+
+
+def _changing_hazards_in(patients: Patients) -> list[Misfit]:
+    if sum(own["event"].sum() for own in patients.values()) < 2 * ENOUGH:
+        return []
+    cuts, events, at_risk = _by_period(patients)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        hazards = events / at_risk
+        ratios = hazards[-1] / hazards[0]
+    changing = {}
+    for arm, own, seen, risk in zip(patients, hazards, events, at_risk, strict=True):
+        constant = risk * _ratio(seen.sum(), risk.sum())
+        if _is_contradicted(seen, constant, np.sum(risk > 0) - 1) and _is_far(own):
+            changing[arm] = own
+    notes = [note("hazard_changes", hazards=changing, cuts=cuts)] if changing else []
+    shared = np.sum(np.all(at_risk > 0, axis=0)) - 1
+    if _is_contradicted(events, _proportional(events, at_risk), shared) and _is_far(ratios):
+        notes.append(note("hazard_ratio_changes", ratios=ratios, cuts=cuts))
+    return list(map(Misfit, notes))
 
 
 class SurvivalData(RateData):
@@ -24,15 +84,13 @@ class SurvivalData(RateData):
     def summary(self, columns: Mapping[str, Array]) -> dict[str, Any]:
         return {"events": int(columns["event"].sum()), "exposure": math.fsum(columns["time"])}
 
-    def doubts(self, patients: Patients) -> list[Doubt]:
-        return doubts_of_constancy(patients)
+    def misfits(self, patients: Patients) -> list[Misfit]:
+        return _changing_hazards_in(patients)
 
-
-class SurvivalWorth(Worth):
-    def variances(self, truth: Truth) -> Array:
+    def variances(self, truth: TrueParameters) -> Array:
         return np.full(2, truth.control**2)
 
-    def prior(self, value: float, size: float, scenario: Scenario) -> Mixture:
+    def prior_of_size(self, value: float, size: float, scenario: Scenario) -> Mixture:
         return GammaPrior(size, size / check.positive("prior mean", value))
 
     def ess(self, prior: Any, method: str, side: int) -> float:

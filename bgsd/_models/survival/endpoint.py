@@ -1,24 +1,168 @@
-"""The survival endpoint."""
+"""The survival endpoint: its hazards by period, its dropout, and its model in words."""
 
+import functools
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._design.endpoint import Effect, Endpoint, Outcome, Steady
+from bgsd._base.runtime import Array
+from bgsd._design.endpoint import TWO_ARMS, Effect, Endpoint, Notation, Outcome, Stabiliser, Wording
 from bgsd._design.looks import Looks
-from bgsd._design.recruitment import require_open_end
-from bgsd._design.timeline import Timeline
-from bgsd._design.wording import Notation
-from bgsd._models.survival.wording import wording
-from bgsd._priors.gamma import GAMMA
-from bgsd._priors.links import LOG
+from bgsd._design.recruitment import Timeline, require_open_end
+from bgsd._design.scenario import Scenario
+from bgsd._models.common.sampling import Parametrisation, TrueParameters
+from bgsd._models.rates import RATIO_POSTERIOR, events_in, gamma_from_flat, gamma_update
+from bgsd._priors.conjugate import GAMMA
+from bgsd._priors.densities import LOG
+
+
+def _hazards(scenario: Scenario) -> Array:
+    """Arms x periods. A period may have no hazard."""
+    given: Any = scenario
+    periods = np.ones(len(given.change_times) + 1)
+
+    def checked(key: str) -> Array:
+        values = check.listed(getattr(given, key))
+        check.positive(f"scenarios.{scenario.name}.{key}", max(values))
+        check.number(f"scenarios.{scenario.name}.{key}", min(values), 0)
+        return np.asarray(periods * getattr(given, key))
+
+    control = (
+        math.log(2) / checked("control_median") if given.control is None else checked("control")
+    )
+    if given.effect is not None:
+        return np.array([control, control * checked("effect")])
+    if given.treatment is None:
+        return np.array([control, math.log(2) / checked("treatment_median")])
+    return np.array([control, checked("treatment")])
+
+
+def _period(scenario: Scenario, hazards: Array) -> int:
+    """Piecewise hazards are summed up by the first period in which the effect is largest,
+    among those in which both arms have events."""
+    if (period := scenario._period) is not None:
+        return period
+    if not (both := hazards.all(axis=0)).any():
+        raise InputError(
+            "scenario", scenario.name, "needs a period in which both arms have a hazard"
+        )
+    sizes = np.full(hazards.shape[1], -1.0)
+    sizes[both] = np.abs(np.log(hazards[1, both] / hazards[0, both]))
+    return int(np.argmax(sizes >= sizes.max() - 1e-12))  # rounding error must not settle a tie
+
+
+class SurvivalParametrisation(Parametrisation):
+    def hazards(self, scenario: Scenario) -> Array:
+        return _hazards(self._with_control(scenario))
+
+    def nuisance(self, scenario: Scenario) -> object:
+        """Whether the control hazard changes over time."""
+        return check.is_list(scenario.control)
+
+    def truth(self, scenario: Scenario) -> TrueParameters:
+        hazards = self.hazards(scenario)
+        period = _period(scenario, hazards)
+        control, treatment = hazards[:, period].tolist()
+        effects = check.listed(scenario.effect or treatment / control)
+        return TrueParameters(control, treatment, effects[min(period, len(effects) - 1)], scenario)
+
+    def varied(self, like: Scenario | None, name: str, control: float, effect: float) -> Scenario:
+        """The control hazard keeps its shape over time, and the effect is constant."""
+        if like is None or not check.is_list(like.control):
+            return Scenario(name, control, effect=effect)
+        hazards = _hazards(like)
+        period = _period(like, hazards)
+        scaled = (control * (hazards[0] / hazards[0, period])).tolist()
+        varied = Scenario(name, scaled, effect=effect, change_times=like.change_times)
+        check.settle(varied, _period=period)
+        return varied
+
+
+def dropout_hazard(timeline: Timeline) -> float:
+    return timeline.dropout_hazard or -math.log1p(-timeline.dropout) / (timeline.follow_up or 1)
+
+
+def _share_lost(
+    timeline: Timeline, parts: Array, periods: Sequence[float], hazards: Array
+) -> float:
+    """Of all the patients, if each were followed to the end."""
+    loss = dropout_hazard(timeline)
+    edges = np.minimum([0, *periods, np.inf], timeline.follow_up or np.inf)
+    leaving = hazards + loss
+    present = np.exp(-np.cumsum(leaving * np.diff(edges), axis=1))
+    by_arm = np.sum(-np.diff(present, axis=1, prepend=1) * loss / leaving, axis=1)
+    return float(np.average(by_arm, weights=parts))
+
+
+def _nuisance(hazard: str, scenario: Scenario) -> str:
+    if check.is_list(scenario.control):
+        return f"proportional hazards, and a {hazard} with the same shape over time"
+    return f"a constant {hazard}"
+
+
+def _dropout(
+    endpoint: Endpoint, timeline: Timeline, parts: Sequence[float], scenarios: Sequence[Scenario]
+) -> str:
+    hazards = SurvivalParametrisation(endpoint).hazards
+    said = f"Patients drop out with a constant hazard of {dropout_hazard(timeline):.4g}"
+    if timeline.dropout:
+        said += (
+            f", which would remove {100 * timeline.dropout:g}% in that time if none had an event"
+        )
+    shares = [
+        f"{_share_lost(timeline, np.array(parts), each.change_times, hazards(each)):.1%} in '{each.name}'"
+        for each in scenarios
+    ]
+    shown = check.in_words(shares[:6]) + (", among other scenarios" if len(shares) > 6 else "")
+    return f"{said}. Since an event may come first, the share who drop out is at most {shown}."
+
+
+def _wording(arms: Notation, endpoint: Endpoint) -> Wording:
+    i = arms.i
+    return Wording(
+        model=f"The analysis takes {arms.each_arms} hazard as constant, and censoring as independent.",
+        effect=arms.ratio,
+        symbols=f"By a look, {arms.arm} has had $x{i}$ events in a total time at risk of $t{i}$.",
+        likelihood=rf"L(\theta{i}) = \theta{i}^{{x{i}}} e^{{-\theta{i} t{i}}}",
+        update=gamma_update(i),
+        flat=gamma_from_flat(i),
+        statistics=("time at risk", "events"),
+        summary=lambda data, unit: events_in(data, "", f" {unit} at risk"),
+        patients="Patients",
+        size="time at risk",
+        follow_up="for at most",
+        goal=lambda goal, unit: f" (a median of {math.log(2) / goal:.4g} {unit})",
+        units=lambda unit: f" (events per patient and unit of time, here {unit})",
+        posterior=RATIO_POSTERIOR,
+        predictions=(
+            "Predictive probabilities for survival are approximate: mostly to 0.01, at times 0.02, or 0.03 "
+            "with under ten events to come. They take the patients at risk, and those still to enrol, from "
+            "the timeline."
+        ),
+        simulation="A simulated trial draws each patient's times of entry, of the event and of any dropout.",
+        nuisance=functools.partial(_nuisance, "control hazard" if arms is TWO_ARMS else "hazard"),
+        dropout=functools.partial(_dropout, endpoint),
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Survival(Endpoint):
-    """Time to an event, compared by the ``hazard_ratio``. The design needs a `Timeline`."""
+    """The time to an event. The design needs a `Timeline`.
+
+    Parameters
+    ----------
+    better : {"lower", "higher"}
+        The direction in which the effect is a benefit.
+    effect : {"hazard_ratio"}, default "hazard_ratio"
+        The contrast of treatment against control.
+    goal : float, optional
+        A known control value. With it the trial has one arm, which is compared with the goal.
+    """
 
     type: ClassVar[str] = "survival"
 
@@ -26,9 +170,9 @@ class Survival(Endpoint):
         return Outcome(
             parameter="hazard",
             effects={"hazard_ratio": Effect("hazard ratio", LOG, LOG)},
-            steady=Steady(np.sqrt, np.square),
+            stabiliser=Stabiliser(np.sqrt, np.square),
             family=GAMMA,
-            wording=wording(arms, self),
+            wording=_wording(arms, self),
             units=("events", "time", "patients"),
             scenario_keys=("control_median", "treatment_median", "change_times"),
             takes_pending=False,

@@ -1,26 +1,26 @@
-"""The pack's generated paragraphs, with a file for each section."""
+"""The pack's generated paragraphs, by name."""
 
 from collections.abc import Callable
 
 from bgsd._pack import borrowing, follow_up
 from bgsd._pack.formulas import Passage
-from bgsd._pack.prose import assurance, calibration, design, methods, model, priors, rules, summary
+from bgsd._pack.prose import design, results
 from bgsd._pack.results import Results
 
 PARAGRAPHS: dict[str, Callable[[Results], Passage]] = {
-    "findings": summary.findings,
-    "hypotheses": model.hypotheses,
+    "findings": results.findings,
+    "hypotheses": design.hypotheses,
     "design": design.design,
-    "likelihood": model.likelihood,
-    "rules": rules.rules,
+    "likelihood": design.likelihood,
+    "rules": design.rules,
     "examples": design.examples,
-    "priors": priors.priors,
+    "priors": design.priors,
     "meta_analysis": borrowing.paragraph,
-    "posterior": model.posterior,
-    "calibration": calibration.calibration,
+    "posterior": design.posterior,
+    "calibration": results.calibration,
     "characteristics": design.characteristics,
     "reversals": follow_up.paragraph,
-    "assurance": assurance.assurance,
-    "methods": methods.methods,
-    "accuracy": methods.accuracy,
+    "assurance": results.assurance,
+    "methods": results.methods,
+    "accuracy": results.accuracy,
 }

@@ -1,15 +1,29 @@
-"""The trial's course in words, and how to read its examples and its operating characteristics."""
+"""The design in words and formulas: its course, hypotheses, model, rules and priors."""
+
+import itertools
+import re
 
 from bgsd._base.checks import in_words
+from bgsd._calibration.verdict import Verdict
 from bgsd._design import recruitment
-from bgsd._design.design import Design
-from bgsd._design.timeline import Timeline
+from bgsd._design.design import Design, assumed_stops
+from bgsd._design.joint import JointPrior
+from bgsd._design.plan import success_threshold
+from bgsd._design.recruitment import Timeline
+from bgsd._design.rules import Condition, Groups
 from bgsd._display import design_text
-from bgsd._display.design_text import look_place
+from bgsd._display.design_text import at_looks, look_place, prior_in_words
+from bgsd._display.prior_text import effect_prior_text
+from bgsd._display.verdict_text import STOPS, overruling_text, percent
 from bgsd._engines.cautions import on_pending
-from bgsd._evidence.examples import TRIALS
-from bgsd._pack.formulas import Passage
+from bgsd._engines.result import first_truth
+from bgsd._evidence.endings import TRIALS
+from bgsd._models.effect_priors import prior_account
+from bgsd._pack.formulas import Formula, Mixed, Passage, number
 from bgsd._pack.results import Results
+from bgsd._priors.arms import Prior
+from bgsd._priors.mixture import Mixture
+from bgsd._study.paths import has_all_files
 
 
 def _dropout(results: Results, timeline: Timeline) -> str:
@@ -25,7 +39,7 @@ def _dropout(results: Results, timeline: Timeline) -> str:
 def _timeline(results: Results, timeline: Timeline) -> str:
     starts, rates = recruitment.pieces(timeline)
     pieces = [
-        f"{r:,g}{f' from time {t:g}' * (len(rates) > 1)}"
+        f"{r:,g}{f' from time {t:g}' if len(rates) > 1 else ''}"
         for t, r in zip(starts, rates, strict=True)
     ]
     said = f"Time is in {timeline.unit}. Recruitment is a Poisson process, whose rate of patients"
@@ -51,8 +65,8 @@ def _schedule(design: Design) -> str:
     )
 
 
-def conflict(design: Design) -> list[str]:
-    if not any(stage.efficacy and stage.futility for stage in design._plan.stages):
+def _conflict(design: Design) -> list[str]:
+    if not any(rules.efficacy and rules.futility for rules in design._plan.rules):
         return []
     winner = "neither" if design.on_conflict == "continue" else design.on_conflict
     return [f"If the rules for efficacy and futility both hold, {winner} decides."]
@@ -76,7 +90,7 @@ def _pending(design: Design) -> list[str]:
 def design(results: Results) -> Passage:
     own = results.design
     start = [design_text.opening(own), own.endpoint._outcome.wording.model, _schedule(own)]
-    said: Passage = [" ".join(start + conflict(own))]
+    said: Passage = [" ".join(start + _conflict(own))]
     if own.timeline:
         said.append(_timeline(results, own.timeline))
     return said + _pending(own)
@@ -117,3 +131,321 @@ def characteristics(results: Results) -> Passage:
             " For comparison, a trial with one look has the same maximum size and no early stop."
         )
     return [said]
+
+
+def _aim(design: Design) -> str:
+    null = design._plan.null
+    gain = design.endpoint._sign * (null - design.endpoint.no_effect)
+    if gain == 0:
+        return "superiority"
+    return f"{'superiority' if gain > 0 else 'non-inferiority'}, with a margin of ${number(null)}$"
+
+
+def _against(null: str, alternative: str) -> Formula:
+    return Formula(rf"H_0: {null} \quad \text{{in favour of}} \quad H_1: {alternative}")
+
+
+def _true_values(design: Design) -> str:
+    parameter, goal = design.endpoint._outcome.parameter, design.endpoint.goal
+    if goal is None:
+        return (
+            rf"Let $\theta_C$ and $\theta_T$ be the true {parameter}s on control and on treatment."
+        )
+    return (
+        rf"The trial has one arm. Let $\theta$ be its true {parameter}, and $\theta_0 = {number(goal)}$ "
+        "the goal. The goal is taken as known: no result here allows for an error in it."
+    )
+
+
+def hypotheses(results: Results) -> Passage:
+    design, endpoint = results.design, results.design.endpoint
+    said: Passage = [
+        Mixed(f"{_true_values(design)} The effect is the {endpoint._contrast.label},"),
+        Formula(rf"\delta = {endpoint._outcome.wording.effect}"),
+    ]
+    if r"\sigma" in endpoint._outcome.wording.effect:
+        sds = r"$\sigma_C$ and $\sigma_T$ are the arms' SDs"
+        said.append(Mixed(f"Here {sds}." if endpoint.goal is None else r"Here $\sigma$ is the SD."))
+    if design.efficacy.groups:
+        worse, better = (r"\ge", "<") if endpoint.better == "lower" else (r"\le", ">")
+        null = number(design._plan.null)
+        said += [
+            Mixed(
+                f"A {endpoint.better} value is better. A claim of efficacy is one of {_aim(design)}, "
+                "and rejects the one-sided null hypothesis"
+            ),
+            _against(rf"\delta {worse} {null}", rf"\delta {better} {null}"),
+        ]
+    if design.equivalence:
+        lower, upper = map(number, design.equivalence.between)
+        outside = rf"\delta \le {lower} \text{{ or }} \delta \ge {upper}"
+        said += [
+            "A claim of equivalence rejects the null hypothesis",
+            _against(outside, rf"{lower} < \delta < {upper}"),
+        ]
+    return said
+
+
+def likelihood(results: Results) -> Passage:
+    outcome = results.design.endpoint._outcome
+    arms = ""
+    if results.has_control:
+        arms = "Write $i$ for an arm, $C$ or $T$. Given their true values, the arms' data are independent. "
+    return [
+        Mixed(f"{arms}{outcome.wording.symbols} The likelihood is"),
+        Formula(outcome.wording.likelihood),
+    ]
+
+
+def _prior_lines(index: str, prior: Prior) -> list[Formula]:
+    """Two components to a line."""
+    terms = [
+        re.sub(r"-?[\d.]+e[-+]\d+", lambda found: number(float(found[0])), term)
+        for term in str(prior).removeprefix("the ").split(" + ")
+    ]
+    terms = [re.sub(r"( ?[A-Za-z][A-Za-z -]+)\(", r"\\text{\1}(", term) for term in terms]
+    lines = [" + ".join(terms[start : start + 2]) for start in range(0, len(terms), 2)]
+    has_sd = prior.family == "normal_inverse_gamma"
+    subject = rf"(\theta{index}, \sigma{index})" if has_sd else rf"\theta{index}"
+    return [Formula(rf"{subject} \sim {lines[0]}"), *(Formula(f"+ {line}") for line in lines[1:])]
+
+
+def _joint_posterior(prior: JointPrior) -> Passage:
+    product = r"p_C(\theta_C) p_E(\eta) L_C(\theta_C) L_T(\theta_T)"
+    return [
+        Mixed(
+            rf"Write $\eta$ for the {prior._measure.label}, which with $\theta_C$ fixes $\theta_T$. "
+            "With $p_C$ and $p_E$ the densities of the two priors, and $L_i$ an arm's likelihood, the "
+            "posterior density at any possible pair of values is"
+        ),
+        Formula(rf"p(\theta_C, \eta \mid \text{{data}}) \propto {product}"),
+        Mixed(
+            r"This joint posterior gives that of $\delta$. The prior ties $\theta_T$ to $\theta_C$, so "
+            "each arm's data bear on both, and the arms are not analysed separately."
+        ),
+    ]
+
+
+def posterior(results: Results) -> Passage:
+    if isinstance(results.design.prior, JointPrior):
+        return _joint_posterior(results.design.prior)
+    wording, priors = results.design.endpoint._outcome.wording, results.design.prior._stated
+    has_control = results.design.endpoint.goal is None
+    arms = dict(zip(("_C", "_T"), priors, strict=True))
+    if priors[0] == priors[1]:
+        arms = {("_i" if has_control else ""): priors[0]}
+    stated = {arm: prior for arm, prior in arms.items() if prior.family != "flat"}
+    said: Passage = ["As a formula, with its numbers rounded, the prior is"] if stated else []
+    for arm, prior in stated.items():
+        said += _prior_lines(arm, prior)
+    mixtures = [prior for prior in priors if isinstance(prior, Mixture)]
+    if stated:
+        said += [
+            "The data turn a prior into a posterior of the same kind:",
+            Formula(wording.update),
+        ]
+    if any(len(mixture.weight) > 1 for mixture in mixtures):
+        said.append(
+            "Each component of a mixture is updated so. Its weight is multiplied by the likelihood of "
+            "the data averaged over that component, and the weights are scaled to add up to 1."
+        )
+    if len(stated) < len(arms):
+        said += ["The flat prior, and its posterior, are", Formula(wording.flat)]
+    if not has_control:
+        return [*said, Mixed(r"With the goal, this posterior gives that of $\delta$.")]
+    return [
+        *said,
+        Mixed(r"The arms' posteriors are independent, and together give that of $\delta$."),
+    ]
+
+
+_MOST_FORMS = 6  # of one rule; beyond that, the table of rules says it better
+_RULES = {
+    "efficacy": "efficacy",
+    "futility": "futility",
+    "equivalence": "equivalence",
+    "enrolment": "a stop of enrolment",
+}
+
+
+def _test(condition: Condition) -> tuple[str, float]:
+    """An inequality up to its threshold, and the threshold."""
+    lower, upper, threshold = condition
+    if prediction := condition.prediction:
+        is_above, threshold = success_threshold(condition)
+        return rf"{'Q' if prediction.of_enrolled else 'P'}_k {'>' if is_above else '<'}", threshold
+    if upper is None:
+        return rf"\Pr(\delta > {number(lower or 0)} \mid D_k) >", threshold
+    start = "" if lower is None else f"{number(lower)} < "
+    return rf"\Pr({start}\delta < {number(upper)} \mid D_k) >", threshold
+
+
+def _rule(name: str, by_look: list[Groups], letters: "itertools.cycle[str]") -> Passage:
+    """Looks that test the same margins share a formula; a threshold that varies gets a letter."""
+    forms: dict[object, list[int]] = {}
+    for look, groups in enumerate(by_look):
+        if groups:
+            shape = tuple(tuple(_test(each)[0] for each in group) for group in groups)
+            forms.setdefault(shape, []).append(look)
+    if len(forms) > _MOST_FORMS:
+        return [f"The rule for {name} changes from look to look, as the table shows."]
+    said: Passage = []
+    for looks in forms.values():
+        said.append(f"The rule for {name} holds at {at_looks([look + 1 for look in looks])} if")
+        for place, alike in enumerate(zip(*(by_look[look] for look in looks), strict=True)):
+            tests = []
+            for own in zip(*alike, strict=True):
+                test, first = _test(own[0])
+                is_constant = len({each.threshold for each in own}) == 1
+                tests.append(f"{test} {number(first) if is_constant else f'{next(letters)}_k'}")
+            said.append(
+                Formula((r"\text{or } " if place > 0 else "") + r" \text{ and } ".join(tests))
+            )
+    return said
+
+
+def _predictions(design: Design) -> Passage:
+    predictions, last = design._plan.predictions, len(design.looks)
+    if not predictions:
+        return []
+    said: Passage = [
+        f"Data are a success if the rules of look {last}, the last, decide for efficacy. A predictive "
+        "probability is the chance, given the data so far, that later data will be a success."
+    ]
+    if not all(each.of_enrolled for each in predictions):
+        said += [
+            "For a trial that runs to its last look, with the looks in between ignored, it is",
+            Formula(rf"P_k = \Pr(D_{{{last}}} \text{{ is a success}} \mid D_k)"),
+        ]
+    if any(each.of_enrolled for each in predictions):
+        said += [
+            Mixed("For the complete data $E_k$ of the patients enrolled by look $k$, it is"),
+            Formula(r"Q_k = \Pr(E_k \text{ is a success} \mid D_k)"),
+        ]
+    how = "The data to come follow the likelihood above, averaged over the posterior at that look."
+    if prior := predictions[0].prior:
+        how += (
+            f" For this purpose alone the prior is {prior_in_words(design, prior)}. Success itself is "
+            "judged under the prior of the analysis."
+        )
+    return [*said, how]
+
+
+def _after_predictions(design: Design) -> list[str]:
+    plan, said = design._plan, []
+    if any(each.prediction for rules in plan.rules for group in rules.efficacy for each in group):
+        said.append(
+            "A stop for efficacy on a predictive probability is a claim, with no further test, and "
+            "counts in the type I error."
+        )
+    if plan.branches:
+        rivals = "efficacy or equivalence" if design.equivalence else "efficacy"
+        said.append(
+            "A stop of enrolment is no claim. Enrolment does not resume: those enrolled are followed "
+            "up, and the last look's rules then decide on their data. The stop yields to a decision "
+            f"for {rivals}, and overrides futility."
+        )
+    return said
+
+
+def _precedence(design: Design) -> str:
+    said = _conflict(design)
+    if design.equivalence and design.efficacy.groups:
+        said.append("Equivalence yields to a decision for efficacy.")
+    if design.equivalence and design._plan.has_futility:
+        said.append("Equivalence overrides futility.")
+    said += _after_predictions(design)
+    ending = "is inconclusive" if design.futility_at_end else "ends with no claim"
+    said.append(f"If no rule decides at the last look, the trial {ending}.")
+    if design.futility_at_end:
+        said.append("A decision for futility, at any look, is called no-go.")
+    return " ".join(said)
+
+
+def _obedience(verdict: Verdict) -> list[str]:
+    """Which stops the type I error relies on, and whether alpha then holds."""
+    design, said = verdict.design, []
+    if design._plan.has_futility and not design.binding:
+        said.append(
+            "The futility rule is non-binding: the type I error is computed as if it were always overruled."
+        )
+    if stops := [STOPS[rule] for rule in assumed_stops(design)]:
+        said.append(f"The type I error is computed with {in_words(stops)} obeyed.")
+    if said and verdict.targets:
+        outcome = {True: "met", False: "NOT met", None: "NOT shown to be met"}[verdict.alpha_met]
+        said.append(f"On that basis, the alpha of {percent(verdict.targets.alpha)} is {outcome}.")
+    return [" ".join(said + overruling_text(verdict))] if said else []
+
+
+def rules(results: Results) -> Passage:
+    plan, letters = results.design._plan, itertools.cycle("cfghuvw")
+    formulas = [
+        part
+        for rule, name in _RULES.items()
+        for part in _rule(name, [getattr(rules, rule) for rules in plan.rules], letters)
+    ]
+    kinds = "posterior and predictive" if plan.predictions else "posterior"
+    start = f"Write $D_k$ for the data at look $k$. The rules compare {kinds} probabilities with thresholds."
+    if any(
+        isinstance(part, Formula) and re.search(r"[<>] [a-z]_k", part.latex) for part in formulas
+    ):
+        start += (
+            " A letter stands for a threshold that varies by look, as the table of rules shows."
+        )
+    return [
+        Mixed(start),
+        *_predictions(results.design),
+        *formulas,
+        _precedence(results.design),
+        *_obedience(results.verdict),
+    ]
+
+
+_FAMILIES = {
+    "gamma": "Gamma(a, b) has shape a and rate b.",
+    "normal": "Normal(m, s) has mean m and SD s.",
+    "normal_inverse_gamma": "NIG(m, r, a, b) gives the precision a gamma prior with shape a and "
+    "rate b, and the mean a normal one about m that is worth r patients.",
+}
+
+
+_FLAT_ON = {
+    "gamma": "the square root of the rate, and is Jeffreys's prior for Poisson counts",
+    "normal": "the mean",
+    "normal_inverse_gamma": "the mean and the log of the SD",
+}
+
+
+def priors(results: Results) -> Passage:
+    prior = results.design.prior
+    is_joint = isinstance(prior, JointPrior)
+    has_goal = results.design.endpoint.goal is not None
+    said = f"The arms' priors are independent: {prior}."
+    if is_joint or has_goal:
+        said = f"The prior is {prior_in_words(results.design, prior)}."
+        if is_joint:
+            said += " It is used as typed, with no fit to each arm."
+    conjugate = results.design.endpoint._outcome.family.name
+    families = dict.fromkeys(
+        [*(own.family for own in prior._stated[: 1 if is_joint else 2]), conjugate]
+    )
+    said += "".join(f" {_FAMILIES[family]}" for family in families if family in _FAMILIES)
+    if any(own.family == "flat" for own in prior._stated[: 1 if is_joint else 2]):
+        said += f" A flat prior is uniform on {_FLAT_ON[conjugate]}."
+        said += " It is improper, so it has no quantiles"
+        said += "." if is_joint else " and induces none on the effect."
+    subjects = ["The prior"] if has_goal else ["The control prior", "The treatment prior"]
+    for subject, borrowing in zip(subjects, prior._origin.borrowing, strict=False):
+        if borrowing:
+            said += f" {subject} includes {borrowing}."
+    for arm, fit in results.fits.items():
+        source = fit.target or f"{len(fit.draws if fit.draws is not None else ()):,} draws"
+        whose = "Both arms' prior" if arm == "both" else f"The {arm} prior"
+        said += f" {whose} rests on a mixture fitted to {source}, "
+        said += f"with {fit.selected} component{'s' if fit.selected > 1 else ''} selected."
+    if (origin := prior._origin).keys and not has_all_files(origin.keys, origin.folder):
+        said += (
+            " They were fitted to a file that could not be found, so the fit is not examined here."
+        )
+    account = prior_account(results.design, first_truth(results.evaluation))
+    return [said, *effect_prior_text(results.design, account)]

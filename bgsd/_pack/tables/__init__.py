@@ -3,16 +3,27 @@
 from collections.abc import Callable
 
 from bgsd._pack import borrowing, follow_up
-from bgsd._pack.sheets import Sheet
-from bgsd._pack.tables import accuracy, behaviour, design, priors
-from bgsd._pack.tables.examples import example_sheet
+from bgsd._pack.sheets import PackTable
+from bgsd._pack.tables import design, results
 
-TABLES: dict[str, Callable[..., Sheet]] = {
-    **design.TABLES,
-    "examples": example_sheet,
-    **priors.TABLES,
+TABLES: dict[str, Callable[..., PackTable]] = {
+    "rules": design.rules_table,
+    "boundaries": design.boundaries_table,
+    "scenarios": design.scenarios_table,
+    "examples": design.example_sheet,
+    "priors": design.priors_table,
+    "prior_fit": design.prior_fit_table,
+    "prior_sensitivity": design.prior_sensitivity_table,
+    "prior_conflict": design.prior_conflict_table,
+    "prior_influence": design.prior_influence_table,
     **borrowing.TABLES,
-    **behaviour.TABLES,
+    "operating_characteristics": results.operating_characteristics_table,
+    "by_look": results.by_look_table,
+    "type1_error": results.type1_error_table,
+    "power": results.power_table,
+    "estimation": results.estimation_table,
+    "assurance": results.assurance_table,
     **follow_up.TABLES,
-    **accuracy.TABLES,
+    "quadrature": results.quadrature_table,
+    "simulation_check": results.simulation_check_table,
 }

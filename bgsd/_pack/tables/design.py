@@ -1,34 +1,53 @@
-"""Tables of the rules and the scenarios."""
+"""Tables of what the design is: its rules, scenarios, example trials and priors."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._design.design import Design
+from bgsd._design.joint import JointPrior
+from bgsd._design.rules import Margin
 from bgsd._display import design_text
+from bgsd._display.design_text import event, success_at
+from bgsd._display.prior_text import whose
+from bgsd._display.tables import Table
+from bgsd._engines.evaluate import evaluate
+from bgsd._evidence.endings import Step
+from bgsd._evidence.prior_checks import prior_sensitivity, prior_summary
+from bgsd._models.common.staggered import by_size
+from bgsd._models.registry import data_of, model_of
 from bgsd._pack.results import Results
 from bgsd._pack.sheets import (
-    Sheet,
+    PackTable,
     as_printed,
     boundary_sheet,
+    by_arms,
+    idle_columns,
+    intervals,
+    method_of,
     sheet,
+    without,
+    zero_note,
 )
-from bgsd._pack.tables.common import by_arms
+from bgsd._priors.mixture import Mixture
 
 
-def _rules(results: Results) -> Sheet:
+def rules_table(results: Results) -> PackTable:
     table = design_text.rules_table(results.design)
     caption = "Stopping rules. Probabilities are posterior"
-    caption += ", but those of success are predictive" * bool(results.design._plan.prospects)
+    if results.design._plan.predictions:
+        caption += ", but those of success are predictive"
     return as_printed(table._replace(caption=caption))
 
 
-def _boundaries(results: Results) -> Sheet:
+def boundaries_table(results: Results) -> PackTable:
     return boundary_sheet(results.boundaries)
 
 
-def _scenarios(results: Results) -> Sheet:
+def scenarios_table(results: Results) -> PackTable:
     frame = results.evaluation.to_frame().filter(["scenario", "control", "treatment", "effect"])
     keys = [check.stated(each) for each in results.study.scenarios]
 
@@ -51,8 +70,190 @@ def _scenarios(results: Results) -> Sheet:
     return by_arms(results, sheet(frame, caption))
 
 
-TABLES: dict[str, Callable[..., Sheet]] = {
-    "rules": _rules,
-    "boundaries": _boundaries,
-    "scenarios": _scenarios,
-}
+_MOST_STEPS = 10
+_MOST_COLUMNS = 4  # of probabilities
+
+
+def _decision(design: Design, step: Step) -> str:
+    is_final = step.is_follow_up or step.look == len(design.looks) - 1
+    said = step.outcome.replace("_", " ")
+    if step.outcome in ("continue", "conflict"):
+        undecided = "inconclusive" if design.futility_at_end else "no claim"
+        said = undecided if is_final else "continue"
+        if step.outcome == "conflict":
+            said += " (rules conflict)"
+    is_reversal = step.is_follow_up and step.outcome not in ("efficacy", "equivalence")
+    return said + (" (reversal)" if is_reversal else "")
+
+
+def _chances(design: Design, step: Step) -> dict[str, float]:
+    arms = [step.control, step.treatment]
+    if design.looks.by_enrolment:
+        ((_, *arms),) = by_size(*arms)
+
+    def below(margin: Margin) -> Any:
+        return model_of(design).probabilities.cdf(arms[0], arms[1], margin)[0]
+
+    found = {}
+    for each in design._plan.rules[-1 if step.is_follow_up else step.look].conditions:
+        if ahead := each.prediction:
+            found[success_at(ahead.of_enrolled)] = (
+                below(ahead) if ahead.is_lower else 1 - below(ahead)
+            )
+        else:
+            found[event(each.lower, each.upper)] = each.probability(below)
+    return {name: float(np.clip(chance, 0, 1)) for name, chance in found.items()}
+
+
+def _row(design: Design, step: Step) -> dict[str, Any]:
+    size, value = design.endpoint._outcome.wording.statistics
+    arms = {"control": step.control} if design.endpoint.goal is None else {}
+    data = {
+        f"{name} {label}": np.ravel(own)[0].item()
+        for name, arm in (arms | {"treatment": step.treatment}).items()
+        for label, own in ((value, arm.value), (size, arm.size))
+    }
+    row: dict[str, Any] = {"look": step.look + 1}
+    if design.looks.enrolled:
+        row |= {"enrolled": design.looks.enrolled[step.look], "is_follow_up": step.is_follow_up}
+    effect = np.ravel(data_of(design.endpoint).observed(step.control, step.treatment))[0]
+    found = {"data": data, "chances": _chances(design, step)}
+    return row | {"effect": effect, "decision": _decision(design, step), **found}
+
+
+def _chance(value: float) -> str:
+    """So as not to print a certainty."""
+    return "> 0.99999" if value > 0.99999 else "< 0.00001" if value < 0.00001 else f"{value:.5f}"
+
+
+def _cells(row: dict[str, Any], events: list[str]) -> list[str]:
+    """A column for each of the ``events`` or, with none, one for all the probabilities."""
+    numbers = (float(f"{v:.4g}") if v % 1 else v for v in row["data"].values())
+    texts = [f"{number:,.12g}" for number in numbers]
+    arms = [f"{value} ({size})" for value, size in zip(texts[::2], texts[1::2], strict=True)]
+    effect = f"{row['effect']:z.3g}" if np.isfinite(row["effect"]) else ""
+    own = {name: _chance(value) for name, value in row["chances"].items()}
+    chances = [own.get(name, "") for name in events] or ["; ".join(map(": ".join, own.items()))]
+    look = "follow-up" if row.get("is_follow_up") else str(row["look"])
+    trial = f"{row['trial']} ({row['scenario']})" if look == "1" else ""
+    enrolled = [f"{row['enrolled']:,}"] if "enrolled" in row else []
+    return [trial, look, *enrolled, *arms, effect, *chances, row["decision"]]
+
+
+def example_sheet(results: Results) -> PackTable:
+    design = results.design
+    rows: list[dict[str, Any]] = [
+        {"trial": number, "scenario": example.scenario} | _row(design, step)
+        for number, example in enumerate(results.examples, 1)
+        for look, step in enumerate(example.steps)
+        if min(look, len(example.steps) - 1 - look) < _MOST_STEPS / 2
+    ]
+    size, value = design.endpoint._outcome.wording.statistics
+    subject = "Each arm's" if results.has_control else "The arm's"
+    caption = f"Example trials. {subject} data are its {value}, with its {size} in brackets"
+    if any(len(example.steps) > _MOST_STEPS for example in results.examples):
+        caption += ". The middle looks of a long trial are left out"
+    events = list(dict.fromkeys(name for row in rows for name in row["chances"]))
+    if len(events) > _MOST_COLUMNS:
+        events = []
+    header = ["Trial (scenario)", "Look", *(["Enrolled"] if design.looks.enrolled else [])]
+    header += ["Control", "Treatment"] if results.has_control else ["Data"]
+    header += ["Observed effect", *(events or ["Probabilities"]), "Decision"]
+    table = Table(caption, header, [_cells(row, events) for row in rows])
+    frame = pd.DataFrame(row | row["data"] | row["chances"] for row in rows)
+    return PackTable(frame.drop(columns=["data", "chances"]), table, 1e-4)
+
+
+def _undefined_sizes(design: Design) -> list[str]:
+    """Why each proper prior that lacks an effective sample size does, as sentences."""
+    reasons: dict[str, set[str]] = {}
+    for side, prior in list(enumerate(design.prior._stated))[design.endpoint.goal is not None :]:
+        for method in ("elir", "moment") if isinstance(prior, Mixture) else ():
+            try:
+                data_of(design.endpoint).ess(prior, method, side)
+            except InputError as error:
+                reasons.setdefault(error.problem, set()).add(("control", "treatment")[side])
+    return [
+        f"For {'each' if len(arms) > 1 else f'the {min(arms)}'} prior, {reason}"
+        for reason, arms in reasons.items()
+    ]
+
+
+def priors_table(results: Results) -> PackTable:
+    subject = "The priors, and the prior that they induce on the effect"
+    if isinstance(results.design.prior, JointPrior):
+        label = results.design.endpoint._contrast.label
+        subject = f"The control's prior, and the {label} under the joint prior"
+    elif not results.has_control:
+        subject = "The prior, and the prior that it induces on the effect"
+    caption = (
+        f"{subject}. Effective sample sizes (ESS) are in "
+        f"{results.design.endpoint._outcome.ess_unit}; an empty cell is undefined. They are by the "
+        "expected local information ratio (Neuenschwander et al., 2020), and by matching moments"
+    )
+    if "mean" not in results.design.endpoint._outcome.family.names:
+        caption += ". The first counts a shape of 1 as nothing"
+    caption = ". ".join([caption, *_undefined_sizes(results.design)])
+    frame = prior_summary(results.design)
+    is_rounding = frame["median"].abs() < 1e-13 * (frame.upper - frame.lower).clip(upper=1)
+    frame.loc[is_rounding & (frame.lower < 0), "median"] = 0.0
+    return sheet(frame, caption)
+
+
+def prior_fit_table(results: Results, arm: str) -> PackTable:
+    frame, fit = results.prior_diagnostics(arm), results.fits[arm].to_frame()
+    more = fit.set_index("components").filter(
+        ["bic"] if "divergence" in fit else ["excess_divergence", "bic"]
+    )
+    frame = frame.join(more, on="components")
+    frame.insert(1, "selected", np.where(frame.components == results.fits[arm].selected, "yes", ""))
+    caption = (
+        f"Mixtures fitted for {whose(arm)}, with the prior tails at the decision margins "
+        f"{'if both arms had' if results.has_control else 'under'} that mixture. Divergence is "
+        "Kullback-Leibler's, and BIC, if shown, is the Bayesian information criterion"
+    )
+    return sheet(frame, caption, 1e-2, **dict.fromkeys(map(str, frame.filter(like="P(")), ".4f"))
+
+
+def prior_sensitivity_table(results: Results) -> PackTable:
+    frame = prior_sensitivity(results.design, results.study.scenarios, **results._options(200_000))
+    kept = ["scenario", "components", "efficacy", "efficacy_nonbinding", "mc_se", "expected_n"]
+    order = frame.groupby("scenario", sort=False).ngroup().argsort(kind="stable")
+    frame = frame.iloc[order].filter(kept)
+    if results.evaluation.trials:
+        frame["interval"] = intervals(frame.efficacy, results.budget(200_000)["trials"])
+    found = sheet(frame, "Operating characteristics by the number of components fitted", 1e-2)
+    return without(found, ["mc_se", *idle_columns(results)])
+
+
+def prior_conflict_table(results: Results) -> PackTable:
+    own, vague = (part.set_index("control") for _, part in results.prior_conflict.groupby("prior"))
+    frame = own.join(vague, rsuffix="_vague").reset_index()
+    frame = frame.filter(["control", "type1_error", "type1_error_vague", "power", "power_vague"])
+    trials = results.evaluation.trials and results.budget(50_000)["trials"]
+    method = f"{trials:,} simulated trials each" if trials else "exact"
+    caption = (
+        f"Prior-data conflict: the same thresholds, not recalibrated, under the design's prior and under "
+        f"the vague one ({results.design.endpoint._outcome.vague_prior}), {method}. "
+        f"Power is at an effect of {results.evaluation[results.scenario.name].effect:.4g}"
+    )
+    return sheet(frame.iloc[:: 1 + len(frame) // 16], caption + zero_note(trials))
+
+
+def prior_influence_table(results: Results) -> PackTable:
+    design, vague = results.design, results.design.endpoint._outcome.vague_prior
+    designs = {"The design's": design, "Vague": design.replace(prior=None)}
+    found = [
+        evaluate(own, results.scenarios_with_null, **results._options(200_000))
+        for own in designs.values()
+    ]
+    frames = (own.to_frame().assign(prior=name) for name, own in zip(designs, found, strict=True))
+    frame = pd.concat(frames).sort_index(kind="stable")
+    frame = frame.filter(["scenario", "prior", "efficacy", "efficacy_nonbinding", "expected_n"])
+    if trials := found[0].trials:
+        frame.insert(3, "interval", intervals(frame.efficacy, trials))
+    caption = (
+        "The prior's influence: the same thresholds, not recalibrated, under the design's prior and "
+        f"under the vague one ({vague}), {method_of(found[0])}"
+    )
+    return without(sheet(frame, caption), idle_columns(results))

@@ -1,7 +1,8 @@
 """A trial's outcomes, from one row an arm or one row a patient."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,24 +11,28 @@ from numpy.typing import NDArray
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
+from bgsd._design.design import Design
 from bgsd._design.endpoint import Endpoint
+from bgsd._design.scenario import Scenario
+from bgsd._evidence.decision import Analysis, analyse
+from bgsd._evidence.departures import misfit_notes
 from bgsd._models.common.data import Data
 from bgsd._models.registry import data_of
-from bgsd._study.data.account import Account
+from bgsd._study.data.block import overlaid
 from bgsd._study.data.identity import check_identity
 from bgsd._study.data.layout import Layout, find_layout
 from bgsd._study.data.options import DataOptions
 from bgsd._study.data.outcomes import Outcomes, patient_rows, summary_rows, without_stray_pending
-from bgsd._study.data.selection import chosen_rows, split_arms
+from bgsd._study.data.selection import Account, chosen_rows, split_arms
 from bgsd._study.tables.cells import key, listing
-from bgsd._study.tables.finding import sheets_of
-from bgsd._study.tables.table import Mask, Table
+from bgsd._study.tables.formats import sheets_of
+from bgsd._study.tables.table import DataTable, Mask
 
-Summaries = dict[str, dict[str, Any]]
+_Summaries = dict[str, dict[str, Any]]
 
 
-class Reading(NamedTuple):
-    summaries: Summaries
+class _Reading(NamedTuple):
+    summaries: _Summaries
     """By arm: the endpoint's summary, ``missing``, and ``pending`` if the data mark any.
 
     A trial with a goal has no control arm.
@@ -38,8 +43,8 @@ class Reading(NamedTuple):
 
 
 def _by_arm(
-    data: Data, table: Table, layout: Layout, arms: Mapping[str, Mask], account: Account
-) -> Summaries:
+    data: Data, table: DataTable, layout: Layout, arms: Mapping[str, Mask], account: Account
+) -> _Summaries:
     for arm, own in arms.items():
         if own.sum() > 1:
             problem = "has a second row; give one cumulative row an arm, choosing it with --where "
@@ -79,12 +84,12 @@ def _summed(
 
 def _by_patient(
     data: Data,
-    table: Table,
+    table: DataTable,
     layout: Layout,
     arms: Mapping[str, Mask],
     options: DataOptions,
     account: Account,
-) -> Reading:
+) -> _Reading:
     if len(table) > check.MAX_PATIENTS:
         problem = f"is past the limit of {check.MAX_PATIENTS:,} patients"
         raise InputError(f"{table.sheet.source}: rows", len(table), problem)
@@ -98,7 +103,7 @@ def _by_patient(
     account.leave_out(int(waiting.sum()), "the outcome is pending")
     if numbers is not None:
         rows, arms = _summed(rows, arms, numbers)
-    reading = Reading({}, {}, account)
+    reading = _Reading({}, {}, account)
     for arm, own in arms.items():
         known, pending = own & rows.is_known, int(np.sum(own & rows.is_pending))
         columns = reading.patients[arm] = {role: v[known] for role, v in rows.columns.items()}
@@ -111,7 +116,7 @@ def _by_patient(
     return reading
 
 
-def read_arms(endpoint: Endpoint, source: Any, options: DataOptions) -> Reading:
+def read_arms(endpoint: Endpoint, source: Any, options: DataOptions) -> _Reading:
     """From a file, or a table in memory."""
     data, is_single = data_of(endpoint), endpoint.goal is not None
     sheets = sheets_of(source)
@@ -147,5 +152,25 @@ def read_arms(endpoint: Endpoint, source: Any, options: DataOptions) -> Reading:
     for place in layout.places.values():
         table.refuse_errors(place)
     if layout.by_arm:
-        return Reading(_by_arm(data, table, layout, arms, account), {}, account)
+        return _Reading(_by_arm(data, table, layout, arms, account), {}, account)
     return _by_patient(data, table, layout, arms, options, account)
+
+
+def analyse_table(
+    design: Design,
+    scenarios: Sequence[Scenario],
+    block: DataOptions | None,
+    source: Any,
+    look: int | None,
+    final: bool,
+    given: Mapping[str, Any],
+) -> Analysis:
+    """``given`` holds the arguments of `DataOptions` that override the study's ``block``."""
+    options, changed = overlaid(block, given)
+    arms, patients, account = read_arms(design.endpoint, source, options)
+    if changed:
+        account.notes.append(f"Options override the study's {check.in_words(changed)}.")
+    result = analyse(design, scenarios, arms.get("control"), arms["treatment"], look, final)
+    for each in misfit_notes(design, patients):
+        account.warn(each)
+    return replace(result, data=account.to_dict(), notes=(*result.notes, *account.notes))

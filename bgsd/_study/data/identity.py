@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bgsd._base import checks as check
-from bgsd._study.data.account import Account
 from bgsd._study.data.layout import Layout
-from bgsd._study.data.selection import where_option
+from bgsd._study.data.selection import Account, where_option
 from bgsd._study.tables import cells
-from bgsd._study.tables.finding import headings
-from bgsd._study.tables.table import Mask, Table
+from bgsd._study.tables.formats import headings
+from bgsd._study.tables.table import DataTable, Mask
 
 _PARAMETERS = ("paramcd", "param", "paramn", "dtype")  # in CDISC, what a row measures or imputes
 _USUAL = (*_PARAMETERS, "avisit", "visit", "period")
@@ -36,7 +35,7 @@ class _Repeats(NamedTuple):
     """The rows of the first few."""
 
 
-def _identities(table: Table, place: int) -> NDArray[np.int64]:
+def _identities(table: DataTable, place: int) -> NDArray[np.int64]:
     """Hashes, which take far less memory than the texts. A row with none is a patient apart."""
     if (column := table.columns[place]).is_text:
         texts = map(str.casefold, map(str.strip, column.values()))
@@ -48,7 +47,7 @@ def _identities(table: Table, place: int) -> NDArray[np.int64]:
     return ids
 
 
-def _repeats(table: Table, place: int) -> _Repeats | None:
+def _repeats(table: DataTable, place: int) -> _Repeats | None:
     ids = _identities(table, place)
     if np.diff(np.sort(ids)).all():
         return None
@@ -58,7 +57,9 @@ def _repeats(table: Table, place: int) -> _Repeats | None:
     return _Repeats(patients, int(np.sum(sizes > 1)), rows)
 
 
-def _telling(table: Table, repeats: _Repeats, outcome: Iterable[int]) -> dict[str, list[list[str]]]:
+def _telling(
+    table: DataTable, repeats: _Repeats, outcome: Iterable[int]
+) -> dict[str, list[list[str]]]:
     """The other columns in which a patient's rows differ, likeliest first, with each one's values."""
     wanted = {int(table.index[row]) for rows in repeats.first for row in rows}
     every = enumerate(itertools.islice(table.sheet.rows(), max(wanted) + 1))
@@ -105,7 +106,7 @@ def _choosing(repeats: _Repeats, telling: Mapping[str, list[list[str]]]) -> list
     return chosen if apart(chosen) == sum(map(len, repeats.first)) else []
 
 
-def _difference(table: Table, repeats: _Repeats, telling: Mapping[str, list[list[str]]]) -> str:
+def _difference(table: DataTable, repeats: _Repeats, telling: Mapping[str, list[list[str]]]) -> str:
     if not (chosen := _choosing(repeats, telling)):
         rows = [table.sheet.place(int(table.index[row])) for row in repeats.first[0][:4]]
         advice = (
@@ -138,12 +139,12 @@ def _in_both_arms(repeats: _Repeats, arms: Mapping[str, Mask]) -> Mask:
     return np.asarray(np.asarray(counts)[repeats.patients] > 1)
 
 
-def _values(table: Table, place: int) -> list[cells.Cell]:
+def _values(table: DataTable, place: int) -> list[cells.Cell]:
     """Of a column that is only looked at, so that a formula with no value is no fault."""
     return [own for own in table.columns[place].values() if not isinstance(own, cells.Uncomputed)]
 
 
-def _warn_of_other_rows(table: Table, layout: Layout, account: Account) -> None:
+def _warn_of_other_rows(table: DataTable, layout: Layout, account: Account) -> None:
     """Signs that a row is not one patient's outcome."""
     for place in layout.suspects["parameter"]:
         if len(set(map(cells.key, values := _values(table, place)))) > 1:
@@ -161,7 +162,7 @@ def _warn_of_other_rows(table: Table, layout: Layout, account: Account) -> None:
 
 
 def check_identity(
-    table: Table, layout: Layout, arms: Mapping[str, Mask], can_sum: bool, account: Account
+    table: DataTable, layout: Layout, arms: Mapping[str, Mask], can_sum: bool, account: Account
 ) -> NDArray[np.intp] | None:
     """Refuses a patient's second row; or, if their rows may be summed, numbers each row's patient."""
     outcome = [layout.places[role] for role in layout.kinds]

@@ -10,7 +10,7 @@ from bgsd._base.checks import InputError
 from bgsd._models.common.data import Data
 from bgsd._study.data.options import COLUMNS, DataOptions
 from bgsd._study.tables.cells import key
-from bgsd._study.tables.finding import Header, find_header
+from bgsd._study.tables.formats import Header, find_header
 from bgsd._study.tables.table import Sheet
 
 _USUAL = {  # for advice only; a column is never guessed
@@ -53,7 +53,7 @@ def _advice(found: list[str], needs: Sequence[Sequence[str]], names: dict[str, s
         usual = (f"--{r}-column {spelt[n]}" for r in roles for n in _USUAL.get(r, ()) if n in spelt)
         options.append(next(usual, f"--{role}-column NAME"))
     wanted = ", or ".join(check.in_words([names[role] for role in roles]) for roles in needs[::-1])
-    has = ", ".join(found[:_SHOWN]) + " and more" * (len(found) > _SHOWN) or "none"
+    has = ", ".join(found[:_SHOWN]) + (" and more" if len(found) > _SHOWN else "") or "none"
     return f"needs the columns {wanted}, and has {has}. Name them, as in {' '.join(options)}"
 
 
@@ -102,8 +102,9 @@ def find_layout(
     by_arm, kinds = next(choice for choice in choices if has >= choice[1].keys())
     if by_arm and "n" in has:
         kinds = {"n": "count"} | kinds
-    roles = ["arm"] * ("arm" in has) + list(kinds)
-    roles += ["pending"] * ("pending" in has or key(names["pending"]) != "pending")
+    roles = (["arm"] if "arm" in has else []) + list(kinds)
+    if "pending" in has or key(names["pending"]) != "pending":
+        roles.append("pending")
     places = {role: header.place(names[role], f"--{role}-column") for role in roles}
     if not by_arm and (options.id_column or "usubjid" in header.keys):
         places["id"] = header.place(options.id_column or "USUBJID", "--id-column")

@@ -35,10 +35,24 @@ def _pairs(key: str, given: Any) -> list[tuple[Any, Any]]:
 class DataOptions:
     """How `Study.analyse` reads the data: a study file's ``data`` block.
 
-    ``columns`` gives other names to columns, as in ``{"time": "AVAL", "censor": "CNSR"}``, and
-    ``labels`` to ``control`` or ``treatment``. ``where`` keeps the rows with a value, or with one of
-    a list, as in ``{"PARAMCD": "PFS"}``. ``event_label`` is the value or values that mean an event.
-    ``hidden_rows`` is ``use`` or ``skip``, for a workbook that has some.
+    Parameters
+    ----------
+    columns : dict, optional
+        Other headings for columns, as in ``{"time": "AVAL", "censor": "CNSR"}``.
+    labels : dict, optional
+        What the data call ``control`` and ``treatment``.
+    where : dict, optional
+        Keeps the rows with a value, or with one of a list, as in ``{"PARAMCD": "PFS"}``.
+    event_label : str or list of str, optional
+        The values that mean an event.
+    blank_is_no : bool, default False
+        Whether an empty cell means no event, and not a missing outcome.
+    id_column : str, optional
+        The column that identifies a patient. By default it is USUBJID, if there is one.
+    sheet : str, optional
+        A workbook's sheet, or a table in an R file.
+    hidden_rows : {"use", "skip"}, optional
+        What to do with a workbook's hidden rows. Without it, they are refused.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict, hash=False)
@@ -69,7 +83,13 @@ class DataOptions:
             check.choice("hidden_rows", self.hidden_rows, ("use", "skip"))
 
     def to_dict(self) -> dict[str, Any]:
-        """The block's keys, without those left at their defaults."""
+        """The block's keys, without those left at their defaults.
+
+        Returns
+        -------
+        dict
+            Plain values.
+        """
 
         def spelt(values: tuple[str, ...]) -> Any:
             return values[0] if len(values) == 1 else list(values)

@@ -9,23 +9,22 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
-from bgsd._study.data.account import Account
 from bgsd._study.data.layout import Layout
 from bgsd._study.data.options import DataOptions
-from bgsd._study.data.selection import matcher, values_meant, warn_of_near_misses
+from bgsd._study.data.selection import Account, matcher, values_meant, warn_of_near_misses
 from bgsd._study.tables import cells
 from bgsd._study.tables.cells import Cell
-from bgsd._study.tables.table import Mask, Table
+from bgsd._study.tables.table import DataTable, Mask
 from bgsd._study.vocabulary import YES
 
-Reader = Callable[[Cell], float]
+_Reader = Callable[[Cell], float]
 
 _MISSING, _PENDING = np.nan, np.inf  # no cell is read as either
 _STATUSES = ("flag", "cases")  # the kinds of column that say whether there was an event
 _LISTED = 20
 
 
-def _readers(table: Table, layout: Layout) -> dict[str, Reader]:
+def _readers(table: DataTable, layout: Layout) -> dict[str, _Reader]:
     """By kind of column."""
     measured = [
         layout.places[r] for r, kind in layout.kinds.items() if kind in ("number", "amount")
@@ -38,7 +37,7 @@ def _readers(table: Table, layout: Layout) -> dict[str, Reader]:
     return {"count": cells.whole, "number": number, "amount": amount}
 
 
-def summary_rows(table: Table, layout: Layout) -> list[dict[str, Any]]:
+def summary_rows(table: DataTable, layout: Layout) -> list[dict[str, Any]]:
     readers, summaries = _readers(table, layout), []
     kinds = layout.kinds | ({"pending": "count"} if "pending" in layout.places else {})
     for row in range(len(table)):
@@ -57,7 +56,7 @@ def summary_rows(table: Table, layout: Layout) -> list[dict[str, Any]]:
     return summaries
 
 
-def _or_absent(read: Reader) -> Reader:
+def _or_absent(read: _Reader) -> _Reader:
     """Most cells are present, so they are tried first."""
 
     def either(cell: Cell) -> float:
@@ -78,8 +77,8 @@ def _is_pending(cell: Cell) -> bool:
 
 
 def _status_reader(
-    table: Table, layout: Layout, role: str, options: DataOptions, account: Account
-) -> Reader:
+    table: DataTable, layout: Layout, role: str, options: DataOptions, account: Account
+) -> _Reader:
     """Reads the number of events in an outcome, a status or a censoring flag."""
     column, heading = table.columns[layout.places[role]], layout.heading(role)
     labels, absent = values_meant(options.event_label, column)
@@ -149,7 +148,12 @@ def _spellings(values: Any) -> list[str]:
 
 
 def _account_for_events(
-    table: Table, layout: Layout, role: str, events: Array, options: DataOptions, account: Account
+    table: DataTable,
+    layout: Layout,
+    role: str,
+    events: Array,
+    options: DataOptions,
+    account: Account,
 ) -> None:
     """Which values meant an event, and whether that looks like a slip."""
     place, heading = layout.places[role], layout.heading(role)
@@ -189,7 +193,7 @@ def _account_for_events(
         )
 
 
-def _warn_of_codes(table: Table, place: int, account: Account) -> None:
+def _warn_of_codes(table: DataTable, place: int, account: Account) -> None:
     """Among plain measurements, a value with a label is often a code, such as 999 for "Not done"."""
     values = list(table.columns[place].typed())
     labelled = [cell for cell in values if isinstance(cell, cells.Labelled)]
@@ -201,7 +205,7 @@ def _warn_of_codes(table: Table, place: int, account: Account) -> None:
 
 
 def without_stray_pending(
-    table: Table, layout: Layout, options: DataOptions, account: Account
+    table: DataTable, layout: Layout, options: DataOptions, account: Account
 ) -> Layout:
     """A column may happen to be headed `pending`, and hold something else, such as open queries."""
     if "pending" not in layout.places or "pending" in options.columns or options.blank_is_no:
@@ -230,7 +234,7 @@ def without_stray_pending(
     return layout._replace(places={k: v for k, v in layout.places.items() if k != "pending"})
 
 
-def _flagged_pending(table: Table, place: int, has_outcome: Mask) -> Mask:
+def _flagged_pending(table: DataTable, place: int, has_outcome: Mask) -> Mask:
     def read(cell: Cell) -> bool:
         if (flag := cells.flag(cell)) is None and not cells.is_missing(cell):
             raise InputError("", cell, "must be yes or no in a patient's row, or empty")
@@ -248,7 +252,9 @@ class Outcomes(NamedTuple):
     is_pending: Mask
 
 
-def patient_rows(table: Table, layout: Layout, options: DataOptions, account: Account) -> Outcomes:
+def patient_rows(
+    table: DataTable, layout: Layout, options: DataOptions, account: Account
+) -> Outcomes:
     status = next((role for role, kind in layout.kinds.items() if kind in _STATUSES), None)
     if status is None and (options.event_label or options.blank_is_no):
         option = "--event-label" if options.event_label else "--blank-is-no"

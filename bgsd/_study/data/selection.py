@@ -1,18 +1,56 @@
-"""The rows that are to be analysed, and the arm of each."""
+"""The rows that are to be analysed, the arm of each, and the account of what was left out."""
 
 import csv
 import itertools
 import shlex
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._study.data.account import Account
+from bgsd._base.notes import warn
 from bgsd._study.data.layout import Layout
 from bgsd._study.data.options import ARMS, DataOptions
 from bgsd._study.tables import cells
-from bgsd._study.tables.table import Column, Mask, Table
+from bgsd._study.tables.table import Column, DataTable, Mask
+
+
+@dataclass
+class Account:
+    """Its fields are the keys of ``data`` in the JSON of an analysis."""
+
+    file: str | None
+    format: str
+    sheet: str | None
+    one_row_per: str
+    columns: dict[str, str]
+    """The heading of each column that was used, by its role."""
+    rows: int
+    left_out: list[dict[str, Any]] = field(default_factory=list)
+    labels: dict[str, str] = field(default_factory=dict)
+    event_values: list[str] | None = None
+    no_event_values: list[str] | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def leave_out(self, rows: int, reason: str) -> None:
+        if rows:
+            self.left_out.append({"rows": int(rows), "reason": reason})
+
+    def keep(self, table: DataTable, kept: Mask, reason: str) -> DataTable:
+        self.leave_out(len(table) - int(kept.sum()), reason)
+        return table.take(kept)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+        warn(message)
+
+    def to_dict(self) -> dict[str, Any]:
+        used = self.rows - sum(each["rows"] for each in self.left_out)
+        return vars(self) | {"rows_used": used}
+
 
 _MOST_COMPARED = 2_000  # distinct values
 
@@ -44,7 +82,7 @@ def matcher(column: Column, values: Iterable[str]) -> Callable[[cells.Cell], boo
     return matches
 
 
-def matching(table: Table, place: int, values: Iterable[str]) -> Mask:
+def _matching(table: DataTable, place: int, values: Iterable[str]) -> Mask:
     return table.map(place, matcher(table.columns[place], values))
 
 
@@ -61,7 +99,9 @@ def warn_of_near_misses(
         )
 
 
-def _kept(table: Table, place: int, values: Sequence[str], kept: Mask, account: Account) -> Table:
+def _kept(
+    table: DataTable, place: int, values: Sequence[str], kept: Mask, account: Account
+) -> DataTable:
     """The account names the values that go, so that a misspelt one shows."""
     left_out = table.take(~kept).columns[place]
     warn_of_near_misses(
@@ -80,16 +120,18 @@ def where_option(heading: str, values: Iterable[cells.Cell]) -> str:
     return "--where " + (shlex.quote(text) if is_plain else f'"{text}"')
 
 
-def chosen_rows(table: Table, layout: Layout, options: DataOptions, account: Account) -> Table:
+def chosen_rows(
+    table: DataTable, layout: Layout, options: DataOptions, account: Account
+) -> DataTable:
     whole, source = table, table.sheet.source
     for name, given in options.where.items():
         place = layout.header.place(name, "--where")
         heading, column = table.header[place], whole.columns[place]
         table.refuse_errors(place)
         values, absent = values_meant(given, column)
-        kept = matching(table, place, values)
+        kept = _matching(table, place, values)
         if not kept.any():
-            among = " in the rows chosen so far" * (len(table) < len(whole))
+            among = " in the rows chosen so far" if len(table) < len(whole) else ""
             problem = f"keeps no rows; {heading} has {cells.listing(table.columns[place].values())}"
             raise InputError(f"{source}: --where {heading}", ",".join(values), problem + among)
         if absent:
@@ -99,7 +141,7 @@ def chosen_rows(table: Table, layout: Layout, options: DataOptions, account: Acc
     return _with_hidden_rows(table, options.hidden_rows, account)
 
 
-def _with_hidden_rows(table: Table, choice: str | None, account: Account) -> Table:
+def _with_hidden_rows(table: DataTable, choice: str | None, account: Account) -> DataTable:
     if not table.sheet.hidden_rows() or not (hidden := table.is_hidden()).any():
         return table
     count = f"{hidden.sum():,} of the {len(table):,} rows are hidden"
@@ -113,7 +155,9 @@ def _with_hidden_rows(table: Table, choice: str | None, account: Account) -> Tab
     return table
 
 
-def _single_arm(table: Table, layout: Layout, options: DataOptions, account: Account) -> Table:
+def _single_arm(
+    table: DataTable, layout: Layout, options: DataOptions, account: Account
+) -> DataTable:
     if "control" in options.labels and cells.key(options.labels["control"]) != "control":
         problem = "does not apply, since this trial has one arm and a goal"
         raise InputError("--control-label", options.labels["control"], problem)
@@ -132,7 +176,7 @@ def _single_arm(table: Table, layout: Layout, options: DataOptions, account: Acc
     place, heading = layout.places["arm"], layout.heading("arm")
     found = cells.listing(table.columns[place].values())
     if label is not None:
-        if not (kept := matching(table, place, [label])).any():
+        if not (kept := _matching(table, place, [label])).any():
             raise InputError(f"{source}: --treatment-label", label, f"is not in {heading}: {found}")
         return _kept(table, place, [label], kept, account)
     if len(set(map(cells.key, table.columns[place].values()))) > 1:
@@ -141,14 +185,15 @@ def _single_arm(table: Table, layout: Layout, options: DataOptions, account: Acc
     return table
 
 
-def _refuse_stranger(table: Table, place: int, labels: Sequence[str], arms: list[Mask]) -> None:
+def _refuse_stranger(table: DataTable, place: int, labels: Sequence[str], arms: list[Mask]) -> None:
     if not (is_stranger := ~(arms[0] | arms[1])).any():
         return
     found = cells.listing(table.columns[place].values())
     problem = f"is neither '{labels[0]}' nor '{labels[1]}'. The column has {found}; "
     if absent := [f"--{arm}-label" for arm, own in zip(ARMS, arms, strict=True) if not own.any()]:
         problem += f"name the two arms with {' and '.join(absent)}"
-        problem += ", and leave out any other with --where" * (found.count("', '") > 0)
+        if found.count("', '") > 0:
+            problem += ", and leave out any other with --where"
     elif (is_empty := is_stranger & table.map(place, cells.is_missing)).any():
         is_stranger = is_empty
         problem += (
@@ -163,15 +208,15 @@ def _refuse_stranger(table: Table, place: int, labels: Sequence[str], arms: list
 
 
 def split_arms(
-    table: Table, layout: Layout, options: DataOptions, account: Account, is_single: bool
-) -> tuple[Table, dict[str, Mask]]:
+    table: DataTable, layout: Layout, options: DataOptions, account: Account, is_single: bool
+) -> tuple[DataTable, dict[str, Mask]]:
     """The rows of the trial's arms, and which of them each arm has."""
     if is_single:
         table = _single_arm(table, layout, options, account)
         labels, arms = ["treatment"], {"treatment": np.ones(len(table), bool)}
     else:
         place, labels = layout.places["arm"], [options.labels.get(arm, arm) for arm in ARMS]
-        masks = [matching(table, place, [label]) for label in labels]
+        masks = [_matching(table, place, [label]) for label in labels]
         if cells.key(labels[0]) == cells.key(labels[1]) or (masks[0] & masks[1]).any():
             raise InputError("labels", labels, "must differ between the arms")
         _refuse_stranger(table, place, labels, masks)

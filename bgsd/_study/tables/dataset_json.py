@@ -9,7 +9,7 @@ from typing import Any
 from bgsd._base.checks import InputError
 from bgsd._study.tables.table import Row, Sheet
 
-MAX_JSON_BYTES = 64 * 2**20
+_MAX_JSON_BYTES = 64 * 2**20
 _DECIMAL = re.compile(r"\s*[+-]?(\d+|[1-9]\d{0,2}(,\d{3})+|(?=\.\d))(\.\d*)?([eE][+-]?\d+)?\s*")
 SIGNATURE = re.compile(rb'\s*\{\s*"')
 
@@ -47,8 +47,8 @@ class _DataSet(Sheet):
 
 
 def json_tables(source: str, content: bytes) -> list[Sheet]:
-    if len(content) > MAX_JSON_BYTES:
-        problem = f"is past the limit of {MAX_JSON_BYTES >> 20} MiB for JSON; save it as CSV"
+    if len(content) > _MAX_JSON_BYTES:
+        problem = f"is past the limit of {_MAX_JSON_BYTES >> 20} MiB for JSON; save it as CSV"
         raise InputError(source, None, problem)
     try:
         text = content.decode().strip()

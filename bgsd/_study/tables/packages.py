@@ -11,9 +11,9 @@ import numpy as np
 
 from bgsd._base.checks import InputError
 from bgsd._study.tables.cells import DECLARED_MISSING, Cell, Labelled, is_blank
-from bgsd._study.tables.table import Column, Row, Sheet, Table, column_of
+from bgsd._study.tables.table import Column, DataTable, Row, Sheet, column_of
 
-MAX_ROWS = 2_000_000
+_MAX_ROWS = 2_000_000
 _CHUNK = 3_000_000  # cells
 _WIDTH = "0123456789."  # which may follow the name of a SAS format
 _LETTERS = list(b"ABCDEFGHIJKLMNOPQRSTUVWXYZ_")
@@ -69,8 +69,8 @@ class _DataSet(Sheet):
         return cells
 
     def _check_height(self, height: int) -> None:
-        if height > MAX_ROWS:
-            problem = f"is past the limit of {MAX_ROWS:,} rows; save it as CSV"
+        if height > _MAX_ROWS:
+            problem = f"is past the limit of {_MAX_ROWS:,} rows; save it as CSV"
             raise InputError(self.source, None, problem)
 
     def _add_catalogue(self, path: Path) -> None:
@@ -130,10 +130,10 @@ class _DataSet(Sheet):
             if len(columns[0]) < size:
                 return
 
-    def read(self, start: int, header: Sequence[str], wanted: Collection[int]) -> Table:
+    def read(self, start: int, header: Sequence[str], wanted: Collection[int]) -> DataTable:
         """These formats have no titles or empty rows, and can skip the other columns."""
         names = {place: self._meta.column_names[place] for place in wanted}
-        found, meta = self._call(usecols=list(names.values()), row_limit=MAX_ROWS + 1)
+        found, meta = self._call(usecols=list(names.values()), row_limit=_MAX_ROWS + 1)
         self._check_height(height := max(map(len, found.values())))
         columns = {}
         for place, name in names.items():
@@ -141,7 +141,7 @@ class _DataSet(Sheet):
             if (cells := self._as_declared(name, column.cells, meta)) is not column.cells:
                 column = Column(column.codes, np.fromiter(cells, object))
             columns[place] = column
-        return Table(self, header, columns, np.arange(1, height + 1, dtype=np.int32))
+        return DataTable(self, header, columns, np.arange(1, height + 1, dtype=np.int32))
 
 
 def data_sets(path: Path, content: bytes) -> list[Sheet]:

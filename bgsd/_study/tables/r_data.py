@@ -12,8 +12,7 @@ import numpy as np
 
 from bgsd._base.checks import InputError
 from bgsd._study.tables.cells import Cell, Labelled, Uncomputed
-from bgsd._study.tables.frames import Columns
-from bgsd._study.tables.table import Sheet
+from bgsd._study.tables.table import Columns, Sheet
 
 MAX_R_BYTES = 16 * 2**20  # unpacked; R's text is parsed a cell at a time
 SIGNATURE = re.compile(rb"(RD[XA][23]\r?\n)?(X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n)")
@@ -22,7 +21,7 @@ _NA = "NA"  # as R writes it in a CSV file; unlike an empty cell, it can never m
 _ATOMIC = ("LGL", "INT", "REAL", "STR")
 _LATIN_1 = 1 << 2  # a flag on a text
 
-Named = list[tuple[str, list[Cell]]]
+_Named = list[tuple[str, list[Cell]]]
 """Columns with their headings, which may repeat."""
 
 
@@ -106,7 +105,7 @@ def _pairs(node: Any) -> Iterator[tuple[str, _Object]]:
         node = rest
 
 
-def _columns(name: str, own: _Object) -> Named:
+def _columns(name: str, own: _Object) -> _Named:
     """A vector is one column, and a matrix has one for each of its own."""
     if own.type not in _ATOMIC:
         return []
@@ -125,7 +124,7 @@ def _columns(name: str, own: _Object) -> Named:
     return [(heading, cells[k * height : (k + 1) * height]) for k, heading in enumerate(names)]
 
 
-def _tables(name: str, own: _Object) -> Iterator[tuple[str, Named]]:
+def _tables(name: str, own: _Object) -> Iterator[tuple[str, _Named]]:
     """A data frame; draws in a vector, a matrix or a list; or the data frames in a list."""
     if own.type != "VEC":
         if columns := _columns("", own):

@@ -1,5 +1,6 @@
 """A sheet of rows, whatever its format, and the columns that are read from it."""
 
+import decimal
 import itertools
 import operator
 from collections import defaultdict
@@ -25,7 +26,7 @@ from bgsd._study.tables.cells import (
 Mask = NDArray[np.bool_]
 Row = Sequence[Cell]
 
-HEADER_WITHIN = 50  # rows that are not empty
+_HEADER_WITHIN = 50  # rows that are not empty
 _BLOCK = 2**15  # cells
 _SAMPLE = 2**10  # cells
 _ROWS = 500  # at a time; more would set off the garbage collector
@@ -78,7 +79,7 @@ class Column:
         return itertools.chain.from_iterable(block.tolist() for block in self.blocks())
 
 
-class Coder:
+class _Coder:
     """Builds a column in blocks, and keeps few Python objects alive meanwhile."""
 
     def __init__(self, is_text: bool = False) -> None:
@@ -114,7 +115,7 @@ class Coder:
 
 
 def column_of(cells: Iterable[Cell]) -> Column:
-    coder, rest = Coder(), iter(cells)
+    coder, rest = _Coder(), iter(cells)
     while block := list(itertools.islice(rest, _BLOCK)):
         coder.add(block)
     return coder.column()
@@ -152,7 +153,7 @@ class Sheet:
         """The first rows that are not empty."""
         first = itertools.islice(enumerate(self.rows()), _BLOCK)
         filled = ((k, row) for k, row in first if not all(map(is_blank, row)))
-        return itertools.islice(filled, HEADER_WITHIN)
+        return itertools.islice(filled, _HEADER_WITHIN)
 
     def _filled(self, rows: list[Row], width: int) -> list[bool]:
         return [any(row) or not all(map(is_blank, row)) for row in rows]
@@ -165,9 +166,9 @@ class Sheet:
             raise InputError(f"{self.source}, {self.place(index)}: row", list(row), problem)
         return [*row, *[""] * (width - len(row))]
 
-    def read(self, start: int, header: Sequence[str], wanted: Collection[int]) -> "Table":
+    def read(self, start: int, header: Sequence[str], wanted: Collection[int]) -> "DataTable":
         """Some columns of the rows from ``start`` on, without the empty rows."""
-        coders, width = {place: Coder(self.format == "text") for place in wanted}, len(header)
+        coders, width = {place: _Coder(self.format == "text") for place in wanted}, len(header)
         rest, indexes = itertools.islice(self.rows(), start, None), [np.zeros(0, np.int32)]
         while rows := list(itertools.islice(rest, min(_ROWS, _BLOCK // (width + 1) + 1))):
             index = np.arange(start, start + len(rows), dtype=np.int32)
@@ -182,11 +183,11 @@ class Sheet:
             for place, coder in coders.items():
                 coder.add(map(operator.itemgetter(place), rows))
         columns = {place: coder.column() for place, coder in coders.items()}
-        return Table(self, header, columns, np.concatenate(indexes))
+        return DataTable(self, header, columns, np.concatenate(indexes))
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """Columns of a sheet, by their place in its header."""
 
     sheet: Sheet
@@ -198,7 +199,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.index)
 
-    def take(self, keep: Mask) -> "Table":
+    def take(self, keep: Mask) -> "DataTable":
         if keep.all():
             return self
         columns = {k: Column(own.codes[keep], own.cells) for k, own in self.columns.items()}
@@ -254,3 +255,56 @@ class Table:
         )
         values[np.isnan(values)] = self.take(np.isnan(values)).map(place, read, float)
         return values
+
+
+class Columns(Sheet):
+    """A header over columns of cells."""
+
+    def __init__(
+        self,
+        source: str,
+        format: str,
+        header: Row,
+        columns: Sequence[Sequence[Cell]],
+        name: str = "",
+    ) -> None:
+        super().__init__(source)
+        self.format, self.name, self._header, self._columns = format, name, header, columns
+
+    def rows(self) -> Iterator[Row]:
+        return itertools.chain([self._header], zip(*self._columns, strict=True))
+
+    def _filled(self, rows: list[Row], width: int) -> list[bool]:
+        return super()._filled(rows, width) if width > 1 else [True] * len(rows)
+
+
+def _plain(cell: Any) -> Cell:
+    if isinstance(cell, bytes):  # as pandas reads a SAS file's text
+        return cell.decode(errors="replace")
+    if isinstance(cell, decimal.Decimal):
+        return float(cell)
+    if getattr(cell, "ndim", None) == 0:
+        return cell.item()
+    return str(cell) if isinstance(cell, list | dict | set) or hasattr(cell, "ndim") else cell
+
+
+def _cells_of(series: Any) -> list[Cell]:
+    """A pandas column, with None for each of its kinds of missing value."""
+    if series.dtype == float:  # pandas reads a transport file's 0 as 2^-260
+        series = series.mask(series == 2.0**-260, 0.0)
+    cells = series.astype(object).where(series.notna(), None).tolist()
+    return list(map(_plain, cells)) if series.dtype == object else list(cells)
+
+
+def in_memory(data: Any) -> Sheet:
+    """A DataFrame, a dictionary of columns, or a list of dictionaries."""
+    import pandas as pd
+
+    try:
+        frame = pd.DataFrame(data)
+    except (TypeError, ValueError):
+        raise InputError("data", data, "must be a file, a DataFrame or a list of rows") from None
+    if all(name is not None and name not in frame for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)  # as after `groupby("arm")`
+    columns = [_cells_of(series) for _, series in frame.items()]
+    return Columns("data", "table", list(map(str, frame.columns)), columns)

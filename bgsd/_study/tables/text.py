@@ -8,9 +8,9 @@ from collections.abc import Collection, Iterator, Sequence
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
-from bgsd._study.tables.table import Row, Sheet, Table
+from bgsd._study.tables.table import DataTable, Row, Sheet
 
-MAX_LINES = 15_000_000
+_MAX_LINES = 15_000_000
 _SAMPLE = 100_000  # bytes in which a delimiter must show
 _SPACES = re.compile(rb"\n[ \t]+(?![^\n])")  # a line of nothing else
 
@@ -42,7 +42,7 @@ class Text(Sheet):
         """In a single column, `""` is a missing value and not an empty line."""
         return list(map(any if width > 1 else bool, rows))
 
-    def read(self, start: int, header: Sequence[str], wanted: Collection[int]) -> Table:
+    def read(self, start: int, header: Sequence[str], wanted: Collection[int]) -> DataTable:
         table = super().read(start, header, wanted)
         is_quoted = len(header) > 1 and len(table) and b'"' in self.content
         if is_quoted and self.content.rstrip().count(b"\n") > table.index[-1]:
@@ -72,8 +72,8 @@ class Text(Sheet):
 
 def splittings(source: str, content: bytes) -> list[Sheet]:
     """The text split at each delimiter that it may have."""
-    if content.count(b"\n") > MAX_LINES:
-        raise InputError(source, None, f"is past the limit of {MAX_LINES:,} lines")
+    if content.count(b"\n") > _MAX_LINES:
+        raise InputError(source, None, f"is past the limit of {_MAX_LINES:,} lines")
     if b"\n " in content or b"\n\t" in content:
         content = _SPACES.sub(b"\n", content)
     marks = [mark for mark in "\t;,| " if mark == "," or mark.encode() in content[:_SAMPLE]]

@@ -15,8 +15,8 @@ from bgsd._base.checks import InputError
 from bgsd._study.tables.cells import Cell, Uncomputed
 from bgsd._study.tables.table import Row, Sheet
 
-MAX_UNPACKED_BYTES = 256 * 2**20
-MAX_CELLS = 30_000_000  # in the rectangle that holds a sheet's values
+_MAX_UNPACKED_BYTES = 256 * 2**20
+_MAX_CELLS = 30_000_000  # in the rectangle that holds a sheet's values
 _BUILT_IN_PERCENT = {"9", "10"}
 _BUILT_IN_TIMES = {str(number) for number in (*range(14, 23), 45, 46, 47)}
 _UNADDRESSED = re.compile(rb'<(?:row|c)(?=[\s/>])(?! r=")')
@@ -70,8 +70,8 @@ class _Book:
         from python_calamine import CalamineWorkbook
 
         self.files = zipfile.ZipFile(io.BytesIO(content))
-        if sum(entry.file_size for entry in self.files.infolist()) > MAX_UNPACKED_BYTES:
-            problem = f"unpacks past the limit of {MAX_UNPACKED_BYTES >> 20} MiB; save it as CSV"
+        if sum(entry.file_size for entry in self.files.infolist()) > _MAX_UNPACKED_BYTES:
+            problem = f"unpacks past the limit of {_MAX_UNPACKED_BYTES >> 20} MiB; save it as CSV"
             raise InputError(source, None, problem)
         self.root = self._part("xl/workbook.xml")
         self.values = CalamineWorkbook.from_filelike(io.BytesIO(content))
@@ -175,7 +175,7 @@ def _area(xml: bytes) -> int:
     return (max(map(_column, far)) + 1) * int(height[2]) if height else 0
 
 
-class Worksheet(Sheet):
+class _Worksheet(Sheet):
     format = "xlsx"
     has_titles = True
 
@@ -187,8 +187,10 @@ class Worksheet(Sheet):
     def _loaded(self) -> tuple[_Marks, Any]:
         with _unless_damaged(self.source):
             xml = self._book.xml(self._part)
-            if _area(xml) > MAX_CELLS:
-                problem = f"spans more than the limit of {MAX_CELLS:,} cells; delete any stray ones"
+            if _area(xml) > _MAX_CELLS:
+                problem = (
+                    f"spans more than the limit of {_MAX_CELLS:,} cells; delete any stray ones"
+                )
                 raise InputError(f"{self.source}: sheet", self.name, problem)
             marks = _marks(self.source, self._book, xml)
             impossible = _impossible_times(self._book, xml)
@@ -225,4 +227,4 @@ class Worksheet(Sheet):
 def worksheets(source: str, content: bytes) -> list[Sheet]:
     with _unless_damaged(source):
         book = _Book(source, content)
-        return [Worksheet(source, book, *each) for each in book.sheets()]
+        return [_Worksheet(source, book, *each) for each in book.sheets()]

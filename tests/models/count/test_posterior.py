@@ -10,7 +10,7 @@ from scipy import stats
 
 import bgsd
 from bgsd import ArmPriors, Count, FlatPrior, GammaPrior
-from bgsd._models.rates.tails import ratio_below_exceeds
+from bgsd._models.rates import ratio_cdf_exceeds
 
 DIFFERENCE = Count(better="lower", effect="rate_difference")
 
@@ -93,7 +93,7 @@ def test_critical_shares_decide_as_each_trials_own_tail_does(
     control = total - treated + overshoot * random.integers(0, 2, (500, 1))
     b, d = np.exp(spread * random.standard_normal((2, 500, 1)))
     arms = (np.ones(1), shape + control, b), (np.ones(1), shape + treated, d)
-    found = ratio_below_exceeds(*arms, margin, level)
+    found = ratio_cdf_exceeds(*arms, margin, level)
     if found is not None:
         ratio = stats.betaprime(shape + treated, shape + control, scale=b / d)
         assert (found == (ratio.cdf(margin) > level).ravel()).all()

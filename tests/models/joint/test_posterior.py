@@ -1,4 +1,4 @@
-"""Tails under a joint prior, against nested adaptive quadrature over the control value and the effect."""
+"""CdfTable under a joint prior, against nested adaptive quadrature over the control value and the effect."""
 
 import numpy as np
 import pytest

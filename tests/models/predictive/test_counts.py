@@ -28,7 +28,7 @@ from bgsd import (
     Timeline,
 )
 from bgsd import predictive_probability as chance
-from bgsd._models.common.posteriors import Snapshot
+from bgsd._models.common.posterior import SimulatedData
 from bgsd._models.registry import model_of
 
 NODES, WEIGHTS = special.roots_legendre(80)
@@ -310,10 +310,10 @@ def test_simulated_trials_by_events_are_judged_as_each_is_alone():
         prior=prior,
         predictive=Predictive(futility_below=0.1),
     )
-    random, (condition,) = np.random.default_rng(1), design._plan.stages[0].futility[0]
+    random, (condition,) = np.random.default_rng(1), design._plan.rules[0].futility[0]
     sizes, treated = random.gamma(20, 30, 60), random.choice([9, 10, 11], 60)
-    chances, arms = model_of(design).chances, (Arm(sizes, 20 - treated), Arm(sizes, treated))
-    (together,) = chances.judge_at_events(Snapshot(*arms), [condition])
+    chances, arms = model_of(design).probabilities, (Arm(sizes, 20 - treated), Arm(sizes, treated))
+    (together,) = chances.judge_at_events(SimulatedData(*arms), [condition])
     rows = [
         ({"events": 20 - k, "exposure": size}, {"events": k, "exposure": size})
         for size, k in zip(sizes, treated.tolist(), strict=True)

@@ -1,0 +1,211 @@
+"""What a calibration is asked to do, and how a candidate design is scored against that."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._base.notes import note
+from bgsd._base.runtime import Array
+from bgsd._design.design import Design
+from bgsd._design.rules import first_criterion
+from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
+from bgsd._engines.result import Performance
+from bgsd._models.common.sampling import TrueParameters
+from bgsd._models.registry import is_null, shows_benefit
+
+SHORTEST = ("expected_n", "expected_duration")
+
+
+class Specification(NamedTuple):
+    design: Design
+    targets: Targets
+    """With the objective spelt out."""
+    truths: tuple[TrueParameters, ...]
+    """The scenario in which power is taken, then any others that the objective weighs."""
+    weights: tuple[float, ...]
+    """Of those, adding up to 1."""
+    held: tuple[TrueParameters, ...]
+    """Null scenarios in which alpha holds, beside those of the control range."""
+
+    @property
+    def control_range(self) -> tuple[float, float]:
+        return self.targets.control_range or (self.truths[0].control, self.truths[0].control)
+
+    def failure(
+        self, design: Design, error: float, power: float, *, is_noisy: bool = False
+    ) -> Infeasible:
+        """For the nearest design found. It ``is_noisy`` if Monte Carlo error may be the cause."""
+        nearest = {"design": design, "error": error, "power": power}
+        return Infeasible(note("infeasible", targets=self.targets, is_noisy=is_noisy, **nearest))
+
+    def with_targets(self, **changes: object) -> "Specification":
+        return self._replace(targets=dataclasses.replace(self.targets, **changes))  # type: ignore[arg-type]
+
+
+def _power_truth(
+    design: Design, truths: Sequence[TrueParameters], targets: Targets
+) -> TrueParameters:
+    by_name = {truth.scenario.name: truth for truth in truths}
+    helpful = [truth for truth in truths if shows_benefit(design, truth)]
+    if targets.scenario is None:
+        if len(helpful) == 1 or (len(truths) == 1 and targets.power is None):
+            return (helpful or truths)[0]
+        problem = f"is needed, to say where power is taken: one of {', '.join(by_name)}."
+        hint = "" if helpful else f" None shows benefit. {note('null_effect', design=design)}"
+        raise InputError("calibrate.scenario", None, problem + hint)
+    truth = by_name[targets.scenario]
+    if truth not in helpful and (targets.power or targets.objective):
+        problem = f"shows no benefit with better = {design.endpoint.better}, so it has no power."
+        raise InputError(
+            "calibrate.scenario",
+            targets.scenario,
+            f"{problem} {note('null_effect', design=design)}",
+        )
+    return truth
+
+
+def has_several_thresholds(design: Design) -> bool:
+    """Without that, alpha alone settles the efficacy boundary."""
+    return sum(own is not None for own in design.thresholds()) > 1
+
+
+def leaves_choices(design: Design, targets: Targets) -> bool:
+    if targets.boundary == "free" and has_several_thresholds(design):
+        return True
+    return len(design.looks) > 1 and "free" in (targets.timing, targets.futility)
+
+
+def _with_objective(design: Design, targets: Targets) -> Targets:
+    if targets.objective == "expected_duration" and design.timeline is None:
+        raise InputError("calibrate.objective", targets.objective, "needs a timeline")
+    choices = leaves_choices(design, targets)
+    if targets.objective is None and choices:
+        if targets.power is None:
+            raise InputError("calibrate.objective", None, "is needed, since this boundary is free")
+        return dataclasses.replace(targets, objective="expected_n")
+    trades = choices or (has_several_thresholds(design) and targets.boundary == "haybittle_peto")
+    if trades and targets.power is None and targets.objective in SHORTEST:
+        raise InputError("calibrate.power", None, "is needed, or the shortest trial has no power")
+    return targets
+
+
+def _check_rules(design: Design, targets: Targets) -> None:
+    if not design.efficacy.groups:
+        raise InputError("efficacy", None, "is needed, since calibration sets its probabilities")
+    if all(threshold is None for threshold in design.thresholds()):
+        problem = "is off at every look, which leaves nothing to calibrate"
+        given = first_criterion(design.efficacy).probability
+        raise InputError("efficacy.1.probability", given, problem)
+    if targets.futility != "fixed" and len(design.looks) == 1:
+        problem = "sets the rule at interim looks, and this design has none"
+        raise InputError("calibrate.futility", None, problem)
+    if targets.futility == "free" and targets.objective == "power":
+        problem = "would switch futility off, since a stop costs power; use expected_n"
+        raise InputError("calibrate.objective", "power", problem)
+
+
+def holds(ends: tuple[float, float], control: float) -> bool:
+    return ends[0] <= control <= ends[1] or any(math.isclose(control, end) for end in ends)
+
+
+def check_range(
+    design: Design, truths: Sequence[TrueParameters], ends: tuple[float, float]
+) -> None:
+    """A range in the wrong units would hold alpha where no trial of this study takes place."""
+    low, high = ends
+    controls = sorted({truth.control for truth in truths})
+    if any(holds(ends, control) for control in controls):
+        return
+    outcome, timeline = design.endpoint._outcome, design.timeline
+    units = f"control {outcome.parameter}{outcome.wording.units(timeline.unit) if timeline else ''}"
+    problem = (
+        f"holds no scenario's control value. It is a range of the {units}, which the scenarios "
+        f"put at {check.in_words([f'{control:.6g}' for control in controls[:6]])}"
+    )
+    if low > 0 and any(truth.scenario.control_median for truth in truths):
+        problem += f"; for medians of {low:g} to {high:g}, write "
+        problem += f"[{math.log(2) / high:.4g}, {math.log(2) / low:.4g}]"
+    raise InputError("calibrate.control_range", ends, problem)
+
+
+def specification_of(
+    design: Design, truths: Sequence[TrueParameters], targets: Targets
+) -> Specification:
+    by_name = {truth.scenario.name: truth for truth in truths}
+    check_names(targets, list(by_name))
+    _check_rules(design, targets)
+    require_control_arm(design, "calibrate.control_range", targets.control_range)
+    truth, settled = _power_truth(design, truths, targets), _with_objective(design, targets)
+    if settled.control_range is not None:
+        check_range(design, truths, settled.control_range)
+    for name in settled.hold_in:
+        if not is_null(design, by_name[name]):
+            problem = f"shows benefit, so efficacy there is no error. {note('null_effect', design=design)}"
+            raise InputError("calibrate.hold_in", name, problem)
+    given = settled.weights or {truth.scenario.name: 1.0}
+    weights = {truth.scenario.name: 0.0} | {name: given[name] for name in given if given[name]}
+    for name in filter(weights.get, weights) if settled.objective == "power" else ():
+        if is_null(design, by_name[name]):
+            problem = "shows no benefit, so it has no power to weigh; use expected_n"
+            raise InputError("calibrate.weights", name, problem)
+    weighed, held = (tuple(by_name[name] for name in names) for names in (weights, settled.hold_in))
+    shares = tuple(weight / sum(weights.values()) for weight in weights.values())
+    return Specification(design, settled, weighed, shares, held)
+
+
+class Candidate(NamedTuple):
+    x: tuple[float, ...]
+    """Its free values."""
+    design: Design
+    results: Sequence[Performance]
+    """In each of the specification's scenarios."""
+    alpha_spent: Array
+    """The greatest type I error among the nulls, up to each look."""
+    slack: float
+    """Not negative where the targets are met."""
+    cost: float
+
+    @property
+    def error(self) -> float:
+        return float(self.alpha_spent[-1])
+
+    @property
+    def power(self) -> float:
+        return self.results[0].efficacy
+
+    @property
+    def noise(self) -> float:
+        """The Monte Carlo error of the power, if it was simulated."""
+        return self.results[0].mc_se or 0.0
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Less is better: first how far it misses the targets, then its cost."""
+        return -min(self.slack, 0), self.cost
+
+
+def costs_by_look(spec: Specification, design: Design, results: Sequence[Performance]) -> Array:
+    """Patients or time by scenario and look, as shares of the first scenario's full trial."""
+    is_duration = spec.targets.objective == "expected_duration"
+    costs = np.array(
+        [(own.time_by_look if is_duration else own.n_by_look) or design.looks.at for own in results]
+    )
+    return np.asarray(costs / costs[0, -1])
+
+
+def cost_of(spec: Specification, design: Design, results: Sequence[Performance]) -> float:
+    """The objective, on a scale of about 1."""
+    objective, first = spec.targets.objective, results[0]
+    if objective not in (*SHORTEST, "power"):
+        return -first.efficacy
+    values = [getattr(own, "efficacy" if objective == "power" else objective) for own in results]
+    mean = sum(weight * value for weight, value in zip(spec.weights, values, strict=True))
+    if objective == "power":
+        return float(-mean)
+    full = first.time_by_look if objective == "expected_duration" else first.n_by_look
+    return float(mean / (full or design.looks.at)[-1])

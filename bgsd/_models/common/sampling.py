@@ -1,0 +1,199 @@
+"""The true parameters that a scenario gives, and how the arms' statistics accumulate under them."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array
+from bgsd._design import recruitment
+from bgsd._design.endpoint import Effect, Endpoint
+from bgsd._design.looks import Look
+from bgsd._design.plan import Setting
+from bgsd._design.recruitment import Timeline
+from bgsd._design.scenario import Scenario
+from bgsd._models.common.posterior import Judge, SimulatedData
+from bgsd._models.common.predictive import Probabilities
+from bgsd._priors.mixture import Arm
+
+
+class TrueParameters(NamedTuple):
+    """A scenario checked against an endpoint."""
+
+    control: float
+    treatment: float
+    effect: float
+    scenario: Scenario
+
+    @property
+    def values(self) -> tuple[float, float]:
+        """By arm."""
+        return self.control, self.treatment
+
+
+class Parametrisation:
+    """Serves any endpoint whose scenarios give each arm one value."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._endpoint, self._outcome = endpoint, endpoint._outcome
+
+    def contrast_in(self, scenario: Scenario) -> Effect:
+        return self._endpoint._contrast
+
+    def nuisance(self, scenario: Scenario) -> object:
+        """What a scenario takes as true besides the arms' values: a dispersion, or else an SD."""
+        return scenario.dispersion
+
+    def _check_value(self, scenario: Scenario, arm: str, value: float) -> float:
+        low, high = self._outcome.range
+        if not low - 1e-12 <= value <= high + 1e-12:
+            key = "effect" if arm == "treatment" and scenario.effect is not None else arm
+            where = f"{self._outcome.parameter} at {value:g}, outside [{low:g}, {high:g}]"
+            raise InputError(
+                f"scenarios.{scenario.name}.{key}",
+                getattr(scenario, key),
+                f"puts the {arm} {where}",
+            )
+        return float(min(max(value, low), high))
+
+    def _check_keys(self, scenario: Scenario) -> None:
+        for key, value in check.stated(scenario).items():
+            if key not in ("name", "control", "treatment", "effect", *self._outcome.scenario_keys):
+                problem = f"does not apply to a {self._endpoint.type} endpoint"
+                raise InputError(f"scenarios.{scenario.name}.{key}", value, problem)
+
+    def _with_control(self, scenario: Scenario) -> Scenario:
+        """Once its keys are found to suit the endpoint; with one arm, the control is the goal."""
+        self._check_keys(scenario)
+        goal, key = (
+            self._endpoint.goal,
+            "control" if scenario.control_median is None else "control_median",
+        )
+        given = getattr(scenario, key)
+        if goal is None and given is None:
+            raise InputError(
+                "scenario", scenario.name, "needs control, or the endpoint needs a goal"
+            )
+        if goal is not None and given is not None and (key, given) != ("control", goal):
+            problem = f"cannot differ from the goal of {goal:g}; leave it out, and vary treatment or effect"
+            raise InputError(f"scenarios.{scenario.name}.{key}", given, problem)
+        return dataclasses.replace(scenario, control=goal) if given is None else scenario
+
+    def truth(self, scenario: Scenario) -> TrueParameters:
+        given: Any = self._with_control(scenario)
+        control = self._check_value(scenario, "control", given.control)
+        contrast = self.contrast_in(scenario)
+        if given.effect is None:
+            treatment = self._check_value(scenario, "treatment", given.treatment)
+            return TrueParameters(
+                control, treatment, float(contrast.between(control, treatment)), scenario
+            )
+        if contrast.is_ratio:
+            check.positive(f"scenarios.{scenario.name}.effect", given.effect)
+        treatment = float(contrast.treatment(control, given.effect))
+        treatment = self._check_value(scenario, "treatment", treatment)
+        return TrueParameters(control, treatment, given.effect, scenario)
+
+    def varied(self, like: Scenario | None, name: str, control: float, effect: float) -> Scenario:
+        """A scenario with these values, and otherwise ``like`` another."""
+        if like is None:
+            return Scenario(name, control, effect=effect)
+        return dataclasses.replace(like, name=name, control=control, treatment=None, effect=effect)
+
+
+Sampler = Callable[[np.random.Generator, int], Iterator[SimulatedData]]
+"""Simulates a block of trials and yields them look by look."""
+
+
+class Slice(NamedTuple):
+    """The data that one look might show, along one line, for drawing its boundaries.
+
+    The line runs over treatment events from 0 to ``top`` or, without one, over the observed effect
+    on its link's scale.
+    """
+
+    arms: Callable[[Array], tuple[Arm, Arm]]
+    keys: dict[str, Any]  # what is held fixed
+    top: int | None = None
+
+
+@functools.lru_cache(maxsize=256)
+def _calendar(timeline: Timeline, looks: tuple[float, ...]) -> dict[str, Array]:
+    patients = np.array(looks, dtype=float)
+    return {
+        "time": recruitment.look_time(timeline, patients),
+        "enrolled": recruitment.enrolled(timeline, patients, looks[-1]),
+    }
+
+
+class SamplingModel:
+    default_trials = 1_000_000
+    block_size = 65_536
+    """Trials to a random stream. Changing it changes simulated results."""
+
+    def __init__(self, setting: Setting, parametrisation: Parametrisation) -> None:
+        self._setting, self._parametrisation = setting, parametrisation
+        self._endpoint = setting.endpoint
+
+    def sampler(self, looks: Sequence[Look], truth: TrueParameters) -> Sampler:
+        raise NotImplementedError
+
+    def judge(self, probabilities: Probabilities, look: Look, truth: TrueParameters) -> Judge:
+        """The quickest way to apply conditions to this distribution's trials."""
+        return (
+            probabilities.judge_at_events if self._setting.unit == "events" else probabilities.judge
+        )
+
+    def totals(
+        self, random: np.random.Generator, steps: Array, truth: TrueParameters, side: int
+    ) -> Arm:
+        """An arm's statistics after each step, where each trial (a row) has steps of its own."""
+        raise NotImplementedError
+
+    def expected(self, looks: Sequence[Look], truth: TrueParameters) -> dict[str, Array]:
+        """Whichever of patients, events, time and enrolled do not depend on the decisions, by look."""
+        count = tuple(look.at for look in looks)
+        timeline = self._setting.timeline
+        return {"patients": np.array(count, dtype=float)} | (
+            _calendar(timeline, count) if timeline else {}
+        )
+
+    def typical(self, look: Look) -> Look:
+        """A look with the patients who have an outcome there in a typical trial."""
+        return look
+
+    def slice(self, look: Look, truth: TrueParameters, margins: Sequence[float]) -> Slice:
+        """A look's data, if the control arm shows its true value, out to beyond the margins."""
+        raise NotImplementedError
+
+    def attainable(
+        self, look: Look, truth: TrueParameters, margins: Sequence[float]
+    ) -> tuple[Arm, Arm] | None:
+        """Where a look's posterior probabilities can take only so many values, data that give each."""
+        return None
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether those are all the values, and not only those at a typical exposure."""
+        return True
+
+    def overall_effect(self, look: Look, truth: TrueParameters, null: float) -> float:
+        """One effect for the whole course up to a look; ``null`` if it cannot be told from that."""
+        return truth.effect
+
+    def effect_error(self, look: Look, truth: TrueParameters) -> float:
+        """Roughly the standard error of the effect at a look, on its link's scale."""
+        raise NotImplementedError
+
+    def effects_near(self, look: Look, truth: TrueParameters, steps: Array) -> Array:
+        """The possible effects that lie these many standard errors above the true one."""
+        contrast = self._parametrisation.contrast_in(truth.scenario)
+        low, high = self._endpoint._outcome.range
+        error = self.effect_error(look, truth)
+        effects = contrast.link.back(contrast.link.forward(truth.effect) + steps * error)
+        treatments = contrast.treatment(truth.control, effects)
+        return np.sort(effects[(treatments > low) & (treatments < high)])

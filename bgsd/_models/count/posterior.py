@@ -1,0 +1,37 @@
+"""Posteriors over a lattice of Poisson counts. The mathematics is in `rates.py` and `joint.py`."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bgsd._design.joint import JointPrior
+from bgsd._design.looks import Sizes
+from bgsd._models.common.posterior import Posteriors
+from bgsd._models.common.regions import CdfTable
+from bgsd._models.count.endpoint import Count, exposed
+from bgsd._models.joint import PlanePosteriors
+from bgsd._models.rates import RatePosteriors, RatioPosteriors, as_ratio, difference_table
+from bgsd._priors.densities import Density
+
+
+class CountPosteriors(RatePosteriors):
+    _endpoint: Count
+
+    def cdf_table(self, sizes: Sizes, rows: range, columns: range) -> Callable[[float], CdfTable]:
+        arms, pointwise = (
+            exposed(self._endpoint, sizes, np.array(rows), np.array(columns)),
+            super().cdf_table(sizes, rows, columns),
+        )
+
+        def cdf(margin: float) -> CdfTable:
+            if as_ratio(self._endpoint, margin) is None and self.is_proper(*arms):
+                return difference_table(*self._gammas(*arms), margin)
+            return pointwise(margin)
+
+        return cdf
+
+
+def joint_counts(endpoint: Count, prior: JointPrior) -> Posteriors:
+    is_ratio = prior._measure.is_ratio and endpoint._contrast.is_ratio
+    is_conjugate = not isinstance(prior.on_control, Density)
+    return (RatioPosteriors if is_ratio and is_conjugate else PlanePosteriors)(endpoint, prior)

@@ -1,1 +1,0 @@
-"""Quadrature under a prior on the control value and one on the effect."""

@@ -1,1 +1,0 @@
-"""What counts and survival times share: an arm is summed up by its events and its exposure."""

@@ -1,0 +1,84 @@
+"""What docs/layout.md says of the package holds."""
+
+import ast
+import inspect
+import subprocess
+import sys
+import threading
+
+from helpers import ROOT
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import bgsd
+from bgsd._base.runtime import serial_blas
+from bgsd._display import sentences
+from bgsd._models.registry import MODELS
+
+TREES = {path: ast.parse(path.read_text("utf-8")) for path in (ROOT / "bgsd").rglob("*.py")}
+
+
+def nodes(kind):
+    every = ((path, node) for path, tree in TREES.items() for node in ast.walk(tree))
+    return [(path, node) for path, node in every if isinstance(node, kind)]
+
+
+def test_every_finding_has_its_sentence_and_every_sentence_its_finding():
+    used = set()
+    for _, call in nodes(ast.Call):
+        if ast.unparse(call.func) in ("note", "warning") and isinstance(call.args[0], ast.Constant):
+            used.add(name := call.args[0].value)
+            given = {keyword.arg: None for keyword in call.keywords}
+            if None not in given:
+                inspect.signature(getattr(sentences, name)).bind(**given)
+    functions = inspect.getmembers(sentences, inspect.isfunction)
+    own = {name for name, f in functions if f.__module__ == sentences.__name__ and name[0] != "_"}
+    assert used == own
+
+
+def test_nothing_outside_the_models_asks_which_endpoint_it_has():
+    def asks(node):
+        texts = [ast.unparse(part) for part in (node.left, *node.comparators)]
+        return any(text.endswith("endpoint.type") for text in texts)
+
+    classes = {parts.endpoint.__name__ for parts in MODELS.values()}
+    found = [path for path, node in nodes(ast.Compare) if asks(node)]
+    found += [path for path, node in nodes(ast.Name) if node.id in classes]
+    assert [path.name for path in found if "_models" not in path.parts] == []
+
+
+def test_importing_changes_nothing_in_the_process():
+    script = """
+import gc, os, sys, warnings, numpy, numba, scipy.special, threadpoolctl
+def state():
+    threads = [own["num_threads"] for own in threadpoolctl.threadpool_info()]
+    return dict(os.environ), gc.get_threshold(), warnings.filters[:], numpy.geterr(), threads
+before = state()
+import bgsd
+assert state() == before
+assert not {"pandas", "matplotlib", "pydantic"} & set(sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_blas_gets_its_threads_back_when_two_threads_overlap():
+    def threads():
+        return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+
+    design = bgsd.Design(bgsd.Binary(better="lower"), [20, 40], efficacy=bgsd.Criterion(0.9))
+    has_entered, may_leave = threading.Event(), threading.Event()
+
+    def other():
+        with serial_blas():
+            has_entered.set()
+            may_leave.wait()
+            bgsd.evaluate(design, bgsd.Scenario("H1", 0.4, 0.2))
+
+    with threadpool_limits(2, "blas"):
+        before, thread = threads(), threading.Thread(target=other)
+        with serial_blas():  # the first to enter is also the first to leave
+            thread.start()
+            has_entered.wait()
+            during = threads()
+        may_leave.set()
+        thread.join()
+        assert (during, threads()) == ({1}, before) and before == {2}
