@@ -11,14 +11,15 @@
 # %% [markdown]
 # # What do earlier trials save, and what can they cost?
 #
-# Eight earlier trials in ankylosing spondylitis had a placebo arm like the one that we plan. (The
-# counts are those of the data set `AS` in the R package RBesT.) This notebook turns them into a prior,
-# counts the patients that it saves, and finds the price if the new trial's placebo response turns out
-# to differ. It ends with another kind of prior knowledge: doubt about the effect itself.
+# Suppose that earlier trials had a placebo arm like the one that we plan. This notebook makes a
+# prior of them, counts the patients that it saves, and finds the price if the new trial's placebo
+# response turns out to differ. It ends with another kind of prior knowledge: doubt about the effect
+# itself.
 #
 # ## The assumptions
 #
-# Change any of them, and choose *Run All Cells*.
+# As shipped, the earlier trials are eight in ankylosing spondylitis, from the data set `AS` in the R
+# package RBesT. Change any value, and choose *Run All Cells*.
 
 # %% tags=["parameters"]
 earlier = {  # the placebo arms; the path of a data file will do too
@@ -32,6 +33,7 @@ treated = 64  # patients in the new trial, which has one look halfway
 controls = 32
 thresholds = [0.995, 0.975]  # stop if benefit is more likely than this
 effect = 0.25  # the gain in the response rate that we hope for
+alpha = 0.025  # one-sided
 sceptic_sd = 0.4  # of the sceptic's prior on the log odds ratio
 out = None  # a folder in which to save the tables and figures
 
@@ -71,7 +73,7 @@ meta = bgsd.meta_analysis(
 display(meta)
 
 # %%
-caption = "Each trial's response rate, alone and shrunken towards the others, and the prediction."
+caption = "The earlier trials. Each response rate is shown alone, and shrunken towards the others."
 run.figure("figure_forest", plots.forest(meta), caption)
 
 # %%
@@ -79,9 +81,9 @@ patients = meta.to_frame().n.sum()
 run.say(f"The {patients:,} earlier patients are worth {meta.ess():.0f} in the new trial.")
 
 # %% [markdown]
-# Small trials are pulled furthest towards the rest. The prediction does not narrow as an average
-# would: however well we know $\mu$, the next trial still differs from it by about $\tau$. That is why
-# so few of the earlier patients count.
+# The smaller a trial, the less it resists the pull of the rest. The prediction does not narrow as an average
+# would: however well we know $\mu$, the next trial still differs from it by about $\tau$. So the larger
+# $\tau$ is, the fewer of the earlier patients count.
 #
 # ## Making it robust
 #
@@ -130,7 +132,9 @@ designs = {
 
 # %%
 saving = bgsd.sweep(designs, [null, hoped]).filter(["design", "scenario", "efficacy", "expected_n"])
-caption = f"The chance of success and the expected size, when the placebo response is {rate}."
+caption = (
+    f"What borrowing saves. The true placebo response is {rate}, and the effect is 0 or {effect}."
+)
 run.table("table_saving", saving, caption, {"efficacy": ".1%", "expected_n": ".1f"})
 
 # %%
@@ -151,10 +155,8 @@ run.say(
 # %%
 rates = np.linspace(0.05, 0.95 - effect, 27)
 drift = bgsd.prior_conflict(trial(robust), hoped, rates)
-caption = (
-    "Type I error and power with the robust prior and with none, by the true placebo response."
-)
-run.figure("figure_drift", plots.prior_conflict(drift, alpha=0.025), caption)
+caption = f"The cost of drift. The robust prior is set against none, with an effect of {effect} for power."
+run.figure("figure_drift", plots.prior_conflict(drift, alpha=alpha), caption)
 
 # %%
 for name in ("no borrowing", "meta-analytic", "robust meta-analytic"):
@@ -162,18 +164,23 @@ for name in ("no borrowing", "meta-analytic", "robust meta-analytic"):
     run.say(f"The largest type I error, {name}: {worst.maximum:.1%}, at a rate of {worst.at:.2f}.")
 
 # %% [markdown]
-# The robust component limits the damage, and does not remove it. To hold the type I error over the
-# whole range we must raise the thresholds. Calibration does that, and shows what is left of the gain.
+# A robust component can limit the damage, but does not by itself hold the type I error at alpha.
+# Calibration sets thresholds that do, over the whole range, and so shows what is left of any gain.
 
 # %%
-targets = bgsd.Targets(alpha=0.025, control_range=(rates[0], rates[-1]), boundary="constant")
-for name in ("no borrowing", "robust meta-analytic"):
-    held = bgsd.calibrate(designs[name], [null, hoped], targets)
-    run.say(f"Power with the type I error held at 2.5%, {name}: {held.power:.0%}.")
+targets = bgsd.Targets(alpha=alpha, control_range=(rates[0], rates[-1]), boundary="constant")
+alone, borrowed = (
+    bgsd.calibrate(designs[name], [null, hoped], targets).power
+    for name in ("no borrowing", "robust meta-analytic")
+)
+run.say(
+    f"With the type I error held at {alpha:.1%}, power is {alone:.0%} without borrowing and "
+    f"{borrowed:.0%} with it. Borrowing {'still gains' if borrowed > alone else 'gains nothing'}."
+)
 
 # %% [markdown]
-# Over so wide a range, nothing is left of the gain: it was bought with the assumption that the drift
-# is small. The range of rates over which the error must hold is the thing to agree with a reviewer.
+# A gain from borrowing rests on the assumption that the drift is small. So the thing to agree with a
+# reviewer is the range of rates over which the type I error must hold.
 #
 # ## A sceptical prior
 #
@@ -197,12 +204,16 @@ for caution in cautions:
 sceptics = {"joint prior": joint, "each arm by itself": separate, "no scepticism": flat}
 designs = {name: trial(flat).replace(prior=prior) for name, prior in sceptics.items()}
 table = bgsd.sweep(designs, [null, hoped]).filter(["design", "scenario", "efficacy"])
-caption = "The chance of success under a sceptical prior, its approximation, and flat priors."
+caption = "A sceptical prior. The chance of success is under that prior, its approximation, and flat priors."
 run.table("table_sceptic", table, caption, {"efficacy": ".2%"})
 
+# %%
+power = table[table.scenario == hoped.name].set_index("design").efficacy
+run.say(
+    f"Power is {power['no scepticism']:.0%} with flat priors, and {power['joint prior']:.0%} with the "
+    f"sceptic's. The approximation would have reported {power['each arm by itself']:.0%}."
+)
+
 # %% [markdown]
-# The approximation behaves as if the sceptic had never spoken. The joint prior does what was
-# asked: it takes much stronger data to convince, so both the type I error and the power fall.
-#
 # In a study file these priors are `meta_analysis` with `robust`, and `effect`. See
 # `examples/meta_analysis.yaml` and `examples/sceptical.yaml`.

@@ -18,9 +18,10 @@
 #
 # ## The assumptions
 #
-# Change any of them, and choose *Run All Cells*. The prior is that of
-# [prior_fitting](prior_fitting.ipynb), and the design is the first that
-# [calibration](calibration.ipynb) studies.
+# As shipped, the study is the paper's: the ADRENAL trial of hydrocortisone in septic shock. To try
+# your own, replace `study` and choose *Run All Cells* in the *Run* menu. Every number below is then
+# computed afresh. A setting that is `None` follows from the study.
+# The outcome must be binary, with two arms.
 
 # %% tags=["parameters"]
 study = {
@@ -32,7 +33,7 @@ study = {
     "efficacy": [{"margin": 0, "probability": 0.99}],  # stop if benefit is more likely than this
     "futility": [{"margin": 0, "probability": 0.90}],  # stop if harm is more likely than this
     "binding": False,  # whether the type I error may count on the futility rule
-    "scenarios": [  # the truth with no effect, then with the effect hoped for
+    "scenarios": [  # true values: with no effect, and with the effect hoped for
         {"name": "H0", "control": 0.33, "effect": 0},
         {"name": "H1", "control": 0.33, "effect": -0.05},
     ],
@@ -44,7 +45,7 @@ study = {
         "objective": "expected_n",
     },
 }
-trials = 1_000_000  # R, the number of simulated trials in each scenario
+trials = None  # R, the trials to simulate in each scenario: a million, or 100,000 for a slow model
 seed = 21  # of the random numbers
 diagnostics = {
     "components": 3,  # mixtures up to this size are compared
@@ -53,19 +54,15 @@ diagnostics = {
     "trials": 50_000,  # R for that comparison
 }
 prior_fitting = {
-    "density": {"family": "logit_normal", "mean": -0.708185, "sd": 0.5},  # mean: logit(0.33)
+    "density": None,  # the prior to fit; by default, one centred on the control value
     "max_components": 5,  # the largest mixture to try
     "tolerance": 0.001,  # take the smallest whose divergence is this near the best
-    "draws": 50_000,  # for the fit from a sample
 }
 calibration = {
-    "looks": [3, 5],  # K, for the designs studied in detail
-    "frontier_looks": [1, 2, 3, 4, 5, 6, 7, 8, 9, 10],  # K, for the frontier
-    "interim": {"min": 0.990, "max": 0.999, "step": 0.001},  # efficacy thresholds to try early
-    "final": {"min": 0.950, "max": 0.999, "step": 0.001},  # and at the last look
-    "control_rates": [0.15, 0.20, 0.25, 0.30, 0.33, 0.36, 0.40, 0.45, 0.50],  # alpha holds at each
-    "effects": [-0.03, -0.04, -0.05, -0.06, -0.07],  # at which to report power
-    "seeds": 10,  # independent repeats of the calibrated designs
+    "looks": [3, 5],  # K; the first of these is the design to calibrate
+    "interim": None,  # thresholds to try early, as in {"min": 0.99, "max": 0.999, "step": 0.001}
+    "final": None,  # and at the last look
+    "control_rates": None,  # a list of control values, at each of which alpha must hold
 }
 params = None  # a params file, to use in place of the values above
 out = None  # a folder in which to save the tables and figures
@@ -84,48 +81,53 @@ from bgsd.notebook import Run
 
 sections = {"diagnostics": diagnostics, "prior_fitting": prior_fitting, "calibration": calibration}
 run = Run("diagnostics", params, out, study=study, trials=trials, seed=seed, **sections)
-design, (null, alternative), targets = run.study.design, run.scenarios, run.study.targets
+null, alternative, targets = run.null, run.alternative, run.study.targets
 settings, trials, seed = run.params.diagnostics, run.params.trials, run.params.seed
 
 # %% [markdown]
 # ## The size of the mixture
 #
-# First we need the mixtures, and a calibrated design to try them on.
+# First we need the mixtures, and a design to try them on. It is the one that
+# [calibration](calibration.ipynb) would select. If there is none, the study's own thresholds stand in.
 
 # %%
+design = run.simplified(run.study.design)
 fit, search = run.fit(), run.params.calibration
-looks = search.looks[0]
-found = bgsd.frontier(
-    design,
-    alternative,
-    looks=[looks],
-    interim=search.interim.values,
-    final=search.final.values,
-    control_rates=search.control_rates,
-    alpha=targets.alpha,
-    power=targets.power,
-)
-print(found)
+tried = run.design(search.looks[0], like=design)
+
+# %%
+if targets and targets.power:
+    aims = {"alpha": targets.alpha, "power": targets.power, "control_rates": search.control_rates}
+    pairs = {"interim": search.interim.values, "final": search.final.values}
+    found = bgsd.frontier(design, alternative, looks=search.looks[:1], **pairs, **aims)
+    tried = found.designs.get(search.looks[0], tried)
+    print(found)
+else:
+    run.say("The study does not give both alpha and power, so its own thresholds stand in.")
 
 # %% [markdown]
-# If no pair is feasible, the study's own thresholds stand in. The design now takes each mixture as
-# its prior, with futility binding. All see the same simulated trials, so any difference is due to
-# the prior alone.
+# The design now takes each mixture as its prior, with futility binding. All see the same simulated
+# trials, so any difference is due to the prior alone.
 
 # %%
-tried = found.designs.get(looks, run.design(looks)).replace(binding=True)
+tried = tried.replace(binding=True)
 by_size = [tried.replace(prior=mixture) for mixture in fit.mixtures[: settings.components]]
 rows = bgsd.sweep(by_size, [null, alternative], method="simulation", trials=trials, seed=seed)
 h0, h1 = (rows[rows.scenario == each.name].reset_index() for each in (null, alternative))
 
 # %%
 rates = {"L": h0.design + 1, "type I %": 100 * h0.efficacy, "power %": 100 * h1.efficacy}
-about = f"the design with efficacy thresholds {tried.thresholds()} and binding futility"
+about = (
+    f"The design has {run.words(tried)}, and futility binds. The type I error is under "
+    f"{run.words(null)}, and power under {run.words(alternative)}."
+)
+
+# %%
 run.table(
     "table_a2_mixture_size",
     pd.DataFrame(rates | {"E(N | H0)": h0.expected_n, "E(N | H1)": h1.expected_n}),
-    f"Table A.2. Operating characteristics of {about}, when the prior {fit.target} is replaced by a "
-    f"Beta mixture of L components. Every row uses the same R = {trials:,} simulated trials.",
+    f"Table A.2. Error rates by the size of the mixture. The prior {fit.target} is replaced by a Beta "
+    f"mixture of L components. {about} Every row uses the same R = {trials:,} simulated trials.",
     formats={"type I %": ".2f", "power %": ".2f", "E(N | H0)": ",.0f", "E(N | H1)": ",.0f"},
     headings={"type I %": "Type I error (%)", "power %": "Power (%)"},
 )
@@ -139,8 +141,8 @@ cost = bgsd.approximation_cost(tried, fit, [null, alternative])
 run.table(
     "table_mixture_cost",
     cost,
-    f"Exact results for {about}, under the target prior {fit.target} and under each Beta mixture of L "
-    "components. The chance of rejecting H0 is the type I error or the power, by scenario.",
+    f"What each mixture costs. These are exact results under the target prior, {fit.target}, and under "
+    f"each Beta mixture of L components. {about} Either is the chance of rejecting H0.",
     formats={"expected_n": ",.1f"},
 )
 
@@ -148,14 +150,15 @@ run.table(
 type1, power = 100 * cost[cost.components == fit.selected].rejection_difference
 run.say(
     f"The selected mixture, L = {fit.selected}, changes the type I error by {type1:+z.3f} percentage "
-    f"points, and power by {power:+z.3f}. The first has a Monte Carlo error of {100 * h0.mc_se[0]:.3f}."
+    f"points, and power by {power:+z.3f}. For comparison, the simulated type I error has a standard "
+    f"error of {100 * h0.mc_se[0]:.3f} points."
 )
 
 # %% [markdown]
 # ## The number of quadrature nodes
 #
 # With the control arm's posterior density $f_c$ and the treatment arm's posterior distribution
-# function $F_t$,
+# function $F_t$, and with no effect as the margin,
 #
 # $$P(\theta_t < \theta_c \mid \text{data})
 # = \int_0^1 f_c(\theta) \, F_t(\theta) \, d\theta
@@ -172,17 +175,17 @@ run.say(
 
 
 # %%
-def likely_data(n):
-    counts = n * null.control + np.sqrt(n * null.control * (1 - null.control)) * np.linspace(
-        -3, 3, 5
-    )
+def likely_data(n, rate):
+    counts = n * rate + np.sqrt(n * rate * (1 - rate)) * np.linspace(-3, 3, 5)
     return [{"n": n, "events": events} for events in counts.round().clip(0, n).astype(int)]
 
 
 data = [
     arms
-    for n_control, n_treatment in run.design(3).arm_sizes
-    for arms in itertools.product(likely_data(n_control), likely_data(n_treatment))
+    for n_c, n_t in run.design(3, like=design).arm_sizes
+    for arms in itertools.product(
+        likely_data(n_c, h0.control[0]), likely_data(n_t, h0.treatment[0])
+    )
 ]
 
 # %%
@@ -195,7 +198,7 @@ endpoints = {q: dataclasses.replace(design.endpoint, nodes=q) for q in [*setting
 def probabilities(prior, nodes):
     endpoint = endpoints[nodes]
     posteriors = [bgsd.posterior(endpoint, priors[prior], *arms) for arms in data]
-    return np.array([each.cdf(endpoint.no_effect) for each in posteriors])
+    return np.array([each.cdf(run.null_effect) for each in posteriors])
 
 
 def largest_error(prior, nodes):
@@ -218,7 +221,7 @@ by_tail = pd.DataFrame(
 
 # %%
 def build(prior, nodes, looks):
-    return run.design(looks).replace(prior=priors[prior], endpoint=endpoints[nodes])
+    return run.design(looks, like=design).replace(prior=priors[prior], endpoint=endpoints[nodes])
 
 
 designs = bgsd.design_grid(build, prior=priors, nodes=settings.nodes, looks=settings.looks)
@@ -227,17 +230,19 @@ rows = bgsd.sweep(
 )
 reference = rows.groupby(["prior", "looks", "scenario"]).efficacy.transform("last")
 by_rate = rows.assign(error=(rows.efficacy - reference).abs())[rows.nodes < finest]
+by_rate["quantity"] = np.where(by_rate.scenario == null.name, "Type I error", "Type II error")
 noise = rows.mc_se[rows.nodes == finest].max()
 
 # %%
 run.figure(
     "figure_a2_quadrature",
     plots.quadrature(by_tail, by_rate, noise),
-    f"Figure A.2. Fixed rules of Q Gauss-Legendre nodes, against Q = {finest}. A: the largest absolute "
-    "difference in a posterior probability of benefit, over likely counts at an early, a middle and the "
-    "last look. B: the absolute difference in each type I and type II error rate, for K in "
-    f"{settings.looks} and R = {settings.trials:,}. Zero means that the rate did not move. The dashed "
-    "line is the largest Monte Carlo standard error of those rates.",
+    f"Figure A.2. The error of quadrature. Rules of Q Gauss-Legendre nodes are set against Q = {finest}. "
+    "A: the largest absolute difference in a posterior probability, over likely counts at an early, a "
+    "middle and the last look. B: the absolute difference in the type I error under "
+    f"{run.words(null)}, and in the type II error under {run.words(alternative)}, with K = "
+    f"{run.words(settings.looks)} looks and R = {settings.trials:,} trials. Colours give the prior. The "
+    "dashed line is the largest Monte Carlo standard error of those rates.",
 )
 
 # %%
@@ -252,7 +257,7 @@ for row in errors.itertuples():
     )
 
 # %% [markdown]
-# A rule that is fine for this trial fails for one ten times the size, whose posterior is three
+# A rule that is fine for one trial can fail for another ten times the size, whose posterior is three
 # times narrower. So unless you ask for `nodes`, bgsd moves its nodes to where the posterior is.
 
 # %%

@@ -17,8 +17,10 @@
 #
 # ## The assumptions
 #
-# Change any of them, and choose *Run All Cells*. Nothing here is simulated; `trials` serves only as
-# a comparison.
+# As shipped, the study is the paper's: the ADRENAL trial of hydrocortisone in septic shock. To try
+# your own, replace `study` and choose *Run All Cells* in the *Run* menu. Every number below is then
+# computed afresh. A setting that is `None` follows from the study.
+# Nothing here is simulated, and `trials` serves only as a comparison.
 
 # %% tags=["parameters"]
 study = {
@@ -30,7 +32,7 @@ study = {
     "efficacy": [{"margin": 0, "probability": 0.99}],  # stop if benefit is more likely than this
     "futility": [{"margin": 0, "probability": 0.90}],  # stop if harm is more likely than this
     "binding": False,  # whether the type I error may count on the futility rule
-    "scenarios": [  # the truth with no effect, then with the effect hoped for
+    "scenarios": [  # true values: with no effect, and with the effect hoped for
         {"name": "H0", "control": 0.33, "effect": 0},
         {"name": "H1", "control": 0.33, "effect": -0.05},
     ],
@@ -42,16 +44,12 @@ study = {
         "objective": "expected_n",
     },
 }
-trials = 1_000_000  # R, the number of simulated trials in each scenario
+trials = None  # R, the trials to simulate in each scenario: a million, or 100,000 for a slow model
 seed = 21  # of the random numbers
 calibration = {
-    "looks": [3, 5],  # K, for the designs studied in detail
-    "frontier_looks": [1, 2, 3, 4, 5, 6, 7, 8, 9, 10],  # K, for the frontier
-    "interim": {"min": 0.990, "max": 0.999, "step": 0.001},  # efficacy thresholds to try early
-    "final": {"min": 0.950, "max": 0.999, "step": 0.001},  # and at the last look
-    "control_rates": [0.15, 0.20, 0.25, 0.30, 0.33, 0.36, 0.40, 0.45, 0.50],  # alpha holds at each
-    "effects": [-0.03, -0.04, -0.05, -0.06, -0.07],  # at which to report power
-    "seeds": 10,  # independent repeats of the calibrated designs
+    "interim": None,  # thresholds to try early, as in {"min": 0.99, "max": 0.999, "step": 0.001}
+    "final": None,  # and at the last look
+    "control_rates": None,  # a list of control values, at each of which alpha must hold
 }
 params = None  # a params file, to use in place of the values above
 out = None  # a folder in which to save the tables and figures
@@ -68,16 +66,16 @@ from bgsd.notebook import Run
 run = Run(
     "exact_design", params, out, study=study, trials=trials, seed=seed, calibration=calibration
 )
-design, (null, alternative), targets = run.study.design, run.scenarios, run.study.targets
+design, null, alternative, targets = run.study.design, run.null, run.alternative, run.study.targets
 grid, trials = run.params.calibration, run.params.trials
 
 # %% [markdown]
 # ## The paper's search, without noise
 #
-# Each arm can show only so many event counts. The exact method carries the probability of every
-# pair of counts from look to look, and removes what crosses a boundary. We begin with the grid of
-# [calibration](calibration.ipynb), and take two of its feasible designs: the paper's choice, and
-# the one with the fewest patients.
+# The exact method carries the probability of all the data that a trial can show from look to
+# look, and removes what crosses a boundary. We begin with the grid of
+# [calibration](calibration.ipynb), and take two of its feasible designs: the one that the
+# paper's rule selects, and the one with the fewest patients.
 
 # %%
 search = {"final": grid.final.values, "control_rates": grid.control_rates, "method": "exact"}
@@ -95,28 +93,28 @@ if pairs.to_frame().feasible.any():
 chosen = next(iter(designs.values()))
 
 # %% [markdown]
-# ## Between the control rates
+# ## Between the control values
 #
-# Counts are whole numbers, so the type I error $\alpha(\theta)$ ripples as the control rate
-# $\theta$ moves. A few rates can miss a crest. `bgsd.type1_error` gives a number that is sure to be
+# Where the data are counts, the type I error $\alpha(\theta)$ ripples as the control value $\theta$
+# moves, and a few values can miss a crest. `bgsd.type1_error` gives a number that is sure to be
 # at least
 #
 # $$\sup_{\theta_\text{low} \le \theta \le \theta_\text{high}} \alpha(\theta).$$
 
 # %%
-curve = bgsd.type1_error(chosen, targets.control_range)
-caption = f"The exact type I error with efficacy thresholds {chosen.thresholds()}, and its bound."
+curve = bgsd.type1_error(chosen, run.control_range)
+caption = f"The type I error and its bound. The design has {run.words(chosen)}."
 run.figure("figure_type1_error_bound", plots.type1_error(curve, targets.alpha), caption)
 
 # %%
-on_band = bgsd.sweep(chosen, pairs.scenarios[:-1]).rejection.max()
-run.say(f"{curve} The band's {len(grid.control_rates)} rates show only {on_band:.4%}.")
+on_grid = bgsd.sweep(chosen, pairs.scenarios[:-1]).rejection.max()
+run.say(f"{curve} The search above saw at most {on_grid:.4%}.")
 
 # %% [markdown]
-# ## A miss that simulation cannot see
+# ## How small a miss can be
 #
 # With two looks and the strictest interim threshold, take the pair that comes nearest to $\alpha$
-# from above. Under the paper's assumptions, it is the two-look design on the authors' own frontier.
+# from above. A simulation can tell that it fails only if the excess is several standard errors.
 
 # %%
 two_looks = bgsd.feasible_family(
@@ -126,10 +124,16 @@ misses = two_looks.to_frame().query("type1_max > @targets.alpha")
 se = (targets.alpha * (1 - targets.alpha) / trials) ** 0.5
 for miss in misses.nsmallest(1, "type1_max").itertuples():
     run.say(
-        f"Thresholds {miss.interim} and {miss.final} give {miss.type1_max:.4%} on the band. That is over "
+        f"Thresholds {miss.interim} and {miss.final} give {miss.type1_max:.4%}. That is over "
         f"{targets.alpha:.1%} by {(miss.type1_max - targets.alpha) / se:.1f} standard errors of a "
         f"simulation with {trials:,} trials."
     )
+
+# %%
+if misses.empty:
+    run.say("No pair on the grid exceeds alpha.")
+elif run.is_paper:
+    run.say("That pair is the two-look design on the authors' own frontier.")
 
 # %% [markdown]
 # ## Patients saved
@@ -140,19 +144,19 @@ for miss in misses.nsmallest(1, "type1_max").itertuples():
 
 
 # %%
-def calibrated(**changes):
-    aims = replace(targets, boundary="free", objective="expected_n", **changes)
+def calibrated(name, **changes):
+    aims = bgsd.Targets(
+        alpha=targets.alpha, power=targets.power, control_range=targets.control_range, **changes
+    )
     try:
-        return bgsd.calibrate(design, run.scenarios, aims)
+        return bgsd.calibrate(design, [null, alternative], replace(aims, objective="expected_n"))
     except bgsd.Infeasible as problem:
-        run.say(f"No design is feasible with {changes}. {problem}")
+        run.say(f"{name}: no design is feasible. {problem}")
 
 
 # %% tags=["nbval-ignore-output"]
-free = {
-    "Free thresholds": calibrated(timing="fixed"),
-    "Free thresholds and timing": calibrated(timing="free"),
-}
+timings = {"Free thresholds": "fixed", "Free thresholds and timing": "free"}
+free = {name: calibrated(name, timing=timing) for name, timing in timings.items()}
 designs |= {name: found.design for name, found in free.items() if found}
 
 # %% tags=["nbval-ignore-output"]
@@ -160,8 +164,7 @@ h1 = bgsd.sweep(designs, alternative)
 table = h1[["design"]].assign(
     looks=[" ".join(map(str, each.looks.at)) for each in designs.values()],
     type1_bound=[
-        bgsd.type1_error(each, targets.control_range, tolerance=1e-6).bound
-        for each in designs.values()
+        bgsd.type1_error(each, run.control_range, tolerance=1e-6).bound for each in designs.values()
     ],
     power=h1.efficacy,
     expected_n=h1.expected_n,
@@ -169,27 +172,29 @@ table = h1[["design"]].assign(
 )
 
 # %% tags=["nbval-ignore-output"]
+low, high = run.control_range
 run.table(
     "table_patients_saved",
     table,
-    f"Exact expected sizes under {alternative.name}, and the patients saved against the first row. The "
-    f"bound holds at every control rate from {targets.control_range[0]} to {targets.control_range[1]}.",
+    f"Patients saved. These are exact expected sizes under {run.words(alternative)}, and the saving "
+    f"against the first row. The bound holds for control values from {low:g} to {high:g}.",
     formats={"saved": ",.0f"},
-    headings={"looks": "Patients at each look", "expected_n": "E(N | H1)"},
+    headings={"looks": "Looks at", "expected_n": "E(N | H1)"},
 )
+last = table.iloc[-1]
 run.say(
-    f"The best of these needs {table.saved.max():,.0f} fewer patients on average than the first."
+    f"The last of these expects {last.expected_n:,.0f} patients, and the first {h1.expected_n[0]:,.0f}."
 )
 
 # %% tags=["nbval-ignore-output"]
 name, best = list(designs.items())[-1]
-caption = f"The observed effect at which each look stops, for the design in the row '{name}'."
-run.figure("figure_free_boundaries", plots.boundaries(bgsd.boundaries(best, null.control)), caption)
+caption = f"Boundaries. This is the observed effect at which each look stops, for the row '{name}'."
+run.figure("figure_free_boundaries", plots.boundaries(bgsd.boundaries(best, run.control)), caption)
 
 # %% [markdown]
 # ## When the treatment does nothing
 #
-# So far only the efficacy thresholds have moved, and they save patients only if the treatment
+# So far only the efficacy thresholds have moved, and they save patients mainly if the treatment
 # works. To save them when it does not, the futility thresholds must be calibrated too. But both
 # kinds of early stop cost power, and there is only so much to spend. A weight $w$ on H₀ says where
 # to spend it:
@@ -198,8 +203,8 @@ run.figure("figure_free_boundaries", plots.boundaries(bgsd.boundaries(best, null
 
 # %% tags=["nbval-ignore-output"]
 weighted = {
-    f"w = {w}": calibrated(futility="free", weights={null.name: w, alternative.name: 1 - w})
-    for w in (0.1, 0.5, 0.9)
+    name: calibrated(name, futility="free", weights={null.name: w, alternative.name: 1 - w})
+    for name, w in {"w = 0.1": 0.1, "w = 0.5": 0.5, "w = 0.9": 0.9}.items()
 }
 compared = designs | {name: found.design for name, found in weighted.items() if found}
 
@@ -210,7 +215,10 @@ trade = trade.assign(expected_n_h0=h0.expected_n, expected_n_h1=h1.expected_n)
 trade["futility"] = trade.design.isin(weighted).map(
     {True: "Futility calibrated", False: "Futility as given"}
 )
-caption = "Exact expected sizes with and without a real effect; w is the weight that calibration gave to H0."
+caption = (
+    "Expected sizes with and without an effect. They are exact. The null is "
+    f"{run.words(null)}, and the alternative {run.words(alternative)}. The null has the weight w."
+)
 run.table("table_futility_trade", trade, caption)
 
 # %% tags=["nbval-ignore-output"]

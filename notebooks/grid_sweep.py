@@ -18,7 +18,9 @@
 #
 # ## The assumptions
 #
-# Change any of them, and choose *Run All Cells*. The numbers quoted below follow.
+# As shipped, the study is the paper's: the ADRENAL trial of hydrocortisone in septic shock. To try
+# your own, replace `study` and choose *Run All Cells* in the *Run* menu. Every number below is then
+# computed afresh. A setting that is `None` follows from the study.
 
 # %% tags=["parameters"]
 study = {
@@ -30,7 +32,7 @@ study = {
     "efficacy": [{"margin": 0, "probability": 0.99}],  # stop if benefit is more likely than this
     "futility": [{"margin": 0, "probability": 0.90}],  # stop if harm is more likely than this
     "binding": False,  # whether the type I error may count on the futility rule
-    "scenarios": [  # the truth with no effect, then with the effect hoped for
+    "scenarios": [  # true values: with no effect, and with the effect hoped for
         {"name": "H0", "control": 0.33, "effect": 0},
         {"name": "H1", "control": 0.33, "effect": -0.05},
     ],
@@ -42,13 +44,16 @@ study = {
         "objective": "expected_n",
     },
 }
-trials = 1_000_000  # R, the number of simulated trials in each scenario
+trials = None  # R, the trials to simulate in each scenario: a million, or 100,000 for a slow model
 seed = 21  # of the random numbers
 grid = {
     "looks": [1, 2, 3, 4, 5, 6, 7, 8, 9, 10],  # K
     "efficacy": [0.90, 0.95, 0.99],  # thresholds, the same at every look
     "futility": [0.85, 0.90, 0.95, 1],  # 1 switches the rule off
-    "second_criterion": {"margin": -0.05, "probability": 0.5},  # what the dual rule also demands
+    "second_criterion": {  # what the dual rule also demands
+        "margin": None,  # by default, the effect hoped for
+        "probability": 0.5,
+    },
 }
 params = None  # a params file, to use in place of the values above
 out = None  # a folder in which to save the tables and figures
@@ -63,40 +68,36 @@ from bgsd import plots
 from bgsd.notebook import Run
 
 run = Run("grid_sweep", params, out, study=study, trials=trials, seed=seed, grid=grid)
-design, (null, alternative), targets = run.study.design, run.scenarios, run.study.targets
+design, null, alternative, targets = run.study.design, run.null, run.alternative, run.study.targets
 settings, trials, seed = run.params.grid, run.params.trials, run.params.seed
 
 # %% [markdown]
 # ## The grid
 #
-# The *single* rule stops for efficacy when some benefit is probable enough. The *dual* rule also
-# wants a fair chance that the effect $\Delta$ passes a clinically important margin $\Delta^*$.
-# Where lower is better,
+# The *single* rule stops for efficacy when the effect $\Delta$ is probably better than the null
+# effect $\Delta_0$. The *dual* rule also wants a fair chance that it passes a clinically important
+# margin $\Delta^*$. Where lower is better,
 #
-# $$P(\Delta < 0 \mid \text{data}) > \gamma^E
+# $$P(\Delta < \Delta_0 \mid \text{data}) > \gamma^E
 # \quad \text{and} \quad P(\Delta < \Delta^* \mid \text{data}) > \gamma^* .$$
 #
 # A *binding* futility rule must be obeyed, so the type I error may count on it. A *non-binding* one
 # can be overruled, so the type I error is computed without it. Power and expected size assume that
 # it is obeyed.
 #
-# `build` makes one design, and `bgsd.design_grid` calls it for every combination.
+# `build` makes one design, and `bgsd.design_grid` calls it for every combination. A study with no
+# futility rule gains one here, at the null effect.
 
 # %%
-(efficacy,), (futility,) = design.efficacy.groups[0], design.futility.groups[0]  # for their margins
 important = bgsd.Criterion(settings.second_criterion.probability, settings.second_criterion.margin)
 
 
 def build(looks, efficacy_threshold, futility_threshold, rule, binding):
     if looks == 1 and (binding or futility_threshold != settings.futility[-1]):
         return None  # with no interim look futility changes nothing, so one such design is enough
-    benefit = bgsd.Criterion(efficacy_threshold, efficacy.margin)
-    return design.replace(
-        looks=bgsd.Looks.equal(looks, design.looks.at[-1]),
-        efficacy=[benefit, important] if rule == "dual" else benefit,
-        futility=bgsd.Criterion(futility_threshold, futility.margin),
-        binding=binding,
-    )
+    single = run.design(looks, efficacy=efficacy_threshold, futility=futility_threshold)
+    dual = bgsd.AnyOf(*[[*criteria, important] for criteria in single.efficacy.groups])
+    return single.replace(efficacy=dual if rule == "dual" else single.efficacy, binding=binding)
 
 
 # %%
@@ -124,25 +125,25 @@ designs = bgsd.design_grid(
 # %%
 def timed_sweep(scenario):
     start = time.perf_counter()
-    cache = bgsd.Cache.simulate([*designs.values(), design], scenario, trials=trials, seed=seed)
+    cache = bgsd.Cache.simulate(list(designs.values()), scenario, trials=trials, seed=seed)
     seconds = [time.perf_counter() - start]
     for each in designs.values():
         cache.evaluate(each)
         seconds.append(time.perf_counter() - start)
-    return cache.sweep(designs), cache.evaluate(design).by_look(), seconds
+    return cache.sweep(designs), seconds
 
 
 bgsd.evaluate(design, null, method="simulation", trials=100)  # so that loading code is not timed
-h0, h0_by_look, h0_seconds = timed_sweep(null)
-h1, h1_by_look, h1_seconds = timed_sweep(alternative)
+h0, h0_seconds = timed_sweep(null)
+h1, h1_seconds = timed_sweep(alternative)
 
 # %% tags=["nbval-ignore-output"]
 run.figure(
     "figure_1_sweep_time",
     plots.sweep_time(pd.DataFrame({null.name: h0_seconds, alternative.name: h1_seconds})),
-    f"Figure 1. Time to evaluate {len(designs)} designs, one at a time, on the same R = {trials:,} "
-    "simulated trials. Each dotted line is the cost of the one simulation pass under that scenario, "
-    "at the union of all the designs' looks. Times are bgsd's, measured in this run.",
+    f"Figure 1. The time that a sweep takes. {len(designs)} designs are evaluated, one at a time, on the "
+    f"same R = {trials:,} simulated trials, under {run.words(null)} and {run.words(alternative)}. Each "
+    "dotted line is the cost of simulating those trials. Times are bgsd's, measured in this run.",
 )
 
 # %% tags=["nbval-ignore-output"]
@@ -163,25 +164,35 @@ table = h0[["looks", "efficacy_threshold", "futility_threshold", "rule", "bindin
 )
 
 # %%
+truths = f"The null is {run.words(null)}, and the alternative {run.words(alternative)}."
+rules = (
+    "The single rule has one efficacy criterion. The dual rule also requires a probability above "
+    f"{important.probability} of an effect {design.endpoint.better} than {run.words(important.margin)}. "
+    f"A futility threshold of 1 switches that rule off. R = {trials:,} trials were simulated."
+)
+
+# %%
 run.table(
     "table_all_designs",
     table,
-    f"Error rates and expected sizes of all {len(table)} designs, from R = {trials:,} simulated trials. "
-    "K is the number of equally spaced looks. A futility threshold of 1 switches that rule off; where "
-    "it is not binding, the type I error ignores it.",
+    f"All {len(table)} designs. Each has K equally spaced looks up to {run.words(design.looks)}. {truths} "
+    f"{rules} Where futility is not binding, the type I error ignores it.",
     formats={"type1_error": ".2f", "type2_error": ".2f"},
     headings={"type1_error": "Error (%): Type I", "type2_error": "Error (%): Type II"},
     rows=12,
 )
 
 # %%
-alpha, beta = 100 * targets.alpha, 100 * (1 - targets.power)
-held = table[table.type1_error <= alpha]
-feasible = held[held.type2_error <= beta]
-run.say(
-    f"Of {len(table)} designs, {len(held)} keep the type I error within {targets.alpha:.1%}, and "
-    f"{len(feasible)} of those also have {targets.power:.0%} power."
-)
+alpha = targets and 100 * targets.alpha
+beta = targets and targets.power and 100 * (1 - targets.power)
+held = table[table.type1_error <= (alpha or 100)]
+feasible = held[held.type2_error <= (beta or 100)]
+if alpha:
+    run.say(f"Of {len(table)} designs, {len(held)} keep the type I error within {alpha:g}%.")
+if beta:
+    run.say(f"Of those, {len(feasible)} also have a power of {100 - beta:g}%.")
+else:
+    run.say("The study's `calibrate` sets no target for power, so no design is judged against one.")
 
 # %% [markdown]
 # One threshold has to do two jobs: be strict enough for many looks, and lenient enough to keep the
@@ -205,15 +216,12 @@ def show(number, name, column, label, binding=True, target=None):
         lines[lines.binding == binding], column, label=label, target=target, **panels
     )
     caption = (
-        f"Figure S{number}. {label} against the number of looks K, for the single and the dual efficacy "
-        f"rule, with futility {'obeyed' if binding else 'ignored'}. A futility threshold of 1 switches "
-        f"that rule off. R = {trials:,} simulated trials."
+        f"Figure S{number}. {label.removesuffix(' (%)')}. There are K equally spaced looks up to "
+        f"{run.words(design.looks)}, and futility is {'obeyed' if binding else 'ignored'}. {truths} {rules}"
     )
-    run.figure(
-        f"figure_s{number}_{name}",
-        figure,
-        caption + " The dotted line is the target." * bool(target),
-    )
+    if target:
+        caption += " The dotted line is the target."
+    run.figure(f"figure_s{number}_{name}", figure, caption)
 
 
 # %% [markdown]
@@ -247,8 +255,8 @@ show(3, "type2_error", "type2_error", "Type II error (%)", target=beta)
 # %% [markdown]
 # ### Patients
 #
-# When the treatment does nothing, it is mostly the futility rule that saves patients. When it
-# works, it is the efficacy rule.
+# The futility rule saves patients in the trials whose data look poor, and the efficacy rule in those
+# whose data look good. The two figures show what each saves under the null and the alternative.
 
 # %%
 show(4, "expected_n_h0", "expected_n_h0", "Expected patients under the null")
@@ -269,29 +277,33 @@ run.say(
 # %% [markdown]
 # ## When does the trial stop?
 #
-# For the study's own design, the expected size is the sum over looks of the patients so far, $n_k$,
-# times the chance of ending there:
+# For the study's own design, the expected size is the sum over looks of the size so far, $n_k$, times
+# the chance of ending there:
 #
 # $$E(N) = \sum_k n_k \, P(\text{the trial ends at look } k).$$
 
 # %%
-stops = pd.concat([h0_by_look, h1_by_look])[
-    ["scenario", "look", "patients", "efficacy", "futility"]
-]
-terms = stops.patients * (stops.efficacy + stops.futility)
+result = bgsd.evaluate(design, [null, alternative], method="simulation", trials=trials, seed=seed)
+unit, endings = design.looks.unit, ["efficacy", "futility", "equivalence"]
+stops = result.by_look().filter(["scenario", "look", unit, *endings])
+ends_here = stops.filter(endings).sum(axis=1)
+
+# %%
 run.table(
     "table_s2_stopping_by_look",
-    stops.assign(cumulative_expected_n=terms.groupby(stops.scenario).cumsum()),
-    f"Table S2. The chance of stopping at each look of the design with K = {len(design.looks)} and an "
-    f"efficacy threshold of {efficacy.probability}, from R = {trials:,} simulated trials. At the last "
-    "look, futility means ending without efficacy. The last column adds up to the expected size.",
-    headings={"efficacy": "Stops for: Efficacy", "futility": "Stops for: Futility"},
+    stops.assign(so_far=(stops[unit] * ends_here).groupby(stops.scenario).cumsum()),
+    f"Table S2. Stopping by look. The design has K = {len(design.looks)} looks, with {run.words(design)}. "
+    f"{truths} R = {trials:,} trials were simulated. At the last look, futility means ending without "
+    f"efficacy. The last column adds up to the expected {unit} at the look where the trial ends.",
+    formats={"so_far": ",.1f"},
+    headings={name: f"Stops for: {name.title()}" for name in endings} | {"so_far": "Running sum"},
 )
 
 # %%
-early = [rows.efficacy[:-1].sum() + rows.futility[:-1].sum() for rows in (h0_by_look, h1_by_look)]
+early = ends_here.where(stops.look < len(design.looks), 0).groupby(stops.scenario).sum()
 run.say(
-    f"{early[0]:.0%} of trials stop early under {null.name}, and {early[1]:.0%} under {alternative.name}."
+    f"{early[null.name]:.0%} of trials stop early under {null.name}, and "
+    f"{early[alternative.name]:.0%} under {alternative.name}."
 )
 
 # %% [markdown]

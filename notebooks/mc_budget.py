@@ -18,8 +18,9 @@
 #
 # ## The assumptions
 #
-# Change any of them, and choose *Run All Cells*. Of `benchmark`, only the numbers of looks are used
-# here.
+# As shipped, the study is the paper's: the ADRENAL trial of hydrocortisone in septic shock. To try
+# your own, replace `study` and choose *Run All Cells* in the *Run* menu. Every number below is then
+# computed afresh. A setting that is `None` follows from the study.
 
 # %% tags=["parameters"]
 study = {
@@ -31,7 +32,7 @@ study = {
     "efficacy": [{"margin": 0, "probability": 0.99}],  # stop if benefit is more likely than this
     "futility": [{"margin": 0, "probability": 0.90}],  # stop if harm is more likely than this
     "binding": False,  # whether the type I error may count on the futility rule
-    "scenarios": [  # the truth with no effect, then with the effect hoped for
+    "scenarios": [  # true values: with no effect, and with the effect hoped for
         {"name": "H0", "control": 0.33, "effect": 0},
         {"name": "H1", "control": 0.33, "effect": -0.05},
     ],
@@ -43,15 +44,14 @@ study = {
         "objective": "expected_n",
     },
 }
+trials = None  # the largest budget: a million, or 100,000 for a slow model
 seed = 21  # of the random numbers
 mc_budget = {
-    "trials": [1_000, 10_000, 100_000, 1_000_000],  # R, the budgets to compare
+    "trials": None,  # R, a list of the budgets to compare; by default, in steps of ten
     "replicates": 100,  # independent simulations at each budget
 }
 benchmark = {
     "looks": [1, 3, 5, 7, 9],  # K, the numbers of looks to compare
-    "matched_trials": 5_000,  # the small budget, at which the paper ran every package
-    "seeds": 1_000,  # repeats of that budget, to check its standard error
 }
 params = None  # a params file, to use in place of the values above
 out = None  # a folder in which to save the tables and figures
@@ -65,8 +65,8 @@ from bgsd import plots
 from bgsd.notebook import Run
 
 sections = {"mc_budget": mc_budget, "benchmark": benchmark}
-run = Run("mc_budget", params, out, study=study, seed=seed, **sections)
-design, settings, alpha = run.study.design, run.params.mc_budget, run.study.targets.alpha
+run = Run("mc_budget", params, out, study=study, trials=trials, seed=seed, **sections)
+design, settings, targets = run.study.design, run.params.mc_budget, run.study.targets
 
 # %% [markdown]
 # ## How far does an estimate stray?
@@ -82,29 +82,34 @@ design, settings, alpha = run.study.design, run.params.mc_budget, run.study.targ
 # trials.
 
 # %%
-designs = [
-    design.replace(looks=bgsd.Looks.equal(k, design.looks.at[-1]), binding=True)
-    for k in run.params.benchmark.looks
-]
+designs = [run.design(k).replace(binding=True) for k in run.params.benchmark.looks]
 
 # %%
 estimates = bgsd.replicate_errors(
     designs,
-    run.scenarios,
+    [run.null, run.alternative],
     trials=settings.trials,
     replicates=settings.replicates,
     seed=run.params.seed,
     executor=run.executor,
 )
 
+# %% [markdown]
+# Each estimate is set against the true rate. Where there is no exact method, all the replicates
+# together stand in for that.
+
 # %%
+truth = "computed exactly" if estimates.exact.notna().all() else "estimated from all the replicates"
+about = (
+    f"The designs have K looks up to {run.words(design.looks)}, with {run.words(design)}, and futility "
+    f"binds. The type I error is under {run.words(run.null)}, and the type II error under "
+    f"{run.words(run.alternative)}. Each budget of R trials has {settings.replicates} replicates."
+)
 run.figure(
     "figure_3_monte_carlo_budget",
     plots.replicates(estimates),
-    f"Figure 3. Estimated error rates of designs with K looks and binding futility, in {settings.replicates} "
-    "independent replicates at each budget of R simulated trials. A: type I error, under "
-    f"{run.null.name}. B: type II error, under {run.alternative.name}. A box spans the middle half of the "
-    "replicates, and the dashed line is the exact rate.",
+    f"Figure 3. How far simulated error rates stray. {about} A box spans the middle half of them, and "
+    f"the dashed line is the true rate, {truth}.",
 )
 
 # %% [markdown]
@@ -114,17 +119,16 @@ run.figure(
 
 # %%
 cases = estimates.groupby(["quantity", "looks", "trials"], as_index=False)
-summary = cases.agg(exact=("exact", "first"), mean=("estimate", "mean"), sd=("estimate", "std"))
-summary["binomial_se"] = np.sqrt(summary.exact * (1 - summary.exact) / summary.trials)
+summary = cases.agg(true=("reference", "first"), mean=("estimate", "mean"), sd=("estimate", "std"))
+summary["binomial_se"] = np.sqrt(summary.true * (1 - summary.true) / summary.trials)
 
 # %%
 run.table(
     "table_s4_monte_carlo_budget",
     summary,
-    f"Table S4. The mean and SD of {settings.replicates} independent estimates of each error rate, for "
-    "designs with K looks and budgets of R trials, beside the exact rate and its binomial standard error.",
-    formats=dict.fromkeys(["exact", "mean", "sd"], ".3%"),
-    headings={"mean": "Over replicates: Mean", "sd": "Over replicates: SD"},
+    f"Table S4. The scatter of simulated error rates. {about} The true rate is {truth}.",
+    formats=dict.fromkeys(["true", "mean", "sd"], ".3%"),
+    headings={"true": "True rate", "mean": "Over replicates: Mean", "sd": "Over replicates: SD"},
 )
 
 # %%
@@ -137,31 +141,33 @@ run.say(
 # %% [markdown]
 # ## How often is the verdict wrong?
 #
-# A replicate *misclassifies* a design when its estimate and the exact type I error lie on opposite
-# sides of $\alpha$. The binomial law gives the chance of that too, since a simulation passes the
+# A replicate *misclassifies* a design when its estimate and the true type I error lie on opposite
+# sides of $\alpha$. The binomial distribution gives the chance of that too, since a simulation passes the
 # design with probability
 #
 # $$P(\hat p \le \alpha) = P\big(\mathrm{Binomial}(R, p) \le \alpha R\big).$$
 
 # %%
-type1 = estimates[estimates.quantity == "Type I error"]
-wrong = type1.assign(share=(type1.estimate > alpha) != (type1.exact > alpha))
-wrong = wrong.groupby(["looks", "trials", "exact"], as_index=False).share.mean()
-passes = stats.binom.cdf(np.floor(alpha * wrong.trials + 1e-9), wrong.trials, wrong.exact)
-wrong["chance"] = np.where(wrong.exact > alpha, passes, 1 - passes)
+alpha = targets.alpha if targets else 0.025
+if not targets:
+    run.say("The study sets no alpha, so the usual one-sided 2.5% is taken here.")
+
+# %%
+type1 = estimates[estimates.quantity == "Type I error"].rename(columns={"reference": "true"})
+wrong = type1.assign(share=(type1.estimate > alpha) != (type1.true > alpha))
+wrong = wrong.groupby(["looks", "trials", "true"], as_index=False).share.mean()
+passes = stats.binom.cdf(np.floor(alpha * wrong.trials + 1e-9), wrong.trials, wrong.true)
+wrong["chance"] = np.where(wrong.true > alpha, passes, 1 - passes)
 
 # %%
 run.table(
     "table_misclassification",
     wrong,
-    f"How often a simulation of R trials puts the type I error of a design with K looks on the wrong side "
-    f"of {alpha:.1%}: the share of {settings.replicates} replicates, and the binomial chance.",
-    formats={"exact": ".2%", "share": ".0%", "chance": ".1%"},
-    headings={
-        "exact": "Exact type I error",
-        "share": "Misclassified: Share",
-        "chance": "Misclassified: Chance",
-    },
+    f"Wrong verdicts on alpha. A simulation of R trials can put the type I error of a design with K "
+    f"looks on the wrong side of {alpha:.1%}. The table gives the share of {settings.replicates} "
+    f"replicates that do, and the binomial chance of it. The true error is {truth}.",
+    formats={"true": ".2%", "share": ".0%", "chance": ".1%"},
+    headings={"true": "True type I error", "share": "Wrong: Share", "chance": "Wrong: Chance"},
 )
 
 # %%

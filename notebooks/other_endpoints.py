@@ -35,7 +35,7 @@ import pandas as pd
 
 import bgsd
 from bgsd import plots
-from bgsd.notebook import Run, find_study
+from bgsd.notebook import Run
 
 run = Run("other_endpoints", params, out, seed=seed)
 seed = run.params.seed
@@ -63,7 +63,8 @@ def compare(name, caption, designs, scenarios):
 # early has enrolled more than it analyses.
 
 # %%
-normal = bgsd.load(find_study(normal_study))
+trial = Run("normal", study=normal_study, quiet=True)
+normal, null, hoped = trial.study, trial.null, trial.alternative
 normal.evaluate()
 
 # %% [markdown]
@@ -74,13 +75,15 @@ normal.evaluate()
 unknown = normal.design.replace(endpoint=replace(normal.design.endpoint, sd=None), prior=None)
 sd = normal.design.endpoint.sd[0]
 truths = [
-    replace(s, name=f"{s.name}, SD x {k:g}", sd=k * sd) for k in (1, 1.25) for s in normal.scenarios
+    replace(s, name=f"{s.name}, SD x {k:g}", sd=k * sd) for k in (1, 1.25) for s in (null, hoped)
 ]
 
 # %%
-caption = "Designs with a known and an estimated SD, when the assumed SD is right and wrong."
+caption = (
+    "A wrong SD. Designs with a known and an estimated SD meet the SD assumed, and a larger one."
+)
 chance = compare("table_normal_sd", caption, {"known": normal.design, "unknown": unknown}, truths)
-right, wrong = truths[0].name, truths[len(normal.scenarios)].name
+right, wrong = truths[0].name, truths[2].name
 run.say(
     f"An SD that is a quarter larger takes the type I error from {chance['known', right]:.1%} to "
     f"{chance['known', wrong]:.1%}. With the SD estimated, it is {chance['unknown', wrong]:.1%}."
@@ -94,12 +97,15 @@ run.say(
 # so calibration can bound the type I error over a range of control rates.
 
 # %%
-count = bgsd.load(find_study(count_study))
+trial = Run("count", study=count_study, quiet=True)
+count, null, hoped = trial.study, trial.null, trial.alternative
 calibrated = count.calibrate()
 run.say(f"{calibrated.type1} Power is {calibrated.power:.1%}.")
 
 # %%
-caption = "The exact type I error of the calibrated design for counts, and its bound."
+caption = (
+    "The type I error for counts. It is exact, for the calibrated design, and shown with its bound."
+)
 run.figure(
     "figure_count_type1_error", plots.type1_error(calibrated.type1, count.targets.alpha), caption
 )
@@ -110,19 +116,17 @@ run.figure(
 # events.
 
 # %%
-null, hoped = count.scenarios
-cases = [round(n * (hoped.control + hoped.treatment) / 2) for n in count.design.looks.at]
+truth = calibrated.evaluation[hoped.name]
+cases = [round(n * truth.expected_events / truth.expected_n) for n in count.design.looks.at]
 plans = {
     "by patients": calibrated.design,
     "by events": calibrated.design.replace(looks=bgsd.Looks(cases, "events")),
 }
-rarer = replace(
-    hoped, name="H1, half the rates", control=hoped.control / 2, treatment=hoped.treatment / 2
-)
-clumped = replace(null, name="H0, overdispersed", dispersion=30)
+rarer = bgsd.Scenario(f"{hoped.name}, half the rates", truth.control / 2, truth.treatment / 2)
+clumped = replace(null, name=f"{null.name}, overdispersed", dispersion=30)
 
 # %%
-caption = "Counts with looks by patients and by events, when events are overdispersed or rare."
+caption = "Looks by patients and by events. Each plan meets events that are overdispersed, and rarer ones."
 chance = compare("table_count_plans", caption, plans, [null, clumped, hoped, rarer])
 run.say(
     f"At half the rates, power is {chance['by patients', rarer.name]:.0%} with looks by patients and "
@@ -138,21 +142,22 @@ run.say(
 # model, and the early looks see little of it.
 
 # %%
-survival = bgsd.load(find_study(survival_study))
-null, hoped = survival.scenarios
-late = {
-    "control_median": hoped.control_median,
-    "effect": [1, hoped.control_median / hoped.treatment_median],
-}
-delayed = [bgsd.Scenario(f"delay of {months}", change_times=[months], **late) for months in (1, 2)]
+trial = Run("survival", study=survival_study, quiet=True)
+survival, null, hoped = trial.study, trial.null, trial.alternative
+ratio = bgsd.evaluate(survival.design, hoped, trials=100)[0].effect
+delayed = [
+    bgsd.Scenario(f"delay of {time}", trial.control, effect=[1, ratio], change_times=[time])
+    for time in (1, 2)
+]
 
 # %%
-caption = "A survival trial whose effect starts at once or after a delay. Times are in months."
+caption = f"An effect that starts late. Times are in {survival.design.timeline.unit}."
 chance = compare(
     "table_survival_delay", caption, {"example": survival.design}, [null, hoped, *delayed]
 )
 run.say(
-    f"A delay of two months takes the power from {chance['example', hoped.name]:.0%} to "
+    f"A delay of 2 {survival.design.timeline.unit} takes the power "
+    f"from {chance['example', hoped.name]:.0%} to "
     f"{chance['example', delayed[-1].name]:.0%}."
 )
 
@@ -163,12 +168,12 @@ run.say(
 # %%
 calibrated = survival.calibrate(trials=simulations // 2, seed=seed)
 run.say(f"{calibrated.type1} Power is {calibrated.power:.1%}. {calibrated.notes[-1]}")
-caption = "The calibrated efficacy threshold at each look of the survival trial."
+caption = "Calibrated thresholds of the survival trial."
 run.table("table_survival_thresholds", calibrated.to_frame(), caption)
 
 # %%
 edges = bgsd.boundaries(calibrated.design, calibrated.evaluation[0].control)
-caption = "The observed hazard ratio at which each look of the calibrated survival trial stops."
+caption = "Boundaries of the calibrated survival trial."
 run.figure("figure_survival_boundaries", plots.boundaries(edges), caption)
 
 # %% [markdown]
@@ -180,7 +185,7 @@ data = pd.DataFrame(
 )
 analysis = calibrated.study.analyse(data, look=3)
 run.say(f"The decision at the third look is: {analysis.decision}.")
-caption = "The prior and the posterior of the hazard ratio at the third look, on made-up data."
+caption = "The hazard ratio on made-up data."
 run.figure("figure_survival_posterior", plots.posterior(analysis), caption)
 
 # %%

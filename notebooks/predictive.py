@@ -13,11 +13,11 @@
 #
 # A monitoring committee asks that at every meeting. The *predictive probability* answers it. This
 # notebook works one out by hand, shows how it parts from the posterior probability as the end nears,
-# and uses it in a trial the size of ADRENAL, where a patient's outcome takes 90 days to arrive.
+# and uses it in a large trial, where a patient's outcome takes time to arrive.
 #
 # ## The assumptions
 #
-# Change any of them, and choose *Run All Cells*.
+# As shipped, the large trial is like ADRENAL. Change any value, and choose *Run All Cells*.
 
 # %% tags=["parameters"]
 goal = 0.2  # a small one-arm trial must show a response rate above this
@@ -26,8 +26,12 @@ small_threshold = 0.95  # it succeeds if the rate is this likely to be above the
 
 patients = 3800  # the large trial, which has two arms
 looks = 5
-control_rate, hoped_rate = 0.33, 0.28  # of death within the follow-up
+control_rate, hoped_rate = (
+    0.33,
+    0.28,
+)  # of the event; the direction from one to the other is benefit
 threshold = 0.975  # it succeeds if benefit is more likely than this at the end
+alpha = 0.025  # one-sided
 futility_below = 0.1  # it gives up if the chance of success is below this
 stop_enrolment_above = 0.99  # and stops enrolling if success is this likely with those enrolled
 per_day, follow_up = 2.5, 90  # patients recruited a day, and days until an outcome
@@ -69,7 +73,7 @@ futures = pd.DataFrame(
 futures["success"] = futures["final posterior"] > small_threshold
 
 # %%
-caption = "The likelier ways in which the trial can end."
+caption = "The likelier endings of the small trial."
 formats = {"chance": ".4f", "final posterior": ".4f"}
 run.table("table_futures", futures[futures.chance > 0.002], caption, formats)
 
@@ -98,16 +102,21 @@ run.say(
 # always give a posterior probability of benefit near 0.90.
 
 # %%
-mortality = bgsd.Binary(better="lower")
+endpoint = bgsd.Binary(better="lower" if hoped_rate < control_rate else "higher")
+run.say(f"We hope for {hoped_rate} against {control_rate}, so a {endpoint.better} rate is better.")
+
+# %%
 tenths = bgsd.Design(
-    mortality, bgsd.Looks.equal(10, patients), efficacy=bgsd.Criterion([None] * 9 + [threshold])
+    endpoint, bgsd.Looks.equal(10, patients), efficacy=bgsd.Criterion([None] * 9 + [threshold])
 )
 rows = []
 for look, (n, _) in enumerate(tenths.arm_sizes[:-1], start=1):
-    deaths = round(control_rate * n)
-    fewer = round(stats.norm.ppf(0.90) * np.sqrt(2 * n * control_rate * (1 - control_rate)))
-    control, treatment = {"n": n, "events": deaths}, {"n": n, "events": deaths - fewer}
-    benefit = float(bgsd.posterior(mortality, tenths.prior, control, treatment).cdf(0))
+    events = round(control_rate * n)
+    gap = stats.norm.ppf(0.90) * np.sqrt(2 * n * control_rate * (1 - control_rate))
+    treated = np.clip(events + round(np.copysign(gap, hoped_rate - control_rate)), 0, n)
+    control, treatment = {"n": n, "events": events}, {"n": n, "events": treated}
+    lower = float(bgsd.posterior(endpoint, tenths.prior, control, treatment).cdf(0))
+    benefit = lower if endpoint.better == "lower" else 1 - lower
     success = bgsd.predictive_probability(tenths, look, control, treatment)
     rows.append((2 * n, "Posterior: the treatment works", benefit, f"{benefit:.2f}"))
     rows.append((2 * n, "Predictive: this trial will succeed", success, f"{success:.2f}"))
@@ -115,18 +124,24 @@ parting = pd.DataFrame(rows, columns=["patients", "question", "probability", "la
 
 # %%
 figure = plots.trade_off(parting, "patients", "probability", names="label", lines="question")
-caption = "The same posterior probability promises less and less as the trial runs out of patients."
+caption = (
+    "Posterior and predictive probabilities. The data at each look give about the same posterior."
+)
 run.figure("figure_parting", figure, caption)
+early, late = parting.probability.iloc[[1, -1]]
+run.say(
+    f"The predictive probability is {early:.2f} at the first look, and {late:.2f} at the ninth."
+)
 
 # %% [markdown]
-# Early on, many patients are still to come, and they can carry a promising result over the line. Late
-# in the trial few are left, and evidence that falls short will stay short. So one predictive threshold
-# is lenient early and strict late, as a committee would wish. A posterior rule needs a threshold for each
-# look to do the same.
+# Early on, many patients are still to come, and they can carry a result to either side of the final
+# threshold. Late in the trial few are left, so evidence that falls short will stay short, and evidence
+# that suffices will still suffice. One predictive threshold allows for that at every look. A posterior
+# rule needs a threshold for each look to do the same.
 #
 # ## The large trial, with outcomes pending
 #
-# Whenever the committee meets, the patients of the last 90 days have no outcome yet: they are *pending*.
+# Whenever the committee meets, the latest patients have no outcome yet: they are *pending*.
 # That offers a third choice beside stopping and carrying on. The trial can stop enrolling, wait for
 # those outcomes, and then apply the final test.
 
@@ -135,7 +150,7 @@ pending = round(per_day * follow_up)
 known = np.array(bgsd.Looks.equal(looks, patients).at)
 enrolled = np.minimum(known + pending, patients)
 design = bgsd.Design(
-    mortality,
+    endpoint,
     bgsd.Looks.pending(enrolled, with_outcome=known),
     efficacy=bgsd.Criterion([None] * (looks - 1) + [threshold]),
     predictive=bgsd.Predictive(
@@ -149,7 +164,7 @@ result = bgsd.evaluate(design, [null, hoped])
 display(result)
 
 # %%
-caption = "Where the trial stops, if the control arm shows the expected rate."
+caption = "Where the large trial stops. The control arm is taken to show the expected rate."
 run.figure("figure_goldilocks", plots.boundaries(bgsd.boundaries(design, control_rate)), caption)
 
 # %%
@@ -165,17 +180,20 @@ run.say(
 
 # %% [markdown]
 # A stop that then fails is a *reversal*. Stopping on predicted success also gives the trial several
-# chances at the final test, so the type I error is above the 2.5% that its threshold suggests.
+# chances at the final test, so the final threshold alone does not tell us the type I error.
 #
 # ## Holding the type I error
 #
-# Calibration raises the final threshold. That threshold defines success, so every predictive boundary
+# Calibration sets the final threshold. That threshold defines success, so every predictive boundary
 # moves with it.
 
 # %%
-targets = bgsd.Targets(alpha=0.025, scenario=hoped.name, boundary="constant")
+targets = bgsd.Targets(alpha=alpha, scenario=hoped.name, boundary="constant")
 held = bgsd.calibrate(design, [null, hoped], targets)
-run.say(f"A final threshold of {held.design.thresholds()[-1]} keeps the type I error within 2.5%.")
+run.say(
+    f"A final threshold of {held.design.thresholds()[-1]}, in place of {threshold}, keeps the type I "
+    f"error within {alpha:.1%} at this control rate."
+)
 
 # %% [markdown]
 # In a real trial the number pending varies with the recruitment. Given only the numbers enrolled, bgsd
@@ -183,20 +201,31 @@ run.say(f"A final threshold of {held.design.thresholds()[-1]} keeps the type I e
 
 # %%
 designs = {
-    "no interim looks": design.fixed_sample(),
+    "no interim looks": design.fixed_sample().replace(efficacy=bgsd.Criterion(1 - alpha)),
     "fixed number pending": held.design,
     "pending by the timeline": held.design.replace(looks=bgsd.Looks.pending(enrolled)),
 }
 columns = ["design", "scenario", "method", "efficacy", "expected_enrolled", "expected_duration"]
 table = bgsd.sweep(designs, [null, hoped], trials=20_000).filter(columns)
-caption = "The chance of success with futility obeyed, the patients enrolled, and the days taken."
+caption = (
+    "Predictive rules against a single look. Futility is obeyed, and durations are in days. The single "
+    f"look has the threshold {1 - alpha:g}."
+)
 formats = {"efficacy": ".1%", "expected_enrolled": ",.0f", "expected_duration": ",.0f"}
 run.table("table_pending", table, caption, formats)
 
+# %%
+single, fixed, varying = (table[table.scenario == hoped.name].iloc[row] for row in range(3))
+run.say(
+    f"With the effect that we hope for, the predictive rules take the power from {single.efficacy:.1%} "
+    f"to {fixed.efficacy:.1%}, and the patients enrolled from {single.expected_enrolled:,.0f} to "
+    f"{fixed.expected_enrolled:,.0f}. With the number pending left to the timeline, power is "
+    f"{varying.efficacy:.1%}, from 20,000 simulated trials."
+)
+
 # %% [markdown]
-# The predictive rules give up some power, and save patients and time whether or not the treatment
-# works. The two versions of pending agree within the simulation's error, so the exact one can be used for
-# design. In both, a pending patient carries no information: nothing known at day 30 enters a prediction.
+# Where the two versions of pending agree, the exact one can be used for design. In both, a pending
+# patient carries no information: nothing seen during follow-up enters a prediction.
 #
 # In a study file these rules are under `predictive`. See `examples/predictive.yaml` and
 # `examples/goldilocks.yaml`.

@@ -18,8 +18,10 @@
 #
 # ## The assumptions
 #
-# Change any of them, and choose *Run All Cells*. Of `grid`, only the clinically important margin is
-# used here.
+# As shipped, the study is the paper's: the ADRENAL trial of hydrocortisone in septic shock. To try
+# your own, replace `study` and choose *Run All Cells* in the *Run* menu. Every number below is then
+# computed afresh. A setting that is `None` follows from the study.
+# The outcome must be binary, with two arms.
 
 # %% tags=["parameters"]
 study = {
@@ -31,7 +33,7 @@ study = {
     "efficacy": [{"margin": 0, "probability": 0.99}],  # stop if benefit is more likely than this
     "futility": [{"margin": 0, "probability": 0.90}],  # stop if harm is more likely than this
     "binding": False,  # whether the type I error may count on the futility rule
-    "scenarios": [  # the truth with no effect, then with the effect hoped for
+    "scenarios": [  # true values: with no effect, and with the effect hoped for
         {"name": "H0", "control": 0.33, "effect": 0},
         {"name": "H1", "control": 0.33, "effect": -0.05},
     ],
@@ -45,16 +47,15 @@ study = {
 }
 seed = 21  # of the random numbers
 prior_fitting = {
-    "density": {"family": "logit_normal", "mean": -0.708185, "sd": 0.5},  # mean: logit(0.33)
+    "density": None,  # the prior to fit; by default, one centred on the control value
     "max_components": 5,  # the largest mixture to try
     "tolerance": 0.001,  # take the smallest whose divergence is this near the best
     "draws": 50_000,  # for the fit from a sample
 }
 grid = {
-    "looks": [1, 2, 3, 4, 5, 6, 7, 8, 9, 10],  # K
-    "efficacy": [0.90, 0.95, 0.99],  # thresholds, the same at every look
-    "futility": [0.85, 0.90, 0.95, 1],  # 1 switches the rule off
-    "second_criterion": {"margin": -0.05, "probability": 0.5},  # what the dual rule also demands
+    "second_criterion": {
+        "margin": None
+    },  # a clinically important effect; by default, the one hoped for
 }
 params = None  # a params file, to use in place of the values above
 out = None  # a folder in which to save the tables and figures
@@ -116,7 +117,7 @@ run.say(
 # `bgsd.prior_diagnostics` gives both, with the same prior on each arm.
 
 # %%
-margins = dict.fromkeys([endpoint.no_effect, run.params.grid.second_criterion.margin])
+margins = dict.fromkeys([run.null_effect, run.params.grid.second_criterion.margin])
 table = bgsd.prior_diagnostics(fit, endpoint, list(margins))
 tails = table.filter(like="P(")
 
@@ -124,10 +125,10 @@ tails = table.filter(like="P(")
 run.figure(
     "figure_a1_prior_diagnostics",
     plots.prior_fit(fit, table),
-    f"Figure A.1. Beta mixtures of L components fitted to the prior {target}. A: the target density "
-    "and each mixture. B: the KL divergence from the target. C: the effective sample size, by the "
+    f"Figure A.1. Beta mixtures fitted to a prior. The target is {target}. A: its density, and each "
+    "mixture of L components. B: the KL divergence from the target. C: the effective sample size, by the "
     "expected local information ratio (ELIR). D: the prior probability that the effect is better than "
-    "each decision margin, with this prior on both arms. The dotted line marks the selected size.",
+    f"{run.words(list(margins))}, with this prior on both arms. The dotted line marks the selected size.",
 )
 
 # %%
@@ -135,9 +136,9 @@ tiny = table.divergence < 1e-6  # where the digits depend on the optimiser's las
 run.table(
     "table_a1_prior_diagnostics",
     table.assign(divergence=table.divergence.astype(object).mask(tiny, "<1e-6")),
-    f"Table A.1. The target prior, {target}, and the best Beta mixture of each size L. ESS is the "
-    "effective sample size (ELIR). The probabilities are those of the effect before any data, with "
-    "this prior on both arms. All are computed by quadrature.",
+    f"Table A.1. The best Beta mixture of each size. The target is {target}, and L is the number of "
+    "components. ESS is the effective sample size (ELIR). The probabilities are those of the effect "
+    "before any data, with this prior on both arms. All are computed by quadrature.",
     formats=dict.fromkeys(tails, ".3f"),
 )
 
@@ -150,8 +151,8 @@ run.say(
 
 # %% [markdown]
 # A larger mixture can always copy a smaller one, so $D_L$ cannot rise with $L$ once a fit has
-# converged. The paper's own values rise beyond two components, which is a sign that its fits
-# stopped early. What matters in the end is the effect on error rates, which
+# converged. (In the paper's own Table A.1 it rises beyond two components, a sign that those fits
+# stopped early.) What matters in the end is the effect on error rates, which
 # [diagnostics](diagnostics.ipynb) measures.
 #
 # ## The same from draws

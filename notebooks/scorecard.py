@@ -65,8 +65,8 @@ run.table(None, by_item.reset_index(), "Published results, by notebook and by pl
 gaps = card.gap.dropna()
 if len(gaps):
     caption = (
-        f"The gap between bgsd's result and the paper's, in standard errors, for the {len(gaps)} "
-        "comparisons in which both are random. The band spans two standard errors, and the dotted lines four."
+        f"Gaps from the paper's results. They are in standard errors, for the {len(gaps)} comparisons in "
+        "which both results are random. The band spans two standard errors, and the dotted lines four."
     )
     run.figure("figure_scorecard", plots.gaps(card), caption)
     run.say(

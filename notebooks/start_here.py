@@ -16,12 +16,11 @@
 # This notebook works that out three times: by hand for one look, in a dozen lines of NumPy for
 # whole trials, and then with bgsd.
 #
-# The example is the paper's: the ADRENAL trial of hydrocortisone in septic shock, whose outcome is
-# death within 90 days.
-#
 # ## The assumptions
 #
-# Change any of them, and choose *Run All Cells* in the *Run* menu. The numbers quoted below follow.
+# As shipped, the study is the paper's: the ADRENAL trial of hydrocortisone in septic shock. To try
+# your own, replace `study` and choose *Run All Cells* in the *Run* menu. Every number below is then
+# computed afresh. This notebook takes any trial of a binary outcome with two arms.
 
 # %% tags=["parameters"]
 study = {
@@ -33,7 +32,7 @@ study = {
     "efficacy": [{"margin": 0, "probability": 0.99}],  # stop if benefit is more likely than this
     "futility": [{"margin": 0, "probability": 0.90}],  # stop if harm is more likely than this
     "binding": False,  # whether the type I error may count on the futility rule
-    "scenarios": [  # the truth with no effect, then with the effect hoped for
+    "scenarios": [  # true values: with no effect, and with the effect hoped for
         {"name": "H0", "control": 0.33, "effect": 0},
         {"name": "H1", "control": 0.33, "effect": -0.05},
     ],
@@ -45,7 +44,7 @@ study = {
         "objective": "expected_n",
     },
 }
-trials = 1_000_000  # R, the number of simulated trials in each scenario
+trials = None  # R, the trials to simulate in each scenario: a million, or 100,000 for a slow model
 seed = 21  # of the random numbers
 params = None  # a params file, to use in place of the values above
 out = None  # a folder in which to save the tables and figures
@@ -53,14 +52,15 @@ out = None  # a folder in which to save the tables and figures
 # %%
 import numpy as np
 from IPython.display import display
-from scipy.special import softmax
+from scipy.interpolate import make_interp_spline
+from scipy.special import expit, logit, softmax
 
 import bgsd
 from bgsd import plots
 from bgsd.notebook import Run
 
 run = Run("start_here", params, out, study=study, trials=trials, seed=seed)
-design, null, alternative = run.study.design, run.null, run.alternative
+design, null, alternative = run.simplified(run.study.design), run.null, run.alternative
 trials, seed = run.params.trials, run.params.seed
 
 # %% [markdown]
@@ -83,42 +83,56 @@ def posterior(prior, events, n):
 
 
 # %% [markdown]
-# The two arms are independent. So the probability that the treatment's rate is the lower one is a
-# sum over the control arm's rate:
-#
-# $$P(\theta_t < \theta_c \mid \text{data})
-# = \sum_{\theta} p_c(\theta) \, P(\theta_t < \theta \mid \text{data}).$$
+# A rule asks whether the effect is better than a *margin*: no effect in a trial of superiority, and a
+# tolerable loss in one of non-inferiority. For a control rate $\theta$, write $m(\theta)$ for the
+# treatment's rate at that margin.
 
 
 # %%
-def chance_of_benefit(x_control, n_control, x_treated, n_treated):
+def at_margin(margin):
+    if design.endpoint.effect == "odds_ratio":
+        return expit(logit(rates) + np.log(margin))
+    return rates * margin if design.endpoint.effect == "risk_ratio" else rates + margin
+
+
+# %% [markdown]
+# The two arms are independent. So the probability that the effect is below the margin is a sum over
+# the control arm's rate:
+#
+# $$P(\theta_t < m(\theta_c) \mid \text{data})
+# = \sum_{\theta} p_c(\theta) \, P(\theta_t < m(\theta) \mid \text{data}).$$
+
+
+# %%
+def chance_better(margin, x_control, n_control, x_treated, n_treated):
     control = posterior(design.prior.control, x_control, n_control)
     treated = posterior(design.prior.treatment, x_treated, n_treated)
-    lower = (control * (treated.cumsum(axis=1) - treated / 2)).sum(axis=1)  # a tie counts half
-    return lower if design.endpoint.better == "lower" else 1 - lower
+    cdf = make_interp_spline(rates, treated.cumsum(axis=1) - treated / 2, k=1, axis=1)
+    below = (control * cdf(at_margin(margin).clip(rates[0], rates[-1]))).sum(axis=1)
+    return below if design.endpoint.better == "lower" else 1 - below
 
 
 # %% [markdown]
 # Suppose that the first look shows just the rates that we hope for.
 
 # %%
-hoped = bgsd.evaluate(design, alternative)[0]
+nothing, hoped = bgsd.evaluate(design, [null, alternative])
 n_c, n_t = design.arm_sizes[0]
 x_c, x_t = round(n_c * hoped.control), round(n_t * hoped.treatment)
-(by_hand,) = chance_of_benefit(x_c, n_c, x_t, n_t)
+(by_hand,) = chance_better(run.null_effect, x_c, n_c, x_t, n_t)
 run.say(
     f"With {x_c} events among {n_c} controls and {x_t} among {n_t} treated patients, the probability "
-    f"of benefit is {by_hand:.4f}. To stop for efficacy it must exceed {design.thresholds()[0]}."
+    f"of an effect better than {run.null_effect:g} is {by_hand:.4f}. The design has {run.words(design)}."
 )
 
 # %% [markdown]
-# bgsd needs no grid, because a Beta prior updates to another Beta. Its answer should be the same.
+# bgsd needs no such grid, because a Beta prior updates to another Beta. Its answer should be close.
 
 # %%
 effect = bgsd.posterior(
     design.endpoint, design.prior, {"n": n_c, "events": x_c}, {"n": n_t, "events": x_t}
 )
-below = effect.cdf(design.endpoint.no_effect)
+below = effect.cdf(run.null_effect)
 run.say(f"bgsd gives {below if design.endpoint.better == 'lower' else 1 - below:.4f}.")
 
 # %% [markdown]
@@ -126,7 +140,7 @@ run.say(f"bgsd gives {below if design.endpoint.better == 'lower' else 1 - below:
 #
 # The paper's idea is that no patient need be simulated. The posterior depends only on each arm's
 # *count* of events, and between two looks that count grows by a binomial draw. So we carry a few
-# thousand trials forward together, with a treatment that does nothing, and cross off each one as it
+# thousand trials forward together, with the true effect at the margin, and cross off each one as it
 # stops.
 
 # %%
@@ -136,21 +150,22 @@ running, claimed = np.ones(count, bool), np.zeros(count, bool)
 futility = [*design.thresholds("futility"), None]  # none at the last look
 
 for (n_c, n_t), high, low in zip(design.arm_sizes, design.thresholds(), futility, strict=True):
-    x_c = x_c + random.binomial(n_c - last_c, null.control, count)
-    x_t = x_t + random.binomial(n_t - last_t, null.control, count)
-    benefit = chance_of_benefit(x_c, n_c, x_t, n_t)
-    claimed |= running & (benefit > (high or np.inf))  # stops for efficacy
-    running &= ~claimed & (1 - benefit <= (low or np.inf))  # or for futility
-    last_c, last_t = n_c, n_t
+    x_c = x_c + random.binomial(n_c - last_c, nothing.control, count)
+    x_t = x_t + random.binomial(n_t - last_t, nothing.treatment, count)
+    data, last_c, last_t = (x_c, n_c, x_t, n_t), n_c, n_t
+    wins = chance_better(run.null_effect, *data) > (high or np.inf)
+    loses = 1 - chance_better(design.futility.groups[0][0].margin, *data) > low if low else False
+    claimed |= running & (wins > loses)  # stops for efficacy
+    running &= wins == loses  # goes on, unless just one rule holds
 
 # %% [markdown]
-# The share $\hat p$ of these $R$ trials that claimed a benefit estimates the type I error. Its
+# The share $\hat p$ of these $R$ trials that claimed efficacy estimates the type I error. Its
 # Monte Carlo standard error is $\sqrt{\hat p\,(1 - \hat p) / R}$.
 
 # %%
 error = claimed.std() / np.sqrt(count)
 run.say(
-    f"{claimed.mean():.2%} of {count:,} trials claim a benefit, with a standard error of {error:.2%}."
+    f"{claimed.mean():.2%} of {count:,} trials claim efficacy, with a standard error of {error:.2%}."
 )
 
 # %% [markdown]
@@ -165,18 +180,15 @@ run.say(
 (exact,) = bgsd.evaluate(design, null, method="exact")
 run.say(
     f"With {trials:,} trials bgsd finds {simulated.efficacy:.3%}, with a standard error of "
-    f"{simulated.mc_se:.3%}. The exact type I error is {exact.efficacy:.3%}, which our dozen lines "
-    f"missed by {abs(claimed.mean() - exact.efficacy) / max(error, 1 / count):.1f} of their standard errors."
+    f"{simulated.mc_se:.3%}. The exact value, with futility obeyed, is {exact.efficacy:.3%}. Our dozen "
+    f"lines were {abs(claimed.mean() - exact.efficacy) / max(error, 1 / count):.1f} standard errors from it."
 )
 
 # %% [markdown]
-# Our few lines know only one criterion for each rule, with a margin of no effect. If you have given
-# the study more than that, expect them to differ from bgsd, which applies the rules as written.
-#
-# Here is the whole exact result, in both scenarios, and where the trials end.
+# Here is the whole result for the study, in each of its scenarios, and where the trials end.
 
 # %%
-result = bgsd.evaluate(design, run.scenarios)
+result = bgsd.evaluate(run.study.design, run.scenarios, trials=trials, seed=seed)
 display(result)
 
 # %%
@@ -185,15 +197,14 @@ run.figure(None, plots.stopping(result), "The chance of ending at each look, wit
 # %% [markdown]
 # ## The cache: simulate once, try many designs
 #
-# Look again at the loop. The counts, and the probability of benefit, never depended on the
+# Look again at the loop. The counts and the posterior probabilities never depended on the
 # thresholds; only the crossing off did. So if we keep the simulated trials, another design costs
 # almost nothing. That is the paper's second idea, and `bgsd.Cache` is the store.
 
 # %%
 cache = bgsd.Cache.simulate(design, [null, alternative], trials=trials, seed=seed)
-margin = design.efficacy.groups[0][0].margin
 stricter = {
-    level: design.replace(efficacy=bgsd.Criterion(level, margin))
+    level: design.replace(efficacy=bgsd.Criterion(level, run.null_effect))
     for level in (0.975, 0.99, 0.995, 0.999)
 }
 
@@ -209,8 +220,8 @@ run.table(
 )
 
 # %% [markdown]
-# A stricter threshold buys a lower type I error with power and with patients. Finding the best
-# bargain is *calibration*.
+# A stricter threshold lowers the type I error, but it costs power and takes more patients. Finding the
+# best balance is called *calibration*.
 #
 # ## Where next?
 #

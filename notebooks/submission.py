@@ -32,6 +32,13 @@ has_efficacy = bool(design.efficacy.groups)
 obeyed = ", with futility obeyed" if results.has_futility else ""
 
 # %% [markdown]
+# ## At a glance
+
+# %%
+pack.table("summary")
+pack.contents()
+
+# %% [markdown]
 # ## Summary
 
 # %%
@@ -76,9 +83,9 @@ for arm, analysis in results.meta_analyses.items():
 
 # %%
 for arm, fit in results.fits.items():
-    pack.table("prior_fit", arm=arm)
+    pack.table("prior_fit", arm=arm, in_design=True)
     label = {"normal": "Mean", "survival": "Hazard"}.get(design.endpoint.type, "Event rate")
-    figure = plots.prior_fit(fit, results.prior_diagnostics(arm), label)
+    figure = plots.prior_fit(fit, results.prior_diagnostics(arm, in_design=True), label)
     whose = "both arms" if arm == "both" else f"the {arm} arm"
     pack.figure("prior_fit", figure, f"Diagnostics of the mixtures fitted for {whose}")
 if results.fits:
@@ -96,6 +103,12 @@ caption = "The data at which each look stops. Markers point into the stopping re
 pack.figure("boundaries", plots.boundaries(results.boundaries), caption)
 if results.stops_enrolment:
     pack.table("final_tests")
+
+# %%
+if results.whole_boundary_obstacle is None:
+    pack.table("whole_boundary")
+elif results.whole_boundary_obstacle == "too_large":
+    pack.text("The trial is too large for a table of every decision; bgsd analyse gives each one.")
 
 # %% [markdown]
 # ## Example trials
@@ -121,7 +134,7 @@ pack.paragraph("calibration")
 pack.heading("Operating characteristics")
 pack.paragraph("characteristics")
 pack.table("scenarios")
-pack.table("operating_characteristics", in_words=True)
+pack.table("operating_characteristics", in_words=True, distinct=True)
 if len(design.looks) > 1:
     pack.table("by_look")
 if len(design.looks) > 1 and len(pack.study.scenarios) <= 9:
@@ -136,7 +149,7 @@ if results.stops_enrolment:
 # %%
 pack.heading("Type I error and power")
 if has_efficacy:
-    pack.table("type1_error", as_plotted=True)
+    pack.table("type1_error", with_largest=True)
 if has_efficacy and results.has_control:
     figure = plots.type1_error(results.type1_error, targets and targets.alpha)
     convention = obeyed if design.binding else obeyed.replace("obeyed", "ignored")
@@ -148,9 +161,9 @@ pack.figure("power", plots.power_curve(results.power_curve), f"Power and expecte
 if has_efficacy and results.has_own_prior and not results.has_control:
     pack.table("prior_influence")
 elif has_efficacy and results.has_own_prior:
-    pack.table("prior_conflict")
+    pack.table("prior_conflict", is_round=True)
     caption = "Type I error and power when the truth departs from the prior"
-    figure = plots.prior_conflict(results.prior_conflict, targets and targets.alpha)
+    figure = plots.prior_conflict(results.round_prior_conflict, targets and targets.alpha)
     pack.figure("prior_conflict", figure, caption)
 
 # %% [markdown]

@@ -18,7 +18,7 @@
 # ## 1. Describe the trial
 #
 # The keys are those of a study file; `docs/study-files.md` explains them all, and `examples/` has
-# one for each kind of outcome. `study` can also be the path of such a file.
+# a study for each kind of outcome. `study` can also be the path of such a file.
 
 # %% tags=["parameters"]
 study = {
@@ -29,7 +29,7 @@ study = {
     "allocation": "2:1",  # treated to control
     "efficacy": [{"margin": 0, "probability": 0.975}],  # a first guess, which step 3 replaces
     "futility": [{"margin": 0, "probability": 0.60}],  # stop if harm is more likely than this
-    "scenarios": [  # the truth with no effect, then with the effect hoped for
+    "scenarios": [  # true values: with no effect, and with the effect hoped for
         {"name": "H0", "control": 0.25, "treatment": 0.25},
         {"name": "H1", "control": 0.25, "treatment": 0.42},
     ],
@@ -67,12 +67,12 @@ display(draft)
 # %% [markdown]
 # ## 2. See how the first guess behaves
 #
-# The chance of stopping for efficacy is the type I error under H₀, and the power under H₁. A
-# threshold of $1 - \alpha$ would be about right for a single look. With several, each adds its own
-# chance of a false claim.
+# The chance of stopping for efficacy is the type I error in a scenario with no benefit, and the power
+# in one with benefit. A threshold of $1 - \alpha$ would be about right for a single look. With
+# several, each adds its own chance of a false claim.
 
 # %%
-draft.evaluate(trials=trials, seed=seed)
+run.verdict(draft.evaluate(trials=trials, seed=seed))
 
 # %% [markdown]
 # ## 3. Calibrate
@@ -87,13 +87,12 @@ draft.evaluate(trials=trials, seed=seed)
 # where $\theta$ runs over the whole range of control values. If no thresholds will do, it says
 # which target fails; the usual cure is more patients. The targets are checked for the thresholds exactly
 # as they are shown, so copy them without rounding.
+#
+# `run.calibrate` calls the study's own `calibrate`, and shows the result. If there are no targets, or
+# they cannot be met, it says so, and the rest of this notebook goes on with the first guess.
 
 # %% tags=["nbval-ignore-output"]
-calibrated = draft.calibrate(trials=trials, seed=seed)
-display(calibrated)
-
-# %% tags=["nbval-ignore-output"]
-run.table(None, calibrated.to_frame(), "The probability of benefit that each look must exceed.")
+final = run.calibrate()
 
 # %% [markdown]
 # ## 4. Look at it as a clinician would
@@ -102,15 +101,15 @@ run.table(None, calibrated.to_frame(), "The probability of benefit that each loo
 # each look would stop.
 
 # %%
-control = calibrated.evaluation[0].control
-plots.boundaries(bgsd.boundaries(calibrated.design, control, like=run.alternative))
+control = run.control
+plots.boundaries(bgsd.boundaries(final.design, control, like=run.alternative))
 
 # %% [markdown]
 # The effect that you hope for is only a guess. The power curve shows what happens if the truth is
 # smaller, or larger.
 
 # %%
-curve = bgsd.power_curve(calibrated.design, control, like=run.alternative, trials=trials, seed=seed)
+curve = bgsd.power_curve(final.design, control, like=run.alternative, trials=trials, seed=seed)
 plots.power_curve(curve)
 
 # %% [markdown]
@@ -124,7 +123,7 @@ plots.power_curve(curve)
 if out is None:
     run.say("Nothing was written. Set `out` in the first cell, and run all cells again.")
 else:
-    calibrated.study.save(Path(out, "study.yaml"))
+    final.save(Path(out, "study.yaml"))
     report(Path(out, "study.yaml"), Path(out, "pack"), trials=trials, seed=seed)
 
 # %% [markdown]

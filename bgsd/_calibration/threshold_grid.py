@@ -12,8 +12,7 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed
 from bgsd._calibration.type1 import null_scenario
 from bgsd._design.design import Design
-from bgsd._design.looks import Looks
-from bgsd._design.reshaping import respaced, with_thresholds
+from bgsd._design.reshaping import evenly_spaced, with_thresholds
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Infeasible, require_control_arm
 from bgsd._engines.evaluate import evaluate
@@ -300,7 +299,7 @@ class Frontier(Displayed):
     def verify(
         self, null: Scenario, *, trials: int | None = None, executor: Executor | None = None
     ) -> _Verification:
-        """Evaluate every selected design on fresh trials, and exactly.
+        """Evaluate every selected design on fresh trials and, if there is a method for it, exactly.
 
         Parameters
         ----------
@@ -329,21 +328,25 @@ class Frontier(Displayed):
         h0, h1 = (rows[rows.scenario == s.name].set_index("looks") for s in scenarios[:-3:-1])
         band = rows[rows.scenario.isin([scenario.name for scenario in scenarios[:-2]])]
         levels = [design.thresholds() for design in self.designs.values()]
+        worst = band.groupby("looks")[list(band.filter(like="rejection"))].max()
         columns = [
             h0.index,
             [own[0] if len(own) > 1 else None for own in levels],
             [own[-1] for own in levels],
-            *(band.groupby("looks")[name].max() for name in ("rejection", "rejection_exact")),
-            *(h1.efficacy, h1.efficacy_exact, h0.expected_n, h1.expected_n, h1.expected_n_exact),
+            *(worst.rejection, worst.get("rejection_exact")),
+            *(h1.efficacy, h1.get("efficacy_exact")),
+            *(h0.expected_n, h1.expected_n, h1.get("expected_n_exact")),
         ]
-        summary = dict(zip(_SUMMARY, columns, strict=True))
+        summary = {
+            name: own for name, own in zip(_SUMMARY, columns, strict=True) if own is not None
+        }
         if "expected_duration" in rows:
             summary |= {"duration_h0": h0.expected_duration, "duration_h1": h1.expected_duration}
         errors = {"type1_error": h0.mc_se, "power": h1.mc_se}
         errors |= {"expected_n_h0": h0.mc_se_expected_n, "expected_n_h1": h1.mc_se_expected_n}
         return _Verification(
             pd.DataFrame(summary).reset_index(drop=True),
-            band[list(_BY_CONTROL)].rename(columns=_BY_CONTROL).reset_index(drop=True),
+            band.filter(list(_BY_CONTROL)).rename(columns=_BY_CONTROL).reset_index(drop=True),
             pd.DataFrame(errors).reset_index(),
         )
 
@@ -387,10 +390,7 @@ def frontier(
     counts = sorted({*check.listed(looks), *check.listed(in_full)})
     if not counts or not len(interim):
         raise InputError("looks and interim", None, "are both needed")
-    spaced = {
-        count: respaced(design, Looks.equal(count, design.looks.at[-1], design.looks.unit))
-        for count in counts
-    }
+    spaced = {count: evenly_spaced(design, count) for count in counts}
 
     def tried(wanted: Sequence[int], whole: Sequence[int]) -> dict[int, FeasibleFamily]:
         grids = [(spaced[k], interim if k in whole else [max(interim)]) for k in wanted]

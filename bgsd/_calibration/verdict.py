@@ -391,6 +391,16 @@ def held_errors(verdict: Verdict) -> list[TypeIError]:
     return [own for own in verdict.errors if own.limit is None or "equivalence" in verdict.claims]
 
 
+def powers_of(verdict: Verdict) -> list[Chance]:
+    """In each scenario where a claim is true, the chance of making it."""
+    design, found = verdict.design, []
+    for truth in verdict._truths:
+        for claim in [own for own in claims_of(design) if _is_true(design, own, truth)][:1]:
+            ((own, trials),) = verdict._results(design, [truth])
+            found.append(Chance(own.name, claim, getattr(own, claim), trials))
+    return found
+
+
 def exceeded_under_harm(verdict: Verdict) -> bool:
     """Whether an effect worse than the null was seen to take the error above alpha."""
     if verdict.targets is None or (found := verdict._harm) is None:

@@ -79,7 +79,7 @@ def reproduce(
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Write editable notebooks, params and example studies. Existing files are kept."""
+    """Write editable notebooks, params and example studies, and the manual. Existing files are kept."""
     written, kept = shipped.copy_to(folder)
     print(f"Wrote {len(written)} files to {folder}, and kept {len(kept)} as they were.")
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._design.design import Design, with_looks
+from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Looks, arm_sizes, with_pending_as
 from bgsd._design.rules import AnyOf, Criterion, first_criterion, with_first_probability
 
@@ -32,6 +33,44 @@ def with_futility(design: Design, by_look: Mapping[int, float | None]) -> Design
     thresholds = [by_look.get(look, own) for look, own in enumerate(design.thresholds("futility"))]
     rule = design.futility if design.futility.groups else AnyOf(Criterion(None, design._plan.null))
     return design.replace(futility=with_first_probability(rule, thresholds))
+
+
+def with_constant_thresholds(
+    design: Design, efficacy: float | None, futility: float | None
+) -> Design:
+    """One probability for all looks, for the first criterion of each rule that is given one."""
+    rules = {}
+    if efficacy is not None:
+        rules["efficacy"] = with_first_probability(design.efficacy, efficacy)
+    if futility is not None:
+        rule = (
+            design.futility if design.futility.groups else AnyOf(Criterion(None, design._plan.null))
+        )
+        is_tested = design._futility_looks and (futility < 1 or sum(map(len, rule.groups)) > 1)
+        rules["futility"] = with_first_probability(rule, futility) if is_tested else AnyOf()
+    return design.replace(**rules) if rules else design
+
+
+def simplified(design: Design) -> Design:
+    """Each rule's first criterion at its last margin, independent priors, and no one pending."""
+
+    def first(rule: str) -> Criterion:
+        margins = check.listed(first_criterion(getattr(design, rule)).margin)
+        margin = next((own for own in reversed(margins) if own is not None), None)
+        levels = design.thresholds(rule)[: len(design.looks) - (rule == "futility")]
+        return Criterion(levels or None, design.endpoint.no_effect if margin is None else margin)
+
+    futility = first("futility")
+    return Design(
+        design.endpoint,
+        Looks(design.looks.at) if design.looks.enrolled else design.looks,
+        efficacy=first("efficacy"),
+        futility=futility if any(check.listed(futility.probability)) else None,
+        prior=None if isinstance(design.prior, JointPrior) else design.prior,
+        allocation=design.allocation,
+        binding=design.binding,
+        timeline=design.timeline,
+    )
 
 
 def _final_allocation(design: Design) -> float:
@@ -93,6 +132,14 @@ def respaced(design: Design, looks: Looks) -> Design:
     path = scale * np.array([(0, 0), *design.arm_sizes])
     control = np.floor(np.interp(looks.at, path.sum(axis=1), path[:, 0]) + 0.5 + 1e-6)
     return with_looks(design, Looks.by_arm(control.tolist(), (looks.at - control).tolist()))
+
+
+def evenly_spaced(design: Design, count: int) -> Design:
+    """This many equally spaced looks, up to the design's last."""
+    looks = Looks.equal(count, design.looks.at[-1], design.looks.unit)
+    if design.looks.by_enrolment:  # so that one look, too, is simulated as the others are
+        looks = Looks.pending([int(at) for at in looks.at])
+    return respaced(design, looks)
 
 
 def least_size(design: Design) -> int:

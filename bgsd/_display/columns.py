@@ -9,7 +9,7 @@ import pandas as pd
 from bgsd._base.checks import THRESHOLD
 from bgsd._base.frames import thresholds_in
 from bgsd._display.quantities import quantity
-from bgsd._display.tables import RAISED, Table, from_frame
+from bgsd._display.tables import RAISED, Table, common_format, from_frame
 
 _ON_A_PAGE = 60
 _AS_TYPED = ("efficacy_threshold", "futility_threshold")
@@ -64,7 +64,7 @@ def printed(
         form = quantity(base).brief or (
             ".4g" if frame[name].dtype == float and base not in _AS_TYPED else ""
         )
-        forms[name] = formats.get(name, formats.get(base, form))
+        forms[name] = common_format(frame[name], formats.get(name, formats.get(base, form)))
         if name in frame.attrs.get("thresholds", ()) or (
             name in thresholds and name not in formats
         ):

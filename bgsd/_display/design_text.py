@@ -11,7 +11,7 @@ from bgsd._design.joint import JointPrior
 from bgsd._design.plan import success_threshold
 from bgsd._design.rules import Condition, Groups
 from bgsd._display.prior_text import provenance
-from bgsd._display.tables import Parts, Table
+from bgsd._display.tables import Parts, Table, common_format
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._models.registry import truth_of
 from bgsd._priors.arms import ArmPriors
@@ -97,6 +97,12 @@ def control_label(design: Design) -> str:
     return "Control" if design.endpoint.goal is None else "Goal"
 
 
+def control_heading(design: Design) -> str:
+    """Such as "Control rate"."""
+    has_control = design.endpoint.goal is None
+    return f"Control {design.endpoint._outcome.parameter}" if has_control else "Goal"
+
+
 def look_label(design: Design) -> str:
     """What the looks count."""
     unit = design.looks.unit
@@ -105,16 +111,33 @@ def look_label(design: Design) -> str:
     return f"Time ({time_unit(design)})" if unit == "time" else unit.title()
 
 
-def _size(design: Design) -> str:
+def schedule(design: Design) -> str:
+    """Such as "100, 200 and 300 patients"."""
+    looks = [look_place(design, k) for k in range(len(design.looks))]
+    shown = check.in_words(looks if len(looks) <= 12 else [*looks[:3], "...", *looks[-2:]])
+    unit = time_unit(design) if design.looks.unit == "time" else design.looks.unit
+    if design.looks.enrolled:
+        unit += " enrolled" if design.looks.by_enrolment else " with an outcome"
+    return f"{shown} {unit}"
+
+
+def size(design: Design) -> str:
     has_control = design.endpoint.goal is None
     if design.looks.unit == "patients":
         control, treatment = design.arm_sizes[-1]
         arms = f"({control:,} control, {treatment:,} treatment)" if has_control else "in one arm"
-        return f" and at most {control + treatment:,} patients {arms}"
+        return f"at most {control + treatment:,} patients {arms}"
     unit = time_unit(design) if design.looks.unit == "time" else "events"
-    which = ", the last" if len(design.looks) > 1 else ""
-    arms = f"allocation {design.allocation:g}:1" if has_control else "one arm"
-    return f"{which} at {look_place(design, -1)} {unit}, and {arms}"
+    arms = f"with allocation {design.allocation:g}:1" if has_control else "in one arm"
+    return f"at most {look_place(design, -1)} {unit}, {arms}"
+
+
+def effect_sentence(design: Design) -> str:
+    endpoint = design.endpoint
+    return (
+        f"The effect is the {endpoint._contrast.label}, {_comparison(design)}, and {endpoint.better} "
+        "is better."
+    )
 
 
 def rules_table(design: Design) -> Table:
@@ -133,10 +156,9 @@ def opening(design: Design) -> str:
     endpoint, count = design.endpoint, len(design.looks)
     assumption = endpoint._outcome.wording.assumption
     said = (
-        f"A {endpoint.type} endpoint with {count} {plural('look', count)}{_size(design)}."
-        f"{assumption and ' '}{assumption} The effect "
-        f"is the {endpoint._contrast.label}, {_comparison(design)}, and {endpoint.better} is "
-        f"better. The prior is {prior_in_words(design, design.prior)}.{provenance(design.prior)}"
+        f"A {endpoint.type} endpoint with {count} {plural('look', count)} and {size(design)}."
+        f"{assumption and ' '}{assumption} {effect_sentence(design)} "
+        f"The prior is {prior_in_words(design, design.prior)}.{provenance(design.prior)}"
     )
     if not isinstance(design.prior, JointPrior) and design.prior.share_outside is not None:
         said += f" {design.prior.share_outside:.2%} of its draws were impossible, and dropped."
@@ -160,7 +182,7 @@ def _span(row: dict[str, Any], key: str, form: str) -> str:
     return "" if low is None or high is None else f"{low:{form}} to {high:{form}}"
 
 
-def _boundary_cells(design: Design, row: dict[str, Any]) -> dict[str, str]:
+def _boundary_cells(design: Design, row: dict[str, Any], form: str) -> dict[str, str]:
     cells, among = (
         {"Look": str(row["look"])},
         design.endpoint._outcome.wording.among,
@@ -177,13 +199,16 @@ def _boundary_cells(design: Design, row: dict[str, Any]) -> dict[str, str]:
         cells["Treatment events" if design.endpoint.goal is None else "Events"] = (
             _span(row, "treatment_events", ",") + size
         )
-    return cells | {"Observed effect": _span(row, "effect", "z.4g")}
+    return cells | {"Observed effect": _span(row, "effect", form)}
 
 
 def boundary_table(
     design: Design, control: float, rows: Iterable[dict[str, Any]], note: str = ""
 ) -> Table:
-    cells = [_boundary_cells(design, row) for row in rows]
+    rows = list(rows)
+    ends = (("effect_from", "open_below"), ("effect_to", "open_above"))
+    form = common_format([row[end] for row in rows for end, side in ends if not row[side]], "z.4g")
+    cells = [_boundary_cells(design, row, form) for row in rows]
     parameter = design.endpoint._outcome.parameter
     caption = f"Boundaries, if the control arm shows a {parameter} of {control:.5g}"
     if design.endpoint.goal is not None:

@@ -1,5 +1,6 @@
 """Meta-analyses, and priors on the effect, in words and tables."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from bgsd._base.checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.joint import is_proper
-from bgsd._display.tables import Parts, Table
+from bgsd._display.tables import Parts, Table, common_format
+from bgsd._engines.cautions import prior_probability
 from bgsd._evidence.meta_analysis import LEVELS, MetaAnalysis, interval, meta_analyses
 from bgsd._models.effect_priors import fitted_control, typed_effect
 from bgsd._priors.arms import ArmPriors
@@ -80,17 +82,14 @@ def source_table(analysis: MetaAnalysis) -> Table:
     return Table("The earlier trials", [_HEADINGS.get(key, key.title()) for key in keys], rows)
 
 
-def _numbers(values: dict[Any, Any], *keys: str) -> list[str]:
-    return [
-        f"{values[key]:z#.3g}" if abs(values[key]) < 100 else f"{values[key]:,.1f}" for key in keys
-    ]
+def _numbers(rows: Sequence[Mapping[Any, Any]], name: str, *keys: str) -> list[list[str]]:
+    """Each row's name, and its values in one format."""
+    form = common_format([float(row[key]) for row in rows for key in keys], "z.3g")
+    return [[row[name], *(format(row[key], form) for key in keys)] for row in rows]
 
 
 def shrinkage_table(analysis: MetaAnalysis) -> Table:
-    rows = [
-        [row["name"], *_numbers(row, "observed", *LEVELS)]
-        for row in analysis.to_frame().to_dict("records")
-    ]
+    rows = _numbers(analysis.to_frame().to_dict("records"), "name", "observed", *LEVELS)
     caption = (
         f"Each trial's {analysis.endpoint._outcome.parameter}, as observed and as shrunken "
         "towards the others: the posterior median and 95% interval"
@@ -110,7 +109,7 @@ def summary_rows(analysis: MetaAnalysis) -> list[dict[str, Any]]:
 
 
 def summary_table(analysis: MetaAnalysis) -> Table:
-    rows = [[row["quantity"], *_numbers(row, *LEVELS)] for row in summary_rows(analysis)]
+    rows = [_numbers([row], "quantity", *LEVELS)[0] for row in summary_rows(analysis)]
     caption = "The heterogeneity, and the prediction for a new trial"
     return Table(caption, ["Quantity", "Median", "2.5%", "97.5%"], rows)
 
@@ -131,6 +130,17 @@ def _fit_to_draws(fit: PriorFit) -> str:
         f"It was fitted to {count:,} draws, and its distribution function is at most {gap:.2g} from "
         "theirs. Beyond the draws, its tails are those of the mixture."
     )
+
+
+def prior_benefit_text(design: Design) -> str:
+    """The probabilities that the design's own prior gives to benefit, and to its claim."""
+    endpoint, null = design.endpoint, design._plan.null
+    if (benefit := prior_probability(design, endpoint.no_effect)) is None:
+        return "The prior is improper, so it gives no probability of benefit."
+    said = f"Before any data, the probability of benefit is {benefit:.3f}"
+    if null != endpoint.no_effect and (beyond := prior_probability(design, null)) is not None:
+        said += f", and that of a {endpoint._contrast.label} {endpoint.better} than {null:g} is {beyond:.3f}"
+    return f"{said}."
 
 
 def effect_prior_text(design: Design, account: dict[str, Any] | None) -> list[str]:

@@ -23,8 +23,12 @@ _QUANTITIES = {
     "enrolled": _Quantity("Enrolled", ","),
     "events": _Quantity("Events", ",", brief=",.0f"),
     "seconds": _Quantity("Time (s)", ",.1f"),
+    "control_n": _Quantity("Control patients", ","),
+    "treatment_n": _Quantity("Treated patients", ","),
+    "treatment_events_from": _Quantity("Treatment events, from", ","),
+    "treatment_events_to": _Quantity("Treatment events, to", ","),
     # True values and estimates.
-    "control": _Quantity("Control", "z.4g", "Control rate", ".2f"),
+    "control": _Quantity("Control", "z.4g", "Control rate"),
     "treatment": _Quantity("Treatment", "z.4g"),
     "effect": _Quantity("Effect", "z.4g", brief="g"),
     "median": _Quantity("Median", "z.4g"),

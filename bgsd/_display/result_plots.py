@@ -115,7 +115,7 @@ def power_curve(result: Evaluation) -> Figure:
     if result.design.equivalence:
         same = [100 * (s.equivalence or 0) for s in sorted(result, key=lambda s: s.effect)]
         left.plot(effects, same, label="Equivalence", **series(2, marker=len(effects) < 12))
-        left.legend()
+        legend_below(figure, 2)
     chance = "Chance (%)" if result.design.equivalence else "Chance of efficacy (%)"
     right.plot(effects, size, **series(0, marker=len(effects) < 12))
     for axes, label in ((left, chance), (right, "Expected patients")):

@@ -693,3 +693,40 @@ def timeline_unchecked() -> str:
         "The predictive probability rests on the timeline, which could not be checked against these "
         "data. Give each arm's number of patients, as `n`."
     )
+
+
+# A notebook's settings against its study.
+
+_LEAVE_OUT = "Is that meant? If not, set it to None, and it will follow from the study."
+
+
+def no_control_to_vary() -> str:
+    return "The study has one arm, so calibration.control_rates is not used."
+
+
+def other_control_range(rates: Sequence[float], ends: tuple[float, float]) -> str:
+    return (
+        f"calibration.control_rates runs from {rates[0]:g} to {rates[-1]:g}, but the study's "
+        f"control_range is {ends[0]:g} to {ends[1]:g}. Alpha is checked at the former. {_LEAVE_OUT}"
+    )
+
+
+def rates_miss_the_scenario(rates: Sequence[float], truth: TrueParameters) -> str:
+    return (
+        f"calibration.control_rates runs from {rates[0]:g} to {rates[-1]:g}, which leaves out the "
+        f"control value of scenario '{truth.scenario.name}', {truth.control:.4g}. {_LEAVE_OUT}"
+    )
+
+
+def no_benefit_in(key: str, design: Design) -> str:
+    return (
+        f"{key} shows no benefit, since {design.endpoint.better} is better and the null effect is "
+        f"{design._plan.null:g}. {_LEAVE_OUT}"
+    )
+
+
+def density_misses_the_scenario(density: object, truth: TrueParameters) -> str:
+    return (
+        f"The 95% interval of prior_fitting.density, {density}, leaves out the control value of "
+        f"scenario '{truth.scenario.name}', {truth.control:.4g}. {_LEAVE_OUT}"
+    )

@@ -50,7 +50,8 @@ def prior_fit(fit: PriorFit, table: pd.DataFrame, label: str = "Event rate") -> 
         style = series(index, marker=False)
         overlay.plot(x, mixture.pdf(x), linewidth=1, label=f"L = {index + 1}", **style)
     overlay.set(title="A  Density", xlabel=label, ylabel="Density")
-    overlay.legend()
+    overlay.set_ylim(0, 1.25 * overlay.get_ylim()[1])  # room for the legend
+    overlay.legend(loc="upper center", ncols=3, fontsize=7, columnspacing=1, borderaxespad=0)
     fitted = table[table.components != "target"]
     sizes = fitted.components.astype(int)
     gaps = fitted.divergence if fit.divergence else fit.to_frame().excess_divergence
@@ -72,14 +73,15 @@ def prior_fit(fit: PriorFit, table: pd.DataFrame, label: str = "Event rate") -> 
         tails.plot(sizes, fitted[column], label=column, **series(index))
         for value in table[table.components == "target"][column]:
             tails.axhline(value, color="0.8", linewidth=4.5, zorder=1)
+    has_target = table[table.components == "target"].filter(like="P(").notna().any(axis=None)
     tails.set(
-        title="D  Prior tails" + (" (target in grey)" if fit.target else ""), ylabel="Probability"
+        title="D  Prior tails" + (" (target in grey)" if has_target else ""), ylabel="Probability"
     )
-    if np.ptp(tails.get_ylim()) < 1e-6:  # at no effect every tail is one half, but for rounding
-        tails.set_ylim(0, 1)
-    tails.legend(loc="center right")
+    tails.set(ylim=(0, 1.25), yticks=np.linspace(0, 1, 6))  # the legend lies above any probability
+    box = {"frameon": True, "framealpha": 1, "edgecolor": "none", "borderaxespad": 0}
+    tails.legend(loc="upper center", ncols=2, fontsize=7, columnspacing=1, **box)
     for axes in (divergence, size, tails):
-        axes.axvline(fit.selected, **REFERENCE)
+        axes.axvline(fit.selected, ymax=0.8 if axes is tails else 1, **REFERENCE)
         axes.set(xlabel="Components L (dotted: selected)", xticks=sizes)
     return figure
 
@@ -252,7 +254,8 @@ def feasible_family(families: Sequence[FeasibleFamily]) -> Figure:
         high, good = frame[frame.type1_max > family.alpha], frame[frame.feasible]
         weak = frame.drop(high.index).drop(good.index)
         filled = {"c": 100 * good.power, "edgecolors": "0.2", "lw": 0.3, **scale}
-        points = axes.scatter(good.interim, good.final, 60, label="Feasible", **filled)
+        label = "Feasible" if len(powers) else None
+        points = axes.scatter(good.interim, good.final, 60, label=label, **filled)
         label = f"Type I error above {100 * family.alpha:g}%"
         axes.scatter(high.interim, high.final, 16, "0.55", marker="x", lw=0.8, label=label)
         hollow = {"marker": "^", "facecolors": "none", "edgecolors": "0.35", "lw": 0.7}
@@ -295,6 +298,8 @@ def replicates(table: pd.DataFrame) -> Figure:
     figure, cells = panels(table.quantity.nunique(), 1, 5.6)
     figure.set_figwidth(7.2)
     looks, budgets = sorted(table.looks.unique()), sorted(table.trials.unique())
+    is_exact = table.exact.notna().all()
+    truth, dashed = ("exact", "exact") if is_exact else ("reference", "all replicates together")
     width, shades = 0.8 / len(budgets), np.linspace(1, 0.35, len(budgets))
     for axes, letter, (name, part) in zip(cells, "ABCDEF", table.groupby("quantity"), strict=False):
         for (count, trials), own in part.groupby(["looks", "trials"]):
@@ -311,11 +316,39 @@ def replicates(table: pd.DataFrame) -> Figure:
                 flierprops={"markersize": 2, "markeredgewidth": 0.5},
             )
             line = {"color": COLOURS[1], "linewidth": 0.9, "linestyle": "--"}
-            axes.hlines(100 * own.exact.iloc[0], centre - 0.46, centre + 0.46, **line)
+            axes.hlines(100 * own[truth].iloc[0], centre - 0.46, centre + 0.46, **line)
         axes.set_xticks(range(len(looks)), looks)
-        axes.set(title=f"{letter}  {name} (dashed: exact)", xlabel="Looks K", ylabel="Estimate (%)")
+        axes.set(
+            title=f"{letter}  {name} (dashed: {dashed})", xlabel="Looks K", ylabel="Estimate (%)"
+        )
     legend_below(figure, len(budgets))
     return figure
+
+
+def _rate_errors(axes: Any, rates: pd.DataFrame, nodes: list[int], priors: list[str]) -> None:
+    """The colour gives the prior, the shape the number of looks, and the filling the kind of error."""
+    looks, kinds = (
+        list(rates[key].unique()) if key in rates else [] for key in ("looks", "quantity")
+    )
+    marks: dict[str, Any] = {"linestyle": "none", "markersize": 4.5, "markeredgewidth": 0.8}
+    fillings = ("full", "none")
+    for count, cases in rates.groupby("nodes"):
+        for place, case in enumerate(cases.to_dict("records")):
+            axes.plot(
+                nodes.index(int(str(count))) + 0.85 * ((place + 0.5) / len(cases) - 0.5),
+                100 * case["error"],
+                color=series(priors.index(case["prior"]))["color"],
+                marker=series(looks.index(case["looks"]) if looks else 0)["marker"],
+                fillstyle=fillings[kinds.index(case["quantity"]) % 2 if kinds else 1],
+                **marks,
+            )
+    for kind, filling in zip(kinds, fillings, strict=False):
+        label = f"{kind} ({'filled' if filling == 'full' else 'hollow'})"
+        axes.plot([], [], color="0.3", marker="D", fillstyle=filling, label=label, **marks)
+    for index, count in enumerate(looks):
+        axes.plot(
+            [], [], color="0.3", marker=series(index)["marker"], label=f"K = {count}", **marks
+        )
 
 
 @styled
@@ -326,6 +359,7 @@ def quadrature(tails: pd.DataFrame, rates: pd.DataFrame, monte_carlo_error: floa
     ----------
     tails, rates : pandas.DataFrame
         The ``error`` by ``nodes`` and ``prior``: in posterior probabilities, and in error rates.
+        The latter are told apart by ``looks`` and ``quantity``, if they have those columns.
     monte_carlo_error : float
         A level to mark beside the latter.
 
@@ -334,18 +368,16 @@ def quadrature(tails: pd.DataFrame, rates: pd.DataFrame, monte_carlo_error: floa
     matplotlib.figure.Figure
         The figure.
     """
-    figure, (left, right) = panels(1, 2, 3.4)
+    figure, (left, right) = panels(1, 2, 3.8, width_ratios=[2, 3])
     nodes, priors = sorted(tails.nodes.unique()), list(tails.prior.unique())
     for index, prior in enumerate(priors):
         own = tails[tails.prior == prior]
         places = [nodes.index(count) for count in own.nodes]
-        left.plot(places, own.error.clip(lower=1e-13), label=str(prior), **series(index))
-        marks = series(index) | {"linestyle": "none", "fillstyle": "none", "markersize": 3.5}
-        for count, cases in rates[rates.prior == prior].groupby("nodes"):
-            across = (index + (np.arange(len(cases)) + 0.5) / len(cases)) / len(priors) - 0.5
-            right.plot(nodes.index(count) + 0.85 * across, 100 * cases.error, **marks)
+        style = series(index) | {"marker": "."}
+        left.plot(places, own.error.clip(lower=1e-13), label=str(prior), **style)
     left.set(yscale="log", title="A  Posterior probabilities", ylabel="Largest difference")
     left.yaxis.set(major_formatter=_POWERS, minor_formatter=NullFormatter())
+    _rate_errors(right, rates, nodes, priors)
     # Logarithmic, but with room for the many differences that are exactly zero.
     sizes = 100 * np.r_[rates.error[rates.error > 1e-12], monte_carlo_error or 1e-4]
     least = 10 ** np.floor(np.log10(min(sizes.min(), sizes[-1] / 10)))
@@ -357,7 +389,7 @@ def quadrature(tails: pd.DataFrame, rates: pd.DataFrame, monte_carlo_error: floa
     for axes in (left, right):
         axes.set(xlabel="Gauss-Legendre nodes Q", xlim=(-0.5, len(nodes) - 0.5))
         axes.set_xticks(range(len(nodes)), nodes)
-    legend_below(figure, 3)
+    legend_below(figure, 4)
     return figure
 
 

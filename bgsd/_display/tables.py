@@ -2,9 +2,11 @@
 
 import html
 import itertools
+import math
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from bgsd._base.checks import THRESHOLD
@@ -57,6 +59,26 @@ class Table(NamedTuple):
 
 Parts = list[str | Table]
 """Paragraphs and tables, in order."""
+
+
+def common_format(values: Iterable[object], form: str) -> str:
+    """For a format by significant digits, one with the decimals that suit all these values.
+
+    The largest keeps its digits, and the smallest may lose some.
+    """
+    sizes = [
+        abs(value) for value in values if isinstance(value, float) and 0 < abs(value) < math.inf
+    ]
+    if not (found := re.fullmatch(r"([z,]*)(?:\.(\d))?g", form)) or not sizes:
+        return form
+    digits, largest = int(found[2] or 6), math.floor(math.log10(max(sizes)))
+    if not -5 <= largest <= 9:
+        return form
+    rounded = [
+        Decimal(f"{size:.{digits}g}").normalize() for size in sizes if size > 1e-9 * max(sizes)
+    ]
+    needed = max(-int(own.as_tuple().exponent) for own in rounded)
+    return f"z,.{max(min(needed, digits - largest - 1), 0)}f"
 
 
 def from_frame(frame: Any, caption: str, formats: Mapping[str, str] | None = None) -> Table:

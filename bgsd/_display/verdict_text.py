@@ -11,11 +11,13 @@ from bgsd._calibration.verdict import (
     exceeded_under_harm,
     held_errors,
     is_within,
+    powers_of,
     unsettled_in,
 )
 from bgsd._design.design import Design, assumed_stops
 from bgsd._display.evaluation_text import evaluation_view, uncertainty
-from bgsd._display.tables import Parts
+from bgsd._display.tables import Parts, Table
+from bgsd._engines.evaluate import checked_budget
 from bgsd._engines.result import Evaluation, interval
 from bgsd._models.registry import model_of
 
@@ -61,10 +63,12 @@ def extent(result: TypeIError) -> str:
         return f"is {result.maximum:.4%} at every {value}{within}, computed exactly."
     if low == high:
         return f"is {result.maximum:.4%} at a {value} of {low:g}, computed exactly for that value alone."
+    is_loose = result.bound - result.maximum > 5e-6
+    reached = f", where it is {result.maximum:.4%}" if is_loose else ""
     form = ".3f" if 0.1 <= result.at < 1 else ".4g"
     return (
-        f"is at most {result.bound + 5e-7:.4%} at every {value} from {low:g} to {high:g}, which is "
-        f"a bound. It reaches {result.maximum:.4%} at {result.at:{form}}."
+        f"is at most {result.bound + 5e-7:.4%} at every {value} from {low:g} to {high:g}. It is "
+        f"largest at {result.at:{form}}{reached}."
     )
 
 
@@ -218,13 +222,13 @@ def _power(verdict: Verdict) -> list[str]:
     ]
 
 
-def _if_overruled(verdict: Verdict, found: Overruled) -> str:
+def _if_overruled(verdict: Verdict, found: Overruled, form: str) -> str:
     stops, is_one = in_words([STOPS[rule] for rule in found.rules]), len(found.rules) == 1
     if found.type1_error is None:
         return f"If {stops} is overruled, the type I error may be greater." if is_one else ""
     said = (
         f"If {stops} {'is' if is_one else 'are'} overruled, the type I error reaches "
-        f"{found.type1_error:.3%}{uncertainty(found.type1_error, found.trials)}"
+        f"{found.type1_error:{form}}{uncertainty(found.type1_error, found.trials)}"
     )
     if found.alpha_met is None:
         return f"{said}."
@@ -235,12 +239,12 @@ def _if_overruled(verdict: Verdict, found: Overruled) -> str:
     return f"{said}, which is above alpha."
 
 
-def overruling_text(verdict: Verdict) -> list[str]:
+def overruling_text(verdict: Verdict, form: str = ".3%") -> list[str]:
     """A paragraph on the stops that the type I error takes as obeyed, if there are any."""
     shown = [own for own in verdict.if_overruled if len(own.rules) == 1]
     if several := [own for own in verdict.if_overruled if len(own.rules) > 1]:
         shown.append(max(several, key=lambda own: own.type1_error or 0))
-    said = " ".join(_if_overruled(verdict, own) for own in shown).strip()
+    said = " ".join(_if_overruled(verdict, own, form) for own in shown).strip()
     if len(several) > 1:
         said += " No other combination gives more."
     return [said] if said else []
@@ -250,7 +254,59 @@ def verdict_view(verdict: Verdict) -> Parts:
     return [headline(verdict), _errors(verdict), *_power(verdict), *verdict.remarks]
 
 
+def _chance_cell(found: Chance | None) -> str:
+    return "" if found is None else f"{found.value:.3%}"
+
+
+def _range_rows(verdict: Verdict) -> list[list[str]]:
+    """The greatest type I error over the control range, unless that is one scenario's."""
+    low, high = verdict.control_range
+    worst = max(held_errors(verdict), key=lambda own: own.maximum, default=None)
+    if worst is None or (low == high and verdict.null_scenarios):
+        return []
+    where = f"control {verdict.design.endpoint._outcome.parameter} {low:g} to {high:g}"
+    name = f"Worst null, {where}" if low < high else "The null effect"
+    return [[name, f"{worst.maximum:.3%}", "", ""]]
+
+
+def headline_table(verdict: Verdict) -> Table:
+    """Each scenario's chance of a claim, under the name that it has there."""
+    result, targets = verdict._evaluation, verdict.targets
+    errors: dict[str, Chance] = {}
+    for each in sorted(verdict.null_scenarios, key=lambda own: own.value):
+        if each.claim in verdict.claims:
+            errors[each.scenario] = each
+    powers = {own.scenario: own for own in powers_of(verdict)}
+    shown = [own for own in result if len(result.scenarios) <= _MOST_NAMED]
+    rows = [
+        [own.name, *(_chance_cell(each.get(own.name)) for each in (errors, powers))]
+        + [f"{own.expected_n:,.1f}"]
+        for own in shown or [result[verdict.scenario.name]]
+    ]
+    rows += _range_rows(verdict)
+    if targets:
+        rows.append(
+            ["Target", f"{targets.alpha:.3%}", f"{targets.power:.3%}" if targets.power else "", ""]
+        )
+    how = f"from {result.trials:,} simulated trials" if result.trials else "exact"
+    if verdict.design._plan.has_futility and not verdict.design.binding:
+        how += "; the type I error ignores futility"
+    return Table(
+        f"Summary ({how})", ["Scenario", "Type I error", "Power", "Expected patients"], rows
+    )
+
+
+def verdict_with_table(verdict: Verdict) -> Parts:
+    first, *others = verdict_view(verdict)
+    return [first, headline_table(verdict), *others]
+
+
 def judged_view(result: Evaluation) -> Parts:
-    """An evaluation, after its verdict if it has one."""
-    first = verdict_view(result.verdict) if result.verdict else []
+    """An evaluation, after its verdict. Without one, a few scenarios still get the small table."""
+    first: Parts = []
+    if result.verdict:
+        first = verdict_with_table(result.verdict)
+    elif len(result.scenarios) <= _MOST_NAMED:
+        budget = checked_budget(result.design, result.trials, result.seed or 0)
+        first = [headline_table(Verdict(result, None, result.method, budget))]
     return first + [part for part in evaluation_view(result) if part not in first]

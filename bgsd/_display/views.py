@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from bgsd._base.checks import THRESHOLD
+from bgsd._base.checks import THRESHOLD, plural
 from bgsd._calibration.threshold_grid import FeasibleFamily, Frontier
 from bgsd._calibration.type1 import TypeIError
 from bgsd._calibration.verdict import Verdict
@@ -13,7 +13,7 @@ from bgsd._display.design_text import boundaries_view, convention, design_view, 
 from bgsd._display.evaluation_text import uncertainty
 from bgsd._display.prior_text import meta_analysis_view
 from bgsd._display.tables import Parts, as_html, as_text
-from bgsd._display.verdict_text import judged_view, type1_view, verdict_view
+from bgsd._display.verdict_text import judged_view, type1_view, verdict_with_table
 from bgsd._engines.result import Evaluation, is_extreme
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._evidence.decision import Analysis
@@ -28,8 +28,9 @@ def _calibration_view(result: Calibration) -> Parts:
 
 
 def _family_view(result: FeasibleFamily) -> Parts:
+    count = len(result.scenarios) - 1
     where = (
-        f" at {len(result.scenarios) - 1} control rates"
+        f" at {count} control {plural(result.design.endpoint._outcome.parameter, count)}"
         if result.design.endpoint.goal is None
         else ""
     )
@@ -85,7 +86,7 @@ _VIEWS: dict[type, Callable[[Any], Parts]] = {
     MetaAnalysis: meta_analysis_view,
     Study: study_view,
     TypeIError: type1_view,
-    Verdict: verdict_view,
+    Verdict: verdict_with_table,
 }
 
 

@@ -37,6 +37,12 @@ def _prior_cdf(endpoint: Endpoint, prior: ArmPriors, margin: float) -> float | N
     return float(posteriors.cdf(Arm(0, 0), Arm(0, 0), margin)[0])
 
 
+def prior_probability(design: Design, margin: float) -> float | None:
+    """That the effect is better than the margin, before any data; ``None`` if the prior is improper."""
+    below = _prior_cdf(design.endpoint, design.prior, margin)
+    return below if below is None or design.endpoint.better == "lower" else 1 - below
+
+
 def _prior_decides(design: Design) -> Iterator[Note]:
     def chance(condition: Condition) -> float | None:
         if condition.prediction:

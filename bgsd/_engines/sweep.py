@@ -18,11 +18,11 @@ from bgsd._design.design import Design, require_efficacy
 from bgsd._design.plan import Setting
 from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._engines import dispatch
-from bgsd._engines.evaluate import Budget, checked_budget, choose_method
+from bgsd._engines.evaluate import Budget, checked_budget, choose_method, exact_obstacle
 from bgsd._engines.result import Tally, performance, rejection, scalars
 from bgsd._engines.simulation import stream_of, union_of_looks
 from bgsd._models.common.sampling import TrueParameters
-from bgsd._models.registry import truths_of
+from bgsd._models.registry import shows_benefit, truths_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -246,6 +246,10 @@ def replicate(
     )
 
 
+def _has_exact(designs: Designs, scenarios: Scenario | Sequence[Scenario]) -> bool:
+    return not any(exact_obstacle(own, truths_of(own, scenarios)) for own in labelled(designs)[1])
+
+
 _COMPARED = ["rejection", "efficacy", "efficacy_nonbinding", "expected_n", "expected_duration"]
 
 
@@ -277,11 +281,14 @@ def side_by_side(
     -------
     pandas.DataFrame
         A simulated `sweep`, with the exact values in columns such as ``efficacy_exact``.
+        Where there is no exact method, those columns are left out.
     """
-    exact = sweep(designs, scenarios, method="exact", executor=executor)
     simulated = sweep(
         designs, scenarios, method="simulation", trials=trials, seed=seed, executor=executor
     )
+    if not _has_exact(designs, scenarios):
+        return simulated
+    exact = sweep(designs, scenarios, method="exact", executor=executor)
     return simulated.join(exact.filter(_COMPARED).add_suffix("_exact"))
 
 
@@ -308,17 +315,21 @@ def benchmark(
     Returns
     -------
     pandas.DataFrame
-        The rows of `sweep`, with the ``trials`` and the ``seconds`` on the clock.
+        The rows of `sweep`, with the ``trials`` and the ``seconds`` on the clock. Where there is
+        no exact method, there are only the simulated rows.
     """
     import pandas as pd
 
     (labels, values), scenarios = labelled(designs), scenario_list(scenarios)
     sweep(values[0].fixed_sample(), scenarios, method="simulation", trials=1)  # loads the kernels
-    sweep(values[0], scenarios, method="exact")
+    budgets = list(check.listed(trials))
+    if _has_exact(values, scenarios):
+        sweep(values[0], scenarios, method="exact")
+        budgets.append(None)
     rows = []
     for label, design in zip(labels, values, strict=True):
         for scenario in scenarios:
-            for count in [*check.listed(trials), None]:
+            for count in budgets:
                 start, method = time.perf_counter(), "exact" if count is None else "simulation"
                 row = sweep(design, scenario, method=method, trials=count, seed=seed)
                 cost = {"trials": count, "seconds": time.perf_counter() - start}
@@ -356,30 +367,32 @@ def replicate_errors(
     -------
     pandas.DataFrame
         An ``estimate`` and the ``exact`` value of a ``quantity``: the type II error in a scenario
-        with benefit, and otherwise the type I error. `plots.replicates` draws it.
+        with benefit, and otherwise the type I error. ``reference`` is the exact value or, where
+        there is none, the estimate from all the replicates together. `plots.replicates` draws it.
     """
     import pandas as pd
 
-    exact, (_, values) = sweep(designs, scenarios, method="exact"), labelled(designs)
+    values = labelled(designs)[1]
     for design in values:
         require_efficacy(design, "these error rates")
-    each = len(exact) // len(values)
-    helps = [values[k // each]._plan.is_benefit(x) for k, x in enumerate(exact.effect)]
+    helps = [shows_benefit(own, truth) for own in values for truth in truths_of(own, scenarios)]
     has_benefit = np.repeat(helps, check.whole("replicates", replicates, 1, check.MAX_REPLICATES))
 
     def error(rows: pd.DataFrame) -> np.ndarray:
         return np.where(has_benefit, 1 - rows.efficacy, rows.rejection)
 
-    parts = []
-    for count in check.listed(trials):
+    exact = np.full(len(has_benefit), np.nan)
+    if _has_exact(designs, scenarios):
+        rows = sweep(designs, scenarios, method="exact")
+        exact = error(rows.loc[rows.index.repeat(replicates)])
+    parts, budgets = [], check.listed(trials)
+    for count in budgets:
         rows = replicate(
             designs, scenarios, trials=count, replicates=replicates, seed=seed, executor=executor
         )
-        parts.append(
-            rows.loc[:, :"looks"].assign(
-                quantity=np.where(has_benefit, "Type II error", "Type I error"),
-                estimate=error(rows),
-                exact=error(exact.loc[exact.index.repeat(replicates)]),
-            )
-        )
-    return pd.concat(parts, ignore_index=True)
+        quantity = np.where(has_benefit, "Type II error", "Type I error")
+        parts.append(rows.loc[:, :"looks"].assign(quantity=quantity, estimate=error(rows)))
+    estimates = np.average([part.estimate for part in parts], axis=0, weights=budgets)
+    pooled = estimates.reshape(-1, replicates).mean(axis=1).repeat(replicates)
+    truth = {"exact": exact, "reference": np.where(np.isnan(exact), pooled, exact)}
+    return pd.concat([part.assign(**truth) for part in parts], ignore_index=True)

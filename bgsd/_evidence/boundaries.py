@@ -12,9 +12,11 @@ from bgsd._base.notes import Displayed
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, control_or_goal
+from bgsd._design.looks import Look
 from bgsd._design.rules import DECISIONS, StoppingRules
 from bgsd._design.scenario import Scenario
 from bgsd._models.common.predictive import Probabilities
+from bgsd._models.common.regions import find_region
 from bgsd._models.common.sampling import Slice, TrueParameters
 from bgsd._models.registry import data_of, model_of, truth_of, varied
 from bgsd._priors.densities import Link
@@ -204,3 +206,70 @@ def boundaries(
     )
     looks = (look_boundaries(design, truth, index) for index in range(len(design.looks)))
     return Boundaries(design, truth.control, tuple(row for rows in looks for row in rows))
+
+
+_ROWS_AT_ONCE = 256
+_MOST_ROWS = 50_000  # control counts, over all looks
+_MOST_CELLS = 20_000_000  # pairs of counts, where each has to be examined
+
+
+def _tests(design: Design) -> list[tuple[int, bool, Look, StoppingRules]]:
+    """Each look, and each final test after a stop of enrolment: its number, which it is, and its rules."""
+    plan = design._plan
+    tests = [
+        (k + 1, False, *pair) for k, pair in enumerate(zip(plan.looks, plan.rules, strict=True))
+    ]
+    return tests + [(k + 1, True, plan.enrolled[k], plan.rules[-1]) for k in plan.branches]
+
+
+def whole_boundary_obstacle(design: Design, truth: TrueParameters) -> str | None:
+    """Why no table holds every decision: ``"not_counts"`` or ``"too_large"``."""
+    model = model_of(design)
+    ranges = [model.sampling.count_ranges(look, truth) for _, _, look, _ in _tests(design)]
+    if design.endpoint.goal is not None or None in ranges:
+        return "not_counts"
+    rows, columns = np.array([list(map(len, own or ())) for own in ranges]).T
+    is_scanned = design.equivalence or design._plan.predictions or not model.posteriors.is_monotone
+    is_large = rows.sum() > _MOST_ROWS or (is_scanned and rows @ columns > _MOST_CELLS)
+    return "too_large" if is_large else None
+
+
+def _runs_by_row(
+    probabilities: Probabilities, look: Look, rules: StoppingRules, rows: range, columns: range
+) -> Array:
+    """Rows of a control count, a first and a last treatment count, and their decision's number."""
+    cdf = probabilities.cdf_table(look.sizes, rows, columns)
+    regions = {each: find_region(each, cdf, len(rows)) for each in rules.conditions}
+    edges = [np.zeros(len(rows), int), *(own.edges for own in regions.values())]
+    starts = np.sort(np.column_stack(edges), axis=1)
+    decisions = rules.decision_number(
+        lambda each: regions[each].holds(starts), np.zeros(starts.shape, bool)
+    )
+    is_new = (np.diff(decisions, axis=1, prepend=-1) != 0) & (starts < len(columns))
+    row, first = np.nonzero(is_new)[0], starts[is_new]
+    stop = np.where(np.diff(row, append=-1) == 0, np.roll(first, -1), len(columns))
+    return np.column_stack([rows.start + row, first, stop - 1, decisions[is_new]])
+
+
+def whole_boundary(design: Design, truth: TrueParameters) -> pd.DataFrame:
+    """For two arms of counts: at each look and control count, the decision at every treatment count."""
+    import pandas as pd
+
+    model, frames = model_of(design), []
+    for number, is_final_test, look, rules in _tests(design):
+        rows, columns = model.sampling.count_ranges(look, truth) or (range(0), range(0))
+        pieces = (rows[start : start + _ROWS_AT_ONCE] for start in rows[::_ROWS_AT_ONCE])
+        runs = np.vstack(
+            [_runs_by_row(model.probabilities, look, rules, own, columns) for own in pieces]
+        )
+        undecided = "inconclusive" if design.futility_at_end else "no claim"
+        goes_on = not is_final_test and number < len(design.looks)
+        names = np.array(["continue" if goes_on else undecided, *DECISIONS])
+        place: dict[str, Any] = {"look": number}
+        if design._plan.branches:
+            place["analysis"] = "after follow-up" if is_final_test else "at the look"
+        sizes = {"control_n": look.sizes.control, "treatment_n": look.sizes.treatment}
+        keys = ("control_events", "treatment_events_from", "treatment_events_to")
+        counts = dict(zip(keys, runs.T, strict=False))
+        frames.append(pd.DataFrame(place | sizes | counts | {"decision": names[runs[:, 3]]}))
+    return pd.concat(frames, ignore_index=True)

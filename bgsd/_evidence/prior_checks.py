@@ -108,6 +108,17 @@ def prior_conflict(
     return frames[0].assign(power=frames[1].power)
 
 
+def by_mixture_size(design: Design) -> dict[int, Design]:
+    """The design with each size of its fitted mixtures."""
+    rivals, designs = [rivals_of(prior) or (prior,) for prior in design.prior._stated], {}
+    for size in range(1, max(map(len, rivals)) + 1):
+        control, treatment = (own[min(size, len(own)) - 1] for own in rivals)
+        is_joint = isinstance(design.prior, JointPrior)
+        prior = with_control(design.prior, control) if is_joint else ArmPriors(control, treatment)
+        designs[size] = design.replace(prior=prior)
+    return designs
+
+
 def prior_sensitivity(
     design: Design, scenarios: Scenario | Sequence[Scenario], **options: Any
 ) -> pd.DataFrame:
@@ -127,16 +138,10 @@ def prior_sensitivity(
     pandas.DataFrame
         The rows of `sweep`, by number of ``components``.
     """
-    rivals = [rivals_of(prior) or (prior,) for prior in design.prior._stated]
     if not any(getattr(prior, "fit", None) for prior in design.prior._stated):
         raise InputError("prior", str(design.prior), "was not fitted, so it has no other sizes")
-    designs = {}
-    for size in range(1, max(map(len, rivals)) + 1):
-        control, treatment = (own[min(size, len(own)) - 1] for own in rivals)
-        is_joint = isinstance(design.prior, JointPrior)
-        prior = with_control(design.prior, control) if is_joint else ArmPriors(control, treatment)
-        designs[size] = design.replace(prior=prior)
-    return sweep(designs, scenarios, **options).rename(columns={"design": "components"})
+    table = sweep(by_mixture_size(design), scenarios, **options)
+    return table.rename(columns={"design": "components"})
 
 
 def approximation_cost(

@@ -9,7 +9,8 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._study.params import KEYS, check_allocation
+from bgsd._study.params import check_allocation
+from bgsd._study.settings import KEYS
 
 HEADING = "# Parameters\n"  # with which papermill starts the cell that it injects
 

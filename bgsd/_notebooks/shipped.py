@@ -1,4 +1,4 @@
-"""The notebooks, params and examples that come with the package."""
+"""The notebooks, params, examples and manual that come with the package."""
 
 from pathlib import Path
 
@@ -19,7 +19,7 @@ def copy_to(destination: Path) -> tuple[list[Path], list[Path]]:
     if destination.exists() and not destination.is_dir():
         raise InputError("folder", str(destination), "is a file")
     written, kept = [], []
-    for name in ("notebooks", "params", "examples"):
+    for name in ("notebooks", "params", "examples", "docs"):
         sources = sorted(path for path in folder(name).iterdir() if path.is_file())
         present = {path.stem for path in sources if (destination / name / path.name).exists()}
         for source in sources:

@@ -4,7 +4,9 @@ import datetime
 import functools
 import html
 import io
+import itertools
 import json
+import re
 import shutil
 import zipfile
 from pathlib import Path
@@ -77,14 +79,26 @@ def _word_paragraph(document: Any, runs: list[str | Tree]) -> None:
             paragraph._p.append(parse_xml(as_omml(run, nsdecls("m", "w"), is_alone=len(runs) == 1)))
 
 
+def _word_contents(document: Any, title: str, report: _Report) -> None:
+    """Without page numbers, which only Word can work out."""
+    document.add_paragraph().add_run(title).bold = True
+    headings = [block["text"] for block in report["blocks"] if block["kind"] == "heading"]
+    for number, heading in enumerate(headings, 1):
+        document.add_paragraph(f"{number} {heading}").paragraph_format.space_after = Pt(0)
+    document.add_page_break()
+
+
 def write_word(report: _Report, folder: Path) -> None:
     document = docx.Document()
     document.sections[0].left_margin = document.sections[0].right_margin = Inches(0.9)
     document.add_heading(report["title"], 0)
+    numbers = itertools.count(1)
     for block in report["blocks"]:
         kind, text = block["kind"], block["text"]
         if kind == "heading":
-            document.add_heading(text, 1)
+            document.add_heading(f"{next(numbers)} {text}", 1)
+        elif kind == "contents":
+            _word_contents(document, text, report)
         elif kind == "text":
             _word_paragraph(document, block.get("runs", [text]))
         elif kind == "formula":
@@ -120,6 +134,11 @@ def html_exporter() -> HTMLExporter:
 def write_html(report: _Report, notebook: Any, folder: Path) -> None:
     body, _ = html_exporter().from_notebook_node(notebook)
     title = html.escape(report["title"])
+    links = [
+        f'<li><a href="#{name}">{text}</a></li>'
+        for name, text in re.findall(r'<h2 id="([^"]*)">([^<]*)', body)
+    ]
+    body = f"<nav><ol>{''.join(links)}</ol></nav>{body}"
     head = f'<meta charset="utf-8"><title>{title}</title><style>{_CSS}</style>'
     page = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body><h1>{title}</h1>{body}</body></html>\n'
     (folder / "submission.html").write_text(page, encoding="utf-8", newline="\n")

@@ -101,6 +101,10 @@ class Pack:
         """
         self._add(kind="heading", text=printable(text))
 
+    def contents(self) -> None:
+        """Add a list of all the report's sections, and end the page."""
+        self._add(kind="contents", text="Contents")
+
     def text(self, text: str) -> None:
         """Add a paragraph of plain text.
 

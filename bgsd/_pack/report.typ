@@ -38,6 +38,9 @@
 #for (part, next) in report.blocks.zip((..report.blocks.slice(1), (kind: none))) {
   if part.kind == "heading" {
     heading(part.text)
+  } else if part.kind == "contents" {
+    block(breakable: false, { set text(size: 9.5pt); outline(title: text(size: 12pt, part.text)) })
+    pagebreak(weak: true)
   } else if part.kind == "text" {
     let body = part.at("runs", default: (part.text,)).map(run).join()
     block(sticky: next.kind in ("table", "formula"), par(body))
@@ -46,7 +49,8 @@
   } else if part.kind == "figure" {
     figure(image(part.stem + ".pdf", width: calc.min(part.inches / 7.2, 1) * 100%), caption: part.text)
   } else {
-    show figure: set block(breakable: part.rows.len() > 24)
+    let letters = part.rows.flatten().map(str.len).sum(default: 0)
+    show figure: set block(breakable: part.rows.len() > 24 or letters > 2500)
     show table: set text(size: if part.header.len() > 8 { 7.5pt } else { 9pt })
     figure(
       caption: part.text,

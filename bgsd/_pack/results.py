@@ -11,17 +11,19 @@ from scipy import special
 
 from bgsd._base.checks import InputError, choice
 from bgsd._base.notes import unwarned, warnings_in
+from bgsd._base.rounding import round_values
 from bgsd._calibration.type1 import TypeIError, null_scenario, spaced, type1_error
 from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, power_truth, warnings_of
 from bgsd._design.reshaping import with_thresholds
 from bgsd._design.scenario import Scenario
+from bgsd._engines.cautions import prior_probability
 from bgsd._engines.evaluate import checked_budget, evaluate
 from bgsd._engines.result import Evaluation
-from bgsd._evidence.boundaries import Boundaries, boundaries
+from bgsd._evidence.boundaries import Boundaries, boundaries, whole_boundary_obstacle
 from bgsd._evidence.endings import Example, example_trials
 from bgsd._evidence.meta_analysis import MetaAnalysis, meta_analyses
 from bgsd._evidence.power import Assurance, assurance, power_curve
-from bgsd._evidence.prior_checks import prior_conflict, prior_diagnostics
+from bgsd._evidence.prior_checks import by_mixture_size, prior_conflict, prior_diagnostics
 from bgsd._models.registry import data_of, model_of, truth_of, truths_of, varied
 from bgsd._priors.arms import components
 from bgsd._priors.fitting import PriorFit
@@ -216,7 +218,7 @@ class Results:
         return power_curve(self.design, self._truth.control, effects, **options)
 
     @_once
-    def prior_conflict(self) -> pd.DataFrame:
+    def _conflict_range(self) -> tuple[float, float]:
         """Six standard errors either side of the scenario, and of a sharp prior's own centre."""
         if not self.has_control:
             problem = "is known, so no control value can drift; use the table prior_influence"
@@ -224,13 +226,22 @@ class Results:
         ends, prior = self._around(self._truth.control, 6), self.design.prior._stated[0]
         if isinstance(prior, Mixture) and prior.moments()[1] < np.ptp(ends) / 2:
             ends += self._around(float(np.clip(prior.moments()[0], *self._reach)), 6)
-        low, high = self._possible(
-            [*ends, *self.control_range], self.design._plan.null, self._truth.effect
-        )
-        controls = spaced(self.design, low, high, 24 if self.evaluation.method == "exact" else 6)
-        return prior_conflict(
-            self.design, self.scenario, controls.tolist(), **self._options(50_000)
-        )
+        effects = self.design._plan.null, self._truth.effect
+        return self._possible([*ends, *self.control_range], *effects)
+
+    @_once
+    def prior_conflict(self) -> pd.DataFrame:
+        """At control values that are evenly spaced in standard errors."""
+        pieces = 24 if self.evaluation.method == "exact" else 6
+        controls = spaced(self.design, *self._conflict_range, pieces).tolist()
+        return prior_conflict(self.design, self.scenario, controls, **self._options(50_000))
+
+    @_once
+    def round_prior_conflict(self) -> pd.DataFrame:
+        """The same at round control values, and at the scenario's."""
+        steps = 24 if self.evaluation.method == "exact" else 9
+        controls = round_values(*self._conflict_range, self._truth.control, most_steps=steps)
+        return prior_conflict(self.design, self.scenario, controls, **self._options(50_000))
 
     @_once
     def assurance(self) -> Assurance:
@@ -240,6 +251,18 @@ class Results:
             self.design, self.study.design_prior, like=self.scenario, **self._options()
         )
 
-    def prior_diagnostics(self, arm: str) -> pd.DataFrame:
+    def prior_diagnostics(self, arm: str, in_design: bool = False) -> pd.DataFrame:
+        """Its probabilities are the design's own if ``in_design``, or else as if both arms had the fit."""
         fit = self.fits[choice("arm", arm, self.fits)]
-        return prior_diagnostics(fit, self.design.endpoint, self.margins)
+        table = prior_diagnostics(fit, self.design.endpoint, self.margins)
+        if in_design:
+            designs = by_mixture_size(self.design)
+            for column, margin in zip(table.filter(like="P("), self.margins, strict=True):
+                chances = {size: prior_probability(own, margin) for size, own in designs.items()}
+                table[column] = table.components.map(chances).astype(float)
+        return table
+
+    @property
+    def whole_boundary_obstacle(self) -> str | None:
+        """Why no table can hold every decision: ``"not_counts"`` or ``"too_large"``."""
+        return whole_boundary_obstacle(self.design, self._truth)

@@ -1,7 +1,7 @@
 """A table at full precision and as it is printed, with its headings and number formats."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,7 +10,7 @@ from bgsd._calibration.type1 import TypeIError
 from bgsd._display.design_text import boundary_table
 from bgsd._display.evaluation_text import interval_text
 from bgsd._display.quantities import quantity
-from bgsd._display.tables import Table, from_frame
+from bgsd._display.tables import Table, common_format, from_frame
 from bgsd._engines.result import Evaluation
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._pack.results import Results
@@ -28,16 +28,22 @@ def heading(name: str) -> str:
     return quantity(name).words
 
 
+_ALIKE = (("control", "treatment"), ("median", "lower", "upper"))  # columns of one quantity
+
+
+def _formats(frame: pd.DataFrame, given: Mapping[str, str]) -> dict[str, str]:
+    formats = {}
+    for name in map(str, frame):
+        alike = next((group for group in _ALIKE if name in group), (name,))
+        values = frame.filter(alike).to_numpy(object).ravel()
+        formats[name] = common_format(values, given.get(name, quantity(name).form))
+    return formats
+
+
 def sheet(frame: pd.DataFrame, caption: str, tolerance: float = 1e-7, **formats: str) -> PackTable:
     frame = frame.dropna(axis=1, how="all").reset_index(drop=True)
-    header = list(map(heading, frame.columns))
-    return PackTable(
-        frame,
-        from_frame(
-            frame, caption, {name: quantity(name).form for name in map(str, frame)} | formats
-        )._replace(header=header),
-        tolerance,
-    )
+    table = from_frame(frame, caption, _formats(frame, formats))
+    return PackTable(frame, table._replace(header=list(map(heading, frame.columns))), tolerance)
 
 
 def as_printed(table: Table) -> PackTable:
@@ -76,7 +82,9 @@ def boundary_sheet(found: Boundaries) -> PackTable:
     table = boundary_table(found.design, found.control, found.to_dict()["boundaries"])
     rows = [[cell.replace("<=", "≤").replace(">=", "≥") for cell in row] for row in table.rows]
     counts = (
-        ". A count is of events, among so many patients" if "Control events" in table.header else ""
+        ". Events are given out of the number of patients"
+        if "Control events" in table.header
+        else ""
     )
     return PackTable(found.to_frame(), Table(table.caption + counts, table.header, rows))
 

@@ -10,7 +10,7 @@
 #show table: set par(justify: false)
 
 #let caption(item) = text(size: 9.5pt, {
-  if item.number != "" { strong(item.number + ". ") }
+  strong(item.number + ". " + item.title + ". ")
   item.caption
 })
 
@@ -48,8 +48,8 @@
   for item in book.items.filter(item => item.part == part) {
     let is-long = item.kind == "table" and item.rows.len() > 45
     block(breakable: is-long, width: 100%, below: 2em, if item.kind == "table" {
-      block(sticky: true, caption(item))
-      align(center, cells(item))
+      block(sticky: item.rows.len() > 0, caption(item))
+      if item.rows.len() > 0 { align(center, cells(item)) }
     } else {
       align(center, image(item.name + ".pdf"))
       caption(item)

@@ -1,9 +1,11 @@
 """A run's outputs and their gallery: gathered beside what still holds from earlier runs, then moved in."""
 
+import itertools
 import json
 import os
 import re
 import shutil
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -18,24 +20,45 @@ from bgsd._study.writing import move_in, write_text
 
 _README, _PDF = "README.md", "tables_and_figures.pdf"
 _MARK = "`bgsd reproduce` writes this page."
+_LONGEST_TITLE = 70  # letters
+_MOST_ROWS = {"gallery": 45, "PDF": 120}  # a longer table is left to its files
 _PARTS = ("Main text", "Appendix", "Supplement", "Further results")
 _REBUILT = (
     "These items are rebuilt from the paper's main text, as its supplement was not available."
 )
 
 
-def _items(records: Sequence[SavedResults]) -> list[dict[str, Any]]:
-    """In the paper's order: by part, tables before figures, and then by number."""
+def _titled(name: str, text: str) -> tuple[str, str]:
+    """A caption's first sentence, if that is short, and the rest. Otherwise the name gives a title."""
+    first, _, rest = text.partition(". ")
+    if len(first) <= _LONGEST_TITLE and first:
+        return first.removesuffix("."), rest
+    words = re.sub(r"^(table|figure)_([a-z]?\d+[a-z]?_)?", "", name).replace("_", " ")
+    return words[:1].upper() + words[1:], text
+
+
+def _items(records: Sequence[SavedResults], folder: Path) -> list[dict[str, Any]]:
+    """In the paper's order: by part, tables before figures, and then by number.
+
+    What the paper does not have is numbered F1, F2 and so on, as a further result.
+    """
     places = {name: place for place, name in enumerate(IN_ORDER)}
-    items = []
+    items, further = [], Counter[str]()
     for record in sorted(records, key=lambda record: places.get(record.notebook, len(places))):
         for name, item in record.items.items():
-            number, text = numbered(printable(item["caption"]))
-            in_paper = number and record.notebook in places
-            part = {"A": 1, "S": 2}.get(number.split()[1][0], 0) if in_paper else 3
-            order = (part, item["kind"] == "figure", number) if in_paper else (part,)
-            own = {"name": name, "number": number, "caption": text or name, "part": _PARTS[part]}
-            items.append((order, item | own | {"notebook": record.notebook}))
+            (number, text), kind = numbered(printable(item["caption"])), item["kind"]
+            if number and record.notebook in places:
+                part = {"A": 1, "S": 2}.get(number.split()[1][0], 0)
+                order: tuple[Any, ...] = (part, kind == "figure", number)
+            else:
+                further[kind] += 1
+                part, order, number = 3, (3,), f"{kind.title()} F{further[kind]}"
+            own = {"name": name, "kind": kind, "number": number, "part": _PARTS[part]}
+            if kind == "table":
+                table = Table(**json.loads(cells_file(folder, name).read_bytes()))
+                own |= table._asdict() | {"numeric": table.numeric(), "spans": table.spans()}
+            own["title"], own["caption"] = _titled(name, text)
+            items.append((order, own | {"notebook": record.notebook}))
     return [item for _, item in sorted(items, key=lambda pair: pair[0])]
 
 
@@ -45,7 +68,8 @@ def _heading(records: Sequence[SavedResults]) -> tuple[str, str]:
     return (
         f"{title}: tables and figures" if title else "Tables and figures",
         "Computed by bgsd, with the method of He, Yu, Cro and Billot (2026), arXiv:2607.22900, and "
-        "numbered as in that paper. Whatever is marked published is quoted from it. K is the number "
+        "numbered as in that paper; F marks a further result. Whatever is marked published is quoted from "
+        "it. K is the number "
         "of looks, R the number of simulated trials, and E(N) the expected number of patients.",
     )
 
@@ -54,24 +78,34 @@ def _plain(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", text)
 
 
+def _markdown_table(item: dict[str, Any]) -> str:
+    pairs = itertools.zip_longest(item["spanners"], item["header"])
+    header = [f"{spanner}: {text}" if spanner else text for spanner, text in pairs]
+    lines = [[_plain(printable(cell)) for cell in row] for row in (header, *item["rows"])]
+    lines.insert(1, ["--:" if numeric else "---" for numeric in item["numeric"]])
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
 def _write_readme(records: Sequence[SavedResults], folder: Path, notebooks: str) -> None:
     """``notebooks`` is the way from the README to their folder."""
     title, about = _heading(records)
     lines = [f"# {_plain(title)}", f"{about} {_MARK}"]
     if any(record.notebook in IN_ORDER for record in records):
         lines.append(f"[One PDF]({_PDF}) has all the paper's tables and figures, typeset.")
-    for item in _items(records):
+    for item in _items(records, folder):
         if f"## {item['part']}" not in lines:
             lines += [f"## {item['part']}", *([_REBUILT] if item["part"] == "Supplement" else [])]
         stem, is_table = quote(item["name"]), item["kind"] == "table"
         ends = ("csv", "tex") if is_table else ("pdf", "svg", "png")
         files = ", ".join(f"[{end}]({stem}.{end})" for end in ends)
+        is_short = is_table and 0 < len(item["rows"]) <= _MOST_ROWS["gallery"]
         link = quote(f"{notebooks}/{item['notebook']}.ipynb")
         source = f"[{_plain(item['notebook'])}]({link})"
         lines += [
-            f"### {item['number'] or _plain(item['name'])}",
+            f"### {item['number']}. {_plain(item['title'])}",
             *([f'<img src="{stem}.png" width="640" alt="{stem}">'] if not is_table else []),
-            _plain(item["caption"]),
+            *([_plain(item["caption"])] if item["caption"] else []),
+            *([_markdown_table(item)] if is_short else []),
             f"From the notebook {source}, as {files}.",
         ]
     write_text(folder / _README, "\n\n".join(lines) + "\n")
@@ -81,12 +115,11 @@ def _write_pdf(records: Sequence[SavedResults], folder: Path) -> None:
     import matplotlib
     import typst
 
-    items = _items(records)
+    items = _items(records, folder)
     for item in items:
-        if item["kind"] == "table":
-            table = Table(**json.loads(cells_file(folder, item["name"]).read_bytes()))
-            item |= table._asdict() | {"caption": item["caption"]}
-            item |= {"numeric": table.numeric(), "spans": table.spans()}
+        if (count := len(item.get("rows", ()))) > _MOST_ROWS["PDF"]:
+            where = f"Its {count:,} rows are in the file {item['name']}.csv."
+            item |= {"rows": [], "caption": f"{item['caption']} {where}"}
     title, about = _heading(records)
     book = {"title": title, "about": about, "notes": {"Supplement": _REBUILT}, "items": items}
     source = shutil.copyfile(Path(__file__).with_name("gallery.typ"), folder / "gallery.typ")

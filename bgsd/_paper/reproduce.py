@@ -28,8 +28,11 @@ from bgsd._notebooks.runner import (
     stop_kernels,
 )
 from bgsd._paper import scorecard
+from bgsd._paper.needs import refusal
 from bgsd._paper.outputs import Outputs
-from bgsd._study.params import KEYS, Params
+from bgsd._study.params import Params
+from bgsd._study.reading import Document
+from bgsd._study.settings import KEYS, SECTIONS
 from bgsd._study.writing import check_output, write_text
 
 # Longest first, so that notebooks running side by side end together.
@@ -60,10 +63,14 @@ def _parameters(notebook: Any, path: Path, params: Params) -> dict[str, Any]:
     own = {key: cell[key] for key in KEYS if key in cell}
     if cell["params"] is not None or not own:
         return {"params": str(path.resolve())}
-    typed, wanted = {}, params.values
-    with suppress(InputError):
-        typed = Params(own).values
-    return {key: wanted[key] for key in own if typed.get(key) != wanted[key]}
+    wanted, passed = params.values, dict[str, Any]()
+    # The cell's settings follow from its study and trials, so those are settled first.
+    for keys in ([key for key in own if key not in SECTIONS], list(own)):
+        typed = {}
+        with suppress(InputError):
+            typed = Params(own | passed).values
+        passed |= {key: wanted[key] for key in keys if typed.get(key) != wanted[key]}
+    return passed
 
 
 def _run(
@@ -125,6 +132,20 @@ def _chosen(names: Sequence[str], folder: Path) -> list[str]:
     return list(dict.fromkeys(chosen)) or [*PAPER, *added]
 
 
+def _suited(chosen: list[str], params: Params, path: Path, are_named: bool) -> list[str]:
+    """Those that can run the study. One that cannot is left out, unless it was named.
+
+    What even the least demanding, ``adrenal_benchmark``, cannot run is a slip in the study.
+    """
+    refused = {name: error for name in chosen if (error := refusal(name, params.study))}
+    if refused and (are_named or "adrenal_benchmark" in refused):
+        with Document(path).naming():
+            raise refused.get("adrenal_benchmark") or next(iter(refused.values()))
+    for name, error in refused.items():
+        sys.stderr.write(f"Left out {name}: {error}.\n")
+    return [name for name in chosen if name not in refused]
+
+
 def run_and_score(
     names: Sequence[str], params: Path | None, out: Path, scheduler: str | None
 ) -> bool:
@@ -132,7 +153,8 @@ def run_and_score(
     folder, path = notebook_folder(_NOTEBOOKS), params or find("params/paper.yaml")
     if params is None and not path.exists():
         path = shipped.folder("params") / path.name
-    chosen, checked = _chosen(names, folder), Params(path)
+    checked = Params(path)
+    chosen = _suited(_chosen(names, folder), checked, path, bool(names))
     notebooks = {name: read_pair(folder / name) for name in chosen if name != "scorecard"}
     values = {name: _parameters(notebook, path, checked) for name, notebook in notebooks.items()}
     for name, own in values.items():

@@ -3,8 +3,8 @@
 import json
 import os
 import warnings
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,21 +15,41 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._base.notes import warn_of
 from bgsd._calibration.threshold_grid import FeasibleFamily, feasible_family
 from bgsd._design.design import Design
+from bgsd._design.looks import Looks
+from bgsd._design.reshaping import evenly_spaced, simplified, with_constant_thresholds
+from bgsd._design.scenario import Scenario
+from bgsd._design.targets import Infeasible
 from bgsd._display import style
 from bgsd._display.columns import printed, with_subscripts
+from bgsd._display.design_text import control_heading, rules_table, schedule
 from bgsd._display.tables import Table, as_csv, as_latex, caption_html, show
+from bgsd._display.verdict_text import verdict_with_table
 from bgsd._engines.cluster import connected
-from bgsd._models.registry import truths_of
+from bgsd._engines.result import Evaluation
+from bgsd._models.registry import truth_of, varied
 from bgsd._notebooks import shipped
 from bgsd._notebooks.parameters import find, find_study, injected
 from bgsd._paper import scorecard
+from bgsd._paper.needs import refusal
+from bgsd._paper.phrases import in_a_caption, introduction
 from bgsd._paper.record import SavedResults, cells_file
 from bgsd._priors.fitting import PriorFit
-from bgsd._study.params import KEYS, SECTIONS, Params, Settings
+from bgsd._study.params import Params
 from bgsd._study.reading import Document
-from bgsd._study.study import Study, load, of_interest, study_in
+from bgsd._study.settings import KEYS, Settings
+from bgsd._study.study import (
+    Calibration,
+    Study,
+    control_range_of,
+    load,
+    null_of,
+    of_interest,
+    study_in,
+)
 from bgsd._study.writing import write_text
 
 
@@ -52,7 +72,9 @@ def _checked(
                 study_in(document)  # so that an error names its line
             return Params(values | {"study": document.data}, document.folder)
         whole = Params(passed | values)
-    used = {key: whole.given[key] for key in values or (KEYS if params else ())}
+    used = {key: whole.given.get(key) for key in values or (KEYS if params else ())}
+    if used.get("seed", 1) is None:
+        used["seed"] = whole.settings.seed
     return whole if used.keys() == whole.given.keys() else Params(used, whole.folder)
 
 
@@ -79,7 +101,16 @@ class Run:
     study : Study
         The study.
     null, alternative : Scenario
-        Its null scenario, and the one in which power is taken.
+        Its scenario at the null effect, which is made if it has none, and the one in which power is
+        taken.
+    null_effect : float
+        The effect at which a claim of efficacy is a type I error.
+    control : float
+        The alternative's control value, or the goal.
+    control_range : tuple of float
+        The targets' range of control values, or else the alternative's value twice.
+    is_paper : bool
+        Whether the assumptions are the paper's.
     executor : distributed.Client or None
         The cluster of ``--scheduler``, if there is one.
     """
@@ -100,19 +131,19 @@ class Run:
         self._out = None if out is None else Path(out)
         self.params = self._file.settings
         if "study" in self._file.keys:
-            self.study = self._file.study
-            self.scenarios, self.alternative = self.study.scenarios, of_interest(self.study)
-            self.null = self.scenarios[0]
+            self._take(self._file.study)
         self.budget = {"trials": self.params.trials, "seed": self.params.seed}
         self._record = SavedResults(name, self._file.digests, self._file.values)
         self._published = scorecard.published(self._record.assumptions)
+        self.is_paper = self._published is not None
         self._scores = scorecard.Scores(name, self._published)
         self._open = ExitStack()
         self.executor = self._open.enter_context(
             connected(os.environ.get("BGSD_SCHEDULER") or None)
         )
         if not quiet and "study" in self._file.keys:
-            self._introduce()
+            show(*introduction(self._file, self.is_paper))
+        warn_of(self._file.doubts)
         if params is not None and values:
             self.say(
                 f"The file {Path(params).name} replaces the cell above, so these values apply:"
@@ -121,36 +152,137 @@ class Run:
         if unused := [key for key in ("study", "trials") if key in passed.keys() - self._file.keys]:
             self.say(f"This notebook makes no use of the {check.in_words(unused)} passed to it.")
 
-    def _introduce(self) -> None:
-        trials = (
-            f"{self.params.trials:,} simulated trials and " if "trials" in self._file.keys else ""
-        )
-        text = f"{self.study.title or 'The trial'}, with {trials}seed {self.params.seed}."
-        for truth in truths_of(self.study.design, self.scenarios)[:2]:
-            arms = f"{truth.control:.4g} on control and {truth.treatment:.4g} on treatment"
-            text += f" {truth.scenario.name[:1].upper()}{truth.scenario.name[1:]} is {arms}."
-        if any(key in SECTIONS for key in self._file.keys):
-            text += (
-                " These are the paper's assumptions."
-                if self._published
-                else " These are not the paper's assumptions, so nothing is compared with it."
-            )
-        self.say(text)
+    def _take(self, study: Study) -> None:
+        self.study, self.alternative = study, of_interest(study)
+        if error := refusal(self._name, study):
+            raise error
+        self.scenarios, self.null = study.scenarios, study.scenarios[0]
+        with suppress(InputError):  # a margin that the control value leaves no room for
+            truth_of(study.design, null := null_of(study))
+            self.null = null
+        if self._file.sections:
+            self.scenarios = tuple(dict.fromkeys([self.null, self.alternative]))
+        self.control = truth_of(study.design, self.alternative).control
+        self.null_effect, self.control_range = study.design._plan.null, control_range_of(study)
 
-    def design(self, looks: int) -> Design:
+    def design(
+        self,
+        looks: int,
+        *,
+        efficacy: float | None = None,
+        futility: float | None = None,
+        like: Design | None = None,
+    ) -> Design:
         """The study's design with equally spaced looks.
 
         Parameters
         ----------
         looks : int
             How many, with the last.
+        efficacy, futility : float, optional
+            A threshold for every look, in place of those of the rule's first criterion. A study
+            with no futility rule gains one, with the null effect as its margin.
+        like : Design, optional
+            A design to start from, in place of the study's.
 
         Returns
         -------
         Design
             With the study's maximum size.
         """
-        return self._file.design(looks)
+        spaced = evenly_spaced(like or self.study.design, looks)
+        return with_constant_thresholds(spaced, efficacy, futility)
+
+    def simplified(self, design: Design) -> Design:
+        """A design as the paper has them. If that changes it, a sentence says so.
+
+        Parameters
+        ----------
+        design : Design
+            The design.
+
+        Returns
+        -------
+        Design
+            With one criterion for efficacy and at most one for futility, each with one margin. It
+            has no other rule and no pending outcomes, and a joint prior gives way to vague ones.
+        """
+        plain = simplified(design)
+        if plain._plan != design._plan:
+            self.say(
+                "Here the study is simplified to the first criterion of each rule, with independent "
+                "priors and no pending outcomes, so these results are not those of the study itself."
+            )
+        return plain
+
+    def scenario(self, effect: float) -> Scenario:
+        """The alternative scenario with another effect.
+
+        Parameters
+        ----------
+        effect : float
+            The true effect.
+
+        Returns
+        -------
+        Scenario
+            Named after the effect.
+        """
+        return varied(
+            self.study.design, self.alternative, f"effect {effect:g}", self.control, effect
+        )
+
+    def words(self, subject: Scenario | Design | Looks | Iterable[float | str]) -> str:
+        """A phrase for a caption.
+
+        Parameters
+        ----------
+        subject : Scenario, Design, Looks or list
+            A scenario is told by its true values, a design by its thresholds, and looks by the size
+            at the last. A list is written out, as in "3, 5 and 9".
+
+        Returns
+        -------
+        str
+            The phrase.
+        """
+        return in_a_caption(self.study.design, subject)
+
+    def verdict(self, result: Evaluation | Calibration) -> None:
+        """Show a result's verdict and notes, without repeating the design.
+
+        Parameters
+        ----------
+        result : Evaluation or Calibration
+            From a study's ``evaluate`` or ``calibrate``.
+        """
+        parts = verdict_with_table(result.verdict)
+        evaluation = result.evaluation if isinstance(result, Calibration) else result
+        notes = dict.fromkeys(map(str, (*evaluation.notes, *result.notes)))
+        show(*parts, *(note for note in notes if note not in parts))
+
+    def calibrate(self) -> Study:
+        """Calibrate the study, and show the verdict and the new rules.
+
+        Returns
+        -------
+        Study
+            The calibrated study. If it has no targets, or they cannot be met, a sentence says so,
+            and the study is returned as it was.
+        """
+        if self.study.targets is None:
+            self.say("The study has no `calibrate` key, so its thresholds stay as they are.")
+            return self.study
+        try:
+            found = self.study.calibrate(executor=self.executor, **self.budget)
+        except Infeasible as problem:
+            self.say(f"{problem} The study's own thresholds stay, and are NOT calibrated.")
+            return self.study
+        self.verdict(found)
+        show(rules_table(found.design)._replace(caption="The calibrated rules"))
+        if found.design.looks != self.study.design.looks:
+            self.say(f"The looks are now at {schedule(found.design)}.")
+        return found.study
 
     def fit(self, **options: Any) -> PriorFit:
         """Fit mixtures to the params' density.
@@ -243,7 +375,7 @@ class Run:
         frame : pandas.DataFrame
             The table. bgsd's own columns have headings and formats already.
         caption : str
-            What stands with it.
+            What stands with it. A short first sentence is its title in the gallery.
         formats : dict, optional
             Other formats, by column.
         rows : int, default 60
@@ -251,7 +383,10 @@ class Run:
         headings : dict, optional
             Other headings, by column. What stands before ": " spans the neighbours that share it.
         """
-        table = printed(frame, caption, name or "table", headings or {}, formats or {})
+        headings = dict(headings or {})
+        if "study" in self._file.keys:
+            headings.setdefault("control", control_heading(self.study.design))
+        table = printed(frame, caption, name or "table", headings, formats or {})
         more = f" (The first {rows} of {len(frame)} rows are shown.)" if len(frame) > rows else ""
         show(table._replace(caption=table.caption + more, rows=table.rows[:rows]))
         if self._out is not None and name is not None:
@@ -286,12 +421,13 @@ class Run:
         self._record.save(out)
 
     def published(self, key: str) -> list[dict[str, Any]]:
-        """Rows that the paper quotes and bgsd does not compute, for comparison only.
+        """Rows that the paper publishes, for comparison only.
 
         Parameters
         ----------
         key : str
-            Which rows.
+            ``"Table 1"`` to ``"Table 4"`` for other packages' rows, ``"authors"`` for the paper's own
+            rows in those tables, or ``"seconds"`` for only the times of those.
 
         Returns
         -------

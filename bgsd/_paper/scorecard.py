@@ -39,7 +39,22 @@ def published(digests: dict[str, str]) -> dict[str, Any] | None:
     return _reported() if digests.items() <= _reported()["assumptions"].items() else None
 
 
+def _authors_rows() -> list[Row]:
+    """The paper's results for its own method in Tables 1 to 4, with their times."""
+    results, columns = (
+        _reported()["results"]["adrenal_benchmark"],
+        {"percent": "rate %", "mc_se": "MC SE", "expected_n": "E(N)"},
+    )
+    rows = quoted("seconds")
+    for row in rows:
+        table, case = results[f"Table {row['table']}"], f"K = {row['looks']}, R = {row['trials']}"
+        row |= {column: float(table[f"{name}, {case}"]) for column, name in columns.items()}
+    return rows
+
+
 def quoted(key: str) -> list[Row]:
+    if key == "authors":
+        return _authors_rows()
     table = _reported()["quoted"].get(key, {"rows": []})
     return [
         {

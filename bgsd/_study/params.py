@@ -7,125 +7,27 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import AfterValidator
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import Note
 from bgsd._calibration.type1 import null_truths
 from bgsd._design.design import Design
-from bgsd._design.looks import Looks
+from bgsd._design.reshaping import evenly_spaced
 from bgsd._design.rules import Criterion, first_criterion, with_first_probability
-from bgsd._design.scenario import Scenario
-from bgsd._engines.evaluate import choose_method
-from bgsd._models.registry import truth_of, truths_of
+from bgsd._models.common.sampling import SamplingModel
+from bgsd._models.registry import model_of, truth_of, truths_of, varied
 from bgsd._priors.densities import Density
 from bgsd._priors.fitting import PriorFit, fit_prior
 from bgsd._study.paths import protect_inputs
-from bgsd._study.priors import PriorSection
 from bgsd._study.reading import Document, under, word
 from bgsd._study.record import without_record
-from bgsd._study.study import Study
-from bgsd._study.study_file import FORMAT_VERSION, check_version, study_arguments
-from bgsd._study.vocabulary import Number, Probability, Section, Whole
-
-
-def _within(low: int, high: int) -> AfterValidator:
-    return AfterValidator(lambda value: check.whole("", value, low, high))
-
-
-def _rising(values: list[Any]) -> list[Any]:
-    check.whole("number of values", len(values), 1, 100)
-    check.increasing("", tuple(values))
-    return values
-
-
-_Trials = Annotated[Whole, _within(100, check.MAX_TRIALS)]
-_Repeats = Annotated[Whole, _within(2, check.MAX_REPLICATES)]
-_LookCount = Annotated[Whole, _within(1, check.MAX_LOOKS)]
-_Components = Annotated[Whole, _within(1, 10)]
-_LookCounts = Annotated[list[_LookCount], AfterValidator(_rising)]
-_Probabilities = Annotated[list[Probability], AfterValidator(_rising)]
-
-
-class _PriorFitting(Section):
-    density: PriorSection
-    max_components: _Components
-    tolerance: Annotated[Number, AfterValidator(lambda value: check.positive("", value))]
-    draws: Annotated[Whole, _within(100, check.MAX_DRAWS)]
-
-
-class _Benchmark(Section):
-    looks: _LookCounts
-    matched_trials: _Trials
-    seeds: _Repeats
-
-
-class _Clinical(Section):
-    margin: Number
-    probability: Probability
-
-
-class _Grid(Section):
-    looks: _LookCounts
-    efficacy: _Probabilities
-    futility: _Probabilities
-    second_criterion: _Clinical
-
-
-class _Steps(Section):
-    min: Probability
-    max: Probability
-    step: Annotated[Number, AfterValidator(lambda value: check.number("", value, 1e-6))]
-
-    @property
-    def values(self) -> list[float]:
-        count = int((self.max - self.min) / self.step + 1 + 1e-9)
-        check.whole("number of steps from min to max", count, 1, 300)
-        return [round(self.min + k * self.step, 12) for k in range(count)]
-
-
-class _Calibration(Section):
-    looks: _LookCounts
-    frontier_looks: _LookCounts
-    interim: _Steps
-    final: _Steps
-    control_rates: _Probabilities
-    effects: Annotated[list[Number], AfterValidator(lambda values: _rising(sorted(values)))]
-    seeds: _Repeats
-
-
-class _Budget(Section):
-    trials: Annotated[list[_Trials], AfterValidator(_rising)]
-    replicates: _Repeats
-
-
-class _Diagnostics(Section):
-    components: _Components
-    nodes: Annotated[list[Annotated[Whole, _within(2, 4096)]], AfterValidator(_rising)]
-    looks: _LookCounts
-    trials: _Trials
-
-
-class Settings(Section):
-    """A file has every key, and a notebook's parameters cell has those that it uses."""
-
-    version: Whole = FORMAT_VERSION
-    study: Any = None
-    trials: _Trials = 1_000_000
-    seed: Annotated[Whole, _within(0, 2**53)] = 1
-    prior_fitting: _PriorFitting | None = None
-    benchmark: _Benchmark | None = None
-    grid: _Grid | None = None
-    calibration: _Calibration | None = None
-    mc_budget: _Budget | None = None
-    diagnostics: _Diagnostics | None = None
-
-
-KEYS = tuple(Settings.model_fields)[1:]
-SECTIONS = KEYS[3:]
+from bgsd._study.settings import FOR_ANY_TRIAL, KEYS, SECTIONS, Settings, contradictions, from_study
+from bgsd._study.study import Study, control_range_of, of_interest
+from bgsd._study.study_file import check_version, study_arguments
 
 
 def check_allocation(study: Any) -> None:
@@ -152,29 +54,16 @@ def _with_single_thresholds(study: Study) -> Study:
     return replace(study, design=design)
 
 
-def _check_study(study: Study) -> None:
-    """The notebooks vary the number of looks, and compare one null with one alternative."""
-    design = study.design
-    if not design.endpoint._outcome.takes_density:
-        raise InputError("endpoint.type", design.endpoint.type, "must be binary, as in the paper")
-    rules = [design.efficacy, design.futility]
-    criteria = [criterion for rule in rules for group in rule.groups for criterion in group]
-    if any(sum(map(len, rule.groups)) != 1 for rule in rules) or design.equivalence:
-        problem = "needs one efficacy criterion, one futility criterion (probability 1 is off)"
-        raise InputError("efficacy", None, f"{problem}, and no equivalence rule")
-    for key, criterion in zip(("efficacy", "futility"), criteria, strict=True):
-        for value in (criterion.probability, criterion.margin):
-            if check.is_list(value):
-                raise InputError(key, value, "must be one number here, for any number of looks")
-    if design.looks.control is not None:
-        raise InputError("looks", None, "must be totals here; set the arms with `allocation`")
-    effects = [truth_of(design, scenario).effect for scenario in study.scenarios]
-    is_pair = len(effects) == 2 and abs(effects[0] - design._plan.null) <= 1e-9
-    if not (is_pair and design._plan.is_benefit(effects[1])):
-        problem = f"must be two: the null (effect {design._plan.null:g}), then one with benefit"
-        raise InputError("scenarios", [s.name for s in study.scenarios], problem)
-    if study.targets is None or study.targets.power is None or not study.targets.control_range:
-        raise InputError("calibrate", None, "needs alpha, power and control_range")
+def _spelt_out(section: Any) -> dict[str, Any]:
+    return section.model_dump(exclude_defaults=True, by_alias=True) if section else {}
+
+
+def _merged(under_it: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """A second criterion may be given in part. Any other setting is given whole."""
+    merged = {**under_it, **given}
+    if (key := "second_criterion") in under_it and key in given:
+        merged[key] = {**under_it[key], **given[key]}
+    return merged
 
 
 class Params:
@@ -183,68 +72,99 @@ class Params:
     def __init__(self, source: Path | Mapping[str, Any], folder: Path | None = None) -> None:
         document = Document(source)
         self.given, self.folder = document.data, folder or document.folder
+        self.derived: dict[str, Any] = {}
+        """The settings that were set to None, and so follow from the study, by their full keys."""
+        self.doubts: list[Note] = []
+        """About settings that contradict the study."""
         with document.naming():
-            self.settings = own = Settings.parse(self.given)
-            check_version(own.version)
+            typed = Settings.parse(self.given)
+            check_version(typed.version)
             needed = KEYS if document.path else [word(key) for key in self.given]
-            for key in needed:
-                if key not in own.model_fields_set:
-                    raise InputError(key, None, "is missing")
             self.keys = [key for key in KEYS if key in needed]
-            is_for_paper = any(key in needed for key in SECTIONS)
-            if "study" in needed or is_for_paper:
-                check_allocation(own.study)
-                with under("study"):
-                    keys, record = without_record(own.study)
-                    self.study = Study(**study_arguments(keys, self.folder), calibrated=record)
-                    if is_for_paper:
-                        self.study = _with_single_thresholds(self.study)
-                        _check_study(self.study)
+            self.sections = [key for key in SECTIONS if key in needed]
+            trials = SamplingModel.default_trials
+            if "study" in needed or self.sections:
+                self.study = self._study(typed.study)
+                if "trials" in needed:
+                    trials = model_of(self.study.design).sampling.default_trials
+            trials = typed.trials or trials
+            self.settings: Any = typed.model_copy(update={"trials": trials})
             protect_inputs(document, "input")
-            for key, attempt in self._attempts().items() if is_for_paper else ():
-                try:
-                    attempt()
-                except InputError as error:
-                    raise InputError(key, error.value, f"{error.key} {error.problem}") from None
+            if self.sections:
+                with under("study"):
+                    self._fill_in(from_study(self.study, trials))
+                self._try_each()
+                self.doubts = list(contradictions(self.study, typed))
+
+    def _study(self, given: Any) -> Study:
+        if given is None:
+            raise InputError("study", None, "is missing")
+        check_allocation(given)
+        with under("study"):
+            keys, record = without_record(given)
+            study = Study(**study_arguments(keys, self.folder), calibrated=record)
+        return _with_single_thresholds(study) if self.sections else study
+
+    def _fill_in(self, following: Mapping[str, Mapping[str, Any]]) -> None:
+        whole = {}
+        for key in self.sections:
+            given, own = _spelt_out(getattr(self.settings, key)), following.get(key, {})
+            if self.study.design.endpoint.goal is not None:
+                given.pop("control_rates", None)
+            whole[key] = _merged(_merged(FOR_ANY_TRIAL[key], own), given)
+            stated = (
+                given
+                if "margin" in given.get("second_criterion", {})
+                else (given.keys() - {"second_criterion"})
+            )
+            named = [name for name in own if name in (self.given.get(key) or ())]
+            self.derived |= {f"{key}.{name}": own[name] for name in named if name not in stated}
+        filled = Settings.parse(whole)
+        self.settings = self.settings.model_copy(
+            update={key: getattr(filled, key) for key in whole}
+        )
 
     def section(self, key: str) -> Any:
         if key not in self.keys:
             raise InputError(key, None, "is missing from the notebook's parameters")
         return getattr(self.settings, key)
 
+    def _try_each(self) -> None:
+        for key, attempt in self._attempts().items():
+            try:
+                attempt()
+            except InputError as error:
+                raise InputError(key, error.value, f"{error.key} {error.problem}") from None
+
     def _attempts(self) -> dict[str, Callable[[], object]]:
-        own, design = self.settings, self.study.design
+        own, design, hoped = self.settings, self.study.design, of_interest(self.study)
         grid, search, fitting = own.grid, own.calibration, own.prior_fitting
-        assert self.study.targets is not None
-        band = np.array(self.study.targets.control_range)
-        rates = np.array(search.control_rates) if search else band
-        control = self.study.scenarios[1].control
-
-        def is_exact(looks: int) -> None:
-            choose_method("exact", [self.design(looks)], null_truths(design, rates))
-
+        control, ends = truth_of(design, hoped).control, np.array(control_range_of(self.study))
         attempts: dict[str, Callable[[], object]] = {
-            "study.calibrate.control_range": lambda: null_truths(design, band)
+            "study.calibrate.control_range": lambda: null_truths(design, ends, hoped)
         }
         if search:
             attempts |= {
-                "calibration.control_rates": lambda: null_truths(design, rates),
-                "calibration.frontier_looks": partial(is_exact, search.frontier_looks[-1]),
-                "calibration.interim": lambda: search.interim.values,
-                "calibration.final": lambda: search.final.values,
+                "calibration.control_rates": lambda: null_truths(
+                    design, np.array(search.control_rates or ends), hoped
+                ),
+                "calibration.frontier_looks": partial(self.design, search.frontier_looks[-1]),
+                "calibration.interim": lambda: search.interim and search.interim.values,
+                "calibration.final": lambda: search.final and search.final.values,
                 "calibration.effects": lambda: [
-                    truth_of(design, Scenario("power", control, effect=x)) for x in search.effects
+                    truth_of(design, varied(design, hoped, "power", control, effect))
+                    for effect in search.effects
                 ],
             }
         for key in ("benchmark", "grid", "calibration", "diagnostics"):
             if section := getattr(own, key):
-                attempts[f"{key}.looks"] = partial(is_exact, section.looks[-1])
+                attempts[f"{key}.looks"] = partial(self.design, section.looks[-1])
         if grid:
             attempts["grid.second_criterion"] = lambda: design.replace(
-                efficacy=Criterion(**dict(grid.second_criterion))
+                efficacy=Criterion(**dict(grid.second_criterion)), predictive=None
             )
-        if fitting:
-            attempts["prior_fitting.density"] = lambda: design.replace(prior=self.density)
+        if fitting and fitting.density:
+            attempts["prior_fitting.density"] = self._check_density
         if fitting and own.diagnostics:
             sizes = own.diagnostics.components, 1, fitting.max_components
             attempts["diagnostics.components"] = partial(check.whole, "", *sizes)
@@ -252,27 +172,36 @@ class Params:
 
     @property
     def density(self) -> Density:
-        return self.section("prior_fitting").density.density()
+        if (given := self.section("prior_fitting").density) is None:
+            raise InputError("prior_fitting.density", None, "cannot be fitted with an unknown SD")
+        return given.density()
+
+    def _check_density(self) -> None:
+        outcome = self.study.design.endpoint._outcome
+        ends, (low, high) = self.density.quantile([1e-6, 1 - 1e-6]), outcome.range
+        if outcome.family.name == "normal_inverse_gamma":
+            raise InputError("it", str(self.density), "cannot be fitted with an unknown SD")
+        if ends[0] < low or ends[1] > high:
+            problem = f"gives a {outcome.parameter} outside ({low:g}, {high:g})"
+            raise InputError("it", str(self.density), problem)
 
     def fit(self, **options: Any) -> PriorFit:
-        own = self.section("prior_fitting")
-        return fit_prior(
-            self.density, max_components=own.max_components, tolerance=own.tolerance, **options
-        )
+        own, family = self.section("prior_fitting"), self.study.design.endpoint._outcome.family
+        limits = {"max_components": own.max_components, "tolerance": own.tolerance}
+        return fit_prior(self.density, family=family.name, **limits, **options)
 
     def design(self, looks: int) -> Design:
-        design = self.study.design
-        return design.replace(looks=Looks.equal(looks, design.looks.at[-1]))
+        return evenly_spaced(self.study.design, looks)
 
     @property
     def values(self) -> dict[str, Any]:
         """Typed and spelt out, as a notebook's parameters cell can hold them."""
         values = {key: getattr(self.settings, key) for key in self.keys}
         for key in values.keys() & SECTIONS:
-            values[key] = values[key].model_dump(exclude_defaults=True, by_alias=True)
+            values[key] = _spelt_out(values[key])
         if "study" in values:
             values["study"] = study = self.study.to_dict()
-            if study["allocation"] > 60:
+            if study.get("allocation", 1) > 60:
                 study["allocation"] = f"{study['allocation']}:1"
         return values
 

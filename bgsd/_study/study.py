@@ -17,13 +17,13 @@ from bgsd._calibration.calibrate import find_design
 from bgsd._calibration.type1 import TypeIError
 from bgsd._calibration.verdict import Verdict, judged, power_truth
 from bgsd._design.design import Design
-from bgsd._design.scenario import DesignPrior, Scenario, scenario_list
+from bgsd._design.scenario import DesignPrior, Scenario, has_changing_effect, scenario_list
 from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
 from bgsd._engines.cautions import warnings_about
 from bgsd._engines.evaluate import checked_budget, evaluate
 from bgsd._engines.result import Evaluation, all_notes
 from bgsd._evidence.decision import Analysis
-from bgsd._models.registry import truths_of
+from bgsd._models.registry import truth_of, truths_of, varied
 from bgsd._study.data.options import DataOptions
 from bgsd._study.record import Record, edits_since, record_of, without_record
 from bgsd._study.spelling import study_dict
@@ -275,6 +275,26 @@ def of_interest(study: Study) -> Scenario:
     """The scenario in which power is taken: the one named, or the first with benefit."""
     truths = truths_of(study.design, _scenarios(study))
     return power_truth(study.design, truths, study.targets).scenario
+
+
+def null_of(study: Study) -> Scenario:
+    """The scenario at the null effect, whichever is nearest to `of_interest`, or else a new one."""
+    design, hoped = study.design, truth_of(study.design, of_interest(study))
+    nulls = [
+        truth
+        for truth in truths_of(design, study.scenarios)
+        if abs(truth.effect - design._plan.null) <= 1e-9 and not has_changing_effect(truth.scenario)
+    ]
+    if nulls:
+        return min(nulls, key=lambda truth: abs(truth.control - hoped.control)).scenario
+    name = "the null" if any(own.name == "H0" for own in study.scenarios) else "H0"
+    return varied(design, hoped.scenario, name, hoped.control, design._plan.null)
+
+
+def control_range_of(study: Study) -> tuple[float, float]:
+    """The targets', or else the control value of `of_interest` alone."""
+    control = truth_of(study.design, of_interest(study)).control
+    return (study.targets and study.targets.control_range) or (control, control)
 
 
 @dataclass(frozen=True, repr=False)

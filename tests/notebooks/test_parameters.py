@@ -12,7 +12,8 @@ from papermill.iorw import read_yaml_file
 import bgsd
 from bgsd._notebooks import parameters
 from bgsd._paper.reproduce import PAPER
-from bgsd._study.params import KEYS, Params
+from bgsd._study.params import Params
+from bgsd._study.settings import KEYS
 from bgsd.notebook import Run, find_study
 
 SMALL = ROOT / "params/small_trial.yaml"
@@ -23,8 +24,8 @@ def test_the_defaults_are_the_papers(name):
     cell = parameters.defaults_of(jupytext.read(ROOT / f"notebooks/{name}.py"))
     values = {key: cell[key] for key in KEYS if key in cell}
     assert {"study", "seed"} <= values.keys() and cell["params"] is cell["out"] is None
-    paper = read_yaml_file(str(ROOT / "params/paper.yaml"))
-    assert values == {key: paper[key] for key in values}
+    paper = Params(ROOT / "params/paper.yaml").values
+    assert Params(values).values == {key: paper[key] for key in values}
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("params/*.yaml")), ids=lambda path: path.name)

@@ -5,12 +5,14 @@ import json
 
 import docx
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from helpers import ROOT
 from pypdf import PdfReader
 
 import bgsd
+from bgsd._display.verdict_text import verdict_view
 from bgsd._pack import documents
 from bgsd._pack.manifest import CONTENTS
 from bgsd._pack.prose import PARAGRAPHS
@@ -50,7 +52,8 @@ def test_a_wider_range_than_the_targets_is_only_a_remark():
     found = bgsd.load(BINARY | {"calibrate": {"alpha": 0.025, "boundary": "constant"}}).calibrate()
     keys = found.study.to_dict()
     summary = said(keys, "findings")
-    assert summary.startswith(" ".join(str(found.verdict).split())) and "NOT" not in summary
+    assert summary.startswith(" ".join(" ".join(verdict_view(found.verdict)).split()))
+    assert "NOT" not in summary
     assert "no part of them, the type I error is at most 2.69" in summary
     story = said(keys, "calibration")
     assert all(
@@ -124,3 +127,51 @@ def test_the_first_release_s_notebook_still_runs(capsys, monkeypatch):
     exec(edited.replace("trials = None", "trials = 500") + 'pack.text("Mine")', {})
     shown = capsys.readouterr().out
     assert "One look, with the final rule" in shown and "Mine" in shown
+
+
+def small_pack(tmp_path, **changes):
+    study = bgsd.load(ROOT / "examples/goldilocks.yaml").to_dict() | changes
+    bgsd.load({key: own for key, own in study.items() if own}).save(tmp_path / "study.yaml")
+    return Pack(tmp_path / "study.yaml", tmp_path, trials=500)
+
+
+@pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
+@pytest.mark.parametrize("kind", ["binary", "count"])
+def test_the_whole_boundary_gives_the_decisions_of_analyse(tmp_path, kind):
+    pack = small_pack(
+        tmp_path,
+        endpoint={"type": kind, "better": "higher"},
+        prior=None,
+        calibrate=None,
+        looks={"enrolled": [16, 24], "with_outcome": [12, 24]},
+        efficacy=[{"probability": [0.995, 0.95]}],
+        predictive={"futility_below": 0.1, "stop_enrolment_above": 0.8},
+        scenarios=[{"name": "H1", "control": 0.3, "treatment": 0.6}],
+    )
+    pack.table("whole_boundary")
+    table = pd.read_csv(tmp_path / "tables/table_01_whole_boundary.csv")
+    assert {"efficacy", "futility", "stop_enrolment", "continue"} <= set(table.decision)
+    for row in table.query("control_events <= 6 and treatment_events_from <= 12").itertuples():
+        is_final = row.analysis == "after follow-up"
+        for events in {row.treatment_events_from, min(row.treatment_events_to, 12)}:
+            sizes = [row.control_n, row.treatment_n]
+            data = {"arm": ["control", "treatment"], "events": [row.control_events, events]}
+            data |= {"n": sizes} | ({"exposure": sizes} if kind == "count" else {})
+            found = pack.study.analyse(pd.DataFrame(data), row.look, final=is_final).decision
+            assert found == row.decision.replace("no claim", "no_efficacy")
+
+
+def test_the_first_page_gives_the_prior_probability_of_benefit(tmp_path):
+    pack = Pack(ROOT / "examples/meta_analysis.yaml", tmp_path)
+    pack.table("summary")
+    numbers = pd.read_csv(tmp_path / "tables/table_01_summary.csv").set_index("quantity").value
+    prior = pack.study.design.prior.control  # against a uniform treatment rate, 1 - its mean
+    a, b = (np.array(prior.parameters[name]) for name in "ab")
+    assert numbers["prior probability of benefit"] == pytest.approx(
+        1 - prior.weight @ (a / (a + b))
+    )
+    items = [row[0] for row in pack._blocks[0]["rows"] if row[0]]
+    assert items[:9] == [
+        *("Endpoint", "Hypotheses", "Size", "Looks", "Rules", "Prior"),
+        *("Type I error", "Power", "Expected size"),
+    ]

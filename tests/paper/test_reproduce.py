@@ -37,7 +37,9 @@ def test_another_trial_runs_through_every_notebook_without_the_paper(folder):
     pages = pypdf.PdfReader(folder / "figures/tables_and_figures.pdf").pages
     book = " ".join(page.extract_text() for page in pages)
     for item in ("Table 4", "Figure 2", "Table A.2", "Figure A.1", "Table S3", "Figure S5"):
-        assert f"### {item}\n" in gallery and f"{item}." in book
+        assert re.search(f"### {item}. [A-Z]", gallery) and f"{item}." in book
+    assert "### Table F1. All 36 designs" in gallery and "| bgsd exact |" in gallery
+    assert not re.search(r"### .*_|\[\d", gallery)
     links = [link for link in re.findall(r"\]\((.+?)\)", gallery) if "mine.ipynb" not in link]
     assert [link for link in links if not (folder / "figures" / link).exists()] == []
     assert not (folder / "figures/scorecard.csv").exists()
@@ -79,7 +81,7 @@ def test_two_runs_give_the_same_bytes_and_a_failed_one_changes_nothing(folder):
         ("replicates: 100", "replicats: 100", "did you mean 'replicates'"),
         ("[0.90, 0.95, 0.99]", "[90, 95, 99]", "grid.efficacy.1 = 90"),
         ("-0.07]", "-0.7]", "calibration.effects"),
-        ("effect: 0}", "effect: -0.01}", "study.scenarios"),
+        ("effect: 0}", "effect: -0.01}", "study.calibrate.scenario"),
     ],
 )
 def test_a_slip_in_params_stops_the_run_before_it_starts(tmp_path, clean, slip, message):

@@ -205,7 +205,7 @@ def test_the_answer_is_the_same_every_time_and_can_go_to_another_process(eight):
 
 def test_it_shows_itself_and_draws_a_forest(eight):
     text, frame = " ".join(repr(eight).split()), eight.to_frame()
-    assert "SD between trials, logit scale 0.353 0.0440 0.875" in text
+    assert "SD between trials, logit scale 0.353 0.044 0.875" in text
     assert f"{eight.ess():.1f} patients" in text and "Trial 7 78 9 0.115 0.172" in text
     (axes,) = plots.forest(eight).axes
     assert [label.get_text() for label in axes.get_yticklabels()] == [*frame["name"], "New trial"]

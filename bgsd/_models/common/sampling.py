@@ -176,6 +176,10 @@ class SamplingModel:
         """Where a look's posterior probabilities can take only so many values, data that give each."""
         return None
 
+    def count_ranges(self, look: Look, truth: TrueParameters) -> tuple[range, range] | None:
+        """Where a look's data are a count in each arm, the counts that a table of decisions covers."""
+        return None
+
     @property
     def is_discrete(self) -> bool:
         """Whether those are all the values, and not only those at a typical exposure."""

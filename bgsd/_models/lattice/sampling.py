@@ -208,6 +208,17 @@ class LatticeSampling(SamplingModel):
         events = exposures[:, 0] * truth.control + exposures[:, 1] * truth.treatment
         return super().expected(looks, truth) | {"events": events}
 
+    def count_ranges(self, look: Look, truth: TrueParameters) -> tuple[range, range] | None:
+        """All that are possible or, with no such limit, all that twice the higher true rate can give."""
+        if self._setting.unit != "patients":
+            return None
+        rate = min(2 * max(truth.values), self._endpoint._outcome.range[1])
+        arms = self.distributions(look.sizes, truth._replace(control=rate, treatment=rate))
+        control, treatment = (
+            range(arm.top + 1 if arm.top <= sum(look.sizes) else _counts(arm).stop) for arm in arms
+        )
+        return control, treatment
+
     def _keys(self, sizes: Sizes, events: int) -> dict[str, Any]:
         """What a slice holds fixed."""
         if not self._setting.has_control:

@@ -12,8 +12,8 @@ from bgsd._design.plan import success_threshold
 from bgsd._design.recruitment import Timeline
 from bgsd._design.rules import Condition, Groups
 from bgsd._display import design_text
-from bgsd._display.design_text import at_looks, look_place, prior_in_words
-from bgsd._display.prior_text import effect_prior_text
+from bgsd._display.design_text import at_looks, prior_in_words
+from bgsd._display.prior_text import effect_prior_text, prior_benefit_text
 from bgsd._display.verdict_text import STOPS, overruling_text, percent
 from bgsd._engines.cautions import on_pending
 from bgsd._engines.result import first_truth
@@ -52,16 +52,13 @@ def _timeline(results: Results, timeline: Timeline) -> str:
 
 
 def _schedule(design: Design) -> str:
-    looks = [look_place(design, k) for k in range(len(design.looks))]
-    shown = in_words(looks if len(looks) <= 12 else [*looks[:3], "...", *looks[-2:]])
-    unit = design_text.time_unit(design) if design.looks.unit == "time" else design.looks.unit
-    if design.looks.enrolled:
-        unit += " enrolled" if design.looks.by_enrolment else " with an outcome"
-    if len(looks) == 1:
-        return f"A look is an analysis of the data. The only one is at {shown} {unit}."
+    if len(design.looks) == 1:
+        return (
+            f"A look is an analysis of the data. The only one is at {design_text.schedule(design)}."
+        )
     return (
-        f"A look is an analysis of the data so far. The looks are at {shown} {unit}, and the trial "
-        "stops at the first at which a rule decides."
+        f"A look is an analysis of the data so far. The looks are at {design_text.schedule(design)}, "
+        "and the trial stops at the first at which a rule decides."
     )
 
 
@@ -133,12 +130,13 @@ def characteristics(results: Results) -> Passage:
     return [said]
 
 
-def _aim(design: Design) -> str:
+def aim(design: Design, margin: str) -> str:
+    """``margin`` is the null effect as it is to be written."""
     null = design._plan.null
     gain = design.endpoint._sign * (null - design.endpoint.no_effect)
     if gain == 0:
         return "superiority"
-    return f"{'superiority' if gain > 0 else 'non-inferiority'}, with a margin of ${number(null)}$"
+    return f"{'superiority' if gain > 0 else 'non-inferiority'}, with a margin of {margin}"
 
 
 def _against(null: str, alternative: str) -> Formula:
@@ -171,8 +169,8 @@ def hypotheses(results: Results) -> Passage:
         null = number(design._plan.null)
         said += [
             Mixed(
-                f"A {endpoint.better} value is better. A claim of efficacy is one of {_aim(design)}, "
-                "and rejects the one-sided null hypothesis"
+                f"A {endpoint.better} value is better. A claim of efficacy is one of "
+                f"{aim(design, f'${null}$')}, and rejects the one-sided null hypothesis"
             ),
             _against(rf"\delta {worse} {null}", rf"\delta {better} {null}"),
         ]
@@ -246,8 +244,9 @@ def posterior(results: Results) -> Passage:
         ]
     if any(len(mixture.weight) > 1 for mixture in mixtures):
         said.append(
-            "Each component of a mixture is updated so. Its weight is multiplied by the likelihood of "
-            "the data averaged over that component, and the weights are scaled to add up to 1."
+            "Each component of a mixture is updated in this way. Its weight is multiplied by the "
+            "likelihood of the data averaged over that component, and the weights are scaled to add up "
+            "to 1."
         )
     if len(stated) < len(arms):
         said += ["The flat prior, and its posterior, are", Formula(wording.flat)]
@@ -448,4 +447,7 @@ def priors(results: Results) -> Passage:
             " They were fitted to a file that could not be found, so the fit is not examined here."
         )
     account = prior_account(results.design, first_truth(results.evaluation))
-    return [said, *effect_prior_text(results.design, account)]
+    return [
+        f"{said} {prior_benefit_text(results.design)}",
+        *effect_prior_text(results.design, account),
+    ]

@@ -19,7 +19,7 @@ from bgsd._pack.results import Results
 from bgsd._study.record import Record, edits_since
 
 
-def _wider_range(results: Results) -> list[str]:
+def wider_range(results: Results) -> list[str]:
     """Where the study gives no control range, the pack looks at one of its own."""
     design, targets = results.design, results.study.targets
     if not design.efficacy.groups or (targets and targets.control_range):
@@ -59,7 +59,7 @@ def findings(results: Results) -> Passage:
     changing = [f"{said} {constant}" for said in changing_hazards(results.study.scenarios)]
     return [
         *map(str, verdict_view(results.verdict)),
-        *_wider_range(results),
+        *wider_range(results),
         *_reversals(results),
         *changing,
     ]

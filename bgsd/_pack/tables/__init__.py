@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 from bgsd._pack import borrowing, follow_up
 from bgsd._pack.sheets import PackTable
-from bgsd._pack.tables import design, results
+from bgsd._pack.tables import design, results, summary
 
 TABLES: dict[str, Callable[..., PackTable]] = {
+    "summary": summary.summary_table,
     "rules": design.rules_table,
     "boundaries": design.boundaries_table,
+    "whole_boundary": design.whole_boundary_table,
     "scenarios": design.scenarios_table,
     "examples": design.example_sheet,
     "priors": design.priors_table,

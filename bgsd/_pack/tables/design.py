@@ -13,8 +13,9 @@ from bgsd._design.rules import Margin
 from bgsd._display import design_text
 from bgsd._display.design_text import event, success_at
 from bgsd._display.prior_text import whose
-from bgsd._display.tables import Table
+from bgsd._display.tables import Table, common_format
 from bgsd._engines.evaluate import evaluate
+from bgsd._evidence.boundaries import whole_boundary
 from bgsd._evidence.endings import Step
 from bgsd._evidence.prior_checks import prior_sensitivity, prior_summary
 from bgsd._models.common.staggered import by_size
@@ -34,6 +35,11 @@ from bgsd._pack.sheets import (
 )
 from bgsd._priors.mixture import Mixture
 
+NO_WHOLE_BOUNDARY = {
+    "not_counts": "needs two arms of counts, with fixed numbers of patients at each look",
+    "too_large": "would cover too many pairs of counts",
+}
+
 
 def rules_table(results: Results) -> PackTable:
     table = design_text.rules_table(results.design)
@@ -45,6 +51,24 @@ def rules_table(results: Results) -> PackTable:
 
 def boundaries_table(results: Results) -> PackTable:
     return boundary_sheet(results.boundaries)
+
+
+def whole_boundary_table(results: Results) -> PackTable:
+    """The CSV file has every row, and the report an extract."""
+    design, truth = results.design, results._truth
+    if obstacle := results.whole_boundary_obstacle:
+        raise InputError("table", "whole_boundary", NO_WHOLE_BOUNDARY[obstacle])
+    frame = whole_boundary(design, truth)
+    first = frame[frame.look == 1].drop_duplicates(["control_events", "treatment_events_from"])
+    expected = truth.control * design.endpoint._outcome.exposure * first.control_n
+    caption = (
+        f"The whole boundary: an extract from this table's CSV file, whose {len(frame):,} rows give the "
+        "decision for each look, count of control events and run of treatment events. It holds only "
+        f"at the planned {'sizes' if design.endpoint._outcome.range[1] == 1 else 'exposures'}, and "
+        "for the counts listed; any other data need bgsd analyse"
+    )
+    extract = sheet(first[(first.control_events - expected - 0.5).abs() <= 1], caption)
+    return extract._replace(frame=frame)
 
 
 def scenarios_table(results: Results) -> PackTable:
@@ -126,12 +150,12 @@ def _chance(value: float) -> str:
     return "> 0.99999" if value > 0.99999 else "< 0.00001" if value < 0.00001 else f"{value:.5f}"
 
 
-def _cells(row: dict[str, Any], events: list[str]) -> list[str]:
+def _cells(row: dict[str, Any], events: list[str], form: str) -> list[str]:
     """A column for each of the ``events`` or, with none, one for all the probabilities."""
     numbers = (float(f"{v:.4g}") if v % 1 else v for v in row["data"].values())
     texts = [f"{number:,.12g}" for number in numbers]
     arms = [f"{value} ({size})" for value, size in zip(texts[::2], texts[1::2], strict=True)]
-    effect = f"{row['effect']:z.3g}" if np.isfinite(row["effect"]) else ""
+    effect = format(row["effect"], form) if np.isfinite(row["effect"]) else ""
     own = {name: _chance(value) for name, value in row["chances"].items()}
     chances = [own.get(name, "") for name in events] or ["; ".join(map(": ".join, own.items()))]
     look = "follow-up" if row.get("is_follow_up") else str(row["look"])
@@ -159,7 +183,8 @@ def example_sheet(results: Results) -> PackTable:
     header = ["Trial (scenario)", "Look", *(["Enrolled"] if design.looks.enrolled else [])]
     header += ["Control", "Treatment"] if results.has_control else ["Data"]
     header += ["Observed effect", *(events or ["Probabilities"]), "Decision"]
-    table = Table(caption, header, [_cells(row, events) for row in rows])
+    form = common_format([row["effect"] for row in rows], "z.3g")
+    table = Table(caption, header, [_cells(row, events, form) for row in rows])
     frame = pd.DataFrame(row | row["data"] | row["chances"] for row in rows)
     return PackTable(frame.drop(columns=["data", "chances"]), table, 1e-4)
 
@@ -187,12 +212,12 @@ def priors_table(results: Results) -> PackTable:
     elif not results.has_control:
         subject = "The prior, and the prior that it induces on the effect"
     caption = (
-        f"{subject}. Effective sample sizes (ESS) are in "
-        f"{results.design.endpoint._outcome.ess_unit}; an empty cell is undefined. They are by the "
-        "expected local information ratio (Neuenschwander et al., 2020), and by matching moments"
+        f"{subject}. The effective sample size (ESS) is in {results.design.endpoint._outcome.ess_unit}, "
+        "and is found in two ways: by the expected local information ratio (Neuenschwander et al., "
+        "2020), and by matching moments. An empty cell is undefined"
     )
     if "mean" not in results.design.endpoint._outcome.family.names:
-        caption += ". The first counts a shape of 1 as nothing"
+        caption += ". By information, a prior whose shape is 1 has an ESS of 0"
     caption = ". ".join([caption, *_undefined_sizes(results.design)])
     frame = prior_summary(results.design)
     is_rounding = frame["median"].abs() < 1e-13 * (frame.upper - frame.lower).clip(upper=1)
@@ -200,18 +225,21 @@ def priors_table(results: Results) -> PackTable:
     return sheet(frame, caption)
 
 
-def prior_fit_table(results: Results, arm: str) -> PackTable:
-    frame, fit = results.prior_diagnostics(arm), results.fits[arm].to_frame()
+def prior_fit_table(results: Results, arm: str, in_design: bool = False) -> PackTable:
+    frame, fit = results.prior_diagnostics(arm, in_design), results.fits[arm].to_frame()
     more = fit.set_index("components").filter(
         ["bic"] if "divergence" in fit else ["excess_divergence", "bic"]
     )
     frame = frame.join(more, on="components")
     frame.insert(1, "selected", np.where(frame.components == results.fits[arm].selected, "yes", ""))
+    under = "if both arms had" if results.has_control else "under"
     caption = (
-        f"Mixtures fitted for {whose(arm)}, with the prior tails at the decision margins "
-        f"{'if both arms had' if results.has_control else 'under'} that mixture. Divergence is "
-        "Kullback-Leibler's, and BIC, if shown, is the Bayesian information criterion"
+        f"Mixtures fitted for {whose(arm)}. Any probabilities are before the data, "
+        f"{'under the prior that the design would have with' if in_design else under} that mixture. "
+        "Divergence is Kullback-Leibler's, and BIC, if shown, is the Bayesian information criterion"
     )
+    if in_design:  # where the target has no values of its own
+        frame = frame[frame.components != "target"]
     return sheet(frame, caption, 1e-2, **dict.fromkeys(map(str, frame.filter(like="P(")), ".4f"))
 
 
@@ -226,8 +254,9 @@ def prior_sensitivity_table(results: Results) -> PackTable:
     return without(found, ["mc_se", *idle_columns(results)])
 
 
-def prior_conflict_table(results: Results) -> PackTable:
-    own, vague = (part.set_index("control") for _, part in results.prior_conflict.groupby("prior"))
+def prior_conflict_table(results: Results, is_round: bool = False) -> PackTable:
+    found = results.round_prior_conflict if is_round else results.prior_conflict
+    own, vague = (part.set_index("control") for _, part in found.groupby("prior"))
     frame = own.join(vague, rsuffix="_vague").reset_index()
     frame = frame.filter(["control", "type1_error", "type1_error_vague", "power", "power_vague"])
     trials = results.evaluation.trials and results.budget(50_000)["trials"]
@@ -237,7 +266,9 @@ def prior_conflict_table(results: Results) -> PackTable:
         f"the vague one ({results.design.endpoint._outcome.vague_prior}), {method}. "
         f"Power is at an effect of {results.evaluation[results.scenario.name].effect:.4g}"
     )
-    return sheet(frame.iloc[:: 1 + len(frame) // 16], caption + zero_note(trials))
+    return sheet(
+        frame if is_round else frame.iloc[:: 1 + len(frame) // 16], caption + zero_note(trials)
+    )
 
 
 def prior_influence_table(results: Results) -> PackTable:

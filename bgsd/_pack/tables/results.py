@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import MaxNLocator
 
+from bgsd._base.rounding import round_values
 from bgsd._calibration.type1 import null_scenario
 from bgsd._calibration.verdict import claims_of
 from bgsd._design.scenario import has_changing_effect
 from bgsd._display import design_text
 from bgsd._display.evaluation_text import time_format
+from bgsd._display.quantities import quantity
+from bgsd._display.tables import common_format
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import standard_error
 from bgsd._engines.sweep import sweep
@@ -41,23 +43,22 @@ def _times(results: Results) -> dict[str, Any]:
     return dict.fromkeys(["time", "expected_duration"], time_format(results.evaluation))
 
 
-def _round_values(low: float, high: float, *wanted: float) -> list[float]:
-    """Round numbers across a range, with some that must be among them."""
-    ticks = MaxNLocator(11, steps=[1, 2, 5, 10]).tick_values(low, high) if low < high else []
-    inside = (tick for tick in ticks if low <= tick <= high)
-    return sorted({float(f"{value:.10g}") + 0.0 for value in (*inside, *wanted)})
-
-
 def _in_words(name: str) -> str:
     name = name.replace("Fixed, last rule", "One look, with the final rule")
     return name.replace("Fixed, at", "One look, with threshold")
 
 
-def operating_characteristics_table(results: Results, in_words: bool = False) -> PackTable:
-    """The CSV file names the designs in brief, as earlier packs do, unless it is ``in_words``."""
-    frame = pd.concat(
-        found.to_frame().assign(design=name) for name, found in results.comparison.items()
-    )
+def operating_characteristics_table(
+    results: Results, in_words: bool = False, distinct: bool = False
+) -> PackTable:
+    """The CSV file names the designs in brief, as earlier packs do, unless it is ``in_words``.
+
+    If it is ``distinct``, a design that two names share is given once.
+    """
+    compared, designs = results.comparison, [own.design for own in results.comparison.values()]
+    if distinct:
+        compared = dict(list(compared.items())[: len(set(designs))])
+    frame = pd.concat(found.to_frame().assign(design=name) for name, found in compared.items())
     frame = frame.sort_index(kind="stable")
     kept = ["scenario", "design", "efficacy", "efficacy_nonbinding", "equivalence", "no_go"]
     kept += ["inconclusive", "expected_n"]
@@ -115,15 +116,24 @@ def by_look_table(results: Results) -> PackTable:
     return without(found, idle_columns(results))
 
 
-def type1_error_table(results: Results, as_plotted: bool = False) -> PackTable:
-    """At round control values or, if simulated and ``as_plotted``, at those of the summary."""
+def type1_error_table(
+    results: Results, as_plotted: bool = False, with_largest: bool = False
+) -> PackTable:
+    """At round control values.
+
+    If it is simulated, it can be ``as_plotted`` instead, or end ``with_largest`` value of the summary.
+    """
     design, found = results.design, results.type1_error
-    if as_plotted and (simulated := found._simulated):
+    is_single = results.control_range[0] == results.control_range[1]
+    if (simulated := found._simulated) and (as_plotted or (with_largest and is_single)):
         frame = simulated.to_frame()
     else:
-        controls = _round_values(*results.control_range, *results.control_range)
+        controls = round_values(*results.control_range, *results.control_range)
         nulls = [null_scenario(design, control, results.scenario) for control in controls]
         frame = sweep(design, nulls, **results._options(200_000))
+        if simulated and with_largest:
+            largest = simulated.to_frame().query("control == @found.at")
+            frame = pd.concat([frame, largest], ignore_index=True)
     frame = frame.filter(
         [
             "control",
@@ -148,6 +158,8 @@ def type1_error_table(results: Results, as_plotted: bool = False) -> PackTable:
         caption += f". The design's error has futility {'obeyed' if design.binding else 'ignored'}"
         if found.trials:
             caption += ", to which the interval belongs"
+    if simulated and with_largest and not is_single:
+        caption += ". The last row is the summary's, from the separate simulation in the figure"
     twins = ["efficacy", "efficacy_nonbinding"]
     full = sheet(frame, caption + _nuisance(results), 1e-4 if found.bound else 1e-7)
     if has_futility:
@@ -168,7 +180,7 @@ def power_table(results: Results) -> PackTable:
         own.effect,
     ]
     low, high = ends[0].effect, ends[-1].effect
-    effects = _round_values(low, high, *(e for e in wanted if low <= e <= high))
+    effects = round_values(low, high, *(e for e in wanted if low <= e <= high))
     options = results._options(40_000) | {"like": results.scenario}
     found = power_curve(design, own.control, effects, **options)
     frame = found.to_frame().filter(
@@ -223,7 +235,12 @@ def estimation_table(results: Results, trials: int = 20_000) -> PackTable:
     frame = frame.filter(kept + (["undefined"] if frame.undefined.any() else []))
     caption += ". Coverage is the share of those intervals that hold the true value"
     caption += ", and SE is the Monte Carlo standard error of the figure to its left"
-    return without(sheet(frame, caption), ["mc_se_coverage"])
+    formats: dict[str, Any] = {
+        name: common_format(frame[of], quantity(of).form)
+        for of in ("bias", "mse")
+        for name in (of, f"mc_se_{of}")
+    }
+    return without(sheet(frame, caption, **formats), ["mc_se_coverage"])
 
 
 def assurance_table(results: Results) -> PackTable:
@@ -292,7 +309,10 @@ def simulation_check_table(results: Results, in_words: bool = False) -> PackTabl
     shown = frame[~frame.quantity.isin(idle_columns(results))]
     shown = shown.assign(quantity=shown.quantity.map(heading))
     caption = f"Exact results against {results.trials:,} simulated trials; z is the gap in standard errors"
-    found = without(sheet(shown, caption, exact=",.5g", simulated=",.5g"), ["mc_se"])
+    forms = [quantity(name).form for name in frame.quantity[shown.index]]
+    texts = {key: list(map(format, shown[key], forms)) for key in ("exact", "simulated")}
+    found = without(sheet(shown.assign(**texts), caption), ["mc_se"])
+    found = found._replace(frame=sheet(shown, caption).frame)
     if in_words:
         return found
     frame = frame[frame.quantity != "equivalence"]
