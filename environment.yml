@@ -36,6 +36,7 @@ dependencies:
   - pyyaml>=6.0
   - ruff
   - scipy>=1.16
+  - statsmodels
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - typer>=0.21.1

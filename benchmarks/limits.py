@@ -122,7 +122,7 @@ def draws(path: Path, count: int) -> None:
 
 
 def analyse(path: Path, **options: Any) -> None:
-    example("survival").analyse(path, 1, **options)
+    example("survival_exponential").analyse(path, 1, **options)
 
 
 def read(path: Path) -> None:

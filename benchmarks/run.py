@@ -6,6 +6,7 @@ Each workload has a process of its own, so that its peak memory is its own. A ti
 few repeats after one warm-up call, and every repeat starts from nothing.
 """
 
+import dataclasses
 import itertools
 import json
 import os
@@ -64,6 +65,29 @@ def unknown_sd(effect: str, size: float) -> None:
     bgsd.evaluate(planned, bgsd.Scenario("H1", -15.8, effect=size, sd=13))
 
 
+def estimate() -> None:
+    study = example("estimate")
+    planned = bgsd.Design(
+        study.design.endpoint,
+        bgsd.Looks.equal(9, 900),
+        efficacy=bgsd.Criterion(0.99),
+        futility=bgsd.Criterion(0.9),
+    )
+    bgsd.evaluate(planned, study.scenarios[:2])
+
+
+def cox() -> None:
+    """Five looks at 400 patients."""
+    study = example("survival")
+    planned = bgsd.Design(
+        study.design.endpoint,
+        bgsd.Looks.equal(5, 300, "events"),
+        efficacy=bgsd.Criterion(0.99),
+        timeline=dataclasses.replace(study.design.timeline, patients=400),
+    )
+    bgsd.evaluate(planned, study.scenarios[0], trials=100_000)
+
+
 def joint_prior() -> None:
     keys = yaml.safe_load(EXAMPLE.read_text("utf-8")) | {
         "prior": {"effect": {"family": "normal", "mean": 0, "sd": 0.05}},
@@ -91,7 +115,7 @@ def predictive(method: str, size: int = 3800, scenarios: int = 2) -> None:
 
 
 def survival_predictive(scale: int = 1) -> None:
-    study = example("survival")
+    study = example("survival_exponential")
     planned = study.design.replace(
         looks=bgsd.Looks.equal(5, 250 * scale, "events"),
         futility=None,
@@ -146,7 +170,7 @@ def grid(method: str, levels: int = 3) -> None:
 def warm_up() -> None:
     one("exact")
     one("simulation")
-    simulate("survival")
+    simulate("survival_exponential")
     unknown_sd("mean_difference", -4)
 
 
@@ -214,7 +238,11 @@ WORKLOADS = {
     "438 designs, exact": Workload(partial(grid, "exact"), 1, 2),
     "a million normal trials": Workload(partial(simulate, "normal"), 5, 1 / 5, "adabay 15"),
     "a million count trials": Workload(partial(simulate, "count"), 15, 1 / 15, "adabay 2"),
-    "100,000 survival trials": Workload(partial(simulate, "survival"), 4, 1 / 2, "adabay 13"),
+    "100,000 survival trials": Workload(
+        partial(simulate, "survival_exponential"), 4, 1 / 2, "adabay 13"
+    ),
+    "100,000 survival trials, Cox's model": Workload(cox, 2, 1.5, "rpact 39"),
+    "nine looks, an estimate, two scenarios": Workload(estimate, 60, 1 / 100),
     "100,000 normal trials, unknown SD": Workload(partial(unknown_sd, "mean_difference", -4), 3, 1),
     "100,000 normal trials, unknown SD, standardised": Workload(
         partial(unknown_sd, "standardised_mean_difference", -0.3), 3, 1

@@ -41,6 +41,7 @@ from bgsd._evidence.prior_checks import (
 )
 from bgsd._models.binary.endpoint import Binary
 from bgsd._models.count.endpoint import Count
+from bgsd._models.estimate.endpoint import Estimate
 from bgsd._models.normal.endpoint import Normal
 from bgsd._models.survival.endpoint import Survival
 from bgsd._priors.arms import ArmPriors, FlatPrior
@@ -98,6 +99,7 @@ __all__ = [
     "DesignWarning",
     "EffectPosterior",
     "Equivalence",
+    "Estimate",
     "Evaluation",
     "FeasibleFamily",
     "FlatPrior",

@@ -1,9 +1,8 @@
-title: Progression-free survival, with looks by events
-endpoint: {type: survival, effect: hazard_ratio, better: lower}
-prior: {family: gamma, shape: 1, rate: 1}
+title: Progression-free survival, by Cox's model
+endpoint: {type: survival, model: cox, effect: hazard_ratio, better: lower}
 looks: {events: [50, 100, 150, 200, 250]}
 efficacy:
-  - {margin: 1, probability: 0.99}
+  - {margin: 1, probability: [0.9999, 0.9995, 0.996, 0.99, 0.98]}
 futility:
   - {margin: 1, probability: 0.90}
 scenarios:

@@ -134,17 +134,17 @@ def most_precise(results):
 # ## With the study's own prior
 
 # %%
-tables = [show(1, "type1_error", results, null, "Type I error", design.prior)]
+tables = [show(1, "type1_error", results, null, "Type I error", run.words(design.prior))]
 
 # %%
-tables += [show(2, "power", results, alternative, "Power", design.prior)]
+tables += [show(2, "power", results, alternative, "Power", run.words(design.prior))]
 
 # %%
 best = most_precise(results)
 h0, h1 = best.loc[null.name], best.loc[alternative.name]
 run.say(
     f"From K = {few} to K = {many}, the expected size under {alternative.name} goes from "
-    f"{h1.expected_n[few]:,.0f} to {h1.expected_n[many]:,.0f} patients, and power from "
+    f"{h1.expected_n[few]:,.0f} to {h1.expected_n[many]:,.0f} {run.unit}, and power from "
     f"{h1.efficacy[few]:.1%} to {h1.efficacy[many]:.1%}. The type I error goes from "
     f"{h0.efficacy[few]:.2%} to {h0.efficacy[many]:.2%}."
 )
@@ -155,9 +155,9 @@ run.say(
 #
 # ## With an informative prior
 #
-# Now the prior is one that is not conjugate, and any arm has the same one. bgsd replaces it by a
-# mixture of conjugate densities, as [prior_fitting](prior_fitting.ipynb) explains. Nothing else
-# changes.
+# Now the prior is a density for each arm or, where the analysis is of an estimate, for the effect.
+# bgsd replaces it by a mixture of conjugate densities, as
+# [prior_fitting](prior_fitting.ipynb) explains. Nothing else changes.
 
 # %%
 if fit := run.params.prior_fitting.density and run.fit():

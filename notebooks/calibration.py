@@ -103,7 +103,7 @@ print(frontier)
 # %%
 error = "binding" if design.binding else "non-binding"
 rates = settings.control_rates
-where = f"where the control value is {run.words(rates)}" if rates else "against the goal"
+where = f"where the control value is {run.words(rates)}" if rates else "at the null effect"
 selected = {k: each for k, each in frontier.designs.items() if k in settings.looks}
 
 # %%

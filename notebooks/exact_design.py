@@ -173,17 +173,18 @@ table = h1[["design"]].assign(
 
 # %% tags=["nbval-ignore-output"]
 low, high = run.control_range
+span = f" The bound holds for control values from {low:g} to {high:g}." if low < high else ""
 run.table(
     "table_patients_saved",
     table,
     f"Patients saved. These are exact expected sizes under {run.words(alternative)}, and the saving "
-    f"against the first row. The bound holds for control values from {low:g} to {high:g}.",
+    f"against the first row, in {run.unit}.{span}",
     formats={"saved": ",.0f"},
     headings={"looks": "Looks at", "expected_n": "E(N | H1)"},
 )
 last = table.iloc[-1]
 run.say(
-    f"The last of these expects {last.expected_n:,.0f} patients, and the first {h1.expected_n[0]:,.0f}."
+    f"The last of these expects {last.expected_n:,.0f} {run.unit}, and the first {h1.expected_n[0]:,.0f}."
 )
 
 # %% tags=["nbval-ignore-output"]
@@ -229,7 +230,7 @@ run.figure("figure_futility_trade", figure, caption + " Lower and further left i
 if even := weighted["w = 0.5"]:
     sizes = [each.expected_n for each in even.evaluation]
     run.say(
-        f"With equal weights, the trial expects {sizes[0]:,.0f} patients under {null.name} and "
+        f"With equal weights, the trial expects {sizes[0]:,.0f} {run.unit} under {null.name} and "
         f"{sizes[1]:,.0f} under {alternative.name}. The first design expects "
         f"{h0.expected_n[0]:,.0f} and {h1.expected_n[0]:,.0f}."
     )

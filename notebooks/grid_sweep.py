@@ -259,10 +259,10 @@ show(3, "type2_error", "type2_error", "Type II error (%)", target=beta)
 # whose data look good. The two figures show what each saves under the null and the alternative.
 
 # %%
-show(4, "expected_n_h0", "expected_n_h0", "Expected patients under the null")
+show(4, "expected_n_h0", "expected_n_h0", f"Expected {run.unit} under the null")
 
 # %%
-show(5, "expected_n_h1", "expected_n_h1", "Expected patients under the alternative")
+show(5, "expected_n_h1", "expected_n_h1", f"Expected {run.unit} under the alternative")
 
 # %%
 single, dual = (lines[lines.rule == rule].reset_index() for rule in ("single", "dual"))
@@ -271,7 +271,7 @@ bolder = (
 ).sum()
 run.say(
     f"In {len(dual) - bolder} of {len(dual)} pairs the dual rule is at least as cautious as the single "
-    f"one: it has no more type I error, and needs no fewer patients under {alternative.name}."
+    f"one: it has no more type I error, and expects no smaller a size under {alternative.name}."
 )
 
 # %% [markdown]

@@ -13,7 +13,8 @@
 #
 # The paper derives its method for four kinds of outcome, and evaluates only the binary one. This
 # notebook takes a continuous outcome, a count and a time to an event through the same steps. Then
-# it asks of each what a wrong model would cost.
+# it asks of each what a wrong model would cost. It ends with an analysis that is adjusted for a
+# covariate.
 #
 # ## The assumptions
 #
@@ -23,6 +24,8 @@
 normal_study = "examples/normal.yaml"  # a continuous outcome, with a known SD
 count_study = "examples/count.yaml"  # infections in a vaccine trial
 survival_study = "examples/survival.yaml"  # time to an event, in months
+correlation = 0.6  # between the continuous outcome and a covariate measured at baseline
+regressions = 20_000  # trials in which that regression is fitted to simulated patients
 simulations = 100_000  # trials for each design and scenario that has no exact result
 seed = 21  # of the random numbers
 params = None  # a params file, from which only the seed is taken
@@ -31,7 +34,9 @@ out = None  # a folder in which to save the tables and figures
 # %%
 from dataclasses import replace
 
-import pandas as pd
+import numpy as np
+from IPython.display import display
+from scipy import stats
 
 import bgsd
 from bgsd import plots
@@ -65,7 +70,9 @@ def compare(name, caption, designs, scenarios):
 # %%
 trial = Run("normal", study=normal_study, quiet=True)
 normal, null, hoped = trial.study, trial.null, trial.alternative
-normal.evaluate()
+result = normal.evaluate()
+gain = abs(result[hoped.name].treatment - result[hoped.name].control)  # used again at the end
+display(result)
 
 # %% [markdown]
 # If the true SD is larger than the one assumed, every posterior is too sure of itself. The remedy
@@ -137,13 +144,34 @@ run.say(
 # %% [markdown]
 # ## Time to an event
 #
-# With a constant hazard $h$, an arm with $d$ events in a total time at risk $T$ has the likelihood
-# $h^d e^{-hT}$. Trials are simulated with staggered entry. An effect that starts late breaks the
-# model, and the early looks see little of it.
+# The exponential model takes each arm's hazard as constant. Cox's model asks only that the two
+# hazards be proportional. To see what that buys, give both the same rules and no effect, and let the
+# times be Weibull: with a shape below 1 the hazard falls, and above 1 it rises.
 
 # %%
 trial = Run("survival", study=survival_study, quiet=True)
 survival, null, hoped = trial.study, trial.null, trial.alternative
+models = {
+    name: survival.design.replace(
+        endpoint=replace(survival.design.endpoint, model=name), prior=None
+    )
+    for name in ("exponential", "cox")
+}
+shapes = [replace(null, name=f"shape {shape:g}", shape=shape) for shape in (0.5, 1, 2)]
+
+# %%
+caption = "A hazard that is not constant. There is no effect, and both models have flat priors."
+chance = compare("table_survival_shape", caption, models, shapes)
+run.say(
+    f"When the hazard falls, the type I error is {chance['exponential', 'shape 0.5']:.1%} under the "
+    f"exponential model and {chance['cox', 'shape 0.5']:.1%} under Cox's. With a constant hazard they "
+    f"give {chance['exponential', 'shape 1']:.1%} and {chance['cox', 'shape 1']:.1%}."
+)
+
+# %% [markdown]
+# Neither model allows for an effect that starts late. The early looks see little of it.
+
+# %%
 ratio = bgsd.evaluate(survival.design, hoped, trials=100)[0].effect
 delayed = [
     bgsd.Scenario(f"delay of {time}", trial.control, effect=[1, ratio], change_times=[time])
@@ -152,13 +180,11 @@ delayed = [
 
 # %%
 caption = f"An effect that starts late. Times are in {survival.design.timeline.unit}."
-chance = compare(
-    "table_survival_delay", caption, {"example": survival.design}, [null, hoped, *delayed]
-)
+chance = compare("table_survival_delay", caption, models, [hoped, *delayed])
 run.say(
     f"A delay of 2 {survival.design.timeline.unit} takes the power "
-    f"from {chance['example', hoped.name]:.0%} to "
-    f"{chance['example', delayed[-1].name]:.0%}."
+    f"from {chance['cox', hoped.name]:.0%} to "
+    f"{chance['cox', delayed[-1].name]:.0%}, under Cox's model."
 )
 
 # %% [markdown]
@@ -177,16 +203,93 @@ caption = "Boundaries of the calibrated survival trial."
 run.figure("figure_survival_boundaries", plots.boundaries(edges), caption)
 
 # %% [markdown]
-# At a look, each arm's events and total time at risk give the decision. These data are made up.
+# At a look, the data are the patients' times. Under Cox's model an estimate will do too, such as this
+# made-up one, from the second look.
 
 # %%
-data = pd.DataFrame(
-    {"arm": ["control", "treatment"], "events": [91, 59], "exposure": [655.0, 730.5]}
+cox = calibrated.design if survival.design.endpoint.model == "cox" else models["cox"]
+analysis = bgsd.Study(cox).analyse([{"ratio": 0.66, "se": 0.2}], look=min(2, len(cox.looks)))
+run.say(
+    f"With a hazard ratio of 0.66 and an SE of 0.2 for its log, the decision is: {analysis.decision}."
 )
-analysis = calibrated.study.analyse(data, look=3)
-run.say(f"The decision at the third look is: {analysis.decision}.")
-caption = "The hazard ratio on made-up data."
-run.figure("figure_survival_posterior", plots.posterior(analysis), caption)
+run.figure(
+    "figure_survival_posterior", plots.posterior(analysis), "The hazard ratio on made-up data."
+)
+
+# %% [markdown]
+# ## Adjusting for a covariate
+#
+# A covariate with the correlation $\rho$ explains a share $\rho^2$ of the outcome's variance. With
+# $n$ patients in two equal arms, the adjusted difference of means then has the standard error
+#
+# $$\frac{2 \sigma \sqrt{1 - \rho^2}}{\sqrt{n}} .$$
+#
+# That is all that an `Estimate` endpoint needs to know. For the continuous outcome above, we find the
+# smallest trial with 90% power, with and without the covariate.
+
+# %%
+targets = bgsd.Targets(alpha=0.025, power=0.9, boundary=bgsd.Spending("pocock"), objective="max_n")
+
+
+def smallest(rho):
+    endpoint = bgsd.Estimate(better="higher", sd=2 * sd * (1 - rho**2) ** 0.5)
+    start = bgsd.Design(endpoint, bgsd.Looks.equal(3, 300), efficacy=bgsd.Criterion(0.99))
+    return bgsd.calibrate(start, bgsd.Scenario("H1", effect=gain), targets).design
+
+
+plain, adjusted = smallest(0), smallest(correlation)
+run.say(
+    f"Unadjusted, the trial needs up to {plain.looks.at[-1]:,} patients. Adjusted for a covariate with "
+    f"a correlation of {correlation}, it needs {adjusted.looks.at[-1]:,}."
+)
+
+# %% [markdown]
+# That takes the estimate as normal, with a known standard error. To check it, we simulate patients,
+# fit the regression at each look, and apply the same thresholds to its own estimate and standard error.
+
+
+# %%
+def regression(outcome, covariate, treated):
+    """For each trial (a row), the treatment's estimate over its standard error."""
+    x = np.stack(np.broadcast_arrays(1.0, treated, covariate), axis=-1)
+    inverse = np.linalg.inv(x.mT @ x)
+    fitted = inverse @ (x.mT @ outcome[..., None])
+    variance = ((outcome - (x @ fitted)[..., 0]) ** 2).sum(axis=1) / (x.shape[1] - 3)
+    return fitted[:, 1, 0] / np.sqrt(variance * inverse[:, 1, 1])
+
+
+def by_patients(effect, random, trials=1_000):
+    size = adjusted.looks.at[-1]
+    treated, (covariate, noise) = np.arange(size) % 2, random.normal(size=(2, trials, size))
+    outcome = effect * treated + sd * (
+        correlation * covariate + (1 - correlation**2) ** 0.5 * noise
+    )
+    z = [regression(outcome[:, :n], covariate[:, :n], treated[:n]) for n in adjusted.looks.at]
+    return (adjusted.thresholds() < stats.norm.cdf(z).T).any(axis=1).mean()
+
+
+# %%
+random, batches = np.random.default_rng(seed), max(regressions // 1_000, 1)
+truths = [bgsd.Scenario("H0", effect=0), bgsd.Scenario("H1", effect=gain)]
+check = bgsd.sweep(adjusted, truths)[["scenario", "efficacy"]]
+check["fitted"] = [np.mean([by_patients(s.effect, random) for _ in range(batches)]) for s in truths]
+check["mc_se"] = np.sqrt(check.fitted * (1 - check.fitted) / (1_000 * batches))
+
+# %%
+run.table(
+    "table_adjusted_check",
+    check,
+    f"A check by simulating patients. The regression is fitted at each look of {1_000 * batches:,} trials.",
+    formats={"fitted": ".2%"},
+    headings={
+        "efficacy": "Efficacy: Exact, as an estimate",
+        "fitted": "Efficacy: Regressions fitted",
+    },
+)
+
+# %% [markdown]
+# A fitted standard error is itself an estimate, which adds a little to the type I error. The fewer the
+# patients at the first look, the more it adds.
 
 # %%
 run.finish()

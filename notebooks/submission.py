@@ -84,9 +84,9 @@ for arm, analysis in results.meta_analyses.items():
 # %%
 for arm, fit in results.fits.items():
     pack.table("prior_fit", arm=arm, in_design=True)
-    label = {"normal": "Mean", "survival": "Hazard"}.get(design.endpoint.type, "Event rate")
+    label = results.subject.capitalize()
     figure = plots.prior_fit(fit, results.prior_diagnostics(arm, in_design=True), label)
-    whose = "both arms" if arm == "both" else f"the {arm} arm"
+    whose = {"both": "both arms", "effect": "the effect"}.get(arm, f"the {arm} arm")
     pack.figure("prior_fit", figure, f"Diagnostics of the mixtures fitted for {whose}")
 if results.fits:
     pack.table("prior_sensitivity")
@@ -154,11 +154,13 @@ if has_efficacy and results.has_control:
     figure = plots.type1_error(results.type1_error, targets and targets.alpha)
     convention = obeyed if design.binding else obeyed.replace("obeyed", "ignored")
     pack.figure("type1_error", figure, f"Type I error across control values{convention}")
+if results.wrong_models:
+    pack.table("wrong_model")
 pack.table("power")
 pack.figure("power", plots.power_curve(results.power_curve), f"Power and expected size{obeyed}")
 
 # %%
-if has_efficacy and results.has_own_prior and not results.has_control:
+if has_efficacy and results.has_own_prior and not results.has_arm_priors:
     pack.table("prior_influence")
 elif has_efficacy and results.has_own_prior:
     pack.table("prior_conflict", is_round=True)

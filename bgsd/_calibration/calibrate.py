@@ -40,6 +40,7 @@ from bgsd._calibration.type1 import (
     spaced,
 )
 from bgsd._design.design import Design
+from bgsd._design.looks import CONTINUOUS
 from bgsd._design.reshaping import least_size, resized
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
@@ -155,18 +156,21 @@ def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIErr
     """The best design found, the same as it is written, and the bound on the error of that."""
     bounds: dict[Design, TypeIError] = {}
 
-    def sized(size: int) -> Specification:
-        return spec._replace(design=resized(spec.design, size))
+    last, is_whole = spec.design.looks.at[-1], spec.design.looks.unit not in CONTINUOUS
+    step = 1 if is_whole else 10.0 ** (math.floor(math.log10(last)) - 3)  # of the sizes tried
+    first = size = round(last / step)
+    least = min(_spacing(spec.design) * least_size(spec.design), size) if is_whole else 1
+
+    def sized(steps: int) -> Specification:
+        total = steps if is_whole else float(f"{steps * step:.12g}")
+        return spec._replace(design=resized(spec.design, total)) if steps != first else spec
 
     @functools.cache
     def solve(size: int) -> Candidate:
         return best_within(sized(size), _Certifier(sized(size), bounds).solve)
 
-    size = int(spec.design.looks.at[-1])
     if spec.targets.objective == "max_n":
-        size = _smallest_exactly(
-            solve, size, min(_spacing(spec.design) * least_size(spec.design), size)
-        )
+        size = _smallest_exactly(solve, size, least)
         solver = _Certifier(sized(size), bounds).solve
         found = shortest_at_this_size(sized(size), solve(size), solver)
     else:
@@ -192,7 +196,7 @@ def _smallest_by_simulation(
     solve: Callable[[float], Candidate], design: Design, targets: Targets
 ) -> Candidate:
     """Scale the size as normal theory suggests, until the power is only just enough."""
-    is_whole, size = design.looks.unit != "time", design.looks.at[-1]
+    is_whole, size = design.looks.unit not in CONTINUOUS, design.looks.at[-1]
     least = least_size(design) if is_whole else size / 1000
     most = min(64 * size, check.MAX_PATIENTS if is_whole else math.inf)
     if design.looks.unit == "patients" and design.timeline and design.timeline.patients:

@@ -35,18 +35,22 @@ from bgsd._calibration.thresholds import (
     lowest,
 )
 from bgsd._design.design import Design, with_looks
-from bgsd._design.looks import Looks
+from bgsd._design.looks import CONTINUOUS, Looks
 from bgsd._design.reshaping import has_one_ratio, rescaled
 from bgsd._design.rules import CONFLICT, Predictive
 from bgsd._design.targets import Spending
 from bgsd._engines.result import performance
+
+_PLACES = 200  # for looks that need not be whole
 
 
 def _even_places(design: Design, count: int) -> list[float]:
     """Evenly spaced places, and the design's own in place of any that are near them."""
     own, step = design.looks.at, design.looks.at[-1] / count
     even = [k * step for k in range(1, count) if np.abs(np.array(own) - k * step).min() > step / 2]
-    rounded = [float(f"{at:.4g}") if design.looks.unit == "time" else math.ceil(at) for at in even]
+    rounded = [
+        float(f"{at:.4g}") if design.looks.unit in CONTINUOUS else math.ceil(at) for at in even
+    ]
     return sorted({*rounded, *own})
 
 
@@ -71,6 +75,7 @@ class Schedules:
 
     def __init__(self, design: Design, count: int | None = None) -> None:
         self._design = design
+        count = count or (_PLACES if design.looks.unit in CONTINUOUS else None)
         self._places = _even_places(design, count) if count else None
         is_uneven = not has_one_ratio(design)
         self._lanes = _lanes(design, self._places) if self._places and is_uneven else None

@@ -330,6 +330,8 @@ class Verdict(Displayed):
             yield note("only_limits_examined")
         if may_rise_under_harm(design):
             yield note("worse_effects", design=design, checked=self._harm)
+        if fragility := design.endpoint._outcome.wording.fragility:
+            yield Note(fragility)
         yield from self._edits
 
     def _notes(self) -> list[Note]:

@@ -164,6 +164,12 @@ def analyse(
     event_column: Annotated[_Name, _option("1 for an event, 0 if censored.", "event")] = None,
     censor_column: Annotated[_Name, _option("Or this: 0 for an event.")] = None,
     pending_column: Annotated[_Name, _option("Patients awaiting an outcome.", "pending")] = None,
+    estimate_column: Annotated[_Name, _option("An estimated difference.", "estimate")] = None,
+    ratio_column: Annotated[_Name, _option("An estimated ratio.", "ratio")] = None,
+    log_ratio_column: Annotated[_Name, _option("Or its log.", "log_ratio")] = None,
+    se_column: Annotated[_Name, _option("Of the difference, or of the log.", "se")] = None,
+    lower_column: Annotated[_Name, _option("Of a 95% interval.", "lower")] = None,
+    upper_column: Annotated[_Name, _option("Of a 95% interval.", "upper")] = None,
     id_column: Annotated[_Name, _option("The patient's identifier.", "USUBJID")] = None,
     control_label: Annotated[_Name, _option("As the data name it.", "control", "TEXT")] = None,
     treatment_label: Annotated[_Name, _option("As the data name it.", "treatment", "TEXT")] = None,
@@ -181,6 +187,8 @@ def analyse(
     columns = _given(arm=arm_column, outcome=outcome_column, n=n_column, events=events_column)
     columns |= _given(mean=mean_column, sd=sd_column, exposure=exposure_column, time=time_column)
     columns |= _given(event=event_column, censor=censor_column, pending=pending_column)
+    columns |= _given(estimate=estimate_column, ratio=ratio_column, log_ratio=log_ratio_column)
+    columns |= _given(se=se_column, lower=lower_column, upper=upper_column)
     result = load(study).analyse(
         data,
         look,

@@ -152,6 +152,11 @@ class Design(Displayed):
             predictive=predictive,
             futility_at_end=bool(futility_at_end),
         )
+        if not endpoint._has_arms and (self.allocation != 1 or self.looks.control is not None):
+            problem = (
+                "divides patients between arms, and an estimate has none; allow for it in `sd`"
+            )
+            raise InputError("looks" if self.allocation == 1 else "allocation", None, problem)
         if endpoint.goal is not None and (self.allocation != 1 or self.looks.control is not None):
             key = "looks" if self.allocation == 1 else "allocation"
             raise InputError(
@@ -320,6 +325,11 @@ def require_efficacy(design: Design, purpose: str) -> None:
     if not design.efficacy.groups:
         problem = f"is needed for {purpose}; `evaluate` and `type1_error` take equivalence alone"
         raise InputError("efficacy", None, problem)
+
+
+def size_unit(design: Design) -> str:
+    """What an expected size counts. An estimate knows nothing of patients unless its looks do."""
+    return "patients" if design.endpoint._has_arms else design.looks.unit
 
 
 def control_or_goal(design: Design, control: float | None) -> float:

@@ -68,6 +68,8 @@ class Wording(NamedTuple):
     """How a trial is simulated, as a sentence."""
     assumption: str = ""
     """What the endpoint's own arguments state, as a sentence."""
+    fragility: str = ""
+    """An assumption on which alpha rests and that trials often break, as sentences."""
     exact: str = ""
     """How the exact method works, as sentences."""
     predictions: str = ""
@@ -152,6 +154,8 @@ class Outcome:
     """By family of prior: a key without which it does not suit, and the advice."""
     units: tuple[str, ...] = ("patients",)
     """In which looks may be set."""
+    predicts_by: tuple[str, ...] = ()
+    """The only ones that predictive rules take, if they do not take all."""
     scenario_keys: tuple[str, ...] = ()
     """Beyond control, treatment and effect."""
     exposure: float = 1.0
@@ -166,6 +170,8 @@ class Outcome:
     """Results that only repeat another, and are not shown."""
     rbest_likelihood: str = ""
     """What RBesT calls the likelihood."""
+    is_estimate: bool = False
+    """Whether the analysis sees only an estimate of the effect, and has its prior on the effect."""
 
     @property
     def range(self) -> tuple[float, float]:
@@ -208,9 +214,9 @@ class Endpoint:
 
     @functools.cached_property
     def _outcome(self) -> Outcome:
-        if self.goal is None:
-            return self._described(TWO_ARMS)
-        outcome = self._described(_ONE_ARM)
+        outcome = self._described(TWO_ARMS if self.goal is None else _ONE_ARM)
+        if self.goal is None or outcome.is_estimate:
+            return outcome
         return replace(outcome, wording=outcome.wording._replace(posterior=_AGAINST_A_GOAL))
 
     def __getstate__(self) -> dict[str, object]:
@@ -220,6 +226,26 @@ class Endpoint:
     @property
     def _contrast(self) -> Effect:
         return self._outcome.effects[self.effect]
+
+    @property
+    def _model(self) -> str:
+        """The name under which the registry has its parts."""
+        return self.type
+
+    @property
+    def _has_arm_priors(self) -> bool:
+        """Whether the analysis has a prior and data for each of two arms, and not just one of each."""
+        return self.goal is None and not self._outcome.is_estimate
+
+    @property
+    def _has_arms(self) -> bool:
+        """Whether a scenario gives true values for arms, and not only the effect."""
+        return self.goal is None or not self._outcome.is_estimate
+
+    @property
+    def _subject(self) -> str:
+        """What a prior is about."""
+        return self._contrast.label if self._outcome.is_estimate else self._outcome.parameter
 
     @property
     def _sign(self) -> int:
@@ -255,8 +281,24 @@ def check_margin(endpoint: Endpoint, key: str, margin: float) -> None:
         raise InputError(key, margin, problem)
 
 
+def _check_prior_on_effect(endpoint: Endpoint, priors: ArmPriors) -> None:
+    (first, prior), label = priors._stated, endpoint._contrast.label
+    family = endpoint._outcome.family.name
+    if first != prior:
+        problem = f"must be one prior, on the {label}, since the analysis has no value for each arm"
+        raise InputError("prior", str(priors), problem)
+    if isinstance(prior, Density) or prior.family not in (family, "flat"):
+        scale = ", whose mean and sd are those of the log" if endpoint._contrast.is_ratio else ""
+        problem = (
+            f"is on the {label} here, so it must be flat or {family}{scale}; or fit such a mixture"
+        )
+        raise InputError("prior", str(prior), problem)
+
+
 def check_prior(endpoint: Endpoint, priors: ArmPriors) -> None:
     outcome = endpoint._outcome
+    if outcome.is_estimate:
+        _check_prior_on_effect(endpoint, priors)
     if endpoint.goal is not None and len(set(priors._stated)) > 1:
         raise InputError(
             "prior", str(priors), "must be one prior: with a goal, the control value is known"

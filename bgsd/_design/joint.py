@@ -299,9 +299,27 @@ def _suited_control(endpoint: Endpoint, control: Prior | None) -> Prior:
     return control
 
 
+def _on_the_effect(endpoint: Endpoint, prior: Prior | ArmPriors | None) -> Prior | ArmPriors | None:
+    """Where the analysis is of an estimate, a prior on the effect is the whole prior."""
+    family = endpoint._outcome.family
+    if isinstance(prior, JointPrior):
+        if prior.on_control not in (None, FlatPrior()):
+            problem = "has no place, since the analysis sees only an estimate of the effect"
+            raise InputError("prior.control", str(prior.on_control), problem)
+        check.choice("prior.effect.measure", prior.measure or endpoint.effect, [endpoint.effect])
+        prior = prior.on_effect
+        if isinstance(prior, tuple):
+            return fit_prior(prior, family=family.name, select="bic").prior
+    if isinstance(prior, Density) and prior.family == family.name:
+        return family.mixture(*prior.parameters.values())
+    return prior
+
+
 def suited(endpoint: Endpoint, prior: Prior | ArmPriors | None) -> ArmPriors:
     """A prior as it applies to this endpoint, once it is found to suit it."""
     outcome = endpoint._outcome
+    if outcome.is_estimate:
+        prior = _on_the_effect(endpoint, prior)
     if not isinstance(prior, JointPrior):
         priors = for_arms(outcome.vague_prior if prior is None else prior)
         check_prior(endpoint, priors)

@@ -12,6 +12,9 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 
+CONTINUOUS = ("time", "information")
+"""The units of looks that need not be whole."""
+
 
 def _as_typed(value: float) -> Fraction:
     """The fraction that a float stands for, so that 0.55 of 100 is 55 and 1/3 of 9 is 3."""
@@ -34,7 +37,7 @@ class Looks:
     ----------
     at : list of float
         The cumulative amount at each look. Patients are those of both arms together.
-    unit : {"patients", "events", "time"}, default "patients"
+    unit : {"patients", "events", "time", "information"}, default "patients"
         What the looks count.
 
     Attributes
@@ -60,7 +63,7 @@ class Looks:
     by_enrolment: bool = field(repr=False)
 
     def __init__(self, at: Sequence[float], unit: str = "patients") -> None:
-        if check.choice("unit of looks", unit, ("patients", "events", "time")) == "time":
+        if check.choice("unit of looks", unit, ("patients", "events", *CONTINUOUS)) in CONTINUOUS:
             check.whole("number of looks", len(check.listed(at)), 1, check.MAX_LOOKS)
             values = tuple(check.positive("looks", value) for value in check.listed(at))
         else:
@@ -78,7 +81,7 @@ class Looks:
             The number of looks, with the last.
         max : float
             Where the last look falls.
-        unit : {"patients", "events", "time"}, default "patients"
+        unit : {"patients", "events", "time", "information"}, default "patients"
             What the looks count.
 
         Returns
@@ -87,7 +90,7 @@ class Looks:
             The looks.
         """
         count = check.whole("looks.count", count, 1, check.MAX_LOOKS)
-        if unit == "time":
+        if unit in CONTINUOUS:
             return cls.fractions([j / count for j in range(1, count + 1)], max, unit)
         total = check.whole("looks.max", max, count, check.MAX_PATIENTS)
         return cls([-(-j * total // count) for j in range(1, count + 1)], unit)
@@ -102,7 +105,7 @@ class Looks:
             Rising, and ending with 1.
         max : float
             Where the last look falls.
-        unit : {"patients", "events", "time"}, default "patients"
+        unit : {"patients", "events", "time", "information"}, default "patients"
             What the looks count.
 
         Returns
@@ -114,7 +117,7 @@ class Looks:
         check.increasing("looks.fractions", shares)
         if not shares or shares[-1] != 1 or shares[0] == 0:
             raise InputError("looks.fractions", shares, "must start above 0 and end with 1")
-        if unit == "time":
+        if unit in CONTINUOUS:
             return cls(
                 [float(f"{share * check.positive('looks.max', max):.12g}") for share in shares],
                 unit,

@@ -117,7 +117,7 @@ def looks_of(setting: Setting, looks: Looks) -> tuple[Look, ...]:
     """Where the looks fall, once they and the timeline are found to suit the endpoint."""
     endpoint, timeline, outcome = setting.endpoint, setting.timeline, setting.endpoint._outcome
     if looks.unit not in outcome.units:
-        problem = f"a {endpoint.type} endpoint's looks are by {' or '.join(outcome.units)}"
+        problem = f"this {endpoint.type} endpoint's looks are by {' or '.join(outcome.units)}"
         raise InputError(f"looks.{looks.unit}", looks.at, problem)
     endpoint._check_schedule(looks, timeline)
     if looks.unit != "patients":
@@ -230,6 +230,12 @@ def with_predictions(plan: Plan, given: Predictive) -> Plan:
         if not plan.setting.endpoint._outcome.takes_pending or plan.setting.unit != "patients":
             problem = "needs looks by patients with outcomes pending, which this design cannot have"
         raise InputError("predictive.stop_enrolment_above", given.stop_enrolment_above, problem)
+    if (units := plan.setting.endpoint._outcome.predicts_by) and plan.setting.unit not in units:
+        problem = (
+            f"needs looks by {' or '.join(units)} under this model, since nothing else fixes the "
+            "information at the last look"
+        )
+        raise InputError("predictive", None, problem)
     success = last.as_success()
     for look, rules in enumerate(interim):
         at_last = PredictionTarget(plan.looks[look], plan.looks[-1], success, given.prior, False)

@@ -7,7 +7,7 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._design.design import Design, with_looks
 from bgsd._design.joint import JointPrior
-from bgsd._design.looks import Looks, arm_sizes, with_pending_as
+from bgsd._design.looks import CONTINUOUS, Looks, arm_sizes, with_pending_as
 from bgsd._design.rules import AnyOf, Criterion, first_criterion, with_first_probability
 
 
@@ -115,7 +115,7 @@ def resized(design: Design, size: float) -> Design:
     last = design.looks.at[-1]
     if size == last:
         return design
-    if design.looks.unit == "time":
+    if design.looks.unit in CONTINUOUS:
         return rescaled(design, [float(f"{at * size / last:.6g}") for at in design.looks.at])
     if has_one_ratio(design):
         return rescaled(design, [-(-int(at) * int(size) // int(last)) for at in design.looks.at])

@@ -46,6 +46,9 @@ class Scenario:
         For survival, a median in place of a hazard.
     change_times : list of float, optional
         For survival, the times since a patient's entry at which the hazards change.
+    shape : float, default 1.0
+        For survival: Weibull times with this shape in both arms, so that hazards are proportional.
+        Below 1 the hazard falls. The control median is as given, or ln 2 / ``control``.
     """
 
     name: str
@@ -58,6 +61,7 @@ class Scenario:
     control_median: float | None = None
     treatment_median: float | None = None
     change_times: Sequence[float] = ()
+    shape: float = 1.0
     _period: int | None = field(default=None, init=False, repr=False, compare=False)
     """In a scenario derived from another, the period whose hazards stand for both."""
 
@@ -91,6 +95,14 @@ class Scenario:
         if times and not any(map(check.is_list, (self.control, self.treatment, self.effect))):
             problem = "changes nothing; give control, treatment or effect as a list by period"
             raise InputError("change_times", times, problem)
+        check.settle(self, shape=check.number("shape", self.shape, 0.1, 10))
+        if self.shape != 1 and times:
+            raise InputError("shape", self.shape, "cannot be given with change_times; keep one")
+        if self.shape != 1 and self.treatment is not None:
+            problem = (
+                "is ambiguous beside a shape; give the hazard ratio as effect, or treatment_median"
+            )
+            raise InputError("treatment", self.treatment, problem)
         check.settle(self, dispersion=check.number("dispersion", self.dispersion, 0, 1000))
         if self.sd is not None:
             check.settle(self, sd=arm_sds("sd", self.sd))

@@ -80,6 +80,8 @@ def checked_range(key: str, given: object) -> tuple[float, float]:
 
 def require_control_arm(design: Design, key: str, values: object) -> None:
     """For control values, if any were given."""
+    if values is not None and not design.endpoint._has_arms:
+        raise InputError(key, values, "has no place beside an estimate, which has no control value")
     if values is not None and (goal := design.endpoint.goal) is not None:
         problem = (
             f"has no place beside a goal: one arm is compared with {goal:g} itself, so its null is "

@@ -55,9 +55,20 @@ def _by_arm(result: Analysis) -> str:
     return f"{text} In the data, {' and '.join(named)}." if named else text
 
 
+def _estimate(result: Analysis) -> list[str]:
+    found, contrast = result.estimate, result.design.endpoint._contrast
+    if not (found and found["information"]):
+        return []
+    return [
+        f"The estimate of the {contrast.label}, treatment against control, is {found['value']:.5g}. "
+        f"{'Its log' if contrast.is_ratio else 'It'} has a standard error of {found['se']:.4g}, which "
+        f"is an information of {found['information']:,.4g}."
+    ]
+
+
 def _account_view(result: Analysis) -> Parts:
     read = [f"{_source(result.data)} {_coding(result.data)}"] if result.data else []
-    return [*read, _by_arm(result)]
+    return [*read, *([_by_arm(result)] if result.arms else []), *_estimate(result)]
 
 
 _PREDICTIVE = {  # the rule, whether it looks to those enrolled, and how its threshold reads

@@ -50,12 +50,16 @@ def _inequalities(groups: Groups) -> str:
 
 
 def prior_in_words(design: Design, prior: ArmPriors) -> str:
+    if design.endpoint._outcome.is_estimate:
+        label, own = design.endpoint._contrast.label, prior._stated[1]
+        is_on_log = own.family == "flat" and design.endpoint._contrast.is_ratio
+        return f"{own} on the {'log ' if is_on_log else ''}{label}"
     return str(prior if design.endpoint.goal is None else prior._stated[1])
 
 
 def _comparison(design: Design) -> str:
     endpoint, outcome = design.endpoint, design.endpoint._outcome
-    if endpoint.goal is None:
+    if endpoint.goal is None or not endpoint._has_arms:
         return "treatment against control"
     amount = outcome.wording.goal(endpoint.goal, time_unit(design))
     return f"the arm's {outcome.parameter} against a goal of {endpoint.goal:g}{amount}"
@@ -89,6 +93,12 @@ def time_unit(design: Design) -> str:
     return design.timeline.unit if design.timeline else "time units"
 
 
+def looks_unit(design: Design) -> str:
+    """To follow a number."""
+    units = {"time": time_unit(design), "information": "units of information"}
+    return units.get(design.looks.unit, design.looks.unit)
+
+
 def look_place(design: Design, index: int) -> str:
     return f"{design.looks.at[index]:,.12g}"
 
@@ -115,7 +125,7 @@ def schedule(design: Design) -> str:
     """Such as "100, 200 and 300 patients"."""
     looks = [look_place(design, k) for k in range(len(design.looks))]
     shown = check.in_words(looks if len(looks) <= 12 else [*looks[:3], "...", *looks[-2:]])
-    unit = time_unit(design) if design.looks.unit == "time" else design.looks.unit
+    unit = looks_unit(design)
     if design.looks.enrolled:
         unit += " enrolled" if design.looks.by_enrolment else " with an outcome"
     return f"{shown} {unit}"
@@ -123,11 +133,13 @@ def schedule(design: Design) -> str:
 
 def size(design: Design) -> str:
     has_control = design.endpoint.goal is None
+    if not design.endpoint._has_arms:
+        return f"at most {look_place(design, -1)} {looks_unit(design)}"
     if design.looks.unit == "patients":
         control, treatment = design.arm_sizes[-1]
         arms = f"({control:,} control, {treatment:,} treatment)" if has_control else "in one arm"
         return f"at most {control + treatment:,} patients {arms}"
-    unit = time_unit(design) if design.looks.unit == "time" else "events"
+    unit = looks_unit(design)
     arms = f"with allocation {design.allocation:g}:1" if has_control else "in one arm"
     return f"at most {look_place(design, -1)} {unit}, {arms}"
 
@@ -156,7 +168,8 @@ def opening(design: Design) -> str:
     endpoint, count = design.endpoint, len(design.looks)
     assumption = endpoint._outcome.wording.assumption
     said = (
-        f"A {endpoint.type} endpoint with {count} {plural('look', count)} and {size(design)}."
+        f"{'An' if endpoint.type[0] in 'aeiou' else 'A'} {endpoint.type} endpoint with "
+        f"{count} {plural('look', count)} and {size(design)}."
         f"{assumption and ' '}{assumption} {effect_sentence(design)} "
         f"The prior is {prior_in_words(design, design.prior)}.{provenance(design.prior)}"
     )
@@ -202,6 +215,12 @@ def _boundary_cells(design: Design, row: dict[str, Any], form: str) -> dict[str,
     return cells | {"Observed effect": _span(row, "effect", form)}
 
 
+def estimate_boundaries(design: Design) -> str:
+    if design.endpoint._has_arms:
+        return "Approximate boundaries, with patients at risk in the allocation ratio"
+    return "Boundaries, at the planned information"
+
+
 def boundary_table(
     design: Design, control: float, rows: Iterable[dict[str, Any]], note: str = ""
 ) -> Table:
@@ -211,7 +230,9 @@ def boundary_table(
     cells = [_boundary_cells(design, row, form) for row in rows]
     parameter = design.endpoint._outcome.parameter
     caption = f"Boundaries, if the control arm shows a {parameter} of {control:.5g}"
-    if design.endpoint.goal is not None:
+    if design.endpoint._outcome.is_estimate:
+        caption = estimate_boundaries(design)
+    elif design.endpoint.goal is not None:
         caption = f"Boundaries against the goal of {control:.5g}"
     elif design.looks.unit == "events" or not design.endpoint._outcome.takes_pending:
         caption += f", with {design.endpoint._outcome.wording.size} in the allocation ratio"
@@ -228,13 +249,13 @@ def design_view(design: Design) -> Parts:
 
 def study_view(study: Study) -> Parts:
     truths = [truth_of(study.design, scenario) for scenario in study.scenarios]
+    first = 0 if study.design.endpoint._has_arms else 2
     rows = [
-        [truth.scenario.name, *(f"{value:.4g}" for value in (*truth.values, truth.effect))]
+        [truth.scenario.name, *(f"{value:.4g}" for value in (*truth.values, truth.effect)[first:])]
         for truth in truths
     ]
-    scenarios = Table(
-        "Scenarios", ["Name", control_label(study.design), "Treatment", "Effect"], rows
-    )
+    header = [control_label(study.design), "Treatment", "Effect"][first:]
+    scenarios = Table("Scenarios", ["Name", *header], rows)
     return [
         *filter(None, [study.title]),
         *design_view(study.design),

@@ -101,7 +101,8 @@ def _summary(result: Evaluation) -> Table:
     hidden = list(result.design.endpoint._outcome.redundant)
     if result.trials and any(is_extreme(each.efficacy, result.trials) for each in result):
         hidden.append("mc_se")
-    names = ["control", "treatment", *_CHANCES, "mc_se"]
+    names = ["control", "treatment"] if result.design.endpoint._has_arms else ["effect"]
+    names += [*_CHANCES, "mc_se"]
     names += ["expected_n", "expected_enrolled", "expected_events", "expected_duration"]
     used = {
         name: _column(result, name)
@@ -128,6 +129,7 @@ def _stopping_table(result: Evaluation, looks: Sequence[int], note: str) -> Tabl
         f"{name}_by_look": _column(result, name)
         for name in names
         if getattr(result[0], f"{name}_by_look") and name != design.looks.unit
+        if name != "n" or design.endpoint._has_arms
     }
     rows = [
         [s.name, str(k + 1), look_place(design, k)]

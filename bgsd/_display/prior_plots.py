@@ -62,6 +62,9 @@ def _effect_panel(distribution: Any, measure: Effect, mark: float, title: str = 
 
 def _panels(design: Design) -> list[_Panel]:
     endpoint, prior, null = design.endpoint, design.prior, design._plan.null
+    if endpoint._outcome.is_estimate:
+        own = prior._stated[1]
+        return [_effect_panel(own, endpoint._contrast, null)] if is_proper(own) else []
     named = dict(zip(("Control", "Treatment"), prior._stated, strict=True))
     if endpoint.goal is not None:
         named = {"Prior": named["Treatment"]}
@@ -141,7 +144,7 @@ def forest(analysis: MetaAnalysis) -> Figure:
     )
     axes.set_yticks([*rows[: len(names)], last], [*names, "New trial"])
     axes.set_ylim(last + max(0.6, len(frame) / 40), -max(0.6, len(frame) / 80))
-    axes.set_xlabel(f"{outcome.parameter.capitalize()}, with 95% interval")
+    axes.set_xlabel(f"{analysis.endpoint._subject.capitalize()}, with 95% interval")
     if outcome.family.scale == "log" and own.min() > 0:
         axes.set_xscale("log")
         span = np.divide(*axes.get_xlim()[::-1])

@@ -16,11 +16,11 @@ from bgsd._priors.arms import ArmPriors
 from bgsd._priors.fitting import PriorFit
 from bgsd._priors.mixture import DEFAULT_VAGUE, Mixture
 
-_HEADINGS = {"name": "Trial", "n": "Patients", "sd": "SD", "se": "SE"}
+_HEADINGS = {"name": "Trial", "n": "Patients", "sd": "SD", "se": "SE", "log_ratio": "Log ratio"}
 
 
 def whose(arm: str) -> str:
-    return "both arms" if arm == "both" else f"the {arm} arm"
+    return {"both": "both arms", "effect": "the effect"}.get(arm, f"the {arm} arm")
 
 
 def provenance(priors: ArmPriors) -> str:
@@ -38,11 +38,9 @@ def provenance(priors: ArmPriors) -> str:
 
 def model_text(analysis: MetaAnalysis) -> str:
     outcome, priors = analysis.endpoint._outcome, analysis._priors
-    scale = (
-        f" on the {outcome.family.scale} scale" if outcome.family.scale != outcome.parameter else ""
-    )
+    scale = f" on the {outcome.family.scale} scale" if outcome.family.scale != "mean" else ""
     said = (
-        f"In {analysis.predictive}, the true {outcome.parameter}s are taken as normal{scale}. Their "
+        f"In {analysis.predictive}, the true {analysis.endpoint._subject}s are taken as normal{scale}. Their "
         f"mean has the prior {priors['mean']}, and their SD, the heterogeneity, "
         f"{priors['heterogeneity']}. Each trial's exact likelihood is integrated by quadrature."
     )
@@ -91,7 +89,7 @@ def _numbers(rows: Sequence[Mapping[Any, Any]], name: str, *keys: str) -> list[l
 def shrinkage_table(analysis: MetaAnalysis) -> Table:
     rows = _numbers(analysis.to_frame().to_dict("records"), "name", "observed", *LEVELS)
     caption = (
-        f"Each trial's {analysis.endpoint._outcome.parameter}, as observed and as shrunken "
+        f"Each trial's {analysis.endpoint._subject}, as observed and as shrunken "
         "towards the others: the posterior median and 95% interval"
     )
     return Table(caption, ["Trial", "Observed", "Shrunken", "2.5%", "97.5%"], rows)
@@ -101,7 +99,7 @@ def summary_rows(analysis: MetaAnalysis) -> list[dict[str, Any]]:
     outcome = analysis.endpoint._outcome
     distributions = {
         f"SD between trials, {outcome.family.scale} scale": analysis.heterogeneity,
-        f"{outcome.parameter.capitalize()} in a new trial": analysis.predictive,
+        f"{analysis.endpoint._subject.capitalize()} in a new trial": analysis.predictive,
     }
     return [
         {"quantity": name, **interval(distribution)} for name, distribution in distributions.items()

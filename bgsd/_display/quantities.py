@@ -22,6 +22,7 @@ _QUANTITIES = {
     "patients": _Quantity("Patients", ",", brief=",.0f"),
     "enrolled": _Quantity("Enrolled", ","),
     "events": _Quantity("Events", ",", brief=",.0f"),
+    "information": _Quantity("Information", ",.6g"),
     "seconds": _Quantity("Time (s)", ",.1f"),
     "control_n": _Quantity("Control patients", ","),
     "treatment_n": _Quantity("Treated patients", ","),

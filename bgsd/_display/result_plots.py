@@ -10,9 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._calibration.type1 import TypeIError, curve_of
-from bgsd._design.design import Design
+from bgsd._design.design import Design, size_unit
+from bgsd._design.looks import CONTINUOUS
 from bgsd._design.rules import DECISIONS
-from bgsd._display.design_text import look_label
+from bgsd._display.design_text import estimate_boundaries, look_label
 from bgsd._display.style import COLOURS, REFERENCE, legend_below, level, panels, series, styled
 from bgsd._engines.result import Evaluation, Performance, interval
 from bgsd._evidence.boundaries import Boundaries
@@ -118,7 +119,7 @@ def power_curve(result: Evaluation) -> Figure:
         legend_below(figure, 2)
     chance = "Chance (%)" if result.design.equivalence else "Chance of efficacy (%)"
     right.plot(effects, size, **series(0, marker=len(effects) < 12))
-    for axes, label in ((left, chance), (right, "Expected patients")):
+    for axes, label in ((left, chance), (right, f"Expected {size_unit(result.design)}")):
         axes.axvline(result.design._plan.null, **REFERENCE)
         axes.set(xlabel=f"True {_effect(result.design)}", ylabel=label)
     return figure
@@ -247,6 +248,8 @@ def _effect_axis(design: Design) -> str:
 
 def _title(result: Boundaries) -> str:
     design, value = result.design, result.design.endpoint._outcome.parameter
+    if design.endpoint._outcome.is_estimate:
+        return estimate_boundaries(design)
     where = (
         f"at an observed control {value}" if design.endpoint.goal is None else "against the goal"
     )
@@ -285,7 +288,7 @@ def boundaries(result: Boundaries) -> Figure:
         axes.axhline(design._plan.null, **REFERENCE)
     axes.set(xlabel=_looks_axis(design), ylabel="Events" if is_counted else _effect_axis(design))
     axes.set_title(_title(result))
-    axes.locator_params("x", integer=design.looks.unit != "time")
+    axes.locator_params("x", integer=design.looks.unit not in CONTINUOUS)
     legend_below(figure, 4)
     return figure
 

@@ -13,7 +13,7 @@ from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import JointPrior
 from bgsd._design.targets import Spending, Targets
 from bgsd._display import verdict_text
-from bgsd._display.design_text import at_looks
+from bgsd._display.design_text import at_looks, looks_unit
 from bgsd._engines.cautions import weaker_margin
 from bgsd._engines.result import Evaluation
 from bgsd._models.common.exact import Obstacle
@@ -180,6 +180,10 @@ def pending_carry_no_information() -> str:
     )
 
 
+def size_counts(unit: str) -> str:
+    return f"An expected size, E(N), is in {unit} here, and not in patients."
+
+
 def pending_are_fixed() -> str:
     return "The numbers pending are those that the looks give; the timeline sets only the times."
 
@@ -264,7 +268,7 @@ def infeasible(design: Design, error: float, power: float, targets: Targets, is_
             f"Thresholds had at most {targets.digits} {plural('decimal', targets.digits)}; more `digits` "
             "may close the gap."
         )
-    size = f"{looks.at[-1]:,.10g} {'units of time' if looks.unit == 'time' else looks.unit}"
+    size = f"{looks.at[-1]:,.10g} {looks_unit(design)}"
     if not targets.power or power >= targets.power or error > targets.alpha:
         return (
             f"The alpha target fails: with {size}, the least type I error that this boundary reaches "
@@ -311,7 +315,7 @@ def overspent(
 def default_objective(scenario: str | None) -> str:
     where = f"in scenario '{scenario}'" if scenario else "averaged by the weights"
     return (
-        f"No objective was given, so the search sought the fewest expected patients {where}, "
+        f"No objective was given, so the search sought the least expected size {where}, "
         "even at the cost of any power above the target."
     )
 
@@ -532,6 +536,19 @@ def off_plan(what: str, reached: Sequence[float], planned: Sequence[float], is_f
     return said
 
 
+def other_information(reached: float, planned: float, is_far: bool) -> str:
+    said = (
+        f"The information, 1 / SE², is {reached:,.4g}, where the plan expected {planned:,.4g}. The "
+        "estimate is analysed with its own standard error."
+    )
+    if is_far:
+        said += (
+            " So far from the plan, the design's error rates may not hold. Check the look's number, the "
+            "row, and the units of the estimate."
+        )
+    return said
+
+
 def off_timeline(what: str, seen: float, expected: float) -> str:
     return (
         f"{_COUNTED[what]} {seen:,.0f}, where the timeline expects about {expected:,.0f}. The design's "
@@ -584,6 +601,13 @@ def model(endpoint: Endpoint) -> str:
     return f"{wording.model} {stated}".strip()
 
 
+def infinite_estimate() -> str:
+    return (
+        "Cox's estimate is infinite, since every event with both arms at risk is in one arm. The "
+        "score and the information at a hazard ratio of 1 stand in for it, as in the log-rank test."
+    )
+
+
 def overdispersed(factor: float) -> str:
     return (
         f"The counts are overdispersed: their variance is {factor:.1f} times what the Poisson "
@@ -613,7 +637,8 @@ def hazard_changes(hazards: Mapping[str, Array], cuts: Array) -> str:
     arms = "; ".join(f"on {arm} it is {_by_period(own, cuts)}" for arm, own in hazards.items())
     return (
         f"The hazard is far from constant, as the model takes it to be: {arms}. "
-        "The estimate then depends on the length of follow-up, and its error may be misjudged."
+        "The estimate then depends on the length of follow-up, and its error may be misjudged. "
+        "With two arms, `model: cox` needs no constant hazard."
     )
 
 
@@ -668,6 +693,15 @@ def events_all_in(events: float) -> str:
     return (
         f"The last look's {events:,} events are already in, so nothing is left to predict: the "
         "predictive probability says only whether these data meet its rule."
+    )
+
+
+def information_to_come(reached: float, planned: float) -> str:
+    if reached < planned:
+        return f"The prediction runs to the last look's planned information, {planned:,.4g}."
+    return (
+        f"The last look's information, {planned:,.4g}, is already reached, so nothing is left to "
+        "predict: the predictive probability says only whether this estimate meets its rule."
     )
 
 

@@ -67,7 +67,7 @@ def prior_fit(fit: PriorFit, table: pd.DataFrame, label: str = "Event rate") -> 
     size.plot(sizes, fitted.ess, **series(0))
     size.set(
         title="C  Effective sample size",
-        ylabel="Patients (ELIR)" if label != "Hazard" else "Events (ELIR)",
+        ylabel={"Event rate": "Patients (ELIR)", "Hazard": "Events (ELIR)"}.get(label, "ELIR"),
     )
     for index, column in enumerate(table.filter(like="P(")):
         tails.plot(sizes, fitted[column], label=column, **series(index))

@@ -14,7 +14,7 @@ from bgsd._calibration.verdict import (
     powers_of,
     unsettled_in,
 )
-from bgsd._design.design import Design, assumed_stops
+from bgsd._design.design import Design, assumed_stops, size_unit
 from bgsd._display.evaluation_text import evaluation_view, uncertainty
 from bgsd._display.tables import Parts, Table
 from bgsd._engines.evaluate import checked_budget
@@ -50,7 +50,8 @@ def extent(result: TypeIError) -> str:
             if result.trials
             else f"{result.maximum:.4%}"
         )
-        return f"is {figure} against the goal of {goal:g}. {how}"
+        where = f" against the goal of {goal:g}" if result.design.endpoint._has_arms else ""
+        return f"is {figure}{where}. {how}"
     if result.trials:
         grid = f", the most among {len(controls)} from {low:g} to {high:g}" if low < high else ""
         return (
@@ -211,14 +212,19 @@ def _errors(verdict: Verdict) -> str:
     return " ".join(said)
 
 
+def expected_size(design: Design) -> str:
+    """To follow "the expected"."""
+    return "information" if size_unit(design) == "information" else f"number of {size_unit(design)}"
+
+
 def _power(verdict: Verdict) -> list[str]:
     if (found := verdict.power) is None:
         return []
     obeyed = " with futility obeyed" if verdict.design._plan.has_futility else ""
     return [
         f"In scenario '{found.scenario}' the power, or chance of {found.claim}{obeyed}, is "
-        f"{found.value:.2%}{uncertainty(found.value, found.trials)}, and the expected number of "
-        f"patients is {verdict.expected_n:,.1f}."
+        f"{found.value:.2%}{uncertainty(found.value, found.trials)}, and the expected "
+        f"{expected_size(verdict.design)} is {verdict.expected_n:,.1f}."
     ]
 
 
@@ -292,7 +298,9 @@ def headline_table(verdict: Verdict) -> Table:
     if verdict.design._plan.has_futility and not verdict.design.binding:
         how += "; the type I error ignores futility"
     return Table(
-        f"Summary ({how})", ["Scenario", "Type I error", "Power", "Expected patients"], rows
+        f"Summary ({how})",
+        ["Scenario", "Type I error", "Power", f"Expected {size_unit(verdict.design)}"],
+        rows,
     )
 
 

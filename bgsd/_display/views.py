@@ -60,8 +60,8 @@ def assurance_view(result: Assurance) -> Parts:
     said = (
         f"Under the design prior the effect is real with probability {result.prior_real:.1%}. The "
         f"assurance is {result.assurance:.1%}"
-        f"{_error(result.assurance, result.mc_se, result.trials)}, and the expected number of "
-        f"patients is {result.expected_n:,.0f}."
+        f"{_error(result.assurance, result.mc_se, result.trials)}, and the expected size "
+        f"is {result.expected_n:,.0f}."
     )
     if result.real_given_success is not None:
         successes = result.trials and round(result.trials * result.assurance)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from bgsd._base.checks import listed
 from bgsd._base.notes import Note, note, warning, warnings_in
 from bgsd._design import recruitment
-from bgsd._design.design import Design
+from bgsd._design.design import Design, size_unit
 from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import JointPrior, is_proper
 from bgsd._design.rules import Condition
@@ -32,7 +32,7 @@ def _prior_cdf(endpoint: Endpoint, prior: ArmPriors, margin: float) -> float | N
         return None
     if not posteriors.is_proper(Arm(0, 0), Arm(0, 0)):
         return None
-    if endpoint.goal is None and margin == endpoint.no_effect and len(set(prior._stated)) == 1:
+    if endpoint._has_arm_priors and margin == endpoint.no_effect and len(set(prior._stated)) == 1:
         return 0.5
     return float(posteriors.cdf(Arm(0, 0), Arm(0, 0), margin)[0])
 
@@ -162,6 +162,16 @@ def on_pending(design: Design) -> Iterator[Note]:
         yield note("pending_are_fixed")
     if design.timeline and design.timeline.dropout:
         yield note("dropouts_are_replaced")
+
+
+def on_the_model(design: Design) -> list[Note]:
+    """That an estimate is taken as normal, and what a size then counts."""
+    if not design.endpoint._outcome.is_estimate:
+        return []
+    counts = (
+        [] if size_unit(design) == "patients" else [note("size_counts", unit=size_unit(design))]
+    )
+    return [Note(design.endpoint._outcome.wording.model), *counts]
 
 
 def on_predictions(design: Design) -> list[Note]:

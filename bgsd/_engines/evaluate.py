@@ -10,7 +10,13 @@ from bgsd._base.notes import Note, note, warn_of
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
 from bgsd._engines import dispatch
-from bgsd._engines.cautions import on_pending, on_predictions, warnings_about, warnings_in_scenarios
+from bgsd._engines.cautions import (
+    on_pending,
+    on_predictions,
+    on_the_model,
+    warnings_about,
+    warnings_in_scenarios,
+)
 from bgsd._engines.result import Evaluation, Tally, performance
 from bgsd._models.common.exact import Obstacle
 from bgsd._models.common.sampling import TrueParameters
@@ -69,7 +75,7 @@ def evaluation(
     method, inputs = "simulation" if budget else "exact", tuple(t.scenario for t in truths)
     warned = [*warnings_about(design), *warnings_in_scenarios(design, truths, scenarios)]
     warn_of(warned)
-    said = (*notes, *warned, *on_pending(design), *on_predictions(design))
+    said = (*notes, *warned, *on_the_model(design), *on_pending(design), *on_predictions(design))
     return Evaluation(design, scenarios, method, trials, seed, said, inputs)
 
 

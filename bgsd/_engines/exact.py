@@ -51,7 +51,7 @@ class ExactEngine:
         if len(self._truths) == 1:
             return [(0,)]
         exact, values = self._exact, np.array([truth.values for truth in self._truths])
-        if exact.ignores_control:
+        if exact.ignores_control and design.endpoint._has_arms:
             values = values - values[:, :1]
         places = exact.standard_errors(design._plan.looks[-1], values)
         tiles = ((places - places.min(axis=0)) // exact.group_width).tolist()

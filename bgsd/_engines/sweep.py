@@ -15,6 +15,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.progress import during
 from bgsd._design.design import Design, require_efficacy
+from bgsd._design.looks import CONTINUOUS
 from bgsd._design.plan import Setting
 from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._engines import dispatch
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 Designs = Design | Sequence[Design] | Mapping[Any, Design]
 
 _DESIGNS_A_PASS = 2_000  # bounds memory
-_SIZE_COLUMNS = {"patients": "max_n", "events": "max_events", "time": "max_time"}
+_SIZE_COLUMNS = {"patients": "max_n"} | {unit: f"max_{unit}" for unit in ("events", *CONTINUOUS)}
 
 
 class _Grid(dict[tuple[Any, ...], Design]):

@@ -111,10 +111,9 @@ def _goal_reference(design: Design, arm: Arm, margin: float, nodes: int) -> floa
         return math.nan
     own, link = family.mixture(*map(np.ravel, columns), weight=np.ravel(weight)), family.link
     places, weights = gauss_legendre(nodes)
+    goal = design.endpoint.no_effect if design.endpoint.goal is None else design.endpoint.goal
     low, high = own.quantile([1e-12, 1 - 1e-12]).clip(link.lower + 1e-300, link.upper - 1e-15)
-    low, high = link.forward(
-        [low, np.clip(contrast.treatment(design.endpoint.goal, margin), low, high)]
-    )
+    low, high = link.forward([low, np.clip(contrast.treatment(goal, margin), low, high)])
     values = link.back(low + (high - low) * places)
     return float((high - low) * weights @ (own.pdf(values) * np.exp(-link.log_slope(values))))
 
@@ -124,7 +123,7 @@ def _reference(design: Design, arms: Sequence[Arm], margin: float, nodes: int) -
     quadrature with the engines."""
     if isinstance(design.prior, JointPrior):
         return _joint_reference(design, design.prior, arms, margin, nodes)
-    if design.endpoint.goal is not None:
+    if not design.endpoint._has_arm_priors:
         return _goal_reference(design, arms[1], margin, nodes)
     family, z, posteriors = design.endpoint._outcome.family, np.linspace(-7, 7, nodes), []
     weights = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()

@@ -28,7 +28,14 @@ from bgsd._design.rules import (
     StoppingRules,
 )
 from bgsd._design.scenario import Scenario
-from bgsd._evidence.departures import Arms, on_pending_patients, on_sizes, on_units, outcomes_in
+from bgsd._evidence.departures import (
+    Arms,
+    on_information,
+    on_pending_patients,
+    on_sizes,
+    on_units,
+    outcomes_in,
+)
 from bgsd._evidence.posterior import EffectPosterior, posterior
 from bgsd._models.effect_priors import prior_account
 from bgsd._models.registry import data_of, model_of, truth_of
@@ -50,9 +57,10 @@ class _Interim:
         data, self._probabilities = data_of(design.endpoint), model_of(design).probabilities
         self._summaries = [control or {}, treatment]
         self._arms = [data.arm(own) if own else Arm(0, 0) for own in self._summaries]
-        self._exposure = design.endpoint._outcome.exposure
+        outcome = design.endpoint._outcome
+        self._exposure, self._is_estimate = outcome.exposure, outcome.is_estimate
         self._counts_patients = (
-            design.looks.unit == "patients" and design.endpoint._outcome.takes_pending
+            design.looks.unit == "patients" and outcome.takes_pending and not outcome.is_estimate
         )
         self.is_marked = any("pending" in own for own in self._summaries)
         """Whether the data say who is pending."""
@@ -103,8 +111,11 @@ class _Interim:
     def overrun(self) -> Iterator[Note]:
         """If the data are already past the last look, so that a prediction cannot end there."""
         last, unit = self._plan.looks[-1], self._design.looks.unit
-        if unit == "events" and sum(arm.value for arm in self._arms) >= last.at:
+        if unit == "events" and (self._events or 0) >= last.at:
             yield note("events_all_in", events=last.at)
+        elif not self._design.endpoint._has_arms:
+            planned = model_of(self._design).sampling.information(last)
+            yield note("information_to_come", reached=self._arms[1].size, planned=planned)
         if self._counts_patients:
             arms = slice(0 if self._plan.setting.has_control else 1, None)
             ends = np.maximum(
@@ -116,6 +127,12 @@ class _Interim:
                 )
 
     @property
+    def _events(self) -> int | None:
+        """Those in the data, if they say."""
+        arms = list(filter(None, self._summaries))
+        return sum(own["events"] for own in arms) if all("events" in own for own in arms) else None
+
+    @property
     def _enrolled(self) -> int | None:
         """The patients in the data, if they say."""
         arms = list(filter(None, self._summaries))
@@ -125,6 +142,8 @@ class _Interim:
     def _now(self) -> Look:
         """A survival look by patients falls when the last of those in the data enrolled."""
         planned = self._plan.looks[self._index]
+        if self._is_estimate and self._design.looks.unit == "events" and self._events:
+            return planned._replace(at=self._events)
         if self._counts_patients or self._design.looks.unit != "patients" or not self._enrolled:
             return planned
         return planned._replace(at=min(self._enrolled, self._plan.looks[-1].at))
@@ -184,7 +203,8 @@ def _predictions(design: Design, interim: _Interim) -> tuple[dict[str, float | N
     pending = interim.pending
     try:
         found["at_last_look"] = interim.success(False)
-        found["at_enrolled"] = None if pending is None else interim.success(True)
+        if pending is not None or design._plan.enrolled:
+            found["at_enrolled"] = interim.success(True)
     except InputError as error:  # a rule that needs it has already raised this
         return found, [note("no_prediction", reason=error)]
     accuracy = design.endpoint._outcome.wording.predictions
@@ -229,10 +249,9 @@ def predictive_probability(
     0.565
     """
     index = check.whole("look", look, 1, len(design.looks)) - 1
-    if treatment is None or (control is None) != (design.endpoint.goal is not None):
-        raise InputError(
-            "control and treatment", None, "are both needed; with a goal, treatment alone"
-        )
+    if treatment is None or (control is not None) != design.endpoint._has_arm_priors:
+        problem = "are both needed; with a goal or an estimate, treatment alone"
+        raise InputError("control and treatment", None, problem)
     interim = _Interim(design, index, control, treatment)
     chance = interim.success(False)
     if index < len(design.looks) - 1:
@@ -264,6 +283,9 @@ class Analysis(Displayed):
         The account of what was read.
     predictive : dict
         The chance of success ``at_last_look``, and ``at_enrolled`` where outcomes are pending.
+    estimate : dict or None
+        Where the analysis is of an estimate: its ``value`` as a ratio or a difference, the ``se`` of
+        the difference or of the log, and the ``information``.
     is_final : bool
         Whether this is the completed follow-up of a trial that stopped enrolling at ``look``.
     """
@@ -277,6 +299,7 @@ class Analysis(Displayed):
     _criteria: dict[str, list[dict[str, Any]]]
     data: dict[str, Any] = field(default_factory=dict, kw_only=True)
     predictive: dict[str, float | None] = field(default_factory=dict, kw_only=True)
+    estimate: dict[str, float | None] | None = field(default=None, kw_only=True)
     is_final: bool = field(default=False, kw_only=True)
     _prior: dict[str, Any] | None
 
@@ -304,6 +327,7 @@ class Analysis(Displayed):
             "predictive": self.predictive,
             "effect": {key: v if math.isfinite(v) else None for key, v in self.effect.items()},
             "arms": self.arms,
+            **({"estimate": self.estimate} if self.estimate else {}),
             "notes": list(map(str, self.notes)),
             "prior_on_effect": self._prior,
         }
@@ -376,6 +400,12 @@ def _follow_up(design: Design, look: int | None, arms: Arms) -> tuple[int, Look,
     ends = {index: plan.enrolled[index] for index in plan.branches} | {
         len(plan.looks) - 1: plan.looks[-1]
     }
+    if look is None and not arms:
+        if plan.branches:
+            raise InputError(
+                "look", None, "is needed, since an estimate does not show the enrolment"
+            )
+        look, notes = len(plan.looks), [note("final_is_last_look")]
     if look is None:
         size = sum(outcomes_in(design, arms))
         look = 1 + min(ends, key=lambda index: abs(ends[index].at - size))
@@ -391,19 +421,34 @@ def _follow_up(design: Design, look: int | None, arms: Arms) -> tuple[int, Look,
     return look, ends[look - 1], notes
 
 
+def _described(design: Design, estimate: Mapping[str, Any]) -> dict[str, float | None]:
+    information, value, _ = data_of(design.endpoint).arm(estimate)
+    value = float(design.endpoint._contrast.link.back(value))
+    found = {"value": value, "se": estimate["se"]} if information else {"value": None, "se": None}
+    return found | {"information": information}
+
+
 def analyse(
     design: Design,
     scenarios: Sequence[Scenario],
     control: Mapping[str, Any] | None,
-    treatment: Mapping[str, Any],
+    treatment: Mapping[str, Any] | None,
     look: int | None,
     final: bool = False,
+    estimate: Mapping[str, Any] | None = None,
 ) -> Analysis:
-    """``final`` applies the last look's rules to the follow-up of a trial that stopped enrolling."""
+    """``final`` applies the last look's rules to the follow-up of a trial that stopped enrolling.
+
+    Where the analysis is of an ``estimate``, any arms only describe the patients behind it.
+    """
     plan, count = design._plan, len(design.looks)
     arms = {
         name: dict(own) for name, own in (("control", control), ("treatment", treatment)) if own
     }
+    if estimate:
+        events = {"events": sum(own["events"] for own in arms.values())} if arms else {}
+        control, treatment = None, {**estimate, **events}
+    assert treatment is not None
     if look is None and not final:
         raise InputError("look", None, f"is needed, from 1 to {count}")
     if look is not None and (look := check.whole("look", look, 1, check.MAX_LOOKS)) > count:
@@ -429,8 +474,11 @@ def analyse(
     ]
     if rules.decide(met, np.False_).conflict:
         notes.append(warning("conflict_at_look", is_last=is_last))
-    notes += [*on_units(design, scenarios, arms), *on_sizes(design, place, arms)]
-    notes += on_pending_patients(design, index, arms)
+    if arms:
+        notes += [*on_units(design, scenarios, arms), *on_sizes(design, place, arms)]
+        notes += on_pending_patients(design, index, arms)
+    else:
+        notes += on_information(design, place, data_of(design.endpoint).arm(treatment).size)
     predictive: dict[str, float | None] = {"at_last_look": None, "at_enrolled": None}
     if not is_last:
         predictive, said = _predictions(design, interim)
@@ -458,5 +506,6 @@ def analyse(
         criteria,
         prior,
         predictive=predictive,
+        estimate=_described(design, estimate) if estimate else None,
         is_final=final,
     )

@@ -76,6 +76,15 @@ def on_sizes(design: Design, look: Look, arms: Arms) -> Iterator[Note]:
         yield warning("over_the_cap", patients=patients, cap=cap)
 
 
+def on_information(design: Design, look: Look, reached: float) -> Iterator[Note]:
+    """For an estimate that comes with no patients: its information, against what the plan expected."""
+    if planned := model_of(design).sampling.information(look):
+        if abs(reached / planned - 1) > _FAR_FROM_PLAN:
+            yield warning("other_information", reached=reached, planned=planned, is_far=True)
+        elif not math.isclose(reached, planned, rel_tol=1e-4):
+            yield note("other_information", reached=reached, planned=planned, is_far=False)
+
+
 def on_pending_patients(design: Design, index: int, arms: Arms) -> Iterator[Note]:
     """How those who await an outcome differ from what the look at ``index`` plans."""
     plan, pending = design._plan, [own.get("pending", 0) for own in arms.values()]

@@ -36,6 +36,8 @@ def interval(distribution: Tabulated) -> dict[str, float]:
 
 def trial_arm(endpoint: Endpoint, trial: Mapping[str, Any], side: int) -> Arm:
     """A trial's statistics, as its likelihood takes them. Its own SD or SE goes before the study's."""
+    if endpoint._outcome.is_estimate:
+        return data_of(endpoint).arm(trial)
     if "se" in trial:
         if "sd" in trial:
             raise InputError("se", trial["se"], "is given beside sd; keep one")
@@ -165,8 +167,10 @@ def analysis_behind(prior: object) -> MetaAnalysis | None:
 
 
 def meta_analyses(priors: ArmPriors) -> dict[str, MetaAnalysis]:
-    """Those behind a design's priors, by ``control``, ``treatment`` or ``both``."""
+    """Those behind a design's priors, by ``control``, ``treatment``, ``both`` or ``effect``."""
     control, treatment = map(analysis_behind, priors._stated)
+    if treatment is not None and treatment.endpoint._outcome.is_estimate:
+        return {"effect": treatment}
     if treatment is not None and treatment.endpoint.goal is not None:
         control = None
     arms = (

@@ -50,11 +50,15 @@ def prior_summary(design: Design) -> pd.DataFrame:
     induced, rows = posterior(design.endpoint, design.prior), []
     for side, prior in enumerate([*design.prior._stated, induced]):
         # Under a joint prior the treatment arm has none of its own, and a goal needs none.
-        if (design.endpoint.goal is not None, isinstance(design.prior, JointPrior), False)[side]:
+        is_single, is_estimate = (
+            not design.endpoint._has_arm_priors,
+            design.endpoint._outcome.is_estimate,
+        )
+        if (is_single, isinstance(design.prior, JointPrior), is_estimate)[side]:
             continue
         levels = [0.5, 0.025, 0.975]
         points = prior.quantile(levels) if hasattr(prior, "quantile") else [np.nan] * 3
-        row: dict[str, Any] = {"quantity": ("control", "treatment", "effect")[side]}
+        row: dict[str, Any] = {"quantity": ("control", "treatment", "effect")[side + is_estimate]}
         row |= dict(zip(("median", "lower", "upper"), points, strict=True))
         arm: Any = prior
         rows.append(
@@ -210,9 +214,8 @@ def prior_diagnostics(fit: PriorFit, endpoint: Endpoint, margins: Sequence[float
             row["ess"] = _ess(endpoint, prior, "elir", 0)
             below = posterior(endpoint, prior).cdf(margins)
         elif prior is not None:
-            controls = (
-                prior.quantile(levels) if endpoint.goal is None else np.array([endpoint.goal])
-            )
+            known = endpoint.no_effect if endpoint.goal is None else endpoint.goal
+            controls = prior.quantile(levels) if endpoint._has_arm_priors else np.array([known])
             images = endpoint._contrast.treatment(controls, np.c_[margins])
             below = prior.cdf(images).mean(axis=1)
         else:

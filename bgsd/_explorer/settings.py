@@ -11,7 +11,7 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
 from bgsd._design.design import Design
 from bgsd._design.joint import with_control
-from bgsd._design.looks import Looks
+from bgsd._design.looks import CONTINUOUS, Looks
 from bgsd._design.reshaping import resized, respaced, with_thresholds
 from bgsd._design.rules import RULES, ByLook, Predictive, with_first_probability
 from bgsd._design.scenario import Scenario, has_changing_effect
@@ -23,7 +23,7 @@ from bgsd._study.study import Study, of_interest
 from bgsd._study.vocabulary import is_null, parse_number
 
 PRIORS = ("as in the study", "vague", "custom, control arm", "custom, both arms")
-PRIORS_OF_ONE_ARM = (*PRIORS[:2], "custom")
+ONE_PRIOR = (*PRIORS[:2], "custom")
 BOUNDARIES = ("free", "constant", "haybittle_peto", "obrien_fleming", "pocock")
 
 
@@ -87,7 +87,9 @@ def settings_of(study: Study) -> dict[str, Any]:
 def with_schedule(design: Design, count: int, size: float) -> Design:
     """The study's own spacing while the number of looks is its own, and equal spacing otherwise."""
     check.whole("looks", count, 1, check.MAX_LOOKS)
-    check.number("size", size, 1e-9 if design.looks.unit == "time" else count, check.MAX_PATIENTS)
+    check.number(
+        "size", size, 1e-9 if design.looks.unit in CONTINUOUS else count, check.MAX_PATIENTS
+    )
     if count == len(design.looks):
         return resized(design, size)
     return respaced(design, Looks.equal(count, size, design.looks.unit))
@@ -196,7 +198,7 @@ def held_and_dropped(base: Study, study: Study) -> list[str]:
     """What the controls have left as it is in ``base``, or have taken out of it, as sentences."""
     start, design = base.design, study.design
     said = _of_pending(start, design)
-    if design.endpoint.goal is not None:
+    if design.endpoint.goal is not None and design.endpoint._has_arms:
         said.append(f"The goal stays at {design.endpoint.goal:g}.")
     if (typed := typed_effect(start.prior)) and design.prior != start.prior:
         is_kept = typed_effect(design.prior) == typed

@@ -14,13 +14,14 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import Note, unwarned, warnings_in
 from bgsd._base.progress import shown_by
 from bgsd._calibration.type1 import null_scenario
+from bgsd._design.looks import CONTINUOUS
 from bgsd._design.targets import Infeasible
 from bgsd._display import design_text
 from bgsd._display.evaluation_text import time_format, uncertainty
 from bgsd._display.result_plots import LiveFigure
 from bgsd._display.tables import Parts, Table, as_html
 from bgsd._display.verdict_text import verdict_view
-from bgsd._engines.cautions import on_pending, on_predictions
+from bgsd._engines.cautions import on_pending, on_predictions, on_the_model
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import Evaluation, rejection
 from bgsd._evidence.boundaries import Boundaries, boundaries
@@ -58,7 +59,8 @@ def _controls(study: Study) -> dict[str, Any]:
     form = f".{max(0, -round(np.log10(step)))}f"
     truth = {"min": ends[0], "max": ends[1], "step": step, "readout_format": form}
     size: dict[str, Any] = {"value": start["size"], "min": 0, "max": 4 * start["size"]}
-    is_time, has_goal = design.looks.unit == "time", endpoint.goal is not None
+    is_time, has_goal = design.looks.unit in CONTINUOUS, endpoint.goal is not None
+    centre = endpoint.no_effect if endpoint._outcome.is_estimate else values[0]
     controls = {
         "size": _row(
             widgets.FloatSlider if is_time else widgets.IntSlider,
@@ -79,10 +81,10 @@ def _controls(study: Study) -> dict[str, Any]:
         "prior": _row(
             widgets.Dropdown,
             "Prior",
-            options=exploration.PRIORS_OF_ONE_ARM if has_goal else exploration.PRIORS,
+            options=exploration.PRIORS if endpoint._has_arm_priors else exploration.ONE_PRIOR,
         ),
         "prior_mean": _row(
-            widgets.FloatText, "Prior mean", value=float(f"{values[0]:.4g}"), step=step
+            widgets.FloatText, "Prior mean", value=float(f"{centre:.4g}"), step=step
         ),
         "prior_worth": _row(widgets.FloatText, f"Worth ({endpoint._outcome.ess_unit})", value=20),
         "control": _row(
@@ -154,6 +156,7 @@ def _in_force(base: Study, study: Study) -> Parts:
     design = study.design
     said = [
         *exploration.held_and_dropped(base, study),
+        *on_the_model(design),
         *on_pending(design),
         *on_predictions(design),
     ]

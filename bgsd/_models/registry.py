@@ -11,7 +11,8 @@ from bgsd._design.endpoint import Effect, Endpoint
 from bgsd._design.joint import JointPrior
 from bgsd._design.plan import Setting
 from bgsd._design.scenario import Scenario, scenario_list
-from bgsd._models import binary, count, normal, survival
+from bgsd._models import binary, count, estimate, normal, survival
+from bgsd._models.common import ModelParts
 from bgsd._models.common.data import Data
 from bgsd._models.common.exact import Exact
 from bgsd._models.common.posterior import Posteriors
@@ -20,9 +21,13 @@ from bgsd._models.common.sampling import Parametrisation, SamplingModel, TruePar
 from bgsd._models.common.staggered import Staggered
 from bgsd._priors.arms import ArmPriors
 
-MODELS = {
-    kind.endpoint.type: kind for kind in (binary.PARTS, normal.PARTS, count.PARTS, survival.PARTS)
-}
+_ENDPOINTS = (binary.PARTS, normal.PARTS, count.PARTS, survival.PARTS, estimate.PARTS)
+MODELS = {parts.endpoint.type: parts for parts in _ENDPOINTS}
+"""By the type of endpoint, the parts of its default model."""
+
+
+def parts_of(endpoint: Endpoint) -> ModelParts:
+    return survival.COX_PARTS if endpoint._model == "cox" else MODELS[endpoint.type]
 
 
 class _Model(NamedTuple):
@@ -33,7 +38,7 @@ class _Model(NamedTuple):
 
 
 def posteriors_of(endpoint: Endpoint, prior: ArmPriors) -> Posteriors:
-    kind = MODELS[endpoint.type]
+    kind = parts_of(endpoint)
     if endpoint.goal is not None:
         return kind.one_arm(endpoint, prior)
     return (
@@ -44,17 +49,17 @@ def posteriors_of(endpoint: Endpoint, prior: ArmPriors) -> Posteriors:
 
 
 def data_of(endpoint: Endpoint) -> Data:
-    return MODELS[endpoint.type].data(endpoint)
+    return parts_of(endpoint).data(endpoint)
 
 
 def _parametrisation(endpoint: Endpoint) -> Parametrisation:
-    return MODELS[endpoint.type].parametrisation(endpoint)
+    return parts_of(endpoint).parametrisation(endpoint)
 
 
 def model_in(setting: Setting) -> _Model:
     endpoint, kind, is_staggered = (
         setting.endpoint,
-        MODELS[setting.endpoint.type],
+        parts_of(setting.endpoint),
         setting.unit == "enrolled",
     )
     plain = setting._replace(unit="patients") if is_staggered else setting
@@ -96,6 +101,10 @@ def varied(
 def contrast_in(design: Design, scenario: Scenario) -> Effect:
     """The effect, in the units that this scenario gives it."""
     return _parametrisation(design.endpoint).contrast_in(scenario)
+
+
+def against_the_model(design: Design, truth: TrueParameters) -> list[Scenario]:
+    return _parametrisation(design.endpoint).against_the_model(truth)
 
 
 def nuisance_in(design: Design, scenario: Scenario) -> object:

@@ -24,7 +24,7 @@ from bgsd._pack.manifest import CONTENTS
 from bgsd._pack.prose import PARAGRAPHS
 from bgsd._pack.prose.results import REFERENCES
 from bgsd._pack.results import Results
-from bgsd._pack.sheets import PackTable
+from bgsd._pack.sheets import PackTable, in_own_unit
 from bgsd._pack.tables import TABLES
 from bgsd._study.study import load
 from bgsd._study.writing import write_text
@@ -179,7 +179,9 @@ class Pack:
         with unwarned():
             sheet = TABLES[check.choice("table", name, TABLES)](self.results, **options)
         budget = {"trials": self.results.trials, "seed": self.results.seed, "method": "auto"}
-        self._table(name, sheet, {"table": name, "options": options, **budget})
+        self._table(
+            name, in_own_unit(self.results, sheet), {"table": name, "options": options, **budget}
+        )
 
     def own_table(
         self, name: str, frame: pd.DataFrame, caption: str, formats: Mapping[str, str] | None = None

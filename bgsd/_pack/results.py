@@ -24,7 +24,7 @@ from bgsd._evidence.endings import Example, example_trials
 from bgsd._evidence.meta_analysis import MetaAnalysis, meta_analyses
 from bgsd._evidence.power import Assurance, assurance, power_curve
 from bgsd._evidence.prior_checks import by_mixture_size, prior_conflict, prior_diagnostics
-from bgsd._models.registry import data_of, model_of, truth_of, truths_of, varied
+from bgsd._models.registry import against_the_model, data_of, model_of, truth_of, truths_of, varied
 from bgsd._priors.arms import components
 from bgsd._priors.fitting import PriorFit
 from bgsd._priors.mixture import Mixture
@@ -80,6 +80,8 @@ class Results:
     def fits(self) -> dict[str, PriorFit]:
         """The fits behind the priors, by arm."""
         control, treatment = (getattr(prior, "fit", None) for prior in self.design.prior._stated)
+        if self.design.endpoint._outcome.is_estimate:
+            return {"effect": treatment} if treatment else {}
         if not self.has_control:
             control = None
         arms = (
@@ -92,6 +94,23 @@ class Results:
     @property
     def has_control(self) -> bool:
         return self.design._plan.setting.has_control
+
+    @property
+    def has_arm_priors(self) -> bool:
+        """Whether each of two arms has a prior, with which its data can conflict."""
+        return self.design.endpoint._has_arm_priors
+
+    @property
+    def subject(self) -> str:
+        """What a prior is about, such as "rate" or "hazard ratio"."""
+        return self.design.endpoint._subject
+
+    @property
+    def wrong_models(self) -> list[Scenario]:
+        """Null scenarios that break an assumption which trials often break, if there is one."""
+        if not self.design.efficacy.groups:
+            return []
+        return against_the_model(self.design, self._truth._replace(effect=self.design._plan.null))
 
     @property
     def has_futility(self) -> bool:
@@ -130,6 +149,16 @@ class Results:
         """The control values that lie this many final standard errors to either side."""
         endpoint = self.design.endpoint
         plan, truth = self.design._plan, self._truth._replace(control=control)
+        if (
+            endpoint._outcome.is_estimate
+        ):  # where the control hazard is known about as well as the ratio
+            reach = (
+                errors * model_of(self.design).sampling.effect_error(plan.looks[-1], truth) / 2**0.5
+            )
+            return [
+                float(f"{end:.2g}")
+                for end in np.clip(control * np.exp([-reach, reach]), *self._reach)
+            ]
         line = model_of(self.design).sampling.slice(plan.looks[-1], truth, plan.rules[-1].margins)
         arm = data_of(endpoint).for_update(line.arms(np.array((line.top or 0) // 2))[0], 0)
         _, *columns = components(endpoint._outcome.vague_prior, endpoint._outcome.family, arm)

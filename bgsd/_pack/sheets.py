@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bgsd._calibration.type1 import TypeIError
+from bgsd._design.design import size_unit
 from bgsd._display.design_text import boundary_table
 from bgsd._display.evaluation_text import interval_text
 from bgsd._display.quantities import quantity
@@ -96,11 +97,23 @@ def idle_columns(results: Results) -> list[str]:
 
 
 def by_arms(results: Results, own: PackTable) -> PackTable:
-    """One arm has a goal in place of a control."""
+    """One arm has a goal in place of a control, and an estimate has neither arm."""
+    if not results.design.endpoint._has_arms:
+        return without(own, ["control", "treatment"])
     if results.has_control:
         return own
     value = f"True {results.design.endpoint._outcome.parameter}"
     return headed(own, control="Goal", treatment=value)
+
+
+def in_own_unit(results: Results, own: PackTable) -> PackTable:
+    """With what an expected size counts in this design."""
+    usual, name = heading("expected_n"), f"Expected {size_unit(results.design)}"
+    header, *rows = (
+        [name if cell == usual else cell for cell in row]
+        for row in (own.table.header, *own.table.rows)
+    )
+    return own._replace(table=own.table._replace(header=header, rows=rows))
 
 
 def zero_note(trials: int | None) -> str:

@@ -9,8 +9,10 @@ from bgsd._design.design import Design
 from bgsd._design.looks import Looks
 from bgsd._design.rules import first_criterion
 from bgsd._design.scenario import Scenario
-from bgsd._display.design_text import time_unit
+from bgsd._display.design_text import looks_unit, prior_in_words
+from bgsd._engines.cautions import on_the_model
 from bgsd._models.registry import truth_of
+from bgsd._priors.arms import ArmPriors
 from bgsd._priors.densities import Density
 from bgsd._study.params import Params
 from bgsd._study.study import null_of, of_interest
@@ -24,7 +26,8 @@ def _scenario(design: Design, scenario: Scenario) -> str:
     truth, endpoint = truth_of(design, scenario), design.endpoint
     base = f"control {endpoint._outcome.parameter}" if endpoint.goal is None else "goal"
     control, effect = (_signed(f"{round(x, 12):z.4g}") for x in (truth.control, truth.effect))
-    return f"{scenario.name} ({base} {control}, {endpoint._contrast.label} {effect})"
+    start = f"{base} {control}, " if endpoint._has_arms else ""
+    return f"{scenario.name} ({start}{endpoint._contrast.label} {effect})"
 
 
 def _thresholds(design: Design, rule: str) -> str:
@@ -45,14 +48,15 @@ def _rules(design: Design) -> str:
 
 
 def in_a_caption(design: Design, subject: object) -> str:
-    """A scenario, a design's thresholds, the size at the last of some looks, or a list of values."""
+    """A scenario, a prior, a design's thresholds, the size at the last of some looks, or a list of values."""
     if isinstance(subject, Scenario):
         return _scenario(design, subject)
+    if isinstance(subject, ArmPriors):
+        return prior_in_words(design, subject)
     if isinstance(subject, Design):
         return _rules(subject)
     if isinstance(subject, Looks):
-        unit = time_unit(design) if subject.unit == "time" else subject.unit
-        return f"{subject.at[-1]:,.12g} {unit}"
+        return f"{subject.at[-1]:,.12g} {looks_unit(design)}"
     values = check.listed(subject)
     return in_words([own if isinstance(own, str) else _signed(f"{own:,.7g}") for own in values])
 
@@ -93,6 +97,7 @@ def introduction(params: Params, is_paper: bool) -> Sequence[str]:
     study, own = params.study, params.settings
     trials = f"{own.trials:,} simulated trials and " if "trials" in params.keys else ""
     said = [f"{study.title or 'The trial'}, with {trials}seed {own.seed}.", *_scenarios(params)]
+    said += on_the_model(study.design)
     if params.sections and _varies_by_look(study.design):
         said.append(
             "The rules vary by look, so in a design with other looks each interim look takes the "

@@ -18,7 +18,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn_of
 from bgsd._calibration.threshold_grid import FeasibleFamily, feasible_family
-from bgsd._design.design import Design
+from bgsd._design.design import Design, size_unit
 from bgsd._design.looks import Looks
 from bgsd._design.reshaping import evenly_spaced, simplified, with_constant_thresholds
 from bgsd._design.scenario import Scenario
@@ -37,6 +37,7 @@ from bgsd._paper import scorecard
 from bgsd._paper.needs import refusal
 from bgsd._paper.phrases import in_a_caption, introduction
 from bgsd._paper.record import SavedResults, cells_file
+from bgsd._priors.arms import ArmPriors
 from bgsd._priors.fitting import PriorFit
 from bgsd._study.params import Params
 from bgsd._study.reading import Document
@@ -109,6 +110,8 @@ class Run:
         The alternative's control value, or the goal.
     control_range : tuple of float
         The targets' range of control values, or else the alternative's value twice.
+    unit : str
+        What an expected size counts: patients or, for an estimate, what its looks count.
     is_paper : bool
         Whether the assumptions are the paper's.
     executor : distributed.Client or None
@@ -163,6 +166,7 @@ class Run:
         if self._file.sections:
             self.scenarios = tuple(dict.fromkeys([self.null, self.alternative]))
         self.control = truth_of(study.design, self.alternative).control
+        self.unit = size_unit(study.design)
         self.null_effect, self.control_range = study.design._plan.null, control_range_of(study)
 
     def design(
@@ -232,12 +236,12 @@ class Run:
             self.study.design, self.alternative, f"effect {effect:g}", self.control, effect
         )
 
-    def words(self, subject: Scenario | Design | Looks | Iterable[float | str]) -> str:
+    def words(self, subject: Scenario | Design | Looks | ArmPriors | Iterable[float | str]) -> str:
         """A phrase for a caption.
 
         Parameters
         ----------
-        subject : Scenario, Design, Looks or list
+        subject : Scenario, Design, Looks, ArmPriors or list
             A scenario is told by its true values, a design by its thresholds, and looks by the size
             at the last. A list is written out, as in "3, 5 and 9".
 
@@ -385,6 +389,8 @@ class Run:
         """
         headings = dict(headings or {})
         if "study" in self._file.keys:
+            if not self.study.design.endpoint._has_arms:
+                frame = frame.drop(columns=["control", "treatment"], errors="ignore")
             headings.setdefault("control", control_heading(self.study.design))
         table = printed(frame, caption, name or "table", headings, formats or {})
         more = f" (The first {rows} of {len(frame)} rows are shown.)" if len(frame) > rows else ""

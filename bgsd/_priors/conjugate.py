@@ -577,10 +577,11 @@ class NormalInverseGammaPrior(Mixture):
         return type(self)(np.dot(self.weight, mean), 1, 1, np.dot(self.weight, rate / shape))
 
 
-class _LogNormal(Family):
-    """No likelihood is conjugate to it, so data never update it."""
+class _LogNormal(_Normal):
+    """Conjugate to a normal estimate of a ratio's log, which is what an `Arm` then holds."""
 
     name, title, names, link = "log_normal", "LogNormal", ("mean", "sd"), LOG
+    scale = "log"
 
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:
         return LogNormalPrior(*columns, weight=weight)
@@ -588,6 +589,15 @@ class _LogNormal(Family):
     def distribution(self, *columns: Array) -> Distribution:
         mean, sd = columns
         return Distribution("lognorm", sd, scale=np.exp(mean))
+
+    def log_density(self, x: Array, *columns: Array) -> Array:
+        return np.asarray(super().log_density(np.log(x), *columns) - np.log(x)[:, None])
+
+    def most_likely(self, x: Array, share: Array) -> tuple[Array, ...]:
+        return super().most_likely(np.log(x), share)
+
+
+LOG_NORMAL = _LogNormal()
 
 
 class LogNormalPrior(Mixture):
@@ -601,7 +611,7 @@ class LogNormalPrior(Mixture):
         The components' weights, which sum to 1. One component needs none.
     """
 
-    family, _conjugate = _LogNormal.name, _LogNormal()
+    family, _conjugate = LOG_NORMAL.name, LOG_NORMAL
 
     def __init__(self, mean: Values, sd: Values, *, weight: Values | None = None) -> None:
         super().__init__(mean, sd, weight=weight)

@@ -21,7 +21,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array, serial_blas
-from bgsd._priors.conjugate import BETA, GAMMA, NIG, NORMAL
+from bgsd._priors.conjugate import BETA, GAMMA, LOG_NORMAL, NIG, NORMAL
 from bgsd._priors.densities import Density, Tabulated, log_pdf
 from bgsd._priors.mixture import Family, Mixture, arrays, fitted_by
 
@@ -141,7 +141,9 @@ def _best_mixtures(family: Family, points: _Points) -> Iterator[Mixture]:
         yield best
 
 
-MIXTURES: dict[str, Family] = {family.name: family for family in (BETA, GAMMA, NORMAL, NIG)}
+MIXTURES: dict[str, Family] = {
+    family.name: family for family in (BETA, GAMMA, NORMAL, LOG_NORMAL, NIG)
+}
 _FEWEST_DRAWS = 20
 _BINS = 300
 
@@ -286,7 +288,7 @@ def fit_prior(
     ----------
     source : Density or array_like
         The target. A normal-inverse-gamma fit takes draws of (mean, SD).
-    family : {"beta", "gamma", "normal", "normal_inverse_gamma"}, default "beta"
+    family : {"beta", "gamma", "normal", "log_normal", "normal_inverse_gamma"}, default "beta"
         The family of the components.
     max_components : int, default 5
         The largest mixture to try, up to 10.

@@ -117,7 +117,8 @@ class Hierarchy:
     def alone(self) -> list[list[float]]:
         """Each trial's own estimate, and a 95% interval that is stretched to include it."""
         arms, (low, high) = self._arms, self._own_quantiles(0.025, 0.975)
-        seen = arms.value if "mean" in self._family.names else arms.value / arms.size
+        is_mean = "mean" in self._family.names
+        seen = self._family.link.back(arms.value) if is_mean else arms.value / arms.size
         return list(np.c_[seen, np.minimum(low, seen), np.maximum(high, seen)].tolist())
 
     def _over_theta(self, trial: Array, mu: Array, tau: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import gathered, unwarned, warn, warn_of
 from bgsd._design.endpoint import Endpoint
@@ -71,8 +72,26 @@ def _with_effect(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
         return effect_prior(endpoint, control, effect, measure=measure)
 
 
+def _on_the_effect(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
+    """For an estimate, ``effect`` holds the whole prior."""
+    for key in sorted(arms.model_fields_set - {"effect", "fitted_from"}):
+        problem = f"has no place: the analysis is of an estimate, so the prior is on the {endpoint._subject}"
+        raise InputError(f"prior.{key}", None, problem)
+    given = arms.effect
+    if isinstance(given, Mapping):
+        given = {word(str(key)): value for key, value in given.items()}
+        measure = word(str(given.pop("measure", endpoint.effect)))
+        check.choice("prior.effect.measure", measure, [endpoint.effect])
+    section = PriorSection.parse(given, "prior.effect")
+    with under("prior.effect"):
+        prior = section.priors(endpoint, folder)(1)
+    return with_origin(for_arms(prior), borrowing=(section.borrowing,) * 2)
+
+
 def _by_arm(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
     borrowing = [section.borrowing if section else "" for section in (arms.control, arms.treatment)]
+    if endpoint._outcome.is_estimate:
+        return _on_the_effect(arms, endpoint, folder)
     if endpoint.goal is not None:
         if arms.treatment is None or arms.control is not None or arms.effect is not None:
             problem = "must be one prior, for the arm's own value, since the goal is known"
@@ -130,7 +149,7 @@ def _with_origins(priors: ArmPriors, source: Any, endpoint: Endpoint, folder: Pa
         {word(str(key)): own for key, own in source.items()} if isinstance(source, Mapping) else {}
     )
     # Two arms written out from a prior on the effect were each fitted by themselves.
-    is_fitted = "effect" in keys and not isinstance(priors, JointPrior)
+    is_fitted = "effect" in keys and endpoint._has_arm_priors and not isinstance(priors, JointPrior)
     if has_all_files(source, folder) and (not is_fitted or "control" in keys):
         again = keys | {"independent_arms": True} if is_fitted else source
         try:

@@ -65,7 +65,7 @@ def _check_likelihood(meta: dict[str, Any], endpoint: Endpoint, path: Path) -> N
 
 
 def _check_sigma(meta: dict[str, Any], endpoint: Endpoint, path: Path, side: int) -> None:
-    for stated in check.listed(meta.get("sigma") or ()):
+    for stated in check.listed(meta.get("sigma") or ()) if endpoint._has_arms else ():
         sd = data_of(endpoint).for_update(Arm(1, 0), side).size ** -0.5
         if not math.isclose(number(stated), sd, rel_tol=0.005):
             warn(
@@ -77,6 +77,11 @@ def _check_sigma(meta: dict[str, Any], endpoint: Endpoint, path: Path, side: int
 
 def _read_rbest(path: Path, endpoint: Endpoint, side: int) -> Mixture:
     family = endpoint._outcome.family
+    if family.name == "log_normal":
+        problem = (
+            "does not say whether it is on the ratio or its log; give its components as log_normal"
+        )
+        raise InputError("file", str(path), problem)
     try:
         data = Document(path).data
         meta = data["meta"]
@@ -119,6 +124,9 @@ class _Historical(Section):
     exposure: Number | None = None
     mean: Number | None = None
     sd: Number | None = None
+    estimate: Number | None = None
+    log_ratio: Number | None = None
+    se: Number | None = None
 
     def added_to(self, prior: Any, endpoint: Endpoint, side: int) -> Mixture:
         data, family = data_of(endpoint), endpoint._outcome.family
@@ -227,11 +235,14 @@ class PriorSection(_Stated):
     def _flat_as_a_word(cls, given: Any) -> Any:
         return {"family": "flat"} if isinstance(given, str) and word(given) == "flat" else given
 
-    def _from_samples(self, family: str, folder: Path) -> Mixture:
+    def _from_samples(self, family: str, folder: Path, on_effect: bool = False) -> Mixture:
         paired = family == "normal_inverse_gamma"
         self._only("samples", "fit", *_BORROWING, *(() if paired else ("column",)))
         paths = [located(folder, name) for name in check.listed(self.samples)]
-        options = (self.fit or _Fitting()).options()
+        fitting = self.fit or _Fitting()
+        options = fitting.options()
+        if on_effect and not fitting.model_fields_set & {"select", "tolerance"}:
+            options["select"] = "bic"  # as in `effect_from_draws`
         try:
             draws = [
                 read_draws(paths, name) for name in (("mean", "sd") if paired else [self.column])
@@ -253,7 +264,7 @@ class PriorSection(_Stated):
             self._only("file", *_BORROWING)
             return _read_rbest(located(folder, self.file), endpoint, side)
         if self.samples is not None:
-            return self._from_samples(family, folder)
+            return self._from_samples(family, folder, endpoint._outcome.is_estimate)
         if self.family is None:
             if self.historical is None:
                 problem = "is missing; or give samples, file, historical or meta_analysis"
@@ -263,9 +274,8 @@ class PriorSection(_Stated):
         if check.choice("family", self.family, [*MIXTURES | FAMILIES, "flat"]) == "flat":
             self._only("family", *_BORROWING)
             return FlatPrior()
-        if self.family in MIXTURES and (
-            self.family not in FAMILIES or "mean" in endpoint._outcome.family.names
-        ):
+        is_normal = self.family == "normal" and "mean" in endpoint._outcome.family.names
+        if self.family in (MIXTURES.keys() - FAMILIES.keys()) | {family} or is_normal:
             return self.conjugate(*_BORROWING)
         options = (self.fit or _Fitting()).options()
         return fit_prior(self.density("fit", *_BORROWING), family=family, **options).prior

@@ -57,5 +57,6 @@ def with_meta_analyses(source: Any, spelt: Mapping[str, Any], arms: ArmPriors) -
     if source is None:
         derived = {arm: keys for arm, prior in priors.items() if (keys := _derivation(prior))}
         return {**spelt.get("fitted_from", spelt), **derived} if derived else None
+    priors["effect"] = priors["treatment"]  # which is the whole prior, for an estimate
     by_arm = {key: _with_trials(keys, priors.get(word(str(key)))) for key, keys in source.items()}
     return _with_trials(by_arm, priors["control"])

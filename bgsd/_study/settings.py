@@ -149,9 +149,15 @@ def _short(value: float, digits: int = 3) -> float:
     return float(f"{round(value, 12):.{digits}g}") + 0.0
 
 
-def _density(design: Design, control: float) -> dict[str, Any] | None:
-    """One that is not conjugate, about the control value. No density is fitted for a mean and an SD."""
-    family = design.endpoint._outcome.family
+def _density(design: Design, truth: TrueParameters) -> dict[str, Any] | None:
+    """One about the control value or, for an estimate, a sceptic's. None is fitted with an unknown SD."""
+    family, control = design.endpoint._outcome.family, truth.control
+    if design.endpoint._outcome.is_estimate:
+        null, hoped = family.link.forward(np.array([design._plan.null, truth.effect])).tolist()
+        width = _short(abs(hoped - null)) or 1.0
+        if family.link is IDENTITY:
+            return {"family": "student_t", "mean": null, "scale": width, "df": 5}
+        return {"family": "log_normal", "mean": round(null, 6), "sd": width}
     if family.name == "normal_inverse_gamma":
         return None
     if family.link is IDENTITY:
@@ -207,7 +213,7 @@ def from_study(study: Study, trials: int) -> dict[str, dict[str, Any]]:
     search |= _thresholds(study.targets.alpha) if study.targets else {}
     if design.endpoint.goal is None:
         search["control_rates"] = _control_values(*control_range_of(study), truth.control)
-    density = _density(design, truth.control)
+    density = _density(design, truth)
     budgets = [trials // 10**power for power in (3, 2, 1, 0)]
     return {
         "prior_fitting": {"density": density} if density else {},
@@ -234,7 +240,11 @@ def contradictions(study: Study, given: Settings) -> Iterator[Note]:
     second = given.grid and given.grid.second_criterion
     if second and second.margin is not None and not design._plan.is_benefit(second.margin):
         yield warning("no_benefit_in", key="grid.second_criterion.margin", design=design)
-    if given.prior_fitting and given.prior_fitting.density:
+    if (
+        given.prior_fitting
+        and given.prior_fitting.density
+        and not design.endpoint._outcome.is_estimate
+    ):
         density = given.prior_fitting.density.density()
         low, high = density.quantile([0.025, 0.975])
         if not any(low <= own.control <= high for own in truths_of(design, study.scenarios)):

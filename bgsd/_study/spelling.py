@@ -1,5 +1,6 @@
 """From a design and its scenarios back to a study file's keys."""
 
+import dataclasses
 import os
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,6 +10,7 @@ from typing import Any
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._design.design import Design
+from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import JointPrior
 from bgsd._design.recruitment import Timeline
 from bgsd._design.rules import RULES, AnyOf
@@ -20,7 +22,7 @@ from bgsd._study.writing import keys_of
 
 
 def _with_sd(keys: dict[str, Any]) -> dict[str, Any]:
-    if "sd" in keys:
+    if check.is_list(keys.get("sd")):
         control, treatment = keys["sd"]
         keys["sd"] = (
             control if control == treatment else {"control": control, "treatment": treatment}
@@ -40,7 +42,7 @@ def _typed(keys: Any) -> Any:
     return keys
 
 
-def _prior(priors: ArmPriors, has_control: bool, folder: Path | None) -> dict[str, Any]:
+def _prior(priors: ArmPriors, endpoint: Endpoint, folder: Path | None) -> dict[str, Any]:
     """Fitted priors are spelt out as mixtures, so the result needs no other file."""
     from bgsd._study.paths import located, with_files
     from bgsd._study.saved_trials import with_meta_analyses
@@ -59,8 +61,10 @@ def _prior(priors: ArmPriors, has_control: bool, folder: Path | None) -> dict[st
         keys["fitted_from"] = {"effect": fitted.effect.to_dict() | {"measure": fitted.measure}}
     origin = priors._origin
     source = with_meta_analyses(origin.keys, keys, priors)
-    for own in (keys, source or {}) if not has_control else ():
+    for own in (keys, source or {}) if not endpoint._has_arm_priors else ():
         own.pop("control", None)
+        if endpoint._outcome.is_estimate and "treatment" in own:
+            own["effect"] = own.pop("treatment")
     if source is not None:
 
         def moved(name: str) -> str:
@@ -123,17 +127,20 @@ def study_dict(
             del looks["with_outcome"]
     elif design.looks.unit != "patients":
         looks = {design.looks.unit: looks}
-    own = dict.fromkeys(["type", "effect", *design.endpoint.__dataclass_fields__])
-    same, ahead, has_control = design.equivalence, design.predictive, design.endpoint.goal is None
+    fields = [field.name for field in dataclasses.fields(design.endpoint) if field.init]
+    own = dict.fromkeys(["type", "effect", *fields])
+    if "model" not in check.stated(design.endpoint):  # so that a study's fingerprint stays the same
+        own.pop("model", None)
+    same, ahead, endpoint = design.equivalence, design.predictive, design.endpoint
     predictive = keys_of(ahead, *RULES) if ahead else None
     if predictive is not None and ahead and ahead.prior:
-        predictive["prior"] = _prior(ahead.prior, has_control, folder)
+        predictive["prior"] = _prior(ahead.prior, endpoint, folder)
     keys = {
         "title": title or None,
         "endpoint": _with_sd(keys_of(design.endpoint, *own)),
-        "prior": _prior(design.prior, has_control, folder),
+        "prior": _prior(design.prior, endpoint, folder),
         "looks": looks,
-        "allocation": design.allocation if has_control else None,
+        "allocation": design.allocation if endpoint.goal is None else None,
         "efficacy": _rule(design.efficacy, design),
         "futility": _rule(design.futility, design),
         "futility_at_end": design.futility_at_end or None,

@@ -12,7 +12,7 @@ from bgsd._base.checks import InputError
 from bgsd._design.design import Design
 from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import suited
-from bgsd._design.looks import Looks
+from bgsd._design.looks import CONTINUOUS, Looks
 from bgsd._design.recruitment import Timeline
 from bgsd._design.rules import AnyOf, Criterion, Equivalence, Predictive
 from bgsd._design.scenario import Scenario
@@ -88,7 +88,7 @@ FORMAT_VERSION = 1
 
 _Endpoint: Any = create_model(
     "_Endpoint",
-    __base__=section_of(*(kind.endpoint for kind in MODELS.values())),
+    __base__=section_of(*(kind.endpoint for kind in reversed(MODELS.values()))),
     type=(Word, ...),
 )
 _Equivalence: Any = section_of(Equivalence)
@@ -104,13 +104,14 @@ class _Looks(Section):
     max: Whole | None = None
     events: Any = None
     time: Any = None
+    information: Any = None
     control: list[Whole] | None = None
     treatment: list[Whole] | None = None
     enrolled: list[Whole] | None = None
     with_outcome: list[Whole] | None = None
 
 
-class _Times(Section):
+class _Continuous(Section):
     patients: list[Number] | None = None
     count: Whole | None = None
     fractions: list[Probability] | None = None
@@ -163,8 +164,12 @@ class _Study(Section):
 def _endpoint(section: Any) -> Endpoint:
     kind = MODELS[check.choice("endpoint.type", section.type, MODELS)].endpoint
     keys = {key: getattr(section, key) for key in section.model_fields_set - {"type"}}
-    for key in sorted(keys.keys() - {field.name for field in dataclasses.fields(kind)}):
-        raise InputError(f"endpoint.{key}", keys[key], f"does not apply to a {kind.type} endpoint")
+    for key in sorted(
+        keys.keys() - {field.name for field in dataclasses.fields(kind) if field.init}
+    ):
+        raise InputError(
+            f"endpoint.{key}", keys[key], f"does not apply to this {kind.type} endpoint"
+        )
     return kind(**keys)
 
 
@@ -172,7 +177,7 @@ def _looks(given: Any, unit: str = "patients") -> Looks:
     keys = given if isinstance(given, Mapping) else {"patients": check.listed(given)}
     key = "looks" if unit == "patients" else f"looks.{unit}"
     try:
-        looks: Any = (_Times if unit == "time" else _Looks).parse(keys, key)
+        looks: Any = (_Continuous if unit in CONTINUOUS else _Looks).parse(keys, key)
     except InputError as error:
         raise InputError(
             error.key.replace(f"{key}.patients", key), error.value, error.problem
@@ -188,11 +193,13 @@ def _looks(given: Any, unit: str = "patients") -> Looks:
             return Looks.by_arm(looks.control, looks.treatment)
         case ["enrolled"] | ["enrolled", "with_outcome"] if unit == "patients":
             return Looks.pending(looks.enrolled, looks.with_outcome)
-        case ["events" | "time" as other] if unit == "patients":
+        case ["events" | "time" | "information" as other] if unit == "patients":
             return _looks(getattr(looks, other), other)
     problem = "must be a list, or count and max, or fractions and max"
     more = (
-        ", or control and treatment, or enrolled, or events, or time" if unit == "patients" else ""
+        ", or control and treatment, or enrolled, or events, time or information"
+        if unit == "patients"
+        else ""
     )
     raise InputError(key, given, problem + more)
 
@@ -246,6 +253,9 @@ def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
     study = _Study.parse(data)
     check_version(study.version)
     endpoint = _endpoint(study.endpoint)
+    if "allocation" in study.model_fields_set and not endpoint._has_arms:
+        problem = "divides patients between arms, and an estimate has none; allow for it in `sd`"
+        raise InputError("allocation", study.allocation, problem)
     design = Design(
         endpoint,
         _looks(study.looks),

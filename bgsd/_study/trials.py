@@ -12,6 +12,7 @@ from bgsd._base.checks import InputError
 from bgsd._design.endpoint import Endpoint
 from bgsd._evidence.meta_analysis import MAX_EARLIER_TRIALS, trial_arm
 from bgsd._models.registry import data_of
+from bgsd._study.data.scales import checked_estimate
 from bgsd._study.reading import under, word
 from bgsd._study.tables import cells
 from bgsd._study.tables.formats import find_header, sheets_in
@@ -29,6 +30,9 @@ _Placed = list[tuple[str, dict[str, Any]]]
 def _layouts(endpoint: Endpoint) -> list[list[str]]:
     """The sets of columns that will do; a mean may come with its own SD or standard error."""
     own = list(data_of(endpoint).by_arm)
+    if endpoint._outcome.is_estimate:
+        values = ["ratio", "log_ratio"] if endpoint._contrast.is_ratio else ["estimate"]
+        return [[value, *rest] for value in values for rest in (["se"], ["lower", "upper"])]
     return [own, [*own, "sd"], ["mean", "se"]] if "mean" in own else [own]
 
 
@@ -119,6 +123,13 @@ def _unused(columns: Iterable[str], layouts: list[list[str]]) -> list[str]:
     ]
 
 
+def _with_se(trial: dict[str, Any], name: str, doubts: list[str]) -> dict[str, Any]:
+    """An earlier estimate is read as one at a look is, and keeps only its value and standard error."""
+    estimate, said = checked_estimate({key: own for key, own in trial.items() if key != "name"})
+    doubts += [f"{name}: {own}" for own in said]
+    return {"name": name} | estimate
+
+
 def read_trials(endpoint: Endpoint, source: Any) -> tuple[list[dict[str, Any]], list[str]]:
     """Each trial's ``name`` and the columns of one arm's summary; and any doubt about the reading."""
     layouts = _layouts(endpoint)
@@ -140,11 +151,14 @@ def read_trials(endpoint: Endpoint, source: Any) -> tuple[list[dict[str, Any]], 
         )
         raise InputError(f"{whole}: arm", sorted(arms), f"{problem}one label for it")
     trials: dict[str, dict[str, Any]] = {}
+    doubts: list[str] = []
     for place, row in placed:
         try:
             name = _name(row, trials, f"Trial {len(trials) + 1}")
             trials[name] = {"name": name, **_trial(row, layouts, number)}
+            if endpoint._outcome.is_estimate:
+                trials[name] = _with_se(trials[name], name, doubts)
             trial_arm(endpoint, trials[name], 0)
         except InputError as error:
             raise InputError(place + error.key, error.value, error.problem) from None
-    return list(trials.values()), _unused(columns, layouts)
+    return list(trials.values()), _unused(columns, layouts) + doubts

@@ -31,7 +31,7 @@ def words(result):
 
 def test_a_default_objective_is_named():
     targets = {"power": 0.8, "boundary": "free"}
-    assert "fewest expected patients in scenario 'H1'" in words(study(targets).calibrate())
+    assert "least expected size in scenario 'H1'" in words(study(targets).calibrate())
     assert study(targets | {"objective": "expected_n"}).calibrate().notes[:-1] == ()
 
 

@@ -53,7 +53,7 @@ def test_the_command_line_analyses_renamed_survival_columns(tmp_path):
     options += " --control-label A --treatment-label B"
     done = command(
         "analyse",
-        ROOT / "examples/survival.yaml",
+        ROOT / "examples/survival_exponential.yaml",
         tmp_path / "d.csv",
         "--look",
         1,

@@ -11,7 +11,7 @@ from helpers import ROOT, command
 import bgsd
 from bgsd import DesignWarning, InputError
 
-SURVIVAL = ROOT / "examples/survival.yaml"
+SURVIVAL = ROOT / "examples/survival_exponential.yaml"
 
 
 def patients(events=50, months=7.0):

@@ -50,5 +50,5 @@ def test_a_prior_on_the_hazard_ratio_gives_the_treated_arm_its_mean():
         "control": {"family": "gamma", "shape": 30, "rate": 200},
         "effect": {"family": "log_normal", "mean": -0.2, "sd": 0.3},
     }
-    found = bgsd.load(keys_of("survival", prior=prior)).design.prior.treatment
+    found = bgsd.load(keys_of("survival_exponential", prior=prior)).design.prior.treatment
     assert found.moments()[0] == pytest.approx(0.15 * np.exp(-0.2 + 0.045), rel=1e-3)

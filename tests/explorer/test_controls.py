@@ -76,7 +76,7 @@ def test_saving_keeps_a_file_that_was_there(tmp_path):
 
 def test_it_says_when_a_delayed_effect_becomes_constant():
     delayed = bgsd.Scenario("delayed", 0.1, effect=[1, 0.6], change_times=[3])
-    design = bgsd.load(ROOT / "examples/survival.yaml").design
+    design = bgsd.load(ROOT / "examples/survival_exponential.yaml").design
     explorer = bgsd.explore(bgsd.Study(design, [delayed]))
     assert "constant" not in explorer._message.value
     move(explorer, control=0.11)

@@ -30,7 +30,7 @@ def test_posterior_probability(case):
 
 @pytest.mark.parametrize(
     ("name", "published"),
-    [("normal", [3.09, 85.59]), ("count", [2.90, 87.68]), ("survival", [3.10, 80.59])],
+    [("normal", [3.09, 85.59]), ("count", [2.90, 87.68]), ("survival_exponential", [3.10, 80.59])],
 )
 def test_the_examples_agree_with_adabays_million_trials(name, published):
     result = bgsd.load(ROOT / f"examples/{name}.yaml").evaluate()

@@ -65,8 +65,17 @@ EDITS = {
         "scenarios": [NULL | {"control": 20}, HOPED | {"control": 20, "effect": 4.5}],
         "calibrate": TARGETS | {"control_range": [18, 22]},
     },
+    "estimate": {
+        "endpoint": {"type": "estimate", "effect": "odds_ratio", "better": "higher"},
+        "looks": {"information": [12.5, 25.5]},
+        "allocation": None,
+        "efficacy": [{"probability": 0.99}],
+        "futility": [{"probability": 0.7}],
+        "scenarios": [{"name": "H1", "effect": 1.9}],
+        "calibrate": TARGETS,
+    },
     "survival": {
-        "endpoint": {"type": "survival", "better": "lower"},
+        "endpoint": {"type": "survival", "model": "cox", "better": "lower"},
         "looks": {"events": [40, 80]},
         "allocation": 1,
         "efficacy": [{"probability": 0.99}],
@@ -97,7 +106,11 @@ FOR_ANY = ["your_trial", "adrenal_benchmark", "grid_sweep", "calibration", "mc_b
 FOR_BINARY = ["start_here", "prior_fitting", "diagnostics"]
 REFUSED = {
     **{(name, "one arm"): "endpoint.goal" for name in FOR_BINARY},
-    **{(name, edit): "endpoint.type" for name in FOR_BINARY for edit in ("normal", "survival")},
+    **{
+        (name, edit): "endpoint.type"
+        for name in FOR_BINARY
+        for edit in ("normal", "estimate", "survival")
+    },
     ("calibration", "no futility, targets or null"): "calibrate",
 }
 

@@ -200,7 +200,7 @@ def test_a_pack_of_format_1_still_verifies(tmp_path):
     assert (done.returncode, "recomputed tables agree" in done.stdout) == (0, True), done.stdout
 
 
-@pytest.mark.parametrize("name", ["normal_unknown_sd", "count", "survival"])
+@pytest.mark.parametrize("name", ["normal_unknown_sd", "count", "survival", "estimate"])
 def test_an_edited_notebook_reports_on_any_endpoint(name, tmp_path):
     command("init", tmp_path)
     with (tmp_path / "notebooks/submission.py").open("a", encoding="utf-8") as script:

@@ -52,9 +52,9 @@ def test_rbest_files_and_borrowing():
         [0.8, 0.2, -15, -15, 2.6, 13]
     )
     borrowed = {"historical": {"events": 40, "exposure": 300, "power": 0.25}}
-    assert bgsd.load(keys_of("survival", prior=borrowed)).design.prior.control == GammaPrior(
-        10.5, 75
-    )
+    assert bgsd.load(
+        keys_of("survival_exponential", prior=borrowed)
+    ).design.prior.control == GammaPrior(10.5, 75)
 
 
 def rbest_prior(write, name, old, new, endpoint=None, **more):
@@ -76,7 +76,10 @@ def test_rbest_weights_of_one_digit_are_rescaled(write):
 @pytest.mark.filterwarnings("error::bgsd.DesignWarning")
 def test_rbest_sigma_and_likelihood_are_held_to_the_study(write):
     assert rbest_prior(write, "normal", '"sigma": [3.5]', '"sigma": [13]').weight == (0.8, 0.2)
-    assert rbest_prior(write, "gamma", "poisson", "exp", "survival").weight == (0.7, 0.3)
+    assert rbest_prior(write, "gamma", "poisson", "exp", "survival_exponential").weight == (
+        0.7,
+        0.3,
+    )
     with pytest.warns(DesignWarning, match="exponential times, and the study counts"):
         rbest_prior(write, "gamma", "poisson", "exp")
     with pytest.raises(InputError, match="likelihood = 'binomial'.*disagrees"):
@@ -101,7 +104,7 @@ def test_the_robust_component_can_be_rbests(write):
             rbest_prior(write, "gamma", "", "", **keys)
 
 
-@pytest.mark.parametrize("name", ["count", "survival"])
+@pytest.mark.parametrize("name", ["count", "survival_exponential"])
 def test_a_gamma_rate_of_0_is_the_limit_of_small_rates(name, tmp_path):
     def study(shape, rate):
         return bgsd.load(keys_of(name, prior={"family": "gamma", "shape": shape, "rate": rate}))

@@ -92,7 +92,7 @@ def test_a_slip_in_data_is_named(write, text, message):
             "arm,outcome,exposure\ncontrol,3,1\ncontrol,0,.5\ntreatment,0,2\ntreatment,,1",
         ),
         (
-            "survival",
+            "survival_exponential",
             "arm,events,exposure\ncontrol,1,7.5\ntreatment,1,9",
             "Arm\tTime\tEvent\ncontrol\t2.5\tyes\ncontrol\t5\t0\ntreatment\t9\t1",
         ),
@@ -120,7 +120,7 @@ def test_one_row_an_arm_and_one_row_a_patient_agree(name, by_arm, by_patient, tm
 def test_a_bad_survival_record_is_refused(row, message, tmp_path):
     (tmp_path / "data.csv").write_text(f"arm,time,event\ntreatment,3,1\n{row}\n")
     with pytest.raises(InputError, match=message):
-        bgsd.load(keys_of("survival")).analyse(tmp_path / "data.csv", 1)
+        bgsd.load(keys_of("survival_exponential")).analyse(tmp_path / "data.csv", 1)
 
 
 @pytest.mark.parametrize(
@@ -135,7 +135,7 @@ def test_a_bad_survival_record_is_refused(row, message, tmp_path):
 )
 def test_a_thousands_separator_is_told_from_a_decimal_mark(text, expected, tmp_path):
     (tmp_path / "data.csv").write_text(text)
-    study = bgsd.load(keys_of("survival"))
+    study = bgsd.load(keys_of("survival_exponential"))
     if expected is None:
         with pytest.raises(InputError, match="line 2: time.*ambiguous"):
             study.analyse(tmp_path / "data.csv", 1)

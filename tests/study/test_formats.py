@@ -17,7 +17,7 @@ from rdata.conversion.to_r import ConverterFromPythonToR
 
 import bgsd
 from bgsd import DesignWarning, InputError
-from bgsd._study.data.arms import read_arms
+from bgsd._study.data.arms import read_data
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(far from the plan|Nobody has)")
 
@@ -96,7 +96,7 @@ def test_a_table_gives_one_result_in_every_format(tmp_path_factory, control, tre
     folder, survival = tmp_path_factory.mktemp("formats"), study("survival")
     for suffix, write in WRITERS.items():
         write(frame, path := folder / f"adtte.{suffix}")
-        found = read_arms(survival.design.endpoint, path, bgsd.DataOptions(**options))
+        found = read_data(survival.design.endpoint, path, bgsd.DataOptions(**options))
         assert list(found.summaries.values()) == expected, suffix
     assert list(survival.analyse(frame, 1, **options).arms.values()) == expected
 

@@ -67,7 +67,7 @@ def test_a_saved_study_remembers_its_fit_and_survives_losing_the_draws(tmp_path)
 def test_a_saved_study_remembers_what_was_borrowed_while_the_prior_stays_as_it_was():
     borrowed = {"historical": {"events": 40, "exposure": 300, "power": 0.25}, "robust": 0.2}
     prior = {"control": borrowed, "treatment": {"family": "flat"}}
-    keys = bgsd.load(keys_of("survival", prior=prior)).to_dict()
+    keys = bgsd.load(keys_of("survival_exponential", prior=prior)).to_dict()
     assert keys["prior"]["fitted_from"] == prior
 
     def described():

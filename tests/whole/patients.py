@@ -131,13 +131,35 @@ class Survival(Trial):
             np.clip(now - self.entry, 0, self.stay),
             self.entry + self.stay <= now + 1e-12,
         )
+        if self.outline.is_cox:
+            rows = zip(self.treated.tolist(), times.tolist(), has_event.tolist(), strict=True)
+            return [{"arm": ARMS[arm], "time": time, "event": event} for arm, time, event in rows]
         arms = (self.treated == side for side in (0, 1))
         return self.table(
             *({"events": int(has_event[own].sum()), "exposure": times[own].sum()} for own in arms)
         )
 
 
+class Estimates(Trial):
+    """The estimate is a mean of independent normal terms, one for each patient or event."""
+
+    def start(self, values):
+        self.terms = self.random.normal(values[0], SD, self.outline.totals[-1])
+
+    def go_on(self, look, values):
+        seen = self.outline.totals[look]
+        self.terms[seen:] = self.random.normal(values[0], SD, len(self.terms) - seen)
+
+    def rows(self, look, is_followed_up=False):
+        n = (self.outline.enrolled if is_followed_up else self.outline.totals)[look]
+        key = "log_ratio" if self.outline.is_ratio else "estimate"
+        return [{key: self.terms[:n].mean(), "se": SD / n**0.5}]
+
+
 def new_trial(outline, random, steps):
+    if outline.kind == "estimate":
+        effect = outline.value(steps)
+        return Estimates(outline, random, [np.log(effect) if outline.is_ratio else effect])
     kind = Survival if outline.kind == "survival" else ByPatients
     kind = CountsByEvents if (outline.kind, outline.looks) == ("count", "events") else kind
     return kind(outline, random, true_values(outline, steps))
@@ -189,8 +211,30 @@ def _mean_and_sd(outline, side, row, random, count):
     return random.normal(mean, sds / n**0.5), sds
 
 
+def _effect_draws(outline, rows, random, count):
+    """Under Cox's model the control hazard is taken as known, since the estimate ignores it."""
+    x = np.linspace(-8, 8, 3201)
+    if outline.is_cox:
+        times, events = (np.array([row[key] for row in rows]) for key in ("time", "event"))
+        treated, at_risk = (
+            np.array([row["arm"] == "treatment" for row in rows]),
+            times >= np.c_[times[events]],
+        )
+        risks = np.c_[at_risk @ (1.0 - treated)] + np.outer(at_risk @ (1.0 * treated), np.exp(x))
+        logs = treated[events].sum() * x - np.log(risks).sum(axis=0)
+    else:
+        logs = stats.norm.logpdf(x, *rows[0].values())
+    if outline.prior != "default":
+        logs += np.log(sum(w * stats.norm.pdf(x, m, s) for w, m, s in outline.effect_components))
+    draws = random.choice(x, count, p=special.softmax(logs))
+    values = CONTROL["survival"] * np.exp([0 * draws, draws]) if outline.is_cox else [draws]
+    return np.transpose(values)[:, None]
+
+
 def posterior_draws(outline, rows, random, count):
     """The arguments of `go_on` after the look, for each draw."""
+    if outline.is_estimate:
+        return _effect_draws(outline, rows, random, count)
     rows = rows if outline.has_control else rows * 2
     if outline.kind == "unknown_sd":
         arms = [_mean_and_sd(outline, side, row, random, count) for side, row in enumerate(rows)]

@@ -15,11 +15,13 @@ EFFECTS = {
     "unknown_sd": ["mean_difference"],
     "count": ["rate_ratio", "rate_difference"],
     "survival": ["hazard_ratio"],
+    "estimate": ["difference", "odds_ratio"],
 }
 CONTROL = {"binary": 0.4, "normal": 10.0, "unknown_sd": 10.0, "count": 1.0, "survival": 0.125}
+CONTROL |= {"estimate": 0.0}
 STEP = {"risk_difference": 0.12, "mean_difference": 0.8, "rate_difference": 0.25}
 STEP |= {"standardised_mean_difference": 0.4, "odds_ratio": 0.6, "risk_ratio": 0.3}
-STEP |= {"rate_ratio": 0.35, "hazard_ratio": 0.35}
+STEP |= {"rate_ratio": 0.35, "hazard_ratio": 0.35, "difference": 0.5}
 SD = 2.0
 PRIOR_SIZE = 4  # patients or events
 
@@ -45,6 +47,7 @@ class Outline:
     scenarios: tuple[float, ...]  # in steps, in the study's order
     boundary: str
     digits: int | None
+    is_cox: bool = False
 
     # Other ways to say the same trial.
     is_mirrored: bool = False
@@ -58,6 +61,18 @@ class Outline:
     @property
     def is_rate(self):
         return self.kind in ("count", "survival")
+
+    @property
+    def is_estimate(self):
+        """Whether the analysis sees one estimate, and has its prior on the effect."""
+        return self.kind == "estimate" or self.is_cox
+
+    @property
+    def effect_components(self):
+        """The weight, mean and SD of each part of such a prior, on the scale of the effect's link."""
+        hoped = math.log(self.value(1)) if self.is_ratio else self.value(1)
+        parts = [(0.7, hoped, self.effect_sd / 2), (0.3, 0.0, 2 * self.effect_sd)]
+        return parts if self.prior == "mixture" else [(1.0, 0.0, self.effect_sd)]
 
     @property
     def can_mirror(self):
@@ -105,6 +120,13 @@ class Outline:
     def _prior(self):
         if self.prior == "default":
             return None
+        if self.is_estimate:
+            keys = zip(
+                ("weight", "mean", "sd"), zip(*self.effect_components, strict=True), strict=True
+            )
+            return {"family": "log_normal" if self.is_ratio else "normal"} | {
+                k: list(v) for k, v in keys
+            }
         if self.prior == "joint":
             sd = self.effect_sd / (self.time if self.is_rate and not self.is_ratio else 1)
             effect = {"family": "log_normal" if self.is_ratio else "normal", "mean": 0, "sd": sd}
@@ -142,6 +164,7 @@ class Outline:
             "pending": {"enrolled": self.enrolled, "with_outcome": self.totals},
             "enrolled": {"enrolled": self.totals},
             "events": {"events": self.totals},
+            "information": {"information": [total / SD**2 for total in self.totals]},
             "time": {"time": [total / 2 * self.time for total in self.totals]},
         }[self.looks]
 
@@ -195,7 +218,11 @@ class Outline:
         endpoint = {"type": self.kind.replace("unknown_sd", "normal"), "effect": self.effect}
         endpoint |= {"better": "higher" if is_higher else "lower"}
         endpoint |= {"normal": {"sd": SD}, "count": {"exposure": self.time}}.get(self.kind, {})
-        endpoint |= {} if self.has_control else {"goal": self._arm_value(CONTROL[self.kind])}
+        if self.kind == "estimate":
+            endpoint |= {} if self.looks == "information" else {"sd": SD}
+        elif not self.has_control:
+            endpoint |= {"goal": self._arm_value(CONTROL[self.kind])}
+        endpoint |= {"model": "cox"} if self.is_cox else {}
         boundary = {"spending": "pocock"} if self.boundary == "spending" else self.boundary
         keys = {
             "endpoint": endpoint,
@@ -218,15 +245,22 @@ def _outline(random):
         one_of("binary", "normal", "count", "binary", *EFFECTS),
         one_of(True, True, False),
     )
-    priors = ["default", "conjugate", *["by_arm"] * has_control]
-    priors += ["mixture", *["joint"] * has_control] if kind != "unknown_sd" else []
+    has_control = has_control and kind != "estimate"
+    is_cox = kind == "survival" and has_control and one_of(True, False)
+    has_arm_priors = has_control and not is_cox
+    priors = ["default", "conjugate", *["by_arm"] * has_arm_priors]
+    priors += ["mixture", *["joint"] * has_arm_priors] if kind != "unknown_sd" else []
     looks = {"survival": ["events", "time", "patients"], "count": ["events"]}.get(kind, [])
     looks = one_of(*(looks if kind == "survival" else ["patients", "pending", "enrolled", *looks]))
+    if kind == "estimate":
+        looks = one_of("patients", "pending", "events", "information")
     efficacy = one_of("plain", "at_end", "dual", "any", "plain", "at_end", "none")
     count, null = one_of(2, 3, 2, 1), one_of(0, 0, -0.5)
     rules = ["futility_below", "efficacy_above"]
     rules += ["stop_enrolment_above"] * (looks in ("pending", "enrolled"))
     is_predictive = efficacy != "none" and count > 1 and one_of(True, True, False)
+    is_predictive = is_predictive and (looks == "events" or not is_cox)
+    takes_timeline = kind != "estimate" or looks in ("patients", "pending")
     return Outline(
         kind=kind,
         effect=one_of(*EFFECTS[kind]),
@@ -243,10 +277,11 @@ def _outline(random):
         has_equivalence=efficacy == "none" or one_of(False, False, False, True),
         predictive=tuple(sorted(set(random.choices(rules, k=2)))) if is_predictive else (),
         binding=one_of(True, False),
-        has_timeline=looks == "enrolled" or one_of(True, False),
+        has_timeline=looks == "enrolled" or (takes_timeline and one_of(True, False)),
         scenarios=tuple(sorted([null, 2.0, *one_of((), (-1.0,))], key=lambda _: random.random())),
         boundary=one_of("constant", "haybittle_peto", "spending"),
         digits=one_of(None, 3, 4),
+        is_cox=is_cox,
     )
 
 

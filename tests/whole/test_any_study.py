@@ -73,6 +73,7 @@ def public_calls(outline, study):
     grid |= {"control_rates": control and [control]}
     rows = new_trial(outline, np.random.default_rng(1), 1).rows(0)
     arms = [None] * (not outline.has_control) + rows
+    arms = [None, {"ratio": 0.8, "se": 0.4}] if outline.is_cox else arms
     unchecked = bgsd.Study(design)  # with scenarios, `analyse` would evaluate it all again
     beliefs = bgsd.DesignPrior(control, effect=hoped.effect)
     return [
@@ -145,7 +146,10 @@ def assert_same(first, second):
     for one, other in zip(first, second, strict=True):
         a, b = (np.r_[endings(own), own.efficacy_nonbinding] for own in (one, other))
         if first.method == "exact":
-            assert a == pytest.approx(b, abs=2e-6)  # the quadrature error under a normal mixture
+            over_both_means = (
+                first.design.endpoint.type == "normal"
+            )  # which the manual puts at 1e-5
+            assert a == pytest.approx(b, abs=1e-5 if over_both_means else 2e-6)
         else:
             spread = np.sqrt((a + b) * (1 - (a + b) / 2) / first.trials)
             assert np.all(np.abs(a - b) <= stats.norm.isf(BY_CHANCE) * spread + 3 / first.trials)

@@ -61,6 +61,10 @@ class Data:
     def arm(self, summary: Mapping[str, Any]) -> Arm:
         raise NotImplementedError
 
+    def estimate(self, patients: Patients) -> tuple[dict[str, Any], list[Note]]:
+        """Where the analysis is of an estimate: that of these patients, and what must be said of it."""
+        raise NotImplementedError
+
     def observed(self, control: Arm, treatment: Arm) -> Array:
         """The effect that the data show, with no prior."""
         with np.errstate(divide="ignore", invalid="ignore"):

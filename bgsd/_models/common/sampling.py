@@ -63,7 +63,7 @@ class Parametrisation:
     def _check_keys(self, scenario: Scenario) -> None:
         for key, value in check.stated(scenario).items():
             if key not in ("name", "control", "treatment", "effect", *self._outcome.scenario_keys):
-                problem = f"does not apply to a {self._endpoint.type} endpoint"
+                problem = f"does not apply to this {self._endpoint.type} endpoint"
                 raise InputError(f"scenarios.{scenario.name}.{key}", value, problem)
 
     def _with_control(self, scenario: Scenario) -> Scenario:
@@ -97,6 +97,10 @@ class Parametrisation:
         treatment = float(contrast.treatment(control, given.effect))
         treatment = self._check_value(scenario, "treatment", treatment)
         return TrueParameters(control, treatment, given.effect, scenario)
+
+    def against_the_model(self, truth: TrueParameters) -> list[Scenario]:
+        """Scenarios like this one, in which an assumption that trials often break is broken."""
+        return []
 
     def varied(self, like: Scenario | None, name: str, control: float, effect: float) -> Scenario:
         """A scenario with these values, and otherwise ``like`` another."""
@@ -165,6 +169,10 @@ class SamplingModel:
     def typical(self, look: Look) -> Look:
         """A look with the patients who have an outcome there in a typical trial."""
         return look
+
+    def information(self, look: Look) -> float | None:
+        """What the plan expects of an estimate there, if the analysis is of one and the plan says."""
+        return None
 
     def slice(self, look: Look, truth: TrueParameters, margins: Sequence[float]) -> Slice:
         """A look's data, if the control arm shows its true value, out to beyond the margins."""

@@ -80,7 +80,7 @@ _TO_ENDS = np.polynomial.legendre.legvander(_PROBES[8:], 7) @ np.linalg.inv(
 )
 
 
-class _Axis(NamedTuple):
+class Axis(NamedTuple):
     """A sample mean at one look."""
 
     centres: Array  # by scenario
@@ -103,7 +103,7 @@ def _normal(at: Array, centres: Array, sd: float) -> Array:
     return np.asarray(np.exp(values, out=values))
 
 
-def _carried(at: Array, nodes: Array, before: _Axis, now: _Axis, mass: Array) -> Array:
+def _carried(at: Array, nodes: Array, before: Axis, now: Axis, mass: Array) -> Array:
     """The state at the present nodes, from rows of mass at the earlier ones."""
     if before.error <= now.error:
         step = now.smoothness / 1.5
@@ -119,7 +119,7 @@ def _carried(at: Array, nodes: Array, before: _Axis, now: _Axis, mass: Array) ->
     return found
 
 
-def _scales(variances: Array, smoothness: Array) -> list[tuple[float, ...]]:
+def scales_of(variances: Array, smoothness: Array) -> list[tuple[float, ...]]:
     """An axis's error, detail and smoothness by look, from the smoothness after each step."""
     after = np.r_[np.inf, smoothness, np.inf]
     details = (1 / variances + after[:-1] ** -2.0 + after[1:] ** -2.0) ** -0.5
@@ -137,19 +137,21 @@ class _State(NamedTuple):
     """The rows at which the previous look left mass, their axis, and that mass by column."""
 
     rows: Array
-    axis: _Axis | None
+    axis: Axis | None
     mass: Array
 
 
-class _NormalGrid:
+class NormalGrid:
     def __init__(
         self,
-        control: _Axis | None,
-        treatment: _Axis,
+        control: Axis | None,
+        treatment: Axis,
         probit: _Probit,
         is_monotone: Callable[[Margin], bool],
+        edge: Callable[[Margin, float], float | None] = lambda margin, probit: None,
     ) -> None:
-        self._is_monotone = is_monotone
+        """For a single row, ``edge`` may give in closed form the column at which a probit is reached."""
+        self._is_monotone, self._edge = is_monotone, edge
         self._control, self._treatment, self._probit = control, treatment, probit
         reach, fineness = (8.5, 2.6) if control is None else (6.5, 1.8)
         low, high = treatment.ends(reach)
@@ -171,6 +173,11 @@ class _NormalGrid:
         if threshold == 0:
             return Region(np.ones(len(x), bool), np.empty((len(x), 0)))
         level = special.ndtri(threshold)
+        edge = side and self._edge(side.margin, level if side.is_below else -level)
+        if side and edge is not None:
+            if self._columns[0] < edge < self._columns[-1]:
+                return Region(side.is_below, np.array([[edge]]))
+            return Region(side.is_below == (edge > self._columns[0]), np.empty((1, 0)))
 
         def excess(x: Array, y: Array) -> Array:
             if side:
@@ -381,12 +388,12 @@ class _Grids:
                 variances[index, side] ** 0.5 / 4,
             )
             smoothness[index, side] = min(smoothness[index, 1 - side] * max(slope, 1e-9), *limits)
-        return [_scales(*pair) for pair in zip(variances.T, smoothness.T, strict=True)]
+        return [scales_of(*pair) for pair in zip(variances.T, smoothness.T, strict=True)]
 
     def frames(self, looks: Sequence[Look], count: int) -> list[Hashable]:
         return list(zip(looks, *self.scales(looks), strict=True))
 
-    def grid(self, frame: Any) -> _NormalGrid:
+    def grid(self, frame: Any) -> NormalGrid:
         look, *axes = frame
 
         def probit(control: Array, treatment: Array, margin: Margin) -> Array:
@@ -401,15 +408,15 @@ class _Grids:
             return self.posteriors.probit(*arms, margin)
 
         if len(axes) == 1:
-            return _NormalGrid(
+            return NormalGrid(
                 None,
-                _Axis(np.diff(self.means).ravel(), *axes[0]),
+                Axis(np.diff(self.means).ravel(), *axes[0]),
                 probit,
                 self.probabilities.is_monotone,
             )
-        return _NormalGrid(
-            _Axis(self.means[:, 0], *axes[0]),
-            _Axis(self.means[:, 1], *axes[1]),
+        return NormalGrid(
+            Axis(self.means[:, 0], *axes[0]),
+            Axis(self.means[:, 1], *axes[1]),
             probit,
             self.probabilities.is_monotone,
         )

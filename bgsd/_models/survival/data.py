@@ -59,7 +59,8 @@ def _is_far(values: Array) -> bool:
     return bool(np.nanmax(values) > _FAR * np.nanmin(values))
 
 
-def _changing_hazards_in(patients: Patients) -> list[Misfit]:
+def changing_hazards_in(patients: Patients, needs_constant: bool) -> list[Misfit]:
+    """Any model needs a constant ratio, and only the exponential one ``needs_constant`` hazards."""
     if sum(own["event"].sum() for own in patients.values()) < 2 * ENOUGH:
         return []
     cuts, events, at_risk = _by_period(patients)
@@ -71,7 +72,9 @@ def _changing_hazards_in(patients: Patients) -> list[Misfit]:
         constant = risk * _ratio(seen.sum(), risk.sum())
         if _is_contradicted(seen, constant, np.sum(risk > 0) - 1) and _is_far(own):
             changing[arm] = own
-    notes = [note("hazard_changes", hazards=changing, cuts=cuts)] if changing else []
+    notes = (
+        [note("hazard_changes", hazards=changing, cuts=cuts)] if changing and needs_constant else []
+    )
     shared = np.sum(np.all(at_risk > 0, axis=0)) - 1
     if _is_contradicted(events, _proportional(events, at_risk), shared) and _is_far(ratios):
         notes.append(note("hazard_ratio_changes", ratios=ratios, cuts=cuts))
@@ -85,7 +88,7 @@ class SurvivalData(RateData):
         return {"events": int(columns["event"].sum()), "exposure": math.fsum(columns["time"])}
 
     def misfits(self, patients: Patients) -> list[Misfit]:
-        return _changing_hazards_in(patients)
+        return changing_hazards_in(patients, needs_constant=True)
 
     def variances(self, truth: TrueParameters) -> Array:
         return np.full(2, truth.control**2)

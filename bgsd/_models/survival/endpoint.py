@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,8 +16,9 @@ from bgsd._design.looks import Looks
 from bgsd._design.recruitment import Timeline, require_open_end
 from bgsd._design.scenario import Scenario
 from bgsd._models.common.sampling import Parametrisation, TrueParameters
+from bgsd._models.estimate.endpoint import estimate_wording
 from bgsd._models.rates import RATIO_POSTERIOR, events_in, gamma_from_flat, gamma_update
-from bgsd._priors.conjugate import GAMMA
+from bgsd._priors.conjugate import GAMMA, LOG_NORMAL
 from bgsd._priors.densities import LOG
 
 
@@ -38,7 +39,10 @@ def _hazards(scenario: Scenario) -> Array:
     if given.effect is not None:
         return np.array([control, control * checked("effect")])
     if given.treatment is None:
-        return np.array([control, math.log(2) / checked("treatment_median")])
+        treatment = math.log(2) / checked("treatment_median")
+        if given.shape != 1:  # the ratio of the hazards is then a power of that of the medians
+            treatment = control * (treatment / control) ** given.shape
+        return np.array([control, treatment])
     return np.array([control, checked("treatment")])
 
 
@@ -61,8 +65,19 @@ class SurvivalParametrisation(Parametrisation):
         return _hazards(self._with_control(scenario))
 
     def nuisance(self, scenario: Scenario) -> object:
-        """Whether the control hazard changes over time."""
-        return check.is_list(scenario.control)
+        """How the control hazard changes over time."""
+        return check.is_list(scenario.control), scenario.shape
+
+    def against_the_model(self, truth: TrueParameters) -> list[Scenario]:
+        """Weibull times with the same median."""
+        return [
+            Scenario(f"{name} (shape {shape:g})", truth.control, effect=truth.effect, shape=shape)
+            for name, shape in (
+                ("falling hazard", 0.5),
+                ("constant hazard", 1),
+                ("rising hazard", 2),
+            )
+        ]
 
     def truth(self, scenario: Scenario) -> TrueParameters:
         hazards = self.hazards(scenario)
@@ -74,7 +89,7 @@ class SurvivalParametrisation(Parametrisation):
     def varied(self, like: Scenario | None, name: str, control: float, effect: float) -> Scenario:
         """The control hazard keeps its shape over time, and the effect is constant."""
         if like is None or not check.is_list(like.control):
-            return Scenario(name, control, effect=effect)
+            return Scenario(name, control, effect=effect, shape=like.shape if like else 1)
         hazards = _hazards(like)
         period = _period(like, hazards)
         scaled = (control * (hazards[0] / hazards[0, period])).tolist()
@@ -87,12 +102,18 @@ def dropout_hazard(timeline: Timeline) -> float:
     return timeline.dropout_hazard or -math.log1p(-timeline.dropout) / (timeline.follow_up or 1)
 
 
-def _share_lost(
-    timeline: Timeline, parts: Array, periods: Sequence[float], hazards: Array
-) -> float:
+def _share_lost(timeline: Timeline, parts: Array, scenario: Scenario, hazards: Array) -> float:
     """Of all the patients, if each were followed to the end."""
     loss = dropout_hazard(timeline)
-    edges = np.minimum([0, *periods, np.inf], timeline.follow_up or np.inf)
+    if (
+        scenario.shape != 1
+    ):  # the chance of no event by the time of dropping out, averaged over that
+        leave = -math.expm1(-loss * (timeline.follow_up or np.inf))
+        times = -np.log1p(-leave * (np.arange(10_000) + 0.5) / 10_000) / loss
+        median = math.log(2) / hazards[0, 0]
+        alive = np.exp(-hazards * median * (times / median) ** scenario.shape)
+        return float(leave * np.average(alive.mean(axis=1), weights=parts))
+    edges = np.minimum([0, *scenario.change_times, np.inf], timeline.follow_up or np.inf)
     leaving = hazards + loss
     present = np.exp(-np.cumsum(leaving * np.diff(edges), axis=1))
     by_arm = np.sum(-np.diff(present, axis=1, prepend=1) * loss / leaving, axis=1)
@@ -102,6 +123,8 @@ def _share_lost(
 def _nuisance(hazard: str, scenario: Scenario) -> str:
     if check.is_list(scenario.control):
         return f"proportional hazards, and a {hazard} with the same shape over time"
+    if scenario.shape != 1:
+        return f"Weibull times with a shape of {scenario.shape:g}"
     return f"a constant {hazard}"
 
 
@@ -115,11 +138,17 @@ def _dropout(
             f", which would remove {100 * timeline.dropout:g}% in that time if none had an event"
         )
     shares = [
-        f"{_share_lost(timeline, np.array(parts), each.change_times, hazards(each)):.1%} in '{each.name}'"
+        f"{_share_lost(timeline, np.array(parts), each, hazards(each)):.1%} in '{each.name}'"
         for each in scenarios
     ]
     shown = check.in_words(shares[:6]) + (", among other scenarios" if len(shares) > 6 else "")
     return f"{said}. Since an event may come first, the share who drop out is at most {shown}."
+
+
+_FRAGILE = (
+    "Under the exponential model, alpha rests on constant hazards: one that falls over time can "
+    "multiply the type I error."
+)
 
 
 def _wording(arms: Notation, endpoint: Endpoint) -> Wording:
@@ -139,6 +168,7 @@ def _wording(arms: Notation, endpoint: Endpoint) -> Wording:
         goal=lambda goal, unit: f" (a median of {math.log(2) / goal:.4g} {unit})",
         units=lambda unit: f" (events per patient and unit of time, here {unit})",
         posterior=RATIO_POSTERIOR,
+        fragility=_FRAGILE + (" With `model: cox` it does not." if arms is TWO_ARMS else ""),
         predictions=(
             "Predictive probabilities for survival are approximate: mostly to 0.01, at times 0.02, or 0.03 "
             "with under ten events to come. They take the patients at risk, and those still to enrol, from "
@@ -147,6 +177,32 @@ def _wording(arms: Notation, endpoint: Endpoint) -> Wording:
         simulation="A simulated trial draws each patient's times of entry, of the event and of any dropout.",
         nuisance=functools.partial(_nuisance, "control hazard" if arms is TWO_ARMS else "hazard"),
         dropout=functools.partial(_dropout, endpoint),
+    )
+
+
+def _cox_wording(exponential: Wording) -> Wording:
+    own = estimate_wording(is_ratio=True)
+    return exponential._replace(
+        model=(
+            "The analysis takes Cox's estimate of the log hazard ratio as normal, with a known standard "
+            "error. It assumes proportional hazards and independent censoring."
+        ),
+        symbols=(
+            r"At a look, Cox's model gives the estimate $y$ of $\text{log }\delta$, with the "
+            "information $I$, which is one over its squared standard error. Ties follow Efron's rule. "
+            "Where the estimate is infinite, the score and the information at a ratio of 1 stand in."
+        ),
+        likelihood=own.likelihood,
+        update=own.update,
+        flat=own.flat,
+        statistics=own.statistics,
+        posterior=own.posterior,
+        fragility="",
+        predictions=(
+            "Predictive probabilities under Cox's model are approximate: they take each event to come "
+            "to bring as much information as those so far."
+        ),
+        simulation=f"{exponential.simulation} Cox's model is fitted at every look.",
     )
 
 
@@ -162,24 +218,51 @@ class Survival(Endpoint):
         The contrast of treatment against control.
     goal : float, optional
         A known control value. With it the trial has one arm, which is compared with the goal.
+    model : {"exponential", "cox"}, default "exponential"
+        ``"cox"`` needs only proportional hazards, and its prior is on the hazard ratio.
+        ``"exponential"`` has a prior on each arm's hazard, and its type I error holds only if those
+        are constant.
     """
+
+    model: str = "exponential"
 
     type: ClassVar[str] = "survival"
 
+    def __post_init__(self) -> None:
+        check.choice("endpoint.model", self.model, ("exponential", "cox"))
+        if self.model == "cox" and self.goal is not None:
+            problem = "compares two arms, and with a goal there is one; use exponential"
+            raise InputError("endpoint.model", self.model, problem)
+        super().__post_init__()
+
+    @property
+    def _model(self) -> str:
+        return self.model
+
     def _described(self, arms: Notation) -> Outcome:
-        return Outcome(
+        exponential = Outcome(
             parameter="hazard",
             effects={"hazard_ratio": Effect("hazard ratio", LOG, LOG)},
             stabiliser=Stabiliser(np.sqrt, np.square),
             family=GAMMA,
             wording=_wording(arms, self),
             units=("events", "time", "patients"),
-            scenario_keys=("control_median", "treatment_median", "change_times"),
+            scenario_keys=("control_median", "treatment_median", "change_times", "shape"),
             takes_pending=False,
             fits_control=True,
             ess_unit="events",
             redundant=("expected_enrolled",),
             rbest_likelihood="exp",
+        )
+        if self.model != "cox":
+            return exponential
+        return replace(
+            exponential,
+            family=LOG_NORMAL,
+            wording=_cox_wording(exponential.wording),
+            predicts_by=("events",),
+            ess_unit="events in equal arms",
+            is_estimate=True,
         )
 
     def _check_schedule(self, looks: Looks, timeline: Timeline | None) -> None:

@@ -3,11 +3,14 @@
 Entries are the points of a Poisson process. A patient fails when the arm's cumulative hazard reaches a
 unit exponential variate, unless dropout or the end of follow-up comes first. At a look, an arm is summed
 up by its events and its time at risk, which are sufficient under a constant hazard.
+
+A Weibull time of shape k is m (t / m)^(1 / k), where t is the exponential time and m the control median. That
+keeps both the median and the hazard ratio.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +24,10 @@ from bgsd._design.scenario import has_changing_effect
 from bgsd._models.common.generators import fill_with_exponentials
 from bgsd._models.common.posterior import SimulatedData
 from bgsd._models.common.sampling import Sampler, SamplingModel, Slice, TrueParameters
+from bgsd._models.estimate.sampling import NO_ARM
 from bgsd._models.rates import against_goal
 from bgsd._models.survival.endpoint import SurvivalParametrisation, dropout_hazard
+from bgsd._models.survival.risk_sets import by_stay, cox_at
 from bgsd._priors.mixture import Arm
 
 _BY_PATIENTS, _BY_EVENTS, _BY_TIME, _AFTER_FOLLOW_UP = range(4)
@@ -41,6 +46,7 @@ class _PatientFlow(NamedTuple):
     hazards: Array  # arms x periods
     dropout: float  # a hazard
     follow_up: float
+    shape: float  # of Weibull times, whose median on control is ln 2 over its hazard
 
 
 @kernel
@@ -59,7 +65,7 @@ def _enrol(
     state: Array, flow: _PatientFlow, people: Array, count: int, stop: int, level: float
 ) -> tuple[int, float]:
     """Fill ``people`` up to ``stop``, unless recruitment ends; ``level`` is its cumulative rate."""
-    starts, rates, before, _, _, periods, hazards, dropout, follow_up = flow
+    starts, rates, before, _, _, periods, hazards, dropout, follow_up, shape = flow
     entries, stays = people[_ENTRY, count:stop], people[_STAY, count:stop]
     events, arms = people[_EVENT, count:stop], people[_TREATED, count:stop]
     fill_with_exponentials(state, entries)
@@ -87,6 +93,10 @@ def _enrol(
     else:
         for n in range(stop - count):
             events[n] = _failure(events[n], periods, hazards[int(arms[n])])
+    if shape != 1:
+        median = math.log(2) / hazards[0, 0]
+        for n in range(stop - count):
+            events[n] = median * (events[n] / median) ** (1 / shape)
     for n in range(stop - count):
         failure, limit = events[n], stays[n] * mean_stay if dropout else follow_up
         limit = limit if limit < follow_up else follow_up
@@ -161,13 +171,16 @@ def _record(people: Array, count: int, time: float, out: Array) -> None:
 
 @kernel
 def _simulate(
-    state: Array, flow: _PatientFlow, kinds: Array, targets: Array, most: int, out: Array
+    state: Array, flow: _PatientFlow, kinds: Array, targets: Array, most: int, out: Array, cox: Any
 ) -> bool:
     """Fill ``out`` (trials x looks x 7), or return false if a trial enrols more than ``most``.
 
     The seven are each arm's exposure and events, patients, time, and whether the target was missed.
+    ``cox`` (trials x looks x 2) takes Cox's estimate and its information. If it is ``None``, that
+    code is not even compiled.
     """
     people = np.empty((4, 0))
+    work, ratios = np.empty((3, 0), np.int64), np.empty(0)
     usual = np.zeros(len(kinds))  # patients by each look, so that one batch is mostly enough
     for trial in range(len(out)):
         count, level, time, seen, closed = 0, 0.0, 0.0, 0, False
@@ -212,6 +225,16 @@ def _simulate(
             _record(people, count, time, out[trial, look])
             out[trial, look, 6] = missed
             usual[look] += (out[trial, look, 4] - usual[look]) / (trial + 1)
+        if cox is not None:
+            if len(ratios) < count + 2:
+                work, ratios = np.empty((3, 2 * count + 2), np.int64), np.empty(2 * count + 2)
+            time = 0.0
+            for look in range(len(kinds)):
+                time = max(time, out[trial, look, 5])
+            order = work[0, : by_stay(people[_ENTRY, :count], people[_STAY, :count], time, work)]
+            for look in range(len(kinds)):
+                found = cox_at(people, count, order, out[trial, look, 5], ratios)
+                cox[trial, look, 0], cox[trial, look, 1] = found
     return True
 
 
@@ -222,7 +245,9 @@ _LOOK_TYPES = {
 }
 
 
-def patient_flow(setting: Setting, periods: Sequence[float], hazards: Array) -> _PatientFlow:
+def patient_flow(
+    setting: Setting, periods: Sequence[float], hazards: Array, shape: float = 1.0
+) -> _PatientFlow:
     timeline = setting.timeline
     assert timeline is not None
     return _PatientFlow(
@@ -233,6 +258,7 @@ def patient_flow(setting: Setting, periods: Sequence[float], hazards: Array) -> 
         hazards,
         dropout_hazard(timeline),
         timeline.follow_up or math.inf,
+        shape,
     )
 
 
@@ -240,6 +266,15 @@ class SurvivalSampling(SamplingModel):
     default_trials = 100_000
     block_size = 4096
     _parametrisation: SurvivalParametrisation
+
+    _fits_cox = False
+
+    def _within_periods(self, truth: TrueParameters, ratio: float) -> float:
+        """No average can lie beyond every period's hazard ratio."""
+        control, treatment = self._parametrisation.hazards(truth.scenario)
+        with np.errstate(all="ignore"):
+            ratios = treatment / control
+        return float(np.clip(ratio, np.nanmin(ratios), np.nanmax(ratios)))
 
     def _events(self, look: Look, truth: TrueParameters) -> float:
         """Expected events at a look, from a small simulation where they are not its target."""
@@ -255,15 +290,14 @@ class SurvivalSampling(SamplingModel):
         random = np.random.Generator(np.random.SFC64(0))
         trials = next(self.sampler([look], truth)(random, 2000))
         exposures, events = np.sum([trials.control[:2], trials.treatment[:2]], axis=2).T
-        control, treatment = self._parametrisation.hazards(truth.scenario)
         with np.errstate(all="ignore"):
-            ratios, rates = treatment / control, events / exposures
+            rates = events / exposures
             if not self._setting.has_control:
                 rates[0], events[0] = truth.control, np.inf
             pooled, error = rates[1] / rates[0], np.sqrt(np.sum(1 / events))
             if not abs(np.log(pooled / null)) > 4 * error:
                 pooled = null
-        return float(np.clip(pooled, np.nanmin(ratios), np.nanmax(ratios)))
+        return self._within_periods(truth, pooled)
 
     def effect_error(self, look: Look, truth: TrueParameters) -> float:
         ratio = self._setting.allocation
@@ -291,6 +325,7 @@ class SurvivalSampling(SamplingModel):
                 self._setting,
                 truth.scenario.change_times,
                 self._parametrisation.hazards(truth.scenario),
+                truth.scenario.shape,
             ),
             np.array([float(p.at) for p in looks]),
         )
@@ -301,19 +336,22 @@ class SurvivalSampling(SamplingModel):
         def sample(random: np.random.Generator, trials: int) -> Iterator[SimulatedData]:
             state = random.bit_generator.state["state"]["state"]
             out = np.empty((trials, len(looks), 7))
+            cox = np.empty((trials, len(looks), 2)) if self._fits_cox else None
             for start in range(0, trials, 512):
                 checkpoint()
                 part = out[start : start + 512]
-                if not _simulate(state, flow, kinds, targets, check.MAX_PATIENTS, part):
+                fits = None if cox is None else cox[start : start + 512]
+                if not _simulate(state, flow, kinds, targets, check.MAX_PATIENTS, part, fits):
                     problem = f"enrols more than {check.MAX_PATIENTS:,} patients by the last look"
                     hint = "are the hazards and the timeline in the same unit?"
                     raise InputError("scenario", truth.scenario.name, f"{problem}; {hint}")
-            for look in out.transpose(1, 2, 0):
+            for index, look in enumerate(out.transpose(1, 2, 0)):
                 control, treated, patients = look[[1, 3, 4]].astype(np.int32)
                 progress = {"patients": patients, "events": control + treated}
                 progress |= {"time": look[5].copy(), "unreached": look[6] > 0}
-                yield SimulatedData(
-                    Arm(look[0].copy(), control), Arm(look[2].copy(), treated), progress
-                )
+                arms = Arm(look[0].copy(), control), Arm(look[2].copy(), treated)
+                if cox is not None:
+                    arms = NO_ARM, Arm(cox[:, index, 1].copy(), cox[:, index, 0].copy())
+                yield SimulatedData(*arms, progress)
 
         return sample

@@ -110,7 +110,7 @@ def examples(results: Results) -> Passage:
 def characteristics(results: Results) -> Passage:
     own = results.design
     said = "A scenario is a set of true values."
-    said += " Expected patients are those in the analysis at which the trial ends."
+    said += " An expected size is that of the analysis at which the trial ends."
     if (own.timeline or own.looks.enrolled) and own.endpoint._outcome.takes_pending:
         said += " Expected enrolled adds those who have no outcome by then."
     if own._plan.branches:
@@ -161,6 +161,12 @@ def hypotheses(results: Results) -> Passage:
         Mixed(f"{_true_values(design)} The effect is the {endpoint._contrast.label},"),
         Formula(rf"\delta = {endpoint._outcome.wording.effect}"),
     ]
+    if not endpoint._has_arms:
+        said = [
+            Mixed(
+                rf"Let $\delta$ be the true {endpoint._contrast.label}, treatment against control."
+            )
+        ]
     if r"\sigma" in endpoint._outcome.wording.effect:
         sds = r"$\sigma_C$ and $\sigma_T$ are the arms' SDs"
         said.append(Mixed(f"Here {sds}." if endpoint.goal is None else r"Here $\sigma$ is the SD."))
@@ -187,7 +193,7 @@ def hypotheses(results: Results) -> Passage:
 def likelihood(results: Results) -> Passage:
     outcome = results.design.endpoint._outcome
     arms = ""
-    if results.has_control:
+    if results.has_arm_priors:
         arms = "Write $i$ for an arm, $C$ or $T$. Given their true values, the arms' data are independent. "
     return [
         Mixed(f"{arms}{outcome.wording.symbols} The likelihood is"),
@@ -195,7 +201,7 @@ def likelihood(results: Results) -> Passage:
     ]
 
 
-def _prior_lines(index: str, prior: Prior) -> list[Formula]:
+def _prior_lines(index: str, prior: Prior, symbol: str) -> list[Formula]:
     """Two components to a line."""
     terms = [
         re.sub(r"-?[\d.]+e[-+]\d+", lambda found: number(float(found[0])), term)
@@ -204,7 +210,7 @@ def _prior_lines(index: str, prior: Prior) -> list[Formula]:
     terms = [re.sub(r"( ?[A-Za-z][A-Za-z -]+)\(", r"\\text{\1}(", term) for term in terms]
     lines = [" + ".join(terms[start : start + 2]) for start in range(0, len(terms), 2)]
     has_sd = prior.family == "normal_inverse_gamma"
-    subject = rf"(\theta{index}, \sigma{index})" if has_sd else rf"\theta{index}"
+    subject = rf"(\theta{index}, \sigma{index})" if has_sd else f"{symbol}{index}"
     return [Formula(rf"{subject} \sim {lines[0]}"), *(Formula(f"+ {line}") for line in lines[1:])]
 
 
@@ -228,14 +234,14 @@ def posterior(results: Results) -> Passage:
     if isinstance(results.design.prior, JointPrior):
         return _joint_posterior(results.design.prior)
     wording, priors = results.design.endpoint._outcome.wording, results.design.prior._stated
-    has_control = results.design.endpoint.goal is None
+    has_control, is_estimate = results.has_arm_priors, results.design.endpoint._outcome.is_estimate
     arms = dict(zip(("_C", "_T"), priors, strict=True))
     if priors[0] == priors[1]:
         arms = {("_i" if has_control else ""): priors[0]}
     stated = {arm: prior for arm, prior in arms.items() if prior.family != "flat"}
     said: Passage = ["As a formula, with its numbers rounded, the prior is"] if stated else []
     for arm, prior in stated.items():
-        said += _prior_lines(arm, prior)
+        said += _prior_lines(arm, prior, r"\delta" if is_estimate else r"\theta")
     mixtures = [prior for prior in priors if isinstance(prior, Mixture)]
     if stated:
         said += [
@@ -250,6 +256,8 @@ def posterior(results: Results) -> Passage:
         )
     if len(stated) < len(arms):
         said += ["The flat prior, and its posterior, are", Formula(wording.flat)]
+    if is_estimate:
+        return said
     if not has_control:
         return [*said, Mixed(r"With the goal, this posterior gives that of $\delta$.")]
     return [
@@ -403,6 +411,7 @@ def rules(results: Results) -> Passage:
 _FAMILIES = {
     "gamma": "Gamma(a, b) has shape a and rate b.",
     "normal": "Normal(m, s) has mean m and SD s.",
+    "log_normal": "LogNormal(m, s) is for a ratio whose log has mean m and SD s.",
     "normal_inverse_gamma": "NIG(m, r, a, b) gives the precision a gamma prior with shape a and "
     "rate b, and the mean a normal one about m that is worth r patients.",
 }
@@ -418,9 +427,12 @@ _FLAT_ON = {
 def priors(results: Results) -> Passage:
     prior = results.design.prior
     is_joint = isinstance(prior, JointPrior)
-    has_goal = results.design.endpoint.goal is not None
+    is_single, is_estimate = (
+        not results.has_arm_priors,
+        results.design.endpoint._outcome.is_estimate,
+    )
     said = f"The arms' priors are independent: {prior}."
-    if is_joint or has_goal:
+    if is_joint or is_single:
         said = f"The prior is {prior_in_words(results.design, prior)}."
         if is_joint:
             said += " It is used as typed, with no fit to each arm."
@@ -429,17 +441,19 @@ def priors(results: Results) -> Passage:
         [*(own.family for own in prior._stated[: 1 if is_joint else 2]), conjugate]
     )
     said += "".join(f" {_FAMILIES[family]}" for family in families if family in _FAMILIES)
-    if any(own.family == "flat" for own in prior._stated[: 1 if is_joint else 2]):
+    if not is_estimate and any(
+        own.family == "flat" for own in prior._stated[: 1 if is_joint else 2]
+    ):
         said += f" A flat prior is uniform on {_FLAT_ON[conjugate]}."
         said += " It is improper, so it has no quantiles"
         said += "." if is_joint else " and induces none on the effect."
-    subjects = ["The prior"] if has_goal else ["The control prior", "The treatment prior"]
+    subjects = ["The prior"] if is_single else ["The control prior", "The treatment prior"]
     for subject, borrowing in zip(subjects, prior._origin.borrowing, strict=False):
         if borrowing:
             said += f" {subject} includes {borrowing}."
     for arm, fit in results.fits.items():
         source = fit.target or f"{len(fit.draws if fit.draws is not None else ()):,} draws"
-        whose = "Both arms' prior" if arm == "both" else f"The {arm} prior"
+        whose = {"both": "Both arms' prior", "effect": "The prior"}.get(arm, f"The {arm} prior")
         said += f" {whose} rests on a mixture fitted to {source}, "
         said += f"with {fit.selected} component{'s' if fit.selected > 1 else ''} selected."
     if (origin := prior._origin).keys and not has_all_files(origin.keys, origin.folder):

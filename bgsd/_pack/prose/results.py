@@ -78,7 +78,7 @@ _SPENDING = {
 }
 _OBJECTIVES = {
     "power": "the greatest power",
-    "expected_n": "the fewest expected patients",
+    "expected_n": "the least expected size",
     "expected_duration": "the shortest expected duration",
     "max_n": "the smallest maximum size",
 }
@@ -217,7 +217,11 @@ def _engines(results: Results) -> list[str]:
     errors = results.verdict.errors
     said = []
     if not result.trials or any(not error.trials for error in errors):
-        steps = _SPLIT if results.design.looks.unit == "events" else wording.exact
+        steps = (
+            _SPLIT
+            if results.design.looks.unit == "events" and results.has_arm_priors
+            else wording.exact
+        )
         recursion = f"They use a recursion over the looks (Armitage et al., 1969). {steps}"
         if results.design._plan.branches:
             recursion += (

@@ -22,6 +22,7 @@ TABLES: dict[str, Callable[..., PackTable]] = {
     "operating_characteristics": results.operating_characteristics_table,
     "by_look": results.by_look_table,
     "type1_error": results.type1_error_table,
+    "wrong_model": results.wrong_model_table,
     "power": results.power_table,
     "estimation": results.estimation_table,
     "assurance": results.assurance_table,

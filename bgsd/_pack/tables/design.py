@@ -91,6 +91,7 @@ def scenarios_table(results: Results) -> PackTable:
     caption = (
         f"Scenarios: {'each' if results.has_control else 'the'} arm's true {value}, and the effect"
     )
+    caption = caption if results.design.endpoint._has_arms else "Scenarios: the true effect"
     return by_arms(results, sheet(frame, caption))
 
 
@@ -131,7 +132,7 @@ def _chances(design: Design, step: Step) -> dict[str, float]:
 
 def _row(design: Design, step: Step) -> dict[str, Any]:
     size, value = design.endpoint._outcome.wording.statistics
-    arms = {"control": step.control} if design.endpoint.goal is None else {}
+    arms = {"control": step.control} if design.endpoint._has_arm_priors else {}
     data = {
         f"{name} {label}": np.ravel(own)[0].item()
         for name, arm in (arms | {"treatment": step.treatment}).items()
@@ -175,13 +176,15 @@ def example_sheet(results: Results) -> PackTable:
     size, value = design.endpoint._outcome.wording.statistics
     subject = "Each arm's" if results.has_control else "The arm's"
     caption = f"Example trials. {subject} data are its {value}, with its {size} in brackets"
+    if design.endpoint._outcome.is_estimate:
+        caption = f"Example trials. The data are the {value}, with its {size} in brackets"
     if any(len(example.steps) > _MOST_STEPS for example in results.examples):
         caption += ". The middle looks of a long trial are left out"
     events = list(dict.fromkeys(name for row in rows for name in row["chances"]))
     if len(events) > _MOST_COLUMNS:
         events = []
     header = ["Trial (scenario)", "Look", *(["Enrolled"] if design.looks.enrolled else [])]
-    header += ["Control", "Treatment"] if results.has_control else ["Data"]
+    header += ["Control", "Treatment"] if results.has_arm_priors else ["Data"]
     header += ["Observed effect", *(events or ["Probabilities"]), "Decision"]
     form = common_format([row["effect"] for row in rows], "z.3g")
     table = Table(caption, header, [_cells(row, events, form) for row in rows])
@@ -192,12 +195,14 @@ def example_sheet(results: Results) -> PackTable:
 def _undefined_sizes(design: Design) -> list[str]:
     """Why each proper prior that lacks an effective sample size does, as sentences."""
     reasons: dict[str, set[str]] = {}
-    for side, prior in list(enumerate(design.prior._stated))[design.endpoint.goal is not None :]:
+    for side, prior in list(enumerate(design.prior._stated))[not design.endpoint._has_arm_priors :]:
         for method in ("elir", "moment") if isinstance(prior, Mixture) else ():
             try:
                 data_of(design.endpoint).ess(prior, method, side)
             except InputError as error:
                 reasons.setdefault(error.problem, set()).add(("control", "treatment")[side])
+    if not design.endpoint._has_arm_priors:
+        return [f"For this prior, {reason}" for reason in reasons]
     return [
         f"For {'each' if len(arms) > 1 else f'the {min(arms)}'} prior, {reason}"
         for reason, arms in reasons.items()
@@ -209,6 +214,8 @@ def priors_table(results: Results) -> PackTable:
     if isinstance(results.design.prior, JointPrior):
         label = results.design.endpoint._contrast.label
         subject = f"The control's prior, and the {label} under the joint prior"
+    elif results.design.endpoint._outcome.is_estimate:
+        subject = f"The prior on the {results.subject}"
     elif not results.has_control:
         subject = "The prior, and the prior that it induces on the effect"
     caption = (
@@ -232,7 +239,7 @@ def prior_fit_table(results: Results, arm: str, in_design: bool = False) -> Pack
     )
     frame = frame.join(more, on="components")
     frame.insert(1, "selected", np.where(frame.components == results.fits[arm].selected, "yes", ""))
-    under = "if both arms had" if results.has_control else "under"
+    under = "if both arms had" if results.has_arm_priors else "under"
     caption = (
         f"Mixtures fitted for {whose(arm)}. Any probabilities are before the data, "
         f"{'under the prior that the design would have with' if in_design else under} that mixture. "

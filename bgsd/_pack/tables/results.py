@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bgsd._base.checks import InputError
 from bgsd._base.rounding import round_values
 from bgsd._calibration.type1 import null_scenario
 from bgsd._calibration.verdict import claims_of
@@ -88,7 +89,7 @@ def by_look_table(results: Results) -> PackTable:
         "look",
         "enrolled",
         unit,
-        "n",
+        *(["n"] if results.design.endpoint._has_arms else []),
         "time",
         "efficacy",
         "futility",
@@ -170,6 +171,21 @@ def type1_error_table(
     return full._replace(table=by_arms(results, shown).table)
 
 
+def wrong_model_table(results: Results) -> PackTable:
+    if not results.wrong_models:
+        raise InputError("table", "wrong_model", "is only for survival, with an efficacy rule")
+    design, trials = results.design, results.budget(100_000)["trials"]
+    frame = sweep(design, results.wrong_models, **results._options(trials))
+    frame = frame[["scenario"]].assign(type1_error=frame.rejection)
+    caption = (
+        f"Type I error when the hazard is not constant ({trials:,} simulated trials each). Times are "
+        f"Weibull, with the control median of '{results.scenario.name}' and a hazard ratio of "
+        f"{design._plan.null:g}"
+    )
+    frame["interval"] = intervals(frame.type1_error, trials)
+    return sheet(frame, caption)
+
+
 def power_table(results: Results) -> PackTable:
     design = results.design
     own = results.evaluation[results.scenario.name]
@@ -196,7 +212,8 @@ def power_table(results: Results) -> PackTable:
     )
     where = f"at a control {design.endpoint._outcome.parameter}"
     where = f"{where if results.has_control else 'against the goal'} of {found[0].control:.4g}"
-    caption = f"Power by effect, {where} ({method_of(found)}){_nuisance(results)}"
+    where = f", {where}" if design.endpoint._has_arms else ""
+    caption = f"Power by effect{where} ({method_of(found)}){_nuisance(results)}"
     if found.trials:
         claim = claims_of(design)[0]
         frame.insert(
@@ -230,7 +247,7 @@ def estimation_table(results: Results, trials: int = 20_000) -> PackTable:
     if any(has_changing_effect(each) for each in results.study.scenarios):
         caption += (
             ". An effect that changes over time is measured against its largest value, which "
-            "the constant-hazard estimate does not aim at"
+            "the model's single ratio does not aim at"
         )
     frame = frame.filter(kept + (["undefined"] if frame.undefined.any() else []))
     caption += ". Coverage is the share of those intervals that hold the true value"

@@ -4,7 +4,7 @@ import pandas as pd
 
 from bgsd._base.checks import in_words, plural
 from bgsd._calibration.verdict import held_errors
-from bgsd._design.design import Design
+from bgsd._design.design import Design, size_unit
 from bgsd._display import design_text
 from bgsd._display.evaluation_text import uncertainty
 from bgsd._display.prior_text import prior_benefit_text
@@ -78,10 +78,10 @@ def _power(results: Results) -> str:
     if (found := results.verdict.power) is None:
         return "No scenario has an effect for which a claim would be true."
     own, label = results.evaluation[found.scenario], results.design.endpoint._contrast.label
+    base = f" and the {design_text.control_heading(results.design).lower()} is {own.control:.4g}"
     return (
         f"{found.value:.2%}{uncertainty(found.value, found.trials)} in '{found.scenario}', where the "
-        f"{label} is {own.effect:.4g} and the {design_text.control_heading(results.design).lower()} "
-        f"is {own.control:.4g}."
+        f"{label} is {own.effect:.4g}{base if results.design.endpoint._has_arms else ''}."
     )
 
 
@@ -89,15 +89,19 @@ def _expected_size(results: Results) -> str:
     shown = list(results.evaluation)[:_MOST_SCENARIOS]
     sizes = [f"{own.expected_n:,.1f} in '{own.name}'" for own in shown]
     obeyed = ", with futility obeyed" if results.has_futility else ""
-    return f"Patients analysed{obeyed}: {in_words(sizes)}."
+    return (
+        f"{size_unit(results.design).capitalize()} at the last analysis{obeyed}: {in_words(sizes)}."
+    )
 
 
 def summary_table(results: Results) -> PackTable:
     """The CSV file has its numbers, and the report its words."""
     design, verdict, endpoint = results.design, results.verdict, results.design.endpoint
-    count = len(design.looks)
+    count, wording = len(design.looks), endpoint._outcome.wording
     said = {
-        "Endpoint": [f"{endpoint.type.capitalize()}. {design_text.effect_sentence(design)}"],
+        "Endpoint": [
+            f"{endpoint.type.capitalize()}. {design_text.effect_sentence(design)} {wording.model}"
+        ],
         "Hypotheses": [_hypotheses(design)],
         "Size": [_sentence(design_text.size(design))],
         "Looks": [f"{count} {plural('look', count)}, at {design_text.schedule(design)}."],
@@ -109,7 +113,7 @@ def summary_table(results: Results) -> PackTable:
         "Power": [_power(results)],
         "Expected size": [_expected_size(results)],
         "Verdict": [headline(verdict)],
-        "Cautions": results.cautions,
+        "Cautions": [*results.cautions, *filter(None, [wording.fragility])],
     }
     rows = [["" if k else name, line] for name in said for k, line in enumerate(said[name])]
     errors = [own.maximum for own in held_errors(verdict)]

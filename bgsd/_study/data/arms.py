@@ -1,6 +1,5 @@
 """A trial's outcomes, from one row an arm or one row a patient."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -19,14 +18,14 @@ from bgsd._evidence.departures import misfit_notes
 from bgsd._models.common.data import Data
 from bgsd._models.registry import data_of
 from bgsd._study.data.block import overlaid
+from bgsd._study.data.estimates import estimate_header, read_estimate, with_terms
 from bgsd._study.data.identity import check_identity
 from bgsd._study.data.layout import Layout, find_layout
 from bgsd._study.data.options import DataOptions
 from bgsd._study.data.outcomes import Outcomes, patient_rows, summary_rows, without_stray_pending
-from bgsd._study.data.selection import Account, chosen_rows, split_arms
-from bgsd._study.tables.cells import key, listing
+from bgsd._study.data.selection import Account, account_of, chosen_rows, split_arms
 from bgsd._study.tables.formats import sheets_of
-from bgsd._study.tables.table import DataTable, Mask
+from bgsd._study.tables.table import DataTable, Mask, Sheet
 
 _Summaries = dict[str, dict[str, Any]]
 
@@ -40,6 +39,8 @@ class _Reading(NamedTuple):
     patients: dict[str, dict[str, Array]]
     """By arm: the outcomes' columns, if the data have a row for each patient."""
     account: Account
+    estimate: dict[str, float] | None = None
+    """Where the analysis is of one."""
 
 
 def _by_arm(
@@ -116,37 +117,23 @@ def _by_patient(
     return reading
 
 
-def read_arms(endpoint: Endpoint, source: Any, options: DataOptions) -> _Reading:
-    """From a file, or a table in memory."""
+def _read_arms(
+    endpoint: Endpoint, source: Any, sheets: Sequence[Sheet], options: DataOptions
+) -> _Reading:
     data, is_single = data_of(endpoint), endpoint.goal is not None
-    sheets = sheets_of(source)
-    layout = find_layout(sheets, data, options, is_single)
-    header, sheet = layout.header, layout.header.sheet
+    layout = find_layout(sheets, data, options, is_single, not endpoint._outcome.is_estimate)
+    header = layout.header
     chosen_by = [header.place(name, "--where") for name in options.where]
     table = header.read([*layout.places.values(), *chosen_by, *sum(layout.suspects.values(), [])])
     roles = {"event": "censor"} if layout.is_censoring else {}
-    account = Account(
-        file=sheet.source if isinstance(source, str | os.PathLike) else None,
-        format=sheet.format,
-        sheet=sheet.name or None,
-        one_row_per="arm" if layout.by_arm else "patient",
-        columns={roles.get(role, role): layout.heading(role) for role in layout.places},
-        rows=len(table),
-    )
-    if sheet.is_hidden:
-        account.notes.append(f"The sheet '{sheet.name}' is hidden, and is read as asked.")
-    elif hidden := [own.name for own in sheets if own.is_hidden]:
-        account.notes.append(f"Hidden sheets are not read: {listing(hidden)}.")
-    if options.sheet and key(options.sheet) != key(sheet.name):
-        account.notes.append(
-            f"The data have no sheets, so the choice of '{options.sheet}' is idle."
-        )
+    account = account_of(source, sheets, table, "arm" if layout.by_arm else "patient", options)
+    account.columns = {roles.get(role, role): layout.heading(role) for role in layout.places}
     if data.exposure and "exposure" not in layout.kinds:
         account.notes.append(
             f"No column gives the exposure, so each patient has the study's {data.exposure:g}. "
             "If one does, name it with --exposure-column."
         )
-    table = chosen_rows(table, layout, options, account)
+    table = chosen_rows(table, header, options, account)
     table, arms = split_arms(table, layout, options, account, is_single)
     layout = without_stray_pending(table, layout, options, account)
     for place in layout.places.values():
@@ -154,6 +141,21 @@ def read_arms(endpoint: Endpoint, source: Any, options: DataOptions) -> _Reading
     if layout.by_arm:
         return _Reading(_by_arm(data, table, layout, arms, account), {}, account)
     return _by_patient(data, table, layout, arms, options, account)
+
+
+def read_data(endpoint: Endpoint, source: Any, options: DataOptions) -> _Reading:
+    """From a file, or a table in memory."""
+    if not endpoint._outcome.is_estimate:
+        return _read_arms(endpoint, source, sheets_of(source), options)
+    data, sheets = data_of(endpoint), with_terms(source)
+    if header := estimate_header(endpoint, sheets, options, list(data.by_patient)):
+        estimate, account = read_estimate(endpoint, source, sheets, header, options)
+        return _Reading({}, {}, account, estimate)
+    reading = _read_arms(endpoint, source, sheets, options)
+    estimate, doubts = data.estimate(reading.patients)
+    for doubt in doubts:
+        reading.account.warn(doubt)
+    return reading._replace(estimate=estimate)
 
 
 def analyse_table(
@@ -167,10 +169,12 @@ def analyse_table(
 ) -> Analysis:
     """``given`` holds the arguments of `DataOptions` that override the study's ``block``."""
     options, changed = overlaid(block, given)
-    arms, patients, account = read_arms(design.endpoint, source, options)
+    arms, patients, account, estimate = read_data(design.endpoint, source, options)
     if changed:
         account.notes.append(f"Options override the study's {check.in_words(changed)}.")
-    result = analyse(design, scenarios, arms.get("control"), arms["treatment"], look, final)
+    result = analyse(
+        design, scenarios, arms.get("control"), arms.get("treatment"), look, final, estimate
+    )
     for each in misfit_notes(design, patients):
         account.warn(each)
     return replace(result, data=account.to_dict(), notes=(*result.notes, *account.notes))

@@ -86,16 +86,18 @@ def _refuse_shared(header: Header, places: dict[str, int]) -> None:
 
 
 def find_layout(
-    sheets: Sequence[Sheet], data: Data, options: DataOptions, is_single: bool
+    sheets: Sequence[Sheet], data: Data, options: DataOptions, is_single: bool, may_sum_up: bool
 ) -> Layout:
+    """Unless a row ``may_sum_up`` an arm, each must be a patient's."""
     names = {role: role for role in COLUMNS} | dict(options.columns)
     names["event"] = options.columns.get("censor", names["event"])
     arm = [] if is_single and key(names["arm"]) == "arm" else ["arm"]
-    choices = _choices(data, options)
+    choices = [own for own in _choices(data, options) if may_sum_up or not own[0]]
+    needs = [[*arm, *data.by_patient], *([[*arm, *data.by_arm]] if may_sum_up else [])]
     header = find_header(
         sheets,
         [[names[role] for role in (*arm, *kinds)] for _, kinds in choices],
-        lambda found: _advice(found, [[*arm, *data.by_patient], [*arm, *data.by_arm]], names),
+        lambda found: _advice(found, needs, names),
         options.sheet,
     )
     has = {role for role, name in names.items() if key(name) in header.keys}

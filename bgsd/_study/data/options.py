@@ -11,6 +11,7 @@ ARMS = ("control", "treatment")
 COLUMNS = (
     *("arm", "n", "events", "outcome", "mean", "sd", "exposure"),
     *("time", "event", "censor", "pending"),
+    *("estimate", "ratio", "log_ratio", "se", "lower", "upper"),
 )
 
 

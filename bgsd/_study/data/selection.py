@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import os
 import shlex
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +15,8 @@ from bgsd._base.notes import warn
 from bgsd._study.data.layout import Layout
 from bgsd._study.data.options import ARMS, DataOptions
 from bgsd._study.tables import cells
-from bgsd._study.tables.table import Column, DataTable, Mask
+from bgsd._study.tables.formats import Header
+from bgsd._study.tables.table import Column, DataTable, Mask, Sheet
 
 
 @dataclass
@@ -50,6 +52,24 @@ class Account:
     def to_dict(self) -> dict[str, Any]:
         used = self.rows - sum(each["rows"] for each in self.left_out)
         return vars(self) | {"rows_used": used}
+
+
+def account_of(
+    source: Any, sheets: Sequence[Sheet], table: DataTable, one_row_per: str, options: DataOptions
+) -> Account:
+    """As it stands before any row is left out."""
+    sheet, file = table.sheet, isinstance(source, str | os.PathLike)
+    name = sheet.source if file else None
+    account = Account(name, sheet.format, sheet.name or None, one_row_per, {}, len(table))
+    if sheet.is_hidden:
+        account.notes.append(f"The sheet '{sheet.name}' is hidden, and is read as asked.")
+    elif hidden := [own.name for own in sheets if own.is_hidden]:
+        account.notes.append(f"Hidden sheets are not read: {cells.listing(hidden)}.")
+    if options.sheet and cells.key(options.sheet) != cells.key(sheet.name):
+        account.notes.append(
+            f"The data have no sheets, so the choice of '{options.sheet}' is idle."
+        )
+    return account
 
 
 _MOST_COMPARED = 2_000  # distinct values
@@ -121,11 +141,11 @@ def where_option(heading: str, values: Iterable[cells.Cell]) -> str:
 
 
 def chosen_rows(
-    table: DataTable, layout: Layout, options: DataOptions, account: Account
+    table: DataTable, header: Header, options: DataOptions, account: Account
 ) -> DataTable:
     whole, source = table, table.sheet.source
     for name, given in options.where.items():
-        place = layout.header.place(name, "--where")
+        place = header.place(name, "--where")
         heading, column = table.header[place], whole.columns[place]
         table.refuse_errors(place)
         values, absent = values_meant(given, column)
@@ -223,7 +243,9 @@ def split_arms(
         arms = dict(zip(ARMS, masks, strict=True))
     for label, (arm, own) in zip(labels, arms.items(), strict=True):
         if not own.any():
-            problem = "has no rows; if it is empty, give one row an arm, with zeros"
+            problem = (
+                "has no rows; if it is empty and the model takes one row an arm, give it zeros"
+            )
             raise InputError(f"{table.sheet.source}: arm", label, problem)
         if "arm" in layout.places:
             account.labels[arm] = cells.text(table.columns[layout.places["arm"]][int(own.argmax())])

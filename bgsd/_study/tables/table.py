@@ -163,6 +163,8 @@ class Sheet:
             problem = f"has more cells than the header's {width}"
             if len(row) == width + 1 and text(row[0]).isdecimal():
                 problem += "; if the first is R's row name, save it with row.names = FALSE"
+            elif len(row) == width + 1 and self.format == "text":
+                problem += "; if R's write.table left its row names unheaded, use write.csv"
             raise InputError(f"{self.source}, {self.place(index)}: row", list(row), problem)
         return [*row, *[""] * (width - len(row))]
 

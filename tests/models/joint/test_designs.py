@@ -89,7 +89,7 @@ def test_results_state_the_prior_and_its_worth():
         repr(found).split()
     )
     prior = {"effect": {"family": "log_normal", "mean": 0, "sd": 0.25}}
-    timed = bgsd.load(keys_of("survival", prior=prior)).evaluate(trials=100)
+    timed = bgsd.load(keys_of("survival_exponential", prior=prior)).evaluate(trials=100)
     assert timed.to_dict()["prior_on_effect"]["worth"] == pytest.approx(4 / 0.25**2)
 
 

@@ -1,0 +1,282 @@
+"""An estimate and its standard error, from one row of a model's table of terms."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+from bgsd._design.endpoint import Endpoint
+from bgsd._study.data.options import DataOptions
+from bgsd._study.data.scales import TESTS, checked_estimate, other_scale
+from bgsd._study.data.selection import Account, account_of, chosen_rows, where_option
+from bgsd._study.tables import cells
+from bgsd._study.tables.formats import Header, find_header, sheets_of
+from bgsd._study.tables.table import DataTable, Sheet
+
+_KINDS = {
+    "hazard ratio": ("HazardRatio", "Hazard Ratio", "HR", "hazard.ratio"),
+    "odds ratio": ("OddsRatioEst", "Odds Ratio", "OR", "odds.ratio"),
+}
+# As R and its broom and emmeans packages, SAS, and statsmodels and lifelines head them.
+_HEADINGS = {
+    "estimate": ("estimate", "coef", "Coef.", "Parameter Estimate"),
+    "ratio": ("ratio", "exp(coef)", "ExpEst", *itertools.chain(*_KINDS.values())),
+    "log_ratio": ("log_ratio", "log HR"),
+    "se": (
+        *("se", "std.error", "Std. Error", "se(coef)", "StdErr", "Standard Error", "Std.Err."),
+        *("std err", "Std. Err.", "log HR SE", "robust.se", "robust se"),
+    ),
+    "lower": (
+        *("lower", "conf.low", "LowerCL", "LowerWaldCL", "lower.CL", "asymp.LCL"),
+        *("[0.025", "2.5 %", "coef lower 95%"),
+    ),
+    "upper": (
+        *("upper", "conf.high", "UpperCL", "UpperWaldCL", "upper.CL", "asymp.UCL"),
+        *("0.975]", "97.5 %", "coef upper 95%"),
+    ),
+    "ratio_lower": ("HRLowerCL", "lower .95", "exp(coef) lower 95%"),
+    "ratio_upper": ("HRUpperCL", "upper .95", "exp(coef) upper 95%"),
+    "z": ("z", "t", "statistic", "z value", "t value", "tValue", "z.ratio", "t.ratio"),
+    "chi_square": ("ChiSq", "WaldChiSq", "Chi-Square", "Wald Chi-Square"),
+    "p": ("p", "p.value", "Pr(>|z|)", "P>|z|", "ProbChiSq", "ProbZ"),
+    "alpha": ("Alpha",),
+    "level": ("conf.level", "level"),
+}
+_VALUES = ("estimate", "ratio", "log_ratio")
+ROLES = (*_VALUES, "se", "lower", "upper")
+
+
+def _is_among(heading: str, names: Sequence[str]) -> bool:
+    return cells.key(heading) in map(cells.key, names)
+
+
+def _names(role: str, options: DataOptions) -> Sequence[str]:
+    return [options.columns[role]] if role in options.columns else _HEADINGS[role]
+
+
+def _advice(endpoint: Endpoint, patients: Sequence[str], found: list[str]) -> str:
+    first = "ratio or log_ratio" if endpoint._contrast.is_ratio else "estimate"
+    wanted = f"{first}, with se or with lower and upper"
+    wanted += f"; or for each patient {check.in_words(patients)}" if patients else ""
+    option = "--ratio-column" if endpoint._contrast.is_ratio else "--estimate-column"
+    has = ", ".join(found[:80]) or "none"
+    return f"needs the columns {wanted}, and has {has}. Name them, as in {option} NAME --se-column NAME"
+
+
+def estimate_header(
+    endpoint: Endpoint, sheets: Sequence[Sheet], options: DataOptions, by_patient: Sequence[str]
+) -> Header | None:
+    """That of a table of estimates; ``None`` if the model takes patients' rows and the data are those."""
+    is_named = bool(options.columns.keys() & set(ROLES))
+    if by_patient and options.columns and not is_named:
+        return None
+    values = [name for role in _VALUES for name in _names(role, options)]
+    errors = [*_names("se", options), *_names("lower", options), *_HEADINGS["ratio_lower"]]
+    patients = ["arm", *by_patient] if by_patient and not is_named else []
+    layouts = [*itertools.product(values, errors), *([patients] if patients else [])]
+    header = find_header(
+        sheets, layouts, lambda found: _advice(endpoint, patients, found), options.sheet
+    )
+    if patients and set(patients) <= set(header.keys):
+        return None
+    is_unnamed = not header.names[0] and "term" not in header.keys  # as row names are
+    return header._replace(names=["term", *header.names[1:]]) if is_unnamed else header
+
+
+def _places(header: Header, options: DataOptions) -> dict[str, int]:
+    """A column that an option names outranks any usual heading, for its own role or another."""
+    places = {
+        role: header.place(name, f"--{role.replace('_', '-')}-column")
+        for role, name in options.columns.items()
+        if role in ROLES
+    }
+    named = set(places.values())
+    if len(named) < len(places):
+        raise InputError("columns", dict(options.columns), "name one column for two roles")
+    for role, names in _HEADINGS.items():
+        found = [k for k, key in enumerate(header.keys) if _is_among(key, names) and k not in named]
+        if role in options.columns:
+            places |= {"usual_ratio": found[0]} if found and role == "ratio" else {}
+            continue
+        if len(found) > 1 and role in ROLES:
+            headings = check.in_words([header.names[k] for k in found])
+            problem = f"has {headings}; say which to use with --{role.replace('_', '-')}-column"
+            raise InputError(header.sheet.source, None, problem)
+        places |= {role: found[0]} if found else {}
+    return places
+
+
+def _only_row(table: DataTable, labels: Sequence[int]) -> None:
+    if len(table) == 1:
+        return
+    if not len(table):
+        raise InputError(table.sheet.source, None, "has no row with an estimate")
+    problem = (
+        f"has {len(table):,} rows, and one estimate is needed; choose the treatment's with --where"
+    )
+    for place in labels:
+        values = list(table.columns[place].values())
+        if len(set(map(cells.key, values))) > 1 and all(isinstance(own, str) for own in values):
+            option = where_option(table.header[place], ["NAME"])
+            problem = (
+                f"{problem.removesuffix('--where')}{option}. The names are {cells.listing(values)}"
+            )
+            break
+    raise InputError(table.sheet.source, None, problem)
+
+
+def _numbers(table: DataTable, places: Mapping[str, int], options: DataOptions) -> dict[str, float]:
+    """Of the row. A column that is only a check is passed over if it holds no number."""
+    read, row = table.number_reader(list(places.values())), {}
+    for role, place in places.items():
+        try:
+            if role in options.columns or not table.map(place, cells.is_missing)[0]:
+                row[role] = float(table.map(place, read, float)[0])
+        except InputError:
+            if role in ROLES:
+                raise
+    return row
+
+
+def _is_log_of(log: float, ratio: float) -> bool:
+    return math.isclose(math.exp(min(log, 700)), ratio, rel_tol=2e-3, abs_tol=6e-3)
+
+
+def _value_role(
+    endpoint: Endpoint, row: Mapping[str, float], options: DataOptions
+) -> tuple[str, str]:
+    """Which column holds the estimate, and as what."""
+    allowed = ("ratio", "log_ratio") if endpoint._contrast.is_ratio else ("estimate",)
+    named = [role for role in _VALUES if role in options.columns]
+    if len(named) > 1:
+        raise InputError(
+            "columns", dict(options.columns), f"name both {' and '.join(named)}; keep one"
+        )
+    found = named or [role for role in ("log_ratio", "ratio", "estimate") if role in row]
+    if not found:
+        raise InputError(allowed[0], None, "is missing")
+    if found == ["ratio", "estimate"] and _is_log_of(row["estimate"], row["ratio"]):
+        # A log has more digits than its exponential.
+        return ("estimate", "log_ratio") if len(allowed) > 1 else ("ratio", "ratio")
+    return found[0], found[0]
+
+
+def _refuse_scale(
+    endpoint: Endpoint, table: DataTable, place: int, role: str, row: Mapping[str, float]
+) -> None:
+    label, heading = endpoint._contrast.label, table.header[place]
+    if endpoint._contrast.is_ratio and role == "estimate":
+        quoted = heading if re.fullmatch(r"[\w.]+", heading) else f'"{heading}"'
+        problem = (
+            f"may be the {label} or its log, since R and SAS head both alike; say which, with "
+            f"--ratio-column {quoted} or --log-ratio-column {quoted}"
+        )
+        raise table.refusal(0, place, problem)
+    if not endpoint._contrast.is_ratio and role != "estimate":
+        problem = (
+            "belongs to a ratio, and the study's effect is a difference; check endpoint.effect"
+        )
+        raise table.refusal(0, place, problem)
+    if _is_among(heading, _HEADINGS["log_ratio" if role == "ratio" else "ratio"]):
+        raise table.refusal(0, place, other_scale(role, "its heading"))
+    if role == "ratio" and _is_log_of(row["ratio"], row.get("usual_ratio", math.nan)):
+        raise table.refusal(0, place, other_scale(role, "the exponential beside it"))
+
+
+def _doubts(endpoint: Endpoint, heading: str, labels: Sequence[Any]) -> Iterator[str]:
+    """That the row, or the column, is not the study's effect."""
+    for label in map(cells.text, labels):
+        first = re.split(r"\s(?:-|/|vs?\.?|versus)\s", label.lower())[0]
+        if first.strip("()") in ("intercept", "const"):
+            yield "The row that was read is the model's intercept. Is that the treatment's effect?"
+        elif re.search(r"(control|placebo)\W*$", first):
+            yield (
+                f"The row that was read is '{label}', which looks like control against treatment. bgsd "
+                "takes it as treatment against control. Check the model's reference level."
+            )
+    effect = endpoint._contrast.label
+    for kind, names in _KINDS.items():
+        if _is_among(heading, names) and effect not in (kind, "ratio"):
+            yield f"The column '{heading}' is read as the study's {effect}. Is it from the right model?"
+
+
+def _other_level(row: Mapping[str, float]) -> str | None:
+    """The column which says that the interval is not a 95% one."""
+    if not math.isclose(row.get("alpha", 0.05), 0.05):
+        return "alpha"
+    level = row.get("level", 0.95)  # beyond these ranges it is a factor's level
+    return "level" if level not in (0.95, 95) and (0.5 <= level < 1 or 50 <= level < 100) else None
+
+
+def _used(row: Mapping[str, float], column: str, role: str) -> tuple[dict[str, str], bool]:
+    """By the key that `checked_estimate` takes, the column; and whether a log has a ratio's limits."""
+    used = {role: column} | {key: key for key in ("se", "lower", "upper", *TESTS) if key in row}
+    if "lower" not in row and {"ratio_lower", "ratio_upper"} <= row.keys() and role != "estimate":
+        return used | {"lower": "ratio_lower", "upper": "ratio_upper"}, True
+    if role == "log_ratio" and {"ratio", "lower", "upper"} <= row.keys() and row["lower"] > 0:
+        middle = math.sqrt(row["lower"] * abs(row["upper"]))
+        return used, abs(middle - row["ratio"]) < abs(
+            (row["lower"] + row["upper"]) / 2 - row[column]
+        )
+    return used, False
+
+
+def with_terms(source: Any) -> list[Sheet]:
+    """A DataFrame of terms often has their names as its index."""
+    index = getattr(source, "index", None)
+    if hasattr(index, "names") and index.names == [None] and "term" not in source:  # type: ignore[union-attr]
+        source = source.rename_axis("term") if source.index.dtype.kind == "O" else source
+    return sheets_of(source)
+
+
+def read_estimate(
+    endpoint: Endpoint, source: Any, sheets: Sequence[Sheet], header: Header, options: DataOptions
+) -> tuple[dict[str, float], Account]:
+    """Its ``se``, and its ``estimate``, ``ratio`` or ``log_ratio``."""
+    places = _places(header, options)
+    labels = [place for place in range(min(len(header.names), 20)) if place not in places.values()]
+    chosen_by = [header.place(name, "--where") for name in options.where]
+    table = header.read([*places.values(), *labels, *chosen_by])
+    account = account_of(source, sheets, table, "estimate", options)
+    _only_row(table := chosen_rows(table, header, options, account), labels)
+    idle = [
+        name
+        for name, own in options.to_dict().items()
+        if name not in ("columns", "where", "sheet", "hidden_rows")
+    ]
+    if idle := idle + [f"columns.{role}" for role in options.columns if role not in ROLES]:
+        account.notes.append(f"The data are one estimate, so {check.in_words(idle)} is not used.")
+    row = _numbers(table, places, options)
+    try:
+        column, role = _value_role(endpoint, row, options)
+    except InputError as error:
+        raise InputError(f"{table.place(0)}: {error.key}", error.value, error.problem) from None
+    _refuse_scale(endpoint, table, places[column], role, row)
+    used, has_ratio_limits = _used(row, column, role)
+    if level := _other_level(row):
+        if "se" not in used:
+            problem = "shows that the interval is not a 95% one; give the standard error"
+            raise table.refusal(0, places[level], problem)
+        used = {key: own for key, own in used.items() if key not in ("lower", "upper")}
+    if "se" not in used and "lower" not in used:
+        raise InputError(f"{table.place(0)}: se", None, "is missing, and there is no 95% interval")
+    try:
+        estimate, doubts = checked_estimate(
+            {k: row[own] for k, own in used.items()}, has_ratio_limits
+        )
+    except InputError as error:
+        if error.key not in used:
+            raise InputError(f"{table.place(0)}: {error.key}", None, error.problem) from None
+        raise table.refusal(0, places[used[error.key]], error.problem) from None
+    account.columns = {
+        key: header.names[places[own]] for key, own in used.items() if key not in TESTS
+    }
+    if "se" not in used:
+        account.notes.append("The standard error is taken from the interval, as a normal 95% one.")
+    names = [table.columns[place][0] for place in labels]
+    for doubt in [*_doubts(endpoint, header.names[places[column]], names), *doubts]:
+        account.warn(doubt)
+    return estimate, account

@@ -1,0 +1,180 @@
+"""An estimate's numbers against each other, so that a log is never taken for a ratio, or the reverse.
+
+A 95% interval lies 1.96 standard errors to either side of the estimate, on the log scale for a ratio, and a z
+statistic is their quotient, which also gives the chi-square and the p-value. Each possible reading of the
+numbers is set against those, allowing for rounding. If another reading fits and the stated one does not,
+the estimate is refused. Any other gap is questioned.
+"""
+
+import math
+from collections.abc import Mapping
+from decimal import Decimal
+
+from scipy import special
+
+from bgsd._base import checks as check
+from bgsd._base.checks import InputError
+
+_Z = float(special.ndtri(0.975))
+_SLACK = 0.04  # of the interval's half width; Student's t with 30 degrees of freedom just passes it
+_SCALES = {"estimate": "a difference", "ratio": "a ratio", "log_ratio": "the log of a ratio"}
+_LARGEST_LOG = 30
+TESTS = {"z": "z statistic", "chi_square": "chi-square", "p": "p-value"}
+
+_Numbers = Mapping[str, float]
+
+
+def _rounding(value: float) -> float:
+    """Half a unit in its last decimal, of which it is taken to have at least two."""
+    places = -int(Decimal(repr(float(value))).as_tuple().exponent)
+    return max(0.5 * 10.0 ** -max(places, 2), 1e-7 * abs(value))
+
+
+def _on_link(value: float, is_ratio: bool) -> tuple[float, float]:
+    """With its rounding error. It is NaN if it cannot be a ratio."""
+    if not is_ratio:
+        return value, _rounding(value)
+    return (math.log(value), _rounding(value) / value) if value > 0 else (math.nan, math.nan)
+
+
+def _gaps(
+    value: float, row: _Numbers, is_ratio: bool, has_ratio_limits: bool
+) -> tuple[float, float]:
+    """By how much one reading misses the interval, and how much of that rounding explains."""
+    pairs = [
+        _on_link(value, is_ratio),
+        *(_on_link(row[k], has_ratio_limits) for k in ("lower", "upper")),
+    ]
+    (centre, low, high), errors = zip(*pairs, strict=True)
+    half = _Z * row["se"] if "se" in row else (high - low) / 2
+    rounding = errors[0] + max(errors[1:]) + (_Z * _rounding(row["se"]) if "se" in row else 0)
+    return abs(low + high - 2 * centre) / 2 + abs((high - low) / 2 - half), 2 * rounding
+
+
+def _fits_interval(value: float, row: _Numbers, is_ratio: bool, has_ratio_limits: bool) -> bool:
+    gap, rounding = _gaps(value, row, is_ratio, has_ratio_limits)
+    low, high = (_on_link(row[end], has_ratio_limits)[0] for end in ("lower", "upper"))
+    return gap <= rounding + _SLACK * (high - low) / 2
+
+
+def _z_range(test: str, value: float) -> tuple[float, float]:
+    """The z statistics that give this, as rounded; their size alone, unless the test has a sign."""
+    low, high = value - _rounding(value), value + _rounding(value)
+    if test == "z":
+        return low, high
+    if test == "chi_square":
+        return math.sqrt(max(low, 0)), math.sqrt(max(high, 0))
+    return -float(special.ndtri(min(high, 1) / 2)), -float(special.ndtri(max(low, 0) / 2))
+
+
+def _fits_test(test: str, value: float, row: _Numbers, is_ratio: bool, per: float = 1) -> bool:
+    """With the standard error of the normal estimate taken as ``se`` over ``per``."""
+    centre, error = _on_link(value, is_ratio)
+    z = centre / row["se"] * per
+    rounding = (error * per + abs(z) * _rounding(row["se"])) / row["se"]
+    low, high = _z_range(test, row[test])
+    return low - rounding <= (z if test == "z" else abs(z)) <= high + rounding
+
+
+def other_scale(key: str, evidence: str) -> str:
+    """The complaint that something fits the scale on which the estimate was not read."""
+    other = "log_ratio" if key == "ratio" else "ratio"
+    option = f"give it as {other}, as with --{other.replace('_', '-')}-column"
+    remedy = "check endpoint.effect" if key == "estimate" else option
+    return f"is read as {_SCALES[key]}, but {evidence} fits {_SCALES[other]}; {remedy}"
+
+
+def _against_tests(key: str, row: _Numbers) -> list[str]:
+    """Any doubt. A p-value may come from Student's t, and a chi-square from another test."""
+    value, is_ratio = row[key], key == "ratio"
+    for test in [test for test in TESTS if test in row and "se" in row]:
+        if _fits_test(test, value, row, is_ratio):
+            return []
+        if test == "z" and _fits_test(
+            "chi_square", value, {**row, "chi_square": row["z"]}, is_ratio
+        ):
+            return []  # as geepack's statistic is
+        if test == "p" and not _rounding(row["p"]) < row["p"] <= 1:
+            return []
+        if is_ratio and _fits_test(test, value, row, True, per=value):
+            problem = (
+                f"is that of the ratio itself, as its {TESTS[test]} shows; that of the log is "
+                f"{row['se'] / value:.4g}"
+            )
+            raise InputError("se", row["se"], problem)
+        if _fits_test(test, value, row, not is_ratio):
+            raise InputError(key, value, other_scale(key, f"its {TESTS[test]}"))
+        if test == "z":
+            quotient = _on_link(value, is_ratio)[0] / row["se"]
+            return [
+                f"The table's z statistic is {row['z']:g}, but the estimate and its standard error give "
+                f"{quotient:.4g}. Are they the right columns, on the right scale?"
+            ]
+    return []
+
+
+def _refuse_other_scale(key: str, row: _Numbers, has_ratio_limits: bool) -> None:
+    value, is_ratio = row[key], key == "ratio"
+    gap, rounding = _gaps(value, row, is_ratio, has_ratio_limits)
+    other_gap, other_rounding = _gaps(value, row, not is_ratio, not is_ratio)
+    fits_better = other_gap <= other_rounding and not gap <= rounding
+    only_other_fits = _fits_interval(value, row, not is_ratio, not is_ratio) and not _fits_interval(
+        value, row, is_ratio, has_ratio_limits
+    )
+    # A difference may have a skewed interval by right, so it needs its standard error to agree too.
+    if (fits_better or only_other_fits) and (key != "estimate" or "se" in row):
+        raise InputError(key, value, other_scale(key, "its interval"))
+
+
+def _against_interval(key: str, row: _Numbers, has_ratio_limits: bool) -> tuple[float, list[str]]:
+    """The standard error that the interval gives, and any doubt about it."""
+    _refuse_other_scale(key, row, has_ratio_limits)
+    centre = _on_link(row[key], key == "ratio")[0]
+    low, high = (_on_link(row[end], has_ratio_limits)[0] for end in ("lower", "upper"))
+    ends = f"{row['lower']:g} to {row['upper']:g}"
+    if not (low <= centre <= high and low < high):
+        raise InputError(
+            key, row[key], f"is not inside its interval, {ends}; are they on one scale?"
+        )
+    se = (high - low) / (2 * _Z)
+    if _fits_interval(row[key], row, key == "ratio", has_ratio_limits):
+        return se, []
+    if "se" not in row:
+        return se, [
+            f"The interval, {ends}, is not centred on the estimate, so the standard error taken from "
+            f"its width, {se:.4g}, may be wrong. Give the standard error itself."
+        ]
+    if key == "ratio" and math.isclose(row["se"] / row[key], se, rel_tol=_SLACK / 2):
+        problem = f"is that of the ratio itself, as its interval shows; that of the log is {se:.4g}"
+        raise InputError("se", row["se"], problem)
+    return se, [
+        f"The interval, {ends}, does not agree with the standard error of {row['se']:g}: as a normal 95% "
+        f"interval it gives {se:.4g}. The standard error is used. Is the interval of another level or "
+        "kind, or the sample too small for a normal estimate?"
+    ]
+
+
+def checked_estimate(
+    row: _Numbers, has_ratio_limits: bool = False
+) -> tuple[dict[str, float], list[str]]:
+    """Its value and ``se``, and any doubts, from those or ``lower`` and ``upper``, and any of `TESTS`.
+
+    The interval is on the value's scale, unless a log ``has_ratio_limits``.
+    """
+    keys = [key for key in ("estimate", "ratio", "log_ratio") if key in row]
+    if len(keys) != 1:
+        raise InputError("ratio", row.get("ratio"), "is given beside log_ratio; keep one")
+    key = keys[0]
+    if ("lower" in row) != ("upper" in row):
+        raise InputError("lower and upper", None, "are both needed for an interval")
+    if key == "ratio" and row[key] <= 0:
+        raise InputError(key, row[key], "must be above 0; if it is a log, give it as log_ratio")
+    se = check.positive("se", row["se"]) if "se" in row else math.nan
+    has_ratio_limits = has_ratio_limits or key == "ratio"
+    if key != "estimate" and abs(_on_link(row[key], key == "ratio")[0]) > _LARGEST_LOG:
+        raise InputError(key, row[key], "is too extreme for a ratio; did the model converge?")
+    doubts = _against_tests(key, row)
+    if "lower" in row:
+        from_interval, more = _against_interval(key, row, has_ratio_limits)
+        se, doubts = row.get("se", float(f"{from_interval:.7g}")), doubts + more
+    return {key: row[key], "se": se}, doubts

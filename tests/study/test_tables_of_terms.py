@@ -1,0 +1,123 @@
+"""A model's table of terms gives one estimate, and a log is never taken for a ratio."""
+
+import math
+
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bgsd
+
+STUDY = bgsd.load(
+    {
+        "endpoint": {"type": "estimate", "effect": "hazard_ratio", "better": "lower"},
+        "looks": {"information": [70, 140]},
+        "efficacy": [{"probability": 0.99}],
+    }
+)
+LOG, SE = -0.379885, 0.118932
+LOW, HIGH = (round(LOG + sign * 1.959964 * SE, 6) for sign in (-1, 1))
+HR, HR_LOW, HR_HIGH = (round(math.exp(x), 6) for x in (LOG, LOW, HIGH))
+Z = round(LOG / SE, 4)
+BROOM = "term,estimate,std.error,statistic,conf.low,conf.high\nage,1,1,1,0,2\n"
+AS_LOG, AS_RATIO = {"columns": {"log_ratio": "estimate"}}, {"columns": {"ratio": "estimate"}}
+TRT = {"where": {"term": "trt"}}
+BROOM_LOG, BROOM_RATIO = (
+    f"{BROOM}trt,{LOG},{SE},{Z},{LOW},{HIGH}",
+    f"{BROOM}trt,{HR},{SE},{Z},{HR_LOW},{HR_HIGH}",
+)
+
+
+@pytest.mark.filterwarnings("error::bgsd.DesignWarning")
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (f"ratio,se\n{HR},{SE}", {}),
+        (f"log_ratio,lower,upper\n{LOG},{LOW},{HIGH}", {}),
+        (f"ratio;lower;upper\n{HR};{HR_LOW};{HR_HIGH}".replace(".", ","), {}),
+        (BROOM_LOG, AS_LOG | TRT),
+        (BROOM_RATIO, AS_RATIO | TRT),
+        (f'"",coef,exp(coef),se(coef),z\ntrt,{LOG},{HR},{SE},{Z}\nage,0,1,1,0', TRT),
+        (
+            f"Parameter,DF,Estimate,StdErr,ProbChiSq,HazardRatio,HRLowerCL,HRUpperCL\n"
+            f"trt,1,{LOG},{SE},<.0001,{HR:.3f},{HR_LOW:.3f},{HR_HIGH:.3f}",
+            {},
+        ),
+        (f",log HR,log HR SE,HR,t,[0.025,0.975]\ntrt,{LOG},{SE},{HR},{Z},{HR_LOW},{HR_HIGH}", {}),
+    ],
+)
+def test_each_way_of_writing_it_gives_the_same_posterior(write, text, options):
+    found = STUDY.analyse(write(text, "terms.csv"), 1, **options).to_dict()
+    assert found["estimate"] == pytest.approx(
+        {"value": HR, "se": SE, "information": SE**-2}, rel=2e-5
+    )
+    assert found["efficacy"][0]["posterior_probability"] == pytest.approx(stats.norm.cdf(-LOG / SE))
+
+
+def test_a_data_frame_s_index_names_the_terms():
+    table = pd.DataFrame({"Coef.": [0.1, LOG], "Std.Err.": [1, SE]}, ["Intercept", "trt"])
+    found = STUDY.analyse(table, 1, columns={"log_ratio": "Coef."}, **TRT)
+    assert found.estimate["value"] == pytest.approx(HR, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (BROOM_LOG, TRT, "may be the hazard ratio or its log"),
+        (BROOM_LOG, AS_LOG, "--where term=NAME.*'trt'"),
+        (BROOM_LOG, AS_RATIO | TRT, "must be above 0"),
+        (BROOM_RATIO, AS_LOG | TRT, "fits a ratio"),
+        (f"estimate,se,statistic\n{-LOG},{SE},{-Z}", AS_RATIO, "z statistic fits the log"),
+        (f"ratio,se,lower,upper\n{-LOG},{SE},{-HIGH},{-LOW}", {}, "interval fits the log"),
+        (f"ratio,se,lower,upper\n{HR},{HR * SE:.6f},{HR_LOW},{HR_HIGH}", {}, "the ratio itself"),
+        (f"log_ratio,se,lower,upper\n{LOG},{SE},{HR_LOW},{HR_HIGH}", {}, "not inside its interval"),
+        (f"ratio,std.error,robust.se\n{HR},{SE},0.2", {}, "--se-column"),
+        ("ratio,SE,z.ratio\n0.65,0.182,-1.539", {}, "ratio itself, as its z statistic"),
+        ("ratio,SE,asymp.LCL,asymp.UCL\n0.65,0.182,0.375,1.125", {}, "the ratio itself"),
+        ("estimate,StdErr,ChiSq\n0.4,0.2,4.0", AS_RATIO, "chi-square fits the log"),
+        ("estimate,StdErr,HazardRatio\n0.4,0.2,1.492", AS_RATIO, "exponential beside it"),
+        ("estimate,se,p.value\n0.7,0.2,0.0745", AS_LOG, "p-value fits a ratio"),
+        ("estimate,lower,upper\n2.12,1.21,3.79", AS_LOG, "interval fits a ratio"),
+        ("HR,se\n0.67,0.2", {"columns": {"log_ratio": "HR"}}, "heading fits a ratio"),
+        ("ratio,lower,upper,conf.level\n0.68,0.473,0.977,0.9", {}, "conf.level.*not a 95% one"),
+        ("log_ratio,se\n800,0.2", {}, "too extreme"),
+        (f"ratio,se\n{HR},0", {}, "line 2: se"),
+        (
+            "arm,events,exposure\ncontrol,1,1\ntreatment,1,1",
+            {},
+            "needs the columns ratio or log_ratio",
+        ),
+    ],
+)
+def test_what_is_ambiguous_or_on_the_other_scale_is_refused(write, text, options, message):
+    with pytest.raises(bgsd.InputError, match=message):
+        STUDY.analyse(write(text, "terms.csv"), 1, **options)
+
+
+def test_an_interval_of_another_level_is_questioned():
+    row = {"log_ratio": LOG, "se": SE, "lower": LOG - 1.645 * SE, "upper": LOG + 1.645 * SE}
+    with pytest.warns(bgsd.DesignWarning, match="does not agree with the standard error"):
+        assert STUDY.analyse([row], 1).estimate["se"] == SE
+
+
+@pytest.mark.parametrize("more", [{"statistic": Z}, {"lower": HR_LOW, "upper": HR_HIGH}])
+def test_a_ratio_is_not_taken_for_a_difference(more):
+    design = STUDY.design.replace(
+        endpoint=bgsd.Estimate(better="higher"), efficacy=bgsd.Criterion(0.99)
+    )
+    with pytest.raises(bgsd.InputError, match=r"fits a ratio; check endpoint\.effect"):
+        bgsd.Study(design).analyse([{"estimate": HR, "se": SE} | more], 1)
+
+
+@pytest.mark.parametrize(
+    ("row", "doubt"),
+    [
+        ({"term": "armcontrol", "HR": HR}, "control against treatment"),
+        ({"contrast": "placebo / active", "HR": HR}, "control against treatment"),
+        ({"OddsRatioEst": HR}, "read as the study's hazard ratio"),
+        ({"HR": HR, "z": -1.5}, "z statistic is -1.5"),
+    ],
+)
+def test_a_row_that_may_be_another_effect_is_questioned(row, doubt):
+    with pytest.warns(bgsd.DesignWarning, match=doubt):
+        STUDY.analyse([row | {"se": SE}], 1)
