@@ -55,7 +55,8 @@ def refresh_paper() -> None:
         shutil.copy(notebook, ROOT / "notebooks")
 
 
-AS_THEY_ARE = ("start_here", "your_trial", "submission", "explorer")  # which save nothing
+# These save nothing.
+AS_THEY_ARE = ("start_here", "your_trial", "submission", "monitoring", "explorer")
 TASKS = {
     "reproduce": ["python -m bgsd reproduce"],
     "test": ["pytest --numprocesses auto"],

@@ -88,6 +88,35 @@ def cox() -> None:
     bgsd.evaluate(planned, study.scenarios[0], trials=100_000)
 
 
+def monitor_an_estimate() -> None:
+    keys = {
+        "endpoint": {"type": "estimate", "effect": "hazard_ratio", "better": "lower", "sd": 2},
+        "looks": {"events": [194, 290, 387]},
+        "efficacy": {"probability": [0.9985, 0.991, 0.978]},
+        "calibrate": {"alpha": 0.025, "boundary": {"spending": "obrien_fleming"}},
+        "off_plan": "respend",
+    }
+    looks = [(205, -1.87), (285, -2.19), (430, -2.33)]
+    bgsd.load(keys).monitor([[{"log_ratio": 2 * z / d**0.5, "se": 2 / d**0.5}] for d, z in looks])
+
+
+def monitor_adrenal() -> None:
+    planned = design(5).replace(efficacy=bgsd.Criterion([0.9999, 0.9995, 0.996, 0.99, 0.98]))
+    targets = bgsd.Targets(
+        alpha=0.025, control_range=(0.28, 0.38), boundary=bgsd.Spending("obrien_fleming")
+    )
+    sizes = [(391, 402), (748, 741), (1170, 1188), (1502, 1497), (1931, 1925)]
+    data = [
+        {
+            "arm": ["control", "treatment"],
+            "n": [c, t],
+            "events": [round(0.33 * c), round(0.298 * t)],
+        }
+        for c, t in sizes
+    ]
+    bgsd.Study(planned, BOTH, targets=targets, off_plan="respend").monitor(data)
+
+
 def joint_prior() -> None:
     keys = yaml.safe_load(EXAMPLE.read_text("utf-8")) | {
         "prior": {"effect": {"family": "normal", "mean": 0, "sd": 0.05}},
@@ -265,6 +294,10 @@ WORKLOADS = {
         partial(spend_over_100_looks, prior=None), 0, 10
     ),
     "calibration, spending over 100 looks, normal prior": Workload(spend_over_100_looks, 0, 10),
+    "monitoring an estimate, three respent looks": Workload(
+        monitor_an_estimate, 3, 0.3, "rpact 4.5"
+    ),
+    "monitoring a binary trial, five respent looks": Workload(monitor_adrenal, 1, 3),
     "the explorer, after a control moves": Workload(move_a_control, 10),
     "bgsd evaluate, whole process": Workload(partial(command, "evaluate", EXAMPLE), 4, 1.2),
     "bgsd evaluate, first after installing": Workload(first_evaluate, 0, 6),

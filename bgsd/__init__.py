@@ -44,6 +44,7 @@ from bgsd._models.count.endpoint import Count
 from bgsd._models.estimate.endpoint import Estimate
 from bgsd._models.normal.endpoint import Normal
 from bgsd._models.survival.endpoint import Survival
+from bgsd._monitoring.result import Monitoring
 from bgsd._priors.arms import ArmPriors, FlatPrior
 from bgsd._priors.conjugate import (
     BetaPrior,
@@ -111,6 +112,7 @@ __all__ = [
     "LogNormalPrior",
     "Looks",
     "MetaAnalysis",
+    "Monitoring",
     "Normal",
     "NormalInverseGammaPrior",
     "NormalPrior",

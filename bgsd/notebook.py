@@ -1,8 +1,9 @@
-"""What notebooks use besides the engine: `Run` for parameters and outputs, `Pack` for a submission."""
+"""What notebooks use besides the engine: `Run` for parameters and outputs, and the two reports."""
 
 from bgsd._notebooks.parameters import find_study
+from bgsd._pack.monitoring import MonitoringReport
 from bgsd._pack.pack import Pack, report
 from bgsd._paper.comparisons import scorecard
 from bgsd._paper.run import Run
 
-__all__ = ["Pack", "Run", "find_study", "report", "scorecard"]
+__all__ = ["MonitoringReport", "Pack", "Run", "find_study", "report", "scorecard"]

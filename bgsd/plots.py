@@ -6,6 +6,7 @@ from bgsd._display.result_plots import (
     posterior,
     power_curve,
     stopping,
+    trial_path,
     type1_error,
 )
 from bgsd._display.style import save
@@ -38,5 +39,6 @@ __all__ = [
     "stopping",
     "sweep_time",
     "trade_off",
+    "trial_path",
     "type1_error",
 ]

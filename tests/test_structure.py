@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import bgsd
 from bgsd._base.runtime import serial_blas
-from bgsd._display import sentences
+from bgsd._display import monitoring_sentences, sentences
 from bgsd._models.registry import MODELS
 
 TREES = {path: ast.parse(path.read_text("utf-8")) for path in (ROOT / "bgsd").rglob("*.py")}
@@ -23,16 +23,21 @@ def nodes(kind):
 
 
 def test_every_finding_has_its_sentence_and_every_sentence_its_finding():
-    used = set()
+    used, own = set(), {}
+    for file in (sentences, monitoring_sentences):
+        functions = inspect.getmembers(file, inspect.isfunction)
+        found = {
+            name: f for name, f in functions if f.__module__ == file.__name__ and name[0] != "_"
+        }
+        assert not found.keys() & own.keys()
+        own |= found
     for _, call in nodes(ast.Call):
         if ast.unparse(call.func) in ("note", "warning") and isinstance(call.args[0], ast.Constant):
             used.add(name := call.args[0].value)
             given = {keyword.arg: None for keyword in call.keywords}
             if None not in given:
-                inspect.signature(getattr(sentences, name)).bind(**given)
-    functions = inspect.getmembers(sentences, inspect.isfunction)
-    own = {name for name, f in functions if f.__module__ == sentences.__name__ and name[0] != "_"}
-    assert used == own
+                inspect.signature(own[name]).bind(**given)
+    assert used == set(own)
 
 
 def test_nothing_outside_the_models_asks_which_endpoint_it_has():

@@ -1,7 +1,8 @@
 """How a result gets its words. This is the one place where a lower floor reaches up to the display.
 
 The engine reports a finding by its name and its values, as in ``note("edited", keys=["looks"])``. The
-function of that name in `_display/sentences.py` words it. The display floor is loaded on first use.
+function of that name in `_display/sentences.py`, or the like file for monitoring, words it.
+The display floor is loaded on first use.
 """
 
 import importlib
@@ -13,6 +14,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+_SENTENCES = ("sentences", "monitoring_sentences")
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -40,7 +42,8 @@ _gathering: ContextVar[list[Note] | None] = ContextVar("gathering", default=None
 
 
 def note(finding: str, /, **values: object) -> Note:
-    return Note(getattr(importlib.import_module("bgsd._display.sentences"), finding)(**values))
+    files = (importlib.import_module(f"bgsd._display.{name}") for name in _SENTENCES)
+    return Note(next(getattr(own, finding) for own in files if hasattr(own, finding))(**values))
 
 
 def warning(finding: str, /, **values: object) -> Note:

@@ -140,16 +140,28 @@ def _shortest_inside(interval: Interval, most: int) -> float | None:
     return next((own for own in nearest if abs(own - centre) <= reach), None)
 
 
+def _chosen(interval: Interval, typed: float | None, digits: int | None) -> float | None:
+    most = digits or MAX_DIGITS
+    if typed and typed == round(typed, most) and interval[0] <= _cutoff(typed) < interval[1]:
+        return typed
+    return _shortest_inside(interval, most)
+
+
 def _written(
     spec: Specification, rule: str, looks: Sequence[int], interval: Interval, found: float
 ) -> float:
-    most, own = spec.targets.digits or MAX_DIGITS, {spec.design.thresholds(rule)[k] for k in looks}
+    own = {spec.design.thresholds(rule)[k] for k in looks}
     if spec.targets.boundary == "haybittle_peto" and found == 0.999:
         return found
-    typed = own.pop() if len(own) == 1 else None
-    if typed and typed == round(typed, most) and interval[0] <= _cutoff(typed) < interval[1]:
-        return typed
-    return _shortest_inside(interval, most) or found
+    return _chosen(interval, own.pop() if len(own) == 1 else None, spec.targets.digits) or found
+
+
+def well_inside(
+    design: Design, look: int, truth: TrueParameters, typed: float | None, digits: int | None
+) -> float | None:
+    """A threshold fit for a protocol, which gives the same rule as this look's for efficacy."""
+    interval = _interval(design, "efficacy", [look], truth)
+    return (interval and _chosen(interval, typed, digits)) or design.thresholds()[look]
 
 
 def _inwards(interval: Interval, threshold: float) -> Interval:

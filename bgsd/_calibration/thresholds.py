@@ -191,6 +191,12 @@ def _rounded_up(threshold: float, decimals: int) -> float:
     return float(Decimal(repr(threshold)).quantize(Decimal(1).scaleb(-decimals), ROUND_CEILING))
 
 
+def as_written(z: float, is_smooth: bool, decimals: int | None) -> float:
+    """The threshold of a level, rounded up to the study's ``decimals`` if it sets any."""
+    digits = MAX_DIGITS if decimals else 7 if is_smooth else 5
+    return _rounded_up(_rounded(z, digits), decimals or MAX_DIGITS)
+
+
 class Thresholds:
     """For one family of boundaries, with a type I error of at most ``allowed``."""
 
@@ -198,11 +204,10 @@ class Thresholds:
         self._targets = spec.targets
         self._spec, self._assessor, self._allowed = spec, assessor, allowed
         self._attainable = Attainable(spec.truths[0])
-        self._digits, self._precision = (7, 2e-7) if assessor.is_smooth else (5, 2e-4)
+        self._precision = 2e-7 if assessor.is_smooth else 2e-4
         self._is_smooth = assessor.is_smooth and not self._targets.digits
         if self._targets.digits:  # no finer a search than tells two such thresholds apart
             self._precision = min(10.0**-self._targets.digits, 2e-4)
-            self._digits = MAX_DIGITS
         self.active, self.futile = (calibrated_looks(spec, rule) for rule in Levels._fields)
         self._last = float(special.ndtri(1 - self._targets.alpha))
         self._spent: LRUCache[object, Array] = LRUCache(64)
@@ -220,8 +225,8 @@ class Thresholds:
             if z < OFF and z != HAYBITTLE and design.looks.unit == "events":
                 z = self._attainable.midway(design, rule, sharing(self._spec, rule, look), z)
             off = _NEGLIGIBLE if (rule, self._targets.futility) == ("futility", "free") else OFF
-            threshold, decimals = _rounded(z, self._digits), self._targets.digits or MAX_DIGITS
-            threshold = _rounded_up(threshold, decimals)
+            threshold = as_written(z, self._assessor.is_smooth, self._targets.digits)
+            decimals = self._targets.digits or MAX_DIGITS
             if (rule, look) == ("efficacy", self.active[-1]):  # which is never switched off
                 self._written[key] = min(threshold, round(1 - 10.0**-decimals, decimals))
             else:

@@ -295,12 +295,7 @@ class Verdict(Displayed):
         with unwarned():
             again = evaluate(design, result.inputs, method=result.method, **budget._asdict())
         other = Verdict(again, self.targets, self._method, budget)
-        errors = [(own.maximum, own.trials) for own in held_errors(other)]
-        errors += [
-            (own.value, own.trials) for own in other.null_scenarios if own.claim in other.claims
-        ]
-        error, trials = max(errors, key=lambda own: own[0], default=(None, None))
-        return Overruled(rules, error, trials, other.alpha_met)
+        return Overruled(rules, *greatest_error(other), other.alpha_met)
 
     @cached_property
     def if_overruled(self) -> list[Overruled]:
@@ -391,6 +386,17 @@ class Verdict(Displayed):
 def held_errors(verdict: Verdict) -> list[TypeIError]:
     """Those over the control range that alpha must cover."""
     return [own for own in verdict.errors if own.limit is None or "equivalence" in verdict.claims]
+
+
+def greatest_error(verdict: Verdict, is_bounded: bool = False) -> tuple[float | None, int | None]:
+    """Over the control range, or its bound there, and the null scenarios; with its trials if simulated."""
+    errors = [
+        ((is_bounded and own.bound) or own.maximum, own.trials) for own in held_errors(verdict)
+    ]
+    errors += [
+        (own.value, own.trials) for own in verdict.null_scenarios if own.claim in verdict.claims
+    ]
+    return max(errors, key=lambda own: own[0], default=(None, None))
 
 
 def powers_of(verdict: Verdict) -> list[Chance]:

@@ -2,7 +2,8 @@
 
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -11,6 +12,7 @@ import typer
 from bgsd._base.checks import InputError
 from bgsd._base.notes import defused, warnings_in
 from bgsd._base.progress import Task, say
+from bgsd._cli.data_options import with_data_options
 from bgsd._engines.cluster import connected
 from bgsd._notebooks import shipped
 from bgsd._study.reading import Document, word
@@ -136,78 +138,71 @@ def calibrate(
 
 _FORMATS = "CSV, TSV, xlsx, SAS, Stata, SPSS, R or Dataset-JSON."
 _FINAL = "The completed follow-up, after enrolment stopped."
-_Name = str | None  # None leaves the choice to the study's `data` block
-_Names = list[str] | None
+_Plot = Annotated[
+    Path | None, typer.Option(metavar="STEM", help="Save a figure, as PDF, SVG and PNG.")
+]
+_LOOKS = "Which look each file is. Repeat a number for data that arrived after a stop."
 
 
-def _option(help: str, default: str = "", metavar: str = "NAME") -> Any:
-    return typer.Option(metavar=metavar, help=help + (f"  [default: {default}]" if default else ""))
-
-
-def _given(**options: _Name) -> dict[str, str]:
-    return {key: value for key, value in options.items() if value is not None}
-
-
-def analyse(
-    study: _StudyFile,
-    data: Annotated[Path, typer.Argument(metavar="DATA", help=_FORMATS)],
-    look: Annotated[int | None, typer.Option(metavar="K", help="The look, counted from 1.")] = None,
-    final: Annotated[bool, typer.Option("--final", help=_FINAL)] = False,
-    arm_column: Annotated[_Name, _option("Each row's arm.", "arm")] = None,
-    outcome_column: Annotated[_Name, _option("A patient's outcome or count.", "outcome")] = None,
-    n_column: Annotated[_Name, _option("An arm's patients.", "n")] = None,
-    events_column: Annotated[_Name, _option("An arm's events.", "events")] = None,
-    mean_column: Annotated[_Name, _option("An arm's mean.", "mean")] = None,
-    sd_column: Annotated[_Name, _option("An arm's SD.", "sd")] = None,
-    exposure_column: Annotated[_Name, _option("In the study's unit.", "exposure")] = None,
-    time_column: Annotated[_Name, _option("Time at risk, in the study's unit.", "time")] = None,
-    event_column: Annotated[_Name, _option("1 for an event, 0 if censored.", "event")] = None,
-    censor_column: Annotated[_Name, _option("Or this: 0 for an event.")] = None,
-    pending_column: Annotated[_Name, _option("Patients awaiting an outcome.", "pending")] = None,
-    estimate_column: Annotated[_Name, _option("An estimated difference.", "estimate")] = None,
-    ratio_column: Annotated[_Name, _option("An estimated ratio.", "ratio")] = None,
-    log_ratio_column: Annotated[_Name, _option("Or its log.", "log_ratio")] = None,
-    se_column: Annotated[_Name, _option("Of the difference, or of the log.", "se")] = None,
-    lower_column: Annotated[_Name, _option("Of a 95% interval.", "lower")] = None,
-    upper_column: Annotated[_Name, _option("Of a 95% interval.", "upper")] = None,
-    id_column: Annotated[_Name, _option("The patient's identifier.", "USUBJID")] = None,
-    control_label: Annotated[_Name, _option("As the data name it.", "control", "TEXT")] = None,
-    treatment_label: Annotated[_Name, _option("As the data name it.", "treatment", "TEXT")] = None,
-    where: Annotated[_Names, _option("Keep these rows. May be repeated.", "", "COLUMN=A,B")] = None,
-    event_label: Annotated[_Names, _option("The values that mean an event.", "", "A,B")] = None,
-    blank_is_no: Annotated[bool, typer.Option("--blank-is-no", help="Empty is no event.")] = False,
-    sheet: Annotated[_Name, _option("A workbook's sheet, or a table in an R file.")] = None,
-    hidden_rows: Annotated[_Name, _option("If the sheet has some.", "", "use|skip")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Save the posterior to this stem.")] = None,
-    as_json: _AsJson = False,
-) -> None:
-    """The decision on real data. Options override the study's `data` block."""
-    from bgsd._study.data.block import conditions
-
-    columns = _given(arm=arm_column, outcome=outcome_column, n=n_column, events=events_column)
-    columns |= _given(mean=mean_column, sd=sd_column, exposure=exposure_column, time=time_column)
-    columns |= _given(event=event_column, censor=censor_column, pending=pending_column)
-    columns |= _given(estimate=estimate_column, ratio=ratio_column, log_ratio=log_ratio_column)
-    columns |= _given(se=se_column, lower=lower_column, upper=upper_column)
-    result = load(study).analyse(
-        data,
-        look,
-        final=final,
-        columns=columns,
-        labels=_given(control=control_label, treatment=treatment_label),
-        where=conditions(where or ()),
-        event_label=event_label,
-        blank_is_no=blank_is_no or None,
-        id_column=id_column,
-        sheet=sheet,
-        hidden_rows=hidden_rows,
-    )
-    _print_result(result, as_json)
+def _save_plot(name: str, result: Any, plot: Path | None) -> None:
     if plot is not None:
         from bgsd._display import result_plots, style
 
         stem = plot.with_suffix("") if plot.suffix in (".pdf", ".svg", ".png") else plot
-        style.save(result_plots.posterior(result), stem)
+        style.save(getattr(result_plots, name)(result), stem)
+
+
+@contextmanager
+def _running_a_notebook(out: Path) -> Iterator[None]:
+    # jsonschema loads this optional checker of IRIs, which takes two seconds; notebooks have none.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    from bgsd._notebooks.runner import NotebookError
+
+    try:
+        yield
+    except NotebookError as error:
+        say(f"Error: {out} is unchanged, because the notebook failed: {error}")
+        raise typer.Exit(2 if error.is_bad_input else 1) from None
+
+
+@with_data_options
+def analyse(
+    options: dict[str, Any],
+    study: _StudyFile,
+    data: Annotated[Path, typer.Argument(metavar="DATA", help=_FORMATS)],
+    look: Annotated[int | None, typer.Option(metavar="K", help="The look, counted from 1.")] = None,
+    final: Annotated[bool, typer.Option("--final", help=_FINAL)] = False,
+    plot: _Plot = None,
+    as_json: _AsJson = False,
+) -> None:
+    """The decision on real data. Options override the study's `data` block."""
+    result = load(study).analyse(data, look, final=final, **options)
+    _print_result(result, as_json)
+    _save_plot("posterior", result, plot)
+
+
+@with_data_options
+def monitor(
+    options: dict[str, Any],
+    study: _StudyFile,
+    data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="Each look's, in order.")],
+    looks: Annotated[str | None, typer.Option(metavar="1,3", help=_LOOKS)] = None,
+    last: Annotated[bool, typer.Option("--last", help="The latest look is the final one.")] = False,
+    plot: _Plot = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Typeset a report here.")] = None,
+    as_json: _AsJson = False,
+) -> None:
+    """Every look so far, with the type I error of the trial as it was conducted."""
+    numbers = None if looks is None else [_whole("--looks", own) for own in looks.split(",")]
+    result = load(study).monitor(data, numbers, last=last, **options)
+    _print_result(result, as_json)
+    _save_plot("trial_path", result, plot)
+    if out is not None:
+        with _running_a_notebook(out):
+            from bgsd._pack.build import build_monitoring_report
+
+            build_monitoring_report(study, data, out, {"looks": numbers, "last": last}, options)
+        say(f"Wrote the report to {out / 'report.pdf'}.")
 
 
 def report(
@@ -220,17 +215,11 @@ def report(
     seed: _Seed = "1",
 ) -> None:
     """Build a submission pack."""
-    # jsonschema loads this optional checker of IRIs, which takes two seconds; notebooks have none.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
-    from bgsd._display.tables import as_text
-    from bgsd._notebooks.runner import NotebookError
-    from bgsd._pack.build import build
+    with _running_a_notebook(out):
+        from bgsd._display.tables import as_text
+        from bgsd._pack.build import build
 
-    try:
         findings = build(study, out, notebook, *_budget_of(trials, seed))
-    except NotebookError as error:
-        say(f"Error: {out} is unchanged, because the notebook failed: {error}")
-        raise typer.Exit(2 if error.is_bad_input else 1) from None
     print(f"Wrote the pack to {out}; its report is {out / 'report.pdf'}.")
     if findings:
         print(f"\n{as_text(findings)}")

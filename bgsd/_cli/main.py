@@ -49,6 +49,7 @@ for command in (
     commands.evaluate,
     commands.calibrate,
     commands.analyse,
+    commands.monitor,
     commands.report,
     commands.verify,
 ):

@@ -264,10 +264,18 @@ def overruled(design: Design, rule: str) -> Design:
     by_look = [rules._replace(**{rule: ()}) for rules in plan.rules]  # type: ignore[arg-type]
     if rule == "equivalence":
         by_look[-1] = plan.rules[-1]
-    if tuple(by_look) == plan.rules:
+    final_tests = plan.final_tests
+    if rule == "futility":
+        final_tests = tuple(rules.ignoring_futility() for rules in final_tests)
+    return with_plan(design, plan._replace(rules=tuple(by_look), final_tests=final_tests))
+
+
+def with_plan(design: Design, plan: Plan, **attributes: Any) -> Design:
+    """The design as it runs by another plan, which its arguments need not be able to express."""
+    if plan == design._plan and not attributes:
         return design
     changed = copy.copy(design)
-    check.settle(changed, _plan=plan._replace(rules=tuple(by_look)))
+    check.settle(changed, _plan=plan, **attributes)
     return changed
 
 

@@ -62,6 +62,8 @@ class Plan(NamedTuple):
     """The margin of the first efficacy criterion at the last look where it has one."""
     enrolled: tuple[Look, ...] = ()
     """Where outcomes are pending: for each look, the end of its patients' follow-up."""
+    final_tests: tuple[StoppingRules, ...] = ()
+    """For each look, the rules at that end, if they are not the last look's."""
 
     @property
     def course(self) -> Course:
@@ -79,7 +81,8 @@ class Plan(NamedTuple):
                 looks = self.looks[: index + 1]
                 by_look = (*self.rules[:index], rules._replace(is_branch=True))
                 if self.enrolled[index] != self.looks[index]:
-                    looks, by_look = (*looks, self.enrolled[index]), (*by_look, self.rules[-1])
+                    final = self.final_tests[index] if self.final_tests else self.rules[-1]
+                    looks, by_look = (*looks, self.enrolled[index]), (*by_look, final)
                 found[index] = Course(looks, by_look)
         return found
 

@@ -66,7 +66,7 @@ def _estimate(result: Analysis) -> list[str]:
     ]
 
 
-def _account_view(result: Analysis) -> Parts:
+def account_view(result: Analysis) -> list[str]:
     read = [f"{_source(result.data)} {_coding(result.data)}"] if result.data else []
     return [*read, *([_by_arm(result)] if result.arms else []), *_estimate(result)]
 
@@ -78,7 +78,7 @@ _PREDICTIVE = {  # the rule, whether it looks to those enrolled, and how its thr
 }
 
 
-def _beside(probability: float, threshold: float | None) -> str:
+def beside(probability: float, threshold: float | None) -> str:
     """With enough decimals to show on which side of its threshold it lies."""
     is_near = threshold is not None and abs(probability - threshold) < 1e-6
     return f"{probability:.{12 if is_near else 6}f}"
@@ -99,7 +99,24 @@ def _predictions(result: Analysis) -> list[str]:
     return [said]
 
 
-def analysis_view(result: Analysis) -> Parts:
+def outlook(result: Analysis) -> Parts:
+    """The predictive probability, and beside it the conditional power."""
+    errors = result._mc_se.get("conditional_power") or {}
+    rows = [
+        [
+            name,
+            f"{chance:.4f}",
+            *([f"{errors[name]:.4f}" if name in errors else ""] if errors else []),
+        ]
+        for name, chance in (result.conditional_power or {}).items()
+        if chance is not None
+    ]
+    caption = "Conditional power: the same chance, if a scenario is the truth"
+    header = ["Scenario", "Conditional power", *(["Monte Carlo SE"] if errors else [])]
+    return [*_predictions(result), *([Table(caption, header, rows)] if rows else [])]
+
+
+def criteria_table(result: Analysis) -> Table:
     design, rows = result.design, []
     for rule in ("efficacy", "futility", "equivalence"):
         criteria = result.to_dict()[rule]
@@ -113,7 +130,7 @@ def analysis_view(result: Analysis) -> Parts:
                 [
                     f"{rule}, group {found['group']}" if several else rule,
                     event(*ends),
-                    _beside(found["posterior_probability"], found["threshold"]),
+                    beside(found["posterior_probability"], found["threshold"]),
                     "off" if found["threshold"] is None else f"{found['threshold']:.12g}",
                     "yes" if found["met"] else "no",
                 ]
@@ -121,21 +138,26 @@ def analysis_view(result: Analysis) -> Parts:
     for found in result.to_dict()["predictive_rules"]:
         rule, target, sign = _PREDICTIVE[found["key"]]
         value, threshold = (
-            _beside(found["predictive_probability"], found["threshold"]),
+            beside(found["predictive_probability"], found["threshold"]),
             f"{sign}{found['threshold']:.12g}",
         )
         rows.append([rule, success_at(target), value, threshold, "yes" if found["met"] else "no"])
+    return Table("Criteria", ["Rule", "Probability", "Value", "Must exceed", "Met"], rows)
+
+
+def analysis_view(result: Analysis) -> Parts:
+    design = result.design
     when = f"{'after the follow-up from' if result.is_final else 'at'} look {result.look}"
     estimate = "median {median:.4g} and 95% interval {lower:.4g} to {upper:.4g}".format_map(
         result.effect
     )
     return [
-        *_account_view(result),
+        *account_view(result),
         f"Decision {when} of {len(design.looks)}: {result.decision.replace('_', ' ')}.",
         f"The {design.endpoint._contrast.label} has "
         f"{estimate if result.posterior.is_proper else 'no posterior yet'}.",
-        *_predictions(result),
-        Table("Criteria", ["Rule", "Probability", "Value", "Must exceed", "Met"], rows),
+        criteria_table(result),
+        *outlook(result),
         result.to_dict()["model"],
         *effect_prior_text(design, result.to_dict()["prior_on_effect"]),
         *result.notes,

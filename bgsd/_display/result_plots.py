@@ -19,6 +19,8 @@ from bgsd._engines.result import Evaluation, Performance, interval
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._evidence.decision import Analysis
 from bgsd._evidence.posterior import posterior as effect_distribution
+from bgsd._monitoring.path import path_of
+from bgsd._monitoring.result import Monitoring
 
 _HATCHES = ("", "///", "..", "xx", "", "--")
 
@@ -289,6 +291,47 @@ def boundaries(result: Boundaries) -> Figure:
     axes.set(xlabel=_looks_axis(design), ylabel="Events" if is_counted else _effect_axis(design))
     axes.set_title(_title(result))
     axes.locator_params("x", integer=design.looks.unit not in CONTINUOUS)
+    legend_below(figure, 4)
+    return figure
+
+
+@styled
+def trial_path(result: Monitoring) -> Figure:
+    """Draw a monitored trial's observed effect from look to look, between its boundaries.
+
+    A look's boundaries are those at its own size and control value. Looks to come have the latest
+    control value.
+
+    Parameters
+    ----------
+    result : Monitoring
+        From `Study.monitor`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    figure, (axes,) = panels(height=3.2)
+    design, path = result._conducted, path_of(result)
+    for (index, marker), edges in _edges(path.boundaries, "effect").items():
+        if len(edges):
+            axes.plot(*edges.T, label=_name(index).capitalize(), **_style(index, marker))
+    axes.plot(*path.looks.T, "o-", color="black", markersize=5, label="This trial")
+    if len(path.later):
+        later = np.vstack([path.looks[-1:], path.later])
+        axes.plot(
+            *later.T,
+            "o:",
+            color="black",
+            mfc="white",
+            markersize=5,
+            zorder=1.9,
+            label="After the stop",
+        )
+    axes.axhline(design._plan.null, **REFERENCE)
+    axes.set(xlabel=_looks_axis(design), ylabel=_effect_axis(design))
+    axes.set_title("The trial's path. Markers point into the stopping regions")
     legend_below(figure, 4)
     return figure
 

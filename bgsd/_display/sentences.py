@@ -670,7 +670,7 @@ def stop_is_assumed() -> str:
 
 
 def follow_up() -> str:
-    return "Follow up those enrolled, and then analyse their outcomes with --final."
+    return "Follow up those enrolled, and then give their outcomes to `analyse --final`, or to `monitor`."
 
 
 def no_prediction(reason: InputError) -> str:

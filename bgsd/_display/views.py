@@ -11,6 +11,7 @@ from bgsd._design.design import Design
 from bgsd._display.analysis_text import analysis_view
 from bgsd._display.design_text import boundaries_view, convention, design_view, study_view
 from bgsd._display.evaluation_text import uncertainty
+from bgsd._display.monitoring_text import monitoring_view, off_plan_rule
 from bgsd._display.prior_text import meta_analysis_view
 from bgsd._display.tables import Parts, as_html, as_text
 from bgsd._display.verdict_text import judged_view, type1_view, verdict_with_table
@@ -19,12 +20,18 @@ from bgsd._evidence.boundaries import Boundaries
 from bgsd._evidence.decision import Analysis
 from bgsd._evidence.meta_analysis import MetaAnalysis
 from bgsd._evidence.power import Assurance
+from bgsd._monitoring.result import Monitoring
 from bgsd._study.study import Calibration, Study
 
 
 def _calibration_view(result: Calibration) -> Parts:
     parts = judged_view(result.evaluation)
     return parts + [note for note in result.notes if note not in parts]
+
+
+def _study_view(study: Study) -> Parts:
+    rule = [off_plan_rule(study.design, study.targets, study.off_plan)]
+    return study_view(study) + (rule if study.off_plan != "keep" else [])
 
 
 def _family_view(result: FeasibleFamily) -> Parts:
@@ -84,7 +91,8 @@ _VIEWS: dict[type, Callable[[Any], Parts]] = {
     FeasibleFamily: _family_view,
     Frontier: _frontier_view,
     MetaAnalysis: meta_analysis_view,
-    Study: study_view,
+    Monitoring: monitoring_view,
+    Study: _study_view,
     TypeIError: type1_view,
     Verdict: verdict_with_table,
 }

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,7 @@ from bgsd._evidence.departures import (
 from bgsd._evidence.posterior import EffectPosterior, posterior
 from bgsd._models.effect_priors import prior_account
 from bgsd._models.registry import data_of, model_of, truth_of
+from bgsd._priors.arms import ArmPriors
 from bgsd._priors.mixture import Arm
 
 if TYPE_CHECKING:
@@ -47,7 +48,25 @@ if TYPE_CHECKING:
 _Summary = Mapping[str, Any]
 
 
-class _Interim:
+class LookData(NamedTuple):
+    """What was read at one look. Beside an ``estimate``, any arms only describe the patients behind it."""
+
+    name: str  # of the file, or the table's place among others
+    arms: Arms
+    estimate: Mapping[str, Any] | None
+    account: dict[str, Any]
+    notes: tuple[str, ...]
+
+    @property
+    def summaries(self) -> tuple[_Summary | None, _Summary]:
+        """The control's and the treatment's, as the posterior takes them."""
+        if not self.estimate:
+            return self.arms.get("control"), self.arms["treatment"]
+        events = {"events": sum(own["events"] for own in self.arms.values())} if self.arms else {}
+        return None, {**self.estimate, **events}
+
+
+class Interim:
     """Real data at a look. Their own sizes count, and not the plan's."""
 
     def __init__(
@@ -56,7 +75,7 @@ class _Interim:
         self._design, self._plan, self._index = design, design._plan, index
         data, self._probabilities = data_of(design.endpoint), model_of(design).probabilities
         self._summaries = [control or {}, treatment]
-        self._arms = [data.arm(own) if own else Arm(0, 0) for own in self._summaries]
+        self.arms = [data.arm(own) if own else Arm(0, 0) for own in self._summaries]
         outcome = design.endpoint._outcome
         self._exposure, self._is_estimate = outcome.exposure, outcome.is_estimate
         self._counts_patients = (
@@ -69,18 +88,18 @@ class _Interim:
     @property
     def known(self) -> Array:
         """Patients with an outcome, by arm."""
-        pairs = zip(self._summaries, self._arms, strict=True)
+        pairs = zip(self._summaries, self.arms, strict=True)
         return np.array([own.get("n", arm.size / self._exposure) for own, arm in pairs])
 
     @property
-    def _worth(self) -> Array:
+    def worth(self) -> Array:
         """By arm, the data's size in patients who are followed in full."""
-        return np.array([arm.size for arm in self._arms]) / self._exposure
+        return np.array([arm.size for arm in self.arms]) / self._exposure
 
     @property
     def _to_complete(self) -> Array:
         """In the same unit, the exposure that the patients in the data still have to come."""
-        lacking = self.known - self._worth
+        lacking = self.known - self.worth
         return np.where(lacking > 1e-9, lacking, 0)
 
     def unfinished(self) -> Iterator[Note]:
@@ -115,7 +134,7 @@ class _Interim:
             yield note("events_all_in", events=last.at)
         elif not self._design.endpoint._has_arms:
             planned = model_of(self._design).sampling.information(last)
-            yield note("information_to_come", reached=self._arms[1].size, planned=planned)
+            yield note("information_to_come", reached=self.arms[1].size, planned=planned)
         if self._counts_patients:
             arms = slice(0 if self._plan.setting.has_control else 1, None)
             ends = np.maximum(
@@ -150,9 +169,9 @@ class _Interim:
 
     def against_timeline(self) -> list[Note]:
         """A warning, if a prediction takes from the timeline what the data contradict."""
-        prediction = self._prediction(False)._replace(now=self._now)
+        prediction = self.prediction(False)._replace(now=self._now)
         source, timeline = self._probabilities.predictions(prediction.prior), self._design.timeline
-        control, treatment = self._arms
+        control, treatment = self.arms
         is_by_events = self._design.looks.unit == "events"
         if source.uses_timeline and is_by_events and self._enrolled is None:
             return [note("timeline_unchecked")]
@@ -160,25 +179,25 @@ class _Interim:
         if timeline is None or pace is None:
             return []
         design = self._design.replace(timeline=recruitment.at_pace(timeline, pace))
-        other = _Interim(design, self._index, *self._summaries).success(False)
+        other = Interim(design, self._index, *self._summaries).success(False)
         return [warning("other_pace", pace=pace, chance=other, is_by_events=is_by_events)]
 
-    def _target(self, prediction: PredictionTarget) -> Look:
+    def target(self, prediction: PredictionTarget) -> Look:
         if not self._counts_patients:
             return prediction.target
         more = np.zeros(2) if self.pending is None else self.pending
         if not prediction.of_enrolled:
             more = np.maximum(more, self._plan.looks[-1].sizes - self.known)
-        sizes = (self._worth + self._to_complete + more).tolist()
+        sizes = (self.worth + self._to_complete + more).tolist()
         return Look(sum(sizes), Sizes(*(round(own) if own == round(own) else own for own in sizes)))
 
     def _cdf(self, margin: Margin) -> float:
         if isinstance(margin, PredictionTarget):
-            margin = margin._replace(now=self._now, target=self._target(margin))
-        control, treatment = self._arms
+            margin = margin._replace(now=self._now, target=self.target(margin))
+        control, treatment = self.arms
         return float(self._probabilities.cdf(control, treatment, margin)[0])
 
-    def _prediction(self, of_enrolled: bool) -> PredictionTarget:
+    def prediction(self, of_enrolled: bool) -> PredictionTarget:
         plan, rules = self._plan, self._design.predictive
         if not plan.rules[-1].efficacy:
             raise InputError("predictive", None, "needs an efficacy rule at the last look")
@@ -191,13 +210,14 @@ class _Interim:
             of_enrolled,
         )
 
-    def success(self, of_enrolled: bool) -> float:
-        """At the last look, or among those already enrolled."""
-        prediction = self._prediction(of_enrolled)
+    def success(self, of_enrolled: bool, prior: ArmPriors | None = None) -> float:
+        """At the last look, or among those already enrolled; with the study's prior, or this one."""
+        prediction = self.prediction(of_enrolled)
+        prediction = prediction._replace(prior=prior or prediction.prior)
         return self.cdf(prediction) if prediction.is_lower else 1 - self.cdf(prediction)
 
 
-def _predictions(design: Design, interim: _Interim) -> tuple[dict[str, float | None], list[Note]]:
+def _predictions(design: Design, interim: Interim) -> tuple[dict[str, float | None], list[Note]]:
     """``at_last_look`` and ``at_enrolled``, and what must be said of them."""
     found: dict[str, float | None] = {"at_last_look": None, "at_enrolled": None}
     pending = interim.pending
@@ -252,7 +272,7 @@ def predictive_probability(
     if treatment is None or (control is not None) != design.endpoint._has_arm_priors:
         problem = "are both needed; with a goal or an estimate, treatment alone"
         raise InputError("control and treatment", None, problem)
-    interim = _Interim(design, index, control, treatment)
+    interim = Interim(design, index, control, treatment)
     chance = interim.success(False)
     if index < len(design.looks) - 1:
         warn_of(interim.against_timeline())
@@ -288,6 +308,12 @@ class Analysis(Displayed):
         the difference or of the log, and the ``information``.
     is_final : bool
         Whether this is the completed follow-up of a trial that stopped enrolling at ``look``.
+    type1_error : float or None
+        With this look at the size reached, and the others as planned. If it is ``None``, a note says why.
+    alpha_met : bool or None
+        Whether that is within alpha. It is ``None`` without a target, or if that cannot be told.
+    conditional_power : dict or None
+        At an interim look: by scenario, the chance that the last look would end in efficacy.
     """
 
     design: Design
@@ -301,6 +327,10 @@ class Analysis(Displayed):
     predictive: dict[str, float | None] = field(default_factory=dict, kw_only=True)
     estimate: dict[str, float | None] | None = field(default=None, kw_only=True)
     is_final: bool = field(default=False, kw_only=True)
+    type1_error: float | None = field(default=None, kw_only=True)
+    alpha_met: bool | None = field(default=None, kw_only=True)
+    conditional_power: dict[str, float | None] | None = field(default=None, kw_only=True)
+    _mc_se: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     _prior: dict[str, Any] | None
 
     @cached_property
@@ -325,6 +355,10 @@ class Analysis(Displayed):
             "final": self.is_final,
             **self._criteria,
             "predictive": self.predictive,
+            "conditional_power": self.conditional_power,
+            "type1_error": self.type1_error,
+            "alpha_met": self.alpha_met,
+            **{f"mc_se_{key}": self._mc_se.get(key) for key in ("type1", "conditional_power")},
             "effect": {key: v if math.isfinite(v) else None for key, v in self.effect.items()},
             "arms": self.arms,
             **({"estimate": self.estimate} if self.estimate else {}),
@@ -371,7 +405,7 @@ def _criteria(
     return rows
 
 
-def _predictive_criteria(rules: StoppingRules, interim: _Interim) -> list[dict[str, Any]]:
+def _predictive_criteria(rules: StoppingRules, interim: Interim) -> list[dict[str, Any]]:
     given = {
         "efficacy_above": rules.efficacy,
         "stop_enrolment_above": rules.enrolment,
@@ -431,24 +465,17 @@ def _described(design: Design, estimate: Mapping[str, Any]) -> dict[str, float |
 def analyse(
     design: Design,
     scenarios: Sequence[Scenario],
-    control: Mapping[str, Any] | None,
-    treatment: Mapping[str, Any] | None,
+    data: LookData,
     look: int | None,
     final: bool = False,
-    estimate: Mapping[str, Any] | None = None,
+    is_as_planned: bool = True,
 ) -> Analysis:
     """``final`` applies the last look's rules to the follow-up of a trial that stopped enrolling.
 
-    Where the analysis is of an ``estimate``, any arms only describe the patients behind it.
+    Unless the look ``is_as_planned``, its size is not compared with the plan's.
     """
     plan, count = design._plan, len(design.looks)
-    arms = {
-        name: dict(own) for name, own in (("control", control), ("treatment", treatment)) if own
-    }
-    if estimate:
-        events = {"events": sum(own["events"] for own in arms.values())} if arms else {}
-        control, treatment = None, {**estimate, **events}
-    assert treatment is not None
+    arms, estimate, (control, treatment) = data.arms, data.estimate, data.summaries
     if look is None and not final:
         raise InputError("look", None, f"is needed, from 1 to {count}")
     if look is not None and (look := check.whole("look", look, 1, check.MAX_LOOKS)) > count:
@@ -463,7 +490,7 @@ def analyse(
         (count if is_last else number) - 1,
         posterior(design.endpoint, design.prior, control, treatment),
     )
-    rules, interim = plan.rules[index], _Interim(design, index, control, treatment)
+    rules, interim = plan.rules[index], Interim(design, index, control, treatment)
 
     def met(condition: Condition) -> np.bool_:
         return np.bool_(condition.probability(interim.cdf) > condition.cutoff)
@@ -475,9 +502,10 @@ def analyse(
     if rules.decide(met, np.False_).conflict:
         notes.append(warning("conflict_at_look", is_last=is_last))
     if arms:
-        notes += [*on_units(design, scenarios, arms), *on_sizes(design, place, arms)]
+        notes += on_units(design, scenarios, arms)
+        notes += on_sizes(design, place if is_as_planned else None, arms)
         notes += on_pending_patients(design, index, arms)
-    else:
+    elif is_as_planned:
         notes += on_information(design, place, data_of(design.endpoint).arm(treatment).size)
     predictive: dict[str, float | None] = {"at_last_look": None, "at_enrolled": None}
     if not is_last:
@@ -491,7 +519,7 @@ def analyse(
         notes.append(note("stop_is_assumed"))
     if decision == "stop_enrolment":
         notes.append(note("follow_up"))
-    warn_of(notes)
+    warn_of([*notes, *data.notes])
     criteria = _criteria(design, index, effect) | {
         "predictive_rules": _predictive_criteria(rules, interim)
     }
@@ -502,9 +530,10 @@ def analyse(
         decision,
         effect,
         arms,
-        tuple(notes),
+        (*notes, *data.notes),
         criteria,
         prior,
+        data=data.account,
         predictive=predictive,
         estimate=_described(design, estimate) if estimate else None,
         is_final=final,

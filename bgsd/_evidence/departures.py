@@ -65,12 +65,12 @@ def _sizes(design: Design, look: Look, arms: Arms) -> Iterator[Note]:
                 yield from _against_plan("exposure", exposures, [each * size for size in planned])
 
 
-def on_sizes(design: Design, look: Look, arms: Arms) -> Iterator[Note]:
+def on_sizes(design: Design, look: Look | None, arms: Arms) -> Iterator[Note]:
     """Missing outcomes, and other sizes than planned."""
     for arm, own in arms.items():
         if own["missing"]:
             yield note("outcomes_missing", arm=arm, count=own["missing"])
-    yield from _sizes(design, look, arms)
+    yield from _sizes(design, look, arms) if look else ()
     patients = sum(own.get("n", 0) for own in arms.values())
     if (cap := design.timeline and design.timeline.patients) and patients > cap * _OVER_CAP:
         yield warning("over_the_cap", patients=patients, cap=cap)

@@ -285,6 +285,9 @@ class RateData(Data):
     def arm(self, summary: Mapping[str, Any]) -> Arm:
         return rate_arm(summary.get("events"), summary.get("exposure"))
 
+    def log_likelihood(self, summary: Mapping[str, Any], values: Array, side: int) -> Array:
+        return np.asarray(special.xlogy(summary["events"], values) - summary["exposure"] * values)
+
     def unit_check(
         self, summary: Mapping[str, Any], truths: Sequence[TrueParameters], prior: Prior
     ) -> UnitCheck | None:

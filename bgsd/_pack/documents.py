@@ -131,7 +131,7 @@ def html_exporter() -> HTMLExporter:
     return exporter
 
 
-def write_html(report: _Report, notebook: Any, folder: Path) -> None:
+def write_html(report: _Report, notebook: Any, path: Path) -> None:
     body, _ = html_exporter().from_notebook_node(notebook)
     title = html.escape(report["title"])
     links = [
@@ -141,4 +141,4 @@ def write_html(report: _Report, notebook: Any, folder: Path) -> None:
     body = f"<nav><ol>{''.join(links)}</ol></nav>{body}"
     head = f'<meta charset="utf-8"><title>{title}</title><style>{_CSS}</style>'
     page = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body><h1>{title}</h1>{body}</body></html>\n'
-    (folder / "submission.html").write_text(page, encoding="utf-8", newline="\n")
+    path.write_text(page, encoding="utf-8", newline="\n")

@@ -51,7 +51,7 @@ _BY_NAME = (
     "borrowing",
     "predictive",
 )
-_ELSEWHERE = ("submission", "explorer", "your_trial")  # which make a pack or a widget
+_ELSEWHERE = ("submission", "monitoring", "explorer", "your_trial")  # for reports and a widget
 _NOTEBOOKS = (*PAPER, "scorecard", *_BY_NAME)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,10 +20,14 @@ from bgsd._design.design import Design
 from bgsd._design.scenario import DesignPrior, Scenario, has_changing_effect, scenario_list
 from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
 from bgsd._engines.cautions import warnings_about
-from bgsd._engines.evaluate import checked_budget, evaluate
+from bgsd._engines.evaluate import Budget, checked_budget, evaluate
 from bgsd._engines.result import Evaluation, all_notes
-from bgsd._evidence.decision import Analysis
+from bgsd._evidence.decision import Analysis, LookData
 from bgsd._models.registry import truth_of, truths_of, varied
+from bgsd._monitoring.alpha import check_off_plan
+from bgsd._monitoring.conduct import OFF_PLAN, Protocol
+from bgsd._monitoring.monitor import monitor, one_look
+from bgsd._monitoring.result import Monitoring
 from bgsd._study.data.options import DataOptions
 from bgsd._study.record import Record, edits_since, record_of, without_record
 from bgsd._study.spelling import study_dict
@@ -33,6 +37,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TRIALS_TO_CHECK = 20_000  # in each scenario, where an analysis has to simulate the design
+_TRIALS_TO_MONITOR = 100_000  # which is fixed, so that a respent threshold is the same in every run
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,7 +59,9 @@ class Study(Displayed):
     calibrated : object, optional
         The record of a calibration, which `load` and `Calibration.study` fill in.
     data : DataOptions, optional
-        How `analyse` reads the data.
+        How `analyse` and `monitor` read the data.
+    off_plan : {"keep", "respend"}, default "keep"
+        Whether a look that misses its planned size keeps its thresholds, or alpha is respent.
     """
 
     design: Design
@@ -65,6 +72,7 @@ class Study(Displayed):
     design_prior: DesignPrior | None = None
     calibrated: Record | None = field(default=None, compare=False)
     data: DataOptions | None = None
+    off_plan: str = "keep"
     _warned: tuple[str, ...] = field(default=(), compare=False)
     """What was warned of while its file was read, apart from what the priors keep."""
 
@@ -72,6 +80,7 @@ class Study(Displayed):
         check.settle(self, scenarios=scenario_list(self.scenarios) if self.scenarios else ())
         if not isinstance(self.data, DataOptions | None):
             raise InputError("data", self.data, "must be a DataOptions; give a table to `analyse`")
+        check_off_plan(self.design, self.targets, check.choice("off_plan", self.off_plan, OFF_PLAN))
         ends = self.targets.control_range if self.targets else None
         require_control_arm(self.design, "calibrate.control_range", ends)
         for end in ends or ():
@@ -124,9 +133,11 @@ class Study(Displayed):
             try:
                 with unwarned():
                     result = self.evaluate(trials=_TRIALS_TO_CHECK)
-                    found += warnings_in(result.notes)
+                    more = [own for own in warnings_in(result.notes) if own not in found]
                     if result.verdict.targets_met is False:
-                        found.append(warning("headline", verdict=result.verdict))
+                        more.append(warning("headline", verdict=result.verdict))
+                is_kept = self.off_plan == "keep"
+                found += [own if is_kept else warning("as_written", said=own) for own in more]
             except InputError as error:
                 found.append(warning("cannot_be_evaluated", reason=error))
         return list(dict.fromkeys(found))
@@ -175,7 +186,8 @@ class Study(Displayed):
         )
         warn_of(self._warned)
         notes = (*self._warned, *found.notes)
-        return replace(found, notes=notes, _design_prior=self.design_prior, _data=self.data)
+        kept = {key: getattr(self, key) for key in ("design_prior", "data", "off_plan")}
+        return replace(found, notes=notes, _kept=kept)
 
     def analyse(
         self,
@@ -210,7 +222,8 @@ class Study(Displayed):
         Returns
         -------
         Analysis
-            The decision, the probabilities behind it, and an account of what was read.
+            The decision, the probabilities behind it, the type I error at the size reached, and an
+            account of what was read.
 
         Examples
         --------
@@ -220,18 +233,75 @@ class Study(Displayed):
         >>> bgsd.Study(design).analyse(rows, look=1).decision
         'efficacy'
         """
-        from bgsd._study.data.arms import analyse_table
-
-        if isinstance(data, str | os.PathLike):
-            protect(Path(data))
         given = {"columns": columns, "labels": labels, "where": where, "event_label": event_label}
         given |= {"blank_is_no": blank_is_no, "id_column": id_column}
         given |= {"sheet": sheet, "hidden_rows": hidden_rows}
+        trials = _TRIALS_TO_CHECK if self.off_plan == "keep" else _TRIALS_TO_MONITOR
         with gathered() as warned:
-            result = analyse_table(self.design, self.scenarios, self.data, data, look, final, given)
+            result = one_look(self._protocol(trials), self._read(data, given, "data"), look, final)
             warn_of(self._known_faults)
         notes = [note for note in result.notes if note not in warned]
         return replace(result, notes=(*warned, *notes))
+
+    def monitor(
+        self,
+        data: Sequence[Any],
+        looks: Sequence[int] | None = None,
+        *,
+        last: bool = False,
+        **options: Any,
+    ) -> Monitoring:
+        """Every look so far, with the type I error of the trial as it was conducted.
+
+        Parameters
+        ----------
+        data : list
+            The cumulative data of each look, in order. Each is a file or a table, as for `analyse`.
+        looks : list of int, optional
+            Which look each one is; by default 1, 2 and so on. Repeat a number for data that arrived
+            after the trial stopped at that look.
+        last : bool, default False
+            Whether the latest look is the final one, though it falls short of the plan.
+        **options : dict
+            How to read the data, as for `analyse`.
+
+        Returns
+        -------
+        Monitoring
+            The decision, the looks, and conditional power or, after the end, adjusted inference.
+
+        Examples
+        --------
+        >>> import bgsd
+        >>> study = bgsd.load({
+        ...     "endpoint": {"type": "binary", "better": "higher", "goal": 0.2},
+        ...     "looks": [20, 40],
+        ...     "efficacy": {"probability": [0.999, 0.98]},
+        ...     "calibrate": {"alpha": 0.05, "boundary": {"spending": "obrien_fleming"}},
+        ...     "off_plan": "respend",
+        ... })
+        >>> trial = study.monitor([[{"n": 23, "events": 8}], [{"n": 44, "events": 17}]])
+        >>> trial.decision, trial.alpha_met
+        ('efficacy', True)
+        """
+        for name in options:
+            check.choice("option", name, [each.name for each in fields(DataOptions)])
+        tables = data if isinstance(data, list | tuple) else [data]
+        read = [self._read(own, options, f"table {k}") for k, own in enumerate(tables, 1)]
+        with gathered():
+            result = monitor(self._protocol(_TRIALS_TO_MONITOR), read, looks, bool(last))
+            warn_of(faults := self._known_faults)
+        return replace(result, notes=tuple(dict.fromkeys([*result.notes, *faults])))
+
+    def _read(self, data: Any, options: Mapping[str, Any], name: str) -> LookData:
+        from bgsd._study.data.arms import read_look
+
+        if isinstance(data, str | os.PathLike):
+            protect(Path(data))
+        return read_look(self.design, self.data, data, options, name)
+
+    def _protocol(self, trials: int) -> Protocol:
+        return Protocol(self.design, self.scenarios, self.targets, self.off_plan, Budget(trials, 1))
 
     def to_dict(self) -> dict[str, Any]:
         """The study file's keys, with looks and fitted priors spelt out.
@@ -260,6 +330,7 @@ class Study(Displayed):
         keys = study_dict(
             self.title, self.design, self.scenarios, self.targets, self.design_prior, folder
         )
+        keys |= {"off_plan": self.off_plan} if self.off_plan != "keep" else {}
         keys |= {"calibrated": self.calibrated.to_dict()} if self.calibrated else {}
         return keys | ({"data": self.data.to_dict()} if self.data else {})
 
@@ -331,8 +402,8 @@ class Calibration(Displayed):
     intervals: Mapping[str, Sequence[tuple[float, float] | None]] = field(
         default_factory=dict, kw_only=True, hash=False
     )
-    _design_prior: Any = None
-    _data: DataOptions | None = None
+    _kept: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """The study's arguments in which calibration has no part."""
     _record: Record | None = field(default=None, compare=False)
 
     @property
@@ -349,10 +420,8 @@ class Calibration(Displayed):
     @property
     def study(self) -> Study:
         """The calibrated study, ready to save."""
-        extras = {"title": self._title, "targets": self.targets, "design_prior": self._design_prior}
-        return Study(
-            self.design, self.evaluation.inputs, data=self._data, calibrated=self._record, **extras
-        )
+        extras = {"title": self._title, "targets": self.targets, **self._kept}
+        return Study(self.design, self.evaluation.inputs, calibrated=self._record, **extras)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``bgsd calibrate --json`` prints.

@@ -159,6 +159,7 @@ class _Study(Section):
     calibrate: _TargetsSection | None = None
     design_prior: Any = None
     data: Any = None
+    off_plan: Word = "keep"
 
 
 def _endpoint(section: Any) -> Endpoint:
@@ -282,6 +283,11 @@ def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
     beliefs = (
         None if study.design_prior is None else design_prior(study.design_prior, endpoint, folder)
     )
-    extras = {"title": study.title, "targets": targets, "design_prior": beliefs}
+    extras = {
+        "title": study.title,
+        "targets": targets,
+        "design_prior": beliefs,
+        "off_plan": study.off_plan,
+    }
     options = None if study.data is None else read_block(study.data)
     return {"design": design, "scenarios": scenarios, "data": options, **extras}

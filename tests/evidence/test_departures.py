@@ -49,7 +49,7 @@ def test_outcomes_on_another_scale_than_the_known_sd_are_queried():
 def test_only_a_look_far_from_the_plan_gets_a_warning(recwarn):
     study = replace(bgsd.load(SURVIVAL), targets=None)
     data = patients(55, 2.0).groupby("arm").sum().set_axis(["exposure", "events"], axis=1)
-    assert "where the plan had 50" in study.analyse(data, 1).notes[0]
+    assert "where the plan had 50" in " ".join(study.analyse(data, 1).notes)
     assert not recwarn
     with pytest.warns(DesignWarning, match="error rates may not hold"):
         study.analyse(patients(55, 2.0), 3)

@@ -54,6 +54,8 @@ class Outline:
     is_by_arm: bool = False
     time: float = 1.0  # units in one of the usual
 
+    overrun: int = 0  # by how much each look falls late
+
     @property
     def is_ratio(self):
         return self.effect.endswith("ratio")
@@ -149,7 +151,7 @@ class Outline:
 
     @property
     def totals(self):
-        return [self.step * (look + 1) for look in range(self.count)]
+        return [self.step * (look + 1) + self.overrun for look in range(self.count)]
 
     @property
     def enrolled(self):

@@ -10,6 +10,7 @@ import json
 import os
 import re
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -211,6 +212,30 @@ def test_data_walked_through_analyse_end_as_evaluate_says(outline):
         for look, chance in enumerate(getattr(result[0], f"{way}_by_look") or ()):
             error = 3 * (chance / TRIALS) ** 0.5 + 3 / TRIALS if result.trials else 1e-6
             assert_likely(ended[way, look], trials, chance, error)
+
+
+@of_any_study
+def test_a_trial_off_its_plan_is_monitored_to_its_end(outline):
+    """Its looks fall a little late. Respending holds alpha, unless the rules that it cannot move break it."""
+    late, random = replace(outline, overrun=2), np.random.default_rng(4)
+    trial, keys = new_trial(late, random, 1), outline.keys()
+    data = [trial.rows(look) for look in range(outline.count)]
+    for off_plan in ("keep", "respend"):
+        with mock.patch("bgsd._study.study._TRIALS_TO_MONITOR", TRIALS):
+            study = answer(lambda own=off_plan: bgsd.load(keys | {"off_plan": own}))
+            if not study or not (found := answer(lambda own=study: own.monitor(data, last=True))):
+                continue
+            first = study.monitor(data[:1], last=outline.count == 1)
+        assert found.has_ended and found.looks[0].decision == first.looks[0].decision
+        looks = json.loads(json.dumps(found.to_dict(), allow_nan=False))["looks"]
+        assert looks[0]["threshold"] == first.to_dict()["looks"][0]["threshold"]
+        assert repr(found) and repr(first) and answer(lambda own=found: plots.trial_path(own))
+        if off_plan == "keep":
+            assert first.looks[0].decision == decider(study)(data[0], 0)
+        elif outline.efficacy != "any" and not (outline.predictive or outline.has_equivalence):
+            assert found.alpha_met is not False, found
+        ends = [(found.adjusted or {}).get(key) for key in ("lower", "estimate", "upper")]
+        assert None in ends or ends == sorted(ends)
 
 
 @of_any_study

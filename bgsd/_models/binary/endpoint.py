@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import special
 
 from bgsd._base import checks as check
 from bgsd._base.runtime import Array
@@ -96,6 +97,10 @@ class BinaryData(Data):
 
     def arm(self, summary: Mapping[str, Any]) -> Arm:
         return binary_arm(summary.get("events"), summary.get("n"))
+
+    def log_likelihood(self, summary: Mapping[str, Any], values: Array, side: int) -> Array:
+        events, others = summary["events"], summary["n"] - summary["events"]
+        return np.asarray(special.xlogy(events, values) + special.xlog1py(others, -values))
 
     def variances(self, truth: TrueParameters) -> Array:
         return np.full(2, truth.control * (1 - truth.control))

@@ -73,6 +73,24 @@ class Data:
                 self._endpoint._contrast.between(self._endpoint.goal or first, second)
             )
 
+    def pooled(self, arm: Arm, more: Arm) -> Arm:
+        """An arm's statistics, once those of further patients are added."""
+        return Arm(arm.size + more.size, arm.value + np.asarray(more.value, dtype=float))
+
+    def log_likelihood(self, summary: Mapping[str, Any], values: Array, side: int) -> Array:
+        """Of an arm's true value, up to a constant."""
+        raise NotImplementedError
+
+    def fitted(self, arms: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+        """The keys of a scenario that these summaries estimate, apart from the effect.
+
+        A count at an end of its range moves half an event inwards, so that some effect is possible.
+        """
+        if "control" not in arms or not (arm := self.arm(arms["control"])).size:
+            return {}
+        most = arm.size * self._endpoint._outcome.range[1] - 0.5
+        return {"control": float(min(max(arm.value, 0.5), most) / arm.size)}
+
     def unit_check(
         self, summary: Mapping[str, Any], truths: Sequence[TrueParameters], prior: Prior
     ) -> UnitCheck | None:

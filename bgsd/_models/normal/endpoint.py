@@ -207,6 +207,24 @@ class NormalData(Data):
             effects = contrast.between(control.value, treatment.value)
         return np.where(min(control.size, treatment.size), effects, np.nan)
 
+    def pooled(self, arm: Arm, more: Arm) -> Arm:
+        size, gap = arm.size + more.size, more.value - arm.value
+        share = more.size / max(size, 1)
+        return Arm(
+            size, arm.value + share * gap, arm.squares + more.squares + arm.size * share * gap**2
+        )
+
+    def log_likelihood(self, summary: Mapping[str, Any], values: Array, side: int) -> Array:
+        sd = self._endpoint._sds[side] if self._endpoint._sds else summary.get("sd") or 1
+        return np.asarray(-summary["n"] * ((values - summary["mean"]) / sd) ** 2 / 2)
+
+    def fitted(self, arms: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+        found = {"control": arms["control"]["mean"]} if arms.get("control", {}).get("n") else {}
+        sds = [own.get("sd") for own in arms.values()]
+        if self._endpoint._sds or not all(sds):
+            return found
+        return found | {"sd": sds if len(sds) > 1 else sds[0]}
+
     def unit_check(
         self, summary: Mapping[str, Any], truths: Sequence[TrueParameters], prior: Prior
     ) -> UnitCheck | None:

@@ -85,5 +85,11 @@ class CoxData(EstimateData):
         is_infinite = len(ratios) and not 0 < treated < len(ratios)
         return found, [warning("infinite_estimate")] if is_infinite else []
 
+    def log_likelihood(self, summary: Mapping[str, Any], values: Array, side: int) -> Array:
+        return SurvivalData(self._endpoint).log_likelihood(summary, values, side)
+
+    def fitted(self, arms: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+        return SurvivalData(self._endpoint).fitted(arms)
+
     def misfits(self, patients: Patients) -> list[Misfit]:
         return changing_hazards_in(patients, needs_constant=False)

@@ -13,6 +13,7 @@ from bgsd._design.recruitment import Timeline
 from bgsd._design.rules import Condition, Groups
 from bgsd._display import design_text
 from bgsd._display.design_text import at_looks, prior_in_words
+from bgsd._display.monitoring_text import off_plan_rule
 from bgsd._display.prior_text import effect_prior_text, prior_benefit_text
 from bgsd._display.verdict_text import STOPS, overruling_text, percent
 from bgsd._engines.cautions import on_pending
@@ -90,7 +91,11 @@ def design(results: Results) -> Passage:
     said: Passage = [" ".join(start + _conflict(own))]
     if own.timeline:
         said.append(_timeline(results, own.timeline))
-    return said + _pending(own)
+    return [
+        *said,
+        *_pending(own),
+        off_plan_rule(own, results.study.targets, results.study.off_plan),
+    ]
 
 
 def examples(results: Results) -> Passage:

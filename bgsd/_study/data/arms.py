@@ -1,7 +1,6 @@
 """A trial's outcomes, from one row an arm or one row a patient."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +8,11 @@ from numpy.typing import NDArray
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import unwarned, warn_of
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design
 from bgsd._design.endpoint import Endpoint
-from bgsd._design.scenario import Scenario
-from bgsd._evidence.decision import Analysis, analyse
+from bgsd._evidence.decision import LookData
 from bgsd._evidence.departures import misfit_notes
 from bgsd._models.common.data import Data
 from bgsd._models.registry import data_of
@@ -158,23 +157,23 @@ def read_data(endpoint: Endpoint, source: Any, options: DataOptions) -> _Reading
     return reading._replace(estimate=estimate)
 
 
-def analyse_table(
-    design: Design,
-    scenarios: Sequence[Scenario],
-    block: DataOptions | None,
-    source: Any,
-    look: int | None,
-    final: bool,
-    given: Mapping[str, Any],
-) -> Analysis:
-    """``given`` holds the arguments of `DataOptions` that override the study's ``block``."""
+def read_look(
+    design: Design, block: DataOptions | None, source: Any, given: Mapping[str, Any], name: str
+) -> LookData:
+    """``given`` holds the arguments of `DataOptions` that override the study's ``block``.
+
+    A table in memory goes by ``name``. Any warnings are among the notes, and are not yet raised.
+    """
     options, changed = overlaid(block, given)
-    arms, patients, account, estimate = read_data(design.endpoint, source, options)
+    try:
+        with unwarned() as warned:
+            arms, patients, account, estimate = read_data(design.endpoint, source, options)
+            for each in misfit_notes(design, patients):
+                account.warn(each)
+    except InputError:
+        warn_of(warned)  # which may explain it
+        raise
     if changed:
         account.notes.append(f"Options override the study's {check.in_words(changed)}.")
-    result = analyse(
-        design, scenarios, arms.get("control"), arms.get("treatment"), look, final, estimate
-    )
-    for each in misfit_notes(design, patients):
-        account.warn(each)
-    return replace(result, data=account.to_dict(), notes=(*result.notes, *account.notes))
+    notes = (*warned, *(own for own in account.notes if own not in warned))
+    return LookData(account.file or name, arms, estimate, account.to_dict(), notes)

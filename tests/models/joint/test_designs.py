@@ -63,7 +63,7 @@ def test_a_sceptic_continues_where_fitted_arms_stop_with_a_warning():
         fitted = bgsd.load(study(*SCEPTICAL, independent_arms=True))
     assert fitted.analyse(LOOK, 1).decision == "efficacy"
     for result in (fitted.evaluate(), fitted.analyse(LOOK, 1)):
-        assert "wider than the one typed" in result.to_dict()["notes"][-1]
+        assert "wider than the one typed" in " ".join(result.to_dict()["notes"])
     with pytest.warns(DesignWarning, match="wider than the one typed"):
         assert bgsd.load(fitted.to_dict()).design == fitted.design
     # What a design's prior offered is still there.

@@ -1,0 +1,178 @@
+"""A monitored trial in words and tables: the decision first, then the looks, and then the data."""
+
+from collections.abc import Callable
+from typing import Any
+
+from bgsd._base.checks import THRESHOLD
+from bgsd._base.notes import note, warnings_in
+from bgsd._design.design import Design
+from bgsd._design.targets import Spending, Targets
+from bgsd._display.analysis_text import account_view, beside, criteria_table, outlook
+from bgsd._display.design_text import looks_unit
+from bgsd._display.prior_text import effect_prior_text
+from bgsd._display.tables import Parts, Table, common_format
+from bgsd._monitoring.result import Entry, Monitoring, probability_of
+
+_VERDICTS = {
+    "continue": "continue. No rule for stopping is met",
+    "efficacy": "efficacy. The trial has met its rule for success",
+    "futility": "futility. The trial has met its rule for giving up",
+    "equivalence": "equivalence. The trial has met that rule",
+    "stop_enrolment": "stop enrolment, and follow up those enrolled. Their completed data decide",
+    "no_efficacy": "no efficacy. The trial has ended without meeting its rule for success",
+    "inconclusive": "inconclusive. The trial has ended without meeting any rule",
+}
+
+
+def off_plan_rule(design: Design, targets: Targets | None, off_plan: str) -> str:
+    """What happens when a look misses its planned size."""
+    if off_plan == "keep" or targets is None:
+        return (
+            "A look that misses its planned size keeps its planned thresholds. The type I error is then "
+            "worked out again for the sizes reached, and may exceed that of the plan."
+        )
+    limit = "what the plan spends, taken linearly between its looks"
+    if isinstance(targets.boundary, Spending):
+        limit = "what the study's spending function allows at the share of the maximum reached"
+    said = (
+        "Alpha is respent. Each look gets the lowest efficacy threshold that keeps the type I error so far "
+        f"within {limit}. The last look may spend all that is left. A threshold depends on sizes alone, "
+        "and looks may be added or skipped. The other rules are those of the nearest planned look."
+    )
+    if None in design.thresholds():
+        said += " If that look has no efficacy threshold, none is set."
+    if design._plan.branches:
+        said += " The test after a stop of enrolment keeps the planned last threshold."
+    return said
+
+
+def name_of(look: int, kind: str) -> str:
+    return {"follow_up": f"Follow-up of look {look}", "overrun": "Overrun"}.get(
+        kind, f"Look {look}"
+    )
+
+
+def _size(value: float | None) -> str:
+    return "" if value is None else f"{round(value, 1 if value > 100 else 3):,.10g}"
+
+
+def _estimates(result: Monitoring) -> Parts:
+    analysis, found = result._deciding.analysis, result.adjusted
+    label, effect = result.design.endpoint._contrast.label, analysis.effect
+    if not analysis.posterior.is_proper:
+        return [f"The {label} has no posterior yet."]
+    if found is None:
+        said = (
+            "has the posterior median {median:.4g}, and the 95% interval {lower:.4g} to {upper:.4g}"
+        )
+        return [f"The {label} {said.format_map(effect)}."]
+    keys = ("estimate", "lower", "upper")
+    form = common_format([*effect.values(), *(found[key] for key in keys)], "z.4g")
+
+    def cells(values: dict[str, Any]) -> list[str]:
+        return ["" if values[key] is None else format(values[key], form) for key in keys]
+
+    rows = [
+        ["Posterior, with its median", *cells(effect | {"estimate": effect["median"]}), "95%", ""],
+        [
+            "Frequentist, adjusted for the looks",
+            *cells(found),
+            f"{100 * found['level']:g}%",
+            f"{found['p_value']:.3g}",
+        ],
+    ]
+    if errors := found["mc_se"]:
+        rows.append(
+            ["Monte Carlo SE of the adjusted", *cells(errors), "", f"{errors['p_value']:.1g}"]
+        )
+    said = (
+        "The adjusted estimate is median-unbiased. It, its interval and the p-value count an earlier stop "
+        "for efficacy as more extreme, and within a look a higher posterior probability of benefit."
+    )
+    if result.design.endpoint._has_arm_priors:
+        parameter = result.design.endpoint._outcome.parameter
+        said += f" They are approximate, since the control {parameter} has to be estimated."
+    header = ["", "Estimate", "Lower", "Upper", "Level", "One-sided p"]
+    return [Table(f"The {label} when the trial ended", header, rows), said]
+
+
+def _decision(result: Monitoring) -> Parts:
+    entry = result._deciding
+    analysis = entry.analysis
+    when = "after the follow-up of" if entry.kind == "follow_up" else "at"
+    size = f", with {_size(entry.reached)} {looks_unit(result.design)}" if entry.reached else ""
+    headline = f"Decision {when} look {analysis.look}{size}: {_VERDICTS[analysis.decision]}."
+    doubts = [own for own in warnings_in(result.notes) if own not in result._error.notes]
+    return [
+        headline,
+        *result._error.notes,
+        *(f"Caution. {own}" for own in doubts),
+        criteria_table(analysis),
+        *_estimates(result),
+        *(outlook(analysis) if result.conditional_power or not result.has_ended else []),
+    ]
+
+
+def _row(entry: Entry, spent: float | None) -> list[str]:
+    chance, decision = probability_of(entry.analysis), entry.analysis.decision.replace("_", " ")
+    threshold = "off" if entry.threshold is None else format(entry.threshold, THRESHOLD)
+    if entry.kind == "overrun":
+        decision, threshold, spent = "the decision stands", "", None
+    return [
+        name_of(entry.analysis.look, entry.kind),
+        _size(entry.reached),
+        _size(entry.planned),
+        "" if chance is None else beside(chance, entry.threshold),
+        threshold,
+        "" if spent is None else f"{spent:.3%}",
+        decision + (", overruled" if entry.kind == "overruled" else ""),
+    ]
+
+
+def _looks(result: Monitoring) -> Parts:
+    spent, design, done = result._error.spent, result._conducted, result._deciding.stage + 1
+    rows = [_row(entry, spent[entry.stage] if spent else None) for entry in result._entries]
+    for k, threshold in list(enumerate(design.thresholds()))[done:]:
+        shown = "off" if threshold is None else format(threshold, THRESHOLD)
+        name = "Not reached" if result.has_ended else "To come"
+        rows.append(
+            [name, "", _size(design.looks.at[k]), "", shown, f"{spent[k]:.3%}" if spent else "", ""]
+        )
+    header = ["", "Reached", "Planned", "Probability", "Must exceed", "Alpha spent", "Decision"]
+    caption = (
+        f"The looks, in {looks_unit(result.design)}. The probability and its threshold are those of the "
+        "first efficacy criterion, and alpha is cumulative"
+    )
+    protocol = result._protocol
+    return [
+        Table(caption, header, rows),
+        off_plan_rule(protocol.design, protocol.targets, protocol.off_plan),
+    ]
+
+
+def _data(result: Monitoring) -> Parts:
+    return [
+        f"{name_of(entry.analysis.look, entry.kind)}. {' '.join(account_view(entry.analysis))}"
+        for entry in result._entries
+    ]
+
+
+def _assumptions(result: Monitoring) -> Parts:
+    said = [*result._error.notes, *warnings_in(result.notes)]
+    return [
+        note("model", endpoint=result.design.endpoint),
+        *effect_prior_text(result.design, result._deciding.analysis._prior),
+        *(own for own in result.notes if own not in said),
+    ]
+
+
+SECTIONS: dict[str, Callable[[Monitoring], Parts]] = {
+    "decision": _decision,
+    "looks": _looks,
+    "data": _data,
+    "assumptions": _assumptions,
+}
+
+
+def monitoring_view(result: Monitoring) -> Parts:
+    return [part for section in SECTIONS.values() for part in section(result)]

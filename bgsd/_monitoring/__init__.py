@@ -1,0 +1,1 @@
+"""A running trial: its looks as they fell, its error as conducted, and inference after it ends."""

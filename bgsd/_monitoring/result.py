@@ -1,0 +1,144 @@
+"""What monitoring gives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from bgsd._base.notes import Displayed
+from bgsd._design.design import Design
+from bgsd._evidence.decision import Analysis
+from bgsd._monitoring.alpha import ConductedError
+from bgsd._monitoring.conduct import (
+    Protocol,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Entry(NamedTuple):
+    """One set of data, and its place in the trial."""
+
+    analysis: Analysis
+    kind: str  # look, overruled, follow_up or overrun
+    stage: int  # the index of its look, in the trial as conducted
+    reached: float | None
+    planned: float | None
+    threshold: float | None
+
+
+def deciding(entries: Sequence[Entry]) -> Entry:
+    """The one whose decision stands."""
+    return next(entry for entry in reversed(entries) if entry.kind != "overrun")
+
+
+@dataclass(frozen=True, repr=False)
+class Monitoring(Displayed):
+    """A trial so far: each look's decision, and what the trial as conducted guarantees.
+
+    Attributes
+    ----------
+    design : Design
+        As it was planned.
+    looks : tuple of Analysis
+        One for each set of data, in order.
+    decision : str
+        That of the look at which the trial ended, or else of the latest.
+    has_ended : bool
+        Whether a rule has stopped the trial, or its last look has come.
+    type1_error : float or None
+        With the looks so far as they fell, and the rest as planned. If it is ``None``, a note says why.
+    alpha_met : bool or None
+        Whether that is within alpha. It is ``None`` without a target, or if that cannot be told.
+    conditional_power : dict or None
+        By scenario, the chance that the last look would end in efficacy, while the trial can go on.
+    adjusted : dict or None
+        Once the trial has ended: the one-sided stagewise ``p_value``, the median-unbiased ``estimate``,
+        and the ``lower`` and ``upper`` ends of its interval, whose ``level`` is 1 - 2 alpha.
+    notes : tuple of str
+        What was assumed, and any warnings.
+    """
+
+    design: Design
+    looks: tuple[Analysis, ...]
+    decision: str
+    has_ended: bool
+    type1_error: float | None
+    alpha_met: bool | None
+    conditional_power: dict[str, float | None] | None
+    adjusted: dict[str, Any] | None
+    notes: tuple[str, ...]
+    _protocol: Protocol
+    _entries: tuple[Entry, ...]
+    _conducted: Design
+    _error: ConductedError
+
+    @property
+    def _deciding(self) -> Entry:
+        return deciding(self._entries)
+
+    def _rows(self) -> list[dict[str, Any]]:
+        spent = self._error.spent
+        return [
+            {"look": entry.analysis.look, "kind": entry.kind}
+            | {key: getattr(entry, key) for key in ("reached", "planned", "threshold")}
+            | {"alpha_spent": spent[entry.stage] if spent else None}
+            for entry in self._entries
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``bgsd monitor --json`` prints.
+
+        Returns
+        -------
+        dict
+            Plain values.
+        """
+        keys = (
+            "decision",
+            "has_ended",
+            "type1_error",
+            "alpha_met",
+            "conditional_power",
+            "adjusted",
+        )
+        stands, to_come = (
+            self._deciding,
+            zip(self._conducted.looks.at, self._conducted.thresholds(), strict=True),
+        )
+        return {
+            "off_plan": self._protocol.off_plan,
+            "looks": [
+                own.to_dict() | row for own, row in zip(self.looks, self._rows(), strict=True)
+            ],
+            "to_come": [{"planned": at, "threshold": own} for at, own in to_come][
+                stands.stage + 1 :
+            ],
+            **{key: getattr(self, key) for key in keys},
+            "mc_se_type1": self._error.mc_se,
+            "mc_se_conditional_power": stands.analysis._mc_se.get("conditional_power"),
+            "notes": list(map(str, self.notes)),
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """The looks as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each set of data. ``probability`` is that of the first efficacy criterion.
+        """
+        from bgsd._base.frames import with_thresholds
+
+        rows = [
+            row | {"probability": probability_of(own), "decision": own.decision}
+            for own, row in zip(self.looks, self._rows(), strict=True)
+        ]
+        return with_thresholds(rows, "threshold")
+
+
+def probability_of(analysis: Analysis) -> float | None:
+    """The posterior probability of the first efficacy criterion."""
+    return next((row["posterior_probability"] for row in analysis._criteria["efficacy"]), None)

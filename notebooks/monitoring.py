@@ -1,0 +1,83 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Where does the trial stand, and does its guarantee still hold?
+#
+# A design's error rates belong to its planned sizes, and no trial meets those exactly. This notebook
+# follows one trial from its first look to its latest, and works out the type I error for the looks as
+# they really fell. For your own trial, name its study file and the cumulative data of each look so far.
+#
+# `bgsd monitor STUDY DATA... --out DIR` runs this notebook, and typesets whatever it adds to `report` for a
+# data monitoring committee. `docs/monitoring.md` has the methods.
+
+# %% tags=["parameters"]
+study = "../examples/monitoring.yaml"
+data = [
+    "../examples/monitoring_look_1.csv",
+    "../examples/monitoring_look_2.csv",
+    "../examples/monitoring_look_3.csv",
+]
+looks = None  # which look each file is, such as [1, 3]; by default 1, 2 and so on
+last = False  # whether the latest look is the final one, though it falls short of the plan
+out = None  # a folder in which to save the tables and figures
+
+# %%
+from bgsd import plots
+from bgsd.notebook import MonitoringReport
+
+report = MonitoringReport(study, data, out, looks=looks, last=last)
+print(report.study)
+
+# %% [markdown]
+# ## The first look
+#
+# This is what the committee saw when it first met. The predictive probability averages the chance of
+# success over what is known of the effect. Conditional power takes one scenario as the truth.
+
+# %%
+report.trial.looks[0]
+
+# %% [markdown]
+# ## The decision now
+#
+# The report starts here. Once the trial has ended, the posterior has frequentist results beside it, which
+# allow for every chance that the trial had to stop.
+
+# %%
+report.heading("The decision")
+report.section("decision")
+
+# %% [markdown]
+# ## The path
+
+# %%
+report.heading("The path of the trial")
+caption = (
+    "The observed effect at each look, and the effects at which the trial would stop. The boundaries are "
+    "a guide; the probabilities decide"
+)
+report.figure("path", plots.trial_path(report.trial), caption)
+
+# %% [markdown]
+# ## The looks
+
+# %%
+report.heading("The looks")
+report.section("looks")
+
+# %% [markdown]
+# ## What was read, and what was assumed
+
+# %%
+report.heading("The data")
+report.section("data")
+report.heading("Assumptions")
+report.section("assumptions")
