@@ -29,7 +29,7 @@ dependencies:
   - pydantic>=2.9
   - pypdf
   - pytest
-  - pyreadstat>=1.3
+  - pyreadstat>=1.3.3
   - pytest-xdist>=3.8
   - python-calamine>=0.4
   - python-docx>=1.1

@@ -31,21 +31,27 @@ def run(line: str, *extra: str) -> None:
         sys.exit(status)
 
 
-def set_up() -> None:
-    """Install the pinned packages, unless this folder already has them."""
+def set_up(extras: set[str]) -> None:
+    """Install the pinned packages with these extras, unless this folder already has them."""
     inputs = [(ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt")]
     wanted = hashlib.sha256(b"".join([bytes(ROOT), *inputs])).hexdigest()
     ready, is_usable = VENV / ".ready", shutil.which("python", path=str(SCRIPTS))
-    if is_usable and ready.exists() and ready.read_text(encoding="utf-8") == wanted:
-        return
+    noted = ready.read_text(encoding="utf-8").split() if is_usable and ready.exists() else []
+    if noted[:1] == [wanted]:
+        if extras <= set(noted):
+            return
+        extras = extras | set(noted[1:])
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"bgsd needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     print("Installing the packages into .venv. The first time takes a few minutes.", flush=True)
     is_whole = is_usable and shutil.which("pip", path=str(SCRIPTS))
     if not is_whole and subprocess.call([sys.executable, "-m", "venv", str(VENV)]):
         sys.exit("Python could not make the environment .venv.")
-    run("python -m pip install --quiet --constraint constraints.txt --editable .[dask,lab,test]")
-    ready.write_text(wanted, encoding="utf-8")
+    project = f".[{','.join(sorted(extras))}]" if extras else "."
+    # pip names each package as it comes, which shows a person that it is at work.
+    quiet = "" if sys.stdout.isatty() else "--quiet"
+    run(f"python -m pip install {quiet} --constraint constraints.txt --editable {project}")
+    ready.write_text(" ".join([wanted, *sorted(extras)]), encoding="utf-8")
 
 
 def refresh_paper() -> None:
@@ -73,13 +79,15 @@ TASKS = {
         "python -m bgsd._notebooks.runner " + " ".join(f"notebooks/{name}" for name in AS_THEY_ARE)
     ],
 }
+# The checks need every extra: they start JupyterLab and a cluster, and read their types.
+EXTRAS = {"lab": {"lab"}, **{task: {"dask", "lab", "test"} for task in ("test", "lint")}}
 
 
 def main(task: str = "", *extra: str) -> None:
     if task not in TASKS:
         print(__doc__)
         sys.exit(0 if task in ("", "-h", "--help") else f"There is no task {task!r}.")
-    set_up()
+    set_up(EXTRAS.get(task, set()))
     if task == "notebooks":
         refresh_paper()
     *first, last = TASKS[task]

@@ -1,12 +1,14 @@
 """Time each workload as a multiple of the yardstick Y, measured in the same run.
 
     python benchmarks/run.py [WORD ...]    # only the workloads with one of these words; or growth, busy
+    python benchmarks/run.py --against COMMIT [WORD ...]    # each beside that commit's time
 
 Each workload has a process of its own, so that its peak memory is its own. A time is the best of a
 few repeats after one warm-up call, and every repeat starts from nothing.
 """
 
 import dataclasses
+import io
 import itertools
 import json
 import os
@@ -15,6 +17,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -164,6 +167,24 @@ def free_futility() -> None:
         raise SystemExit(f"The mean of the two E(N) is {size:,.0f}, above the target of 2,370.")
 
 
+def spending(endpoint: str, is_size_free: bool = True) -> None:
+    """Five looks with O'Brien-Fleming spending of alpha and, for the smallest size, of beta."""
+    normal = bgsd.Normal(better="higher", sd=1), 500, bgsd.Scenario("H1", 0, 0.3)
+    measured, size, hoped = {
+        "normal": lambda: normal,
+        "estimate": lambda: (
+            bgsd.Estimate(better="higher", sd=2),
+            500,
+            bgsd.Scenario("H1", effect=0.3),
+        ),
+        "binary": lambda: (bgsd.Binary(better="lower"), 3800, BOTH[1]),
+    }[endpoint]()
+    function = bgsd.Spending("obrien_fleming")
+    more = {"power": 0.9, "futility": function, "objective": "max_n"} if is_size_free else {}
+    planned = bgsd.Design(measured, bgsd.Looks.equal(5, size), efficacy=bgsd.Criterion(0.99))
+    bgsd.calibrate(planned, hoped, bgsd.Targets(alpha=0.025, boundary=function, **more))
+
+
 def spend_over_100_looks(**changes: Any) -> None:
     study = example("normal")
     planned = study.design.replace(looks=bgsd.Looks.equal(100, 1000), **changes)
@@ -288,6 +309,14 @@ WORKLOADS = {
     "meta-analysis of eight trials, with its fit": Workload(
         meta_analysis, 3, 1 / 2, "bayesmeta 2.7 (six trials)"
     ),
+    "alpha spending, normal, five looks": Workload(
+        partial(spending, "normal", False), 10, 0.03, "rpact 0.045"
+    ),
+    "smallest size, normal, five looks": Workload(
+        partial(spending, "normal"), 4, 0.25, "rpact 0.55"
+    ),
+    "smallest size, an estimate, five looks": Workload(partial(spending, "estimate"), 4, 0.25),
+    "smallest size, binary, five looks": Workload(partial(spending, "binary"), 1, 1.5),
     "calibration, five free thresholds": Workload(lambda: bgsd.load(EXAMPLE).calibrate(), 1, 2),
     "calibration, five looks with free futility": Workload(free_futility, 0, 10),
     "calibration, spending over 100 looks, flat prior": Workload(
@@ -299,6 +328,7 @@ WORKLOADS = {
     ),
     "monitoring a binary trial, five respent looks": Workload(monitor_adrenal, 1, 3),
     "the explorer, after a control moves": Workload(move_a_control, 10),
+    "bgsd --help": Workload(partial(command, "--help"), 4, 0.2),
     "bgsd evaluate, whole process": Workload(partial(command, "evaluate", EXAMPLE), 4, 1.2),
     "bgsd evaluate, first after installing": Workload(first_evaluate, 0, 6),
     "bgsd report, whole process": Workload(
@@ -371,8 +401,28 @@ def measure(name: str) -> None:
     print(json.dumps([seconds, peak, yardstick]))
 
 
-def in_own_process(name: str) -> list[float]:
-    return list(json.loads(subprocess.check_output([sys.executable, __file__, "--measure", name])))
+def in_own_process(name: str, tree: Path = ROOT) -> list[float]:
+    """With the package in ``tree``."""
+    line, environment = [sys.executable, __file__, "--measure", name], {"PYTHONPATH": str(tree)}
+    return list(json.loads(subprocess.check_output(line, env=os.environ | environment)))
+
+
+def against(commit: str, words: list[str]) -> None:
+    """Y does not carry between processors, but the ratio of two trees' times in one run does."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", "--format=zip", commit], cwd=ROOT)
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+        for tree in (Path(folder), ROOT):
+            in_own_process("warm-up", tree)
+        table("Work", f"Time, as a share of that of {commit}")
+        for name in [
+            name for name in WORKLOADS if not words or any(word in name for word in words)
+        ]:
+            try:
+                ratio = f"{in_own_process(name)[0] / in_own_process(name, Path(folder))[0]:.2f}"
+            except subprocess.CalledProcessError:
+                ratio = "did not run"
+            print(f"| {name} | {ratio} |", flush=True)
 
 
 def table(*header: str) -> None:
@@ -417,5 +467,7 @@ def main(words: list[str]) -> None:
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--measure"]:
         measure(sys.argv[2])
+    elif sys.argv[1:2] == ["--against"]:
+        against(sys.argv[2], sys.argv[3:])
     else:
         main(sys.argv[1:])

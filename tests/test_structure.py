@@ -58,7 +58,7 @@ def state():
     threads = [own["num_threads"] for own in threadpoolctl.threadpool_info()]
     return dict(os.environ), gc.get_threshold(), warnings.filters[:], numpy.geterr(), threads
 before = state()
-import bgsd
+from bgsd import *
 assert state() == before
 assert not {"pandas", "matplotlib", "pydantic"} & set(sys.modules)
 """

@@ -27,7 +27,12 @@ from bgsd._base.runtime import Array
 from bgsd._calibration.choices import choices_made
 from bgsd._calibration.intervals import Interval, Tidied, tidied
 from bgsd._calibration.search import Schedules, Search, Solver, best_within, shortest_at_this_size
-from bgsd._calibration.specification import Candidate, Specification, specification_of
+from bgsd._calibration.specification import (
+    Candidate,
+    Specification,
+    leaves_choices,
+    specification_of,
+)
 from bgsd._calibration.thresholds import LEAST_ERRORS, Exactly, FromCache
 from bgsd._calibration.type1 import (
     TypeIError,
@@ -59,26 +64,57 @@ from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_of, truths_of
 
 _BOUND_TOLERANCE = 1e-6
+_GUESSES = 6
 _RIPPLE_WINDOW = 16
 _SCAN_ALL_BELOW = 120
 _LONGEST_RANGE = 1000  # standard errors; a search evaluates the range many times over
 _MOST_SMOOTH_VALUES = 100
 
 
-def _smallest_exactly(solve: Callable[[int], Candidate], start: int, least: int) -> int:
-    """Power saw-tooths with size, so bisection only brackets; sizes below are then tried in turn."""
-    low, high = least - 1, start
-    while solve(high).slack < 0:
-        if high >= 64 * start or 2 * high > check.MAX_PATIENTS:
-            return high
+def _size_for(targets: Targets, tried: Sequence[tuple[int, float]]) -> float:
+    """By normal theory, the probit of the power is a straight line in the root of the size.
+
+    It runs through the last two sizes and their powers, or through the only one and through alpha at 0.
+    """
+    sizes, powers = np.transpose([(0, targets.alpha), *tried][-2:])
+    roots, probits = np.sqrt(sizes), special.ndtri(powers.clip(1e-9, 1 - 1e-9))
+    slope = np.diff(probits)[0] / np.diff(roots)[0]
+    wanted = special.ndtri(min(targets.power or 0, 1 - 1e-9))
+    return float(max(roots[1] + (wanted - probits[1]) / slope, 0) ** 2) if slope > 0 else math.nan
+
+
+def _crossing(solve: Callable[[int], Candidate], targets: Targets, start: int, least: int) -> int:
+    """A size that meets the targets where one less does not, or else the largest tried.
+
+    Normal theory picks the first few sizes. If they do not settle it, doubling and bisection do.
+    """
+    low, high, size, tried = least - 1, None, start, list[tuple[int, float]]()
+    while True:
         try:
-            solve(2 * high)
-        except InputError:  # too large for the exact method
-            return high
-        low, high = high, 2 * high
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if solve(middle).slack >= 0 else (middle, high)
+            found = solve(size)
+        except InputError:
+            if high is not None or not tried:
+                raise
+            return low  # anything larger is beyond the exact method
+        low, high = (low, size) if found.slack >= 0 else (size, high)
+        tried.append((size, found.power))
+        most = min(2 * low, 64 * start, check.MAX_PATIENTS) if high is None else high - 1
+        if most <= low:
+            return high or low
+        guess = _size_for(targets, tried) if len(tried) <= _GUESSES else math.nan
+        if math.isfinite(guess) and (found.slack >= 0) == (found.power >= (targets.power or 0)):
+            size = min(max(math.ceil(guess), low + 1, size // 4), most)
+        else:
+            size = most if high is None else (low + high) // 2
+
+
+def _smallest_exactly(
+    solve: Callable[[int], Candidate], targets: Targets, start: int, least: int, is_smooth: bool
+) -> int:
+    """Unless power is smooth it saw-tooths with size, so the sizes below a crossing are tried in turn."""
+    high = _crossing(solve, targets, start, least)
+    if solve(high).slack < 0 or (is_smooth and high > _SCAN_ALL_BELOW):
+        return high
     misses: list[float] = []
     for size in range(high - 1, least - 1, -1):
         slack = solve(size).slack
@@ -170,7 +206,10 @@ def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIErr
         return best_within(sized(size), _Certifier(sized(size), bounds).solve)
 
     if spec.targets.objective == "max_n":
-        size = _smallest_exactly(solve, size, least)
+        # Thresholds cut to a few digits, or tried from only a few starts, make a saw-tooth too.
+        is_settled = not (spec.targets.digits or leaves_choices(spec.design, spec.targets))
+        is_smooth = model_of(spec.design).exact.is_smooth and is_settled
+        size = _smallest_exactly(solve, spec.targets, size, least, is_smooth)
         solver = _Certifier(sized(size), bounds).solve
         found = shortest_at_this_size(sized(size), solve(size), solver)
     else:

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from decimal import ROUND_CEILING, Decimal
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from cachetools import LRUCache
@@ -52,12 +52,16 @@ class _Known:
         return z >= self._holds
 
     def narrow(self, low: float, high: float, precision: float) -> None:
-        """Follow secants to the root of a smooth error, while they stay between these ends."""
+        """Follow secants to the root of a smooth error, while they stay between these ends.
+
+        They are taken through its probit, which is nearly a straight line in z.
+        """
         for _ in range(8):
             if len(self._tried) < 2 or self._holds - self._fails < precision:
                 return
             (before, old), (last, new) = self._tried[-2:]
-            z = last + (self._allowed - new) * (last - before) / ((new - old) or math.nan)
+            aim, old, new = special.ndtri([self._allowed, old, new]).tolist()
+            z = last + (aim - new) * (last - before) / ((new - old) or math.nan)
             if not max(low, self._fails) < z < min(high, self._holds):
                 return
             holds = self.holds(z)
@@ -78,9 +82,10 @@ def lowest(
     """The least z whose error, which never rises with z, is allowed.
 
     Bisection fixes the answer. For a smooth error, secants first settle most of its steps; they
-    start from ``near``, if there is such a better guess.
+    start from ``near``, if there is such a better guess, and otherwise from ``guess``.
     """
     known = _Known(error, allowed)
+    near = guess if math.isnan(near) else near
     if is_smooth and floor < near < OFF:
         known.holds(near + (-1e-3 if known.holds(near) else 1e-3))
         known.narrow(floor, OFF, precision)
@@ -280,9 +285,17 @@ class Thresholds:
             return float(self.beta_spent(design, levels, look + 1)[-1])
 
         guess = levels.futility[look] if levels.futility[look] < OFF else 0.0
-        levels.futility[look] = lowest(
-            error, share, guess, self._precision, is_smooth=self._is_smooth, floor=LOWEST_FUTILITY
+        # Where a normal statistic with the power wanted would spend that much, were this the only look.
+        drift = special.ndtri([1 - self._targets.alpha, self._targets.power or 0.5]).sum()
+        near = -special.ndtri(share) - drift * math.sqrt(
+            design.looks.at[look] / design.looks.at[-1]
         )
+        how: dict[str, Any] = {
+            "is_smooth": self._is_smooth,
+            "floor": LOWEST_FUTILITY,
+            "near": guess or float(near),
+        }
+        levels.futility[look] = lowest(error, share, guess, self._precision, **how)
 
     def _hold_alpha(self, design: Design, levels: Levels) -> None:
         tied = self.active if self._targets.boundary == "constant" else self.active[-1:]

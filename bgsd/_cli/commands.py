@@ -1,11 +1,11 @@
-"""The commands, and the options that they share."""
+"""The commands, and the options that they share. Each imports what it needs, so that help comes at once."""
 
 import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -13,12 +13,9 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import defused, warnings_in
 from bgsd._base.progress import Task, say
 from bgsd._cli.data_options import with_data_options
-from bgsd._engines.cluster import connected
-from bgsd._notebooks import shipped
-from bgsd._study.reading import Document, word
-from bgsd._study.study import Study, load, study_in
-from bgsd._study.vocabulary import parse_whole
-from bgsd._study.writing import check_output
+
+if TYPE_CHECKING:
+    from bgsd._study.study import Study
 
 T = TypeVar("T")
 _TRIALS_HELP = (
@@ -34,6 +31,8 @@ _AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 
 
 def _whole(option: str, text: str) -> int:
+    from bgsd._study.vocabulary import parse_whole
+
     try:
         return parse_whole(text)
     except InputError as error:
@@ -44,8 +43,12 @@ def _budget_of(trials: str | None, seed: str) -> tuple[int | None, int]:
     return None if trials is None else _whole("--trials", trials), _whole("--seed", seed)
 
 
-def _on_study(path: Path, work: Callable[[Study], T], out: Path | None = None) -> T:
+def _on_study(path: Path, work: Callable[["Study"], T], out: Path | None = None) -> T:
     """``out`` is checked once the inputs are known, and before the work begins."""
+    from bgsd._study.reading import Document
+    from bgsd._study.study import study_in
+    from bgsd._study.writing import check_output
+
     document = Document(path)
     with document.naming(), Task("Reading the study"):
         study = study_in(document)
@@ -72,6 +75,7 @@ def reproduce(
     scheduler: _Scheduler = None,
 ) -> None:
     """Run the paper's notebooks, and score their results."""
+    from bgsd._engines.cluster import connected
     from bgsd._paper.reproduce import run_and_score
 
     with connected(scheduler):  # to fail at once if it does not answer
@@ -82,6 +86,8 @@ def reproduce(
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Write editable notebooks, params and example studies, and the manual. Existing files are kept."""
+    from bgsd._notebooks import shipped
+
     written, kept = shipped.copy_to(folder)
     print(f"Wrote {len(written)} files to {folder}, and kept {len(kept)} as they were.")
 
@@ -99,6 +105,9 @@ def evaluate(
     check: Annotated[bool, typer.Option("--check", help=_CHECK)] = False,
 ) -> None:
     """Operating characteristics in each of the study's scenarios."""
+    from bgsd._engines.cluster import connected
+    from bgsd._study.reading import word
+
     budget = _budget_of(trials, seed)
     with connected(scheduler) as client:
         title, result = _on_study(
@@ -124,6 +133,9 @@ def calibrate(
     as_json: _AsJson = False,
 ) -> None:
     """Find thresholds that meet the study's targets."""
+    from bgsd._engines.cluster import connected
+    from bgsd._study.reading import word
+
     budget = _budget_of(trials, seed)
     with connected(scheduler) as client:
         result = _on_study(
@@ -176,6 +188,8 @@ def analyse(
     as_json: _AsJson = False,
 ) -> None:
     """The decision on real data. Options override the study's `data` block."""
+    from bgsd._study.study import load
+
     result = load(study).analyse(data, look, final=final, **options)
     _print_result(result, as_json)
     _save_plot("posterior", result, plot)
@@ -193,6 +207,8 @@ def monitor(
     as_json: _AsJson = False,
 ) -> None:
     """Every look so far, with the type I error of the trial as it was conducted."""
+    from bgsd._study.study import load
+
     numbers = None if looks is None else [_whole("--looks", own) for own in looks.split(",")]
     result = load(study).monitor(data, numbers, last=last, **options)
     _print_result(result, as_json)

@@ -10,50 +10,10 @@ import threading
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from bgsd._base.checks import InputError
 from bgsd._base.progress import say
-from bgsd._base.version import VERSION
-from bgsd._cli import commands
-from bgsd._design.targets import Infeasible
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"bgsd {VERSION}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
-    ] = False,
-) -> None:
-    """Evaluate and calibrate Bayesian group sequential designs."""
-
-
-for command in (
-    commands.reproduce,
-    commands.init,
-    commands.evaluate,
-    commands.calibrate,
-    commands.analyse,
-    commands.monitor,
-    commands.report,
-    commands.verify,
-):
-    app.command()(command)
 
 
 def _warning_printer() -> Callable[..., None]:
@@ -105,11 +65,17 @@ def main() -> None:
     interruption = _Interruption()
     try:
         interruption.watch()
+        from bgsd._cli.app import app  # only now, so that Ctrl-C during its import ends as usual
+
         app(prog_name="bgsd")
     except BaseException as error:
         if interruption.has_come:
             say("Interrupted.")
             sys.exit(130)
+        if not isinstance(error, Exception):
+            raise
+        from bgsd._design.targets import Infeasible
+
         if not isinstance(error, InputError | Infeasible):
             raise
         say(f"Error: {error}")

@@ -79,7 +79,7 @@ def test_ctrl_c_in_compiled_work_ends_with_a_message(place):
     """numba turns it into a SystemError, and the compiler's callbacks swallow it."""
     script = f"""
 import ctypes, signal, time
-from bgsd._cli import main
+from bgsd._cli import app as commands, main
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def app(**_):
     interrupt = lambda: signal.raise_signal({int(signal.SIGINT)})
@@ -89,8 +89,29 @@ def app(**_):
     else:
         try: interrupt()
         except KeyboardInterrupt as error: raise SystemError("returned a result") from error
-main.app = app
+commands.app = app
 main.main()
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (130, "Interrupted.\n")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.parametrize("module", ["typer", "numba"])
+def test_ctrl_c_during_start_up_ends_with_the_same_message(module):
+    script = f"""
+import runpy, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(lambda event, own: event == "import" and own[0] == {module!r} and signal.raise_signal(2))
+sys.argv = ["bgsd", "evaluate", "study.yaml"]
+runpy.run_module("bgsd", run_name="__main__")
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.strip()) == (130, "Interrupted.")
+
+
+def test_help_does_not_load_the_engine():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "bgsd", "--help"], capture_output=True, text=True
+    )
+    assert "monitor" in done.stdout and "numpy" not in done.stderr

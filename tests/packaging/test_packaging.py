@@ -37,7 +37,7 @@ def test_importing_bgsd_loads_no_presentation_library():
         "ipywidgets",
         "dask",
     }
-    script = f"import sys, bgsd; sys.exit(bool({heavy} & set(sys.modules)))"
+    script = f"import sys, bgsd; bgsd.load; sys.exit(bool({heavy} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 

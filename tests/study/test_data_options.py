@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import bgsd
 from bgsd import DataOptions, DesignWarning, InputError
-from bgsd._cli.main import app
+from bgsd._cli.app import app
 
 pytestmark = pytest.mark.filterwarnings(
     "error::bgsd.DesignWarning", "ignore:.*(So far from the plan|last look should wait)"

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import bgsd
 from bgsd import plots
-from bgsd._cli.main import app
+from bgsd._cli.app import app
 from bgsd._study.writing import move_in, write_text
 
 posix = pytest.mark.skipif(os.name == "nt", reason="needs links and mode bits")

@@ -24,6 +24,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from bgsd._base.runtime import Array, checkpoint
+from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Look
 from bgsd._design.plan import Plan, Setting
 from bgsd._design.rules import (
@@ -316,9 +317,9 @@ class NormalExact(Exact):
         probabilities: Probabilities,
     ) -> None:
         super().__init__(setting, sampling, posteriors, probabilities)
-        self.ignores_control = (
-            not setting.has_control or setting.prior._stated == (FlatPrior(),) * 2
-        )
+        are_flat = setting.prior._stated == (FlatPrior(),) * 2
+        self._is_flat = are_flat and not isinstance(setting.prior, JointPrior)
+        self.ignores_control = not setting.has_control or are_flat
 
     def obstacle(self, plan: Plan, truth: TrueParameters) -> Obstacle | None:
         if not self._endpoint._sds:
@@ -348,6 +349,7 @@ class NormalExact(Exact):
             means,
             self.ignores_control,
             self._endpoint.goal,
+            self._endpoint._contrast.unit if self._is_flat else None,
         )
 
     def information(self, values: Array) -> Array:
@@ -365,6 +367,7 @@ class _Grids:
     means: Array  # scenarios x arms
     ignores_control: bool
     goal: float | None
+    flat_unit: float | None  # of the effect, if its posterior is the likelihood itself
 
     def _responses(self, side: int, look: Look) -> tuple[float, float]:
         return self.posteriors.responses(side, look.sizes[side], self.means[:, side])
@@ -407,12 +410,19 @@ class _Grids:
                 )
             return self.posteriors.probit(*arms, margin)
 
+        def edge(margin: Margin, level: float) -> float | None:
+            has_data = all(look.sizes[self.goal is not None :])
+            if self.flat_unit is None or not has_data or isinstance(margin, PredictionTarget):
+                return None
+            return float(margin * self.flat_unit - level * axes[0][0])
+
         if len(axes) == 1:
             return NormalGrid(
                 None,
                 Axis(np.diff(self.means).ravel(), *axes[0]),
                 probit,
                 self.probabilities.is_monotone,
+                edge,
             )
         return NormalGrid(
             Axis(self.means[:, 0], *axes[0]),
