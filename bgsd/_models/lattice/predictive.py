@@ -8,7 +8,7 @@ sums. A joint prior multiplies each final pair by how much likelier it makes it.
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -42,6 +42,32 @@ class _Step(NamedTuple):
     target: Any
 
 
+class _Windows:
+    """Tables over final counts, of which many interim sizes each want a part. The latest two are kept."""
+
+    def __init__(self) -> None:
+        self._kept: dict[object, tuple[range, range, Array]] = {}
+
+    def part(
+        self, key: object, rows: range, columns: range, table: Callable[[range, range], Array]
+    ) -> Array:
+        """A window that is too small grows to hold this one too, unless that lies far away."""
+        down, across, found = self._kept.get(key, (rows, columns, None))
+        wider = [
+            range(min(old.start, new.start), max(old.stop, new.stop))
+            for old, new in ((down, rows), (across, columns))
+        ]
+        if found is None or wider != [down, across]:
+            is_near = len(wider[0]) * len(wider[1]) <= 4 * len(rows) * len(columns)
+            down, across = wider if is_near else (rows, columns)
+            found = table(down, across)
+            others = [own for own in self._kept.items() if own[0] != key]
+            self._kept = {**dict(others[-1:]), key: (down, across, found)}
+        return found[rows.start - down.start :, columns.start - across.start :][
+            : len(rows), : len(columns)
+        ]
+
+
 class LatticePredictions(Predictions):
     def __init__(
         self, setting: Setting, analysis: Posteriors, predicting: Posteriors, prior: ArmPriors
@@ -51,7 +77,7 @@ class LatticePredictions(Predictions):
         self._is_binary = self._outcome.family is BETA
         self._is_joint = isinstance(prior, JointPrior)
         self._own = (self._outcome.vague_prior,) * 2 if self._is_joint else prior._stated
-        self._ratios: dict[Sizes, tuple[range, range, Array]] = {}
+        self._ratios, self._lower = _Windows(), _Windows()
 
     def _window(self, step: _Step, reach: float) -> range:
         """The final counts within about ``reach`` SDs of a vague prediction."""
@@ -109,22 +135,11 @@ class LatticePredictions(Predictions):
         return final, chances
 
     def _log_ratios(self, target: Sizes, rows: range, columns: range) -> Array:
-        """Of the joint prior's marginal likelihood to the vague one's. The widest window is kept."""
-        down, across, logs = self._ratios.get(target, (range(0), range(0), np.empty(0)))
-        if not (
-            rows[0] in down and rows[-1] in down and columns[0] in across and columns[-1] in across
-        ):
-            down, across = rows, columns
-            plane = PlanePosteriors(self._endpoint, cast(JointPrior, self._prior))
-            logs = plane.table(target, rows, columns, self._endpoint.no_effect).log_total
-            logs -= self._alone(0, target.control, rows)[:, None] + self._alone(
-                1, target.treatment, columns
-            )
-            self._ratios = {**dict(list(self._ratios.items())[-1:]), target: (down, across, logs)}
-        return logs[
-            rows[0] - down[0] : rows.stop - down[0],
-            columns[0] - across[0] : columns.stop - across[0],
-        ]
+        """Of the joint prior's marginal likelihood to the vague one's."""
+        plane = PlanePosteriors(self._endpoint, cast(JointPrior, self._prior))
+        logs = plane.table(target, rows, columns, self._endpoint.no_effect).log_total
+        control = self._alone(0, target.control, rows)[:, None]
+        return np.asarray(logs - (control + self._alone(1, target.treatment, columns)))
 
     def _runs(
         self, prediction: PredictionTarget, target: Sizes, rows: range, columns: range
@@ -165,7 +180,9 @@ class LatticePredictions(Predictions):
                 self._predicted(0, steps[0], rows),
                 self._predicted(1, steps[1], columns),
             )
-            logs = self._log_ratios(target, rows, columns)
+            logs = self._ratios.part(
+                target, rows, columns, functools.partial(self._log_ratios, target)
+            )
             ratios = np.exp((logs - logs.max()).clip(-300))
             by_row = ratios @ treatment.T
             total = control @ by_row
@@ -185,8 +202,12 @@ class LatticePredictions(Predictions):
             raise InputError(
                 "predictive", None, "cannot be worked out so far from what the joint prior allows"
             )
-        edges, is_lower = self._runs(prediction, target, rows, columns)
-        ratios *= np.repeat(is_lower.ravel(), np.diff(edges).ravel()).reshape(ratios.shape)
+
+        def on_lower_side(down: range, across: range) -> Array:
+            edges, is_lower = self._runs(prediction, target, down, across)
+            return np.repeat(is_lower.ravel(), np.diff(edges).ravel()).reshape(len(down), -1)
+
+        ratios *= self._lower.part((prediction.success, target), rows, columns, on_lower_side)
         below = control @ ratios @ treatment.T / total
         first, last = is_sound.argmax(axis=1), total.shape[1] - 1 - is_sound[:, ::-1].argmax(axis=1)
         return np.take_along_axis(
