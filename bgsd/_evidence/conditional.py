@@ -95,4 +95,5 @@ def conditional_power(
 def _is_beyond_the_model(design: Design, truth: TrueParameters) -> bool:
     plan = design._plan
     exact = model_in(plan.setting._replace(unit=design.looks.unit)).exact
-    return exact.obstacle(plan, truth) in _BEYOND_THE_MODEL
+    last = plan._replace(looks=plan.looks[-1:], rules=plan.rules[-1:])
+    return exact.obstacle(last, truth) in _BEYOND_THE_MODEL

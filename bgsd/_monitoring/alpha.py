@@ -161,7 +161,9 @@ class Alpha:
             allowed = alpha - 2 * standard_error(alpha, self._budget.trials)
             return self._search(stages, max(allowed, alpha / 2), nulls, False)
         if low == high or model_of(design).exact.ignores_control:
-            return self._search(stages, alpha, nulls, True)
+            return self._search(
+                stages, alpha - 1e-9, nulls, True
+            )  # with room for the engine's error
         while (threshold := self._search(stages, alpha - 2 * TOLERANCE, nulls, True)) is not None:
             design = self._with(stages, threshold)
             error = self._bounds[design] = bounded_error(design, low, high, TOLERANCE)

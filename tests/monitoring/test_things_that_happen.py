@@ -169,3 +169,23 @@ def test_the_command_writes_json_a_figure_and_a_short_report(tmp_path):
     assert (
         "another kind of report" in command("report", files[0], "--out", "dmc", cwd=tmp_path).stderr
     )
+
+
+def test_looks_by_enrolment_take_the_numbers_that_were_pending():
+    keys = {
+        "endpoint": {"type": "normal", "better": "higher", "sd": 2, "goal": 0},
+        "efficacy": {"probability": [None, 0.975]},
+        "predictive": {"stop_enrolment_above": 0.9},
+        "scenarios": [{"name": "H0", "effect": 0}],
+    }
+    timeline = {
+        "timeline": {"recruitment_rate": 4, "follow_up": 1},
+        "looks": {"enrolled": [24, 48]},
+    }
+    as_it_fell = {"looks": {"enrolled": [26, 48], "with_outcome": [19, 48]}}
+    rows = [[{"n": 19, "mean": 0.5, "pending": 7}]]
+    first, second = (bgsd.load(keys | own).monitor(rows) for own in (timeline, as_it_fell))
+    assert first.conditional_power == pytest.approx(second.conditional_power)
+    assert first.type1_error == pytest.approx(
+        bgsd.load(keys | as_it_fell).evaluate()[0].efficacy, abs=1e-8
+    )
