@@ -116,9 +116,8 @@ def _interval(
     plan, found = design._plan, []
     for index in count:
         looks = [plan.looks[index]]
-        if (
-            index == len(plan.looks) - 1
-        ):  # whose rule is also the final test after a stop of enrolment
+        if index == len(plan.looks) - 1:
+            # Its rule is also the final test after a stop of enrolment.
             looks += [plan.enrolled[stop] for stop in plan.branches]
         for look in looks:
             if (chances := _deciding(design, rule, index, look, truth)) is None:

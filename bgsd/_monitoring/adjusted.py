@@ -41,13 +41,10 @@ from bgsd._models.registry import data_of, model_of
 from bgsd._monitoring.conduct import Protocol, Stage, conducted
 from bgsd._monitoring.estimates import truth_given
 
-_STEPS = np.arange(
-    -12.0, 13
-)  # standard errors about the estimate, within which the limits are sought
-_NEAREST_CERTAIN = {
-    True: 1e-10,
-    False: 1e-7,
-}  # the least tail that orders outcomes, if smooth or not
+_STEPS = np.arange(-12.0, 13)
+"""Standard errors about the estimate, within which the limits are sought."""
+_NEAREST_CERTAIN = {True: 1e-10, False: 1e-7}
+"""The least posterior tail that can rank outcomes, by whether the method is smooth."""
 
 
 def _in_the_split_seen(design: Design, arms: Arms) -> Design:
@@ -168,10 +165,8 @@ def _roots(ordering: _Ordering, effects: Array, alpha: float, trials: int) -> tu
     gains = sign * link.forward(effects)
     curves = np.maximum.accumulate(probits(gains, pilot), axis=0)[:, columns]
     above = np.sum(curves < aims, axis=0)
-    (kept,), roots, errors = (
-        np.nonzero((above > 0) & (above < len(gains))),
-        *np.full((2, 4), np.nan),
-    )
+    kept = np.flatnonzero((above > 0) & (above < len(gains)))
+    roots, errors = np.full((2, 4), np.nan)
     low, high = gains[above[kept] - 1], gains[above[kept]]
     if len(kept) and ordering.is_exact:
         found = falling_roots(lambda k, x: excess(kept[k], x), low, high, 1e-8)
@@ -196,33 +191,23 @@ def _adjusted(
 ) -> tuple[dict[str, Any], list[Note]]:
     design, trials = protocol.design, protocol.budget.trials
     ordering = _Ordering(protocol, stages, count, analysis)
-    alpha, link = (
-        protocol.targets.alpha if protocol.targets else 0.025,
-        design.endpoint._contrast.link,
-    )
+    alpha = protocol.targets.alpha if protocol.targets else 0.025
     p_value = min(float(ordering.chances([design._plan.null], trials)[0, 0]), 1.0)
     roots, errors = np.full((2, 4), np.nan)
     if not ordering.is_certain:
         roots, errors = _roots(ordering, _effects_to_try(ordering, analysis), alpha, trials)
-    effects = link.back(roots)
-    errors, ends = (
-        errors * (effects if design.endpoint._contrast.is_ratio else 1),
-        [0, 3][:: design.endpoint._sign],
-    )
-    found: dict[str, Any] = {
-        key: _plain(value)
-        for key, value in zip(
-            ("estimate", "lower", "upper"), (effects[1:3].mean(), *effects[ends]), strict=True
-        )
-    }
+    contrast, ends = design.endpoint._contrast, [0, 3][:: design.endpoint._sign]
+    effects = contrast.link.back(roots)
+    errors = errors * effects if contrast.is_ratio else errors
+    values = map(_plain, (effects[1:3].mean(), *effects[ends]))
+    found: dict[str, Any] = dict(zip(("estimate", "lower", "upper"), values, strict=True))
     notes = (
         [note("adjusted_in_part", is_certain=ordering.is_certain)] if None in found.values() else []
     )
     mc_se = None
     if not ordering.is_exact:
-        p_value = (p_value * trials + 1) / (
-            trials + 1
-        )  # the trial itself is one more, so it is never 0
+        # The trial itself counts as one more, so that the p-value is never 0.
+        p_value = (p_value * trials + 1) / (trials + 1)
         mc_se = dict(zip(found, map(_plain, errors[[1, *ends]]), strict=True))
         mc_se["p_value"] = standard_error(p_value, trials)
     return {"p_value": p_value, **found, "level": 1 - 2 * alpha, "mc_se": mc_se}, notes

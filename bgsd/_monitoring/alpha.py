@@ -38,6 +38,7 @@ from bgsd._models.registry import model_of, truths_of
 from bgsd._monitoring.conduct import Protocol, Stage, conducted, planned_stages
 
 _SEARCH_SEED = 2  # so that the error is then measured on other trials
+_ENGINE_ERROR = 1e-9
 
 
 class ConductedError(NamedTuple):
@@ -59,9 +60,8 @@ class Alpha:
 
     def __init__(self, protocol: Protocol) -> None:
         self._protocol, self._design, self._budget = protocol, protocol.design, protocol.budget
-        given = protocol.targets or Targets(
-            alpha=0.5
-        )  # with none, the error is found and not judged
+        # Without targets the error is found, and not judged.
+        given = protocol.targets or Targets(alpha=0.5)
         self._targets = given if protocol.scenarios else replace(given, scenario=None, hold_in=())
         self._bounds: dict[Design, TypeIError] = {}
 
@@ -112,11 +112,8 @@ class Alpha:
 
     def allowed(self, stage: Stage) -> float:
         """What may be spent by an interim look."""
-        places, boundary = (
-            [own.look.at for own in planned_stages(self._design)],
-            self._targets.boundary,
-        )
-        if isinstance(boundary, Spending):
+        places = [own.look.at for own in planned_stages(self._design)]
+        if isinstance(boundary := self._targets.boundary, Spending):
             return boundary.spent(self._targets.alpha, stage.look.at / places[-1])
         return float(np.interp(stage.look.at, [0, *places], [0, *self._planned_spending]))
 
@@ -161,9 +158,7 @@ class Alpha:
             allowed = alpha - 2 * standard_error(alpha, self._budget.trials)
             return self._search(stages, max(allowed, alpha / 2), nulls, False)
         if low == high or model_of(design).exact.ignores_control:
-            return self._search(
-                stages, alpha - 1e-9, nulls, True
-            )  # with room for the engine's error
+            return self._search(stages, alpha - _ENGINE_ERROR, nulls, True)
         while (threshold := self._search(stages, alpha - 2 * TOLERANCE, nulls, True)) is not None:
             design = self._with(stages, threshold)
             error = self._bounds[design] = bounded_error(design, low, high, TOLERANCE)

@@ -120,9 +120,8 @@ def with_the_rest(design: Design, stages: Sequence[Stage]) -> list[Stage]:
         if stage.planned > found[-1].planned and stage.look.at > found[-1].look.at:
             found.append(after(stage, found[-1]))
     end = at_least(last.look, found[-1].enrolled)
-    if (
-        end.at <= found[-1].look.at
-    ):  # the planned end is past, so the last look is as soon as can be
+    if end.at <= found[-1].look.at:
+        # The planned end is past, so the last look is as soon as can be.
         more = end.at / 100 if design.looks.unit in CONTINUOUS else 1
         sizes = _by_arm([end.sizes.control, end.sizes.treatment + more]).sizes
         end = end._replace(at=end.at + more, sizes=sizes if any(end.sizes) else end.sizes)

@@ -76,7 +76,7 @@ def _check_replaceable(out: Path, shown: str, kind: _Kind) -> None:
     if others := contents.added + contents.version_control:
         problem = f"holds files that are no part of a pack, such as {others[0]}"
         raise InputError("--out", shown, f"{problem}; move them, or name another folder")
-    if names and f"{kind.notebook}.ipynb" not in names:
+    if any(f"{other.notebook}.ipynb" in names for other in {_SUBMISSION, _MONITORING} - {kind}):
         raise InputError("--out", shown, "holds another kind of report; name another folder")
     for name, path in [("it", out), *contents.listed.items()]:
         if path.exists() and (reason := why_keep(path)):

@@ -149,9 +149,8 @@ class Results:
         """The control values that lie this many final standard errors to either side."""
         endpoint = self.design.endpoint
         plan, truth = self.design._plan, self._truth._replace(control=control)
-        if (
-            endpoint._outcome.is_estimate
-        ):  # where the control hazard is known about as well as the ratio
+        if endpoint._outcome.is_estimate:
+            # Where the control hazard is known about as well as the ratio.
             reach = (
                 errors * model_of(self.design).sampling.effect_error(plan.looks[-1], truth) / 2**0.5
             )

@@ -53,9 +53,8 @@ LOGIT = between(0.0, 1.0)._replace(forward=special.logit, back=special.expit)
 class _Named(NamedTuple):
     names: tuple[str, ...]
     link: Link
-    distribution: Callable[
-        ..., Any
-    ]  # scipy.stats and the parameters -> the distribution on the link's scale
+    # scipy.stats and the parameters -> the distribution on the link's scale
+    distribution: Callable[..., Any]
 
 
 def _normal(stats: Any, mean: float, sd: float) -> Any:

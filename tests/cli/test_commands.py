@@ -40,9 +40,8 @@ def test_ctrl_c_stops_a_long_simulation():
         process.stdout.readline()
         process.send_signal(signal.SIGINT)
         try:
-            assert (
-                "KeyboardInterrupt" in process.communicate(timeout=60)[1]
-            )  # the work takes far longer
+            # The work takes far longer.
+            assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
         finally:
             process.kill()
 

@@ -21,10 +21,11 @@ def assert_near(row, expected):
 def test_a_two_look_normal_estimate_has_the_textbook_bias():
     design = Design(NORMAL, [100, 200], efficacy=Criterion([0.9, 0.975]))
     row = bgsd.estimation(design, Scenario("s", 0, 20), trials=100_000).iloc[0]
+    # The first look's, in its standard errors and in units.
     edge, error = (
         special.ndtri(0.9) - 1,
         20,
-    )  # the first look's, in its standard errors and in units
+    )
     stop, height = stats.norm.sf(edge), stats.norm.pdf(edge)
     late = integrate.quad(
         lambda z: (

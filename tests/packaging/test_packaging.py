@@ -48,9 +48,8 @@ def test_installed_from_a_git_url_it_works_outside_the_checkout(tmp_path):
     for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "Test"]):
         subprocess.run([*git, *step], check=True)
     install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation"]
-    subprocess.run(
-        [*install, "--target", site, f"git+{source.as_uri()}"], check=True
-    )  # builds a wheel
+    # Builds a wheel.
+    subprocess.run([*install, "--target", site, f"git+{source.as_uri()}"], check=True)
     # Spare it the compiling. numba checks each compiled kernel against its source.
     for compiled in ROOT.glob("bgsd/**/__pycache__/*.nb[ci]"):
         (copy := site / compiled.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)

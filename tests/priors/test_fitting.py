@@ -48,9 +48,8 @@ def test_a_fit_to_draws_recovers_the_mixture(truth):
     draws = truth.quantile(np.random.default_rng(1).random(20_000))
     fit = bgsd.fit_prior(draws, family=truth.family, select="bic", max_components=3)
     assert fit.selected == 2
-    assert (
-        np.abs(fit.prior.cdf(draws) - truth.cdf(draws)).max() < 1.95 / 20_000**0.5
-    )  # Kolmogorov, 0.1%
+    # Kolmogorov, 0.1%.
+    assert np.abs(fit.prior.cdf(draws) - truth.cdf(draws)).max() < 1.95 / 20_000**0.5
 
 
 def test_one_gamma_fitted_to_a_log_normal_solves_the_likelihood_equations():

@@ -77,6 +77,12 @@ class Outline:
         return parts if self.prior == "mixture" else [(1.0, 0.0, self.effect_sd)]
 
     @property
+    def is_slow(self):
+        """Whether it can take minutes to evaluate many times over."""
+        needs_quadrature = self.prior == "joint" or self.effect == "rate_difference"
+        return needs_quadrature and (bool(self.predictive) or self.looks != "patients")
+
+    @property
     def can_mirror(self):
         """Outcomes are turned round or, for rates, the arms change places."""
         if self.is_rate:

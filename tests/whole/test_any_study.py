@@ -147,9 +147,8 @@ def assert_same(first, second):
     for one, other in zip(first, second, strict=True):
         a, b = (np.r_[endings(own), own.efficacy_nonbinding] for own in (one, other))
         if first.method == "exact":
-            over_both_means = (
-                first.design.endpoint.type == "normal"
-            )  # which the manual puts at 1e-5
+            # The manual puts the recursion over both means at 1e-5.
+            over_both_means = first.design.endpoint.type == "normal"
             assert a == pytest.approx(b, abs=1e-5 if over_both_means else 2e-6)
         else:
             spread = np.sqrt((a + b) * (1 - (a + b) / 2) / first.trials)
@@ -217,6 +216,7 @@ def test_data_walked_through_analyse_end_as_evaluate_says(outline):
 @of_any_study
 def test_a_trial_off_its_plan_is_monitored_to_its_end(outline):
     """Its looks fall a little late. Respending holds alpha, unless the rules that it cannot move break it."""
+    assume("WHOLE_STUDIES" in os.environ or not outline.is_slow)
     late, random = replace(outline, overrun=2), np.random.default_rng(4)
     trial, keys = new_trial(late, random, 1), outline.keys()
     data = [trial.rows(look) for look in range(outline.count)]

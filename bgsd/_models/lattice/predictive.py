@@ -163,9 +163,8 @@ class LatticePredictions(Predictions):
         )
         running = np.zeros((len(treatment), len(columns) + 1))
         np.cumsum(treatment, axis=1, out=running[:, 1:])
-        signs = -np.diff(
-            is_lower.astype(int), axis=1, prepend=0, append=0
-        )  # of each edge's running sum
+        # The sign with which each edge's running sum counts.
+        signs = -np.diff(is_lower.astype(int), axis=1, prepend=0, append=0)
         lower = np.zeros((len(treatment), len(rows)))
         for edge, sign in zip(edges.T[1:], signs.T[1:], strict=True):
             if sign.any():

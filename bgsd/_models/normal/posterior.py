@@ -212,9 +212,8 @@ class NormalAgainstGoal(NormalPosteriors):
         if self._endpoint._contrast.is_standardised:
             centre = np.clip(margin * np.sqrt(n), -1e4, 1e4)
             tails = 1 - special.nctdtr(2 * shape, centre, gap / scale)
-            tails = np.where(
-                np.isnan(tails) & np.isfinite(scale), centre > gap / scale, tails
-            )  # far out
+            # Far out.
+            tails = np.where(np.isnan(tails) & np.isfinite(scale), centre > gap / scale, tails)
         else:
             tails = special.stdtr(2 * shape, (margin - gap) / scale)
         total = np.sum(weight * tails, axis=-1)

@@ -105,9 +105,8 @@ def dropout_hazard(timeline: Timeline) -> float:
 def _share_lost(timeline: Timeline, parts: Array, scenario: Scenario, hazards: Array) -> float:
     """Of all the patients, if each were followed to the end."""
     loss = dropout_hazard(timeline)
-    if (
-        scenario.shape != 1
-    ):  # the chance of no event by the time of dropping out, averaged over that
+    if scenario.shape != 1:
+        # The chance of no event by the time of dropping out, averaged over that.
         leave = -math.expm1(-loss * (timeline.follow_up or np.inf))
         times = -np.log1p(-leave * (np.arange(10_000) + 0.5) / 10_000) / loss
         median = math.log(2) / hazards[0, 0]

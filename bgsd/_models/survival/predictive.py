@@ -441,11 +441,12 @@ class SurvivalPredictions(Predictions):
             weights = getattr(self._prior.on_effect, "weight", [1.0])
             means, sds = np.atleast_1d(*self._prior.on_effect.parameters.values())
             effects = [(weight, own) for weight, *own in zip(weights, means, sds, strict=True)]
+            # Flat on the log.
             second = (
                 np.ones(1),
                 np.maximum(treatment.value, 0.5)[:, None],
                 treatment.size[:, None],
-            )  # flat on the log
+            )
         ones = np.ones((len(treatment.value), 1))
         each = ([part * ones for part in np.broadcast_arrays(*parts)] for parts in (first, second))
         for (v, a, b), (w, c, d), (u, effect) in itertools.product(

@@ -129,9 +129,8 @@ def find_header(
     found: list[Header] = []
     misses: list[Header] = []
     for sheet in _offered(sheets, name):
-        with suppress(
-            *([InputError] if sheet.format == "text" else [])
-        ):  # quotes, under a wrong delimiter
+        with suppress(*([InputError] if sheet.format == "text" else [])):
+            # Quotes, under a wrong delimiter.
             for row, cells in itertools.islice(sheet.top(), None if sheet.has_titles else 1):
                 header = Header(sheet, row, headings(cells))
                 if any(layout <= set(header.keys) for layout in wanted):

@@ -97,9 +97,8 @@ def test_a_meta_analysis_of_ratios_is_that_of_their_logs(tmp_path):
     mass = evidence * stats.halfnorm.pdf(tau[:, 0], 0, 0.25)
     below = stats.norm.cdf(0, mean, np.sqrt(1 / precision + tau[:, 0] ** 2))
     expected = 0.8 * np.trapezoid(mass * below) / np.trapezoid(mass) + 0.2 * 0.5
-    assert study.design.prior.treatment.cdf(1) == pytest.approx(
-        expected, abs=0.005
-    )  # the fit's limit
+    # The fit's limit.
+    assert study.design.prior.treatment.cdf(1) == pytest.approx(expected, abs=0.005)
     study.save(tmp_path / "saved.yaml")
     again = bgsd.load(tmp_path / "saved.yaml")
     assert again == study and "meta-analysis of 3 trials" in " ".join(str(again).split())

@@ -319,6 +319,5 @@ def test_simulated_trials_by_events_are_judged_as_each_is_alone():
         for size, k in zip(sizes, treated.tolist(), strict=True)
     ]
     assert together.tolist() == [chance(design, 1, *own) < 0.1 for own in rows]
-    assert any(
-        0 < together[treated == k].mean() < 1 for k in (9, 10, 11)
-    )  # the exposure decides some
+    # The exposure decides some.
+    assert any(0 < together[treated == k].mean() < 1 for k in (9, 10, 11))

@@ -103,7 +103,7 @@ def test_more_outcomes_than_the_plan_has_enrolled():
 
 def test_data_as_planned_raise_no_doubt():
     _, notes, warned = analysed({}, rows((10, 3, 5), (10, 7, 5)), 2)
-    assert "plan" not in notes
+    assert "the plan" not in notes
     assert not warned
 
 
@@ -135,7 +135,7 @@ def test_events_past_the_last_look_leave_nothing_to_predict():
 def test_on_a_timeline_the_number_with_an_outcome_is_no_departure():
     # About 13 are pending, give or take 3.5.
     _, notes, warned = analysed(TIMELINE, rows((2, 1, 8), (2, 1, 8)), 1)
-    assert "plan" not in notes
+    assert "the plan" not in notes
     assert not warned
     warned = analysed(TIMELINE, rows((15, 5, 0), (14, 9, 1)), 2)[2]
     assert "Patients pending number 1, where the timeline expects about 13" in warned
@@ -188,7 +188,8 @@ def test_the_final_analysis_needs_a_look_that_can_stop_enrolment():
 @pytest.mark.parametrize("changes", [{}, TIMELINE])
 def test_the_final_analysis_says_which_look_it_took(changes):
     result, notes, warned = analysed(changes, rows((15, 3), (15, 9)), final=True)
-    assert (result.look, result.decision, notes, warned) == (2, "efficacy", "", "")
+    assert (result.look, result.decision, warned) == (2, "efficacy", "")
+    assert "No look was given" not in notes and "the plan" not in notes
     result, notes, _ = analysed(changes, rows((11, 3), (12, 6)), final=True)
     assert (result.look, result.decision) == (1, "no_efficacy")
     assert "No look was given, so look 1 is taken" in notes

@@ -151,10 +151,11 @@ def test_a_goldilocks_design():
         efficacy=at_the_end(4, 0.975),
         predictive=Predictive(futility_below=0.05, stop_enrolment_above=0.9),
     )
+    # Case a13.
     expected = [
         [0.02776581478, 0.01840081247, 0.7838225061, 0.005724512108, 82.17378503],
         [0.7823219148, 0.5279312153, 0.07767403963, 0.02071455606, 93.45343402],
-    ]  # case a13
+    ]
     for method, tolerance in (("exact", [1e-9] * 4 + [2e-8]), ("simulation", [0.003] * 4 + [0.1])):
         found = bgsd.evaluate(
             design, [Scenario("H0", 0.3, 0.3), Scenario("H1", 0.3, 0.55)], method=method
