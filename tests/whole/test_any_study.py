@@ -1,4 +1,4 @@
-"""What must hold of any study that loads. ``WHOLE_STUDIES=500`` tries that many."""
+"""What must hold of any study that loads. ``WHOLE_STUDIES=500`` tries that many, slow ones too."""
 
 import collections
 import contextlib
@@ -43,7 +43,8 @@ def of_any_study(test):
         phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),
     )
-    return quick(given(outline=outlines())(test))
+    drawn = outlines().filter(lambda own: "WHOLE_STUDIES" in os.environ or not own.is_slow)
+    return quick(given(outline=drawn)(test))
 
 
 def answer(call):
@@ -216,7 +217,6 @@ def test_data_walked_through_analyse_end_as_evaluate_says(outline):
 @of_any_study
 def test_a_trial_off_its_plan_is_monitored_to_its_end(outline):
     """Its looks fall a little late. Respending holds alpha, unless the rules that it cannot move break it."""
-    assume("WHOLE_STUDIES" in os.environ or not outline.is_slow)
     late, random = replace(outline, overrun=2), np.random.default_rng(4)
     trial, keys = new_trial(late, random, 1), outline.keys()
     data = [trial.rows(look) for look in range(outline.count)]
