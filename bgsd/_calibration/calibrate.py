@@ -49,15 +49,17 @@ from bgsd._design.looks import CONTINUOUS
 from bgsd._design.reshaping import least_size, resized
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
+from bgsd._engines.dispatch import Job, simulated
 from bgsd._engines.evaluate import (
     Budget,
     checked_budget,
     choose_method,
     evaluate,
+    evaluation,
     exact_obstacle,
     refuse_exact,
 )
-from bgsd._engines.result import Evaluation, rejection, standard_error
+from bgsd._engines.result import Evaluation, Tally, performance, rejection, standard_error
 from bgsd._engines.simulation import stream_of
 from bgsd._models.common.exact import Obstacle
 from bgsd._models.common.sampling import TrueParameters
@@ -229,6 +231,7 @@ def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIErr
 _SEARCH_TRIALS = 200_000
 _ROUNDS = 6
 _PLACES = 12
+_KEPT_BYTES = 2**29
 
 
 def _smallest_by_simulation(
@@ -259,16 +262,23 @@ def _smallest_by_simulation(
 
 
 class _Cached:
-    """Searches at any size, each on its own cache of trials. The latest cache is kept."""
+    """Searches at any size, each on its own cache of trials.
+
+    A second attempt tries many of the first one's sizes, so as many caches are kept as fit in memory.
+    """
 
     def __init__(self, spec: Specification, budget: Budget, executor: Executor | None) -> None:
         self._spec, self._budget, self._executor = spec, budget, executor
-        self._solver = functools.lru_cache(1)(self._simulated)
+        self._kept: dict[tuple[Design, tuple[TrueParameters, ...]], FromCache] = {}
 
-    def _simulated(self, design: Design, nulls: tuple[TrueParameters, ...]) -> Solver:
+    def _solver(self, design: Design, nulls: tuple[TrueParameters, ...]) -> Solver:
         schedules = Schedules(design, _PLACES if self._spec.targets.timing == "free" else None)
-        truths, nulls = self._spec.truths, (*nulls, *self._spec.held)
-        cache = FromCache(schedules.with_every_look(), nulls, truths, self._budget, self._executor)
+        if (cache := self._kept.pop((design, nulls), None)) is None:
+            while sum(own.nbytes for own in self._kept.values()) > _KEPT_BYTES:
+                del self._kept[next(iter(self._kept))]
+            truths = (*nulls, *self._spec.held), self._spec.truths
+            cache = FromCache(schedules.with_every_look(), *truths, self._budget, self._executor)
+        self._kept[design, nulls] = cache
         return lambda spec, _: Search(spec, cache, spec.targets.alpha, schedules).run()
 
     def best(self, spec: Specification, nulls: tuple[TrueParameters, ...]) -> Candidate:
@@ -287,9 +297,17 @@ class _Cached:
         )
 
 
+def _tally(
+    design: Design, budget: Budget, executor: Executor | None, truth: TrueParameters
+) -> Tally:
+    """One scenario of an evaluation, so that a design that fails is spared the others."""
+    job = Job([design], design._plan.every_look, truth, budget.seed)
+    return simulated([job], [()], budget.trials, executor)[0][0]
+
+
 def _calibrate_by_simulation(
     spec: Specification,
-    scenarios: Sequence[Scenario],
+    truths: Sequence[TrueParameters],
     nulls: Sequence[TrueParameters],
     budget: Budget,
     executor: Executor | None,
@@ -317,12 +335,11 @@ def _calibrate_by_simulation(
         fresh = Budget(2 * budget.trials, stream_of(f"verify {budget.seed} {attempt}") >> 33)
         checked = null_truths(design, simulated_values(design, *spec.control_range, like, 4), like)
         type1 = simulated_error(design, checked, fresh, executor)
-        result = evaluate(
-            design, scenarios, method="simulation", executor=executor, **fresh._asdict()
-        )
-        reached = result[like.name].efficacy
-        error = max([type1.maximum, *(rejection(design, result[name]) for name in targets.hold_in)])
+        tally = functools.cache(functools.partial(_tally, design, fresh, executor))
+        own, *held = (performance(design, t, tally(t)) for t in (spec.truths[0], *spec.held))
+        reached, error = own.efficacy, max([type1.maximum, *(rejection(design, e) for e in held)])
         if error <= targets.alpha and reached >= goal:
+            result = evaluation(design, truths, list(map(tally, truths)), fresh)
             return found, written, type1, result
         if found.error > inside.targets.alpha or (found.power < power and error <= targets.alpha):
             break  # the search has nothing more to give
@@ -384,9 +401,8 @@ def find_design(
     if method == "exact":
         result = evaluate(written.design, scenarios, trials=trials, seed=seed, executor=executor)
     else:
-        given = [each.scenario for each in truths]
         found, written, type1, result = _calibrate_by_simulation(
-            spec, given, nulls, budget, executor
+            spec, truths, nulls, budget, executor
         )
         notes.append(note("searched_by_simulation", trials=budget.trials, error=type1))
     own = result[like.name]

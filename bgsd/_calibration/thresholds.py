@@ -163,6 +163,10 @@ class FromCache:
         self._null.forget_progress()
         self._trials, self.resolution = budget.trials, LEAST_ERRORS / budget.trials
 
+    @property
+    def nbytes(self) -> int:
+        return self._null.nbytes + self._others.nbytes
+
     def errors(self, design: Design, looks: int | None = None) -> Array:
         step("Calibrating")
         tallies = (own[0] for own in self._null.tallies([as_tested(design)]))

@@ -45,7 +45,7 @@ def _snapshot(columns: _Columns) -> SimulatedData:
         group, name = key.split(".")
         parts[group][name] = values[()]
     arms = Arm(**parts["control"]), Arm(**parts["treatment"])
-    return SimulatedData(*arms, parts["progress"], is_cached=True)
+    return SimulatedData(*arms, parts["progress"])
 
 
 def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[_Columns]:
@@ -131,6 +131,13 @@ class Trials:
     def recorded(self) -> list[list[_Columns]]:
         """By scenario and look."""
         return [[_columns(look) for look in own.values()] for own in self._snapshots]
+
+    @property
+    def nbytes(self) -> int:
+        """Of the trials, and of the probabilities that have been found for them."""
+        looks = [look for own in self._snapshots for look in own.values()]
+        columns = ((*_columns(look).values(), *look.cdfs.values()) for look in looks)
+        return sum(column.nbytes for own in columns for column in own)
 
     def forget_progress(self) -> None:
         """Saves time and memory where only the decisions are wanted."""

@@ -16,6 +16,7 @@ Under a joint prior, a gamma prior on the control rate integrates out. With even
 and F, a ratio r then has the likelihood r^j (rate + E + r F)^-(shape + i + j).
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,7 +25,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bgsd._base.runtime import Array, gauss_legendre, kernel
+from bgsd._base.runtime import Array, gauss_legendre, kernel, loops
 from bgsd._design.endpoint import Effect, Endpoint
 from bgsd._design.joint import JointPrior
 from bgsd._design.rules import Side
@@ -66,6 +67,28 @@ def _ratio_cdf(control: _Gammas, treatment: _Gammas, margin: float) -> Array:
     return np.where(np.isnan(total), 0.5, total)
 
 
+@functools.lru_cache(2**15)
+def _critical_share(shape: float, other: float, level: float) -> float:
+    """Where the beta distribution function passes the level, or NaN if that is not sharp."""
+    critical = special.betaincinv(shape, other, level)
+    near = [max(critical - _TOO_NEAR, 0), min(critical + _TOO_NEAR, 1)]
+    under, over = special.betainc(shape, other, near)
+    return float(critical) if under < level < over else math.nan
+
+
+@loops
+def _shares_exceed(
+    gammas: _Gammas, margin: float, least: float, critical: Array, exceeds: Array
+) -> bool:
+    a, b, c, d = gammas
+    total, is_clear = a[0] + c[0], True
+    for n in range(len(a)):
+        gap = margin * d[n] / (b[n] + margin * d[n]) - critical[np.uint64(c[n] - least + 0.5)]
+        is_clear &= (abs(gap) > _TOO_NEAR) & (abs(a[n] + c[n] - total) < 1e-6)
+        exceeds[n] = gap > 0
+    return is_clear
+
+
 def ratio_cdf_exceeds(
     control: _Gammas, treatment: _Gammas, margin: float, level: float
 ) -> Array | None:
@@ -74,18 +97,13 @@ def ratio_cdf_exceeds(
     The tail then rises with one share of the exposure, so each split of the events has a critical
     share. The answer is ``None`` if the total varies, or if any trial is too near to call.
     """
-    ((_, a, b),), ((_, c, d),) = _each(control), _each(treatment)
-    split = np.rint(c - c.min()).astype(np.intp)
-    example = np.zeros(split.max() + 1, np.intp)
-    example[split] = np.arange(len(split))
-    shapes = c[example], a[example]
-    if (shapes[1][split] != a).any():
-        return None
-    critical = special.betaincinv(*shapes, level)
-    under, over = special.betainc(*shapes, (critical + [[-_TOO_NEAR], [_TOO_NEAR]]).clip(0, 1))
-    gap = margin * d / (b + margin * d) - critical[split]
-    is_clear = ((under < level) & (level < over)).all() and (np.abs(gap) > _TOO_NEAR).all()
-    return gap > 0 if is_clear else None
+    columns = np.broadcast_arrays(*control[1:], *treatment[1:])
+    a, _, c, _ = gammas = tuple(np.ravel(column) for column in columns)
+    least, total = float(c.min()), float(a[0] + c[0])
+    shapes = (least + split for split in range(round(c.max() - least) + 1))
+    critical = np.array([_critical_share(own, total - own, level) for own in shapes])
+    exceeds = np.empty(len(a), bool)
+    return exceeds if _shares_exceed(gammas, margin, least, critical, exceeds) else None
 
 
 def _support(shape: Array, rate: Array) -> tuple[float, float]:

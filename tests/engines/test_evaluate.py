@@ -1,12 +1,13 @@
 """`evaluate`: its choice of engine, its seeds and its warnings."""
 
+import numba
 import numpy as np
 import pytest
 from helpers import equal_looks
 
 import bgsd
 from bgsd import Criterion, Scenario
-from bgsd._models.common.generators import fill_with_bits
+from bgsd._models.common.generators import next_word
 
 BOTH = [Scenario("H0", 0.33, 0.33), Scenario("H1", 0.33, 0.28)]
 
@@ -36,8 +37,8 @@ def test_warnings_name_a_reversed_direction_and_a_conflict():
 
 
 def test_the_compiled_bit_stream_is_numpys():
-    generator, words = np.random.SFC64(5), np.empty(100, np.uint64)
+    generator, step = np.random.SFC64(5), numba.njit(next_word)
     state = generator.state["state"]["state"]
-    for _ in range(2):
-        fill_with_bits(state, words)
-        assert words.tolist() == generator.random_raw(100).tolist()
+    for expected in generator.random_raw(100):
+        word, *state = map(np.uint64, step(*state))
+        assert word == expected

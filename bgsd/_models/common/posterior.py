@@ -31,8 +31,8 @@ class SimulatedData:
     """Whichever of patients, events, time, enrolled and unreached vary between trials."""
     cdfs: dict[float, Array] = field(default_factory=dict)
     """P(effect < margin) by margin, kept once computed."""
-    is_cached: bool = False
-    """Whether it is kept, to be judged again."""
+    judged: int = 0
+    """How many conditions it has been judged by."""
 
 
 Judge = Callable[[SimulatedData, Sequence[Condition]], list[Array]]

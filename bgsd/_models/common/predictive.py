@@ -30,6 +30,8 @@ from bgsd._models.common.regions import CdfTable
 from bgsd._priors.arms import ArmPriors
 from bgsd._priors.mixture import Arm
 
+_SHORT_CUTS = 30  # cost about as much as each trial's own tail, which then serves any threshold
+
 
 class NoPosterior(InputError):
     """Under an improper prior, the data are too few to predict from."""
@@ -127,8 +129,9 @@ class Probabilities:
         """A `Judge` for trials that all have the same number of events."""
 
         def met(condition: Condition) -> Array:
-            # A cached trial's tails will serve many thresholds.
-            if (side := condition.one_sided) and (condition.prediction or not trials.is_cached):
+            trials.judged += 1
+            is_searched = trials.judged > _SHORT_CUTS and not condition.prediction
+            if (side := condition.one_sided) and not is_searched:
                 source = (
                     self.predictions(side.margin.prior)
                     if condition.prediction

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from bgsd._base.runtime import Array, checkpoint, loops
+from bgsd._base.runtime import Array, checkpoint, kernel, loops
 from bgsd._design.rules import Condition, Decisions, Margin, StoppingRules
 
 _ROWS_AT_ONCE = 1024
@@ -32,34 +32,28 @@ class Region(NamedTuple):
     def contains(self, control: Array, treatment: Array, rows: range, columns: range) -> Array:
         """Whether it holds for each trial's counts."""
         window = rows.start, columns.start, len(columns)
-        bounds, result = np.empty(self.edges.shape, np.int64), np.empty(len(control), np.bool_)
-        _contains(self.inside, self.edges, control, treatment, *window, bounds, result)
-        return result
+        return _contains(self.inside, self.edges, control, treatment, *window)
 
 
-@loops
+@kernel
 def _contains(
-    inside: bool, edges: Array, control: Array, treatment: Array,
-    top: int, left: int, width: int, bounds: Array, result: Array,
-) -> None:  # fmt: skip
-    # A count beyond the window has a chance below 1e-15, and is read at the window's edge.
-    for row in range(len(edges)):
-        for change in range(edges.shape[1]):
-            edge = edges[row, change]
-            bounds[row, change] = 0 if edge <= 0 else 2**62 if edge >= width else edge + left
+    inside: bool, edges: Array, control: Array, treatment: Array, top: int, left: int, width: int
+) -> Array:
+    """A count beyond the window has a chance below 1e-15, and is read at the window's edge."""
     lowest = highest = control[0]
     for trial in range(len(control)):
         lowest, highest = min(lowest, control[trial]), max(highest, control[trial])
-    if edges.shape[1] == 1 and top <= lowest and highest < top + len(edges):
+    by_count, by_trial = np.empty(highest + 1 - lowest, treatment.dtype), np.empty_like(treatment)
+    met, never = np.full(len(control), inside), np.iinfo(treatment.dtype).max
+    for change in range(edges.shape[1]):
+        for k in range(len(by_count)):
+            edge = edges[min(max(int(lowest) + k - top, 0), len(edges) - 1), change]
+            by_count[k] = 0 if edge <= 0 else never if edge >= width else edge + left
+        for trial in range(len(control)):  # apart from the comparison, so that that vectorises
+            by_trial[trial] = by_count[np.uint64(control[trial] - lowest)]
         for trial in range(len(control)):
-            edge = bounds[np.uint64(control[trial] - top), 0]
-            result[trial] = (treatment[trial] >= edge) != inside
-        return
-    for trial in range(len(control)):
-        row, met = min(max(control[trial] - top, 0), len(edges) - 1), inside
-        for change in range(edges.shape[1]):
-            met ^= treatment[trial] >= bounds[row, change]
-        result[trial] = met
+            met[trial] ^= treatment[trial] >= by_trial[trial]
+    return met
 
 
 class CdfTable(Protocol):

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bgsd._base.runtime import Array, kernel, loops
+from bgsd._base.runtime import Array, inner, kernel, loops
 from bgsd._design.looks import Look, Sizes
 from bgsd._design.rules import Condition
-from bgsd._models.common.generators import fill_with_bits
+from bgsd._models.common.generators import next_word
 from bgsd._models.common.posterior import Judge, SimulatedData
 from bgsd._models.common.predictive import Probabilities
 from bgsd._models.common.regions import Region, find_region
@@ -24,6 +24,7 @@ from bgsd._priors.mixture import Arm
 
 _NEGLIGIBLE = 1e-17  # of the largest probability
 _GUIDE_BITS = 12
+_LATER_BITS = 32 - _GUIDE_BITS
 
 
 class CountDistribution(NamedTuple):
@@ -101,32 +102,56 @@ def windows(distributions: Array, cut: float) -> tuple[int, int, Array, Array]:
     return first, stop, spans - first, table
 
 
-class _Drawer:
-    """Inverse-CDF draws from 32 random bits, with a guide table that mostly skips the search."""
+class _Inverse(NamedTuple):
+    """A distribution function, for turning 32 random bits into a count."""
 
-    def __init__(self, distribution: CountDistribution) -> None:
-        self._first, mass = distribution.window()
-        self._ends = np.rint(np.cumsum(mass) * 2**32).astype(np.int64)
-        self._ends[-1] = 2**32
-        slots = np.arange(2**_GUIDE_BITS) << (32 - _GUIDE_BITS)
-        self._guide = np.searchsorted(self._ends, slots, side="right").astype(np.uint32)
+    first: int
+    ends: Array  # of the bits that give each count
+    guide: Array  # the count for each value of the leading bits or, if several, ~ the first's place
 
-    def added_to(self, counts: Array, bits: Array) -> Array:
-        result = np.empty_like(counts)
-        _add_draws(counts, bits, self._first, self._ends, self._guide, result)
-        return result
+    @classmethod
+    def of(cls, distribution: CountDistribution) -> "_Inverse":
+        first, mass = distribution.window()
+        ends = np.rint(np.cumsum(mass) * 2**32).astype(np.int64)
+        ends[-1] = 2**32
+        places = np.searchsorted(ends, np.arange(2**_GUIDE_BITS + 1) << _LATER_BITS, side="right")
+        guide = np.where(places[:-1] == places[1:], places[:-1], ~places[:-1])
+        return cls(first, ends, guide.astype(np.int32))
+
+
+@inner
+def _place(bits: np.uint64, inverse: _Inverse) -> int:
+    place = int(inverse.guide[bits >> np.uint64(_LATER_BITS)])
+    if place < 0:
+        place = ~place
+        while inverse.ends[np.uint64(place)] <= np.int64(bits):
+            place += 1
+    return place
+
+
+@inner
+def _draw_pairs(state: Array, one: _Inverse, other: _Inverse, places: Array) -> None:
+    """Each word of the stream gives two draws, its lower half first."""
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    for pair in range(len(places) // 2):
+        word, a, b, c, counter = next_word(a, b, c, counter)
+        places[np.uint64(2 * pair)] = _place(word & np.uint64(0xFFFFFFFF), one)
+        places[np.uint64(2 * pair + 1)] = _place(word >> np.uint64(32), other)
+    state[0], state[1], state[2], state[3] = a, b, c, counter
 
 
 @loops
 def _add_draws(
-    counts: Array, bits: Array, first: int, ends: Array, guide: Array, result: Array
+    state: Array, control: _Inverse, treatment: _Inverse, before: Array, after: Array
 ) -> None:
-    for trial in range(len(counts)):
-        uniform = bits[trial]
-        index = np.uint64(guide[uniform >> np.uint32(32 - _GUIDE_BITS)])
-        while ends[index] <= uniform:
-            index += np.uint64(1)
-        result[trial] = counts[trial] + first + np.int64(index)
+    """The counts are those of every trial's control arm, and then of every treatment arm."""
+    trials = len(before) // 2
+    odd = trials % 2
+    _draw_pairs(state, control, control, after[: trials - odd])
+    _draw_pairs(state, control, treatment, after[trials - odd : trials + odd])
+    _draw_pairs(state, treatment, treatment, after[trials + odd :])
+    for k in range(len(before)):
+        after[k] += before[k] + (control.first if k < trials else treatment.first)
 
 
 @kernel
@@ -165,9 +190,9 @@ class LatticeSampling(SamplingModel):
         raise NotImplementedError
 
     def sampler(self, looks: Sequence[Look], truth: TrueParameters) -> Sampler:
-        drawer = functools.cache(_Drawer)
+        inverse = functools.cache(_Inverse.of)
         steps = np.diff([look.sizes for look in looks], axis=0, prepend=0).tolist()
-        drawers = [list(map(drawer, self.distributions(Sizes(*step), truth))) for step in steps]
+        inverses = [list(map(inverse, self.distributions(Sizes(*step), truth))) for step in steps]
         most = max(
             _counts(distribution).stop
             for distribution in self.distributions(looks[-1].sizes, truth)
@@ -175,14 +200,11 @@ class LatticeSampling(SamplingModel):
         kind = np.uint16 if most < 30_000 else np.int64
 
         def sample(random: np.random.Generator, trials: int) -> Iterator[SimulatedData]:
-            control = treatment = np.zeros(trials, kind)
-            state, words = random.bit_generator.state["state"]["state"], np.empty(trials, np.uint64)
-            bits = words.view(np.uint32)
-            for look, (first, second) in zip(looks, drawers, strict=True):
-                fill_with_bits(state, words)
-                control = first.added_to(control, bits[:trials])
-                treatment = second.added_to(treatment, bits[trials:])
-                yield SimulatedData(*self.arms(look.sizes, control, treatment))
+            state, counts = random.bit_generator.state["state"]["state"], np.zeros(2 * trials, kind)
+            for look, (control, treatment) in zip(looks, inverses, strict=True):
+                before, counts = counts, np.empty_like(counts)
+                _add_draws(state, control, treatment, before, counts)
+                yield SimulatedData(*self.arms(look.sizes, counts[:trials], counts[trials:]))
 
         return sample
 

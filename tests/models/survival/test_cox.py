@@ -9,7 +9,7 @@ from scipy import stats
 from statsmodels.duration.hazard_regression import PHReg
 
 import bgsd
-from bgsd._models.survival.risk_sets import by_stay, cox_at
+from bgsd._models.survival.risk_sets import fit_cox
 
 pytestmark = pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
 
@@ -53,12 +53,9 @@ def test_a_simulated_look_has_the_estimate_of_its_patients(time):
     entries, failures = np.sort(random.uniform(0, 10, 150)), 5 * random.weibull(0.5, 150)
     stays = np.minimum(failures, np.minimum(random.exponential(20, 150), 8))
     ends = np.where(stays == failures, entries + failures, np.inf)
-    people, work = (
-        np.array([entries, stays, ends, np.arange(150) % 2]),
-        np.empty((3, 152), np.int64),
-    )
-    order = work[0, : by_stay(entries, stays, 40.0, work)]
-    estimate, information = cox_at(people, 150, order, time, np.empty(150))
+    people, fits = np.array([entries, stays, ends, np.arange(150) % 2]), np.empty((2, 2, 1))
+    fit_cox(people, np.array([[0, 150]]), np.array([[time], [40.0]]), fits)
+    estimate, information = fits[0, :, 0]
     seen = entries < time
     data = np.minimum(stays, time - entries)[seen], (ends <= time)[seen], people[3, seen]
     assert (estimate, information**-0.5) == pytest.approx(fitted(*data), abs=1e-7)
