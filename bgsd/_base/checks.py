@@ -59,7 +59,7 @@ def _plain(value: Any) -> object:
 
 def number(key: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite number in [low, high]."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         raise InputError(key, value, "must be a number")
     if not abs(cast(float, value)) < 1e300:
         raise InputError(key, value, "must be a finite number")
@@ -104,8 +104,11 @@ def choice(key: str, value: object, options: Iterable[str]) -> str:
     raise InputError(key, value, f"must be one of {', '.join(options)}{hint}")
 
 
+_LISTS = list | tuple | range
+
+
 def is_list(value: object) -> bool:
-    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+    return isinstance(value, _LISTS) or getattr(value, "ndim", 0) > 0
 
 
 def listed(value: Any) -> tuple[Any, ...]:

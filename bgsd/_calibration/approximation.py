@@ -7,7 +7,7 @@ evaluated, and says how badly it fits. It only suggests what the search should t
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,8 @@ from bgsd._design.rules import first_criterion
 from bgsd._design.targets import Spending, Targets
 from bgsd._models.registry import overall_effect
 
-MOST_LOOKS = 20
+MOST_LOOKS = 100
+_FEW_LOOKS = 20
 CLOSE_FIT = 0.006  # up to this misfit, its optimum needs no more search
 _NEVER = 9.0  # a level that no statistic passes
 _POWER_PRICE = 20.0  # of power short of the target, in units of the objective
@@ -45,26 +46,53 @@ class _Results(NamedTuple):
     futility: Array
 
 
+def _carried(
+    mass: Array, before: Array, to: Array, weight: Callable[[Array], Array], own: Array
+) -> Array:
+    """For each place ``to``, the sum of the mass ``before``, weighted by a function of the gap.
+
+    The axes are scenario, design and place. Only the designs in ``own`` have weights of their own,
+    and the others share the first's.
+    """
+    weights = weight(to[:, own, None, :] - before[:, own, :, None])
+    sums = mass @ weights[:, 0]
+    sums[:, own[1:]] = (mass[:, own[1:], None, :] @ weights[:, 1:])[:, :, 0]
+    return np.asarray(sums)
+
+
+def _bell(gaps: Array) -> Array:
+    np.negative(np.square(gaps, out=gaps), out=gaps)
+    return np.asarray(np.exp(gaps, out=gaps))
+
+
 def crossings(upper: Array, lower: Array, fractions: Array, drift: Array) -> tuple[Array, Array]:
-    """The chances of first passing each bound at each look. Looks are the last axis."""
+    """The chances of first passing each bound, by scenario, design and look.
+
+    It is quickest where each design differs from the first at only one look, as for a slope.
+    """
     upper, lower, fractions, drift = np.broadcast_arrays(upper, lower, fractions, drift)
-    nodes, weights = gauss_legendre(round(13 * math.sqrt(upper.shape[-1])))
     spreads, steps = np.sqrt(fractions), np.sqrt(np.diff(fractions, prepend=0))
     tops, bottoms = (own * spreads - drift * fractions for own in (upper, np.minimum(lower, upper)))
+    lows, highs = (own.clip(-5.5 * spreads, 5.5 * spreads) for own in (bottoms, tops))
+    differs = np.any([own != own[:, :1] for own in (tops, bottoms, fractions)], axis=(0, 1))
+    differs[:, 1:] |= differs[:, :-1]
+    differs[0] = True
     places, mass = np.zeros((*upper.shape[:-1], 1)), np.ones((*upper.shape[:-1], 1))
-    above, below = np.empty(upper.shape), np.empty(upper.shape)
-    for look in range(upper.shape[-1]):
-        top, bottom, step, spread = (
-            own[..., look, None] for own in (tops, bottoms, steps, spreads)
+    (above, below), count = np.empty((2, *upper.shape)), upper.shape[-1]
+    for look in range(count):
+        top, bottom, low, high, step = (
+            own[..., look, None] for own in (tops, bottoms, lows, highs, steps)
         )
-        above[..., look] = np.sum(mass * special.ndtr((places - top) / step), axis=-1)
-        below[..., look] = np.sum(mass * special.ndtr((bottom - places) / step), axis=-1)
-        if look + 1 < upper.shape[-1]:
-            low, high = (own.clip(-5.5 * spread, 5.5 * spread) for own in (bottom, top))
-            before, places = places, low + (high - low) * nodes
-            gaps = (places / step)[..., None] - (before / step)[..., None, :]
-            density = np.einsum("...ij,...j", np.exp(-0.5 * gaps * gaps), mass)
-            mass = density * weights * (high - low) / (step * math.sqrt(2 * math.pi))
+        own, before = np.flatnonzero(differs[:, look]), places / step
+        above[..., look] = _carried(mass, -before, -top / step, special.ndtr, own)[..., 0]
+        below[..., look] = _carried(mass, before, bottom / step, special.ndtr, own)[..., 0]
+        if look + 1 < count:
+            nodes, weights = gauss_legendre(
+                round(13 * math.sqrt(min(count, max(look, _FEW_LOOKS))))
+            )
+            places, scale = low + (high - low) * nodes, math.sqrt(2)
+            density = _carried(mass, before / scale, places / (step * scale), _bell, own)
+            mass = density * (weights * (high - low) / (step * math.sqrt(2 * math.pi)))
     return above, below
 
 
@@ -72,6 +100,12 @@ def _levels(thresholds: tuple[float | None, ...]) -> Array:
     return np.asarray(special.ndtri([1 if own is None else own for own in thresholds])).clip(
         -_NEVER, _NEVER
     )
+
+
+def _alone(spending: Spending, total: float, fractions: Iterable[float]) -> Array:
+    """The levels that would spend all that is due by these fractions, were there no other look."""
+    levels = -special.ndtri([spending.spent(total, at) for at in fractions])
+    return np.asarray(levels.clip(max=OFF + 0.5))
 
 
 def _vector(design: Design) -> Array:
@@ -136,21 +170,31 @@ class NormalApproximation:
         spent = (own.cumsum(axis=1) for own in (above[0], above[1], below[1]))
         return _Results(np.array(self._spec.weights) @ costs, *spent)
 
-    def _spending_gaps(self, targets: Targets, vectors: Array, found: _Results) -> list[Array]:
-        """Zero where a spending function is followed, on the scale of probits."""
+    def _spending_gaps(
+        self, targets: Targets, vectors: Array, found: _Results
+    ) -> list[list[Array]]:
+        """For alpha and for beta, how much more than a spending function is spent, in probits."""
         *levels, fractions = self._split(vectors)
         alpha = (targets.boundary, targets.alpha, found.errors * self._error_scale, levels[0])
         beta = (targets.futility, 1 - (targets.power or 0), found.futility, levels[1])
-        gaps = []
-        for spending, total, spent, own in (alpha, beta):
+        both: list[list[Array]] = [[], []]
+        for gaps, (spending, total, spent, own) in zip(both, (alpha, beta), strict=True):
+            if not isinstance(spending, Spending):
+                continue
+            times, places = np.unique(fractions, return_inverse=True)
+            shares = np.array([spending.spent(total, at) for at in times])[places]
+            wanted, got = (special.ndtri(each.clip(1e-30, 0.99)) for each in (shares, spent))
             for look in np.flatnonzero(own[0, : self._looks - 1] < _NEVER):
-                if isinstance(spending, Spending):
-                    shares = [spending.spent(total, at) for at in fractions[:, look]]
-                    wanted, got = special.ndtri(np.clip([shares, spent[:, look]], 1e-30, 0.99))
-                    gaps.append(got - wanted.clip(min=-OFF))
-        return gaps
+                # Of the looks that may spend next to nothing, only the last can be asked to spend it.
+                if look + 2 < self._looks and wanted[0, look + 1] < -OFF:
+                    gaps.append(OFF + 0.5 - own[:, look])
+                else:
+                    gaps.append(got[:, look] - wanted[:, look].clip(min=-OFF))
+        return both
 
-    def _freedom(self, targets: Targets) -> tuple[Array, Array, list[tuple[float, float]]]:
+    def _freedom(
+        self, targets: Targets, is_limit: bool
+    ) -> tuple[Array, Array, list[tuple[float, float]]]:
         """A start, the directions in which this family may leave it, and how far."""
         design, count = self._spec.design, self._looks
         start = _vector(design)
@@ -159,10 +203,14 @@ class NormalApproximation:
         ties = {"constant": [active], "haybittle_peto": [active[:-1], active[-1:]]}
         groups = [g for g in ties.get(str(targets.boundary), [[look] for look in active]) if g]
         upper[active] = special.ndtri(1 - targets.alpha) + 0.5
+        if isinstance(targets.boundary, Spending) and (is_limit or count > _FEW_LOOKS):
+            upper[active] = _alone(targets.boundary, targets.alpha, np.r_[fractions, 1][active])
         ranges = [(0.0, OFF + 0.5)] * len(groups)
         for look in futile_looks(design) if targets.futility != "fixed" else ():
-            share = fractions[look]
-            stops[look] = self._drift * (self._margins[look] - 1) * math.sqrt(share) + 2.2
+            share, errors = fractions[look], 2.2
+            if is_limit and isinstance(targets.futility, Spending):
+                errors = _alone(targets.futility, 1 - (targets.power or 0), [share])[0]
+            stops[look] = self._drift * (self._margins[look] - 1) * math.sqrt(share) + errors
             groups, ranges = [*groups, [count + look]], [*ranges, (LOWEST_FUTILITY, 8.0)]
         for look in range(count - 1) if targets.timing == "free" else ():
             groups, ranges = [*groups, [2 * count - 1 + look]], [*ranges, (0.02, 0.98)]
@@ -171,10 +219,20 @@ class NormalApproximation:
         return start, directions, [(a - z, b - z) for (a, b), z in zip(ranges, here, strict=True)]
 
     def best(self, targets: Targets, ease: float = 0.0) -> Suggestion:
-        """The optimum in a family, with the power target eased by this much."""
+        """The optimum in a family, with the power target eased by this much.
+
+        Beta cannot all be spent once the boundaries meet. So if the search fails, a second one takes
+        its spending function only as a limit.
+        """
+        found = self._optimum(targets, ease, False)
+        if math.isnan(found.cost) and isinstance(targets.futility, Spending):
+            return self._optimum(targets, ease, True)
+        return found
+
+    def _optimum(self, targets: Targets, ease: float, is_limit: bool) -> Suggestion:
         from scipy import optimize
 
-        start, directions, bounds = self._freedom(targets)
+        start, directions, bounds = self._freedom(targets, is_limit)
 
         @functools.lru_cache(4)
         def figures(key: bytes, with_slopes: bool) -> list[Array]:
@@ -188,7 +246,11 @@ class NormalApproximation:
             positive = [room, 10 * (power - (targets.power or 0))]
             if targets.timing == "free":
                 positive += list(np.diff(self._split(vectors)[2]).T - 0.02)
-            zero = self._spending_gaps(targets, vectors, found)
+            zero, beta = self._spending_gaps(targets, vectors, found)
+            if is_limit:
+                positive += [-gap for gap in beta]
+            else:
+                zero += beta
             values = [
                 found.cost + rows[:, -1],
                 np.array(positive),

@@ -23,7 +23,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import note
 from bgsd._base.progress import during
-from bgsd._base.runtime import Array
+from bgsd._base.runtime import Array, serial_blas
 from bgsd._calibration.choices import choices_made
 from bgsd._calibration.intervals import Interval, Tidied, tidied
 from bgsd._calibration.search import Schedules, Search, Solver, best_within, shortest_at_this_size
@@ -177,7 +177,7 @@ class _Certifier:
     def solve(self, spec: Specification, rival: Candidate | None) -> Candidate:
         """Search, bound the error, and search again with the worst value added until it holds."""
         controls, room = self._controls, self._allowed
-        found = Search(spec, self._first, room, self._schedules).run()
+        found = Search(spec, self._first, room, self._schedules).run(rival)
         while found.slack >= 0 and (rival is None or found.rank < rival.rank):
             bound = bounded_error(found.design, *spec.control_range, _BOUND_TOLERANCE)
             if bound.bound <= spec.targets.alpha:
@@ -394,7 +394,8 @@ def find_design(
     asked = method
     method, notes = choose_method(asked, [design], [*spec.truths, *spec.held, *nulls])
     if method == "exact":
-        found, written, type1 = _calibrate_exactly(spec)
+        with serial_blas():  # set once here, since each change of BLAS's threads costs time
+            found, written, type1 = _calibrate_exactly(spec)
         if obstacle := _obstacle(spec, type1, nulls):
             refuse_exact(asked, obstacle, is_calibrated=True)
             method, notes = "simulation", [note("simulated", obstacle=obstacle, is_calibrated=True)]

@@ -38,7 +38,7 @@ from bgsd._design.design import Design, with_looks
 from bgsd._design.looks import CONTINUOUS, Looks
 from bgsd._design.reshaping import has_one_ratio, rescaled
 from bgsd._design.rules import CONFLICT, Predictive
-from bgsd._design.targets import Spending
+from bgsd._design.targets import Spending, Targets
 from bgsd._engines.result import performance
 
 _PLACES = 200  # for looks that need not be whole
@@ -115,6 +115,7 @@ class Schedules:
 
 _TIME_SCALE = 4.0  # a quarter of the trial counts as much as one unit of z
 _SPARE_POWER = 3e-4
+_FAR_BEHIND = 0.04  # of a full trial; twice what a local search has been seen to gain
 
 
 def _can_approximate(spec: Specification) -> bool:
@@ -221,8 +222,11 @@ class Search:
         times = _TIME_SCALE * suggestion.fractions if self._moves else np.empty(0)
         return self._candidate(np.r_[levels, stops, times])
 
-    def _follow_the_approximation(self) -> bool:
-        """Try its optimum, refit it there and try again. Whether that can be taken as the best."""
+    def _follow_the_approximation(self, rival: Candidate | None) -> bool:
+        """Try its optimum, refit it there and try again. Whether that settles the search.
+
+        It does if the fit is close, or if both the fit and the engine leave the ``rival`` far ahead.
+        """
         seen = self._start(special.ndtri(1 - self._targets.alpha) + 0.6)
         for _ in range(2):
             model = NormalApproximation(self._spec, seen)
@@ -235,7 +239,8 @@ class Search:
         best = self._best()
         close = CLOSE_FIT + 3 * best.noise
         is_close = model.misfit < close and best.cost < suggestion.cost + close
-        return is_close and best.slack >= 0
+        lead = min(best.cost, suggestion.cost) - rival.cost if rival and rival.slack >= 0 else 0
+        return (is_close or lead > max(model.misfit, _FAR_BEHIND)) and best.slack >= 0
 
     def _move_looks(self) -> None:
         """The steps in the objective trap a local search, so whole schedules are tried first."""
@@ -255,12 +260,12 @@ class Search:
         self._to_the_edge(precision=1e-3)
         return self._best()
 
-    def run(self) -> Candidate:
+    def run(self, rival: Candidate | None = None) -> Candidate:
         """The best design, or the nearest miss."""
         # Simulated trials are searched directly, but for futility, which has no other good start.
         is_guided = not self._assessor.resolution or self._targets.futility != "fixed"
         is_guided &= bool(self._free or self._moves)
-        if is_guided and _can_approximate(self._spec) and self._follow_the_approximation():
+        if is_guided and _can_approximate(self._spec) and self._follow_the_approximation(rival):
             return self._best()
         lone = float(special.ndtri(1 - self._targets.alpha))
         for level in [*(lone + rise for rise in (0.6, 0.9, 1.3, 2.0)), OFF]:
@@ -319,10 +324,15 @@ def best_within(spec: Specification, solve: Solver) -> Candidate:
     """For the smallest size, any design that meets the targets will do."""
     best, others = solve(spec, None), _narrower(spec)
     model = NormalApproximation(spec, best) if others and _can_approximate(spec) else None
+    behind: list[Targets] = []  # the families within one that is behind
     for other in others:
         if best.slack >= 0 and spec.targets.objective == "max_n":
             break
-        if best.slack < 0 or model is None or not _is_behind(model, other, best):
+        if other.targets in behind:
+            continue
+        if best.slack >= 0 and model is not None and _is_behind(model, other, best):
+            behind += [own.targets for own in _narrower(other)]
+        else:
             best = min(best, solve(other, best), key=lambda candidate: candidate.rank)
     return best
 

@@ -23,7 +23,7 @@ from bgsd._calibration.intervals import Attainable, calibrated_looks, sharing
 from bgsd._calibration.specification import Specification
 from bgsd._calibration.type1 import as_tested
 from bgsd._design.design import Design
-from bgsd._design.reshaping import with_futility, with_thresholds
+from bgsd._design.reshaping import with_thresholds
 from bgsd._design.rules import CONFLICT, EFFICACY, FUTILITY
 from bgsd._design.targets import Spending
 from bgsd._engines.cache import Trials
@@ -50,6 +50,13 @@ class _Known:
                 (self._fails, z) if error <= self._allowed else (z, self._holds)
             )
         return z >= self._holds
+
+    def bracket(self, near: float, floor: float, step: float) -> None:
+        """Take growing steps from ``near``, until one passes the root."""
+        holds = self.holds(near)
+        step = -step if holds else step
+        while floor < near + step < OFF and self.holds(near + step) == holds:
+            step *= 16 if abs(step) < 1e-3 else 4
 
     def narrow(self, low: float, high: float, precision: float) -> None:
         """Follow secants to the root of a smooth error, while they stay between these ends.
@@ -81,14 +88,16 @@ def lowest(
 ) -> float:
     """The least z whose error, which never rises with z, is allowed.
 
-    Bisection fixes the answer. For a smooth error, secants first settle most of its steps; they
-    start from ``near``, if there is such a better guess, and otherwise from ``guess``.
+    Bisection from ``guess`` fixes the answer, and a quicker search first settles most of its steps.
+    That starts from ``near``, if there is such a better guess. For a smooth error it follows secants.
     """
     known = _Known(error, allowed)
-    near = guess if math.isnan(near) else near
+    near = guess if math.isnan(near) and is_smooth else near
     if is_smooth and floor < near < OFF:
         known.holds(near + (-1e-3 if known.holds(near) else 1e-3))
         known.narrow(floor, OFF, precision)
+    elif floor < near < OFF:
+        known.bracket(near, floor, precision)
     low = high = min(max(guess, floor), OFF)
     step = 0.02
     while low > floor and known.holds(low):
@@ -219,6 +228,7 @@ class Thresholds:
             self._precision = min(10.0**-self._targets.digits, 2e-4)
         self.active, self.futile = (calibrated_looks(spec, rule) for rule in Levels._fields)
         self._last = float(special.ndtri(1 - self._targets.alpha))
+        self._latest: dict[tuple[str, int], float] = {}  # the levels last found by spending
         self._spent: LRUCache[object, Array] = LRUCache(64)
         self._written: LRUCache[object, float | None] = LRUCache(4096)
 
@@ -247,8 +257,7 @@ class Thresholds:
             {look: self._threshold(design, rule, look, z) for look, z in own.items()}
             for rule, own in levels._asdict().items()
         )
-        design = with_futility(design, futility) if futility else design
-        return with_thresholds(design, [efficacy.get(look) for look in range(len(design.looks))])
+        return with_thresholds(design, list(map(efficacy.get, range(len(design.looks)))), futility)
 
     def alpha_spent(self, design: Design, levels: Levels, looks: int | None = None) -> Array:
         """The greatest type I error among the nulls, up to each look."""
@@ -278,9 +287,9 @@ class Thresholds:
         allowed, guess = min(share, self._allowed), float(-special.ndtri(share))
         earlier = [levels.efficacy.get(look - back, OFF) for back in (1, 2, 3)]
         trend = 3 * (earlier[0] - earlier[1]) + earlier[2] if max(earlier) < OFF else math.nan
-        level = lowest(
-            error, allowed, guess, self._precision, is_smooth=self._is_smooth, near=trend
-        )
+        near = trend if self._is_smooth else self._latest.get(("efficacy", look), math.nan)
+        level = lowest(error, allowed, guess, self._precision, is_smooth=self._is_smooth, near=near)
+        self._latest["efficacy", look] = level
         levels.efficacy[look] = level if share > self._assessor.resolution else max(level, guess)
 
     def _spend_beta(self, design: Design, levels: Levels, look: int, share: float) -> None:
@@ -294,12 +303,12 @@ class Thresholds:
         near = -special.ndtri(share) - drift * math.sqrt(
             design.looks.at[look] / design.looks.at[-1]
         )
-        how: dict[str, Any] = {
-            "is_smooth": self._is_smooth,
-            "floor": LOWEST_FUTILITY,
-            "near": guess or float(near),
-        }
-        levels.futility[look] = lowest(error, share, guess, self._precision, **how)
+        near = (
+            guess or float(near) if self._is_smooth else self._latest.get(("futility", look), near)
+        )
+        how: dict[str, Any] = {"is_smooth": self._is_smooth, "floor": LOWEST_FUTILITY, "near": near}
+        level = lowest(error, share, guess, self._precision, **how)
+        levels.futility[look] = self._latest["futility", look] = level
 
     def _hold_alpha(self, design: Design, levels: Levels) -> None:
         tied = self.active if self._targets.boundary == "constant" else self.active[-1:]

@@ -11,9 +11,16 @@ from bgsd._design.looks import CONTINUOUS, Looks, arm_sizes, with_pending_as
 from bgsd._design.rules import AnyOf, Criterion, first_criterion, with_first_probability
 
 
-def with_thresholds(design: Design, thresholds: Sequence[float | None]) -> Design:
-    """New probabilities for the first efficacy criterion."""
-    return design.replace(efficacy=with_first_probability(design.efficacy, thresholds))
+def with_thresholds(
+    design: Design,
+    thresholds: Sequence[float | None],
+    futility: Mapping[int, float | None] | None = None,
+) -> Design:
+    """New probabilities for the first efficacy criterion, and any as in `with_futility`."""
+    return design.replace(
+        efficacy=with_first_probability(design.efficacy, thresholds),
+        futility=_futility_rule(design, futility) if futility else design.futility,
+    )
 
 
 def futile_looks(design: Design) -> list[int]:
@@ -28,11 +35,15 @@ def futile_looks(design: Design) -> list[int]:
     return [look for look in possible if interim[look] is not None] or possible
 
 
-def with_futility(design: Design, by_look: Mapping[int, float | None]) -> Design:
-    """New probabilities at these looks for the first futility criterion, or for one at the null."""
+def _futility_rule(design: Design, by_look: Mapping[int, float | None]) -> AnyOf:
     thresholds = [by_look.get(look, own) for look, own in enumerate(design.thresholds("futility"))]
     rule = design.futility if design.futility.groups else AnyOf(Criterion(None, design._plan.null))
-    return design.replace(futility=with_first_probability(rule, thresholds))
+    return with_first_probability(rule, thresholds)
+
+
+def with_futility(design: Design, by_look: Mapping[int, float | None]) -> Design:
+    """New probabilities at these looks for the first futility criterion, or for one at the null."""
+    return design.replace(futility=_futility_rule(design, by_look))
 
 
 def with_constant_thresholds(

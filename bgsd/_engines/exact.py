@@ -18,6 +18,7 @@ import numpy as np
 from bgsd._base.progress import counted
 from bgsd._base.runtime import Array, Memo, checkpoint, reuse_freed_memory, serial_blas
 from bgsd._design.design import Design
+from bgsd._design.looks import Look
 from bgsd._design.plan import Course, Setting
 from bgsd._design.rules import CONTINUE
 from bgsd._engines.result import Tally, with_follow_ups
@@ -36,6 +37,7 @@ class ExactEngine:
         self._exact, self._truths = model_in(setting).exact, truths
         self._grids, self._states = Memo(), Memo(memory)
         self._numbers: dict[Hashable, int] = {}  # of the steps seen, which make short keys
+        self._groups: dict[Look, list[tuple[int, ...]]] = {}  # by the last look
         reuse_freed_memory()
 
     @classmethod
@@ -46,7 +48,7 @@ class ExactEngine:
         plan = designs[0]._plan
         return cls(plan.setting, truths, 48 * 2**20 if len(designs) > 1 or plan.branches else 0)
 
-    def _groups(self, design: Design) -> list[tuple[int, ...]]:
+    def _grouped(self, design: Design) -> list[tuple[int, ...]]:
         """Scenarios that lie far apart get grids of their own."""
         if len(self._truths) == 1:
             return [(0,)]
@@ -80,7 +82,8 @@ class ExactEngine:
             if (kept := self._states.find(key[: count + 1])) is not None:
                 done, (outcomes, state) = count, kept
                 break
-        for look in counted(range(done // 2, len(frames)), "Evaluating", "looks"):
+        left = range(done // 2, len(frames))
+        for look in counted(left, "Evaluating", "looks") if len(left) > 1 else left:
             checkpoint()
             here = grid(look)
             if done <= 2 * look:
@@ -98,7 +101,8 @@ class ExactEngine:
         plan = design._plan
         main = Course(plan.looks, plan.rules[:first_looks])
         branches = {look: own for look, own in plan.branches.items() if look < len(main.rules)}
-        groups = self._groups(design)
+        if (groups := self._groups.get(plan.looks[-1])) is None:
+            groups = self._groups[plan.looks[-1]] = self._grouped(design)
 
         def follow(course: Course) -> Array:
             course = course if obey_futility else course.ignoring_futility()

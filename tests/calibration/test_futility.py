@@ -101,9 +101,28 @@ def test_the_approximation_is_exact_for_a_flat_normal_design():
     rules = {"efficacy": special.ndtr(upper), "futility": special.ndtr(-lower[:2])}
     design = FLAT.replace(**{rule: Criterion(own.tolist()) for rule, own in rules.items()})
     exact = bgsd.evaluate(design, BOTH)["H1"]
-    above, below = crossings(upper, lower, np.arange(1, 4) / 3, np.array(0.29 * 150**0.5))
-    assert above == pytest.approx(exact.efficacy_by_look, abs=1e-6)
-    assert below == pytest.approx(exact.futility_by_look, abs=1e-6)
+    drift = np.full((1, 1, 1), 0.29 * 150**0.5)
+    above, below = crossings(upper, lower, np.arange(1, 4) / 3, drift)
+    assert above[0, 0] == pytest.approx(exact.efficacy_by_look, abs=1e-6)
+    assert below[0, 0] == pytest.approx(exact.futility_by_look, abs=1e-6)
+
+
+def test_designs_that_share_work_have_the_crossings_that_they_have_alone():
+    first = np.r_[np.linspace(3, 2, 6), np.linspace(-1, 2, 6), np.arange(1, 7) / 6]
+    rows, drift = first + 0.05 * np.eye(19, 18, -1), np.array([0, 2.5])[:, None, None]
+    alone = [crossings(*np.hsplit(row[None], 3), drift) for row in rows]
+    together = np.array(crossings(*np.hsplit(rows, 3), drift))
+    assert together == pytest.approx(np.concatenate(alone, axis=2), abs=1e-14)
+
+
+def test_many_looks_with_free_rules_beat_the_spending_functions():
+    design, aims = FLAT.replace(looks=Looks.equal(24, 600)), {"alpha": 0.025, "power": 0.9}
+    spent = Targets(**aims, boundary=Spending("pocock"), futility=Spending("pocock"))
+    found, rival = (
+        bgsd.calibrate(design, BOTH, own) for own in (Targets(**aims, futility="free"), spent)
+    )
+    assert found.power >= 0.9 and found.type1_max <= 0.025
+    assert found.expected_n < rival.expected_n
 
 
 def test_adrenal_needs_far_fewer_patients_with_futility_calibrated(tmp_path):

@@ -22,6 +22,7 @@ from bgsd._priors.mixture import Arm, Family, Mixture, arrays
 _SPREAD = np.array([3.75, 7.5, 30, 120, 1e3, 1e5])
 STEPS = np.r_[-_SPREAD[::-1], 0, _SPREAD]
 """Standard deviations from a peak at which quadrature starts its panels."""
+_FEW = 6
 
 
 class Piece(NamedTuple):
@@ -76,6 +77,40 @@ def _bell(own: Link, link: Link, weight: float, keys: Mapping[str, float]) -> Pi
     return Piece(bell if own is link else moved, marks, (places[0], places[1]))
 
 
+def _peak(piece: Piece) -> tuple[float, float]:
+    """Its place and its standard deviation."""
+    before, centre, after = piece.marks[len(_SPREAD) - 1 : len(_SPREAD) + 2]
+    return centre, (after - before) / (2 * _SPREAD[0])
+
+
+def _merged(pieces: list[Piece]) -> Piece:
+    def log_density(x: Array) -> Array:
+        logs = np.array([piece.log_density(x) for piece in pieces])
+        top = np.fmax(logs.max(axis=0), -1e300)
+        with np.errstate(divide="ignore"):
+            return np.asarray(top + np.log(np.exp(logs - top).sum(axis=0)))
+
+    centres, widths = np.transpose(list(map(_peak, pieces)))
+    middle, width = (centres.min() + centres.max()) / 2, widths.max() + np.ptp(centres) / 8
+    return pieces[0]._replace(log_density=log_density, marks=middle + STEPS * width)
+
+
+def _fewer(pieces: list[Piece]) -> list[Piece]:
+    """Of many pieces, those that overlap and are of a like width are integrated as one."""
+    if len(pieces) <= _FEW or any(len(piece.marks) != len(STEPS) for piece in pieces):
+        return pieces
+    groups: list[list[Piece]] = []
+    for piece in sorted(pieces, key=_peak):
+        for group in groups:
+            centres, widths = np.transpose(list(map(_peak, [*group, piece])))
+            if np.ptp(centres) <= 4 * widths.min() and widths.max() <= 2 * widths.min():
+                group.append(piece)
+                break
+        else:
+            groups.append([piece])
+    return [_merged(group) if len(group) > 1 else group[0] for group in groups]
+
+
 def pieces_of(prior: Prior, link: Link) -> list[Piece]:
     """Beta, gamma and flat priors go on their own links; a flat one is that for a rate."""
     if isinstance(prior, FlatPrior):
@@ -84,9 +119,10 @@ def pieces_of(prior: Prior, link: Link) -> list[Piece]:
         return [_bell(FAMILIES[prior.family].link, link, 1.0, prior.parameters)]
     components = zip(prior.weight, *prior.parameters.values(), strict=True)
     if prior.family in ("beta", "gamma"):
-        return list(itertools.starmap(_beta if prior.family == "beta" else _gamma, components))
+        build = _beta if prior.family == "beta" else _gamma
+        return _fewer(list(itertools.starmap(build, components)))
     own = prior._conjugate.link
-    return [_bell(own, link, w, {"mean": mean, "sd": sd}) for w, mean, sd in components]
+    return _fewer([_bell(own, link, w, {"mean": mean, "sd": sd}) for w, mean, sd in components])
 
 
 def log_marginal(prior: Prior, family: Family, arm: Arm) -> Array:

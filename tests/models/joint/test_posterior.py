@@ -162,6 +162,18 @@ BINARY = {
         (500, 120),
         WHOLE,
     ),
+    "many components": (
+        BetaPrior(2 + 6 * np.arange(12), 70 - 5 * np.arange(12), weight=[1 / 12] * 12),
+        LogNormalPrior(
+            np.linspace(-0.9, 0.5, 16), [0.1, 0.15, 0.07, 0.01] * 4, weight=[1 / 16] * 16
+        ),
+        "odds_ratio",
+        "risk_difference",
+        -0.05,
+        (100, 35),
+        (100, 24),
+        WHOLE,
+    ),
     "a million patients": (
         BetaPrior(1, 1),
         Density("log_normal", mean=0, sd=0.004),
