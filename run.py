@@ -49,8 +49,7 @@ def set_up(extras: set[str]) -> None:
         sys.exit("Python could not make the environment .venv.")
     project = f".[{','.join(sorted(extras))}]" if extras else "."
     # pip names each package as it comes, which shows a person that it is at work.
-    quiet = "" if sys.stdout.isatty() else "--quiet"
-    run(f"python -m pip install {quiet} --constraint constraints.txt --editable {project}")
+    run(f"python -m pip install --constraint constraints.txt --editable {project}")
     ready.write_text(" ".join([wanted, *sorted(extras)]), encoding="utf-8")
 
 

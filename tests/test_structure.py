@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import bgsd
 from bgsd._base.runtime import serial_blas
-from bgsd._display import monitoring_sentences, sentences
+from bgsd._display import monitoring_sentences, sentences, waiting_sentences
 from bgsd._models.registry import MODELS
 
 TREES = {path: ast.parse(path.read_text("utf-8")) for path in (ROOT / "bgsd").rglob("*.py")}
@@ -24,7 +24,7 @@ def nodes(kind):
 
 def test_every_finding_has_its_sentence_and_every_sentence_its_finding():
     used, own = set(), {}
-    for file in (sentences, monitoring_sentences):
+    for file in (sentences, monitoring_sentences, waiting_sentences):
         functions = inspect.getmembers(file, inspect.isfunction)
         found = {
             name: f for name, f in functions if f.__module__ == file.__name__ and name[0] != "_"

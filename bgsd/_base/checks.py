@@ -116,9 +116,9 @@ def listed(value: Any) -> tuple[Any, ...]:
     return tuple(value) if is_list(value) else (value,)
 
 
-def in_words(items: Sequence[str]) -> str:
+def in_words(items: Sequence[str], word: str = "and") -> str:
     """Such as "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+    return f" {word} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def plural(noun: str, count: float) -> str:

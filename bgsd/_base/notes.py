@@ -1,7 +1,7 @@
 """How a result gets its words. This is the one place where a lower floor reaches up to the display.
 
 The engine reports a finding by its name and its values, as in ``note("edited", keys=["looks"])``. The
-function of that name in `_display/sentences.py`, or the like file for monitoring, words it.
+function of that name in `_display/sentences.py`, or a like file beside it, words it.
 The display floor is loaded on first use.
 """
 
@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-_SENTENCES = ("sentences", "monitoring_sentences")
+_SENTENCES = ("sentences", "monitoring_sentences", "waiting_sentences")
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 

@@ -1,9 +1,11 @@
-"""One line of progress for someone who is watching, once work has lasted two seconds.
+"""One line of progress for someone who is watching, and a notice of work that will take minutes.
 
-Loops only count. A thread draws the line, so its clock runs during one long step too. Tasks nest:
-the outermost names the work, the first that counts fills the bar, and the innermost is added.
+Loops only count. A thread draws the line once work has lasted two seconds, so its clock runs during one
+long step too. Tasks nest: the outermost names the work, the first that counts fills the bar, and the
+innermost is added. The same thread times the steps, and gives the notice as soon as their pace calls for it.
 """
 
+import math
 import os
 import shutil
 import sys
@@ -14,7 +16,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
-from bgsd._base.notes import defused
+from bgsd._base.notes import defused, note
 
 T = TypeVar("T")
 _Screen = Callable[[str], object]  # shows a line in place of the last; an empty one clears it
@@ -23,16 +25,51 @@ _DELAY = 2.0
 _INTERVAL = 0.2
 
 
-class Task:
-    """Work of ``total`` steps, if that is known, for use in a ``with`` statement."""
+_LONG = 100.0  # seconds still to come that are worth a notice
+_SAMPLE, _FIRST_STEP, _PATIENCE = 3.0, 10.0, 30.0  # seconds before each kind of forecast
+COMPILING = "Compiling for first use"
 
-    def __init__(self, label: str, total: float | None = None, unit: str = "") -> None:
-        self.label, self.total, self.unit = label, total, unit
+
+class Task:
+    """Work of ``total`` steps, if that is known, for use in a ``with`` statement.
+
+    ``shorter`` words what would shorten it. If it takes like steps, ``expected`` is about how many, and
+    ``stride`` how many may be under way at once.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        total: float | None = None,
+        unit: str = "",
+        *,
+        shorter: Callable[[], str] | None = None,
+        expected: float = 0,
+        stride: float = 1,
+    ) -> None:
+        self.label, self.total, self.unit, self.shorter = label, total, unit, shorter
         self.done: float = 0
         self.began = time.monotonic()
+        self._expected, self._stride = expected, stride
+        self._timed: tuple[float, float] = self.began, 0  # from when its pace counts
 
     def advance(self, steps: float = 1) -> None:
         self.done += steps
+        if not self._timed[1]:  # the first step also sets the work up
+            self.retime(time.monotonic())
+
+    def retime(self, now: float) -> None:
+        self._timed = now, self.done
+
+    def forecast(self, now: float) -> float:
+        """The seconds left: 0 if it is too soon to say, and infinite if no end is in sight."""
+        (since, before), left = self._timed, 0.0
+        if now - since >= (_SAMPLE if before else _FIRST_STEP):
+            pace = (now - since) / (self.done - before + self._stride)
+            left = max(self._expected - self.done, 0) * pace
+        is_early = not self.total or self.done < self.total / 4
+        is_overdue = self.shorter and is_early and now - self.began >= _PATIENCE
+        return math.inf if is_overdue and left <= _LONG else left
 
     def __enter__(self) -> "Task":
         _line.add(self)
@@ -51,23 +88,24 @@ class Task:
 
 
 def counted(
-    items: Iterable[T], label: str, unit: str = "", total: int | None = None
+    items: Iterable[T], label: str, unit: str = "", total: int | None = None, **forecast: Any
 ) -> Iterator[T]:
     """The items, as the steps of a task. Loop over this at once: the task lasts until its end."""
-    with Task(label, len(items) if isinstance(items, Sized) else total, unit) as task:
+    with Task(label, len(items) if isinstance(items, Sized) else total, unit, **forecast) as task:
         for item in items:
             yield item
             task.advance()
 
 
 @contextmanager
-def during(label: str, unit: str = "") -> Iterator[None]:
-    """A task of unknown length, as a decorator. `step` counts for it from any depth."""
-    with Task(label, unit=unit):
+def during(label: str, shorter: Callable[[], str] | None = None) -> Iterator[None]:
+    """A task of unknown length, as a decorator."""
+    with Task(label, shorter=shorter):
         yield
 
 
 def step(label: str) -> None:
+    """Count for an open task from any depth."""
     for task in _line.tasks.copy():
         if task.label == label:
             task.advance()
@@ -123,11 +161,16 @@ def _cell() -> _Screen:
     return show
 
 
+def _kernel() -> Any:
+    with suppress(KeyError, AttributeError):
+        return sys.modules["IPython"].get_ipython().kernel
+    return None
+
+
 def _is_in_a_live_cell() -> bool:
     """Programs that run notebooks, such as papermill and nbval, say that no one can type."""
     with suppress(KeyError, AttributeError):
-        request = sys.modules["IPython"].get_ipython().kernel.get_parent()
-        return bool(request["content"]["allow_stdin"])
+        return bool(_kernel().get_parent()["content"]["allow_stdin"])
     return False
 
 
@@ -144,10 +187,12 @@ def shown_by(screen: _Screen) -> Iterator[None]:
         _chosen.reset(token)
 
 
-def _screen() -> _Screen | None:
+def _is_silenced() -> bool:
     processes = sys.modules.get("multiprocessing")
-    if os.environ.get("BGSD_PROGRESS") == "0" or (processes and processes.parent_process()):
-        return None
+    return os.environ.get("BGSD_PROGRESS") == "0" or bool(processes and processes.parent_process())
+
+
+def _screen() -> _Screen | None:
     if screen := _chosen.get():
         return screen
     if _is_in_a_live_cell():
@@ -158,24 +203,46 @@ def _screen() -> _Screen | None:
     return None
 
 
+def _notice(tasks: list[Task], now: float) -> str | None:
+    """Once the work is seen to be long, with the advice of the outermost task that has any."""
+    if any(task.label == COMPILING for task in tasks):
+        for task in tasks:
+            task.retime(now)
+        return None
+    advised = next((task for task in tasks if task.shorter), None)
+    if not (advised and advised.shorter):
+        return None
+    left = max(task.forecast(now) for task in tasks)
+    if left <= _LONG:
+        return None
+    is_known = advised.total and advised.done and advised.forecast(now) == left < math.inf
+    return note("takes_minutes", seconds=left if is_known else None, shorter=advised.shorter())
+
+
 class _Line:
-    """The open tasks of all threads, kept only while someone is watching."""
+    """The open tasks of all threads."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()
         self.tasks: list[Task] = []
         self._ended = threading.Event()
         self._showing: _Screen | None = None
+        self._is_settled = False  # whether a thread is watching these tasks, or none will
 
     def add(self, task: Task) -> None:
         with self._lock:
+            screen = None
             if not self.tasks:
-                if (screen := _screen()) is None:
-                    return
-                self._ended = threading.Event()
-                arguments = (self._draw, screen, self._ended)  # the context says which cell it is
-                threading.Thread(target=copy_context().run, args=arguments, daemon=True).start()
+                self._is_settled = _is_silenced()
+                if not self._is_settled:
+                    # A notebook that a program runs must hold the same outputs every time.
+                    screen = _screen()
+                    self._is_settled = not screen and _kernel() is not None
             self.tasks.append(task)
+            if not self._is_settled and (screen or task.shorter):
+                self._ended, self._is_settled = threading.Event(), True
+                arguments = (self._watch, screen, self._ended)  # the context says which cell it is
+                threading.Thread(target=copy_context().run, args=arguments, daemon=True).start()
 
     def remove(self, task: Task) -> None:
         """With the outermost task go all others, even one that an error has left open."""
@@ -187,11 +254,15 @@ class _Line:
             elif task in self.tasks:
                 self.tasks.remove(task)
 
-    def _draw(self, screen: _Screen, ended: threading.Event) -> None:
+    def _watch(self, screen: _Screen | None, ended: threading.Event) -> None:
+        notice = None
         while not ended.wait(_INTERVAL):
             tasks, now = self.tasks.copy(), time.monotonic()
-            if tasks and now - tasks[0].began >= _DELAY:
-                text = _text(tasks, now)
+            if not notice and (notice := _notice(tasks, now)) and not _chosen.get():
+                with suppress(AttributeError, OSError, ValueError):  # no stream, or a closed one
+                    say(notice)
+            if screen and tasks and now - tasks[0].began >= _DELAY:
+                text = _text(tasks, now) + (f" {notice}" if notice and _chosen.get() else "")
                 with self._lock, suppress(OSError, ValueError):  # a closed terminal
                     if not ended.is_set():
                         self._showing = screen

@@ -20,7 +20,7 @@ from scipy import special
 from threadpoolctl import ThreadpoolController
 
 from bgsd._base.checks import whole
-from bgsd._base.progress import Task
+from bgsd._base.progress import COMPILING, Task
 
 Array = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
@@ -41,7 +41,7 @@ _OPTIONS: dict[str, Any] = {
 def reuse_freed_memory() -> None:
     """Once it has freed a block this large, glibc reuses smaller ones and stops asking for fresh pages.
 
-    Those are a fifth of the time of an exact evaluation. The block is never touched.
+    Those are a fifth of the time of an evaluation. The block is never touched.
     """
     np.empty(2**24, np.uint8)
 
@@ -55,7 +55,7 @@ class _Compiling:
     def run(self, compile: Callable[[object], object], signature: object) -> object:
         with global_compiler_lock:
             if not self._depth and time.monotonic() - self._ended > 1:
-                self._task = Task("Compiling for first use", unit="done")
+                self._task = Task(COMPILING, unit="done")
             with nullcontext() if self._depth else self._task:
                 self._depth += 1
                 try:

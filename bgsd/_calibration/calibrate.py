@@ -22,7 +22,7 @@ from scipy import special
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import note
-from bgsd._base.progress import during
+from bgsd._base.progress import Task, step
 from bgsd._base.runtime import Array, serial_blas
 from bgsd._calibration.choices import choices_made
 from bgsd._calibration.intervals import Interval, Tidied, tidied
@@ -67,6 +67,7 @@ from bgsd._models.registry import model_of, truths_of
 
 _BOUND_TOLERANCE = 1e-6
 _GUESSES = 6
+_FEWEST_DESIGNS = 25  # that any calibration tries
 _RIPPLE_WINDOW = 16
 _SCAN_ALL_BELOW = 120
 _LONGEST_RANGE = 1000  # standard errors; a search evaluates the range many times over
@@ -195,23 +196,26 @@ def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIErr
     bounds: dict[Design, TypeIError] = {}
 
     last, is_whole = spec.design.looks.at[-1], spec.design.looks.unit not in CONTINUOUS
-    step = 1 if is_whole else 10.0 ** (math.floor(math.log10(last)) - 3)  # of the sizes tried
-    first = size = round(last / step)
+    unit = 1 if is_whole else 10.0 ** (math.floor(math.log10(last)) - 3)  # of the sizes tried
+    first = size = round(last / unit)
     least = min(_spacing(spec.design) * least_size(spec.design), size) if is_whole else 1
 
     def sized(steps: int) -> Specification:
-        total = steps if is_whole else float(f"{steps * step:.12g}")
+        total = steps if is_whole else float(f"{steps * unit:.12g}")
         return spec._replace(design=resized(spec.design, total)) if steps != first else spec
 
     @functools.cache
     def solve(size: int) -> Candidate:
-        return best_within(sized(size), _Certifier(sized(size), bounds).solve)
+        found = best_within(sized(size), _Certifier(sized(size), bounds).solve)
+        step("Sizing")
+        return found
 
     if spec.targets.objective == "max_n":
         # Thresholds cut to a few digits, or tried from only a few starts, make a saw-tooth too.
         is_settled = not (spec.targets.digits or leaves_choices(spec.design, spec.targets))
         is_smooth = model_of(spec.design).exact.is_smooth and is_settled
-        size = _smallest_exactly(solve, spec.targets, size, least, is_smooth)
+        with Task("Sizing", unit="sizes", expected=4 + (0 if is_smooth else _RIPPLE_WINDOW)):
+            size = _smallest_exactly(solve, spec.targets, size, least, is_smooth)
         solver = _Certifier(sized(size), bounds).solve
         found = shortest_at_this_size(sized(size), solve(size), solver)
     else:
@@ -286,11 +290,14 @@ class _Cached:
             return spec._replace(design=resized(spec.design, size))
 
         def solve(size: float) -> Candidate:
-            return best_within(sized(size), self._solver(sized(size).design, nulls))
+            found = best_within(sized(size), self._solver(sized(size).design, nulls))
+            step("Sizing")
+            return found
 
         if spec.targets.objective != "max_n":
             return solve(spec.design.looks.at[-1])
-        found = _smallest_by_simulation(solve, spec.design, spec.targets)
+        with Task("Sizing", unit="sizes", expected=8):  # the fresh trials cost as much as three
+            found = _smallest_by_simulation(solve, spec.design, spec.targets)
         least = sized(found.design.looks.at[-1])
         return shortest_at_this_size(
             least, found, lambda own, rival: self._solver(least.design, nulls)(own, rival)
@@ -375,7 +382,6 @@ def _obstacle(
     )
 
 
-@during("Calibrating", "designs tried")
 def find_design(
     design: Design,
     scenarios: Scenario | Sequence[Scenario],
@@ -393,19 +399,30 @@ def find_design(
     nulls = null_truths(design, spaced(design, low, high, 4), like)
     asked = method
     method, notes = choose_method(asked, [design], [*spec.truths, *spec.held, *nulls])
-    if method == "exact":
-        with serial_blas():  # set once here, since each change of BLAS's threads costs time
-            found, written, type1 = _calibrate_exactly(spec)
-        if obstacle := _obstacle(spec, type1, nulls):
-            refuse_exact(asked, obstacle, is_calibrated=True)
-            method, notes = "simulation", [note("simulated", obstacle=obstacle, is_calibrated=True)]
-    if method == "exact":
-        result = evaluate(written.design, scenarios, trials=trials, seed=seed, executor=executor)
-    else:
-        found, written, type1, result = _calibrate_by_simulation(
-            spec, truths, nulls, budget, executor
-        )
-        notes.append(note("searched_by_simulation", trials=budget.trials, error=type1))
+
+    def shorter() -> str:
+        searched = None if method == "exact" else budget.trials
+        return note("shorter_calibration", design=design, targets=targets, trials=searched)
+
+    with Task("Calibrating", unit="designs tried", shorter=shorter, expected=_FEWEST_DESIGNS):
+        if method == "exact":
+            with serial_blas():  # set once here, since each change of BLAS's threads costs time
+                found, written, type1 = _calibrate_exactly(spec)
+            if obstacle := _obstacle(spec, type1, nulls):
+                refuse_exact(asked, obstacle, is_calibrated=True)
+                method, notes = (
+                    "simulation",
+                    [note("simulated", obstacle=obstacle, is_calibrated=True)],
+                )
+        if method == "exact":
+            result = evaluate(
+                written.design, scenarios, trials=trials, seed=seed, executor=executor
+            )
+        else:
+            found, written, type1, result = _calibrate_by_simulation(
+                spec, truths, nulls, budget, executor
+            )
+            notes.append(note("searched_by_simulation", trials=budget.trials, error=type1))
     own = result[like.name]
     if result.method != method:  # another scenario had to be simulated
         own = evaluate(written.design, like)[0]

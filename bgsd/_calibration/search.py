@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bgsd._base.progress import Task, step
 from bgsd._base.runtime import Array
 from bgsd._calibration.approximation import CLOSE_FIT, MOST_LOOKS, NormalApproximation, Suggestion
 from bgsd._calibration.specification import (
@@ -122,6 +123,11 @@ def _can_approximate(spec: Specification) -> bool:
     return spec.targets.objective in SHORTEST and 1 < len(spec.design.looks) <= MOST_LOOKS
 
 
+def _most_steps(values: int) -> int:
+    """Of one local search."""
+    return 20 + 16 * values
+
+
 class Search:
     """For a type I error of at most ``allowed``."""
 
@@ -151,6 +157,7 @@ class Search:
             if isinstance(self._targets.futility, Spending) and -5e-6 < found.slack < 0:
                 found = self._evaluated(x, 0.9995 * beta)
             self._seen[x] = found
+            step("Searching")
         return self._seen[x]
 
     def _evaluated(self, x: tuple[float, ...], beta: float) -> Candidate:
@@ -185,7 +192,7 @@ class Search:
             np.array(start),
             method="COBYLA",
             constraints={"type": "ineq", "fun": lambda x: 10 * self._candidate(x).slack},
-            options={"rhobeg": radius, "tol": 4e-3, "maxiter": 20 + 16 * len(start)},
+            options={"rhobeg": radius, "tol": 4e-3, "maxiter": _most_steps(len(start))},
         )
 
     def _shift(self, start: Sequence[float], moved: range, precision: float) -> Candidate:
@@ -225,7 +232,8 @@ class Search:
     def _follow_the_approximation(self, rival: Candidate | None) -> bool:
         """Try its optimum, refit it there and try again. Whether that settles the search.
 
-        It does if the fit is close, or if both the fit and the engine leave the ``rival`` far ahead.
+        It does if the fit is close, or if it and the engine both put the ``rival`` far ahead. Where
+        results are smooth, a close fit that cannot beat the rival is enough.
         """
         seen = self._start(special.ndtri(1 - self._targets.alpha) + 0.6)
         for _ in range(2):
@@ -239,8 +247,16 @@ class Search:
         best = self._best()
         close = CLOSE_FIT + 3 * best.noise
         is_close = model.misfit < close and best.cost < suggestion.cost + close
-        lead = min(best.cost, suggestion.cost) - rival.cost if rival and rival.slack >= 0 else 0
-        return (is_close or lead > max(model.misfit, _FAR_BEHIND)) and best.slack >= 0
+        if rival is None or rival.slack < 0:
+            return is_close and best.slack >= 0
+        if (
+            self._assessor.is_smooth
+            and model.misfit < close
+            and suggestion.cost > rival.cost - 1e-3
+        ):
+            return True
+        is_far = min(best.cost, suggestion.cost) > rival.cost + max(model.misfit, _FAR_BEHIND)
+        return (is_close or is_far) and best.slack >= 0
 
     def _move_looks(self) -> None:
         """The steps in the objective trap a local search, so whole schedules are tried first."""
@@ -272,12 +288,15 @@ class Search:
             self._start(level)
         if self._targets.objective == "max_n":
             return self._best()
-        for radius in (0.25, 0.08) if self._free else ():
+        with Task(
+            "Searching", unit="boundaries", expected=_most_steps(self._free) + 200 * self._moves
+        ):
+            for radius in (0.25, 0.08) if self._free else ():
+                self._to_the_edge()
+                self._improve(self._best().x, radius)
+            if self._moves:
+                self._move_looks()
             self._to_the_edge()
-            self._improve(self._best().x, radius)
-        if self._moves:
-            self._move_looks()
-        self._to_the_edge()
         self._start(HAYBITTLE)
         return self._best()
 

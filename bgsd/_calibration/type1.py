@@ -22,7 +22,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Displayed, unwarned
+from bgsd._base.notes import Displayed, note, unwarned
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, overruled
@@ -244,7 +244,7 @@ def simulated_error(
     return TypeIError(design, None, maximum, at, curve, budget.trials, found, limit)
 
 
-@during("Finding the type I error")
+@during("Finding the type I error", lambda: note("shorter_bound"))
 def type1_error(
     design: Design,
     control_range: tuple[float, float] | None = None,

@@ -16,7 +16,7 @@ from bgsd._design.design import Design
 from bgsd._design.looks import Look
 from bgsd._design.plan import Setting
 from bgsd._design.rules import Condition
-from bgsd._engines.dispatch import submitted
+from bgsd._engines.dispatch import simulation_forecast, submitted
 from bgsd._engines.evaluate import Budget, evaluation
 from bgsd._engines.result import Evaluation, Tally
 from bgsd._engines.simulation import Agenda, Block, Simulator, union_of_looks
@@ -50,7 +50,7 @@ def _snapshot(columns: _Columns) -> SimulatedData:
 
 def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[_Columns]:
     trials = sum(block.trials for block in blocks)
-    sample = [_columns(snapshot) for _, snapshot in simulator.snapshots(Block((), 1))]
+    sample = [_columns(snapshot) for _, snapshot in simulator.snapshots(Block(1))]
     needed = copies * trials * sum(v.nbytes for look in sample for v in look.values() if v.ndim)
     if needed > check.MAX_CACHE_BYTES:
         sizes = f"{needed / 2**30:,.1f} GiB, past the limit of {check.MAX_CACHE_BYTES >> 30}"
@@ -60,15 +60,14 @@ def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[
         for look in sample
     ]
 
-    def fill(index: int) -> None:
-        start = index * blocks[0].trials
-        for look, (_, snapshot) in zip(looks, simulator.snapshots(blocks[index]), strict=True):
+    def fill(block: Block) -> None:
+        for look, (_, snapshot) in zip(looks, simulator.snapshots(block), strict=True):
             for name, values in _columns(snapshot).items():
                 if values.ndim:
-                    look[name][start : start + len(values)] = values
+                    look[name][block.first : block.first + len(values)] = values
 
-    filled = in_threads(fill, list(range(len(blocks))))
-    list(counted(filled, "Recording trials", "blocks", len(blocks)))
+    filled, forecast = in_threads(fill, list(blocks)), simulation_forecast(trials, len(blocks))
+    list(counted(filled, "Recording trials", "blocks", len(blocks), **forecast))
     return looks
 
 

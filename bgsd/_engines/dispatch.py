@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from bgsd._base.checks import InputError
+from bgsd._base.notes import note
 from bgsd._base.progress import Task, counted
-from bgsd._base.runtime import on_one_thread, serial_blas
+from bgsd._base.runtime import on_one_thread, serial_blas, thread_count
 from bgsd._base.version import VERSION
 from bgsd._design.design import Design
 from bgsd._design.looks import Look
@@ -88,6 +89,15 @@ def submitted(
             pool.release(future)
 
 
+def simulation_forecast(trials: int, total: int, block: int = 1) -> dict[str, Any]:
+    """For a `Task` of ``total`` steps, each thread taking a ``block`` of them at a time."""
+    return {
+        "shorter": lambda: note("shorter_simulation", trials=trials),
+        "expected": total,
+        "stride": block * thread_count(),
+    }
+
+
 def _tallies(job: Job, blocks: Sequence[Block]) -> Iterator[list[Tally]]:
     designs, looks, truth, seed = job
     return Simulator(designs[0]._plan.setting, looks, truth, seed).tallies(Agenda(designs), blocks)
@@ -108,7 +118,9 @@ def simulated(
         tasks = ((j, part) for j in jobs for part in chunks(blocks(j, streams), _BLOCKS_A_TASK))
         results = submitted(executor, _tallies, tasks)
     found = []
-    with closing(results), Task("Simulating", len(jobs) * len(streams) * trials, "trials") as task:
+    total, first = len(jobs) * len(streams) * trials, blocks(jobs[0], streams[:1])[0]
+    forecast = simulation_forecast(trials, total, first.trials)
+    with closing(results), Task("Simulating", total, "trials", **forecast) as task:
         for job in jobs:
             count = len(blocks(job, streams[:1]))
             for _ in streams:
@@ -138,4 +150,8 @@ def exact(
         results = submitted(executor, _exact_tallies, tasks)
     # One thread: more would gain little, and stall when a core is taken.
     with serial_blas():  # set once here, since each change of BLAS's threads costs time
-        return list(counted(results, "Evaluating", "designs", len(designs)))
+        shorter, count = lambda: note("shorter_evaluation", designs=len(designs)), len(designs)
+        expected = count if count > 1 else 0
+        return list(
+            counted(results, "Evaluating", "designs", count, shorter=shorter, expected=expected)
+        )

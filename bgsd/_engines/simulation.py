@@ -1,11 +1,12 @@
 """The paper's semi-simulation (section 2.4): draw sufficient statistics, and apply the rules to them.
 
-Trials come in blocks of a fixed size, each with a random stream of its own, so a result does not depend
+Trials come in blocks of a fixed size, each with random streams of its own, so a result does not depend
 on how many threads or machines share the work. Whether a trial meets a condition is one bit, which makes
 a design a few ANDs and population counts.
 """
 
 import hashlib
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._base.runtime import Array, checkpoint, in_threads, kernel
+from bgsd._base.runtime import Array, checkpoint, in_threads, kernel, reuse_freed_memory
 from bgsd._design.design import Design
 from bgsd._design.looks import Look
 from bgsd._design.plan import Course, Plan, Setting
@@ -30,14 +31,32 @@ _Bits = Callable[[Look, SimulatedData, list[Condition]], list[Array]]
 
 
 class Block(NamedTuple):
-    stream: tuple[int, ...]
+    """Trials that are judged together."""
+
     trials: int
+    streams: tuple[tuple[int, ...], ...] = ((),)
+    first: int = 0  # its place among the trials of a simulation
 
     @classmethod
     def split(cls, setting: Setting, trials: int, stream: tuple[int, ...] = ()) -> list["Block"]:
-        size = model_in(setting).sampling.block_size
-        starts = enumerate(range(0, trials, size))
-        return [cls((*stream, index), min(size, trials - start)) for index, start in starts]
+        sampling = model_in(setting).sampling
+        size, step = sampling.block_size, sampling.streams_at_once
+        streams = tuple((*stream, index) for index in range(-(-trials // size)))
+        return [
+            cls(min(step * size, trials - k * size), streams[k : k + step], k * size)
+            for k in range(0, len(streams), step)
+        ]
+
+
+def _joined(parts: tuple[SimulatedData, ...]) -> SimulatedData:
+    """For arms whose trials all have one size, and no progress."""
+    if len(parts) == 1:
+        return parts[0]
+    arms = zip(*((part.control, part.treatment) for part in parts), strict=True)
+    control, treatment = (
+        Arm(own[0].size, np.concatenate([arm.value for arm in own])) for own in arms
+    )
+    return SimulatedData(control, treatment)
 
 
 def _pack(flags: Array) -> Array:
@@ -278,15 +297,20 @@ class Simulator:
     ) -> None:
         model = model_in(setting)
         self.looks, self._seed, self._stream = looks, seed, stream_of(truth.scenario.name)
-        self._sample = model.sampling.sampler(looks, truth)
+        reuse_freed_memory()
+        self._sample, self._size = model.sampling.sampler(looks, truth), model.sampling.block_size
         self._judges = {
             look: model.sampling.judge(model.probabilities, look, truth) for look in looks
         }
 
     def snapshots(self, block: Block) -> Iterator[tuple[Look, SimulatedData]]:
-        seed = np.random.SeedSequence(self._seed, spawn_key=(self._stream, *block.stream))
-        random = np.random.Generator(np.random.SFC64(seed))
-        return zip(self.looks, self._sample(random, block.trials), strict=True)
+        def sampled(index: int, stream: tuple[int, ...]) -> Iterator[SimulatedData]:
+            seed = np.random.SeedSequence(self._seed, spawn_key=(self._stream, *stream))
+            trials = min(self._size, block.trials - index * self._size)
+            return self._sample(np.random.Generator(np.random.SFC64(seed)), trials)
+
+        parts = zip(*itertools.starmap(sampled, enumerate(block.streams)), strict=True)
+        return zip(self.looks, map(_joined, parts), strict=True)
 
     def bits(self, look: Look, snapshot: SimulatedData, conditions: list[Condition]) -> list[Array]:
         return [_pack(flags) for flags in self._judges[look](snapshot, conditions)]

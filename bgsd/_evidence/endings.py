@@ -15,6 +15,7 @@ from bgsd._design.design import Design
 from bgsd._design.looks import Look
 from bgsd._design.rules import DECISIONS, StoppingRules
 from bgsd._design.scenario import Scenario
+from bgsd._engines.dispatch import simulation_forecast
 from bgsd._engines.evaluate import Budget, checked_budget
 from bgsd._engines.simulation import Agenda, Block, Simulator
 from bgsd._models.common.posterior import SimulatedData
@@ -93,8 +94,12 @@ def _summary(design: Design, truth: TrueParameters, budget: Budget) -> dict[str,
 
     with serial_blas(), np.errstate(invalid="ignore"):
         blocks = Block.split(design._plan.setting, budget.trials)
+        forecast = simulation_forecast(budget.trials, len(blocks))
         counts, first, second = np.sum(
-            list(counted(in_threads(sums, blocks), "Estimating", "blocks", len(blocks))), axis=0
+            list(
+                counted(in_threads(sums, blocks), "Estimating", "blocks", len(blocks), **forecast)
+            ),
+            axis=0,
         )
         means = first / counts
         errors = np.sqrt(np.maximum(second / counts - means**2, 0) / counts)
@@ -181,7 +186,7 @@ def _simulated(
     plan = design._plan
     simulator = Simulator(plan.setting, plan.every_look, truth, seed)
     # A sampler may write the next look over this one.
-    data = {look: copy.deepcopy(own) for look, own in simulator.snapshots(Block((), TRIALS))}
+    data = {look: copy.deepcopy(own) for look, own in simulator.snapshots(Block(TRIALS))}
 
     def analysed(look: Look, rules: StoppingRules) -> _Analysed:
         bits = simulator.bits(look, data[look], rules.conditions)

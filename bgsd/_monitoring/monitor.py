@@ -89,7 +89,7 @@ def _notes_of_looks(entries: Sequence[Entry]) -> Iterator[str]:
     yield from (own for own in deciding(entries).analysis.notes if not warnings_in([own]))
 
 
-@during("Monitoring the trial")
+@during("Monitoring the trial", lambda: note("shorter_monitoring"))
 def monitor(
     protocol: Protocol, data: Sequence[LookData], numbers: Sequence[int] | None, last: bool
 ) -> Monitoring:

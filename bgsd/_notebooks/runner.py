@@ -17,12 +17,18 @@ from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import warn
+from bgsd._base.notes import note, warn
 from bgsd._base.progress import Task
 from bgsd._base.runtime import thread_count
 from bgsd._notebooks import shipped
-from bgsd._notebooks.parameters import HEADING, is_among_notebooks
+from bgsd._notebooks.parameters import HEADING, defaults_of, is_among_notebooks
 from bgsd._study.writing import write_text
+
+# Imports make many objects and little garbage, so collecting it less often saves a tenth of a run.
+_LAUNCH = (
+    "import atexit, gc, runpy; gc.set_threshold(200_000); atexit.register(gc.freeze); "
+    "runpy.run_module('ipykernel_launcher', run_name='__main__')"
+)
 
 
 class NotebookError(Exception):
@@ -38,7 +44,7 @@ def _kernel_manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
 
     class Specs(KernelSpecManager):
         def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-            launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+            launch = [sys.executable, "-c", _LAUNCH, "-f", "{connection_file}"]
             return KernelSpec(
                 argv=[*launch, "--log-level=CRITICAL"], language="python", env=environment
             )
@@ -113,7 +119,9 @@ def execute(
         "BGSD_SCHEDULER": scheduler or "",
     }
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    cells = Task("Running", sum(cell.cell_type == "code" for cell in notebook.cells) + 1, "cells")
+    count = sum(cell.cell_type == "code" for cell in notebook.cells) + 1
+    shorter = (lambda: note("shorter_simulation")) if "trials" in defaults_of(notebook) else None
+    cells = Task("Running", count, "cells", shorter=shorter)
     try:
         with cells:
             done = papermill.execute_notebook(
@@ -147,7 +155,7 @@ def stop_kernels() -> None:
     """Those still running after a failure or Ctrl-C."""
     for kernel in psutil.Process().children():
         with suppress(psutil.NoSuchProcess):
-            if "ipykernel_launcher" in kernel.cmdline():
+            if _LAUNCH in kernel.cmdline():
                 kernel.kill()
 
 

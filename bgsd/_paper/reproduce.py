@@ -40,9 +40,9 @@ PAPER = (
     "mc_budget",
     "calibration",
     "grid_sweep",
+    "prior_fitting",
     "diagnostics",
     "adrenal_benchmark",
-    "prior_fitting",
 )
 _BY_NAME = (
     "start_here",

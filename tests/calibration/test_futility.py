@@ -116,8 +116,8 @@ def test_designs_that_share_work_have_the_crossings_that_they_have_alone():
 
 
 def test_many_looks_with_free_rules_beat_the_spending_functions():
-    design, aims = FLAT.replace(looks=Looks.equal(24, 600)), {"alpha": 0.025, "power": 0.9}
-    spent = Targets(**aims, boundary=Spending("pocock"), futility=Spending("pocock"))
+    design, aims = FLAT.replace(looks=Looks.equal(21, 840)), {"alpha": 0.025, "power": 0.9}
+    spent = Targets(**aims, boundary=POCOCK, futility=OBF)
     found, rival = (
         bgsd.calibrate(design, BOTH, own) for own in (Targets(**aims, futility="free"), spent)
     )

@@ -47,9 +47,61 @@ def test_quick_work_shows_nothing_and_a_pipe_starts_no_thread(monkeypatch):
     assert list(progress.counted("ab", "Piped")) == ["a", "b"]
 
 
+def at_pace(seconds, steps, **options):
+    """The notice, if any, after so many steps of this length."""
+    task = progress.Task("Working", shorter=lambda: "Ask for less.", **options)
+    if steps:
+        task.advance()
+        task.retime(task.began + seconds)
+        task.advance(steps - 1)
+    return progress._notice([task], task.began + seconds * (steps + 0.99))
+
+
+def test_the_notice_follows_the_pace_of_the_first_steps():
+    even = {"total": 600, "expected": 600}
+    assert at_pace(1, 5, **even) == "This will take about 10 minutes. Ask for less."
+    assert at_pace(40, 2, **even) == "This will take about 7 hours. Ask for less."
+    assert at_pace(0.1, 50, **even) is None and at_pace(1, 550, **even) is None
+    unsure = "This may take minutes. Ask for less."
+    assert at_pace(5, 2, expected=25) == unsure and at_pace(1, 5, expected=25) is None
+    assert at_pace(11, 0, **even) == unsure
+    assert at_pace(1, 40) == unsure and at_pace(1, 20) is None
+    assert at_pace(10, 3, total=20) == unsure and at_pace(3, 12, total=20) is None
+
+
+def test_compiling_is_no_sign_of_long_work():
+    task = progress.Task("Working", 600, shorter=str, expected=600)
+    assert progress._notice([task, progress.Task(progress.COMPILING)], task.began + 20) is None
+    assert progress._notice([task], task.began + 21) is None
+
+
+@pytest.mark.parametrize(
+    ("work", "advice"),
+    [
+        ("evaluate", "Fewer `trials` than 5,000 would"),
+        ("calibrate", "shorter with fewer `trials` than 5,000"),
+    ],
+)
+def test_the_notice_reaches_a_pipe_once_and_names_the_setting(monkeypatch, work, advice):
+    monkeypatch.setattr(sys, "stderr", pipe := io.StringIO())
+    monkeypatch.setattr(progress.Task, "forecast", lambda *_: 500.0)
+    advance = progress.Task.advance
+
+    def slowly(task, steps=1):
+        if task.label != progress.COMPILING:
+            until(pipe.getvalue)
+        advance(task, steps)
+
+    monkeypatch.setattr(progress.Task, "advance", slowly)
+    getattr(bgsd.load(ROOT / "examples/survival_exponential.yaml"), work)(trials=5000)
+    assert pipe.getvalue().count("minutes") == 1 and advice in pipe.getvalue()
+
+
 def test_a_simulation_counts_all_its_trials(monkeypatch):
     ended = []
+    monkeypatch.setattr(progress, "_line", progress._Line())
     monkeypatch.setattr(progress.Task, "__exit__", lambda task, *_: ended.append(task))
+    monkeypatch.setenv("BGSD_PROGRESS", "0")
     bgsd.load(ROOT / "examples/count.yaml").evaluate("simulation", 70_001)
     assert [(t.done, t.total) for t in ended if t.label == "Simulating"] == [(140_002, 140_002)]
 

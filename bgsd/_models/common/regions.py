@@ -7,7 +7,9 @@ count.
 """
 
 import functools
-from collections.abc import Callable, Mapping
+import itertools
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -29,31 +31,57 @@ class Region(NamedTuple):
         crossed = np.sum(at[..., None] >= self.edges[:, None], axis=2)
         return np.asarray(crossed % 2 != np.reshape(self.inside, (-1, 1)))
 
-    def contains(self, control: Array, treatment: Array, rows: range, columns: range) -> Array:
-        """Whether it holds for each trial's counts."""
-        window = rows.start, columns.start, len(columns)
-        return _contains(self.inside, self.edges, control, treatment, *window)
+
+def contained(
+    regions: Sequence[Region], control: Array, treatment: Array, rows: range, columns: range
+) -> list[Array]:
+    """For each region, whether it holds at each trial's counts.
+
+    A count beyond the window has a chance below 1e-15, and is read at the window's edge.
+    """
+    window = rows.start, columns.start, len(columns)
+    if treatment.dtype != np.uint16:
+        treatment = (treatment - columns.start).clip(0, len(columns) - 1).astype(np.uint32)
+        window = rows.start, 0, len(columns)
+    pairs = np.empty(len(control), f"u{2 * treatment.itemsize}")
+    edges = [
+        (np.ascontiguousarray(edge), bool(region.inside and not k))
+        for region in regions
+        for k, edge in enumerate(region.edges.T)
+    ]
+    passed: list[Array] = []
+    for one, other in zip(edges[::2], [*edges[1::2], *edges[-1:]], strict=False):
+        passed += _passed(*one, *other, control, treatment, *window, pairs)
+    each = iter(passed)
+    return [
+        functools.reduce(operator.xor, itertools.islice(each, region.edges.shape[1]))
+        for region in regions
+    ]
 
 
 @kernel
-def _contains(
-    inside: bool, edges: Array, control: Array, treatment: Array, top: int, left: int, width: int
-) -> Array:
-    """A count beyond the window has a chance below 1e-15, and is read at the window's edge."""
+def _passed(
+    one: Array, flips_one: bool, other: Array, flips_other: bool,
+    control: Array, treatment: Array, top: int, left: int, width: int, pairs: Array,
+) -> tuple[Array, Array]:  # fmt: skip
+    """Whether each trial is past two edges. Looking them up is the slow part, so they go as one number."""
     lowest = highest = control[0]
     for trial in range(len(control)):
         lowest, highest = min(lowest, control[trial]), max(highest, control[trial])
-    by_count, by_trial = np.empty(highest + 1 - lowest, treatment.dtype), np.empty_like(treatment)
-    met, never = np.full(len(control), inside), np.iinfo(treatment.dtype).max
-    for change in range(edges.shape[1]):
-        for k in range(len(by_count)):
-            edge = edges[min(max(int(lowest) + k - top, 0), len(edges) - 1), change]
-            by_count[k] = 0 if edge <= 0 else never if edge >= width else edge + left
-        for trial in range(len(control)):  # apart from the comparison, so that that vectorises
-            by_trial[trial] = by_count[np.uint64(control[trial] - lowest)]
-        for trial in range(len(control)):
-            met[trial] ^= treatment[trial] >= by_trial[trial]
-    return met
+    table, kind = np.zeros(int(highest - lowest + 1), pairs.dtype), np.iinfo(treatment.dtype)
+    bits, never = np.uint64(kind.bits), np.uint64(kind.max)
+    for k in range(len(table)):
+        row = min(max(int(lowest) + k - top, 0), len(one) - 1)
+        for edge in (other[row], one[row]):
+            bound = np.uint64(0 if edge <= 0 else edge + left)
+            table[k] = table[k] << bits | (never if edge >= width else bound)
+    for trial in range(len(control)):
+        pairs[trial] = table[np.uint64(control[trial] - lowest)]
+    first, second = np.empty(len(control), np.bool_), np.empty(len(control), np.bool_)
+    for trial in range(len(control)):
+        first[trial] = (treatment[trial] >= pairs[trial] & never) ^ flips_one
+        second[trial] = (treatment[trial] >= pairs[trial] >> bits) ^ flips_other
+    return first, second
 
 
 class CdfTable(Protocol):

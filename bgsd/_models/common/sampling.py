@@ -138,6 +138,8 @@ class SamplingModel:
     default_trials = 1_000_000
     block_size = 65_536
     """Trials to a random stream. Changing it changes simulated results."""
+    streams_at_once = 1
+    """More save the interpreter's time, where the trials differ only in their counts."""
 
     def __init__(self, setting: Setting, parametrisation: Parametrisation) -> None:
         self._setting, self._parametrisation = setting, parametrisation

@@ -18,12 +18,12 @@ from bgsd._design.rules import Condition
 from bgsd._models.common.generators import next_word
 from bgsd._models.common.posterior import Judge, SimulatedData
 from bgsd._models.common.predictive import Probabilities
-from bgsd._models.common.regions import Region, find_region
+from bgsd._models.common.regions import Region, contained, find_region
 from bgsd._models.common.sampling import Sampler, SamplingModel, TrueParameters
 from bgsd._priors.mixture import Arm
 
 _NEGLIGIBLE = 1e-17  # of the largest probability
-_GUIDE_BITS = 12
+_GUIDE_BITS = 13
 _LATER_BITS = 32 - _GUIDE_BITS
 
 
@@ -150,8 +150,10 @@ def _add_draws(
     _draw_pairs(state, control, control, after[: trials - odd])
     _draw_pairs(state, control, treatment, after[trials - odd : trials + odd])
     _draw_pairs(state, treatment, treatment, after[trials + odd :])
-    for k in range(len(before)):
-        after[k] += before[k] + (control.first if k < trials else treatment.first)
+    for side, first in enumerate((control.first, treatment.first)):
+        earlier, counts = before[side * trials :], after[side * trials :]
+        for trial in range(trials):
+            counts[trial] += earlier[trial] + first
 
 
 @kernel
@@ -219,7 +221,7 @@ class LatticeSampling(SamplingModel):
                     tails = probabilities.cdf_table(look.sizes, rows, columns)
                     regions.update({each: find_region(each, tails, len(rows)) for each in new})
             counts = trials.control.value, trials.treatment.value
-            return [regions[each].contains(*counts, rows, columns) for each in conditions]
+            return contained([regions[each] for each in conditions], *counts, rows, columns)
 
         return judge
 

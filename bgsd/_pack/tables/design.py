@@ -264,7 +264,7 @@ def prior_sensitivity_table(results: Results) -> PackTable:
 def prior_conflict_table(results: Results, is_round: bool = False) -> PackTable:
     found = results.round_prior_conflict if is_round else results.prior_conflict
     own, vague = (part.set_index("control") for _, part in found.groupby("prior"))
-    frame = own.join(vague, rsuffix="_vague").reset_index()
+    frame = own.join(vague.rename(columns={name: f"{name}_vague" for name in own})).reset_index()
     frame = frame.filter(["control", "type1_error", "type1_error_vague", "power", "power_vague"])
     trials = results.evaluation.trials and results.budget(50_000)["trials"]
     method = f"{trials:,} simulated trials each" if trials else "exact"
