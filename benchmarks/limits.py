@@ -19,10 +19,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from workloads import YARDSTICK, example
 
 import bgsd
 from bgsd._study.draws import read_draws
-from run import YARDSTICK, example, peak_megabytes, table
+from run import is_wanted, peak_megabytes, table
 
 MIB = 2**20
 HEADER = ["USUBJID", "arm", "time", "event"]
@@ -129,21 +130,20 @@ def read(path: Path) -> None:
     read_draws([path], None)
 
 
-AT, PAST = 20, 2  # the targets, in Y
-CASES: dict[str, tuple[Callable[[Path], None], Callable[[Path], object], int]] = {
-    "CSV, 256 MiB": (csv, analyse, AT),
-    "CSV, 256 MiB with decimal commas": (partial(csv, delimiter=";", mark=","), analyse, AT),
-    "CSV, 15,000,000 lines": (short_rows, partial(analyse, where={"PARAMCD": "A"}), AT),
-    "CSV, past the limit": (partial(csv, size=257 * MIB), analyse, PAST),
-    "xlsx, 256 MiB unpacked": (xlsx, analyse, AT),
-    "xlsx, past the limit": (partial(xlsx, size=257 * MIB), analyse, PAST),
-    "SAS transport, 2,000,000 rows in 250 MiB": (transport, analyse, AT),
-    "SAS transport, past the limit": (partial(transport, rows=2_000_010), analyse, PAST),
-    "rds, 16 MiB unpacked": (partial(rds, rows=385_000), analyse, AT),
-    "rds, past the limit": (partial(rds, rows=400_000), analyse, PAST),
-    "Dataset-JSON, 64 MiB": (dataset_json, analyse, AT),
-    "draws, 10,000,000": (partial(draws, count=10_000_000), read, AT),
-    "draws, past the limit": (partial(draws, count=10_000_001), read, PAST),
+CASES: dict[str, tuple[Callable[[Path], None], Callable[[Path], object]]] = {
+    "CSV, 256 MiB": (csv, analyse),
+    "CSV, 256 MiB with decimal commas": (partial(csv, delimiter=";", mark=","), analyse),
+    "CSV, 15,000,000 lines": (short_rows, partial(analyse, where={"PARAMCD": "A"})),
+    "CSV, past the limit": (partial(csv, size=257 * MIB), analyse),
+    "xlsx, 256 MiB unpacked": (xlsx, analyse),
+    "xlsx, past the limit": (partial(xlsx, size=257 * MIB), analyse),
+    "SAS transport, 2,000,000 rows in 250 MiB": (transport, analyse),
+    "SAS transport, past the limit": (partial(transport, rows=2_000_010), analyse),
+    "rds, 16 MiB unpacked": (partial(rds, rows=385_000), analyse),
+    "rds, past the limit": (partial(rds, rows=400_000), analyse),
+    "Dataset-JSON, 64 MiB": (dataset_json, analyse),
+    "draws, 10,000,000": (partial(draws, count=10_000_000), read),
+    "draws, past the limit": (partial(draws, count=10_000_001), read),
 }
 
 
@@ -154,26 +154,26 @@ def cpu_time(work: Callable[[], object]) -> float:
 
 
 def measure(name: str, path: Path) -> None:
-    _, reader, target = CASES[name]
+    reader, is_past = CASES[name][1], "past the limit" in name
 
     def work() -> None:
         try:
             reader(path)
         except bgsd.InputError as error:
-            assert target == PAST and "limit" in str(error), error
+            assert is_past and "limit" in str(error), error
         else:
-            assert target == AT, "the file was not refused"
+            assert not is_past, "the file was not refused"
 
     warnings.simplefilter("ignore")
     seconds, peak = cpu_time(work), peak_megabytes()
     ratio = seconds / min(cpu_time(YARDSTICK.work) for _ in range(2))
-    print(f"| {name} | {ratio:.2g} | {target}{', missed' * (ratio > target)} | {peak:.0f} |")
+    print(f"| {name} | {ratio:.2g} | {peak:.0f} |")
 
 
 def main(words: list[str]) -> None:
-    table("File", "In Y", "Target", "Peak MB")
+    table("File", "In Y", "Peak MB")
     for name in CASES:
-        if not words or any(word in name for word in words):
+        if is_wanted(name, words):
             with tempfile.TemporaryDirectory() as folder:
                 for step in ("--write", "--measure"):
                     sys.stdout.flush()

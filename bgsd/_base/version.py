@@ -1,3 +1,3 @@
 """The release."""
 
-VERSION = "0.2.1"
+VERSION = "0.3.0"

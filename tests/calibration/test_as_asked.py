@@ -229,6 +229,14 @@ def test_secants_change_nothing_but_the_work(allowed, guess, near):
     assert found == pytest.approx(-special.ndtri(allowed), abs=2e-7)
 
 
+@given(st.floats(-3, 7), st.floats(0, 5), st.floats(-3, 7))
+@settings(deadline=None, derandomize=True)
+def test_a_warm_start_changes_nothing_but_the_work(jump, guess, near):
+    found = lowest(lambda z: float(z < jump), 0.5, guess, 2e-4, near=near)
+    assert found == lowest(lambda z: float(z < jump), 0.5, guess, 2e-4)
+    assert found == pytest.approx(min(max(jump, -2), 6), abs=2e-4)
+
+
 def test_an_executor_gives_the_same_calibration():
     class Counting(ThreadPoolExecutor):
         tasks = 0

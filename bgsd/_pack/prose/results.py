@@ -2,6 +2,8 @@
 
 import math
 
+from scipy import special
+
 from bgsd._base.checks import in_words
 from bgsd._calibration.type1 import curve_of
 from bgsd._calibration.verdict import is_within
@@ -34,7 +36,10 @@ def wider_range(results: Results) -> list[str]:
         "The targets give no range of control values. Over a wider one, which is no part of them,"
     )
     error = results.type1_error
-    is_above = is_within(error.maximum, error.trials, targets.alpha) is False
+    # The largest of several simulated errors strays further than one, as if from fewer trials.
+    one, largest = special.ndtri([0.025, 0.025 / len(curve_of(error))])
+    trials = error.trials and max(round(error.trials * (one / largest) ** 2), 1)
+    is_above = is_within(error.maximum, trials, targets.alpha) is False
     return [
         f"{start} the type I error {extent(error)}{' That is above alpha.' if is_above else ''}"
     ]

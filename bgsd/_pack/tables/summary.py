@@ -94,6 +94,11 @@ def _expected_size(results: Results) -> str:
     )
 
 
+_RESPENT = (
+    "The efficacy thresholds are those planned. Alpha is respent at the sizes that the looks reach."
+)
+
+
 def summary_table(results: Results) -> PackTable:
     """The CSV file has its numbers, and the report its words."""
     design, verdict, endpoint = results.design, results.verdict, results.design.endpoint
@@ -105,7 +110,7 @@ def summary_table(results: Results) -> PackTable:
         "Hypotheses": [_hypotheses(design)],
         "Size": [_sentence(design_text.size(design))],
         "Looks": [f"{count} {plural('look', count)}, at {design_text.schedule(design)}."],
-        "Rules": _rules(design),
+        "Rules": [*_rules(design), *[_RESPENT] * (results.study.off_plan == "respend")],
         "Prior": [
             f"{_sentence(design_text.prior_in_words(design, design.prior))} {prior_benefit_text(design)}"
         ],

@@ -88,6 +88,26 @@ def test_an_event_target_out_of_reach_is_reported_and_stays_in_the_denominator()
     )
 
 
+@pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
+def test_trials_that_outgrow_their_room_have_the_same_patients():
+    """Cox's model keeps many trials' patients, so it starts with more room, and fills it elsewhere."""
+    found = [
+        bgsd.evaluate(
+            Design(
+                Survival(better="lower", model=model),
+                Looks([1600], "events"),
+                efficacy=Criterion(0.9),
+                timeline=Timeline(100),
+            ),
+            Scenario("s", 0.1, effect=0.9),
+            trials=530,
+        )[0]
+        for model in ("exponential", "cox")
+    ]
+    assert found[0].expected_n == found[1].expected_n > 2400
+    assert found[0].expected_duration == found[1].expected_duration
+
+
 def test_the_ziggurat_draws_exponentials():
     draws = np.empty(4_000_000)
     fill_with_exponentials(np.random.SFC64(1).state["state"]["state"], draws)
