@@ -17,6 +17,7 @@ from helpers import ROOT, command  # noqa: E402
 
 # A worker takes a file at a time. With the long ones first, the workers end together.
 FIRST = (
+    "tests/whole/",
     "tests/pack/",
     "tests/models/normal/",
     "tests/paper/",

@@ -201,7 +201,7 @@ def sweep_time(seconds: pd.DataFrame) -> Figure:
     for index, (name, values) in enumerate(seconds.items()):
         axes.plot(values.to_numpy(), label=f"Under {name}", **series(index, marker=False))
         axes.axhline(values.iloc[0], **REFERENCE | {"color": series(index)["color"]})
-    level(axes, seconds.iloc[0].max(), "The one simulation pass", linewidth=0)
+    level(axes, seconds.iloc[0].max(), "The one simulation pass", linestyle="none")
     axes.set(xlabel="Designs evaluated", ylabel="Cumulative time (s)")
     axes.set(xlim=(0, max(len(seconds) - 1, 1)), ylim=(0, None))
     legend_below(figure, 3)
