@@ -109,8 +109,8 @@ def simulated(
     """The designs' tallies for each job and stream."""
 
     def blocks(job: Job, wanted: Sequence[tuple[int, ...]]) -> list[Block]:
-        setting = job.designs[0]._plan.setting
-        return [block for stream in wanted for block in Block.split(setting, trials, stream)]
+        setting, count = job.designs[0]._plan.setting, len(job.designs)
+        return [block for stream in wanted for block in Block.split(setting, trials, stream, count)]
 
     if executor is None:
         results = (tallies for job in jobs for tallies in _tallies(job, blocks(job, streams)))

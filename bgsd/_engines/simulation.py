@@ -38,9 +38,13 @@ class Block(NamedTuple):
     first: int = 0  # its place among the trials of a simulation
 
     @classmethod
-    def split(cls, setting: Setting, trials: int, stream: tuple[int, ...] = ()) -> list["Block"]:
+    def split(
+        cls, setting: Setting, trials: int, stream: tuple[int, ...] = (), designs: int = 1
+    ) -> list["Block"]:
+        """Many ``designs`` get smaller blocks, since each keeps a bit for every trial."""
         sampling = model_in(setting).sampling
         size, step = sampling.block_size, sampling.streams_at_once
+        step = min(step, 2) if designs > 100 else step
         streams = tuple((*stream, index) for index in range(-(-trials // size)))
         return [
             cls(min(step * size, trials - k * size), streams[k : k + step], k * size)

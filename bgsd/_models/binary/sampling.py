@@ -21,7 +21,7 @@ from bgsd._priors.mixture import Arm
 
 
 class BinarySampling(LatticeSampling):
-    streams_at_once = 2
+    streams_at_once = 4
 
     def distributions(self, sizes: Sizes, truth: TrueParameters) -> list[CountDistribution]:
         return list(map(binomial, sizes, truth.values))
