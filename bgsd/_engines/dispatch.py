@@ -148,10 +148,11 @@ def exact(
         results = (each for task in tasks for each in _exact_tallies(*task))
     else:
         results = submitted(executor, _exact_tallies, tasks)
+    count = len(designs)
+    forecast: dict[str, Any] = {
+        "shorter": lambda: note("shorter_evaluation", designs=count),
+        "expected": count if count > 1 else 0,
+    }
     # One thread: more would gain little, and stall when a core is taken.
     with serial_blas():  # set once here, since each change of BLAS's threads costs time
-        shorter, count = lambda: note("shorter_evaluation", designs=len(designs)), len(designs)
-        expected = count if count > 1 else 0
-        return list(
-            counted(results, "Evaluating", "designs", count, shorter=shorter, expected=expected)
-        )
+        return list(counted(results, "Evaluating", "designs", count, **forecast))

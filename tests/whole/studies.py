@@ -80,7 +80,10 @@ class Outline:
     def is_slow(self):
         """Whether it can take minutes to evaluate many times over."""
         needs_quadrature = self.prior == "joint" or self.effect == "rate_difference"
-        return needs_quadrature and (bool(self.predictive) or self.looks != "patients")
+        has_curved_edges = self.kind == "normal" and self.has_control and self.prior == "mixture"
+        if self.predictive:
+            return needs_quadrature or has_curved_edges
+        return needs_quadrature and self.looks != "patients"
 
     @property
     def can_mirror(self):

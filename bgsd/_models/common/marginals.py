@@ -22,7 +22,7 @@ from bgsd._priors.mixture import Arm, Family, Mixture, arrays
 _SPREAD = np.array([3.75, 7.5, 30, 120, 1e3, 1e5])
 STEPS = np.r_[-_SPREAD[::-1], 0, _SPREAD]
 """Standard deviations from a peak at which quadrature starts its panels."""
-_FEW = 6
+_FEW = 6  # pieces, which are quick enough one at a time
 
 
 class Piece(NamedTuple):

@@ -107,7 +107,7 @@ class _Inverse(NamedTuple):
 
     first: int
     ends: Array  # of the bits that give each count
-    guide: Array  # the count for each value of the leading bits or, if several, ~ the first's place
+    guide: Array  # by leading bits: the count's place or, if several are possible, ~ the first's
 
     @classmethod
     def of(cls, distribution: CountDistribution) -> "_Inverse":
