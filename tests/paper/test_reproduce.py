@@ -54,21 +54,23 @@ def test_two_runs_give_the_same_bytes_and_a_failed_one_changes_nothing(folder):
     shutil.rmtree(folder / "figures")
     command_in_a_process("reproduce", "prior_fitting", cwd=folder)
     assert contents(folder / "figures") == first
-    script = folder / "notebooks/prior_fitting.py"
-    original = script.read_text("utf-8").replace("The target prior,", "Another caption")
+    mine = folder / "notebooks/mine.py"
+    mine.write_text(MINE, "utf-8")
+    assert command("reproduce", "mine", cwd=folder).returncode == 0
+    first, changed = contents(folder / "figures"), MINE.replace('"Mine"', '"Another caption"')
     for ending in ("1 / 0", "import sys; sys.exit(0)"):
-        script.write_text(f"{original}\n# %%\n{ending}\n", "utf-8")
-        done = command(
-            "reproduce", "prior_fitting", "--params", "params/small_trial.yaml", cwd=folder
-        )
+        mine.write_text(f"{changed}\n# %%\n{ending}\n", "utf-8")
+        done = command("reproduce", "mine", cwd=folder)
         assert (done.returncode, ending in done.stderr) == (1, True)
         assert contents(folder / "figures") == first
-    script.write_text(original, "utf-8")
-    (locked := folder / "figures/table_a1_prior_diagnostics.tex").chmod(0o444)
-    done = command("reproduce", "prior_fitting", "--params", "params/small_trial.yaml", cwd=folder)
+    mine.write_text(changed, "utf-8")
+    (locked := folder / "figures/table_mine.tex").chmod(0o444)
+    done = command("reproduce", "mine", cwd=folder)
     assert (done.returncode, "read-only" in done.stderr) == (2, True)
     assert contents(folder / "figures") == first
     locked.chmod(0o644)
+    script = folder / "notebooks/prior_fitting.py"
+    original = script.read_text("utf-8")
     script.write_text(original.replace("selected=fit.selected", "selected=4"), "utf-8")
     command("init", folder)  # keeps the edit
     done = command("reproduce", "prior_fitting", cwd=folder)
