@@ -37,6 +37,7 @@ from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_of, truths_of
 from bgsd._monitoring.conduct import Protocol, Stage, conducted, planned_stages
 
+_MOST_OFF_PLAN = 20_000  # patients or events; simulating survival takes time in proportion
 _SEARCH_SEED = 2  # so that the error is then measured on other trials
 _ENGINE_ERROR = 1e-9
 
@@ -171,6 +172,10 @@ class Alpha:
         design = conducted(self._design, stages)
         if choose_method("auto", [design], self._truths)[0] != "exact":
             union_of_looks([design])  # which refuses looks that no simulated trial can pass through
+            planned, reached = self._design.looks.at[-1], design.looks.at[-1]
+            if reached > max(10 * planned, _MOST_OFF_PLAN):
+                problem = "reach over ten times the planned size, which is too large to simulate"
+                raise InputError("looks", None, problem)
         with unwarned():
             result = evaluate(
                 design, [own.scenario for own in self._truths], **self._budget._asdict()

@@ -49,6 +49,7 @@ def _with_error(analysis: Analysis, error: ConductedError) -> Analysis:
     )
 
 
+@during("Analysing the look", lambda: note("shorter_monitoring"))
 def one_look(protocol: Protocol, data: LookData, look: int | None, final: bool) -> Analysis:
     """The decision at one look, with the type I error if the others fall as planned."""
     design, planned = protocol.design, planned_stages(protocol.design)

@@ -189,3 +189,12 @@ def test_looks_by_enrolment_take_the_numbers_that_were_pending():
     assert first.type1_error == pytest.approx(
         bgsd.load(keys | as_it_fell).evaluate()[0].efficacy, abs=1e-8
     )
+
+
+@pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
+def test_data_far_beyond_the_plan_get_a_decision_without_a_vast_simulation():
+    study = bgsd.load(ROOT / "examples/survival_exponential.yaml")
+    data = {"arm": ["control", "treatment"], "events": [10**6] * 2, "exposure": [7e6, 8e6]}
+    found = study.analyse(data, 1)
+    assert (found.decision, found.type1_error) == ("efficacy", None)
+    assert any("too large to simulate" in note for note in found.notes)
