@@ -5,12 +5,15 @@ Tsang's ziggurat: a point is drawn in one of 256 layers of equal area that cover
 kept if it lies under it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bgsd._base.runtime import Array, inner, loops
 
 _Word = np.uint64
 _TAIL = 7.69711747013105  # where the lowest layer ends
+_BATCH = 1024  # variates, which stay in the processor's nearest cache
 
 
 def _layers() -> tuple[Array, Array]:
@@ -48,28 +51,56 @@ def _is_under(x: float, layer: _Word, share: float) -> bool:
     return bool(_HEIGHTS[layer] + share * (_HEIGHTS[above] - _HEIGHTS[layer]) < np.exp(-x))
 
 
-@loops
-def fill_with_exponentials(state: Array, out: Array) -> None:
-    """From an SFC64 ``state``, at a fraction of the cost of `Generator`'s method.
+class Exponentials(NamedTuple):
+    """One stream of unit exponential variates, drawn ahead in batches."""
 
-    The common case has a loop to itself, with no call in it, so that it stays in registers.
-    """
+    state: Array  # of SFC64
+    drawn: Array
+    unused: Array  # where those not yet taken begin and end
+
+
+def exponentials(state: Array, most: int) -> Exponentials:
+    """From a copy of this state. At ``most`` so many may be taken at a time."""
+    return Exponentials(state.copy(), np.zeros(most + 2 * _BATCH), np.zeros(2, np.int64))
+
+
+@loops
+def _draw(state: Array, out: Array, first: int, least: int) -> int:
+    """Fill ``out`` from the ``first`` place, until it holds at ``least`` so many. Returns how many."""
     a, b, c, counter = state[0], state[1], state[2], state[3]
-    n, beyond = 0, 0.0
-    while n < len(out):
-        first = n
-        while n < len(out):
+    n, end, in_tail, beyond = _Word(first), _Word(least), _Word(first), 0.0
+    while n < end:
+        for _ in range(4):  # which the compiler unrolls, since nearly every point is kept at once
             word, a, b, c, counter = next_word(a, b, c, counter)
-            layer, units = word & np.uint64(255), np.int64(word >> np.uint64(11))
-            out[np.uint64(n)] = units * _UNITS[layer]
+            layer, units = word & _Word(255), np.int64(word >> _Word(11))
+            out[n] = x = units * _UNITS[layer]
             if units >= _ALL_UNDER[layer]:
                 break
-            n += 1
-        if n < len(out) and layer > 0:
+            n += _Word(1)
+        else:
+            continue
+        if layer:
             word, a, b, c, counter = next_word(a, b, c, counter)
-            n += _is_under(out[np.uint64(n)], layer, np.int64(word >> np.uint64(11)) * 2.0**-53)
-        if beyond and n > first:
-            out[first], beyond = out[first] + beyond, 0.0
-        if n < len(out) and layer == 0:  # the tail is the same distribution, further on
+            n += _Word(_is_under(x, layer, np.int64(word >> _Word(11)) * 2.0**-53))
+        elif n == in_tail:  # the tail is the same distribution, further on
             beyond += _TAIL
+        else:  # the point that was last in the tail is settled, and this one must be
+            out[in_tail] += beyond
+            end, in_tail, beyond = max(end, n + _Word(1)), n, _TAIL
+    out[in_tail] += beyond
     state[0], state[1], state[2], state[3] = a, b, c, counter
+    return int(np.int64(n))
+
+
+@inner
+def take(stream: Exponentials, count: int) -> int:
+    """Returns where in ``stream.drawn`` the next ``count`` variates begin."""
+    state, drawn, unused = stream
+    left = unused[1] - unused[0]
+    if left < count:
+        rest = drawn[unused[0] :]
+        for n in range(left):
+            drawn[n] = rest[n]
+        unused[0], unused[1] = 0, _draw(state, drawn, left, max(count, _BATCH))
+    unused[0] += count
+    return int(unused[0]) - count

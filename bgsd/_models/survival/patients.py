@@ -9,14 +9,14 @@ keeps both the median and the hazard ratio.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from bgsd._base.checks import MAX_PATIENTS
 from bgsd._base.runtime import Array, checkpoint, inner, loops
-from bgsd._models.common.generators import fill_with_exponentials
+from bgsd._models.common.generators import Exponentials, exponentials, take
 
 _BY_PATIENTS, _BY_EVENTS, _BY_TIME, _AFTER_FOLLOW_UP = range(4)
 LOOK_TYPES = {
@@ -29,6 +29,7 @@ _PADDING = (
     32  # patients who never enter round a trial up to this, so that its loops are all vectors
 )
 _RUN = 512  # trials that learn from each other how many patients to draw; seeded results rest on it
+_PAUSE = 2**22  # patients drawn before Ctrl-C gets its chance
 _NO_ROOM, _TOO_MANY = -1, -2
 
 
@@ -73,15 +74,15 @@ def _failure(cumulative: float, periods: Array, hazards: Array) -> float:
 
 
 @inner
-def _accumulate(gaps: Array, level: float) -> None:
+def _accumulate(gaps: Array, level: float, totals: Array) -> None:
     """Running totals from ``level``, by pairs, since each addition must wait for the last."""
     for n in range(len(gaps) // 2):
         one, other = np.uint64(2 * n), np.uint64(2 * n + 1)
         gap = gaps[one]
-        gaps[one] = level + gap
-        gaps[other] = level = level + (gap + gaps[other])
+        totals[one] = level + gap
+        totals[other] = level = level + (gap + gaps[other])
     if len(gaps) % 2:
-        gaps[-1] += level
+        totals[len(gaps) - 1] = level + gaps[-1]
 
 
 @inner
@@ -108,28 +109,26 @@ def _enter(flow: PatientFlow, levels: Array, count: int) -> int:
 
 @inner
 def _enrol(
-    state: Array, flow: PatientFlow, people: _Patients, count: int, stop: int, level: float
+    stream: Exponentials, flow: PatientFlow, people: _Patients, count: int, stop: int, level: float
 ) -> tuple[int, float]:
     """Fill ``people`` up to ``stop``, unless recruitment ends; ``level`` is its cumulative rate."""
     _, _, _, _, _, periods, hazards, dropout, follow_up, shape = flow
     entries, stays = people.entries[count:], people.stays[count:]
     events, arms, wanted = people.events[count:], people.arms[count:], stop - count
-    fill_with_exponentials(state, entries[:wanted])
-    fill_with_exponentials(state, events[:wanted])
-    if dropout:
-        fill_with_exponentials(state, stays[:wanted])
-    _accumulate(entries[:wanted], level)
+    gaps = stream.drawn[take(stream, wanted * (3 if dropout else 2)) :]
+    failures, dropouts = gaps[wanted:], gaps[2 * wanted :]
+    _accumulate(gaps[:wanted], level, entries)
     level = entries[wanted - 1]
     entered, mean_stay = _enter(flow, entries, wanted), 1 / dropout
     control, treated = 1 / hazards[0, 0], 1 / hazards[1, 0]
     if len(periods) > 1 or shape != 1:
         median, control, treated = math.log(2) * control, 1.0, 1.0
         for n in range(entered):
-            failure = _failure(events[n], periods, hazards[int(arms[n])])
-            events[n] = failure if shape == 1 else median * (failure / median) ** (1 / shape)
+            failure = _failure(failures[n], periods, hazards[int(arms[n])])
+            failures[n] = failure if shape == 1 else median * (failure / median) ** (1 / shape)
     for n in range(_padded(entered)):
-        failure = events[n] * (treated if arms[n] else control)
-        limit = stays[n] * mean_stay if dropout else follow_up
+        failure = failures[n] * (treated if arms[n] else control)
+        limit = dropouts[n] * mean_stay if dropout else follow_up
         limit = limit if limit < follow_up else follow_up
         stays[n] = failure if failure < limit else limit
         events[n] = entries[n] + failure if failure < limit else np.inf
@@ -216,7 +215,7 @@ def _record(people: _Patients, count: int, time: float, out: Array) -> None:
 
 @inner
 def _trial(
-    state: Array,
+    stream: Exponentials,
     flow: PatientFlow,
     kinds: Array,
     targets: Array,
@@ -243,7 +242,7 @@ def _trial(
             stop = min(stop, flow.cap)
             if stop > min(MAX_PATIENTS, len(people.entries) - _PADDING):
                 return _TOO_MANY if stop > MAX_PATIENTS else _NO_ROOM
-            count, level = _enrol(state, flow, people, count, stop, level)
+            count, level = _enrol(stream, flow, people, count, stop, level)
             closed = count < stop or count == flow.cap
             last, times = (
                 people.entries[count - 1] if count else 0.0,
@@ -270,7 +269,7 @@ def _trial(
 
 @loops
 def _trials(
-    state: Array,
+    stream: Exponentials,
     flow: PatientFlow,
     kinds: Array,
     targets: Array,
@@ -281,20 +280,24 @@ def _trials(
     places: Array,
     out: Array,
 ) -> int:
-    """From the ``first`` to the end of its run, or of the room in ``rows``. Returns the next trial."""
-    place, stop = 0, min(first - first % _RUN + _RUN, out.shape[2])
-    for trial in range(first, stop):
-        a, b, c, counter = state[0], state[1], state[2], state[3]
+    """From the ``first``, until a pause is due or half of ``rows`` is kept. Returns the next trial."""
+    drawn = 0
+    for trial in range(first, out.shape[2]):
+        if drawn > (rows.shape[1] // 2 if keeps else _PAUSE):
+            return trial
+        if trial % _RUN == 0:
+            for look in range(len(kinds)):
+                usual[look] = 0
+        place = drawn * keeps
         people = _Patients(rows[0, place:], rows[1, place:], rows[2, place:], rows[3])
-        count = _trial(state, flow, kinds, targets, usual, people, out[:, :, trial])
+        count = _trial(stream, flow, kinds, targets, usual, people, out[:, :, trial])
         if count < 0:
-            state[0], state[1], state[2], state[3] = a, b, c, counter
-            return trial if count == _NO_ROOM else _TOO_MANY
+            return count
         for look in range(len(kinds)):
             usual[look] += (out[look, 4, trial] - usual[look]) / (trial % _RUN + 1)
         places[trial, 0], places[trial, 1] = place, place + count
-        place += _padded(count) if keeps else 0
-    return stop
+        drawn += _padded(count)
+    return out.shape[2]
 
 
 def _room_for(patients: int, share: float) -> Array:
@@ -306,24 +309,37 @@ def _room_for(patients: int, share: float) -> Array:
 
 
 def simulate(
-    state: Array, flow: PatientFlow, kinds: Array, targets: Array, out: Array, keeps: bool
-) -> Iterator[tuple[slice, tuple[Array, Array] | None]]:
-    """Fill ``out`` (looks x 7 x trials), and yield each few trials as they are done.
+    state: Array,
+    flow: PatientFlow,
+    kinds: Array,
+    targets: Array,
+    trials: int,
+    keeper: Callable[[Array, Array, slice, Array], None] | None = None,
+) -> Array:
+    """By look, seven rows of trials: each arm's exposure and events, patients, time and a missed target.
 
-    The seven are each arm's exposure and events, patients, time, and whether the target was missed.
-    With the trials come their patients, in rows as in `_Patients`, and where each trial's begin and
-    end; they are whole only if it ``keeps`` them. A trial with too many patients gives ``None``.
+    A ``keeper`` is shown each few trials: their patients, in rows as in `_Patients`, where each
+    trial's begin and end, which trials they are, and the times of their looks.
+
+    Raises
+    ------
+    OverflowError
+        If a trial has too many patients.
     """
-    trials, done = out.shape[2], 0
-    rows = _room_for((513 if keeps else 33) * 64, flow.share)
+    # Rows whose length is a power of two would all compete for one place in the processor's cache.
+    out = np.empty((len(kinds), 7, trials + 8))[:, :, :trials]
     usual, places = np.zeros(len(kinds)), np.empty((trials, 2), np.int64)
+    room, done = (513 if keeper else 65) * 64, 0
     while done < trials:
         checkpoint()
-        if done % _RUN == 0:
-            usual[:] = 0
-        stop = _trials(state, flow, kinds, targets, usual, rows, keeps, done, places, out)
-        if stop == done:
-            rows = _room_for(2 * rows.shape[1], flow.share)
-        else:
-            yield slice(done, stop), None if stop == _TOO_MANY else (rows, places[done:stop])
+        if not done:
+            rows, stream = _room_for(room, flow.share), exponentials(state, 3 * room)
+        stop = _trials(stream, flow, kinds, targets, usual, rows, bool(keeper), done, places, out)
+        if stop == _TOO_MANY:
+            raise OverflowError
+        if stop == _NO_ROOM:  # the stream cannot go back by one trial, so all begin again
+            room, stop = 4 * room, 0
+        elif keeper:
+            keeper(rows, places[done:stop], slice(done, stop), out[:, 5, done:stop])
         done = stop
+    return out

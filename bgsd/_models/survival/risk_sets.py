@@ -9,6 +9,7 @@ Under Efron's rule (1977), the k-th of m tied events, from 0, sees k / m of each
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,106 +37,113 @@ def cox_estimate(ratios: Array, treated: float) -> tuple[float, float]:
 
 
 # The loops below go without branches where they can, since the processor would guess half wrongly.
-_BUCKETS = 2  # for each patient
+_BUCKETS = 4  # for each event
 _Index = np.uint64
 
 
-@inner
-def _accumulate(counts: Array) -> None:
-    total = 0
-    for k in range(len(counts)):
-        counts[k] = total = total + counts[k]
+class _Ranking(NamedTuple):
+    """A trial's events, longest stay first. Buckets of stays tell where to start looking for a rank."""
+
+    stays: Array
+    times: Array  # in the calendar
+    starts: Array  # the rank at which each bucket begins
+
+
+class _Look(NamedTuple):
+    """Room for the work of one look."""
+
+    exposures: Array  # by patient
+    buckets: Array  # by patient
+    counts: Array  # of patients; each has the number treated in its upper half
+    ratios: Array
 
 
 @inner
-def _by_stay(entries: Array, stays: Array, time: float, work: Array) -> int:
-    """Put in ``work[0]`` the patients who have left by this time, longest stay first. Returns how many.
+def _expose(people: tuple[Array, ...], time: float, mean: float, last: int, look: _Look) -> None:
+    """Each patient's time at risk, and its bucket: from 0 for an endless one to the ``last`` for none."""
+    entries, stays, events, _ = people
+    exposures, buckets, scale = look.exposures, look.buckets, last * mean
+    for n in range(len(entries)):
+        stay, since = stays[n], time - entries[n]
+        since = since if since > 0 else 0.0
+        exposures[n] = exposure = stay if (events[n] <= time) | (stay < since) else since
+        buckets[n] = np.int32(scale / (mean + exposure))
 
-    They go into buckets, and an insertion sort then has little to do.
+
+@inner
+def _rank(
+    people: tuple[Array, ...], end: float, ranking: _Ranking, look: _Look
+) -> tuple[int, float]:
+    """The events by the ``end`` go into buckets, and an insertion sort then has little to do.
+
+    Returns their number and their mean stay.
     """
-    order, left, buckets = work[0], work[1], work[2]
+    (_, stays, events, _), failed, buckets = people, look.counts, look.buckets
     count, total = 0, 1e-300
-    for n in range(len(entries)):
-        left[_Index(count)] = n
-        count += entries[n] + stays[n] <= time
-        total += min(stays[n], max(time - entries[n], 0.0))
-    mean, last = 2 * total / len(entries), _BUCKETS * count
-    starts = work[3][: last + 2]
-    for bucket in range(len(starts)):
+    for n in range(len(events)):
+        failed[_Index(count)] = n
+        count += events[n] <= end
+    for n in range(len(events)):
+        stay = stays[n]
+        total += stay if events[n] <= end else 0.0
+    _expose(people, end, total / max(count, 1), _BUCKETS * count, look)
+    ranked, times, starts = ranking
+    for bucket in range(_BUCKETS * count + 1):
         starts[bucket] = 0
-    for n in range(len(entries)):
-        buckets[n] = int(last * (mean / (mean + stays[n])) ** 2)
     for k in range(count):
-        starts[_Index(buckets[_Index(left[k])] + 1)] += 1
-    _accumulate(starts)
+        starts[buckets[_Index(failed[k])]] += 1
+    so_far = 0
+    for bucket in range(_BUCKETS * count + 1):
+        starts[bucket] = so_far = so_far + starts[bucket]
     for k in range(count):
-        own = _Index(buckets[_Index(left[k])])
-        order[_Index(starts[own])] = left[k]
-        starts[own] += 1
+        patient = _Index(failed[k])
+        place = starts[buckets[patient]] - _Index(1)
+        starts[buckets[patient]] = place
+        ranked[place], times[place] = stays[patient], events[patient]
     for k in range(1, count):
-        patient, place = order[k], k
-        while place and stays[_Index(order[_Index(place - 1)])] < stays[_Index(patient)]:
-            order[_Index(place)], place = order[_Index(place - 1)], place - 1
-        order[_Index(place)] = patient
-    return count
-
-
-@inner
-def _entered_before(entries: Array, guide: Array) -> float:
-    """Fill in the patients who entered before each of many even steps. Returns steps to a unit of time."""
-    scale = (len(guide) - 2) / max(entries[-1], 1e-200)
-    for step in range(len(guide)):
-        guide[step] = 0
-    for n in range(len(entries)):
-        guide[_Index(int(entries[n] * scale) + 1)] += 1
-    _accumulate(guide)
-    return scale
+        if ranked[k - 1] < ranked[k]:
+            stay, time, slot = ranked[k], times[k], k
+            while slot and ranked[_Index(slot - 1)] < stay:
+                ranked[_Index(slot)] = ranked[_Index(slot - 1)]
+                times[_Index(slot)], slot = times[_Index(slot - 1)], slot - 1
+            ranked[_Index(slot)], times[_Index(slot)] = stay, time
+    ranked[count] = -1.0  # shorter than any, which ends a search
+    return count, total / max(count, 1)
 
 
 @inner
 def _ratios_at(
-    people: tuple[Array, ...], order: Array, scale: float, time: float, work: Array, ratios: Array
+    people: tuple[Array, ...], ranking: _Ranking, events: int, time: float, look: _Look
 ) -> tuple[int, int]:
-    """Fill in the ``ratios`` at a look. Returns how many there are, and how many are of treated patients.
+    """Fill in the look's ratios. Returns how many there are, and how many are of treated patients.
 
-    At risk at an event are those who left after a longer stay, and those still followed who entered
-    early enough. A count of patients has the number treated in its upper half.
+    Each patient is counted at the longest stay within their exposure, and so at every shorter one.
     """
-    entries, stays, events, arms = people
-    failed, longer, followed, guide, gone = work[1], work[2], work[3], work[4], work[5]
+    (ranked, times, starts), (exposures, buckets, counts, ratios) = ranking, look
+    entries, _, failures, arms = people
+    entered = treated = 0
     for n in range(len(entries)):
-        gone[n] = arms[n] * (entries[n] + stays[n] <= time)
-    entered = guide[int(min(time, entries[-1]) * scale) + 1]
-    at_risk = followed[0] = 0
+        entered += entries[n] <= time
+        treated += (arms[n] >> 32) * (failures[n] <= time)
+    for rank in range(events + 1):
+        counts[rank] = 0
     for n in range(entered):
-        followed[n + 1] = at_risk = at_risk + arms[n] - gone[n]
-    at_risk = count = 0
-    for k in range(len(order)):
-        patient = _Index(order[k])
-        at_risk += gone[patient]
-        failed[_Index(count)], longer[_Index(count)] = patient, at_risk
-        count += events[patient] <= time
-    latest, last_entry = ratios, entries[-1]  # at which a patient who is still followed was at risk
-    for k in range(count):
-        latest[k] = time - stays[_Index(failed[k])]
-    for k in range(count):
-        latest[k] = min(max(latest[k], 0.0), last_entry)
-        gone[k] = int(latest[k] * scale)
-    for k in range(count):
-        early = _Index(guide[_Index(gone[k])])
-        early += _Index(entries[early] <= latest[k])
-        while early < _Index(entered) and entries[early] <= latest[k]:
-            early += _Index(1)
-        longer[k] += followed[early]
-    first = treated = 0
-    while first < count and not 0 < longer[first] >> 32 < longer[first] & 0xFFFFFFFF:
-        first += 1
-    for k in range(first, count):
-        treated += arms[_Index(failed[_Index(k)])] >> 32
-    for k in range(count - first):
-        at_risk = longer[_Index(first + k)]
+        place, exposure = _Index(starts[buckets[n]]), exposures[n]
+        place += _Index(ranked[place] > exposure)
+        while ranked[place] > exposure:
+            place += _Index(1)
+        counts[place] += arms[n]
+    at_risk = seen = first = 0
+    for rank in range(events):
+        at_risk += counts[rank]
+        counts[_Index(seen)] = at_risk
+        seen += times[rank] <= time
+    while first < seen and not 0 < counts[first] >> 32 < counts[first] & 0xFFFFFFFF:
+        treated, first = treated - (counts[first] >> 32 > 0), first + 1  # one arm was empty
+    for k in range(seen - first):
+        at_risk = counts[_Index(first + k)]
         ratios[k] = (at_risk >> 32) / ((at_risk & 0xFFFFFFFF) - (at_risk >> 32))
-    return count - first, treated
+    return seen - first, treated
 
 
 @kernel
@@ -148,22 +156,22 @@ def fit_cox(rows: Array, places: Array, times: Array, fits: Array) -> None:
     most = 0
     for trial in range(len(places)):
         most = max(most, places[trial, 1] - places[trial, 0])
-    work, ratios = np.empty((6, _BUCKETS * most + 2), np.int64), np.empty(most)
-    arms = np.empty(most, np.int64)
+    ranking = _Ranking(np.empty(most + 1), np.empty(most), np.empty(_BUCKETS * most + 1, np.uint32))
+    arms, counts = np.empty(most, np.int64), np.empty(most + 1, np.int64)
+    work = _Look(np.empty(most), np.empty(most, np.uint32), counts, np.empty(most))
     for n in range(most):
         arms[n] = 1 + (int(rows[3, n]) << 32)
     for trial in range(len(places)):
         first, stop, end = places[trial, 0], places[trial, 1], 0.0
         people = rows[0][first:stop], rows[1][first:stop], rows[2][first:stop], arms
         for look in range(len(times)):
-            end, fits[look, 0, trial], fits[look, 1, trial] = max(end, times[look, trial]), 0, 0
-        if stop == first:
-            continue
-        order = work[0][: _by_stay(people[0], people[1], end, work)]
-        scale = _entered_before(people[0], work[4][: _BUCKETS * (stop - first) + 2])
+            end = max(end, times[look, trial])
+        events, mean = _rank(people, end, ranking, work)
         for look in range(len(times)):
-            seen, treated = _ratios_at(people, order, scale, times[look, trial], work, ratios)
-            fits[look, 0, trial], fits[look, 1, trial] = cox_estimate(ratios[:seen], float(treated))
+            _expose(people, times[look, trial], mean, _BUCKETS * events, work)
+            seen, treated = _ratios_at(people, ranking, events, times[look, trial], work)
+            fit = cox_estimate(work.ratios[:seen], float(treated))
+            fits[look, 0, trial], fits[look, 1, trial] = fit
 
 
 _SAME_TIME = 1.5e-8  # relative; times this near are a tie that rounding has split

@@ -42,6 +42,7 @@ def patient_flow(
 class SurvivalSampling(SamplingModel):
     default_trials = 100_000
     block_size = 4096
+    is_by_patient = True
     _parametrisation: SurvivalParametrisation
 
     _fits_cox = False
@@ -112,14 +113,17 @@ class SurvivalSampling(SamplingModel):
 
         def sample(random: np.random.Generator, trials: int) -> Iterator[SimulatedData]:
             state = random.bit_generator.state["state"]["state"]
-            out, cox = np.empty((len(looks), 7, trials)), np.empty((len(looks), 2, trials))
-            for some, cohorts in simulate(state, flow, kinds, targets, out, self._fits_cox):
-                if cohorts is None:
-                    problem = f"enrols more than {check.MAX_PATIENTS:,} patients by the last look"
-                    hint = "are the hazards and the timeline in the same unit?"
-                    raise InputError("scenario", truth.scenario.name, f"{problem}; {hint}")
-                if self._fits_cox:
-                    fit_cox(*cohorts, out[:, 5, some], cox[:, :, some])
+            cox = np.empty((len(looks), 2, trials))
+
+            def fit(rows: Array, places: Array, some: slice, times: Array) -> None:
+                fit_cox(rows, places, times, cox[:, :, some])
+
+            try:
+                out = simulate(state, flow, kinds, targets, trials, fit if self._fits_cox else None)
+            except OverflowError:
+                problem = f"enrols more than {check.MAX_PATIENTS:,} patients by the last look"
+                hint = "are the hazards and the timeline in the same unit?"
+                raise InputError("scenario", truth.scenario.name, f"{problem}; {hint}") from None
             for look, (estimate, information) in zip(out, cox, strict=True):
                 control, treated, patients = look[[1, 3, 4]].astype(np.int32)
                 progress = {"patients": patients, "events": control + treated}

@@ -9,7 +9,7 @@ from scipy import stats
 from statsmodels.duration.hazard_regression import PHReg
 
 import bgsd
-from bgsd._models.survival.risk_sets import fit_cox
+from bgsd._models.survival.risk_sets import cox_estimate, fit_cox
 
 pytestmark = pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
 
@@ -59,6 +59,29 @@ def test_a_simulated_look_has_the_estimate_of_its_patients(time):
     seen = entries < time
     data = np.minimum(stays, time - entries)[seen], (ends <= time)[seen], people[3, seen]
     assert (estimate, information**-0.5) == pytest.approx(fitted(*data), abs=1e-7)
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(st.integers(1, 120), st.floats(0.1, 10), st.floats(0.1, 0.9), st.integers(0, 99))
+def test_simulated_looks_have_the_risk_sets_of_real_data(count, shape, share, seed):
+    random = np.random.default_rng(seed)
+    entries, failures = np.sort(random.uniform(0, 10, count)), 5 * random.weibull(shape, count)
+    stays, treated = (
+        np.minimum(failures, random.exponential(20, count)),
+        random.random(count) < share,
+    )
+    ends = np.where(stays == failures, entries + failures, np.inf)
+    times, fits = np.c_[[0.5, 4, min(ends.min(), 9), 12, 60]], np.empty((5, 2, 1))
+    fit_cox(np.array([entries, stays, ends, treated]), np.array([[0, count]]), times, fits)
+    for time, fit in zip(times[:, 0], fits[:, :, 0], strict=True):
+        exposures = np.where(ends <= time, stays, np.minimum(stays, time - entries))
+        ratios, events = [], 0.0
+        for patient in np.flatnonzero(ends <= time):
+            at_risk = treated[exposures >= stays[patient]]
+            if 0 < at_risk.sum() < len(at_risk):
+                ratios.append(at_risk.sum() / (~at_risk).sum())
+                events += treated[patient]
+        assert fit == pytest.approx(cox_estimate(np.array(ratios), events), abs=1e-7)
 
 
 def test_an_infinite_estimate_gives_way_to_the_log_rank_statistic():

@@ -1,5 +1,6 @@
 """Survival trials, against a simulator that draws every patient and against rpact."""
 
+import numba
 import numpy as np
 import pytest
 from helpers import PIECES, RULES, TRIALS, Arm, arrivals, assert_agrees, peer_cases
@@ -7,7 +8,7 @@ from scipy import stats
 
 import bgsd
 from bgsd import Criterion, Design, DesignWarning, GammaPrior, Looks, Scenario, Survival, Timeline
-from bgsd._models.common.generators import fill_with_exponentials
+from bgsd._models.common.generators import exponentials, take
 
 SURVIVAL = Survival(better="lower")
 
@@ -95,7 +96,7 @@ def test_trials_that_outgrow_their_room_have_the_same_patients():
         bgsd.evaluate(
             Design(
                 Survival(better="lower", model=model),
-                Looks([1600], "events"),
+                Looks([3600], "events"),
                 efficacy=Criterion(0.9),
                 timeline=Timeline(100),
             ),
@@ -104,13 +105,20 @@ def test_trials_that_outgrow_their_room_have_the_same_patients():
         )[0]
         for model in ("exponential", "cox")
     ]
-    assert found[0].expected_n == found[1].expected_n > 2400
+    assert found[0].expected_n == found[1].expected_n > 4200
     assert found[0].expected_duration == found[1].expected_duration
 
 
-def test_the_ziggurat_draws_exponentials():
-    draws = np.empty(4_000_000)
-    fill_with_exponentials(np.random.SFC64(1).state["state"]["state"], draws)
+def variates(counts):
+    stream = exponentials(np.random.SFC64(1).state["state"]["state"], max(counts))
+    compiled = numba.njit(lambda own, count: take(own, count))
+    return np.concatenate([stream.drawn[compiled(stream, n) :][:n].copy() for n in counts])
+
+
+def test_the_ziggurat_draws_exponentials_whatever_the_batches():
+    counts = np.random.default_rng(1).integers(1, 1500, 5400)
+    draws = variates([counts.sum()])
+    assert np.array_equal(variates(counts), draws)
     edges = np.r_[0, 0.01, 0.03, np.arange(0.06, 11, 0.1), np.inf]
     expected = -len(draws) * np.diff(np.exp(-edges))
     assert stats.chisquare(np.histogram(draws, edges)[0], expected).pvalue > 1e-3
