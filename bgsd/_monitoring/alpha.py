@@ -37,7 +37,7 @@ from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_of, truths_of
 from bgsd._monitoring.conduct import Protocol, Stage, conducted, planned_stages
 
-_MOST_OFF_PLAN = 20_000  # patients or events; simulating survival takes time in proportion
+_MOST_OFF_PLAN = 20_000  # patients or events
 _SEARCH_SEED = 2  # so that the error is then measured on other trials
 _ENGINE_ERROR = 1e-9
 
@@ -86,6 +86,13 @@ class Alpha:
         control = power_truth(self._design, self._truths, self._targets).control
         return self._targets.control_range or (control, control)
 
+    def _require_simulable(self, design: Design) -> None:
+        union_of_looks([design])  # which refuses looks that no simulated trial can pass through
+        most = max(10 * self._design.looks.at[-1], _MOST_OFF_PLAN)
+        if model_of(design).sampling.is_by_patient and design.looks.at[-1] > most:
+            problem = "reach over ten times the planned size, which is too large to simulate"
+            raise InputError("looks", design.looks.at, problem)
+
     def _nulls(self, design: Design, held: Sequence[str]) -> tuple[list[TrueParameters], bool]:
         """Over the control range and in the scenarios named; and whether they can be had exactly."""
         named = [truth for truth in self._truths if truth.scenario.name in held]
@@ -93,6 +100,7 @@ class Alpha:
         if is_exact := choose_method("auto", [design], [*ends, *named])[0] == "exact":
             controls = covering_values(design, *self._range)
         else:
+            self._require_simulable(design)
             controls = simulated_values(design, *self._range, self._like, 4)
         return [*null_truths(design, controls, self._like), *named], is_exact
 
@@ -171,11 +179,7 @@ class Alpha:
     def _verdict(self, stages: Sequence[Stage]) -> Verdict:
         design = conducted(self._design, stages)
         if choose_method("auto", [design], self._truths)[0] != "exact":
-            union_of_looks([design])  # which refuses looks that no simulated trial can pass through
-            planned, reached = self._design.looks.at[-1], design.looks.at[-1]
-            if reached > max(10 * planned, _MOST_OFF_PLAN):
-                problem = "reach over ten times the planned size, which is too large to simulate"
-                raise InputError("looks", None, problem)
+            self._require_simulable(design)
         with unwarned():
             result = evaluate(
                 design, [own.scenario for own in self._truths], **self._budget._asdict()

@@ -198,3 +198,5 @@ def test_data_far_beyond_the_plan_get_a_decision_without_a_vast_simulation():
     found = study.analyse(data, 1)
     assert (found.decision, found.type1_error) == ("efficacy", None)
     assert any("too large to simulate" in note for note in found.notes)
+    with pytest.raises(bgsd.InputError, match="too large to simulate"):
+        bgsd.load(study.to_dict() | {"off_plan": "respend"}).analyse(data, 1)
