@@ -13,18 +13,16 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar, copy_context
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 from bgsd._base.notes import defused, note
+from bgsd._base.screens import Screen, current_screen, is_in_a_front_end, is_in_a_kernel
 
 T = TypeVar("T")
-_Screen = Callable[[str], object]  # shows a line in place of the last; an empty one clears it
 
 _DELAY = 2.0
 _INTERVAL = 0.2
-
-
 _LONG = 100.0  # seconds still to come that are worth a notice
 _SAMPLE, _FIRST_STEP, _PATIENCE = 3.0, 10.0, 30.0  # seconds before each kind of forecast
 COMPILING = "Compiling for first use"
@@ -134,73 +132,9 @@ def _text(tasks: list[Task], now: float) -> str:
     return str(tqdm.format_meter(done, measure.total, 0, prefix=label, **options))[:width]
 
 
-def _terminal() -> _Screen:
-    stream, longest = sys.stderr, 0
-
-    def show(text: str) -> None:
-        nonlocal longest
-        longest = max(longest, len(text))
-        stream.write(f"\r{text:<{longest}}" + ("\r" if not text else ""))
-        stream.flush()
-
-    return show
-
-
-def _cell() -> _Screen:
-    """Plain text, updated in place and emptied at the end, so that a saved notebook has none."""
-    from IPython.display import DisplayHandle
-
-    handle: Any = DisplayHandle()
-    send = handle.display
-
-    def show(text: str) -> None:
-        nonlocal send
-        send({"text/plain": text}, raw=True)
-        send = handle.update
-
-    return show
-
-
-def _kernel() -> Any:
-    with suppress(KeyError, AttributeError):
-        return sys.modules["IPython"].get_ipython().kernel
-    return None
-
-
-def _is_in_a_live_cell() -> bool:
-    """Programs that run notebooks, such as papermill and nbval, say that no one can type."""
-    with suppress(KeyError, AttributeError):
-        return bool(_kernel().get_parent()["content"]["allow_stdin"])
-    return False
-
-
-_chosen: ContextVar[_Screen | None] = ContextVar("screen", default=None)
-
-
-@contextmanager
-def shown_by(screen: _Screen) -> Iterator[None]:
-    """For a front end that has its own place for the line."""
-    token = _chosen.set(screen)
-    try:
-        yield
-    finally:
-        _chosen.reset(token)
-
-
 def _is_silenced() -> bool:
     processes = sys.modules.get("multiprocessing")
     return os.environ.get("BGSD_PROGRESS") == "0" or bool(processes and processes.parent_process())
-
-
-def _screen() -> _Screen | None:
-    if screen := _chosen.get():
-        return screen
-    if _is_in_a_live_cell():
-        return _cell()
-    with suppress(AttributeError, ValueError):  # no stream, or a closed one
-        if sys.stderr.isatty():
-            return _terminal()
-    return None
 
 
 def _notice(tasks: list[Task], now: float) -> str | None:
@@ -226,7 +160,7 @@ class _Line:
         self._lock = threading.RLock()
         self.tasks: list[Task] = []
         self._ended = threading.Event()
-        self._showing: _Screen | None = None
+        self._showing: Screen | None = None
         self._is_settled = False  # whether a thread is watching these tasks, or none will
 
     def add(self, task: Task) -> None:
@@ -236,8 +170,8 @@ class _Line:
                 self._is_settled = _is_silenced()
                 if not self._is_settled:
                     # A notebook that a program runs must hold the same outputs every time.
-                    screen = _screen()
-                    self._is_settled = not screen and _kernel() is not None
+                    screen = current_screen()
+                    self._is_settled = not screen and is_in_a_kernel()
             self.tasks.append(task)
             if not self._is_settled and (screen or task.shorter):
                 self._ended, self._is_settled = threading.Event(), True
@@ -254,15 +188,15 @@ class _Line:
             elif task in self.tasks:
                 self.tasks.remove(task)
 
-    def _watch(self, screen: _Screen | None, ended: threading.Event) -> None:
+    def _watch(self, screen: Screen | None, ended: threading.Event) -> None:
         notice = None
         while not ended.wait(_INTERVAL):
             tasks, now = self.tasks.copy(), time.monotonic()
-            if not notice and (notice := _notice(tasks, now)) and not _chosen.get():
+            if not notice and (notice := _notice(tasks, now)) and not is_in_a_front_end():
                 with suppress(AttributeError, OSError, ValueError):  # no stream, or a closed one
                     say(notice)
             if screen and tasks and now - tasks[0].began >= _DELAY:
-                text = _text(tasks, now) + (f" {notice}" if notice and _chosen.get() else "")
+                text = _text(tasks, now) + (f" {notice}" if notice and is_in_a_front_end() else "")
                 with self._lock, suppress(OSError, ValueError):  # a closed terminal
                     if not ended.is_set():
                         self._showing = screen

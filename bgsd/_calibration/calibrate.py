@@ -49,7 +49,7 @@ from bgsd._design.looks import CONTINUOUS
 from bgsd._design.reshaping import least_size, resized
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
-from bgsd._engines.dispatch import Job, simulated
+from bgsd._engines.dispatch import simulated_design
 from bgsd._engines.evaluate import (
     Budget,
     checked_budget,
@@ -308,8 +308,7 @@ def _tally(
     design: Design, budget: Budget, executor: Executor | None, truth: TrueParameters
 ) -> Tally:
     """One scenario of an evaluation, so that a design that fails is spared the others."""
-    job = Job([design], design._plan.every_look, truth, budget.seed)
-    return simulated([job], [()], budget.trials, executor)[0][0]
+    return simulated_design(design, [truth], budget.trials, budget.seed, executor)[0]
 
 
 def _calibrate_by_simulation(

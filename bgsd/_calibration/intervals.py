@@ -21,7 +21,7 @@ from bgsd._calibration.specification import Specification
 from bgsd._design.design import Design
 from bgsd._design.looks import Look
 from bgsd._design.plan import conditions_of, each_look
-from bgsd._design.reshaping import futile_looks, with_futility, with_thresholds
+from bgsd._design.reshaping import futile_looks, with_thresholds
 from bgsd._design.rules import Condition, Criterion, first_criterion, holds
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_of
@@ -191,6 +191,5 @@ def tidied(spec: Specification, design: Design) -> Tidied:
                 threshold = _written(spec, rule, looks, interval, own[looks[0]] or 0)
                 for look in looks:
                     own[look], intervals[rule][look] = threshold, _inwards(interval, threshold)
-    if "futility" in intervals:
-        design = with_futility(design, dict(enumerate(thresholds["futility"])))
-    return Tidied(with_thresholds(design, thresholds["efficacy"]), intervals)
+    futility = dict(enumerate(thresholds["futility"])) if "futility" in intervals else None
+    return Tidied(with_thresholds(design, thresholds["efficacy"], futility), intervals)

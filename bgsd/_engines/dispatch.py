@@ -132,6 +132,18 @@ def simulated(
     return found
 
 
+def simulated_design(
+    design: Design,
+    truths: Sequence[TrueParameters],
+    trials: int,
+    seed: int,
+    executor: Executor | None,
+) -> list[Tally]:
+    """By scenario. Each has the same trials whether or not the others are simulated with it."""
+    jobs = [Job([design], design._plan.every_look, truth, seed) for truth in truths]
+    return [own for (own,) in simulated(jobs, [()], trials, executor)]
+
+
 def _exact_tallies(
     designs: Sequence[Design], truths: Sequence[TrueParameters]
 ) -> Iterator[list[Tally]]:

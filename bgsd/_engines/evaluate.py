@@ -135,8 +135,5 @@ def evaluate(
     if method == "exact":
         (tallies,) = dispatch.exact([design], truths, executor)
     else:
-        jobs = [
-            dispatch.Job([design], design._plan.every_look, truth, budget.seed) for truth in truths
-        ]
-        tallies = [own for (own,) in dispatch.simulated(jobs, [()], budget.trials, executor)]
+        tallies = dispatch.simulated_design(design, truths, budget.trials, budget.seed, executor)
     return evaluation(design, truths, tallies, None if method == "exact" else budget, notes)

@@ -12,7 +12,7 @@ import numpy as np
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Note, unwarned, warnings_in
-from bgsd._base.progress import shown_by
+from bgsd._base.screens import shown_by
 from bgsd._calibration.type1 import null_scenario
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.targets import Infeasible
