@@ -38,6 +38,16 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: [not item.nodeid.startswith(start) for start in FIRST])
 
 
+def pytest_collection_finish():
+    gc.freeze()  # pytest and hypothesis scan all objects several times, and these are modules
+
+
+@pytest.fixture
+def quick_analyses(monkeypatch):
+    """For tests of something other than the type I error that `analyse` simulates."""
+    monkeypatch.setattr("bgsd._study.study._TRIALS_TO_CHECK", 1000)
+
+
 @pytest.fixture
 def write(tmp_path):
     def write(text, name="study.yaml", encoding="utf-8"):

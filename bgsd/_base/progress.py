@@ -70,7 +70,11 @@ class Task:
         return math.inf if is_overdue and left <= _LONG else left
 
     def __enter__(self) -> "Task":
-        _line.add(self)
+        try:
+            _line.add(self)
+        except BaseException:  # after Ctrl-C here, no exit would close the task
+            _line.remove(self)
+            raise
         return self
 
     def __exit__(self, *_: object) -> None:

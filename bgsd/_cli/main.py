@@ -59,6 +59,9 @@ def main() -> None:
     # Libraries load many objects and little garbage. Scanning them takes a fifth of a short run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    # Where JupyterLab is installed, jsonschema would spend a second on this grammar for addresses.
+    # No notebook's schema uses it.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     warnings.showwarning = _warning_printer()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")

@@ -88,14 +88,19 @@ def _converge(family: Family, points: _Points, share: Array, scale: float) -> Mi
     def weights(step: Array) -> Array:
         return np.asarray(weight * np.exp(step) / np.dot(weight, np.exp(step)))
 
+    # The parameters as they are, and then each nudged up and down, all evaluated in one call.
+    nudges = _STEP * np.c_[np.zeros(len(columns)), np.kron(np.eye(len(columns)), [1, -1])]
+
     def loss(flat: Array) -> tuple[float, Array]:
         steps = flat.reshape(-1, len(weight))
-        log_joint = np.log(weights(steps[0])) + family.log_density(x, *moved(steps[1:]))
-        share, total = _responsibilities(log_joint)
-        slopes = [np.sum(mass * share, axis=0) - weights(steps[0])]
-        for nudge in _STEP * np.eye(len(columns))[:, :, None]:
-            up, down = (family.log_density(x, *moved(steps[1:] + s * nudge)) for s in (1, -1))
-            slopes.append(np.sum(mass * share * (up - down), axis=0) / (2 * _STEP))
+        every = map(np.ravel, moved(steps[1:, None] + nudges[:, :, None]))
+        logs = family.log_density(x, *every).reshape(len(x), -1, len(weight))
+        own = weights(steps[0])
+        share, total = _responsibilities(np.log(own) + logs[:, 0])
+        share *= mass
+        slopes = [share.sum(axis=0) - own]
+        for up in range(1, logs.shape[1], 2):
+            slopes.append((share * (logs[:, up] - logs[:, up + 1])).sum(axis=0) / (2 * _STEP))
         return -float(np.dot(points.mass, total)), -np.ravel(slopes)
 
     start = np.zeros((len(columns) + 1) * len(weight))

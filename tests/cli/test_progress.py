@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from unittest import mock
 
 import pytest
 from helpers import ROOT
@@ -104,6 +105,15 @@ def test_a_simulation_counts_all_its_trials(monkeypatch):
     monkeypatch.setenv("BGSD_PROGRESS", "0")
     bgsd.load(ROOT / "examples/count.yaml").evaluate("simulation", 70_001)
     assert [(t.done, t.total) for t in ended if t.label == "Simulating"] == [(140_002, 140_002)]
+
+
+def test_ctrl_c_as_a_task_opens_leaves_none_open(monkeypatch):
+    monkeypatch.setattr(progress, "_line", line := progress._Line())
+    monkeypatch.delenv("BGSD_PROGRESS", raising=False)
+    monkeypatch.setattr("threading.Thread.start", mock.Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt), progress.Task("Working", shorter=str):
+        pass
+    assert line.tasks == []
 
 
 def test_a_live_cell_shows_it_and_a_notebook_run_by_a_program_does_not():

@@ -3,13 +3,15 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from helpers import ROOT, command, command_in_a_process, posix_only
+from helpers import ROOT, command, posix_only
 
 import bgsd
 
@@ -71,23 +73,24 @@ def test_a_worker_killed_midway_changes_nothing(client):
     scenarios = [bgsd.Scenario(f"s{k}", 0.14, effect=1 - k / 20) for k in range(8)]
     processes = client.run(os.getpid)
     with ThreadPoolExecutor(1) as pool:
-        remote = pool.submit(bgsd.sweep, STUDY.design, scenarios, trials=40_000, executor=client)
+        remote = pool.submit(bgsd.sweep, STUDY.design, scenarios, trials=16_000, executor=client)
         while not (busy := [worker for worker, tasks in client.processing().items() if tasks]):
             assert not remote.done()
             time.sleep(0.01)
         os.kill(processes[busy[0]], signal.SIGKILL)
         assert not remote.done()
         pd.testing.assert_frame_equal(
-            remote.result(300), bgsd.sweep(STUDY.design, scenarios, trials=40_000), check_exact=True
+            remote.result(300), bgsd.sweep(STUDY.design, scenarios, trials=16_000), check_exact=True
         )
     assert busy[0] not in client.nthreads()
 
 
 def test_a_scheduler_that_does_not_answer_is_named():
+    impatient = "from bgsd._engines import cluster; cluster._ANSWER_SECONDS = 1;"
+    impatient += "from bgsd._cli.main import main; main()"
     with socket.socket() as ours:  # bound, so that no one else has the port, and not listening
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
-        done = command_in_a_process(
-            "evaluate", ROOT / "examples/count.yaml", "--scheduler", address
-        )
+        line = [sys.executable, "-c", impatient, "evaluate", ROOT / "examples/count.yaml"]
+        done = subprocess.run([*line, "--scheduler", address], capture_output=True, text=True)
     assert (done.returncode, address in done.stderr, "Traceback" in done.stderr) == (2, True, False)

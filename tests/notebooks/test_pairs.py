@@ -22,6 +22,16 @@ def test_a_changed_number_fails_nbval(folder):
     path.write_text(
         path.read_text("utf-8").replace("between 0.16 and", "between 0.17 and"), "utf-8"
     )
-    arguments = [sys.executable, "-m", "pytest", "-x", "--nbval", "--nbval-current-env", path]
+    arguments = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-p",
+        "no:hypothesispytest",
+        "-x",
+        "--nbval",
+        "--nbval-current-env",
+        path,
+    ]
     done = subprocess.run(arguments, cwd=folder, capture_output=True, errors="replace")
     assert "1 failed" in done.stdout

@@ -1,5 +1,6 @@
 """`bgsd reproduce` and its scorecard."""
 
+import json
 import re
 import shutil
 
@@ -69,9 +70,9 @@ def test_two_runs_give_the_same_bytes_and_a_failed_one_changes_nothing(folder):
     assert (done.returncode, "read-only" in done.stderr) == (2, True)
     assert contents(folder / "figures") == first
     locked.chmod(0o644)
-    script = folder / "notebooks/prior_fitting.py"
-    original = script.read_text("utf-8")
-    script.write_text(original.replace("selected=fit.selected", "selected=4"), "utf-8")
+    saved = json.loads(first["results/prior_fitting.json"])["results"] | {"selected": 4}
+    wrong = MINE.replace('"mine"', '"prior_fitting"') + f"run.finish(**{saved})\n"
+    (folder / "notebooks/prior_fitting.py").write_text(wrong, "utf-8")
     command("init", folder)  # keeps the edit
     done = command("reproduce", "prior_fitting", cwd=folder)
     assert (done.returncode, "Disagrees: Section 3.3, components" in done.stdout) == (1, True)

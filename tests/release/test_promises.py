@@ -14,7 +14,10 @@ import bgsd
 from . import results, surface
 from .surface import DATA, FIRST, RELEASES, SECOND
 
-pytestmark = pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::bgsd.DesignWarning"),
+    pytest.mark.usefixtures("quick_analyses"),
+]
 
 # Relative. Rounding differs between processors; a fit and the bound's search end at a tolerance.
 ROUNDING = 1e-8

@@ -8,7 +8,10 @@ from helpers import COUNTS, STUDY, keys_of
 import bgsd
 from bgsd import InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*So far from the plan")  # the data are tiny
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*So far from the plan"),  # the data are tiny
+    pytest.mark.usefixtures("quick_analyses"),
+]
 PATIENTS = [("control", 1)] * 3 + [("control", 0), ("treatment", 1)] + [("treatment", 0)] * 2
 
 

@@ -154,6 +154,7 @@ def test_a_separate_prior_for_predicting_is_stated():
     assert "predicted with Beta(20, 20) in both arms" in " ".join(str(result).split())
 
 
+@pytest.mark.usefixtures("quick_analyses")
 def test_survival_data_that_mark_patients_as_pending():
     data = rows((20, 60, 3), (10, 50, 3), ("events", "exposure", "pending"))
     _, notes, warned = analysed(SURVIVAL | BY_EVENTS, data, 2)
@@ -161,6 +162,7 @@ def test_survival_data_that_mark_patients_as_pending():
     assert "Give them as censored" in warned
 
 
+@pytest.mark.usefixtures("quick_analyses")
 def test_survival_recruitment_that_contradicts_the_timeline():
     def warned(each):
         arms = ("control", "treatment")
