@@ -181,9 +181,9 @@ def spend_over_100_looks(**changes: Any) -> None:
     bgsd.calibrate(planned, study.scenarios, study.targets or bgsd.Targets(alpha=0.025))
 
 
-def survival_size(model: str) -> None:
+def survival_size(**model: str) -> None:
     planned = bgsd.Design(
-        bgsd.Survival(better="lower", model=model),
+        bgsd.Survival(better="lower", **model),
         bgsd.Looks.equal(3, 300, "events"),
         efficacy=bgsd.Criterion(0.99),
         timeline=bgsd.Timeline(20),
@@ -361,8 +361,10 @@ WORKLOADS = {
     "smallest size, normal, five looks": Workload(partial(spending, "normal"), 4, "rpact 0.55"),
     "smallest size, an estimate, five looks": Workload(partial(spending, "estimate"), 4),
     "smallest size, binary, five looks": Workload(partial(spending, "binary"), 1),
-    "smallest size, survival, three looks": Workload(partial(survival_size, "exponential"), 0),
-    "smallest size, survival, three looks, Cox's model": Workload(partial(survival_size, "cox"), 0),
+    "smallest size, survival, three looks": Workload(survival_size, 0),
+    "smallest size, survival, three looks, Cox's model": Workload(
+        partial(survival_size, model="cox"), 0
+    ),
     "calibration, five free thresholds": Workload(lambda: bgsd.load(EXAMPLE).calibrate(), 1),
     "calibration, five looks with free futility": Workload(free_futility, 0),
     "calibration, spending over 100 looks, flat prior": Workload(
