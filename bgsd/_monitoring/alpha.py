@@ -37,7 +37,7 @@ from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_of, truths_of
 from bgsd._monitoring.conduct import Protocol, Stage, conducted, planned_stages
 
-_MOST_OFF_PLAN = 20_000  # patients or events
+_MOST_OFF_PLAN = 20_000  # patients or events; survival and joint priors slow down with size
 _SEARCH_SEED = 2  # so that the error is then measured on other trials
 _ENGINE_ERROR = 1e-9
 
@@ -88,8 +88,7 @@ class Alpha:
 
     def _require_simulable(self, design: Design) -> None:
         union_of_looks([design])  # which refuses looks that no simulated trial can pass through
-        most = max(10 * self._design.looks.at[-1], _MOST_OFF_PLAN)
-        if model_of(design).sampling.is_by_patient and design.looks.at[-1] > most:
+        if design.looks.at[-1] > max(10 * self._design.looks.at[-1], _MOST_OFF_PLAN):
             problem = "reach over ten times the planned size, which is too large to simulate"
             raise InputError("looks", design.looks.at, problem)
 

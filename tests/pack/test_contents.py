@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from types import SimpleNamespace
 
 import docx
 import numpy as np
@@ -16,6 +17,7 @@ from bgsd._display.verdict_text import verdict_view
 from bgsd._pack import documents
 from bgsd._pack.manifest import CONTENTS
 from bgsd._pack.prose import PARAGRAPHS
+from bgsd._pack.prose.results import wider_range
 from bgsd.notebook import Pack
 
 pytestmark = pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
@@ -63,6 +65,19 @@ def test_a_wider_range_than_the_targets_is_only_a_remark():
         keys | {"looks": [90, 200]}, "calibration"
     )
     assert "no record" in said(BINARY, "calibration")
+
+
+@pytest.mark.parametrize(
+    ("values", "errors", "is_said"), [(1, 2.4, True), (9, 2.4, False), (9, 3.2, True)]
+)
+def test_the_largest_of_several_simulated_errors_must_stray_further(values, errors, is_said):
+    """At 2.5%, one of them passes 1.96 standard errors, and the largest of nine 2.77."""
+    study, trials = bgsd.load(BINARY | {"calibrate": {"alpha": 0.025}}), 10**6
+    largest = 0.025 + errors * (0.025 * 0.975 / trials) ** 0.5
+    curve = tuple((0.3 + k / 100, largest - k / 1e4) for k in range(values))
+    error = bgsd.TypeIError(study.design, None, largest, 0.3, curve, trials)
+    results = SimpleNamespace(design=study.design, study=study, type1_error=error)
+    assert ("That is above alpha" in wider_range(results)[0]) == is_said
 
 
 def test_dropout_competes_with_the_event():

@@ -140,8 +140,6 @@ class SamplingModel:
     """Trials to a random stream. Changing it changes simulated results."""
     streams_at_once = 1
     """More save the interpreter's time, where the trials differ only in their counts."""
-    is_by_patient = False
-    """Whether a trial takes time in proportion to its size."""
 
     def __init__(self, setting: Setting, parametrisation: Parametrisation) -> None:
         self._setting, self._parametrisation = setting, parametrisation

@@ -338,7 +338,7 @@ def simulate(
         if stop == _TOO_MANY:
             raise OverflowError
         if stop == _NO_ROOM:  # the stream cannot go back by one trial, so all begin again
-            room, stop = 4 * room, 0
+            room, stop = min(4 * room, 2 * MAX_PATIENTS + 128), 0
         elif keeper:
             keeper(rows, places[done:stop], slice(done, stop), out[:, 5, done:stop])
         done = stop

@@ -6,6 +6,7 @@ p_j = r_j e^b / (1 + r_j e^b). An event with an empty arm says nothing. If all t
 root is infinite, and the score over the information at b = 0 stands in for it.
 
 Under Efron's rule (1977), the k-th of m tied events, from 0, sees k / m of each tied patient as gone.
+Simulated times tie only by rounding, and then all the tied patients count as at risk.
 """
 
 import math

@@ -42,7 +42,6 @@ def patient_flow(
 class SurvivalSampling(SamplingModel):
     default_trials = 100_000
     block_size = 4096
-    is_by_patient = True
     _parametrisation: SurvivalParametrisation
 
     _fits_cox = False
