@@ -68,7 +68,8 @@ def _expose(people: tuple[Array, ...], time: float, mean: float, last: int, look
         stay, since = stays[n], time - entries[n]
         since = since if since > 0 else 0.0
         exposures[n] = exposure = stay if (events[n] <= time) | (stay < since) else since
-        buckets[n] = np.int32(scale / (mean + exposure))
+        bucket = scale / (mean + exposure)
+        buckets[n] = np.int32(bucket if bucket < last else float(last))  # also if stays overflow
 
 
 @inner

@@ -84,6 +84,11 @@ def test_simulated_looks_have_the_risk_sets_of_real_data(count, shape, share, se
         assert fit == pytest.approx(cox_estimate(np.array(ratios), events), abs=1e-7)
 
 
+def test_times_that_overflow_are_still_ranked():
+    (found,) = bgsd.evaluate(design(), bgsd.Scenario("s", 1e-320, effect=1), trials=10)
+    assert (found.efficacy, found.expected_n) == (0, 400)
+
+
 def test_an_infinite_estimate_gives_way_to_the_log_rank_statistic():
     times, events, treated = np.arange(1.0, 13), [1] * 4 + [0] * 8, np.arange(12) >= 6
     found = analysed(times, events, treated)
