@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsd._base.checks import MAX_PATIENTS
+from bgsd._base.checks import MAX_PATIENTS, InputError
 from bgsd._base.runtime import Array, checkpoint, inner, loops
 from bgsd._models.common.generators import Exponentials, exponentials, take
 
@@ -25,9 +25,9 @@ LOOK_TYPES = {
     "time": _BY_TIME,
     "follow-up": _AFTER_FOLLOW_UP,
 }
-_PADDING = (
-    32  # patients who never enter round a trial up to this, so that its loops are all vectors
-)
+_PADDING = 32  # patients who never enter round a trial up to this, to make its loops vectors
+# Room for patients: in one trial, in several that are kept, and at most. None is a power of two.
+_ROOM_FOR_ONE, _ROOM_FOR_SEVERAL, _MOST_ROOM = 65 * 64, 513 * 64, 2 * MAX_PATIENTS + 128
 _RUN = 512  # trials that learn from each other how many patients to draw; seeded results rest on it
 _PAUSE = 2**22  # patients drawn before Ctrl-C gets its chance
 _NO_ROOM, _TOO_MANY = -1, -2
@@ -314,31 +314,29 @@ def simulate(
     kinds: Array,
     targets: Array,
     trials: int,
+    scenario: str,
     keeper: Callable[[Array, Array, slice, Array], None] | None = None,
 ) -> Array:
     """By look, seven rows of trials: each arm's exposure and events, patients, time and a missed target.
 
     A ``keeper`` is shown each few trials: their patients, in rows as in `_Patients`, where each
     trial's begin and end, which trials they are, and the times of their looks.
-
-    Raises
-    ------
-    OverflowError
-        If a trial has too many patients.
     """
     # Rows whose length is a power of two would all compete for one place in the processor's cache.
     out = np.empty((len(kinds), 7, trials + 8))[:, :, :trials]
     usual, places = np.zeros(len(kinds)), np.empty((trials, 2), np.int64)
-    room, done = (513 if keeper else 65) * 64, 0
+    room, done = _ROOM_FOR_SEVERAL if keeper else _ROOM_FOR_ONE, 0
     while done < trials:
         checkpoint()
         if not done:
             rows, stream = _room_for(room, flow.share), exponentials(state, 3 * room)
         stop = _trials(stream, flow, kinds, targets, usual, rows, bool(keeper), done, places, out)
         if stop == _TOO_MANY:
-            raise OverflowError
+            problem = f"enrols more than {MAX_PATIENTS:,} patients by the last look"
+            hint = "are the hazards and the timeline in the same unit?"
+            raise InputError("scenario", scenario, f"{problem}; {hint}")
         if stop == _NO_ROOM:  # the stream cannot go back by one trial, so all begin again
-            room, stop = min(4 * room, 2 * MAX_PATIENTS + 128), 0
+            room, stop = min(4 * room, _MOST_ROOM), 0
         elif keeper:
             keeper(rows, places[done:stop], slice(done, stop), out[:, 5, done:stop])
         done = stop

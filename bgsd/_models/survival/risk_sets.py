@@ -55,6 +55,7 @@ class _Look(NamedTuple):
 
     exposures: Array  # by patient
     buckets: Array  # by patient
+    failed: Array  # the patients with an event
     counts: Array  # of patients; each has the number treated in its upper half
     ratios: Array
 
@@ -78,9 +79,9 @@ def _rank(
 ) -> tuple[int, float]:
     """The events by the ``end`` go into buckets, and an insertion sort then has little to do.
 
-    Returns their number and their mean stay.
+    Returns their number and their mean stay, and leaves the ``look`` exposed at the ``end``.
     """
-    (_, stays, events, _), failed, buckets = people, look.counts, look.buckets
+    (_, stays, events, _), failed, buckets = people, look.failed, look.buckets
     count, total = 0, 1e-300
     for n in range(len(events)):
         failed[_Index(count)] = n
@@ -88,7 +89,8 @@ def _rank(
     for n in range(len(events)):
         stay = stays[n]
         total += stay if events[n] <= end else 0.0
-    _expose(people, end, total / max(count, 1), _BUCKETS * count, look)
+    mean = total / max(count, 1)
+    _expose(people, end, mean, _BUCKETS * count, look)
     ranked, times, starts = ranking
     for bucket in range(_BUCKETS * count + 1):
         starts[bucket] = 0
@@ -110,7 +112,7 @@ def _rank(
                 times[_Index(slot)], slot = times[_Index(slot - 1)], slot - 1
             ranked[_Index(slot)], times[_Index(slot)] = stay, time
     ranked[count] = -1.0  # shorter than any, which ends a search
-    return count, total / max(count, 1)
+    return count, mean
 
 
 @inner
@@ -121,7 +123,7 @@ def _ratios_at(
 
     Each patient is counted at the longest stay within their exposure, and so at every shorter one.
     """
-    (ranked, times, starts), (exposures, buckets, counts, ratios) = ranking, look
+    (ranked, times, starts), (exposures, buckets, _, counts, ratios) = ranking, look
     entries, _, failures, arms = people
     entered = treated = 0
     for n in range(len(entries)):
@@ -159,8 +161,9 @@ def fit_cox(rows: Array, places: Array, times: Array, fits: Array) -> None:
     for trial in range(len(places)):
         most = max(most, places[trial, 1] - places[trial, 0])
     ranking = _Ranking(np.empty(most + 1), np.empty(most), np.empty(_BUCKETS * most + 1, np.uint32))
-    arms, counts = np.empty(most, np.int64), np.empty(most + 1, np.int64)
-    work = _Look(np.empty(most), np.empty(most, np.uint32), counts, np.empty(most))
+    arms, failed = np.empty(most, np.int64), np.empty(most + 1, np.int64)
+    counts = np.empty(most + 1, np.int64)
+    work = _Look(np.empty(most), np.empty(most, np.uint32), failed, counts, np.empty(most))
     for n in range(most):
         arms[n] = 1 + (int(rows[3, n]) << 32)
     for trial in range(len(places)):
@@ -169,9 +172,11 @@ def fit_cox(rows: Array, places: Array, times: Array, fits: Array) -> None:
         for look in range(len(times)):
             end = max(end, times[look, trial])
         events, mean = _rank(people, end, ranking, work)
-        for look in range(len(times)):
-            _expose(people, times[look, trial], mean, _BUCKETS * events, work)
-            seen, treated = _ratios_at(people, ranking, events, times[look, trial], work)
+        for look in range(len(times) - 1, -1, -1):
+            time = times[look, trial]
+            if look < len(times) - 1 or time < end:
+                _expose(people, time, mean, _BUCKETS * events, work)
+            seen, treated = _ratios_at(people, ranking, events, time, work)
             fit = cox_estimate(work.ratios[:seen], float(treated))
             fits[look, 0, trial], fits[look, 1, trial] = fit
 

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bgsd._base import checks as check
-from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._design import recruitment
 from bgsd._design.looks import Look
@@ -117,12 +115,8 @@ class SurvivalSampling(SamplingModel):
             def fit(rows: Array, places: Array, some: slice, times: Array) -> None:
                 fit_cox(rows, places, times, cox[:, :, some])
 
-            try:
-                out = simulate(state, flow, kinds, targets, trials, fit if self._fits_cox else None)
-            except OverflowError:
-                problem = f"enrols more than {check.MAX_PATIENTS:,} patients by the last look"
-                hint = "are the hazards and the timeline in the same unit?"
-                raise InputError("scenario", truth.scenario.name, f"{problem}; {hint}") from None
+            keeper = fit if self._fits_cox else None
+            out = simulate(state, flow, kinds, targets, trials, truth.scenario.name, keeper)
             for look, (estimate, information) in zip(out, cox, strict=True):
                 control, treated, patients = look[[1, 3, 4]].astype(np.int32)
                 progress = {"patients": patients, "events": control + treated}
