@@ -88,6 +88,11 @@ def components(prior: Prior, family: Family, arm: Arm) -> tuple[Array, ...]:
     )
 
 
+def is_single(prior: Prior) -> bool:
+    """Whether it has one component."""
+    return len(getattr(prior, "weight", ())) <= 1
+
+
 class FittedEffect(NamedTuple):
     """The prior on the effect to which two arms were fitted, and how near they come to it."""
 

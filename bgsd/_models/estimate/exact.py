@@ -45,11 +45,8 @@ class _Grids:
                 return np.asarray(special.ndtri(chances.clip(1e-12, 1 - 1e-12)))
             return self._posteriors.probit(Arm(information, estimate), margin)
 
-        def edge(margin: Margin, level: float) -> float | None:
-            is_ahead = isinstance(margin, PredictionTarget)
-            return None if is_ahead else self._posteriors.edge(information, margin, level)
-
-        return NormalGrid(None, Axis(self._drifts, *frame[1]), probit, lambda _: True, edge)
+        axis = Axis(self._drifts, *frame[1])
+        return NormalGrid(None, axis, probit, lambda _: True, self._posteriors.is_linear)
 
 
 def _scales(endpoint: Estimate, looks: Sequence[Look]) -> list[tuple[float, ...]]:

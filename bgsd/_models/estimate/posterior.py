@@ -19,7 +19,7 @@ from bgsd._models.common.numerics import falling_roots
 from bgsd._models.common.posterior import Posteriors
 from bgsd._models.common.predictive import Predictions, lower_by
 from bgsd._models.estimate.endpoint import Estimate, information_at
-from bgsd._priors.arms import ArmPriors, components
+from bgsd._priors.arms import ArmPriors, components, is_single
 from bgsd._priors.mixture import Arm
 
 _FARTHEST = 1e4  # standard errors, within which an edge is sought
@@ -29,6 +29,7 @@ class EstimatePosteriors(Posteriors):
     def __init__(self, endpoint: Endpoint, prior: ArmPriors) -> None:
         super().__init__(endpoint, prior)
         self._link, self._family = endpoint._contrast.link, endpoint._outcome.family
+        self.is_linear = is_single(prior.treatment)  # its probit, in the estimate
 
     def parts(self, estimate: Arm) -> tuple[Array, ...]:
         """The posterior's weights, means and SDs; the last axis runs over components."""
@@ -54,15 +55,6 @@ class EstimatePosteriors(Posteriors):
             return scores[..., 0]
         below, above = (np.sum(weight * special.ndtr(sign * scores), axis=-1) for sign in (1, -1))
         return np.where(below < above, 1, -1) * special.ndtri(np.minimum(below, above).clip(1e-300))
-
-    def edge(self, information: float, margin: float, probit: float) -> float | None:
-        """The estimate at which `probit` has this value, if there is a closed form."""
-        _, mean, sd = self.parts(Arm(information, 0.0))
-        if len(sd) > 1:
-            return None
-        return float(
-            (self._link.forward(margin) - probit * sd[0] - mean[0]) / (information * sd[0] ** 2)
-        )
 
 
 class EstimatePredictions(Predictions):

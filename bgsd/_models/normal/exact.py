@@ -9,6 +9,8 @@ integral up to a boundary is exact with sine-integral weights. Rows (control mea
 panels, which are halved wherever a boundary is steep or has a corner. Under flat priors only the
 difference matters: it takes the columns' place, and there is one row.
 
+Where the posterior is one normal, a boundary is a straight line. Otherwise each row is searched for it.
+
 An arm that gains no patients is not blurred. The other arm's blur still smooths a sloping boundary along
 both axes, so there the state is interpolated.
 """
@@ -24,7 +26,6 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from bgsd._base.runtime import Array, checkpoint
-from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Look
 from bgsd._design.plan import Plan, Setting
 from bgsd._design.rules import (
@@ -142,6 +143,20 @@ class _State(NamedTuple):
     mass: Array
 
 
+@functools.lru_cache(256)
+def _leeway(half_width: float, threshold: float) -> float:
+    """How far a unit normal's mean may lie from an interval's middle, with this chance still within."""
+
+    def excess(_: Array, mean: Array) -> Array:
+        return np.asarray(
+            special.ndtr(half_width - mean) - special.ndtr(-half_width - mean) - threshold
+        )
+
+    ends = np.array([[0.0], [half_width - special.ndtri(threshold) + 1]])
+    values = excess(ends, ends)
+    return float(roots(excess, np.zeros(1), ends, values, 1e-14)[0]) if values[0] > 0 else 0.0
+
+
 class NormalGrid:
     def __init__(
         self,
@@ -149,16 +164,18 @@ class NormalGrid:
         treatment: Axis,
         probit: _Probit,
         is_monotone: Callable[[Margin], bool],
-        edge: Callable[[Margin, float], float | None] = lambda margin, probit: None,
+        is_linear: bool,
     ) -> None:
-        """For a single row, ``edge`` may give in closed form the column at which a probit is reached."""
-        self._is_monotone, self._edge = is_monotone, edge
+        """``is_linear`` says that each posterior probit is linear in the means."""
+        self._is_monotone, self._is_linear = is_monotone, is_linear
         self._control, self._treatment, self._probit = control, treatment, probit
         reach, fineness = (8.5, 2.6) if control is None else (6.5, 1.8)
         low, high = treatment.ends(reach)
         self._step = treatment.detail / fineness
         self._columns = np.arange(low, high + self._step, self._step)
         self._densities = treatment.densities(self._columns)
+        self._middle = np.array([np.mean(control.ends(0)) if control else 0.0, (low + high) / 2])
+        self._planes: LRUCache[Margin, tuple[float, float, float]] = LRUCache(64)
         self._first_regions: LRUCache[Condition, Region] = LRUCache(64)
         self.nbytes = self._densities.nbytes + 200 * len(self._columns)
 
@@ -169,16 +186,44 @@ class NormalGrid:
         axes = before._treatment, self._treatment
         return state._replace(mass=_carried(self._columns, before._columns, *axes, state.mass.T).T)
 
+    def _plane(self, margin: Margin) -> tuple[float, float, float]:
+        """A linear probit at the grid's middle, and its slopes along the rows and the columns."""
+        if margin not in self._planes:
+            steps = np.array([self._control.error if self._control else 0.0, self._treatment.error])
+            x, y = (self._middle + steps * [[0, 0], [1, 0], [0, 1]]).T
+            here, *beside = np.broadcast_to(self._probit(x, y, margin), 3).tolist()
+            by_row = (beside[0] - here) / (x[1] - x[0]) if self._control else 0.0
+            self._planes[margin] = here, by_row, (beside[1] - here) / (y[2] - y[0])
+        return self._planes[margin]
+
+    def _straight_region(self, condition: Condition, x: Array) -> Region | None:
+        """Under linear probits the edges are parallel lines, unless the data have no say."""
+        planes = [self._plane(margin) for margin in condition.margins]
+        if not planes or not all(-np.inf < slope < 0 for _, _, slope in planes):
+            return None
+        (here, by_row, by_column), side = planes[-1], condition.one_sided
+        if side:
+            levels = [special.ndtri(condition.threshold) * (1 if side.is_below else -1)]
+        else:
+            half_width = (here - planes[0][0]) / 2
+            leeway = _leeway(half_width, condition.threshold)
+            levels = [half_width + leeway, half_width - leeway] if leeway else []
+        gaps = np.subtract(levels, here) - by_row * (x[:, None] - self._middle[0])
+        edges = self._middle[1] + gaps / by_column
+        is_passed = edges <= self._columns[0]
+        edges[is_passed | (edges >= self._columns[-1])] = np.inf
+        edges.sort(axis=1)
+        inside = (is_passed.sum(axis=1) % 2 == 1) != bool(side and side.is_below)
+        return Region(inside, edges[:, np.isfinite(edges).any(axis=0)])
+
     def _region(self, condition: Condition, x: Array) -> Region:
         threshold, side = condition.threshold, condition.one_sided
         if threshold == 0:
             return Region(np.ones(len(x), bool), np.empty((len(x), 0)))
+        is_straight = self._is_linear and not condition.prediction
+        if is_straight and (region := self._straight_region(condition, x)):
+            return region
         level = special.ndtri(threshold)
-        edge = side and self._edge(side.margin, level if side.is_below else -level)
-        if side and edge is not None:
-            if self._columns[0] < edge < self._columns[-1]:
-                return Region(side.is_below, np.array([[edge]]))
-            return Region(side.is_below == (edge > self._columns[0]), np.empty((1, 0)))
 
         def excess(x: Array, y: Array) -> Array:
             if side:
@@ -189,16 +234,22 @@ class NormalGrid:
                 found = chance - threshold
             return np.broadcast_to(found, np.broadcast_shapes(x.shape, y.shape))
 
-        y = np.tile(self._columns[[0, -1]], (len(x), 1))
-        if not (side and self._is_monotone(side.margin)):
-            # The region may be narrower than a column, so each row's peak joins the scan.
-            y = np.linspace(y[:, 0], y[:, 1], int(np.ptp(y) / self._treatment.error * 3), axis=1)
-            zoom, width = y, y[0, 1] - y[0, 0]
-            for _ in range(8):
-                best = np.take_along_axis(zoom, excess(x[:, None], zoom).argmax(1)[:, None], 1)
-                zoom, width = best + np.linspace(-width, width, 9), width / 4
-            y = np.sort(np.c_[y, best.clip(y[0, 0], y[0, -1])], axis=1)
+        has_one_edge = side and self._is_monotone(side.margin)
+        low, high = self._columns[[0, -1]]
+        count = 2 if has_one_edge else int((high - low) / self._treatment.error * 3)
+        y = np.tile(np.linspace(low, high, count), (len(x), 1))
         values = excess(x[:, None], y)
+        if not has_one_edge and len(empty := np.flatnonzero(values.max(axis=1) <= 0)):
+            # The region may be narrower than a step, so an empty row's peak joins the scan.
+            best, width = y[0, values[empty].argmax(axis=1), None], y[0, 1] - y[0, 0]
+            for _ in range(7):
+                zoom, width = (best + np.linspace(-width, width, 9)).clip(low, high), width / 4
+                heights = excess(x[empty, None], zoom)
+                best = np.take_along_axis(zoom, heights.argmax(axis=1)[:, None], 1)
+            y, values = np.hstack([y, y[:, -1:]]), np.hstack([values, values[:, -1:]])
+            y[empty, -1], values[empty, -1] = best[:, 0], heights.max(axis=1)
+            order = y.argsort(axis=1)
+            y, values = (np.take_along_axis(own, order, 1) for own in (y, values))
         changes = np.diff(values > 0, axis=1)
         row, column = np.nonzero(changes)
         edges = np.full((len(x), changes.sum(axis=1).max()), np.inf)
@@ -318,7 +369,6 @@ class NormalExact(Exact):
     ) -> None:
         super().__init__(setting, sampling, posteriors, probabilities)
         are_flat = setting.prior._stated == (FlatPrior(),) * 2
-        self._is_flat = are_flat and not isinstance(setting.prior, JointPrior)
         self.ignores_control = not setting.has_control or are_flat
 
     def obstacle(self, plan: Plan, truth: TrueParameters) -> Obstacle | None:
@@ -349,7 +399,6 @@ class NormalExact(Exact):
             means,
             self.ignores_control,
             self._endpoint.goal,
-            self._endpoint._contrast.unit if self._is_flat else None,
         )
 
     def information(self, values: Array) -> Array:
@@ -367,7 +416,6 @@ class _Grids:
     means: Array  # scenarios x arms
     ignores_control: bool
     goal: float | None
-    flat_unit: float | None  # of the effect, if its posterior is the likelihood itself
 
     def _responses(self, side: int, look: Look) -> tuple[float, float]:
         return self.posteriors.responses(side, look.sizes[side], self.means[:, side])
@@ -410,23 +458,9 @@ class _Grids:
                 )
             return self.posteriors.probit(*arms, margin)
 
-        def edge(margin: Margin, level: float) -> float | None:
-            has_data = all(look.sizes[self.goal is not None :])
-            if self.flat_unit is None or not has_data or isinstance(margin, PredictionTarget):
-                return None
-            return float(margin * self.flat_unit - level * axes[0][0])
-
         if len(axes) == 1:
-            return NormalGrid(
-                None,
-                Axis(np.diff(self.means).ravel(), *axes[0]),
-                probit,
-                self.probabilities.is_monotone,
-                edge,
-            )
-        return NormalGrid(
-            Axis(self.means[:, 0], *axes[0]),
-            Axis(self.means[:, 1], *axes[1]),
-            probit,
-            self.probabilities.is_monotone,
-        )
+            control, treatment = None, Axis(np.diff(self.means).ravel(), *axes[0])
+        else:
+            control, treatment = Axis(self.means[:, 0], *axes[0]), Axis(self.means[:, 1], *axes[1])
+        is_monotone, is_linear = self.probabilities.is_monotone, self.posteriors.is_linear
+        return NormalGrid(control, treatment, probit, is_monotone, is_linear)

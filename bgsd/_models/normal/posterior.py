@@ -30,7 +30,7 @@ from bgsd._models.common.posterior import Posteriors
 from bgsd._models.common.predictive import NoPosterior
 from bgsd._models.joint import Likelihood, log_sides
 from bgsd._models.normal.endpoint import Normal, NormalData
-from bgsd._priors.arms import components
+from bgsd._priors.arms import components, is_single
 from bgsd._priors.conjugate import NORMAL
 from bgsd._priors.densities import IDENTITY, Density
 from bgsd._priors.mixture import Arm, Mixture
@@ -50,6 +50,11 @@ def pairs(control: _Components, treatment: _Components) -> Iterator[tuple[Any, A
     return itertools.product(each(control), each(treatment))
 
 
+def _or_zero(values: Array) -> Array:
+    """In place of NaN, which an improper posterior gives."""
+    return np.where(np.isnan(values), 0.0, values)
+
+
 def _known_sd_cdf(control: _Components, treatment: _Components, margin: float) -> Array:
     total = sum(
         v * w * special.ndtr((margin + a - c) / np.hypot(b, d))
@@ -65,10 +70,10 @@ def _known_sd_probit(control: _Components, treatment: _Components, margin: float
         for (v, a, b), (w, c, d) in pairs(control, treatment)
     ]
     if len(terms) == 1:
-        return np.nan_to_num(terms[0][1])
+        return _or_zero(terms[0][1])
     below, above = (sum(w * special.ndtr(sign * z) for w, z in terms) for sign in (1, -1))
     smaller = special.ndtri(np.maximum(np.minimum(below, above), 1e-300))
-    return np.nan_to_num(np.where(below < above, smaller, -smaller))
+    return _or_zero(np.where(below < above, smaller, -smaller))
 
 
 @functools.cache
@@ -155,8 +160,17 @@ class _Means(NamedTuple):
 class NormalPosteriors(Posteriors):
     _endpoint: Normal
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether `probit` is linear in the means, as it is if the posterior is one normal."""
+        return all(map(is_single, self._prior._stated))
+
+    @functools.cached_property
+    def _data(self) -> NormalData:
+        return NormalData(self._endpoint)
+
     def parts(self, arm: Arm, side: int) -> _Components:
-        evidence = NormalData(self._endpoint).for_update(arm, side)
+        evidence = self._data.for_update(arm, side)
         return components(self._prior._stated[side], self._endpoint._outcome.family, evidence)
 
     def cdf(self, control: Arm, treatment: Arm, margin: float) -> Array:
@@ -239,7 +253,11 @@ class JointNormalPosteriors(NormalPosteriors):
     def __init__(self, endpoint: Normal, prior: JointPrior) -> None:
         super().__init__(endpoint, prior)
         self._effect, self._unit = prior.on_effect, prior._measure.unit
-        self.is_monotone = len(getattr(prior.on_control, "weight", ())) <= 1
+        self.is_monotone = is_single(prior.on_control)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.is_monotone and self._effect.family == "normal" and is_single(self._effect)
 
     def is_proper(self, control: Arm, treatment: Arm) -> bool:
         return True
@@ -247,7 +265,7 @@ class JointNormalPosteriors(NormalPosteriors):
     def _likelihoods(self, control: Arm, treatment: Arm) -> list[Array]:
         """Log constants, centres and precisions, in the prior's units; the last axis is components."""
         (weight, mean, sd), (_, seen, error) = self.parts(control, 0), self.parts(treatment, 1)
-        precision = np.nan_to_num(self._unit**2 / (sd**2 + error**2))  # none from an empty flat arm
+        precision = _or_zero(self._unit**2 / (sd**2 + error**2))  # none from an empty flat arm
         with np.errstate(divide="ignore"):
             constant = np.log(weight) + np.log(np.where(precision > 0, precision, 1)) / 2
         return list(np.broadcast_arrays(constant, (seen - mean) / self._unit, precision))
@@ -277,7 +295,7 @@ class JointNormalPosteriors(NormalPosteriors):
             raise NoPosterior("predictive", None, note("no_posterior_to_predict_from"))
         weight, effect, spread = self._differences(control, treatment, normals)
         # Given the effect, the treatment arm's data are more data on the control mean.
-        pull, each = np.nan_to_num(sd**2 / (sd**2 + error**2)), len(normals[0])
+        pull, each = _or_zero(sd**2 / (sd**2 + error**2)), len(normals[0])
         pull, left, centre = (
             np.repeat(own, each, axis=-1)
             for own in np.broadcast_arrays(pull, (1 - pull) * sd**2, mean + pull * (seen - mean))

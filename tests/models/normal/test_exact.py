@@ -121,7 +121,9 @@ def test_two_looks_under_a_mixture_match_a_fine_forward_grid():
     )
 
 
-@pytest.mark.parametrize("prior", [FlatPrior(), NormalPrior(0, 1e4)])
+@pytest.mark.parametrize(
+    "prior", [FlatPrior(), NormalPrior(0, 1e4), NormalPrior([0, 0], [1e4, 2e4], weight=[0.5, 0.5])]
+)
 @pytest.mark.parametrize("threshold", [0.8, 0.95, 0.9544])
 def test_an_equivalence_region_is_found_however_narrow(prior, threshold):
     design = Design(
@@ -135,6 +137,28 @@ def test_an_equivalence_region_is_found_however_narrow(prior, threshold):
     assert bgsd.evaluate(design, Scenario("s", 5, 5.03), method="exact")[
         0
     ].equivalence == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(0.3, 0.2), (1e6, 5.0), (0.0, 1e-4)])
+@pytest.mark.parametrize("threshold", [0.3, 0.8, 0.999])
+def test_straight_edges_are_those_that_the_search_finds(mean, sd, threshold):
+    """Two equal components are one normal, but their edges are searched for."""
+
+    def endings(control):
+        design = Design(
+            Normal(better="higher", sd=(1, 2)),
+            [120, 300],
+            efficacy=Criterion(0.95),
+            futility=Criterion(0.7, 0.1),
+            equivalence=Equivalence((-0.2, 0.5), threshold),
+            prior=ArmPriors(control, NormalPrior(mean, 1)),
+        )
+        return chances(bgsd.evaluate(design, Scenario("s", mean + 0.1, mean + 0.2))[0])
+
+    twice = NormalPrior([mean] * 2, [sd] * 2, weight=[0.4, 0.6])
+    # The search places an edge to 2e-14 of the mean, and no density here exceeds 3.
+    error = 1e-10 + 3 * 2e-14 * mean
+    assert endings(NormalPrior(mean, sd)) == pytest.approx(endings(twice), abs=error)
 
 
 def test_looks_one_patient_apart_under_a_nearly_flat_prior_match_the_flat_one():
