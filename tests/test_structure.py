@@ -1,6 +1,7 @@
 """What docs/layout.md says of the package holds."""
 
 import ast
+import functools
 import inspect
 import subprocess
 import sys
@@ -14,12 +15,15 @@ from bgsd._base.runtime import serial_blas
 from bgsd._display import monitoring_sentences, sentences, waiting_sentences
 from bgsd._models.registry import MODELS
 
-TREES = {path: ast.parse(path.read_text("utf-8")) for path in (ROOT / "bgsd").rglob("*.py")}
+
+@functools.cache
+def every_node():
+    paths = (ROOT / "bgsd").rglob("*.py")
+    return [(path, node) for path in paths for node in ast.walk(ast.parse(path.read_bytes()))]
 
 
 def nodes(kind):
-    every = ((path, node) for path, tree in TREES.items() for node in ast.walk(tree))
-    return [(path, node) for path, node in every if isinstance(node, kind)]
+    return [(path, node) for path, node in every_node() if isinstance(node, kind)]
 
 
 def test_every_finding_has_its_sentence_and_every_sentence_its_finding():

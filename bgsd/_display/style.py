@@ -112,4 +112,5 @@ def save(figure: Figure, stem: str | os.PathLike[str]) -> None:
     with matplotlib.style.context(["default", _SETTINGS]), replacing_files(paths) as temporaries:
         for temporary, (kind, metadata) in zip(temporaries, _METADATA.items(), strict=True):
             figure.savefig(temporary, format=kind, dpi=300, metadata=metadata)
-            figure.set_layout_engine("none")  # the same layout in all three
+            # The same layout in all three. With "none" in place of None, each would be drawn twice.
+            figure.set_layout_engine(None)

@@ -25,9 +25,12 @@ from bgsd._notebooks.parameters import HEADING, defaults_of, is_among_notebooks
 from bgsd._study.writing import write_text
 
 # Imports make many objects and little garbage, so collecting it less often saves a tenth of a run.
+# IPython collects at exit too, unless all is frozen first, and the last to register runs first.
 _LAUNCH = (
-    "import atexit, gc, runpy; gc.set_threshold(200_000); atexit.register(gc.freeze); "
-    "runpy.run_module('ipykernel_launcher', run_name='__main__')"
+    "import atexit, gc, sys; gc.set_threshold(200_000); "
+    "sys.path = [folder for folder in sys.path if folder]; "  # IPython puts the notebook's folder back
+    "from ipykernel.kernelapp import IPKernelApp; "
+    "app = IPKernelApp.instance(); app.initialize(); atexit.register(gc.freeze); app.start()"
 )
 
 

@@ -1,5 +1,7 @@
 """The explorer's controls, without a browser."""
 
+from unittest import mock
+
 import pytest
 from helpers import ROOT, scenario_of_interest, stages
 
@@ -19,16 +21,17 @@ def test_it_opens_on_the_study_and_follows_every_control(path):
         and explorer.study.scenarios == study.scenarios
     )
     first = explorer._picture.value
-    move(
-        explorer,
-        looks=2,
-        size=160,
-        interim="99.5%",
-        final="0,97",
-        futility="off",
-        futility_below="off",
-        prior=explorer._controls["prior"].options[-1],
-    )
+    with mock.patch("matplotlib.figure.Figure.savefig"):  # only the first and last become pixels
+        move(
+            explorer,
+            looks=2,
+            size=160,
+            interim="99.5%",
+            final="0,97",
+            futility="off",
+            futility_below="off",
+            prior=explorer._controls["prior"].options[-1],
+        )
     truth = "control" if study.design.endpoint.goal is None else "treatment"
     move(explorer, **{truth: explorer._controls[truth].value * 1.1})
     design = explorer.study.design
@@ -40,7 +43,10 @@ def test_it_opens_on_the_study_and_follows_every_control(path):
         0
     ] == pytest.approx(20)
     power = bgsd.evaluate(design, scenario_of_interest(explorer.study), trials=20_000)[0].efficacy
-    assert f"{power:.2%}" in explorer._numbers.value and explorer._picture.value != first
+    assert f"{power:.2%}" in explorer._numbers.value
+    assert (
+        first[:4] == explorer._picture.value[:4] == b"\x89PNG" and explorer._picture.value != first
+    )
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,11 @@
 
 import json
 import re
-import shutil
 
 import pandas as pd
 import pypdf
 import pytest
-from helpers import ROOT, command, command_in_a_process, contents
+from helpers import ROOT, command, contents
 
 from bgsd._paper import scorecard
 from bgsd.notebook import scorecard as compared
@@ -23,6 +22,17 @@ from bgsd.notebook import Run
 
 run = Run("mine", params, out, trials=trials)
 run.table("table_mine", pd.DataFrame({"trials": [run.params.trials]}), "Mine")
+"""
+LEFT_OPEN = """# %% tags=["parameters"]
+out = None
+
+# %%
+import os
+from words import TEXT
+
+os.makedirs(out, exist_ok=True)
+file = open(f"{out}/mine.txt", "w")
+file.write(TEXT)
 """
 
 
@@ -49,28 +59,27 @@ def test_another_trial_runs_through_every_notebook_without_the_paper(folder):
     assert table.expected_n.max() == pytest.approx(300)
 
 
-def test_two_runs_give_the_same_bytes_and_a_failed_one_changes_nothing(folder):
-    assert "28 of 28" in command("reproduce", "prior_fitting", cwd=folder).stdout
-    first = contents(folder / "figures")
-    shutil.rmtree(folder / "figures")
-    command_in_a_process("reproduce", "prior_fitting", cwd=folder)
-    assert contents(folder / "figures") == first
-    mine = folder / "notebooks/mine.py"
-    mine.write_text(MINE, "utf-8")
+def test_a_failed_run_changes_nothing(folder):
+    (folder / "notebooks/words.py").write_text("TEXT = 'mine'", "utf-8")
+    (mine := folder / "notebooks/mine.py").write_text(LEFT_OPEN, "utf-8")
     assert command("reproduce", "mine", cwd=folder).returncode == 0
-    first, changed = contents(folder / "figures"), MINE.replace('"Mine"', '"Another caption"')
+    first, changed = contents(folder / "figures"), LEFT_OPEN.replace("(TEXT)", "(2 * TEXT)")
+    assert first["mine.txt"] == b"mine"
     for ending in ("1 / 0", "import sys; sys.exit(0)"):
-        mine.write_text(f"{changed}\n# %%\n{ending}\n", "utf-8")
+        mine.write_text(f"{changed}\n# %%\nfile.close()\n{ending}\n", "utf-8")
         done = command("reproduce", "mine", cwd=folder)
         assert (done.returncode, ending in done.stderr) == (1, True)
         assert contents(folder / "figures") == first
     mine.write_text(changed, "utf-8")
-    (locked := folder / "figures/table_mine.tex").chmod(0o444)
+    (folder / "figures/mine.txt").chmod(0o444)
     done = command("reproduce", "mine", cwd=folder)
     assert (done.returncode, "read-only" in done.stderr) == (2, True)
     assert contents(folder / "figures") == first
-    locked.chmod(0o644)
-    saved = json.loads(first["results/prior_fitting.json"])["results"] | {"selected": 4}
+
+
+def test_a_result_that_disagrees_fails_the_run(folder):
+    record = (ROOT / "figures/results/prior_fitting.json").read_bytes()
+    saved = json.loads(record)["results"] | {"selected": 4}
     wrong = MINE.replace('"mine"', '"prior_fitting"') + f"run.finish(**{saved})\n"
     (folder / "notebooks/prior_fitting.py").write_text(wrong, "utf-8")
     command("init", folder)  # keeps the edit

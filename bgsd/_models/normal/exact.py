@@ -174,8 +174,8 @@ class NormalGrid:
         self._step = treatment.detail / fineness
         self._columns = np.arange(low, high + self._step, self._step)
         self._densities = treatment.densities(self._columns)
-        self._middle = np.array([np.mean(control.ends(0)) if control else 0.0, (low + high) / 2])
-        self._planes: LRUCache[Margin, tuple[float, float, float]] = LRUCache(64)
+        self._middle = float(sum(control.ends(0)) / 2 if control else 0), float(low + high) / 2
+        self._planes: dict[Margin, tuple[float, float, float]] = {}
         self._first_regions: LRUCache[Condition, Region] = LRUCache(64)
         self.nbytes = self._densities.nbytes + 200 * len(self._columns)
 
@@ -189,11 +189,11 @@ class NormalGrid:
     def _plane(self, margin: Margin) -> tuple[float, float, float]:
         """A linear probit at the grid's middle, and its slopes along the rows and the columns."""
         if margin not in self._planes:
-            steps = np.array([self._control.error if self._control else 0.0, self._treatment.error])
-            x, y = (self._middle + steps * [[0, 0], [1, 0], [0, 1]]).T
-            here, *beside = np.broadcast_to(self._probit(x, y, margin), 3).tolist()
-            by_row = (beside[0] - here) / (x[1] - x[0]) if self._control else 0.0
-            self._planes[margin] = here, by_row, (beside[1] - here) / (y[2] - y[0])
+            x, y = self._middle
+            right, up = x + (self._control.error if self._control else 1), y + self._treatment.error
+            found = self._probit(np.array([x, right, x]), np.array([y, y, up]), margin)
+            here, at_right, above = np.resize(found, 3).tolist()
+            self._planes[margin] = here, (at_right - here) / (right - x), (above - here) / (up - y)
         return self._planes[margin]
 
     def _straight_region(self, condition: Condition, x: Array) -> Region | None:
@@ -203,17 +203,19 @@ class NormalGrid:
             return None
         (here, by_row, by_column), side = planes[-1], condition.one_sided
         if side:
-            levels = [special.ndtri(condition.threshold) * (1 if side.is_below else -1)]
+            levels = [float(special.ndtri(condition.threshold)) * (1 if side.is_below else -1)]
         else:
             half_width = (here - planes[0][0]) / 2
             leeway = _leeway(half_width, condition.threshold)
             levels = [half_width + leeway, half_width - leeway] if leeway else []
-        gaps = np.subtract(levels, here) - by_row * (x[:, None] - self._middle[0])
-        edges = self._middle[1] + gaps / by_column
-        is_passed = edges <= self._columns[0]
-        edges[is_passed | (edges >= self._columns[-1])] = np.inf
-        edges.sort(axis=1)
-        inside = (is_passed.sum(axis=1) % 2 == 1) != bool(side and side.is_below)
+        places = [self._middle[1] + (level - here) / by_column for level in levels]
+        inside, low, high = bool(side and side.is_below), self._columns[0], self._columns[-1]
+        if not self._control:  # a calibration asks this so often that arrays would slow it
+            inside ^= sum(place <= low for place in places) == 1
+            return Region(inside, np.array([[place for place in places if low < place < high]]))
+        edges = places - by_row / by_column * (x[:, None] - self._middle[0])
+        inside ^= np.sum(edges <= low, axis=1) == 1
+        edges = np.sort(np.where((low < edges) & (edges < high), edges, np.inf), axis=1)
         return Region(inside, edges[:, np.isfinite(edges).any(axis=0)])
 
     def _region(self, condition: Condition, x: Array) -> Region:
