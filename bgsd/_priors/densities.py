@@ -179,8 +179,11 @@ class Density:
         numpy.ndarray
             In the shape of ``probability``.
         """
-        distribution, link = scipy_form(self)
-        return np.asarray(link.back(distribution.ppf(probability)))
+        _, link, form = FAMILIES[self.family]
+        if form is _normal:  # every notebook asks this, and scipy.stats is slow to load
+            mean, sd = self._values
+            return np.asarray(link.back(special.ndtri(np.asarray(probability)) * sd + mean))
+        return np.asarray(link.back(scipy_form(self)[0].ppf(probability)))
 
 
 def scipy_form(density: Density) -> tuple[Any, Link]:

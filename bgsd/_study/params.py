@@ -20,7 +20,7 @@ from bgsd._design.reshaping import evenly_spaced
 from bgsd._design.rules import Criterion, first_criterion, with_first_probability
 from bgsd._models.common.sampling import SamplingModel
 from bgsd._models.registry import model_of, truth_of, truths_of, varied
-from bgsd._priors.densities import FAMILIES, Density
+from bgsd._priors.densities import Density
 from bgsd._priors.fitting import PriorFit, fit_prior
 from bgsd._study.paths import protect_inputs
 from bgsd._study.reading import Document, under, word
@@ -178,11 +178,9 @@ class Params:
 
     def _check_density(self) -> None:
         outcome = self.study.design.endpoint._outcome
-        link, (low, high) = FAMILIES[self.density.family].link, outcome.range
+        low, high = outcome.range
         if outcome.family.name == "normal_inverse_gamma":
             raise InputError("it", str(self.density), "cannot be fitted with an unknown SD")
-        if low <= link.lower and link.upper <= high:  # which spares loading scipy.stats
-            return
         ends = self.density.quantile([1e-6, 1 - 1e-6])
         if ends[0] < low or ends[1] > high:
             problem = f"gives a {outcome.parameter} outside ({low:g}, {high:g})"

@@ -17,7 +17,7 @@ both axes, so there the state is interpolated.
 
 import functools
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -418,6 +418,7 @@ class _Grids:
     means: Array  # scenarios x arms
     ignores_control: bool
     goal: float | None
+    _frames: dict[tuple[Look, ...], list[Hashable]] = field(default_factory=dict)
 
     def _responses(self, side: int, look: Look) -> tuple[float, float]:
         return self.posteriors.responses(side, look.sizes[side], self.means[:, side])
@@ -444,7 +445,9 @@ class _Grids:
         return [scales_of(*pair) for pair in zip(variances.T, smoothness.T, strict=True)]
 
     def frames(self, looks: Sequence[Look], count: int) -> list[Hashable]:
-        return list(zip(looks, *self.scales(looks), strict=True))
+        if (key := tuple(looks)) not in self._frames:
+            self._frames[key] = list(zip(looks, *self.scales(looks), strict=True))
+        return self._frames[key]
 
     def grid(self, frame: Any) -> NormalGrid:
         look, *axes = frame
