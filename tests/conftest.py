@@ -11,6 +11,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ.setdefault("BGSD_THREADS", "2")  # the fewest that still test the threaded code
 gc.set_threshold(200_000)  # imports and numba make many objects and little garbage
+os.environ["PYTHONSTARTUP"] = os.path.join(os.path.dirname(__file__), "kernel_startup.py")
 pytest.register_assert_rewrite("helpers")
 
 from helpers import ROOT, command  # noqa: E402

@@ -21,7 +21,10 @@ def test_it_opens_on_the_study_and_follows_every_control(path):
         and explorer.study.scenarios == study.scenarios
     )
     first = explorer._picture.value
-    with mock.patch("matplotlib.figure.Figure.savefig"):  # only the first and last become pixels
+    with (  # only the first and the last view are read, so those between may be rough
+        mock.patch("matplotlib.figure.Figure.savefig"),
+        mock.patch.multiple("bgsd._explorer.widget", _TRIALS=1000, _CURVE_TRIALS=100),
+    ):
         move(
             explorer,
             looks=2,

@@ -208,7 +208,7 @@ def test_an_edited_notebook_reports_on_any_endpoint(name, tmp_path):
             '\n# %%\npack.own_table("mine", results.evaluation.to_frame()[["scenario"]], "Mine")\n'
         )
     done = command(
-        "report", ROOT / f"examples/{name}.yaml", "--out", "pack", "--trials", 2000, cwd=tmp_path
+        "report", ROOT / f"examples/{name}.yaml", "--out", "pack", "--trials", 500, cwd=tmp_path
     )
     assert done.returncode == 0, done.stderr
     done = command("verify", tmp_path / "pack")

@@ -91,8 +91,8 @@ def test_a_slip_in_data_is_named(write, text, message):
         ),
         (
             "count",
-            "arm,events,exposure\ncontrol,3,1.5\ntreatment,0,2",
-            "arm,outcome,exposure\ncontrol,3,1\ncontrol,0,.5\ntreatment,0,2\ntreatment,,1",
+            "arm,events,exposure\ncontrol,3,150.5\ntreatment,0,200",
+            "arm,outcome,exposure\ncontrol,3,150\ncontrol,0,.5\ntreatment,0,200\ntreatment,,1",
         ),
         (
             "survival_exponential",

@@ -131,7 +131,7 @@ def test_r_files():
 
 
 def prior_mean(path, column):
-    prior = {"samples": str(path), "column": column, "fit": {"select": 1}}
+    prior = {"samples": str(path), "column": column, "fit": {"max_components": 1}}
     return study(prior=prior).design.prior.control.moments()[0]
 
 

@@ -151,13 +151,13 @@ def _ratios_at(
 
 
 @kernel
-def fit_cox(rows: Array, places: Array, times: Array, fits: Array) -> None:
-    """Fill ``fits`` (looks x 2 x trials) with the estimate and its information at each of the ``times``.
+def fit_cox(rows: Array, places: Array, times: Array) -> Array:
+    """The estimate and its information at each of the ``times``, as looks x 2 x trials.
 
     The rows are entries, stays, times of events and arms. Each trial has its ``places`` in the first
     three, in order of entry, and takes its arms from the start of the fourth.
     """
-    most = 0
+    most, fits = 0, np.empty((len(times), 2, len(places)))
     for trial in range(len(places)):
         most = max(most, places[trial, 1] - places[trial, 0])
     ranking = _Ranking(np.empty(most + 1), np.empty(most), np.empty(_BUCKETS * most + 1, np.uint32))
@@ -179,6 +179,7 @@ def fit_cox(rows: Array, places: Array, times: Array, fits: Array) -> None:
             seen, treated = _ratios_at(people, ranking, events, time, work)
             fit = cox_estimate(work.ratios[:seen], float(treated))
             fits[look, 0, trial], fits[look, 1, trial] = fit
+    return fits
 
 
 _SAME_TIME = 1.5e-8  # relative; times this near are a tie that rounding has split

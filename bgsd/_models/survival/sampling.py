@@ -113,7 +113,7 @@ class SurvivalSampling(SamplingModel):
             cox = np.empty((len(looks), 2, trials))
 
             def fit(rows: Array, places: Array, some: slice, times: Array) -> None:
-                fit_cox(rows, places, times, cox[:, :, some])
+                cox[:, :, some] = fit_cox(rows, places, times.copy())  # one layout to compile for
 
             keeper = fit if self._fits_cox else None
             out = simulate(state, flow, kinds, targets, trials, truth.scenario.name, keeper)

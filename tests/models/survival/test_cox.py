@@ -53,8 +53,8 @@ def test_a_simulated_look_has_the_estimate_of_its_patients(time):
     entries, failures = np.sort(random.uniform(0, 10, 150)), 5 * random.weibull(0.5, 150)
     stays = np.minimum(failures, np.minimum(random.exponential(20, 150), 8))
     ends = np.where(stays == failures, entries + failures, np.inf)
-    people, fits = np.array([entries, stays, ends, np.arange(150) % 2]), np.empty((2, 2, 1))
-    fit_cox(people, np.array([[0, 150]]), np.array([[time], [40.0]]), fits)
+    people = np.array([entries, stays, ends, np.arange(150) % 2])
+    fits = fit_cox(people, np.array([[0, 150]]), np.array([[time], [40.0]]))
     estimate, information = fits[0, :, 0]
     seen = entries < time
     data = np.minimum(stays, time - entries)[seen], (ends <= time)[seen], people[3, seen]
@@ -71,8 +71,8 @@ def test_simulated_looks_have_the_risk_sets_of_real_data(count, shape, share, se
         random.random(count) < share,
     )
     ends = np.where(stays == failures, entries + failures, np.inf)
-    times, fits = np.c_[[0.5, 4, min(ends.min(), 9), 12, 60]], np.empty((5, 2, 1))
-    fit_cox(np.array([entries, stays, ends, treated]), np.array([[0, count]]), times, fits)
+    times = np.c_[[0.5, 4, min(ends.min(), 9), 12, 60]]
+    fits = fit_cox(np.array([entries, stays, ends, treated]), np.array([[0, count]]), times)
     for time, fit in zip(times[:, 0], fits[:, :, 0], strict=True):
         exposures = np.where(ends <= time, stays, np.minimum(stays, time - entries))
         ratios, events = [], 0.0
