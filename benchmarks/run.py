@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -70,19 +71,26 @@ def in_own_process(name: str, tree: Path = ROOT) -> list[float]:
 
 
 def time_of_the_tests(tree: Path) -> float:
-    """As in a fresh clone, with no kernel compiled."""
+    """As in a fresh clone, with no kernel compiled, on half of the cores."""
     with tempfile.TemporaryDirectory() as empty:
         environment = os.environ | {"PYTHONPATH": str(tree), "NUMBA_CACHE_DIR": empty}
         start = time.perf_counter()
-        line = [sys.executable, "-m", "pytest", "--numprocesses", "auto"]
+        line = [
+            sys.executable,
+            "-m",
+            "pytest",
+            f"--numprocesses={max((os.cpu_count() or 1) // 2, 1)}",
+        ]
         subprocess.run(line, cwd=tree, env=environment, check=True, stdout=sys.stderr)
         return time.perf_counter() - start
 
 
 def share_of_time(name: str, earlier: Path) -> float:
     """The trees take turns, and each has its best time, since a shared machine's speed drifts."""
-    if name == TESTS:
-        return time_of_the_tests(ROOT) / time_of_the_tests(earlier)
+    if name == TESTS:  # too long for turns, so both run at once
+        with ThreadPoolExecutor(2) as pool:
+            now, then = pool.map(time_of_the_tests, (ROOT, earlier))
+        return now / then
     turns = range(5 if EVERY[name].repeats > 2 else 2)
     now, then = np.min(
         [[in_own_process(name, tree)[0] for tree in (ROOT, earlier)] for _ in turns], axis=0
