@@ -43,6 +43,11 @@ def pytest_collection_finish():
     gc.freeze()  # pytest and hypothesis scan all objects several times, and these are modules
 
 
+def pytest_sessionfinish():
+    gc.collect()
+    gc.freeze()  # once is enough, and pytest would go on to scan everything five times
+
+
 @pytest.fixture
 def quick_analyses(monkeypatch):
     """For tests of something other than the type I error that `analyse` simulates."""

@@ -46,6 +46,7 @@ _Gammas = tuple[Array, ...]
 _NODES, _WEIGHTS = gauss_legendre(10)
 _OUTSIDE = 1e-14
 _TOO_NEAR = 1e-9
+_TERMS, _LAST_TERM = 300, 1e-11  # the most in a series, and the size at which it ends
 
 
 def _each(mixture: _Gammas) -> Iterator[tuple[Array, Array, Array]]:
@@ -173,7 +174,10 @@ def _inverted(a: Array, b: Array, c: Array, d: Array, margin: float) -> Array:
             tails[n] = below > 0
             continue
         step, total = 2 * np.pi / max(below, above), 0.5
-        for k in range(300):
+        x, y = (_TERMS - 0.5) * step / b[n], (_TERMS - 0.5) * step / d[n]
+        if a[n] * np.log1p(x * x) + c[n] * np.log1p(y * y) < -2 * np.log(_LAST_TERM):
+            continue
+        for k in range(_TERMS):
             t = (k + 0.5) * step
             x, y = t / b[n], t / d[n]
             size = np.exp(-(a[n] * np.log1p(x * x) + c[n] * np.log1p(y * y)) / 2)
@@ -182,7 +186,7 @@ def _inverted(a: Array, b: Array, c: Array, d: Array, margin: float) -> Array:
                 * np.sin(c[n] * np.arctan(y) - a[n] * np.arctan(x) - t * margin)
                 / (np.pi * (k + 0.5))
             )
-            if size < 1e-11:
+            if size < _LAST_TERM:
                 tails[n] = total
                 break
     return tails

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from helpers import ROOT, command, posix_only
+from helpers import ROOT, command, contents, posix_only
 
 import bgsd
 
@@ -58,13 +58,13 @@ def test_the_command_line_gives_the_same_json(client):
     assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > before
 
 
-def test_the_notebooks_replicates_run_there_too(client, tmp_path):
+def test_a_notebook_gives_the_same_bytes_here_and_there(client, tmp_path):
     arguments = ("reproduce", "mc_budget", "--params", ROOT / "params/small_trial.yaml", "--out")
     before = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
     command(*arguments, "there", "--scheduler", client.scheduler.address, cwd=tmp_path)
     command(*arguments, "here", cwd=tmp_path)
-    here, there = (tmp_path / f"{own}/table_s4_monte_carlo_budget.csv" for own in ("here", "there"))
-    assert here.read_bytes() == there.read_bytes()
+    here, there = contents(tmp_path / "here"), contents(tmp_path / "there")
+    assert here == there and {"table_s4_monte_carlo_budget.csv", "tables_and_figures.pdf"} < {*here}
     assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > before
 
 

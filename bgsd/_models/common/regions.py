@@ -18,6 +18,7 @@ from bgsd._base.runtime import Array, checkpoint, kernel, loops
 from bgsd._design.rules import Condition, Decisions, Margin, StoppingRules
 
 _ROWS_AT_ONCE = 1024
+_SHORT_ROW = 256  # cells that cost less in one call than a bisection does in several
 
 
 class Region(NamedTuple):
@@ -130,6 +131,8 @@ class PointwiseCdf(NamedTuple):
         return self.cdf(i.ravel(), j.ravel()).reshape(i.shape)
 
     def staircase(self, level: float) -> Array:
+        if len(self.rows) == 1 and len(self.columns) <= _SHORT_ROW:
+            return np.asarray(np.sum(self.table(slice(None)) > level, axis=1))
         low, high = np.zeros(len(self.rows), np.int64), np.full(len(self.rows), len(self.columns))
         while len(open_rows := np.flatnonzero(low < high)):
             middle = (low[open_rows] + high[open_rows]) // 2

@@ -324,10 +324,11 @@ class NormalGrid:
         width = max(each.shape[1] for each in starts)
 
         def joined(parts: tuple[Array, ...], fill: float) -> Array:
-            pads = (((0, 0), (0, width - each.shape[1])) for each in parts)
-            return np.vstack(
-                [np.pad(*pair, constant_values=fill) for pair in zip(parts, pads, strict=True)]
-            )
+            whole, first = np.full((sum(map(len, parts)), width), fill), 0
+            for each in parts:
+                whole[first : first + len(each), : each.shape[1]] = each
+                first += len(each)
+            return whole
 
         runs = _Rows(joined(starts, np.inf), joined(outcomes, CONTINUE))
         return np.concatenate(nodes), np.concatenate(masses), runs
