@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError
-from bgsd._base.runtime import Array, Memo
+from bgsd._base.runtime import Array, Memo, loops
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Sizes
 from bgsd._design.plan import Setting
@@ -66,6 +66,18 @@ class _Windows:
         return found[rows.start - down.start :, columns.start - across.start :][
             : len(rows), : len(columns)
         ]
+
+
+@loops
+def _add_runs(chances: Array, edges: Array, signs: Array, running: Array, totals: Array) -> None:
+    """For each row of chances, its running sum up to each edge counts with that edge's sign."""
+    for row in range(len(chances)):
+        so_far = 0.0
+        for column in range(chances.shape[1]):
+            running[column + 1] = so_far = so_far + chances[row, column]
+        for edge in range(len(edges)):
+            for k in range(edges.shape[1]):
+                totals[row, k] += running[np.uint64(edges[edge, k])] * signs[edge, k]
 
 
 class LatticePredictions(Predictions):
@@ -161,14 +173,9 @@ class LatticePredictions(Predictions):
         edges, is_lower = self._runs(
             prediction, Sizes(*(step.target for step in steps)), rows, columns
         )
-        running = np.zeros((len(treatment), len(columns) + 1))
-        np.cumsum(treatment, axis=1, out=running[:, 1:])
-        # The sign with which each edge's running sum counts.
-        signs = -np.diff(is_lower.astype(int), axis=1, prepend=0, append=0)
-        lower = np.zeros((len(treatment), len(rows)))
-        for edge, sign in zip(edges.T[1:], signs.T[1:], strict=True):
-            if sign.any():
-                lower += running.take(edge, axis=1) * sign
+        signs = -np.diff(is_lower.astype(float), axis=1, prepend=0, append=0)
+        lower, running = np.zeros((len(treatment), len(rows))), np.zeros(len(columns) + 1)
+        _add_runs(treatment, edges.T[1:].copy(), signs.T[1:].copy(), running, lower)
         return FactoredCdf(control, lower, self.is_monotone)
 
     def _joint(self, steps: Sequence[_Step], prediction: PredictionTarget) -> Array:
