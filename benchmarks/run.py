@@ -75,12 +75,8 @@ def time_of_the_tests(tree: Path) -> float:
     with tempfile.TemporaryDirectory() as empty:
         environment = os.environ | {"PYTHONPATH": str(tree), "NUMBA_CACHE_DIR": empty}
         start = time.perf_counter()
-        line = [
-            sys.executable,
-            "-m",
-            "pytest",
-            f"--numprocesses={max((os.cpu_count() or 1) // 2, 1)}",
-        ]
+        workers = max((os.cpu_count() or 1) // 2, 1)
+        line = [sys.executable, "-m", "pytest", f"--numprocesses={workers}"]
         subprocess.run(line, cwd=tree, env=environment, check=True, stdout=sys.stderr)
         return time.perf_counter() - start
 

@@ -47,9 +47,8 @@ def test_it_opens_on_the_study_and_follows_every_control(path):
     ] == pytest.approx(20)
     power = bgsd.evaluate(design, scenario_of_interest(explorer.study), trials=20_000)[0].efficacy
     assert f"{power:.2%}" in explorer._numbers.value
-    assert (
-        first[:4] == explorer._picture.value[:4] == b"\x89PNG" and explorer._picture.value != first
-    )
+    last = explorer._picture.value
+    assert first[:4] == last[:4] == b"\x89PNG" and last != first
 
 
 @pytest.mark.parametrize(

@@ -161,6 +161,18 @@ def test_straight_edges_are_those_that_the_search_finds(mean, sd, threshold):
     assert endings(NormalPrior(mean, sd)) == pytest.approx(endings(twice), abs=error)
 
 
+@pytest.mark.parametrize("prior", [FlatPrior(), NormalPrior(0, 2)])
+@pytest.mark.parametrize("far", [1e2, 1e6, 1e12, 1e15])
+def test_an_equivalence_range_with_one_far_end_is_a_one_sided_rule(prior, far):
+    def found(**rule):
+        design = Design(Normal(better="higher", sd=1), [100, 200], prior=prior, **rule)
+        return bgsd.evaluate(design, Scenario("s", 0, 0.1))[0]
+
+    within = found(equivalence=Equivalence((-0.2, far), 0.9)).equivalence_by_look
+    above = found(efficacy=Criterion(0.9, -0.2)).efficacy_by_look
+    assert within == pytest.approx(above, abs=1e-9)
+
+
 def test_looks_one_patient_apart_under_a_nearly_flat_prior_match_the_flat_one():
     flat = Design(
         Normal(better="lower", sd=1),
