@@ -309,10 +309,17 @@ def arrays(prior: Mixture) -> list[Array]:
     return [np.array(column) for column in prior._columns]
 
 
+def _by_component(values: Array, count: int) -> Array:
+    """With a last axis for components, which is the outermost in memory: numpy is slow along short rows."""
+    if count == 1 or values.size < 64:
+        return values[..., None]
+    return np.repeat(values[None], count, axis=0).transpose(*range(1, values.ndim + 1), 0)
+
+
 def posterior_parts(prior: Mixture, arm: Arm) -> tuple[Array, ...]:
     """Weights and parameters after the data; the last axis runs over components."""
     family, before = prior._conjugate, arrays(prior)
-    arm = Arm(*(np.asarray(part, dtype=float)[..., None] for part in arm))
+    arm = Arm(*(_by_component(np.asarray(part, dtype=float), len(prior.weight)) for part in arm))
     after = family.update(before, arm)
     if len(prior.weight) == 1:
         return (np.ones(1), *after)
