@@ -42,6 +42,7 @@ if TYPE_CHECKING:
 _POINTS_A_PASS = 1000
 _LONGEST_RANGE = 5000
 _MOST_PIECES = 32
+_LEVEL = 1e-9  # a curve that varies less than this has no peak
 _SKIPPING = 3e-10  # the most by which the engine's sparse counts can move a probability
 
 
@@ -59,7 +60,7 @@ class TypeIError(Displayed):
     maximum : float
         The greatest error among the values evaluated.
     at : float
-        The control value at which that occurs.
+        The control value at which that occurs, or the lowest if an exact curve is level.
     trials : int or None
         At each control value, if simulated.
     limit : float or None
@@ -348,9 +349,11 @@ def bounded_error(
             break
         found = np.concatenate([found, _errors(design, fresh, limit)])
         found = found[np.argsort(found[:, 0])]
-    bound, worst = float(np.max(np.r_[ceilings, errors + lost])), int(np.argmax(errors))
+    bound = float(np.max(np.r_[ceilings, errors + lost]))
+    # On a level curve rounding would choose the place, and another on each processor.
+    at = controls[np.argmax(errors) if np.ptp(errors) > _LEVEL else 0]
     curve = tuple(zip(controls.tolist(), errors.tolist(), strict=True))
-    return TypeIError(design, min(bound, 1.0), curve[worst][1], curve[worst][0], curve, limit=limit)
+    return TypeIError(design, min(bound, 1.0), float(errors.max()), float(at), curve, limit=limit)
 
 
 _STEPS = np.array([0.25, 0.5, 1, 2, 4])  # standard errors

@@ -68,3 +68,10 @@ def test_the_type1_bound_is_above_a_dense_scan_and_tight(endpoint, prior, margin
     nulls = [Scenario(str(x), x, effect=margin) for x in np.linspace(*ends, 1500)]
     densest, found = bgsd.sweep(design, nulls).rejection.max(), bgsd.type1_error(design, ends)
     assert densest <= found.bound <= densest + 1.2e-5
+
+
+def test_rounding_does_not_choose_where_a_level_error_is_largest():
+    endpoint, nearly_flat = bgsd.Normal(better="lower", sd=13), bgsd.NormalPrior(-10, 1e4)
+    design = Design(endpoint, [90, 178], efficacy=Criterion(0.99), prior=nearly_flat)
+    found = bgsd.type1_error(design, (-18, -14), tolerance=1e-3)
+    assert (found.at, found.maximum) == (-18, found.to_frame().type1_error.max())
