@@ -49,7 +49,7 @@ def store_files(folder):
         results.new_cache(name).save(folder / f"caches/{name}.npz")
 
 
-def _without_figures(scratch):
+def without_figures(scratch):
     """The release's notebook, made to draw nothing, since figures are most of a pack's size."""
     text = (Path(bgsd.__file__).parents[1] / "notebooks/submission.py").read_text("utf-8")
     blank = "pack.figure = lambda *_: None\nresults, design"
@@ -61,7 +61,7 @@ def store_packs(folder):
     for name in PACKS[folder]:
         with tempfile.TemporaryDirectory() as scratch:
             out = Path(scratch, "pack")
-            options = [] if folder == FIRST else _without_figures(Path(scratch))
+            options = [] if folder == FIRST else without_figures(Path(scratch))
             surface.command(
                 "report", folder / f"{name}.yaml", "--out", out, "--trials", 500, *options
             )
