@@ -26,6 +26,7 @@ def _arguments(
     events_column: Annotated[_Name, _option("An arm's events.", "events")] = None,
     mean_column: Annotated[_Name, _option("An arm's mean.", "mean")] = None,
     sd_column: Annotated[_Name, _option("An arm's SD.", "sd")] = None,
+    dispersion_column: Annotated[_Name, _option("An arm's dispersion.", "dispersion")] = None,
     exposure_column: Annotated[_Name, _option("In the study's unit.", "exposure")] = None,
     time_column: Annotated[_Name, _option("Time at risk, in the study's unit.", "time")] = None,
     event_column: Annotated[_Name, _option("1 for an event, 0 if censored.", "event")] = None,
@@ -45,6 +46,7 @@ def _arguments(
     blank_is_no: Annotated[bool, typer.Option("--blank-is-no", help="Empty is no event.")] = False,
     sheet: Annotated[_Name, _option("A workbook's sheet, or a table in an R file.")] = None,
     hidden_rows: Annotated[_Name, _option("If the sheet has some.", "", "use|skip")] = None,
+    accept: Annotated[_Names, _option("Let these checks pass.", "", "NAME,NAME")] = None,
 ) -> dict[str, Any]:
     """The options, as `Study.analyse` takes them."""
     from bgsd._study.data.block import conditions
@@ -54,6 +56,7 @@ def _arguments(
     columns |= _given(event=event_column, censor=censor_column, pending=pending_column)
     columns |= _given(estimate=estimate_column, ratio=ratio_column, log_ratio=log_ratio_column)
     columns |= _given(se=se_column, lower=lower_column, upper=upper_column)
+    columns |= _given(dispersion=dispersion_column)
     return {
         "columns": columns,
         "labels": _given(control=control_label, treatment=treatment_label),
@@ -63,6 +66,7 @@ def _arguments(
         "id_column": id_column,
         "sheet": sheet,
         "hidden_rows": hidden_rows,
+        "accept": accept,
     }
 
 

@@ -66,9 +66,17 @@ def _estimate(result: Analysis) -> list[str]:
     ]
 
 
+def _accepted(checks: Mapping[str, list[str]]) -> list[str]:
+    return [
+        f"The check `{name}` is accepted. It found {'this. ' + '. '.join(found) if found else 'nothing'}."
+        for name, found in checks.items()
+    ]
+
+
 def account_view(result: Analysis) -> list[str]:
     read = [f"{_source(result.data)} {_coding(result.data)}"] if result.data else []
-    return [*read, *([_by_arm(result)] if result.arms else []), *_estimate(result)]
+    arms = [_by_arm(result)] if result.arms else []
+    return [*read, *arms, *_estimate(result), *_accepted(result.data.get("accepted", {}))]
 
 
 _PREDICTIVE = {  # the rule, whether it looks to those enrolled, and how its threshold reads

@@ -203,6 +203,7 @@ class Study(Displayed):
         id_column: str | None = None,
         sheet: str | None = None,
         hidden_rows: str | None = None,
+        accept: Any = None,
     ) -> Analysis:
         """The decision at one look, on real data.
 
@@ -216,7 +217,7 @@ class Study(Displayed):
             Whether this is the completed follow-up, after enrolment stopped at ``look``.
         columns, labels, where : dict, optional
             As for `DataOptions`. They override the study's own ``data``.
-        event_label, blank_is_no, id_column, sheet, hidden_rows : object, optional
+        event_label, blank_is_no, id_column, sheet, hidden_rows, accept : object, optional
             Likewise.
 
         Returns
@@ -235,7 +236,7 @@ class Study(Displayed):
         """
         given = {"columns": columns, "labels": labels, "where": where, "event_label": event_label}
         given |= {"blank_is_no": blank_is_no, "id_column": id_column}
-        given |= {"sheet": sheet, "hidden_rows": hidden_rows}
+        given |= {"sheet": sheet, "hidden_rows": hidden_rows, "accept": accept}
         trials = _TRIALS_TO_CHECK if self.off_plan == "keep" else _TRIALS_TO_MONITOR
         with gathered() as warned:
             result = one_look(self._protocol(trials), self._read(data, given, "data"), look, final)

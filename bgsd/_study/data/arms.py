@@ -10,6 +10,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import unwarned, warn_of
 from bgsd._base.runtime import Array
+from bgsd._base.suspicion import accepting
 from bgsd._design.design import Design
 from bgsd._design.endpoint import Endpoint
 from bgsd._evidence.decision import LookData
@@ -166,13 +167,14 @@ def read_look(
     """
     options, changed = overlaid(block, given)
     try:
-        with unwarned() as warned:
+        with unwarned() as warned, accepting(options.accept) as accepted:
             arms, patients, account, estimate = read_data(design.endpoint, source, options)
             for each in misfit_notes(design, patients):
                 account.warn(each)
     except InputError:
         warn_of(warned)  # which may explain it
         raise
+    account.accepted = accepted
     if changed:
         account.notes.append(f"Options override the study's {check.in_words(changed)}.")
     notes = (*warned, *(own for own in account.notes if own not in warned))

@@ -76,6 +76,9 @@ def overlaid(block: DataOptions | None, given: Mapping[str, Any]) -> tuple[DataO
     fixed, asked = _entries(block or DataOptions()), _entries(DataOptions(**stated))
     if stated.get("blank_is_no") is False:
         asked["blank_is_no", ""] = "", False
+    if ("accept", "") in fixed:  # the checks that the study accepts stay accepted
+        more = asked.get(("accept", ""), ("", []))[1]
+        asked["accept", ""] = "", [*fixed.pop(("accept", ""))[1], *more]
     keys: dict[str, Any] = {}
     for (group, _), (key, value) in (fixed | asked).items():
         keys[group] = keys.get(group, {}) | {key: value} if key else value

@@ -245,7 +245,7 @@ def read_estimate(
     idle = [
         name
         for name, own in options.to_dict().items()
-        if name not in ("columns", "where", "sheet", "hidden_rows")
+        if name not in ("columns", "where", "sheet", "hidden_rows", "accept")
     ]
     if idle := idle + [f"columns.{role}" for role in options.columns if role not in ROLES]:
         account.notes.append(f"The data are one estimate, so {check.in_words(idle)} is not used.")

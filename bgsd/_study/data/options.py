@@ -6,10 +6,11 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.suspicion import CHECKS
 
 ARMS = ("control", "treatment")
 COLUMNS = (
-    *("arm", "n", "events", "outcome", "mean", "sd", "exposure"),
+    *("arm", "n", "events", "outcome", "mean", "sd", "dispersion", "exposure"),
     *("time", "event", "censor", "pending"),
     *("estimate", "ratio", "log_ratio", "se", "lower", "upper"),
 )
@@ -54,6 +55,8 @@ class DataOptions:
         A workbook's sheet, or a table in an R file.
     hidden_rows : {"use", "skip"}, optional
         What to do with a workbook's hidden rows. Without it, they are refused.
+    accept : str or list of str, optional
+        The names of checks that may pass, such as ``"model"``. A refusal gives its check's name.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict, hash=False)
@@ -64,6 +67,7 @@ class DataOptions:
     id_column: str | None = None
     sheet: str | None = None
     hidden_rows: str | None = None
+    accept: Any = ()
 
     def __post_init__(self) -> None:
         for name, known in (("columns", COLUMNS), ("labels", ARMS)):
@@ -82,6 +86,9 @@ class DataOptions:
             raise InputError("blank_is_no", self.blank_is_no, "must be true or false")
         if self.hidden_rows is not None:
             check.choice("hidden_rows", self.hidden_rows, ("use", "skip"))
+        names = ",".join(_texts("accept", self.accept or ())).lower().split(",")
+        accept = (check.choice("accept", own.strip(), CHECKS) for own in names if own.strip())
+        check.settle(self, accept=tuple(dict.fromkeys(accept)))
 
     def to_dict(self) -> dict[str, Any]:
         """The block's keys, without those left at their defaults.
@@ -98,4 +105,5 @@ class DataOptions:
         where = {name: spelt(values) for name, values in self.where.items()}
         keys = vars(self) | {"columns": dict(self.columns), "labels": dict(self.labels)}
         keys |= {"where": where, "event_label": spelt(self.event_label)}
+        keys |= {"accept": list(self.accept)}
         return {key: value for key, value in keys.items() if value}

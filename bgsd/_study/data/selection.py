@@ -12,6 +12,7 @@ import numpy as np
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
+from bgsd._base.suspicion import Passed
 from bgsd._study.data.layout import Layout
 from bgsd._study.data.options import ARMS, DataOptions
 from bgsd._study.tables import cells
@@ -36,6 +37,7 @@ class Account:
     no_event_values: list[str] | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    accepted: Passed = field(default_factory=dict)
 
     def leave_out(self, rows: int, reason: str) -> None:
         if rows:
