@@ -12,14 +12,12 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import note
 from bgsd._base.progress import Task, step
@@ -27,6 +25,7 @@ from bgsd._base.runtime import Array, serial_blas
 from bgsd._calibration.choices import choices_made
 from bgsd._calibration.intervals import Interval, Tidied, tidied
 from bgsd._calibration.search import Schedules, Search, Solver, best_within, shortest_at_this_size
+from bgsd._calibration.sizing import RIPPLE_WINDOW, smallest_by_simulation, smallest_exactly
 from bgsd._calibration.specification import (
     Candidate,
     Specification,
@@ -66,68 +65,9 @@ from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_of, truths_of
 
 _BOUND_TOLERANCE = 1e-6
-_GUESSES = 6
 _FEWEST_DESIGNS = 25  # that any calibration tries
-_RIPPLE_WINDOW = 16
-_SCAN_ALL_BELOW = 120
 _LONGEST_RANGE = 1000  # standard errors; a search evaluates the range many times over
 _MOST_SMOOTH_VALUES = 100
-
-
-def _size_for(targets: Targets, tried: Sequence[tuple[int, float]]) -> float:
-    """By normal theory, the probit of the power is a straight line in the root of the size.
-
-    It runs through the last two sizes and their powers, or through the only one and through alpha at 0.
-    """
-    sizes, powers = np.transpose([(0, targets.alpha), *tried][-2:])
-    roots, probits = np.sqrt(sizes), special.ndtri(powers.clip(1e-9, 1 - 1e-9))
-    slope = np.diff(probits)[0] / np.diff(roots)[0]
-    wanted = special.ndtri(min(targets.power or 0, 1 - 1e-9))
-    return float(max(roots[1] + (wanted - probits[1]) / slope, 0) ** 2) if slope > 0 else math.nan
-
-
-def _crossing(solve: Callable[[int], Candidate], targets: Targets, start: int, least: int) -> int:
-    """A size that meets the targets where one less does not, or else the largest tried.
-
-    Normal theory picks the first few sizes. If they do not settle it, doubling and bisection do.
-    """
-    low, high, size, tried = least - 1, None, start, list[tuple[int, float]]()
-    while True:
-        try:
-            found = solve(size)
-        except InputError:
-            if high is not None or not tried:
-                raise
-            return low  # anything larger is beyond the exact method
-        low, high = (low, size) if found.slack >= 0 else (size, high)
-        tried.append((size, found.power))
-        most = min(2 * low, 64 * start, check.MAX_PATIENTS) if high is None else high - 1
-        if most <= low:
-            return high or low
-        guess = _size_for(targets, tried) if len(tried) <= _GUESSES else math.nan
-        if math.isfinite(guess) and (found.slack >= 0) == (found.power >= (targets.power or 0)):
-            size = min(max(math.ceil(guess), low + 1, size // 4), most)
-        else:
-            size = most if high is None else (low + high) // 2
-
-
-def _smallest_exactly(
-    solve: Callable[[int], Candidate], targets: Targets, start: int, least: int, is_smooth: bool
-) -> int:
-    """Unless power is smooth it saw-tooths with size, so the sizes below a crossing are tried in turn."""
-    high = _crossing(solve, targets, start, least)
-    if solve(high).slack < 0 or (is_smooth and high > _SCAN_ALL_BELOW):
-        return high
-    misses: list[float] = []
-    for size in range(high - 1, least - 1, -1):
-        slack = solve(size).slack
-        high, misses = (size, []) if slack >= 0 else (high, [*misses, slack])
-        recent = misses[-_RIPPLE_WINDOW:]
-        ripple = np.max(np.abs(np.diff(recent)), initial=0)
-        clear = len(recent) == _RIPPLE_WINDOW and max(recent) + 2 * ripple < 0
-        if clear and high > _SCAN_ALL_BELOW:
-            break
-    return high
 
 
 def _spacing(design: Design) -> int:
@@ -214,8 +154,8 @@ def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIErr
         # Thresholds cut to a few digits, or tried from only a few starts, make a saw-tooth too.
         is_settled = not (spec.targets.digits or leaves_choices(spec.design, spec.targets))
         is_smooth = model_of(spec.design).exact.is_smooth and is_settled
-        with Task("Sizing", unit="sizes", expected=4 + (0 if is_smooth else _RIPPLE_WINDOW)):
-            size = _smallest_exactly(solve, spec.targets, size, least, is_smooth)
+        with Task("Sizing", unit="sizes", expected=4 + (0 if is_smooth else RIPPLE_WINDOW)):
+            size = smallest_exactly(solve, spec.targets, size, least, is_smooth)
         solver = _Certifier(sized(size), bounds).solve
         found = shortest_at_this_size(sized(size), solve(size), solver)
     else:
@@ -236,33 +176,6 @@ _SEARCH_TRIALS = 200_000
 _ROUNDS = 6
 _PLACES = 12
 _KEPT_BYTES = 2**29
-
-
-def _smallest_by_simulation(
-    solve: Callable[[float], Candidate], design: Design, targets: Targets
-) -> Candidate:
-    """Scale the size as normal theory suggests, until the power is only just enough."""
-    is_whole, size = design.looks.unit not in CONTINUOUS, design.looks.at[-1]
-    least = least_size(design) if is_whole else size / 1000
-    most = min(64 * size, check.MAX_PATIENTS if is_whole else math.inf)
-    if design.looks.unit == "patients" and design.timeline and design.timeline.patients:
-        most = min(most, design.timeline.patients)
-    tried: dict[float, Candidate] = {}
-    z_alpha, goal = -special.ndtri(targets.alpha), targets.power or 0
-    while size not in tried and len(tried) < 12:
-        found = tried[size] = solve(size)
-        if 0 <= found.power - goal < 0.015 * (1 - goal):
-            break
-        drift = max(z_alpha + special.ndtri(min(found.power, 0.9999)), 0.1)
-        wanted = z_alpha + special.ndtri(goal + 0.007 * (1 - goal))
-        size = min(max(size * min(max((wanted / drift) ** 2, 0.25), 4), least), most)
-        enough = [own for own, each in tried.items() if each.power >= goal]
-        short = [own for own in tried if own < min(enough, default=math.inf)]
-        if enough and short and not max(short) < size < min(enough):
-            size = (max(short) + min(enough)) / 2
-        size = math.ceil(size) if is_whole else float(f"{size:.4g}")
-    enough = [own for own, each in tried.items() if each.power >= goal]
-    return tried[min(enough, default=max(tried))]
 
 
 class _Cached:
@@ -297,7 +210,7 @@ class _Cached:
         if spec.targets.objective != "max_n":
             return solve(spec.design.looks.at[-1])
         with Task("Sizing", unit="sizes", expected=8):  # the fresh trials cost as much as three
-            found = _smallest_by_simulation(solve, spec.design, spec.targets)
+            found = smallest_by_simulation(solve, spec.design, spec.targets)
         least = sized(found.design.looks.at[-1])
         return shortest_at_this_size(
             least, found, lambda own, rival: self._solver(least.design, nulls)(own, rival)
