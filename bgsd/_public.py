@@ -26,7 +26,7 @@ from bgsd._engines.sweep import (
 )
 from bgsd._evidence.accuracy import exact_against_simulated, quadrature_check
 from bgsd._evidence.boundaries import Boundaries, boundaries
-from bgsd._evidence.decision import Analysis, predictive_probability
+from bgsd._evidence.decision import Analysis
 from bgsd._evidence.endings import estimation
 from bgsd._evidence.meta_analysis import MetaAnalysis
 from bgsd._evidence.posterior import EffectPosterior, effect_prior, posterior
@@ -43,6 +43,7 @@ from bgsd._models.count.endpoint import Count
 from bgsd._models.estimate.endpoint import Estimate
 from bgsd._models.normal.endpoint import Normal
 from bgsd._models.survival.endpoint import Survival
+from bgsd._monitoring.prediction import predictive_probability
 from bgsd._monitoring.result import Monitoring
 from bgsd._priors.arms import ArmPriors, FlatPrior
 from bgsd._priors.conjugate import (

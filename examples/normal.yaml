@@ -1,5 +1,5 @@
-title: Change in a symptom score, with a known SD
-endpoint: {type: normal, effect: mean_difference, better: lower, sd: 13}
+title: Change in a symptom score, with a planned SD
+endpoint: {type: normal, effect: mean_difference, better: lower, sd: 13}   # a look uses the SD seen
 prior: {family: normal, mean: -10, sd: 1000}
 looks: [90, 178, 266, 354, 444]
 efficacy:

@@ -1,5 +1,5 @@
 title: Progression-free survival, by Cox's model
-endpoint: {type: survival, model: cox, effect: hazard_ratio, better: lower}
+endpoint: {type: survival, effect: hazard_ratio, better: lower}
 looks: {events: [50, 100, 150, 200, 250]}
 efficacy:
   - {margin: 1, probability: [0.9999, 0.9995, 0.996, 0.99, 0.98]}

@@ -1,6 +1,6 @@
 # Its type I error holds only if the hazards are constant. survival.yaml needs no such assumption.
 title: Progression-free survival, with constant hazards
-endpoint: {type: survival, effect: hazard_ratio, better: lower}
+endpoint: {type: survival, model: exponential, effect: hazard_ratio, better: lower}
 prior: {family: gamma, shape: 1, rate: 1}
 looks: {events: [50, 100, 150, 200, 250]}
 efficacy:

@@ -45,6 +45,7 @@ def suspect(name: str, key: str, finding: str, advice: str, value: object = None
     assert name in CHECKS
     passed = _accepted.get() or {}
     if name not in passed:
-        raise InputError(key, value, f"{finding}. {advice}. If it is right, use --accept {name}")
+        way = f"use --accept {name}, or write `accept: {name}` under the study's `data`"
+        raise InputError(key, value, f"{finding}. {advice}. If it is right, {way}")
     if (said := str(InputError(key, value, finding))) not in passed[name]:
         passed[name].append(said)

@@ -11,12 +11,14 @@ trials may check alpha on a finer grid, and a control value that fails there joi
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import note
@@ -24,6 +26,7 @@ from bgsd._base.progress import Task, step
 from bgsd._base.runtime import Array, serial_blas
 from bgsd._calibration.choices import choices_made
 from bgsd._calibration.intervals import Interval, Tidied, tidied
+from bgsd._calibration.narrower import blaming_the_range, cost_of_range
 from bgsd._calibration.search import Schedules, Search, Solver, best_within, shortest_at_this_size
 from bgsd._calibration.sizing import RIPPLE_WINDOW, smallest_by_simulation, smallest_exactly
 from bgsd._calibration.specification import (
@@ -78,9 +81,9 @@ def _spacing(design: Design) -> int:
     return 1 + math.ceil(design.looks.at[-1] / max(min(design.arm_sizes[-1]), 1))
 
 
-def _searched_values(design: Design, low: float, high: float) -> Array:
+def _searched_values(design: Design, low: float, high: float, like: Scenario) -> Array:
     """The control values at which the search holds alpha, until the bound finds a worse one."""
-    values = covering_values(design, low, high)
+    values = covering_values(design, low, high, like)
     if (length := (len(values) - 9) // 2) > _LONGEST_RANGE:
         problem = (
             f"spans {length:,} standard errors, past calibration's limit of {_LONGEST_RANGE:,}"
@@ -97,8 +100,9 @@ class _Certifier:
     def __init__(self, spec: Specification, bounds: dict[Design, TypeIError]) -> None:
         design, (low, high), exact = spec.design, spec.control_range, model_of(spec.design).exact
         self._spec, self._bounds, self._is_smooth = spec, bounds, exact.is_smooth
-        self._controls = _searched_values(design, low, high)
-        ends = null_truths(design, self._controls[[0, -1]])
+        self._like = spec.truths[0].scenario
+        self._controls = _searched_values(design, low, high, self._like)
+        ends = null_truths(design, self._controls[[0, -1]], self._like)
         obstacle = exact_obstacle(design, [*spec.truths, *spec.held, *ends])
         if obstacle and not exact.is_conditional:  # that is judged once the thresholds are known
             why = note("not_exact", obstacle=obstacle)
@@ -112,7 +116,7 @@ class _Certifier:
 
     def _assessor(self, controls: Array) -> Exactly:
         design = self._spec.design
-        nulls = [*null_truths(design, controls), *self._spec.held]
+        nulls = [*null_truths(design, controls, self._like), *self._spec.held]
         return Exactly(design, nulls, self._spec.truths, self._is_smooth)
 
     def solve(self, spec: Specification, rival: Candidate | None) -> Candidate:
@@ -120,7 +124,7 @@ class _Certifier:
         controls, room = self._controls, self._allowed
         found = Search(spec, self._first, room, self._schedules).run(rival)
         while found.slack >= 0 and (rival is None or found.rank < rival.rank):
-            bound = bounded_error(found.design, *spec.control_range, _BOUND_TOLERANCE)
+            bound = bounded_error(found.design, *spec.control_range, self._like, _BOUND_TOLERANCE)
             if bound.bound <= spec.targets.alpha:
                 self._bounds[found.design] = bound
                 break
@@ -129,6 +133,14 @@ class _Certifier:
             controls = np.union1d(controls, bound.at)
             found = Search(spec, self._assessor(controls), room, self._schedules).near(found.x)
         return found
+
+
+def _for_the_scale(spec: Specification, design: Design) -> int:
+    """The further patients or events that make up for the SD or the dispersion being estimated."""
+    if not design.endpoint._estimates_scale:
+        return 0
+    last, z = design._plan.looks[-1], float(-special.ndtri(spec.targets.alpha))
+    return math.ceil(last.at * model_of(design).sampling.cost_of_scale(last, spec.truths[0], z))
 
 
 def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIError]:
@@ -156,6 +168,8 @@ def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIErr
         is_smooth = model_of(spec.design).exact.is_smooth and is_settled
         with Task("Sizing", unit="sizes", expected=4 + (0 if is_smooth else RIPPLE_WINDOW)):
             size = smallest_exactly(solve, spec.targets, size, least, is_smooth)
+            if solve(size).slack >= 0 and (more := _for_the_scale(spec, solve(size).design)):
+                size = next(own for own in itertools.count(size + more) if solve(own).slack >= 0)
         solver = _Certifier(sized(size), bounds).solve
         found = shortest_at_this_size(sized(size), solve(size), solver)
     else:
@@ -164,9 +178,8 @@ def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIErr
         raise spec.failure(found.design, found.error, found.power)
     written = tidied(spec, found.design)
     if written.design not in bounds:
-        bounds[written.design] = bounded_error(
-            written.design, *spec.control_range, _BOUND_TOLERANCE
-        )
+        ends, like = sized(size).control_range, spec.truths[0].scenario
+        bounds[written.design] = bounded_error(written.design, *ends, like, _BOUND_TOLERANCE)
     if bounds[written.design].bound > spec.targets.alpha:  # a tie that rounding error settles
         written = Tidied(found.design, {})
     return found, written, bounds[written.design]
@@ -188,7 +201,16 @@ class _Cached:
         self._spec, self._budget, self._executor = spec, budget, executor
         self._kept: dict[tuple[Design, tuple[TrueParameters, ...]], FromCache] = {}
 
-    def _solver(self, design: Design, nulls: tuple[TrueParameters, ...]) -> Solver:
+    def _solver(self, design: Design, failed: Sequence[float]) -> Solver:
+        """Alpha is held at a few values across the range, and at any in it that have ``failed``."""
+        (low, high), like = (
+            self._spec._replace(design=design).control_range,
+            self._spec.truths[0].scenario,
+        )
+        grid = min(
+            simulated_values(design, low, high, like, 4), spaced(design, low, high, 4), key=len
+        )
+        nulls = tuple(null_truths(design, np.unique(np.clip([*grid, *failed], low, high)), like))
         schedules = Schedules(design, _PLACES if self._spec.targets.timing == "free" else None)
         if (cache := self._kept.pop((design, nulls), None)) is None:
             while sum(own.nbytes for own in self._kept.values()) > _KEPT_BYTES:
@@ -198,12 +220,12 @@ class _Cached:
         self._kept[design, nulls] = cache
         return lambda spec, _: Search(spec, cache, spec.targets.alpha, schedules).run()
 
-    def best(self, spec: Specification, nulls: tuple[TrueParameters, ...]) -> Candidate:
+    def best(self, spec: Specification, failed: Sequence[float]) -> Candidate:
         def sized(size: float) -> Specification:
             return spec._replace(design=resized(spec.design, size))
 
         def solve(size: float) -> Candidate:
-            found = best_within(sized(size), self._solver(sized(size).design, nulls))
+            found = best_within(sized(size), self._solver(sized(size).design, failed))
             step("Sizing")
             return found
 
@@ -211,9 +233,11 @@ class _Cached:
             return solve(spec.design.looks.at[-1])
         with Task("Sizing", unit="sizes", expected=8):  # the fresh trials cost as much as three
             found = smallest_by_simulation(solve, spec.design, spec.targets)
+            if found.slack >= 0 and (more := _for_the_scale(spec, found.design)):
+                found = solve(found.design.looks.at[-1] + more)
         least = sized(found.design.looks.at[-1])
         return shortest_at_this_size(
-            least, found, lambda own, rival: self._solver(least.design, nulls)(own, rival)
+            least, found, lambda own, rival: self._solver(least.design, failed)(own, rival)
         )
 
 
@@ -227,7 +251,6 @@ def _tally(
 def _calibrate_by_simulation(
     spec: Specification,
     truths: Sequence[TrueParameters],
-    nulls: Sequence[TrueParameters],
     budget: Budget,
     executor: Executor | None,
 ) -> tuple[Candidate, Tidied, TypeIError, Evaluation]:
@@ -238,7 +261,7 @@ def _calibrate_by_simulation(
         raise InputError(
             "trials", budget.trials, f"{problem}; use {math.ceil(LEAST_ERRORS / targets.alpha):,}"
         )
-    searched, caches = tuple(nulls), _Cached(spec, budget, executor)
+    failed, caches = list[float](), _Cached(spec, budget, executor)
 
     def error_of(chance: float) -> float:
         return standard_error(chance, budget.trials)
@@ -247,12 +270,13 @@ def _calibrate_by_simulation(
     alpha, power = targets.alpha - error_of(targets.alpha), goal + error_of(goal)
     for attempt in range(_ROUNDS):
         inside = spec.with_targets(alpha=max(alpha, 1e-5), power=targets.power and min(power, 1))
-        found = caches.best(inside, searched)
+        found = caches.best(inside, failed)
         design = (written := tidied(spec, found.design)).design
         if found.power < goal - 4 * error_of(goal):
             raise spec.failure(design, found.error, found.power)
         fresh = Budget(2 * budget.trials, stream_of(f"verify {budget.seed} {attempt}") >> 33)
-        checked = null_truths(design, simulated_values(design, *spec.control_range, like, 4), like)
+        ends = spec._replace(design=design).control_range
+        checked = null_truths(design, simulated_values(design, *ends, like, 4), like)
         type1 = simulated_error(design, checked, fresh, executor)
         tally = functools.cache(functools.partial(_tally, design, fresh, executor))
         own, *held = (performance(design, t, tally(t)) for t in (spec.truths[0], *spec.held))
@@ -263,10 +287,9 @@ def _calibrate_by_simulation(
         if found.error > inside.targets.alpha or (found.power < power and error <= targets.alpha):
             break  # the search has nothing more to give
         if error > targets.alpha:
-            worst = next(null for null in checked if null.control == type1.at)
-            is_new = not any(math.isclose(worst.control, null.control) for null in searched)
+            is_new = not np.isclose(type1.at, [*spaced(design, *ends, 4), *failed], atol=0).any()
             if is_new and type1.maximum > targets.alpha:
-                searched += (worst,)
+                failed.append(type1.at)
             else:
                 alpha -= error_of(targets.alpha)
         if reached < goal:
@@ -316,10 +339,13 @@ def find_design(
         searched = None if method == "exact" else budget.trials
         return note("shorter_calibration", design=design, targets=targets, trials=searched)
 
-    with Task("Calibrating", unit="designs tried", shorter=shorter, expected=_FEWEST_DESIGNS):
+    task = Task("Calibrating", unit="designs tried", shorter=shorter, expected=_FEWEST_DESIGNS)
+    with task, blaming_the_range(spec):
         if method == "exact":
             with serial_blas():  # set once here, since each change of BLAS's threads costs time
                 found, written, type1 = _calibrate_exactly(spec)
+            final = spec._replace(design=type1.design).control_range
+            nulls = null_truths(design, spaced(design, *final, 4), like)
             if obstacle := _obstacle(spec, type1, nulls):
                 refuse_exact(asked, obstacle, is_calibrated=True)
                 method, notes = (
@@ -331,12 +357,16 @@ def find_design(
                 written.design, scenarios, trials=trials, seed=seed, executor=executor
             )
         else:
-            found, written, type1, result = _calibrate_by_simulation(
-                spec, truths, nulls, budget, executor
-            )
+            found, written, type1, result = _calibrate_by_simulation(spec, truths, budget, executor)
             notes.append(note("searched_by_simulation", trials=budget.trials, error=type1))
     own = result[like.name]
     if result.method != method:  # another scenario had to be simulated
         own = evaluate(written.design, like)[0]
-    said = (*choices_made(spec, targets, found, written), *notes)
+    if targets.objective == "max_n" and design.endpoint._estimates_scale:
+        notes.append(note("size_allows_for_scale", design=written.design))
+    said = (
+        *cost_of_range(spec, written.design),
+        *choices_made(spec, targets, found, written),
+        *notes,
+    )
     return Found(type1, result, own.efficacy, own.expected_n, said, written.intervals)

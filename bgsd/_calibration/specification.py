@@ -11,14 +11,23 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import note
 from bgsd._base.runtime import Array
+from bgsd._calibration.nulls import control_range_in, held_nulls
 from bgsd._design.design import Design
 from bgsd._design.rules import first_criterion
 from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
 from bgsd._engines.result import Performance
 from bgsd._models.common.sampling import TrueParameters
-from bgsd._models.registry import is_null, shows_benefit
+from bgsd._models.registry import check_power_scenario, is_null, shows_benefit
 
 SHORTEST = ("expected_n", "expected_duration")
+
+
+class NearMiss(Infeasible):
+    """With the design that came nearest."""
+
+    def __init__(self, message: str, design: Design) -> None:
+        super().__init__(message)
+        self.design = design
 
 
 class Specification(NamedTuple):
@@ -31,17 +40,21 @@ class Specification(NamedTuple):
     """Of those, adding up to 1."""
     held: tuple[TrueParameters, ...]
     """Null scenarios in which alpha holds, beside those of the control range."""
+    scenarios: tuple[TrueParameters, ...]
+    """All the study's."""
 
     @property
     def control_range(self) -> tuple[float, float]:
-        return self.targets.control_range or (self.truths[0].control, self.truths[0].control)
+        """The default one follows the design's size."""
+        return control_range_in(self.design, self.scenarios, self.targets)
 
     def failure(
         self, design: Design, error: float, power: float, *, is_noisy: bool = False
     ) -> Infeasible:
         """For the nearest design found. It ``is_noisy`` if Monte Carlo error may be the cause."""
         nearest = {"design": design, "error": error, "power": power}
-        return Infeasible(note("infeasible", targets=self.targets, is_noisy=is_noisy, **nearest))
+        said = note("infeasible", targets=self.targets, is_noisy=is_noisy, **nearest)
+        return NearMiss(said, design)
 
     def with_targets(self, **changes: object) -> "Specification":
         return self._replace(targets=dataclasses.replace(self.targets, **changes))  # type: ignore[arg-type]
@@ -143,7 +156,9 @@ def specification_of(
     truth, settled = _power_truth(design, truths, targets), _with_objective(design, targets)
     if settled.control_range is not None:
         check_range(design, truths, settled.control_range)
-    for name in settled.hold_in:
+    if settled.power:
+        check_power_scenario(design, truth.scenario)
+    for name in settled.hold_in or ():
         if not is_null(design, by_name[name]):
             problem = f"shows benefit, so efficacy there is no error. {note('null_effect', design=design)}"
             raise InputError("calibrate.hold_in", name, problem)
@@ -153,9 +168,12 @@ def specification_of(
         if is_null(design, by_name[name]):
             problem = "shows no benefit, so it has no power to weigh; use expected_n"
             raise InputError("calibrate.weights", name, problem)
-    weighed, held = (tuple(by_name[name] for name in names) for names in (weights, settled.hold_in))
+    weighed, held = (
+        tuple(map(by_name.__getitem__, weights)),
+        held_nulls(design, truths, settled, "efficacy"),
+    )
     shares = tuple(weight / sum(weights.values()) for weight in weights.values())
-    return Specification(design, settled, weighed, shares, held)
+    return Specification(design, settled, weighed, shares, tuple(held), tuple(truths))
 
 
 class Candidate(NamedTuple):

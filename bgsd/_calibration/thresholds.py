@@ -21,16 +21,17 @@ from bgsd._base.progress import step
 from bgsd._base.runtime import Array
 from bgsd._calibration.intervals import Attainable, calibrated_looks, sharing
 from bgsd._calibration.specification import Specification
-from bgsd._calibration.type1 import as_tested
+from bgsd._calibration.type1 import as_tested, null_truths
 from bgsd._design.design import Design
 from bgsd._design.reshaping import with_thresholds
 from bgsd._design.rules import CONFLICT, EFFICACY, FUTILITY
 from bgsd._design.targets import Spending
 from bgsd._engines.cache import Trials
-from bgsd._engines.evaluate import Budget
+from bgsd._engines.evaluate import Budget, exact_obstacle
 from bgsd._engines.exact import ExactEngine
 from bgsd._engines.result import Tally
 from bgsd._models.common.sampling import TrueParameters
+from bgsd._models.registry import in_normal_theory
 
 LOWEST, OFF = -2.0, 6.0  # at the highest, a look is switched off
 
@@ -124,7 +125,7 @@ class Assessor(Protocol):
     """Whether its answers vary smoothly with a threshold."""
 
     def errors(self, design: Design, looks: int | None = None) -> Array:
-        """The chance of efficacy under the design's futility convention, by null and look."""
+        """The chance of the claim under the design's futility convention, by null and look."""
 
     def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
         """With futility obeyed, in each scenario that is not among the nulls."""
@@ -139,15 +140,16 @@ class Exactly:
         nulls: Sequence[TrueParameters],
         truths: Sequence[TrueParameters],
         is_smooth: bool,
+        claim: int = EFFICACY,
     ) -> None:
-        self.is_smooth = is_smooth
+        self.is_smooth, self._claim = is_smooth, claim
         self._null, self._others = (
             ExactEngine(design._plan.setting, own) for own in (nulls, truths)
         )
 
     def errors(self, design: Design, looks: int | None = None) -> Array:
         step("Calibrating")
-        return self._null.outcomes(design, design.binding, looks)[:, :, EFFICACY]
+        return self._null.outcomes(design, design.binding, looks)[:, :, self._claim]
 
     def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
         return [Tally(own, own) for own in self._others.outcomes(design, True, looks)]
@@ -165,7 +167,9 @@ class FromCache:
         truths: Sequence[TrueParameters],
         budget: Budget,
         executor: Executor | None,
+        claim: int = EFFICACY,
     ) -> None:
+        self._claim, self._nulls = claim, nulls
         self._null, self._others = (
             Trials.simulate([design], own, budget, executor) for own in (nulls, truths)
         )
@@ -179,7 +183,17 @@ class FromCache:
     def errors(self, design: Design, looks: int | None = None) -> Array:
         step("Calibrating")
         tallies = (own[0] for own in self._null.tallies([as_tested(design)]))
-        return np.array([own.obeyed[:looks, EFFICACY] for own in tallies]) / self._trials
+        errors = np.array([own.obeyed[:looks, self._claim] for own in tallies]) / self._trials
+        return np.vstack([errors, *self._in_theory(design, looks)])
+
+    def _in_theory(self, design: Design, looks: int | None) -> list[Array]:
+        """A running Cox trial takes its error from normal theory, so its plan holds alpha there too."""
+        if (theory := in_normal_theory(design, self._nulls[0])) is design:
+            return []
+        null = null_truths(theory, np.array([theory.endpoint.goal]))
+        if exact_obstacle(theory, null):
+            return []
+        return [Exactly(theory, null, [], True, self._claim).errors(theory, looks)]
 
     def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
         return [own[0] for own in self._others.tallies([design])]

@@ -34,7 +34,8 @@ from bgsd._engines.exact import ExactEngine
 from bgsd._engines.result import Evaluation, rejection, standard_error, unaccounted
 from bgsd._models.common.exact import Obstacle
 from bgsd._models.common.sampling import TrueParameters
-from bgsd._models.registry import contrast_in, model_of, truth_of, varied
+from bgsd._models.registry import contrast_in, design_in, model_of, truth_of, varied
+from bgsd._priors.arms import FlatPrior, for_arms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -155,8 +156,15 @@ def spaced(design: Design, low: float, high: float, pieces: int) -> Array:
     return np.unique(np.r_[low, inner, high].clip(low, high))
 
 
-def covering_values(design: Design, low: float, high: float, limit: float | None = None) -> Array:
+def _at_scale_of(design: Design, like: Scenario | None) -> Design:
+    return design if like is None else design_in(design, truth_of(design, like))
+
+
+def covering_values(
+    design: Design, low: float, high: float, like: Scenario | None, limit: float | None = None
+) -> Array:
     """Control values about half a standard error apart."""
+    design = _at_scale_of(design, like)
     exact = model_of(design).exact
     if exact.ignores_control:
         return np.unique([low, high])
@@ -173,9 +181,12 @@ def simulated_values(
 ) -> Array:
     """The ends of this many pieces, each halved until it spans about an arm's standard error.
 
-    Any prior but the default can give the error a narrow peak; the default needs no halving.
+    Any prior but the default can give the error a narrow peak; the default needs no halving. Where no
+    prior knows of the control value, and the outcome is not binary, the ends and the middle are enough.
     """
     endpoint = design.endpoint
+    if endpoint._outcome.is_estimate or design.prior == for_arms(FlatPrior()):
+        return spaced(design, low, high, 2)
     if low < high and not design._plan.has_default_prior:
         middle = float(np.median(spaced(design, low, high, 2)))
         truth = truth_of(design, varied(design, like, "middle", middle, endpoint.no_effect))
@@ -318,7 +329,7 @@ def error_over(
     null_truths(design, np.array(ends), like, limit)
     nulls = null_truths(design, spaced(design, low, high, 8), like, limit)
     if choose_method(method, [design], nulls)[0] == "exact":
-        found = bounded_error(design, low, high, tolerance, limit)
+        found = bounded_error(design, low, high, like, tolerance, limit)
         if not (obstacle := obstacle_between(found)):
             return found
         refuse_exact(method, obstacle)
@@ -334,9 +345,15 @@ def obstacle_between(error: TypeIError) -> Obstacle | None:
 
 
 def bounded_error(
-    design: Design, low: float, high: float, tolerance: float, limit: float | None = None
+    given: Design,
+    low: float,
+    high: float,
+    like: Scenario | None,
+    tolerance: float,
+    limit: float | None = None,
 ) -> TypeIError:
-    found = _errors(design, covering_values(design, low, high, limit), limit)
+    design = _at_scale_of(given, like)
+    found = _errors(design, covering_values(design, low, high, None, limit), limit)
     while True:
         controls, errors, lost = found.T
         ceilings = _ceilings(design, controls, errors + lost, limit)
@@ -353,7 +370,7 @@ def bounded_error(
     # On a level curve rounding would choose the place, and another on each processor.
     at = controls[np.argmax(errors) if np.ptp(errors) > _LEVEL else 0]
     curve = tuple(zip(controls.tolist(), errors.tolist(), strict=True))
-    return TypeIError(design, min(bound, 1.0), float(errors.max()), float(at), curve, limit=limit)
+    return TypeIError(given, min(bound, 1.0), float(errors.max()), float(at), curve, limit=limit)
 
 
 _STEPS = np.array([0.25, 0.5, 1, 2, 4])  # standard errors
@@ -372,18 +389,24 @@ def may_rise_under_harm(design: Design) -> bool:
     return bool(design.efficacy.groups and (design._plan.branches or not is_monotone(design)))
 
 
-def under_harm(error: TypeIError, like: Scenario, seed: int) -> Evaluation | None:
-    """At effects worse than the null: where the error peaks and, if exact, at the range's ends."""
-    design, steps = error.design, _STEPS[::2] if error.trials else _STEPS
+def worse_scenarios(
+    design: Design, controls: Array, like: Scenario | None, is_exact: bool
+) -> list[Scenario]:
+    """At these control values, with effects up to four standard errors worse than the null."""
     sampling, last = model_of(design).sampling, design._plan.looks[-1]
-    controls = np.union1d(error.at, [] if error.trials else curve_of(error)[[0, -1], 0])
-    scenarios = [
+    steps = -design.endpoint._sign * (_STEPS if is_exact else _STEPS[::2])
+    return [
         varied(design, like, f"effect {effect!r} at {null.control!r}", null.control, effect)
         for null in null_truths(design, controls, like)
-        for effect in np.unique(
-            sampling.effects_near(last, null, -design.endpoint._sign * steps)
-        ).tolist()
+        for effect in np.unique(sampling.effects_near(last, null, steps)).tolist()
     ]
+
+
+def under_harm(error: TypeIError, like: Scenario, seed: int) -> Evaluation | None:
+    """At effects worse than the null: where the error peaks and, if exact, at the range's ends."""
+    design = error.design
+    controls = np.union1d(error.at, [] if error.trials else curve_of(error)[[0, -1], 0])
+    scenarios = worse_scenarios(design, controls, like, not error.trials)
     if not scenarios:
         return None
     method = "simulation" if error.trials else "auto"

@@ -9,6 +9,14 @@ from typing import Any, NamedTuple
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed, Note, as_warning, note, unwarned, warn_of, warning
+from bgsd._calibration.nulls import (
+    claims_of,
+    control_range_in,
+    held_claims,
+    is_held,
+    is_true,
+    power_truth,
+)
 from bgsd._calibration.specification import check_range, holds
 from bgsd._calibration.type1 import (
     TypeIError,
@@ -24,36 +32,7 @@ from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import Budget, evaluate, exact_obstacle
 from bgsd._engines.result import Evaluation, Performance, interval, rejection
 from bgsd._models.common.sampling import TrueParameters
-from bgsd._models.registry import nuisance_in, overall_effect, shows_benefit, truths_of
-
-
-def claims_of(design: Design) -> list[str]:
-    rules = {"efficacy": design.efficacy.groups, "equivalence": design.equivalence}
-    return [claim for claim, rule in rules.items() if rule]
-
-
-def _is_true(design: Design, claim: str, truth: TrueParameters) -> bool:
-    """An effect at a margin makes the claim false."""
-    if claim == "efficacy":
-        return shows_benefit(design, truth)
-    assert design.equivalence is not None
-    lower, upper = design.equivalence.between
-    rounding = 1e-9 * (upper - lower)
-    return lower + rounding < overall_effect(design, truth) < upper - rounding
-
-
-def power_truth(
-    design: Design, truths: Sequence[TrueParameters], targets: Targets | None, claim: str = ""
-) -> TrueParameters:
-    """The scenario in which power is taken: the one named, or the first in which ``claim`` is true.
-
-    By default that is efficacy, if the design can claim it.
-    """
-    if targets and targets.scenario:
-        return next(truth for truth in truths if truth.scenario.name == targets.scenario)
-    main = claim or claims_of(design)[0]
-    return next((truth for truth in truths if _is_true(design, main, truth)), truths[0])
-
+from bgsd._models.registry import nuisance_in, truths_of
 
 TOLERANCE = 1e-6  # of the bound; an exact chance this near its target meets it
 MOST_TRIALS = 200_000  # at each control value
@@ -143,17 +122,17 @@ class Verdict(Displayed):
     @cached_property
     def _true_claim(self) -> str | None:
         claims = claims_of(self.design)
-        return next((each for each in claims if _is_true(self.design, each, self._truth)), None)
+        return next((each for each in claims if is_true(self.design, each, self._truth)), None)
 
     @property
     def claims(self) -> list[str]:
         """Those against which alpha is held."""
-        return list(dict.fromkeys(filter(None, [claims_of(self.design)[0], self._true_claim])))
+        return held_claims(self.design, self._truth)
 
-    @property
+    @cached_property
     def control_range(self) -> tuple[float, float]:
-        """The targets', or else the control value of `scenario` alone."""
-        return (self.targets and self.targets.control_range) or (self._truth.control,) * 2
+        """The targets', or else the default one around the scenarios' control values."""
+        return control_range_in(self.design, self._truths, self.targets)
 
     @cached_property
     def _stray_range(self) -> InputError | None:
@@ -217,7 +196,7 @@ class Verdict(Displayed):
         """The error in each of the study's scenarios in which a claim would be false."""
         design, found = self.design, []
         for claim in claims_of(design):
-            nulls = [each for each in self._truths if not _is_true(design, claim, each)]
+            nulls = [each for each in self._truths if not is_true(design, claim, each)]
             tested = as_tested(design) if claim == "equivalence" else design
             for own, trials in self._results(tested, nulls):
                 value = rejection(design, own) if claim == "efficacy" else own.equivalence
@@ -240,6 +219,16 @@ class Verdict(Displayed):
         """The null scenarios whose error is above alpha, beyond Monte Carlo error."""
         return tuple(dict.fromkeys(each.scenario for each in self._excesses))
 
+    @property
+    def _failed_in(self) -> list[str]:
+        return [name for name in self.exceeded_in if is_held(self.targets, name)]
+
+    @property
+    def _held(self) -> list[Chance]:
+        """The errors in null scenarios that alpha must cover."""
+        nulls = (own for own in self.null_scenarios if own.claim in self.claims)
+        return [own for own in nulls if is_held(self.targets, own.scenario)]
+
     @cached_property
     def _performance(self) -> _Result:
         return self._results(self.design, [self._truth])[0]
@@ -259,7 +248,7 @@ class Verdict(Displayed):
 
     @property
     def alpha_met(self) -> bool | None:
-        """Over the control range and in every null scenario; ``None`` if that cannot be told."""
+        """Over the control range and in each null scenario that is held; ``None`` if that cannot be told."""
         if self.targets is None:
             return None
         answers = [
@@ -271,7 +260,7 @@ class Verdict(Displayed):
         ]
         if unsettled_in(self):
             answers.append(None)
-        return _all_of([*answers, not self.exceeded_in, not exceeded_under_harm(self)])
+        return _all_of([*answers, not self._failed_in, not exceeded_under_harm(self)])
 
     @property
     def power_met(self) -> bool | None:
@@ -331,7 +320,7 @@ class Verdict(Displayed):
 
     def _notes(self) -> list[Note]:
         """For JSON: the headline, unless it is good news, and the remarks."""
-        is_bad_news = self.targets is not None and not self.targets_met
+        is_bad_news = self.targets is not None and (not self.targets_met or self.exceeded_in)
         return [*([note("headline", verdict=self)] if is_bad_news else []), *self._further_notes()]
 
     def _short_in(self) -> list[str]:
@@ -342,7 +331,7 @@ class Verdict(Displayed):
             each.scenario.name
             for each in self._truths
             if each is not self._truth
-            and _is_true(self.design, claim, each)
+            and is_true(self.design, claim, each)
             and getattr(self._evaluation[each.scenario.name], claim) < targets.power
         ]
 
@@ -388,14 +377,10 @@ def held_errors(verdict: Verdict) -> list[TypeIError]:
     return [own for own in verdict.errors if own.limit is None or "equivalence" in verdict.claims]
 
 
-def greatest_error(verdict: Verdict, is_bounded: bool = False) -> tuple[float | None, int | None]:
-    """Over the control range, or its bound there, and the null scenarios; with its trials if simulated."""
-    errors = [
-        ((is_bounded and own.bound) or own.maximum, own.trials) for own in held_errors(verdict)
-    ]
-    errors += [
-        (own.value, own.trials) for own in verdict.null_scenarios if own.claim in verdict.claims
-    ]
+def greatest_error(verdict: Verdict) -> tuple[float | None, int | None]:
+    """Over the control range and the null scenarios; with its trials if simulated."""
+    errors = [(own.maximum, own.trials) for own in held_errors(verdict)]
+    errors += [(own.value, own.trials) for own in verdict._held]
     return max(errors, key=lambda own: own[0], default=(None, None))
 
 
@@ -403,7 +388,7 @@ def powers_of(verdict: Verdict) -> list[Chance]:
     """In each scenario where a claim is true, the chance of making it."""
     design, found = verdict.design, []
     for truth in verdict._truths:
-        for claim in [own for own in claims_of(design) if _is_true(design, own, truth)][:1]:
+        for claim in [own for own in claims_of(design) if is_true(design, own, truth)][:1]:
             ((own, trials),) = verdict._results(design, [truth])
             found.append(Chance(own.name, claim, getattr(own, claim), trials))
     return found
@@ -434,9 +419,8 @@ def unsettled_in(verdict: Verdict) -> list[str]:
     }
     names = (
         each.scenario
-        for each in verdict.null_scenarios
-        if each.claim in verdict.claims
-        and is_within(each.value, each.trials, verdict.targets.alpha) is None
+        for each in verdict._held
+        if is_within(each.value, each.trials, verdict.targets.alpha) is None
     )
     return [name for name in dict.fromkeys(names) if name not in covered]
 

@@ -1,6 +1,7 @@
 """The commands, and the options that they share. Each imports what it needs, so that help comes at once."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -156,6 +157,51 @@ _Plot = Annotated[
 _LOOKS = "Which look each file is. Repeat a number for data that arrived after a stop."
 
 
+_Last = Annotated[
+    bool, typer.Option("--last", help="The trial ends with this look, though short of the plan.")
+]
+_SIZE = "The patients or events behind an estimate, if its row does not say."
+_Applied = Annotated[
+    str | None,
+    typer.Option(
+        metavar="P,P", help="The efficacy thresholds applied at earlier looks; off for none."
+    ),
+]
+
+
+def _wholes(option: str, text: str | None) -> list[int] | None:
+    if text is not None and re.fullmatch(r"\d{1,3}(,\d{3})+", text) and re.search(r",0", text):
+        raise InputError(
+            option, text, "has commas between its values; write no thousands separator"
+        )
+    return None if text is None else [_whole(option, own) for own in text.split(",")]
+
+
+def _thresholds(text: str | None) -> list[float | None] | None:
+    from bgsd._study.vocabulary import is_null, parse_number
+
+    def one(own: str) -> float | None:
+        return None if is_null(own) or own.strip().lower() == "off" else parse_number(own)
+
+    try:
+        return None if text is None else list(map(one, text.split(",")))
+    except InputError as error:
+        raise InputError("--thresholds", text, f"{error.problem}, or off, for each look") from None
+
+
+def _for_data(path: Path, options: dict[str, Any]) -> "Study":
+    """The study, once it is found fit to be analysed. Complaints about the data then name their own file."""
+    from bgsd._study.data.options import DataOptions
+
+    accept = DataOptions(accept=options["accept"]).accept
+
+    def checked(study: "Study") -> "Study":
+        study._check(accept)
+        return study
+
+    return _on_study(path, checked)
+
+
 def _save_plot(name: str, result: Any, plot: Path | None) -> None:
     if plot is not None:
         from bgsd._display import result_plots, style
@@ -184,13 +230,16 @@ def analyse(
     data: Annotated[Path, typer.Argument(metavar="DATA", help=_FORMATS)],
     look: Annotated[int | None, typer.Option(metavar="K", help="The look, counted from 1.")] = None,
     final: Annotated[bool, typer.Option("--final", help=_FINAL)] = False,
+    last: _Last = False,
+    size: Annotated[str | None, typer.Option(metavar="N", help=_SIZE)] = None,
+    thresholds: _Applied = None,
     plot: _Plot = None,
     as_json: _AsJson = False,
 ) -> None:
     """The decision on real data. Options override the study's `data` block."""
-    from bgsd._study.study import load
-
-    result = load(study).analyse(data, look, final=final, **options)
+    told: dict[str, Any] = {"final": final, "last": last, "thresholds": _thresholds(thresholds)}
+    told["size"] = None if size is None else _whole("--size", size)
+    result = _for_data(study, options).analyse(data, look, **told, **options)
     _print_result(result, as_json)
     _save_plot("posterior", result, plot)
 
@@ -201,23 +250,24 @@ def monitor(
     study: _StudyFile,
     data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="Each look's, in order.")],
     looks: Annotated[str | None, typer.Option(metavar="1,3", help=_LOOKS)] = None,
-    last: Annotated[bool, typer.Option("--last", help="The latest look is the final one.")] = False,
+    last: _Last = False,
+    sizes: Annotated[str | None, typer.Option(metavar="N,N", help=_SIZE)] = None,
+    thresholds: _Applied = None,
     plot: _Plot = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Typeset a report here.")] = None,
     as_json: _AsJson = False,
 ) -> None:
     """Every look so far, with the type I error of the trial as it was conducted."""
-    from bgsd._study.study import load
-
-    numbers = None if looks is None else [_whole("--looks", own) for own in looks.split(",")]
-    result = load(study).monitor(data, numbers, last=last, **options)
+    told: dict[str, Any] = {"looks": _wholes("--looks", looks), "last": last}
+    told |= {"sizes": _wholes("--sizes", sizes), "thresholds": _thresholds(thresholds)}
+    result = _for_data(study, options).monitor(data, **told, **options)
     _print_result(result, as_json)
     _save_plot("trial_path", result, plot)
     if out is not None:
         with _running_a_notebook(out):
             from bgsd._pack.build import build_monitoring_report
 
-            build_monitoring_report(study, data, out, {"looks": numbers, "last": last}, options)
+            build_monitoring_report(study, data, out, told, options)
         say(f"Wrote the report to {out / 'report.pdf'}.")
 
 

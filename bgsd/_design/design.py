@@ -10,7 +10,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed
 from bgsd._design.endpoint import Endpoint
-from bgsd._design.joint import suited
+from bgsd._design.joint import JointPrior, require_both_sides, suited
 from bgsd._design.looks import Looks, with_pending_as
 from bgsd._design.plan import (
     Plan,
@@ -133,6 +133,7 @@ class Design(Displayed):
         for key, flag in (("binding", binding), ("futility_at_end", futility_at_end)):
             if flag not in (True, False):
                 raise InputError(key, flag, "must be true or false")
+        endpoint = endpoint._for_prior(prior)._for_prior(predictive and predictive.prior)
         if predictive is not None and predictive.prior is not None:
             predictive = dataclasses.replace(predictive, prior=suited(endpoint, predictive.prior))
         check.settle(
@@ -279,6 +280,13 @@ def with_plan(design: Design, plan: Plan, **attributes: Any) -> Design:
     return changed
 
 
+def with_endpoint(design: Design, endpoint: Endpoint) -> Design:
+    """The same plan, analysed at another scale or by an approximation."""
+    plan = design._plan
+    setting = plan.setting._replace(endpoint=endpoint)
+    return with_plan(design, plan._replace(setting=setting), endpoint=endpoint)
+
+
 def _spelt_out(design: Design) -> Plan:
     endpoint, count = design.endpoint, len(design.looks)
     unit = "enrolled" if design.looks.by_enrolment else design.looks.unit
@@ -326,6 +334,14 @@ def with_looks(design: D, looks: Looks) -> D:
     )
     looks = with_pending_as(looks, design.looks) if len(looks) > 1 else looks
     return design.replace(looks=looks, equivalence=same, predictive=ahead, **rules)
+
+
+def require_served(design: Design) -> None:
+    """Refuse to compute from a design that loads, and that cannot mean what it says."""
+    if refusal := design.endpoint._refusal:
+        raise InputError(*refusal.args)
+    if isinstance(design.prior, JointPrior) and design.efficacy.groups:
+        require_both_sides(design.endpoint, design.prior, design._plan.null)
 
 
 def require_efficacy(design: Design, purpose: str) -> None:

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,6 +68,8 @@ class Wording(NamedTuple):
     """How a trial is simulated, as a sentence."""
     assumption: str = ""
     """What the endpoint's own arguments state, as a sentence."""
+    at_a_look: str = ""
+    """What a real look does that a design does not, as sentences."""
     fragility: str = ""
     """An assumption on which alpha rests and that trials often break, as sentences."""
     exact: str = ""
@@ -94,6 +96,13 @@ class Wording(NamedTuple):
     """What a scenario takes as true besides the arms' values, as a phrase."""
     dropout: Callable[[Timeline, Sequence[float], Sequence[Scenario]], str] | None = None
     """Where dropouts are not simply replaced: sentences, from the arms' parts and the scenarios."""
+
+
+def through_t(scale: str) -> str:
+    return (
+        f"A design takes each scenario's {scale} as known. A look uses the one seen, and allows for its "
+        "uncertainty by Student's t, with Welch's degrees of freedom."
+    )
 
 
 class Effect(NamedTuple):
@@ -193,8 +202,16 @@ class Endpoint:
     better: str
     effect: str = ""
     goal: float | None = None
+    _scale: tuple[float, float] | None = field(default=None, init=False, repr=False)
+    """Each arm's SD or factor of overdispersion, once a scenario or the data have settled it."""
+    _is_default: bool = field(default=False, init=False, repr=False, compare=False)
+    """Whether the model is the default one, which a prior may yet change."""
+    _refusal: InputError | None = field(default=None, init=False, repr=False, compare=False)
+    """For a study that loads, and that nothing may be computed from until it gains a key."""
 
     type: ClassVar[str]
+    _conjugate: ClassVar[str | None] = None
+    """The name of the paper's model, if there is a choice of models."""
 
     def __post_init__(self) -> None:
         check.choice("endpoint.better", self.better, ("lower", "higher"))
@@ -231,6 +248,24 @@ class Endpoint:
     def _model(self) -> str:
         """The name under which the registry has its parts."""
         return self.type
+
+    @property
+    def _estimates_scale(self) -> bool:
+        """Whether a design takes each scenario's SD or dispersion as known, and a look the one seen."""
+        return False
+
+    def _at_scale(self, scale: tuple[float, float]) -> Self:
+        settled = replace(self)
+        check.settle(settled, _scale=scale, _refusal=self._refusal)
+        return settled
+
+    def _for_arms(self) -> Self:
+        """With a model that has a prior for each arm's value, if there is one."""
+        return self
+
+    def _for_prior(self, prior: object) -> Self:
+        """With the model that this prior states, if it states one and the endpoint does not."""
+        return self
 
     @property
     def _has_arm_priors(self) -> bool:

@@ -281,6 +281,28 @@ def _check_effect(effect: Mixture | Density, measure: Effect) -> None:
         raise InputError("prior.effect", str(effect), problem)
 
 
+_SUPPORTS = {"log_normal": (0, np.inf), "half_normal": (0, np.inf), "logit_normal": (0, 1)}
+
+
+def require_both_sides(endpoint: Endpoint, prior: JointPrior, null: float) -> None:
+    """A prior with no mass on one side of the null settles the decision, whatever the data."""
+    effect, measure = prior.on_effect, prior._measure
+    if prior.measure != endpoint.effect:
+        if endpoint._sign * (null - endpoint.no_effect) > 0:
+            return
+        null = measure.no_effect
+    low, high = _SUPPORTS.get(effect.family, (-np.inf, np.inf))
+    low, high = effect.parameters.get("lower", low), effect.parameters.get("upper", high)
+    if not low < null < high:
+        problem = (
+            f"has no mass {'below' if low >= null else 'above'} the null, a {measure.label} of {null:g}, so "
+            "the data could never change the decision. Give it mass on both sides"
+        )
+        if not measure.is_ratio and effect.family == "log_normal":
+            problem += "; or if it is meant for a ratio, name that ratio as its `measure`"
+        raise InputError("prior.effect", str(effect), problem)
+
+
 def _suited_control(endpoint: Endpoint, control: Prior | None) -> Prior:
     outcome = endpoint._outcome
     if control is None or control == FlatPrior():

@@ -209,6 +209,7 @@ class Look(NamedTuple):
     at: float  # patients, events or time
     sizes: Sizes = Sizes(0, 0)  # where looks count patients
     waits: bool = False  # for the follow-up of those enrolled
+    information: float | None = None  # of an estimate, where its size does not settle that
 
     @property
     def numbers(self) -> tuple[float, ...]:

@@ -39,9 +39,11 @@ class Scenario:
     effect : float or list of float, optional
         The endpoint's effect, in place of ``treatment``.
     sd : float or (float, float), optional
-        The true SD of a normal outcome, or a pair for control and treatment.
-    dispersion : float, default 0.0
-        For counts, k such that a patient's count of mean m has variance m + k m^2.
+        The true SD of a normal outcome, or a pair for control and treatment. By default it is the
+        endpoint's.
+    dispersion : float, optional
+        For counts, k such that a patient's count of mean m has variance m + k m^2. Without it they
+        are Poisson, as with 0; but a scenario in which a target for power is taken must say which.
     control_median, treatment_median : float, optional
         For survival, a median in place of a hazard.
     change_times : list of float, optional
@@ -57,7 +59,7 @@ class Scenario:
     _: KW_ONLY
     effect: Piecewise = None
     sd: float | tuple[float, float] | None = None
-    dispersion: float = 0.0
+    dispersion: float | None = None
     control_median: float | None = None
     treatment_median: float | None = None
     change_times: Sequence[float] = ()
@@ -103,7 +105,8 @@ class Scenario:
                 "is ambiguous beside a shape; give the hazard ratio as effect, or treatment_median"
             )
             raise InputError("treatment", self.treatment, problem)
-        check.settle(self, dispersion=check.number("dispersion", self.dispersion, 0, 1000))
+        if self.dispersion is not None:
+            check.settle(self, dispersion=check.number("dispersion", self.dispersion, 0, 1000))
         if self.sd is not None:
             check.settle(self, sd=arm_sds("sd", self.sd))
 

@@ -103,8 +103,10 @@ class Targets:
     scenario : str, optional
         The name of the scenario in which power is taken. It is needed if several show benefit.
     control_range : (float, float), optional
-        The control values over which alpha must hold. By default, only that of ``scenario``.
-        For survival they are hazards. The range must hold some scenario's control value.
+        The control values over which alpha must hold. By default they run from half to twice each
+        scenario's, in odds for a binary outcome, and at least four standard errors to either side;
+        for a mean, those standard errors. For survival they are hazards. The range must hold some
+        scenario's control value.
     boundary : {"free", "constant", "haybittle_peto"} or Spending, default "free"
         The family of efficacy thresholds: each look's own, one for all, one for the interim looks
         (0.999, unless an objective is given), or those that follow a spending function.
@@ -119,7 +121,7 @@ class Targets:
     weights : dict, optional
         Each scenario's share of the objective, by name. By default ``scenario`` has it all.
     hold_in : list of str, optional
-        Null scenarios in which alpha must hold too.
+        The null scenarios in which alpha must hold too. By default it must hold in all.
     digits : int, optional
         The most decimals that a calibrated threshold may have.
     """
@@ -133,7 +135,7 @@ class Targets:
     timing: str = "fixed"
     futility: str | Spending = "fixed"
     weights: Mapping[str, float] | None = field(default=None, hash=False)
-    hold_in: Sequence[str] = ()
+    hold_in: Sequence[str] | None = None
     digits: int | None = None
 
     def __post_init__(self) -> None:
@@ -172,7 +174,8 @@ class Targets:
             check.settle(self, digits=digits)
         if self.weights is not None:
             check.settle(self, weights=_checked_weights(self.weights))
-        check.settle(self, hold_in=tuple(dict.fromkeys(check.listed(self.hold_in or ()))))
+        if self.hold_in is not None:
+            check.settle(self, hold_in=tuple(dict.fromkeys(check.listed(self.hold_in))))
 
 
 def _checked_weights(given: object) -> dict[str, float]:
@@ -190,7 +193,7 @@ def check_names(targets: Targets, names: Sequence[str]) -> None:
     named = {
         "scenario": () if targets.scenario is None else (targets.scenario,),
         "weights": targets.weights or (),
-        "hold_in": targets.hold_in,
+        "hold_in": targets.hold_in or (),
     }
     for key, own in named.items():
         for name in own:

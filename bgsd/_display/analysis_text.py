@@ -161,7 +161,7 @@ def analysis_view(result: Analysis) -> Parts:
     )
     return [
         *account_view(result),
-        f"Decision {when} of {len(design.looks)}: {result.decision.replace('_', ' ')}.",
+        f"Decision {when} of {result._looks}: {result.decision.replace('_', ' ')}.",
         f"The {design.endpoint._contrast.label} has "
         f"{estimate if result.posterior.is_proper else 'no posterior yet'}.",
         criteria_table(result),

@@ -166,7 +166,8 @@ def rules_table(design: Design) -> Table:
 
 def opening(design: Design) -> str:
     endpoint, count = design.endpoint, len(design.looks)
-    assumption = endpoint._outcome.wording.assumption
+    wording = endpoint._outcome.wording
+    assumption = f"{wording.assumption} {wording.at_a_look}".strip()
     said = (
         f"{'An' if endpoint.type[0] in 'aeiou' else 'A'} {endpoint.type} endpoint with "
         f"{count} {plural('look', count)} and {size(design)}."

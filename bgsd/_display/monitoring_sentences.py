@@ -3,10 +3,14 @@
 from collections.abc import Sequence
 
 from bgsd._base.checks import THRESHOLD, InputError, in_words, plural
-from bgsd._calibration.verdict import Verdict
+from bgsd._design.design import Design
+from bgsd._design.targets import Targets
 from bgsd._display.evaluation_text import uncertainty
 from bgsd._display.monitoring_text import name_of
 from bgsd._evidence.decision import Analysis
+from bgsd._models.registry import model_of
+from bgsd._monitoring.alpha import Error
+from bgsd._monitoring.protocol import Protocol
 
 _COUNTS = {"n": "patients", "without": "patients without an event"}
 
@@ -15,27 +19,31 @@ def _because(reason: InputError) -> str:
     return f"`{reason.key}` {reason.problem}"
 
 
-def _error(value: float, trials: int | None, verdict: Verdict) -> str:
-    design, (low, high) = verdict.design, verdict.control_range
-    parameter, where = design.endpoint._outcome.parameter, ""
-    if design.endpoint.goal is None:
+def _error(error: Error, protocol: Protocol) -> str:
+    design, (low, high) = protocol.running, protocol.control_range
+    parameter, where, most = design.endpoint._outcome.parameter, "", ""
+    if error.worst.scenario in protocol.scenarios:
+        where = f" in the null scenario '{error.worst.scenario.name}'"
+    elif protocol.is_in_theory:
+        where = " by normal theory"
+    elif low < high:
+        where, most = (
+            f" over control {parameter}s from {low:g} to {high:g}",
+            "" if error.trials else "at most ",
+        )
+    elif design.endpoint.goal is None:
         where = f" at a control {parameter} of {low:.4g}"
-        where = f" over control {parameter}s from {low:g} to {high:g}" if low < high else where
-    if highest := [own.scenario for own in verdict.null_scenarios if own.value == value]:
-        is_elsewhere = value > max(own.maximum for own in verdict.errors) + 1e-6
-        where = f" in the null scenario '{highest[0]}'" if is_elsewhere else where
-    most = "at most " if " over " in where[:6] and not trials else ""
-    futility = f", with futility {'obeyed' if design.binding else 'ignored'}"
-    return (
-        f"As conducted, the trial has a type I error of {most}{value:.3%}{uncertainty(value, trials)}"
-        f"{where}{futility if design._plan.has_futility else ''}."
+    futility = (
+        f", with futility {'obeyed' if design.binding else 'ignored'}" * design._plan.has_futility
     )
+    figure = f"{most}{error.value:.3%}{uncertainty(error.value, error.trials)}"
+    return f"As conducted, the trial has a type I error of {figure}{where}{futility}."
 
 
 def error_as_conducted(
-    value: float, trials: int | None, alpha: float | None, is_met: bool | None, verdict: Verdict
+    error: Error, alpha: float | None, protocol: Protocol, is_met: bool | None
 ) -> str:
-    said = _error(value, trials, verdict)
+    said = _error(error, protocol)
     if alpha is None:
         return said
     judged = "within" if is_met else "not shown to be within"
@@ -43,25 +51,45 @@ def error_as_conducted(
 
 
 def alpha_lost(
-    value: float,
-    trials: int | None,
-    alpha: float,
-    verdict: Verdict,
-    threshold: float | None,
-    seen: float | None,
+    error: Error, alpha: float, protocol: Protocol, threshold: float | None, seen: float | None
 ) -> str:
-    said = f"{_error(value, trials, verdict)} Alpha ({100 * alpha:g}%) is exceeded."
+    said = f"{_error(error, protocol)} Alpha ({100 * alpha:g}%) is exceeded."
     if threshold is None:
         return (
             f"{said} No threshold at the last look would restore it, so report the error as it is."
         )
     said += (
         f" An efficacy threshold of {threshold:{THRESHOLD}} at the last look would restore it, if the "
-        "earlier looks keep the boundaries that they have now."
+        "earlier looks keep the boundaries that they have now. That is what `off_plan: hold` does."
     )
     if seen is None:
         return f"{said} Such a change must be settled without regard to the outcomes."
     return f"{said} These data give {seen:.6f}, which would {'still' if seen > threshold else 'NOT'} meet it."
+
+
+def thresholds_raised(
+    raised: Sequence[tuple[int, str, float, float | None]], limit: float, targets: Targets | None
+) -> str:
+    each = [
+        f"the {claim} threshold of look {look} is "
+        + ("switched off" if new is None else f"raised from {old:{THRESHOLD}} to {new:{THRESHOLD}}")
+        for look, claim, old, new in raised
+    ]
+    aim = f"the plan's own, {limit:.3%}"
+    if targets:
+        aim = (
+            f"alpha ({100 * limit:g}%)"
+            if limit == targets.alpha
+            else f"what normal theory gives the plan, {limit:.3%}"
+        )
+    return (
+        f"The protocol's thresholds would take the type I error above {aim}, so {in_words(each)}."
+    )
+
+
+def thresholds_as_applied(count: int) -> str:
+    looks = "the first look" if count == 1 else f"the first {count} looks"
+    return f"At {looks}, the efficacy {plural('threshold', count)} given as applied outrank bgsd's own."
 
 
 def no_error_as_conducted(reason: InputError) -> str:
@@ -72,31 +100,29 @@ def other_looks_as_planned() -> str:
     return "The type I error takes the other looks as planned; `monitor` takes them as they fell."
 
 
-def size_not_shown(unit: str) -> str:
-    what = "when a look fell" if unit == "time" else f"the number of {unit}"
-    return f"The data do not show {what}, so the type I error takes it as planned."
+def taken_from_plan(fact: str, design: Design) -> str:
+    if fact == "size" and design.endpoint._outcome.is_estimate:
+        return (
+            "An estimate came with no size, so its look is placed by its information. --size or "
+            "--sizes gives one."
+        )
+    return {
+        "size": f"The data do not show the number of {design.looks.unit}, so it is taken as planned.",
+        "time": "The data do not show when a look fell, so that is taken as planned.",
+        "allocation": "The data do not show each arm's patients, so the allocation is taken as planned.",
+        "pending": "Where no data give the number pending, it is taken as planned.",
+    }[fact]
 
 
-def events_from_information() -> str:
-    return "An estimate does not show its events, so they are inferred from its standard error."
-
-
-def allocation_as_planned() -> str:
+def no_prediction_by(unit: str) -> str:
     return (
-        "The type I error uses each look's total, with patients divided in the planned allocation."
-    )
-
-
-def pending_as_expected() -> str:
-    return (
-        "At looks for which there are no data, the expected number of outcomes is taken as pending."
+        "There is no predictive probability or conditional power, since under Cox's model looks by "
+        f"{unit} do not fix the last look's information."
     )
 
 
 def respent() -> str:
-    return (
-        "The efficacy threshold is respent for the size reached, and need not be the planned one."
-    )
+    return "The efficacy thresholds are respent for the sizes reached, and need not be the planned ones."
 
 
 def numbers_mark_repeats() -> str:
@@ -105,9 +131,10 @@ def numbers_mark_repeats() -> str:
 
 def unplanned_final(reached: float, planned: float) -> str:
     return (
-        f"This final analysis was not planned: it has a size of {reached:,.10g} in place of {planned:,.10g}, "
-        "and no rule of the design stops enrolment. It uses the last look's thresholds. The type I error "
-        "given holds only if the choice to end here had nothing to do with the outcomes."
+        f"This final analysis was not planned: it has a size of {reached:,.10g} in place of "
+        f"{planned:,.10g}, and no rule of the design ended the trial there. It has the last look's "
+        "thresholds. The type I error given holds only if the choice to end here had nothing to do "
+        "with the outcomes."
     )
 
 
@@ -127,7 +154,7 @@ def power_if_enrolling() -> str:
 
 
 def as_written(said: str) -> str:
-    return f"With the study's own thresholds, which respending replaces: {said}"
+    return f"As the study is written, before `off_plan` moves any threshold: {said}"
 
 
 def nothing_to_rank_by(has_rule: bool) -> str:
@@ -142,7 +169,7 @@ def nothing_to_rank_by(has_rule: bool) -> str:
 def predictions_as_planned(planned: float) -> str:
     return (
         f"The predictive rules look to the planned last threshold, {planned:{THRESHOLD}}. "
-        "Conditional power looks to the respent one."
+        "Conditional power looks to the one that now stands."
     )
 
 
@@ -157,16 +184,40 @@ def nothing_adjusted(reason: InputError) -> str:
     return f"There is no adjusted p-value, estimate or interval, because {_because(reason)}."
 
 
-def adjusted_in_part(is_certain: bool) -> str:
-    if is_certain:
-        return (
-            "The posterior probability is too near 0 or 1 to rank this outcome among its neighbours. So "
-            "there is no adjusted estimate or interval, and a small p-value is only an upper limit."
-        )
+def adjusted_in_part() -> str:
     return (
-        "The adjusted results lack a value, because no possible effect within twelve standard errors "
-        "of the estimate gives it. That can happen when an arm has few or no events."
+        "The adjusted results lack a value, because no possible effect within twelve standard errors of the "
+        "estimate gives it. These data are at the edge of what the trial could show."
     )
+
+
+def p_is_a_limit() -> str:
+    return "The posterior probability is so near 1 that the p-value is only an upper limit."
+
+
+def p_against_decision(protocol: Protocol, is_claimed: bool, alpha: float) -> str:
+    (side, then) = (
+        ("above", "the rule for efficacy is met")
+        if is_claimed
+        else ("below", "efficacy is not claimed")
+    )
+    said = f"The p-value is {side} {alpha:g}, and yet {then}."
+    design = protocol.running
+    if is_claimed:
+        return (
+            f"{said} The rule decides; at the values seen, its own type I error is above {alpha:g}."
+        )
+    if (
+        protocol.targets
+        and design.endpoint.goal is None
+        and not model_of(design).exact.ignores_control
+    ):
+        value = f"control {design.endpoint._outcome.parameter}"
+        return (
+            f"{said} The thresholds hold alpha at the worst {value} in the range, whereas the p-value "
+            f"is taken at the {value} that fits these data."
+        )
+    return f"{said} The rule decides, and it asks for more than that p-value does."
 
 
 def overrun(name: str, stands: Analysis, found: str, is_reversed: bool) -> str:

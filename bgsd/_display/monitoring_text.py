@@ -11,6 +11,7 @@ from bgsd._display.analysis_text import account_view, beside, criteria_table, ou
 from bgsd._display.design_text import looks_unit
 from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.tables import Parts, Table, common_format
+from bgsd._models.registry import model_of
 from bgsd._monitoring.result import Entry, Monitoring, probability_of
 
 _VERDICTS = {
@@ -26,6 +27,14 @@ _VERDICTS = {
 
 def off_plan_rule(design: Design, targets: Targets | None, off_plan: str) -> str:
     """What happens when a look misses its planned size."""
+    if off_plan == "hold":
+        limit = "alpha" if targets else "that of the plan"
+        return (
+            "When a look misses its planned size, the thresholds stand as long as the type I error is "
+            f"within {limit} at the sizes reached. Otherwise the last threshold is raised as little as "
+            "restores that. An interim one is raised only if it would overspend by itself, and none "
+            "is ever lowered."
+        )
     if off_plan == "keep" or targets is None:
         return (
             "A look that misses its planned size keeps its planned thresholds. The type I error is then "
@@ -37,12 +46,13 @@ def off_plan_rule(design: Design, targets: Targets | None, off_plan: str) -> str
     said = (
         "Alpha is respent. Each look gets the lowest efficacy threshold that keeps the type I error so far "
         f"within {limit}. The last look may spend all that is left. A threshold depends on sizes alone, "
-        "and looks may be added or skipped. The other rules are those of the nearest planned look."
+        "and looks may be added or skipped. The other rules are those of the nearest planned look. While "
+        "every look is exactly on plan, and the plan holds alpha, its thresholds stand."
     )
     if None in design.thresholds():
         said += " If that look has no efficacy threshold, none is set."
     if design._plan.branches:
-        said += " The test after a stop of enrolment keeps the planned last threshold."
+        said += " The test after a stop of enrolment is never easier than the planned last look."
     return said
 
 
@@ -89,6 +99,16 @@ def _estimates(result: Monitoring) -> Parts:
         "The adjusted estimate is median-unbiased. It, its interval and the p-value count an earlier stop "
         "for efficacy as more extreme, and within a look a higher posterior probability of benefit."
     )
+    if result.design._plan.branches:
+        said += (
+            " Trials that stop enrolling are ranked with those that reach the last look, by their "
+            "final analysis."
+        )
+    if result.design._plan.has_futility and not result.design.binding:
+        said += (
+            " The p-value and the limit that guards efficacy ignore the stops for futility, and the "
+            "other limit counts them, so both hold whether or not those are obeyed."
+        )
     if result.design.endpoint._has_arm_priors:
         parameter = result.design.endpoint._outcome.parameter
         said += f" They are approximate, since the control {parameter} has to be estimated."
@@ -100,7 +120,11 @@ def _decision(result: Monitoring) -> Parts:
     entry = result._deciding
     analysis = entry.analysis
     when = "after the follow-up of" if entry.kind == "follow_up" else "at"
-    size = f", with {_size(entry.reached)} {looks_unit(result.design)}" if entry.reached else ""
+    size = (
+        f", with {_size(analysis.reached)} {looks_unit(result.design)}" if analysis.reached else ""
+    )
+    if result._is_by_information or result.design.looks.unit == "information":
+        size = f", with an information of {_size(analysis._facts.information)}"
     headline = f"Decision {when} look {analysis.look}{size}: {_VERDICTS[analysis.decision]}."
     doubts = [own for own in warnings_in(result.notes) if own not in result._error.notes]
     return [
@@ -113,15 +137,23 @@ def _decision(result: Monitoring) -> Parts:
     ]
 
 
-def _row(entry: Entry, spent: float | None) -> list[str]:
+def _sizes(result: Monitoring, entry: Entry) -> list[str]:
+    """Reached and planned."""
+    planned = entry.planned and entry.planned.look
+    if not result._is_by_information:
+        return [_size(entry.analysis.reached), _size(planned and planned.at)]
+    expected = planned and model_of(result._protocol.running).sampling.information(planned)
+    return [_size(entry.analysis._facts.information), _size(expected)]
+
+
+def _row(result: Monitoring, entry: Entry, spent: float | None) -> list[str]:
     chance, decision = probability_of(entry.analysis), entry.analysis.decision.replace("_", " ")
     threshold = "off" if entry.threshold is None else format(entry.threshold, THRESHOLD)
     if entry.kind == "overrun":
         decision, threshold, spent = "the decision stands", "", None
     return [
         name_of(entry.analysis.look, entry.kind),
-        _size(entry.reached),
-        _size(entry.planned),
+        *_sizes(result, entry),
         "" if chance is None else beside(chance, entry.threshold),
         threshold,
         "" if spent is None else f"{spent:.3%}",
@@ -131,16 +163,17 @@ def _row(entry: Entry, spent: float | None) -> list[str]:
 
 def _looks(result: Monitoring) -> Parts:
     spent, design, done = result._error.spent, result._conducted, result._deciding.stage + 1
-    rows = [_row(entry, spent[entry.stage] if spent else None) for entry in result._entries]
+    rows = [_row(result, entry, spent[entry.stage] if spent else None) for entry in result._entries]
     for k, threshold in list(enumerate(design.thresholds()))[done:]:
         shown = "off" if threshold is None else format(threshold, THRESHOLD)
         name = "Not reached" if result.has_ended else "To come"
-        rows.append(
-            [name, "", _size(design.looks.at[k]), "", shown, f"{spent[k]:.3%}" if spent else "", ""]
-        )
+        look = design._plan.looks[k]
+        size = _size(look.information if result._is_by_information else look.at)
+        rows.append([name, "", size, "", shown, f"{spent[k]:.3%}" if spent else "", ""])
+    unit = "information" if result._is_by_information else looks_unit(result.design)
     header = ["", "Reached", "Planned", "Probability", "Must exceed", "Alpha spent", "Decision"]
     caption = (
-        f"The looks, in {looks_unit(result.design)}. The probability and its threshold are those of the "
+        f"The looks, in {unit}. The probability and its threshold are those of the "
         "first efficacy criterion, and alpha is cumulative"
     )
     protocol = result._protocol

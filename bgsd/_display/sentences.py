@@ -4,10 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 
 from bgsd._base.checks import THRESHOLD, InputError, in_words, plural
-from bgsd._base.runtime import Array
 from bgsd._calibration.intervals import Interval
 from bgsd._calibration.type1 import TypeIError, curve_of
-from bgsd._calibration.verdict import Chance, Verdict
+from bgsd._calibration.verdict import Chance, Verdict, exceeded_under_harm
 from bgsd._design.design import Design
 from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import JointPrior
@@ -19,7 +18,7 @@ from bgsd._engines.result import Evaluation
 from bgsd._models.common.exact import Obstacle
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import data_of
-from bgsd._priors.arms import FittedEffect
+from bgsd._priors.arms import FittedEffect, is_single
 
 _MOST_LISTED = 10
 
@@ -51,11 +50,8 @@ def prior_cut_off(endpoint: Endpoint, prior: JointPrior) -> str:
 
 def prior_widened(endpoint: Endpoint, fitted: FittedEffect) -> str:
     outcome = endpoint._outcome
-    remedy = (
-        "prior.control and prior.effect alone, or a JointPrior"
-        if outcome.takes_joint
-        else "endpoint.sd"
-    )
+    remedy = "prior.control and prior.effect alone, or a JointPrior"
+    remedy += "" if outcome.takes_joint else ", with the planned SD as endpoint.sd"
     in_use, typed = (f"{low:.3g} to {high:.3g}" for low, high in (fitted.in_use, fitted.typed))
     return (
         f"The prior in use on the {outcome.effects[fitted.measure].label} is wider than the one typed, "
@@ -283,6 +279,22 @@ def infeasible(design: Design, error: float, power: float, targets: Targets, is_
     )
 
 
+def beyond_calibration(verdict: Verdict) -> str:
+    said = f"No design is written, because the best one found misses a target. {headline(verdict)}"
+    if "equivalence" in verdict.claims:
+        said += " Calibration sets only the efficacy thresholds, so raise `equivalence.probability` yourself."
+    if exceeded_under_harm(verdict):
+        said += " Add that effect as a scenario, and alpha will be held there too."
+    return said
+
+
+def size_allows_for_scale(design: Design) -> str:
+    return (
+        f"The size includes a few {looks_unit(design)} beyond what the power shown needs. They make up for "
+        "what a real look loses by estimating its scale."
+    )
+
+
 def _stops_by_itself(design: Design, rule: str) -> str:
     """What stops trials, whatever the calibrated criterion's threshold."""
     if len(getattr(design, rule).groups) > 1:
@@ -434,6 +446,37 @@ def do_not_round(digits: int | None, intervals: Mapping[str, Sequence[Interval |
     return said
 
 
+def narrower_range(
+    design: Design,
+    ends: tuple[float, float],
+    power: float,
+    kept: Mapping[tuple[float, float], float],
+) -> str:
+    value = f"control {design.endpoint._outcome.parameter}"
+    others = [
+        f"about {chance:.0%} "
+        + (f"from {low:g} to {high:g}" if low < high else f"at {low:g} alone")
+        for (low, high), chance in kept.items()
+    ]
+    said = (
+        f"Alpha is held at every {value} from {ends[0]:g} to {ends[1]:g}, the default range, and that "
+        f"leaves a power of {power:.0%}. A narrower `control_range` would keep {in_words(others)}, but "
+        "alpha would be exceeded outside it."
+    )
+    control = design.prior._stated[0]
+    if control == design.endpoint._outcome.vague_prior:
+        return said
+    said += (
+        f" If the {value} drifts from what was borrowed, the prior takes the drift for an effect."
+    )
+    if is_single(control):
+        said += (
+            " A prior that borrows in full never lets go, so it cannot hold alpha under drift; "
+            "`robust` helps."
+        )
+    return said
+
+
 def searched_by_simulation(trials: int, error: TypeIError) -> str:
     said = (
         f"The search used {trials:,} trials in each scenario, and these results come from "
@@ -530,8 +573,8 @@ def off_plan(what: str, reached: Sequence[float], planned: Sequence[float], is_f
     )
     if is_far:
         said += (
-            " So far from the plan, the design's error rates may not hold. Check the look's number, the "
-            "coding of events, and that each patient has one row."
+            " So far from the plan, the power is not the design's. Check the look's number, the coding of "
+            "events, and that each patient has one row."
         )
     return said
 
@@ -543,8 +586,8 @@ def other_information(reached: float, planned: float, is_far: bool) -> str:
     )
     if is_far:
         said += (
-            " So far from the plan, the design's error rates may not hold. Check the look's number, the "
-            "row, and the units of the estimate."
+            " So far from the plan, the power is not the design's. Check the row, and the units of the "
+            "estimate."
         )
     return said
 
@@ -565,21 +608,10 @@ def over_the_cap(patients: int, cap: int) -> str:
     return f"The data have {patients:,} patients, and the timeline ends at {cap:,}."
 
 
-def pending_at_risk(count: int) -> str:
+def other_units(name: str, finding: str) -> str:
     return (
-        f"Survival has no pending outcomes, and the {count:,} so marked are left out with their time at "
-        "risk, which can bias the hazards. Give them as censored at their time so far."
-    )
-
-
-def pending_at_the_end(count: int) -> str:
-    return f"The last look should wait for every outcome, and {count:,} are pending and left out."
-
-
-def other_units(arm: str, name: str, seen: float, expected: float) -> str:
-    return (
-        f"The {arm} arm's {name} is {seen:.3g} in the data, and {expected:.3g} in the "
-        "study. Are they in the same units?"
+        f"{name} {finding}. The decision is the same in any units, but conditional power is not. Are they "
+        "the study's?"
     )
 
 
@@ -595,57 +627,16 @@ def look_inferred(look: int) -> str:
 
 
 def model(endpoint: Endpoint) -> str:
-    """What the analysis assumes. A patient's exposure is the data's, where they give one."""
+    """What the analysis assumes. An exposure, an SD or a standard error is the data's own."""
     wording = endpoint._outcome.wording
-    stated = "" if data_of(endpoint).exposure else wording.assumption
-    return f"{wording.model} {stated}".strip()
+    is_replaced = data_of(endpoint).exposure or not endpoint._has_arms or wording.at_a_look
+    return f"{wording.model} {wording.at_a_look if is_replaced else wording.assumption}".strip()
 
 
 def infinite_estimate() -> str:
     return (
         "Cox's estimate is infinite, since every event with both arms at risk is in one arm. The "
         "score and the information at a hazard ratio of 1 stand in for it, as in the log-rank test."
-    )
-
-
-def overdispersed(factor: float) -> str:
-    return (
-        f"The counts are overdispersed: their variance is {factor:.1f} times what the Poisson "
-        "model allows, so the posterior probabilities overstate the evidence."
-    )
-
-
-def allowing_for(misfit: str, benefit: float) -> str:
-    return f"{misfit} Allowing for it, the probability of any benefit is about {benefit:.3f}."
-
-
-def sd_above_known(arms: Sequence[tuple[str, float, float]]) -> str:
-    wider = "; ".join(f"{sd:.3g} on {arm}, against {known:g}" for arm, sd, known in arms)
-    return (
-        f"The outcomes' SD is above the one taken as known: {wider}. The posterior probabilities "
-        "overstate the evidence."
-    )
-
-
-def _by_period(values: Array, cuts: Array) -> str:
-    periods = [f"up to time {cut:.4g}" for cut in cuts] + ["later"]
-    pairs = zip(values, periods, strict=True)
-    return in_words([f"{value:.3g} {period}" for value, period in pairs if value < math.inf])
-
-
-def hazard_changes(hazards: Mapping[str, Array], cuts: Array) -> str:
-    arms = "; ".join(f"on {arm} it is {_by_period(own, cuts)}" for arm, own in hazards.items())
-    return (
-        f"The hazard is far from constant, as the model takes it to be: {arms}. "
-        "The estimate then depends on the length of follow-up, and its error may be misjudged. "
-        "With two arms, `model: cox` needs no constant hazard."
-    )
-
-
-def hazard_ratio_changes(ratios: Array, cuts: Array) -> str:
-    return (
-        f"The hazard ratio is far from constant: it is {_by_period(ratios, cuts)}. The one "
-        "ratio reported is an average, which will move as follow-up lengthens."
     )
 
 
@@ -658,7 +649,7 @@ def conflict_at_look(is_last: bool) -> str:
 
 
 def no_posterior() -> str:
-    return "With a flat prior these data give no posterior, so each probability is 0.5."
+    return "These data are too few to give a posterior, so each probability is 0.5."
 
 
 def may_go_on() -> str:
@@ -689,27 +680,17 @@ def exposure_to_come(patients: float, lacking: float, each: float) -> str:
     )
 
 
-def events_all_in(events: float) -> str:
-    return (
-        f"The last look's {events:,} events are already in, so nothing is left to predict: the "
-        "predictive probability says only whether these data meet its rule."
-    )
+def information_to_come(final: float, is_sized: bool) -> str:
+    if is_sized:
+        return (
+            f"The prediction runs to an information of {final:,.4g}, since what is still to come is taken to "
+            "bring as much as its like has so far."
+        )
+    return f"The prediction runs to an information of {final:,.4g}."
 
 
-def information_to_come(reached: float, planned: float) -> str:
-    if reached < planned:
-        return f"The prediction runs to the last look's planned information, {planned:,.4g}."
-    return (
-        f"The last look's information, {planned:,.4g}, is already reached, so nothing is left to "
-        "predict: the predictive probability says only whether this estimate meets its rule."
-    )
-
-
-def prediction_overruns(reached: Sequence[float], planned: Sequence[float]) -> str:
-    return (
-        "More have enrolled than the last look plans, so the prediction runs to "
-        f"{_by_arm(reached)} patients, in place of {_by_arm(planned)}."
-    )
+def early_events_are_pending() -> str:
+    return "Anyone short of full follow-up must be entered as pending, even after an event."
 
 
 def other_pace(pace: float, chance: float, is_by_events: bool) -> str:

@@ -136,7 +136,7 @@ def _failures(verdict: Verdict, alpha: float, power: float | None) -> list[str]:
         failures.append(f"the type I error reaches {worst.maximum:.3%}, above {percent(alpha)}")
     elif exceeded_under_harm(verdict):
         failures.append("alpha is exceeded at an effect worse than the null")
-    if names := verdict.exceeded_in:
+    if names := verdict._failed_in:
         failures.append(
             f"alpha is exceeded in the null {plural('scenario', len(names))} {_names(names)}"
         )
@@ -160,6 +160,10 @@ def headline(verdict: Verdict) -> str:
     if power and found and _is_close(found.value, found.trials, power):
         close.append("power")
     reasons = [f"{each} is within Monte Carlo error of its target" for each in close]
+    if verdict.exceeded_in:
+        reasons.append(
+            f"alpha is exceeded in {_names(verdict.exceeded_in)}, which hold_in leaves out"
+        )
     if verdict.targets_met:
         return f"{subject} met, though {' and '.join(reasons)}." if reasons else f"{subject} met."
     reasons = []
@@ -204,11 +208,6 @@ def _errors(verdict: Verdict) -> str:
     said += _in_nulls(verdict)
     if targets and design.equivalence and "equivalence" not in verdict.claims:
         said.append("Alpha is held against efficacy alone, and not against equivalence.")
-    if targets and design.efficacy.groups:
-        unheld = [name for name in verdict.exceeded_in if name not in targets.hold_in]
-        within = [is_within(own.maximum, own.trials, targets.alpha) for own in verdict.errors]
-        if unheld and within and all(within):
-            said.append(f"To calibrate for {_names(unheld)} too, use hold_in.")
     return " ".join(said)
 
 

@@ -31,7 +31,7 @@ def _calibration_view(result: Calibration) -> Parts:
 
 def _study_view(study: Study) -> Parts:
     rule = [off_plan_rule(study.design, study.targets, study.off_plan)]
-    return study_view(study) + (rule if study.off_plan != "keep" else [])
+    return study_view(study) + (rule if study.off_plan != "hold" else [])
 
 
 def _family_view(result: FeasibleFamily) -> Parts:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from bgsd._base.checks import listed
 from bgsd._base.notes import Note, note, warning, warnings_in
+from bgsd._base.suspicion import suspect
 from bgsd._design import recruitment
 from bgsd._design.design import Design, size_unit
 from bgsd._design.endpoint import Endpoint
@@ -136,16 +137,34 @@ def _event_targets(design: Design, results: Sequence[Performance]) -> Iterator[N
         )
 
 
+def _only_harm(design: Design, truths: Sequence[TrueParameters]) -> tuple[str, float] | None:
+    """A scenario of harm and its effect, if no scenario shows benefit."""
+    sign, nulls = design.endpoint._sign, (design._plan.null, design.endpoint.no_effect)
+    effects = {truth.scenario.name: overall_effect(design, truth) for truth in truths}
+    harmful = (
+        own for own in effects.items() if all(sign * (own[1] - null) < -1e-9 for null in nulls)
+    )
+    is_helpful = any(map(design._plan.is_benefit, effects.values()))
+    return next(harmful, None) if design.efficacy.groups and not is_helpful else None
+
+
+def check_better(design: Design, truths: Sequence[TrueParameters]) -> None:
+    """A study that hopes only for harm would claim efficacy for it."""
+    if harm := _only_harm(design, truths):
+        finding = (
+            f"makes the effect in scenario '{harm[0]}', {harm[1]:.4g}, a harm, and no scenario shows "
+            "benefit"
+        )
+        advice = "Turn `better` round, or add the scenario that is hoped for"
+        suspect("better", "endpoint.better", finding, advice, design.endpoint.better)
+
+
 def warnings_in_scenarios(
     design: Design, truths: Sequence[TrueParameters], results: Sequence[Performance]
 ) -> Iterator[Note]:
     """Those that an evaluation brings to light."""
-    sign, nulls = design.endpoint._sign, (design._plan.null, design.endpoint.no_effect)
-    effects = {truth.scenario.name: overall_effect(design, truth) for truth in truths}
-    harmful = [s for s in effects if all(sign * (effects[s] - null) < -1e-9 for null in nulls)]
-    helpful = any(map(design._plan.is_benefit, effects.values()))
-    if harmful and not helpful and design.efficacy.groups:
-        yield warning("only_harm", design=design, scenario=harmful[0], effect=effects[harmful[0]])
+    if harm := _only_harm(design, truths):
+        yield warning("only_harm", design=design, scenario=harm[0], effect=harm[1])
     if conflicted := [each.name for each in results if each.conflicts > 1e-12]:
         yield warning("rules_conflict", design=design, scenario=conflicted[0])
     if (lost := max(each.truncation_error or 0 for each in results)) > 1e-5:

@@ -1,5 +1,6 @@
 """Choose an engine, run it, and say what the user should know about the result."""
 
+import functools
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from bgsd._engines.cautions import (
 from bgsd._engines.result import Evaluation, Tally, performance
 from bgsd._models.common.exact import Obstacle
 from bgsd._models.common.sampling import TrueParameters
-from bgsd._models.registry import model_of, truths_of
+from bgsd._models.registry import model_in, model_of, setting_in, truths_of
 
 
 class Budget(NamedTuple):
@@ -39,8 +40,9 @@ def checked_budget(design: Design, trials: int | None, seed: int) -> Budget:
 
 def exact_obstacle(design: Design, truths: Sequence[TrueParameters]) -> Obstacle | None:
     """Why the design cannot be evaluated exactly, or ``None`` if it can."""
-    exact, plan = model_of(design).exact, design._plan
-    return next(filter(None, (exact.obstacle(plan, truth) for truth in truths)), None)
+    plan, exact = design._plan, functools.cache(lambda setting: model_in(setting).exact)
+    found = (exact(setting_in(plan.setting, truth)).obstacle(plan, truth) for truth in truths)
+    return next(filter(None, found), None)
 
 
 def refuse_exact(method: str, obstacle: Obstacle, is_calibrated: bool = False) -> None:
@@ -90,8 +92,8 @@ def evaluate(
 ) -> Evaluation:
     """A design's operating characteristics in each scenario.
 
-    Binary outcomes, Poisson counts, and normal outcomes with a known SD have an exact method, which leaves
-    out about 1e-9 of the probability. If it has to simulate, the result's notes say why.
+    Binary outcomes, counts with no dispersion, estimates, and normal outcomes with ``sd`` have an exact
+    method, which leaves out about 1e-9 of the probability. If it has to simulate, the result's notes say why.
 
     Parameters
     ----------

@@ -18,13 +18,14 @@ import numpy as np
 from bgsd._base.progress import counted
 from bgsd._base.runtime import Array, Memo, checkpoint, reuse_freed_memory, serial_blas
 from bgsd._design.design import Design
+from bgsd._design.endpoint import Endpoint
 from bgsd._design.looks import Look
 from bgsd._design.plan import Course, Setting
 from bgsd._design.rules import CONTINUE
 from bgsd._engines.result import Tally, with_follow_ups
-from bgsd._models.common.exact import Grid
+from bgsd._models.common.exact import Exact, Grid
 from bgsd._models.common.sampling import TrueParameters
-from bgsd._models.registry import model_in
+from bgsd._models.registry import model_in, setting_in
 
 
 class ExactEngine:
@@ -34,7 +35,12 @@ class ExactEngine:
         self, setting: Setting, truths: Sequence[TrueParameters], memory: int = 96 * 2**20
     ) -> None:
         """``memory`` is the bytes of states to keep for later designs."""
-        self._exact, self._truths = model_in(setting).exact, truths
+        self._truths, self._exact = truths, list[Exact]()  # by scenario, since their SDs may differ
+        by_endpoint: dict[Endpoint, Exact] = {}
+        for truth in truths:
+            if (own := setting_in(setting, truth)).endpoint not in by_endpoint:
+                by_endpoint[own.endpoint] = model_in(own).exact
+            self._exact.append(by_endpoint[own.endpoint])
         self._grids, self._states = Memo(), Memo(memory)
         self._numbers: dict[Hashable, int] = {}  # of the steps seen, which make short keys
         self._groups: dict[Look, list[tuple[int, ...]]] = {}  # by the last look
@@ -49,17 +55,19 @@ class ExactEngine:
         return cls(plan.setting, truths, 48 * 2**20 if len(designs) > 1 or plan.branches else 0)
 
     def _grouped(self, design: Design) -> list[tuple[int, ...]]:
-        """Scenarios that lie far apart get grids of their own."""
+        """Scenarios that lie far apart, or have other SDs, get grids of their own."""
         if len(self._truths) == 1:
             return [(0,)]
-        exact, values = self._exact, np.array([truth.values for truth in self._truths])
+        exact, values = self._exact[0], np.array([truth.values for truth in self._truths])
         if exact.ignores_control and design.endpoint._has_arms:
             values = values - values[:, :1]
-        places = exact.standard_errors(design._plan.looks[-1], values)
-        tiles = ((places - places.min(axis=0)) // exact.group_width).tolist()
-        groups: dict[tuple[float, ...], list[int]] = {}
-        for index, tile in enumerate(tiles):
-            groups.setdefault(tuple(tile), []).append(index)
+        groups: dict[tuple[object, ...], list[int]] = {}
+        for exact in dict.fromkeys(self._exact):
+            alike = [index for index, own in enumerate(self._exact) if own is exact]
+            places = exact.standard_errors(design._plan.looks[-1], values[alike])
+            tiles = ((places - places.min(axis=0)) // exact.group_width).tolist()
+            for index, tile in zip(alike, tiles, strict=True):
+                groups.setdefault((exact, *tile), []).append(index)
         return [tuple(group) for group in groups.values()]
 
     def _follow(self, group: tuple[int, ...], course: Course, total_looks: int) -> Array:
@@ -69,7 +77,7 @@ class ExactEngine:
         kept, so a design that begins as an earlier one did resumes where they differ.
         """
         truths = [self._truths[index] for index in group]
-        grids = self._grids.get(group, self._exact.grids, truths)
+        grids = self._grids.get(group, self._exact[group[0]].grids, truths)
         frames = grids.frames(course.looks, total_looks)[: len(course.rules)]
         steps = [group, *itertools.chain(*zip(frames, course.rules, strict=True))]
         key = tuple(self._numbers.setdefault(step, len(self._numbers)) for step in steps)

@@ -23,7 +23,7 @@ from bgsd._engines.result import Tally, with_follow_ups
 from bgsd._models.common.posterior import SimulatedData
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.common.staggered import by_size
-from bgsd._models.registry import model_in
+from bgsd._models.registry import model_in, setting_in
 from bgsd._priors.mixture import Arm
 
 _Snapshots = Iterable[tuple[Look, SimulatedData]]
@@ -299,7 +299,7 @@ class Simulator:
     def __init__(
         self, setting: Setting, looks: Sequence[Look], truth: TrueParameters, seed: int
     ) -> None:
-        model = model_in(setting)
+        model = model_in(setting_in(setting, truth))
         self.looks, self._seed, self._stream = looks, seed, stream_of(truth.scenario.name)
         reuse_freed_memory()
         self._sample, self._size = model.sampling.sampler(looks, truth), model.sampling.block_size

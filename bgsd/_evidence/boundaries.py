@@ -18,7 +18,7 @@ from bgsd._design.scenario import Scenario
 from bgsd._models.common.predictive import Probabilities
 from bgsd._models.common.regions import find_region
 from bgsd._models.common.sampling import Slice, TrueParameters
-from bgsd._models.registry import data_of, model_of, truth_of, varied
+from bgsd._models.registry import data_of, design_in, model_of, truth_of, varied
 from bgsd._priors.densities import Link
 
 if TYPE_CHECKING:
@@ -139,7 +139,7 @@ def _continuous_runs(
 
 
 def look_runs(design: Design, truth: TrueParameters, index: int) -> tuple[Slice, list[Run]]:
-    model, plan = model_of(design), design._plan
+    model, plan = model_of(design_in(design, truth)), design._plan
     look, rules = plan.looks[index], plan.rules[index]
     line = model.sampling.slice(look, truth, rules.margins)
     if not rules.conditions:
@@ -184,7 +184,7 @@ def boundaries(
     control : float, optional
         The value that the control arm is taken to show. One arm needs none.
     like : Scenario, optional
-        With an unknown SD, the data are also taken to show this scenario's SD.
+        The data are also taken to show this scenario's SD or dispersion.
 
     Returns
     -------
@@ -225,6 +225,8 @@ def _tests(design: Design) -> list[tuple[int, bool, Look, StoppingRules]]:
 def whole_boundary_obstacle(design: Design, truth: TrueParameters) -> str | None:
     """Why no table holds every decision: ``"not_counts"`` or ``"too_large"``."""
     model = model_of(design)
+    if design.endpoint._estimates_scale:  # the counts alone do not settle a decision
+        return "not_counts"
     ranges = [model.sampling.count_ranges(look, truth) for _, _, look, _ in _tests(design)]
     if design.endpoint.goal is not None or None in ranges:
         return "not_counts"
@@ -255,7 +257,7 @@ def whole_boundary(design: Design, truth: TrueParameters) -> pd.DataFrame:
     """For two arms of counts: at each look and control count, the decision at every treatment count."""
     import pandas as pd
 
-    model, frames = model_of(design), []
+    model, frames = model_of(design_in(design, truth)), []
     for number, is_final_test, look, rules in _tests(design):
         rows, columns = model.sampling.count_ranges(look, truth) or (range(0), range(0))
         pieces = (rows[start : start + _ROWS_AT_ONCE] for start in rows[::_ROWS_AT_ONCE])

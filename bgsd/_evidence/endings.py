@@ -20,7 +20,7 @@ from bgsd._engines.evaluate import Budget, checked_budget
 from bgsd._engines.simulation import Agenda, Block, Simulator
 from bgsd._models.common.posterior import SimulatedData
 from bgsd._models.common.sampling import TrueParameters
-from bgsd._models.registry import model_of, truths_of
+from bgsd._models.registry import design_in, model_of, truths_of
 from bgsd._priors.mixture import Arm
 
 if TYPE_CHECKING:
@@ -76,6 +76,7 @@ def _distinct(arms: Sequence[Arm]) -> tuple[list[Arm], Array]:
 
 
 def _summary(design: Design, truth: TrueParameters, budget: Budget) -> dict[str, Any]:
+    design = design_in(design, truth)
     with np.errstate(divide="ignore"):
         centre = float(design.endpoint._contrast.link.forward(truth.effect))
     simulator = Simulator(design._plan.setting, design._plan.every_look, truth, budget.seed)
@@ -159,6 +160,7 @@ class Step(NamedTuple):
 class Example(NamedTuple):
     scenario: str
     steps: list[Step]
+    design: Design  # at the scenario's SD or dispersion
 
 
 def _outcomes(rules: StoppingRules, bits: Sequence[Array]) -> Array:
@@ -217,6 +219,6 @@ def example_trials(design: Design, truths: Sequence[TrueParameters], seed: int) 
             end = int(ends[trial])
             steps = [looks[look].step(trial, look) for look in range(end + 1)]
             steps += [follow_ups[end].step(trial, end, True)] if way[2] else []
-            best[way] = len(alike), Example(truth.scenario.name, steps)
+            best[way] = len(alike), Example(truth.scenario.name, steps, design_in(design, truth))
     order = sorted(best, key=lambda way: (way[1] in _GOING_ON, way[2] in _GOING_ON, way))
     return [best[way][1] for way in order]

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from bgsd._base import checks as check
 from bgsd._base.notes import warn
@@ -16,9 +17,14 @@ from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import JointPrior, fitted_arms, suited
 from bgsd._models.effect_priors import fitted_control, lost_prior
 from bgsd._models.registry import data_of, posteriors_of
-from bgsd._priors.arms import ArmPriors, FittedEffect, Prior, with_origin
+from bgsd._priors.arms import ArmPriors, FittedEffect, FlatPrior, Prior, with_origin
 from bgsd._priors.densities import Density
 from bgsd._priors.mixture import Arm, Mixture
+
+
+def through_t(score: float, freedom: float) -> float:
+    """The tail that has this normal quantile, once the scale is allowed to have been estimated."""
+    return float(special.stdtr(freedom, score)) if freedom else 0.5
 
 
 @dataclass(frozen=True)
@@ -28,15 +34,21 @@ class EffectPosterior:
     _endpoint: Endpoint
     _prior: ArmPriors
     _arms: tuple[Arm, Arm]
+    _freedom: float = math.inf  # of the scale seen
 
     @property
     def is_proper(self) -> bool:
-        """False while a flat prior has too few data; every probability is then one half."""
-        return posteriors_of(self._endpoint, self._prior).is_proper(*self._arms)
+        """False while the data are too few for a posterior; every probability is then one half."""
+        return self._freedom > 0 and posteriors_of(self._endpoint, self._prior).is_proper(
+            *self._arms
+        )
 
     def _cdf(self, margin: float) -> float:
         margin = check.number("effect", margin)
-        return float(posteriors_of(self._endpoint, self._prior).cdf(*self._arms, margin)[0])
+        posteriors = posteriors_of(self._endpoint, self._prior)
+        if self._freedom == math.inf:
+            return float(posteriors.cdf(*self._arms, margin)[0])
+        return through_t(posteriors.normal_score(*self._arms, margin)[0], self._freedom)
 
     def cdf(self, effect: ArrayLike) -> Array:
         """The probability that the effect is below each value.
@@ -149,6 +161,7 @@ def posterior(
     >>> round(float(effect.cdf(0)), 4)
     0.9506
     """
+    endpoint = endpoint._for_prior(prior)
     priors = suited(endpoint, prior)
     if isinstance(prior, JointPrior) and priors is not prior:  # a design's own says so in results
         for each in (*fitted_control(priors), *lost_prior(endpoint, priors)):
@@ -156,7 +169,11 @@ def posterior(
     first, second = (
         Arm(0, 0) if arm is None else data_of(endpoint).arm(arm) for arm in (control, treatment)
     )
-    return EffectPosterior(endpoint, priors, (first, second))
+    given = {"control": control, "treatment": treatment}
+    arms = {name: own for name, own in given.items() if own is not None}
+    if not (arms and endpoint._estimates_scale and (scale := data_of(endpoint).scale(arms))):
+        return EffectPosterior(endpoint, priors, (first, second))
+    return EffectPosterior(endpoint._at_scale(scale.values), priors, (first, second), scale.freedom)
 
 
 def as_approximation(
@@ -213,6 +230,7 @@ def effect_prior(
     ArmPriors
         Its ``share_outside`` is the share of draws that left the arms' range, and were dropped.
     """
+    endpoint = endpoint._for_prior(ArmPriors(control, FlatPrior()))
     effects = endpoint._outcome.effects
     name = check.choice("measure", measure or endpoint.effect, effects)
     arms = fitted_arms(endpoint, control, effect, effects[name], max_components, tolerance)

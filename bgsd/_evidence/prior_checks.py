@@ -205,6 +205,7 @@ def prior_diagnostics(fit: PriorFit, endpoint: Endpoint, margins: Sequence[float
     import pandas as pd
 
     side = "<" if endpoint.better == "lower" else ">"
+    endpoint = endpoint._for_prior(fit.prior)
     levels, rows = (np.arange(2**15) + 0.5) / 2**15, []
     priors: dict[Any, Any] = {"target": fit.target, **dict(enumerate(fit.mixtures, 1))}
     for label, prior in priors.items():

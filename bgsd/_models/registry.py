@@ -4,9 +4,10 @@ This is the only file that knows every endpoint.
 """
 
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
-from bgsd._design.design import Design
+from bgsd._design.design import Design, require_served, with_endpoint, with_plan
 from bgsd._design.endpoint import Effect, Endpoint
 from bgsd._design.joint import JointPrior
 from bgsd._design.plan import Setting
@@ -27,7 +28,8 @@ MODELS = {parts.endpoint.type: parts for parts in _ENDPOINTS}
 
 
 def parts_of(endpoint: Endpoint) -> ModelParts:
-    return survival.COX_PARTS if endpoint._model == "cox" else MODELS[endpoint.type]
+    others = {"cox": survival.COX_PARTS, "deflated": count.DEFLATED_PARTS}
+    return others.get(endpoint._model) or MODELS[endpoint.type]
 
 
 class _Model(NamedTuple):
@@ -80,6 +82,7 @@ def model_in(setting: Setting) -> _Model:
 
 
 def model_of(design: Design) -> _Model:
+    require_served(design)
     return model_in(design._plan.setting)
 
 
@@ -89,6 +92,35 @@ def truth_of(design: Design, scenario: Scenario) -> TrueParameters:
 
 def truths_of(design: Design, scenarios: Scenario | Sequence[Scenario]) -> list[TrueParameters]:
     return list(map(_parametrisation(design.endpoint).truth, scenario_list(scenarios)))
+
+
+def endpoint_in(endpoint: Endpoint, truth: TrueParameters) -> Endpoint:
+    """As a design's analysis has it in this scenario, whose SD or dispersion it knows."""
+    if not endpoint._estimates_scale or endpoint._scale:
+        return endpoint
+    scale = _parametrisation(endpoint).scale(truth)
+    return endpoint._at_scale(scale) if scale else endpoint
+
+
+def setting_in(setting: Setting, truth: TrueParameters) -> Setting:
+    return setting._replace(endpoint=endpoint_in(setting.endpoint, truth))
+
+
+def design_in(design: Design, truth: TrueParameters) -> Design:
+    endpoint = endpoint_in(design.endpoint, truth)
+    return design if endpoint is design.endpoint else with_endpoint(design, endpoint)
+
+
+def in_normal_theory(design: Design, truth: TrueParameters | None) -> Design:
+    """A design under Cox's model as one of an estimate, which needs no simulation; any other as it is."""
+    plan = model_of(design).sampling.normal_theory(design._plan, truth)
+    if plan is design._plan:
+        return design
+    return with_plan(design, plan, endpoint=plan.setting.endpoint, timeline=None, allocation=1.0)
+
+
+def check_power_scenario(design: Design, scenario: Scenario) -> None:
+    _parametrisation(design.endpoint).check_power_scenario(scenario)
 
 
 def varied(
@@ -111,9 +143,26 @@ def nuisance_in(design: Design, scenario: Scenario) -> object:
     return _parametrisation(design.endpoint).nuisance(scenario)
 
 
+def _is_the_goal(goal: float | None, truth: TrueParameters) -> bool:
+    """Whether the arm's true value and the goal differ only by the rounding of one of them.
+
+    So a goal of 0.058 stands for a median of 12. Two values that were both typed must lie closer.
+    """
+    if not goal or truth.scenario.effect is not None or truth.scenario.change_times:
+        return False
+    short, long = sorted((goal, truth.treatment), key=lambda own: len(repr(own)))
+    decimals = -int(Decimal(repr(short)).as_tuple().exponent)
+    near = (
+        0.02 * goal if truth.scenario.treatment is None else 0.005 * min(abs(goal), abs(1 - goal))
+    )
+    return round(long, decimals) == short and abs(long - short) < near
+
+
 def overall_effect(design: Design, truth: TrueParameters) -> float:
     """The effect; or, if that changes over time, what the last look estimates in the long run."""
     plan = design._plan
+    if _is_the_goal(design.endpoint.goal if design.endpoint._has_arms else None, truth):
+        return design.endpoint.no_effect
     return model_of(design).sampling.overall_effect(plan.looks[-1], truth, plan.null)
 
 

@@ -1,22 +1,32 @@
 """Frequentist inference after the trial has ended, allowing for its looks.
 
 Outcomes are ordered by stage (Tsiatis, Rosner and Mehta, 1984, Biometrics 40). An earlier success is
-more extreme, and within a look so is a higher posterior probability of benefit. The chance of an outcome at
-least as extreme as the one seen is then the chance of efficacy in the design cut at that look, with the
-probability seen as its last threshold. Call it C(effect). Trials that fail a final test, at the last look or
-after a stop of enrolment, are ranked together by their probability there.
+more extreme, and within a look so is a higher posterior probability of benefit. The chance of an
+outcome at least as extreme as the one seen is then the chance of efficacy in the design cut at that
+look, with the probability seen as its last threshold. Call it C(effect). A stop of enrolment is not a
+stage: such trials, and those that reach the last look, are ranked together by their final analysis.
+
+Where futility does not bind, a committee may obey it or not. Ignoring those stops can only raise C, so
+the p-value and the limit that guards the claim of efficacy ignore them, and the other limit counts them
+as obeyed. Each is then valid whatever the committee does. The estimate counts them too, unless one was
+overruled.
 
 C(null) is the p-value. C is alpha at one end of the interval, one half at the estimate, and 1 - alpha at the
 other end. Where outcomes can tie with the one seen, the first end counts the ties and the other leaves them
 out, as Clopper and Pearson's interval does, and the estimate is the middle of the two.
 
-C is taken at the control value that is likeliest given that effect (Chuang and Lai, 2000, Statistica Sinica
-10). The control arm's own estimate would not do: it treats that value as known, and a 95% interval for a risk
-ratio then covers only two times in three. Where trials are simulated, the probability is that of beating the
-effect being tried, so that a first look gives Student's or Wald's own interval.
+C is taken at the control value that is likeliest given that effect (Chuang and Lai, 2000, Statistica
+Sinica 10). The control arm's own estimate would not do: it treats that value as known, and a 95%
+interval for a risk ratio then covers only two times in three. Where trials are simulated, the
+probability is that of beating the effect being tried, so that a first look gives Student's or Wald's
+own interval. An SD or a dispersion that was estimated is taken as known, and C then passes through
+Student's t, as a posterior tail does.
 """
 
-from collections.abc import Sequence
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -30,16 +40,18 @@ from bgsd._design.design import Design, with_plan
 from bgsd._design.plan import conditions_of
 from bgsd._design.rules import EFFICACY, Condition, Criterion, StoppingRules
 from bgsd._engines import dispatch
-from bgsd._engines.evaluate import choose_method
-from bgsd._engines.result import standard_error
+from bgsd._engines.evaluate import exact_obstacle
+from bgsd._engines.result import Tally, standard_error
 from bgsd._engines.simulation import union_of_looks
 from bgsd._evidence.decision import Analysis
-from bgsd._evidence.departures import Arms
 from bgsd._models.common.numerics import falling_roots
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import data_of, model_of
-from bgsd._monitoring.conduct import Protocol, Stage, conducted
+from bgsd._monitoring.conduct import Stage, conducted
 from bgsd._monitoring.estimates import truth_given
+from bgsd._monitoring.protocol import Protocol
+from bgsd._monitoring.result import deciding
+from bgsd._monitoring.trial import Trial
 
 _STEPS = np.arange(-12.0, 13)
 """Standard errors about the estimate, within which the limits are sought."""
@@ -47,94 +59,103 @@ _NEAREST_CERTAIN = {True: 1e-10, False: 1e-7}
 """The least posterior tail that can rank outcomes, by whether the method is smooth."""
 
 
-def _in_the_split_seen(design: Design, arms: Arms) -> Design:
-    """Counts at a look by events divide as the exposure does, which need not be as planned."""
-    sizes, plan = [own.get("exposure") for own in arms.values()], design._plan
-    if design.looks.unit != "events" or not (
-        data_of(design.endpoint).exposure and sizes[1:] and all(sizes)
-    ):
-        return design
-    ratio = arms["treatment"]["exposure"] / arms["control"]["exposure"]
-    return with_plan(design, plan._replace(setting=plan.setting._replace(allocation=ratio)))
-
-
 class _Ordering:
-    """C, counting ties and leaving them out."""
+    """C for four roots: the guarding limit, the estimate with ties and without, and the other limit."""
 
-    def __init__(
-        self, protocol: Protocol, stages: Sequence[Stage], count: int, analysis: Analysis
-    ) -> None:
-        """The trial ended at the last of the first ``count`` of these looks."""
-        self._protocol, self._analysis = protocol, analysis
-        end = stages[count - 1]
-        self._is_follow_up = end.followed_up is not None and end.followed_up != end.look
-        is_tested = self._is_follow_up or count == len(stages)
-        self._has_failed = is_tested and analysis.decision != "efficacy"
-        design = conducted(protocol.design, stages if self._has_failed else stages[:count])
-        self.design = as_tested(_in_the_split_seen(design, analysis.arms))
-        self.last_look = conducted(protocol.design, stages[:count])._plan.every_look[-1]
-        self.is_exact = (
-            choose_method("auto", [self.design], [self.truth(design._plan.null)])[0] == "exact"
+    def __init__(self, protocol: Protocol, trial: Trial, stages: Sequence[Stage]) -> None:
+        self._protocol, self._analysis = protocol, deciding(trial.entries).analysis
+        self._posterior = dataclasses.replace(self._analysis.posterior, _freedom=math.inf)
+        end, so_far = trial.stages[-1], conducted(protocol.running, trial.stages)
+        self.is_final = end.is_last or (end.follow_up is not None and end.end != end.look)
+        self.design = conducted(protocol.running, stages) if self.is_final else so_far
+        self.last_look = so_far._plan.enrolled[-1] if end.follow_up else so_far._plan.looks[-1]
+        self._was_overruled = any(
+            own.kind == "overruled" and own.analysis.decision == "futility" for own in trial.entries
         )
-        self._is_smooth = self.is_exact and model_of(design).exact.is_smooth
+        null = self.truth(self.design._plan.null)
+        self.is_exact = not exact_obstacle(self.design, [null])
+        self._is_smooth = self.is_exact and model_of(self.design).exact.is_smooth
 
     def truth(self, effect: float) -> TrueParameters:
-        return truth_given(self._protocol, self._analysis.arms, effect)
+        return truth_given(self._protocol, self.design, self._analysis.arms, effect)
 
-    def _seen(self, margin: float) -> Condition:
+    def _beating(self, margin: float) -> Condition:
         """The posterior probability of beating this margin, as a threshold."""
         (own,) = conditions_of(self.design.endpoint, "efficacy", Criterion(0.5, margin), 1)
         assert own is not None
-        return own._replace(threshold=float(own.probability(self._analysis.posterior.cdf)))
+        return own._replace(threshold=float(own.probability(self._posterior.cdf)))
 
     @property
     def is_certain(self) -> bool:
-        """Whether the probability seen has too few digits left to rank outcomes."""
-        seen = self._seen(self.design._plan.null).threshold
+        """Whether the probability of beating the null has too few digits left to rank outcomes."""
+        seen = self._beating(self.design._plan.null).threshold
         return self.is_exact and min(seen, 1 - seen) < _NEAREST_CERTAIN[self._is_smooth]
 
-    def _cut(self, condition: Condition) -> Design:
+    def _cut(self, condition: Condition, is_obeyed: bool) -> Design:
         plan, last = self.design._plan, StoppingRules(((condition,),), (), (), "continue")
-        if self._has_failed:
-            plan = plan._replace(final_tests=(last,) * len(plan.final_tests))
-        if self._is_follow_up and not self._has_failed:
-            return with_plan(self.design, plan._replace(final_tests=(*plan.final_tests[:-1], last)))
-        return with_plan(self.design, plan._replace(rules=(*plan.rules[:-1], last)))
+        final_test = last
+        if (
+            not self.is_final
+        ):  # a final analysis ranks below a stop for efficacy, and above any other
+            always = ((condition._replace(threshold=0),),)
+            final_test = last._replace(
+                efficacy=() if self._analysis.decision == "efficacy" else always
+            )
+        plan = plan._replace(
+            rules=(*plan.rules[:-1], last), final_tests=(final_test,) * len(plan.final_tests)
+        )
+        design = with_plan(self.design, plan)
+        return design if is_obeyed else as_tested(design)
 
     def _cuts(self, margin: float) -> list[Design]:
-        condition, least = self._seen(margin), _NEAREST_CERTAIN[self._is_smooth]
+        condition, least = self._beating(margin), _NEAREST_CERTAIN[self._is_smooth]
         seen = float(np.clip(condition.threshold, least, 1 - least))
-        tie = max(1e-6 * min(seen, 1 - seen), 2e-8)  # beyond the error of a posterior probability
-        thresholds = [seen] if self._is_smooth else [seen - tie, seen + tie]
-        return [self._cut(condition._replace(threshold=own)) for own in thresholds]
+        # Beyond the error of a posterior probability.
+        tie = 0 if self._is_smooth else max(1e-6 * min(seen, 1 - seen), 2e-8)
+        counts = not self._was_overruled
+        ways = [(-tie, False), (-tie, counts), (tie, counts), (tie, True)]
+        return [self._cut(condition._replace(threshold=seen + gap), own) for gap, own in ways]
 
-    def chances(self, effects: Sequence[float] | Array, trials: int) -> Array:
-        """By effect: with ties, and without."""
-        truths, seed = [self.truth(float(own)) for own in effects], self._protocol.budget.seed
+    def _tallies(
+        self, truths: Sequence[TrueParameters], margin: float, trials: int
+    ) -> Iterator[list[Tally]]:
+        """For each truth, those of the four cuts. Equal cuts are evaluated once."""
         if self.is_exact:
-            by_cut = dispatch.exact(self._cuts(self.design._plan.null), truths, None)
-            tallies = list(map(list, zip(*by_cut, strict=True)))
-        else:
-            cuts = [self._cuts(truth.effect) for truth in truths]
-            looks = union_of_looks(cuts[0])
-            jobs = [
-                dispatch.Job(own, looks, truth, seed)
-                for own, truth in zip(cuts, truths, strict=True)
-            ]
-            tallies = dispatch.simulated(jobs, [()], trials, None)
-        found = [
-            [own.obeyed[:, EFFICACY].sum() / (own.trials or 1) for own in each] for each in tallies
+            cuts = self._cuts(margin)
+            distinct = list(dict.fromkeys(cuts))
+            found = dispatch.exact(distinct, truths, None)
+            yield from ([found[distinct.index(cut)][k] for cut in cuts] for k in range(len(truths)))
+            return
+        seed, by_truth = self._protocol.budget.seed, [self._cuts(truth.effect) for truth in truths]
+        looks = union_of_looks(by_truth[0])
+        jobs = [
+            dispatch.Job(own, looks, truth, seed)
+            for own, truth in zip(by_truth, truths, strict=True)
         ]
-        return np.array(found)[:, [0, -1]]
+        yield from dispatch.simulated(jobs, [()], trials, None)
+
+    def chances(self, effects: Sequence[float] | Array, trials: int, margin: float) -> Array:
+        """By effect and root. An exact method ranks by the probability of beating ``margin``."""
+        tallies = self._tallies([self.truth(float(own)) for own in effects], margin, trials)
+        found = np.array(
+            [
+                [own.obeyed[:, EFFICACY].sum() / (own.trials or 1) for own in each]
+                for each in tallies
+            ]
+        )
+        if (freedom := self._analysis.posterior._freedom) == math.inf:
+            return found
+        return np.asarray(special.stdtr(freedom, special.ndtri(found.clip(1e-16, 1 - 1e-16))))
 
 
 def _effects_to_try(ordering: _Ordering, analysis: Analysis) -> Array:
-    """The possible ones near the posterior median, from the worst to the best."""
+    """The possible ones near the effect seen, from the worst to the best."""
     design, contrast = ordering.design, ordering.design.endpoint._contrast
-    try:
-        centre = ordering.truth(analysis.effect["median"])
-    except InputError:  # as when it is infinite
-        centre = ordering.truth(design._plan.null)
+    centre, posterior = ordering.truth(design._plan.null), analysis.posterior
+    seen = float(data_of(posterior._endpoint).observed(*posterior._arms))
+    for effect in (analysis.effect["median"], seen):
+        with suppress(InputError):  # as when it is infinite
+            centre = ordering.truth(effect)
     effects = model_of(design).sampling.effects_near(ordering.last_look, centre, _STEPS)
     if ordering.is_exact and design.endpoint.goal is None:  # where the control value can make room
         middle = contrast.link.forward(centre.effect)
@@ -144,26 +165,31 @@ def _effects_to_try(ordering: _Ordering, analysis: Analysis) -> Array:
     return np.unique(effects)[:: design.endpoint._sign]
 
 
-def _roots(ordering: _Ordering, effects: Array, alpha: float, trials: int) -> tuple[Array, Array]:
+def _roots(
+    ordering: _Ordering, analysis: Analysis, alpha: float, trials: int
+) -> tuple[Array, Array]:
     """Where C is alpha and a half with ties, and a half and 1 - alpha without; and their errors.
 
     They are on the scale of the effect's link, and NaN if no possible effect gives that chance.
     """
     link, sign = ordering.design.endpoint._contrast.link, ordering.design.endpoint._sign
-    levels, columns = np.array([alpha, 0.5, 0.5, 1 - alpha]), np.array([0, 0, 1, 1])
+    levels, effects = np.array([alpha, 0.5, 0.5, 1 - alpha]), _effects_to_try(ordering, analysis)
+    margin = ordering.design._plan.null
+    if ordering.is_certain and math.isfinite(analysis.effect["median"]):
+        margin = analysis.effect["median"]
     aims, pilot = special.ndtri(levels), trials // 50
     least = 1e-14 if ordering.is_exact else 0.5 / pilot
 
     def probits(gains: Array, trials: int) -> Array:
         places, back = np.unique(gains, return_inverse=True)
-        chances = ordering.chances(link.back(sign * places), trials)[back]
+        chances = ordering.chances(link.back(sign * places), trials, margin)[back]
         return np.asarray(special.ndtri(chances.clip(least, 1 - least)))
 
     def excess(k: Array, gains: Array) -> Array:
-        return np.asarray(aims[k] - probits(gains, trials // 5)[np.arange(len(k)), columns[k]])
+        return np.asarray(aims[k] - probits(gains, trials // 5)[np.arange(len(k)), k])
 
     gains = sign * link.forward(effects)
-    curves = np.maximum.accumulate(probits(gains, pilot), axis=0)[:, columns]
+    curves = np.maximum.accumulate(probits(gains, pilot), axis=0)
     above = np.sum(curves < aims, axis=0)
     kept = np.flatnonzero((above > 0) & (above < len(gains)))
     roots, errors = np.full((2, 4), np.nan)
@@ -187,42 +213,49 @@ def _plain(value: float) -> float | None:
 
 
 def _adjusted(
-    protocol: Protocol, stages: Sequence[Stage], count: int, analysis: Analysis
+    protocol: Protocol, trial: Trial, stages: Sequence[Stage]
 ) -> tuple[dict[str, Any], list[Note]]:
-    design, trials = protocol.design, protocol.budget.trials
-    ordering = _Ordering(protocol, stages, count, analysis)
+    design, trials, analysis = (
+        protocol.design,
+        protocol.budget.trials,
+        deciding(trial.entries).analysis,
+    )
+    ordering, null = _Ordering(protocol, trial, stages), design._plan.null
     alpha = protocol.targets.alpha if protocol.targets else 0.025
-    p_value = min(float(ordering.chances([design._plan.null], trials)[0, 0]), 1.0)
-    roots, errors = np.full((2, 4), np.nan)
-    if not ordering.is_certain:
-        roots, errors = _roots(ordering, _effects_to_try(ordering, analysis), alpha, trials)
+    p_value = min(float(ordering.chances([null], trials, null)[0, 0]), 1.0)
+    roots, errors = _roots(ordering, analysis, alpha, trials)
     contrast, ends = design.endpoint._contrast, [0, 3][:: design.endpoint._sign]
     effects = contrast.link.back(roots)
     errors = errors * effects if contrast.is_ratio else errors
     values = map(_plain, (effects[1:3].mean(), *effects[ends]))
     found: dict[str, Any] = dict(zip(("estimate", "lower", "upper"), values, strict=True))
-    notes = (
-        [note("adjusted_in_part", is_certain=ordering.is_certain)] if None in found.values() else []
-    )
+    notes = [note("adjusted_in_part")] * (None in found.values())
+    notes += [note("p_is_a_limit")] * (ordering.is_certain and p_value < 1e-6)
     mc_se = None
     if not ordering.is_exact:
         # The trial itself counts as one more, so that the p-value is never 0.
         p_value = (p_value * trials + 1) / (trials + 1)
         mc_se = dict(zip(found, map(_plain, errors[[1, *ends]]), strict=True))
         mc_se["p_value"] = standard_error(p_value, trials)
+    if (is_claimed := analysis.decision == "efficacy") != (p_value <= alpha):
+        notes.append(
+            note("p_against_decision", protocol=protocol, is_claimed=is_claimed, alpha=alpha)
+        )
     return {"p_value": p_value, **found, "level": 1 - 2 * alpha, "mc_se": mc_se}, notes
 
 
 def adjusted(
-    protocol: Protocol, stages: Sequence[Stage], count: int, analysis: Analysis
+    protocol: Protocol, trial: Trial, stages: Sequence[Stage]
 ) -> tuple[dict[str, Any] | None, list[Note]]:
     """The stagewise p-value, the median-unbiased estimate and its interval; or why there are none.
 
-    The trial ended at the last of the first ``count`` of its looks.
+    The ``trial`` has ended, and ``stages`` are its looks with those that it did not reach.
     """
-    if not (protocol.design.efficacy.groups and analysis.posterior.is_proper):
+    if not (
+        protocol.design.efficacy.groups and deciding(trial.entries).analysis.posterior.is_proper
+    ):
         return None, [note("nothing_to_rank_by", has_rule=bool(protocol.design.efficacy.groups))]
     try:
-        return _adjusted(protocol, stages, count, analysis)
+        return _adjusted(protocol, trial, stages)
     except InputError as error:
         return None, [note("nothing_adjusted", reason=error)]

@@ -1,19 +1,22 @@
 """The trial as conducted: its looks as they fell, and the rest as planned.
 
-Those looks are a design like any other, so the engines evaluate it. Each keeps the rules of a planned look.
-Predictions keep the end that the protocol gave them, and so does the test after a stop of enrolment, because
-nothing else was known when they were made.
+Those looks are a design like any other, so the engines evaluate it. Each keeps the rules of a planned
+look, and the whole has the scale and the allocation that were last seen. Predictions keep the last
+threshold that the protocol gave them, because nothing else was known when they were made.
 """
 
 import copy
 import dataclasses
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._design.design import Design, with_plan
-from bgsd._design.looks import CONTINUOUS, Look, Looks, Sizes, split
-from bgsd._design.plan import Plan, each_look, rule_by_look
+from bgsd._design.looks import CONTINUOUS, Look, Looks
+from bgsd._design.plan import Plan, Setting, each_look, equivalence_by_look, rule_by_look
 from bgsd._design.rules import (
     RULES,
     AnyOf,
@@ -24,23 +27,10 @@ from bgsd._design.rules import (
     StoppingRules,
     with_first_probability,
 )
-from bgsd._design.scenario import Scenario
-from bgsd._design.targets import Targets
-from bgsd._engines.evaluate import Budget
-from bgsd._evidence.decision import LookData
-from bgsd._models.registry import data_of, model_of
+from bgsd._evidence.facts import Facts, by_arm
+from bgsd._models.registry import model_of
 
-OFF_PLAN = ("keep", "respend")
-
-
-class Protocol(NamedTuple):
-    """What a study settles before the trial starts."""
-
-    design: Design
-    scenarios: Sequence[Scenario]
-    targets: Targets | None
-    off_plan: str
-    budget: Budget
+_LEAST_GAIN = 1.001  # a factor on the information, below which two looks are as good as one
 
 
 class Stage(NamedTuple):
@@ -50,61 +40,71 @@ class Stage(NamedTuple):
     enrolled: Look  # those enrolled by then, once their outcomes are in
     planned: int  # the index of the planned look whose rules it has
     threshold: float | None  # of the first efficacy criterion
-    followed_up: Look | None = None  # where a follow-up really ended, if enrolment stopped here
+    equivalence: float | None  # that rule's threshold
+    is_last: bool
+    facts: Facts | None = None  # unless it is taken from the plan
+    follow_up: Facts | None = None  # if enrolment stopped here
     is_overruled: bool = False  # whether a stop of enrolment here was ignored
+
+    @property
+    def end(self) -> Look:
+        """Where the follow-up of those enrolled by then ends."""
+        if self.follow_up is None or self.follow_up.look is None:
+            return self.enrolled
+        return at_least(self.follow_up.look, self.look)
 
 
 def planned_stages(design: Design) -> list[Stage]:
     """Where the number pending is random, each look has the typical number."""
     plan, typical = design._plan, model_of(design).sampling.typical
-    rows = zip(plan.looks, plan.enrolled or plan.looks, design.thresholds(), strict=True)
-    return [Stage(typical(look), typical(end), k, own) for k, (look, end, own) in enumerate(rows)]
+    thresholds = design.thresholds(), design.thresholds("equivalence")
+    rows = zip(plan.looks, plan.enrolled or plan.looks, *thresholds, strict=True)
+    return [
+        Stage(typical(look), typical(end), k, efficacy, equivalence, k == len(plan.looks) - 1)
+        for k, (look, end, efficacy, equivalence) in enumerate(rows)
+    ]
 
 
-def _by_arm(sizes: Sequence[float]) -> Look:
-    tidy: list[Any] = [round(own) if abs(own - round(own)) < 1e-7 else own for own in sizes]
-    return Look(sum(tidy), Sizes(*[0, *tidy][-2:]))
+def is_on_plan(design: Design, stages: Sequence[Stage]) -> bool:
+    """Whether these are the first looks of the plan, each at exactly its size and allocation."""
+    planned = planned_stages(design)
 
+    def is_as_planned(stage: Stage, own: Stage) -> bool:
+        seen, sizes = (
+            [*each.look[1], each.look.at, *each.end[1], each.end.at] for each in (stage, own)
+        )
+        allocation = (stage.facts and stage.facts.allocation) or design.allocation
+        return (
+            (stage.planned, stage.is_last, stage.is_overruled) == (own.planned, own.is_last, False)
+            and np.allclose(
+                seen, sizes, rtol=1e-5, atol=0
+            )  # as near as a rounded standard error comes
+            and math.isclose(allocation, design.allocation)
+        )
 
-def reached(design: Design, data: LookData) -> Look | None:
-    """Where a look fell, in the unit of the design's looks; ``None`` if its data do not show that."""
-    unit, outcome, arms = design.looks.unit, design.endpoint._outcome, data.arms.values()
-    statistics = data_of(design.endpoint).arm
-    if data.estimate and not arms:
-        if not (each := model_of(design).sampling.information(Look(1))):
-            return None
-        at = float(f"{statistics(data.estimate).size / each:.10g}")
-        if design.endpoint._has_arms:  # whose events are simulated one by one
-            return Look(round(at))
-        return _by_arm([at]) if unit == "patients" else Look(at)
-    if unit == "events":
-        return Look(sum(own["events"] for own in arms))
-    if outcome.takes_pending:
-        return _by_arm([statistics(own).size / outcome.exposure for own in arms])
-    if unit == "time" or not all("n" in own for own in arms):
-        return None
-    return _by_arm(
-        split([sum(own["n"] for own in arms)], design.allocation if len(arms) > 1 else None)[0]
-    )
+    return len(stages) <= len(planned) and all(map(is_as_planned, stages, planned))
 
 
 def at_least(look: Look, floor: Look) -> Look:
     """Arm by arm, where the looks count patients."""
     if not any(look.sizes):
         return look._replace(at=max(look.at, floor.at))
-    return _by_arm(list(map(max, look.sizes, floor.sizes)))._replace(waits=look.waits)
+    return by_arm(list(map(max, look.sizes, floor.sizes)))._replace(waits=look.waits)
 
 
-def stage_of(design: Design, data: LookData, planned: Stage, is_last: bool) -> Stage:
-    """A planned look, moved to where these data put it."""
-    look = (reached(design, data) or planned.look)._replace(waits=is_last and planned.look.waits)
+def stage_of(design: Design, facts: Facts, planned: Stage, is_last: bool) -> Stage:
+    """A planned look, moved to where these facts put it."""
+    look = (facts.look or planned.look)._replace(waits=is_last and planned.look.waits)
+    stage, arms = (
+        planned._replace(look=look, enrolled=look, is_last=is_last, facts=facts),
+        facts.data.arms,
+    )
     if is_last or not design._plan.enrolled:
-        return planned._replace(look=look, enrolled=look)
-    if any("pending" in own for own in data.arms.values()):
-        pending = [0, *(own.get("pending", 0) for own in data.arms.values())][-2:]
-        enrolled = _by_arm([known + more for known, more in zip(look.sizes, pending, strict=True)])
-        return planned._replace(look=look, enrolled=enrolled)
-    return planned._replace(look=look, enrolled=at_least(planned.enrolled, look))
+        return stage
+    if facts.data.total("pending") is None:
+        return stage._replace(enrolled=at_least(planned.enrolled, look))
+    pending = [0, *(own["pending"] for own in arms.values())][-2:]
+    return stage._replace(enrolled=by_arm(np.add(look.sizes, pending).tolist()))
 
 
 def after(stage: Stage, before: Stage) -> Stage:
@@ -123,7 +123,7 @@ def with_the_rest(design: Design, stages: Sequence[Stage]) -> list[Stage]:
     if end.at <= found[-1].look.at:
         # The planned end is past, so the last look is as soon as can be.
         more = end.at / 100 if design.looks.unit in CONTINUOUS else 1
-        sizes = _by_arm([end.sizes.control, end.sizes.treatment + more]).sizes
+        sizes = by_arm([end.sizes.control, end.sizes.treatment + more]).sizes
         end = end._replace(at=end.at + more, sizes=sizes if any(end.sizes) else end.sizes)
     return [*found, last._replace(look=end, enrolled=end)]
 
@@ -134,7 +134,7 @@ def planned_before(design: Design, stage: Stage) -> list[Stage]:
     for own in planned_stages(design)[: stage.planned]:
         look = own.look
         if any(look.sizes):
-            look = _by_arm(list(map(min, look.sizes, stage.look.sizes)))
+            look = by_arm(list(map(min, look.sizes, stage.look.sizes)))
         if (found[-1].look.at if found else 0) < look.at and own.look.at < stage.look.at:
             found.append(own._replace(look=look))
     return found
@@ -168,7 +168,7 @@ def _rules_as_given(design: Design, stages: Sequence[Stage]) -> Mapping[str, Any
         "efficacy": efficacy,
         "futility": _rule_at(design.futility, design._futility_looks, futile),
         "equivalence": same
-        and dataclasses.replace(same, probability=_picked(same.probability, count, places)),
+        and dataclasses.replace(same, probability=[stage.equivalence for stage in stages]),
         "predictive": ahead
         and dataclasses.replace(
             ahead, **{key: _picked(getattr(ahead, key), count - 1, places[:-1]) for key in RULES}
@@ -176,15 +176,74 @@ def _rules_as_given(design: Design, stages: Sequence[Stage]) -> Mapping[str, Any
     }
 
 
-def _rules_of(plan: Plan, stage: Stage, efficacy: Groups) -> StoppingRules:
-    """Its planned look's rules, with these posterior ones for efficacy, and predictions from here."""
+def latest_facts(stages: Sequence[Stage]) -> Facts | None:
+    return next(filter(None, (own.follow_up or own.facts for own in reversed(stages))), None)
+
+
+def _planned_information(design: Design) -> Callable[[Look], float]:
+    """What the plan expects of an estimate at any size: linear between its looks, and in proportion after."""
+    looks, information = design._plan.looks, model_of(design).sampling.information
+    sizes, expected = (
+        [0, *(own.at for own in looks)],
+        [0, *(information(own) or 0 for own in looks)],
+    )
+    return lambda look: float(np.interp(look.at, sizes, expected) * max(look.at / sizes[-1], 1))
+
+
+def _informed(design: Design, stages: Sequence[Stage]) -> list[Callable[[Look], Look]]:
+    """For each stage, what gives a look its information, at the pace at which it had come by then.
+
+    A stage with no data has the pace of the latest that has. If the information seen fails to grow, as when
+    the SD is first put too low, the earlier look takes the later one's pace.
+    """
+    if design.endpoint._has_arms:
+        return [lambda look: look] * len(stages)
+    planned, paces = _planned_information(design), list[float]()
+    seen = [
+        own.facts and own.facts.information and own.facts.information / planned(own.look)
+        for own in stages
+    ]
+    pace, limit = next(filter(None, reversed(seen)), 1.0), math.inf
+    for stage, own in zip(reversed(stages), reversed(seen), strict=True):
+        pace = own if own and own * planned(stage.look) * _LEAST_GAIN < limit else pace
+        paces.insert(0, pace)
+        limit = pace * planned(stage.look)
+
+    def at_pace(pace: float) -> Callable[[Look], Look]:
+        return lambda look: look._replace(information=pace * planned(look))
+
+    return list(map(at_pace, paces))
+
+
+def _end_of(stage: Stage, informed: Callable[[Look], Look]) -> Look:
+    end, seen = informed(stage.end), stage.follow_up and stage.follow_up.information
+    is_gain = (
+        seen
+        and stage.end != stage.look
+        and seen > _LEAST_GAIN * (informed(stage.look).information or 0)
+    )
+    return end._replace(information=seen) if is_gain else end
+
+
+def _rules_of(
+    plan: Plan,
+    stage: Stage,
+    efficacy: Groups,
+    equivalence: Groups,
+    informed: Callable[[Look], Look],
+) -> StoppingRules:
+    """Its planned look's rules, with these posterior ones for the claims, and predictions from here."""
 
     def moved(own: Condition) -> Condition:
         if (ahead := own.prediction) is None:
             return own
         end = at_least(ahead.target, stage.enrolled)
-        end = end._replace(waits=end.waits and not plan.enrolled)
-        ahead = ahead._replace(now=stage.look, target=stage.enrolled if ahead.of_enrolled else end)
+        end = (
+            stage.enrolled
+            if ahead.of_enrolled
+            else end._replace(waits=end.waits and not plan.enrolled)
+        )
+        ahead = ahead._replace(now=informed(stage.look), target=informed(end))
         return own._replace(upper=ahead) if own.lower is None else own._replace(lower=ahead)
 
     def each(groups: Groups) -> Groups:
@@ -195,25 +254,43 @@ def _rules_of(plan: Plan, stage: Stage, efficacy: Groups) -> StoppingRules:
     return rules._replace(
         efficacy=efficacy + each(predictive),
         futility=each(rules.futility),
+        equivalence=equivalence,
         enrolment=() if stage.is_overruled else each(rules.enrolment),
     )
 
 
+def as_final_test(design: Design, last: Stage) -> Stage:
+    """The last look as it judges a follow-up, where a threshold may be raised and not lowered."""
+    planned = design.thresholds()[-1]
+    return last._replace(threshold=last.threshold and planned and max(last.threshold, planned))
+
+
 def conducted(design: Design, stages: Sequence[Stage]) -> Design:
     """The design with these looks. Its sizes need not be whole, so no study file can hold it."""
-    plan, rules, timeline = design._plan, _rules_as_given(design, stages), design.timeline
-    efficacy = rule_by_look(design.endpoint, "efficacy", rules["efficacy"], len(stages))
-    ends = tuple(stage.followed_up or stage.enrolled for stage in stages) if plan.enrolled else ()
+    plan, given, timeline = design._plan, _rules_as_given(design, stages), design.timeline
+    endpoint, seen, informed = design.endpoint, latest_facts(stages), _informed(design, stages)
+    efficacy = rule_by_look(endpoint, "efficacy", given["efficacy"], len(stages))
+    equivalence = equivalence_by_look(endpoint, given["equivalence"], len(stages))
+    rules = tuple(
+        _rules_of(plan, *own) for own in zip(stages, efficacy, equivalence, informed, strict=True)
+    )
+    ends = tuple(map(_end_of, stages, informed)) if plan.enrolled else ()
+    is_stricter = (
+        stages[-1].is_last and as_final_test(design, stages[-1]).threshold == stages[-1].threshold
+    )
     looks: Looks = copy.copy(design.looks)
     at, enrolled = tuple(stage.look.at for stage in stages), tuple(end.at for end in ends)
     check.settle(looks, at=at, control=None, enrolled=enrolled or None, by_enrolment=False)
     if timeline and timeline.patients and looks.unit != "time" and timeline.patients < at[-1]:
         timeline = dataclasses.replace(timeline, patients=int(at[-1]))
+    if seen and seen.scale:
+        endpoint = endpoint._at_scale(seen.scale.values)
+    allocation = (seen and seen.allocation) or plan.setting.allocation
     plan = plan._replace(
-        setting=plan.setting._replace(unit=looks.unit, timeline=timeline),
-        looks=tuple(stage.look for stage in stages),
-        rules=tuple(_rules_of(plan, *pair) for pair in zip(stages, efficacy, strict=True)),
+        setting=Setting(endpoint, design.prior, allocation, timeline, looks.unit),
+        looks=tuple(own(stage.look) for stage, own in zip(stages, informed, strict=True)),
+        rules=rules,
         enrolled=ends,
-        final_tests=(plan.rules[-1],) * len(ends),
+        final_tests=(rules[-1] if is_stricter else plan.rules[-1],) * len(ends),
     )
-    return with_plan(design, plan, looks=looks, timeline=timeline, **rules)
+    return with_plan(design, plan, endpoint=endpoint, looks=looks, timeline=timeline, **given)

@@ -1,43 +1,84 @@
 """A trial followed from look to look, and one look set among the planned others."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Note, note, warn_of, warning, warnings_in
 from bgsd._base.progress import during
-from bgsd._design.design import Design
-from bgsd._evidence.decision import Analysis, LookData, analyse
+from bgsd._base.suspicion import CHECKS
+from bgsd._evidence.decision import Analysis
+from bgsd._evidence.facts import Facts, LookData, facts_of
 from bgsd._monitoring.adjusted import adjusted
-from bgsd._monitoring.alpha import Alpha, ConductedError
-from bgsd._monitoring.conduct import (
-    Protocol,
-    at_least,
-    conducted,
-    planned_before,
-    planned_stages,
-    reached,
-    stage_of,
-    with_the_rest,
-)
+from bgsd._monitoring.conduct import conducted, planned_before, planned_stages, stage_of
+from bgsd._monitoring.guarantee import error_as_conducted
 from bgsd._monitoring.order import check_order, look_numbers
-from bgsd._monitoring.result import Entry, Monitoring, deciding, probability_of
-from bgsd._monitoring.trial import NEAR_THE_END, Trial, with_power
+from bgsd._monitoring.protocol import Protocol
+from bgsd._monitoring.result import ConductedError, Entry, Monitoring, deciding
+from bgsd._monitoring.thresholds import OffPlanRule
+from bgsd._monitoring.trial import Trial
 
 
-def _assumed(design: Design, data: Sequence[LookData], is_open: bool) -> Iterator[Note]:
-    """What the error as conducted takes from the plan, because the data do not give it."""
-    if any(reached(design, own) is None for own in data):
-        yield note("size_not_shown", unit=design.looks.unit)
-    elif design.endpoint._has_arms and not all(own.arms for own in data):
-        yield note("events_from_information")
-    if design.endpoint.goal is None and not (
-        design.looks.unit == "patients" and design.endpoint._outcome.takes_pending
+class Told(NamedTuple):
+    """What the user says of the looks, beside their data."""
+
+    last: bool
+    """Whether the latest is the final one."""
+    sizes: Sequence[float | None]
+    """For each set of data, the patients or events behind an estimate."""
+    thresholds: Sequence[float | None]
+    """Those that were applied for efficacy, from the first look on."""
+
+
+def _rule_for(rule: OffPlanRule, facts: Sequence[Facts]) -> OffPlanRule:
+    """A study with no scenario takes its error at values like the data, if a threshold may turn on it."""
+    protocol, planned = rule.protocol, [own.look for own in planned_stages(rule.protocol.design)]
+    if protocol.scenarios or not (
+        protocol.targets or any(own.look not in planned for own in facts)
     ):
-        yield note("allocation_as_planned")
-    if design.looks.by_enrolment and is_open:
-        yield note("pending_as_expected")
+        return rule
+    with suppress(InputError):
+        if (seen := protocol.like_the_data(facts[-1])) is not protocol:
+            return OffPlanRule(seen)
+    return rule
+
+
+def _either_way(walk: Callable[[Sequence[Facts]], Trial], facts: Sequence[Facts]) -> Trial:
+    """An estimate with no size is placed by its information. It may as well have come at its planned size."""
+    trial, others = walk(facts), list(facts)
+    for k, own in enumerate(facts):
+        entry = next(entry for entry in trial.entries if entry.analysis._facts is own)
+        if (
+            own.is_size_inferred
+            and entry.kind != "overrun"
+            and entry.analysis.look <= len(trial.planned)
+        ):
+            planned = trial.planned[entry.analysis.look - 1]
+            look = planned.enrolled if entry.kind == "follow_up" else planned.look
+            if own.look and abs(own.look.at / look.at - 1) > 1e-4:
+                unchecked = own.data._replace(account={"accepted": {name: [] for name in CHECKS}})
+                others[k] = own._replace(data=unchecked, look=look)
+    if all(first is second for first, second in zip(facts, others, strict=True)):
+        return trial
+    try:
+        entries = walk(others).entries
+    except InputError:  # so the planned sizes are no other way to read them
+        return trial
+    for one, other in zip(trial.entries, entries, strict=False):
+        if (first := one.analysis.decision) != (second := other.analysis.decision):
+            unit = one.analysis.design.looks.unit
+            problem = (
+                f"does not say how many {unit} are behind its estimate, and the decision turns on "
+                f"that. It is {first.replace('_', ' ')} if its information shows how far the trial has "
+                f"come, and {second.replace('_', ' ')} if the look fell at its planned size. Give the "
+                f"{unit} with --size or --sizes, or in a column "
+                f"`{'events' if unit == 'events' else 'n'}`"
+            )
+            raise InputError(one.analysis._facts.data.name, None, problem)
+    return trial
 
 
 def _with_error(analysis: Analysis, error: ConductedError) -> Analysis:
@@ -49,37 +90,83 @@ def _with_error(analysis: Analysis, error: ConductedError) -> Analysis:
     )
 
 
-@during("Analysing the look", lambda: note("shorter_monitoring"))
-def one_look(protocol: Protocol, data: LookData, look: int | None, final: bool) -> Analysis:
-    """The decision at one look, with the type I error if the others fall as planned."""
+def _final_look(protocol: Protocol, facts: Facts, look: int | None) -> tuple[int, list[Note]]:
+    """The look whose follow-up these data are, and a note if that had to be inferred."""
     design, planned = protocol.design, planned_stages(protocol.design)
-    if protocol.off_plan == "respend":
-        if final or look != 1:
-            problem = (
-                "has a threshold that depends on where the earlier looks fell, since off_plan is respend; "
-                "give every look's data to `monitor`"
-            )
-            raise InputError("final" if final else "look", final or look, problem)
-        trial = monitor(protocol, [data], None, len(planned) == 1)
-        return dataclasses.replace(trial.looks[0], notes=(note("respent"), *trial.notes))
-    analysis = analyse(design, protocol.scenarios, data, look, final)
-    own, is_last, notes = planned[analysis.look - 1], analysis.look == len(planned), list[Note]()
-    stage = stage_of(design, data, own, is_last or final)
-    if final and not is_last:
-        stage = own._replace(followed_up=at_least(stage.look, own.look))
-    elif final and not design._plan.branches and stage.look.at < NEAR_THE_END * own.look.at:
-        notes.append(warning("unplanned_final", reached=stage.look.at, planned=own.look.at))
-    if stage.look.at:
-        stages = [*planned_before(design, stage), stage]
-        stages = stages if is_last else with_the_rest(design, stages)
-        error = Alpha(protocol).error(stages, probability_of(analysis) if is_last else None)
-        notes += error.notes
-        if error.value is not None:
-            notes += [note("other_looks_as_planned")] if len(stages) > 1 else []
-            notes += _assumed(design, [data], len(stages) > 1)
-        analysis = _with_error(with_power(protocol, analysis, design, analysis.look, data), error)
-    warn_of(notes)
-    return dataclasses.replace(analysis, notes=(*notes, *analysis.notes))
+    count = len(planned)
+    if pending := facts.data.total("pending"):
+        raise InputError(
+            "final", None, f"needs the completed follow-up, but {pending:,} are still pending"
+        )
+    ends = {k + 1: planned[k].enrolled.at for k in (*design._plan.branches, count - 1)}
+    if look is not None:
+        if look not in ends:
+            problem = "has no rule that stops enrolment, so its follow-up is no final analysis of this design"
+            raise InputError("look", look, problem)
+        return look, []
+    if len(ends) == 1:
+        return count, [note("final_is_last_look")]
+    if (size := facts.size) is None:
+        raise InputError("look", None, "is needed, since the estimate does not show the enrolment")
+    look = min(ends, key=lambda own: abs(ends[own] - size))
+    return look, [note("look_inferred", look=look)] * (size != ends[look])
+
+
+def _check_applied(told: Told, looks: int) -> None:
+    if len(told.thresholds) > looks:
+        problem = f"has more values than the {looks} {check.plural('look', looks)} so far"
+        raise InputError("thresholds", told.thresholds, problem)
+
+
+@during("Analysing the look", lambda: note("shorter_monitoring"))
+def one_look(
+    rule: OffPlanRule, data: LookData, look: int | None, final: bool, told: Told
+) -> Analysis:
+    """The decision at one look, with the type I error if the others fall as planned."""
+    protocol, count = rule.protocol, len(rule.protocol.design.looks)
+    if protocol.off_plan == "respend" and (final or look != 1):
+        problem = (
+            "has a threshold that depends on where the earlier looks fell, since off_plan is respend; "
+            "give every look's data to `monitor`"
+        )
+        raise InputError("final" if final else "look", final or look, problem)
+    if look is None and not (final or told.last):
+        raise InputError("look", None, f"is needed, from 1 to {count}")
+    if look is not None and (look := check.whole("look", look, 1, check.MAX_LOOKS)) > count:
+        raise InputError("look", look, f"must be from 1 to {count}, as planned")
+    facts = facts_of(protocol.design, data, *told.sizes)
+    number, notes = _final_look(protocol, facts, look) if final else (look or count, [])
+    rule = _rule_for(rule, [facts])
+
+    def walk(seen: Sequence[Facts]) -> Trial:
+        trial, design = Trial(protocol, rule, told.thresholds), rule.protocol.running
+        is_follow_up, own = final and number < count, trial.planned[number - 1]
+        stage = own if is_follow_up else stage_of(design, seen[0], own, own.is_last)
+        for earlier in [*planned_before(design, stage), *[own] * is_follow_up]:
+            trial.reach(earlier)
+        with seen[0].data.checking():
+            if is_follow_up:
+                trial.follow_up(seen[0], number)
+            else:
+                trial.look(
+                    seen[0],
+                    number,
+                    told.last or final or (count == 1 and protocol.off_plan == "respend"),
+                )
+        return trial
+
+    trial = _either_way(walk, [facts])
+    _check_applied(told, len(trial.stages))
+    error = ConductedError(None, None, None, (), ())
+    if trial.stages[-1].look.at:
+        with data.checking():
+            trial.look_ahead(stages := trial.whole())
+            error = error_as_conducted(rule, trial, stages)
+        notes += [*error.notes, *trial.notes]
+        notes += [note("other_looks_as_planned")] * (error.value is not None and len(stages) > 1)
+    analysis = _with_error(trial.entries[-1].analysis, error)
+    warn_of(every := (*notes, *analysis.notes))
+    return dataclasses.replace(analysis, notes=every)
 
 
 def _notes_of_looks(entries: Sequence[Entry]) -> Iterator[str]:
@@ -92,33 +179,45 @@ def _notes_of_looks(entries: Sequence[Entry]) -> Iterator[str]:
 
 @during("Monitoring the trial", lambda: note("shorter_monitoring"))
 def monitor(
-    protocol: Protocol, data: Sequence[LookData], numbers: Sequence[int] | None, last: bool
+    rule: OffPlanRule, data: Sequence[LookData], numbers: Sequence[int] | None, told: Told
 ) -> Monitoring:
-    """``numbers`` says which look each set of data is, and ``last`` that the latest look is the final one."""
-    design, trial = protocol.design, Trial(protocol)
-    most = check.MAX_LOOKS if protocol.off_plan == "respend" else len(design.looks)
-    given, notes = look_numbers(numbers, len(data), most), check_order(design, data)
+    """``numbers`` says which look each set of data is."""
+    protocol = rule.protocol
+    most = check.MAX_LOOKS if protocol.off_plan == "respend" else len(protocol.design.looks)
+    given = look_numbers(numbers, len(data), most)
+    if len(told.sizes) != len(data):
+        raise InputError("sizes", told.sizes, f"needs {len(data)} values, one for each set of data")
+    facts = [facts_of(protocol.design, *own) for own in zip(data, told.sizes, strict=True)]
+    notes, rule = check_order(protocol.design, facts), _rule_for(rule, facts)
     notes += [note("numbers_mark_repeats")] if numbers and protocol.off_plan == "respend" else []
-    for k, (own, number) in enumerate(zip(data, given, strict=True)):
-        is_repeat = None if numbers is None else k > 0 and number == given[k - 1]
-        trial.add(own, number, is_repeat, last and number == given[-1])
-    stages = trial.whole()
-    trial.look_ahead(whole := conducted(design, stages))
+
+    def walk(seen: Sequence[Facts]) -> Trial:
+        trial = Trial(protocol, rule, told.thresholds)
+        for k, (own, number) in enumerate(zip(seen, given, strict=True)):
+            is_repeat = None if numbers is None else k > 0 and number == given[k - 1]
+            with own.data.checking():
+                trial.add(own, number, is_repeat, told.last and number == given[-1])
+        return trial
+
+    trial = _either_way(walk, facts)
+    _check_applied(told, len(trial.stages))
+    with deciding(trial.entries).analysis._facts.data.checking():
+        trial.look_ahead(stages := trial.whole())
+        error = error_as_conducted(rule, trial, stages)
     stands = deciding(trial.entries).analysis
-    error = trial.alpha.error(stages, probability_of(stands) if trial.has_last else None)
     has_ended, inference = stands.decision not in ("continue", "stop_enrolment"), None
-    notes += [*error.notes, *(_assumed(design, data, not trial.has_last) if error.value else ())]
+    notes += error.notes
     if has_ended:
-        inference, said = adjusted(protocol, stages, len(trial.stages), stands)
+        inference, said = adjusted(rule.protocol, trial, stages)
         notes += said
-    may_go_on = not has_ended or (stands.decision == "futility" and not design.binding)
+    may_go_on = not has_ended or (stands.decision == "futility" and not protocol.design.binding)
     entries = tuple(
         own._replace(analysis=_with_error(own.analysis, error)) for own in trial.entries
     )
     every = [*notes, *trial.notes, *_notes_of_looks(trial.entries)]
     warn_of(every)
     return Monitoring(
-        design,
+        protocol.design,
         tuple(entry.analysis for entry in entries),
         stands.decision,
         has_ended,
@@ -127,8 +226,8 @@ def monitor(
         stands.conditional_power if may_go_on and entries[-1].kind != "overrun" else None,
         inference,
         tuple(dict.fromkeys(every)),
-        protocol,
+        rule.protocol,
         entries,
-        whole,
+        conducted(rule.protocol.running, stages),
         error,
     )

@@ -7,9 +7,8 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Note, warning
 from bgsd._design.design import Design
-from bgsd._evidence.decision import LookData
+from bgsd._evidence.facts import Facts, LookData
 from bgsd._models.registry import data_of
-from bgsd._monitoring.conduct import reached
 
 
 def look_numbers(given: Sequence[int] | None, count: int, most: int) -> list[int]:
@@ -25,17 +24,16 @@ def look_numbers(given: Sequence[int] | None, count: int, most: int) -> list[int
     return numbers
 
 
-def _amount(design: Design, data: LookData) -> tuple[float, str]:
+def _amount(design: Design, facts: Facts, is_by_information: bool) -> tuple[float, str]:
     """Something that must grow from look to look, and its name."""
-    if not data.arms and data.estimate:
-        return data_of(design.endpoint).arm(data.estimate).size, "information"
-    if look := reached(design, data):
-        is_exposure = data_of(design.endpoint).exposure and design.looks.unit == "patients"
-        return (
-            look.at,
-            "exposure, in patients' worth," if is_exposure else f"number of {design.looks.unit}",
-        )
-    return sum(own["exposure"] for own in data.arms.values()), "time at risk"
+    if facts.information is not None and (is_by_information or facts.look is None):
+        return facts.information, "information"
+    if facts.look is None:
+        return facts.data.total("exposure") or 0, "time at risk"
+    if data_of(design.endpoint).exposure and design.looks.unit == "patients":
+        return facts.look.at, "exposure, in patients' worth,"
+    unit = design.looks.unit
+    return facts.look.at, unit if unit == "information" else f"number of {unit}"
 
 
 def _fallen(before: LookData, data: LookData) -> Iterator[tuple[str, str, float, float]]:
@@ -51,16 +49,18 @@ def _fallen(before: LookData, data: LookData) -> Iterator[tuple[str, str, float,
                 yield arm, "without", first, second
 
 
-def check_order(design: Design, data: Sequence[LookData]) -> list[Note]:
+def check_order(design: Design, looks: Sequence[Facts]) -> list[Note]:
     """Refuse data that repeat or go backwards, and warn of a count that falls."""
-    if not _amount(design, data[0])[0]:
-        raise InputError(data[0].name, None, "has no outcome yet; leave it out")
+    is_by_information = all(own.size is None for own in looks)
+    if not _amount(design, looks[0], is_by_information)[0]:
+        raise InputError(looks[0].data.name, None, "has no outcome yet; leave it out")
     notes = []
-    for before, own in itertools.pairwise(data):
+    for pair in itertools.pairwise(looks):
+        before, own = (facts.data for facts in pair)
         if (own.arms, own.estimate) == (before.arms, before.estimate):
             problem = f"has the same data as {before.name}; give each look's data once"
             raise InputError(own.name, None, problem)
-        (old, old_name), (new, name) = _amount(design, before), _amount(design, own)
+        (old, old_name), (new, name) = (_amount(design, facts, is_by_information) for facts in pair)
         if name != old_name:
             problem = (
                 f"gives the {name}, and {before.name} the {old_name}; give every look in one form"
@@ -71,6 +71,8 @@ def check_order(design: Design, data: Sequence[LookData]) -> list[Note]:
                 f"is no later than {before.name}, since the {name} goes from {old:,.6g} to {new:,.6g}; give "
                 "the cumulative data of each look, in order"
             )
+            if any(facts.is_size_inferred for facts in pair):
+                problem += ", and say with --sizes how large each was"
             raise InputError(own.name, None, problem)
         if fallen := list(_fallen(before, own)):
             notes.append(warning("counts_fall", before=before.name, name=own.name, fallen=fallen))

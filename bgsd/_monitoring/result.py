@@ -6,13 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bgsd._base.notes import Displayed
+from bgsd._base.notes import Displayed, Note
 from bgsd._design.design import Design
 from bgsd._evidence.decision import Analysis
-from bgsd._monitoring.alpha import ConductedError
-from bgsd._monitoring.conduct import (
-    Protocol,
-)
+from bgsd._monitoring.conduct import Stage
+from bgsd._monitoring.protocol import Protocol
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,9 +22,23 @@ class Entry(NamedTuple):
     analysis: Analysis
     kind: str  # look, overruled, follow_up or overrun
     stage: int  # the index of its look, in the trial as conducted
-    reached: float | None
-    planned: float | None
-    threshold: float | None
+    planned: Stage | None
+
+    @property
+    def threshold(self) -> float | None:
+        """That of the first efficacy criterion."""
+        criteria = self.analysis._criteria["efficacy"] if self.kind != "overrun" else []
+        return next((row["threshold"] for row in criteria), None)
+
+
+class ConductedError(NamedTuple):
+    """The type I error of the trial as conducted. Without a value, the notes say why."""
+
+    value: float | None
+    mc_se: float | None
+    alpha_met: bool | None
+    spent: Sequence[float]  # on efficacy, up to each look
+    notes: Sequence[Note]
 
 
 def deciding(entries: Sequence[Entry]) -> Entry:
@@ -79,11 +91,23 @@ class Monitoring(Displayed):
     def _deciding(self) -> Entry:
         return deciding(self._entries)
 
+    @property
+    def _is_by_information(self) -> bool:
+        """Whether some estimate came with no size, so that only information can be spoken of."""
+        facts = (own._facts for own in self.looks)
+        return self.design.looks.unit != "time" and any(
+            own.information and own.size is None for own in facts
+        )
+
     def _rows(self) -> list[dict[str, Any]]:
         spent = self._error.spent
         return [
             {"look": entry.analysis.look, "kind": entry.kind}
-            | {key: getattr(entry, key) for key in ("reached", "planned", "threshold")}
+            | {
+                "reached": entry.analysis.reached,
+                "planned": entry.planned and entry.planned.look.at,
+            }
+            | {"threshold": entry.threshold}
             | {"alpha_spent": spent[entry.stage] if spent else None}
             for entry in self._entries
         ]

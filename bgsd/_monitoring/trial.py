@@ -1,149 +1,207 @@
 """A trial walked through its data: which look each set is, its threshold, and what follows a stop."""
 
 import dataclasses
+from collections.abc import Iterator, Sequence
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, as_warning, note, unwarned, warning
-from bgsd._design.design import Design
+from bgsd._base.notes import Note, as_warning, note, warning
+from bgsd._evidence import departures
 from bgsd._evidence.conditional import conditional_power
-from bgsd._evidence.decision import Analysis, LookData, analyse
-from bgsd._monitoring.alpha import Alpha
+from bgsd._evidence.decision import Analysis, analyse
+from bgsd._evidence.facts import Facts
+from bgsd._models.effect_priors import prior_account
 from bgsd._monitoring.conduct import (
-    Protocol,
     Stage,
     after,
-    at_least,
+    as_final_test,
     conducted,
     planned_stages,
-    reached,
     stage_of,
     with_the_rest,
 )
+from bgsd._monitoring.protocol import Protocol
 from bgsd._monitoring.result import Entry, deciding
+from bgsd._monitoring.thresholds import OffPlanRule
 
 NEAR_THE_END = 0.95  # of the planned maximum
 
 
-def with_power(
-    protocol: Protocol, analysis: Analysis, design: Design, look: int, data: LookData
-) -> Analysis:
-    """With the conditional power at ``look`` of ``design``, unless that is its last."""
-    if analysis.is_final or look == len(design.looks) or not design._plan.rules[-1].efficacy:
-        return analysis
-    power, errors, notes = conditional_power(
-        design, look, data, protocol.scenarios, protocol.budget
-    )
-    notes += [note("power_if_enrolling")] if power and analysis.decision == "stop_enrolment" else []
-    return dataclasses.replace(
-        analysis,
-        conditional_power=power or None,
-        notes=(*notes, *analysis.notes),
-        _mc_se={"conditional_power": errors or None},
-    )
-
-
 class Trial:
-    """Takes each set of data in turn."""
+    """Takes each look's facts in turn. The thresholds that were ``applied`` outrank the rule's."""
 
-    def __init__(self, protocol: Protocol) -> None:
-        self._protocol, self._design = protocol, protocol.design
-        self._planned = planned_stages(protocol.design)
+    def __init__(
+        self, protocol: Protocol, rule: OffPlanRule, applied: Sequence[float | None] = ()
+    ) -> None:
+        self._protocol, self._rule, self.applied = protocol, rule, applied
+        self._design = rule.protocol.running
+        self.planned = planned_stages(self._design)
         self._respends = protocol.off_plan == "respend"
-        self.alpha = Alpha(protocol)
         self.stages: list[Stage] = []
         self.entries: list[Entry] = []
         self.notes: list[Note] = []
-        self.has_last = False
+
+    @property
+    def has_last(self) -> bool:
         """Whether the last look has come."""
-        self._data: LookData
+        return bool(self.stages) and self.stages[-1].is_last
 
-    def _analyse(self, design: Design, data: LookData, look: int, **how: bool) -> Analysis:
-        with unwarned():
-            return analyse(design, self._protocol.scenarios, data, look, **how)
+    def _so_far(self) -> list[Stage]:
+        """The looks so far, and the rest with the protocol's thresholds."""
+        return list(self.stages) if self.has_last else with_the_rest(self._design, self.stages)
 
-    def _planned_stage(
-        self, data: LookData, number: int, is_marked_last: bool
-    ) -> tuple[Stage, bool]:
+    def whole(self) -> list[Stage]:
+        """The looks so far and the rest, with the thresholds that those would get."""
+        stages = self._so_far()
+        for k in range(len(self.stages), len(stages)):
+            stages[k] = self._rule.settled(stages[: k + 1])
+        return stages
+
+    def reach(self, stage: Stage) -> None:
+        """Add a look, whether it has facts or is taken as planned, and settle its threshold."""
+        stage, count = after(stage, self.stages[-1]) if self.stages else stage, len(self.stages)
+        if count < len(self.applied):
+            self.stages.append(stage._replace(threshold=self.applied[count]))
+        else:
+            self.stages.append(
+                self._rule.settled([*self.stages, stage]) if stage.look.at else stage
+            )
+
+    def _from_plan(self, facts: Facts, is_open: bool) -> Iterator[str]:
+        design = self._protocol.design
+        if facts.size is None:
+            yield "time" if design.looks.unit == "time" else "size"
+        has_sizes = design.looks.unit == "patients" and design.endpoint._outcome.takes_pending
+        if design.endpoint._has_arm_priors and not has_sizes and facts.allocation is None:
+            yield "allocation"
+        if design._plan.enrolled and is_open and facts.data.total("pending") is None:
+            yield "pending"
+
+    def _analyse(self, stages: Sequence[Stage], index: int, facts: Facts, number: int) -> Analysis:
+        """By the rules at ``index`` of these stages, and told as look ``number`` of the study."""
+        protocol, planned, is_open = self._protocol, self._protocol.design, index < len(stages) - 1
+        design, wording = conducted(self._design, stages), planned.endpoint._outcome.wording
+        may_predict = planned.looks.unit in (
+            planned.endpoint._outcome.predicts_by or [planned.looks.unit]
+        )
+        found = analyse(design, index, facts, may_predict)
+        notes = list(found.notes)
+        if is_open and not may_predict:
+            notes.append(note("no_prediction_by", unit=planned.looks.unit))
+        elif (
+            is_open
+            and design._plan.rules[-1].efficacy
+            and protocol.scenarios
+            and stages[index].look.at
+        ):
+            power, errors, said = conditional_power(
+                design, index, facts, protocol.running_scenarios, protocol.budget
+            )
+            found = dataclasses.replace(
+                found, conditional_power=power, _mc_se={"conditional_power": errors or None}
+            )
+            notes += [*said, *[note("power_if_enrolling")] * (found.decision == "stop_enrolment")]
+        if found.predictive["at_last_look"] is not None and wording.predictions:
+            notes.append(Note(wording.predictions))
+        return dataclasses.replace(
+            found,
+            design=planned,
+            look=number,
+            notes=tuple(notes),
+            from_plan=tuple(self._from_plan(facts, is_open)),
+            _prior=prior_account(planned, protocol.truths[0] if protocol.truths else None),
+            _looks=len(stages) if self._respends else len(self.planned),
+        )
+
+    def _record(
+        self, analysis: Analysis, kind: str, planned: Stage | None, notes: Sequence[Note]
+    ) -> None:
+        analysis = dataclasses.replace(analysis, notes=(*notes, *analysis.notes))
+        self.entries.append(Entry(analysis, kind, len(self.stages) - 1, planned))
+
+    def _against_the_study(self, facts: Facts) -> list[Note]:
+        """What any data are checked for, whichever look they are."""
+        design = self._protocol.design
+        notes = [*departures.on_units(design, self._protocol.scenarios, facts)]
+        departures.check_sizes(design, facts)
+        return [*notes, *departures.on_patients(design, facts)]
+
+    def _planned_stage(self, facts: Facts, number: int, is_marked_last: bool) -> tuple[Stage, bool]:
         """The planned look whose rules apply, and whether this is the last."""
         if is_marked_last or not self._respends:
-            index = len(self._planned) - 1 if is_marked_last else number - 1
-            return self._planned[index], index == len(self._planned) - 1
-        if (look := reached(self._design, data)) is None:
-            problem = "does not show how far the trial has come, which respending needs; give each arm's n"
-            raise InputError(data.name, None, problem)
-        nearest = min(self._planned, key=lambda own: abs(own.look.at - look.at))
-        return nearest, look.at >= self._planned[-1].look.at * (1 - 1e-7)
-
-    def _look(self, data: LookData, number: int, is_marked_last: bool) -> None:
-        design, (planned, is_last) = self._design, self._planned_stage(data, number, is_marked_last)
-        stage = stage_of(design, data, planned, is_last)
-        size = stage.look.at if reached(design, data) else None
-        self.stages.append(stage := after(stage, self.stages[-1]) if self.stages else stage)
-        self.has_last, self._data = is_last, data
-        if self._respends:
-            find = self.alpha.last_threshold if is_last else self.alpha.interim_threshold
-            self.stages[-1] = stage = stage._replace(threshold=find(self.stages))
-            design = conducted(
-                design, self.stages if is_last else with_the_rest(design, self.stages)
+            own = self.planned[-1 if is_marked_last else number - 1]
+            return own, own.is_last
+        if (look := facts.look) is None:
+            problem = (
+                "does not show how far the trial has come, which respending needs; give each arm's n, or "
+                "for an estimate --sizes"
             )
-        number = len(self.stages) if self._respends else planned.planned + 1
-        analysis = self._analyse(design, data, number, is_as_planned=not self._respends)
-        analysis = with_power(self._protocol, analysis, design, number, data)
-        self.entries.append(
-            Entry(analysis, "look", len(self.stages) - 1, size, planned.look.at, stage.threshold)
-        )
-        if analysis.decision == "stop_enrolment" and stage.enrolled == stage.look:
-            self._follow_up(data)  # since nothing is pending
+            raise InputError(facts.data.name, None, problem)
+        nearest = min(self.planned, key=lambda own: abs(own.look.at - look.at))
+        is_full = max(look.at, facts.size or 0) >= self.planned[-1].look.at * (1 - 1e-5)
+        return nearest, nearest.is_last and is_full
 
-    def _follow_up(self, data: LookData) -> None:
-        stage, end = self.stages[-1], self._planned[-1]
-        if pending := sum(own.get("pending", 0) for own in data.arms.values()):
+    def look(self, facts: Facts, number: int, is_marked_last: bool) -> None:
+        design, (planned, is_last) = (
+            self._protocol.design,
+            self._planned_stage(facts, number, is_marked_last),
+        )
+        notes, place = self._against_the_study(facts), design._plan.looks[planned.planned]
+        departures.check_pending(design, facts, is_marked_last or not is_last)
+        if not (self._respends or is_marked_last):
+            departures.check_which_look(design, planned.planned, facts)
+            notes += departures.on_sizes(design, place, facts)
+        if not self._respends or facts.size is not None:
+            notes += departures.on_information(design, place, facts)
+        if not planned.is_last:
+            notes += departures.on_pending_patients(design, planned.planned, facts)
+        self.reach(stage := stage_of(self._design, facts, planned, is_last))
+        if is_marked_last and facts.size and stage.look.at < NEAR_THE_END * planned.look.at:
+            notes.append(warning("unplanned_final", reached=facts.size, planned=planned.look.at))
+        number = len(self.stages) if self._respends else planned.planned + 1
+        analysis = self._analyse(self._so_far(), len(self.stages) - 1, facts, number)
+        self._record(analysis, "look", planned, notes)
+
+    def follow_up(self, facts: Facts, number: int) -> None:
+        """Of those enrolled by the latest look, which is look ``number``."""
+        if pending := facts.data.total("pending"):
             problem = (
                 f"is taken as the follow-up after enrolment stopped, but has {pending:,} outcomes pending; "
                 "give it once they are all in or known to be missing"
             )
-            raise InputError(data.name, None, problem)
-        analysis = self._analyse(
-            self._design, data, stage.planned + 1, final=True, is_as_planned=not self._respends
-        )
-        look = stage_of(self._design, data, end, True).look
-        self.stages[-1] = stage._replace(followed_up=at_least(look, stage.look))
-        analysis = dataclasses.replace(analysis, look=deciding(self.entries).analysis.look)
-        self.entries.append(
-            Entry(
-                analysis,
-                "follow_up",
-                len(self.stages) - 1,
-                look.at,
-                stage.enrolled.at,
-                end.threshold,
-            )
-        )
+            raise InputError(facts.data.name, None, problem)
+        stage, notes = self.stages[-1], self._against_the_study(facts)
+        if not self._respends:
+            place = self._protocol.design._plan.enrolled[stage.planned]
+            notes += departures.on_sizes(self._protocol.design, place, facts)
+        self.stages[-1] = stage._replace(follow_up=facts)
+        *interim, last = self.whole()
+        test = as_final_test(self._design, last)
+        analysis = self._analyse([*interim, test], len(interim), facts, number)
+        planned = self.planned[-1]._replace(look=stage.enrolled)
+        self._record(dataclasses.replace(analysis, is_final=True), "follow_up", planned, notes)
 
-    def _overrun(self, data: LookData) -> None:
+    def _overrun(self, facts: Facts) -> None:
         """They are set against the planned last look's rule, for information alone."""
-        stands, look = deciding(self.entries).analysis, reached(self._design, data)
-        found = self._analyse(self._design, data, len(self._planned), is_as_planned=False)
+        stands = deciding(self.entries).analysis
+        found = self._analyse(
+            [stage_of(self._design, facts, self.planned[-1], True)], 0, facts, stands.look
+        )
         is_reversed = (
             stands.decision in ("efficacy", "equivalence") and found.decision != stands.decision
         )
         told = {
-            "name": data.name,
+            "name": facts.data.name,
             "stands": stands,
             "found": found.decision,
             "is_reversed": is_reversed,
         }
         self.notes.append(warning("overrun", **told) if is_reversed else note("overrun", **told))
-        analysis = dataclasses.replace(found, look=stands.look, decision=stands.decision)
-        self.entries.append(
-            Entry(analysis, "overrun", len(self.stages) - 1, look and look.at, None, None)
-        )
+        self._record(dataclasses.replace(found, decision=stands.decision), "overrun", None, [])
 
-    def _is_follow_up(self, data: LookData) -> bool:
+    def _is_follow_up(self, facts: Facts) -> bool:
         """Whether enrolment is nearer to where it stopped than to the next look's."""
-        stopped, following = with_the_rest(self._design, self.stages)[len(self.stages) - 1 :][:2]
-        pending = sum(own.get("pending", 0) for own in data.arms.values())
-        enrolled = stage_of(self._design, data, following, True).look.at + pending
+        stopped, following = self._so_far()[len(self.stages) - 1 :][:2]
+        enrolled = (facts.look or following.look).at + (facts.data.total("pending") or 0)
         return bool(2 * enrolled <= stopped.enrolled.at + following.enrolled.at)
 
     def _overrule(self, rule: str) -> None:
@@ -152,58 +210,42 @@ class Trial:
         self.notes.append(said if rule == "futility" else as_warning(said))
         self.stages[-1] = self.stages[-1]._replace(is_overruled=rule == "enrolment")
 
-    def add(
-        self, data: LookData, number: int, is_repeat: bool | None, is_marked_last: bool
-    ) -> None:
+    def add(self, facts: Facts, number: int, is_repeat: bool | None, is_marked_last: bool) -> None:
         """``is_repeat`` is whether it has the number of the data before it, if numbers were given."""
-        before = deciding(self.entries).analysis.decision if self.entries else "continue"
-        is_over = self.has_last or any(
-            entry.kind in ("overrun", "follow_up") for entry in self.entries
-        )
-        if before == "stop_enrolment" and (
-            self._is_follow_up(data) if is_repeat is None else is_repeat
-        ):
-            return self._follow_up(data)
-        if before == "stop_enrolment":
+        stands = deciding(self.entries).analysis if self.entries else None
+        before = stands.decision if stands else "continue"
+        is_over = self.has_last or any(own.kind in ("overrun", "follow_up") for own in self.entries)
+        if stands and before == "stop_enrolment":
+            if self._is_follow_up(facts) if is_repeat is None else is_repeat:
+                return self.follow_up(facts, stands.look)
             self._overrule("enrolment")
         elif before == "futility" and not (self._design.binding or is_over or is_repeat):
             self._overrule("futility")
         elif before != "continue":
-            return self._overrun(data)
+            return self._overrun(facts)
         elif is_repeat:
             raise InputError(
                 "looks", number, "is given twice, though the trial did not stop at that look"
             )
-        return self._look(data, number, is_marked_last)
+        self.look(facts, number, is_marked_last)
+        stands, stage = self.entries[-1].analysis, self.stages[-1]
+        if stands.decision == "stop_enrolment" and stage.enrolled == stage.look:
+            self.follow_up(facts, stands.look)  # since nothing is pending
 
-    def whole(self) -> list[Stage]:
-        """The looks so far and the rest, with the thresholds that those would get."""
-        stages = list(self.stages) if self.has_last else with_the_rest(self._design, self.stages)
-        for k in range(len(self.stages), len(stages)) if self._respends else ():
-            find = (
-                self.alpha.last_threshold if k == len(stages) - 1 else self.alpha.interim_threshold
-            )
-            stages[k] = stages[k]._replace(threshold=find(stages[: k + 1]))
-        return stages
-
-    def look_ahead(self, design: Design) -> None:
-        """Let the latest look predict the last threshold as respent, unless a rule uses the planned one."""
-        entry, number = self.entries[-1], len(self.stages)
+    def look_ahead(self, stages: Sequence[Stage]) -> None:
+        """Let the latest look predict the last threshold as it stands, unless a rule uses the planned one."""
+        entry, index, end = self.entries[-1], len(self.stages) - 1, self.planned[-1]
         if self.has_last or entry.kind != "look":
             return
-        at, end = self.stages[-1].look.at, self._planned[-1].look.at
-        if (
-            at > NEAR_THE_END * end
-            and at != entry.planned
-            and entry.analysis.decision != "efficacy"
-        ):
-            self.notes.append(warning("nearly_the_last", is_past=at >= end))
-        if not self._respends:
+        old, at = entry.analysis, self.stages[-1].look.at
+        is_late = at > NEAR_THE_END * end.look.at and entry.planned and at != entry.planned.look.at
+        if is_late and old.decision != "efficacy":
+            self.notes.append(warning("nearly_the_last", is_past=at >= end.look.at))
+        if stages[-1].threshold == end.threshold:
             return
-        analysis = entry.analysis
+        new = self._analyse(stages, index, old._facts, old.look)
+        notes = tuple(dict.fromkeys([*old.notes, *new.notes]))
         if self._design._plan.predictions:
-            self.notes.append(note("predictions_as_planned", planned=self._planned[-1].threshold))
-        else:
-            analysis = self._analyse(design, self._data, number, is_as_planned=False)
-        analysis = with_power(self._protocol, analysis, design, number, self._data)
-        self.entries[-1] = entry._replace(analysis=analysis)
+            self.notes.append(note("predictions_as_planned", planned=end.threshold))
+            new = dataclasses.replace(new, predictive=old.predictive, notes=old.notes)
+        self.entries[-1] = entry._replace(analysis=dataclasses.replace(new, notes=notes))

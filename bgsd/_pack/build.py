@@ -232,10 +232,22 @@ def build_monitoring_report(
         study = study_in(document)
     study = dataclasses.replace(study, data=overlaid(study.data, options)[0])
     copies = [f"data/{number}/{file.name}" for number, file in enumerate(data, 1)]
+    cells = runner.read_pair(stem)
+    source = "".join(own.source for own in cells.cells)
+    for name in (
+        "sizes",
+        "thresholds",
+    ):  # or the report would be of another analysis than the one printed
+        if given[name] is not None and f"{name}={name}" not in source:
+            problem = (
+                f"is not passed on by {stem}; write a new copy of that notebook with `bgsd init`"
+            )
+            raise InputError(f"--{name}", None, problem)
     with _staged(out, _MONITORING, [path, stem, *data]) as staging:
         _copy_inputs(document, study, staging)
         for file, copy in zip(data, copies, strict=True):
             (staging / copy).parent.mkdir(parents=True)
             shutil.copyfile(file, staging / copy)
         title = printable(study.title) or "Trial monitoring"
-        _fill(staging, runner.read_pair(stem), title, _MONITORING, given | {"data": copies})
+        parameters = {name: own for name, own in given.items() if own is not None}
+        _fill(staging, cells, title, _MONITORING, parameters | {"data": copies})

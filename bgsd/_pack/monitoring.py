@@ -31,6 +31,8 @@ class MonitoringReport(Report):
         Which look each set of data is.
     last : bool, default False
         Whether the latest look is the final one.
+    sizes, thresholds : list, optional
+        As for `Study.monitor`: the size behind each estimate, and the efficacy thresholds applied.
 
     Attributes
     ----------
@@ -48,13 +50,17 @@ class MonitoringReport(Report):
         *,
         looks: Sequence[int] | None = None,
         last: bool = False,
+        sizes: Sequence[float | None] | None = None,
+        thresholds: Sequence[float | None] | None = None,
     ) -> None:
         super().__init__(out)
         tables = data if isinstance(data, list | tuple) else [data]
         tables = [find(own) if isinstance(own, str | os.PathLike) else own for own in tables]
         with unwarned():  # its first section repeats the warnings
             self.study = load(find_study(study))
-            self.trial = self.study.monitor(tables, looks, last=last)
+            self.trial = self.study.monitor(
+                tables, looks, last=last, sizes=sizes, thresholds=thresholds
+            )
 
     def section(self, name: str) -> None:
         """Add generated text and tables.

@@ -12,8 +12,9 @@ from scipy import special
 from bgsd._base.checks import InputError, choice
 from bgsd._base.notes import unwarned, warnings_in
 from bgsd._base.rounding import round_values
+from bgsd._calibration.nulls import power_truth
 from bgsd._calibration.type1 import TypeIError, null_scenario, spaced, type1_error
-from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, power_truth, warnings_of
+from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, warnings_of
 from bgsd._design.reshaping import with_thresholds
 from bgsd._design.scenario import Scenario
 from bgsd._engines.cautions import prior_probability

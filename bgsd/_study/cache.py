@@ -44,13 +44,24 @@ def _assumptions(setting: Setting) -> dict[str, Any]:
         if isinstance(prior, JointPrior)
         else treatment.to_dict()
     )
+    endpoint = {"type": setting.endpoint.type, **check.stated(setting.endpoint)}
+    if (
+        not setting.endpoint._outcome.is_estimate
+    ):  # every model of the arms sees the same statistics
+        endpoint.pop("model", None)
     return {
-        "endpoint": {"type": setting.endpoint.type, **check.stated(setting.endpoint)},
+        "endpoint": endpoint,
         "control prior": control.to_dict(),
         "treatment prior": other,
         "allocation": setting.allocation,
         "timeline": None if setting.timeline is None else check.stated(setting.timeline),
         "unit of looks": setting.unit,
+    }
+
+
+def _truth(scenario: Scenario) -> dict[str, Any]:
+    return {
+        key: own for key, own in check.stated(scenario).items() if (key, own) != ("dispersion", 0)
     }
 
 
@@ -79,7 +90,7 @@ def _write_cache(path: str | os.PathLike[str], trials: Trials) -> None:
         "version": _FORMAT_VERSION,
         "assumptions": _assumptions(trials.setting),
         "points": [look.numbers for look in trials.looks],
-        "scenarios": [check.stated(truth.scenario) for truth in trials.truths],
+        "scenarios": [_truth(truth.scenario) for truth in trials.truths],
         **trials.budget._asdict(),
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
@@ -127,10 +138,12 @@ def _read_cache(
             setting._replace(prior=ArmPriors(design.prior.control, design.prior.treatment))
         )
     if scenarios is not None:
-        given["scenarios"] = [check.stated(scenario) for scenario in scenario_list(scenarios)]
+        given["scenarios"] = list(map(_truth, scenario_list(scenarios)))
     for key, value in given.items():
         if not _same(saved[key], value):
             problem = f"was made under other assumptions: {key} was {saved[key]}, not {value}"
+            if key == "endpoint" and saved[key] == {k: v for k, v in value.items() if k != "model"}:
+                problem += f"; give the study `endpoint.model: {setting.endpoint._conjugate}`"
             raise InputError("cache", os.fspath(path), problem)
     looks = [Look.from_numbers(numbers) for numbers in header["points"]]
     kept = [Scenario(**fields) for fields in header["scenarios"]]

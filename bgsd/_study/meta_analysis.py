@@ -1,7 +1,10 @@
 """A meta-analysis of trials in a file or in memory."""
 
+from contextlib import suppress
 from typing import Any
 
+from bgsd._base.checks import InputError
+from bgsd._base.notes import unwarned
 from bgsd._design.endpoint import Endpoint
 from bgsd._evidence.meta_analysis import (
     MetaAnalysis,
@@ -52,5 +55,11 @@ def meta_analysis(
     check_model(endpoint, mean, heterogeneity)
     options = {"max_components": max_components, "select": select, "tolerance": tolerance}
     fitting = {key: value for key, value in options.items() if value is not None}
+    if (
+        endpoint._is_default
+    ):  # trials given by their events and time at risk are about an arm's hazard
+        with suppress(InputError), unwarned():
+            read_trials(endpoint._for_arms(), trials)
+            endpoint = endpoint._for_arms()
     rows, notes = read_trials(endpoint, trials)
     return analyse_trials(endpoint, rows, mean, heterogeneity, fitting, 0, notes)

@@ -24,10 +24,17 @@ from bgsd._priors.densities import Density
 from bgsd._priors.fitting import PriorFit, fit_prior
 from bgsd._study.paths import protect_inputs
 from bgsd._study.reading import Document, under, word
-from bgsd._study.record import without_record
-from bgsd._study.settings import FOR_ANY_TRIAL, KEYS, SECTIONS, Settings, contradictions, from_study
-from bgsd._study.study import Study, control_range_of, of_interest
-from bgsd._study.study_file import check_version, study_arguments
+from bgsd._study.settings import (
+    FOR_ANY_TRIAL,
+    FORMAT_VERSION,
+    KEYS,
+    SECTIONS,
+    Settings,
+    contradictions,
+    from_study,
+)
+from bgsd._study.study import Study, control_range_of, of_interest, study_from
+from bgsd._study.study_file import check_version
 
 
 def check_allocation(study: Any) -> None:
@@ -78,7 +85,7 @@ class Params:
         """About settings that contradict the study."""
         with document.naming():
             typed = Settings.parse(self.given)
-            check_version(typed.version)
+            check_version(typed.version, FORMAT_VERSION)
             needed = KEYS if document.path else [word(key) for key in self.given]
             self.keys = [key for key in KEYS if key in needed]
             self.sections = [key for key in SECTIONS if key in needed]
@@ -101,8 +108,7 @@ class Params:
             raise InputError("study", None, "is missing")
         check_allocation(given)
         with under("study"):
-            keys, record = without_record(given)
-            study = Study(**study_arguments(keys, self.folder), calibrated=record)
+            study = study_from(given, self.folder)
         return _with_single_thresholds(study) if self.sections else study
 
     def _fill_in(self, following: Mapping[str, Mapping[str, Any]]) -> None:
@@ -201,7 +207,7 @@ class Params:
         for key in values.keys() & SECTIONS:
             values[key] = _spelt_out(values[key])
         if "study" in values:
-            values["study"] = study = self.study.to_dict()
+            values["study"] = study = self.study._keys(None, spells_range=False)
             if study.get("allocation", 1) > 60:
                 study["allocation"] = f"{study['allocation']}:1"
         return values
@@ -213,6 +219,7 @@ class Params:
         values.pop("seed", None)
         if study := values.get("study"):
             study.pop("title", None)
+            study.pop("version", None)
             study.pop("calibrated", None)
             study.get("calibrate", {}).pop("scenario", None)
             scenarios = self.study.scenarios

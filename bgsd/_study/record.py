@@ -22,7 +22,7 @@ from bgsd._study.spelling import spelt_targets, study_dict
 @dataclass(frozen=True, kw_only=True)
 class Record:
     targets: Targets
-    """With the scenario, the range and the objective that were used, even if by default."""
+    """With the scenario, the range, the nulls and the objective that were used, even if by default."""
     method: str
     trials: int | None
     """On which a simulated design was accepted, in each scenario."""
@@ -97,12 +97,14 @@ def _fingerprints_of(
     design: Design, scenarios: Sequence[Scenario], targets: Targets
 ) -> dict[str, str]:
     """By key of a study file. A design that no file can hold has none."""
-    named = {targets.scenario, *targets.hold_in, *(targets.weights or ())}
+    named = {targets.scenario, *(targets.hold_in or ()), *(targets.weights or ())}
     used = sorted((each for each in scenarios if each.name in named), key=lambda each: each.name)
     try:
         keys = study_dict("", design, used, None, None, None)
     except InputError:
         return {}
+    if keys["endpoint"].get("model") == design.endpoint._conjugate:  # which format 1 left unsaid
+        keys["endpoint"].pop("model", None)
     return {
         key: hashlib.sha256(json.dumps(_plain(value), sort_keys=True).encode()).hexdigest()[:8]
         for key, value in keys.items()
@@ -114,7 +116,10 @@ def record_of(first: Design, found: Found, seed: int) -> Record:
     verdict, fresh = found.evaluation.verdict, found.type1.trials
     ends = verdict.control_range if first.endpoint.goal is None else None
     spec = specification_of(first, truths_of(first, found.evaluation.inputs), verdict.targets)
-    targets = replace(spec.targets, scenario=verdict.scenario.name, control_range=ends)
+    held = [own.scenario.name for own in spec.held]
+    targets = replace(
+        spec.targets, scenario=verdict.scenario.name, control_range=ends, hold_in=held
+    )
     return Record(
         targets=targets,
         method="simulation" if fresh else "exact",

@@ -23,8 +23,9 @@ from bgsd._priors.densities import IDENTITY, LOGIT
 from bgsd._priors.mixture import Arm
 from bgsd._study.priors import PriorSection
 from bgsd._study.study import Study, control_range_of, of_interest
-from bgsd._study.study_file import FORMAT_VERSION
 from bgsd._study.vocabulary import Number, Probability, Section, Whole
+
+FORMAT_VERSION = 1
 
 
 def _within(low: int, high: int) -> AfterValidator:

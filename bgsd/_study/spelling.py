@@ -20,6 +20,8 @@ from bgsd._priors.arms import ArmPriors
 from bgsd._priors.densities import Density
 from bgsd._study.writing import keys_of
 
+FORMAT_VERSION = 2
+
 
 def _with_sd(keys: dict[str, Any]) -> dict[str, Any]:
     if check.is_list(keys.get("sd")):
@@ -104,8 +106,7 @@ def spelt_targets(targets: Targets) -> dict[str, Any]:
     for key, value in keys.items():
         if isinstance(value, Spending):
             keys[key] = {"spending": value.name} | keys_of(value, "parameter")
-    unstated = {"futility": "fixed", "hold_in": []}
-    return {key: value for key, value in keys.items() if value != unstated.get(key)}
+    return {key: value for key, value in keys.items() if (key, value) != ("futility", "fixed")}
 
 
 def study_dict(
@@ -129,8 +130,6 @@ def study_dict(
         looks = {design.looks.unit: looks}
     fields = [field.name for field in dataclasses.fields(design.endpoint) if field.init]
     own = dict.fromkeys(["type", "effect", *fields])
-    if "model" not in check.stated(design.endpoint):  # so that a study's fingerprint stays the same
-        own.pop("model", None)
     same, ahead, endpoint = design.equivalence, design.predictive, design.endpoint
     predictive = keys_of(ahead, *RULES) if ahead else None
     if predictive is not None and ahead and ahead.prior:

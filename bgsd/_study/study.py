@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,25 +13,38 @@ from typing import TYPE_CHECKING, Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Displayed, Note, gathered, unwarned, warn_of, warning, warnings_in
+from bgsd._base.notes import (
+    Displayed,
+    Note,
+    gathered,
+    note,
+    unwarned,
+    warn_of,
+    warning,
+    warnings_in,
+)
+from bgsd._base.suspicion import accepting
 from bgsd._calibration.calibrate import find_design
+from bgsd._calibration.nulls import control_range_in, power_truth
 from bgsd._calibration.type1 import TypeIError
-from bgsd._calibration.verdict import Verdict, judged, power_truth
-from bgsd._design.design import Design
+from bgsd._calibration.verdict import Verdict, judged
+from bgsd._design.design import Design, require_served
 from bgsd._design.scenario import DesignPrior, Scenario, has_changing_effect, scenario_list
 from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
-from bgsd._engines.cautions import warnings_about
+from bgsd._engines.cautions import check_better, warnings_about
 from bgsd._engines.evaluate import Budget, checked_budget, evaluate
 from bgsd._engines.result import Evaluation, all_notes
-from bgsd._evidence.decision import Analysis, LookData
-from bgsd._models.registry import truth_of, truths_of, varied
-from bgsd._monitoring.alpha import check_off_plan
-from bgsd._monitoring.conduct import OFF_PLAN, Protocol
-from bgsd._monitoring.monitor import monitor, one_look
+from bgsd._evidence.decision import Analysis
+from bgsd._evidence.facts import LookData
+from bgsd._models.registry import check_power_scenario, truth_of, truths_of, varied
+from bgsd._monitoring.monitor import Told, monitor, one_look
+from bgsd._monitoring.protocol import OFF_PLAN, Protocol, check_off_plan
 from bgsd._monitoring.result import Monitoring
+from bgsd._monitoring.thresholds import OffPlanRule
 from bgsd._study.data.options import DataOptions
+from bgsd._study.migration import is_in_earlier_pack, wrote_format_1
 from bgsd._study.record import Record, edits_since, record_of, without_record
-from bgsd._study.spelling import study_dict
+from bgsd._study.spelling import FORMAT_VERSION, study_dict
 from bgsd._study.writing import check_output, protect, write_keys
 
 if TYPE_CHECKING:
@@ -40,7 +54,7 @@ _TRIALS_TO_CHECK = 20_000  # in each scenario, where an analysis has to simulate
 _TRIALS_TO_MONITOR = 100_000  # which is fixed, so that a respent threshold is the same in every run
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Study(Displayed):
     """What a study file says: a design, with its scenarios and targets.
 
@@ -60,8 +74,10 @@ class Study(Displayed):
         The record of a calibration, which `load` and `Calibration.study` fill in.
     data : DataOptions, optional
         How `analyse` and `monitor` read the data.
-    off_plan : {"keep", "respend"}, default "keep"
-        Whether a look that misses its planned size keeps its thresholds, or alpha is respent.
+    off_plan : {"hold", "keep", "respend"}, default "hold"
+        What happens when a look misses its planned size. ``"hold"`` keeps the thresholds while alpha
+        holds, and otherwise raises the last. ``"keep"`` keeps them whatever the error, and ``"respend"``
+        finds each anew.
     """
 
     design: Design
@@ -72,9 +88,11 @@ class Study(Displayed):
     design_prior: DesignPrior | None = None
     calibrated: Record | None = field(default=None, compare=False)
     data: DataOptions | None = None
-    off_plan: str = "keep"
+    off_plan: str = "hold"
     _warned: tuple[str, ...] = field(default=(), compare=False)
     """What was warned of while its file was read, apart from what the priors keep."""
+    _typed_prior: Any = field(default=None, compare=False)
+    """Of a study that awaits a key, and so cannot yet be spelt out."""
 
     def __post_init__(self) -> None:
         check.settle(self, scenarios=scenario_list(self.scenarios) if self.scenarios else ())
@@ -90,6 +108,32 @@ class Study(Displayed):
             truths_of(self.design, self.scenarios)
             if self.targets is not None:
                 check_names(self.targets, [scenario.name for scenario in self.scenarios])
+
+    @cached_property
+    def _spelt_targets(self) -> Targets | None:
+        """With the default control range written out."""
+        endpoint = self.design.endpoint
+        if self.targets and self.scenarios and endpoint.goal is None:
+            with suppress(InputError):  # of a study that awaits a key
+                return replace(self.targets, control_range=control_range_of(self))
+        return self.targets
+
+    def _key(self) -> tuple[object, ...]:
+        stated = self.scenarios, self.title, self.design_prior, self.data, self.off_plan
+        return self.design, self._spelt_targets, *stated
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Study) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _check(self, accept: Sequence[str] = ()) -> None:
+        """Refuse a study that loads, and that no command should answer as it stands."""
+        require_served(self.design)
+        if self.scenarios:
+            with accepting([*accept, *(self.data.accept if self.data else ())]):
+                check_better(self.design, truths_of(self.design, self.scenarios))
 
     def evaluate(
         self,
@@ -119,6 +163,9 @@ class Study(Displayed):
             As from `bgsd.evaluate`, with a ``verdict``.
         """
         options: dict[str, Any] = {"method": method, "trials": trials, "seed": seed}
+        self._check()
+        if self.targets and self.targets.power:
+            check_power_scenario(self.design, of_interest(self))
         result = evaluate(self.design, _scenarios(self), executor=executor, **options)
         edits = edits_since(self.calibrated, self.design, self.scenarios)
         budget = checked_budget(self.design, trials, seed)
@@ -129,10 +176,11 @@ class Study(Displayed):
         """All that `evaluate` would warn of, and a target that it would find missed."""
         edits = edits_since(self.calibrated, self.design, self.scenarios)
         found = [*warnings_in(self._warned), *warnings_about(self.design), *edits]
-        if self.scenarios:
+        if self.scenarios and not self._rule.protocol.is_in_theory:  # which simulates nothing
             try:
                 with unwarned():
-                    result = self.evaluate(trials=_TRIALS_TO_CHECK)
+                    unchecked = replace(self, data=DataOptions(accept="better"))
+                    result = unchecked.evaluate(trials=_TRIALS_TO_CHECK)
                     more = [own for own in warnings_in(result.notes) if own not in found]
                     if result.verdict.targets_met is False:
                         more.append(warning("headline", verdict=result.verdict))
@@ -176,6 +224,7 @@ class Study(Displayed):
         if self.targets is None:
             raise InputError("calibrate", None, "is missing; it gives alpha and the other targets")
         options: dict[str, Any] = {"method": method, "trials": trials, "seed": seed}
+        self._check()
         found = calibrate(
             self.design,
             _scenarios(self),
@@ -195,6 +244,9 @@ class Study(Displayed):
         look: int | None = None,
         *,
         final: bool = False,
+        last: bool = False,
+        size: float | None = None,
+        thresholds: Sequence[float | None] | None = None,
         columns: Mapping[str, str] | None = None,
         labels: Mapping[str, Any] | None = None,
         where: Mapping[str, Any] | None = None,
@@ -212,9 +264,15 @@ class Study(Displayed):
         data : str, path-like, DataFrame or list of dict
             A row for each arm, or for each patient.
         look : int, optional
-            The look's number, counted from 1. Only a ``final`` analysis may leave it out.
+            The look's number, counted from 1. Only a ``final`` or a ``last`` analysis may leave it out.
         final : bool, default False
             Whether this is the completed follow-up, after enrolment stopped at ``look``.
+        last : bool, default False
+            Whether the trial ends with this look, though it falls short of the plan.
+        size : int, optional
+            The patients or events behind an estimate, if its row has no ``n`` or ``events``.
+        thresholds : list of float, optional
+            The efficacy thresholds that were applied at the earlier looks, with ``None`` for off.
         columns, labels, where : dict, optional
             As for `DataOptions`. They override the study's own ``data``.
         event_label, blank_is_no, id_column, sheet, hidden_rows, accept : object, optional
@@ -237,9 +295,10 @@ class Study(Displayed):
         given = {"columns": columns, "labels": labels, "where": where, "event_label": event_label}
         given |= {"blank_is_no": blank_is_no, "id_column": id_column}
         given |= {"sheet": sheet, "hidden_rows": hidden_rows, "accept": accept}
-        trials = _TRIALS_TO_CHECK if self.off_plan == "keep" else _TRIALS_TO_MONITOR
         with gathered() as warned:
-            result = one_look(self._protocol(trials), self._read(data, given, "data"), look, final)
+            self._check(DataOptions(accept=accept).accept)
+            read, told = self._read(data, given, "data"), _told(last, [size], thresholds)
+            result = one_look(self._rule, read, look, final, told)
             warn_of(self._known_faults)
         notes = [note for note in result.notes if note not in warned]
         return replace(result, notes=(*warned, *notes))
@@ -250,6 +309,8 @@ class Study(Displayed):
         looks: Sequence[int] | None = None,
         *,
         last: bool = False,
+        sizes: Sequence[float | None] | None = None,
+        thresholds: Sequence[float | None] | None = None,
         **options: Any,
     ) -> Monitoring:
         """Every look so far, with the type I error of the trial as it was conducted.
@@ -263,6 +324,11 @@ class Study(Displayed):
             after the trial stopped at that look.
         last : bool, default False
             Whether the latest look is the final one, though it falls short of the plan.
+        sizes : list of int, optional
+            The patients or events behind each estimate, if its row has no ``n`` or ``events``.
+        thresholds : list of float, optional
+            The efficacy thresholds that were applied, from the first look on, with ``None`` for off.
+            They outrank any that bgsd would compute.
         **options : dict
             How to read the data, as for `analyse`.
 
@@ -288,9 +354,11 @@ class Study(Displayed):
         for name in options:
             check.choice("option", name, [each.name for each in fields(DataOptions)])
         tables = data if isinstance(data, list | tuple) else [data]
+        self._check(DataOptions(accept=options.get("accept")).accept)
+        told = _told(last, [None] * len(tables) if sizes is None else sizes, thresholds)
         read = [self._read(own, options, f"table {k}") for k, own in enumerate(tables, 1)]
         with gathered():
-            result = monitor(self._protocol(_TRIALS_TO_MONITOR), read, looks, bool(last))
+            result = monitor(self._rule, read, looks, told)
             warn_of(faults := self._known_faults)
         return replace(result, notes=tuple(dict.fromkeys([*result.notes, *faults])))
 
@@ -301,11 +369,19 @@ class Study(Displayed):
             protect(Path(data))
         return read_look(self.design, self.data, data, options, name)
 
-    def _protocol(self, trials: int) -> Protocol:
-        return Protocol(self.design, self.scenarios, self.targets, self.off_plan, Budget(trials, 1))
+    @cached_property
+    def _rule(self) -> OffPlanRule:
+        """It remembers the errors that it has found, for the next look."""
+        budget = Budget(_TRIALS_TO_MONITOR, 1)
+        return OffPlanRule(
+            Protocol(self.design, self.scenarios, self.targets, self.off_plan, budget)
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_rule"}
 
     def to_dict(self) -> dict[str, Any]:
-        """The study file's keys, with looks and fitted priors spelt out.
+        """The study file's keys, with the model, looks, fitted priors and control range spelt out.
 
         Returns
         -------
@@ -327,13 +403,24 @@ class Study(Displayed):
         check_output(Path(path), "study")
         write_keys(Path(path), self._keys(Path(path).resolve().parent), "study")
 
-    def _keys(self, folder: Path | None) -> dict[str, Any]:
-        keys = study_dict(
-            self.title, self.design, self.scenarios, self.targets, self.design_prior, folder
+    def _keys(self, folder: Path | None, spells_range: bool = True) -> dict[str, Any]:
+        targets = self._spelt_targets if spells_range else self.targets
+        keys = {"version": FORMAT_VERSION} | study_dict(
+            self.title, self.design, self.scenarios, targets, self.design_prior, folder
         )
-        keys |= {"off_plan": self.off_plan} if self.off_plan != "keep" else {}
+        if refusal := self.design.endpoint._refusal:  # so that the copy awaits the same key
+            keys["prior"] = self._typed_prior or "flat"
+            if refusal.key == "endpoint.model":
+                del keys["endpoint"]["model"]
+        keys |= {"off_plan": self.off_plan} if self.off_plan != "hold" else {}
         keys |= {"calibrated": self.calibrated.to_dict()} if self.calibrated else {}
         return keys | ({"data": self.data.to_dict()} if self.data else {})
+
+
+def _told(last: bool, sizes: Any, thresholds: Any) -> Told:
+    given = () if thresholds is None else check.listed(thresholds)
+    applied = [None if own in (None, 1) else check.probability("thresholds", own) for own in given]
+    return Told(bool(last), check.listed(sizes), applied)
 
 
 def _scenarios(study: Study) -> Sequence[Scenario]:
@@ -364,9 +451,8 @@ def null_of(study: Study) -> Scenario:
 
 
 def control_range_of(study: Study) -> tuple[float, float]:
-    """The targets', or else the control value of `of_interest` alone."""
-    control = truth_of(study.design, of_interest(study)).control
-    return (study.targets and study.targets.control_range) or (control, control)
+    """The targets', or else the default one."""
+    return control_range_in(study.design, truths_of(study.design, _scenarios(study)), study.targets)
 
 
 @dataclass(frozen=True, repr=False)
@@ -543,24 +629,34 @@ def calibrate(
     final, result, type1 = found.type1.design, found.evaluation, found.type1
     how = "simulation" if type1.trials else "auto", checked_budget(final, result.trials, seed)
     result = judged(Verdict(result, targets, *how, type1=type1))
+    if result.verdict.targets_met is False:
+        raise Infeasible(note("beyond_calibration", verdict=result.verdict))
     notes = dict.fromkeys([*warnings_in(result.notes), *found.notes])
     found = found._replace(evaluation=result, notes=tuple(notes))
     record = record_of(design, found, seed)
     return Calibration(final, targets, _title=title, _record=record, **found._asdict())
 
 
-def study_in(document: Any) -> Study:
-    from bgsd._study.paths import protect_inputs
+def study_from(given: Any, folder: Path, is_in_pack: bool = False) -> Study:
+    """From a study's keys. ``is_in_pack`` is whether they lie in a pack that holds format 1."""
     from bgsd._study.study_file import study_arguments
 
-    keys, record = without_record(document.data)
+    keys, record = without_record(given)
+    is_earlier = is_in_pack or (record is not None and wrote_format_1(record.version))
     with gathered() as warned:
-        arguments = study_arguments(keys, document.folder)
+        arguments = study_arguments(keys, folder, is_earlier)
     of_design = warnings_about(arguments["design"]) if warned else []
-    others = [own for own in (*document.warned, *warned) if own not in of_design]
-    study = Study(**arguments, calibrated=record, _warned=tuple(others))
+    others = [own for own in warned if own not in of_design]
+    return Study(**arguments, calibrated=record, _warned=tuple(others))
+
+
+def study_in(document: Any) -> Study:
+    from bgsd._study.paths import protect_inputs
+
+    is_in_pack = document.path is not None and is_in_earlier_pack(document.path)
+    study = study_from(document.data, document.folder, is_in_pack)
     protect_inputs(document, "study")
-    return study
+    return replace(study, _warned=(*document.warned, *study._warned)) if document.warned else study
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:

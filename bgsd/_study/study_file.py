@@ -20,7 +20,10 @@ from bgsd._design.targets import Spending, Targets
 from bgsd._models.registry import MODELS, truth_of
 from bgsd._study.arm_priors import arm_priors, design_prior
 from bgsd._study.data.block import read_block
+from bgsd._study.migration import earlier_targets
+from bgsd._study.models import unless_ambiguous, unless_prior_is_lost, with_default_model
 from bgsd._study.reading import under, word
+from bgsd._study.spelling import FORMAT_VERSION
 from bgsd._study.vocabulary import (
     ByLook,
     Flag,
@@ -47,9 +50,7 @@ _TargetsSection: Any = section_of(
     power=Probability | None,
     scenario=(Text, ""),  # which may be named "null"
     weights=dict[Text, Number] | None,
-    hold_in=Annotated[
-        list[Text], BeforeValidator(lambda names: () if is_null(names) else check.listed(names))
-    ],
+    hold_in=Annotated[list[Text], BeforeValidator(check.listed)] | None,
 )
 
 
@@ -81,9 +82,6 @@ class RecordSection(Section):
     first_looks: list[Number]
     notes: list[Text] = []
     fingerprints: dict[Text, Text]
-
-
-FORMAT_VERSION = 1
 
 
 _Endpoint: Any = create_model(
@@ -141,7 +139,7 @@ class _Rate(Section):
 
 
 class _Study(Section):
-    version: Whole = FORMAT_VERSION
+    version: Whole | None = None
     title: Text = ""
     endpoint: _Endpoint
     prior: Any = None
@@ -159,10 +157,10 @@ class _Study(Section):
     calibrate: _TargetsSection | None = None
     design_prior: Any = None
     data: Any = None
-    off_plan: Word = "keep"
+    off_plan: Word = "hold"
 
 
-def _endpoint(section: Any) -> Endpoint:
+def _endpoint(section: Any, is_format_1: bool) -> Endpoint:
     kind = MODELS[check.choice("endpoint.type", section.type, MODELS)].endpoint
     keys = {key: getattr(section, key) for key in section.model_fields_set - {"type"}}
     for key in sorted(
@@ -171,7 +169,10 @@ def _endpoint(section: Any) -> Endpoint:
         raise InputError(
             f"endpoint.{key}", keys[key], f"does not apply to this {kind.type} endpoint"
         )
-    return kind(**keys)
+    endpoint = kind(**keys)
+    if is_format_1 and "model" not in keys and getattr(endpoint, "model", None):
+        return kind(**keys | {"model": kind._conjugate})
+    return endpoint
 
 
 def _looks(given: Any, unit: str = "patients") -> Looks:
@@ -244,20 +245,20 @@ def _timeline(section: _Timeline) -> Timeline:
     return Timeline(**dict(section) | {"recruitment_rate": rate})
 
 
-def check_version(version: int) -> None:
-    if version != FORMAT_VERSION:
-        raise InputError("version", version, f"is not {FORMAT_VERSION}; upgrade bgsd to open it")
+def check_version(version: int, latest: int) -> None:
+    if not 1 <= version <= latest:
+        raise InputError(
+            "version",
+            version,
+            f"is no format that this bgsd knows, whose latest is {latest}; upgrade bgsd to open it",
+        )
 
 
-def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
-    """What `Study` takes."""
-    study = _Study.parse(data)
-    check_version(study.version)
-    endpoint = _endpoint(study.endpoint)
+def _design(study: _Study, endpoint: Endpoint, folder: Path) -> Design:
     if "allocation" in study.model_fields_set and not endpoint._has_arms:
         problem = "divides patients between arms, and an estimate has none; allow for it in `sd`"
         raise InputError("allocation", study.allocation, problem)
-    design = Design(
+    return Design(
         endpoint,
         _looks(study.looks),
         efficacy=_rule(study.efficacy, "efficacy"),
@@ -271,6 +272,19 @@ def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
         predictive=_predictive(study.predictive, endpoint, folder) if study.predictive else None,
         timeline=_timeline(study.timeline) if study.timeline else None,
     )
+
+
+def study_arguments(data: Any, folder: Path, is_earlier: bool) -> dict[str, Any]:
+    """What `Study` takes. Unless it names its format, a study that ``is_earlier`` is in format 1."""
+    study = _Study.parse(data)
+    version = (1 if is_earlier else FORMAT_VERSION) if study.version is None else study.version
+    check_version(version, FORMAT_VERSION)
+    endpoint = _endpoint(study.endpoint, version == 1)
+    if endpoint._is_default:
+        design = with_default_model(endpoint, study.prior, lambda own: _design(study, own, folder))
+    else:
+        design = _design(study, endpoint, folder)
+    design = unless_prior_is_lost(design, study.prior, study.predictive and study.predictive.prior)
     scenarios = []
     for number, section in enumerate(study.scenarios or [], 1):
         try:
@@ -280,6 +294,12 @@ def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
             key = f"scenarios.{number}.{error.key.rpartition('.')[2]}".removesuffix(".scenario")
             raise InputError(key, error.value, error.problem) from None
     targets = study.calibrate and read_targets(study.calibrate)
+    if targets and version == 1:
+        targets = earlier_targets(design, scenarios, targets)
+    if endpoint._is_default:
+        design = unless_ambiguous(design, study.prior, scenarios)
+    # Beliefs about an arm are about its own value, which Cox's model leaves out.
+    endpoint = endpoint._for_arms() if endpoint._is_default else endpoint
     beliefs = (
         None if study.design_prior is None else design_prior(study.design_prior, endpoint, folder)
     )
@@ -288,6 +308,7 @@ def study_arguments(data: Any, folder: Path) -> dict[str, Any]:
         "targets": targets,
         "design_prior": beliefs,
         "off_plan": study.off_plan,
+        "_typed_prior": study.prior if design.endpoint._refusal else None,
     }
     options = None if study.data is None else read_block(study.data)
     return {"design": design, "scenarios": scenarios, "data": options, **extras}

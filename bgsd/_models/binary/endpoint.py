@@ -91,6 +91,7 @@ class Binary(Endpoint):
 class BinaryData(Data):
     by_arm = {"n": "count", "events": "count"}
     by_patient = {"outcome": "flag"}
+    has_early_events = True
 
     def summary(self, columns: Mapping[str, Array]) -> dict[str, Any]:
         return {"events": int(columns["outcome"].sum())}

@@ -52,6 +52,9 @@ class BinarySampling(LatticeSampling):
             return None
         return self.arms(look.sizes, *np.indices(counts.tolist()).reshape(2, -1))
 
+    def control_error(self, look: Look, truth: TrueParameters) -> float:
+        return float(np.sqrt(truth.control * (1 - truth.control) / max(look.sizes.control, 1)))
+
     def effects_near(self, look: Look, truth: TrueParameters, steps: Array) -> Array:
         error = np.sqrt(np.sum((self._setting.parts > 0) / np.maximum(look.sizes, 1))) / 2
         angles = np.arcsin(np.sqrt(truth.treatment)) + error * steps

@@ -17,10 +17,10 @@ from bgsd._priors.arms import ArmPriors
 class ModelParts(NamedTuple):
     endpoint: type[Endpoint]
     sampling: type[SamplingModel]
-    posteriors: type[Posteriors]
+    posteriors: Callable[[Any, ArmPriors], Posteriors]
     joint: Callable[[Any, JointPrior], Posteriors]  # the same under a prior on the effect
     data: type[Data]
     predictions: Callable[[Setting, Posteriors, Posteriors, ArmPriors], Predictions]
     parametrisation: type[Parametrisation] = Parametrisation
     exact: Callable[[Setting, SamplingModel, Posteriors, Probabilities], Exact] = Exact
-    one_arm: type[Posteriors] = AgainstGoal  # the posteriors against a goal
+    one_arm: Callable[[Any, ArmPriors], Posteriors] = AgainstGoal  # the posteriors against a goal

@@ -1,10 +1,12 @@
 """From real data to an arm's statistics."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bgsd._base.checks import InputError
 from bgsd._base.notes import Note
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Endpoint
@@ -14,10 +16,12 @@ from bgsd._priors.arms import Prior
 from bgsd._priors.mixture import Arm, Mixture
 
 ENOUGH = 10  # events or patients, for a rate or an SD to say something
-BEYOND_CHANCE = 0.005  # the p-value below which a departure from the model is worth a warning
+BEYOND_CHANCE = 0.005  # the p-value below which a departure from the model is taken as real
 
 Patients = Mapping[str, Mapping[str, Array]]
 """By arm, the columns of its patients' outcomes."""
+Summaries = Mapping[str, Mapping[str, Any]]
+"""By arm, the summary of its data."""
 
 
 class UnitCheck(NamedTuple):
@@ -29,11 +33,33 @@ class UnitCheck(NamedTuple):
 
 
 class Misfit(NamedTuple):
-    """How the patients' data contradict the model."""
+    """How the data contradict the model. The ``finding`` follows their name as its subject."""
 
-    note: Note
-    allowing: Mapping[str, Mapping[str, Any]] | None = None
-    """Each arm's summary, cut down to what it is worth once that is allowed for."""
+    finding: str
+    advice: str | None
+    """What would analyse them rightly; ``None`` if alpha does not rest on the assumption."""
+
+
+class Scale(NamedTuple):
+    """Each arm's SD or factor of overdispersion, as the data show it. One arm's stands for both."""
+
+    values: tuple[float, float]
+    freedom: float = math.inf
+    """For Student's t, if the analysis takes the scale as known. With 0 there is no posterior."""
+
+
+def welch(variances: Sequence[float], patients: Sequence[float]) -> float:
+    """The degrees of freedom of a sum of estimated variances (Welch, 1947, Biometrika 34)."""
+    arms = [(variance, n) for variance, n in zip(variances, patients, strict=True) if n]
+    total = sum(variance for variance, _ in arms)
+    if not total or min(n for _, n in arms) < 2:
+        return 0.0
+    return 1 / sum((variance / total) ** 2 / (n - 1) for variance, n in arms)
+
+
+def cost_of_t(z: float, freedom: float) -> float:
+    """The share of further patients with which a t-test has a z-test's power (Guenther, 1981)."""
+    return z**2 / (2 * max(freedom, 1))
 
 
 class Data:
@@ -50,6 +76,10 @@ class Data:
     """Each patient's, where the study fixes one."""
     is_additive = False
     """Whether a patient's outcome is the sum of those in several periods."""
+    scale_column: str | None = None
+    """That of a summary which gives the arm's SD or dispersion."""
+    has_early_events = False
+    """Whether one of the outcomes can be known before the patient's follow-up ends."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self._endpoint = endpoint
@@ -81,7 +111,7 @@ class Data:
         """Of an arm's true value, up to a constant."""
         raise NotImplementedError
 
-    def fitted(self, arms: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    def fitted(self, arms: Summaries) -> dict[str, Any]:
         """The keys of a scenario that these summaries estimate, apart from the effect.
 
         A count at an end of its range moves half an event inwards, so that some effect is possible.
@@ -97,9 +127,22 @@ class Data:
         """What in the control arm's data would show a slip in units, if anything would."""
         return None
 
-    def misfits(self, patients: Patients) -> list[Misfit]:
+    def scale(self, arms: Summaries) -> Scale | None:
+        """The one seen, unless the model has none or takes it as known."""
+        return None
+
+    def misfits(self, arms: Summaries, patients: Patients) -> list[Misfit]:
         """Departures from the model that are both large and beyond chance."""
         return []
+
+    def _require_scale(self, arms: Summaries, meaning: str) -> None:
+        if any(own.get(str(self.scale_column)) is None for own in arms.values()):
+            problem = (
+                f"is needed for each arm, since the analysis uses the one seen. {meaning} Give it, "
+                f"or a row for each patient. With `endpoint.model: {self._endpoint._conjugate}` it is "
+                "not needed"
+            )
+            raise InputError(str(self.scale_column), None, problem)
 
     def for_update(self, arm: Arm, side: int) -> Arm:
         """An arm's statistics as its prior's update takes them."""

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import special
 
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Endpoint
@@ -54,6 +55,11 @@ class Posteriors:
         While a posterior is improper, this is one half at every margin.
         """
         raise NotImplementedError
+
+    def normal_score(self, control: Arm, treatment: Arm, margin: float) -> Array:
+        """The normal quantile of `cdf`."""
+        tails = self.cdf(control, treatment, margin)
+        return np.asarray(special.ndtri(tails.clip(1e-16, 1 - 1e-16)))
 
     def is_proper(self, control: Arm, treatment: Arm) -> bool:
         family = self._endpoint._outcome.family

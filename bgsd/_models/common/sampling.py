@@ -12,8 +12,8 @@ from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._design import recruitment
 from bgsd._design.endpoint import Effect, Endpoint
-from bgsd._design.looks import Look
-from bgsd._design.plan import Setting
+from bgsd._design.looks import Look, Sizes
+from bgsd._design.plan import Plan, Setting
 from bgsd._design.recruitment import Timeline
 from bgsd._design.scenario import Scenario
 from bgsd._models.common.posterior import Judge, SimulatedData
@@ -46,7 +46,14 @@ class Parametrisation:
 
     def nuisance(self, scenario: Scenario) -> object:
         """What a scenario takes as true besides the arms' values: a dispersion, or else an SD."""
-        return scenario.dispersion
+        return scenario.dispersion or 0.0
+
+    def scale(self, truth: TrueParameters) -> tuple[float, float] | None:
+        """Each arm's true SD or factor of overdispersion, unless that is the endpoint's own."""
+        return None
+
+    def check_power_scenario(self, scenario: Scenario) -> None:
+        """Refuse one that leaves out something on which the power depends."""
 
     def _check_value(self, scenario: Scenario, arm: str, value: float) -> float:
         low, high = self._outcome.range
@@ -176,6 +183,10 @@ class SamplingModel:
         """What the plan expects of an estimate there, if the analysis is of one and the plan says."""
         return None
 
+    def normal_theory(self, plan: Plan, truth: TrueParameters | None) -> Plan:
+        """Where patients are simulated and the analysis is of an estimate: the plan for that estimate."""
+        return plan
+
     def slice(self, look: Look, truth: TrueParameters, margins: Sequence[float]) -> Slice:
         """A look's data, if the control arm shows its true value, out to beyond the margins."""
         raise NotImplementedError
@@ -202,6 +213,18 @@ class SamplingModel:
     def effect_error(self, look: Look, truth: TrueParameters) -> float:
         """Roughly the standard error of the effect at a look, on its link's scale."""
         raise NotImplementedError
+
+    def control_error(self, look: Look, truth: TrueParameters) -> float:
+        """The standard error of the control arm's value at a look."""
+        raise NotImplementedError
+
+    def to_come(self, sizes: Sizes, truth: TrueParameters) -> list[tuple[int, Array]] | None:
+        """Where outcomes are counted: for so many more patients, each arm's first count and chances."""
+        return None
+
+    def cost_of_scale(self, look: Look, truth: TrueParameters, z: float) -> float:
+        """The share of further patients that makes up for estimating the scale, at the level ``z``."""
+        return 0.0
 
     def effects_near(self, look: Look, truth: TrueParameters, steps: Array) -> Array:
         """The possible effects that lie these many standard errors above the true one."""

@@ -1,7 +1,10 @@
-"""Counts of events over an exposure: Poisson, with gamma mixtures for each arm's rate."""
+"""Counts of events over an exposure: Poisson or overdispersed, with gamma mixtures for each arm's rate."""
+
+from functools import partial
 
 from bgsd._models.common import ModelParts
-from bgsd._models.count.endpoint import Count, CountData
+from bgsd._models.count.endpoint import Count, CountData, CountParametrisation
+from bgsd._models.count.overdispersed import DeflatedPosteriors, DeflatedPredictions
 from bgsd._models.count.posterior import CountPosteriors, joint_counts
 from bgsd._models.count.predictive import count_predictions
 from bgsd._models.count.sampling import CountSampling, count_exact
@@ -13,5 +16,12 @@ PARTS = ModelParts(
     joint_counts,
     CountData,
     count_predictions,
-    exact=count_exact,
+    CountParametrisation,
+    count_exact,
+)
+DEFLATED_PARTS = PARTS._replace(
+    posteriors=partial(DeflatedPosteriors, PARTS.posteriors),
+    joint=partial(DeflatedPosteriors, PARTS.joint),
+    one_arm=partial(DeflatedPosteriors, PARTS.one_arm),
+    predictions=DeflatedPredictions,
 )

@@ -9,12 +9,28 @@ import numpy as np
 from scipy import special
 
 from bgsd._base import checks as check
-from bgsd._base.notes import note
+from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Effect, Endpoint, Notation, Outcome, Stabiliser, Wording
+from bgsd._design.endpoint import (
+    Effect,
+    Endpoint,
+    Notation,
+    Outcome,
+    Stabiliser,
+    Wording,
+    through_t,
+)
 from bgsd._design.scenario import Scenario
-from bgsd._models.common.data import BEYOND_CHANCE, ENOUGH, Misfit, Patients
-from bgsd._models.common.sampling import TrueParameters
+from bgsd._models.common.data import (
+    BEYOND_CHANCE,
+    ENOUGH,
+    Misfit,
+    Patients,
+    Scale,
+    Summaries,
+    welch,
+)
+from bgsd._models.common.sampling import Parametrisation, TrueParameters
 from bgsd._models.lattice.exact import recursion_in_words
 from bgsd._models.rates import RATIO_POSTERIOR, RateData, events_in, gamma_from_flat, gamma_update
 from bgsd._priors.conjugate import GAMMA, GammaPrior
@@ -32,9 +48,9 @@ def _nuisance(scenario: Scenario) -> str:
     return "Poisson counts, with no overdispersion"
 
 
-def _wording(arms: Notation, effect: str, exposure: float) -> Wording:
+def _wording(arms: Notation, effect: str, exposure: float, is_poisson: bool) -> Wording:
     i, is_difference = arms.i, effect == "rate_difference"
-    return Wording(
+    poisson = Wording(
         model=f"The analysis takes {arms.each_arms} events as Poisson, at a constant rate.",
         assumption=f"Each patient has an exposure of {exposure:g}.",
         effect=arms.difference if is_difference else arms.ratio,
@@ -47,11 +63,24 @@ def _wording(arms: Notation, effect: str, exposure: float) -> Wording:
         posterior=_DIFFERENCE_POSTERIOR if is_difference else RATIO_POSTERIOR,
         simulation=(
             f"A simulated trial draws {arms.each_arms} events from look to look. In a scenario with "
-            "dispersion k, a patient's count of mean m is negative binomial with variance m + km², "
-            "though the analysis stays Poisson."
+            "dispersion k, a patient's count of mean m is negative binomial with variance m + km²"
+            f"{', though the analysis stays Poisson' if is_poisson else ''}."
         ),
         exact=recursion_in_words(arms),
         nuisance=_nuisance,
+    )
+    if is_poisson:
+        return poisson
+    return poisson._replace(
+        model=(
+            f"The analysis takes {arms.each_arms} events to come at a constant rate, and allows for "
+            "overdispersion."
+        ),
+        symbols=(
+            f"By a look, {arms.arm} has had $x{i}$ events in a total exposure of $t{i}$. Both are first "
+            "divided by the variance of a patient's count over its mean, if that is above 1."
+        ),
+        at_a_look=through_t("dispersion"),
     )
 
 
@@ -69,13 +98,33 @@ class Count(Endpoint):
         A known control value. With it the trial has one arm, which is compared with the goal.
     exposure : float, default 1.0
         What each patient contributes, in the unit of time in which rates are given.
+    model : {"overdispersed", "poisson"}, default "overdispersed"
+        ``"overdispersed"`` allows for counts that vary more than Poisson ones, as far as the data show
+        it. The type I error of ``"poisson"`` holds only if they do not.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> bgsd.Count(better="lower", exposure=0.5).model
+    'overdispersed'
     """
 
     exposure: float = 1.0
+    model: str = "overdispersed"
 
     type: ClassVar[str] = "count"
+    _conjugate: ClassVar[str] = "poisson"
+
+    @property
+    def _estimates_scale(self) -> bool:
+        return self.model == "overdispersed"
+
+    @property
+    def _model(self) -> str:
+        return "deflated" if max(self._scale or (1,)) > 1 else self.type
 
     def __post_init__(self) -> None:
+        check.choice("endpoint.model", self.model, ("overdispersed", "poisson"))
         check.settle(self, exposure=check.positive("endpoint.exposure", self.exposure))
         super().__post_init__()
 
@@ -88,7 +137,7 @@ class Count(Endpoint):
             },
             stabiliser=Stabiliser(np.sqrt, np.square),
             family=GAMMA,
-            wording=_wording(arms, self.effect, self.exposure),
+            wording=_wording(arms, self.effect, self.exposure, self.model == "poisson"),
             rbest_likelihood="poisson",
             exposure=self.exposure,
             units=("patients", "events"),
@@ -106,46 +155,89 @@ def exposed(
     return Arm(sizes[0] * endpoint.exposure, control), Arm(sizes[1] * endpoint.exposure, treatment)
 
 
+class CountParametrisation(Parametrisation):
+    _endpoint: Count
+
+    def scale(self, truth: TrueParameters) -> tuple[float, float] | None:
+        if not (dispersion := truth.scenario.dispersion):
+            return None
+        control, treatment = (
+            1 + dispersion * self._endpoint.exposure * own for own in truth.values
+        )
+        return control, treatment
+
+    def check_power_scenario(self, scenario: Scenario) -> None:
+        if self._endpoint._estimates_scale and scenario.dispersion is None:
+            problem = (
+                "is needed, since the power depends on it. A patient's count of mean m has the variance "
+                "m + dispersion × m²; give 0 if the counts are sure to be Poisson"
+            )
+            raise InputError(f"scenarios.{scenario.name}.dispersion", None, problem)
+
+
 _OVERDISPERSED = 1.25  # variance over mean; a one-sided 2.5% error rate becomes 4%
-
-
-def _deflated(summary: Mapping[str, Any], factor: float) -> dict[str, Any]:
-    """The same rate from fewer events, as in a quasi-Poisson analysis."""
-    events = math.ceil(summary["events"] / factor)
-    share = events / summary["events"] if events else 1 / factor
-    return {"events": events, "exposure": summary["exposure"] * share}
 
 
 class CountData(RateData):
     _endpoint: Count
     by_patient = {"outcome": "cases", "exposure": "amount"}
     is_additive = True
+    scale_column = "dispersion"
 
     def __init__(self, endpoint: Count) -> None:
         super().__init__(endpoint)
         self.exposure = endpoint.exposure
 
     def summary(self, columns: Mapping[str, Array]) -> dict[str, Any]:
-        events, exposure = columns["outcome"], columns["exposure"]
-        return {"events": int(events.sum()), "exposure": math.fsum(exposure)}
+        counts, exposure = columns["outcome"], columns["exposure"]
+        n, events, total, dispersion = len(counts), int(counts.sum()), math.fsum(exposure), 0.0
+        if n > 1 and events and total:
+            residuals = counts - exposure * events / total
+            factor = n / (n - 1) * np.sum(residuals**2) / events
+            dispersion = float(max(factor - 1, 0) * n / events)
+        return {"events": events, "exposure": total, "dispersion": dispersion}
 
-    def misfits(self, patients: Patients) -> list[Misfit]:
-        """Overdispersion: its size by Pearson's statistic, and its p-value by a score test."""
-        pearson = freedom = excess = variance = events = 0.0
-        for columns in patients.values():
-            counts, exposure = (columns[k][columns["exposure"] > 0] for k in self.by_patient)
-            if counts.any():
-                means = exposure * counts.sum() / exposure.sum()
-                pearson += np.sum((counts - means) ** 2 / means)
-                excess += np.sum((counts - means) ** 2 - counts + means**2 / counts.sum())
-                variance += 2 * np.sum(means**2)
-                freedom, events = freedom + len(counts) - 1, events + counts.sum()
-        if min(events, freedom) < ENOUGH or (factor := pearson / freedom) < _OVERDISPERSED:
+    def _patients(self, summary: Mapping[str, Any]) -> float:
+        return float(summary.get("n", summary["exposure"] / self._endpoint.exposure))
+
+    def _factor(self, summary: Mapping[str, Any]) -> float:
+        """The variance of a patient's count over its mean."""
+        dispersion = check.number("dispersion", summary["dispersion"], 0)
+        return float(1 + dispersion * summary["events"] / (self._patients(summary) or 1))
+
+    def scale(self, arms: Summaries) -> Scale | None:
+        if not self._endpoint._estimates_scale:
+            return None
+        meaning = (
+            "A patient's count of mean m has the variance m + dispersion × m², so 0 is Poisson."
+        )
+        self._require_scale(arms, meaning)
+        factors, variances = list(map(self._factor, arms.values())), []
+        for factor, own in zip(factors, arms.values(), strict=True):
+            events = own["events"] or 0.5  # so that an arm with none still has an error
+            is_ratio = self._endpoint._contrast.is_ratio
+            variances.append(
+                factor * (1 / events if is_ratio else events / (own["exposure"] or 1) ** 2)
+            )
+        patients = list(map(self._patients, arms.values()))
+        return Scale((factors[0], factors[-1]), welch(variances, patients))
+
+    def misfits(self, arms: Summaries, patients: Patients) -> list[Misfit]:
+        """Overdispersion under the Poisson model, by the index of dispersion in the arms together."""
+        told = [own for own in arms.values() if own.get("dispersion") is not None and own["events"]]
+        freedoms = np.array([self._patients(own) - 1 for own in told])
+        events = sum(own["events"] for own in told)
+        if self._endpoint._estimates_scale or min(events, freedoms.sum()) < ENOUGH:
             return []
-        if special.ndtr(-excess / math.sqrt(variance)) > BEYOND_CHANCE:
+        factor = np.average(list(map(self._factor, told)), weights=freedoms)
+        # Unequal exposures widen the index's distribution, so it is worth fewer degrees of freedom.
+        exposures = [own["exposure"] for own in patients.values()]
+        each = np.concatenate(exposures) if exposures else np.ones(1)
+        freedom = freedoms.sum() * np.mean(each) ** 2 / np.mean(each**2)
+        if factor < _OVERDISPERSED or special.chdtrc(freedom, freedom * factor) > BEYOND_CHANCE:
             return []
-        allowing = {arm: _deflated(self.summary(own), factor) for arm, own in patients.items()}
-        return [Misfit(note("overdispersed", factor=factor), allowing)]
+        finding = f"has overdispersed counts, whose variance is {factor:.1f} times the Poisson one"
+        return [Misfit(finding, "Set `endpoint.model: overdispersed`, which allows for that")]
 
     def variances(self, truth: TrueParameters) -> Array:
         return np.full(2, truth.control / self._endpoint.exposure)

@@ -23,6 +23,7 @@ from bgsd._design.looks import Look, Sizes
 from bgsd._design.plan import Plan, Setting
 from bgsd._design.recruitment import Timeline
 from bgsd._design.rules import Margin
+from bgsd._models.common.data import cost_of_t, welch
 from bgsd._models.common.exact import Exact, Grids, Obstacle
 from bgsd._models.common.posterior import Judge, Posteriors, SimulatedData
 from bgsd._models.common.predictive import Probabilities
@@ -73,7 +74,9 @@ class CountSampling(LatticeSampling):
     def _means(self, truth: TrueParameters) -> tuple[Array, Array]:
         """A patient's mean count in each arm, and by how much its variance exceeds Poisson's."""
         means = self._endpoint.exposure * np.array(truth.values)
-        excess = truth.scenario.dispersion * means
+        excess = np.subtract(
+            self._endpoint._scale or self._parametrisation.scale(truth) or (1, 1), 1.0
+        )
         if excess.max() > _MOST_INFLATION:
             key = f"scenarios.{truth.scenario.name}.dispersion"
             problem = f"inflates the variance past the limit of {_MOST_INFLATION:,.0f} times"
@@ -106,6 +109,29 @@ class CountSampling(LatticeSampling):
         is_ratio = self._endpoint._contrast.is_ratio
         weights = np.ones(2) if is_ratio else np.maximum(rates, max(rates) / 10) ** 2
         return float(np.sqrt(np.sum((self._setting.parts > 0) * weights / events)))
+
+    def control_error(self, look: Look, truth: TrueParameters) -> float:
+        events, factor = self._expected_events(look, truth)[0], 1 + self._means(truth)[1][0]
+        return truth.control * math.sqrt(factor / events) if events else 0.0
+
+    def cost_of_scale(self, look: Look, truth: TrueParameters, z: float) -> float:
+        """Besides t, a factor that is never taken below 1 is too large on average."""
+        events, (means, excess) = self._expected_events(look, truth), self._means(truth)
+        has_arm = (self._setting.parts > 0) & (events > 0)
+        events, means, factors = events[has_arm], means[has_arm], 1 + excess[has_arm]
+        patients, variances = events / means, factors / events
+        # The relative error of a variance, from the kurtosis of a negative binomial count.
+        errors = np.sqrt((2 + 4 * (factors - 1) / means) / patients)
+        floor = (1 / factors - 1) / errors
+        too_large = errors * (
+            floor * special.ndtr(floor) + np.exp(-(floor**2) / 2) / math.sqrt(2 * math.pi)
+        )
+        # It raises only the level that must be passed, which is about two thirds of the drift.
+        share = 2 / 3 * np.average(too_large, weights=variances) if has_arm.any() else 0.0
+        return float(share + cost_of_t(z, welch(variances.tolist(), patients.tolist())))
+
+    def to_come(self, sizes: Sizes, truth: TrueParameters) -> list[tuple[int, Array]] | None:
+        return super().to_come(sizes, truth) if self._setting.unit == "patients" else None
 
     def slice(self, look: Look, truth: TrueParameters, margins: Sequence[float]) -> Slice:
         if self._setting.unit == "events" and not self._setting.has_control:
@@ -147,6 +173,8 @@ class CountSampling(LatticeSampling):
 
     @property
     def is_discrete(self) -> bool:
+        if self._endpoint._estimates_scale:  # the dispersion seen moves every probability
+            return False
         return self._setting.unit != "events" or is_free_of_exposure(
             self._setting, self._setting.prior
         )
@@ -223,13 +251,17 @@ class CountSampling(LatticeSampling):
 _MOST_EXACT_EVENTS = 100_000
 
 
+def _is_overdispersed(endpoint: Count, truth: TrueParameters) -> bool:
+    return max(endpoint._scale) > 1 if endpoint._scale else bool(truth.scenario.dispersion)
+
+
 class _ByPatients(LatticeExact):
     _endpoint: Count
 
     def obstacle(self, plan: Plan, truth: TrueParameters) -> Obstacle | None:
-        return (
-            Obstacle.OVERDISPERSED if truth.scenario.dispersion else super().obstacle(plan, truth)
-        )
+        if _is_overdispersed(self._endpoint, truth):
+            return Obstacle.OVERDISPERSED
+        return super().obstacle(plan, truth)
 
     def information(self, values: Array) -> Array:
         return np.asarray(values * self._endpoint.exposure)
@@ -295,7 +327,7 @@ class _ByEvents(Exact):
         return False
 
     def obstacle(self, plan: Plan, truth: TrueParameters) -> Obstacle | None:
-        if truth.scenario.dispersion:
+        if _is_overdispersed(self._endpoint, truth):
             return Obstacle.OVERDISPERSED
         if not (self._setting.has_control and self._endpoint._contrast.is_ratio):
             return Obstacle.NOT_A_RATIO

@@ -136,7 +136,7 @@ class Estimate(Endpoint):
 
 
 def information_at(endpoint: Estimate, look: Look) -> float:
-    return look.at / (endpoint.sd or 1) ** 2
+    return look.information or look.at / (endpoint.sd or 1) ** 2
 
 
 class EstimateParametrisation(Parametrisation):

@@ -36,7 +36,7 @@ class EstimateSampling(SamplingModel):
             score: Array = np.zeros(trials)
             before = 0.0
             for information in map(self.information, looks):
-                step, before = information - before, information
+                step, before = max(information - before, 0), information
                 score = score + random.normal(drift * step, math.sqrt(step), trials)
                 yield SimulatedData(NO_ARM, Arm(information, score / information))
 

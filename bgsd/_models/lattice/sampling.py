@@ -191,6 +191,9 @@ class LatticeSampling(SamplingModel):
         """The statistics of these counts."""
         raise NotImplementedError
 
+    def to_come(self, sizes: Sizes, truth: TrueParameters) -> list[tuple[int, Array]] | None:
+        return [own.window() for own in self.distributions(sizes, truth)]
+
     def sampler(self, looks: Sequence[Look], truth: TrueParameters) -> Sampler:
         inverse = functools.cache(_Inverse.of)
         steps = np.diff([look.sizes for look in looks], axis=0, prepend=0).tolist()

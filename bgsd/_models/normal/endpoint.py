@@ -10,11 +10,29 @@ from scipy import special
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError, listed
-from bgsd._base.notes import note
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import TWO_ARMS, Effect, Endpoint, Notation, Outcome, Stabiliser, Wording
+from bgsd._design.endpoint import (
+    TWO_ARMS,
+    Effect,
+    Endpoint,
+    Notation,
+    Outcome,
+    Stabiliser,
+    Wording,
+    through_t,
+)
 from bgsd._design.scenario import Scenario, UnstatedSD, arm_sds
-from bgsd._models.common.data import BEYOND_CHANCE, ENOUGH, Data, Misfit, Patients, UnitCheck
+from bgsd._models.common.data import (
+    BEYOND_CHANCE,
+    ENOUGH,
+    Data,
+    Misfit,
+    Patients,
+    Scale,
+    Summaries,
+    UnitCheck,
+    welch,
+)
 from bgsd._models.common.sampling import Parametrisation, TrueParameters
 from bgsd._priors.arms import Prior
 from bgsd._priors.conjugate import NIG, NORMAL, NormalInverseGammaPrior, NormalPrior, normal_arm
@@ -36,7 +54,7 @@ def _summary(data: Mapping[str, float], unit: str) -> str:
     return f"{data['mean']:.5g}{sd} in {data['n']:,}"
 
 
-def _wording(arms: Notation, effect: str, sds: Sequence[float]) -> Wording:
+def _wording(arms: Notation, effect: str, sds: Sequence[float], is_planned: bool) -> Wording:
     """``sds`` is empty if they are unknown."""
     n, mean, sd, theta, squares = (
         f"{own}{arms.i}" for own in ("n", r"\bar{y}", r"\sigma", r"\theta", "S")
@@ -68,6 +86,12 @@ def _wording(arms: Notation, effect: str, sds: Sequence[float]) -> Wording:
         ),
         nuisance=lambda scenario: f"a true SD of {_sd_in_words(listed(scenario.sd or sds))}",
     )
+    if is_planned:
+        return known._replace(
+            assumption=f"The SD is planned to be {_sd_in_words(sds)}.",
+            symbols=rf"{data}. Their SD, ${sd}$, is the one seen at the look.",
+            at_a_look=through_t("SD"),
+        )
     if sds:
         return known._replace(assumption=f"The SD is known to be {_sd_in_words(sds)}.")
     return known._replace(
@@ -119,16 +143,32 @@ class Normal(Endpoint):
     goal : float, optional
         A known control value. With it the trial has one arm, which is compared with the goal.
     sd : float or (float, float), optional
-        The known SD, or a pair for control and treatment. Without it each arm's SD is unknown, and
+        The planned SD, or a pair for control and treatment. Without it each arm's SD has a prior, and
         each scenario states the true one.
+    model : {"estimated_sd", "known_sd"}, optional
+        With ``sd``, the default is ``"estimated_sd"``: a look uses the SD seen. ``"known_sd"`` uses
+        ``sd`` itself, and its type I error holds only if that is the true one.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> bgsd.Normal(better="lower", sd=13).model
+    'estimated_sd'
     """
 
     sd: float | tuple[float, float] | None = None
+    model: str | None = None
 
     type: ClassVar[str] = "normal"
+    _conjugate: ClassVar[str] = "known_sd"
 
     def __post_init__(self) -> None:
+        if self.model is not None:
+            check.choice("endpoint.model", self.model, ("estimated_sd", "known_sd"))
+            if self.sd is None:
+                raise InputError("endpoint.sd", None, f"is needed for the model {self.model}")
         if self.sd is not None:
+            check.settle(self, model=self.model or "estimated_sd")
             check.settle(self, sd=arm_sds("endpoint.sd", self.sd))
             if self.goal is not None and len(set(check.listed(self.sd))) > 1:
                 raise InputError(
@@ -138,8 +178,12 @@ class Normal(Endpoint):
 
     @property
     def _sds(self) -> tuple[float, ...]:
-        """The known SD of each arm, or nothing."""
-        return check.listed(self.sd or ())
+        """The SD of each arm that the posterior takes as known, or nothing."""
+        return check.listed(self._scale or self.sd) if self.sd else ()
+
+    @property
+    def _estimates_scale(self) -> bool:
+        return self.model == "estimated_sd"
 
     def _described(self, arms: Notation) -> Outcome:
         return Outcome(
@@ -150,7 +194,7 @@ class Normal(Endpoint):
             },
             stabiliser=Stabiliser(np.positive, np.positive),
             family=NORMAL if self.sd else NIG,
-            wording=_wording(arms, self.effect, self._sds),
+            wording=_wording(arms, self.effect, self._sds, self._estimates_scale),
             fits_control=True,
             rbest_likelihood="normal",
             needs={NORMAL.name: ("endpoint.sd", _NEEDS_SD)},
@@ -160,10 +204,10 @@ class Normal(Endpoint):
 
 
 def true_sds(endpoint: Normal, scenario: Scenario) -> Array:
-    if scenario.sd is None and not endpoint._sds:
-        problem = "is needed as the true SD; or give endpoint.sd, if the analysis takes it as known"
+    if not (sds := endpoint._scale or scenario.sd or endpoint._sds):
+        problem = "is needed as the true SD; or give the planned one as endpoint.sd"
         raise UnstatedSD(f"scenarios.{scenario.name}.sd", None, problem)
-    control, treatment = check.listed(scenario.sd or endpoint._sds)
+    control, treatment = check.listed(sds)
     return np.array([control if endpoint.goal is None else treatment, treatment])
 
 
@@ -173,9 +217,13 @@ class NormalParametrisation(Parametrisation):
     def nuisance(self, scenario: Scenario) -> object:
         return scenario.sd or self._endpoint._sds
 
+    def scale(self, truth: TrueParameters) -> tuple[float, float] | None:
+        control, treatment = true_sds(self._endpoint, truth.scenario).tolist()
+        return None if (control, treatment) == self._endpoint._sds else (control, treatment)
+
     def contrast_in(self, scenario: Scenario) -> Effect:
         sds, contrast = true_sds(self._endpoint, scenario), self._endpoint._contrast
-        return contrast if self._endpoint._sds else _scaled(contrast, sds)
+        return contrast if self._endpoint.model == "known_sd" else _scaled(contrast, sds)
 
 
 _OTHER_SD = 1.2  # a factor; a one-sided 2.5% error rate becomes 5%
@@ -184,6 +232,7 @@ _OTHER_SD = 1.2  # a factor; a one-sided 2.5% error rate becomes 5%
 class NormalData(Data):
     _endpoint: Normal
     by_patient = {"outcome": "number"}
+    scale_column = "sd"
 
     def __init__(self, endpoint: Normal) -> None:
         super().__init__(endpoint)
@@ -218,12 +267,24 @@ class NormalData(Data):
         sd = self._endpoint._sds[side] if self._endpoint._sds else summary.get("sd") or 1
         return np.asarray(-summary["n"] * ((values - summary["mean"]) / sd) ** 2 / 2)
 
-    def fitted(self, arms: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-        found = {"control": arms["control"]["mean"]} if arms.get("control", {}).get("n") else {}
-        sds = [own.get("sd") for own in arms.values()]
-        if self._endpoint._sds or not all(sds):
-            return found
-        return found | {"sd": sds if len(sds) > 1 else sds[0]}
+    def fitted(self, arms: Summaries) -> dict[str, Any]:
+        return {"control": arms["control"]["mean"]} if arms.get("control", {}).get("n") else {}
+
+    def scale(self, arms: Summaries) -> Scale | None:
+        if self._endpoint.model == "known_sd":
+            return None
+        self._require_scale(
+            arms, f"The study's {_sd_in_words(self._endpoint._sds or (1, 1))} is a plan."
+        )
+        patients = [own["n"] for own in arms.values()]
+        seen = [check.number("sd", own["sd"], 0) * (own["n"] > 1) for own in arms.values()]
+        if not self._endpoint._sds:  # the posterior allows for it, and only the errors need it
+            return Scale((seen[0], seen[-1])) if all(seen) else None
+        freedom = welch([sd**2 / max(n, 1) for sd, n in zip(seen, patients, strict=True)], patients)
+        # An arm whose outcomes are all alike has next to no variance, and an empty one keeps its plan.
+        least = [max(seen) / 1000 * (n > 1) for n in patients]
+        control, treatment = (seen[k] or least[k] or self._endpoint._sds[k] for k in (0, -1))
+        return Scale((control, treatment), freedom)
 
     def unit_check(
         self, summary: Mapping[str, Any], truths: Sequence[TrueParameters], prior: Prior
@@ -237,18 +298,22 @@ class NormalData(Data):
         )
         return UnitCheck("SD", summary["sd"], [control for control, _ in pairs])
 
-    def misfits(self, patients: Patients) -> list[Misfit]:
-        """An SD well above the one taken as known."""
-        known, wider = (
-            dict(zip(("control", "treatment"), self._endpoint._sds, strict=False)),
-            [],
-        )
-        for arm in filter(known.get, patients):
-            freedom, sd = len(patients[arm]["outcome"]) - 1, self.summary(patients[arm])["sd"]
-            chance = special.chdtrc(freedom, freedom * (sd / known[arm]) ** 2)
-            if freedom >= ENOUGH and sd > _OTHER_SD * known[arm] and chance < BEYOND_CHANCE:
-                wider.append((arm, sd, known[arm]))
-        return [Misfit(note("sd_above_known", arms=wider))] if wider else []
+    def misfits(self, arms: Summaries, patients: Patients) -> list[Misfit]:
+        """An SD far from the one taken as known."""
+        if self._endpoint.model != "known_sd":
+            return []
+        known, found = dict(zip(("control", "treatment"), self._endpoint._sds, strict=True)), []
+        for arm, own in arms.items():
+            if own.get("sd") is None or (freedom := own["n"] - 1) < ENOUGH:
+                continue
+            ratio = own["sd"] / known[arm]
+            above = special.chdtrc(freedom, freedom * ratio**2)
+            if not 1 / _OTHER_SD <= ratio <= _OTHER_SD and min(above, 1 - above) < BEYOND_CHANCE:
+                found.append(
+                    f"{own['sd']:.3g} on {arm}, where the study takes {known[arm]:g} as known"
+                )
+        advice = "Set `endpoint.model: estimated_sd`, which uses the SD seen"
+        return [Misfit(f"has an SD of {', and of '.join(found)}", advice)] if found else []
 
     def variances(self, truth: TrueParameters) -> Array:
         return np.array(self._endpoint._sds or true_sds(self._endpoint, truth.scenario)) ** 2

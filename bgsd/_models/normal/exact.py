@@ -281,7 +281,10 @@ class NormalExact(Exact):
     def obstacle(self, plan: Plan, truth: TrueParameters) -> Obstacle | None:
         if not self._endpoint._sds:
             return Obstacle.UNKNOWN_SD
-        if truth.scenario.sd not in (None, self._endpoint._sds):
+        if self._endpoint.model == "known_sd" and truth.scenario.sd not in (
+            None,
+            self._endpoint._sds,
+        ):
             return Obstacle.OTHER_SD
         priors = (own for each in plan.predictions if each.prior for own in each.prior._stated)
         if (

@@ -187,6 +187,9 @@ class NormalPosteriors(Posteriors):
         parts = self.parts(control, 0), self.parts(treatment, 1)
         return _known_sd_probit(*parts, margin * self._endpoint._contrast.unit)
 
+    def normal_score(self, control: Arm, treatment: Arm, margin: float) -> Array:
+        return np.atleast_1d(self.probit(control, treatment, margin))
+
     def means(self, control: Arm, treatment: Arm) -> Iterator[_Means]:
         """With known SDs, the components of the two means' posterior."""
         for (v, a, b), (w, c, d) in pairs(self.parts(control, 0), self.parts(treatment, 1)):
@@ -252,7 +255,8 @@ def _as_normals(prior: Mixture | Density) -> tuple[Array, ...] | None:
 class JointNormalPosteriors(NormalPosteriors):
     def __init__(self, endpoint: Normal, prior: JointPrior) -> None:
         super().__init__(endpoint, prior)
-        self._effect, self._unit = prior.on_effect, prior._measure.unit
+        self._effect = prior.on_effect
+        self._unit = endpoint._outcome.effects[str(prior.measure)].unit
         self.is_monotone = is_single(prior.on_control)
 
     @property

@@ -12,6 +12,7 @@ import numpy as np
 from bgsd._base.runtime import Array
 from bgsd._design.looks import Look
 from bgsd._design.plan import Setting
+from bgsd._models.common.data import cost_of_t, welch
 from bgsd._models.common.posterior import SimulatedData
 from bgsd._models.common.sampling import (
     Parametrisation,
@@ -49,6 +50,13 @@ class NormalSampling(SamplingModel):
             math.sqrt(variances[self._setting.parts > 0].sum())
             / self._parametrisation.contrast_in(truth.scenario).unit
         )
+
+    def control_error(self, look: Look, truth: TrueParameters) -> float:
+        return true_sds(self._endpoint, truth.scenario)[0] / math.sqrt(max(look.sizes.control, 1))
+
+    def cost_of_scale(self, look: Look, truth: TrueParameters, z: float) -> float:
+        variances = true_sds(self._endpoint, truth.scenario) ** 2 / np.maximum(look.sizes, 1)
+        return cost_of_t(z, welch(variances.tolist(), look.sizes))
 
     def totals(
         self, random: np.random.Generator, steps: Array, truth: TrueParameters, side: int

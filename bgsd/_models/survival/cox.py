@@ -9,12 +9,13 @@ import numpy as np
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Note, warning
 from bgsd._base.runtime import Array
-from bgsd._design.looks import Look
+from bgsd._design.looks import Look, Sizes
+from bgsd._design.plan import Plan
 from bgsd._design.rules import PredictionTarget
 from bgsd._design.scenario import has_changing_effect
-from bgsd._models.common.data import Misfit, Patients
+from bgsd._models.common.data import Misfit, Patients, Summaries
 from bgsd._models.common.sampling import Slice, TrueParameters
-from bgsd._models.estimate.endpoint import EstimateData
+from bgsd._models.estimate.endpoint import Estimate, EstimateData
 from bgsd._models.estimate.posterior import EstimatePredictions
 from bgsd._models.estimate.sampling import NO_ARM
 from bgsd._models.survival.data import SurvivalData, changing_hazards_in
@@ -34,6 +35,20 @@ class CoxSampling(SurvivalSampling):
     def information(self, look: Look) -> float | None:
         is_by_events = self._setting.unit == "events"
         return look.at * _per_event(self._setting.allocation) if is_by_events else None
+
+    def normal_theory(self, plan: Plan, truth: TrueParameters | None) -> Plan:
+        """Looks by time or patients have the events that ``truth`` gives, if there is one."""
+        each, looks, before = _per_event(self._setting.allocation), [], 0.0
+        for look in plan.looks:
+            events = look.at if truth is None else self._events(look, truth)
+            before = events = (
+                max(events, 1.001 * before) if self._setting.unit != "events" else events
+            )
+            sizes = Sizes(0, sum(look.sizes))
+            looks.append(Look(look.at, sizes, information=events * each))
+        endpoint = Estimate(effect="hazard_ratio", better=self._endpoint.better, sd=each**-0.5)
+        setting = plan.setting._replace(endpoint=endpoint, allocation=1.0, timeline=None)
+        return plan._replace(setting=setting, looks=tuple(looks))
 
     def overall_effect(self, look: Look, truth: TrueParameters, null: float) -> float:
         """Cox's estimate, pooled over a small simulation."""
@@ -88,8 +103,8 @@ class CoxData(EstimateData):
     def log_likelihood(self, summary: Mapping[str, Any], values: Array, side: int) -> Array:
         return SurvivalData(self._endpoint).log_likelihood(summary, values, side)
 
-    def fitted(self, arms: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    def fitted(self, arms: Summaries) -> dict[str, Any]:
         return SurvivalData(self._endpoint).fitted(arms)
 
-    def misfits(self, patients: Patients) -> list[Misfit]:
+    def misfits(self, arms: Summaries, patients: Patients) -> list[Misfit]:
         return changing_hazards_in(patients, needs_constant=False)

@@ -12,10 +12,9 @@ import numpy as np
 from scipy import special
 
 from bgsd._base import checks as check
-from bgsd._base.notes import note
 from bgsd._base.runtime import Array
 from bgsd._design.scenario import Scenario
-from bgsd._models.common.data import BEYOND_CHANCE, ENOUGH, Misfit, Patients
+from bgsd._models.common.data import BEYOND_CHANCE, ENOUGH, Misfit, Patients, Summaries
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.rates import RateData
 from bgsd._priors.conjugate import GammaPrior
@@ -59,6 +58,12 @@ def _is_far(values: Array) -> bool:
     return bool(np.nanmax(values) > _FAR * np.nanmin(values))
 
 
+def _in_words(values: Array, cuts: Array) -> str:
+    periods = [f"up to time {cut:.4g}" for cut in cuts] + ["later"]
+    pairs = zip(values, periods, strict=True)
+    return check.in_words([f"{value:.3g} {period}" for value, period in pairs if value < math.inf])
+
+
 def changing_hazards_in(patients: Patients, needs_constant: bool) -> list[Misfit]:
     """Any model needs a constant ratio, and only the exponential one ``needs_constant`` hazards."""
     if sum(own["event"].sum() for own in patients.values()) < 2 * ENOUGH:
@@ -72,13 +77,22 @@ def changing_hazards_in(patients: Patients, needs_constant: bool) -> list[Misfit
         constant = risk * _ratio(seen.sum(), risk.sum())
         if _is_contradicted(seen, constant, np.sum(risk > 0) - 1) and _is_far(own):
             changing[arm] = own
-    notes = (
-        [note("hazard_changes", hazards=changing, cuts=cuts)] if changing and needs_constant else []
-    )
+    found, has_two = [], len(patients) > 1
+    advice = "Set `endpoint.model: cox`, which needs no constant hazard"
+    if not has_two:
+        advice = "Compare the share with an event by a fixed time, as a binary endpoint"
+    if changing and needs_constant:
+        arms = "; ".join(f"on {arm} it is {_in_words(own, cuts)}" for arm, own in changing.items())
+        found.append(Misfit(f"has a hazard that is far from constant: {arms}", advice))
     shared = np.sum(np.all(at_risk > 0, axis=0)) - 1
     if _is_contradicted(events, _proportional(events, at_risk), shared) and _is_far(ratios):
-        notes.append(note("hazard_ratio_changes", ratios=ratios, cuts=cuts))
-    return list(map(Misfit, notes))
+        finding = f"has a hazard ratio that is far from constant: it is {_in_words(ratios, cuts)}"
+        if not needs_constant:
+            finding += (
+                ". The one ratio reported is an average, which will move as follow-up lengthens"
+            )
+        found.append(Misfit(finding, advice if needs_constant else None))
+    return found
 
 
 class SurvivalData(RateData):
@@ -87,7 +101,7 @@ class SurvivalData(RateData):
     def summary(self, columns: Mapping[str, Array]) -> dict[str, Any]:
         return {"events": int(columns["event"].sum()), "exposure": math.fsum(columns["time"])}
 
-    def misfits(self, patients: Patients) -> list[Misfit]:
+    def misfits(self, arms: Summaries, patients: Patients) -> list[Misfit]:
         return changing_hazards_in(patients, needs_constant=True)
 
     def variances(self, truth: TrueParameters) -> Array:

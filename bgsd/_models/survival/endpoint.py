@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from bgsd._design.scenario import Scenario
 from bgsd._models.common.sampling import Parametrisation, TrueParameters
 from bgsd._models.estimate.endpoint import estimate_wording
 from bgsd._models.rates import RATIO_POSTERIOR, events_in, gamma_from_flat, gamma_update
+from bgsd._priors.arms import ArmPriors, Prior, for_arms
 from bgsd._priors.conjugate import GAMMA, LOG_NORMAL
 from bgsd._priors.densities import LOG
 
@@ -217,17 +218,29 @@ class Survival(Endpoint):
         The contrast of treatment against control.
     goal : float, optional
         A known control value. With it the trial has one arm, which is compared with the goal.
-    model : {"exponential", "cox"}, default "exponential"
-        ``"cox"`` needs only proportional hazards, and its prior is on the hazard ratio.
+    model : {"cox", "exponential"}, optional
+        ``"cox"``, the default, needs only proportional hazards, and its prior is on the hazard ratio.
         ``"exponential"`` has a prior on each arm's hazard, and its type I error holds only if those
-        are constant.
+        are constant. A ``goal``, or a design with such a prior, already states that model.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> bgsd.Survival(better="lower").model, bgsd.Survival(better="lower", goal=0.1).model
+    ('cox', 'exponential')
     """
 
-    model: str = "exponential"
+    model: str | None = None
 
     type: ClassVar[str] = "survival"
+    _conjugate: ClassVar[str] = "exponential"
 
     def __post_init__(self) -> None:
+        if self.model is None:
+            has_control = self.goal is None
+            check.settle(
+                self, model="cox" if has_control else "exponential", _is_default=has_control
+            )
         check.choice("endpoint.model", self.model, ("exponential", "cox"))
         if self.model == "cox" and self.goal is not None:
             problem = "compares two arms, and with a goal there is one; use exponential"
@@ -236,7 +249,18 @@ class Survival(Endpoint):
 
     @property
     def _model(self) -> str:
-        return self.model
+        return str(self.model)
+
+    def _for_arms(self) -> Self:
+        return replace(self, model="exponential")
+
+    def _for_prior(self, prior: object) -> Self:
+        if not self._is_default or not isinstance(prior, Prior | ArmPriors):
+            return self
+        control, treatment = for_arms(prior)._stated
+        if control != treatment or control.family == GAMMA.name:
+            return self._for_arms()
+        return self
 
     def _described(self, arms: Notation) -> Outcome:
         exponential = Outcome(

@@ -1,5 +1,6 @@
 """Survival trials as the engines see them: each arm's events and time at risk, look by look."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -55,8 +56,7 @@ class SurvivalSampling(SamplingModel):
         """Expected events at a look, from a small simulation where they are not its target."""
         if self._setting.unit == "events":
             return look.at
-        trials = next(self.sampler([look], truth)(np.random.Generator(np.random.SFC64(0)), 400))
-        return max(round(trials.progress["events"].mean()), 1.0)
+        return _expected_events(self._setting, look, truth)
 
     def overall_effect(self, look: Look, truth: TrueParameters, null: float) -> float:
         """The ratio of the arms' events per exposure, pooled over a small simulation."""
@@ -79,6 +79,9 @@ class SurvivalSampling(SamplingModel):
         if not self._setting.has_control:
             return 1 / math.sqrt(self._events(look, truth))
         return (1 + ratio) / math.sqrt(ratio * self._events(look, truth))
+
+    def control_error(self, look: Look, truth: TrueParameters) -> float:
+        return truth.control * math.sqrt((1 + self._setting.allocation) / self._events(look, truth))
 
     def slice(self, look: Look, truth: TrueParameters, margins: Sequence[float]) -> Slice:
         """Exposure is taken to be in the allocation ratio."""
@@ -127,3 +130,10 @@ class SurvivalSampling(SamplingModel):
                 yield SimulatedData(*arms, progress)
 
         return sample
+
+
+@functools.lru_cache(1024)
+def _expected_events(setting: Setting, look: Look, truth: TrueParameters) -> float:
+    sampling = SurvivalSampling(setting, SurvivalParametrisation(setting.endpoint))
+    trials = next(sampling.sampler([look], truth)(np.random.Generator(np.random.SFC64(0)), 400))
+    return max(round(trials.progress["events"].mean()), 1.0)

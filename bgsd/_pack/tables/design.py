@@ -36,7 +36,7 @@ from bgsd._pack.sheets import (
 from bgsd._priors.mixture import Mixture
 
 NO_WHOLE_BOUNDARY = {
-    "not_counts": "needs two arms of counts, with fixed numbers of patients at each look",
+    "not_counts": "needs two arms of counts that alone settle a decision, at fixed numbers of patients",
     "too_large": "would cover too many pairs of counts",
 }
 
@@ -168,7 +168,7 @@ def _cells(row: dict[str, Any], events: list[str], form: str) -> list[str]:
 def example_sheet(results: Results) -> PackTable:
     design = results.design
     rows: list[dict[str, Any]] = [
-        {"trial": number, "scenario": example.scenario} | _row(design, step)
+        {"trial": number, "scenario": example.scenario} | _row(example.design, step)
         for number, example in enumerate(results.examples, 1)
         for look, step in enumerate(example.steps)
         if min(look, len(example.steps) - 1 - look) < _MOST_STEPS / 2

@@ -7,8 +7,8 @@ import pandas as pd
 
 from bgsd._base.checks import InputError
 from bgsd._base.rounding import round_values
+from bgsd._calibration.nulls import claims_of
 from bgsd._calibration.type1 import null_scenario
-from bgsd._calibration.verdict import claims_of
 from bgsd._design.scenario import has_changing_effect
 from bgsd._display import design_text
 from bgsd._display.evaluation_text import time_format

@@ -13,8 +13,8 @@ from bgsd._base.runtime import Array
 from bgsd._base.suspicion import accepting
 from bgsd._design.design import Design
 from bgsd._design.endpoint import Endpoint
-from bgsd._evidence.decision import LookData
-from bgsd._evidence.departures import misfit_notes
+from bgsd._evidence.departures import on_the_model
+from bgsd._evidence.facts import LookData
 from bgsd._models.common.data import Data
 from bgsd._models.registry import data_of
 from bgsd._study.data.block import overlaid
@@ -169,7 +169,7 @@ def read_look(
     try:
         with unwarned() as warned, accepting(options.accept) as accepted:
             arms, patients, account, estimate = read_data(design.endpoint, source, options)
-            for each in misfit_notes(design, patients):
+            for each in on_the_model(design, account.file or name, arms, patients):
                 account.warn(each)
     except InputError:
         warn_of(warned)  # which may explain it

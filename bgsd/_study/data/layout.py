@@ -104,6 +104,12 @@ def find_layout(
     by_arm, kinds = next(choice for choice in choices if has >= choice[1].keys())
     if by_arm and "n" in has:
         kinds = {"n": "count"} | kinds
+    if (
+        by_arm
+        and data.scale_column
+        and (data.scale_column in has or data.scale_column in options.columns)
+    ):
+        kinds = kinds | {data.scale_column: "amount"}
     roles = (["arm"] if "arm" in has else []) + list(kinds)
     if "pending" in has or key(names["pending"]) != "pending":
         roles.append("pending")

@@ -45,7 +45,7 @@ def summary_rows(table: DataTable, layout: Layout) -> list[dict[str, Any]]:
         for role, kind in kinds.items():
             place = layout.places[role]
             # An empty arm has no mean, and one patient has no SD.
-            may_lack = summary.get("n", 2) < {"mean": 1, "sd": 2}.get(role, 0)
+            may_lack = summary.get("n", 2) < {"mean": 1, "sd": 2, "dispersion": 2}.get(role, 0)
             if may_lack and own.map(place, cells.is_missing)[0]:
                 summary[role] = 0.0
             elif role == "pending" and own.map(place, cells.is_missing)[0]:
