@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import bgsd
+from bgsd._study.data.arms import read_data
 
 STUDY = bgsd.load(
     {
@@ -121,3 +122,43 @@ def test_a_ratio_is_not_taken_for_a_difference(more):
 def test_a_row_that_may_be_another_effect_is_questioned(row, doubt):
     with pytest.warns(bgsd.DesignWarning, match=doubt):
         STUDY.analyse([row | {"se": SE}], 1)
+
+
+@pytest.mark.parametrize(
+    "endpoint", [STUDY.design.endpoint, bgsd.Survival(better="lower", model="cox")]
+)
+@pytest.mark.parametrize(
+    ("more", "columns", "headings"),
+    [
+        ({"n": 400, "events": "256"}, {}, {"n": "n", "events": "events"}),
+        ({"nobs": 400.0, "nevent": 256}, {}, {"n": "nobs", "events": "nevent"}),
+        ({"N": 400, "nobs": 256}, {}, {"n": "N"}),
+        ({"n": "NA", "events": 256}, {}, {"events": "events"}),
+        ({"deaths": 256, "events": 9}, {"events": "deaths"}, {"events": "deaths"}),
+        ({"size": 400}, {"n": "size"}, {"n": "size"}),
+        ({"n": 256}, {"events": "n"}, {"events": "n"}),
+    ],
+)
+def test_a_row_may_give_its_patients_and_events(endpoint, more, columns, headings):
+    row = {"ratio": HR, "se": SE}
+    found = read_data(endpoint, [row | more], bgsd.DataOptions(columns=columns))
+    assert found.estimate == row | {role: {"n": 400, "events": 256}[role] for role in headings}
+    assert all(type(found.estimate[role]) is int for role in headings)
+    assert found.account.columns == {"ratio": "ratio", "se": "se"} | headings
+    assert not found.account.notes
+
+
+@pytest.mark.parametrize(
+    ("more", "columns", "message"),
+    [
+        ({"events": 0}, {}, "events = '0'"),
+        ({"events": 25.5}, {}, "events = '25.5'"),
+        ({"n": "1,200"}, {}, "ambiguous"),
+        ({"n": 200, "N": 400}, {}, "--n-column"),
+        ({"deaths": ""}, {"events": "deaths"}, "deaths = ''"),
+        ({}, {"events": "deaths"}, "--events-column = 'deaths'"),
+    ],
+)
+def test_a_rows_size_is_one_whole_positive_number(more, columns, message):
+    with pytest.raises(bgsd.InputError, match=message):
+        STUDY.analyse([{"ratio": HR, "se": SE} | more], 1, columns=columns)

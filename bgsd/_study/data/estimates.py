@@ -47,6 +47,7 @@ _HEADINGS = {
 }
 _VALUES = ("estimate", "ratio", "log_ratio")
 ROLES = (*_VALUES, "se", "lower", "upper")
+_SIZES = {"n": ("n", "nobs"), "events": ("events", "nevent", "nevents")}
 
 
 def _is_among(heading: str, names: Sequence[str]) -> bool:
@@ -71,7 +72,7 @@ def estimate_header(
 ) -> Header | None:
     """That of a table of estimates; ``None`` if the model takes patients' rows and the data are those."""
     is_named = bool(options.columns.keys() & set(ROLES))
-    if by_patient and options.columns and not is_named:
+    if by_patient and options.columns.keys() - _SIZES.keys() and not is_named:
         return None
     values = [name for role in _VALUES for name in _names(role, options)]
     errors = [*_names("se", options), *_names("lower", options), *_HEADINGS["ratio_lower"]]
@@ -91,17 +92,19 @@ def _places(header: Header, options: DataOptions) -> dict[str, int]:
     places = {
         role: header.place(name, f"--{role.replace('_', '-')}-column")
         for role, name in options.columns.items()
-        if role in ROLES
+        if role in ROLES or role in _SIZES
     }
     named = set(places.values())
     if len(named) < len(places):
         raise InputError("columns", dict(options.columns), "name one column for two roles")
-    for role, names in _HEADINGS.items():
+    for role, names in (_HEADINGS | _SIZES).items():
         found = [k for k, key in enumerate(header.keys) if _is_among(key, names) and k not in named]
         if role in options.columns:
             places |= {"usual_ratio": found[0]} if found and role == "ratio" else {}
             continue
-        if len(found) > 1 and role in ROLES:
+        if role in _SIZES:  # broom's `glance` has both n and nobs
+            found = [k for k in found if header.keys[k] == role] or found
+        if len(found) > 1 and (role in ROLES or role in _SIZES):
             headings = check.in_words([header.names[k] for k in found])
             problem = f"has {headings}; say which to use with --{role.replace('_', '-')}-column"
             raise InputError(header.sheet.source, None, problem)
@@ -139,6 +142,19 @@ def _numbers(table: DataTable, places: Mapping[str, int], options: DataOptions) 
             if role in ROLES:
                 raise
     return row
+
+
+def _size(cell: cells.Cell) -> int:
+    return check.whole("", cells.whole(cell), 1, 2**53)
+
+
+def _sizes(table: DataTable, places: Mapping[str, int], options: DataOptions) -> dict[str, int]:
+    """The patients and events behind the estimate. Only a column that was named must be filled."""
+    return {
+        role: table.map(place, _size, object)[0]
+        for role, place in places.items()
+        if role in options.columns or not table.map(place, cells.is_missing)[0]
+    }
 
 
 def _is_log_of(log: float, ratio: float) -> bool:
@@ -235,7 +251,7 @@ def with_terms(source: Any) -> list[Sheet]:
 def read_estimate(
     endpoint: Endpoint, source: Any, sheets: Sequence[Sheet], header: Header, options: DataOptions
 ) -> tuple[dict[str, float], Account]:
-    """Its ``se``, and its ``estimate``, ``ratio`` or ``log_ratio``."""
+    """Its ``se``; its ``estimate``, ``ratio`` or ``log_ratio``; and any ``n`` and ``events``."""
     places = _places(header, options)
     labels = [place for place in range(min(len(header.names), 20)) if place not in places.values()]
     chosen_by = [header.place(name, "--where") for name in options.where]
@@ -247,9 +263,10 @@ def read_estimate(
         for name, own in options.to_dict().items()
         if name not in ("columns", "where", "sheet", "hidden_rows", "accept")
     ]
-    if idle := idle + [f"columns.{role}" for role in options.columns if role not in ROLES]:
+    if idle := idle + [f"columns.{role}" for role in options.columns if role not in places]:
         account.notes.append(f"The data are one estimate, so {check.in_words(idle)} is not used.")
-    row = _numbers(table, places, options)
+    sizes = _sizes(table, {role: places[role] for role in _SIZES if role in places}, options)
+    row = _numbers(table, {role: at for role, at in places.items() if role not in _SIZES}, options)
     try:
         column, role = _value_role(endpoint, row, options)
     except InputError as error:
@@ -273,10 +290,10 @@ def read_estimate(
         raise table.refusal(0, places[used[error.key]], error.problem) from None
     account.columns = {
         key: header.names[places[own]] for key, own in used.items() if key not in TESTS
-    }
+    } | {role: header.names[places[role]] for role in sizes}
     if "se" not in used:
         account.notes.append("The standard error is taken from the interval, as a normal 95% one.")
     names = [table.columns[place][0] for place in labels]
     for doubt in [*_doubts(endpoint, header.names[places[column]], names), *doubts]:
         account.warn(doubt)
-    return estimate, account
+    return estimate | sizes, account
