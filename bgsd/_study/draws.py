@@ -9,6 +9,7 @@ import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,13 +17,12 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import warn
 from bgsd._base.runtime import Array
 from bgsd._study.reading import MAX_DOCUMENT_BYTES, decode, read_bytes, under
 from bgsd._study.tables import cells
 from bgsd._study.tables.cells import place_of
 from bgsd._study.tables.formats import Header, headings, sheets_in
-from bgsd._study.tables.table import Row, Sheet
+from bgsd._study.tables.table import DataTable, Row, Sheet
 from bgsd._study.tables.text import Text, splittings
 
 _COMMENT = re.compile(rb'\n"?#(?:[ ,;\t"][^\n]*)?(?![^\n])')
@@ -192,18 +192,33 @@ def _found(sheets: list[Sheet], column: str | None) -> _Layout:
     return (fitting or layouts)[0]
 
 
-def _place(layout: _Layout, column: str | None) -> int:
+def _heading(header: Header, column: str) -> str | None:
+    spellings = (column, re.sub(r"[\[,]", ".", column).rstrip("]"))  # Stan's mu.1 is mu[1]
+    return next((own for own in spellings if cells.key(own) in header.keys), None)
+
+
+def _naming(layout: _Layout) -> int | None:
+    """The column that names each row's variable, in the long form of ggmcmc and tidybayes."""
+    for k, name in enumerate(layout.header.keys):
+        if _VARIABLE.fullmatch(name) and not any(map(_is_number, layout.first[0][k : k + 1])):
+            return k
+    return None
+
+
+def _place(layout: _Layout, column: str | None, naming: int | None) -> int:
     header, first = layout
-    if column is not None:
-        spellings = (column, re.sub(r"[\[,]", ".", column).rstrip("]"))  # Stan's mu.1 is mu[1]
-        return header.place(next((s for s in spellings if cells.key(s) in header.keys), column))
+    if column is not None and (_heading(header, column) or naming is None):
+        return header.place(_heading(header, column) or column)
     places = range(len(header.names))
     filled = [k for k in places if any(k < len(r) and not cells.is_blank(r[k]) for r in first)]
-    named = [k for k in filled if not _BOOKKEEPING.fullmatch(header.keys[k])]
+    named = [k for k in filled if k != naming and not _BOOKKEEPING.fullmatch(header.keys[k])]
+    values = [k for k in named if naming is not None and header.keys[k] in ("value", ".value")]
     counted = len(filled) == 2 and not any(header.names) and _counts_up(first, filled[0])
-    for options in (filled, named, filled[1:] * counted):
+    for options in (filled, named, values, filled[1:] * counted):
         if len(options) == 1:
             return options[0]
+    if column is not None:
+        raise InputError("column", column, "is no heading, and no column is headed value")
     among = [header.names[k] for k in named] or headings(first[0])
     raise InputError("column", None, f"is needed, to choose among {cells.listing(among)}")
 
@@ -222,7 +237,35 @@ def _lines_from(content: bytes, start: int) -> int:
     return count + (not content.endswith(b"\n"))
 
 
-def _draws(path: Path, column: str | None) -> Array:
+def _one_variable(table: DataTable, naming: int, others: list[int], name: str | None) -> DataTable:
+    """Its rows, in long form. Any ``others`` of the columns may tell its elements apart."""
+    variables = list(dict.fromkeys(map(cells.text, table.columns[naming].values())))
+    if name is None and len(variables) < 2:
+        return table
+    with under("column"):
+        place = None if name is None else place_of(name, variables)
+    if place is None:
+        problem = f"must name one variable, since {table.header[naming]} has "
+        raise InputError("column", name, problem + cells.listing(variables))
+    table = table.take(table.map(naming, lambda cell: cells.text(cell) == variables[place]))
+    for k in others:
+        if len(set(map(cells.key, table.columns[k].values()))) > 1:
+            problem = f"has rows that differ in {table.header[k]}, so they may be several variables"
+            raise InputError("column", name, f"{problem}; keep the rows of one")
+    return table
+
+
+def _with_hidden_rows(table: DataTable, choice: str | None) -> DataTable:
+    if (hidden := table.is_hidden()).any() and choice is None:
+        problem = (
+            f"is hidden, as {hidden.sum():,} of the {len(table):,} rows are. Beside `samples`, say "
+            "`hidden_rows: skip` to leave them out, or `hidden_rows: use`"
+        )
+        raise InputError(table.place(int(hidden.argmax())), None, problem)
+    return table.take(~hidden) if choice == "skip" else table
+
+
+def _draws(path: Path, column: str | None, hidden_rows: str | None, takes_percent: bool) -> Array:
     def split(source: str, content: bytes) -> list[Sheet]:
         nonlocal column
         if (variable := _coda_variable(path, content, column)) is not None:
@@ -231,40 +274,45 @@ def _draws(path: Path, column: str | None) -> Array:
 
     sheets = sheets_in(path, split)
     layout = _found(sheets, column)
-    header, place = layout.header, _place(layout, column)
+    header, naming = layout.header, _naming(layout)
+    place = _place(layout, column, naming)
     sheet = header.sheet
     if isinstance(sheet, Text) and sheet.content.count(b"\n") >= check.MAX_DRAWS:
         above = sum(map(bool, itertools.islice(sheet.rows(), header.row + 1)))
         _check_count(_lines_from(sheet.content, above))
     is_counted = place > 0 and not any(header.names) and _counts_up(layout.first, 0)
-    naming = [k for k, name in enumerate(header.keys) if k != place and _VARIABLE.fullmatch(name)]
-    table = header._replace(names=[""] * len(header.names)).read(
-        [place, *naming, *([0] if is_counted else [])]
-    )
+    is_long = naming is not None and naming != place
+    apart = [
+        k for k, name in enumerate(header.keys) if is_long and not _BOOKKEEPING.fullmatch(name)
+    ]
+    table = header.read([place, *apart, *([0] if is_counted else [])], has_option=False)
     _check_count(len(table))
-    for k in naming:  # the long form of ggmcmc and tidybayes
-        if len(variables := dict.fromkeys(headings(list(table.columns[k].values())))) > 1:
-            warn(
-                f"In {path}, {header.names[k]} has {cells.listing(variables)}, and all their rows are "
-                "taken as draws of one variable. Keep that variable's rows alone."
-            )
-    number = cells.number_reader(table.columns[place].texts_with, False, takes_percent=True)
+    table = _with_hidden_rows(table, hidden_rows)
+    if naming is not None and is_long:
+        name = None if column is None or _heading(header, column) else column
+        table = _one_variable(table, naming, [k for k in apart if k not in (place, naming)], name)
+    table = replace(table, header=[""] * len(header.names))
+    number = cells.number_reader(table.columns[place].texts_with, False, takes_percent)
     if is_counted and len(back := np.flatnonzero(np.diff(table.numbers(0, number)) < 0)):
         problem = "starts the count again, so the file holds several variables; keep one"
         raise table.refusal(back[0] + 1, 0, f"{problem}, or put its CODA index file beside it")
-    if hidden := int(table.is_hidden().sum()):
-        warn(f"{path} has {hidden:,} hidden rows, which are used as draws with the others.")
-    if any("%" in name for row in layout.first for name in headings(row[place : place + 1])):
-        warn(f"In {path}, a draw such as 30% is read as 0.3.")
     return table.numbers(place, number)
 
 
-def read_draws(paths: Sequence[Path], column: str | None) -> Array:
-    """One variable's draws, from one file or from a file for each chain."""
+def read_draws(
+    paths: Sequence[Path],
+    column: str | None,
+    hidden_rows: str | None = None,
+    takes_percent: bool = True,
+) -> Array:
+    """One variable's draws, from one file or from a file for each chain.
+
+    Unless the variable ``takes_percent``, 7.9% may mean 7.9 and is refused.
+    """
     chains: list[Array] = []
     for path in paths:
         try:
-            chains.append(_draws(path, column))
+            chains.append(_draws(path, column, hidden_rows, takes_percent))
         except InputError as error:
             key = error.key
             if len(paths) == 1:  # the caller names it

@@ -14,6 +14,7 @@ import pydantic
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
+from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Effect, Endpoint, check_prior
 from bgsd._design.joint import effect_from_draws
 from bgsd._evidence.meta_analysis import MetaAnalysis, analyse_trials, check_model
@@ -223,6 +224,7 @@ class _MetaAnalysis(Section):
 class PriorSection(_Stated):
     samples: Texts = None
     column: Text | None = None
+    hidden_rows: Word | None = None
     file: Text | None = None
     fit: _Fitting | None = None
     historical: _Historical | None = None
@@ -235,9 +237,14 @@ class PriorSection(_Stated):
     def _flat_as_a_word(cls, given: Any) -> Any:
         return {"family": "flat"} if isinstance(given, str) and word(given) == "flat" else given
 
+    def draws(self, paths: list[Path], column: str | None, takes_percent: bool) -> Array:
+        if self.hidden_rows is not None:
+            check.choice("hidden_rows", self.hidden_rows, ("use", "skip"))
+        return read_draws(paths, column, self.hidden_rows, takes_percent)
+
     def _from_samples(self, family: str, folder: Path, on_effect: bool = False) -> Mixture:
         paired = family == "normal_inverse_gamma"
-        self._only("samples", "fit", *_BORROWING, *(() if paired else ("column",)))
+        self._only("samples", "hidden_rows", "fit", *_BORROWING, *(() if paired else ("column",)))
         paths = [located(folder, name) for name in check.listed(self.samples)]
         fitting = self.fit or _Fitting()
         options = fitting.options()
@@ -245,7 +252,8 @@ class PriorSection(_Stated):
             options["select"] = "bic"  # as in `effect_from_draws`
         try:
             draws = [
-                read_draws(paths, name) for name in (("mean", "sd") if paired else [self.column])
+                self.draws(paths, name, not family.startswith("normal"))
+                for name in (("mean", "sd") if paired else [self.column])
             ]
             return fit_prior(
                 np.transpose(draws) if paired else draws[0], family=family, **options
@@ -349,10 +357,10 @@ def _only(section: PriorSection, *keys: str) -> None:
 
 def _stated(section: PriorSection, measure: Effect, folder: Path) -> Mixture | Density:
     if section.samples is not None:
-        _only(section, "samples", "column", "fit")
+        _only(section, "samples", "column", "hidden_rows", "fit")
         paths = [located(folder, name) for name in check.listed(section.samples)]
         try:
-            draws = read_draws(paths, section.column)
+            draws = section.draws(paths, section.column, measure.is_ratio)
             return effect_from_draws(draws, measure, **(section.fit or _Fitting()).given())
         except InputError as error:
             raise InputError("samples", ", ".join(map(str, paths)), str(error)) from None

@@ -44,11 +44,12 @@ def _in_file(
     header = find_header(sheets_in(path), layouts, lambda _: needs, has_option=False)
     known = {*_NAMES, "arm", *itertools.chain(*layouts)}
     places = {key: header.place(key) for key in header.keys if key in known}
-    table = header.read(places.values())
+    table = header.read(places.values(), has_option=False)
     if (hidden := table.is_hidden()).any():
         problem = "is hidden; show it if its trial is to count, or else delete it"
         raise InputError(table.place(int(hidden.argmax())), None, problem)
     measured = [place for key, place in places.items() if key not in (*_NAMES, "arm", *_COUNTS)]
+    table.check_percentages(measured, has_option=False)
     for place in places.values():
         table.map(place, cells.is_missing)  # which refuses a formula with no value
     placed = [
@@ -126,7 +127,8 @@ def _unused(columns: Iterable[str], layouts: list[list[str]]) -> list[str]:
 def _with_se(trial: dict[str, Any], name: str, doubts: list[str]) -> dict[str, Any]:
     """An earlier estimate is read as one at a look is, and keeps only its value and standard error."""
     estimate, said = checked_estimate({key: own for key, own in trial.items() if key != "name"})
-    doubts += [f"{name}: {own}" for own in said]
+    for own in said:  # a published trial may offer no better numbers, so the user must judge
+        doubts.append(f"{name}: the estimate {own.finding}. {own.advice}.")
     return {"name": name} | estimate
 
 

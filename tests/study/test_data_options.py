@@ -9,7 +9,7 @@ from helpers import DATA
 from typer.testing import CliRunner
 
 import bgsd
-from bgsd import DataOptions, DesignWarning, InputError
+from bgsd import DataOptions, InputError
 from bgsd._cli.app import app
 
 pytestmark = pytest.mark.filterwarnings(
@@ -102,13 +102,16 @@ def test_event_labels_and_flags(write):
     path, survival = write(status, "d.csv"), study("survival")
     with pytest.raises(InputError, match="has '1' and '2'; name the event's with --event-label"):
         survival.analyse(path, 1, columns={"event": "status"})
-    with pytest.warns(DesignWarning, match="Nobody has an event"):
+    with pytest.raises(InputError, match="nobody would have an event.*--event-label"):
         survival.analyse(path, 1, columns={"censor": "status"})
+    found = survival.analyse(path, 1, columns={"censor": "status"}, event_label=2)
+    assert counts(found) == [(3, 3), (1, 2)]
     found = survival.analyse(path, 1, columns={"event": "status"}, event_label=2)
     assert counts(found) == [(3, 3), (1, 2)]
     flags = {"arm": ["control"] * 10 + ["treatment"] * 10, "outcome": list("YYYYYYYYY YYYYYYY   ")}
-    with pytest.warns(DesignWarning, match='Nobody has a "no".*--blank-is-no'):
-        assert counts(study("binary").analyse(flags, 1)) == [(9, 9), (7, 7)]
+    with pytest.raises(InputError, match='has no "no".*--blank-is-no'):
+        study("binary").analyse(flags, 1)
+    assert counts(study("binary").analyse(flags, 1, accept="blanks")) == [(9, 9), (7, 7)]
     assert counts(study("binary").analyse(flags, 1, blank_is_no=True)) == [(9, 10), (7, 10)]
     graded = {
         "arm": ["control", "treatment"] * 3,
@@ -124,7 +127,7 @@ def test_counts_are_summed_by_patient_but_never_across_parameters():
     found = study("count").analyse(visits, 1, id_column="id")
     assert counts(found, "n", "events", "exposure", "missing") == [(2, 3, 1.5, 0), (2, 6, 1.5, 0)]
     assert "summed by id" in found.notes[-1] and found.data["rows_used"] == 6
-    with pytest.warns(DesignWarning, match="id looks like an identifier.*period tells"):
+    with pytest.raises(InputError, match="id: looks like an identifier.*period tells"):
         study("count").analyse(visits, 1)
     with pytest.raises(InputError, match="PARAMCD tells the rows apart"):
         study("count").analyse(visits.rename(columns={"period": "PARAMCD"}), 1, id_column="id")
@@ -180,5 +183,5 @@ def test_a_single_arm_needs_no_arm_column():
     for choice in ({"where": {"arm": "treatment"}}, {"labels": {"treatment": "treatment"}}):
         found = single.analyse(two, 1, **choice)
         assert counts(found) == [(1, 2)] and found.data["left_out"][0]["rows"] == 1
-    with pytest.warns(DesignWarning, match="TRTP has 'control' and 'treatment'"):
+    with pytest.raises(InputError, match="TRTP: has 'control' and 'treatment'"):
         single.analyse({"TRTP": two["arm"], "outcome": two["outcome"]}, 1)

@@ -6,8 +6,7 @@ import pyreadstat
 import pytest
 
 import bgsd
-from bgsd import DesignWarning, InputError
-from bgsd._study.draws import read_draws
+from bgsd import InputError
 
 pytestmark = pytest.mark.filterwarnings(
     "error::bgsd.DesignWarning", "ignore:.*(So far from the plan|last look should wait)"
@@ -47,11 +46,11 @@ def test_a_number_labelled_with_another_is_refused(tmp_path, kind):
         analyse(path, kind)
 
 
-def test_a_code_among_measurements_is_missing_or_gets_a_warning(tmp_path):
+def test_a_code_among_measurements_is_missing_or_refused(tmp_path):
     outcome = [1, 3, 999, 2, 4, 6]
     found = analyse(labelled(tmp_path / "a.sav", outcome, {999: "Missing"}), "normal")
     assert counts(found, "mean", "missing") == [(2, 1), (4, 0)]
-    with pytest.warns(DesignWarning, match=r"999 \(Not done\)' is read as a number"):
+    with pytest.raises(InputError, match=r"999 \(Not done\)', which may be a code"):
         analyse(labelled(tmp_path / "a.sav", outcome, {999: "Not done"}), "normal")
 
 
@@ -77,21 +76,6 @@ def test_a_declared_missing_value_is_not_a_blank(tmp_path, name, code, declared)
     ]
 
 
-@pytest.mark.parametrize(
-    ("column", "message"),
-    [
-        ({"PARAMCD": list("ABABAB")}, "all are analysed as one outcome.*--where PARAMCD=A"),
-        ({"PARAM": list("ABABAB"), "USUBJID": range(6)}, "all are analysed as one outcome"),
-        ({"Freq": [10, 40, 2, 30, 20, 1]}, "one patient, and Freq is not used"),
-        ({"pending": ["query", "", "", "form", "", ""]}, "'pending' is not used"),
-        ({"pending": [2, 0, 1, 0, 0, 3]}, "'pending' is not used"),
-    ],
-)
-def test_a_telling_column_gets_a_warning(column, message):
-    with pytest.warns(DesignWarning, match=message):
-        assert counts(analyse(ROWS | column)) == [(1, 3), (2, 3)]
-
-
 def test_a_summary_may_leave_pending_empty():
     summary = {"arm": ["control", "treatment"], "n": 3, "events": 1, "pending": [2, None]}
     assert counts(analyse(summary), "pending") == [(2,), (0,)]
@@ -102,17 +86,12 @@ def test_the_account_shows_a_misspelt_value_that_was_left_out():
     assert found.data["left_out"] == [{"rows": 1, "reason": "SET is not ITT (it has 'IT')"}]
 
 
-def test_a_label_that_turns_a_censor_column_round_gets_a_warning():
-    rows = {"arm": ARM, "time": 1, "CNSR": ROWS["outcome"]}
-    with pytest.warns(DesignWarning, match="'0' is the event, but --event-label"):
-        analyse(rows, "survival", columns={"censor": "CNSR"}, event_label="1")
-
-
 def test_rows_between_ditto_marks_are_not_lost_in_silence(tmp_path):
     rows = "arm,outcome,note\ncontrol,1,{}\ncontrol,0,{}\ntreatment,1,\n"
     (path := tmp_path / "a.csv").write_text(rows.format('"', '"'))
-    with pytest.warns(DesignWarning, match="ends in line 3 seems to hold 1 more"):
+    with pytest.raises(InputError, match="line 3: ends a quoted cell that seems to hold 1 more"):
         analyse(path)
+    assert counts(analyse(path, accept="rows")) == [(1, 1), (1, 1)]
     path.write_text(rows.format('"seen late,\nby phone"', ""))
     assert counts(analyse(path)) == [(1, 2), (1, 1)]
 
@@ -139,14 +118,6 @@ def test_a_refusal_gives_advice_that_loses_no_patient(tmp_path, text, message):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         analyse(tmp_path / "a.csv")
-
-
-def test_draws_of_several_variables_in_long_form_get_a_warning(tmp_path):
-    (path := tmp_path / "a.csv").write_text("Parameter,value\nmu,1.5\ntau,0.2\nmu,1.7\n")
-    with pytest.warns(DesignWarning, match="Parameter has 'mu' and 'tau'"):
-        read_draws([path], "value")
-    path.write_text("Parameter,value\nmu,1.5\nmu,1.7\n")
-    assert read_draws([path], "value").tolist() == [1.5, 1.7]
 
 
 def _refusal(study, rows, **options):

@@ -1,6 +1,7 @@
 """Draws as samplers and pandas save them."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import rdata
@@ -99,3 +100,45 @@ def test_a_study_names_a_file_for_each_chain(write, tmp_path):
     study.save(tmp_path / "saved.yaml")
     assert "[chain_0.csv, chain_1.csv]" in (tmp_path / "saved.yaml").read_text()
     assert bgsd.load(tmp_path / "saved.yaml").design == study.design
+
+
+def test_in_long_form_column_names_the_variable(write):
+    both = lines("{},1,mu[1],{}") + lines("{},1,tau,{}", -DRAWS)
+    path = write("Iteration,Chain,Parameter,value\n" + both, "d.csv")
+    for column in (None, "value", "sigma"):
+        with pytest.raises(InputError, match=r"column.*Parameter has 'mu\[1\]' and 'tau'"):
+            read_draws(path, column)
+    assert read_draws(path, "mu[1]").tolist() == DRAWS.tolist()
+    for text in ("Parameter,value\n" + lines("mu,{1}"), "term,value\n" + lines("{}.5,{}")):
+        assert read_draws(write(text, "d.csv"), "value").tolist() == DRAWS.tolist()
+    with pytest.raises(InputError, match="differ in i"):
+        read_draws(write("i,.variable,.value\n" + lines("{},mu,{}"), "d.csv"), "mu")
+
+
+def prior_mean(kind, path, **keys):
+    prior = {"samples": str(path), "fit": {"select": 1}} | keys
+    return bgsd.load(keys_of(kind, prior=prior)).design.prior.control.moments()[0]
+
+
+def test_hidden_draws_are_refused_until_the_study_says_what_they_are(tmp_path):
+    book, every = openpyxl.Workbook(), np.r_[DRAWS[:20] - 3, DRAWS, DRAWS]
+    for value in ["mu", *every.tolist()]:
+        book.active.append([value])
+    for row in range(2, 22):
+        book.active.row_dimensions[row].hidden = True
+    book.save(path := tmp_path / "d.xlsx")
+    with pytest.raises(InputError, match="20 of the 140 rows.*hidden_rows: skip"):
+        prior_mean("normal", path)
+    assert prior_mean("normal", path, hidden_rows="skip") == pytest.approx(DRAWS.mean())
+    assert prior_mean("normal", path, hidden_rows="use") == pytest.approx(every.mean())
+    prior = {"samples": str(path), "hidden_rows": "skip", "fit": {"select": 1}}
+    bgsd.load(keys_of("normal", prior=prior)).save(tmp_path / "saved.yaml")
+    assert "hidden_rows: skip" in (tmp_path / "saved.yaml").read_text()
+    bgsd.load(tmp_path / "saved.yaml")
+
+
+def test_a_percentage_is_a_rate_but_is_ambiguous_as_a_mean(write):
+    path = write(lines("{1:.2f}%", np.tile(DRAWS, 2) / 4), "d.csv")
+    assert prior_mean("binary", path) == pytest.approx(DRAWS.mean() / 400, rel=1e-3)
+    with pytest.raises(InputError, match="with no percent sign"):
+        prior_mean("normal", path)

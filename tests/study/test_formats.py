@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from rdata.conversion.to_r import ConverterFromPythonToR
 
 import bgsd
-from bgsd import DesignWarning, InputError
+from bgsd import InputError
 from bgsd._study.data.arms import read_data
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(far from the plan|Nobody has)")
@@ -222,8 +222,11 @@ def test_a_percentage_is_never_rescaled_silently(tmp_path, write):
     def as_percent(book):
         book.active["B2"].number_format = "0.0%"
 
-    with pytest.warns(DesignWarning, match="shows outcome as percentages"):
-        study("normal").analyse(workbook(ROWS, tmp_path / "d.xlsx", as_percent), 1)
+    path = workbook(ROWS, tmp_path / "d.xlsx", as_percent)
+    with pytest.raises(InputError, match="outcome: is shown as percentages.*--accept percent"):
+        study("normal").analyse(path, 1)
+    plain = study("normal").analyse(workbook(ROWS, tmp_path / "plain.xlsx"), 1)
+    assert study("normal").analyse(path, 1, accept="percent").arms == plain.arms
 
 
 def test_what_would_fill_the_memory_is_refused(tmp_path, monkeypatch):

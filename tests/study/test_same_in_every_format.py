@@ -189,16 +189,15 @@ def test_a_count_of_pending_patients_is_read_as_other_counts_are(write):
 )
 def test_a_value_that_nearly_matches_the_events_label(label, value, is_near, recwarn):
     data = {"arm": ["control", "treatment"] * 4, "outcome": [label] * 7 + [value]}
-    assert (
-        "nearly matches" in " ".join(study().analyse(data, 1, event_label=label).notes)
-    ) == is_near
+    found = study().analyse(data, 1, event_label=label, accept="labels").data["accepted"]
+    assert ("nearly matches" in " ".join(found["labels"])) == is_near
 
 
 def test_a_missing_count_is_not_taken_for_zero_unsaid():
     data = {"arm": ["control", "treatment"] * 4, "outcome": [7, 6, 9, 8, 8, 5, 4, ""]}
     assert "blank-is-no" not in " ".join(study("count").analyse(data, 1).notes)
-    with pytest.warns(DesignWarning, match="read as a count of 0"):
-        study("count").analyse(data, 1, blank_is_no=True)
+    found = study("count").analyse(data, 1, blank_is_no=True)
+    assert "read as a count of 0" in " ".join(found.data["notes"])
 
 
 def test_advice_on_repeated_patients_gives_the_right_answer_when_followed(write):

@@ -95,10 +95,42 @@ def test_what_is_ambiguous_or_on_the_other_scale_is_refused(write, text, options
         STUDY.analyse(write(text, "terms.csv"), 1, **options)
 
 
-def test_an_interval_of_another_level_is_questioned():
+def test_an_interval_of_another_level_is_refused_unless_a_test_bears_out_the_standard_error():
     row = {"log_ratio": LOG, "se": SE, "lower": LOG - 1.645 * SE, "upper": LOG + 1.645 * SE}
-    with pytest.warns(bgsd.DesignWarning, match="does not agree with the standard error"):
-        assert STUDY.analyse([row], 1).estimate["se"] == SE
+    with pytest.raises(bgsd.InputError, match="does not agree with its standard error"):
+        STUDY.analyse([row], 1)
+    with pytest.raises(bgsd.InputError, match="--accept se"):
+        STUDY.analyse([row | {"p": 0.0}], 1)
+    assert STUDY.analyse([row], 1, accept="se").estimate["se"] == SE
+    found = STUDY.analyse([row | {"z": Z}], 1)
+    assert found.estimate["se"] == SE and "test agrees with it" in found.data["notes"][0]
+
+
+def test_an_interval_that_is_off_centre_gives_no_standard_error():
+    row = {"ratio": 0.7, "lower": 0.4, "upper": 0.9}
+    with pytest.raises(bgsd.InputError, match="not at the centre.*standard error itself"):
+        STUDY.analyse([row], 1)
+    assert STUDY.analyse([{"ratio": 0.7, "se": SE}], 1).estimate["se"] == SE
+
+
+@pytest.mark.filterwarnings("error::bgsd.DesignWarning")
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"contrast": "treatment-control"},
+        {"contrast": "Drug / Placebo"},
+        {"term": "drug_vs_placebo"},
+        {"term": "Drug (ref. placebo)"},
+        {"term": "C(arm, Treatment('control'))[T.treatment]"},
+        {"TRTP": "Active", "_TRTP": "Placebo"},
+        {"outcome_name": "Disease control", "design": "Placebo-controlled"},
+        {"null": 1.2, "z": round((LOG - math.log(1.2)) / SE, 3)},
+        {"df": 10, "lower": HR * math.exp(-2.228 * SE), "upper": HR * math.exp(2.228 * SE)},
+    ],
+)
+def test_an_ordinary_row_is_read_without_a_word(more):
+    found = STUDY.analyse([more | {"HR": HR, "se": SE}], 1)
+    assert found.estimate["se"] == SE and not found.data["notes"]
 
 
 @pytest.mark.parametrize("more", [{"statistic": Z}, {"lower": HR_LOW, "upper": HR_HIGH}])
@@ -111,17 +143,20 @@ def test_a_ratio_is_not_taken_for_a_difference(more):
 
 
 @pytest.mark.parametrize(
-    ("row", "doubt"),
+    ("row", "doubt", "name"),
     [
-        ({"term": "armcontrol", "HR": HR}, "control against treatment"),
-        ({"contrast": "placebo / active", "HR": HR}, "control against treatment"),
-        ({"OddsRatioEst": HR}, "read as the study's hazard ratio"),
-        ({"HR": HR, "z": -1.5}, "z statistic is -1.5"),
+        ({"term": "armcontrol", "HR": HR}, "control against treatment", "term"),
+        ({"contrast": "placebo / active", "HR": HR}, "control against treatment", "term"),
+        ({"contrast": "control-treatment", "HR": HR}, "control against treatment", "term"),
+        ({"term": "(Intercept)", "HR": HR}, "the model's intercept", "term"),
+        ({"OddsRatioEst": HR}, "read as the study's hazard ratio", "term"),
+        ({"HR": HR, "z": -1.5}, "the table's is -1.5", "se"),
     ],
 )
-def test_a_row_that_may_be_another_effect_is_questioned(row, doubt):
-    with pytest.warns(bgsd.DesignWarning, match=doubt):
+def test_a_row_that_may_be_another_effect_is_refused(row, doubt, name):
+    with pytest.raises(bgsd.InputError, match=f"{doubt}.*--accept {name}"):
         STUDY.analyse([row | {"se": SE}], 1)
+    assert STUDY.analyse([row | {"se": SE}], 1, accept=name).estimate["value"] == pytest.approx(HR)
 
 
 @pytest.mark.parametrize(

@@ -3,14 +3,15 @@
 import itertools
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.suspicion import suspect
 from bgsd._design.endpoint import Endpoint
 from bgsd._study.data.options import DataOptions
-from bgsd._study.data.scales import TESTS, checked_estimate, other_scale
+from bgsd._study.data.scales import CHECKED_BY, checked_estimate, other_scale
 from bgsd._study.data.selection import Account, account_of, chosen_rows, where_option
 from bgsd._study.tables import cells
 from bgsd._study.tables.formats import Header, find_header, sheets_of
@@ -42,12 +43,22 @@ _HEADINGS = {
     "z": ("z", "t", "statistic", "z value", "t value", "tValue", "z.ratio", "t.ratio"),
     "chi_square": ("ChiSq", "WaldChiSq", "Chi-Square", "Wald Chi-Square"),
     "p": ("p", "p.value", "Pr(>|z|)", "P>|z|", "ProbChiSq", "ProbZ"),
+    "null": ("null", "null.value", "cmp to"),
+    "df": ("df",),
     "alpha": ("Alpha",),
     "level": ("conf.level", "level"),
 }
 _VALUES = ("estimate", "ratio", "log_ratio")
 ROLES = (*_VALUES, "se", "lower", "upper")
 _SIZES = {"n": ("n", "nobs"), "events": ("events", "nevent", "nevents")}
+# What parts the two sides of a contrast, as in `Drug - Placebo` or `Drug (ref. placebo)`.
+_AGAINST = re.compile(
+    r"[/\u2212\u2013]|-(?!controlled)|(?<![a-z])(vs?|versus|minus|against|over|to|with|ref|reference)(?![a-z])"
+)
+# Columns in which "control" is not the row's own arm. SAS heads the reference level `_TRTP`.
+_NOT_THE_TERM = re.compile(
+    r"_.*|(ref|comparator|control|versus|vs|against|outcome|endpoint|study|trial|title).*|.*2"
+)
 
 
 def _is_among(heading: str, names: Sequence[str]) -> bool:
@@ -202,21 +213,32 @@ def _refuse_scale(
         raise table.refusal(0, place, other_scale(role, "the exponential beside it"))
 
 
-def _doubts(endpoint: Endpoint, heading: str, labels: Sequence[Any]) -> Iterator[str]:
-    """That the row, or the column, is not the study's effect."""
-    for label in map(cells.text, labels):
-        first = re.split(r"\s(?:-|/|vs?\.?|versus)\s", label.lower())[0]
-        if first.strip("()") in ("intercept", "const"):
-            yield "The row that was read is the model's intercept. Is that the treatment's effect?"
-        elif re.search(r"(control|placebo)\W*$", first):
-            yield (
-                f"The row that was read is '{label}', which looks like control against treatment. bgsd "
-                "takes it as treatment against control. Check the model's reference level."
-            )
-    effect = endpoint._contrast.label
+def _check_term(table: DataTable, labels: Sequence[int]) -> None:
+    """That the row is the treatment's effect."""
+    for place in labels:
+        cell = table.columns[place][0]
+        if isinstance(cell, cells.Uncomputed) or _NOT_THE_TERM.fullmatch(
+            cells.key(table.header[place])
+        ):
+            continue
+        key, label = f"{table.place(0)}: {table.header[place]}", cells.text(cell)
+        first = _AGAINST.split(label.lower())[0]
+        if first.strip("() ") in ("intercept", "const", "_cons"):
+            advice = "Give the treatment's row, choosing it with --where if there are several"
+            suspect("term", key, "is the model's intercept", advice, label)
+        elif re.search(r"(control|placebo)[\W_]*$", first):
+            advice = "Give treatment against control, by making control the model's reference level"
+            suspect("term", key, "looks like control against treatment", advice, label)
+
+
+def _check_kind(endpoint: Endpoint, table: DataTable, place: int) -> None:
+    """That the column is the study's kind of ratio."""
+    effect, heading = endpoint._contrast.label, table.header[place]
     for kind, names in _KINDS.items():
         if _is_among(heading, names) and effect not in (kind, "ratio"):
-            yield f"The column '{heading}' is read as the study's {effect}. Is it from the right model?"
+            finding = f"heads the {kind}, and would be read as the study's {effect}"
+            advice = "Give the row of the planned model, or correct endpoint.effect"
+            suspect("term", f"{table.sheet.source}: column", finding, advice, heading)
 
 
 def _other_level(row: Mapping[str, float]) -> str | None:
@@ -229,7 +251,9 @@ def _other_level(row: Mapping[str, float]) -> str | None:
 
 def _used(row: Mapping[str, float], column: str, role: str) -> tuple[dict[str, str], bool]:
     """By the key that `checked_estimate` takes, the column; and whether a log has a ratio's limits."""
-    used = {role: column} | {key: key for key in ("se", "lower", "upper", *TESTS) if key in row}
+    used = {role: column} | {
+        key: key for key in ("se", "lower", "upper", *CHECKED_BY) if key in row
+    }
     if "lower" not in row and {"ratio_lower", "ratio_upper"} <= row.keys() and role != "estimate":
         return used | {"lower": "ratio_lower", "upper": "ratio_upper"}, True
     if role == "log_ratio" and {"ratio", "lower", "upper"} <= row.keys() and row["lower"] > 0:
@@ -289,11 +313,21 @@ def read_estimate(
             raise InputError(f"{table.place(0)}: {error.key}", None, error.problem) from None
         raise table.refusal(0, places[used[error.key]], error.problem) from None
     account.columns = {
-        key: header.names[places[own]] for key, own in used.items() if key not in TESTS
+        key: header.names[places[own]] for key, own in used.items() if key not in CHECKED_BY
     } | {role: header.names[places[role]] for role in sizes}
     if "se" not in used:
         account.notes.append("The standard error is taken from the interval, as a normal 95% one.")
-    names = [table.columns[place][0] for place in labels]
-    for doubt in [*_doubts(endpoint, header.names[places[column]], names), *doubts]:
-        account.warn(doubt)
+    if not endpoint._contrast.is_ratio:
+        table.check_percentages([places[own] for own in used.values() if own in ROLES])
+    _check_term(table, labels)
+    _check_kind(endpoint, table, places[column])
+    for doubt in doubts:
+        if doubt.is_settled:
+            account.notes.append(
+                f"The estimate {doubt.finding}. The standard error is used, since the row's test "
+                "agrees with it."
+            )
+        else:
+            key = f"{table.place(0)}: {header.names[places[column]]}"
+            suspect("se", key, doubt.finding, doubt.advice, row[column])
     return estimate | sizes, account

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bgsd._base import checks as check
+from bgsd._base.suspicion import suspect
 from bgsd._study.data.layout import Layout
 from bgsd._study.data.selection import Account, where_option
 from bgsd._study.tables import cells
@@ -144,20 +145,29 @@ def _values(table: DataTable, place: int) -> list[cells.Cell]:
     return [own for own in table.columns[place].values() if not isinstance(own, cells.Uncomputed)]
 
 
-def _warn_of_other_rows(table: DataTable, layout: Layout, account: Account) -> None:
+def _is_frequency(table: DataTable, place: int) -> bool:
+    """Whether it has whole numbers other than 1, and does not just number the rows."""
+    numbers = {int(own) for own in map(cells.key, _values(table, place)) if own.isdecimal()}
+    return bool(numbers - {1}) and numbers != set(range(1, len(table) + 1))
+
+
+def _check_other_rows(table: DataTable, layout: Layout) -> None:
     """Signs that a row is not one patient's outcome."""
     for place in layout.suspects["parameter"]:
         if len(set(map(cells.key, values := _values(table, place)))) > 1:
-            heading = table.header[place]
-            account.warn(
-                f"{heading} has {cells.listing(values)}, and all are analysed as one outcome. "
-                f"Choose with an option such as {where_option(heading, values[:1])}."
+            suspect(
+                "rows",
+                f"{table.sheet.source}: {table.header[place]}",
+                f"has {cells.listing(values)}, and all would be analysed as one outcome",
+                f"Choose with an option such as {where_option(table.header[place], values[:1])}",
             )
     for place in layout.suspects["frequency"]:
-        if any(map(str.isdecimal, set(map(cells.key, _values(table, place))) - {"1"})):
-            account.warn(
-                f"Each row is counted as one patient, and {table.header[place]} is not used. If it "
-                "says how many patients a row stands for, give one row an arm."
+        if _is_frequency(table, place):
+            suspect(
+                "rows",
+                f"{table.sheet.source}: {table.header[place]}",
+                "may say how many patients a row stands for, and each row would count as one",
+                "If it does, give one row an arm, or one row a patient",
             )
 
 
@@ -173,13 +183,15 @@ def check_identity(
             advice = _difference(table, repeats, _telling(table, repeats, outcome))
             if _in_both_arms(repeats, arms).any():
                 advice = f"Some are in both arms. {_INDEPENDENT}"
-            account.warn(
-                f"{table.header[place]} looks like an identifier, and {repeats.several:,} of its values "
-                "repeat, yet each row is counted as a patient. If it is one, name it with "
-                f"--id-column. {advice}."
+            suspect(
+                "rows",
+                f"{table.sheet.source}: {table.header[place]}",
+                f"looks like an identifier, and {repeats.several:,} of its values repeat, yet each row "
+                "would count as a patient",
+                f"Name the patient's identifier with --id-column. {advice}",
             )
     if "id" not in layout.places or not (repeats := _repeats(table, place := layout.places["id"])):
-        _warn_of_other_rows(table, layout, account)
+        _check_other_rows(table, layout)
         return None
     if (in_both := _in_both_arms(repeats, arms)).any():
         raise table.refusal(int(in_both.argmax()), place, f"is in both arms. {_INDEPENDENT}")
@@ -191,10 +203,6 @@ def check_identity(
         )
         problem += f"count twice. {_several(repeats)}. {advice}"
         raise table.refusal(rows[1], place, problem)
-    summed = (
-        f"{_several(repeats)}, which are summed by {layout.heading('id')}. That is right only for "
-        "separate periods."
-    )
     for name, own in telling.items():
         periods = [value for value in _distinct(own) if not _TOTAL.search(cells.key(value))]
         if totals := [value for value in _distinct(own) if value not in periods]:
@@ -206,8 +214,14 @@ def check_identity(
             raise table.refusal(rows[1], place, problem)
     if telling and cells.key(name := next(iter(telling))) in _USUAL:
         account.notes.append(
-            f"{summed} They differ in {name}: {cells.listing(_distinct(telling[name]))}."
+            f"{_several(repeats)}, which are summed by {layout.heading('id')}. That is right only for "
+            f"separate periods. They differ in {name}: {cells.listing(_distinct(telling[name]))}."
         )
     else:
-        account.warn(f"{summed} {advice}.")
+        finding = (
+            f"repeats. {_several(repeats)}, which would be summed, and nothing shows that they are "
+            "separate periods"
+        )
+        advice += ". If they are periods, number them in a column headed period"
+        suspect("rows", f"{table.sheet.source}: {layout.heading('id')}", finding, advice)
     return repeats.patients

@@ -21,7 +21,7 @@ _USUAL = {  # for advice only; a column is never guessed
     "censor": ("cnsr", "censor", "censored"),
 }
 _LIKE_AN_ID = re.compile(
-    r"(u?subj(ect)?|patient|participant|person)([_.]?(id|no|num|number))?|(pat|pt)[_.]?(id|no)|p?id"
+    r"(u?subj(ect)?|patient|participant|person)([_.]?(id|no|num|number))?|(pat|pt|record)[_.]?(id|no)|p?id"
 )
 _PARAMETER = ("paramcd", "param")
 _FREQUENCY = ("n", "freq", "_freq", "frequency", "count")

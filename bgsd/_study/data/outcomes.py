@@ -1,6 +1,7 @@
 """The numbers in a table's columns: an arm's summary, or each patient's outcome."""
 
 import itertools
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -9,9 +10,11 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
+from bgsd._base.suspicion import suspect
+from bgsd._study.data.codes import check_codes
 from bgsd._study.data.layout import Layout
 from bgsd._study.data.options import DataOptions
-from bgsd._study.data.selection import Account, matcher, values_meant, warn_of_near_misses
+from bgsd._study.data.selection import Account, if_garbled, matcher, near_misses, values_meant
 from bgsd._study.tables import cells
 from bgsd._study.tables.cells import Cell
 from bgsd._study.tables.table import DataTable, Mask
@@ -22,6 +25,8 @@ _Reader = Callable[[Cell], float]
 _MISSING, _PENDING = np.nan, np.inf  # no cell is read as either
 _STATUSES = ("flag", "cases")  # the kinds of column that say whether there was an event
 _LISTED = 20
+_RESPONSES = {"cr", "pr", "sd", "pd", "ne"}  # RECIST's; no one of them is another's misspelling
+_CENSORED = re.compile(r"(?<!un)(?<!not )(?<!non)(?<!non-)censor")
 
 
 def _readers(table: DataTable, layout: Layout) -> dict[str, _Reader]:
@@ -29,6 +34,7 @@ def _readers(table: DataTable, layout: Layout) -> dict[str, _Reader]:
     measured = [
         layout.places[r] for r, kind in layout.kinds.items() if kind in ("number", "amount")
     ]
+    table.check_percentages(measured)
     number = table.number_reader(measured)
 
     def amount(cell: Cell) -> float:
@@ -76,6 +82,24 @@ def _is_pending(cell: Cell) -> bool:
     return "pending" in cells.names(cell)
 
 
+def _check_absent_labels(
+    table: DataTable, place: int, labels: list[str], absent: list[str], account: Account
+) -> None:
+    """An event that has not happened yet, or one that the file spells otherwise."""
+    column, heading = table.columns[place], table.header[place]
+    is_event, found = matcher(column, labels), cells.listing(_spellings(column.values()))
+    rest = (cell for cell in column.values() if not (is_event(cell) or _is_pending(cell)))
+    others = {cells.key(c) for c in rest if cells.key(c) in ("", "none") or not cells.is_missing(c)}
+    key = f"{table.sheet.source}: --event-label"
+    if len(others) < 2 or (others - {""}) | set(map(cells.key, absent)) <= _RESPONSES:
+        account.notes.append(
+            f"No row has the event's label {cells.listing(absent)}; {heading} has {found}."
+        )
+    else:
+        finding = f"names {cells.listing(absent)}, which is not in {heading}. That has {found}"
+        suspect("labels", key, finding, f"Spell each label as the file does{if_garbled(absent)}")
+
+
 def _status_reader(
     table: DataTable, layout: Layout, role: str, options: DataOptions, account: Account
 ) -> _Reader:
@@ -84,32 +108,30 @@ def _status_reader(
     labels, absent = values_meant(options.event_label, column)
     keys, found = set(map(cells.key, labels)), cells.listing(_spellings(column.values()))
     if absent:
-        present = {cells.key(c) for c in column.values() if not cells.is_missing(c)} - {"pending"}
-        if len(labels) == 1 and len(present) > 1:
-            problem = f"is not in {heading}, which has {found}. If there is truly no event yet, "
-            key = f"{table.sheet.source}: --event-label"
-            raise InputError(key, labels[0], problem + "give one row an arm")
-        account.warn(
-            f"No row has the event's label {cells.listing(absent)}; {heading} has {found}."
-        )
+        _check_absent_labels(table, layout.places[role], labels, absent, account)
     if options.blank_is_no and layout.is_censoring and not labels:
         problem = "is ambiguous for a censor column; name the event's value with --event-label"
         raise InputError("--blank-is-no", None, problem)
 
     is_named_so = role == "event" and cells.key(heading).startswith(("cnsr", "cens"))
     if is_named_so and not (layout.is_censoring or labels):
-        account.warn(
-            f"In column '{heading}', 1 is read as an event. If it marks censoring, name it with "
-            "--censor-column, or as `censor`."
+        suspect(
+            "censoring",
+            f"{table.sheet.source}: {heading}",
+            "is headed as if it marked censoring, and its 1 would be read as an event",
+            "If 1 is censoring, name it with --censor-column; if 1 is an event, say --event-label 1",
         )
 
     is_event = matcher(column, labels)
     if layout.is_censoring and labels:
         zeros = [cell for cell in column.values() if cells.flag(cell) is False]
         if not all(map(is_event, zeros)):
-            account.warn(
-                f"In a censor column {cells.listing(zeros)} is the event, but --event-label makes it "
-                f"censoring in {heading}. Is that meant?"
+            suspect(
+                "censoring",
+                f"{table.sheet.source}: {heading}",
+                f"is a censor column, where {cells.listing(zeros)} is the event, but --event-label "
+                "makes that censoring",
+                "Leave the label out, or name the column with --event-column",
             )
 
     def by_label(cell: Cell) -> float:
@@ -163,44 +185,60 @@ def _account_for_events(
     )
     if layout.kinds[role] == "flag" or options.event_label:
         account.event_values, account.no_event_values = yes, no
-    if any("censor" in value.lower() for value in yes):
-        account.warn(f"In {heading}, {cells.listing(yes)} is read as an event. Is that meant?")
+    key = f"{table.sheet.source}: {heading}"
+    if censored := [value for value in yes if _CENSORED.search(value.lower())]:
+        finding = f"has {cells.listing(censored)}, which would be read as an event"
+        suspect("censoring", key, finding, "Name the event's value with --event-label")
     if no and not yes and not options.event_label:
-        account.warn(
-            f"Nobody has an event: {heading} has only {cells.listing(no)}. If one of these means an "
-            "event, name it with --event-label."
-        )
+        if layout.is_censoring and len(set(map(cells.key, no))) > 1:  # as R's status of 1 and 2
+            finding = f"has only {cells.listing(no)}, so nobody would have an event"
+            advice = "If one of these means an event, name it with --event-label"
+            suspect("censoring", key, finding, advice)
+        else:
+            account.notes.append(f"Nobody has an event: {heading} has only {cells.listing(no)}.")
     is_count = layout.kinds[role] == "cases" and not options.event_label
     if (
         is_count
         and options.blank_is_no
         and (blanks := table.map(place, cells.is_blank) & (events == 0)).any()
     ):
-        account.warn(
+        account.notes.append(
             f"{blanks.sum():,} empty cells of {heading} are read as a count of 0, because of "
             "--blank-is-no. If those counts are missing, leave that option out."
         )
     if options.event_label:
-        others = table.take(events == 0).columns[place].values()
-        warn_of_near_misses(others, yes, f"In {heading}", "is no event", account)
-        others = table.take(events == 0).columns[place].values()
-        warn_of_near_misses(others, ["pending"], f"In {heading}", "is no event", account)
+        column = table.take(events == 0).columns[place]
+        wanted = [*values_meant(options.event_label, table.columns[place])[0], "pending"]
+        if near := near_misses(column.values(), wanted):
+            meant = [own for own in wanted if near_misses(near, [own])]
+            finding = (
+                f"has {cells.listing(near)}, which nearly matches {cells.listing(meant)} and would be "
+                "read as no event"
+            )
+            advice = (
+                "If it is a slip, correct it, or name it too with --event-label if it is an event"
+            )
+            suspect("labels", key, finding, advice)
     is_flagged = not is_count or set(map(cells.key, yes)) <= set(YES) - {"1"}
-    if yes and not no and "" in absent and is_flagged and not layout.is_censoring:
-        account.warn(
-            f'Nobody has a "no" in {heading}, and its empty cells are left out as missing. If they '
-            "mean no event, as in ADaM's flags, say --blank-is-no."
+    may_be_no = "" in absent and not (layout.is_censoring or options.blank_is_no)
+    if yes and not no and is_flagged and may_be_no:
+        suspect(
+            "blanks",
+            key,
+            'has no "no", and its empty cells would be left out as missing',
+            "If they mean no event, as in ADaM's flags, say --blank-is-no",
         )
 
 
-def _warn_of_codes(table: DataTable, place: int, account: Account) -> None:
-    """Among plain measurements, a value with a label is often a code, such as 999 for "Not done"."""
-    values = list(table.columns[place].typed())
-    labelled = [cell for cell in values if isinstance(cell, cells.Labelled)]
-    if 0 < len(labelled) < len(values):
-        account.warn(
-            f"In {table.header[place]}, {cells.listing(labelled)} is read as a number like any other. "
-            "If it is a code for no result, declare it as missing in the file."
+def _check_one_column(table: DataTable) -> None:
+    """Text and workbooks lose the row of an empty cell, unless it is written as ``""``."""
+    has_gaps = (np.diff(table.index) > 1).any()
+    if table.sheet.has_titles and (has_gaps or not table.map(0, cells.is_blank).any()):
+        suspect(
+            "blanks",
+            table.sheet.source,
+            "has one column, so a patient whose cell is empty would be lost as an empty row",
+            "Add a column of identifiers",
         )
 
 
@@ -227,10 +265,16 @@ def without_stray_pending(
         is_used = table.map(place, fits).all()
     if is_used:
         return layout
-    account.warn(
-        f"The column '{account.columns.pop('pending')}' is not used, since it holds more than "
-        f"{'counts' if layout.by_arm else 'yes and no'}."
-    )
+    heading = account.columns.pop("pending")
+    absent = (table.map(layout.places[role], cells.is_missing) for role in layout.kinds)
+    if layout.by_arm or any(own.any() for own in absent):  # otherwise nobody can be pending
+        needed = "counts" if layout.by_arm else "yes and no"
+        suspect(
+            "codes",
+            f"{table.sheet.source}: {heading}",
+            f"holds more than {needed}, so it would not be used",
+            f"If it marks pending outcomes, give it only {needed}; otherwise change its heading",
+        )
     return layout._replace(places={k: v for k, v in layout.places.items() if k != "pending"})
 
 
@@ -260,9 +304,7 @@ def patient_rows(
         option = "--event-label" if options.event_label else "--blank-is-no"
         raise InputError(option, None, "does not apply to a measured outcome")
     if options.blank_is_no and len(table.header) == 1:
-        account.warn(
-            "In a table of one column, a row with an empty cell may be lost. Add an identifier."
-        )
+        _check_one_column(table)
     readers, columns = _readers(table, layout), {}
     for role, kind in layout.kinds.items():
         if role == status:
@@ -271,7 +313,10 @@ def patient_rows(
         else:
             columns[role] = table.numbers(layout.places[role], _or_absent(readers[kind]))
         if kind != "flag" and not (role == status and options.event_label):
-            _warn_of_codes(table.take(np.isfinite(columns[role])), layout.places[role], account)
+            given = np.isfinite(columns[role])
+            check_codes(
+                table.take(given), layout.places[role], columns[role][given], kind != "number"
+            )
     absent = {role: np.isnan(own) for role, own in columns.items()}
     is_missing = absent["outcome"] if "outcome" in absent else np.all([*absent.values()], axis=0)
     if status and options.blank_is_no and len(columns) > 1:  # a blank beside no follow-up

@@ -3,12 +3,13 @@
 A 95% interval lies 1.96 standard errors to either side of the estimate, on the log scale for a ratio, and a z
 statistic is their quotient, which also gives the chi-square and the p-value. Each possible reading of the
 numbers is set against those, allowing for rounding. If another reading fits and the stated one does not,
-the estimate is refused. Any other gap is questioned.
+the estimate is refused. Any other gap is a `Doubt`, for the caller to act on.
 """
 
 import math
 from collections.abc import Mapping
 from decimal import Decimal
+from typing import NamedTuple
 
 from scipy import special
 
@@ -20,8 +21,18 @@ _SLACK = 0.04  # of the interval's half width; Student's t with 30 degrees of fr
 _SCALES = {"estimate": "a difference", "ratio": "a ratio", "log_ratio": "the log of a ratio"}
 _LARGEST_LOG = 30
 TESTS = {"z": "z statistic", "chi_square": "chi-square", "p": "p-value"}
+CHECKED_BY = (*TESTS, "null", "df")
 
 _Numbers = Mapping[str, float]
+
+
+class Doubt(NamedTuple):
+    """The ``finding`` has the estimate as its subject."""
+
+    finding: str
+    advice: str
+    is_settled: bool = False
+    """Whether the row's test bears out the standard error."""
 
 
 def _rounding(value: float) -> float:
@@ -70,10 +81,14 @@ def _z_range(test: str, value: float) -> tuple[float, float]:
 def _fits_test(test: str, value: float, row: _Numbers, is_ratio: bool, per: float = 1) -> bool:
     """With the standard error of the normal estimate taken as ``se`` over ``per``."""
     centre, error = _on_link(value, is_ratio)
-    z = centre / row["se"] * per
-    rounding = (error * per + abs(z) * _rounding(row["se"])) / row["se"]
     low, high = _z_range(test, row[test])
-    return low - rounding <= (z if test == "z" else abs(z)) <= high + rounding
+
+    def fits(null: float) -> bool:
+        z = (centre - null) / row["se"] * per
+        rounding = (error * per + abs(z) * _rounding(row["se"])) / row["se"]
+        return low - rounding <= (z if test == "z" else abs(z)) <= high + rounding
+
+    return fits(0) or ("null" in row and fits(_on_link(row["null"], is_ratio)[0]))
 
 
 def other_scale(key: str, evidence: str) -> str:
@@ -84,7 +99,7 @@ def other_scale(key: str, evidence: str) -> str:
     return f"is read as {_SCALES[key]}, but {evidence} fits {_SCALES[other]}; {remedy}"
 
 
-def _against_tests(key: str, row: _Numbers) -> list[str]:
+def _against_tests(key: str, row: _Numbers) -> list[Doubt]:
     """Any doubt. A p-value may come from Student's t, and a chi-square from another test."""
     value, is_ratio = row[key], key == "ratio"
     for test in [test for test in TESTS if test in row and "se" in row]:
@@ -106,10 +121,15 @@ def _against_tests(key: str, row: _Numbers) -> list[str]:
             raise InputError(key, value, other_scale(key, f"its {TESTS[test]}"))
         if test == "z":
             quotient = _on_link(value, is_ratio)[0] / row["se"]
-            return [
-                f"The table's z statistic is {row['z']:g}, but the estimate and its standard error give "
-                f"{quotient:.4g}. Are they the right columns, on the right scale?"
-            ]
+            finding = (
+                f"gives a z statistic of {quotient:.4g} with its standard error, but the table's is "
+                f"{row['z']:g}"
+            )
+            advice = (
+                "Name the estimate's own standard error with --se-column. If the test is against a "
+                "margin, give that in a column headed null"
+            )
+            return [Doubt(finding, advice)]
     return []
 
 
@@ -126,7 +146,13 @@ def _refuse_other_scale(key: str, row: _Numbers, has_ratio_limits: bool) -> None
         raise InputError(key, value, other_scale(key, "its interval"))
 
 
-def _against_interval(key: str, row: _Numbers, has_ratio_limits: bool) -> tuple[float, list[str]]:
+def _is_borne_out(key: str, row: _Numbers) -> bool:
+    """Whether a test gives the standard error. A p-value that rounds to 0 would fit any."""
+    tests = [test for test in TESTS if test in row and abs(row[test]) > 10 * _rounding(row[test])]
+    return any(_fits_test(test, row[key], row, key == "ratio") for test in tests)
+
+
+def _against_interval(key: str, row: _Numbers, has_ratio_limits: bool) -> tuple[float, list[Doubt]]:
     """The standard error that the interval gives, and any doubt about it."""
     _refuse_other_scale(key, row, has_ratio_limits)
     centre = _on_link(row[key], key == "ratio")[0]
@@ -140,24 +166,30 @@ def _against_interval(key: str, row: _Numbers, has_ratio_limits: bool) -> tuple[
     if _fits_interval(row[key], row, key == "ratio", has_ratio_limits):
         return se, []
     if "se" not in row:
-        return se, [
-            f"The interval, {ends}, is not centred on the estimate, so the standard error taken from "
-            f"its width, {se:.4g}, may be wrong. Give the standard error itself."
-        ]
+        finding = (
+            f"is not at the centre of its interval, {ends}, so the standard error taken from the "
+            f"width, {se:.4g}, may be wrong"
+        )
+        return se, [Doubt(finding, "Give the standard error itself, as se")]
+    if row.get("df", 0) > 1:
+        by_t = {**row, "se": row["se"] * float(special.stdtrit(row["df"], 0.975)) / _Z}
+        if _fits_interval(row[key], by_t, key == "ratio", has_ratio_limits):
+            return se, []
     if key == "ratio" and math.isclose(row["se"] / row[key], se, rel_tol=_SLACK / 2):
         problem = f"is that of the ratio itself, as its interval shows; that of the log is {se:.4g}"
         raise InputError("se", row["se"], problem)
-    return se, [
-        f"The interval, {ends}, does not agree with the standard error of {row['se']:g}: as a normal 95% "
-        f"interval it gives {se:.4g}. The standard error is used. Is the interval of another level or "
-        "kind, or the sample too small for a normal estimate?"
-    ]
+    finding = (
+        f"has an interval, {ends}, that does not agree with its standard error of {row['se']:g}: as a "
+        f"normal 95% interval it gives {se:.4g}"
+    )
+    advice = "The standard error would be used. If the interval is the right one, give it alone"
+    return se, [Doubt(finding, advice, _is_borne_out(key, row))]
 
 
 def checked_estimate(
     row: _Numbers, has_ratio_limits: bool = False
-) -> tuple[dict[str, float], list[str]]:
-    """Its value and ``se``, and any doubts, from those or ``lower`` and ``upper``, and any of `TESTS`.
+) -> tuple[dict[str, float], list[Doubt]]:
+    """Its value and ``se``, and any doubts, from those or ``lower`` and ``upper``, and any of `CHECKED_BY`.
 
     The interval is on the value's scale, unless a log ``has_ratio_limits``.
     """

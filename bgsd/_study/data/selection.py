@@ -12,7 +12,7 @@ import numpy as np
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
-from bgsd._base.suspicion import Passed
+from bgsd._base.suspicion import Passed, suspect
 from bgsd._study.data.layout import Layout
 from bgsd._study.data.options import ARMS, DataOptions
 from bgsd._study.tables import cells
@@ -108,17 +108,17 @@ def _matching(table: DataTable, place: int, values: Iterable[str]) -> Mask:
     return table.map(place, matcher(table.columns[place], values))
 
 
-def warn_of_near_misses(
-    others: Iterable[cells.Cell], wanted: Sequence[str], where: str, fate: str, account: Account
-) -> None:
+def near_misses(others: Iterable[cells.Cell], wanted: Iterable[str]) -> list[str]:
     """``others`` are the cells that matched none of the values ``wanted``."""
     keys = set(map(cells.key, wanted))
     texts = (own for own in itertools.islice(others, _MOST_COMPARED) if isinstance(own, str))
-    if near := [own for own in texts if any(cells.is_near(cells.key(own), key) for key in keys)]:
-        account.warn(
-            f"{where}, {cells.listing(near)} {fate}, though it nearly matches "
-            f"{cells.listing(wanted)}. If it is a slip, correct it or name it too."
-        )
+    return [own for own in texts if any(cells.is_near(cells.key(own), key) for key in keys)]
+
+
+def if_garbled(absent: Iterable[str]) -> str:
+    """A sentence to add to the advice on values that no row has."""
+    is_plain = all(map(str.isascii, absent))
+    return "" if is_plain else ". If the file's encoding has garbled its text, save it as UTF-8"
 
 
 def _kept(
@@ -126,9 +126,14 @@ def _kept(
 ) -> DataTable:
     """The account names the values that go, so that a misspelt one shows."""
     left_out = table.take(~kept).columns[place]
-    warn_of_near_misses(
-        left_out.values(), values, f"In {table.header[place]}", "is left out", account
-    )
+    if near := near_misses(left_out.values(), values):
+        finding = f"has {cells.listing(near)}, which nearly matches {cells.listing(values)}"
+        # A slip is rare. As many rows are a group of their own, as PFSI is beside PFS.
+        if 2 * len(values) * _matching(table, place, near).sum() < len(near) * kept.sum():
+            advice = "If it is a slip, correct it or name it too; otherwise its rows are left out"
+            suspect("labels", f"{table.sheet.source}: {table.header[place]}", finding, advice)
+        else:
+            account.notes.append(f"{table.header[place]} {finding} and is left out.")
     others = cells.listing(left_out.values())
     reason = f"{table.header[place]} is not {' or '.join(values) or 'empty'} (it has {others})"
     return account.keep(table, kept, reason)
@@ -156,9 +161,16 @@ def chosen_rows(
             among = " in the rows chosen so far" if len(table) < len(whole) else ""
             problem = f"keeps no rows; {heading} has {cells.listing(table.columns[place].values())}"
             raise InputError(f"{source}: --where {heading}", ",".join(values), problem + among)
-        if absent:
-            found = cells.listing(column.values())
-            account.warn(f"No row has {cells.listing(absent)} as its {heading}, which has {found}.")
+        if absent and kept.all():
+            account.notes.append(f"No row has {cells.listing(absent)} as its {heading}.")
+        elif absent:
+            suspect(
+                "labels",
+                f"{source}: --where {heading}",
+                f"names {cells.listing(absent)}, which no row has; {heading} has "
+                f"{cells.listing(column.values())}",
+                f"Spell each value as the file does{if_garbled(absent)}",
+            )
         table = _kept(table, place, values, kept, account)
     return _with_hidden_rows(table, options.hidden_rows, account)
 
@@ -177,23 +189,33 @@ def _with_hidden_rows(table: DataTable, choice: str | None, account: Account) ->
     return table
 
 
+def _check_one_arm(table: DataTable, places: Sequence[int], options: DataOptions) -> None:
+    """Unless the user has chosen the rows by one of these columns, which look like arms."""
+    if {cells.key(table.header[place]) for place in places} & set(map(cells.key, options.where)):
+        return
+    for place in places:
+        heading, values = table.header[place], list(table.columns[place].values())
+        if len(set(map(cells.key, values))) > 1:
+            suspect(
+                "rows",
+                f"{table.sheet.source}: {heading}",
+                f"has {cells.listing(values)}, and all would be analysed as one arm",
+                f"Choose the arm with {where_option(heading, ['NAME'])}",
+            )
+
+
 def _single_arm(
     table: DataTable, layout: Layout, options: DataOptions, account: Account
 ) -> DataTable:
     if "control" in options.labels and cells.key(options.labels["control"]) != "control":
         problem = "does not apply, since this trial has one arm and a goal"
         raise InputError("--control-label", options.labels["control"], problem)
-    for place in layout.suspects["arm"]:
-        if len(set(map(cells.key, table.columns[place].values()))) > 1:
-            account.warn(
-                f"{table.header[place]} has {cells.listing(table.columns[place].values())}, and all "
-                "are analysed as one arm. If they are arms, choose one with --where."
-            )
     label, source = options.labels.get("treatment"), table.sheet.source
     if "arm" not in layout.places:
         if label is not None and layout.suspects["arm"]:
             problem = "needs the column that holds it; name that with --arm-column"
             raise InputError(f"{source}: --treatment-label", label, problem)
+        _check_one_arm(table, layout.suspects["arm"], options)
         return table
     place, heading = layout.places["arm"], layout.heading("arm")
     found = cells.listing(table.columns[place].values())

@@ -87,8 +87,11 @@ class Header(NamedTuple):
             raise InputError(f"{self.sheet.source}: {option}", name, problem)
         return place
 
-    def read(self, places: Collection[int]) -> DataTable:
-        return self.sheet.read(self.row + 1, self.names, set(places))
+    def read(self, places: Collection[int], *, has_option: bool = True) -> DataTable:
+        """``has_option`` says whether the user has a way to accept a check."""
+        table = self.sheet.read(self.row + 1, self.names, set(places))
+        table.check_quotes(has_option)
+        return table
 
 
 def headings(row: Row) -> list[str]:

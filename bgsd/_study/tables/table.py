@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import warn
+from bgsd._base.suspicion import suspect
 from bgsd._study.tables.cells import (
     Cell,
     Uncomputed,
@@ -30,6 +30,13 @@ _HEADER_WITHIN = 50  # rows that are not empty
 _BLOCK = 2**15  # cells
 _SAMPLE = 2**10  # cells
 _ROWS = 500  # at a time; more would set off the garbage collector
+
+
+def _doubt(name: str, key: str, finding: str, advice: str, has_option: bool) -> None:
+    """A file that is read with the study has no option by which to accept a check."""
+    if not has_option:
+        raise InputError(key, None, f"{finding}. {advice}")
+    suspect(name, key, finding, advice)
 
 
 @dataclass(frozen=True)
@@ -146,6 +153,10 @@ class Sheet:
         """Where a number is shown as a hundred times itself."""
         return ()
 
+    def swallowed_rows(self, table: "DataTable") -> tuple[int, int] | None:
+        """The first row of the table with a cell that seems to hold others, and how many."""
+        return None
+
     def place(self, row: int) -> str:
         return f"row {row}"
 
@@ -224,13 +235,29 @@ class DataTable:
             row = int(self.map(place, is_error).argmax())
             raise self.refusal(row, place, "is a spreadsheet's error; correct the formula")
 
+    def check_quotes(self, has_option: bool) -> None:
+        if found := self.sheet.swallowed_rows(self):
+            _doubt(
+                "rows",
+                f"{self.sheet.source}, {self.sheet.place(found[0])}",
+                f"ends a quoted cell that seems to hold {found[1]:,} more of the rows",
+                "Remove the stray quotation marks, or those rows are not read",
+                has_option,
+            )
+
+    def check_percentages(self, places: Collection[int], has_option: bool = True) -> None:
+        """For columns in the study's units, where 7.9% may mean 7.9."""
+        for place in sorted(set(places) & set(self.sheet.percent_columns())):
+            _doubt(
+                "percent",
+                f"{self.sheet.source}: {self.header[place]}",
+                "is shown as percentages, so 7.9% would be read as 0.079",
+                "Store plain numbers in the study's units, with no percent format",
+                has_option,
+            )
+
     def number_reader(self, places: Collection[int]) -> Callable[[Cell], float]:
         """For columns of measurements, which share a decimal mark."""
-        for place in set(places) & set(self.sheet.percent_columns()):
-            warn(
-                f"{self.sheet.source} shows {self.header[place]} as percentages, which are read as "
-                "the numbers stored: 7.9% is 0.079. Is the study in the same units?"
-            )
 
         def others(mark: str) -> Iterator[str]:
             return itertools.chain(*(self.columns[place].texts_with(mark) for place in places))

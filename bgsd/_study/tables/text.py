@@ -4,10 +4,9 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import warn
 from bgsd._study.tables.table import DataTable, Row, Sheet
 
 _MAX_LINES = 15_000_000
@@ -42,25 +41,17 @@ class Text(Sheet):
         """In a single column, `""` is a missing value and not an empty line."""
         return list(map(any if width > 1 else bool, rows))
 
-    def read(self, start: int, header: Sequence[str], wanted: Collection[int]) -> DataTable:
-        table = super().read(start, header, wanted)
-        is_quoted = len(header) > 1 and len(table) and b'"' in self.content
-        if is_quoted and self.content.rstrip().count(b"\n") > table.index[-1]:
-            self._warn_of_swallowed_rows(start, len(header))
-        return table
-
-    def _warn_of_swallowed_rows(self, start: int, width: int) -> None:
+    def swallowed_rows(self, table: DataTable) -> tuple[int, int] | None:
         """Two stray quotation marks, such as ditto marks, make one cell of the rows between."""
-        for index, row in itertools.islice(enumerate(self.rows()), start, None):
+        marks = len(table.header) - 1
+        is_quoted = marks and len(table) and b'"' in self.content
+        if not is_quoted or self.content.rstrip().count(b"\n") <= table.index[-1]:
+            return None
+        for index, row in itertools.islice(enumerate(self.rows()), int(table.index[0]), None):
             for cell in row:
-                if (lines := cell.count("\n")) and cell.count(self.delimiter) == lines * (
-                    width - 1
-                ):
-                    warn(
-                        f"In {self.source}, a quoted cell that ends in {self.place(index)} seems to "
-                        f"hold {lines:,} more of the rows, which are not read. Check its quotation marks."
-                    )
-                    return
+                if (lines := cell.count("\n")) and cell.count(self.delimiter) == lines * marks:
+                    return index, lines
+        return None
 
     def place(self, row: int) -> str:
         if b'"' not in self.content:
