@@ -24,6 +24,7 @@ from bgsd._study.data.layout import Layout, find_layout
 from bgsd._study.data.options import DataOptions
 from bgsd._study.data.outcomes import Outcomes, patient_rows, summary_rows, without_stray_pending
 from bgsd._study.data.selection import Account, account_of, chosen_rows, split_arms
+from bgsd._study.data.time_units import Conversion, conversion, unit_columns, unit_of
 from bgsd._study.tables.formats import sheets_of
 from bgsd._study.tables.table import DataTable, Mask, Sheet
 
@@ -90,6 +91,7 @@ def _by_patient(
     arms: Mapping[str, Mask],
     options: DataOptions,
     account: Account,
+    converted: Conversion | None,
 ) -> _Reading:
     if len(table) > check.MAX_PATIENTS:
         problem = f"is past the limit of {check.MAX_PATIENTS:,} patients"
@@ -97,6 +99,8 @@ def _by_patient(
     can_sum = data.is_additive and "exposure" in layout.kinds
     numbers = check_identity(table, layout, arms, can_sum, account)
     rows = patient_rows(table, layout, options, account)
+    if converted:
+        rows = rows._replace(columns=converted.of(rows.columns))
     waiting = rows.is_pending
     if numbers is not None:
         waiting = (np.bincount(numbers, waiting) > 0)[numbers]
@@ -118,13 +122,14 @@ def _by_patient(
 
 
 def _read_arms(
-    endpoint: Endpoint, source: Any, sheets: Sequence[Sheet], options: DataOptions
+    endpoint: Endpoint, source: Any, sheets: Sequence[Sheet], options: DataOptions, unit: str | None
 ) -> _Reading:
     data, is_single = data_of(endpoint), endpoint.goal is not None
     layout = find_layout(sheets, data, options, is_single, not endpoint._outcome.is_estimate)
     header = layout.header
     chosen_by = [header.place(name, "--where") for name in options.where]
-    table = header.read([*layout.places.values(), *chosen_by, *sum(layout.suspects.values(), [])])
+    others = [*chosen_by, *unit_columns(header), *sum(layout.suspects.values(), [])]
+    table = header.read([*layout.places.values(), *others])
     roles = {"event": "censor"} if layout.is_censoring else {}
     account = account_of(source, sheets, table, "arm" if layout.by_arm else "patient", options)
     account.columns = {roles.get(role, role): layout.heading(role) for role in layout.places}
@@ -138,20 +143,26 @@ def _read_arms(
     layout = without_stray_pending(table, layout, options, account)
     for place in layout.places.values():
         table.refuse_errors(place)
-    if layout.by_arm:
-        return _Reading(_by_arm(data, table, layout, arms, account), {}, account)
-    return _by_patient(data, table, layout, arms, options, account)
+    converted = conversion(table, layout, unit, account)
+    if not layout.by_arm:
+        return _by_patient(data, table, layout, arms, options, account, converted)
+    summaries = _by_arm(data, table, layout, arms, account)
+    if converted:
+        summaries = {arm: converted.of(summaries[arm], own.argmax()) for arm, own in arms.items()}
+    return _Reading(summaries, {}, account)
 
 
-def read_data(endpoint: Endpoint, source: Any, options: DataOptions) -> _Reading:
-    """From a file, or a table in memory."""
+def read_data(
+    endpoint: Endpoint, source: Any, options: DataOptions, unit: str | None = None
+) -> _Reading:
+    """From a file, or a table in memory. ``unit`` is that of the study's times."""
     if not endpoint._outcome.is_estimate:
-        return _read_arms(endpoint, source, sheets_of(source), options)
+        return _read_arms(endpoint, source, sheets_of(source), options, unit)
     data, sheets = data_of(endpoint), with_terms(source)
     if header := estimate_header(endpoint, sheets, options, list(data.by_patient)):
         estimate, account = read_estimate(endpoint, source, sheets, header, options)
         return _Reading({}, {}, account, estimate)
-    reading = _read_arms(endpoint, source, sheets, options)
+    reading = _read_arms(endpoint, source, sheets, options, unit)
     estimate, doubts = data.estimate(reading.patients)
     for doubt in doubts:
         reading.account.warn(doubt)
@@ -168,7 +179,9 @@ def read_look(
     options, changed = overlaid(block, given)
     try:
         with unwarned() as warned, accepting(options.accept) as accepted:
-            arms, patients, account, estimate = read_data(design.endpoint, source, options)
+            arms, patients, account, estimate = read_data(
+                design.endpoint, source, options, unit_of(design)
+            )
             for each in on_the_model(design, account.file or name, arms, patients):
                 account.warn(each)
     except InputError:

@@ -220,8 +220,8 @@ def _account_for_events(
             )
             suspect("labels", key, finding, advice)
     is_flagged = not is_count or set(map(cells.key, yes)) <= set(YES) - {"1"}
-    may_be_no = "" in absent and not (layout.is_censoring or options.blank_is_no)
-    if yes and not no and is_flagged and may_be_no:
+    # Beside a time or an exposure, a cell is missing only if that is too.
+    if yes and not no and is_flagged and "" in absent and len(layout.kinds) == 1:
         suspect(
             "blanks",
             key,
