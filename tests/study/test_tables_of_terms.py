@@ -180,7 +180,9 @@ def test_a_row_may_give_its_patients_and_events(endpoint, more, columns, heading
     assert found.estimate == row | {role: {"n": 400, "events": 256}[role] for role in headings}
     assert all(type(found.estimate[role]) is int for role in headings)
     assert found.account.columns == {"ratio": "ratio", "se": "se"} | headings
-    assert not found.account.notes
+    passed_over = [name for name in ("n", "events") if name in more.keys() - headings.values()]
+    assert found.account.unused_columns == passed_over
+    assert len(found.account.notes) == len(passed_over)
 
 
 @pytest.mark.parametrize(

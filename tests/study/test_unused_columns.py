@@ -1,4 +1,4 @@
-"""Columns of the earlier trials that a meta-analysis passes over."""
+"""Columns that are passed over, in the earlier trials of a meta-analysis or in a trial's data."""
 
 import warnings
 
@@ -7,6 +7,7 @@ import pytest
 
 import bgsd
 from bgsd import Density, DesignWarning
+from bgsd._study.data.arms import read_data
 
 
 def analysed(trials):
@@ -48,3 +49,25 @@ def test_a_saved_study_still_says_so(tmp_path):
         bgsd.load(keys).save(tmp_path / "saved.yaml")
     saved = bgsd.load(tmp_path / "saved.yaml")
     assert "stdev is not used" in " ".join(str(saved.design).split())
+
+
+BINARY, RATIO = bgsd.Binary(better="lower"), bgsd.Estimate(better="lower", effect="ratio")
+ROWS = {"arm": ["control", "treatment"], "outcome": [1, 0], "age": 50}
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "data", "options", "unused"),
+    [
+        (BINARY, ROWS, {}, []),
+        (BINARY, ROWS | {"SD": 2, "time": 3}, {}, ["SD", "time"]),
+        (BINARY, ROWS | {"time": 3}, {"where": {"TIME": 3}}, []),
+        (BINARY, ROWS | {"died": 1}, {"columns": {"outcome": "died"}}, ["outcome"]),
+        (BINARY, ROWS, {"columns": {"exposure": "age"}}, ["age"]),
+        (BINARY, ROWS | {"pending": "query"}, {}, ["pending"]),
+        (RATIO, [{"ratio": 0.7, "se": 0.1, "n": 9, "sd": 2}], {}, ["sd"]),
+    ],
+)
+def test_a_known_column_that_is_not_used_is_named(endpoint, data, options, unused):
+    account = read_data(endpoint, data, bgsd.DataOptions(**options)).account.to_dict()
+    assert account["unused_columns"] == unused and len(account["notes"]) == bool(unused)
+    assert all(repr(name) in account["notes"][0] for name in unused)

@@ -141,6 +141,7 @@ def _read_arms(
     table = chosen_rows(table, header, options, account)
     table, arms = split_arms(table, layout, options, account, is_single)
     layout = without_stray_pending(table, layout, options, account)
+    account.note_unused(header, options)
     for place in layout.places.values():
         table.refuse_errors(place)
     converted = conversion(table, layout, unit, account)

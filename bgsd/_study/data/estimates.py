@@ -287,7 +287,8 @@ def read_estimate(
         for name, own in options.to_dict().items()
         if name not in ("columns", "where", "sheet", "hidden_rows", "accept")
     ]
-    if idle := idle + [f"columns.{role}" for role in options.columns if role not in places]:
+    absent = [role for role, name in options.columns.items() if cells.key(name) not in header.keys]
+    if idle := idle + [f"columns.{role}" for role in absent]:
         account.notes.append(f"The data are one estimate, so {check.in_words(idle)} is not used.")
     sizes = _sizes(table, {role: places[role] for role in _SIZES if role in places}, options)
     row = _numbers(table, {role: at for role, at in places.items() if role not in _SIZES}, options)
@@ -315,6 +316,7 @@ def read_estimate(
     account.columns = {
         key: header.names[places[own]] for key, own in used.items() if key not in CHECKED_BY
     } | {role: header.names[places[role]] for role in sizes}
+    account.note_unused(header, options)
     if "se" not in used:
         account.notes.append("The standard error is taken from the interval, as a normal 95% one.")
     if not endpoint._contrast.is_ratio:

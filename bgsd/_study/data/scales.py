@@ -182,7 +182,10 @@ def _against_interval(key: str, row: _Numbers, has_ratio_limits: bool) -> tuple[
         f"has an interval, {ends}, that does not agree with its standard error of {row['se']:g}: as a "
         f"normal 95% interval it gives {se:.4g}"
     )
-    advice = "The standard error would be used. If the interval is the right one, give it alone"
+    advice = (
+        "Give the right standard error alone, which for a ratio is that of its log; or the interval "
+        "alone, if it is a 95% one"
+    )
     return se, [Doubt(finding, advice, _is_borne_out(key, row))]
 
 

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
 from bgsd._base.suspicion import Passed, suspect
 from bgsd._study.data.layout import Layout
-from bgsd._study.data.options import ARMS, DataOptions
+from bgsd._study.data.options import ARMS, COLUMNS, DataOptions
 from bgsd._study.tables import cells
 from bgsd._study.tables.formats import Header
 from bgsd._study.tables.table import Column, DataTable, Mask, Sheet
@@ -38,6 +39,7 @@ class Account:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     accepted: Passed = field(default_factory=dict)
+    unused_columns: list[str] = field(default_factory=list)
 
     def leave_out(self, rows: int, reason: str) -> None:
         if rows:
@@ -46,6 +48,18 @@ class Account:
     def keep(self, table: DataTable, kept: Mask, reason: str) -> DataTable:
         self.leave_out(len(table) - int(kept.sum()), reason)
         return table.take(kept)
+
+    def note_unused(self, header: Header, options: DataOptions) -> None:
+        """The columns that bgsd knows, by their heading or by an option, and has not used."""
+        known = {*COLUMNS, *map(cells.key, options.columns.values())}
+        chosen_by = (header.names[header.place(name)] for name in options.where)
+        others = [name for name in header.names if cells.key(name) in known]
+        used = {*self.columns.values(), *chosen_by}
+        self.unused_columns = unused = [name for name in dict.fromkeys(others) if name not in used]
+        if unused:
+            listed = check.in_words(list(map(repr, unused)))
+            subject = f"columns {listed} are" if unused[1:] else f"column {listed} is"
+            self.notes.append(f"The {subject} not used.")
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
