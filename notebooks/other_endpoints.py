@@ -21,7 +21,7 @@
 # Each trial is a study file, which you can edit or replace with your own.
 
 # %% tags=["parameters"]
-normal_study = "examples/normal.yaml"  # a continuous outcome, with a known SD
+normal_study = "examples/normal.yaml"  # a continuous outcome, with a planned SD
 count_study = "examples/count.yaml"  # infections in a vaccine trial
 survival_study = "examples/survival.yaml"  # time to an event, in months
 correlation = 0.6  # between the continuous outcome and a covariate measured at baseline
@@ -63,8 +63,8 @@ def compare(name, caption, designs, scenarios):
 # %% [markdown]
 # ## A continuous outcome
 #
-# With a known SD $\sigma$, all that matters of an arm is its mean, $\bar y \sim N(\mu, \sigma^2 /
-# n)$, and the results are exact. Follow-up keeps patients in the pipeline, so a trial that stops
+# A design takes the SD $\sigma$ as known, so all that matters of an arm is its mean,
+# $\bar y \sim N(\mu, \sigma^2 / n)$, and the results are exact. Follow-up keeps patients in the pipeline, so a trial that stops
 # early has enrolled more than it analyses.
 
 # %%
@@ -75,25 +75,27 @@ gain = abs(result[hoped.name].treatment - result[hoped.name].control)  # used ag
 display(result)
 
 # %% [markdown]
-# If the true SD is larger than the one assumed, every posterior is too sure of itself. The remedy
-# is to estimate the SD along with the mean.
+# The SD is only a plan, and a real look uses the one seen. The paper's model, `known_sd`, keeps the
+# planned SD. If the true one is larger, every posterior under that model is too sure of itself.
 
 # %%
-unknown = normal.design.replace(endpoint=replace(normal.design.endpoint, sd=None), prior=None)
+models = {
+    name: normal.design.replace(endpoint=replace(normal.design.endpoint, model=name))
+    for name in ("estimated_sd", "known_sd")
+}
 sd = normal.design.endpoint.sd[0]
 truths = [
     replace(s, name=f"{s.name}, SD x {k:g}", sd=k * sd) for k in (1, 1.25) for s in (null, hoped)
 ]
 
 # %%
-caption = (
-    "A wrong SD. Designs with a known and an estimated SD meet the SD assumed, and a larger one."
-)
-chance = compare("table_normal_sd", caption, {"known": normal.design, "unknown": unknown}, truths)
+caption = "A wrong SD. Each model meets the SD that was planned, and a larger one."
+chance = compare("table_normal_sd", caption, models, truths)
 right, wrong = truths[0].name, truths[2].name
 run.say(
-    f"An SD that is a quarter larger takes the type I error from {chance['known', right]:.1%} to "
-    f"{chance['known', wrong]:.1%}. With the SD estimated, it is {chance['unknown', wrong]:.1%}."
+    f"With an SD that is a quarter larger, the type I error is {chance['estimated_sd', wrong]:.1%}. Taking "
+    f"the planned SD as known would raise it from {chance['known_sd', right]:.1%} to "
+    f"{chance['known_sd', wrong]:.1%}."
 )
 
 # %% [markdown]
@@ -119,8 +121,8 @@ run.figure(
 
 # %% [markdown]
 # A vaccine trial usually looks at fixed numbers of cases. Then a lower rate of infection costs time
-# and not power. Neither plan protects against overdispersion, where a few patients have many
-# events.
+# and not power. Either plan allows for overdispersion, where a few patients have many events. The
+# paper's model, `poisson`, does not.
 
 # %%
 truth = calibrated.evaluation[hoped.name]
@@ -128,6 +130,9 @@ cases = [round(n * truth.expected_events / truth.expected_n) for n in count.desi
 plans = {
     "by patients": calibrated.design,
     "by events": calibrated.design.replace(looks=bgsd.Looks(cases, "events")),
+    "Poisson, by patients": calibrated.design.replace(
+        endpoint=replace(count.design.endpoint, model="poisson")
+    ),
 }
 rarer = bgsd.Scenario(f"{hoped.name}, half the rates", truth.control / 2, truth.treatment / 2)
 clumped = replace(null, name=f"{null.name}, overdispersed", dispersion=30)
@@ -137,15 +142,16 @@ caption = "Looks by patients and by events. Each plan meets events that are over
 chance = compare("table_count_plans", caption, plans, [null, clumped, hoped, rarer])
 run.say(
     f"At half the rates, power is {chance['by patients', rarer.name]:.0%} with looks by patients and "
-    f"{chance['by events', rarer.name]:.0%} with looks by events. Overdispersion takes the type I error "
-    f"to {chance['by patients', clumped.name]:.1%} and {chance['by events', clumped.name]:.1%}."
+    f"{chance['by events', rarer.name]:.0%} with looks by events. With overdispersion the type I error "
+    f"is {chance['by patients', clumped.name]:.1%} and {chance['by events', clumped.name]:.1%}, and under the "
+    f"Poisson model {chance['Poisson, by patients', clumped.name]:.1%}."
 )
 
 # %% [markdown]
 # ## Time to an event
 #
-# The exponential model takes each arm's hazard as constant. Cox's model asks only that the two
-# hazards be proportional. To see what that buys, give both the same rules and no effect, and let the
+# Cox's model, the default, asks only that the two hazards be proportional. The paper's model,
+# `exponential`, takes each as constant. To see what that buys, give both the same rules and no effect, and let the
 # times be Weibull: with a shape below 1 the hazard falls, and above 1 it rises.
 
 # %%
@@ -155,7 +161,7 @@ models = {
     name: survival.design.replace(
         endpoint=replace(survival.design.endpoint, model=name), prior=None
     )
-    for name in ("exponential", "cox")
+    for name in ("cox", "exponential")
 }
 shapes = [replace(null, name=f"shape {shape:g}", shape=shape) for shape in (0.5, 1, 2)]
 
@@ -208,7 +214,7 @@ run.figure("figure_survival_boundaries", plots.boundaries(edges), caption)
 
 # %%
 cox = calibrated.design if survival.design.endpoint.model == "cox" else models["cox"]
-analysis = bgsd.Study(cox).analyse([{"ratio": 0.66, "se": 0.2}], look=min(2, len(cox.looks)))
+analysis = bgsd.Study(cox).analyse([{"ratio": 0.66, "se": 0.2}], min(2, len(cox.looks)), accept="size")
 run.say(
     f"With a hazard ratio of 0.66 and an SE of 0.2 for its log, the decision is: {analysis.decision}."
 )

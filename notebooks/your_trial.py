@@ -36,7 +36,6 @@ study = {
     "calibrate": {  # the targets
         "alpha": 0.025,  # one-sided
         "power": 0.85,
-        "control_range": [0.20, 0.30],  # over which alpha must hold
         "objective": "expected_n",  # the fewest patients on average, if the treatment works
         "digits": 4,  # the most decimals in a threshold, so that it can be typed into a protocol
     },
