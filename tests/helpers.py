@@ -194,3 +194,13 @@ def reference_case(name):
     cases = (case for file in files for case in json.loads(file.read_text("utf-8")))
     case = next(case for case in cases if case["id"].startswith(name))
     return case["inputs"], case["second_computation"]["values"]
+
+
+def fault(name, **changes):
+    """A study in data/faults with some keys changed or added to, and a function that finds its files."""
+    folder = DATA / "faults" / name
+    keys = yaml.safe_load((folder / "study.yaml").read_text("utf-8").replace(": 2:1", ": 2"))
+    for key, value in changes.items():
+        is_part = isinstance(value, dict) and isinstance(keys.get(key), dict)
+        keys[key] = keys[key] | value if is_part else value
+    return bgsd.load(keys), lambda file: folder / f"{file}.csv"
