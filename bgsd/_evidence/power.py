@@ -91,6 +91,7 @@ def power_curve(
 
 
 _SCRAMBLES, _POINTS_LOG2 = 8, 7
+TRUTHS = _SCRAMBLES * 2**_POINTS_LOG2
 
 
 @dataclass(frozen=True, repr=False)

@@ -36,7 +36,7 @@ def _reversals(results: Results) -> PackTable:
     stops = frame.enrolment_stop
     frame["reversal_given_stop"] = frame.reversal / stops.where(stops > 1e-9)
     caption = "Stops of enrolment and reversals, at any look, with futility obeyed"
-    return sheet(frame, f"{caption} ({method_of(results.evaluation)})")
+    return sheet(frame, f"{caption} ({method_of(results.evaluation)})", trials=trials)
 
 
 def _final_tests(results: Results) -> PackTable:

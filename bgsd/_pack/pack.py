@@ -104,7 +104,7 @@ class Pack(Report):
         """
         with unwarned():
             sheet = TABLES[check.choice("table", name, TABLES)](self.results, **options)
-        budget = {"trials": self.results.trials, "seed": self.results.seed, "method": "auto"}
+        budget = {"trials": self.results.trials, "seed": self.results.seed}
         self._table(
             name, in_own_unit(self.results, sheet), {"table": name, "options": options, **budget}
         )

@@ -48,7 +48,7 @@ class Results:
     """Everything that the standard tables and figures show."""
 
     def __init__(self, study: Study, trials: int | None, seed: int, _method: str = "auto") -> None:
-        """An older pack is made again by the method that made it."""
+        """``_method`` lets a pack that was simulated be made again in that way."""
         self.study, self.design, self._method = study, study.design, _method
         self.trials, self.seed = checked_budget(study.design, trials, seed)
         with unwarned():

@@ -23,6 +23,7 @@ class PackTable(NamedTuple):
     frame: pd.DataFrame
     table: Table
     tolerance: float = 1e-7  # relative; a refitted mixture's last digits depend on the processor
+    trials: int | None = None  # behind each simulated number; none if no seed can change the table
 
 
 def heading(name: str) -> str:
@@ -41,10 +42,17 @@ def _formats(frame: pd.DataFrame, given: Mapping[str, str]) -> dict[str, str]:
     return formats
 
 
-def sheet(frame: pd.DataFrame, caption: str, tolerance: float = 1e-7, **formats: str) -> PackTable:
+def sheet(
+    frame: pd.DataFrame,
+    caption: str,
+    tolerance: float = 1e-7,
+    trials: int | None = None,
+    **formats: str,
+) -> PackTable:
     frame = frame.dropna(axis=1, how="all").reset_index(drop=True)
     table = from_frame(frame, caption, _formats(frame, formats))
-    return PackTable(frame, table._replace(header=list(map(heading, frame.columns))), tolerance)
+    table = table._replace(header=list(map(heading, frame.columns)))
+    return PackTable(frame, table, tolerance, trials)
 
 
 def as_printed(table: Table) -> PackTable:

@@ -2,10 +2,8 @@
 
 import csv
 import functools
-import io
-import math
-import re
-from collections.abc import Container, Iterable, Mapping
+import inspect
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,184 +16,92 @@ from bgsd._engines.cautions import warnings_about
 from bgsd._engines.evaluate import exact_obstacle
 from bgsd._models.registry import truths_of
 from bgsd._pack import manifest
+from bgsd._pack.cells import Cells, number, read_cells
+from bgsd._pack.comparison import Change, Comparison, Recomputed, across_versions, cell_by_cell
+from bgsd._pack.hashes import Findings, check_files, is_plain, some
 from bgsd._pack.results import Results
-from bgsd._pack.tables import TABLES
-from bgsd._study.draws import after_warm_up
+from bgsd._pack.tables import GRIDS, TABLES
 from bgsd._study.paths import located, named_files
 from bgsd._study.reading import Document, decode, read_bytes
 from bgsd._study.study import Study, study_in
-from bgsd._study.tables.formats import headings, sheets_in
-from bgsd._study.tables.table import Sheet
-from bgsd._study.tables.text import Text
-from bgsd._study.writing import MANIFEST, trouble
-
-_SIZES = ("ess", "ess_elir")
-_REFITTING = ("prior_fit", "prior_sensitivity")
-_HEADER = "the header, 0,"
-_ROW = re.compile(rb"\n[-\d]")
-
-
-def _corrected(name: str, stored: str, columns: Container[str]) -> tuple[str, list[str]]:
-    """A stored table as it is written today, and a note of each correction.
-
-    A negative effective sample size is now undefined. If that empties a column, it may be gone
-    from today's ``columns``.
-    """
-    header, *rows = list(csv.reader(io.StringIO(stored))) or [[]]
-    notes = []
-    for line, row in enumerate(rows, 2):
-        for at, (column, value) in enumerate(zip(header, row, strict=False)):
-            if (
-                column in _SIZES
-                and re.fullmatch(r"-\d+\.?\d*(e[+-]\d+)?", value)
-                and float(value) < -1e-9
-            ):
-                row[at] = ""
-                notes.append(
-                    f"Corrected result: {name}, line {line}, {column}: the pack gives a negative "
-                    f"effective sample size, {value}, which bgsd now reports as undefined"
-                )
-    if not notes or any(len(row) != len(header) for row in rows):
-        return stored, []
-    kept = [own for own in zip(header, *rows, strict=True) if any(own[1:]) or own[0] in columns]
-    csv.writer(text := io.StringIO()).writerows(zip(*kept, strict=True))
-    return text.getvalue(), notes
-
-
-def _has_numbers(sheet: Sheet) -> bool:
-    return any(_ROW.match(f"\n{text}".encode()) for _, row in sheet.top() for text in headings(row))
-
-
-def _misreading(path: Path) -> str | None:
-    """What the first release wrongly took for draws. It read the first sheet that has numbers."""
-    with suppress(InputError):
-        sheets = sheets_in(path)
-        if sheets and isinstance(sheets[0], Text):
-            content = sheets[0].content
-            if len(_ROW.findall(after_warm_up(content))) < len(_ROW.findall(content)):
-                return "the warm-up rows"
-            return _HEADER if re.match(rb"[,;\t]?0\n", content) else None
-        if sheet := next(filter(_has_numbers, sheets), None):
-            is_numbered = headings(next(sheet.top())[1]) in (["0"], ["", "0"])
-            return "a hidden sheet" if sheet.is_hidden else _HEADER if is_numbered else None
-    return None
-
-
-def _misread_draws(folder: Path, name: str, recipe: Mapping[str, Any]) -> str | None:
-    """Why a table that refits a prior cannot be made again, if the first release is the cause."""
-    if "method" in recipe or recipe["table"] not in _REFITTING:  # later recipes have a method
-        return None
-    for file in named_files(Document(folder / manifest.STUDY).data):
-        if taken := _misreading(located(folder, file)):
-            return (
-                f"Corrected reading: {name} is checked by hash only. The release that made the pack "
-                f"took {taken} in {file} for draws. The other tables hold for the prior in "
-                f"{manifest.STUDY}, which is not the one that the draws give: fit it again"
-            )
-    return None
-
+from bgsd._study.writing import MANIFEST
 
 _MOST_SHOWN = 5
-_MOST_LISTED = 10
+# The first of these tables in a pack has this column only if the pack's results were simulated.
+_SIGNS_OF_SIMULATION = {"simulation_check": "mc_se_expected_n", "power": "mc_se"}
+_NOW_EXACT = (
+    "Now exact: this pack was simulated, and was recomputed in the same way. A new pack of this "
+    "study would give exact operating characteristics."
+)
 
 
-class _Findings(NamedTuple):
+class _Outcome(NamedTuple):
+    """Of one table."""
+
     faults: list[str]
     notes: list[str]
+    is_compared: bool = True
+    is_within_error: bool = False
 
 
-def _check_files(folder: Path, contents: manifest.Contents, keys: dict[str, Any]) -> _Findings:
-    faults, reended, respelt = [], [], []
-    for name, digest in keys["sha256"].items():
-        if (path := contents.listed.get(name)) is None:
-            faults.append(f"Missing file: {name}")
-            continue
-        if path != folder / name:
-            respelt.append(name)
-        is_plain = _is_plain(folder, path)
-        try:
-            if is_plain and manifest.digest(path) == digest:
-                continue
-            if is_plain and keys["sha256_lf"].get(name, digest) in manifest.line_end_digests(path):
-                reended.append(name)
-            else:
-                faults.append(f"Changed file: {name} does not match its hash")
-        except OSError as error:
-            faults.append(f"Cannot read {name}: {trouble(error)}")
-    faults += [f"Added file: {name} is not in the manifest" for name in contents.added]
-    passed_over = {
-        "changed line ends, in files that otherwise match": reended,
-        "accents stored another way, in names": respelt,
-        "what other programs left": contents.litter + contents.version_control,
-    }
-    return _Findings(faults, [f"Passed over {k}: {_some(v)}" for k, v in passed_over.items() if v])
+def _hash_only(name: str, why: str) -> _Outcome:
+    return _Outcome([], [f"Hash only: {name} {why}"], is_compared=False)
 
 
-def _some(names: list[str]) -> str:
-    more = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
-
-
-def _is_plain(folder: Path, path: Path) -> bool:
-    return path.resolve().is_relative_to(folder.resolve()) and path.is_file()
-
-
-def _same(stored: str, fresh: str, tolerance: float) -> bool:
-    try:
-        return stored == fresh or math.isclose(
-            float(stored), float(fresh), rel_tol=tolerance, abs_tol=1e-5 * tolerance
-        )
-    except ValueError:
-        return False
-
-
-def _cell_faults(name: str, stored: str, fresh: str, tolerance: float) -> list[str]:
-    old, new = (list(csv.reader(io.StringIO(text.lstrip("\ufeff")))) for text in (stored, fresh))
-    # A later release may add columns; those that the pack has must all be there.
-    if not old or len(old) != len(new) or set(old[0]) - set(new[0]) or len(set(map(len, old))) > 1:
-        return [f"Changed table: {name} has other rows or columns than when recomputed"]
+def _shown(name: str, changes: list[Change]) -> list[str]:
     faults = [
-        f"Changed number: {name}, line {line}, {column}: {value} in the pack, {again} recomputed"
-        for line, (before, now) in enumerate(zip(old, new, strict=True), 1)
-        for column, value in zip(old[0], before, strict=True)
-        if not _same(value, again := now[new[0].index(column)], tolerance)
+        f"Changed number: {name}, line {place + 2}, {column}: {stored or 'nothing'} in the pack, "
+        f"{fresh or 'nothing'} recomputed"
+        for place, column, stored, fresh in changes[:_MOST_SHOWN]
     ]
-    more = len(faults) - _MOST_SHOWN
-    return faults[:_MOST_SHOWN] + ([f"Changed numbers: {more} more in {name}"] if more > 0 else [])
+    more = len(changes) - _MOST_SHOWN
+    return faults + ([f"Changed numbers: {more} more in {name}"] if more > 0 else [])
 
 
-def _was_simulated(study: Study, recipe: dict[str, Any]) -> bool:
-    """A recipe with no method is from a release that simulated all looks by events."""
-    return "method" not in recipe and study.design.looks.unit == "events"
+def _columns(changes: Iterable[Change]) -> str:
+    return some(list(dict.fromkeys(change.column for change in changes)))
 
 
-def _advice(study: Study, recipes: Iterable[dict[str, Any]], is_changed: bool) -> list[str]:
-    """What a reader should know of a pack, even if all its numbers agree."""
-    design = study.design
-    said = [f"Warning: {caution}" for caution in warnings_about(design)]
-    if is_changed and any(own.success.futility for own in design._plan.predictions):
-        said.append(
-            "Corrected result: up to version 0.2.0, a predictive probability counted a success even "
-            "where a no-go at the last look cancels it. A pack from then must be made again."
-        )
-    if any(_was_simulated(study, recipe) for recipe in recipes) and not exact_obstacle(
-        design, truths_of(design, study.scenarios)
+def _described(name: str, stored: Cells, found: Comparison) -> _Outcome:
+    if len(found.lost_rows) == len(stored.rows) or found.lost_columns == stored.columns:
+        return _hash_only(name, "has other rows or columns than when recomputed")
+    parts = {
+        "lines that are not recomputed": some([str(place + 2) for place in found.lost_rows]),
+        "columns that are not recomputed": some(found.lost_columns),
+        "cells that cannot be compared between runs, under": _columns(found.untold),
+        "wording that has changed, under": _columns(found.reworded),
+    }
+    notes = [f"Hash only: in {name}, {part}: {which}" for part, which in parts.items() if which]
+    return _Outcome(_shown(name, found.changes), notes, is_within_error=found.is_within_error)
+
+
+def _why_not_compared(table: str, results: Results) -> str | None:
+    if table == "examples":
+        return "shows single trials, which other versions draw differently"
+    is_by_events = results.design.looks.unit == "events"
+    if (
+        table == "quadrature"
+        and not is_by_events
+        and "total_events" in results.boundaries.to_frame()
     ):
-        said.append(
-            "Now exact: this pack was simulated, and was recomputed in the same way. A new pack of "
-            "this study would give exact operating characteristics."
-        )
-    return said
+        return "is taken at simulated numbers of events, which other versions draw differently"
+    return None
 
 
-def _check_tables(
-    folder: Path, files: dict[str, Path], recipes: dict[str, Any]
-) -> tuple[_Findings, list[str], int]:
-    """The verdict, whose notes are corrections; advice; and how many tables were compared."""
+class _Tables:
+    """A pack's standard tables, as stored and as its study gives them now."""
 
-    @functools.cache
-    def study() -> Study:
-        if not _is_plain(folder, path := folder / manifest.STUDY):
+    def __init__(
+        self, folder: Path, files: dict[str, Path], recipes: dict[str, Any], is_same_version: bool
+    ) -> None:
+        self._folder, self._files, self._recipes = folder, files, recipes
+        self._is_same_version = is_same_version
+        self._results: dict[tuple[int, int], Results] = {}
+
+    @functools.cached_property
+    def _study(self) -> Study:
+        folder = self._folder
+        if not is_plain(folder, path := folder / manifest.STUDY):
             raise InputError(manifest.STUDY, None, "is missing")
         document = Document(path)
         for name in named_files(document.data):
@@ -204,65 +110,126 @@ def _check_tables(
         with document.naming():
             return study_in(document)
 
-    @functools.cache
-    def results(trials: int, seed: int, method: str) -> Results:
-        return Results(study(), trials, seed, method)
+    def _stored(self, name: str) -> Cells | None:
+        if not is_plain(self._folder, path := self._files.get(name, self._folder / name)):
+            return None
+        return read_cells(defused(decode(read_bytes(path, 2**28), path)))
 
-    faults, notes, excused = [], [], 0
-    for name, recipe in counted(recipes.items(), "Recomputing", "tables"):
-        if not _is_plain(folder, path := files.get(name, folder / name)):
-            faults.append(f"Cannot compare {name}: it is missing")
-            continue
+    @functools.cached_property
+    def _is_now_exact(self) -> bool:
+        """Whether the pack simulated what bgsd computes exactly, so that it needs simulating again."""
+        design, scenarios = self._study.design, self._study.scenarios
+        if self._is_same_version or exact_obstacle(design, truths_of(design, scenarios)):
+            return False
+        for table, sign in _SIGNS_OF_SIMULATION.items():
+            for name, recipe in self._recipes.items():
+                with suppress(InputError, KeyError, TypeError, csv.Error):  # `check` reports these
+                    if recipe["table"] == table and (stored := self._stored(name)):
+                        return sign in stored.columns
+        return False
+
+    def _results_of(self, recipe: dict[str, Any], run: int) -> Results:
+        seed = recipe["seed"] ^ run  # another for each run, and never out of range
+        if (budget := (recipe["trials"], seed)) not in self._results:
+            method = "simulation" if self._is_now_exact else "auto"
+            self._results[budget] = Results(self._study, *budget, method)
+        return self._results[budget]
+
+    def _recomputed(self, recipe: dict[str, Any], run: int = 0, **more: Any) -> Recomputed:
+        table = TABLES[choice("table", recipe["table"], TABLES)]
+        options = dict(recipe["options"])
+        if not self._is_same_version:  # another release may have had other options
+            known = inspect.signature(table).parameters
+            options = {name: value for name, value in options.items() if name in known}
+        sheet = table(self._results_of(recipe, run), **options | more)
+        text = decode(as_csv(sheet.frame, 12).encode(), self._folder)
+        return Recomputed(read_cells(text), sheet.tolerance, sheet.trials)
+
+    def _under_other_versions(self, name: str, recipe: dict[str, Any], stored: Cells) -> _Outcome:
+        results = self._results_of(recipe, 0)  # a study that cannot be evaluated is a fault
         try:
-            table = TABLES[choice("table", recipe["table"], TABLES)]
-            method = "simulation" if _was_simulated(study(), recipe) else "auto"
-            if excuse := _misread_draws(folder, name, recipe):
-                notes.append(excuse)
-                excused += 1
-                continue
-            sheet = table(results(recipe["trials"], recipe["seed"], method), **recipe["options"])
-            stored = defused(decode(read_bytes(path, 2**28), path))
-            stored, mended = _corrected(name, stored, sheet.frame.columns)
-            fresh = decode(as_csv(sheet.frame, 12).encode(), path)
-            faults += (changes := _cell_faults(name, stored, fresh, sheet.tolerance))
-            notes += [] if changes else mended
-        except (InputError, KeyError, TypeError, csv.Error) as error:
-            faults.append(f"Cannot recompute: {error if isinstance(error, InputError) else name}")
-    advice = (
-        _advice(study(), recipes.values(), bool(faults)) if results.cache_info().currsize else []
-    )
-    return _Findings(list(dict.fromkeys(faults)), notes), advice, len(recipes) - excused
+            fresh = self._recomputed(recipe)
+        except InputError:
+            return _hash_only(name, f"cannot be made from {manifest.STUDY} by this bgsd")
+        if cell_by_cell(stored, fresh) == []:
+            return _Outcome([], [])
+        if why := _why_not_compared(recipe["table"], results):
+            return _hash_only(name, why)
+        # At the pack's own points no row is lost to another grid, or to a maximum in another place.
+        grid = GRIDS.get(recipe["table"])
+        points = {number(row.get(grid, "")) for row in stored.rows} if grid else set()
+        at = sorted(point for point in points if point is not None)
+
+        def run(count: int) -> Recomputed:
+            if at:
+                return self._recomputed(recipe, count, at=at)
+            return self._recomputed(recipe, count) if count else fresh
+
+        return _described(name, stored, across_versions(stored, run, grid))
+
+    def check(self, name: str) -> _Outcome:
+        recipe = self._recipes[name]
+        try:
+            if (stored := self._stored(name)) is None:
+                return _Outcome([f"Cannot compare {name}: it is missing"], [])
+            if not self._is_same_version:
+                return self._under_other_versions(name, recipe, stored)
+            if (changes := cell_by_cell(stored, self._recomputed(recipe))) is not None:
+                return _Outcome(_shown(name, changes), [])
+        except (InputError, KeyError, TypeError) as error:
+            cause = error if isinstance(error, InputError) else name
+            return _Outcome([f"Cannot recompute: {cause}"], [])
+        except csv.Error:
+            pass
+        return _Outcome(
+            [f"Changed table: {name} has other rows or columns than when recomputed"], []
+        )
+
+    def advice(self) -> list[str]:
+        """What a reader should know of a pack, even if all its numbers agree."""
+        if not self._results:
+            return []
+        said = [f"Warning: {caution}" for caution in warnings_about(self._study.design)]
+        return said + ([_NOW_EXACT] if self._is_now_exact else [])
 
 
-def verify(folder: Path) -> _Findings:
+def _agreement(outcomes: list[_Outcome], has_other_libraries: bool) -> str:
+    said = f"All {sum(each.is_compared for each in outcomes)} recomputed tables agree"
+    if noisy := sum(each.is_within_error for each in outcomes):
+        said += f", {noisy} of them within Monte Carlo error"
+    return said + (", despite the changed versions." if has_other_libraries else ".")
+
+
+def verify(folder: Path) -> Findings:
     keys = manifest.read(folder)
     recipes = {name: recipe for name, recipe in keys["tables"].items() if recipe is not None}
     contents = manifest.contents(folder, [MANIFEST, *keys["sha256"]])
-    files, passed_over = _check_files(folder, contents, keys)
+    files, passed_over = check_files(folder, contents, keys)
+    then = keys["versions"]
+    changed = {name: now for name, now in manifest.versions().items() if then.get(name) != now}
+    tables = _Tables(folder, contents.listed, recipes, not changed.keys() & {"bgsd", "numpy"})
     with unwarned():
-        (numbers, corrections), advice, compared = _check_tables(folder, contents.listed, recipes)
+        outcomes = [tables.check(name) for name in counted(recipes, "Recomputing", "tables")]
+        advice = tables.advice()
+    numbers = list(dict.fromkeys(fault for each in outcomes for fault in each.faults))
     libraries = [
-        f"Changed version: {name} was {keys['versions'].get(name)}, and is {now} here"
-        for name, now in manifest.versions().items()
-        if keys["versions"].get(name) != now
+        f"Changed version: {name} was {then.get(name)}, and is {now} here"
+        for name, now in changed.items()
     ]
-    notes = [
+    notes = [note for each in outcomes for note in each.notes]
+    notes += [
         f"Hash only: {name} is the notebook's own" for name in keys["tables"] if name not in recipes
     ]
     if not numbers:
-        despite = ", despite the changed versions" if libraries else ""
-        if corrections:
-            despite += ", apart from what bgsd has since corrected"
-        same = f"All {compared} recomputed tables agree{despite}."
+        same = _agreement(outcomes, bool(libraries))
         closing = same if files else f"All {len(keys['sha256'])} files match their hashes. {same}"
     elif libraries and not files:
         closing = (
-            "The files match their hashes, so a changed version may explain the changed numbers."
+            "The files match their hashes, so a changed version may explain the changed numbers. "
+            "bgsd's changelog, CHANGELOG.md, lists the results that each release corrected."
         )
     elif libraries:
         closing = "Files were changed after the pack was made, and versions differ too."
     else:
         closing = "The versions are those of the pack, so they do not explain the differences."
-    return _Findings(
-        files + numbers, [*passed_over, *libraries, *corrections, *notes, *advice, closing]
-    )
+    return Findings(files + numbers, [*passed_over, *libraries, *notes, *advice, closing])

@@ -56,7 +56,7 @@ def _warm_up_end(settings: bytes, chain: bytes) -> int:
     return int(starts[rows + 1]) - 1 if rows + 2 < len(starts) else len(chain)
 
 
-def after_warm_up(content: bytes) -> bytes:
+def _after_warm_up(content: bytes) -> bytes:
     """Without comments, warm-up, or the headers of further chains that were joined on."""
     if b"#" not in content and content.count(b"lp__") < 2:
         return content
@@ -270,7 +270,7 @@ def _draws(path: Path, column: str | None, hidden_rows: str | None, takes_percen
         nonlocal column
         if (variable := _coda_variable(path, content, column)) is not None:
             content, column = variable, None
-        return splittings(source, after_warm_up(content))
+        return splittings(source, _after_warm_up(content))
 
     sheets = sheets_in(path, split)
     layout = _found(sheets, column)

@@ -2,13 +2,12 @@
 
 import zipfile
 
-import openpyxl
 import pytest
 from helpers import DATA, command
 
 import bgsd
 
-STAN = "lp__,mu\n-1,50\n# Adaptation terminated\n" + "-1,139\n-1,140\n-1,141.5\n" * 50
+ONLY_WARM_UP = "lp__,mu\n-1,50\n# Adaptation terminated\n"
 
 
 @pytest.fixture
@@ -23,9 +22,11 @@ def verified(pack):
     return done.returncode, " ".join(done.stdout.split())
 
 
-def test_it_verifies_with_the_reason(pack):
+def test_the_tables_of_its_fit_are_checked_by_hash_with_a_warning(pack):
     status, said = verified(pack)
-    assert status == 0 and "took the header, 0, in inputs/draws.csv for draws" in said
+    assert status == 0 and "The prior is not the one that `fitted_from` gives" in said
+    for table in ("04_prior_fit", "05_prior_sensitivity"):
+        assert f"Hash only: tables/table_{table}.csv cannot be made" in said
     assert "All 1 recomputed tables agree" in said
 
 
@@ -36,30 +37,8 @@ def test_a_changed_number_still_fails(pack):
     assert status == 1 and "Changed file: tables/table_04_prior_fit.csv" in said
 
 
-@pytest.mark.parametrize(
-    ("draws", "message"),
-    [(STAN, "took the warm-up rows"), ("mu\n" + "139\n140\n141.5\n" * 50, "Cannot recompute")],
-    ids=["warm-up", "plain"],
-)
-def test_only_a_file_that_was_misread_is_an_excuse(pack, draws, message):
-    (pack / "inputs/draws.csv").write_text(draws)
-    assert message in verified(pack)[1]
-
-
 def test_its_study_opens_even_if_the_draws_are_now_refused(pack):
-    (pack / "inputs/draws.csv").write_text(STAN.partition("-1,139")[0])
+    (pack / "inputs/draws.csv").write_text(ONLY_WARM_UP)
     with pytest.warns(bgsd.DesignWarning, match="holds no numbers"):
         study = bgsd.load(pack / "study.yaml")
     assert study.design.prior.control.cdf(139.75174) == pytest.approx(0.5, abs=1e-6)
-
-
-@pytest.mark.parametrize("hidden", [0, 1])
-def test_a_hidden_sheet_is_an_excuse_only_if_it_came_first(pack, hidden):
-    book = openpyxl.Workbook()
-    for sheet in (book.active, book.create_sheet()):
-        for value in ["mu", *[139, 140, 141.5] * 50]:
-            sheet.append([value])
-    book.active = 1 - hidden
-    book.worksheets[hidden].sheet_state = "hidden"
-    book.save(pack / "inputs/draws.csv")
-    assert ("took a hidden sheet" in verified(pack)[1]) == (hidden == 0)

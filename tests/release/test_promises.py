@@ -112,12 +112,19 @@ def test_results_are_those_of_the_release(release, name):
     assert list(changes({kind: old}, {kind: now})) == []
 
 
-@pytest.mark.parametrize("path", sorted(DATA.glob("*/packs/*.zip")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    sorted([*DATA.glob("*/packs/*.zip"), *DATA.glob("*/committee.zip")]),
+    ids=lambda path: path.stem,
+)
 def test_a_stored_pack_verifies(path, tmp_path):
     with zipfile.ZipFile(path) as pack:
         pack.extractall(tmp_path)
-    tables = len(list(tmp_path.glob("tables/*.csv")))
-    assert f"All {tables} recomputed tables agree" in surface.command("verify", tmp_path)
+    said = surface.command("verify", tmp_path)
+    assert "recomputed tables agree" in said
+    # A table may not slip out of the comparison, unless it rests on the streams themselves.
+    passed_over = [line for line in said.splitlines() if line.startswith("Hash only: tables/")]
+    assert all("draw differently" in line or "notebook's own" in line for line in passed_over)
 
 
 def test_a_released_notebook_runs_and_scores(tmp_path, monkeypatch):

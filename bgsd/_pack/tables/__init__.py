@@ -30,3 +30,6 @@ TABLES: dict[str, Callable[..., PackTable]] = {
     "quadrature": results.quadrature_table,
     "simulation_check": results.simulation_check_table,
 }
+
+GRIDS = {"type1_error": "control", "prior_conflict": "control", "power": "effect"}
+"""The tables that choose values for one column, and can be computed ``at`` others."""

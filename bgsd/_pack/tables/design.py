@@ -1,5 +1,6 @@
 """Tables of what the design is: its rules, scenarios, example trials and priors."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from bgsd._display.tables import Table, common_format
 from bgsd._engines.evaluate import evaluate
 from bgsd._evidence.boundaries import whole_boundary
 from bgsd._evidence.endings import Step
-from bgsd._evidence.prior_checks import prior_sensitivity, prior_summary
+from bgsd._evidence.prior_checks import prior_conflict, prior_sensitivity, prior_summary
 from bgsd._models.common.staggered import by_size
 from bgsd._models.registry import data_of, model_of
 from bgsd._pack.results import Results
@@ -247,7 +248,9 @@ def prior_fit_table(results: Results, arm: str, in_design: bool = False) -> Pack
     )
     if in_design:  # where the target has no values of its own
         frame = frame[frame.components != "target"]
-    return sheet(frame, caption, 1e-2, **dict.fromkeys(map(str, frame.filter(like="P(")), ".4f"))
+    return sheet(
+        frame, caption, 1e-2, trials=None, **dict.fromkeys(map(str, frame.filter(like="P(")), ".4f")
+    )
 
 
 def prior_sensitivity_table(results: Results) -> PackTable:
@@ -255,14 +258,21 @@ def prior_sensitivity_table(results: Results) -> PackTable:
     kept = ["scenario", "components", "efficacy", "efficacy_nonbinding", "mc_se", "expected_n"]
     order = frame.groupby("scenario", sort=False).ngroup().argsort(kind="stable")
     frame = frame.iloc[order].filter(kept)
-    if results.evaluation.trials:
-        frame["interval"] = intervals(frame.efficacy, results.budget(200_000)["trials"])
-    found = sheet(frame, "Operating characteristics by the number of components fitted", 1e-2)
+    if trials := results.evaluation.trials and results.budget(200_000)["trials"]:
+        frame["interval"] = intervals(frame.efficacy, trials)
+    found = sheet(
+        frame, "Operating characteristics by the number of components fitted", 1e-2, trials
+    )
     return without(found, ["mc_se", *idle_columns(results)])
 
 
-def prior_conflict_table(results: Results, is_round: bool = False) -> PackTable:
-    found = results.round_prior_conflict if is_round else results.prior_conflict
+def prior_conflict_table(
+    results: Results, is_round: bool = False, at: Sequence[float] = ()
+) -> PackTable:
+    if at:
+        found = prior_conflict(results.design, results.scenario, at, **results._options(50_000))
+    else:
+        found = results.round_prior_conflict if is_round else results.prior_conflict
     own, vague = (part.set_index("control") for _, part in found.groupby("prior"))
     frame = own.join(vague.rename(columns={name: f"{name}_vague" for name in own})).reset_index()
     frame = frame.filter(["control", "type1_error", "type1_error_vague", "power", "power_vague"])
@@ -273,9 +283,8 @@ def prior_conflict_table(results: Results, is_round: bool = False) -> PackTable:
         f"the vague one ({results.design.endpoint._outcome.vague_prior}), {method}. "
         f"Power is at an effect of {results.evaluation[results.scenario.name].effect:.4g}"
     )
-    return sheet(
-        frame if is_round else frame.iloc[:: 1 + len(frame) // 16], caption + zero_note(trials)
-    )
+    shown = frame if is_round or at else frame.iloc[:: 1 + len(frame) // 16]
+    return sheet(shown, caption + zero_note(trials), trials=trials)
 
 
 def prior_influence_table(results: Results) -> PackTable:
@@ -294,4 +303,4 @@ def prior_influence_table(results: Results) -> PackTable:
         "The prior's influence: the same thresholds, not recalibrated, under the design's prior and "
         f"under the vague one ({vague}), {method_of(found[0])}"
     )
-    return without(sheet(frame, caption), idle_columns(results))
+    return without(sheet(frame, caption, trials=trials), idle_columns(results))

@@ -1,5 +1,6 @@
 """Tables of how the design behaves, and of how accurately that is known."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 from bgsd._base.checks import InputError
 from bgsd._base.rounding import round_values
 from bgsd._calibration.nulls import claims_of
-from bgsd._calibration.type1 import null_scenario
+from bgsd._calibration.type1 import null_scenario, type1_error
+from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE
 from bgsd._design.scenario import has_changing_effect
 from bgsd._display import design_text
 from bgsd._display.evaluation_text import time_format
@@ -19,7 +21,7 @@ from bgsd._engines.result import standard_error
 from bgsd._engines.sweep import sweep
 from bgsd._evidence.accuracy import exact_against_simulated, quadrature_check
 from bgsd._evidence.endings import estimation
-from bgsd._evidence.power import power_curve
+from bgsd._evidence.power import TRUTHS, power_curve
 from bgsd._pack.results import Results
 from bgsd._pack.sheets import (
     PackTable,
@@ -75,7 +77,8 @@ def operating_characteristics_table(
     frame = frame.filter([*kept, "expected_events", "expected_duration"])
     if results.design.looks.enrolled:  # a trial with one look has no one pending
         frame["expected_enrolled"] = frame.expected_enrolled.fillna(frame.expected_n)
-    found = sheet(frame.assign(design=frame.design.map(_in_words)), caption, **_times(results))
+    worded = frame.assign(design=frame.design.map(_in_words))
+    found = sheet(worded, caption, trials=results.evaluation.trials, **_times(results))
     found = without(
         found, idle_columns(results) + (["design"] if len(results.comparison) == 1 else [])
     )
@@ -109,7 +112,8 @@ def by_look_table(results: Results) -> PackTable:
     if "time" in frame and unit != "time":
         caption += ". Time is that expected, had the trial not stopped before"
     caption += zero_note(results.evaluation.trials)
-    found = sheet(frame.filter(list(dict.fromkeys(kept))), caption, **_times(results))
+    frame = frame.filter(list(dict.fromkeys(kept)))
+    found = sheet(frame, caption, trials=results.evaluation.trials, **_times(results))
     if looks.enrolled:
         found = headed(
             found, patients=design_text.look_label(results.design), n="Expected outcomes"
@@ -118,18 +122,24 @@ def by_look_table(results: Results) -> PackTable:
 
 
 def type1_error_table(
-    results: Results, as_plotted: bool = False, with_largest: bool = False
+    results: Results, as_plotted: bool = False, with_largest: bool = False, at: Sequence[float] = ()
 ) -> PackTable:
-    """At round control values.
+    """At round control values, or ``at`` others and over their range.
 
     If it is simulated, it can be ``as_plotted`` instead, or end ``with_largest`` value of the summary.
     """
-    design, found = results.design, results.type1_error
+    design = results.design
+    if at := at if results.has_control else ():
+        options = results._options(MOST_TRIALS) | {"tolerance": TOLERANCE, "like": results.scenario}
+        found = type1_error(design, (min(at), max(at)), **options)
+        as_plotted = with_largest = False
+    else:
+        found = results.type1_error
     is_single = results.control_range[0] == results.control_range[1]
     if (simulated := found._simulated) and (as_plotted or (with_largest and is_single)):
         frame = simulated.to_frame()
     else:
-        controls = round_values(*results.control_range, *results.control_range)
+        controls = at or round_values(*results.control_range, *results.control_range)
         nulls = [null_scenario(design, control, results.scenario) for control in controls]
         frame = sweep(design, nulls, **results._options(200_000))
         if simulated and with_largest:
@@ -162,7 +172,7 @@ def type1_error_table(
     if simulated and with_largest and not is_single:
         caption += ". The last row is the summary's, from the separate simulation in the figure"
     twins = ["efficacy", "efficacy_nonbinding"]
-    full = sheet(frame, caption + _nuisance(results), 1e-4 if found.bound else 1e-7)
+    full = sheet(frame, caption + _nuisance(results), 1e-4 if found.bound else 1e-7, found.trials)
     if has_futility:
         return by_arms(results, without(full, ["mc_se_nonbinding"]))
     printed = frame.drop(columns=[name for name in twins if name != column])
@@ -183,10 +193,10 @@ def wrong_model_table(results: Results) -> PackTable:
         f"{design._plan.null:g}"
     )
     frame["interval"] = intervals(frame.type1_error, trials)
-    return sheet(frame, caption)
+    return sheet(frame, caption, trials=trials)
 
 
-def power_table(results: Results) -> PackTable:
+def _round_effects(results: Results) -> list[float]:
     design = results.design
     own = results.evaluation[results.scenario.name]
     ends = results.power_curve
@@ -196,7 +206,12 @@ def power_table(results: Results) -> PackTable:
         own.effect,
     ]
     low, high = ends[0].effect, ends[-1].effect
-    effects = round_values(low, high, *(e for e in wanted if low <= e <= high))
+    return round_values(low, high, *(e for e in wanted if low <= e <= high))
+
+
+def power_table(results: Results, at: Sequence[float] = ()) -> PackTable:
+    design, own = results.design, results.evaluation[results.scenario.name]
+    effects = at or _round_effects(results)
     options = results._options(40_000) | {"like": results.scenario}
     found = power_curve(design, own.control, effects, **options)
     frame = found.to_frame().filter(
@@ -219,7 +234,7 @@ def power_table(results: Results) -> PackTable:
         frame.insert(
             list(frame).index(claim) + 1, "interval", intervals(frame[claim], found.trials)
         )
-    full = by_arms(results, sheet(frame, caption, **_times(results)))
+    full = by_arms(results, sheet(frame, caption, trials=found.trials, **_times(results)))
     return without(full, ["mc_se", *idle_columns(results)])
 
 
@@ -257,7 +272,8 @@ def estimation_table(results: Results, trials: int = 20_000) -> PackTable:
         for of in ("bias", "mse")
         for name in (of, f"mc_se_{of}")
     }
-    return without(sheet(frame, caption, **formats), ["mc_se_coverage"])
+    found = sheet(frame, caption, trials=results.budget(trials)["trials"], **formats)
+    return without(found, ["mc_se_coverage"])
 
 
 def assurance_table(results: Results) -> PackTable:
@@ -272,7 +288,9 @@ def assurance_table(results: Results) -> PackTable:
         ),
     ]
     frame = pd.DataFrame(rows, columns=["event", "probability", "mc_se"])
-    full = sheet(frame, "Probabilities under the design prior", probability=".2%")
+    # The last row rests on the successes alone, and every row on a sample of truths.
+    fewest = max(min(round((found.trials or TRUTHS) * found.assurance), TRUTHS), 1)
+    full = sheet(frame, "Probabilities under the design prior", trials=fewest, probability=".2%")
     has_zero = 0 in (found.mc_se, found.mc_se_real_given_success)  # the text gives its interval
     return without(full, (["mc_se"] if has_zero else []))
 
@@ -287,7 +305,7 @@ def quadrature_table(results: Results) -> PackTable:
     )
     if results.design._plan.predictions:
         caption += ". Predictive probabilities are not checked here"
-    return sheet(frame, caption, 1e-2, **dict.fromkeys(frame.columns[1:], ".0e"))
+    return sheet(frame, caption, 1e-2, trials=None, **dict.fromkeys(frame.columns[1:], ".0e"))
 
 
 def _monte_carlo_errors(results: Results) -> PackTable:
@@ -299,7 +317,7 @@ def _monte_carlo_errors(results: Results) -> PackTable:
     caption = f"Monte Carlo 95% intervals and standard errors, from {results.trials:,} trials each"
     if "unreached" in frame:
         caption += ". Unreached is the share that ends short of an event target"
-    return without(sheet(frame, caption), ["mc_se", "mc_se_nonbinding"])
+    return without(sheet(frame, caption, trials=results.trials), ["mc_se", "mc_se_nonbinding"])
 
 
 def _equivalence_check(results: Results) -> pd.DataFrame | None:
@@ -329,7 +347,7 @@ def simulation_check_table(results: Results, in_words: bool = False) -> PackTabl
     forms = [quantity(name).form for name in frame.quantity[shown.index]]
     texts = {key: list(map(format, shown[key], forms)) for key in ("exact", "simulated")}
     found = without(sheet(shown.assign(**texts), caption), ["mc_se"])
-    found = found._replace(frame=sheet(shown, caption).frame)
+    found = found._replace(frame=sheet(shown, caption).frame, trials=results.trials)
     if in_words:
         return found
     frame = frame[frame.quantity != "equivalence"]

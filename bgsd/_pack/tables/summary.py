@@ -137,4 +137,6 @@ def summary_table(results: Results) -> PackTable:
         "expected patients": verdict.expected_n,
     }
     frame = pd.DataFrame({"quantity": list(numbers), "value": list(numbers.values())})
-    return PackTable(frame, Table("The design at a glance", ["Item", "Summary"], rows), 1e-4)
+    table = Table("The design at a glance", ["Item", "Summary"], rows)
+    counts = [results.evaluation.trials, *(own.trials for own in verdict.errors)]
+    return PackTable(frame, table, 1e-4, min(filter(None, counts), default=None))
