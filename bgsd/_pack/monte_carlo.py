@@ -54,7 +54,9 @@ def _rare_events(column: str, row: Row, values: Sequence[float], trials: int) ->
     if len(distinct) > 0.75 * len(values):  # a count of rare events would repeat itself
         return 0
     is_exact = len(distinct) == 1 and not distinct & {0, 1} and not column.endswith("interval")
-    return 0 if is_exact else _FEW / trials
+    if is_exact:
+        return 0
+    return (math.sqrt(_FEW) if column.startswith("mc_se") else _FEW) / trials
 
 
 def allowance(column: str, row: Row, values: Sequence[float], trials: int, limit: float) -> float:

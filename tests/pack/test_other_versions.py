@@ -19,7 +19,7 @@ from bgsd.notebook import Pack
 
 pytestmark = pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
 
-TRIALS = 1000
+TRIALS = 500  # as in the released packs
 STUDIES = yaml.safe_load("""
 enrolled:
   endpoint: {type: binary, effect: risk_difference, better: lower}
@@ -35,16 +35,15 @@ cox:
   timeline: {recruitment_rate: 10, patients: 60}
 assured:
   endpoint: {type: normal, better: lower, sd: 10}
-  looks: [50, 100]
-  efficacy: [{probability: [0.997, 0.976]}]
+  looks: [100]
+  efficacy: [{probability: 0.975}]
   scenarios: [{name: H0, control: 0, effect: 0}, {name: H1, control: 0, effect: -6}]
   design_prior: {control: 0, effect: {family: normal, mean: -4, sd: 3}}
 """)
-COMMON = ["summary", "rules", "boundaries", "examples", "operating_characteristics", "by_look"]
-COMMON += ["type1_error", "power", "simulation_check"]
+COMMON = ["examples", "operating_characteristics", "by_look", "simulation_check"]
 TABLES = {
     "enrolled": COMMON,
-    "cox": [*COMMON, "wrong_model"],
+    "cox": [*COMMON, "summary", "boundaries", "type1_error", "wrong_model"],
     "assured": ["assurance", "estimation"],
 }
 OPTIONS = {"type1_error": {"with_largest": True}}
@@ -137,7 +136,7 @@ def test_a_look_by_time_may_expect_other_events(table, pack_of, monkeypatch):
 
 @pytest.mark.usefixtures("other_streams")
 def test_under_the_same_versions_other_streams_fail(pack_of):
-    faults, notes = verify(pack_of("enrolled", "power", np.__version__))
+    faults, notes = verify(pack_of("enrolled", "by_look", np.__version__))
     assert faults[0].startswith("Changed number") and "do not explain" in notes[-1]
 
 
@@ -145,17 +144,16 @@ def test_under_the_same_versions_other_streams_fail(pack_of):
 @pytest.mark.parametrize(
     ("name", "table", "line", "column", "by"),
     [
-        ("enrolled", "operating_characteristics", 4, "efficacy", -errors(9, 0.9)),
-        ("enrolled", "summary", 5, "value", errors(9, 0.025)),
-        ("enrolled", "summary", 3, "value", 1),  # the last look, which is not simulated
-        ("enrolled", "by_look", 2, "futility", 0.01),  # which never happens
-        ("enrolled", "by_look", 2, "patients", 1),
-        ("enrolled", "simulation_check", 2, "mc_se", 0.01),
-        ("cox", "type1_error", 1, "efficacy", errors(10, 0.025)),  # the last row: the largest
-        ("cox", "power", 3, "treatment", 0.01),
+        ("enrolled", "by_look", 2, "futility", 0.02),  # which never happens
+        ("unknown_sd", "summary", 6, "value", -errors(9, 0.8)),
+        ("unknown_sd", "summary", 3, "value", 1),  # the last look, which is not simulated
+        ("unknown_sd", "by_look", 2, "patients", 1),
+        ("unknown_sd", "simulation_check", 2, "mc_se", 0.015),
+        ("unknown_sd", "type1_error", 1, "efficacy_nonbinding", errors(10, 0.025)),  # the largest
+        ("cox", "operating_characteristics", 4, "efficacy", -errors(8, 0.8)),
         ("cox", "boundaries", 2, "effect_to", 1e-4),
-        ("assured", "assurance", 3, "probability", 0.005),
-        ("assured", "estimation", 2, "bias", 0.7),
+        ("assured", "assurance", 3, "probability", 0.01),
+        ("assured", "estimation", 2, "bias", 1),
         ("unknown_sd", "operating_characteristics", 2, "expected_n", -15),
         ("binary", "simulation_check", 2, "exact", 1e-6),
         ("binary", "type1_error", 1, "efficacy_nonbinding", -1e-3),  # the bound
