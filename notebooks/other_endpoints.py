@@ -143,8 +143,8 @@ chance = compare("table_count_plans", caption, plans, [null, clumped, hoped, rar
 run.say(
     f"At half the rates, power is {chance['by patients', rarer.name]:.0%} with looks by patients and "
     f"{chance['by events', rarer.name]:.0%} with looks by events. With overdispersion the type I error "
-    f"is {chance['by patients', clumped.name]:.1%} and {chance['by events', clumped.name]:.1%}, and under the "
-    f"Poisson model {chance['Poisson, by patients', clumped.name]:.1%}."
+    f"is {chance['by patients', clumped.name]:.1%} and {chance['by events', clumped.name]:.1%}, and "
+    f"under the Poisson model {chance['Poisson, by patients', clumped.name]:.1%}."
 )
 
 # %% [markdown]
@@ -214,7 +214,9 @@ run.figure("figure_survival_boundaries", plots.boundaries(edges), caption)
 
 # %%
 cox = calibrated.design if survival.design.endpoint.model == "cox" else models["cox"]
-analysis = bgsd.Study(cox).analyse([{"ratio": 0.66, "se": 0.2}], min(2, len(cox.looks)), accept="size")
+analysis = bgsd.Study(cox).analyse(
+    [{"ratio": 0.66, "se": 0.2}], min(2, len(cox.looks)), accept="size"
+)
 run.say(
     f"With a hazard ratio of 0.66 and an SE of 0.2 for its log, the decision is: {analysis.decision}."
 )

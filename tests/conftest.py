@@ -52,6 +52,7 @@ def pytest_sessionfinish():
 def quick_analyses(monkeypatch):
     """For tests of something other than the type I error that `analyse` simulates."""
     monkeypatch.setattr("bgsd._study.study._TRIALS_TO_CHECK", 1000)
+    monkeypatch.setattr("bgsd._study.study._TRIALS_TO_MONITOR", 2000)
 
 
 @pytest.fixture

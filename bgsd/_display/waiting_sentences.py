@@ -32,7 +32,7 @@ def shorter_monitoring() -> str:
 
 def shorter_calibration(design: Design, targets: Targets, trials: int | None) -> str:
     """``trials`` is ``None`` for an exact search."""
-    low, high = targets.control_range or (0, 0)
+    low, high = targets.control_range or (0, 1)
     remedies = {
         f"fewer `trials` than {trials or 0:,}": trials,
         "`timing: fixed`": targets.timing == "free",
@@ -40,7 +40,7 @@ def shorter_calibration(design: Design, targets: Targets, trials: int | None) ->
         "a spending function as the `boundary`": targets.boundary == "free"
         and len(design.looks) > 1,
         "a given size in place of `objective: max_n`": targets.objective == "max_n",
-        "a narrower `control_range`": low < high,
+        "a narrower `control_range`": low < high and design.endpoint.goal is None,
     }
     useful = [remedy for remedy, applies in remedies.items() if applies] or ["fewer `looks`"]
     return f"It would be shorter with {in_words(useful, 'or')}."

@@ -61,9 +61,9 @@ class OffPlanRule:
             room = 0 if self._targets else 3 * error.mc_se
         return error.value <= self.limit(stages, error.claim) + room
 
-    def _as_planned(self, stage: Stage, limit: float) -> float:
+    def _as_planned(self, stage: Stage, claim: str, limit: float) -> float:
         """What the plan spends by then, linearly between its looks, and scaled down to the limit."""
-        spent = np.array(self.alpha.planned("efficacy").spent)
+        spent = np.array(self.alpha.planned(claim).spent)
         spent *= min(1 + 1e-9, limit / max(spent[-1], 1e-300))
         return float(np.interp(stage.look.at, [0, *self._places], [0, *spent]))
 
@@ -76,7 +76,7 @@ class OffPlanRule:
         assert self._targets is not None
         alpha, spending, at = self._targets.alpha, self._targets.boundary, stages[-1].look.at
         if not isinstance(spending, Spending):
-            return self._as_planned(stages[-1], alpha)
+            return self._as_planned(stages[-1], "efficacy", alpha)
         due = spending.spent(alpha, min(at / self._places[-1], 1))
         if not self.protocol.may_need_more_than_theory:
             return due
@@ -115,9 +115,9 @@ class OffPlanRule:
         design = self._design(_with(stages, claim, found))
         return well_inside(design, look, nulls.truths[0], stages[-1].threshold, digits)
 
-    def _interim(self, stages: Sequence[Stage], allowed: float) -> float | None:
-        nulls = self.alpha.nulls(self._design(stages), "efficacy")
-        return self._search(stages, "efficacy", allowed, nulls) if allowed > 0 else None
+    def _interim(self, stages: Sequence[Stage], claim: str, allowed: float) -> float | None:
+        nulls = self.alpha.nulls(self._design(stages), claim)
+        return self._search(stages, claim, allowed, nulls) if allowed > 0 else None
 
     def last_threshold(self, stages: Sequence[Stage], claim: str) -> float | None:
         """The one that spends all that is left; ``None`` if nothing is."""
@@ -138,17 +138,16 @@ class OffPlanRule:
         room = 2 * standard_error(limit, self.protocol.budget.trials) if self._targets else 0
         return self._search(stages, claim, max(limit - room, limit / 2), nulls)
 
-    def _overspends(self, stages: Sequence[Stage]) -> bool:
+    def _overspends(self, stages: Sequence[Stage], claim: str) -> bool:
         """Whether the interim looks so far exceed the limit by themselves."""
-        design, limit = self._design(stages), self.limit(stages, "efficacy")
-        nulls = self.alpha.nulls(design, "efficacy")
+        design, limit = self._design(stages), self.limit(stages, claim)
+        nulls = self.alpha.nulls(design, claim)
         if not nulls.is_exact:
             few = max(self.protocol.budget.trials // _GLANCE, 1)
-            if self.alpha.at_nulls(
-                design, "efficacy", nulls, few
-            ).value < limit - 4 * standard_error(limit, few):
+            glance = self.alpha.at_nulls(design, claim, nulls, few)
+            if glance.value < limit - 4 * standard_error(limit, few):
                 return False
-        return not self.holds(stages, self.alpha.at_nulls(design, "efficacy", nulls))
+        return not self.holds(stages, self.alpha.at_nulls(design, claim, nulls))
 
     def _held(self, stages: Sequence[Stage], claim: str) -> Stage:
         """With the protocol's threshold for this claim, or a higher one."""
@@ -159,9 +158,11 @@ class OffPlanRule:
             if self.holds(stages, self.alpha.error(self._design(stages), claim)):
                 return stage
             found = self.last_threshold(stages, claim)
-        elif claim == "efficacy" and self._overspends(stages):
+        elif self._overspends(stages, claim):
             # It gets the plan's share, so that something is left for the later looks.
-            found = self._interim(stages, self._as_planned(stage, self.limit(stages, claim)))
+            found = self._interim(
+                stages, claim, self._as_planned(stage, claim, self.limit(stages, claim))
+            )
         else:
             return stage
         return _with(stages, claim, found and max(found, planned))[-1]
@@ -185,7 +186,9 @@ class OffPlanRule:
             if stages[-1].is_last:
                 stages = _with(stages, "efficacy", self.last_threshold(stages, "efficacy"))
             elif stages[-1].threshold is not None:  # efficacy stays off where the plan has it off
-                stages = _with(stages, "efficacy", self._interim(stages, self._due(stages)))
+                stages = _with(
+                    stages, "efficacy", self._interim(stages, "efficacy", self._due(stages))
+                )
         try:
             for claim in claims:
                 stages[-1] = self._held(stages, claim)

@@ -12,7 +12,7 @@ from scipy import special
 from bgsd._base.checks import InputError, choice
 from bgsd._base.notes import unwarned, warnings_in
 from bgsd._base.rounding import round_values
-from bgsd._calibration.nulls import power_truth
+from bgsd._calibration.nulls import control_range_in, power_truth
 from bgsd._calibration.type1 import TypeIError, null_scenario, spaced, type1_error
 from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, warnings_of
 from bgsd._design.reshaping import with_thresholds
@@ -181,13 +181,11 @@ class Results:
 
     @_once
     def control_range(self) -> tuple[float, float]:
-        """The study's, or four standard errors either side of the scenario, and all scenarios."""
+        """The verdict's or, if that is a single value, the default one."""
         if not self.has_control:
             return self._truth.control, self._truth.control
-        if self.study.targets and self.study.targets.control_range:
-            return self.study.targets.control_range
-        ends = [*self._around(self._truth.control, 4), *(each.control for each in self.evaluation)]
-        return self._possible(ends, self.design._plan.null)
+        low, high = self.verdict.control_range
+        return (low, high) if low < high else control_range_in(self.design, self._truths, None)
 
     @_once
     def boundaries(self) -> Boundaries:
@@ -225,7 +223,7 @@ class Results:
 
     @_once
     def type1_error(self) -> TypeIError:
-        """Over `control_range`. Where the targets state that, it is the verdict's own."""
+        """Over `control_range`. Where the targets cover that, it is the verdict's own."""
         if self.verdict.control_range == self.control_range:
             for error in self.verdict.errors:
                 if error.limit is None:

@@ -33,7 +33,9 @@ def enumerated_error(design, rate):
     return np.sum(reached * early) + np.sum(steps[0].T @ (reached * ~early) @ steps[1] * late)
 
 
-@pytest.mark.parametrize("name", ["no_range_flat", "borrow_no_range", "borrow_full", "null_not_held"])
+@pytest.mark.parametrize(
+    "name", ["no_range_flat", "borrow_no_range", "borrow_full", "null_not_held"]
+)
 def test_alpha_holds_where_the_control_rate_may_drift(name):
     found = fault(name)[0].calibrate()
     rates = [0.05, 0.1, 0.2, 0.3] if name == "no_range_flat" else [0.15, 0.3, 0.4, 0.5]
@@ -58,7 +60,9 @@ def test_full_borrowing_that_cannot_reach_its_power_says_why():
 def test_a_null_scenario_outside_a_typed_range_is_held_unless_it_is_left_out():
     held = fault("null_not_held", calibrate={"control_range": [0.3, 0.3]})[0].calibrate()
     assert enumerated_error(held.design, 0.4) <= 0.025
-    left = fault("null_not_held", calibrate={"control_range": [0.3, 0.3], "hold_in": []})[0].calibrate()
+    left = fault("null_not_held", calibrate={"control_range": [0.3, 0.3], "hold_in": []})[
+        0
+    ].calibrate()
     assert left.verdict.exceeded_in == ("drift",)
     assert "exceeded in 'drift', which hold_in leaves out" in " ".join(repr(left).split())
     assert bgsd.load(left.study.to_dict()).targets.hold_in == ()
@@ -79,13 +83,17 @@ def default_range(endpoint, looks, *controls, **keys):
     no_effect = 1 if endpoint["type"] in ("count", "survival") else 0
     scenarios = [{"name": str(own), "control": own, "effect": no_effect} for own in controls]
     keys = {"efficacy": {"probability": 0.975}, "calibrate": {"alpha": 0.025}} | keys
-    study = bgsd.load({"endpoint": endpoint | {"better": "lower"}, "looks": looks, "scenarios": scenarios} | keys)
+    study = bgsd.load(
+        {"endpoint": endpoint | {"better": "lower"}, "looks": looks, "scenarios": scenarios} | keys
+    )
     return study.to_dict()["calibrate"]["control_range"]
 
 
 def test_the_default_range_is_half_to_twice_and_at_least_four_standard_errors():
     def assert_covers(found, low, high):
-        assert 0 <= low - found[0] < 0.011 * (high - low) and 0 <= found[1] - high < 0.011 * (high - low)
+        assert 0 <= low - found[0] < 0.011 * (high - low) and 0 <= found[1] - high < 0.011 * (
+            high - low
+        )
 
     odds = special.expit(special.logit([0.2, 0.4]) + [-math.log(2), math.log(2)])
     assert_covers(default_range({"type": "binary"}, [4000], 0.2, 0.4), *odds)
@@ -94,7 +102,9 @@ def test_the_default_range_is_half_to_twice_and_at_least_four_standard_errors():
     assert_covers(default_range({"type": "normal", "sd": 10}, [200], 50), 46, 54)
     assert_covers(default_range({"type": "count"}, [2000], 1.2), 0.6, 2.4)
     timeline = {"recruitment_rate": 10}
-    assert_covers(default_range({"type": "survival"}, {"events": [400]}, 0.1, timeline=timeline), 0.05, 0.2)
+    assert_covers(
+        default_range({"type": "survival"}, {"events": [400]}, 0.1, timeline=timeline), 0.05, 0.2
+    )
     # With a margin of -0.1, no null has a control rate below 0.1.
     margin = {"probability": 0.975, "margin": -0.1}
     assert default_range({"type": "binary"}, [100], 0.2, efficacy=margin)[0] == pytest.approx(0.1)
@@ -106,7 +116,9 @@ def test_power_for_counts_needs_a_dispersion_and_the_size_follows_it():
     scenarios = [{"name": "H1", "control": 1.2, "effect": 0.72, "dispersion": 1}]
     study = fault("count_size", scenarios=scenarios, looks=[400, 800])[0]
     # The variance of the log ratio, with one patient in each arm, is 1 / 1.2 + 1 / 0.864 + 2.
-    fixed = 2 * (1 / 1.2 + 1 / 0.864 + 2) * (stats.norm.ppf([0.975, 0.9]).sum() / math.log(0.72)) ** 2
+    fixed = (
+        2 * (1 / 1.2 + 1 / 0.864 + 2) * (stats.norm.ppf([0.975, 0.9]).sum() / math.log(0.72)) ** 2
+    )
     assert study.calibrate(trials=40_000).design.looks.at[-1] == pytest.approx(fixed, rel=0.04)
 
 
@@ -137,7 +149,11 @@ def test_a_calibrated_cox_design_holds_alpha_by_normal_theory_too():
 
 def test_a_study_that_hopes_only_for_harm_is_refused():
     study, file = fault("better_reversed")
-    for call in (study.evaluate, lambda: study.analyse(file("data"), 2), lambda: study.monitor([file("data")], [2])):
+    for call in (
+        study.evaluate,
+        lambda: study.analyse(file("data"), 2),
+        lambda: study.monitor([file("data")], [2]),
+    ):
         with pytest.raises(InputError, match="endpoint.better.*--accept better"):
             call()
     assert study.analyse(file("data"), 2, accept="better").decision == "efficacy"

@@ -1,4 +1,4 @@
-"""Looks whose data miss the plan. The inputs are in data/faults, and each right value has its own calculation."""
+"""Looks whose data miss the plan, from data/faults. Each right value has its own calculation."""
 
 import json
 import math
@@ -47,7 +47,9 @@ def test_a_single_look_has_welchs_interval_and_p_value():
     found, welch = study.monitor([rows]), stats.ttest_ind(treated, control, equal_var=False)
     for own in (found.adjusted, found.looks[0].effect):
         assert (own["lower"], own["upper"]) == pytest.approx(welch.confidence_interval(), abs=1e-4)
-    assert found.adjusted["p_value"] == pytest.approx(stats.t.cdf(welch.statistic, welch.df), abs=1e-6)
+    assert found.adjusted["p_value"] == pytest.approx(
+        stats.t.cdf(welch.statistic, welch.df), abs=1e-6
+    )
 
 
 def test_overdispersed_counts_are_deflated_arm_by_arm():
@@ -62,7 +64,9 @@ def test_overdispersed_counts_are_deflated_arm_by_arm():
     assert (round(probability(found), 3), found.decision) == (0.938, "no_efficacy")
     with pytest.raises(InputError, match="summary.csv: dispersion: is needed"):
         study.analyse(file("summary"), 2)
-    summary = pd.read_csv(file("summary")).assign(dispersion=(factors - 1) / [own.mean() for own in arms])
+    summary = pd.read_csv(file("summary")).assign(
+        dispersion=(factors - 1) / [own.mean() for own in arms]
+    )
     assert probability(study.analyse(summary, 2)) == pytest.approx(probability(found))
 
 
@@ -124,7 +128,10 @@ def test_one_patient_short_raises_the_last_threshold():
 
     study, file = fault("one_short")
     found = study.monitor([file("a"), file("b")])
-    assert (found.decision, found.type1_error) == ("no_efficacy", pytest.approx(error(13), abs=1e-8))
+    assert (found.decision, found.type1_error) == (
+        "no_efficacy",
+        pytest.approx(error(13), abs=1e-8),
+    )
     assert (round(error(13), 5), round(error(12), 5)) == (0.03602, 0.0744)
     assert study.analyse(file("b"), 2).decision == "no_efficacy"
     kept = fault("one_short", off_plan="keep")[0].monitor([file("a"), file("b")])
@@ -136,7 +143,9 @@ def test_one_patient_short_raises_the_last_threshold():
 def estimates(thresholds, **keys):
     endpoint = {"type": "estimate", "better": "higher", "sd": 1}
     keys |= {"looks": [100, 200, 300], "efficacy": {"probability": thresholds}}
-    return bgsd.load({"endpoint": endpoint, "calibrate": {"alpha": 0.025, "boundary": "constant"}} | keys)
+    return bgsd.load(
+        {"endpoint": endpoint, "calibrate": {"alpha": 0.025, "boundary": "constant"}} | keys
+    )
 
 
 def rows(*looks):
@@ -159,7 +168,11 @@ def test_hold_raises_only_the_last_threshold_and_only_as_far_as_needed(sizes, is
     *interim, last = thresholds_of(found)
     assert interim == [0.989] * 2 and (last > 0.989) == is_raised and last >= 0.989
     assert found.type1_error == pytest.approx(crossing(sizes, [*interim, last]), abs=2e-5)
-    assert found.type1_error == pytest.approx(0.025, abs=1e-6) if is_raised else found.type1_error < 0.025
+    assert (
+        found.type1_error == pytest.approx(0.025, abs=1e-6)
+        if is_raised
+        else found.type1_error < 0.025
+    )
 
 
 def test_an_interim_threshold_that_overspends_by_itself_is_raised():
@@ -191,7 +204,10 @@ def test_a_claim_is_refused_where_no_threshold_restores_alpha():
 
 def test_the_last_threshold_for_equivalence_is_raised_too():
     rule = {"between": [-0.3, 0.3], "probability": [0.9, 0.9, 0.9]}
-    keys = estimates(0.99).to_dict() | {"efficacy": None, "equivalence": rule | {"probability": [None, 0.99, 0.95]}}
+    keys = estimates(0.99).to_dict() | {
+        "efficacy": None,
+        "equivalence": rule | {"probability": [None, 0.99, 0.95]},
+    }
     found = bgsd.load(keys).monitor(rows((100, 3), (200, 3), (300, 3.4)))
     assert found.decision == "no_efficacy" and found.type1_error == pytest.approx(0.025, abs=1e-6)
     threshold = found.looks[2].to_dict()["equivalence"][0]["threshold"]
@@ -239,7 +255,9 @@ def test_a_typing_slip_is_refused_by_its_size_and_by_its_allocation():
     study, file = fault("typing_slip")
     with pytest.raises(InputError, match="1,837 patients.*--accept size"):
         study.monitor([file("look1")])
-    with pytest.raises(InputError, match="1,666 patients on treatment and 171.*--accept allocation"):
+    with pytest.raises(
+        InputError, match="1,666 patients on treatment and 171.*--accept allocation"
+    ):
         study.monitor([file("look1")], accept="size")
 
 
@@ -267,7 +285,9 @@ def test_a_smaller_sd_leaves_patients_still_to_come():
     found, (now, final) = study.analyse(file("look2"), 2), np.array([1, 1.5]) / 1.13137**2
     edge = stats.norm.ppf(0.975) * math.sqrt(final)
     predicted = stats.norm.sf(edge, 2.0365 * final, math.sqrt((final - now) * final / now))
-    powers = stats.norm.sf(edge, 2.0365 * now + np.array([0, 3.75]) * (final - now), math.sqrt(final - now))
+    powers = stats.norm.sf(
+        edge, 2.0365 * now + np.array([0, 3.75]) * (final - now), math.sqrt(final - now)
+    )
     assert [predicted, *powers] == pytest.approx([0.635305, 0.197904, 0.932493], abs=1e-6)
     found_values = [found.predictive["at_last_look"], *found.conditional_power.values()]
     assert found_values == pytest.approx([predicted, *powers], abs=2e-6)
@@ -287,7 +307,11 @@ def test_size_and_not_information_picks_the_rules():
     assert thresholds_of(found) == [0.98897422] * 3
     study, file = fault("swapped_rules")
     found = study.monitor([file("look1")])
-    assert (found.looks[0].reached, found.decision, thresholds_of(found)[0]) == (200, "continue", None)
+    assert (found.looks[0].reached, found.decision, thresholds_of(found)[0]) == (
+        200,
+        "continue",
+        None,
+    )
     with pytest.raises(InputError, match="the decision turns on that.*--sizes"):
         study.monitor([pd.read_csv(file("look1")).drop(columns="n")])
 
@@ -300,9 +324,11 @@ def test_without_a_size_the_output_speaks_of_information():
     assert "nformation" in bgsd.plots.trial_path(found).axes[0].get_xlabel()
 
 
-@pytest.mark.parametrize(("name", "events", "decision"), [("respent", 27, "continue"), ("predicted", 97, "futility")])
+@pytest.mark.parametrize(
+    ("name", "events", "decision"), [("respent", 27, "continue"), ("predicted", 97, "futility")]
+)
 def test_a_cox_fit_as_a_row_is_its_patients(name, events, decision):
-    """At 27 events the probability, 0.99597, is short of the plan's 0.996 and of O'Brien and Fleming's 0.99619."""
+    """At 27 events, 0.99597 is short of the plan's 0.996 and of O'Brien and Fleming's 0.99619."""
     study, file = fault(f"cox_row_{name}")
     row, patients = (study.monitor([file(own)]) for own in ("row", "patients"))
     for own in (row, patients):
@@ -352,19 +378,30 @@ def test_the_error_is_taken_at_the_split_of_exposure_seen():
 
 @pytest.mark.parametrize("size", [1900, 40_000])
 def test_conditional_power_of_a_large_binary_trial(size):
-    study, file = fault("conditional_power", looks=[size, 2 * size], scenarios=[{"name": "H", "control": 0.33, "effect": -2.2 / size**0.5}])
+    study, file = fault(
+        "conditional_power",
+        looks=[size, 2 * size],
+        scenarios=[{"name": "H", "control": 0.33, "effect": -2.2 / size**0.5}],
+    )
     half, gap = size // 2, round(0.55 * size**0.5)
-    data = [{"arm": "control", "n": half, "events": half // 3}, {"arm": "treatment", "n": half, "events": half // 3 - gap}]
+    data = [
+        {"arm": "control", "n": half, "events": half // 3},
+        {"arm": "treatment", "n": half, "events": half // 3 - gap},
+    ]
     # By normal theory, for the difference of the final counts.
     rate = 0.33 - 2.2 / size**0.5
     edge = stats.norm.ppf(0.976) * math.sqrt(2 * size * 0.32 * 0.68)
-    normal = stats.norm.sf(edge, gap + half * (0.33 - rate), math.sqrt(half * (0.33 * 0.67 + rate * (1 - rate))))
+    normal = stats.norm.sf(
+        edge, gap + half * (0.33 - rate), math.sqrt(half * (0.33 * 0.67 + rate * (1 - rate)))
+    )
     assert study.analyse(data, 1).conditional_power["H"] == pytest.approx(normal, abs=0.01)
 
 
 def test_conditional_power_is_exact_for_adrenal():
     study, file = fault("conditional_power")
-    assert study.analyse(file("look1"), 1).conditional_power == pytest.approx({"H0": 0.053194, "H1": 0.773406}, abs=1e-6)
+    assert study.analyse(file("look1"), 1).conditional_power == pytest.approx(
+        {"H0": 0.053194, "H1": 0.773406}, abs=1e-6
+    )
 
 
 # After the end.
@@ -374,7 +411,9 @@ def test_a_stop_of_enrolment_is_ranked_by_its_final_analysis():
     study, file = fault("enrolment_stopped")
     found = study.monitor([file("look1"), file("final")]).adjusted
     assert found["p_value"] == pytest.approx(0.01424, abs=1e-5)
-    assert [found[key] for key in ("estimate", "lower", "upper")] == pytest.approx([0.0195, -0.036, 0.074], abs=1e-3)
+    assert [found[key] for key in ("estimate", "lower", "upper")] == pytest.approx(
+        [0.0195, -0.036, 0.074], abs=1e-3
+    )
 
 
 def test_the_other_limit_counts_futility_as_obeyed():
@@ -386,7 +425,9 @@ def test_the_other_limit_counts_futility_as_obeyed():
 
 @pytest.mark.parametrize("log_ratio", [-0.413, -1.5])
 def test_a_first_look_has_walds_interval_under_any_prior_however_certain(log_ratio):
-    found = fault("no_upper_limit")[0].monitor([[{"log_ratio": log_ratio, "se": 0.134164}]]).adjusted
+    found = (
+        fault("no_upper_limit")[0].monitor([[{"log_ratio": log_ratio, "se": 0.134164}]]).adjusted
+    )
     wald = np.exp(stats.norm.interval(0.95, log_ratio, 0.134164))
     assert (found["lower"], found["upper"]) == pytest.approx(wald, abs=1e-5)
 
@@ -402,9 +443,16 @@ def test_the_options_reach_the_result_and_the_committees_report(write, tmp_path)
     study, out = DATA / "faults/larger_sd/study.yaml", tmp_path / "dmc"
     files = [write(f"estimate,se\n1,{se}\n", f"{se}.csv") for se in (2.6, 1.9)]
     options = ["--sizes", "104,197", "--thresholds", "99.5%", "--accept", "size,units"]
-    looks = json.loads(command("monitor", study, *files, *options, "--json", "--out", out).stdout)["looks"]
-    assert [(own["reached"], own["threshold"]) for own in looks] == [(104, 0.995), (197, 0.98897422)]
+    looks = json.loads(command("monitor", study, *files, *options, "--json", "--out", out).stdout)[
+        "looks"
+    ]
+    assert [(own["reached"], own["threshold"]) for own in looks] == [
+        (104, 0.995),
+        (197, 0.98897422),
+    ]
     assert "104" in (table := (out / "tables/looks.csv").read_text("utf-8")) and "0.995," in table
     assert "is accepted" in (out / "monitoring.html").read_text("utf-8")
-    alone = command("analyse", study, files[1], "--look", 2, "--size", 197, "--thresholds", "off", "--json")
+    alone = command(
+        "analyse", study, files[1], "--look", 2, "--size", 197, "--thresholds", "off", "--json"
+    )
     assert json.loads(alone.stdout)["reached"] == 197

@@ -1,8 +1,12 @@
 """The calculations whose results are pinned. Each gives plain values, through the public API alone."""
 
+import dataclasses
 import functools
 import json
 import math
+import shutil
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +14,7 @@ import pandas as pd
 import bgsd
 from bgsd.notebook import Run
 
-from .surface import DATA, FIRST, SECOND, command
+from .surface import FIRST, SECOND, command
 
 SEEDED = {"method": "simulation", "trials": 2000, "seed": 7}
 EXACT = ("binary", "borrowing", "count", "equivalence", "normal", "normal_mixture")
@@ -87,13 +91,22 @@ def plain(value):
 
 
 def stored(name):
-    (path,) = DATA.glob(f"*/{name}")
+    (path,) = (folder / name for folder in (FIRST, SECOND) if (folder / name).exists())
     return path
+
+
+def in_format_1(path):
+    """As the changelog tells users to keep a typed study's meaning."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = shutil.copytree(path.parent, Path(folder) / "studies") / path.name
+        if "\nversion:" not in (text := "\n" + path.read_text("utf-8")):
+            copy.write_text(f"version: 1{text}", "utf-8")
+        return bgsd.load(copy)
 
 
 @functools.cache
 def study(name):
-    return bgsd.load(stored(f"studies/{name}.yaml"))
+    return in_format_1(stored(f"studies/{name}.yaml"))
 
 
 def budget(name):
@@ -230,7 +243,9 @@ def prior_summary(name):
 def calibrate(name):
     own = study(name)
     boundary = bgsd.Spending("obrien_fleming") if name in ("normal", "borrowing") else "constant"
-    targets = bgsd.Targets(alpha=0.05, scenario=own.scenarios[-1].name, boundary=boundary)
+    hoped = own.scenarios[-1].name
+    as_then = {"control_range": (own.evaluate("simulation", 1)[hoped].control,) * 2, "hold_in": ()}
+    targets = bgsd.Targets(alpha=0.05, scenario=hoped, boundary=boundary, **as_then)
     return bgsd.calibrate(own.design, own.scenarios, targets, **budget(name))
 
 
@@ -269,15 +284,20 @@ def printed(name):
     return json.loads(command(name, FIRST / f"studies/{study}.yaml", *rest, "--json"))
 
 
+def as_protocol(name):
+    """With the thresholds as written, whatever the error."""
+    return dataclasses.replace(study(name), off_plan="keep")
+
+
 def first_look(name):
     arms = dict(zip(("control", "treatment"), FIRST_LOOKS[name], strict=True))
-    found = study(name).analyse([{"arm": arm, **own} for arm, own in arms.items() if own], 1)
+    found = as_protocol(name).analyse([{"arm": arm, **own} for arm, own in arms.items() if own], 1)
     return found.to_dict() | {"model": []}
 
 
 def follow_up(name):
     rows = [{"arm": "control", "n": 80, "events": 31}, {"arm": "treatment", "n": 80, "events": 49}]
-    return study(name).analyse(rows, final=True).to_dict() | {"model": []}
+    return as_protocol(name).analyse(rows, final=True).to_dict() | {"model": []}
 
 
 def _unplaced(found):

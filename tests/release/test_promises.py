@@ -1,5 +1,6 @@
 """Programs and files made for a release keep working. Additions pass; changes fail."""
 
+import copy
 import functools
 import itertools
 import json
@@ -23,6 +24,17 @@ pytestmark = [
 ROUNDING = 1e-8
 LOOSER = {"fit": 1e-3, "bound": 1e-4, "type1_max": 1e-4, "maximum": 1e-4, "pdf": 1e-6}
 LOOSER["meta_analysis"] = 1e-4
+
+# Defaults that the changelog announces, and results that it corrects, with how far they may move.
+NEW_DEFAULTS = {
+    "bgsd.Scenario": "dispersion",
+    "bgsd.Targets": "hold_in",
+    "bgsd.Survival": "model",
+    "bgsd.Study": "off_plan",
+}
+LOOSER["first_look-vaccine"] = 0.01  # the prediction takes the split of exposure seen
+# A simulated error is taken at other control values, so only the largest can be compared.
+ON_ANOTHER_GRID = ("type1_error-count_by_events", "type1_error-survival_by_time")
 
 each_release = pytest.mark.parametrize("release", RELEASES)
 
@@ -60,7 +72,9 @@ def test_public_names_remain(release):
 
 @each_release
 def test_every_call_that_worked_still_does(release):
-    old, now = recorded(release, "signatures"), surface.signatures()
+    old, now = copy.deepcopy(recorded(release, "signatures")), surface.signatures()
+    for name in old.keys() & NEW_DEFAULTS.keys():
+        old[name]["defaults"].pop(NEW_DEFAULTS[name], None)
     for name in old.keys() & now.keys():
         del now[name]["positional"][len(old[name]["positional"]) :]
         for argument, default in now[name]["defaults"].items():
@@ -109,7 +123,10 @@ def test_results_are_those_of_the_release(release, name):
     now = results.plain(results.CASES[DATA / release][name]())
     if "intervals" in now:
         old = with_the_same_rule(old, now)
-    assert list(changes({kind: old}, {kind: now})) == []
+    if name in ON_ANOTHER_GRID:
+        assert now["maximum"] == pytest.approx(old["maximum"], abs=3 * (0.025 / old["trials"]) ** 0.5)
+        old = {key: [] if isinstance(old[key], list) else old[key] for key in ("trials", "control")}
+    assert list(changes({kind: old}, {kind: now}, tolerance=LOOSER.get(name, ROUNDING))) == []
 
 
 @pytest.mark.parametrize(
@@ -135,7 +152,7 @@ def test_a_released_notebook_runs_and_scores(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "shown"), [("predictive", "86.3%"), ("your_trial", "Nothing was written")]
+    ("name", "shown"), [("predictive", "from 91.8% to"), ("your_trial", "Nothing was written")]
 )
 def test_a_released_notebook_runs_to_its_end(name, shown, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -1,4 +1,4 @@
-"""What dc2b1bb stored opens whole. Format 1 gets its earlier defaults spelt out, and any other file today's."""
+"""What dc2b1bb stored opens whole: format 1 with its earlier defaults, and any other file with today's."""
 
 import json
 import zipfile
@@ -37,7 +37,9 @@ def assert_gives(study, name, kind):
     assert now["probability"] == pytest.approx(old["probability"], abs=1e-9)
     assert now["decision"] == old["decision"]
     for before, after in zip(old["scenarios"], now["scenarios"], strict=True):
-        assert after["efficacy"] == pytest.approx(before["efficacy"], abs=6 * (before["mc_se"] or 1e-9))
+        assert after["efficacy"] == pytest.approx(
+            before["efficacy"], abs=6 * (before["mc_se"] or 1e-9)
+        )
 
 
 @each_endpoint
@@ -65,7 +67,11 @@ def test_any_other_opens_with_todays_defaults_or_names_the_key_to_add(kind, name
     study.save(tmp_path / "again.yaml")
     for own in (study, bgsd.load(tmp_path / "again.yaml")):
         if (kind, name) == ("typed", "exponential"):  # Cox's model cannot predict at looks by time
-            for call in (own.evaluate, own.calibrate, lambda own=own: own.analyse(THIRD / "data/exponential.csv", 1)):
+            for call in (
+                own.evaluate,
+                own.calibrate,
+                lambda own=own: own.analyse(THIRD / "data/exponential.csv", 1),
+            ):
                 with pytest.raises(bgsd.InputError, match="endpoint.model.*model: exponential"):
                     call()
         else:  # a saved study has a prior for each arm, which states the exponential model

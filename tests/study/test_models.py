@@ -14,7 +14,10 @@ KEYS = {
     "scenarios": [{"name": "H1", "control": 0.1, "effect": 0.6}],
     "timeline": {"recruitment_rate": 10},
 }
-GAMMA, SCEPTIC = {"family": "gamma", "shape": 1, "rate": 10}, {"family": "log_normal", "mean": 0, "sd": 0.3}
+GAMMA, SCEPTIC = (
+    {"family": "gamma", "shape": 1, "rate": 10},
+    {"family": "log_normal", "mean": 0, "sd": 0.3},
+)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +46,9 @@ def test_a_prior_that_may_be_for_a_hazard_or_a_ratio_is_refused():
         with pytest.raises(InputError, match="endpoint.model.*a hazard or a hazard ratio"):
             bgsd.evaluate(study.design, study.scenarios)
     for model in ("cox", "exponential"):
-        assert bgsd.load(keys | {"endpoint": KEYS["endpoint"] | {"model": model}}).evaluate(trials=10)
+        assert bgsd.load(keys | {"endpoint": KEYS["endpoint"] | {"model": model}}).evaluate(
+            trials=10
+        )
 
 
 def test_python_objects_follow_the_same_rule():
@@ -53,7 +58,10 @@ def test_python_objects_follow_the_same_rule():
     assert design.replace(prior=gamma).replace(prior=None).endpoint.model == "exponential"
     arms = {"events": 20, "exposure": 200}, {"events": 20, "exposure": 200}
     assert bgsd.posterior(endpoint, gamma, *arms).cdf(1) == pytest.approx(0.5)
-    densities = {"mean": bgsd.Density("normal", mean=-2, sd=1), "heterogeneity": bgsd.Density("half_normal", sd=0.3)}
+    densities = {
+        "mean": bgsd.Density("normal", mean=-2, sd=1),
+        "heterogeneity": bgsd.Density("half_normal", sd=0.3),
+    }
     assert bgsd.meta_analysis(endpoint, list(arms), **densities).prior.family == "gamma"
     with pytest.raises(InputError, match="prior"):
         design.replace(endpoint=bgsd.Survival(better="lower", model="cox"), prior=gamma)
@@ -69,4 +77,10 @@ def test_python_objects_follow_the_same_rule():
 )
 def test_a_model_that_does_not_suit_is_refused(endpoint, key):
     with pytest.raises(InputError, match=key):
-        bgsd.load({"endpoint": endpoint | {"better": "lower"}, "looks": [10], "efficacy": {"probability": 0.9}})
+        bgsd.load(
+            {
+                "endpoint": endpoint | {"better": "lower"},
+                "looks": [10],
+                "efficacy": {"probability": 0.9},
+            }
+        )

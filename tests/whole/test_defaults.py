@@ -26,22 +26,35 @@ COX = {
 }
 ON_A_DIFFERENCE = {"effect": {"family": "normal", "mean": 0, "sd": 5}}
 ON_A_RATIO = {"effect": {"family": "log_normal", "mean": 0, "sd": 0.5}}
-MEANS, RATES = {"control": 50, "effect": -8.5, "sd": 15}, {"control": 1.2, "effect": 0.48, "dispersion": 1}
+MEANS, RATES = (
+    {"control": 50, "effect": -8.5, "sd": 15},
+    {"control": 1.2, "effect": 0.48, "dispersion": 1},
+)
 HAZARDS = {"control_median": 12, "effect": 0.53, "shape": 0.5}
 # The study, and the truth with the effect hoped for. Each has 50 patients an arm, or 50 and 100.
 CASES = {
     "SD 1.5 times the plan's": (NORMAL, MEANS),
-    "SDs of 15 and 8, 1:2": (NORMAL | {"allocation": 2, "looks": [75, 150]}, MEANS | {"sd": {"control": 15, "treatment": 8}, "effect": -6.5}),
+    "SDs of 15 and 8, 1:2": (
+        NORMAL | {"allocation": 2, "looks": [75, 150]},
+        MEANS | {"sd": {"control": 15, "treatment": 8}, "effect": -6.5},
+    ),
     "SD estimated, sceptical prior": (NORMAL | {"prior": ON_A_DIFFERENCE}, MEANS),
     "SD estimated, borrowed controls": (
-        NORMAL | {"prior": {"control": {"family": "normal", "mean": 50, "sd": 4, "robust": 0.2}, "treatment": "flat"}},
+        NORMAL
+        | {
+            "prior": {
+                "control": {"family": "normal", "mean": 50, "sd": 4, "robust": 0.2},
+                "treatment": "flat",
+            }
+        },
         MEANS,
     ),
     "dispersion 1": (COUNT, RATES),
     "dispersion 0": (COUNT, RATES | {"dispersion": 0, "effect": 0.55}),
     "dispersion 1, sceptical prior": (COUNT | {"prior": ON_A_RATIO}, RATES),
     "dispersion 1, borrowed controls": (
-        COUNT | {"prior": {"control": {"family": "gamma", "shape": 12, "rate": 10}, "treatment": "flat"}},
+        COUNT
+        | {"prior": {"control": {"family": "gamma", "shape": 12, "rate": 10}, "treatment": "flat"}},
         RATES,
     ),
     "falling hazard": (COX, HAZARDS),
@@ -51,9 +64,17 @@ CASES = {
 
 def calibrated(keys, truth):
     """Under flat priors the plan's scale may be wrong. An informative prior is calibrated at the true one."""
-    planned = truth if "prior" in keys else {key: truth[key] for key in truth.keys() - {"sd", "dispersion", "shape"}}
+    planned = (
+        truth
+        if "prior" in keys
+        else {key: truth[key] for key in truth.keys() - {"sd", "dispersion", "shape"}}
+    )
     control = truth.get("control") or np.log(2) / truth["control_median"]
-    targets = {"alpha": 0.025, "boundary": {"spending": "obrien_fleming"}, "control_range": [control] * 2}
+    targets = {
+        "alpha": 0.025,
+        "boundary": {"spending": "obrien_fleming"},
+        "control_range": [control] * 2,
+    }
     rest = {"looks": [50, 100], "efficacy": {"probability": 0.975}, "calibrate": targets}
     study = bgsd.load(rest | keys | {"scenarios": [{"name": "H1", **planned}]})
     return study.calibrate(trials=1_000_000 if TRIALS else 20_000).study
@@ -75,7 +96,12 @@ def outcomes(design, truth, effect, random):
         summaries = [
             {"n": len(y), "mean": y.mean(), "sd": y.std(ddof=1)}
             if "sd" in truth
-            else {"n": len(y), "events": y.sum(), "exposure": len(y), "dispersion": max(y.var(ddof=1) - y.mean(), 0) / (y.mean() or 1) ** 2}
+            else {
+                "n": len(y),
+                "events": y.sum(),
+                "exposure": len(y),
+                "dispersion": max(y.var(ddof=1) - y.mean(), 0) / (y.mean() or 1) ** 2,
+            }
             for y in seen
         ]
         yield {"arm": np.repeat(ARMS, look), "outcome": np.concatenate(seen)}, summaries
@@ -88,7 +114,9 @@ def survival_times(design, truth, effect, random):
     ends = entry + truth["control_median"] * scaled ** (1 / truth["shape"])
     for events in design.looks.at:
         now = np.sort(ends)[events - 1]
-        time, event, arm = (own[entry < now] for own in (np.minimum(ends, now) - entry, ends <= now, treated))
+        time, event, arm = (
+            own[entry < now] for own in (np.minimum(ends, now) - entry, ends <= now, treated)
+        )
         at_risk, log_ratio = time >= time[event, None], 0.0
         counts = at_risk @ (1 - arm), at_risk @ arm
         for _ in range(6):
@@ -100,10 +128,12 @@ def survival_times(design, truth, effect, random):
 
 
 def succeeds(study, looks):
-    """`analyse` decides every look that is near its threshold. One far from it is settled by its posterior."""
+    """`analyse` decides every look near its threshold. One far from it is settled by its posterior."""
     design = study.design
     for number, (rows, summaries) in enumerate(looks, 1):
-        chance = bgsd.posterior(design.endpoint, design.prior, *summaries).cdf(design.endpoint.no_effect)
+        chance = bgsd.posterior(design.endpoint, design.prior, *summaries).cdf(
+            design.endpoint.no_effect
+        )
         gap = special.ndtri(chance) - special.ndtri(design.thresholds()[number - 1])
         if gap > NEAR or (gap > -0.02 and study.analyse(rows, number).decision == "efficacy"):
             return True
@@ -121,7 +151,9 @@ def test_alpha_and_power_are_the_designs(name):
         (design.endpoint.no_effect, TRIALS or 500, 0.025, 0.003),
         (truth["effect"], TRIALS // 5 or 100, promised, 0.015),
     ):
-        share = np.mean([succeeds(study, simulate(design, truth, effect, random)) for _ in range(trials)])
+        share = np.mean(
+            [succeeds(study, simulate(design, truth, effect, random)) for _ in range(trials)]
+        )
         found.append((share, aim, allowed + 3 * np.sqrt(aim * (1 - aim) / trials)))
     print(f"\n| {name} | {found[0][0]:.2%} | {found[1][0]:.1%} | {promised:.1%} |")
     for share, aim, allowed in found:
@@ -131,7 +163,9 @@ def test_alpha_and_power_are_the_designs(name):
 def assert_covers(name, intervals, effect):
     """Each limit is wrong in at most 2.5% of trials."""
     misses = np.sum([(own["lower"] > effect, own["upper"] < effect) for own in intervals], axis=0)
-    print(f"\n| {name} | {effect} | {misses[0] / len(intervals):.2%} | {misses[1] / len(intervals):.2%} |")
+    print(
+        f"\n| {name} | {effect} | {misses[0] / len(intervals):.2%} | {misses[1] / len(intervals):.2%} |"
+    )
     assert stats.binom.sf(misses - 1, len(intervals), 0.025).min() > 1e-3
 
 
@@ -147,7 +181,11 @@ def row(terms, n):
 def test_the_interval_covers_whatever_is_done_about_futility(effect, obeys):
     looks, thresholds = [25, 50, 100], [0.9999, 0.998, 0.976]
     rules = {"efficacy": {"probability": thresholds}, "futility": {"probability": 0.6}}
-    study, random, intervals = bgsd.load(ESTIMATE | rules | {"looks": looks}), np.random.default_rng(2), []
+    study, random, intervals = (
+        bgsd.load(ESTIMATE | rules | {"looks": looks}),
+        np.random.default_rng(2),
+        [],
+    )
     for _ in range(TRIALS // 25 or 40):
         terms, data = random.normal(effect, 1, 100), []
         for n, threshold in zip(looks, thresholds, strict=True):
@@ -170,5 +208,7 @@ def test_the_interval_covers_after_a_stop_of_enrolment(effect):
     for _ in range(TRIALS // 25 or 40):
         terms = random.normal(effect, 1, 120)
         has_stopped = study.analyse(row(terms, 30), 1).decision == "stop_enrolment"
-        intervals.append(study.monitor([row(terms, 30), row(terms, 70 if has_stopped else 120)]).adjusted)
+        intervals.append(
+            study.monitor([row(terms, 30), row(terms, 70 if has_stopped else 120)]).adjusted
+        )
     assert_covers("enrolment can stop", intervals, effect)

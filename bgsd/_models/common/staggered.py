@@ -155,5 +155,15 @@ class Staggered(SamplingModel):
     def effect_error(self, look: Look, truth: TrueParameters) -> float:
         return self._sampling.effect_error(self.typical(look), truth)
 
+    def control_error(self, look: Look, truth: TrueParameters) -> float:
+        return self._sampling.control_error(self.typical(look), truth)
+
+    def cost_of_scale(self, look: Look, truth: TrueParameters, z: float) -> float:
+        return self._sampling.cost_of_scale(self.typical(look), truth, z)
+
+    @property
+    def is_discrete(self) -> bool:
+        return self._sampling.is_discrete
+
     def effects_near(self, look: Look, truth: TrueParameters, steps: Array) -> Array:
         return self._sampling.effects_near(self.typical(look), truth, steps)

@@ -22,19 +22,17 @@ from bgsd._study.record import Record, edits_since
 
 
 def wider_range(results: Results) -> list[str]:
-    """Where the study gives no control range, the pack looks at one of its own."""
+    """Where the study has no targets, or holds alpha at one control value, the pack looks further."""
     design, targets = results.design, results.study.targets
-    if not design.efficacy.groups or (targets and targets.control_range):
+    if not design.efficacy.groups:
         return []
     if targets is None:
         return [f"The type I error {extent(results.type1_error)}"]
-    if design.endpoint.goal is not None:
+    if results.control_range == results.verdict.control_range:
         return []
     if model_of(design).exact.ignores_control and not results.type1_error.trials:
         return []
-    start = (
-        "The targets give no range of control values. Over a wider one, which is no part of them,"
-    )
+    start = "The targets give one control value. Over a range, which is no part of them,"
     error = results.type1_error
     # The largest of several simulated errors strays further than one, as if from fewer trials.
     one, largest = special.ndtri([0.025, 0.025 / len(curve_of(error))])
