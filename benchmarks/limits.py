@@ -123,7 +123,8 @@ def draws(path: Path, count: int) -> None:
 
 
 def analyse(path: Path, **options: Any) -> None:
-    example("survival_exponential").analyse(path, 1, **options)
+    checks = ["size", "model", "units"]  # so large a file is no look of this study
+    example("survival_exponential").analyse(path, 1, accept=checks, **options)
 
 
 def read(path: Path) -> None:

@@ -181,9 +181,9 @@ def spend_over_100_looks(**changes: Any) -> None:
     bgsd.calibrate(planned, study.scenarios, study.targets or bgsd.Targets(alpha=0.025))
 
 
-def survival_size(**model: str) -> None:
+def survival_size(model: str) -> None:
     planned = bgsd.Design(
-        bgsd.Survival(better="lower", **model),
+        bgsd.Survival(better="lower", model=model),
         bgsd.Looks.equal(3, 300, "events"),
         efficacy=bgsd.Criterion(0.99),
         timeline=bgsd.Timeline(20),
@@ -279,6 +279,40 @@ def command(*arguments: object) -> None:
         subprocess.run(line, cwd=folder, check=True, capture_output=True)
 
 
+@cache
+def outcomes_trial() -> tempfile.TemporaryDirectory[str]:
+    """A study under Cox's model, and its 10,000 patients at three looks that miss their plan."""
+    keys = {
+        "endpoint": {"type": "survival", "model": "cox", "better": "lower"},
+        "looks": {"events": [500, 1000, 1600]},
+        "efficacy": {"probability": [0.9999, 0.994, 0.977]},
+        "scenarios": [{"name": f"HR {own}", "control": 0.004, "effect": own} for own in (1, 0.85)],
+        "timeline": {"recruitment_rate": 500, "patients": 10_000},
+        "calibrate": {"alpha": 0.025, "boundary": {"spending": "obrien_fleming"}},
+        "off_plan": "respend",
+    }
+    folder, random = tempfile.TemporaryDirectory(), np.random.default_rng(1)
+    Path(folder.name, "study.yaml").write_text(yaml.safe_dump(keys))
+    treated, entry = np.arange(10_000) % 2, random.uniform(0, 20, 10_000)
+    ends = entry + random.exponential(250 / 0.9**treated)
+    for look, now in enumerate(np.sort(ends)[[520, 985, 1630]], 1):
+        rows = zip(treated, np.minimum(ends, now) - entry, ends <= now, strict=True)
+        lines = [f"{('control', 'treatment')[a]},{t:.4f},{e:d}\n" for a, t, e in rows if t > 0]
+        Path(folder.name, f"{look}.csv").write_text("arm,time,event\n" + "".join(lines))
+    return folder
+
+
+def on_outcomes_trial(name: str, *words: str) -> None:
+    folder = Path(outcomes_trial().name)
+    command(name, *(folder / own if "." in own else own for own in ("study.yaml", *words)))
+
+
+def conditional_power() -> None:
+    """In two scenarios, with the rest of the second look's analysis."""
+    found = bgsd.Study(design(5), BOTH).analyse(ROOT / "examples/binary_look_2.csv", 2)
+    assert found.conditional_power and None not in found.conditional_power.values()
+
+
 def first_evaluate() -> None:
     """As just after installing, with no kernel compiled."""
     with tempfile.TemporaryDirectory() as empty:
@@ -361,10 +395,8 @@ WORKLOADS = {
     "smallest size, normal, five looks": Workload(partial(spending, "normal"), 4, "rpact 0.55"),
     "smallest size, an estimate, five looks": Workload(partial(spending, "estimate"), 4),
     "smallest size, binary, five looks": Workload(partial(spending, "binary"), 1),
-    "smallest size, survival, three looks": Workload(survival_size, 0),
-    "smallest size, survival, three looks, Cox's model": Workload(
-        partial(survival_size, model="cox"), 0
-    ),
+    "smallest size, survival, three looks": Workload(partial(survival_size, "exponential"), 0),
+    "smallest size, survival, three looks, Cox's model": Workload(partial(survival_size, "cox"), 0),
     "calibration, five free thresholds": Workload(lambda: bgsd.load(EXAMPLE).calibrate(), 1),
     "calibration, five looks with free futility": Workload(free_futility, 0),
     "calibration, spending over 100 looks, flat prior": Workload(
@@ -375,9 +407,16 @@ WORKLOADS = {
     "calibration, rare events with thresholds and times free": Workload(free_rare, 0),
     "monitoring an estimate, three respent looks": Workload(monitor_an_estimate, 3, "rpact 4.5"),
     "monitoring a binary trial, five respent looks": Workload(monitor_adrenal, 1),
+    "conditional power for ADRENAL": Workload(conditional_power, 5),
     "the explorer, after a control moves": Workload(move_a_control, 10),
     "bgsd --help": Workload(partial(command, "--help"), 4),
     "bgsd evaluate, whole process": Workload(partial(command, "evaluate", EXAMPLE), 4),
+    "bgsd analyse, 10,000 patients under Cox's model, whole process": Workload(
+        partial(on_outcomes_trial, "analyse", "1.csv", "--look", "1"), 3
+    ),
+    "bgsd monitor, 10,000 patients under Cox's model, whole process": Workload(
+        partial(on_outcomes_trial, "monitor", "1.csv", "2.csv", "3.csv"), 3
+    ),
     "bgsd evaluate, first after installing": Workload(first_evaluate, 0),
     "bgsd report, whole process": Workload(partial(command, "report", EXAMPLE, "--out", "pack"), 0),
     "the whole paper": Workload(partial(command, "reproduce"), 0),

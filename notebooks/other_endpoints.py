@@ -64,8 +64,8 @@ def compare(name, caption, designs, scenarios):
 # ## A continuous outcome
 #
 # A design takes the SD $\sigma$ as known, so all that matters of an arm is its mean,
-# $\bar y \sim N(\mu, \sigma^2 / n)$, and the results are exact. Follow-up keeps patients in the pipeline, so a trial that stops
-# early has enrolled more than it analyses.
+# $\bar y \sim N(\mu, \sigma^2 / n)$, and the results are exact. Follow-up keeps patients in the
+# pipeline, so a trial that stops early has enrolled more than it analyses.
 
 # %%
 trial = Run("normal", study=normal_study, quiet=True)
@@ -151,8 +151,8 @@ run.say(
 # ## Time to an event
 #
 # Cox's model, the default, asks only that the two hazards be proportional. The paper's model,
-# `exponential`, takes each as constant. To see what that buys, give both the same rules and no effect, and let the
-# times be Weibull: with a shape below 1 the hazard falls, and above 1 it rises.
+# `exponential`, takes each as constant. To see what that buys, give both the same rules and no effect,
+# and let the times be Weibull: with a shape below 1 the hazard falls, and above 1 it rises.
 
 # %%
 trial = Run("survival", study=survival_study, quiet=True)

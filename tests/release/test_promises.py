@@ -124,7 +124,9 @@ def test_results_are_those_of_the_release(release, name):
     if "intervals" in now:
         old = with_the_same_rule(old, now)
     if name in ON_ANOTHER_GRID:
-        assert now["maximum"] == pytest.approx(old["maximum"], abs=3 * (0.025 / old["trials"]) ** 0.5)
+        assert now["maximum"] == pytest.approx(
+            old["maximum"], abs=3 * (0.025 / old["trials"]) ** 0.5
+        )
         old = {key: [] if isinstance(old[key], list) else old[key] for key in ("trials", "control")}
     assert list(changes({kind: old}, {kind: now}, tolerance=LOOSER.get(name, ROUNDING))) == []
 

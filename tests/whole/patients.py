@@ -68,6 +68,7 @@ class ByPatients(Trial):
             seen, own = outcomes[:n], {"n": n}
             if self.outline.kind in ("binary", "count"):
                 own["events"] = int(seen.sum())
+                own |= {"dispersion": 0.3} if self.outline.model == "overdispersed" else {}
             else:
                 own |= {"mean": seen.mean() if n else 0.0, "sd": seen.std(ddof=1) if n > 1 else 0.0}
             is_pending = self.outline.looks != "patients"

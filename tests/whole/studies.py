@@ -23,6 +23,7 @@ STEP = {"risk_difference": 0.12, "mean_difference": 0.8, "rate_difference": 0.25
 STEP |= {"standardised_mean_difference": 0.4, "odds_ratio": 0.6, "risk_ratio": 0.3}
 STEP |= {"rate_ratio": 0.35, "hazard_ratio": 0.35, "difference": 0.5}
 SD = 2.0
+DISPERSION = 0.5
 PRIOR_SIZE = 4  # patients or events
 
 
@@ -48,6 +49,8 @@ class Outline:
     boundary: str
     digits: int | None
     is_cox: bool = False
+    sees_scale: bool = False  # the default models of means and counts, and not the conjugate ones
+    magnitude: int = 1  # times the patients or events, with effects that keep the power
 
     # Other ways to say the same trial.
     is_mirrored: bool = False
@@ -95,6 +98,7 @@ class Outline:
     def value(self, steps):
         """The effect that lies so many steps on the side of benefit."""
         size = steps * STEP[self.effect] * (1 if self.is_higher_better != self.is_mirrored else -1)
+        size /= self.magnitude**0.5
         return math.exp(size) if self.is_ratio else size / (self.time if self.is_rate else 1)
 
     def _arm_value(self, value):
@@ -150,13 +154,8 @@ class Outline:
     @property
     def step(self):
         """Patients or events from one look to the next."""
-        return (
-            24
-            if self.kind == "survival" or self.looks == "enrolled"
-            else 12
-            if self.has_control
-            else 8
-        )
+        is_long = self.kind == "survival" or self.looks == "enrolled"
+        return self.magnitude * (24 if is_long else 12 if self.has_control else 8)
 
     @property
     def totals(self):
@@ -208,20 +207,29 @@ class Outline:
     def _scenario(self, steps):
         keys = {"name": f"benefit {steps:g}", "effect": self.value(steps)}
         keys |= {"sd": SD} if self.kind == "unknown_sd" else {}
+        keys |= {"dispersion": DISPERSION} if self.model == "overdispersed" else {}
         control = self._arm_value(CONTROL[self.kind])
         if self.is_mirrored and self.is_rate:
             control = control / keys["effect"] if self.is_ratio else control - keys["effect"]
         return keys | ({"control": control} if self.has_control else {})
 
     @property
-    def timeline(self):
-        if self.kind == "survival":
-            return {"recruitment_rate": 5 / self.time, "patients": 2 * self.totals[-1]}
+    def model(self):
+        conjugate, default = {
+            "normal": ("known_sd", "estimated_sd"),
+            "count": ("poisson", "overdispersed"),
+            "survival": ("exponential", "cox"),
+        }.get(self.kind, (None, None))
         return (
-            {"recruitment_rate": 4 / self.time, "follow_up": self.time}
-            if self.has_timeline
-            else None
+            default if (self.is_cox if self.kind == "survival" else self.sees_scale) else conjugate
         )
+
+    @property
+    def timeline(self):
+        pace = self.magnitude / self.time
+        if self.kind == "survival":
+            return {"recruitment_rate": 5 * pace, "patients": 2 * self.totals[-1]}
+        return {"recruitment_rate": 4 * pace, "follow_up": self.time} if self.has_timeline else None
 
     def keys(self):
         """The study file."""
@@ -233,7 +241,7 @@ class Outline:
             endpoint |= {} if self.looks == "information" else {"sd": SD}
         elif not self.has_control:
             endpoint |= {"goal": self._arm_value(CONTROL[self.kind])}
-        endpoint |= {"model": "cox"} if self.is_cox else {}
+        endpoint |= {"model": self.model} if self.model else {}
         boundary = {"spending": "pocock"} if self.boundary == "spending" else self.boundary
         keys = {
             "endpoint": endpoint,
@@ -293,6 +301,7 @@ def _outline(random):
         boundary=one_of("constant", "haybittle_peto", "spending"),
         digits=one_of(None, 3, 4),
         is_cox=is_cox,
+        sees_scale=one_of(True, True, False),
     )
 
 

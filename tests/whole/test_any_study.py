@@ -19,6 +19,7 @@ from scipy import stats
 
 import bgsd
 from bgsd import InputError, plots
+from bgsd._base.suspicion import CHECKS
 from bgsd._pack.prose import PARAGRAPHS
 from bgsd._pack.tables import TABLES
 from bgsd.notebook import Pack, Run
@@ -173,9 +174,14 @@ def test_the_same_trial_said_another_way_gives_the_same_numbers(tmp_path_factory
     assert bgsd.load(path).evaluate(trials=TRIALS).scenarios == result.scenarios
 
 
+def as_written(study):
+    """Its rules alone. These trials are so small that their data often look wrong by chance."""
+    return bgsd.Study(study.design, off_plan="keep", data=bgsd.DataOptions(accept=CHECKS))
+
+
 def decider(study):
     """`analyse`'s decision, remembered, since small trials of counts repeat their data."""
-    bare = bgsd.Study(study.design)
+    bare = as_written(study)
 
     @functools.cache
     def decide(rows, look, final):
@@ -198,6 +204,7 @@ def assert_likely(count, trials, chance, allowance):
 
 @of_any_study
 def test_data_walked_through_analyse_end_as_evaluate_says(outline):
+    outline = replace(outline, sees_scale=False)  # in test_defaults.py, from 50 patients an arm
     (study, result), random = evaluated(outline), np.random.default_rng(2)
     decide, ended, steps = decider(study), collections.Counter(), outline.scenarios[0]
     for _ in range(trials := repeats(outline)):
@@ -217,8 +224,9 @@ def test_data_walked_through_analyse_end_as_evaluate_says(outline):
 @of_any_study
 def test_a_trial_off_its_plan_is_monitored_to_its_end(outline):
     """Its looks fall a little late. Respending holds alpha, unless the rules that it cannot move break it."""
-    late, random = replace(outline, overrun=2), np.random.default_rng(4)
-    trial, keys = new_trial(late, random, 1), outline.keys()
+    outline, random = replace(outline, sees_scale=False), np.random.default_rng(4)
+    trial = new_trial(replace(outline, overrun=2), random, 1)
+    keys = outline.keys() | {"data": {"accept": CHECKS}}
     data = [trial.rows(look) for look in range(outline.count)]
     for off_plan in ("keep", "respend"):
         with mock.patch("bgsd._study.study._TRIALS_TO_MONITOR", TRIALS):
@@ -241,7 +249,8 @@ def test_a_trial_off_its_plan_is_monitored_to_its_end(outline):
 @of_any_study
 def test_a_prediction_is_the_chance_that_analyse_will_say_efficacy(outline):
     assume(outline.count > 1 and outline.efficacy != "none")
-    study, random = bgsd.Study(bgsd.load(outline.keys()).design), np.random.default_rng(3)
+    outline = replace(outline, sees_scale=False)
+    study, random = as_written(bgsd.load(outline.keys())), np.random.default_rng(3)
     trials = [new_trial(outline, random, steps) for steps in (1, 2, 3)]
     found = [answer(lambda own=own: study.analyse(own.rows(0), 1)) for own in trials]
     doubtful = [
