@@ -31,14 +31,18 @@ def possible(endpoint: Endpoint, arms: Array, key: str, prior: object) -> Array:
     """Which draws of (control, treatment) values lie in range; too few is a slip in the prior."""
     low, high = endpoint._outcome.range
     inside = np.all((arms > low) & (arms < high), axis=0)
-    outside = 1 - inside.mean()
+    check_share_outside(endpoint, 1 - inside.mean(), key, prior)
+    return np.asarray(inside)
+
+
+def check_share_outside(endpoint: Endpoint, outside: float, key: str, prior: object) -> None:
+    """Warn if some of a prior is impossible, and refuse it if most is."""
     found = {"endpoint": endpoint, "share": outside}
     if outside > 0.5:
         problem = f"{note('impossible_draws', **found)}; is it on the effect's natural scale?"
         raise InputError(key, str(prior), problem)
     if outside > 0.01:
         warn(note("draws_dropped", key=key, **found))
-    return np.asarray(inside)
 
 
 def _means_and_sds(

@@ -1,5 +1,6 @@
 """Which text shows each kind of result, and the short ones themselves."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -57,26 +58,33 @@ def _frontier_view(result: Frontier) -> Parts:
     return said
 
 
+def _percent(chance: float, decimals: int) -> str:
+    """With more decimals where these would show a doubt as a certainty."""
+    doubt = min(chance, 1 - chance)
+    needed = -math.floor(math.log10(100 * doubt)) if doubt > 0 else 0
+    return f"{chance:.{max(decimals, min(needed, 8))}%}"
+
+
 def _error(chance: float, error: float | None, trials: int | None) -> str:
     if trials and is_extreme(chance, trials):
         return uncertainty(chance, trials)
-    return f" (SE {error:.3%})" if error else " (the same in every draw)"
+    return f" (SE {_percent(error, 3)})" if error else " (the same in every draw)"
 
 
 def assurance_view(result: Assurance) -> Parts:
+    # For an interval: each side of the null has at least two thirds of its share of the trials.
+    trials = result.trials and 2 * result.trials // 3
     said = (
-        f"Under the design prior the effect is real with probability {result.prior_real:.1%}. The "
-        f"assurance is {result.assurance:.1%}"
-        f"{_error(result.assurance, result.mc_se, result.trials)}, and the expected size "
+        f"Under the design prior the effect is real with probability {_percent(result.prior_real, 1)}. "
+        f"The assurance is {result.assurance:.1%}"
+        f"{_error(result.assurance, result.mc_se, trials)}, and the expected size "
         f"is {result.expected_n:,.0f}."
     )
-    if result.real_given_success is not None:
-        successes = result.trials and round(result.trials * result.assurance)
-        error = _error(result.real_given_success, result.mc_se_real_given_success, successes)
-        said += (
-            f" A success is a real effect with probability {result.real_given_success:.2%}{error}."
-        )
-    if result.share_outside:
+    if (trust := result.real_given_success) is not None:
+        successes = trials and max(round(trials * result.assurance), 1)
+        error = _error(trust, result.mc_se_real_given_success, successes)
+        said += f" A success is a real effect with probability {_percent(trust, 2)}{error}."
+    if result.share_outside >= 5e-4:
         said += f" Impossible values, {result.share_outside:.1%} of the prior, are left out."
     return [said]
 

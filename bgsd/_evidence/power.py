@@ -2,22 +2,27 @@
 
 Assurance is power averaged over a design prior (O'Hagan, Stevens and Campbell, 2005). The chance that a
 success is real is the part of that average which comes from effects beyond the null, over the whole.
+
+Both are averaged on each side of the null in turn. Quadrature gives each side's prior chance, so a side
+that is unlikely still has its own truths, and its true weight.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, control_or_goal, require_efficacy
-from bgsd._design.joint import possible
+from bgsd._design.endpoint import Effect
+from bgsd._design.joint import check_share_outside
 from bgsd._design.scenario import DesignPrior, Scenario
 from bgsd._engines.evaluate import checked_budget, choose_method, evaluate, exact_obstacle
 from bgsd._engines.result import Evaluation
@@ -90,8 +95,12 @@ def power_curve(
     return evaluate(design, scenarios, method=method, trials=trials, seed=seed)
 
 
-_SCRAMBLES, _POINTS_LOG2 = 8, 7
-TRUTHS = _SCRAMBLES * 2**_POINTS_LOG2
+_SCRAMBLES = 8  # independent sets of truths, whose spread gives the standard errors
+_POINTS = 128  # in a set, on each side of the null; a side with under a third of the prior has half
+TRUTHS = _SCRAMBLES * _POINTS
+_NEGLIGIBLE = 1e-10  # of a prior; the quadrature reaches 7 SDs, and leaves out less than that
+_QUANTILES, _CELLS_BETWEEN = 513, 64  # which makes a cell of control values about 0.0004 SDs wide
+_INSIDE = 1e-15  # keeps rounding from putting a value, or its level, at the very end of its range
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,7 +114,7 @@ class Assurance(Displayed):
     real_given_success : float or None
         The chance that the effect is real, given a success.
     prior_real : float
-        The chance that it is real, before the trial.
+        The chance that it is real, before the trial. It has no Monte Carlo error.
     expected_n : float
         Expected patients.
     mc_se, mc_se_real_given_success : float or None
@@ -151,28 +160,88 @@ class Assurance(Displayed):
         return pd.DataFrame([self.to_dict()])
 
 
-def _draws(
-    design: Design, prior: DesignPrior, like: Scenario | None, seed: int
-) -> tuple[Array, ...]:
-    """Control values, treatment values and effects."""
-    from scipy.stats import qmc
+def _control_cells(design: Design, prior: DesignPrior, contrast: Effect) -> tuple[Array, Array]:
+    """The possible control values, finely divided, and the prior chance of each cell."""
+    belief: Any = prior._beliefs.get("control", design.endpoint.goal)
+    ends = np.array(design.endpoint._outcome.range)
+    if isinstance(belief, float):
+        return np.array([belief]), np.array([float(ends[0] < belief < ends[1])])
+    coarse = belief.quantile(special.ndtr(np.linspace(-7, 7, _QUANTILES)))
+    edges = np.linspace(coarse[:-1], coarse[1:], _CELLS_BETWEEN + 1).ravel()
+    # Beside a fixed number, the control value alone makes a truth real or impossible. No cell spans that.
+    with np.errstate(all="ignore"):
+        for treatment, effect in ((prior.treatment, design._plan.null), (ends, prior.effect)):
+            if isinstance(treatment, float | np.ndarray) and isinstance(effect, float):
+                undone = contrast.link.back(-contrast.link.forward(effect))
+                edges = np.r_[edges, contrast.treatment(treatment, undone)]
+    edges = np.unique(edges[np.isfinite(edges)].clip(*ends))
+    return _inside(design, (edges[:-1] + edges[1:]) / 2), np.diff(belief.cdf(edges)).clip(0)
 
-    streams = np.random.default_rng(seed).spawn(_SCRAMBLES)
-    levels = np.vstack([qmc.Sobol(2, rng=own).random_base2(_POINTS_LOG2) for own in streams])
-    beliefs: dict[str, Any] = {"control": design.endpoint.goal} | prior._beliefs
-    if (prior.control is None) == (design.endpoint.goal is None):
-        problem = "is needed for two arms, and has no place beside a goal"
-        raise InputError("design_prior.control", prior.control and str(prior.control), problem)
-    control, other = (
-        np.full(len(at), belief) if isinstance(belief, float) else belief.quantile(at)
-        for belief, at in zip(beliefs.values(), levels.clip(1e-12).T, strict=True)
-    )
-    contrast = contrast_in(
-        design, varied(design, like, "design prior", control[0], design._plan.null)
-    )
+
+def _inside(design: Design, values: Array) -> Array:
+    low, high = design.endpoint._outcome.range
+    return np.clip(values, low + _INSIDE, high - _INSIDE)
+
+
+class _Side(NamedTuple):
+    """The possible truths on one side of the null, by cell of control values."""
+
+    control: Array
+    chance: Array
+    lowest: Array
+    """The level, in the belief about the treatment or the effect, at which the side begins."""
+    width: Array
+    """The share of that belief which the side holds."""
+
+
+def _sides(design: Design, prior: DesignPrior, contrast: Effect) -> list[_Side]:
+    """Where the effect is real, and where it is not."""
+    control, chance = _control_cells(design, prior, contrast)
+    (low, high), null = design.endpoint._outcome.range, design._plan.null
+    belief: Any = prior.treatment if prior.effect is None else prior.effect
+    if isinstance(belief, float):
+        values = np.full(len(control), belief)
+        treatment = values if prior.effect is None else contrast.treatment(control, values)
+        effect = contrast.between(control, values) if prior.effect is None else values
+        is_possible, is_real = (
+            (low < treatment) & (treatment < high),
+            design._plan.is_benefit(effect),
+        )
+        widths = (1.0 * (is_possible & own) for own in (is_real, ~is_real))
+        return [_Side(control, chance * width, 0 * width, width) for width in widths]
     if prior.effect is None:
-        return control, other, contrast.between(control, other)
-    return control, contrast.treatment(control, other), other
+        edges = low, contrast.treatment(control, null), high
+    else:
+        edges = contrast.between(control, low), null, contrast.between(control, high)
+    first, middle, last = (belief.cdf(np.broadcast_to(edge, control.shape)) for edge in edges)
+    middle = np.clip(middle, first, last)
+    below = _Side(control, chance * (middle - first), first, middle - first)
+    above = _Side(control, chance * (last - middle), middle, last - middle)
+    return [below, above] if design.endpoint.better == "lower" else [above, below]
+
+
+def _draws(
+    design: Design, prior: DesignPrior, contrast: Effect, side: _Side, levels: Array
+) -> tuple[Array, Array]:
+    """Control values and effects on one side of the null, from points in the unit square."""
+    below = np.cumsum(side.chance)
+    cells = np.searchsorted(below, levels[:, 0] * below[-1], side="right")
+    control = side.control[cells]
+    at = np.clip(side.lowest[cells] + levels[:, 1] * side.width[cells], _INSIDE, 1 - _INSIDE)
+    belief: Any = prior.treatment if prior.effect is None else prior.effect
+    other = np.full(len(at), belief) if isinstance(belief, float) else belief.quantile(at)
+    if prior.effect is None:
+        return control, contrast.between(control, _inside(design, other))
+    return control, other
+
+
+def _ratio(tops: Array, bottoms: Array) -> tuple[Any, Any]:
+    """Of the sums over the independent sets, and its standard error."""
+    if not bottoms.any():
+        return None, None
+    value = tops.sum() / bottoms.sum()
+    error = np.std(tops - value * bottoms, ddof=1) * _SCRAMBLES**0.5 / bottoms.sum()
+    return float(value), float(error)
 
 
 @during("Finding the assurance")
@@ -187,8 +256,8 @@ def assurance(
 ) -> Assurance:
     """The chance of success, averaged over a sponsor's beliefs.
 
-    The average is over 1,024 quasi-random truths, in eight independent sets whose spread gives the
-    standard errors.
+    The average is over up to 1,024 quasi-random truths on each side of the null, in eight independent
+    sets whose spread gives the standard errors. Quadrature gives the prior chance of each side.
 
     Parameters
     ----------
@@ -210,30 +279,40 @@ def assurance(
     Assurance
         With the chance that a success is a real effect.
     """
+    from scipy.stats import qmc
+
     budget, endpoint = checked_budget(design, trials, seed), design.endpoint
     require_efficacy(design, "assurance, which is a chance of efficacy")
-    control, treatment, effect = _draws(design, prior, like, budget.seed)
-    kept = possible(endpoint, np.array([control, treatment]), "design_prior", prior)
-    outside = float(1 - kept.mean())
-    scenarios = [
-        varied(design, like, f"draw {k}", control[k], effect[k]) for k in np.flatnonzero(kept)
-    ]
+    if (prior.control is None) == (endpoint.goal is None):
+        problem = "is needed for two arms, and has no place beside a goal"
+        raise InputError("design_prior.control", prior.control and str(prior.control), problem)
+    contrast = contrast_in(design, varied(design, like, "design prior", 1.0, design._plan.null))
+    sides = _sides(design, prior, contrast)
+    masses = np.array([side.chance.sum() for side in sides])
+    masses[masses < _NEGLIGIBLE] = 0
+    outside = float(1 - masses.sum()) if masses.sum() < 1 - 2 * _NEGLIGIBLE else 0.0
+    check_share_outside(endpoint, outside, "design_prior", prior)
+    shares = masses / masses.sum()
+    counts = [0 if not share else _POINTS // 2 if share < 1 / 3 else _POINTS for share in shares]
+
+    scenarios: list[Scenario] = []
+    for stream in np.random.default_rng(budget.seed).spawn(_SCRAMBLES):
+        for side, count in zip(sides, counts, strict=True):
+            if count:
+                levels = qmc.Sobol(2, rng=stream).random(count)
+                for truth in zip(*_draws(design, prior, contrast, side, levels), strict=True):
+                    scenarios.append(varied(design, like, f"draw {len(scenarios)}", *truth))
     method = choose_method(method, [design], truths_of(design, scenarios))[0]
-    each = -(-budget.trials // len(control))
+    each = -(-budget.trials // len(scenarios))
     rows = sweep(design, scenarios, method=method, trials=each, seed=budget.seed)
-    success, real = np.zeros(len(control)), design._plan.is_benefit(effect)
-    success[kept] = rows.efficacy
 
-    def ratio(top: Array, bottom: Array) -> tuple[Any, Any]:
-        tops, bottoms = (own.reshape(_SCRAMBLES, -1).sum(axis=1) for own in (top, bottom))
-        if not bottoms.any():
-            return None, None
-        value = tops.sum() / bottoms.sum()
-        return float(value), float(
-            np.std(tops - value * bottoms, ddof=1) * _SCRAMBLES**0.5 / bottoms.sum()
-        )
-
-    (chance, error), (trust, trust_error) = ratio(success, kept), ratio(success * real, success)
-    prior_real, size = float(real[kept].mean()), float(rows.expected_n.mean())
+    weights = np.repeat(shares / np.maximum(counts, 1), counts)  # of the truths in one set
+    success = weights * rows.efficacy.to_numpy().reshape(_SCRAMBLES, -1)
+    real, false = success[:, : counts[0]].sum(axis=1), success[:, counts[0] :].sum(axis=1)
+    chance, error = _ratio(real + false, np.full(_SCRAMBLES, weights.sum()))
+    trust, trust_error = _ratio(real, real + false)
+    size = float(np.average(rows.expected_n, weights=np.tile(weights, _SCRAMBLES)))
     total = each * len(scenarios) if method == "simulation" else None
-    return Assurance(chance, trust, prior_real, size, error, trust_error, outside, method, total)
+    return Assurance(
+        min(chance, 1.0), trust, float(shares[0]), size, error, trust_error, outside, method, total
+    )
