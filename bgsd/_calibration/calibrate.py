@@ -21,14 +21,14 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import note
+from bgsd._base.notes import Note, note
 from bgsd._base.progress import Task, step
 from bgsd._base.runtime import Array, serial_blas
 from bgsd._calibration.choices import choices_made
 from bgsd._calibration.intervals import Interval, Tidied, tidied
 from bgsd._calibration.narrower import blaming_the_range, cost_of_range
 from bgsd._calibration.search import Schedules, Search, Solver, best_within, shortest_at_this_size
-from bgsd._calibration.sizing import RIPPLE_WINDOW, smallest_by_simulation, smallest_exactly
+from bgsd._calibration.sizing import WINDOW, first_size, smallest_by_simulation, smallest_exactly
 from bgsd._calibration.specification import (
     Candidate,
     Specification,
@@ -143,12 +143,13 @@ def _for_the_scale(spec: Specification, design: Design) -> int:
     return math.ceil(last.at * model_of(design).sampling.cost_of_scale(last, spec.truths[0], z))
 
 
-def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIError]:
-    """The best design found, the same as it is written, and the bound on the error of that."""
+def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIError, list[Note]]:
+    """The best design found, the same as it is written, the bound on its error, and any notes."""
     bounds: dict[Design, TypeIError] = {}
 
     last, is_whole = spec.design.looks.at[-1], spec.design.looks.unit not in CONTINUOUS
-    unit = 1 if is_whole else 10.0 ** (math.floor(math.log10(last)) - 3)  # of the sizes tried
+    # Of the sizes tried.
+    unit = 1 if is_whole else 10.0 ** (math.floor(math.log10(first_size(spec))) - 3)
     first = size = round(last / unit)
     least = min(_spacing(spec.design) * least_size(spec.design), size) if is_whole else 1
 
@@ -166,14 +167,15 @@ def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIErr
         # Thresholds cut to a few digits, or tried from only a few starts, make a saw-tooth too.
         is_settled = not (spec.targets.digits or leaves_choices(spec.design, spec.targets))
         is_smooth = model_of(spec.design).exact.is_smooth and is_settled
-        with Task("Sizing", unit="sizes", expected=4 + (0 if is_smooth else RIPPLE_WINDOW)):
-            size = smallest_exactly(solve, spec.targets, size, least, is_smooth)
-            if solve(size).slack >= 0 and (more := _for_the_scale(spec, solve(size).design)):
+        with Task("Sizing", unit="sizes", expected=4 + (0 if is_smooth else 2 * WINDOW)):
+            size, notes = smallest_exactly(solve, spec, unit, least, is_smooth)
+            if more := _for_the_scale(spec, solve(size).design):
                 size = next(own for own in itertools.count(size + more) if solve(own).slack >= 0)
+                notes = []  # they are of the sizes next to the smaller one
         solver = _Certifier(sized(size), bounds).solve
         found = shortest_at_this_size(sized(size), solve(size), solver)
     else:
-        found = solve(size)
+        found, notes = solve(size), []
     if found.slack < 0:
         raise spec.failure(found.design, found.error, found.power)
     written = tidied(spec, found.design)
@@ -182,7 +184,7 @@ def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIErr
         bounds[written.design] = bounded_error(written.design, *ends, like, _BOUND_TOLERANCE)
     if bounds[written.design].bound > spec.targets.alpha:  # a tie that rounding error settles
         written = Tidied(found.design, {})
-    return found, written, bounds[written.design]
+    return found, written, bounds[written.design], notes
 
 
 _SEARCH_TRIALS = 200_000
@@ -232,7 +234,7 @@ class _Cached:
         if spec.targets.objective != "max_n":
             return solve(spec.design.looks.at[-1])
         with Task("Sizing", unit="sizes", expected=8):  # the fresh trials cost as much as three
-            found = smallest_by_simulation(solve, spec.design, spec.targets)
+            found = smallest_by_simulation(solve, spec, self._spec.targets)
             if found.slack >= 0 and (more := _for_the_scale(spec, found.design)):
                 found = solve(found.design.looks.at[-1] + more)
         least = sized(found.design.looks.at[-1])
@@ -333,7 +335,8 @@ def find_design(
     null_truths(design, np.array([low, high]), like)
     nulls = null_truths(design, spaced(design, low, high, 4), like)
     asked = method
-    method, notes = choose_method(asked, [design], [*spec.truths, *spec.held, *nulls])
+    first = resized(design, first_size(spec))
+    method, notes = choose_method(asked, [first], [*spec.truths, *spec.held, *nulls])
 
     def shorter() -> str:
         searched = None if method == "exact" else budget.trials
@@ -343,7 +346,7 @@ def find_design(
     with task, blaming_the_range(spec):
         if method == "exact":
             with serial_blas():  # set once here, since each change of BLAS's threads costs time
-                found, written, type1 = _calibrate_exactly(spec)
+                found, written, type1, notes = _calibrate_exactly(spec)
             final = spec._replace(design=type1.design).control_range
             nulls = null_truths(design, spaced(design, *final, 4), like)
             if obstacle := _obstacle(spec, type1, nulls):

@@ -32,6 +32,7 @@ from bgsd._calibration.thresholds import (
     LOWEST_FUTILITY,
     OFF,
     Assessor,
+    Levels,
     Thresholds,
     lowest,
 )
@@ -179,7 +180,22 @@ class Search:
                 tallies[0].trials or 1
             )
             slack = min(slack, 0) - overlap if overlap > 0 else slack
-        return Candidate(x, written, results, spent, float(slack), cost_of(spec, written, results))
+        found = Candidate(x, written, results, spent, float(slack), cost_of(spec, written, results))
+        if self._targets.objective == "max_n" and not self._assessor.resolution:
+            return found._replace(next_lower=self._next_lower(design, levels, found.error))
+        return found
+
+    def _next_lower(
+        self, design: Design, levels: Levels, held: float
+    ) -> tuple[float, float] | None:
+        """The error and the power just below the last threshold, if alpha is what stops it there."""
+        lower = self._thresholds.next_lower(levels)
+        error = float(self._thresholds.alpha_spent(design, lower)[-1])
+        if not held <= self._allowed < error:
+            return None
+        written = self._thresholds.written(design, lower)
+        tally = self._assessor.tallies(written)[0]
+        return error, performance(written, self._spec.truths[0], tally).efficacy
 
     def _best(self) -> Candidate:
         return min(self._seen.values(), key=lambda candidate: candidate.rank)

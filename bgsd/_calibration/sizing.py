@@ -1,102 +1,342 @@
-"""The search for the smallest size that meets the targets."""
+"""The search for the smallest size that meets the targets.
 
+It starts where normal theory puts a trial with one look, so the study's own size gives only the
+fractions at which the looks fall. The size grows until the targets are met, or it is plain why they
+never will be.
+
+With counts, power is a saw-tooth in the size. A threshold leaves some alpha unspent until the next lower
+one holds alpha too, and then power jumps. The randomised test, which uses the lower threshold just often
+enough to spend the rest, has no such teeth, and its power is an envelope of them. For one arm and one look
+it is Neyman and Pearson's most powerful test, so no smaller size can reach a power that it misses. In other
+designs the envelope has ripples of its own, and a scan goes on until it misses by well more than those.
+"""
+
+import contextlib
+import functools
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from bgsd._base import checks as check
-from bgsd._base.checks import InputError
-from bgsd._calibration.specification import Candidate
+from bgsd._base.checks import MAX_PATIENTS, InputError
+from bgsd._base.notes import Note, note
+from bgsd._calibration.specification import Candidate, Specification
 from bgsd._design.design import Design
 from bgsd._design.looks import CONTINUOUS
-from bgsd._design.reshaping import least_size
-from bgsd._design.targets import Targets
+from bgsd._design.reshaping import least_size, resized
+from bgsd._design.targets import Infeasible, Targets
+from bgsd._models.common.sampling import TrueParameters
+from bgsd._models.registry import contrast_in, model_of, overall_effect
 
-_GUESSES = 6
-RIPPLE_WINDOW = 16
-_SCAN_ALL_BELOW = 120
+_RESCALINGS = 8  # of the first size; one is enough wherever information grows as the size does
+_FEWEST_EVENTS = 3  # below which normal theory says nothing
+_GROWTH = 4  # the most in one step, since a size far too large is slow to try
+_SHARES = 0.9 ** np.arange(1, 9)  # of the first size, down to the half that borrowing may need
+_AMPLE = 8  # times the first size, by when the power of a single criterion is all but 1
+_HOPELESS = 64  # times an ample size; a trend that needs more than that has levelled off
+_GUESSES = 6  # by normal theory, after which a saw-tooth is misleading it
+_MOST_CACHES = 12  # bisection has then gone well within Monte Carlo error
+_SCAN_ALL_BELOW = 120  # where each size takes milliseconds
+WINDOW = 16  # sizes in a row, which is enough to show the ripples from rounding the arms and looks
+_TRIED_IN_A_TOOTH = 64  # at least, so that two jumps seldom fall between neighbours
+_RIPPLES = 2  # times the largest jump seen, since jumps at different looks can coincide
+_MOST_LARGER = 600  # sizes tried above the smallest, in case the targets never hold for long
 
 
-def _size_for(targets: Targets, tried: Sequence[tuple[int, float]]) -> float:
-    """By normal theory, the probit of the power is a straight line in the root of the size.
+def _null_treatment(design: Design, truth: TrueParameters) -> float:
+    treatment = contrast_in(design, truth.scenario).treatment(truth.control, design._plan.null)
+    return float(np.clip(treatment, *design.endpoint._outcome.range))
 
-    It runs through the last two sizes and their powers, or through the only one and through alpha at 0.
+
+def _drift(design: Design, truth: TrueParameters, effect: float) -> float:
+    """About how many standard errors an effect lies from the null, at the last look.
+
+    It is taken halfway between them, where even a rate of 0 has a standard error.
     """
-    sizes, powers = np.transpose([(0, targets.alpha), *tried][-2:])
-    roots, probits = np.sqrt(sizes), special.ndtri(powers.clip(1e-9, 1 - 1e-9))
-    slope = np.diff(probits)[0] / np.diff(roots)[0]
-    wanted = special.ndtri(min(targets.power or 0, 1 - 1e-9))
-    return float(max(roots[1] + (wanted - probits[1]) / slope, 0) ** 2) if slope > 0 else math.nan
+    contrast, sampling = contrast_in(design, truth.scenario), model_of(design).sampling
+    hoped = truth.treatment if effect == truth.effect else contrast.treatment(truth.control, effect)
+    treatment = (hoped + _null_treatment(design, truth)) / 2
+    halfway = truth._replace(treatment=treatment, effect=contrast.between(truth.control, treatment))
+    step = 0.01  # of a standard error, which stays within any range
+    with np.errstate(all="ignore"):
+        near = sampling.effects_near(design._plan.looks[-1], halfway, np.array([0, step]))
+        if len(near) < 2:
+            return math.nan
+        null, middle, beside = contrast.link.forward(np.r_[design._plan.null, near])
+        return float(2 * step * abs((middle - null) / (beside - middle)))
 
 
-def _crossing(solve: Callable[[int], Candidate], targets: Targets, start: int, least: int) -> int:
-    """A size that meets the targets where one less does not, or else the largest tried.
-
-    Normal theory picks the first few sizes. If they do not settle it, doubling and bisection do.
-    """
-    low, high, size, tried = least - 1, None, start, list[tuple[int, float]]()
-    while True:
-        try:
-            found = solve(size)
-        except InputError:
-            if high is not None or not tried:
-                raise
-            return low  # anything larger is beyond the exact method
-        low, high = (low, size) if found.slack >= 0 else (size, high)
-        tried.append((size, found.power))
-        most = min(2 * low, 64 * start, check.MAX_PATIENTS) if high is None else high - 1
-        if most <= low:
-            return high or low
-        guess = _size_for(targets, tried) if len(tried) <= _GUESSES else math.nan
-        if math.isfinite(guess) and (found.slack >= 0) == (found.power >= (targets.power or 0)):
-            size = min(max(math.ceil(guess), low + 1, size // 4), most)
-        else:
-            size = most if high is None else (low + high) // 2
+def _limits(design: Design) -> tuple[float, float]:
+    """The least and the greatest size that a design can have."""
+    if design.looks.unit in CONTINUOUS:
+        return 0.0, math.inf
+    cap = design.timeline.patients if design.timeline else None
+    return least_size(design), cap or MAX_PATIENTS
 
 
-def smallest_exactly(
-    solve: Callable[[int], Candidate], targets: Targets, start: int, least: int, is_smooth: bool
-) -> int:
-    """Unless power is smooth it saw-tooths with size, so the sizes below a crossing are tried in turn."""
-    high = _crossing(solve, targets, start, least)
-    if solve(high).slack < 0 or (is_smooth and high > _SCAN_ALL_BELOW):
-        return high
-    misses: list[float] = []
-    for size in range(high - 1, least - 1, -1):
-        slack = solve(size).slack
-        high, misses = (size, []) if slack >= 0 else (high, [*misses, slack])
-        recent = misses[-RIPPLE_WINDOW:]
-        ripple = np.max(np.abs(np.diff(recent)), initial=0)
-        clear = len(recent) == RIPPLE_WINDOW and max(recent) + 2 * ripple < 0
-        if clear and high > _SCAN_ALL_BELOW:
+def _allowed(design: Design, size: float) -> float:
+    """The nearest size that a design can have."""
+    least, most = _limits(design)
+    size = min(max(size, least), most)
+    return float(f"{size:.4g}") if design.looks.unit in CONTINUOUS else math.ceil(size)
+
+
+def first_size(spec: Specification) -> float:
+    """The design's own or, for ``max_n``, about what a trial with one look needs."""
+    design, targets, truth = spec.design, spec.targets, spec.truths[0]
+    size = design.looks.at[-1]
+    if targets.objective != "max_n":
+        return size
+    power = min(targets.power or 0, 1 - 1e-9)
+    wanted = max(special.ndtri([1 - targets.alpha, power]).sum(), 0.1)
+    effect = overall_effect(design, truth)
+    rate = max(map(model_of(design).exact.events_per_patient, truth.values))
+    fewest = _FEWEST_EVENTS / rate if 0 < rate < math.inf else 0
+    for _ in range(_RESCALINGS):
+        drift = _drift(resized(design, size), truth, effect)
+        short = wanted / drift if drift > 0 else 1.0
+        # While patients are still entering, information grows as the square of the time.
+        needed = size * (min(short, _GROWTH) if design.looks.unit == "time" else short**2)
+        if needed > _limits(design)[1] == MAX_PATIENTS:
+            raise Infeasible(note("effect_too_small", design=design, truth=truth, needed=needed))
+        before, size = size, _allowed(design, max(needed, fewest))
+        if math.isclose(before, size, rel_tol=0.002):
             break
+    return _allowed(design, float(f"{size:.2g}"))
+
+
+def _size_for(wanted: float, tried: Sequence[tuple[float, float]]) -> float:
+    """Where a chance is as wanted, if its probit is a straight line in the root of the size.
+
+    The line runs through the last two sizes and their chances, which normal theory bears out.
+    """
+    sizes, chances = np.transpose(tried[-2:])
+    roots, probits = np.sqrt(sizes), special.ndtri(chances.clip(1e-9, 1 - 1e-9))
+    slope = np.diff(probits)[0] / np.diff(roots)[0]
+    gap = special.ndtri(min(max(wanted, 1e-9), 1 - 1e-9)) - probits[1]
+    return float(max(roots[1] + gap / slope, 0) ** 2) if slope > 0 else math.nan
+
+
+def _size_of(found: Candidate) -> float:
+    return found.design.looks.at[-1]
+
+
+def _has_levelled_off(targets: Targets, before: Candidate, found: Candidate) -> bool:
+    """Whether the target that fails comes nearer too slowly, or not at all."""
+    if found.error > targets.alpha:
+        needed = _size_for(1 - targets.alpha, [(_size_of(c), 1 - c.error) for c in (before, found)])
+    else:
+        needed = _size_for(targets.power or 0, [(_size_of(c), c.power) for c in (before, found)])
+    return not _size_of(found) < needed < _HOPELESS * _size_of(found)
+
+
+def _large_enough(
+    solve: Callable[[float], Candidate], spec: Specification, aim: float
+) -> tuple[Candidate, Note | None]:
+    """A design that meets the targets; or else the largest tried, and why no larger one was.
+
+    Each step is to the size at which normal theory expects a power of ``aim``.
+    """
+    design, targets, goal = spec.design, spec.targets, spec.targets.power or 0
+    first = first_size(spec)
+    tried = [found := solve(first)]
+    # If only alpha fails, a smaller trial may hold it and still have the power.
+    for share in _SHARES:
+        if found.slack < 0 and found.power >= goal:
+            found = solve(_allowed(design, share * first))
+    if found.slack >= 0:
+        return found, None
+    while (found := tried[-1]).slack < 0:
+        size = _size_of(found)
+        if size >= _limits(design)[1]:
+            return found, note("no_larger_trial", design=found.design)
+        before = next((own for own in tried[::-1] if _size_of(own) <= size / 2), found)
+        if size >= _AMPLE * first and _has_levelled_off(targets, before, found):
+            return found, note("levelled_off", before=before, found=found, targets=targets)
+        guess = _size_for(aim, [(0, targets.alpha), (size, found.power)])
+        # Steps that keep falling short must lengthen, from 1% up to a doubling.
+        least = min(1 + 0.005 * 2 ** len(tried), 2) if found.power < goal else 2
+        growth = min(max(guess / size, least), _GROWTH) if guess >= 0 else _GROWTH
+        larger = _allowed(design, growth * size)
+        try:
+            tried.append(solve(larger))
+        except InputError as error:
+            return found, note("larger_size_refused", design=design, size=larger, error=error)
+    return found, None
+
+
+def _failure(targets: Targets, found: Candidate, cause: Note) -> Infeasible:
+    nearest = {"design": found.design, "error": found.error, "power": found.power}
+    return Infeasible(note("infeasible", targets=targets, is_noisy=False, cause=cause, **nearest))
+
+
+def _crossing(
+    solve: Callable[[int], Candidate], targets: Targets, tried: Sequence[int], least: int
+) -> int:
+    """A size that meets the targets where one less does not, given some of which one meets them.
+
+    Normal theory picks the first few sizes. If they do not settle it, bisection does.
+    """
+    goal = targets.power or 0
+    high = min(size for size in tried if solve(size).slack >= 0)
+    low = max((size for size in tried if size < high), default=least - 1)
+    powers = [(0, targets.alpha), *((size, solve(size).power) for size in tried)]
+    while high - low > 1:
+        guess = _size_for(goal, powers) if len(powers) <= len(tried) + _GUESSES else math.nan
+        if math.isfinite(guess):
+            size = min(max(math.ceil(guess), low + 1, high // _GROWTH), high - 1)
+        else:
+            size = (low + high) // 2
+        low, high = (low, size) if solve(size).slack >= 0 else (size, high)
+        powers.append((size, solve(size).power))
     return high
 
 
+class _Margins(NamedTuple):
+    """How far one size is from changing sides, between meeting the targets and missing them."""
+
+    own: float
+    """In power, at its thresholds."""
+    threshold: float
+    """In the type I error, before it needs another threshold that would bring it nearer."""
+    envelope: float
+    """In power, wherever in a tooth the size might have fallen."""
+
+
+def _margins(found: Candidate, alpha: float, is_upward: bool) -> _Margins:
+    """A scan upward looks for a size that misses, and one downward for a size that meets."""
+    error, power = found.next_lower or (1.0, found.power)
+    height = max(power - found.power, 0)
+    share = min(max(alpha - found.error, 0) / max(error - found.error, 1e-15), 1)
+    top = found.slack + share * height
+    if is_upward:
+        return _Margins(found.slack, alpha - found.error, top - height)
+    return _Margins(-found.slack, error - alpha, -top)
+
+
+def _is_clear(values: Sequence[float], level: float, ripples: float = _RIPPLES) -> bool:
+    return bool(level > ripples * np.abs(np.diff(values)).max())
+
+
+def _stays_put(margins: Sequence[_Margins]) -> bool:
+    """Whether these sizes are clear of the target, and of any threshold that would alter that."""
+    own, threshold, _ = zip(*margins, strict=True)
+    return _is_clear(own, min(own)) and _is_clear(threshold, min(threshold))
+
+
+def _scan(
+    margins: Callable[[int], _Margins], start: int, end: int, tooth: float, behind: Sequence[int]
+) -> Iterator[int]:
+    """Sizes from ``start`` towards ``end``, until no further one can be on the other side of the targets.
+
+    A long tooth is crossed in strides, each of which is halved until nothing can lie within it. The
+    strides lengthen on a plateau, such as few ``digits`` give a large trial. The sizes ``behind``
+    lead up to the start, and show the ripples there.
+    """
+    direction, shortest = (1 if end > start else -1), max(int(tooth / _TRIED_IN_A_TOOTH), 1)
+    count = max(WINDOW, math.ceil(tooth / shortest))
+    ripples = (
+        1 if direction > 0 else _RIPPLES
+    )  # a larger size is slower to try, and serves only a note
+
+    def within(one: int, other: int) -> Iterator[int]:
+        ends = [margins(one), margins(other)]
+        envelope = [own.envelope for own in ends]
+        if abs(one - other) > 1 and not (_stays_put(ends) or _is_clear(envelope, min(envelope))):
+            middle = (one + other) // 2
+            yield from (*within(one, middle), middle, *within(middle, other))
+
+    size, stride, seen = start, shortest, [margins(own) for own in (*behind, start)]
+    while size != end:
+        further = size + direction * min(stride, abs(end - size))
+        window = [*seen[1 - count :], margins(further)]
+        is_plateau = len(window) == count and _stays_put(window)
+        if stride > shortest and not is_plateau:
+            stride //= 2
+            continue
+        yield from (*within(size, further), further)
+        size, stride, seen = further, 2 * stride if is_plateau else shortest, window
+        envelope = [own.envelope for own in window]
+        if len(window) == count and _is_clear(envelope, min(envelope[count // 2 :]), ripples):
+            return
+
+
+def _tooth(spec: Specification, size: int) -> float:
+    """The patients who bring each arm one more event under the null, which moves a boundary by one."""
+    design, truth = spec.design, spec.truths[0]
+    rate = model_of(design).exact.events_per_patient(_null_treatment(design, truth))
+    arms = 2 if design._plan.setting.has_control else 1
+    return min(arms / rate, size) if rate else size
+
+
+def smallest_exactly(
+    solve: Callable[[int], Candidate], spec: Specification, unit: float, least: int, is_smooth: bool
+) -> tuple[int, list[Note]]:
+    """The smallest size, in steps of ``unit``, and a note if some larger ones miss the targets."""
+    targets, tried = spec.targets, list[int]()
+
+    def solve_near(size: float) -> Candidate:
+        tried.append(max(round(size / unit), least))
+        return solve(tried[-1])
+
+    found, cause = _large_enough(solve_near, spec, targets.power or 0)
+    if cause:
+        raise _failure(targets, found, cause)
+    high = _crossing(solve, targets, list(dict.fromkeys(tried)), least)
+    if is_smooth and high > _SCAN_ALL_BELOW:
+        return high, []
+
+    def margins(size: int, is_upward: bool = False) -> _Margins:
+        return _margins(solve(size), targets.alpha, is_upward)
+
+    tooth = _tooth(spec, high)
+    smaller = [high, *_scan(margins, high, least, tooth, [])]
+    smallest = min(size for size in smaller if solve(size).slack >= 0)
+    if smallest <= _SCAN_ALL_BELOW:
+        smallest = next(size for size in range(least, smallest + 1) if solve(size).slack >= 0)
+    larger, most = [size for size in smaller[::-1] if size > smallest], _limits(spec.design)[1]
+    upward = functools.partial(margins, is_upward=True)
+    scan = _scan(upward, high, int(min(most / unit, MAX_PATIENTS)), tooth, smaller[:0:-1])
+    with contextlib.suppress(InputError):  # larger trials may be beyond the exact method
+        larger.extend(itertools.islice(scan, _MOST_LARGER))
+    if not (missing := [size for size in larger if solve(size).slack < 0]):
+        return smallest, []
+    steady = min((size for size in larger if size > max(missing)), default=None)
+    fails, holds = solve(min(missing)), steady and solve(steady).design
+    return smallest, [note("larger_sizes_fail", found=fails, targets=targets, steady=holds)]
+
+
 def smallest_by_simulation(
-    solve: Callable[[float], Candidate], design: Design, targets: Targets
+    solve: Callable[[float], Candidate], spec: Specification, asked: Targets
 ) -> Candidate:
-    """Scale the size as normal theory suggests, until the power is only just enough."""
-    is_whole, size = design.looks.unit not in CONTINUOUS, design.looks.at[-1]
-    least = least_size(design) if is_whole else size / 1000
-    most = min(64 * size, check.MAX_PATIENTS if is_whole else math.inf)
-    if design.looks.unit == "patients" and design.timeline and design.timeline.patients:
-        most = min(most, design.timeline.patients)
+    """Scale the size until the power is only just enough; ``spec`` aims inside what was ``asked``."""
+    design, alpha, goal = spec.design, spec.targets.alpha, spec.targets.power or 0
     tried: dict[float, Candidate] = {}
-    z_alpha, goal = -special.ndtri(targets.alpha), targets.power or 0
-    while size not in tried and len(tried) < 12:
-        found = tried[size] = solve(size)
-        if 0 <= found.power - goal < 0.015 * (1 - goal):
+    spare = 0.015 * (1 - goal)  # of power, which is worth about 0.3% of the size
+
+    def solve_once(size: float) -> Candidate:
+        if size not in tried:
+            tried[size] = solve(size)
+        return tried[size]
+
+    found, cause = _large_enough(solve_once, spec, goal + spare / 2)
+    if cause and (found.error > asked.alpha or found.power < (asked.power or 0) - 4 * found.noise):
+        raise _failure(asked, found, cause)
+    best = found  # fresh trials judge a near miss
+    for _ in range(0 if cause else _MOST_CACHES):
+        high = _size_of(best)
+        low = max((size for size in tried if size < high), default=0)
+        if best.power - goal < spare or low > 0.997 * high:
             break
-        drift = max(z_alpha + special.ndtri(min(found.power, 0.9999)), 0.1)
-        wanted = z_alpha + special.ndtri(goal + 0.007 * (1 - goal))
-        size = min(max(size * min(max((wanted / drift) ** 2, 0.25), 4), least), most)
-        enough = [own for own, each in tried.items() if each.power >= goal]
-        short = [own for own in tried if own < min(enough, default=math.inf)]
-        if enough and short and not max(short) < size < min(enough):
-            size = (max(short) + min(enough)) / 2
-        size = math.ceil(size) if is_whole else float(f"{size:.4g}")
-    enough = [own for own, each in tried.items() if each.power >= goal]
-    return tried[min(enough, default=max(tried))]
+        guess = _size_for(goal + spare / 2, [(0, alpha), (_size_of(found), found.power)])
+        size = _allowed(
+            design, max(guess, high / _GROWTH) if low < guess < high else (low + high) / 2
+        )
+        if size in tried:
+            break
+        found = solve_once(size)
+        best = found if found.slack >= 0 else best
+    return best

@@ -187,6 +187,8 @@ class Candidate(NamedTuple):
     slack: float
     """Not negative where the targets are met."""
     cost: float
+    next_lower: tuple[float, float] | None = None
+    """For an exact ``max_n``: the error and the power with the next lower final threshold."""
 
     @property
     def error(self) -> float:

@@ -241,6 +241,7 @@ class Thresholds:
         if self._targets.digits:  # no finer a search than tells two such thresholds apart
             self._precision = min(10.0**-self._targets.digits, 2e-4)
         self.active, self.futile = (calibrated_looks(spec, rule) for rule in Levels._fields)
+        self._tied = self.active if self._targets.boundary == "constant" else self.active[-1:]
         self._last = float(special.ndtri(1 - self._targets.alpha))
         self._latest: dict[tuple[str, int], float] = {}  # the levels last found by spending
         self._spent: LRUCache[object, Array] = LRUCache(64)
@@ -325,15 +326,18 @@ class Thresholds:
         levels.futility[look] = self._latest["futility", look] = level
 
     def _hold_alpha(self, design: Design, levels: Levels) -> None:
-        tied = self.active if self._targets.boundary == "constant" else self.active[-1:]
-
         def error(z: float) -> float:
-            levels.efficacy.update(dict.fromkeys(tied, z))
+            levels.efficacy.update(dict.fromkeys(self._tied, z))
             return float(self.alpha_spent(design, levels)[-1])
 
         last = lowest(error, self._allowed, self._last, self._precision, is_smooth=self._is_smooth)
-        levels.efficacy.update(dict.fromkeys(tied, last))
+        levels.efficacy.update(dict.fromkeys(self._tied, last))
         self._last = last if last < OFF else self._last
+
+    def next_lower(self, levels: Levels) -> Levels:
+        """With the last threshold, and any tied to it, just too low to hold alpha."""
+        lowered = {look: levels.efficacy[look] - self._precision for look in self._tied}
+        return levels._replace(efficacy=levels.efficacy | lowered)
 
     def _spending(self, design: Design, levels: Levels) -> Array:
         """What the interim looks spend of the errors that have a spending function."""

@@ -3,8 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from bgsd._base.checks import THRESHOLD, InputError, in_words, plural
+from scipy import special
+
+from bgsd._base.checks import MAX_PATIENTS, THRESHOLD, InputError, in_words, plural
+from bgsd._base.runtime import Array
 from bgsd._calibration.intervals import Interval
+from bgsd._calibration.specification import Candidate
 from bgsd._calibration.type1 import TypeIError, curve_of
 from bgsd._calibration.verdict import Chance, Verdict, exceeded_under_harm
 from bgsd._design.design import Design
@@ -253,18 +257,37 @@ def few_outcomes_on_timeline(outcomes: int, enrolled: float) -> str:
 # A calibration.
 
 
-def infeasible(design: Design, error: float, power: float, targets: Targets, is_noisy: bool) -> str:
-    looks, hints = design.looks, [null_effect(design)]
+def _size(design: Design, size: float | None = None) -> str:
+    return f"{size or design.looks.at[-1]:,.10g} {looks_unit(design)}"
+
+
+def _digits_may_help(design: Design, error: float, power: float, targets: Targets) -> bool:
+    # A threshold's last digit is worth about as much error at each look; twice that is generous.
+    worth = 2 * len(design.looks) * 10.0 ** -(targets.digits or 0)
+    if error > targets.alpha:
+        return len(design.efficacy.groups) == 1 or error - worth <= targets.alpha
+    if (design.thresholds()[-1] or 1) < 0.5:  # another criterion is what leaves alpha unspent
+        return False
+    # By normal theory, more alpha raises the probit of the power by as much as its own.
+    chances = [min(error + worth, targets.alpha), error, targets.power or 0, power]
+    could_spend, spent, wanted, reached = special.ndtri(chances)
+    return bool(error == 0 or could_spend - spent >= wanted - reached)
+
+
+def infeasible(
+    design: Design, error: float, power: float, targets: Targets, is_noisy: bool, cause: str = ""
+) -> str:
+    hints = [cause, null_effect(design)] if cause else [null_effect(design)]
     if is_noisy:
         hints.append(
             "The search keeps a margin for Monte Carlo error, so more trials may close the gap."
         )
-    if targets.digits:
+    if targets.digits and _digits_may_help(design, error, power, targets):
         hints.append(
             f"Thresholds had at most {targets.digits} {plural('decimal', targets.digits)}; more `digits` "
             "may close the gap."
         )
-    size = f"{looks.at[-1]:,.10g} {looks_unit(design)}"
+    size = _size(design)
     if not targets.power or power >= targets.power or error > targets.alpha:
         return (
             f"The alpha target fails: with {size}, the least type I error that this boundary reaches "
@@ -292,6 +315,56 @@ def size_allows_for_scale(design: Design) -> str:
     return (
         f"The size includes a few {looks_unit(design)} beyond what the power shown needs. They make up for "
         "what a real look loses by estimating its scale."
+    )
+
+
+def effect_too_small(design: Design, truth: TrueParameters, needed: float) -> str:
+    about = _size(design, float(f"{needed:.2g}"))
+    return (
+        f"The power target fails: the effect in scenario '{truth.scenario.name}' is so near the null "
+        f"that it needs about {about}, past the limit of {MAX_PATIENTS:,}. {null_effect(design)}"
+    )
+
+
+def no_larger_trial(design: Design) -> str:
+    if design.timeline and design.timeline.patients == design.looks.at[-1]:
+        return "`timeline.patients` allows no larger trial."
+    return "No design can be larger."
+
+
+def larger_size_refused(design: Design, size: float, error: InputError) -> str:
+    return f"The search could not go on to {_size(design, size)}: {str(error).rstrip('.')}."
+
+
+def levelled_off(before: Candidate, found: Candidate, targets: Targets) -> str:
+    design, stopped = found.design, sum(found.results[0].futility_by_look[:-1])
+    said = f"A larger trial does little or no better: with {_size(before.design)}"
+    if found.error > targets.alpha:
+        said += f" the error is {before.error:.4%}."
+        ahead = design.predictive
+        if len(design.efficacy.groups) > 1 or (ahead and ahead.efficacy_above):
+            said += f" {_stops_by_itself(design, 'efficacy')} stops trials by itself."
+        return said
+    said += f" the power is {before.power:.2%}."
+    if stopped > 1 - (targets.power or 0):
+        return f"{said} The futility rule stops {stopped:.1%} of trials in that scenario."
+    if len(design.efficacy.groups[0]) > 1:
+        return f"{said} Every efficacy criterion needs a margin that the scenario's effect clears."
+    if design.timeline and design.timeline.patients:
+        return f"{said} `timeline.patients` limits the events that the trial can have."
+    return said
+
+
+def larger_sizes_fail(found: Candidate, targets: Targets, steady: Design | None) -> str:
+    miss = (
+        f"the power is {math.floor(1e4 * found.power) / 1e4:.2%}"  # never rounded up to the target
+    )
+    if found.error > targets.alpha:
+        miss = f"the type I error is {found.error:.4%}"
+    then = f"They hold from {_size(steady)} on." if steady else "So do the largest that were tried."
+    return (
+        "Some larger trials miss the targets, even with thresholds calibrated for them: with "
+        f"{_size(found.design)} {miss}. {then}"
     )
 
 

@@ -1,5 +1,6 @@
 """What the exact engine and the type I bound need of a model."""
 
+import math
 from collections.abc import Hashable, Sequence
 from enum import Enum, auto
 from typing import Any, Protocol
@@ -95,6 +96,10 @@ class Exact:
     def information(self, values: Array) -> Array:
         """A patient's information on the natural parameter, at rows of (control, treatment)."""
         raise NotImplementedError
+
+    def events_per_patient(self, value: float) -> float:
+        """About how many, of the rarer outcome; infinite unless each look's patients give a count."""
+        return math.inf
 
     def standard_errors(self, look: Look, values: Array) -> Array:
         """``values`` on a scale whose unit is one standard error at this look."""

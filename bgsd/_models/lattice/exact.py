@@ -257,6 +257,9 @@ _MOST_CELLS = 1.2e7
 class LatticeExact(Exact):
     _sampling: LatticeSampling
 
+    def events_per_patient(self, value: float) -> float:
+        return float(self.information(np.array(value)))
+
     def obstacle(self, plan: Plan, truth: TrueParameters) -> Obstacle | None:
         sizes = np.array([look.sizes for look in plan.looks])
         variances = sizes * self.information(np.array(truth.values))
