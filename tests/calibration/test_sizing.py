@@ -96,7 +96,9 @@ def test_one_arm_with_rare_events_has_the_size_of_the_binomial_test(goal, hoped,
         assert not said_of_larger(found)
 
 
-@pytest.mark.parametrize("seed", [1])
+@pytest.mark.parametrize(
+    "seed", [17, 21, 41, 42, 45, 50, 62]
+)  # one arm and two, both endpoints, looks and digits
 def test_no_smaller_size_meets_the_targets(seed):
     design, scenario, targets = drawn(seed, 130)
     size = bgsd.calibrate(design, scenario, targets).design.looks.at[-1]
