@@ -43,7 +43,7 @@ _SCAN_ALL_BELOW = 120  # where each size takes milliseconds
 WINDOW = 16  # sizes in a row, which is enough to show the ripples from rounding the arms and looks
 _TRIED_IN_A_TOOTH = 64  # at least, so that two jumps seldom fall between neighbours
 _RIPPLES = 2  # times the largest jump seen, since jumps at different looks can coincide
-_MOST_LARGER = 600  # sizes tried above the smallest, in case the targets never hold for long
+_MOST_TEETH = 20  # scanned above the smallest size, in case the targets never hold for long
 
 
 def _null_treatment(design: Design, truth: TrueParameters) -> float:
@@ -227,8 +227,28 @@ def _stays_put(margins: Sequence[_Margins]) -> bool:
     return _is_clear(own, min(own)) and _is_clear(threshold, min(threshold))
 
 
+class _Pace(NamedTuple):
+    stride: int
+    strides: int
+    """How many cover a tooth."""
+
+
+def _pace(spec: Specification, size: int) -> _Pace:
+    """A tooth lasts until each arm has one more event under the null, which moves a boundary by one."""
+    design, truth = spec.design, spec.truths[0]
+    rate = model_of(design).exact.events_per_patient(_null_treatment(design, truth))
+    arms = 2 if design._plan.setting.has_control else 1
+    tooth = min(arms / rate, size) if rate else size
+    if arms == len(design.looks) == 1:  # nothing is rounded, and a tooth has just one jump
+        stride = max(int(tooth / WINDOW), 1)
+    else:  # rounding repeats every few sizes, so a stride must not be a multiple of 2, 3 or 5
+        longest = max(int(tooth / _TRIED_IN_A_TOOTH), 1)
+        stride = next(own for own in range(longest, 0, -1) if math.gcd(own, 30) == 1)
+    return _Pace(stride, max(WINDOW, math.ceil(tooth / stride)))
+
+
 def _scan(
-    margins: Callable[[int], _Margins], start: int, end: int, tooth: float, behind: Sequence[int]
+    margins: Callable[[int], _Margins], start: int, end: int, pace: _Pace, behind: Sequence[int]
 ) -> Iterator[int]:
     """Sizes from ``start`` towards ``end``, until no further one can be on the other side of the targets.
 
@@ -236,8 +256,7 @@ def _scan(
     strides lengthen on a plateau, such as few ``digits`` give a large trial. The sizes ``behind``
     lead up to the start, and show the ripples there.
     """
-    direction, shortest = (1 if end > start else -1), max(int(tooth / _TRIED_IN_A_TOOTH), 1)
-    count = max(WINDOW, math.ceil(tooth / shortest))
+    direction, (shortest, count) = 1 if end > start else -1, pace
     ripples = (
         1 if direction > 0 else _RIPPLES
     )  # a larger size is slower to try, and serves only a note
@@ -258,18 +277,23 @@ def _scan(
             stride //= 2
             continue
         yield from (*within(size, further), further)
-        size, stride, seen = further, 2 * stride if is_plateau else shortest, window
+        size, stride, seen = further, 2 * stride + 1 if is_plateau else shortest, window
         envelope = [own.envelope for own in window]
         if len(window) == count and _is_clear(envelope, min(envelope[count // 2 :]), ripples):
             return
 
 
-def _tooth(spec: Specification, size: int) -> float:
-    """The patients who bring each arm one more event under the null, which moves a boundary by one."""
-    design, truth = spec.design, spec.truths[0]
-    rate = model_of(design).exact.events_per_patient(_null_treatment(design, truth))
-    arms = 2 if design._plan.setting.has_control else 1
-    return min(arms / rate, size) if rate else size
+def _near_misses(has_crossed: Callable[[int], bool], size: int, end: int) -> int:
+    """The furthest size towards ``end`` that has crossed the targets, in steps of at most `WINDOW`.
+
+    Near a jump, the rounding of arms and looks can put sizes on either side of it by turns.
+    """
+    direction = 1 if end > size else -1
+    while crossed := list(
+        filter(has_crossed, range(size, end + direction, direction)[1 : WINDOW + 1])
+    ):
+        size = crossed[-1]
+    return size
 
 
 def smallest_exactly(
@@ -292,21 +316,27 @@ def smallest_exactly(
     def margins(size: int, is_upward: bool = False) -> _Margins:
         return _margins(solve(size), targets.alpha, is_upward)
 
-    tooth = _tooth(spec, high)
-    smaller = [high, *_scan(margins, high, least, tooth, [])]
-    smallest = min(size for size in smaller if solve(size).slack >= 0)
+    def meets(size: int) -> bool:
+        return solve(size).slack >= 0
+
+    pace = _pace(spec, high)
+    smaller = [high, *_scan(margins, high, least, pace, [])]
+    smallest = _near_misses(meets, min(filter(meets, smaller)), least)
     if smallest <= _SCAN_ALL_BELOW:
-        smallest = next(size for size in range(least, smallest + 1) if solve(size).slack >= 0)
-    larger, most = [size for size in smaller[::-1] if size > smallest], _limits(spec.design)[1]
-    upward = functools.partial(margins, is_upward=True)
-    scan = _scan(upward, high, int(min(most / unit, MAX_PATIENTS)), tooth, smaller[:0:-1])
+        smallest = next(filter(meets, range(least, smallest + 1)))
+
+    most = int(min(_limits(spec.design)[1] / unit, MAX_PATIENTS))
+    scan = _scan(functools.partial(margins, is_upward=True), high, most, pace, smaller[:0:-1])
+    larger, is_settled = [size for size in smaller if size > smallest], False
     with contextlib.suppress(InputError):  # larger trials may be beyond the exact method
-        larger.extend(itertools.islice(scan, _MOST_LARGER))
-    if not (missing := [size for size in larger if solve(size).slack < 0]):
+        larger.extend(itertools.islice(scan, _MOST_TEETH * pace.strides))
+        is_settled = next(scan, None) is None
+    if not (missing := [size for size in larger if not meets(size)]):
         return smallest, []
-    steady = min((size for size in larger if size > max(missing)), default=None)
-    fails, holds = solve(min(missing)), steady and solve(steady).design
-    return smallest, [note("larger_sizes_fail", found=fails, targets=targets, steady=holds)]
+    last = _near_misses(lambda size: not meets(size), max(missing), max(larger))
+    steady = solve(last + 1).design if is_settled and last < max(larger) else None
+    example = solve(min(missing))
+    return smallest, [note("larger_sizes_fail", found=example, targets=targets, steady=steady)]
 
 
 def smallest_by_simulation(

@@ -361,7 +361,11 @@ def larger_sizes_fail(found: Candidate, targets: Targets, steady: Design | None)
     )
     if found.error > targets.alpha:
         miss = f"the type I error is {found.error:.4%}"
-    then = f"They hold from {_size(steady)} on." if steady else "So do the largest that were tried."
+    then = (
+        f"They hold from {_size(steady)} on."
+        if steady
+        else "No size was found from which they always hold."
+    )
     return (
         "Some larger trials miss the targets, even with thresholds calibrated for them: with "
         f"{_size(found.design)} {miss}. {then}"

@@ -108,6 +108,21 @@ def test_no_smaller_size_meets_the_targets(seed):
         assert bgsd.calibrate(resized(design, smaller), scenario, alpha_alone).power < targets.power
 
 
+def test_a_size_that_only_the_rounding_of_the_arms_favours_is_found():
+    design = Design(Count(better="higher"), [60, 120], efficacy=Criterion(0.99))
+    scenario, targets = (
+        Scenario("H1", 0.0021, 0.0516),
+        {"alpha": 0.1, "control_range": (0.0014, 0.0025)},
+    )
+    size = smallest(design, scenario, **targets).design.looks.at[-1]
+    alpha_alone = Targets(boundary="constant", **targets)
+    powers = [
+        bgsd.calibrate(resized(design, own), scenario, alpha_alone).power
+        for own in range(size - 20, size + 2)
+    ]
+    assert np.flatnonzero(np.array(powers) >= 0.9).tolist() == [20]
+
+
 @pytest.mark.parametrize("options", [{}, SIMULATED], ids=["exact", "simulated"])
 def test_the_size_does_not_depend_on_the_start(options):
     found = [
