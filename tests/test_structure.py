@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import importlib
 import inspect
 import subprocess
 import sys
@@ -11,8 +12,8 @@ from helpers import ROOT
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bgsd
+from bgsd._base.notes import _SENTENCES
 from bgsd._base.runtime import serial_blas
-from bgsd._display import monitoring_sentences, sentences, waiting_sentences
 from bgsd._models.registry import MODELS
 
 
@@ -28,7 +29,7 @@ def nodes(kind):
 
 def test_every_finding_has_its_sentence_and_every_sentence_its_finding():
     used, own = set(), {}
-    for file in (sentences, monitoring_sentences, waiting_sentences):
+    for file in (importlib.import_module(f"bgsd._display.{name}") for name in _SENTENCES):
         functions = inspect.getmembers(file, inspect.isfunction)
         found = {
             name: f for name, f in functions if f.__module__ == file.__name__ and name[0] != "_"

@@ -14,7 +14,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-_SENTENCES = ("sentences", "monitoring_sentences", "waiting_sentences")
+_SENTENCES = (
+    "sentences",
+    "calibration_sentences",
+    "look_sentences",
+    "monitoring_sentences",
+    "waiting_sentences",
+)
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
