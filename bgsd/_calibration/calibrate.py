@@ -342,7 +342,7 @@ def find_design(
         searched = None if method == "exact" else budget.trials
         return note("shorter_calibration", design=design, targets=targets, trials=searched)
 
-    task = Task("Calibrating", unit="designs tried", shorter=shorter, expected=_FEWEST_DESIGNS)
+    task = Task("Calibrating", shorter=shorter, expected=_FEWEST_DESIGNS)
     with task, blaming_the_range(spec):
         if method == "exact":
             with serial_blas():  # set once here, since each change of BLAS's threads costs time

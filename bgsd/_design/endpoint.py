@@ -203,7 +203,9 @@ class Endpoint:
     effect: str = ""
     goal: float | None = None
     _scale: tuple[float, float] | None = field(default=None, init=False, repr=False)
-    """Each arm's SD or factor of overdispersion, once a scenario or the data have settled it."""
+    """Each arm's SD, or its dispersion times a patient's exposure, once a scenario or data settle it."""
+    _true_values: tuple[float, float] | None = field(default=None, init=False, repr=False)
+    """Each arm's, where simulated trials need them to stand for trials that estimate their scale."""
     _is_default: bool = field(default=False, init=False, repr=False, compare=False)
     """Whether the model is the default one, which a prior may yet change."""
     _refusal: InputError | None = field(default=None, init=False, repr=False, compare=False)
@@ -254,9 +256,11 @@ class Endpoint:
         """Whether a design takes each scenario's SD or dispersion as known, and a look the one seen."""
         return False
 
-    def _at_scale(self, scale: tuple[float, float]) -> Self:
+    def _at_scale(
+        self, scale: tuple[float, float], true_values: tuple[float, float] | None = None
+    ) -> Self:
         settled = replace(self)
-        check.settle(settled, _scale=scale, _refusal=self._refusal)
+        check.settle(settled, _scale=scale, _true_values=true_values, _refusal=self._refusal)
         return settled
 
     def _for_arms(self) -> Self:

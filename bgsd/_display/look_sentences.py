@@ -18,9 +18,13 @@ _COUNTED = {
 }
 
 
+def _amount(size: float) -> str:
+    return f"{size:,.6g}" if size < 1e5 else f"{size:,.0f}"
+
+
 def _by_arm(sizes: Sequence[float]) -> str:
-    each = f" ({sizes[0]:,.10g} control, {sizes[-1]:,.10g} treatment)" if len(sizes) > 1 else ""
-    return f"{sum(sizes):,.10g}{each}"
+    each = f" ({_amount(sizes[0])} control, {_amount(sizes[-1])} treatment)"
+    return _amount(sum(sizes)) + each * (len(sizes) > 1)
 
 
 def off_plan(what: str, reached: Sequence[float], planned: Sequence[float], is_far: bool) -> str:
@@ -29,9 +33,10 @@ def off_plan(what: str, reached: Sequence[float], planned: Sequence[float], is_f
         "as they are."
     )
     if is_far:
+        cause = "each patient's follow-up" if what == "exposure" else "the coding of events"
         said += (
-            " So far from the plan, the power is not the design's. Check the look's number, the coding of "
-            "events, and that each patient has one row."
+            f" So far from the plan, the power is not the design's. Check the look's number, {cause}, "
+            "and that each patient has one row."
         )
     return said
 

@@ -22,7 +22,7 @@ def _because(reason: InputError) -> str:
 def _error(error: Error, protocol: Protocol) -> str:
     design, (low, high) = protocol.running, protocol.control_range
     parameter, where, most = design.endpoint._outcome.parameter, "", ""
-    if error.worst.scenario in protocol.scenarios:
+    if error.worst.scenario in protocol.scenarios and not protocol.is_like_the_data:
         where = f" in the null scenario '{error.worst.scenario.name}'"
     elif protocol.is_in_theory:
         where = " by normal theory"
@@ -68,7 +68,10 @@ def alpha_lost(
 
 
 def thresholds_raised(
-    raised: Sequence[tuple[int, str, float, float | None]], limit: float, targets: Targets | None
+    raised: Sequence[tuple[int, str, float, float | None]],
+    limit: float,
+    targets: Targets | None,
+    were_applied: bool,
 ) -> str:
     each = [
         f"the {claim} threshold of look {look} is "
@@ -82,14 +85,26 @@ def thresholds_raised(
             if limit == targets.alpha
             else f"what normal theory gives the plan, {limit:.3%}"
         )
+    whose = "After those applied, the" if were_applied else "The"
+    return f"{whose} protocol's thresholds would take the type I error above {aim}, so {in_words(each)}."
+
+
+def beyond_the_range(error: Error, protocol: Protocol) -> str:
+    (low, high), parameter = protocol.control_range, protocol.design.endpoint._outcome.parameter
+    where = f"from {low:g} to {high:g}" if low < high else f"at {low:g}"
     return (
-        f"The protocol's thresholds would take the type I error above {aim}, so {in_words(each)}."
+        f"puts the control {parameter} at {error.worst.control:.3g}, and alpha is held only {where}. At "
+        f"the {parameter} seen, the type I error is {error.value:.1%}"
     )
+
+
+def error_under_the_model() -> str:
+    return "That figure assumes a model which these data contradict, so the real error may be far higher."
 
 
 def thresholds_as_applied(count: int) -> str:
     looks = "the first look" if count == 1 else f"the first {count} looks"
-    return f"At {looks}, the efficacy {plural('threshold', count)} given as applied outrank bgsd's own."
+    return f"At {looks}, bgsd uses the efficacy {plural('threshold', count)} that you gave."
 
 
 def no_error_as_conducted(reason: InputError) -> str:

@@ -313,7 +313,8 @@ def trial_path(result: Monitoring) -> Figure:
         The figure.
     """
     figure, (axes,) = panels(height=3.2)
-    design, path = result._conducted, path_of(result)
+    path = path_of(result)
+    design = path.boundaries.design
     for (index, marker), edges in _edges(path.boundaries, "effect").items():
         if len(edges):
             axes.plot(*edges.T, label=_name(index).capitalize(), **_style(index, marker))

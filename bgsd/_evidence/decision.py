@@ -51,8 +51,6 @@ class Analysis(Displayed):
     estimate : dict or None
         Where the analysis is of an estimate: its ``value`` as a ratio or a difference, the ``se`` of
         the difference or of the log, and the ``information``.
-    reached : float or None
-        The look's size, in the unit of the plan's looks, if the data give it.
     from_plan : tuple of str
         What the data did not give, so that the plan's value stands in.
     is_final : bool
@@ -88,6 +86,7 @@ class Analysis(Displayed):
 
     @property
     def reached(self) -> float | None:
+        """The look's size, in the unit of the plan's looks, if the data give it."""
         return self._facts.size
 
     @cached_property

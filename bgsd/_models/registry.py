@@ -96,10 +96,7 @@ def truths_of(design: Design, scenarios: Scenario | Sequence[Scenario]) -> list[
 
 def endpoint_in(endpoint: Endpoint, truth: TrueParameters) -> Endpoint:
     """As a design's analysis has it in this scenario, whose SD or dispersion it knows."""
-    if not endpoint._estimates_scale or endpoint._scale:
-        return endpoint
-    scale = _parametrisation(endpoint).scale(truth)
-    return endpoint._at_scale(scale) if scale else endpoint
+    return _parametrisation(endpoint).analysed_in(truth) if endpoint._estimates_scale else endpoint
 
 
 def setting_in(setting: Setting, truth: TrueParameters) -> Setting:
@@ -144,7 +141,7 @@ def nuisance_in(design: Design, scenario: Scenario) -> object:
 
 
 def _is_the_goal(goal: float | None, truth: TrueParameters) -> bool:
-    """Whether the arm's true value and the goal differ only by the rounding of one of them.
+    """Whether the arm's true value and the goal differ only by the last digit of one of them.
 
     So a goal of 0.058 stands for a median of 12. Two values that were both typed must lie closer.
     """
@@ -155,7 +152,7 @@ def _is_the_goal(goal: float | None, truth: TrueParameters) -> bool:
     near = (
         0.02 * goal if truth.scenario.treatment is None else 0.005 * min(abs(goal), abs(1 - goal))
     )
-    return round(long, decimals) == short and abs(long - short) < near
+    return abs(long - short) < min(near, 10.0**-decimals)
 
 
 def overall_effect(design: Design, truth: TrueParameters) -> float:

@@ -45,6 +45,12 @@ class Stage(NamedTuple):
     facts: Facts | None = None  # unless it is taken from the plan
     follow_up: Facts | None = None  # if enrolment stopped here
     is_overruled: bool = False  # whether a stop of enrolment here was ignored
+    patients: float | None = None  # for counts, where the look is at their exposure's worth instead
+
+    @property
+    def place(self) -> float:
+        """How far through the plan it is, which picks its share of alpha."""
+        return self.patients or self.look.at
 
     @property
     def end(self) -> Look:
@@ -92,13 +98,21 @@ def at_least(look: Look, floor: Look) -> Look:
     return by_arm(list(map(max, look.sizes, floor.sizes)))._replace(waits=look.waits)
 
 
+def place_of(design: Design, facts: Facts) -> float | None:
+    """Its size. Once a trial of counts has all its patients, only their exposure can show its progress."""
+    if facts.look is None or facts.size is None:
+        return facts.look and facts.look.at
+    places = np.array([own.look.at for own in planned_stages(design)])
+    is_early = np.abs(places - facts.look.at).argmin() < len(places) - 1
+    return facts.look.at if is_early and facts.size >= places[-1] else facts.size
+
+
 def stage_of(design: Design, facts: Facts, planned: Stage, is_last: bool) -> Stage:
     """A planned look, moved to where these facts put it."""
     look = (facts.look or planned.look)._replace(waits=is_last and planned.look.waits)
-    stage, arms = (
-        planned._replace(look=look, enrolled=look, is_last=is_last, facts=facts),
-        facts.data.arms,
-    )
+    stage, arms = planned._replace(look=look, enrolled=look, is_last=is_last), facts.data.arms
+    place = place_of(design, facts)
+    stage = stage._replace(facts=facts, patients=None if place == look.at else place)
     if is_last or not design._plan.enrolled:
         return stage
     if facts.data.total("pending") is None:
@@ -113,9 +127,21 @@ def after(stage: Stage, before: Stage) -> Stage:
     return stage._replace(look=look, enrolled=at_least(stage.enrolled, look))
 
 
+def _with_exposure(stage: Stage, each: float) -> Stage:
+    """A planned look of counts, if patients have brought ``each`` times the planned exposure so far.
+
+    Any that they lack is taken as still to come.
+    """
+    if each <= 1:
+        return stage
+    look, end = (by_arm(np.multiply(own.sizes, each).tolist()) for own in stage[:2])
+    return stage._replace(look=look, enrolled=end, patients=stage.place)
+
+
 def with_the_rest(design: Design, stages: Sequence[Stage]) -> list[Stage]:
     """These interim looks, and then those of the plan that are still to come."""
-    (*interim, last), found = planned_stages(design), list(stages)
+    found, each = list(stages), stages[-1].look.at / (stages[-1].patients or math.inf)
+    *interim, last = (_with_exposure(own, each) for own in planned_stages(design))
     for stage in interim:
         if stage.planned > found[-1].planned and stage.look.at > found[-1].look.at:
             found.append(after(stage, found[-1]))

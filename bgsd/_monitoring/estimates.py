@@ -31,7 +31,8 @@ def truth_given(protocol: Protocol, design: Design, arms: Arms, effect: float) -
     )
     control, like, contrast = seen.control, protocol.like, contrast_in(design, seen.scenario)
     treated = data.fitted({"control": arms["treatment"]}).get("control", control)
-    implied = float(contrast.treatment(treated, 1 / effect if contrast.is_ratio else -effect))
+    undone = 1 / max(effect, 1e-300) if contrast.is_ratio else -effect
+    implied = float(contrast.treatment(treated, undone))
     lowest, highest = design.endpoint._outcome.range
     low = lowest + 1e-12 if np.isfinite(lowest) else min(control, implied)
     high = highest - 1e-12 if np.isfinite(highest) else max(control, implied)

@@ -2,15 +2,25 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, note, warning
+from bgsd._base.notes import Note, as_warning, note, warning
 from bgsd._base.suspicion import suspect
 from bgsd._calibration.verdict import is_within
-from bgsd._monitoring.alpha import Error
+from bgsd._engines.evaluate import exact_obstacle
+from bgsd._models.registry import model_of
+from bgsd._monitoring.alpha import Error, Nulls
 from bgsd._monitoring.conduct import Stage, conducted
+from bgsd._monitoring.estimates import truth_seen
 from bgsd._monitoring.result import ConductedError, deciding, probability_of
 from bgsd._monitoring.thresholds import OffPlanRule
 from bgsd._monitoring.trial import Trial
+
+# In standard errors of the control arm's value, from the end of the range.
+_OUTSIDE = 2.0
+_FAR = 3.7  # a chance of 1 in 10,000, so that no ordinary trial is refused
+_MATERIAL = 1.2  # a factor on alpha; counts alone move the error by less from value to value
 
 
 def _restoring(rule: OffPlanRule, stages: Sequence[Stage], error: Error) -> float | None:
@@ -38,9 +48,41 @@ def _moved(rule: OffPlanRule, trial: Trial, stages: Sequence[Stage]) -> Iterator
         yield note("thresholds_as_applied", count=len(trial.applied))
     if raised and rule.protocol.off_plan == "hold":
         limit = rule.limit(stages, raised[0][1])
-        yield note("thresholds_raised", raised=raised, limit=limit, targets=rule.protocol.targets)
+        told = {"targets": rule.protocol.targets, "were_applied": bool(trial.applied)}
+        yield note("thresholds_raised", raised=raised, limit=limit, **told)
     elif raised:
         yield note("respent")
+
+
+def _beyond_the_range(rule: OffPlanRule, trial: Trial, stages: Sequence[Stage]) -> Iterator[Note]:
+    """Where the controls lie outside the range over which alpha holds, and it fails at their value."""
+    protocol, entry = rule.protocol, deciding(trial.entries)
+    design, stands = conducted(protocol.running, stages), entry.analysis
+    if not (protocol.targets and design.endpoint._has_arm_priors and stages[entry.stage].look.at):
+        return
+    try:
+        seen = truth_seen(protocol, design, stands.arms, design._plan.null)
+    except InputError:  # no such trial can be at the null
+        return
+    nearest = seen._replace(control=float(np.clip(seen.control, *protocol.control_range)))
+    stage, sampling = stages[entry.stage], model_of(design).sampling
+    look = stage.end if stage.follow_up else stage.look
+    spread = max(sampling.control_error(look, own) for own in (seen, nearest))
+    if (gap := abs(seen.control - nearest.control)) <= _OUTSIDE * spread:
+        return
+    error = rule.alpha.at_nulls(
+        design, "efficacy", Nulls((seen,), not exact_obstacle(design, [seen]))
+    )
+    if error.value <= _MATERIAL * protocol.targets.alpha:
+        return
+    finding = note("beyond_the_range", error=error, protocol=protocol)
+    if stands.decision == "efficacy" and protocol.off_plan != "keep" and gap > _FAR * spread:
+        advice = (
+            "Widen `calibrate.control_range` to take it in, and the last threshold is raised as far "
+            "as alpha needs"
+        )
+        suspect("alpha", stands._facts.data.name, finding, advice)
+    yield as_warning(f"{stands._facts.data.name} {finding}.")
 
 
 def _judged(
@@ -72,6 +114,10 @@ def _judged(
     else:
         said = note("error_as_conducted", **told, is_met=is_met)
     notes = [*_moved(rule, trial, stages), said]
+    if any(own.analysis.data.get("accepted", {}).get("model") for own in trial.entries):
+        notes.append(warning("error_under_the_model"))
+    if "efficacy" in rule.alpha.claims:
+        notes += _beyond_the_range(rule, trial, stages)
     facts = dict.fromkeys(own for entry in trial.entries for own in entry.analysis.from_plan)
     if protocol.design.looks.by_enrolment and not trial.has_last:
         facts["pending"] = None

@@ -114,8 +114,11 @@ def _final_look(protocol: Protocol, facts: Facts, look: int | None) -> tuple[int
 
 def _check_applied(told: Told, looks: int) -> None:
     if len(told.thresholds) > looks:
-        problem = f"has more values than the {looks} {check.plural('look', looks)} so far"
-        raise InputError("thresholds", told.thresholds, problem)
+        problem = (
+            f"has {len(told.thresholds)} values for the {looks} {check.plural('look', looks)} so far. "
+            "A follow-up or an overrun takes none"
+        )
+        raise InputError("thresholds", None, problem)
 
 
 @during("Analysing the look", lambda: note("shorter_monitoring"))

@@ -42,17 +42,17 @@ def predictive_probability(
     0.565
     """
     index, outcome = check.whole("look", look, 1, len(design.looks)) - 1, design.endpoint._outcome
+    arms = {
+        name: dict(own) for name, own in (("control", control), ("treatment", treatment)) if own
+    }
+    for own in arms.values():
+        data_of(design.endpoint).arm(own)
     if treatment is None or (control is not None) != design.endpoint._has_arm_priors:
         problem = "are both needed; with a goal or an estimate, treatment alone"
         raise InputError("control and treatment", None, problem)
     if outcome.predicts_by and design.looks.unit not in outcome.predicts_by:
         problem = "needs looks by events under Cox's model, to fix the last look's information"
         raise InputError("predictive", None, problem)
-    arms = {
-        name: dict(own) for name, own in (("control", control), ("treatment", treatment)) if own
-    }
-    for own in arms.values():
-        data_of(design.endpoint).arm(own)
     if any("pending" in own for own in arms.values()):
         arms = {name: {"pending": 0} | own for name, own in arms.items()}
     estimate = treatment if outcome.is_estimate else None

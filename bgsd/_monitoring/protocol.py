@@ -25,6 +25,8 @@ class Protocol:
     targets: Targets | None
     off_plan: str
     budget: Budget
+    is_like_the_data: bool = False
+    """Whether its one scenario was made from the data, and is not the user's."""
 
     @cached_property
     def truths(self) -> list[TrueParameters]:
@@ -99,7 +101,7 @@ class Protocol:
         targets = (
             replace(self.targets, scenario=None, weights=None, hold_in=()) if self.targets else None
         )
-        return replace(self, scenarios=[scenario], targets=targets)
+        return replace(self, scenarios=[scenario], targets=targets, is_like_the_data=True)
 
 
 def check_off_plan(design: Design, targets: Targets | None, off_plan: str) -> None:

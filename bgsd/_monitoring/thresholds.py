@@ -65,7 +65,7 @@ class OffPlanRule:
         """What the plan spends by then, linearly between its looks, and scaled down to the limit."""
         spent = np.array(self.alpha.planned(claim).spent)
         spent *= min(1 + 1e-9, limit / max(spent[-1], 1e-300))
-        return float(np.interp(stage.look.at, [0, *self._places], [0, *spent]))
+        return float(np.interp(stage.place, [0, *self._places], [0, *spent]))
 
     @cached_property
     def _places(self) -> Array:
@@ -74,7 +74,7 @@ class OffPlanRule:
     def _due(self, stages: Sequence[Stage]) -> float:
         """What respending allows by the last of these looks."""
         assert self._targets is not None
-        alpha, spending, at = self._targets.alpha, self._targets.boundary, stages[-1].look.at
+        alpha, spending, at = self._targets.alpha, self._targets.boundary, stages[-1].place
         if not isinstance(spending, Spending):
             return self._as_planned(stages[-1], "efficacy", alpha)
         due = spending.spent(alpha, min(at / self._places[-1], 1))

@@ -15,6 +15,7 @@ from bgsd._monitoring.conduct import (
     after,
     as_final_test,
     conducted,
+    place_of,
     planned_stages,
     stage_of,
     with_the_rest,
@@ -130,15 +131,14 @@ class Trial:
         if is_marked_last or not self._respends:
             own = self.planned[-1 if is_marked_last else number - 1]
             return own, own.is_last
-        if (look := facts.look) is None:
+        if (place := place_of(self._design, facts)) is None:
             problem = (
                 "does not show how far the trial has come, which respending needs; give each arm's n, or "
                 "for an estimate --sizes"
             )
             raise InputError(facts.data.name, None, problem)
-        nearest = min(self.planned, key=lambda own: abs(own.look.at - look.at))
-        is_full = max(look.at, facts.size or 0) >= self.planned[-1].look.at * (1 - 1e-5)
-        return nearest, nearest.is_last and is_full
+        nearest = min(self.planned, key=lambda own: abs(own.look.at - place))
+        return nearest, place >= self.planned[-1].look.at * (1 - 1e-5)
 
     def look(self, facts: Facts, number: int, is_marked_last: bool) -> None:
         design, (planned, is_last) = (
@@ -155,7 +155,7 @@ class Trial:
         if not planned.is_last:
             notes += departures.on_pending_patients(design, planned.planned, facts)
         self.reach(stage := stage_of(self._design, facts, planned, is_last))
-        if is_marked_last and facts.size and stage.look.at < NEAR_THE_END * planned.look.at:
+        if is_marked_last and facts.size and stage.place < NEAR_THE_END * planned.look.at:
             notes.append(warning("unplanned_final", reached=facts.size, planned=planned.look.at))
         number = len(self.stages) if self._respends else planned.planned + 1
         analysis = self._analyse(self._so_far(), len(self.stages) - 1, facts, number)
@@ -237,7 +237,7 @@ class Trial:
         entry, index, end = self.entries[-1], len(self.stages) - 1, self.planned[-1]
         if self.has_last or entry.kind != "look":
             return
-        old, at = entry.analysis, self.stages[-1].look.at
+        old, at = entry.analysis, self.stages[-1].place
         is_late = at > NEAR_THE_END * end.look.at and entry.planned and at != entry.planned.look.at
         if is_late and old.decision != "efficacy":
             self.notes.append(warning("nearly_the_last", is_past=at >= end.look.at))

@@ -23,6 +23,7 @@ from bgsd._base.notes import (
     warning,
     warnings_in,
 )
+from bgsd._base.progress import Task
 from bgsd._base.suspicion import accepting
 from bgsd._calibration.calibrate import find_design
 from bgsd._calibration.nulls import control_range_in, power_truth
@@ -619,16 +620,17 @@ def calibrate(
     >>> found.design.thresholds(), found.verdict.targets_met
     ((0.986, 0.986), True)
     """
-    try:
-        with unwarned():  # of the designs on the way; what holds of the last is in its notes
-            found = find_design(design, scenarios, targets, method, trials, seed, executor)
-    except Infeasible:
-        warn_of(warnings_about(design))
-        raise
-    warn_of([*found.evaluation.notes, *found.notes])
-    final, result, type1 = found.type1.design, found.evaluation, found.type1
-    how = "simulation" if type1.trials else "auto", checked_budget(final, result.trials, seed)
-    result = judged(Verdict(result, targets, *how, type1=type1))
+    with Task("Calibrating", unit="designs tried"):
+        try:
+            with unwarned():  # of the designs on the way; what holds of the last is in its notes
+                found = find_design(design, scenarios, targets, method, trials, seed, executor)
+        except Infeasible:
+            warn_of(warnings_about(design))
+            raise
+        warn_of([*found.evaluation.notes, *found.notes])
+        final, result, type1 = found.type1.design, found.evaluation, found.type1
+        how = "simulation" if type1.trials else "auto", checked_budget(final, result.trials, seed)
+        result = judged(Verdict(result, targets, *how, type1=type1))
     if result.verdict.targets_met is False:
         raise Infeasible(note("beyond_calibration", verdict=result.verdict))
     notes = dict.fromkeys([*warnings_in(result.notes), *found.notes])

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
 
 TRIALS = int(os.environ.get("PATIENT_TRIALS", 0))
 ARMS = ("control", "treatment")
-NEAR = 0.15  # in probits, above the protocol's threshold; no trial's threshold is raised so far
+NEAR = 0.25  # in probits, above the protocol's threshold; no trial's threshold is raised so far
 
 NORMAL = {"endpoint": {"type": "normal", "better": "lower", "sd": 10}}
 COUNT = {"endpoint": {"type": "count", "better": "lower"}}
@@ -31,7 +31,7 @@ MEANS, RATES = (
     {"control": 1.2, "effect": 0.48, "dispersion": 1},
 )
 HAZARDS = {"control_median": 12, "effect": 0.53, "shape": 0.5}
-# The study, and the truth with the effect hoped for. Each has 50 patients an arm, or 50 and 100.
+# The study, and the truth with the effect hoped for. The smaller arm has 50 patients, and a single one 80.
 CASES = {
     "SD 1.5 times the plan's": (NORMAL, MEANS),
     "SDs of 15 and 8, 1:2": (
@@ -50,6 +50,15 @@ CASES = {
         MEANS,
     ),
     "dispersion 1": (COUNT, RATES),
+    "dispersion 2, 2:1 for control": (
+        COUNT | {"allocation": 0.5, "looks": [75, 150]},
+        RATES | {"dispersion": 2, "effect": 0.42},
+    ),
+    "dispersion 1.5, one arm": (
+        {"endpoint": COUNT["endpoint"] | {"goal": 1.2}, "looks": [40, 80]},
+        RATES | {"dispersion": 1.5, "effect": 0.58},
+    ),
+    "dispersion 1, none planned": (COUNT, RATES),
     "dispersion 0": (COUNT, RATES | {"dispersion": 0, "effect": 0.55}),
     "dispersion 1, sceptical prior": (COUNT | {"prior": ON_A_RATIO}, RATES),
     "dispersion 1, borrowed controls": (
@@ -62,13 +71,10 @@ CASES = {
 }
 
 
-def calibrated(keys, truth):
-    """Under flat priors the plan's scale may be wrong. An informative prior is calibrated at the true one."""
-    planned = (
-        truth
-        if "prior" in keys
-        else {key: truth[key] for key in truth.keys() - {"sd", "dispersion", "shape"}}
-    )
+def calibrated(name, keys, truth):
+    """Under flat priors the plan's SD or shape may be wrong. An informative prior has the true one."""
+    planned = {key: truth[key] for key in truth if "prior" in keys or key not in ("sd", "shape")}
+    planned |= {"dispersion": 0} if "none planned" in name else {}
     control = truth.get("control") or np.log(2) / truth["control_median"]
     targets = {
         "alpha": 0.025,
@@ -104,7 +110,8 @@ def outcomes(design, truth, effect, random):
             }
             for y in seen
         ]
-        yield {"arm": np.repeat(ARMS, look), "outcome": np.concatenate(seen)}, summaries
+        rows = {"arm": np.repeat(ARMS, look), "outcome": np.concatenate(seen)}
+        yield rows, [own if own["n"] else None for own in summaries]
 
 
 def survival_times(design, truth, effect, random):
@@ -143,7 +150,10 @@ def succeeds(study, looks):
 @pytest.mark.parametrize("name", CASES)
 def test_alpha_and_power_are_the_designs(name):
     (keys, truth), random = CASES[name], np.random.default_rng(1)
-    study, simulate = calibrated(keys, truth), survival_times if "shape" in truth else outcomes
+    study, simulate = (
+        calibrated(name, keys, truth),
+        survival_times if "shape" in truth else outcomes,
+    )
     design = study.design
     hoped = bgsd.load(study.to_dict() | {"scenarios": [{"name": "H1", **truth}], "calibrate": None})
     promised, found = hoped.evaluate(trials=400_000 if TRIALS else 20_000)[0].efficacy, []

@@ -41,7 +41,7 @@ class Misfit(NamedTuple):
 
 
 class Scale(NamedTuple):
-    """Each arm's SD or factor of overdispersion, as the data show it. One arm's stands for both."""
+    """An endpoint's `_scale`, as the data show it. One arm's stands for both."""
 
     values: tuple[float, float]
     freedom: float = math.inf

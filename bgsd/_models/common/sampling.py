@@ -48,9 +48,9 @@ class Parametrisation:
         """What a scenario takes as true besides the arms' values: a dispersion, or else an SD."""
         return scenario.dispersion or 0.0
 
-    def scale(self, truth: TrueParameters) -> tuple[float, float] | None:
-        """Each arm's true SD or factor of overdispersion, unless that is the endpoint's own."""
-        return None
+    def analysed_in(self, truth: TrueParameters) -> Endpoint:
+        """An endpoint that estimates its scale, at the one seen or else at this scenario's."""
+        return self._endpoint
 
     def check_power_scenario(self, scenario: Scenario) -> None:
         """Refuse one that leaves out something on which the power depends."""

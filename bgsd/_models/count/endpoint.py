@@ -121,7 +121,7 @@ class Count(Endpoint):
 
     @property
     def _model(self) -> str:
-        return "deflated" if max(self._scale or (1,)) > 1 else self.type
+        return "deflated" if any(self._scale or ()) else self.type
 
     def __post_init__(self) -> None:
         check.choice("endpoint.model", self.model, ("overdispersed", "poisson"))
@@ -155,16 +155,18 @@ def exposed(
     return Arm(sizes[0] * endpoint.exposure, control), Arm(sizes[1] * endpoint.exposure, treatment)
 
 
+def excess_by_rate(endpoint: Count, truth: TrueParameters) -> tuple[float, float]:
+    """By arm, what multiplies a rate to give the excess of a count's variance over its mean, as a share."""
+    own = (truth.scenario.dispersion or 0.0) * endpoint.exposure
+    return endpoint._scale or (own, own)
+
+
 class CountParametrisation(Parametrisation):
     _endpoint: Count
 
-    def scale(self, truth: TrueParameters) -> tuple[float, float] | None:
-        if not (dispersion := truth.scenario.dispersion):
-            return None
-        control, treatment = (
-            1 + dispersion * self._endpoint.exposure * own for own in truth.values
-        )
-        return control, treatment
+    def analysed_in(self, truth: TrueParameters) -> Endpoint:
+        scale = excess_by_rate(self._endpoint, truth)
+        return self._endpoint._at_scale(scale, truth.values) if any(scale) else self._endpoint
 
     def check_power_scenario(self, scenario: Scenario) -> None:
         if self._endpoint._estimates_scale and scenario.dispersion is None:
@@ -220,7 +222,11 @@ class CountData(RateData):
                 factor * (1 / events if is_ratio else events / (own["exposure"] or 1) ** 2)
             )
         patients = list(map(self._patients, arms.values()))
-        return Scale((factors[0], factors[-1]), welch(variances, patients))
+        by_rate = [
+            own["dispersion"] * own["exposure"] / (n or 1)
+            for own, n in zip(arms.values(), patients, strict=True)
+        ]
+        return Scale((by_rate[0], by_rate[-1]), welch(variances, patients))
 
     def misfits(self, arms: Summaries, patients: Patients) -> list[Misfit]:
         """Overdispersion under the Poisson model, by the index of dispersion in the arms together."""

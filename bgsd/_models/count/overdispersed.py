@@ -1,12 +1,17 @@
 """Overdispersed counts: each arm's events and exposure are divided by its factor, and then taken as Poisson.
 
-The factor is the variance of a patient's count over its mean, which is 1 + dispersion x mean. Dividing by it
-keeps the rate, and leaves as many events as the data are worth (Wedderburn, 1974, Biometrika 61).
+The factor is the variance of a patient's count over its mean, which is 1 + dispersion x the arm's own mean
+count. Dividing by it keeps the rate, and leaves as many events as the data are worth (Wedderburn, 1974,
+Biometrika 61). An arm that has few events by chance thus has a small factor, in a simulated trial as in a
+real one. That matters: with one arm, a factor fixed at its true value would show half the real error.
 
-A prediction is made in the same deflated counts. Those are not whole, so by patients its probit is
-interpolated between the neighbouring whole counts.
+A real look also estimates the dispersion. Simulated trials know it, and `_as_estimated` makes up for that.
+
+A prediction is made in deflated counts too, with the factors held where they are. Those counts are not whole,
+so by patients its probit is interpolated between the neighbouring whole counts.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -25,25 +30,67 @@ from bgsd._models.count.predictive import count_predictions
 from bgsd._priors.arms import ArmPriors
 from bgsd._priors.mixture import Arm
 
+_FARTHEST = 8.0  # probits; a tail beyond is 0 or 1 to the last digit
+_SURE = 4.0  # standard errors; a truth this far from a margin leaves the decision in no doubt
+
+
+def _deflated(arms: Sequence[Arm], factors: Sequence[Array] | Array) -> list[Arm]:
+    return [Arm(arm.size / own, arm.value / own) for arm, own in zip(arms, factors, strict=True)]
+
+
+def _rate(arm: Arm) -> Array:
+    return np.asarray(arm.value / np.maximum(arm.size, 1e-300))
+
 
 class DeflatedPosteriors(Posteriors):
     def __init__(
         self, poisson: Callable[..., Posteriors], endpoint: Endpoint, prior: ArmPriors
     ) -> None:
         super().__init__(endpoint, prior)
-        self.poisson, self.factors = poisson(endpoint, prior), endpoint._scale or (1.0, 1.0)
+        self.poisson, self.by_rate = poisson(endpoint, prior), endpoint._scale or (0.0, 0.0)
         self.is_monotone = self.poisson.is_monotone
-
-    def deflated(self, *arms: Arm) -> list[Arm]:
-        pairs = zip(arms, self.factors, strict=True)
-        return [Arm(arm.size / factor, arm.value / factor) for arm, factor in pairs]
 
     def is_proper(self, control: Arm, treatment: Arm) -> bool:
         return self.poisson.is_proper(control, treatment)
 
+    def _as_estimated(self, z: Array, arms: Sequence[Arm], margin: float) -> Array:
+        """The probit that passes a threshold as often as one with an estimated dispersion does.
+
+        If the estimated variance of the effect has the relative variance v, a statistic whose mean is d
+        passes c as often as one with a known variance passes c (1 - v (1 + c² - c d) / 8), to first
+        order in v. Student's t takes back the part of v (1 + c²) that normal outcomes would have. The
+        rest comes from the heavy tails of a negative binomial count.
+        """
+        endpoint, contrast = self._endpoint, self._endpoint._contrast
+        assert endpoint._true_values is not None
+        rates, each = np.maximum(endpoint._true_values, 1e-12), endpoint._outcome.exposure
+        variances, heavy, normal = [], [], []
+        for side in (0, 1) if endpoint.goal is None else (1,):
+            rate, size = rates[side], np.maximum(arms[side].size, each)
+            variance = (1 + self.by_rate[side] * rate) * rate / size
+            variances.append(variance / rate**2 if contrast.is_ratio else variance)
+            heavy.append(2 * self.by_rate[side] / size)
+            normal.append(2 / np.maximum(size / each - 1, 1))
+        total = sum(variances)
+        of_tails, of_t = (
+            sum((own / total) ** 2 * part for own, part in zip(variances, parts, strict=True)) / 8
+            for parts in (heavy, normal)
+        )
+        gap = contrast.link.forward(margin) - contrast.link.forward(contrast.between(*rates))
+        pull = (of_tails + of_t) * z * np.clip(gap / np.sqrt(total), -_SURE, _SURE)
+        # Each form is the first-order one, written so that it rises with z however small the arms are.
+        z = z * (1 + np.minimum(of_tails * (1 + z**2), 1))
+        return np.asarray(z * (1 - pull.clip(max=0)) / (1 + pull.clip(0)))
+
     def cdf(self, control: Arm, treatment: Arm, margin: float) -> Array:
-        control, treatment = self.deflated(control, treatment)
-        return self.poisson.cdf(control, treatment, margin)
+        arms = control, treatment
+        factors = [1 + own * _rate(arm) for own, arm in zip(self.by_rate, arms, strict=True)]
+        control, treatment = _deflated(arms, factors)
+        tails = self.poisson.cdf(control, treatment, margin)
+        if self._endpoint._true_values is None:
+            return tails
+        z = special.ndtri(tails.clip(0, 1)).clip(-_FARTHEST, _FARTHEST)
+        return np.asarray(special.ndtr(self._as_estimated(z, arms, margin)))
 
 
 def _neighbours(counts: Array) -> tuple[range, Array, Array]:
@@ -61,23 +108,30 @@ class DeflatedPredictions(Predictions):
         self, setting: Setting, analysis: Posteriors, predicting: Posteriors, prior: ArmPriors
     ) -> None:
         super().__init__(setting, analysis, predicting, prior)
-        self._factors = np.array(self._analysis.factors)
-        allocation = setting.allocation * self._factors[0] / self._factors[1]
-        self._poisson = count_predictions(
-            setting._replace(allocation=allocation),
-            self._analysis.poisson,
-            self._predicting.poisson,
-            prior,
+        self._poisson = functools.lru_cache(8)(self._at_allocation)
+
+    def _at_allocation(self, ratio_of_factors: float) -> Predictions:
+        setting = self._setting._replace(allocation=self._setting.allocation * ratio_of_factors)
+        return count_predictions(
+            setting, self._analysis.poisson, self._predicting.poisson, self._prior
         )
+
+    def _factors(self, *arms: Arm) -> Array:
+        """At the true rates in a design, and at the arms' own at a look."""
+        rates = self._endpoint._true_values or [np.mean(_rate(arm)) for arm in arms]
+        return np.asarray(1 + np.multiply(self._analysis.by_rate, rates))
 
     def _by_patients(
         self, sizes: Sequence[float], control: Array, treatment: Array, ahead: PredictionTarget
     ) -> Array:
-        now, final = (Sizes(*(own / self._factors).tolist()) for own in (sizes, ahead.target.sizes))
-        rows, i, down = _neighbours(control / self._factors[0])
-        columns, j, across = _neighbours(treatment / self._factors[1])
+        exposures = np.multiply(sizes, self._endpoint._outcome.exposure)
+        factors = self._factors(Arm(exposures[0], control), Arm(exposures[1], treatment))
+        now, final = (Sizes(*(own / factors).tolist()) for own in (sizes, ahead.target.sizes))
+        rows, i, down = _neighbours(control / factors[0])
+        columns, j, across = _neighbours(treatment / factors[1])
+        poisson = self._poisson(factors[0] / factors[1])
         ahead = ahead._replace(target=Look(sum(final), final))
-        chances = self._poisson.cdf_table(now, rows, columns, ahead).table(slice(None))
+        chances = poisson.cdf_table(now, rows, columns, ahead).table(slice(None))
         z = special.ndtri(chances.clip(1e-12, 1 - 1e-12))
         upper, lower = (z[k, j] + across * (z[k, j + 1] - z[k, j]) for k in (i, i + 1))
         return np.asarray(special.ndtr(upper + down * (lower - upper)))
@@ -86,14 +140,15 @@ class DeflatedPredictions(Predictions):
         """The events to come are deflated as much as those so far, on average."""
         columns = np.array(np.broadcast_arrays(*np.atleast_1d(*control[:2], *treatment[:2])))
         splits, back = np.unique(columns[1::2], axis=1, return_inverse=True)
-        found = np.empty(columns.shape[1])
+        found, factors = np.empty(columns.shape[1]), self._factors(control, treatment)
+        poisson = self._poisson(factors[0] / factors[1])
         for index, events in enumerate(splits.T):
             own = back.ravel() == index
-            each = np.average(1 / self._factors, weights=events + 1e-9)
+            each = np.average(1 / factors, weights=events + 1e-9)
             more = round(max(ahead.target.at - events.sum(), 0) * each)
-            target = Look(np.sum(events / self._factors) + more + 1e-9)
-            first, second = self._analysis.deflated(Arm(*columns[:2, own]), Arm(*columns[2:, own]))
-            found[own] = self._poisson.cdf(first, second, ahead._replace(target=target))
+            target = Look(np.sum(events / factors) + more + 1e-9)
+            first, second = _deflated([Arm(*columns[:2, own]), Arm(*columns[2:, own])], factors)
+            found[own] = poisson.cdf(first, second, ahead._replace(target=target))
         return found
 
     def cdf(self, control: Arm, treatment: Arm, prediction: PredictionTarget) -> Array:

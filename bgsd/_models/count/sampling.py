@@ -29,7 +29,7 @@ from bgsd._models.common.posterior import Judge, Posteriors, SimulatedData
 from bgsd._models.common.predictive import Probabilities
 from bgsd._models.common.regions import CdfTable, TabledCdf
 from bgsd._models.common.sampling import Sampler, SamplingModel, Slice, TrueParameters
-from bgsd._models.count.endpoint import Count, exposed
+from bgsd._models.count.endpoint import Count, excess_by_rate, exposed
 from bgsd._models.count.predictive import is_free_of_exposure
 from bgsd._models.lattice.exact import LatticeExact, Lattices
 from bgsd._models.lattice.sampling import (
@@ -74,9 +74,7 @@ class CountSampling(LatticeSampling):
     def _means(self, truth: TrueParameters) -> tuple[Array, Array]:
         """A patient's mean count in each arm, and by how much its variance exceeds Poisson's."""
         means = self._endpoint.exposure * np.array(truth.values)
-        excess = np.subtract(
-            self._endpoint._scale or self._parametrisation.scale(truth) or (1, 1), 1.0
-        )
+        excess = np.multiply(excess_by_rate(self._endpoint, truth), truth.values)
         if excess.max() > _MOST_INFLATION:
             key = f"scenarios.{truth.scenario.name}.dispersion"
             problem = f"inflates the variance past the limit of {_MOST_INFLATION:,.0f} times"
@@ -115,7 +113,10 @@ class CountSampling(LatticeSampling):
         return truth.control * math.sqrt(factor / events) if events else 0.0
 
     def cost_of_scale(self, look: Look, truth: TrueParameters, z: float) -> float:
-        """Besides t, a factor that is never taken below 1 is too large on average."""
+        """A factor that is never taken below 1 is too large on average.
+
+        With no dispersion t costs something too; with some, simulated trials already pay for that.
+        """
         events, (means, excess) = self._expected_events(look, truth), self._means(truth)
         has_arm = (self._setting.parts > 0) & (events > 0)
         events, means, factors = events[has_arm], means[has_arm], 1 + excess[has_arm]
@@ -128,7 +129,8 @@ class CountSampling(LatticeSampling):
         )
         # It raises only the level that must be passed, which is about two thirds of the drift.
         share = 2 / 3 * np.average(too_large, weights=variances) if has_arm.any() else 0.0
-        return float(share + cost_of_t(z, welch(variances.tolist(), patients.tolist())))
+        freedom = math.inf if excess.any() else welch(variances.tolist(), patients.tolist())
+        return float(share + cost_of_t(z, freedom))
 
     def to_come(self, sizes: Sizes, truth: TrueParameters) -> list[tuple[int, Array]] | None:
         return super().to_come(sizes, truth) if self._setting.unit == "patients" else None
@@ -252,7 +254,7 @@ _MOST_EXACT_EVENTS = 100_000
 
 
 def _is_overdispersed(endpoint: Count, truth: TrueParameters) -> bool:
-    return max(endpoint._scale) > 1 if endpoint._scale else bool(truth.scenario.dispersion)
+    return any(excess_by_rate(endpoint, truth))
 
 
 class _ByPatients(LatticeExact):

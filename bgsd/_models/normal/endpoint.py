@@ -217,9 +217,10 @@ class NormalParametrisation(Parametrisation):
     def nuisance(self, scenario: Scenario) -> object:
         return scenario.sd or self._endpoint._sds
 
-    def scale(self, truth: TrueParameters) -> tuple[float, float] | None:
-        control, treatment = true_sds(self._endpoint, truth.scenario).tolist()
-        return None if (control, treatment) == self._endpoint._sds else (control, treatment)
+    def analysed_in(self, truth: TrueParameters) -> Endpoint:
+        endpoint = self._endpoint
+        sds = tuple(true_sds(endpoint, truth.scenario).tolist())
+        return endpoint if endpoint._scale or sds == endpoint._sds else endpoint._at_scale(sds)
 
     def contrast_in(self, scenario: Scenario) -> Effect:
         sds, contrast = true_sds(self._endpoint, scenario), self._endpoint._contrast

@@ -85,6 +85,15 @@ class CoxData(EstimateData):
     def _sd(self) -> float:
         return 1 / math.sqrt(_per_event(1))
 
+    def arm(self, summary: Mapping[str, Any]) -> Arm:
+        if "exposure" in summary and "se" not in summary:
+            problem = (
+                "is cox, which takes one estimate, as `ratio` or `log_ratio` with `se`. Each arm's events "
+                "and time at risk need `endpoint.model: exponential`"
+            )
+            raise InputError("endpoint.model", None, problem)
+        return super().arm(summary)
+
     def summary(self, columns: Mapping[str, Array]) -> dict[str, Any]:
         return SurvivalData(self._endpoint).summary(columns)
 

@@ -75,7 +75,10 @@ def _advice(endpoint: Endpoint, patients: Sequence[str], found: list[str]) -> st
     wanted += f"; or for each patient {check.in_words(patients)}" if patients else ""
     option = "--ratio-column" if endpoint._contrast.is_ratio else "--estimate-column"
     has = ", ".join(found[:80]) or "none"
-    return f"needs the columns {wanted}, and has {has}. Name them, as in {option} NAME --se-column NAME"
+    way = f"{option} NAME --se-column NAME"
+    if patients:
+        way = f"--arm-column TRTP --time-column AVAL --censor-column CNSR; or {way}"
+    return f"needs the columns {wanted}, and has {has}. Name them, as in {way}"
 
 
 def estimate_header(

@@ -50,8 +50,9 @@ def summary_rows(table: DataTable, layout: Layout) -> list[dict[str, Any]]:
         own, summary = table.take(np.arange(len(table)) == row), dict[str, Any]()
         for role, kind in kinds.items():
             place = layout.places[role]
-            # An empty arm has no mean, and one patient has no SD.
+            # An empty arm has no mean, one patient has no SD, and no events show no dispersion.
             may_lack = summary.get("n", 2) < {"mean": 1, "sd": 2, "dispersion": 2}.get(role, 0)
+            may_lack |= role == "dispersion" and summary.get("events") == 0
             if may_lack and own.map(place, cells.is_missing)[0]:
                 summary[role] = 0.0
             elif role == "pending" and own.map(place, cells.is_missing)[0]:
