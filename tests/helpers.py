@@ -124,6 +124,14 @@ def keys_of(name, **changes):
     return yaml.safe_load((ROOT / f"examples/{name}.yaml").read_text("utf-8")) | changes
 
 
+def conjugate(keys):
+    """The same study under the paper's model, where its endpoint has a choice."""
+    endpoint, models = keys["endpoint"], {"count": "poisson", "survival": "exponential"}
+    is_normal = endpoint["type"] == "normal" and "sd" in endpoint
+    model = "known_sd" if is_normal else models.get(endpoint["type"])
+    return keys | {"endpoint": endpoint | ({"model": model} if model else {})}
+
+
 def equal_looks(count, size=3800, efficacy=0.99, **options):
     rules = {"efficacy": Criterion(efficacy), "futility": Criterion(0.9)}
     return Design(Binary(better="lower"), Looks.equal(count, size), **rules | options)

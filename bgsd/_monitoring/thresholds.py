@@ -99,8 +99,8 @@ class OffPlanRule:
         def written(z: float) -> float | None:
             if z < OFF and is_efficacy and design.looks.unit == "events":
                 z = attainable.midway(design, claim, [look], z)
-            threshold = as_written(z, assessor.is_smooth, digits)
-            return threshold if z < OFF and threshold < 1 else None
+            threshold = as_written(z, assessor.is_smooth, digits) if z < OFF else 1
+            return threshold if threshold < 1 else None
 
         def error(z: float) -> float:
             return float(

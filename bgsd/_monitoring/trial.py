@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, as_warning, note, warning
+from bgsd._base.notes import Note, as_warning, note, warning, warnings_in
 from bgsd._evidence import departures
 from bgsd._evidence.conditional import conditional_power
 from bgsd._evidence.decision import Analysis, analyse
@@ -101,7 +101,8 @@ class Trial:
                 found, conditional_power=power, _mc_se={"conditional_power": errors or None}
             )
             notes += [*said, *[note("power_if_enrolling")] * (found.decision == "stop_enrolment")]
-        if found.predictive["at_last_look"] is not None and wording.predictions:
+        is_sound = found.predictive["at_last_look"] is not None and not warnings_in(found.notes)
+        if is_sound and wording.predictions:
             notes.append(Note(wording.predictions))
         return dataclasses.replace(
             found,

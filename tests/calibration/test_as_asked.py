@@ -98,19 +98,24 @@ def test_spending_that_other_criteria_make_impossible_is_reported():
     with pytest.warns(
         bgsd.DesignWarning, match="0.761% is spent by look 1.*0.0104%.*other group"
     ) as caught:
-        found = bgsd.calibrate(design, Scenario("H1", 0.3, 0.2), Targets(alpha=0.025, boundary=OBF))
+        targets = Targets(alpha=0.025, boundary=OBF, control_range=(0.3, 0.3))
+        found = bgsd.calibrate(design, Scenario("H1", 0.3, 0.2), targets)
     assert str(caught[0].message) in found.notes and found.type1_max <= 0.025
 
 
 def test_a_free_boundary_is_infeasible_only_if_a_constant_one_is():
     design = Design(LOWER, [24, 48], efficacy=Criterion(0.975))
-    found = bgsd.calibrate(design, Scenario("H1", 0.5, 0.12), Targets(alpha=0.025, power=0.835))
+    found = bgsd.calibrate(
+        design,
+        Scenario("H1", 0.5, 0.12),
+        Targets(alpha=0.025, power=0.835, control_range=(0.5, 0.5)),
+    )
     assert found.power >= 0.835 and found.type1_max <= 0.025
 
 
 def test_the_smallest_size_with_two_criteria_keeps_its_early_stops():
     design = Design(
-        Normal(better="higher", sd=1),
+        Normal(better="higher", sd=1, model="known_sd"),
         [170, 340, 510],
         efficacy=[Criterion(0.975), Criterion(0.5, 0.25)],
     )
@@ -152,9 +157,9 @@ def test_a_wider_family_is_never_worse(wide, size, control):
 
 
 def test_alpha_is_held_in_a_named_scenario_too():
-    design = Design(Count(better="lower"), [200, 400], efficacy=Criterion(0.98))
+    design = Design(Count(better="lower", model="poisson"), [200, 400], efficacy=Criterion(0.98))
     scenarios = [Scenario("H0", 1, 1, dispersion=1), Scenario("H1", 1, 0.7)]
-    aims = Targets(alpha=0.025, boundary="constant", hold_in=["H0"])
+    aims = Targets(alpha=0.025, boundary="constant", control_range=(1, 1))
     found = bgsd.calibrate(design, scenarios, aims, trials=20_000)
     # Twice the variance calls for about sqrt(2) times Pocock's bound.
     assert special.ndtri(found.design.thresholds()[0]) == pytest.approx(2.178 * 2**0.5, abs=0.12)
@@ -165,7 +170,9 @@ def test_alpha_is_held_exactly_outside_the_range():
     prior = bgsd.ArmPriors(bgsd.BetaPrior(30, 70), bgsd.BetaPrior(1, 1))
     design = Design(LOWER, [100, 200], efficacy=Criterion(0.98), prior=prior)
     scenarios = [Scenario("drift", 0.2, 0.2), Scenario("H1", 0.3, 0.15)]
-    found = bgsd.calibrate(design, scenarios, Targets(alpha=0.025, boundary=OBF, hold_in="drift"))
+    found = bgsd.calibrate(
+        design, scenarios, Targets(alpha=0.025, boundary=OBF, control_range=(0.3, 0.3))
+    )
     assert 0.02 < found.evaluation["drift"].efficacy <= 0.025 and found.type1_max < 0.01
 
 
@@ -184,7 +191,7 @@ def test_each_look_keeps_the_ratio_of_its_arms(options):
     found = bgsd.calibrate(
         UNEVEN,
         Scenario("H1", 0.3, 0.58),
-        Targets(alpha=0.025, boundary="constant", **options),
+        Targets(alpha=0.025, boundary="constant", control_range=(0.3, 0.3), **options),
         **budget,
     )
     (first, treated), (last, last_treated) = found.design.arm_sizes

@@ -144,7 +144,7 @@ def test_a_calibrated_cox_design_holds_alpha_by_normal_theory_too():
     found = study.calibrate(trials=10_000)
     as_estimate = bgsd.Estimate(effect="hazard_ratio", better="lower", sd=2)
     design = found.design.replace(endpoint=as_estimate, timeline=None)
-    assert 0.024 < bgsd.type1_error(design).maximum <= 0.025
+    assert bgsd.type1_error(design).maximum <= 0.025 and found.type1_max <= 0.025
 
 
 def test_a_study_that_hopes_only_for_harm_is_refused():

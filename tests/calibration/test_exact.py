@@ -133,9 +133,9 @@ def test_free_thresholds_beat_the_papers_grid_and_simulation_agrees():
 @pytest.mark.parametrize(
     ("endpoint", "prior", "scenario", "ends"),
     [
-        (Count(better="lower"), None, Scenario("H1", 0.8, effect=0.6), (0.5, 1.0)),
+        (Count(model="poisson", better="lower"), None, Scenario("H1", 0.8, effect=0.6), (0.5, 1.0)),
         (
-            Normal(better="lower", sd=1),
+            Normal(model="known_sd", better="lower", sd=1),
             ArmPriors(ROBUST, FlatPrior()),
             Scenario("H1", 0, -0.45),
             (-0.1, 0.1),
@@ -153,7 +153,7 @@ def test_exact_calibration_meets_its_targets(endpoint, prior, scenario, ends):
 
 
 def test_the_smallest_fixed_normal_trial_is_the_textbook_one():
-    design = Design(Normal(better="higher", sd=10), [50], efficacy=Criterion(0.9))
+    design = Design(Normal(model="known_sd", better="higher", sd=10), [50], efficacy=Criterion(0.9))
     found = bgsd.calibrate(
         design, Scenario("H1", 0, 4), Targets(alpha=0.025, power=0.9, objective="max_n")
     )
@@ -164,7 +164,7 @@ def test_the_smallest_fixed_normal_trial_is_the_textbook_one():
 
 @peer_cases("spending")
 def test_a_flat_normal_design_calibrates_to_gsdesigns_boundary(case):
-    endpoint, null = bgsd.Normal(better="higher", sd=1), Scenario("H0", 0, 0)
+    endpoint, null = bgsd.Normal(model="known_sd", better="higher", sd=1), Scenario("H0", 0, 0)
     design = Design(endpoint, Looks.fractions(case["information"], 100), efficacy=Criterion(0.9))
     theirs = design.replace(efficacy=Criterion(special.ndtr(case["z"]).tolist()))
     spent = np.cumsum(bgsd.evaluate(theirs, null)[0].efficacy_by_look)

@@ -12,7 +12,9 @@ from bgsd import Binary, Criterion, Design, Looks, Normal, Scenario, Spending, T
 from bgsd._calibration.approximation import crossings
 
 OBF, POCOCK = Spending("obrien_fleming"), Spending("pocock")
-FLAT = Design(Normal(better="higher", sd=1), Looks.equal(3, 600), efficacy=Criterion(0.9))
+FLAT = Design(
+    Normal(model="known_sd", better="higher", sd=1), Looks.equal(3, 600), efficacy=Criterion(0.9)
+)
 BOTH = [Scenario("H0", 0, 0), Scenario("H1", 0, 0.29)]
 EVEN = {"H0": 1, "H1": 1}
 # From getDesignGroupSequential in rpact 3.3.4: non-binding, with O'Brien-Fleming beta spending.

@@ -150,7 +150,7 @@ def test_adrenal_with_predictive_futility():
 
 def test_spending_counts_what_a_predictive_rule_spends():
     design = Design(
-        Normal(better="higher", sd=4, goal=10),
+        Normal(model="known_sd", better="higher", sd=4, goal=10),
         [15, 25, 40],
         efficacy=Criterion(0.99),
         predictive=Predictive(efficacy_above=0.9),
@@ -230,7 +230,9 @@ def test_a_cache_keeps_only_its_latest_forecasts():
 
 def vaccine(prior, events=(32, 92, 164)):
     looks = Looks(events, "events")
-    return Design(Count(better="lower"), looks, efficacy=Criterion(0.99, 0.7), prior=prior)
+    return Design(
+        Count(model="poisson", better="lower"), looks, efficacy=Criterion(0.99, 0.7), prior=prior
+    )
 
 
 CASES = [Scenario("H0", 0.01, effect=0.7), Scenario("H1", 0.01, effect=0.4)]
@@ -263,7 +265,7 @@ def test_an_error_by_events_is_exact_only_while_no_decision_follows_the_exposure
 
 def test_new_thresholds_that_follow_the_exposure_are_simulated():
     design = vaccine(ArmPriors(GammaPrior(1, 1), GammaPrior(1, 4)))
-    targets = Targets(alpha=0.025, boundary="constant")
+    targets = Targets(alpha=0.025, boundary="constant", control_range=(0.01, 0.01))
     assert bgsd.evaluate(design, CASES).method == "exact"
     found = bgsd.calibrate(design, CASES, targets, trials=3000)
     assert found.type1.bound is None and "Simulated, because once calibrated" in said(found)

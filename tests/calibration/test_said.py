@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
 NULL, HOPED = ({"name": f"H{k}", "control": 0, "effect": k / 2} for k in (0, 1))
 POCOCK = {"spending": "pocock"}
 STUDY = {
-    "endpoint": {"type": "normal", "sd": 1, "better": "higher"},
+    "endpoint": {"type": "normal", "sd": 1, "better": "higher", "model": "known_sd"},
     "looks": [60, 120, 180],
     "efficacy": [{"probability": 0.99}],
     "futility": [{"probability": 0.9}],

@@ -20,7 +20,7 @@ from bgsd import (
     Timeline,
 )
 
-SURVIVAL = Survival(better="lower")
+SURVIVAL = Survival(better="lower", model="exponential")
 
 
 def test_calibration_by_simulation_holds_alpha_by_the_exact_engine():
@@ -64,7 +64,7 @@ def test_an_infeasible_simulated_calibration_names_the_target():
 
 def test_exact_calibration_simulates_other_scenarios_on_the_trials_asked_for():
     design = Design(Count(better="lower"), [40], **RULES)
-    scenarios = [Scenario("H1", 1, 0.5), Scenario("clustered", 1, 1, dispersion=1)]
+    scenarios = [Scenario("H1", 1, 0.5), Scenario("clustered", 1, 0.5, dispersion=1)]
     found = bgsd.calibrate(design, scenarios, Targets(alpha=0.025), trials=500)
     assert found.type1.bound <= 0.025 and found.evaluation.trials == 500
 

@@ -46,7 +46,8 @@ def drawn(seed, size):
     root = np.exp(random.uniform(np.log(0.03), np.log(0.45)))
     low, high = (np.sin([root, root + gap]) if is_binary else np.array([root, root + gap])) ** 2
     control, treatment = (high, low) if better == "lower" else (low, high)
-    endpoint = (Binary if is_binary else Count)(better=better, goal=control if arms == 1 else None)
+    keys = {"better": better, "goal": control if arms == 1 else None}
+    endpoint = Binary(**keys) if is_binary else Count(model="poisson", **keys)
     design = Design(
         endpoint,
         Looks.equal(looks, 120),
@@ -109,7 +110,7 @@ def test_no_smaller_size_meets_the_targets(seed):
 
 
 def test_a_size_that_only_the_rounding_of_the_arms_favours_is_found():
-    design = Design(Count(better="higher"), [60, 120], efficacy=Criterion(0.99))
+    design = Design(Count(model="poisson", better="higher"), [60, 120], efficacy=Criterion(0.99))
     scenario, targets = (
         Scenario("H1", 0.0021, 0.0516),
         {"alpha": 0.1, "control_range": (0.0014, 0.0025)},
@@ -144,7 +145,9 @@ def test_the_size_does_not_depend_on_the_start(options):
 
 def test_a_second_criterion_may_need_many_times_the_usual_size():
     design = Design(
-        bgsd.Normal(better="higher", sd=1), [100], efficacy=[Criterion(0.99), Criterion(0.5, 0.28)]
+        bgsd.Normal(model="known_sd", better="higher", sd=1),
+        [100],
+        efficacy=[Criterion(0.99), Criterion(0.5, 0.28)],
     )
     size = smallest(design, Scenario("H1", 0, 0.3)).design.looks.at[-1]
     assert size == np.ceil(4 * (stats.norm.ppf(0.9) / 0.02) ** 2)
@@ -152,7 +155,7 @@ def test_a_second_criterion_may_need_many_times_the_usual_size():
 
 def test_a_size_that_only_alpha_needs_is_found():
     rule = AnyOf(Criterion(0.99), Criterion(0.5, 0.1))
-    design = Design(bgsd.Normal(better="higher", sd=1), [100], efficacy=rule)
+    design = Design(bgsd.Normal(model="known_sd", better="higher", sd=1), [100], efficacy=rule)
     size = smallest(design, Scenario("H1", 0, 0.3)).design.looks.at[-1]
     assert size == np.ceil(4 * (stats.norm.ppf(0.975) / 0.1) ** 2)
 
@@ -181,7 +184,7 @@ def test_an_impossible_target_is_given_its_cause(rules, scenario, cause, options
 @pytest.mark.parametrize("looks", [[10, 20], Looks([10, 20], "events"), Looks([6, 12], "time")])
 def test_too_few_patients_to_recruit_are_named_as_the_cause(looks):
     design = Design(
-        bgsd.Survival(better="lower"),
+        bgsd.Survival(model="exponential", better="lower"),
         looks,
         efficacy=Criterion(0.99),
         timeline=Timeline(10, patients=40),

@@ -81,7 +81,7 @@ def test_a_look_whose_threshold_would_be_one_is_switched_off():
 
 def test_futility_and_simulated_thresholds_have_those_digits_too():
     targets = Targets(
-        alpha=0.025, power=0.8, boundary="constant", futility=Spending("pocock"), digits=3
+        alpha=0.025, power=0.78, boundary="constant", futility=Spending("pocock"), digits=3
     )
     for options in ({}, {"method": "simulation", "trials": 4000}):
         found = bgsd.calibrate(NORMAL, HOPED, targets, **options)

@@ -41,16 +41,17 @@ def test_a_null_scenario_that_exceeds_alpha_is_in_the_headline_and_a_warning():
     nulls = [{"name": "H0", "control": 1, "effect": 1, "dispersion": 1}]
     own = study(
         SMALL,
-        endpoint={"type": "count", "better": "lower"},
+        endpoint={"type": "count", "better": "lower", "model": "poisson"},
+        efficacy=[{"probability": 0.987}],
         scenarios=[*nulls, {"name": "H1", "control": 1, "effect": 0.7}],
     )
     with pytest.warns(bgsd.DesignWarning, match="null scenario 'H0'"):
-        found = own.calibrate(trials=20_000)
+        found = own.evaluate(trials=20_000)
     keys = found.to_dict()
     assert (keys["null_effect"], keys["targets_met"], keys["exceeded_in"]) == (1, False, ["H0"])
-    assert found.type1_max <= 0.025 and "'H0'" in str(found).partition("\n\n")[0]
-    assert "no overdispersion" in words(found) and "hold_in" in words(found)
-    assert found.verdict.power == ("H1", "efficacy", found.power, None)
+    assert found.verdict.errors[0].bound <= 0.025 and "'H0'" in str(found).partition("\n\n")[0]
+    assert "no overdispersion" in words(found)
+    assert own.calibrate(trials=20_000).to_dict()["exceeded_in"] == []
 
 
 def test_calibrate_and_evaluate_give_the_same_verdict_on_the_targets_as_stated(tmp_path):
@@ -58,7 +59,7 @@ def test_calibrate_and_evaluate_give_the_same_verdict_on_the_targets_as_stated(t
     found.study.save(tmp_path / "saved.yaml")
     again = bgsd.load(tmp_path / "saved.yaml").evaluate()
     assert str(again.verdict) == str(found.verdict) and again.to_dict()["targets_met"] is True
-    assert again.verdict.control_range == (0.3, 0.3)
+    assert again.verdict.control_range == (0.116, 0.484)  # 4 SEs of 100 controls
     assert all(said in words(again) for said in ("one-sided", "non-binding", "null effect, 0"))
 
 

@@ -16,8 +16,10 @@ def test_commands_print_json_alone_and_exit_as_documented(write, tmp_path):
     assert (
         json.loads(done.stdout) == bgsd.load(write(STUDY)).evaluate("simulation", 10_000).to_dict()
     )
-    done = command_in_a_process("evaluate", write(STUDY.replace("lower", "higher")), "--json")
-    assert "wrong way round" in done.stderr and json.loads(done.stdout)["method"] == "exact"
+    done = command_in_a_process(
+        "evaluate", write(STUDY.replace("0.9}", "0.9, margin: -0.2}")), "--json"
+    )
+    assert "can both hold" in done.stderr and json.loads(done.stdout)["method"] == "exact"
     done = command_in_a_process("evaluate", write(STUDY.replace("0.975", "97.5")))
     assert (done.returncode, done.stdout, "Traceback" in done.stderr) == (2, "", False)
     aims = STUDY + "calibrate: {alpha: 0.025, boundary: constant, power: %s}"

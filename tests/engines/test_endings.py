@@ -85,8 +85,8 @@ def test_a_hazard_may_end_and_targets_never_reached_are_reported():
     short = first.pmf(range(62)) @ second.cdf(61 - np.arange(62))
     assert result[0].unreached == pytest.approx(short, abs=4.5 * 0.5 / 2000**0.5)
     assert 15 < result[0].expected_duration < 24.1  # a year to recruit, and a year at risk
-    assert "run out of patients at risk" in result.notes[-1]
-    assert "as good as never" in bgsd.evaluate(*vaccine(1e-9), trials=200).notes[-1]
+    assert "run out of patients at risk" in " ".join(result.notes)
+    assert "as good as never" in " ".join(bgsd.evaluate(*vaccine(1e-9), trials=200).notes)
 
 
 def test_a_simulated_zero_has_an_interval():

@@ -35,24 +35,25 @@ def test_a_censoring_column_is_the_events_turned_round(tmp_path):
         bgsd.load(SURVIVAL).analyse(data, 1, columns={"event": "a", "censor": "b"})
 
 
-def test_days_in_a_study_in_months_are_queried():
-    with pytest.warns(DesignWarning, match="hazard is 0.0049 in the data, and 0.136 in the study"):
+def test_days_in_a_study_in_months_are_refused():
+    with pytest.raises(InputError, match="hazard at 0.0049, where the study has 0.136"):
         bgsd.load(SURVIVAL).analyse(patients(months=60.0), 1)
 
 
-def test_outcomes_on_another_scale_than_the_known_sd_are_queried():
+def test_outcomes_on_another_scale_than_the_planned_sd_are_refused():
     data = {"arm": ["control", "treatment"] * 45, "outcome": np.arange(90) % 3}
-    with pytest.warns(DesignWarning, match="SD is 0.826 in the data, and 13 in the study"):
+    with pytest.raises(InputError, match="SD at 0.826, where the study has 13"):
         bgsd.load(ROOT / "examples/normal.yaml").analyse(data, 1)
 
 
+@pytest.mark.usefixtures("quick_analyses")
 def test_only_a_look_far_from_the_plan_gets_a_warning(recwarn):
     study = replace(bgsd.load(SURVIVAL), targets=None)
     data = patients(55, 2.0).groupby("arm").sum().set_axis(["exposure", "events"], axis=1)
     assert "where the plan had 50" in " ".join(study.analyse(data, 1).notes)
     assert not recwarn
-    with pytest.warns(DesignWarning, match="error rates may not hold"):
-        study.analyse(patients(55, 2.0), 3)
+    with pytest.warns(DesignWarning, match="So far from the plan"):
+        study.analyse(patients(68, 2.0), 1)
 
 
 def test_yes_and_no_are_counts_of_one_and_none():

@@ -12,12 +12,12 @@ from bgsd import Binary, Count, Design, Normal, Scenario, Timeline
     [
         (Binary(better="lower"), Scenario("s", 0.5, 0.3), lambda r, m, _, n: r.random(n) < m),
         (
-            Normal(better="lower", sd=(1, 2)),
+            Normal(model="known_sd", better="lower", sd=(1, 2)),
             Scenario("s", 1, 0.4),
             lambda r, m, k, n: r.normal(m, 1 + k, n),
         ),
         (
-            Normal(better="lower", sd=1),
+            Normal(model="known_sd", better="lower", sd=1),
             Scenario("s", 1, 0.4, sd=(1, 2)),
             lambda r, m, k, n: r.normal(m, 1 + k, n),
         ),
@@ -27,12 +27,12 @@ from bgsd import Binary, Count, Design, Normal, Scenario, Timeline
             lambda r, m, k, n: r.normal(m, 1 + k, n),
         ),
         (
-            Count(better="lower", exposure=2),
+            Count(model="poisson", better="lower", exposure=2),
             Scenario("s", 0.5, 0.3),
             lambda r, m, _, n: r.poisson(2 * m, n),
         ),
         (
-            Count(better="lower", exposure=2),
+            Count(model="poisson", better="lower", exposure=2),
             Scenario("s", 0.5, 0.3, dispersion=2),
             lambda r, m, _, n: r.poisson(2 * m * r.gamma(0.5, 2, n)),
         ),

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import ROOT, peer_cases
+from helpers import ROOT, conjugate, peer_cases
 
 import bgsd
 
@@ -20,7 +20,7 @@ def test_operating_characteristics(case):
 
 @peer_cases("posterior")
 def test_posterior_probability(case):
-    found = bgsd.load(case["study"]).analyse(case["data"], look=1).to_dict()
+    found = bgsd.load(conjugate(case["study"])).analyse(case["data"], look=1).to_dict()
     expected = case["posterior_probability"]
     assert found["efficacy"][0]["posterior_probability"] == pytest.approx(
         expected, abs=case["tolerance"]

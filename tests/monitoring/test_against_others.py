@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import DATA
+from helpers import DATA, conjugate
 from scipy import optimize, stats
 
 import bgsd
@@ -105,7 +105,7 @@ def test_without_a_spending_function_alpha_is_spent_as_planned():
         bgsd.evaluate(bgsd.load(keys).design, bgsd.Scenario("H0", effect=1))[0].efficacy_by_look
     )
     events = [60, 129, 200, 300]
-    found = bgsd.load(keys).monitor(estimates(events, [0] * 4)).to_frame()
+    found = bgsd.load(keys).monitor(estimates(events, [0] * 4), sizes=events).to_frame()
     expected = np.interp(events, [0, *case["planned"]], [0, *planned])
     assert found.alpha_spent.tolist() == pytest.approx(expected, abs=1e-7)
 
@@ -178,8 +178,9 @@ def test_conditional_power_is_the_chance_under_that_truth(endpoint, scenario, ro
         "endpoint": endpoint | {"better": "higher"},
         "looks": [60, 120],
         "efficacy": {"probability": 0.98},
+        "off_plan": "keep",
     }
-    study = bgsd.load(keys | {"scenarios": [{"name": "S", **scenario}]})
+    study = bgsd.load(conjugate(keys) | {"scenarios": [{"name": "S", **scenario}]})
     found = study.analyse({"arm": ["control", "treatment"], "n": [28, 31], **rows}, 1).to_dict()
     more, values, x = (
         np.array([32, 29]),
@@ -208,7 +209,7 @@ def test_conditional_power_is_the_chance_under_that_truth(endpoint, scenario, ro
             benefit = stats.beta.sf(0.5, x + 0.5, np.c_[x] + 0.5)
         expected = first @ (benefit > 0.98) @ second
     error = (found["mc_se_conditional_power"] or {}).get("S", 0)
-    assert bool(error) == (len(scenario) > 2)
+    assert bool(error) == ("sd" in scenario)
     assert found["conditional_power"]["S"] == pytest.approx(expected, abs=1e-4 + 4 * error)
 
 
@@ -291,7 +292,11 @@ def test_two_binary_arms_keep_the_level_though_the_control_rate_is_unknown():
 def test_an_informative_control_prior_does_not_narrow_the_interval():
     prior = {"control": {"family": "normal", "mean": 0, "sd": 0.1}, "treatment": "flat"}
     rows = {"arm": ["control", "treatment"], "n": [25, 25], "mean": [0, 0.4]}
-    found = one_look({"type": "normal", "sd": 1}, 50, prior=prior).monitor(rows).adjusted
+    found = (
+        one_look({"type": "normal", "sd": 1, "model": "known_sd"}, 50, prior=prior)
+        .monitor(rows)
+        .adjusted
+    )
     # Outcomes rank by the treatment's mean less a fifth of the control's, and each arm takes half a gap.
     error = 0.2 * 1.04**0.5 / 0.6
     assert [found["lower"], found["upper"]] == pytest.approx(
@@ -311,7 +316,11 @@ def test_a_single_look_gives_students_interval_and_the_exact_one_for_rates():
             stats.t.ppf(level, 7, 4.2, 3 / 8**0.5), abs=4 * found["mc_se"][key]
         )
     rows = {"arm": ["control", "treatment"], "events": [7, 33], "exposure": [40, 60]}
-    found = one_look({"type": "count"}, 40, looks={"events": [40]}).monitor(rows).adjusted
+    found = (
+        one_look({"type": "count", "model": "poisson"}, 40, looks={"events": [40]})
+        .monitor(rows)
+        .adjusted
+    )
     exact = stats.binomtest(33, 40, 0.6, "greater").pvalue, *stats.binomtest(33, 40).proportion_ci()
     expected = [exact[0], *(share / (1 - share) / 1.5 for share in exact[1:])]
     assert [found[key] for key in ("p_value", "lower", "upper")] == pytest.approx(

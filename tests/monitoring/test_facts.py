@@ -189,7 +189,7 @@ def test_thresholds_that_were_applied_outrank_those_computed():
     assert crossing([100, 300], thresholds_of(found)[::2]) == pytest.approx(0.025, abs=2e-5)
     alone = study.analyse(data[2], 3, thresholds=[0.99, None])
     assert alone.to_dict()["efficacy"] == found.looks[2].to_dict()["efficacy"]
-    with pytest.raises(InputError, match="more values than the 1 look"):
+    with pytest.raises(InputError, match="has 2 values for the 1 look"):
         study.monitor(data[:1], thresholds=[0.99, 0.99])
 
 
@@ -450,7 +450,10 @@ def test_the_options_reach_the_result_and_the_committees_report(write, tmp_path)
         (104, 0.995),
         (197, 0.98897422),
     ]
-    assert "104" in (table := (out / "tables/looks.csv").read_text("utf-8")) and "0.995," in table
+    assert (
+        "104" in (table := (out / "tables/table_03_looks.csv").read_text("utf-8"))
+        and "0.995," in table
+    )
     assert "is accepted" in (out / "monitoring.html").read_text("utf-8")
     alone = command(
         "analyse", study, files[1], "--look", 2, "--size", 197, "--thresholds", "off", "--json"

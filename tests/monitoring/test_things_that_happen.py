@@ -46,7 +46,7 @@ def test_a_skipped_look_spends_nothing():
     found = monitored((22, 6), (58, 17), numbers=[1, 3])
     expected = planned_error(looks=[22, 58], efficacy={"probability": [0.9995, 0.985]})
     assert (found.has_ended, found.type1_error) == (True, pytest.approx(expected))
-    assert monitored((22, 6), (58, 17), last=True).to_dict() == found.to_dict()
+    assert monitored((22, 6), (58, 17), last=True).to_frame().equals(found.to_frame())
 
 
 @settings(max_examples=10, deadline=None, derandomize=True, database=None)
@@ -141,8 +141,8 @@ def test_an_unplanned_final_analysis_is_a_warning_with_its_error():
 
 def test_a_study_that_gives_too_little_still_gets_the_rest():
     found = monitored((20, 12), scenarios=None, calibrate=None)
-    assert (found.type1_error, found.alpha_met, found.adjusted["level"]) == (None, None, 0.95)
-    assert any("scenarios" in own for own in found.notes)
+    assert (found.alpha_met, found.adjusted["level"]) == (None, 0.95)
+    assert found.type1_error == pytest.approx(planned_error())  # one arm's null is its goal
 
 
 def test_the_command_writes_json_a_figure_and_a_short_report(tmp_path):
@@ -173,7 +173,7 @@ def test_the_command_writes_json_a_figure_and_a_short_report(tmp_path):
 
 def test_looks_by_enrolment_take_the_numbers_that_were_pending():
     keys = {
-        "endpoint": {"type": "normal", "better": "higher", "sd": 2, "goal": 0},
+        "endpoint": {"type": "normal", "better": "higher", "sd": 2, "goal": 0, "model": "known_sd"},
         "efficacy": {"probability": [None, 0.975]},
         "predictive": {"stop_enrolment_above": 0.9},
         "scenarios": [{"name": "H0", "effect": 0}],
@@ -195,8 +195,8 @@ def test_looks_by_enrolment_take_the_numbers_that_were_pending():
 def test_data_far_beyond_the_plan_get_a_decision_without_a_vast_simulation():
     study = bgsd.load(ROOT / "examples/survival_exponential.yaml")
     data = {"arm": ["control", "treatment"], "events": [10**6] * 2, "exposure": [7e6, 8e6]}
-    found = study.analyse(data, 1)
+    found = study.analyse(data, 1, accept="size")
     assert (found.decision, found.type1_error) == ("efficacy", None)
     assert any("too large to simulate" in note for note in found.notes)
     with pytest.raises(bgsd.InputError, match="too large to simulate"):
-        bgsd.load(study.to_dict() | {"off_plan": "respend"}).analyse(data, 1)
+        bgsd.load(study.to_dict() | {"off_plan": "respend"}).analyse(data, 1, accept="size")

@@ -124,10 +124,8 @@ def test_results_are_those_of_the_release(release, name):
     if "intervals" in now:
         old = with_the_same_rule(old, now)
     if name in ON_ANOTHER_GRID:
-        assert now["maximum"] == pytest.approx(
-            old["maximum"], abs=3 * (0.025 / old["trials"]) ** 0.5
-        )
-        old = {key: [] if isinstance(old[key], list) else old[key] for key in ("trials", "control")}
+        assert now["maximum"] == pytest.approx(old["maximum"], abs=3 * old["mc_se"])
+        old = {"bound": old["bound"], "control": []}
     assert list(changes({kind: old}, {kind: now}, tolerance=LOOSER.get(name, ROUNDING))) == []
 
 
@@ -154,7 +152,8 @@ def test_a_released_notebook_runs_and_scores(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "shown"), [("predictive", "from 91.8% to"), ("your_trial", "Nothing was written")]
+    ("name", "shown"),
+    [("predictive", "bgsd gives 0.218633"), ("your_trial", "Nothing was written")],
 )
 def test_a_released_notebook_runs_to_its_end(name, shown, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

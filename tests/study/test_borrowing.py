@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import DATA, STUDY, keys_of
+from helpers import DATA, STUDY, conjugate, keys_of
 from scipy import stats
 
 import bgsd
@@ -107,7 +107,9 @@ def test_the_robust_component_can_be_rbests(write):
 @pytest.mark.parametrize("name", ["count", "survival_exponential"])
 def test_a_gamma_rate_of_0_is_the_limit_of_small_rates(name, tmp_path):
     def study(shape, rate):
-        return bgsd.load(keys_of(name, prior={"family": "gamma", "shape": shape, "rate": rate}))
+        return bgsd.load(
+            conjugate(keys_of(name, prior={"family": "gamma", "shape": shape, "rate": rate}))
+        )
 
     def power(study):
         return bgsd.evaluate(study.design, study.scenarios[1], trials=2000)[0].efficacy

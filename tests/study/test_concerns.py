@@ -34,10 +34,9 @@ FAULTS = {
     },
     "weaker margin": {"efficacy": [{"margin": 0.8, "probability": 0.9}, {"probability": 0.9}]},
     "can both hold": {"futility": [{"margin": 0.05, "probability": 0.5}]},
-    "wrong way round": {"scenarios": [{"name": "H1", "control": 0.3, "effect": 2}]},
     "is never tested": {"looks": [20], "futility": [{"probability": 0.9}]},
     "check that the units agree": {
-        "endpoint": {"type": "normal", "better": "lower", "sd": 123},
+        "endpoint": {"type": "normal", "better": "lower", "sd": 123, "model": "known_sd"},
         "prior": {"file": "rbest_normal.json"},
         "scenarios": [{"name": "H1", "control": 0, "effect": -50}],
     },

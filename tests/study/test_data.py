@@ -81,7 +81,7 @@ def test_a_slip_in_data_is_named(write, text, message):
     [
         (
             "normal",
-            "arm,n,mean\ncontrol,2,-1.5\ntreatment,3,-12",
+            "arm,n,mean,sd\ncontrol,2,-1.5,0.70710678\ntreatment,3,-12,2",
             "arm;outcome\ncontrol;-1,0\ncontrol;-2\ntreatment;-10\ntreatment;.\ntreatment;-12\ntreatment;-14",
         ),
         (
@@ -91,8 +91,8 @@ def test_a_slip_in_data_is_named(write, text, message):
         ),
         (
             "count",
-            "arm,events,exposure\ncontrol,3,150.5\ntreatment,0,200",
-            "arm,outcome,exposure\ncontrol,3,150\ncontrol,0,.5\ntreatment,0,200\ntreatment,,1",
+            "arm,n,events,exposure,dispersion\ncontrol,2,3,150.5,0\ntreatment,2,0,200,NA",
+            "arm,outcome,exposure\ncontrol,3,150\ncontrol,0,.5\ntreatment,0,120\ntreatment,0,80\ntreatment,,1",
         ),
         (
             "survival_exponential",
@@ -105,7 +105,7 @@ def test_one_row_an_arm_and_one_row_a_patient_agree(name, by_arm, by_patient, tm
     study, found = bgsd.load(keys_of(name)), []
     for text in (by_arm, by_patient):
         (tmp_path / "data.csv").write_text(text)
-        found.append(study.analyse(tmp_path / "data.csv", 1))
+        found.append(study.analyse(tmp_path / "data.csv", 1, accept="units"))
     assert found[0].effect == pytest.approx(found[1].effect)
     assert "where the plan had" in " ".join(found[0].notes) and "Decision at look 1" in str(
         found[1]

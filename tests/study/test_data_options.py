@@ -5,7 +5,7 @@ import unicodedata
 
 import pandas as pd
 import pytest
-from helpers import DATA
+from helpers import DATA, conjugate
 from typer.testing import CliRunner
 
 import bgsd
@@ -13,7 +13,7 @@ from bgsd import DataOptions, InputError
 from bgsd._cli.app import app
 
 pytestmark = pytest.mark.filterwarnings(
-    "error::bgsd.DesignWarning", "ignore:.*(So far from the plan|last look should wait)"
+    "error::bgsd.DesignWarning", "ignore:.*(So far from the plan|final analysis was not planned)"
 )
 ADTTE = DATA / "delivered/adtte.csv"
 CDISC = {
@@ -25,7 +25,7 @@ CDISC = {
 def study(kind, data=None, **endpoint):
     keys = {"endpoint": {"type": kind, "better": "lower", **endpoint}, "looks": [80], "data": data}
     keys |= {"timeline": {"recruitment_rate": 1}} if kind == "survival" else {}
-    return bgsd.load(keys | {"efficacy": [{"probability": 0.975}]})
+    return bgsd.load(conjugate(keys) | {"efficacy": [{"probability": 0.975}]})
 
 
 def counts(found, *keys):
@@ -49,7 +49,8 @@ def test_three_arms_and_two_parameters_take_one_command(tmp_path):
     with pytest.raises(InputError, match="""--where 'TRTP=Placebo,"Drug, 5 mg"'"""):
         study("survival", low).analyse(files[1], 1)
     where = {"PARAMCD": "PFS", "TRTP": 'Placebo,"Drug, 5 mg"'}
-    assert counts(study("survival", low).analyse(files[1], 1, where=where), "n") == [(40,), (5,)]
+    found = study("survival", low).analyse(files[1], 1, where=where, accept="allocation")
+    assert counts(found, "n") == [(40,), (5,)]
 
 
 @pytest.mark.parametrize(
@@ -158,12 +159,12 @@ def test_pending_patients_are_counted_apart_from_missing_ones():
     worded = {"arm": arm, "outcome": [1, "Pending", None, "pending", 0, 1]}
     flagged = {"arm": arm, "outcome": [1, None, None, None, 0, 1], "pending": list("NYNYNN")}
     for data in (worded, flagged):
-        found = study("binary").analyse(data, 1)
+        found = study("binary").analyse(data, last=True)
         assert counts(found, "n", "missing", "pending") == [(1, 1, 2), (2, 0, 0)]
         assert "2 where the outcome is pending" in " ".join(str(found).split())
     summary = {"arm": ["control", "treatment"], "n": 9, "events": 3, "awaited": [2, 0]}
     assert "pending" not in study("binary").analyse(summary, 1).arms["control"]
-    found = study("binary").analyse(summary, 1, columns={"pending": "awaited"})
+    found = study("binary").analyse(summary, last=True, columns={"pending": "awaited"})
     assert counts(found, "n", "pending") == [(9, 2), (9, 0)]
 
 

@@ -78,7 +78,7 @@ def test_a_declared_missing_value_is_not_a_blank(tmp_path, name, code, declared)
 
 def test_a_summary_may_leave_pending_empty():
     summary = {"arm": ["control", "treatment"], "n": 3, "events": 1, "pending": [2, None]}
-    assert counts(analyse(summary), "pending") == [(2,), (0,)]
+    assert counts(analyse(summary, last=True), "pending") == [(2,), (0,)]
 
 
 def test_the_account_shows_a_misspelt_value_that_was_left_out():

@@ -145,7 +145,7 @@ def worded(*values):
     ],
 )
 def test_an_option_settles_it(endpoint, data, options, name, advice, mended, right):
-    with pytest.raises(InputError, match=f"{advice}.*--accept {name}$"):
+    with pytest.raises(InputError, match=f"{advice}.*--accept {name},"):
         read(endpoint, data, **options)
     assert counts(read(endpoint, data, **options | mended)) == right
     with accepting([name]) as found:

@@ -126,7 +126,7 @@ def test_a_transport_files_zero_is_zero_even_through_pandas(tmp_path):
     frame = pd.DataFrame({"arm": ["control", "treatment"] * 20, "outcome": [0.0, 1.0, 1, 1] * 10})
     pyreadstat.write_xport(frame, path := tmp_path / "d.xpt", file_format_version=5)
     for data in (path, pd.read_sas(path, encoding="ascii")):
-        assert study("binary").analyse(data, 1).arms["control"]["events"] == 10
+        assert study("binary").analyse(data, 1, accept="size").arms["control"]["events"] == 10
 
 
 @pytest.mark.parametrize("suffix", ["csv.gz", "xlsx", "xpt", "dta118", "sav", "rds", "ndjson"])
@@ -245,7 +245,7 @@ def test_a_long_table_reads_as_a_short_one_does(write):
     values = np.random.default_rng(1).normal(size=80_000).round(6)
     frame = pd.DataFrame({"arm": ["control", "treatment"] * 40_000, "outcome": values})
     text = frame.assign(note="").to_csv(index=False).replace(",\n", ',"two\nlines"\n', 1)
-    found = study("normal").analyse(write(text, "d.csv"), 1).arms["control"]
+    found = study("normal").analyse(write(text, "d.csv"), 1, accept="size").arms["control"]
     assert (found["mean"], found["sd"]) == pytest.approx(
         (values[::2].mean(), values[::2].std(ddof=1))
     )

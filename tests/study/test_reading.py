@@ -40,7 +40,7 @@ def test_a_study_as_people_type_it_is_the_clean_study(write, encoding):
         ("allocation: 2", "prior: {family: beta, a: 1, b: 1, sd: 2}", "prior.sd.*does not belong"),
         ("allocation: 2", "prior: " + "[" * 500 + "]" * 500, "nested past the limit"),
         ("allocation: 2", "prior: &loop [*loop, *loop]", "expands past the limit"),
-        ("allocation: 2", "version: 2", "upgrade"),
+        ("allocation: 2", "version: 3", "upgrade"),
     ],
 )
 def test_a_slip_in_a_study_is_named(write, clean, slip, message):

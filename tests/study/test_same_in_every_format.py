@@ -13,7 +13,7 @@ import pytest
 from helpers import DATA, command
 
 import bgsd
-from bgsd import DesignWarning, InputError
+from bgsd import InputError
 from bgsd.notebook import Pack
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(far from the plan|Nobody has)")
@@ -119,7 +119,7 @@ def test_a_condition_in_a_study_file_keeps_the_case_of_its_column(write):
 
 
 def test_r_files():
-    found = study().analyse(FILES / "na_and_blank.rds", 1, blank_is_no=True)
+    found = study(looks=[75]).analyse(FILES / "na_and_blank.rds", 1, blank_is_no=True)
     assert found.arms["treatment"] == {"n": 25, "events": 10, "missing": 25}
     assert study().analyse(FILES / "with_function.RData", 1).arms["control"]["n"] == 3
     for name, cause in (
@@ -169,10 +169,10 @@ def test_an_impossible_duration_matters_only_where_it_is_used():
 def test_a_count_of_pending_patients_is_read_as_other_counts_are(write):
     def pending(text):
         rows = f"arm;n;events;pending\ncontrol;4;1;{text}\ntreatment;4;1;0\n"
-        return study().analyse(write(rows, "d.csv"), 1).arms["control"]["pending"]
+        found = study().analyse(write(rows, "d.csv"), 1, accept=["allocation", "pending"])
+        return found.arms["control"]["pending"]
 
-    with pytest.warns(DesignWarning):
-        assert pending("1 200") == 1200
+    assert pending("1 200") == 1200
     with pytest.raises(InputError, match="pending = '1,200': is ambiguous"):
         pending("1,200")
 

@@ -20,6 +20,7 @@ from scipy import stats
 import bgsd
 from bgsd import InputError, plots
 from bgsd._base.suspicion import CHECKS
+from bgsd._monitoring.result import ConductedError
 from bgsd._pack.prose import PARAGRAPHS
 from bgsd._pack.tables import TABLES
 from bgsd.notebook import Pack, Run
@@ -27,7 +28,10 @@ from bgsd.notebook import Pack, Run
 from .patients import new_trial, posterior_draws
 from .studies import outlines
 
-pytestmark = pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::bgsd.DesignWarning"),
+    pytest.mark.usefixtures("quick_analyses"),
+]
 
 STUDIES = int(os.environ.get("WHOLE_STUDIES", 12))
 TRIALS = 1000
@@ -181,11 +185,13 @@ def as_written(study):
 
 def decider(study):
     """`analyse`'s decision, remembered, since small trials of counts repeat their data."""
-    bare = as_written(study)
+    bare, no_error = as_written(study), ConductedError(None, None, None, (), ())
 
     @functools.cache
     def decide(rows, look, final):
-        return bare.analyse(json.loads(rows), look + 1, final=final).decision
+        # Under `keep` the error decides nothing, and it would take most of the time.
+        with mock.patch("bgsd._monitoring.monitor.error_as_conducted", return_value=no_error):
+            return bare.analyse(json.loads(rows), look + 1, final=final).decision
 
     return lambda rows, look, final=False: decide(json.dumps(rows), look, final)
 

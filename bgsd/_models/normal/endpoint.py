@@ -275,7 +275,7 @@ class NormalData(Data):
         if self._endpoint.model == "known_sd":
             return None
         self._require_scale(
-            arms, f"The study's {_sd_in_words(self._endpoint._sds or (1, 1))} is a plan."
+            arms, f"The study's SD of {_sd_in_words(self._endpoint._sds or (1, 1))} is a plan."
         )
         patients = [own["n"] for own in arms.values()]
         seen = [check.number("sd", own["sd"], 0) * (own["n"] > 1) for own in arms.values()]

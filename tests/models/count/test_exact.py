@@ -10,7 +10,7 @@ from bgsd import ArmPriors, Count, Criterion, Design, FlatPrior, GammaPrior, Loo
 
 @pytest.mark.parametrize(("effect", "margin"), [("rate_ratio", 0.9), ("rate_difference", -0.05)])
 def test_counts_match_a_dense_forward_recursion(effect, margin):
-    endpoint = Count(better="lower", effect=effect, exposure=0.5)
+    endpoint = Count(model="poisson", better="lower", effect=effect, exposure=0.5)
     prior = ArmPriors(GammaPrior([9, 0.5], [10, 1], weight=[0.7, 0.3]), FlatPrior())
     rules = {"efficacy": Criterion(0.9, margin), "futility": Criterion(0.7)}
     design = Design(endpoint, Looks.by_arm([2, 5, 5], [0, 4, 9]), prior=prior, **rules)

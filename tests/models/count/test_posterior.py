@@ -12,7 +12,7 @@ import bgsd
 from bgsd import ArmPriors, Count, FlatPrior, GammaPrior
 from bgsd._models.rates import ratio_cdf_exceeds
 
-DIFFERENCE = Count(better="lower", effect="rate_difference")
+DIFFERENCE = Count(model="poisson", better="lower", effect="rate_difference")
 
 
 def arm(events, exposure):
@@ -52,7 +52,7 @@ def test_swapping_the_arms_mirrors_a_rate_and_the_two_scales_meet(i, j, exposure
         [arm(i, exposure), arm(j, 2 * exposure)],
     )
     for endpoint, margin, mirror in (
-        (Count(better="lower"), ratio, 1 / ratio),
+        (Count(model="poisson", better="lower"), ratio, 1 / ratio),
         (DIFFERENCE, ratio - 1, 1 - ratio),
     ):
         forth = bgsd.posterior(endpoint, prior, *arms).cdf(margin)

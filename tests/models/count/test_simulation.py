@@ -15,7 +15,7 @@ def test_counts_with_looks_by_events(effect, margin, dispersion):
     """Events are rare, so patients, who come three at a time, are as good as a continuous flow."""
     rules = {"efficacy": Criterion(0.95, margin), "futility": Criterion(0.7, margin)}
     endpoint, timeline = (
-        Count(better="lower", effect=effect),
+        Count(model="poisson", better="lower", effect=effect),
         Timeline(50, follow_up=2, dropout=0.1),
     )
     design = Design(endpoint, Looks([6, 15], "events"), allocation=2, timeline=timeline, **rules)

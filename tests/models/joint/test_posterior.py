@@ -249,7 +249,7 @@ def test_binary_tails(case):
 def test_count_tails(control, effect, measure, rule, margin, first, second):
     prior, endpoint = (
         JointPrior(control, effect, measure=measure),
-        Count(better="lower", effect=rule),
+        Count(model="poisson", better="lower", effect=rule),
     )
     arms = ({"exposure": size, "events": events} for size, events in (first, second))
     expected = brute_force(
@@ -261,7 +261,9 @@ def test_count_tails(control, effect, measure, rule, margin, first, second):
 def test_survival_under_a_flat_control_prior():
     effect = LogNormalPrior([0, -0.5], [0.05, 0.3], weight=[0.6, 0.4])
     arms = {"exposure": 655.0, "events": 91}, {"exposure": 730.5, "events": 75}
-    found = bgsd.posterior(Survival(better="lower"), JointPrior(None, effect), *arms).cdf(0.95)
+    found = bgsd.posterior(
+        Survival(model="exponential", better="lower"), JointPrior(None, effect), *arms
+    ).cdf(0.95)
     likelihood = poisson((655.0, 91), (730.5, 75))
     expected = brute_force(
         lambda c: c**-0.5, effect, "ratio", likelihood, "ratio", 0.95, ((0.03, 0.3),) * 2
@@ -282,7 +284,7 @@ def test_normal_tails(effect):
     control = NormalPrior([-16, -14], [1, 13], weight=[0.8, 0.2])
     arms = {"n": 40, "mean": -13.0}, {"n": 80, "mean": -19.0}
     found = bgsd.posterior(
-        Normal(better="lower", sd=(13, 10)), JointPrior(control, effect), *arms
+        Normal(model="known_sd", better="lower", sd=(13, 10)), JointPrior(control, effect), *arms
     ).cdf(-1)
 
     def likelihood(c, t):
@@ -314,7 +316,7 @@ def test_two_informative_normal_priors_in_closed_form():
     case, values = reference_case("c08")
     prior = JointPrior(NormalPrior(49, 19.677398), NormalPrior(0, 30))
     found = bgsd.posterior(
-        Normal(better="higher", sd=88), prior, case["control"], case["treatment"]
+        Normal(model="known_sd", better="higher", sd=88), prior, case["control"], case["treatment"]
     )
     assert 1 - found.cdf(0) == pytest.approx(values["p_effect_above_0"], abs=1e-9)
     assert found.quantile(0.5) == pytest.approx(values["effect_mean"], abs=1e-7)
@@ -353,7 +355,7 @@ def test_a_cell_is_the_same_alone_and_in_a_whole_lattice(measure, shape, sd, n, 
 def test_trials_with_exposures_of_their_own_are_interpolated_faithfully():
     prior = JointPrior(GammaPrior(2, 2), Density("normal", mean=0, sd=0.3))
     design = bgsd.Design(
-        Count(better="lower", effect="rate_difference"),
+        Count(model="poisson", better="lower", effect="rate_difference"),
         [10],
         efficacy=bgsd.Criterion(0.9),
         prior=prior,

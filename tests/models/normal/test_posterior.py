@@ -63,7 +63,9 @@ def test_a_normal_inverse_gamma_mixture_matches_bayes_rule_on_a_grid():
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
 def test_quantiles_and_densities_are_free_of_the_units(scale):
     arms = {"n": 10, "mean": 0.0}, {"n": 40, "mean": 2 * scale}
-    found = bgsd.posterior(Normal(better="lower", sd=4 * scale), FlatPrior(), *arms)
+    found = bgsd.posterior(
+        Normal(model="known_sd", better="lower", sd=4 * scale), FlatPrior(), *arms
+    )
     law = stats.norm(2 * scale, 2**0.5 * scale)
     assert found.quantile([0.025, 0.5]) == pytest.approx(law.ppf([0.025, 0.5]), rel=1e-9, abs=0)
     assert found.pdf(scale) == pytest.approx(law.pdf(scale), rel=1e-7, abs=0)

@@ -48,7 +48,7 @@ def test_known_sds(name, final):
         [Criterion([None, 0.95]), Criterion([None, 0.5], -2.6)], Criterion([None, 0.7], -2.2)
     )
     design = Design(
-        Normal(better="lower", sd=(13, 10)),
+        Normal(model="known_sd", better="lower", sd=(13, 10)),
         Looks.by_arm([60, final], [40, 150]),
         efficacy=rule,
         prior=prior,
@@ -93,7 +93,7 @@ def test_known_sds(name, final):
 def test_normal_designs_exactly_and_by_simulation(goal, prior, trials):
     rules = Predictive(futility_below=0.1, stop_enrolment_above=0.8, efficacy_above=0.99)
     design = Design(
-        Normal(better="lower", sd=13, goal=goal),
+        Normal(model="known_sd", better="lower", sd=13, goal=goal),
         Looks.pending([160, 300], [100, 300]),
         efficacy=Criterion([None, 0.975]),
         prior=prior,
@@ -270,7 +270,7 @@ def nested(design, ratio, seed, futures):
 def survival(name):
     looks, timeline, allocation, prior, goal, ratio = SURVIVAL[name]
     design = Design(
-        Survival(better="lower", goal=goal),
+        Survival(model="exponential", better="lower", goal=goal),
         looks,
         efficacy=Criterion([None, 0.975]),
         prior=prior,

@@ -167,7 +167,7 @@ def test_a_joint_prior_that_pulls_the_forecast_far_from_the_data():
 def test_a_joint_prior_on_a_ratio_of_rates():
     effect = Density("log_normal", mean=0, sd=0.4)
     design = Design(
-        Count(better="lower"),
+        Count(model="poisson", better="lower"),
         [20, 40],
         efficacy=Criterion([None, 0.9]),
         prior=JointPrior(GammaPrior(2, 2), effect),
@@ -196,7 +196,9 @@ def vaccine(**more):
         "efficacy": Criterion([0.995, 0.995, 0.986], 0.7),
         "prior": ArmPriors(GammaPrior(1, 0), GammaPrior(0.700102, 0)),
     }
-    return Design(Count(better="lower"), Looks([32, 62, 92], "events"), **rules | more)
+    return Design(
+        Count(model="poisson", better="lower"), Looks([32, 62, 92], "events"), **rules | more
+    )
 
 
 @pytest.mark.parametrize("futility", [None, 0.1])
@@ -252,6 +254,7 @@ def test_looks_by_events_are_simulated_only_if_exposure_can_change_a_decision():
 def test_by_events_with_exposure_that_matters():
     design = vaccine(prior=ArmPriors(GammaPrior(5, 300), GammaPrior(1, 10)), allocation=2)
     (a, b), (c, d), more = (5 + 36, 300 + 1900), (1 + 26, 10 + 3500), 30
+    ratio = 3500 / 1900  # exposure goes on as it has come
 
     def of_split(k):
         def density(u):
@@ -265,17 +268,17 @@ def test_by_events_with_exposure_that_matters():
                 special.gammaln(c + k)
                 - special.gammaln(c)
                 + c * np.log(d)
-                - (c + k) * np.log(d + 2 * u)
+                - (c + k) * np.log(d + ratio * u)
             )
             return (
                 math.comb(more, k)
-                * 2**k
+                * ratio**k
                 * np.exp((more - 1) * np.log(u) - special.gammaln(more) + control + treated)
             )
 
         # Success is an exposure ratio above a critical one, and that ratio rises with u.
         odds = 1 / (1 / stats.beta.ppf(0.986, c + k, a + more - k) - 1) / 0.7
-        least = np.clip((odds * b - d) / (2 - odds), 0, 20_000) if odds < 2 else 20_000
+        least = np.clip((odds * b - d) / (ratio - odds), 0, 20_000) if odds < ratio else 20_000
         return integrate.quad(density, least, 20_000, points=[max(least, 1000)], epsabs=1e-13)[0]
 
     found = chance(design, 2, {"events": 36, "exposure": 1900}, {"events": 26, "exposure": 3500})
@@ -286,7 +289,7 @@ def test_by_events_with_exposure_that_matters():
 
 def test_one_arm_by_events():
     design = Design(
-        Count(better="lower", goal=0.1),
+        Count(model="poisson", better="lower", goal=0.1),
         Looks([10, 25], "events"),
         efficacy=Criterion([None, 0.95]),
         prior=GammaPrior(1, 5),
@@ -304,7 +307,7 @@ def test_one_arm_by_events():
 def test_simulated_trials_by_events_are_judged_as_each_is_alone():
     prior = ArmPriors(GammaPrior([10, 1], [550, 55], weight=[0.8, 0.2]), GammaPrior(1, 55))
     design = Design(
-        Count(better="lower"),
+        Count(model="poisson", better="lower"),
         Looks([20, 36], "events"),
         efficacy=Criterion([None, 0.95]),
         prior=prior,

@@ -20,9 +20,9 @@ TIMELINE = {
     "looks": {"enrolled": [20, 30, 40]},
     "timeline": {"recruitment_rate": 3, "follow_up": 4},
 }
-COUNT = {"endpoint": {"type": "count", "better": "higher"}}
+COUNT = {"endpoint": {"type": "count", "model": "poisson", "better": "higher"}}
 SURVIVAL = {
-    "endpoint": {"type": "survival", "better": "lower"},
+    "endpoint": {"type": "survival", "model": "exponential", "better": "higher"},
     "timeline": {"recruitment_rate": 3},
 }
 BY_EVENTS = {"looks": {"events": [20, 30, 40]}} | FUTILITY
@@ -97,8 +97,9 @@ def test_no_events_yet_is_no_improper_posterior():
 
 def test_more_outcomes_than_the_plan_has_enrolled():
     with pytest.raises(InputError, match="31 outcomes, more than the 30 patients that look 2"):
-        study().analyse(rows((17, 3), (14, 9)), 2)
-    assert analysed({}, rows((17, 3, 0), (14, 9, 0)), 2)[0].predictive["at_enrolled"] == 1
+        study().analyse(rows((17, 3), (14, 9)), 2, accept="size")
+    result, *_ = analysed({}, rows((17, 3, 0), (14, 9, 0)), 2, accept="size")
+    assert result.predictive["at_enrolled"] == 1
 
 
 def test_data_as_planned_raise_no_doubt():
@@ -114,22 +115,21 @@ def test_enrolment_off_the_plan_is_reported():
     assert "or pending number 20 " in analysed({}, rows((10, 3, 0), (10, 7, 0)), 2)[2]
 
 
-def test_a_prediction_that_runs_past_the_last_look_says_so():
-    result, notes, _ = analysed({}, rows((10, 3, 15), (10, 7, 2)), 2)
-    assert "runs to 45 (25 control, 20 treatment) patients, in place of 40" in notes
+def test_a_prediction_runs_past_the_last_look_if_more_are_enrolled():
+    result, *_ = analysed({"off_plan": "keep"}, rows((10, 3, 15), (10, 7, 2)), 2)
     longer = study(looks={"control": [5, 10, 25], "treatment": [5, 10, 20]}, **FUTILITY)
     same = longer.analyse(rows((10, 3), (10, 7)), 2)
     assert result.predictive["at_last_look"] == pytest.approx(same.predictive["at_last_look"])
     one = {"endpoint": GOLDILOCKS["endpoint"] | {"goal": 0.3}}
-    _, notes, _ = analysed(one, [{"n": 20, "events": 9, "pending": 22}], 2)
-    assert "runs to 42 patients, in place of 40." in notes
+    result, *_ = analysed(one, [{"n": 20, "events": 9, "pending": 22}], 2)
+    assert result.predictive["at_last_look"] == result.predictive["at_enrolled"]
 
 
 def test_events_past_the_last_look_leave_nothing_to_predict():
     data = rows((15, 60), (30, 60), ("events", "exposure"))
-    result, notes, _ = analysed(COUNT | BY_EVENTS, data, 2)
-    assert result.predictive["at_last_look"] == 1
-    assert "40 events are already in, so nothing is left to predict" in notes
+    result, _, warned = analysed(COUNT | BY_EVENTS, data, 2, accept="size")
+    assert result.predictive["at_last_look"] == pytest.approx(1)
+    assert "has reached the planned maximum, but is taken as an interim one" in warned
 
 
 def test_on_a_timeline_the_number_with_an_outcome_is_no_departure():
@@ -137,7 +137,7 @@ def test_on_a_timeline_the_number_with_an_outcome_is_no_departure():
     _, notes, warned = analysed(TIMELINE, rows((2, 1, 8), (2, 1, 8)), 1)
     assert "the plan" not in notes
     assert not warned
-    warned = analysed(TIMELINE, rows((15, 5, 0), (14, 9, 1)), 2)[2]
+    warned = analysed(TIMELINE, rows((15, 5, 0), (14, 9, 1)), 2, accept="early_events")[2]
     assert "Patients pending number 1, where the timeline expects about 13" in warned
 
 
@@ -157,9 +157,8 @@ def test_a_separate_prior_for_predicting_is_stated():
 @pytest.mark.usefixtures("quick_analyses")
 def test_survival_data_that_mark_patients_as_pending():
     data = rows((20, 60, 3), (10, 50, 3), ("events", "exposure", "pending"))
-    _, notes, warned = analysed(SURVIVAL | BY_EVENTS, data, 2)
-    assert "the 6 so marked are left out with their time at risk" in notes
-    assert "Give them as censored" in warned
+    with pytest.raises(InputError, match="marks 6 patients as pending.*Give them as censored"):
+        study(**SURVIVAL | BY_EVENTS).analyse(data, 2)
 
 
 @pytest.mark.usefixtures("quick_analyses")
@@ -167,7 +166,8 @@ def test_survival_recruitment_that_contradicts_the_timeline():
     def warned(each):
         arms = ("control", "treatment")
         data = [{"arm": arm, "time": 2, "event": k % 2} for arm in arms for k in range(each)]
-        return analysed(SURVIVAL | FUTILITY | {"looks": {"time": [10, 20, 30]}}, data, 2)[2]
+        keys = SURVIVAL | FUTILITY | {"looks": {"time": [10, 20, 30]}}
+        return analysed(keys, data, 2, accept="timeline")[2]
 
     assert "Patients number 20, where the timeline expects about 60" in warned(10)
     assert "Patients number" not in warned(27)

@@ -129,7 +129,10 @@ def test_two_criteria_on_normal_means():
         looks = Looks.by_arm([0, sides[0]["remaining_n"]], [1, sides[1]["remaining_n"]])
         criteria = [at_the_end(2, each["probability"], each["margin"]) for each in case["criteria"]]
         design = Design(
-            Normal(better="lower", sd=case["sd"]), looks, efficacy=criteria, prior=ArmPriors(*after)
+            Normal(model="known_sd", better="lower", sd=case["sd"]),
+            looks,
+            efficacy=criteria,
+            prior=ArmPriors(*after),
         )
         assert chance(design, 1, *[{"n": 0, "mean": 0}] * 2) == pytest.approx(expected, abs=1e-8)
 
@@ -137,7 +140,10 @@ def test_two_criteria_on_normal_means():
 def test_counts():
     case, values = reference_case("a08")
     design = Design(
-        Count(better="lower"), [60, 120], efficacy=at_the_end(2, 0.975), prior=GammaPrior(1, 1)
+        Count(model="poisson", better="lower"),
+        [60, 120],
+        efficacy=at_the_end(2, 0.975),
+        prior=GammaPrior(1, 1),
     )
     assert chance(design, 1, case["control"], case["treatment"]) == pytest.approx(
         values["pp"], abs=1e-9
@@ -257,7 +263,7 @@ def test_one_normal_arm():
             Criterion(each["probability"], each["margin"] - 0.4) for each in case["design"][key]
         ]
         design = Design(
-            Normal(better="lower", sd=2, goal=0.4),
+            Normal(model="known_sd", better="lower", sd=2, goal=0.4),
             [233],
             efficacy=criteria,
             prior=NormalPrior(0, 100),
@@ -269,7 +275,7 @@ def test_one_normal_arm():
         )
         assert [s.efficacy for s in found] == pytest.approx(values[key], abs=1e-7)
     design = Design(
-        Normal(better="lower", sd=2, goal=0),
+        Normal(model="known_sd", better="lower", sd=2, goal=0),
         [162, 379],
         efficacy=at_the_end(2, 0.975),
         prior=NormalPrior(0, 2),
@@ -284,7 +290,7 @@ def test_performance_goals():
     designs = {
         "binary": Design(Binary(better="lower", goal=0.12), [150], efficacy=Criterion(0.975)),
         "count": Design(
-            Count(better="lower", goal=0.05, exposure=2),
+            Count(model="poisson", better="lower", goal=0.05, exposure=2),
             [200],
             efficacy=Criterion(0.95),
             prior=GammaPrior(0.5, 1),

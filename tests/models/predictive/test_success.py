@@ -46,14 +46,16 @@ def test_ignoring_futility_leaves_the_predictive_boundary_where_it_is():
 
 
 def test_the_same_for_a_mean():
-    design = go_no_go(bgsd.Normal(better="higher", sd=1, goal=0), 0.4)
+    design = go_no_go(bgsd.Normal(model="known_sd", better="higher", sd=1, goal=0), 0.4)
     needed = max(stats.norm.ppf(0.9) / 10, 0.4 - stats.norm.ppf(0.9) / 10)
     found = bgsd.predictive_probability(design, 1, None, {"n": 80, "mean": 0.25})
     assert found == pytest.approx(stats.norm.sf(needed, 0.25, np.sqrt(1 / 80 - 1 / 100)), abs=1e-7)
 
 
 def test_exposure_that_enrolled_patients_still_have_to_come_is_predicted():
-    design = Design(bgsd.Count(better="lower"), [300, 400], efficacy=Criterion([None, 0.975]))
+    design = Design(
+        bgsd.Count(model="poisson", better="lower"), [300, 400], efficacy=Criterion([None, 0.975])
+    )
     rows = [
         {"arm": arm, "n": 150, "events": k, "exposure": 75}
         for arm, k in (("control", 75), ("treatment", 70))
@@ -77,7 +79,12 @@ def test_time_at_risk_that_contradicts_the_timeline(looks):
     def notes(rate):
         timeline = bgsd.Timeline(rate, patients=400)
         rule = Criterion([None, 0.975])
-        design = Design(bgsd.Survival(better="lower"), looks, efficacy=rule, timeline=timeline)
+        design = Design(
+            bgsd.Survival(model="exponential", better="lower"),
+            looks,
+            efficacy=rule,
+            timeline=timeline,
+        )
         found = bgsd.Study(design).analyse(pd.read_csv(DATA / "files/slow_recruitment.csv"), 1)
         return " ".join(found.notes), found.predictive["at_last_look"]
 
