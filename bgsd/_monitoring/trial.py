@@ -244,7 +244,15 @@ class Trial:
             self.notes.append(warning("nearly_the_last", is_past=at >= end.look.at))
         if stages[-1].threshold == end.threshold:
             return
-        new = self._analyse(stages, index, old._facts, old.look)
+        if conducted(self._design, stages)._plan.rules[-1].efficacy:
+            new = self._analyse(stages, index, old._facts, old.look)
+        else:  # the earlier looks have left no alpha
+            new = dataclasses.replace(
+                old,
+                predictive={key: own and 0.0 for key, own in old.predictive.items()},
+                conditional_power=old.conditional_power
+                and dict.fromkeys(old.conditional_power, 0.0),
+            )
         notes = tuple(dict.fromkeys([*old.notes, *new.notes]))
         if self._design._plan.predictions:
             self.notes.append(note("predictions_as_planned", planned=end.threshold))

@@ -65,7 +65,7 @@ def test_an_infeasible_simulated_calibration_names_the_target():
 def test_exact_calibration_simulates_other_scenarios_on_the_trials_asked_for():
     design = Design(Count(better="lower"), [40], **RULES)
     scenarios = [Scenario("H1", 1, 0.5), Scenario("clustered", 1, 0.5, dispersion=1)]
-    found = bgsd.calibrate(design, scenarios, Targets(alpha=0.025), trials=500)
+    found = bgsd.calibrate(design, scenarios, Targets(alpha=0.025, scenario="H1"), trials=500)
     assert found.type1.bound <= 0.025 and found.evaluation.trials == 500
 
 

@@ -24,7 +24,10 @@ STUDY = {
 ROWS = "arm,n,events,mean\ncontrol,10,2,1\ntreatment,10,4,2\n"
 SURE = {"effect": {"family": "log_normal", "mean": -1.5, "sd": 0.5}}
 FAULTS = {
-    "meets the efficacy rule": {"prior": SURE, "calibrate": {"alpha": 0.5, "boundary": "constant"}},
+    "meets the efficacy rule": {
+        "prior": SURE,
+        "calibrate": {"alpha": 0.5, "boundary": "constant", "control_range": [0.3, 0.3]},
+    },
     "less likely than not": {
         "prior": {
             "control": {"family": "beta", "a": 1, "b": 40},

@@ -71,7 +71,7 @@ class OffPlan:
         if kind == "binary":
             return pd.DataFrame(rows | {"outcome": random.binomial(1, means)})
         if kind == "normal":
-            sds = truth.sd * np.take(random.uniform(0.7, 1.5, 2), treated)
+            sds = np.take(np.multiply(truth.sd, random.uniform(0.7, 1.5, 2)), treated)
             return pd.DataFrame(rows | {"outcome": random.normal(means, sds)})
         exposure, k = truth.exposure * random.uniform(0.5, 1.1, count), truth.dispersion
         frailty = random.gamma(1 / k, k, count) if k else 1
@@ -117,6 +117,7 @@ class OffPlan:
                 (ends <= now)[is_in],
                 treated[is_in],
             )
+            time += 1e-6 * time.argsort().argsort()  # so that none are near enough to count as tied
             rows = pd.DataFrame({"arm": ARMS[arm], "time": time, "event": event})
             if self.design.endpoint.model == "cox":
                 yield Look(

@@ -66,6 +66,13 @@ CASES = {
         | {"prior": {"control": {"family": "gamma", "shape": 12, "rate": 10}, "treatment": "flat"}},
         RATES,
     ),
+    "dispersion 1, sceptical prior on a difference": (
+        {
+            "endpoint": COUNT["endpoint"] | {"effect": "rate_difference"},
+            "prior": {"effect": {"family": "normal", "mean": 0, "sd": 0.5}},
+        },
+        RATES | {"effect": -0.65},
+    ),
     "falling hazard": (COX, HAZARDS),
     "falling hazard, sceptical prior": (COX | {"prior": ON_A_RATIO}, HAZARDS),
 }
@@ -79,7 +86,7 @@ def calibrated(name, keys, truth):
     targets = {
         "alpha": 0.025,
         "boundary": {"spending": "obrien_fleming"},
-        "control_range": [control] * 2,
+        "control_range": None if "goal" in keys["endpoint"] else [control] * 2,
     }
     rest = {"looks": [50, 100], "efficacy": {"probability": 0.975}, "calibrate": targets}
     study = bgsd.load(rest | keys | {"scenarios": [{"name": "H1", **planned}]})
@@ -94,7 +101,8 @@ def outcomes(design, truth, effect, random):
         means = truth["control"], truth["control"] + effect
         arms = [random.normal(*own) for own in zip(means, sds, sizes[-1], strict=True)]
     else:
-        k, means = truth["dispersion"], truth["control"] * np.array([1, effect])
+        k, control = truth["dispersion"], truth["control"]
+        means = control, control * effect if design.endpoint.no_effect else control + effect
         frailties = [random.gamma(1 / k, k, n) if k else np.ones(n) for n in sizes[-1]]
         arms = [random.poisson(mean * own) for mean, own in zip(means, frailties, strict=True)]
     for look in sizes:

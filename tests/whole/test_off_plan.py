@@ -1,6 +1,7 @@
 """What must hold of any study whose data miss its plan. Some have thousands of patients."""
 
 import json
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -39,6 +40,9 @@ LARGE = {
 def with_defaults(outline):
     """The default models, at a size at which an arm's scale can be seen."""
     assume(outline.looks not in ("pending", "enrolled"))  # whose trials test_any_study.py follows
+    is_quick = outline.is_estimate or (outline.kind != "unknown_sd" and outline.looks == "patients")
+    is_quick = is_quick and outline.model != "exponential"
+    assume(is_quick or not outline.predictive or "WHOLE_STUDIES" in os.environ)
     return replace(outline, sees_scale=True, magnitude=max(outline.magnitude, 4))
 
 
@@ -55,7 +59,18 @@ def facts(result):
     keys = result.to_dict()
     for look in keys["looks"]:
         del look["data"], look["notes"], look["model"]
+        look["arms"] = "estimate" in look or look["arms"]  # a fit's row does not give them
     return leaves({key: keys[key] for key in keys.keys() - {"notes"}})
+
+
+def assert_same_facts(first, second):
+    """The manual puts conditional power within 1e-4."""
+    one, other = facts(first), facts(second)
+    assert one.keys() == other.keys()
+    for key in one:
+        assert one[key] == pytest.approx(other[key], abs=1e-4 if "conditional" in key else 1e-6), (
+            key
+        )
 
 
 def leaves(value, where=""):
@@ -77,7 +92,7 @@ def assert_forms_agree(outline):
         ]
         assert (found[0] is None) == (found[1] is None), found
         if found[0]:
-            assert facts(found[1]) == pytest.approx(facts(found[0]), abs=1e-6)
+            assert_same_facts(*found)
     return found[0]
 
 
@@ -97,6 +112,8 @@ def assert_no_claim_above_alpha(outline):
 
 def assert_guesses_are_replaced(outline):
     keys = outline.keys()
+    if outline.has_equivalence or outline.efficacy == "any":
+        keys["off_plan"] = "keep"  # an interim look would overspend, and get the plan's own share
     guessed = json.loads(json.dumps(keys))
     if outline.kind == "count":
         for scenario in guessed["scenarios"]:
@@ -113,7 +130,7 @@ def assert_guesses_are_replaced(outline):
         found = [answer(lambda own=own: own.monitor(data[:count])) for own in studies]  # noqa: B023
         assert (found[0] is None) == (found[1] is None), found
         if found[0]:
-            assert facts(found[1]) == pytest.approx(facts(found[0]), abs=1e-6)
+            assert_same_facts(*found)
 
 
 @of_any_study

@@ -233,5 +233,4 @@ class SamplingModel:
         error = self.effect_error(look, truth)
         effects = contrast.link.back(contrast.link.forward(truth.effect) + steps * error)
         treatments = contrast.treatment(truth.control, effects)
-        is_possible = (treatments > low) & (treatments < high) & (effects > contrast.link.lower)
-        return np.sort(effects[is_possible & np.isfinite(effects)])
+        return np.sort(effects[(treatments > low) & (treatments < high)])

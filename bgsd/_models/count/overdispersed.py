@@ -13,7 +13,7 @@ so by patients its probit is interpolated between the neighbouring whole counts.
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from scipy import special
@@ -27,6 +27,7 @@ from bgsd._models.common.posterior import Posteriors
 from bgsd._models.common.predictive import Predictions
 from bgsd._models.common.regions import CdfTable, TabledCdf
 from bgsd._models.count.predictive import count_predictions
+from bgsd._models.joint import PlanePosteriors
 from bgsd._priors.arms import ArmPriors
 from bgsd._priors.mixture import Arm
 
@@ -53,6 +54,19 @@ class DeflatedPosteriors(Posteriors):
     def is_proper(self, control: Arm, treatment: Arm) -> bool:
         return self.poisson.is_proper(control, treatment)
 
+    def factors(self, rates: Iterable[Array | float]) -> list[Array]:
+        return [1 + np.multiply(*own) for own in zip(self.by_rate, rates, strict=True)]
+
+    def _variances(self, arms: Sequence[Arm], factors: Sequence[Array]) -> list[Array]:
+        """Each arm's part of the effect's variance, at the true rates. A goal has none."""
+        endpoint, rates = self._endpoint, np.maximum(self._endpoint._true_values or (), 1e-12)
+        each = 1 / rates if endpoint._contrast.is_ratio else rates
+        each *= [endpoint.goal is None, True]
+        return [
+            factor * own / np.maximum(arm.size, endpoint._outcome.exposure)
+            for arm, factor, own in zip(arms, factors, each, strict=True)
+        ]
+
     def _as_estimated(self, z: Array, arms: Sequence[Arm], margin: float) -> Array:
         """The probit that passes a threshold as often as one with an estimated dispersion does.
 
@@ -61,16 +75,12 @@ class DeflatedPosteriors(Posteriors):
         order in v. Student's t takes back the part of v (1 + c²) that normal outcomes would have. The
         rest comes from the heavy tails of a negative binomial count.
         """
-        endpoint, contrast = self._endpoint, self._endpoint._contrast
-        assert endpoint._true_values is not None
-        rates, each = np.maximum(endpoint._true_values, 1e-12), endpoint._outcome.exposure
-        variances, heavy, normal = [], [], []
-        for side in (0, 1) if endpoint.goal is None else (1,):
-            rate, size = rates[side], np.maximum(arms[side].size, each)
-            variance = (1 + self.by_rate[side] * rate) * rate / size
-            variances.append(variance / rate**2 if contrast.is_ratio else variance)
-            heavy.append(2 * self.by_rate[side] / size)
-            normal.append(2 / np.maximum(size / each - 1, 1))
+        contrast, each = self._endpoint._contrast, self._endpoint._outcome.exposure
+        rates = np.maximum(self._endpoint._true_values or (), 1e-12)
+        variances = self._variances(arms, self.factors(rates))
+        sizes = [np.maximum(arm.size, each) for arm in arms]
+        heavy = [2 * own / size for own, size in zip(self.by_rate, sizes, strict=True)]
+        normal = [2 / np.maximum(size / each - 1, 1) for size in sizes]
         total = sum(variances)
         of_tails, of_t = (
             sum((own / total) ** 2 * part for own, part in zip(variances, parts, strict=True)) / 8
@@ -83,13 +93,18 @@ class DeflatedPosteriors(Posteriors):
         return np.asarray(z * (1 - pull.clip(max=0)) / (1 + pull.clip(0)))
 
     def cdf(self, control: Arm, treatment: Arm, margin: float) -> Array:
-        arms = control, treatment
-        factors = [1 + own * _rate(arm) for own, arm in zip(self.by_rate, arms, strict=True)]
+        arms, true_rates = (control, treatment), self._endpoint._true_values
+        factors = own = self.factors(list(map(_rate, arms)))
+        if true_rates and isinstance(self.poisson, PlanePosteriors):
+            # Its integrals are quick only at shared sizes, so the arms' own factors enter the probit.
+            factors = self.factors(true_rates)
         control, treatment = _deflated(arms, factors)
         tails = self.poisson.cdf(control, treatment, margin)
-        if self._endpoint._true_values is None:
+        if true_rates is None:
             return tails
         z = special.ndtri(tails.clip(0, 1)).clip(-_FARTHEST, _FARTHEST)
+        if factors is not own:
+            z = z * np.sqrt(sum(self._variances(arms, factors)) / sum(self._variances(arms, own)))
         return np.asarray(special.ndtr(self._as_estimated(z, arms, margin)))
 
 
@@ -118,8 +133,8 @@ class DeflatedPredictions(Predictions):
 
     def _factors(self, *arms: Arm) -> Array:
         """At the true rates in a design, and at the arms' own at a look."""
-        rates = self._endpoint._true_values or [np.mean(_rate(arm)) for arm in arms]
-        return np.asarray(1 + np.multiply(self._analysis.by_rate, rates))
+        rates = self._endpoint._true_values or [float(np.mean(_rate(arm))) for arm in arms]
+        return np.array(self._analysis.factors(rates))
 
     def _by_patients(
         self, sizes: Sequence[float], control: Array, treatment: Array, ahead: PredictionTarget

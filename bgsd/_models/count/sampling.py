@@ -22,7 +22,7 @@ from bgsd._design import recruitment
 from bgsd._design.looks import Look, Sizes
 from bgsd._design.plan import Plan, Setting
 from bgsd._design.recruitment import Timeline
-from bgsd._design.rules import Margin
+from bgsd._design.rules import Condition, Margin
 from bgsd._models.common.data import cost_of_t, welch
 from bgsd._models.common.exact import Exact, Grids, Obstacle
 from bgsd._models.common.posterior import Judge, Posteriors, SimulatedData
@@ -243,11 +243,20 @@ class CountSampling(LatticeSampling):
         return sample
 
     def judge(self, probabilities: Probabilities, look: Look, truth: TrueParameters) -> Judge:
-        return (
-            probabilities.judge_at_events
-            if self._setting.unit == "events"
-            else super().judge(probabilities, look, truth)
-        )
+        if self._setting.unit == "events":
+            return probabilities.judge_at_events
+        by_region = super().judge(probabilities, look, truth)
+
+        def is_walked(condition: Condition) -> bool:
+            side = condition.one_sided
+            return bool(side and (condition.prediction or probabilities.is_monotone(side.margin)))
+
+        def judge(trials: SimulatedData, conditions: Sequence[Condition]) -> list[Array]:
+            # Deflated counts keep no table, so a region that must be scanned for is the slower way.
+            is_quick = not self._endpoint._true_values or all(map(is_walked, conditions))
+            return (by_region if is_quick else probabilities.judge)(trials, conditions)
+
+        return judge
 
 
 _MOST_EXACT_EVENTS = 100_000

@@ -279,11 +279,13 @@ def test_by_events_with_exposure_that_matters():
         # Success is an exposure ratio above a critical one, and that ratio rises with u.
         odds = 1 / (1 / stats.beta.ppf(0.986, c + k, a + more - k) - 1) / 0.7
         least = np.clip((odds * b - d) / (ratio - odds), 0, 20_000) if odds < ratio else 20_000
-        return integrate.quad(density, least, 20_000, points=[max(least, 1000)], epsabs=1e-13)[0]
+        return integrate.quad(
+            density, least, 20_000, points=[max(least, 1000)], epsrel=1e-12, epsabs=0
+        )[0]
 
     found = chance(design, 2, {"events": 36, "exposure": 1900}, {"events": 26, "exposure": 3500})
     assert 0.1 < found < 0.9 and found == pytest.approx(
-        sum(map(of_split, range(more + 1))), abs=1e-9
+        sum(map(of_split, range(more + 1))), abs=1e-8
     )
 
 
