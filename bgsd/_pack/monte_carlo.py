@@ -15,6 +15,7 @@ import re
 import statistics
 from collections.abc import Sequence
 
+from bgsd._evidence.power import TRUTHS
 from bgsd._pack.cells import Row, number
 
 LIMITS = {8: 4.0, 16: 5.0, 32: 6.0}
@@ -64,4 +65,6 @@ def allowance(column: str, row: Row, values: Sequence[float], trials: int, limit
     if column in _GIVEN:
         return 0
     spread = statistics.stdev(values) * math.sqrt(1 + 1 / len(values)) if len(values) > 1 else 0
-    return limit * spread + _rare_events(column, row, values, trials)
+    # Assurance rests on an even sample of truths, so a few of those are allowed too.
+    of_truths = _FEW / TRUTHS if "event" in row else 0
+    return limit * spread + _rare_events(column, row, values, trials) + of_truths

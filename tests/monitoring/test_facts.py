@@ -1,5 +1,6 @@
 """Looks whose data miss the plan, from data/faults. Each right value has its own calculation."""
 
+import dataclasses
 import json
 import math
 import re
@@ -200,6 +201,35 @@ def test_a_claim_is_refused_where_no_threshold_restores_alpha():
         study.monitor(rows((100, 1.5)))
     assert study.monitor(rows((100, 1.5)), accept="alpha").alpha_met is False
     assert study.monitor(rows((100, 0))).decision == "continue"
+
+
+def test_once_no_alpha_is_left_success_cannot_be_predicted():
+    study, data = estimates([0.999, 0.999, 0.976]), rows((100, 1))
+    study = dataclasses.replace(study, scenarios=[bgsd.Scenario("H1", effect=0.2)])
+    found = study.monitor(data, thresholds=[0.975])
+    assert [own["threshold"] for own in found.to_dict()["to_come"]] == [None, None]
+    assert (found.looks[0].predictive["at_last_look"], found.conditional_power) == (0, {"H1": 0})
+
+
+def test_controls_far_outside_the_range_cannot_carry_a_claim_that_rests_on_borrowing():
+    def study(low, high):
+        arms = {"control": (120, 280), "treatment": (1, 1)}
+        keys = {"endpoint": {"type": "binary", "better": "higher"}, "looks": [400]}
+        keys |= {"prior": {arm: {"family": "beta", "a": a, "b": b} for arm, (a, b) in arms.items()}}
+        keys |= {"efficacy": {"probability": 0.975}, "calibrate": {"alpha": 0.025}}
+        keys["calibrate"]["control_range"] = [low, high]
+        return bgsd.load(keys | {"scenarios": [{"name": "H1", "control": 0.3, "effect": 0.12}]})
+
+    def data(control, treated):
+        return {"arm": ["control", "treatment"], "n": 200, "events": [control, treated]}
+
+    # Both arms show 45%, so the claim would come from the prior alone.
+    with pytest.raises(InputError, match="control rate at 0.45.*Widen `calibrate.control_range`"):
+        study(0.3, 0.3).analyse(data(90, 90), 1)
+    assert study(0.3, 0.45).analyse(data(90, 90), 1).decision == "no_efficacy"
+    drift = bgsd.evaluate(study(0.3, 0.3).design, bgsd.Scenario("drift", 0.38, 0.38))[0].efficacy
+    assert f"the type I error is {drift:.1%}" in text(study(0.3, 0.3).analyse(data(76, 100), 1))
+    assert "is held only" not in text(study(0.3, 0.3).analyse(data(68, 100), 1))
 
 
 def test_the_last_threshold_for_equivalence_is_raised_too():

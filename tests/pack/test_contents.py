@@ -45,18 +45,19 @@ def said(keys, name, trials=500):
     ],
 )
 def test_the_hypotheses_follow_the_margin_and_the_direction(better, margin, aim, null):
-    keys = {"endpoint": {"type": "binary", "better": better}}
+    keys = {"endpoint": {"type": "binary", "better": better}, "data": {"accept": "better"}}
     text = said(BINARY | keys | {"efficacy": {"margin": margin, "probability": 0.9}}, "hypotheses")
     assert aim in text and f"H_0: {null}" in text
 
 
 def test_a_wider_range_than_the_targets_is_only_a_remark():
-    found = bgsd.load(BINARY | {"calibrate": {"alpha": 0.025, "boundary": "constant"}}).calibrate()
+    targets = {"alpha": 0.025, "boundary": "constant", "control_range": [0.3, 0.3]}
+    found = bgsd.load(BINARY | {"calibrate": targets}).calibrate()
     keys = found.study.to_dict()
     summary = said(keys, "findings")
     assert summary.startswith(" ".join(" ".join(verdict_view(found.verdict)).split()))
     assert "NOT" not in summary
-    assert "no part of them, the type I error is at most 2.69" in summary
+    assert "no part of them, the type I error is at most 2.68" in summary
     story = said(keys, "calibration")
     assert all(
         each in story for each in ("not been edited", "2.5% at a control rate of 0.3", "share one")
@@ -77,6 +78,7 @@ def test_the_largest_of_several_simulated_errors_must_stray_further(values, erro
     curve = tuple((0.3 + k / 100, largest - k / 1e4) for k in range(values))
     error = bgsd.TypeIError(study.design, None, largest, 0.3, curve, trials)
     results = SimpleNamespace(design=study.design, study=study, type1_error=error)
+    results.control_range, results.verdict = (0.2, 0.4), SimpleNamespace(control_range=(0.3, 0.3))
     assert ("That is above alpha" in wider_range(results)[0]) == is_said
 
 
@@ -165,7 +167,8 @@ def small_pack(tmp_path, **changes):
 def test_the_whole_boundary_gives_the_decisions_of_analyse(tmp_path, kind):
     pack = small_pack(
         tmp_path,
-        endpoint={"type": kind, "better": "higher"},
+        endpoint={"type": kind, "better": "higher"}
+        | ({"model": "poisson"} if kind == "count" else {}),
         prior=None,
         calibrate=None,
         looks={"enrolled": [16, 24], "with_outcome": [12, 24]},
