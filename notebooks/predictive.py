@@ -192,7 +192,7 @@ targets = bgsd.Targets(alpha=alpha, scenario=hoped.name, boundary="constant")
 held = bgsd.calibrate(design, [null, hoped], targets)
 run.say(
     f"A final threshold of {held.design.thresholds()[-1]}, in place of {threshold}, keeps the type I "
-    f"error within {alpha:.1%} at this control rate."
+    f"error within {alpha:.1%} over the plausible range of control rates."
 )
 
 # %% [markdown]
