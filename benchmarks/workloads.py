@@ -307,10 +307,19 @@ def on_outcomes_trial(name: str, *words: str) -> None:
     command(name, *(folder / own if "." in own else own for own in ("study.yaml", *words)))
 
 
-def conditional_power() -> None:
-    """In two scenarios, with the rest of the second look's analysis."""
-    found = bgsd.Study(design(5), BOTH).analyse(ROOT / "examples/binary_look_2.csv", 2)
-    assert found.conditional_power and None not in found.conditional_power.values()
+def analyse_adrenal() -> None:
+    bgsd.Study(design(5), BOTH).analyse(ROOT / "examples/binary_look_2.csv", 2)
+
+
+def conditional_power_alone() -> None:
+    """In two scenarios, at the second of five looks."""
+    from bgsd._engines.evaluate import Budget
+    from bgsd._evidence.conditional import conditional_power
+    from bgsd._evidence.facts import LookData, facts_of
+
+    arms = {"control": {"n": 760, "events": 251}, "treatment": {"n": 760, "events": 226}}
+    facts = facts_of(design(5), LookData("data", arms, None, {}, ()))
+    assert None not in conditional_power(design(5), 1, facts, BOTH, Budget(1, 1))[0].values()
 
 
 def first_evaluate() -> None:
@@ -407,7 +416,8 @@ WORKLOADS = {
     "calibration, rare events with thresholds and times free": Workload(free_rare, 0),
     "monitoring an estimate, three respent looks": Workload(monitor_an_estimate, 3, "rpact 4.5"),
     "monitoring a binary trial, five respent looks": Workload(monitor_adrenal, 1),
-    "conditional power for ADRENAL": Workload(conditional_power, 5),
+    "conditional power for ADRENAL": Workload(conditional_power_alone, 5),
+    "analysing a look of ADRENAL, with its type I error": Workload(analyse_adrenal, 3),
     "the explorer, after a control moves": Workload(move_a_control, 10),
     "bgsd --help": Workload(partial(command, "--help"), 4),
     "bgsd evaluate, whole process": Workload(partial(command, "evaluate", EXAMPLE), 4),

@@ -64,3 +64,30 @@ def test_a_prediction_is_near_that_of_simulated_patients(dispersions, events):
         for k, x in zip(dispersions, events, strict=True)
     ]
     assert bgsd.predictive_probability(design, 1, *seen) == pytest.approx(expected, abs=0.02)
+
+
+def test_conditional_power_under_a_prior_on_a_difference_is_that_of_completed_trials():
+    keys = {
+        "endpoint": {"type": "count", "better": "lower", "effect": "rate_difference"},
+        "prior": {"effect": {"family": "normal", "mean": 0, "sd": 0.5}},
+        "looks": [50, 100],
+        "efficacy": {"probability": [0.99, 0.945]},
+        "scenarios": [{"name": "H1", "control": 1.2, "treatment": 0.55, "dispersion": 1}],
+        "off_plan": "keep",
+    }
+    study, random = bgsd.load(keys), np.random.default_rng(1)
+    seen = {"control": (29, 0.1, 1.2), "treatment": (21, 2.0, 0.55)}  # events, dispersion, truth
+
+    def summary(n, events, dispersion):
+        return {"n": n, "events": events, "exposure": n, "dispersion": dispersion}
+
+    def succeeds():
+        final = (
+            summary(50, events + random.negative_binomial(25 / k, 1 / (1 + k * mean)), k)
+            for events, k, mean in seen.values()
+        )
+        return bgsd.posterior(study.design.endpoint, study.design.prior, *final).cdf(0) > 0.945
+
+    rows = [{"arm": arm, **summary(25, *own[:2])} for arm, own in seen.items()]
+    share = np.mean([succeeds() for _ in range(400)])
+    assert study.analyse(rows, 1).conditional_power["H1"] == pytest.approx(share, abs=0.07)

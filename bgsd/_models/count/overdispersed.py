@@ -32,6 +32,7 @@ from bgsd._priors.arms import ArmPriors
 from bgsd._priors.mixture import Arm
 
 _FARTHEST = 8.0  # probits; a tail beyond is 0 or 1 to the last digit
+_STEP = 0.2  # in the log of a factor; within half of that, rescaling the probit is good to about 1%
 _SURE = 4.0  # standard errors; a truth this far from a margin leaves the decision in no doubt
 
 
@@ -58,10 +59,11 @@ class DeflatedPosteriors(Posteriors):
         return [1 + np.multiply(*own) for own in zip(self.by_rate, rates, strict=True)]
 
     def _variances(self, arms: Sequence[Arm], factors: Sequence[Array]) -> list[Array]:
-        """Each arm's part of the effect's variance, at the true rates. A goal has none."""
-        endpoint, rates = self._endpoint, np.maximum(self._endpoint._true_values or (), 1e-12)
-        each = 1 / rates if endpoint._contrast.is_ratio else rates
-        each *= [endpoint.goal is None, True]
+        """Each arm's part of the effect's variance, at the true rates or else its own. A goal has none."""
+        endpoint = self._endpoint
+        rates = [np.maximum(own, 1e-12) for own in endpoint._true_values or map(_rate, arms)]
+        each = [1 / own if endpoint._contrast.is_ratio else own for own in rates]
+        each[0] = each[0] * (endpoint.goal is None)
         return [
             factor * own / np.maximum(arm.size, endpoint._outcome.exposure)
             for arm, factor, own in zip(arms, factors, each, strict=True)
@@ -95,17 +97,20 @@ class DeflatedPosteriors(Posteriors):
     def cdf(self, control: Arm, treatment: Arm, margin: float) -> Array:
         arms, true_rates = (control, treatment), self._endpoint._true_values
         factors = own = self.factors(list(map(_rate, arms)))
-        if true_rates and isinstance(self.poisson, PlanePosteriors):
+        if isinstance(self.poisson, PlanePosteriors):
             # Its integrals are quick only at shared sizes, so the arms' own factors enter the probit.
-            factors = self.factors(true_rates)
+            if true_rates:
+                factors = self.factors(true_rates)
+            elif np.broadcast(*own).size > 1:
+                factors = [np.exp(np.round(np.log(each) / _STEP) * _STEP) for each in own]
         control, treatment = _deflated(arms, factors)
         tails = self.poisson.cdf(control, treatment, margin)
-        if true_rates is None:
+        if factors is own and not true_rates:
             return tails
         z = special.ndtri(tails.clip(0, 1)).clip(-_FARTHEST, _FARTHEST)
         if factors is not own:
             z = z * np.sqrt(sum(self._variances(arms, factors)) / sum(self._variances(arms, own)))
-        return np.asarray(special.ndtr(self._as_estimated(z, arms, margin)))
+        return np.asarray(special.ndtr(self._as_estimated(z, arms, margin) if true_rates else z))
 
 
 def _neighbours(counts: Array) -> tuple[range, Array, Array]:
