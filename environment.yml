@@ -4,6 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - beautifulsoup4>=4.13
   - cachetools>=5.3
   - distributed>=2024.8
   - hatchling>=1.27
@@ -13,15 +14,16 @@ dependencies:
   - ipywidgets>=8.1
   - jupyterlab>=4.2
   - jupytext>=1.16
+  - llvmlite>=0.44
   - matplotlib>=3.10
   - mpmath
   - mypy
   - nbconvert>=7.16.5
   - nbval>=0.11
-  - numba>=0.61.2
+  - numba>=0.61.2,<0.69
   - numpy>=2.2
   - numpydoc>=1.8
-  - openpyxl>=3.1
+  - openpyxl>=3.1,<4
   - pandas-stubs
   - pandas>=2.2.2
   - papermill>=2.6
@@ -31,7 +33,6 @@ dependencies:
   - pytest
   - pyreadstat>=1.3.3
   - pytest-xdist>=3.8
-  - python-calamine>=0.4
   - python-docx>=1.1
   - pyyaml>=6.0
   - ruff
@@ -42,6 +43,7 @@ dependencies:
   - typer>=0.21.1
   - types-cachetools
   - types-pyyaml
+  - xopen>=2.0.2
   - pip
   - pip:
       - -e .

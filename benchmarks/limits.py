@@ -19,9 +19,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from workloads import YARDSTICK, example
+from workloads import YARDSTICK
 
 import bgsd
+from bgsd._study.data.arms import read_data
 from bgsd._study.draws import read_draws
 from run import is_wanted, peak_megabytes, table
 
@@ -45,19 +46,21 @@ def fill(file: Any, lines: Iterator[str], size: int) -> None:
         file.write(line.encode())
 
 
-def csv(path: Path, size: int = 256 * MIB, delimiter: str = ",", mark: str = ".") -> None:
-    rows = itertools.chain([HEADER], patients())
+def csv(path: Path, rows: int = 1_999_999, delimiter: str = ",", mark: str = ".") -> None:
+    """With further measurements, to fill 128 MiB."""
+    more = ((*own, own[2] + 1, own[2] + 2) for own in itertools.islice(patients(), rows))
+    lines = (delimiter.join(map(str, row)) for row in itertools.chain([[*HEADER, "a", "b"]], more))
     with path.open("wb") as file:
-        fill(file, (delimiter.join(map(str, row)).replace(".", mark) + "\n" for row in rows), size)
+        fill(file, (line.replace(".", mark) + "\n" for line in lines), 128 * MIB)
 
 
-def short_rows(path: Path) -> None:
-    """Far more rows than patients, as in a file of many parameters."""
-    block = b"control,1,1,A\ntreatment,2,0,A\n" + b"a,1,1,B\n" * 30
-    path.write_bytes(b"arm,time,event,PARAMCD\n" + block * (14_999_999 // 32))
+def short_rows(path: Path, rows: int) -> None:
+    """Many columns of flags."""
+    block = b"".join(own + b",0" * 27 + b"\n" for own in (b"control,1,1", b"treatment,2,0"))
+    path.write_bytes(b"arm,time,event" + b",flag" * 27 + b"\n" + block * (rows // 2))
 
 
-def xlsx(path: Path, size: int = 255 * MIB) -> None:
+def xlsx(path: Path, size: int = 63 * MIB) -> None:
     import openpyxl
 
     def row(number: int, values: Any) -> str:
@@ -88,11 +91,11 @@ def frame(rows: int) -> Any:
     return found.astype({"USUBJID": object, "arm": object})
 
 
-def transport(path: Path, rows: int = 2_000_000) -> None:
+def transport(path: Path, rows: int = 1_999_990) -> None:
     """pyreadstat writes slowly, so its rows are repeated with other identifiers."""
     import pyreadstat
 
-    some = frame(1000).assign(USUBJID="P0000000", **dict.fromkeys("ABCDEFGHIJKL", 0.5))
+    some = frame(1000).assign(USUBJID="P0000000", **dict.fromkeys("ABCD", 0.5))
     pyreadstat.write_xport(some, path, file_format_version=5)
     head, first, rest = path.read_bytes().partition(b"P0000000")
     records = (first + rest).split(first)[1:-1]
@@ -122,9 +125,8 @@ def draws(path: Path, count: int) -> None:
             file.writelines(f"{draw}\n" for draw in part.tolist())
 
 
-def analyse(path: Path, **options: Any) -> None:
-    checks = ["size", "model", "units"]  # so large a file is no look of this study
-    example("survival_exponential").analyse(path, 1, accept=checks, **options)
+def analyse(path: Path) -> None:
+    read_data(bgsd.Survival(better="lower", model="exponential"), path, bgsd.DataOptions())
 
 
 def read(path: Path) -> None:
@@ -132,19 +134,19 @@ def read(path: Path) -> None:
 
 
 CASES: dict[str, tuple[Callable[[Path], None], Callable[[Path], object]]] = {
-    "CSV, 256 MiB": (csv, analyse),
-    "CSV, 256 MiB with decimal commas": (partial(csv, delimiter=";", mark=","), analyse),
-    "CSV, 15,000,000 lines": (short_rows, partial(analyse, where={"PARAMCD": "A"})),
-    "CSV, past the limit": (partial(csv, size=257 * MIB), analyse),
-    "xlsx, 256 MiB unpacked": (xlsx, analyse),
-    "xlsx, past the limit": (partial(xlsx, size=257 * MIB), analyse),
-    "SAS transport, 2,000,000 rows in 250 MiB": (transport, analyse),
+    "CSV, 2,000,000 rows in 128 MiB": (csv, analyse),
+    "CSV, the same with decimal commas": (partial(csv, delimiter=";", mark=","), analyse),
+    "CSV, 30,000,000 cells": (partial(short_rows, rows=999_998), analyse),
+    "CSV, past the limit": (partial(short_rows, rows=1_000_002), analyse),
+    "xlsx, 64 MiB unpacked": (xlsx, analyse),
+    "xlsx, past the limit": (partial(xlsx, size=65 * MIB), analyse),
+    "SAS transport, 2,000,000 rows": (transport, analyse),
     "SAS transport, past the limit": (partial(transport, rows=2_000_010), analyse),
     "rds, 16 MiB unpacked": (partial(rds, rows=385_000), analyse),
     "rds, past the limit": (partial(rds, rows=400_000), analyse),
     "Dataset-JSON, 64 MiB": (dataset_json, analyse),
-    "draws, 10,000,000": (partial(draws, count=10_000_000), read),
-    "draws, past the limit": (partial(draws, count=10_000_001), read),
+    "draws, 2,000,000": (partial(draws, count=1_999_999), read),
+    "draws, past the limit": (partial(draws, count=2_000_001), read),
 }
 
 

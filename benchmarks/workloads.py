@@ -307,6 +307,28 @@ def on_outcomes_trial(name: str, *words: str) -> None:
     command(name, *(folder / own if "." in own else own for own in ("study.yaml", *words)))
 
 
+@cache
+def patients_file(rows: int, suffix: str) -> tempfile.TemporaryDirectory[str]:
+    """Every identifier and nearly every time differs, which is the costly case."""
+    import pandas as pd
+
+    folder, random = tempfile.TemporaryDirectory(), np.random.default_rng(1)
+    frame = pd.DataFrame({"USUBJID": np.arange(rows), "time": random.exponential(7, rows).round(7)})
+    frame["arm"] = pd.Categorical.from_codes(np.arange(rows) % 2, ["control", "treatment"])
+    frame["event"], frame["age"] = random.integers(2, size=rows), random.integers(18, 90, rows)
+    write = frame.to_excel if suffix == "xlsx" else frame.to_csv
+    write(Path(folder.name, f"data.{suffix}"), index=False)
+    return folder
+
+
+def analyse_patients(rows: int, suffix: str = "csv") -> None:
+    """From the file to the decision, with Cox's fit."""
+    keys = {"endpoint": {"type": "survival", "model": "cox", "better": "lower"}}
+    rules = {"looks": {"events": [rows // 2]}, "efficacy": {"probability": 0.975}}
+    study = bgsd.load(keys | rules | {"timeline": {"recruitment_rate": 1000}})
+    study.analyse(Path(patients_file(rows, suffix).name, f"data.{suffix}"), 1)
+
+
 def analyse_adrenal() -> None:
     bgsd.Study(design(5), BOTH).analyse(ROOT / "examples/binary_look_2.csv", 2)
 
@@ -418,6 +440,10 @@ WORKLOADS = {
     "monitoring a binary trial, five respent looks": Workload(monitor_adrenal, 1),
     "conditional power for ADRENAL": Workload(conditional_power_alone, 5),
     "analysing a look of ADRENAL, with its type I error": Workload(analyse_adrenal, 3),
+    "a look at 100,000 rows of CSV": Workload(partial(analyse_patients, 100_000), 3),
+    "a look at a million rows of CSV": Workload(partial(analyse_patients, 1_000_000), 1),
+    "a look at 10,000 rows of a workbook": Workload(partial(analyse_patients, 10_000, "xlsx"), 2),
+    "a look at 100,000 rows of a workbook": Workload(partial(analyse_patients, 100_000, "xlsx"), 1),
     "the explorer, after a control moves": Workload(move_a_control, 10),
     "bgsd --help": Workload(partial(command, "--help"), 4),
     "bgsd evaluate, whole process": Workload(partial(command, "evaluate", EXAMPLE), 4),

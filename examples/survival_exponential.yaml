@@ -18,3 +18,4 @@ calibrate:
 design_prior:
   control: {family: gamma, shape: 50, rate: 368}
   effect: {family: log_normal, mean: -0.3, sd: 0.2}
+data: {unit: months}  # the prior on each hazard is in months, so the data must say their unit

@@ -29,6 +29,7 @@ looks = None  # which look each file is, such as [1, 3]; by default 1, 2 and so 
 last = False  # whether the latest look is the final one, though it falls short of the plan
 sizes = None  # the patients or events behind each estimate, if its row does not say
 thresholds = None  # the efficacy thresholds that were applied at earlier looks, if not bgsd's own
+favours = None  # the arm that did better, for an estimate whose row does not name the arms
 out = None  # a folder in which to save the tables and figures
 
 # %%
@@ -36,7 +37,7 @@ from bgsd import plots
 from bgsd.notebook import MonitoringReport
 
 report = MonitoringReport(
-    study, data, out, looks=looks, last=last, sizes=sizes, thresholds=thresholds
+    study, data, out, looks=looks, last=last, sizes=sizes, thresholds=thresholds, favours=favours
 )
 print(report.study)
 

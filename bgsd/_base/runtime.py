@@ -19,13 +19,17 @@ from numpy.typing import NDArray
 from scipy import special
 from threadpoolctl import ThreadpoolController
 
-from bgsd._base.checks import whole
+from bgsd._base.checks import InputError, whole
 from bgsd._base.progress import COMPILING, Task
 
 Array = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 R = TypeVar("R")
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    problem = "is set, and bgsd's kernels run only when compiled; unset it"
+    raise InputError("NUMBA_DISABLE_JIT", None, problem)
 
 _worker = threading.local()
 

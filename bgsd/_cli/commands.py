@@ -189,10 +189,14 @@ def _thresholds(text: str | None) -> list[float | None] | None:
         raise InputError("--thresholds", text, f"{error.problem}, or off, for each look") from None
 
 
-def _for_data(path: Path, options: dict[str, Any]) -> "Study":
+def _for_data(path: Path, options: dict[str, Any], **outputs: Path | None) -> "Study":
     """The study, once it is found fit to be analysed. Complaints about the data then name their own file."""
     from bgsd._study.data.options import DataOptions
+    from bgsd._study.writing import check_unblinded
 
+    for name, output in outputs.items():
+        if output is not None:
+            check_unblinded(output, f"--{name}")
     accept = DataOptions(accept=options["accept"]).accept
 
     def checked(study: "Study") -> "Study":
@@ -237,11 +241,14 @@ def analyse(
     as_json: _AsJson = False,
 ) -> None:
     """The decision on real data. Options override the study's `data` block."""
+    from bgsd._study.writing import as_private_as
+
     told: dict[str, Any] = {"final": final, "last": last, "thresholds": _thresholds(thresholds)}
     told["size"] = None if size is None else _whole("--size", size)
-    result = _for_data(study, options).analyse(data, look, **told, **options)
+    result = _for_data(study, options, plot=plot).analyse(data, look, **told, **options)
     _print_result(result, as_json)
-    _save_plot("posterior", result, plot)
+    with as_private_as([data]):
+        _save_plot("posterior", result, plot)
 
 
 @with_data_options
@@ -258,17 +265,21 @@ def monitor(
     as_json: _AsJson = False,
 ) -> None:
     """Every look so far, with the type I error of the trial as it was conducted."""
+    from bgsd._study.writing import as_private_as
+
     told: dict[str, Any] = {"looks": _wholes("--looks", looks), "last": last}
     told |= {"sizes": _wholes("--sizes", sizes), "thresholds": _thresholds(thresholds)}
-    result = _for_data(study, options).monitor(data, **told, **options)
+    told["favours"] = options.pop("favours")
+    result = _for_data(study, options, plot=plot, out=out).monitor(data, **told, **options)
     _print_result(result, as_json)
-    _save_plot("trial_path", result, plot)
-    if out is not None:
-        with _running_a_notebook(out):
-            from bgsd._pack.build import build_monitoring_report
+    with as_private_as(data):
+        _save_plot("trial_path", result, plot)
+        if out is not None:
+            with _running_a_notebook(out):
+                from bgsd._pack.build import build_monitoring_report
 
-            build_monitoring_report(study, data, out, told, options)
-        say(f"Wrote the report to {out / 'report.pdf'}.")
+                build_monitoring_report(study, data, out, told, options, result)
+            say(f"Wrote the report to {out / 'report.pdf'}.")
 
 
 def report(

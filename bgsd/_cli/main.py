@@ -32,7 +32,8 @@ class _Interruption:
 
     def watch(self) -> None:
         sys.unraisablehook = self._swallowed
-        for number in (signal.SIGINT, signal.SIGTERM):  # either leaves time to tidy up
+        # Each leaves time to tidy up. The last comes when the terminal closes, except on Windows.
+        for number in {signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)}:
             if signal.getsignal(number) not in (signal.SIG_IGN, None):
                 with suppress(ValueError):  # not on the main thread
                     self._handlers[number] = signal.signal(number, self._raise)
@@ -77,10 +78,11 @@ def main() -> None:
             sys.exit(130)
         if not isinstance(error, Exception):
             raise
-        from bgsd._design.targets import Infeasible
+        if not isinstance(error, InputError):
+            from bgsd._design.targets import Infeasible
 
-        if not isinstance(error, InputError | Infeasible):
-            raise
+            if not isinstance(error, Infeasible):
+                raise
         say(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:

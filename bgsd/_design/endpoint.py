@@ -252,6 +252,11 @@ class Endpoint:
         return self.type
 
     @property
+    def _states_exposure(self) -> bool:
+        """Whether the user has said how long each patient is followed."""
+        return False
+
+    @property
     def _estimates_scale(self) -> bool:
         """Whether a design takes each scenario's SD or dispersion as known, and a look the one seen."""
         return False

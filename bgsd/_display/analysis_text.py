@@ -35,12 +35,13 @@ def _coding(account: Mapping[str, Any]) -> str:
         name + (f" ({role})" if name.lower() != role else "") for role, name in columns.items()
     ]
     text = f"Columns: {check.in_words(roles)}."
-    if account["event_values"] is None:
+    if account["event_values"] is None and not account["missing_values"]:
         return text
     status = next(columns[role] for role in ("censor", "event", "outcome") if role in columns)
     meanings = {"an event": account["event_values"], "no event": account["no_event_values"]}
+    meanings["missing"] = account["missing_values"]
     said = [f"{_values(values)} is {meaning}" for meaning, values in meanings.items() if values]
-    return f"{text} In {status}, {', and '.join(said)}." if said else text
+    return f"{text} In {status}, {'; '.join(said)}." if said else text
 
 
 def _by_arm(result: Analysis) -> str:
@@ -64,6 +65,14 @@ def _estimate(result: Analysis) -> list[str]:
         f"{'Its log' if contrast.is_ratio else 'It'} has a standard error of {found['se']:.4g}, which "
         f"is an information of {found['information']:,.4g}."
     ]
+
+
+def which_arm(result: Analysis) -> str:
+    """A sentence to follow the decision on an estimate, which may have been given the wrong way round."""
+    if not (result.estimate and result.estimate["information"]):
+        return ""
+    arm = f"the {result.favours} arm" if result.favours else "neither arm"
+    return f" The estimate favours {arm}."
 
 
 def _accepted(checks: Mapping[str, list[str]]) -> list[str]:
@@ -161,7 +170,8 @@ def analysis_view(result: Analysis) -> Parts:
     )
     return [
         *account_view(result),
-        f"Decision {when} of {result._looks}: {result.decision.replace('_', ' ')}.",
+        f"Decision {when} of {result._looks}: {result.decision.replace('_', ' ')}."
+        + which_arm(result),
         f"The {design.endpoint._contrast.label} has "
         f"{estimate if result.posterior.is_proper else 'no posterior yet'}.",
         criteria_table(result),

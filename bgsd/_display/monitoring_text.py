@@ -7,7 +7,7 @@ from bgsd._base.checks import THRESHOLD
 from bgsd._base.notes import note, warnings_in
 from bgsd._design.design import Design
 from bgsd._design.targets import Spending, Targets
-from bgsd._display.analysis_text import account_view, beside, criteria_table, outlook
+from bgsd._display.analysis_text import account_view, beside, criteria_table, outlook, which_arm
 from bgsd._display.design_text import looks_unit
 from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.tables import Parts, Table, common_format
@@ -128,7 +128,7 @@ def _decision(result: Monitoring) -> Parts:
     headline = f"Decision {when} look {analysis.look}{size}: {_VERDICTS[analysis.decision]}."
     doubts = [own for own in warnings_in(result.notes) if own not in result._error.notes]
     return [
-        headline,
+        headline + which_arm(analysis),
         *result._error.notes,
         *(f"Caution. {own}" for own in doubts),
         criteria_table(analysis),

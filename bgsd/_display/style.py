@@ -1,6 +1,7 @@
 """One look for every figure, and files that are the same bytes on every run."""
 
 import functools
+import io
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -111,6 +112,8 @@ def save(figure: Figure, stem: str | os.PathLike[str]) -> None:
     paths = [Path(f"{stem}.{kind}") for kind in _METADATA]
     with matplotlib.style.context(["default", _SETTINGS]), replacing_files(paths) as temporaries:
         for temporary, (kind, metadata) in zip(temporaries, _METADATA.items(), strict=True):
-            figure.savefig(temporary, format=kind, dpi=300, metadata=metadata)
+            # In memory first, since matplotlib hides a full disk behind an error of its own.
+            figure.savefig(drawn := io.BytesIO(), format=kind, dpi=300, metadata=metadata)
+            temporary.write_bytes(drawn.getvalue())
             # The same layout in all three. With "none" in place of None, each would be drawn twice.
             figure.set_layout_engine(None)

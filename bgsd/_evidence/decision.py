@@ -14,6 +14,7 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed, Note, note, warning
 from bgsd._base.suspicion import suspect
 from bgsd._design.design import Design, assumed_stops
+from bgsd._design.endpoint import Endpoint
 from bgsd._design.plan import conditions_of, success_threshold
 from bgsd._design.rules import DECISIONS, Condition, Criterion, StoppingRules
 from bgsd._evidence.facts import Facts
@@ -22,6 +23,15 @@ from bgsd._evidence.posterior import EffectPosterior
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def favoured(endpoint: Endpoint, effect: float | None) -> str | None:
+    """The arm that did better, by an effect of treatment against control."""
+    if effect is None or effect == endpoint.no_effect:
+        return None
+    return (
+        "treatment" if (effect < endpoint.no_effect) == (endpoint.better == "lower") else "control"
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,6 +99,11 @@ class Analysis(Displayed):
         """The look's size, in the unit of the plan's looks, if the data give it."""
         return self._facts.size
 
+    @property
+    def favours(self) -> str | None:
+        """Where the analysis is of an estimate, the arm that did better: treatment or control."""
+        return favoured(self.design.endpoint, (self.estimate or {}).get("value"))
+
     @cached_property
     def effect(self) -> dict[str, float]:
         """The posterior ``median``, and the ``lower`` and ``upper`` ends of the central 95% interval."""
@@ -120,7 +135,7 @@ class Analysis(Displayed):
             **{f"mc_se_{key}": self._mc_se.get(key) for key in ("type1", "conditional_power")},
             "effect": {key: v if math.isfinite(v) else None for key, v in self.effect.items()},
             "arms": self.arms,
-            **({"estimate": self.estimate} if self.estimate else {}),
+            **({"estimate": self.estimate, "favours": self.favours} if self.estimate else {}),
             "notes": list(map(str, self.notes)),
             "prior_on_effect": self._prior,
         }

@@ -10,6 +10,7 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import Note, as_warning, note, warning
 from bgsd._base.suspicion import suspect
 from bgsd._design.design import Design
+from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Look
 from bgsd._design.recruitment import level_at, time_of
 from bgsd._design.scenario import Scenario
@@ -235,14 +236,20 @@ def on_pending_patients(design: Design, index: int, facts: Facts) -> Iterator[No
         yield from _against_plan("enrolled", enrolled, plan.enrolled[index].sizes[-len(arms) :])
 
 
-def _is_free_of_units(design: Design) -> bool:
+def is_free_of_units(design: Design) -> bool:
     """Whether every decision would be the same in another unit of the outcome or of time."""
     endpoint, plan = design.endpoint, design._plan
     contrast = endpoint._contrast
+    prior = design.prior
+    is_on_ratio_alone = (
+        isinstance(prior, JointPrior)
+        and prior.on_control == FlatPrior()
+        and prior._measure.is_ratio
+    )
     has_margins = any(any(rules.margins) for rules in plan.rules)
     return (
         endpoint.goal is None
-        and design.prior == for_arms(FlatPrior())
+        and (design.prior == for_arms(FlatPrior()) or is_on_ratio_alone)
         and (contrast.is_ratio or contrast.is_standardised or not has_margins)
     )
 
@@ -268,7 +275,7 @@ def on_units(design: Design, scenarios: Sequence[Scenario], facts: Facts) -> Ite
     if not min(found.expected) / _OTHER_UNIT <= found.seen <= max(found.expected) * _OTHER_UNIT:
         nearest = min(found.expected, key=lambda own: abs(own - found.seen))
         finding = f"puts the {arm} arm's {found.name} at {found.seen:.3g}, where the study has {nearest:.3g}"
-        if _is_free_of_units(design):
+        if is_free_of_units(design):
             yield warning("other_units", name=name, finding=finding)
         else:
             suspect("units", name, f"{finding}, and the decision depends on the units", advice)

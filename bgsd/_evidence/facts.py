@@ -86,11 +86,10 @@ def by_arm(sizes: Sequence[float]) -> Look:
 
 def _of_an_estimate(design: Design, data: LookData, size: float | None) -> Facts:
     assert data.estimate is not None
-    unit, information = design.looks.unit, data_of(design.endpoint).arm(data.estimate).size
-    if information > 1e150:
-        raise InputError(
-            f"{data.name}: se", data.estimate["se"], "is too small to be a standard error"
-        )
+    try:
+        unit, information = design.looks.unit, data_of(design.endpoint).arm(data.estimate).size
+    except InputError as error:
+        raise InputError(f"{data.name}: {error.key}", error.value, error.problem) from None
     if unit in ("information", "time"):
         if size is not None:
             raise InputError("size", size, f"has no place, since the looks are by {unit}")

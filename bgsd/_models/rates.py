@@ -317,6 +317,7 @@ class RateData(Data):
         if summary["events"] < ENOUGH:
             return None
         expected = [truth.control for truth in truths]
+        expected += [truth.treatment for truth in truths if self._endpoint.goal is not None]
         if not expected and isinstance(prior, Mixture):
             expected = [float(prior.quantile(0.5))]
         seen = summary["events"] / summary["exposure"]

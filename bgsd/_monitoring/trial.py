@@ -9,6 +9,7 @@ from bgsd._evidence import departures
 from bgsd._evidence.conditional import conditional_power
 from bgsd._evidence.decision import Analysis, analyse
 from bgsd._evidence.facts import Facts
+from bgsd._evidence.missing import check_missing_outcomes
 from bgsd._models.effect_priors import prior_account
 from bgsd._monitoring.conduct import (
     Stage,
@@ -114,6 +115,13 @@ class Trial:
             _looks=len(stages) if self._respends else len(self.planned),
         )
 
+    def _decide(self, stages: Sequence[Stage], index: int, facts: Facts, number: int) -> Analysis:
+        """As `_analyse`, where the decision counts."""
+        analysis = self._analyse(stages, index, facts, number)
+        if analysis.decision == "efficacy":
+            check_missing_outcomes(conducted(self._design, stages), index, facts)
+        return analysis
+
     def _record(
         self, analysis: Analysis, kind: str, planned: Stage | None, notes: Sequence[Note]
     ) -> None:
@@ -159,7 +167,7 @@ class Trial:
         if is_marked_last and facts.size and stage.place < NEAR_THE_END * planned.look.at:
             notes.append(warning("unplanned_final", reached=facts.size, planned=planned.look.at))
         number = len(self.stages) if self._respends else planned.planned + 1
-        analysis = self._analyse(self._so_far(), len(self.stages) - 1, facts, number)
+        analysis = self._decide(self._so_far(), len(self.stages) - 1, facts, number)
         self._record(analysis, "look", planned, notes)
 
     def follow_up(self, facts: Facts, number: int) -> None:
@@ -177,7 +185,7 @@ class Trial:
         self.stages[-1] = stage._replace(follow_up=facts)
         *interim, last = self.whole()
         test = as_final_test(self._design, last)
-        analysis = self._analyse([*interim, test], len(interim), facts, number)
+        analysis = self._decide([*interim, test], len(interim), facts, number)
         planned = self.planned[-1]._replace(look=stage.enrolled)
         self._record(dataclasses.replace(analysis, is_final=True), "follow_up", planned, notes)
 

@@ -120,6 +120,7 @@ def execute(
         "BGSD_THREADS": str(threads),
         "OPENBLAS_NUM_THREADS": "1",
         "BGSD_SCHEDULER": scheduler or "",
+        "BGSD_RUNS_NOTEBOOK": "1",
     }
     logging.getLogger("papermill").setLevel(logging.ERROR)
     count = sum(cell.cell_type == "code" for cell in notebook.cells) + 1

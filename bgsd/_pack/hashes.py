@@ -14,6 +14,15 @@ class Findings(NamedTuple):
     notes: list[str]
 
 
+def is_unchanged(folder: Path, path: Path, name: str, keys: dict[str, Any]) -> bool:
+    """Apart from its line ends."""
+    digest = keys["sha256"][name]
+    return is_plain(folder, path) and (
+        manifest.digest(path) == digest
+        or keys["sha256_lf"].get(name, digest) in manifest.line_end_digests(path)
+    )
+
+
 def check_files(folder: Path, contents: manifest.Contents, keys: dict[str, Any]) -> Findings:
     faults, reended, respelt = [], [], []
     for name, digest in keys["sha256"].items():
@@ -22,14 +31,11 @@ def check_files(folder: Path, contents: manifest.Contents, keys: dict[str, Any])
             continue
         if path != folder / name:
             respelt.append(name)
-        is_inside = is_plain(folder, path)
         try:
-            if is_inside and manifest.digest(path) == digest:
-                continue
-            if is_inside and keys["sha256_lf"].get(name, digest) in manifest.line_end_digests(path):
-                reended.append(name)
-            else:
+            if not is_unchanged(folder, path, name, keys):
                 faults.append(f"Changed file: {name} does not match its hash")
+            elif manifest.digest(path) != digest:
+                reended.append(name)
         except OSError as error:
             faults.append(f"Cannot read {name}: {trouble(error)}")
     faults += [f"Added file: {name} is not in the manifest" for name in contents.added]

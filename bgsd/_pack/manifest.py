@@ -18,6 +18,8 @@ from bgsd._study.writing import MANIFEST, PACK_FORMAT, write_keys
 STUDY = "study.yaml"
 CONTENTS = ".contents.json"
 """What the notebook has added so far, from which `bgsd report` typesets the documents."""
+PRINTED = ".printed.pickle"
+"""While `bgsd monitor` builds a report: the result that it printed, for the notebook."""
 _FORMAT_VERSION = 1
 
 _LIBRARIES = (

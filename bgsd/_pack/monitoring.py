@@ -1,6 +1,7 @@
 """What the monitoring notebook calls to put a committee's report together."""
 
 import os
+import pickle
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,9 +12,11 @@ from bgsd._base.notes import unwarned
 from bgsd._display.monitoring_text import SECTIONS
 from bgsd._display.tables import Table
 from bgsd._notebooks.parameters import find, find_study
+from bgsd._pack.manifest import PRINTED
 from bgsd._pack.report import Report
 from bgsd._pack.sheets import PackTable
 from bgsd._study.study import load
+from bgsd._study.writing import check_unblinded
 
 
 class MonitoringReport(Report):
@@ -31,15 +34,17 @@ class MonitoringReport(Report):
         Which look each set of data is.
     last : bool, default False
         Whether the latest look is the final one.
-    sizes, thresholds : list, optional
-        As for `Study.monitor`: the size behind each estimate, and the efficacy thresholds applied.
+    sizes, thresholds, favours : list, optional
+        As for `Study.monitor`: the size behind each estimate, the efficacy thresholds applied, and the arm
+        that each estimate favours.
 
     Attributes
     ----------
     study : Study
         The study.
     trial : Monitoring
-        What `Study.monitor` gives for these data.
+        What `Study.monitor` gives for these data. Under ``bgsd monitor --out`` it is the very result that
+        was printed.
     """
 
     def __init__(
@@ -52,15 +57,24 @@ class MonitoringReport(Report):
         last: bool = False,
         sizes: Sequence[float | None] | None = None,
         thresholds: Sequence[float | None] | None = None,
+        favours: str | Sequence[str] | None = None,
     ) -> None:
         super().__init__(out)
-        tables = data if isinstance(data, list | tuple) else [data]
-        tables = [find(own) if isinstance(own, str | os.PathLike) else own for own in tables]
         with unwarned():  # its first section repeats the warnings
             self.study = load(find_study(study))
-            self.trial = self.study.monitor(
-                tables, looks, last=last, sizes=sizes, thresholds=thresholds
-            )
+            if (
+                self._out
+                and os.environ.get("BGSD_RUNS_NOTEBOOK")
+                and (self._out / PRINTED).exists()
+            ):
+                self.trial = pickle.loads((self._out / PRINTED).read_bytes())
+                return
+            if self._out:
+                check_unblinded(self._out / "tables", "out")
+            tables = data if isinstance(data, list | tuple) else [data]
+            tables = [find(own) if isinstance(own, str | os.PathLike) else own for own in tables]
+            told: dict[str, Any] = {"sizes": sizes, "thresholds": thresholds, "favours": favours}
+            self.trial = self.study.monitor(tables, looks, last=last, **told)
 
     def section(self, name: str) -> None:
         """Add generated text and tables.
@@ -76,3 +90,6 @@ class MonitoringReport(Report):
                 self._table(name, PackTable(frame, part), None)
             else:
                 self._say(part)
+        for look in self.trial.looks if name == "data" and self._out else ():
+            if digest := look.data["sha256"]:
+                self._say(f"The SHA-256 hash of {look.data['file']} is {digest}.")

@@ -22,7 +22,7 @@ from bgsd._pack.hashes import Findings, check_files, is_plain, some
 from bgsd._pack.results import Results
 from bgsd._pack.tables import GRIDS, TABLES
 from bgsd._study.paths import located, named_files
-from bgsd._study.reading import Document, decode, read_bytes
+from bgsd._study.reading import Document, read_bytes, text_of
 from bgsd._study.study import Study, study_in
 from bgsd._study.writing import MANIFEST
 
@@ -113,7 +113,7 @@ class _Tables:
     def _stored(self, name: str) -> Cells | None:
         if not is_plain(self._folder, path := self._files.get(name, self._folder / name)):
             return None
-        return read_cells(defused(decode(read_bytes(path, 2**28), path)))
+        return read_cells(defused(text_of(read_bytes(path, 2**28), path)))
 
     @functools.cached_property
     def _is_now_exact(self) -> bool:
@@ -142,7 +142,7 @@ class _Tables:
             known = inspect.signature(table).parameters
             options = {name: value for name, value in options.items() if name in known}
         sheet = table(self._results_of(recipe, run), **options | more)
-        text = decode(as_csv(sheet.frame, 12).encode(), self._folder)
+        text = text_of(as_csv(sheet.frame, 12).encode(), self._folder)
         return Recomputed(read_cells(text), sheet.tolerance, sheet.trials)
 
     def _under_other_versions(self, name: str, recipe: dict[str, Any], stored: Cells) -> _Outcome:

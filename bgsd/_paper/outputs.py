@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import os
 import re
 import shutil
 from collections import Counter
@@ -16,6 +15,7 @@ from bgsd._display.tables import Table, numbered, printable
 from bgsd._paper import scorecard
 from bgsd._paper.comparisons import IN_ORDER, compared
 from bgsd._paper.record import FOLDER, SavedResults, cells_file
+from bgsd._study.paths import way_to
 from bgsd._study.writing import move_in, write_text
 
 _README, _PDF = "README.md", "tables_and_figures.pdf"
@@ -219,7 +219,7 @@ class Outputs:
     def move_in(self, notebooks: Path) -> None:
         """All of it, or none if a file is locked."""
         is_beside = notebooks.parent == self._out.resolve().parent
-        way = Path(os.path.relpath(notebooks, self._out)).as_posix() if is_beside else "notebooks"
+        way = way_to(notebooks, self._out) if is_beside else "notebooks"
         _write_readme(SavedResults.all_in(self.whole), self.whole, way)
         for name in (scorecard.FILE_NAME, _README, _PDF):
             self._changes[name] = self.whole / name if (self.whole / name).exists() else None

@@ -1,6 +1,5 @@
 """`bgsd reproduce`: the paper's notebooks run side by side, and then their outputs move in."""
 
-import os
 import sys
 import tempfile
 import time
@@ -31,6 +30,7 @@ from bgsd._paper import scorecard
 from bgsd._paper.needs import refusal
 from bgsd._paper.outputs import Outputs
 from bgsd._study.params import Params
+from bgsd._study.paths import way_to
 from bgsd._study.reading import Document
 from bgsd._study.settings import KEYS, SECTIONS
 from bgsd._study.writing import check_output, write_text
@@ -90,7 +90,7 @@ def _run(
     hidden = {key: str(place) for key, place in places.items() if key in cell}
     shown = dict(values)
     with suppress(KeyError, ValueError):  # no params, or on another drive
-        shown["params"] = Path(os.path.relpath(values["params"], folder)).as_posix()
+        shown["params"] = way_to(values["params"], folder)
     try:
         done = execute(notebook, values | hidden, folder, threads, scheduler, shown)
     except NotebookError as error:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from bgsd._base import checks as check
-from bgsd._study.draws import coda_index
 from bgsd._study.reading import Document, word
+from bgsd._study.samplers import coda_index
 from bgsd._study.writing import protect
 
 
@@ -17,6 +17,14 @@ def located(folder: Path, name: str) -> Path:
     name = name.replace("\\", "/")
     spellings = (name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name))
     return folder / next((each for each in spellings if os.path.exists(folder / each)), name)
+
+
+def way_to(path: str | Path, folder: Path) -> str:
+    """From a folder. Between two of Windows's drives there is only the whole path."""
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:
+        return Path(os.path.abspath(path)).as_posix()
 
 
 def with_files(keys: Any, change: Callable[[str], object], *, needed_only: bool = False) -> Any:

@@ -24,7 +24,6 @@ from bgsd._priors.conjugate import LogNormalPrior, NormalPrior
 from bgsd._priors.densities import FAMILIES, Density
 from bgsd._priors.fitting import MIXTURES, fit_prior
 from bgsd._priors.mixture import DEFAULT_VAGUE, Arm, Mixture, updated
-from bgsd._study.draws import read_draws
 from bgsd._study.paths import located
 from bgsd._study.reading import Document, under, word
 from bgsd._study.trials import read_trials
@@ -238,6 +237,8 @@ class PriorSection(_Stated):
         return {"family": "flat"} if isinstance(given, str) and word(given) == "flat" else given
 
     def draws(self, paths: list[Path], column: str | None, takes_percent: bool) -> Array:
+        from bgsd._study.draws import read_draws  # which loads pandas
+
         if self.hidden_rows is not None:
             check.choice("hidden_rows", self.hidden_rows, ("use", "skip"))
         return read_draws(paths, column, self.hidden_rows, takes_percent)

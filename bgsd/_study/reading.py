@@ -4,19 +4,21 @@ Every scalar is read as text and typed later by what its key expects, so `1e6`, 
 scenario named `null` all mean what they say.
 """
 
-import codecs
+import itertools
 import json
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import yaml
+from bs4 import UnicodeDammit
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import gathered, warn
+from bgsd._base.notes import gathered
 
 MAX_DOCUMENT_BYTES = 2**20
 _MAX_DEPTH = 20
@@ -24,13 +26,12 @@ _MAX_ITEMS = 200_000  # after aliases are expanded
 
 # At any depth, these hold the user's own names as keys, which are kept as typed.
 _BY_NAME = ("calibrate.weights", "calibrated.targets.weights", "data.where")
+_FILE_KEY = re.compile(r"(^|\.)(samples|file|trials|study)(\.\d+)?$")
 _GAPS = re.compile(r"[\s\u2010-\u2015\u2212-]+")
 _INVISIBLE = re.compile(r"[\xad\u200b-\u200f\u2060\ufeff]")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+_WINDOWS_PATH = (
+    "In double quotes YAML takes a backslash for an escape; write a path with forward slashes, or in "
+    "single quotes"
 )
 
 
@@ -45,42 +46,24 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def _is_utf8(content: bytes) -> bool:
-    blocks = (content[k : k + 2**20] for k in range(0, len(content), 2**20))
-    try:
-        return content.isascii() or all(codecs.iterdecode(blocks, "utf-8"))
-    except UnicodeDecodeError:
-        return False
+def decode(content: bytes, encoding: str | None = None) -> str:
+    """As Unicode, or else in the ``encoding``, which by default is the Western European one."""
+    # Text in UTF-16 with no mark of its byte order would pass for UTF-8.
+    first = [] if (encoding or "").startswith("utf") else ["utf-8"]
+    tried = [*first, encoding or "windows-1252"]
+    return UnicodeDammit(content, user_encodings=tried).unicode_markup or "" if content else ""
 
 
-def as_utf8(content: bytes, path: Path) -> bytes:
-    """Text with plain spaces and line ends.
-
-    It is read by its byte-order mark; else as UTF-16 if it looks so, UTF-8, or Windows-1252.
-    """
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and 0 in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    if encoding is not None:
-        with suppress(UnicodeDecodeError):
-            content = content.decode(encoding).encode()
-    content = content.removeprefix(codecs.BOM_UTF8)
-    if 0 in content:
-        raise InputError(str(path), None, "is not a text file; save it as UTF-8")
-    if not _is_utf8(content):
-        if re.search(rb"[\x80-\xff]{2}|[\x81\x8d\x8f\x90\x9d]", content[: 2**24]):
-            # These are rare in Western European text.
-            warn(f"{path} is not UTF-8, so its text may be garbled; save it as UTF-8.")
-        content = content.decode("cp1252", errors="replace").encode()
-    if b"\r" in content:
-        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if not content.isascii():
-        content = content.replace("\xa0".encode(), b" ").replace(codecs.BOM_UTF8, b"")
-    return content.rstrip(b"\x1a")
-
-
-def decode(content: bytes, path: Path) -> str:
-    return as_utf8(content, path).decode()
+def text_of(content: bytes, path: Path, encoding: str | None = None) -> str:
+    """A text file's, with plain spaces and line ends."""
+    if "\0" in (text := decode(content, encoding)):
+        problem = (
+            "is not a text file, or is UTF-16 with no mark of its byte order; save it as UTF-8"
+        )
+        raise InputError(str(path), None, problem)
+    for odd, plain in (("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("\ufeff", "")):
+        text = text.replace(odd, plain)
+    return text.rstrip("\x1a")
 
 
 def _tree(text: str, path: Path, loader: Any) -> Any:
@@ -91,6 +74,17 @@ def _tree(text: str, path: Path, loader: Any) -> Any:
         if depth > _MAX_DEPTH:
             raise InputError(str(path), None, f"is nested past the limit of {_MAX_DEPTH}")
     return yaml.compose(text, loader)
+
+
+def _refuse_thousands(key: str, items: Sequence[yaml.Node]) -> None:
+    """`[1,200]` may be one look. `[50,100]` cannot be mistaken, since nobody means 50,100 by it."""
+    for first, second in itertools.pairwise(items):
+        typed = f"{first.value},{second.value}"
+        is_unspaced = second.start_mark.index == first.end_mark.index + 1
+        is_grouped = is_unspaced and re.fullmatch(r"\d{1,2},\d{3}", typed)
+        if is_grouped and int(first.value) < max(10, int(second.value) / 20):
+            advice = "write no thousands separator, or a space after the comma"
+            raise InputError(key, typed, f"is ambiguous, as it may be one look or two; {advice}")
 
 
 class Document:
@@ -105,7 +99,7 @@ class Document:
             self.data: Any = source if self.path is None else self._parse(self.path)
 
     def _parse(self, path: Path) -> Any:
-        typed = decode(read_bytes(path, MAX_DOCUMENT_BYTES), path)
+        typed = text_of(read_bytes(path, MAX_DOCUMENT_BYTES), path)
         text = typed.expandtabs(4)
         if text.lstrip().startswith("{"):  # JSON escapes some characters in pairs; YAML does not
             pair = r"\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}"
@@ -123,6 +117,8 @@ class Document:
                 line = typed.count("\n", 0, tab.start()) + 1
                 cause = f"Line {line} is indented with a tab, and others with spaces"
                 problem = f"{problem}. {cause}; use spaces alone"
+            elif "escape" in str(problem):
+                problem = f"{problem}. {_WINDOWS_PATH}"
             raise InputError(place, None, f"is not valid YAML or JSON: {problem}") from None
         if not isinstance(root, yaml.MappingNode):
             raise InputError(
@@ -138,8 +134,12 @@ class Document:
             raise InputError(key.split(".")[0], None, f"expands past the limit of {limits}")
         self._lines.setdefault(key, node.start_mark.line + 1)
         if isinstance(node, yaml.ScalarNode):
+            if _FILE_KEY.search(key) and re.search(r"[\0-\x1f\x85\xa0\u2028\u2029]", node.value):
+                raise InputError(key, node.value, f"is not the name of a file. {_WINDOWS_PATH}")
             return node.value
         if isinstance(node, yaml.SequenceNode):
+            if "looks" in key.split(".") and self.path and self.path.suffix != ".json":
+                _refuse_thousands(key, node.value)
             return [self._convert(v, f"{key}.{n}", depth + 1) for n, v in enumerate(node.value, 1)]
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
@@ -152,8 +152,9 @@ class Document:
             converted = self._convert(value, inner, depth + 1)
             if name in own:
                 raise InputError(inner, converted, "is given twice; keep one")
-            if name == "<<" and isinstance(converted, dict):
-                merged |= converted
+            parts = converted if isinstance(converted, list) else [converted]
+            if name == "<<" and all(isinstance(part, dict) for part in parts):
+                merged |= ChainMap(*parts)  # in which the first outranks the rest
             else:
                 own[name] = converted
         return merged | own

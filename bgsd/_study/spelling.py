@@ -1,7 +1,6 @@
 """From a design and its scenarios back to a study file's keys."""
 
 import dataclasses
-import os
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -46,7 +45,7 @@ def _typed(keys: Any) -> Any:
 
 def _prior(priors: ArmPriors, endpoint: Endpoint, folder: Path | None) -> dict[str, Any]:
     """Fitted priors are spelt out as mixtures, so the result needs no other file."""
-    from bgsd._study.paths import located, with_files
+    from bgsd._study.paths import located, way_to, with_files
     from bgsd._study.saved_trials import with_meta_analyses
 
     is_joint = isinstance(priors, JointPrior)
@@ -70,11 +69,7 @@ def _prior(priors: ArmPriors, endpoint: Endpoint, folder: Path | None) -> dict[s
     if source is not None:
 
         def moved(name: str) -> str:
-            return (
-                name
-                if folder is None
-                else Path(os.path.relpath(located(origin.folder, name), folder)).as_posix()
-            )
+            return name if folder is None else way_to(located(origin.folder, name), folder)
 
         keys["fitted_from"] = _typed(with_files(source, moved))
     return keys
@@ -129,6 +124,7 @@ def study_dict(
     elif design.looks.unit != "patients":
         looks = {design.looks.unit: looks}
     fields = [field.name for field in dataclasses.fields(design.endpoint) if field.init]
+    fields = [own for own in fields if own != "exposure" or design.endpoint._states_exposure]
     own = dict.fromkeys(["type", "effect", *fields])
     same, ahead, endpoint = design.equivalence, design.predictive, design.endpoint
     predictive = keys_of(ahead, *RULES) if ahead else None

@@ -248,10 +248,16 @@ class Study(Displayed):
         last: bool = False,
         size: float | None = None,
         thresholds: Sequence[float | None] | None = None,
+        favours: str | None = None,
         columns: Mapping[str, str] | None = None,
         labels: Mapping[str, Any] | None = None,
         where: Mapping[str, Any] | None = None,
         event_label: Any = None,
+        no_event_label: Any = None,
+        missing: Any = None,
+        missing_outcomes: str | None = None,
+        unit: str | None = None,
+        encoding: str | None = None,
         blank_is_no: bool | None = None,
         id_column: str | None = None,
         sheet: str | None = None,
@@ -274,9 +280,13 @@ class Study(Displayed):
             The patients or events behind an estimate, if its row has no ``n`` or ``events``.
         thresholds : list of float, optional
             The efficacy thresholds that were applied at the earlier looks, with ``None`` for off.
+        favours : {"treatment", "control"}, optional
+            The arm that did better, for an estimate whose row does not say which way round it is.
         columns, labels, where : dict, optional
             As for `DataOptions`. They override the study's own ``data``.
-        event_label, blank_is_no, id_column, sheet, hidden_rows, accept : object, optional
+        event_label, no_event_label, missing, missing_outcomes, unit, encoding : object, optional
+            Likewise.
+        blank_is_no, id_column, sheet, hidden_rows, accept : object, optional
             Likewise.
 
         Returns
@@ -294,11 +304,13 @@ class Study(Displayed):
         'efficacy'
         """
         given = {"columns": columns, "labels": labels, "where": where, "event_label": event_label}
-        given |= {"blank_is_no": blank_is_no, "id_column": id_column}
+        given |= {"no_event_label": no_event_label, "blank_is_no": blank_is_no, "unit": unit}
+        given |= {"missing": missing, "missing_outcomes": missing_outcomes}
+        given |= {"id_column": id_column, "encoding": encoding}
         given |= {"sheet": sheet, "hidden_rows": hidden_rows, "accept": accept}
         with gathered() as warned:
             self._check(DataOptions(accept=accept).accept)
-            read, told = self._read(data, given, "data"), _told(last, [size], thresholds)
+            (read,), told = self._read([data], given, favours), _told(last, [size], thresholds)
             result = one_look(self._rule, read, look, final, told)
             warn_of(self._known_faults)
         notes = [note for note in result.notes if note not in warned]
@@ -312,6 +324,7 @@ class Study(Displayed):
         last: bool = False,
         sizes: Sequence[float | None] | None = None,
         thresholds: Sequence[float | None] | None = None,
+        favours: str | Sequence[str] | None = None,
         **options: Any,
     ) -> Monitoring:
         """Every look so far, with the type I error of the trial as it was conducted.
@@ -330,6 +343,8 @@ class Study(Displayed):
         thresholds : list of float, optional
             The efficacy thresholds that were applied, from the first look on, with ``None`` for off.
             They outrank any that bgsd would compute.
+        favours : str or list of str, optional
+            As for `analyse`: one arm for every look, or one for each.
         **options : dict
             How to read the data, as for `analyse`.
 
@@ -357,18 +372,21 @@ class Study(Displayed):
         tables = data if isinstance(data, list | tuple) else [data]
         self._check(DataOptions(accept=options.get("accept")).accept)
         told = _told(last, [None] * len(tables) if sizes is None else sizes, thresholds)
-        read = [self._read(own, options, f"table {k}") for k, own in enumerate(tables, 1)]
+        read = self._read(tables, options, favours)
         with gathered():
             result = monitor(self._rule, read, looks, told)
             warn_of(faults := self._known_faults)
         return replace(result, notes=tuple(dict.fromkeys([*result.notes, *faults])))
 
-    def _read(self, data: Any, options: Mapping[str, Any], name: str) -> LookData:
-        from bgsd._study.data.arms import read_look
+    def _read(
+        self, data: Sequence[Any], options: Mapping[str, Any], favours: Any
+    ) -> list[LookData]:
+        from bgsd._study.data.arms import read_looks
 
-        if isinstance(data, str | os.PathLike):
-            protect(Path(data))
-        return read_look(self.design, self.data, data, options, name)
+        for own in data:
+            if isinstance(own, str | os.PathLike):
+                protect(Path(own))
+        return read_looks(self.design, self.data, data, options, favours)
 
     @cached_property
     def _rule(self) -> OffPlanRule:

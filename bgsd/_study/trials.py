@@ -15,7 +15,6 @@ from bgsd._models.registry import data_of
 from bgsd._study.data.scales import checked_estimate
 from bgsd._study.reading import under, word
 from bgsd._study.tables import cells
-from bgsd._study.tables.formats import find_header, sheets_in
 from bgsd._study.vocabulary import is_null, parse_number
 
 _NAMES = ("name", "trial", "study")
@@ -40,23 +39,26 @@ def _in_file(
     path: Path, layouts: list[list[str]]
 ) -> tuple[_Placed, Callable[[Any], float], list[str]]:
     """The rows under the header, how this file writes a number, and all of its columns."""
+    from bgsd._study.tables.formats import tables_of  # which loads pandas
+    from bgsd._study.tables.header import find_header
+
     needs = f"needs the columns {check.in_words(layouts[0])}"
-    header = find_header(sheets_in(path), layouts, lambda _: needs, has_option=False)
     known = {*_NAMES, "arm", *itertools.chain(*layouts)}
-    places = {key: header.place(key) for key in header.keys if key in known}
-    table = header.read(places.values(), has_option=False)
-    if (hidden := table.is_hidden()).any():
+    table = find_header(tables_of(path, known), layouts, lambda _: needs, has_option=False)
+    places = {key: table.find(key) for key in table.keys if key in known}
+    if (hidden := table.hidden()).any():
         problem = "is hidden; show it if its trial is to count, or else delete it"
         raise InputError(table.place(int(hidden.argmax())), None, problem)
     measured = [place for key, place in places.items() if key not in (*_NAMES, "arm", *_COUNTS)]
     table.check_percentages(measured, has_option=False)
     for place in places.values():
         table.map(place, cells.is_missing)  # which refuses a formula with no value
+    rows = map(table.row, range(min(len(table), MAX_EARLIER_TRIALS + 1)))
     placed = [
-        (f"{table.place(row)}: ", {key: table.columns[at][row] for key, at in places.items()})
-        for row in range(min(len(table), MAX_EARLIER_TRIALS + 1))
+        (f"{table.place(k)}: ", {key: row[at] for key, at in places.items()})
+        for k, row in enumerate(rows)
     ]
-    return placed, table.number_reader(measured), header.keys
+    return placed, table.number_reader(measured), table.keys
 
 
 def _in_memory(given: Any, known: Iterable[str]) -> _Placed:

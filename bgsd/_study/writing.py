@@ -32,16 +32,43 @@ def protect(path: Path, kind: str = "input") -> None:
         _inputs[_identity(path)] = path, kind
 
 
-def _pack_with(path: Path) -> Path | None:
+def _packs_around(path: Path) -> Iterator[tuple[Path, bool]]:
+    """The packs within whose folders it lies, and whether each lists it."""
     for folder in path.parents:
         with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
             if (folder / MANIFEST).is_file() and (folder / MANIFEST).stat().st_size < 2**24:
                 keys = json.loads((folder / MANIFEST).read_bytes())
                 names = {unicodedata.normalize("NFC", name) for name in [MANIFEST, *keys["sha256"]]}
                 name = unicodedata.normalize("NFC", path.relative_to(folder).as_posix())
-                if keys["format"] == PACK_FORMAT and name in names:
-                    return folder
-    return None
+                if keys["format"] == PACK_FORMAT:
+                    yield folder, name in names
+
+
+def check_unblinded(path: Path, key: str) -> None:
+    """Refuse to write a running trial's results inside a pack, which is made to be sent out."""
+    for pack, _ in _packs_around(Path(os.path.realpath(path))):
+        problem = f"lies inside the pack in {pack}, and would hold unblinded results"
+        raise InputError(key, str(path), f"{problem}; choose a place outside it")
+
+
+@contextmanager
+def as_private_as(files: Sequence[Path]) -> Iterator[None]:
+    """What is written meanwhile is closed to the group, or to others, if any of these files is."""
+    usual = os.umask(0o077)
+    try:
+        modes = [
+            file.stat().st_mode & 0o044 for file in files
+        ]  # who may read, and who may get there
+        modes += [
+            (own.stat().st_mode & 0o011) << 2 for file in files for own in file.resolve().parents
+        ]
+        others = ((stat.S_IRGRP, stat.S_IRWXG), (stat.S_IROTH, stat.S_IRWXO))
+        os.umask(
+            usual | sum(every for read, every in others if not all(own & read for own in modes))
+        )
+        yield
+    finally:
+        os.umask(usual)
 
 
 def _is_read_only(path: Path) -> bool:
@@ -67,8 +94,9 @@ def _objection(path: Path, kind: str | None) -> str | None:
     if path.exists():
         if not path.is_file():
             return "is not an ordinary file"
-        if pack := _pack_with(path.resolve()):
-            return f"belongs to the pack in {pack}"
+        for pack, is_listed in _packs_around(path.resolve()):
+            if is_listed:
+                return f"belongs to the pack in {pack}"
         if reason := why_keep(path, kind):
             return reason
     folder = next(each for each in path.resolve().parents if each.exists())
@@ -94,7 +122,8 @@ def beside(path: Path) -> Path:
 
 def trouble(error: OSError) -> str:
     """In words. Windows reports a file that another program has open as a lack of permission."""
-    hint = "; close any program that has it open" if isinstance(error, PermissionError) else ""
+    may_be_open = isinstance(error, PermissionError) and os.name == "nt"
+    hint = "; close any program that has it open" if may_be_open else ""
     return f"{error.strerror or error}{hint}"
 
 

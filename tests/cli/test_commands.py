@@ -63,3 +63,8 @@ def test_the_command_line_analyses_renamed_survival_columns(tmp_path):
     )
     # Gamma(2, 5) against Gamma(1, 10): the treated hazard is lower with chance 1 - (5 / 15)^2.
     assert json.loads(done.stdout)["efficacy"][0]["posterior_probability"] == pytest.approx(8 / 9)
+
+
+def test_a_switch_that_stops_the_compiler_gets_a_message():
+    done = command_in_a_process("evaluate", ROOT / "examples/binary.yaml", NUMBA_DISABLE_JIT="1")
+    assert done.returncode == 2 and done.stderr.startswith("Error: NUMBA_DISABLE_JIT")

@@ -229,11 +229,15 @@ def posterior(name):
     }
 
 
+def _in_its_unit(name):
+    """The data's unit is needed where the decision depends on it."""
+    return {"unit": "months"} if "survival" in name and bgsd.__version__ >= "0.4" else {}
+
+
 def analyse(name):
     control, treatment = ARMS[name]
-    return study(name).analyse(
-        [{"arm": "control", **control}, {"arm": "treatment", **treatment}], 2
-    )
+    rows = [{"arm": "control", **control}, {"arm": "treatment", **treatment}]
+    return study(name).analyse(rows, 2, **_in_its_unit(name))
 
 
 def prior_summary(name):
@@ -291,7 +295,9 @@ def as_protocol(name):
 
 def first_look(name):
     arms = dict(zip(("control", "treatment"), FIRST_LOOKS[name], strict=True))
-    found = as_protocol(name).analyse([{"arm": arm, **own} for arm, own in arms.items() if own], 1)
+    found = as_protocol(name).analyse(
+        [{"arm": arm, **own} for arm, own in arms.items() if own], 1, **_in_its_unit(name)
+    )
     return found.to_dict() | {"model": []}
 
 

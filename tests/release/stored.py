@@ -21,7 +21,8 @@ TRIALS = 2000
 
 def numbers(study, name):
     """Those that the study's own thresholds and model settle."""
-    look = study.analyse(THIRD / f"data/{name}.csv", 1).to_dict()
+    options = {"unit": "months"} if name == "exponential" and bgsd.__version__ != "0.3.0" else {}
+    look = study.analyse(THIRD / f"data/{name}.csv", 1, **options).to_dict()
     return {
         "scenarios": plain(study.evaluate(trials=TRIALS))["scenarios"],
         "probability": look["efficacy"][0]["posterior_probability"],

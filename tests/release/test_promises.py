@@ -121,6 +121,8 @@ def with_the_same_rule(old, now):
 def test_results_are_those_of_the_release(release, name):
     old, kind = recorded(release, "results")[name], name.partition("-")[0]
     now = results.plain(results.CASES[DATA / release][name]())
+    if kind == "spelt_out" and old["endpoint"].get("exposure") == 1:  # saved only if it was stated
+        now["endpoint"].setdefault("exposure", 1.0)
     if "intervals" in now:
         old = with_the_same_rule(old, now)
     if name in ON_ANOTHER_GRID:

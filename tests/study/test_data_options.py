@@ -62,7 +62,7 @@ def test_three_arms_and_two_parameters_take_one_command(tmp_path):
         (CDISC | {"where": {"PARAMCD": "PSF"}}, "keeps no rows; PARAMCD has 'PFS' and 'OS'"),
         (CDISC | {"where": {"PARAM": "PFS"}}, "--where = 'PARAM': is not among the columns"),
         (CDISC | {"id_column": "SUBJID"}, "--id-column = 'SUBJID'.*USUBJID, TRTP"),
-        (CDISC | {"where": {"PARAMCD": "OS"}, "event_label": "Dead"}, "has '0' and '1'"),
+        (CDISC | {"where": {"PARAMCD": "OS"}, "event_label": "Dead"}, "'0' is the event"),
         (CDISC | {"where": {"PARAMCD": "OS"}, "blank_is_no": True}, "ambiguous for a censor"),
     ],
 )
@@ -101,7 +101,7 @@ def test_the_block_is_saved_calibrated_and_overridden(tmp_path):
 def test_event_labels_and_flags(write):
     status = "arm,time,status\ncontrol,3,2\ncontrol,4,2\ncontrol,5,2\ntreatment,6,1\ntreatment,7,2"
     path, survival = write(status, "d.csv"), study("survival")
-    with pytest.raises(InputError, match="has '1' and '2'; name the event's with --event-label"):
+    with pytest.raises(InputError, match="has '1' and '2'; say what '2' means, with --event-l"):
         survival.analyse(path, 1, columns={"event": "status"})
     with pytest.raises(InputError, match="nobody would have an event.*--event-label"):
         survival.analyse(path, 1, columns={"censor": "status"})
@@ -118,7 +118,8 @@ def test_event_labels_and_flags(write):
         "arm": ["control", "treatment"] * 3,
         "outcome": ["CR", "pr", "None", "PD", "NA", "CR"],
     }
-    assert counts(study("binary").analyse(graded, 1, event_label="CR,PR")) == [(1, 2), (2, 3)]
+    labels = {"event_label": "CR,PR", "no_event_label": "None,PD"}
+    assert counts(study("binary").analyse(graded, 1, **labels)) == [(1, 2), (2, 3)]
 
 
 def test_counts_are_summed_by_patient_but_never_across_parameters():

@@ -16,7 +16,10 @@ ROWS = {"arm": ARM, "outcome": [1, 0, 0, 1, 1, 0]}
 
 
 def analyse(data, kind="binary", **options):
-    endpoint = {"type": kind, "better": "lower"} | ({"sd": 500} if kind == "normal" else {})
+    endpoint = {"type": kind, "better": "lower"} | {
+        "normal": {"sd": 500},
+        "count": {"exposure": 1},
+    }.get(kind, {})
     keys = {"endpoint": endpoint, "looks": [6], "efficacy": [{"probability": 0.975}]}
     keys |= {"timeline": {"recruitment_rate": 1}} if kind == "survival" else {}
     return bgsd.load(keys).analyse(data, 1, **options)

@@ -11,7 +11,7 @@ from bgsd._study.data.arms import read_data
 
 pytestmark = pytest.mark.filterwarnings("error::bgsd.DesignWarning")
 BINARY, SINGLE = bgsd.Binary(better="lower"), bgsd.Binary(better="lower", goal=0.2)
-COUNT, NORMAL = bgsd.Count(better="lower"), bgsd.Normal(better="lower", sd=5)
+COUNT, NORMAL = bgsd.Count(better="lower", exposure=1), bgsd.Normal(better="lower", sd=5)
 SURVIVAL = bgsd.Survival(better="lower", model="cox")
 ARM = ["control"] * 4 + ["treatment"] * 4
 FLAGS = [1, 0, 0, 0, 1, 1, 1, 0]
@@ -99,33 +99,6 @@ def worded(*values):
         ),
         (
             BINARY,
-            worded("died", "alive", "alive", "alive", "died", "died", "deid", "alive"),
-            {"event_label": "died"},
-            "labels",
-            "name it too",
-            {"event_label": "died,deid"},
-            [(1, 4), (3, 4)],
-        ),
-        (
-            BINARY,
-            worded("Died", "No", "No", "No", "Died", "Relapse", "Relapse", "No"),
-            {"event_label": "Death,Relapse"},
-            "labels",
-            "Spell each label",
-            {"event_label": "Died,Relapse"},
-            [(1, 4), (3, 4)],
-        ),
-        (
-            BINARY,
-            worded("Y", "", "", "", "Y", "Y", "Y", ""),
-            {"event_label": "Dead", "blank_is_no": True},
-            "labels",
-            "Spell each label",
-            {"event_label": "Y"},
-            [(1, 4), (3, 4)],
-        ),
-        (
-            BINARY,
             ROWS | {"SET": ["Safety"] * 7 + ["Saftey"]},
             {"where": {"SET": "Safety"}},
             "labels",
@@ -151,6 +124,51 @@ def test_an_option_settles_it(endpoint, data, options, name, advice, mended, rig
     with accepting([name]) as found:
         read(endpoint, data, **options)
     assert found[name]
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "named", "mended"),
+    [
+        (
+            "died alive alive alive died died deid alive",
+            {"event_label": "died"},
+            "'deid'",
+            {"event_label": "died,deid"},
+        ),
+        (
+            "Died No No No Died Relapse Relapse No",
+            {"event_label": "Death,Relapse"},
+            "No row has the event's label 'Death'",
+            {"event_label": "Died,Relapse"},
+        ),
+        ("Y    Y Y Y ", {"event_label": "Dead", "blank_is_no": True}, "'Y'", {"event_label": "Y"}),
+        ("Y UNK UNK UNK Y Y Y UNK", {"event_label": "Y"}, "'UNK'", {"no_event_label": "unk"}),
+        ("Y None None None Y Y Y None", {}, "'None'", {"no_event_label": "None"}),
+        ("2 0 1 0 2 2 2 1", {"event_label": 2}, "'0' and '1'", {"no_event_label": [0, 1]}),
+        (
+            "D A L A D D D A",
+            {"event_label": "D", "no_event_label": "A"},
+            "'L'",
+            {"no_event_label": "A,L"},
+        ),
+    ],
+)
+def test_every_value_needs_a_meaning(values, options, named, mended):
+    data = worded(*values.split(" "))
+    with pytest.raises(InputError, match=named), accepting(["labels", "codes", "blanks"]):
+        read(BINARY, data, **options)
+    assert counts(read(BINARY, data, **options | mended)) == [(1, 4), (3, 4)]
+
+
+def test_a_value_cannot_have_two_meanings():
+    with pytest.raises(InputError, match="'1': is named by both --event-label and --missing"):
+        read(BINARY, ROWS, event_label=1, missing="1")
+
+
+def test_a_code_for_the_status_leaves_a_time_of_that_number_alone():
+    rows = TIMES | {"time": [9, 2, 999, 14, 4, 3, -9, 1], "event": [1, 1, 9, 0, 1, 1, 9, 0]}
+    found = read(SURVIVAL, rows, missing=[9, 999, -9]).summaries.values()
+    assert [(own["exposure"], own["missing"]) for own in found] == [(25, 1), (8, 1)]
 
 
 PERIODS = ROWS | {"USUBJID": list("aabbccdd"), "exposure": 1}
@@ -184,7 +202,7 @@ AWAITED = worded(1, 0, 0, None, 1, 1, 1, 0)
         (
             COUNT,
             worded(1, 0, 2, 999, 1, 1, 3, 0),
-            "'999'.*empty those cells.*--accept codes",
+            "'999'.*--missing=999.*--accept codes",
             worded(1, 0, 2, None, 1, 1, 3, 0),
             [(3, 3), (5, 4)],
         ),
@@ -209,13 +227,14 @@ def test_a_table_of_one_column_cannot_show_its_empty_cells(write):
         assert counts(read(SINGLE, write(text, "d.csv"), blank_is_no=True)) == [(2, 4)]
 
 
-@pytest.mark.filterwarnings("ignore:.*not UTF-8")
 def test_a_garbled_label_is_blamed_on_the_encoding(write):
     text = "arm,outcome,site\ncontrol,1,Wrocław\ncontrol,0,Opole\ntreatment,0,Opole\n"
     where = {"site": "Opole,Wrocław"}
-    with pytest.raises(InputError, match="save it as UTF-8"):
+    with pytest.raises(InputError, match="--encoding"):
         read(BINARY, write(text, "d.csv", "cp1250"), where=where)
-    assert counts(read(BINARY, write(text, "d.csv"), where=where)) == [(1, 2), (0, 1)]
+    for saved in ("cp1250", "utf-8", "utf-16"):  # Unicode is read as such whatever the option says
+        found = read(BINARY, write(text, "d.csv", saved), where=where, encoding="cp1250")
+        assert counts(found) == [(1, 2), (0, 1)]
 
 
 @pytest.mark.parametrize(
@@ -223,7 +242,12 @@ def test_a_garbled_label_is_blamed_on_the_encoding(write):
     [
         (BINARY, worded(*[0] * 8), {}, "Nobody has an event"),
         (BINARY, worded(*["Alive"] * 8), {"event_label": "Dead"}, "No row has"),
-        (BINARY, worded(*["PR", "SD", "PD", ""] * 2), {"event_label": "CR,PR"}, "No row has"),
+        (
+            BINARY,
+            worded(*["PR", "SD", "PD", ""] * 2),
+            {"event_label": "CR,PR", "no_event_label": "SD,PD"},
+            "No row has",
+        ),
         (BINARY, ROWS | {"site": "A"}, {"where": {"site": "A,B"}}, "No row has 'B'"),
         (BINARY, ROWS | {"P": ["PFS", "PFSI"] * 4}, {"where": {"P": "PFS"}}, "nearly matches"),
         (BINARY, ROWS | {"n": range(1, 9)}, {}, ""),
@@ -242,3 +266,38 @@ def test_the_labelled_ends_of_a_scale_are_numbers(tmp_path):
     frame = pd.DataFrame(worded(0, 2, 5, 9, 10, 3, 4, 7))
     pyreadstat.write_sav(frame, str(tmp_path / "a.sav"), variable_value_labels=labels)
     assert [own["mean"] for own in read(NORMAL, tmp_path / "a.sav").summaries.values()] == [4, 6]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("outcome\n1\n\n1\n0\n", {}, "lost as an empty row"),
+        ("id,outcome\n1,1\n2,0\n\nTotal,1\n", {}, "line 5: id = 'total': seems to sum up"),
+        ("id outcome age\n1 1 0\n2   1\n", {}, "line 3: has too few cells"),
+        ("outcome\nCR\nNot assessed\n", {"event_label": "CR"}, "say what 'Not assessed' means"),
+    ],
+)
+def test_with_one_arm_no_row_is_lost_or_made_up(write, text, options, message):
+    with pytest.raises(InputError, match=message):
+        read(SINGLE, write(text, "d.csv"), **options)
+    assert counts(read(SINGLE, write("outcome\n\n1\n\n0\n\n0\n", "d.csv"))) == [(1, 3)]
+
+
+def test_two_codes_do_not_hide_each_other():
+    rows = worded(3, 5, 7, -88, 4, 6, 8, -99)
+    with pytest.raises(InputError, match="--missing=-99,-88"):
+        read(NORMAL, rows)
+    assert [own["mean"] for own in read(NORMAL, rows, missing="-99,-88").summaries.values()] == [
+        5,
+        6,
+    ]
+
+
+def test_a_code_whose_label_denies_the_event_is_refused(tmp_path):
+    labels = {"outcome": {0: "Responder", 1: "Non-responder"}}
+    pyreadstat.write_dta(
+        pd.DataFrame(ROWS), path := tmp_path / "a.dta", variable_value_labels=labels
+    )
+    with pytest.raises(InputError, match="Non-responder.*--event-label"):
+        read(BINARY, path)
+    assert counts(read(BINARY, path, event_label="Responder")) == [(3, 4), (1, 4)]

@@ -87,7 +87,7 @@ def test_the_limit_counts_draws_and_nothing_else(write, monkeypatch):
     monkeypatch.setattr("bgsd._base.checks.MAX_DRAWS", 60)
     assert len(read_draws(write(stan(DRAWS) + "\n\n", "d.csv"), None)) == 60
     with pytest.raises(InputError, match="number of draws = 61"):
-        read_draws(write(stan([*DRAWS, "not even parsed"]), "d.csv"), None)
+        read_draws(write(stan([*DRAWS, 140]), "d.csv"), None)
 
 
 def test_a_study_names_a_file_for_each_chain(write, tmp_path):
@@ -142,3 +142,22 @@ def test_a_percentage_is_a_rate_but_is_ambiguous_as_a_mean(write):
     assert prior_mean("binary", path) == pytest.approx(DRAWS.mean() / 400, rel=1e-3)
     with pytest.raises(InputError, match="with no percent sign"):
         prior_mean("normal", path)
+
+
+def test_cmdstan_output_that_is_no_sample(write):
+    text = "# method = {}\nlp__,log_p__,mu\n# Stepsize adaptation complete.\n0,0,999\n"
+    variational = write(text.format("variational") + lines("0,-1,{1}"), "d.csv")
+    assert read_draws(variational, "mu").tolist() == DRAWS.tolist()
+    with pytest.raises(InputError, match="optimum and holds no draws"):
+        read_draws(write(text.format("optimize"), "d.csv"), "mu")
+
+
+@pytest.mark.parametrize("top", ["", "mu\n", "Draws, chain 1\nposterior mean\n"])
+def test_one_column_is_not_split_at_its_decimal_commas(write, top):
+    text = top + lines("1 {1:.4f}").replace(".", ",")
+    assert read_draws(write(text, "d.csv"), None) == pytest.approx(1000 + DRAWS)
+
+
+def test_tidybayes_draws_of_two_arms_are_not_pooled(write):
+    with pytest.raises(InputError, match=r"\.draw: repeats"):
+        read_draws(write(".draw,arm,p\n" + lines("{},a,{}") + lines("{},b,{}"), "d.csv"), "p")

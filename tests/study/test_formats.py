@@ -4,6 +4,7 @@ import datetime
 import gzip
 import json
 import zipfile
+import zlib
 
 import numpy as np
 import openpyxl
@@ -68,6 +69,12 @@ WRITERS = {
     "rda": lambda f, p: rdata.write_rda(p, {"adtte": f.astype({"ARM": object, "USUBJID": object})}),
     "json": lambda f, p: dataset_json(f, p, "1.1"),
     "ndjson": lambda f, p: dataset_json(f, p, "lines"),
+    "dsjc": lambda f, p: (
+        dataset_json(f, p, "lines"),
+        p.write_bytes(zlib.compress(p.read_bytes())),
+    ),
+    "csv.xz": lambda f, p: f.to_csv(p),
+    "csv.bz2": lambda f, p: f.to_csv(p),
     "old.json": lambda f, p: dataset_json(f, p, "1.0"),
 }
 # Eighths are exact in every format, and 1.125 looks like a thousand.
@@ -233,8 +240,12 @@ def test_what_would_fill_the_memory_is_refused(tmp_path, monkeypatch):
     def stray(book):
         book.active["XFD1048576"] = "x"
 
-    with pytest.raises(InputError, match="limit of 30,000,000 cells"):
+    with pytest.raises(InputError, match="row 1048576.*more cells"):
         study("binary").analyse(workbook(ROWS, tmp_path / "d.xlsx", stray), 1)
+    for text, limit in (("a\n" * 2_000_001, "2,000,000 rows"), ("," * 9999 + "\n" * 3001, "cells")):
+        (tmp_path / "d.csv").write_text(text)
+        with pytest.raises(InputError, match=f"past the limit of.*{limit}"):
+            study("binary").analyse(tmp_path / "d.csv", 1)
     (tmp_path / "d.gz").write_bytes(gzip.compress(b"control,1\n" * 2**17))
     monkeypatch.setattr("bgsd._study.tables.formats.MAX_TABLE_BYTES", 2**20)
     with pytest.raises(InputError, match="unpacks past the limit of 1 MiB"):
@@ -267,3 +278,70 @@ def test_an_rds_file_keeps_havens_labels_and_missing_codes(tmp_path):
         vector.info.object = True
     rdata.unparser.unparse_file(tmp_path / "d.rds", saved, file_type="rds")
     assert study("binary").analyse(tmp_path / "d.rds", 1).arms == READ
+
+
+def test_a_long_comment_is_only_a_cell(write):
+    text = f'arm,outcome,note\ncontrol,1,"{"x" * 140_000}"\ntreatment,0,\n'
+    assert study("binary").analyse(write(text, "d.csv"), 1).arms["control"]["events"] == 1
+
+
+LANGUAGES = {
+    "cp1252": ["décès", "en vie, à domicile", "perdu de vue"],
+    "cp1251": ["смерть", "жив; дома", "неизвестно"],
+    "cp1250": ["zgon", "żyje", "brak „danych”"],
+    "shift_jis": ["死亡", "生存", "不明"],
+}
+
+
+def in_text(separator, encoding):
+    def write(frame, path):
+        title = "Cut-off: 3 May, 2026; by arm\r\n\r\n"
+        path.write_bytes(
+            (
+                title + frame.to_csv(sep=separator, index=False, quoting=int(separator == " "))
+            ).encode(encoding)
+        )
+
+    return write
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_codes_labels_and_titles_give_one_result_or_one_refusal_everywhere(seed, tmp_path):
+    random, code_page = np.random.default_rng(seed), list(LANGUAGES)[seed % 4]
+    dead, alive, unknown = LANGUAGES[code_page]
+    values = [dead, alive, unknown, "-99", "#NV", "", "pending"]
+    outcomes = np.r_[values, random.choice(values, 23)]
+    arms = np.r_[["control", "treatment"], random.choice(["control", "treatment"], 28)]
+    frame = pd.DataFrame({"ARM": arms, "outcome": outcomes, "USUBJID": list(map(str, range(30)))})
+    expected = [
+        {
+            "n": np.isin(own, [dead, alive]).sum(),
+            "events": np.sum(own == dead),
+            "missing": np.isin(own, values[2:6]).sum(),
+            "pending": np.sum(own == "pending"),
+        }
+        for own in (outcomes[arms == arm] for arm in ("control", "treatment"))
+    ]
+    writers = {name: own for name, own in WRITERS.items() if name != "semicolons"}
+    if code_page != "cp1252":  # that release of Stata has no other
+        del writers["dta"]
+    for separator in ",;\t| ":
+        for encoding in (code_page, "utf-8-sig", "utf-16"):
+            writers[f"{ord(separator)}.{encoding}"] = in_text(separator, encoding)
+    options = {"event_label": dead, "no_event_label": [alive], "encoding": code_page}
+    endpoint, refusals = study("binary").design.endpoint, set()
+    for suffix, write in writers.items():
+        write(frame.astype(object), path := tmp_path / f"data.{suffix}")
+        found = read_data(endpoint, path, bgsd.DataOptions(**options, missing=[unknown, -99]))
+        assert list(found.summaries.values()) == expected, suffix
+        with pytest.raises(InputError) as caught:
+            read_data(endpoint, path, bgsd.DataOptions(**options))
+        refusals.add((caught.value.value, caught.value.problem))
+    assert len(refusals) == 1 and "--missing" in refusals.pop()[1]
+
+
+@pytest.mark.parametrize("text", ["", "\n \n", "\ufeff", ",,\n", '"', "arm,outcome", "x\x01"])
+def test_a_file_with_nothing_in_it_gets_a_message(write, tmp_path, text):
+    for data in (write(text, "d.csv"), workbook([], tmp_path / "d.xlsx"), pd.DataFrame()):
+        with pytest.raises(InputError):
+            study("binary").analyse(data, 1)

@@ -7,7 +7,7 @@ import bgsd
 from bgsd import InputError
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_study_as_people_type_it_is_the_clean_study(write, encoding):
     typed = STUDY.replace("\n", "\r\n")
     for clean, other in [
@@ -29,6 +29,9 @@ def test_a_study_as_people_type_it_is_the_clean_study(write, encoding):
         ("0.975", "97.5", "line 6: efficacy.1.probability = 97.5.*write 0.975"),
         ("114, 1000", "1000, 114", "line 3: looks.*must increase"),
         ("114, 1000", "114, 1,000", "looks"),
+        ("114, 1000", "1,200", "looks = '1,200': is ambiguous"),
+        ("allocation: 2", r'prior: {samples: "data\0draws.csv"}', "forward slashes"),
+        ("allocation: 2", r'prior: {samples: "C:\users\draws.csv"}', "forward slashes"),
         ("-0.1", "-0.4", r"line 11: scenarios.2.effect = -0.4.*outside \[0, 1\]"),
         (", better: lower", "", "endpoint.better: is missing"),
         ("1000", "1e9", "past the limit"),
@@ -48,9 +51,18 @@ def test_a_slip_in_a_study_is_named(write, clean, slip, message):
         bgsd.load(write(STUDY.replace(clean, slip)))
 
 
-def test_text_in_another_code_page_is_flagged(write):
-    with pytest.warns(bgsd.DesignWarning, match="not UTF-8"):
-        bgsd.load(write(STUDY.replace("Étude", "Исследование"), encoding="cp1251"))
+def test_utf_16_with_no_mark_is_named_as_the_cause(write):
+    with pytest.raises(InputError, match="UTF-16 with no mark"):
+        bgsd.load(write(STUDY, encoding="utf-16-be"))
+
+
+def test_looks_with_no_spaces_and_several_merges_are_read(write):
+    scenarios = (
+        "  - &a {name: a, control: 0.3, effect: 0}\n  - &b {name: b, control: 0.4, effect: -0.1}\n"
+    )
+    text = STUDY.replace("114, 1000", "50,100,200") + scenarios + "  - {<<: [*b, *a], name: c}\n"
+    study = bgsd.load(write(text))
+    assert study.design.looks.at == (50, 100, 200) and study.scenarios[-1].control == 0.4
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import zipfile
+from contextlib import nullcontext
 
 import numpy as np
 import openpyxl
@@ -162,7 +163,7 @@ def test_a_workbook_without_addresses_hides_nothing(tmp_path):
 
 def test_an_impossible_duration_matters_only_where_it_is_used():
     assert study().analyse(FILES / "duration.xlsx", 1).arms["control"]["events"] == 2
-    with pytest.raises(InputError, match="dur = '#####'"):
+    with pytest.raises(InputError, match="dur = '#VALUE!'"):
         study("normal").analyse(FILES / "duration.xlsx", 1, columns={"outcome": "dur"})
 
 
@@ -187,14 +188,18 @@ def test_a_count_of_pending_patients_is_read_as_other_counts_are(write):
     ]
     + [("grade 3", "grade 2", False), ("PR", "PD", False), ("responder", "non-responder", False)],
 )
-def test_a_value_that_nearly_matches_the_events_label(label, value, is_near, recwarn):
+def test_a_value_that_nearly_matches_the_events_label(label, value, is_near):
     data = {"arm": ["control", "treatment"] * 4, "outcome": [label] * 7 + [value]}
-    found = study().analyse(data, 1, event_label=label, accept="labels").data["accepted"]
-    assert ("nearly matches" in " ".join(found["labels"])) == is_near
+    with pytest.raises(InputError, match="is not known") if is_near else nullcontext():
+        assert study().analyse(data, 1, event_label=label).data["no_event_values"] == [value]
 
 
 def test_a_missing_count_is_not_taken_for_zero_unsaid():
-    data = {"arm": ["control", "treatment"] * 4, "outcome": [7, 6, 9, 8, 8, 5, 4, ""]}
+    data = {
+        "arm": ["control", "treatment"] * 4,
+        "outcome": [7, 6, 9, 8, 8, 5, 4, ""],
+        "exposure": 1,
+    }
     assert "blank-is-no" not in " ".join(study("count").analyse(data, 1).notes)
     found = study("count").analyse(data, 1, blank_is_no=True)
     assert "read as a count of 0" in " ".join(found.data["notes"])
@@ -221,7 +226,7 @@ def test_advice_on_repeated_patients_gives_the_right_answer_when_followed(write)
         r'--where "[^"]+"', advice("id,arm,AVISIT,DTYPE,outcome\n" + "\n".join(rows))
     )
     for option, events in zip(options, (0, 4), strict=True):
-        where = dict([shlex.split(option)[1].split("=")])
+        where = dict([shlex.split(option)[1].split("=")]) | {"DTYPE": ",LOCF"}
         found = study().analyse(
             write("id,arm,AVISIT,DTYPE,outcome\n" + "\n".join(rows), "d.csv"),
             1,

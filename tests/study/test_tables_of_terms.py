@@ -22,7 +22,7 @@ HR, HR_LOW, HR_HIGH = (round(math.exp(x), 6) for x in (LOG, LOW, HIGH))
 Z = round(LOG / SE, 4)
 BROOM = "term,estimate,std.error,statistic,conf.low,conf.high\nage,1,1,1,0,2\n"
 AS_LOG, AS_RATIO = {"columns": {"log_ratio": "estimate"}}, {"columns": {"ratio": "estimate"}}
-TRT = {"where": {"term": "trt"}}
+TRT = {"where": {"term": "trt"}, "favours": "treatment"}
 BROOM_LOG, BROOM_RATIO = (
     f"{BROOM}trt,{LOG},{SE},{Z},{LOW},{HIGH}",
     f"{BROOM}trt,{HR},{SE},{Z},{HR_LOW},{HR_HIGH}",
@@ -42,9 +42,14 @@ BROOM_LOG, BROOM_RATIO = (
         (
             f"Parameter,DF,Estimate,StdErr,ProbChiSq,HazardRatio,HRLowerCL,HRUpperCL\n"
             f"trt,1,{LOG},{SE},<.0001,{HR:.3f},{HR_LOW:.3f},{HR_HIGH:.3f}",
+            {"labels": {"treatment": "trt"}},
+        ),
+        (f",log HR,log HR SE,HR,t,[0.025,0.975]\ntrt,{LOG},{SE},{HR},{Z},{HR_LOW},{HR_HIGH}", TRT),
+        (f"ratio,SE,z.ratio\n{HR},{HR * SE:.7f},{Z}", {}),
+        (
+            f"log_ratio,lower,upper,conf.level\n{LOG},{LOG - 1.644854 * SE},{LOG + 1.644854 * SE},0.9",
             {},
         ),
-        (f",log HR,log HR SE,HR,t,[0.025,0.975]\ntrt,{LOG},{SE},{HR},{Z},{HR_LOW},{HR_HIGH}", {}),
     ],
 )
 def test_each_way_of_writing_it_gives_the_same_posterior(write, text, options):
@@ -56,7 +61,7 @@ def test_each_way_of_writing_it_gives_the_same_posterior(write, text, options):
 
 
 def test_a_data_frame_s_index_names_the_terms():
-    table = pd.DataFrame({"Coef.": [0.1, LOG], "Std.Err.": [1, SE]}, ["Intercept", "trt"])
+    table = pd.DataFrame({"Coef.": [0.1, LOG], "Std.Err.": [1, SE]}, ["age", "trt"])
     found = STUDY.analyse(table, 1, columns={"log_ratio": "Coef."}, **TRT)
     assert found.estimate["value"] == pytest.approx(HR, rel=1e-6)
 
@@ -73,16 +78,20 @@ def test_a_data_frame_s_index_names_the_terms():
         (f"ratio,se,lower,upper\n{HR},{HR * SE:.6f},{HR_LOW},{HR_HIGH}", {}, "the ratio itself"),
         (f"log_ratio,se,lower,upper\n{LOG},{SE},{HR_LOW},{HR_HIGH}", {}, "not inside its interval"),
         (f"ratio,std.error,robust.se\n{HR},{SE},0.2", {}, "--se-column"),
-        ("ratio,SE,z.ratio\n0.65,0.182,-1.539", {}, "ratio itself, as its z statistic"),
         ("ratio,SE,asymp.LCL,asymp.UCL\n0.65,0.182,0.375,1.125", {}, "the ratio itself"),
         ("estimate,StdErr,ChiSq\n0.4,0.2,4.0", AS_RATIO, "chi-square fits the log"),
         ("estimate,StdErr,HazardRatio\n0.4,0.2,1.492", AS_RATIO, "exponential beside it"),
         ("estimate,se,p.value\n0.7,0.2,0.0745", AS_LOG, "p-value fits a ratio"),
         ("estimate,lower,upper\n2.12,1.21,3.79", AS_LOG, "interval fits a ratio"),
         ("HR,se\n0.67,0.2", {"columns": {"log_ratio": "HR"}}, "heading fits a ratio"),
-        ("ratio,lower,upper,conf.level\n0.68,0.473,0.977,0.9", {}, "conf.level.*not a 95% one"),
         ("log_ratio,se\n800,0.2", {}, "too extreme"),
         (f"ratio,se\n{HR},0", {}, "line 2: se"),
+        (f"ratio,se\n{HR},1e-200", {}, "terms.csv: se.*too small"),
+        (
+            "contrast,ratio,SE,df\ntreatment / control,0.7,0.14,Inf",
+            {},
+            "may be that of the ratio itself",
+        ),
         (
             "arm,events,exposure\ncontrol,1,1\ntreatment,1,1",
             {},
@@ -129,7 +138,7 @@ def test_an_interval_that_is_off_centre_gives_no_standard_error():
     ],
 )
 def test_an_ordinary_row_is_read_without_a_word(more):
-    found = STUDY.analyse([more | {"HR": HR, "se": SE}], 1)
+    found = STUDY.analyse([more | {"ratio": HR, "se": SE}], 1)
     assert found.estimate["se"] == SE and not found.data["notes"]
 
 
@@ -145,9 +154,8 @@ def test_a_ratio_is_not_taken_for_a_difference(more):
 @pytest.mark.parametrize(
     ("row", "doubt", "name"),
     [
-        ({"term": "armcontrol", "HR": HR}, "control against treatment", "term"),
-        ({"contrast": "placebo / active", "HR": HR}, "control against treatment", "term"),
-        ({"contrast": "control-treatment", "HR": HR}, "control against treatment", "term"),
+        ({"term": "armtreatment:age", "HR": HR}, "an interaction", "term"),
+        ({"term": "C(arm, Sum)[S.treatment]", "HR": HR}, "sum contrast", "term"),
         ({"term": "(Intercept)", "HR": HR}, "the model's intercept", "term"),
         ({"OddsRatioEst": HR}, "read as the study's hazard ratio", "term"),
         ({"HR": HR, "z": -1.5}, "the table's is -1.5", "se"),
@@ -156,7 +164,68 @@ def test_a_ratio_is_not_taken_for_a_difference(more):
 def test_a_row_that_may_be_another_effect_is_refused(row, doubt, name):
     with pytest.raises(bgsd.InputError, match=f"{doubt}.*--accept {name}"):
         STUDY.analyse([row | {"se": SE}], 1)
-    assert STUDY.analyse([row | {"se": SE}], 1, accept=name).estimate["value"] == pytest.approx(HR)
+    found = STUDY.analyse([row | {"se": SE}], 1, accept=name, favours="treatment")
+    assert found.estimate["value"] == pytest.approx(HR)
+
+
+LABELS = {"control": "5-FU", "treatment": "5-FU / LV"}
+
+
+@pytest.mark.parametrize(
+    ("row", "labels", "first"),
+    [
+        ({"contrast": "control-treatment"}, {}, "control"),
+        ({"contrast": "(5-FU) - (5-FU / LV)"}, LABELS, "control"),
+        ({"contrast": "(5-FU / LV) / (5-FU)"}, LABELS, "treatment"),
+        ({"term": "treatment5-FU"}, LABELS, "control"),
+        ({"term": "1.trt"}, {"treatment": 1}, "treatment"),
+        ({"term": "treatment", "contrast": "A-B"}, {"control": "A", "treatment": "B"}, "control"),
+        ({"Description": "treatment Placebo vs Drug"}, {"treatment": "Drug"}, "control"),
+        ({"Effect": "TRTP", "TRTP": "Placebo", "_TRTP": "Drug"}, {"treatment": "Drug"}, "control"),
+        ({"date": "3 May", "look": "second"}, {}, "treatment"),
+        ({"term": 'relevel(arm, ref = "control")treatment'}, {}, "treatment"),
+        ({"term": 'relevel(factor(arm), ref = "B")A'}, {"control": "A"}, "control"),
+        ({"term": "C(z)[T.1.0]"}, {"control": 0, "treatment": 1}, "treatment"),
+        (
+            {"covariate": "arm[T.B]", "-log2(p)": 6.33},
+            {"control": "A", "treatment": "B"},
+            "treatment",
+        ),
+        ({"analysis": "Placebo vs Active"}, {"treatment": "Active"}, "control"),
+        ({"Effect": "treatment", "treatment": "Placebo"}, {"control": "Placebo"}, "control"),
+        ({"term": 'relevel(arm, ref = "treatment")control'}, {}, None),
+        ({"Effect": "treatment", "treatment": "Placebo"}, {}, None),
+        ({"term": "treatmentSoC", "variable": "treatment", "label": "SoC"}, {}, None),
+        ({"term": "treatment"}, {"control": 2, "treatment": 1}, None),
+        ({"group1": "A", "group2": "B"}, {"control": "A", "treatment": "B"}, None),
+        ({"term": "TRTP"}, {"control": "P", "treatment": "A"}, None),
+        ({"term": "armUnvaccinated"}, {"treatment": "Vaccinated"}, None),
+        ({"": 0, "failed": 0, "run": "12:30"}, {"control": 0, "treatment": 1}, "treatment"),
+        ({"term": "armtreatment", "signif": "***"}, {}, "treatment"),
+        ({"Effect": "trt", "trt": 0, "_trt": 1}, {"control": 0, "treatment": 1}, "control"),
+        ({"term": "armcontrol"}, {}, None),
+        ({"term": "armNo treatment"}, {}, None),
+        ({"term": "trt11"}, {"treatment": 1}, None),
+        ({"contrast": "placebo / active"}, {}, None),
+        ({"term": "treatment", "contrast": "A-B"}, {}, None),
+        ({"Parameter": "treatment", "ClassVal0": "SoC"}, {}, None),
+        ({"contrast": "Low - Placebo"}, {"treatment": "High"}, None),
+    ],
+)
+def test_a_rows_direction_is_settled_or_refused(row, labels, first):
+    rows = [row | {"ratio": HR, "se": SE}]
+    if first is None:
+        with pytest.raises(bgsd.InputError, match="does not say.*--favours"):
+            STUDY.analyse(rows, 1, labels=labels)
+    right = first or "treatment"  # the ratio is below 1, and lower is better
+    found = STUDY.analyse(rows, 1, labels=labels, favours=None if first else right)
+    assert found.estimate["value"] == pytest.approx(HR if right == "treatment" else 1 / HR)
+    assert f"favours the {right} arm" in " ".join(str(found).split())
+    assert ("turned round" in " ".join(found.notes)) == (right == "control")
+    with pytest.raises(bgsd.InputError, match="but --favours says"):
+        STUDY.analyse(
+            rows, 1, labels=labels, favours={"control": "treatment"}.get(right, "control")
+        )
 
 
 @pytest.mark.parametrize(

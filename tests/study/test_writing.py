@@ -87,7 +87,7 @@ def test_a_plot_replaces_neither_the_data_nor_a_packs_report(study, tmp_path):
     Path("data.png").unlink()
     Path("data.png").hardlink_to("data.csv")
     before = contents(tmp_path)
-    for stem, reason in (("data", "is an input"), ("pack/report", "belongs to the pack")):
+    for stem, reason in (("data", "is an input"), ("pack/report", "inside the pack")):
         with pytest.raises(bgsd.InputError, match=reason):
             run("analyse", "study.json", "data.csv", "--look", "1", "--plot", stem)
     assert contents(tmp_path) == before
@@ -141,3 +141,21 @@ def test_outputs_have_ordinary_permissions_or_their_forerunners(tmp_path):
     mode = {path.name: stat.S_IMODE(path.stat().st_mode) for path in tmp_path.iterdir()}
     assert (mode["moved"], mode["shared"]) == (mode["ordinary"], 0o660)
     assert (tmp_path / "link").is_symlink()
+
+
+def test_a_full_disk_gets_a_message_for_a_figure_too(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    with pytest.raises(bgsd.InputError, match="cannot be written: No space left"):
+        plots.save(Figure(), tmp_path / "path")
+
+
+def test_a_file_on_another_drive_is_named_by_its_whole_path(study, tmp_path, monkeypatch):
+    def no_way(*_):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    monkeypatch.setattr("os.path.relpath", no_way)
+    bgsd.load("study.json").save("saved.json")
+    assert (tmp_path / "draws.csv").resolve().as_posix() in Path("saved.json").read_text("utf-8")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -93,6 +94,9 @@ def assert_forms_agree(outline):
         assert (found[0] is None) == (found[1] is None), found
         if found[0]:
             assert_same_facts(*found)
+            assert str(pickle.loads(pickle.dumps(found[0]))) == str(
+                found[0]
+            )  # as the report gets it
     return found[0]
 
 
@@ -173,11 +177,13 @@ def example_trial(study, steps):
 @pytest.mark.parametrize("steps", [0, 1], ids=["no effect", "hoped for"])
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.yaml")), ids=lambda p: p.stem)
 def test_every_example_is_monitored_to_its_end(path, steps):
-    study = replace(bgsd.load(path), data=None)
+    study = bgsd.load(path)
+    study = replace(study, data=bgsd.DataOptions(unit=study.data and study.data.unit))
     looks = example_trial(study, steps)
     data = [own.summary if own.patients is None else own.patients for own in looks]
     for count in range(1, len(data) + 1):
         found = study.monitor(data[:count])
+        assert pickle.loads(pickle.dumps(found)).to_dict() == found.to_dict()
         keys = json.loads(json.dumps(found.to_dict(), allow_nan=False))
         assert repr(found) and found._repr_html_() and keys["type1_error"] > 0
         if found.has_ended or found.decision == "futility":

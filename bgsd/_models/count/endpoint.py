@@ -84,6 +84,10 @@ def _wording(arms: Notation, effect: str, exposure: float, is_poisson: bool) -> 
     )
 
 
+class _Unstated(float):
+    """A default that serves a design, and says nothing of how long real patients were followed."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Count(Endpoint):
     """A count of events, which occur at a rate.
@@ -97,7 +101,8 @@ class Count(Endpoint):
     goal : float, optional
         A known control value. With it the trial has one arm, which is compared with the goal.
     exposure : float, default 1.0
-        What each patient contributes, in the unit of time in which rates are given.
+        What each patient contributes, in the unit of time in which rates are given. Unless it is
+        stated, data with columns to spare must name their exposure.
     model : {"overdispersed", "poisson"}, default "overdispersed"
         ``"overdispersed"`` allows for counts that vary more than Poisson ones, as far as the data show
         it. The type I error of ``"poisson"`` holds only if they do not.
@@ -109,7 +114,7 @@ class Count(Endpoint):
     'overdispersed'
     """
 
-    exposure: float = 1.0
+    exposure: float = _Unstated(1)
     model: str = "overdispersed"
 
     type: ClassVar[str] = "count"
@@ -120,12 +125,17 @@ class Count(Endpoint):
         return self.model == "overdispersed"
 
     @property
+    def _states_exposure(self) -> bool:
+        return not isinstance(self.exposure, _Unstated)
+
+    @property
     def _model(self) -> str:
         return "deflated" if any(self._scale or ()) else self.type
 
     def __post_init__(self) -> None:
         check.choice("endpoint.model", self.model, ("overdispersed", "poisson"))
-        check.settle(self, exposure=check.positive("endpoint.exposure", self.exposure))
+        if self._states_exposure:
+            check.settle(self, exposure=check.positive("endpoint.exposure", self.exposure))
         super().__post_init__()
 
     def _described(self, arms: Notation) -> Outcome:

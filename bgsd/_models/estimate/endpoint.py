@@ -174,7 +174,9 @@ class EstimateData(Data):
         if given == ["ratio"]:
             value = math.log(check.positive("ratio", value))
         se = summary.get("se")
-        return Arm(0.0 if se == math.inf else check.positive("se", se) ** -2, value)
+        if se != math.inf and check.positive("se", se) < 1e-75:  # its information would overflow
+            raise InputError("se", se, "is too small to be a standard error")
+        return Arm(float(summary["se"]) ** -2, value)
 
     def observed(self, control: Arm, treatment: Arm) -> Array:
         return np.where(treatment.size, self._link.back(treatment.value), np.nan)

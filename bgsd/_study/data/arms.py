@@ -18,15 +18,21 @@ from bgsd._evidence.facts import LookData
 from bgsd._models.common.data import Data
 from bgsd._models.registry import data_of
 from bgsd._study.data.block import overlaid
-from bgsd._study.data.estimates import estimate_header, read_estimate, with_terms
-from bgsd._study.data.identity import check_identity
+from bgsd._study.data.estimates import HEADINGS, estimate_table, read_estimate
+from bgsd._study.data.identity import (
+    check_cumulative,
+    check_identity,
+    check_imputed,
+    check_totals,
+    identities,
+)
 from bgsd._study.data.layout import Layout, find_layout
-from bgsd._study.data.options import DataOptions
+from bgsd._study.data.options import ARMS, COLUMNS, DataOptions
 from bgsd._study.data.outcomes import Outcomes, patient_rows, summary_rows, without_stray_pending
 from bgsd._study.data.selection import Account, account_of, chosen_rows, split_arms
-from bgsd._study.data.time_units import Conversion, conversion, unit_columns, unit_of
-from bgsd._study.tables.formats import sheets_of
-from bgsd._study.tables.table import DataTable, Mask, Sheet
+from bgsd._study.data.time_units import Conversion, StudyUnit, conversion, unit_of
+from bgsd._study.tables.formats import tables_of
+from bgsd._study.tables.table import Mask, Table
 
 _Summaries = dict[str, dict[str, Any]]
 
@@ -42,10 +48,12 @@ class _Reading(NamedTuple):
     account: Account
     estimate: dict[str, float] | None = None
     """Where the analysis is of one."""
+    identities: NDArray[np.int64] | None = None
+    """Where the patients have identifiers."""
 
 
 def _by_arm(
-    data: Data, table: DataTable, layout: Layout, arms: Mapping[str, Mask], account: Account
+    data: Data, table: Table, layout: Layout, arms: Mapping[str, Mask], account: Account
 ) -> _Summaries:
     for arm, own in arms.items():
         if own.sum() > 1:
@@ -86,7 +94,7 @@ def _summed(
 
 def _by_patient(
     data: Data,
-    table: DataTable,
+    table: Table,
     layout: Layout,
     arms: Mapping[str, Mask],
     options: DataOptions,
@@ -95,9 +103,11 @@ def _by_patient(
 ) -> _Reading:
     if len(table) > check.MAX_PATIENTS:
         problem = f"is past the limit of {check.MAX_PATIENTS:,} patients"
-        raise InputError(f"{table.sheet.source}: rows", len(table), problem)
+        raise InputError(f"{table.source}: rows", len(table), problem)
     can_sum = data.is_additive and "exposure" in layout.kinds
     numbers = check_identity(table, layout, arms, can_sum, account)
+    check_imputed(table, layout, options)
+    check_totals(table, layout)
     rows = patient_rows(table, layout, options, account)
     if converted:
         rows = rows._replace(columns=converted.of(rows.columns))
@@ -108,7 +118,8 @@ def _by_patient(
     account.leave_out(int(waiting.sum()), "the outcome is pending")
     if numbers is not None:
         rows, arms = _summed(rows, arms, numbers)
-    reading = _Reading({}, {}, account)
+    ids = [layout.places["id"]] if "id" in layout.places else layout.suspects["id"]
+    reading = _Reading({}, {}, account, None, np.unique(identities(table, ids[0])) if ids else None)
     for arm, own in arms.items():
         known, pending = own & rows.is_known, int(np.sum(own & rows.is_pending))
         columns = reading.patients[arm] = {role: v[known] for role, v in rows.columns.items()}
@@ -121,30 +132,41 @@ def _by_patient(
     return reading
 
 
+def _fixed_exposure(endpoint: Endpoint, layout: Layout, options: DataOptions) -> str:
+    """The note for counts that come without their exposure. Any other column might be that."""
+    table = layout.table
+    known = {*layout.places.values(), *layout.suspects["id"], *map(table.find, options.where)}
+    others = [name for place, name in enumerate(table.header) if name and place not in known]
+    if others and not endpoint._states_exposure:
+        problem = (
+            f"has no column headed exposure, and has {check.in_words(others[:80])}. Name it with "
+            "--exposure-column; or, if every patient was followed equally long, give the study that "
+            "length as `endpoint.exposure`"
+        )
+        raise InputError(table.source, None, problem)
+    return (
+        f"No column gives the exposure, so each patient has the study's {endpoint._outcome.exposure:g}. "
+        "If one does, name it with --exposure-column."
+    )
+
+
 def _read_arms(
-    endpoint: Endpoint, source: Any, sheets: Sequence[Sheet], options: DataOptions, unit: str | None
+    endpoint: Endpoint, tables: Sequence[Table], options: DataOptions, unit: StudyUnit
 ) -> _Reading:
     data, is_single = data_of(endpoint), endpoint.goal is not None
-    layout = find_layout(sheets, data, options, is_single, not endpoint._outcome.is_estimate)
-    header = layout.header
-    chosen_by = [header.place(name, "--where") for name in options.where]
-    others = [*chosen_by, *unit_columns(header), *sum(layout.suspects.values(), [])]
-    table = header.read([*layout.places.values(), *others])
-    roles = {"event": "censor"} if layout.is_censoring else {}
-    account = account_of(source, sheets, table, "arm" if layout.by_arm else "patient", options)
+    layout = find_layout(tables, data, options, is_single, not endpoint._outcome.is_estimate)
+    table, roles = layout.table, {"event": "censor"} if layout.is_censoring else {}
+    account = account_of(tables, table, "arm" if layout.by_arm else "patient", options)
     account.columns = {roles.get(role, role): layout.heading(role) for role in layout.places}
     if data.exposure and "exposure" not in layout.kinds:
-        account.notes.append(
-            f"No column gives the exposure, so each patient has the study's {data.exposure:g}. "
-            "If one does, name it with --exposure-column."
-        )
-    table = chosen_rows(table, header, options, account)
+        account.notes.append(_fixed_exposure(endpoint, layout, options))
+    table = chosen_rows(table, options, account)
     table, arms = split_arms(table, layout, options, account, is_single)
     layout = without_stray_pending(table, layout, options, account)
-    account.note_unused(header, options)
+    account.note_unused(table, options)
     for place in layout.places.values():
         table.refuse_errors(place)
-    converted = conversion(table, layout, unit, account)
+    converted = conversion(table, layout, unit, options.unit, account)
     if not layout.by_arm:
         return _by_patient(data, table, layout, arms, options, account, converted)
     summaries = _by_arm(data, table, layout, arms, account)
@@ -154,42 +176,85 @@ def _read_arms(
 
 
 def read_data(
-    endpoint: Endpoint, source: Any, options: DataOptions, unit: str | None = None
+    endpoint: Endpoint,
+    source: Any,
+    options: DataOptions,
+    unit: StudyUnit | None = None,
+    favours: str | None = None,
 ) -> _Reading:
-    """From a file, or a table in memory. ``unit`` is that of the study's times."""
-    if not endpoint._outcome.is_estimate:
-        return _read_arms(endpoint, source, sheets_of(source), options, unit)
-    data, sheets = data_of(endpoint), with_terms(source)
-    if header := estimate_header(endpoint, sheets, options, list(data.by_patient)):
-        estimate, account = read_estimate(endpoint, source, sheets, header, options)
+    """From a file, or a table in memory. ``favours`` is the arm that did better, by the user's word."""
+    data, is_estimate = data_of(endpoint), endpoint._outcome.is_estimate
+    if options.missing_outcomes not in (None, "exclude") and data.by_patient != {"outcome": "flag"}:
+        problem = "is for a binary outcome; use exclude, or impute the outcomes in the data"
+        raise InputError("missing_outcomes", options.missing_outcomes, problem)
+    headings = [*COLUMNS, *options.columns.values(), *(HEADINGS if is_estimate else ())]
+    tables = tables_of(source, headings, options.encoding)
+    table = (
+        estimate_table(endpoint, tables, options, list(data.by_patient)) if is_estimate else None
+    )
+    if table is not None:
+        estimate, account = read_estimate(endpoint, tables, table, options, favours)
         return _Reading({}, {}, account, estimate)
-    reading = _read_arms(endpoint, source, sheets, options, unit)
+    reading = _read_arms(endpoint, tables, options, unit or StudyUnit())
+    if favours:
+        reading.account.notes.append("The data give each arm's outcomes, so --favours is not used.")
+    if not is_estimate:
+        return reading
     estimate, doubts = data.estimate(reading.patients)
     for doubt in doubts:
         reading.account.warn(doubt)
     return reading._replace(estimate=estimate)
 
 
-def read_look(
-    design: Design, block: DataOptions | None, source: Any, given: Mapping[str, Any], name: str
-) -> LookData:
-    """``given`` holds the arguments of `DataOptions` that override the study's ``block``.
-
-    A table in memory goes by ``name``. Any warnings are among the notes, and are not yet raised.
-    """
-    options, changed = overlaid(block, given)
+def _read_look(
+    design: Design, source: Any, options: DataOptions, favours: str | None, name: str
+) -> tuple[LookData, NDArray[np.int64] | None]:
+    """With the patients' identities, which no result keeps."""
     try:
         with unwarned() as warned, accepting(options.accept) as accepted:
-            arms, patients, account, estimate = read_data(
-                design.endpoint, source, options, unit_of(design)
-            )
-            for each in on_the_model(design, account.file or name, arms, patients):
+            read = read_data(design.endpoint, source, options, unit_of(design), favours)
+            account, name = read.account, read.account.file or name
+            for each in on_the_model(design, name, read.summaries, read.patients):
                 account.warn(each)
     except InputError:
         warn_of(warned)  # which may explain it
         raise
     account.accepted = accepted
-    if changed:
-        account.notes.append(f"Options override the study's {check.in_words(changed)}.")
     notes = (*warned, *(own for own in account.notes if own not in warned))
-    return LookData(account.file or name, arms, estimate, account.to_dict(), notes)
+    return LookData(name, read.summaries, read.estimate, account.to_dict(), notes), read.identities
+
+
+def _favoured(given: Any, count: int) -> Sequence[str | None]:
+    """For each look, from one arm for all or from one for each."""
+    if given is None:
+        return [None] * count
+    names = ",".join(map(str, check.listed(given))).lower().split(",")
+    if len(names) not in (1, count):
+        raise InputError(
+            "favours", given, f"needs one arm for all the data, or {count}, one for each"
+        )
+    return [check.choice("favours", own.strip(), ARMS) for own in names] * (count // len(names))
+
+
+def read_looks(
+    design: Design,
+    block: DataOptions | None,
+    sources: Sequence[Any],
+    given: Mapping[str, Any],
+    favours: Any = None,
+) -> list[LookData]:
+    """``given`` holds the arguments of `DataOptions` that override the study's ``block``.
+
+    Any warnings are among the notes, and are not yet raised.
+    """
+    (options, changed), looks, patients = overlaid(block, given), list[LookData](), []
+    said = [f"Options override the study's {check.in_words(changed)}."] if changed else []
+    for source, arm in zip(sources, _favoured(favours, len(sources)), strict=True):
+        name = f"table {len(looks) + 1}" if sources[1:] else "data"
+        look, own = _read_look(design, source, options, arm, name)
+        look.account["notes"] += said
+        looks.append(look._replace(notes=(*look.notes, *said)))
+        patients.append(own)
+        with look.checking():
+            check_cumulative([each.name for each in looks[-2:]], patients[-2:])
+    return looks

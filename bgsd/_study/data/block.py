@@ -23,6 +23,7 @@ _Choices = section_of(
     where=(Any, None),
     id_column=Text | None,
     sheet=Text | None,
+    encoding=Text | None,
 )
 _FLAT_KEYS: dict[str, Any] = dict.fromkeys(_FLAT, (Text, ""))
 _Block: Any = create_model("_Block", __base__=_Choices, **_FLAT_KEYS)

@@ -10,8 +10,8 @@ from bgsd._base.checks import InputError
 from bgsd._models.common.data import Data
 from bgsd._study.data.options import COLUMNS, DataOptions
 from bgsd._study.tables.cells import key
-from bgsd._study.tables.formats import Header, find_header
-from bgsd._study.tables.table import Sheet
+from bgsd._study.tables.header import find_header
+from bgsd._study.tables.table import Table
 
 _USUAL = {  # for advice only; a column is never guessed
     "arm": ("trtp", "trt01p", "arm", "trta", "trt01a", "actarm", "trt", "treatment", "group", "rx"),
@@ -29,7 +29,7 @@ _SHOWN = 80  # columns, in a message
 
 
 class Layout(NamedTuple):
-    header: Header
+    table: Table
     by_arm: bool
     kinds: dict[str, str]
     """Of the outcome's columns."""
@@ -37,10 +37,10 @@ class Layout(NamedTuple):
     """Of those, and of ``arm``, ``id`` and ``pending`` if the table has them."""
     is_censoring: bool
     suspects: dict[str, list[int]]
-    """Unused columns that look like an ``id``, an ``arm``, a ``parameter`` or a ``frequency``."""
+    """Unused columns, by what they look like: id, arm, parameter, frequency or imputation."""
 
     def heading(self, role: str) -> str:
-        return self.header.names[self.places[role]]
+        return self.table.header[self.places[role]]
 
 
 def _advice(found: list[str], needs: Sequence[Sequence[str]], names: dict[str, str]) -> str:
@@ -75,18 +75,18 @@ def _choices(data: Data, options: DataOptions) -> list[tuple[bool, dict[str, str
     return choices
 
 
-def _refuse_shared(header: Header, places: dict[str, int]) -> None:
+def _refuse_shared(table: Table, places: dict[str, int]) -> None:
     for first, second in itertools.combinations(places, 2):
         if places[first] == places[second]:
             problem = (
                 f"would serve as both {first} and {second}; name a column for each, with "
                 f"--{first}-column and --{second}-column"
             )
-            raise InputError(f"{header.sheet.source}: column", header.names[places[first]], problem)
+            raise InputError(f"{table.source}: column", table.header[places[first]], problem)
 
 
 def find_layout(
-    sheets: Sequence[Sheet], data: Data, options: DataOptions, is_single: bool, may_sum_up: bool
+    tables: Sequence[Table], data: Data, options: DataOptions, is_single: bool, may_sum_up: bool
 ) -> Layout:
     """Unless a row ``may_sum_up`` an arm, each must be a patient's."""
     names = {role: role for role in COLUMNS} | dict(options.columns)
@@ -94,13 +94,13 @@ def find_layout(
     arm = [] if is_single and key(names["arm"]) == "arm" else ["arm"]
     choices = [own for own in _choices(data, options) if may_sum_up or not own[0]]
     needs = [[*arm, *data.by_patient], *([[*arm, *data.by_arm]] if may_sum_up else [])]
-    header = find_header(
-        sheets,
+    table = find_header(
+        tables,
         [[names[role] for role in (*arm, *kinds)] for _, kinds in choices],
         lambda found: _advice(found, needs, names),
         options.sheet,
     )
-    has = {role for role, name in names.items() if key(name) in header.keys}
+    has = {role for role, name in names.items() if key(name) in table.keys}
     by_arm, kinds = next(choice for choice in choices if has >= choice[1].keys())
     if by_arm and "n" in has:
         kinds = {"n": "count"} | kinds
@@ -113,17 +113,18 @@ def find_layout(
     roles = (["arm"] if "arm" in has else []) + list(kinds)
     if "pending" in has or key(names["pending"]) != "pending":
         roles.append("pending")
-    places = {role: header.place(names[role], f"--{role}-column") for role in roles}
-    if not by_arm and (options.id_column or "usubjid" in header.keys):
-        places["id"] = header.place(options.id_column or "USUBJID", "--id-column")
-    _refuse_shared(header, places)
-    others = {k: name for k, name in enumerate(header.keys) if k not in places.values()}
+    places = {role: table.find(names[role], f"--{role}-column") for role in roles}
+    if not by_arm and (options.id_column or "usubjid" in table.keys):
+        places["id"] = table.find(options.id_column or "USUBJID", "--id-column")
+    _refuse_shared(table, places)
+    others = {k: name for k, name in enumerate(table.keys) if k not in places.values()}
     ids = [k for k, name in others.items() if _LIKE_AN_ID.fullmatch(name)]
     arms = [k for k, name in others.items() if name in _USUAL["arm"]]
     suspects = {"id": [] if by_arm else ids, "arm": arms}
     suspects["parameter"] = [k for k, name in others.items() if name in _PARAMETER][:1]
+    suspects["imputation"] = [k for k, name in others.items() if name == "dtype"]
     is_anonymous = not (by_arm or ids or "id" in places)
     suspects["frequency"] = [k for k, name in others.items() if name in _FREQUENCY and is_anonymous]
     suspects = {role: [] if role in places else own for role, own in suspects.items()}
     is_censoring = "censor" in options.columns and "event" in kinds
-    return Layout(header, by_arm, kinds, places, is_censoring, suspects)
+    return Layout(table, by_arm, kinds, places, is_censoring, suspects)

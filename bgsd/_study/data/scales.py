@@ -16,12 +16,16 @@ from scipy import special
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 
-_Z = float(special.ndtri(0.975))
 _SLACK = 0.04  # of the interval's half width; Student's t with 30 degrees of freedom just passes it
 _SCALES = {"estimate": "a difference", "ratio": "a ratio", "log_ratio": "the log of a ratio"}
 _LARGEST_LOG = 30
+_LARGEST_SE = (
+    10  # of a log ratio; one event in each arm gives under 2, and a fit that diverges thousands
+)
+_COARSE = 0.05  # the share of a standard error that the rounding of its interval may leave open
+_OTHER_TEST = 0.1  # how far a log-rank or a t-test may lie from Wald's z; a 90% interval gives 0.19
 TESTS = {"z": "z statistic", "chi_square": "chi-square", "p": "p-value"}
-CHECKED_BY = (*TESTS, "null", "df")
+CHECKED_BY = (*TESTS, "null", "df", "level")
 
 _Numbers = Mapping[str, float]
 
@@ -32,7 +36,17 @@ class Doubt(NamedTuple):
     finding: str
     advice: str
     is_settled: bool = False
-    """Whether the row's test bears out the standard error."""
+    """Whether the row's test settles it. The ``advice`` then says what was done."""
+
+
+def _half_width(row: _Numbers, by_t: bool = False) -> float:
+    """Of the interval, in standard errors. SAS gives a Wald test's `DF` as 1."""
+    upper = (1 + row.get("level", 0.95)) / 2
+    return float(
+        special.stdtrit(min(row["df"], 1e9), upper)
+        if by_t and row.get("df", 0) > 1
+        else special.ndtri(upper)
+    )
 
 
 def _rounding(value: float) -> float:
@@ -57,8 +71,9 @@ def _gaps(
         *(_on_link(row[k], has_ratio_limits) for k in ("lower", "upper")),
     ]
     (centre, low, high), errors = zip(*pairs, strict=True)
-    half = _Z * row["se"] if "se" in row else (high - low) / 2
-    rounding = errors[0] + max(errors[1:]) + (_Z * _rounding(row["se"]) if "se" in row else 0)
+    width = _half_width(row)
+    half = width * row["se"] if "se" in row else (high - low) / 2
+    rounding = errors[0] + max(errors[1:]) + (width * _rounding(row["se"]) if "se" in row else 0)
     return abs(low + high - 2 * centre) / 2 + abs((high - low) / 2 - half), 2 * rounding
 
 
@@ -111,12 +126,6 @@ def _against_tests(key: str, row: _Numbers) -> list[Doubt]:
             return []  # as geepack's statistic is
         if test == "p" and not _rounding(row["p"]) < row["p"] <= 1:
             return []
-        if is_ratio and _fits_test(test, value, row, True, per=value):
-            problem = (
-                f"is that of the ratio itself, as its {TESTS[test]} shows; that of the log is "
-                f"{row['se'] / value:.4g}"
-            )
-            raise InputError("se", row["se"], problem)
         if _fits_test(test, value, row, not is_ratio):
             raise InputError(key, value, other_scale(key, f"its {TESTS[test]}"))
         if test == "z":
@@ -128,6 +137,51 @@ def _against_tests(key: str, row: _Numbers) -> list[Doubt]:
             advice = (
                 "Name the estimate's own standard error with --se-column. If the test is against a "
                 "margin, give that in a column headed null"
+            )
+            return [Doubt(finding, advice)]
+    return []
+
+
+def _has_own_se(row: _Numbers) -> bool:
+    """Whether a test shows that `se` is that of the ratio itself, as emmeans and Stata give it."""
+    tests = _sharp_tests(row) if "ratio" in row and "se" in row else []
+    return any(
+        _fits_test(test, row["ratio"], row, True, per=row["ratio"])
+        and not _fits_test(test, row["ratio"], row, True)
+        for test in tests[:1]
+    )
+
+
+def _against_width(key: str, row: _Numbers, se: float, has_ratio_limits: bool) -> list[Doubt]:
+    """Any doubt about a standard error that rests on the interval alone."""
+    ends = [_on_link(row[end], has_ratio_limits) for end in ("lower", "upper")]
+    if (share := (ends[0][1] + ends[1][1]) / (ends[1][0] - ends[0][0])) > _COARSE:
+        finding = (
+            f"has limits, {row['lower']:g} and {row['upper']:g}, whose rounding leaves its standard error "
+            f"open by {share:.0%}"
+        )
+        return [Doubt(finding, "Give them with more digits, or the standard error itself")]
+    centre, rounding = _on_link(row[key], key == "ratio")
+    nulls = [0, *([_on_link(row["null"], key == "ratio")[0]] if "null" in row else [])]
+    for test in _sharp_tests(row)[:1]:
+        values = [abs(row[test]), *([2 * row["p"]] if test == "p" else [])]  # it may be one-sided
+        sizes = [sum(_z_range(test, value)) / 2 for value in values]
+        gaps = [
+            abs(abs(centre - null) / se / z - 1) - rounding / se / z
+            for z in sizes
+            if z
+            for null in nulls
+        ]
+        if min(gaps, default=0) > _OTHER_TEST + share and 1 < sizes[0] < (
+            4 if test == "p" else math.inf
+        ):
+            finding = (
+                f"has an interval that gives a standard error of {se:.4g}, and a {TESTS[test]} that gives "
+                f"{abs(centre - nulls[-1]) / sizes[0]:.4g}"
+            )
+            advice = (
+                "Give the standard error itself; or the interval's level in a column headed level, if it "
+                "is not 95%; or the test's margin in one headed null"
             )
             return [Doubt(finding, advice)]
     return []
@@ -146,10 +200,9 @@ def _refuse_other_scale(key: str, row: _Numbers, has_ratio_limits: bool) -> None
         raise InputError(key, value, other_scale(key, "its interval"))
 
 
-def _is_borne_out(key: str, row: _Numbers) -> bool:
-    """Whether a test gives the standard error. A p-value that rounds to 0 would fit any."""
-    tests = [test for test in TESTS if test in row and abs(row[test]) > 10 * _rounding(row[test])]
-    return any(_fits_test(test, row[key], row, key == "ratio") for test in tests)
+def _sharp_tests(row: _Numbers) -> list[str]:
+    """Those with digits enough to give a standard error. A p-value that rounds to 0 would fit any."""
+    return [test for test in TESTS if test in row and abs(row[test]) > 10 * _rounding(row[test])]
 
 
 def _against_interval(key: str, row: _Numbers, has_ratio_limits: bool) -> tuple[float, list[Doubt]]:
@@ -162,9 +215,9 @@ def _against_interval(key: str, row: _Numbers, has_ratio_limits: bool) -> tuple[
         raise InputError(
             key, row[key], f"is not inside its interval, {ends}; are they on one scale?"
         )
-    se = (high - low) / (2 * _Z)
+    se = (high - low) / (2 * _half_width(row, by_t=True))
     if _fits_interval(row[key], row, key == "ratio", has_ratio_limits):
-        return se, []
+        return se, [] if "se" in row else _against_width(key, row, se, has_ratio_limits)
     if "se" not in row:
         finding = (
             f"is not at the centre of its interval, {ends}, so the standard error taken from the "
@@ -172,21 +225,27 @@ def _against_interval(key: str, row: _Numbers, has_ratio_limits: bool) -> tuple[
         )
         return se, [Doubt(finding, "Give the standard error itself, as se")]
     if row.get("df", 0) > 1:
-        by_t = {**row, "se": row["se"] * float(special.stdtrit(row["df"], 0.975)) / _Z}
+        by_t = {**row, "se": row["se"] * _half_width(row, by_t=True) / _half_width(row)}
         if _fits_interval(row[key], by_t, key == "ratio", has_ratio_limits):
             return se, []
     if key == "ratio" and math.isclose(row["se"] / row[key], se, rel_tol=_SLACK / 2):
-        problem = f"is that of the ratio itself, as its interval shows; that of the log is {se:.4g}"
+        problem = (
+            f"is that of the ratio itself, as its interval shows, and that of the log is {se:.4g}. To use "
+            "the interval, name it with --lower-column and --upper-column"
+        )
         raise InputError("se", row["se"], problem)
     finding = (
         f"has an interval, {ends}, that does not agree with its standard error of {row['se']:g}: as a "
-        f"normal 95% interval it gives {se:.4g}"
+        f"{row.get('level', 0.95):.0%} interval it gives {se:.4g}"
     )
+    if any(_fits_test(test, row[key], row, key == "ratio") for test in _sharp_tests(row)):
+        said = "The standard error is used, since the row's test agrees with it"
+        return se, [Doubt(finding, said, is_settled=True)]
     advice = (
-        "Give the right standard error alone, which for a ratio is that of its log; or the interval "
-        "alone, if it is a 95% one"
+        "Give the right standard error alone, which for a ratio is that of its log; or name the interval "
+        "with --lower-column and --upper-column, with its level in a column headed level if it is not 95%"
     )
-    return se, [Doubt(finding, advice, _is_borne_out(key, row))]
+    return se, [Doubt(finding, advice)]
 
 
 def checked_estimate(
@@ -206,8 +265,17 @@ def checked_estimate(
         raise InputError(key, row[key], "must be above 0; if it is a log, give it as log_ratio")
     se = check.positive("se", row["se"]) if "se" in row else math.nan
     has_ratio_limits = has_ratio_limits or key == "ratio"
-    if key != "estimate" and abs(_on_link(row[key], key == "ratio")[0]) > _LARGEST_LOG:
-        raise InputError(key, row[key], "is too extreme for a ratio; did the model converge?")
+    if _has_own_se(row):
+        finding = "has the standard error of the ratio itself, as the row's test shows"
+        said = f"That of the log, {se / row[key]:.4g}, is used"
+        return {key: row[key], "se": se / row[key]}, [Doubt(finding, said, is_settled=True)]
+    is_extreme = abs(_on_link(row[key], key == "ratio")[0]) > _LARGEST_LOG or se > _LARGEST_SE
+    if key != "estimate" and is_extreme:
+        problem = (
+            "is too extreme or too uncertain for a ratio, as when an arm has no event and the fit "
+            "diverges; give the patients' rows instead, or a penalised fit"
+        )
+        raise InputError(key, row[key], problem)
     doubts = _against_tests(key, row)
     if "lower" in row:
         from_interval, more = _against_interval(key, row, has_ratio_limits)

@@ -2,7 +2,6 @@
 
 import csv
 import itertools
-import os
 import shlex
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -17,8 +16,7 @@ from bgsd._base.suspicion import Passed, suspect
 from bgsd._study.data.layout import Layout
 from bgsd._study.data.options import ARMS, COLUMNS, DataOptions
 from bgsd._study.tables import cells
-from bgsd._study.tables.formats import Header
-from bgsd._study.tables.table import Column, DataTable, Mask, Sheet
+from bgsd._study.tables.table import Mask, Table, if_garbled
 
 
 @dataclass
@@ -36,6 +34,10 @@ class Account:
     labels: dict[str, str] = field(default_factory=dict)
     event_values: list[str] | None = None
     no_event_values: list[str] | None = None
+    missing_values: list[str] = field(default_factory=list)
+    """Those of the outcome that meant missing."""
+    missing_outcomes: str | None = None
+    sha256: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     accepted: Passed = field(default_factory=dict)
@@ -45,15 +47,15 @@ class Account:
         if rows:
             self.left_out.append({"rows": int(rows), "reason": reason})
 
-    def keep(self, table: DataTable, kept: Mask, reason: str) -> DataTable:
+    def keep(self, table: Table, kept: Mask, reason: str) -> Table:
         self.leave_out(len(table) - int(kept.sum()), reason)
         return table.take(kept)
 
-    def note_unused(self, header: Header, options: DataOptions) -> None:
+    def note_unused(self, table: Table, options: DataOptions) -> None:
         """The columns that bgsd knows, by their heading or by an option, and has not used."""
         known = {*COLUMNS, *map(cells.key, options.columns.values())}
-        chosen_by = (header.names[header.place(name)] for name in options.where)
-        others = [name for name in header.names if cells.key(name) in known]
+        chosen_by = (table.header[table.find(name)] for name in options.where)
+        others = [name for name in table.header if cells.key(name) in known]
         used = {*self.columns.values(), *chosen_by}
         self.unused_columns = unused = [name for name in dict.fromkeys(others) if name not in used]
         if unused:
@@ -71,15 +73,15 @@ class Account:
 
 
 def account_of(
-    source: Any, sheets: Sequence[Sheet], table: DataTable, one_row_per: str, options: DataOptions
+    tables: Sequence[Table], sheet: Table, one_row_per: str, options: DataOptions
 ) -> Account:
     """As it stands before any row is left out."""
-    sheet, file = table.sheet, isinstance(source, str | os.PathLike)
-    name = sheet.source if file else None
-    account = Account(name, sheet.format, sheet.name or None, one_row_per, {}, len(table))
+    file = sheet.source if sheet.sha256 else None
+    account = Account(file, sheet.format, sheet.name or None, one_row_per, {}, len(sheet))
+    account.sha256, account.missing_outcomes = sheet.sha256, options.missing_outcomes
     if sheet.is_hidden:
         account.notes.append(f"The sheet '{sheet.name}' is hidden, and is read as asked.")
-    elif hidden := [own.name for own in sheets if own.is_hidden]:
+    elif hidden := [own.name for own in tables if own.is_hidden]:
         account.notes.append(f"Hidden sheets are not read: {cells.listing(hidden)}.")
     if options.sheet and cells.key(options.sheet) != cells.key(sheet.name):
         account.notes.append(
@@ -91,12 +93,12 @@ def account_of(
 _MOST_COMPARED = 2_000  # distinct values
 
 
-def values_meant(given: Iterable[str], column: Column) -> tuple[list[str], list[str]]:
+def values_meant(given: Sequence[str], table: Table, place: int) -> tuple[list[str], list[str]]:
     """The values that an option names, and those of them that the column lacks.
 
     Commas part them, unless the column has a value with those commas in it.
     """
-    known = set().union(*map(cells.names, column.values()))
+    known = set().union(*map(cells.names, table.values(place) if given else ()))
     values = []
     for text in given:
         is_whole = cells.key(text) in known or not text
@@ -104,10 +106,10 @@ def values_meant(given: Iterable[str], column: Column) -> tuple[list[str], list[
     return values, [value for value in values if cells.key(value) not in known]
 
 
-def matcher(column: Column, values: Iterable[str]) -> Callable[[cells.Cell], bool]:
+def matcher(table: Table, place: int, values: Iterable[str]) -> Callable[[cells.Cell], bool]:
     """Whether a cell is one of the values. What is one cell's label is never another's code."""
     keys = set(map(cells.key, values))
-    every = () if column.is_text else column.cells  # also of the rows left out
+    every = () if table.has_titles else table.whole().values(place)  # text has no labels
     codes = keys - {cells.key(cell.label) for cell in every if isinstance(cell, cells.Labelled)}
 
     def matches(cell: cells.Cell) -> bool:
@@ -118,8 +120,8 @@ def matcher(column: Column, values: Iterable[str]) -> Callable[[cells.Cell], boo
     return matches
 
 
-def _matching(table: DataTable, place: int, values: Iterable[str]) -> Mask:
-    return table.map(place, matcher(table.columns[place], values))
+def _matching(table: Table, place: int, values: Iterable[str]) -> Mask:
+    return table.map(place, matcher(table, place, values))
 
 
 def near_misses(others: Iterable[cells.Cell], wanted: Iterable[str]) -> list[str]:
@@ -129,26 +131,18 @@ def near_misses(others: Iterable[cells.Cell], wanted: Iterable[str]) -> list[str
     return [own for own in texts if any(cells.is_near(cells.key(own), key) for key in keys)]
 
 
-def if_garbled(absent: Iterable[str]) -> str:
-    """A sentence to add to the advice on values that no row has."""
-    is_plain = all(map(str.isascii, absent))
-    return "" if is_plain else ". If the file's encoding has garbled its text, save it as UTF-8"
-
-
-def _kept(
-    table: DataTable, place: int, values: Sequence[str], kept: Mask, account: Account
-) -> DataTable:
+def _kept(table: Table, place: int, values: Sequence[str], kept: Mask, account: Account) -> Table:
     """The account names the values that go, so that a misspelt one shows."""
-    left_out = table.take(~kept).columns[place]
-    if near := near_misses(left_out.values(), values):
+    left_out = table.take(~kept).values(place)
+    if near := near_misses(left_out, values):
         finding = f"has {cells.listing(near)}, which nearly matches {cells.listing(values)}"
         # A slip is rare. As many rows are a group of their own, as PFSI is beside PFS.
         if 2 * len(values) * _matching(table, place, near).sum() < len(near) * kept.sum():
             advice = "If it is a slip, correct it or name it too; otherwise its rows are left out"
-            suspect("labels", f"{table.sheet.source}: {table.header[place]}", finding, advice)
+            suspect("labels", table.key(place), finding, advice)
         else:
             account.notes.append(f"{table.header[place]} {finding} and is left out.")
-    others = cells.listing(left_out.values())
+    others = cells.listing(left_out)
     reason = f"{table.header[place]} is not {' or '.join(values) or 'empty'} (it has {others})"
     return account.keep(table, kept, reason)
 
@@ -161,20 +155,22 @@ def where_option(heading: str, values: Iterable[cells.Cell]) -> str:
     return "--where " + (shlex.quote(text) if is_plain else f'"{text}"')
 
 
-def chosen_rows(
-    table: DataTable, header: Header, options: DataOptions, account: Account
-) -> DataTable:
-    whole, source = table, table.sheet.source
+def chosen_rows(table: Table, options: DataOptions, account: Account) -> Table:
+    whole, source = table, table.source
     for name, given in options.where.items():
-        place = header.place(name, "--where")
-        heading, column = table.header[place], whole.columns[place]
+        place = table.find(name, "--where")
+        heading = table.header[place]
         table.refuse_errors(place)
-        values, absent = values_meant(given, column)
+        values, absent = values_meant(given, whole, place)
         kept = _matching(table, place, values)
         if not kept.any():
             among = " in the rows chosen so far" if len(table) < len(whole) else ""
-            problem = f"keeps no rows; {heading} has {cells.listing(table.columns[place].values())}"
-            raise InputError(f"{source}: --where {heading}", ",".join(values), problem + among)
+            problem = f"keeps no rows; {heading} has {cells.listing(table.values(place))}"
+            raise InputError(
+                f"{source}: --where {heading}",
+                ",".join(values),
+                problem + among + if_garbled(absent),
+            )
         if absent and kept.all():
             account.notes.append(f"No row has {cells.listing(absent)} as its {heading}.")
         elif absent:
@@ -182,15 +178,15 @@ def chosen_rows(
                 "labels",
                 f"{source}: --where {heading}",
                 f"names {cells.listing(absent)}, which no row has; {heading} has "
-                f"{cells.listing(column.values())}",
+                f"{cells.listing(whole.values(place))}",
                 f"Spell each value as the file does{if_garbled(absent)}",
             )
         table = _kept(table, place, values, kept, account)
     return _with_hidden_rows(table, options.hidden_rows, account)
 
 
-def _with_hidden_rows(table: DataTable, choice: str | None, account: Account) -> DataTable:
-    if not table.sheet.hidden_rows() or not (hidden := table.is_hidden()).any():
+def _with_hidden_rows(table: Table, choice: str | None, account: Account) -> Table:
+    if not (hidden := table.hidden()).any():
         return table
     count = f"{hidden.sum():,} of the {len(table):,} rows are hidden"
     if choice is None:
@@ -203,28 +199,26 @@ def _with_hidden_rows(table: DataTable, choice: str | None, account: Account) ->
     return table
 
 
-def _check_one_arm(table: DataTable, places: Sequence[int], options: DataOptions) -> None:
+def _check_one_arm(table: Table, places: Sequence[int], options: DataOptions) -> None:
     """Unless the user has chosen the rows by one of these columns, which look like arms."""
     if {cells.key(table.header[place]) for place in places} & set(map(cells.key, options.where)):
         return
     for place in places:
-        heading, values = table.header[place], list(table.columns[place].values())
+        heading, values = table.header[place], table.values(place)
         if len(set(map(cells.key, values))) > 1:
             suspect(
                 "rows",
-                f"{table.sheet.source}: {heading}",
+                f"{table.source}: {heading}",
                 f"has {cells.listing(values)}, and all would be analysed as one arm",
                 f"Choose the arm with {where_option(heading, ['NAME'])}",
             )
 
 
-def _single_arm(
-    table: DataTable, layout: Layout, options: DataOptions, account: Account
-) -> DataTable:
+def _single_arm(table: Table, layout: Layout, options: DataOptions, account: Account) -> Table:
     if "control" in options.labels and cells.key(options.labels["control"]) != "control":
         problem = "does not apply, since this trial has one arm and a goal"
         raise InputError("--control-label", options.labels["control"], problem)
-    label, source = options.labels.get("treatment"), table.sheet.source
+    label, source = options.labels.get("treatment"), table.source
     if "arm" not in layout.places:
         if label is not None and layout.suspects["arm"]:
             problem = "needs the column that holds it; name that with --arm-column"
@@ -232,26 +226,27 @@ def _single_arm(
         _check_one_arm(table, layout.suspects["arm"], options)
         return table
     place, heading = layout.places["arm"], layout.heading("arm")
-    found = cells.listing(table.columns[place].values())
+    found = cells.listing(table.values(place))
     if label is not None:
         if not (kept := _matching(table, place, [label])).any():
             raise InputError(f"{source}: --treatment-label", label, f"is not in {heading}: {found}")
         return _kept(table, place, [label], kept, account)
-    if len(set(map(cells.key, table.columns[place].values()))) > 1:
+    if len(set(map(cells.key, table.values(place)))) > 1:
         problem = f"has {found}, and this trial has one arm; choose it with --treatment-label"
         raise InputError(f"{source}: {heading}", None, f"{problem} or --where")
     return table
 
 
-def _refuse_stranger(table: DataTable, place: int, labels: Sequence[str], arms: list[Mask]) -> None:
+def _refuse_stranger(table: Table, place: int, labels: Sequence[str], arms: list[Mask]) -> None:
     if not (is_stranger := ~(arms[0] | arms[1])).any():
         return
-    found = cells.listing(table.columns[place].values())
+    found = cells.listing(table.values(place))
     problem = f"is neither '{labels[0]}' nor '{labels[1]}'. The column has {found}; "
     if absent := [f"--{arm}-label" for arm, own in zip(ARMS, arms, strict=True) if not own.any()]:
         problem += f"name the two arms with {' and '.join(absent)}"
         if found.count("', '") > 0:
             problem += ", and leave out any other with --where"
+        problem += if_garbled(labels)
     elif (is_empty := is_stranger & table.map(place, cells.is_missing)).any():
         is_stranger = is_empty
         problem += (
@@ -266,8 +261,8 @@ def _refuse_stranger(table: DataTable, place: int, labels: Sequence[str], arms: 
 
 
 def split_arms(
-    table: DataTable, layout: Layout, options: DataOptions, account: Account, is_single: bool
-) -> tuple[DataTable, dict[str, Mask]]:
+    table: Table, layout: Layout, options: DataOptions, account: Account, is_single: bool
+) -> tuple[Table, dict[str, Mask]]:
     """The rows of the trial's arms, and which of them each arm has."""
     if is_single:
         table = _single_arm(table, layout, options, account)
@@ -284,7 +279,7 @@ def split_arms(
             problem = (
                 "has no rows; if it is empty and the model takes one row an arm, give it zeros"
             )
-            raise InputError(f"{table.sheet.source}: arm", label, problem)
+            raise InputError(f"{table.source}: arm", label, problem)
         if "arm" in layout.places:
-            account.labels[arm] = cells.text(table.columns[layout.places["arm"]][int(own.argmax())])
+            account.labels[arm] = cells.text(table.row(int(own.argmax()))[layout.places["arm"]])
     return table, arms

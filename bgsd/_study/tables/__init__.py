@@ -1,1 +1,1 @@
-"""Tables in every format that bgsd reads, as columns of typed cells."""
+"""Tables in every format that bgsd reads. A library makes each a DataFrame of cells."""

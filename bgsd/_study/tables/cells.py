@@ -6,14 +6,10 @@ import numbers
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.runtime import Array
 from bgsd._study.reading import word
 from bgsd._study.vocabulary import NO, YES, parse_number, parse_whole
 
@@ -22,6 +18,20 @@ Cell = Any
 
 _MISSING = {"na", "n/a", "#n/a", "nan", "<na>", "none", "null", ".", "_", "missing"}
 _MISSING |= {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"}  # as in SAS and Stata
+# Excel's #N/A, in its other languages.
+_MISSING |= {
+    "#nv",
+    "#n/d",
+    "#n/d!",
+    "#н/д",
+    "#n/b",
+    "#i/t",
+    "#saknas!",
+    "#puuttuu!",
+    "#yok",
+    "#δ/υ",
+}
+_MISSING |= {"#hiányzik", "#není_k_dispozici"}
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[+-]?\d*[.,]\d+")
 _WHOLE = re.compile(r"(_?\d+)[.,]0+")
@@ -58,6 +68,11 @@ def text(cell: Cell) -> str:
     if isinstance(cell, float):
         return "" if math.isnan(cell) else f"{cell:.15g}"
     return "" if cell is None else str(cell)
+
+
+def shown(cell: Cell) -> str:
+    """Its text, where it is only looked at, so that a formula with no value is no fault."""
+    return "" if isinstance(cell, Uncomputed) else text(cell)
 
 
 def key(cell: Cell) -> str:
@@ -104,7 +119,8 @@ def is_blank(cell: Cell) -> bool:
 
 def is_error(cell: Cell) -> bool:
     """Whether it is a spreadsheet's error, such as ``#REF!``. ``#N/A`` is only a missing value."""
-    return isinstance(cell, str) and bool(_ERROR.fullmatch(cell.strip()))
+    is_marked = isinstance(cell, str) and ("#" in cell or "Err:" in cell)
+    return is_marked and bool(_ERROR.fullmatch(cell.strip())) and not is_missing(cell)
 
 
 def is_missing(cell: Cell) -> bool:
@@ -114,14 +130,18 @@ def is_missing(cell: Cell) -> bool:
     return not spelling or spelling in _MISSING
 
 
+def is_pending(cell: Cell) -> bool:
+    return "pending" in names(cell)
+
+
 def listing(cells: Iterable[Cell]) -> str:
     """The distinct values, for a message."""
-    shown: dict[str, None] = {}
+    found: dict[str, None] = {}
     for cell in cells:
-        shown[repr(text(cell)[:60])] = None
-        if len(shown) > _LISTED:
-            return f"{', '.join(list(shown)[:_LISTED])} and more"
-    return check.in_words(list(shown) or ["nothing"])
+        found[repr(text(cell)[:60])] = None
+        if len(found) > _LISTED:
+            return f"{', '.join(list(found)[:_LISTED])} and more"
+    return check.in_words(list(found) or ["nothing"])
 
 
 def flag(cell: Cell) -> bool | None:
@@ -135,9 +155,9 @@ def _typed(cell: Cell) -> float:
     if isinstance(cell, Labelled):
         if is_missing(cell):
             raise InputError("", text(cell), "is labelled as missing")
-        code, shown = parse_number(cell.code), _float_or_nan(cell.label.replace(",", "."))
-        if math.isfinite(shown) and shown != code:  # as after Stata's `encode`
-            problem = f"may mean its code, {code:g}, or its label, {shown:g}; save plain numbers"
+        code, label = parse_number(cell.code), float_or_nan(cell.label)
+        if math.isfinite(label) and label != code:  # as after Stata's `encode`
+            problem = f"may mean its code, {code:g}, or its label, {label:g}; save plain numbers"
             raise InputError("", text(cell), problem)
         return code
     if not isinstance(cell, numbers.Real):
@@ -154,20 +174,22 @@ def whole(cell: Cell) -> int:
 
 
 def number_reader(
-    others: Callable[[str], Iterable[str]], has_semicolons: bool, takes_percent: bool = False
+    texts: Callable[[], Iterable[str]], separator: str = "", takes_percent: bool = False
 ) -> Callable[[Cell], float]:
-    """Reads the texts `1.200` and `1,200` by the decimal mark that a table's other texts show.
-
-    ``others(mark)`` gives those that have the mark in them.
-    """
+    """Reads `1.200` and `1,200` by the decimal mark that a table's other ``texts`` show."""
 
     def shows(mark: str) -> bool:
-        texts = map(str.strip, others(mark))
-        return any(_DECIMAL.fullmatch(own) and not _THOUSANDS.fullmatch(own) for own in texts)
+        marked = (own for own in texts() if mark in own)
+        return any(_DECIMAL.fullmatch(own) and not _THOUSANDS.fullmatch(own) for own in marked)
 
     @functools.cache
     def marks() -> list[str]:
         return list(filter(shows, ".,"))
+
+    @functools.cache
+    def may_group_by_points() -> bool:
+        """As where the decimal mark is a comma, which is why such files have another separator."""
+        return separator == ";" or (separator in ("\t", "|") and any(map(str.isdigit, texts())))
 
     def read(cell: Cell) -> float:
         if not isinstance(cell, str):
@@ -176,7 +198,7 @@ def number_reader(
         if len(cell) > 4 and cell[-4] in ".," and _THOUSANDS.fullmatch(cell):
             if len(marks()) == 1:
                 return float(cell.replace(cell[-4], "." if cell[-4] in marks() else ""))
-            if has_semicolons or cell[-4] == ",":
+            if cell[-4] == "," or may_group_by_points():
                 problem = "is ambiguous; write no thousands separator, or another decimal"
                 raise InputError("", cell, problem)
         try:
@@ -194,33 +216,8 @@ def number_reader(
     return read
 
 
-def _reads_as(read: Callable[[Cell], float], cell: str, value: float) -> bool:
-    with suppress(InputError):
-        return read(cell) == value
-    return False
-
-
-def _float_or_nan(cell: str) -> float:
+def float_or_nan(cell: Cell) -> float:
     try:
-        return float(cell)
+        return float(text(cell).replace(",", ".").replace("\u2212", "-"))
     except ValueError:
         return math.nan
-
-
-def plain_numbers(texts: list[str], read: Callable[[Cell], float]) -> Array:
-    """What ``read`` would give for many texts, at once; NaN where it must be asked."""
-    joined = "\0".join(texts)
-    dotted = joined.replace(",", ".").split("\0") if "," in joined else texts
-    if len(dotted) != len(texts):
-        return np.full(len(texts), np.nan)
-    try:
-        values = np.fromiter(map(float, dotted), float, len(texts))
-    except ValueError:
-        values = np.fromiter(map(_float_or_nan, dotted), float, len(texts))
-    lowest = -1e300 if _reads_as(read, "-1", -1) else 0
-    values[~((values >= lowest) & (values < 1e300))] = np.nan
-    may_be_grouped = (np.abs(values) >= 1) & (np.abs(values) < 1000) & (values.round(3) == values)
-    marks = [mark for mark in ".," if mark in joined]
-    if may_be_grouped.any() and not all(_reads_as(read, f"1{m}200", 1.2) for m in marks):
-        values[may_be_grouped] = np.nan
-    return values

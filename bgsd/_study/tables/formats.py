@@ -1,170 +1,122 @@
-"""A file's format, told from its content and never from its name, and the header that a reader wants."""
+"""The tables in a file, whose format is told from its content and never from its name, or in memory."""
 
-import bz2
-import gzip
+import decimal
+import hashlib
 import io
-import itertools
-import lzma
 import os
 import re
 import zlib
-from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+
+import pandas as pd
+from xopen import xopen
 
 from bgsd._base.checks import InputError
-from bgsd._study.reading import as_utf8, read_bytes
+from bgsd._study.reading import decode, read_bytes, text_of
 from bgsd._study.tables import dataset_json, r_data
-from bgsd._study.tables.cells import Uncomputed, key, listing, place_of, text
+from bgsd._study.tables.cells import Cell
 from bgsd._study.tables.packages import data_sets
-from bgsd._study.tables.table import DataTable, Row, Sheet, in_memory
-from bgsd._study.tables.text import splittings
+from bgsd._study.tables.table import Table, headed
+from bgsd._study.tables.text import header_line, text_table
 from bgsd._study.tables.workbook import worksheets
 
-MAX_TABLE_BYTES = 256 * 2**20
+MAX_TABLE_BYTES = 128 * 2**20
 
-_PACKINGS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
+_ZLIB = re.compile(rb"x[\x01\x9c\xda]")  # a bare stream, as CDISC specifies for .dsjc
 _UNREAD = {
-    b"\xd0\xcf\x11\xe0": "is an old or protected workbook; save it as xlsx or CSV",
-    b"PAR1": "is a Parquet file; save it as CSV, or give its DataFrame to `Study.analyse`",
+    rb"\xd0\xcf\x11\xe0": "is an old or protected workbook; save it as xlsx or CSV",
+    rb"PAR1[\0-\x1f]": "is a Parquet file; save it as CSV, or give its DataFrame to `Study.analyse`",
+    rb"(?s).{0,200}SPSS PORT FILE": "is an SPSS portable file; save it as sav or CSV",
+    rb"\*\*COMPRESSED\*\*": (
+        "was written by PROC CPORT, which only SAS reads; export it with the XPORT engine"
+    ),
 }
 
 
 def _unpacked(source: str, content: bytes) -> bytes:
-    """R compresses its files, and anyone may compress a CSV. An R file has the lower limit."""
-    for signature, packing in _PACKINGS.items():
-        if re.match(signature, content):
-            try:
-                with packing.open(io.BytesIO(content)) as file:
-                    is_r = r_data.SIGNATURE.match(file.peek(32))
-                    content = file.read((r_data.MAX_R_BYTES if is_r else MAX_TABLE_BYTES) + 1)
-            except (OSError, EOFError, zlib.error, lzma.LZMAError):
-                raise InputError(source, None, "is damaged, and cannot be unpacked") from None
+    try:
+        if _ZLIB.match(content):
+            content = zlib.decompressobj().decompress(content, MAX_TABLE_BYTES + 1)
+        else:
+            with xopen(io.BytesIO(content), "rb", threads=0) as file:
+                content = file.read(MAX_TABLE_BYTES + 1)
+    except Exception:  # each packing has its own kind
+        raise InputError(source, None, "is damaged, and cannot be unpacked") from None
     if len(content) > MAX_TABLE_BYTES:
         raise InputError(source, None, f"unpacks past the limit of {MAX_TABLE_BYTES >> 20} MiB")
     return content
 
 
-def sheets_in(path: Path, split: Callable[[str, bytes], list[Sheet]] = splittings) -> list[Sheet]:
-    """Each table in the file; or, for text, each way in which ``split`` would read it."""
+def _tables(
+    path: Path, content: bytes, from_text: Callable[[str], Table], encoding: str | None
+) -> list[Table]:
     source = str(path)
-    content = _unpacked(source, read_bytes(path, MAX_TABLE_BYTES))
     for signature, problem in _UNREAD.items():
-        if content.startswith(signature) and 0 in content[:1000]:
+        if re.match(signature, content):
             raise InputError(source, None, problem)
-    if b"SPSS PORT FILE" in content[:200]:
-        raise InputError(source, None, "is an SPSS portable file; save it as sav or CSV")
     if content.startswith(b"PK\x03\x04"):
         return worksheets(source, content)
     if r_data.SIGNATURE.match(content):
-        return r_data.r_tables(source, content)
-    if sheets := data_sets(path, content):
-        return sheets
-    content = as_utf8(content, path)
-    if dataset_json.SIGNATURE.match(content):
-        return dataset_json.json_tables(source, content)
-    return split(source, content)
+        return r_data.r_tables(source, content, encoding)
+    if tables := data_sets(path, content, encoding):
+        return tables
+    if dataset_json.SIGNATURE.match(text := text_of(content, path, encoding)):
+        return dataset_json.json_tables(source, text)
+    return [from_text(text)]
 
 
-class Header(NamedTuple):
-    sheet: Sheet
-    row: int
-    names: list[str]
-    """As they are written."""
-
-    @property
-    def keys(self) -> list[str]:
-        return list(map(key, self.names))
-
-    def place(self, name: str, option: str = "column") -> int:
-        try:
-            place = place_of(name, self.names)
-        except InputError as error:
-            raise InputError(f"{self.sheet.source}: column", name, error.problem) from None
-        if place is None:
-            problem = f"is not among the columns, which are {', '.join(filter(None, self.names))}"
-            raise InputError(f"{self.sheet.source}: {option}", name, problem)
-        return place
-
-    def read(self, places: Collection[int], *, has_option: bool = True) -> DataTable:
-        """``has_option`` says whether the user has a way to accept a check."""
-        table = self.sheet.read(self.row + 1, self.names, set(places))
-        table.check_quotes(has_option)
-        return table
+def tables_in(
+    path: Path, from_text: Callable[[str], Table], encoding: str | None = None
+) -> list[Table]:
+    """Each has the hash of the very bytes that were read."""
+    content = read_bytes(path, MAX_TABLE_BYTES)
+    digest, content = hashlib.sha256(content).hexdigest(), _unpacked(str(path), content)
+    return [replace(own, sha256=digest) for own in _tables(path, content, from_text, encoding)]
 
 
-def headings(row: Row) -> list[str]:
-    return ["" if isinstance(cell, Uncomputed) else text(cell) for cell in row]
+def _plain(cell: Any) -> Cell:
+    if isinstance(cell, bytes):  # as pandas reads a SAS file's text
+        return decode(cell)
+    if isinstance(cell, decimal.Decimal):
+        return float(cell)
+    if getattr(cell, "ndim", None) == 0:
+        return cell.item()
+    return str(cell) if isinstance(cell, list | dict | set) or hasattr(cell, "ndim") else cell
 
 
-def sheets_of(data: Any) -> list[Sheet]:
-    """Of a file, or of a table in memory."""
-    return sheets_in(Path(data)) if isinstance(data, str | os.PathLike) else [in_memory(data)]
+def _cells_of(series: Any) -> Any:
+    """A pandas column, with None for each of its kinds of missing value."""
+    if series.dtype == float:  # pandas reads a transport file's 0 as 2^-260
+        return series.mask(series == 2.0**-260, 0.0)
+    cells = series.astype(object).where(series.notna(), None)
+    return pd.Series(list(map(_plain, cells)), dtype=object) if series.dtype == object else cells
 
 
-def _offered(sheets: Sequence[Sheet], name: str | None) -> list[Sheet]:
-    if name is None:
-        return [sheet for sheet in sheets if not sheet.is_hidden]
-    known = [sheet.name for sheet in sheets if sheet.name]
-    named = [sheet for sheet in sheets if sheet.name == name] or [
-        sheet for sheet in sheets if key(sheet.name) == key(name)
-    ]
-    if known and not named:
-        problem = f"is not among the sheets, which are {listing(known)}"
-        raise InputError(f"{sheets[0].source}: --sheet", name, problem)
-    return named or list(sheets)
+def _in_memory(data: Any) -> Table:
+    """A DataFrame, a dictionary of columns, or a list of dictionaries."""
+    try:
+        frame = pd.DataFrame(data)
+    except (TypeError, ValueError):
+        raise InputError("data", data, "must be a file, a DataFrame or a list of rows") from None
+    is_named = all(name is not None and name not in frame for name in frame.index.names)
+    if is_named:  # as after `groupby("arm")`
+        frame = frame.reset_index(allow_duplicates=True)
+    elif frame.index.inferred_type == "string":  # as a model's terms are
+        frame = frame.reset_index(names="", allow_duplicates=True)
+    columns = [_cells_of(series) for _, series in frame.reset_index(drop=True).items()]
+    cells = pd.concat(columns, axis=1).set_axis(frame.columns, axis=1) if columns else frame
+    return headed("data", "table", cells)
 
 
-def find_header(
-    sheets: Sequence[Sheet],
-    layouts: Sequence[Collection[str]],
-    advice: Callable[[list[str]], str],
-    name: str | None = None,
-    *,
-    has_option: bool = True,
-) -> Header:
-    """The header with all the names of some layout. ``advice`` answers the nearest miss.
+def tables_of(data: Any, headings: Collection[str], encoding: str | None = None) -> list[Table]:
+    """Of a file or a table in memory, in which some of these ``headings`` are expected."""
+    if not isinstance(data, str | os.PathLike):
+        return [_in_memory(data)]
 
-    ``name`` is a sheet's, and ``has_option`` says whether the user has a way to give one.
-    """
-    wanted = [set(map(key, layout)) for layout in layouts]
-    found: list[Header] = []
-    misses: list[Header] = []
-    for sheet in _offered(sheets, name):
-        with suppress(*([InputError] if sheet.format == "text" else [])):
-            # Quotes, under a wrong delimiter.
-            for row, cells in itertools.islice(sheet.top(), None if sheet.has_titles else 1):
-                header = Header(sheet, row, headings(cells))
-                if any(layout <= set(header.keys) for layout in wanted):
-                    found.append(header)
-                    break
-                if getattr(sheet, "delimiter", "") != " ":
-                    misses.append(header)
-    source = sheets[0].source if sheets else "data"
-    if len(found) > 1 and found[0].sheet.name:
-        problem = f"has data in the sheets {listing(each.sheet.name for each in found)}"
-        remedy = "choose one with --sheet" if has_option else "keep one"
-        raise InputError(source, None, f"{problem}; {remedy}")
-    if found:
-        return found[0]
+    def from_text(text: str) -> Table:
+        return text_table(str(Path(data)), text, header_line(text, headings))
 
-    def nearness(header: Header) -> tuple[float, int]:
-        """The greatest share of a layout that it has, and then its width."""
-        return max(len(own & set(header.keys)) / len(own) for own in wanted), sum(
-            map(bool, header.names)
-        )
-
-    nearest = max(misses, key=nearness, default=None)
-    problem = advice(list(filter(None, nearest.names)) if nearest else [])
-    if nearest and (
-        others := [
-            own.name for own in _offered(sheets, name) if own.name not in ("", nearest.sheet.name)
-        ]
-    ):
-        source += f", sheet '{nearest.sheet.name}'"
-        problem += f". The other sheets lack them too: {listing(others)}"
-    if name is None and (hidden := [sheet.name for sheet in sheets if sheet.is_hidden]):
-        unless = ", unless --sheet names one" if has_option else ""
-        problem += f". Hidden sheets are not read{unless}: {listing(hidden)}"
-    raise InputError(source, None, problem)
+    return tables_in(Path(data), from_text, encoding)

@@ -9,17 +9,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bgsd._base.checks import InputError
+from bgsd._study.reading import decode
 from bgsd._study.tables.cells import Cell, Labelled, Uncomputed
-from bgsd._study.tables.table import Columns, Sheet
+from bgsd._study.tables.table import Table, headed
 
 MAX_R_BYTES = 16 * 2**20  # unpacked; R's text is parsed a cell at a time
 SIGNATURE = re.compile(rb"(RD[XA][23]\r?\n)?(X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n)")
 
 _NA = "NA"  # as R writes it in a CSV file; unlike an empty cell, it can never mean "no"
 _ATOMIC = ("LGL", "INT", "REAL", "STR")
-_LATIN_1 = 1 << 2  # a flag on a text
 
 _Named = list[tuple[str, list[Cell]]]
 """Columns with their headings, which may repeat."""
@@ -28,13 +29,13 @@ _Named = list[tuple[str, list[Cell]]]
 class _Object:
     """An object of R, with its attributes."""
 
-    def __init__(self, node: Any) -> None:
-        self._node = node.referenced_object or node
+    def __init__(self, node: Any, encoding: str | None) -> None:
+        self._node, self._encoding = node.referenced_object or node, encoding
         self.type = self._node.info.type.name
 
     @cached_property
     def attributes(self) -> dict[str, "_Object"]:
-        return dict(_pairs(self._node.attributes))
+        return dict(_pairs(self._node.attributes, self._encoding))
 
     def attribute(self, name: str) -> list[Cell]:
         own = self.attributes.get(name)
@@ -42,12 +43,14 @@ class _Object:
 
     def items(self) -> list["_Object"]:
         """Of a list."""
-        return list(map(_Object, self._node.value))
+        return [_Object(own, self._encoding) for own in self._node.value]
 
     def values(self) -> list[Cell]:
         """Of a vector, with None for NA."""
         if self.type == "STR":
-            return list(map(_text, self._node.value))
+            texts = [own.value for own in self._node.value]
+            decoded = {own: decode(own, self._encoding) for own in set(texts) - {None}}
+            return list(map(decoded.get, texts))
         values = np.ma.ravel(self._node.value).tolist()
         return [None if isinstance(own, float) and math.isnan(own) else own for own in values]
 
@@ -81,27 +84,21 @@ class _Object:
         return list(map(cell, codes))
 
 
-def _text(node: Any) -> str | None:
-    if node.value is None:
-        return None
-    try:
-        return str(node.value.decode("cp1252" if node.info.gp & _LATIN_1 else "utf-8"))
-    except UnicodeDecodeError:  # in the native encoding of an older Windows
-        return str(node.value.decode("cp1252", errors="replace"))
-
-
 def _date(value: float | None, in_a_day: int) -> datetime.date | None:
     if value is None or abs(value / in_a_day) > 7e5:
         return None
     return datetime.date(1970, 1, 1) + datetime.timedelta(value / in_a_day)
 
 
-def _pairs(node: Any) -> Iterator[tuple[str, _Object]]:
+def _pairs(node: Any, encoding: str | None) -> Iterator[tuple[str, _Object]]:
     """The names and objects in a pairlist, as R keeps attributes and workspaces."""
     while node is not None and node.info.type.name == "LIST":
         value, rest = node.value
         symbol = node.tag and (node.tag.referenced_object or node.tag)
-        yield (_text(symbol.value) or "") if symbol else "", _Object(value)
+        yield (
+            decode(symbol.value.value or b"", encoding) if symbol else "",
+            _Object(value, encoding),
+        )
         node = rest
 
 
@@ -124,11 +121,19 @@ def _columns(name: str, own: _Object) -> _Named:
     return [(heading, cells[k * height : (k + 1) * height]) for k, heading in enumerate(names)]
 
 
+def _row_names(own: _Object) -> _Named:
+    """Of a data frame or a matrix, as a column with no heading. Rows that are only numbered have none."""
+    names = own.attributes.get("row.names")
+    if "dimnames" in own.attributes and len(own.attribute("dim")) == 2:
+        names = own.attributes["dimnames"].items()[0]
+    return [("", names.values())] if names and names.type == "STR" else []
+
+
 def _tables(name: str, own: _Object) -> Iterator[tuple[str, _Named]]:
     """A data frame; draws in a vector, a matrix or a list; or the data frames in a list."""
     if own.type != "VEC":
         if columns := _columns("", own):
-            yield name, columns
+            yield name, [*_row_names(own), *columns]
         return
     items = list(zip(own.attribute("names") or [""] * len(own.items()), own.items(), strict=True))
     columns = [column for heading, item in items for column in _columns(heading or "", item)]
@@ -142,7 +147,7 @@ def _tables(name: str, own: _Object) -> Iterator[tuple[str, _Named]]:
             )
             columns.append((heading, [unread] * len(columns[0][1])))
     if len({len(cells) for _, cells in columns}) == 1:
-        yield name, columns
+        yield name, [*_row_names(own), *columns]
     else:  # variables of different lengths
         yield from ((heading, [(heading, cells)]) for heading, cells in columns)
     for heading, item in () if is_frame else items:
@@ -150,7 +155,12 @@ def _tables(name: str, own: _Object) -> Iterator[tuple[str, _Named]]:
             yield from _tables(heading or "", item)
 
 
-def r_tables(source: str, content: bytes) -> list[Sheet]:
+def _frame(columns: _Named) -> pd.DataFrame:
+    cells = (pd.Series(np.fromiter(own, object), name=name, dtype=object) for name, own in columns)
+    return pd.concat(cells, axis=1)
+
+
+def r_tables(source: str, content: bytes, encoding: str | None) -> list[Table]:
     """The object saved, or each one in a list or a workspace. Objects that are no table are passed over."""
     import rdata
 
@@ -160,7 +170,7 @@ def r_tables(source: str, content: bytes) -> list[Sheet]:
     try:
         with warnings.catch_warnings(action="ignore"):  # of an ending that it cannot see
             root = rdata.parser.parse_data(content).object
-        objects = list(_pairs(root)) or [("", _Object(root))]
+        objects = list(_pairs(root, encoding)) or [("", _Object(root, encoding))]
         tables = [table for pair in objects for table in _tables(*pair)]
     except Exception as error:
         problem = (
@@ -170,7 +180,4 @@ def r_tables(source: str, content: bytes) -> list[Sheet]:
         raise InputError(source, None, problem) from None
     if not tables:
         raise InputError(source, None, "holds no data frame; save one with saveRDS")
-    return [
-        Columns(source, "R", [heading for heading, _ in own], [cells for _, cells in own], name)
-        for name, own in tables
-    ]
+    return [headed(source, "R", _frame(columns), name) for name, columns in tables]
