@@ -30,7 +30,7 @@ dependencies:
   - psutil>=5.9.4
   - pydantic>=2.9
   - pypdf
-  - pytest
+  - pytest>=8.2
   - pyreadstat>=1.3.3
   - pytest-xdist>=3.8
   - python-docx>=1.1

@@ -2,6 +2,7 @@
 
     python run.py reproduce    every table and figure of the paper, into figures/
     python run.py test         the tests, on every core
+    python run.py quick        some tests of every floor, in under a minute
     python run.py lab          the notebooks in JupyterLab, at start_here
     python run.py lint         the checks of style, types, imports and docstrings
     python run.py bench        the benchmark
@@ -65,6 +66,7 @@ AS_THEY_ARE = ("start_here", "your_trial", "submission", "monitoring", "explorer
 TASKS = {
     "reproduce": ["python -m bgsd reproduce"],
     "test": ["pytest --numprocesses auto"],
+    "quick": ["pytest @tests/quick.txt"],
     "lab": ["jupyter lab notebooks --LabApp.default_url=/lab/tree/start_here.ipynb"],
     "lint": [
         "ruff check .",
@@ -79,7 +81,7 @@ TASKS = {
     ],
 }
 # The checks need every extra: they start JupyterLab and a cluster, and read their types.
-EXTRAS = {"lab": {"lab"}, **{task: {"dask", "lab", "test"} for task in ("test", "lint")}}
+EXTRAS = {"lab": {"lab"}, **{task: {"dask", "lab", "test"} for task in ("test", "quick", "lint")}}
 
 
 def main(task: str = "", *extra: str) -> None:

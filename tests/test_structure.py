@@ -2,8 +2,6 @@
 
 import ast
 import functools
-import importlib
-import inspect
 import subprocess
 import sys
 import threading
@@ -12,7 +10,6 @@ from helpers import ROOT
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bgsd
-from bgsd._base.notes import _SENTENCES
 from bgsd._base.runtime import serial_blas
 from bgsd._models.registry import MODELS
 
@@ -27,22 +24,16 @@ def nodes(kind):
     return [(path, node) for path, node in every_node() if isinstance(node, kind)]
 
 
-def test_every_finding_has_its_sentence_and_every_sentence_its_finding():
-    used, own = set(), {}
-    for file in (importlib.import_module(f"bgsd._display.{name}") for name in _SENTENCES):
-        functions = inspect.getmembers(file, inspect.isfunction)
-        found = {
-            name: f for name, f in functions if f.__module__ == file.__name__ and name[0] != "_"
-        }
-        assert not found.keys() & own.keys()
-        own |= found
-    for _, call in nodes(ast.Call):
-        if ast.unparse(call.func) in ("note", "warning") and isinstance(call.args[0], ast.Constant):
-            used.add(name := call.args[0].value)
-            given = {keyword.arg: None for keyword in call.keywords}
-            if None not in given:
-                inspect.signature(own[name]).bind(**given)
-    assert used == set(own)
+def test_no_import_is_hidden_from_the_linter():
+    """Only the public names are loaded by name, on first use."""
+    by_name = [path for path, call in nodes(ast.Call) if "import_module" in ast.unparse(call.func)]
+    assert set(by_name) <= {ROOT / "bgsd/__init__.py"}
+
+
+def test_the_quick_tier_enters_every_floor():
+    entered = {line.split("/")[1] for line in (ROOT / "tests/quick.txt").read_text("utf-8").split()}
+    floors = {path.parent.name[1:] for path in (ROOT / "bgsd").glob("_*/__init__.py")}
+    assert floors - entered == {"base"}  # which every test enters
 
 
 def test_nothing_outside_the_models_asks_which_endpoint_it_has():

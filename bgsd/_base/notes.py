@@ -1,11 +1,5 @@
-"""How a result gets its words. This is the one place where a lower floor reaches up to the display.
+"""Notes and warnings beside a result, and how a result shows itself."""
 
-The engine reports a finding by its name and its values, as in ``note("edited", keys=["looks"])``. The
-function of that name in `_display/sentences.py`, or a like file beside it, words it.
-The display floor is loaded on first use.
-"""
-
-import importlib
 import inspect
 import re
 import warnings
@@ -13,14 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from types import ModuleType
 
-_SENTENCES = (
-    "sentences",
-    "calibration_sentences",
-    "look_sentences",
-    "monitoring_sentences",
-    "waiting_sentences",
-)
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -34,26 +22,24 @@ class Note(str):
     is_warning = False
 
 
+def views() -> ModuleType:
+    """Loads the display on first use. It is the only import of a higher floor."""
+    from bgsd._display import views
+
+    return views
+
+
 class Displayed:
     """A result that explains itself in the terminal and in Jupyter."""
 
     def __repr__(self) -> str:
-        return str(importlib.import_module("bgsd._display.views").text_of(self))
+        return str(views().text_of(self))
 
     def _repr_html_(self) -> str:
-        return str(importlib.import_module("bgsd._display.views").html_of(self))
+        return str(views().html_of(self))
 
 
 _gathering: ContextVar[list[Note] | None] = ContextVar("gathering", default=None)
-
-
-def note(finding: str, /, **values: object) -> Note:
-    files = (importlib.import_module(f"bgsd._display.{name}") for name in _SENTENCES)
-    return Note(next(getattr(own, finding) for own in files if hasattr(own, finding))(**values))
-
-
-def warning(finding: str, /, **values: object) -> Note:
-    return as_warning(note(finding, **values))
 
 
 def as_warning(text: str) -> Note:

@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from typing import Any, TypeVar
 
-from bgsd._base.notes import defused, note
+from bgsd._base.notes import defused
 from bgsd._base.screens import Screen, current_screen, is_in_a_front_end, is_in_a_kernel
 
 T = TypeVar("T")
@@ -154,7 +154,7 @@ def _notice(tasks: list[Task], now: float) -> str | None:
     if left <= _LONG:
         return None
     is_known = advised.total and advised.done and advised.forecast(now) == left < math.inf
-    return note("takes_minutes", seconds=left if is_known else None, shorter=advised.shorter())
+    return _say_takes_minutes(left if is_known else None, advised.shorter())
 
 
 class _Line:
@@ -221,3 +221,10 @@ _line = _Line()
 def say(message: str) -> None:
     """Print to standard error, clear of the line of progress."""
     _line.clear(then=lambda: sys.stderr.write(f"{defused(message)}\n"))
+
+
+def _say_takes_minutes(seconds: float | None, shorter: str) -> str:
+    if seconds is None:
+        return f"This may take minutes. {shorter}"
+    count, unit = (seconds / 60, "minutes") if seconds < 7200 else (seconds / 3600, "hours")
+    return f"This will take about {round(count):,} {unit}. {shorter}"

@@ -20,8 +20,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, note
+from bgsd._base.checks import InputError, in_words, plural
+from bgsd._base.notes import Note
 from bgsd._base.progress import Task, step
 from bgsd._base.runtime import Array, serial_blas
 from bgsd._calibration.choices import choices_made
@@ -40,13 +40,14 @@ from bgsd._calibration.type1 import (
     TypeIError,
     bounded_error,
     covering_values,
+    curve_of,
     null_truths,
     obstacle_between,
     simulated_error,
     simulated_values,
     spaced,
 )
-from bgsd._design.design import Design
+from bgsd._design.design import Design, looks_unit
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.reshaping import least_size, resized
 from bgsd._design.scenario import Scenario
@@ -60,6 +61,8 @@ from bgsd._engines.evaluate import (
     evaluation,
     exact_obstacle,
     refuse_exact,
+    say_not_exact,
+    say_simulated,
 )
 from bgsd._engines.result import Evaluation, Tally, performance, rejection, standard_error
 from bgsd._engines.simulation import stream_of
@@ -105,7 +108,7 @@ class _Certifier:
         ends = null_truths(design, self._controls[[0, -1]], self._like)
         obstacle = exact_obstacle(design, [*spec.truths, *spec.held, *ends])
         if obstacle and not exact.is_conditional:  # that is judged once the thresholds are known
-            why = note("not_exact", obstacle=obstacle)
+            why = say_not_exact(obstacle)
             raise InputError("looks", design.looks.at, f"{why}; calibrate by simulation")
         # Room for the bound's tolerance, or for the quadrature error under a normal mixture.
         is_rough = (low < high or exact.is_smooth) and not exact.ignores_control
@@ -340,7 +343,7 @@ def find_design(
 
     def shorter() -> str:
         searched = None if method == "exact" else budget.trials
-        return note("shorter_calibration", design=design, targets=targets, trials=searched)
+        return _say_shorter_calibration(design, targets, searched)
 
     task = Task("Calibrating", shorter=shorter, expected=_FEWEST_DESIGNS)
     with task, blaming_the_range(spec):
@@ -353,7 +356,7 @@ def find_design(
                 refuse_exact(asked, obstacle, is_calibrated=True)
                 method, notes = (
                     "simulation",
-                    [note("simulated", obstacle=obstacle, is_calibrated=True)],
+                    [Note(say_simulated(obstacle, is_calibrated=True))],
                 )
         if method == "exact":
             result = evaluate(
@@ -361,15 +364,47 @@ def find_design(
             )
         else:
             found, written, type1, result = _calibrate_by_simulation(spec, truths, budget, executor)
-            notes.append(note("searched_by_simulation", trials=budget.trials, error=type1))
+            notes.append(Note(_say_searched_by_simulation(budget.trials, type1)))
     own = result[like.name]
     if result.method != method:  # another scenario had to be simulated
         own = evaluate(written.design, like)[0]
     if targets.objective == "max_n" and design.endpoint._estimates_scale:
-        notes.append(note("size_allows_for_scale", design=written.design))
+        notes.append(
+            Note(
+                f"The size includes a few {looks_unit(written.design)} beyond what the power "
+                "shown needs. They make up for what a real look loses by estimating its scale."
+            )
+        )
     said = (
         *cost_of_range(spec, written.design),
         *choices_made(spec, targets, found, written),
         *notes,
     )
     return Found(type1, result, own.efficacy, own.expected_n, said, written.intervals)
+
+
+def _say_searched_by_simulation(trials: int, error: TypeIError) -> str:
+    said = (
+        f"The search used {trials:,} trials in each scenario, and these results come from "
+        f"{error.trials:,} fresh ones."
+    )
+    if error.design.endpoint.goal is None:
+        count = len(curve_of(error))
+        said += f" Alpha was checked on a grid of {count} control {plural('value', count)}, not bounded."
+    return said
+
+
+def _say_shorter_calibration(design: Design, targets: Targets, trials: int | None) -> str:
+    """``trials`` is ``None`` for an exact search."""
+    low, high = targets.control_range or (0, 1)
+    remedies = {
+        f"fewer `trials` than {trials or 0:,}": trials,
+        "`timing: fixed`": targets.timing == "free",
+        "a spending function in place of `futility: free`": targets.futility == "free",
+        "a spending function as the `boundary`": targets.boundary == "free"
+        and len(design.looks) > 1,
+        "a given size in place of `objective: max_n`": targets.objective == "max_n",
+        "a narrower `control_range`": low < high and design.endpoint.goal is None,
+    }
+    useful = [remedy for remedy, applies in remedies.items() if applies] or ["fewer `looks`"]
+    return f"It would be shorter with {in_words(useful, 'or')}."

@@ -1,12 +1,13 @@
 """What the default range of control values costs: the power that a narrower one would keep."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
 from scipy import special
 
-from bgsd._base.notes import Note, note
+from bgsd._base.checks import in_words
+from bgsd._base.notes import Note
 from bgsd._calibration.specification import NearMiss, Specification
 from bgsd._calibration.thresholds import OFF, Assessor, Exactly, FromCache, lowest
 from bgsd._calibration.type1 import null_truths, spaced
@@ -15,6 +16,7 @@ from bgsd._design.reshaping import with_thresholds
 from bgsd._design.targets import Infeasible
 from bgsd._engines.evaluate import Budget, exact_obstacle
 from bgsd._engines.result import performance
+from bgsd._priors.arms import is_single
 
 _BUDGET = Budget(20_000, 1)  # the power is only shown to a whole per cent
 _WORTH_SAYING = 0.02  # of power
@@ -57,7 +59,7 @@ def cost_of_range(spec: Specification, design: Design) -> list[Note]:
     halfway = [float(f"{end:.3g}") for end in (np.array([low, high]) + control) / 2]
     kept = {tuple(halfway): _powers(spec, design, (halfway[0], halfway[1]))[1]}
     kept[control, control] = alone
-    return [note("narrower_range", design=design, ends=(low, high), power=power, kept=kept)]
+    return [Note(_say_narrower_range(design, (low, high), power, kept))]
 
 
 @contextmanager
@@ -67,3 +69,34 @@ def blaming_the_range(spec: Specification) -> Iterator[None]:
         yield
     except NearMiss as miss:
         raise Infeasible(" ".join([str(miss), *cost_of_range(spec, miss.design)])) from None
+
+
+def _say_narrower_range(
+    design: Design,
+    ends: tuple[float, float],
+    power: float,
+    kept: Mapping[tuple[float, ...], float],
+) -> str:
+    value = f"control {design.endpoint._outcome.parameter}"
+    others = [
+        f"about {chance:.0%} "
+        + (f"from {low:g} to {high:g}" if low < high else f"at {low:g} alone")
+        for (low, high), chance in kept.items()
+    ]
+    said = (
+        f"Alpha is held at every {value} from {ends[0]:g} to {ends[1]:g}, the default range, and that "
+        f"leaves a power of {power:.0%}. A narrower `control_range` would keep {in_words(others)}, but "
+        "alpha would be exceeded outside it."
+    )
+    control = design.prior._stated[0]
+    if control == design.endpoint._outcome.vague_prior:
+        return said
+    said += (
+        f" If the {value} drifts from what was borrowed, the prior takes the drift for an effect."
+    )
+    if is_single(control):
+        said += (
+            " A prior that borrows in full never lets go, so it cannot hold alpha under drift; "
+            "`robust` helps."
+        )
+    return said

@@ -22,12 +22,14 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import MAX_PATIENTS, InputError
-from bgsd._base.notes import Note, note
-from bgsd._calibration.specification import Candidate, Specification
+from bgsd._base.notes import Note
+from bgsd._calibration.choices import stops_by_itself
+from bgsd._calibration.specification import Candidate, Specification, say_infeasible, size_in_words
 from bgsd._design.design import Design
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.reshaping import least_size, resized
 from bgsd._design.targets import Infeasible, Targets
+from bgsd._engines.cautions import say_null_effect
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import contrast_in, model_of, overall_effect
 
@@ -101,7 +103,7 @@ def first_size(spec: Specification) -> float:
         # While patients are still entering, information grows as the square of the time.
         needed = size * (min(short, _GROWTH) if design.looks.unit == "time" else short**2)
         if needed > _limits(design)[1] == MAX_PATIENTS:
-            raise Infeasible(note("effect_too_small", design=design, truth=truth, needed=needed))
+            raise Infeasible(_say_effect_too_small(design, truth, needed))
         before, size = size, _allowed(design, max(needed, fewest))
         if math.isclose(before, size, rel_tol=0.002):
             break
@@ -152,10 +154,10 @@ def _large_enough(
     while (found := tried[-1]).slack < 0:
         size = _size_of(found)
         if size >= _limits(design)[1]:
-            return found, note("no_larger_trial", design=found.design)
+            return found, Note(_say_no_larger_trial(found.design))
         before = next((own for own in tried[::-1] if _size_of(own) <= size / 2), found)
         if size >= _AMPLE * first and _has_levelled_off(targets, before, found):
-            return found, note("levelled_off", before=before, found=found, targets=targets)
+            return found, Note(_say_levelled_off(before, found, targets))
         guess = _size_for(aim, [(0, targets.alpha), (size, found.power)])
         # Steps that keep falling short must lengthen, from 1% up to a doubling.
         least = min(1 + 0.005 * 2 ** len(tried), 2) if found.power < goal else 2
@@ -164,13 +166,15 @@ def _large_enough(
         try:
             tried.append(solve(larger))
         except InputError as error:
-            return found, note("larger_size_refused", design=design, size=larger, error=error)
+            return found, Note(
+                f"The search could not go on to {size_in_words(design, larger)}: "
+                f"{str(error).rstrip('.')}."
+            )
     return found, None
 
 
 def _failure(targets: Targets, found: Candidate, cause: Note) -> Infeasible:
-    nearest = {"design": found.design, "error": found.error, "power": found.power}
-    return Infeasible(note("infeasible", targets=targets, is_noisy=False, cause=cause, **nearest))
+    return Infeasible(say_infeasible(found.design, found.error, found.power, targets, False, cause))
 
 
 def _crossing(
@@ -336,7 +340,7 @@ def smallest_exactly(
     last = _near_misses(lambda size: not meets(size), max(missing), max(larger))
     steady = solve(last + 1).design if is_settled and last < max(larger) else None
     example = solve(min(missing))
-    return smallest, [note("larger_sizes_fail", found=example, targets=targets, steady=steady)]
+    return smallest, [Note(_say_larger_sizes_fail(example, targets, steady))]
 
 
 def smallest_by_simulation(
@@ -370,3 +374,53 @@ def smallest_by_simulation(
         found = solve_once(size)
         best = found if found.slack >= 0 else best
     return best
+
+
+def _say_effect_too_small(design: Design, truth: TrueParameters, needed: float) -> str:
+    about = size_in_words(design, float(f"{needed:.2g}"))
+    return (
+        f"The power target fails: the effect in scenario '{truth.scenario.name}' is so near the null "
+        f"that it needs about {about}, past the limit of {MAX_PATIENTS:,}. {say_null_effect(design)}"
+    )
+
+
+def _say_no_larger_trial(design: Design) -> str:
+    if design.timeline and design.timeline.patients == design.looks.at[-1]:
+        return "`timeline.patients` allows no larger trial."
+    return "No design can be larger."
+
+
+def _say_levelled_off(before: Candidate, found: Candidate, targets: Targets) -> str:
+    design, stopped = found.design, sum(found.results[0].futility_by_look[:-1])
+    said = f"A larger trial does little or no better: with {size_in_words(before.design)}"
+    if found.error > targets.alpha:
+        said += f" the error is {before.error:.4%}."
+        ahead = design.predictive
+        if len(design.efficacy.groups) > 1 or (ahead and ahead.efficacy_above):
+            said += f" {stops_by_itself(design, 'efficacy')} stops trials by itself."
+        return said
+    said += f" the power is {before.power:.2%}."
+    if stopped > 1 - (targets.power or 0):
+        return f"{said} The futility rule stops {stopped:.1%} of trials in that scenario."
+    if len(design.efficacy.groups[0]) > 1:
+        return f"{said} Every efficacy criterion needs a margin that the scenario's effect clears."
+    if design.timeline and design.timeline.patients:
+        return f"{said} `timeline.patients` limits the events that the trial can have."
+    return said
+
+
+def _say_larger_sizes_fail(found: Candidate, targets: Targets, steady: Design | None) -> str:
+    miss = (
+        f"the power is {math.floor(1e4 * found.power) / 1e4:.2%}"  # never rounded up to the target
+    )
+    if found.error > targets.alpha:
+        miss = f"the type I error is {found.error:.4%}"
+    then = (
+        f"They hold from {size_in_words(steady)} on."
+        if steady
+        else "No size was found from which they always hold."
+    )
+    return (
+        "Some larger trials miss the targets, even with thresholds calibrated for them: with "
+        f"{size_in_words(found.design)} {miss}. {then}"
+    )

@@ -6,15 +6,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bgsd._base import checks as check
-from bgsd._base.checks import InputError
-from bgsd._base.notes import note
+from bgsd._base.checks import InputError, plural
 from bgsd._base.runtime import Array
 from bgsd._calibration.nulls import control_range_in, held_nulls
-from bgsd._design.design import Design
+from bgsd._design.design import Design, looks_unit
 from bgsd._design.rules import first_criterion
 from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
+from bgsd._engines.cautions import say_null_effect
 from bgsd._engines.result import Performance
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import check_power_scenario, is_null, shows_benefit
@@ -52,8 +53,7 @@ class Specification(NamedTuple):
         self, design: Design, error: float, power: float, *, is_noisy: bool = False
     ) -> Infeasible:
         """For the nearest design found. It ``is_noisy`` if Monte Carlo error may be the cause."""
-        nearest = {"design": design, "error": error, "power": power}
-        said = note("infeasible", targets=self.targets, is_noisy=is_noisy, **nearest)
+        said = say_infeasible(design, error, power, self.targets, is_noisy)
         return NearMiss(said, design)
 
     def with_targets(self, **changes: object) -> "Specification":
@@ -69,7 +69,7 @@ def _power_truth(
         if len(helpful) == 1 or (len(truths) == 1 and targets.power is None):
             return (helpful or truths)[0]
         problem = f"is needed, to say where power is taken: one of {', '.join(by_name)}."
-        hint = "" if helpful else f" None shows benefit. {note('null_effect', design=design)}"
+        hint = "" if helpful else f" None shows benefit. {say_null_effect(design)}"
         raise InputError("calibrate.scenario", None, problem + hint)
     truth = by_name[targets.scenario]
     if truth not in helpful and (targets.power or targets.objective):
@@ -77,7 +77,7 @@ def _power_truth(
         raise InputError(
             "calibrate.scenario",
             targets.scenario,
-            f"{problem} {note('null_effect', design=design)}",
+            f"{problem} {say_null_effect(design)}",
         )
     return truth
 
@@ -160,7 +160,7 @@ def specification_of(
         check_power_scenario(design, truth.scenario)
     for name in settled.hold_in or ():
         if not is_null(design, by_name[name]):
-            problem = f"shows benefit, so efficacy there is no error. {note('null_effect', design=design)}"
+            problem = f"shows benefit, so efficacy there is no error. {say_null_effect(design)}"
             raise InputError("calibrate.hold_in", name, problem)
     given = settled.weights or {truth.scenario.name: 1.0}
     weights = {truth.scenario.name: 0.0} | {name: given[name] for name in given if given[name]}
@@ -229,3 +229,48 @@ def cost_of(spec: Specification, design: Design, results: Sequence[Performance])
         return float(-mean)
     full = first.time_by_look if objective == "expected_duration" else first.n_by_look
     return float(mean / (full or design.looks.at)[-1])
+
+
+def size_in_words(design: Design, size: float | None = None) -> str:
+    return f"{size or design.looks.at[-1]:,.10g} {looks_unit(design)}"
+
+
+def _digits_may_help(design: Design, error: float, power: float, targets: Targets) -> bool:
+    # A threshold's last digit is worth about as much error at each look; twice that is generous.
+    worth = 2 * len(design.looks) * 10.0 ** -(targets.digits or 0)
+    if error > targets.alpha:
+        return len(design.efficacy.groups) == 1 or error - worth <= targets.alpha
+    if (design.thresholds()[-1] or 1) < 0.5:  # another criterion is what leaves alpha unspent
+        return False
+    # By normal theory, more alpha raises the probit of the power by as much as its own.
+    chances = [min(error + worth, targets.alpha), error, targets.power or 0, power]
+    could_spend, spent, wanted, reached = special.ndtri(chances)
+    return bool(error == 0 or could_spend - spent >= wanted - reached)
+
+
+def say_infeasible(
+    design: Design, error: float, power: float, targets: Targets, is_noisy: bool, cause: str = ""
+) -> str:
+    hints = [cause, say_null_effect(design)] if cause else [say_null_effect(design)]
+    if is_noisy:
+        hints.append(
+            "The search keeps a margin for Monte Carlo error, so more trials may close the gap."
+        )
+    if targets.digits and _digits_may_help(design, error, power, targets):
+        hints.append(
+            f"Thresholds had at most {targets.digits} {plural('decimal', targets.digits)}; more `digits` "
+            "may close the gap."
+        )
+    size = size_in_words(design)
+    if not targets.power or power >= targets.power or error > targets.alpha:
+        return (
+            f"The alpha target fails: with {size}, the least type I error that this boundary reaches "
+            f"is {error:.4%}, against {targets.alpha:.4%}. {' '.join(hints)}"
+        )
+    if targets.objective != "max_n":
+        hints.append("The objective max_n finds the size that is needed.")
+    digits = max(2, -math.floor(math.log10(100 * (targets.power - power))))
+    return (
+        f"The power target fails: with alpha held to {targets.alpha:.4g} and {size}, the most "
+        f"power found is {power:.{digits}%}, short of {targets.power:.2%}. {' '.join(hints)}"
+    )

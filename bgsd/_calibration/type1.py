@@ -22,7 +22,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Displayed, note, unwarned
+from bgsd._base.notes import Displayed, unwarned
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, overruled
@@ -45,6 +45,7 @@ _LONGEST_RANGE = 5000
 _MOST_PIECES = 32
 _LEVEL = 1e-9  # a curve that varies less than this has no peak
 _SKIPPING = 3e-10  # the most by which the engine's sparse counts can move a probability
+_SHORTER = "A narrower `control_range` would shorten it, or fewer `trials` if it is simulated."
 
 
 @dataclass(frozen=True, repr=False)
@@ -256,7 +257,7 @@ def simulated_error(
     return TypeIError(design, None, maximum, at, curve, budget.trials, found, limit)
 
 
-@during("Finding the type I error", lambda: note("shorter_bound"))
+@during("Finding the type I error", lambda: _SHORTER)
 def type1_error(
     design: Design,
     control_range: tuple[float, float] | None = None,
@@ -412,3 +413,15 @@ def under_harm(error: TypeIError, like: Scenario, seed: int) -> Evaluation | Non
     method = "simulation" if error.trials else "auto"
     with unwarned():
         return evaluate(as_tested(design), scenarios, method=method, trials=error.trials, seed=seed)
+
+
+def harm_caveat(design: Design) -> str:
+    why = (
+        "Since good early data can stop enrolment,"
+        if is_monotone(design)
+        else "Under a joint prior"
+    )
+    return (
+        f"{why} the chance of efficacy need not fall as the treatment gets worse, so this type I "
+        "error covers the null effect itself, and not every worse one."
+    )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Displayed, Note, as_warning, note, unwarned, warn_of, warning
+from bgsd._base.notes import Displayed, Note, as_warning, unwarned, views, warn_of
 from bgsd._calibration.nulls import (
     claims_of,
     control_range_in,
@@ -22,6 +22,7 @@ from bgsd._calibration.type1 import (
     TypeIError,
     as_tested,
     error_over,
+    harm_caveat,
     may_rise_under_harm,
     under_harm,
 )
@@ -301,19 +302,27 @@ class Verdict(Displayed):
     def _further_notes(self) -> Iterator[Note]:
         design = self.design
         missing = (own for own in self._boundary.values() if isinstance(own, InputError))
-        yield from dict.fromkeys(note("error_not_found", reason=own) for own in missing)
+        yield from dict.fromkeys(
+            Note(f"An error over the control range could not be found: {own}.") for own in missing
+        )
         if self.if_overruled:
-            yield note("if_overruled", verdict=self)
+            yield Note(" ".join(views().overruling_text(self)))
         if self.errors and not holds(self.control_range, self._truth.control):
-            yield note("power_outside_range", design=design, truth=self._truth)
-        if names := self._short_in():
-            yield note("power_short_elsewhere", power=self.power, names=names)
+            yield Note(_say_power_outside_range(design, self._truth))
+        if self.power and (names := self._short_in()):
+            yield Note(_say_power_short_elsewhere(self.power, names))
         if len(set(check.listed(first_criterion(design.efficacy).margin)) - {None}) > 1:
-            yield note("margin_changes", null=self.null_effect)
+            yield Note(
+                "The efficacy margin changes from look to look; the null is the last, "
+                f"{self.null_effect:g}."
+            )
         if design.equivalence:
-            yield note("only_limits_examined")
+            yield Note(
+                "Of the effects that are not equivalent, only the limits and the scenarios "
+                "were examined."
+            )
         if may_rise_under_harm(design):
-            yield note("worse_effects", design=design, checked=self._harm)
+            yield Note(_say_worse_effects(design, self._harm))
         if fragility := design.endpoint._outcome.wording.fragility:
             yield Note(fragility)
         yield from self._edits
@@ -321,7 +330,7 @@ class Verdict(Displayed):
     def _notes(self) -> list[Note]:
         """For JSON: the headline, unless it is good news, and the remarks."""
         is_bad_news = self.targets is not None and (not self.targets_met or self.exceeded_in)
-        return [*([note("headline", verdict=self)] if is_bad_news else []), *self._further_notes()]
+        return [*([Note(views().headline(self))] if is_bad_news else []), *self._further_notes()]
 
     def _short_in(self) -> list[str]:
         targets, claim = self.targets, self._true_claim
@@ -430,7 +439,13 @@ def warnings_of(verdict: Verdict) -> list[Note]:
     found = list(verdict._edits)
     if verdict.targets is not None:
         alpha = verdict.targets.alpha
-        found += [warning("above_alpha", chance=each, alpha=alpha) for each in verdict._excesses]
+        found += [
+            as_warning(
+                f"In the null scenario '{each.scenario}' the chance of {each.claim} is "
+                f"{each.value:.3%}, above alpha ({100 * alpha:g}%)."
+            )
+            for each in verdict._excesses
+        ]
         if verdict._stray_range:
             found.append(as_warning(f"{verdict._stray_range}."))
     return found
@@ -442,3 +457,32 @@ def judged(verdict: Verdict, warned: Sequence[str] = ()) -> Evaluation:
     said = [own for own in (*warned, *warnings_of(verdict)) if own not in result.notes]
     warn_of(said)
     return dataclasses.replace(result, verdict=verdict, notes=(*result.notes, *said))
+
+
+def _say_power_outside_range(design: Design, truth: TrueParameters) -> str:
+    return (
+        f"Scenario '{truth.scenario.name}', in which power is taken, has a control "
+        f"{design.endpoint._outcome.parameter} of {truth.control:.4g}. That is outside "
+        "control_range, so the type I error over the range says nothing of it."
+    )
+
+
+def _say_power_short_elsewhere(power: Chance, names: Sequence[str]) -> str:
+    more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+    return (
+        f"Power was judged in '{power.scenario}' only because it is the first scenario in which "
+        f"{power.claim} is true. It falls short of the target in '{names[0]}'{more}; "
+        "calibrate.scenario says which one counts."
+    )
+
+
+def _say_worse_effects(design: Design, checked: Evaluation | None) -> str:
+    said = harm_caveat(design)
+    if checked is None:
+        return said
+    worst = max(checked, key=lambda own: own.efficacy)
+    return (
+        f"{said} As a check, {len(checked.scenarios)} worse cases were "
+        f"{'simulated' if checked.trials else 'computed'}, up to four standard errors beyond the null: "
+        f"the greatest chance is {worst.efficacy:.3%}, at an effect of {worst.effect:.3g}."
+    )

@@ -362,3 +362,13 @@ def control_or_goal(design: Design, control: float | None) -> float:
     if value is None:
         raise InputError("control", None, "is needed, unless the endpoint has a goal")
     return value
+
+
+def time_unit(design: Design) -> str:
+    return design.timeline.unit if design.timeline else "time units"
+
+
+def looks_unit(design: Design) -> str:
+    """To follow a number."""
+    units = {"time": time_unit(design), "information": "units of information"}
+    return units.get(design.looks.unit, design.looks.unit)

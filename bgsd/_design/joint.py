@@ -13,7 +13,7 @@ from scipy import special
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import note, unwarned, warn
+from bgsd._base.notes import unwarned, warn
 from bgsd._base.runtime import Array
 from bgsd._design.endpoint import Effect, Endpoint, check_prior
 from bgsd._priors.arms import ArmPriors, FlatPrior, Prior, for_arms
@@ -37,12 +37,12 @@ def possible(endpoint: Endpoint, arms: Array, key: str, prior: object) -> Array:
 
 def check_share_outside(endpoint: Endpoint, outside: float, key: str, prior: object) -> None:
     """Warn if some of a prior is impossible, and refuse it if most is."""
-    found = {"endpoint": endpoint, "share": outside}
+    (low, high), parameter = endpoint._outcome.range, endpoint._outcome.parameter
+    finding = f"puts a {parameter} outside ({low:g}, {high:g}) in {outside:.1%} of draws"
     if outside > 0.5:
-        problem = f"{note('impossible_draws', **found)}; is it on the effect's natural scale?"
-        raise InputError(key, str(prior), problem)
+        raise InputError(key, str(prior), f"{finding}; is it on the effect's natural scale?")
     if outside > 0.01:
-        warn(note("draws_dropped", key=key, **found))
+        warn(f"The prior under `{key}` {finding}, which were dropped.")
 
 
 def _means_and_sds(
@@ -279,7 +279,10 @@ def _check_effect(effect: Mixture | Density, measure: Effect) -> None:
         )
         raise InputError("prior.effect", str(effect), problem)
     if not is_natural and not measure.is_ratio:
-        warn(note("positive_difference", prior=effect, label=measure.label))
+        warn(
+            f"The prior on the effect, {effect}, allows only a {measure.label} above 0. If it is meant "
+            "for a ratio, name that ratio as its `measure`."
+        )
     elif abs(centre) >= measure.limit:
         problem = f"is centred outside -1 to 1; for {centre:g} points write {centre / 100:g}"
         raise InputError("prior.effect", str(effect), problem)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from bgsd._base import checks as check
-from bgsd._base.checks import InputError
+from bgsd._base.checks import InputError, plural
 
 CONTINUOUS = ("time", "information")
 """The units of looks that need not be whole."""
@@ -255,3 +255,10 @@ def with_pending_as(looks: Looks, model: Looks) -> Looks:
     pending = np.subtract(model.enrolled, model.at)[: len(fractions)]
     enrolled = at + np.interp(np.divide(at, at[-1]), fractions, pending).round().astype(int)
     return Looks.pending(np.maximum.accumulate(enrolled).clip(max=at[-1]).tolist(), at)
+
+
+def at_looks(numbers: Sequence[int]) -> str:
+    """Such as "look 2", "looks 1 and 3" or "looks 1 to 4"."""
+    if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
+        return f"looks {numbers[0]} to {numbers[-1]}"
+    return f"{plural('look', len(numbers))} {check.in_words(list(map(str, numbers)))}"

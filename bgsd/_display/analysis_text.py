@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from bgsd._base import checks as check
-from bgsd._display.design_text import event, prior_in_words, success_at, time_unit
+from bgsd._design.design import time_unit
+from bgsd._display.design_text import event, prior_in_words, success_at
 from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.tables import Parts, Table
 from bgsd._evidence.decision import Analysis

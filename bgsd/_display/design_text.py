@@ -1,12 +1,12 @@
 """A design in words and tables: its opening paragraph, its rules and its boundaries."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import plural
-from bgsd._design.design import Design
+from bgsd._design.design import Design, looks_unit, time_unit
 from bgsd._design.joint import JointPrior
 from bgsd._design.plan import success_threshold
 from bgsd._design.rules import Condition, Groups
@@ -25,13 +25,6 @@ def event(lower: float | None, upper: float | None) -> str:
     if lower is None or upper is None:
         return f"P(effect < {upper:g})" if lower is None else f"P(effect > {lower:g})"
     return f"P({lower:g} < effect < {upper:g})"
-
-
-def at_looks(numbers: Sequence[int]) -> str:
-    """Such as "look 2", "looks 1 and 3" or "looks 1 to 4"."""
-    if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
-        return f"looks {numbers[0]} to {numbers[-1]}"
-    return f"{plural('look', len(numbers))} {check.in_words(list(map(str, numbers)))}"
 
 
 def success_at(of_enrolled: bool) -> str:
@@ -87,16 +80,6 @@ def _looking_ahead(design: Design) -> str:
 
 def convention(design: Design) -> str:
     return "binding" if design.binding else "non-binding"
-
-
-def time_unit(design: Design) -> str:
-    return design.timeline.unit if design.timeline else "time units"
-
-
-def looks_unit(design: Design) -> str:
-    """To follow a number."""
-    units = {"time": time_unit(design), "information": "units of information"}
-    return units.get(design.looks.unit, design.looks.unit)
 
 
 def look_place(design: Design, index: int) -> str:

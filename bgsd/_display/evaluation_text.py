@@ -1,6 +1,5 @@
 """Operating characteristics in words and tables."""
 
-import math
 from collections.abc import Sequence
 
 from bgsd._design.design import Design
@@ -16,7 +15,12 @@ from bgsd._display.design_text import (
 from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.quantities import quantity
 from bgsd._display.tables import Parts, Table
-from bgsd._engines.result import Evaluation, first_truth, interval, is_extreme, standard_error
+from bgsd._engines.result import (
+    Evaluation,
+    first_truth,
+    interval_text,
+    is_extreme,
+)
 from bgsd._evidence.boundaries import look_boundaries
 from bgsd._models.effect_priors import prior_account
 from bgsd._models.registry import truth_of
@@ -66,21 +70,6 @@ def changing_hazards(scenarios: Sequence[Scenario]) -> list[str]:
         f"The hazards in {', '.join(names)} change over time. The values shown are those of the "
         "period in which the effect is largest."
     ]
-
-
-def interval_text(chance: float, trials: int) -> str:
-    ends = interval(chance, trials)
-    digits = max(3, math.ceil(math.log10(trials)) - 1) if is_extreme(chance, trials) else 3
-    return " to ".join(f"{end:.{digits if 0 < end < 1 else 0}%}" for end in ends)
-
-
-def uncertainty(chance: float, trials: int | None) -> str:
-    """The error of a chance in brackets, after a space, or nothing if it is exact."""
-    if not trials:
-        return ""
-    if is_extreme(chance, trials):
-        return f" (95% interval {interval_text(chance, trials)})"
-    return f" (Monte Carlo SE {standard_error(chance, trials):.3%})"
 
 
 def _interval_tables(result: Evaluation) -> list[Table]:

@@ -4,15 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 from bgsd._base.checks import THRESHOLD
-from bgsd._base.notes import note, warnings_in
-from bgsd._design.design import Design
+from bgsd._base.notes import Note, warnings_in
+from bgsd._design.design import Design, looks_unit
 from bgsd._design.targets import Spending, Targets
 from bgsd._display.analysis_text import account_view, beside, criteria_table, outlook, which_arm
-from bgsd._display.design_text import looks_unit
 from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.tables import Parts, Table, common_format
+from bgsd._evidence.decision import say_model
 from bgsd._models.registry import model_of
-from bgsd._monitoring.result import Entry, Monitoring, probability_of
+from bgsd._monitoring.result import Entry, Monitoring, name_of, probability_of
 
 _VERDICTS = {
     "continue": "continue. No rule for stopping is met",
@@ -54,12 +54,6 @@ def off_plan_rule(design: Design, targets: Targets | None, off_plan: str) -> str
     if design._plan.branches:
         said += " The test after a stop of enrolment is never easier than the planned last look."
     return said
-
-
-def name_of(look: int, kind: str) -> str:
-    return {"follow_up": f"Follow-up of look {look}", "overrun": "Overrun"}.get(
-        kind, f"Look {look}"
-    )
 
 
 def _size(value: float | None) -> str:
@@ -193,7 +187,7 @@ def _data(result: Monitoring) -> Parts:
 def _assumptions(result: Monitoring) -> Parts:
     said = [*result._error.notes, *warnings_in(result.notes)]
     return [
-        note("model", endpoint=result.design.endpoint),
+        Note(say_model(result.design.endpoint)),
         *effect_prior_text(result.design, result._deciding.analysis._prior),
         *(own for own in result.notes if own not in said),
     ]

@@ -3,7 +3,12 @@
 from collections.abc import Sequence
 
 from bgsd._base.checks import in_words, plural
-from bgsd._calibration.type1 import TypeIError, curve_of, is_monotone, may_rise_under_harm
+from bgsd._calibration.type1 import (
+    TypeIError,
+    curve_of,
+    harm_caveat,
+    may_rise_under_harm,
+)
 from bgsd._calibration.verdict import (
     Chance,
     Overruled,
@@ -15,10 +20,10 @@ from bgsd._calibration.verdict import (
     unsettled_in,
 )
 from bgsd._design.design import Design, assumed_stops, size_unit
-from bgsd._display.evaluation_text import evaluation_view, uncertainty
+from bgsd._display.evaluation_text import evaluation_view
 from bgsd._display.tables import Parts, Table
 from bgsd._engines.evaluate import checked_budget
-from bgsd._engines.result import Evaluation, interval
+from bgsd._engines.result import Evaluation, interval, uncertainty
 from bgsd._models.registry import model_of
 
 _MOST_NAMED = 8
@@ -102,18 +107,6 @@ def _meaning(design: Design, claims: Sequence[str]) -> str:
     if others := [STOPS[rule] for rule in assumed_stops(design) if rule != "futility"]:
         said += f" It takes {in_words(others)} as obeyed."
     return said
-
-
-def harm_caveat(design: Design) -> str:
-    why = (
-        "Since good early data can stop enrolment,"
-        if is_monotone(design)
-        else "Under a joint prior"
-    )
-    return (
-        f"{why} the chance of efficacy need not fall as the treatment gets worse, so this type I "
-        "error covers the null effect itself, and not every worse one."
-    )
 
 
 def type1_view(result: TypeIError) -> Parts:

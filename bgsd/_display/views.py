@@ -11,12 +11,13 @@ from bgsd._calibration.verdict import Verdict
 from bgsd._design.design import Design
 from bgsd._display.analysis_text import analysis_view
 from bgsd._display.design_text import boundaries_view, convention, design_view, study_view
-from bgsd._display.evaluation_text import uncertainty
 from bgsd._display.monitoring_text import monitoring_view, off_plan_rule
 from bgsd._display.prior_text import meta_analysis_view
 from bgsd._display.tables import Parts, as_html, as_text
+from bgsd._display.verdict_text import headline as headline  # for the verdict's own notes
 from bgsd._display.verdict_text import judged_view, type1_view, verdict_with_table
-from bgsd._engines.result import Evaluation, is_extreme
+from bgsd._display.verdict_text import overruling_text as overruling_text
+from bgsd._engines.result import Evaluation, is_extreme, uncertainty
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._evidence.decision import Analysis
 from bgsd._evidence.meta_analysis import MetaAnalysis

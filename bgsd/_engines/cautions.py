@@ -3,13 +3,14 @@
 import functools
 from collections.abc import Iterator, Sequence
 
-from bgsd._base.checks import listed
-from bgsd._base.notes import Note, note, warning, warnings_in
+from bgsd._base.checks import THRESHOLD, listed
+from bgsd._base.notes import Note, as_warning, warnings_in
 from bgsd._base.suspicion import suspect
 from bgsd._design import recruitment
 from bgsd._design.design import Design, size_unit
 from bgsd._design.endpoint import Endpoint
 from bgsd._design.joint import JointPrior, is_proper
+from bgsd._design.looks import at_looks
 from bgsd._design.rules import Condition
 from bgsd._engines.result import Performance
 from bgsd._models.common.sampling import TrueParameters
@@ -60,12 +61,13 @@ def _prior_decides(design: Design) -> Iterator[Note]:
         }
         if met:
             first = next(iter(met.values()))
-            yield warning(
-                "prior_decides",
-                rule=rule,
-                looks=list(met),
-                chance=chance(first),
-                threshold=first.threshold,
+            yield as_warning(
+                _say_prior_decides(
+                    rule,
+                    list(met),
+                    chance(first),
+                    first.threshold,
+                )
             )
 
 
@@ -80,7 +82,7 @@ def _low_thresholds(design: Design) -> Iterator[Note]:
             ):
                 low[number] = max(each.threshold for each in group)
     if low:
-        yield warning("low_threshold", looks=list(low), threshold=min(low.values()))
+        yield as_warning(_say_low_threshold(list(low), min(low.values())))
 
 
 def weaker_margin(design: Design) -> tuple[int, float] | None:
@@ -99,11 +101,14 @@ def _about_rules(design: Design) -> Iterator[Note]:
         own.prediction for rules in design._plan.rules for group in rules.futility for own in group
     )
     if design.futility.groups and is_off and not design.futility_at_end:
-        yield warning("futility_never_tested", has_interim=len(design.looks) > 1)
+        yield as_warning(_say_futility_never_tested(len(design.looks) > 1))
     elif design.futility_at_end and not design._plan.rules[-1].futility:
-        yield warning("no_futility_at_end")
+        yield as_warning(
+            "No futility criterion is on at the last look, so despite futility_at_end no "
+            "trial ends there in a no-go."
+        )
     if weaker_margin(design):
-        yield warning("null_effect", design=design)
+        yield as_warning(say_null_effect(design))
 
 
 def _about_prior(endpoint: Endpoint, priors: ArmPriors) -> Iterator[Note]:
@@ -129,12 +134,14 @@ def _event_targets(design: Design, results: Sequence[Performance]) -> Iterator[N
         return
     worst = max(results, key=lambda each: each.unreached or 0)
     if worst.unreached:
-        yield warning("events_unreached", scenario=worst.name, share=worst.unreached)
+        yield as_warning(
+            f"In scenario '{worst.name}', {worst.unreached:.3%} of trials run out of patients "
+            "at risk before an event target. They are analysed on the data in hand, and stay "
+            "in every result."
+        )
     wait, name = max(((each.time_by_look or (0,))[-1], each.name) for each in results)
     if wait > _LONGEST_WAIT * (closing := recruitment.closing_time(design.timeline)):
-        yield warning(
-            "long_wait", scenario=name, wait=wait, unit=design.timeline.unit, closing=closing
-        )
+        yield as_warning(_say_long_wait(name, wait, design.timeline.unit, closing))
 
 
 def _only_harm(design: Design, truths: Sequence[TrueParameters]) -> tuple[str, float] | None:
@@ -164,11 +171,13 @@ def warnings_in_scenarios(
 ) -> Iterator[Note]:
     """Those that an evaluation brings to light."""
     if harm := _only_harm(design, truths):
-        yield warning("only_harm", design=design, scenario=harm[0], effect=harm[1])
+        yield as_warning(_say_only_harm(design, harm[0], harm[1]))
     if conflicted := [each.name for each in results if each.conflicts > 1e-12]:
-        yield warning("rules_conflict", design=design, scenario=conflicted[0])
+        yield as_warning(_say_rules_conflict(design, conflicted[0]))
     if (lost := max(each.truncation_error or 0 for each in results)) > 1e-5:
-        yield warning("probability_lost", lost=lost)
+        yield as_warning(
+            f"The exact method lost {lost:.1g} of the probability; check by simulation."
+        )
     yield from _event_targets(design, results)
 
 
@@ -176,20 +185,23 @@ def on_pending(design: Design) -> Iterator[Note]:
     """What a result assumes of the patients whose outcomes are pending."""
     if not design._plan.enrolled:
         return
-    yield note("pending_carry_no_information")
+    yield Note(say_pending_carry_no_information())
     if design.timeline and not design.looks.by_enrolment:
-        yield note("pending_are_fixed")
+        yield Note(
+            "The numbers pending are those that the looks give; the timeline sets only the times."
+        )
     if design.timeline and design.timeline.dropout:
-        yield note("dropouts_are_replaced")
+        yield Note(
+            "The looks count patients who will have an outcome. Dropouts are replaced, and "
+            "count only in E(enrolled)."
+        )
 
 
 def on_the_model(design: Design) -> list[Note]:
     """That an estimate is taken as normal, and what a size then counts."""
     if not design.endpoint._outcome.is_estimate:
         return []
-    counts = (
-        [] if size_unit(design) == "patients" else [note("size_counts", unit=size_unit(design))]
-    )
+    counts = [] if size_unit(design) == "patients" else [Note(_say_size_counts(size_unit(design)))]
     return [Note(design.endpoint._outcome.wording.model), *counts]
 
 
@@ -197,3 +209,74 @@ def on_predictions(design: Design) -> list[Note]:
     """How near its predictive probabilities are, if they are approximate."""
     accuracy = design.endpoint._outcome.wording.predictions
     return [Note(accuracy)] if accuracy and design._plan.predictions else []
+
+
+def _say_prior_decides(
+    rule: str, looks: Sequence[int], chance: float | None, threshold: float
+) -> str:
+    return (
+        f"The prior meets the {rule} rule of {at_looks(looks)} with no data at all: it gives a "
+        f"probability of {chance:.4g}, against a threshold of {threshold:{THRESHOLD}}. So the trial can "
+        f"end in {rule} on data that point the other way."
+    )
+
+
+def _say_low_threshold(looks: Sequence[int], threshold: float) -> str:
+    return (
+        f"At {at_looks(looks)} the efficacy threshold is as low as {threshold:{THRESHOLD}}, "
+        "so efficacy will be claimed when benefit is less likely than not."
+    )
+
+
+def say_null_effect(design: Design) -> str:
+    null = design._plan.null
+    said = f"The null effect is {null:g}, the first efficacy criterion's margin."
+    if weaker := weaker_margin(design):
+        said += (
+            f" Criterion {weaker[0]} has the weaker margin, {weaker[1]:g}: put it first to hold alpha "
+            f"at that effect and not at {null:g}."
+        )
+    return said
+
+
+def _say_futility_never_tested(has_interim: bool) -> str:
+    if has_interim:
+        return "The futility rule is never tested, since it is switched off at every interim look."
+    return (
+        "The futility rule is never tested, since there is no interim look. With "
+        "futility_at_end it gives a no-go at the last."
+    )
+
+
+def _say_only_harm(design: Design, scenario: str, effect: float) -> str:
+    return (
+        f"With better = {design.endpoint.better}, the effect in scenario '{scenario}' ({effect:.4g}) is "
+        "harm, and no scenario shows benefit. Is `better` the wrong way round?"
+    )
+
+
+def _say_rules_conflict(design: Design, scenario: str) -> str:
+    then = "continues, or ends inconclusive" if design.futility_at_end else "continues"
+    return (
+        f"Efficacy and futility can both hold at a look (scenario '{scenario}'), and the trial then "
+        f"{then}. Set on_conflict to efficacy or futility to stop it."
+    )
+
+
+def _say_long_wait(scenario: str, wait: float, unit: str, closing: float) -> str:
+    return (
+        f"In scenario '{scenario}' the last event target takes {wait:,.0f} {unit} on average, though "
+        f"recruitment ends at about {closing:.3g}. If that is as good as never, limit follow_up, or give "
+        "a hazard that has ended as 0."
+    )
+
+
+def say_pending_carry_no_information() -> str:
+    return (
+        "Pending patients carry no information in this model: nothing about them, such as an early sign "
+        "of response, enters a probability until their outcome is in."
+    )
+
+
+def _say_size_counts(unit: str) -> str:
+    return f"An expected size, E(N), is in {unit} here, and not in patients."

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import note
 from bgsd._base.progress import Task, counted
 from bgsd._base.runtime import on_one_thread, serial_blas, thread_count
 from bgsd._base.version import VERSION
@@ -92,7 +91,7 @@ def submitted(
 def simulation_forecast(trials: int, total: int, block: int = 1) -> dict[str, Any]:
     """For a `Task` of ``total`` steps, each thread taking a ``block`` of them at a time."""
     return {
-        "shorter": lambda: note("shorter_simulation", trials=trials),
+        "shorter": lambda: say_shorter_simulation(trials),
         "expected": total,
         "stride": block * thread_count(),
     }
@@ -162,9 +161,19 @@ def exact(
         results = submitted(executor, _exact_tallies, tasks)
     count = len(designs)
     forecast: dict[str, Any] = {
-        "shorter": lambda: note("shorter_evaluation", designs=count),
+        "shorter": lambda: _say_shorter_evaluation(count),
         "expected": count if count > 1 else 0,
     }
     # One thread: more would gain little, and stall when a core is taken.
     with serial_blas():  # set once here, since each change of BLAS's threads costs time
         return list(counted(results, "Evaluating", "designs", count, **forecast))
+
+
+def say_shorter_simulation(trials: int | None = None) -> str:
+    fewer = "Fewer `trials`" + (f" than {trials:,}" if trials else "")
+    return f"{fewer} would shorten it, at the price of more Monte Carlo error."
+
+
+def _say_shorter_evaluation(designs: int) -> str:
+    fewer = "designs or scenarios" if designs > 1 else "looks or scenarios"
+    return f"Fewer {fewer} would shorten it, and so may `method` simulation with few `trials`."

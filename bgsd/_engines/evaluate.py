@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, note, warn_of
+from bgsd._base.notes import Note, warn_of
 from bgsd._design.design import Design
 from bgsd._design.scenario import Scenario
 from bgsd._engines import dispatch
@@ -22,6 +22,24 @@ from bgsd._engines.result import Evaluation, Tally, performance
 from bgsd._models.common.exact import Obstacle
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_in, model_of, setting_in, truths_of
+
+_OBSTACLES = {
+    Obstacle.NO_METHOD: "this endpoint has no exact method",
+    Obstacle.RANDOM_PENDING: "the timeline makes the number of pending outcomes random",
+    Obstacle.OVERDISPERSED: "overdispersed counts have no exact method",
+    Obstacle.TOO_LARGE: "the trial is too large for the exact method",
+    Obstacle.NOT_A_RATIO: (
+        "looks by events have an exact method only for a ratio between two arms"
+    ),
+    Obstacle.EXPOSURE_DECIDES: "under these priors a decision can depend on the exposure too",
+    Obstacle.CONTROL_DECIDES: ("under these priors a decision changes within the control range"),
+    Obstacle.UNKNOWN_SD: "an unknown SD has no exact method",
+    Obstacle.OTHER_SD: "the true SD differs from the one that the analysis assumes",
+    Obstacle.PREDICTIVE_PRIOR: (
+        "the prior for predicting depends on the control mean, and the analysis's does not"
+    ),
+    Obstacle.CLOSE_LOOKS: "the looks are too close together for the exact method",
+}
 
 
 class Budget(NamedTuple):
@@ -48,7 +66,7 @@ def exact_obstacle(design: Design, truths: Sequence[TrueParameters]) -> Obstacle
 def refuse_exact(method: str, obstacle: Obstacle, is_calibrated: bool = False) -> None:
     """If that is the method which was asked for."""
     if method == "exact":
-        why = note("not_exact", obstacle=obstacle, is_calibrated=is_calibrated)
+        why = say_not_exact(obstacle, is_calibrated)
         raise InputError("method", method, f"{why}; use 'simulation'")
 
 
@@ -62,7 +80,7 @@ def choose_method(
     if obstacle is None:
         return "exact", []
     refuse_exact(method, obstacle)
-    return "simulation", [note("simulated", obstacle=obstacle)]
+    return "simulation", [Note(say_simulated(obstacle))]
 
 
 def evaluation(
@@ -139,3 +157,11 @@ def evaluate(
     else:
         tallies = dispatch.simulated_design(design, truths, budget.trials, budget.seed, executor)
     return evaluation(design, truths, tallies, None if method == "exact" else budget, notes)
+
+
+def say_not_exact(obstacle: Obstacle, is_calibrated: bool = False) -> str:
+    return f"once calibrated, {_OBSTACLES[obstacle]}" if is_calibrated else _OBSTACLES[obstacle]
+
+
+def say_simulated(obstacle: Obstacle, is_calibrated: bool = False) -> str:
+    return f"Simulated, because {say_not_exact(obstacle, is_calibrated)}."

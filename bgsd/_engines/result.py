@@ -415,3 +415,18 @@ def all_notes(result: Evaluation) -> list[str]:
 
 def first_truth(result: Evaluation) -> TrueParameters | None:
     return truth_of(result.design, result.inputs[0]) if result.inputs else None
+
+
+def uncertainty(chance: float, trials: int | None) -> str:
+    """The error of a chance in brackets, after a space, or nothing if it is exact."""
+    if not trials:
+        return ""
+    if is_extreme(chance, trials):
+        return f" (95% interval {interval_text(chance, trials)})"
+    return f" (Monte Carlo SE {standard_error(chance, trials):.3%})"
+
+
+def interval_text(chance: float, trials: int) -> str:
+    ends = interval(chance, trials)
+    digits = max(3, math.ceil(math.log10(trials)) - 1) if is_extreme(chance, trials) else 3
+    return " to ".join(f"{end:.{digits if 0 < end < 1 else 0}%}" for end in ends)

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, note
+from bgsd._base.checks import InputError, in_words, plural
+from bgsd._base.notes import Note
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design
 from bgsd._design.looks import Look, Sizes
@@ -113,7 +113,12 @@ def conditional_power(
         except InputError as refusal:
             powers[scenario.name] = None
             reasons.setdefault(refusal.problem, []).append(scenario.name)
-    notes = [
-        note("no_conditional_power", names=names, reason=own) for own, names in reasons.items()
-    ]
+    notes = [Note(_say_no_conditional_power(names, own)) for own, names in reasons.items()]
     return powers, errors, notes
+
+
+def _say_no_conditional_power(names: Sequence[str], reason: str) -> str:
+    listed = in_words([f"'{name}'" for name in names])
+    return (
+        f"Conditional power is not given in {plural('scenario', len(names))} {listed}: it {reason}."
+    )

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Displayed, Note, note, warning
+from bgsd._base.notes import Displayed, Note, as_warning
 from bgsd._base.suspicion import suspect
 from bgsd._design.design import Design, assumed_stops
 from bgsd._design.endpoint import Endpoint
@@ -20,6 +20,7 @@ from bgsd._design.rules import DECISIONS, Condition, Criterion, StoppingRules
 from bgsd._evidence.facts import Facts
 from bgsd._evidence.interim import Interim
 from bgsd._evidence.posterior import EffectPosterior
+from bgsd._models.registry import data_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,7 +121,7 @@ class Analysis(Displayed):
         """
         return {
             "data": self.data,
-            "model": str(note("model", endpoint=self.design.endpoint)),
+            "model": say_model(self.design.endpoint),
             "look": self.look,
             "decision": self.decision,
             "final": self.is_final,
@@ -210,7 +211,10 @@ def against_timeline(rules: StoppingRules | None, interim: Interim, facts: Facts
     """Where a prediction takes from the timeline what the data contradict, or cannot confirm."""
     is_by_events = facts.data.total("events") == facts.size
     if interim.rests_on_timeline and is_by_events and facts.data.total("n") is None:
-        yield note("timeline_unchecked")
+        yield Note(
+            "The predictive probability rests on the timeline, which could not be checked "
+            "against these data. Give each arm's number of patients, as `n`."
+        )
     elif found := interim.at_pace_seen():
         pace, other = found
         if rules and rules.decision_number(other.met, np.False_) != rules.decision_number(
@@ -222,7 +226,7 @@ def against_timeline(rules: StoppingRules | None, interim: Interim, facts: Facts
             )
             suspect("timeline", facts.data.name, finding, "Update the timeline")
         chance = other.success(other.prediction(False))
-        yield warning("other_pace", pace=pace, chance=chance, is_by_events=is_by_events)
+        yield as_warning(_say_other_pace(pace, chance, is_by_events))
 
 
 def _predictions(
@@ -235,7 +239,7 @@ def _predictions(
         if interim.pending is not None or design._plan.enrolled:
             found["at_enrolled"] = interim.success(interim.prediction(True))
     except InputError as error:  # a rule that needs it has already raised this
-        return found, [note("no_prediction", reason=error)]
+        return found, [Note(f"The predictive probability {error.problem}.")]
     return found, [
         *against_timeline(design._plan.rules[index], interim, facts),
         *interim.assumptions(),
@@ -245,11 +249,14 @@ def _predictions(
 def _consequences(design: Design, decision: str) -> Iterator[Note]:
     """Of a decision at an interim look."""
     if decision == "futility" and not design.binding:
-        yield note("may_go_on")
+        yield Note("The futility rule is non-binding, so the trial may go on.")
     elif decision.removeprefix("stop_") in assumed_stops(design):
-        yield note("stop_is_assumed")
+        yield Note("The design's type I error assumes that this stop is obeyed.")
     if decision == "stop_enrolment":
-        yield note("follow_up")
+        yield Note(
+            "Follow up those enrolled, and then give their outcomes to `analyse --final`, or "
+            "to `monitor`."
+        )
 
 
 def analyse(design: Design, index: int, facts: Facts, may_predict: bool = True) -> Analysis:
@@ -260,13 +267,15 @@ def analyse(design: Design, index: int, facts: Facts, may_predict: bool = True) 
     decisions = (undecided if is_last else "continue", *DECISIONS)
     decision, notes = decisions[rules.decision_number(interim.met, np.False_)], []
     if rules.decide(interim.met, np.False_).conflict:
-        notes.append(warning("conflict_at_look", is_last=is_last))
+        notes.append(as_warning(_say_conflict_at_look(is_last)))
     predictive: dict[str, float | None] = {"at_last_look": None, "at_enrolled": None}
     if may_predict and not is_last:
         predictive, said = _predictions(design, index, interim, facts)
         notes += said
     if not interim.effect.is_proper:
-        notes.append(note("no_posterior"))
+        notes.append(
+            Note("These data are too few to give a posterior, so each probability is 0.5.")
+        )
     notes += [] if is_last else _consequences(design, decision)
     criteria = _criteria(design, index, interim.effect)
     criteria["predictive_rules"] = _predictive_criteria(rules, interim)
@@ -283,4 +292,26 @@ def analyse(design: Design, index: int, facts: Facts, may_predict: bool = True) 
         estimate=_described(design, interim) if data.estimate else None,
         _facts=facts,
         _looks=len(design.looks),
+    )
+
+
+def say_model(endpoint: Endpoint) -> str:
+    """What the analysis assumes. An exposure, an SD or a standard error is the data's own."""
+    wording = endpoint._outcome.wording
+    is_replaced = data_of(endpoint).exposure or not endpoint._has_arms or wording.at_a_look
+    return f"{wording.model} {wording.at_a_look if is_replaced else wording.assumption}".strip()
+
+
+def _say_conflict_at_look(is_last: bool) -> str:
+    then = "lets neither decide" if is_last else "says to continue"
+    return f"Efficacy and futility both hold, and on_conflict {then}."
+
+
+def _say_other_pace(pace: float, chance: float, is_by_events: bool) -> str:
+    what = "number of patients" if is_by_events else "time at risk"
+    return (
+        f"The {what} in the data contradicts the timeline, on which the predictive probability rests, "
+        f"so that cannot be relied on. Recruitment at {pace:.2g} times the planned rate would explain the "
+        f"data, and would make the probability {chance:.3f}. Unplanned dropout is another possible cause. "
+        "Update the timeline before acting on it."
     )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, as_warning, note, warning
+from bgsd._base.notes import Note, as_warning
 from bgsd._base.suspicion import suspect
 from bgsd._design.design import Design
 from bgsd._design.joint import JointPrior
@@ -26,6 +26,14 @@ _OTHER_RATIO = 2.0  # a factor on the allocation; swapping the labels of 2:1 arm
 _OVER_CAP = 1.1  # a factor, since real recruitment overshoots a little
 _OTHER_UNIT = 4.0  # a factor; a month is 4.3 weeks
 _BY_CHANCE = 1e-4  # a p-value so small that no ordinary trial is refused
+_COUNTED = {
+    "events": "Events number",
+    "outcomes": "Patients with an outcome number",
+    "enrolled": "Patients with an outcome or pending number",
+    "patients": "Patients number",
+    "pending": "Patients pending number",
+    "exposure": "Exposures total",
+}
 
 
 def outcomes_in(design: Design, arms: Arms) -> list[float]:
@@ -105,15 +113,19 @@ def check_sizes(design: Design, facts: Facts) -> None:
 def _against_plan(what: str, reached: Sequence[float], planned: Sequence[float]) -> Iterator[Note]:
     """A note of any difference, or a warning if it is large."""
     if abs(sum(reached) / sum(planned) - 1) > _FAR_FROM_PLAN:
-        yield warning("off_plan", what=what, reached=reached, planned=planned, is_far=True)
+        yield as_warning(_say_off_plan(what, reached, planned, is_far=True))
     elif not np.allclose(reached, planned, rtol=1e-10, atol=0):
-        yield note("off_plan", what=what, reached=reached, planned=planned, is_far=False)
+        yield Note(_say_off_plan(what, reached, planned, is_far=False))
 
 
 def _against_timeline(what: str, seen: float, expected: float) -> Iterator[Note]:
     """For a number that the timeline makes random, and about Poisson."""
     if abs(seen - expected) > max(_FAR_FROM_PLAN * expected, 3 * math.sqrt(expected + 1)):
-        yield warning("off_timeline", what=what, seen=seen, expected=expected)
+        yield as_warning(
+            f"{_COUNTED[what]} {seen:,.0f}, where the timeline expects about {expected:,.0f}. "
+            "The design's error rates, and any prediction of events, rest on the timeline: "
+            "check the look's number, or update the timeline."
+        )
 
 
 def on_sizes(design: Design, look: Look, facts: Facts) -> Iterator[Note]:
@@ -143,10 +155,10 @@ def on_patients(design: Design, facts: Facts) -> Iterator[Note]:
     """Missing outcomes, and more patients than the timeline has."""
     for arm, own in facts.data.arms.items():
         if own.get("missing"):
-            yield note("outcomes_missing", arm=arm, count=own["missing"])
+            yield Note(_say_outcomes_missing(arm, own["missing"]))
     patients = facts.data.total("n") or 0
     if (cap := design.timeline and design.timeline.patients) and patients > cap * _OVER_CAP:
-        yield warning("over_the_cap", patients=patients, cap=cap)
+        yield as_warning(f"The data have {patients:,} patients, and the timeline ends at {cap:,}.")
 
 
 def on_information(design: Design, look: Look, facts: Facts) -> Iterator[Note]:
@@ -156,9 +168,9 @@ def on_information(design: Design, look: Look, facts: Facts) -> Iterator[Note]:
     if planned and (reached := facts.information):
         told = {"reached": reached, "planned": planned}
         if abs(reached / planned - 1) > _FAR_FROM_PLAN and not (is_sized and facts.data.arms):
-            yield warning("other_information", **told, is_far=True)
+            yield as_warning(_say_other_information(**told, is_far=True))
         elif not math.isclose(reached, planned, rel_tol=1e-4):
-            yield note("other_information", **told, is_far=False)
+            yield Note(_say_other_information(**told, is_far=False))
 
 
 def check_pending(design: Design, facts: Facts, may_be_pending: bool) -> None:
@@ -276,7 +288,10 @@ def on_units(design: Design, scenarios: Sequence[Scenario], facts: Facts) -> Ite
         nearest = min(found.expected, key=lambda own: abs(own - found.seen))
         finding = f"puts the {arm} arm's {found.name} at {found.seen:.3g}, where the study has {nearest:.3g}"
         if is_free_of_units(design):
-            yield warning("other_units", name=name, finding=finding)
+            yield as_warning(
+                f"{name} {finding}. The decision is the same in any units, but conditional "
+                "power is not. Are they the study's?"
+            )
         else:
             suspect("units", name, f"{finding}, and the decision depends on the units", advice)
 
@@ -290,3 +305,45 @@ def on_the_model(design: Design, name: str, arms: Arms, patients: Patients) -> I
             )
         else:
             yield as_warning(f"{name} {finding}.")
+
+
+def _amount_in_words(size: float) -> str:
+    return f"{size:,.6g}" if size < 1e5 else f"{size:,.0f}"
+
+
+def _by_arm(sizes: Sequence[float]) -> str:
+    each = f" ({_amount_in_words(sizes[0])} control, {_amount_in_words(sizes[-1])} treatment)"
+    return _amount_in_words(sum(sizes)) + each * (len(sizes) > 1)
+
+
+def _say_off_plan(
+    what: str, reached: Sequence[float], planned: Sequence[float], is_far: bool
+) -> str:
+    said = (
+        f"{_COUNTED[what]} {_by_arm(reached)}, where the plan had {_by_arm(planned)}. They are analysed "
+        "as they are."
+    )
+    if is_far:
+        cause = "each patient's follow-up" if what == "exposure" else "the coding of events"
+        said += (
+            f" So far from the plan, the power is not the design's. Check the look's number, {cause}, "
+            "and that each patient has one row."
+        )
+    return said
+
+
+def _say_other_information(reached: float, planned: float, is_far: bool) -> str:
+    said = (
+        f"The information, 1 / SE², is {reached:,.4g}, where the plan expected {planned:,.4g}. The "
+        "estimate is analysed with its own standard error."
+    )
+    if is_far:
+        said += (
+            " So far from the plan, the power is not the design's. Check the row, and the units of the "
+            "estimate."
+        )
+    return said
+
+
+def _say_outcomes_missing(arm: str, count: int) -> str:
+    return f"Outcomes are missing for {count:,} in the {arm} arm, who are left out."

@@ -7,12 +7,13 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, note
+from bgsd._base.notes import Note
 from bgsd._base.runtime import Array
 from bgsd._design import recruitment
 from bgsd._design.design import Design, with_plan
 from bgsd._design.looks import Look
 from bgsd._design.rules import Condition, Margin, PredictionTarget
+from bgsd._engines.cautions import say_pending_carry_no_information
 from bgsd._evidence.facts import Facts, by_arm
 from bgsd._evidence.posterior import EffectPosterior, through_t
 from bgsd._models.registry import data_of, model_of
@@ -70,15 +71,22 @@ class Interim:
         if self._counts_patients and self._to_complete.any():
             lacking = self._to_complete.sum() * self._exposure
             patients = self._known.sum()
-            yield note("exposure_to_come", patients=patients, lacking=lacking, each=self._exposure)
+            yield Note(
+                f"The {patients:,.10g} patients lack {lacking:,.6g} of the exposure that the "
+                f"study plans for them, {self._exposure:g} each. The prediction takes it as "
+                "still to come. If they have left the trial, it runs too far."
+            )
         if self._facts.information and (final := self._plan.looks[-1].information):
-            yield note("information_to_come", final=final, is_sized=self._facts.size is not None)
+            yield Note(_say_information_to_come(final, self._facts.size is not None))
         if (pending := self.pending) is not None:
-            yield note("pending_carry_no_information")
+            yield Note(say_pending_carry_no_information())
             if data_of(self._design.endpoint).has_early_events:
-                yield note("early_events_are_pending")
+                yield Note(
+                    "Anyone short of full follow-up must be entered as pending, even after "
+                    "an event."
+                )
             if self._facts.data.total("pending") is None:
-                yield note("pending_assumed", count=pending.sum())
+                yield Note(_say_pending_assumed(pending.sum()))
 
     @property
     def rests_on_timeline(self) -> bool:
@@ -146,3 +154,16 @@ class Interim:
         return (
             self._predicted(prediction) if prediction.is_lower else 1 - self._predicted(prediction)
         )
+
+
+def _say_pending_assumed(count: float) -> str:
+    return f"The data mark no one as pending, so the plan's enrolment is assumed: {count:,.10g} pending."
+
+
+def _say_information_to_come(final: float, is_sized: bool) -> str:
+    if is_sized:
+        return (
+            f"The prediction runs to an information of {final:,.4g}, since what is still to come is taken to "
+            "bring as much as its like has so far."
+        )
+    return f"The prediction runs to an information of {final:,.4g}."

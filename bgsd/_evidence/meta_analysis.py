@@ -11,7 +11,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Displayed, Note, as_warning, note, warn_of, warning
+from bgsd._base.notes import Displayed, Note, as_warning, warn_of
 from bgsd._design.endpoint import Endpoint
 from bgsd._models.registry import data_of
 from bgsd._priors.arms import ArmPriors
@@ -203,9 +203,17 @@ def _conflicts(
     pooled = np.average(model.estimates, weights=weights)
     centre, sd = mean.parameters.values()
     if abs(pooled - centre) > 3 * np.sqrt(sd**2 + 1 / weights.sum()):
-        yield warning("trials_far_from_prior", pooled=pooled, scale=scale, prior=mean)
+        yield as_warning(
+            f"The trials lie about {pooled:.3g} on the {scale} scale, far from the prior on "
+            f"their mean, {mean}. That shifts the result and inflates the heterogeneity; "
+            "check its scale and units."
+        )
     if heterogeneity.cdf(float(model.heterogeneity.quantile(0.5))) > 0.99:
-        yield warning("trials_differ", prior=heterogeneity)
+        yield as_warning(
+            f"The trials differ by more than the prior on the heterogeneity, {heterogeneity}, "
+            "allows, so the result may claim too much; check its scale, and the trials' "
+            "units."
+        )
 
 
 def analyse_trials(
@@ -228,10 +236,18 @@ def analyse_trials(
     gap = distance(fit.prior, predictive)
     found = [*map(as_warning, notes), *_conflicts(model, family.scale, mean, heterogeneity)]
     if gap > (aim := min(_CLOSE, options["tolerance"])):
-        found.append(warning("poor_fit", gap=gap, aim=aim, is_limited=bool(fitting)))
+        found.append(as_warning(_say_poor_fit(gap, aim, bool(fitting))))
     if count == 1:
-        found.append(note("one_trial"))
+        found.append(Note("One trial says nothing of the heterogeneity, which rests on its prior."))
     warn_of(found)
     keys = {"mean": mean, "heterogeneity": heterogeneity}
     results = model.heterogeneity, predictive, gap, tuple(found)
     return MetaAnalysis(endpoint, tuple(trials), *results, fit, model, keys, fitting, side)
+
+
+def _say_poor_fit(gap: float, aim: float, is_limited: bool) -> str:
+    advice = "allow more components" if is_limited else "narrower priors make it easier to fit"
+    return (
+        f"The mixture fitted to the meta-analysis misstates its distribution function by up to "
+        f"{gap:.2g}, which is above {aim:g}; {advice}."
+    )

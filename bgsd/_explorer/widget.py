@@ -17,13 +17,13 @@ from bgsd._calibration.type1 import null_scenario
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.targets import Infeasible
 from bgsd._display import design_text
-from bgsd._display.evaluation_text import time_format, uncertainty
+from bgsd._display.evaluation_text import time_format
 from bgsd._display.result_plots import LiveFigure
 from bgsd._display.tables import Parts, Table, as_html
 from bgsd._display.verdict_text import verdict_view
 from bgsd._engines.cautions import on_pending, on_predictions, on_the_model
 from bgsd._engines.evaluate import evaluate
-from bgsd._engines.result import Evaluation, rejection
+from bgsd._engines.result import Evaluation, rejection, uncertainty
 from bgsd._evidence.boundaries import Boundaries, boundaries
 from bgsd._evidence.power import curve_effects, power_curve
 from bgsd._explorer import settings as exploration

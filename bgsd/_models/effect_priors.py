@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bgsd._base.notes import Note, note, warning
+from bgsd._base.notes import Note, as_warning
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design
 from bgsd._design.endpoint import Endpoint
@@ -17,7 +17,7 @@ from bgsd._models.common.marginals import Piece, pieces_of
 from bgsd._models.common.numerics import refined
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import MODELS, data_of
-from bgsd._priors.arms import ArmPriors
+from bgsd._priors.arms import ArmPriors, FittedEffect
 from bgsd._priors.densities import IDENTITY, LOG, Density
 from bgsd._priors.mixture import Mixture
 
@@ -97,18 +97,38 @@ def prior_account(design: Design, truth: TrueParameters | None) -> dict[str, Any
 def fitted_control(priors: ArmPriors) -> list[Note]:
     """A note, if a mixture stands in for a density typed for the control."""
     fit = getattr(priors._stated[0], "fit", None)
-    return (
-        [note("control_fitted", target=fit.target)]
-        if fit and isinstance(fit.target, Density)
-        else []
+    if not (fit and isinstance(fit.target, Density)):
+        return []
+    said = (
+        f"The control's prior rests on a mixture fitted to {fit.target}. Their tails differ, which matters "
+        "if the data fall there."
     )
+    return [Note(said)]
 
 
 def lost_prior(endpoint: Endpoint, priors: ArmPriors) -> list[Note]:
     """A warning, if the prior in use is materially other than the one typed."""
     if isinstance(priors, JointPrior) and priors.share_outside > _MUCH_CUT:
-        return [warning("prior_cut_off", endpoint=endpoint, prior=priors)]
+        return [
+            as_warning(
+                f"{priors.share_outside:.0%} of the prior as typed gives an impossible "
+                f"{endpoint._outcome.parameter}, and is cut off. Is {priors.on_effect} meant for "
+                f"the {priors._measure.label} itself, in these units?"
+            )
+        ]
     fitted = priors._origin.approximation
     if fitted is None or fitted.widening <= _MATERIAL:
         return []
-    return [warning("prior_widened", endpoint=endpoint, fitted=fitted)]
+    return [as_warning(_say_prior_widened(endpoint, fitted))]
+
+
+def _say_prior_widened(endpoint: Endpoint, fitted: FittedEffect) -> str:
+    outcome = endpoint._outcome
+    remedy = "prior.control and prior.effect alone, or a JointPrior"
+    remedy += "" if outcome.takes_joint else ", with the planned SD as endpoint.sd"
+    in_use, typed = (f"{low:.3g} to {high:.3g}" for low, high in (fitted.in_use, fitted.typed))
+    return (
+        f"The prior in use on the {outcome.effects[fitted.measure].label} is wider than the one typed, "
+        f"because each arm was fitted by itself: its 95% interval is {in_use}, where {fitted.effect} "
+        f"has {typed}. To use it as typed, give {remedy}."
+    )

@@ -33,7 +33,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, note
+from bgsd._base.notes import Note
 from bgsd._base.runtime import Array
 from bgsd._calibration.type1 import as_tested
 from bgsd._design.design import Design, with_plan
@@ -49,6 +49,7 @@ from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import data_of, model_of
 from bgsd._monitoring.conduct import Stage, conducted
 from bgsd._monitoring.estimates import truth_given
+from bgsd._monitoring.guarantee import because
 from bgsd._monitoring.protocol import Protocol
 from bgsd._monitoring.result import deciding
 from bgsd._monitoring.trial import Trial
@@ -229,8 +230,16 @@ def _adjusted(
     errors = errors * effects if contrast.is_ratio else errors
     values = map(_plain, (effects[1:3].mean(), *effects[ends]))
     found: dict[str, Any] = dict(zip(("estimate", "lower", "upper"), values, strict=True))
-    notes = [note("adjusted_in_part")] * (None in found.values())
-    notes += [note("p_is_a_limit")] * (ordering.is_certain and p_value < 1e-6)
+    notes = []
+    if None in found.values():
+        said = (
+            "The adjusted results lack a value, because no possible effect within twelve standard errors "
+            "of the estimate gives it. These data are at the edge of what the trial could show."
+        )
+        notes.append(Note(said))
+    if ordering.is_certain and p_value < 1e-6:
+        said = "The posterior probability is so near 1 that the p-value is only an upper limit."
+        notes.append(Note(said))
     mc_se = None
     if not ordering.is_exact:
         # The trial itself counts as one more, so that the p-value is never 0.
@@ -238,9 +247,7 @@ def _adjusted(
         mc_se = dict(zip(found, map(_plain, errors[[1, *ends]]), strict=True))
         mc_se["p_value"] = standard_error(p_value, trials)
     if (is_claimed := analysis.decision == "efficacy") != (p_value <= alpha):
-        notes.append(
-            note("p_against_decision", protocol=protocol, is_claimed=is_claimed, alpha=alpha)
-        )
+        notes.append(Note(_say_p_against_decision(protocol, is_claimed, alpha)))
     return {"p_value": p_value, **found, "level": 1 - 2 * alpha, "mc_se": mc_se}, notes
 
 
@@ -254,8 +261,44 @@ def adjusted(
     if not (
         protocol.design.efficacy.groups and deciding(trial.entries).analysis.posterior.is_proper
     ):
-        return None, [note("nothing_to_rank_by", has_rule=bool(protocol.design.efficacy.groups))]
+        return None, [Note(_say_nothing_to_rank_by(bool(protocol.design.efficacy.groups)))]
     try:
         return _adjusted(protocol, trial, stages)
     except InputError as error:
-        return None, [note("nothing_adjusted", reason=error)]
+        return None, [
+            Note(f"There is no adjusted p-value, estimate or interval, because {because(error)}.")
+        ]
+
+
+def _say_nothing_to_rank_by(has_rule: bool) -> str:
+    reason = (
+        "the data are too few to give a posterior"
+        if has_rule
+        else "the design has no efficacy rule"
+    )
+    return f"There is no adjusted p-value, estimate or interval, since {reason}."
+
+
+def _say_p_against_decision(protocol: Protocol, is_claimed: bool, alpha: float) -> str:
+    (side, then) = (
+        ("above", "the rule for efficacy is met")
+        if is_claimed
+        else ("below", "efficacy is not claimed")
+    )
+    said = f"The p-value is {side} {alpha:g}, and yet {then}."
+    design = protocol.running
+    if is_claimed:
+        return (
+            f"{said} The rule decides; at the values seen, its own type I error is above {alpha:g}."
+        )
+    if (
+        protocol.targets
+        and design.endpoint.goal is None
+        and not model_of(design).exact.ignores_control
+    ):
+        value = f"control {design.endpoint._outcome.parameter}"
+        return (
+            f"{said} The thresholds hold alpha at the worst {value} in the range, whereas the p-value "
+            f"is taken at the {value} that fits these data."
+        )
+    return f"{said} The rule decides, and it asks for more than that p-value does."

@@ -4,15 +4,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, as_warning, note, warning
+from bgsd._base.checks import THRESHOLD, InputError, in_words, plural
+from bgsd._base.notes import Note, as_warning
 from bgsd._base.suspicion import suspect
 from bgsd._calibration.verdict import is_within
+from bgsd._design.design import Design
+from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import exact_obstacle
+from bgsd._engines.result import uncertainty
 from bgsd._models.registry import model_of
 from bgsd._monitoring.alpha import Error, Nulls
 from bgsd._monitoring.conduct import Stage, conducted
 from bgsd._monitoring.estimates import truth_seen
+from bgsd._monitoring.protocol import Protocol
 from bgsd._monitoring.result import ConductedError, deciding, probability_of
 from bgsd._monitoring.thresholds import OffPlanRule
 from bgsd._monitoring.trial import Trial
@@ -45,13 +49,17 @@ def _moved(rule: OffPlanRule, trial: Trial, stages: Sequence[Stage]) -> Iterator
         if getattr(stage, field) != getattr(trial.planned[stage.planned], field)
     ]
     if trial.applied:
-        yield note("thresholds_as_applied", count=len(trial.applied))
+        yield Note(_say_thresholds_as_applied(len(trial.applied)))
     if raised and rule.protocol.off_plan == "hold":
         limit = rule.limit(stages, raised[0][1])
-        told = {"targets": rule.protocol.targets, "were_applied": bool(trial.applied)}
-        yield note("thresholds_raised", raised=raised, limit=limit, **told)
+        yield Note(
+            _say_thresholds_raised(raised, limit, rule.protocol.targets, bool(trial.applied))
+        )
     elif raised:
-        yield note("respent")
+        yield Note(
+            "The efficacy thresholds are respent for the sizes reached, and need not be the "
+            "planned ones."
+        )
 
 
 def _beyond_the_range(rule: OffPlanRule, trial: Trial, stages: Sequence[Stage]) -> Iterator[Note]:
@@ -75,7 +83,7 @@ def _beyond_the_range(rule: OffPlanRule, trial: Trial, stages: Sequence[Stage]) 
     )
     if error.value <= _MATERIAL * protocol.targets.alpha:
         return
-    finding = note("beyond_the_range", error=error, protocol=protocol)
+    finding = _say_beyond_the_range(error, protocol)
     if stands.decision == "efficacy" and protocol.off_plan != "keep" and gap > _FAR * spread:
         advice = (
             "Widen `calibrate.control_range` to take it in, and the last threshold is raised as far "
@@ -89,10 +97,8 @@ def _judged(
     rule: OffPlanRule, trial: Trial, stages: Sequence[Stage], errors: Sequence[Error]
 ) -> ConductedError:
     protocol, stands = rule.protocol, deciding(trial.entries).analysis
-    error, alpha = (
-        max(errors, key=lambda own: own.value),
-        protocol.targets and protocol.targets.alpha,
-    )
+    error = max(errors, key=lambda own: own.value)
+    alpha = protocol.targets.alpha if protocol.targets else None
     is_met = is_within(error.value, error.trials, alpha) if alpha else None
     is_above = not (is_met if alpha else all(rule.holds(stages, own) for own in errors))
     if protocol.off_plan != "keep" and stands.decision in rule.alpha.claims and is_above:
@@ -106,22 +112,26 @@ def _judged(
             "rules that spend it"
         )
         suspect("alpha", stands._facts.data.name, finding, advice)
-    told = {"error": error, "alpha": alpha, "protocol": protocol}
-    if is_met is False:
+    if alpha and is_met is False:
         threshold = _restoring(rule, stages, error) if protocol.off_plan == "keep" else None
         seen = probability_of(stands) if trial.has_last else None
-        said = warning("alpha_lost", **told, threshold=threshold, seen=seen)
+        said = as_warning(_say_alpha_lost(error, alpha, protocol, threshold, seen))
     else:
-        said = note("error_as_conducted", **told, is_met=is_met)
+        said = Note(_say_error_as_conducted(error, alpha, protocol, is_met))
     notes = [*_moved(rule, trial, stages), said]
     if any(own.analysis.data.get("accepted", {}).get("model") for own in trial.entries):
-        notes.append(warning("error_under_the_model"))
+        notes.append(
+            as_warning(
+                "That figure assumes a model which these data contradict, so the real error may "
+                "be far higher."
+            )
+        )
     if "efficacy" in rule.alpha.claims:
         notes += _beyond_the_range(rule, trial, stages)
     facts = dict.fromkeys(own for entry in trial.entries for own in entry.analysis.from_plan)
     if protocol.design.looks.by_enrolment and not trial.has_last:
         facts["pending"] = None
-    notes += [note("taken_from_plan", fact=own, design=protocol.design) for own in facts]
+    notes += [Note(_say_taken_from_plan(own, protocol.design)) for own in facts]
     spent = errors[0].spent if errors[0].claim == "efficacy" else ()
     return ConductedError(error.value, error.mc_se, is_met, spent, notes)
 
@@ -133,5 +143,108 @@ def error_as_conducted(rule: OffPlanRule, trial: Trial, stages: Sequence[Stage])
         errors = [rule.alpha.error(design, claim) for claim in rule.alpha.claims]
         rule.limit(stages, errors[0].claim)  # which may need the plan's own error
     except InputError as error:
-        return ConductedError(None, None, None, (), [note("no_error_as_conducted", reason=error)])
+        said = Note(f"The type I error as conducted is not given, because {because(error)}.")
+        return ConductedError(None, None, None, (), [said])
     return _judged(rule, trial, stages, errors)
+
+
+def because(reason: InputError) -> str:
+    return f"`{reason.key}` {reason.problem}"
+
+
+def _error(error: Error, protocol: Protocol) -> str:
+    design, (low, high) = protocol.running, protocol.control_range
+    parameter, where, most = design.endpoint._outcome.parameter, "", ""
+    if error.worst.scenario in protocol.scenarios and not protocol.is_like_the_data:
+        where = f" in the null scenario '{error.worst.scenario.name}'"
+    elif protocol.is_in_theory:
+        where = " by normal theory"
+    elif low < high:
+        where, most = (
+            f" over control {parameter}s from {low:g} to {high:g}",
+            "" if error.trials else "at most ",
+        )
+    elif design.endpoint.goal is None:
+        where = f" at a control {parameter} of {low:.4g}"
+    futility = (
+        f", with futility {'obeyed' if design.binding else 'ignored'}" * design._plan.has_futility
+    )
+    figure = f"{most}{error.value:.3%}{uncertainty(error.value, error.trials)}"
+    return f"As conducted, the trial has a type I error of {figure}{where}{futility}."
+
+
+def _say_error_as_conducted(
+    error: Error, alpha: float | None, protocol: Protocol, is_met: bool | None
+) -> str:
+    said = _error(error, protocol)
+    if alpha is None:
+        return said
+    judged = "within" if is_met else "not shown to be within"
+    return f"{said} That is {judged} alpha ({100 * alpha:g}%)."
+
+
+def _say_alpha_lost(
+    error: Error, alpha: float, protocol: Protocol, threshold: float | None, seen: float | None
+) -> str:
+    said = f"{_error(error, protocol)} Alpha ({100 * alpha:g}%) is exceeded."
+    if threshold is None:
+        return (
+            f"{said} No threshold at the last look would restore it, so report the error as it is."
+        )
+    said += (
+        f" An efficacy threshold of {threshold:{THRESHOLD}} at the last look would restore it, if the "
+        "earlier looks keep the boundaries that they have now. That is what `off_plan: hold` does."
+    )
+    if seen is None:
+        return f"{said} Such a change must be settled without regard to the outcomes."
+    return f"{said} These data give {seen:.6f}, which would {'still' if seen > threshold else 'NOT'} meet it."
+
+
+def _say_thresholds_raised(
+    raised: Sequence[tuple[int, str, float, float | None]],
+    limit: float,
+    targets: Targets | None,
+    were_applied: bool,
+) -> str:
+    each = [
+        f"the {claim} threshold of look {look} is "
+        + ("switched off" if new is None else f"raised from {old:{THRESHOLD}} to {new:{THRESHOLD}}")
+        for look, claim, old, new in raised
+    ]
+    aim = f"the plan's own, {limit:.3%}"
+    if targets:
+        aim = (
+            f"alpha ({100 * limit:g}%)"
+            if limit == targets.alpha
+            else f"what normal theory gives the plan, {limit:.3%}"
+        )
+    whose = "After those applied, the" if were_applied else "The"
+    return f"{whose} protocol's thresholds would take the type I error above {aim}, so {in_words(each)}."
+
+
+def _say_beyond_the_range(error: Error, protocol: Protocol) -> str:
+    (low, high), parameter = protocol.control_range, protocol.design.endpoint._outcome.parameter
+    where = f"from {low:g} to {high:g}" if low < high else f"at {low:g}"
+    return (
+        f"puts the control {parameter} at {error.worst.control:.3g}, and alpha is held only {where}. At "
+        f"the {parameter} seen, the type I error is {error.value:.1%}"
+    )
+
+
+def _say_thresholds_as_applied(count: int) -> str:
+    looks = "the first look" if count == 1 else f"the first {count} looks"
+    return f"At {looks}, bgsd uses the efficacy {plural('threshold', count)} that you gave."
+
+
+def _say_taken_from_plan(fact: str, design: Design) -> str:
+    if fact == "size" and design.endpoint._outcome.is_estimate:
+        return (
+            "An estimate came with no size, so its look is placed by its information. --size or "
+            "--sizes gives one."
+        )
+    return {
+        "size": f"The data do not show the number of {design.looks.unit}, so it is taken as planned.",
+        "time": "The data do not show when a look fell, so that is taken as planned.",
+        "allocation": "The data do not show each arm's patients, so the allocation is taken as planned.",
+        "pending": "Where no data give the number pending, it is taken as planned.",
+    }[fact]

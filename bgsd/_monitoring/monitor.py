@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, note, warn_of, warning, warnings_in
+from bgsd._base.notes import Note, as_warning, warn_of, warnings_in
 from bgsd._base.progress import during
 from bgsd._base.suspicion import CHECKS
 from bgsd._evidence.decision import Analysis
@@ -17,9 +17,11 @@ from bgsd._monitoring.conduct import conducted, planned_before, planned_stages, 
 from bgsd._monitoring.guarantee import error_as_conducted
 from bgsd._monitoring.order import check_order, look_numbers
 from bgsd._monitoring.protocol import Protocol
-from bgsd._monitoring.result import ConductedError, Entry, Monitoring, deciding
+from bgsd._monitoring.result import ConductedError, Entry, Monitoring, deciding, name_of
 from bgsd._monitoring.thresholds import OffPlanRule
 from bgsd._monitoring.trial import Trial
+
+_NO_SHORTER = "The trial as conducted is evaluated many times over, and no setting shortens that."
 
 
 class Told(NamedTuple):
@@ -105,11 +107,14 @@ def _final_look(protocol: Protocol, facts: Facts, look: int | None) -> tuple[int
             raise InputError("look", look, problem)
         return look, []
     if len(ends) == 1:
-        return count, [note("final_is_last_look")]
+        return count, [
+            Note("No rule of this design stops enrolment, so its final analysis is the last look.")
+        ]
     if (size := facts.size) is None:
         raise InputError("look", None, "is needed, since the estimate does not show the enrolment")
     look = min(ends, key=lambda own: abs(ends[own] - size))
-    return look, [note("look_inferred", look=look)] * (size != ends[look])
+    said = Note(f"No look was given, so look {look} is taken, as the nearest in enrolment.")
+    return look, [] if size == ends[look] else [said]
 
 
 def _check_applied(told: Told, looks: int) -> None:
@@ -121,7 +126,7 @@ def _check_applied(told: Told, looks: int) -> None:
         raise InputError("thresholds", None, problem)
 
 
-@during("Analysing the look", lambda: note("shorter_monitoring"))
+@during("Analysing the look", lambda: _NO_SHORTER)
 def one_look(
     rule: OffPlanRule, data: LookData, look: int | None, final: bool, told: Told
 ) -> Analysis:
@@ -166,7 +171,9 @@ def one_look(
             trial.look_ahead(stages := trial.whole())
             error = error_as_conducted(rule, trial, stages)
         notes += [*error.notes, *trial.notes]
-        notes += [note("other_looks_as_planned")] * (error.value is not None and len(stages) > 1)
+        if error.value is not None and len(stages) > 1:
+            said = "The type I error takes the other looks as planned; `monitor` takes them as they fell."
+            notes.append(Note(said))
     analysis = _with_error(trial.entries[-1].analysis, error)
     warn_of(every := (*notes, *analysis.notes))
     return dataclasses.replace(analysis, notes=every)
@@ -176,11 +183,11 @@ def _notes_of_looks(entries: Sequence[Entry]) -> Iterator[str]:
     """Every look's warnings, and the other notes of the one that decides."""
     for entry in entries:
         for own in warnings_in(entry.analysis.notes):
-            yield warning("at_look", look=entry.analysis.look, kind=entry.kind, said=own)
+            yield as_warning(f"{name_of(entry.analysis.look, entry.kind)}: {own}")
     yield from (own for own in deciding(entries).analysis.notes if not warnings_in([own]))
 
 
-@during("Monitoring the trial", lambda: note("shorter_monitoring"))
+@during("Monitoring the trial", lambda: _NO_SHORTER)
 def monitor(
     rule: OffPlanRule, data: Sequence[LookData], numbers: Sequence[int] | None, told: Told
 ) -> Monitoring:
@@ -192,7 +199,9 @@ def monitor(
         raise InputError("sizes", told.sizes, f"needs {len(data)} values, one for each set of data")
     facts = [facts_of(protocol.design, *own) for own in zip(data, told.sizes, strict=True)]
     notes, rule = check_order(protocol.design, facts), _rule_for(rule, facts)
-    notes += [note("numbers_mark_repeats")] if numbers and protocol.off_plan == "respend" else []
+    if numbers and protocol.off_plan == "respend":
+        said = "Under respending a look's size settles its rules, so the looks' numbers only mark later data."
+        notes.append(Note(said))
 
     def walk(seen: Sequence[Facts]) -> Trial:
         trial = Trial(protocol, rule, told.thresholds)
@@ -211,8 +220,8 @@ def monitor(
     has_ended, inference = stands.decision not in ("continue", "stop_enrolment"), None
     notes += error.notes
     if has_ended:
-        inference, said = adjusted(rule.protocol, trial, stages)
-        notes += said
+        inference, remarks = adjusted(rule.protocol, trial, stages)
+        notes += remarks
     may_go_on = not has_ended or (stands.decision == "futility" and not protocol.design.binding)
     entries = tuple(
         own._replace(analysis=_with_error(own.analysis, error)) for own in trial.entries

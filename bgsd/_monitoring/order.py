@@ -4,11 +4,13 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from bgsd._base import checks as check
-from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, warning
+from bgsd._base.checks import InputError, in_words
+from bgsd._base.notes import Note, as_warning
 from bgsd._design.design import Design
 from bgsd._evidence.facts import Facts, LookData
 from bgsd._models.registry import data_of
+
+_COUNTS = {"n": "patients", "without": "patients without an event"}
 
 
 def look_numbers(given: Sequence[int] | None, count: int, most: int) -> list[int]:
@@ -75,5 +77,21 @@ def check_order(design: Design, looks: Sequence[Facts]) -> list[Note]:
                 problem += ", and say with --sizes how large each was"
             raise InputError(own.name, None, problem)
         if fallen := list(_fallen(before, own)):
-            notes.append(warning("counts_fall", before=before.name, name=own.name, fallen=fallen))
+            notes.append(as_warning(_say_counts_fall(before.name, own.name, fallen)))
     return notes
+
+
+def _say_counts_fall(
+    before: str, name: str, fallen: Sequence[tuple[str, str, float, float]]
+) -> str:
+    each = [
+        f"{_COUNTS.get(key, key)} on {arm} from {old:,.10g} to {new:,.10g}"
+        for arm, key, old, new in fallen
+    ]
+    said = (
+        f"Between {before} and {name} the data fall: {in_words(each)}. Cleaning can do that; check that "
+        "both are cumulative. Each look is analysed on its own data."
+    )
+    if any(key == "n" for _, key, _, _ in fallen):
+        said += " The type I error takes an arm that shrank at its earlier size."
+    return said

@@ -166,3 +166,9 @@ class Monitoring(Displayed):
 def probability_of(analysis: Analysis) -> float | None:
     """The posterior probability of the first efficacy criterion."""
     return next((row["posterior_probability"] for row in analysis._criteria["efficacy"]), None)
+
+
+def name_of(look: int, kind: str) -> str:
+    return {"follow_up": f"Follow-up of look {look}", "overrun": "Overrun"}.get(
+        kind, f"Look {look}"
+    )

@@ -3,8 +3,8 @@
 import dataclasses
 from collections.abc import Iterator, Sequence
 
-from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, as_warning, note, warning, warnings_in
+from bgsd._base.checks import THRESHOLD, InputError
+from bgsd._base.notes import Note, as_warning, warnings_in
 from bgsd._evidence import departures
 from bgsd._evidence.conditional import conditional_power
 from bgsd._evidence.decision import Analysis, analyse
@@ -88,7 +88,12 @@ class Trial:
         found = analyse(design, index, facts, may_predict)
         notes = list(found.notes)
         if is_open and not may_predict:
-            notes.append(note("no_prediction_by", unit=planned.looks.unit))
+            notes.append(
+                Note(
+                    "There is no predictive probability or conditional power, since under Cox's "
+                    f"model looks by {planned.looks.unit} do not fix the last look's information."
+                )
+            )
         elif (
             is_open
             and design._plan.rules[-1].efficacy
@@ -101,7 +106,11 @@ class Trial:
             found = dataclasses.replace(
                 found, conditional_power=power, _mc_se={"conditional_power": errors or None}
             )
-            notes += [*said, *[note("power_if_enrolling")] * (found.decision == "stop_enrolment")]
+            notes += said
+            if found.decision == "stop_enrolment":
+                notes.append(
+                    Note("Conditional power looks to the last look, as if enrolment went on.")
+                )
         is_sound = found.predictive["at_last_look"] is not None and not warnings_in(found.notes)
         if is_sound and wording.predictions:
             notes.append(Note(wording.predictions))
@@ -165,7 +174,7 @@ class Trial:
             notes += departures.on_pending_patients(design, planned.planned, facts)
         self.reach(stage := stage_of(self._design, facts, planned, is_last))
         if is_marked_last and facts.size and stage.place < NEAR_THE_END * planned.look.at:
-            notes.append(warning("unplanned_final", reached=facts.size, planned=planned.look.at))
+            notes.append(as_warning(_say_unplanned_final(facts.size, planned.look.at)))
         number = len(self.stages) if self._respends else planned.planned + 1
         analysis = self._decide(self._so_far(), len(self.stages) - 1, facts, number)
         self._record(analysis, "look", planned, notes)
@@ -198,13 +207,8 @@ class Trial:
         is_reversed = (
             stands.decision in ("efficacy", "equivalence") and found.decision != stands.decision
         )
-        told = {
-            "name": facts.data.name,
-            "stands": stands,
-            "found": found.decision,
-            "is_reversed": is_reversed,
-        }
-        self.notes.append(warning("overrun", **told) if is_reversed else note("overrun", **told))
+        said = _say_overrun(facts.data.name, stands, found.decision, is_reversed)
+        self.notes.append(as_warning(said) if is_reversed else Note(said))
         self._record(dataclasses.replace(found, decision=stands.decision), "overrun", None, [])
 
     def _is_follow_up(self, facts: Facts) -> bool:
@@ -215,7 +219,7 @@ class Trial:
 
     def _overrule(self, rule: str) -> None:
         self.entries[-1] = self.entries[-1]._replace(kind="overruled")
-        said = note("stop_overruled", rule=rule, look=self.entries[-1].analysis.look)
+        said = Note(_say_stop_overruled(rule, self.entries[-1].analysis.look))
         self.notes.append(said if rule == "futility" else as_warning(said))
         self.stages[-1] = self.stages[-1]._replace(is_overruled=rule == "enrolment")
 
@@ -249,7 +253,7 @@ class Trial:
         old, at = entry.analysis, self.stages[-1].place
         is_late = at > NEAR_THE_END * end.look.at and entry.planned and at != entry.planned.look.at
         if is_late and old.decision != "efficacy":
-            self.notes.append(warning("nearly_the_last", is_past=at >= end.look.at))
+            self.notes.append(as_warning(_say_nearly_the_last(at >= end.look.at)))
         if stages[-1].threshold == end.threshold:
             return
         if conducted(self._design, stages)._plan.rules[-1].efficacy:
@@ -263,6 +267,60 @@ class Trial:
             )
         notes = tuple(dict.fromkeys([*old.notes, *new.notes]))
         if self._design._plan.predictions:
-            self.notes.append(note("predictions_as_planned", planned=end.threshold))
+            self.notes.append(Note(_say_predictions_as_planned(end.threshold)))
             new = dataclasses.replace(new, predictive=old.predictive, notes=old.notes)
         self.entries[-1] = entry._replace(analysis=dataclasses.replace(new, notes=notes))
+
+
+def _say_unplanned_final(reached: float, planned: float) -> str:
+    return (
+        f"This final analysis was not planned: it has a size of {reached:,.10g} in place of "
+        f"{planned:,.10g}, and no rule of the design ended the trial there. It has the last look's "
+        "thresholds. The type I error given holds only if the choice to end here had nothing to do "
+        "with the outcomes."
+    )
+
+
+def _say_nearly_the_last(is_past: bool) -> str:
+    where = "has reached" if is_past else "falls just short of"
+    said = (
+        f"The latest look {where} the planned maximum, but is taken as an interim one. If it was meant as "
+        "the final analysis, say so with --last."
+    )
+    return said + (
+        " Otherwise the last look is taken to come straight after it." if is_past else ""
+    )
+
+
+def _say_predictions_as_planned(planned: float | None) -> str:
+    return (
+        f"The predictive rules look to the planned last threshold, {planned:{THRESHOLD}}. "
+        "Conditional power looks to the one that now stands."
+    )
+
+
+def _say_overrun(name: str, stands: Analysis, found: str, is_reversed: bool) -> str:
+    said = (
+        f"The data in {name} came after the trial ended at look {stands.look}, so they are an overrun, and "
+        "the decision stands."
+    )
+    if is_reversed:
+        return (
+            f"{said} By the planned last look's rule they would give {found.replace('_', ' ')} instead; "
+            "report both."
+        )
+    return f"{said} They play no part in the type I error or the adjusted results."
+
+
+def _say_stop_overruled(rule: str, look: int) -> str:
+    said = f"The stop {'for' if rule == 'futility' else 'of'} {rule} at look {look} is taken as overruled"
+    if rule == "futility":
+        return (
+            f"{said}, since later data were given. The rule is non-binding, so that costs no alpha. If the "
+            "trial did stop, repeat that look's number in --looks."
+        )
+    return (
+        f"{said}, since later data have more patients enrolled. The type I error is that with this stop "
+        "ignored and any later one obeyed, though a choice that the outcomes led can make it larger. "
+        "If those data are its follow-up, repeat that look's number in --looks."
+    )

@@ -17,9 +17,10 @@ from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import note, warn
+from bgsd._base.notes import warn
 from bgsd._base.progress import Task
 from bgsd._base.runtime import thread_count
+from bgsd._engines.dispatch import say_shorter_simulation
 from bgsd._notebooks import shipped
 from bgsd._notebooks.parameters import HEADING, defaults_of, is_among_notebooks
 from bgsd._study.writing import write_text
@@ -124,7 +125,7 @@ def execute(
     }
     logging.getLogger("papermill").setLevel(logging.ERROR)
     count = sum(cell.cell_type == "code" for cell in notebook.cells) + 1
-    shorter = (lambda: note("shorter_simulation")) if "trials" in defaults_of(notebook) else None
+    shorter = say_shorter_simulation if "trials" in defaults_of(notebook) else None
     cells = Task("Running", count, "cells", shorter=shorter)
     try:
         with cells:

@@ -9,10 +9,9 @@ import pandas as pd
 from bgsd._calibration.type1 import TypeIError
 from bgsd._design.design import size_unit
 from bgsd._display.design_text import boundary_table
-from bgsd._display.evaluation_text import interval_text
 from bgsd._display.quantities import quantity
 from bgsd._display.tables import Table, common_format, from_frame
-from bgsd._engines.result import Evaluation
+from bgsd._engines.result import Evaluation, interval_text
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._pack.results import Results
 

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 from bgsd._base.checks import InputError, in_words
-from bgsd._base.notes import note
-from bgsd._engines.evaluate import exact_obstacle
+from bgsd._engines.evaluate import exact_obstacle, say_not_exact
 from bgsd._models.registry import shows_benefit, truths_of
 from bgsd._study.study import Study, null_of, of_interest
 
@@ -48,7 +47,7 @@ def _both_targets(study: Study) -> _Problem:
 def _exact_method(study: Study) -> _Problem:
     truths = truths_of(study.design, [null_of(study), of_interest(study)])
     if obstacle := exact_obstacle(study.design, truths):
-        why = note("not_exact", obstacle=obstacle)
+        why = say_not_exact(obstacle)
         return "endpoint", None, f"must have an exact method ({why})", "calibration"
     return None
 

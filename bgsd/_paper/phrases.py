@@ -5,11 +5,11 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import THRESHOLD, in_words, plural
-from bgsd._design.design import Design
+from bgsd._design.design import Design, looks_unit
 from bgsd._design.looks import Looks
 from bgsd._design.rules import first_criterion
 from bgsd._design.scenario import Scenario
-from bgsd._display.design_text import looks_unit, prior_in_words
+from bgsd._display.design_text import prior_in_words
 from bgsd._engines.cautions import on_the_model
 from bgsd._models.registry import truth_of
 from bgsd._priors.arms import ArmPriors

@@ -17,7 +17,6 @@ from matplotlib.figure import Figure
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn_of
-from bgsd._calibration.threshold_grid import FeasibleFamily, feasible_family
 from bgsd._design.design import Design, size_unit
 from bgsd._design.looks import Looks
 from bgsd._design.reshaping import evenly_spaced, simplified, with_constant_thresholds
@@ -31,7 +30,6 @@ from bgsd._display.verdict_text import verdict_with_table
 from bgsd._engines.cluster import connected
 from bgsd._engines.result import Evaluation
 from bgsd._models.registry import truth_of, varied
-from bgsd._notebooks import shipped
 from bgsd._notebooks.parameters import find, find_study, injected
 from bgsd._paper import scorecard
 from bgsd._paper.needs import refusal
@@ -46,7 +44,6 @@ from bgsd._study.study import (
     Calibration,
     Study,
     control_range_of,
-    load,
     null_of,
     of_interest,
     study_in,
@@ -303,53 +300,6 @@ class Run:
         """
         return self._file.fit(**options)
 
-    def example(self, name: str) -> Study:
-        """Load one of the example studies.
-
-        Parameters
-        ----------
-        name : str
-            Its file's name, without ``.yaml``.
-
-        Returns
-        -------
-        Study
-            From the ``examples`` folder beside the notebooks, or else from the package's.
-        """
-        beside = find(f"../examples/{name}.yaml")
-        return load(beside if beside.exists() else shipped.folder("examples") / beside.name)
-
-    def family(self, design: Design, method: str) -> FeasibleFamily:
-        """Try the params' grid of thresholds on a design.
-
-        Parameters
-        ----------
-        design : Design
-            The design.
-        method : {"auto", "exact", "simulation"}
-            ``"auto"`` is exact wherever it can be, and otherwise simulates.
-
-        Returns
-        -------
-        FeasibleFamily
-            As from `bgsd.feasible_family`.
-        """
-        grid, targets = self._file.section("calibration"), self.study.targets
-        assert targets is not None and targets.power is not None
-        return feasible_family(
-            design,
-            self.alternative,
-            interim=grid.interim.values,
-            final=grid.final.values,
-            control_rates=grid.control_rates,
-            alpha=targets.alpha,
-            power=targets.power,
-            method=method,
-            trials=self.params.trials,
-            seed=self.params.seed,
-            executor=self.executor,
-        )
-
     def say(self, text: str) -> None:
         """Show a sentence as plain text, whatever marks it holds.
 
@@ -441,35 +391,6 @@ class Run:
             Empty under other assumptions than the paper's.
         """
         return scorecard.quoted(key) if self._published else []
-
-    def score(
-        self,
-        item: str,
-        quantity: str,
-        value: float,
-        se: float = 0.0,
-        *,
-        allow: float = 0.0,
-        reason: str = "",
-    ) -> None:
-        """Set a result beside the paper's, if it reports one.
-
-        Parameters
-        ----------
-        item : str
-            The paper's table or figure.
-        quantity : str
-            The number within it.
-        value : float or int
-            Our result. An ``int`` is an exact count.
-        se : float, default 0.0
-            Its standard error.
-        allow : float, default 0.0
-            A further difference that is allowed.
-        reason : str, optional
-            Why it is allowed.
-        """
-        self._scores.add(item, quantity, value, se, allow=allow, reason=reason)
 
     def finish(self, **results: Any) -> None:
         """End the run, and save its results for the scorecard.

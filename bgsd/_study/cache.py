@@ -133,7 +133,7 @@ def _read_cache(
     saved = {"unit of looks": "patients", "scenarios": header["scenarios"]} | header["assumptions"]
     given = _assumptions(setting)
     if isinstance(design.prior, JointPrior) and "effect" not in saved["treatment prior"]:
-        # Saved when this prior was fitted arm by arm. The trials themselves depend on no prior.
+        # A stored cache may hold this prior as fitted arm by arm. Its trials depend on no prior.
         given = _assumptions(
             setting._replace(prior=ArmPriors(design.prior.control, design.prior.treatment))
         )

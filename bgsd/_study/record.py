@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bgsd._base import checks as check
-from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, warning
+from bgsd._base.checks import InputError, in_words
+from bgsd._base.notes import Note, as_warning
 from bgsd._base.version import VERSION
 from bgsd._calibration.calibrate import Found
 from bgsd._calibration.specification import specification_of
@@ -138,4 +138,11 @@ def edits_since(record: Record | None, design: Design, scenarios: Sequence[Scena
         return []
     then, now = record.fingerprints, _fingerprints_of(design, scenarios, record.targets)
     changed = [key for key in {**then, **now} if then.get(key) != now.get(key)]
-    return [warning("edited", keys=changed)] if changed else []
+    if not changed:
+        return []
+    said = (
+        f"The study was edited after it was calibrated, under {in_words(changed)}, so the record of "
+        "calibration describes an earlier one, and vouches for nothing here. The results are those of the "
+        "study as it stands."
+    )
+    return [as_warning(said)]

@@ -13,7 +13,7 @@ from pydantic import AfterValidator
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, warning
+from bgsd._base.notes import Note, as_warning
 from bgsd._base.rounding import round_values
 from bgsd._calibration.specification import holds
 from bgsd._design.design import Design
@@ -26,6 +26,7 @@ from bgsd._study.study import Study, control_range_of, of_interest
 from bgsd._study.vocabulary import Number, Probability, Section, Whole
 
 FORMAT_VERSION = 1
+_LEAVE_OUT = "Is that meant? If not, set it to None, and it will follow from the study."
 
 
 def _within(low: int, high: int) -> AfterValidator:
@@ -231,16 +232,24 @@ def contradictions(study: Study, given: Settings) -> Iterator[Note]:
     if search and (rates := search.control_rates):
         ends = study.targets.control_range if study.targets else None
         if design.endpoint.goal is not None:
-            yield warning("no_control_to_vary")
+            yield as_warning("The study has one arm, so calibration.control_rates is not used.")
         elif ends and not np.allclose(ends, [rates[0], rates[-1]]):
-            yield warning("other_control_range", rates=rates, ends=ends)
+            yield as_warning(
+                f"calibration.control_rates runs from {rates[0]:g} to {rates[-1]:g}, but the "
+                f"study's control_range is {ends[0]:g} to {ends[1]:g}. Alpha is checked at "
+                f"the former. {_LEAVE_OUT}"
+            )
         elif not holds((rates[0], rates[-1]), truth.control):
-            yield warning("rates_miss_the_scenario", rates=rates, truth=truth)
+            yield as_warning(
+                f"calibration.control_rates runs from {rates[0]:g} to {rates[-1]:g}, which "
+                f"leaves out the control value of scenario '{truth.scenario.name}', "
+                f"{truth.control:.4g}. {_LEAVE_OUT}"
+            )
     if search and search.effects and not any(map(design._plan.is_benefit, search.effects)):
-        yield warning("no_benefit_in", key="calibration.effects", design=design)
+        yield as_warning(_say_no_benefit_in(key="calibration.effects", design=design))
     second = given.grid and given.grid.second_criterion
     if second and second.margin is not None and not design._plan.is_benefit(second.margin):
-        yield warning("no_benefit_in", key="grid.second_criterion.margin", design=design)
+        yield as_warning(_say_no_benefit_in(key="grid.second_criterion.margin", design=design))
     if (
         given.prior_fitting
         and given.prior_fitting.density
@@ -249,4 +258,15 @@ def contradictions(study: Study, given: Settings) -> Iterator[Note]:
         density = given.prior_fitting.density.density()
         low, high = density.quantile([0.025, 0.975])
         if not any(low <= own.control <= high for own in truths_of(design, study.scenarios)):
-            yield warning("density_misses_the_scenario", density=density, truth=truth)
+            yield as_warning(
+                f"The 95% interval of prior_fitting.density, {density}, leaves out the "
+                f"control value of scenario '{truth.scenario.name}', {truth.control:.4g}. "
+                f"{_LEAVE_OUT}"
+            )
+
+
+def _say_no_benefit_in(key: str, design: Design) -> str:
+    return (
+        f"{key} shows no benefit, since {design.endpoint.better} is better and the null effect is "
+        f"{design._plan.null:g}. {_LEAVE_OUT}"
+    )

@@ -16,11 +16,11 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import (
     Displayed,
     Note,
+    as_warning,
     gathered,
-    note,
     unwarned,
+    views,
     warn_of,
-    warning,
     warnings_in,
 )
 from bgsd._base.progress import Task
@@ -28,7 +28,7 @@ from bgsd._base.suspicion import accepting
 from bgsd._calibration.calibrate import find_design
 from bgsd._calibration.nulls import control_range_in, power_truth
 from bgsd._calibration.type1 import TypeIError
-from bgsd._calibration.verdict import Verdict, judged
+from bgsd._calibration.verdict import Verdict, exceeded_under_harm, judged
 from bgsd._design.design import Design, require_served
 from bgsd._design.scenario import DesignPrior, Scenario, has_changing_effect, scenario_list
 from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
@@ -184,11 +184,15 @@ class Study(Displayed):
                     result = unchecked.evaluate(trials=_TRIALS_TO_CHECK)
                     more = [own for own in warnings_in(result.notes) if own not in found]
                     if result.verdict.targets_met is False:
-                        more.append(warning("headline", verdict=result.verdict))
-                is_kept = self.off_plan == "keep"
-                found += [own if is_kept else warning("as_written", said=own) for own in more]
+                        more.append(as_warning(views().headline(result.verdict)))
+                as_written = "As the study is written, before `off_plan` moves any threshold: "
+                found += (
+                    more
+                    if self.off_plan == "keep"
+                    else [as_warning(as_written + own) for own in more]
+                )
             except InputError as error:
-                found.append(warning("cannot_be_evaluated", reason=error))
+                found.append(as_warning(f"The study's design cannot be evaluated: {error}."))
         return list(dict.fromkeys(found))
 
     def calibrate(
@@ -650,7 +654,7 @@ def calibrate(
         how = "simulation" if type1.trials else "auto", checked_budget(final, result.trials, seed)
         result = judged(Verdict(result, targets, *how, type1=type1))
     if result.verdict.targets_met is False:
-        raise Infeasible(note("beyond_calibration", verdict=result.verdict))
+        raise Infeasible(_say_beyond_calibration(result.verdict))
     notes = dict.fromkeys([*warnings_in(result.notes), *found.notes])
     found = found._replace(evaluation=result, notes=tuple(notes))
     record = record_of(design, found, seed)
@@ -713,3 +717,12 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
     document = Document(source if isinstance(source, Mapping) else Path(source))
     with document.naming():
         return study_in(document)
+
+
+def _say_beyond_calibration(verdict: Verdict) -> str:
+    said = f"No design is written, because the best one found misses a target. {views().headline(verdict)}"
+    if "equivalence" in verdict.claims:
+        said += " Calibration sets only the efficacy thresholds, so raise `equivalence.probability` yourself."
+    if exceeded_under_harm(verdict):
+        said += " Add that effect as a scenario, and alpha will be held there too."
+    return said

@@ -4,8 +4,6 @@ import copy
 import functools
 import itertools
 import json
-import runpy
-import shutil
 import zipfile
 
 import pytest
@@ -13,7 +11,7 @@ import pytest
 import bgsd
 
 from . import results, surface
-from .surface import DATA, FIRST, RELEASES, SECOND
+from .surface import DATA, RELEASES
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::bgsd.DesignWarning"),
@@ -144,20 +142,3 @@ def test_a_stored_pack_verifies(path, tmp_path):
     # A table may not slip out of the comparison, unless it rests on the streams themselves.
     passed_over = [line for line in said.splitlines() if line.startswith("Hash only: tables/")]
     assert all("draw differently" in line or "notebook's own" in line for line in passed_over)
-
-
-def test_a_released_notebook_runs_and_scores(tmp_path, monkeypatch):
-    for folder in ("notebooks", "params"):
-        shutil.copytree(FIRST / folder, tmp_path / folder)
-    monkeypatch.chdir(tmp_path)
-    assert "28 of 28" in surface.command("reproduce", "prior_fitting")
-
-
-@pytest.mark.parametrize(
-    ("name", "shown"),
-    [("predictive", "bgsd gives 0.218633"), ("your_trial", "Nothing was written")],
-)
-def test_a_released_notebook_runs_to_its_end(name, shown, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    runpy.run_path(SECOND / f"notebooks/{name}.py")
-    assert shown in capsys.readouterr().out

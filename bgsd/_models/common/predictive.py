@@ -18,7 +18,6 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import note
 from bgsd._base.runtime import Array
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Sizes
@@ -76,7 +75,7 @@ class Predictions:
 
     def _require_proper(self, control: Arm, treatment: Arm) -> None:
         if not self._predicting.is_proper(control, treatment):
-            raise NoPosterior("predictive", None, note("no_posterior_to_predict_from"))
+            raise NoPosterior("predictive", None, say_no_posterior_to_predict_from())
 
 
 class Probabilities:
@@ -227,3 +226,10 @@ def score_of_success(
         return probit_excess(posteriors, prediction, *arms)
 
     return falling_roots(excess, centre - _REACH, centre + _REACH, tolerance)
+
+
+def say_no_posterior_to_predict_from() -> str:
+    return (
+        "cannot be worked out: under an improper prior, an arm has too few data for a posterior to "
+        "predict from. Give a proper prior or predictive.prior, or switch the rule off at so early a look"
+    )

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bgsd._base.notes import note
+from bgsd._base.notes import Note
 from bgsd._base.runtime import Array
 from bgsd._design import recruitment
 from bgsd._design.looks import Look, Sizes, split
@@ -127,7 +127,10 @@ class Staggered(SamplingModel):
                 try:
                     met[:, some] = at_size(total)(SimulatedData(control, treatment), conditions)
                 except NoPosterior as error:
-                    case = note("few_outcomes_on_timeline", outcomes=total, enrolled=look.at)
+                    case = Note(
+                        f"On this timeline, a simulated trial has outcomes for only {total} "
+                        f"of the first {look.at:,} patients enrolled"
+                    )
                     raise NoPosterior(error.key, None, f"{error.problem}. {case}") from None
             return list(met)
 

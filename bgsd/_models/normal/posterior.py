@@ -22,12 +22,11 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import note
 from bgsd._base.runtime import Array, kernel
 from bgsd._design.joint import JointPrior
 from bgsd._models.common.marginals import pieces_of
 from bgsd._models.common.posterior import Posteriors
-from bgsd._models.common.predictive import NoPosterior
+from bgsd._models.common.predictive import NoPosterior, say_no_posterior_to_predict_from
 from bgsd._models.joint import Likelihood, log_sides
 from bgsd._models.normal.endpoint import Normal, NormalData
 from bgsd._priors.arms import components, is_single
@@ -296,7 +295,7 @@ class JointNormalPosteriors(NormalPosteriors):
             raise InputError("predictive", None, problem)
         (_, mean, sd), (_, seen, error) = self.parts(control, 0), self.parts(treatment, 1)
         if np.isnan(sd).any():
-            raise NoPosterior("predictive", None, note("no_posterior_to_predict_from"))
+            raise NoPosterior("predictive", None, say_no_posterior_to_predict_from())
         weight, effect, spread = self._differences(control, treatment, normals)
         # Given the effect, the treatment arm's data are more data on the control mean.
         pull, each = _or_zero(sd**2 / (sd**2 + error**2)), len(normals[0])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, warning
+from bgsd._base.notes import Note, as_warning
 from bgsd._base.runtime import Array
 from bgsd._design.looks import Look, Sizes
 from bgsd._design.plan import Plan
@@ -106,8 +106,13 @@ class CoxData(EstimateData):
         )
         value, information = cox_estimate(ratios, treated)
         found = {"log_ratio": value, "se": information**-0.5 if information else math.inf}
-        is_infinite = len(ratios) and not 0 < treated < len(ratios)
-        return found, [warning("infinite_estimate")] if is_infinite else []
+        if not len(ratios) or 0 < treated < len(ratios):
+            return found, []
+        said = (
+            "Cox's estimate is infinite, since every event with both arms at risk is in one arm. The score "
+            "and the information at a hazard ratio of 1 stand in for it, as in the log-rank test."
+        )
+        return found, [as_warning(said)]
 
     def log_likelihood(self, summary: Mapping[str, Any], values: Array, side: int) -> Array:
         return SurvivalData(self._endpoint).log_likelihood(summary, values, side)

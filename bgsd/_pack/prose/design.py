@@ -8,11 +8,12 @@ from bgsd._calibration.verdict import Verdict
 from bgsd._design import recruitment
 from bgsd._design.design import Design, assumed_stops
 from bgsd._design.joint import JointPrior
+from bgsd._design.looks import at_looks
 from bgsd._design.plan import success_threshold
 from bgsd._design.recruitment import Timeline
 from bgsd._design.rules import Condition, Groups
 from bgsd._display import design_text
-from bgsd._display.design_text import at_looks, prior_in_words
+from bgsd._display.design_text import prior_in_words
 from bgsd._display.monitoring_text import off_plan_rule
 from bgsd._display.prior_text import effect_prior_text, prior_benefit_text
 from bgsd._display.verdict_text import STOPS, overruling_text, percent

@@ -10,11 +10,11 @@ from bgsd._calibration.verdict import is_within
 from bgsd._design.design import Design
 from bgsd._design.joint import JointPrior
 from bgsd._design.targets import Spending, Targets
-from bgsd._display.evaluation_text import changing_hazards, uncertainty
-from bgsd._display.sentences import pending_carry_no_information
+from bgsd._display.evaluation_text import changing_hazards
 from bgsd._display.verdict_text import extent, percent, verdict_view
 from bgsd._display.views import assurance_view
-from bgsd._engines.cautions import on_predictions
+from bgsd._engines.cautions import on_predictions, say_pending_carry_no_information
+from bgsd._engines.result import uncertainty
 from bgsd._models.registry import model_of
 from bgsd._pack.formulas import Passage
 from bgsd._pack.results import Results
@@ -53,7 +53,7 @@ def _reversals(results: Results) -> list[str]:
     )
     return [
         f"In scenario '{own.name}', {stops} of trials stop enrolling early, and {fails} do so and then "
-        f"fail the final test. {pending_carry_no_information()}"
+        f"fail the final test. {say_pending_carry_no_information()}"
     ]
 
 

@@ -6,11 +6,11 @@ from bgsd._base.checks import in_words, plural
 from bgsd._calibration.verdict import held_errors
 from bgsd._design.design import Design, size_unit
 from bgsd._display import design_text
-from bgsd._display.evaluation_text import uncertainty
 from bgsd._display.prior_text import prior_benefit_text
 from bgsd._display.tables import Table
 from bgsd._display.verdict_text import extent, headline, overruling_text
 from bgsd._engines.cautions import prior_probability
+from bgsd._engines.result import uncertainty
 from bgsd._pack.prose.design import aim
 from bgsd._pack.prose.results import wider_range
 from bgsd._pack.results import Results
