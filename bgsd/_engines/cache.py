@@ -19,7 +19,8 @@ from bgsd._design.rules import Condition
 from bgsd._engines.dispatch import simulation_forecast, submitted
 from bgsd._engines.evaluate import Budget, evaluation
 from bgsd._engines.result import Evaluation, Tally
-from bgsd._engines.simulation import Agenda, Block, Simulator, union_of_looks
+from bgsd._engines.simulation import Block, Simulator, union_of_looks
+from bgsd._engines.stopping import Stopping
 from bgsd._models.common.posterior import SimulatedData
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._priors.mixture import Arm
@@ -50,7 +51,7 @@ def _snapshot(columns: _Columns) -> SimulatedData:
 
 def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[_Columns]:
     trials = sum(block.trials for block in blocks)
-    sample = [_columns(snapshot) for _, snapshot in simulator.snapshots(Block(1))]
+    sample = [_columns(snapshot) for _, snapshot in simulator.virtual_trials(Block(1))]
     needed = copies * trials * sum(v.nbytes for look in sample for v in look.values() if v.ndim)
     if needed > check.MAX_CACHE_BYTES:
         sizes = f"{needed / 2**30:,.1f} GiB, past the limit of {check.MAX_CACHE_BYTES >> 30}"
@@ -61,7 +62,7 @@ def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[
     ]
 
     def fill(block: Block) -> None:
-        for look, (_, snapshot) in zip(looks, simulator.snapshots(block), strict=True):
+        for look, (_, snapshot) in zip(looks, simulator.virtual_trials(block), strict=True):
             for name, values in _columns(snapshot).items():
                 if values.ndim:
                     look[name][block.first : block.first + len(values)] = values
@@ -160,21 +161,23 @@ class Trials:
                         f"the {what} at {shown[0]} is not in the cache, whose nearest is {shown[1]}"
                     )
                     raise InputError("looks", design.looks.at, f"{problem}; simulate with it")
-        agendas = [Agenda(designs[start : start + 128]) for start in range(0, len(designs), 128)]
+        batches = [Stopping(designs[start : start + 128]) for start in range(0, len(designs), 128)]
         return [
-            [tally for agenda in agendas for tally in self._apply(agenda, index)]
+            [tally for stopping in batches for tally in self._apply(stopping, index)]
             for index in range(len(self.truths))
         ]
 
-    def _apply(self, agenda: Agenda, index: int) -> list[Tally]:
-        def bits(look: Look, snapshot: SimulatedData, conditions: list[Condition]) -> list[Array]:
-            judge = self._simulators[index].bits
+    def _apply(self, stopping: Stopping, index: int) -> list[Tally]:
+        def meeting(
+            look: Look, snapshot: SimulatedData, conditions: list[Condition]
+        ) -> list[Array]:
+            judge = self._simulators[index].meeting
             return [
                 self._bits.get((index, look, each), judge, look, snapshot, [each])[0]
                 for each in conditions
             ]
 
-        return agenda.tally(self.budget.trials, self._snapshots[index].items(), bits)
+        return stopping.tally(self.budget.trials, self._snapshots[index].items(), meeting)
 
     def evaluate(self, design: Design) -> Evaluation:
         """The operating characteristics of a design whose looks are all in the cache."""

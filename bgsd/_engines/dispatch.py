@@ -18,7 +18,8 @@ from bgsd._design.looks import Look
 from bgsd._engines.cluster import Cluster
 from bgsd._engines.exact import ExactEngine
 from bgsd._engines.result import Tally
-from bgsd._engines.simulation import Agenda, Block, Simulator
+from bgsd._engines.simulation import Block, Simulator
+from bgsd._engines.stopping import Stopping
 from bgsd._models.common.sampling import TrueParameters
 
 T = TypeVar("T")
@@ -99,7 +100,9 @@ def simulation_forecast(trials: int, total: int, block: int = 1) -> dict[str, An
 
 def _tallies(job: Job, blocks: Sequence[Block]) -> Iterator[list[Tally]]:
     designs, looks, truth, seed = job
-    return Simulator(designs[0]._plan.setting, looks, truth, seed).tallies(Agenda(designs), blocks)
+    return Simulator(designs[0]._plan.setting, looks, truth, seed).tallies(
+        Stopping(designs), blocks
+    )
 
 
 def simulated(

@@ -17,7 +17,8 @@ from bgsd._design.rules import DECISIONS, StoppingRules
 from bgsd._design.scenario import Scenario
 from bgsd._engines.dispatch import simulation_forecast
 from bgsd._engines.evaluate import Budget, checked_budget
-from bgsd._engines.simulation import Agenda, Block, Simulator
+from bgsd._engines.simulation import Block, Simulator
+from bgsd._engines.stopping import Stopping
 from bgsd._models.common.posterior import SimulatedData
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import design_in, model_of, truths_of
@@ -80,11 +81,13 @@ def _summary(design: Design, truth: TrueParameters, budget: Budget) -> dict[str,
     with np.errstate(divide="ignore"):
         centre = float(design.endpoint._contrast.link.forward(truth.effect))
     simulator = Simulator(design._plan.setting, design._plan.every_look, truth, budget.seed)
-    agenda = Agenda([design])
+    stopping = Stopping([design])
 
     def sums(block: Block) -> Array:
         parts = [np.empty((0, len(_LEVELS)))]
-        for arms in agenda.endings(block.trials, simulator.snapshots(block), simulator.bits):
+        for arms in stopping.final_data(
+            block.trials, simulator.virtual_trials(block), simulator.meeting
+        ):
             if len(arms[1].value) and np.isfinite(centre):
                 distinct, back = _distinct(arms)
                 parts.append(_quantiles(design, distinct, centre)[back] - centre)
@@ -188,10 +191,10 @@ def _simulated(
     plan = design._plan
     simulator = Simulator(plan.setting, plan.every_look, truth, seed)
     # A sampler may write the next look over this one.
-    data = {look: copy.deepcopy(own) for look, own in simulator.snapshots(Block(TRIALS))}
+    data = {look: copy.deepcopy(own) for look, own in simulator.virtual_trials(Block(TRIALS))}
 
     def analysed(look: Look, rules: StoppingRules) -> _Analysed:
-        bits = simulator.bits(look, data[look], rules.conditions)
+        bits = simulator.meeting(look, data[look], rules.conditions)
         return _Analysed(data[look], _outcomes(rules, bits))
 
     follow_ups = {index: analysed(plan.enrolled[index], plan.rules[-1]) for index in plan.branches}
