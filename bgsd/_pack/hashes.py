@@ -32,10 +32,12 @@ def check_files(folder: Path, contents: manifest.Contents, keys: dict[str, Any])
         if path != folder / name:
             respelt.append(name)
         try:
-            if not is_unchanged(folder, path, name, keys):
-                faults.append(f"Changed file: {name} does not match its hash")
-            elif manifest.digest(path) != digest:
+            if is_plain(folder, path) and manifest.digest(path) == digest:
+                continue
+            if is_unchanged(folder, path, name, keys):
                 reended.append(name)
+            else:
+                faults.append(f"Changed file: {name} does not match its hash")
         except OSError as error:
             faults.append(f"Cannot read {name}: {trouble(error)}")
     faults += [f"Added file: {name} is not in the manifest" for name in contents.added]
