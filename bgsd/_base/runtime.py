@@ -3,24 +3,22 @@
 import functools
 import os
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from cachetools import LRUCache
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 from scipy import special
 from threadpoolctl import ThreadpoolController
 
 from bgsd._base.checks import InputError, whole
-from bgsd._base.progress import COMPILING, Task
+from bgsd._base.progress import during
 
 Array = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
@@ -50,28 +48,6 @@ def reuse_freed_memory() -> None:
     np.empty(2**24, np.uint8)
 
 
-class _Compiling:
-    """Reports kernels that are compiled one after another as one task."""
-
-    def __init__(self) -> None:
-        self._task, self._depth, self._ended = Task(""), 0, float("-inf")
-
-    def run(self, compile: Callable[[object], object], signature: object) -> object:
-        with global_compiler_lock:
-            if not self._depth and time.monotonic() - self._ended > 1:
-                self._task = Task(COMPILING, unit="done")
-            with nullcontext() if self._depth else self._task:
-                self._depth += 1
-                try:
-                    return compile(signature)
-                finally:
-                    self._depth, self._ended = self._depth - 1, time.monotonic()
-                    self._task.advance()
-
-
-_compiling = _Compiling()
-
-
 def kernel(function: F, **options: bool) -> F:
     """Compile a serial kernel that releases the GIL, cached on disk where a folder is writable.
 
@@ -83,7 +59,7 @@ def kernel(function: F, **options: bool) -> F:
         compiled = numba.njit(cache=True, **settings)(function)
     except RuntimeError:
         compiled = numba.njit(**settings)(function)
-    compiled.compile = functools.partial(_compiling.run, compiled.compile)
+    compiled.compile = during("Compiling for first use")(compiled.compile)
     return cast(F, compiled)
 
 

@@ -20,15 +20,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bgsd._base.checks import InputError, in_words, plural
+from bgsd._base.checks import InputError, plural
 from bgsd._base.notes import Note
-from bgsd._base.progress import Task, step
+from bgsd._base.progress import during, step
 from bgsd._base.runtime import Array, serial_blas
 from bgsd._calibration.choices import choices_made
 from bgsd._calibration.intervals import Interval, Tidied, tidied
 from bgsd._calibration.narrower import blaming_the_range, cost_of_range
 from bgsd._calibration.search import Schedules, Search, Solver, best_within, shortest_at_this_size
-from bgsd._calibration.sizing import WINDOW, first_size, smallest_by_simulation, smallest_exactly
+from bgsd._calibration.sizing import first_size, smallest_by_simulation, smallest_exactly
 from bgsd._calibration.specification import (
     Candidate,
     Specification,
@@ -71,7 +71,6 @@ from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_of, truths_of
 
 _BOUND_TOLERANCE = 1e-6
-_FEWEST_DESIGNS = 25  # that any calibration tries
 _LONGEST_RANGE = 1000  # standard errors; a search evaluates the range many times over
 _MOST_SMOOTH_VALUES = 100
 
@@ -170,7 +169,7 @@ def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIErr
         # Thresholds cut to a few digits, or tried from only a few starts, make a saw-tooth too.
         is_settled = not (spec.targets.digits or leaves_choices(spec.design, spec.targets))
         is_smooth = model_of(spec.design).exact.is_smooth and is_settled
-        with Task("Sizing", unit="sizes", expected=4 + (0 if is_smooth else 2 * WINDOW)):
+        with during("Sizing", unit="sizes"):
             size, notes = smallest_exactly(solve, spec, unit, least, is_smooth)
             if more := _for_the_scale(spec, solve(size).design):
                 size = next(own for own in itertools.count(size + more) if solve(own).slack >= 0)
@@ -236,7 +235,7 @@ class _Cached:
 
         if spec.targets.objective != "max_n":
             return solve(spec.design.looks.at[-1])
-        with Task("Sizing", unit="sizes", expected=8):  # the fresh trials cost as much as three
+        with during("Sizing", unit="sizes"):
             found = smallest_by_simulation(solve, spec, self._spec.targets)
             if found.slack >= 0 and (more := _for_the_scale(spec, found.design)):
                 found = solve(found.design.looks.at[-1] + more)
@@ -340,13 +339,7 @@ def find_design(
     asked = method
     first = resized(design, first_size(spec))
     method, notes = choose_method(asked, [first], [*spec.truths, *spec.held, *nulls])
-
-    def shorter() -> str:
-        searched = None if method == "exact" else budget.trials
-        return _say_shorter_calibration(design, targets, searched)
-
-    task = Task("Calibrating", shorter=shorter, expected=_FEWEST_DESIGNS)
-    with task, blaming_the_range(spec):
+    with blaming_the_range(spec):
         if method == "exact":
             with serial_blas():  # set once here, since each change of BLAS's threads costs time
                 found, written, type1, notes = _calibrate_exactly(spec)
@@ -392,19 +385,3 @@ def _say_searched_by_simulation(trials: int, error: TypeIError) -> str:
         count = len(curve_of(error))
         said += f" Alpha was checked on a grid of {count} control {plural('value', count)}, not bounded."
     return said
-
-
-def _say_shorter_calibration(design: Design, targets: Targets, trials: int | None) -> str:
-    """``trials`` is ``None`` for an exact search."""
-    low, high = targets.control_range or (0, 1)
-    remedies = {
-        f"fewer `trials` than {trials or 0:,}": trials,
-        "`timing: fixed`": targets.timing == "free",
-        "a spending function in place of `futility: free`": targets.futility == "free",
-        "a spending function as the `boundary`": targets.boundary == "free"
-        and len(design.looks) > 1,
-        "a given size in place of `objective: max_n`": targets.objective == "max_n",
-        "a narrower `control_range`": low < high and design.endpoint.goal is None,
-    }
-    useful = [remedy for remedy, applies in remedies.items() if applies] or ["fewer `looks`"]
-    return f"It would be shorter with {in_words(useful, 'or')}."

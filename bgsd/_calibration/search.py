@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bgsd._base.progress import Task, step
+from bgsd._base.progress import during, step
 from bgsd._base.runtime import Array
 from bgsd._calibration.approximation import CLOSE_FIT, MOST_LOOKS, NormalApproximation, Suggestion
 from bgsd._calibration.specification import (
@@ -304,9 +304,7 @@ class Search:
             self._start(level)
         if self._targets.objective == "max_n":
             return self._best()
-        with Task(
-            "Searching", unit="boundaries", expected=_most_steps(self._free) + 200 * self._moves
-        ):
+        with during("Searching", unit="boundaries"):
             for radius in (0.25, 0.08) if self._free else ():
                 self._to_the_edge()
                 self._improve(self._best().x, radius)

@@ -45,7 +45,6 @@ _LONGEST_RANGE = 5000
 _MOST_PIECES = 32
 _LEVEL = 1e-9  # a curve that varies less than this has no peak
 _SKIPPING = 3e-10  # the most by which the engine's sparse counts can move a probability
-_SHORTER = "A narrower `control_range` would shorten it, or fewer `trials` if it is simulated."
 
 
 @dataclass(frozen=True, repr=False)
@@ -257,7 +256,7 @@ def simulated_error(
     return TypeIError(design, None, maximum, at, curve, budget.trials, found, limit)
 
 
-@during("Finding the type I error", lambda: _SHORTER)
+@during("Finding the type I error")
 def type1_error(
     design: Design,
     control_range: tuple[float, float] | None = None,

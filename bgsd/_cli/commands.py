@@ -12,7 +12,7 @@ import typer
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import defused, warnings_in
-from bgsd._base.progress import Task, say
+from bgsd._base.progress import during, say
 from bgsd._cli.data_options import with_data_options
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def _on_study(path: Path, work: Callable[["Study"], T], out: Path | None = None)
     from bgsd._study.writing import check_output
 
     document = Document(path)
-    with document.naming(), Task("Reading the study"):
+    with document.naming(), during("Reading the study"):
         study = study_in(document)
     if out is not None:
         check_output(out, key="--out")

@@ -16,7 +16,7 @@ from bgsd._design.design import Design
 from bgsd._design.looks import Look
 from bgsd._design.plan import Setting
 from bgsd._design.rules import Condition
-from bgsd._engines.dispatch import simulation_forecast, submitted
+from bgsd._engines.cluster import submitted
 from bgsd._engines.evaluate import Budget, evaluation
 from bgsd._engines.result import Evaluation, Tally
 from bgsd._engines.simulation import Block, Simulator, union_of_looks
@@ -67,8 +67,7 @@ def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[
                 if values.ndim:
                     look[name][block.first : block.first + len(values)] = values
 
-    filled, forecast = in_threads(fill, list(blocks)), simulation_forecast(trials, len(blocks))
-    list(counted(filled, "Recording trials", "blocks", len(blocks), **forecast))
+    list(counted(in_threads(fill, list(blocks)), "Recording trials", "blocks", len(blocks)))
     return looks
 
 

@@ -1,128 +1,138 @@
-"""A Dask cluster, watched so that a broken one ends the work with a message, in a stated time."""
+"""Tasks on an executor of the user's, which may be a Dask cluster.
+
+Dask waits for ever if its last worker dies or its scheduler freezes. So while a result is due, it is asked
+for a worker within a time limit.
+"""
 
 import logging
 import os
 import pickle
-import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, wait
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.progress import Task
+from bgsd._base.runtime import on_one_thread
+from bgsd._base.version import VERSION
+
+T = TypeVar("T")
 
 _ANSWER_SECONDS = 10
+_TASKS_IN_FLIGHT = 512  # enough for a large cluster, and few enough to keep their results in memory
 
 
-def _patience(has_had_one: bool) -> int:
-    """Seconds to wait for a worker."""
-    if setting := os.environ.get("BGSD_WORKER_WAIT"):
-        seconds = int(setting) if setting.isdigit() else setting
-        return check.whole("BGSD_WORKER_WAIT", seconds, 1, 10**7)
-    return 30 if has_had_one else 60
+def _versions() -> str:
+    return f"bgsd {VERSION} and numpy {np.__version__}"
 
 
-class _Call:
-    """Unpickling this makes the call.
+def _task(versions: str, work: Callable[..., Iterable[T]], *arguments: object) -> list[T]:
+    if versions != _versions():
+        raise InputError("executor", None, f"a worker has {_versions()}, and not {versions}")
+    with on_one_thread():  # the executor decides how many run at once
+        return list(work(*arguments))
 
-    A task is then `pickle.loads` of some bytes. So the scheduler needs no bgsd, and a worker that
-    lacks it reports an ordinary error, where it would otherwise die on receiving the task.
+
+class _Call(NamedTuple):
+    """Unpickling this runs a task.
+
+    Dask then sees only `pickle.loads` of some bytes. So its scheduler needs no bgsd, and a worker that
+    lacks bgsd reports an ordinary error, where it would otherwise die on receiving the task.
     """
 
-    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        self._parts = function, arguments
+    arguments: tuple[object, ...]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._parts
+    def __reduce__(self) -> tuple[object, ...]:
+        return _task, self.arguments
 
 
-class Cluster:
-    """Runs calls through a Dask client, or through the executor that a client gave."""
+def _scheduler_lost() -> InputError:
+    problem = "the scheduler has stopped answering, or has cancelled the work; run this again"
+    return InputError("cluster", None, problem)
 
-    def __init__(self, executor: Any) -> None:
-        self._client = getattr(executor, "_client", executor)
-        self._options = getattr(executor, "_kwargs", {}) | {"pure": False}
-        self._address = getattr(self._client.scheduler, "address", None)
-        self._has_had_one = False
 
-    @staticmethod
-    def suits(executor: Any) -> bool:
-        return hasattr(getattr(executor, "_client", executor), "get_executor")
+def _require_worker(client: Any) -> None:
+    setting = os.environ.get("BGSD_WORKER_WAIT") or "60"
+    seconds = check.whole(
+        "BGSD_WORKER_WAIT", int(setting) if setting.isdigit() else setting, 1, 10**7
+    )
+    try:
+        has_worker = client.sync(client.scheduler.ncores, callback_timeout=2 * _ANSWER_SECONDS)
+    except (
+        OSError,
+        RuntimeError,
+        AttributeError,
+        CancelledError,
+    ):  # no answer, or the client has closed
+        raise _scheduler_lost() from None
+    try:
+        if not has_worker:
+            client.wait_for_workers(1, timeout=seconds)
+    except TimeoutError:
+        problem = (
+            f"has had no worker for {seconds} s; start one, or set BGSD_WORKER_WAIT to wait longer"
+        )
+        raise InputError("cluster", client.scheduler.address, problem) from None
 
-    def _failure(self, problem: str) -> InputError:
-        return InputError("cluster", self._address, problem)
 
-    def _lost(self) -> InputError:
-        return self._failure("the scheduler has stopped answering; restart it, and run this again")
+def submitted(
+    executor: Executor, work: Callable[..., Iterable[T]], tasks: Iterable[tuple[object, ...]]
+) -> Generator[T, None, None]:
+    """Call ``work`` with each task's arguments, and yield in order the items that the calls return."""
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    if not hasattr(executor, "submit"):
+        raise InputError(
+            "executor", executor, "must be a concurrent.futures executor or a Dask client"
+        )
+    client = getattr(executor, "_client", None)
+    futures: deque[Future[list[T]]] = deque()
 
-    def _has_workers(self) -> bool:
-        client, seconds = self._client, 2 * _ANSWER_SECONDS
-        if client.status != "running":
-            raise self._lost()
-        try:
-            return bool(client.sync(client.scheduler.ncores, callback_timeout=seconds))
-        except (OSError, RuntimeError, AttributeError, CancelledError):  # or it closed meanwhile
-            raise self._lost() from None
-
-    def wait_for_a_worker(self) -> None:
-        """Which also shows that the scheduler still answers."""
-        patience = _patience(self._has_had_one)
-        with Task("Waiting for the cluster") as waiting:
-            while not self._has_workers():
-                if time.monotonic() - waiting.began > patience:
-                    remedy = "start one, or set BGSD_WORKER_WAIT to wait longer"
-                    raise self._failure(f"has had no worker for {patience} s; {remedy}")
-                time.sleep(0.2)
-        self._has_had_one = True
-
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def submit(*arguments: object) -> Future[list[T]]:
+        if not client:
+            return executor.submit(_task, _versions(), work, *arguments)
         import cloudpickle
 
-        payload = cloudpickle.dumps(_Call(function, arguments))
-        try:
-            return self._client.submit(pickle.loads, payload, **self._options)
-        except Exception:
-            if self._client.status != "running":
-                raise self._lost() from None
-            raise
+        return executor.submit(
+            pickle.loads, cloudpickle.dumps(_Call((_versions(), work, *arguments)))
+        )
 
-    def result(self, future: Any) -> Any:
-        import asyncio
+    def first_result() -> list[T]:
+        while client and not wait([futures[0]], timeout=1).done:
+            _require_worker(client)
+        return futures[0].result()
 
-        from distributed import KilledWorker
-
-        async def fetch() -> Any:
-            return await future
-
-        try:
-            if not self._has_had_one:
-                self.wait_for_a_worker()
-            # A timeout on Dask's own future would break off a slow transfer.
-            fetched = asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)
-            while not fetched.done() and not wait([fetched], timeout=1).done:
-                self.wait_for_a_worker()
-            return fetched.result()
-        except ImportError as error:
-            problem = f"a worker cannot import bgsd ({error}); install the same version on each"
-            raise self._failure(problem) from None
-        except KilledWorker:
-            problem = "one task ended several workers in turn; they may be short of memory"
-            raise self._failure(problem) from None
-        except (CancelledError, OSError, RuntimeError) as error:
-            self._has_workers()
-            if isinstance(error, CancelledError):
-                raise self._failure("the work was cancelled there; run it again") from None
-            raise
-
-    def release(self, future: Any) -> None:
-        future.release()
+    try:
+        for arguments in tasks:
+            futures.append(submit(*arguments))
+            if len(futures) == _TASKS_IN_FLIGHT:
+                yield from first_result()
+                futures.popleft()
+        while futures:
+            yield from first_result()
+            futures.popleft()
+    except ImportError as error:
+        problem = f"a worker cannot import bgsd ({error}); install the same version on each"
+        raise InputError("executor", None, problem) from None
+    except Exception as error:
+        if isinstance(error, CancelledError) or (client and client.status != "running"):
+            raise _scheduler_lost() from None
+        if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+            problem = "has lost a worker, which may be short of memory"
+            raise InputError("executor", None, problem) from None
+        raise
+    finally:
+        for future in futures:
+            future.cancel()
 
 
 @contextmanager
-def connected(address: str | None) -> Iterator[Any]:
-    """A client of the Dask scheduler at this address, or ``None`` without one."""
+def connected(address: str | None) -> Iterator[Executor | None]:
+    """Give an executor on the Dask scheduler at this address, or ``None`` without one."""
     if address is None:
         yield None
         return
@@ -133,13 +143,12 @@ def connected(address: str | None) -> Iterator[Any]:
     for name in ("distributed", "distributed.client", "tornado.application"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)  # their tracebacks bury the message
     try:
-        with Task("Connecting to the scheduler"):
-            client = Client(address, timeout=_ANSWER_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_ANSWER_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError("--scheduler", address, f"no scheduler answers there ({error})") from None
     try:
-        Cluster(client).wait_for_a_worker()
-        yield client
+        _require_worker(client)
+        yield client.get_executor(pure=False)
     finally:
         with suppress(OSError, CancelledError):
             client.close(timeout=2)

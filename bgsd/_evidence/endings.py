@@ -15,7 +15,6 @@ from bgsd._design.design import Design
 from bgsd._design.looks import Look
 from bgsd._design.rules import DECISIONS, StoppingRules
 from bgsd._design.scenario import Scenario
-from bgsd._engines.dispatch import simulation_forecast
 from bgsd._engines.evaluate import Budget, checked_budget
 from bgsd._engines.simulation import Block, Simulator
 from bgsd._engines.stopping import Stopping
@@ -98,11 +97,8 @@ def _summary(design: Design, truth: TrueParameters, budget: Budget) -> dict[str,
 
     with serial_blas(), np.errstate(invalid="ignore"):
         blocks = Block.split(design._plan.setting, budget.trials)
-        forecast = simulation_forecast(budget.trials, len(blocks))
         counts, first, second = np.sum(
-            list(
-                counted(in_threads(sums, blocks), "Estimating", "blocks", len(blocks), **forecast)
-            ),
+            list(counted(in_threads(sums, blocks), "Estimating", "blocks", len(blocks))),
             axis=0,
         )
         means = first / counts

@@ -5,14 +5,14 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import ipywidgets as widgets
 import numpy as np
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Note, unwarned, warnings_in
-from bgsd._base.screens import shown_by
+from bgsd._base.progress import shown_by
 from bgsd._calibration.type1 import null_scenario
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.targets import Infeasible
@@ -37,6 +37,15 @@ _PREDICTIVE = {
     "efficacy_above": "Predictive efficacy",
     "stop_enrolment_above": "Stop enrolment",
 }
+
+
+class _ProgressLine(NamedTuple):
+    """Shows in a widget what would be written to a terminal."""
+
+    place: widgets.HTML
+
+    def write(self, line: str) -> None:
+        self.place.value = as_html([line.strip()])
 
 
 def _row(kind: Any, label: str, **options: Any) -> Any:
@@ -265,7 +274,7 @@ class Explorer(widgets.HBox):
     def _calibrate(self) -> str:
         self._require_valid()
         self._message.value = as_html(["Calibrating..."])
-        with shown_by(lambda line: setattr(self._message, "value", as_html([line]))):
+        with shown_by(_ProgressLine(self._message)):
             found = self.study.calibrate()
         self._base = found.study
         self._set(exploration.settings_of(self._base))

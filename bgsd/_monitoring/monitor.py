@@ -21,8 +21,6 @@ from bgsd._monitoring.result import ConductedError, Entry, Monitoring, deciding,
 from bgsd._monitoring.thresholds import OffPlanRule
 from bgsd._monitoring.trial import Trial
 
-_NO_SHORTER = "The trial as conducted is evaluated many times over, and no setting shortens that."
-
 
 class Told(NamedTuple):
     """What the user says of the looks, beside their data."""
@@ -126,7 +124,7 @@ def _check_applied(told: Told, looks: int) -> None:
         raise InputError("thresholds", None, problem)
 
 
-@during("Analysing the look", lambda: _NO_SHORTER)
+@during("Analysing the look")
 def one_look(
     rule: OffPlanRule, data: LookData, look: int | None, final: bool, told: Told
 ) -> Analysis:
@@ -187,7 +185,7 @@ def _notes_of_looks(entries: Sequence[Entry]) -> Iterator[str]:
     yield from (own for own in deciding(entries).analysis.notes if not warnings_in([own]))
 
 
-@during("Monitoring the trial", lambda: _NO_SHORTER)
+@during("Monitoring the trial")
 def monitor(
     rule: OffPlanRule, data: Sequence[LookData], numbers: Sequence[int] | None, told: Told
 ) -> Monitoring:

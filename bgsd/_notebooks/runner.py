@@ -18,11 +18,10 @@ from jupyter_client.manager import AsyncKernelManager
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
-from bgsd._base.progress import Task
+from bgsd._base.progress import during
 from bgsd._base.runtime import thread_count
-from bgsd._engines.dispatch import say_shorter_simulation
 from bgsd._notebooks import shipped
-from bgsd._notebooks.parameters import HEADING, defaults_of, is_among_notebooks
+from bgsd._notebooks.parameters import HEADING, is_among_notebooks
 from bgsd._study.writing import write_text
 
 # Imports make many objects and little garbage, so collecting it less often saves a tenth of a run.
@@ -125,10 +124,8 @@ def execute(
     }
     logging.getLogger("papermill").setLevel(logging.ERROR)
     count = sum(cell.cell_type == "code" for cell in notebook.cells) + 1
-    shorter = say_shorter_simulation if "trials" in defaults_of(notebook) else None
-    cells = Task("Running", count, "cells", shorter=shorter)
     try:
-        with cells:
+        with during("Running", count, "cells") as cells:
             done = papermill.execute_notebook(
                 notebook,
                 None,

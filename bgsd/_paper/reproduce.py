@@ -14,7 +14,7 @@ import nbformat
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.progress import Task, say
+from bgsd._base.progress import during, say
 from bgsd._base.runtime import thread_count
 from bgsd._notebooks import shipped
 from bgsd._notebooks.parameters import defaults_of, find
@@ -102,7 +102,7 @@ def _run(
 def _side_by_side(tasks: Sequence[Callable[[], None]]) -> None:
     pool = ThreadPoolExecutor(thread_count())
     try:
-        with Task("Reproducing", len(tasks), "notebooks") as progress:
+        with during("Reproducing", len(tasks), "notebooks") as progress:
             for future in as_completed([pool.submit(task) for task in tasks]):
                 future.result()
                 progress.advance()

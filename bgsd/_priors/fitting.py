@@ -19,7 +19,7 @@ from scipy import special
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.progress import during
+from bgsd._base.progress import during, step
 from bgsd._base.runtime import Array, serial_blas
 from bgsd._priors.conjugate import BETA, GAMMA, LOG_NORMAL, NIG, NORMAL
 from bgsd._priors.densities import Density, Tabulated, log_pdf
@@ -130,6 +130,7 @@ def _best_mixtures(family: Family, points: _Points) -> Iterator[Mixture]:
     def grown(last: Mixture) -> Mixture:
         candidates = [last]
         for share in _starts(points, position, last):
+            step("Fitting the prior")
             try:
                 mixture = _converge(family, points, share, scale)
             except ValueError:  # this start diverged; the others stand

@@ -23,7 +23,7 @@ from bgsd._base.notes import (
     warn_of,
     warnings_in,
 )
-from bgsd._base.progress import Task
+from bgsd._base.progress import during
 from bgsd._base.suspicion import accepting
 from bgsd._calibration.calibrate import find_design
 from bgsd._calibration.nulls import control_range_in, power_truth
@@ -642,7 +642,7 @@ def calibrate(
     >>> found.design.thresholds(), found.verdict.targets_met
     ((0.986, 0.986), True)
     """
-    with Task("Calibrating", unit="designs tried"):
+    with during("Calibrating", unit="designs tried"):
         try:
             with unwarned():  # of the designs on the way; what holds of the last is in its notes
                 found = find_design(design, scenarios, targets, method, trials, seed, executor)

@@ -1,10 +1,10 @@
 """Progress shows only to someone who is watching, and Ctrl-C ends with a message."""
 
 import io
+import re
 import signal
 import subprocess
 import sys
-import threading
 import time
 from unittest import mock
 
@@ -21,115 +21,76 @@ class Terminal(io.StringIO):
         return True
 
 
-def until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
-def test_a_terminal_gets_one_line_which_is_then_cleared(monkeypatch):
+def test_a_terminal_gets_one_line_with_the_time_left_which_is_then_cleared(monkeypatch):
     monkeypatch.setattr(sys, "stderr", screen := Terminal())
     monkeypatch.setattr(progress, "_DELAY", 0)
-    with progress.Task("Calibrating"):
+    with progress.during("Calibrating"):
         for step in progress.counted(range(4), "Simulating", "trials"):
+            time.sleep(0.11)  # tqdm draws at most ten times a second
             if step == 3:
-                until(lambda: "Calibrating, simulating:  75%" in screen.getvalue())
                 progress.say("A warning")
-    assert "3/4 trials" in screen.getvalue() and " \rA warning\n" in screen.getvalue()
-    assert screen.getvalue().count("\n") == 1
+    shown = screen.getvalue()
+    assert re.search(r"Calibrating, simulating:  75%.* 3/4 trials \[\d\d:\d\d left\]", shown)
+    assert " \rA warning\n" in shown and shown.count("\n") == 1 and not shown.split("]")[-1].strip()
 
 
-def test_quick_work_shows_nothing_and_a_pipe_starts_no_thread(monkeypatch):
+def test_inner_steps_keep_the_clock_of_a_search_running(monkeypatch):
     monkeypatch.setattr(sys, "stderr", screen := Terminal())
-    assert list(progress.counted("ab", "Quick")) == ["a", "b"] and screen.getvalue() == ""
-    monkeypatch.setattr(sys, "stderr", io.StringIO())
-    monkeypatch.setattr(threading, "Thread", None)
-    assert list(progress.counted("ab", "Piped")) == ["a", "b"]
-
-
-def at_pace(seconds, steps, **options):
-    """The notice, if any, after so many steps of this length."""
-    task = progress.Task("Working", shorter=lambda: "Ask for less.", **options)
-    if steps:
-        task.advance()
-        task.retime(task.began + seconds)
-        task.advance(steps - 1)
-    return progress._notice([task], task.began + seconds * (steps + 0.99))
-
-
-def test_the_notice_follows_the_pace_of_the_first_steps():
-    even = {"total": 600, "expected": 600}
-    assert at_pace(1, 5, **even) == "This will take about 10 minutes. Ask for less."
-    assert at_pace(40, 2, **even) == "This will take about 7 hours. Ask for less."
-    assert at_pace(0.1, 50, **even) is None and at_pace(1, 550, **even) is None
-    unsure = "This may take minutes. Ask for less."
-    assert at_pace(5, 2, expected=25) == unsure and at_pace(1, 5, expected=25) is None
-    assert at_pace(11, 0, **even) == unsure
-    assert at_pace(1, 40) == unsure and at_pace(1, 20) is None
-    assert at_pace(10, 3, total=20) == unsure and at_pace(3, 12, total=20) is None
-
-
-def test_compiling_is_no_sign_of_long_work():
-    task = progress.Task("Working", 600, shorter=str, expected=600)
-    assert progress._notice([task, progress.Task(progress.COMPILING)], task.began + 20) is None
-    assert progress._notice([task], task.began + 21) is None
+    with progress.during("Calibrating", unit="designs tried") as search:
+        search.began -= 5
+        progress.step("Calibrating")
+        time.sleep(0.11)
+        list(progress.counted("ab", "Simulating", "trials"))
+    assert screen.getvalue().count("Calibrating: 1 designs tried [00:05]") == 1
+    assert "imulating" not in screen.getvalue()
 
 
 @pytest.mark.parametrize(
-    ("work", "advice"),
-    [
-        ("evaluate", "Fewer `trials` than 5,000 would"),
-        ("calibrate", "shorter with fewer `trials` than 5,000"),
-    ],
+    ("stream", "delay", "setting"), [(Terminal, 60, ""), (io.StringIO, 0, ""), (Terminal, 0, "0")]
 )
-def test_the_notice_reaches_a_pipe_once_and_names_the_setting(monkeypatch, work, advice):
-    monkeypatch.setattr(sys, "stderr", pipe := io.StringIO())
-    monkeypatch.setattr(progress.Task, "forecast", lambda *_: 500.0)
-    advance = progress.Task.advance
-
-    def slowly(task, steps=1):
-        if task.label != progress.COMPILING:
-            until(pipe.getvalue)
-        advance(task, steps)
-
-    monkeypatch.setattr(progress.Task, "advance", slowly)
-    getattr(bgsd.load(ROOT / "examples/survival_exponential.yaml"), work)(trials=5000)
-    assert pipe.getvalue().count("minutes") == 1 and advice in pipe.getvalue()
+def test_nothing_shows_for_quick_work_in_a_pipe_or_when_turned_off(
+    monkeypatch, stream, delay, setting
+):
+    monkeypatch.setattr(sys, "stderr", screen := stream())
+    monkeypatch.setattr(progress, "_DELAY", delay)
+    monkeypatch.setenv("BGSD_PROGRESS", setting)
+    assert (
+        list(progress.counted("ab", "Working", "steps")) == ["a", "b"] and screen.getvalue() == ""
+    )
 
 
 def test_a_simulation_counts_all_its_trials(monkeypatch):
-    ended = []
-    monkeypatch.setattr(progress, "_line", progress._Line())
-    monkeypatch.setattr(progress.Task, "__exit__", lambda task, *_: ended.append(task))
-    monkeypatch.setenv("BGSD_PROGRESS", "0")
-    bgsd.load(ROOT / "examples/count.yaml").evaluate("simulation", 70_001)
-    assert [(t.done, t.total) for t in ended if t.label == "Simulating"] == [(140_002, 140_002)]
+    seen = set()
+    monkeypatch.setattr(progress, "_draw", lambda: seen.update(progress._open))
+    with progress.shown_by(io.StringIO()):
+        bgsd.load(ROOT / "examples/count.yaml").evaluate("simulation", 70_001)
+    assert [(t.done, t.total) for t in seen if t.label == "Simulating"] == [(140_002, 140_002)]
 
 
 def test_ctrl_c_as_a_task_opens_leaves_none_open(monkeypatch):
-    monkeypatch.setattr(progress, "_line", line := progress._Line())
-    monkeypatch.delenv("BGSD_PROGRESS", raising=False)
-    monkeypatch.setattr("threading.Thread.start", mock.Mock(side_effect=KeyboardInterrupt))
-    with pytest.raises(KeyboardInterrupt), progress.Task("Working", shorter=str):
+    monkeypatch.setattr(progress, "_draw", mock.Mock(side_effect=KeyboardInterrupt))
+    with (
+        pytest.raises(KeyboardInterrupt),
+        progress.shown_by(io.StringIO()),
+        progress.during("Work"),
+    ):
         pass
-    assert line.tasks == []
+    assert progress._open == []
 
 
 def test_a_live_cell_shows_it_and_a_notebook_run_by_a_program_does_not():
-    code = "from bgsd._base import progress; import time; progress._DELAY = 0\n"
-    code += "with progress.Task('Working'): time.sleep(1.5)"
+    code = "from bgsd._base import progress; progress._DELAY = 0\n"
+    code += "with progress.during('Working'): pass"
     manager, kernel = start_new_kernel()
 
     def shown(can_type):
         messages = []
         kernel.execute_interactive(code, allow_stdin=can_type, output_hook=messages.append)
-        return [m["content"]["data"]["text/plain"] for m in messages if "data" in m["content"]]
+        return "".join(message["content"].get("text", "") for message in messages)
 
     try:
-        assert shown(False) == []
-        first, *_, last = shown(True)
-        assert first.startswith("Working [") and last == ""
+        assert shown(False) == ""
+        assert re.fullmatch(r"(\rWorking \[00:0\d\])+\r +\r", shown(True))
     finally:
         kernel.stop_channels()
         manager.shutdown_kernel(now=True)

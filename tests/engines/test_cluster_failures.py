@@ -67,7 +67,7 @@ def failure(client, midway):
 
 def test_a_worker_needs_bgsd_and_the_scheduler_does_not(scheduler, start, monkeypatch):
     lacking = start("worker", has_bgsd=False)
-    with cluster.connected(scheduler.address) as client:
+    with Client(scheduler.address, set_as_default=False) as client:
         with pytest.raises(bgsd.InputError, match="a worker cannot import bgsd"):
             STUDY.evaluate(executor=client)
         assert lacking.poll() is None
@@ -83,11 +83,11 @@ def test_a_scheduler_dies_or_freezes(scheduler, start, monkeypatch, how):
     if not hasattr(signal, how):
         pytest.skip(f"no {how} here")
     start("worker", has_bgsd=True)
-    with cluster.connected(scheduler.address) as client:
+    with Client(scheduler.address, set_as_default=False) as client:
         monkeypatch.setattr(cluster, "_ANSWER_SECONDS", 2)
         said = failure(client, lambda: scheduler.send_signal(getattr(signal, how)))
         scheduler.kill()
-    assert scheduler.address in said and "stopped answering" in said
+    assert "stopped answering" in said
 
 
 def test_a_client_that_was_closed(scheduler):
