@@ -123,11 +123,11 @@ def main(words: list[str]) -> None:
     measured = cache(in_own_process)
     yardstick = in_own_process("warm-up")[2]  # so that compiling counts in no peak of memory
     print(f"Y = {yardstick:.2f} s at the start")
-    table("Work", "In Y", "Peak MB", "Peer in Y, measured earlier")
+    table("Work", "In Y", "Peak MB")
     for name in WORKLOADS:
         if is_wanted(name, words):
-            (seconds, peak, yardstick), peer = measured(name), WORKLOADS[name].peer
-            print(f"| {name} | {seconds / yardstick:.3g} | {peak:.0f} | {peer} |", flush=True)
+            seconds, peak, yardstick = measured(name)
+            print(f"| {name} | {seconds / yardstick:.3g} | {peak:.0f} |", flush=True)
     if sys.platform == "win32":
         print("\nOn Windows, Peak MB leaves out the commands and notebooks that a workload starts.")
     if is_wanted("growth", words):

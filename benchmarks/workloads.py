@@ -375,7 +375,6 @@ def load_to_dict(is_file: bool) -> float:
 class Workload(NamedTuple):
     work: Callable[[], object]
     repeats: int
-    peer: str = ""  # in Y, measured earlier
     is_median: bool = False  # of the seconds that the work returns
 
 
@@ -391,18 +390,14 @@ WORKLOADS = {
     ),
     "nine looks, exact, two components": Workload(partial(exact, prior=MIXTURE), 60),
     "nine looks, exact, ten times the patients": Workload(partial(exact, size=38000), 5),
-    "nine looks, a million trials": Workload(simulated, 15, "BayesGSD 12"),
-    "nine looks, a million trials, two components": Workload(
-        partial(simulated, prior=MIXTURE), 15, "BayesGSD 17"
-    ),
-    "438 designs, simulated": Workload(
-        partial(grid, "simulation"), 1, "BayesGSD 230 (one hypothesis)"
-    ),
+    "nine looks, a million trials": Workload(simulated, 15),
+    "nine looks, a million trials, two components": Workload(partial(simulated, prior=MIXTURE), 15),
+    "438 designs, simulated": Workload(partial(grid, "simulation"), 1),
     "438 designs, exact": Workload(partial(grid, "exact"), 1),
-    "a million normal trials": Workload(partial(simulate, "normal"), 5, "adabay 15"),
-    "a million count trials": Workload(partial(simulate, "count"), 15, "adabay 2"),
-    "100,000 survival trials": Workload(partial(simulate, "survival_exponential"), 4, "adabay 13"),
-    "100,000 survival trials, Cox's model": Workload(cox, 2, "rpact 39"),
+    "a million normal trials": Workload(partial(simulate, "normal"), 5),
+    "a million count trials": Workload(partial(simulate, "count"), 15),
+    "100,000 survival trials": Workload(partial(simulate, "survival_exponential"), 4),
+    "100,000 survival trials, Cox's model": Workload(cox, 2),
     "nine looks, an estimate, two scenarios": Workload(estimate, 60),
     "100,000 normal trials, unknown SD": Workload(partial(unknown_sd, "mean_difference", -4), 3),
     "100,000 normal trials, unknown SD, standardised": Workload(
@@ -413,17 +408,13 @@ WORKLOADS = {
     "a joint prior, with outcomes pending on a timeline": Workload(joint_timeline, 0),
     "predictive futility, exact, two scenarios": Workload(partial(predictive, "exact"), 10),
     "predictive futility, a million trials": Workload(
-        partial(predictive, "simulation", scenarios=1), 5, "ppseq 17 (one trial)"
+        partial(predictive, "simulation", scenarios=1), 5
     ),
     "predictive, with pending outcomes, 120 patients": Workload(goldilocks, 20),
     "predictive futility, 10,000 survival trials": Workload(survival_predictive, 1),
-    "meta-analysis of eight trials, with its fit": Workload(
-        meta_analysis, 3, "bayesmeta 2.7 (six trials)"
-    ),
-    "alpha spending, normal, five looks": Workload(
-        partial(spending, "normal", False), 10, "rpact 0.045"
-    ),
-    "smallest size, normal, five looks": Workload(partial(spending, "normal"), 4, "rpact 0.55"),
+    "meta-analysis of eight trials, with its fit": Workload(meta_analysis, 3),
+    "alpha spending, normal, five looks": Workload(partial(spending, "normal", False), 10),
+    "smallest size, normal, five looks": Workload(partial(spending, "normal"), 4),
     "smallest size, an estimate, five looks": Workload(partial(spending, "estimate"), 4),
     "smallest size, binary, five looks": Workload(partial(spending, "binary"), 1),
     "smallest size, survival, three looks": Workload(partial(survival_size, "exponential"), 0),
@@ -436,7 +427,7 @@ WORKLOADS = {
     "calibration, spending over 100 looks, normal prior": Workload(spend_over_100_looks, 0),
     "calibration, 50 looks with all thresholds free": Workload(free_50_looks, 0),
     "calibration, rare events with thresholds and times free": Workload(free_rare, 0),
-    "monitoring an estimate, three respent looks": Workload(monitor_an_estimate, 3, "rpact 4.5"),
+    "monitoring an estimate, three respent looks": Workload(monitor_an_estimate, 3),
     "monitoring a binary trial, five respent looks": Workload(monitor_adrenal, 1),
     "conditional power for ADRENAL": Workload(conditional_power_alone, 5),
     "analysing a look of ADRENAL, with its type I error": Workload(analyse_adrenal, 3),

@@ -73,6 +73,13 @@ def explore(study: Any) -> Any:
     -------
     ipywidgets.Widget
         Its attribute ``study`` is the one on show.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> controls = bgsd.explore(bgsd.Study(design, [hoped]))  # as the last line of a cell, it is shown
     """
     from bgsd._explorer.widget import Explorer
 

@@ -83,9 +83,9 @@ for arm, analysis in results.meta_analyses.items():
 
 # %%
 for arm, fit in results.fits.items():
-    pack.table("prior_fit", arm=arm, in_design=True)
+    pack.table("prior_fit", arm=arm)
     label = results.subject.capitalize()
-    figure = plots.prior_fit(fit, results.prior_diagnostics(arm, in_design=True), label)
+    figure = plots.prior_fit(fit, results.prior_diagnostics(arm), label)
     whose = {"both": "both arms", "effect": "the effect"}.get(arm, f"the {arm} arm")
     pack.figure("prior_fit", figure, f"Diagnostics of the mixtures fitted for {whose}")
 if results.fits:
@@ -134,7 +134,7 @@ pack.paragraph("calibration")
 pack.heading("Operating characteristics")
 pack.paragraph("characteristics")
 pack.table("scenarios")
-pack.table("operating_characteristics", in_words=True, distinct=True)
+pack.table("operating_characteristics")
 if len(design.looks) > 1:
     pack.table("by_look")
 if len(design.looks) > 1 and len(pack.study.scenarios) <= 9:
@@ -149,7 +149,7 @@ if results.stops_enrolment:
 # %%
 pack.heading("Type I error and power")
 if has_efficacy:
-    pack.table("type1_error", with_largest=True)
+    pack.table("type1_error")
 if has_efficacy and results.has_control:
     figure = plots.type1_error(results.type1_error, targets and targets.alpha)
     convention = obeyed if design.binding else obeyed.replace("obeyed", "ignored")
@@ -163,7 +163,7 @@ pack.figure("power", plots.power_curve(results.power_curve), f"Power and expecte
 if has_efficacy and results.has_own_prior and not results.has_arm_priors:
     pack.table("prior_influence")
 elif has_efficacy and results.has_own_prior:
-    pack.table("prior_conflict", is_round=True)
+    pack.table("prior_conflict")
     caption = "Type I error and power when the truth departs from the prior"
     figure = plots.prior_conflict(results.round_prior_conflict, targets and targets.alpha)
     pack.figure("prior_conflict", figure, caption)
@@ -204,7 +204,7 @@ pack.paragraph("methods")
 pack.heading("Numerical accuracy")
 pack.paragraph("accuracy")
 pack.table("quadrature")
-pack.table("simulation_check", in_words=True)
+pack.table("simulation_check")
 
 # %% [markdown]
 # ## References

@@ -4,6 +4,7 @@ import compileall
 import gc
 import os
 
+import numpy as np
 import pytest
 
 # Before numpy loads, here and in every process that a test starts: idle BLAS threads spin.
@@ -68,3 +69,15 @@ def write(tmp_path):
 def folder(tmp_path):
     assert command("init", tmp_path).returncode == 0
     return tmp_path
+
+
+@pytest.fixture
+def other_streams(monkeypatch):
+    """As another version of bgsd or NumPy might draw them."""
+    bits, generator = np.random.SFC64, np.random.default_rng
+    monkeypatch.setattr(np.random, "SFC64", lambda seed: bits(bits(seed).random_raw()))
+    monkeypatch.setattr(
+        np.random,
+        "default_rng",
+        lambda seed: generator([seed, 1] if isinstance(seed, int) else seed),
+    )

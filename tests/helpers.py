@@ -19,6 +19,7 @@ from scipy import stats
 
 import bgsd
 from bgsd import Binary, Criterion, Design, Looks, Scenario
+from bgsd._design.design import plan_of
 from bgsd._design.looks import Sizes
 from bgsd._models.registry import posteriors_of
 from bgsd._priors.mixture import Arm as Arm
@@ -74,9 +75,6 @@ def command_in_a_process(*arguments, cwd=None, **environment):
     )
 
 
-# The tests reach the engine's private names through these, and nowhere else.
-
-
 def posterior_below(endpoint, priors, control, treatment, margin):
     """P(effect < margin) for each pair of statistics in two `Arm`s."""
     return posteriors_of(endpoint, priors).cdf(control, treatment, margin)
@@ -91,11 +89,11 @@ def lattice_below(endpoint, priors, sizes, counts, margin):
 
 def stages(design):
     """The rules as they apply at each look."""
-    return design._plan.rules
+    return plan_of(design).rules
 
 
 def null_effect(design):
-    return design._plan.null
+    return plan_of(design).null
 
 
 def scenario_of_interest(study):

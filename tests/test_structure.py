@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import re
 import subprocess
 import sys
 import threading
@@ -28,6 +29,22 @@ def test_no_import_is_hidden_from_the_linter():
     """Only the public names are loaded by name, on first use."""
     by_name = [path for path, call in nodes(ast.Call) if "import_module" in ast.unparse(call.func)]
     assert set(by_name) <= {ROOT / "bgsd/__init__.py"}
+
+
+def test_an_underscored_name_is_touched_only_by_its_own_object_or_file():
+    of_libraries = {"_replace", "_asdict", "_fields", "_make", "_tr", "_p", "_cells"}
+    own = {(path, node.name) for path, node in nodes(ast.FunctionDef)}
+    own |= {(path, ast.unparse(node.target)) for path, node in nodes(ast.AnnAssign)}
+    own |= {(path, n.attr) for path, n in nodes(ast.Attribute) if isinstance(n.ctx, ast.Store)}
+    reached = [
+        f"{path.name}: {ast.unparse(node)}"
+        for path, node in nodes(ast.Attribute)
+        if re.match("_[a-z]", node.attr)
+        and ast.unparse(node.value) not in ("self", "cls", "super()")
+        and (path, node.attr) not in own
+        and node.attr not in of_libraries
+    ]
+    assert reached == []
 
 
 def test_the_quick_tier_enters_every_floor():

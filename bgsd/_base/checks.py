@@ -35,6 +35,15 @@ class InputError(ValueError):
         What was given, or ``None`` if that would not help.
     problem : str
         What is wrong with it.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> try:
+    ...     bgsd.Binary(better="less")
+    ... except bgsd.InputError as error:
+    ...     print(error.key, error.value)
+    endpoint.better less
     """
 
     def __init__(self, key: str, value: object, problem: str) -> None:

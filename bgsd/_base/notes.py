@@ -13,7 +13,15 @@ _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\
 
 
 class DesignWarning(UserWarning):
-    """The input is valid, and probably not what was meant."""
+    """The input is valid, and probably not what was meant.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import bgsd
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", bgsd.DesignWarning)  # here a doubtful design is refused
+    """
 
 
 class Note(str):

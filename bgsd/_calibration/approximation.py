@@ -16,7 +16,8 @@ from scipy import special
 from bgsd._base.runtime import Array, gauss_legendre
 from bgsd._calibration.specification import Candidate, Specification, costs_by_look
 from bgsd._calibration.thresholds import LOWEST_FUTILITY, OFF
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.plan import conditions_of
 from bgsd._design.reshaping import futile_looks, with_futility
 from bgsd._design.rules import first_criterion
@@ -27,14 +28,48 @@ MOST_LOOKS = 100
 _FEW_LOOKS = 20
 CLOSE_FIT = 0.006  # up to this misfit, its optimum needs no more search
 _NEVER = 9.0  # a level that no statistic passes
+_HIGHEST = OFF + 0.5  # an efficacy level that is sure to be written as off
 _POWER_PRICE = 20.0  # of power short of the target, in units of the objective
+_FIRST_RISE = 0.5  # efficacy starts this far above a single look's level, which is about Pocock's
+_FIRST_FUTILITY = (
+    2.2  # SDs; futility starts where one look would stop 1.4% of the trials with an effect
+)
+_LEAST_GAP = 0.02  # of the trial, between two looks
+_STEP = 1e-6  # for a slope
+_SCALE = 10.0  # on the cost and the power, since SLSQP's first steps are best for slopes near 1
+
+
+class _Boundaries(NamedTuple):
+    """A design as the approximation sees it. The last axis runs over looks, and any other over designs."""
+
+    efficacy: Array  # levels
+    futility: Array  # levels, at the interim looks
+    fractions: Array  # of the interim looks
 
 
 class Suggestion(NamedTuple):
-    efficacy: Array  # levels by look
+    efficacy: Array
     futility: Array
-    fractions: Array  # of the interim looks
+    fractions: Array
     cost: float  # with a price on any power that is missing; NaN if no optimum was found
+
+
+class _Choice(NamedTuple):
+    """One number that the optimiser may move. It sets a part of `_Boundaries` at these looks."""
+
+    part: str
+    looks: list[int]
+    start: float
+    lowest: float
+    highest: float
+
+
+class _Problem(NamedTuple):
+    """What the optimiser needs to know of some designs. The last axis runs over those."""
+
+    cost: Array
+    must_be_positive: Array
+    must_be_zero: Array
 
 
 class _Results(NamedTuple):
@@ -105,49 +140,54 @@ def _levels(thresholds: tuple[float | None, ...]) -> Array:
 def _alone(spending: Spending, total: float, fractions: Iterable[float]) -> Array:
     """The levels that would spend all that is due by these fractions, were there no other look."""
     levels = -special.ndtri([spending.spent(total, at) for at in fractions])
-    return np.asarray(levels.clip(max=OFF + 0.5))
+    return np.asarray(levels.clip(max=_HIGHEST))
 
 
-def _vector(design: Design) -> Array:
-    """Levels of efficacy, levels of futility and interim fractions, end to end."""
-    at, futility = np.array(design.looks.at), design.thresholds("futility")
-    stops = _levels(futility[: len(at) - 1])
-    return np.concatenate([_levels(design.thresholds()), stops, at[:-1] / at[-1]])
+def _boundaries_of(design: Design) -> _Boundaries:
+    at = np.array(design.looks.at)
+    futility = design.thresholds("futility")[: len(at) - 1]
+    return _Boundaries(_levels(design.thresholds()), _levels(futility), at[:-1] / at[-1])
+
+
+def _copies(boundaries: _Boundaries, count: int) -> _Boundaries:
+    return _Boundaries(*(np.tile(part, (count, 1)) for part in boundaries))
 
 
 class NormalApproximation:
     def __init__(self, spec: Specification, seen: Candidate) -> None:
-        design = spec.design
-        self._spec, self._looks, self._seen = spec, len(design.looks), _vector(seen.design)
-        self._at = np.array(seen.design.looks.at) / design.looks.at[-1]
+        """Fit the approximation to a design that the engine has ``seen``."""
+        self._spec, self._looks, boundaries = (
+            spec,
+            len(spec.design.looks),
+            _boundaries_of(seen.design),
+        )
+        self._at = np.array(seen.design.looks.at) / spec.design.looks.at[-1]
         self._costs = costs_by_look(spec, seen.design, seen.results)
         self._gains, self._margins = self._relative_effects()
         # The drift that stops trials for efficacy as often and as early as the engine finds.
-        drifts, found = np.linspace(0, 12, 121), np.cumsum(seen.results[0].efficacy_by_look)
-        shares = self._results(np.tile(self._seen, (len(drifts), 1)), drifts).efficacy.mean(axis=1)
-        self._drift = float(np.interp(found.mean(), shares, drifts))
-        own = self._results(self._seen[None], self._drift)
-        self._error_scale = (seen.error + 1e-12) / (own.errors[0, -1] + 1e-12)
-        self._power_gap, self._cost_gap = seen.power - own.efficacy[0, -1], seen.cost - own.cost[0]
-        gaps = [*(found - own.efficacy[0]), self._cost_gap, np.log(self._error_scale) / 25]
+        drifts, efficacy = np.linspace(0, 12, 121), np.cumsum(seen.results[0].efficacy_by_look)
+        by_drift = self._results(_copies(boundaries, len(drifts)), drifts).efficacy.mean(axis=1)
+        self._drift = float(np.interp(efficacy.mean(), by_drift, drifts))
+        fit = self._results(_copies(boundaries, 1), self._drift)
+        self._error_scale = (seen.error + 1e-12) / (fit.errors[0, -1] + 1e-12)
+        self._power_gap, self._cost_gap = seen.power - fit.efficacy[0, -1], seen.cost - fit.cost[0]
+        # A type I error that is out by a quarter counts as much as a point of power.
+        gaps = [*(efficacy - fit.efficacy[0]), self._cost_gap, np.log(self._error_scale) / 25]
         self.misfit = float(np.max(np.abs(gaps)))
         """About the largest error in a probability, or in the objective. It may be NaN."""
 
     def _relative_effects(self) -> tuple[Array, Array]:
         """Of the scenarios and the futility margins: 0 at the null, and 1 where power is taken."""
-        design, null = self._spec.design, self._spec.design._plan.null
+        design, null = self._spec.design, plan_of(self._spec.design).null
         ruled = with_futility(design, dict.fromkeys(futile_looks(design), 0.5))
         first, count = first_criterion(ruled.futility), len(ruled.thresholds("futility"))
         conditions = conditions_of(design.endpoint, "futility", first, count)[: self._looks - 1]
         margins = [null if own is None else own.margins[0] for own in conditions]
         effects = [overall_effect(design, truth) for truth in self._spec.truths]
-        forward = design.endpoint._contrast.link.forward
+        forward = outcome_of(design.endpoint).contrast.link.forward
         with np.errstate(all="ignore"):
             gains, shifts = (forward(np.array(own)) - forward(null) for own in (effects, margins))
             return np.nan_to_num(gains / gains[0]).clip(-9, 9), np.nan_to_num(shifts / gains[0])
-
-    def _split(self, vectors: Array) -> list[Array]:
-        return np.split(vectors, [self._looks, 2 * self._looks - 1], axis=-1)
 
     def _cost_at(self, fractions: Array) -> Array:
         """By scenario, design and look; a straight line continues it before the first look."""
@@ -155,126 +195,152 @@ class NormalApproximation:
         starts = costs[:, 0] - at[0] * (costs[:, 1] - costs[:, 0]) / (at[1] - at[0])
         return np.array([np.interp(fractions, np.r_[0, at], own) for own in np.c_[starts, costs]])
 
-    def _results(self, vectors: Array, drift: float | Array) -> _Results:
-        upper, stops, interim = self._split(vectors)
-        drift = np.reshape(drift, (-1, 1))
-        interim = np.maximum.accumulate(interim, axis=1).clip(max=0.999)
-        fractions = np.c_[interim + 1e-9 * np.arange(self._looks - 1), np.ones(len(vectors))]
-        lower = np.c_[drift * self._margins * np.sqrt(interim) - stops, upper[:, -1]]
+    def _results(self, designs: _Boundaries, drift: float | Array) -> _Results:
+        upper, drift = designs.efficacy, np.reshape(drift, (-1, 1))
+        interim = np.maximum.accumulate(designs.fractions, axis=1).clip(max=0.999)
+        fractions = np.c_[interim + 1e-9 * np.arange(self._looks - 1), np.ones(len(upper))]
+        lower = np.c_[drift * self._margins * np.sqrt(interim) - designs.futility, upper[:, -1]]
         at_null = lower if self._spec.design.binding else np.full_like(lower, -_NEVER)
+        # The null comes first, then the scenario for power, then any others that the objective weighs.
         lowers = np.array([at_null, *[lower] * len(self._gains)])
-        above, below = crossings(
-            upper, lowers, fractions, np.r_[0, self._gains][:, None, None] * drift
-        )
+        drifts = np.r_[0, self._gains][:, None, None] * drift
+        above, below = crossings(upper, lowers, fractions, drifts)
         costs = np.sum((above + below)[1:] * self._cost_at(fractions), axis=-1)
-        spent = (own.cumsum(axis=1) for own in (above[0], above[1], below[1]))
-        return _Results(np.array(self._spec.weights) @ costs, *spent)
+        return _Results(
+            cost=np.array(self._spec.weights) @ costs,
+            errors=above[0].cumsum(axis=1),
+            efficacy=above[1].cumsum(axis=1),
+            futility=below[1].cumsum(axis=1),
+        )
 
-    def _spending_gaps(
-        self, targets: Targets, vectors: Array, found: _Results
-    ) -> list[list[Array]]:
-        """For alpha and for beta, how much more than a spending function is spent, in probits."""
-        *levels, fractions = self._split(vectors)
-        alpha = (targets.boundary, targets.alpha, found.errors * self._error_scale, levels[0])
-        beta = (targets.futility, 1 - (targets.power or 0), found.futility, levels[1])
-        both: list[list[Array]] = [[], []]
-        for gaps, (spending, total, spent, own) in zip(both, (alpha, beta), strict=True):
-            if not isinstance(spending, Spending):
-                continue
-            times, places = np.unique(fractions, return_inverse=True)
-            shares = np.array([spending.spent(total, at) for at in times])[places]
-            wanted, got = (special.ndtri(each.clip(1e-30, 0.99)) for each in (shares, spent))
-            for look in np.flatnonzero(own[0, : self._looks - 1] < _NEVER):
-                # Of the looks that may spend next to nothing, only the last can be asked to spend it.
-                if look + 2 < self._looks and wanted[0, look + 1] < -OFF:
-                    gaps.append(OFF + 0.5 - own[:, look])
-                else:
-                    gaps.append(got[:, look] - wanted[:, look].clip(min=-OFF))
-        return both
+    def _overspending(
+        self, spending: Spending | str, total: float, spent: Array, levels: Array, fractions: Array
+    ) -> list[Array]:
+        """For each interim look, find how much more is spent than a spending function allows, in probits."""
+        if not isinstance(spending, Spending):
+            return []
+        times, places = np.unique(fractions, return_inverse=True)
+        due = np.array([spending.spent(total, at) for at in times])[places]
+        due, spent = (special.ndtri(chances.clip(1e-30, 0.99)) for chances in (due, spent))
+        gaps = []
+        for look in np.flatnonzero(levels[0, : self._looks - 1] < _NEVER):
+            # Of the looks that may spend next to nothing, only the last can be asked to spend it.
+            if look + 2 < self._looks and due[0, look + 1] < -OFF:
+                gaps.append(_HIGHEST - levels[:, look])
+            else:
+                gaps.append(spent[:, look] - due[:, look].clip(min=-OFF))
+        return gaps
 
-    def _freedom(
-        self, targets: Targets, is_limit: bool
-    ) -> tuple[Array, Array, list[tuple[float, float]]]:
-        """A start, the directions in which this family may leave it, and how far."""
-        design, count = self._spec.design, self._looks
-        start = _vector(design)
-        upper, stops, fractions = self._split(start)
-        active = [look for look, own in enumerate(design.thresholds()) if own is not None]
-        ties = {"constant": [active], "haybittle_peto": [active[:-1], active[-1:]]}
-        groups = [g for g in ties.get(str(targets.boundary), [[look] for look in active]) if g]
-        upper[active] = special.ndtri(1 - targets.alpha) + 0.5
-        if isinstance(targets.boundary, Spending) and (is_limit or count > _FEW_LOOKS):
-            upper[active] = _alone(targets.boundary, targets.alpha, np.r_[fractions, 1][active])
-        ranges = [(0.0, OFF + 0.5)] * len(groups)
-        for look in futile_looks(design) if targets.futility != "fixed" else ():
-            share, errors = fractions[look], 2.2
-            if is_limit and isinstance(targets.futility, Spending):
-                errors = _alone(targets.futility, 1 - (targets.power or 0), [share])[0]
-            stops[look] = self._drift * (self._margins[look] - 1) * math.sqrt(share) + errors
-            groups, ranges = [*groups, [count + look]], [*ranges, (LOWEST_FUTILITY, 8.0)]
-        for look in range(count - 1) if targets.timing == "free" else ():
-            groups, ranges = [*groups, [2 * count - 1 + look]], [*ranges, (0.02, 0.98)]
-        directions = np.array([np.isin(range(len(start)), group) for group in groups], float)
-        here = (start[group[0]] for group in groups)
-        return start, directions, [(a - z, b - z) for (a, b), z in zip(ranges, here, strict=True)]
+    def _choices(self, targets: Targets, beta_is_limit: bool) -> list[_Choice]:
+        """List what this family of boundaries leaves free, and where the search starts."""
+        design, boundary, futility = self._spec.design, targets.boundary, targets.futility
+        fractions = np.array(design.looks.at) / design.looks.at[-1]
+        active = [
+            look for look, threshold in enumerate(design.thresholds()) if threshold is not None
+        ]
+        tied = {"constant": [active], "haybittle_peto": [active[:-1], active[-1:]]}
+        choices = []
+        for looks in filter(None, tied.get(str(boundary), [[look] for look in active])):
+            level = special.ndtri(1 - targets.alpha) + _FIRST_RISE
+            if isinstance(boundary, Spending) and (beta_is_limit or self._looks > _FEW_LOOKS):
+                (level,) = _alone(boundary, targets.alpha, fractions[looks])
+            choices.append(_Choice("efficacy", looks, level, 0.0, _HIGHEST))
+        for look in futile_looks(design) if futility != "fixed" else ():
+            shortfall = _FIRST_FUTILITY
+            if beta_is_limit and isinstance(futility, Spending):
+                (shortfall,) = _alone(futility, 1 - (targets.power or 0), [fractions[look]])
+            expected = self._drift * (self._margins[look] - 1) * math.sqrt(fractions[look])
+            choices.append(
+                _Choice("futility", [look], expected + shortfall, LOWEST_FUTILITY, _NEVER - 1)
+            )
+        for look in range(self._looks - 1) if targets.timing == "free" else ():
+            choices.append(
+                _Choice("fractions", [look], fractions[look], _LEAST_GAP, 1 - _LEAST_GAP)
+            )
+        return choices
+
+    def _problem(
+        self,
+        designs: _Boundaries,
+        lacking: Array,
+        targets: Targets,
+        ease: float,
+        beta_is_limit: bool,
+    ) -> _Problem:
+        """Set designs against the targets. Each may be ``lacking`` some power, for which it pays."""
+        found, wanted = self._results(designs, self._drift), targets.power or 0
+        errors = self._error_scale * found.errors
+        power = found.efficacy[:, -1] + self._power_gap + ease + lacking / _POWER_PRICE
+        positive = [1 - errors[:, -1] / targets.alpha, _SCALE * (power - wanted)]
+        if targets.timing == "free":
+            positive += list(np.diff(designs.fractions).T - _LEAST_GAP)
+        efficacy, futility, fractions = designs
+        zero = self._overspending(targets.boundary, targets.alpha, errors, efficacy, fractions)
+        of_beta = self._overspending(
+            targets.futility, 1 - wanted, found.futility, futility, fractions
+        )
+        if beta_is_limit:
+            positive += [-gap for gap in of_beta]
+        else:
+            zero += of_beta
+        cost = _SCALE * (found.cost + lacking)
+        return _Problem(cost, np.array(positive), np.reshape(zero, (-1, len(cost))))
 
     def best(self, targets: Targets, ease: float = 0.0) -> Suggestion:
-        """The optimum in a family, with the power target eased by this much.
+        """Find the optimum in a family, with the power target eased by this much.
 
         Beta cannot all be spent once the boundaries meet. So if the search fails, a second one takes
         its spending function only as a limit.
         """
-        found = self._optimum(targets, ease, False)
+        found = self._optimum(targets, ease, beta_is_limit=False)
         if math.isnan(found.cost) and isinstance(targets.futility, Spending):
-            return self._optimum(targets, ease, True)
+            return self._optimum(targets, ease, beta_is_limit=True)
         return found
 
-    def _optimum(self, targets: Targets, ease: float, is_limit: bool) -> Suggestion:
+    def _optimum(self, targets: Targets, ease: float, beta_is_limit: bool) -> Suggestion:
+        """The optimiser's x holds how far each choice has moved, and then the price paid for power."""
         from scipy import optimize
 
-        start, directions, bounds = self._freedom(targets, is_limit)
+        choices, given = self._choices(targets, beta_is_limit), _boundaries_of(self._spec.design)
 
-        @functools.lru_cache(4)
-        def figures(key: bytes, with_slopes: bool) -> list[Array]:
-            """The objective, what must be positive and what must be 0. Last in x is power lacked."""
-            x = np.frombuffer(key)
-            rows = x + 1e-6 * np.eye(len(x) + 1, len(x), -1) if with_slopes else x[None]
-            vectors = start + rows[:, :-1] @ directions
-            found = self._results(vectors, self._drift)
-            power = found.efficacy[:, -1] + self._power_gap + ease + rows[:, -1] / _POWER_PRICE
-            room = 1 - self._error_scale * found.errors[:, -1] / targets.alpha
-            positive = [room, 10 * (power - (targets.power or 0))]
-            if targets.timing == "free":
-                positive += list(np.diff(self._split(vectors)[2]).T - 0.02)
-            zero, beta = self._spending_gaps(targets, vectors, found)
-            if is_limit:
-                positive += [-gap for gap in beta]
-            else:
-                zero += beta
-            values = [
-                found.cost + rows[:, -1],
-                np.array(positive),
-                np.reshape(zero, (-1, len(rows))),
-            ]
-            return [(v[..., 1:] - v[..., :1]) / 1e-6 if with_slopes else v[..., 0] for v in values]
+        def designs_at(points: Array) -> _Boundaries:
+            designs = _copies(given, len(points))
+            for choice, moves in zip(choices, points.T, strict=False):
+                getattr(designs, choice.part)[:, choice.looks] = choice.start + moves[:, None]
+            return designs
 
-        def part(index: int, with_slopes: bool, scale: float = 1) -> Callable[[Array], Array]:
-            return lambda x: scale * figures(x.tobytes(), with_slopes)[index]
+        def problem_at(points: Array) -> _Problem:
+            return self._problem(designs_at(points), points[:, -1], targets, ease, beta_is_limit)
 
+        # SciPy asks for each part of the problem by itself, so the latest are kept.
+        @functools.lru_cache(2)
+        def values(*x: float) -> _Problem:
+            return _Problem(*(part[..., 0] for part in problem_at(np.array([x]))))
+
+        @functools.lru_cache(2)
+        def slopes(*x: float) -> _Problem:
+            near = problem_at(np.vstack([x, x + _STEP * np.eye(len(x))]))
+            return _Problem(*((part[..., 1:] - part[..., :1]) / _STEP for part in near))
+
+        def constraint(kind: str, part: str) -> dict[str, object]:
+            return {
+                "type": kind,
+                "fun": lambda x: getattr(values(*x), part),
+                "jac": lambda x: getattr(slopes(*x), part),
+            }
+
+        moves = [
+            (choice.lowest - choice.start, choice.highest - choice.start) for choice in choices
+        ]
         found = optimize.minimize(
-            part(0, False, 10),
-            np.zeros(len(bounds) + 1),
-            jac=part(0, True, 10),
+            lambda x: values(*x).cost,
+            np.zeros(len(choices) + 1),
+            jac=lambda x: slopes(*x).cost,
             method="SLSQP",
-            bounds=[*bounds, (0, None)],
-            constraints=[
-                {"type": kind, "fun": part(index, False), "jac": part(index, True)}
-                for index, kind in ((1, "ineq"), (2, "eq"))
-            ],
+            bounds=[*moves, (0, None)],
+            constraints=[constraint("ineq", "must_be_positive"), constraint("eq", "must_be_zero")],
             options={"ftol": 1e-5, "maxiter": 100},
         )
-        efficacy, futility, fractions = self._split(
-            start + np.nan_to_num(found.x[:-1]) @ directions
-        )
-        cost = found.fun / 10 + self._cost_gap if found.success else math.nan
+        efficacy, futility, fractions = (part[0] for part in designs_at(np.nan_to_num([found.x])))
+        cost = found.fun / _SCALE + self._cost_gap if found.success else math.nan
         return Suggestion(efficacy, futility, fractions, cost)

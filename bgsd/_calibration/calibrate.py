@@ -47,12 +47,13 @@ from bgsd._calibration.type1 import (
     simulated_values,
     spaced,
 )
-from bgsd._design.design import Design, looks_unit
+from bgsd._design.design import Design, looks_unit, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.reshaping import least_size, resized
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
-from bgsd._engines.dispatch import simulated_design
+from bgsd._engines.dispatch import simulated_plan
 from bgsd._engines.evaluate import (
     Budget,
     checked_budget,
@@ -139,9 +140,9 @@ class _Certifier:
 
 def _for_the_scale(spec: Specification, design: Design) -> int:
     """The further patients or events that make up for the SD or the dispersion being estimated."""
-    if not design.endpoint._estimates_scale:
+    if not outcome_of(design.endpoint).estimates_scale:
         return 0
-    last, z = design._plan.looks[-1], float(-special.ndtri(spec.targets.alpha))
+    last, z = plan_of(design).looks[-1], float(-special.ndtri(spec.targets.alpha))
     return math.ceil(last.at * model_of(design).sampling.cost_of_scale(last, spec.truths[0], z))
 
 
@@ -249,7 +250,7 @@ def _tally(
     design: Design, budget: Budget, executor: Executor | None, truth: TrueParameters
 ) -> Tally:
     """One scenario of an evaluation, so that a design that fails is spared the others."""
-    return simulated_design(design, [truth], budget.trials, budget.seed, executor)[0]
+    return simulated_plan(plan_of(design), [truth], budget.trials, budget.seed, executor)[0]
 
 
 def _calibrate_by_simulation(
@@ -361,7 +362,7 @@ def find_design(
     own = result[like.name]
     if result.method != method:  # another scenario had to be simulated
         own = evaluate(written.design, like)[0]
-    if targets.objective == "max_n" and design.endpoint._estimates_scale:
+    if targets.objective == "max_n" and outcome_of(design.endpoint).estimates_scale:
         notes.append(
             Note(
                 f"The size includes a few {looks_unit(written.design)} beyond what the power "

@@ -15,7 +15,7 @@ from bgsd._calibration.specification import (
     leaves_choices,
 )
 from bgsd._calibration.thresholds import LOWEST, LOWEST_FUTILITY
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
 from bgsd._design.looks import at_looks
 from bgsd._design.targets import Spending, Targets
 
@@ -99,7 +99,7 @@ def _at_the_floor(targets: Targets, design: Design, rule: str) -> Iterator[Note]
 def _carried_over(spec: Specification, design: Design) -> Iterator[Note]:
     """What became of the predictive rules and the pending outcomes."""
     before, targets, looks = spec.design, spec.targets, design.looks
-    if design._plan.predictions:
+    if plan_of(design).predictions:
         yield Note(_say_predictive_kept(before.thresholds()[-1], design.thresholds()[-1]))
     if not looks.enrolled:
         return
@@ -170,10 +170,11 @@ def _say_default_objective(scenario: str | None) -> str:
 
 
 def _say_futility_added(design: Design) -> str:
-    kind = "posterior futility" if design._plan.has_futility else "futility"
+    plan = plan_of(design)
+    kind = "posterior futility" if plan.has_futility else "futility"
     return (
         f"The study had no {kind} rule, so one was added with the null effect, "
-        f"{design._plan.null:g}, as its margin."
+        f"{plan.null:g}, as its margin."
     )
 
 

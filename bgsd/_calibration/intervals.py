@@ -18,7 +18,7 @@ from scipy import special
 from bgsd._base.checks import MAX_DIGITS
 from bgsd._base.runtime import Array
 from bgsd._calibration.specification import Specification
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
 from bgsd._design.looks import Look
 from bgsd._design.plan import conditions_of, each_look
 from bgsd._design.reshaping import futile_looks, with_thresholds
@@ -47,7 +47,7 @@ def sharing(spec: Specification, rule: str, look: int) -> list[int]:
 def _first_condition(design: Design, rule: str, look: int) -> Condition:
     """That of the criterion which is calibrated, at any threshold."""
     criteria, count = getattr(design, rule), len(design.thresholds(rule))
-    margin = first_criterion(criteria).margin if criteria.groups else design._plan.null
+    margin = first_criterion(criteria).margin if criteria.groups else plan_of(design).null
     own = each_look(f"{rule}.margin", margin, count)[look]
     (condition,) = conditions_of(design.endpoint, rule, Criterion(0.5, own), 1)
     assert condition is not None
@@ -63,7 +63,9 @@ class Attainable:
 
     def _probits(self, design: Design, rule: str, look: int) -> Array:
         model, condition = model_of(design), _first_condition(design, rule, look)
-        arms = model.sampling.attainable(design._plan.looks[look], self._truth, condition.margins)
+        arms = model.sampling.attainable(
+            plan_of(design).looks[look], self._truth, condition.margins
+        )
         if arms is None:
             return np.empty(0)
         chances = condition.probability(lambda margin: model.posteriors.cdf(*arms, margin))
@@ -71,7 +73,7 @@ class Attainable:
 
     def midway(self, design: Design, rule: str, looks: Sequence[int], z: float) -> float:
         """The middle of the gap that holds ``z``, the probit of a threshold that these looks share."""
-        keys = [(rule, look, design._plan.looks[look]) for look in looks]
+        keys = [(rule, look, plan_of(design).looks[look]) for look in looks]
         for key in keys:
             if key not in self._known:
                 self._known[key] = self._probits(design, *key[:2])
@@ -84,7 +86,7 @@ def _deciding(
     design: Design, rule: str, index: int, look: Look, truth: TrueParameters
 ) -> Array | None:
     """The first criterion's probability, for all the data at which the rule turns on it alone."""
-    model, groups = model_of(design), getattr(design._plan.rules[index], rule)
+    model, groups = model_of(design), getattr(plan_of(design).rules[index], rule)
     groups = tuple(group for group in groups if not group[0].prediction)
     margins = [each.margins[0] for group in groups for each in group]
     first = _first_condition(design, rule, index)._replace(
@@ -113,7 +115,7 @@ def _interval(
     design: Design, rule: str, count: Sequence[int], truth: TrueParameters
 ) -> Interval | None:
     """A threshold gives the same rule from the lower end up to, but not at, the upper."""
-    plan, found = design._plan, []
+    plan, found = plan_of(design), []
     for index in count:
         looks = [plan.looks[index]]
         if index == len(plan.looks) - 1:

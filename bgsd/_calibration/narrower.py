@@ -11,12 +11,13 @@ from bgsd._base.notes import Note
 from bgsd._calibration.specification import NearMiss, Specification
 from bgsd._calibration.thresholds import OFF, Assessor, Exactly, FromCache, lowest
 from bgsd._calibration.type1 import null_truths, spaced
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.reshaping import with_thresholds
 from bgsd._design.targets import Infeasible
 from bgsd._engines.evaluate import Budget, exact_obstacle
 from bgsd._engines.result import performance
-from bgsd._priors.arms import is_single
+from bgsd._priors.arms import is_single, stated_priors
 
 _BUDGET = Budget(20_000, 1)  # the power is only shown to a whole per cent
 _WORTH_SAYING = 0.02  # of power
@@ -51,7 +52,7 @@ def cost_of_range(spec: Specification, design: Design) -> list[Note]:
     (low, high), control = spec.control_range, spec.truths[0].control
     if spec.targets.control_range or low == high:
         return []
-    if design._plan.has_default_prior and exact_obstacle(design, spec.truths):
+    if plan_of(design).has_default_prior and exact_obstacle(design, spec.truths):
         return []  # with no prior to conflict with, only the steps of an exact count can cost much
     power, alone = _powers(spec, design, (control, control))
     if alone < power + _WORTH_SAYING:
@@ -77,7 +78,8 @@ def _say_narrower_range(
     power: float,
     kept: Mapping[tuple[float, ...], float],
 ) -> str:
-    value = f"control {design.endpoint._outcome.parameter}"
+    outcome = outcome_of(design.endpoint)
+    value = f"control {outcome.parameter}"
     others = [
         f"about {chance:.0%} "
         + (f"from {low:g} to {high:g}" if low < high else f"at {low:g} alone")
@@ -88,8 +90,8 @@ def _say_narrower_range(
         f"leaves a power of {power:.0%}. A narrower `control_range` would keep {in_words(others)}, but "
         "alpha would be exceeded outside it."
     )
-    control = design.prior._stated[0]
-    if control == design.endpoint._outcome.vague_prior:
+    control = stated_priors(design.prior)[0]
+    if control == outcome.vague_prior:
         return said
     said += (
         f" If the {value} drifts from what was borrowed, the prior takes the drift for an effect."

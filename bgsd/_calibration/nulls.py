@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.targets import Targets
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_of, nuisance_in, overall_effect, shows_benefit
@@ -66,8 +67,8 @@ def held_nulls(
 
 
 def _around(design: Design, truth: TrueParameters) -> list[float]:
-    outcome, control = design.endpoint._outcome, truth.control
-    error = model_of(design).sampling.control_error(design._plan.looks[-1], truth)
+    outcome, control = outcome_of(design.endpoint), truth.control
+    error = model_of(design).sampling.control_error(plan_of(design).looks[-1], truth)
     ends, link = [control - _ERRORS * error, control + _ERRORS * error], outcome.family.link
     if design.looks.unit != "patients" or not outcome.takes_pending:
         ends[0] = max(ends[0], control / _SLOWEST)
@@ -96,10 +97,11 @@ def _plausible_range(design: Design, truths: Sequence[TrueParameters]) -> tuple[
     low, high = min(ends), max(ends)
     if low < high:
         low, high = _outwards(low, high - low, -1), _outwards(high, high - low, 1)
+    outcome = outcome_of(design.endpoint)
     # At each null effect, the treatment arm's value must be possible too.
-    contrast, (least, most) = design.endpoint._contrast, design.endpoint._outcome.range
+    contrast, (least, most) = outcome.contrast, outcome.range
     limits = design.equivalence.between if design.equivalence else ()
-    for null in (design.endpoint.no_effect, design._plan.null, *limits):
+    for null in (design.endpoint.no_effect, plan_of(design).null, *limits):
         undone = 1 / null if contrast.is_ratio else -null
         low = max(low, float(contrast.treatment(least, undone)))
         high = min(high, float(contrast.treatment(most, undone)))

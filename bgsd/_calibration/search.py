@@ -36,7 +36,7 @@ from bgsd._calibration.thresholds import (
     Thresholds,
     lowest,
 )
-from bgsd._design.design import Design, with_looks
+from bgsd._design.design import Design, plan_of, with_looks
 from bgsd._design.looks import CONTINUOUS, Looks
 from bgsd._design.reshaping import has_one_ratio, rescaled
 from bgsd._design.rules import CONFLICT, Predictive
@@ -93,7 +93,7 @@ class Schedules:
         if not self._places:
             return self._design
         whole = rescaled(self._design, self._design.looks.at)
-        if whole._plan.branches:  # a follow-up may begin at any of them
+        if plan_of(whole).branches:  # a follow-up may begin at any of them
             whole = whole.replace(predictive=Predictive(stop_enrolment_above=0.5))
         return with_looks(whole, Looks(self._places, whole.looks.unit))
 

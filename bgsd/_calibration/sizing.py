@@ -25,7 +25,8 @@ from bgsd._base.checks import MAX_PATIENTS, InputError
 from bgsd._base.notes import Note
 from bgsd._calibration.choices import stops_by_itself
 from bgsd._calibration.specification import Candidate, Specification, say_infeasible, size_in_words
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.reshaping import least_size, resized
 from bgsd._design.targets import Infeasible, Targets
@@ -49,8 +50,8 @@ _MOST_TEETH = 20  # scanned above the smallest size, in case the targets never h
 
 
 def _null_treatment(design: Design, truth: TrueParameters) -> float:
-    treatment = contrast_in(design, truth.scenario).treatment(truth.control, design._plan.null)
-    return float(np.clip(treatment, *design.endpoint._outcome.range))
+    treatment = contrast_in(design, truth.scenario).treatment(truth.control, plan_of(design).null)
+    return float(np.clip(treatment, *outcome_of(design.endpoint).range))
 
 
 def _drift(design: Design, truth: TrueParameters, effect: float) -> float:
@@ -63,11 +64,12 @@ def _drift(design: Design, truth: TrueParameters, effect: float) -> float:
     treatment = (hoped + _null_treatment(design, truth)) / 2
     halfway = truth._replace(treatment=treatment, effect=contrast.between(truth.control, treatment))
     step = 0.01  # of a standard error, which stays within any range
+    plan = plan_of(design)
     with np.errstate(all="ignore"):
-        near = sampling.effects_near(design._plan.looks[-1], halfway, np.array([0, step]))
+        near = sampling.effects_near(plan.looks[-1], halfway, np.array([0, step]))
         if len(near) < 2:
             return math.nan
-        null, middle, beside = contrast.link.forward(np.r_[design._plan.null, near])
+        null, middle, beside = contrast.link.forward(np.r_[plan.null, near])
         return float(2 * step * abs((middle - null) / (beside - middle)))
 
 
@@ -241,7 +243,7 @@ def _pace(spec: Specification, size: int) -> _Pace:
     """A tooth lasts until each arm has one more event under the null, which moves a boundary by one."""
     design, truth = spec.design, spec.truths[0]
     rate = model_of(design).exact.events_per_patient(_null_treatment(design, truth))
-    arms = 2 if design._plan.setting.has_control else 1
+    arms = len(plan_of(design).outcome.analysed_arms)
     tooth = min(arms / rate, size) if rate else size
     if arms == len(design.looks) == 1:  # nothing is rounded, and a tooth has just one jump
         stride = max(int(tooth / WINDOW), 1)

@@ -13,6 +13,7 @@ from bgsd._base.checks import InputError, plural
 from bgsd._base.runtime import Array
 from bgsd._calibration.nulls import control_range_in, held_nulls
 from bgsd._design.design import Design, looks_unit
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.rules import first_criterion
 from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
 from bgsd._engines.cautions import say_null_effect
@@ -134,7 +135,7 @@ def check_range(
     controls = sorted({truth.control for truth in truths})
     if any(holds(ends, control) for control in controls):
         return
-    outcome, timeline = design.endpoint._outcome, design.timeline
+    outcome, timeline = outcome_of(design.endpoint), design.timeline
     units = f"control {outcome.parameter}{outcome.wording.units(timeline.unit) if timeline else ''}"
     problem = (
         f"holds no scenario's control value. It is a range of the {units}, which the scenarios "

@@ -46,6 +46,16 @@ class FeasibleFamily(Displayed):
         The null at each control rate, and then the scenario in which power is taken.
     alpha, power : float
         The targets.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> grid = {"interim": [0.99, 0.999], "final": [0.975, 0.98], "control_rates": [0.3, 0.5]}
+    >>> family = bgsd.feasible_family(design, hoped, **grid, alpha=0.025, power=0.8)
+    >>> int(family.to_frame().feasible.sum())
+    1
     """
 
     design: Design
@@ -213,6 +223,16 @@ def feasible_family(
     -------
     FeasibleFamily
         Every pair, and whether it meets the targets.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> grid = {"interim": [0.99, 0.999], "final": [0.975, 0.98], "control_rates": [0.3, 0.5]}
+    >>> family = bgsd.feasible_family(design, hoped, **grid, alpha=0.025, power=0.8)
+    >>> family.select("strictest").thresholds()
+    (0.999, 0.98)
     """
     targets: dict[str, Any] = {"control_rates": control_rates, "alpha": alpha, "power": power}
     options: dict[str, Any] = {"method": method, "trials": trials, "executor": executor}
@@ -258,6 +278,16 @@ class Frontier(Displayed):
         The `FeasibleFamily` of each that was asked for in full.
     scenarios : tuple of Scenario
         The null at each control rate, and then the scenario in which power is taken.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> grid = {"interim": [0.99, 0.999], "final": [0.975, 0.98], "control_rates": [0.3, 0.5]}
+    >>> found = bgsd.frontier(design, hoped, looks=[1, 2], **grid, alpha=0.025, power=0.8)
+    >>> found.to_frame().feasible.tolist()
+    [True, True]
     """
 
     designs: dict[int, Design]
@@ -386,6 +416,16 @@ def frontier(
     -------
     Frontier
         The selected designs.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> grid = {"interim": [0.99, 0.999], "final": [0.975, 0.98], "control_rates": [0.3, 0.5]}
+    >>> found = bgsd.frontier(design, hoped, looks=[1, 2], **grid, alpha=0.025, power=0.8)
+    >>> found.designs[2].thresholds()
+    (0.999, 0.98)
     """
     counts = sorted({*check.listed(looks), *check.listed(in_full)})
     if not counts or not len(interim):

@@ -22,7 +22,7 @@ from bgsd._base.runtime import Array
 from bgsd._calibration.intervals import Attainable, calibrated_looks, sharing
 from bgsd._calibration.specification import Specification
 from bgsd._calibration.type1 import as_tested, null_truths
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
 from bgsd._design.reshaping import with_thresholds
 from bgsd._design.rules import CONFLICT, EFFICACY, FUTILITY
 from bgsd._design.targets import Spending
@@ -144,15 +144,15 @@ class Exactly:
     ) -> None:
         self.is_smooth, self._claim = is_smooth, claim
         self._null, self._others = (
-            ExactEngine(design._plan.setting, own) for own in (nulls, truths)
+            ExactEngine(plan_of(design).setting, own) for own in (nulls, truths)
         )
 
     def errors(self, design: Design, looks: int | None = None) -> Array:
         step("Calibrating")
-        return self._null.outcomes(design, design.binding, looks)[:, :, self._claim]
+        return self._null.outcomes(plan_of(design), design.binding, looks)[:, :, self._claim]
 
     def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
-        return [Tally(own, own) for own in self._others.outcomes(design, True, looks)]
+        return [Tally(own, own) for own in self._others.outcomes(plan_of(design), True, looks)]
 
 
 class FromCache:
@@ -229,6 +229,30 @@ def as_written(z: float, is_smooth: bool, decimals: int | None) -> float:
     return _rounded_up(_rounded(z, digits), decimals or MAX_DIGITS)
 
 
+def precision_for(assessor: Assessor, decimals: int | None) -> float:
+    """Say how finely to search for a level: no more so than tells two written thresholds apart."""
+    if decimals:
+        return min(10.0**-decimals, 2e-4)
+    return 2e-7 if assessor.is_smooth else 2e-4
+
+
+def level_that_spends(
+    error: Callable[[float], float],
+    allowed: float,
+    assessor: Assessor,
+    decimals: int | None,
+    near: float = math.nan,
+) -> float:
+    """Find the lowest efficacy level for one look at which the error so far is within ``allowed``.
+
+    Where that is less than simulation can measure, the level is at least what one normal test would need.
+    """
+    alone, precision = float(-special.ndtri(allowed)), precision_for(assessor, decimals)
+    is_smooth = assessor.is_smooth and not decimals
+    level = lowest(error, allowed, alone, precision, is_smooth=is_smooth, near=near)
+    return level if allowed > assessor.resolution else max(level, alone)
+
+
 class Thresholds:
     """For one family of boundaries, with a type I error of at most ``allowed``."""
 
@@ -236,10 +260,8 @@ class Thresholds:
         self._targets = spec.targets
         self._spec, self._assessor, self._allowed = spec, assessor, allowed
         self._attainable = Attainable(spec.truths[0])
-        self._precision = 2e-7 if assessor.is_smooth else 2e-4
+        self._precision = precision_for(assessor, self._targets.digits)
         self._is_smooth = assessor.is_smooth and not self._targets.digits
-        if self._targets.digits:  # no finer a search than tells two such thresholds apart
-            self._precision = min(10.0**-self._targets.digits, 2e-4)
         self.active, self.futile = (calibrated_looks(spec, rule) for rule in Levels._fields)
         self._tied = self.active if self._targets.boundary == "constant" else self.active[-1:]
         self._last = float(special.ndtri(1 - self._targets.alpha))
@@ -248,7 +270,11 @@ class Thresholds:
         self._written: LRUCache[object, float | None] = LRUCache(4096)
 
     def _threshold(self, design: Design, rule: str, look: int, z: float) -> float | None:
-        """Clear of the splits at all the looks that share it. Haybittle's own stays."""
+        """Turn a level into the threshold that is written, or ``None`` if that switches the look off.
+
+        At looks by events it moves midway between the probabilities that two neighbouring splits of the
+        events give, so that rounding cannot change a decision. Haybittle's 0.999 is never moved.
+        """
         key = (
             rule,
             look,
@@ -299,13 +325,12 @@ class Thresholds:
             return float(self.alpha_spent(design, levels, look + 1)[-1])
 
         share = spending.spent(self._targets.alpha, design.looks.at[look] / design.looks.at[-1])
-        allowed, guess = min(share, self._allowed), float(-special.ndtri(share))
         earlier = [levels.efficacy.get(look - back, OFF) for back in (1, 2, 3)]
         trend = 3 * (earlier[0] - earlier[1]) + earlier[2] if max(earlier) < OFF else math.nan
         near = trend if self._is_smooth else self._latest.get(("efficacy", look), math.nan)
-        level = lowest(error, allowed, guess, self._precision, is_smooth=self._is_smooth, near=near)
-        self._latest["efficacy", look] = level
-        levels.efficacy[look] = level if share > self._assessor.resolution else max(level, guess)
+        allowed, digits = min(share, self._allowed), self._targets.digits
+        level = level_that_spends(error, allowed, self._assessor, digits, near)
+        levels.efficacy[look] = self._latest["efficacy", look] = level
 
     def _spend_beta(self, design: Design, levels: Levels, look: int, share: float) -> None:
         def error(z: float) -> float:

@@ -25,7 +25,8 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed, unwarned
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design, overruled
+from bgsd._design.design import Design, overruled, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.rules import EFFICACY, EQUIVALENCE
 from bgsd._design.scenario import Scenario, UnstatedSD
 from bgsd._design.targets import checked_range, require_control_arm
@@ -66,6 +67,14 @@ class TypeIError(Displayed):
         At each control value, if simulated.
     limit : float or None
         If there is one, the error is the chance of equivalence at this true effect.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> error = bgsd.type1_error(design, (0.3, 0.5))
+    >>> round(error.maximum, 4), error.trials
+    (0.0269, None)
     """
 
     design: Design
@@ -112,9 +121,13 @@ def curve_of(error: TypeIError) -> Array:
     return np.array(error._curve)
 
 
+def simulation_behind(error: TypeIError) -> Evaluation | None:
+    return error._simulated
+
+
 def _null(design: Design, limit: float | None) -> float:
     """The true effect: an equivalence ``limit``, here and below, or else the efficacy rule's null."""
-    return design._plan.null if limit is None else limit
+    return plan_of(design).null if limit is None else limit
 
 
 def as_tested(design: Design) -> Design:
@@ -145,13 +158,14 @@ def null_truths(
 
 
 def _null_pairs(design: Design, controls: Array, limit: float | None) -> Array:
-    treatments = design.endpoint._contrast.treatment(controls, _null(design, limit))
-    return np.column_stack([controls, np.clip(treatments, *design.endpoint._outcome.range)])
+    outcome = outcome_of(design.endpoint)
+    treatments = outcome.contrast.treatment(controls, _null(design, limit))
+    return np.column_stack([controls, np.clip(treatments, *outcome.range)])
 
 
 def spaced(design: Design, low: float, high: float, pieces: int) -> Array:
     """Both ends and values between, evenly spaced in standard errors."""
-    forward, back = design.endpoint._outcome.stabiliser
+    forward, back = outcome_of(design.endpoint).stabiliser
     inner = back(np.linspace(forward(low), forward(high), pieces + 1)[1:-1])
     return np.unique(np.r_[low, inner, high].clip(low, high))
 
@@ -169,7 +183,7 @@ def covering_values(
     if exact.ignores_control:
         return np.unique([low, high])
     ends = _null_pairs(design, np.array([low, high]), limit)
-    length = np.hypot(*np.ptp(exact.standard_errors(design._plan.looks[-1], ends), axis=0))
+    length = np.hypot(*np.ptp(exact.standard_errors(plan_of(design).looks[-1], ends), axis=0))
     if length > _LONGEST_RANGE:
         problem = f"spans {length:,.0f} standard errors, past the limit of {_LONGEST_RANGE:,}"
         raise InputError("control_range", [low, high], problem)
@@ -185,13 +199,14 @@ def simulated_values(
     prior knows of the control value, and the outcome is not binary, the ends and the middle are enough.
     """
     endpoint = design.endpoint
-    if endpoint._outcome.is_estimate or design.prior == for_arms(FlatPrior()):
+    if outcome_of(endpoint).is_estimate or design.prior == for_arms(FlatPrior()):
         return spaced(design, low, high, 2)
-    if low < high and not design._plan.has_default_prior:
+    plan = plan_of(design)
+    if low < high and not plan.has_default_prior:
         middle = float(np.median(spaced(design, low, high, 2)))
         truth = truth_of(design, varied(design, like, "middle", middle, endpoint.no_effect))
         steps = np.arange(-_MOST_PIECES, _MOST_PIECES) / np.sqrt(2)  # in the effect's errors
-        effects = model_of(design).sampling.effects_near(design._plan.looks[-1], truth, steps)
+        effects = model_of(design).sampling.effects_near(plan.looks[-1], truth, steps)
         values = contrast_in(design, truth.scenario).treatment(middle, effects)
         while pieces < min(np.sum((values > low) & (values < high)), _MOST_PIECES):
             pieces *= 2
@@ -200,13 +215,14 @@ def simulated_values(
 
 def _ceilings(design: Design, controls: Array, errors: Array, limit: float | None) -> Array:
     """An upper bound on the error between each pair of neighbouring control values."""
-    exact, contrast = model_of(design).exact, design.endpoint._contrast
-    natural, null = design.endpoint._outcome.family.link, _null(design, limit)
+    outcome = outcome_of(design.endpoint)
+    exact, contrast = model_of(design).exact, outcome.contrast
+    natural, null = outcome.family.link, _null(design, limit)
     if exact.ignores_control:
         return errors[1:]
     values, sizes = _null_pairs(design, controls, limit), np.array(design.arm_sizes[-1])
     angles = np.arcsin(np.sqrt(np.clip(errors, 0, 1)))
-    length = np.diff(exact.standard_errors(design._plan.looks[-1], values), axis=0).sum(axis=1)
+    length = np.diff(exact.standard_errors(plan_of(design).looks[-1], values), axis=0).sum(axis=1)
     by_distance = (angles[:-1] + angles[1:]) / 2 + length / 4
     # Information is monotone, except that a probability's peaks at one half.
     places = (values[:-1], values[1:], np.clip(0.5, values[:-1], values[1:]))
@@ -229,10 +245,10 @@ def _ceilings(design: Design, controls: Array, errors: Array, limit: float | Non
 
 def _errors(design: Design, controls: Array, limit: float | None) -> Array:
     """Rows of (control value, error, probability unaccounted for)."""
-    rows = []
+    plan, rows = plan_of(design), []
     for part in np.array_split(controls, -(-len(controls) // _POINTS_A_PASS)):
-        engine = ExactEngine.for_designs([design], null_truths(design, part, limit=limit))
-        outcomes = engine.outcomes(design, design.binding)
+        engine = ExactEngine.for_plans([plan], null_truths(design, part, limit=limit))
+        outcomes = engine.outcomes(plan, design.binding)
         errors = outcomes[:, :, EFFICACY if limit is None else EQUIVALENCE].sum(axis=1)
         rows.append(np.c_[part, errors, unaccounted(outcomes) + _SKIPPING])
     return np.concatenate(rows)
@@ -378,7 +394,7 @@ _STEPS = np.array([0.25, 0.5, 1, 2, 4])  # standard errors
 
 def is_monotone(design: Design) -> bool:
     """Whether better data always meet an efficacy rule that worse data meet."""
-    model, plan = model_of(design), as_tested(design)._plan
+    model, plan = model_of(design), plan_of(as_tested(design))
     return model.posteriors.is_monotone and all(
         map(model.probabilities.is_monotone, plan.predictions)
     )
@@ -386,15 +402,15 @@ def is_monotone(design: Design) -> bool:
 
 def may_rise_under_harm(design: Design) -> bool:
     """Whether worse data can succeed where better data fail, as when they stop enrolment."""
-    return bool(design.efficacy.groups and (design._plan.branches or not is_monotone(design)))
+    return bool(design.efficacy.groups and (plan_of(design).branches or not is_monotone(design)))
 
 
 def worse_scenarios(
     design: Design, controls: Array, like: Scenario | None, is_exact: bool
 ) -> list[Scenario]:
     """At these control values, with effects up to four standard errors worse than the null."""
-    sampling, last = model_of(design).sampling, design._plan.looks[-1]
-    steps = -design.endpoint._sign * (_STEPS if is_exact else _STEPS[::2])
+    sampling, last = model_of(design).sampling, plan_of(design).looks[-1]
+    steps = -outcome_of(design.endpoint).sign * (_STEPS if is_exact else _STEPS[::2])
     return [
         varied(design, like, f"effect {effect!r} at {null.control!r}", null.control, effect)
         for null in null_truths(design, controls, like)

@@ -26,7 +26,8 @@ from bgsd._calibration.type1 import (
     may_rise_under_harm,
     under_harm,
 )
-from bgsd._design.design import Design, assumed_stops, overruled
+from bgsd._design.design import Design, assumed_stops, overruled, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.rules import first_criterion
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
@@ -85,6 +86,16 @@ class Verdict(Displayed):
         The design.
     targets : Targets or None
         The study's.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> targets = bgsd.Targets(alpha=0.025, boundary="constant", control_range=(0.3, 0.5), digits=3)
+    >>> verdict = bgsd.Study(design, [hoped], targets=targets).evaluate().verdict
+    >>> verdict.targets_met, round(verdict.errors[0].bound, 4)
+    (False, 0.0269)
     """
 
     def __init__(
@@ -118,7 +129,7 @@ class Verdict(Displayed):
     @property
     def null_effect(self) -> float | None:
         """At which efficacy is a type I error; ``None`` without an efficacy rule."""
-        return self.design._plan.null if self.design.efficacy.groups else None
+        return plan_of(self.design).null if self.design.efficacy.groups else None
 
     @cached_property
     def _true_claim(self) -> str | None:
@@ -221,10 +232,6 @@ class Verdict(Displayed):
         return tuple(dict.fromkeys(each.scenario for each in self._excesses))
 
     @property
-    def _failed_in(self) -> list[str]:
-        return [name for name in self.exceeded_in if is_held(self.targets, name)]
-
-    @property
     def _held(self) -> list[Chance]:
         """The errors in null scenarios that alpha must cover."""
         nulls = (own for own in self.null_scenarios if own.claim in self.claims)
@@ -261,7 +268,7 @@ class Verdict(Displayed):
         ]
         if unsettled_in(self):
             answers.append(None)
-        return _all_of([*answers, not self._failed_in, not exceeded_under_harm(self)])
+        return _all_of([*answers, not failed_in(self), not exceeded_under_harm(self)])
 
     @property
     def power_met(self) -> bool | None:
@@ -323,14 +330,15 @@ class Verdict(Displayed):
             )
         if may_rise_under_harm(design):
             yield Note(_say_worse_effects(design, self._harm))
-        if fragility := design.endpoint._outcome.wording.fragility:
+        if fragility := outcome_of(design.endpoint).wording.fragility:
             yield Note(fragility)
         yield from self._edits
 
-    def _notes(self) -> list[Note]:
-        """For JSON: the headline, unless it is good news, and the remarks."""
+    @property
+    def notes(self) -> list[str]:
+        """The headline, unless it is good news, and then the remarks."""
         is_bad_news = self.targets is not None and (not self.targets_met or self.exceeded_in)
-        return [*([Note(views().headline(self))] if is_bad_news else []), *self._further_notes()]
+        return [*([views().headline(self)] if is_bad_news else []), *self.remarks]
 
     def _short_in(self) -> list[str]:
         targets, claim = self.targets, self._true_claim
@@ -379,6 +387,15 @@ class Verdict(Displayed):
             "remarks": self.remarks,
         }
         return keys | {"verdict": details}
+
+
+def evaluation_of(verdict: Verdict) -> Evaluation:
+    return verdict._evaluation
+
+
+def failed_in(verdict: Verdict) -> list[str]:
+    """Name the null scenarios in which alpha must hold, and does not."""
+    return [name for name in verdict.exceeded_in if is_held(verdict.targets, name)]
 
 
 def held_errors(verdict: Verdict) -> list[TypeIError]:
@@ -462,7 +479,7 @@ def judged(verdict: Verdict, warned: Sequence[str] = ()) -> Evaluation:
 def _say_power_outside_range(design: Design, truth: TrueParameters) -> str:
     return (
         f"Scenario '{truth.scenario.name}', in which power is taken, has a control "
-        f"{design.endpoint._outcome.parameter} of {truth.control:.4g}. That is outside "
+        f"{outcome_of(design.endpoint).parameter} of {truth.control:.4g}. That is outside "
         "control_range, so the type I error over the range says nothing of it."
     )
 

@@ -200,7 +200,9 @@ def _for_data(path: Path, options: dict[str, Any], **outputs: Path | None) -> "S
     accept = DataOptions(accept=options["accept"]).accept
 
     def checked(study: "Study") -> "Study":
-        study._check(accept)
+        from bgsd._study.study import check_study
+
+        check_study(study, accept)
         return study
 
     return _on_study(path, checked)

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import Endpoint, outcome_of, refusal_of, with_model_of
 from bgsd._design.joint import JointPrior, require_both_sides, suited
 from bgsd._design.looks import Looks, with_pending_as
 from bgsd._design.plan import (
@@ -133,7 +133,7 @@ class Design(Displayed):
         for key, flag in (("binding", binding), ("futility_at_end", futility_at_end)):
             if flag not in (True, False):
                 raise InputError(key, flag, "must be true or false")
-        endpoint = endpoint._for_prior(prior)._for_prior(predictive and predictive.prior)
+        endpoint = with_model_of(with_model_of(endpoint, prior), predictive and predictive.prior)
         if predictive is not None and predictive.prior is not None:
             predictive = dataclasses.replace(predictive, prior=suited(endpoint, predictive.prior))
         check.settle(
@@ -153,24 +153,16 @@ class Design(Displayed):
             predictive=predictive,
             futility_at_end=bool(futility_at_end),
         )
-        if not endpoint._has_arms and (self.allocation != 1 or self.looks.control is not None):
-            problem = (
-                "divides patients between arms, and an estimate has none; allow for it in `sd`"
+        arms = outcome_of(endpoint).arms
+        if len(arms) < 2 and (self.allocation != 1 or self.looks.control is not None):
+            why = (
+                "with a goal there is one" if arms else "an estimate has none; allow for it in `sd`"
             )
-            raise InputError("looks" if self.allocation == 1 else "allocation", None, problem)
-        if endpoint.goal is not None and (self.allocation != 1 or self.looks.control is not None):
             key = "looks" if self.allocation == 1 else "allocation"
-            raise InputError(
-                key, None, "divides patients between arms, and with a goal there is one"
-            )
+            raise InputError(key, None, f"divides patients between arms, and {why}")
         if self.looks.control is not None and self.allocation != 1:
             raise InputError("allocation", allocation, "is already set by the looks of each arm")
         check.settle(self, _plan=_spelt_out(self))
-
-    @property
-    def _futility_looks(self) -> int:
-        """How many looks, from the first, may test futility."""
-        return len(self.looks) if self.futility_at_end else len(self.looks) - 1
 
     def _key(self) -> tuple[object, ...]:
         """Rules are compared as they apply at each look, so a margin left out equals no effect."""
@@ -234,7 +226,7 @@ class Design(Displayed):
         tuple of float or None
             One for each look at which the rule can apply. ``None`` means that it is off there.
         """
-        count = self._futility_looks if rule == "futility" else len(self.looks)
+        count = futility_looks(self) if rule == "futility" else len(self.looks)
         if check.choice("rule", rule, ("efficacy", "futility", "equivalence")) == "equivalence":
             given = each_look(
                 rule, self.equivalence.probability if self.equivalence else None, count
@@ -242,6 +234,16 @@ class Design(Displayed):
             return tuple(None if threshold == 1 else threshold for threshold in given)
         first = conditions_of(self.endpoint, rule, first_criterion(getattr(self, rule)), count)
         return tuple(condition and condition.threshold for condition in first)
+
+
+def plan_of(design: Design) -> Plan:
+    """Take the plain value out of a user's design."""
+    return design._plan
+
+
+def futility_looks(design: Design) -> int:
+    """Count the looks, from the first, that may test futility."""
+    return len(design.looks) if design.futility_at_end else len(design.looks) - 1
 
 
 def assumed_stops(design: Design) -> tuple[str, ...]:
@@ -294,7 +296,7 @@ def _spelt_out(design: Design) -> Plan:
     looks, enrolled = looks_of(setting, design.looks), follow_ups_of(setting, design.looks)
     equivalence = equivalence_by_look(endpoint, design.equivalence, count)
     efficacy = rule_by_look(endpoint, "efficacy", design.efficacy, count)
-    futility = [*rule_by_look(endpoint, "futility", design.futility, design._futility_looks), ()]
+    futility = [*rule_by_look(endpoint, "futility", design.futility, futility_looks(design)), ()]
     rules = zip(efficacy, futility[:count], equivalence, strict=True)
     by_look = tuple(StoppingRules(*groups, design.on_conflict) for groups in rules)
     margins = check.listed(first_criterion(design.efficacy).margin)
@@ -307,38 +309,51 @@ def _spelt_out(design: Design) -> Plan:
     return plan
 
 
+def rules_at(design: Design, places: Sequence[int]) -> dict[str, Any]:
+    """Give the design's rules, as its arguments, for other looks that take those of the looks at ``places``.
+
+    The last place is that of the new last look. A rule is off at a place where the design could not test it.
+    """
+    interim = places[:-1]
+
+    def picked(values: ByLook, wanted: Sequence[int]) -> Any:
+        if not check.is_list(values):
+            return values
+        by_look = check.listed(values)
+        return [by_look[place] if place < len(by_look) else None for place in wanted]
+
+    def moved(rule: AnyOf, wanted: Sequence[int]) -> AnyOf:
+        groups = (
+            [Criterion(picked(c.probability, wanted), picked(c.margin, wanted)) for c in group]
+            for group in rule.groups
+        )
+        return AnyOf(*groups)
+
+    equivalence, predictive = design.equivalence, design.predictive
+    if equivalence:
+        equivalence = Equivalence(equivalence.between, picked(equivalence.probability, places))
+    if predictive:
+        thresholds = {rule: picked(getattr(predictive, rule), interim) for rule in RULES}
+        predictive = dataclasses.replace(predictive, **thresholds)
+    return {
+        "efficacy": moved(design.efficacy, places),
+        "futility": moved(design.futility, places if design.futility_at_end else interim),
+        "equivalence": equivalence,
+        "predictive": predictive,
+    }
+
+
 def with_looks(design: D, looks: Looks) -> D:
-    """The last look keeps its rules, and each interim look takes those of the nearest one."""
+    """Move a design to other looks. The last keeps its rules, and each other takes those of the nearest."""
     old, new = len(design.looks) - 1, len(looks) - 1
     nearest = [int((k + 0.5) * old / new) for k in range(new)]
-
-    def moved(values: ByLook, last: tuple[int, ...] = (old,)) -> Any:
-        own = check.listed(values)
-        return [(own or (None,))[k] for k in (*nearest, *last)] if check.is_list(values) else values
-
-    def rule(given: AnyOf, *last: int) -> AnyOf:
-        return AnyOf(
-            *(
-                [Criterion(moved(c.probability, last), moved(c.margin, last)) for c in group]
-                for group in given.groups
-            )
-        )
-
-    same = design.equivalence and Equivalence(
-        design.equivalence.between, moved(design.equivalence.probability)
-    )
-    futility = rule(design.futility, old) if design.futility_at_end else rule(design.futility)
-    rules = {"efficacy": rule(design.efficacy, old), "futility": futility}
-    ahead = design.predictive and dataclasses.replace(
-        design.predictive, **{name: moved(getattr(design.predictive, name), ()) for name in RULES}
-    )
     looks = with_pending_as(looks, design.looks) if len(looks) > 1 else looks
-    return design.replace(looks=looks, equivalence=same, predictive=ahead, **rules)
+    return design.replace(looks=looks, **rules_at(design, [*nearest, old]))
 
 
 def require_served(design: Design) -> None:
     """Refuse to compute from a design that loads, and that cannot mean what it says."""
-    if refusal := design.endpoint._refusal:
+    if refusal := refusal_of(design.endpoint):
         raise InputError(*refusal.args)
     if isinstance(design.prior, JointPrior) and design.efficacy.groups:
         require_both_sides(design.endpoint, design.prior, design._plan.null)
@@ -353,7 +368,7 @@ def require_efficacy(design: Design, purpose: str) -> None:
 
 def size_unit(design: Design) -> str:
     """What an expected size counts. An estimate knows nothing of patients unless its looks do."""
-    return "patients" if design.endpoint._has_arms else design.looks.unit
+    return "patients" if outcome_of(design.endpoint).arms else design.looks.unit
 
 
 def control_or_goal(design: Design, control: float | None) -> float:

@@ -15,9 +15,11 @@ from bgsd._base.runtime import Array
 from bgsd._design.looks import Looks
 from bgsd._design.recruitment import Timeline, require_open_end
 from bgsd._design.scenario import Scenario
-from bgsd._priors.arms import ArmPriors, FlatPrior, Prior
+from bgsd._priors.arms import ArmPriors, FlatPrior, Prior, stated_priors
 from bgsd._priors.densities import LOG, Density, Link
 from bgsd._priors.mixture import Family
+
+ARMS = ("control", "treatment")
 
 
 class Notation(NamedTuple):
@@ -144,7 +146,7 @@ class Stabiliser(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """The facts about an endpoint that the other floors read."""
+    """An endpoint as a plain value: the facts about it that the other floors read."""
 
     parameter: str
     """What an arm's true value is called."""
@@ -181,6 +183,53 @@ class Outcome:
     """What RBesT calls the likelihood."""
     is_estimate: bool = False
     """Whether the analysis sees only an estimate of the effect, and has its prior on the effect."""
+    model: str = ""
+    """The name under which the registry has its parts, if they are not those of its type."""
+    conjugate_model: str | None = None
+    """The name of the paper's model, if the endpoint has a choice of models."""
+    estimates_scale: bool = False
+    """Whether a design takes each scenario's SD or dispersion as known, and a look the one seen."""
+    sds: tuple[float, ...] = ()
+    """Each arm's SD, if the posterior takes them as known."""
+    states_exposure: bool = False
+    """Whether the user has said how long each patient is followed."""
+
+    # `Endpoint` fills in the rest, which is the same for every type of endpoint.
+    effect: str = ""
+    """The name of the contrast in use."""
+    sign: int = 1
+    """1 if a higher effect is a benefit, and -1 if a lower one is."""
+    goal: float | None = None
+    """The known control value, if there is no control arm."""
+    arms: tuple[str, ...] = ARMS
+    """The arms that have patients: both, only the treatment arm, or none for an estimate."""
+    scale: tuple[float, float] | None = None
+    """Each arm's SD, or its dispersion times a patient's exposure, once `at_scale` has settled it."""
+    true_values: tuple[float, float] | None = None
+    """Each arm's true value, where simulated trials need it to stand for ones that estimate their scale."""
+
+    @property
+    def contrast(self) -> Effect:
+        return self.effects[self.effect]
+
+    @property
+    def has_control(self) -> bool:
+        return "control" in self.arms
+
+    @property
+    def analysed_arms(self) -> tuple[str, ...]:
+        """The arms that have a prior and statistics. An estimate takes the treatment arm's place."""
+        return ("treatment",) if self.is_estimate else self.arms
+
+    @property
+    def has_arm_priors(self) -> bool:
+        """Whether the analysis has a prior and statistics for each of two arms."""
+        return self.analysed_arms == ARMS
+
+    @property
+    def subject(self) -> str:
+        """The name of the quantity that a prior is about."""
+        return self.contrast.label if self.is_estimate else self.parameter
 
     @property
     def range(self) -> tuple[float, float]:
@@ -203,17 +252,11 @@ class Endpoint:
     effect: str = ""
     goal: float | None = None
     _scale: tuple[float, float] | None = field(default=None, init=False, repr=False)
-    """Each arm's SD, or its dispersion times a patient's exposure, once a scenario or data settle it."""
     _true_values: tuple[float, float] | None = field(default=None, init=False, repr=False)
-    """Each arm's, where simulated trials need them to stand for trials that estimate their scale."""
     _is_default: bool = field(default=False, init=False, repr=False, compare=False)
-    """Whether the model is the default one, which a prior may yet change."""
     _refusal: InputError | None = field(default=None, init=False, repr=False, compare=False)
-    """For a study that loads, and that nothing may be computed from until it gains a key."""
 
     type: ClassVar[str]
-    _conjugate: ClassVar[str | None] = None
-    """The name of the paper's model, if there is a choice of models."""
 
     def __post_init__(self) -> None:
         check.choice("endpoint.better", self.better, ("lower", "higher"))
@@ -234,70 +277,35 @@ class Endpoint:
     @functools.cached_property
     def _outcome(self) -> Outcome:
         outcome = self._described(TWO_ARMS if self.goal is None else _ONE_ARM)
-        if self.goal is None or outcome.is_estimate:
-            return outcome
-        return replace(outcome, wording=outcome.wording._replace(posterior=_AGAINST_A_GOAL))
+        arms: tuple[str, ...] = ARMS
+        if self.goal is not None and outcome.is_estimate:
+            arms = ()
+        elif self.goal is not None:
+            arms = ("treatment",)
+            outcome = replace(outcome, wording=outcome.wording._replace(posterior=_AGAINST_A_GOAL))
+        return replace(
+            outcome,
+            effect=self.effect,
+            sign=1 if self.better == "higher" else -1,
+            goal=self.goal,
+            arms=arms,
+            scale=self._scale,
+            true_values=self._true_values,
+        )
 
     def __getstate__(self) -> dict[str, object]:
         """For a cluster, without the outcome's functions."""
         return {key: value for key, value in vars(self).items() if key != "_outcome"}
 
-    @property
-    def _contrast(self) -> Effect:
-        return self._outcome.effects[self.effect]
-
-    @property
-    def _model(self) -> str:
-        """The name under which the registry has its parts."""
-        return self.type
-
-    @property
-    def _states_exposure(self) -> bool:
-        """Whether the user has said how long each patient is followed."""
-        return False
-
-    @property
-    def _estimates_scale(self) -> bool:
-        """Whether a design takes each scenario's SD or dispersion as known, and a look the one seen."""
-        return False
-
-    def _at_scale(
-        self, scale: tuple[float, float], true_values: tuple[float, float] | None = None
-    ) -> Self:
-        settled = replace(self)
-        check.settle(settled, _scale=scale, _true_values=true_values, _refusal=self._refusal)
-        return settled
+    # An endpoint overrides the next four where it differs. The functions below the class call them.
 
     def _for_arms(self) -> Self:
-        """With a model that has a prior for each arm's value, if there is one."""
         return self
 
     def _for_prior(self, prior: object) -> Self:
-        """With the model that this prior states, if it states one and the endpoint does not."""
         return self
 
-    @property
-    def _has_arm_priors(self) -> bool:
-        """Whether the analysis has a prior and data for each of two arms, and not just one of each."""
-        return self.goal is None and not self._outcome.is_estimate
-
-    @property
-    def _has_arms(self) -> bool:
-        """Whether a scenario gives true values for arms, and not only the effect."""
-        return self.goal is None or not self._outcome.is_estimate
-
-    @property
-    def _subject(self) -> str:
-        """What a prior is about."""
-        return self._contrast.label if self._outcome.is_estimate else self._outcome.parameter
-
-    @property
-    def _sign(self) -> int:
-        """The direction in which an effect is a benefit."""
-        return 1 if self.better == "higher" else -1
-
     def _check_schedule(self, looks: Looks, timeline: Timeline | None) -> None:
-        """Refuse looks or a timeline that do not suit this endpoint."""
         if timeline is not None:
             require_open_end(timeline)
             for key in ("patients", "dropout_hazard"):
@@ -305,17 +313,59 @@ class Endpoint:
                     raise InputError(f"timeline.{key}", value, "is for a survival endpoint")
 
     def _waits_at_the_end(self, looks: Looks, timeline: Timeline | None) -> bool:
-        """Whether a last look by patients falls one follow-up after the last of them enrols."""
         return looks.by_enrolment
 
     @property
     def no_effect(self) -> float:
         """0 for a difference and 1 for a ratio."""
-        return self._contrast.no_effect
+        return self._outcome.contrast.no_effect
 
 
-def check_margin(endpoint: Endpoint, key: str, margin: float) -> None:
-    contrast = endpoint._contrast
+def outcome_of(endpoint: Endpoint) -> Outcome:
+    """Take the plain value out of a user's endpoint."""
+    return endpoint._outcome
+
+
+def at_scale(
+    endpoint: Endpoint, scale: tuple[float, float], true_values: tuple[float, float] | None = None
+) -> Endpoint:
+    """Settle the SDs or dispersions at those of a scenario, or at those that a look has seen."""
+    settled = replace(endpoint)
+    check.settle(settled, _scale=scale, _true_values=true_values, _refusal=endpoint._refusal)
+    return settled
+
+
+def with_arm_model(endpoint: Endpoint) -> Endpoint:
+    """Switch to a model that has a prior for each arm's value, if the endpoint has one."""
+    return endpoint._for_arms()
+
+
+def with_model_of(endpoint: Endpoint, prior: object) -> Endpoint:
+    """Switch to the model that this prior implies, unless the endpoint states its own."""
+    return endpoint._for_prior(prior)
+
+
+def has_default_model(endpoint: Endpoint) -> bool:
+    """Tell whether the user left the model out, so that a prior may yet change it."""
+    return endpoint._is_default
+
+
+def refusal_of(endpoint: Endpoint) -> InputError | None:
+    """Give the reason, if a study loads but nothing may be computed from it until it gains a key."""
+    return endpoint._refusal
+
+
+def check_schedule(endpoint: Endpoint, looks: Looks, timeline: Timeline | None) -> None:
+    """Refuse looks or a timeline that do not suit this endpoint."""
+    endpoint._check_schedule(looks, timeline)
+
+
+def waits_at_the_end(endpoint: Endpoint, looks: Looks, timeline: Timeline | None) -> bool:
+    """Tell whether a last look by patients falls one follow-up after the last of them enrols."""
+    return endpoint._waits_at_the_end(looks, timeline)
+
+
+def check_margin(contrast: Effect, key: str, margin: float) -> None:
     if contrast.is_ratio and margin <= 0:
         raise InputError(
             key, margin, f"must be above 0 for a {contrast.label}, where 1 is no effect"
@@ -325,14 +375,14 @@ def check_margin(endpoint: Endpoint, key: str, margin: float) -> None:
         raise InputError(key, margin, problem)
 
 
-def _check_prior_on_effect(endpoint: Endpoint, priors: ArmPriors) -> None:
-    (first, prior), label = priors._stated, endpoint._contrast.label
-    family = endpoint._outcome.family.name
+def _check_prior_on_effect(outcome: Outcome, priors: ArmPriors) -> None:
+    (first, prior), label = stated_priors(priors), outcome.contrast.label
+    family = outcome.family.name
     if first != prior:
         problem = f"must be one prior, on the {label}, since the analysis has no value for each arm"
         raise InputError("prior", str(priors), problem)
     if isinstance(prior, Density) or prior.family not in (family, "flat"):
-        scale = ", whose mean and sd are those of the log" if endpoint._contrast.is_ratio else ""
+        scale = ", whose mean and sd are those of the log" if outcome.contrast.is_ratio else ""
         problem = (
             f"is on the {label} here, so it must be flat or {family}{scale}; or fit such a mixture"
         )
@@ -342,12 +392,12 @@ def _check_prior_on_effect(endpoint: Endpoint, priors: ArmPriors) -> None:
 def check_prior(endpoint: Endpoint, priors: ArmPriors) -> None:
     outcome = endpoint._outcome
     if outcome.is_estimate:
-        _check_prior_on_effect(endpoint, priors)
-    if endpoint.goal is not None and len(set(priors._stated)) > 1:
+        _check_prior_on_effect(outcome, priors)
+    if endpoint.goal is not None and len(set(stated_priors(priors))) > 1:
         raise InputError(
             "prior", str(priors), "must be one prior: with a goal, the control value is known"
         )
-    for prior in priors._stated:
+    for prior in stated_priors(priors):
         if isinstance(prior, Density) and endpoint.goal is not None:
             raise InputError("prior", str(prior), "must be a mixture for one arm; fit one")
         if isinstance(prior, Density):

@@ -15,8 +15,8 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import unwarned, warn
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Effect, Endpoint, check_prior
-from bgsd._priors.arms import ArmPriors, FlatPrior, Prior, for_arms
+from bgsd._design.endpoint import ARMS, Effect, Endpoint, Outcome, check_prior, outcome_of
+from bgsd._priors.arms import ArmPriors, FlatPrior, Prior, for_arms, origin_of, stated_priors
 from bgsd._priors.conjugate import LogNormalPrior, NormalInverseGammaPrior
 from bgsd._priors.densities import Density
 from bgsd._priors.fitting import fit_prior
@@ -29,7 +29,7 @@ _LEAST_SHAPE = 0.5
 
 def possible(endpoint: Endpoint, arms: Array, key: str, prior: object) -> Array:
     """Which draws of (control, treatment) values lie in range; too few is a slip in the prior."""
-    low, high = endpoint._outcome.range
+    low, high = outcome_of(endpoint).range
     inside = np.all((arms > low) & (arms < high), axis=0)
     check_share_outside(endpoint, 1 - inside.mean(), key, prior)
     return np.asarray(inside)
@@ -37,7 +37,8 @@ def possible(endpoint: Endpoint, arms: Array, key: str, prior: object) -> Array:
 
 def check_share_outside(endpoint: Endpoint, outside: float, key: str, prior: object) -> None:
     """Warn if some of a prior is impossible, and refuse it if most is."""
-    (low, high), parameter = endpoint._outcome.range, endpoint._outcome.parameter
+    outcome = outcome_of(endpoint)
+    (low, high), parameter = outcome.range, outcome.parameter
     finding = f"puts a {parameter} outside ({low:g}, {high:g}) in {outside:.1%} of draws"
     if outside > 0.5:
         raise InputError(key, str(prior), f"{finding}; is it on the effect's natural scale?")
@@ -79,13 +80,13 @@ def fitted_arms(
     if not isinstance(control, Mixture | Density):
         raise InputError("control", str(control), "must be proper, to be combined with the effect")
 
+    outcome = outcome_of(endpoint)
+
     def fitted(draws: Array, select: str = "kl") -> Mixture:
         options: dict[str, Any] = {"max_components": max_components, "tolerance": tolerance}
-        return fit_prior(
-            draws, family=endpoint._outcome.family.name, select=select, **options
-        ).prior
+        return fit_prior(draws, family=outcome.family.name, select=select, **options).prior
 
-    if endpoint._outcome.family.has_sd:
+    if outcome.family.has_sd:
         # On these few draws, the divergence would reward narrow components that fit noise.
         treatment = fitted(_means_and_sds(contrast, control, effect), "bic")
         return ArmPriors(control, treatment, share_outside=0.0)
@@ -122,6 +123,16 @@ class JointPrior(ArmPriors):
     ----------
     on_control, on_effect : prior or Density
         The two priors, as they are used.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> # Sceptical: an odds ratio below 0.6 has a chance of about 5%.
+    >>> sceptical = bgsd.Density("log_normal", mean=0, sd=0.31)
+    >>> prior = bgsd.JointPrior(bgsd.BetaPrior(1, 1), sceptical)
+    >>> endpoint = bgsd.Binary(better="lower", effect="odds_ratio")
+    >>> round(float(bgsd.posterior(endpoint, prior).cdf(0.6)), 3)
+    0.05
     """
 
     on_control: Any
@@ -164,13 +175,8 @@ class JointPrior(ArmPriors):
     def __str__(self) -> str:
         if self._endpoint is None:
             return repr(self)
-        control = f"{self.on_control} for the control {self._endpoint._outcome.parameter}"
-        return f"{control} and, independently, {self.on_effect} for the {self._measure.label}"
-
-    @property
-    def _measure(self) -> Effect:
-        """The scale on which the prior on the effect lies."""
-        return self._in_design()._outcome.effects[str(self.measure)]
+        control = f"{self.on_control} for the control {outcome_of(self._endpoint).parameter}"
+        return f"{control} and, independently, {self.on_effect} for the {measure_of(self).label}"
 
     @property
     def _stated(self) -> tuple[Prior, Prior]:
@@ -200,8 +206,8 @@ class JointPrior(ArmPriors):
         if not is_proper(self.on_control):
             return self.on_control, self.on_control
         with unwarned():
-            arms = fitted_arms(self._in_design(), self.on_control, self.on_effect, self._measure)
-        return arms._stated
+            arms = fitted_arms(self._in_design(), self.on_control, self.on_effect, measure_of(self))
+        return stated_priors(arms)
 
     @property
     def control(self) -> Prior:
@@ -220,9 +226,14 @@ class JointPrior(ArmPriors):
         return float(np.mean(least + (1 - most)))
 
 
+def measure_of(prior: JointPrior) -> Effect:
+    """Give the contrast on whose scale the prior on the effect lies."""
+    return outcome_of(prior._in_design()).effects[str(prior.measure)]
+
+
 def _possible_levels(prior: JointPrior) -> tuple[Array, Array]:
     """At equally likely control values, the effect's distribution function at its two limits."""
-    measure, (low, high) = prior._measure, prior._in_design()._outcome.range
+    measure, (low, high) = measure_of(prior), outcome_of(prior._in_design()).range
     if not is_proper(prior.on_control):
         return np.atleast_1d(prior.on_effect.cdf(measure.link.lower)), np.ones(1)
     controls = prior.on_control.quantile(_LEVELS).clip(low + 1e-300, high - 1e-16)
@@ -237,6 +248,18 @@ def interval_after_cut(prior: JointPrior) -> list[float]:
     kept = np.array([np.mean(np.clip(level, least, most) - least) for level in levels])
     ends = np.interp([0.025 * kept[-1], 0.975 * kept[-1]], kept, levels)
     return [float(end) for end in prior.on_effect.quantile(ends)]
+
+
+def priors_in_use(outcome: Outcome, priors: ArmPriors) -> dict[str, Prior]:
+    """Name each prior that is stated by itself: one for each arm, or for an estimate one on the effect.
+
+    Beside a prior on the effect, the treatment arm has none.
+    """
+    by_arm = dict(zip(ARMS, stated_priors(priors), strict=True))
+    if outcome.is_estimate:
+        return {"effect": by_arm["treatment"]}
+    arms = ("control",) if isinstance(priors, JointPrior) else outcome.arms
+    return {arm: by_arm[arm] for arm in arms}
 
 
 def is_proper(prior: Prior) -> bool:
@@ -293,9 +316,9 @@ _SUPPORTS = {"log_normal": (0, np.inf), "half_normal": (0, np.inf), "logit_norma
 
 def require_both_sides(endpoint: Endpoint, prior: JointPrior, null: float) -> None:
     """A prior with no mass on one side of the null settles the decision, whatever the data."""
-    effect, measure = prior.on_effect, prior._measure
+    effect, measure = prior.on_effect, measure_of(prior)
     if prior.measure != endpoint.effect:
-        if endpoint._sign * (null - endpoint.no_effect) > 0:
+        if outcome_of(endpoint).sign * (null - endpoint.no_effect) > 0:
             return
         null = measure.no_effect
     low, high = _SUPPORTS.get(effect.family, (-np.inf, np.inf))
@@ -311,7 +334,7 @@ def require_both_sides(endpoint: Endpoint, prior: JointPrior, null: float) -> No
 
 
 def _suited_control(endpoint: Endpoint, control: Prior | None) -> Prior:
-    outcome = endpoint._outcome
+    outcome = outcome_of(endpoint)
     if control is None or control == FlatPrior():
         return outcome.vague_prior
     if not isinstance(control, Density):
@@ -330,7 +353,7 @@ def _suited_control(endpoint: Endpoint, control: Prior | None) -> Prior:
 
 def _on_the_effect(endpoint: Endpoint, prior: Prior | ArmPriors | None) -> Prior | ArmPriors | None:
     """Where the analysis is of an estimate, a prior on the effect is the whole prior."""
-    family = endpoint._outcome.family
+    family = outcome_of(endpoint).family
     if isinstance(prior, JointPrior):
         if prior.on_control not in (None, FlatPrior()):
             problem = "has no place, since the analysis sees only an estimate of the effect"
@@ -346,7 +369,7 @@ def _on_the_effect(endpoint: Endpoint, prior: Prior | ArmPriors | None) -> Prior
 
 def suited(endpoint: Endpoint, prior: Prior | ArmPriors | None) -> ArmPriors:
     """A prior as it applies to this endpoint, once it is found to suit it."""
-    outcome = endpoint._outcome
+    outcome = outcome_of(endpoint)
     if outcome.is_estimate:
         prior = _on_the_effect(endpoint, prior)
     if not isinstance(prior, JointPrior):
@@ -369,5 +392,5 @@ def suited(endpoint: Endpoint, prior: Prior | ArmPriors | None) -> ArmPriors:
         effect = effect_from_draws(effect, outcome.effects[name])
     _check_effect(effect, outcome.effects[name])
     bound = JointPrior(_suited_control(endpoint, prior.on_control), effect, measure=name)
-    check.settle(bound, _endpoint=endpoint, _origin=prior._origin)
+    check.settle(bound, _endpoint=endpoint, _origin=origin_of(prior))
     return bound

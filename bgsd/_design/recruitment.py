@@ -36,6 +36,15 @@ class Timeline:
         For survival, the most that are recruited.
     dropout_hazard : float, default 0.0
         For survival, a hazard of dropping out, in place of ``dropout``.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> design = design.replace(timeline=bgsd.Timeline(recruitment_rate=10, follow_up=3, unit="months"))
+    >>> [round(time) for time in bgsd.evaluate(design, hoped)["H1"].time_by_look]
+    [13, 23]
     """
 
     recruitment_rate: float | Sequence[tuple[float, float]]

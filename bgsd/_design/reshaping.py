@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bgsd._base import checks as check
-from bgsd._design.design import Design, with_looks
+from bgsd._design.design import Design, futility_looks, plan_of, with_looks
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import CONTINUOUS, Looks, arm_sizes, with_pending_as
 from bgsd._design.rules import AnyOf, Criterion, first_criterion, with_first_probability
@@ -37,7 +37,9 @@ def futile_looks(design: Design) -> list[int]:
 
 def _futility_rule(design: Design, by_look: Mapping[int, float | None]) -> AnyOf:
     thresholds = [by_look.get(look, own) for look, own in enumerate(design.thresholds("futility"))]
-    rule = design.futility if design.futility.groups else AnyOf(Criterion(None, design._plan.null))
+    rule = (
+        design.futility if design.futility.groups else AnyOf(Criterion(None, plan_of(design).null))
+    )
     return with_first_probability(rule, thresholds)
 
 
@@ -55,9 +57,11 @@ def with_constant_thresholds(
         rules["efficacy"] = with_first_probability(design.efficacy, efficacy)
     if futility is not None:
         rule = (
-            design.futility if design.futility.groups else AnyOf(Criterion(None, design._plan.null))
+            design.futility
+            if design.futility.groups
+            else AnyOf(Criterion(None, plan_of(design).null))
         )
-        is_tested = design._futility_looks and (futility < 1 or sum(map(len, rule.groups)) > 1)
+        is_tested = futility_looks(design) and (futility < 1 or sum(map(len, rule.groups)) > 1)
         rules["futility"] = with_first_probability(rule, futility) if is_tested else AnyOf()
     return design.replace(**rules) if rules else design
 

@@ -22,6 +22,7 @@ ByLook = float | Sequence[float | None] | None
 
 
 def by_look(key: str, given: ByLook, checked: Callable[[str, object], float]) -> ByLook:
+    """Check a value that is given once for all the looks, or as a list with one for each."""
     values = tuple(None if v is None else checked(key, v) for v in check.listed(given))
     return values if check.is_list(given) else values[0]
 
@@ -40,6 +41,13 @@ class Criterion:
     margin : float or list of float, optional
         A value of the effect, or one for each look. By default it is no effect: 0 for a difference,
         and 1 for a ratio.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> rule = bgsd.Criterion([0.999, 0.977], margin=0)
+    >>> bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=rule).thresholds()
+    (0.999, 0.977)
     """
 
     probability: ByLook
@@ -61,6 +69,14 @@ class AnyOf:
     ----------
     *groups : Criterion or list of Criterion
         The groups.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> # Strong evidence of any benefit, or fair evidence of a large one.
+    >>> rule = bgsd.AnyOf(bgsd.Criterion(0.99), bgsd.Criterion(0.9, margin=-0.1))
+    >>> len(rule.groups)
+    2
     """
 
     groups: tuple[tuple[Criterion, ...], ...]
@@ -75,7 +91,7 @@ class AnyOf:
 
 
 def first_criterion(rule: AnyOf) -> Criterion:
-    """The one that calibration and the explorer move. A rule with none is off at every look."""
+    """Give the criterion that calibration and the explorer move. An empty rule is off at every look."""
     return rule.groups[0][0] if rule.groups else Criterion(None)
 
 
@@ -94,6 +110,14 @@ class Equivalence:
         The lower and the upper limit.
     probability : float or list of float
         The threshold, or one for each look. ``None`` switches the rule off at that look.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> rule = bgsd.Equivalence(between=(-0.1, 0.1), probability=0.95)
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [1000], equivalence=rule)
+    >>> round(bgsd.evaluate(design, bgsd.Scenario("same", 0.3, 0.3))[0].equivalence, 3)
+    0.932
     """
 
     between: tuple[float, float]
@@ -127,12 +151,20 @@ class Predictive:
         followed up, and the last look's rule decides.
     prior : prior, ArmPriors or JointPrior, optional
         Predicts the outcomes to come. By default the design's own prior does.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> design = design.replace(predictive=bgsd.Predictive(futility_below=0.1))
+    >>> round(bgsd.evaluate(design, bgsd.Scenario("H0", 0.4, 0.4))[0].futility_by_look[0], 2)
+    0.76
     """
 
     futility_below: ByLook = None
     efficacy_above: ByLook = None
     stop_enrolment_above: ByLook = None
-    prior: Any = None
+    prior: Any = None  # any prior, which a design turns into `ArmPriors`
 
     def __post_init__(self) -> None:
         for rule in RULES:
@@ -144,7 +176,7 @@ class Predictive:
 
 
 class PredictionTarget(NamedTuple):
-    """The boundary of success at a later look, as seen from an earlier one.
+    """This stands for the boundary of success at a later look, as seen from an earlier one.
 
     It serves as a margin: the chance "below" it is that of ending on its lower side.
     """
@@ -157,16 +189,16 @@ class PredictionTarget(NamedTuple):
 
     @property
     def is_lower(self) -> bool:
-        """Whether the lower side is success."""
+        """Tell whether success lies on the lower side."""
         return self.success.efficacy[0][0].lower is None
 
 
 Margin = Any
-"""A value of the effect, or a `PredictionTarget`."""
+"""A margin is a float, or a `PredictionTarget`. Most code is given only floats, and no type can say which."""
 
 
 class Side(NamedTuple):
-    """A condition that holds where P(effect < margin) exceeds ``level``, or else where it does not."""
+    """A one-sided condition holds where P(effect < margin) exceeds ``level``, or where it does not."""
 
     margin: Margin
     level: float
@@ -174,7 +206,7 @@ class Side(NamedTuple):
 
 
 class Condition(NamedTuple):
-    """P(lower < effect < upper) > threshold, where ``None`` is an open end."""
+    """A condition holds where P(lower < effect < upper) > threshold. ``None`` is an open end."""
 
     lower: Margin | None
     upper: Margin | None
@@ -182,7 +214,7 @@ class Condition(NamedTuple):
 
     @property
     def prediction(self) -> PredictionTarget | None:
-        """Where the probability is a predictive one, what it looks ahead to."""
+        """Give what the probability looks ahead to, if it is a predictive one."""
         return next((end for end in self.margins if isinstance(end, PredictionTarget)), None)
 
     @property
@@ -197,7 +229,7 @@ class Condition(NamedTuple):
 
     @property
     def cutoff(self) -> float:
-        """What a computed probability must exceed.
+        """Give the value that a computed probability must exceed.
 
         Counts can give exactly the threshold (19/20, or 1/2 in equal arms). The comparison is
         strict, so rounding error must not settle such a tie.
@@ -207,31 +239,32 @@ class Condition(NamedTuple):
         return self.threshold + min(1e-10, 1e-7 * min(self.threshold, 1 - self.threshold))
 
     def probability(self, cdf: Callable[[Margin], Any]) -> Any:
-        """The posterior probability, from the function that gives P(effect < margin)."""
+        """Find the probability from ``cdf``, which gives P(effect < margin) as a number or an array."""
         upper = 1.0 if self.upper is None else cdf(self.upper)
         return upper if self.lower is None else upper - cdf(self.lower)
 
 
 Where = Any
-"""For which data something holds: a truth array, a bit set, or anything else with ``&``, ``|`` and ``~``."""
+"""This says for which data something holds. It may be anything with ``&``, ``|`` and ``~``."""
 
 Groups = tuple[tuple[Condition, ...], ...]
+"""A rule at one look is some groups of conditions."""
 
 
 def holds(groups: Groups, met: Callable[[Condition], Where], never: Where) -> Where:
-    """Where all the conditions of any one group are met."""
-    each = [reduce(operator.and_, map(met, group)) for group in groups]
-    return reduce(operator.or_, each) if each else never
+    """Find where all the conditions of any one group are met."""
+    by_group = [reduce(operator.and_, map(met, group)) for group in groups]
+    return reduce(operator.or_, by_group) if by_group else never
 
 
 def _exclude(first: Condition, second: Condition) -> bool:
-    """Whether no posterior can meet both of two conditions that face opposite ways."""
+    """Tell whether no posterior can meet both of two conditions that face opposite ways."""
     below, above = (first, second) if first.lower is None else (second, first)
     return below.margins[0] <= above.margins[0] and first.cutoff + second.cutoff >= 1
 
 
 class Decisions(NamedTuple):
-    """Where each outcome applies. A conflict goes on to the next look; the others are disjoint."""
+    """These say where each outcome applies. A conflict goes on to the next look; the others are disjoint."""
 
     efficacy: Where
     futility: Where
@@ -241,13 +274,13 @@ class Decisions(NamedTuple):
 
 DECISIONS = ("efficacy", "futility", "equivalence", "stop_enrolment")
 EFFICACY, FUTILITY, EQUIVALENCE, CONFLICT, CONTINUE = range(5)
-"""The five things that can happen at a look, which are the columns of a tally."""
+"""These five things can happen at a look, and they are the columns of a tally."""
 CLOSED, REVERSED, UNDECIDED = range(5, 8)
-"""Of the trials that stop enrolling: all, those that then fail, and those of them that no rule decides."""
+"""Three more columns count the trials that stop enrolling, those that then fail, and those left undecided."""
 
 
 class StoppingRules(NamedTuple):
-    """The rules in force at one look."""
+    """These are the rules in force at one look."""
 
     efficacy: Groups
     futility: Groups
@@ -255,7 +288,7 @@ class StoppingRules(NamedTuple):
     on_conflict: str
     enrolment: Groups = ()
     is_branch: bool = False
-    """Whether only the trials that stop enrolling go on, to their follow-up."""
+    """On a branch, only the trials that stop enrolling here go on, to their follow-up."""
 
     @property
     def by_decision(self) -> tuple[Groups, ...]:
@@ -268,15 +301,15 @@ class StoppingRules(NamedTuple):
 
     @property
     def margins(self) -> list[float]:
-        """The values of the effect that it tests, now or at a look that it predicts."""
-        sources = (each.prediction.success if each.prediction else each for each in self.conditions)
-        return list(dict.fromkeys(end for each in sources for end in each.margins))
+        """List the values of the effect that the rules test, now or at a look that it predicts."""
+        sources = (c.prediction.success if c.prediction else c for c in self.conditions)
+        return list(dict.fromkeys(margin for source in sources for margin in source.margins))
 
     def ignoring_futility(self) -> "StoppingRules":
         return self._replace(futility=())
 
     def as_success(self) -> "StoppingRules":
-        """Only the rules that settle whether this look ends in efficacy.
+        """Keep only the rules that settle whether this look ends in efficacy.
 
         Futility is among them if it can hold together with efficacy, and then cancels it.
         """
@@ -289,11 +322,9 @@ class StoppingRules(NamedTuple):
         return StoppingRules(self.efficacy, self.futility if cancels else (), (), "futility")
 
     def _outright(self, met: Callable[[Condition], Where], never: Where) -> Decisions:
-        efficacy, futility, conflict = (
-            holds(self.efficacy, met, never),
-            holds(self.futility, met, never),
-            never,
-        )
+        """Apply the rules that end a trial at once, which are all but the stop of enrolment."""
+        efficacy, futility = holds(self.efficacy, met, never), holds(self.futility, met, never)
+        conflict = never
         if self.efficacy and self.futility:
             if self.on_conflict == "continue":
                 conflict = efficacy & futility
@@ -307,12 +338,12 @@ class StoppingRules(NamedTuple):
         return Decisions(efficacy, futility & ~equivalence, equivalence, conflict & ~equivalence)
 
     def closes(self, met: Callable[[Condition], Where], never: Where) -> Where:
-        """Where enrolment stops. That yields to efficacy and equivalence, and overrides futility."""
+        """Find where enrolment stops. That yields to efficacy and equivalence, and overrides futility."""
         decisions = self._outright(met, never)
         return holds(self.enrolment, met, never) & ~(decisions.efficacy | decisions.equivalence)
 
     def decision_number(self, met: Callable[[Condition], Where], never: Where) -> Where:
-        """For truth arrays: the place of each trial's decision in `DECISIONS`, from 1, or 0 to go on."""
+        """Number each trial's decision by its place in `DECISIONS`, from 1. A trial that goes on has 0."""
         decisions = self._outright(met, never)
         stops = [
             self.closes(met, never),

@@ -51,6 +51,14 @@ class Scenario:
     shape : float, default 1.0
         For survival: Weibull times with this shape in both arms, so that hazards are proportional.
         Below 1 the hazard falls. The control median is as given, or ln 2 / ``control``.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> by_effect = bgsd.Scenario("H1", control=0.4, effect=-0.2)
+    >>> round(bgsd.evaluate(design, by_effect)["H1"].treatment, 3)
+    0.2
     """
 
     name: str
@@ -65,7 +73,6 @@ class Scenario:
     change_times: Sequence[float] = ()
     shape: float = 1.0
     _period: int | None = field(default=None, init=False, repr=False, compare=False)
-    """In a scenario derived from another, the period whose hazards stand for both."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -111,6 +118,11 @@ class Scenario:
             check.settle(self, sd=arm_sds("sd", self.sd))
 
 
+def shown_period(scenario: Scenario) -> int | None:
+    """In a scenario derived from another, give the period whose hazards stand for both."""
+    return scenario._period
+
+
 def has_changing_effect(scenario: Scenario) -> bool:
     is_constant = scenario.effect is not None and not check.is_list(scenario.effect)
     return bool(scenario.change_times) and not is_constant
@@ -144,6 +156,12 @@ class DesignPrior:
         Independent beliefs about each arm's value.
     effect : float, prior or Density, optional
         A belief about the effect, in place of ``treatment``.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> print(bgsd.DesignPrior(control=0.4, treatment=bgsd.BetaPrior(5, 15)))
+    0.4 for the control and Beta(5, 15) for the treatment
     """
 
     control: _Belief | None = None
@@ -154,15 +172,9 @@ class DesignPrior:
     def __post_init__(self) -> None:
         if (self.treatment is None) == (self.effect is None):
             raise InputError("design_prior", None, "needs just one of treatment or effect")
-        for key, belief in self._beliefs.items():
+        for key, belief in beliefs_in(self).items():
             if not isinstance(belief, Mixture | Density):
                 check.settle(self, **{key: check.number(f"design_prior.{key}", belief)})
-
-    @property
-    def _beliefs(self) -> dict[str, _Belief]:
-        """Those that were given, by name."""
-        given = {"control": self.control, "treatment": self.treatment, "effect": self.effect}
-        return {key: belief for key, belief in given.items() if belief is not None}
 
     def to_dict(self) -> dict[str, Any]:
         """The keys and values with which a study file gives it.
@@ -172,7 +184,13 @@ class DesignPrior:
         dict
             Plain values.
         """
-        return {k: v if isinstance(v, float) else v.to_dict() for k, v in self._beliefs.items()}
+        return {k: v if isinstance(v, float) else v.to_dict() for k, v in beliefs_in(self).items()}
 
     def __str__(self) -> str:
-        return " and ".join(f"{belief} for the {key}" for key, belief in self._beliefs.items())
+        return " and ".join(f"{belief} for the {key}" for key, belief in beliefs_in(self).items())
+
+
+def beliefs_in(prior: DesignPrior) -> dict[str, _Belief]:
+    """Give the beliefs that were stated, by name."""
+    given = {"control": prior.control, "treatment": prior.treatment, "effect": prior.effect}
+    return {key: belief for key, belief in given.items() if belief is not None}

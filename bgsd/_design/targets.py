@@ -9,13 +9,27 @@ from scipy import special
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._design.design import Design
+from bgsd._design.endpoint import outcome_of
 
 _SPENDING = ("obrien_fleming", "pocock", "hwang_shih_decani", "kim_demets")
 _OBJECTIVES = ("power", "expected_n", "expected_duration", "max_n")
 
 
 class Infeasible(Exception):
-    """No design meets the targets. The message says which one fails, and how near it came."""
+    """No design meets the targets. The message says which one fails, and how near it came.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> targets = bgsd.Targets(alpha=0.025, power=0.99, boundary="constant", control_range=(0.4, 0.4))
+    >>> try:
+    ...     bgsd.calibrate(design, hoped, targets)
+    ... except bgsd.Infeasible as reason:
+    ...     print(str(reason).partition(":")[0])
+    The power target fails
+    """
 
 
 @dataclass(frozen=True)
@@ -28,6 +42,12 @@ class Spending:
         The first two are Lan and DeMets's approximations, and take no parameter.
     parameter : float, optional
         Gamma for Hwang, Shih and DeCani's family, or the power for Kim and DeMets's.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> round(bgsd.Spending("obrien_fleming").spent(0.025, fraction=0.5), 5)
+    0.00153
     """
 
     name: str
@@ -80,7 +100,7 @@ def checked_range(key: str, given: object) -> tuple[float, float]:
 
 def require_control_arm(design: Design, key: str, values: object) -> None:
     """For control values, if any were given."""
-    if values is not None and not design.endpoint._has_arms:
+    if values is not None and not outcome_of(design.endpoint).arms:
         raise InputError(key, values, "has no place beside an estimate, which has no control value")
     if values is not None and (goal := design.endpoint.goal) is not None:
         problem = (
@@ -124,6 +144,16 @@ class Targets:
         The null scenarios in which alpha must hold too. By default it must hold in all.
     digits : int, optional
         The most decimals that a calibrated threshold may have.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> targets = bgsd.Targets(alpha=0.025, power=0.8, control_range=(0.3, 0.5))
+    >>> verdict = bgsd.Study(design, [hoped], targets=targets).evaluate().verdict
+    >>> verdict.alpha_met, verdict.power_met
+    (False, True)
     """
 
     alpha: float

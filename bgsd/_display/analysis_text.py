@@ -5,10 +5,11 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._design.design import time_unit
+from bgsd._design.endpoint import outcome_of
 from bgsd._display.design_text import event, prior_in_words, success_at
 from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.tables import Parts, Table
-from bgsd._evidence.decision import Analysis
+from bgsd._evidence.decision import Analysis, workings_of
 
 
 def _rows(count: int) -> str:
@@ -47,7 +48,7 @@ def _coding(account: Mapping[str, Any]) -> str:
 
 def _by_arm(result: Analysis) -> str:
     arms, labels = result.arms, result.data.get("labels", {})
-    wording, unit = result.design.endpoint._outcome.wording, time_unit(result.design)
+    wording, unit = outcome_of(result.design.endpoint).wording, time_unit(result.design)
     found = " and ".join(f"{wording.summary(own, unit)} on {arm}" for arm, own in arms.items())
     text = f"{wording.summaries}: {found}."
     if "pending" in arms["treatment"]:
@@ -58,7 +59,7 @@ def _by_arm(result: Analysis) -> str:
 
 
 def _estimate(result: Analysis) -> list[str]:
-    found, contrast = result.estimate, result.design.endpoint._contrast
+    found, contrast = result.estimate, outcome_of(result.design.endpoint).contrast
     if not (found and found["information"]):
         return []
     return [
@@ -119,7 +120,7 @@ def _predictions(result: Analysis) -> list[str]:
 
 def outlook(result: Analysis) -> Parts:
     """The predictive probability, and beside it the conditional power."""
-    errors = result._mc_se.get("conditional_power") or {}
+    errors = workings_of(result).mc_se_conditional_power or {}
     rows = [
         [
             name,
@@ -171,9 +172,9 @@ def analysis_view(result: Analysis) -> Parts:
     )
     return [
         *account_view(result),
-        f"Decision {when} of {result._looks}: {result.decision.replace('_', ' ')}."
+        f"Decision {when} of {workings_of(result).looks}: {result.decision.replace('_', ' ')}."
         + which_arm(result),
-        f"The {design.endpoint._contrast.label} has "
+        f"The {outcome_of(design.endpoint).contrast.label} has "
         f"{estimate if result.posterior.is_proper else 'no posterior yet'}.",
         criteria_table(result),
         *outlook(result),

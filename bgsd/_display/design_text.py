@@ -6,7 +6,8 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import plural
-from bgsd._design.design import Design, looks_unit, time_unit
+from bgsd._design.design import Design, looks_unit, plan_of, time_unit
+from bgsd._design.endpoint import ARMS, outcome_of
 from bgsd._design.joint import JointPrior
 from bgsd._design.plan import success_threshold
 from bgsd._design.rules import Condition, Groups
@@ -14,7 +15,7 @@ from bgsd._display.prior_text import provenance
 from bgsd._display.tables import Parts, Table, common_format
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._models.registry import truth_of
-from bgsd._priors.arms import ArmPriors
+from bgsd._priors.arms import ArmPriors, stated_priors
 from bgsd._study.study import Study
 
 STOPS = dict.fromkeys(["enrolment", "stop_enrolment"], "follow-up (enrolment ends)")
@@ -43,23 +44,24 @@ def _inequalities(groups: Groups) -> str:
 
 
 def prior_in_words(design: Design, prior: ArmPriors) -> str:
-    if design.endpoint._outcome.is_estimate:
-        label, own = design.endpoint._contrast.label, prior._stated[1]
-        is_on_log = own.family == "flat" and design.endpoint._contrast.is_ratio
+    outcome = outcome_of(design.endpoint)
+    if outcome.is_estimate:
+        label, own = outcome.contrast.label, stated_priors(prior)[1]
+        is_on_log = own.family == "flat" and outcome.contrast.is_ratio
         return f"{own} on the {'log ' if is_on_log else ''}{label}"
-    return str(prior if design.endpoint.goal is None else prior._stated[1])
+    return str(prior if design.endpoint.goal is None else stated_priors(prior)[1])
 
 
 def _comparison(design: Design) -> str:
-    endpoint, outcome = design.endpoint, design.endpoint._outcome
-    if endpoint.goal is None or not endpoint._has_arms:
+    endpoint, outcome = design.endpoint, outcome_of(design.endpoint)
+    if endpoint.goal is None or not outcome_of(endpoint).arms:
         return "treatment against control"
     amount = outcome.wording.goal(endpoint.goal, time_unit(design))
     return f"the arm's {outcome.parameter} against a goal of {endpoint.goal:g}{amount}"
 
 
 def _looking_ahead(design: Design) -> str:
-    looks, plan, said = design.looks, design._plan, ""
+    looks, plan, said = design.looks, plan_of(design), ""
     if looks.by_enrolment:
         said += " The looks count patients enrolled, and the last waits for their follow-up."
     elif looks.enrolled:
@@ -86,6 +88,11 @@ def look_place(design: Design, index: int) -> str:
     return f"{design.looks.at[index]:,.12g}"
 
 
+def true_values(design: Design) -> tuple[str, ...]:
+    """Name what a scenario sets besides the effect. One arm's goal stands as its control."""
+    return ARMS if outcome_of(design.endpoint).arms else ()
+
+
 def control_label(design: Design) -> str:
     return "Control" if design.endpoint.goal is None else "Goal"
 
@@ -93,7 +100,7 @@ def control_label(design: Design) -> str:
 def control_heading(design: Design) -> str:
     """Such as "Control rate"."""
     has_control = design.endpoint.goal is None
-    return f"Control {design.endpoint._outcome.parameter}" if has_control else "Goal"
+    return f"Control {outcome_of(design.endpoint).parameter}" if has_control else "Goal"
 
 
 def look_label(design: Design) -> str:
@@ -115,30 +122,25 @@ def schedule(design: Design) -> str:
 
 
 def size(design: Design) -> str:
-    has_control = design.endpoint.goal is None
-    if not design.endpoint._has_arms:
-        return f"at most {look_place(design, -1)} {looks_unit(design)}"
+    most = f"at most {look_place(design, -1)} {looks_unit(design)}"
+    arms = outcome_of(design.endpoint).arms
+    if len(arms) < 2:
+        return f"{most} in one arm" if arms else most
     if design.looks.unit == "patients":
-        control, treatment = design.arm_sizes[-1]
-        arms = f"({control:,} control, {treatment:,} treatment)" if has_control else "in one arm"
-        return f"at most {control + treatment:,} patients {arms}"
-    unit = looks_unit(design)
-    arms = f"with allocation {design.allocation:g}:1" if has_control else "in one arm"
-    return f"at most {look_place(design, -1)} {unit}, {arms}"
+        return "{} ({:,} control, {:,} treatment)".format(most, *design.arm_sizes[-1])
+    return f"{most}, with allocation {design.allocation:g}:1"
 
 
 def effect_sentence(design: Design) -> str:
     endpoint = design.endpoint
-    return (
-        f"The effect is the {endpoint._contrast.label}, {_comparison(design)}, and {endpoint.better} "
-        "is better."
-    )
+    label = outcome_of(endpoint).contrast.label
+    return f"The effect is the {label}, {_comparison(design)}, and {endpoint.better} is better."
 
 
 def rules_table(design: Design) -> Table:
     count, rows = len(design.looks), []
     for rule in ("efficacy", "futility", "equivalence", "enrolment"):
-        texts = [_inequalities(getattr(rules, rule)) for rules in design._plan.rules]
+        texts = [_inequalities(getattr(rules, rule)) for rules in plan_of(design).rules]
         for text, run in itertools.groupby(range(1, count + 1), lambda k, t=texts: t[k - 1]):  # type: ignore[misc]
             looks = list(run)
             if text:
@@ -149,7 +151,7 @@ def rules_table(design: Design) -> Table:
 
 def opening(design: Design) -> str:
     endpoint, count = design.endpoint, len(design.looks)
-    wording = endpoint._outcome.wording
+    wording = outcome_of(endpoint).wording
     assumption = f"{wording.assumption} {wording.at_a_look}".strip()
     said = (
         f"{'An' if endpoint.type[0] in 'aeiou' else 'A'} {endpoint.type} endpoint with "
@@ -160,7 +162,7 @@ def opening(design: Design) -> str:
     if not isinstance(design.prior, JointPrior) and design.prior.share_outside is not None:
         said += f" {design.prior.share_outside:.2%} of its draws were impossible, and dropped."
     said += _looking_ahead(design)
-    if design._plan.has_futility:
+    if plan_of(design).has_futility:
         said += f" Futility is {convention(design)}."
     if design.futility_at_end:
         said += (
@@ -182,7 +184,7 @@ def _span(row: dict[str, Any], key: str, form: str) -> str:
 def _boundary_cells(design: Design, row: dict[str, Any], form: str) -> dict[str, str]:
     cells, among = (
         {"Look": str(row["look"])},
-        design.endpoint._outcome.wording.among,
+        outcome_of(design.endpoint).wording.among,
     )
     if "control_events" in row:
         cells["Control events"] = f"{row['control_events']:,} {among} {row['control_n']:,}"
@@ -200,7 +202,7 @@ def _boundary_cells(design: Design, row: dict[str, Any], form: str) -> dict[str,
 
 
 def estimate_boundaries(design: Design) -> str:
-    if design.endpoint._has_arms:
+    if outcome_of(design.endpoint).arms:
         return "Approximate boundaries, with patients at risk in the allocation ratio"
     return "Boundaries, at the planned information"
 
@@ -212,14 +214,15 @@ def boundary_table(
     ends = (("effect_from", "open_below"), ("effect_to", "open_above"))
     form = common_format([row[end] for row in rows for end, side in ends if not row[side]], "z.4g")
     cells = [_boundary_cells(design, row, form) for row in rows]
-    parameter = design.endpoint._outcome.parameter
+    outcome = outcome_of(design.endpoint)
+    parameter = outcome.parameter
     caption = f"Boundaries, if the control arm shows a {parameter} of {control:.5g}"
-    if design.endpoint._outcome.is_estimate:
+    if outcome.is_estimate:
         caption = estimate_boundaries(design)
     elif design.endpoint.goal is not None:
         caption = f"Boundaries against the goal of {control:.5g}"
-    elif design.looks.unit == "events" or not design.endpoint._outcome.takes_pending:
-        caption += f", with {design.endpoint._outcome.wording.size} in the allocation ratio"
+    elif design.looks.unit == "events" or not outcome.takes_pending:
+        caption += f", with {outcome.wording.size} in the allocation ratio"
     if design.looks.by_enrolment:
         caption += ", with the expected number of outcomes in"
     cells = cells or [{"Look": "any", "Stop for": "nothing: no such data meet a rule"}]
@@ -233,12 +236,11 @@ def design_view(design: Design) -> Parts:
 
 def study_view(study: Study) -> Parts:
     truths = [truth_of(study.design, scenario) for scenario in study.scenarios]
-    first = 0 if study.design.endpoint._has_arms else 2
+    keys = [*true_values(study.design), "effect"]
     rows = [
-        [truth.scenario.name, *(f"{value:.4g}" for value in (*truth.values, truth.effect)[first:])]
-        for truth in truths
+        [truth.scenario.name, *(f"{getattr(truth, key):.4g}" for key in keys)] for truth in truths
     ]
-    header = [control_label(study.design), "Treatment", "Effect"][first:]
+    header = [control_label(study.design) if key == "control" else key.title() for key in keys]
     scenarios = Table("Scenarios", ["Name", *header], rows)
     return [
         *filter(None, [study.title]),

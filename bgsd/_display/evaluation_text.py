@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
-from bgsd._design.design import Design
-from bgsd._design.scenario import Scenario
+from bgsd._calibration.type1 import TypeIError
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.scenario import Scenario, shown_period
 from bgsd._display.design_text import (
     boundary_table,
     control_label,
@@ -11,6 +13,7 @@ from bgsd._display.design_text import (
     design_view,
     look_label,
     look_place,
+    true_values,
 )
 from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.quantities import quantity
@@ -32,7 +35,6 @@ _IN_THE_TERMINAL = {  # where a line is short, or a column is read beside the on
     "efficacy_nonbinding": "Futility ignored",
     "mc_se": "MC SE of efficacy",
     "time": "E(time)",
-    "reversal": "and then fails",
 }
 
 
@@ -63,7 +65,9 @@ def time_format(result: Evaluation) -> str:
 
 def changing_hazards(scenarios: Sequence[Scenario]) -> list[str]:
     """A sentence on the scenarios that no single pair of values describes, if there are any."""
-    names = [f"'{each.name}'" for each in scenarios if each.change_times and each._period is None]
+    names = [
+        f"'{each.name}'" for each in scenarios if each.change_times and shown_period(each) is None
+    ]
     if not names:
         return []
     return [
@@ -86,68 +90,93 @@ def _interval_tables(result: Evaluation) -> list[Table]:
     return [Table(caption, ["Scenario", *used.values()], rows)]
 
 
+def characteristics(result: Evaluation) -> list[str]:
+    """Name the operating characteristics that say something of this design."""
+    redundant = outcome_of(result.design.endpoint).redundant
+    sizes = ("expected_n", "expected_enrolled", "expected_events", "expected_duration")
+    names = (name for name in (*_CHANCES, *sizes) if name not in redundant)
+    return [name for name in names if getattr(result[0], name) is not None]
+
+
+def how_found(result: Evaluation | TypeIError) -> str:
+    return "exact" if result.trials is None else f"{result.trials:,} simulated trials each"
+
+
+def characteristics_caption(result: Evaluation) -> str:
+    caption = f"Operating characteristics ({how_found(result)})"
+    if plan_of(result.design).has_futility:
+        caption += ". Futility is obeyed, unless a column says otherwise"
+    if result.design.timeline:
+        caption += f". Duration is in {result.design.timeline.unit}"
+    return caption
+
+
+def by_look_names(result: Evaluation) -> list[str]:
+    """Name the results by look that say something of this design."""
+    names = ["n"] if outcome_of(result.design.endpoint).arms else []
+    names += ["time", "efficacy", "futility", "equivalence", "enrolment_stop", "reversal"]
+    names = [name for name in names if name != result.design.looks.unit]
+    return [name for name in names if getattr(result[0], f"{name}_by_look")]
+
+
+def zero_note(trials: int | None) -> str:
+    return f". A 0% that the rules do not force means {interval_text(0, trials)}" if trials else ""
+
+
+def by_look_caption(result: Evaluation, which: str = "") -> str:
+    caption = f"The chance of ending at each look{which}. At the last, futility is any ending with no claim"
+    if result.design.futility_at_end:
+        caption += ", no-go or inconclusive"
+    if plan_of(result.design).branches:
+        caption += ". A stop of enrolment also counts as efficacy or, after a reversal, as futility"
+    if "time" in by_look_names(result):
+        caption += ". Time is that expected, had the trial not stopped before"
+    return caption + zero_note(result.trials)
+
+
 def _summary(result: Evaluation) -> Table:
-    hidden = list(result.design.endpoint._outcome.redundant)
-    if result.trials and any(is_extreme(each.efficacy, result.trials) for each in result):
-        hidden.append("mc_se")
-    names = ["control", "treatment"] if result.design.endpoint._has_arms else ["effect"]
-    names += [*_CHANCES, "mc_se"]
-    names += ["expected_n", "expected_enrolled", "expected_events", "expected_duration"]
-    used = {
-        name: _column(result, name)
-        for name in names
-        if name not in hidden and getattr(result[0], name) is not None
-    }
+    names = [*(true_values(result.design) or ["effect"]), *characteristics(result)]
+    if result.trials and not any(is_extreme(each.efficacy, result.trials) for each in result):
+        names.insert(names.index("expected_n"), "mc_se")
+    columns = {name: _column(result, name) for name in names}
     rows = [
-        [s.name, *(format(getattr(s, key), how[1]) for key, how in used.items())] for s in result
+        [each.name, *(format(getattr(each, name), form) for name, (_, form) in columns.items())]
+        for each in result
     ]
-    how = (
-        "exact"
-        if result.trials is None
-        else f"{result.trials:,} simulated trials, seed {result.seed}"
-    )
-    unit = f"; duration in {result.design.timeline.unit}" if result.design.timeline else ""
-    header = ["Scenario", *(label for label, _ in used.values())]
-    return Table(f"Operating characteristics ({how}{unit})", header, rows)
+    seed = f". The seed is {result.seed}" if result.trials else ""
+    header = ["Scenario", *(label for label, _ in columns.values())]
+    return Table(characteristics_caption(result) + seed, header, rows)
 
 
-def _stopping_table(result: Evaluation, looks: Sequence[int], note: str) -> Table:
-    design = result.design
-    names = ("n", "time", "efficacy", "futility", "equivalence", "enrolment_stop", "reversal")
-    used = {
-        f"{name}_by_look": _column(result, name)
-        for name in names
-        if getattr(result[0], f"{name}_by_look") and name != design.looks.unit
-        if name != "n" or design.endpoint._has_arms
-    }
+def _stopping_table(result: Evaluation, looks: Sequence[int], which: str) -> Table:
+    columns = {f"{name}_by_look": _column(result, name) for name in by_look_names(result)}
     rows = [
-        [s.name, str(k + 1), look_place(design, k)]
-        + [format(getattr(s, key)[k], form) for key, (_, form) in used.items()]
-        for s in result
-        for k in looks
+        [each.name, str(look + 1), look_place(result.design, look)]
+        + [format(getattr(each, name)[look], form) for name, (_, form) in columns.items()]
+        for each in result
+        for look in looks
     ]
-    caption = f"Stopping by look{note}; at the last look, futility is ending without efficacy"
-    if design.futility_at_end:
-        caption += ", whether no-go or inconclusive"
-    if design._plan.branches:
-        caption += ". A stop of enrolment also counts as efficacy or, if it then fails, as futility"
-    if result.trials:
-        caption += f". A 0% that the rules do not force means {interval_text(0, result.trials)}"
-    header = ["Scenario", "Look", look_label(design), *(label for label, _ in used.values())]
-    return Table(caption, header, rows)
+    header = [
+        "Scenario",
+        "Look",
+        look_label(result.design),
+        *(label for label, _ in columns.values()),
+    ]
+    return Table(by_look_caption(result, which), header, rows)
 
 
 def evaluation_view(result: Evaluation) -> Parts:
     design, (looks, note) = result.design, _shown_looks(result.design)
     prior = effect_prior_text(design, prior_account(design, first_truth(result)))
     parts: Parts = [*design_view(design), *prior, _summary(result), *_interval_tables(result)]
-    if design._plan.has_futility:
+    plan = plan_of(design)
+    if plan.has_futility:
         column = "Efficacy" if design.binding else "Futility ignored"
         parts.append(
             f"In a null scenario the design's type I error is '{column}', since futility is "
             f"{convention(design)}. Power is 'Efficacy', which has futility obeyed, as has E(N)."
         )
-    if design._plan.enrolled:
+    if plan.enrolled:
         parts.append(
             "E(N) counts the patients in the analysis at which the trial ends. E(enrolled) adds those "
             "still pending when it stops outright."

@@ -4,15 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 from bgsd._base.checks import THRESHOLD
-from bgsd._base.notes import Note, warnings_in
-from bgsd._design.design import Design, looks_unit
+from bgsd._base.notes import warnings_in
+from bgsd._design.design import Design, looks_unit, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.targets import Spending, Targets
 from bgsd._display.analysis_text import account_view, beside, criteria_table, outlook, which_arm
 from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.tables import Parts, Table, common_format
-from bgsd._evidence.decision import say_model
+from bgsd._evidence.decision import say_model, workings_of
 from bgsd._models.registry import model_of
-from bgsd._monitoring.result import Entry, Monitoring, name_of, probability_of
+from bgsd._monitoring.result import Conduct, Entry, Monitoring, conduct_of, name_of, probability_of
 
 _VERDICTS = {
     "continue": "continue. No rule for stopping is met",
@@ -51,7 +52,7 @@ def off_plan_rule(design: Design, targets: Targets | None, off_plan: str) -> str
     )
     if None in design.thresholds():
         said += " If that look has no efficacy threshold, none is set."
-    if design._plan.branches:
+    if plan_of(design).branches:
         said += " The test after a stop of enrolment is never easier than the planned last look."
     return said
 
@@ -61,8 +62,10 @@ def _size(value: float | None) -> str:
 
 
 def _estimates(result: Monitoring) -> Parts:
-    analysis, found = result._deciding.analysis, result.adjusted
-    label, effect = result.design.endpoint._contrast.label, analysis.effect
+    conduct = conduct_of(result)
+    analysis, found = conduct.deciding.analysis, result.adjusted
+    outcome = outcome_of(result.design.endpoint)
+    label, effect = outcome.contrast.label, analysis.effect
     if not analysis.posterior.is_proper:
         return [f"The {label} has no posterior yet."]
     if found is None:
@@ -93,37 +96,39 @@ def _estimates(result: Monitoring) -> Parts:
         "The adjusted estimate is median-unbiased. It, its interval and the p-value count an earlier stop "
         "for efficacy as more extreme, and within a look a higher posterior probability of benefit."
     )
-    if result.design._plan.branches:
+    plan = plan_of(result.design)
+    if plan.branches:
         said += (
             " Trials that stop enrolling are ranked with those that reach the last look, by their "
             "final analysis."
         )
-    if result.design._plan.has_futility and not result.design.binding:
+    if plan.has_futility and not result.design.binding:
         said += (
             " The p-value and the limit that guards efficacy ignore the stops for futility, and the "
             "other limit counts them, so both hold whether or not those are obeyed."
         )
-    if result.design.endpoint._has_arm_priors:
-        parameter = result.design.endpoint._outcome.parameter
+    if outcome.has_arm_priors:
+        parameter = outcome.parameter
         said += f" They are approximate, since the control {parameter} has to be estimated."
     header = ["", "Estimate", "Lower", "Upper", "Level", "One-sided p"]
     return [Table(f"The {label} when the trial ended", header, rows), said]
 
 
 def _decision(result: Monitoring) -> Parts:
-    entry = result._deciding
+    conduct = conduct_of(result)
+    entry = conduct.deciding
     analysis = entry.analysis
     when = "after the follow-up of" if entry.kind == "follow_up" else "at"
     size = (
         f", with {_size(analysis.reached)} {looks_unit(result.design)}" if analysis.reached else ""
     )
-    if result._is_by_information or result.design.looks.unit == "information":
-        size = f", with an information of {_size(analysis._facts.information)}"
+    if conduct.is_by_information or result.design.looks.unit == "information":
+        size = f", with an information of {_size(entry.facts.information)}"
     headline = f"Decision {when} look {analysis.look}{size}: {_VERDICTS[analysis.decision]}."
-    doubts = [own for own in warnings_in(result.notes) if own not in result._error.notes]
+    doubts = [own for own in warnings_in(result.notes) if own not in conduct.error.notes]
     return [
         headline + which_arm(analysis),
-        *result._error.notes,
+        *conduct.error.notes,
         *(f"Caution. {own}" for own in doubts),
         criteria_table(analysis),
         *_estimates(result),
@@ -131,23 +136,23 @@ def _decision(result: Monitoring) -> Parts:
     ]
 
 
-def _sizes(result: Monitoring, entry: Entry) -> list[str]:
+def _sizes(conduct: Conduct, entry: Entry) -> list[str]:
     """Reached and planned."""
     planned = entry.planned and entry.planned.look
-    if not result._is_by_information:
+    if not conduct.is_by_information:
         return [_size(entry.analysis.reached), _size(planned and planned.at)]
-    expected = planned and model_of(result._protocol.running).sampling.information(planned)
-    return [_size(entry.analysis._facts.information), _size(expected)]
+    expected = planned and model_of(conduct.protocol.running).sampling.information(planned)
+    return [_size(entry.facts.information), _size(expected)]
 
 
-def _row(result: Monitoring, entry: Entry, spent: float | None) -> list[str]:
+def _row(conduct: Conduct, entry: Entry, spent: float | None) -> list[str]:
     chance, decision = probability_of(entry.analysis), entry.analysis.decision.replace("_", " ")
     threshold = "off" if entry.threshold is None else format(entry.threshold, THRESHOLD)
     if entry.kind == "overrun":
         decision, threshold, spent = "the decision stands", "", None
     return [
         name_of(entry.analysis.look, entry.kind),
-        *_sizes(result, entry),
+        *_sizes(conduct, entry),
         "" if chance is None else beside(chance, entry.threshold),
         threshold,
         "" if spent is None else f"{spent:.3%}",
@@ -156,21 +161,24 @@ def _row(result: Monitoring, entry: Entry, spent: float | None) -> list[str]:
 
 
 def _looks(result: Monitoring) -> Parts:
-    spent, design, done = result._error.spent, result._conducted, result._deciding.stage + 1
-    rows = [_row(result, entry, spent[entry.stage] if spent else None) for entry in result._entries]
+    conduct = conduct_of(result)
+    spent, design, done = conduct.error.spent, conduct.design, conduct.deciding.stage + 1
+    rows = [
+        _row(conduct, entry, spent[entry.stage] if spent else None) for entry in conduct.entries
+    ]
     for k, threshold in list(enumerate(design.thresholds()))[done:]:
         shown = "off" if threshold is None else format(threshold, THRESHOLD)
         name = "Not reached" if result.has_ended else "To come"
-        look = design._plan.looks[k]
-        size = _size(look.information if result._is_by_information else look.at)
+        look = plan_of(design).looks[k]
+        size = _size(look.information if conduct.is_by_information else look.at)
         rows.append([name, "", size, "", shown, f"{spent[k]:.3%}" if spent else "", ""])
-    unit = "information" if result._is_by_information else looks_unit(result.design)
+    unit = "information" if conduct.is_by_information else looks_unit(result.design)
     header = ["", "Reached", "Planned", "Probability", "Must exceed", "Alpha spent", "Decision"]
     caption = (
         f"The looks, in {unit}. The probability and its threshold are those of the "
         "first efficacy criterion, and alpha is cumulative"
     )
-    protocol = result._protocol
+    protocol = conduct.protocol
     return [
         Table(caption, header, rows),
         off_plan_rule(protocol.design, protocol.targets, protocol.off_plan),
@@ -178,17 +186,19 @@ def _looks(result: Monitoring) -> Parts:
 
 
 def _data(result: Monitoring) -> Parts:
+    conduct = conduct_of(result)
     return [
         f"{name_of(entry.analysis.look, entry.kind)}. {' '.join(account_view(entry.analysis))}"
-        for entry in result._entries
+        for entry in conduct.entries
     ]
 
 
 def _assumptions(result: Monitoring) -> Parts:
-    said = [*result._error.notes, *warnings_in(result.notes)]
+    conduct = conduct_of(result)
+    said = [*conduct.error.notes, *warnings_in(result.notes)]
     return [
-        Note(say_model(result.design.endpoint)),
-        *effect_prior_text(result.design, result._deciding.analysis._prior),
+        say_model(result.design.endpoint),
+        *effect_prior_text(result.design, workings_of(conduct.deciding.analysis).prior_account),
         *(own for own in result.notes if own not in said),
     ]
 

@@ -8,20 +8,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from bgsd._base.checks import InputError
-from bgsd._design.design import Design
-from bgsd._design.endpoint import Effect
-from bgsd._design.joint import JointPrior, is_proper
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import Effect, outcome_of
+from bgsd._design.joint import JointPrior, is_proper, measure_of
 from bgsd._display.style import COLOURS, REFERENCE, legend_below, panels, series, styled
 from bgsd._display.tables import printable
 from bgsd._evidence.meta_analysis import MetaAnalysis, interval
 from bgsd._evidence.posterior import posterior
+from bgsd._priors.arms import stated_priors
 
 _Panel = Callable[[Any], None]
 
 
 def _arms_panel(design: Design, arms: dict[str, Any]) -> _Panel:
     def draw(axes: Any) -> None:
-        outcome, goal = design.endpoint._outcome, design.endpoint.goal
+        outcome, goal = outcome_of(design.endpoint), design.endpoint.goal
         ends = np.array([arm.quantile([0.002, 0.998]) for arm in arms.values()])
         x = np.unique(
             [np.linspace(low, high, 200) for low, high in (*ends, (ends.min(), ends.max()))]
@@ -61,17 +62,18 @@ def _effect_panel(distribution: Any, measure: Effect, mark: float, title: str = 
 
 
 def _panels(design: Design) -> list[_Panel]:
-    endpoint, prior, null = design.endpoint, design.prior, design._plan.null
-    if endpoint._outcome.is_estimate:
-        own = prior._stated[1]
-        return [_effect_panel(own, endpoint._contrast, null)] if is_proper(own) else []
-    named = dict(zip(("Control", "Treatment"), prior._stated, strict=True))
+    endpoint, prior, null = design.endpoint, design.prior, plan_of(design).null
+    outcome = outcome_of(endpoint)
+    if outcome.is_estimate:
+        own = stated_priors(prior)[1]
+        return [_effect_panel(own, outcome.contrast, null)] if is_proper(own) else []
+    named = dict(zip(("Control", "Treatment"), stated_priors(prior), strict=True))
     if endpoint.goal is not None:
         named = {"Prior": named["Treatment"]}
     arms = {name: arm for name, arm in named.items() if is_proper(arm)}
     found, has_induced = ([_arms_panel(design, arms)] if arms else []), len(arms) == 2
     if isinstance(prior, JointPrior):
-        measure, is_same = prior._measure, prior.measure == endpoint.effect
+        measure, is_same = measure_of(prior), prior.measure == endpoint.effect
         mark = null if is_same else measure.no_effect
         found.append(_effect_panel(prior.on_effect, measure, mark, "As typed"))
         has_induced = bool(arms) and (not is_same or prior.share_outside > 0.005)
@@ -79,7 +81,7 @@ def _panels(design: Design) -> list[_Panel]:
         title = (
             "Induced by the joint prior" if isinstance(prior, JointPrior) else "Induced by the two"
         )
-        found.append(_effect_panel(posterior(endpoint, prior), endpoint._contrast, null, title))
+        found.append(_effect_panel(posterior(endpoint, prior), outcome.contrast, null, title))
     return found
 
 
@@ -96,6 +98,13 @@ def priors(design: Design) -> Figure:
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> figure = plots.priors(design.replace(prior=bgsd.BetaPrior(4, 6)))
     """
     if not (drawings := _panels(design)):
         raise InputError("prior", str(design.prior), "is improper, so it has no density to draw")
@@ -121,9 +130,18 @@ def forest(analysis: MetaAnalysis) -> Figure:
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> trials = [{"n": 80, "events": 30}, {"n": 120, "events": 52}, {"n": 60, "events": 21}]
+    >>> mean, spread = bgsd.Density("normal", mean=0, sd=2), bgsd.Density("half_normal", sd=0.5)
+    >>> found = bgsd.meta_analysis(bgsd.Binary(better="lower"), trials, mean=mean, heterogeneity=spread)
+    >>> figure = plots.forest(found)
     """
     frame, new = analysis.to_frame(), interval(analysis.predictive)
-    is_named, outcome = len(frame) <= _MOST_NAMED, analysis.endpoint._outcome
+    is_named, outcome = len(frame) <= _MOST_NAMED, outcome_of(analysis.endpoint)
     frame = frame if is_named else frame.sort_values("median", kind="stable")
     figure, (axes,) = panels(1, 1, min(1.6 + 0.27 * len(frame), 7.5))
     rows, last = np.arange(len(frame)), len(frame) + max(0.2, len(frame) / 40)
@@ -144,7 +162,7 @@ def forest(analysis: MetaAnalysis) -> Figure:
     )
     axes.set_yticks([*rows[: len(names)], last], [*names, "New trial"])
     axes.set_ylim(last + max(0.6, len(frame) / 40), -max(0.6, len(frame) / 80))
-    axes.set_xlabel(f"{analysis.endpoint._subject.capitalize()}, with 95% interval")
+    axes.set_xlabel(f"{outcome.subject.capitalize()}, with 95% interval")
     if outcome.family.scale == "log" and own.min() > 0:
         axes.set_xscale("log")
         span = np.divide(*axes.get_xlim()[::-1])

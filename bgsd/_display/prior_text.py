@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import is_proper
 from bgsd._display.tables import Parts, Table, common_format
 from bgsd._engines.cautions import prior_probability
-from bgsd._evidence.meta_analysis import LEVELS, MetaAnalysis, interval, meta_analyses
+from bgsd._evidence.meta_analysis import LEVELS, MetaAnalysis, hyperpriors, interval, meta_analyses
 from bgsd._models.effect_priors import fitted_control, typed_effect
-from bgsd._priors.arms import ArmPriors
+from bgsd._priors.arms import ArmPriors, origin_of, stated_priors
 from bgsd._priors.fitting import PriorFit
-from bgsd._priors.mixture import DEFAULT_VAGUE, Mixture
+from bgsd._priors.mixture import DEFAULT_VAGUE, Mixture, family_of
 
 _HEADINGS = {"name": "Trial", "n": "Patients", "sd": "SD", "se": "SE", "log_ratio": "Log ratio"}
 
@@ -28,19 +29,19 @@ def provenance(priors: ArmPriors) -> str:
     said = []
     for arm, analysis in meta_analyses(priors).items():
         said += [f"For {whose(arm)} the prior rests on {analysis.predictive}.", *analysis.notes]
-    for prior, added in zip(priors._stated, priors._origin.borrowing, strict=True):
+    for prior, added in zip(stated_priors(priors), origin_of(priors).borrowing, strict=True):
         if DEFAULT_VAGUE in added and isinstance(prior, Mixture):
-            own = prior._conjugate.vague_note
+            own = family_of(prior).vague_note
             if own:
                 said.append(f"The vague component {own}.")
     return "".join(f" {sentence}" for sentence in dict.fromkeys(said))
 
 
 def model_text(analysis: MetaAnalysis) -> str:
-    outcome, priors = analysis.endpoint._outcome, analysis._priors
+    outcome, priors = outcome_of(analysis.endpoint), hyperpriors(analysis)
     scale = f" on the {outcome.family.scale} scale" if outcome.family.scale != "mean" else ""
     said = (
-        f"In {analysis.predictive}, the true {analysis.endpoint._subject}s are taken as normal{scale}. Their "
+        f"In {analysis.predictive}, the true {outcome.subject}s are taken as normal{scale}. Their "
         f"mean has the prior {priors['mean']}, and their SD, the heterogeneity, "
         f"{priors['heterogeneity']}. Each trial's exact likelihood is integrated by quadrature."
     )
@@ -50,7 +51,7 @@ def model_text(analysis: MetaAnalysis) -> str:
 
 
 def _worth(analysis: MetaAnalysis) -> str:
-    unit = analysis.endpoint._outcome.ess_unit
+    unit = outcome_of(analysis.endpoint).ess_unit
     by_moments = f"{analysis.ess('moment'):,.1f}"
     try:
         size = analysis.ess("elir")
@@ -89,17 +90,17 @@ def _numbers(rows: Sequence[Mapping[Any, Any]], name: str, *keys: str) -> list[l
 def shrinkage_table(analysis: MetaAnalysis) -> Table:
     rows = _numbers(analysis.to_frame().to_dict("records"), "name", "observed", *LEVELS)
     caption = (
-        f"Each trial's {analysis.endpoint._subject}, as observed and as shrunken "
+        f"Each trial's {outcome_of(analysis.endpoint).subject}, as observed and as shrunken "
         "towards the others: the posterior median and 95% interval"
     )
     return Table(caption, ["Trial", "Observed", "Shrunken", "2.5%", "97.5%"], rows)
 
 
 def summary_rows(analysis: MetaAnalysis) -> list[dict[str, Any]]:
-    outcome = analysis.endpoint._outcome
+    outcome = outcome_of(analysis.endpoint)
     distributions = {
         f"SD between trials, {outcome.family.scale} scale": analysis.heterogeneity,
-        f"{analysis.endpoint._subject.capitalize()} in a new trial": analysis.predictive,
+        f"{outcome.subject.capitalize()} in a new trial": analysis.predictive,
     }
     return [
         {"quantity": name, **interval(distribution)} for name, distribution in distributions.items()
@@ -132,12 +133,13 @@ def _fit_to_draws(fit: PriorFit) -> str:
 
 def prior_benefit_text(design: Design) -> str:
     """The probabilities that the design's own prior gives to benefit, and to its claim."""
-    endpoint, null = design.endpoint, design._plan.null
+    endpoint, null = design.endpoint, plan_of(design).null
     if (benefit := prior_probability(design, endpoint.no_effect)) is None:
         return "The prior is improper, so it gives no probability of benefit."
     said = f"Before any data, the probability of benefit is {benefit:.3f}"
     if null != endpoint.no_effect and (beyond := prior_probability(design, null)) is not None:
-        said += f", and that of a {endpoint._contrast.label} {endpoint.better} than {null:g} is {beyond:.3f}"
+        label = outcome_of(endpoint).contrast.label
+        said += f", and that of a {label} {endpoint.better} than {null:g} is {beyond:.3f}"
     return f"{said}."
 
 
@@ -145,7 +147,7 @@ def effect_prior_text(design: Design, account: dict[str, Any] | None) -> list[st
     """A paragraph from a `prior_account`, if there is one."""
     if account is None or (typed := typed_effect(design.prior)) is None:
         return []
-    (effect, measure), outcome = typed, design.endpoint._outcome
+    (effect, measure), outcome = typed, outcome_of(design.endpoint)
     (low, high), worth = account["interval"], account["worth"]
     said = [
         f"The prior on the {outcome.effects[measure].label}, {effect}, has a 95% interval of "
@@ -161,7 +163,7 @@ def effect_prior_text(design: Design, account: dict[str, Any] | None) -> list[st
         )
     elif account["worth_at_control"] is not None:
         said.append(f"Its worth in {outcome.ess_unit} is undefined, for want of a finite variance.")
-    if fitted := design.prior._origin.approximation:
+    if fitted := origin_of(design.prior).approximation:
         low, high = fitted.in_use
         said.append(
             "It is not used as typed: each arm was fitted by itself, which gives an interval of "
@@ -176,7 +178,7 @@ def effect_prior_text(design: Design, account: dict[str, Any] | None) -> list[st
     if account["interval_in_use"]:
         low, high = account["interval_in_use"]
         said.append(f"That leaves an interval of {low:z.3g} to {high:z.3g}.")
-    control = design.prior._stated[0]
+    control = stated_priors(design.prior)[0]
     if not (is_proper(control) or outcome.effects[measure].is_ratio) and outcome.range[0] == 0:
         said.append(
             f"Pairs that give a {outcome.parameter} below 0 are cut off, which matters at a low "

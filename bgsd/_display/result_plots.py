@@ -10,7 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._calibration.type1 import TypeIError, curve_of
-from bgsd._design.design import Design, size_unit
+from bgsd._design.design import Design, plan_of, size_unit
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.rules import DECISIONS
 from bgsd._display.design_text import estimate_boundaries, look_label
@@ -26,14 +27,14 @@ _HATCHES = ("", "///", "..", "xx", "", "--")
 
 
 def _effect(design: Design) -> str:
-    return design.endpoint._contrast.label
+    return outcome_of(design.endpoint).contrast.label
 
 
 def _control(design: Design) -> str:
     return (
         "goal"
         if design.endpoint.goal is not None
-        else f"control {design.endpoint._outcome.parameter}"
+        else f"control {outcome_of(design.endpoint).parameter}"
     )
 
 
@@ -73,6 +74,14 @@ def stopping(result: Evaluation) -> Figure:
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> figure = plots.stopping(bgsd.evaluate(design, hoped))
     """
     count = len(result.scenarios)
     columns, rows = min(count, 3), -(-count // 3)
@@ -110,6 +119,13 @@ def power_curve(result: Evaluation) -> Figure:
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> figure = plots.power_curve(bgsd.power_curve(design, control=0.4))
     """
     figure, (left, right) = panels(1, 2, 2.8)
     effects, power, size = np.array(sorted((s.effect, s.efficacy, s.expected_n) for s in result)).T
@@ -122,7 +138,7 @@ def power_curve(result: Evaluation) -> Figure:
     chance = "Chance (%)" if result.design.equivalence else "Chance of efficacy (%)"
     right.plot(effects, size, **series(0, marker=len(effects) < 12))
     for axes, label in ((left, chance), (right, f"Expected {size_unit(result.design)}")):
-        axes.axvline(result.design._plan.null, **REFERENCE)
+        axes.axvline(plan_of(result.design).null, **REFERENCE)
         axes.set(xlabel=f"True {_effect(result.design)}", ylabel=label)
     return figure
 
@@ -142,6 +158,13 @@ def type1_error(result: TypeIError, alpha: float | None = None) -> Figure:
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> figure = plots.type1_error(bgsd.type1_error(design, (0.3, 0.5)), alpha=0.025)
     """
     figure, (axes,) = panels()
     controls, errors = curve_of(result).T
@@ -175,13 +198,22 @@ def posterior(result: Analysis) -> Figure:
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> look = [{"arm": "control", "n": 50, "events": 22}, {"arm": "treatment", "n": 50, "events": 14}]
+    >>> figure = plots.posterior(bgsd.Study(design).analyse(look, 1))
     """
-    design, link = result.design, result.design.endpoint._contrast.link
+    design, link = result.design, outcome_of(result.design.endpoint).contrast.link
     if not result.posterior.is_proper:
         raise InputError("data", None, "give no posterior to draw under a flat prior")
     reach = 12 if design.endpoint.no_effect else np.inf
     low, high = link.forward(result.posterior.quantile([0.001, 0.999])).clip(-reach, reach)
-    null = link.forward(design._plan.null)
+    plan = plan_of(design)
+    null = link.forward(plan.null)
     low, high = min(low, null), max(high, null)
     x = link.back(np.linspace(low - (high - low) / 4, high + (high - low) / 4, 200))
     figure, (axes,) = panels()
@@ -193,9 +225,9 @@ def posterior(result: Analysis) -> Figure:
     axes.fill_between(
         x, density, where=inside, color=COLOURS[0], alpha=0.2, lw=0, label="95% interval"
     )
-    axes.axvline(design._plan.null, **REFERENCE)
+    axes.axvline(plan.null, **REFERENCE)
     top = axes.get_xaxis_transform()
-    axes.text(design._plan.null, 1, " Null", transform=top, va="top", fontsize=7.5, color="0.25")
+    axes.text(plan.null, 1, " Null", transform=top, va="top", fontsize=7.5, color="0.25")
     axes.set(xlabel=_effect(design).capitalize(), ylabel="Density", ylim=(0, None))
     legend_below(figure, 4)
     return figure
@@ -240,17 +272,17 @@ def _looks_axis(design: Design) -> str:
     return (
         "Patients enrolled"
         if design.looks.by_enrolment
-        else design.endpoint._outcome.wording.patients
+        else outcome_of(design.endpoint).wording.patients
     )
 
 
 def _effect_axis(design: Design) -> str:
-    return f"Observed {design.endpoint._contrast.label}"
+    return f"Observed {outcome_of(design.endpoint).contrast.label}"
 
 
 def _title(result: Boundaries) -> str:
-    design, value = result.design, result.design.endpoint._outcome.parameter
-    if design.endpoint._outcome.is_estimate:
+    design, value = result.design, outcome_of(result.design.endpoint).parameter
+    if outcome_of(design.endpoint).is_estimate:
         return estimate_boundaries(design)
     where = (
         f"at an observed control {value}" if design.endpoint.goal is None else "against the goal"
@@ -272,6 +304,13 @@ def boundaries(result: Boundaries) -> Figure:
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> figure = plots.boundaries(bgsd.boundaries(design, control=0.4))
     """
     figure, (axes,) = panels()
     design, is_counted = result.design, _is_counted(result)
@@ -287,7 +326,7 @@ def boundaries(result: Boundaries) -> Figure:
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         axes.margins(y=0.12)
     else:
-        axes.axhline(design._plan.null, **REFERENCE)
+        axes.axhline(plan_of(design).null, **REFERENCE)
     axes.set(xlabel=_looks_axis(design), ylabel="Events" if is_counted else _effect_axis(design))
     axes.set_title(_title(result))
     axes.locator_params("x", integer=design.looks.unit not in CONTINUOUS)
@@ -311,6 +350,15 @@ def trial_path(result: Monitoring) -> Figure:
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> look = [{"arm": "control", "n": 50, "events": 22}, {"arm": "treatment", "n": 50, "events": 14}]
+    >>> figure = plots.trial_path(bgsd.Study(design, [hoped]).monitor([look]))
     """
     figure, (axes,) = panels(height=3.2)
     path = path_of(result)
@@ -330,7 +378,7 @@ def trial_path(result: Monitoring) -> Figure:
             zorder=1.9,
             label="After the stop",
         )
-    axes.axhline(design._plan.null, **REFERENCE)
+    axes.axhline(plan_of(design).null, **REFERENCE)
     axes.set(xlabel=_looks_axis(design), ylabel=_effect_axis(design))
     axes.set_title("The trial's path. Markers point into the stopping regions")
     legend_below(figure, 4)
@@ -350,11 +398,12 @@ class LiveFigure:
             key: left.plot([], [], **_style(*key))[0] for key in _edges(result, self._key)
         }
         self._curves = [right.plot([], [], **series(index, marker=False))[0] for index in (0, 2)]
+        plan = plan_of(design)
         if self._key == "effect":
-            left.axhline(design._plan.null, **REFERENCE)
-        right.axvline(design._plan.null, **REFERENCE)
+            left.axhline(plan.null, **REFERENCE)
+        right.axvline(plan.null, **REFERENCE)
         left.set_ylabel(_effect_axis(design) if self._key == "effect" else "Events")
-        effect = design.endpoint._contrast.label
+        effect = outcome_of(design.endpoint).contrast.label
         right.set(xlabel=f"True {effect}", ylabel="Chance (%)", ylim=(-2, 102))
         for axes, title in ((left, "Boundaries"), (right, "Power")):
             axes.set_title(title, y=1.07)

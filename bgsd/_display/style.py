@@ -106,6 +106,13 @@ def save(figure: Figure, stem: str | os.PathLike[str]) -> None:
         The figure.
     stem : str or path-like
         The files' name, without its ending.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> plots.save(plots.boundaries(bgsd.boundaries(design, control=0.4)), "boundaries")
     """
     if os.path.basename(stem) in ("", ".", ".."):
         raise InputError("output", str(stem), "is a folder; add a name for the figure's files")

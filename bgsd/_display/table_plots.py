@@ -36,6 +36,13 @@ def prior_fit(fit: PriorFit, table: pd.DataFrame, label: str = "Event rate") -> 
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> fit = bgsd.fit_prior(bgsd.Density("logit_normal", mean=-0.4, sd=0.5), max_components=2)
+    >>> figure = plots.prior_fit(fit, bgsd.prior_diagnostics(fit, bgsd.Binary(better="lower"), [0]))
     """
     figure, (overlay, divergence, size, tails) = panels(2, 2, 5.4)
     low, high = fit.prior.quantile([1e-4, 1 - 1e-4])
@@ -101,6 +108,15 @@ def prior_conflict(table: pd.DataFrame, alpha: float | None = None) -> Figure:
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> borrowing = design.replace(prior=bgsd.ArmPriors(bgsd.BetaPrior(20, 30), bgsd.BetaPrior(1, 1)))
+    >>> figure = plots.prior_conflict(bgsd.prior_conflict(borrowing, hoped, [0.3, 0.4, 0.5]), alpha=0.025)
     """
     figure, cells = panels(1, 2, 3.0)
     for axes, column, label in zip(
@@ -153,6 +169,17 @@ def grid(
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> def build(level, size, ratio):
+    ...     return design.replace(looks=[size], allocation=ratio, efficacy=bgsd.Criterion(level))
+    >>> table = bgsd.sweep(bgsd.design_grid(build, level=[0.975, 0.99], size=[150], ratio=[1, 2]), hoped)
+    >>> figure = plots.grid(table, "efficacy", rows="size", columns="ratio", lines="level", label="Power")
     """
     down, across = table[rows].nunique(), table[columns].nunique()
     height = 1.2 + 1.2 * down
@@ -196,6 +223,12 @@ def sweep_time(seconds: pd.DataFrame) -> Figure:
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from bgsd import plots
+    >>> figure = plots.sweep_time(pd.DataFrame({"H0": [0.5, 0.6, 0.7], "H1": [0.4, 0.5, 0.6]}))
     """
     figure, (axes,) = panels()
     for index, (name, values) in enumerate(seconds.items()):
@@ -245,6 +278,16 @@ def feasible_family(families: Sequence[FeasibleFamily]) -> Figure:
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> grid = {"interim": [0.99, 0.999], "final": [0.975, 0.98], "control_rates": [0.3, 0.5]}
+    >>> family = bgsd.feasible_family(design, hoped, **grid, alpha=0.025, power=0.8)
+    >>> figure = plots.feasible_family([family])
     """
     figure, cells = panels(1, len(families), 4.2, sharey=True)
     frames = _near_feasible([family.to_frame() for family in families])
@@ -294,6 +337,14 @@ def replicates(table: pd.DataFrame) -> Figure:
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> figure = plots.replicates(bgsd.replicate_errors(design, hoped, trials=1000, replicates=20))
     """
     figure, cells = panels(table.quantity.nunique(), 1, 5.6)
     figure.set_figwidth(7.2)
@@ -367,6 +418,13 @@ def quadrature(tails: pd.DataFrame, rates: pd.DataFrame, monte_carlo_error: floa
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from bgsd import plots
+    >>> errors = pd.DataFrame({"nodes": [16, 32], "prior": "flat", "error": [1e-3, 1e-6]})
+    >>> figure = plots.quadrature(errors, errors, monte_carlo_error=1.5e-4)
     """
     figure, (left, right) = panels(1, 2, 3.8, width_ratios=[2, 3])
     nodes, priors = sorted(tails.nodes.unique()), list(tails.prior.unique())
@@ -408,6 +466,12 @@ def gaps(table: pd.DataFrame, limit: float = 4) -> Figure:
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> from bgsd import plots
+    >>> from bgsd.notebook import scorecard
+    >>> figure = plots.gaps(scorecard("figures"))  # doctest: +SKIP
     """
     table = table.dropna(subset="gap")
     items = list(table["item"].unique())
@@ -444,6 +508,15 @@ def trade_off(table: pd.DataFrame, x: str, y: str, *, names: str, lines: str) ->
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> from bgsd import plots
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> table = bgsd.sweep({"two looks": design, "one look": design.fixed_sample()}, hoped)
+    >>> figure = plots.trade_off(table, "expected_n", "efficacy", names="design", lines="scenario")
     """
     figure, (axes,) = panels(height=3.6)
     for index, (name, own) in enumerate(table.groupby(lines, sort=False)):

@@ -13,13 +13,16 @@ from bgsd._calibration.verdict import (
     Chance,
     Overruled,
     Verdict,
+    evaluation_of,
     exceeded_under_harm,
+    failed_in,
     held_errors,
     is_within,
     powers_of,
     unsettled_in,
 )
-from bgsd._design.design import Design, assumed_stops, size_unit
+from bgsd._design.design import Design, assumed_stops, plan_of, size_unit
+from bgsd._design.endpoint import outcome_of
 from bgsd._display.evaluation_text import evaluation_view
 from bgsd._display.tables import Parts, Table
 from bgsd._engines.evaluate import checked_budget
@@ -47,7 +50,8 @@ def extent(result: TypeIError) -> str:
     """What the error is and where, and whether that is a bound. It follows a subject."""
     controls = curve_of(result)[:, 0].tolist()
     low, high = controls[0], controls[-1]
-    value = f"control {result.design.endpoint._outcome.parameter}"
+    outcome = outcome_of(result.design.endpoint)
+    value = f"control {outcome.parameter}"
     if (goal := result.design.endpoint.goal) is not None:
         how = "It was simulated." if result.trials else "It was computed exactly."
         figure = (
@@ -55,7 +59,7 @@ def extent(result: TypeIError) -> str:
             if result.trials
             else f"{result.maximum:.4%}"
         )
-        where = f" against the goal of {goal:g}" if result.design.endpoint._has_arms else ""
+        where = f" against the goal of {goal:g}" if outcome.arms else ""
         return f"is {figure}{where}. {how}"
     if result.trials:
         grid = f", the most among {len(controls)} from {low:g} to {high:g}" if low < high else ""
@@ -86,11 +90,10 @@ def _subject(error: TypeIError) -> str:
 
 def _meaning(design: Design, claims: Sequence[str]) -> str:
     """What counts as a type I error."""
-    label, kinds = design.endpoint._contrast.label, []
+    label, kinds = outcome_of(design.endpoint).contrast.label, []
+    plan = plan_of(design)
     if "efficacy" in claims:
-        kinds.append(
-            f"efficacy when the {label} is at the null effect, {design._plan.null:g}, or worse"
-        )
+        kinds.append(f"efficacy when the {label} is at the null effect, {plan.null:g}, or worse")
     if "equivalence" in claims and design.equivalence:
         lower, upper = design.equivalence.between
         kinds.append(
@@ -99,7 +102,7 @@ def _meaning(design: Design, claims: Sequence[str]) -> str:
     said = f"A type I error is a claim of {', or of '.join(kinds)}. It is one-sided"
     if "equivalence" in claims:
         said += " at each limit"
-    if design._plan.has_futility:
+    if plan.has_futility:
         how = "obeyed (binding)" if design.binding else "ignored (non-binding)"
         said += f", and is computed with the futility rule {how}."
     else:
@@ -129,7 +132,7 @@ def _failures(verdict: Verdict, alpha: float, power: float | None) -> list[str]:
         failures.append(f"the type I error reaches {worst.maximum:.3%}, above {percent(alpha)}")
     elif exceeded_under_harm(verdict):
         failures.append("alpha is exceeded at an effect worse than the null")
-    if names := verdict._failed_in:
+    if names := failed_in(verdict):
         failures.append(
             f"alpha is exceeded in the null {plural('scenario', len(names))} {_names(names)}"
         )
@@ -196,7 +199,9 @@ def _errors(verdict: Verdict) -> str:
     design, targets = verdict.design, verdict.targets
     said = [_meaning(design, verdict.claims)]
     said += [f"{_subject(own)} {extent(own)}" for own in verdict.errors]
-    if verdict.errors and (nuisance := design.endpoint._outcome.wording.nuisance(verdict.scenario)):
+    if verdict.errors and (
+        nuisance := outcome_of(design.endpoint).wording.nuisance(verdict.scenario)
+    ):
         said.append(f"This assumes {nuisance}, as in '{verdict.scenario.name}'.")
     said += _in_nulls(verdict)
     if targets and design.equivalence and "equivalence" not in verdict.claims:
@@ -212,7 +217,7 @@ def expected_size(design: Design) -> str:
 def _power(verdict: Verdict) -> list[str]:
     if (found := verdict.power) is None:
         return []
-    obeyed = " with futility obeyed" if verdict.design._plan.has_futility else ""
+    obeyed = " with futility obeyed" if plan_of(verdict.design).has_futility else ""
     return [
         f"In scenario '{found.scenario}' the power, or chance of {found.claim}{obeyed}, is "
         f"{found.value:.2%}{uncertainty(found.value, found.trials)}, and the expected "
@@ -262,14 +267,14 @@ def _range_rows(verdict: Verdict) -> list[list[str]]:
     worst = max(held_errors(verdict), key=lambda own: own.maximum, default=None)
     if worst is None or (low == high and verdict.null_scenarios):
         return []
-    where = f"control {verdict.design.endpoint._outcome.parameter} {low:g} to {high:g}"
+    where = f"control {outcome_of(verdict.design.endpoint).parameter} {low:g} to {high:g}"
     name = f"Worst null, {where}" if low < high else "The null effect"
     return [[name, f"{worst.maximum:.3%}", "", ""]]
 
 
 def headline_table(verdict: Verdict) -> Table:
     """Each scenario's chance of a claim, under the name that it has there."""
-    result, targets = verdict._evaluation, verdict.targets
+    result, targets = evaluation_of(verdict), verdict.targets
     errors: dict[str, Chance] = {}
     for each in sorted(verdict.null_scenarios, key=lambda own: own.value):
         if each.claim in verdict.claims:
@@ -287,7 +292,7 @@ def headline_table(verdict: Verdict) -> Table:
             ["Target", f"{targets.alpha:.3%}", f"{targets.power:.3%}" if targets.power else "", ""]
         )
     how = f"from {result.trials:,} simulated trials" if result.trials else "exact"
-    if verdict.design._plan.has_futility and not verdict.design.binding:
+    if plan_of(verdict.design).has_futility and not verdict.design.binding:
         how += "; the type I error ignores futility"
     return Table(
         f"Summary ({how})",

@@ -9,6 +9,7 @@ from bgsd._calibration.threshold_grid import FeasibleFamily, Frontier
 from bgsd._calibration.type1 import TypeIError
 from bgsd._calibration.verdict import Verdict
 from bgsd._design.design import Design
+from bgsd._design.endpoint import outcome_of
 from bgsd._display.analysis_text import analysis_view
 from bgsd._display.design_text import boundaries_view, convention, design_view, study_view
 from bgsd._display.monitoring_text import monitoring_view, off_plan_rule
@@ -39,7 +40,7 @@ def _study_view(study: Study) -> Parts:
 def _family_view(result: FeasibleFamily) -> Parts:
     count = len(result.scenarios) - 1
     where = (
-        f" at {count} control {plural(result.design.endpoint._outcome.parameter, count)}"
+        f" at {count} control {plural(outcome_of(result.design.endpoint).parameter, count)}"
         if result.design.endpoint.goal is None
         else ""
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.progress import counted
 from bgsd._base.runtime import Array, Memo, in_threads
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
 from bgsd._design.looks import Look
-from bgsd._design.plan import Setting
+from bgsd._design.plan import Plan, Setting
 from bgsd._design.rules import Condition
 from bgsd._engines.cluster import submitted
+from bgsd._engines.dispatch import chunks
 from bgsd._engines.evaluate import Budget, evaluation
 from bgsd._engines.result import Evaluation, Tally
 from bgsd._engines.simulation import Block, Simulator, union_of_looks
@@ -26,8 +27,12 @@ from bgsd._models.common.sampling import TrueParameters
 from bgsd._priors.mixture import Arm
 
 _Columns = dict[str, Array]
-"""A snapshot as named arrays; what all trials share has no dimension."""
+"""A snapshot, which is the trials' data at one look, is stored as named arrays.
 
+What all the trials share, such as an arm's size, has no dimension.
+"""
+
+_DESIGNS_AT_ONCE = 128  # so that their sets of trials stay small
 _GROUPS = ("control", "treatment", "progress")
 
 
@@ -41,7 +46,7 @@ def _columns(snapshot: SimulatedData) -> _Columns:
 
 
 def _snapshot(columns: _Columns) -> SimulatedData:
-    parts: dict[str, dict[str, Any]] = {group: {} for group in _GROUPS}
+    parts: dict[str, dict[str, Array]] = {group: {} for group in _GROUPS}
     for key, values in columns.items():
         group, name = key.split(".")
         parts[group][name] = values[()]
@@ -50,6 +55,7 @@ def _snapshot(columns: _Columns) -> SimulatedData:
 
 
 def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[_Columns]:
+    """Draw all the blocks into one set of arrays for each look, if so many ``copies`` of them will fit."""
     trials = sum(block.trials for block in blocks)
     sample = [_columns(snapshot) for _, snapshot in simulator.virtual_trials(Block(1))]
     needed = copies * trials * sum(v.nbytes for look in sample for v in look.values() if v.ndim)
@@ -74,20 +80,20 @@ def _record(simulator: Simulator, blocks: Sequence[Block], copies: int) -> list[
 def _recorded(
     setting: Setting, looks: Sequence[Look], truth: TrueParameters, budget: Budget, copies: int
 ) -> list[list[_Columns]]:
-    """One scenario's trials, as a task for an executor."""
+    """Record one scenario's trials. This is one task for an executor."""
     simulator = Simulator(setting, looks, truth, budget.seed)
     return [_record(simulator, Block.split(setting, budget.trials), copies)]
 
 
-def _require_setting(design: Design, setting: Setting) -> None:
-    for key, given, cached in zip(Setting._fields, design._plan.setting, setting, strict=True):
+def _require_setting(plan: Plan, setting: Setting) -> None:
+    for key, given, cached in zip(Setting._fields, plan.setting, setting, strict=True):
         if given != cached:
             key = "unit of looks" if key == "unit" else key
             raise InputError(key, str(given), f"the cache was simulated with {cached}")
 
 
 class Trials:
-    """Simulated trials at the union of some designs' looks."""
+    """Keeps virtual trials at the union of some designs' looks, and the sets that met each condition."""
 
     def __init__(
         self,
@@ -98,9 +104,11 @@ class Trials:
         recorded: Sequence[Sequence[_Columns]],
     ) -> None:
         self.setting, self.looks, self.truths, self.budget = setting, looks, truths, budget
-        self._snapshots = [dict(zip(looks, map(_snapshot, own), strict=True)) for own in recorded]
+        self._snapshots = [
+            dict(zip(looks, map(_snapshot, by_look), strict=True)) for by_look in recorded
+        ]
         self._simulators = [Simulator(setting, looks, truth, budget.seed) for truth in truths]
-        self._bits = Memo()
+        self._sets = Memo()
 
     @classmethod
     def simulate(
@@ -110,14 +118,15 @@ class Trials:
         budget: Budget,
         executor: Executor | None = None,
     ) -> Self:
-        """One pass for each scenario. The designs differ only in their looks and rules."""
-        setting = designs[0]._plan.setting
-        for design in designs:
-            _require_setting(design, setting)
-        looks = union_of_looks(designs)
+        """Simulate each scenario once. The designs may differ only in their looks and rules."""
+        plans = list(map(plan_of, designs))
+        setting = plans[0].setting
+        for plan in plans:
+            _require_setting(plan, setting)
+        looks = union_of_looks(plans)
         tasks = [(setting, looks, truth, budget, len(truths)) for truth in truths]
         if executor is None:
-            recorded = [own for task in tasks for own in _recorded(*task)]
+            recorded = [by_look for task in tasks for by_look in _recorded(*task)]
         else:
             recorded = list(
                 counted(
@@ -128,57 +137,64 @@ class Trials:
 
     @property
     def recorded(self) -> list[list[_Columns]]:
-        """By scenario and look."""
-        return [[_columns(look) for look in own.values()] for own in self._snapshots]
+        """Give the arrays by scenario and look, as a cache file stores them."""
+        return [[_columns(look) for look in by_look.values()] for by_look in self._snapshots]
 
     @property
     def nbytes(self) -> int:
-        """Of the trials, and of the probabilities that have been found for them."""
-        looks = [look for own in self._snapshots for look in own.values()]
+        """Count the bytes of the trials, and of the probabilities that have been found for them."""
+        looks = [look for by_look in self._snapshots for look in by_look.values()]
         columns = ((*_columns(look).values(), *look.cdfs.values()) for look in looks)
-        return sum(column.nbytes for own in columns for column in own)
+        return sum(column.nbytes for of_look in columns for column in of_look)
 
     def forget_progress(self) -> None:
-        """Saves time and memory where only the decisions are wanted."""
-        for own in self._snapshots:
-            for snapshot in own.values():
+        """Drop each trial's patients, events and time, where only the decisions are wanted."""
+        for by_look in self._snapshots:
+            for snapshot in by_look.values():
                 snapshot.progress.clear()
 
+    def _require_looks(self, plan: Plan) -> None:
+        def in_words(look: Look) -> str:
+            sizes = [size for arm, size in look.sizes._asdict().items() if arm in plan.outcome.arms]
+            return " + ".join(f"{size:,.10g}" for size in (sizes if any(sizes) else [look.at]))
+
+        for look in plan.every_look:
+            if look not in self._snapshots[0]:
+                nearest = min(self.looks, key=lambda cached: abs(cached.at - look.at))
+                what = "look" if look in plan.looks else "end of follow-up"
+                problem = (
+                    f"the {what} at {in_words(look)} is not in the cache, whose nearest is "
+                    f"{in_words(nearest)}; simulate with it"
+                )
+                raise InputError("looks", [planned.at for planned in plan.looks], problem)
+
     def tallies(self, designs: Sequence[Design]) -> list[list[Tally]]:
-        """By scenario and design."""
-        for design in designs:
-            _require_setting(design, self.setting)
-            for look in design._plan.every_look:
-                if look not in self._snapshots[0]:
-                    near = min(self.looks, key=lambda own: abs(own.at - look.at))
-                    first = int(not self.setting.has_control and any(look.sizes))
-                    shown = [
-                        " + ".join(f"{n:,.10g}" for n in p.numbers[first:2]) for p in (look, near)
-                    ]
-                    what = "look" if look in design._plan.looks else "end of follow-up"
-                    problem = (
-                        f"the {what} at {shown[0]} is not in the cache, whose nearest is {shown[1]}"
-                    )
-                    raise InputError("looks", design.looks.at, f"{problem}; simulate with it")
-        batches = [Stopping(designs[start : start + 128]) for start in range(0, len(designs), 128)]
+        """Apply the designs to the cached trials. The tallies are by scenario, and then by design."""
+        plans = list(map(plan_of, designs))
+        for plan in plans:
+            _require_setting(plan, self.setting)
+            self._require_looks(plan)
+        batches = list(map(Stopping, chunks(plans, _DESIGNS_AT_ONCE)))
         return [
             [tally for stopping in batches for tally in self._apply(stopping, index)]
             for index in range(len(self.truths))
         ]
 
     def _apply(self, stopping: Stopping, index: int) -> list[Tally]:
+        """Apply the rules to one scenario's trials. Each condition is judged once, and then kept."""
+
         def meeting(
             look: Look, snapshot: SimulatedData, conditions: list[Condition]
         ) -> list[Array]:
             judge = self._simulators[index].meeting
             return [
-                self._bits.get((index, look, each), judge, look, snapshot, [each])[0]
-                for each in conditions
+                self._sets.get((index, look, condition), judge, look, snapshot, [condition])[0]
+                for condition in conditions
             ]
 
         return stopping.tally(self.budget.trials, self._snapshots[index].items(), meeting)
 
     def evaluate(self, design: Design) -> Evaluation:
-        """The operating characteristics of a design whose looks are all in the cache."""
-        tallies = [own[0] for own in self.tallies([design])]
+        """Evaluate a design whose looks are all in the cache."""
+        tallies = [tally for (tally,) in self.tallies([design])]
         return evaluation(design, self.truths, tallies, self.budget)

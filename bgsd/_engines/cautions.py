@@ -7,16 +7,17 @@ from bgsd._base.checks import THRESHOLD, listed
 from bgsd._base.notes import Note, as_warning, warnings_in
 from bgsd._base.suspicion import suspect
 from bgsd._design import recruitment
-from bgsd._design.design import Design, size_unit
-from bgsd._design.endpoint import Endpoint
-from bgsd._design.joint import JointPrior, is_proper
+from bgsd._design.design import Design, plan_of, size_unit
+from bgsd._design.endpoint import Endpoint, outcome_of
+from bgsd._design.joint import JointPrior, is_proper, measure_of
 from bgsd._design.looks import at_looks
+from bgsd._design.plan import Plan
 from bgsd._design.rules import Condition
 from bgsd._engines.result import Performance
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.effect_priors import lost_prior
 from bgsd._models.registry import overall_effect, posteriors_of
-from bgsd._priors.arms import ArmPriors
+from bgsd._priors.arms import ArmPriors, origin_of, stated_priors
 from bgsd._priors.mixture import Arm
 
 _LONGEST_WAIT = 100  # times the length of recruitment
@@ -30,11 +31,15 @@ def _prior_cdf(endpoint: Endpoint, prior: ArmPriors, margin: float) -> float | N
         if prior.measure == endpoint.effect:
             return float(prior.on_effect.cdf(margin))
         if margin == endpoint.no_effect:
-            return float(prior.on_effect.cdf(prior._measure.no_effect))
+            return float(prior.on_effect.cdf(measure_of(prior).no_effect))
         return None
     if not posteriors.is_proper(Arm(0, 0), Arm(0, 0)):
         return None
-    if endpoint._has_arm_priors and margin == endpoint.no_effect and len(set(prior._stated)) == 1:
+    if (
+        outcome_of(endpoint).has_arm_priors
+        and margin == endpoint.no_effect
+        and len(set(stated_priors(prior))) == 1
+    ):
         return 0.5
     return float(posteriors.cdf(Arm(0, 0), Arm(0, 0), margin)[0])
 
@@ -55,7 +60,7 @@ def _prior_decides(design: Design) -> Iterator[Note]:
     for rule in ("efficacy", "equivalence"):
         met = {
             number: max(group, key=lambda each: each.threshold)
-            for number, rules in enumerate(design._plan.rules, 1)
+            for number, rules in enumerate(plan_of(design).rules, 1)
             for group in getattr(rules, rule)
             if all((chance(each) or -1) > each.cutoff for each in group)
         }
@@ -71,9 +76,9 @@ def _prior_decides(design: Design) -> Iterator[Note]:
             )
 
 
-def _low_thresholds(design: Design) -> Iterator[Note]:
+def _low_thresholds(plan: Plan) -> Iterator[Note]:
     """A criterion with a stricter margin than the null may fairly have a low threshold."""
-    plan, low = design._plan, {}
+    low = {}
     for number, rules in enumerate(plan.rules, 1):
         for group in rules.efficacy:
             if all(
@@ -87,7 +92,7 @@ def _low_thresholds(design: Design) -> Iterator[Note]:
 
 def weaker_margin(design: Design) -> tuple[int, float] | None:
     """The number and margin of a criterion that was probably meant to set the null."""
-    null, sign = design._plan.null, design.endpoint._sign
+    null, sign = plan_of(design).null, outcome_of(design.endpoint).sign
     for number, criterion in enumerate(next(iter(design.efficacy.groups), ()), 1):
         margins = (m for m in reversed(listed(criterion.margin)) if m is not None)
         margin = next(margins, design.endpoint.no_effect)
@@ -97,12 +102,13 @@ def weaker_margin(design: Design) -> tuple[int, float] | None:
 
 
 def _about_rules(design: Design) -> Iterator[Note]:
+    plan = plan_of(design)
     is_off = all(
-        own.prediction for rules in design._plan.rules for group in rules.futility for own in group
+        own.prediction for rules in plan.rules for group in rules.futility for own in group
     )
     if design.futility.groups and is_off and not design.futility_at_end:
         yield as_warning(_say_futility_never_tested(len(design.looks) > 1))
-    elif design.futility_at_end and not design._plan.rules[-1].futility:
+    elif design.futility_at_end and not plan.rules[-1].futility:
         yield as_warning(
             "No futility criterion is on at the last look, so despite futility_at_end no "
             "trial ends there in a no-go."
@@ -112,8 +118,8 @@ def _about_rules(design: Design) -> Iterator[Note]:
 
 
 def _about_prior(endpoint: Endpoint, priors: ArmPriors) -> Iterator[Note]:
-    yield from priors._origin.warnings
-    for prior in priors._stated:
+    yield from origin_of(priors).warnings
+    for prior in stated_priors(priors):
         if (fit := getattr(prior, "fit", None)) and fit.meta_analysis:
             yield from warnings_in(fit.meta_analysis.notes)
     yield from lost_prior(endpoint, priors)
@@ -124,7 +130,7 @@ def warnings_about(design: Design) -> list[Note]:
     found = list(_about_prior(design.endpoint, design.prior))
     if design.predictive and design.predictive.prior:
         found += _about_prior(design.endpoint, design.predictive.prior)
-    found += [*_prior_decides(design), *_low_thresholds(design), *_about_rules(design)]
+    found += [*_prior_decides(design), *_low_thresholds(plan_of(design)), *_about_rules(design)]
     return list(dict.fromkeys(found))
 
 
@@ -146,12 +152,13 @@ def _event_targets(design: Design, results: Sequence[Performance]) -> Iterator[N
 
 def _only_harm(design: Design, truths: Sequence[TrueParameters]) -> tuple[str, float] | None:
     """A scenario of harm and its effect, if no scenario shows benefit."""
-    sign, nulls = design.endpoint._sign, (design._plan.null, design.endpoint.no_effect)
+    plan = plan_of(design)
+    sign, nulls = outcome_of(design.endpoint).sign, (plan.null, design.endpoint.no_effect)
     effects = {truth.scenario.name: overall_effect(design, truth) for truth in truths}
     harmful = (
         own for own in effects.items() if all(sign * (own[1] - null) < -1e-9 for null in nulls)
     )
-    is_helpful = any(map(design._plan.is_benefit, effects.values()))
+    is_helpful = any(map(plan.is_benefit, effects.values()))
     return next(harmful, None) if design.efficacy.groups and not is_helpful else None
 
 
@@ -183,7 +190,7 @@ def warnings_in_scenarios(
 
 def on_pending(design: Design) -> Iterator[Note]:
     """What a result assumes of the patients whose outcomes are pending."""
-    if not design._plan.enrolled:
+    if not plan_of(design).enrolled:
         return
     yield Note(say_pending_carry_no_information())
     if design.timeline and not design.looks.by_enrolment:
@@ -199,16 +206,17 @@ def on_pending(design: Design) -> Iterator[Note]:
 
 def on_the_model(design: Design) -> list[Note]:
     """That an estimate is taken as normal, and what a size then counts."""
-    if not design.endpoint._outcome.is_estimate:
+    outcome = outcome_of(design.endpoint)
+    if not outcome.is_estimate:
         return []
     counts = [] if size_unit(design) == "patients" else [Note(_say_size_counts(size_unit(design)))]
-    return [Note(design.endpoint._outcome.wording.model), *counts]
+    return [Note(outcome.wording.model), *counts]
 
 
 def on_predictions(design: Design) -> list[Note]:
     """How near its predictive probabilities are, if they are approximate."""
-    accuracy = design.endpoint._outcome.wording.predictions
-    return [Note(accuracy)] if accuracy and design._plan.predictions else []
+    accuracy = outcome_of(design.endpoint).wording.predictions
+    return [Note(accuracy)] if accuracy and plan_of(design).predictions else []
 
 
 def _say_prior_decides(
@@ -229,7 +237,7 @@ def _say_low_threshold(looks: Sequence[int], threshold: float) -> str:
 
 
 def say_null_effect(design: Design) -> str:
-    null = design._plan.null
+    null = plan_of(design).null
     said = f"The null effect is {null:g}, the first efficacy criterion's margin."
     if weaker := weaker_margin(design):
         said += (

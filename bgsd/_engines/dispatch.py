@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeVar
 
 from bgsd._base.progress import counted, during
 from bgsd._base.runtime import serial_blas
-from bgsd._design.design import Design
 from bgsd._design.looks import Look
+from bgsd._design.plan import Plan
 from bgsd._engines.cluster import submitted
 from bgsd._engines.exact import ExactEngine
 from bgsd._engines.result import Tally
@@ -24,7 +24,9 @@ _BLOCKS_A_TASK = 4  # so that a task outlasts the cost of sending it
 
 
 class Job(NamedTuple):
-    designs: Sequence[Design]
+    """A job applies some plans to one scenario's virtual trials."""
+
+    plans: Sequence[Plan]
     looks: Sequence[Look]  # at which their trials are seen
     truth: TrueParameters
     seed: int
@@ -35,25 +37,29 @@ def chunks(items: Sequence[T], size: int) -> list[Sequence[T]]:
 
 
 def _tallies(job: Job, blocks: Sequence[Block]) -> Iterator[list[Tally]]:
-    designs, looks, truth, seed = job
-    return Simulator(designs[0]._plan.setting, looks, truth, seed).tallies(
-        Stopping(designs), blocks
-    )
+    """Simulate these blocks of a job, and yield each block's tallies. This is one task for an executor."""
+    plans, looks, truth, seed = job
+    return Simulator(plans[0].setting, looks, truth, seed).tallies(Stopping(plans), blocks)
 
 
 def simulated(
     jobs: Sequence[Job], streams: Sequence[tuple[int, ...]], trials: int, executor: Executor | None
 ) -> list[list[Tally]]:
-    """The designs' tallies for each job and stream."""
+    """Simulate ``trials`` for each job and each stream in turn, and give its plans' tallies.
+
+    A stream names an independent replicate. An ordinary simulation has the single stream ``()``.
+    """
 
     def blocks(job: Job, wanted: Sequence[tuple[int, ...]]) -> list[Block]:
-        setting, count = job.designs[0]._plan.setting, len(job.designs)
+        setting, count = job.plans[0].setting, len(job.plans)
         return [block for stream in wanted for block in Block.split(setting, trials, stream, count)]
 
     if executor is None:
         results = (tallies for job in jobs for tallies in _tallies(job, blocks(job, streams)))
     else:
-        tasks = ((j, part) for j in jobs for part in chunks(blocks(j, streams), _BLOCKS_A_TASK))
+        tasks = (
+            (job, part) for job in jobs for part in chunks(blocks(job, streams), _BLOCKS_A_TASK)
+        )
         results = submitted(executor, _tallies, tasks)
     found = []
     total = len(jobs) * len(streams) * trials
@@ -62,41 +68,43 @@ def simulated(
             count = len(blocks(job, streams[:1]))
             for _ in streams:
                 totals: list[Tally] = []
-                for own in itertools.islice(results, count):
-                    totals = [a + b for a, b in zip(totals, own, strict=True)] if totals else own
-                    task.advance(own[0].trials or 0)
+                for tallies in itertools.islice(results, count):
+                    totals = (
+                        [a + b for a, b in zip(totals, tallies, strict=True)] if totals else tallies
+                    )
+                    task.advance(tallies[0].trials or 0)
                 found.append(totals)
     return found
 
 
-def simulated_design(
-    design: Design,
+def simulated_plan(
+    plan: Plan,
     truths: Sequence[TrueParameters],
     trials: int,
     seed: int,
     executor: Executor | None,
 ) -> list[Tally]:
-    """By scenario. Each has the same trials whether or not the others are simulated with it."""
-    jobs = [Job([design], design._plan.every_look, truth, seed) for truth in truths]
-    return [own for (own,) in simulated(jobs, [()], trials, executor)]
+    """Give a tally for each scenario. Each has the same trials, whichever others are simulated with it."""
+    jobs = [Job([plan], plan.every_look, truth, seed) for truth in truths]
+    return [tally for (tally,) in simulated(jobs, [()], trials, executor)]
 
 
 def _exact_tallies(
-    designs: Sequence[Design], truths: Sequence[TrueParameters]
+    plans: Sequence[Plan], truths: Sequence[TrueParameters]
 ) -> Iterator[list[Tally]]:
-    return map(ExactEngine.for_designs(designs, truths).tallies, designs)
+    return map(ExactEngine.for_plans(plans, truths).tallies, plans)
 
 
 def exact(
-    designs: Sequence[Design], truths: Sequence[TrueParameters], executor: Executor | None
+    plans: Sequence[Plan], truths: Sequence[TrueParameters], executor: Executor | None
 ) -> list[list[Tally]]:
-    """By design and scenario. Those with the same looks go to one engine, which reuses their work."""
-    same_looks = itertools.groupby(designs, lambda design: design._plan.looks)
+    """Give the tallies by plan and scenario. Plans with the same looks share an engine, and so its work."""
+    same_looks = itertools.groupby(plans, lambda plan: plan.looks)
     tasks = [(part, truths) for _, group in same_looks for part in chunks(list(group), 64)]
     if executor is None:
-        results = (each for task in tasks for each in _exact_tallies(*task))
+        results = (tallies for task in tasks for tallies in _exact_tallies(*task))
     else:
         results = submitted(executor, _exact_tallies, tasks)
     # One thread: more would gain little, and stall when a core is taken.
     with serial_blas():  # set once here, since each change of BLAS's threads costs time
-        return list(counted(results, "Evaluating", "designs", len(designs)))
+        return list(counted(results, "Evaluating", "designs", len(plans)))

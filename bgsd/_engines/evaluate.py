@@ -8,7 +8,7 @@ from typing import NamedTuple
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Note, warn_of
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
 from bgsd._design.scenario import Scenario
 from bgsd._engines import dispatch
 from bgsd._engines.cautions import (
@@ -43,6 +43,8 @@ _OBSTACLES = {
 
 
 class Budget(NamedTuple):
+    """A simulation has so many trials in each scenario, and this seed."""
+
     trials: int
     seed: int
 
@@ -57,14 +59,14 @@ def checked_budget(design: Design, trials: int | None, seed: int) -> Budget:
 
 
 def exact_obstacle(design: Design, truths: Sequence[TrueParameters]) -> Obstacle | None:
-    """Why the design cannot be evaluated exactly, or ``None`` if it can."""
-    plan, exact = design._plan, functools.cache(lambda setting: model_in(setting).exact)
+    """Say why the design cannot be evaluated exactly, or give ``None`` if it can."""
+    plan, exact = plan_of(design), functools.cache(lambda setting: model_in(setting).exact)
     found = (exact(setting_in(plan.setting, truth)).obstacle(plan, truth) for truth in truths)
     return next(filter(None, found), None)
 
 
 def refuse_exact(method: str, obstacle: Obstacle, is_calibrated: bool = False) -> None:
-    """If that is the method which was asked for."""
+    """Raise an error that names the obstacle, if the user asked for the exact method."""
     if method == "exact":
         why = say_not_exact(obstacle, is_calibrated)
         raise InputError("method", method, f"{why}; use 'simulation'")
@@ -73,7 +75,7 @@ def refuse_exact(method: str, obstacle: Obstacle, is_calibrated: bool = False) -
 def choose_method(
     method: str, designs: Iterable[Design], truths: Sequence[TrueParameters]
 ) -> tuple[str, list[Note]]:
-    """``"exact"`` or ``"simulation"``, with a note if ``"auto"`` had to simulate."""
+    """Choose ``"exact"`` or ``"simulation"``, and give a note if ``"auto"`` had to simulate."""
     if check.choice("method", method, ("auto", "exact", "simulation")) == "simulation":
         return method, []
     obstacle = next(filter(None, (exact_obstacle(design, truths) for design in designs)), None)
@@ -90,6 +92,7 @@ def evaluation(
     budget: Budget | None,
     notes: Sequence[str] = (),
 ) -> Evaluation:
+    """Turn an engine's tallies into the result, with its warnings. An exact one has no ``budget``."""
     scenarios = tuple(performance(design, *pair) for pair in zip(truths, tallies, strict=True))
     trials, seed = budget or (None, None)
     method, inputs = "simulation" if budget else "exact", tuple(t.scenario for t in truths)
@@ -150,12 +153,12 @@ def evaluate(
     ('exact', 0.844, 150)
     """
     budget = checked_budget(design, trials, seed)
-    truths = truths_of(design, scenarios)
+    plan, truths = plan_of(design), truths_of(design, scenarios)
     method, notes = choose_method(method, [design], truths)
     if method == "exact":
-        (tallies,) = dispatch.exact([design], truths, executor)
+        (tallies,) = dispatch.exact([plan], truths, executor)
     else:
-        tallies = dispatch.simulated_design(design, truths, budget.trials, budget.seed, executor)
+        tallies = dispatch.simulated_plan(plan, truths, budget.trials, budget.seed, executor)
     return evaluation(design, truths, tallies, None if method == "exact" else budget, notes)
 
 

@@ -10,6 +10,7 @@ The state is free of the true values, so one pass serves all the scenarios that 
 designs share the looks on which they agree. `_models/lattice/exact.py` has the grid for counts.
 """
 
+import functools
 import itertools
 from collections.abc import Hashable, Sequence
 
@@ -17,10 +18,8 @@ import numpy as np
 
 from bgsd._base.progress import counted
 from bgsd._base.runtime import Array, Memo, checkpoint, reuse_freed_memory, serial_blas
-from bgsd._design.design import Design
-from bgsd._design.endpoint import Endpoint
 from bgsd._design.looks import Look
-from bgsd._design.plan import Course, Setting
+from bgsd._design.plan import Course, Plan, Setting
 from bgsd._design.rules import CONTINUE
 from bgsd._engines.result import Tally, with_follow_ups
 from bgsd._models.common.exact import Exact, Grid
@@ -34,50 +33,46 @@ class ExactEngine:
     def __init__(
         self, setting: Setting, truths: Sequence[TrueParameters], memory: int = 96 * 2**20
     ) -> None:
-        """``memory`` is the bytes of states to keep for later designs."""
-        self._truths, self._exact = truths, list[Exact]()  # by scenario, since their SDs may differ
-        by_endpoint: dict[Endpoint, Exact] = {}
-        for truth in truths:
-            if (own := setting_in(setting, truth)).endpoint not in by_endpoint:
-                by_endpoint[own.endpoint] = model_in(own).exact
-            self._exact.append(by_endpoint[own.endpoint])
+        """It keeps up to ``memory`` bytes of states, for the designs that follow."""
+        self._truths = truths
+        # A scenario with an SD of its own has a setting, and so an exact method, of its own.
+        method_in = functools.cache(lambda setting: model_in(setting).exact)
+        self._methods: list[Exact] = [method_in(setting_in(setting, truth)) for truth in truths]
         self._grids, self._states = Memo(), Memo(memory)
         self._numbers: dict[Hashable, int] = {}  # of the steps seen, which make short keys
         self._groups: dict[Look, list[tuple[int, ...]]] = {}  # by the last look
         reuse_freed_memory()
 
     @classmethod
-    def for_designs(
-        cls, designs: Sequence[Design], truths: Sequence[TrueParameters]
-    ) -> "ExactEngine":
-        """It keeps states only if another design, or a branch, can use them."""
-        plan = designs[0]._plan
-        return cls(plan.setting, truths, 48 * 2**20 if len(designs) > 1 or plan.branches else 0)
+    def for_plans(cls, plans: Sequence[Plan], truths: Sequence[TrueParameters]) -> "ExactEngine":
+        """Make an engine that keeps states only if another plan, or a branch, can use them."""
+        may_share = len(plans) > 1 or plans[0].branches
+        return cls(plans[0].setting, truths, 48 * 2**20 if may_share else 0)
 
-    def _grouped(self, design: Design) -> list[tuple[int, ...]]:
-        """Scenarios that lie far apart, or have other SDs, get grids of their own."""
+    def _grouped(self, plan: Plan) -> list[tuple[int, ...]]:
+        """Group the scenarios. Those that lie far apart, or have other SDs, get grids of their own."""
         if len(self._truths) == 1:
             return [(0,)]
-        exact, values = self._exact[0], np.array([truth.values for truth in self._truths])
-        if exact.ignores_control and design.endpoint._has_arms:
+        values = np.array([truth.values for truth in self._truths])
+        if self._methods[0].ignores_control and plan.outcome.arms:
             values = values - values[:, :1]
         groups: dict[tuple[object, ...], list[int]] = {}
-        for exact in dict.fromkeys(self._exact):
-            alike = [index for index, own in enumerate(self._exact) if own is exact]
-            places = exact.standard_errors(design._plan.looks[-1], values[alike])
-            tiles = ((places - places.min(axis=0)) // exact.group_width).tolist()
+        for method in dict.fromkeys(self._methods):
+            alike = [index for index, other in enumerate(self._methods) if other is method]
+            places = method.standard_errors(plan.looks[-1], values[alike])
+            tiles = ((places - places.min(axis=0)) // method.group_width).tolist()
             for index, tile in zip(alike, tiles, strict=True):
-                groups.setdefault((exact, *tile), []).append(index)
+                groups.setdefault((method, *tile), []).append(index)
         return [tuple(group) for group in groups.values()]
 
     def _follow(self, group: tuple[int, ...], course: Course, total_looks: int) -> Array:
-        """Probabilities by scenario, look and outcome, for one group of scenarios.
+        """Follow a course in one group of scenarios, and give the chances by scenario, look and outcome.
 
         Each look is two steps: advance to its grid, and take out what stops. The result of each step is
         kept, so a design that begins as an earlier one did resumes where they differ.
         """
         truths = [self._truths[index] for index in group]
-        grids = self._grids.get(group, self._exact[group[0]].grids, truths)
+        grids = self._grids.get(group, self._methods[group[0]].grids, truths)
         frames = grids.frames(course.looks, total_looks)[: len(course.rules)]
         steps = [group, *itertools.chain(*zip(frames, course.rules, strict=True))]
         key = tuple(self._numbers.setdefault(step, len(self._numbers)) for step in steps)
@@ -85,7 +80,8 @@ class ExactEngine:
         def grid(look: int) -> Grid:
             return self._grids.get((group, frames[look]), grids.grid, frames[look])
 
-        done, (outcomes, state) = 0, (np.empty((len(group), 0, CONTINUE + 1)), None)
+        # Look k is steps 2k + 1 and 2k + 2, and the result of the first n steps is kept under key[: n + 1].
+        done, outcomes, state = 0, np.empty((len(group), 0, CONTINUE + 1)), None
         for count in range(2 * len(frames), 0, -1):
             if (kept := self._states.find(key[: count + 1])) is not None:
                 done, (outcomes, state) = count, kept
@@ -102,15 +98,14 @@ class ExactEngine:
             self._states.keep(key[: 2 * look + 3], (outcomes, state))
         return outcomes
 
-    def outcomes(
-        self, design: Design, obey_futility: bool, first_looks: int | None = None
-    ) -> Array:
-        """Probabilities by scenario, look and outcome; with ``first_looks``, for only so many."""
-        plan = design._plan
+    def outcomes(self, plan: Plan, obey_futility: bool, first_looks: int | None = None) -> Array:
+        """Find the chances by scenario, look and outcome, at all the looks or at only the ``first_looks``."""
         main = Course(plan.looks, plan.rules[:first_looks])
-        branches = {look: own for look, own in plan.branches.items() if look < len(main.rules)}
+        branches = {
+            look: branch for look, branch in plan.branches.items() if look < len(main.rules)
+        }
         if (groups := self._groups.get(plan.looks[-1])) is None:
-            groups = self._groups[plan.looks[-1]] = self._grouped(design)
+            groups = self._groups[plan.looks[-1]] = self._grouped(plan)
 
         def follow(course: Course) -> Array:
             course = course if obey_futility else course.ignoring_futility()
@@ -120,10 +115,13 @@ class ExactEngine:
             return np.clip(result, 0, 1)
 
         with serial_blas():
-            return with_follow_ups(follow(main), {k: follow(own) for k, own in branches.items()})
+            return with_follow_ups(
+                follow(main), {look: follow(branch) for look, branch in branches.items()}
+            )
 
-    def tallies(self, design: Design) -> list[Tally]:
-        obeyed = self.outcomes(design, True)
-        has_futility = design._plan.has_futility
-        ignored = self.outcomes(design, False) if has_futility else obeyed
+    def tallies(self, plan: Plan) -> list[Tally]:
+        """Follow the plan with futility obeyed and with it ignored, and give each scenario's tally."""
+        obeyed = self.outcomes(plan, True)
+        has_futility = plan.has_futility
+        ignored = self.outcomes(plan, False) if has_futility else obeyed
         return [Tally(*pair) for pair in zip(obeyed, ignored, strict=True)]

@@ -19,7 +19,7 @@ from scipy import special
 from bgsd._base import checks as check
 from bgsd._base.notes import Displayed
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
 from bgsd._design.rules import (
     CLOSED,
     CONFLICT,
@@ -46,12 +46,12 @@ def standard_error(chance: float, trials: int) -> float:
 
 
 def is_extreme(chance: float, trials: int) -> bool:
-    """Whether a chance is so near 0 or 1 that only an interval describes its error."""
+    """Tell whether a chance is so near 0 or 1 that only an interval describes its error."""
     return round(min(chance, 1 - chance) * trials) < _FEW
 
 
 def interval(chance: float, trials: int) -> tuple[float, float]:
-    """Clopper and Pearson's 95% interval, which holds at 0 and 1 too."""
+    """Find Clopper and Pearson's 95% interval, which holds at 0 and 1 too."""
     hits = round(chance * trials)
     misses = trials - hits
     return (
@@ -108,6 +108,15 @@ class Performance:
         The chance of stopping enrolment. Such a trial also counts at that look by how it ends.
     reversal_by_look : tuple of float or None
         The chance of stopping enrolment, and then failing the final test.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> found = bgsd.evaluate(design, hoped)["H1"]
+    >>> round(found.efficacy, 3), round(found.expected_n)
+    (0.844, 150)
     """
 
     name: str
@@ -157,12 +166,12 @@ class Performance:
 
 
 def rejection(design: Design, found: Performance) -> float:
-    """The chance of efficacy under the design's futility convention."""
+    """Give the chance of efficacy with futility obeyed if it binds, and otherwise with it ignored."""
     return found.efficacy if design.binding else found.efficacy_nonbinding
 
 
 def scalars(found: Performance) -> dict[str, Any]:
-    """As one row of a table."""
+    """Make one row of a table, from the results that are single numbers."""
     items = found.to_dict()
     row = {"scenario": items.pop("name")} | items
     return {key: v for key, v in row.items() if v is not None and not isinstance(v, list)}
@@ -188,6 +197,14 @@ class Evaluation(Displayed):
         The scenarios as they were given.
     verdict : Verdict or None
         The design against its targets, if a study was evaluated or calibrated.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> bgsd.evaluate(design, hoped).by_look().efficacy.round(3).tolist()
+    [0.499, 0.345]
     """
 
     design: Design
@@ -263,14 +280,14 @@ class Evaluation(Displayed):
 
 @dataclass
 class Tally:
-    """What an engine finds for one design and scenario. Simulated tallies add up over blocks."""
+    """An engine finds a tally for each design and scenario. Simulated tallies add up over blocks."""
 
     obeyed: Array  # looks x outcomes, with futility obeyed
     ignored: Array  # the same with futility ignored
     trials: int | None = None
     progress: dict[str, Array] = dataclasses.field(default_factory=dict)
-    """For patients, events and time, sums over trials: of the value at the end,
-    of its square, and of the value at each look."""
+    """Where patients, events or time vary between trials, each has these sums over the trials: of its value
+    at the end, of the square of that, and of its value at each look."""
 
     def __add__(self, other: Tally) -> Tally:
         trials = (self.trials or 0) + (other.trials or 0)
@@ -287,45 +304,46 @@ def with_follow_ups(outcomes: Array, branches: Mapping[int, Array]) -> Array:
         return outcomes
     whole = np.concatenate([outcomes, np.zeros((*outcomes.shape[:-1], 3))], axis=-1)
     for look, branch in branches.items():
-        own, closed = whole[..., look, :], branch[..., look, CONTINUE]
-        own[..., CLOSED] = closed
-        own[..., FUTILITY] -= closed
+        at_look, closed = whole[..., look, :], branch[..., look, CONTINUE]
+        at_look[..., CLOSED] = closed
+        at_look[..., FUTILITY] -= closed
         if branch.shape[-2] == look + 1:  # with nothing pending, success is certain
-            own[..., EFFICACY] += closed
+            at_look[..., EFFICACY] += closed
             continue
-        own[..., UNDECIDED] = _undecided(branch)
-        own[..., REVERSED] = branch[..., -1, FUTILITY] + own[..., UNDECIDED]
-        own[..., FUTILITY] += own[..., REVERSED]
+        at_look[..., UNDECIDED] = _undecided(branch)
+        at_look[..., REVERSED] = branch[..., -1, FUTILITY] + at_look[..., UNDECIDED]
+        at_look[..., FUTILITY] += at_look[..., REVERSED]
         for outcome in (EFFICACY, EQUIVALENCE):
-            own[..., outcome] += branch[..., -1, outcome]
+            at_look[..., outcome] += branch[..., -1, outcome]
     return whole.clip(0)
 
 
 def _undecided(outcomes: Array) -> Array:
-    """The chance of reaching the last look, and of no decision there."""
+    """Give the chance of reaching the last look, and of no decision there."""
     return np.asarray(outcomes[..., -1, CONTINUE] + outcomes[..., -1, CONFLICT])
 
 
 def _ending(outcomes: Array) -> Array:
-    """The chance that the trial ends at each look."""
+    """Give the chance that the trial ends at each look."""
     ending = outcomes[..., EFFICACY] + outcomes[..., FUTILITY] + outcomes[..., EQUIVALENCE]
     ending[..., -1] += _undecided(outcomes)
     return np.asarray(ending)
 
 
 def unaccounted(outcomes: Array) -> Array:
-    """The probability that the exact method's truncation lost."""
+    """Find the probability that the exact method's truncation lost."""
     return np.asarray(np.abs(1 - _ending(outcomes).sum(axis=-1)))
 
 
 def _at_the_end(
     design: Design, truth: TrueParameters, obeyed: Array
 ) -> tuple[dict[str, Array], dict[str, list[float]]]:
-    """Patients, events and time by look, and their first two moments when the trial ends.
+    """Find the patients, events and time at each look, and their mean and mean square when the trial ends.
 
-    This serves where they do not depend on the decisions.
+    This serves where they do not depend on the decisions. A trial that stops enrolling ends with all its
+    patients, and not with those that it had at the look.
     """
-    plan, sampling, ending = design._plan, model_of(design).sampling, _ending(obeyed)
+    plan, sampling, ending = plan_of(design), model_of(design).sampling, _ending(obeyed)
     at_end = by_look = sampling.expected(plan.looks, truth)
     if plan.enrolled:
         everyone = sampling.expected(plan.enrolled, truth)
@@ -393,7 +411,7 @@ def performance(design: Design, truth: TrueParameters, tally: Tally) -> Performa
         mc_se_expected_duration=error("time"),
         truncation_error=lost,
         n_by_look=None
-        if design._plan.setting.unit == "patients"
+        if plan_of(design).setting.unit == "patients"
         else tuple(by_look["patients"].tolist()),
         unreached=mean("unreached") if design.looks.unit == "events" else None,
         no_go=sum(futility) - unsettled if design.futility_at_end else None,
@@ -408,8 +426,8 @@ def performance(design: Design, truth: TrueParameters, tally: Tally) -> Performa
 
 
 def all_notes(result: Evaluation) -> list[str]:
-    """With those of its verdict, which take longer to find."""
-    of_verdict = result.verdict._notes() if result.verdict else []
+    """List an evaluation's notes with those of its verdict, which take longer to find."""
+    of_verdict = result.verdict.notes if result.verdict else []
     return list(dict.fromkeys(map(str, (*result.notes, *of_verdict))))
 
 
@@ -418,7 +436,7 @@ def first_truth(result: Evaluation) -> TrueParameters | None:
 
 
 def uncertainty(chance: float, trials: int | None) -> str:
-    """The error of a chance in brackets, after a space, or nothing if it is exact."""
+    """Word a simulated chance's error, in brackets after a space. An exact chance has none."""
     if not trials:
         return ""
     if is_extreme(chance, trials):

@@ -14,9 +14,8 @@ import numpy as np
 
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array, in_threads, reuse_freed_memory
-from bgsd._design.design import Design
 from bgsd._design.looks import Look
-from bgsd._design.plan import Setting
+from bgsd._design.plan import Plan, Setting
 from bgsd._design.rules import Condition
 from bgsd._engines.result import Tally
 from bgsd._engines.stopping import Stopping
@@ -28,7 +27,7 @@ from bgsd._priors.mixture import Arm
 
 
 class Block(NamedTuple):
-    """Trials that are judged together."""
+    """A block is some trials that are drawn and judged together."""
 
     trials: int
     streams: tuple[tuple[int, ...], ...] = ((),)
@@ -55,19 +54,20 @@ def _joined(parts: tuple[SimulatedData, ...]) -> SimulatedData:
         return parts[0]
     arms = zip(*((part.control, part.treatment) for part in parts), strict=True)
     control, treatment = (
-        Arm(own[0].size, np.concatenate([arm.value for arm in own])) for own in arms
+        Arm(pieces[0].size, np.concatenate([arm.value for arm in pieces])) for pieces in arms
     )
     return SimulatedData(control, treatment)
 
 
 def stream_of(text: str) -> int:
+    """Number a random stream after a name, so that a scenario keeps its trials among any others."""
     return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8], "little")
 
 
-def union_of_looks(designs: Sequence[Design]) -> list[Look]:
-    """List every look of these designs, in the order in which one trial would pass them."""
+def union_of_looks(plans: Sequence[Plan]) -> list[Look]:
+    """List every look of these plans, in the order in which one trial would pass them."""
     looks = sorted(
-        {look for design in designs for look in design._plan.every_look},
+        {look for plan in plans for look in plan.every_look},
         key=lambda look: look.numbers,
     )
     for before, after in zip(looks, looks[1:], strict=False):
@@ -80,7 +80,7 @@ def union_of_looks(designs: Sequence[Design]) -> list[Look]:
 
 
 class Simulator:
-    """Trials of one scenario, seen at a fixed set of looks."""
+    """Draws one scenario's trials, and sees them at a fixed set of looks."""
 
     def __init__(
         self, setting: Setting, looks: Sequence[Look], truth: TrueParameters, seed: int

@@ -17,7 +17,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsd._base.runtime import Array, checkpoint
-from bgsd._design.design import Design
 from bgsd._design.looks import Look
 from bgsd._design.plan import Course, Plan
 from bgsd._design.rules import CONTINUE, Condition, Groups, StoppingRules
@@ -79,7 +78,7 @@ def _stacked(alike: Sequence[StoppingRules], rows: dict[Condition, int]) -> Stop
         each_rules_groups = [getattr(rules, decision) for rules in alike]
         groups = []
         for number in range(len(each_rules_groups[0])):
-            table = [[rows[condition] for condition in own[number]] for own in each_rules_groups]
+            table = [[rows[condition] for condition in rule[number]] for rule in each_rules_groups]
             groups.append(tuple(np.transpose(table)))
         stacked[decision] = tuple(groups)
     return alike[0]._replace(**stacked)  # type: ignore[arg-type]
@@ -89,7 +88,7 @@ class _AtLook:
     """The conditions and rules that any of the designs has at one look."""
 
     def __init__(self, visits: dict[StoppingRules, list[_Visit]]) -> None:
-        self.conditions = list(dict.fromkeys(own for rules in visits for own in rules.conditions))
+        self.conditions = list(dict.fromkeys(c for rules in visits for c in rules.conditions))
         rows = {condition: row for row, condition in enumerate(self.conditions)}
         by_form: dict[Hashable, list[StoppingRules]] = defaultdict(list)
         for rules in visits:
@@ -114,8 +113,8 @@ class Stopping:
     share is followed once.
     """
 
-    def __init__(self, designs: Sequence[Design]) -> None:
-        self._plans = [design._plan for design in designs]
+    def __init__(self, plans: Sequence[Plan]) -> None:
+        self._plans = plans
         numbers: dict[Course, int] = {}
 
         def routes(plan: Plan, ignores_futility: bool) -> _Routes:
@@ -124,15 +123,15 @@ class Stopping:
                 return numbers.setdefault(course, len(numbers))
 
             main = number(plan.course)
-            return _Routes(main, {look: number(own) for look, own in plan.branches.items()})
+            return _Routes(main, {look: number(branch) for look, branch in plan.branches.items()})
 
         self._obeying = [routes(plan, ignores_futility=False) for plan in self._plans]
         self._ignoring = [routes(plan, ignores_futility=True) for plan in self._plans]
         self._courses = list(numbers)
         self._at = {look: _AtLook(visits) for look, visits in _visits(self._courses).items()}
         self._ending_at: dict[Look, list[int]] = {look: [] for look in self._at}
-        for plan, own in zip(self._plans, self._obeying, strict=True):
-            self._ending_at[plan.looks[-1]].append(own.main)
+        for plan, obeying in zip(self._plans, self._obeying, strict=True):
+            self._ending_at[plan.looks[-1]].append(obeying.main)
 
     def _follow(
         self,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import time
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +14,9 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.progress import during
-from bgsd._design.design import Design, require_efficacy
+from bgsd._design.design import Design, plan_of, require_efficacy
 from bgsd._design.looks import CONTINUOUS
-from bgsd._design.plan import Setting
+from bgsd._design.plan import Plan, Setting
 from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._engines import dispatch
 from bgsd._engines.evaluate import Budget, checked_budget, choose_method, exact_obstacle
@@ -54,6 +54,15 @@ def design_grid(
     -------
     dict
         Designs by their values. `sweep` gives each axis a column.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> def build(level):
+    ...     return design.replace(efficacy=bgsd.Criterion(level))
+    >>> list(bgsd.design_grid(build, level=[0.975, 0.99]))
+    [(0.975,), (0.99,)]
     """
     values = {name: list(itertools.islice(v, check.MAX_DESIGNS + 1)) for name, v in axes.items()}
     check.whole("size of the grid", math.prod(map(len, values.values())), 1, check.MAX_DESIGNS)
@@ -112,9 +121,10 @@ def _sweep_alike(
     executor: Executor | None,
 ) -> list[list[Tally]]:
     """Tallies by design and scenario, for designs that share a setting."""
+    plans = list(map(plan_of, designs))
     if choose_method(method, designs, truths)[0] == "exact":
-        return dispatch.exact(designs, truths, executor)
-    looks, parts = union_of_looks(designs), dispatch.chunks(designs, _DESIGNS_A_PASS)
+        return dispatch.exact(plans, truths, executor)
+    looks, parts = union_of_looks(plans), dispatch.chunks(plans, _DESIGNS_A_PASS)
     jobs = [dispatch.Job(part, looks, truth, budget.seed) for truth in truths for part in parts]
     flat = [each for own in dispatch.simulated(jobs, [()], budget.trials, executor) for each in own]
     return [flat[index :: len(designs)] for index in range(len(designs))]
@@ -169,28 +179,23 @@ def sweep(
     [0.043, 0.0163]
     """
     labels, values = labelled(designs)
-    settings: dict[Setting, dict[Hashable, Design]] = {}
-    for design in sorted(values, key=lambda design: [p.numbers for p in design._plan.looks]):
-        settings.setdefault(design._plan.setting, {}).setdefault(
-            (design._plan.looks, design._plan.rules), design
-        )
-    truths = {
-        setting: truths_of(next(iter(own.values())), scenarios) for setting, own in settings.items()
-    }
-    found = {}
-    for setting, own in settings.items():
-        distinct = list(own.values())
-        budget = checked_budget(distinct[0], trials, seed)
-        tallies = _sweep_alike(distinct, truths[setting], method, budget, executor)
-        found[setting] = dict(zip(own, tallies, strict=True))
+    by_plan = {
+        plan_of(design): design for design in values
+    }  # so that equal plans are evaluated once
+    by_setting: dict[Setting, list[Plan]] = {}
+    for plan in sorted(by_plan, key=lambda plan: [look.numbers for look in plan.looks]):
+        by_setting.setdefault(plan.setting, []).append(plan)
+    truths = {key: truths_of(by_plan[plans[0]], scenarios) for key, plans in by_setting.items()}
+    tallies: dict[Plan, list[Tally]] = {}
+    for setting, plans in by_setting.items():
+        alike = [by_plan[plan] for plan in plans]
+        budget = checked_budget(alike[0], trials, seed)
+        found = _sweep_alike(alike, truths[setting], method, budget, executor)
+        tallies.update(zip(plans, found, strict=True))
     return table(
-        (label, design, *pair)
-        for label, design in zip(labels, values, strict=True)
-        for pair in zip(
-            truths[design._plan.setting],
-            found[design._plan.setting][design._plan.looks, design._plan.rules],
-            strict=True,
-        )
+        (label, design, truth, tally)
+        for label, design, plan in zip(labels, values, map(plan_of, values), strict=True)
+        for truth, tally in zip(truths[plan.setting], tallies[plan], strict=True)
     )
 
 
@@ -226,17 +231,26 @@ def replicate(
     -------
     pandas.DataFrame
         The columns of `sweep`, with a row for each design, scenario and ``replicate``.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> bgsd.replicate(design, hoped, trials=1000, replicates=3).replicate.tolist()
+    [1, 2, 3]
     """
     labels, values = labelled(design)
     labels = [{}] if isinstance(design, Design) else labels
-    if len({each._plan.setting for each in values}) > 1:
+    plans = list(map(plan_of, values))
+    if len({plan.setting for plan in plans}) > 1:
         raise InputError("designs", None, "must differ only in their looks and rules")
     budget, truths = checked_budget(values[0], trials, seed), truths_of(values[0], scenarios)
     count = check.whole("replicates", replicates, 1, check.MAX_REPLICATES)
     check.whole("trials x replicates", budget.trials * count, 1, 100 * check.MAX_TRIALS)
-    looks = union_of_looks(values)
+    looks = union_of_looks(plans)
     study = stream_of(repr((budget.trials, tuple(look.numbers for look in looks))))
-    jobs = [dispatch.Job(values, looks, truth, budget.seed) for truth in truths]
+    jobs = [dispatch.Job(plans, looks, truth, budget.seed) for truth in truths]
     streams = [(study, index) for index in range(count)]
     results = list(dispatch.simulated(jobs, streams, budget.trials, executor))
     cases = list(itertools.product(truths, range(1, count + 1)))
@@ -283,6 +297,14 @@ def side_by_side(
     pandas.DataFrame
         A simulated `sweep`, with the exact values in columns such as ``efficacy_exact``.
         Where there is no exact method, those columns are left out.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> round(float(bgsd.side_by_side(design, hoped, trials=10_000).efficacy_exact[0]), 3)
+    0.844
     """
     simulated = sweep(
         designs, scenarios, method="simulation", trials=trials, seed=seed, executor=executor
@@ -318,6 +340,14 @@ def benchmark(
     pandas.DataFrame
         The rows of `sweep`, with the ``trials`` and the ``seconds`` on the clock. Where there is
         no exact method, there are only the simulated rows.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> bgsd.benchmark(design, hoped, trials=10_000).method.tolist()
+    ['simulation', 'exact']
     """
     import pandas as pd
 
@@ -370,6 +400,15 @@ def replicate_errors(
         An ``estimate`` and the ``exact`` value of a ``quantity``: the type II error in a scenario
         with benefit, and otherwise the type I error. ``reference`` is the exact value or, where
         there is none, the estimate from all the replicates together. `plots.replicates` draws it.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> table = bgsd.replicate_errors(design, hoped, trials=1000, replicates=3)
+    >>> table.quantity[0], round(float(table.exact[0]), 3)
+    ('Type II error', 0.156)
     """
     import pandas as pd
 

@@ -14,14 +14,15 @@ from scipy import special
 from bgsd._base import checks as check
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array, gauss_legendre
-from bgsd._design.design import Design
-from bgsd._design.joint import JointPrior, is_proper
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.joint import JointPrior, is_proper, measure_of
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import evaluate
 from bgsd._evidence.boundaries import look_runs
 from bgsd._models.common.sampling import Slice
 from bgsd._models.registry import data_of, model_of, truth_of
-from bgsd._priors.arms import components
+from bgsd._priors.arms import components, stated_priors
 from bgsd._priors.conjugate import NormalInverseGammaPrior
 from bgsd._priors.densities import LOG, Density
 from bgsd._priors.mixture import Arm, Mixture, arrays
@@ -34,7 +35,8 @@ def _pair_tail(
     design: Design, control: Mixture, treatment: Mixture, margin: float, z: Array
 ) -> Array:
     """For one component of each arm, the tail given the values at normal scores ``z``."""
-    contrast, levels = design.endpoint._contrast, special.ndtr(z)
+    outcome = outcome_of(design.endpoint)
+    contrast, levels = outcome.contrast, special.ndtr(z)
     if isinstance(control, NormalInverseGammaPrior) and contrast.is_standardised:
         (a, m, *first), (b, n, *second) = arrays(control), arrays(treatment)
         x, y = (rate / special.gammaincinv(shape, levels) for shape, rate in (first, second))
@@ -42,7 +44,7 @@ def _pair_tail(
         return np.asarray(
             special.ndtr((margin * np.sqrt((x + y) / 2) + a - b) / np.sqrt(x / m + y / n))
         )
-    arms, (low, high) = (control, treatment), design.endpoint._outcome.range
+    arms, (low, high) = (control, treatment), outcome.range
     # Under tiny shapes, both arms can lie nearer to an end of the range than floats can tell.
     if math.prod(arm.cdf(low + 1e-300) + 1 - arm.cdf(high - 1e-15) for arm in arms) > 1e-10:
         return np.full(len(z), np.nan)
@@ -59,9 +61,9 @@ def _joint_reference(
 ) -> float:
     """P(effect < margin) under a joint prior, by plain Gauss-Legendre rules over both arms' values."""
     outcome, measure, rule = (
-        design.endpoint._outcome,
-        prior._measure,
-        design.endpoint._contrast,
+        outcome_of(design.endpoint),
+        measure_of(prior),
+        outcome_of(design.endpoint).contrast,
     )
     family, link, data = outcome.family, outcome.family.link, data_of(design.endpoint)
     parts = [
@@ -103,7 +105,8 @@ def _joint_reference(
 
 def _goal_reference(design: Design, arm: Arm, margin: float, nodes: int) -> float:
     """P(effect < margin) for one arm, by a Gauss-Legendre rule over its posterior density."""
-    family, contrast = design.endpoint._outcome.family, design.endpoint._contrast
+    outcome = outcome_of(design.endpoint)
+    family, contrast = outcome.family, outcome.contrast
     weight, *columns = components(
         design.prior.treatment, family, data_of(design.endpoint).for_update(arm, 1)
     )
@@ -123,11 +126,12 @@ def _reference(design: Design, arms: Sequence[Arm], margin: float, nodes: int) -
     quadrature with the engines."""
     if isinstance(design.prior, JointPrior):
         return _joint_reference(design, design.prior, arms, margin, nodes)
-    if not design.endpoint._has_arm_priors:
+    outcome = outcome_of(design.endpoint)
+    if not outcome.has_arm_priors:
         return _goal_reference(design, arms[1], margin, nodes)
-    family, z, posteriors = design.endpoint._outcome.family, np.linspace(-7, 7, nodes), []
+    family, z, posteriors = outcome.family, np.linspace(-7, 7, nodes), []
     weights = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
-    for side, (prior, arm) in enumerate(zip(design.prior._stated, arms, strict=True)):
+    for side, (prior, arm) in enumerate(zip(stated_priors(design.prior), arms, strict=True)):
         parts = np.broadcast_arrays(
             *components(prior, family, data_of(design.endpoint).for_update(arm, side))
         )
@@ -145,11 +149,12 @@ def _reference(design: Design, arms: Sequence[Arm], margin: float, nodes: int) -
 
 def _at_null(design: Design, line: Slice) -> float:
     """Where the data show the null effect."""
+    plan = plan_of(design)
     if line.top is None:
-        return float(design.endpoint._contrast.link.forward(design._plan.null))
+        return float(outcome_of(design.endpoint).contrast.link.forward(plan.null))
     return bisect.bisect(
         range(line.top),
-        design._plan.null,
+        plan.null,
         key=lambda x: float(data_of(design.endpoint).observed(*line.arms(np.array(x)))),
     )
 
@@ -176,17 +181,25 @@ def quadrature_check(
     pandas.DataFrame
         The largest ``difference`` by look and number of nodes. It is NaN if the independent rule
         can resolve none of the data.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> bool(bgsd.quadrature_check(design, hoped, nodes=[512]).difference.max() < 1e-8)
+    True
     """
     import pandas as pd
 
     is_joint = isinstance(design.prior, JointPrior)
-    if not is_joint and any(isinstance(prior, Density) for prior in design.prior._stated):
+    if not is_joint and any(isinstance(prior, Density) for prior in stated_priors(design.prior)):
         raise check.InputError("prior", str(design.prior), "must be a mixture for this check")
     truth, count, rows = truth_of(design, scenario), len(design.looks), []
     for index in sorted({0, count // 2, count - 1}):
         line, runs = look_runs(design, truth, index)
         places = [_at_null(design, line), *(run.first for run in runs[1:])]
-        margins = design._plan.rules[index].margins
+        margins = plan_of(design).rules[index].margins
         cases: list[Any] = list(
             itertools.product((line.arms(np.array([x])) for x in places), margins)
         )
@@ -225,6 +238,14 @@ def exact_against_simulated(
     -------
     pandas.DataFrame
         Each quantity by both methods, and their difference ``z`` in Monte Carlo standard errors.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> bool(bgsd.exact_against_simulated(design, hoped, trials=10_000).z.abs().max() < 4)
+    True
     """
     import pandas as pd
 

@@ -11,7 +11,8 @@ import numpy as np
 from bgsd._base.notes import Displayed
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design, control_or_goal
+from bgsd._design.design import Design, control_or_goal, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Look
 from bgsd._design.rules import DECISIONS, StoppingRules
 from bgsd._design.scenario import Scenario
@@ -43,6 +44,13 @@ class Boundaries(Displayed):
         The design.
     control : float
         The value that the control arm is taken to show.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> bgsd.boundaries(design, control=0.4).to_frame().treatment_events_to.tolist()
+    [9, 25]
     """
 
     design: Design
@@ -139,14 +147,17 @@ def _continuous_runs(
 
 
 def look_runs(design: Design, truth: TrueParameters, index: int) -> tuple[Slice, list[Run]]:
-    model, plan = model_of(design_in(design, truth)), design._plan
+    model, plan = model_of(design_in(design, truth)), plan_of(design)
     look, rules = plan.looks[index], plan.rules[index]
     line = model.sampling.slice(look, truth, rules.margins)
     if not rules.conditions:
         return line, []
     if line.top is not None:
         return line, _counted_runs(model.probabilities, rules, line, line.top)
-    link, error = design.endpoint._contrast.link, model.sampling.effect_error(look, truth)
+    link, error = (
+        outcome_of(design.endpoint).contrast.link,
+        model.sampling.effect_error(look, truth),
+    )
     return line, _continuous_runs(model.probabilities, link, rules, line, error)
 
 
@@ -155,7 +166,7 @@ def look_boundaries(design: Design, truth: TrueParameters, index: int) -> list[d
 
     def observed(at: float) -> float | None:
         if line.top is None:
-            value = endpoint._contrast.link.back(at) if np.isfinite(at) else at
+            value = outcome_of(endpoint).contrast.link.back(at) if np.isfinite(at) else at
         else:
             value = data_of(endpoint).observed(*line.arms(np.array(at)))
         return float(value) if np.isfinite(value) else None
@@ -215,7 +226,7 @@ _MOST_CELLS = 20_000_000  # pairs of counts, where each has to be examined
 
 def _tests(design: Design) -> list[tuple[int, bool, Look, StoppingRules]]:
     """Each look, and each final test after a stop of enrolment: its number, which it is, and its rules."""
-    plan = design._plan
+    plan = plan_of(design)
     tests = [
         (k + 1, False, *pair) for k, pair in enumerate(zip(plan.looks, plan.rules, strict=True))
     ]
@@ -225,13 +236,15 @@ def _tests(design: Design) -> list[tuple[int, bool, Look, StoppingRules]]:
 def whole_boundary_obstacle(design: Design, truth: TrueParameters) -> str | None:
     """Why no table holds every decision: ``"not_counts"`` or ``"too_large"``."""
     model = model_of(design)
-    if design.endpoint._estimates_scale:  # the counts alone do not settle a decision
+    if outcome_of(design.endpoint).estimates_scale:  # the counts alone do not settle a decision
         return "not_counts"
     ranges = [model.sampling.count_ranges(look, truth) for _, _, look, _ in _tests(design)]
     if design.endpoint.goal is not None or None in ranges:
         return "not_counts"
     rows, columns = np.array([list(map(len, own or ())) for own in ranges]).T
-    is_scanned = design.equivalence or design._plan.predictions or not model.posteriors.is_monotone
+    is_scanned = (
+        design.equivalence or plan_of(design).predictions or not model.posteriors.is_monotone
+    )
     is_large = rows.sum() > _MOST_ROWS or (is_scanned and rows @ columns > _MOST_CELLS)
     return "too_large" if is_large else None
 
@@ -268,7 +281,7 @@ def whole_boundary(design: Design, truth: TrueParameters) -> pd.DataFrame:
         goes_on = not is_final_test and number < len(design.looks)
         names = np.array(["continue" if goes_on else undecided, *DECISIONS])
         place: dict[str, Any] = {"look": number}
-        if design._plan.branches:
+        if plan_of(design).branches:
             place["analysis"] = "after follow-up" if is_final_test else "at the look"
         sizes = {"control_n": look.sizes.control, "treatment_n": look.sizes.treatment}
         keys = ("control_events", "treatment_events_from", "treatment_events_to")

@@ -13,7 +13,8 @@ import numpy as np
 from bgsd._base.checks import InputError, in_words, plural
 from bgsd._base.notes import Note
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Look, Sizes
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import Budget
@@ -36,9 +37,9 @@ _MOST_EVENTS = 1e8  # that a gamma prior may be worth
 def _certain_of(design: Design, truth: TrueParameters) -> ArmPriors:
     """A prior worth 100,000 such trials. Far beyond that, its marginal likelihood loses its digits."""
     endpoint, data = design.endpoint, data_of(design.endpoint)
-    outcome = endpoint._outcome
+    outcome = outcome_of(endpoint)
     values = truth.values
-    if not endpoint._has_arm_priors:
+    if not outcome.has_arm_priors:
         values = (truth.effect if outcome.is_estimate else truth.treatment,) * 2
     size = max(1e5 * design.looks.at[-1], 1e8)
     if outcome.range[0] == 0 and not outcome.is_estimate:
@@ -86,7 +87,7 @@ def _power(
     if scenario.change_times or scenario.shape != 1:
         problem = "would need each patient's time at risk, since the hazard changes over time"
         raise InputError("scenario", scenario.name, problem)
-    model, plan, truth = model_of(design), design._plan, truth_of(design, scenario)
+    model, plan, truth = model_of(design), plan_of(design), truth_of(design, scenario)
     more = (interim.target(interim.prediction(False)).sizes - interim.worth).clip(0)
     if to_come := model.sampling.to_come(Sizes(*more.tolist()), truth):
         return _summed(design, interim, to_come), None

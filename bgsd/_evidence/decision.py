@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed, Note, as_warning
 from bgsd._base.suspicion import suspect
-from bgsd._design.design import Design, assumed_stops
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.design import Design, assumed_stops, futility_looks, plan_of
+from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.plan import conditions_of, success_threshold
 from bgsd._design.rules import DECISIONS, Condition, Criterion, StoppingRules
 from bgsd._evidence.facts import Facts
@@ -33,6 +33,23 @@ def favoured(endpoint: Endpoint, effect: float | None) -> str | None:
     return (
         "treatment" if (effect < endpoint.no_effect) == (endpoint.better == "lower") else "control"
     )
+
+
+class Workings(NamedTuple):
+    """What lies behind an `Analysis`, as a plain value."""
+
+    facts: Facts
+    criteria: dict[str, list[dict[str, Any]]]
+    """By rule, each criterion's probability, its threshold and whether it is met."""
+    endpoint: Endpoint
+    """The study's endpoint, at the scale that this look saw."""
+    observed: float
+    """The effect that the data show, with no prior."""
+    looks: int
+    """How many looks the trial is now to have."""
+    prior_account: dict[str, Any] | None = None
+    mc_se_type1: float | None = None
+    mc_se_conditional_power: dict[str, float] | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,6 +89,15 @@ class Analysis(Displayed):
         Whether that is within alpha. It is ``None`` without a target, or if that cannot be told.
     conditional_power : dict or None
         At an interim look: by scenario, the chance that the last look would end in efficacy.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> look = [{"arm": "control", "n": 50, "events": 22}, {"arm": "treatment", "n": 50, "events": 14}]
+    >>> result = bgsd.Study(design).analyse(look, 1)
+    >>> result.decision, round(result.effect["median"], 3)
+    ('continue', -0.155)
     """
 
     design: Design
@@ -80,7 +106,7 @@ class Analysis(Displayed):
     posterior: EffectPosterior
     arms: dict[str, dict[str, Any]]
     notes: tuple[str, ...]
-    _criteria: dict[str, list[dict[str, Any]]]
+    _workings: Workings
     data: dict[str, Any] = field(default_factory=dict, kw_only=True)
     predictive: dict[str, float | None] = field(default_factory=dict, kw_only=True)
     estimate: dict[str, float | None] | None = field(default=None, kw_only=True)
@@ -88,17 +114,12 @@ class Analysis(Displayed):
     type1_error: float | None = field(default=None, kw_only=True)
     alpha_met: bool | None = field(default=None, kw_only=True)
     conditional_power: dict[str, float | None] | None = field(default=None, kw_only=True)
-    _mc_se: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     from_plan: tuple[str, ...] = field(default=(), kw_only=True)
-    _prior: dict[str, Any] | None = field(default=None, kw_only=True)
-    _facts: Facts = field(kw_only=True)
-    _looks: int = field(kw_only=True)
-    """How many the trial is now to have."""
 
     @property
     def reached(self) -> float | None:
         """The look's size, in the unit of the plan's looks, if the data give it."""
-        return self._facts.size
+        return self._workings.facts.size
 
     @property
     def favours(self) -> str | None:
@@ -126,19 +147,20 @@ class Analysis(Displayed):
             "decision": self.decision,
             "final": self.is_final,
             "reached": self.reached,
-            "information": self._facts.information,
+            "information": self._workings.facts.information,
             "from_plan": list(self.from_plan),
-            **self._criteria,
+            **self._workings.criteria,
             "predictive": self.predictive,
             "conditional_power": self.conditional_power,
             "type1_error": self.type1_error,
             "alpha_met": self.alpha_met,
-            **{f"mc_se_{key}": self._mc_se.get(key) for key in ("type1", "conditional_power")},
+            "mc_se_type1": self._workings.mc_se_type1,
+            "mc_se_conditional_power": self._workings.mc_se_conditional_power,
             "effect": {key: v if math.isfinite(v) else None for key, v in self.effect.items()},
             "arms": self.arms,
             **({"estimate": self.estimate, "favours": self.favours} if self.estimate else {}),
             "notes": list(map(str, self.notes)),
-            "prior_on_effect": self._prior,
+            "prior_on_effect": self._workings.prior_account,
         }
 
     def to_frame(self) -> pd.DataFrame:
@@ -151,8 +173,16 @@ class Analysis(Displayed):
         """
         from bgsd._base.frames import with_thresholds
 
-        rows = [{"rule": key} | row for key, own in self._criteria.items() for row in own]
+        rows = [{"rule": key} | row for key, own in self._workings.criteria.items() for row in own]
         return with_thresholds(rows, "threshold")
+
+
+def workings_of(analysis: Analysis) -> Workings:
+    return analysis._workings
+
+
+def with_workings(analysis: Analysis, **changes: Any) -> Analysis:
+    return replace(analysis, _workings=analysis._workings._replace(**changes))
 
 
 def _criteria(
@@ -167,7 +197,7 @@ def _criteria(
         }
 
     rows: dict[str, list[dict[str, Any]]] = {"efficacy": [], "futility": [], "equivalence": []}
-    for key, count in (("efficacy", len(design.looks)), ("futility", design._futility_looks)):
+    for key, count in (("efficacy", len(design.looks)), ("futility", futility_looks(design))):
         for number, group in enumerate(getattr(design, key).groups if index < count else (), 1):
             for criterion in group:
                 # A criterion that is switched off still has its probability reported.
@@ -175,7 +205,7 @@ def _criteria(
                 shape = conditions_of(design.endpoint, key, always_on, count)[index]
                 found = row(shape, conditions_of(design.endpoint, key, criterion, count)[index])
                 rows[key].append({"margin": shape and shape.margins[0], **found, "group": number})
-    for (condition,) in design._plan.rules[index].equivalence:
+    for (condition,) in plan_of(design).rules[index].equivalence:
         rows["equivalence"].append({"between": condition.margins, **row(condition, condition)})
     return rows
 
@@ -203,7 +233,7 @@ def _described(design: Design, interim: Interim) -> dict[str, float | None]:
     information, value, _ = interim.arms[1]
     if not information:
         return {"value": None, "se": None, "information": information}
-    value = float(design.endpoint._contrast.link.back(value))
+    value = float(outcome_of(design.endpoint).contrast.link.back(value))
     return {"value": value, "se": information**-0.5, "information": information}
 
 
@@ -234,14 +264,15 @@ def _predictions(
 ) -> tuple[dict[str, float | None], list[Note]]:
     """``at_last_look`` and ``at_enrolled``, and what must be said of them."""
     found: dict[str, float | None] = {"at_last_look": None, "at_enrolled": None}
+    plan = plan_of(design)
     try:
         found["at_last_look"] = interim.success(interim.prediction(False))
-        if interim.pending is not None or design._plan.enrolled:
+        if interim.pending is not None or plan.enrolled:
             found["at_enrolled"] = interim.success(interim.prediction(True))
     except InputError as error:  # a rule that needs it has already raised this
         return found, [Note(f"The predictive probability {error.problem}.")]
     return found, [
-        *against_timeline(design._plan.rules[index], interim, facts),
+        *against_timeline(plan.rules[index], interim, facts),
         *interim.assumptions(),
     ]
 
@@ -262,7 +293,7 @@ def _consequences(design: Design, decision: str) -> Iterator[Note]:
 def analyse(design: Design, index: int, facts: Facts, may_predict: bool = True) -> Analysis:
     """By the rules of the look at ``index``, in the design as it was conducted."""
     is_last, data = index == len(design.looks) - 1, facts.data
-    rules, interim = design._plan.rules[index], Interim(design, index, facts)
+    rules, interim = plan_of(design).rules[index], Interim(design, index, facts)
     undecided = "inconclusive" if design.futility_at_end else "no_efficacy"
     decisions = (undecided if is_last else "continue", *DECISIONS)
     decision, notes = decisions[rules.decision_number(interim.met, np.False_)], []
@@ -279,6 +310,7 @@ def analyse(design: Design, index: int, facts: Facts, may_predict: bool = True) 
     notes += [] if is_last else _consequences(design, decision)
     criteria = _criteria(design, index, interim.effect)
     criteria["predictive_rules"] = _predictive_criteria(rules, interim)
+    observed = float(data_of(design.endpoint).observed(*interim.arms))
     return Analysis(
         design,
         index + 1,
@@ -286,19 +318,18 @@ def analyse(design: Design, index: int, facts: Facts, may_predict: bool = True) 
         interim.effect,
         data.arms,
         (*notes, *data.notes),
-        criteria,
+        Workings(facts, criteria, design.endpoint, observed, len(design.looks)),
         data=data.account,
         predictive=predictive,
         estimate=_described(design, interim) if data.estimate else None,
-        _facts=facts,
-        _looks=len(design.looks),
     )
 
 
 def say_model(endpoint: Endpoint) -> str:
     """What the analysis assumes. An exposure, an SD or a standard error is the data's own."""
-    wording = endpoint._outcome.wording
-    is_replaced = data_of(endpoint).exposure or not endpoint._has_arms or wording.at_a_look
+    outcome = outcome_of(endpoint)
+    wording = outcome.wording
+    is_replaced = data_of(endpoint).exposure or not outcome.arms or wording.at_a_look
     return f"{wording.model} {wording.at_a_look if is_replaced else wording.assumption}".strip()
 
 

@@ -9,15 +9,16 @@ from scipy import special
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Note, as_warning
 from bgsd._base.suspicion import suspect
-from bgsd._design.design import Design
-from bgsd._design.joint import JointPrior
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.joint import JointPrior, measure_of
 from bgsd._design.looks import Look
 from bgsd._design.recruitment import level_at, time_of
 from bgsd._design.scenario import Scenario
 from bgsd._evidence.facts import Arms, Facts
 from bgsd._models.common.data import Patients
 from bgsd._models.registry import data_of, model_of, truth_of
-from bgsd._priors.arms import FlatPrior, for_arms
+from bgsd._priors.arms import FlatPrior, for_arms, stated_priors
 
 _FAR_FROM_PLAN = 0.25  # as a share of the planned size
 _NEAR_PLAN = 0.05  # within this share, a look is the one named, however close the next may be
@@ -38,7 +39,7 @@ _COUNTED = {
 
 def outcomes_in(design: Design, arms: Arms) -> list[float]:
     """By arm, the patients with an outcome. Counts with no ``n`` give them by their exposure."""
-    exposure = design.endpoint._outcome.exposure
+    exposure = outcome_of(design.endpoint).exposure
     return [own["n"] if "n" in own else own["exposure"] / exposure for own in arms.values()]
 
 
@@ -53,7 +54,7 @@ def check_which_look(design: Design, index: int, facts: Facts) -> None:
     if facts.look is None:
         return
     sampling, pending = model_of(design).sampling, facts.data.total("pending")
-    places = np.array([sampling.typical(own).at for own in design._plan.looks])
+    places = np.array([sampling.typical(own).at for own in plan_of(design).looks])
     seen = {facts.look.at, facts.size or facts.look.at}
     if design.looks.by_enrolment and pending is not None:
         places, seen = np.array(design.looks.at), {own + pending for own in seen}
@@ -82,7 +83,8 @@ def check_which_look(design: Design, index: int, facts: Facts) -> None:
 
 def check_sizes(design: Design, facts: Facts) -> None:
     """Refuse a size, or a split between the arms, that no run of this trial would give."""
-    data, last = facts.data, design._plan.looks[-1]
+    plan = plan_of(design)
+    data, last = facts.data, plan.looks[-1]
     if design.looks.unit != "information" and (facts.size or 0) > _PAST_THE_END * last.at:
         finding = f"has {_amount(design, facts)}, where the whole trial plans {last.at:,.10g}"
         suspect("size", data.name, finding, "Check the numbers, and that each patient has one row")
@@ -91,8 +93,8 @@ def check_sizes(design: Design, facts: Facts) -> None:
     control, treated = (
         own["n"] + own.get("pending", 0) + own.get("missing", 0) for own in data.arms.values()
     )
-    planned = min(design._plan.looks, key=lambda own: abs(own.at - control - treated)).sizes
-    parts = np.array(planned if design.looks.control else design._plan.setting.parts)
+    planned = min(plan.looks, key=lambda own: abs(own.at - control - treated)).sizes
+    parts = np.array(planned if design.looks.control else plan.setting.parts)
     if not parts.all():
         return
     share, ratio = parts[1] / parts.sum(), (treated + 0.5) / (control + 0.5) * parts[0] / parts[1]
@@ -177,7 +179,7 @@ def check_pending(design: Design, facts: Facts, may_be_pending: bool) -> None:
     """Refuse pending outcomes in survival, and at a last look that should have waited for them."""
     if not (pending := facts.data.total("pending")):
         return
-    if not design.endpoint._outcome.takes_pending:
+    if not outcome_of(design.endpoint).takes_pending:
         finding = (
             f"marks {pending:,} patients as pending, and leaving out their time at risk biases the "
             "hazards"
@@ -191,7 +193,7 @@ def check_pending(design: Design, facts: Facts, may_be_pending: bool) -> None:
 
 def _expected_pending(design: Design, index: int, enrolled: float) -> float:
     """Of those enrolled, how many the timeline or else the plan puts short of their full follow-up."""
-    plan, timeline = design._plan, design.timeline
+    plan, timeline = plan_of(design), design.timeline
     if timeline and timeline.follow_up:
         before = time_of(timeline, np.array(enrolled)) - timeline.follow_up
         expected = float(enrolled - level_at(timeline, before))
@@ -226,8 +228,8 @@ def _check_early_events(design: Design, index: int, facts: Facts, pending: float
 
 def on_pending_patients(design: Design, index: int, facts: Facts) -> Iterator[Note]:
     """How those who await an outcome differ from what the interim look at ``index`` plans."""
-    plan, arms, pending = design._plan, facts.data.arms, facts.data.total("pending")
-    if not (arms and design.endpoint._outcome.takes_pending and design.looks.unit == "patients"):
+    plan, arms, pending = plan_of(design), facts.data.arms, facts.data.total("pending")
+    if not (arms and outcome_of(design.endpoint).takes_pending and design.looks.unit == "patients"):
         return
     known = outcomes_in(design, arms)
     if pending is None and plan.enrolled and sum(known) > plan.enrolled[index].at:
@@ -250,13 +252,13 @@ def on_pending_patients(design: Design, index: int, facts: Facts) -> Iterator[No
 
 def is_free_of_units(design: Design) -> bool:
     """Whether every decision would be the same in another unit of the outcome or of time."""
-    endpoint, plan = design.endpoint, design._plan
-    contrast = endpoint._contrast
+    endpoint, plan = design.endpoint, plan_of(design)
+    contrast = outcome_of(endpoint).contrast
     prior = design.prior
     is_on_ratio_alone = (
         isinstance(prior, JointPrior)
         and prior.on_control == FlatPrior()
-        and prior._measure.is_ratio
+        and measure_of(prior).is_ratio
     )
     has_margins = any(any(rules.margins) for rules in plan.rules)
     return (
@@ -281,7 +283,7 @@ def on_units(design: Design, scenarios: Sequence[Scenario], facts: Facts) -> Ite
             )
             suspect("units", name, finding, advice)
     truths, arm = [truth_of(design, scenario) for scenario in scenarios], next(iter(arms))
-    found = data.unit_check(arms[arm], truths, design.prior._stated[0])
+    found = data.unit_check(arms[arm], truths, stated_priors(design.prior)[0])
     if found is None or not found.expected:
         return
     if not min(found.expected) / _OTHER_UNIT <= found.seen <= max(found.expected) * _OTHER_UNIT:

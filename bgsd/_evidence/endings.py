@@ -11,7 +11,8 @@ from scipy import special
 
 from bgsd._base.progress import counted
 from bgsd._base.runtime import Array, checkpoint, in_threads, serial_blas
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Look
 from bgsd._design.rules import DECISIONS, StoppingRules
 from bgsd._design.scenario import Scenario
@@ -36,7 +37,7 @@ def _quantiles(design: Design, arms: Sequence[Arm], centre: float) -> Array:
     A tail is cheap for many trials at one margin, so all trials bisect one shared line, and each
     leaves a stretch when it holds none of its quantiles.
     """
-    link, count = design.endpoint._contrast.link, len(arms[1].value)
+    link, count = outcome_of(design.endpoint).contrast.link, len(arms[1].value)
     found, unknown = np.full((count, len(_LEVELS)), np.nan), np.full(count, np.inf)
     cdf = model_of(design).posteriors.cdf
     farthest = 300 if design.endpoint.no_effect else 1e30
@@ -78,9 +79,9 @@ def _distinct(arms: Sequence[Arm]) -> tuple[list[Arm], Array]:
 def _summary(design: Design, truth: TrueParameters, budget: Budget) -> dict[str, Any]:
     design = design_in(design, truth)
     with np.errstate(divide="ignore"):
-        centre = float(design.endpoint._contrast.link.forward(truth.effect))
-    simulator = Simulator(design._plan.setting, design._plan.every_look, truth, budget.seed)
-    stopping = Stopping([design])
+        centre = float(outcome_of(design.endpoint).contrast.link.forward(truth.effect))
+    simulator = Simulator(plan_of(design).setting, plan_of(design).every_look, truth, budget.seed)
+    stopping = Stopping([plan_of(design)])
 
     def sums(block: Block) -> Array:
         parts = [np.empty((0, len(_LEVELS)))]
@@ -96,7 +97,7 @@ def _summary(design: Design, truth: TrueParameters, budget: Budget) -> dict[str,
         return np.array([np.sum(values**power, axis=1) for power in range(3)])
 
     with serial_blas(), np.errstate(invalid="ignore"):
-        blocks = Block.split(design._plan.setting, budget.trials)
+        blocks = Block.split(plan_of(design).setting, budget.trials)
         counts, first, second = np.sum(
             list(counted(in_threads(sums, blocks), "Estimating", "blocks", len(blocks))),
             axis=0,
@@ -135,6 +136,14 @@ def estimation(
         For each scenario the ``bias``, ``mse``, ``coverage`` and mean ``width``, with standard
         errors. A ratio is measured on the log scale. ``undefined`` is the share of trials left out
         for having no finite estimate or true value.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> bool(bgsd.estimation(design, hoped, trials=5000).bias[0] < 0)  # an early stop flatters the effect
+    True
     """
     import pandas as pd
 
@@ -184,7 +193,7 @@ def _simulated(
     design: Design, truth: TrueParameters, seed: int
 ) -> tuple[list[_Analysed], dict[int, _Analysed]]:
     """The looks, and the follow-up after each look that can stop enrolment."""
-    plan = design._plan
+    plan = plan_of(design)
     simulator = Simulator(plan.setting, plan.every_look, truth, seed)
     # A sampler may write the next look over this one.
     data = {look: copy.deepcopy(own) for look, own in simulator.virtual_trials(Block(TRIALS))}

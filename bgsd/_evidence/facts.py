@@ -14,6 +14,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.suspicion import accepting
 from bgsd._design.design import Design
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Look, Sizes, split
 from bgsd._models.common.data import Scale
 from bgsd._models.registry import data_of, model_of
@@ -117,7 +118,7 @@ def facts_of(design: Design, data: LookData, size: float | None = None) -> Facts
         return _of_an_estimate(design, data, size)
     if size is not None:
         raise InputError("size", size, f"is for an estimate, and {data.name} gives each arm's data")
-    unit, outcome, kind = design.looks.unit, design.endpoint._outcome, data_of(design.endpoint)
+    unit, outcome, kind = design.looks.unit, outcome_of(design.endpoint), data_of(design.endpoint)
     try:
         scale = kind.scale(data.arms)
     except InputError as error:

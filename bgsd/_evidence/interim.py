@@ -10,7 +10,8 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import Note
 from bgsd._base.runtime import Array
 from bgsd._design import recruitment
-from bgsd._design.design import Design, with_plan
+from bgsd._design.design import Design, plan_of, with_plan
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Look
 from bgsd._design.rules import Condition, Margin, PredictionTarget
 from bgsd._engines.cautions import say_pending_carry_no_information
@@ -25,11 +26,11 @@ class Interim:
     """``design`` has the look at ``index`` where it fell, and the scale that was seen there."""
 
     def __init__(self, design: Design, index: int, facts: Facts) -> None:
-        self._design, self._plan, self._index, self._facts = design, design._plan, index, facts
+        self._design, self._plan, self._index, self._facts = design, plan_of(design), index, facts
         data, self._probabilities = data_of(design.endpoint), model_of(design).probabilities
         self._summaries = [own or {} for own in facts.data.summaries]
         control, treatment = (data.arm(own) if own else Arm(0, 0) for own in self._summaries)
-        self.arms, outcome = (control, treatment), design.endpoint._outcome
+        self.arms, outcome = (control, treatment), outcome_of(design.endpoint)
         self._freedom = facts.scale.freedom if facts.scale else np.inf
         self.effect = EffectPosterior(design.endpoint, design.prior, self.arms, self._freedom)
         self._exposure = outcome.exposure

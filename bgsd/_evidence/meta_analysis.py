@@ -12,9 +12,9 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed, Note, as_warning, warn_of
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._models.registry import data_of
-from bgsd._priors.arms import ArmPriors
+from bgsd._priors.arms import ArmPriors, stated_priors
 from bgsd._priors.densities import Density, Tabulated, moments_of
 from bgsd._priors.fitting import PriorFit, distance, fit_within
 from bgsd._priors.mixture import Arm, Mixture
@@ -36,7 +36,7 @@ def interval(distribution: Tabulated) -> dict[str, float]:
 
 def trial_arm(endpoint: Endpoint, trial: Mapping[str, Any], side: int) -> Arm:
     """A trial's statistics, as its likelihood takes them. Its own SD or SE goes before the study's."""
-    if endpoint._outcome.is_estimate:
+    if outcome_of(endpoint).is_estimate:
         return data_of(endpoint).arm(trial)
     if "se" in trial:
         if "sd" in trial:
@@ -70,6 +70,15 @@ class MetaAnalysis(Displayed):
         The largest gap between the distribution functions of ``prior`` and ``predictive``.
     notes : tuple of str
         What is probably wrong, or worth knowing.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> trials = [{"n": 80, "events": 30}, {"n": 120, "events": 52}, {"n": 60, "events": 21}]
+    >>> mean, spread = bgsd.Density("normal", mean=0, sd=2), bgsd.Density("half_normal", sd=0.5)
+    >>> found = bgsd.meta_analysis(bgsd.Binary(better="lower"), trials, mean=mean, heterogeneity=spread)
+    >>> round(float(found.predictive.quantile(0.5)), 2)
+    0.39
     """
 
     endpoint: Endpoint
@@ -80,8 +89,8 @@ class MetaAnalysis(Displayed):
     notes: tuple[str, ...]
     _fit: PriorFit
     _model: Hierarchy
-    _priors: Mapping[str, Density]  # the priors on the mean and the heterogeneity
-    _fitting: Mapping[str, Any]  # the options of the fit that were given
+    _priors: Mapping[str, Density]
+    _fitting: Mapping[str, Any]
     _side: int
 
     @cached_property
@@ -145,7 +154,8 @@ class MetaAnalysis(Displayed):
             except InputError:
                 return None
 
-        family = self.endpoint._outcome.family
+        outcome = outcome_of(self.endpoint)
+        family = outcome.family
         return {
             "scale": family.scale,
             "priors": {key: density.to_dict() for key, density in self._priors.items()},
@@ -156,7 +166,7 @@ class MetaAnalysis(Displayed):
             "prior": self.prior.to_dict(),
             "distance": self.distance,
             "ess": {method: size(method) for method in ("elir", "moment")},
-            "ess_unit": self.endpoint._outcome.ess_unit,
+            "ess_unit": outcome.ess_unit,
             "notes": list(map(str, self.notes)),
         }
 
@@ -166,10 +176,20 @@ def analysis_behind(prior: object) -> MetaAnalysis | None:
     return None if fit is None else fit.meta_analysis
 
 
+def hyperpriors(analysis: MetaAnalysis) -> Mapping[str, Density]:
+    """Give the priors on the mean and on the heterogeneity."""
+    return analysis._priors
+
+
+def fitting_options(analysis: MetaAnalysis) -> Mapping[str, Any]:
+    """Give those options of the mixture's fit that the user stated."""
+    return analysis._fitting
+
+
 def meta_analyses(priors: ArmPriors) -> dict[str, MetaAnalysis]:
     """Those behind a design's priors, by ``control``, ``treatment``, ``both`` or ``effect``."""
-    control, treatment = map(analysis_behind, priors._stated)
-    if treatment is not None and treatment.endpoint._outcome.is_estimate:
+    control, treatment = map(analysis_behind, stated_priors(priors))
+    if treatment is not None and outcome_of(treatment.endpoint).is_estimate:
         return {"effect": treatment}
     if treatment is not None and treatment.endpoint.goal is not None:
         control = None
@@ -180,7 +200,7 @@ def meta_analyses(priors: ArmPriors) -> dict[str, MetaAnalysis]:
 
 
 def check_model(endpoint: Endpoint, mean: Density, heterogeneity: Density) -> None:
-    outcome = endpoint._outcome
+    outcome = outcome_of(endpoint)
     if not (scale := outcome.family.scale):
         problem = (
             "is needed for a meta-analytic prior, which is about the mean alone; with an unknown SD, "
@@ -227,7 +247,7 @@ def analyse_trials(
 ) -> MetaAnalysis:
     from bgsd._priors.hierarchy import Hierarchy
 
-    family, count = endpoint._outcome.family, len(trials)
+    family, count = outcome_of(endpoint).family, len(trials)
     arms = [trial_arm(endpoint, trial, side) for trial in trials]
     model = Hierarchy(family, arms, mean, heterogeneity)
     predictive = model.value_in(f"a meta-analysis of {count} {check.plural('trial', count)}")

@@ -13,7 +13,7 @@ from scipy import special
 from bgsd._base import checks as check
 from bgsd._base.notes import warn
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import Endpoint, at_scale, outcome_of, with_model_of
 from bgsd._design.joint import JointPrior, fitted_arms, suited
 from bgsd._models.effect_priors import fitted_control, lost_prior
 from bgsd._models.registry import data_of, posteriors_of
@@ -29,7 +29,16 @@ def through_t(score: float, freedom: float) -> float:
 
 @dataclass(frozen=True)
 class EffectPosterior:
-    """The effect's distribution on its natural scale."""
+    """The effect's distribution on its natural scale.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> data = {"n": 50, "events": 22}, {"n": 50, "events": 14}
+    >>> effect = bgsd.posterior(bgsd.Binary(better="lower"), bgsd.BetaPrior(1, 1), *data)
+    >>> effect.quantile([0.025, 0.975]).round(3).tolist()
+    [-0.332, 0.029]
+    """
 
     _endpoint: Endpoint
     _prior: ArmPriors
@@ -72,7 +81,7 @@ class EffectPosterior:
             raise check.InputError("probability", level, "must lie strictly between 0 and 1")
         if not self.is_proper:
             return math.nan
-        link = self._endpoint._contrast.link
+        link = outcome_of(self._endpoint).contrast.link
 
         def excess(position: float) -> float:
             return self._cdf(link.back(position)) - level
@@ -106,7 +115,7 @@ class EffectPosterior:
 
     @cached_property
     def _step(self) -> float:
-        quartiles = self._endpoint._contrast.link.forward(self.quantile([0.25, 0.75]))
+        quartiles = outcome_of(self._endpoint).contrast.link.forward(self.quantile([0.25, 0.75]))
         return 1e-3 * min(float(np.ptp(quartiles)), 1.0 if self._endpoint.no_effect else math.inf)
 
     def pdf(self, effect: ArrayLike) -> Array:
@@ -122,12 +131,17 @@ class EffectPosterior:
         numpy.ndarray
             In the shape of ``effect``.
         """
-        link, values = self._endpoint._contrast.link, np.asarray(effect, dtype=float)
+        link, values = outcome_of(self._endpoint).contrast.link, np.asarray(effect, dtype=float)
         inside = values > link.lower
         values = np.where(inside, values, 1.0)
         around = link.forward(values)[..., None] + self._step * np.array([-2, -1, 1, 2])
         slope = self.cdf(link.back(around)) @ np.array([1, -8, 8, -1]) / (12 * self._step)
         return np.asarray(inside * np.maximum(slope, 0) * np.exp(link.log_slope(values)))[()]
+
+
+def with_known_scale(effect: EffectPosterior) -> EffectPosterior:
+    """Drop the allowance, by Student's t, for a scale that was estimated."""
+    return dataclasses.replace(effect, _freedom=math.inf)
 
 
 def posterior(
@@ -161,7 +175,7 @@ def posterior(
     >>> round(float(effect.cdf(0)), 4)
     0.9506
     """
-    endpoint = endpoint._for_prior(prior)
+    endpoint = with_model_of(endpoint, prior)
     priors = suited(endpoint, prior)
     if isinstance(prior, JointPrior) and priors is not prior:  # a design's own says so in results
         for each in (*fitted_control(priors), *lost_prior(endpoint, priors)):
@@ -171,9 +185,11 @@ def posterior(
     )
     given = {"control": control, "treatment": treatment}
     arms = {name: own for name, own in given.items() if own is not None}
-    if not (arms and endpoint._estimates_scale and (scale := data_of(endpoint).scale(arms))):
+    if not (
+        arms and outcome_of(endpoint).estimates_scale and (scale := data_of(endpoint).scale(arms))
+    ):
         return EffectPosterior(endpoint, priors, (first, second))
-    return EffectPosterior(endpoint._at_scale(scale.values), priors, (first, second), scale.freedom)
+    return EffectPosterior(at_scale(endpoint, scale.values), priors, (first, second), scale.freedom)
 
 
 def as_approximation(
@@ -182,7 +198,7 @@ def as_approximation(
     """Label arms that were fitted to a prior on the effect, and warn if they have lost it."""
     typed = effect.quantile([0.025, 0.975])
     in_use = posterior(dataclasses.replace(endpoint, effect=measure), arms).quantile([0.025, 0.975])
-    link = endpoint._outcome.effects[measure].link
+    link = outcome_of(endpoint).effects[measure].link
     with np.errstate(divide="ignore"):
         widths = np.ptp(link.forward(np.clip([typed, in_use], link.lower, None)), axis=1)
     found = FittedEffect(
@@ -229,9 +245,17 @@ def effect_prior(
     -------
     ArmPriors
         Its ``share_outside`` is the share of draws that left the arms' range, and were dropped.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> control, effect = bgsd.BetaPrior(400, 600), bgsd.Density("normal", mean=0, sd=0.1)
+    >>> arms = bgsd.effect_prior(bgsd.Binary(better="lower"), control, effect, max_components=1)
+    >>> round(arms.treatment.moments()[1], 2)
+    0.1
     """
-    endpoint = endpoint._for_prior(ArmPriors(control, FlatPrior()))
-    effects = endpoint._outcome.effects
+    endpoint = with_model_of(endpoint, ArmPriors(control, FlatPrior()))
+    effects = outcome_of(endpoint).effects
     name = check.choice("measure", measure or endpoint.effect, effects)
     arms = fitted_arms(endpoint, control, effect, effects[name], max_components, tolerance)
     return as_approximation(endpoint, arms, effect, name)

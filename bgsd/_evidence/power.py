@@ -20,10 +20,10 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design, control_or_goal, require_efficacy
-from bgsd._design.endpoint import Effect
+from bgsd._design.design import Design, control_or_goal, plan_of, require_efficacy
+from bgsd._design.endpoint import Effect, outcome_of
 from bgsd._design.joint import check_share_outside
-from bgsd._design.scenario import DesignPrior, Scenario
+from bgsd._design.scenario import DesignPrior, Scenario, beliefs_in
 from bgsd._engines.evaluate import checked_budget, choose_method, evaluate, exact_obstacle
 from bgsd._engines.result import Evaluation
 from bgsd._engines.sweep import sweep
@@ -36,11 +36,12 @@ if TYPE_CHECKING:
 
 def curve_effects(design: Design, null: TrueParameters, count: int) -> list[float]:
     endpoint = design.endpoint
+    outcome = outcome_of(endpoint)
     effects = model_of(design).sampling.effects_near(
-        design._plan.looks[-1], null, endpoint._sign * np.linspace(-1, 6, count)
+        plan_of(design).looks[-1], null, outcome.sign * np.linspace(-1, 6, count)
     )
     if not (len(effects) and np.isfinite(effects).all()):
-        raise InputError("control", null.control, f"leaves no {endpoint._contrast.label} to vary")
+        raise InputError("control", null.control, f"leaves no {outcome.contrast.label} to vary")
     return list(map(float, effects))
 
 
@@ -79,16 +80,26 @@ def power_curve(
     -------
     Evaluation
         With a scenario for each effect. `plots.power_curve` draws it.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> curve = bgsd.power_curve(design, control=0.4, effects=[-0.1, -0.2])
+    >>> [round(point.efficacy, 3) for point in curve]
+    [0.283, 0.844]
     """
     endpoint, chosen, control = design.endpoint, effects, control_or_goal(design, control)
+    plan = plan_of(design)
+    outcome = outcome_of(endpoint)
     if chosen is None:
         # Built by hand, since the null margin may put the treatment arm out of range.
         null = truth_of(design, varied(design, like, "null", control, endpoint.no_effect))
         treatment = np.clip(
-            endpoint._contrast.treatment(control, design._plan.null),
-            *endpoint._outcome.range,
+            outcome.contrast.treatment(control, plan.null),
+            *outcome.range,
         )
-        null = null._replace(treatment=treatment, effect=design._plan.null)
+        null = null._replace(treatment=treatment, effect=plan.null)
         exact = method != "simulation" and exact_obstacle(design, [null]) is None
         chosen = curve_effects(design, null, 36 if exact else 15)
     scenarios = [varied(design, like, f"effect {value:.10g}", control, value) for value in chosen]
@@ -125,6 +136,14 @@ class Assurance(Displayed):
         How each truth was evaluated.
     trials : int or None
         In all, if they were simulated.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> beliefs = bgsd.DesignPrior(control=0.4, effect=bgsd.Density("normal", mean=-0.15, sd=0.06))
+    >>> round(bgsd.assurance(design, beliefs).prior_real, 3)
+    0.994
     """
 
     assurance: float
@@ -162,15 +181,15 @@ class Assurance(Displayed):
 
 def _control_cells(design: Design, prior: DesignPrior, contrast: Effect) -> tuple[Array, Array]:
     """The possible control values, finely divided, and the prior chance of each cell."""
-    belief: Any = prior._beliefs.get("control", design.endpoint.goal)
-    ends = np.array(design.endpoint._outcome.range)
+    belief: Any = beliefs_in(prior).get("control", design.endpoint.goal)
+    ends = np.array(outcome_of(design.endpoint).range)
     if isinstance(belief, float):
         return np.array([belief]), np.array([float(ends[0] < belief < ends[1])])
     coarse = belief.quantile(special.ndtr(np.linspace(-7, 7, _QUANTILES)))
     edges = np.linspace(coarse[:-1], coarse[1:], _CELLS_BETWEEN + 1).ravel()
     # Beside a fixed number, the control value alone makes a truth real or impossible. No cell spans that.
     with np.errstate(all="ignore"):
-        for treatment, effect in ((prior.treatment, design._plan.null), (ends, prior.effect)):
+        for treatment, effect in ((prior.treatment, plan_of(design).null), (ends, prior.effect)):
             if isinstance(treatment, float | np.ndarray) and isinstance(effect, float):
                 undone = contrast.link.back(-contrast.link.forward(effect))
                 edges = np.r_[edges, contrast.treatment(treatment, undone)]
@@ -179,7 +198,7 @@ def _control_cells(design: Design, prior: DesignPrior, contrast: Effect) -> tupl
 
 
 def _inside(design: Design, values: Array) -> Array:
-    low, high = design.endpoint._outcome.range
+    low, high = outcome_of(design.endpoint).range
     return np.clip(values, low + _INSIDE, high - _INSIDE)
 
 
@@ -197,7 +216,8 @@ class _Side(NamedTuple):
 def _sides(design: Design, prior: DesignPrior, contrast: Effect) -> list[_Side]:
     """Where the effect is real, and where it is not."""
     control, chance = _control_cells(design, prior, contrast)
-    (low, high), null = design.endpoint._outcome.range, design._plan.null
+    plan = plan_of(design)
+    (low, high), null = outcome_of(design.endpoint).range, plan.null
     belief: Any = prior.treatment if prior.effect is None else prior.effect
     if isinstance(belief, float):
         values = np.full(len(control), belief)
@@ -205,7 +225,7 @@ def _sides(design: Design, prior: DesignPrior, contrast: Effect) -> list[_Side]:
         effect = contrast.between(control, values) if prior.effect is None else values
         is_possible, is_real = (
             (low < treatment) & (treatment < high),
-            design._plan.is_benefit(effect),
+            plan.is_benefit(effect),
         )
         widths = (1.0 * (is_possible & own) for own in (is_real, ~is_real))
         return [_Side(control, chance * width, 0 * width, width) for width in widths]
@@ -278,6 +298,14 @@ def assurance(
     -------
     Assurance
         With the chance that a success is a real effect.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> beliefs = bgsd.DesignPrior(control=0.4, effect=bgsd.Density("normal", mean=-0.15, sd=0.06))
+    >>> round(bgsd.assurance(design, beliefs).assurance, 2)
+    0.56
     """
     from scipy.stats import qmc
 
@@ -286,7 +314,7 @@ def assurance(
     if (prior.control is None) == (endpoint.goal is None):
         problem = "is needed for two arms, and has no place beside a goal"
         raise InputError("design_prior.control", prior.control and str(prior.control), problem)
-    contrast = contrast_in(design, varied(design, like, "design prior", 1.0, design._plan.null))
+    contrast = contrast_in(design, varied(design, like, "design prior", 1.0, plan_of(design).null))
     sides = _sides(design, prior, contrast)
     masses = np.array([side.chance.sum() for side in sides])
     masses[masses < _NEGLIGIBLE] = 0

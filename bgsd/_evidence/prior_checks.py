@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._design.design import Design, require_efficacy
-from bgsd._design.endpoint import Endpoint
-from bgsd._design.joint import JointPrior, with_control
+from bgsd._design.design import Design, plan_of, require_efficacy
+from bgsd._design.endpoint import Endpoint, outcome_of, with_model_of
+from bgsd._design.joint import JointPrior, priors_in_use, with_control
 from bgsd._design.scenario import Scenario
 from bgsd._engines.sweep import sweep
 from bgsd._evidence.posterior import posterior
 from bgsd._models.registry import data_of, truth_of, varied
-from bgsd._priors.arms import ArmPriors, Prior
+from bgsd._priors.arms import ArmPriors, Prior, stated_priors
 from bgsd._priors.fitting import PriorFit
 from bgsd._priors.mixture import Mixture, rivals_of
 
@@ -24,10 +24,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _ess(endpoint: Endpoint, prior: Prior, method: str, side: int) -> float:
+def _ess(endpoint: Endpoint, prior: Prior, method: str, arm: str) -> float:
     with suppress(InputError), np.errstate(all="ignore"):
         if isinstance(prior, Mixture):
-            return data_of(endpoint).ess(prior, method, side)
+            return data_of(endpoint).ess(prior, method, int(arm != "control"))
     return np.nan
 
 
@@ -44,25 +44,29 @@ def prior_summary(design: Design) -> pd.DataFrame:
     pandas.DataFrame
         Medians, 95% intervals and effective sample sizes, which are in events for survival and
         otherwise in patients. What is undefined is NaN.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> borrowing = design.replace(prior=bgsd.ArmPriors(bgsd.BetaPrior(20, 30), bgsd.BetaPrior(1, 1)))
+    >>> bgsd.prior_summary(borrowing).ess_moment[:2].round().tolist()
+    [50.0, 2.0]
     """
     import pandas as pd
 
-    induced, rows = posterior(design.endpoint, design.prior), []
-    for side, prior in enumerate([*design.prior._stated, induced]):
-        # Under a joint prior the treatment arm has none of its own, and a goal needs none.
-        is_single, is_estimate = (
-            not design.endpoint._has_arm_priors,
-            design.endpoint._outcome.is_estimate,
-        )
-        if (is_single, isinstance(design.prior, JointPrior), is_estimate)[side]:
-            continue
-        levels = [0.5, 0.025, 0.975]
-        points = prior.quantile(levels) if hasattr(prior, "quantile") else [np.nan] * 3
-        row: dict[str, Any] = {"quantity": ("control", "treatment", "effect")[side + is_estimate]}
-        row |= dict(zip(("median", "lower", "upper"), points, strict=True))
-        arm: Any = prior
+    endpoint, rows = design.endpoint, []
+    priors: dict[str, Any] = priors_in_use(outcome_of(endpoint), design.prior)
+    priors.setdefault("effect", posterior(endpoint, design.prior))
+    for name, prior in priors.items():
+        points = prior.quantile([0.5, 0.025, 0.975]) if hasattr(prior, "quantile") else [np.nan] * 3
+        sizes = {f"ess_{how}": _ess(endpoint, prior, how, name) for how in ("elir", "moment")}
         rows.append(
-            row | {f"ess_{m}": _ess(design.endpoint, arm, m, side) for m in ("elir", "moment")}
+            {
+                "quantity": name,
+                **dict(zip(("median", "lower", "upper"), points, strict=True)),
+                **sizes,
+            }
         )
     return pd.DataFrame(rows)
 
@@ -87,6 +91,16 @@ def prior_conflict(
     -------
     pandas.DataFrame
         Both, under the design's ``prior`` and under the vague one. `plots.prior_conflict` draws it.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> borrowing = design.replace(prior=bgsd.ArmPriors(bgsd.BetaPrior(20, 30), bgsd.BetaPrior(1, 1)))
+    >>> table = bgsd.prior_conflict(borrowing, hoped, controls=[0.3, 0.4])
+    >>> table[table.prior == "design"].type1_error.round(3).tolist()
+    [0.06, 0.015]
     """
     import pandas as pd
 
@@ -98,7 +112,7 @@ def prior_conflict(
     frames = []
     designs = {"design": design, "vague": design.replace(prior=None)}
     for name, effect in (
-        ("type1_error", design._plan.null),
+        ("type1_error", plan_of(design).null),
         ("power", truth_of(design, scenario).effect),
     ):
         truths = [
@@ -114,7 +128,7 @@ def prior_conflict(
 
 def by_mixture_size(design: Design) -> dict[int, Design]:
     """The design with each size of its fitted mixtures."""
-    rivals, designs = [rivals_of(prior) or (prior,) for prior in design.prior._stated], {}
+    rivals, designs = [rivals_of(prior) or (prior,) for prior in stated_priors(design.prior)], {}
     for size in range(1, max(map(len, rivals)) + 1):
         control, treatment = (own[min(size, len(own)) - 1] for own in rivals)
         is_joint = isinstance(design.prior, JointPrior)
@@ -141,8 +155,17 @@ def prior_sensitivity(
     -------
     pandas.DataFrame
         The rows of `sweep`, by number of ``components``.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> fit = bgsd.fit_prior(bgsd.Density("logit_normal", mean=-0.4, sd=0.5), max_components=2)
+    >>> bgsd.prior_sensitivity(design.replace(prior=fit.prior), hoped).efficacy.round(2).tolist()
+    [0.78, 0.78]
     """
-    if not any(getattr(prior, "fit", None) for prior in design.prior._stated):
+    if not any(getattr(prior, "fit", None) for prior in stated_priors(design.prior)):
         raise InputError("prior", str(design.prior), "was not fitted, so it has no other sizes")
     table = sweep(by_mixture_size(design), scenarios, **options)
     return table.rename(columns={"design": "components"})
@@ -166,12 +189,21 @@ def approximation_cost(
     -------
     pandas.DataFrame
         Exact results. ``rejection_difference`` is the change in type I error or power.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> fit = bgsd.fit_prior(bgsd.Density("logit_normal", mean=-0.4, sd=0.5), max_components=2)
+    >>> bool(bgsd.approximation_cost(design, fit, hoped).rejection_difference.abs().max() < 0.01)
+    True
     """
     require_efficacy(design, "the change in type I error or power")
     if fit.target is None or fit.meta_analysis is not None:
         problem = "was not made from a named density, so no design can use its target"
         raise InputError("fit", None, f"{problem}; `prior_sensitivity` compares sizes")
-    if not design.endpoint._outcome.takes_density:
+    if not outcome_of(design.endpoint).takes_density:
         problem = "only a binary one can use the density itself; `prior_sensitivity` compares sizes"
         raise InputError("endpoint", design.endpoint.type, problem)
     priors: dict[Any, Any] = {"target": fit.target, **dict(enumerate(fit.mixtures, 1))}
@@ -201,23 +233,32 @@ def prior_diagnostics(fit: PriorFit, endpoint: Endpoint, margins: Sequence[float
     pandas.DataFrame
         The divergence, the ELIR sample size (NaN if undefined), and the prior chance that the
         effect is better than each margin when every arm has this prior.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> fit = bgsd.fit_prior(bgsd.Density("logit_normal", mean=-0.4, sd=0.5), max_components=2)
+    >>> bgsd.prior_diagnostics(fit, bgsd.Binary(better="lower"), margins=[0]).components.tolist()
+    ['target', 1, 2]
     """
     import pandas as pd
 
     side = "<" if endpoint.better == "lower" else ">"
-    endpoint = endpoint._for_prior(fit.prior)
+    endpoint = with_model_of(endpoint, fit.prior)
     levels, rows = (np.arange(2**15) + 0.5) / 2**15, []
     priors: dict[Any, Any] = {"target": fit.target, **dict(enumerate(fit.mixtures, 1))}
     for label, prior in priors.items():
         row: dict[str, Any] = {"components": label, "divergence": np.nan, "ess": np.nan}
         if isinstance(prior, Mixture):
             row["divergence"] = fit.divergence[int(str(label)) - 1] if fit.divergence else np.nan
-            row["ess"] = _ess(endpoint, prior, "elir", 0)
+            row["ess"] = _ess(endpoint, prior, "elir", "control")
             below = posterior(endpoint, prior).cdf(margins)
         elif prior is not None:
             known = endpoint.no_effect if endpoint.goal is None else endpoint.goal
-            controls = prior.quantile(levels) if endpoint._has_arm_priors else np.array([known])
-            images = endpoint._contrast.treatment(controls, np.c_[margins])
+            controls = (
+                prior.quantile(levels) if outcome_of(endpoint).has_arm_priors else np.array([known])
+            )
+            images = outcome_of(endpoint).contrast.treatment(controls, np.c_[margins])
             below = prior.cdf(images).mean(axis=1)
         else:
             continue

@@ -9,7 +9,8 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
-from bgsd._design.design import Design
+from bgsd._design.design import Design, futility_looks, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import with_control
 from bgsd._design.looks import CONTINUOUS, Looks
 from bgsd._design.reshaping import resized, respaced, with_thresholds
@@ -18,7 +19,7 @@ from bgsd._design.scenario import Scenario, has_changing_effect
 from bgsd._design.targets import Spending, Targets
 from bgsd._models.effect_priors import typed_effect
 from bgsd._models.registry import contrast_in, data_of, truth_of, varied
-from bgsd._priors.arms import ArmPriors, Prior
+from bgsd._priors.arms import ArmPriors, Prior, stated_priors
 from bgsd._study.study import Study, of_interest
 from bgsd._study.vocabulary import is_null, parse_number
 
@@ -112,7 +113,7 @@ def _prior(base: Study, settings: dict[str, Any]) -> Prior | ArmPriors | None:
     design, choice = base.design, settings["prior"]
     if not is_custom(choice):
         return design.prior if choice == PRIORS[0] else None
-    mean = check.number("prior mean", settings["prior_mean"], *design.endpoint._outcome.range)
+    mean = check.number("prior mean", settings["prior_mean"], *outcome_of(design.endpoint).range)
     worth = check.positive("prior worth", settings["prior_worth"])
     own = data_of(design.endpoint).prior_of_size(mean, worth, of_interest(base))
     return with_control(design.prior, own) if choice == PRIORS[2] else own
@@ -126,7 +127,7 @@ def _design(base: Study, settings: dict[str, Any]) -> Design:
     if design.efficacy.groups:
         interim = _read("interim efficacy", settings["interim"], count - 1)
         design = with_thresholds(design, interim + _read("final efficacy", settings["final"], 1))
-    stops = _read("futility", settings["futility"], design._futility_looks)
+    stops = _read("futility", settings["futility"], futility_looks(design))
     if design.futility.groups or any(stop is not None for stop in stops):
         design = design.replace(futility=with_first_probability(design.futility, stops))
     return design.replace(
@@ -136,7 +137,7 @@ def _design(base: Study, settings: dict[str, Any]) -> Design:
 
 def _scenarios(base: Study, control: float, treatment: float) -> list[Scenario]:
     """The scenario of interest at these values; a null at its control value moves with it."""
-    design, null = base.design, base.design._plan.null
+    design, null = base.design, plan_of(base.design).null
     chosen = truth_of(design, of_interest(base))
     if (control, treatment) == chosen.values:
         return list(base.scenarios)
@@ -174,7 +175,7 @@ def study_from(base: Study, settings: dict[str, Any]) -> Study:
 def _of_pending(start: Design, design: Design) -> list[str]:
     if len(design.looks) == 1 < len(start.looks):
         parts = {
-            "predictive rules": start._plan.predictions,
+            "predictive rules": plan_of(start).predictions,
             "pending outcomes": start.looks.enrolled,
         }
         gone = check.in_words([name for name, own in parts.items() if own] or [""])
@@ -198,14 +199,14 @@ def held_and_dropped(base: Study, study: Study) -> list[str]:
     """What the controls have left as it is in ``base``, or have taken out of it, as sentences."""
     start, design = base.design, study.design
     said = _of_pending(start, design)
-    if design.endpoint.goal is not None and design.endpoint._has_arms:
+    if design.endpoint.goal is not None and outcome_of(design.endpoint).arms:
         said.append(f"The goal stays at {design.endpoint.goal:g}.")
     if (typed := typed_effect(start.prior)) and design.prior != start.prior:
         is_kept = typed_effect(design.prior) == typed
         fate = "is kept" if is_kept else "is dropped"
-        if not is_kept and len(set(design.prior._stated)) > 1:
+        if not is_kept and len(set(stated_priors(design.prior))) > 1:
             fate = "is left only in the treatment arm's prior, which was fitted with the old control prior"
         said.append(f"The study's prior on the effect, {typed[0]}, {fate}.")
-    if any(each.prior for each in design._plan.predictions):
+    if any(each.prior for each in plan_of(design).predictions):
         said.append("The Prior control leaves the study's prior for predicting as it is.")
     return said

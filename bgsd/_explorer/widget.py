@@ -14,6 +14,7 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import Note, unwarned, warnings_in
 from bgsd._base.progress import shown_by
 from bgsd._calibration.type1 import null_scenario
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.targets import Infeasible
 from bgsd._display import design_text
@@ -57,7 +58,7 @@ def _row(kind: Any, label: str, **options: Any) -> Any:
 
 def _controls(study: Study) -> dict[str, Any]:
     design, start = study.design, exploration.settings_of(study)
-    endpoint, (low, high) = design.endpoint, design.endpoint._outcome.range
+    endpoint, (low, high) = design.endpoint, outcome_of(design.endpoint).range
     values = start["control"], start["treatment"]
     reach = 4 * np.ptp(values) or abs(values[0]) or 1.0
     step = 10 ** np.floor(np.log10(reach / 100))
@@ -69,7 +70,7 @@ def _controls(study: Study) -> dict[str, Any]:
     truth = {"min": ends[0], "max": ends[1], "step": step, "readout_format": form}
     size: dict[str, Any] = {"value": start["size"], "min": 0, "max": 4 * start["size"]}
     is_time, has_goal = design.looks.unit in CONTINUOUS, endpoint.goal is not None
-    centre = endpoint.no_effect if endpoint._outcome.is_estimate else values[0]
+    centre = endpoint.no_effect if outcome_of(endpoint).is_estimate else values[0]
     controls = {
         "size": _row(
             widgets.FloatSlider if is_time else widgets.IntSlider,
@@ -90,21 +91,25 @@ def _controls(study: Study) -> dict[str, Any]:
         "prior": _row(
             widgets.Dropdown,
             "Prior",
-            options=exploration.PRIORS if endpoint._has_arm_priors else exploration.ONE_PRIOR,
+            options=exploration.PRIORS
+            if outcome_of(endpoint).has_arm_priors
+            else exploration.ONE_PRIOR,
         ),
         "prior_mean": _row(
             widgets.FloatText, "Prior mean", value=float(f"{centre:.4g}"), step=step
         ),
-        "prior_worth": _row(widgets.FloatText, f"Worth ({endpoint._outcome.ess_unit})", value=20),
+        "prior_worth": _row(
+            widgets.FloatText, f"Worth ({outcome_of(endpoint).ess_unit})", value=20
+        ),
         "control": _row(
             widgets.FloatSlider,
-            f"Control {endpoint._outcome.parameter}",
+            f"Control {outcome_of(endpoint).parameter}",
             value=values[0],
             **truth,
         ),
         "treatment": _row(
             widgets.FloatSlider,
-            f"{'True' if has_goal else 'Treated'} {endpoint._outcome.parameter}",
+            f"{'True' if has_goal else 'Treated'} {outcome_of(endpoint).parameter}",
             value=values[1],
             **truth,
         ),
@@ -155,7 +160,7 @@ def _results(study: Study) -> tuple[Table, Boundaries, Evaluation]:
     }
     shown = {name: cell for name, cell in cells.items() if isinstance(cell, str)}
     method = f"{_TRIALS:,} simulated trials" if result.trials else "exact"
-    caption = f"At a {design.endpoint._contrast.label} of {truth.effect:.4g} ({method})"
+    caption = f"At a {outcome_of(design.endpoint).contrast.label} of {truth.effect:.4g} ({method})"
     table = Table(caption, list(shown), [list(shown.values())])
     return table, boundaries(design, truth.control, like=scenario), curve
 

@@ -10,14 +10,14 @@ from scipy import special
 
 from bgsd._base.notes import Note, as_warning
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design
-from bgsd._design.endpoint import Endpoint
-from bgsd._design.joint import JointPrior, interval_after_cut
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import Endpoint, outcome_of
+from bgsd._design.joint import JointPrior, interval_after_cut, measure_of
 from bgsd._models.common.marginals import Piece, pieces_of
 from bgsd._models.common.numerics import refined
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import MODELS, data_of
-from bgsd._priors.arms import ArmPriors, FittedEffect
+from bgsd._priors.arms import ArmPriors, FittedEffect, origin_of, stated_priors
 from bgsd._priors.densities import IDENTITY, LOG, Density
 from bgsd._priors.mixture import Mixture
 
@@ -29,7 +29,7 @@ def typed_effect(priors: ArmPriors) -> tuple[Mixture | Density, str] | None:
     """The prior on the effect and the name of its measure, if one was given."""
     if isinstance(priors, JointPrior):
         return priors.on_effect, str(priors.measure)
-    fitted = priors._origin.approximation
+    fitted = origin_of(priors).approximation
     return fitted and (fitted.effect, fitted.measure)
 
 
@@ -57,7 +57,7 @@ def _worth(
     """The size of a trial that would estimate the effect with its prior's variance."""
     endpoint, sizes = (
         dataclasses.replace(design.endpoint, effect=name),
-        design._plan.looks[-1].sizes,
+        plan_of(design).looks[-1].sizes,
     )
     measure = MODELS[endpoint.type].parametrisation(endpoint).contrast_in(truth.scenario)
     shares = np.array(sizes if all(sizes) else [1, design.allocation])
@@ -69,7 +69,7 @@ def _worth(
 
 
 def _interval_in_use(priors: ArmPriors) -> list[float | None] | None:
-    if fitted := priors._origin.approximation:
+    if fitted := origin_of(priors).approximation:
         return [end if math.isfinite(end) else None for end in fitted.in_use]
     if isinstance(priors, JointPrior) and _SOME_CUT < priors.share_outside < 1:
         return [*interval_after_cut(priors)]
@@ -80,23 +80,23 @@ def prior_account(design: Design, truth: TrueParameters | None) -> dict[str, Any
     """Plain values, or ``None`` without a prior on the effect. Its worth depends on the truth."""
     if (typed := typed_effect(design.prior)) is None:
         return None
-    (effect, measure), fitted = typed, design.prior._origin.approximation
+    (effect, measure), fitted = typed, origin_of(design.prior).approximation
     return {
-        "control": design.prior._stated[0].to_dict(),
+        "control": stated_priors(design.prior)[0].to_dict(),
         "effect": effect.to_dict() | {"measure": measure},
         "independent_arms": fitted is not None,
         "interval": effect.quantile([0.025, 0.975]).tolist(),
         "interval_in_use": _interval_in_use(design.prior),
         "share_outside": design.prior.share_outside,
         "worth": truth and _worth(design, effect, measure, truth),
-        "worth_unit": design.endpoint._outcome.ess_unit,
+        "worth_unit": outcome_of(design.endpoint).ess_unit,
         "worth_at_control": truth and truth.control,
     }
 
 
 def fitted_control(priors: ArmPriors) -> list[Note]:
     """A note, if a mixture stands in for a density typed for the control."""
-    fit = getattr(priors._stated[0], "fit", None)
+    fit = getattr(stated_priors(priors)[0], "fit", None)
     if not (fit and isinstance(fit.target, Density)):
         return []
     said = (
@@ -112,18 +112,18 @@ def lost_prior(endpoint: Endpoint, priors: ArmPriors) -> list[Note]:
         return [
             as_warning(
                 f"{priors.share_outside:.0%} of the prior as typed gives an impossible "
-                f"{endpoint._outcome.parameter}, and is cut off. Is {priors.on_effect} meant for "
-                f"the {priors._measure.label} itself, in these units?"
+                f"{outcome_of(endpoint).parameter}, and is cut off. Is {priors.on_effect} meant for "
+                f"the {measure_of(priors).label} itself, in these units?"
             )
         ]
-    fitted = priors._origin.approximation
+    fitted = origin_of(priors).approximation
     if fitted is None or fitted.widening <= _MATERIAL:
         return []
     return [as_warning(_say_prior_widened(endpoint, fitted))]
 
 
 def _say_prior_widened(endpoint: Endpoint, fitted: FittedEffect) -> str:
-    outcome = endpoint._outcome
+    outcome = outcome_of(endpoint)
     remedy = "prior.control and prior.effect alone, or a JointPrior"
     remedy += "" if outcome.takes_joint else ", with the planned SD as endpoint.sd"
     in_use, typed = (f"{low:.3g} to {high:.3g}" for low, high in (fitted.in_use, fitted.typed))

@@ -19,8 +19,8 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array, kernel
-from bgsd._design.endpoint import Endpoint
-from bgsd._design.joint import JointPrior, is_proper
+from bgsd._design.endpoint import Endpoint, outcome_of
+from bgsd._design.joint import JointPrior, is_proper, measure_of
 from bgsd._design.looks import Sizes
 from bgsd._models.common.marginals import STEPS, Piece, pieces_of, softplus
 from bgsd._models.common.numerics import Panels, across_exposures, refined
@@ -74,7 +74,10 @@ def log_sides(pieces: Sequence[Piece], likelihoods: Sequence[Likelihood], cut: f
 _FAR = 800.0  # a logit or log beyond which a value has underflowed
 _PROBE = 3.5  # standard errors between the counts on which the panels are tested
 _TILE = 8 * _PROBE  # standard errors that share one set of panels
-_MOST_COUNTS = 2048
+_MOST_COUNTS = 2048  # in a tile's row or column, which bounds its memory
+_DISCOUNT = (
+    3.0  # in logs; so the mass below the margin is accurate beside a twentieth of that above it
+)
 
 
 class Counts(NamedTuple):
@@ -82,6 +85,13 @@ class Counts(NamedTuple):
 
     size: float  # patients, or exposure
     events: Array  # distinct and rising
+
+
+class _InnerPanels(NamedTuple):
+    """The panels in y that were found at some places in x, for each piece of the prior on the effect."""
+
+    x: Array
+    by_piece: list[Panels]
 
 
 class _Integrals(NamedTuple):
@@ -140,10 +150,11 @@ def _product(control: Array, sides: Array) -> _Integrals:
 
 class _Plane:
     def __init__(self, endpoint: Endpoint, prior: JointPrior) -> None:
+        outcome = outcome_of(endpoint)
         self._outcome, self._rule, self._measure = (
-            endpoint._outcome,
-            endpoint._contrast,
-            prior._measure,
+            outcome,
+            outcome.contrast,
+            measure_of(prior),
         )
         self._link = self._outcome.family.link
         self._is_binary = self._outcome.family is BETA
@@ -278,36 +289,49 @@ class _Plane:
         flat = np.concatenate([np.ravel(each) for each in edges])
         return np.unique(flat[np.isfinite(flat)].clip(*self._controls[0].ends))[None]
 
-    def _tile(self, control: Counts, treatment: Counts, gap: float) -> _Integrals:
-        rows, columns = self._probes(control), self._probes(treatment)
-        seen: list[tuple[Array, list[Panels]]] = []
+    def _tolerance(self) -> float:
+        """An integrand with a corner inside a panel hides some of its error, so it is refined further."""
+        if self._measure.scale is self._rule.scale:
+            return 1e-9  # the margin runs parallel to the ends of the prior, and there is no corner
+        return 1e-15 if np.isfinite(self._effects[0].ends).any() else 1e-11
 
-        def log_f(_: Array, at: Array) -> Array:
+    def _find_panels(
+        self, control: Counts, treatment: Counts, gap: float
+    ) -> tuple[Panels, list[_InnerPanels]]:
+        """Refine the panels in x, and those in y at each of their nodes, until they suit these counts."""
+        inner: list[_InnerPanels] = []
+
+        def log_integrands(_: Array, at: Array) -> Array:
             x, back = np.unique(at, return_inverse=True)
-            seen.append(
-                (x, [self._over_treatment(piece, x, columns, gap) for piece in self._effects])
-            )
-            sides = np.logaddexp.reduce([panels.totals(2 * len(x)) for panels in seen[-1][1]])
-            # The whole, and the part below the margin as far as it counts beside the whole.
-            inner = np.hstack([np.logaddexp(sides[::2], sides[1::2] - fall) for fall in (0, 3)])
-            both = self._of_control(x, rows).T[:, :, None] + inner[:, None]
-            return np.moveaxis(both[back.ravel()].reshape(*at.shape, -1), 1, 2)
+            by_piece = [self._over_treatment(piece, x, treatment, gap) for piece in self._effects]
+            inner.append(_InnerPanels(x, by_piece))
+            sides = np.logaddexp.reduce([panels.totals(2 * len(x)) for panels in by_piece])
+            below, above = sides[::2], sides[1::2]
+            # Two sums must be right: the whole, and one in which the part below the margin stands out.
+            over_y = np.hstack([np.logaddexp(below, above), np.logaddexp(below, above - _DISCOUNT)])
+            by_counts = self._of_control(x, control).T[:, :, None] + over_y[:, None]
+            return np.moveaxis(by_counts[back.ravel()].reshape(*at.shape, -1), 1, 2)
 
-        # Corners that no edge falls on arise only where the prior and the margin cross.
-        tolerance = 1e-9 if self._measure.scale is self._rule.scale else 1e-11
-        if tolerance < 1e-9 and np.isfinite(self._effects[0].ends).any():
-            tolerance = 1e-15
-        at, log_width = refined(log_f, self._control_edges(rows, columns, gap), tolerance).nodes()
-        x, back = np.unique(at, return_inverse=True)
-        weights = np.bincount(back.ravel(), np.exp(log_width).ravel())
-        sides = np.empty((2, len(x), len(treatment.events)))
-        left = np.ones(len(x), bool)
-        for own, by_piece in seen:
-            wanted = np.isin(own, x[left])
-            places = np.searchsorted(x, own[wanted])
-            kept = [panels.pick(wanted[panels.row // 2]) for panels in by_piece]
-            sides[:, places], left[places] = self._by_count(own, kept, treatment)[:, wanted], False
-        return _product(self._of_control(x, control) + np.log(weights), sides)
+        edges = self._control_edges(control, treatment, gap)
+        return refined(log_integrands, edges, self._tolerance()), inner
+
+    def _tile(self, control: Counts, treatment: Counts, gap: float) -> _Integrals:
+        """Integrate for a block of neighbouring counts, on panels that were fitted to a few of them."""
+        outer, inner = self._find_panels(self._probes(control), self._probes(treatment), gap)
+        nodes, log_widths = outer.nodes()
+        x, back = np.unique(nodes, return_inverse=True)  # neighbouring panels share an end
+        weights = np.bincount(back.ravel(), np.exp(log_widths).ravel())
+
+        # Each node in x has its panels in y from the round of refinement that first tried it.
+        over_y = np.empty((2, len(x), len(treatment.events)))
+        is_missing = np.ones(len(x), bool)
+        for tried, by_piece in inner:
+            is_wanted = np.isin(tried, x[is_missing])
+            places = np.searchsorted(x, tried[is_wanted])
+            kept = [panels.pick(is_wanted[panels.row // 2]) for panels in by_piece]
+            over_y[:, places] = self._by_count(tried, kept, treatment)[:, is_wanted]
+            is_missing[places] = False
+        return _product(self._of_control(x, control) + np.log(weights), over_y)
 
     def _tiles(self, arm: Counts) -> list[slice]:
         places = self._in_errors(arm)
@@ -337,20 +361,16 @@ class _Plane:
         return _Integrals(*whole)
 
     def cells(self, control: Arm, treatment: Arm, margin: float) -> _Integrals:
-        """For pairs of counts, at sizes that they all share."""
-        (first, i), (second, j) = (
-            np.unique(arm.value, return_inverse=True) for arm in (control, treatment)
-        )
-        found, arms = (
-            np.empty((2, len(i))),
-            (Counts(control.size, first), Counts(treatment.size, second)),
-        )
+        """Integrate for pairs of counts, at sizes that they all share. A tile with no pair is skipped."""
+        control_counts, i = np.unique(control.value, return_inverse=True)
+        treatment_counts, j = np.unique(treatment.value, return_inverse=True)
+        arms = Counts(control.size, control_counts), Counts(treatment.size, treatment_counts)
+        found = np.empty((2, len(i)))
         for rows, columns, table in self._parts(*arms, margin):
             inside = (i >= rows.start) & (i < rows.stop) & (j >= columns.start) & (j < columns.stop)
             if inside.any():
-                found[:, inside] = np.array(table())[
-                    :, i[inside] - rows.start, j[inside] - columns.start
-                ]
+                row, column = i[inside] - rows.start, j[inside] - columns.start
+                found[:, inside] = np.array(table())[:, row, column]
         return _Integrals(*found)
 
 
@@ -371,7 +391,7 @@ class PlanePosteriors(Posteriors):
         )
 
     def cdf(self, control: Arm, treatment: Arm, margin: float) -> Array:
-        contrast, count = self._endpoint._contrast, np.broadcast(*control, *treatment).size
+        contrast, count = self._outcome.contrast, np.broadcast(*control, *treatment).size
         low, high = (0, np.inf) if contrast.is_ratio else (-contrast.limit, contrast.limit)
         if not (low < margin < high and count):
             return np.full(count, float(margin >= high))
@@ -383,7 +403,7 @@ class PlanePosteriors(Posteriors):
         return np.asarray(self._cells(control, treatment, self._endpoint.no_effect)[0])
 
     def table(self, sizes: Sizes, rows: range, columns: range, margin: float) -> _Integrals:
-        exposures = np.multiply(sizes, self._endpoint._outcome.exposure)
+        exposures = np.multiply(sizes, self._outcome.exposure)
         control, treatment = map(Counts, exposures, (np.array(rows), np.array(columns)))
         return self._plane.table(control, treatment, margin)
 

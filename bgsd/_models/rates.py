@@ -26,7 +26,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array, gauss_legendre, kernel, loops
-from bgsd._design.endpoint import Effect, Endpoint
+from bgsd._design.endpoint import Effect, Endpoint, outcome_of
 from bgsd._design.joint import JointPrior
 from bgsd._design.rules import Side
 from bgsd._models.common.data import ENOUGH, Data, UnitCheck
@@ -35,7 +35,7 @@ from bgsd._models.common.posterior import Posteriors
 from bgsd._models.common.regions import FactoredCdf
 from bgsd._models.common.sampling import Slice, TrueParameters
 from bgsd._models.joint import Likelihood, log_sides
-from bgsd._priors.arms import Prior, components
+from bgsd._priors.arms import Prior, components, stated_priors
 from bgsd._priors.conjugate import GAMMA, rate_arm
 from bgsd._priors.densities import LOG
 from bgsd._priors.mixture import Arm, Mixture
@@ -215,7 +215,7 @@ def _difference_cdf(control: _Gammas, treatment: _Gammas, margin: float) -> Arra
 
 def as_ratio(endpoint: Endpoint, margin: float) -> float | None:
     """The margin on the ratio of the rates, if there is one that means the same."""
-    if endpoint._contrast.is_ratio:
+    if outcome_of(endpoint).contrast.is_ratio:
         return min(max(margin, 0.0), 1e280)
     return None if margin else 1.0
 
@@ -235,7 +235,7 @@ class RatePosteriors(Posteriors):
 
     def at_events(self, control: Arm, treatment: Arm, side: Side) -> Array | None:
         """Critical values mostly spare each trial its own tail."""
-        mixtures = (prior for prior in self._prior._stated if isinstance(prior, Mixture))
+        mixtures = (prior for prior in stated_priors(self._prior) if isinstance(prior, Mixture))
         ratio = as_ratio(self._endpoint, side.margin)
         if not ratio or any(len(prior.weight) > 1 for prior in mixtures):
             return None
@@ -321,7 +321,7 @@ class RateData(Data):
         if not expected and isinstance(prior, Mixture):
             expected = [float(prior.quantile(0.5))]
         seen = summary["events"] / summary["exposure"]
-        return UnitCheck(self._endpoint._outcome.parameter, seen, expected)
+        return UnitCheck(self._outcome.parameter, seen, expected)
 
 
 RATIO_POSTERIOR = (

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from bgsd._design.design import Design, require_served, with_endpoint, with_plan
-from bgsd._design.endpoint import Effect, Endpoint
+from bgsd._design.design import Design, plan_of, require_served, with_endpoint, with_plan
+from bgsd._design.endpoint import Effect, Endpoint, outcome_of
 from bgsd._design.joint import JointPrior
 from bgsd._design.plan import Setting
 from bgsd._design.scenario import Scenario, scenario_list
@@ -29,7 +29,7 @@ MODELS = {parts.endpoint.type: parts for parts in _ENDPOINTS}
 
 def parts_of(endpoint: Endpoint) -> ModelParts:
     others = {"cox": survival.COX_PARTS, "deflated": count.DEFLATED_PARTS}
-    return others.get(endpoint._model) or MODELS[endpoint.type]
+    return others.get(outcome_of(endpoint).model) or MODELS[endpoint.type]
 
 
 class _Model(NamedTuple):
@@ -83,7 +83,7 @@ def model_in(setting: Setting) -> _Model:
 
 def model_of(design: Design) -> _Model:
     require_served(design)
-    return model_in(design._plan.setting)
+    return model_in(plan_of(design).setting)
 
 
 def truth_of(design: Design, scenario: Scenario) -> TrueParameters:
@@ -96,7 +96,11 @@ def truths_of(design: Design, scenarios: Scenario | Sequence[Scenario]) -> list[
 
 def endpoint_in(endpoint: Endpoint, truth: TrueParameters) -> Endpoint:
     """As a design's analysis has it in this scenario, whose SD or dispersion it knows."""
-    return _parametrisation(endpoint).analysed_in(truth) if endpoint._estimates_scale else endpoint
+    return (
+        _parametrisation(endpoint).analysed_in(truth)
+        if outcome_of(endpoint).estimates_scale
+        else endpoint
+    )
 
 
 def setting_in(setting: Setting, truth: TrueParameters) -> Setting:
@@ -110,8 +114,8 @@ def design_in(design: Design, truth: TrueParameters) -> Design:
 
 def in_normal_theory(design: Design, truth: TrueParameters | None) -> Design:
     """A design under Cox's model as one of an estimate, which needs no simulation; any other as it is."""
-    plan = model_of(design).sampling.normal_theory(design._plan, truth)
-    if plan is design._plan:
+    plan = model_of(design).sampling.normal_theory(plan_of(design), truth)
+    if plan is plan_of(design):
         return design
     return with_plan(design, plan, endpoint=plan.setting.endpoint, timeline=None, allocation=1.0)
 
@@ -157,15 +161,15 @@ def _is_the_goal(goal: float | None, truth: TrueParameters) -> bool:
 
 def overall_effect(design: Design, truth: TrueParameters) -> float:
     """The effect; or, if that changes over time, what the last look estimates in the long run."""
-    plan = design._plan
-    if _is_the_goal(design.endpoint.goal if design.endpoint._has_arms else None, truth):
+    plan = plan_of(design)
+    if _is_the_goal(design.endpoint.goal if outcome_of(design.endpoint).arms else None, truth):
         return design.endpoint.no_effect
     return model_of(design).sampling.overall_effect(plan.looks[-1], truth, plan.null)
 
 
 def shows_benefit(design: Design, truth: TrueParameters) -> bool:
     """Whether a stop for efficacy is right in this scenario, so that its chance is a power."""
-    return bool(design._plan.is_benefit(overall_effect(design, truth)))
+    return bool(plan_of(design).is_benefit(overall_effect(design, truth)))
 
 
 def is_null(design: Design, truth: TrueParameters) -> bool:

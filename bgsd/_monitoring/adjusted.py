@@ -23,7 +23,6 @@ own interval. An SD or a dispersion that was estimated is taken as known, and C 
 Student's t, as a posterior tail does.
 """
 
-import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -36,17 +35,19 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import Note
 from bgsd._base.runtime import Array
 from bgsd._calibration.type1 import as_tested
-from bgsd._design.design import Design, with_plan
-from bgsd._design.plan import conditions_of
+from bgsd._design.design import plan_of, with_plan
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.plan import Plan, conditions_of
 from bgsd._design.rules import EFFICACY, Condition, Criterion, StoppingRules
 from bgsd._engines import dispatch
 from bgsd._engines.evaluate import exact_obstacle
 from bgsd._engines.result import Tally, standard_error
 from bgsd._engines.simulation import union_of_looks
-from bgsd._evidence.decision import Analysis
+from bgsd._evidence.decision import Analysis, workings_of
+from bgsd._evidence.posterior import with_known_scale
 from bgsd._models.common.numerics import falling_roots
 from bgsd._models.common.sampling import TrueParameters
-from bgsd._models.registry import data_of, model_of
+from bgsd._models.registry import model_of
 from bgsd._monitoring.conduct import Stage, conducted
 from bgsd._monitoring.estimates import truth_given
 from bgsd._monitoring.guarantee import because
@@ -65,15 +66,19 @@ class _Ordering:
 
     def __init__(self, protocol: Protocol, trial: Trial, stages: Sequence[Stage]) -> None:
         self._protocol, self._analysis = protocol, deciding(trial.entries).analysis
-        self._posterior = dataclasses.replace(self._analysis.posterior, _freedom=math.inf)
+        self._posterior = with_known_scale(self._analysis.posterior)
+        scale = workings_of(self._analysis).facts.scale
+        self._freedom = scale.freedom if scale else math.inf
         end, so_far = trial.stages[-1], conducted(protocol.running, trial.stages)
         self.is_final = end.is_last or (end.follow_up is not None and end.end != end.look)
         self.design = conducted(protocol.running, stages) if self.is_final else so_far
-        self.last_look = so_far._plan.enrolled[-1] if end.follow_up else so_far._plan.looks[-1]
+        self.last_look = (
+            plan_of(so_far).enrolled[-1] if end.follow_up else plan_of(so_far).looks[-1]
+        )
         self._was_overruled = any(
             own.kind == "overruled" and own.analysis.decision == "futility" for own in trial.entries
         )
-        null = self.truth(self.design._plan.null)
+        null = self.truth(plan_of(self.design).null)
         self.is_exact = not exact_obstacle(self.design, [null])
         self._is_smooth = self.is_exact and model_of(self.design).exact.is_smooth
 
@@ -89,11 +94,11 @@ class _Ordering:
     @property
     def is_certain(self) -> bool:
         """Whether the probability of beating the null has too few digits left to rank outcomes."""
-        seen = self._beating(self.design._plan.null).threshold
+        seen = self._beating(plan_of(self.design).null).threshold
         return self.is_exact and min(seen, 1 - seen) < _NEAREST_CERTAIN[self._is_smooth]
 
-    def _cut(self, condition: Condition, is_obeyed: bool) -> Design:
-        plan, last = self.design._plan, StoppingRules(((condition,),), (), (), "continue")
+    def _cut(self, condition: Condition, is_obeyed: bool) -> Plan:
+        plan, last = plan_of(self.design), StoppingRules(((condition,),), (), (), "continue")
         final_test = last
         if (
             not self.is_final
@@ -106,9 +111,9 @@ class _Ordering:
             rules=(*plan.rules[:-1], last), final_tests=(final_test,) * len(plan.final_tests)
         )
         design = with_plan(self.design, plan)
-        return design if is_obeyed else as_tested(design)
+        return plan_of(design if is_obeyed else as_tested(design))
 
-    def _cuts(self, margin: float) -> list[Design]:
+    def _cuts(self, margin: float) -> list[Plan]:
         condition, least = self._beating(margin), _NEAREST_CERTAIN[self._is_smooth]
         seen = float(np.clip(condition.threshold, least, 1 - least))
         # Beyond the error of a posterior probability.
@@ -144,16 +149,15 @@ class _Ordering:
                 for each in tallies
             ]
         )
-        if (freedom := self._analysis.posterior._freedom) == math.inf:
+        if self._freedom == math.inf:
             return found
-        return np.asarray(special.stdtr(freedom, special.ndtri(found.clip(1e-16, 1 - 1e-16))))
+        return np.asarray(special.stdtr(self._freedom, special.ndtri(found.clip(1e-16, 1 - 1e-16))))
 
 
 def _effects_to_try(ordering: _Ordering, analysis: Analysis) -> Array:
     """The possible ones near the effect seen, from the worst to the best."""
-    design, contrast = ordering.design, ordering.design.endpoint._contrast
-    centre, posterior = ordering.truth(design._plan.null), analysis.posterior
-    seen = float(data_of(posterior._endpoint).observed(*posterior._arms))
+    design, contrast = ordering.design, outcome_of(ordering.design.endpoint).contrast
+    centre, seen = ordering.truth(plan_of(design).null), workings_of(analysis).observed
     for effect in (analysis.effect["median"], seen):
         with suppress(InputError):  # as when it is infinite
             centre = ordering.truth(effect)
@@ -163,7 +167,7 @@ def _effects_to_try(ordering: _Ordering, analysis: Analysis) -> Array:
         reach = np.abs(contrast.link.forward(effects) - middle).max()
         effects = contrast.link.back(middle + reach * _STEPS / _STEPS[-1])
         effects = effects.clip(-0.999 * contrast.limit, 0.999 * contrast.limit)
-    return np.unique(effects)[:: design.endpoint._sign]
+    return np.unique(effects)[:: outcome_of(design.endpoint).sign]
 
 
 def _roots(
@@ -173,9 +177,10 @@ def _roots(
 
     They are on the scale of the effect's link, and NaN if no possible effect gives that chance.
     """
-    link, sign = ordering.design.endpoint._contrast.link, ordering.design.endpoint._sign
+    outcome = outcome_of(ordering.design.endpoint)
+    link, sign = outcome.contrast.link, outcome.sign
     levels, effects = np.array([alpha, 0.5, 0.5, 1 - alpha]), _effects_to_try(ordering, analysis)
-    margin = ordering.design._plan.null
+    margin = plan_of(ordering.design).null
     if ordering.is_certain and math.isfinite(analysis.effect["median"]):
         margin = analysis.effect["median"]
     aims, pilot = special.ndtri(levels), trials // 50
@@ -221,11 +226,12 @@ def _adjusted(
         protocol.budget.trials,
         deciding(trial.entries).analysis,
     )
-    ordering, null = _Ordering(protocol, trial, stages), design._plan.null
+    ordering, null = _Ordering(protocol, trial, stages), plan_of(design).null
     alpha = protocol.targets.alpha if protocol.targets else 0.025
     p_value = min(float(ordering.chances([null], trials, null)[0, 0]), 1.0)
     roots, errors = _roots(ordering, analysis, alpha, trials)
-    contrast, ends = design.endpoint._contrast, [0, 3][:: design.endpoint._sign]
+    outcome = outcome_of(design.endpoint)
+    contrast, ends = outcome.contrast, [0, 3][:: outcome.sign]
     effects = contrast.link.back(roots)
     errors = errors * effects if contrast.is_ratio else errors
     values = map(_plain, (effects[1:3].mean(), *effects[ends]))
@@ -296,7 +302,7 @@ def _say_p_against_decision(protocol: Protocol, is_claimed: bool, alpha: float) 
         and design.endpoint.goal is None
         and not model_of(design).exact.ignores_control
     ):
-        value = f"control {design.endpoint._outcome.parameter}"
+        value = f"control {outcome_of(design.endpoint).parameter}"
         return (
             f"{said} The thresholds hold alpha at the worst {value} in the range, whereas the p-value "
             f"is taken at the {value} that fits these data."

@@ -19,7 +19,7 @@ from bgsd._calibration.type1 import (
     worse_scenarios,
 )
 from bgsd._calibration.verdict import TOLERANCE, is_within
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
 from bgsd._design.rules import EFFICACY, EQUIVALENCE
 from bgsd._engines.evaluate import exact_obstacle
 from bgsd._engines.result import standard_error
@@ -75,7 +75,9 @@ class Alpha:
         return rule.between if rule and claim == "equivalence" else [None]
 
     def _require_simulable(self, design: Design) -> None:
-        union_of_looks([design])  # which refuses looks that no simulated trial can pass through
+        union_of_looks(
+            [plan_of(design)]
+        )  # which refuses looks that no simulated trial can pass through
         if design.looks.at[-1] > max(10 * self.protocol.design.looks.at[-1], _MOST_OFF_PLAN):
             problem = "reach over ten times the planned size, which is too large to simulate"
             raise InputError("looks", design.looks.at, problem)
@@ -110,7 +112,7 @@ class Alpha:
         self, design: Design, claim: str, nulls: Nulls, trials: int | None = None
     ) -> Assessor:
         """It serves these looks at any thresholds, so the latest is kept for a search that may follow."""
-        plan, budget = design._plan, self.protocol.budget
+        plan, budget = plan_of(design), self.protocol.budget
         key = (plan.setting, plan.every_look, claim, nulls, trials)
         if self._kept is None or self._kept[0] != key:
             column = EFFICACY if claim == "efficacy" else EQUIVALENCE

@@ -14,15 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bgsd._base import checks as check
-from bgsd._design.design import Design, with_plan
+from bgsd._design.design import Design, plan_of, rules_at, with_plan
+from bgsd._design.endpoint import at_scale, outcome_of
 from bgsd._design.looks import CONTINUOUS, Look, Looks
-from bgsd._design.plan import Plan, Setting, each_look, equivalence_by_look, rule_by_look
+from bgsd._design.plan import Plan, Setting, equivalence_by_look, rule_by_look
 from bgsd._design.rules import (
-    RULES,
-    AnyOf,
-    ByLook,
     Condition,
-    Criterion,
+    Equivalence,
     Groups,
     StoppingRules,
     with_first_probability,
@@ -62,7 +60,7 @@ class Stage(NamedTuple):
 
 def planned_stages(design: Design) -> list[Stage]:
     """Where the number pending is random, each look has the typical number."""
-    plan, typical = design._plan, model_of(design).sampling.typical
+    plan, typical = plan_of(design), model_of(design).sampling.typical
     thresholds = design.thresholds(), design.thresholds("equivalence")
     rows = zip(plan.looks, plan.enrolled or plan.looks, *thresholds, strict=True)
     return [
@@ -113,7 +111,7 @@ def stage_of(design: Design, facts: Facts, planned: Stage, is_last: bool) -> Sta
     stage, arms = planned._replace(look=look, enrolled=look, is_last=is_last), facts.data.arms
     place = place_of(design, facts)
     stage = stage._replace(facts=facts, patients=None if place == look.at else place)
-    if is_last or not design._plan.enrolled:
+    if is_last or not plan_of(design).enrolled:
         return stage
     if facts.data.total("pending") is None:
         return stage._replace(enrolled=at_least(planned.enrolled, look))
@@ -166,40 +164,16 @@ def planned_before(design: Design, stage: Stage) -> list[Stage]:
     return found
 
 
-def _picked(values: ByLook, count: int, places: Sequence[int]) -> list[Any]:
-    own = each_look("looks", values, count)
-    return [own[k] if k < count else None for k in places]
-
-
-def _rule_at(rule: AnyOf, count: int, places: Sequence[int]) -> AnyOf:
-    def moved(own: Criterion) -> Criterion:
-        margin = _picked(own.margin, count, places) if check.is_list(own.margin) else own.margin
-        return Criterion(_picked(own.probability, count, places), margin)
-
-    return AnyOf(*(list(map(moved, group)) for group in rule.groups))
-
-
 def _rules_as_given(design: Design, stages: Sequence[Stage]) -> Mapping[str, Any]:
-    """The design's arguments that have a value for each look."""
-    count, places = len(design.looks), [stage.planned for stage in stages]
-    efficacy, same, ahead = (
-        _rule_at(design.efficacy, count, places),
-        design.equivalence,
-        design.predictive,
-    )
-    if efficacy.groups:
-        efficacy = with_first_probability(efficacy, [stage.threshold for stage in stages])
-    futile = places if design.futility_at_end else places[:-1]
-    return {
-        "efficacy": efficacy,
-        "futility": _rule_at(design.futility, design._futility_looks, futile),
-        "equivalence": same
-        and dataclasses.replace(same, probability=[stage.equivalence for stage in stages]),
-        "predictive": ahead
-        and dataclasses.replace(
-            ahead, **{key: _picked(getattr(ahead, key), count - 1, places[:-1]) for key in RULES}
-        ),
-    }
+    """Give each stage the rules of its planned look, with its own thresholds for the claims."""
+    rules = rules_at(design, [stage.planned for stage in stages])
+    if design.efficacy.groups:
+        thresholds = [stage.threshold for stage in stages]
+        rules["efficacy"] = with_first_probability(rules["efficacy"], thresholds)
+    if design.equivalence:
+        thresholds = [stage.equivalence for stage in stages]
+        rules["equivalence"] = Equivalence(design.equivalence.between, thresholds)
+    return rules
 
 
 def latest_facts(stages: Sequence[Stage]) -> Facts | None:
@@ -208,7 +182,7 @@ def latest_facts(stages: Sequence[Stage]) -> Facts | None:
 
 def _planned_information(design: Design) -> Callable[[Look], float]:
     """What the plan expects of an estimate at any size: linear between its looks, and in proportion after."""
-    looks, information = design._plan.looks, model_of(design).sampling.information
+    looks, information = plan_of(design).looks, model_of(design).sampling.information
     sizes, expected = (
         [0, *(own.at for own in looks)],
         [0, *(information(own) or 0 for own in looks)],
@@ -222,7 +196,7 @@ def _informed(design: Design, stages: Sequence[Stage]) -> list[Callable[[Look], 
     A stage with no data has the pace of the latest that has. If the information seen fails to grow, as when
     the SD is first put too low, the earlier look takes the later one's pace.
     """
-    if design.endpoint._has_arms:
+    if outcome_of(design.endpoint).arms:
         return [lambda look: look] * len(stages)
     planned, paces = _planned_information(design), list[float]()
     seen = [
@@ -293,7 +267,7 @@ def as_final_test(design: Design, last: Stage) -> Stage:
 
 def conducted(design: Design, stages: Sequence[Stage]) -> Design:
     """The design with these looks. Its sizes need not be whole, so no study file can hold it."""
-    plan, given, timeline = design._plan, _rules_as_given(design, stages), design.timeline
+    plan, given, timeline = plan_of(design), _rules_as_given(design, stages), design.timeline
     endpoint, seen, informed = design.endpoint, latest_facts(stages), _informed(design, stages)
     efficacy = rule_by_look(endpoint, "efficacy", given["efficacy"], len(stages))
     equivalence = equivalence_by_look(endpoint, given["equivalence"], len(stages))
@@ -310,7 +284,7 @@ def conducted(design: Design, stages: Sequence[Stage]) -> Design:
     if timeline and timeline.patients and looks.unit != "time" and timeline.patients < at[-1]:
         timeline = dataclasses.replace(timeline, patients=int(at[-1]))
     if seen and seen.scale:
-        endpoint = endpoint._at_scale(seen.scale.values)
+        endpoint = at_scale(endpoint, seen.scale.values)
     allocation = (seen and seen.allocation) or plan.setting.allocation
     plan = plan._replace(
         setting=Setting(endpoint, design.prior, allocation, timeline, looks.unit),

@@ -4,6 +4,7 @@ import numpy as np
 
 from bgsd._base.checks import InputError
 from bgsd._design.design import Design
+from bgsd._design.endpoint import outcome_of
 from bgsd._evidence.facts import Arms
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import contrast_in, data_of, truth_of, varied
@@ -33,7 +34,7 @@ def truth_given(protocol: Protocol, design: Design, arms: Arms, effect: float) -
     treated = data.fitted({"control": arms["treatment"]}).get("control", control)
     undone = 1 / max(effect, 1e-300) if contrast.is_ratio else -effect
     implied = float(contrast.treatment(treated, undone))
-    lowest, highest = design.endpoint._outcome.range
+    lowest, highest = outcome_of(design.endpoint).range
     low = lowest + 1e-12 if np.isfinite(lowest) else min(control, implied)
     high = highest - 1e-12 if np.isfinite(highest) else max(control, implied)
     for _ in range(7):  # each time, a twentieth of the width

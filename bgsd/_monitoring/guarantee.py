@@ -8,7 +8,8 @@ from bgsd._base.checks import THRESHOLD, InputError, in_words, plural
 from bgsd._base.notes import Note, as_warning
 from bgsd._base.suspicion import suspect
 from bgsd._calibration.verdict import is_within
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import exact_obstacle
 from bgsd._engines.result import uncertainty
@@ -66,10 +67,14 @@ def _beyond_the_range(rule: OffPlanRule, trial: Trial, stages: Sequence[Stage]) 
     """Where the controls lie outside the range over which alpha holds, and it fails at their value."""
     protocol, entry = rule.protocol, deciding(trial.entries)
     design, stands = conducted(protocol.running, stages), entry.analysis
-    if not (protocol.targets and design.endpoint._has_arm_priors and stages[entry.stage].look.at):
+    if not (
+        protocol.targets
+        and outcome_of(design.endpoint).has_arm_priors
+        and stages[entry.stage].look.at
+    ):
         return
     try:
-        seen = truth_seen(protocol, design, stands.arms, design._plan.null)
+        seen = truth_seen(protocol, design, stands.arms, plan_of(design).null)
     except InputError:  # no such trial can be at the null
         return
     nearest = seen._replace(control=float(np.clip(seen.control, *protocol.control_range)))
@@ -89,14 +94,15 @@ def _beyond_the_range(rule: OffPlanRule, trial: Trial, stages: Sequence[Stage]) 
             "Widen `calibrate.control_range` to take it in, and the last threshold is raised as far "
             "as alpha needs"
         )
-        suspect("alpha", stands._facts.data.name, finding, advice)
-    yield as_warning(f"{stands._facts.data.name} {finding}.")
+        suspect("alpha", entry.facts.data.name, finding, advice)
+    yield as_warning(f"{entry.facts.data.name} {finding}.")
 
 
 def _judged(
     rule: OffPlanRule, trial: Trial, stages: Sequence[Stage], errors: Sequence[Error]
 ) -> ConductedError:
-    protocol, stands = rule.protocol, deciding(trial.entries).analysis
+    protocol, entry = rule.protocol, deciding(trial.entries)
+    stands = entry.analysis
     error = max(errors, key=lambda own: own.value)
     alpha = protocol.targets.alpha if protocol.targets else None
     is_met = is_within(error.value, error.trials, alpha) if alpha else None
@@ -111,7 +117,7 @@ def _judged(
             "Check `calibrate.control_range` and any --thresholds, and see `bgsd evaluate` for the "
             "rules that spend it"
         )
-        suspect("alpha", stands._facts.data.name, finding, advice)
+        suspect("alpha", entry.facts.data.name, finding, advice)
     if alpha and is_met is False:
         threshold = _restoring(rule, stages, error) if protocol.off_plan == "keep" else None
         seen = probability_of(stands) if trial.has_last else None
@@ -154,7 +160,7 @@ def because(reason: InputError) -> str:
 
 def _error(error: Error, protocol: Protocol) -> str:
     design, (low, high) = protocol.running, protocol.control_range
-    parameter, where, most = design.endpoint._outcome.parameter, "", ""
+    parameter, where, most = outcome_of(design.endpoint).parameter, "", ""
     if error.worst.scenario in protocol.scenarios and not protocol.is_like_the_data:
         where = f" in the null scenario '{error.worst.scenario.name}'"
     elif protocol.is_in_theory:
@@ -167,7 +173,8 @@ def _error(error: Error, protocol: Protocol) -> str:
     elif design.endpoint.goal is None:
         where = f" at a control {parameter} of {low:.4g}"
     futility = (
-        f", with futility {'obeyed' if design.binding else 'ignored'}" * design._plan.has_futility
+        f", with futility {'obeyed' if design.binding else 'ignored'}"
+        * plan_of(design).has_futility
     )
     figure = f"{most}{error.value:.3%}{uncertainty(error.value, error.trials)}"
     return f"As conducted, the trial has a type I error of {figure}{where}{futility}."
@@ -223,7 +230,7 @@ def _say_thresholds_raised(
 
 
 def _say_beyond_the_range(error: Error, protocol: Protocol) -> str:
-    (low, high), parameter = protocol.control_range, protocol.design.endpoint._outcome.parameter
+    (low, high), parameter = protocol.control_range, outcome_of(protocol.design.endpoint).parameter
     where = f"from {low:g} to {high:g}" if low < high else f"at {low:g}"
     return (
         f"puts the control {parameter} at {error.worst.control:.3g}, and alpha is held only {where}. At "
@@ -237,7 +244,7 @@ def _say_thresholds_as_applied(count: int) -> str:
 
 
 def _say_taken_from_plan(fact: str, design: Design) -> str:
-    if fact == "size" and design.endpoint._outcome.is_estimate:
+    if fact == "size" and outcome_of(design.endpoint).is_estimate:
         return (
             "An estimate came with no size, so its look is placed by its information. --size or "
             "--sizes gives one."

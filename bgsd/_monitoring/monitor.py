@@ -10,14 +10,15 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import Note, as_warning, warn_of, warnings_in
 from bgsd._base.progress import during
 from bgsd._base.suspicion import CHECKS
-from bgsd._evidence.decision import Analysis
+from bgsd._design.design import plan_of
+from bgsd._evidence.decision import Analysis, with_workings
 from bgsd._evidence.facts import Facts, LookData, facts_of
 from bgsd._monitoring.adjusted import adjusted
 from bgsd._monitoring.conduct import conducted, planned_before, planned_stages, stage_of
 from bgsd._monitoring.guarantee import error_as_conducted
 from bgsd._monitoring.order import check_order, look_numbers
 from bgsd._monitoring.protocol import Protocol
-from bgsd._monitoring.result import ConductedError, Entry, Monitoring, deciding, name_of
+from bgsd._monitoring.result import Conduct, ConductedError, Entry, Monitoring, deciding, name_of
 from bgsd._monitoring.thresholds import OffPlanRule
 from bgsd._monitoring.trial import Trial
 
@@ -50,7 +51,7 @@ def _either_way(walk: Callable[[Sequence[Facts]], Trial], facts: Sequence[Facts]
     """An estimate with no size is placed by its information. It may as well have come at its planned size."""
     trial, others = walk(facts), list(facts)
     for k, own in enumerate(facts):
-        entry = next(entry for entry in trial.entries if entry.analysis._facts is own)
+        entry = next(entry for entry in trial.entries if entry.facts is own)
         if (
             own.is_size_inferred
             and entry.kind != "overrun"
@@ -77,17 +78,13 @@ def _either_way(walk: Callable[[Sequence[Facts]], Trial], facts: Sequence[Facts]
                 f"{unit} with --size or --sizes, or in a column "
                 f"`{'events' if unit == 'events' else 'n'}`"
             )
-            raise InputError(one.analysis._facts.data.name, None, problem)
+            raise InputError(one.facts.data.name, None, problem)
     return trial
 
 
 def _with_error(analysis: Analysis, error: ConductedError) -> Analysis:
-    return dataclasses.replace(
-        analysis,
-        type1_error=error.value,
-        alpha_met=error.alpha_met,
-        _mc_se={**analysis._mc_se, "type1": error.mc_se},
-    )
+    analysis = dataclasses.replace(analysis, type1_error=error.value, alpha_met=error.alpha_met)
+    return with_workings(analysis, mc_se_type1=error.mc_se)
 
 
 def _final_look(protocol: Protocol, facts: Facts, look: int | None) -> tuple[int, list[Note]]:
@@ -98,7 +95,7 @@ def _final_look(protocol: Protocol, facts: Facts, look: int | None) -> tuple[int
         raise InputError(
             "final", None, f"needs the completed follow-up, but {pending:,} are still pending"
         )
-    ends = {k + 1: planned[k].enrolled.at for k in (*design._plan.branches, count - 1)}
+    ends = {k + 1: planned[k].enrolled.at for k in (*plan_of(design).branches, count - 1)}
     if look is not None:
         if look not in ends:
             problem = "has no rule that stops enrolment, so its follow-up is no final analysis of this design"
@@ -211,7 +208,7 @@ def monitor(
 
     trial = _either_way(walk, facts)
     _check_applied(told, len(trial.stages))
-    with deciding(trial.entries).analysis._facts.data.checking():
+    with deciding(trial.entries).facts.data.checking():
         trial.look_ahead(stages := trial.whole())
         error = error_as_conducted(rule, trial, stages)
     stands = deciding(trial.entries).analysis
@@ -236,8 +233,5 @@ def monitor(
         stands.conditional_power if may_go_on and entries[-1].kind != "overrun" else None,
         inference,
         tuple(dict.fromkeys(every)),
-        rule.protocol,
-        entries,
-        conducted(rule.protocol.running, stages),
-        error,
+        Conduct(rule.protocol, entries, conducted(rule.protocol.running, stages), error),
     )

@@ -4,6 +4,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn_of
 from bgsd._design.design import Design
+from bgsd._design.endpoint import outcome_of
 from bgsd._evidence.decision import against_timeline
 from bgsd._evidence.facts import LookData, Summary, facts_of
 from bgsd._evidence.interim import Interim
@@ -41,13 +42,16 @@ def predictive_probability(
     >>> round(bgsd.predictive_probability(design, 1, *data), 3)
     0.565
     """
-    index, outcome = check.whole("look", look, 1, len(design.looks)) - 1, design.endpoint._outcome
+    index, outcome = (
+        check.whole("look", look, 1, len(design.looks)) - 1,
+        outcome_of(design.endpoint),
+    )
     arms = {
         name: dict(own) for name, own in (("control", control), ("treatment", treatment)) if own
     }
     for own in arms.values():
         data_of(design.endpoint).arm(own)
-    if treatment is None or (control is not None) != design.endpoint._has_arm_priors:
+    if tuple(arms) != outcome.analysed_arms:
         problem = "are both needed; with a goal or an estimate, treatment alone"
         raise InputError("control and treatment", None, problem)
     if outcome.predicts_by and design.looks.unit not in outcome.predicts_by:

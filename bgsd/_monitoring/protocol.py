@@ -6,7 +6,8 @@ from functools import cached_property
 
 from bgsd._base.checks import InputError
 from bgsd._calibration.nulls import control_range_in, power_truth
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.scenario import Scenario, has_changing_effect
 from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import Budget
@@ -42,8 +43,8 @@ class Protocol:
         """The design by which the trial is run. Under Cox's model it is that of an estimate."""
         design, hoped = self.design, self.hoped
         if hoped is not None and design.looks.unit != "events":
-            null = varied(design, hoped.scenario, "null", hoped.control, design._plan.null)
-            hoped = truths_of(design, null)[0] if design.endpoint._outcome.is_estimate else None
+            null = varied(design, hoped.scenario, "null", hoped.control, plan_of(design).null)
+            hoped = truths_of(design, null)[0] if outcome_of(design.endpoint).is_estimate else None
         return in_normal_theory(design, hoped)
 
     @property
@@ -53,7 +54,7 @@ class Protocol:
     @property
     def may_need_more_than_theory(self) -> bool:
         """Whether the trial is so small or unbalanced that its thresholds may be strict for a reason."""
-        plan = self.running._plan
+        plan = plan_of(self.running)
         is_small = 4 * (plan.looks[-1].information or 0) < _FEW_EVENTS
         return self.is_in_theory and (is_small or self.design.allocation != 1 or plan.null != 1)
 
@@ -88,7 +89,7 @@ class Protocol:
         control = (
             data_of(design.endpoint).fitted(facts.data.arms).get("control", design.endpoint.goal)
         )
-        needs_sd = design.endpoint._outcome.family.has_sd and facts.scale
+        needs_sd = outcome_of(design.endpoint).family.has_sd and facts.scale
         if self.scenarios or control is None or (design.endpoint.goal is not None and not needs_sd):
             return self
         like = (

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bgsd._base.notes import Displayed, Note
 from bgsd._design.design import Design
-from bgsd._evidence.decision import Analysis
+from bgsd._evidence.decision import Analysis, workings_of
+from bgsd._evidence.facts import Facts
 from bgsd._monitoring.conduct import Stage
 from bgsd._monitoring.protocol import Protocol
 
@@ -25,9 +26,13 @@ class Entry(NamedTuple):
     planned: Stage | None
 
     @property
+    def facts(self) -> Facts:
+        return workings_of(self.analysis).facts
+
+    @property
     def threshold(self) -> float | None:
         """That of the first efficacy criterion."""
-        criteria = self.analysis._criteria["efficacy"] if self.kind != "overrun" else []
+        criteria = workings_of(self.analysis).criteria["efficacy"] if self.kind != "overrun" else []
         return next((row["threshold"] for row in criteria), None)
 
 
@@ -44,6 +49,27 @@ class ConductedError(NamedTuple):
 def deciding(entries: Sequence[Entry]) -> Entry:
     """The one whose decision stands."""
     return next(entry for entry in reversed(entries) if entry.kind != "overrun")
+
+
+class Conduct(NamedTuple):
+    """How a trial has been conducted: the plain value behind a `Monitoring`."""
+
+    protocol: Protocol
+    entries: tuple[Entry, ...]
+    design: Design
+    """It has the looks so far as they fell, and the rest as planned."""
+    error: ConductedError
+
+    @property
+    def deciding(self) -> Entry:
+        return deciding(self.entries)
+
+    @property
+    def is_by_information(self) -> bool:
+        """Whether some estimate came with no size, so that only information can be spoken of."""
+        return self.protocol.design.looks.unit != "time" and any(
+            entry.facts.information and entry.facts.size is None for entry in self.entries
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,6 +97,16 @@ class Monitoring(Displayed):
         and the ``lower`` and ``upper`` ends of its interval, whose ``level`` is 1 - 2 alpha.
     notes : tuple of str
         What was assumed, and any warnings.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> look = [{"arm": "control", "n": 50, "events": 22}, {"arm": "treatment", "n": 50, "events": 14}]
+    >>> trial = bgsd.Study(design, [hoped]).monitor([look])
+    >>> trial.decision, round(trial.conditional_power["H1"], 2)
+    ('continue', 0.79)
     """
 
     design: Design
@@ -82,25 +118,10 @@ class Monitoring(Displayed):
     conditional_power: dict[str, float | None] | None
     adjusted: dict[str, Any] | None
     notes: tuple[str, ...]
-    _protocol: Protocol
-    _entries: tuple[Entry, ...]
-    _conducted: Design
-    _error: ConductedError
-
-    @property
-    def _deciding(self) -> Entry:
-        return deciding(self._entries)
-
-    @property
-    def _is_by_information(self) -> bool:
-        """Whether some estimate came with no size, so that only information can be spoken of."""
-        facts = (own._facts for own in self.looks)
-        return self.design.looks.unit != "time" and any(
-            own.information and own.size is None for own in facts
-        )
+    _conduct: Conduct
 
     def _rows(self) -> list[dict[str, Any]]:
-        spent = self._error.spent
+        spent = self._conduct.error.spent
         return [
             {"look": entry.analysis.look, "kind": entry.kind}
             | {
@@ -109,7 +130,7 @@ class Monitoring(Displayed):
             }
             | {"threshold": entry.threshold}
             | {"alpha_spent": spent[entry.stage] if spent else None}
-            for entry in self._entries
+            for entry in self._conduct.entries
         ]
 
     def to_dict(self) -> dict[str, Any]:
@@ -129,11 +150,11 @@ class Monitoring(Displayed):
             "adjusted",
         )
         stands, to_come = (
-            self._deciding,
-            zip(self._conducted.looks.at, self._conducted.thresholds(), strict=True),
+            self._conduct.deciding,
+            zip(self._conduct.design.looks.at, self._conduct.design.thresholds(), strict=True),
         )
         return {
-            "off_plan": self._protocol.off_plan,
+            "off_plan": self._conduct.protocol.off_plan,
             "looks": [
                 own.to_dict() | row for own, row in zip(self.looks, self._rows(), strict=True)
             ],
@@ -141,8 +162,8 @@ class Monitoring(Displayed):
                 stands.stage + 1 :
             ],
             **{key: getattr(self, key) for key in keys},
-            "mc_se_type1": self._error.mc_se,
-            "mc_se_conditional_power": stands.analysis._mc_se.get("conditional_power"),
+            "mc_se_type1": self._conduct.error.mc_se,
+            "mc_se_conditional_power": workings_of(stands.analysis).mc_se_conditional_power,
             "notes": list(map(str, self.notes)),
         }
 
@@ -163,9 +184,15 @@ class Monitoring(Displayed):
         return with_thresholds(rows, "threshold")
 
 
+def conduct_of(result: Monitoring) -> Conduct:
+    return result._conduct
+
+
 def probability_of(analysis: Analysis) -> float | None:
     """The posterior probability of the first efficacy criterion."""
-    return next((row["posterior_probability"] for row in analysis._criteria["efficacy"]), None)
+    return next(
+        (row["posterior_probability"] for row in workings_of(analysis).criteria["efficacy"]), None
+    )
 
 
 def name_of(look: int, kind: str) -> str:

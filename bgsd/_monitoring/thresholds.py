@@ -11,12 +11,11 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._calibration.intervals import Attainable, well_inside
-from bgsd._calibration.thresholds import OFF, as_written, lowest
+from bgsd._calibration.thresholds import OFF, as_written, level_that_spends
 from bgsd._calibration.verdict import TOLERANCE
 from bgsd._design.design import Design
 from bgsd._design.targets import Spending
@@ -107,9 +106,7 @@ class OffPlanRule:
                 assessor.errors(self._design(_with(stages, claim, written(z)))).sum(axis=1).max()
             )
 
-        guess, precision = float(-special.ndtri(allowed)), 2e-7 if assessor.is_smooth else 2e-4
-        z = lowest(error, allowed, guess, precision, is_smooth=assessor.is_smooth and not digits)
-        found = written(z if allowed > assessor.resolution else max(z, guess))
+        found = written(level_that_spends(error, allowed, assessor, digits))
         if found is None or not is_efficacy:
             return found
         design = self._design(_with(stages, claim, found))

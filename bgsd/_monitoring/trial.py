@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from bgsd._base.checks import THRESHOLD, InputError
 from bgsd._base.notes import Note, as_warning, warnings_in
+from bgsd._design.design import plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._evidence import departures
 from bgsd._evidence.conditional import conditional_power
-from bgsd._evidence.decision import Analysis, analyse
+from bgsd._evidence.decision import Analysis, analyse, with_workings
 from bgsd._evidence.facts import Facts
 from bgsd._evidence.missing import check_missing_outcomes
 from bgsd._models.effect_priors import prior_account
@@ -72,19 +74,19 @@ class Trial:
         design = self._protocol.design
         if facts.size is None:
             yield "time" if design.looks.unit == "time" else "size"
-        has_sizes = design.looks.unit == "patients" and design.endpoint._outcome.takes_pending
-        if design.endpoint._has_arm_priors and not has_sizes and facts.allocation is None:
+        outcome = outcome_of(design.endpoint)
+        has_sizes = design.looks.unit == "patients" and outcome.takes_pending
+        if outcome.has_arm_priors and not has_sizes and facts.allocation is None:
             yield "allocation"
-        if design._plan.enrolled and is_open and facts.data.total("pending") is None:
+        if plan_of(design).enrolled and is_open and facts.data.total("pending") is None:
             yield "pending"
 
     def _analyse(self, stages: Sequence[Stage], index: int, facts: Facts, number: int) -> Analysis:
         """By the rules at ``index`` of these stages, and told as look ``number`` of the study."""
         protocol, planned, is_open = self._protocol, self._protocol.design, index < len(stages) - 1
-        design, wording = conducted(self._design, stages), planned.endpoint._outcome.wording
-        may_predict = planned.looks.unit in (
-            planned.endpoint._outcome.predicts_by or [planned.looks.unit]
-        )
+        outcome = outcome_of(planned.endpoint)
+        design, wording = conducted(self._design, stages), outcome.wording
+        may_predict = planned.looks.unit in (outcome.predicts_by or [planned.looks.unit])
         found = analyse(design, index, facts, may_predict)
         notes = list(found.notes)
         if is_open and not may_predict:
@@ -96,16 +98,15 @@ class Trial:
             )
         elif (
             is_open
-            and design._plan.rules[-1].efficacy
+            and plan_of(design).rules[-1].efficacy
             and protocol.scenarios
             and stages[index].look.at
         ):
             power, errors, said = conditional_power(
                 design, index, facts, protocol.running_scenarios, protocol.budget
             )
-            found = dataclasses.replace(
-                found, conditional_power=power, _mc_se={"conditional_power": errors or None}
-            )
+            found = dataclasses.replace(found, conditional_power=power)
+            found = with_workings(found, mc_se_conditional_power=errors or None)
             notes += said
             if found.decision == "stop_enrolment":
                 notes.append(
@@ -114,14 +115,14 @@ class Trial:
         is_sound = found.predictive["at_last_look"] is not None and not warnings_in(found.notes)
         if is_sound and wording.predictions:
             notes.append(Note(wording.predictions))
-        return dataclasses.replace(
+        found = with_workings(
             found,
-            design=planned,
-            look=number,
-            notes=tuple(notes),
-            from_plan=tuple(self._from_plan(facts, is_open)),
-            _prior=prior_account(planned, protocol.truths[0] if protocol.truths else None),
-            _looks=len(stages) if self._respends else len(self.planned),
+            prior_account=prior_account(planned, protocol.truths[0] if protocol.truths else None),
+            looks=len(stages) if self._respends else len(self.planned),
+        )
+        from_plan = tuple(self._from_plan(facts, is_open))
+        return dataclasses.replace(
+            found, design=planned, look=number, notes=tuple(notes), from_plan=from_plan
         )
 
     def _decide(self, stages: Sequence[Stage], index: int, facts: Facts, number: int) -> Analysis:
@@ -163,7 +164,7 @@ class Trial:
             self._protocol.design,
             self._planned_stage(facts, number, is_marked_last),
         )
-        notes, place = self._against_the_study(facts), design._plan.looks[planned.planned]
+        notes, place = self._against_the_study(facts), plan_of(design).looks[planned.planned]
         departures.check_pending(design, facts, is_marked_last or not is_last)
         if not (self._respends or is_marked_last):
             departures.check_which_look(design, planned.planned, facts)
@@ -189,7 +190,7 @@ class Trial:
             raise InputError(facts.data.name, None, problem)
         stage, notes = self.stages[-1], self._against_the_study(facts)
         if not self._respends:
-            place = self._protocol.design._plan.enrolled[stage.planned]
+            place = plan_of(self._protocol.design).enrolled[stage.planned]
             notes += departures.on_sizes(self._protocol.design, place, facts)
         self.stages[-1] = stage._replace(follow_up=facts)
         *interim, last = self.whole()
@@ -256,8 +257,8 @@ class Trial:
             self.notes.append(as_warning(_say_nearly_the_last(at >= end.look.at)))
         if stages[-1].threshold == end.threshold:
             return
-        if conducted(self._design, stages)._plan.rules[-1].efficacy:
-            new = self._analyse(stages, index, old._facts, old.look)
+        if plan_of(conducted(self._design, stages)).rules[-1].efficacy:
+            new = self._analyse(stages, index, entry.facts, old.look)
         else:  # the earlier looks have left no alpha
             new = dataclasses.replace(
                 old,
@@ -266,7 +267,7 @@ class Trial:
                 and dict.fromkeys(old.conditional_power, 0.0),
             )
         notes = tuple(dict.fromkeys([*old.notes, *new.notes]))
-        if self._design._plan.predictions:
+        if plan_of(self._design).predictions:
             self.notes.append(Note(_say_predictions_as_planned(end.threshold)))
             new = dataclasses.replace(new, predictive=old.predictive, notes=old.notes)
         self.entries[-1] = entry._replace(analysis=dataclasses.replace(new, notes=notes))

@@ -9,8 +9,8 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._study.params import check_allocation
-from bgsd._study.settings import KEYS
+from bgsd._notebooks.params import check_allocation
+from bgsd._notebooks.settings import KEYS
 
 HEADING = "# Parameters\n"  # with which papermill starts the cell that it injects
 
@@ -72,6 +72,12 @@ def find_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> Path | Mapp
     -------
     pathlib.Path or dict
         The file, or the keys.
+
+    Examples
+    --------
+    >>> from bgsd.notebook import find_study
+    >>> find_study("examples/binary.yaml").name
+    'binary.yaml'
     """
     injected()
     if isinstance(study, Mapping):

@@ -7,10 +7,11 @@ import pandas as pd
 from bgsd._base.checks import InputError
 from bgsd._design.design import with_looks
 from bgsd._design.looks import Looks
+from bgsd._display.evaluation_text import how_found
 from bgsd._evidence.boundaries import boundaries
 from bgsd._pack.formulas import Passage
 from bgsd._pack.results import Results
-from bgsd._pack.sheets import PackTable, boundary_sheet, intervals, method_of, sheet
+from bgsd._pack.sheets import PackTable, boundary_sheet, intervals, sheet
 
 
 def paragraph(results: Results) -> Passage:
@@ -36,13 +37,13 @@ def _reversals(results: Results) -> PackTable:
     stops = frame.enrolment_stop
     frame["reversal_given_stop"] = frame.reversal / stops.where(stops > 1e-9)
     caption = "Stops of enrolment and reversals, at any look, with futility obeyed"
-    return sheet(frame, f"{caption} ({method_of(results.evaluation)})", trials=trials)
+    return sheet(frame, f"{caption} ({how_found(results.evaluation)})", trials=trials)
 
 
 def _final_tests(results: Results) -> PackTable:
     """Each is the only look of a trial with the patients enrolled by then."""
     _require_stops(results)
-    design, plan, control = results.design, results.design._plan, results.boundaries.control
+    design, plan, control = results.design, results.plan, results.boundaries.control
     tests = {k: with_looks(design, Looks([int(plan.enrolled[k].at)])) for k in plan.branches}
     found = [
         boundary_sheet(boundaries(test, control, like=results.scenario)) for test in tests.values()

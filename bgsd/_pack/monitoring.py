@@ -45,6 +45,13 @@ class MonitoringReport(Report):
     trial : Monitoring
         What `Study.monitor` gives for these data. Under ``bgsd monitor --out`` it is the very result that
         was printed.
+
+    Examples
+    --------
+    >>> from bgsd.notebook import MonitoringReport
+    >>> report = MonitoringReport("examples/monitoring.yaml", ["examples/monitoring_look_1.csv"])
+    >>> report.trial.decision
+    'continue'
     """
 
     def __init__(

@@ -1,6 +1,7 @@
 """What the submission notebook calls to put a pack together."""
 
 import html
+import inspect
 import os
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from IPython.display import display
 
 from bgsd._base import checks as check
+from bgsd._base.checks import InputError
 from bgsd._base.notes import unwarned, warn
 from bgsd._display.tables import as_text, show
 from bgsd._notebooks.parameters import find_study
@@ -41,6 +43,12 @@ class Pack(Report):
     results : object
         The calculations: ``verdict``, ``evaluation``, ``boundaries``, ``type1_error``,
         ``power_curve``, ``prior_conflict``, ``assurance``, ``fits`` and ``prior_diagnostics(arm)``.
+
+    Examples
+    --------
+    >>> from bgsd.notebook import Pack
+    >>> Pack("examples/binary.yaml").results.evaluation.method
+    'exact'
     """
 
     def __init__(
@@ -102,8 +110,13 @@ class Pack(Report):
         **options
             That table's options.
         """
+        table = TABLES[check.choice("table", name, TABLES)]
+        for option in options.keys() - inspect.signature(table).parameters.keys():
+            raise InputError(
+                option, options[option], f"is not an option of the table {name}; leave it out"
+            )
         with unwarned():
-            sheet = TABLES[check.choice("table", name, TABLES)](self.results, **options)
+            sheet = table(self.results, **options)
         budget = {"trials": self.results.trials, "seed": self.results.seed}
         self._table(
             name, in_own_unit(self.results, sheet), {"table": name, "options": options, **budget}
@@ -130,6 +143,11 @@ def report(
         an unknown SD, or looks by enrolment.
     seed : int, default 1
         Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+
+    Examples
+    --------
+    >>> from bgsd.notebook import report
+    >>> report("examples/binary.yaml", "pack")  # doctest: +SKIP
     """
     from bgsd._pack.build import build
 

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bgsd._calibration.type1 import TypeIError
 from bgsd._design.design import size_unit
 from bgsd._display.design_text import boundary_table
 from bgsd._display.quantities import quantity
 from bgsd._display.tables import Table, common_format, from_frame
-from bgsd._engines.result import Evaluation, interval_text
+from bgsd._engines.result import interval_text
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._pack.results import Results
 
@@ -82,10 +81,6 @@ def headed(own: PackTable, **headings: str) -> PackTable:
     return own._replace(table=own.table._replace(header=header))
 
 
-def method_of(result: Evaluation | TypeIError) -> str:
-    return "exact" if result.trials is None else f"{result.trials:,} simulated trials each"
-
-
 def boundary_sheet(found: Boundaries) -> PackTable:
     table = boundary_table(found.design, found.control, found.to_dict()["boundaries"])
     rows = [[cell.replace("<=", "≤").replace(">=", "≥") for cell in row] for row in table.rows]
@@ -100,16 +95,17 @@ def boundary_sheet(found: Boundaries) -> PackTable:
 def idle_columns(results: Results) -> list[str]:
     """Columns that say nothing of this design."""
     idle = [] if results.design.efficacy.groups else ["efficacy", "efficacy_nonbinding"]
-    return idle + (["efficacy_nonbinding"] if not results.design._plan.has_futility else [])
+    return idle + (["efficacy_nonbinding"] if not results.plan.has_futility else [])
 
 
 def by_arms(results: Results, own: PackTable) -> PackTable:
     """One arm has a goal in place of a control, and an estimate has neither arm."""
-    if not results.design.endpoint._has_arms:
+    outcome = results.outcome
+    if not outcome.arms:
         return without(own, ["control", "treatment"])
     if results.has_control:
         return own
-    value = f"True {results.design.endpoint._outcome.parameter}"
+    value = f"True {outcome.parameter}"
     return headed(own, control="Goal", treatment=value)
 
 
@@ -121,7 +117,3 @@ def in_own_unit(results: Results, own: PackTable) -> PackTable:
         for row in (own.table.header, *own.table.rows)
     )
     return own._replace(table=own.table._replace(header=header, rows=rows))
-
-
-def zero_note(trials: int | None) -> str:
-    return f". A 0% that the rules do not force means {intervals([0], trials)[0]}" if trials else ""

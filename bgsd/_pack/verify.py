@@ -29,10 +29,6 @@ from bgsd._study.writing import MANIFEST
 _MOST_SHOWN = 5
 # The first of these tables in a pack has this column only if the pack's results were simulated.
 _SIGNS_OF_SIMULATION = {"simulation_check": "mc_se_expected_n", "power": "mc_se"}
-_NOW_EXACT = (
-    "Now exact: this pack was simulated, and was recomputed in the same way. A new pack of this "
-    "study would give exact operating characteristics."
-)
 
 
 class _Outcome(NamedTuple):
@@ -116,8 +112,8 @@ class _Tables:
         return read_cells(defused(text_of(read_bytes(path, 2**28), path)))
 
     @functools.cached_property
-    def _is_now_exact(self) -> bool:
-        """Whether the pack simulated what bgsd computes exactly, so that it needs simulating again."""
+    def _must_simulate(self) -> bool:
+        """Whether the pack simulated what bgsd computes exactly, so that only simulating gives its errors."""
         design, scenarios = self._study.design, self._study.scenarios
         if self._is_same_version or exact_obstacle(design, truths_of(design, scenarios)):
             return False
@@ -131,7 +127,7 @@ class _Tables:
     def _results_of(self, recipe: dict[str, Any], run: int) -> Results:
         seed = recipe["seed"] ^ run  # another for each run, and never out of range
         if (budget := (recipe["trials"], seed)) not in self._results:
-            method = "simulation" if self._is_now_exact else "auto"
+            method = "simulation" if self._must_simulate else "auto"
             self._results[budget] = Results(self._study, *budget, method)
         return self._results[budget]
 
@@ -189,8 +185,7 @@ class _Tables:
         """What a reader should know of a pack, even if all its numbers agree."""
         if not self._results:
             return []
-        said = [f"Warning: {caution}" for caution in warnings_about(self._study.design)]
-        return said + ([_NOW_EXACT] if self._is_now_exact else [])
+        return [f"Warning: {caution}" for caution in warnings_about(self._study.design)]
 
 
 def _agreement(outcomes: list[_Outcome], has_other_libraries: bool) -> str:

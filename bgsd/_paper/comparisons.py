@@ -184,6 +184,11 @@ def scorecard(folder: str | os.PathLike[str]) -> pd.DataFrame:
     pandas.DataFrame
         Where both numbers are random, ``gap`` is ours less the paper's, in standard errors of that
         difference.
+
+    Examples
+    --------
+    >>> from bgsd.notebook import scorecard
+    >>> table = scorecard("figures")  # doctest: +SKIP
     """
     records = {record.notebook: record for record in SavedResults.all_in(find(folder))}
     rows = [row for name in IN_ORDER if name in records for row in compared(records[name])]

@@ -6,15 +6,16 @@ from typing import Any
 from bgsd._base import checks as check
 from bgsd._base.checks import THRESHOLD, in_words, plural
 from bgsd._design.design import Design, looks_unit
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Looks
 from bgsd._design.rules import first_criterion
 from bgsd._design.scenario import Scenario
 from bgsd._display.design_text import prior_in_words
 from bgsd._engines.cautions import on_the_model
 from bgsd._models.registry import truth_of
+from bgsd._notebooks.params import Params
 from bgsd._priors.arms import ArmPriors
 from bgsd._priors.densities import Density
-from bgsd._study.params import Params
 from bgsd._study.study import null_of, of_interest
 
 
@@ -24,10 +25,11 @@ def _signed(text: str) -> str:
 
 def _scenario(design: Design, scenario: Scenario) -> str:
     truth, endpoint = truth_of(design, scenario), design.endpoint
-    base = f"control {endpoint._outcome.parameter}" if endpoint.goal is None else "goal"
+    outcome = outcome_of(endpoint)
+    base = f"control {outcome.parameter}" if endpoint.goal is None else "goal"
     control, effect = (_signed(f"{round(x, 12):z.4g}") for x in (truth.control, truth.effect))
-    start = f"{base} {control}, " if endpoint._has_arms else ""
-    return f"{scenario.name} ({start}{endpoint._contrast.label} {effect})"
+    start = f"{base} {control}, " if outcome.arms else ""
+    return f"{scenario.name} ({start}{outcome.contrast.label} {effect})"
 
 
 def _thresholds(design: Design, rule: str) -> str:

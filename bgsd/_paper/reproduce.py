@@ -18,6 +18,7 @@ from bgsd._base.progress import during, say
 from bgsd._base.runtime import thread_count
 from bgsd._notebooks import shipped
 from bgsd._notebooks.parameters import defaults_of, find
+from bgsd._notebooks.params import Params
 from bgsd._notebooks.runner import (
     NotebookError,
     execute,
@@ -26,13 +27,12 @@ from bgsd._notebooks.runner import (
     read_pair,
     stop_kernels,
 )
+from bgsd._notebooks.settings import KEYS, SECTIONS
 from bgsd._paper import scorecard
 from bgsd._paper.needs import refusal
 from bgsd._paper.outputs import Outputs
-from bgsd._study.params import Params
 from bgsd._study.paths import way_to
 from bgsd._study.reading import Document
-from bgsd._study.settings import KEYS, SECTIONS
 from bgsd._study.writing import check_output, write_text
 
 # Longest first, so that notebooks running side by side end together.

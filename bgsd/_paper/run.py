@@ -17,7 +17,8 @@ from matplotlib.figure import Figure
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn_of
-from bgsd._design.design import Design, size_unit
+from bgsd._design.design import Design, plan_of, size_unit
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Looks
 from bgsd._design.reshaping import evenly_spaced, simplified, with_constant_thresholds
 from bgsd._design.scenario import Scenario
@@ -31,15 +32,15 @@ from bgsd._engines.cluster import connected
 from bgsd._engines.result import Evaluation
 from bgsd._models.registry import truth_of, varied
 from bgsd._notebooks.parameters import find, find_study, injected
+from bgsd._notebooks.params import Params
+from bgsd._notebooks.settings import KEYS, Settings
 from bgsd._paper import scorecard
 from bgsd._paper.needs import refusal
 from bgsd._paper.phrases import in_a_caption, introduction
 from bgsd._paper.record import SavedResults, cells_file
 from bgsd._priors.arms import ArmPriors
 from bgsd._priors.fitting import PriorFit
-from bgsd._study.params import Params
 from bgsd._study.reading import Document
-from bgsd._study.settings import KEYS, Settings
 from bgsd._study.study import (
     Calibration,
     Study,
@@ -113,6 +114,12 @@ class Run:
         Whether the assumptions are the paper's.
     executor : distributed.Client or None
         The cluster of ``--scheduler``, if there is one.
+
+    Examples
+    --------
+    >>> from bgsd.notebook import Run
+    >>> Run("my_analysis", "params/paper.yaml", quiet=True).design(3).looks.at
+    (1267, 2534, 3800)
     """
 
     def __init__(
@@ -164,7 +171,7 @@ class Run:
             self.scenarios = tuple(dict.fromkeys([self.null, self.alternative]))
         self.control = truth_of(study.design, self.alternative).control
         self.unit = size_unit(study.design)
-        self.null_effect, self.control_range = study.design._plan.null, control_range_of(study)
+        self.null_effect, self.control_range = plan_of(study.design).null, control_range_of(study)
 
     def design(
         self,
@@ -209,7 +216,7 @@ class Run:
             has no other rule and no pending outcomes, and a joint prior gives way to vague ones.
         """
         plain = simplified(design)
-        if plain._plan != design._plan:
+        if plan_of(plain) != plan_of(design):
             self.say(
                 "Here the study is simplified to the first criterion of each rule, with independent "
                 "priors and no pending outcomes, so these results are not those of the study itself."
@@ -339,7 +346,7 @@ class Run:
         """
         headings = dict(headings or {})
         if "study" in self._file.keys:
-            if not self.study.design.endpoint._has_arms:
+            if not outcome_of(self.study.design.endpoint).arms:
                 frame = frame.drop(columns=["control", "treatment"], errors="ignore")
             headings.setdefault("control", control_heading(self.study.design))
         table = printed(frame, caption, name or "table", headings, formats or {})

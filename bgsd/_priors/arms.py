@@ -20,6 +20,14 @@ class FlatPrior:
     """The improper reference prior, which is free of the units of measurement.
 
     It is flat on a normal mean, on the log of an unknown SD, and on the square root of a rate.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> data = {"n": 40, "mean": 12, "sd": 5}, {"n": 40, "mean": 10, "sd": 5}
+    >>> effect = bgsd.posterior(bgsd.Normal(better="lower", sd=5), bgsd.FlatPrior(), *data)
+    >>> round(float(effect.quantile(0.5)), 3)
+    -2.0
     """
 
     family: ClassVar[str] = "flat"
@@ -123,6 +131,12 @@ class ArmPriors:
         Each arm's own.
     share_outside : float, optional
         Set by `effect_prior`: the share of draws dropped for an impossible treatment value.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> print(bgsd.ArmPriors(control=bgsd.BetaPrior(20, 30), treatment=bgsd.BetaPrior(1, 1)))
+    Beta(20, 30) for control and Beta(1, 1) for treatment
     """
 
     control: Prior
@@ -137,13 +151,21 @@ class ArmPriors:
 
     @property
     def _stated(self) -> tuple[Prior, Prior]:
-        """What is stated of each arm by itself."""
         return self.control, self.treatment
 
     def __str__(self) -> str:
         if self.control == self.treatment:
             return f"{self.control} in both arms"
         return f"{self.control} for control and {self.treatment} for treatment"
+
+
+def stated_priors(priors: ArmPriors) -> tuple[Prior, Prior]:
+    """Give what is stated of each arm by itself. Beside a prior on the effect, the treatment's is flat."""
+    return priors._stated
+
+
+def origin_of(priors: ArmPriors) -> _Origin:
+    return priors._origin
 
 
 def for_arms(prior: Prior | ArmPriors) -> ArmPriors:

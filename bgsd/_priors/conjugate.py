@@ -262,6 +262,12 @@ class GammaPrior(Mixture):
         One component with a rate of 0 is improper, and serves wherever a `FlatPrior` does.
     weight : list of float, optional
         The components' weights, which sum to 1. One component needs none.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> bgsd.GammaPrior(shape=4, rate=8).moments()
+    (0.5, 0.25)
     """
 
     family, _conjugate = GAMMA.name, GAMMA
@@ -393,6 +399,12 @@ class NormalPrior(Mixture):
         With a value for each component.
     weight : list of float, optional
         The components' weights, which sum to 1. One component needs none.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> round(bgsd.NormalPrior(mean=50, sd=2).ess(sd=10))
+    25
     """
 
     family, _conjugate = NORMAL.name, NORMAL
@@ -512,6 +524,14 @@ class NormalInverseGammaPrior(Mixture):
         With a value for each component.
     weight : list of float, optional
         The components' weights, which sum to 1. One component needs none.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> # Worth 10 patients with a mean of 50 and an SD of about 8.
+    >>> prior = bgsd.NormalInverseGammaPrior(mean=50, n=10, shape=5, rate=320)
+    >>> prior.quantile([0.025, 0.975]).round(1).tolist()
+    [44.4, 55.6]
     """
 
     family, _conjugate = NIG.name, NIG
@@ -609,6 +629,12 @@ class LogNormalPrior(Mixture):
         Of the ratio's logarithm, with a value for each component.
     weight : list of float, optional
         The components' weights, which sum to 1. One component needs none.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> bgsd.LogNormalPrior(mean=0, sd=0.3).quantile([0.025, 0.975]).round(2).tolist()
+    [0.56, 1.8]
     """
 
     family, _conjugate = LOG_NORMAL.name, LOG_NORMAL

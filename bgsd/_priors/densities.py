@@ -92,6 +92,12 @@ class Density:
         ``lower`` and ``upper``.
     **parameters
         The family's parameters.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> round(float(bgsd.Density("log_normal", mean=0, sd=0.3).cdf(0.7)), 3)
+    0.117
     """
 
     family: str

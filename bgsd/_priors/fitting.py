@@ -23,7 +23,7 @@ from bgsd._base.progress import during, step
 from bgsd._base.runtime import Array, serial_blas
 from bgsd._priors.conjugate import BETA, GAMMA, LOG_NORMAL, NIG, NORMAL
 from bgsd._priors.densities import Density, Tabulated, log_pdf
-from bgsd._priors.mixture import Family, Mixture, arrays, fitted_by
+from bgsd._priors.mixture import Family, Mixture, arrays, family_of, fitted_by
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +46,7 @@ def _responsibilities(log_joint: Array) -> tuple[Array, Array]:
 
 
 def _log_joint(mixture: Mixture, x: Array) -> Array:
-    return np.log(mixture.weight) + mixture._conjugate.log_density(x, *arrays(mixture))
+    return np.log(mixture.weight) + family_of(mixture).log_density(x, *arrays(mixture))
 
 
 def _log_density(mixture: Mixture, x: Array) -> Array:
@@ -176,6 +176,13 @@ class PriorFit:
         The draws that were fitted, if there were any.
     meta_analysis : MetaAnalysis or None
         The one whose prediction is the target, if there is one.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> fit = bgsd.fit_prior(bgsd.Density("logit_normal", mean=-0.4, sd=0.5), max_components=2)
+    >>> [len(mixture.weight) for mixture in fit.mixtures]
+    [1, 2]
     """
 
     mixtures: tuple[Mixture, ...]

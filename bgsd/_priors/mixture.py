@@ -304,6 +304,10 @@ class Mixture:
         return float(np.sum(mass * score_variance(log_joint, scaled_score(x[:, None]))))
 
 
+def family_of(prior: Mixture) -> Family:
+    return prior._conjugate
+
+
 def arrays(prior: Mixture) -> list[Array]:
     """Each parameter's values."""
     return [np.array(column) for column in prior._columns]
@@ -318,7 +322,7 @@ def _by_component(values: Array, count: int) -> Array:
 
 def posterior_parts(prior: Mixture, arm: Arm) -> tuple[Array, ...]:
     """Weights and parameters after the data; the last axis runs over components."""
-    family, before = prior._conjugate, arrays(prior)
+    family, before = family_of(prior), arrays(prior)
     arm = Arm(*(_by_component(np.asarray(part, dtype=float), len(prior.weight)) for part in arm))
     after = family.update(before, arm)
     if len(prior.weight) == 1:

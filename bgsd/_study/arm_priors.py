@@ -9,11 +9,11 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import gathered, unwarned, warn, warn_of
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.joint import JointPrior, suited
 from bgsd._design.scenario import DesignPrior
 from bgsd._evidence.posterior import as_approximation, effect_prior
-from bgsd._priors.arms import ArmPriors, FlatPrior, for_arms, with_origin
+from bgsd._priors.arms import ArmPriors, FlatPrior, for_arms, origin_of, stated_priors, with_origin
 from bgsd._priors.densities import FAMILIES
 from bgsd._priors.mixture import Mixture, fitted_by, rivals_of
 from bgsd._study.paths import has_all_files
@@ -51,20 +51,17 @@ def _control_of_joint(section: PriorSection | None, endpoint: Endpoint, folder: 
 
 def _with_effect(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
     effect, measure = read_effect(arms.effect, endpoint, folder)
-    if endpoint._outcome.takes_joint and not arms.independent_arms:
+    outcome = outcome_of(endpoint)
+    if outcome.takes_joint and not arms.independent_arms:
         with under("prior.control"):
             control = _control_of_joint(arms.control, endpoint, folder)
         return suited(endpoint, JointPrior(control, effect, measure=measure))
     with under("prior.control"):
-        control = (
-            arms.control.priors(endpoint, folder)(0)
-            if arms.control
-            else endpoint._outcome.vague_prior
-        )
+        control = arms.control.priors(endpoint, folder)(0) if arms.control else outcome.vague_prior
         if isinstance(control, FlatPrior):
             why = (
                 "`independent_arms` fits each arm by itself; give one, or leave that key out"
-                if endpoint._outcome.takes_joint
+                if outcome.takes_joint
                 else "an unknown SD has no joint method; give one, or endpoint.sd"
             )
             raise InputError("", str(control), f"must be proper, because {why}")
@@ -75,7 +72,8 @@ def _with_effect(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
 def _on_the_effect(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
     """For an estimate, ``effect`` holds the whole prior."""
     for key in sorted(arms.model_fields_set - {"effect", "fitted_from"}):
-        problem = f"has no place: the analysis is of an estimate, so the prior is on the {endpoint._subject}"
+        subject = outcome_of(endpoint).subject
+        problem = f"has no place: the analysis is of an estimate, so the prior is on the {subject}"
         raise InputError(f"prior.{key}", None, problem)
     given = arms.effect
     if isinstance(given, Mapping):
@@ -90,7 +88,8 @@ def _on_the_effect(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
 
 def _by_arm(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
     borrowing = [section.borrowing if section else "" for section in (arms.control, arms.treatment)]
-    if endpoint._outcome.is_estimate:
+    outcome = outcome_of(endpoint)
+    if outcome.is_estimate:
         return _on_the_effect(arms, endpoint, folder)
     if endpoint.goal is not None:
         if arms.treatment is None or arms.control is not None or arms.effect is not None:
@@ -104,7 +103,7 @@ def _by_arm(arms: _ByArm, endpoint: Endpoint, folder: Path) -> ArmPriors:
     if arms.control is None or arms.treatment is None or arms.effect is not None:
         problem = "needs control and treatment, or effect with or without control"
         if arms.effect is None:
-            vague = endpoint._outcome.vague_prior
+            vague = outcome.vague_prior
             spelt = "flat" if isinstance(vague, FlatPrior) else "{family: beta, a: 1, b: 1}"
             problem += f". For an arm of which nothing is known, write {spelt}"
         raise InputError("prior", sorted(arms.model_fields_set), problem)
@@ -124,9 +123,9 @@ def _is_alike(written: Any, redone: Any) -> bool:
 
 def _labelled(priors: ArmPriors, redone: ArmPriors, endpoint: Endpoint) -> ArmPriors | None:
     """The priors as they are written, with the fits of those redone, if the two agree."""
-    arms: list[Any] = list(priors._stated)
-    borrowing = list(redone._origin.borrowing)
-    for side, again in enumerate(redone._stated):
+    arms: list[Any] = list(stated_priors(priors))
+    borrowing = list(origin_of(redone).borrowing)
+    for side, again in enumerate(stated_priors(redone)):
         if isinstance(again, Mixture) and again.fit:
             if not _is_alike(arms[side], again):
                 return None
@@ -149,7 +148,11 @@ def _with_origins(priors: ArmPriors, source: Any, endpoint: Endpoint, folder: Pa
         {word(str(key)): own for key, own in source.items()} if isinstance(source, Mapping) else {}
     )
     # Two arms written out from a prior on the effect were each fitted by themselves.
-    is_fitted = "effect" in keys and endpoint._has_arm_priors and not isinstance(priors, JointPrior)
+    is_fitted = (
+        "effect" in keys
+        and outcome_of(endpoint).has_arm_priors
+        and not isinstance(priors, JointPrior)
+    )
     if has_all_files(source, folder) and (not is_fitted or "control" in keys):
         again = keys | {"independent_arms": True} if is_fitted else source
         try:
@@ -192,8 +195,8 @@ def _read(given: Any, endpoint: Endpoint, folder: Path) -> ArmPriors:
         with under("prior"):
             control, treatment = map(section.priors(endpoint, folder), (0, 1))
             priors = with_origin(ArmPriors(control, treatment), borrowing=(section.borrowing,) * 2)
-    stated = (*priors._stated, getattr(priors, "on_effect", None))
-    if any(priors._origin.borrowing) or any(getattr(prior, "fit", None) for prior in stated):
+    stated = (*stated_priors(priors), getattr(priors, "on_effect", None))
+    if any(origin_of(priors).borrowing) or any(getattr(prior, "fit", None) for prior in stated):
         return with_origin(priors, keys=given, folder=folder.resolve())
     return priors
 

@@ -17,7 +17,7 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Look
 from bgsd._design.plan import Setting
@@ -27,7 +27,7 @@ from bgsd._engines.evaluate import Budget, checked_budget
 from bgsd._engines.result import Evaluation
 from bgsd._engines.sweep import Designs, labelled, table
 from bgsd._models.registry import truths_of
-from bgsd._priors.arms import ArmPriors
+from bgsd._priors.arms import ArmPriors, stated_priors
 from bgsd._study.writing import protect, replacing_file
 
 if TYPE_CHECKING:
@@ -38,16 +38,14 @@ _FORMAT_VERSION = 1
 
 def _assumptions(setting: Setting) -> dict[str, Any]:
     """Without default values, so that a later field leaves old files valid."""
-    (control, treatment), prior = setting.prior._stated, setting.prior
+    (control, treatment), prior = stated_priors(setting.prior), setting.prior
     other = (
         {"effect": prior.to_dict()["effect"]}
         if isinstance(prior, JointPrior)
         else treatment.to_dict()
     )
     endpoint = {"type": setting.endpoint.type, **check.stated(setting.endpoint)}
-    if (
-        not setting.endpoint._outcome.is_estimate
-    ):  # every model of the arms sees the same statistics
+    if not setting.outcome.is_estimate:  # every model of the arms sees the same statistics
         endpoint.pop("model", None)
     return {
         "endpoint": endpoint,
@@ -127,7 +125,7 @@ def _open(path: str) -> tuple[dict[str, Any], dict[str, Array]]:
 def _read_cache(
     path: str | os.PathLike[str], design: Design, scenarios: Scenario | Sequence[Scenario] | None
 ) -> Trials:
-    setting = design._plan.setting
+    setting = plan_of(design).setting
     header, arrays = _open(os.fspath(path))
     protect(Path(path), "cache")
     saved = {"unit of looks": "patients", "scenarios": header["scenarios"]} | header["assumptions"]
@@ -143,7 +141,7 @@ def _read_cache(
         if not _same(saved[key], value):
             problem = f"was made under other assumptions: {key} was {saved[key]}, not {value}"
             if key == "endpoint" and saved[key] == {k: v for k, v in value.items() if k != "model"}:
-                problem += f"; give the study `endpoint.model: {setting.endpoint._conjugate}`"
+                problem += f"; give the study `endpoint.model: {setting.outcome.conjugate_model}`"
             raise InputError("cache", os.fspath(path), problem)
     looks = [Look.from_numbers(numbers) for numbers in header["points"]]
     kept = [Scenario(**fields) for fields in header["scenarios"]]
@@ -160,6 +158,16 @@ class Cache:
     """Simulated trials, on which any design with the same looks can be evaluated at once.
 
     Make one with `simulate` or `load`.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> cache = bgsd.Cache.simulate(design, hoped, trials=100_000)
+    >>> stricter = design.replace(efficacy=bgsd.Criterion(0.995))
+    >>> round(cache.evaluate(stricter)["H1"].efficacy, 1)
+    0.7
     """
 
     def __init__(self, _trials: Trials) -> None:

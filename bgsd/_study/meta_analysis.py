@@ -5,7 +5,7 @@ from typing import Any
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import unwarned
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import Endpoint, has_default_model, with_arm_model
 from bgsd._evidence.meta_analysis import (
     MetaAnalysis,
     analyse_trials,
@@ -49,17 +49,26 @@ def meta_analysis(
     -------
     MetaAnalysis
         Its ``prior`` goes into a design.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> trials = [{"n": 80, "events": 30}, {"n": 120, "events": 52}, {"n": 60, "events": 21}]
+    >>> mean, spread = bgsd.Density("normal", mean=0, sd=2), bgsd.Density("half_normal", sd=0.5)
+    >>> found = bgsd.meta_analysis(bgsd.Binary(better="lower"), trials, mean=mean, heterogeneity=spread)
+    >>> round(found.prior.moments()[0], 2)
+    0.4
     """
     from bgsd._study.trials import read_trials
 
     check_model(endpoint, mean, heterogeneity)
     options = {"max_components": max_components, "select": select, "tolerance": tolerance}
     fitting = {key: value for key, value in options.items() if value is not None}
-    if (
-        endpoint._is_default
+    if has_default_model(
+        endpoint
     ):  # trials given by their events and time at risk are about an arm's hazard
         with suppress(InputError), unwarned():
-            read_trials(endpoint._for_arms(), trials)
-            endpoint = endpoint._for_arms()
+            read_trials(with_arm_model(endpoint), trials)
+            endpoint = with_arm_model(endpoint)
     rows, notes = read_trials(endpoint, trials)
     return analyse_trials(endpoint, rows, mean, heterogeneity, fitting, 0, notes)

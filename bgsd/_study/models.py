@@ -12,11 +12,12 @@ from typing import Any
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import unwarned, warn_of
-from bgsd._design.design import Design, with_endpoint
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.design import Design, plan_of, with_endpoint
+from bgsd._design.endpoint import Endpoint, outcome_of, with_arm_model
 from bgsd._design.joint import JointPrior
 from bgsd._design.scenario import Scenario
 from bgsd._models.registry import truths_of
+from bgsd._priors.arms import stated_priors
 from bgsd._priors.mixture import Mixture
 from bgsd._study.reading import word
 
@@ -37,7 +38,7 @@ def with_default_model(
     endpoint: Endpoint, prior: Any, build: Callable[[Endpoint], Design]
 ) -> Design:
     """Under Cox's model, unless the ``prior`` as typed is one on each arm's hazard."""
-    keys, conjugate = _keys(prior), endpoint._for_arms()
+    keys, conjugate = _keys(prior), with_arm_model(endpoint)
     if (
         keys.keys() & {"control", "treatment", "independent_arms"}
         or word(str(keys.get("family"))) == "gamma"
@@ -51,7 +52,7 @@ def with_default_model(
             design = build(conjugate)
         except InputError:
             raise error from None
-        is_on_arms = not (design._plan.has_default_prior or isinstance(design.prior, JointPrior))
+        is_on_arms = not (plan_of(design).has_default_prior or isinstance(design.prior, JointPrior))
         if is_on_arms or (design.predictive and design.predictive.prior):
             return design
         problem = (
@@ -66,9 +67,9 @@ def with_default_model(
 
 def unless_ambiguous(design: Design, prior: Any, scenarios: Sequence[Scenario]) -> Design:
     """With no model named, a lone prior is on the hazard ratio. One far from any may be meant for hazards."""
-    own = design.prior._stated[1]
+    own = stated_priors(design.prior)[1]
     if "effect" in _keys(prior) or not (
-        design.endpoint._outcome.is_estimate and isinstance(own, Mixture)
+        outcome_of(design.endpoint).is_estimate and isinstance(own, Mixture)
     ):
         return design
     centre, truths = float(own.quantile(0.5)), truths_of(design, scenarios) if scenarios else []
@@ -88,7 +89,7 @@ def unless_prior_is_lost(design: Design, *priors: Any) -> Design:
     is_unasked = any(
         "effect" in own and not own.get("independent_arms") for own in map(_keys, priors)
     )
-    if design.endpoint._outcome.takes_joint or not is_unasked:
+    if outcome_of(design.endpoint).takes_joint or not is_unasked:
         return design
     problem = (
         "cannot be used as typed while the SD has a prior of its own. Give the planned SD as "

@@ -15,7 +15,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Effect, Endpoint, check_prior
+from bgsd._design.endpoint import Effect, Endpoint, check_prior, outcome_of
 from bgsd._design.joint import effect_from_draws
 from bgsd._evidence.meta_analysis import MetaAnalysis, analyse_trials, check_model
 from bgsd._models.registry import data_of
@@ -51,7 +51,7 @@ def _rescaled(weights: list[float], path: Path) -> list[float]:
 
 
 def _check_likelihood(meta: dict[str, Any], endpoint: Endpoint, path: Path) -> None:
-    outcome = endpoint._outcome
+    outcome = outcome_of(endpoint)
     allowed = _LIKELIHOODS[outcome.family.name]
     own = outcome.rbest_likelihood
     for stated in check.listed(meta.get("likelihood", own)):
@@ -65,7 +65,7 @@ def _check_likelihood(meta: dict[str, Any], endpoint: Endpoint, path: Path) -> N
 
 
 def _check_sigma(meta: dict[str, Any], endpoint: Endpoint, path: Path, side: int) -> None:
-    for stated in check.listed(meta.get("sigma") or ()) if endpoint._has_arms else ():
+    for stated in check.listed(meta.get("sigma") or ()) if outcome_of(endpoint).arms else ():
         sd = data_of(endpoint).for_update(Arm(1, 0), side).size ** -0.5
         if not math.isclose(number(stated), sd, rel_tol=0.005):
             warn(
@@ -76,7 +76,7 @@ def _check_sigma(meta: dict[str, Any], endpoint: Endpoint, path: Path, side: int
 
 
 def _read_rbest(path: Path, endpoint: Endpoint, side: int) -> Mixture:
-    family = endpoint._outcome.family
+    family = outcome_of(endpoint).family
     if family.name == "log_normal":
         problem = (
             "does not say whether it is on the ratio or its log; give its components as log_normal"
@@ -129,7 +129,7 @@ class _Historical(Section):
     se: Number | None = None
 
     def added_to(self, prior: Any, endpoint: Endpoint, side: int) -> Mixture:
-        data, family = data_of(endpoint), endpoint._outcome.family
+        data, family = data_of(endpoint), outcome_of(endpoint).family
         for key in sorted((self.model_fields_set - {"power"}) ^ data.by_arm.keys()):
             problem = "is missing" if key in data.by_arm else "does not belong here"
             keys = ", ".join(data.by_arm)
@@ -263,7 +263,8 @@ class PriorSection(_Stated):
             raise InputError("samples", ", ".join(map(str, paths)), str(error)) from None
 
     def _stated(self, endpoint: Endpoint, folder: Path, side: int) -> Any:
-        family = endpoint._outcome.family.name
+        outcome = outcome_of(endpoint)
+        family = outcome.family.name
         if self.meta_analysis is not None:
             self._only("meta_analysis", "fit", *_BORROWING)
             fitting = (self.fit or _Fitting()).given()
@@ -273,17 +274,17 @@ class PriorSection(_Stated):
             self._only("file", *_BORROWING)
             return _read_rbest(located(folder, self.file), endpoint, side)
         if self.samples is not None:
-            return self._from_samples(family, folder, endpoint._outcome.is_estimate)
+            return self._from_samples(family, folder, outcome.is_estimate)
         if self.family is None:
             if self.historical is None:
                 problem = "is missing; or give samples, file, historical or meta_analysis"
                 raise InputError("family", None, problem)
             self._only(*_BORROWING)
-            return endpoint._outcome.vague_prior
+            return outcome.vague_prior
         if check.choice("family", self.family, [*MIXTURES | FAMILIES, "flat"]) == "flat":
             self._only("family", *_BORROWING)
             return FlatPrior()
-        is_normal = self.family == "normal" and "mean" in endpoint._outcome.family.names
+        is_normal = self.family == "normal" and "mean" in outcome.family.names
         if self.family in (MIXTURES.keys() - FAMILIES.keys()) | {family} or is_normal:
             return self.conjugate(*_BORROWING)
         options = (self.fit or _Fitting()).options()
@@ -293,7 +294,7 @@ class PriorSection(_Stated):
         assert self.robust
         if not isinstance(prior, Mixture):
             raise InputError("robust", self.robust, f"needs a proper prior, and this is {prior}")
-        family = endpoint._outcome.family
+        family = outcome_of(endpoint).family
         if self.vague is not None:
             with under("vague"):
                 check.choice("family", self.vague.family, [family.name])
@@ -380,7 +381,7 @@ def _stated(section: PriorSection, measure: Effect, folder: Path) -> Mixture | D
 
 def read_effect(given: Any, endpoint: Endpoint, folder: Path) -> tuple[Mixture | Density, str]:
     """The prior, and the name of the measure on which it lies."""
-    effects, name = endpoint._outcome.effects, endpoint.effect
+    effects, name = outcome_of(endpoint).effects, endpoint.effect
     if isinstance(given, Mapping):
         given = {word(str(key)): value for key, value in given.items()}
         name = check.choice("prior.effect.measure", word(str(given.pop("measure", name))), effects)

@@ -13,6 +13,7 @@ from bgsd._base.version import VERSION
 from bgsd._calibration.calibrate import Found
 from bgsd._calibration.specification import specification_of
 from bgsd._design.design import Design
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
 from bgsd._models.registry import truths_of
@@ -103,7 +104,9 @@ def _fingerprints_of(
         keys = study_dict("", design, used, None, None, None)
     except InputError:
         return {}
-    if keys["endpoint"].get("model") == design.endpoint._conjugate:  # which format 1 left unsaid
+    if (
+        keys["endpoint"].get("model") == outcome_of(design.endpoint).conjugate_model
+    ):  # which format 1 left unsaid
         keys["endpoint"].pop("model", None)
     return {
         key: hashlib.sha256(json.dumps(_plain(value), sort_keys=True).encode()).hexdigest()[:8]

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bgsd._evidence.meta_analysis import MetaAnalysis, analysis_behind
-from bgsd._priors.arms import ArmPriors
-from bgsd._priors.mixture import arrays
+from bgsd._evidence.meta_analysis import MetaAnalysis, analysis_behind, fitting_options, hyperpriors
+from bgsd._priors.arms import ArmPriors, stated_priors
+from bgsd._priors.mixture import arrays, family_of
 from bgsd._study.reading import word
 
 
@@ -18,7 +18,7 @@ def _section(analysis: MetaAnalysis, given: Any = None) -> dict[str, Any]:
     source = {word(str(key)): value for key, value in (given or {}).items()}.get("trials")
     is_file = isinstance(source, str | os.PathLike)
     trials = {"trials": str(source), "as_read": rows} if is_file else {"trials": rows}
-    return trials | {key: density.to_dict() for key, density in analysis._priors.items()}
+    return trials | {key: density.to_dict() for key, density in hyperpriors(analysis).items()}
 
 
 def _with_trials(keys: Any, prior: Any) -> Any:
@@ -35,7 +35,7 @@ def _derivation(prior: Any) -> dict[str, Any] | None:
     if (analysis := analysis_behind(prior)) is None:
         return None
     keys: dict[str, Any] = {"meta_analysis": _section(analysis)}
-    if fitting := analysis._fitting:
+    if fitting := fitting_options(analysis):
         keys["fit"] = dict(fitting)
     own, whole = np.array(arrays(analysis.prior)), np.array(arrays(prior))
     count = own.shape[1]
@@ -43,7 +43,7 @@ def _derivation(prior: Any) -> dict[str, Any] | None:
         return None
     if weight := sum(prior.weight[count:]):
         shares = np.divide(prior.weight[count:], weight)
-        vague = prior._conjugate.mixture(*whole[:, count:], weight=shares)
+        vague = family_of(prior).mixture(*whole[:, count:], weight=shares)
         keys |= {"robust": weight, "vague": vague.to_dict()}
     return keys
 
@@ -53,7 +53,7 @@ def with_meta_analyses(source: Any, spelt: Mapping[str, Any], arms: ArmPriors) -
 
     Priors made in Python have no ``source``; theirs is worked out, from the keys as ``spelt``.
     """
-    priors = dict(zip(("control", "treatment"), arms._stated, strict=True))
+    priors = dict(zip(("control", "treatment"), stated_priors(arms), strict=True))
     if source is None:
         derived = {arm: keys for arm, prior in priors.items() if (keys := _derivation(prior))}
         return {**spelt.get("fitted_from", spelt), **derived} if derived else None

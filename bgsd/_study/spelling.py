@@ -9,13 +9,13 @@ from typing import Any
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._design.design import Design
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.joint import JointPrior
 from bgsd._design.recruitment import Timeline
 from bgsd._design.rules import RULES, AnyOf
 from bgsd._design.scenario import DesignPrior, Scenario
 from bgsd._design.targets import Spending, Targets
-from bgsd._priors.arms import ArmPriors
+from bgsd._priors.arms import ArmPriors, origin_of, stated_priors
 from bgsd._priors.densities import Density
 from bgsd._study.writing import keys_of
 
@@ -49,22 +49,23 @@ def _prior(priors: ArmPriors, endpoint: Endpoint, folder: Path | None) -> dict[s
     from bgsd._study.saved_trials import with_meta_analyses
 
     is_joint = isinstance(priors, JointPrior)
-    for prior in priors._stated:
+    for prior in stated_priors(priors):
         if isinstance(prior, Density) and not is_joint:
             raise InputError(
                 "prior", str(prior), "a study file holds mixtures; use fit_prior first"
             )
-    control, treatment = priors._stated
+    control, treatment = stated_priors(priors)
     keys: dict[str, Any] = {"control": control.to_dict(), "treatment": treatment.to_dict()}
     if isinstance(priors, JointPrior):
         keys = priors.to_dict()
-    elif fitted := priors._origin.approximation:  # so that the saved study is known for one
+    elif fitted := origin_of(priors).approximation:  # so that the saved study is known for one
         keys["fitted_from"] = {"effect": fitted.effect.to_dict() | {"measure": fitted.measure}}
-    origin = priors._origin
+    origin = origin_of(priors)
     source = with_meta_analyses(origin.keys, keys, priors)
-    for own in (keys, source or {}) if not endpoint._has_arm_priors else ():
+    outcome = outcome_of(endpoint)
+    for own in (keys, source or {}) if not outcome.has_arm_priors else ():
         own.pop("control", None)
-        if endpoint._outcome.is_estimate and "treatment" in own:
+        if outcome.is_estimate and "treatment" in own:
             own["effect"] = own.pop("treatment")
     if source is not None:
 
@@ -124,7 +125,9 @@ def study_dict(
     elif design.looks.unit != "patients":
         looks = {design.looks.unit: looks}
     fields = [field.name for field in dataclasses.fields(design.endpoint) if field.init]
-    fields = [own for own in fields if own != "exposure" or design.endpoint._states_exposure]
+    fields = [
+        own for own in fields if own != "exposure" or outcome_of(design.endpoint).states_exposure
+    ]
     own = dict.fromkeys(["type", "effect", *fields])
     same, ahead, endpoint = design.equivalence, design.predictive, design.endpoint
     predictive = keys_of(ahead, *RULES) if ahead else None

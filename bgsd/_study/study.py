@@ -29,7 +29,8 @@ from bgsd._calibration.calibrate import find_design
 from bgsd._calibration.nulls import control_range_in, power_truth
 from bgsd._calibration.type1 import TypeIError
 from bgsd._calibration.verdict import Verdict, exceeded_under_harm, judged
-from bgsd._design.design import Design, require_served
+from bgsd._design.design import Design, plan_of, require_served
+from bgsd._design.endpoint import outcome_of, refusal_of
 from bgsd._design.scenario import DesignPrior, Scenario, has_changing_effect, scenario_list
 from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
 from bgsd._engines.cautions import check_better, warnings_about
@@ -79,6 +80,15 @@ class Study(Displayed):
         What happens when a look misses its planned size. ``"hold"`` keeps the thresholds while alpha
         holds, and otherwise raises the last. ``"keep"`` keeps them whatever the error, and ``"respend"``
         finds each anew.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> study = bgsd.Study(design, [hoped])
+    >>> round(study.evaluate()["H1"].efficacy, 3)
+    0.844
     """
 
     design: Design
@@ -102,9 +112,10 @@ class Study(Displayed):
         check_off_plan(self.design, self.targets, check.choice("off_plan", self.off_plan, OFF_PLAN))
         ends = self.targets.control_range if self.targets else None
         require_control_arm(self.design, "calibrate.control_range", ends)
+        outcome = outcome_of(self.design.endpoint)
         for end in ends or ():
-            self.design.endpoint._outcome.checked("calibrate.control_range", end)
-            check.number("calibrate.control_range", end, *self.design.endpoint._outcome.range)
+            outcome.checked("calibrate.control_range", end)
+            check.number("calibrate.control_range", end, *outcome.range)
         if self.scenarios:
             truths_of(self.design, self.scenarios)
             if self.targets is not None:
@@ -128,13 +139,6 @@ class Study(Displayed):
 
     def __hash__(self) -> int:
         return hash(self._key())
-
-    def _check(self, accept: Sequence[str] = ()) -> None:
-        """Refuse a study that loads, and that no command should answer as it stands."""
-        require_served(self.design)
-        if self.scenarios:
-            with accepting([*accept, *(self.data.accept if self.data else ())]):
-                check_better(self.design, truths_of(self.design, self.scenarios))
 
     def evaluate(
         self,
@@ -164,7 +168,7 @@ class Study(Displayed):
             As from `bgsd.evaluate`, with a ``verdict``.
         """
         options: dict[str, Any] = {"method": method, "trials": trials, "seed": seed}
-        self._check()
+        check_study(self)
         if self.targets and self.targets.power:
             check_power_scenario(self.design, of_interest(self))
         result = evaluate(self.design, _scenarios(self), executor=executor, **options)
@@ -229,7 +233,7 @@ class Study(Displayed):
         if self.targets is None:
             raise InputError("calibrate", None, "is missing; it gives alpha and the other targets")
         options: dict[str, Any] = {"method": method, "trials": trials, "seed": seed}
-        self._check()
+        check_study(self)
         found = calibrate(
             self.design,
             _scenarios(self),
@@ -313,7 +317,7 @@ class Study(Displayed):
         given |= {"id_column": id_column, "encoding": encoding}
         given |= {"sheet": sheet, "hidden_rows": hidden_rows, "accept": accept}
         with gathered() as warned:
-            self._check(DataOptions(accept=accept).accept)
+            check_study(self, DataOptions(accept=accept).accept)
             (read,), told = self._read([data], given, favours), _told(last, [size], thresholds)
             result = one_look(self._rule, read, look, final, told)
             warn_of(self._known_faults)
@@ -374,7 +378,7 @@ class Study(Displayed):
         for name in options:
             check.choice("option", name, [each.name for each in fields(DataOptions)])
         tables = data if isinstance(data, list | tuple) else [data]
-        self._check(DataOptions(accept=options.get("accept")).accept)
+        check_study(self, DataOptions(accept=options.get("accept")).accept)
         told = _told(last, [None] * len(tables) if sizes is None else sizes, thresholds)
         read = self._read(tables, options, favours)
         with gathered():
@@ -411,7 +415,7 @@ class Study(Displayed):
         dict
             Plain values, which `load` takes.
         """
-        return self._keys(None)
+        return keys_of(self, None)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a study file.
@@ -424,20 +428,29 @@ class Study(Displayed):
             The file is JSON if its name ends in ``.json``, and otherwise YAML.
         """
         check_output(Path(path), "study")
-        write_keys(Path(path), self._keys(Path(path).resolve().parent), "study")
+        write_keys(Path(path), keys_of(self, Path(path).resolve().parent), "study")
 
-    def _keys(self, folder: Path | None, spells_range: bool = True) -> dict[str, Any]:
-        targets = self._spelt_targets if spells_range else self.targets
-        keys = {"version": FORMAT_VERSION} | study_dict(
-            self.title, self.design, self.scenarios, targets, self.design_prior, folder
-        )
-        if refusal := self.design.endpoint._refusal:  # so that the copy awaits the same key
-            keys["prior"] = self._typed_prior or "flat"
-            if refusal.key == "endpoint.model":
-                del keys["endpoint"]["model"]
-        keys |= {"off_plan": self.off_plan} if self.off_plan != "hold" else {}
-        keys |= {"calibrated": self.calibrated.to_dict()} if self.calibrated else {}
-        return keys | ({"data": self.data.to_dict()} if self.data else {})
+
+def keys_of(study: Study, folder: Path | None, spells_range: bool = True) -> dict[str, Any]:
+    targets = study._spelt_targets if spells_range else study.targets
+    keys = {"version": FORMAT_VERSION} | study_dict(
+        study.title, study.design, study.scenarios, targets, study.design_prior, folder
+    )
+    if refusal := refusal_of(study.design.endpoint):  # so that the copy awaits the same key
+        keys["prior"] = study._typed_prior or "flat"
+        if refusal.key == "endpoint.model":
+            del keys["endpoint"]["model"]
+    keys |= {"off_plan": study.off_plan} if study.off_plan != "hold" else {}
+    keys |= {"calibrated": study.calibrated.to_dict()} if study.calibrated else {}
+    return keys | ({"data": study.data.to_dict()} if study.data else {})
+
+
+def check_study(study: Study, accept: Sequence[str] = ()) -> None:
+    """Refuse a study that loads, and that no command should answer as it stands."""
+    require_served(study.design)
+    if study.scenarios:
+        with accepting([*accept, *(study.data.accept if study.data else ())]):
+            check_better(study.design, truths_of(study.design, study.scenarios))
 
 
 def _told(last: bool, sizes: Any, thresholds: Any) -> Told:
@@ -462,15 +475,16 @@ def of_interest(study: Study) -> Scenario:
 def null_of(study: Study) -> Scenario:
     """The scenario at the null effect, whichever is nearest to `of_interest`, or else a new one."""
     design, hoped = study.design, truth_of(study.design, of_interest(study))
+    plan = plan_of(design)
     nulls = [
         truth
         for truth in truths_of(design, study.scenarios)
-        if abs(truth.effect - design._plan.null) <= 1e-9 and not has_changing_effect(truth.scenario)
+        if abs(truth.effect - plan.null) <= 1e-9 and not has_changing_effect(truth.scenario)
     ]
     if nulls:
         return min(nulls, key=lambda truth: abs(truth.control - hoped.control)).scenario
     name = "the null" if any(own.name == "H0" for own in study.scenarios) else "H0"
-    return varied(design, hoped.scenario, name, hoped.control, design._plan.null)
+    return varied(design, hoped.scenario, name, hoped.control, plan.null)
 
 
 def control_range_of(study: Study) -> tuple[float, float]:
@@ -499,6 +513,16 @@ class Calibration(Displayed):
     intervals : dict
         By rule and look, the thresholds that give the same rule as the calibrated one, if others
         do.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> design = bgsd.Design(bgsd.Binary(better="lower"), [100, 200], efficacy=bgsd.Criterion(0.985))
+    >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
+    >>> targets = bgsd.Targets(alpha=0.025, boundary="constant", control_range=(0.3, 0.5), digits=3)
+    >>> found = bgsd.calibrate(design, hoped, targets)
+    >>> found.design.thresholds(), round(found.power, 3)
+    ((0.986, 0.986), 0.835)
     """
 
     design: Design

@@ -10,7 +10,13 @@ from pydantic import BeforeValidator, Field, create_model
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._design.design import Design
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import (
+    Endpoint,
+    has_default_model,
+    outcome_of,
+    refusal_of,
+    with_arm_model,
+)
 from bgsd._design.joint import suited
 from bgsd._design.looks import CONTINUOUS, Looks
 from bgsd._design.recruitment import Timeline
@@ -171,7 +177,7 @@ def _endpoint(section: Any, is_format_1: bool) -> Endpoint:
         )
     endpoint = kind(**keys)
     if is_format_1 and "model" not in keys and getattr(endpoint, "model", None):
-        return kind(**keys | {"model": kind._conjugate})
+        return kind(**keys | {"model": outcome_of(endpoint).conjugate_model})
     return endpoint
 
 
@@ -255,7 +261,7 @@ def check_version(version: int, latest: int) -> None:
 
 
 def _design(study: _Study, endpoint: Endpoint, folder: Path) -> Design:
-    if "allocation" in study.model_fields_set and not endpoint._has_arms:
+    if "allocation" in study.model_fields_set and not outcome_of(endpoint).arms:
         problem = "divides patients between arms, and an estimate has none; allow for it in `sd`"
         raise InputError("allocation", study.allocation, problem)
     return Design(
@@ -280,7 +286,7 @@ def study_arguments(data: Any, folder: Path, is_earlier: bool) -> dict[str, Any]
     version = (1 if is_earlier else FORMAT_VERSION) if study.version is None else study.version
     check_version(version, FORMAT_VERSION)
     endpoint = _endpoint(study.endpoint, version == 1)
-    if endpoint._is_default:
+    if has_default_model(endpoint):
         design = with_default_model(endpoint, study.prior, lambda own: _design(study, own, folder))
     else:
         design = _design(study, endpoint, folder)
@@ -296,10 +302,10 @@ def study_arguments(data: Any, folder: Path, is_earlier: bool) -> dict[str, Any]
     targets = study.calibrate and read_targets(study.calibrate)
     if targets and version == 1:
         targets = earlier_targets(design, scenarios, targets)
-    if endpoint._is_default:
+    if has_default_model(endpoint):
         design = unless_ambiguous(design, study.prior, scenarios)
     # Beliefs about an arm are about its own value, which Cox's model leaves out.
-    endpoint = endpoint._for_arms() if endpoint._is_default else endpoint
+    endpoint = with_arm_model(endpoint) if has_default_model(endpoint) else endpoint
     beliefs = (
         None if study.design_prior is None else design_prior(study.design_prior, endpoint, folder)
     )
@@ -308,7 +314,7 @@ def study_arguments(data: Any, folder: Path, is_earlier: bool) -> dict[str, Any]
         "targets": targets,
         "design_prior": beliefs,
         "off_plan": study.off_plan,
-        "_typed_prior": study.prior if design.endpoint._refusal else None,
+        "_typed_prior": study.prior if refusal_of(design.endpoint) else None,
     }
     options = None if study.data is None else read_block(study.data)
     return {"design": design, "scenarios": scenarios, "data": options, **extras}

@@ -9,7 +9,7 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._evidence.meta_analysis import MAX_EARLIER_TRIALS, trial_arm
 from bgsd._models.registry import data_of
 from bgsd._study.data.scales import checked_estimate
@@ -29,8 +29,9 @@ _Placed = list[tuple[str, dict[str, Any]]]
 def _layouts(endpoint: Endpoint) -> list[list[str]]:
     """The sets of columns that will do; a mean may come with its own SD or standard error."""
     own = list(data_of(endpoint).by_arm)
-    if endpoint._outcome.is_estimate:
-        values = ["ratio", "log_ratio"] if endpoint._contrast.is_ratio else ["estimate"]
+    outcome = outcome_of(endpoint)
+    if outcome.is_estimate:
+        values = ["ratio", "log_ratio"] if outcome.contrast.is_ratio else ["estimate"]
         return [[value, *rest] for value in values for rest in (["se"], ["lower", "upper"])]
     return [own, [*own, "sd"], ["mean", "se"]] if "mean" in own else [own]
 
@@ -160,7 +161,7 @@ def read_trials(endpoint: Endpoint, source: Any) -> tuple[list[dict[str, Any]], 
         try:
             name = _name(row, trials, f"Trial {len(trials) + 1}")
             trials[name] = {"name": name, **_trial(row, layouts, number)}
-            if endpoint._outcome.is_estimate:
+            if outcome_of(endpoint).is_estimate:
                 trials[name] = _with_se(trials[name], name, doubts)
             trial_arm(endpoint, trials[name], 0)
         except InputError as error:

@@ -56,12 +56,10 @@ def as_private_as(files: Sequence[Path]) -> Iterator[None]:
     """What is written meanwhile is closed to the group, or to others, if any of these files is."""
     usual = os.umask(0o077)
     try:
-        modes = [
-            file.stat().st_mode & 0o044 for file in files
-        ]  # who may read, and who may get there
-        modes += [
-            (own.stat().st_mode & 0o011) << 2 for file in files for own in file.resolve().parents
-        ]
+        # Who may read each file, and who may pass through the folders that lead to it.
+        folders = [folder for file in files for folder in file.resolve().parents]
+        modes = [file.stat().st_mode & 0o044 for file in files]
+        modes += [(folder.stat().st_mode & 0o011) << 2 for folder in folders]
         others = ((stat.S_IRGRP, stat.S_IRWXG), (stat.S_IROTH, stat.S_IRWXO))
         os.umask(
             usual | sum(every for read, every in others if not all(own & read for own in modes))

@@ -11,8 +11,8 @@ import bgsd
 import bgsd.notebook
 import bgsd.plots
 
-# Not every name needs an extended summary, a "See Also" or an example. A summary may be a noun phrase,
-# starts on the line of its quotes, and may begin with a name in backquotes.
+# No name needs an extended summary or a "See Also", and test_docs.py sees to the examples. A summary may be
+# a noun phrase, starts on the line of its quotes, and may begin with a name in backquotes.
 OPTIONAL = {"ES01", "SA01", "EX01", "GL01", "SS05", "SS02", "PR08", "RT04"}
 PROPERTIES = (property, functools.cached_property)
 

@@ -3,6 +3,7 @@
 import doctest
 import re
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -10,6 +11,8 @@ import pytest
 from helpers import ROOT, command
 
 import bgsd
+import bgsd.notebook
+import bgsd.plots
 
 PAGES = [
     page
@@ -43,13 +46,20 @@ def test_the_reference_names_everything_public():
     assert [name for name in bgsd.__all__ if f"`{name}" not in reference] == []
 
 
-def test_the_examples_in_the_docstrings_run():
+@pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
+@pytest.mark.parametrize(
+    "module", [bgsd, bgsd.plots, bgsd.notebook], ids=lambda module: module.__name__
+)
+def test_each_public_name_has_an_example_that_runs(module, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for folder in ("examples", "params"):
+        shutil.copytree(ROOT / folder, folder)
     finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
-    for name in bgsd.__all__:
-        value = getattr(bgsd, name)
+    for name in module.__all__:
+        value = getattr(module, name)
+        assert ">>> " in value.__doc__, name
         for example in finder.find(value, name, sys.modules[value.__module__], globs={}):
-            runner.run(example)
-    assert runner.tries > 40 and not runner.failures
+            assert not runner.run(example).failed, name
 
 
 def test_the_reading_path_names_files_that_exist():

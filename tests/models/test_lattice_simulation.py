@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bgsd
+from bgsd._design.design import plan_of
 from bgsd._models.common.regions import Region, contained
 from bgsd._models.registry import model_of, truth_of
 
@@ -17,7 +18,7 @@ def test_counts_invert_the_halves_of_numpys_words(trials, size):
         bgsd.Binary(better="lower"), [size, 2 * size], efficacy=bgsd.Criterion(0.9)
     )
     truth = truth_of(design, bgsd.Scenario("s", 0.3, 0.2))
-    sample = model_of(design).sampling.sampler(design._plan.looks, truth)
+    sample = model_of(design).sampling.sampler(plan_of(design).looks, truth)
     *_, last = sample(np.random.Generator(np.random.SFC64(7)), trials)
     halves = np.random.SFC64(7).random_raw(2 * trials).view(np.uint32).reshape(2, 2, trials)
     expected = stats.binom.ppf((halves + 0.5) / 2**32, size // 2, [[0.3], [0.2]]).sum(axis=0)

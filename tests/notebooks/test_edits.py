@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT
 
 import bgsd
-from bgsd._study.params import Params
+from bgsd._notebooks.params import Params
 from bgsd.notebook import Run
 
 NULL = {"name": "H0", "control": 0.3, "effect": 0}

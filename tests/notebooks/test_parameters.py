@@ -11,9 +11,9 @@ from papermill.iorw import read_yaml_file
 
 import bgsd
 from bgsd._notebooks import parameters
+from bgsd._notebooks.params import Params
+from bgsd._notebooks.settings import KEYS
 from bgsd._paper.reproduce import PAPER
-from bgsd._study.params import Params
-from bgsd._study.settings import KEYS
 from bgsd.notebook import Run, find_study
 
 SMALL = ROOT / "params/small_trial.yaml"

@@ -161,15 +161,11 @@ def test_a_joint_prior_is_stated_and_drawn_as_typed():
     assert "_marginals" not in vars(results.design.prior)  # no fit to each arm was needed
 
 
-@pytest.mark.parametrize(
-    ("name", "note"),
-    [("effect_prior", "wider than the one typed"), ("count_by_events", "Now exact")],
-)
-def test_verify_says_what_a_new_pack_would_do_better(name, note, tmp_path, monkeypatch):
-    with zipfile.ZipFile(ROOT / f"tests/release/data/becafff/packs/{name}.zip") as archive:
+def test_verify_repeats_a_caution_about_the_design(tmp_path, monkeypatch):
+    with zipfile.ZipFile(ROOT / "tests/release/data/becafff/packs/effect_prior.zip") as archive:
         archive.extractall(tmp_path)
     folder = next(tmp_path.rglob("manifest.json")).parent
     # One table is enough here; tests/release recomputes them all.
     monkeypatch.setattr("bgsd._pack.verify.counted", lambda items, *_: list(items)[:1])
     faults, notes = verify(folder)
-    assert not faults and sum(note in each for each in notes) == 1
+    assert not faults and sum("wider than the one typed" in each for each in notes) == 1

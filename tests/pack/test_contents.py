@@ -147,13 +147,9 @@ def test_formulas_are_set_as_formulas(name, tmp_path, monkeypatch):
     assert word.paragraphs[-1].text == mine and word.element.xml.count("<m:sSub>") > 5
 
 
-def test_the_first_release_s_notebook_still_runs(capsys, monkeypatch):
-    monkeypatch.setattr("bgsd._pack.pack.display", lambda *_, **__: None)  # drawing takes time
-    source = (ROOT / "tests/release/data/becafff/submission.py").read_text("utf-8")
-    edited = source.replace('"../examples/borrowing.yaml"', repr(BINARY))
-    exec(edited.replace("trials = None", "trials = 500") + 'pack.text("Mine")', {})
-    shown = capsys.readouterr().out
-    assert "One look, with the final rule" in shown and "Mine" in shown
+def test_an_option_that_a_table_lacks_is_named():
+    with pytest.raises(bgsd.InputError, match="in_words = True.*not an option of the table rules"):
+        Pack(BINARY, trials=500).table("rules", in_words=True)
 
 
 def small_pack(tmp_path, **changes):

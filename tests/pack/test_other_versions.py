@@ -46,7 +46,6 @@ TABLES = {
     "cox": [*COMMON, "summary", "boundaries", "type1_error", "wrong_model"],
     "assured": ["assurance", "estimation"],
 }
-OPTIONS = {"type1_error": {"with_largest": True}}
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +56,7 @@ def packs(tmp_path_factory):
         bgsd.load(keys).save(home / name / manifest.STUDY)
         pack = Pack(home / name / manifest.STUDY, home / name, trials=TRIALS)
         for table in TABLES[name]:
-            pack.table(table, **OPTIONS.get(table, {}))
+            pack.table(table)
         blocks = json.loads((home / name / manifest.CONTENTS).read_text("utf-8"))
         manifest.write(home / name, name, 1, {f"{b['stem']}.csv": b["recipe"] for b in blocks})
     return home
@@ -81,17 +80,6 @@ def pack_of(packs, tmp_path):
         return tmp_path
 
     return copy
-
-
-@pytest.fixture
-def other_streams(monkeypatch):
-    bits, generator = np.random.SFC64, np.random.default_rng
-    monkeypatch.setattr(np.random, "SFC64", lambda seed: bits(bits(seed).random_raw()))
-    monkeypatch.setattr(
-        np.random,
-        "default_rng",
-        lambda seed: generator([seed, 1] if isinstance(seed, int) else seed),
-    )
 
 
 def edit(pack, change):

@@ -20,19 +20,17 @@ PACKS = {
         "studies/joint_normal",
     ),
 }
-UNDOCUMENTED = {
-    "budget",
-    "comparison",
-    "control_range",
-    "design",
-    "examples",
-    "margins",
-    "scenario",
-    "scenarios_with_null",
-    "seed",
-    "study",
-    "trials",
+# Of a pack's results, those that the manual lists.
+SHOWN = {
+    "verdict",
+    "evaluation",
+    "boundaries",
+    "type1_error",
+    "power_curve",
+    "prior_conflict",
+    "assurance",
 }
+SHOWN |= {"fits", "prior_diagnostics"}
 
 
 def write(path, entries):
@@ -76,7 +74,7 @@ def store_surface(folder):
         name: [member for member in dir(value) if member[0] != "_"]
         for name, value in surface.instances().items()
     }
-    members["Pack.results"] = [name for name in members["Pack.results"] if name not in UNDOCUMENTED]
+    members["Pack.results"] = [name for name in members["Pack.results"] if name in SHOWN]
     write(folder / "attributes.json", members)
 
 
@@ -89,5 +87,5 @@ if __name__ == "__main__":
     ask = ["git", "-C", Path(bgsd.__file__).parent, "rev-parse", "HEAD"]
     if (commit := subprocess.check_output(ask, text=True)[:7]) not in RELEASES:
         raise SystemExit(f"Put a checkout of {' or '.join(RELEASES)} on PYTHONPATH.")
-    for store in (store_files, store_packs, store_surface, store_results):
+    for store in (store_files, store_packs, store_results):
         store(DATA / commit)

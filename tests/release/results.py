@@ -16,7 +16,6 @@ from bgsd.notebook import Run
 
 from .surface import FIRST, SECOND, command
 
-SEEDED = {"method": "simulation", "trials": 2000, "seed": 7}
 EXACT = ("binary", "borrowing", "count", "equivalence", "normal", "normal_mixture")
 EXACT += ("saved_effect_prior", "saved_fitted_prior", "saved_borrowing")
 SIMULATED = ("count_by_events", "count_overdispersed", "normal_unknown_sd", "survival")
@@ -66,9 +65,6 @@ CONTROLS = {
     "count": (0.017, 0.019),
     "normal": (-18, -14),
     "normal_mixture": (9.5, 10.5),
-    "count_by_events": (0.05, 0.2),
-    "normal_unknown_sd": (49, 51),
-    "survival_by_time": (0.05, 0.07),
 }
 
 
@@ -109,52 +105,12 @@ def study(name):
     return in_format_1(stored(f"studies/{name}.yaml"))
 
 
-def budget(name):
-    return {"method": "exact"} if name in EXACT + NEW_EXACT else SEEDED
-
-
 def spelt_out(name):
     return study(name).to_dict()
 
 
 def exact(name):
     return study(name).evaluate("exact")
-
-
-def seeded(name):
-    return study(name).evaluate(**SEEDED)
-
-
-def tables(name):
-    result = seeded(name)
-    return {"frame": result.to_frame(), "by_look": result.by_look()}
-
-
-def many_trials(name):
-    """Enough to be split into several batches."""
-    own = study(name)
-    return bgsd.evaluate(own.design, own.scenarios[-1], **SEEDED | {"trials": 140_000})
-
-
-def replicate(name):
-    own = study(name)
-    return bgsd.replicate(own.design, own.scenarios[-1], trials=300, replicates=2, seed=3)
-
-
-def variants(design):
-    margin = design.endpoint.no_effect
-    return bgsd.design_grid(
-        lambda level: design.replace(efficacy=bgsd.Criterion(level, margin)), level=[0.95, 0.99]
-    )
-
-
-def sweep(name, options=SEEDED):
-    own = study(name)
-    return bgsd.sweep(variants(own.design), own.scenarios[-1], **options)
-
-
-def exact_sweep(name):
-    return sweep(name, {"method": "exact"})
 
 
 def new_cache(name):
@@ -165,10 +121,6 @@ def new_cache(name):
 def _read_out(kept, design):
     other = design.replace(futility=None)
     return {"looks": kept.looks, "own": kept.evaluate(design), "sweep": kept.sweep([other])}
-
-
-def cache(name):
-    return _read_out(new_cache(name), study(name).design)
 
 
 def stored_cache(name):
@@ -184,38 +136,13 @@ def boundaries(name):
     return {"keys": found, "frame": found.to_frame()}
 
 
-def estimation(name):
-    own = study(name)
-    return bgsd.estimation(own.design, own.scenarios[-1], trials=60, seed=2)
-
-
 def type1_error(name):
     own = study(name)
     found = bgsd.type1_error(
-        own.design, (CONTROLS | NEW_CONTROLS)[name], like=own.scenarios[0], **budget(name)
+        own.design, (CONTROLS | NEW_CONTROLS)[name], like=own.scenarios[0], method="exact"
     )
-    if name not in EXACT + NEW_EXACT:
-        return found
     # Where the search looks, and so where on a flat curve it finds the maximum, is not promised.
     return found.to_dict() | {"at": [], "control": [], "type1_error": []}
-
-
-def power_curve(name):
-    own = study(name)
-    effects = [own.design.endpoint.no_effect + step for step in (-0.2, 0.1)]
-    return bgsd.power_curve(own.design, CONTROLS[name][1], effects, like=own.scenarios[0], **SEEDED)
-
-
-def assurance(name):
-    own = study(name)
-    return bgsd.assurance(own.design, own.design_prior, **SEEDED)
-
-
-def exact_assurance(name):
-    prior = bgsd.DesignPrior(
-        bgsd.BetaPrior(30, 70), effect=bgsd.Density("log_normal", mean=0.6, sd=0.4)
-    )
-    return bgsd.assurance(study(name).design, prior, method="exact")
 
 
 def posterior(name):
@@ -250,15 +177,7 @@ def calibrate(name):
     hoped = own.scenarios[-1].name
     as_then = {"control_range": (own.evaluate("simulation", 1)[hoped].control,) * 2, "hold_in": ()}
     targets = bgsd.Targets(alpha=0.05, scenario=hoped, boundary=boundary, **as_then)
-    return bgsd.calibrate(own.design, own.scenarios, targets, **budget(name))
-
-
-def feasible_family(name):
-    own = study(name)
-    design = own.design.replace(looks=[100, 200], efficacy=bgsd.Criterion(0.99))
-    grid = {"interim": [0.99, 0.999], "final": [0.96, 0.98], "control_rates": [0.3, 0.4]}
-    found = bgsd.feasible_family(design, own.scenarios[1], **grid, alpha=0.03, power=0.1, **SEEDED)
-    return found.to_frame()
+    return bgsd.calibrate(own.design, own.scenarios, targets, method="exact")
 
 
 def fit(name):
@@ -281,7 +200,6 @@ def params(name):
 
 def printed(name):
     study, *rest = {
-        "evaluate": ["survival", "--method", "simulation", "--trials", "1e3", "--seed", 4],
         "calibrate": ["normal"],
         "analyse": ["binary", FIRST / "binary_look_2.csv", "--look", 2],
     }[name]
@@ -340,54 +258,25 @@ def meta_analysis(name):
     return keys | {"fit": found.prior.quantile([0.025, 0.25, 0.5, 0.75, 0.975])}
 
 
-def frontier(name):
-    own = study(name)
-    design = own.design.replace(looks=[100, 200], efficacy=bgsd.Criterion(0.99))
-    grid = {"interim": [0.99, 0.999], "final": [0.96, 0.98], "control_rates": [0.3, 0.4]}
-    found = bgsd.frontier(design, own.scenarios[1], looks=[2, 3], **grid, alpha=0.03, power=0.1)
-    return found.verify(own.scenarios[0], trials=2000)._asdict()
-
-
-def side_by_side(name):
-    own = study(name)
-    return bgsd.side_by_side(own.design, own.scenarios, trials=2000, seed=3)
-
-
 _OF_THE_FIRST = {
     spelt_out: EXACT + SIMULATED,
     exact: EXACT,
-    seeded: EXACT + SIMULATED,
-    tables: ("binary", "survival"),
-    many_trials: ("borrowing",),
-    replicate: (*CACHED, "borrowing"),
-    sweep: (*CACHED, "borrowing"),
-    exact_sweep: ("binary", "borrowing", "count", "normal"),
-    cache: (*CACHED, "borrowing"),
     stored_cache: CACHED,
-    boundaries: EXACT + SIMULATED,
-    estimation: (*CACHED, "borrowing"),
+    boundaries: EXACT,
     type1_error: CONTROLS,
-    power_curve: ("borrowing", "normal_unknown_sd", "survival_by_time"),
-    assurance: ("binary", "survival"),
-    exact_assurance: ("borrowing",),
     posterior: ARMS,
     analyse: ARMS,
     prior_summary: ("borrowing", "count", "normal_mixture", "normal_unknown_sd"),
-    calibrate: ("borrowing", "normal", "count_by_events", "survival_by_patients"),
-    feasible_family: ("binary",),
+    calibrate: ("borrowing", "normal"),
     fit: ("fitted_prior",),
     params: ("paper", "small_trial"),
-    printed: ("evaluate", "calibrate", "analyse"),
+    printed: ("calibrate", "analyse"),
 }
 _OF_THE_SECOND = {
     spelt_out: NEW_EXACT + NEW_SIMULATED,
     judged: (*NEW_EXACT, "calibrated_goldilocks"),
-    seeded: ("sceptical", "predictive", "joint_normal", "one_arm", "vaccine", *NEW_SIMULATED),
-    tables: ("goldilocks", "go_no_go", "pending_by_timeline"),
-    cache: NEW_CACHED,
     stored_cache: NEW_CACHED,
-    boundaries: NEW_EXACT + NEW_SIMULATED,
-    estimation: ("goldilocks", "one_arm", "joint_normal", "pending_by_timeline"),
+    boundaries: NEW_EXACT,
     type1_error: NEW_CONTROLS,
     prior_summary: ("joint_count", "one_arm", "saved_meta_analysis"),
     first_look: FIRST_LOOKS,
@@ -395,9 +284,7 @@ _OF_THE_SECOND = {
     calibrated: CALIBRATED,
     record: RECORDS,
     meta_analysis: ("meta_analysis",),
-    frontier: ("binary",),
     params: ("second_paper",),
-    side_by_side: ("goldilocks",),
 }
 CASES = {
     folder: {

@@ -10,7 +10,7 @@ from pathlib import Path
 import bgsd
 from bgsd.notebook import Run
 
-from .record import without_figures, write
+from .record import store_surface, without_figures, write
 from .results import plain
 from .surface import DATA, command
 
@@ -72,3 +72,4 @@ if __name__ == "__main__":
         (THIRD / folder).mkdir(exist_ok=True)
     write(THIRD / "numbers.json", {name: _store(name) for name in ENDPOINTS} | {"params": params()})
     _zipped("committee", "monitor", THIRD / "calibrated/normal.yaml", THIRD / "data/normal.csv")
+    store_surface(THIRD)

@@ -17,9 +17,10 @@ import bgsd.notebook
 import bgsd.plots
 
 RELEASES = ("becafff", "a70c1fb")
+LATEST = "dc2b1bb"  # whose names include those of the releases before it
 DATA = Path(__file__).parent / "data"
 FIRST, SECOND = (DATA / release for release in RELEASES)
-COMMANDS = ("analyse", "calibrate", "evaluate", "init", "report", "reproduce", "verify")
+COMMANDS = ("analyse", "calibrate", "evaluate", "init", "monitor", "report", "reproduce", "verify")
 
 # Users receive these and never construct them, so their constructors are not promised.
 RECEIVED = {
@@ -33,6 +34,7 @@ RECEIVED = {
     "FeasibleFamily",
     "Frontier",
     "MetaAnalysis",
+    "Monitoring",
     "Performance",
     "PriorFit",
     "TypeIError",
@@ -100,7 +102,7 @@ def signatures():
     return found
 
 
-def _of_the_second_release(design, scenario):
+def _of_later_releases(design, scenario):
     grid = {"interim": [0.99], "final": [0.98], "control_rates": [0.5], "alpha": 0.05, "power": 0.5}
     densities = {
         "mean": bgsd.Density("normal", mean=0, sd=2),
@@ -113,6 +115,10 @@ def _of_the_second_release(design, scenario):
         bgsd.LogNormalPrior(0, 1),
         bgsd.Predictive(futility_below=0.1),
         bgsd.DataOptions(),
+        bgsd.Estimate(better="lower"),
+        bgsd.load(DATA / LATEST / "calibrated/normal.yaml").monitor(
+            [DATA / LATEST / "data/normal.csv"]
+        ),
         bgsd.frontier(design, scenario, looks=[2], **grid),
         bgsd.meta_analysis(design.endpoint, [{"n": 50, "events": 20}], **densities),
     ]
@@ -152,6 +158,6 @@ def instances():
         bgsd.Cache.simulate(design, scenario, trials=10),
         bgsd.notebook.Run("any", FIRST / "params/paper.yaml", quiet=True),
     ]
-    values += _of_the_second_release(design, scenario) if hasattr(bgsd, "JointPrior") else []
+    values += _of_later_releases(design, scenario)
     held = {"Design.efficacy": design.efficacy, "Pack.results": pack.results}
     return {type(value).__name__: value for value in values} | held

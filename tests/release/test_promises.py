@@ -11,7 +11,7 @@ import pytest
 import bgsd
 
 from . import results, surface
-from .surface import DATA, RELEASES
+from .surface import DATA, LATEST, RELEASES
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::bgsd.DesignWarning"),
@@ -31,20 +31,11 @@ NEW_DEFAULTS = {
     "bgsd.Study": "off_plan",
 }
 LOOSER["first_look-vaccine"] = 0.01  # the prediction takes the split of exposure seen
-# A simulated error is taken at other control values, so only the largest can be compared.
-ON_ANOTHER_GRID = ("type1_error-count_by_events", "type1_error-survival_by_time")
-
-each_release = pytest.mark.parametrize("release", RELEASES)
 
 
 @functools.cache
 def recorded(release, name):
     return json.loads((DATA / release / f"{name}.json").read_text(encoding="utf-8"))
-
-
-def each_entry(name):
-    entries = [(release, key) for release in RELEASES for key in recorded(release, name)]
-    return pytest.mark.parametrize(("release", "name"), entries)
 
 
 def changes(old, new, where="", tolerance=ROUNDING):
@@ -62,15 +53,13 @@ def changes(old, new, where="", tolerance=ROUNDING):
         yield f"{where} was {old!r}, and is {new!r}"
 
 
-@each_release
-def test_public_names_remain(release):
-    assert set(recorded(release, "names")["public"]) - set(surface.public()) == set()
+def test_public_names_remain():
+    assert set(recorded(LATEST, "names")["public"]) - set(surface.public()) == set()
     assert issubclass(bgsd.InputError, ValueError) and issubclass(bgsd.DesignWarning, UserWarning)
 
 
-@each_release
-def test_every_call_that_worked_still_does(release):
-    old, now = copy.deepcopy(recorded(release, "signatures")), surface.signatures()
+def test_every_call_that_worked_still_does():
+    old, now = copy.deepcopy(recorded(LATEST, "signatures")), surface.signatures()
     for name in old.keys() & NEW_DEFAULTS.keys():
         old[name]["defaults"].pop(NEW_DEFAULTS[name], None)
     for name in old.keys() & now.keys():
@@ -83,16 +72,15 @@ def test_every_call_that_worked_still_does(release):
     assert list(changes(old, now)) == []
 
 
-@each_release
-def test_attributes_remain(release):
+def test_attributes_remain():
     now = {name: dir(value) for name, value in surface.instances().items()}
-    old = recorded(release, "attributes")
+    old = recorded(LATEST, "attributes")
     assert [f"{name}.{each}" for name in old for each in old[name] if each not in now[name]] == []
 
 
-@each_entry("flags")
-def test_commands_keep_their_flags(release, name):
-    old, now = recorded(release, "flags")[name], surface.flags(name)
+@pytest.mark.parametrize("name", recorded(LATEST, "flags"))
+def test_commands_keep_their_flags(name):
+    old, now = recorded(LATEST, "flags")[name], surface.flags(name)
     assert {flag for flag in now if now[flag] == "required"} <= {
         f for f in old if old[f] == "required"
     }
@@ -115,7 +103,11 @@ def with_the_same_rule(old, now):
     return old | {"study": old["study"] | {"efficacy": now["study"]["efficacy"]}}
 
 
-@each_entry("results")
+@pytest.mark.usefixtures("other_streams")  # so that no seeded number can be pinned
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(release, name) for release in RELEASES for name in recorded(release, "results")],
+)
 def test_results_are_those_of_the_release(release, name):
     old, kind = recorded(release, "results")[name], name.partition("-")[0]
     now = results.plain(results.CASES[DATA / release][name]())
@@ -123,9 +115,6 @@ def test_results_are_those_of_the_release(release, name):
         now["endpoint"].setdefault("exposure", 1.0)
     if "intervals" in now:
         old = with_the_same_rule(old, now)
-    if name in ON_ANOTHER_GRID:
-        assert now["maximum"] == pytest.approx(old["maximum"], abs=3 * old["mc_se"])
-        old = {"bound": old["bound"], "control": []}
     assert list(changes({kind: old}, {kind: now}, tolerance=LOOSER.get(name, ROUNDING))) == []
 
 

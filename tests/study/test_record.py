@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 import bgsd
-from bgsd._study.params import Params
+from bgsd._notebooks.params import Params
 
 STUDY = """
 endpoint: {type: normal, sd: 1, better: higher}

@@ -57,6 +57,12 @@ class Binary(Endpoint):
     nodes : int, optional
         Replaces the default quadrature by the paper's Gauss-Legendre rule with this many nodes.
         That rule fails in large trials and with rare events, and is here for comparison.
+
+    Examples
+    --------
+    >>> import bgsd
+    >>> bgsd.Binary(better="lower", effect="odds_ratio").no_effect
+    1.0
     """
 
     nodes: int | None = None
@@ -83,7 +89,6 @@ class Binary(Endpoint):
             wording=_wording(arms, self.effect, self.nodes),
             vague_prior=BetaPrior(1, 1),
             takes_density=True,
-            redundant=("expected_events",),
             rbest_likelihood="binomial",
         )
 

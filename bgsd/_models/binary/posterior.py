@@ -15,13 +15,14 @@ integrand is smooth there and vanishes at both ends, so the error falls exponent
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array, gauss_legendre, inner, loops
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Sizes
 from bgsd._models.binary.endpoint import Binary
@@ -35,31 +36,32 @@ from bgsd._priors.mixture import Arm, posterior_parts
 
 _REACH = 30.0  # a posterior is followed until its log density has fallen by this much
 _STEP = 0.8  # in standard deviations of the integrand
-_WIDEST_STEP = 0.2
-_PROBE = np.linspace(0, 1, 48)
+_WIDEST_STEP = 0.2  # in logits, which still follows the curve of a flat posterior
+_PROBE = np.linspace(0, 1, 48)  # the places at which the integrand's sharpness is measured
 
 
 class _Rates(NamedTuple):
-    """Rates as log p and log(1 - p), which keep their precision at both ends."""
+    """Rates are held as log p and log(1 - p), which keep their precision at both ends."""
 
     log_p: Array
     log_q: Array
 
 
 class _ArmPosteriors(Protocol):
-    """One arm's posteriors, a row for each count."""
+    """Holds one arm's posteriors, with a row for each count of events."""
 
     concentration: float  # about a + b, for the sharpest
     limits: tuple[float, float]  # logits beyond which no posterior has mass
 
     def densities(self, at: _Rates, log_weight: Array) -> Array:
-        """Densities on the logit scale, times the weights."""
+        """Find the densities on the logit scale, times the weights."""
 
     def cdfs(self, at: _Rates) -> Array: ...
 
 
 @inner
 def _stirling_remainder(x: float) -> float:
+    """Find log Gamma(x) less Stirling's formula. From 20 on, four terms of its series are exact."""
     if x < 20:
         return math.lgamma(x) - (x - 0.5) * math.log(x) + x - 0.5 * math.log(2 * math.pi)
     return (1 / 12 - (1 / 360 - (1 / 1260 - 1 / (1680 * x * x)) / (x * x)) / (x * x)) / x
@@ -75,7 +77,7 @@ def _terms(a: float, b: float, at: _Rates, log_weight: Array, terms: Array) -> A
 def _recur(
     a: float, b: float, log_p: Array, log_q: Array, log_weight: Array, odds: Array, terms: Array
 ) -> None:
-    """Each row follows from the last, with a fresh start every few rows."""
+    """Each row is the last times the odds. Every 32nd starts afresh, before rounding error can grow."""
     for node in range(len(odds)):
         odds[node] = math.exp(min(log_p[node] - log_q[node], 600.0))
     for row in range(len(terms)):
@@ -100,21 +102,21 @@ def _add_weighted(total: Array, weight: Array, component: Array) -> None:
             total[row, node] += weight[row] * component[row, node]
 
 
-def _cdfs(a: float, b: float, last_a: float, last_b: float, rows: int, at: _Rates) -> Array:
-    """Beta(a + r, b - r) distribution functions, summed back from the last."""
+def _cdfs(part: "_Component", rows: int, at: _Rates) -> Array:
+    """Find the Beta(a + r, b - r) distribution functions, by summing their differences back from the last."""
     cdfs = np.empty((rows, len(at.log_p)))
-    _terms(a + 1, b - 1, at, -at.log_p, cdfs[:-1])
-    cdfs[-1] = _beta_cdf(last_a, last_b, at)
-    _sum_back(b, cdfs)
+    _terms(part.a + 1, part.b - 1, at, -at.log_p, cdfs[:-1])
+    cdfs[-1] = _beta_cdf(part.last_a, part.last_b, at)
+    _sum_back(part.b, cdfs)
     return cdfs
 
 
 @loops
 def _sum_back(b: float, steps: Array) -> None:
     for row in range(len(steps) - 2, -1, -1):
-        scale, own, below = 1 / (b - row - 1), steps[row], steps[row + 1]
-        for node in range(len(own)):
-            own[node] = below[node] + own[node] * scale
+        scale, here, below = 1 / (b - row - 1), steps[row], steps[row + 1]
+        for node in range(len(here)):
+            here[node] = below[node] + here[node] * scale
 
 
 def _beta_cdf(a: float, b: float, at: _Rates) -> Array:
@@ -128,47 +130,59 @@ def _beta_cdf(a: float, b: float, at: _Rates) -> Array:
     return np.where(upper, 1 - near, near)
 
 
+class _Component(NamedTuple):
+    """One Beta component has a weight at each count, and these parameters at the first and the last."""
+
+    weight: Array
+    a: float
+    b: float
+    last_a: float
+    last_b: float
+
+
+def _lowest_logit(a: float, b: float) -> float:
+    """Find a logit below which a Beta(a, b) density has fallen by more than `_REACH`."""
+    return math.log(a / b) - math.sqrt(2 * _REACH * (1 / a + 1 / b)) - _REACH / a
+
+
 class _BetaPosteriors:
+    """Holds an arm's posteriors under a mixture of Beta priors."""
+
     def __init__(self, prior: BetaPrior, size: int, counts: range) -> None:
         self._rows, first, last = len(counts), counts[0], counts[-1]
-        weights: Any = [np.ones(len(counts))]
+        weights = np.ones((1, len(counts)))
         if len(prior.weight) > 1:
             weights = posterior_parts(prior, Arm(size, np.arange(first, last + 1)))[0].T.copy()
         self._parts = [
-            (weight, a + first, b + (size - first), a + last, b + (size - last))
+            _Component(weight, a + first, b + (size - first), a + last, b + (size - last))
             for weight, a, b in zip(weights, *prior.parameters.values(), strict=True)
             if len(weights) == 1 or weight.max() > 1e-16
         ]
-        self.concentration = max(a + b for _, a, b, _, _ in self._parts)
+        self.concentration = max(part.a + part.b for part in self._parts)
         self.limits = (
-            min(self._lowest(a, b) for _, a, b, _, _ in self._parts),
-            -min(self._lowest(b, a) for _, _, _, a, b in self._parts),
+            min(_lowest_logit(part.a, part.b) for part in self._parts),
+            -min(_lowest_logit(part.last_b, part.last_a) for part in self._parts),
         )
-
-    @staticmethod
-    def _lowest(a: float, b: float) -> float:
-        return math.log(a / b) - math.sqrt(2 * _REACH * (1 / a + 1 / b)) - _REACH / a
 
     def densities(self, at: _Rates, log_weight: Array) -> Array:
         shape = self._rows, len(log_weight)
-        terms = (_terms(a, b, at, log_weight, np.empty(shape)) for _, a, b, _, _ in self._parts)
+        terms = (_terms(part.a, part.b, at, log_weight, np.empty(shape)) for part in self._parts)
         return self._mixed(terms, len(log_weight))
 
     def cdfs(self, at: _Rates) -> Array:
-        cdfs = (_cdfs(*part[1:], self._rows, at) for part in self._parts)
-        return self._mixed(cdfs, len(at.log_p))
+        return self._mixed((_cdfs(part, self._rows, at) for part in self._parts), len(at.log_p))
 
     def _mixed(self, components: Iterator[Array], nodes: int) -> Array:
         if len(self._parts) == 1:
             return next(components)
         total = np.zeros((self._rows, nodes))
-        for weight, *_ in self._parts:
-            _add_weighted(total, weight, next(components))
+        for part in self._parts:
+            _add_weighted(total, part.weight, next(components))
         return total
 
 
 class _Span(NamedTuple):
-    """The rates ``below + width * expit(u + shift)``, with ``above`` left over up to 1."""
+    """A span holds the rates ``below + width * expit(u + shift)``, with ``above`` left over up to 1."""
 
     below: float = 0.0
     above: float = 0.0
@@ -182,7 +196,7 @@ def _log_expit(x: float) -> float:
 
 
 def _rates(span: _Span, u: Array) -> tuple[Array, Array, Array]:
-    """Log p, log(1 - p), and the log of d logit(p) / du."""
+    """Find log p, log(1 - p), and the log of d logit(p) / du."""
     found = np.empty(len(u)), np.empty(len(u)), np.empty(len(u))
     _fill_rates(*span, u, *found)
     return found
@@ -202,7 +216,7 @@ def _fill_rates(
 
 
 def _log_room(logit: float, gap: float, log_width: float) -> float:
-    """The log of how far a rate lies above ``gap``; one at or below it goes to the far end."""
+    """Find the log of how far a rate lies above ``gap``. One at or below it goes to the far end."""
     if not gap:
         return _log_expit(logit)
     if gap > 0.5:
@@ -211,7 +225,7 @@ def _log_room(logit: float, gap: float, log_width: float) -> float:
 
 
 def _spans(effect: str, margin: float) -> tuple[_Span, _Span]:
-    """The control rates whose image under g is in (0, 1), and those images."""
+    """Find the control rates whose image under g is in (0, 1), and those images."""
     if effect == "odds_ratio":
         return _Span(), _Span(shift=math.log(margin))
     if effect == "risk_ratio":
@@ -226,7 +240,7 @@ def _spans(effect: str, margin: float) -> tuple[_Span, _Span]:
 def _add_information(
     total: Array, concentration: float, log_p: Array, log_q: Array, log_slope: Array
 ) -> float:
-    """Returns the greatest total."""
+    """Add an arm's information about u at each node, and return the greatest total."""
     most = 0.0
     for k in range(len(total)):
         total[k] += concentration * math.exp(log_p[k] + log_q[k] + 2 * log_slope[k])
@@ -237,7 +251,7 @@ def _add_information(
 def _nodes(
     limits: tuple[float, float], concentrations: tuple[float, float], spans: tuple[_Span, _Span]
 ) -> tuple[Array, Array]:
-    """Nodes on the u axis that cover the first arm's ``limits``, and their log weights."""
+    """Choose nodes on the u axis that cover the first arm's ``limits``, and give their log weights."""
     below, above, _, width = spans[0]
     low = _log_room(limits[0], below, width) - _log_room(-limits[0], above, width)
     high = max(_log_room(limits[1], below, width) - _log_room(-limits[1], above, width), low)
@@ -261,7 +275,7 @@ def _nodes(
 def _factors(
     first: _ArmPosteriors, second: _ArmPosteriors, effect: str, margin: float
 ) -> tuple[Array, Array]:
-    """Masses of the first arm, whose rows sum to 1, and the second's distribution functions."""
+    """Find the first arm's masses, whose rows sum to 1, and the second's distribution functions."""
     spans = _spans(effect, margin)
     u, log_weight = _nodes(first.limits, (first.concentration, second.concentration), spans)
     log_p, log_q, log_slope = _rates(spans[0], u)
@@ -290,7 +304,7 @@ def _adaptive_table(
 def _fixed_table(
     control: _ArmPosteriors, treatment: _ArmPosteriors, rates: Array, weights: Array, images: Array
 ) -> FactoredCdf:
-    """The same integral by a fixed rule on (0, 1), where ``images`` is g at its nodes."""
+    """Find the same integral by the paper's fixed rule on (0, 1). ``images`` is g at its nodes."""
     at = _Rates(np.log(rates), np.log1p(-rates))
     masses = control.densities(at, np.log(weights) - at.log_p - at.log_q)
     inside = (images > 0) & (images < 1)
@@ -304,7 +318,7 @@ _EDGE = 35.0  # the largest logit at which a rate still differs from 1
 
 
 class _DensityPosteriors:
-    """Needs a prior that is smooth on the logit scale."""
+    """Holds an arm's posteriors under a prior that is not conjugate, but is smooth on the logit scale."""
 
     def __init__(self, prior: Density, size: int, counts: range) -> None:
         self._prior, self._size, self._counts = prior, size, np.array(counts)[:, None]
@@ -352,7 +366,7 @@ class BinaryPosteriors(Posteriors):
     def cdf_table(
         self, sizes: Sizes, rows: range, columns: range
     ) -> Callable[[float], FactoredCdf]:
-        """A function that gives, for any margin, the two factors of the table over these counts."""
+        """Make a function that gives, for any margin, the two factors of the table over these counts."""
         endpoint = self._endpoint
         control = _of_arm(self._prior.control, sizes.control, rows)
         treatment = _of_arm(self._prior.treatment, sizes.treatment, columns)
@@ -361,15 +375,15 @@ class BinaryPosteriors(Posteriors):
             if endpoint.nodes is None:
                 return _adaptive_table(control, treatment, endpoint.effect, margin)
             rates, weights = gauss_legendre(endpoint.nodes)
-            images = endpoint._contrast.treatment(rates, margin)
+            images = outcome_of(endpoint).contrast.treatment(rates, margin)
             return _fixed_table(control, treatment, rates, weights, images)
 
         return cdf
 
     def cdf(self, control: Arm, treatment: Arm, margin: float) -> Array:
-        """The arms' sizes are the same in every trial."""
+        """Look each trial's counts up in the table. The arms' sizes must be the same in every trial."""
         i, j = np.broadcast_arrays(*np.atleast_1d(control.value, treatment.value))
-        low, high = (0, np.inf) if self._endpoint._contrast.is_ratio else (-1, 1)
+        low, high = (0, np.inf) if self._outcome.contrast.is_ratio else (-1, 1)
         if not (low < margin < high and len(i)):
             return np.full(len(i), float(margin >= high))
         i, j = i.astype(np.int64), j.astype(np.int64)

@@ -59,7 +59,7 @@ class BinarySampling(LatticeSampling):
         error = np.sqrt(np.sum((self._setting.parts > 0) / np.maximum(look.sizes, 1))) / 2
         angles = np.arcsin(np.sqrt(truth.treatment)) + error * steps
         rates = np.unique(np.sin(angles.clip(1e-3, np.pi / 2 - 1e-3)) ** 2)
-        contrast = self._endpoint._contrast
+        contrast = self._outcome.contrast
         effects = np.asarray(contrast.between(truth.control, rates))
         # A control rate of 0 or 1 has no ratio to any other.
         return effects[np.isfinite(effects) & (effects > contrast.link.lower)]

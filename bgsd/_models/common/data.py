@@ -9,7 +9,7 @@ import numpy as np
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Note
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.scenario import Scenario
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._priors.arms import Prior
@@ -83,6 +83,7 @@ class Data:
 
     def __init__(self, endpoint: Endpoint) -> None:
         self._endpoint = endpoint
+        self._outcome = outcome_of(endpoint)
 
     def summary(self, columns: Mapping[str, Array]) -> dict[str, Any]:
         """The keys of `by_arm`, from one arm's patients."""
@@ -99,9 +100,7 @@ class Data:
         """The effect that the data show, with no prior."""
         with np.errstate(divide="ignore", invalid="ignore"):
             first, second = (np.divide(arm.value, arm.size) for arm in (control, treatment))
-            return np.asarray(
-                self._endpoint._contrast.between(self._endpoint.goal or first, second)
-            )
+            return np.asarray(self._outcome.contrast.between(self._endpoint.goal or first, second))
 
     def pooled(self, arm: Arm, more: Arm) -> Arm:
         """An arm's statistics, once those of further patients are added."""
@@ -118,7 +117,7 @@ class Data:
         """
         if "control" not in arms or not (arm := self.arm(arms["control"])).size:
             return {}
-        most = arm.size * self._endpoint._outcome.range[1] - 0.5
+        most = arm.size * self._outcome.range[1] - 0.5
         return {"control": float(min(max(arm.value, 0.5), most) / arm.size)}
 
     def unit_check(
@@ -139,7 +138,7 @@ class Data:
         if any(own.get(str(self.scale_column)) is None for own in arms.values()):
             problem = (
                 f"is needed for each arm, since the analysis uses the one seen. {meaning} Give it, "
-                f"or a row for each patient. With `endpoint.model: {self._endpoint._conjugate}` it is "
+                f"or a row for each patient. With `endpoint.model: {self._outcome.conjugate_model}` it is "
                 "not needed"
             )
             raise InputError(str(self.scale_column), None, problem)

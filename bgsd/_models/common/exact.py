@@ -84,7 +84,7 @@ class Exact:
             posteriors,
             probabilities,
         )
-        self._endpoint = setting.endpoint
+        self._endpoint, self._outcome = setting.endpoint, setting.outcome
 
     def obstacle(self, plan: Plan, truth: TrueParameters) -> Obstacle | None:
         """Why the plan cannot be evaluated exactly, or ``None`` if it can."""

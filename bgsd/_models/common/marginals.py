@@ -17,7 +17,7 @@ from bgsd._models.common.numerics import refined
 from bgsd._priors.arms import FlatPrior, Prior, components
 from bgsd._priors.conjugate import gamma_log_constant
 from bgsd._priors.densities import FAMILIES, Density, Link
-from bgsd._priors.mixture import Arm, Family, Mixture, arrays
+from bgsd._priors.mixture import Arm, Family, Mixture, arrays, family_of
 
 _SPREAD = np.array([3.75, 7.5, 30, 120, 1e3, 1e5])
 STEPS = np.r_[-_SPREAD[::-1], 0, _SPREAD]
@@ -121,7 +121,7 @@ def pieces_of(prior: Prior, link: Link) -> list[Piece]:
     if prior.family in ("beta", "gamma"):
         build = _beta if prior.family == "beta" else _gamma
         return _fewer(list(itertools.starmap(build, components)))
-    own = prior._conjugate.link
+    own = family_of(prior).link
     return _fewer([_bell(own, link, w, {"mean": mean, "sd": sd}) for w, mean, sd in components])
 
 

@@ -13,12 +13,12 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.looks import Sizes
 from bgsd._design.rules import Condition, Side
 from bgsd._models.common.marginals import log_marginal
 from bgsd._models.common.regions import CdfTable, PointwiseCdf
-from bgsd._priors.arms import ArmPriors, FlatPrior, components
+from bgsd._priors.arms import ArmPriors, FlatPrior, components, stated_priors
 from bgsd._priors.mixture import Arm
 
 
@@ -48,6 +48,7 @@ class Posteriors:
 
     def __init__(self, endpoint: Endpoint, prior: ArmPriors) -> None:
         self._endpoint, self._prior = endpoint, prior
+        self._outcome = outcome_of(endpoint)
 
     def cdf(self, control: Arm, treatment: Arm, margin: float) -> Array:
         """P(effect < margin | data) for each trial, as a one-dimensional array.
@@ -62,17 +63,17 @@ class Posteriors:
         return np.asarray(special.ndtri(tails.clip(1e-16, 1 - 1e-16)))
 
     def is_proper(self, control: Arm, treatment: Arm) -> bool:
-        family = self._endpoint._outcome.family
+        family = self._outcome.family
         return not any(
             np.isnan(components(prior, family, arm)[-1]).any()
-            for prior, arm in zip(self._prior._stated, (control, treatment), strict=True)
+            for prior, arm in zip(stated_priors(self._prior), (control, treatment), strict=True)
             if isinstance(prior, FlatPrior)
         )
 
     def log_marginal(self, control: Arm, treatment: Arm) -> Array:
         """For counts: the log of prior times likelihood, integrated, without the likelihood's constant."""
-        family = self._endpoint._outcome.family
-        arms = zip(self._prior._stated, (control, treatment), strict=True)
+        family = self._outcome.family
+        arms = zip(stated_priors(self._prior), (control, treatment), strict=True)
         return np.asarray(sum(log_marginal(prior, family, arm) for prior, arm in arms))
 
     def at_events(self, control: Arm, treatment: Arm, side: Side) -> Array | None:
@@ -81,7 +82,7 @@ class Posteriors:
 
     def cdf_table(self, sizes: Sizes, rows: range, columns: range) -> Callable[[float], CdfTable]:
         """For any margin, the tails over a window of control and treatment counts."""
-        exposure = self._endpoint._outcome.exposure
+        exposure = self._outcome.exposure
 
         def below(margin: float, i: Array, j: Array) -> Array:
             return self.cdf(
@@ -96,11 +97,11 @@ class Posteriors:
 
 class AgainstGoal(Posteriors):
     def is_proper(self, control: Arm, treatment: Arm) -> bool:
-        family = self._endpoint._outcome.family
+        family = self._outcome.family
         return not np.isnan(components(self._prior.treatment, family, treatment)[-1]).any()
 
     def cdf(self, control: Arm, treatment: Arm, margin: float) -> Array:
-        family, contrast = self._endpoint._outcome.family, self._endpoint._contrast
+        family, contrast = self._outcome.family, self._outcome.contrast
         weight, *columns = components(self._prior.treatment, family, treatment)
         value = contrast.treatment(self._endpoint.goal, max(margin, contrast.link.lower))
         tails = np.sum(weight * family.distribution(*columns).cdf(value), axis=-1)

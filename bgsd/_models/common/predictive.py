@@ -51,7 +51,7 @@ class Predictions:
             predicting,
             prior,
         )
-        self._endpoint = setting.endpoint
+        self._endpoint, self._outcome = setting.endpoint, setting.outcome
         self.is_monotone = analysis.is_monotone and not isinstance(prior, JointPrior)
 
     def cdf(self, control: Arm, treatment: Arm, prediction: PredictionTarget) -> Array:

@@ -10,25 +10,27 @@ import functools
 import itertools
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bgsd._base.runtime import Array, checkpoint, kernel, loops
 from bgsd._design.rules import Condition, Decisions, Margin, StoppingRules
 
-_ROWS_AT_ONCE = 1024
+_ROWS_AT_ONCE = 1024  # which bounds the memory of a scan
 _SHORT_ROW = 256  # cells that cost less in one call than a bisection does in several
 
 
 class Region(NamedTuple):
-    """Where a condition holds, along each row of a grid."""
+    """A region says where a condition holds, along each row of a grid."""
 
-    inside: Any  # whether it holds before a row's first edge; one value, or one for each row
+    inside: (
+        bool | Array
+    )  # whether it holds before a row's first edge; one value, or one for each row
     edges: Array  # rows x changes; a row with fewer is padded beyond its end
 
     def holds(self, at: Array) -> Array:
-        """At these places, of which each row has its own."""
+        """Tell whether it holds at these places, of which each row has its own."""
         crossed = np.sum(at[..., None] >= self.edges[:, None], axis=2)
         return np.asarray(crossed % 2 != np.reshape(self.inside, (-1, 1)))
 
@@ -36,7 +38,7 @@ class Region(NamedTuple):
 def contained(
     regions: Sequence[Region], control: Array, treatment: Array, rows: range, columns: range
 ) -> list[Array]:
-    """For each region, whether it holds at each trial's counts.
+    """For each region, tell whether it holds at each trial's counts.
 
     A count beyond the window has a chance below 1e-15, and is read at the window's edge.
     """
@@ -65,7 +67,7 @@ def _passed(
     one: Array, flips_one: bool, other: Array, flips_other: bool,
     control: Array, treatment: Array, top: int, left: int, width: int, pairs: Array,
 ) -> tuple[Array, Array]:  # fmt: skip
-    """Whether each trial is past two edges. Looking them up is the slow part, so they go as one number."""
+    """Tell whether each trial is past two edges. The look-up is the slow part, so they go as one number."""
     lowest = highest = control[0]
     for trial in range(len(control)):
         lowest, highest = min(lowest, control[trial]), max(highest, control[trial])
@@ -86,7 +88,7 @@ def _passed(
 
 
 class CdfTable(Protocol):
-    """P(effect < margin) over a window of counts, for one margin."""
+    """Gives P(effect < margin) for one margin, over a window of control and treatment counts."""
 
     @property
     def monotone(self) -> bool: ...
@@ -94,11 +96,11 @@ class CdfTable(Protocol):
     def table(self, rows: slice) -> Array: ...
 
     def staircase(self, level: float) -> Array:
-        """In each row, how many columns have a chance above ``level``."""
+        """Count in each row how many columns have a chance above ``level``."""
 
 
 class FactoredCdf(NamedTuple):
-    """CdfTable as a matrix product: a row for each control count, and one for each treatment count."""
+    """This `CdfTable` is a matrix product. Each factor has a row for each of its arm's counts."""
 
     control: Array
     treatment: Array
@@ -119,7 +121,7 @@ class FactoredCdf(NamedTuple):
 
 
 class PointwiseCdf(NamedTuple):
-    """CdfTable from a function of the two counts."""
+    """This `CdfTable` calls a function of the two counts."""
 
     cdf: Callable[[Array, Array], Array]
     rows: Array
@@ -142,7 +144,7 @@ class PointwiseCdf(NamedTuple):
 
 
 class TabledCdf:
-    """Probabilities that are found for whole rows at a time, and need not be monotone."""
+    """This `CdfTable` is found for whole rows at a time, and need not be monotone."""
 
     monotone = False
 
@@ -165,6 +167,7 @@ def _cells(control: Array, treatment: Array, rows: Array, columns: Array, cdf: A
 
 @loops
 def _walk(control: Array, treatment: Array, level: float, edges: Array) -> None:
+    """Follow a staircase down the rows. Its edge never moves back, so few cells need be computed."""
     column = 0
     for row in range(len(control)):
         while column < len(treatment):
@@ -178,7 +181,7 @@ def _walk(control: Array, treatment: Array, level: float, edges: Array) -> None:
 
 
 def find_region(condition: Condition, cdf: Callable[[Margin], CdfTable], rows: int) -> Region:
-    """The counts at which a condition holds. A staircase is walked, and any other shape is scanned."""
+    """Find the counts at which a condition holds. A staircase is walked, and any other shape is scanned."""
     if (side := condition.one_sided) and (table := cdf(side.margin)).monotone:
         return Region(side.is_below, table.staircase(side.level)[:, None])
     found = []
@@ -197,8 +200,10 @@ def find_region(condition: Condition, cdf: Callable[[Margin], CdfTable], rows: i
 def runs_in(
     rules: StoppingRules, regions: Mapping[Condition, Region], first: Array
 ) -> tuple[Array, Decisions]:
-    """Each row cut at every edge: where each run starts, from ``first`` on, and the ruling there."""
-    starts = np.sort(np.column_stack([first, *(own.edges for own in regions.values())]), axis=1)
+    """Cut each row at every edge. Give where each run starts, from ``first`` on, and the decision there."""
+    starts = np.sort(
+        np.column_stack([first, *(region.edges for region in regions.values())]), axis=1
+    )
     return starts, rules.decide(
-        lambda each: regions[each].holds(starts), np.zeros(starts.shape, bool)
+        lambda condition: regions[condition].holds(starts), np.zeros(starts.shape, bool)
     )

@@ -11,7 +11,7 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._design import recruitment
-from bgsd._design.endpoint import Effect, Endpoint
+from bgsd._design.endpoint import Effect, Endpoint, outcome_of
 from bgsd._design.looks import Look, Sizes
 from bgsd._design.plan import Plan, Setting
 from bgsd._design.recruitment import Timeline
@@ -39,10 +39,10 @@ class Parametrisation:
     """Serves any endpoint whose scenarios give each arm one value."""
 
     def __init__(self, endpoint: Endpoint) -> None:
-        self._endpoint, self._outcome = endpoint, endpoint._outcome
+        self._endpoint, self._outcome = endpoint, outcome_of(endpoint)
 
     def contrast_in(self, scenario: Scenario) -> Effect:
-        return self._endpoint._contrast
+        return self._outcome.contrast
 
     def nuisance(self, scenario: Scenario) -> object:
         """What a scenario takes as true besides the arms' values: a dispersion, or else an SD."""
@@ -150,7 +150,7 @@ class SamplingModel:
 
     def __init__(self, setting: Setting, parametrisation: Parametrisation) -> None:
         self._setting, self._parametrisation = setting, parametrisation
-        self._endpoint = setting.endpoint
+        self._endpoint, self._outcome = setting.endpoint, setting.outcome
 
     def sampler(self, looks: Sequence[Look], truth: TrueParameters) -> Sampler:
         raise NotImplementedError
@@ -229,7 +229,7 @@ class SamplingModel:
     def effects_near(self, look: Look, truth: TrueParameters, steps: Array) -> Array:
         """The possible effects that lie these many standard errors above the true one."""
         contrast = self._parametrisation.contrast_in(truth.scenario)
-        low, high = self._endpoint._outcome.range
+        low, high = self._outcome.range
         error = self.effect_error(look, truth)
         effects = contrast.link.back(contrast.link.forward(truth.effect) + steps * error)
         treatments = contrast.treatment(truth.control, effects)

@@ -112,7 +112,7 @@ class Staggered(SamplingModel):
         return sample
 
     def judge(self, probabilities: Probabilities, look: Look, truth: TrueParameters) -> Judge:
-        exposure = self._endpoint._outcome.exposure
+        exposure = self._outcome.exposure
 
         @functools.cache
         def at_size(total: int) -> Judge:

@@ -18,6 +18,8 @@ from bgsd._design.endpoint import (
     Outcome,
     Stabiliser,
     Wording,
+    at_scale,
+    outcome_of,
     through_t,
 )
 from bgsd._design.scenario import Scenario
@@ -118,23 +120,10 @@ class Count(Endpoint):
     model: str = "overdispersed"
 
     type: ClassVar[str] = "count"
-    _conjugate: ClassVar[str] = "poisson"
-
-    @property
-    def _estimates_scale(self) -> bool:
-        return self.model == "overdispersed"
-
-    @property
-    def _states_exposure(self) -> bool:
-        return not isinstance(self.exposure, _Unstated)
-
-    @property
-    def _model(self) -> str:
-        return "deflated" if any(self._scale or ()) else self.type
 
     def __post_init__(self) -> None:
         check.choice("endpoint.model", self.model, ("overdispersed", "poisson"))
-        if self._states_exposure:
+        if not isinstance(self.exposure, _Unstated):
             check.settle(self, exposure=check.positive("endpoint.exposure", self.exposure))
         super().__post_init__()
 
@@ -152,6 +141,10 @@ class Count(Endpoint):
             exposure=self.exposure,
             units=("patients", "events"),
             scenario_keys=("dispersion",),
+            model="deflated" if any(self._scale or ()) else "",
+            conjugate_model="poisson",
+            estimates_scale=self.model == "overdispersed",
+            states_exposure=not isinstance(self.exposure, _Unstated),
         )
 
 
@@ -168,7 +161,7 @@ def exposed(
 def excess_by_rate(endpoint: Count, truth: TrueParameters) -> tuple[float, float]:
     """By arm, what multiplies a rate to give the excess of a count's variance over its mean, as a share."""
     own = (truth.scenario.dispersion or 0.0) * endpoint.exposure
-    return endpoint._scale or (own, own)
+    return outcome_of(endpoint).scale or (own, own)
 
 
 class CountParametrisation(Parametrisation):
@@ -176,10 +169,10 @@ class CountParametrisation(Parametrisation):
 
     def analysed_in(self, truth: TrueParameters) -> Endpoint:
         scale = excess_by_rate(self._endpoint, truth)
-        return self._endpoint._at_scale(scale, truth.values) if any(scale) else self._endpoint
+        return at_scale(self._endpoint, scale, truth.values) if any(scale) else self._endpoint
 
     def check_power_scenario(self, scenario: Scenario) -> None:
-        if self._endpoint._estimates_scale and scenario.dispersion is None:
+        if self._outcome.estimates_scale and scenario.dispersion is None:
             problem = (
                 "is needed, since the power depends on it. A patient's count of mean m has the variance "
                 "m + dispersion × m²; give 0 if the counts are sure to be Poisson"
@@ -218,7 +211,7 @@ class CountData(RateData):
         return float(1 + dispersion * summary["events"] / (self._patients(summary) or 1))
 
     def scale(self, arms: Summaries) -> Scale | None:
-        if not self._endpoint._estimates_scale:
+        if not self._outcome.estimates_scale:
             return None
         meaning = (
             "A patient's count of mean m has the variance m + dispersion × m², so 0 is Poisson."
@@ -227,7 +220,7 @@ class CountData(RateData):
         factors, variances = list(map(self._factor, arms.values())), []
         for factor, own in zip(factors, arms.values(), strict=True):
             events = own["events"] or 0.5  # so that an arm with none still has an error
-            is_ratio = self._endpoint._contrast.is_ratio
+            is_ratio = self._outcome.contrast.is_ratio
             variances.append(
                 factor * (1 / events if is_ratio else events / (own["exposure"] or 1) ** 2)
             )
@@ -243,7 +236,7 @@ class CountData(RateData):
         told = [own for own in arms.values() if own.get("dispersion") is not None and own["events"]]
         freedoms = np.array([self._patients(own) - 1 for own in told])
         events = sum(own["events"] for own in told)
-        if self._endpoint._estimates_scale or min(events, freedoms.sum()) < ENOUGH:
+        if self._outcome.estimates_scale or min(events, freedoms.sum()) < ENOUGH:
             return []
         factor = np.average(list(map(self._factor, told)), weights=freedoms)
         # Unequal exposures widen the index's distribution, so it is worth fewer degrees of freedom.

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.looks import Look, Sizes
 from bgsd._design.plan import Setting
 from bgsd._design.rules import PredictionTarget
@@ -49,7 +49,10 @@ class DeflatedPosteriors(Posteriors):
         self, poisson: Callable[..., Posteriors], endpoint: Endpoint, prior: ArmPriors
     ) -> None:
         super().__init__(endpoint, prior)
-        self.poisson, self.by_rate = poisson(endpoint, prior), endpoint._scale or (0.0, 0.0)
+        self.poisson, self.by_rate = (
+            poisson(endpoint, prior),
+            outcome_of(endpoint).scale or (0.0, 0.0),
+        )
         self.is_monotone = self.poisson.is_monotone
 
     def is_proper(self, control: Arm, treatment: Arm) -> bool:
@@ -61,11 +64,12 @@ class DeflatedPosteriors(Posteriors):
     def _variances(self, arms: Sequence[Arm], factors: Sequence[Array]) -> list[Array]:
         """Each arm's part of the effect's variance, at the true rates or else its own. A goal has none."""
         endpoint = self._endpoint
-        rates = [np.maximum(own, 1e-12) for own in endpoint._true_values or map(_rate, arms)]
-        each = [1 / own if endpoint._contrast.is_ratio else own for own in rates]
+        outcome = outcome_of(endpoint)
+        rates = [np.maximum(own, 1e-12) for own in outcome.true_values or map(_rate, arms)]
+        each = [1 / own if outcome.contrast.is_ratio else own for own in rates]
         each[0] = each[0] * (endpoint.goal is None)
         return [
-            factor * own / np.maximum(arm.size, endpoint._outcome.exposure)
+            factor * own / np.maximum(arm.size, outcome.exposure)
             for arm, factor, own in zip(arms, factors, each, strict=True)
         ]
 
@@ -77,8 +81,8 @@ class DeflatedPosteriors(Posteriors):
         order in v. Student's t takes back the part of v (1 + c²) that normal outcomes would have. The
         rest comes from the heavy tails of a negative binomial count.
         """
-        contrast, each = self._endpoint._contrast, self._endpoint._outcome.exposure
-        rates = np.maximum(self._endpoint._true_values or (), 1e-12)
+        contrast, each = self._outcome.contrast, self._outcome.exposure
+        rates = np.maximum(self._outcome.true_values or (), 1e-12)
         variances = self._variances(arms, self.factors(rates))
         sizes = [np.maximum(arm.size, each) for arm in arms]
         heavy = [2 * own / size for own, size in zip(self.by_rate, sizes, strict=True)]
@@ -95,7 +99,7 @@ class DeflatedPosteriors(Posteriors):
         return np.asarray(z * (1 - pull.clip(max=0)) / (1 + pull.clip(0)))
 
     def cdf(self, control: Arm, treatment: Arm, margin: float) -> Array:
-        arms, true_rates = (control, treatment), self._endpoint._true_values
+        arms, true_rates = (control, treatment), self._outcome.true_values
         factors = own = self.factors(list(map(_rate, arms)))
         if isinstance(self.poisson, PlanePosteriors):
             # Its integrals are quick only at shared sizes, so the arms' own factors enter the probit.
@@ -138,13 +142,13 @@ class DeflatedPredictions(Predictions):
 
     def _factors(self, *arms: Arm) -> Array:
         """At the true rates in a design, and at the arms' own at a look."""
-        rates = self._endpoint._true_values or [float(np.mean(_rate(arm))) for arm in arms]
+        rates = self._outcome.true_values or [float(np.mean(_rate(arm))) for arm in arms]
         return np.array(self._analysis.factors(rates))
 
     def _by_patients(
         self, sizes: Sequence[float], control: Array, treatment: Array, ahead: PredictionTarget
     ) -> Array:
-        exposures = np.multiply(sizes, self._endpoint._outcome.exposure)
+        exposures = np.multiply(sizes, self._outcome.exposure)
         factors = self._factors(Arm(exposures[0], control), Arm(exposures[1], treatment))
         now, final = (Sizes(*(own / factors).tolist()) for own in (sizes, ahead.target.sizes))
         rows, i, down = _neighbours(control / factors[0])
@@ -174,7 +178,7 @@ class DeflatedPredictions(Predictions):
     def cdf(self, control: Arm, treatment: Arm, prediction: PredictionTarget) -> Array:
         if self._setting.unit == "events":
             return self._by_events(control, treatment, prediction)
-        each = self._endpoint._outcome.exposure
+        each = self._outcome.exposure
         sizes = [np.max(arm.size) / each for arm in (control, treatment)]
         first, second = np.broadcast_arrays(*np.atleast_1d(control.value, treatment.value))
         return self._by_patients(sizes, first, second, prediction)

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bgsd._design.joint import JointPrior
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.joint import JointPrior, measure_of
 from bgsd._design.looks import Sizes
 from bgsd._models.common.posterior import Posteriors
 from bgsd._models.common.regions import CdfTable
@@ -32,6 +33,6 @@ class CountPosteriors(RatePosteriors):
 
 
 def joint_counts(endpoint: Count, prior: JointPrior) -> Posteriors:
-    is_ratio = prior._measure.is_ratio and endpoint._contrast.is_ratio
+    is_ratio = measure_of(prior).is_ratio and outcome_of(endpoint).contrast.is_ratio
     is_conjugate = not isinstance(prior.on_control, Density)
     return (RatioPosteriors if is_ratio and is_conjugate else PlanePosteriors)(endpoint, prior)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array, checkpoint
-from bgsd._design.joint import JointPrior, is_proper
+from bgsd._design.joint import JointPrior, is_proper, measure_of
 from bgsd._design.plan import Setting
 from bgsd._design.rules import PredictionTarget, Side
 from bgsd._models.common.marginals import STEPS
@@ -21,7 +21,7 @@ from bgsd._models.common.numerics import across_exposures, falling_roots, refine
 from bgsd._models.common.posterior import Posteriors
 from bgsd._models.common.predictive import Predictions, lower_by, lower_side
 from bgsd._models.lattice.predictive import LatticePredictions
-from bgsd._priors.arms import ArmPriors, components
+from bgsd._priors.arms import ArmPriors, components, stated_priors
 from bgsd._priors.conjugate import GAMMA
 from bgsd._priors.mixture import Arm, Mixture
 
@@ -29,9 +29,10 @@ from bgsd._priors.mixture import Arm, Mixture
 def is_free_of_exposure(setting: Setting, prior: ArmPriors) -> bool:
     """Whether a ratio's posterior follows the split of the events alone, in the allocation ratio."""
     if isinstance(prior, JointPrior):
-        return prior._measure.is_ratio and not is_proper(prior.on_control)
+        return measure_of(prior).is_ratio and not is_proper(prior.on_control)
     control, treatment = (
-        own.parameters["rate"] if isinstance(own, Mixture) else (0.0,) for own in prior._stated
+        own.parameters["rate"] if isinstance(own, Mixture) else (0.0,)
+        for own in stated_priors(prior)
     )
     return len(control + treatment) == 2 and math.isclose(
         treatment[0], setting.allocation * control[0]
@@ -44,7 +45,7 @@ class _ByEvents(Predictions):
     ) -> None:
         super().__init__(setting, analysis, predicting, prior)
         self._probits = functools.lru_cache(50_000)(self._probit)
-        self._is_free = setting.endpoint._contrast.is_ratio and all(
+        self._is_free = setting.outcome.contrast.is_ratio and all(
             is_free_of_exposure(setting, own) for own in (setting.prior, prior)
         )
 

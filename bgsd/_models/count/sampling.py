@@ -40,6 +40,7 @@ from bgsd._models.lattice.sampling import (
     binomial,
 )
 from bgsd._models.rates import against_goal, as_ratio
+from bgsd._priors.arms import stated_priors
 from bgsd._priors.densities import Density
 from bgsd._priors.mixture import Arm
 
@@ -104,7 +105,7 @@ class CountSampling(LatticeSampling):
 
     def effect_error(self, look: Look, truth: TrueParameters) -> float:
         events, rates = np.maximum(self._expected_events(look, truth), 1), truth.values
-        is_ratio = self._endpoint._contrast.is_ratio
+        is_ratio = self._outcome.contrast.is_ratio
         weights = np.ones(2) if is_ratio else np.maximum(rates, max(rates) / 10) ** 2
         return float(np.sqrt(np.sum((self._setting.parts > 0) * weights / events)))
 
@@ -137,7 +138,7 @@ class CountSampling(LatticeSampling):
 
     def slice(self, look: Look, truth: TrueParameters, margins: Sequence[float]) -> Slice:
         if self._setting.unit == "events" and not self._setting.has_control:
-            return against_goal(look.at, truth.control, self._endpoint._contrast)
+            return against_goal(look.at, truth.control, self._outcome.contrast)
         if self._setting.unit == "events":
 
             def split(treated: Array) -> tuple[Arm, Arm]:
@@ -150,7 +151,7 @@ class CountSampling(LatticeSampling):
         sizes, exposure, contrast = (
             look.sizes,
             self._endpoint.exposure,
-            self._endpoint._contrast,
+            self._outcome.contrast,
         )
         events = round(sizes.control * exposure * truth.control)
         rate = self._endpoint.goal or (events + 5) / max(sizes.control, 1) / exposure
@@ -175,7 +176,7 @@ class CountSampling(LatticeSampling):
 
     @property
     def is_discrete(self) -> bool:
-        if self._endpoint._estimates_scale:  # the dispersion seen moves every probability
+        if self._outcome.estimates_scale:  # the dispersion seen moves every probability
             return False
         return self._setting.unit != "events" or is_free_of_exposure(
             self._setting, self._setting.prior
@@ -253,7 +254,7 @@ class CountSampling(LatticeSampling):
 
         def judge(trials: SimulatedData, conditions: Sequence[Condition]) -> list[Array]:
             # Deflated counts keep no table, so a region that must be scanned for is the slower way.
-            is_quick = not self._endpoint._true_values or all(map(is_walked, conditions))
+            is_quick = not self._outcome.true_values or all(map(is_walked, conditions))
             return (by_region if is_quick else probabilities.judge)(trials, conditions)
 
         return judge
@@ -319,7 +320,7 @@ class _ByEvents(Exact):
             return False
         if plan.predictions or any(
             len(getattr(own, "weight", ())) > 1 or isinstance(own, Density)
-            for own in self._setting.prior._stated
+            for own in stated_priors(self._setting.prior)
         ):
             return True
         # Under one component an arm, a tail moves one way with the exposure, so its extremes suffice.
@@ -340,7 +341,7 @@ class _ByEvents(Exact):
     def obstacle(self, plan: Plan, truth: TrueParameters) -> Obstacle | None:
         if _is_overdispersed(self._endpoint, truth):
             return Obstacle.OVERDISPERSED
-        if not (self._setting.has_control and self._endpoint._contrast.is_ratio):
+        if not (self._setting.has_control and self._outcome.contrast.is_ratio):
             return Obstacle.NOT_A_RATIO
         if plan.looks[-1].at > _MOST_EXACT_EVENTS or not any(truth.values):
             return Obstacle.TOO_LARGE

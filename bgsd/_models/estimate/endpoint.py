@@ -14,7 +14,15 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Effect, Endpoint, Notation, Outcome, Stabiliser, Wording
+from bgsd._design.endpoint import (
+    Effect,
+    Endpoint,
+    Notation,
+    Outcome,
+    Stabiliser,
+    Wording,
+    outcome_of,
+)
 from bgsd._design.looks import Look, Looks
 from bgsd._design.recruitment import Timeline
 from bgsd._design.scenario import Scenario
@@ -112,7 +120,6 @@ class Estimate(Endpoint):
             wording=wording,
             units=("patients", "events", "information"),
             ess_unit="patients or events" if self.sd else "units of information",
-            redundant=("control", "treatment"),
             rbest_likelihood="normal",
             is_estimate=True,
         )
@@ -156,7 +163,7 @@ class EstimateData(Data):
 
     def __init__(self, endpoint: Endpoint) -> None:
         super().__init__(endpoint)
-        self._link = endpoint._contrast.link
+        self._link = outcome_of(endpoint).contrast.link
         self.by_arm = {"log_ratio" if self._link is LOG else "estimate": "number", "se": "amount"}
 
     @property
@@ -185,7 +192,7 @@ class EstimateData(Data):
         mean = self._link.forward(
             check.positive("prior mean", value) if self._link is LOG else value
         )
-        return self._endpoint._outcome.family.mixture(mean, (self._sd or 1) / math.sqrt(size))
+        return self._outcome.family.mixture(mean, (self._sd or 1) / math.sqrt(size))
 
     def robust(self, prior: Mixture, weight: float, side: int) -> Mixture:
         """The vague component has the prior's own centre, and is worth one patient or event."""
@@ -193,7 +200,7 @@ class EstimateData(Data):
             problem = "is needed with looks by information, where nothing says how wide is vague"
             raise InputError("vague", None, problem)
         centre = np.dot(prior.weight, prior.parameters["mean"])
-        return prior.robust(weight, self._endpoint._outcome.family.mixture(centre, self._sd))
+        return prior.robust(weight, self._outcome.family.mixture(centre, self._sd))
 
     def ess(self, prior: Any, method: str, side: int) -> float:
         return NormalPrior(*arrays(prior), weight=prior.weight).ess(method, sd=self._sd or 1)

@@ -67,9 +67,9 @@ class EstimateExact(Exact):
         return Obstacle.CLOSE_LOOKS if is_too_fine else None
 
     def grids(self, truths: Sequence[TrueParameters]) -> _Grids:
-        drifts = self._endpoint._contrast.link.forward(np.array([own.effect for own in truths]))
+        drifts = self._outcome.contrast.link.forward(np.array([own.effect for own in truths]))
         return _Grids(self._endpoint, self._posteriors, self._probabilities, drifts)
 
     def standard_errors(self, look: Look, values: Array) -> Array:
-        link = self._endpoint._contrast.link
+        link = self._outcome.contrast.link
         return np.asarray(link.forward(values) * np.sqrt(information_at(self._endpoint, look)))

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.runtime import Array
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.rules import PredictionTarget
 from bgsd._models.common.numerics import falling_roots
 from bgsd._models.common.posterior import Posteriors
@@ -28,7 +28,8 @@ _FARTHEST = 1e4  # standard errors, within which an edge is sought
 class EstimatePosteriors(Posteriors):
     def __init__(self, endpoint: Endpoint, prior: ArmPriors) -> None:
         super().__init__(endpoint, prior)
-        self._link, self._family = endpoint._contrast.link, endpoint._outcome.family
+        outcome = outcome_of(endpoint)
+        self._link, self._family = outcome.contrast.link, outcome.family
         self.is_linear = is_single(prior.treatment)  # its probit, in the estimate
 
     def parts(self, estimate: Arm) -> tuple[Array, ...]:
@@ -72,7 +73,7 @@ class EstimatePredictions(Predictions):
             final = Arm(information[k], z / np.sqrt(information[k]))
             return lower_by(prediction, lambda margin: self._analysis.probit(final, margin))
 
-        margins = self._endpoint._contrast.link.forward(np.array(prediction.success.margins))
+        margins = self._outcome.contrast.link.forward(np.array(prediction.success.margins))
         reach = _FARTHEST + np.abs(margins).max() * np.sqrt(information)
         return np.asarray(falling_roots(excess, -reach, reach, 1e-11) / np.sqrt(information))
 

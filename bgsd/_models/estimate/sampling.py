@@ -30,7 +30,7 @@ class EstimateSampling(SamplingModel):
         return 1 / math.sqrt(self.information(look))
 
     def sampler(self, looks: Sequence[Look], truth: TrueParameters) -> Sampler:
-        drift = self._endpoint._contrast.link.forward(truth.effect)
+        drift = self._outcome.contrast.link.forward(truth.effect)
 
         def sample(random: np.random.Generator, trials: int) -> Iterator[SimulatedData]:
             score: Array = np.zeros(trials)

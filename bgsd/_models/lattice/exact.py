@@ -45,11 +45,11 @@ def _thinning_band(
     finite: bool,
     cut: float,
 ) -> tuple[Array, Array]:
-    """The distribution of an arm's count among its ``earlier`` patients, given the count among ``size``.
+    """Find the distribution of an arm's count among its ``earlier`` patients, given the count among ``size``.
 
     It is hypergeometric for yes/no outcomes (``finite``) and binomial for Poisson counts. Earlier
     and later counts are kept only at multiples of their ``strides``, and numbered in those steps.
-    Row r is for later step ``counts + r``; returns each row's span of steps, and its weights.
+    Row r is for later step ``counts + r``. It returns each row's span of steps, and its weights.
     """
     (thin, apart), span = strides, rows * strides[1]
     counts *= apart
@@ -57,7 +57,9 @@ def _thinning_band(
     later = size - earlier
     most = counts + span
     spread = share * (1 - share) * (min(most, size - counts, size / 4) if finite else most)
-    reach = int(9 * math.sqrt(max(spread, 0))) + 28
+    reach = (
+        int(9 * math.sqrt(max(spread, 0))) + 28
+    )  # nine SDs, and the longer tail of a small count
     spans = np.empty((rows, 2), np.int64)
     band, work = np.empty((rows, 2 * reach // thin + 1)), np.empty(2 * reach + 1)
     k0, m0 = int(counts * share) - reach - 2, int(counts * (1 - share)) - reach - 3
@@ -71,7 +73,7 @@ def _thinning_band(
 
 @loops
 def _ratios(patients: int, first: int, finite: int, ratios: Array) -> None:
-    """What one more event does to the weight of each count from ``first``, and the inverse."""
+    """Find what one more event does to the weight of each count from ``first``, and the inverse."""
     for k in range(ratios.shape[1]):
         ratios[0, k] = ratio = (patients - finite * (first + k)) / (first + k + 1.0)
         ratios[1, k] = 1 / ratio
@@ -92,17 +94,17 @@ def _fill_band(
         low = max(0, total - later) if finite or later == 0 else 0
         high = min(total, earlier) if later and (finite or earlier == 0) else total
         mode = min(max(int((total + 1) * share), low), high)
-        own, other = mode - k0, total - mode - m0
+        at_k, at_m = mode - k0, total - mode - m0
         work[reach] = mass = height = 1.0
         up = down = 0
         while up < min(high - mode, reach) and height > cut:
-            height *= gain[0, np.uint64(own + up)] * lose[1, np.uint64(other - up - 1)]
+            height *= gain[0, np.uint64(at_k + up)] * lose[1, np.uint64(at_m - up - 1)]
             up += 1
             work[np.uint64(reach + up)] = height
             mass += height
         height = 1.0
         while down < min(mode - low, reach) and height > cut:
-            height *= gain[1, np.uint64(own - down - 1)] * lose[0, np.uint64(other + down)]
+            height *= gain[1, np.uint64(at_k - down - 1)] * lose[0, np.uint64(at_m + down)]
             down += 1
             work[np.uint64(reach - down)] = height
             mass += height
@@ -117,7 +119,7 @@ def _fill_band(
 
 @loops
 def _widest_stride(patients: int, variance: float, finite: bool, allowed: float) -> int:
-    """How sparsely the count halfway through some new patients may be sampled.
+    """Find how sparsely the count halfway through some new patients may be sampled.
 
     Keeping every s-th count, with weight s, adds the Fourier terms of the first half's count given
     the total. Pair the halves' patients: given each pair's sum, every event that could have fallen
@@ -135,7 +137,7 @@ def _widest_stride(patients: int, variance: float, finite: bool, allowed: float)
 
 
 class _Axis(NamedTuple):
-    """One arm's counts at a look, and their probabilities in each scenario."""
+    """An axis holds one arm's counts at a look, and their probabilities in each scenario."""
 
     size: int
     counts: range
@@ -149,7 +151,7 @@ class _Axis(NamedTuple):
 
 
 class _Lattice(NamedTuple):
-    """What all looks share."""
+    """All the looks share these."""
 
     axes: Callable[[Sizes], Sequence[_Axis]]
     variances: Sequence[float]  # a patient's in each arm, the least among the scenarios
@@ -158,7 +160,7 @@ class _Lattice(NamedTuple):
 
 
 class _Level(NamedTuple):
-    """The counts at which a state is held."""
+    """A level is the counts at which a state is held, at a look or halfway between two."""
 
     axes: Sequence[_Axis]
     strides: Sequence[int]
@@ -177,13 +179,15 @@ class _Level(NamedTuple):
         return cls(axes, strides, cells)
 
     def steps(self, side: int) -> tuple[int, int]:
-        """The first multiple of the stride among the counts, and how many there are."""
+        """Give the first multiple of the stride among the counts, and how many there are."""
         counts, stride = self.axes[side].counts, self.strides[side]
         first = -(-counts.start // stride)
         return first, -(-counts.stop // stride) - first
 
 
 class _LatticeGrid:
+    """This is the `Grid` of one look. Its rows are control counts, and its columns treatment counts."""
+
     def __init__(
         self, lattice: _Lattice, axes: Sequence[_Axis], tails: Callable[[Margin], CdfTable]
     ) -> None:
@@ -192,7 +196,9 @@ class _LatticeGrid:
         self._weights = (control.spans, control.mass, treatment.spans, treatment.mass)
         rows, columns = len(control.counts), len(treatment.counts)
         self._origin = np.zeros((rows, 1), np.int64)
-        self._region = functools.lru_cache(256)(lambda each: find_region(each, tails, rows))
+        self._region = functools.lru_cache(256)(
+            lambda condition: find_region(condition, tails, rows)
+        )
         self._routes: FIFOCache[Hashable, list[Averaging]] = FIFOCache(4)
         self.nbytes = control.mass.nbytes + treatment.mass.nbytes + 4000 * (rows + columns)
 
@@ -200,7 +206,7 @@ class _LatticeGrid:
         return strips.ones(self._level.cells)
 
     def _step(self, before: _Level, after: _Level) -> Averaging:
-        """Takes a state from one level to the next."""
+        """Make the average that takes a state from one level to the next."""
         keys = [
             (
                 before.axes[k].size,
@@ -217,6 +223,7 @@ class _LatticeGrid:
         return Averaging(bands[keys[0]], bands[keys[1]], *corner, after.cells)
 
     def _route(self, before: _Level) -> list[Averaging]:
+        """Choose between one average, and two with a sparse level halfway."""
         axes_at, variances, finite, cut = self._lattice
         sizes = [
             (old.size, new.size) for old, new in zip(before.axes, self._level.axes, strict=True)
@@ -231,7 +238,7 @@ class _LatticeGrid:
         return [self._step(before, halfway), self._step(halfway, self._level)]
 
     def advance(self, before: Self, state: Strip) -> Strip:
-        """The state at this look, from what went on at the one ``before``."""
+        """Find the state at this look, from what went on at the one ``before``."""
         key = tuple((axis.size, axis.counts) for axis in before._level.axes)
         if key not in self._routes:
             self._routes[key] = self._route(before._level)
@@ -240,7 +247,7 @@ class _LatticeGrid:
         return state
 
     def stop(self, state: Strip, rules: StoppingRules) -> tuple[Array, Strip]:
-        """The chance of each decision in each scenario, and the state without what stops."""
+        """Weigh each decision in each scenario, and take out of the state what stops."""
         conditions = rules.conditions
         regions = list(map(self._region, conditions))
         edges = np.concatenate([self._origin, *(region.edges for region in regions)], axis=1)
@@ -251,7 +258,7 @@ class _LatticeGrid:
 
 
 _MOST_WORK = 6e10  # multiplications; about ten seconds
-_MOST_CELLS = 1.2e7
+_MOST_CELLS = 1.2e7  # about 100 MB for one state
 
 
 class LatticeExact(Exact):
@@ -263,6 +270,7 @@ class LatticeExact(Exact):
     def obstacle(self, plan: Plan, truth: TrueParameters) -> Obstacle | None:
         sizes = np.array([look.sizes for look in plan.looks])
         variances = sizes * self.information(np.array(truth.values))
+        # A count is followed to seven SDs on either side.
         cells = np.prod(14 * np.sqrt(variances) + 10, axis=1)
         taps = np.sum(14 * np.sqrt(np.diff(variances, axis=0)) + 2, axis=1)
         if cells[-1] > _MOST_CELLS or np.dot(cells[1:], taps) > _MOST_WORK:
@@ -271,7 +279,7 @@ class LatticeExact(Exact):
 
     def grids(self, truths: Sequence[TrueParameters]) -> Grids:
         variances = self.information(np.array([truth.values for truth in truths])).min(axis=0)
-        is_finite = self._endpoint._outcome.family is BETA
+        is_finite = self._outcome.family is BETA
         return Lattices(
             self._sampling.distributions,
             self._probabilities.cdf_table,
@@ -283,6 +291,8 @@ class LatticeExact(Exact):
 
 @dataclass(frozen=True)
 class Lattices:
+    """Makes each look's grid, for one group of scenarios."""
+
     distributions: Callable[[Sizes, TrueParameters], list[CountDistribution]]
     cdf_table: Callable[[Sizes, range, range], Callable[[Margin], CdfTable]]
     truths: Sequence[TrueParameters]

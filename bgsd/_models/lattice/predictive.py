@@ -25,7 +25,7 @@ from bgsd._models.common.posterior import Posteriors
 from bgsd._models.common.predictive import Predictions
 from bgsd._models.common.regions import CdfTable, FactoredCdf, TabledCdf, find_region, runs_in
 from bgsd._models.joint import PlanePosteriors
-from bgsd._priors.arms import ArmPriors
+from bgsd._priors.arms import ArmPriors, stated_priors
 from bgsd._priors.conjugate import BETA
 from bgsd._priors.mixture import Arm
 
@@ -85,10 +85,10 @@ class LatticePredictions(Predictions):
         self, setting: Setting, analysis: Posteriors, predicting: Posteriors, prior: ArmPriors
     ) -> None:
         super().__init__(setting, analysis, predicting, prior)
-        self._outcome, self._memo = setting.endpoint._outcome, Memo(32 * 2**20)
+        self._outcome, self._memo = setting.outcome, Memo(32 * 2**20)
         self._is_binary = self._outcome.family is BETA
         self._is_joint = isinstance(prior, JointPrior)
-        self._own = (self._outcome.vague_prior,) * 2 if self._is_joint else prior._stated
+        self._own = (self._outcome.vague_prior,) * 2 if self._is_joint else stated_priors(prior)
         self._ratios, self._lower = _Windows(), _Windows()
 
     def _window(self, step: _Step, reach: float) -> range:

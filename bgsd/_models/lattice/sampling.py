@@ -229,9 +229,7 @@ class LatticeSampling(SamplingModel):
         return judge
 
     def expected(self, looks: Sequence[Look], truth: TrueParameters) -> dict[str, Array]:
-        exposures = self._endpoint._outcome.exposure * np.array(
-            [look.sizes for look in looks], dtype=float
-        )
+        exposures = self._outcome.exposure * np.array([look.sizes for look in looks], dtype=float)
         events = exposures[:, 0] * truth.control + exposures[:, 1] * truth.treatment
         return super().expected(looks, truth) | {"events": events}
 
@@ -239,7 +237,7 @@ class LatticeSampling(SamplingModel):
         """All that are possible or, with no such limit, all that twice the higher true rate can give."""
         if self._setting.unit != "patients":
             return None
-        rate = min(2 * max(truth.values), self._endpoint._outcome.range[1])
+        rate = min(2 * max(truth.values), self._outcome.range[1])
         arms = self.distributions(look.sizes, truth._replace(control=rate, treatment=rate))
         control, treatment = (
             range(arm.top + 1 if arm.top <= sum(look.sizes) else _counts(arm).stop) for arm in arms

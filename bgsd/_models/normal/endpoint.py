@@ -19,6 +19,8 @@ from bgsd._design.endpoint import (
     Outcome,
     Stabiliser,
     Wording,
+    at_scale,
+    outcome_of,
     through_t,
 )
 from bgsd._design.scenario import Scenario, UnstatedSD, arm_sds
@@ -160,7 +162,6 @@ class Normal(Endpoint):
     model: str | None = None
 
     type: ClassVar[str] = "normal"
-    _conjugate: ClassVar[str] = "known_sd"
 
     def __post_init__(self) -> None:
         if self.model is not None:
@@ -176,35 +177,31 @@ class Normal(Endpoint):
                 )
         super().__post_init__()
 
-    @property
-    def _sds(self) -> tuple[float, ...]:
-        """The SD of each arm that the posterior takes as known, or nothing."""
-        return check.listed(self._scale or self.sd) if self.sd else ()
-
-    @property
-    def _estimates_scale(self) -> bool:
-        return self.model == "estimated_sd"
-
     def _described(self, arms: Notation) -> Outcome:
+        sds = check.listed(self._scale or self.sd) if self.sd else ()
+        estimates_scale = self.model == "estimated_sd"
         return Outcome(
             parameter="mean",
             effects={
-                name: _scaled(own, self._sds) if self._sds else own
-                for name, own in _EFFECTS.items()
+                name: _scaled(effect, sds) if sds else effect for name, effect in _EFFECTS.items()
             },
             stabiliser=Stabiliser(np.positive, np.positive),
             family=NORMAL if self.sd else NIG,
-            wording=_wording(arms, self.effect, self._sds, self._estimates_scale),
+            wording=_wording(arms, self.effect, sds, estimates_scale),
             fits_control=True,
             rbest_likelihood="normal",
             needs={NORMAL.name: ("endpoint.sd", _NEEDS_SD)},
             takes_joint=bool(self.sd),
             scenario_keys=("sd",),
+            conjugate_model="known_sd",
+            estimates_scale=estimates_scale,
+            sds=sds,
         )
 
 
 def true_sds(endpoint: Normal, scenario: Scenario) -> Array:
-    if not (sds := endpoint._scale or scenario.sd or endpoint._sds):
+    outcome = outcome_of(endpoint)
+    if not (sds := outcome.scale or scenario.sd or outcome.sds):
         problem = "is needed as the true SD; or give the planned one as endpoint.sd"
         raise UnstatedSD(f"scenarios.{scenario.name}.sd", None, problem)
     control, treatment = check.listed(sds)
@@ -215,15 +212,16 @@ class NormalParametrisation(Parametrisation):
     _endpoint: Normal
 
     def nuisance(self, scenario: Scenario) -> object:
-        return scenario.sd or self._endpoint._sds
+        return scenario.sd or self._outcome.sds
 
     def analysed_in(self, truth: TrueParameters) -> Endpoint:
         endpoint = self._endpoint
         sds = tuple(true_sds(endpoint, truth.scenario).tolist())
-        return endpoint if endpoint._scale or sds == endpoint._sds else endpoint._at_scale(sds)
+        outcome = outcome_of(endpoint)
+        return endpoint if outcome.scale or sds == outcome.sds else at_scale(endpoint, sds)
 
     def contrast_in(self, scenario: Scenario) -> Effect:
-        sds, contrast = true_sds(self._endpoint, scenario), self._endpoint._contrast
+        sds, contrast = true_sds(self._endpoint, scenario), self._outcome.contrast
         return contrast if self._endpoint.model == "known_sd" else _scaled(contrast, sds)
 
 
@@ -237,7 +235,9 @@ class NormalData(Data):
 
     def __init__(self, endpoint: Normal) -> None:
         super().__init__(endpoint)
-        self.by_arm = {"n": "count", "mean": "number"} | ({} if endpoint._sds else {"sd": "amount"})
+        self.by_arm = {"n": "count", "mean": "number"} | (
+            {} if outcome_of(endpoint).sds else {"sd": "amount"}
+        )
 
     def summary(self, columns: Mapping[str, Array]) -> dict[str, Any]:
         values = columns["outcome"]
@@ -245,7 +245,7 @@ class NormalData(Data):
         return {"mean": math.fsum(values) / max(len(values), 1), "sd": sd}
 
     def arm(self, summary: Mapping[str, Any]) -> Arm:
-        sd = 0.0 if self._endpoint._sds else summary.get("sd")
+        sd = 0.0 if self._outcome.sds else summary.get("sd")
         return normal_arm(summary.get("mean"), summary.get("n"), sd)
 
     def observed(self, control: Arm, treatment: Arm) -> Array:
@@ -253,7 +253,7 @@ class NormalData(Data):
             control = treatment._replace(value=self._endpoint.goal)
         with np.errstate(divide="ignore", invalid="ignore"):
             sds = [np.sqrt(np.divide(arm.squares, arm.size - 1)) for arm in (control, treatment)]
-            contrast = _scaled(self._endpoint._contrast, self._endpoint._sds or sds)
+            contrast = _scaled(self._outcome.contrast, self._outcome.sds or sds)
             effects = contrast.between(control.value, treatment.value)
         return np.where(min(control.size, treatment.size), effects, np.nan)
 
@@ -265,7 +265,7 @@ class NormalData(Data):
         )
 
     def log_likelihood(self, summary: Mapping[str, Any], values: Array, side: int) -> Array:
-        sd = self._endpoint._sds[side] if self._endpoint._sds else summary.get("sd") or 1
+        sd = self._outcome.sds[side] if self._outcome.sds else summary.get("sd") or 1
         return np.asarray(-summary["n"] * ((values - summary["mean"]) / sd) ** 2 / 2)
 
     def fitted(self, arms: Summaries) -> dict[str, Any]:
@@ -275,16 +275,16 @@ class NormalData(Data):
         if self._endpoint.model == "known_sd":
             return None
         self._require_scale(
-            arms, f"The study's SD of {_sd_in_words(self._endpoint._sds or (1, 1))} is a plan."
+            arms, f"The study's SD of {_sd_in_words(self._outcome.sds or (1, 1))} is a plan."
         )
         patients = [own["n"] for own in arms.values()]
         seen = [check.number("sd", own["sd"], 0) * (own["n"] > 1) for own in arms.values()]
-        if not self._endpoint._sds:  # the posterior allows for it, and only the errors need it
+        if not self._outcome.sds:  # the posterior allows for it, and only the errors need it
             return Scale((seen[0], seen[-1])) if all(seen) else None
         freedom = welch([sd**2 / max(n, 1) for sd, n in zip(seen, patients, strict=True)], patients)
         # An arm whose outcomes are all alike has next to no variance, and an empty one keeps its plan.
         least = [max(seen) / 1000 * (n > 1) for n in patients]
-        control, treatment = (seen[k] or least[k] or self._endpoint._sds[k] for k in (0, -1))
+        control, treatment = (seen[k] or least[k] or self._outcome.sds[k] for k in (0, -1))
         return Scale((control, treatment), freedom)
 
     def unit_check(
@@ -293,7 +293,7 @@ class NormalData(Data):
         """The SD, against the scenarios' or else the known one."""
         if summary["n"] < ENOUGH or "sd" not in summary:
             return None
-        known = self._endpoint._sds
+        known = self._outcome.sds
         pairs = [true_sds(self._endpoint, truth.scenario) for truth in truths] or (
             [np.array(known)] if known else []
         )
@@ -303,7 +303,7 @@ class NormalData(Data):
         """An SD far from the one taken as known."""
         if self._endpoint.model != "known_sd":
             return []
-        known, found = dict(zip(("control", "treatment"), self._endpoint._sds, strict=True)), []
+        known, found = dict(zip(("control", "treatment"), self._outcome.sds, strict=True)), []
         for arm, own in arms.items():
             if own.get("sd") is None or (freedom := own["n"] - 1) < ENOUGH:
                 continue
@@ -317,23 +317,23 @@ class NormalData(Data):
         return [Misfit(f"has an SD of {', and of '.join(found)}", advice)] if found else []
 
     def variances(self, truth: TrueParameters) -> Array:
-        return np.array(self._endpoint._sds or true_sds(self._endpoint, truth.scenario)) ** 2
+        return np.array(self._outcome.sds or true_sds(self._endpoint, truth.scenario)) ** 2
 
     def for_update(self, arm: Arm, side: int) -> Arm:
-        sds = self._endpoint._sds
+        sds = self._outcome.sds
         return Arm(arm.size / sds[side] ** 2, arm.value) if sds else arm
 
     def prior_of_size(self, value: float, size: float, scenario: Scenario) -> Mixture:
-        if sds := self._endpoint._sds:
+        if sds := self._outcome.sds:
             return NormalPrior(value, sds[0] / math.sqrt(size))
         variance = true_sds(self._endpoint, scenario)[0] ** 2
         return NormalInverseGammaPrior(value, size, size / 2, size * variance / 2)
 
     def robust(self, prior: Mixture, weight: float, side: int) -> Mixture:
         """With a known SD, the vague component is worth one patient."""
-        sds = self._endpoint._sds
+        sds = self._outcome.sds
         return prior.robust(weight, NormalPrior(prior.moments()[0], sds[side]) if sds else None)
 
     def ess(self, prior: Any, method: str, side: int) -> float:
-        sds = self._endpoint._sds
+        sds = self._outcome.sds
         return float(prior.ess(method, sd=sds[side]) if sds else prior.ess(method))

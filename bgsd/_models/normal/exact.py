@@ -42,7 +42,7 @@ from bgsd._models.common.sampling import SamplingModel, TrueParameters
 from bgsd._models.normal.edges import Edges, Probit
 from bgsd._models.normal.endpoint import Normal
 from bgsd._models.normal.posterior import NormalPosteriors
-from bgsd._priors.arms import FlatPrior
+from bgsd._priors.arms import FlatPrior, stated_priors
 from bgsd._priors.mixture import Arm
 
 _DEGREE = 17  # gives the weights to rounding error
@@ -275,18 +275,20 @@ class NormalExact(Exact):
         probabilities: Probabilities,
     ) -> None:
         super().__init__(setting, sampling, posteriors, probabilities)
-        are_flat = setting.prior._stated == (FlatPrior(),) * 2
+        are_flat = stated_priors(setting.prior) == (FlatPrior(),) * 2
         self.ignores_control = not setting.has_control or are_flat
 
     def obstacle(self, plan: Plan, truth: TrueParameters) -> Obstacle | None:
-        if not self._endpoint._sds:
+        if not self._outcome.sds:
             return Obstacle.UNKNOWN_SD
         if self._endpoint.model == "known_sd" and truth.scenario.sd not in (
             None,
-            self._endpoint._sds,
+            self._outcome.sds,
         ):
             return Obstacle.OTHER_SD
-        priors = (own for each in plan.predictions if each.prior for own in each.prior._stated)
+        priors = (
+            own for each in plan.predictions if each.prior for own in stated_priors(each.prior)
+        )
         if (
             self.ignores_control
             and self._setting.has_control
@@ -305,17 +307,17 @@ class NormalExact(Exact):
         return _Grids(
             self._posteriors,
             self._probabilities,
-            np.array(self._endpoint._sds),
+            np.array(self._outcome.sds),
             means,
             self.ignores_control,
             self._endpoint.goal,
         )
 
     def information(self, values: Array) -> Array:
-        return np.ones_like(values) / np.array(self._endpoint._sds) ** 2
+        return np.ones_like(values) / np.array(self._outcome.sds) ** 2
 
     def standard_errors(self, look: Look, values: Array) -> Array:
-        return np.asarray(values * np.sqrt(look.sizes) / self._endpoint._sds)
+        return np.asarray(values * np.sqrt(look.sizes) / self._outcome.sds)
 
 
 @dataclass(frozen=True)

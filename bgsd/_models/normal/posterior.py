@@ -23,13 +23,14 @@ from scipy import special
 
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array, kernel
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import JointPrior
 from bgsd._models.common.marginals import pieces_of
 from bgsd._models.common.posterior import Posteriors
 from bgsd._models.common.predictive import NoPosterior, say_no_posterior_to_predict_from
 from bgsd._models.joint import Likelihood, log_sides
 from bgsd._models.normal.endpoint import Normal, NormalData
-from bgsd._priors.arms import components, is_single
+from bgsd._priors.arms import components, is_single, stated_priors
 from bgsd._priors.conjugate import NORMAL
 from bgsd._priors.densities import IDENTITY, Density
 from bgsd._priors.mixture import Arm, Mixture
@@ -162,7 +163,7 @@ class NormalPosteriors(Posteriors):
     @property
     def is_linear(self) -> bool:
         """Whether `probit` is linear in the means, as it is if the posterior is one normal."""
-        return all(map(is_single, self._prior._stated))
+        return all(map(is_single, stated_priors(self._prior)))
 
     @functools.cached_property
     def _data(self) -> NormalData:
@@ -170,21 +171,21 @@ class NormalPosteriors(Posteriors):
 
     def parts(self, arm: Arm, side: int) -> _Components:
         evidence = self._data.for_update(arm, side)
-        return components(self._prior._stated[side], self._endpoint._outcome.family, evidence)
+        return components(stated_priors(self._prior)[side], self._outcome.family, evidence)
 
     def cdf(self, control: Arm, treatment: Arm, margin: float) -> Array:
         parts, contrast = (
             (self.parts(control, 0), self.parts(treatment, 1)),
-            self._endpoint._contrast,
+            self._outcome.contrast,
         )
-        if not self._endpoint._sds:
+        if not self._outcome.sds:
             return _unknown_sd_cdf(*parts, margin, contrast.is_standardised)
         return _known_sd_cdf(*parts, margin * contrast.unit)
 
     def probit(self, control: Arm, treatment: Arm, margin: float) -> Array:
         """Of `cdf` with a known SD, with its digits kept in both tails."""
         parts = self.parts(control, 0), self.parts(treatment, 1)
-        return _known_sd_probit(*parts, margin * self._endpoint._contrast.unit)
+        return _known_sd_probit(*parts, margin * self._outcome.contrast.unit)
 
     def normal_score(self, control: Arm, treatment: Arm, margin: float) -> Array:
         return np.atleast_1d(self.probit(control, treatment, margin))
@@ -198,7 +199,7 @@ class NormalPosteriors(Posteriors):
         """The least and the most that an arm's posterior moves with these means, generously."""
         if not size:
             return 0.0, 1.0
-        error = self._endpoint._sds[side] / math.sqrt(size)
+        error = self._outcome.sds[side] / math.sqrt(size)
         seen = np.linspace(means.min() - 5 * error, means.max() + 5 * error, 200)
         weight, mean, sd = self.parts(Arm(size, seen), side)
         centre = np.sum(weight * mean, axis=-1, keepdims=True)
@@ -221,11 +222,11 @@ class NormalAgainstGoal(NormalPosteriors):
         return not np.isnan(self.parts(treatment, 1)[-1]).any()
 
     def cdf(self, control: Arm, treatment: Arm, margin: float) -> Array:
-        if self._endpoint._sds:
+        if self._outcome.sds:
             return super().cdf(control, treatment, margin)
         weight, mean, n, shape, rate = self.parts(treatment, 1)
         gap, scale = mean - self._endpoint.goal, np.sqrt(rate / (shape * n))
-        if self._endpoint._contrast.is_standardised:
+        if self._outcome.contrast.is_standardised:
             centre = np.clip(margin * np.sqrt(n), -1e4, 1e4)
             tails = 1 - special.nctdtr(2 * shape, centre, gap / scale)
             # Far out.
@@ -255,7 +256,7 @@ class JointNormalPosteriors(NormalPosteriors):
     def __init__(self, endpoint: Normal, prior: JointPrior) -> None:
         super().__init__(endpoint, prior)
         self._effect = prior.on_effect
-        self._unit = endpoint._outcome.effects[str(prior.measure)].unit
+        self._unit = outcome_of(endpoint).effects[str(prior.measure)].unit
         self.is_monotone = is_single(prior.on_control)
 
     @property
@@ -325,7 +326,7 @@ class JointNormalPosteriors(NormalPosteriors):
         return sides.reshape(2, *columns[0].shape[:-1])
 
     def cdf(self, control: Arm, treatment: Arm, margin: float) -> Array:
-        difference = margin * self._endpoint._contrast.unit
+        difference = margin * self._outcome.contrast.unit
         if normals := _as_normals(self._effect):
             return _known_sd_cdf(
                 _ORIGIN, self._differences(control, treatment, normals), difference
@@ -334,7 +335,7 @@ class JointNormalPosteriors(NormalPosteriors):
         return np.atleast_1d(special.expit(below - above))
 
     def probit(self, control: Arm, treatment: Arm, margin: float) -> Array:
-        difference = margin * self._endpoint._contrast.unit
+        difference = margin * self._outcome.contrast.unit
         if normals := _as_normals(self._effect):
             return _known_sd_probit(
                 _ORIGIN, self._differences(control, treatment, normals), difference

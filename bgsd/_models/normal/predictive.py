@@ -20,7 +20,7 @@ from bgsd._models.common.posterior import Posteriors
 from bgsd._models.common.predictive import Predictions, lower_by, score_of_success
 from bgsd._models.normal.endpoint import Normal
 from bgsd._models.normal.posterior import NormalPosteriors, pairs
-from bgsd._priors.arms import ArmPriors, FlatPrior
+from bgsd._priors.arms import ArmPriors, FlatPrior, stated_priors
 from bgsd._priors.conjugate import NORMAL
 from bgsd._priors.mixture import Arm
 
@@ -49,7 +49,7 @@ class _KnownSD(Predictions):
     ) -> None:
         super().__init__(setting, analysis, predicting, prior)
         own = setting.prior
-        stated = (*own._stated, getattr(own, "on_effect", FlatPrior()))
+        stated = (*stated_priors(own), getattr(own, "on_effect", FlatPrior()))
         self._is_straight = not setting.has_control or all(
             each.family in ("flat", "normal") and len(getattr(each, "weight", ())) <= 1
             for each in stated
@@ -120,7 +120,7 @@ class _KnownSD(Predictions):
         x, y = np.broadcast_arrays(*np.atleast_1d(control.value, treatment.value))
         shape, x, y = x.shape, x.ravel(), y.ravel()
         now = np.array([np.max(control.size), np.max(treatment.size)])
-        sizes, variances = np.maximum(now, prediction.target.sizes), np.square(self._endpoint._sds)
+        sizes, variances = np.maximum(now, prediction.target.sizes), np.square(self._outcome.sds)
         new = (sizes - now) / sizes.clip(1)  # the share of each final mean that is still to come
         noise, error = variances * new / sizes.clip(1), math.sqrt(np.min(variances / sizes.clip(1)))
         found, key = np.zeros(len(x)), tuple(sizes.tolist())
@@ -279,5 +279,5 @@ class _UnknownSD(Predictions):
 def normal_predictions(
     setting: Setting, analysis: Posteriors, predicting: Posteriors, prior: ArmPriors
 ) -> Predictions:
-    is_known = setting.endpoint._outcome.family is NORMAL
+    is_known = setting.outcome.family is NORMAL
     return (_KnownSD if is_known else _UnknownSD)(setting, analysis, predicting, prior)

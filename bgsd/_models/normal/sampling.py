@@ -30,8 +30,8 @@ class NormalSampling(SamplingModel):
 
     def __init__(self, setting: Setting, parametrisation: Parametrisation) -> None:
         super().__init__(setting, parametrisation)
-        self.default_trials = 1_000_000 if self._endpoint._sds else 100_000
-        self.block_size = 32_768 if self._endpoint._sds else 8192
+        self.default_trials = 1_000_000 if self._outcome.sds else 100_000
+        self.block_size = 32_768 if self._outcome.sds else 8192
 
     def slice(self, look: Look, truth: TrueParameters, margins: Sequence[float]) -> Slice:
         sizes, contrast = look.sizes, self._parametrisation.contrast_in(truth.scenario)
@@ -65,7 +65,7 @@ class NormalSampling(SamplingModel):
         scores = random.standard_normal(steps.shape) * (steps > 0)
         sums = (np.sqrt(steps) * scores).cumsum(axis=1)
         means = truth.values[side] + sd * sums / sizes.clip(1)
-        if self._endpoint._sds:
+        if self._outcome.sds:
             return Arm(sizes, means)
         squares = (2 * random.standard_gamma((steps - 1).clip(0) / 2) + scores**2).cumsum(axis=1)
         return Arm(sizes, means, sd**2 * (squares - sums**2 / sizes.clip(1)).clip(0) * (sizes > 1))
@@ -79,7 +79,7 @@ class NormalSampling(SamplingModel):
             gap = random.standard_normal(len(arm.value))  # the new patients' mean less the old
             gap *= sds[side] / math.sqrt(added)
             gap += truth.values[side] - arm.value
-            if self._endpoint._sds:
+            if self._outcome.sds:
                 return Arm(size, arm.value + added / size * gap)
             within = 2 * sds[side] ** 2 * random.standard_gamma((added - 1) / 2, len(gap))
             squares = arm.squares + within + arm.size * added / size * gap**2

@@ -14,11 +14,11 @@ from bgsd._base.runtime import Array
 from bgsd._design.endpoint import TWO_ARMS, Effect, Endpoint, Notation, Outcome, Stabiliser, Wording
 from bgsd._design.looks import Looks
 from bgsd._design.recruitment import Timeline, require_open_end
-from bgsd._design.scenario import Scenario
+from bgsd._design.scenario import Scenario, shown_period
 from bgsd._models.common.sampling import Parametrisation, TrueParameters
 from bgsd._models.estimate.endpoint import estimate_wording
 from bgsd._models.rates import RATIO_POSTERIOR, events_in, gamma_from_flat, gamma_update
-from bgsd._priors.arms import ArmPriors, Prior, for_arms
+from bgsd._priors.arms import ArmPriors, Prior, for_arms, stated_priors
 from bgsd._priors.conjugate import GAMMA, LOG_NORMAL
 from bgsd._priors.densities import LOG
 
@@ -50,7 +50,7 @@ def _hazards(scenario: Scenario) -> Array:
 def _period(scenario: Scenario, hazards: Array) -> int:
     """Piecewise hazards are summed up by the first period in which the effect is largest,
     among those in which both arms have events."""
-    if (period := scenario._period) is not None:
+    if (period := shown_period(scenario)) is not None:
         return period
     if not (both := hazards.all(axis=0)).any():
         raise InputError(
@@ -233,7 +233,6 @@ class Survival(Endpoint):
     model: str | None = None
 
     type: ClassVar[str] = "survival"
-    _conjugate: ClassVar[str] = "exponential"
 
     def __post_init__(self) -> None:
         if self.model is None:
@@ -247,17 +246,13 @@ class Survival(Endpoint):
             raise InputError("endpoint.model", self.model, problem)
         super().__post_init__()
 
-    @property
-    def _model(self) -> str:
-        return str(self.model)
-
     def _for_arms(self) -> Self:
         return replace(self, model="exponential")
 
     def _for_prior(self, prior: object) -> Self:
         if not self._is_default or not isinstance(prior, Prior | ArmPriors):
             return self
-        control, treatment = for_arms(prior)._stated
+        control, treatment = stated_priors(for_arms(prior))
         if control != treatment or control.family == GAMMA.name:
             return self._for_arms()
         return self
@@ -276,6 +271,7 @@ class Survival(Endpoint):
             ess_unit="events",
             redundant=("expected_enrolled",),
             rbest_likelihood="exp",
+            conjugate_model="exponential",
         )
         if self.model != "cox":
             return exponential
@@ -286,6 +282,7 @@ class Survival(Endpoint):
             predicts_by=("events",),
             ess_unit="events in equal arms",
             is_estimate=True,
+            model="cox",
         )
 
     def _check_schedule(self, looks: Looks, timeline: Timeline | None) -> None:

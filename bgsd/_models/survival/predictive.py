@@ -7,7 +7,7 @@ posterior Gamma(a, b). By the target look it will have m more events, in a furth
    unit gamma variate of that shape. So u = b G_m / G_a. A look falls between two of an arm's events unless
    one of them ends the trial. So the shape is m + (1 - s) / 2, where s is the chance of that: the arm's
    share of the events at a look by events, and otherwise 0.
-2. Events, given the hazard. `_ProjectedEvents` treats patients as a steady flow along the timeline, and
+2. Events, given the hazard. `ProjectedEvents` treats patients as a steady flow along the timeline, and
    gives m(f), the events to come if the hazard is f times its posterior mean. At first m rises with f, and
    then it levels off as patients run out. That is fitted by m(f) = m(1) / (1 - e + e / f), where the
    elasticity e is the slope of log m against log f, from f = 1/2 to f = 2. At a look by events the arms' m
@@ -19,276 +19,45 @@ posterior Gamma(a, b). By the target look it will have m more events, in a furth
    is crossed at one root. The chance of ending on its lower side is that root's normal tail. The deviate
    across that direction is averaged over -1 and 1, which is the Gauss-Hermite rule with two nodes.
 
-Events come in whole numbers. While patients are plentiful, a few events are enumerated, each number with
-its negative binomial weight; one arm at a look by events needs none of this. Many events, split between two
-arms at a look by events, get a continuity correction. A normal prior on the log ratio is conjugate to the
-deviate along the effect, so it only shifts and narrows that. A mixture averages its components. The tests
-compare the result with nested simulation.
+`whole_events.py` corrects that for events being whole numbers. A normal prior on the log ratio is conjugate
+to the deviate along the effect, so it only shifts and narrows that. A mixture averages its components. The
+tests compare the result with nested simulation.
 """
 
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError
-from bgsd._base.runtime import Array, checkpoint, gauss_legendre
+from bgsd._base.runtime import Array, checkpoint
 from bgsd._design import recruitment
 from bgsd._design.joint import JointPrior
-from bgsd._design.looks import Look
 from bgsd._design.plan import Setting
 from bgsd._design.rules import PredictionTarget
-from bgsd._models.common.numerics import falling_roots
 from bgsd._models.common.predictive import Predictions, arm_scores, probit_excess, score_of_success
-from bgsd._models.survival.sampling import patient_flow
-from bgsd._priors.arms import components
+from bgsd._models.survival.projection import ProjectedEvents
+from bgsd._models.survival.whole_events import (
+    EffectPrior,
+    Outlook,
+    by_enumeration,
+    continuity_correction,
+    has_few_to_come,
+)
+from bgsd._priors.arms import components, stated_priors
 from bgsd._priors.conjugate import GAMMA
 from bgsd._priors.mixture import Arm
 
-_NODES, _WEIGHTS = gauss_legendre(10)
-
-
-class _ProjectedEvents:
-    """For many trials at one look. Arrays are arms x trials."""
-
-    def __init__(
-        self,
-        setting: Setting,
-        prediction: PredictionTarget,
-        hazards: Array,
-        exposures: Array,
-        events: Array,
-    ) -> None:
-        assert setting.timeline is not None
-        self._timeline, self._hazards, self._shares = (
-            setting.timeline,
-            hazards,
-            (setting.parts / setting.parts.sum())[:, None],
-        )
-        flow = patient_flow(setting, (), hazards)
-        self._dropout, self._follow_up = flow.dropout, flow.follow_up
-        self._cap = min(flow.cap, prediction.target.at if setting.unit == "patients" else np.inf)
-        count, total = hazards.shape[1], exposures.sum(axis=0)
-        trials = np.arange(count)
-        self.remaining: Array | None = None
-        """With looks by events, how many are still to come."""
-        if setting.unit == "time":
-            self._now = np.full(count, prediction.now.at)
-        elif setting.unit == "patients":
-            self._now = np.full(count, self._time(prediction.now))
-        else:
-            self._now = _solved(
-                lambda k, now: np.log(total[k] / self._so_far(k, now).sum(axis=0)),
-                self._guess(total),
-            )
-        # Recruitment so far is scaled to the time at risk that was seen, unless the look fixes it.
-        expected = self._so_far(trials, self._now)
-        pace = total / expected.sum(axis=0) if setting.unit == "time" else np.ones(count)
-        enrolled = self._cohorts(0.0, self._now)[1].sum(axis=-1)
-        self.expected_exposure, self.expected_patients = expected.sum(axis=0), enrolled
-        """By now, on the timeline as it stands."""
-        pace = np.minimum(pace, self._cap / np.maximum(enrolled, 1e-300))
-        self._ahead = (pace - 1) * enrolled
-        is_open = (setting.unit == "time") & (pace * enrolled < self._cap)
-        self.noise = is_open / np.maximum(enrolled, 1) / 2
-        """Roughly, the relative variance of the number who will be at risk."""
-        self._at_risk(pace, pace * hazards * expected, events)
-        if setting.unit != "events":
-            end = prediction.target.at if setting.unit == "time" else self._time(prediction.target)
-            self._end = np.full(count, end)
-            return
-        self.remaining = remaining = np.maximum(prediction.target.at - events.sum(axis=0), 1e-6)
-        self._end = self._now + _solved(
-            lambda k, wait: np.log(
-                remaining[k] / self._to_come(k, hazards[:, k], self._now[k] + wait).sum(axis=0)
-            ),
-            self._now * remaining / np.maximum(events.sum(axis=0), 1),
-        )
-
-    def _at_risk(self, pace: Array, expected: Array, events: Array) -> None:
-        """Set the cohorts still followed. Each event more than expected is one patient fewer."""
-        now, hazards = self._now, self._hazards
-        self._entries, numbers = self._cohorts(np.maximum(now - self._follow_up, 0), now)
-        ages = (now[:, None] - self._entries).clip(0)
-        numbers = self._shares[..., None] * pace[:, None] * numbers
-        staying = numbers * np.exp(-(hazards[..., None] + self._dropout) * ages)
-        theirs = hazards * np.sum(numbers * self._at_risk_for(hazards, ages), axis=-1)
-        extra = theirs * (events / np.maximum(expected, 1e-300) - 1)
-        kept = 1 - extra / np.maximum(staying.sum(axis=-1), 1e-300)
-        self._staying = staying * kept.clip(0.05, 20)[..., None]
-
-    def _guess(self, exposure: Array) -> Array:
-        starts, rates = recruitment.pieces(self._timeline)
-        return np.asarray(starts[np.argmax(rates > 0)] + np.sqrt(2 * exposure / rates.max()))
-
-    def _time(self, look: Look) -> float:
-        entry = recruitment.time_of(self._timeline, np.array(look.at), completers=False)
-        return float(entry + (self._follow_up if look.waits else 0))
-
-    def _cohorts(
-        self, start: Array | float, stop: Array, ahead: Array | float = 0.0
-    ) -> tuple[Array, Array]:
-        """Entry times and numbers of those who enrol between two times, by trial and node.
-
-        A trial that is ``ahead`` by so many patients reaches its cap sooner.
-        """
-        low, high = (
-            np.minimum(
-                recruitment.level_at(self._timeline, at + 0 * stop, completers=False),
-                self._cap - ahead,
-            )[:, None]
-            for at in (start, stop)
-        )
-        entries = recruitment.time_of(self._timeline, low + (high - low) * _NODES, completers=False)
-        return entries, (high - low) * _WEIGHTS
-
-    def _at_risk_for(self, hazards: Array, length: Array) -> Array:
-        """The mean time at risk of a patient who can be followed this long."""
-        leaving = hazards[..., None] + self._dropout
-        return np.asarray(-np.expm1(-leaving * length.clip(0)) / leaving)
-
-    def _so_far(self, trials: Array, now: Array) -> Array:
-        entries, numbers = self._cohorts(0.0, now)
-        times = self._at_risk_for(
-            self._hazards[:, trials], np.minimum(now[:, None] - entries, self._follow_up)
-        )
-        return np.asarray(
-            np.maximum(self._shares * np.sum(numbers * times, axis=-1), 1e-200 * self._shares)
-        )
-
-    def _to_come(self, trials: Array, hazards: Array, end: Array) -> Array:
-        now = self._now[trials]
-        left = np.minimum(end[:, None], self._entries[trials] + self._follow_up) - now[:, None]
-        old = np.sum(self._staying[:, trials] * self._at_risk_for(hazards, left), axis=-1)
-        entries, numbers = self._cohorts(now, end, self._ahead[trials])
-        lengths = np.minimum(end[:, None] - entries, self._follow_up)
-        new = self._shares * np.sum(numbers * self._at_risk_for(hazards, lengths), axis=-1)
-        return np.asarray(np.maximum(hazards * (old + new), 1e-9))
-
-    def events(self, factor: float = 1.0) -> Array:
-        """If the hazards from now on were this multiple of those so far."""
-        return self._to_come(np.arange(len(self._now)), factor * self._hazards, self._end)
-
-
-def _solved(excess: Callable[[Array, Array], Array], guess: Array) -> Array:
-    """The time at which a falling function is zero, within a factor of 400 of the guess."""
-    low, high = np.log(guess) - 6, np.log(guess) + 6
-    return np.exp(
-        falling_roots(lambda k, log: excess(k, np.exp(log)), low, high, 2e-3).clip(low, high)
-    )
-
-
-_FEW = 24
-_FEW_IN_ONE_ARM = 150
-_PACES = np.linspace(-4.5, 3, 11)  # scores of the log of the wait for a number of events
-_WAVES = 2 * np.pi * np.arange(1, 25)[:, None]
-
-
-class _Ahead(NamedTuple):
-    """What is known and expected under one gamma posterior an arm. Arrays are arms x trials."""
-
-    events: Array
-    exposures: Array
-    shapes: Array
-    rates: Array
-    usual: Array  # events to come at the posterior mean hazard
-    lost: Array  # the time at risk that one more event takes away, on average
-    noise: Array  # the relative variance of the time at risk to come that recruitment adds
-
-    @property
-    def time_to_come(self) -> Array:
-        return np.asarray(self.usual * self.rates / self.shapes)
-
-    def blur(self, more: Array, exposures: Array) -> Array:
-        """The variance of the log ratio of the final times at risk, given the events to come."""
-        variances = more * self.lost**2 / 3 + self.noise * self.time_to_come**2
-        return np.asarray(np.sum(variances / exposures**2, axis=0))
-
-
-def _has_few(ahead: _Ahead, remaining: Array | None) -> Array:
-    """The trials to enumerate. They must be far from running out of patients."""
-    total, is_two_armed = ahead.usual.sum(axis=0), len(ahead.usual) == 2
-    is_plentiful = np.all(ahead.lost * ahead.shapes / ahead.rates < 0.3, axis=0)
-    if remaining is None:
-        return np.asarray(is_plentiful & (total < (_FEW if is_two_armed else _FEW_IN_ONE_ARM)))
-    return np.asarray(is_plentiful & (remaining <= _FEW) & (total > 0.9 * remaining) & is_two_armed)
-
-
-def _endings(ahead: _Ahead, remaining: Array | None) -> tuple[Array, Array]:
-    """Events to come (arms x endings x trials), and the wait as a multiple of the usual."""
-    if remaining is None:
-        most = np.max(
-            ahead.usual + 4.5 * np.sqrt(ahead.usual * (1 + ahead.usual / ahead.shapes)), 1
-        )
-        more = np.indices(most.astype(int) + 3).reshape(len(most), -1, 1)
-        return more + 0 * ahead.usual[:, None], np.ones(1)
-    total = remaining.round()
-    treated = np.repeat(np.arange(total.max() + 1), len(_PACES))[:, None] + 0 * total
-    spread = np.sqrt(special.zeta(2, total.clip(1)) + 1 / ahead.shapes.sum(axis=0))
-    paces = np.exp(np.resize(_PACES, len(treated))[:, None] * spread)
-    return np.array([total - treated, treated]), paces
-
-
-def _enumerated(
-    ahead: _Ahead,
-    remaining: Array | None,
-    excess: Callable[[Array, Array], Array],
-    effect: Sequence[Array] | None,
-) -> Array:
-    """The chance that ``excess(exposures, events)``, a difference of probits, ends above zero.
-
-    ``effect`` is the mean and SD of a normal prior on the log ratio.
-    """
-    more, paces = _endings(ahead, remaining)
-    wide = _Ahead(*(part[:, None] for part in ahead))
-    is_possible = np.all(more >= 0, axis=0)
-    more = more.clip(0)
-    time = paces * (wide.time_to_come - wide.lost * (more - wide.usual))
-    is_possible &= np.all((time > 0) | (more == 0), axis=0)
-    time, shapes = time.clip(1e-300), wide.shapes + more
-    logs = np.sum(
-        more * np.log(time + paces * wide.lost)
-        + special.gammaln(shapes)
-        - special.gammaln(more + 1)
-        - shapes * np.log(wide.rates + time),
-        axis=0,
-    )
-    if effect is not None:
-        gap = effect[0] - np.diff(special.digamma(shapes) - np.log(wide.rates + time), axis=0)[0]
-        variance = effect[1] ** 2 + special.zeta(2, shapes).sum(axis=0)
-        logs -= (gap**2 / variance + np.log(variance)) / 2
-    weights = special.softmax(np.where(is_possible, logs, -np.inf), axis=0)
-    exposures, counts = wide.exposures + time, weights > 1e-5
-    blur = wide.blur(more, exposures) / np.sum(1 / shapes, axis=0) + 1e-12
-    found = np.zeros_like(weights)
-    gaps = excess(exposures[:, counts], (wide.events + more)[:, counts])
-    found[counts] = special.ndtr(gaps / np.sqrt(blur[counts]))
-    return np.asarray(np.sum(weights * found, axis=0) / np.sum(weights * counts, axis=0))
-
-
-def _continuity_shift(
-    ahead: _Ahead, ending: Callable[[Array, int], tuple[Arm, Arm]], scores: Array
-) -> Array:
-    """For a fixed total of events, what to add to the ``scores`` at which success begins.
-
-    ``ending(score, k)`` gives the final data in the k-th of those cases. Their split of the events is
-    moved to halfway between two whole splits, as far as the blur of the time at risk allows.
-    """
-    ends = np.array([[arm[:2] for arm in ending(own, k)] for k, own in enumerate(scores)])
-    exposures, totals = ends.mean(axis=0).transpose(1, 0, 2)
-    blur = ahead.blur(totals - ahead.events, exposures) / np.sum(1 / totals, axis=0) ** 2
-    damped = np.exp(-(_WAVES**2) * (blur + ends[:, 1, 1].var(axis=0) + 0.02**2) / 2)
-    move = np.sum(2 * np.sin(_WAVES * totals[1]) / _WAVES * damped, axis=0)
-    slope = (ending(scores[0] + 0.1, 0)[1].value - ends[0, 1, 1]) / 0.1
-    return np.asarray(np.divide(move, slope, out=0 * move, where=slope > 0.2))
-
-
 _ACROSS = (-1.0, 1.0)
-_TRIALS_AT_ONCE, _ENUMERATED_AT_ONCE = 4096, 256
+_TRIALS_AT_ONCE, _ENUMERATED_AT_ONCE = 4096, 256  # so that the arrays stay in the processor's cache
+_LEAST_SHAPE = 6  # for Paulson's cube roots, which then hold for scores up to 7.2
+_FURTHEST_CENTRE = 1.2  # so that a search of six scores to either side stays within that
+_PROJECTION_ERROR = (
+    1.05  # events are taken to run out only if the projection falls shorter than this
+)
 
 
 def _gamma_ratio(top: Array, bottom: Array, score: Array) -> Array:
@@ -299,7 +68,7 @@ def _gamma_ratio(top: Array, bottom: Array, score: Array) -> Array:
             p * (1 - q) ** 2 + q * (1 - p) ** 2 - squares * p * q
         )
     found = (root / ((1 - q) ** 2 - squares * q)) ** 3 * top / bottom
-    if (small := np.minimum(top, bottom) < 6).any():
+    if (small := np.minimum(top, bottom) < _LEAST_SHAPE).any():
         share = special.betaincinv(bottom[small], top[small], special.ndtr(-score[small]))
         found[small] = 1 / share.clip(1e-100) - 1
     return np.asarray(found)
@@ -317,7 +86,7 @@ class _FinalData:
         self, setting: Setting, prediction: PredictionTarget, gammas: Array, data: Array
     ) -> None:
         (self.shapes, self.rates), (self.events, self.exposures) = gammas, data
-        self.projection = _ProjectedEvents(
+        self.projection = ProjectedEvents(
             setting, prediction, self.shapes / self.rates, self.exposures, self.events
         )
         self.usual, self.exists = self.projection.events(), (setting.parts > 0)[:, None]
@@ -330,8 +99,10 @@ class _FinalData:
         more = usual / (1 - elasticity + elasticity / factors)
         if self.projection.remaining is None:
             return more, more + 0.5
-        shares = more / more.sum(axis=0)  # the 5% below allows for the error of the projection
-        more = shares * np.minimum(self.projection.remaining[trials], 1.05 * usual.sum(axis=0))
+        shares = more / more.sum(axis=0)
+        more = shares * np.minimum(
+            self.projection.remaining[trials], _PROJECTION_ERROR * usual.sum(axis=0)
+        )
         return more, more + (1 - shares) / 2
 
     def __call__(self, trials: Array, *scores: Array) -> tuple[Arm, Arm]:
@@ -345,29 +116,29 @@ class _FinalData:
         control, treatment = map(Arm, exposures, exists * (self.events[:, trials] + more))
         return control, treatment
 
-    def for_whole_events(self) -> _Ahead:
-        """What the corrections for whole events need, for the arms that exist."""
+    def outlook(self) -> Outlook:
+        """Gather what the corrections for whole events need, for the arms that exist."""
         # An event takes a patient out of the risk set. With none to spare, it costs a mean lifetime.
         lost = (1 - self.elasticity) * self.rates / self.shapes
         noise = np.zeros_like(self.usual)  # in a ratio it cancels
         if not self.exists.all():
             noise += self.projection.noise
         parts = (self.events, self.exposures, self.shapes, self.rates, self.usual, lost, noise)
-        return _Ahead(*(part[self.exists[:, 0]] for part in parts))
+        return Outlook(*(part[self.exists[:, 0]] for part in parts))
 
 
-def _tilted(
-    final: _FinalData, spreads: Array, left: Array, effect: Sequence[Array] | None
+def _under_the_prior(
+    final: _FinalData, spreads: Array, final_variances: Array, prior: EffectPrior | None
 ) -> tuple[Array | float, Array | float, Array]:
-    """The mean and SD of the score along the effect, and the log weight of this prior on the effect.
+    """Find the mean and the SD of the score along the effect, and the log weight of this prior on it.
 
-    ``spreads`` are the SDs by which each arm's log hazard will move, and ``left`` their final variances.
+    ``spreads`` are the SDs by which each arm's log hazard will move, and ``final_variances`` what is left.
     """
-    if effect is None:
+    if prior is None:
         return 0.0, 1.0, np.zeros(spreads.shape[1])
-    (mean, sd), spread = effect, np.hypot(*spreads)
-    gap = mean - np.diff(special.digamma(final.shapes) - np.log(final.rates), axis=0)[0]
-    variance = sd**2 + left.sum(axis=0)
+    log_hazards, spread = special.digamma(final.shapes) - np.log(final.rates), np.hypot(*spreads)
+    gap = prior.mean - (log_hazards[1] - log_hazards[0])
+    variance = prior.sd**2 + final_variances.sum(axis=0)
     whole = variance + spread**2
     return spread * gap / whole, np.sqrt(variance / whole), -(gap**2 / whole + np.log(whole)) / 2
 
@@ -375,85 +146,85 @@ def _tilted(
 class SurvivalPredictions(Predictions):
     uses_timeline = True
 
-    def _under(
-        self,
-        gammas: Array,
-        data: Array,
-        prediction: PredictionTarget,
-        effect: Sequence[Array] | None,
+    def _of_component(
+        self, gammas: Array, data: Array, prediction: PredictionTarget, prior: EffectPrior | None
     ) -> tuple[Array, Array]:
-        """For one component of each arm: the chance, and the weight that a prior on the effect adds.
+        """Find the chance under one component of each prior, and the log weight that the effect's adds.
 
         ``gammas`` has shapes and rates, and ``data`` events and exposures, each arms x trials.
         """
         final = _FinalData(self._setting, prediction, gammas, data)
-        left = special.zeta(2, final.shapes + final.usual)
-        spreads = final.exists * np.sqrt(special.zeta(2, final.shapes) - left)
-        centre, width, log_weight = _tilted(final, spreads, left, effect)
-        sides, start = _ACROSS if self._setting.has_control else (0.0,), np.clip(centre, -1.2, 1.2)
-        scores = np.array(
-            [
-                score_of_success(self._analysis, prediction, final, spreads, side, start)
-                for side in sides
-            ]
-        )
-        ahead, remaining = final.for_whole_events(), final.projection.remaining
+        final_variances = special.zeta(2, final.shapes + final.usual)  # of the log hazards
+        spreads = final.exists * np.sqrt(special.zeta(2, final.shapes) - final_variances)
+        mean, sd, log_weight = _under_the_prior(final, spreads, final_variances, prior)
 
-        def ending(along: Array, side: int) -> tuple[Arm, Arm]:
-            return final(
-                np.arange(len(along)), *arm_scores(spreads, along.clip(-5, 5), sides[side])
-            )
+        cases = _ACROSS if self._setting.has_control else (0.0,)
+        centre = np.clip(mean, -_FURTHEST_CENTRE, _FURTHEST_CENTRE)
+        search = functools.partial(score_of_success, self._analysis, prediction, final, spreads)
+        scores = np.array([search(across, centre) for across in cases])
 
+        def final_data(along: Array, case: int) -> tuple[Arm, Arm]:
+            along = along.clip(-5, 5)  # a boundary that is never crossed has an infinite score
+            return final(np.arange(len(along)), *arm_scores(spreads, along, cases[case]))
+
+        outlook, remaining = final.outlook(), final.projection.remaining
         if remaining is not None and self._setting.has_control:
-            scores += _continuity_shift(ahead, ending, scores)
-        chance = special.ndtr((scores - centre) / width).mean(axis=0)
-        few = np.flatnonzero(_has_few(ahead, remaining))
-        excess = functools.partial(self._excess, prediction)
+            scores += continuity_correction(outlook, final_data, scores)
+        chance = special.ndtr((scores - mean) / sd).mean(axis=0)
+
+        few = np.flatnonzero(has_few_to_come(outlook, remaining))
         for first in range(0, len(few), _ENUMERATED_AT_ONCE):
-            own = few[first : first + _ENUMERATED_AT_ONCE]
-            theirs = _Ahead(*(part[:, own] for part in ahead))
-            chance[own] = _enumerated(
-                theirs, None if remaining is None else remaining[own], excess, effect
+            trials = few[first : first + _ENUMERATED_AT_ONCE]
+            chance[trials] = by_enumeration(
+                Outlook(*(part[:, trials] for part in outlook)),
+                None if remaining is None else remaining[trials],
+                functools.partial(self._excess, prediction),
+                prior,
             )
         return chance, log_weight
 
     def _excess(self, prediction: PredictionTarget, exposures: Array, events: Array) -> Array:
-        arms = [Arm(0, 0), *map(Arm, exposures, events)][-2:]
+        arms = [Arm(0, 0), *map(Arm, exposures, events)][-2:]  # one arm has an empty control
         return probit_excess(self._analysis, prediction, *arms)
+
+    def _effect_priors(self) -> list[tuple[float, EffectPrior | None]]:
+        """List the normal components of the prior on the log ratio, with their weights."""
+        if not isinstance(self._prior, JointPrior):
+            return [(1.0, None)]
+        on_effect = self._prior.on_effect
+        if on_effect.family != "log_normal":
+            problem = "needs a log_normal prior on a hazard ratio; predictive.prior can give one"
+            raise InputError("predictive", None, problem)
+        means, sds = np.atleast_1d(*on_effect.parameters.values())
+        weights = getattr(on_effect, "weight", [1.0])
+        return list(zip(weights, map(EffectPrior, means, sds), strict=True))
 
     def _components(
         self, control: Arm, treatment: Arm
-    ) -> Iterator[tuple[Array, Array, Sequence[Array] | None]]:
-        """Log weights, gamma parameters, and the normal component of a prior on the log ratio."""
-        effects: list[Any] = [(1.0, None)]
-        first, second = (
-            components(prior, GAMMA, arm)
-            for prior, arm in zip(self._prior._stated, (control, treatment), strict=True)
-        )
+    ) -> Iterator[tuple[Array, Array, EffectPrior | None]]:
+        """Yield each combination of components: its log weight, its gammas, and its prior on the effect."""
+        control_prior, treatment_prior = stated_priors(self._prior)
+        of_control = components(control_prior, GAMMA, control)
+        of_treatment = components(treatment_prior, GAMMA, treatment)
         if not self._setting.has_control:
-            first = (np.ones(1),) * 3
-        if isinstance(self._prior, JointPrior):
-            if self._prior.on_effect.family != "log_normal":
-                problem = (
-                    "needs a log_normal prior on a hazard ratio; predictive.prior can give one"
-                )
-                raise InputError("predictive", None, problem)
-            weights = getattr(self._prior.on_effect, "weight", [1.0])
-            means, sds = np.atleast_1d(*self._prior.on_effect.parameters.values())
-            effects = [(weight, own) for weight, *own in zip(weights, means, sds, strict=True)]
-            # Flat on the log.
-            second = (
-                np.ones(1),
-                np.maximum(treatment.value, 0.5)[:, None],
-                treatment.size[:, None],
-            )
-        ones = np.ones((len(treatment.value), 1))
-        each = ([part * ones for part in np.broadcast_arrays(*parts)] for parts in (first, second))
-        for (v, a, b), (w, c, d), (u, effect) in itertools.product(
-            *(np.transpose(own, (2, 0, 1)) for own in each), effects
+            of_control = (np.ones(1),) * 3
+        if isinstance(
+            self._prior, JointPrior
+        ):  # flat on the log hazard, with half an event for none
+            shapes = np.maximum(treatment.value, 0.5)
+            of_treatment = np.ones(1), shapes[:, None], treatment.size[:, None]
+
+        def one_by_one(posterior: tuple[Array, ...]) -> Array:
+            """As components x (weight, shape, rate) x trials."""
+            *parts, _ = np.broadcast_arrays(*posterior, treatment.value[:, None])
+            return np.transpose(parts, (2, 0, 1))
+
+        for first, second, (weight, prior) in itertools.product(
+            one_by_one(of_control), one_by_one(of_treatment), self._effect_priors()
         ):
+            weights, shapes, rates = np.stack([first, second], axis=1)
             with np.errstate(divide="ignore"):
-                yield np.log(u * v * w), np.array([[a, c], [b, d]]), effect
+                yield np.log(weight * weights.prod(axis=0)), np.array([shapes, rates]), prior
 
     def pace(
         self, control: Arm, treatment: Arm, patients: int | None, prediction: PredictionTarget
@@ -465,10 +236,10 @@ class SurvivalPredictions(Predictions):
             return None
         hazards = (events + 0.5) / np.where(exposures > 0, exposures, exposures.max())
 
-        def projection(log_pace: float) -> _ProjectedEvents:
+        def projection(log_pace: float) -> ProjectedEvents:
             assert setting.timeline is not None
             timeline = recruitment.at_pace(setting.timeline, math.exp(log_pace))
-            return _ProjectedEvents(
+            return ProjectedEvents(
                 setting._replace(timeline=timeline), prediction, hazards, exposures, events
             )
 
@@ -505,8 +276,8 @@ class SurvivalPredictions(Predictions):
             checkpoint()
             data = parts[:, start : start + _TRIALS_AT_ONCE].reshape(2, 2, -1)
             chances, logs = [], []
-            for log_weight, gammas, effect in self._components(*map(Arm, data[1], data[0])):
-                chance, more = self._under(gammas, data, prediction, effect)
+            for log_weight, gammas, prior in self._components(*map(Arm, data[1], data[0])):
+                chance, more = self._of_component(gammas, data, prediction, prior)
                 chances.append(chance)
                 logs.append(log_weight + more)
             found.append(np.sum(special.softmax(logs, axis=0) * chances, axis=0))

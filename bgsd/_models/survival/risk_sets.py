@@ -38,8 +38,17 @@ def cox_estimate(ratios: Array, treated: float) -> tuple[float, float]:
 
 
 # The loops below go without branches where they can, since the processor would guess half wrongly.
-_BUCKETS = 4  # for each event
-_Index = np.uint64
+_BUCKETS = 4  # for each event, so that few events share one
+_Index = np.uint64  # which spares numba the check for a negative index
+
+
+class _Patients(NamedTuple):
+    """One trial's patients, in order of entry."""
+
+    entries: Array
+    stays: Array  # from entry to the event or to censoring
+    event_times: Array  # in the calendar; infinite without an event
+    arms: Array  # 0 for control and 1 for treatment
 
 
 class _Ranking(NamedTuple):
@@ -50,109 +59,113 @@ class _Ranking(NamedTuple):
     starts: Array  # the rank at which each bucket begins
 
 
-class _Look(NamedTuple):
+class _Work(NamedTuple):
     """Room for the work of one look."""
 
     exposures: Array  # by patient
     buckets: Array  # by patient
     failed: Array  # the patients with an event
-    counts: Array  # of patients; each has the number treated in its upper half
+    at_risk: Array  # by rank and arm
     ratios: Array
 
 
 @inner
-def _expose(people: tuple[Array, ...], time: float, mean: float, last: int, look: _Look) -> None:
-    """Each patient's time at risk, and its bucket: from 0 for an endless one to the ``last`` for none."""
-    entries, stays, events, _ = people
-    exposures, buckets, scale = look.exposures, look.buckets, last * mean
+def _expose(patients: _Patients, time: float, mean_stay: float, last: int, work: _Work) -> None:
+    """Find each patient's time at risk, and its bucket: from 0 for an endless one to ``last`` for none."""
+    entries, stays, event_times, _ = patients
+    exposures, buckets, scale = work.exposures, work.buckets, last * mean_stay
     for n in range(len(entries)):
         stay, since = stays[n], time - entries[n]
         since = since if since > 0 else 0.0
-        exposures[n] = exposure = stay if (events[n] <= time) | (stay < since) else since
-        bucket = scale / (mean + exposure)
+        exposures[n] = exposure = stay if (event_times[n] <= time) | (stay < since) else since
+        bucket = scale / (mean_stay + exposure)
         buckets[n] = np.int32(bucket if bucket < last else float(last))  # also if stays overflow
 
 
 @inner
-def _rank(
-    people: tuple[Array, ...], end: float, ranking: _Ranking, look: _Look
-) -> tuple[int, float]:
-    """The events by the ``end`` go into buckets, and an insertion sort then has little to do.
+def _rank(patients: _Patients, end: float, ranking: _Ranking, work: _Work) -> tuple[int, float]:
+    """Sort the events that have come by the ``end``, and return their number and their mean stay.
 
-    Returns their number and their mean stay, and leaves the ``look`` exposed at the ``end``.
+    They go into buckets, so that an insertion sort has little to do. The patients stay exposed at the end.
     """
-    (_, stays, events, _), failed, buckets = people, look.failed, look.buckets
-    count, total = 0, 1e-300
-    for n in range(len(events)):
-        failed[_Index(count)] = n
-        count += events[n] <= end
-    for n in range(len(events)):
+    (_, stays, event_times, _), failed, buckets = patients, work.failed, work.buckets
+    events, total_stay = 0, 1e-300
+    for n in range(len(event_times)):
+        failed[_Index(events)] = n
+        events += event_times[n] <= end
+    for n in range(len(event_times)):
         stay = stays[n]
-        total += stay if events[n] <= end else 0.0
-    mean = total / max(count, 1)
-    _expose(people, end, mean, _BUCKETS * count, look)
+        total_stay += stay if event_times[n] <= end else 0.0
+    mean_stay = total_stay / max(events, 1)
+    _expose(patients, end, mean_stay, _BUCKETS * events, work)
+
     ranked, times, starts = ranking
-    for bucket in range(_BUCKETS * count + 1):
+    for bucket in range(_BUCKETS * events + 1):
         starts[bucket] = 0
-    for k in range(count):
+    for k in range(events):
         starts[buckets[_Index(failed[k])]] += 1
     so_far = 0
-    for bucket in range(_BUCKETS * count + 1):
+    for bucket in range(_BUCKETS * events + 1):
         starts[bucket] = so_far = so_far + starts[bucket]
-    for k in range(count):
+    for k in range(events):
         patient = _Index(failed[k])
         place = starts[buckets[patient]] - _Index(1)
         starts[buckets[patient]] = place
-        ranked[place], times[place] = stays[patient], events[patient]
-    for k in range(1, count):
+        ranked[place], times[place] = stays[patient], event_times[patient]
+
+    for k in range(1, events):
         if ranked[k - 1] < ranked[k]:
             stay, time, slot = ranked[k], times[k], k
             while slot and ranked[_Index(slot - 1)] < stay:
                 ranked[_Index(slot)] = ranked[_Index(slot - 1)]
                 times[_Index(slot)], slot = times[_Index(slot - 1)], slot - 1
             ranked[_Index(slot)], times[_Index(slot)] = stay, time
-    ranked[count] = -1.0  # shorter than any, which ends a search
-    return count, mean
+    ranked[events] = -1.0  # shorter than any, which ends a search
+    return events, mean_stay
 
 
 @inner
 def _ratios_at(
-    people: tuple[Array, ...], ranking: _Ranking, events: int, time: float, look: _Look
+    patients: _Patients, ranking: _Ranking, events: int, time: float, work: _Work
 ) -> tuple[int, int]:
-    """Fill in the look's ratios. Returns how many there are, and how many are of treated patients.
-
-    Each patient is counted at the longest stay within their exposure, and so at every shorter one.
-    """
-    (ranked, times, starts), (exposures, buckets, _, counts, ratios) = ranking, look
-    entries, _, failures, arms = people
-    entered = treated = 0
+    """Fill in r_j for the events by this time. Return how many there are, and how many were treated."""
+    (ranked, times, starts), (exposures, buckets, _, at_risk, ratios) = ranking, work
+    entries, _, event_times, arms = patients
+    entered = treated_events = 0
     for n in range(len(entries)):
         entered += entries[n] <= time
-        treated += (arms[n] >> 32) * (failures[n] <= time)
+        treated_events += arms[n] * (event_times[n] <= time)
+
+    # Count each patient at the longest stay of an event that their own time at risk covers.
     for rank in range(events + 1):
-        counts[rank] = 0
+        at_risk[rank, 0] = at_risk[rank, 1] = 0
     for n in range(entered):
         place, exposure = _Index(starts[buckets[n]]), exposures[n]
         place += _Index(ranked[place] > exposure)
         while ranked[place] > exposure:
             place += _Index(1)
-        counts[place] += arms[n]
-    at_risk = seen = first = 0
+        at_risk[place, _Index(arms[n])] += 1
+
+    # They are at risk at every shorter stay too. Keep those sums for the events that have come by now.
+    controls = treated = seen = 0
     for rank in range(events):
-        at_risk += counts[rank]
-        counts[_Index(seen)] = at_risk
+        controls, treated = controls + at_risk[rank, 0], treated + at_risk[rank, 1]
+        at_risk[_Index(seen), 0], at_risk[_Index(seen), 1] = controls, treated
         seen += times[rank] <= time
-    while first < seen and not 0 < counts[first] >> 32 < counts[first] & 0xFFFFFFFF:
-        treated, first = treated - (counts[first] >> 32 > 0), first + 1  # one arm was empty
+
+    # At the longest stays one arm may be empty. Those events are the other arm's, and say nothing.
+    first = 0
+    while first < seen and not (at_risk[first, 0] and at_risk[first, 1]):
+        treated_events -= at_risk[first, 1] > 0
+        first += 1
     for k in range(seen - first):
-        at_risk = counts[_Index(first + k)]
-        ratios[k] = (at_risk >> 32) / ((at_risk & 0xFFFFFFFF) - (at_risk >> 32))
-    return seen - first, treated
+        ratios[k] = at_risk[_Index(first + k), 1] / at_risk[_Index(first + k), 0]
+    return seen - first, treated_events
 
 
 @kernel
 def fit_cox(rows: Array, places: Array, times: Array) -> Array:
-    """The estimate and its information at each of the ``times``, as looks x 2 x trials.
+    """Find the estimate and its information at each of the ``times``, as looks x 2 x trials.
 
     The rows are entries, stays, times of events and arms. Each trial has its ``places`` in the first
     three, in order of entry, and takes its arms from the start of the fourth.
@@ -162,22 +175,22 @@ def fit_cox(rows: Array, places: Array, times: Array) -> Array:
         most = max(most, places[trial, 1] - places[trial, 0])
     ranking = _Ranking(np.empty(most + 1), np.empty(most), np.empty(_BUCKETS * most + 1, np.uint32))
     arms, failed = np.empty(most, np.int64), np.empty(most + 1, np.int64)
-    counts = np.empty(most + 1, np.int64)
-    work = _Look(np.empty(most), np.empty(most, np.uint32), failed, counts, np.empty(most))
+    at_risk = np.empty((most + 1, 2), np.int32)
+    work = _Work(np.empty(most), np.empty(most, np.uint32), failed, at_risk, np.empty(most))
     for n in range(most):
-        arms[n] = 1 + (int(rows[3, n]) << 32)
+        arms[n] = int(rows[3, n])
     for trial in range(len(places)):
         first, stop, end = places[trial, 0], places[trial, 1], 0.0
-        people = rows[0][first:stop], rows[1][first:stop], rows[2][first:stop], arms
+        patients = _Patients(rows[0][first:stop], rows[1][first:stop], rows[2][first:stop], arms)
         for look in range(len(times)):
             end = max(end, times[look, trial])
-        events, mean = _rank(people, end, ranking, work)
+        events, mean_stay = _rank(patients, end, ranking, work)  # once, for all the looks
         for look in range(len(times) - 1, -1, -1):
             time = times[look, trial]
             if look < len(times) - 1 or time < end:
-                _expose(people, time, mean, _BUCKETS * events, work)
-            seen, treated = _ratios_at(people, ranking, events, time, work)
-            fit = cox_estimate(work.ratios[:seen], float(treated))
+                _expose(patients, time, mean_stay, _BUCKETS * events, work)
+            seen, treated_events = _ratios_at(patients, ranking, events, time, work)
+            fit = cox_estimate(work.ratios[:seen], float(treated_events))
             fits[look, 0, trial], fits[look, 1, trial] = fit
     return fits
 

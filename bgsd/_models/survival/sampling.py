@@ -87,7 +87,7 @@ class SurvivalSampling(SamplingModel):
         """Exposure is taken to be in the allocation ratio."""
         events, allocation = self._events(look, truth), self._setting.allocation
         if not self._setting.has_control:
-            return against_goal(events, truth.control, self._endpoint._contrast)
+            return against_goal(events, truth.control, self._outcome.contrast)
 
         def arms(position: Array) -> tuple[Arm, Arm]:
             odds = allocation * np.exp(position.clip(-30, 30))

@@ -6,8 +6,9 @@ import re
 from bgsd._base.checks import in_words
 from bgsd._calibration.verdict import Verdict
 from bgsd._design import recruitment
-from bgsd._design.design import Design, assumed_stops
-from bgsd._design.joint import JointPrior
+from bgsd._design.design import Design, assumed_stops, plan_of
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.joint import JointPrior, measure_of
 from bgsd._design.looks import at_looks
 from bgsd._design.plan import success_threshold
 from bgsd._design.recruitment import Timeline
@@ -23,7 +24,7 @@ from bgsd._evidence.endings import TRIALS
 from bgsd._models.effect_priors import prior_account
 from bgsd._pack.formulas import Formula, Mixed, Passage, number
 from bgsd._pack.results import Results
-from bgsd._priors.arms import Prior
+from bgsd._priors.arms import Prior, origin_of, stated_priors
 from bgsd._priors.mixture import Mixture
 from bgsd._study.paths import has_all_files
 
@@ -31,9 +32,9 @@ from bgsd._study.paths import has_all_files
 def _dropout(results: Results, timeline: Timeline) -> str:
     if not (timeline.dropout or timeline.dropout_hazard):
         return ""
-    if describe := results.design.endpoint._outcome.wording.dropout:
+    if describe := results.outcome.wording.dropout:
         return " " + describe(
-            timeline, results.design._plan.setting.parts.tolist(), results.study.scenarios
+            timeline, results.plan.setting.parts.tolist(), results.study.scenarios
         )
     return f" Of those enrolled, {100 * timeline.dropout:g}% give no outcome, and are replaced."
 
@@ -48,7 +49,7 @@ def _timeline(results: Results, timeline: Timeline) -> str:
     said += f" per unit of time is {in_words(pieces)}"
     said += f", up to {timeline.patients:,} in all." if timeline.patients else "."
     if timeline.follow_up:
-        how_long = results.design.endpoint._outcome.wording.follow_up
+        how_long = results.outcome.wording.follow_up
         said += f" Each patient is followed {how_long} {timeline.follow_up:g} {timeline.unit}."
     return said + _dropout(results, timeline)
 
@@ -65,7 +66,7 @@ def _schedule(design: Design) -> str:
 
 
 def _conflict(design: Design) -> list[str]:
-    if not any(rules.efficacy and rules.futility for rules in design._plan.rules):
+    if not any(rules.efficacy and rules.futility for rules in plan_of(design).rules):
         return []
     winner = "neither" if design.on_conflict == "continue" else design.on_conflict
     return [f"If the rules for efficacy and futility both hold, {winner} decides."]
@@ -88,7 +89,7 @@ def _pending(design: Design) -> list[str]:
 
 def design(results: Results) -> Passage:
     own = results.design
-    start = [design_text.opening(own), own.endpoint._outcome.wording.model, _schedule(own)]
+    start = [design_text.opening(own), outcome_of(own.endpoint).wording.model, _schedule(own)]
     said: Passage = [" ".join(start + _conflict(own))]
     if own.timeline:
         said.append(_timeline(results, own.timeline))
@@ -106,7 +107,7 @@ def examples(results: Results) -> Passage:
     )
     if len(results.design.looks) > 1:
         said += " An early stop is shown at its median look. The data are cumulative."
-    if results.design._plan.branches:
+    if results.plan.branches:
         said += (
             " After a stop of enrolment, a further row gives the complete data of those enrolled."
         )
@@ -117,14 +118,15 @@ def characteristics(results: Results) -> Passage:
     own = results.design
     said = "A scenario is a set of true values."
     said += " An expected size is that of the analysis at which the trial ends."
-    if (own.timeline or own.looks.enrolled) and own.endpoint._outcome.takes_pending:
+    if (own.timeline or own.looks.enrolled) and outcome_of(own.endpoint).takes_pending:
         said += " Expected enrolled adds those who have no outcome by then."
-    if own._plan.branches:
+    plan = plan_of(own)
+    if plan.branches:
         said += " A trial that stops enrolling ends after its follow-up, with all its patients"
         said += ", and its duration includes that wait." if own.timeline else "."
     if own.looks.enrolled and not own.timeline:
         said += " The study has no timeline, so no duration is given."
-    if own._plan.has_futility:
+    if plan.has_futility:
         said += (
             " With futility obeyed, the trial stops when that rule holds; with futility ignored, it "
             "goes on as if there were no such rule."
@@ -138,8 +140,8 @@ def characteristics(results: Results) -> Passage:
 
 def aim(design: Design, margin: str) -> str:
     """``margin`` is the null effect as it is to be written."""
-    null = design._plan.null
-    gain = design.endpoint._sign * (null - design.endpoint.no_effect)
+    null = plan_of(design).null
+    gain = outcome_of(design.endpoint).sign * (null - design.endpoint.no_effect)
     if gain == 0:
         return "superiority"
     return f"{'superiority' if gain > 0 else 'non-inferiority'}, with a margin of {margin}"
@@ -150,7 +152,7 @@ def _against(null: str, alternative: str) -> Formula:
 
 
 def _true_values(design: Design) -> str:
-    parameter, goal = design.endpoint._outcome.parameter, design.endpoint.goal
+    parameter, goal = outcome_of(design.endpoint).parameter, design.endpoint.goal
     if goal is None:
         return (
             rf"Let $\theta_C$ and $\theta_T$ be the true {parameter}s on control and on treatment."
@@ -163,22 +165,21 @@ def _true_values(design: Design) -> str:
 
 def hypotheses(results: Results) -> Passage:
     design, endpoint = results.design, results.design.endpoint
+    outcome = outcome_of(endpoint)
     said: Passage = [
-        Mixed(f"{_true_values(design)} The effect is the {endpoint._contrast.label},"),
-        Formula(rf"\delta = {endpoint._outcome.wording.effect}"),
+        Mixed(f"{_true_values(design)} The effect is the {outcome.contrast.label},"),
+        Formula(rf"\delta = {outcome.wording.effect}"),
     ]
-    if not endpoint._has_arms:
+    if not outcome.arms:
         said = [
-            Mixed(
-                rf"Let $\delta$ be the true {endpoint._contrast.label}, treatment against control."
-            )
+            Mixed(rf"Let $\delta$ be the true {outcome.contrast.label}, treatment against control.")
         ]
-    if r"\sigma" in endpoint._outcome.wording.effect:
+    if r"\sigma" in outcome.wording.effect:
         sds = r"$\sigma_C$ and $\sigma_T$ are the arms' SDs"
         said.append(Mixed(f"Here {sds}." if endpoint.goal is None else r"Here $\sigma$ is the SD."))
     if design.efficacy.groups:
         worse, better = (r"\ge", "<") if endpoint.better == "lower" else (r"\le", ">")
-        null = number(design._plan.null)
+        null = number(plan_of(design).null)
         said += [
             Mixed(
                 f"A {endpoint.better} value is better. A claim of efficacy is one of "
@@ -197,7 +198,7 @@ def hypotheses(results: Results) -> Passage:
 
 
 def likelihood(results: Results) -> Passage:
-    outcome = results.design.endpoint._outcome
+    outcome = results.outcome
     arms = ""
     if results.has_arm_priors:
         arms = "Write $i$ for an arm, $C$ or $T$. Given their true values, the arms' data are independent. "
@@ -224,7 +225,7 @@ def _joint_posterior(prior: JointPrior) -> Passage:
     product = r"p_C(\theta_C) p_E(\eta) L_C(\theta_C) L_T(\theta_T)"
     return [
         Mixed(
-            rf"Write $\eta$ for the {prior._measure.label}, which with $\theta_C$ fixes $\theta_T$. "
+            rf"Write $\eta$ for the {measure_of(prior).label}, which with $\theta_C$ fixes $\theta_T$. "
             "With $p_C$ and $p_E$ the densities of the two priors, and $L_i$ an arm's likelihood, the "
             "posterior density at any possible pair of values is"
         ),
@@ -239,8 +240,9 @@ def _joint_posterior(prior: JointPrior) -> Passage:
 def posterior(results: Results) -> Passage:
     if isinstance(results.design.prior, JointPrior):
         return _joint_posterior(results.design.prior)
-    wording, priors = results.design.endpoint._outcome.wording, results.design.prior._stated
-    has_control, is_estimate = results.has_arm_priors, results.design.endpoint._outcome.is_estimate
+    outcome = results.outcome
+    wording, priors = outcome.wording, stated_priors(results.design.prior)
+    has_control, is_estimate = results.has_arm_priors, outcome.is_estimate
     arms = dict(zip(("_C", "_T"), priors, strict=True))
     if priors[0] == priors[1]:
         arms = {("_i" if has_control else ""): priors[0]}
@@ -318,7 +320,7 @@ def _rule(name: str, by_look: list[Groups], letters: "itertools.cycle[str]") -> 
 
 
 def _predictions(design: Design) -> Passage:
-    predictions, last = design._plan.predictions, len(design.looks)
+    predictions, last = plan_of(design).predictions, len(design.looks)
     if not predictions:
         return []
     said: Passage = [
@@ -345,7 +347,7 @@ def _predictions(design: Design) -> Passage:
 
 
 def _after_predictions(design: Design) -> list[str]:
-    plan, said = design._plan, []
+    plan, said = plan_of(design), []
     if any(each.prediction for rules in plan.rules for group in rules.efficacy for each in group):
         said.append(
             "A stop for efficacy on a predictive probability is a claim, with no further test, and "
@@ -365,7 +367,7 @@ def _precedence(design: Design) -> str:
     said = _conflict(design)
     if design.equivalence and design.efficacy.groups:
         said.append("Equivalence yields to a decision for efficacy.")
-    if design.equivalence and design._plan.has_futility:
+    if design.equivalence and plan_of(design).has_futility:
         said.append("Equivalence overrides futility.")
     said += _after_predictions(design)
     ending = "is inconclusive" if design.futility_at_end else "ends with no claim"
@@ -378,7 +380,7 @@ def _precedence(design: Design) -> str:
 def _obedience(verdict: Verdict) -> list[str]:
     """Which stops the type I error relies on, and whether alpha then holds."""
     design, said = verdict.design, []
-    if design._plan.has_futility and not design.binding:
+    if plan_of(design).has_futility and not design.binding:
         said.append(
             "The futility rule is non-binding: the type I error is computed as if it were always overruled."
         )
@@ -391,7 +393,7 @@ def _obedience(verdict: Verdict) -> list[str]:
 
 
 def rules(results: Results) -> Passage:
-    plan, letters = results.design._plan, itertools.cycle("cfghuvw")
+    plan, letters = results.plan, itertools.cycle("cfghuvw")
     formulas = [
         part
         for rule, name in _RULES.items()
@@ -433,28 +435,29 @@ _FLAT_ON = {
 def priors(results: Results) -> Passage:
     prior = results.design.prior
     is_joint = isinstance(prior, JointPrior)
+    outcome = results.outcome
     is_single, is_estimate = (
         not results.has_arm_priors,
-        results.design.endpoint._outcome.is_estimate,
+        outcome.is_estimate,
     )
     said = f"The arms' priors are independent: {prior}."
     if is_joint or is_single:
         said = f"The prior is {prior_in_words(results.design, prior)}."
         if is_joint:
             said += " It is used as typed, with no fit to each arm."
-    conjugate = results.design.endpoint._outcome.family.name
+    conjugate = outcome.family.name
     families = dict.fromkeys(
-        [*(own.family for own in prior._stated[: 1 if is_joint else 2]), conjugate]
+        [*(own.family for own in stated_priors(prior)[: 1 if is_joint else 2]), conjugate]
     )
     said += "".join(f" {_FAMILIES[family]}" for family in families if family in _FAMILIES)
     if not is_estimate and any(
-        own.family == "flat" for own in prior._stated[: 1 if is_joint else 2]
+        own.family == "flat" for own in stated_priors(prior)[: 1 if is_joint else 2]
     ):
         said += f" A flat prior is uniform on {_FLAT_ON[conjugate]}."
         said += " It is improper, so it has no quantiles"
         said += "." if is_joint else " and induces none on the effect."
     subjects = ["The prior"] if is_single else ["The control prior", "The treatment prior"]
-    for subject, borrowing in zip(subjects, prior._origin.borrowing, strict=False):
+    for subject, borrowing in zip(subjects, origin_of(prior).borrowing, strict=False):
         if borrowing:
             said += f" {subject} includes {borrowing}."
     for arm, fit in results.fits.items():
@@ -462,7 +465,7 @@ def priors(results: Results) -> Passage:
         whose = {"both": "Both arms' prior", "effect": "The prior"}.get(arm, f"The {arm} prior")
         said += f" {whose} rests on a mixture fitted to {source}, "
         said += f"with {fit.selected} component{'s' if fit.selected > 1 else ''} selected."
-    if (origin := prior._origin).keys and not has_all_files(origin.keys, origin.folder):
+    if (origin := origin_of(prior)).keys and not has_all_files(origin.keys, origin.folder):
         said += (
             " They were fitted to a file that could not be found, so the fit is not examined here."
         )

@@ -7,8 +7,10 @@ from scipy import special
 from bgsd._base.checks import in_words
 from bgsd._calibration.type1 import curve_of
 from bgsd._calibration.verdict import is_within
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import JointPrior
+from bgsd._design.scenario import beliefs_in
 from bgsd._design.targets import Spending, Targets
 from bgsd._display.evaluation_text import changing_hazards
 from bgsd._display.verdict_text import extent, percent, verdict_view
@@ -94,7 +96,7 @@ def _spending(own: Spending) -> str:
 
 def _aims(design: Design, targets: Targets) -> str:
     low, high = targets.control_range or (0, 0)
-    value = f"control {design.endpoint._outcome.parameter}"
+    value = f"control {outcome_of(design.endpoint).parameter}"
     where = f"{value}s from {low:g} to {high:g}" if low < high else f"a {value} of {low:.4g}"
     said = f"The one-sided type I error had to be at most {percent(targets.alpha)}"
     if design.endpoint.goal is None:
@@ -178,10 +180,10 @@ def assurance(results: Results) -> Passage:
         "The {} has median {:.4g} and 95% interval {:.4g} to {:.4g}.".format(
             key, *belief.quantile([0.5, 0.025, 0.975])
         )
-        for key, belief in prior._beliefs.items()
+        for key, belief in beliefs_in(prior).items()
         if not isinstance(belief, float)
     ]
-    real = f"An effect is called real if it is {own.endpoint.better} than {own._plan.null:g}."
+    real = f"An effect is called real if it is {own.endpoint.better} than {plan_of(own).null:g}."
     meaning = (
         "Assurance is the chance of efficacy, averaged over a design prior (O'Hagan et al., 2005). "
         "That prior states beliefs about the truth, and has no part in the analysis."
@@ -216,7 +218,7 @@ _SPLIT = (
 
 
 def _engines(results: Results) -> list[str]:
-    wording, result = results.design.endpoint._outcome.wording, results.evaluation
+    wording, result = results.outcome.wording, results.evaluation
     errors = results.verdict.errors
     said = []
     if not result.trials or any(not error.trials for error in errors):
@@ -226,7 +228,7 @@ def _engines(results: Results) -> list[str]:
             else wording.exact
         )
         recursion = f"They use a recursion over the looks (Armitage et al., 1969). {steps}"
-        if results.design._plan.branches:
+        if results.plan.branches:
             recursion += (
                 " Trials that stop enrolling are carried on in the same way to their final test."
             )
@@ -252,7 +254,7 @@ def _over_the_range(results: Results) -> list[str]:
     errors = [results.type1_error] if design.efficacy.groups else results.verdict.errors
     if not errors or design.endpoint.goal is not None or (count := len(curve_of(errors[0]))) == 1:
         return []
-    value = f"control {design.endpoint._outcome.parameter}"
+    value = f"control {outcome_of(design.endpoint).parameter}"
     if errors[0].trials:
         return [
             f"The type I error was simulated at {count} values of the {value}, with {errors[0].trials:,} "
@@ -276,14 +278,14 @@ def _over_the_range(results: Results) -> list[str]:
 
 
 def _predictions(design: Design) -> list[str]:
-    if not design._plan.predictions:
+    if not plan_of(design).predictions:
         return []
     how = "A predictive probability is a sum or an integral over the data to come, and is not sampled."
     return [how, *on_predictions(design)]
 
 
 def methods(results: Results) -> Passage:
-    tails = results.design.endpoint._outcome.wording.posterior
+    tails = results.outcome.wording.posterior
     if isinstance(results.design.prior, JointPrior):
         tails = (
             "A posterior probability is the joint posterior's mass on one side of a margin, found in "

@@ -8,11 +8,13 @@ import pandas as pd
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._design.design import Design
-from bgsd._design.joint import JointPrior
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
+from bgsd._design.joint import JointPrior, priors_in_use
 from bgsd._design.rules import Margin
 from bgsd._display import design_text
 from bgsd._display.design_text import event, success_at
+from bgsd._display.evaluation_text import how_found, zero_note
 from bgsd._display.prior_text import whose
 from bgsd._display.tables import Table, common_format
 from bgsd._engines.evaluate import evaluate
@@ -29,10 +31,8 @@ from bgsd._pack.sheets import (
     by_arms,
     idle_columns,
     intervals,
-    method_of,
     sheet,
     without,
-    zero_note,
 )
 from bgsd._priors.mixture import Mixture
 
@@ -45,7 +45,7 @@ NO_WHOLE_BOUNDARY = {
 def rules_table(results: Results) -> PackTable:
     table = design_text.rules_table(results.design)
     caption = "Stopping rules. Probabilities are posterior"
-    if results.design._plan.predictions:
+    if results.plan.predictions:
         caption += ", but those of success are predictive"
     return as_printed(table._replace(caption=caption))
 
@@ -56,16 +56,17 @@ def boundaries_table(results: Results) -> PackTable:
 
 def whole_boundary_table(results: Results) -> PackTable:
     """The CSV file has every row, and the report an extract."""
-    design, truth = results.design, results._truth
+    design, truth = results.design, results.truth
     if obstacle := results.whole_boundary_obstacle:
         raise InputError("table", "whole_boundary", NO_WHOLE_BOUNDARY[obstacle])
     frame = whole_boundary(design, truth)
     first = frame[frame.look == 1].drop_duplicates(["control_events", "treatment_events_from"])
-    expected = truth.control * design.endpoint._outcome.exposure * first.control_n
+    outcome = outcome_of(design.endpoint)
+    expected = truth.control * outcome.exposure * first.control_n
     caption = (
         f"The whole boundary: an extract from this table's CSV file, whose {len(frame):,} rows give the "
         "decision for each look, count of control events and run of treatment events. It holds only "
-        f"at the planned {'sizes' if design.endpoint._outcome.range[1] == 1 else 'exposures'}, and "
+        f"at the planned {'sizes' if outcome.range[1] == 1 else 'exposures'}, and "
         "for the counts listed; any other data need bgsd analyse"
     )
     extract = sheet(first[(first.control_events - expected - 0.5).abs() <= 1], caption)
@@ -74,11 +75,11 @@ def whole_boundary_table(results: Results) -> PackTable:
 
 def scenarios_table(results: Results) -> PackTable:
     frame = results.evaluation.to_frame().filter(["scenario", "control", "treatment", "effect"])
-    keys = [check.stated(each) for each in results.study.scenarios]
+    keys, outcome = [check.stated(each) for each in results.study.scenarios], results.outcome
 
     def rest(stated: dict[str, Any]) -> str:
-        if "sd" in stated and not results.has_control:
-            stated["sd"] = stated["sd"][-1]
+        if "sd" in stated:
+            stated["sd"] = stated["sd"][-len(outcome.arms) :]
         other = {
             k: v for k, v in stated.items() if k not in ("name", *frame) or isinstance(v, tuple)
         }
@@ -88,12 +89,7 @@ def scenarios_table(results: Results) -> PackTable:
         )
 
     frame["details"] = [rest(stated) or None for stated in keys]
-    value = results.design.endpoint._outcome.parameter
-    caption = (
-        f"Scenarios: {'each' if results.has_control else 'the'} arm's true {value}, and the effect"
-    )
-    caption = caption if results.design.endpoint._has_arms else "Scenarios: the true effect"
-    return by_arms(results, sheet(frame, caption))
+    return by_arms(results, sheet(frame, "Scenarios: the true values"))
 
 
 _MOST_STEPS = 10
@@ -121,7 +117,7 @@ def _chances(design: Design, step: Step) -> dict[str, float]:
         return model_of(design).probabilities.cdf(arms[0], arms[1], margin)[0]
 
     found = {}
-    for each in design._plan.rules[-1 if step.is_follow_up else step.look].conditions:
+    for each in plan_of(design).rules[-1 if step.is_follow_up else step.look].conditions:
         if ahead := each.prediction:
             found[success_at(ahead.of_enrolled)] = (
                 below(ahead) if ahead.is_lower else 1 - below(ahead)
@@ -132,12 +128,13 @@ def _chances(design: Design, step: Step) -> dict[str, float]:
 
 
 def _row(design: Design, step: Step) -> dict[str, Any]:
-    size, value = design.endpoint._outcome.wording.statistics
-    arms = {"control": step.control} if design.endpoint._has_arm_priors else {}
+    outcome = outcome_of(design.endpoint)
+    size, value = outcome.wording.statistics
+    arms = {name: getattr(step, name) for name in outcome.analysed_arms}
     data = {
-        f"{name} {label}": np.ravel(own)[0].item()
-        for name, arm in (arms | {"treatment": step.treatment}).items()
-        for label, own in ((value, arm.value), (size, arm.size))
+        f"{name} {label}": np.ravel(statistic)[0].item()
+        for name, arm in arms.items()
+        for label, statistic in ((value, arm.value), (size, arm.size))
     }
     row: dict[str, Any] = {"look": step.look + 1}
     if design.looks.enrolled:
@@ -174,18 +171,16 @@ def example_sheet(results: Results) -> PackTable:
         for look, step in enumerate(example.steps)
         if min(look, len(example.steps) - 1 - look) < _MOST_STEPS / 2
     ]
-    size, value = design.endpoint._outcome.wording.statistics
-    subject = "Each arm's" if results.has_control else "The arm's"
-    caption = f"Example trials. {subject} data are its {value}, with its {size} in brackets"
-    if design.endpoint._outcome.is_estimate:
-        caption = f"Example trials. The data are the {value}, with its {size} in brackets"
+    outcome = outcome_of(design.endpoint)
+    size, value = outcome.wording.statistics
+    caption = f"Example trials. The data are given as the {value}, with the {size} in brackets"
     if any(len(example.steps) > _MOST_STEPS for example in results.examples):
         caption += ". The middle looks of a long trial are left out"
     events = list(dict.fromkeys(name for row in rows for name in row["chances"]))
     if len(events) > _MOST_COLUMNS:
         events = []
     header = ["Trial (scenario)", "Look", *(["Enrolled"] if design.looks.enrolled else [])]
-    header += ["Control", "Treatment"] if results.has_arm_priors else ["Data"]
+    header += ["Control", "Treatment"] if outcome.has_arm_priors else ["Data"]
     header += ["Observed effect", *(events or ["Probabilities"]), "Decision"]
     form = common_format([row["effect"] for row in rows], "z.3g")
     table = Table(caption, header, [_cells(row, events, form) for row in rows])
@@ -195,36 +190,35 @@ def example_sheet(results: Results) -> PackTable:
 
 def _undefined_sizes(design: Design) -> list[str]:
     """Why each proper prior that lacks an effective sample size does, as sentences."""
-    reasons: dict[str, set[str]] = {}
-    for side, prior in list(enumerate(design.prior._stated))[not design.endpoint._has_arm_priors :]:
+    outcome, reasons = outcome_of(design.endpoint), dict[str, dict[str, None]]()
+    for arm, prior in priors_in_use(outcome, design.prior).items():
         for method in ("elir", "moment") if isinstance(prior, Mixture) else ():
             try:
-                data_of(design.endpoint).ess(prior, method, side)
+                data_of(design.endpoint).ess(prior, method, int(arm != "control"))
             except InputError as error:
-                reasons.setdefault(error.problem, set()).add(("control", "treatment")[side])
-    if not design.endpoint._has_arm_priors:
-        return [f"For this prior, {reason}" for reason in reasons]
+                reasons.setdefault(error.problem, {})[arm] = None
     return [
-        f"For {'each' if len(arms) > 1 else f'the {min(arms)}'} prior, {reason}"
+        f"For the {check.in_words(list(arms))} {check.plural('prior', len(arms))}, {reason}"
         for reason, arms in reasons.items()
     ]
 
 
 def priors_table(results: Results) -> PackTable:
     subject = "The priors, and the prior that they induce on the effect"
+    outcome = results.outcome
     if isinstance(results.design.prior, JointPrior):
-        label = results.design.endpoint._contrast.label
+        label = outcome.contrast.label
         subject = f"The control's prior, and the {label} under the joint prior"
-    elif results.design.endpoint._outcome.is_estimate:
+    elif outcome.is_estimate:
         subject = f"The prior on the {results.subject}"
     elif not results.has_control:
         subject = "The prior, and the prior that it induces on the effect"
     caption = (
-        f"{subject}. The effective sample size (ESS) is in {results.design.endpoint._outcome.ess_unit}, "
+        f"{subject}. The effective sample size (ESS) is in {outcome.ess_unit}, "
         "and is found in two ways: by the expected local information ratio (Neuenschwander et al., "
         "2020), and by matching moments. An empty cell is undefined"
     )
-    if "mean" not in results.design.endpoint._outcome.family.names:
+    if "mean" not in outcome.family.names:
         caption += ". By information, a prior whose shape is 1 has an ESS of 0"
     caption = ". ".join([caption, *_undefined_sizes(results.design)])
     frame = prior_summary(results.design)
@@ -233,28 +227,25 @@ def priors_table(results: Results) -> PackTable:
     return sheet(frame, caption)
 
 
-def prior_fit_table(results: Results, arm: str, in_design: bool = False) -> PackTable:
-    frame, fit = results.prior_diagnostics(arm, in_design), results.fits[arm].to_frame()
+def prior_fit_table(results: Results, arm: str) -> PackTable:
+    frame, fit = results.prior_diagnostics(arm), results.fits[arm].to_frame()
     more = fit.set_index("components").filter(
         ["bic"] if "divergence" in fit else ["excess_divergence", "bic"]
     )
     frame = frame.join(more, on="components")
     frame.insert(1, "selected", np.where(frame.components == results.fits[arm].selected, "yes", ""))
-    under = "if both arms had" if results.has_arm_priors else "under"
     caption = (
-        f"Mixtures fitted for {whose(arm)}. Any probabilities are before the data, "
-        f"{'under the prior that the design would have with' if in_design else under} that mixture. "
-        "Divergence is Kullback-Leibler's, and BIC, if shown, is the Bayesian information criterion"
+        f"Mixtures fitted for {whose(arm)}. Any probabilities are under the prior that the design would "
+        "have with that mixture. Divergence is Kullback-Leibler's, and BIC, if shown, is the Bayesian "
+        "information criterion"
     )
-    if in_design:  # where the target has no values of its own
-        frame = frame[frame.components != "target"]
-    return sheet(
-        frame, caption, 1e-2, trials=None, **dict.fromkeys(map(str, frame.filter(like="P(")), ".4f")
-    )
+    chances = {name: f"Prior {name}" for name in map(str, frame.filter(like="P("))}
+    frame = frame[frame.components != "target"].rename(columns=chances)
+    return sheet(frame, caption, 1e-2, trials=None, **dict.fromkeys(chances.values(), ".4f"))
 
 
 def prior_sensitivity_table(results: Results) -> PackTable:
-    frame = prior_sensitivity(results.design, results.study.scenarios, **results._options(200_000))
+    frame = prior_sensitivity(results.design, results.study.scenarios, **results.options(200_000))
     kept = ["scenario", "components", "efficacy", "efficacy_nonbinding", "mc_se", "expected_n"]
     order = frame.groupby("scenario", sort=False).ngroup().argsort(kind="stable")
     frame = frame.iloc[order].filter(kept)
@@ -266,13 +257,11 @@ def prior_sensitivity_table(results: Results) -> PackTable:
     return without(found, ["mc_se", *idle_columns(results)])
 
 
-def prior_conflict_table(
-    results: Results, is_round: bool = False, at: Sequence[float] = ()
-) -> PackTable:
+def prior_conflict_table(results: Results, at: Sequence[float] = ()) -> PackTable:
     if at:
-        found = prior_conflict(results.design, results.scenario, at, **results._options(50_000))
+        found = prior_conflict(results.design, results.scenario, at, **results.options(50_000))
     else:
-        found = results.round_prior_conflict if is_round else results.prior_conflict
+        found = results.round_prior_conflict
     own, vague = (part.set_index("control") for _, part in found.groupby("prior"))
     frame = own.join(vague.rename(columns={name: f"{name}_vague" for name in own})).reset_index()
     frame = frame.filter(["control", "type1_error", "type1_error_vague", "power", "power_vague"])
@@ -280,18 +269,17 @@ def prior_conflict_table(
     method = f"{trials:,} simulated trials each" if trials else "exact"
     caption = (
         f"Prior-data conflict: the same thresholds, not recalibrated, under the design's prior and under "
-        f"the vague one ({results.design.endpoint._outcome.vague_prior}), {method}. "
+        f"the vague one ({results.outcome.vague_prior}), {method}. "
         f"Power is at an effect of {results.evaluation[results.scenario.name].effect:.4g}"
     )
-    shown = frame if is_round or at else frame.iloc[:: 1 + len(frame) // 16]
-    return sheet(shown, caption + zero_note(trials), trials=trials)
+    return sheet(frame, caption + zero_note(trials), trials=trials)
 
 
 def prior_influence_table(results: Results) -> PackTable:
-    design, vague = results.design, results.design.endpoint._outcome.vague_prior
+    design, vague = results.design, results.outcome.vague_prior
     designs = {"The design's": design, "Vague": design.replace(prior=None)}
     found = [
-        evaluate(own, results.scenarios_with_null, **results._options(200_000))
+        evaluate(own, results.scenarios_with_null, **results.options(200_000))
         for own in designs.values()
     ]
     frames = (own.to_frame().assign(prior=name) for name, own in zip(designs, found, strict=True))
@@ -301,6 +289,6 @@ def prior_influence_table(results: Results) -> PackTable:
         frame.insert(3, "interval", intervals(frame.efficacy, trials))
     caption = (
         "The prior's influence: the same thresholds, not recalibrated, under the design's prior and "
-        f"under the vague one ({vague}), {method_of(found[0])}"
+        f"under the vague one ({vague}), {how_found(found[0])}"
     )
     return without(sheet(frame, caption, trials=trials), idle_columns(results))

@@ -4,7 +4,8 @@ import pandas as pd
 
 from bgsd._base.checks import in_words, plural
 from bgsd._calibration.verdict import held_errors
-from bgsd._design.design import Design, size_unit
+from bgsd._design.design import Design, plan_of, size_unit
+from bgsd._design.endpoint import outcome_of
 from bgsd._display import design_text
 from bgsd._display.prior_text import prior_benefit_text
 from bgsd._display.tables import Table
@@ -28,7 +29,7 @@ def _hypotheses(design: Design) -> str:
     said = []
     if design.efficacy.groups:
         worse, better = ("≥", "<") if design.endpoint.better == "lower" else ("≤", ">")
-        null = f"{design._plan.null:g}"
+        null = f"{plan_of(design).null:g}"
         said.append(
             _sentence(
                 f"{aim(design, null)}: effect {worse} {null} (H₀) against effect {better} {null} (H₁)"
@@ -50,7 +51,7 @@ def _rules(design: Design) -> list[str]:
     if len(said) > _MOST_LINES:
         kinds = in_words(list(dict.fromkeys(row[0] for row in rows)))
         said = [f"The trial can stop for {kinds}. The table of rules has each look's thresholds."]
-    if design._plan.has_futility:
+    if plan_of(design).has_futility:
         said[-1] += f" Futility is {design_text.convention(design)}."
     return said
 
@@ -77,11 +78,12 @@ def _type1_error(results: Results) -> list[str]:
 def _power(results: Results) -> str:
     if (found := results.verdict.power) is None:
         return "No scenario has an effect for which a claim would be true."
-    own, label = results.evaluation[found.scenario], results.design.endpoint._contrast.label
+    outcome = results.outcome
+    own, label = results.evaluation[found.scenario], outcome.contrast.label
     base = f" and the {design_text.control_heading(results.design).lower()} is {own.control:.4g}"
     return (
         f"{found.value:.2%}{uncertainty(found.value, found.trials)} in '{found.scenario}', where the "
-        f"{label} is {own.effect:.4g}{base if results.design.endpoint._has_arms else ''}."
+        f"{label} is {own.effect:.4g}{base if outcome.arms else ''}."
     )
 
 
@@ -102,7 +104,7 @@ _RESPENT = (
 def summary_table(results: Results) -> PackTable:
     """The CSV file has its numbers, and the report its words."""
     design, verdict, endpoint = results.design, results.verdict, results.design.endpoint
-    count, wording = len(design.looks), endpoint._outcome.wording
+    count, wording = len(design.looks), outcome_of(endpoint).wording
     said = {
         "Endpoint": [
             f"{endpoint.type.capitalize()}. {design_text.effect_sentence(design)} {wording.model}"

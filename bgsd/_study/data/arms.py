@@ -12,7 +12,7 @@ from bgsd._base.notes import unwarned, warn_of
 from bgsd._base.runtime import Array
 from bgsd._base.suspicion import accepting
 from bgsd._design.design import Design
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._evidence.departures import on_the_model
 from bgsd._evidence.facts import LookData
 from bgsd._models.common.data import Data
@@ -137,7 +137,8 @@ def _fixed_exposure(endpoint: Endpoint, layout: Layout, options: DataOptions) ->
     table = layout.table
     known = {*layout.places.values(), *layout.suspects["id"], *map(table.find, options.where)}
     others = [name for place, name in enumerate(table.header) if name and place not in known]
-    if others and not endpoint._states_exposure:
+    outcome = outcome_of(endpoint)
+    if others and not outcome.states_exposure:
         problem = (
             f"has no column headed exposure, and has {check.in_words(others[:80])}. Name it with "
             "--exposure-column; or, if every patient was followed equally long, give the study that "
@@ -145,7 +146,7 @@ def _fixed_exposure(endpoint: Endpoint, layout: Layout, options: DataOptions) ->
         )
         raise InputError(table.source, None, problem)
     return (
-        f"No column gives the exposure, so each patient has the study's {endpoint._outcome.exposure:g}. "
+        f"No column gives the exposure, so each patient has the study's {outcome.exposure:g}. "
         "If one does, name it with --exposure-column."
     )
 
@@ -154,7 +155,7 @@ def _read_arms(
     endpoint: Endpoint, tables: Sequence[Table], options: DataOptions, unit: StudyUnit
 ) -> _Reading:
     data, is_single = data_of(endpoint), endpoint.goal is not None
-    layout = find_layout(tables, data, options, is_single, not endpoint._outcome.is_estimate)
+    layout = find_layout(tables, data, options, is_single, not outcome_of(endpoint).is_estimate)
     table, roles = layout.table, {"event": "censor"} if layout.is_censoring else {}
     account = account_of(tables, table, "arm" if layout.by_arm else "patient", options)
     account.columns = {roles.get(role, role): layout.heading(role) for role in layout.places}
@@ -183,7 +184,7 @@ def read_data(
     favours: str | None = None,
 ) -> _Reading:
     """From a file, or a table in memory. ``favours`` is the arm that did better, by the user's word."""
-    data, is_estimate = data_of(endpoint), endpoint._outcome.is_estimate
+    data, is_estimate = data_of(endpoint), outcome_of(endpoint).is_estimate
     if options.missing_outcomes not in (None, "exclude") and data.by_patient != {"outcome": "flag"}:
         problem = "is for a binary outcome; use exclude, or impute the outcomes in the data"
         raise InputError("missing_outcomes", options.missing_outcomes, problem)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from bgsd._base.suspicion import suspect
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._study.data.options import ARMS
 from bgsd._study.tables import cells
 from bgsd._study.tables.table import Table
@@ -195,7 +195,7 @@ def check_term(
     signs = [
         own for own in terms if _AFT.fullmatch(own.lower()) or _INTERCEPT.fullmatch(own.lower())
     ]
-    if signs and endpoint._contrast.label == "hazard ratio":
+    if signs and outcome_of(endpoint).contrast.label == "hazard ratio":
         suspect(
             "term",
             table.source,

@@ -9,7 +9,7 @@ from dataclasses import replace
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.suspicion import suspect
-from bgsd._design.endpoint import Endpoint
+from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._evidence.decision import favoured
 from bgsd._study.data.direction import check_term, first_arm
 from bgsd._study.data.options import DataOptions
@@ -71,10 +71,11 @@ def _names(role: str, options: DataOptions) -> Sequence[str]:
 
 
 def _advice(endpoint: Endpoint, patients: Sequence[str], found: list[str]) -> str:
-    first = "ratio or log_ratio" if endpoint._contrast.is_ratio else "estimate"
+    outcome = outcome_of(endpoint)
+    first = "ratio or log_ratio" if outcome.contrast.is_ratio else "estimate"
     wanted = f"{first}, with se or with lower and upper"
     wanted += f"; or for each patient {check.in_words(patients)}" if patients else ""
-    option = "--ratio-column" if endpoint._contrast.is_ratio else "--estimate-column"
+    option = "--ratio-column" if outcome.contrast.is_ratio else "--estimate-column"
     has = ", ".join(found[:80]) or "none"
     way = f"{option} NAME --se-column NAME"
     if patients:
@@ -191,7 +192,7 @@ def _value_role(
     endpoint: Endpoint, row: Mapping[str, float], options: DataOptions
 ) -> tuple[str, str]:
     """Which column holds the estimate, and as what."""
-    allowed = ("ratio", "log_ratio") if endpoint._contrast.is_ratio else ("estimate",)
+    allowed = ("ratio", "log_ratio") if outcome_of(endpoint).contrast.is_ratio else ("estimate",)
     named = [role for role in _VALUES if role in options.columns]
     if len(named) > 1:
         raise InputError(
@@ -209,15 +210,16 @@ def _value_role(
 def _refuse_scale(
     endpoint: Endpoint, table: Table, place: int, role: str, row: Mapping[str, float]
 ) -> None:
-    label, heading = endpoint._contrast.label, table.header[place]
-    if endpoint._contrast.is_ratio and role == "estimate":
+    outcome = outcome_of(endpoint)
+    label, heading = outcome.contrast.label, table.header[place]
+    if outcome.contrast.is_ratio and role == "estimate":
         quoted = heading if re.fullmatch(r"[\w.]+", heading) else f'"{heading}"'
         problem = (
             f"may be the {label} or its log, since R and SAS head both alike; say which, with "
             f"--ratio-column {quoted} or --log-ratio-column {quoted}"
         )
         raise table.refusal(0, place, problem)
-    if not endpoint._contrast.is_ratio and role != "estimate":
+    if not outcome.contrast.is_ratio and role != "estimate":
         problem = (
             "belongs to a ratio, and the study's effect is a difference; check endpoint.effect"
         )
@@ -230,7 +232,7 @@ def _refuse_scale(
 
 def _check_kind(endpoint: Endpoint, table: Table, place: int) -> None:
     """That the column is the study's kind of ratio."""
-    effect, heading = endpoint._contrast.label, table.header[place]
+    effect, heading = outcome_of(endpoint).contrast.label, table.header[place]
     for kind, names in _KINDS.items():
         if _is_among(heading, names) and effect not in (kind, "ratio"):
             finding = f"heads the {kind}, and would be read as the study's {effect}"
@@ -386,7 +388,7 @@ def read_estimate(
     estimate, used = _checked(endpoint, table, numbers, options, account)
     role, place = next(iter(used.items()))
     _check_kind(endpoint, table, place)
-    if not endpoint._contrast.is_ratio:
+    if not outcome_of(endpoint).contrast.is_ratio:
         table.check_percentages(used.values())
     account.columns = {key: table.header[at] for key, at in used.items()}
     account.columns |= {key: table.header[places[key]] for key in sizes}

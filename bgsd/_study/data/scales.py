@@ -20,7 +20,7 @@ _SLACK = 0.04  # of the interval's half width; Student's t with 30 degrees of fr
 _SCALES = {"estimate": "a difference", "ratio": "a ratio", "log_ratio": "the log of a ratio"}
 _LARGEST_LOG = 30
 _LARGEST_SE = (
-    10  # of a log ratio; one event in each arm gives under 2, and a fit that diverges thousands
+    10  # of a log ratio; one event in each arm gives under 2, and a diverging fit thousands
 )
 _COARSE = 0.05  # the share of a standard error that the rounding of its interval may leave open
 _OTHER_TEST = 0.1  # how far a log-rank or a t-test may lie from Wald's z; a 90% interval gives 0.19

@@ -11,6 +11,7 @@ from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._base.suspicion import suspect
 from bgsd._design.design import Design
+from bgsd._design.endpoint import outcome_of
 from bgsd._evidence.departures import is_free_of_units
 from bgsd._models.registry import data_of
 from bgsd._study.data.layout import Layout
@@ -36,7 +37,7 @@ def _unit(cell: cells.Cell) -> str:
 def unit_of(design: Design) -> StudyUnit:
     timeline, exposure = design.timeline, data_of(design.endpoint).exposure
     predicts_in_time = design.predictive is not None and not exposure
-    matters = not design.endpoint._outcome.is_estimate and (
+    matters = not outcome_of(design.endpoint).is_estimate and (
         predicts_in_time or not is_free_of_units(design)
     )
     if not timeline or (unit := _unit(timeline.unit)) not in DAYS:

@@ -28,6 +28,7 @@ from bgsd import (
     Timeline,
 )
 from bgsd import predictive_probability as chance
+from bgsd._design.design import plan_of
 from bgsd._models.common.posterior import SimulatedData
 from bgsd._models.registry import model_of
 
@@ -315,7 +316,7 @@ def test_simulated_trials_by_events_are_judged_as_each_is_alone():
         prior=prior,
         predictive=Predictive(futility_below=0.1),
     )
-    random, (condition,) = np.random.default_rng(1), design._plan.rules[0].futility[0]
+    random, (condition,) = np.random.default_rng(1), plan_of(design).rules[0].futility[0]
     sizes, treated = random.gamma(20, 30, 60), random.choice([9, 10, 11], 60)
     chances, arms = model_of(design).probabilities, (Arm(sizes, 20 - treated), Arm(sizes, treated))
     (together,) = chances.judge_at_events(SimulatedData(*arms), [condition])

@@ -16,7 +16,8 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import Note, as_warning
 from bgsd._base.rounding import round_values
 from bgsd._calibration.specification import holds
-from bgsd._design.design import Design
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endpoint import outcome_of
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import data_of, truth_of, truths_of, varied
 from bgsd._priors.densities import IDENTITY, LOGIT
@@ -153,9 +154,10 @@ def _short(value: float, digits: int = 3) -> float:
 
 def _density(design: Design, truth: TrueParameters) -> dict[str, Any] | None:
     """One about the control value or, for an estimate, a sceptic's. None is fitted with an unknown SD."""
-    family, control = design.endpoint._outcome.family, truth.control
-    if design.endpoint._outcome.is_estimate:
-        null, hoped = family.link.forward(np.array([design._plan.null, truth.effect])).tolist()
+    outcome = outcome_of(design.endpoint)
+    family, control = outcome.family, truth.control
+    if outcome.is_estimate:
+        null, hoped = family.link.forward(np.array([plan_of(design).null, truth.effect])).tolist()
         width = _short(abs(hoped - null)) or 1.0
         if family.link is IDENTITY:
             return {"family": "student_t", "mean": null, "scale": width, "df": 5}
@@ -184,8 +186,8 @@ def _control_values(low: float, high: float, control: float) -> list[float]:
 
 def _effects(design: Design, truth: TrueParameters) -> list[float]:
     """From 60% to 140% of the way from the null to the effect hoped for, where that is possible."""
-    link = design.endpoint._contrast.link
-    null, hoped = link.forward(np.array([design._plan.null, truth.effect]))
+    link = outcome_of(design.endpoint).contrast.link
+    null, hoped = link.forward(np.array([plan_of(design).null, truth.effect]))
     possible = set()
     for effect in map(_short, link.back(null + (hoped - null) * np.linspace(0.6, 1.4, 5))):
         with suppress(InputError):
@@ -245,15 +247,16 @@ def contradictions(study: Study, given: Settings) -> Iterator[Note]:
                 f"leaves out the control value of scenario '{truth.scenario.name}', "
                 f"{truth.control:.4g}. {_LEAVE_OUT}"
             )
-    if search and search.effects and not any(map(design._plan.is_benefit, search.effects)):
+    plan = plan_of(design)
+    if search and search.effects and not any(map(plan.is_benefit, search.effects)):
         yield as_warning(_say_no_benefit_in(key="calibration.effects", design=design))
     second = given.grid and given.grid.second_criterion
-    if second and second.margin is not None and not design._plan.is_benefit(second.margin):
+    if second and second.margin is not None and not plan.is_benefit(second.margin):
         yield as_warning(_say_no_benefit_in(key="grid.second_criterion.margin", design=design))
     if (
         given.prior_fitting
         and given.prior_fitting.density
-        and not design.endpoint._outcome.is_estimate
+        and not outcome_of(design.endpoint).is_estimate
     ):
         density = given.prior_fitting.density.density()
         low, high = density.quantile([0.025, 0.975])
@@ -268,5 +271,5 @@ def contradictions(study: Study, given: Settings) -> Iterator[Note]:
 def _say_no_benefit_in(key: str, design: Design) -> str:
     return (
         f"{key} shows no benefit, since {design.endpoint.better} is better and the null effect is "
-        f"{design._plan.null:g}. {_LEAVE_OUT}"
+        f"{plan_of(design).null:g}. {_LEAVE_OUT}"
     )

@@ -16,15 +16,12 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import Note
 from bgsd._calibration.type1 import null_truths
 from bgsd._design.design import Design
+from bgsd._design.endpoint import outcome_of
 from bgsd._design.reshaping import evenly_spaced
 from bgsd._design.rules import Criterion, first_criterion, with_first_probability
 from bgsd._models.common.sampling import SamplingModel
 from bgsd._models.registry import model_of, truth_of, truths_of, varied
-from bgsd._priors.densities import Density
-from bgsd._priors.fitting import PriorFit, fit_prior
-from bgsd._study.paths import protect_inputs
-from bgsd._study.reading import Document, under, word
-from bgsd._study.settings import (
+from bgsd._notebooks.settings import (
     FOR_ANY_TRIAL,
     FORMAT_VERSION,
     KEYS,
@@ -33,7 +30,11 @@ from bgsd._study.settings import (
     contradictions,
     from_study,
 )
-from bgsd._study.study import Study, control_range_of, of_interest, study_from
+from bgsd._priors.densities import Density
+from bgsd._priors.fitting import PriorFit, fit_prior
+from bgsd._study.paths import protect_inputs
+from bgsd._study.reading import Document, under, word
+from bgsd._study.study import Study, control_range_of, keys_of, of_interest, study_from
 from bgsd._study.study_file import check_version
 
 
@@ -183,7 +184,7 @@ class Params:
         return given.density()
 
     def _check_density(self) -> None:
-        outcome = self.study.design.endpoint._outcome
+        outcome = outcome_of(self.study.design.endpoint)
         low, high = outcome.range
         if outcome.family.name == "normal_inverse_gamma":
             raise InputError("it", str(self.density), "cannot be fitted with an unknown SD")
@@ -193,7 +194,7 @@ class Params:
             raise InputError("it", str(self.density), problem)
 
     def fit(self, **options: Any) -> PriorFit:
-        own, family = self.section("prior_fitting"), self.study.design.endpoint._outcome.family
+        own, family = self.section("prior_fitting"), outcome_of(self.study.design.endpoint).family
         limits = {"max_components": own.max_components, "tolerance": own.tolerance}
         return fit_prior(self.density, family=family.name, **limits, **options)
 
@@ -207,7 +208,7 @@ class Params:
         for key in values.keys() & SECTIONS:
             values[key] = _spelt_out(values[key])
         if "study" in values:
-            values["study"] = study = self.study._keys(None, spells_range=False)
+            values["study"] = study = keys_of(self.study, None, spells_range=False)
             if study.get("allocation", 1) > 60:
                 study["allocation"] = f"{study['allocation']}:1"
         return values
