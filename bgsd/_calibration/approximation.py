@@ -156,11 +156,9 @@ def _copies(boundaries: _Boundaries, count: int) -> _Boundaries:
 class NormalApproximation:
     def __init__(self, spec: Specification, seen: Candidate) -> None:
         """Fit the approximation to a design that the engine has ``seen``."""
-        self._spec, self._looks, boundaries = (
-            spec,
-            len(spec.design.looks),
-            _boundaries_of(seen.design),
-        )
+        self._spec = spec
+        self._looks = len(spec.design.looks)
+        boundaries = _boundaries_of(seen.design)
         self._at = np.array(seen.design.looks.at) / spec.design.looks.at[-1]
         self._costs = costs_by_look(spec, seen.design, seen.results)
         self._gains, self._margins = self._relative_effects()

@@ -208,10 +208,8 @@ class _Cached:
 
     def _solver(self, design: Design, failed: Sequence[float]) -> Solver:
         """Alpha is held at a few values across the range, and at any in it that have ``failed``."""
-        (low, high), like = (
-            self._spec._replace(design=design).control_range,
-            self._spec.truths[0].scenario,
-        )
+        low, high = self._spec._replace(design=design).control_range
+        like = self._spec.truths[0].scenario
         grid = min(
             simulated_values(design, low, high, like, 4), spaced(design, low, high, 4), key=len
         )
@@ -348,10 +346,8 @@ def find_design(
             nulls = null_truths(design, spaced(design, *final, 4), like)
             if obstacle := _obstacle(spec, type1, nulls):
                 refuse_exact(asked, obstacle, is_calibrated=True)
-                method, notes = (
-                    "simulation",
-                    [Note(say_simulated(obstacle, is_calibrated=True))],
-                )
+                method = "simulation"
+                notes = [Note(say_simulated(obstacle, is_calibrated=True))]
         if method == "exact":
             result = evaluate(
                 written.design, scenarios, trials=trials, seed=seed, executor=executor

@@ -169,10 +169,8 @@ def specification_of(
         if is_null(design, by_name[name]):
             problem = "shows no benefit, so it has no power to weigh; use expected_n"
             raise InputError("calibrate.weights", name, problem)
-    weighed, held = (
-        tuple(map(by_name.__getitem__, weights)),
-        held_nulls(design, truths, settled, "efficacy"),
-    )
+    weighed = tuple(map(by_name.__getitem__, weights))
+    held = held_nulls(design, truths, settled, "efficacy")
     shares = tuple(weight / sum(weights.values()) for weight in weights.values())
     return Specification(design, settled, weighed, shares, tuple(held), tuple(truths))
 

@@ -345,13 +345,10 @@ class StoppingRules(NamedTuple):
     def decision_number(self, met: Callable[[Condition], Where], never: Where) -> Where:
         """Number each trial's decision by its place in `DECISIONS`, from 1. A trial that goes on has 0."""
         decisions = self._outright(met, never)
-        stops = [
-            self.closes(met, never),
-            decisions.efficacy,
-            decisions.futility,
-            decisions.equivalence,
-        ]
-        return np.select(np.broadcast_arrays(*stops), [4, 1, 2, 3], 0)
+        stops = {"stop_enrolment": self.closes(met, never), **decisions._asdict()}
+        del stops["conflict"]
+        numbers = [DECISIONS.index(name) + 1 for name in stops]  # the first that holds is taken
+        return np.select(np.broadcast_arrays(*stops.values()), numbers, 0)
 
     def decide(self, met: Callable[[Condition], Where], never: Where) -> Decisions:
         """Apply the rules to anything that has ``&``, ``|`` and ``~``: truth arrays or bit sets.

@@ -156,10 +156,8 @@ def criteria_table(result: Analysis) -> Table:
             )
     for found in result.to_dict()["predictive_rules"]:
         rule, target, sign = _PREDICTIVE[found["key"]]
-        value, threshold = (
-            beside(found["predictive_probability"], found["threshold"]),
-            f"{sign}{found['threshold']:.12g}",
-        )
+        value = beside(found["predictive_probability"], found["threshold"])
+        threshold = f"{sign}{found['threshold']:.12g}"
         rows.append([rule, success_at(target), value, threshold, "yes" if found["met"] else "no"])
     return Table("Criteria", ["Rule", "Probability", "Value", "Must exceed", "Met"], rows)
 

@@ -182,10 +182,8 @@ def _span(row: dict[str, Any], key: str, form: str) -> str:
 
 
 def _boundary_cells(design: Design, row: dict[str, Any], form: str) -> dict[str, str]:
-    cells, among = (
-        {"Look": str(row["look"])},
-        outcome_of(design.endpoint).wording.among,
-    )
+    cells = {"Look": str(row["look"])}
+    among = outcome_of(design.endpoint).wording.among
     if "control_events" in row:
         cells["Control events"] = f"{row['control_events']:,} {among} {row['control_n']:,}"
     else:

@@ -20,11 +20,27 @@ from bgsd._base.progress import counted
 from bgsd._base.runtime import Array, Memo, checkpoint, reuse_freed_memory, serial_blas
 from bgsd._design.looks import Look
 from bgsd._design.plan import Course, Plan, Setting
-from bgsd._design.rules import CONTINUE
+from bgsd._design.rules import CONTINUE, StoppingRules
 from bgsd._engines.result import Tally, with_follow_ups
 from bgsd._models.common.exact import Exact, Grid
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_in, setting_in
+
+
+class _Steps:
+    """Keeps the result of each step of one course, and starts from the latest that is already known."""
+
+    def __init__(self, kept: Memo, name: tuple[int, ...]) -> None:
+        """The result of the first n steps is kept under the first n + 1 numbers of the ``name``."""
+        self._kept, self._name = kept, name
+        self.done, self.latest = len(name) - 1, kept.find(name)
+        while self.done and self.latest is None:
+            self.done -= 1
+            self.latest = kept.find(name[: self.done + 1])
+
+    def keep(self, outcomes: Array, state: object) -> None:
+        self.done += 1
+        self._kept.keep(self._name[: self.done + 1], (outcomes, state))
 
 
 class ExactEngine:
@@ -74,29 +90,32 @@ class ExactEngine:
         truths = [self._truths[index] for index in group]
         grids = self._grids.get(group, self._methods[group[0]].grids, truths)
         frames = grids.frames(course.looks, total_looks)[: len(course.rules)]
-        steps = [group, *itertools.chain(*zip(frames, course.rules, strict=True))]
-        key = tuple(self._numbers.setdefault(step, len(self._numbers)) for step in steps)
 
         def grid(look: int) -> Grid:
             return self._grids.get((group, frames[look]), grids.grid, frames[look])
 
-        # Look k is steps 2k + 1 and 2k + 2, and the result of the first n steps is kept under key[: n + 1].
-        done, outcomes, state = 0, np.empty((len(group), 0, CONTINUE + 1)), None
-        for count in range(2 * len(frames), 0, -1):
-            if (kept := self._states.find(key[: count + 1])) is not None:
-                done, (outcomes, state) = count, kept
-                break
-        left = range(done // 2, len(frames))
+        steps = _Steps(self._states, self._numbered(group, frames, course.rules))
+        outcomes, state = steps.latest or (np.empty((len(group), 0, CONTINUE + 1)), None)
+        left = range(steps.done // 2, len(frames))
         for look in counted(left, "Evaluating", "looks") if len(left) > 1 else left:
             checkpoint()
             here = grid(look)
-            if done <= 2 * look:
+            if (
+                steps.done == 2 * look
+            ):  # or else an earlier design has already advanced to this look
                 state = here.advance(grid(look - 1), state) if look else here.start()
-                self._states.keep(key[: 2 * look + 2], (outcomes, state))
+                steps.keep(outcomes, state)
             stopped, state = here.stop(state, course.rules[look])
             outcomes = np.concatenate([outcomes, stopped[:, None]], axis=1)
-            self._states.keep(key[: 2 * look + 3], (outcomes, state))
+            steps.keep(outcomes, state)
         return outcomes
+
+    def _numbered(
+        self, group: tuple[int, ...], frames: Sequence[Hashable], rules: Sequence[StoppingRules]
+    ) -> tuple[int, ...]:
+        """Name a course by a number for its scenarios, and then one for each look's grid and its rules."""
+        parts = [group, *itertools.chain(*zip(frames, rules, strict=True))]
+        return tuple(self._numbers.setdefault(part, len(self._numbers)) for part in parts)
 
     def outcomes(self, plan: Plan, obey_futility: bool, first_looks: int | None = None) -> Array:
         """Find the chances by scenario, look and outcome, at all the looks or at only the ``first_looks``."""

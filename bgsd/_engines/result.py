@@ -338,10 +338,13 @@ def unaccounted(outcomes: Array) -> Array:
 def _at_the_end(
     design: Design, truth: TrueParameters, obeyed: Array
 ) -> tuple[dict[str, Array], dict[str, list[float]]]:
-    """Find the patients, events and time at each look, and their mean and mean square when the trial ends.
+    """Find the expected patients, events and time at each look, and average them over where trials end.
 
     This serves where they do not depend on the decisions. A trial that stops enrolling ends with all its
     patients, and not with those that it had at the look.
+
+    With each mean comes the mean square of those expected values, which gives its Monte Carlo error. That
+    leaves out the spread within a look, so it gives the quantity's own SD only if the look fixes it.
     """
     plan, sampling, ending = plan_of(design), model_of(design).sampling, _ending(obeyed)
     at_end = by_look = sampling.expected(plan.looks, truth)

@@ -1,4 +1,4 @@
-"""Apply designs' stopping rules to virtual trials, and count how those end (the paper's section 2.4).
+"""Apply designs' stopping rules to virtual trials, and count how those end (section 2.4, Algorithm 1).
 
 A trial stops at tau, the first look whose decision C is not to continue. So at each look in turn:
 

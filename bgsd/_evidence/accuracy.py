@@ -60,11 +60,9 @@ def _joint_reference(
     design: Design, prior: JointPrior, arms: Sequence[Arm], margin: float, nodes: int
 ) -> float:
     """P(effect < margin) under a joint prior, by plain Gauss-Legendre rules over both arms' values."""
-    outcome, measure, rule = (
-        outcome_of(design.endpoint),
-        measure_of(prior),
-        outcome_of(design.endpoint).contrast,
-    )
+    outcome = outcome_of(design.endpoint)
+    measure = measure_of(prior)
+    rule = outcome_of(design.endpoint).contrast
     family, link, data = outcome.family, outcome.family.link, data_of(design.endpoint)
     parts = [
         components(outcome.vague_prior, family, data.for_update(arm, k))[1:]

@@ -82,10 +82,8 @@ class Boundaries(Displayed):
 
 def _decisions(probabilities: Probabilities, rules: StoppingRules, line: Slice, at: Array) -> Array:
     """A place in `DECISIONS`, counted from 1, or 0 to continue."""
-    cdf, never = (
-        functools.cache(functools.partial(probabilities.cdf, *line.arms(at))),
-        np.zeros(len(at), bool),
-    )
+    cdf = functools.cache(functools.partial(probabilities.cdf, *line.arms(at)))
+    never = np.zeros(len(at), bool)
     return np.asarray(
         rules.decision_number(lambda each: each.probability(cdf) > each.cutoff, never)
     )
@@ -154,10 +152,8 @@ def look_runs(design: Design, truth: TrueParameters, index: int) -> tuple[Slice,
         return line, []
     if line.top is not None:
         return line, _counted_runs(model.probabilities, rules, line, line.top)
-    link, error = (
-        outcome_of(design.endpoint).contrast.link,
-        model.sampling.effect_error(look, truth),
-    )
+    link = outcome_of(design.endpoint).contrast.link
+    error = model.sampling.effect_error(look, truth)
     return line, _continuous_runs(model.probabilities, link, rules, line, error)
 
 

@@ -96,10 +96,8 @@ class Interim:
     def at_pace_seen(self) -> tuple[float, "Interim"] | None:
         """If the data contradict the timeline: the pace of recruitment that fits, and the look at that."""
         prediction, setting = self.prediction(False), self._plan.setting
-        source, patients = (
-            self._probabilities.predictions(prediction.prior),
-            self._facts.data.total("n"),
-        )
+        source = self._probabilities.predictions(prediction.prior)
+        patients = self._facts.data.total("n")
         pace = source.pace(*self.arms, None if patients is None else int(patients), prediction)
         if setting.timeline is None or pace is None:
             return None

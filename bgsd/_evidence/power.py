@@ -223,10 +223,8 @@ def _sides(design: Design, prior: DesignPrior, contrast: Effect) -> list[_Side]:
         values = np.full(len(control), belief)
         treatment = values if prior.effect is None else contrast.treatment(control, values)
         effect = contrast.between(control, values) if prior.effect is None else values
-        is_possible, is_real = (
-            (low < treatment) & (treatment < high),
-            plan.is_benefit(effect),
-        )
+        is_possible = (low < treatment) & (treatment < high)
+        is_real = plan.is_benefit(effect)
         widths = (1.0 * (is_possible & own) for own in (is_real, ~is_real))
         return [_Side(control, chance * width, 0 * width, width) for width in widths]
     if prior.effect is None:

@@ -55,10 +55,8 @@ def _worth(
     design: Design, effect: Mixture | Density, name: str, truth: TrueParameters
 ) -> float | None:
     """The size of a trial that would estimate the effect with its prior's variance."""
-    endpoint, sizes = (
-        dataclasses.replace(design.endpoint, effect=name),
-        plan_of(design).looks[-1].sizes,
-    )
+    endpoint = dataclasses.replace(design.endpoint, effect=name)
+    sizes = plan_of(design).looks[-1].sizes
     measure = MODELS[endpoint.type].parametrisation(endpoint).contrast_in(truth.scenario)
     shares = np.array(sizes if all(sizes) else [1, design.allocation])
     with np.errstate(all="ignore"):

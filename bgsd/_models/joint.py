@@ -151,11 +151,9 @@ def _product(control: Array, sides: Array) -> _Integrals:
 class _Plane:
     def __init__(self, endpoint: Endpoint, prior: JointPrior) -> None:
         outcome = outcome_of(endpoint)
-        self._outcome, self._rule, self._measure = (
-            outcome,
-            outcome.contrast,
-            measure_of(prior),
-        )
+        self._outcome = outcome
+        self._rule = outcome.contrast
+        self._measure = measure_of(prior)
         self._link = self._outcome.family.link
         self._is_binary = self._outcome.family is BETA
         self._controls = pieces_of(prior.on_control, self._link)
@@ -220,10 +218,8 @@ class _Plane:
     def _over_treatment(self, piece: Piece, x: Array, probes: Counts, gap: float) -> Panels:
         """Panels in y. Row 2k is for ``x[k]`` below the margin, and the next row for above it."""
         scale, column = self._measure.scale, x[:, None]
-        ends, cut = (
-            self._moved(scale, column, np.array(piece.ends)),
-            self._moved(self._rule.scale, column, gap),
-        )
+        ends = self._moved(scale, column, np.array(piece.ends))
+        cut = self._moved(self._rule.scale, column, gap)
         edges = np.hstack(
             [
                 ends,
@@ -255,10 +251,8 @@ class _Plane:
                 )
             )
         row = np.concatenate([panels.row for panels in by_piece])
-        order, out = (
-            np.argsort(row, kind="stable"),
-            np.full((2 * len(x), len(treatment.events)), -np.inf),
-        )
+        order = np.argsort(row, kind="stable")
+        out = np.full((2 * len(x), len(treatment.events)), -np.inf)
         starts = y.shape[1] * np.searchsorted(row[order], np.arange(2 * len(x) + 1))
         y, weight = (np.concatenate(own)[order].ravel() for own in (places, weights))
         _log_sums(starts, y, weight, treatment.events.astype(float), out)

@@ -59,16 +59,12 @@ def _parametrisation(endpoint: Endpoint) -> Parametrisation:
 
 
 def model_in(setting: Setting) -> _Model:
-    endpoint, kind, is_staggered = (
-        setting.endpoint,
-        parts_of(setting.endpoint),
-        setting.unit == "enrolled",
-    )
+    endpoint = setting.endpoint
+    kind = parts_of(setting.endpoint)
+    is_staggered = setting.unit == "enrolled"
     plain = setting._replace(unit="patients") if is_staggered else setting
-    sampling, posteriors = (
-        kind.sampling(plain, _parametrisation(endpoint)),
-        posteriors_of(endpoint, setting.prior),
-    )
+    sampling = kind.sampling(plain, _parametrisation(endpoint))
+    posteriors = posteriors_of(endpoint, setting.prior)
 
     def predictions(prior: ArmPriors | None) -> Predictions:
         predicting = posteriors if prior is None else posteriors_of(endpoint, prior)

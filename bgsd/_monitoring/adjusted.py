@@ -221,11 +221,9 @@ def _plain(value: float) -> float | None:
 def _adjusted(
     protocol: Protocol, trial: Trial, stages: Sequence[Stage]
 ) -> tuple[dict[str, Any], list[Note]]:
-    design, trials, analysis = (
-        protocol.design,
-        protocol.budget.trials,
-        deciding(trial.entries).analysis,
-    )
+    design = protocol.design
+    trials = protocol.budget.trials
+    analysis = deciding(trial.entries).analysis
     ordering, null = _Ordering(protocol, trial, stages), plan_of(design).null
     alpha = protocol.targets.alpha if protocol.targets else 0.025
     p_value = min(float(ordering.chances([null], trials, null)[0, 0]), 1.0)

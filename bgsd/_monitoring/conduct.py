@@ -183,10 +183,8 @@ def latest_facts(stages: Sequence[Stage]) -> Facts | None:
 def _planned_information(design: Design) -> Callable[[Look], float]:
     """What the plan expects of an estimate at any size: linear between its looks, and in proportion after."""
     looks, information = plan_of(design).looks, model_of(design).sampling.information
-    sizes, expected = (
-        [0, *(own.at for own in looks)],
-        [0, *(information(own) or 0 for own in looks)],
-    )
+    sizes = [0, *(own.at for own in looks)]
+    expected = [0, *(information(own) or 0 for own in looks)]
     return lambda look: float(np.interp(look.at, sizes, expected) * max(look.at / sizes[-1], 1))
 
 

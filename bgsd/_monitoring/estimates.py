@@ -26,10 +26,8 @@ def truth_given(protocol: Protocol, design: Design, arms: Arms, effect: float) -
     """The same with the control value that is likeliest, given that effect and both arms."""
     if design.endpoint.goal is not None:
         return truth_seen(protocol, design, arms, effect)
-    seen, data = (
-        truth_seen(protocol, design, arms, design.endpoint.no_effect),
-        data_of(design.endpoint),
-    )
+    seen = truth_seen(protocol, design, arms, design.endpoint.no_effect)
+    data = data_of(design.endpoint)
     control, like, contrast = seen.control, protocol.like, contrast_in(design, seen.scenario)
     treated = data.fitted({"control": arms["treatment"]}).get("control", control)
     undone = 1 / max(effect, 1e-300) if contrast.is_ratio else -effect

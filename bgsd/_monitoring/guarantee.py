@@ -166,10 +166,8 @@ def _error(error: Error, protocol: Protocol) -> str:
     elif protocol.is_in_theory:
         where = " by normal theory"
     elif low < high:
-        where, most = (
-            f" over control {parameter}s from {low:g} to {high:g}",
-            "" if error.trials else "at most ",
-        )
+        where = f" over control {parameter}s from {low:g} to {high:g}"
+        most = "" if error.trials else "at most "
     elif design.endpoint.goal is None:
         where = f" at a control {parameter} of {low:.4g}"
     futility = (

@@ -42,10 +42,8 @@ def predictive_probability(
     >>> round(bgsd.predictive_probability(design, 1, *data), 3)
     0.565
     """
-    index, outcome = (
-        check.whole("look", look, 1, len(design.looks)) - 1,
-        outcome_of(design.endpoint),
-    )
+    index = check.whole("look", look, 1, len(design.looks)) - 1
+    outcome = outcome_of(design.endpoint)
     arms = {
         name: dict(own) for name, own in (("control", control), ("treatment", treatment)) if own
     }

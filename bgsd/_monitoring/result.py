@@ -149,10 +149,8 @@ class Monitoring(Displayed):
             "conditional_power",
             "adjusted",
         )
-        stands, to_come = (
-            self._conduct.deciding,
-            zip(self._conduct.design.looks.at, self._conduct.design.thresholds(), strict=True),
-        )
+        stands = self._conduct.deciding
+        to_come = zip(self._conduct.design.looks.at, self._conduct.design.thresholds(), strict=True)
         return {
             "off_plan": self._conduct.protocol.off_plan,
             "looks": [

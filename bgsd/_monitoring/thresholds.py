@@ -89,10 +89,8 @@ class OffPlanRule:
     ) -> float | None:
         """The lowest threshold for the last of these looks that keeps the error within ``allowed``."""
         design, look = self._design(_with(stages, claim, 0.5)), len(stages) - 1
-        assessor, digits = (
-            self.alpha.assessor(design, claim, nulls),
-            self._targets.digits if self._targets else None,
-        )
+        assessor = self.alpha.assessor(design, claim, nulls)
+        digits = self._targets.digits if self._targets else None
         attainable, is_efficacy = Attainable(nulls.truths[0]), claim == "efficacy"
 
         def written(z: float) -> float | None:

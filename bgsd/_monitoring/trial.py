@@ -160,10 +160,8 @@ class Trial:
         return nearest, place >= self.planned[-1].look.at * (1 - 1e-5)
 
     def look(self, facts: Facts, number: int, is_marked_last: bool) -> None:
-        design, (planned, is_last) = (
-            self._protocol.design,
-            self._planned_stage(facts, number, is_marked_last),
-        )
+        design = self._protocol.design
+        planned, is_last = self._planned_stage(facts, number, is_marked_last)
         notes, place = self._against_the_study(facts), plan_of(design).looks[planned.planned]
         departures.check_pending(design, facts, is_marked_last or not is_last)
         if not (self._respends or is_marked_last):

@@ -6,6 +6,7 @@ from bgsd._base.checks import InputError, in_words
 from bgsd._design.endpoint import outcome_of
 from bgsd._engines.evaluate import exact_obstacle, say_not_exact
 from bgsd._models.registry import shows_benefit, truths_of
+from bgsd._priors.conjugate import BETA
 from bgsd._study.study import Study, null_of, of_interest
 
 _Problem = tuple[str, object, str, str] | None
@@ -14,7 +15,7 @@ _Problem = tuple[str, object, str, str] | None
 
 def _two_binary_arms(study: Study) -> _Problem:
     endpoint = study.design.endpoint
-    if not outcome_of(endpoint).takes_density:
+    if outcome_of(endpoint).family is not BETA:  # the priors that they fit are Beta mixtures
         return "endpoint.type", endpoint.type, "must be binary", "your_trial"
     if endpoint.goal is not None:
         return "endpoint.goal", endpoint.goal, "makes one arm, and there must be two", "your_trial"

@@ -41,10 +41,8 @@ def published(digests: dict[str, str]) -> dict[str, Any] | None:
 
 def _authors_rows() -> list[Row]:
     """The paper's results for its own method in Tables 1 to 4, with their times."""
-    results, columns = (
-        _reported()["results"]["adrenal_benchmark"],
-        {"percent": "rate %", "mc_se": "MC SE", "expected_n": "E(N)"},
-    )
+    results = _reported()["results"]["adrenal_benchmark"]
+    columns = {"percent": "rate %", "mc_se": "MC SE", "expected_n": "E(N)"}
     rows = quoted("seconds")
     for row in rows:
         table, case = results[f"Table {row['table']}"], f"K = {row['looks']}, R = {row['trials']}"

@@ -463,12 +463,10 @@ class NormalPrior(Mixture):
 
 
 class _NormalInverseGamma(Family):
-    name, title, names, link = (
-        "normal_inverse_gamma",
-        "NIG",
-        ("mean", "n", "shape", "rate"),
-        IDENTITY,
-    )
+    name = "normal_inverse_gamma"
+    title = "NIG"
+    names = ("mean", "n", "shape", "rate")
+    link = IDENTITY
     has_sd = True
 
     def mixture(self, *columns: Values, weight: Values | None = None) -> Mixture:

@@ -247,10 +247,8 @@ class Tabulated:
 
 def moments_of(distribution: Tabulated) -> tuple[float, float]:
     """The mean and the SD, of a distribution that is known to have them."""
-    x, mass = (
-        distribution._link.back(distribution._position),
-        distribution._density * np.gradient(distribution._position),
-    )
+    x = distribution._link.back(distribution._position)
+    mass = distribution._density * np.gradient(distribution._position)
     mean = np.average(x, weights=mass)
     return float(mean), float(np.sqrt(np.average((x - mean) ** 2, weights=mass)))
 

@@ -248,10 +248,8 @@ class Hierarchy:
         high = np.clip(np.maximum(theta, pulled) + 7 * tau, first, last)
         nodes, weights = gauss_legendre(_THETA_NODES)
         mu = low[..., None] + (high - low)[..., None] * nodes
-        knots, place = (
-            gauss_legendre(_MU_NODES)[0],
-            (mu - first[..., None]) / (last - first)[..., None],
-        )
+        knots = gauss_legendre(_MU_NODES)[0]
+        place = (mu - first[..., None]) / (last - first)[..., None]
         height = np.array(
             [CubicSpline(knots, row)(at) for row, at in zip(log_density, place, strict=True)]
         )

@@ -252,12 +252,15 @@ def _nodes(
     limits: tuple[float, float], concentrations: tuple[float, float], spans: tuple[_Span, _Span]
 ) -> tuple[Array, Array]:
     """Choose nodes on the u axis that cover the first arm's ``limits``, and give their log weights."""
-    below, above, _, width = spans[0]
-    low = _log_room(limits[0], below, width) - _log_room(-limits[0], above, width)
-    high = max(_log_room(limits[1], below, width) - _log_room(-limits[1], above, width), low)
+    below, above, _, log_width = spans[0]
+    low = _log_room(limits[0], below, log_width) - _log_room(-limits[0], above, log_width)
+    high = max(
+        _log_room(limits[1], below, log_width) - _log_room(-limits[1], above, log_width), low
+    )
     gap = max(below, above, spans[1].above)
+    # Beyond the bend a rate is within e^-8 of an event from its end, where no likelihood changes any more.
     bend = math.log(1 + max(concentrations)) + 8 + abs(spans[1].shift)
-    bend -= math.log(gap) + min(width, spans[1].log_width) if gap else 0.0
+    bend -= math.log(gap) + min(log_width, spans[1].log_width) if gap else 0.0
     start, end = min(max(low, -bend), bend), max(min(high, bend), -bend)
     probe = start + (end - start) * _PROBE
     information = np.zeros(len(probe))

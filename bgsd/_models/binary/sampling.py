@@ -34,6 +34,7 @@ class BinarySampling(LatticeSampling):
     def totals(
         self, random: np.random.Generator, steps: Array, truth: TrueParameters, side: int
     ) -> Arm:
+        """This serves looks by enrolment. At fixed sizes, `LatticeSampling.sampler` draws the counts."""
         return Arm(steps.cumsum(axis=1), random.binomial(steps, truth.values[side]).cumsum(axis=1))
 
     def slice(self, look: Look, truth: TrueParameters, margins: Sequence[float]) -> Slice:

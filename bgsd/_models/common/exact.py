@@ -78,12 +78,10 @@ class Exact:
         posteriors: Posteriors,
         probabilities: Probabilities,
     ) -> None:
-        self._setting, self._sampling, self._posteriors, self._probabilities = (
-            setting,
-            sampling,
-            posteriors,
-            probabilities,
-        )
+        self._setting = setting
+        self._sampling = sampling
+        self._posteriors = posteriors
+        self._probabilities = probabilities
         self._endpoint, self._outcome = setting.endpoint, setting.outcome
 
     def obstacle(self, plan: Plan, truth: TrueParameters) -> Obstacle | None:

@@ -62,10 +62,8 @@ def falling_roots(
     at_far = excess(index, far)
     found, crosses = np.where(at_middle > 0, np.inf, -np.inf), (at_middle > 0) != (at_far > 0)
     if crosses.any():
-        ends, values = (
-            np.array([far, middle])[:, crosses],
-            np.array([at_far, at_middle])[:, crosses],
-        )
+        ends = np.array([far, middle])[:, crosses]
+        values = np.array([at_far, at_middle])[:, crosses]
         found[crosses] = roots(excess, index[crosses], ends, values, tolerance)
     return found
 
@@ -107,10 +105,8 @@ class Panels(NamedTuple):
 
 def _added(totals: Array, row: Array, log_mass: Array) -> Array:
     count, logs = totals.shape[1], log_mass.ravel()
-    cell, top = (
-        (row[:, None] * count + np.arange(count)).ravel(),
-        np.maximum(totals.ravel(), _LOWEST),
-    )
+    cell = (row[:, None] * count + np.arange(count)).ravel()
+    top = np.maximum(totals.ravel(), _LOWEST)
     np.maximum.at(top, cell, logs)
     sums = np.bincount(cell, np.exp(logs - top[cell]), len(top)) + np.exp(totals.ravel() - top)
     with np.errstate(divide="ignore"):
@@ -158,11 +154,9 @@ def refined(log_f: _LogFunction, edges: Array, tolerance: float = 1e-9) -> Panel
             if not rough.any():
                 break
             totals, middle = _added(totals, row[kept], log_mass[kept]), (low + high)[rough] / 2
-            row, low, high = (
-                np.tile(row[rough], 2),
-                np.r_[low[rough], middle],
-                np.r_[middle, high[rough]],
-            )
+            row = np.tile(row[rough], 2)
+            low = np.r_[low[rough], middle]
+            high = np.r_[middle, high[rough]]
     return Panels(*map(np.concatenate, zip(*found, strict=True)))
 
 

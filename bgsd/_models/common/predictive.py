@@ -45,12 +45,10 @@ class Predictions:
         self, setting: Setting, analysis: Posteriors, predicting: Posteriors, prior: ArmPriors
     ) -> None:
         """The ``analysis`` decides success, and ``predicting``, under ``prior``, says what is to come."""
-        self._setting, self._analysis, self._predicting, self._prior = (
-            setting,
-            analysis,
-            predicting,
-            prior,
-        )
+        self._setting = setting
+        self._analysis = analysis
+        self._predicting = predicting
+        self._prior = prior
         self._endpoint, self._outcome = setting.endpoint, setting.outcome
         self.is_monotone = analysis.is_monotone and not isinstance(prior, JointPrior)
 

@@ -76,10 +76,8 @@ class Parametrisation:
     def _with_control(self, scenario: Scenario) -> Scenario:
         """Once its keys are found to suit the endpoint; with one arm, the control is the goal."""
         self._check_keys(scenario)
-        goal, key = (
-            self._endpoint.goal,
-            "control" if scenario.control_median is None else "control_median",
-        )
+        goal = self._endpoint.goal
+        key = "control" if scenario.control_median is None else "control_median"
         given = getattr(scenario, key)
         if goal is None and given is None:
             raise InputError(

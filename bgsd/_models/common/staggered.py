@@ -65,11 +65,9 @@ class Staggered(SamplingModel):
         )
         times = recruitment.time_of(self._timeline, levels[:, 1:])
         earlier = recruitment.level_at(self._timeline, times - self._timeline.follow_up)
-        known, level, count = (
-            np.empty((trials, len(enrolled)), np.int64),
-            np.zeros(trials),
-            np.zeros(trials, np.int64),
-        )
+        known = np.empty((trials, len(enrolled)), np.int64)
+        level = np.zeros(trials)
+        count = np.zeros(trials, np.int64)
         for look in range(len(enrolled)):
             # Between two arrivals of known number, the others are spread evenly.
             after = np.sum(levels[:, : look + 1] <= earlier[:, look, None], axis=1)
@@ -90,10 +88,8 @@ class Staggered(SamplingModel):
             totals = np.where(waits, enrolled[place], known[:, place])
             order = np.argsort(totals, axis=1, kind="stable")
             steps = np.diff(self._sizes(np.take_along_axis(totals, order, 1)), prepend=0)
-            paths, back = (
-                [self._sampling.totals(random, steps[side], truth, side) for side in (0, 1)],
-                np.argsort(order, axis=1),
-            )
+            paths = [self._sampling.totals(random, steps[side], truth, side) for side in (0, 1)]
+            back = np.argsort(order, axis=1)
             for index, look in enumerate(looks):
                 control, treatment = (
                     path.pick((np.arange(trials), back[:, index])) for path in paths

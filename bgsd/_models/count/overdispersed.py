@@ -49,10 +49,8 @@ class DeflatedPosteriors(Posteriors):
         self, poisson: Callable[..., Posteriors], endpoint: Endpoint, prior: ArmPriors
     ) -> None:
         super().__init__(endpoint, prior)
-        self.poisson, self.by_rate = (
-            poisson(endpoint, prior),
-            outcome_of(endpoint).scale or (0.0, 0.0),
-        )
+        self.poisson = poisson(endpoint, prior)
+        self.by_rate = outcome_of(endpoint).scale or (0.0, 0.0)
         self.is_monotone = self.poisson.is_monotone
 
     def is_proper(self, control: Arm, treatment: Arm) -> bool:

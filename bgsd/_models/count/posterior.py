@@ -19,10 +19,8 @@ class CountPosteriors(RatePosteriors):
     _endpoint: Count
 
     def cdf_table(self, sizes: Sizes, rows: range, columns: range) -> Callable[[float], CdfTable]:
-        arms, pointwise = (
-            exposed(self._endpoint, sizes, np.array(rows), np.array(columns)),
-            super().cdf_table(sizes, rows, columns),
-        )
+        arms = exposed(self._endpoint, sizes, np.array(rows), np.array(columns))
+        pointwise = super().cdf_table(sizes, rows, columns)
 
         def cdf(margin: float) -> CdfTable:
             if as_ratio(self._endpoint, margin) is None and self.is_proper(*arms):

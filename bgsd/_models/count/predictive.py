@@ -159,10 +159,8 @@ class _ByEvents(Predictions):
             found = []
             for i, j in pairs.T.tolist():
                 checkpoint()
-                now, more = (
-                    (Arm(control.size, i), Arm(treatment.size, j)),
-                    int(prediction.target.at - i - j),
-                )
+                now = (Arm(control.size, i), Arm(treatment.size, j))
+                more = int(prediction.target.at - i - j)
                 found.append(
                     self._one(now, more, prediction, is_free)
                     if more > 0

@@ -148,11 +148,9 @@ class CountSampling(LatticeSampling):
                 )
 
             return Slice(split, {}, int(look.at))
-        sizes, exposure, contrast = (
-            look.sizes,
-            self._endpoint.exposure,
-            self._outcome.contrast,
-        )
+        sizes = look.sizes
+        exposure = self._endpoint.exposure
+        contrast = self._outcome.contrast
         events = round(sizes.control * exposure * truth.control)
         rate = self._endpoint.goal or (events + 5) / max(sizes.control, 1) / exposure
         highest = max([rate, *(contrast.treatment(rate, margin) for margin in margins)])
@@ -203,10 +201,8 @@ class CountSampling(LatticeSampling):
             return super().expected(looks, truth)
         # The wait for an event says nothing of the arm in which it falls, so nothing of the decisions.
         scores = np.linspace(-7, 7, 113)
-        weights, events = (
-            special.softmax(-(scores**2) / 2),
-            np.array([look.at for look in looks], dtype=float),
-        )
+        weights = special.softmax(-(scores**2) / 2)
+        events = np.array([look.at for look in looks], dtype=float)
         patients = self.patients_at(events[:, None], truth, special.ndtr(scores))
         by_quantile = {"patients": patients} | _calendar(self._setting.timeline, patients)
         return {name: values @ weights for name, values in by_quantile.items()} | {"events": events}

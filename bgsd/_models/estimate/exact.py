@@ -26,12 +26,10 @@ class _Grids:
     def __init__(
         self, endpoint: Estimate, posteriors: EstimatePosteriors, both: Probabilities, drifts: Array
     ) -> None:
-        self._endpoint, self._posteriors, self._both, self._drifts = (
-            endpoint,
-            posteriors,
-            both,
-            drifts,
-        )
+        self._endpoint = endpoint
+        self._posteriors = posteriors
+        self._both = both
+        self._drifts = drifts
 
     def frames(self, looks: Sequence[Look], count: int) -> list[Hashable]:
         return list(zip(looks, _scales(self._endpoint, looks), strict=True))

@@ -182,10 +182,8 @@ class LatticePredictions(Predictions):
         target = Sizes(*(step.target for step in steps))
         for reach in 8 * 1.5 ** np.arange(100):
             rows, columns = (self._window(step, reach) for step in steps)
-            control, treatment = (
-                self._predicted(0, steps[0], rows),
-                self._predicted(1, steps[1], columns),
-            )
+            control = self._predicted(0, steps[0], rows)
+            treatment = self._predicted(1, steps[1], columns)
             logs = self._ratios.part(
                 target, rows, columns, functools.partial(self._log_ratios, target)
             )

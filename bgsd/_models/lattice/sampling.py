@@ -92,10 +92,8 @@ def _masses(
 
 def windows(distributions: Array, cut: float) -> tuple[int, int, Array, Array]:
     """For rows of distributions: the range that covers them all, each one's span in it, and its masses."""
-    modes, spans = (
-        np.empty(len(distributions), np.int64),
-        np.empty((len(distributions), 2), np.int64),
-    )
+    modes = np.empty(len(distributions), np.int64)
+    spans = np.empty((len(distributions), 2), np.int64)
     widest = _extents(distributions, modes, spans)
     table = np.zeros((len(distributions), widest))
     first, stop = _masses(distributions, modes, cut, np.empty(widest), spans, table)

@@ -1,4 +1,7 @@
-"""Kernels for a matrix that is stored only along the band where it matters.
+"""The arithmetic of `exact.py`, on a state h(i, j) that is stored only along the band where it matters.
+
+An `Averaging` gives A h B', where A and B hold each arm's chances of its earlier count, given its count now.
+`stop` weighs h by a scenario's chances of the counts, and sets it to 0 where the trial stops.
 
 Rows come in blocks of four, and each block keeps one range of columns. Banded products are built
 from tiles of four rows by eight columns, which stay in registers.
@@ -223,7 +226,10 @@ def _weigh(
     values: Array, spans: Array, starts: Array, outcomes: Array,
     row_spans: Array, row_mass: Array, column_spans: Array, column_mass: Array, totals: Array,
 ) -> None:  # fmt: skip
-    """Add probabilities by scenario and outcome, where each row is cut into runs at ``starts``."""
+    """For each scenario and outcome, add up P(i) P(j) h(i, j) over the cells that have that outcome.
+
+    Each row is cut into runs at ``starts``, and a run has one outcome.
+    """
     runs = starts.shape[1]
     for s in range(len(row_spans)):
         left = column_spans[s, 0]

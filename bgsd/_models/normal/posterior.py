@@ -174,10 +174,8 @@ class NormalPosteriors(Posteriors):
         return components(stated_priors(self._prior)[side], self._outcome.family, evidence)
 
     def cdf(self, control: Arm, treatment: Arm, margin: float) -> Array:
-        parts, contrast = (
-            (self.parts(control, 0), self.parts(treatment, 1)),
-            self._outcome.contrast,
-        )
+        parts = (self.parts(control, 0), self.parts(treatment, 1))
+        contrast = self._outcome.contrast
         if not self._outcome.sds:
             return _unknown_sd_cdf(*parts, margin, contrast.is_standardised)
         return _known_sd_cdf(*parts, margin * contrast.unit)

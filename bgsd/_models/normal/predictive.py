@@ -94,12 +94,10 @@ class _KnownSD(Predictions):
             stretch, knot = np.divmod(knot.astype(np.int64), 16 * _KNOTS)
             edge = np.empty_like(z)
             for own in np.unique(stretch).tolist():
-                cubics, some = (
-                    self._curves.get(
-                        (prediction.success, sizes, own), self._curve, prediction, sizes, error, own
-                    ),
-                    stretch == own,
+                cubics = self._curves.get(
+                    (prediction.success, sizes, own), self._curve, prediction, sizes, error, own
                 )
+                some = stretch == own
                 edge[some] = np.polynomial.polynomial.polyval(
                     within[some], cubics[::-1, knot[some]], tensor=False
                 )
@@ -129,11 +127,9 @@ class _KnownSD(Predictions):
             c, t, joint = map(
                 np.max, (means.control_variance, means.treatment_variance, means.covariance)
             )
-            c, t, shared = (
-                new[0] ** 2 * c + noise[0],
-                new[1] ** 2 * t + noise[1],
-                new[0] * new[1] * joint,
-            )
+            c = new[0] ** 2 * c + noise[0]
+            t = new[1] ** 2 * t + noise[1]
+            shared = new[0] * new[1] * joint
             ahead = _Ahead(
                 first + second, second - first, c + t + 2 * shared, c + t - 2 * shared, t - c
             )

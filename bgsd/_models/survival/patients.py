@@ -244,10 +244,8 @@ def _trial(
                 return _TOO_MANY if stop > MAX_PATIENTS else _NO_ROOM
             count, level = _enrol(stream, flow, people, count, stop, level)
             closed = count < stop or count == flow.cap
-            last, times = (
-                people.entries[count - 1] if count else 0.0,
-                people.events[: _padded(count)],
-            )
+            last = people.entries[count - 1] if count else 0.0
+            times = people.events[: _padded(count)]
             events = _events_by(times, last) if kind == _BY_EVENTS else 0
         missed = False
         if kind == _BY_EVENTS:

@@ -27,11 +27,9 @@ class ProjectedEvents:
         events: Array,
     ) -> None:
         assert setting.timeline is not None
-        self._timeline, self._hazards, self._shares = (
-            setting.timeline,
-            hazards,
-            (setting.parts / setting.parts.sum())[:, None],
-        )
+        self._timeline = setting.timeline
+        self._hazards = hazards
+        self._shares = (setting.parts / setting.parts.sum())[:, None]
         flow = patient_flow(setting, (), hazards)
         self._dropout, self._follow_up = flow.dropout, flow.follow_up
         self._cap = min(flow.cap, prediction.target.at if setting.unit == "patients" else np.inf)

@@ -98,15 +98,13 @@ class SurvivalSampling(SamplingModel):
         return Slice(arms, {"total_events": int(events)})
 
     def sampler(self, looks: Sequence[Look], truth: TrueParameters) -> Sampler:
-        flow, targets = (
-            patient_flow(
-                self._setting,
-                truth.scenario.change_times,
-                self._parametrisation.hazards(truth.scenario),
-                truth.scenario.shape,
-            ),
-            np.array([float(p.at) for p in looks]),
+        flow = patient_flow(
+            self._setting,
+            truth.scenario.change_times,
+            self._parametrisation.hazards(truth.scenario),
+            truth.scenario.shape,
         )
+        targets = np.array([float(p.at) for p in looks])
         kinds = np.array(
             [LOOK_TYPES["follow-up" if p.waits else self._setting.unit] for p in looks]
         )

@@ -436,10 +436,8 @@ def priors(results: Results) -> Passage:
     prior = results.design.prior
     is_joint = isinstance(prior, JointPrior)
     outcome = results.outcome
-    is_single, is_estimate = (
-        not results.has_arm_priors,
-        outcome.is_estimate,
-    )
+    is_single = not results.has_arm_priors
+    is_estimate = outcome.is_estimate
     said = f"The arms' priors are independent: {prior}."
     if is_joint or is_single:
         said = f"The prior is {prior_in_words(results.design, prior)}."
