@@ -67,7 +67,7 @@ TASKS = {
     "reproduce": ["python -m bgsd reproduce"],
     "test": ["pytest --numprocesses auto"],
     "quick": ["pytest @tests/quick.txt"],
-    "lab": ["jupyter lab notebooks --LabApp.default_url=/lab/tree/start_here.ipynb"],
+    "lab": ["jupyter lab --LabApp.default_url=/lab/tree/notebooks/start_here.ipynb"],
     "lint": [
         "ruff check .",
         "ruff format --check .",

@@ -4,6 +4,7 @@ from typing import Any
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import DesignWarning
+from bgsd._base.signatures import show_public_types
 from bgsd._calibration.threshold_grid import FeasibleFamily, Frontier, feasible_family, frontier
 from bgsd._calibration.type1 import TypeIError, type1_error
 from bgsd._calibration.verdict import Verdict
@@ -162,3 +163,4 @@ __all__ = [
     "sweep",
     "type1_error",
 ]
+show_public_types(map(globals().get, __all__))

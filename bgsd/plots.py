@@ -1,5 +1,6 @@
 """Figures of results. Each function returns a matplotlib figure, and `save` writes one."""
 
+from bgsd._base.signatures import show_public_types
 from bgsd._display.prior_plots import forest, priors
 from bgsd._display.result_plots import (
     boundaries,
@@ -42,3 +43,4 @@ __all__ = [
     "trial_path",
     "type1_error",
 ]
+show_public_types(map(globals().get, __all__))

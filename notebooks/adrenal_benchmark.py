@@ -19,7 +19,8 @@
 #
 # As shipped, the study is the paper's: the ADRENAL trial of hydrocortisone in septic shock. To try
 # your own, replace `study` and choose *Run All Cells* in the *Run* menu. Every number below is then
-# computed afresh. A setting that is `None` follows from the study.
+# computed afresh. A setting that is `None` follows from the study. The manual explains the
+# [study's keys](../docs/study-files.md) and the [settings](../docs/reproducing.md).
 
 # %% tags=["parameters"]
 study = {
@@ -51,7 +52,9 @@ benchmark = {
     "seeds": 1_000,  # repeats of that budget, to check its standard error
 }
 prior_fitting = {
-    "density": None,  # the prior to fit; by default, one centred on the control value
+    # The prior to fit, as in {"family": "logit_normal", "mean": -0.7, "sd": 0.5}. By default it is the
+    # study's own, if that needs fitting, and otherwise one centred on the control value.
+    "density": None,
     "max_components": 5,  # the largest mixture to try
     "tolerance": 0.001,  # take the smallest whose divergence is this near the best
 }
@@ -59,15 +62,13 @@ params = None  # a params file, to use in place of the values above
 out = None  # a folder in which to save the tables and figures
 
 # %%
-import pandas as pd
-
 import bgsd
 from bgsd.notebook import Run
 
 sections = {"benchmark": benchmark, "prior_fitting": prior_fitting}
 run = Run("adrenal_benchmark", params, out, study=study, trials=trials, seed=seed, **sections)
-design, null, alternative = run.study.design, run.null, run.alternative
-settings, trials, seed = run.params.benchmark, run.params.trials, run.params.seed
+settings, scenarios = run.params.benchmark, [run.null, run.alternative]
+found = run.found  # holds the results, from which `run.show` lays out tables
 
 # %% [markdown]
 # ## The designs
@@ -83,7 +84,6 @@ settings, trials, seed = run.params.benchmark, run.params.trials, run.params.see
 
 # %%
 designs = {k: run.design(k) for k in settings.looks}
-few, many = min(designs), max(designs)
 
 # %% [markdown]
 # The chance of stopping for efficacy is the type I error when the treatment does nothing (H₀), and
@@ -96,58 +96,22 @@ few, many = min(designs), max(designs)
 # computes the answer exactly.
 
 # %%
-budgets = sorted({settings.matched_trials, trials})
-results = bgsd.benchmark(designs, [null, alternative], trials=budgets, seed=seed)
-
-# %% [markdown]
-# The next cell only lays out a table. Under the paper's assumptions it adds the rows that the paper
-# reports: for its authors' own code, and for two R packages, BATSS and adaptr. Those are marked
-# *published*, and are not computed here.
-
-
-# %%
-def show(number, name, results, scenario, quantity, prior):
-    own = results[results.scenario == scenario.name].assign(table=number)
-    own = own.assign(method="bgsd " + own.method, percent=100 * own.efficacy, mc_se=100 * own.mc_se)
-    authors = [row for row in run.published("authors") if row["table"] == number]
-    quoted = pd.DataFrame(run.published(f"Table {number}") + authors).assign(table=number)
-    rows = pd.concat([quoted, own]).sort_values("looks", kind="stable")
-    run.table(
-        f"table_{number}_{name}",
-        rows[["looks", "method", "trials", "percent", "mc_se", "expected_n"]],
-        f"Table {number}. {quantity} with {'an informative' if number > 2 else 'the stated'} prior. "
-        f"The truth is {run.words(scenario)}, and the prior is {prior}. There are K equally spaced "
-        f"looks up to {run.words(design.looks)}, with {run.words(design)}. Futility is obeyed. MC SE "
-        "is the Monte Carlo standard error of R trials, in percentage points.",
-        formats={"percent": ".2f", "mc_se": ".3f"},
-        headings={"percent": f"{quantity} (%)", "mc_se": "MC SE (pp)"},
-    )
-    return rows
-
-
-def most_precise(results):
-    """For each scenario and K: the exact row, or else the one with the most trials."""
-    return results.groupby(["scenario", "looks"])[["efficacy", "expected_n"]].last()
-
+budgets = sorted({settings.matched_trials, run.params.trials})
+found.stated = bgsd.benchmark(designs, scenarios, trials=budgets, seed=run.params.seed)
+found.designs = designs
 
 # %% [markdown]
 # ## With the study's own prior
+#
+# Under the paper's assumptions each table also has the rows that the paper reports: for its authors'
+# own code, and for two R packages, BATSS and adaptr. Those are marked *published*, and are not
+# computed here.
 
 # %%
-tables = [show(1, "type1_error", results, null, "Type I error", run.words(design.prior))]
+run.show("Table 1")
 
 # %%
-tables += [show(2, "power", results, alternative, "Power", run.words(design.prior))]
-
-# %%
-best = most_precise(results)
-h0, h1 = best.loc[null.name], best.loc[alternative.name]
-run.say(
-    f"From K = {few} to K = {many}, the expected size under {alternative.name} goes from "
-    f"{h1.expected_n[few]:,.0f} to {h1.expected_n[many]:,.0f} {run.unit}, and power from "
-    f"{h1.efficacy[few]:.1%} to {h1.efficacy[many]:.1%}. The type I error goes from "
-    f"{h0.efficacy[few]:.2%} to {h0.efficacy[many]:.2%}."
-)
+run.show("Table 2", "what more looks do")
 
 # %% [markdown]
 # A threshold alone does not fix the type I error. A Bayesian rule that is applied again and again
@@ -160,22 +124,17 @@ run.say(
 # [prior_fitting](prior_fitting.ipynb) explains. Nothing else changes.
 
 # %%
-if fit := run.params.prior_fitting.density and run.fit():
-    informed = {k: each.replace(prior=fit.prior) for k, each in designs.items()}
-    informed = bgsd.benchmark(informed, [null, alternative], trials=budgets, seed=seed)
-    prior = f"{fit.target}, which bgsd fits by a mixture with L = {fit.selected} components"
-    tables += [show(3, "type1_error_informative", informed, null, "Type I error", prior)]
-    tables += [show(4, "power_informative", informed, alternative, "Power", prior)]
-else:
-    run.say("This part is skipped, because no such density is fitted when the SD is unknown.")
+fit = run.fit() if run.params.prior_fitting.density else None
+if fit:
+    informed = {k: each.replace(prior=fit.prior) for k, each in found.designs.items()}
+    found.informed = bgsd.benchmark(informed, scenarios, trials=budgets, seed=run.params.seed)
+found.fit = fit
 
 # %%
-if fit:
-    change = 100 * (most_precise(informed).efficacy - best.efficacy)
-    run.say(
-        f"At K = {many}, this prior changes the type I error by {change[null.name, many]:+.2f} "
-        f"percentage points, and power by {change[alternative.name, many]:+.2f}."
-    )
+run.show("Table 3")
+
+# %%
+run.show("Table 4", "what the prior changes")
 
 # %% [markdown]
 # With two arms, a shared prior pulls their estimates together, above all at an early look, where the
@@ -186,20 +145,7 @@ if fit:
 # The paper's claim is speed, so here are the times just measured. They change from run to run.
 
 # %% tags=["nbval-ignore-output"]
-tables = pd.concat(tables, ignore_index=True)
-column = tables.method + tables.trials.map(": R = {:,.0f}".format).replace(": R = nan", "")
-times = tables.assign(column=column).sort_values(["method", "trials"], ascending=[False, True])
-times = times.pivot_table("seconds", ["table", "looks"], "column")[times.column.unique()]
-
-# %% tags=["nbval-ignore-output"]
-caption = "Table 4a. Running times. Each is in seconds, for K looks and R simulated trials."
-if run.is_paper:
-    caption += (
-        " bgsd's were measured in this run, and the published ones on a workstation with four cores. "
-        "The machines differ, so compare orders of magnitude only."
-    )
-formats = {name: ".3f" if "bgsd" in name else ",.1f" for name in times}
-run.table("table_timings", times.reset_index(), caption, formats, headings={n: n for n in times})
+run.show("Table 4a")
 
 # %% [markdown]
 # ## Is the binomial standard error the whole story?
@@ -208,28 +154,19 @@ run.table("table_timings", times.reset_index(), caption, formats, headings={n: n
 # repeats the small simulation of the design with the most looks.
 
 # %%
-repeats = bgsd.replicate(
-    designs[many],
-    null,
+found.repeats = bgsd.replicate(
+    found.designs[max(found.designs)],
+    run.null,
     trials=settings.matched_trials,
     replicates=settings.seeds,
-    seed=seed,
+    seed=run.params.seed,
     executor=run.executor,
 )
-mean, sd = repeats.efficacy.mean(), repeats.efficacy.std()
-
-# %%
-run.say(
-    f"Over {len(repeats):,} seeds of {settings.matched_trials:,} trials, the type I error at K = {many} "
-    f"averages {mean:.2%}, against {h0.efficacy[many]:.2%} above. The estimates have an SD of {sd:.3%}, "
-    f"and the formula predicts {(mean * (1 - mean) / settings.matched_trials) ** 0.5:.3%}."
-)
+run.show("scatter over seeds")
 
 # %% [markdown]
-# [mc_budget](mc_budget.ipynb) asks how many trials are enough. The last cell saves the results,
-# which [scorecard](scorecard.ipynb) sets beside the paper's.
+# [mc_budget](mc_budget.ipynb) asks how many trials are enough, and [scorecard](scorecard.ipynb) sets
+# saved results beside the paper's.
 
-# %%
-run.finish(
-    tables=tables[tables.method == "bgsd simulation"].drop(columns="seconds"), mean=mean, sd=sd
-)
+# %% tags=["nbval-ignore-output"]
+run.finish()

@@ -19,7 +19,8 @@
 # ## The assumptions
 #
 # As shipped, the earlier trials are eight in ankylosing spondylitis, from the data set `AS` in the R
-# package RBesT. Change any value, and choose *Run All Cells*.
+# package RBesT. Change any value, and choose *Run All Cells*. The manual has the methods of
+# [borrowing](../docs/borrowing.md), and of [a prior on the effect](../docs/effect-priors.md).
 
 # %% tags=["parameters"]
 earlier = {  # the placebo arms; the path of a data file will do too
@@ -48,7 +49,7 @@ from bgsd import Density, plots
 from bgsd.notebook import Run
 
 run = Run("borrowing", None, out, quiet=True)
-endpoint = bgsd.Binary(better="higher")
+endpoint, found = bgsd.Binary(better="higher"), run.found
 
 # %% [markdown]
 # ## From a table of trials to a prior
@@ -64,21 +65,21 @@ endpoint = bgsd.Binary(better="higher")
 # and fits a mixture of Beta densities to it.
 
 # %%
-meta = bgsd.meta_analysis(
+found.meta = bgsd.meta_analysis(
     endpoint,
     earlier,
     mean=Density("normal", mean=0, sd=mean_sd),
     heterogeneity=Density("half_normal", sd=heterogeneity_sd),
 )
-display(meta)
+display(found.meta)
 
 # %%
 caption = "The earlier trials. Each response rate is shown alone, and shrunken towards the others."
-run.figure("figure_forest", plots.forest(meta), caption)
+run.figure("figure_forest", plots.forest(found.meta), caption)
 
 # %%
-patients = meta.to_frame().n.sum()
-run.say(f"The {patients:,} earlier patients are worth {meta.ess():.0f} in the new trial.")
+patients = found.meta.to_frame().n.sum()
+run.say(f"The {patients:,} earlier patients are worth {found.meta.ess():.0f} in the new trial.")
 
 # %% [markdown]
 # The smaller a trial, the less it resists the pull of the rest. The prediction does not narrow as an average
@@ -95,7 +96,7 @@ run.say(f"The {patients:,} earlier patients are worth {meta.ess():.0f} in the ne
 # If the new controls contradict the old, the posterior moves its weight to the flat part.
 
 # %%
-flat, robust = bgsd.BetaPrior(1, 1), meta.prior.robust(robust_weight)
+flat, robust = bgsd.BetaPrior(1, 1), found.meta.prior.robust(robust_weight)
 run.say(f"The robust prior is {robust}. It is worth {robust.ess():.0f} patients.")
 
 # %% [markdown]
@@ -118,7 +119,7 @@ def trial(prior, controls=controls):
 # probability is exact.
 
 # %%
-rate = round(float(meta.predictive.quantile(0.5)), 2)
+rate = round(float(found.meta.predictive.quantile(0.5)), 2)
 null, hoped = (
     bgsd.Scenario("no effect", rate, rate),
     bgsd.Scenario("hoped for", rate, rate + effect),
@@ -126,7 +127,7 @@ null, hoped = (
 designs = {
     "no borrowing": trial(flat),
     "no borrowing, twice the controls": trial(flat, 2 * controls),
-    "meta-analytic": trial(meta.prior),
+    "meta-analytic": trial(found.meta.prior),
     "robust meta-analytic": trial(robust),
 }
 
@@ -153,7 +154,7 @@ run.say(
 # of a real effect.
 
 # %%
-rates = np.linspace(0.05, 0.95 - effect, 27)
+rates = np.linspace(max(0.05, 0.05 - effect), min(0.95, 0.95 - effect), 27)
 drift = bgsd.prior_conflict(trial(robust), hoped, rates)
 caption = f"The cost of drift. The robust prior is set against none, with an effect of {effect} for power."
 run.figure("figure_drift", plots.prior_conflict(drift, alpha=alpha), caption)
@@ -174,7 +175,7 @@ alone, borrowed = (
     for name in ("no borrowing", "robust meta-analytic")
 )
 run.say(
-    f"With the type I error held at {alpha:.1%}, power is {alone:.0%} without borrowing and "
+    f"With the type I error held at {100 * alpha:g}%, power is {alone:.0%} without borrowing and "
     f"{borrowed:.0%} with it. Borrowing {'still gains' if borrowed > alone else 'gains nothing'}."
 )
 
@@ -195,15 +196,15 @@ run.say(
 # %%
 doubt = Density("log_normal", mean=0, sd=sceptic_sd)
 joint = bgsd.JointPrior(flat, doubt, measure="odds_ratio")
-with warnings.catch_warnings(record=True) as cautions:
+with warnings.catch_warnings(record=True, action="always") as cautions:
     separate = bgsd.effect_prior(endpoint, flat, doubt, measure="odds_ratio")
 for caution in cautions:
     run.say(str(caution.message))
 
 # %%
 sceptics = {"joint prior": joint, "each arm by itself": separate, "no scepticism": flat}
-designs = {name: trial(flat).replace(prior=prior) for name, prior in sceptics.items()}
-table = bgsd.sweep(designs, [null, hoped]).filter(["design", "scenario", "efficacy"])
+doubted = {name: trial(flat).replace(prior=prior) for name, prior in sceptics.items()}
+table = bgsd.sweep(doubted, [null, hoped]).filter(["design", "scenario", "efficacy"])
 caption = "A sceptical prior. The chance of success is under that prior, its approximation, and flat priors."
 run.table("table_sceptic", table, caption, {"efficacy": ".2%"})
 
@@ -216,4 +217,7 @@ run.say(
 
 # %% [markdown]
 # In a study file these priors are `meta_analysis` with `robust`, and `effect`. See
-# `examples/meta_analysis.yaml` and `examples/sceptical.yaml`.
+# [meta_analysis.yaml](../examples/meta_analysis.yaml) and [sceptical.yaml](../examples/sceptical.yaml).
+
+# %% tags=["nbval-ignore-output"]
+run.finish()

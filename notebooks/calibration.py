@@ -20,7 +20,8 @@
 #
 # As shipped, the study is the paper's: the ADRENAL trial of hydrocortisone in septic shock. To try
 # your own, replace `study` and choose *Run All Cells* in the *Run* menu. Every number below is then
-# computed afresh. A setting that is `None` follows from the study.
+# computed afresh. A setting that is `None` follows from the study. The manual explains the
+# [study's keys](../docs/study-files.md) and the [settings](../docs/reproducing.md).
 
 # %% tags=["parameters"]
 study = {
@@ -60,14 +61,13 @@ out = None  # a folder in which to save the tables and figures
 
 # %%
 import bgsd
-from bgsd import plots
 from bgsd.notebook import Run
 
 run = Run(
     "calibration", params, out, study=study, trials=trials, seed=seed, calibration=calibration
 )
-design, null, alternative, targets = run.study.design, run.null, run.alternative, run.study.targets
-settings, trials, seed = run.params.calibration, run.params.trials, run.params.seed
+settings, targets = run.params.calibration, run.study.targets
+found = run.found  # holds the results, from which `run.show` lays out tables and figures
 
 # %% [markdown]
 # ## The search
@@ -80,52 +80,29 @@ settings, trials, seed = run.params.calibration, run.params.trials, run.params.s
 # \quad \text{and} \quad P(\text{efficacy} \mid H_1) \ge \text{the target power}.$$
 #
 # Among the feasible pairs we select the strictest interim threshold, and then the most power.
-# `bgsd.frontier` does so for each number of looks $K$, on one set of simulated trials.
+# `bgsd.frontier` does so for each number of looks $K$. The paper searches on simulated trials, whose
+# noise can pass a pair that misses $\alpha$. So the search here is exact wherever the model allows it, and
+# then also holds $\alpha$ between the values tried, where the error can be higher still.
 
 # %%
-frontier = bgsd.frontier(
-    design,
-    alternative,
+found.frontier = bgsd.frontier(
+    run.study.design,
+    run.alternative,
     looks=settings.frontier_looks,
     in_full=settings.looks,  # for these, keep every pair
     interim=settings.interim.values,
     final=settings.final.values,
     control_rates=settings.control_rates,
+    between=True,  # and at every value between those, if the search is exact
     alpha=targets.alpha,
     power=targets.power,
-    method="simulation",
-    trials=trials,
-    seed=seed,
     executor=run.executor,
+    **run.budget,
 )
-print(frontier)
+print(found.frontier)
 
 # %%
-error = "binding" if design.binding else "non-binding"
-rates = settings.control_rates
-where = f"where the control value is {run.words(rates)}" if rates else "at the null effect"
-selected = {k: each for k, each in frontier.designs.items() if k in settings.looks}
-
-# %%
-caption = (
-    f"Figure 2. Feasible pairs of thresholds. There are K equally spaced looks up to "
-    f"{run.words(design.looks)}. A pair is feasible if its {error} type I error is at most "
-    f"{targets.alpha:.1%} {where}, and its power under {run.words(alternative)} is at least "
-    f"{targets.power:.0%}. R = {trials:,} trials were simulated. "
-)
-caption += (
-    "Feasible pairs are coloured by their power, and none lies outside the figure. The selected one "
-    "has the strictest interim threshold."
-    if selected
-    else "No pair is feasible."
-)
-run.figure(
-    "figure_2_feasible_family", plots.feasible_family([*frontier.families.values()]), caption
-)
-
-# %%
-for looks, family in frontier.families.items():
-    run.say(f"K = {looks}: {family}")
+run.show("Figure 2")
 
 # %% [markdown]
 # Too lenient a final threshold fails alpha, and too strict a one fails power. Any feasible pairs lie
@@ -134,48 +111,15 @@ for looks, family in frontier.families.items():
 #
 # ## The frontier, on fresh trials
 #
-# The winner of a search flatters itself, because it was picked partly for its luck. So each
-# selected design is simulated again with another seed. Where there is an exact method, its values
-# stand beside the simulated ones.
+# The winner of a simulated search flatters itself, because it was picked partly for its luck. So each
+# selected design is simulated afresh. Where there is an exact method, its values stand beside the
+# simulated ones, and each checks the other.
 
 # %%
-summary, by_control, standard_errors = frontier.verify(null, trials=trials, executor=run.executor)
-truths = f"The null is {run.words(null)}, and the alternative {run.words(alternative)}."
-unit = f" Durations are in {design.timeline.unit}." if design.timeline else ""
-caption = (
-    f"Table S3. The selected design for each number of looks. The results are from R = {trials:,} fresh "
-    f"trials. The type I error is {error}, and the largest of those {where}. {truths}{unit}"
-)
-if len(summary):
-    run.table("table_s3_frontier", summary, caption)
-else:
-    run.say("No number of looks has a feasible pair, so there is nothing to check.")
-
-# %%
-if len(summary) > 1:
-    first, last = summary.iloc[0], summary.iloc[-1]
-    run.say(
-        f"From K = {first.looks:.0f} to K = {last.looks:.0f}, the expected size under {alternative.name} "
-        f"goes from {first.expected_n_h1:,.0f} to {last.expected_n_h1:,.0f}, and power from "
-        f"{first.power:.1%} to {last.power:.1%}."
-    )
-
-# %%
-if len(summary):
-    how = "Computed exactly" if "type1_max_exact" in summary else "On the fresh trials"
-    noise = (targets.alpha * (1 - targets.alpha) / trials) ** 0.5
-    over = summary.looks[summary.get("type1_max_exact", summary.type1_max) > targets.alpha]
-    run.say(
-        f"{how}, the type I error is above alpha with K = {run.words(over)}. The search had passed "
-        f"those designs, but a simulated error has a standard error of about {noise:.2%}."
-        if len(over)
-        else f"{how}, every selected design holds alpha {where}."
-    )
+found.check = found.frontier.verify(run.null, trials=run.params.trials, executor=run.executor)
+run.show("Table S3")
 
 # %% [markdown]
-# Between the control values that were tried, the error can be a little higher still.
-# [exact_design](exact_design.ipynb) bounds it over the whole range.
-#
 # ## Away from the design point
 #
 # A protocol has to survive wrong guesses. The designs selected in Figure 2 now meet other control
@@ -184,17 +128,7 @@ if len(summary):
 # ### Other control values
 
 # %%
-by_control = by_control[by_control.looks.isin(selected)]
-errors = {"binding": "Futility obeyed", "nonbinding": "Futility ignored"}
-caption = (
-    f"Type I error by control value. These are the selected designs with K looks, on R = {trials:,} "
-    "fresh trials. The error is binding with futility obeyed, and non-binding with futility ignored."
-)
-if selected:
-    formats = dict.fromkeys(errors, ".3%")
-    run.table("table_calibrated_control_band", by_control, caption, formats, headings=errors)
-else:
-    run.say(f"With K = {run.words(settings.looks)} no pair is feasible, so the rest is skipped.")
+run.show("other control values")
 
 # %% [markdown]
 # The two kinds of type I error differ by the trials that would have stopped for futility and then
@@ -206,17 +140,11 @@ else:
 # `bgsd.side_by_side` simulates any designs in any scenarios, and adds the exact values if it can.
 
 # %%
-saved = {}
+selected = {k: each for k, each in found.frontier.designs.items() if k in settings.looks}
 if selected:
     effects = [run.scenario(effect) for effect in settings.effects]
-    powers = bgsd.side_by_side(selected, effects, trials=trials, seed=seed)
-    powers = powers.rename(columns={"efficacy": "power", "efficacy_exact": "power_exact"})
-    saved["powers"] = powers.filter(["looks", "effect", "power", "power_exact"])
-    caption = (
-        f"Power by effect. These are the selected designs with K looks, on R = {trials:,} trials. All "
-        f"but the effect is as in {run.words(alternative)}."
-    )
-    run.table("table_calibrated_power_by_effect", saved["powers"], caption)
+    found.by_effect = bgsd.side_by_side(selected, effects, **run.budget)
+run.show("other effects")
 
 # %% [markdown]
 # ### Other seeds
@@ -225,34 +153,15 @@ if selected:
 # it.
 
 # %%
+selected = {k: each for k, each in found.frontier.designs.items() if k in settings.looks}
 if selected:
-    repeats = bgsd.replicate(
-        selected, [null, alternative], trials=trials, replicates=settings.seeds, seed=seed
-    )
-    h0, h1 = (repeats[repeats.scenario == each.name].reset_index() for each in (null, alternative))
-    seeds = h0[["looks", "replicate"]].assign(
-        binding=h0.efficacy, nonbinding=h0.efficacy_nonbinding, power=h1.efficacy
-    )
-    saved["missed"] = ((h0.rejection > targets.alpha) | (h1.efficacy < targets.power)).sum()
-
-# %%
-if selected:
-    run.table(
-        "table_calibrated_seeds",
-        seeds,
-        "Error rates with other seeds. These are the selected designs with K looks, in independent "
-        f"runs of R = {trials:,} simulated trials. {truths}",
-        formats=dict.fromkeys(errors, ".3%"),
-        headings={name: f"Type I error: {words}" for name, words in errors.items()},
-    )
-    run.say(f"{saved['missed']} of these {len(seeds)} runs miss a target.")
+    scenarios = [run.null, run.alternative]
+    found.repeats = bgsd.replicate(selected, scenarios, replicates=settings.seeds, **run.budget)
+run.show("other seeds")
 
 # %% [markdown]
-# For a trial of your own, `study.calibrate()` needs no grid: see [your_trial](your_trial.ipynb).
-# The last cell saves the results for the [scorecard](scorecard.ipynb).
+# A trial of your own needs no grid. Type `run.study.calibrate()` in a cell to give each look its own
+# threshold, or see [your_trial](your_trial.ipynb) and the [manual](../docs/calibration.md).
 
-# %%
-most_power = {k: frontier.families[k].select("power").thresholds()[0] for k in selected}
-run.finish(
-    frontier=summary, band=by_control, errors=standard_errors, most_power=most_power, **saved
-)
+# %% tags=["nbval-ignore-output"]
+run.finish()

@@ -20,7 +20,8 @@
 #
 # As shipped, the study is the paper's: the ADRENAL trial of hydrocortisone in septic shock. To try
 # your own, replace `study` and choose *Run All Cells* in the *Run* menu. Every number below is then
-# computed afresh. A setting that is `None` follows from the study.
+# computed afresh. A setting that is `None` follows from the study. The manual explains the
+# [study's keys](../docs/study-files.md) and the [settings](../docs/reproducing.md).
 # The outcome must be binary, with two arms.
 
 # %% tags=["parameters"]
@@ -54,7 +55,9 @@ diagnostics = {
     "trials": 50_000,  # R for that comparison
 }
 prior_fitting = {
-    "density": None,  # the prior to fit; by default, one centred on the control value
+    # The prior to fit, as in {"family": "logit_normal", "mean": -0.7, "sd": 0.5}. By default it is the
+    # study's own, if that needs fitting, and otherwise one centred on the control value.
+    "density": None,
     "max_components": 5,  # the largest mixture to try
     "tolerance": 0.001,  # take the smallest whose divergence is this near the best
 }
@@ -76,13 +79,13 @@ import numpy as np
 import pandas as pd
 
 import bgsd
-from bgsd import plots
 from bgsd.notebook import Run
 
 sections = {"diagnostics": diagnostics, "prior_fitting": prior_fitting, "calibration": calibration}
 run = Run("diagnostics", params, out, study=study, trials=trials, seed=seed, **sections)
-null, alternative, targets = run.null, run.alternative, run.study.targets
-settings, trials, seed = run.params.diagnostics, run.params.trials, run.params.seed
+settings, targets = run.params.diagnostics, run.study.targets
+scenarios = [run.null, run.alternative]
+found = run.found  # holds the results, from which `run.show` lays out tables and figures
 
 # %% [markdown]
 # ## The size of the mixture
@@ -92,67 +95,37 @@ settings, trials, seed = run.params.diagnostics, run.params.trials, run.params.s
 
 # %%
 design = run.simplified(run.study.design)
-fit, search = run.fit(), run.params.calibration
-tried = run.design(search.looks[0], like=design)
+found.fit = run.fit()
 
 # %%
+search = run.params.calibration
+looks, chosen = search.looks[0], {}
 if targets and targets.power:
     aims = {"alpha": targets.alpha, "power": targets.power, "control_rates": search.control_rates}
-    pairs = {"interim": search.interim.values, "final": search.final.values}
-    found = bgsd.frontier(design, alternative, looks=search.looks[:1], **pairs, **aims)
-    tried = found.designs.get(search.looks[0], tried)
-    print(found)
+    pairs = {"interim": search.interim.values, "final": search.final.values, "between": True}
+    frontier = bgsd.frontier(design, run.alternative, looks=[looks], **pairs, **aims, **run.budget)
+    chosen = frontier.designs
+    print(frontier)
 else:
     run.say("The study does not give both alpha and power, so its own thresholds stand in.")
+found.design = chosen.get(looks, run.design(looks, like=design)).replace(binding=True)
 
 # %% [markdown]
 # The design now takes each mixture as its prior, with futility binding. All see the same simulated
 # trials, so any difference is due to the prior alone.
 
 # %%
-tried = tried.replace(binding=True)
-by_size = [tried.replace(prior=mixture) for mixture in fit.mixtures[: settings.components]]
-rows = bgsd.sweep(by_size, [null, alternative], method="simulation", trials=trials, seed=seed)
-h0, h1 = (rows[rows.scenario == each.name].reset_index() for each in (null, alternative))
-
-# %%
-rates = {"L": h0.design + 1, "type I %": 100 * h0.efficacy, "power %": 100 * h1.efficacy}
-about = (
-    f"The design has {run.words(tried)}, and futility binds. The type I error is under "
-    f"{run.words(null)}, and power under {run.words(alternative)}."
-)
-
-# %%
-run.table(
-    "table_a2_mixture_size",
-    pd.DataFrame(rates | {"E(N | H0)": h0.expected_n, "E(N | H1)": h1.expected_n}),
-    f"Table A.2. Error rates by the size of the mixture. The prior {fit.target} is replaced by a Beta "
-    f"mixture of L components. {about} Every row uses the same R = {trials:,} simulated trials.",
-    formats={"type I %": ".2f", "power %": ".2f", "E(N | H0)": ",.0f", "E(N | H1)": ",.0f"},
-    headings={"type I %": "Type I error (%)", "power %": "Power (%)"},
-)
+by_size = [found.design.replace(prior=each) for each in found.fit.mixtures[: settings.components]]
+found.by_size = bgsd.sweep(by_size, scenarios, method="simulation", **run.budget)
+run.show("Table A.2")
 
 # %% [markdown]
 # Those rows compare mixtures with each other, and they could all be wrong together. The exact
 # method can also use the target density itself, which shows what each mixture really costs.
 
 # %%
-cost = bgsd.approximation_cost(tried, fit, [null, alternative])
-run.table(
-    "table_mixture_cost",
-    cost,
-    f"What each mixture costs. These are exact results under the target prior, {fit.target}, and under "
-    f"each Beta mixture of L components. {about} Either is the chance of rejecting H0.",
-    formats={"expected_n": ",.1f"},
-)
-
-# %%
-type1, power = 100 * cost[cost.components == fit.selected].rejection_difference
-run.say(
-    f"The selected mixture, L = {fit.selected}, changes the type I error by {type1:+z.3f} percentage "
-    f"points, and power by {power:+z.3f}. For comparison, the simulated type I error has a standard "
-    f"error of {100 * h0.mc_se[0]:.3f} points."
-)
+found.cost = bgsd.approximation_cost(found.design, found.fit, scenarios)
+run.show("what each mixture costs")
 
 # %% [markdown]
 # ## The number of quadrature nodes
@@ -180,16 +153,15 @@ def likely_data(n, rate):
     return [{"n": n, "events": events} for events in counts.round().clip(0, n).astype(int)]
 
 
+null = found.by_size.iloc[0]
 data = [
     arms
     for n_c, n_t in run.design(3, like=design).arm_sizes
-    for arms in itertools.product(
-        likely_data(n_c, h0.control[0]), likely_data(n_t, h0.treatment[0])
-    )
+    for arms in itertools.product(likely_data(n_c, null.control), likely_data(n_t, null.treatment))
 ]
 
 # %%
-priors = {"The study's prior": design.prior, "The mixture": fit.prior}
+priors = {"The study's prior": design.prior, "The mixture": found.fit.prior}
 endpoints = {q: dataclasses.replace(design.endpoint, nodes=q) for q in [*settings.nodes, None]}
 *coarse, finest = settings.nodes
 
@@ -206,7 +178,7 @@ def largest_error(prior, nodes):
 
 
 # %%
-by_tail = pd.DataFrame(
+found.by_tail = pd.DataFrame(
     {"prior": prior, "nodes": nodes, "error": largest_error(prior, nodes)}
     for prior in priors
     for nodes in coarse
@@ -225,36 +197,10 @@ def build(prior, nodes, looks):
 
 
 designs = bgsd.design_grid(build, prior=priors, nodes=settings.nodes, looks=settings.looks)
-rows = bgsd.sweep(
-    designs, [null, alternative], method="simulation", trials=settings.trials, seed=seed
+found.by_nodes = bgsd.sweep(
+    designs, scenarios, method="simulation", trials=settings.trials, seed=run.params.seed
 )
-reference = rows.groupby(["prior", "looks", "scenario"]).efficacy.transform("last")
-by_rate = rows.assign(error=(rows.efficacy - reference).abs())[rows.nodes < finest]
-by_rate["quantity"] = np.where(by_rate.scenario == null.name, "Type I error", "Type II error")
-noise = rows.mc_se[rows.nodes == finest].max()
-
-# %%
-run.figure(
-    "figure_a2_quadrature",
-    plots.quadrature(by_tail, by_rate, noise),
-    f"Figure A.2. The error of quadrature. Rules of Q Gauss-Legendre nodes are set against Q = {finest}. "
-    "A: the largest absolute difference in a posterior probability, over likely counts at an early, a "
-    "middle and the last look. B: the absolute difference in the type I error under "
-    f"{run.words(null)}, and in the type II error under {run.words(alternative)}, with K = "
-    f"{run.words(settings.looks)} looks and R = {settings.trials:,} trials. Colours give the prior. The "
-    "dashed line is the largest Monte Carlo standard error of those rates.",
-)
-
-# %%
-worst = {"probability": by_tail, "rate": by_rate}
-errors = pd.DataFrame(
-    {name: own.groupby("nodes").error.max() for name, own in worst.items()}
-).reset_index()
-for row in errors.itertuples():
-    run.say(
-        f"With {row.nodes} nodes, probabilities are within {max(row.probability, 1e-9):.0e}, and error "
-        f"rates within {100 * row.rate:.3f} points. Their Monte Carlo error is up to {100 * noise:.2f}."
-    )
+run.show("Figure A.2")
 
 # %% [markdown]
 # A rule that is fine for one trial can fail for another ten times the size, whose posterior is three
@@ -264,8 +210,5 @@ for row in errors.itertuples():
 default_error = max(largest_error(prior, None) for prior in priors)
 run.say(f"Here bgsd's own rule is within {max(default_error, 1e-9):.0e} of {finest} fixed nodes.")
 
-# %% [markdown]
-# The last cell saves the results for the [scorecard](scorecard.ipynb).
-
-# %%
-run.finish(null=h0, alternative=h1, errors=errors, noise=noise)
+# %% tags=["nbval-ignore-output"]
+run.finish()

@@ -19,7 +19,8 @@
 #
 # As shipped, the study is the paper's: the ADRENAL trial of hydrocortisone in septic shock. To try
 # your own, replace `study` and choose *Run All Cells* in the *Run* menu. Every number below is then
-# computed afresh. A setting that is `None` follows from the study.
+# computed afresh. A setting that is `None` follows from the study. The manual explains the
+# [study's keys](../docs/study-files.md) and the [settings](../docs/reproducing.md).
 # Nothing here is simulated, and `trials` serves only as a comparison.
 
 # %% tags=["parameters"]
@@ -57,8 +58,6 @@ out = None  # a folder in which to save the tables and figures
 # %%
 from dataclasses import replace
 
-import pandas as pd
-
 import bgsd
 from bgsd import plots
 from bgsd.notebook import Run
@@ -67,7 +66,8 @@ run = Run(
     "exact_design", params, out, study=study, trials=trials, seed=seed, calibration=calibration
 )
 design, null, alternative, targets = run.study.design, run.null, run.alternative, run.study.targets
-grid, trials = run.params.calibration, run.params.trials
+grid = run.params.calibration
+found = run.found  # holds the results, from which `run.show` lays out tables and figures
 
 # %% [markdown]
 # ## The paper's search, without noise
@@ -80,17 +80,16 @@ grid, trials = run.params.calibration, run.params.trials
 # %%
 search = {"final": grid.final.values, "control_rates": grid.control_rates, "method": "exact"}
 search |= {"alpha": targets.alpha, "power": targets.power}
-pairs = bgsd.feasible_family(design, alternative, interim=grid.interim.values, **search)
-print(pairs)
+found.pairs = bgsd.feasible_family(design, alternative, interim=grid.interim.values, **search)
+print(found.pairs)
 
 # %%
-designs = {"As given, not calibrated": design}
-if pairs.to_frame().feasible.any():
-    designs = {
-        "Grid, strictest interim": pairs.select("strictest"),
-        "Grid, least E(N)": pairs.select("expected_n"),
+found.on_grid = {"As given, not calibrated": design}
+if found.pairs.to_frame().feasible.any():
+    found.on_grid = {
+        "Grid, strictest interim": found.pairs.select("strictest"),
+        "Grid, least E(N)": found.pairs.select("expected_n"),
     }
-chosen = next(iter(designs.values()))
 
 # %% [markdown]
 # ## Between the control values
@@ -102,13 +101,12 @@ chosen = next(iter(designs.values()))
 # $$\sup_{\theta_\text{low} \le \theta \le \theta_\text{high}} \alpha(\theta).$$
 
 # %%
+chosen = next(iter(found.on_grid.values()))
 curve = bgsd.type1_error(chosen, run.control_range)
 caption = f"The type I error and its bound. The design has {run.words(chosen)}."
 run.figure("figure_type1_error_bound", plots.type1_error(curve, targets.alpha), caption)
-
-# %%
-on_grid = bgsd.sweep(chosen, pairs.scenarios[:-1]).rejection.max()
-run.say(f"{curve} The search above saw at most {on_grid:.4%}.")
+seen = bgsd.sweep(chosen, found.pairs.scenarios[:-1]).rejection.max()
+run.say(f"{curve} The search above saw at most {seen:.4%}.")
 
 # %% [markdown]
 # ## How small a miss can be
@@ -121,15 +119,13 @@ two_looks = bgsd.feasible_family(
     run.design(2), alternative, interim=grid.interim.values[-1:], **search
 )
 misses = two_looks.to_frame().query("type1_max > @targets.alpha")
-se = (targets.alpha * (1 - targets.alpha) / trials) ** 0.5
+se = (targets.alpha * (1 - targets.alpha) / run.params.trials) ** 0.5
 for miss in misses.nsmallest(1, "type1_max").itertuples():
     run.say(
         f"Thresholds {miss.interim} and {miss.final} give {miss.type1_max:.4%}. That is over "
-        f"{targets.alpha:.1%} by {(miss.type1_max - targets.alpha) / se:.1f} standard errors of a "
-        f"simulation with {trials:,} trials."
+        f"{100 * targets.alpha:g}% by {(miss.type1_max - targets.alpha) / se:.1f} standard errors of a "
+        f"simulation with {run.params.trials:,} trials."
     )
-
-# %%
 if misses.empty:
     run.say("No pair on the grid exceeds alpha.")
 elif run.is_paper:
@@ -157,38 +153,18 @@ def calibrated(name, **changes):
 # %% tags=["nbval-ignore-output"]
 timings = {"Free thresholds": "fixed", "Free thresholds and timing": "free"}
 free = {name: calibrated(name, timing=timing) for name, timing in timings.items()}
-designs |= {name: found.design for name, found in free.items() if found}
+found.designs = found.on_grid | {name: own.design for name, own in free.items() if own}
 
 # %% tags=["nbval-ignore-output"]
-h1 = bgsd.sweep(designs, alternative)
-table = h1[["design"]].assign(
-    looks=[" ".join(map(str, each.looks.at)) for each in designs.values()],
-    type1_bound=[
-        bgsd.type1_error(each, run.control_range, tolerance=1e-6).bound for each in designs.values()
-    ],
-    power=h1.efficacy,
-    expected_n=h1.expected_n,
-    saved=h1.expected_n[0] - h1.expected_n,
-)
+found.sizes = bgsd.sweep(found.designs, alternative)
+found.bounds = [
+    bgsd.type1_error(each, run.control_range, tolerance=1e-6).bound
+    for each in found.designs.values()
+]
+run.show("patients saved")
 
 # %% tags=["nbval-ignore-output"]
-low, high = run.control_range
-span = f" The bound holds for control values from {low:g} to {high:g}." if low < high else ""
-run.table(
-    "table_patients_saved",
-    table,
-    f"Patients saved. These are exact expected sizes under {run.words(alternative)}, and the saving "
-    f"against the first row, in {run.unit}.{span}",
-    formats={"saved": ",.0f"},
-    headings={"looks": "Looks at", "expected_n": "E(N | H1)"},
-)
-last = table.iloc[-1]
-run.say(
-    f"The last of these expects {last.expected_n:,.0f} {run.unit}, and the first {h1.expected_n[0]:,.0f}."
-)
-
-# %% tags=["nbval-ignore-output"]
-name, best = list(designs.items())[-1]
+name, best = list(found.designs.items())[-1]
 caption = f"Boundaries. This is the observed effect at which each look stops, for the row '{name}'."
 run.figure("figure_free_boundaries", plots.boundaries(bgsd.boundaries(best, run.control)), caption)
 
@@ -207,36 +183,12 @@ weighted = {
     name: calibrated(name, futility="free", weights={null.name: w, alternative.name: 1 - w})
     for name, w in {"w = 0.1": 0.1, "w = 0.5": 0.5, "w = 0.9": 0.9}.items()
 }
-compared = designs | {name: found.design for name, found in weighted.items() if found}
-
-# %% tags=["nbval-ignore-output"]
-h0, h1 = bgsd.sweep(compared, null), bgsd.sweep(compared, alternative)
-trade = pd.DataFrame({"design": h0.design, "power": h1.efficacy})
-trade = trade.assign(expected_n_h0=h0.expected_n, expected_n_h1=h1.expected_n)
-trade["futility"] = trade.design.isin(weighted).map(
-    {True: "Futility calibrated", False: "Futility as given"}
-)
-caption = (
-    "Expected sizes with and without an effect. They are exact. The null is "
-    f"{run.words(null)}, and the alternative {run.words(alternative)}. The null has the weight w."
-)
-run.table("table_futility_trade", trade, caption)
-
-# %% tags=["nbval-ignore-output"]
-figure = plots.trade_off(trade, "expected_n_h0", "expected_n_h1", names="design", lines="futility")
-run.figure("figure_futility_trade", figure, caption + " Lower and further left is better.")
-
-# %% tags=["nbval-ignore-output"]
-if even := weighted["w = 0.5"]:
-    sizes = [each.expected_n for each in even.evaluation]
-    run.say(
-        f"With equal weights, the trial expects {sizes[0]:,.0f} {run.unit} under {null.name} and "
-        f"{sizes[1]:,.0f} under {alternative.name}. The first design expects "
-        f"{h0.expected_n[0]:,.0f} and {h1.expected_n[0]:,.0f}."
-    )
+compared = found.designs | {name: own.design for name, own in weighted.items() if own}
+found.trade = bgsd.sweep(compared, [null, alternative])
+run.show("the trade between sizes")
 
 # %% [markdown]
 # No weight is the right one. A sceptic, who expects the treatment to fail, should take a large $w$.
 
-# %%
+# %% tags=["nbval-ignore-output"]
 run.finish()

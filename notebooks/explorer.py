@@ -13,7 +13,7 @@
 #
 # Move a control, and the results follow. A threshold is one number, a number for each look, or `off`.
 # **Calibrate** finds thresholds for the targets, and **Save** writes the study on show to a file.
-# Name your own study file below.
+# Name your own study file below. The [manual](../docs/explorer.md) describes each control.
 
 # %% tags=["parameters"]
 study = "examples/binary.yaml"  # a study file, or its keys

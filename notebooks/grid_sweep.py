@@ -20,7 +20,8 @@
 #
 # As shipped, the study is the paper's: the ADRENAL trial of hydrocortisone in septic shock. To try
 # your own, replace `study` and choose *Run All Cells* in the *Run* menu. Every number below is then
-# computed afresh. A setting that is `None` follows from the study.
+# computed afresh. A setting that is `None` follows from the study. The manual explains the
+# [study's keys](../docs/study-files.md) and the [settings](../docs/reproducing.md).
 
 # %% tags=["parameters"]
 study = {
@@ -60,16 +61,14 @@ out = None  # a folder in which to save the tables and figures
 
 # %%
 import time
-
-import pandas as pd
+from types import SimpleNamespace
 
 import bgsd
-from bgsd import plots
 from bgsd.notebook import Run
 
 run = Run("grid_sweep", params, out, study=study, trials=trials, seed=seed, grid=grid)
-design, null, alternative, targets = run.study.design, run.null, run.alternative, run.study.targets
-settings, trials, seed = run.params.grid, run.params.trials, run.params.seed
+settings = run.params.grid
+found = run.found  # holds the results, from which `run.show` lays out tables and figures
 
 # %% [markdown]
 # ## The grid
@@ -125,74 +124,26 @@ designs = bgsd.design_grid(
 # %%
 def timed_sweep(scenario):
     start = time.perf_counter()
-    cache = bgsd.Cache.simulate(list(designs.values()), scenario, trials=trials, seed=seed)
+    cache = bgsd.Cache.simulate(list(designs.values()), scenario, **run.budget)
     seconds = [time.perf_counter() - start]
     for each in designs.values():
         cache.evaluate(each)
         seconds.append(time.perf_counter() - start)
-    return cache.sweep(designs), seconds
+    return SimpleNamespace(results=cache.sweep(designs), seconds=seconds)
 
 
-bgsd.evaluate(design, null, method="simulation", trials=100)  # so that loading code is not timed
-h0, h0_seconds = timed_sweep(null)
-h1, h1_seconds = timed_sweep(alternative)
-
-# %% tags=["nbval-ignore-output"]
-run.figure(
-    "figure_1_sweep_time",
-    plots.sweep_time(pd.DataFrame({null.name: h0_seconds, alternative.name: h1_seconds})),
-    f"Figure 1. The time that a sweep takes. {len(designs)} designs are evaluated, one at a time, on the "
-    f"same R = {trials:,} simulated trials, under {run.words(null)} and {run.words(alternative)}. Each "
-    "dotted line is the cost of simulating those trials. Times are bgsd's, measured in this run.",
-)
+bgsd.evaluate(run.study.design, run.null, method="simulation", trials=100)  # loads the code first
+found.under_null, found.under_alternative = timed_sweep(run.null), timed_sweep(run.alternative)
+found.important = important
 
 # %% tags=["nbval-ignore-output"]
-run.say(
-    f"Under {null.name} the pass took {h0_seconds[0]:.2f} s, and each design then added "
-    f"{1000 * (h0_seconds[-1] - h0_seconds[0]) / len(designs):.1f} ms on average."
-)
+run.show("Figure 1")
 
 # %% [markdown]
 # ## The answer
 
 # %%
-table = h0[["looks", "efficacy_threshold", "futility_threshold", "rule", "binding"]].assign(
-    type1_error=100 * h0.rejection,
-    type2_error=100 * (1 - h1.efficacy),
-    expected_n_h0=h0.expected_n,
-    expected_n_h1=h1.expected_n,
-)
-
-# %%
-truths = f"The null is {run.words(null)}, and the alternative {run.words(alternative)}."
-rules = (
-    "The single rule has one efficacy criterion. The dual rule also requires a probability above "
-    f"{important.probability} of an effect {design.endpoint.better} than {run.words(important.margin)}. "
-    f"A futility threshold of 1 switches that rule off. R = {trials:,} trials were simulated."
-)
-
-# %%
-run.table(
-    "table_all_designs",
-    table,
-    f"All {len(table)} designs. Each has K equally spaced looks up to {run.words(design.looks)}. {truths} "
-    f"{rules} Where futility is not binding, the type I error ignores it.",
-    formats={"type1_error": ".2f", "type2_error": ".2f"},
-    headings={"type1_error": "Error (%): Type I", "type2_error": "Error (%): Type II"},
-    rows=12,
-)
-
-# %%
-alpha = targets and 100 * targets.alpha
-beta = targets and targets.power and 100 * (1 - targets.power)
-held = table[table.type1_error <= (alpha or 100)]
-feasible = held[held.type2_error <= (beta or 100)]
-if alpha:
-    run.say(f"Of {len(table)} designs, {len(held)} keep the type I error within {alpha:g}%.")
-if beta:
-    run.say(f"Of those, {len(feasible)} also have a power of {100 - beta:g}%.")
-else:
-    run.say("The study's `calibrate` sets no target for power, so no design is judged against one.")
+run.show("all designs")
 
 # %% [markdown]
 # One threshold has to do two jobs: be strict enough for many looks, and lenient enough to keep the
@@ -202,46 +153,17 @@ else:
 #
 # In each figure, a row of panels has one efficacy threshold, and a column one futility threshold. A
 # design with one look has no futility rule, so it starts the lines of every panel in its row.
-
-# %%
-choices = table[["futility_threshold", "binding"]].drop_duplicates()
-one_look = table[table.looks == 1].drop(columns=list(choices)).merge(choices, how="cross")
-lines = pd.concat([one_look, table[table.looks > 1]])
-panels = {"rows": "efficacy_threshold", "columns": "futility_threshold", "lines": "rule"}
-
-
-# %%
-def show(number, name, column, label, binding=True, target=None):
-    figure = plots.grid(
-        lines[lines.binding == binding], column, label=label, target=target, **panels
-    )
-    caption = (
-        f"Figure S{number}. {label.removesuffix(' (%)')}. There are K equally spaced looks up to "
-        f"{run.words(design.looks)}, and futility is {'obeyed' if binding else 'ignored'}. {truths} {rules}"
-    )
-    if target:
-        caption += " The dotted line is the target."
-    run.figure(f"figure_s{number}_{name}", figure, caption)
-
-
-# %% [markdown]
+#
 # ### Type I error
 #
 # Every look is another chance of a false claim. Futility removes some of the trials that might have
 # made one later, so the binding error is never the larger of the two.
 
 # %%
-show(1, "type1_error_binding", "type1_error", "Binding type I error (%)", target=alpha)
+run.show("Figure S1")
 
 # %%
-show(2, "type1_error_nonbinding", "type1_error", "Non-binding type I error (%)", False, alpha)
-
-# %%
-ends = lines.groupby([*panels.values(), "binding"]).type1_error.agg(["first", "last"])
-falling = (ends["last"] <= ends["first"]).sum()
-run.say(
-    f"The type I error ends higher than it starts in {len(ends) - falling} of {len(ends)} lines."
-)
+run.show("Figure S2", "trend in type I error")
 
 # %% [markdown]
 # ### Type II error
@@ -250,7 +172,7 @@ run.say(
 # one look the estimate falls short of it about half of the time, however large the trial.
 
 # %%
-show(3, "type2_error", "type2_error", "Type II error (%)", target=beta)
+run.show("Figure S3", "trend in type II error")
 
 # %% [markdown]
 # ### Patients
@@ -259,20 +181,10 @@ show(3, "type2_error", "type2_error", "Type II error (%)", target=beta)
 # whose data look good. The two figures show what each saves under the null and the alternative.
 
 # %%
-show(4, "expected_n_h0", "expected_n_h0", f"Expected {run.unit} under the null")
+run.show("Figure S4")
 
 # %%
-show(5, "expected_n_h1", "expected_n_h1", f"Expected {run.unit} under the alternative")
-
-# %%
-single, dual = (lines[lines.rule == rule].reset_index() for rule in ("single", "dual"))
-bolder = (
-    (dual.type1_error > single.type1_error) | (dual.expected_n_h1 < single.expected_n_h1)
-).sum()
-run.say(
-    f"In {len(dual) - bolder} of {len(dual)} pairs the dual rule is at least as cautious as the single "
-    f"one: it has no more type I error, and expects no smaller a size under {alternative.name}."
-)
+run.show("Figure S5", "the dual rule")
 
 # %% [markdown]
 # ## When does the trial stop?
@@ -283,31 +195,9 @@ run.say(
 # $$E(N) = \sum_k n_k \, P(\text{the trial ends at look } k).$$
 
 # %%
-result = bgsd.evaluate(design, [null, alternative], method="simulation", trials=trials, seed=seed)
-unit, endings = design.looks.unit, ["efficacy", "futility", "equivalence"]
-stops = result.by_look().filter(["scenario", "look", unit, *endings])
-ends_here = stops.filter(endings).sum(axis=1)
+scenarios = [run.null, run.alternative]
+found.own_design = bgsd.evaluate(run.study.design, scenarios, method="simulation", **run.budget)
+run.show("Table S2")
 
-# %%
-run.table(
-    "table_s2_stopping_by_look",
-    stops.assign(so_far=(stops[unit] * ends_here).groupby(stops.scenario).cumsum()),
-    f"Table S2. Stopping by look. The design has K = {len(design.looks)} looks, with {run.words(design)}. "
-    f"{truths} R = {trials:,} trials were simulated. At the last look, futility means ending without "
-    f"efficacy. The last column adds up to the expected {unit} at the look where the trial ends.",
-    formats={"so_far": ",.1f"},
-    headings={name: f"Stops for: {name.title()}" for name in endings} | {"so_far": "Running sum"},
-)
-
-# %%
-early = ends_here.where(stops.look < len(design.looks), 0).groupby(stops.scenario).sum()
-run.say(
-    f"{early[null.name]:.0%} of trials stop early under {null.name}, and "
-    f"{early[alternative.name]:.0%} under {alternative.name}."
-)
-
-# %% [markdown]
-# The last cell saves the results for the [scorecard](scorecard.ipynb).
-
-# %%
-run.finish(designs=len(table), feasible=len(feasible), falling=falling, bolder=bolder)
+# %% tags=["nbval-ignore-output"]
+run.finish()

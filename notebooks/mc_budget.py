@@ -20,7 +20,8 @@
 #
 # As shipped, the study is the paper's: the ADRENAL trial of hydrocortisone in septic shock. To try
 # your own, replace `study` and choose *Run All Cells* in the *Run* menu. Every number below is then
-# computed afresh. A setting that is `None` follows from the study.
+# computed afresh. A setting that is `None` follows from the study. The manual explains the
+# [study's keys](../docs/study-files.md) and the [settings](../docs/reproducing.md).
 
 # %% tags=["parameters"]
 study = {
@@ -61,12 +62,12 @@ import numpy as np
 from scipy import stats
 
 import bgsd
-from bgsd import plots
 from bgsd.notebook import Run
 
 sections = {"mc_budget": mc_budget, "benchmark": benchmark}
 run = Run("mc_budget", params, out, study=study, trials=trials, seed=seed, **sections)
-design, settings, targets = run.study.design, run.params.mc_budget, run.study.targets
+settings, targets = run.params.mc_budget, run.study.targets
+found = run.found  # holds the results, from which `run.show` lays out tables and figures
 
 # %% [markdown]
 # ## How far does an estimate stray?
@@ -85,7 +86,7 @@ design, settings, targets = run.study.design, run.params.mc_budget, run.study.ta
 designs = [run.design(k).replace(binding=True) for k in run.params.benchmark.looks]
 
 # %%
-estimates = bgsd.replicate_errors(
+found.estimates = bgsd.replicate_errors(
     designs,
     [run.null, run.alternative],
     trials=settings.trials,
@@ -93,24 +94,14 @@ estimates = bgsd.replicate_errors(
     seed=run.params.seed,
     executor=run.executor,
 )
+found.designs = designs
 
 # %% [markdown]
 # Each estimate is set against the true rate. Where there is no exact method, all the replicates
 # together stand in for that.
 
 # %%
-truth = "computed exactly" if estimates.exact.notna().all() else "estimated from all the replicates"
-about = (
-    f"The designs have K looks up to {run.words(design.looks)}, with {run.words(design)}, and futility "
-    f"binds. The type I error is under {run.words(run.null)}, and the type II error under "
-    f"{run.words(run.alternative)}. Each budget of R trials has {settings.replicates} replicates."
-)
-run.figure(
-    "figure_3_monte_carlo_budget",
-    plots.replicates(estimates),
-    f"Figure 3. How far simulated error rates stray. {about} A box spans the middle half of them, and "
-    f"the dashed line is the true rate, {truth}.",
-)
+run.show("Figure 3")
 
 # %% [markdown]
 # Look at the height of the boxes against the steps between the dashed lines. Where a box is taller
@@ -118,25 +109,10 @@ run.figure(
 # formula.
 
 # %%
-cases = estimates.groupby(["quantity", "looks", "trials"], as_index=False)
-summary = cases.agg(true=("reference", "first"), mean=("estimate", "mean"), sd=("estimate", "std"))
-summary["binomial_se"] = np.sqrt(summary.true * (1 - summary.true) / summary.trials)
-
-# %%
-run.table(
-    "table_s4_monte_carlo_budget",
-    summary,
-    f"Table S4. The scatter of simulated error rates. {about} The true rate is {truth}.",
-    formats=dict.fromkeys(["true", "mean", "sd"], ".3%"),
-    headings={"true": "True rate", "mean": "Over replicates: Mean", "sd": "Over replicates: SD"},
-)
-
-# %%
-ratio = summary.sd / summary.binomial_se
-run.say(
-    f"The observed SD is {ratio.mean():.2f} times the formula's on average, and from {ratio.min():.2f} "
-    f"to {ratio.max():.2f} times it in single rows."
-)
+cases = found.estimates.groupby(["quantity", "looks", "trials"], as_index=False)
+rows = cases.agg(true=("reference", "first"), mean=("estimate", "mean"), sd=("estimate", "std"))
+found.scatter = rows.assign(binomial_se=np.sqrt(rows.true * (1 - rows.true) / rows.trials))
+run.show("Table S4")
 
 # %% [markdown]
 # ## How often is the verdict wrong?
@@ -149,40 +125,19 @@ run.say(
 
 # %%
 alpha = targets.alpha if targets else 0.025
-if not targets:
-    run.say("The study sets no alpha, so the usual one-sided 2.5% is taken here.")
-
-# %%
-type1 = estimates[estimates.quantity == "Type I error"].rename(columns={"reference": "true"})
+type1 = found.estimates.query("quantity == 'Type I error'").rename(columns={"reference": "true"})
 wrong = type1.assign(share=(type1.estimate > alpha) != (type1.true > alpha))
 wrong = wrong.groupby(["looks", "trials", "true"], as_index=False).share.mean()
 passes = stats.binom.cdf(np.floor(alpha * wrong.trials + 1e-9), wrong.trials, wrong.true)
-wrong["chance"] = np.where(wrong.true > alpha, passes, 1 - passes)
-
-# %%
-run.table(
-    "table_misclassification",
-    wrong,
-    f"Wrong verdicts on alpha. A simulation of R trials can put the type I error of a design with K "
-    f"looks on the wrong side of {alpha:.1%}. The table gives the share of {settings.replicates} "
-    f"replicates that do, and the binomial chance of it. The true error is {truth}.",
-    formats={"true": ".2%", "share": ".0%", "chance": ".1%"},
-    headings={"true": "True type I error", "share": "Wrong: Share", "chance": "Wrong: Chance"},
-)
-
-# %%
-for worst in wrong.loc[wrong.groupby("trials").chance.idxmax()].itertuples():
-    risk = f"K = {worst.looks} is misclassified with probability {worst.chance:.1%}, the most of any design"
-    safe = "no design has even a 0.05% chance of being misclassified"
-    run.say(f"With {worst.trials:,} trials, {risk if worst.chance >= 0.0005 else safe}.")
+found.wrong = wrong.assign(chance=np.where(wrong.true > alpha, passes, 1 - passes))
+found.alpha = alpha
+run.show("wrong verdicts")
 
 # %% [markdown]
 # What counts is the distance from $\alpha$ in standard errors. To tell $p$ from $\alpha$ by three
 # of them takes $R \ge 9\,\alpha (1 - \alpha) / (p - \alpha)^2$ trials. Calibration pushes $p$ as
 # near to $\alpha$ as it can, so it needs the largest budgets of all, or the [exact
 # method](exact_design.ipynb).
-#
-# The last cell saves the results for the [scorecard](scorecard.ipynb).
 
-# %%
-run.finish(summary=summary, wrong=wrong)
+# %% tags=["nbval-ignore-output"]
+run.finish()

@@ -16,7 +16,7 @@
 # they really fell. For your own trial, name its study file and the cumulative data of each look so far.
 #
 # `bgsd monitor STUDY DATA... --out DIR` runs this notebook, and typesets whatever it adds to `report` for a
-# data monitoring committee. `docs/monitoring.md` has the methods.
+# data monitoring committee. The [manual](../docs/monitoring.md) has the methods.
 
 # %% tags=["parameters"]
 study = "../examples/monitoring.yaml"
@@ -86,3 +86,6 @@ report.heading("The data")
 report.section("data")
 report.heading("Assumptions")
 report.section("assumptions")
+
+# %%
+report.finish()

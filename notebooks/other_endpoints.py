@@ -18,7 +18,9 @@
 #
 # ## The assumptions
 #
-# Each trial is a study file, which you can edit or replace with your own.
+# Each trial is a study file, which you can edit or replace with your own: the examples are
+# [normal.yaml](../examples/normal.yaml), [count.yaml](../examples/count.yaml) and
+# [survival.yaml](../examples/survival.yaml). The manual has [each model](../docs/endpoints.md).
 
 # %% tags=["parameters"]
 normal_study = "examples/normal.yaml"  # a continuous outcome, with a planned SD
@@ -68,10 +70,10 @@ def compare(name, caption, designs, scenarios):
 # pipeline, so a trial that stops early has enrolled more than it analyses.
 
 # %%
-trial = Run("normal", study=normal_study, quiet=True)
-normal, null, hoped = trial.study, trial.null, trial.alternative
-result = normal.evaluate()
-gain = abs(result[hoped.name].treatment - result[hoped.name].control)  # used again at the end
+normal = Run("normal", study=normal_study, quiet=True)
+result = bgsd.evaluate(normal.study.design, normal.scenarios)
+hoped = result[normal.alternative.name]
+gain = abs(hoped.treatment - hoped.control)  # used again at the end
 display(result)
 
 # %% [markdown]
@@ -79,18 +81,20 @@ display(result)
 # planned SD. If the true one is larger, every posterior under that model is too sure of itself.
 
 # %%
-models = {
-    name: normal.design.replace(endpoint=replace(normal.design.endpoint, model=name))
+normal_models = {
+    name: normal.study.design.replace(endpoint=replace(normal.study.design.endpoint, model=name))
     for name in ("estimated_sd", "known_sd")
 }
-sd = normal.design.endpoint.sd[0]
+sd = normal.study.design.endpoint.sd[0]
 truths = [
-    replace(s, name=f"{s.name}, SD x {k:g}", sd=k * sd) for k in (1, 1.25) for s in (null, hoped)
+    replace(s, name=f"{s.name}, SD x {k:g}", sd=k * sd)
+    for k in (1, 1.25)
+    for s in (normal.null, normal.alternative)
 ]
 
 # %%
 caption = "A wrong SD. Each model meets the SD that was planned, and a larger one."
-chance = compare("table_normal_sd", caption, models, truths)
+chance = compare("table_normal_sd", caption, normal_models, truths)
 right, wrong = truths[0].name, truths[2].name
 run.say(
     f"With an SD that is a quarter larger, the type I error is {chance['estimated_sd', wrong]:.1%}. Taking "
@@ -106,17 +110,18 @@ run.say(
 # so calibration can bound the type I error over a range of control rates.
 
 # %%
-trial = Run("count", study=count_study, quiet=True)
-count, null, hoped = trial.study, trial.null, trial.alternative
-calibrated = count.calibrate()
-run.say(f"{calibrated.type1} Power is {calibrated.power:.1%}.")
+count = Run("count", study=count_study, quiet=True)
+count.found.calibrated = count.study.calibrate()
+run.say(f"{count.found.calibrated.type1} Power is {count.found.calibrated.power:.1%}.")
 
 # %%
 caption = (
     "The type I error for counts. It is exact, for the calibrated design, and shown with its bound."
 )
 run.figure(
-    "figure_count_type1_error", plots.type1_error(calibrated.type1, count.targets.alpha), caption
+    "figure_count_type1_error",
+    plots.type1_error(count.found.calibrated.type1, count.study.targets.alpha),
+    caption,
 )
 
 # %% [markdown]
@@ -125,21 +130,25 @@ run.figure(
 # paper's model, `poisson`, does not.
 
 # %%
-truth = calibrated.evaluation[hoped.name]
-cases = [round(n * truth.expected_events / truth.expected_n) for n in count.design.looks.at]
+truth = count.found.calibrated.evaluation[count.alternative.name]
+cases = [round(n * truth.expected_events / truth.expected_n) for n in count.study.design.looks.at]
 plans = {
-    "by patients": calibrated.design,
-    "by events": calibrated.design.replace(looks=bgsd.Looks(cases, "events")),
-    "Poisson, by patients": calibrated.design.replace(
-        endpoint=replace(count.design.endpoint, model="poisson")
+    "by patients": count.found.calibrated.design,
+    "by events": count.found.calibrated.design.replace(looks=bgsd.Looks(cases, "events")),
+    "Poisson, by patients": count.found.calibrated.design.replace(
+        endpoint=replace(count.study.design.endpoint, model="poisson")
     ),
 }
-rarer = bgsd.Scenario(f"{hoped.name}, half the rates", truth.control / 2, truth.treatment / 2)
-clumped = replace(null, name=f"{null.name}, overdispersed", dispersion=30)
+rarer = bgsd.Scenario(
+    f"{count.alternative.name}, half the rates", truth.control / 2, truth.treatment / 2
+)
+clumped = replace(count.null, name=f"{count.null.name}, overdispersed", dispersion=30)
 
 # %%
 caption = "Looks by patients and by events. Each plan meets events that are overdispersed, and rarer ones."
-chance = compare("table_count_plans", caption, plans, [null, clumped, hoped, rarer])
+chance = compare(
+    "table_count_plans", caption, plans, [count.null, clumped, count.alternative, rarer]
+)
 run.say(
     f"At half the rates, power is {chance['by patients', rarer.name]:.0%} with looks by patients and "
     f"{chance['by events', rarer.name]:.0%} with looks by events. With overdispersion the type I error "
@@ -155,19 +164,18 @@ run.say(
 # and let the times be Weibull: with a shape below 1 the hazard falls, and above 1 it rises.
 
 # %%
-trial = Run("survival", study=survival_study, quiet=True)
-survival, null, hoped = trial.study, trial.null, trial.alternative
-models = {
-    name: survival.design.replace(
-        endpoint=replace(survival.design.endpoint, model=name), prior=None
+survival = Run("survival", study=survival_study, quiet=True)
+survival_models = {
+    name: survival.study.design.replace(
+        endpoint=replace(survival.study.design.endpoint, model=name), prior=None
     )
     for name in ("cox", "exponential")
 }
-shapes = [replace(null, name=f"shape {shape:g}", shape=shape) for shape in (0.5, 1, 2)]
+shapes = [replace(survival.null, name=f"shape {shape:g}", shape=shape) for shape in (0.5, 1, 2)]
 
 # %%
 caption = "A hazard that is not constant. There is no effect, and both models have flat priors."
-chance = compare("table_survival_shape", caption, models, shapes)
+chance = compare("table_survival_shape", caption, survival_models, shapes)
 run.say(
     f"When the hazard falls, the type I error is {chance['exponential', 'shape 0.5']:.1%} under the "
     f"exponential model and {chance['cox', 'shape 0.5']:.1%} under Cox's. With a constant hazard they "
@@ -178,18 +186,18 @@ run.say(
 # Neither model allows for an effect that starts late. The early looks see little of it.
 
 # %%
-ratio = bgsd.evaluate(survival.design, hoped, trials=100)[0].effect
+ratio = bgsd.evaluate(survival.study.design, survival.alternative, trials=100)[0].effect
 delayed = [
-    bgsd.Scenario(f"delay of {time}", trial.control, effect=[1, ratio], change_times=[time])
+    bgsd.Scenario(f"delay of {time}", survival.control, effect=[1, ratio], change_times=[time])
     for time in (1, 2)
 ]
 
 # %%
-caption = f"An effect that starts late. Times are in {survival.design.timeline.unit}."
-chance = compare("table_survival_delay", caption, models, [hoped, *delayed])
+caption = f"An effect that starts late. Times are in {survival.study.design.timeline.unit}."
+chance = compare("table_survival_delay", caption, survival_models, [survival.alternative, *delayed])
 run.say(
-    f"A delay of 2 {survival.design.timeline.unit} takes the power "
-    f"from {chance['cox', hoped.name]:.0%} to "
+    f"A delay of 2 {survival.study.design.timeline.unit} takes the power "
+    f"from {chance['cox', survival.alternative.name]:.0%} to "
     f"{chance['cox', delayed[-1].name]:.0%}, under Cox's model."
 )
 
@@ -198,13 +206,15 @@ run.say(
 # ones.
 
 # %%
-calibrated = survival.calibrate(trials=simulations // 2, seed=seed)
+survival.found.calibrated = survival.study.calibrate(trials=simulations // 2, seed=seed)
+
+# %%
+calibrated = survival.found.calibrated
 run.say(f"{calibrated.type1} Power is {calibrated.power:.1%}. {calibrated.notes[-1]}")
 caption = "Calibrated thresholds of the survival trial."
 run.table("table_survival_thresholds", calibrated.to_frame(), caption)
 
-# %%
-edges = bgsd.boundaries(calibrated.design, calibrated.evaluation[0].control)
+edges = bgsd.boundaries(calibrated.design, survival.control)
 caption = "Boundaries of the calibrated survival trial."
 run.figure("figure_survival_boundaries", plots.boundaries(edges), caption)
 
@@ -213,7 +223,9 @@ run.figure("figure_survival_boundaries", plots.boundaries(edges), caption)
 # made-up one, from the second look.
 
 # %%
-cox = calibrated.design if survival.design.endpoint.model == "cox" else models["cox"]
+cox = survival.found.calibrated.design
+if cox.endpoint.model != "cox":
+    cox = survival_models["cox"]
 analysis = bgsd.Study(cox).analyse(
     [{"ratio": 0.66, "se": 0.2}], min(2, len(cox.looks)), accept="size"
 )
@@ -278,12 +290,12 @@ def by_patients(effect, random, trials=1_000):
 
 # %%
 random, batches = np.random.default_rng(seed), max(regressions // 1_000, 1)
-truths = [bgsd.Scenario("H0", effect=0), bgsd.Scenario("H1", effect=gain)]
-check = bgsd.sweep(adjusted, truths)[["scenario", "efficacy"]]
-check["fitted"] = [np.mean([by_patients(s.effect, random) for _ in range(batches)]) for s in truths]
+effects = [bgsd.Scenario("H0", effect=0), bgsd.Scenario("H1", effect=gain)]
+check = bgsd.sweep(adjusted, effects)[["scenario", "efficacy"]]
+check["fitted"] = [
+    np.mean([by_patients(s.effect, random) for _ in range(batches)]) for s in effects
+]
 check["mc_se"] = np.sqrt(check.fitted * (1 - check.fitted) / (1_000 * batches))
-
-# %%
 run.table(
     "table_adjusted_check",
     check,
@@ -299,5 +311,5 @@ run.table(
 # A fitted standard error is itself an estimate, which adds a little to the type I error. The fewer the
 # patients at the first look, the more it adds.
 
-# %%
+# %% tags=["nbval-ignore-output"]
 run.finish()

@@ -17,7 +17,8 @@
 #
 # ## The assumptions
 #
-# As shipped, the large trial is like ADRENAL. Change any value, and choose *Run All Cells*.
+# As shipped, the large trial is like ADRENAL. Change any value, and choose *Run All Cells*. The
+# [manual](../docs/predictive.md) has the methods.
 
 # %% tags=["parameters"]
 goal = 0.2  # a small one-arm trial must show a response rate above this
@@ -26,10 +27,8 @@ small_threshold = 0.95  # it succeeds if the rate is this likely to be above the
 
 patients = 3800  # the large trial, which has two arms
 looks = 5
-control_rate, hoped_rate = (
-    0.33,
-    0.28,
-)  # of the event; the direction from one to the other is benefit
+control_rate = 0.33  # of the event
+hoped_rate = 0.28  # the direction from one to the other is benefit
 threshold = 0.975  # it succeeds if benefit is more likely than this at the end
 alpha = 0.025  # one-sided
 futility_below = 0.1  # it gives up if the chance of success is below this
@@ -48,6 +47,27 @@ from bgsd import plots
 from bgsd.notebook import Run
 
 run = Run("predictive", None, out, quiet=True)
+
+# %% [markdown]
+# First bgsd takes in the two trials, and refuses any value that makes no sense.
+
+# %%
+small = bgsd.Design(
+    bgsd.Binary(better="higher", goal=goal),
+    looks=[seen, planned],
+    efficacy=bgsd.Criterion([None, small_threshold]),
+)
+by_bgsd = bgsd.predictive_probability(small, 1, treatment={"n": seen, "events": responders})
+
+null = bgsd.Scenario("no effect", control_rate, control_rate)
+hoped = bgsd.Scenario("hoped for", control_rate, hoped_rate)
+endpoint = bgsd.Binary(better="lower" if hoped_rate < control_rate else "higher")
+tenths = bgsd.Design(
+    endpoint, bgsd.Looks.equal(10, patients), efficacy=bgsd.Criterion([None] * 9 + [threshold])
+)
+bgsd.Study(tenths, [null, hoped])
+timeline = bgsd.Timeline(per_day, follow_up, unit="days")
+run.say(f"We hope for {hoped_rate} against {control_rate}, so a {endpoint.better} rate is better.")
 
 # %% [markdown]
 # ## One by hand
@@ -78,16 +98,10 @@ formats = {"chance": ".4f", "final posterior": ".4f"}
 run.table("table_futures", futures[futures.chance > 0.002], caption, formats)
 
 # %% [markdown]
-# Add up the chances of the endings that succeed, and ask bgsd the same question.
+# Add up the chances of the endings that succeed, and compare bgsd's answer.
 
 # %%
-small = bgsd.Design(
-    bgsd.Binary(better="higher", goal=goal),
-    looks=[seen, planned],
-    efficacy=bgsd.Criterion([None, small_threshold]),
-)
 by_hand = futures.chance[futures.success].sum()
-by_bgsd = bgsd.predictive_probability(small, 1, treatment={"n": seen, "events": responders})
 now = stats.beta.sf(goal, 1 + responders, 1 + seen - responders)
 run.say(
     f"By hand the predictive probability is {by_hand:.6f}, and bgsd gives {by_bgsd:.6f}. "
@@ -102,13 +116,6 @@ run.say(
 # always give a posterior probability of benefit near 0.90.
 
 # %%
-endpoint = bgsd.Binary(better="lower" if hoped_rate < control_rate else "higher")
-run.say(f"We hope for {hoped_rate} against {control_rate}, so a {endpoint.better} rate is better.")
-
-# %%
-tenths = bgsd.Design(
-    endpoint, bgsd.Looks.equal(10, patients), efficacy=bgsd.Criterion([None] * 9 + [threshold])
-)
 rows = []
 for look, (n, _) in enumerate(tenths.arm_sizes[:-1], start=1):
     events = round(control_rate * n)
@@ -156,10 +163,8 @@ design = bgsd.Design(
     predictive=bgsd.Predictive(
         futility_below=futility_below, stop_enrolment_above=stop_enrolment_above
     ),
-    timeline=bgsd.Timeline(per_day, follow_up, unit="days"),
+    timeline=timeline,
 )
-null = bgsd.Scenario("no effect", control_rate, control_rate)
-hoped = bgsd.Scenario("hoped for", control_rate, hoped_rate)
 result = bgsd.evaluate(design, [null, hoped])
 display(result)
 
@@ -189,10 +194,10 @@ run.say(
 
 # %%
 targets = bgsd.Targets(alpha=alpha, scenario=hoped.name, boundary="constant")
-held = bgsd.calibrate(design, [null, hoped], targets)
+run.found.held = bgsd.calibrate(design, [null, hoped], targets)
 run.say(
-    f"A final threshold of {held.design.thresholds()[-1]}, in place of {threshold}, keeps the type I "
-    f"error within {alpha:.1%} over the plausible range of control rates."
+    f"A final threshold of {run.found.held.design.thresholds()[-1]}, in place of {threshold}, keeps "
+    f"the type I error within {100 * alpha:g}% over the plausible range of control rates."
 )
 
 # %% [markdown]
@@ -202,8 +207,8 @@ run.say(
 # %%
 designs = {
     "no interim looks": design.fixed_sample().replace(efficacy=bgsd.Criterion(1 - alpha)),
-    "fixed number pending": held.design,
-    "pending by the timeline": held.design.replace(looks=bgsd.Looks.pending(enrolled)),
+    "fixed number pending": run.found.held.design,
+    "pending by the timeline": run.found.held.design.replace(looks=bgsd.Looks.pending(enrolled)),
 }
 columns = ["design", "scenario", "method", "efficacy", "expected_enrolled", "expected_duration"]
 table = bgsd.sweep(designs, [null, hoped], trials=20_000).filter(columns)
@@ -227,5 +232,8 @@ run.say(
 # Where the two versions of pending agree, the exact one can be used for design. In both, a pending
 # patient carries no information: nothing seen during follow-up enters a prediction.
 #
-# In a study file these rules are under `predictive`. See `examples/predictive.yaml` and
-# `examples/goldilocks.yaml`.
+# In a study file these rules are under `predictive`. See [predictive.yaml](../examples/predictive.yaml)
+# and [goldilocks.yaml](../examples/goldilocks.yaml).
+
+# %% tags=["nbval-ignore-output"]
+run.finish()

@@ -20,7 +20,8 @@
 #
 # As shipped, the study is the paper's: the ADRENAL trial of hydrocortisone in septic shock. To try
 # your own, replace `study` and choose *Run All Cells* in the *Run* menu. Every number below is then
-# computed afresh. A setting that is `None` follows from the study.
+# computed afresh. A setting that is `None` follows from the study. The manual explains the
+# [study's keys](../docs/study-files.md) and the [settings](../docs/reproducing.md).
 # The outcome must be binary, with two arms.
 
 # %% tags=["parameters"]
@@ -47,27 +48,28 @@ study = {
 }
 seed = 21  # of the random numbers
 prior_fitting = {
-    "density": None,  # the prior to fit; by default, one centred on the control value
+    # The prior to fit, as in {"family": "logit_normal", "mean": -0.7, "sd": 0.5}. By default it is the
+    # study's own, if that needs fitting, and otherwise one centred on the control value.
+    "density": None,
     "max_components": 5,  # the largest mixture to try
     "tolerance": 0.001,  # take the smallest whose divergence is this near the best
     "draws": 50_000,  # for the fit from a sample
 }
 grid = {
-    "second_criterion": {
-        "margin": None
-    },  # a clinically important effect; by default, the one hoped for
+    # A clinically important effect. By default it is the one hoped for.
+    "second_criterion": {"margin": None},
 }
 params = None  # a params file, to use in place of the values above
 out = None  # a folder in which to save the tables and figures
 
 # %%
 import bgsd
-from bgsd import plots
 from bgsd.notebook import Run
 
 sections = {"prior_fitting": prior_fitting, "grid": grid}
 run = Run("prior_fitting", params, out, study=study, seed=seed, **sections)
 endpoint, settings = run.study.design.endpoint, run.params.prior_fitting
+found = run.found  # holds the results, from which `run.show` lays out tables and figures
 
 # %% [markdown]
 # ## The target
@@ -75,9 +77,8 @@ endpoint, settings = run.study.design.endpoint, run.params.prior_fitting
 # The prior $\pi$ that we want is a density for one arm's event rate $\theta$.
 
 # %%
-target = settings.density.density()
-low, high = target.quantile([0.025, 0.975])
-run.say(f"The target, {target}, has 95% of its mass between {low:.2f} and {high:.2f}.")
+found.target = settings.density.density()
+run.show("the target")
 
 # %% [markdown]
 # ## The fit
@@ -97,17 +98,14 @@ run.say(f"The target, {target}, has 95% of its mass between {low:.2f} and {high:
 
 # %%
 limits = {"max_components": settings.max_components, "tolerance": settings.tolerance}
-fit = bgsd.fit_prior(target, **limits)
+found.fit = bgsd.fit_prior(found.target, **limits)
 
 # %% [markdown]
 # A divergence is hard to picture, but Pinsker's inequality turns it into a promise: the mixture
 # misstates no probability by more than $\sqrt{D_L / 2}$.
 
-# %%
-bound = fit.pinsker_bound[fit.selected - 1]
-run.say(
-    f"The rule selects L = {fit.selected}, which misstates no probability by more than {bound:.3f}."
-)
+# %% tags=["nbval-ignore-output"]
+run.show("the mixture")
 
 # %% [markdown]
 # ## Does it say the same about the trial?
@@ -118,36 +116,11 @@ run.say(
 
 # %%
 margins = dict.fromkeys([run.null_effect, run.params.grid.second_criterion.margin])
-table = bgsd.prior_diagnostics(fit, endpoint, list(margins))
-tails = table.filter(like="P(")
+found.diagnostics = bgsd.prior_diagnostics(found.fit, endpoint, list(margins))
+run.show("Figure A.1")
 
 # %%
-run.figure(
-    "figure_a1_prior_diagnostics",
-    plots.prior_fit(fit, table),
-    f"Figure A.1. Beta mixtures fitted to a prior. The target is {target}. A: its density, and each "
-    "mixture of L components. B: the KL divergence from the target. C: the effective sample size, by the "
-    "expected local information ratio (ELIR). D: the prior probability that the effect is better than "
-    f"{run.words(list(margins))}, with this prior on both arms. The dotted line marks the selected size.",
-)
-
-# %%
-tiny = table.divergence < 1e-6  # where the digits depend on the optimiser's last steps
-run.table(
-    "table_a1_prior_diagnostics",
-    table.assign(divergence=table.divergence.astype(object).mask(tiny, "<1e-6")),
-    f"Table A.1. The best Beta mixture of each size. The target is {target}, and L is the number of "
-    "components. ESS is the effective sample size (ELIR). The probabilities are those of the effect "
-    "before any data, with this prior on both arms. All are computed by quadrature.",
-    formats=dict.fromkeys(tails, ".3f"),
-)
-
-# %%
-gap = (tails - tails.iloc[0]).abs().max(axis=None)
-run.say(
-    f"The selected mixture is worth {table.ess[fit.selected]:.0f} patients an arm, in a trial of up to "
-    f"{run.study.design.looks.at[-1]:,}. No mixture moves a probability in the table by more than {gap:.4f}."
-)
+run.show("Table A.1")
 
 # %% [markdown]
 # A larger mixture can always copy a smaller one, so $D_L$ cannot rise with $L$ once a fit has
@@ -161,19 +134,16 @@ run.say(
 # the density. Here it makes its own, as the paper does.
 
 # %%
-sampled = bgsd.fit_prior(target, draws=settings.draws, seed=run.params.seed, **limits)
+sampled = bgsd.fit_prior(found.target, draws=settings.draws, seed=run.params.seed, **limits)
 run.say(
     f"From {settings.draws:,} draws the same rule selects L = {sampled.selected}. The Bayesian "
     f"information criterion would select L = {sampled.bic.index(min(sampled.bic)) + 1}."
 )
 
 # %% [markdown]
-# To use the result in a design, write `design.replace(prior=fit.prior)`, as
-# [adrenal_benchmark](adrenal_benchmark.ipynb) does. The last cell saves the results for the
-# [scorecard](scorecard.ipynb).
+# To use the result in a design, write `run.study.design.replace(prior=found.fit.prior)`, as
+# [adrenal_benchmark](adrenal_benchmark.ipynb) does. In a study, give the density itself as `prior`, and
+# bgsd fits it; see [Borrowing](../docs/borrowing.md).
 
-# %%
-mixture = fit.prior.parameters | {"weight": fit.prior.weight}
-run.finish(
-    table=table, selected=fit.selected, interval=[low, high], mixture=mixture, pinsker_bound=bound
-)
+# %% tags=["nbval-ignore-output"]
+run.finish()

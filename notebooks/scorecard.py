@@ -12,7 +12,8 @@
 # # Did we get the paper's numbers?
 #
 # The paper's six notebooks save their results. This one sets each beside the number that the paper
-# printed. The published numbers are here for comparison only, and feed no calculation.
+# printed, and tries each claim that it makes in words. The published numbers are here for comparison
+# only, and feed no calculation. The [manual](../docs/reproducing.md#the-scorecard) has the details.
 #
 # Run `bgsd reproduce` first, or name another folder that it has filled.
 
@@ -37,23 +38,32 @@ card = scorecard(results)
 # $$|\text{ours} - \text{published}| \le 4 \sqrt{2}\, s + h .$$
 #
 # Four standard errors sounds generous, but there are over two hundred comparisons, and at two a
-# dozen would fail by chance. A count has to match exactly.
+# dozen would fail by chance. Where our number is exact, the $\sqrt{2}$ goes. A count has to match.
+#
+# A result outside its tolerance *differs* if we can give the reason, and have checked that it applies.
+# Otherwise it *disagrees*, and `bgsd reproduce` fails.
 
 # %%
+verdicts = card.verdict.value_counts().reindex(["agrees", "differs", "disagrees"], fill_value=0)
 run.say(
-    f"{card.agrees.sum()} of {len(card)} published results agree."
+    f"Of {len(card)} published numbers and claims, {verdicts.agrees} agree, {verdicts.differs} differ "
+    f"for a reason that we give, and {verdicts.disagrees} disagree."
     if len(card)
     else "That folder has no results under the paper's assumptions, so there is nothing to compare."
 )
 
 # %%
-by_item = card.groupby(["notebook", "item"], sort=False).agrees.agg(compared="size", agree="sum")
-run.table(None, by_item.reset_index(), "Published results, by notebook and by place in the paper.")
+columns = ["item", "quantity", "published", "reproduced", "verdict"]
+apart = card[~card.agrees].sort_values("verdict", ascending=False, kind="stable")
+run.table(None, apart[[*columns, "reason"]], "Where we part from the paper, and why.")
+
+# %%
+run.table(None, card[card.published == "holds"][columns], "What the paper claims in words.")
 
 # %% [markdown]
 # ## How large are the gaps?
 #
-# A tolerance could hide a small bias. So wherever both numbers are random, we also measure the gap
+# A tolerance could hide a small bias. So wherever a number is random, we also measure the gap
 # in its own standard errors, with rounding counted as uniform noise:
 #
 # $$z = \frac{\text{ours} - \text{published}}{\sqrt{2 s^2 + h^2 / 3}} .$$
@@ -66,7 +76,7 @@ gaps = card.gap.dropna()
 if len(gaps):
     caption = (
         f"Gaps from the paper's results. They are in standard errors, for the {len(gaps)} comparisons in "
-        "which both results are random. The band spans two standard errors, and the dotted lines four."
+        "which a result is random. The band spans two standard errors, and the dotted lines four."
     )
     run.figure("figure_scorecard", plots.gaps(card), caption)
     run.say(
@@ -79,26 +89,16 @@ if len(gaps):
 #
 # ## The largest gaps
 #
-# Any disagreement comes first. `scorecard.csv`, which `bgsd reproduce` writes, lists every
-# comparison.
+# `scorecard.csv`, which `bgsd reproduce` writes, lists every comparison with its source.
 
 # %%
-ordered = card.assign(size=card.gap.abs()).sort_values(["agrees", "size"], ascending=[True, False])
-columns = ["item", "quantity", "published", "reproduced", "tolerance", "gap", "agrees"]
-largest = ordered[columns].head(max(8, (~card.agrees).sum()))
-run.table(
-    None, largest, "The results furthest from the paper's.", {"gap": "+.1f"}, headings={"gap": "z"}
-)
-
-# %% [markdown]
-# ## Where the rule is different
-#
-# A few comparisons have a tolerance of their own, each for a stated reason.
-
-# %%
-reasons = card.groupby("reason", sort=False).size().rename("comparisons").reset_index()
-run.table(None, reasons, "The grounds for each tolerance.")
+largest = card.loc[gaps.abs().nlargest(8).index, [*columns, "tolerance", "gap"]]
+caption = "The random results that are furthest from the paper's."
+run.table(None, largest, caption, {"gap": "+.1f"}, headings={"gap": "z"})
 
 # %% [markdown]
 # Three things are not scored: times, which belong to a machine; the results of BATSS and adaptr,
 # which are only quoted; and statements about the paper's particular seed.
+
+# %% tags=["nbval-ignore-output"]
+run.finish()

@@ -21,6 +21,9 @@
 # As shipped, the study is the paper's: the ADRENAL trial of hydrocortisone in septic shock. To try
 # your own, replace `study` and choose *Run All Cells* in the *Run* menu. Every number below is then
 # computed afresh. This notebook takes any trial of a binary outcome with two arms.
+#
+# The manual starts with a [tutorial](../docs/tutorial.md), and explains [each key](../docs/study-files.md).
+# If you only want a sample size, go to [your_trial](your_trial.ipynb).
 
 # %% tags=["parameters"]
 study = {
@@ -47,7 +50,7 @@ study = {
 trials = None  # R, the trials to simulate in each scenario: a million, or 100,000 for a slow model
 seed = 21  # of the random numbers
 params = None  # a params file, to use in place of the values above
-out = None  # a folder in which to save the tables and figures
+out = None  # a folder in which to save the table and the figure
 
 # %%
 import numpy as np
@@ -61,7 +64,6 @@ from bgsd.notebook import Run
 
 run = Run("start_here", params, out, study=study, trials=trials, seed=seed)
 design, null, alternative = run.simplified(run.study.design), run.null, run.alternative
-trials, seed = run.params.trials, run.params.seed
 
 # %% [markdown]
 # ## One look, by hand
@@ -119,6 +121,7 @@ def chance_better(margin, x_control, n_control, x_treated, n_treated):
 nothing, hoped = bgsd.evaluate(design, [null, alternative])
 n_c, n_t = design.arm_sizes[0]
 x_c, x_t = round(n_c * hoped.control), round(n_t * hoped.treatment)
+controls, treated = {"n": n_c, "events": x_c}, {"n": n_t, "events": x_t}
 (by_hand,) = chance_better(run.null_effect, x_c, n_c, x_t, n_t)
 run.say(
     f"With {x_c} events among {n_c} controls and {x_t} among {n_t} treated patients, the probability "
@@ -129,9 +132,7 @@ run.say(
 # bgsd needs no such grid, because a Beta prior updates to another Beta. Its answer should be close.
 
 # %%
-effect = bgsd.posterior(
-    design.endpoint, design.prior, {"n": n_c, "events": x_c}, {"n": n_t, "events": x_t}
-)
+effect = bgsd.posterior(design.endpoint, design.prior, controls, treated)
 below = effect.cdf(run.null_effect)
 run.say(f"bgsd gives {below if design.endpoint.better == 'lower' else 1 - below:.4f}.")
 
@@ -144,7 +145,7 @@ run.say(f"bgsd gives {below if design.endpoint.better == 'lower' else 1 - below:
 # stops.
 
 # %%
-count, random = 5_000, np.random.default_rng(seed)
+count, random = 5_000, np.random.default_rng(run.params.seed)
 x_c, x_t, last_c, last_t = 0, 0, 0, 0
 running, claimed = np.ones(count, bool), np.zeros(count, bool)
 futility = [*design.thresholds("futility"), None]  # none at the last look
@@ -176,10 +177,10 @@ run.say(
 # the looks can be added up exactly.
 
 # %%
-(simulated,) = bgsd.evaluate(design, null, method="simulation", trials=trials, seed=seed)
+(simulated,) = bgsd.evaluate(design, null, method="simulation", **run.budget)
 (exact,) = bgsd.evaluate(design, null, method="exact")
 run.say(
-    f"With {trials:,} trials bgsd finds {simulated.efficacy:.3%}, with a standard error of "
+    f"With {run.params.trials:,} trials bgsd finds {simulated.efficacy:.3%}, with a standard error of "
     f"{simulated.mc_se:.3%}. The exact value, with futility obeyed, is {exact.efficacy:.3%}. Our dozen "
     f"lines were {abs(claimed.mean() - exact.efficacy) / max(error, 1 / count):.1f} standard errors from it."
 )
@@ -188,11 +189,12 @@ run.say(
 # Here is the whole result for the study, in each of its scenarios, and where the trials end.
 
 # %%
-result = bgsd.evaluate(run.study.design, run.scenarios, trials=trials, seed=seed)
+result = bgsd.evaluate(run.study.design, run.scenarios, **run.budget)
 display(result)
 
 # %%
-run.figure(None, plots.stopping(result), "The chance of ending at each look, with futility obeyed.")
+caption = "The chance of ending at each look, with futility obeyed."
+run.figure("figure_stopping", plots.stopping(result), caption)
 
 # %% [markdown]
 # ## The cache: simulate once, try many designs
@@ -202,7 +204,7 @@ run.figure(None, plots.stopping(result), "The chance of ending at each look, wit
 # almost nothing. That is the paper's second idea, and `bgsd.Cache` is the store.
 
 # %%
-cache = bgsd.Cache.simulate(design, [null, alternative], trials=trials, seed=seed)
+cache = bgsd.Cache.simulate(design, [null, alternative], **run.budget)
 stricter = {
     level: design.replace(efficacy=bgsd.Criterion(level, run.null_effect))
     for level in (0.975, 0.99, 0.995, 0.999)
@@ -210,7 +212,7 @@ stricter = {
 
 # %%
 run.table(
-    None,
+    "table_thresholds",
     cache.sweep(stricter)[["scenario", "design", "efficacy", "expected_n"]].sort_values(
         ["scenario", "design"]
     ),
@@ -227,7 +229,7 @@ run.table(
 #
 # | To learn | Open |
 # |---|---|
-# | How to take your own trial from a design to a report | [your_trial](your_trial.ipynb) |
+# | How many patients your own trial needs | [your_trial](your_trial.ipynb) |
 # | How a design responds as you move its controls | [explorer](explorer.ipynb) |
 # | How a prior becomes a Beta mixture (the paper's Figure A.1) | [prior_fitting](prior_fitting.ipynb) |
 # | What more looks do to the error rates (Tables 1 to 4) | [adrenal_benchmark](adrenal_benchmark.ipynb) |
@@ -241,3 +243,7 @@ run.table(
 # | How to borrow from earlier trials | [borrowing](borrowing.ipynb) |
 # | Whether a trial will succeed if it carries on | [predictive](predictive.ipynb) |
 # | What goes into the report, and how to change it | [submission](submission.ipynb) |
+# | Where a running trial stands | [monitoring](monitoring.ipynb) |
+
+# %% tags=["nbval-ignore-output"]
+run.finish()

@@ -14,7 +14,7 @@
 # `bgsd report STUDY --out DIR` runs this notebook, and typesets whatever it adds to `pack`, in order.
 # To change the report, edit the copy that `bgsd init` wrote: remove a line, add prose with
 # `pack.text`, or add your own results with `pack.own_table` and `pack.figure`. Markdown cells like
-# this one stay in the notebook and its HTML copy.
+# this one stay in the notebook and its HTML copy. The [manual](../docs/submission.md) lists the parts.
 
 # %% tags=["parameters"]
 study = "../examples/borrowing.yaml"
@@ -212,3 +212,6 @@ pack.table("simulation_check")
 # %%
 pack.heading("References")
 pack.references()
+
+# %%
+pack.finish()

@@ -9,89 +9,75 @@
 # ---
 
 # %% [markdown]
-# # From your own design to a report
+# # How many patients does my trial need?
 #
-# This notebook is a template. Describe a trial in the first cell, and it is evaluated, calibrated,
-# saved, and written up for a reviewer. The example is a trial of a response rate, with two patients
-# treated for each control.
+# Change the rates and the power in the first cell, and choose *Run All Cells* in the *Run* menu. You get
+# the size by arm, the number to enrol, the looks and the thresholds. The last cell can then write the
+# design up for a reviewer. The example is a trial of a response rate, with two patients treated for
+# each control.
 #
 # ## 1. Describe the trial
 #
-# The keys are those of a study file; `docs/study-files.md` explains them all, and `examples/` has
-# a study for each kind of outcome. `study` can also be the path of such a file.
+# The manual explains [every key](../docs/study-files.md). For another kind of outcome, start from the
+# example for a [mean](../examples/normal.yaml), a [count](../examples/count.yaml) or a
+# [time to an event](../examples/survival.yaml). `study` can also be the path of such a file.
 
 # %% tags=["parameters"]
 study = {
     "title": "My response trial",
-    "endpoint": {"type": "binary", "effect": "risk_difference", "better": "higher"},
-    "prior": {"family": "beta", "a": 1, "b": 1},  # on each arm's response rate
-    "looks": [120, 240, 360],  # patients with an outcome at each look
-    "allocation": "2:1",  # treated to control
-    "efficacy": [{"margin": 0, "probability": 0.975}],  # a first guess, which step 3 replaces
-    "futility": [{"margin": 0, "probability": 0.60}],  # stop if harm is more likely than this
-    "scenarios": [  # true values: with no effect, and with the effect hoped for
-        {"name": "H0", "control": 0.25, "treatment": 0.25},
-        {"name": "H1", "control": 0.25, "treatment": 0.42},
-    ],
-    "calibrate": {  # the targets
+    "scenarios": [{"name": "hoped for", "control": 0.25, "treatment": 0.42}],  # the two true rates
+    "endpoint": {"type": "binary", "better": "higher"},  # "lower" if the event is a bad one
+    "calibrate": {
         "alpha": 0.025,  # one-sided
         "power": 0.85,
-        "objective": "expected_n",  # the fewest patients on average, if the treatment works
-        "digits": 4,  # the most decimals in a threshold, so that it can be typed into a protocol
+        "objective": "max_n",  # find the smallest size; "expected_n" keeps the size under `looks`
+        "boundary": {"spending": "obrien_fleming"},  # an early stop needs very strong data
+        "digits": 5,  # the most decimals in a threshold, so that it can be typed into a protocol
     },
+    "allocation": "2:1",  # treated to control
+    "looks": {"count": 3, "max": 360},  # equally spaced; the size is only a first guess
+    "efficacy": [{"probability": 0.975}],  # also a first guess
+    "futility": [{"probability": 0.60}],  # stop if harm is more likely than this
+    "prior": {"family": "beta", "a": 1, "b": 1},  # on each arm's rate
+    # Patients a month, months until an outcome, and the share who never give one.
+    "timeline": {"unit": "months", "recruitment_rate": 15, "follow_up": 3, "dropout": 0.10},
 }
 trials = 100_000  # for whatever has to be simulated
 seed = 1  # of the random numbers
 out = None  # a folder, such as "my_trial", in which to write the study and its report
 
 # %%
-from pathlib import Path
-
 from IPython.display import display
 
 import bgsd
 from bgsd import plots
-from bgsd.notebook import Run, report
+from bgsd.notebook import Run
 
-run = Run("your_trial", study=study, trials=trials, seed=seed, quiet=True)
-draft, trials, seed = run.study, run.params.trials, run.params.seed
-
-# %% [markdown]
-# bgsd reads the design back in words. Check that this is the trial you meant, above all which
-# direction is better.
-
-# %%
-display(draft)
+run = Run("your_trial", out=out, study=study, trials=trials, seed=seed, quiet=True)
+found = run.found  # holds the results
 
 # %% [markdown]
-# ## 2. See how the first guess behaves
-#
-# The chance of stopping for efficacy is the type I error in a scenario with no benefit, and the power
-# in one with benefit. A threshold of $1 - \alpha$ would be about right for a single look. With
-# several, each adds its own chance of a false claim.
-
-# %%
-run.verdict(draft.evaluate(trials=trials, seed=seed))
-
-# %% [markdown]
-# ## 3. Calibrate
-#
-# Calibration chooses an efficacy threshold $\gamma_k$ for each look. With the objective
-# `expected_n`, it solves
-#
-# $$\min_{\gamma_1, \dots, \gamma_K} E(N \mid H_1) \quad \text{such that} \quad
-# \max_{\theta} P_\theta(\text{efficacy} \mid H_0) \le \alpha
-# \quad \text{and} \quad \text{power} \ge \text{its target},$$
-#
-# where $\theta$ runs over the whole range of control values. If no thresholds will do, it says
-# which target fails; the usual cure is more patients. The targets are checked for the thresholds exactly
-# as they are shown, so copy them without rounding.
-#
-# `run.calibrate` calls the study's own `calibrate`, and shows the result. If there are no targets, or
-# they cannot be met, it says so, and the rest of this notebook goes on with the first guess.
+# ## 2. The answer
 
 # %% tags=["nbval-ignore-output"]
-final = run.calibrate()
+found.final = run.calibrate()
+
+# %% [markdown]
+# [Calibration](../docs/calibration.md) chose the size $N$, and an efficacy threshold for each look, to
+#
+# $$\text{minimise } N \quad \text{such that} \quad
+# \max_{\theta} P_\theta(\text{efficacy} \mid \text{no effect}) \le \alpha
+# \quad \text{and} \quad \text{power} \ge \text{its target}.$$
+#
+# The control value $\theta$ is only a guess, so it runs over a wide range. If the targets cannot be
+# met, the answer says so, and the rest of this notebook shows the nearest design.
+#
+# ## 3. Check that this is the trial you meant
+#
+# bgsd reads the design back in words. Check above all which direction is better.
+
+# %%
+display(found.final)
 
 # %% [markdown]
 # ## 4. Look at it as a clinician would
@@ -100,37 +86,23 @@ final = run.calibrate()
 # each look would stop.
 
 # %%
-control = run.control
-plots.boundaries(bgsd.boundaries(final.design, control, like=run.alternative))
+plots.boundaries(bgsd.boundaries(found.final.design, run.control, like=run.alternative))
 
 # %% [markdown]
 # The effect that you hope for is only a guess. The power curve shows what happens if the truth is
 # smaller, or larger.
 
 # %%
-curve = bgsd.power_curve(final.design, control, like=run.alternative, trials=trials, seed=seed)
+curve = bgsd.power_curve(found.final.design, run.control, like=run.alternative, **run.budget)
 plots.power_curve(curve)
 
 # %% [markdown]
 # ## 5. Save it, and build the pack
 #
-# The *pack* is a folder for a reviewer: a report in PDF, Word and HTML, every table and figure, and
-# a manifest against which `bgsd verify` recomputes the numbers. Set `out` in the first cell to
-# build it, which takes a little while.
+# The [pack](../docs/submission.md) is a folder for a reviewer: a report in PDF, Word and HTML, every
+# table and figure, and a manifest against which `bgsd verify` recomputes the numbers. Set `out` in the
+# first cell to build it, which takes a little while. When the data come, the saved study gives the
+# decision at each look, as [monitoring](monitoring.ipynb) shows.
 
 # %%
-if out is None:
-    run.say("Nothing was written. Set `out` in the first cell, and run all cells again.")
-else:
-    final.save(Path(out, "study.yaml"))
-    report(Path(out, "study.yaml"), Path(out, "pack"), trials=trials, seed=seed)
-
-# %% [markdown]
-# ## When the data come
-#
-# At each look, the saved study gives the decision from a file with a row for each patient or each
-# arm:
-#
-# ```python
-# bgsd.load("my_trial/study.yaml").analyse("look_1.csv", look=1)
-# ```
+run.save(found.final)

@@ -24,7 +24,14 @@ MAX_DIGITS = 12  # of a calibrated threshold
 THRESHOLD = f".{MAX_DIGITS}g"  # the format that shows them all
 
 
-class InputError(ValueError):
+class Refusal(Exception):
+    """bgsd's answer to what it was asked, and no fault of the code, so a notebook shows no traceback."""
+
+    def _render_traceback_(self) -> list[str]:
+        return [f"{type(self).__name__}: {self}"]
+
+
+class InputError(Refusal, ValueError):
     """Bad input. The message names the key and the value, and says what would do instead.
 
     Parameters

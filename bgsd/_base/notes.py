@@ -30,6 +30,10 @@ class Note(str):
     is_warning = False
 
 
+class OnMethod(Note):
+    """A standing remark on the method, which any such trial would get. A brief view leaves it out."""
+
+
 def views() -> ModuleType:
     """Loads the display on first use. It is the only import of a higher floor."""
     from bgsd._display import views

@@ -115,11 +115,11 @@ def counted(items: Iterable[T], label: str, unit: str, total: int = 0) -> Iterat
             task.advance()
 
 
-def step(label: str) -> None:
-    """Count a step of an open task, from any depth."""
+def step(label: str, steps: int = 1) -> None:
+    """Count steps of each open task with this label, from any depth."""
     for task in _open.copy():
         if task.label == label:
-            task.advance()
+            task.advance(steps)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -48,6 +49,24 @@ def reuse_freed_memory() -> None:
     np.empty(2**24, np.uint8)
 
 
+@contextmanager
+def _interrupted_afterwards() -> Iterator[None]:
+    """Hold Ctrl-C back, since the compiler would swallow it or be left broken."""
+    came: list[int] = []
+    usual: dict[int, Any] = {}
+    is_main = threading.current_thread() is threading.main_thread()
+    try:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if is_main and callable(signal.getsignal(number)):
+                usual[number] = signal.signal(number, lambda own, _: came.append(own))
+        yield
+    finally:
+        for own, handler in usual.items():
+            signal.signal(own, handler)
+        if came:
+            signal.raise_signal(came[0])
+
+
 def kernel(function: F, **options: bool) -> F:
     """Compile a serial kernel that releases the GIL, cached on disk where a folder is writable.
 
@@ -59,7 +78,9 @@ def kernel(function: F, **options: bool) -> F:
         compiled = numba.njit(cache=True, **settings)(function)
     except RuntimeError:
         compiled = numba.njit(**settings)(function)
-    compiled.compile = during("Compiling for first use")(compiled.compile)
+    compiled.compile = during("Compiling for first use")(
+        _interrupted_afterwards()(compiled.compile)
+    )
     return cast(F, compiled)
 
 

@@ -21,7 +21,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError, plural
-from bgsd._base.notes import Note
+from bgsd._base.notes import Note, OnMethod
 from bgsd._base.progress import during, step
 from bgsd._base.runtime import Array, serial_blas
 from bgsd._calibration.choices import choices_made
@@ -354,7 +354,7 @@ def find_design(
             )
         else:
             found, written, type1, result = _calibrate_by_simulation(spec, truths, budget, executor)
-            notes.append(Note(_say_searched_by_simulation(budget.trials, type1)))
+            notes.append(OnMethod(_say_searched_by_simulation(budget.trials, type1)))
     own = result[like.name]
     if result.method != method:  # another scenario had to be simulated
         own = evaluate(written.design, like)[0]

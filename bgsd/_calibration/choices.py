@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import THRESHOLD, in_words, plural
-from bgsd._base.notes import Note, as_warning
+from bgsd._base.notes import Note, OnMethod, as_warning
 from bgsd._calibration.intervals import Interval, Tidied, calibrated_looks
 from bgsd._calibration.specification import (
     Candidate,
@@ -44,7 +44,7 @@ def _overspent(targets: Targets, found: Candidate) -> Iterator[Note]:
 def _objective(spec: Specification, given: Targets) -> Iterator[Note]:
     targets, name = spec.targets, spec.truths[0].scenario.name
     if given.objective is None and targets.objective is not None:
-        yield Note(_say_default_objective(None if targets.weights else name))
+        yield OnMethod(_say_default_objective(None if targets.weights else name))
     if targets.futility == "free" and targets.objective == "max_n":
         yield Note(
             "The smallest maximum leaves little power to spend on futility. A larger trial "
@@ -74,7 +74,7 @@ def _futility(spec: Specification, found: Candidate) -> Iterator[Note]:
             "on, since the targets ask for it to be calibrated."
         )
     if design.futility_at_end and design.thresholds("futility")[-1] is not None:
-        yield Note(
+        yield OnMethod(
             "The last look's futility threshold is the study's own: it stops no trial early."
         )
     # Calibrated futility may rise until it meets the efficacy boundary.
@@ -106,12 +106,12 @@ def _carried_over(spec: Specification, design: Design) -> Iterator[Note]:
     if not looks.by_enrolment and looks != before.looks and len(looks) > 1:
         yield Note(_say_pending_carried_over(np.subtract(looks.enrolled, looks.at)[:-1].tolist()))
     if targets.objective == "expected_n":
-        yield Note(
+        yield OnMethod(
             "The objective, E(N), counts the patients in a trial's last analysis. Those "
             "still pending at a stop for efficacy or futility count only in E(enrolled)."
         )
     if Spending in (type(targets.boundary), type(targets.futility)):
-        yield Note(_say_spending_with_pending(looks.by_enrolment))
+        yield OnMethod(_say_spending_with_pending(looks.by_enrolment))
 
 
 def choices_made(

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed
-from bgsd._calibration.type1 import null_scenario
+from bgsd._calibration.type1 import bounded_error, null_scenario
 from bgsd._design.design import Design
 from bgsd._design.reshaping import evenly_spaced, with_thresholds
 from bgsd._design.scenario import Scenario
@@ -46,6 +46,8 @@ class FeasibleFamily(Displayed):
         The null at each control rate, and then the scenario in which power is taken.
     alpha, power : float
         The targets.
+    method : {"exact", "simulation"}
+        How the pairs were evaluated.
 
     Examples
     --------
@@ -62,6 +64,7 @@ class FeasibleFamily(Displayed):
     scenarios: tuple[Scenario, ...]
     alpha: float
     power: float
+    method: str
     _seed: int
     _frame: pd.DataFrame
 
@@ -71,7 +74,8 @@ class FeasibleFamily(Displayed):
         Returns
         -------
         pandas.DataFrame
-            A row for each pair. ``type1_max`` is the greatest error among the control rates.
+            A row for each pair. ``type1_max`` is the greatest error among the control rates or, for a pair
+            that fails only between them, its bound there.
         """
         return self._frame.copy()
 
@@ -135,6 +139,21 @@ class FeasibleFamily(Displayed):
         return evaluate(design, self.scenarios, method="simulation", trials=trials, seed=seed)
 
 
+def _bound_between(
+    frame: pd.DataFrame, design: Design, like: Scenario, ends: tuple[float, float], alpha: float
+) -> None:
+    """Strike out the feasible pairs that exceed alpha between the control rates.
+
+    A higher final threshold can only lower the error, so each interim one is done with once a pair holds.
+    """
+    for _, pairs in frame[frame.feasible].sort_values("final").groupby("interim"):
+        for row, interim, final in zip(pairs.index, pairs.interim, pairs.final, strict=True):
+            bound = bounded_error(_pair(design, interim, final), *ends, like, 1e-5).bound
+            if bound <= alpha:
+                break
+            frame.loc[row, ["type1_max", "feasible"]] = [bound, False]
+
+
 def _families_of(
     grids: Sequence[tuple[Design, Sequence[float]]],
     scenario: Scenario,
@@ -144,6 +163,7 @@ def _families_of(
     alpha: float,
     power: float,
     seed: int,
+    between: bool = False,
     **options: Any,
 ) -> list[FeasibleFamily]:
     """For designs that differ in their looks, each with its interim thresholds, in one `sweep`."""
@@ -175,7 +195,10 @@ def _families_of(
         frame.insert(2, "type1_max", rows[is_null].groupby("design").rejection.max())
         frame["feasible"] = (frame.type1_max <= alpha) & (frame.power >= power)
         frame = frame.reset_index(drop=True)
-        families.append(FeasibleFamily(design, scenarios, alpha, power, seed, frame))
+        method = "exact" if (rows.method == "exact").all() else "simulation"
+        if between and method == "exact" and min(control_rates) < max(control_rates):
+            _bound_between(frame, design, scenario, (min(control_rates), max(control_rates)), alpha)
+        families.append(FeasibleFamily(design, scenarios, alpha, power, method, seed, frame))
     return families
 
 
@@ -188,6 +211,7 @@ def feasible_family(
     control_rates: Sequence[float] | None = None,
     alpha: float,
     power: float,
+    between: bool = False,
     method: str = "auto",
     trials: int | None = None,
     seed: int = 1,
@@ -209,6 +233,8 @@ def feasible_family(
         The most type I error, under the design's futility convention.
     power : float
         The least power.
+    between : bool, default False
+        Whether, under the exact method, alpha must also hold between the control rates.
     method : {"auto", "exact", "simulation"}, default "auto"
         ``"auto"`` is exact wherever it can be, and otherwise simulates.
     trials : int, optional
@@ -236,6 +262,7 @@ def feasible_family(
     """
     targets: dict[str, Any] = {"control_rates": control_rates, "alpha": alpha, "power": power}
     options: dict[str, Any] = {"method": method, "trials": trials, "executor": executor}
+    options["between"] = between
     return _families_of(
         [(design, interim)], scenario, final=final, seed=seed, **targets, **options
     )[0]

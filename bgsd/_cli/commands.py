@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import defused, warnings_in
+from bgsd._base.notes import defused, gathered, warn_of, warnings_in
 from bgsd._base.progress import during, say
 from bgsd._cli.data_options import with_data_options
 
@@ -29,6 +29,9 @@ _Trials = Annotated[str | None, typer.Option(metavar="N", help=_TRIALS_HELP)]
 _Seed = Annotated[str, typer.Option(metavar="S")]
 _Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster.")]
 _AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+_Verbose = Annotated[
+    bool, typer.Option("--verbose", help="Also print every table, and the remarks on method.")
+]
 
 
 def _whole(option: str, text: str) -> int:
@@ -59,12 +62,27 @@ def _on_study(path: Path, work: Callable[["Study"], T], out: Path | None = None)
         return work(study)
 
 
-def _print_result(result: Any, as_json: bool) -> None:
+def _print_result(result: Any, as_json: bool, verbose: bool, title: str = "") -> None:
+    """The warnings are left to the caller's `gathered`, which prints each once, at the end."""
+    from bgsd._display.briefs import brief_view
+    from bgsd._display.tables import Table, as_text
+    from bgsd._display.views import full_view
+
+    warn_of(result.notes)
     if as_json:
         for note in result.notes:
-            if note not in warnings_in(result.notes):  # which were printed as they arose
+            if note not in warnings_in(result.notes):
                 say(note)
-    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
+        print(json.dumps(result.to_dict(), indent=2, allow_nan=False), flush=True)
+        return
+    every = full_view(result)
+    warn_of(doubts := warnings_in(part for part in every if isinstance(part, str)))
+    repeats = [*doubts, *(f"Caution. {own}" for own in warnings_in(result.notes))]
+    parts = [part for part in (every if verbose else brief_view(result)) if part not in repeats]
+    if title.strip() and isinstance(table := parts[1], Table):
+        parts[1] = table._replace(caption=f"{' '.join(title.split())}. {table.caption}")
+    more = [] if verbose else ["Add --verbose for the details, and the remarks on method."]
+    print(as_text([*parts, *more]), flush=True)
 
 
 def reproduce(
@@ -96,6 +114,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 _CHECK = "Exit with status 1 unless the targets are met."
 
 
+@gathered()
 def evaluate(
     study: _StudyFile,
     method: _Method = "auto",
@@ -103,6 +122,7 @@ def evaluate(
     seed: _Seed = "1",
     scheduler: _Scheduler = None,
     as_json: _AsJson = False,
+    verbose: _Verbose = False,
     check: Annotated[bool, typer.Option("--check", help=_CHECK)] = False,
 ) -> None:
     """Operating characteristics in each of the study's scenarios."""
@@ -114,9 +134,7 @@ def evaluate(
         title, result = _on_study(
             study, lambda s: (s.title, s.evaluate(word(method), *budget, executor=client))
         )
-    if title and not as_json:
-        print(defused(" ".join(title.split())), end="\n\n")
-    _print_result(result, as_json)
+    _print_result(result, as_json, verbose, title)
     if check and not result.verdict.targets_met:
         from bgsd._display.verdict_text import headline
 
@@ -124,6 +142,7 @@ def evaluate(
         raise typer.Exit(1)
 
 
+@gathered()
 def calibrate(
     study: _StudyFile,
     out: Annotated[Path | None, typer.Option(help="Write the calibrated study here.")] = None,
@@ -132,6 +151,7 @@ def calibrate(
     seed: _Seed = "1",
     scheduler: _Scheduler = None,
     as_json: _AsJson = False,
+    verbose: _Verbose = False,
 ) -> None:
     """Find thresholds that meet the study's targets."""
     from bgsd._engines.cluster import connected
@@ -146,7 +166,7 @@ def calibrate(
         if out is not None:
             result.study.save(out)
     finally:
-        _print_result(result, as_json)
+        _print_result(result, as_json, verbose)
 
 
 _FORMATS = "CSV, TSV, xlsx, SAS, Stata, SPSS, R or Dataset-JSON."
@@ -230,6 +250,7 @@ def _running_a_notebook(out: Path) -> Iterator[None]:
 
 
 @with_data_options
+@gathered()
 def analyse(
     options: dict[str, Any],
     study: _StudyFile,
@@ -241,6 +262,7 @@ def analyse(
     thresholds: _Applied = None,
     plot: _Plot = None,
     as_json: _AsJson = False,
+    verbose: _Verbose = False,
 ) -> None:
     """The decision on real data. Options override the study's `data` block."""
     from bgsd._study.writing import as_private_as
@@ -248,12 +270,13 @@ def analyse(
     told: dict[str, Any] = {"final": final, "last": last, "thresholds": _thresholds(thresholds)}
     told["size"] = None if size is None else _whole("--size", size)
     result = _for_data(study, options, plot=plot).analyse(data, look, **told, **options)
-    _print_result(result, as_json)
+    _print_result(result, as_json, verbose)
     with as_private_as([data]):
         _save_plot("posterior", result, plot)
 
 
 @with_data_options
+@gathered()
 def monitor(
     options: dict[str, Any],
     study: _StudyFile,
@@ -265,6 +288,7 @@ def monitor(
     plot: _Plot = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Typeset a report here.")] = None,
     as_json: _AsJson = False,
+    verbose: _Verbose = False,
 ) -> None:
     """Every look so far, with the type I error of the trial as it was conducted."""
     from bgsd._study.writing import as_private_as
@@ -273,7 +297,7 @@ def monitor(
     told |= {"sizes": _wholes("--sizes", sizes), "thresholds": _thresholds(thresholds)}
     told["favours"] = options.pop("favours")
     result = _for_data(study, options, plot=plot, out=out).monitor(data, **told, **options)
-    _print_result(result, as_json)
+    _print_result(result, as_json, verbose)
     with as_private_as(data):
         _save_plot("trial_path", result, plot)
         if out is not None:

@@ -1,18 +1,18 @@
 """The ``bgsd`` command."""
 
-import _thread
 import atexit
 import functools
 import gc
+import re
 import signal
 import sys
-import threading
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from bgsd._base.checks import InputError
+from bgsd._base.checks import InputError, Refusal
 from bgsd._base.progress import say
 
 
@@ -22,16 +22,19 @@ def _warning_printer() -> Callable[..., None]:
     return lambda message, *_, **__: say_once(f"Warning: {message}")
 
 
+def _with_home(argument: str) -> str:
+    """A shell leaves the ``~`` of ``--out=~/pack`` as it is, and so does PowerShell any ``~``."""
+    return re.sub(r"(^|^--[\w-]+=)~(?=[/\\])", lambda found: f"{found[1]}{Path.home()}", argument)
+
+
 class _Interruption:
-    """Notes Ctrl-C, which compiled code turns into other errors, and the compiler may swallow."""
+    """Notes Ctrl-C, which compiled code turns into other errors."""
 
     def __init__(self) -> None:
         self.has_come = False
-        self._report = sys.unraisablehook
         self._handlers: dict[int, Any] = {}
 
     def watch(self) -> None:
-        sys.unraisablehook = self._swallowed
         # Each leaves time to tidy up. The last comes when the terminal closes, except on Windows.
         for number in {signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)}:
             if signal.getsignal(number) not in (signal.SIG_IGN, None):
@@ -39,21 +42,12 @@ class _Interruption:
                     self._handlers[number] = signal.signal(number, self._raise)
 
     def stop_watching(self) -> None:
-        sys.unraisablehook = self._report
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
 
     def _raise(self, *_: object) -> None:
         self.has_come = True
         raise KeyboardInterrupt
-
-    def _swallowed(self, unraisable: Any) -> None:
-        if not self.has_come:
-            self._report(unraisable)
-        elif unraisable.exc_type is KeyboardInterrupt:
-            again = threading.Timer(0.05, _thread.interrupt_main)
-            again.daemon = True
-            again.start()
 
 
 def main() -> None:
@@ -71,18 +65,13 @@ def main() -> None:
         interruption.watch()
         from bgsd._cli.app import app  # only now, so that Ctrl-C during its import ends as usual
 
-        app(prog_name="bgsd")
+        app(list(map(_with_home, sys.argv[1:])), prog_name="bgsd")
     except BaseException as error:
         if interruption.has_come:
             say("Interrupted.")
             sys.exit(130)
-        if not isinstance(error, Exception):
+        if not isinstance(error, Refusal):
             raise
-        if not isinstance(error, InputError):
-            from bgsd._design.targets import Infeasible
-
-            if not isinstance(error, Infeasible):
-                raise
         say(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:

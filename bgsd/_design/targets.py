@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from scipy import special
 
 from bgsd._base import checks as check
-from bgsd._base.checks import InputError
+from bgsd._base.checks import InputError, Refusal
 from bgsd._design.design import Design
 from bgsd._design.endpoint import outcome_of
 
@@ -15,7 +15,7 @@ _SPENDING = ("obrien_fleming", "pocock", "hwang_shih_decani", "kim_demets")
 _OBJECTIVES = ("power", "expected_n", "expected_duration", "max_n")
 
 
-class Infeasible(Exception):
+class Infeasible(Refusal):
     """No design meets the targets. The message says which one fails, and how near it came.
 
     Examples

@@ -162,21 +162,26 @@ def criteria_table(result: Analysis) -> Table:
     return Table("Criteria", ["Rule", "Probability", "Value", "Must exceed", "Met"], rows)
 
 
-def analysis_view(result: Analysis) -> Parts:
-    design = result.design
+def analysis_answer(result: Analysis) -> Parts:
     when = f"{'after the follow-up from' if result.is_final else 'at'} look {result.look}"
     estimate = "median {median:.4g} and 95% interval {lower:.4g} to {upper:.4g}".format_map(
         result.effect
     )
     return [
-        *account_view(result),
         f"Decision {when} of {workings_of(result).looks}: {result.decision.replace('_', ' ')}."
-        + which_arm(result),
-        f"The {outcome_of(design.endpoint).contrast.label} has "
+        f"{which_arm(result)}",
+        f"The {outcome_of(result.design.endpoint).contrast.label} has "
         f"{estimate if result.posterior.is_proper else 'no posterior yet'}.",
         criteria_table(result),
         *outlook(result),
+    ]
+
+
+def analysis_view(result: Analysis) -> Parts:
+    return [
+        *analysis_answer(result),
+        *account_view(result),
         result.to_dict()["model"],
-        *effect_prior_text(design, result.to_dict()["prior_on_effect"]),
+        *effect_prior_text(result.design, result.to_dict()["prior_on_effect"]),
         *result.notes,
     ]

@@ -148,6 +148,10 @@ def _summary(result: Evaluation) -> Table:
     return Table(characteristics_caption(result) + seed, header, rows)
 
 
+def characteristics_tables(result: Evaluation) -> Parts:
+    return [_summary(result), *_interval_tables(result), *changing_hazards(result.inputs)]
+
+
 def _stopping_table(result: Evaluation, looks: Sequence[int], which: str) -> Table:
     columns = {f"{name}_by_look": _column(result, name) for name in by_look_names(result)}
     rows = [
@@ -168,7 +172,7 @@ def _stopping_table(result: Evaluation, looks: Sequence[int], which: str) -> Tab
 def evaluation_view(result: Evaluation) -> Parts:
     design, (looks, note) = result.design, _shown_looks(result.design)
     prior = effect_prior_text(design, prior_account(design, first_truth(result)))
-    parts: Parts = [*design_view(design), *prior, _summary(result), *_interval_tables(result)]
+    parts: Parts = [*design_view(design), *prior, *characteristics_tables(result)]
     plan = plan_of(design)
     if plan.has_futility:
         column = "Efficacy" if design.binding else "Futility ignored"
@@ -181,7 +185,6 @@ def evaluation_view(result: Evaluation) -> Parts:
             "E(N) counts the patients in the analysis at which the trial ends. E(enrolled) adds those "
             "still pending when it stops outright."
         )
-    parts += changing_hazards(result.inputs)
     if len(result.scenarios) <= _MOST_SCENARIOS:
         parts.append(_stopping_table(result, looks, note))
     truth = truth_of(design, result.inputs[0])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bgsd._base.checks import THRESHOLD
-from bgsd._base.notes import warnings_in
+from bgsd._base.notes import OnMethod, warnings_in
 from bgsd._design.design import Design, looks_unit, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.targets import Spending, Targets
@@ -111,7 +111,7 @@ def _estimates(result: Monitoring) -> Parts:
         parameter = outcome.parameter
         said += f" They are approximate, since the control {parameter} has to be estimated."
     header = ["", "Estimate", "Lower", "Upper", "Level", "One-sided p"]
-    return [Table(f"The {label} when the trial ended", header, rows), said]
+    return [Table(f"The {label} when the trial ended", header, rows), OnMethod(said)]
 
 
 def _decision(result: Monitoring) -> Parts:
@@ -181,7 +181,7 @@ def _looks(result: Monitoring) -> Parts:
     protocol = conduct.protocol
     return [
         Table(caption, header, rows),
-        off_plan_rule(protocol.design, protocol.targets, protocol.off_plan),
+        OnMethod(off_plan_rule(protocol.design, protocol.targets, protocol.off_plan)),
     ]
 
 

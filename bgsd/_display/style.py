@@ -3,15 +3,15 @@
 import functools
 import io
 import os
+import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import matplotlib.style
 from matplotlib.figure import Figure
 
 from bgsd._base.checks import InputError
-from bgsd._study.writing import replacing_files
+from bgsd._study.writing import replacing_files, typed_path
 
 F = TypeVar("F", bound=Callable[..., Figure])
 
@@ -44,6 +44,8 @@ _METADATA: dict[str, Any] = {
     "svg": {"Date": None, "Creator": None},
     "png": {"Software": None},
 }
+ENDINGS = {"table": ("csv", "tex"), "figure": tuple(_METADATA)}
+"""Those of the files in which each kind of exhibit is saved."""
 
 
 class _Picture(Figure):
@@ -74,6 +76,15 @@ def panels(
 ) -> tuple[Figure, Any]:
     figure = _Picture((7.2 if columns > 1 else 5.4, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
+
+
+def show_figure(figure: Figure) -> None:
+    """Show it once. If it is pyplot's, the end of the cell would show it again."""
+    from IPython.display import display
+
+    display(figure)
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close(figure)
 
 
 def series(index: int, *, marker: bool = True) -> dict[str, Any]:
@@ -116,7 +127,7 @@ def save(figure: Figure, stem: str | os.PathLike[str]) -> None:
     """
     if os.path.basename(stem) in ("", ".", ".."):
         raise InputError("output", str(stem), "is a folder; add a name for the figure's files")
-    paths = [Path(f"{stem}.{kind}") for kind in _METADATA]
+    paths = [typed_path(f"{stem}.{kind}") for kind in _METADATA]
     with matplotlib.style.context(["default", _SETTINGS]), replacing_files(paths) as temporaries:
         for temporary, (kind, metadata) in zip(temporaries, _METADATA.items(), strict=True):
             # In memory first, since matplotlib hides a full disk behind an error of its own.

@@ -1,5 +1,6 @@
 """Figures of many designs, replicates or priors."""
 
+import itertools
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -17,6 +18,22 @@ from bgsd._display.tables import RAISED
 from bgsd._priors.fitting import PriorFit
 
 _POWERS = FuncFormatter(lambda value, _: "10" + f"{np.log10(value):z.0f}".translate(RAISED))
+
+
+def _prior_tails(axes: Any, table: pd.DataFrame) -> None:
+    """Draw how far each mixture's tails are from the target's, or else from the largest mixture's."""
+    fitted, tails = table[table.components != "target"], table.filter(like="P(")
+    target = tails[table.components == "target"].dropna()
+    base, whose = (target.iloc[0], "the target") if len(target) else (tails.iloc[-1], "the largest")
+    gaps = tails.loc[fitted.index] - base
+    for index, column in enumerate(tails.columns):
+        label = f"{column} = {base[column]:.3f}"
+        axes.plot(fitted.components.astype(int), gaps[column], label=label, **series(index))
+    axes.axhline(0, color="0.8", linewidth=4.5, zorder=1)
+    reach = 1.2 * np.nanmax(np.abs(gaps.to_numpy(float)), initial=1e-4)
+    axes.set(title=f"D  Prior tails, less {whose}'s", ylabel="Difference in probability")
+    axes.set_ylim(-reach, 1.5 * reach)  # the legend lies above every point
+    axes.legend(loc="upper right", fontsize=7, borderaxespad=0)
 
 
 @styled
@@ -76,17 +93,7 @@ def prior_fit(fit: PriorFit, table: pd.DataFrame, label: str = "Event rate") -> 
         title="C  Effective sample size",
         ylabel={"Event rate": "Patients (ELIR)", "Hazard": "Events (ELIR)"}.get(label, "ELIR"),
     )
-    for index, column in enumerate(table.filter(like="P(")):
-        tails.plot(sizes, fitted[column], label=column, **series(index))
-        for value in table[table.components == "target"][column]:
-            tails.axhline(value, color="0.8", linewidth=4.5, zorder=1)
-    has_target = table[table.components == "target"].filter(like="P(").notna().any(axis=None)
-    tails.set(
-        title="D  Prior tails" + (" (target in grey)" if has_target else ""), ylabel="Probability"
-    )
-    tails.set(ylim=(0, 1.25), yticks=np.linspace(0, 1, 6))  # the legend lies above any probability
-    box = {"frameon": True, "framealpha": 1, "edgecolor": "none", "borderaxespad": 0}
-    tails.legend(loc="upper center", ncols=2, fontsize=7, columnspacing=1, **box)
+    _prior_tails(tails, table)
     for axes in (divergence, size, tails):
         axes.axvline(fit.selected, ymax=0.8 if axes is tails else 1, **REFERENCE)
         axes.set(xlabel="Components L (dotted: selected)", xticks=sizes)
@@ -159,7 +166,8 @@ def grid(
     y : str
         The column to draw.
     rows, columns, lines : str
-        The columns whose values make the rows of panels, their columns, and the lines in each.
+        The columns whose values make the rows of panels, their columns, and the lines in each. A
+        combination that the table lacks has a blank panel.
     label : str
         For the vertical axis.
     target : float, optional
@@ -181,16 +189,17 @@ def grid(
     >>> table = bgsd.sweep(bgsd.design_grid(build, level=[0.975, 0.99], size=[150], ratio=[1, 2]), hoped)
     >>> figure = plots.grid(table, "efficacy", rows="size", columns="ratio", lines="level", label="Power")
     """
-    down, across = table[rows].nunique(), table[columns].nunique()
+    row_values, column_values = (sorted(table[key].unique()) for key in (rows, columns))
+    down, across, names = len(row_values), len(column_values), list(table[lines].unique())
     height = 1.2 + 1.2 * down
     figure, cells = panels(down, across, height, sharex=True, sharey="row")
     figure.set_layout_engine(None)  # which would take longer than drawing so many panels
     figure.subplots_adjust(0.1, 0.9 / height, 0.96, 1 - 0.3 / height, 0.1, 0.14)
-    for place, ((row, column), part) in enumerate(table.groupby([rows, columns])):
-        axes = cells[place]
-        for index, (name, own) in enumerate(part.groupby(lines, sort=False)):
-            axes.plot(own.looks, own[y], label=str(name).capitalize(), **series(index))
-        if target is not None:
+    for place, (row, column) in enumerate(itertools.product(row_values, column_values)):
+        axes, part = cells[place], table[(table[rows] == row) & (table[columns] == column)]
+        for name, own in part.sort_values("looks", kind="stable").groupby(lines, sort=False):
+            axes.plot(own.looks, own[y], label=str(name).capitalize(), **series(names.index(name)))
+        if target is not None and len(part):
             axes.axhline(target, **REFERENCE)
         if place < across:
             axes.set_title(_named(columns, column), fontsize=7.5, loc="center", y=1)
@@ -202,7 +211,7 @@ def grid(
     for axes in cells[-across:]:
         axes.set_xlabel("Looks K")
     figure.supylabel(label, x=0.01, fontsize="medium")
-    legend_below(figure, table[lines].nunique())
+    legend_below(figure, len(names))
     return figure
 
 

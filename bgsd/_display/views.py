@@ -108,13 +108,13 @@ _VIEWS: dict[type, Callable[[Any], Parts]] = {
 }
 
 
-def _parts(result: object) -> Parts:
+def full_view(result: object) -> Parts:
     return next(view for kind, view in _VIEWS.items() if isinstance(result, kind))(result)
 
 
 def text_of(result: object) -> str:
-    return as_text(_parts(result))
+    return as_text(full_view(result))
 
 
 def html_of(result: object) -> str:
-    return as_html(_parts(result))
+    return as_html(full_view(result))

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterator, Sequence
 
 from bgsd._base.checks import THRESHOLD, listed
-from bgsd._base.notes import Note, as_warning, warnings_in
+from bgsd._base.notes import Note, OnMethod, as_warning, warnings_in
 from bgsd._base.suspicion import suspect
 from bgsd._design import recruitment
 from bgsd._design.design import Design, plan_of, size_unit
@@ -192,13 +192,13 @@ def on_pending(design: Design) -> Iterator[Note]:
     """What a result assumes of the patients whose outcomes are pending."""
     if not plan_of(design).enrolled:
         return
-    yield Note(say_pending_carry_no_information())
+    yield OnMethod(say_pending_carry_no_information())
     if design.timeline and not design.looks.by_enrolment:
-        yield Note(
+        yield OnMethod(
             "The numbers pending are those that the looks give; the timeline sets only the times."
         )
     if design.timeline and design.timeline.dropout:
-        yield Note(
+        yield OnMethod(
             "The looks count patients who will have an outcome. Dropouts are replaced, and "
             "count only in E(enrolled)."
         )
@@ -210,13 +210,13 @@ def on_the_model(design: Design) -> list[Note]:
     if not outcome.is_estimate:
         return []
     counts = [] if size_unit(design) == "patients" else [Note(_say_size_counts(size_unit(design)))]
-    return [Note(outcome.wording.model), *counts]
+    return [OnMethod(outcome.wording.model), *counts]
 
 
 def on_predictions(design: Design) -> list[Note]:
     """How near its predictive probabilities are, if they are approximate."""
     accuracy = outcome_of(design.endpoint).wording.predictions
-    return [Note(accuracy)] if accuracy and plan_of(design).predictions else []
+    return [OnMethod(accuracy)] if accuracy and plan_of(design).predictions else []
 
 
 def _say_prior_decides(

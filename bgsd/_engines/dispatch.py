@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from contextlib import closing
 from typing import NamedTuple, TypeVar
 
-from bgsd._base.progress import counted, during
+from bgsd._base.progress import counted, during, step
 from bgsd._base.runtime import serial_blas
 from bgsd._design.looks import Look
 from bgsd._design.plan import Plan
@@ -63,7 +63,7 @@ def simulated(
         results = submitted(executor, _tallies, tasks)
     found = []
     total = len(jobs) * len(streams) * trials
-    with closing(results), during("Simulating", total, "trials") as task:
+    with closing(results), during("Simulating", total, "trials"):
         for job in jobs:
             count = len(blocks(job, streams[:1]))
             for _ in streams:
@@ -72,7 +72,7 @@ def simulated(
                     totals = (
                         [a + b for a, b in zip(totals, tallies, strict=True)] if totals else tallies
                     )
-                    task.advance(tallies[0].trials or 0)
+                    step("Simulating", tallies[0].trials or 0)
                 found.append(totals)
     return found
 

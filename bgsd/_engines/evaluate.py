@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, warn_of
+from bgsd._base.notes import Note, OnMethod, warn_of
 from bgsd._design.design import Design, plan_of
 from bgsd._design.scenario import Scenario
 from bgsd._engines import dispatch
@@ -82,7 +82,7 @@ def choose_method(
     if obstacle is None:
         return "exact", []
     refuse_exact(method, obstacle)
-    return "simulation", [Note(say_simulated(obstacle))]
+    return "simulation", [OnMethod(say_simulated(obstacle))]
 
 
 def evaluation(

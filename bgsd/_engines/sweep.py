@@ -425,13 +425,20 @@ def replicate_errors(
     if _has_exact(designs, scenarios):
         rows = sweep(designs, scenarios, method="exact")
         exact = error(rows.loc[rows.index.repeat(replicates)])
-    parts, budgets = [], check.listed(trials)
-    for count in budgets:
-        rows = replicate(
-            designs, scenarios, trials=count, replicates=replicates, seed=seed, executor=executor
-        )
-        quantity = np.where(has_benefit, "Type II error", "Type I error")
-        parts.append(rows.loc[:, :"looks"].assign(quantity=quantity, estimate=error(rows)))
+    parts = []
+    quantity = np.where(has_benefit, "Type II error", "Type I error")
+    budgets = [checked_budget(values[0], count, seed).trials for count in check.listed(trials)]
+    with during("Simulating", sum(budgets) * replicates * len(scenario_list(scenarios)), "trials"):
+        for count in budgets:
+            rows = replicate(
+                designs,
+                scenarios,
+                trials=count,
+                replicates=replicates,
+                seed=seed,
+                executor=executor,
+            )
+            parts.append(rows.loc[:, :"looks"].assign(quantity=quantity, estimate=error(rows)))
     estimates = np.average([part.estimate for part in parts], axis=0, weights=budgets)
     pooled = estimates.reshape(-1, replicates).mean(axis=1).repeat(replicates)
     truth = {"exact": exact, "reference": np.where(np.isnan(exact), pooled, exact)}

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note
+from bgsd._base.notes import Note, OnMethod
 from bgsd._base.runtime import Array
 from bgsd._design import recruitment
 from bgsd._design.design import Design, plan_of, with_plan
@@ -78,9 +78,9 @@ class Interim:
                 "still to come. If they have left the trial, it runs too far."
             )
         if self._facts.information and (final := self._plan.looks[-1].information):
-            yield Note(_say_information_to_come(final, self._facts.size is not None))
+            yield OnMethod(_say_information_to_come(final, self._facts.size is not None))
         if (pending := self.pending) is not None:
-            yield Note(say_pending_carry_no_information())
+            yield OnMethod(say_pending_carry_no_information())
             if data_of(self._design.endpoint).has_early_events:
                 yield Note(
                     "Anyone short of full follow-up must be entered as pending, even after "

@@ -25,6 +25,7 @@ from bgsd._study.vocabulary import is_null, parse_number
 
 PRIORS = ("as in the study", "vague", "custom, control arm", "custom, both arms")
 ONE_PRIOR = (*PRIORS[:2], "custom")
+TARGETS = ("alpha", "power", "boundary", "smallest", "digits")
 BOUNDARIES = ("free", "constant", "haybittle_peto", "obrien_fleming", "pocock")
 
 
@@ -82,6 +83,8 @@ def settings_of(study: Study) -> dict[str, Any]:
         "alpha": targets.alpha,
         "power": targets.power or 0.0,
         "boundary": boundary if isinstance(boundary, str) else boundary.name,
+        "smallest": targets.objective == "max_n",
+        "digits": targets.digits or 0,
     }
 
 
@@ -139,7 +142,7 @@ def _scenarios(base: Study, control: float, treatment: float) -> list[Scenario]:
     """The scenario of interest at these values; a null at its control value moves with it."""
     design, null = base.design, plan_of(base.design).null
     chosen = truth_of(design, of_interest(base))
-    if (control, treatment) == chosen.values:
+    if np.allclose([control, treatment], chosen.values, rtol=1e-12, atol=0):  # as a slider rounds
         return list(base.scenarios)
     if has_changing_effect(chosen.scenario):
         warn(f"With these controls moved, the effect in '{chosen.scenario.name}' is constant.")
@@ -166,6 +169,9 @@ def study_from(base: Study, settings: dict[str, Any]) -> Study:
     elif boundary in BOUNDARIES[3:]:
         boundary = Spending(boundary)
     aims = {"alpha": settings["alpha"], "power": settings["power"] or None, "boundary": boundary}
+    aims["digits"] = settings["digits"] or None
+    if settings["smallest"] != start["smallest"]:
+        aims["objective"] = "max_n" if settings["smallest"] else None
     targets = dataclasses.replace(
         base.targets or Targets(alpha=0.025), scenario=scenario.name, **aims
     )

@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 import ipywidgets as widgets
 import numpy as np
 
-from bgsd._base.checks import InputError
+from bgsd._base.checks import MAX_DIGITS, InputError, Refusal
 from bgsd._base.notes import Note, unwarned, warnings_in
 from bgsd._base.progress import shown_by
 from bgsd._calibration.type1 import null_scenario
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import CONTINUOUS
-from bgsd._design.targets import Infeasible
 from bgsd._display import design_text
 from bgsd._display.evaluation_text import time_format
 from bgsd._display.result_plots import LiveFigure
@@ -30,9 +29,13 @@ from bgsd._evidence.power import curve_effects, power_curve
 from bgsd._explorer import settings as exploration
 from bgsd._models.registry import truth_of
 from bgsd._study.study import Study, load, of_interest
+from bgsd._study.writing import typed_path
 
 _TRIALS, _CURVE_TRIALS = 20_000, 2_000
 _CURVE_POINTS = 15
+_AS_AN_ERROR = (
+    "border-left:4px solid #E53935;padding-left:8px;font-weight:bold"  # in the theme's own ink
+)
 _PREDICTIVE = {
     "futility_below": "Predictive futility",
     "efficacy_above": "Predictive efficacy",
@@ -120,6 +123,10 @@ def _controls(study: Study) -> dict[str, Any]:
             "Boundary",
             options=[*dict.fromkeys([*exploration.BOUNDARIES, start["boundary"]])],
         ),
+        "smallest": _row(widgets.Checkbox, "Find the smallest size", tooltip="objective: max_n"),
+        "digits": _row(
+            widgets.BoundedIntText, "Digits (0 for all)", max=MAX_DIGITS, tooltip="calibrate.digits"
+        ),
     }
     idle = (["control"] if has_goal else []) + (
         ["stop_enrolment_above"] if not design.looks.enrolled else []
@@ -184,6 +191,8 @@ class Explorer(widgets.HBox):
         self.study = self._base = source if isinstance(source, Study) else load(source)
         self._controls, self._is_busy, self._is_valid = _controls(self.study), False, True
         self._saved: set[Path] = set()
+        self._has_targets = self.study.targets is not None  # of the user's own, and so to be saved
+        self._by_looks: dict[int, tuple[Study, dict[str, str]]] = {}  # the base and the thresholds
         self._warned: list[Note] = []  # on show beside the verdict
         stem = Path(source).stem if isinstance(source, str | os.PathLike) else "study"
         self._file = _row(widgets.Text, "File", value=f"{stem}_explored.yaml")
@@ -191,6 +200,7 @@ class Explorer(widgets.HBox):
         self._grounds = widgets.HTML()
         for own in (self._numbers, self._grounds):
             own.add_class("jp-RenderedHTMLCommon")  # for JupyterLab's style of table
+            own.layout.overflow = "auto hidden"
         self._picture = widgets.Image(
             format="png", layout=widgets.Layout(max_width="720px", width="100%")
         )
@@ -201,15 +211,16 @@ class Explorer(widgets.HBox):
             button.on_click(lambda own: self._attempt(self._buttons[own.description]))
         self._set(exploration.settings_of(self.study))
         for name, control in self._controls.items():
-            control.observe(lambda _, name=name: self._changed(name), "value")
-        left = widgets.VBox(
+            control.observe(lambda change, name=name: self._changed(name, change.old), "value")
+        left = widgets.Box(  # in one column beside the results, or in several above them
             [*self._controls.values(), self._file, widgets.HBox(buttons)],
-            layout={"min_width": "360px"},
+            layout={"flex": "1 1 360px", "flex_flow": "row wrap", "align_content": "flex-start"},
         )
         right = widgets.VBox(
-            [self._numbers, self._picture, self._message, self._grounds], layout={"width": "100%"}
+            [self._message, self._numbers, self._picture, self._grounds],
+            layout={"flex": "100 1 560px", "min_width": "0"},
         )
-        super().__init__([left, right])
+        super().__init__([left, right], layout={"flex_flow": "row wrap"})
         self._attempt(self._refresh)
 
     @property
@@ -232,22 +243,34 @@ class Explorer(widgets.HBox):
             with unwarned() as warned:
                 outcome = action()
             said = [outcome or "", *(own for own in warned if own not in self._warned)]
-            colour = "inherit"
-        except (InputError, Infeasible) as error:
-            said, colour = [str(error)], "#B00020"
-        self._message.value = f'<div role="status" style="color:{colour}">{as_html(said)}</div>'
+            style = ""
+        except Refusal as error:
+            said, style = [str(error)], _AS_AN_ERROR
+        self._message.value = f'<div role="status" style="{style}">{as_html(said)}</div>'
 
-    def _changed(self, name: str) -> None:
+    def _changed(self, name: str, before: Any) -> None:
         if self._is_busy:
             return
-        if name == "looks":  # thresholds by look move to the nearest new look
-            with suppress(InputError):
-                moved = exploration.with_schedule(
-                    self.study.design, self._settings["looks"], self._settings["size"]
-                )
-                lists = exploration.threshold_settings(moved).items()
-                self._set({key: text for key, text in lists if " " in self._settings[key].strip()})
+        self._has_targets |= name in exploration.TARGETS
+        if name == "looks":
+            self._move_thresholds(before)
+        for _, texts in self._by_looks.values():
+            texts.pop(name, None)  # a threshold that is typed outranks one that was remembered
         self._attempt(self._refresh)
+
+    def _move_thresholds(self, looks_before: int) -> None:
+        """Thresholds by look move to the nearest new look, and return when their number of looks does."""
+        settings = self._settings
+        typed = {key: settings[key] for key in exploration.threshold_settings(self._base.design)}
+        self._by_looks[looks_before] = self._base, typed
+        with suppress(InputError):
+            moved = exploration.with_schedule(
+                self.study.design, settings["looks"], settings["size"]
+            )
+            lists = exploration.threshold_settings(moved).items()
+            self._set({key: text for key, text in lists if " " in typed[key].strip()})
+        self._base, remembered = self._by_looks.get(settings["looks"], (self._base, {}))
+        self._set(remembered)
 
     def _refresh(self, result: Evaluation | None = None) -> None:
         """A calibration passes on its own ``result``, which rests on more trials."""
@@ -281,17 +304,19 @@ class Explorer(widgets.HBox):
         self._message.value = as_html(["Calibrating..."])
         with shown_by(_ProgressLine(self._message)):
             found = self.study.calibrate()
-        self._base = found.study
-        self._set(exploration.settings_of(self._base))
+        # The Prior control stays as it is, and "as in the study" keeps its meaning.
+        design = found.design.replace(prior=self._base.design.prior)
+        self._base, self._has_targets = dataclasses.replace(found.study, design=design), True
+        self._set(exploration.settings_of(self._base) | {"prior": self._settings["prior"]})
         self._refresh(found.evaluation)
         return " ".join(["Calibrated.", *(own for own in found.notes if own not in self._warned)])
 
     def _save(self) -> str:
         self._require_valid()
-        path = Path(self._file.value.strip())
+        path = typed_path(self._file.value.strip())
         if path.exists() and path.resolve() not in self._saved:
             raise InputError("File", str(path), "exists already; choose another name")
-        targets = self._base.targets and self.study.targets  # none that the user never had or used
+        targets = self.study.targets if self._has_targets else None
         dataclasses.replace(self.study, targets=targets).save(path)
         self._saved.add(path.resolve())
-        return f"Saved {path}."
+        return f"Saved {path.resolve()}."

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, as_warning, warn_of, warnings_in
+from bgsd._base.notes import Note, OnMethod, as_warning, warn_of, warnings_in
 from bgsd._base.progress import during
 from bgsd._base.suspicion import CHECKS
 from bgsd._design.design import plan_of
@@ -168,7 +168,7 @@ def one_look(
         notes += [*error.notes, *trial.notes]
         if error.value is not None and len(stages) > 1:
             said = "The type I error takes the other looks as planned; `monitor` takes them as they fell."
-            notes.append(Note(said))
+            notes.append(OnMethod(said))
     analysis = _with_error(trial.entries[-1].analysis, error)
     warn_of(every := (*notes, *analysis.notes))
     return dataclasses.replace(analysis, notes=every)
@@ -196,7 +196,7 @@ def monitor(
     notes, rule = check_order(protocol.design, facts), _rule_for(rule, facts)
     if numbers and protocol.off_plan == "respend":
         said = "Under respending a look's size settles its rules, so the looks' numbers only mark later data."
-        notes.append(Note(said))
+        notes.append(OnMethod(said))
 
     def walk(seen: Sequence[Facts]) -> Trial:
         trial = Trial(protocol, rule, told.thresholds)

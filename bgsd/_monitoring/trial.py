@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 
 from bgsd._base.checks import THRESHOLD, InputError
-from bgsd._base.notes import Note, as_warning, warnings_in
+from bgsd._base.notes import Note, OnMethod, as_warning, warnings_in
 from bgsd._design.design import plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._evidence import departures
@@ -114,7 +114,7 @@ class Trial:
                 )
         is_sound = found.predictive["at_last_look"] is not None and not warnings_in(found.notes)
         if is_sound and wording.predictions:
-            notes.append(Note(wording.predictions))
+            notes.append(OnMethod(wording.predictions))
         found = with_workings(
             found,
             prior_account=prior_account(planned, protocol.truths[0] if protocol.truths else None),

@@ -1,6 +1,7 @@
 """A notebook's parameters: what its cell says, what papermill injected, and the files they name."""
 
 import ast
+import numbers
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -9,8 +10,9 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._notebooks.params import check_allocation
 from bgsd._notebooks.settings import KEYS
+from bgsd._study.reading import word
+from bgsd._study.writing import typed_path
 
 HEADING = "# Parameters\n"  # with which papermill starts the cell that it injects
 
@@ -47,6 +49,11 @@ def injected() -> dict[str, Any]:
     return {}
 
 
+def is_run_by_a_command() -> bool:
+    """Whether one of bgsd's commands runs this notebook, and will move its files in afterwards."""
+    return bool(os.environ.get("BGSD_RUNS_NOTEBOOK"))
+
+
 def is_among_notebooks() -> bool:
     """Whether the working folder is a project's ``notebooks``, and not a project of that name."""
     return Path.cwd().name == "notebooks" and not Path("notebooks").is_dir()
@@ -54,8 +61,22 @@ def is_among_notebooks() -> bool:
 
 def find(path: str | os.PathLike[str]) -> Path:
     """A notebook starts in its own folder or in the project's, so a path may be from either."""
+    path = typed_path(path)
     places = [Path(), Path("..") if is_among_notebooks() else Path("notebooks")]
-    return next((place / path for place in places if (place / path).exists()), Path(path))
+    return next((place / path for place in places if (place / path).exists()), path)
+
+
+def check_allocation(study: Any) -> None:
+    """Papermill reads an unquoted 2:1 in base 60, so it arrives as 121."""
+    for key, value in study.items() if isinstance(study, Mapping) else ():
+        if word(str(key)) == "allocation" and isinstance(value, numbers.Real):
+            treated, control = divmod(float(value), 60)
+            if treated >= 1 and control > 0:
+                problem = (
+                    f'is how papermill misreads {treated:g}:{control:g}; write "{treated:g}:'
+                    f'{control:g}" in quotes, or "{value}:1" if so many are treated for each control'
+                )
+                raise InputError("study.allocation", value, problem)
 
 
 def find_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> Path | Mapping[str, Any]:

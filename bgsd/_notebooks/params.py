@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-import numbers
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -21,6 +21,7 @@ from bgsd._design.reshaping import evenly_spaced
 from bgsd._design.rules import Criterion, first_criterion, with_first_probability
 from bgsd._models.common.sampling import SamplingModel
 from bgsd._models.registry import model_of, truth_of, truths_of, varied
+from bgsd._notebooks.parameters import check_allocation, find
 from bgsd._notebooks.settings import (
     FOR_ANY_TRIAL,
     FORMAT_VERSION,
@@ -34,21 +35,9 @@ from bgsd._priors.densities import Density
 from bgsd._priors.fitting import PriorFit, fit_prior
 from bgsd._study.paths import protect_inputs
 from bgsd._study.reading import Document, under, word
-from bgsd._study.study import Study, control_range_of, keys_of, of_interest, study_from
+from bgsd._study.study import Study, control_range_of, keys_of, load, of_interest, study_from
 from bgsd._study.study_file import check_version
-
-
-def check_allocation(study: Any) -> None:
-    """Papermill reads an unquoted 2:1 in base 60, so it arrives as 121."""
-    for key, value in study.items() if isinstance(study, Mapping) else ():
-        if word(str(key)) == "allocation" and isinstance(value, numbers.Real):
-            treated, control = divmod(float(value), 60)
-            if treated >= 1 and control > 0:
-                problem = (
-                    f'is how papermill misreads {treated:g}:{control:g}; write "{treated:g}:'
-                    f'{control:g}" in quotes, or "{value}:1" if so many are treated for each control'
-                )
-                raise InputError("study.allocation", value, problem)
+from bgsd._study.writing import typed_path
 
 
 def _with_single_thresholds(study: Study) -> Study:
@@ -108,9 +97,22 @@ class Params:
         if given is None:
             raise InputError("study", None, "is missing")
         check_allocation(given)
-        with under("study"):
-            study = study_from(given, self.folder)
+        if isinstance(given, str | os.PathLike):
+            study = load(self._study_file(given))
+        else:
+            with under("study"):
+                study = study_from(given, self.folder)
         return _with_single_thresholds(study) if self.sections else study
+
+    def _study_file(self, name: str | os.PathLike[str]) -> Path:
+        """It may be named from the params file's folder, or from the project's."""
+        places = [own for own in (self.folder / typed_path(name), find(name)) if own.exists()]
+        if not places:
+            raise InputError("study", str(name), "must be a study's keys, or a file that exists")
+        if not places[0].samefile(places[-1]):
+            problem = f"could be {places[0]} or {places[-1].resolve()}; give its whole path"
+            raise InputError("study", str(name), problem)
+        return places[0]
 
     def _fill_in(self, following: Mapping[str, Mapping[str, Any]]) -> None:
         whole = {}

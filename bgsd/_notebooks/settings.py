@@ -20,8 +20,9 @@ from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import data_of, truth_of, truths_of, varied
-from bgsd._priors.densities import IDENTITY, LOGIT
-from bgsd._priors.mixture import Arm
+from bgsd._priors.arms import stated_priors
+from bgsd._priors.densities import IDENTITY, LOGIT, Density
+from bgsd._priors.mixture import Arm, Mixture
 from bgsd._study.priors import PriorSection
 from bgsd._study.study import Study, control_range_of, of_interest
 from bgsd._study.vocabulary import Number, Probability, Section, Whole
@@ -35,9 +36,17 @@ def _within(low: int, high: int) -> AfterValidator:
 
 
 def _rising(values: list[Any]) -> list[Any]:
+    """These are things to try, so their order says nothing."""
     check.whole("number of values", len(values), 1, 100)
-    check.increasing("", tuple(values))
-    return values
+    return sorted(set(values))
+
+
+def _with_a_reference(nodes: list[int]) -> list[int]:
+    if len(rules := _rising(nodes)) < 2:
+        raise InputError(
+            "", nodes, "needs two or more rules, since the finest is only the reference"
+        )
+    return rules
 
 
 _Trials = Annotated[Whole, _within(100, check.MAX_TRIALS)]
@@ -91,7 +100,7 @@ class _Calibration(Section):
     interim: _Steps | None = None
     final: _Steps | None = None
     control_rates: Annotated[list[Number], AfterValidator(_rising)] | None = None
-    effects: Annotated[list[Number], AfterValidator(lambda own: _rising(sorted(own)))] | None = None
+    effects: Annotated[list[Number], AfterValidator(_rising)] | None = None
     seeds: _Repeats | None = None
 
 
@@ -102,9 +111,10 @@ class _Budget(Section):
 
 class _Diagnostics(Section):
     components: _Components | None = None
-    nodes: Annotated[list[Annotated[Whole, _within(2, 4096)]], AfterValidator(_rising)] | None = (
-        None
-    )
+    nodes: (
+        Annotated[list[Annotated[Whole, _within(2, 4096)]], AfterValidator(_with_a_reference)]
+        | None
+    ) = None
     looks: _LookCounts | None = None
     trials: _Trials | None = None
 
@@ -152,10 +162,21 @@ def _short(value: float, digits: int = 3) -> float:
     return float(f"{round(value, 12):.{digits}g}") + 0.0
 
 
+def fitted_density(design: Design) -> Density | None:
+    """The density to which the design's own prior was fitted, if it was."""
+    fits = [own.fit for own in stated_priors(design.prior) if isinstance(own, Mixture) and own.fit]
+    return next((fit.target for fit in fits if isinstance(fit.target, Density)), None)
+
+
 def _density(design: Design, truth: TrueParameters) -> dict[str, Any] | None:
-    """One about the control value or, for an estimate, a sceptic's. None is fitted with an unknown SD."""
+    """The study's own, if it has one that needs fitting; or else one about the control value.
+
+    An estimate gets a sceptic's. None is fitted with an unknown SD.
+    """
     outcome = outcome_of(design.endpoint)
     family, control = outcome.family, truth.control
+    if own := fitted_density(design):
+        return own.to_dict()
     if outcome.is_estimate:
         null, hoped = family.link.forward(np.array([plan_of(design).null, truth.effect])).tolist()
         width = _short(abs(hoped - null)) or 1.0

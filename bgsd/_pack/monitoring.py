@@ -11,7 +11,7 @@ from bgsd._base import checks as check
 from bgsd._base.notes import unwarned
 from bgsd._display.monitoring_text import SECTIONS
 from bgsd._display.tables import Table
-from bgsd._notebooks.parameters import find, find_study
+from bgsd._notebooks.parameters import find, find_study, is_run_by_a_command
 from bgsd._pack.manifest import PRINTED
 from bgsd._pack.report import Report
 from bgsd._pack.sheets import PackTable
@@ -69,11 +69,7 @@ class MonitoringReport(Report):
         super().__init__(out)
         with unwarned():  # its first section repeats the warnings
             self.study = load(find_study(study))
-            if (
-                self._out
-                and os.environ.get("BGSD_RUNS_NOTEBOOK")
-                and (self._out / PRINTED).exists()
-            ):
+            if self._out and is_run_by_a_command() and (self._out / PRINTED).exists():
                 self.trial = pickle.loads((self._out / PRINTED).read_bytes())
                 return
             if self._out:
@@ -91,12 +87,13 @@ class MonitoringReport(Report):
         name : {"decision", "looks", "data", "assumptions"}
             Which.
         """
-        for part in SECTIONS[check.choice("section", name, SECTIONS)](self.trial):
-            if isinstance(part, Table):
-                frame = pd.DataFrame(part.rows, columns=list(part.header))
-                self._table(name, PackTable(frame, part), None)
-            else:
-                self._say(part)
-        for look in self.trial.looks if name == "data" and self._out else ():
-            if digest := look.data["sha256"]:
-                self._say(f"The SHA-256 hash of {look.data['file']} is {digest}.")
+        with self._section(name):
+            for part in SECTIONS[check.choice("section", name, SECTIONS)](self.trial):
+                if isinstance(part, Table):
+                    frame = pd.DataFrame(part.rows, columns=list(part.header))
+                    self._table(name, PackTable(frame, part), None)
+                else:
+                    self._say(part)
+            for look in self.trial.looks if name == "data" and self._out else ():
+                if digest := look.data["sha256"]:
+                    self._say(f"The SHA-256 hash of {look.data['file']} is {digest}.")

@@ -21,6 +21,7 @@ from bgsd._pack.results import Results
 from bgsd._pack.sheets import in_own_unit
 from bgsd._pack.tables import TABLES
 from bgsd._study.study import load
+from bgsd._study.writing import typed_path
 
 
 class Pack(Report):
@@ -151,5 +152,5 @@ def report(
     """
     from bgsd._pack.build import build
 
-    findings = build(Path(study), Path(out), None, trials, seed)
+    findings = build(typed_path(study), typed_path(out), None, trials, seed)
     show(f"Wrote the pack; its report is {Path(out) / 'report.pdf'}.", *findings)

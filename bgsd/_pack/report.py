@@ -5,39 +5,95 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
-from IPython.display import display
+from IPython import get_ipython
 from matplotlib.figure import Figure
 
 from bgsd._base import checks as check
 from bgsd._display import style
 from bgsd._display.tables import as_csv, as_latex, from_frame, printable, show
+from bgsd._notebooks.parameters import is_run_by_a_command
 from bgsd._pack.manifest import CONTENTS
 from bgsd._pack.sheets import PackTable
-from bgsd._study.writing import write_text
+from bgsd._study.writing import move_in, typed_path, write_text
 
 
 def _without_path(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
     print(f"{category.__name__}: {message}", file=sys.stderr)
 
 
+def _running_cell() -> tuple[str | None, int]:
+    """Name the notebook's cell that is running, by its id or else by its code, and count this run of it."""
+    if (shell := get_ipython()) is None:
+        return None, 0
+    request = getattr(shell, "parent_header", {})
+    code = shell.user_ns["In"][-1]
+    return request.get("metadata", {}).get("cellId", code), shell.execution_count
+
+
+def _files(blocks: list[dict[str, Any]]) -> set[str]:
+    return {f"{own['stem']}.{end}" for own in blocks for end in style.ENDINGS.get(own["kind"], ())}
+
+
 class Report:
-    """Its parts, in the order in which they are added."""
+    """Its parts, in the order in which they are added. A cell that runs again replaces its own."""
 
     def __init__(self, out: str | os.PathLike[str] | None) -> None:
-        self._out = None if out is None else Path(out)
+        self._out = None if out is None else typed_path(out)
         self._blocks: list[dict[str, Any]] = []
+        self._makers: list[
+            str | None
+        ] = []  # of each block: its cell, or outside Jupyter its section
+        self._maker: tuple[str | None, int] = None, 0
+        self._next = 0  # the place of the next block
         if self._out is not None:
             warnings.showwarning = _without_path
 
+    def _start(self, maker: tuple[str | None, int]) -> None:
+        """If this maker has added blocks before, its new ones take their place."""
+        if maker != self._maker:
+            own = [k for k, name in enumerate(self._makers) if name and name == maker[0]]
+            self._maker, self._next = maker, own[0] if own else len(self._blocks)
+            for place in reversed(own):
+                del self._blocks[place], self._makers[place]
+
+    def _place(self) -> int:
+        if get_ipython():
+            self._start(_running_cell())
+        return self._next
+
+    @contextmanager
+    def _section(self, name: str) -> Iterator[None]:
+        """Outside Jupyter, where there are no cells, a section replaces itself."""
+        self._start(_running_cell() if get_ipython() else (name, 0))
+        try:
+            yield
+        finally:
+            self._start(_running_cell())
+
     def _add(self, **block: Any) -> None:
-        self._blocks.append(block)
+        self._blocks.insert(place := self._place(), block)
+        self._makers.insert(place, self._maker[0])
+        self._next += 1
         if self._out is not None:
-            write_text(self._out / CONTENTS, json.dumps(self._blocks))
+            listing = self._out / CONTENTS
+            earlier = json.loads(listing.read_bytes()) if listing.exists() else []
+            move_in(self._out, dict.fromkeys(_files(earlier) - _files(self._blocks)))
+            write_text(listing, json.dumps(self._blocks))
+
+    def finish(self) -> None:
+        """Say where the tables and figures were saved, or how to save them."""
+        if self._out is None:
+            how = "set `out` in the first cell to a folder, and run all cells again"
+            show(f"Nothing was saved. To keep the tables and figures, {how}.")
+        elif is_run_by_a_command():
+            show("The tables and figures are in the folders beside this notebook.")
+        else:
+            show(f"Saved the tables and figures in {self._out.resolve()}.")
 
     def _say(self, text: str, **keys: str) -> None:
         show(text)
@@ -48,7 +104,8 @@ class Report:
             raise check.InputError(
                 "name", name, "must be letters, digits, - and _, as it names files"
             )
-        number = 1 + sum(block["kind"] == kind for block in self._blocks)
+        place = self._place()
+        number = 1 + sum(block["kind"] == kind for block in self._blocks[:place])
         return number, f"{kind}s/{kind}_{number:02}_{name}"
 
     def heading(self, text: str) -> None:
@@ -125,7 +182,7 @@ class Report:
         number, stem = self._numbered("figure", name)
         if self._out is not None:  # first, so that the figure is laid out only once
             style.save(figure, self._out / stem)
-        display(figure)
+        style.show_figure(figure)
         show(f"Figure {number}. {caption}")
         width = float(figure.get_figwidth())
         self._add(kind="figure", number=number, stem=stem, text=printable(caption), inches=width)

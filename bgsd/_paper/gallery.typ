@@ -42,6 +42,8 @@
 
 #book.about
 
+#for warning in book.warnings { par(strong("Warning. ") + warning) }
+
 #for part in book.items.map(item => item.part).dedup() {
   heading(part)
   block(sticky: true, book.notes.at(part, default: none))

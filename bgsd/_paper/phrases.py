@@ -23,13 +23,17 @@ def _signed(text: str) -> str:
     return text.replace("-", "−") if text.startswith("-") else text
 
 
+def truth_in_words(design: Design, name: str, control: float, effect: float) -> str:
+    outcome = outcome_of(design.endpoint)
+    base = f"control {outcome.parameter}" if design.endpoint.goal is None else "goal"
+    level, size = (_signed(f"{round(x, 12):z.4g}") for x in (control, effect))
+    start = f"{base} {level}, " if outcome.arms else ""
+    return f"{name} ({start}{outcome.contrast.label} {size})"
+
+
 def _scenario(design: Design, scenario: Scenario) -> str:
-    truth, endpoint = truth_of(design, scenario), design.endpoint
-    outcome = outcome_of(endpoint)
-    base = f"control {outcome.parameter}" if endpoint.goal is None else "goal"
-    control, effect = (_signed(f"{round(x, 12):z.4g}") for x in (truth.control, truth.effect))
-    start = f"{base} {control}, " if outcome.arms else ""
-    return f"{scenario.name} ({start}{outcome.contrast.label} {effect})"
+    truth = truth_of(design, scenario)
+    return truth_in_words(design, scenario.name, truth.control, truth.effect)
 
 
 def _thresholds(design: Design, rule: str) -> str:
@@ -94,7 +98,21 @@ def _varies_by_look(design: Design) -> bool:
     return any(check.is_list(own.probability) or check.is_list(own.margin) for own in criteria)
 
 
-def introduction(params: Params, is_paper: bool) -> Sequence[str]:
+def _against_the_paper(departures: Sequence[str]) -> str:
+    if not departures:
+        return "These are the paper's assumptions."
+    if departures == ["trials"]:
+        return (
+            "These are the paper's assumptions, with another number of trials. Its published rows are "
+            "shown, and nothing is scored."
+        )
+    return (
+        f"These assumptions differ from the paper's in {in_words(departures)}, so nothing is compared "
+        "with it."
+    )
+
+
+def introduction(params: Params, departures: Sequence[str]) -> Sequence[str]:
     """Paragraphs on the study, and on each setting that follows from it."""
     study, own = params.study, params.settings
     trials = f"{own.trials:,} simulated trials and " if "trials" in params.keys else ""
@@ -106,11 +124,7 @@ def introduction(params: Params, is_paper: bool) -> Sequence[str]:
             "rules of the study's nearest one."
         )
     if params.sections:
-        said.append(
-            "These are the paper's assumptions."
-            if is_paper
-            else "These are not the paper's assumptions, so nothing is compared with it."
-        )
+        said.append(_against_the_paper(departures))
     derived = [f"{key}: {_setting(study.design, own)}" for key, own in params.derived.items()]
     following = [f"These settings follow from the study. {'; '.join(derived)}."] if derived else []
     return [" ".join(said), *following]

@@ -10,6 +10,7 @@ from typing import Any, Self
 import pandas as pd
 
 from bgsd._base.checks import InputError
+from bgsd._display.style import ENDINGS
 from bgsd._study.writing import write_text
 
 FOLDER = "results"
@@ -46,15 +47,28 @@ class SavedResults:
     items: dict[str, dict[str, str]] = field(default_factory=dict)
     """The ``kind`` and ``caption`` of each table and figure, by the name of its files."""
     results: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    is_finished: bool = False
+
+    def files(self) -> list[str]:
+        """Name this record's own file, and then those of its items."""
+        names = [f"{FOLDER}/{self.notebook}.json"]
+        for name, item in self.items.items():
+            names += [f"{name}.{end}" for end in ENDINGS[item["kind"]]]
+            if item["kind"] == "table":
+                names.append(cells_file(Path(), name).as_posix())
+        return names
 
     def save(self, out: Path) -> None:
         keys = {own.name: getattr(self, own.name) for own in dataclasses.fields(self)}
         write_text(out / FOLDER / f"{self.notebook}.json", json.dumps(_plain(keys)) + "\n")
 
     @classmethod
-    def all_in(cls, out: Path) -> list[Self]:
+    def all_in(cls, out: Path, notebook: str | None = None) -> list[Self]:
         records = []
         for path in sorted((out / FOLDER).glob("*.json")):
+            if notebook not in (None, path.stem):
+                continue
             try:
                 records.append(cls(**json.loads(path.read_bytes(), object_hook=_restored)))
             except (OSError, ValueError, TypeError):

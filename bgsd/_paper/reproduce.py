@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import nbformat
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.notes import gathered
 from bgsd._base.progress import during, say
 from bgsd._base.runtime import thread_count
 from bgsd._notebooks import shipped
@@ -31,6 +33,8 @@ from bgsd._notebooks.settings import KEYS, SECTIONS
 from bgsd._paper import scorecard
 from bgsd._paper.needs import refusal
 from bgsd._paper.outputs import Outputs
+from bgsd._paper.published import Row, is_as_published
+from bgsd._paper.record import SavedResults
 from bgsd._study.paths import way_to
 from bgsd._study.reading import Document
 from bgsd._study.writing import check_output, write_text
@@ -44,13 +48,8 @@ PAPER = (
     "diagnostics",
     "adrenal_benchmark",
 )
-_BY_NAME = (
-    "start_here",
-    "exact_design",
-    "other_endpoints",
-    "borrowing",
-    "predictive",
-)
+_WITH_OWN_TRIALS = ("other_endpoints", "borrowing", "predictive")
+_BY_NAME = ("start_here", "exact_design", *_WITH_OWN_TRIALS)
 _ELSEWHERE = ("submission", "monitoring", "explorer", "your_trial")  # for reports and a widget
 _NOTEBOOKS = (*PAPER, "scorecard", *_BY_NAME)
 
@@ -92,9 +91,12 @@ def _run(
     with suppress(KeyError, ValueError):  # no params, or on another drive
         shown["params"] = way_to(values["params"], folder)
     try:
-        done = execute(notebook, values | hidden, folder, threads, scheduler, shown)
+        with gathered() as warned:
+            done = execute(notebook, values | hidden, folder, threads, scheduler, shown)
     except NotebookError as error:
         raise NotebookError(f"{name} failed: {error}") from None
+    for record in SavedResults.all_in(outputs.of(name)):
+        replace(record, warnings=list(warned)).save(outputs.of(name))
     write_text(outputs.of(name) / "notebooks" / f"{name}.ipynb", nbformat.writes(done) + "\n")
     say(f"Finished {name} in {time.perf_counter() - start:.0f} s")
 
@@ -112,15 +114,13 @@ def _side_by_side(tasks: Sequence[Callable[[], None]]) -> None:
         pool.shutdown()
 
 
-def _report(rows: list[scorecard.Row]) -> bool:
-    wrong = [row for row in rows if str(row["agrees"]) != "True"]
+def _report(rows: list[Row]) -> bool:
+    wrong = [row for row in rows if row["verdict"] == "disagrees"]
+    counts = scorecard.counts(row["verdict"] for row in rows)
+    print(f"Scorecard: {counts}" if rows else "No comparison with the paper applies to this run.")
     for row in wrong:
         text = "Disagrees: {item}, {quantity}: published {published}, reproduced {reproduced}"
         print(text.format_map(row))
-    if rows:
-        print(f"Scorecard: {len(rows) - len(wrong)} of {len(rows)} published results agree.")
-    else:
-        print("No comparison with the paper applies to this run.")
     return not wrong
 
 
@@ -155,6 +155,12 @@ def run_and_score(
         path = shipped.folder("params") / path.name
     checked = Params(path)
     chosen = _suited(_chosen(names, folder), checked, path, bool(names))
+    for name in set(chosen) & set(_WITH_OWN_TRIALS) if params else ():
+        if not is_as_published({"study": checked.digests["study"]}):
+            problem = f"has trials of its own, and would not run the study in {path}"
+            raise InputError(
+                "notebook", name, f"{problem}; edit its first cell, and leave out --params"
+            )
     notebooks = {name: read_pair(folder / name) for name in chosen if name != "scorecard"}
     values = {name: _parameters(notebook, path, checked) for name, notebook in notebooks.items()}
     for name, own in values.items():
@@ -169,15 +175,12 @@ def run_and_score(
         try:
             _side_by_side([partial(run, name, notebooks[name], values[name]) for name in notebooks])
             rows = outputs.gather(list(notebooks))
-            last: list[Callable[[], None]] = [outputs.typeset]
-            is_scored = "scorecard" in chosen or (rows and "scorecard" in names_in(folder))
-            if is_scored:
-                last.insert(0, partial(run, "scorecard", read_pair(folder / "scorecard"), {}))
-            _side_by_side(last)
+            scored = [row for row in rows if {row["notebook"], "scorecard"} & set(chosen)]
+            if "scorecard" in chosen or (scored and "scorecard" in names_in(folder)):
+                _side_by_side([partial(run, "scorecard", read_pair(folder / "scorecard"), {})])
+                outputs.add("scorecard")
         except NotebookError as error:
             print(f"Error: {out} is unchanged, because {error}", file=sys.stderr)
             return False
-        if is_scored:
-            outputs.add("scorecard")
         outputs.move_in(folder)
-        return _report(scorecard.read(outputs.whole) if "scorecard" in chosen else rows)
+        return _report(scored)

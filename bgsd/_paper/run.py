@@ -1,10 +1,12 @@
 """What notebooks use besides the engine: their checked parameters, and their outputs."""
 
-import json
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
+from dataclasses import replace
+from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,7 @@ from matplotlib.figure import Figure
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import warn_of
+from bgsd._base.notes import gathered, unwarned, warn, warn_of, warnings_in
 from bgsd._design.design import Design, plan_of, size_unit
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Looks
@@ -25,31 +27,34 @@ from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Infeasible
 from bgsd._display import style
 from bgsd._display.columns import printed, with_subscripts
-from bgsd._display.design_text import control_heading, rules_table, schedule
-from bgsd._display.tables import Table, as_csv, as_latex, caption_html, show
+from bgsd._display.design_text import control_heading
+from bgsd._display.tables import Parts, caption_html, show
 from bgsd._display.verdict_text import verdict_with_table
 from bgsd._engines.cluster import connected
 from bgsd._engines.result import Evaluation
 from bgsd._models.registry import truth_of, varied
-from bgsd._notebooks.parameters import find, find_study, injected
+from bgsd._notebooks.parameters import find, injected, is_run_by_a_command
 from bgsd._notebooks.params import Params
 from bgsd._notebooks.settings import KEYS, Settings
-from bgsd._paper import scorecard
+from bgsd._paper import own_trial
+from bgsd._paper.exhibits import EXHIBITS
+from bgsd._paper.exhibits.parts import NamedFigure, NamedTable
+from bgsd._paper.found import Found
 from bgsd._paper.needs import refusal
 from bgsd._paper.phrases import in_a_caption, introduction
-from bgsd._paper.record import SavedResults, cells_file
+from bgsd._paper.published import departures, quoted
+from bgsd._paper.record import SavedResults
+from bgsd._paper.saving import SavedFiles
 from bgsd._priors.arms import ArmPriors
 from bgsd._priors.fitting import PriorFit
-from bgsd._study.reading import Document
 from bgsd._study.study import (
     Calibration,
     Study,
     control_range_of,
     null_of,
     of_interest,
-    study_in,
 )
-from bgsd._study.writing import write_text
+from bgsd._study.writing import typed_path
 
 
 def _checked(
@@ -65,11 +70,6 @@ def _checked(
             return file
         whole = Params(file.given | passed, file.folder)
     else:
-        if "study" in values and not isinstance(study := find_study(values["study"]), Mapping):
-            document = Document(study)
-            with document.naming():
-                study_in(document)  # so that an error names its line
-            return Params(values | {"study": document.data}, document.folder)
         whole = Params(passed | values)
     used = {key: whole.given.get(key) for key in values or (KEYS if params else ())}
     if used.get("seed", 1) is None:
@@ -111,7 +111,12 @@ class Run:
     unit : str
         What an expected size counts: patients or, for an estimate, what its looks count.
     is_paper : bool
-        Whether the assumptions are the paper's.
+        Whether the assumptions are the paper's, apart from the number of trials.
+    budget : dict
+        The ``trials`` and the ``seed``, to pass to a function that simulates.
+    found : object
+        Where the notebook keeps its results, as attributes. `show` lays them out. Each run starts with
+        none, so a result of earlier assumptions is never shown under the present ones.
     executor : distributed.Client or None
         The cluster of ``--scheduler``, if there is one.
 
@@ -134,23 +139,25 @@ class Run:
         if get_ipython():  # where a warning would name the kernel's temporary file
             warnings.formatwarning = lambda text, kind, *_: f"{kind.__name__}: {text}\n"
         passed = injected()
-        self._name, self._file = name, _checked(params, values, passed)
-        self._out = None if out is None else Path(out)
+        with gathered() as self._warned:
+            self._name, self._file = name, _checked(params, values, passed)
+            warn_of(self._file.doubts)
         self.params = self._file.settings
+        self.budget = {"trials": self.params.trials, "seed": self.params.seed}
+        differing = departures(self._file) if self._file.keys else []
+        self.is_paper = differing in ([], ["trials"])
+        self.found = Found(params=self.params, is_paper=self.is_paper)
         if "study" in self._file.keys:
             self._take(self._file.study)
-        self.budget = {"trials": self.params.trials, "seed": self.params.seed}
         self._record = SavedResults(name, self._file.digests, self._file.values)
-        self._published = scorecard.published(self._record.assumptions)
-        self.is_paper = self._published is not None
-        self._scores = scorecard.Scores(name, self._published)
+        self._shown: dict[str, str] = {}  # the kind of each table and figure that has a name
+        self._saved = None if out is None else SavedFiles(typed_path(out), self._record)
         self._open = ExitStack()
         self.executor = self._open.enter_context(
             connected(os.environ.get("BGSD_SCHEDULER") or None)
         )
         if not quiet and "study" in self._file.keys:
-            show(*introduction(self._file, self.is_paper))
-        warn_of(self._file.doubts)
+            show(*introduction(self._file, differing))
         if params is not None and values:
             self.say(
                 f"The file {Path(params).name} replaces the cell above, so these values apply:"
@@ -172,6 +179,7 @@ class Run:
         self.control = truth_of(study.design, self.alternative).control
         self.unit = size_unit(study.design)
         self.null_effect, self.control_range = plan_of(study.design).null, control_range_of(study)
+        vars(self.found).update(study=study, null=self.null, alternative=self.alternative)
 
     def design(
         self,
@@ -202,7 +210,7 @@ class Run:
         return with_constant_thresholds(spaced, efficacy, futility)
 
     def simplified(self, design: Design) -> Design:
-        """A design as the paper has them. If that changes it, a sentence says so.
+        """A design as the paper has them. If that changes it, a warning says so.
 
         Parameters
         ----------
@@ -217,9 +225,9 @@ class Run:
         """
         plain = simplified(design)
         if plan_of(plain) != plan_of(design):
-            self.say(
-                "Here the study is simplified to the first criterion of each rule, with independent "
-                "priors and no pending outcomes, so these results are not those of the study itself."
+            warn(
+                f"In {self._name} the study is simplified to the first criterion of each rule, with "
+                "independent priors and no pending outcomes, so its results are not the study's own."
             )
         return plain
 
@@ -270,27 +278,67 @@ class Run:
         show(*parts, *(note for note in notes if note not in parts))
 
     def calibrate(self) -> Study:
-        """Calibrate the study, and show the verdict and the new rules.
+        """Calibrate the study, and show its size, its looks and thresholds, and the verdict.
 
         Returns
         -------
         Study
-            The calibrated study. If it has no targets, or they cannot be met, a sentence says so,
-            and the study is returned as it was.
+            The calibrated study, with a null scenario. If its targets cannot be met, a paragraph says so,
+            and this is the nearest design that can be calibrated. A study with no targets stays as it is.
+
+        Raises
+        ------
+        Infeasible
+            If there is no such design either.
         """
         if self.study.targets is None:
-            self.say("The study has no `calibrate` key, so its thresholds stay as they are.")
+            self.say("The study has no `calibrate` key, so its thresholds are NOT calibrated.")
             return self.study
-        try:
-            found = self.study.calibrate(executor=self.executor, **self.budget)
-        except Infeasible as problem:
-            self.say(f"{problem} The study's own thresholds stay, and are NOT calibrated.")
-            return self.study
-        self.verdict(found)
-        show(rules_table(found.design)._replace(caption="The calibrated rules"))
-        if found.design.looks != self.study.design.looks:
-            self.say(f"The looks are now at {schedule(found.design)}.")
-        return found.study
+        scenarios = tuple(dict.fromkeys([self.null, *self.study.scenarios]))
+        study = (
+            self.study
+            if self.null in self.study.scenarios
+            else replace(self.study, scenarios=scenarios)
+        )
+        calibrate = methodcaller("calibrate", executor=self.executor, **self.budget)
+        first: Parts = []
+        with unwarned():
+            try:
+                result = calibrate(study)
+            except Infeasible as problem:
+                result, first = own_trial.nearest(study, problem, calibrate)
+            show(*first, *own_trial.answer(result))
+        warn_of(own for own in (*result.notes, *result.verdict.remarks) if own not in self._warned)
+        return result.study
+
+    def save(self, study: Study) -> None:
+        """Write a calibrated study to ``study.yaml`` in ``out``, with its submission pack in ``pack``.
+
+        A design that was not calibrated to this run's targets replaces nothing.
+
+        Parameters
+        ----------
+        study : Study
+            From `calibrate`.
+        """
+        targets = self.study.targets
+        if self._saved is None:
+            self.say("Nothing was written. Set `out` in the first cell, and run all cells again.")
+            return
+        out = self._saved.out
+        if targets and (study.targets != targets or not study.calibrated):
+            self.say(f"Nothing was written to {out}, since the targets were not met as they stand.")
+        elif not targets and any((out / name).exists() for name in ("study.yaml", "pack")):
+            self.say(
+                f"Nothing was written: a design that is not calibrated replaces nothing in {out}."
+            )
+        else:
+            with unwarned():  # `calibrate` has given the warnings
+                own_trial.save_with_pack(study, out, **self.budget)
+            place = out.resolve()
+            self.say(
+                f"Wrote {place / 'study.yaml'}. Its report is {place / 'pack' / 'report.pdf'}."
+            )
 
     def fit(self, **options: Any) -> PriorFit:
         """Fit mixtures to the params' density.
@@ -316,6 +364,27 @@ class Run:
             The sentence.
         """
         show(text)
+
+    def show(self, *names: str) -> None:
+        """Lay out tables, figures and sentences of the paper's notebooks, from what is in ``found``.
+
+        Parameters
+        ----------
+        *names : str
+            Such as ``"Table 1"``. The shipped notebooks show what each needs.
+        """
+        for name in names:
+            for part in EXHIBITS[check.choice("exhibit", name, EXHIBITS)](self.found):
+                if isinstance(part, NamedTable):
+                    self.table(**part._asdict())
+                elif isinstance(part, NamedFigure):
+                    self.figure(*part)
+                elif isinstance(part, dict):
+                    self._record.results |= part
+                elif warnings_in([part]):
+                    warn(part)
+                else:
+                    self.say(part)
 
     def table(
         self,
@@ -352,11 +421,10 @@ class Run:
         table = printed(frame, caption, name or "table", headings, formats or {})
         more = f" (The first {rows} of {len(frame)} rows are shown.)" if len(frame) > rows else ""
         show(table._replace(caption=table.caption + more, rows=table.rows[:rows]))
-        if self._out is not None and name is not None:
-            write_text(self._out / f"{name}.csv", as_csv(frame, 8))
-            write_text(self._out / f"{name}.tex", as_latex(table))
-            write_text(cells_file(self._out, name), json.dumps(table._asdict()) + "\n")
-            self._note(self._out, name, "table", table.caption)
+        if name is not None:
+            self._shown[name] = "table"
+            if self._saved:
+                self._saved.add_table(name, frame, table)
 
     def figure(self, name: str | None, figure: Figure, caption: str = "") -> None:
         """Show a figure, and save it as PDF, SVG and PNG.
@@ -370,18 +438,15 @@ class Run:
         caption : str, optional
             What stands with it.
         """
-        display(figure)
+        style.show_figure(figure)
         if caption := with_subscripts(caption):
             display({"text/plain": caption, "text/html": caption_html(caption)}, raw=True)
-        if self._out is not None and name is not None:
-            if get_ipython():  # which has just laid it out
-                figure.set_layout_engine("none")
-            style.save(figure, self._out / name)
-            self._note(self._out, name, "figure", caption)
-
-    def _note(self, out: Path, name: str, kind: str, caption: str) -> None:
-        self._record.items[name] = {"kind": kind, "caption": caption}
-        self._record.save(out)
+        if name is not None:
+            self._shown[name] = "figure"
+            if self._saved:
+                if get_ipython():  # which has just laid it out
+                    figure.set_layout_engine("none")
+                self._saved.add_figure(name, figure, caption)
 
     def published(self, key: str) -> list[dict[str, Any]]:
         """Rows that the paper publishes, for comparison only.
@@ -397,26 +462,31 @@ class Run:
         list of dict
             Empty under other assumptions than the paper's.
         """
-        return scorecard.quoted(key) if self._published else []
+        return quoted(key) if self.is_paper else []
 
     def finish(self, **results: Any) -> None:
-        """End the run, and save its results for the scorecard.
+        """End the run. Its files replace all those of the notebook's last run, and a sentence says where.
 
         Parameters
         ----------
         **results
-            Tables and numbers by name. Without any, the rows that `score` made are saved.
+            Further tables and numbers to save, by name.
         """
         self._open.close()
-        if results:
-            self._record.results = results
-            if self._out is not None:
-                self._record.save(self._out)
+        self._record.results |= results
+        counts = Counter(self._shown.values())
+        made = [
+            f"{count} {kind}s" if count > 1 else kind
+            for kind, count in sorted(counts.items())[::-1]
+        ]
+        what, how = check.in_words(made or ["results"]), "set `out` in the first cell to a folder"
+        if self._saved is None:
+            self.say(f"Nothing was saved. To keep the {what}, {how}, and run all cells again.")
             return
-        if rows := self._scores.rows():
-            shown = scorecard.COLUMNS[:5]
-            wrong = [[str(row[key]) for key in shown] for row in rows if not row["agrees"]]
-            count = f"{len(rows) - len(wrong)} of {len(rows)} published results agree."
-            show(count, *([Table("Disagreements", shown, wrong)] if wrong else []))
-        if self._out is not None:
-            scorecard.update(self._out, {self._name: rows})
+        self._saved.finish()
+        if is_run_by_a_command():
+            self.say(
+                f"`bgsd reproduce` saved the {what} in its output folder. In JupyterLab, {how}."
+            )
+        else:
+            self.say(f"Saved the {what} in {self._saved.out.resolve()}.")

@@ -1,16 +1,14 @@
-"""The paper's published results beside ours. They are for comparison, and feed no calculation."""
+"""The scorecard's rows. Each agrees with the paper, differs for a reason that we give, or disagrees."""
 
 import csv
-import functools
 import io
 import math
+from collections import Counter
+from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
-import yaml
-
-from bgsd._notebooks import shipped
+from bgsd._paper.published import Row, reported
 from bgsd._study.writing import write_text
 
 COLUMNS = (
@@ -19,77 +17,57 @@ COLUMNS = (
     "published",
     "reproduced",
     "tolerance",
+    "verdict",
     "agrees",
     "reason",
+    "source",
     "notebook",
 )
 FILE_NAME = "scorecard.csv"
 
-Row = dict[str, Any]
+
+def _verdict(is_met: bool, grounds: str, explanation: str) -> Row:
+    verdict = "agrees" if is_met else "differs" if explanation else "disagrees"
+    reason = explanation if verdict == "differs" else grounds
+    return {"verdict": verdict, "agrees": bool(is_met), "reason": reason}
 
 
-@functools.cache
-def _reported() -> dict[str, Any]:
-    text = (shipped.folder("params") / "published" / "paper.yaml").read_text(encoding="utf-8")
-    return dict(yaml.load(text, yaml.BaseLoader))
+def compare(
+    text: str, value: float, se: float, is_exact: bool = False, explanation: str = ""
+) -> Row:
+    """The paper's number has the standard error ``se``, and so has ours unless it ``is_exact``.
 
-
-def published(digests: dict[str, str]) -> dict[str, Any] | None:
-    """What the paper reports, if these are digests of the paper's assumptions."""
-    return _reported() if digests.items() <= _reported()["assumptions"].items() else None
-
-
-def _authors_rows() -> list[Row]:
-    """The paper's results for its own method in Tables 1 to 4, with their times."""
-    results = _reported()["results"]["adrenal_benchmark"]
-    columns = {"percent": "rate %", "mc_se": "MC SE", "expected_n": "E(N)"}
-    rows = quoted("seconds")
-    for row in rows:
-        table, case = results[f"Table {row['table']}"], f"K = {row['looks']}, R = {row['trials']}"
-        row |= {column: float(table[f"{name}, {case}"]) for column, name in columns.items()}
-    return rows
-
-
-def quoted(key: str) -> list[Row]:
-    if key == "authors":
-        return _authors_rows()
-    table = _reported()["quoted"].get(key, {"rows": []})
-    return [
-        {
-            column: cell if column == "method" else float(cell) if "." in cell else int(cell)
-            for column, cell in zip(table["columns"], row, strict=True)
-        }
-        for row in table["rows"]
-    ]
-
-
-def compare(text: str, value: float, se: float, allow: float, reason: str) -> Row:
-    """Both runs have the standard error ``se``. A text such as ``<0.006`` is an upper limit."""
-    is_limit, number = text.startswith("<"), Decimal(text.lstrip("<"))
-    counted = isinstance(value, int) or (is_limit and not reason)
-    rounding = 0.0 if counted else 0.5 * 10.0 ** int(number.as_tuple().exponent)
-    tolerance = 4 * math.sqrt(2) * se + allow + rounding
-    gap = value - float(number)
-    is_random = se > 0 and not is_limit
-    if not reason:
-        reason = "four combined Monte Carlo errors plus rounding" if se else "rounding only"
+    An ``int`` is a count, which must match. The ``explanation`` serves only if the two are too far apart.
+    """
+    number, error = Decimal(text), se if is_exact else math.sqrt(2) * se
+    rounding = 0.0 if isinstance(value, int) else 0.5 * 10.0 ** int(number.as_tuple().exponent)
+    tolerance, gap = 4 * error + rounding, value - float(number)
+    grounds = "rounding only" if rounding else "a count"
+    if se:
+        whose = "of the paper's" if is_exact else "combined"
+        grounds = f"four {whose} Monte Carlo errors plus rounding"
     return {
         "published": text,
         "reproduced": f"{value:.6g}",
         "tolerance": f"{tolerance:.3g}",
-        "agrees": bool((gap if is_limit else abs(gap)) <= tolerance),
-        "reason": "a count or a stated limit" if counted and not tolerance else reason,
-        "gap": gap / math.sqrt(2 * se**2 + rounding**2 / 3) if is_random else math.nan,
+        **_verdict(abs(gap) <= tolerance, grounds, explanation),
+        "gap": gap / math.sqrt(error**2 + rounding**2 / 3) if se else math.nan,
     }
 
 
 class Scores:
-    """One notebook's results beside those that the paper reports, if its assumptions apply."""
+    """One notebook's results beside the numbers that the paper prints, and the claims that it makes."""
 
-    def __init__(self, notebook: str, reported: dict[str, Any] | None) -> None:
+    def __init__(self, notebook: str) -> None:
         self._notebook = notebook
-        self._expected = reported["results"].get(notebook, {}) if reported else {}
+        self._numbers = reported()["results"].get(notebook, {})
+        self._claims = reported()["claims"].get(notebook, {})
         self._rows: dict[tuple[str, str], Row] = {}
+
+    def _keep(self, item: str, quantity: str, found: Row) -> None:
+        source = reported()["sources"].get(item, f"the paper, {item}")
+        names = {"item": item, "quantity": quantity, "source": source, "notebook": self._notebook}
+        self._rows[item, quantity] = names | found
 
     def add(
         self,
@@ -98,40 +76,43 @@ class Scores:
         value: float,
         se: float = 0.0,
         *,
-        allow: float = 0.0,
-        reason: str = "",
+        is_exact: bool = False,
+        explanation: str = "",
     ) -> None:
-        """An ``int`` is an exact count."""
-        if text := self._expected.get(item, {}).get(quantity):
-            names = {"item": item, "quantity": quantity, "notebook": self._notebook}
-            self._rows[item, quantity] = names | compare(text, value, se, allow, reason)
+        """Compare a number, if it was published. Give an explanation only where its premise holds."""
+        if text := self._numbers.get(item, {}).get(quantity):
+            self._keep(item, quantity, compare(text, value, se, is_exact, explanation))
+
+    def claim(self, key: str, holds: object, evidence: str, explanation: str = "") -> None:
+        """Judge a claim that the paper makes in words."""
+        found = {"published": "holds", "reproduced": evidence, "tolerance": "", "gap": math.nan}
+        item, words = self._claims[key]
+        self._keep(item, words, found | _verdict(bool(holds), "a claim in words", explanation))
 
     def rows(self) -> list[Row]:
-        """A published result that was never computed disagrees."""
-        for item, quantities in self._expected.items():
+        """Whatever was published and never computed disagrees."""
+        for item, quantities in self._numbers.items():
             for quantity in quantities:
                 if (item, quantity) not in self._rows:
-                    self.add(item, quantity, math.nan, reason="the notebook did not compute it")
+                    self.add(item, quantity, math.nan)
+        for key, names in self._claims.items():
+            if tuple(names) not in self._rows:
+                self.claim(key, False, "not computed")
         return list(self._rows.values())
 
 
-def read(folder: Path) -> list[Row]:
-    if not (folder / FILE_NAME).is_file():
-        return []
-    rows = csv.DictReader(io.StringIO((folder / FILE_NAME).read_text(encoding="utf-8-sig")))
-    return [row for row in rows if tuple(row) == COLUMNS]
+def counts(verdicts: Iterable[str]) -> str:
+    found = Counter(verdicts)
+    return (
+        f"Of {found.total()} published numbers and claims, {found['agrees']} agree, {found['differs']} "
+        f"differ for a reason that we give, and {found['disagrees']} disagree."
+    )
 
 
-def update(folder: Path, by_notebook: dict[str, list[Row]]) -> None:
-    """Replace some notebooks' rows, and keep the others'."""
-    rows = [row for row in read(folder) if row["notebook"] not in by_notebook]
-    rows += [row for own in by_notebook.values() for row in own]
-    if not rows:
-        (folder / FILE_NAME).unlink(missing_ok=True)
-        return
+def write(folder: Path, rows: list[Row]) -> None:
     writer = csv.DictWriter(
         text := io.StringIO(), COLUMNS, extrasaction="ignore", lineterminator="\n"
     )
     writer.writeheader()
-    writer.writerows(sorted(rows, key=lambda row: row["notebook"]))
+    writer.writerows(rows)
     write_text(folder / FILE_NAME, text.getvalue())

@@ -9,7 +9,6 @@ import os
 import zipfile
 import zlib
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -28,7 +27,7 @@ from bgsd._engines.result import Evaluation
 from bgsd._engines.sweep import Designs, labelled, table
 from bgsd._models.registry import truths_of
 from bgsd._priors.arms import ArmPriors, stated_priors
-from bgsd._study.writing import protect, replacing_file
+from bgsd._study.writing import protect, replacing_file, typed_path
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,7 +94,7 @@ def _write_cache(path: str | os.PathLike[str], trials: Trials) -> None:
     for scenario, looks in enumerate(trials.recorded):
         for index, columns in enumerate(looks):
             arrays |= {f"{scenario}/{index}/{name}": values for name, values in columns.items()}
-    with replacing_file(Path(path), "cache") as temporary, open(temporary, "wb") as file:
+    with replacing_file(typed_path(path), "cache") as temporary, open(temporary, "wb") as file:
         np.savez(file, allow_pickle=False, checksum=_checksum(arrays), **arrays)
 
 
@@ -126,8 +125,8 @@ def _read_cache(
     path: str | os.PathLike[str], design: Design, scenarios: Scenario | Sequence[Scenario] | None
 ) -> Trials:
     setting = plan_of(design).setting
-    header, arrays = _open(os.fspath(path))
-    protect(Path(path), "cache")
+    header, arrays = _open(str(typed_path(path)))
+    protect(typed_path(path), "cache")
     saved = {"unit of looks": "patients", "scenarios": header["scenarios"]} | header["assumptions"]
     given = _assumptions(setting)
     if isinstance(design.prior, JointPrior) and "effect" not in saved["treatment prior"]:

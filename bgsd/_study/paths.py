@@ -14,7 +14,7 @@ from bgsd._study.writing import protect
 
 def located(folder: Path, name: str) -> Path:
     """Also where a copy has stored the name's accents another way, as macOS may."""
-    name = name.replace("\\", "/")
+    name = os.path.expanduser(name.replace("\\", "/"))
     spellings = (name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name))
     return folder / next((each for each in spellings if os.path.exists(folder / each)), name)
 

@@ -19,6 +19,7 @@ from bs4 import UnicodeDammit
 
 from bgsd._base.checks import InputError
 from bgsd._base.notes import gathered
+from bgsd._study.writing import typed_path
 
 MAX_DOCUMENT_BYTES = 2**20
 _MAX_DEPTH = 20
@@ -93,7 +94,7 @@ class Document:
     def __init__(self, source: str | Path | Mapping[str, Any]) -> None:
         self._lines: dict[str, int] = {}
         self._items = 0
-        self.path = None if isinstance(source, Mapping) else Path(source)
+        self.path = None if isinstance(source, Mapping) else typed_path(source)
         self.folder = Path() if self.path is None else self.path.parent
         with gathered() as self.warned:
             self.data: Any = source if self.path is None else self._parse(self.path)

@@ -47,7 +47,7 @@ from bgsd._study.data.options import DataOptions
 from bgsd._study.migration import is_in_earlier_pack, wrote_format_1
 from bgsd._study.record import Record, edits_since, record_of, without_record
 from bgsd._study.spelling import FORMAT_VERSION, study_dict
-from bgsd._study.writing import check_output, protect, write_keys
+from bgsd._study.writing import check_output, protect, typed_path, write_keys
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -393,7 +393,7 @@ class Study(Displayed):
 
         for own in data:
             if isinstance(own, str | os.PathLike):
-                protect(Path(own))
+                protect(typed_path(own))
         return read_looks(self.design, self.data, data, options, favours)
 
     @cached_property
@@ -427,8 +427,8 @@ class Study(Displayed):
         path : str or path-like
             The file is JSON if its name ends in ``.json``, and otherwise YAML.
         """
-        check_output(Path(path), "study")
-        write_keys(Path(path), keys_of(self, Path(path).resolve().parent), "study")
+        check_output(typed_path(path), "study")
+        write_keys(typed_path(path), keys_of(self, typed_path(path).resolve().parent), "study")
 
 
 def keys_of(study: Study, folder: Path | None, spells_range: bool = True) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from bgsd._study.data.scales import checked_estimate
 from bgsd._study.reading import under, word
 from bgsd._study.tables import cells
 from bgsd._study.vocabulary import is_null, parse_number
+from bgsd._study.writing import typed_path
 
 _NAMES = ("name", "trial", "study")
 _COUNTS = ("n", "events")
@@ -139,7 +140,7 @@ def read_trials(endpoint: Endpoint, source: Any) -> tuple[list[dict[str, Any]], 
     """Each trial's ``name`` and the columns of one arm's summary; and any doubt about the reading."""
     layouts = _layouts(endpoint)
     if is_file := isinstance(source, str | os.PathLike):
-        placed, number, columns = _in_file(Path(source), layouts)
+        placed, number, columns = _in_file(typed_path(source), layouts)
     else:
         known = dict.fromkeys([*_NAMES, "n", *itertools.chain(*layouts)])
         placed, number = _in_memory(source, known), parse_number

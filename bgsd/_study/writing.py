@@ -20,6 +20,11 @@ PACK_FORMAT = "bgsd pack"
 _inputs: dict[tuple[int, ...], tuple[Path, str]] = {}
 
 
+def typed_path(path: str | os.PathLike[str]) -> Path:
+    """A path as a user gave it, in which ``~`` is the home folder."""
+    return Path(os.path.expanduser(path))
+
+
 def _identity(path: Path) -> tuple[int, ...]:
     """The same under every name and link. The time tells it from a later file in its place."""
     status = path.stat()

@@ -1,5 +1,5 @@
 # Published in He, Yu, Cro and Billot (2026), arXiv:2607.22900, and kept for comparison only.
-# A value that starts with < is an upper limit. Table S3's thresholds are the authors' frontier.
+# `results` has its numbers as printed. `claims` has what it says in words, put in our own.
 # `assumptions` has the digests of the params under which these apply.
 assumptions:
   study: b8fc37ffe6880592
@@ -10,6 +10,39 @@ assumptions:
   calibration: eaf21fbc77376ca9
   mc_budget: 862e8fdf5a7037f2
   diagnostics: cef3084039a5e307
+sources:  # of any item that is not in the paper's main text
+  Table S3: the authors' own frontier, of which the paper prints only K = 3 and 5
+claims:
+  prior_fitting:
+    falls: [Section A.1, the divergence falls more than tenfold from L = 1 to L = 2]
+    least: [Section A.1, the divergence is least at L = 2]
+    sizes: [Section A.1, mixtures of two or more components are worth the same within about one patient]
+    tails: [Section A.1, every mixture's prior tails are within 0.006 of the target's]
+    mixture: [Section 3.3, "0.57 Beta(7.9, 12.7) + 0.43 Beta(8.5, 21.9) is the selected mixture"]
+  grid_sweep:
+    type1_error: [Section 3.4, the type I error rises with the number of looks]
+    "0.99": [Section 3.4, "a threshold of 0.99 holds alpha with one look, and not with many"]
+    dual: [Section 3.4, the dual rule is always the more cautious]
+    type2_error: [Section 3.4, the type II error falls as looks are added]
+    expected_n_h0: [Section 3.4, E(N | H0) falls as looks are added]
+    expected_n_h1: [Section 3.4, E(N | H1) falls as looks are added]
+    none feasible: [Section 3.5, no design with constant thresholds meets both targets]
+  calibration:
+    band: [Section 3.5, "both designs hold alpha at all nine control rates, with futility binding or not"]
+    most power: [Figure 2, with five looks the selected design has the most power]
+    seeds: [Section 3.5, both designs meet both targets with each of ten seeds]
+    effects: [Section 3.5, power rises with the effect]
+    sizes: [Section 3.5, the frontier's expected size falls with each further look]
+    power: [Section 3.5, the frontier's power stays near 91%]
+  mc_budget:
+    more looks: [Section 3.6, a simulated type I error has a larger SE with more looks]
+    100,000: [Section 3.6, "100,000 trials give the type I error an SE below 0.1 points"]
+    a million: [Section 3.6, a million trials give it an SE below 0.02 points]
+  diagnostics:
+    range: [Section A.1, the type I error varies over L by less than its Monte Carlo SE]
+    alpha: [Section A.1, the design holds alpha with each mixture]
+    probabilities: [Section A.2, 128 nodes give each probability within 0.001]
+    rates: [Section A.2, 128 nodes move an error rate by under a tenth of its Monte Carlo SE]
 results:
   adrenal_benchmark:
     Table 1:
@@ -152,33 +185,26 @@ results:
       ESS, L = 2: 19.3
       P(effect < 0), L = 2: 0.501
       P(effect < -0.05), L = 2: 0.373
-      divergence, L = 3: <4.55e-4
+      divergence, L = 3: 4.55e-4
       ESS, L = 3: 19.6
       P(effect < 0), L = 3: 0.501
       P(effect < -0.05), L = 3: 0.371
-      divergence, L = 4: <7.93e-4
+      divergence, L = 4: 7.93e-4
       ESS, L = 4: 19.9
       P(effect < 0), L = 4: 0.500
       P(effect < -0.05), L = 4: 0.371
-      divergence, L = 5: <8.52e-4
+      divergence, L = 5: 8.52e-4
       ESS, L = 5: 20.1
       P(effect < 0), L = 5: 0.497
       P(effect < -0.05), L = 5: 0.370
-    Section A.1:
-      largest gap in a prior tail: <0.006
     Section 3.3:
       components selected: 2
       ESS of the selected mixture: 19
       prior 2.5% point: 0.16
       prior 97.5% point: 0.57
-      largest gap between the two selected mixtures' distribution functions: 0.000
   grid_sweep:
     Section 3.4:
       designs in the grid: 438
-      pairs where the dual rule is the bolder: 0
-      lines whose type I error does not rise with looks: 0
-    Section 3.5:
-      constant-threshold designs that meet both targets: 0
   calibration:
     Section 3.5:
       interim threshold, K = 3: 0.999
@@ -195,10 +221,6 @@ results:
       E(N | H1), K = 5: 2972
       largest nonbinding type I %, K = 5: 2.46
       largest binding type I %, K = 5: 2.45
-      interim threshold with the most power, K = 5: 0.999
-      runs over ten seeds that miss a target: 0
-      steps where power falls as the effect grows: 0
-      steps of the frontier where E(N | H1) rises: 0
     Table S3:
       final threshold, K = 1: 0.976
       final threshold, K = 2: 0.976
@@ -267,8 +289,6 @@ results:
       range over L of E(N | H0): 1
       range over L of E(N | H1): 3
     Section A.2:
-      largest error in a probability, Q = 128: <1e-3
-      largest error in a rate over its MC SE, Q = 128: <0.1
       largest MC SE: 0.15
 quoted:
   mixture:

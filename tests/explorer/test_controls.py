@@ -102,3 +102,43 @@ def test_it_shows_the_verdict_that_calibrate_gives():
     assert explorer.study.evaluate().verdict.remarks == []
     move(explorer, size=220)
     assert "edited after it was calibrated, under looks" in explorer._numbers.value
+
+
+SMALL = {
+    "endpoint": {"type": "binary", "better": "higher"},
+    "looks": [40, 100, 120],
+    "efficacy": {"probability": 0.98},
+    "scenarios": [{"name": "H1", "control": 0.3, "effect": 0.27}],
+}
+
+
+def saved(explorer, path):
+    explorer._file.value = str(path)
+    explorer._attempt(explorer._save)
+    return bgsd.load(path)
+
+
+def test_it_saves_targets_that_were_typed_and_no_others(tmp_path):
+    explorer = bgsd.explore(bgsd.load(SMALL))
+    assert saved(explorer, tmp_path / "s.yaml").targets is None
+    move(explorer, power=0.8, smallest=True, digits=3)
+    targets = saved(explorer, tmp_path / "s.yaml").targets
+    assert (targets.power, targets.objective, targets.digits) == (0.8, "max_n", 3)
+
+
+def test_a_calibration_keeps_its_prior_and_comes_back_with_the_looks(tmp_path):
+    explorer = bgsd.explore(bgsd.load(SMALL))
+    move(explorer, prior="custom, both arms", power=0.8, smallest=True, digits=4, boundary="pocock")
+    explorer._attempt(explorer._calibrate)
+    found = explorer.study
+    assert explorer._settings["prior"] == "custom, both arms"
+    assert explorer._settings["size"] == found.design.looks.at[-1] != 120
+    assert all(round(own, 4) == own for own in found.design.thresholds())
+    for looks in (2, 1, 5, 3):
+        move(explorer, looks=looks)
+    assert saved(explorer, tmp_path / "s.yaml").design == found.design
+    assert "are met" in explorer._numbers.value and "edited" not in explorer._numbers.value
+    move(explorer, looks=2, final="0.99")
+    move(explorer, looks=3, prior="as in the study")
+    assert explorer.study.design.thresholds() == (*found.design.thresholds()[:2], 0.99)
+    assert explorer.study.design.prior.control == bgsd.BetaPrior(1, 1)

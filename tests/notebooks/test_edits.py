@@ -157,6 +157,8 @@ def test_a_notebook_runs_another_trial_or_refuses_it(run_notebook, name, edit):
         assert ("No pair is feasible" in said) == (edit == "infeasible")
     if name == "your_trial":
         assert said.count("endpoint with") == 1
+        if edit not in ("no futility, targets or null", "estimate"):
+            assert " enrol" in said
 
 
 @pytest.mark.filterwarnings("error::bgsd.DesignWarning")

@@ -75,3 +75,34 @@ def test_plain_papermill(folder):
 def test_a_path_is_found_from_either_folder(monkeypatch, start, path):
     monkeypatch.chdir(ROOT / start)
     assert find_study(path).samefile(ROOT / "examples/binary.yaml")
+
+
+@pytest.mark.parametrize("place", [".", "params"])
+def test_a_params_file_may_name_a_study_file(tmp_path, monkeypatch, place):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "params").mkdir()
+    (path := tmp_path / "params/mine.yaml").write_text("study: calibrated.yaml", "utf-8")
+    with pytest.raises(bgsd.InputError, match="mine.yaml, line 1.*calibrated.yaml"):
+        Params(path)
+    (study := bgsd.load(ROOT / "examples/monitoring.yaml")).save(f"{place}/calibrated.yaml")
+    assert Params(Params(path).values).study == Run("any", path).study == study
+    study.save("calibrated.yaml" if place == "params" else "params/calibrated.yaml")
+    with pytest.raises(bgsd.InputError, match="could be"):
+        Params(path)
+
+
+def test_only_another_assumption_takes_the_published_rows_away(capsys):
+    paper = Params(ROOT / "params/paper.yaml").values
+    assert Run("any", study=paper["study"], trials=2000, mc_budget={}).published("Table 1")
+    other = Run("any", study=paper["study"] | {"allocation": 2}, trials=2000, mc_budget={})
+    assert not other.published("Table 1") and "study.allocation" in capsys.readouterr().out
+    assert not Run("any", study=paper["study"], grid={"efficacy": [0.99, 0.9]}).is_paper
+    assert "grid.efficacy" in capsys.readouterr().out
+
+
+def test_settings_are_sorted_and_the_studys_own_density_is_the_one_fitted():
+    prior = {"family": "logit_normal", "mean": -0.5, "sd": 0.7}
+    study = Params(ROOT / "params/paper.yaml").values["study"] | {"prior": prior}
+    run = Run("any", study=study, grid={"efficacy": [0.99, 0.9]}, prior_fitting={})
+    assert run.params.grid.efficacy == [0.9, 0.99]
+    assert run.params.prior_fitting.density.density() == bgsd.Density(**prior)

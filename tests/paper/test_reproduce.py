@@ -8,9 +8,6 @@ import pypdf
 import pytest
 from helpers import ROOT, command, contents
 
-from bgsd._paper import scorecard
-from bgsd.notebook import scorecard as compared
-
 MINE = """# %% tags=["parameters"]
 trials = 100
 params = None
@@ -22,6 +19,20 @@ from bgsd.notebook import Run
 
 run = Run("mine", params, out, trials=trials)
 run.table("table_mine", pd.DataFrame({"trials": [run.params.trials]}), "Mine")
+"""
+DRAWS = """# %% tags=["parameters"]
+out = None
+
+# %%
+import warnings
+import bgsd
+import matplotlib.pyplot as plt
+from bgsd.notebook import Run
+
+run = Run("{0}", None, out{1})
+warnings.warn("Mind alpha.", bgsd.DesignWarning)
+plt.plot([1, 2])
+run.figure("figure_{0}", plt.gcf(), "Drawn by {0}")
 """
 LEFT_OPEN = """# %% tags=["parameters"]
 out = None
@@ -57,6 +68,9 @@ def test_another_trial_runs_through_every_notebook_without_the_paper(folder):
     table = pd.read_csv(folder / "figures/table_2_power.csv")
     assert set(table.method) == {"bgsd simulation", "bgsd exact"}
     assert table.expected_n.max() == pytest.approx(300)
+    selected = pd.read_csv(folder / "figures/table_s3_frontier.csv").set_index("looks")
+    assert selected.type1_max_exact.max() <= 0.025
+    assert f"{selected.interim[2]} and {selected.final[2]} by look" in gallery.split("Table A.2")[1]
 
 
 def test_a_failed_run_changes_nothing(folder):
@@ -109,15 +123,24 @@ def test_a_slip_in_params_stops_the_run_before_it_starts(tmp_path, clean, slip, 
     assert not (tmp_path / "figures").exists()
 
 
-def test_the_tolerance_is_four_combined_errors_plus_rounding():
-    edge = 2.30 + 4 * (2 * 0.015**2) ** 0.5 + 0.005
-    assert scorecard.compare("2.30", edge - 1e-6, 0.015, 0, "")["agrees"]
-    assert not scorecard.compare("2.30", edge + 1e-6, 0.015, 0, "")["agrees"]
-    assert not scorecard.compare("2.30", float("nan"), 0.015, 0, "")["agrees"]
-
-
-def test_the_saved_results_give_the_committed_scorecard():
-    card, saved = compared(ROOT / "figures"), pd.read_csv(ROOT / "figures/scorecard.csv")
-    assert len(card) == len(saved) == 237 and card.agrees.all()
-    both = card.merge(saved, on=["item", "quantity"])
-    assert both.tolerance_x.astype(float).tolist() == both.tolerance_y.tolist()
+def test_a_notebook_with_a_trial_of_its_own_is_never_shown_as_mine(folder):
+    done = command("reproduce", "borrowing", "--params", "params/small_trial.yaml", cwd=folder)
+    assert (done.returncode, "has trials of its own" in done.stderr) == (2, True)
+    for name, values in (("apart", ""), ("titled", ", study='examples/binary.yaml'")):
+        (folder / f"notebooks/{name}.py").write_text(DRAWS.format(name, values), "utf-8")
+    assert command("reproduce", "apart", "titled", cwd=folder).returncode == 0
+    gallery = (folder / "figures/README.md").read_text("utf-8")
+    order = [
+        "# ADRENAL with five",
+        "Mind alpha. (From",
+        "Drawn by titled",
+        "## Other examples",
+        "by apart",
+    ]
+    assert sorted(order, key=gallery.index) == order
+    book = pypdf.PdfReader(folder / "figures/tables_and_figures.pdf").pages
+    text = " ".join(page.extract_text() for page in book)
+    assert [
+        part for part in ("Mind alpha", "Drawn by titled", "by apart") if part not in text
+    ] == []
+    assert (folder / "figures/notebooks/apart.ipynb").read_text("utf-8").count('"image/png"') == 1

@@ -22,6 +22,7 @@ from bgsd._study.tables.packages import data_sets
 from bgsd._study.tables.table import Table, headed
 from bgsd._study.tables.text import header_line, text_table
 from bgsd._study.tables.workbook import worksheets
+from bgsd._study.writing import typed_path
 
 MAX_TABLE_BYTES = 128 * 2**20
 
@@ -119,4 +120,4 @@ def tables_of(data: Any, headings: Collection[str], encoding: str | None = None)
     def from_text(text: str) -> Table:
         return text_table(str(Path(data)), text, header_line(text, headings))
 
-    return tables_in(Path(data), from_text, encoding)
+    return tables_in(typed_path(data), from_text, encoding)
