@@ -30,8 +30,14 @@ def departures(params: Params) -> list[str]:
     for key in ["study"] if "study" in keys else keys:
         ours, theirs = (own[key] if key != "trials" else {} for own in (values, paper))
         inner = [name for name in {**theirs, **ours} if ours.get(name) != theirs.get(name)]
+        if (
+            key == "mc_budget"
+            and inner == ["trials"]
+            and not (params.given.get(key) or {}).get("trials")
+        ):
+            continue  # these budgets follow from the number of trials
         named += [f"{key}.{name}" for name in inner if name != "title"] or [key]
-    return [name for name in named if name not in params.derived]
+    return named
 
 
 def _authors_rows() -> list[Row]:

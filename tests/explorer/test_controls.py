@@ -128,7 +128,7 @@ def test_it_saves_targets_that_were_typed_and_no_others(tmp_path):
 
 def test_a_calibration_keeps_its_prior_and_comes_back_with_the_looks(tmp_path):
     explorer = bgsd.explore(bgsd.load(SMALL))
-    move(explorer, prior="custom, both arms", power=0.8, smallest=True, digits=4, boundary="pocock")
+    move(explorer, prior="custom, both arms", power=0.9, smallest=True, digits=4, boundary="pocock")
     explorer._attempt(explorer._calibrate)
     found = explorer.study
     assert explorer._settings["prior"] == "custom, both arms"

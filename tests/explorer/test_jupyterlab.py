@@ -80,7 +80,7 @@ def run_all(page, notebook):
     show_tab(page, "start_here.ipynb")
     page.locator(".jp-DirListing").get_by_text(f"{notebook}.ipynb").dblclick()
     page.get_by_role("heading", name=TITLES[notebook]).wait_for()
-    page.locator('.jp-NotebookPanel:visible [data-status="idle"]').wait_for()
+    page.locator('.jp-NotebookPanel:visible [data-status="idle"]').first.wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator('[data-command="runmenu:run-all"]').click()
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT, contents
 from IPython.core.interactiveshell import InteractiveShell
-from test_edits import OWN, SMALL
+from small_trial import OWN, SMALL
 
 import bgsd
 from bgsd import plots
