@@ -394,7 +394,9 @@ def _say_no_larger_trial(design: Design) -> str:
 
 def _say_levelled_off(before: Candidate, found: Candidate, targets: Targets) -> str:
     design, stopped = found.design, sum(found.results[0].futility_by_look[:-1])
-    said = f"A larger trial does little or no better: with {size_in_words(before.design)}"
+    said = (
+        f"A larger trial does little or no better than one of {size_in_words(before.design)}, where"
+    )
     if found.error > targets.alpha:
         said += f" the error is {before.error:.4%}."
         ahead = design.predictive

@@ -76,8 +76,8 @@ def _print_result(result: Any, as_json: bool, verbose: bool, title: str = "") ->
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False), flush=True)
         return
     every = full_view(result)
-    warn_of(doubts := warnings_in(part for part in every if isinstance(part, str)))
-    repeats = [*doubts, *(f"Caution. {own}" for own in warnings_in(result.notes))]
+    warn_of(doubts := warnings_in([*result.notes, *(own for own in every if isinstance(own, str))]))
+    repeats = [*doubts, *(f"Caution. {own}" for own in doubts)]
     parts = [part for part in (every if verbose else brief_view(result)) if part not in repeats]
     if title.strip() and isinstance(table := parts[1], Table):
         parts[1] = table._replace(caption=f"{' '.join(title.split())}. {table.caption}")

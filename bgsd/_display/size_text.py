@@ -2,7 +2,6 @@
 
 import math
 
-from bgsd._base.checks import THRESHOLD
 from bgsd._calibration.verdict import Verdict, evaluation_of
 from bgsd._design.design import Design, looks_unit
 from bgsd._design.endpoint import outcome_of
@@ -34,7 +33,8 @@ def size_needed(verdict: Verdict) -> str:
         analysed = (
             list(design.arm_sizes[-1]) if _has_arm_sizes(design) else [int(design.looks.at[-1])]
         )
-        said = f"The trial needs at most {_patients(analysed, ' with an outcome')}."
+        verb = "needs" if verdict.targets and verdict.targets.objective == "max_n" else "has"
+        said = f"The trial {verb} at most {_patients(analysed, ' with an outcome')}."
         if not (timeline and timeline.dropout):
             return f"{said} With no dropout, that is also the number to enrol."
         enrolled = _patients(_to_enrol(design, analysed))
@@ -49,7 +49,7 @@ def size_needed(verdict: Verdict) -> str:
 
 
 def looks_table(design: Design) -> Table:
-    """Each look's size, and the threshold of the first criterion of each rule."""
+    """Each look's size, by arm where that is fixed."""
     count = len(design.looks)
     columns = {look_label(design): [look_place(design, k) for k in range(count)]}
     if _has_arm_sizes(design):
@@ -57,12 +57,7 @@ def looks_table(design: Design) -> Table:
             ("Control", "Treatment"), zip(*design.arm_sizes, strict=True), strict=True
         ):
             columns[arm] = [f"{size:,}" for size in sizes]
-    for rule in ("efficacy", "futility"):
-        if any(levels := design.thresholds(rule)):
-            cells = ["" if level is None else format(level, THRESHOLD) for level in levels]
-            columns[f"{rule.title()} threshold"] = [*cells, ""][:count]
+    if design.looks.enrolled and not design.looks.by_enrolment:
+        columns["Enrolled"] = [f"{size:,}" for size in design.looks.enrolled]
     rows = [[str(k + 1), *(own[k] for own in columns.values())] for k in range(count)]
-    caption = (
-        "The looks. A rule stops the trial when its posterior probability exceeds the threshold"
-    )
-    return Table(caption, ["Look", *columns], rows)
+    return Table("Looks", ["Look", *columns], rows)

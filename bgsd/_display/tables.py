@@ -27,6 +27,9 @@ _LATEX = {
     "₀": "$_0$",
     "₁": "$_1$",
 }
+_WRAPPER = textwrap.TextWrapper(
+    100, break_long_words=False, break_on_hyphens=False
+)  # paths stay whole
 _SUPERSCRIPTS = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
 RAISED = str.maketrans("-0123456789", _SUPERSCRIPTS)
 _LOWERED = str.maketrans(_SUPERSCRIPTS + "₀₁", "-012345678901")
@@ -111,13 +114,13 @@ def _table_text(table: Table) -> str:
         "  ".join(pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
         for row in rows
     )
-    caption = textwrap.wrap(printable(table.caption), 100)
+    caption = _WRAPPER.wrap(printable(table.caption))
     return "\n".join([*caption, *(line.rstrip() for line in lines)])
 
 
 def as_text(parts: Sequence[str | Table]) -> str:
     return "\n\n".join(
-        _table_text(part) if isinstance(part, Table) else textwrap.fill(printable(part), 100)
+        _table_text(part) if isinstance(part, Table) else _WRAPPER.fill(printable(part))
         for part in parts
     )
 

@@ -195,14 +195,18 @@ def _in_nulls(verdict: Verdict) -> list[str]:
     return said or ["None of the study's scenarios is null."]
 
 
+def nuisance_assumed(verdict: Verdict) -> list[str]:
+    """What the error rates take for an SD, a dispersion or the like, if they need one."""
+    nuisance = outcome_of(verdict.design.endpoint).wording.nuisance(verdict.scenario)
+    said = f"This assumes {nuisance}, as in '{verdict.scenario.name}'."
+    return [said] if verdict.errors and nuisance else []
+
+
 def _errors(verdict: Verdict) -> str:
     design, targets = verdict.design, verdict.targets
     said = [_meaning(design, verdict.claims)]
     said += [f"{_subject(own)} {extent(own)}" for own in verdict.errors]
-    if verdict.errors and (
-        nuisance := outcome_of(design.endpoint).wording.nuisance(verdict.scenario)
-    ):
-        said.append(f"This assumes {nuisance}, as in '{verdict.scenario.name}'.")
+    said += nuisance_assumed(verdict)
     said += _in_nulls(verdict)
     if targets and design.equivalence and "equivalence" not in verdict.claims:
         said.append("Alpha is held against efficacy alone, and not against equivalence.")
@@ -268,7 +272,11 @@ def _range_rows(verdict: Verdict) -> list[list[str]]:
     if worst is None or (low == high and verdict.null_scenarios):
         return []
     where = f"control {outcome_of(verdict.design.endpoint).parameter} {low:g} to {high:g}"
-    name = f"Worst null, {where}" if low < high else "The null effect"
+    name = (
+        f"Worst {'on a grid' if worst.trials else 'null'}, {where}"
+        if low < high
+        else "The null effect"
+    )
     return [[name, f"{worst.maximum:.3%}", "", ""]]
 
 

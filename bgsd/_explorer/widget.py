@@ -193,6 +193,7 @@ class Explorer(widgets.HBox):
         self._saved: set[Path] = set()
         self._has_targets = self.study.targets is not None  # of the user's own, and so to be saved
         self._by_looks: dict[int, tuple[Study, dict[str, str]]] = {}  # the base and the thresholds
+        self._calibrated: tuple[dict[str, Any], ...] = {}, {}  # the thresholds before and after
         self._warned: list[Note] = []  # on show beside the verdict
         stem = Path(source).stem if isinstance(source, str | os.PathLike) else "study"
         self._file = _row(widgets.Text, "File", value=f"{stem}_explored.yaml")
@@ -227,6 +228,10 @@ class Explorer(widgets.HBox):
     def _settings(self) -> dict[str, Any]:
         return {name: control.value for name, control in self._controls.items()}
 
+    def _thresholds(self) -> dict[str, Any]:
+        keys = exploration.threshold_settings(self._base.design)
+        return {key: self._settings[key] for key in keys}
+
     def _set(self, settings: dict[str, Any]) -> None:
         """Move controls without recomputing."""
         self._is_busy = True
@@ -260,9 +265,8 @@ class Explorer(widgets.HBox):
 
     def _move_thresholds(self, looks_before: int) -> None:
         """Thresholds by look move to the nearest new look, and return when their number of looks does."""
-        settings = self._settings
-        typed = {key: settings[key] for key in exploration.threshold_settings(self._base.design)}
-        self._by_looks[looks_before] = self._base, typed
+        settings, typed = self._settings, self._thresholds()
+        self._by_looks[looks_before], self._calibrated = (self._base, typed), ({}, {})
         with suppress(InputError):
             moved = exploration.with_schedule(
                 self.study.design, settings["looks"], settings["size"]
@@ -302,12 +306,16 @@ class Explorer(widgets.HBox):
     def _calibrate(self) -> str:
         self._require_valid()
         self._message.value = as_html(["Calibrating..."])
+        start = self._thresholds()
+        if start == self._calibrated[1]:  # which may have switched a look off, for want of digits
+            start = self._calibrated[0]
         with shown_by(_ProgressLine(self._message)):
-            found = self.study.calibrate()
+            found = exploration.study_from(self._base, self._settings | start).calibrate()
         # The Prior control stays as it is, and "as in the study" keeps its meaning.
         design = found.design.replace(prior=self._base.design.prior)
         self._base, self._has_targets = dataclasses.replace(found.study, design=design), True
         self._set(exploration.settings_of(self._base) | {"prior": self._settings["prior"]})
+        self._calibrated = start, self._thresholds()
         self._refresh(found.evaluation)
         return " ".join(["Calibrated.", *(own for own in found.notes if own not in self._warned)])
 

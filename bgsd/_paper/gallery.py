@@ -18,7 +18,8 @@ from bgsd._paper.record import SavedResults, cells_file
 from bgsd._study.writing import write_text
 
 README, PDF = "README.md", "tables_and_figures.pdf"
-MARK = "`bgsd reproduce` writes this page."
+BESIDE_A_README = "gallery.md"  # where the folder has a README of the user's own
+_MARK = "`bgsd reproduce` writes this page."
 _LONGEST_TITLE = 70  # letters
 _MOST_ROWS = {"gallery": 45, "PDF": 120}  # a longer table is left to its files
 _PARTS = ("Main text", "Appendix", "Supplement", "Further results", "Other examples")
@@ -26,6 +27,13 @@ _NOTES = {
     "Supplement": "These items are rebuilt from the paper's main text, as its supplement was not available.",
     "Other examples": "These notebooks have assumptions of their own, and not the study above.",
 }
+
+
+def gallery_in(folder: Path) -> list[str]:
+    """Name the files of the gallery that bgsd has written there, if it has."""
+    pages = [folder / name for name in (README, BESIDE_A_README)]
+    own = [page.name for page in pages if page.is_file() and _MARK.encode() in page.read_bytes()]
+    return [*own, PDF] if own else []
 
 
 def _titled(name: str, text: str) -> tuple[str, str]:
@@ -109,7 +117,7 @@ def _markdown_table(item: dict[str, Any]) -> str:
 def write_readme(records: Sequence[SavedResults], folder: Path, notebooks: str) -> None:
     """``notebooks`` is the way from the README to their folder."""
     title, about = _heading(records)
-    lines = [f"# {_plain(title)}", f"{about} {MARK}"]
+    lines = [f"# {_plain(title)}", f"{about} {_MARK}"]
     if any(record.items for record in records):
         lines.append(f"[One PDF]({PDF}) has all these tables and figures, typeset.")
     lines += [f"**Warning.** {_plain(own)}" for own in _warnings(records)]

@@ -7,7 +7,7 @@ from pathlib import Path
 from bgsd._base.notes import warn
 from bgsd._paper import scorecard
 from bgsd._paper.comparisons import IN_ORDER, compared
-from bgsd._paper.gallery import MARK, PDF, README, write_pdf, write_readme
+from bgsd._paper.gallery import BESIDE_A_README, PDF, README, gallery_in, write_pdf, write_readme
 from bgsd._paper.published import Row, is_as_published
 from bgsd._paper.record import SavedResults
 from bgsd._study.paths import way_to
@@ -84,7 +84,7 @@ class Outputs:
         for name in (scorecard.FILE_NAME, README, PDF):
             self._changes[name] = self.whole / name if (self.whole / name).exists() else None
         readme = self._out / README
-        if readme.is_file() and MARK.encode() not in readme.read_bytes():
-            warn(f"{readme} is not bgsd's, so it is kept, and the gallery is in gallery.md.")
-            self._changes["gallery.md"] = self._changes.pop(README)
+        if readme.is_file() and README not in gallery_in(self._out):
+            warn(f"{readme} is not bgsd's, so it is kept, and the gallery is in {BESIDE_A_README}.")
+            self._changes[BESIDE_A_README] = self._changes.pop(README)
         move_in(self._out, self._changes)

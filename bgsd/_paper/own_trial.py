@@ -9,9 +9,11 @@ from pathlib import Path
 from bgsd._base.checks import Refusal
 from bgsd._base.notes import OnMethod, warnings_in
 from bgsd._design.targets import Infeasible, Targets
+from bgsd._display.design_text import rules_table
 from bgsd._display.size_text import looks_table, size_needed
 from bgsd._display.tables import Parts
-from bgsd._display.verdict_text import headline, headline_table
+from bgsd._display.verdict_text import headline, headline_table, nuisance_assumed
+from bgsd._engines.result import Evaluation
 from bgsd._study.study import Calibration, Study
 from bgsd._study.writing import check_output
 
@@ -27,7 +29,7 @@ def _relaxed(targets: Targets) -> Iterator[tuple[Targets, str]]:
         )
     yield (
         replace(targets, power=None, objective="power", futility="fixed", weights=None),
-        "The nearest design holds alpha at the size that you gave, with as much power as it can.",
+        "The nearest design holds alpha at the size that you gave, and MISSES the power: it has {power:.1%}.",
     )
 
 
@@ -39,17 +41,19 @@ def nearest(
     for targets, which in _relaxed(study.targets):
         with suppress(Refusal):
             found = calibrate(replace(study, targets=targets))
-            return found, [f"The targets CANNOT be met as they stand. {problem}", which]
+            first = f"The targets CANNOT be met as they stand. {problem}"
+            return found, [first, which.format(power=found.power)]
     raise problem
 
 
-def answer(found: Calibration) -> Parts:
-    """The size, the looks and the verdict. Warnings are left to the caller."""
-    verdict = found.verdict
-    notes = dict.fromkeys([*verdict.remarks, *found.notes])
+def answer(found: Calibration | Evaluation) -> Parts:
+    """The size, the looks, the rules and the verdict. Warnings are left to the caller."""
+    verdict, design = found.verdict, found.design
+    notes = dict.fromkeys([*nuisance_assumed(verdict), *verdict.remarks, *found.notes])
     return [
         size_needed(verdict),
-        looks_table(found.design),
+        looks_table(design),
+        rules_table(design),
         headline(verdict),
         headline_table(verdict),
         *(own for own in notes if not isinstance(own, OnMethod) and not warnings_in([own])),

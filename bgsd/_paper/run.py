@@ -292,7 +292,11 @@ class Run:
             If there is no such design either.
         """
         if self.study.targets is None:
-            self.say("The study has no `calibrate` key, so its thresholds are NOT calibrated.")
+            self.say(
+                "The study has no `calibrate` key, so it is NOT calibrated, and is shown as it stands. For a "
+                'size, add "calibrate": {"alpha": 0.025, "power": 0.9, "objective": "max_n"}.'
+            )
+            show(*own_trial.answer(self.study.evaluate(executor=self.executor, **self.budget)))
             return self.study
         scenarios = tuple(dict.fromkeys([self.null, *self.study.scenarios]))
         study = (
@@ -476,17 +480,21 @@ class Run:
         self._record.results |= results
         counts = Counter(self._shown.values())
         made = [
-            f"{count} {kind}s" if count > 1 else kind
-            for kind, count in sorted(counts.items())[::-1]
+            f"{counts[kind]} {check.plural(kind, counts[kind])}" for kind in sorted(counts)[::-1]
         ]
-        what, how = check.in_words(made or ["results"]), "set `out` in the first cell to a folder"
+        what, how = (
+            check.in_words(made or ["the results"]),
+            "set `out` in the first cell to a folder",
+        )
         if self._saved is None:
-            self.say(f"Nothing was saved. To keep the {what}, {how}, and run all cells again.")
+            self.say(f"Nothing was saved. To keep {what}, {how}, and run all cells again.")
             return
         self._saved.finish()
         if is_run_by_a_command():
-            self.say(
-                f"`bgsd reproduce` saved the {what} in its output folder. In JupyterLab, {how}."
-            )
+            self.say(f"`bgsd reproduce` saved {what} in its output folder. In JupyterLab, {how}.")
         else:
-            self.say(f"Saved the {what} in {self._saved.out.resolve()}.")
+            self.say(f"Saved {what} in {self._saved.out.resolve()}.")
+        if self._saved.removed_gallery:
+            self.say(
+                "That folder's gallery was now out of date, and is gone. `bgsd reproduce` makes one."
+            )

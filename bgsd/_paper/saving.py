@@ -11,6 +11,8 @@ from pandas import DataFrame
 
 from bgsd._display import style
 from bgsd._display.tables import Table, as_csv, as_latex
+from bgsd._paper import scorecard
+from bgsd._paper.gallery import gallery_in
 from bgsd._paper.record import SavedResults, cells_file
 from bgsd._study.writing import check_output, move_in, write_text
 
@@ -27,6 +29,7 @@ class SavedFiles:
         check_output(out / record.files()[0], key="out")
         self._staging = Path(tempfile.mkdtemp(prefix="bgsd-"))
         weakref.finalize(self, shutil.rmtree, self._staging, ignore_errors=True)
+        self.removed_gallery = False
         self._waits = any(own.is_finished for own in self._earlier())
 
     def _earlier(self) -> list[SavedResults]:
@@ -52,6 +55,9 @@ class SavedFiles:
         changes: dict[str, Path | None] = {
             name: None for earlier in self._earlier() for name in earlier.files()
         }
+        if gallery := gallery_in(self.out):  # which would show these files under the old captions
+            changes |= dict.fromkeys([*gallery, scorecard.FILE_NAME])
+            self.removed_gallery = True
         move_in(self.out, changes | {name: self._staging / name for name in self._record.files()})
 
     def finish(self) -> None:

@@ -68,3 +68,22 @@ def test_the_command_line_analyses_renamed_survival_columns(tmp_path):
 def test_a_switch_that_stops_the_compiler_gets_a_message():
     done = command_in_a_process("evaluate", ROOT / "examples/binary.yaml", NUMBA_DISABLE_JIT="1")
     assert done.returncode == 2 and done.stderr.startswith("Error: NUMBA_DISABLE_JIT")
+
+
+def test_output_opens_with_the_answer_and_gives_each_warning_once(tmp_path):
+    study = (ROOT / "examples/monitoring.yaml").read_text("utf-8").replace("respend ", "keep ")
+    (tmp_path / "s.yaml").write_text(study, "utf-8")
+    for look, (n, control, treated) in enumerate([(110, 52, 45), (230, 115, 98), (520, 270, 230)]):
+        rows = f"arm,n,events\ncontrol,{n},{control}\ntreatment,{n},{treated}\n"
+        (tmp_path / f"{look}.csv").write_text(rows, "utf-8")
+    line = ["monitor", "s.yaml", "0.csv", "1.csv", "2.csv"]
+    brief, full = command(*line, cwd=tmp_path), command(*line, "--verbose", cwd=tmp_path)
+    assert brief.stdout.startswith("Decision at look 3") and "NOT hold alpha" in brief.stdout[:200]
+    assert "median-unbiased" in full.stdout and "median-unbiased" not in brief.stdout
+    for done in (brief, full):
+        warned = [own.removeprefix("Warning: ") for own in done.stderr.splitlines()]
+        assert len(set(warned)) == len(warned) > 1
+        assert [own for own in warned if own in " ".join(done.stdout.split())] == []
+    done = command("evaluate", ROOT / "examples/count.yaml")
+    assert done.stdout.startswith("The target") and "no overdispersion" in done.stdout
+    assert len(done.stdout.splitlines()) <= 24

@@ -142,3 +142,12 @@ def test_a_calibration_keeps_its_prior_and_comes_back_with_the_looks(tmp_path):
     move(explorer, looks=3, prior="as in the study")
     assert explorer.study.design.thresholds() == (*found.design.thresholds()[:2], 0.99)
     assert explorer.study.design.prior.control == bgsd.BetaPrior(1, 1)
+
+
+def test_the_same_controls_give_the_same_calibration():
+    explorer, found = bgsd.explore(ROOT / "examples/monitoring.yaml"), []
+    for digits in (5, 2, 5):
+        move(explorer, digits=digits)
+        explorer._attempt(explorer._calibrate)
+        found.append(explorer.study.design.thresholds())
+    assert found[0] == found[2] and found[1][0] is None

@@ -22,13 +22,14 @@ from playwright.sync_api import expect, sync_playwright
 import bgsd
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
-TITLES = {"explorer": "What if the trial", "your_trial": "How many patients"}
 
 
 @pytest.fixture
 def lab(tmp_path):
     """The address of a JupyterLab of its own."""
     command("init", tmp_path)
+    for path in sorted(tmp_path.glob("notebooks/your_trial.*")):  # a percentage, by a slip
+        path.write_text(path.read_text("utf-8").replace("0.42}", "42}"), "utf-8")
     token, private = secrets.token_hex(8), tmp_path / ".jupyter"
     places = dict.fromkeys(
         ["JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR"], str(private)
@@ -72,15 +73,9 @@ def page(lab):
         browser.close()
 
 
-def show_tab(page, name):
-    page.locator(".lm-DockPanel-tabBar").get_by_text(name).click()
-
-
-def run_all(page, notebook):
-    show_tab(page, "start_here.ipynb")
-    page.locator(".jp-DirListing").get_by_text(f"{notebook}.ipynb").dblclick()
-    page.get_by_role("heading", name=TITLES[notebook]).wait_for()
-    page.locator('.jp-NotebookPanel:visible [data-status="idle"]').first.wait_for()
+def run_all(page, title):
+    page.get_by_role("heading", name=title).wait_for()
+    page.locator('.jp-NotebookPanel:visible [data-status="idle"]:visible').wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator('[data-command="runmenu:run-all"]').click()
 
@@ -101,11 +96,13 @@ def test_in_jupyterlab(page, tmp_path):
         bgsd.load(ROOT / "examples/binary.yaml"),
         Path(os.environ.get("SCREENSHOTS", tmp_path)),
     )
+    page.get_by_role("button", name="No", exact=True).click()  # to news from Jupyter
     page.get_by_role("link", name="tutorial").click()
     expect(page.locator(".jp-MarkdownViewer h1")).to_contain_text("Tutorial")
     page.screenshot(path=pictures / "manual.png")
 
-    run_all(page, "explorer")
+    page.locator(".jp-DirListing").get_by_text("explorer.ipynb").dblclick()
+    run_all(page, "What if the trial")
     widget = page.locator(".jp-OutputArea-output .widget-hbox").first
     expect(widget).to_contain_text(f"{study.evaluate()['H1'].efficacy:.2%}")
     expect(widget.locator("img")).to_have_js_property("naturalWidth", 720)
@@ -120,11 +117,11 @@ def test_in_jupyterlab(page, tmp_path):
     assert widget.locator("img").bounding_box()["width"] > 500
     page.screenshot(path=pictures / "narrow.png")
     page.get_by_role("menuitem", name="Settings", exact=True).click()
-    page.get_by_role("menuitem", name="Theme").click()
+    page.locator(".lm-Menu").get_by_text("Theme", exact=True).click()
     page.locator('[data-command="apputils:change-theme"]').get_by_text(
         "JupyterLab Dark", exact=True
     ).click()
-    page.locator('body[data-jp-theme-light="false"]').wait_for()
+    expect(page.locator("body")).to_have_attribute("data-jp-theme-light", "false")
     expect(page.locator("#jupyterlab-splash")).to_have_count(0)
     enter("Final efficacy", "1.5")
     expect(message := widget.get_by_role("status")).to_contain_text("must lie between 0 and 1")
@@ -142,10 +139,9 @@ def test_in_jupyterlab(page, tmp_path):
     saved = bgsd.load(tmp_path / "notebooks/binary_explored.yaml")
     assert 0.024 < bgsd.type1_error(saved.design, (0.15, 0.5)).maximum <= 0.025
 
-    notebook = tmp_path / "notebooks/your_trial.ipynb"
-    notebook.write_text(notebook.read_text("utf-8").replace("0.42}", "42}"), "utf-8")
-    notebook.with_suffix(".py").unlink()
-    run_all(page, "your_trial")
+    page.locator(".lm-DockPanel-tabBar").get_by_text("start_here.ipynb").click()
+    page.get_by_role("link", name="your_trial").first.click()
+    run_all(page, "How many patients")
     error = page.locator(
         '.jp-NotebookPanel:visible [data-mime-type="application/vnd.jupyter.stderr"]'
     )

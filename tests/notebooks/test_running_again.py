@@ -115,6 +115,13 @@ def test_a_notebook_with_no_last_cell_saves_as_it_goes(tmp_path):
         assert [path.name for path in tmp_path.glob("*.csv")] == [f"{name}.csv"]
 
 
+def test_a_gallery_never_outlives_its_figures(tmp_path):
+    for name in ("README.md", "tables_and_figures.pdf", "scorecard.csv"):
+        (tmp_path / name).write_bytes((ROOT / "figures" / name).read_bytes())
+    Run("mine", out=tmp_path).finish()
+    assert list(contents(tmp_path)) == ["results/mine.json"]
+
+
 def test_a_section_of_a_report_replaces_itself(tmp_path):
     examples = ROOT / "examples"
     report = MonitoringReport(
