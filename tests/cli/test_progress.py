@@ -102,12 +102,14 @@ def test_ctrl_c_in_compiled_work_ends_with_a_message(place):
     """numba turns it into a SystemError, and the compiler's callbacks swallow it."""
     script = f"""
 import ctypes, signal, time
+from bgsd._base.runtime import _interrupted_afterwards
 from bgsd._cli import app as commands, main
 signal.signal(signal.SIGINT, signal.default_int_handler)
-def app(**_):
+def app(*_, **__):
     interrupt = lambda: signal.raise_signal({int(signal.SIGINT)})
     if {place == "a callback"}:
-        ctypes.CFUNCTYPE(None)(interrupt)()
+        with _interrupted_afterwards():  # as every kernel is compiled
+            ctypes.CFUNCTYPE(None)(interrupt)()
         for _ in range(600): time.sleep(0.1)
     else:
         try: interrupt()

@@ -70,7 +70,9 @@ def test_a_tooltip_shows_only_public_types(module):
     for name in module.__all__:
         value = getattr(module, name)
         methods = [
-            own for key, own in inspect.getmembers(value, inspect.isroutine) if key[0] != "_"
+            own
+            for key, own in inspect.getmembers(value, inspect.isroutine)
+            if key[0] != "_" and callable(own)
         ]
         for own in [value, *methods]:
             with suppress(ValueError):  # of what an exception inherits

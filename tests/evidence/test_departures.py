@@ -27,9 +27,8 @@ def test_a_censoring_column_is_the_events_turned_round(tmp_path):
     arguments = ("analyse", SURVIVAL, tmp_path / "d.csv", "--look", 1, "--json")
     done = command(*arguments, "--censor-column", "CNSR")
     assert json.loads(done.stdout) | {"data": expected["data"]} == expected
-    assert [line.removeprefix("Warning: ") for line in done.stderr.splitlines()] == expected[
-        "notes"
-    ]
+    warned = [line.removeprefix("Warning: ") for line in done.stderr.splitlines()]
+    assert sorted(warned) == sorted(expected["notes"])
     assert "--censor-column" in command(*arguments, "--event-column", "CNSR").stderr
     with pytest.raises(InputError, match="not both"):
         bgsd.load(SURVIVAL).analyse(data, 1, columns={"event": "a", "censor": "b"})

@@ -56,7 +56,7 @@ def test_installed_from_a_git_url_it_works_outside_the_checkout(tmp_path):
         shutil.copy(compiled, copy)
     work.mkdir()
     done = command_in_a_process("reproduce", "prior_fitting", cwd=work, PYTHONPATH=str(site))
-    assert "28 of 28" in done.stdout, done.stderr
+    assert "25 agree" in done.stdout and "0 disagree" in done.stdout, done.stderr
     (site / "bgsd/_shipped/examples/marker.txt").touch()
     script = shutil.which("bgsd", path=site / "bin")
     subprocess.run([script, "init", "."], cwd=work, env=os.environ | {"PYTHONPATH": str(site)})

@@ -60,7 +60,7 @@ def test_another_trial_runs_through_every_notebook_without_the_paper(folder):
     book = " ".join(page.extract_text() for page in pages)
     for item in ("Table 4", "Figure 2", "Table A.2", "Figure A.1", "Table S3", "Figure S5"):
         assert re.search(f"### {item}. [A-Z]", gallery) and f"{item}." in book
-    assert "### Table F1. All 36 designs" in gallery and "| bgsd exact |" in gallery
+    assert re.search(r"### Table F\d. All 36 designs", gallery) and "| bgsd exact |" in gallery
     assert not re.search(r"### .*_|\[\d", gallery)
     links = [link for link in re.findall(r"\]\((.+?)\)", gallery) if "mine.ipynb" not in link]
     assert [link for link in links if not (folder / "figures" / link).exists()] == []

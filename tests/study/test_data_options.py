@@ -71,14 +71,14 @@ def test_a_refusal_names_the_option_and_the_values(options, message):
         study("survival").analyse(ADTTE, 1, **options)
 
 
-def test_the_result_begins_with_the_account():
+def test_the_account_follows_the_decision():
     text = " ".join(
         str(study("survival", CDISC).analyse(ADTTE, 1, where={"PARAMCD": "PFS"})).split()
     )
-    before, _, after = text.partition("Decision at look 1")
-    assert before.startswith("Read 160 rows from") and "hazard as constant" in after
+    answer, _, account = text.partition("Read 160 rows from")
+    assert answer.startswith("Decision at look 1") and "hazard as constant" in account
     for fact in ("80 where PARAMCD is not PFS", "'0' is an event", "24 in 400", "(40 patients)"):
-        assert fact in before
+        assert fact in account
 
 
 def test_the_block_is_saved_calibrated_and_overridden(tmp_path):
