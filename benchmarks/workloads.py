@@ -344,6 +344,21 @@ def conditional_power_alone() -> None:
     assert None not in conditional_power(design(5), 1, facts, BOTH, Budget(1, 1))[0].values()
 
 
+def borrowing_trial() -> bgsd.Study:
+    """Of 2,400 patients and four looks."""
+    prior = bgsd.ArmPriors(bgsd.BetaPrior(99, 201).robust(0.2), bgsd.BetaPrior(1, 1))
+    targets = bgsd.Targets(alpha=0.025, boundary="constant")
+    return bgsd.Study(design(4, size=2400).replace(prior=prior), BOTH, targets=targets)
+
+
+def tipping_at_a_look() -> None:
+    """At the last, where each arm lacks 100 outcomes."""
+    outcomes = [[1] * events + [0] * (1100 - events) + [None] * 100 for events in (370, 305)]
+    data = {"arm": ["control"] * 1200 + ["treatment"] * 1200, "outcome": outcomes[0] + outcomes[1]}
+    found = borrowing_trial().tipping(data, 4)
+    assert found.borrowing and found.missing
+
+
 def first_evaluate() -> None:
     """As just after installing, with no kernel compiled."""
     with tempfile.TemporaryDirectory() as empty:
@@ -431,6 +446,10 @@ WORKLOADS = {
     "monitoring a binary trial, five respent looks": Workload(monitor_adrenal, 1),
     "conditional power for ADRENAL": Workload(conditional_power_alone, 5),
     "analysing a look of ADRENAL, with its type I error": Workload(analyse_adrenal, 3),
+    "tipping points of a look, with 200 outcomes missing": Workload(tipping_at_a_look, 3),
+    "tipping points of a design, recalibrated at 11 weights": Workload(
+        lambda: borrowing_trial().tipping(), 1
+    ),
     "a look at 100,000 rows of CSV": Workload(partial(analyse_patients, 100_000), 3),
     "a look at a million rows of CSV": Workload(partial(analyse_patients, 1_000_000), 1),
     "a look at 10,000 rows of a workbook": Workload(partial(analyse_patients, 10_000, "xlsx"), 2),

@@ -57,9 +57,11 @@ from bgsd._priors.conjugate import (
 from bgsd._priors.densities import Density
 from bgsd._priors.fitting import PriorFit, fit_prior
 from bgsd._study.cache import Cache
+from bgsd._study.compare import Comparison, compare
 from bgsd._study.data.options import DataOptions
 from bgsd._study.meta_analysis import meta_analysis
 from bgsd._study.study import Calibration, Study, calibrate, load
+from bgsd._study.tipping import Tipping
 
 
 def explore(study: Any) -> Any:
@@ -97,6 +99,7 @@ __all__ = [
     "Boundaries",
     "Cache",
     "Calibration",
+    "Comparison",
     "Count",
     "Criterion",
     "DataOptions",
@@ -131,6 +134,7 @@ __all__ = [
     "Survival",
     "Targets",
     "Timeline",
+    "Tipping",
     "TypeIError",
     "Verdict",
     "approximation_cost",
@@ -138,6 +142,7 @@ __all__ = [
     "benchmark",
     "boundaries",
     "calibrate",
+    "compare",
     "design_grid",
     "effect_prior",
     "estimation",

@@ -1,6 +1,7 @@
 """Figures of results. Each function returns a matplotlib figure, and `save` writes one."""
 
 from bgsd._base.signatures import show_public_types
+from bgsd._display.figure_files import save
 from bgsd._display.prior_plots import forest, priors
 from bgsd._display.result_plots import (
     boundaries,
@@ -10,7 +11,7 @@ from bgsd._display.result_plots import (
     trial_path,
     type1_error,
 )
-from bgsd._display.style import save
+from bgsd._display.review_plots import comparison, tipping
 from bgsd._display.table_plots import (
     feasible_family,
     gaps,
@@ -25,6 +26,7 @@ from bgsd._display.table_plots import (
 
 __all__ = [
     "boundaries",
+    "comparison",
     "feasible_family",
     "forest",
     "gaps",
@@ -39,6 +41,7 @@ __all__ = [
     "save",
     "stopping",
     "sweep_time",
+    "tipping",
     "trade_off",
     "trial_path",
     "type1_error",

@@ -35,6 +35,7 @@ controls = 32
 thresholds = [0.995, 0.975]  # stop if benefit is more likely than this
 effect = 0.25  # the gain in the response rate that we hope for
 alpha = 0.025  # one-sided
+responders = [9, 33]  # on placebo and on treatment, in one imagined end of the trial
 sceptic_sd = 0.4  # of the sceptic's prior on the log odds ratio
 out = None  # a folder in which to save the tables and figures
 
@@ -183,6 +184,27 @@ run.say(
 # A gain from borrowing rests on the assumption that the drift is small. So the thing to agree with a
 # reviewer is the range of rates over which the type I error must hold.
 #
+# ## How much rests on the weight
+#
+# A reviewer will ask why the vague part has the weight that it has. The
+# [tipping points](../docs/tipping.md) try every weight from 0, which borrows in full, to 1, which borrows
+# nothing: at the design's thresholds, and at ones that are calibrated for that weight.
+
+# %%
+study = bgsd.Study(trial(robust), [null, hoped], targets=targets)
+by_weight = study.tipping()
+caption = "Results by the weight of the vague part. The upright line marks the design's own."
+run.figure("figure_tipping", plots.tipping(by_weight), caption)
+
+# %% [markdown]
+# Once there are data, the question is whether the calibrated design's decision would be another at another
+# weight.
+
+# %%
+seen = {"arm": ["control", "treatment"], "n": [controls, treated], "events": responders}
+study.calibrate().study.tipping(seen, look=2)
+
+# %% [markdown]
 # ## A sceptical prior
 #
 # A sceptic has no view on the placebo response $p_C$, and doubts that the treatment does much:

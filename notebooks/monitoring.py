@@ -79,6 +79,19 @@ report.heading("The looks")
 report.section("looks")
 
 # %% [markdown]
+# ## Tipping points
+#
+# If the prior borrows, or outcomes are missing, this shows how much would have to change for the decision
+# to be another.
+
+# %%
+if report.tipping:
+    report.heading("How much the decision rests on")
+    report.section("tipping")
+    caption = "Tipping points of the decision. A dotted upright line marks the study's own weight"
+    report.figure("tipping", plots.tipping(report.tipping), caption)
+
+# %% [markdown]
 # ## What was read, and what was assumed
 
 # %%

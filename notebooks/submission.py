@@ -21,12 +21,13 @@ study = "../examples/borrowing.yaml"
 out = None  # a folder in which to save the tables and figures
 trials = None  # for each simulated scenario; by default the endpoint's own number
 seed = 1
+beside = []  # other studies or packs, to be compared with this one
 
 # %%
 from bgsd import plots
 from bgsd.notebook import Pack
 
-pack = Pack(study, out, trials=trials, seed=seed)
+pack = Pack(study, out, trials=trials, seed=seed, beside=beside)
 results, design, targets = pack.results, pack.study.design, pack.study.targets
 has_efficacy = bool(design.efficacy.groups)
 obeyed = ", with futility obeyed" if results.has_futility else ""
@@ -160,13 +161,41 @@ pack.table("power")
 pack.figure("power", plots.power_curve(results.power_curve), f"Power and expected size{obeyed}")
 
 # %%
-if has_efficacy and results.has_own_prior and not results.has_arm_priors:
-    pack.table("prior_influence")
-elif has_efficacy and results.has_own_prior:
+if has_efficacy and results.has_own_prior and results.has_arm_priors:
     pack.table("prior_conflict")
     caption = "Type I error and power when the truth departs from the prior"
     figure = plots.prior_conflict(results.round_prior_conflict, targets and targets.alpha)
     pack.figure("prior_conflict", figure, caption)
+
+# %% [markdown]
+# ## Other designs
+#
+# The same trial with one look, and without its prior, each calibrated to the same alpha. A search's last
+# digits differ between processors, so these cells are not checked.
+
+# %% tags=["nbval-ignore-output"]
+if results.rivals or beside:
+    pack.heading("Other designs")
+    pack.paragraph("comparison")
+    pack.table("comparison")
+    if results.can_draw_comparison:
+        caption = "Power and expected size of each design, with futility obeyed"
+        pack.figure("comparison", plots.comparison(results.comparison), caption)
+if beside:
+    pack.table("differences")
+
+# %% [markdown]
+# ## How much rests on borrowing
+
+# %% tags=["nbval-ignore-output"]
+if results.tipping:
+    pack.heading("How much rests on borrowing")
+    pack.paragraph("tipping")
+    pack.table("tipping")
+    caption = (
+        "Results by the weight of the prior's vague part. The upright line marks the study's own"
+    )
+    pack.figure("tipping", plots.tipping(results.tipping), caption)
 
 # %% [markdown]
 # ## The estimate when the trial ends
@@ -178,6 +207,8 @@ if len(design.looks) > 1:
         "A trial stops early when its data are extreme, so its unadjusted estimate can be biased."
     )
 pack.table("estimation", trials=20_000)
+if results.has_arm_priors:
+    pack.table("estimation_by_control")
 
 # %% [markdown]
 # ## Assurance
@@ -187,6 +218,7 @@ if has_efficacy and pack.study.design_prior:
     pack.heading("Assurance")
     pack.paragraph("assurance")
     pack.table("assurance")
+    pack.table("decisions")
 
 # %% [markdown]
 # ## How the numbers were computed

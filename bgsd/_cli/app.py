@@ -37,6 +37,8 @@ for command in (
     commands.calibrate,
     commands.analyse,
     commands.monitor,
+    commands.compare,
+    commands.tipping,
     commands.report,
     commands.verify,
 ):

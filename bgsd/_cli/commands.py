@@ -1,6 +1,5 @@
 """The commands, and the options that they share. Each imports what it needs, so that help comes at once."""
 
-import json
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -11,11 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import defused, gathered, warn_of, warnings_in
+from bgsd._base.notes import defused, gathered
 from bgsd._base.progress import during, say
 from bgsd._cli.data_options import with_data_options
+from bgsd._cli.output import print_result, save_comparison, save_plot, with_figure_options
 
 if TYPE_CHECKING:
+    from bgsd._study.figures import Figures
     from bgsd._study.study import Study
 
 T = TypeVar("T")
@@ -62,30 +63,9 @@ def _on_study(path: Path, work: Callable[["Study"], T], out: Path | None = None)
         return work(study)
 
 
-def _print_result(result: Any, as_json: bool, verbose: bool, title: str = "") -> None:
-    """The warnings are left to the caller's `gathered`, which prints each once, at the end."""
-    from bgsd._display.briefs import brief_view
-    from bgsd._display.tables import Table, as_text
-    from bgsd._display.views import full_view
-
-    warn_of(result.notes)
-    if as_json:
-        for note in result.notes:
-            if note not in warnings_in(result.notes):
-                say(note)
-        print(json.dumps(result.to_dict(), indent=2, allow_nan=False), flush=True)
-        return
-    every = full_view(result)
-    warn_of(doubts := warnings_in([*result.notes, *(own for own in every if isinstance(own, str))]))
-    repeats = [*doubts, *(f"Caution. {own}" for own in doubts)]
-    parts = [part for part in (every if verbose else brief_view(result)) if part not in repeats]
-    if title.strip() and isinstance(table := parts[1], Table):
-        parts[1] = table._replace(caption=f"{' '.join(title.split())}. {table.caption}")
-    more = [] if verbose else ["Add --verbose for the details, and the remarks on method."]
-    print(as_text([*parts, *more]), flush=True)
-
-
+@with_figure_options
 def reproduce(
+    figures: "Figures",
     notebooks: Annotated[
         list[str] | None, typer.Argument(help="By default, the paper's six.")
     ] = None,
@@ -99,7 +79,7 @@ def reproduce(
 
     with connected(scheduler):  # to fail at once if it does not answer
         pass
-    if not run_and_score(notebooks or [], params, out, scheduler):
+    if not run_and_score(notebooks or [], params, out, scheduler, figures):
         raise typer.Exit(1)
 
 
@@ -134,7 +114,7 @@ def evaluate(
         title, result = _on_study(
             study, lambda s: (s.title, s.evaluate(word(method), *budget, executor=client))
         )
-    _print_result(result, as_json, verbose, title)
+    print_result(result, as_json, verbose, title)
     if check and not result.verdict.targets_met:
         from bgsd._display.verdict_text import headline
 
@@ -166,13 +146,13 @@ def calibrate(
         if out is not None:
             result.study.save(out)
     finally:
-        _print_result(result, as_json, verbose)
+        print_result(result, as_json, verbose)
 
 
 _FORMATS = "CSV, TSV, xlsx, SAS, Stata, SPSS, R or Dataset-JSON."
 _FINAL = "The completed follow-up, after enrolment stopped."
 _Plot = Annotated[
-    Path | None, typer.Option(metavar="STEM", help="Save a figure, as PDF, SVG and PNG.")
+    Path | None, typer.Option(metavar="STEM", help="Save a figure: by default as PDF, SVG and PNG.")
 ]
 _LOOKS = "Which look each file is. Repeat a number for data that arrived after a stop."
 
@@ -228,14 +208,6 @@ def _for_data(path: Path, options: dict[str, Any], **outputs: Path | None) -> "S
     return _on_study(path, checked)
 
 
-def _save_plot(name: str, result: Any, plot: Path | None) -> None:
-    if plot is not None:
-        from bgsd._display import result_plots, style
-
-        stem = plot.with_suffix("") if plot.suffix in (".pdf", ".svg", ".png") else plot
-        style.save(getattr(result_plots, name)(result), stem)
-
-
 @contextmanager
 def _running_a_notebook(out: Path) -> Iterator[None]:
     # jsonschema loads this optional checker of IRIs, which takes two seconds; notebooks have none.
@@ -249,10 +221,12 @@ def _running_a_notebook(out: Path) -> Iterator[None]:
         raise typer.Exit(2 if error.is_bad_input else 1) from None
 
 
+@with_figure_options
 @with_data_options
 @gathered()
 def analyse(
     options: dict[str, Any],
+    figures: "Figures",
     study: _StudyFile,
     data: Annotated[Path, typer.Argument(metavar="DATA", help=_FORMATS)],
     look: Annotated[int | None, typer.Option(metavar="K", help="The look, counted from 1.")] = None,
@@ -269,16 +243,19 @@ def analyse(
 
     told: dict[str, Any] = {"final": final, "last": last, "thresholds": _thresholds(thresholds)}
     told["size"] = None if size is None else _whole("--size", size)
-    result = _for_data(study, options, plot=plot).analyse(data, look, **told, **options)
-    _print_result(result, as_json, verbose)
+    own = _for_data(study, options, plot=plot)
+    result = own.analyse(data, look, **told, **options)
+    print_result(result, as_json, verbose)
     with as_private_as([data]):
-        _save_plot("posterior", result, plot)
+        save_plot("posterior", result, plot, figures.over(own.figures))
 
 
+@with_figure_options
 @with_data_options
 @gathered()
 def monitor(
     options: dict[str, Any],
+    figures: "Figures",
     study: _StudyFile,
     data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="Each look's, in order.")],
     looks: Annotated[str | None, typer.Option(metavar="1,3", help=_LOOKS)] = None,
@@ -296,19 +273,113 @@ def monitor(
     told: dict[str, Any] = {"looks": _wholes("--looks", looks), "last": last}
     told |= {"sizes": _wholes("--sizes", sizes), "thresholds": _thresholds(thresholds)}
     told["favours"] = options.pop("favours")
-    result = _for_data(study, options, plot=plot, out=out).monitor(data, **told, **options)
-    _print_result(result, as_json, verbose)
+    own = _for_data(study, options, plot=plot, out=out)
+    figures, result = figures.over(own.figures), own.monitor(data, **told, **options)
+    print_result(result, as_json, verbose)
     with as_private_as(data):
-        _save_plot("trial_path", result, plot)
+        save_plot("trial_path", result, plot, figures)
         if out is not None:
             with _running_a_notebook(out):
                 from bgsd._pack.build import build_monitoring_report
 
-                build_monitoring_report(study, data, out, told, options, result)
+                build_monitoring_report(study, data, out, told, options, result, figures)
             say(f"Wrote the report to {out / 'report.pdf'}.")
 
 
+@with_figure_options
+@with_data_options
+@gathered()
+def tipping(
+    options: dict[str, Any],
+    figures: "Figures",
+    study: _StudyFile,
+    data: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[DATA...]", help="One look's, or every look's in order."),
+    ] = None,
+    look: Annotated[
+        int | None, typer.Option(metavar="K", help="The look of a single file.")
+    ] = None,
+    looks: Annotated[str | None, typer.Option(metavar="1,3", help=_LOOKS)] = None,
+    final: Annotated[bool, typer.Option("--final", help=_FINAL)] = False,
+    last: _Last = False,
+    sizes: Annotated[str | None, typer.Option(metavar="N,N", help=_SIZE)] = None,
+    thresholds: _Applied = None,
+    trials: Annotated[
+        str | None, typer.Option(metavar="N", help="If simulated; by default 50,000.")
+    ] = None,
+    seed: _Seed = "1",
+    plot: _Plot = None,
+    as_json: _AsJson = False,
+) -> None:
+    """How much a design, or a decision, rests on what was borrowed and on what is missing."""
+    from bgsd._study.study import leaving_out_missing
+    from bgsd._study.writing import as_private_as
+
+    own = _for_data(study, options, **({"plot": plot} if data else {}))
+    told: dict[str, Any] = {"last": last, "thresholds": _thresholds(thresholds)}
+    counts, numbers = _wholes("--sizes", sizes), _wholes("--looks", looks)
+    if not data:
+        count, number = _budget_of(trials, seed)
+        given = {"final": final, "looks": numbers, "sizes": counts, **told, **options}
+        result = _on_study(
+            study, lambda s: s.tipping(None, look, trials=count, seed=number, **given)
+        )
+    elif len(data) == 1 and not numbers:
+        result = own.tipping(
+            data[0], look, final=final, size=counts and counts[0], **told, **options
+        )
+    elif look is not None or final:
+        raise InputError(
+            "--look and --final", None, "are for a single file; number several with --looks"
+        )
+    else:
+        result = own.tipping(
+            own.monitor(data, numbers, sizes=counts, **told, **leaving_out_missing(own, options))
+        )
+    print_result(result, as_json)
+    with as_private_as(data or []):
+        save_plot("tipping", result, plot, figures.over(own.figures))
+
+
+@with_figure_options
+@gathered()
+def compare(
+    figures: "Figures",
+    studies: Annotated[
+        list[Path], typer.Argument(metavar="STUDY STUDY...", help="Study files or packs.")
+    ],
+    calibrate: Annotated[
+        bool, typer.Option("--calibrate", help="First calibrate each to its own targets.")
+    ] = False,
+    method: _Method = "auto",
+    trials: _Trials = None,
+    seed: _Seed = "1",
+    plot: _Plot = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save the tables and the figure.")
+    ] = None,
+    as_json: _AsJson = False,
+) -> None:
+    """Designs side by side, and how their studies differ."""
+    from bgsd._study.compare import compare, designs_of
+    from bgsd._study.reading import word
+    from bgsd._study.writing import check_output
+
+    if out is not None:
+        check_output(out / "comparison.csv", key="--out")
+    count, number = _budget_of(trials, seed)
+    result = compare(studies, calibrate=calibrate, method=word(method), trials=count, seed=number)
+    print_result(result, as_json)
+    figures = figures.over(next(iter(designs_of(result).values())).study.figures)
+    if out is not None:
+        save_comparison(result, out, figures)
+    save_plot("comparison", result, plot, figures)
+
+
+@with_figure_options
 def report(
+    figures: "Figures",
     study: _StudyFile,
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or an earlier pack.")],
     notebook: Annotated[
@@ -316,13 +387,17 @@ def report(
     ] = None,
     trials: _Trials = None,
     seed: _Seed = "1",
+    beside: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="STUDY", help="Compare with this one. May be repeated."),
+    ] = None,
 ) -> None:
     """Build a submission pack."""
     with _running_a_notebook(out):
         from bgsd._display.tables import as_text
         from bgsd._pack.build import build
 
-        findings = build(study, out, notebook, *_budget_of(trials, seed))
+        findings = build(study, out, notebook, *_budget_of(trials, seed), beside or [], figures)
     print(f"Wrote the pack to {out}; its report is {out / 'report.pdf'}.")
     if findings:
         print(f"\n{as_text(findings)}")

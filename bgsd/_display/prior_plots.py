@@ -11,7 +11,15 @@ from bgsd._base.checks import InputError
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import Effect, outcome_of
 from bgsd._design.joint import JointPrior, is_proper, measure_of
-from bgsd._display.style import COLOURS, REFERENCE, legend_below, panels, series, styled
+from bgsd._display.style import (
+    REFERENCE,
+    colour,
+    is_narrow,
+    legend_below,
+    panels,
+    series,
+    styled,
+)
 from bgsd._display.tables import printable
 from bgsd._evidence.meta_analysis import MetaAnalysis, interval
 from bgsd._evidence.posterior import posterior
@@ -148,17 +156,20 @@ def forest(analysis: MetaAnalysis) -> Figure:
     size, width = (4, 1.3) if len(frame) <= 25 else (2, 0.6)
     own = frame[["observed", "observed_lower", "observed_upper"]].to_numpy().T
     shrunken = frame[list(new)].to_numpy().T
-    for (centre, low, high), place, label, colour, marker in (
+    for (centre, low, high), place, label, ink, marker in (
         (own, rows - 0.16, "Alone", "0.6", "s"),
-        (shrunken, rows + 0.16, "Shrunken", COLOURS[0], "o"),
+        (shrunken, rows + 0.16, "Shrunken", colour(0), "o"),
     ):
-        axes.hlines(place, low, high, colour, linewidth=width)
-        axes.plot(centre, place, marker, color=colour, markersize=size, label=label, clip_on=False)
-    axes.hlines(last, new["lower"], new["upper"], COLOURS[1], linewidth=2.2)
-    axes.plot(new["median"], last, "D", color=COLOURS[1], markersize=5.5, label="Predicted")
+        axes.hlines(place, low, high, ink, linewidth=width)
+        axes.plot(centre, place, marker, color=ink, markersize=size, label=label, clip_on=False)
+    axes.hlines(last, new["lower"], new["upper"], colour(1), linewidth=2.2)
+    axes.plot(new["median"], last, "D", color=colour(1), markersize=5.5, label="Predicted")
     axes.axvline(new["median"], **REFERENCE)
+    most = 20 if is_narrow() else 40  # letters
     names = (
-        [printable(n if len(n) <= 40 else f"{n[:39]}…") for n in frame["name"]] if is_named else []
+        [printable(n if len(n) <= most else f"{n[: most - 1]}…") for n in frame["name"]]
+        if is_named
+        else []
     )
     axes.set_yticks([*rows[: len(names)], last], [*names, "New trial"])
     axes.set_ylim(last + max(0.6, len(frame) / 40), -max(0.6, len(frame) / 80))

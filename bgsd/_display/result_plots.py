@@ -15,7 +15,19 @@ from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.rules import DECISIONS
 from bgsd._display.design_text import estimate_boundaries, look_label
-from bgsd._display.style import COLOURS, REFERENCE, legend_below, level, panels, series, styled
+from bgsd._display.style import (
+    REFERENCE,
+    Picture,
+    colour,
+    legend_below,
+    level,
+    panels,
+    points,
+    series,
+    styled,
+    tint,
+    wrapped,
+)
 from bgsd._engines.result import Evaluation, Performance, interval
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._evidence.decision import Analysis
@@ -85,19 +97,27 @@ def stopping(result: Evaluation) -> Figure:
     """
     count = len(result.scenarios)
     columns, rows = min(count, 3), -(-count // 3)
-    figure, grid = panels(rows, columns, 0.6 + 2.3 * rows, sharey=True)
+    figure, grid = panels(rows, columns, 0.6 + 2.3 * rows, sharey=True, least=1.4)
+    across = grid[0].get_gridspec().ncols
     looks, tallest = np.arange(1, len(result.design.looks) + 1), 1.0
     for axes, scenario in zip(grid, result, strict=False):
         base = np.zeros(len(looks))
-        for (label, shares), colour, hatch in zip(
-            _ways_of_ending(scenario).items(), COLOURS, _HATCHES, strict=True
-        ):
+        for index, (label, shares) in enumerate(_ways_of_ending(scenario).items()):
             if shares is not None:
-                style = {"color": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
+                style = {
+                    "color": colour(index),
+                    "hatch": _HATCHES[index],
+                    "edgecolor": "white",
+                    "linewidth": 0,
+                }
                 axes.bar(looks, 100 * np.array(shares), bottom=base, label=label, **style)
                 base = base + 100 * np.array(shares)
         tallest = max(tallest, base.max())
-        axes.set(title=scenario.name, xlabel="Look", ylim=(0, 1.05 * tallest))
+        axes.set(
+            title=wrapped(scenario.name, figure.get_figwidth() / across - 0.3),
+            xlabel="Look",
+            ylim=(0, 1.05 * tallest),
+        )
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     for axes in grid[count:]:
         axes.set_visible(False)
@@ -223,11 +243,11 @@ def posterior(result: Analysis) -> Figure:
         axes.plot(x, prior.pdf(x), label="Prior", **series(1, marker=False))
     inside = (x >= result.effect["lower"]) & (x <= result.effect["upper"])
     axes.fill_between(
-        x, density, where=inside, color=COLOURS[0], alpha=0.2, lw=0, label="95% interval"
+        x, density, where=inside, color=tint(colour(0), 0.2), zorder=0.4, lw=0, label="95% interval"
     )
     axes.axvline(plan.null, **REFERENCE)
     top = axes.get_xaxis_transform()
-    axes.text(plan.null, 1, " Null", transform=top, va="top", fontsize=7.5, color="0.25")
+    axes.text(plan.null, 1, " Null", transform=top, va="top", fontsize=points(7.5), color="0.25")
     axes.set(xlabel=_effect(design).capitalize(), ylabel="Density", ylim=(0, None))
     legend_below(figure, 4)
     return figure
@@ -321,7 +341,9 @@ def boundaries(result: Boundaries) -> Figure:
             axes.plot(*edges.T, label=_name(index).capitalize(), **_style(index, marker))
         for look, count in edges if is_counted and len(edges) <= 20 else ():
             offset = {"xytext": (0, 6 if marker == "^" else -11), "textcoords": "offset points"}
-            axes.annotate(f"{count:,.0f}", (look, count), ha="center", fontsize=7.5, **offset)
+            axes.annotate(
+                f"{count:,.0f}", (look, count), ha="center", fontsize=points(7.5), **offset
+            )
     if is_counted:
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         axes.margins(y=0.12)
@@ -390,7 +412,7 @@ class LiveFigure:
 
     @styled
     def _build(self, result: Boundaries) -> Figure:
-        figure, design = Figure((7.2, 3.3), dpi=100), result.design
+        figure, design = Picture((7.2, 3.3), dpi=100), result.design
         left, right = figure.subplots(1, 2)
         figure.subplots_adjust(0.1, 0.14, 0.98, 0.87, 0.27)
         self._key = "treatment_events" if _is_counted(result) else "effect"
@@ -416,7 +438,7 @@ class LiveFigure:
             *([3] if design.looks.enrolled else []),
         ]
         for place, index in zip((0.1, 0.18, 0.25, 0.36), shown, strict=False):
-            figure.text(place, 0.885, _name(index), color=COLOURS[index])
+            figure.text(place, 0.885, _name(index), color=colour(index))
         return figure
 
     def png(self, result: Boundaries, curve: Evaluation) -> bytes:

@@ -13,7 +13,18 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from bgsd._calibration.threshold_grid import FeasibleFamily
 from bgsd._design.targets import Infeasible
 from bgsd._display.columns import heading
-from bgsd._display.style import COLOURS, REFERENCE, legend_below, level, panels, series, styled
+from bgsd._display.style import (
+    REFERENCE,
+    colour,
+    is_narrow,
+    legend_below,
+    level,
+    panels,
+    points,
+    series,
+    styled,
+    wrapped,
+)
 from bgsd._display.tables import RAISED
 from bgsd._priors.fitting import PriorFit
 
@@ -33,7 +44,7 @@ def _prior_tails(axes: Any, table: pd.DataFrame) -> None:
     reach = 1.2 * np.nanmax(np.abs(gaps.to_numpy(float)), initial=1e-4)
     axes.set(title=f"D  Prior tails, less {whose}'s", ylabel="Difference in probability")
     axes.set_ylim(-reach, 1.5 * reach)  # the legend lies above every point
-    axes.legend(loc="upper right", fontsize=7, borderaxespad=0)
+    axes.legend(loc="upper right", fontsize=points(7), borderaxespad=0)
 
 
 @styled
@@ -61,7 +72,7 @@ def prior_fit(fit: PriorFit, table: pd.DataFrame, label: str = "Event rate") -> 
     >>> fit = bgsd.fit_prior(bgsd.Density("logit_normal", mean=-0.4, sd=0.5), max_components=2)
     >>> figure = plots.prior_fit(fit, bgsd.prior_diagnostics(fit, bgsd.Binary(better="lower"), [0]))
     """
-    figure, (overlay, divergence, size, tails) = panels(2, 2, 5.4)
+    figure, (overlay, divergence, size, tails) = panels(2, 2, 5.4, least=2.6)
     low, high = fit.prior.quantile([1e-4, 1 - 1e-4])
     x = np.linspace(low, high, 160)
     if fit.target is not None:
@@ -75,7 +86,9 @@ def prior_fit(fit: PriorFit, table: pd.DataFrame, label: str = "Event rate") -> 
         overlay.plot(x, mixture.pdf(x), linewidth=1, label=f"L = {index + 1}", **style)
     overlay.set(title="A  Density", xlabel=label, ylabel="Density")
     overlay.set_ylim(0, 1.25 * overlay.get_ylim()[1])  # room for the legend
-    overlay.legend(loc="upper center", ncols=3, fontsize=7, columnspacing=1, borderaxespad=0)
+    overlay.legend(
+        loc="upper center", ncols=3, fontsize=points(7), columnspacing=1, borderaxespad=0
+    )
     fitted = table[table.components != "target"]
     sizes = fitted.components.astype(int)
     gaps = fitted.divergence if fit.divergence else fit.to_frame().excess_divergence
@@ -134,7 +147,9 @@ def prior_conflict(table: pd.DataFrame, alpha: float | None = None) -> Figure:
             axes.plot(
                 own.control,
                 100 * own[column],
-                label="Vague prior" if name == "vague" else "The design's prior",
+                label=table.attrs.get("vague", "Vague prior")
+                if name == "vague"
+                else "The design's prior",
                 **style,
             )
         axes.set(xlabel="True control value", ylabel=f"{label} (%)")
@@ -192,25 +207,29 @@ def grid(
     row_values, column_values = (sorted(table[key].unique()) for key in (rows, columns))
     down, across, names = len(row_values), len(column_values), list(table[lines].unique())
     height = 1.2 + 1.2 * down
-    figure, cells = panels(down, across, height, sharex=True, sharey="row")
-    figure.set_layout_engine(None)  # which would take longer than drawing so many panels
-    figure.subplots_adjust(0.1, 0.9 / height, 0.96, 1 - 0.3 / height, 0.1, 0.14)
+    figure, cells = panels(down, across, height, sharex=True, sharey="row", least=1.3)
+    fitted = cells[0].get_gridspec().ncols
+    if figure.get_size_inches().tolist() == [7.2, height] and points(7.5) <= 7.5:
+        figure.set_layout_engine(None)  # which would take longer than drawing so many panels
+        figure.subplots_adjust(0.1, 0.9 / height, 0.96, 1 - 0.3 / height, 0.1, 0.14)
     for place, (row, column) in enumerate(itertools.product(row_values, column_values)):
         axes, part = cells[place], table[(table[rows] == row) & (table[columns] == column)]
         for name, own in part.sort_values("looks", kind="stable").groupby(lines, sort=False):
             axes.plot(own.looks, own[y], label=str(name).capitalize(), **series(names.index(name)))
         if target is not None and len(part):
             axes.axhline(target, **REFERENCE)
-        if place < across:
-            axes.set_title(_named(columns, column), fontsize=7.5, loc="center", y=1)
-        if place % across == across - 1:
-            turned = {"rotation": -90, "va": "center", "fontsize": 7}
+        if fitted < across:  # so a panel's place no longer says what it is
+            axes.set_title(f"{_named(rows, row)}\n{_named(columns, column)}", fontsize=points(7.5))
+        elif place < across:
+            axes.set_title(_named(columns, column), fontsize=points(7.5), loc="center", y=1)
+        if place % across == fitted - 1 == across - 1:
+            turned = {"rotation": -90, "va": "center", "fontsize": points(7)}
             axes.text(1.03, 0.5, _named(rows, row), transform=axes.transAxes, **turned)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    for axes in cells[-across:]:
+    for axes in cells[-fitted:]:
         axes.set_xlabel("Looks K")
-    figure.supylabel(label, x=0.01, fontsize="medium")
+    figure.supylabel(label, x=None if is_narrow() else 0.01, fontsize="medium")
     legend_below(figure, len(names))
     return figure
 
@@ -262,15 +281,15 @@ def _near_feasible(frames: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
 
 def _ring_choices(axes: Any, family: FeasibleFamily) -> None:
     rings = (
-        ("power", "Most power", 150, COLOURS[0], "-"),
+        ("power", "Most power", 150, colour(0), "-"),
         ("expected_n", "Least E(N | H₁)", 230, "black", ":"),
-        ("strictest", "Selected", 320, COLOURS[1], "--"),
+        ("strictest", "Selected", 320, colour(1), "--"),
     )
-    for by, label, size, colour, dash in rings:
+    for by, label, size, ink, dash in rings:
         with suppress(Infeasible):
             levels = family.select(by).thresholds()
             interim = levels[0] if len(levels) > 1 else family.to_frame().interim.max()
-            ring = {"facecolors": "none", "edgecolors": colour, "linestyles": dash, "lw": 1.2}
+            ring = {"facecolors": "none", "edgecolors": ink, "linestyles": dash, "lw": 1.2}
             axes.scatter(interim, levels[-1], size, label=label, **ring)
 
 
@@ -298,7 +317,7 @@ def feasible_family(families: Sequence[FeasibleFamily]) -> Figure:
     >>> family = bgsd.feasible_family(design, hoped, **grid, alpha=0.025, power=0.8)
     >>> figure = plots.feasible_family([family])
     """
-    figure, cells = panels(1, len(families), 4.2, sharey=True)
+    figure, cells = panels(1, len(families), 4.2, sharey=True, least=2.2)
     frames = _near_feasible([family.to_frame() for family in families])
     powers = 100 * pd.concat(frame.power[frame.feasible] for frame in frames)
     scale = {"vmin": powers.min(), "vmax": powers.max()} if len(powers) else {}
@@ -307,7 +326,7 @@ def feasible_family(families: Sequence[FeasibleFamily]) -> Figure:
         weak = frame.drop(high.index).drop(good.index)
         filled = {"c": 100 * good.power, "edgecolors": "0.2", "lw": 0.3, **scale}
         label = "Feasible" if len(powers) else None
-        points = axes.scatter(good.interim, good.final, 60, label=label, **filled)
+        dots = axes.scatter(good.interim, good.final, 60, label=label, **filled)
         label = f"Type I error above {100 * family.alpha:g}%"
         axes.scatter(high.interim, high.final, 16, "0.55", marker="x", lw=0.8, label=label)
         hollow = {"marker": "^", "facecolors": "none", "edgecolors": "0.35", "lw": 0.7}
@@ -317,19 +336,23 @@ def feasible_family(families: Sequence[FeasibleFamily]) -> Figure:
         axes.set(title=f"K = {len(family.design.looks)}", xlabel="Interim efficacy threshold")
         axes.margins(x=0.07)
         axes.grid(False)
-    cells[0].set_ylabel("Final efficacy threshold")
+    for axes in cells[: len(cells) if is_narrow() else 1]:
+        axes.set_ylabel("Final efficacy threshold")
     if len(powers):
-        figure.colorbar(points, ax=cells, label="Power (%)", shrink=0.8)
+        figure.colorbar(dots, ax=cells, label="Power (%)", shrink=0.8)
     entries = {
         label: handle
         for axes in cells
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    names = list(entries)
+    names, look = list(entries), {"labelspacing": 0.9, "markerscale": 0.8}
+    if is_narrow():
+        legend_below(figure, 2, **look)
+        return figure
     for part, side in ((names[:3], "left"), (names[3:], "right")):
-        look: Any = {"loc": f"outside lower {side}", "labelspacing": 0.9, "markerscale": 0.8}
+        place: Any = {"loc": f"outside lower {side}", **look}
         if part:
-            figure.legend([entries[name] for name in part], part, **look)
+            figure.legend([entries[name] for name in part], part, **place)
     return figure
 
 
@@ -355,8 +378,7 @@ def replicates(table: pd.DataFrame) -> Figure:
     >>> hoped = bgsd.Scenario("H1", control=0.4, treatment=0.2)
     >>> figure = plots.replicates(bgsd.replicate_errors(design, hoped, trials=1000, replicates=20))
     """
-    figure, cells = panels(table.quantity.nunique(), 1, 5.6)
-    figure.set_figwidth(7.2)
+    figure, cells = panels(table.quantity.nunique(), 1, 5.6, wide=True)
     looks, budgets = sorted(table.looks.unique()), sorted(table.trials.unique())
     is_exact = table.exact.notna().all()
     truth, dashed = ("exact", "exact") if is_exact else ("reference", "all replicates together")
@@ -375,7 +397,7 @@ def replicates(table: pd.DataFrame) -> Figure:
                 whiskerprops={"linewidth": 0.7},
                 flierprops={"markersize": 2, "markeredgewidth": 0.5},
             )
-            line = {"color": COLOURS[1], "linewidth": 0.9, "linestyle": "--"}
+            line = {"color": colour(1), "linewidth": 0.9, "linestyle": "--"}
             axes.hlines(100 * own[truth].iloc[0], centre - 0.46, centre + 0.46, **line)
         axes.set_xticks(range(len(looks)), looks)
         axes.set(
@@ -435,7 +457,7 @@ def quadrature(tails: pd.DataFrame, rates: pd.DataFrame, monte_carlo_error: floa
     >>> errors = pd.DataFrame({"nodes": [16, 32], "prior": "flat", "error": [1e-3, 1e-6]})
     >>> figure = plots.quadrature(errors, errors, monte_carlo_error=1.5e-4)
     """
-    figure, (left, right) = panels(1, 2, 3.8, width_ratios=[2, 3])
+    figure, (left, right) = panels(1, 2, 3.8, width_ratios=[2, 3], least=2.4)
     nodes, priors = sorted(tails.nodes.unique()), list(tails.prior.unique())
     for index, prior in enumerate(priors):
         own = tails[tails.prior == prior]
@@ -531,7 +553,13 @@ def trade_off(table: pd.DataFrame, x: str, y: str, *, names: str, lines: str) ->
     for index, (name, own) in enumerate(table.groupby(lines, sort=False)):
         axes.plot(own[x], own[y], label=str(name), **series(index) | {"markersize": 5})
     for point, name in zip(table[[x, y]].to_numpy(), table[names], strict=True):
-        axes.annotate(name, point, (5, 4), textcoords="offset points", fontsize=7.5)
+        axes.annotate(
+            wrapped(str(name), 0.8) if is_narrow() else name,
+            point,
+            (5, 4),
+            textcoords="offset points",
+            fontsize=points(7.5),
+        )
     axes.set(xlabel=heading(x), ylabel=heading(y))
     axes.margins(0.12)
     (left, right), last = axes.get_xlim(), str(table[names].iloc[int(table[x].argmax())])

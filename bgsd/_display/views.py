@@ -11,10 +11,12 @@ from bgsd._calibration.verdict import Verdict
 from bgsd._design.design import Design
 from bgsd._design.endpoint import outcome_of
 from bgsd._display.analysis_text import analysis_view
+from bgsd._display.comparison_text import comparison_view
 from bgsd._display.design_text import boundaries_view, convention, design_view, study_view
 from bgsd._display.monitoring_text import monitoring_view, off_plan_rule
 from bgsd._display.prior_text import meta_analysis_view
 from bgsd._display.tables import Parts, as_html, as_text
+from bgsd._display.tipping_text import tipping_view
 from bgsd._display.verdict_text import headline as headline  # for the verdict's own notes
 from bgsd._display.verdict_text import judged_view, type1_view, verdict_with_table
 from bgsd._display.verdict_text import overruling_text as overruling_text
@@ -24,7 +26,9 @@ from bgsd._evidence.decision import Analysis
 from bgsd._evidence.meta_analysis import MetaAnalysis
 from bgsd._evidence.power import Assurance
 from bgsd._monitoring.result import Monitoring
+from bgsd._study.compare import Comparison
 from bgsd._study.study import Calibration, Study
+from bgsd._study.tipping import Tipping
 
 
 def _calibration_view(result: Calibration) -> Parts:
@@ -96,6 +100,8 @@ _VIEWS: dict[type, Callable[[Any], Parts]] = {
     Assurance: assurance_view,
     Boundaries: boundaries_view,
     Calibration: _calibration_view,
+    Comparison: comparison_view,
+    Tipping: tipping_view,
     Design: design_view,
     Evaluation: judged_view,
     FeasibleFamily: _family_view,

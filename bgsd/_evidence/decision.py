@@ -47,6 +47,8 @@ class Workings(NamedTuple):
     """The effect that the data show, with no prior."""
     looks: int
     """How many looks the trial is now to have."""
+    conducted: tuple[Design, int]
+    """The design as it was conducted, and this look's index in it."""
     prior_account: dict[str, Any] | None = None
     mc_se_type1: float | None = None
     mc_se_conditional_power: dict[str, float] | None = None
@@ -318,7 +320,7 @@ def analyse(design: Design, index: int, facts: Facts, may_predict: bool = True) 
         interim.effect,
         data.arms,
         (*notes, *data.notes),
-        Workings(facts, criteria, design.endpoint, observed, len(design.looks)),
+        Workings(facts, criteria, design.endpoint, observed, len(design.looks), (design, index)),
         data=data.account,
         predictive=predictive,
         estimate=_described(design, interim) if data.estimate else None,

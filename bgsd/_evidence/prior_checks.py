@@ -72,7 +72,12 @@ def prior_summary(design: Design) -> pd.DataFrame:
 
 
 def prior_conflict(
-    design: Design, scenario: Scenario, controls: Sequence[float], **options: Any
+    design: Design,
+    scenario: Scenario,
+    controls: Sequence[float],
+    *,
+    vague: Design | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """Type I error and power as the true control value moves away from the prior.
 
@@ -84,6 +89,9 @@ def prior_conflict(
         Gives the effect at which power is taken.
     controls : list of float
         The true control values.
+    vague : Design, optional
+        The design to set beside it. By default that has the vague prior and the same thresholds, so it holds
+        another alpha. To compare power fairly, give one that is calibrated to the same alpha.
     **options
         ``method``, ``trials``, ``seed`` and ``executor``, as for `sweep`.
 
@@ -110,7 +118,7 @@ def prior_conflict(
         )
     require_efficacy(design, "the type I error and power under conflict")
     frames = []
-    designs = {"design": design, "vague": design.replace(prior=None)}
+    designs = {"design": design, "vague": vague or design.replace(prior=None)}
     for name, effect in (
         ("type1_error", plan_of(design).null),
         ("power", truth_of(design, scenario).effect),

@@ -43,7 +43,7 @@ def injected() -> dict[str, Any]:
     history = list(names.get("In", ()))
     for before, cell in reversed(list(zip(history, history[1:], strict=False))):
         if cell.startswith(HEADING) and (known := _assigned(before)):
-            for name in _assigned(cell).keys() - {"version"}:
+            for name in _assigned(cell).keys() - {"version", "figures"}:
                 check.choice("parameter", name, dict.fromkeys([*known, *KEYS]))
             return {name: names[name] for name in _assigned(cell)}
     return {}

@@ -33,6 +33,7 @@ from bgsd._notebooks.settings import (
 )
 from bgsd._priors.densities import Density
 from bgsd._priors.fitting import PriorFit, fit_prior
+from bgsd._study.figure_keys import read_figures
 from bgsd._study.paths import protect_inputs
 from bgsd._study.reading import Document, under, word
 from bgsd._study.study import Study, control_range_of, keys_of, load, of_interest, study_from
@@ -85,6 +86,9 @@ class Params:
                 if "trials" in needed:
                     trials = model_of(self.study.design).sampling.default_trials
             trials = typed.trials or trials
+            self.figures = read_figures(typed.figures, self.folder)
+            if hasattr(self, "study"):
+                self.figures = self.figures.over(self.study.figures)
             self.settings: Any = typed.model_copy(update={"trials": trials})
             protect_inputs(document, "input")
             if self.sections:
@@ -211,6 +215,7 @@ class Params:
             values[key] = _spelt_out(values[key])
         if "study" in values:
             values["study"] = study = keys_of(self.study, None, spells_range=False)
+            study.pop("figures", None)  # which is no assumption
             if study.get("allocation", 1) > 60:
                 study["allocation"] = f"{study['allocation']}:1"
         return values

@@ -1,6 +1,8 @@
 """Runs notebooks through papermill, so that a failure is never taken for success."""
 
+import json
 import logging
+import os
 import pprint
 import re
 import sys
@@ -10,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import jupytext
+import matplotlib
 import nbformat
 import papermill
 import psutil
@@ -114,6 +117,7 @@ def execute(
     threads: int,
     scheduler: str | None = None,
     shown: Mapping[str, Any] | None = None,
+    figures: Mapping[str, Any] | None = None,
 ) -> Any:
     """The executed notebook, whose injected cell holds the values in ``shown``."""
     environment = {
@@ -121,6 +125,10 @@ def execute(
         "OPENBLAS_NUM_THREADS": "1",
         "BGSD_SCHEDULER": scheduler or "",
         "BGSD_RUNS_NOTEBOOK": "1",
+        "BGSD_FIGURES": json.dumps(figures or {}),
+        "MATPLOTLIBRC": os.path.abspath(
+            matplotlib.matplotlib_fname()
+        ),  # which may lie in the caller's folder
     }
     logging.getLogger("papermill").setLevel(logging.ERROR)
     count = sum(cell.cell_type == "code" for cell in notebook.cells) + 1

@@ -123,6 +123,7 @@ class Settings(Section):
     """A params file, or a notebook's parameters cell."""
 
     version: Whole = FORMAT_VERSION
+    figures: Any = None
     study: Any = None
     trials: _Trials | None = None
     seed: Annotated[Whole, _within(0, 2**53)] = 1
@@ -134,7 +135,7 @@ class Settings(Section):
     diagnostics: _Diagnostics | None = None
 
 
-KEYS = tuple(Settings.model_fields)[1:]
+KEYS = tuple(Settings.model_fields)[2:]
 SECTIONS = KEYS[3:]
 
 _UP_TO_TEN = list(range(1, 11))

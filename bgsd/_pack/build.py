@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import nbformat
 import numpy as np
 
+from bgsd._base.checks import InputError
 from bgsd._base.notes import unwarned
 from bgsd._base.progress import during
 from bgsd._base.runtime import thread_count
@@ -24,7 +25,10 @@ from bgsd._notebooks import runner
 from bgsd._pack import documents, manifest
 from bgsd._pack.folder import RESULT, Destination, staged
 from bgsd._pack.manifest import CONTENTS, PRINTED
+from bgsd._pack.rivals import beside_it
+from bgsd._study.compare import study_file_of
 from bgsd._study.data.block import overlaid
+from bgsd._study.figures import Figures
 from bgsd._study.paths import located, named_files, with_files
 from bgsd._study.reading import Document
 from bgsd._study.samplers import coda_index
@@ -39,17 +43,20 @@ class _Kind(NamedTuple):
     """Of pack."""
 
     notebook: str
+    title: str  # for a study that has none
     subtitle: str
     checks: str  # what `bgsd verify` does for it
 
 
 _SUBMISSION = _Kind(
     "submission",
+    "Trial design",
     "Design and operating characteristics of a Bayesian group sequential trial",
     "checks those hashes and recomputes the tables",
 )
 _MONITORING = _Kind(
     "monitoring",
+    "Trial monitoring",
     "Report for the data monitoring committee. It holds unblinded results.",
     "checks those hashes",
 )
@@ -71,8 +78,35 @@ def _copy_inputs(document: Document, study: Study, staging: Path) -> None:
     for name, source in sources.items():
         (target := staging / "inputs" / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(source, target)
+    sheets = {
+        own: staging / "inputs/style" / f"{k}_{Path(own).name}"
+        for k, own in enumerate(study.figures.files, 1)
+    }
+    for sheet, copy in sheets.items():
+        copy.parent.mkdir(exist_ok=True)
+        shutil.copyfile(sheet, copy)
     keys = with_files(study.to_dict(), lambda name: places.get(name, f"inputs/{Path(name).name}"))
-    write_keys(staging / manifest.STUDY, keys)
+    look = dataclasses.replace(
+        study.figures, style=tuple(str(sheets.get(own, own)) for own in study.figures.style)
+    )
+    write_keys(
+        staging / manifest.STUDY, keys | ({"figures": look.keys(staging)} if look.keys() else {})
+    )
+
+
+def _copy_beside(study: Study, paths: Sequence[Path], staging: Path) -> list[str]:
+    """Each other study gets a folder, and its name as its title. Returns where they lie."""
+    places: list[str] = []
+    for path, (name, other) in zip(paths, beside_it(study, paths).items(), strict=True):
+        folder = staging / "beside" / str(len(places) + 1)
+        try:
+            other.evaluate("simulation", 1)
+        except InputError as error:
+            raise InputError(f"{path}: {error.key}", error.value, error.problem) from None
+        other = dataclasses.replace(other, title=name, figures=None)
+        _copy_inputs(Document(study_file_of(path)), other, folder)
+        places.append((folder / manifest.STUDY).relative_to(staging).as_posix())
+    return places
 
 
 def _software(kind: _Kind) -> list[dict[str, Any]]:
@@ -88,12 +122,13 @@ def _software(kind: _Kind) -> list[dict[str, Any]]:
 def _fill(
     staging: Path,
     notebook: Any,
-    title: str,
+    study: Study,
     kind: _Kind,
     given: dict[str, Any],
     shown: dict[str, Any] | None = None,
 ) -> list[str]:
     """The notebook runs with the parameters ``given``, and its copy has any ``shown`` in their place."""
+    title = printable(study.title) or kind.title
     parameters = {"study": manifest.STUDY, "out": ".", **given}
     with ThreadPoolExecutor(1) as meanwhile:
         meanwhile.submit(documents.html_exporter)
@@ -106,6 +141,11 @@ def _fill(
     if not (staging / CONTENTS).exists():
         raise runner.NotebookError("it added nothing to a report that was given `out`")
     blocks = json.loads((staging / CONTENTS).read_text("utf-8"))
+    shown_tables = [own["recipe"]["table"] for own in blocks if own.get("recipe")]
+    if given.get("beside") and "comparison" not in shown_tables:
+        raise InputError(
+            "--beside", None, "needs the table `comparison`, which the notebook leaves out"
+        )
     for name in (CONTENTS, PRINTED):
         (staging / name).unlink(missing_ok=True)
     report = {"title": title, "subtitle": kind.subtitle, "blocks": blocks + _software(kind)}
@@ -115,7 +155,7 @@ def _fill(
     documents.write_word(report, staging)
     documents.write_html(report, done, staging / f"{kind.notebook}.html")
     recipes = {f"{each['stem']}.csv": each["recipe"] for each in blocks if each["kind"] == "table"}
-    manifest.write(staging, title, given.get("seed", 1), recipes)
+    manifest.write(staging, title, given.get("seed", 1), recipes, study.figures.in_words())
     return [
         each["text"]
         for each in blocks
@@ -128,7 +168,15 @@ def _notebook(kind: _Kind) -> Path:
 
 
 @during("Building the pack")
-def build(path: Path, out: Path, notebook: Path | None, trials: int | None, seed: int) -> list[str]:
+def build(
+    path: Path,
+    out: Path,
+    notebook: Path | None,
+    trials: int | None,
+    seed: int,
+    beside: Sequence[Path] = (),
+    figures: Figures | None = None,
+) -> list[str]:
     """Returns the report's summary, which says whether the targets are met."""
     document = Document(path)
     with document.naming():
@@ -138,11 +186,16 @@ def build(path: Path, out: Path, notebook: Path | None, trials: int | None, seed
             if study.targets and study.targets.control_range:
                 null_truths(study.design, np.array(study.targets.control_range), of_interest(study))
     checked_budget(study.design, trials, seed)
-    stem, title = notebook or _notebook(_SUBMISSION), printable(study.title) or "Trial design"
-    with staged(Destination(out), [path, stem]) as staging:
+    study = dataclasses.replace(study, figures=(figures or Figures()).over(study.figures))
+    stem, given = notebook or _notebook(_SUBMISSION), dict[str, Any](trials=trials, seed=seed)
+    with staged(
+        Destination(out), [path, stem, *beside, *map(Path, study.figures.files)]
+    ) as staging:
         cells = runner.read_pair(stem)
         _copy_inputs(document, study, staging)
-        return _fill(staging, cells, title, _SUBMISSION, {"trials": trials, "seed": seed})
+        with unwarned():
+            given |= {"beside": _copy_beside(study, beside, staging)} if beside else {}
+        return _fill(staging, cells, study, _SUBMISSION, given)
 
 
 @during("Typesetting the report")
@@ -153,6 +206,7 @@ def build_monitoring_report(
     given: dict[str, Any],
     options: dict[str, Any],
     printed: Monitoring,
+    figures: Figures,
 ) -> None:
     """From the result that was ``printed``. The data are not read again, and are not copied.
 
@@ -161,13 +215,12 @@ def build_monitoring_report(
     document, stem = Document(path), _notebook(_MONITORING)
     with document.naming(), unwarned():
         study = study_in(document)
-    study = dataclasses.replace(study, data=overlaid(study.data, options)[0])
+    study = dataclasses.replace(study, data=overlaid(study.data, options)[0], figures=figures)
     cells, result = runner.read_pair(stem), printed.to_dict()
     with staged(Destination(out, result), [path, stem, *data]) as staging:
         _copy_inputs(document, study, staging)
         write_keys(staging / RESULT, result)
         (staging / PRINTED).write_bytes(pickle.dumps(printed))
-        title = printable(study.title) or "Trial monitoring"
         parameters = {name: own for name, own in given.items() if own is not None}
         parameters["data"] = [str(file.resolve()) for file in data]
-        _fill(staging, cells, title, _MONITORING, parameters, {"data": list(map(str, data))})
+        _fill(staging, cells, study, _MONITORING, parameters, {"data": list(map(str, data))})

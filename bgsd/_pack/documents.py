@@ -105,7 +105,9 @@ def write_word(report: _Report, folder: Path) -> None:
             _word_paragraph(document, [block["tree"]])
         else:
             if kind == "figure":
-                width = Inches(min(block["inches"], 7.2) * 0.92)
+                width = Inches(
+                    min(block["inches"] * (1 if block["is_sized"] else 0.92), 7.2 * 0.92)
+                )
                 document.add_picture(str(folder / f"{block['stem']}.png"), width)
             caption = document.add_paragraph(
                 f"{kind.title()} {block['number']}. {text}.", "Caption"

@@ -38,7 +38,7 @@ _LITTER = (
     "*:Zone.Identifier", "~$*", "~WR*.tmp", ".~lock.*#", ".ipynb_checkpoints",
 )  # fmt: skip
 _VERSION_CONTROL = (".git", ".gitattributes", ".gitignore", ".svn", ".hg")
-_NEVER_TEXT = (".pdf", ".png", ".docx")
+_NEVER_TEXT = (".pdf", ".png", ".docx", ".tiff", ".jpg")
 
 
 class Contents(NamedTuple):
@@ -107,11 +107,12 @@ def line_end_digests(path: Path) -> tuple[str, ...]:
     return unix.hexdigest(), windows.hexdigest()
 
 
-def write(folder: Path, title: str, seed: int, recipes: dict[str, Any]) -> None:
+def write(folder: Path, title: str, seed: int, recipes: dict[str, Any], figures: str = "") -> None:
     keys: dict[str, Any] = {"format": PACK_FORMAT, "version": _FORMAT_VERSION, "title": title}
     names = [n for n in _files_in(folder) if n.startswith("inputs/") or not _up_to(_LITTER, n)]
     hashes = {name: digest(folder / name) for name in names}
     keys |= {"seed": seed, "versions": versions(), "tables": recipes, "sha256": hashes}
+    keys |= {"figures": figures} if figures else {}
     # Once Git has evened out mixed line ends, the file's own hash cannot be had again.
     evened = {name: line_end_digests(folder / name) for name in names}
     if mixed := {name: own[0] for name, own in evened.items() if own and hashes[name] not in own}:

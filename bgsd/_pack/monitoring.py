@@ -3,19 +3,25 @@
 import os
 import pickle
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from bgsd._base import checks as check
+from bgsd._base.checks import InputError
 from bgsd._base.notes import unwarned
+from bgsd._display import style
 from bgsd._display.monitoring_text import SECTIONS
 from bgsd._display.tables import Table
+from bgsd._display.tipping_text import at_the_look
 from bgsd._notebooks.parameters import find, find_study, is_run_by_a_command
 from bgsd._pack.manifest import PRINTED
 from bgsd._pack.report import Report
 from bgsd._pack.sheets import PackTable
 from bgsd._study.study import load
+from bgsd._study.tipping import Tipping
 from bgsd._study.writing import check_unblinded
 
 
@@ -69,6 +75,7 @@ class MonitoringReport(Report):
         super().__init__(out)
         with unwarned():  # its first section repeats the warnings
             self.study = load(find_study(study))
+            style.use(self.study.figures)
             if self._out and is_run_by_a_command() and (self._out / PRINTED).exists():
                 self.trial = pickle.loads((self._out / PRINTED).read_bytes())
                 return
@@ -79,16 +86,27 @@ class MonitoringReport(Report):
             told: dict[str, Any] = {"sizes": sizes, "thresholds": thresholds, "favours": favours}
             self.trial = self.study.monitor(tables, looks, last=last, **told)
 
+    @cached_property
+    def tipping(self) -> Tipping | None:
+        """How far the decision rests on borrowing and on missing outcomes, if it can rest on either."""
+        with suppress(InputError):
+            return self.study.tipping(self.trial)
+        return None
+
     def section(self, name: str) -> None:
         """Add generated text and tables.
 
         Parameters
         ----------
-        name : {"decision", "looks", "data", "assumptions"}
+        name : {"decision", "looks", "tipping", "data", "assumptions"}
             Which.
         """
+        sections = {
+            **SECTIONS,
+            "tipping": lambda _: at_the_look(self.tipping) if self.tipping else [],
+        }
         with self._section(name):
-            for part in SECTIONS[check.choice("section", name, SECTIONS)](self.trial):
+            for part in sections[check.choice("section", name, sections)](self.trial):
                 if isinstance(part, Table):
                     frame = pd.DataFrame(part.rows, columns=list(part.header))
                     self._table(name, PackTable(frame, part), None)

@@ -3,6 +3,7 @@
 import html
 import inspect
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,15 @@ from IPython.display import display
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import unwarned, warn
+from bgsd._display import style
 from bgsd._display.tables import as_text, show
-from bgsd._notebooks.parameters import find_study
+from bgsd._notebooks.parameters import find, find_study
 from bgsd._pack.formulas import Formula, Mixed, as_mathml, parsed, runs_of
 from bgsd._pack.prose import PARAGRAPHS
 from bgsd._pack.prose.results import REFERENCES
 from bgsd._pack.report import Report
 from bgsd._pack.results import Results
+from bgsd._pack.rivals import beside_it
 from bgsd._pack.sheets import in_own_unit
 from bgsd._pack.tables import TABLES
 from bgsd._study.study import load
@@ -38,12 +41,15 @@ class Pack(Report):
         an unknown SD, or looks by enrolment.
     seed : int, default 1
         Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+    beside : list of str or path-like, optional
+        Other studies or packs, for the table ``comparison``.
 
     Attributes
     ----------
     results : object
         The calculations: ``verdict``, ``evaluation``, ``boundaries``, ``type1_error``,
-        ``power_curve``, ``prior_conflict``, ``assurance``, ``fits`` and ``prior_diagnostics(arm)``.
+        ``power_curve``, ``prior_conflict``, ``assurance``, ``comparison``, ``tipping``, ``fits``
+        and ``prior_diagnostics(arm)``.
 
     Examples
     --------
@@ -59,11 +65,15 @@ class Pack(Report):
         *,
         trials: int | None = None,
         seed: int = 1,
+        beside: Sequence[str | os.PathLike[str]] = (),
     ) -> None:
         super().__init__(out)
         with unwarned():  # its results repeat the warnings
             self.study = load(find_study(study))
-        self.results = Results(self.study, trials, seed)
+            others = beside_it(self.study, [find(own) for own in beside])
+        style.use(self.study.figures)
+        self._beside = dict(zip(others, map(str, beside), strict=True))
+        self.results = Results(self.study, trials, seed, beside=others)
         for each in self.results.doubts:
             warn(each)
 
@@ -118,10 +128,14 @@ class Pack(Report):
             )
         with unwarned():
             sheet = table(self.results, **options)
-        budget = {"trials": self.results.trials, "seed": self.results.seed}
-        self._table(
-            name, in_own_unit(self.results, sheet), {"table": name, "options": options, **budget}
-        )
+        recipe = {
+            "table": name,
+            "options": options,
+            "trials": self.results.trials,
+            "seed": self.results.seed,
+        }
+        recipe |= {"beside": self._beside, "rivals": dict(self.results.calibrator.thresholds)}
+        self._table(name, in_own_unit(self.results, sheet), recipe)
 
 
 def report(
@@ -130,6 +144,7 @@ def report(
     *,
     trials: int | None = None,
     seed: int = 1,
+    beside: Sequence[str | os.PathLike[str]] = (),
 ) -> None:
     """Build a submission pack, as ``bgsd report`` does, and show its summary.
 
@@ -144,6 +159,8 @@ def report(
         an unknown SD, or looks by enrolment.
     seed : int, default 1
         Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+    beside : list of str or path-like, optional
+        Other studies or packs, to be compared with this one.
 
     Examples
     --------
@@ -152,5 +169,7 @@ def report(
     """
     from bgsd._pack.build import build
 
-    findings = build(typed_path(study), typed_path(out), None, trials, seed)
+    findings = build(
+        typed_path(study), typed_path(out), None, trials, seed, list(map(typed_path, beside))
+    )
     show(f"Wrote the pack; its report is {Path(out) / 'report.pdf'}.", *findings)

@@ -14,7 +14,7 @@ from IPython import get_ipython
 from matplotlib.figure import Figure
 
 from bgsd._base import checks as check
-from bgsd._display import style
+from bgsd._display import figure_files, style
 from bgsd._display.tables import as_csv, as_latex, from_frame, printable, show
 from bgsd._notebooks.parameters import is_run_by_a_command
 from bgsd._pack.manifest import CONTENTS
@@ -36,7 +36,7 @@ def _running_cell() -> tuple[str | None, int]:
 
 
 def _files(blocks: list[dict[str, Any]]) -> set[str]:
-    return {f"{own['stem']}.{end}" for own in blocks for end in style.ENDINGS.get(own["kind"], ())}
+    return {f"{own['stem']}.{end}" for own in blocks for end in figure_files.endings(own)}
 
 
 class Report:
@@ -168,7 +168,7 @@ class Report:
         self._table(name, PackTable(frame, from_frame(frame, caption, formats)), None)
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
-        """Add a figure, as PDF, SVG and PNG.
+        """Add a figure. By default it is saved as PDF, SVG and PNG.
 
         Parameters
         ----------
@@ -180,9 +180,17 @@ class Report:
             What stands with it.
         """
         number, stem = self._numbered("figure", name)
+        formats = figure_files.for_documents()
         if self._out is not None:  # first, so that the figure is laid out only once
-            style.save(figure, self._out / stem)
-        style.show_figure(figure)
+            figure_files.save(figure, self._out / stem, formats)
+        figure_files.show_figure(figure)
         show(f"Figure {number}. {caption}")
-        width = float(figure.get_figwidth())
-        self._add(kind="figure", number=number, stem=stem, text=printable(caption), inches=width)
+        size = {"inches": float(figure.get_figwidth()), "is_sized": bool(style.asked().width)}
+        self._add(
+            kind="figure",
+            number=number,
+            stem=stem,
+            text=printable(caption),
+            formats=formats,
+            **size,
+        )

@@ -47,7 +47,8 @@
   } else if part.kind == "formula" {
     math.equation(block: true, maths(part.tree))
   } else if part.kind == "figure" {
-    figure(image(part.stem + ".pdf", width: calc.min(part.inches / 7.2, 1) * 100%), caption: part.text)
+    let width = if part.is_sized { calc.min(part.inches * 1in, 170mm) } else { calc.min(part.inches / 7.2, 1) * 100% }
+    figure(image(part.stem + ".pdf", width: width), caption: part.text)
   } else {
     let letters = part.rows.flatten().map(str.len).sum(default: 0)
     show figure: set block(breakable: part.rows.len() > 24 or letters > 2500)

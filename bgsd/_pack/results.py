@@ -1,28 +1,33 @@
 """The calculations behind a pack, each made once, with the ranges that a study leaves unsaid."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bgsd._base.checks import InputError, choice
+from bgsd._base.checks import InputError, Refusal, choice
 from bgsd._base.notes import unwarned, warnings_in
 from bgsd._base.rounding import round_values
 from bgsd._calibration.nulls import control_range_in, power_truth
+from bgsd._calibration.rivals import Rivals, same_terms
 from bgsd._calibration.type1 import TypeIError, null_scenario, spaced, type1_error
-from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, warnings_of
-from bgsd._design.design import plan_of
+from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, is_within, warnings_of
+from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import priors_in_use
 from bgsd._design.reshaping import with_thresholds
 from bgsd._design.scenario import Scenario
+from bgsd._design.targets import Targets
+from bgsd._display.review_plots import why_not_drawn
 from bgsd._engines.cautions import prior_probability
-from bgsd._engines.evaluate import checked_budget, evaluate
-from bgsd._engines.result import Evaluation
+from bgsd._engines.evaluate import Budget, checked_budget, evaluate
+from bgsd._engines.result import Evaluation, rejection, uncertainty
+from bgsd._evidence.borrowed import Borrowed
 from bgsd._evidence.boundaries import Boundaries, boundaries, whole_boundary_obstacle
 from bgsd._evidence.endings import Example, example_trials
 from bgsd._evidence.meta_analysis import MetaAnalysis, meta_analyses
@@ -32,9 +37,13 @@ from bgsd._models.registry import against_the_model, data_of, model_of, truth_of
 from bgsd._priors.arms import components, stated_priors
 from bgsd._priors.fitting import PriorFit
 from bgsd._priors.mixture import Mixture
+from bgsd._study import tipping
+from bgsd._study.compare import Compared, Comparison, compared, unfairness
 from bgsd._study.study import Study
+from bgsd._study.tipping import Tipping
 
 T = TypeVar("T")
+_RIPPLE = 1.02  # times alpha; the counts' own saw-tooth reaches so far under any prior
 
 
 def _once(compute: Callable[[Any], T]) -> "functools.cached_property[T]":
@@ -50,8 +59,16 @@ def _once(compute: Callable[[Any], T]) -> "functools.cached_property[T]":
 class Results:
     """Everything that the standard tables and figures show."""
 
-    def __init__(self, study: Study, trials: int | None, seed: int, method: str = "auto") -> None:
+    def __init__(
+        self,
+        study: Study,
+        trials: int | None,
+        seed: int,
+        method: str = "auto",
+        beside: Mapping[str, Study] | None = None,
+    ) -> None:
         """``method`` lets a pack that was simulated be made again in that way."""
+        self.beside = dict(beside or {})
         self.study, self.design, self._method = study, study.design, method
         self.plan, self.outcome = plan_of(study.design), outcome_of(study.design.endpoint)
         self.trials, self.seed = checked_budget(study.design, trials, seed)
@@ -63,6 +80,9 @@ class Results:
         self._truths = truths_of(study.design, study.scenarios)
         self.truth = power_truth(study.design, self._truths, study.targets, "efficacy")
         self.scenario = self.truth.scenario
+        self.calibrator = Rivals(study.scenarios, Budget(self.trials, self.seed))
+        self.calibrates_rivals = True
+        """Earlier packs gave their rivals the design's own thresholds, and are verified so."""
 
     def budget(self, most: int = 10**9) -> dict[str, Any]:
         """Curves have many points, so each gets fewer trials."""
@@ -74,7 +94,44 @@ class Results:
     @property
     def cautions(self) -> list[str]:
         """The warnings that the verdict does not give already."""
-        return [each for each in self.doubts if each not in warnings_of(self.verdict)]
+        return [
+            each for each in self.doubts if each not in warnings_of(self.verdict)
+        ] + self._just_outside
+
+    @_once
+    def _just_outside(self) -> list[str]:
+        """A caution, if alpha holds in its range and fails within two standard errors beyond an end."""
+        targets, (low, high) = self.study.targets, self.verdict.control_range
+        if not (
+            targets
+            and self.has_arm_priors
+            and self.design.efficacy.groups
+            and self.verdict.alpha_met
+        ):
+            return []
+        least, most = self._possible(
+            [*self._around(low, 2), *self._around(high, 2)], self.plan.null
+        )
+        controls = [
+            x
+            for x in np.r_[np.linspace(least, low, 5), np.linspace(high, most, 5)]
+            if not low <= x <= high
+        ]
+        nulls = [null_scenario(self.design, x, self.scenario) for x in np.unique(controls)]
+        if low == high or not nulls or model_of(self.design).exact.ignores_control:
+            return []
+        found = evaluate(self.design, nulls, **self.options(40_000))
+        worst = max(found, key=lambda own: rejection(self.design, own))
+        error, value = rejection(self.design, worst), f"control {self.outcome.parameter}"
+        if (
+            is_within(error, found.trials and found.trials // 2, _RIPPLE * targets.alpha)
+            is not False
+        ):
+            return []
+        return [
+            f"Alpha holds for {value}s from {low:g} to {high:g}, and is exceeded just outside them: at a "
+            f"{value} of {worst.control:.3g} the error is {error:.2%}{uncertainty(error, found.trials)}."
+        ]
 
     @property
     def meta_analyses(self) -> dict[str, MetaAnalysis]:
@@ -203,9 +260,84 @@ class Results:
         return example_trials(self.design, truths, self.seed)
 
     @_once
-    def comparison(self) -> dict[str, Evaluation]:
-        """The design beside fixed-sample ones of the same size."""
-        if len(self.design.looks) == 1:
+    def _own(self) -> Compared:
+        return compared(self.study, self.evaluation, self._method, Budget(self.trials, self.seed))
+
+    @property
+    def terms(self) -> Targets:
+        """Those to which rivals are calibrated."""
+        return same_terms(self.verdict, self._own.ranged)
+
+    @_once
+    def _borrowed(self) -> Borrowed | None:
+        with suppress(InputError):
+            return Borrowed(self.design)
+        return None
+
+    @_once
+    def _rivals(self) -> dict[str, Design | Refusal]:
+        drafts = {"One look": self.design.fixed_sample()} if len(self.design.looks) > 1 else {}
+        if self.has_own_prior:
+            drafts[self.unborrowed] = self.design.replace(
+                prior=self._borrowed and self._borrowed.left_out()
+            )
+        found: dict[str, Design | Refusal] = {}
+        for name, draft in drafts.items() if self.design.efficacy.groups else ():
+            try:
+                found[name] = self.calibrator.calibrated(name, draft, self.terms)
+            except Refusal as problem:
+                found[name] = problem
+        return found
+
+    @property
+    def unborrowed(self) -> str:
+        """The name of the rival that has the default prior."""
+        return "No borrowing" if self._borrowed else "Vague prior"
+
+    @property
+    def rivals(self) -> dict[str, Design]:
+        """The design with one look, and without its prior, each calibrated to the same alpha."""
+        return {name: own for name, own in self._rivals.items() if isinstance(own, Design)}
+
+    @property
+    def left_out(self) -> list[str]:
+        failed = {name: own for name, own in self._rivals.items() if not isinstance(own, Design)}
+        return [
+            f"{name!r} is left out, since it cannot be calibrated so. {own}"
+            for name, own in failed.items()
+        ]
+
+    @_once
+    def comparison(self) -> Comparison:
+        """The design beside its rivals, and beside any studies that were given."""
+        study, designs = self.study, {"This design": self._own}
+        others = {
+            name: replace(study, design=own, calibrated=None, off_plan="hold")
+            for name, own in self.rivals.items()
+        }
+        for name, own in (others | self.beside).items():
+            budget = Budget(
+                min(self.trials, checked_budget(own.design, None, self.seed).trials), self.seed
+            )
+            designs[name] = compared(own, own.evaluate(self._method, *budget), self._method, budget)
+        given = {name: own for name, own in designs.items() if name not in others}
+        return Comparison(designs, tuple(unfairness(given)))
+
+    @property
+    def can_draw_comparison(self) -> bool:
+        return why_not_drawn(self.comparison) is None
+
+    @_once
+    def tipping(self) -> Tipping | None:
+        if not (self._borrowed and self.design.efficacy.groups):
+            return None
+        budget = Budget(min(self.trials, tipping.TRIALS), self.seed)
+        return tipping.of_a_design(self.verdict, self._method, budget, self.calibrator)
+
+    @_once
+    def with_one_look(self) -> dict[str, Evaluation]:
+        """The design's results and, as earlier packs had them, those of one look with no calibration."""
+        if self.calibrates_rivals or len(self.design.looks) == 1:
             return {"This design": self.evaluation}
         fixed, targets = self.design.fixed_sample(), self.study.targets
         designs = {"One look, with the final rule": fixed}
@@ -243,7 +375,7 @@ class Results:
         return power_curve(self.design, self.truth.control, effects, **options)
 
     @_once
-    def _conflict_range(self) -> tuple[float, float]:
+    def drift_range(self) -> tuple[float, float]:
         """Six standard errors either side of the scenario, and of a sharp prior's own centre."""
         if not self.has_control:
             problem = "is known, so no control value can drift; use the table prior_influence"
@@ -254,19 +386,31 @@ class Results:
         effects = self.plan.null, self.truth.effect
         return self._possible([*ends, *self.control_range], *effects)
 
+    @property
+    def recalibrated_vague(self) -> Design | None:
+        return self.rivals.get(self.unborrowed) if self.calibrates_rivals else None
+
+    def conflict_at(self, controls: Sequence[float]) -> pd.DataFrame:
+        vague = self.recalibrated_vague
+        found = prior_conflict(
+            self.design, self.scenario, controls, vague=vague, **self.options(50_000)
+        )
+        found.attrs["vague"] = f"{self.unborrowed}, recalibrated" if vague else "Vague prior"
+        return found
+
     @_once
     def prior_conflict(self) -> pd.DataFrame:
         """At control values that are evenly spaced in standard errors."""
         pieces = 24 if self.evaluation.method == "exact" else 6
-        controls = spaced(self.design, *self._conflict_range, pieces).tolist()
-        return prior_conflict(self.design, self.scenario, controls, **self.options(50_000))
+        controls = spaced(self.design, *self.drift_range, pieces).tolist()
+        return self.conflict_at(controls)
 
     @_once
     def round_prior_conflict(self) -> pd.DataFrame:
         """The same at round control values, and at the scenario's."""
         steps = 24 if self.evaluation.method == "exact" else 9
-        controls = round_values(*self._conflict_range, self.truth.control, most_steps=steps)
-        return prior_conflict(self.design, self.scenario, controls, **self.options(50_000))
+        controls = round_values(*self.drift_range, self.truth.control, most_steps=steps)
+        return self.conflict_at(controls)
 
     @_once
     def assurance(self) -> Assurance:

@@ -94,17 +94,22 @@ class _Tables:
         self._is_same_version = is_same_version
         self._results: dict[tuple[int, int], Results] = {}
 
-    @functools.cached_property
-    def _study(self) -> Study:
+    def _load(self, name: str) -> Study:
         folder = self._folder
-        if not is_plain(folder, path := folder / manifest.STUDY):
-            raise InputError(manifest.STUDY, None, "is missing")
+        if not is_plain(folder, path := folder / name):
+            raise InputError(name, None, "is missing")
         document = Document(path)
-        for name in named_files(document.data):
-            if not located(folder, name).resolve().is_relative_to(folder.resolve()):
-                raise InputError(manifest.STUDY, name, "names a file outside the pack")
+        for named in named_files(document.data):
+            if not located(path.parent, named).resolve().is_relative_to(folder.resolve()):
+                raise InputError(name, named, "names a file outside the pack")
+        if isinstance(document.data, dict):
+            document.data.pop("figures", None)  # no table depends on them, or on a style being here
         with document.naming():
             return study_in(document)
+
+    @functools.cached_property
+    def _study(self) -> Study:
+        return self._load(manifest.STUDY)
 
     def _stored(self, name: str) -> Cells | None:
         if not is_plain(self._folder, path := self._files.get(name, self._folder / name)):
@@ -128,7 +133,16 @@ class _Tables:
         seed = recipe["seed"] ^ run  # another for each run, and never out of range
         if (budget := (recipe["trials"], seed)) not in self._results:
             method = "simulation" if self._must_simulate else "auto"
-            self._results[budget] = Results(self._study, *budget, method)
+            beside = {
+                name: self._load(path) for name, path in dict(recipe.get("beside", {})).items()
+            }
+            results = self._results[budget] = Results(self._study, *budget, method, beside)
+            # Rivals are evaluated at their recorded thresholds, since a search may end elsewhere here.
+            results.calibrates_rivals = "rivals" in recipe
+            for own in self._recipes.values():
+                results.calibrator.thresholds |= (
+                    own.get("rivals", {}) if isinstance(own, dict) else {}
+                )
         return self._results[budget]
 
     def _recomputed(self, recipe: dict[str, Any], run: int = 0, **more: Any) -> Recomputed:
@@ -215,6 +229,8 @@ def verify(folder: Path) -> Findings:
     notes += [
         f"Hash only: {name} is the notebook's own" for name in keys["tables"] if name not in recipes
     ]
+    if isinstance(look := keys.get("figures"), str):
+        notes.append(f"The figures have {look}, and are checked by their hashes.")
     if not numbers:
         same = _agreement(outcomes, bool(libraries))
         closing = same if files else f"All {len(keys['sha256'])} files match their hashes. {same}"

@@ -11,7 +11,7 @@ from typing import Any
 from urllib.parse import quote
 
 from bgsd._base.checks import in_words
-from bgsd._display.style import ENDINGS
+from bgsd._display.figure_files import endings
 from bgsd._display.tables import Table, numbered, printable
 from bgsd._paper.comparisons import IN_ORDER
 from bgsd._paper.record import SavedResults, cells_file
@@ -82,7 +82,7 @@ def _items(records: Sequence[SavedResults], folder: Path) -> list[dict[str, Any]
                 further[kind] += 1
                 part = 3 + is_apart(record)
                 order, number = (part,), f"{kind.title()} F{further[kind]}"
-            own = {"name": name, "kind": kind, "number": number, "part": _PARTS[part]}
+            own = {**item, "name": name, "number": number, "part": _PARTS[part]}
             if kind == "table":
                 table = Table(**json.loads(cells_file(folder, name).read_bytes()))
                 own |= table._asdict() | {"numeric": table.numeric(), "spans": table.spans()}
@@ -125,7 +125,7 @@ def write_readme(records: Sequence[SavedResults], folder: Path, notebooks: str) 
         if f"## {item['part']}" not in lines:
             lines += [f"## {item['part']}", *filter(None, [_NOTES.get(item["part"])])]
         stem, is_table = quote(item["name"]), item["kind"] == "table"
-        files = ", ".join(f"[{end}]({stem}.{end})" for end in ENDINGS[item["kind"]])
+        files = ", ".join(f"[{end}]({stem}.{end})" for end in endings(item))
         is_short = is_table and 0 < len(item["rows"]) <= _MOST_ROWS["gallery"]
         link = quote(f"{notebooks}/{item['notebook']}.ipynb")
         source = f"[{_plain(item['notebook'])}]({link})"

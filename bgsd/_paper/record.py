@@ -10,7 +10,7 @@ from typing import Any, Self
 import pandas as pd
 
 from bgsd._base.checks import InputError
-from bgsd._display.style import ENDINGS
+from bgsd._display.figure_files import endings
 from bgsd._study.writing import write_text
 
 FOLDER = "results"
@@ -44,7 +44,7 @@ class SavedResults:
     assumptions: dict[str, str]
     """The digests of its parameters."""
     values: dict[str, Any]
-    items: dict[str, dict[str, str]] = field(default_factory=dict)
+    items: dict[str, dict[str, Any]] = field(default_factory=dict)
     """The ``kind`` and ``caption`` of each table and figure, by the name of its files."""
     results: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -54,7 +54,7 @@ class SavedResults:
         """Name this record's own file, and then those of its items."""
         names = [f"{FOLDER}/{self.notebook}.json"]
         for name, item in self.items.items():
-            names += [f"{name}.{end}" for end in ENDINGS[item["kind"]]]
+            names += [f"{name}.{end}" for end in endings(item)]
             if item["kind"] == "table":
                 names.append(cells_file(Path(), name).as_posix())
         return names

@@ -35,6 +35,7 @@ from bgsd._paper.needs import refusal
 from bgsd._paper.outputs import Outputs
 from bgsd._paper.published import Row, is_as_published
 from bgsd._paper.record import SavedResults
+from bgsd._study.figures import Figures
 from bgsd._study.paths import way_to
 from bgsd._study.reading import Document
 from bgsd._study.writing import check_output, write_text
@@ -81,6 +82,7 @@ def _run(
     outputs: Outputs,
     threads: int,
     scheduler: str | None,
+    figures: Figures,
 ) -> None:
     """Each notebook writes to a folder of its own. Its copy names no temporary one."""
     say(f"Running {name}")
@@ -92,7 +94,9 @@ def _run(
         shown["params"] = way_to(values["params"], folder)
     try:
         with gathered() as warned:
-            done = execute(notebook, values | hidden, folder, threads, scheduler, shown)
+            done = execute(
+                notebook, values | hidden, folder, threads, scheduler, shown, figures.keys()
+            )
     except NotebookError as error:
         raise NotebookError(f"{name} failed: {error}") from None
     for record in SavedResults.all_in(outputs.of(name)):
@@ -147,7 +151,7 @@ def _suited(chosen: list[str], params: Params, path: Path, are_named: bool) -> l
 
 
 def run_and_score(
-    names: Sequence[str], params: Path | None, out: Path, scheduler: str | None
+    names: Sequence[str], params: Path | None, out: Path, scheduler: str | None, figures: Figures
 ) -> bool:
     """Whether all ran and agreed. ``out`` changes only once every notebook has run."""
     folder, path = notebook_folder(_NOTEBOOKS), params or find("params/paper.yaml")
@@ -171,7 +175,14 @@ def run_and_score(
     threads = -(-thread_count() // min(thread_count(), len(notebooks) or 1))
     with tempfile.TemporaryDirectory(prefix="bgsd-", ignore_cleanup_errors=True) as staging:
         outputs = Outputs(Path(staging), out, checked.digests)
-        run = partial(_run, folder=folder, outputs=outputs, threads=threads, scheduler=scheduler)
+        run = partial(
+            _run,
+            folder=folder,
+            outputs=outputs,
+            threads=threads,
+            scheduler=scheduler,
+            figures=figures.over(checked.figures),
+        )
         try:
             _side_by_side([partial(run, name, notebooks[name], values[name]) for name in notebooks])
             rows = outputs.gather(list(notebooks))

@@ -1,5 +1,6 @@
 """What notebooks use besides the engine: their checked parameters, and their outputs."""
 
+import json
 import os
 import warnings
 from collections import Counter
@@ -25,7 +26,7 @@ from bgsd._design.looks import Looks
 from bgsd._design.reshaping import evenly_spaced, simplified, with_constant_thresholds
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Infeasible
-from bgsd._display import style
+from bgsd._display import figure_files, style
 from bgsd._display.columns import printed, with_subscripts
 from bgsd._display.design_text import control_heading
 from bgsd._display.tables import Parts, caption_html, show
@@ -47,6 +48,7 @@ from bgsd._paper.record import SavedResults
 from bgsd._paper.saving import SavedFiles
 from bgsd._priors.arms import ArmPriors
 from bgsd._priors.fitting import PriorFit
+from bgsd._study.figure_keys import read_figures
 from bgsd._study.study import (
     Calibration,
     Study,
@@ -74,6 +76,7 @@ def _checked(
     used = {key: whole.given.get(key) for key in values or (KEYS if params else ())}
     if used.get("seed", 1) is None:
         used["seed"] = whole.settings.seed
+    used |= {"figures": whole.given["figures"]} if "figures" in whole.given else {}
     return whole if used.keys() == whole.given.keys() else Params(used, whole.folder)
 
 
@@ -149,6 +152,8 @@ class Run:
         self.found = Found(params=self.params, is_paper=self.is_paper)
         if "study" in self._file.keys:
             self._take(self._file.study)
+        asked = json.loads(os.environ.get("BGSD_FIGURES", "{}")) or passed.get("figures")
+        style.use(read_figures(asked, Path()).over(self._file.figures))
         self._record = SavedResults(name, self._file.digests, self._file.values)
         self._shown: dict[str, str] = {}  # the kind of each table and figure that has a name
         self._saved = None if out is None else SavedFiles(typed_path(out), self._record)
@@ -431,7 +436,7 @@ class Run:
                 self._saved.add_table(name, frame, table)
 
     def figure(self, name: str | None, figure: Figure, caption: str = "") -> None:
-        """Show a figure, and save it as PDF, SVG and PNG.
+        """Show a figure, and save it: by default as PDF, SVG and PNG.
 
         Parameters
         ----------
@@ -442,7 +447,7 @@ class Run:
         caption : str, optional
             What stands with it.
         """
-        style.show_figure(figure)
+        figure_files.show_figure(figure)
         if caption := with_subscripts(caption):
             display({"text/plain": caption, "text/html": caption_html(caption)}, raw=True)
         if name is not None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from pandas import DataFrame
 
-from bgsd._display import style
+from bgsd._display import figure_files
 from bgsd._display.tables import Table, as_csv, as_latex
 from bgsd._paper import scorecard
 from bgsd._paper.gallery import gallery_in
@@ -39,14 +39,16 @@ class SavedFiles:
         write_text(self._staging / f"{name}.csv", as_csv(frame, 8))
         write_text(self._staging / f"{name}.tex", as_latex(table))
         write_text(cells_file(self._staging, name), json.dumps(table._asdict()) + "\n")
-        self._note(name, "table", table.caption)
+        self._note(name, kind="table", caption=table.caption)
 
     def add_figure(self, name: str, figure: Figure, caption: str) -> None:
-        style.save(figure, self._staging / name)
-        self._note(name, "figure", caption)
+        figure_files.save(
+            figure, self._staging / f"{name}.pdf", formats := figure_files.for_documents()
+        )
+        self._note(name, kind="figure", caption=caption, formats=formats)
 
-    def _note(self, name: str, kind: str, caption: str) -> None:
-        self._record.items[name] = {"kind": kind, "caption": caption}
+    def _note(self, name: str, **item: object) -> None:
+        self._record.items[name] = item
         if not self._waits:
             self._move_in()
 

@@ -169,8 +169,12 @@ class BetaPrior(Mixture):
         return type(self)(1, 1)
 
 
+class Imputed(float):
+    """A count of events that includes those expected of missing patients, and so need not be whole."""
+
+
 def rate_arm(events: object, exposure: object) -> Arm:
-    count = check.whole("events", events, 0, 10**12)
+    count = events if isinstance(events, Imputed) else check.whole("events", events, 0, 10**12)
     size = check.number("exposure", exposure, 0)
     if count and not size:
         raise check.InputError("exposure", size, f"must be above 0 where there are {count} events")

@@ -131,6 +131,8 @@ class Mixture:
     """The `PriorFit` from which the mixture came, if it was fitted."""
     _rivals: tuple[Mixture, ...] = field(default=(), compare=False)
     """What this prior would be with each size of ``fit`` in place of the selected one."""
+    _vague_components: int = field(default=0, compare=False)
+    """How many of the last components `robust` added."""
 
     family: ClassVar[str]
     _conjugate: ClassVar[Family]
@@ -282,6 +284,7 @@ class Mixture:
             *(own + new for own, new in zip(self._columns, vague._columns, strict=True)),
             weight=[w * (1 - weight) for w in self.weight] + [w * weight for w in vague.weight],
         )
+        check.settle(joined, _vague_components=len(vague.weight) if 0 < weight < 1 else 0)
         return fitted_by(joined, self.fit, [rival.robust(weight, vague) for rival in self._rivals])
 
     def _vague(self) -> Self:
@@ -342,6 +345,22 @@ def fitted_by(prior: M, fit: Any, rivals: Sequence[Mixture]) -> M:
     labelled = copy.copy(prior)
     check.settle(labelled, fit=fit, _rivals=tuple(rivals))
     return labelled
+
+
+def vague_components(prior: Mixture) -> int:
+    return prior._vague_components
+
+
+def as_robust_as(prior: M, like: Mixture) -> M:
+    """A mixture that was written out, knowing its vague part as the one from which it came does."""
+    labelled, count = copy.copy(prior), like._vague_components
+    check.settle(labelled, _vague_components=count if count < len(prior.weight) else 0)
+    return labelled
+
+
+def part_of(prior: M, components: slice) -> M:
+    weights = np.array(prior.weight[components])
+    return type(prior)(*(own[components] for own in prior._columns), weight=weights / weights.sum())
 
 
 def rivals_of(prior: object) -> tuple[Mixture, ...]:

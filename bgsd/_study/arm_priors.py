@@ -15,7 +15,7 @@ from bgsd._design.scenario import DesignPrior
 from bgsd._evidence.posterior import as_approximation, effect_prior
 from bgsd._priors.arms import ArmPriors, FlatPrior, for_arms, origin_of, stated_priors, with_origin
 from bgsd._priors.densities import FAMILIES
-from bgsd._priors.mixture import Mixture, fitted_by, rivals_of
+from bgsd._priors.mixture import Mixture, as_robust_as, fitted_by, rivals_of
 from bgsd._study.paths import has_all_files
 from bgsd._study.priors import PriorSection, read_effect
 from bgsd._study.reading import under, word
@@ -132,6 +132,8 @@ def _labelled(priors: ArmPriors, redone: ArmPriors, endpoint: Endpoint) -> ArmPr
             arms[side] = fitted_by(arms[side], again.fit, rivals_of(again))
         elif borrowing[side] and not _is_alike(arms[side], again):
             borrowing[side] = ""
+        if borrowing[side] and isinstance(again, Mixture):
+            arms[side] = as_robust_as(arms[side], again)
     if isinstance(priors, JointPrior):
         effect, refitted = priors.on_effect, getattr(redone, "on_effect", None)
         if isinstance(refitted, Mixture) and _is_alike(effect, refitted):

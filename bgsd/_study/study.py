@@ -27,6 +27,7 @@ from bgsd._base.progress import during
 from bgsd._base.suspicion import accepting
 from bgsd._calibration.calibrate import find_design
 from bgsd._calibration.nulls import control_range_in, power_truth
+from bgsd._calibration.rivals import Rivals
 from bgsd._calibration.type1 import TypeIError
 from bgsd._calibration.verdict import Verdict, exceeded_under_harm, judged
 from bgsd._design.design import Design, plan_of, require_served
@@ -41,12 +42,15 @@ from bgsd._evidence.facts import LookData
 from bgsd._models.registry import check_power_scenario, truth_of, truths_of, varied
 from bgsd._monitoring.monitor import Told, monitor, one_look
 from bgsd._monitoring.protocol import OFF_PLAN, Protocol, check_off_plan
-from bgsd._monitoring.result import Monitoring
+from bgsd._monitoring.result import Monitoring, conduct_of
 from bgsd._monitoring.thresholds import OffPlanRule
+from bgsd._study import tipping
 from bgsd._study.data.options import DataOptions
+from bgsd._study.figures import Figures
 from bgsd._study.migration import is_in_earlier_pack, wrote_format_1
 from bgsd._study.record import Record, edits_since, record_of, without_record
 from bgsd._study.spelling import FORMAT_VERSION, study_dict
+from bgsd._study.tipping import Tipping
 from bgsd._study.writing import check_output, protect, typed_path, write_keys
 
 if TYPE_CHECKING:
@@ -80,6 +84,8 @@ class Study(Displayed):
         What happens when a look misses its planned size. ``"hold"`` keeps the thresholds while alpha
         holds, and otherwise raises the last. ``"keep"`` keeps them whatever the error, and ``"respend"``
         finds each anew.
+    figures : dict, optional
+        The ``style``, ``width`` and ``formats`` of the figures that commands draw of it.
 
     Examples
     --------
@@ -100,6 +106,7 @@ class Study(Displayed):
     calibrated: Record | None = field(default=None, compare=False)
     data: DataOptions | None = None
     off_plan: str = "hold"
+    figures: Any = field(default=None, compare=False)
     _warned: tuple[str, ...] = field(default=(), compare=False)
     """What was warned of while its file was read, apart from what the priors keep."""
     _typed_prior: Any = field(default=None, compare=False)
@@ -109,6 +116,12 @@ class Study(Displayed):
         check.settle(self, scenarios=scenario_list(self.scenarios) if self.scenarios else ())
         if not isinstance(self.data, DataOptions | None):
             raise InputError("data", self.data, "must be a DataOptions; give a table to `analyse`")
+        if self.figures is None:
+            check.settle(self, figures=Figures())
+        elif not isinstance(self.figures, Figures):
+            from bgsd._study.figure_keys import read_figures  # only now, since it loads pydantic
+
+            check.settle(self, figures=read_figures(self.figures, Path()))
         check_off_plan(self.design, self.targets, check.choice("off_plan", self.off_plan, OFF_PLAN))
         ends = self.targets.control_range if self.targets else None
         require_control_arm(self.design, "calibrate.control_range", ends)
@@ -244,7 +257,7 @@ class Study(Displayed):
         )
         warn_of(self._warned)
         notes = (*self._warned, *found.notes)
-        kept = {key: getattr(self, key) for key in ("design_prior", "data", "off_plan")}
+        kept = {key: getattr(self, key) for key in ("design_prior", "data", "off_plan", "figures")}
         return replace(found, notes=notes, _kept=kept)
 
     def analyse(
@@ -386,6 +399,58 @@ class Study(Displayed):
             warn_of(faults := self._known_faults)
         return replace(result, notes=tuple(dict.fromkeys([*result.notes, *faults])))
 
+    def tipping(
+        self,
+        data: Any = None,
+        look: int | None = None,
+        *,
+        method: str = "auto",
+        trials: int | None = None,
+        seed: int = 1,
+        **options: Any,
+    ) -> Tipping:
+        """How much the design, or the decision at a look, rests on borrowing and on missing outcomes.
+
+        Parameters
+        ----------
+        data : object, optional
+            A look's data, as for `analyse`, or a result of `analyse` or `monitor`. Without it, the design's
+            error rates are given against the weight of its prior's vague part.
+        look : int, optional
+            As for `analyse`.
+        method : {"auto", "exact", "simulation"}, default "auto"
+            For a design, as for `evaluate`.
+        trials : int, optional
+            For a design that is simulated, the trials in each scenario: by default 50,000.
+        seed : int, default 1
+            Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
+        **options : dict
+            Any others of `analyse`. Where no rule is given for missing outcomes, the look leaves them out.
+
+        Returns
+        -------
+        Tipping
+            With whichever parts apply. `plots.tipping` draws it.
+
+        Examples
+        --------
+        >>> import bgsd
+        >>> found = bgsd.load("examples/borrowing.yaml").tipping().to_frame()
+        >>> bool(found.type1_error.iloc[0] > found.type1_error.iloc[-1])
+        True
+        """
+        if data is None:
+            for name, value in ({"look": look} | options).items():
+                if value:
+                    raise InputError(name, value, "is for a look's data, and none were given")
+            budget = checked_budget(self.design, trials or tipping.TRIALS, seed)
+            verdict = self.evaluate(method, *budget).verdict
+            return tipping.of_a_design(verdict, method, budget, Rivals(self.scenarios, budget))
+        if not isinstance(data, Analysis | Monitoring):
+            data = self.analyse(data, look, **leaving_out_missing(self, options))
+        found = conduct_of(data).deciding.analysis if isinstance(data, Monitoring) else data
+        return tipping.at_a_look(found, warnings_in(data.notes))
+
     def _read(
         self, data: Sequence[Any], options: Mapping[str, Any], favours: Any
     ) -> list[LookData]:
@@ -441,8 +506,15 @@ def keys_of(study: Study, folder: Path | None, spells_range: bool = True) -> dic
         if refusal.key == "endpoint.model":
             del keys["endpoint"]["model"]
     keys |= {"off_plan": study.off_plan} if study.off_plan != "hold" else {}
+    keys |= {"figures": look} if (look := study.figures.keys(folder)) else {}
     keys |= {"calibrated": study.calibrated.to_dict()} if study.calibrated else {}
     return keys | ({"data": study.data.to_dict()} if study.data else {})
+
+
+def leaving_out_missing(study: Study, options: Mapping[str, Any]) -> dict[str, Any]:
+    """These options for reading data, with missing outcomes excluded unless there is a rule for them."""
+    rule = options.get("missing_outcomes") or (study.data and study.data.missing_outcomes)
+    return {**options, "missing_outcomes": rule or "exclude"}
 
 
 def check_study(study: Study, accept: Sequence[str] = ()) -> None:

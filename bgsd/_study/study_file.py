@@ -26,6 +26,7 @@ from bgsd._design.targets import Spending, Targets
 from bgsd._models.registry import MODELS, truth_of
 from bgsd._study.arm_priors import arm_priors, design_prior
 from bgsd._study.data.block import read_block
+from bgsd._study.figure_keys import read_figures
 from bgsd._study.migration import earlier_targets
 from bgsd._study.models import unless_ambiguous, unless_prior_is_lost, with_default_model
 from bgsd._study.reading import under, word
@@ -164,6 +165,7 @@ class _Study(Section):
     design_prior: Any = None
     data: Any = None
     off_plan: Word = "hold"
+    figures: Any = None
 
 
 def _endpoint(section: Any, is_format_1: bool) -> Endpoint:
@@ -314,6 +316,7 @@ def study_arguments(data: Any, folder: Path, is_earlier: bool) -> dict[str, Any]
         "targets": targets,
         "design_prior": beliefs,
         "off_plan": study.off_plan,
+        "figures": read_figures(study.figures, folder),
         "_typed_prior": study.prior if refusal_of(design.endpoint) else None,
     }
     options = None if study.data is None else read_block(study.data)

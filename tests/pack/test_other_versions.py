@@ -138,7 +138,7 @@ def test_under_the_same_versions_other_streams_fail(pack_of):
         ("unknown_sd", "by_look", 2, "patients", 1),
         ("unknown_sd", "simulation_check", 2, "mc_se", 0.015),
         ("unknown_sd", "type1_error", 1, "efficacy_nonbinding", errors(10, 0.025)),  # the largest
-        ("cox", "operating_characteristics", 4, "efficacy", -errors(8, 0.8)),
+        ("cox", "operating_characteristics", 3, "efficacy", -errors(8, 0.8)),
         ("cox", "boundaries", 2, "effect_to", 1e-4),
         ("assured", "assurance", 3, "probability", 0.01),
         ("assured", "estimation", 2, "bias", 1),
@@ -166,9 +166,9 @@ def test_an_event_that_no_other_run_meets_is_no_fault(pack_of):
 def test_other_seeds_are_tried_only_where_a_simulated_cell_differs(pack_of, monkeypatch):
     seeds = []
 
-    def noted(study, trials, seed, method):
+    def noted(study, trials, seed, *more):
         seeds.append(seed)
-        return Results(study, trials, seed, method)
+        return Results(study, trials, seed, *more)
 
     monkeypatch.setattr("bgsd._pack.verify.Results", noted)
     assert verify(pack_of("enrolled")).faults == [] and seeds == [1]
@@ -214,7 +214,7 @@ def test_other_rows_and_columns_hide_no_number(by, pack_of):
 )
 def test_a_table_is_recomputed_at_its_own_control_values(name, table, pack_of, monkeypatch):
     monkeypatch.setattr(Results, "control_range", (0.31, 0.31))
-    monkeypatch.setattr(Results, "_conflict_range", (0.29, 0.32))
+    monkeypatch.setattr(Results, "drift_range", (0.29, 0.32))
     faults, notes = verify(pack_of(name, table))
     assert faults == [] and not any(note.startswith("Hash only") for note in notes)
 

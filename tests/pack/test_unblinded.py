@@ -29,7 +29,7 @@ def rows(count, treated_events):
 @pytest.fixture(scope="module")
 def made(tmp_path_factory):
     """The data are replaced by some that show efficacy, just after the decision is printed."""
-    folder, printing = tmp_path_factory.mktemp("unblinded"), commands._print_result
+    folder, printing = tmp_path_factory.mktemp("unblinded"), commands.print_result
     (folder / "study.yaml").write_text(STUDY)
     (folder / "1.csv").write_bytes(rows(40, 18))
     (folder / "1.csv").chmod(0o600)
@@ -39,7 +39,7 @@ def made(tmp_path_factory):
         (folder / "1.csv").write_bytes(rows(40, 0))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(commands, "_print_result", print_and_replace)
+        patch.setattr(commands, "print_result", print_and_replace)
         done = command("monitor", "study.yaml", "1.csv", "--out", "dmc", "--json", cwd=folder)
     return folder, json.loads(done.stdout)
 

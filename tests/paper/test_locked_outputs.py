@@ -9,6 +9,7 @@ from helpers import ROOT
 
 import bgsd
 from bgsd._paper import reproduce
+from bgsd._study.figures import Figures
 
 
 def test_a_locked_or_read_only_file_leaves_every_file_as_it_was(tmp_path, monkeypatch):
@@ -21,7 +22,9 @@ def test_a_locked_or_read_only_file_leaves_every_file_as_it_was(tmp_path, monkey
             path.chmod(0o600)
 
     def run():
-        reproduce.run_and_score(["mc_budget"], ROOT / "params/small_trial.yaml", out, None)
+        reproduce.run_and_score(
+            ["mc_budget"], ROOT / "params/small_trial.yaml", out, None, Figures()
+        )
 
     def unless_locked(source, target):
         if locked in (Path(source), Path(target)):

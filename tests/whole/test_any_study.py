@@ -82,12 +82,16 @@ def public_calls(outline, study):
     arms = [None] * (not outline.has_control) + rows
     arms = [None, {"ratio": 0.8, "se": 0.4}] if outline.is_cox else arms
     unchecked = bgsd.Study(design)  # with scenarios, `analyse` would evaluate it all again
+    untargeted = bgsd.Study(design, hoped)
     beliefs = bgsd.DesignPrior(control, effect=hoped.effect)
     return [
         lambda: study,
         lambda: study.evaluate(**few),
         lambda: unchecked.analyse(rows, 1),
         lambda: unchecked.analyse(rows, final=True),
+        lambda: unchecked.tipping(rows, 1),
+        lambda: untargeted.tipping(**few),
+        lambda: bgsd.compare([untargeted, bgsd.Study(design.fixed_sample(), hoped)], **few),
         lambda: design.fixed_sample(),
         lambda: bgsd.boundaries(design, control, like=hoped),
         lambda: bgsd.type1_error(design, ends, like=hoped, **few),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from bgsd._pack import borrowing, follow_up
+from bgsd._pack import borrowing, follow_up, rivals
 from bgsd._pack.formulas import Passage
 from bgsd._pack.prose import design, results
 from bgsd._pack.results import Results
@@ -20,6 +20,8 @@ PARAGRAPHS: dict[str, Callable[[Results], Passage]] = {
     "calibration": results.calibration,
     "characteristics": design.characteristics,
     "reversals": follow_up.paragraph,
+    "comparison": rivals.comparison_paragraph,
+    "tipping": rivals.tipping_paragraph,
     "assurance": results.assurance,
     "methods": results.methods,
     "accuracy": results.accuracy,

@@ -131,10 +131,6 @@ def characteristics(results: Results) -> Passage:
             " With futility obeyed, the trial stops when that rule holds; with futility ignored, it "
             "goes on as if there were no such rule."
         )
-    if len(own.looks) > 1:
-        said += (
-            " For comparison, a trial with one look has the same maximum size and no early stop."
-        )
     return [said]
 
 

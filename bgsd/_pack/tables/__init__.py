@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from bgsd._pack import borrowing, follow_up
+from bgsd._pack import borrowing, follow_up, rivals
 from bgsd._pack.sheets import PackTable
 from bgsd._pack.tables import design, results, summary
 
@@ -27,9 +27,15 @@ TABLES: dict[str, Callable[..., PackTable]] = {
     "estimation": results.estimation_table,
     "assurance": results.assurance_table,
     **follow_up.TABLES,
+    **rivals.TABLES,
     "quadrature": results.quadrature_table,
     "simulation_check": results.simulation_check_table,
 }
 
-GRIDS = {"type1_error": "control", "prior_conflict": "control", "power": "effect"}
+GRIDS = {
+    "type1_error": "control",
+    "prior_conflict": "control",
+    "power": "effect",
+    "estimation_by_control": "control",
+}
 """The tables that choose values for one column, and can be computed ``at`` others."""

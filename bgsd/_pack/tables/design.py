@@ -20,7 +20,7 @@ from bgsd._display.tables import Table, common_format
 from bgsd._engines.evaluate import evaluate
 from bgsd._evidence.boundaries import whole_boundary
 from bgsd._evidence.endings import Step
-from bgsd._evidence.prior_checks import prior_conflict, prior_sensitivity, prior_summary
+from bgsd._evidence.prior_checks import prior_sensitivity, prior_summary
 from bgsd._models.common.staggered import by_size
 from bgsd._models.registry import data_of, model_of
 from bgsd._pack.results import Results
@@ -258,18 +258,18 @@ def prior_sensitivity_table(results: Results) -> PackTable:
 
 
 def prior_conflict_table(results: Results, at: Sequence[float] = ()) -> PackTable:
-    if at:
-        found = prior_conflict(results.design, results.scenario, at, **results.options(50_000))
-    else:
-        found = results.round_prior_conflict
+    found = results.conflict_at(at) if at else results.round_prior_conflict
     own, vague = (part.set_index("control") for _, part in found.groupby("prior"))
     frame = own.join(vague.rename(columns={name: f"{name}_vague" for name in own})).reset_index()
     frame = frame.filter(["control", "type1_error", "type1_error_vague", "power", "power_vague"])
     trials = results.evaluation.trials and results.budget(50_000)["trials"]
     method = f"{trials:,} simulated trials each" if trials else "exact"
+    thresholds = (
+        "recalibrated to the same alpha" if results.recalibrated_vague else "not recalibrated"
+    )
     caption = (
-        f"Prior-data conflict: the same thresholds, not recalibrated, under the design's prior and under "
-        f"the vague one ({results.outcome.vague_prior}), {method}. "
+        f"Prior-data conflict: this design, and the same with the vague prior "
+        f"({results.outcome.vague_prior}) and its thresholds {thresholds}, {method}. "
         f"Power is at an effect of {results.evaluation[results.scenario.name].effect:.4g}"
     )
     return sheet(frame, caption + zero_note(trials), trials=trials)

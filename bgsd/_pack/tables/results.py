@@ -54,13 +54,11 @@ def _times(results: Results) -> dict[str, Any]:
 
 
 def operating_characteristics_table(results: Results) -> PackTable:
-    compared = results.comparison.items()
+    compared = results.with_one_look.items()
     frame = pd.concat(found.to_frame().assign(design=name) for name, found in compared)
     frame = frame.sort_index(kind="stable")
     frame = frame.filter(["scenario", "design", *characteristics(results.evaluation)])
     caption = characteristics_caption(results.evaluation)
-    if results.evaluation.trials and not all(found.trials for _, found in compared):
-        caption += ". Those with one look are exact"
     if results.design.looks.enrolled:  # a trial with one look has no one pending
         frame["expected_enrolled"] = frame.expected_enrolled.fillna(frame.expected_n)
     found = sheet(frame, caption, trials=results.evaluation.trials, **_times(results))

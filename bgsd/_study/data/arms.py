@@ -127,6 +127,8 @@ def _by_patient(
         if data.exposure and "exposure" not in columns:
             columns["exposure"] = np.full(size, data.exposure)
         summary = {"n": size, **data.summary(columns), "missing": int(own.sum()) - size - pending}
+        if imputed := int(np.sum(own & rows.is_imputed)):
+            summary["imputed"] = imputed
         is_marked = "pending" in layout.places or rows.is_pending.any()
         reading.summaries[arm] = summary | ({"pending": pending} if is_marked else {})
     return reading

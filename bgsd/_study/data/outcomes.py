@@ -157,6 +157,7 @@ class Outcomes(NamedTuple):
     columns: Mapping[str, Array]
     is_known: Mask
     is_pending: Mask
+    is_imputed: Mask | bool = False
 
 
 def patient_rows(table: Table, layout: Layout, options: DataOptions, account: Account) -> Outcomes:
@@ -212,4 +213,4 @@ def patient_rows(table: Table, layout: Layout, options: DataOptions, account: Ac
             f"The {is_missing.sum():,} missing outcomes are counted as "
             f"{'events' if options.missing_outcomes == 'event' else 'no event'}."
         )
-    return Outcomes(columns, is_known, is_pending)
+    return Outcomes(columns, is_known, is_pending, is_missing & is_known)
