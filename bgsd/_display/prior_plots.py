@@ -116,7 +116,7 @@ def priors(design: Design) -> Figure:
     """
     if not (drawings := _panels(design)):
         raise InputError("prior", str(design.prior), "is improper, so it has no density to draw")
-    figure, cells = panels(1, len(drawings), 2.8)
+    figure, cells = panels(1, len(drawings), 2.8, least=2.2)
     for draw, axes in zip(drawings, cells, strict=True):
         draw(axes)
     return figure

@@ -187,7 +187,7 @@ def tipping(result: Tipping) -> Figure:
     drawings: list[Callable[[Any], None]] = [
         partial(draw, look, part) for draw, part in parts if part
     ]
-    figure, cells = panels(1, len(drawings), 3.1)
+    figure, cells = panels(1, len(drawings), 3.1, least=2.2)
     for draw, axes in zip(drawings, cells, strict=True):
         draw(axes)
     legend_below(figure, 2)
