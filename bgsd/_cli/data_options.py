@@ -1,11 +1,10 @@
 """The options that say how to read a trial's data, which `analyse` and `monitor` share."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+
+from bgsd._cli.sharing import with_options_of
 
 _Name = str | None  # None leaves the choice to the study's `data` block
 _Names = list[str] | None
@@ -84,16 +83,4 @@ def _arguments(
     }
 
 
-def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command these options in place of its first argument, which gets them as a dictionary."""
-    shared = inspect.signature(_arguments).parameters
-    own = list(inspect.signature(command).parameters.values())[1:]
-
-    @functools.wraps(command)
-    def with_options(**given: Any) -> None:
-        command(_arguments(**{name: given.pop(name) for name in shared}), **given)
-
-    every = [*own, *shared.values()]
-    with_options.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
-    with_options.__annotations__ = {each.name: each.annotation for each in every}
-    return with_options
+with_data_options = with_options_of(_arguments, "options")

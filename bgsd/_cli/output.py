@@ -1,9 +1,6 @@
 """How the commands print a result, and draw it."""
 
-import functools
-import inspect
 import json
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +8,7 @@ import typer
 
 from bgsd._base.notes import warn_of, warnings_in
 from bgsd._base.progress import say
+from bgsd._cli.sharing import with_options_of
 
 if TYPE_CHECKING:
     from bgsd._study.figures import Figures
@@ -59,21 +57,7 @@ def _figures(
     return read_figures({key: own for key, own in given.items() if own is not None}, Path())
 
 
-def with_figure_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command these options in place of its argument ``figures``."""
-    shared = inspect.signature(_figures).parameters
-    own = [
-        each for name, each in inspect.signature(command).parameters.items() if name != "figures"
-    ]
-
-    @functools.wraps(command)
-    def with_options(**given: Any) -> None:
-        command(figures=_figures(**{name: given.pop(name) for name in shared}), **given)
-
-    every = [*own, *shared.values()]
-    with_options.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
-    with_options.__annotations__ = {each.name: each.annotation for each in every}
-    return with_options
+with_figure_options = with_options_of(_figures, "figures")
 
 
 def save_plot(draw: str, result: Any, plot: Path | None, figures: "Figures") -> None:

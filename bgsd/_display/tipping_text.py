@@ -110,20 +110,13 @@ def _borrowing(look: Analysis, part: _Part) -> Parts:
 
 def efficacy_region(look: Analysis, part: _Part) -> Any:
     """Whether efficacy stands, by events among the missing controls and then among the missing treated."""
-    treated, is_lower = (
-        np.arange(part["counts"]["treatment"] + 1),
-        look.design.endpoint.better == "lower",
-    )
-    return np.array(
-        [
-            treated >= 0
-            if (lost := row["treatment"]) is None
-            else treated < lost
-            if is_lower
-            else treated > lost
-            for row in part["tipping"]
-        ]
-    )
+    treated = np.arange(part["counts"]["treatment"] + 1)
+    is_better = np.less if look.design.endpoint.better == "lower" else np.greater
+    region = np.ones((len(part["tipping"]), len(treated)), dtype=bool)
+    for place, row in enumerate(part["tipping"]):
+        if row["treatment"] is not None:
+            region[place] = is_better(treated, row["treatment"])
+    return region
 
 
 def _map(look: Analysis, part: _Part) -> Parts:
