@@ -11,6 +11,7 @@ from bgsd._calibration.verdict import Verdict
 from bgsd._design.design import Design
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Looks
+from bgsd._design.names import Names
 from bgsd._design.recruitment import Timeline
 from bgsd._design.rules import AnyOf, Criterion, Equivalence, Predictive
 from bgsd._design.scenario import DesignPrior, Scenario
@@ -122,6 +123,7 @@ __all__ = [
     "Looks",
     "MetaAnalysis",
     "Monitoring",
+    "Names",
     "Normal",
     "NormalInverseGammaPrior",
     "NormalPrior",

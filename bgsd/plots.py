@@ -1,6 +1,7 @@
 """Figures of results. Each function returns a matplotlib figure, and `save` writes one."""
 
 from bgsd._base.signatures import show_public_types
+from bgsd._display.data_plots import outcomes
 from bgsd._display.figure_files import save
 from bgsd._display.prior_plots import forest, priors
 from bgsd._display.result_plots import (
@@ -31,6 +32,7 @@ __all__ = [
     "forest",
     "gaps",
     "grid",
+    "outcomes",
     "posterior",
     "power_curve",
     "prior_conflict",

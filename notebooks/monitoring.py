@@ -2,6 +2,11 @@
 # jupyter:
 #   jupytext:
 #     formats: ipynb,py:percent
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
 #   kernelspec:
 #     display_name: Python 3
 #     language: python
@@ -61,6 +66,28 @@ report.heading("The decision")
 report.section("decision")
 
 # %% [markdown]
+# ## The data
+#
+# Times to an event are drawn as Kaplan-Meier curves. Other outcomes are drawn look by look.
+
+# %%
+report.heading("The data")
+report.section("arms")
+report.figure("outcomes", plots.outcomes(report.trial), report.data_caption)
+
+# %% [markdown]
+# ## The prior and the posterior
+
+# %%
+report.heading("The prior and the posterior")
+report.section("prior")
+if report.latest.posterior.is_proper:
+    caption = (
+        "What is known of the effect after these data and, unless the prior is flat, before them"
+    )
+    report.figure("posterior", plots.posterior(report.latest), caption)
+
+# %% [markdown]
 # ## The path
 
 # %%
@@ -71,11 +98,7 @@ caption = (
 )
 report.figure("path", plots.trial_path(report.trial), caption)
 
-# %% [markdown]
-# ## The looks
-
 # %%
-report.heading("The looks")
 report.section("looks")
 
 # %% [markdown]
@@ -88,17 +111,19 @@ report.section("looks")
 if report.tipping:
     report.heading("How much the decision rests on")
     report.section("tipping")
-    caption = "Tipping points of the decision. A dotted upright line marks the study's own weight"
+    caption = "Tipping points of the decision"
+    if report.tipping.borrowing:
+        caption += ". A dotted upright line marks the study's own weight"
     report.figure("tipping", plots.tipping(report.tipping), caption)
 
 # %% [markdown]
-# ## What was read, and what was assumed
+# ## What was assumed, and what was read
 
 # %%
-report.heading("The data")
-report.section("data")
-report.heading("Assumptions")
+report.heading("Appendix: the design and its assumptions", new_page=True)
 report.section("assumptions")
+report.heading("Appendix: files and columns")
+report.section("data")
 
 # %%
 report.finish()

@@ -2,6 +2,11 @@
 # jupyter:
 #   jupytext:
 #     formats: ipynb,py:percent
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
 #   kernelspec:
 #     display_name: Python 3
 #     language: python
@@ -30,7 +35,7 @@ from bgsd.notebook import Pack
 pack = Pack(study, out, trials=trials, seed=seed, beside=beside)
 results, design, targets = pack.results, pack.study.design, pack.study.targets
 has_efficacy = bool(design.efficacy.groups)
-obeyed = ", with futility obeyed" if results.has_futility else ""
+obeyed = results.obeyed  # such as ", with futility obeyed", for captions
 
 # %% [markdown]
 # ## At a glance
@@ -40,10 +45,22 @@ pack.table("summary")
 pack.contents()
 
 # %% [markdown]
+# ## Text for the protocol
+#
+# This section stands on its own pages, and can be pasted as it is. Give the study `names`, and it speaks
+# of your outcome and your arms.
+
+# %%
+pack.heading("Statistical design, for the protocol", new_page=True)
+pack.paragraph("protocol")
+pack.table("protocol_boundaries")
+pack.table("protocol_results")
+
+# %% [markdown]
 # ## Summary
 
 # %%
-pack.heading("Summary")
+pack.heading("Summary", new_page=True)
 pack.paragraph("findings")
 for doubt in results.cautions:
     pack.text(f"Caution. {doubt}")
@@ -87,8 +104,7 @@ for arm, fit in results.fits.items():
     pack.table("prior_fit", arm=arm)
     label = results.subject.capitalize()
     figure = plots.prior_fit(fit, results.prior_diagnostics(arm), label)
-    whose = {"both": "both arms", "effect": "the effect"}.get(arm, f"the {arm} arm")
-    pack.figure("prior_fit", figure, f"Diagnostics of the mixtures fitted for {whose}")
+    pack.figure("prior_fit", figure, f"Diagnostics of the mixtures fitted for {results.whose(arm)}")
 if results.fits:
     pack.table("prior_sensitivity")
 
@@ -154,11 +170,12 @@ if has_efficacy:
 if has_efficacy and results.has_control:
     figure = plots.type1_error(results.type1_error, targets and targets.alpha)
     convention = obeyed if design.binding else obeyed.replace("obeyed", "ignored")
-    pack.figure("type1_error", figure, f"Type I error across control values{convention}")
+    pack.figure("type1_error", figure, f"Type I error across the range{convention}")
 if results.wrong_models:
     pack.table("wrong_model")
 pack.table("power")
-pack.figure("power", plots.power_curve(results.power_curve), f"Power and expected size{obeyed}")
+caption = f"The chance of each claim and the expected size, by the true effect{obeyed}"
+pack.figure("power", plots.power_curve(results.power_curve), caption)
 
 # %%
 if has_efficacy and results.has_own_prior and results.has_arm_priors:
@@ -179,7 +196,7 @@ if results.rivals or beside:
     pack.paragraph("comparison")
     pack.table("comparison")
     if results.can_draw_comparison:
-        caption = "Power and expected size of each design, with futility obeyed"
+        caption = f"The chance of success and the expected size of each design{obeyed}"
         pack.figure("comparison", plots.comparison(results.comparison), caption)
 if beside:
     pack.table("differences")

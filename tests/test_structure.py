@@ -32,7 +32,7 @@ def test_no_import_is_hidden_from_the_linter():
 
 
 def test_an_underscored_name_is_touched_only_by_its_own_object_or_file():
-    of_libraries = {"_replace", "_asdict", "_fields", "_make", "_tr", "_p", "_cells"}
+    of_libraries = {"_replace", "_asdict", "_fields", "_make", "_tr", "_p", "_r", "_cells"}
     own = {(path, node.name) for path, node in nodes(ast.FunctionDef)}
     own |= {(path, ast.unparse(node.target)) for path, node in nodes(ast.AnnAssign)}
     own |= {(path, n.attr) for path, n in nodes(ast.Attribute) if isinstance(n.ctx, ast.Store)}

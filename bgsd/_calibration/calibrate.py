@@ -20,13 +20,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bgsd._base.checks import InputError, plural
+from bgsd._base.checks import InputError
 from bgsd._base.notes import Note, OnMethod
 from bgsd._base.progress import during, step
 from bgsd._base.runtime import Array, serial_blas
 from bgsd._calibration.choices import choices_made
 from bgsd._calibration.intervals import Interval, Tidied, tidied
 from bgsd._calibration.narrower import blaming_the_range, cost_of_range
+from bgsd._calibration.nulls import edges_of, is_true
 from bgsd._calibration.search import Schedules, Search, Solver, best_within, shortest_at_this_size
 from bgsd._calibration.sizing import first_size, smallest_by_simulation, smallest_exactly
 from bgsd._calibration.specification import (
@@ -47,7 +48,7 @@ from bgsd._calibration.type1 import (
     simulated_values,
     spaced,
 )
-from bgsd._design.design import Design, looks_unit, plan_of
+from bgsd._design.design import Design, as_tested, control_value, looks_unit, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.reshaping import least_size, resized
@@ -97,6 +98,13 @@ def _searched_values(design: Design, low: float, high: float, like: Scenario) ->
     return values
 
 
+def _bounds(spec: Specification, design: Design) -> list[TypeIError]:
+    """Bound the error of each claim that alpha must cover, efficacy's first."""
+    where = (*spec._replace(design=design).control_range, spec.truths[0].scenario)
+    edges = (edges_of(design, claim)[0] for claim in spec.claims)
+    return [bounded_error(design, *where, _BOUND_TOLERANCE, edge) for edge in edges]
+
+
 class _Certifier:
     """Searches families of one size, and records the bound of each design that it accepts."""
 
@@ -120,16 +128,17 @@ class _Certifier:
     def _assessor(self, controls: Array) -> Exactly:
         design = self._spec.design
         nulls = [*null_truths(design, controls, self._like), *self._spec.held]
-        return Exactly(design, nulls, self._spec.truths, self._is_smooth)
+        return Exactly(design, nulls, self._spec.truths, self._is_smooth, self._spec.claims)
 
     def solve(self, spec: Specification, rival: Candidate | None) -> Candidate:
         """Search, bound the error, and search again with the worst value added until it holds."""
         controls, room = self._controls, self._allowed
         found = Search(spec, self._first, room, self._schedules).run(rival)
         while found.slack >= 0 and (rival is None or found.rank < rival.rank):
-            bound = bounded_error(found.design, *spec.control_range, self._like, _BOUND_TOLERANCE)
+            bounds = _bounds(spec, found.design)
+            bound = max(bounds, key=lambda own: own.bound)
             if bound.bound <= spec.targets.alpha:
-                self._bounds[found.design] = bound
+                self._bounds[found.design] = bounds[0]
                 break
             if bound.at in controls:  # the engine's own error is what crosses alpha
                 room -= bound.bound - spec.targets.alpha + 1e-9
@@ -183,10 +192,12 @@ def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIErr
         raise spec.failure(found.design, found.error, found.power)
     written = tidied(spec, found.design)
     if written.design not in bounds:
-        ends, like = sized(size).control_range, spec.truths[0].scenario
-        bounds[written.design] = bounded_error(written.design, *ends, like, _BOUND_TOLERANCE)
-    if bounds[written.design].bound > spec.targets.alpha:  # a tie that rounding error settles
-        written = Tidied(found.design, {})
+        again = _bounds(spec, written.design)
+        bounds[written.design] = again[0]
+        if (
+            max(own.bound for own in again) > spec.targets.alpha
+        ):  # a tie that rounding error settles
+            written = Tidied(found.design, {})
     return found, written, bounds[written.design], notes
 
 
@@ -218,8 +229,15 @@ class _Cached:
         if (cache := self._kept.pop((design, nulls), None)) is None:
             while sum(own.nbytes for own in self._kept.values()) > _KEPT_BYTES:
                 del self._kept[next(iter(self._kept))]
-            truths = (*nulls, *self._spec.held), self._spec.truths
-            cache = FromCache(schedules.with_every_look(), *truths, self._budget, self._executor)
+            spec, held = self._spec, (*nulls, *self._spec.held)
+            cache = FromCache(
+                schedules.with_every_look(),
+                held,
+                spec.truths,
+                self._budget,
+                self._executor,
+                spec.claims,
+            )
         self._kept[design, nulls] = cache
         return lambda spec, _: Search(spec, cache, spec.targets.alpha, schedules).run()
 
@@ -251,6 +269,18 @@ def _tally(
     return simulated_plan(plan_of(design), [truth], budget.trials, budget.seed, executor)[0]
 
 
+def _false_harm(
+    spec: Specification, design: Design, budget: Budget, executor: Executor | None
+) -> float:
+    """Give its greatest chance among the null scenarios in which alpha is held."""
+    tested, nulls = (
+        as_tested(design, "harm"),
+        (t for t in spec.held if not is_true(design, "harm", t)),
+    )
+    found = (performance(tested, own, _tally(tested, budget, executor, own)) for own in nulls)
+    return max((own.harm or 0 for own in found), default=0)
+
+
 def _calibrate_by_simulation(
     spec: Specification,
     truths: Sequence[TrueParameters],
@@ -280,19 +310,23 @@ def _calibrate_by_simulation(
         fresh = Budget(2 * budget.trials, stream_of(f"verify {budget.seed} {attempt}") >> 33)
         ends = spec._replace(design=design).control_range
         checked = null_truths(design, simulated_values(design, *ends, like, 4), like)
-        type1 = simulated_error(design, checked, fresh, executor)
+        edges = (edges_of(design, claim)[0] for claim in spec.claims)
+        type1, *others = (simulated_error(design, checked, fresh, executor, own) for own in edges)
+        worst = max([type1, *others], key=lambda own: own.maximum)
         tally = functools.cache(functools.partial(_tally, design, fresh, executor))
         own, *held = (performance(design, t, tally(t)) for t in (spec.truths[0], *spec.held))
-        reached, error = own.efficacy, max([type1.maximum, *(rejection(design, e) for e in held)])
+        reached, error = own.efficacy, max([worst.maximum, *(rejection(design, e) for e in held)])
+        if others and error <= targets.alpha:
+            error = max(error, _false_harm(spec, design, fresh, executor))
         if error <= targets.alpha and reached >= goal:
             result = evaluation(design, truths, list(map(tally, truths)), fresh)
             return found, written, type1, result
         if found.error > inside.targets.alpha or (found.power < power and error <= targets.alpha):
             break  # the search has nothing more to give
         if error > targets.alpha:
-            is_new = not np.isclose(type1.at, [*spaced(design, *ends, 4), *failed], atol=0).any()
-            if is_new and type1.maximum > targets.alpha:
-                failed.append(type1.at)
+            is_new = not np.isclose(worst.at, [*spaced(design, *ends, 4), *failed], atol=0).any()
+            if is_new and worst.maximum > targets.alpha:
+                failed.append(worst.at)
             else:
                 alpha -= error_of(targets.alpha)
         if reached < goal:
@@ -375,10 +409,10 @@ def find_design(
 
 def _say_searched_by_simulation(trials: int, error: TypeIError) -> str:
     said = (
-        f"The search used {trials:,} trials in each scenario, and these results come from "
+        f"The search used {trials:,} trials in each scenario, and the design was checked on "
         f"{error.trials:,} fresh ones."
     )
     if error.design.endpoint.goal is None:
         count = len(curve_of(error))
-        said += f" Alpha was checked on a grid of {count} control {plural('value', count)}, not bounded."
+        said += f" Alpha was checked on a grid of {count} {control_value(error.design, count)}, not bounded."
     return said

@@ -7,6 +7,7 @@ from scipy import special
 
 from bgsd._base.checks import THRESHOLD, in_words, plural
 from bgsd._base.notes import Note, OnMethod, as_warning
+from bgsd._base.runtime import Array
 from bgsd._calibration.intervals import Interval, Tidied, calibrated_looks
 from bgsd._calibration.specification import (
     Candidate,
@@ -17,15 +18,20 @@ from bgsd._calibration.specification import (
 from bgsd._calibration.thresholds import LOWEST, LOWEST_FUTILITY
 from bgsd._design.design import Design, plan_of
 from bgsd._design.looks import at_looks
-from bgsd._design.targets import Spending, Targets
+from bgsd._design.targets import Spending, Targets, mirrors_harm
 
 _NEVER = 1e-5  # of trials, which is about what rounding leaves between two boundaries that meet
 _MOST_LISTED = 10
 
 
+def _giving_up(found: Candidate) -> Array:
+    """By look, the chance of futility or harm in the scenario for power."""
+    return np.add(found.results[0].futility_by_look, found.results[0].harm_by_look or 0)
+
+
 def _overspent(targets: Targets, found: Candidate) -> Iterator[Note]:
     """Spending functions that the calibrated design exceeds."""
-    at, beta_spent = found.design.looks.at, np.cumsum(found.results[0].futility_by_look)
+    at, beta_spent = found.design.looks.at, np.cumsum(_giving_up(found))
     for rule, spending, total, spent in (
         ("efficacy", targets.boundary, targets.alpha, found.alpha_spent),
         ("futility", targets.futility, 1 - (targets.power or 0), beta_spent),
@@ -79,7 +85,7 @@ def _futility(spec: Specification, found: Candidate) -> Iterator[Note]:
         )
     # Calibrated futility may rise until it meets the efficacy boundary.
     own = found.results[0]
-    going = 1 - np.cumsum(np.add(own.efficacy_by_look, own.futility_by_look))[:-1]
+    going = 1 - np.cumsum(np.add(own.efficacy_by_look, _giving_up(found)))[:-1]
     if (going < _NEVER).any():
         look = int(np.argmax(going < _NEVER)) + 1
         yield Note(_say_boundaries_meet(own.name, look, spec.targets.futility))
@@ -114,6 +120,26 @@ def _carried_over(spec: Specification, design: Design) -> Iterator[Note]:
         yield OnMethod(_say_spending_with_pending(looks.by_enrolment))
 
 
+def _mirrored(spec: Specification, design: Design) -> Iterator[Note]:
+    before = spec.design
+    if not before.harm.groups:
+        yield Note(
+            f"The study had no harm rule, so one was added with no effect, {design.endpoint.no_effect:g}, "
+            "as its margin."
+        )
+    pairs = enumerate(zip(before.thresholds("harm"), design.thresholds("harm"), strict=True), 1)
+    if looks := [look for look, (old, new) in pairs if old is not None and new is None]:
+        yield as_warning(
+            f"Harm is no longer tested at {at_looks(looks)}, since it mirrors efficacy, which is off "
+            "there. To keep it, set calibrate.harm to fixed."
+        )
+    if "harm" not in spec.claims:
+        yield Note(
+            "The margins of efficacy and harm differ, so the harm thresholds were only copied, and alpha "
+            "is not held against harm."
+        )
+
+
 def choices_made(
     spec: Specification, given: Targets, found: Candidate, written: Tidied
 ) -> Iterator[Note]:
@@ -128,6 +154,8 @@ def choices_made(
         thresholds = design.thresholds(rule)
         if looks := [k + 1 for k in calibrated_looks(spec, rule) if thresholds[k] is None]:
             yield Note(_say_switched_off(rule, looks, targets.digits))
+    if mirrors_harm(targets):
+        yield from _mirrored(spec, design)
     yield from _carried_over(spec, written.design)
     yield Note(_say_do_not_round(targets.digits, written.intervals))
 
@@ -171,7 +199,7 @@ def _say_default_objective(scenario: str | None) -> str:
 
 def _say_futility_added(design: Design) -> str:
     plan = plan_of(design)
-    kind = "posterior futility" if plan.has_futility else "futility"
+    kind = "posterior futility" if "futility" in plan.adverse else "futility"
     return (
         f"The study had no {kind} rule, so one was added with the null effect, "
         f"{plan.null:g}, as its margin."

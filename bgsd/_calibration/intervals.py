@@ -23,6 +23,7 @@ from bgsd._design.looks import Look
 from bgsd._design.plan import conditions_of, each_look
 from bgsd._design.reshaping import futile_looks, with_thresholds
 from bgsd._design.rules import Condition, Criterion, first_criterion, holds
+from bgsd._design.targets import mirrors_harm
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_of
 
@@ -116,15 +117,18 @@ def _interval(
 ) -> Interval | None:
     """A threshold gives the same rule from the lower end up to, but not at, the upper."""
     plan, found = plan_of(design), []
+    is_mirrored = rule == "efficacy" and design.thresholds("harm") == design.thresholds()
+    rules = [rule, "harm"] if is_mirrored else [rule]
     for index in count:
         looks = [plan.looks[index]]
         if index == len(plan.looks) - 1:
             # Its rule is also the final test after a stop of enrolment.
             looks += [plan.enrolled[stop] for stop in plan.branches]
         for look in looks:
-            if (chances := _deciding(design, rule, index, look, truth)) is None:
-                return None
-            found.append(chances)
+            for each in rules:
+                if (chances := _deciding(design, each, index, look, truth)) is None:
+                    return None
+                found.append(chances)
     edges, cutoff = np.concatenate(found), _cutoff(design.thresholds(rule)[count[0]] or 0)
     lower, upper = edges[edges <= cutoff].max(initial=0), edges[edges > cutoff].min(initial=1)
     return (float(lower), float(upper)) if upper - lower > _NARROWEST else None
@@ -194,4 +198,5 @@ def tidied(spec: Specification, design: Design) -> Tidied:
                 for look in looks:
                     own[look], intervals[rule][look] = threshold, _inwards(interval, threshold)
     futility = dict(enumerate(thresholds["futility"])) if "futility" in intervals else None
-    return Tidied(with_thresholds(design, thresholds["efficacy"], futility), intervals)
+    tidy = with_thresholds(design, thresholds["efficacy"], futility, mirrors_harm(spec.targets))
+    return Tidied(tidy, intervals)

@@ -11,7 +11,7 @@ from bgsd._base.notes import Note
 from bgsd._calibration.specification import NearMiss, Specification
 from bgsd._calibration.thresholds import OFF, Assessor, Exactly, FromCache, lowest
 from bgsd._calibration.type1 import null_truths, spaced
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design, control_value, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.reshaping import with_thresholds
 from bgsd._design.targets import Infeasible
@@ -79,7 +79,7 @@ def _say_narrower_range(
     kept: Mapping[tuple[float, ...], float],
 ) -> str:
     outcome = outcome_of(design.endpoint)
-    value = f"control {outcome.parameter}"
+    value = control_value(design)
     others = [
         f"about {chance:.0%} "
         + (f"from {low:g} to {high:g}" if low < high else f"at {low:g} alone")

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design, has_rule, margin_of, plan_of, with_plan
+from bgsd._design.endings import ADVERSE, CLAIMS
 from bgsd._design.endpoint import outcome_of
-from bgsd._design.targets import Targets
+from bgsd._design.targets import Targets, mirrors_harm
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_of, nuisance_in, overall_effect, shows_benefit
 from bgsd._priors.densities import IDENTITY
@@ -19,15 +21,41 @@ _ERRORS = (
 _SLOWEST = 5.0  # a factor; at a far lower rate, a trial that waits for events would have no end
 
 
+class Edge(NamedTuple):
+    """At an edge a claim is only just false, so its error rate is taken there."""
+
+    claim: str
+    effect: float
+
+
 def claims_of(design: Design) -> list[str]:
-    rules = {"efficacy": design.efficacy.groups, "equivalence": design.equivalence}
-    return [claim for claim, rule in rules.items() if rule]
+    """List the claims that the trial may hope to make, which harm is not."""
+    return [claim for claim in CLAIMS if has_rule(design, claim) and claim not in ADVERSE]
+
+
+def every_claim(design: Design) -> list[str]:
+    return claims_of(design) + ["harm"] * has_rule(design, "harm")
+
+
+def edges_of(design: Design, claim: str) -> list[Edge]:
+    if claim == "equivalence" and design.equivalence:
+        return [Edge(claim, limit) for limit in design.equivalence.between]
+    return [Edge(claim, plan_of(design).null if claim == "efficacy" else margin_of(design, claim))]
+
+
+def is_two_sided(design: Design, targets: Targets | None) -> bool:
+    """Tell whether alpha is held against harm too, as it is when harm mirrors efficacy at one margin."""
+    return mirrors_harm(targets) and margin_of(design, "harm") == plan_of(design).null
 
 
 def is_true(design: Design, claim: str, truth: TrueParameters) -> bool:
     """An effect at a margin makes the claim false."""
     if claim == "efficacy":
         return shows_benefit(design, truth)
+    if claim == "harm":
+        plan = plan_of(design)._replace(null=margin_of(design, claim))
+        effect = overall_effect(with_plan(design, plan), truth)
+        return bool(plan.is_benefit(2 * plan.null - effect))  # its mirror image is
     assert design.equivalence is not None
     lower, upper = design.equivalence.between
     rounding = 1e-9 * (upper - lower)
@@ -100,8 +128,8 @@ def _plausible_range(design: Design, truths: Sequence[TrueParameters]) -> tuple[
     outcome = outcome_of(design.endpoint)
     # At each null effect, the treatment arm's value must be possible too.
     contrast, (least, most) = outcome.contrast, outcome.range
-    limits = design.equivalence.between if design.equivalence else ()
-    for null in (design.endpoint.no_effect, plan_of(design).null, *limits):
+    edges = (edge.effect for claim in every_claim(design) for edge in edges_of(design, claim))
+    for null in (design.endpoint.no_effect, *edges):
         undone = 1 / null if contrast.is_ratio else -null
         low = max(low, float(contrast.treatment(least, undone)))
         high = min(high, float(contrast.treatment(most, undone)))

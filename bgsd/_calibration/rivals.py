@@ -12,7 +12,7 @@ from bgsd._calibration.verdict import Verdict, evaluation_of, greatest_error
 from bgsd._design.design import Design
 from bgsd._design.reshaping import with_thresholds
 from bgsd._design.scenario import Scenario
-from bgsd._design.targets import Infeasible, Targets
+from bgsd._design.targets import Infeasible, Targets, mirrors_harm
 from bgsd._engines.evaluate import Budget
 
 _MOST_TRIALS = 50_000  # for a search that has to simulate
@@ -82,4 +82,4 @@ class Rivals:
     def calibrated(self, name: str, rival: Design, targets: Targets) -> Design:
         if name not in self.thresholds:
             self.thresholds[name] = self._best(rival, targets)
-        return with_thresholds(rival, self.thresholds[name])
+        return with_thresholds(rival, self.thresholds[name], None, mirrors_harm(targets))

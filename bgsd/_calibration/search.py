@@ -39,7 +39,7 @@ from bgsd._calibration.thresholds import (
 from bgsd._design.design import Design, plan_of, with_looks
 from bgsd._design.looks import CONTINUOUS, Looks
 from bgsd._design.reshaping import has_one_ratio, rescaled
-from bgsd._design.rules import CONFLICT, Predictive
+from bgsd._design.rules import Predictive
 from bgsd._design.targets import Spending, Targets
 from bgsd._engines.result import performance
 
@@ -176,9 +176,7 @@ class Search:
         if spent[-1] > self._allowed:
             slack = min(slack, 0) - (spent[-1] - self._allowed) / self._allowed
         if stops:  # they must not overlap the efficacy rule
-            overlap = tallies[0].obeyed[thresholds.futile, CONFLICT].sum() / (
-                tallies[0].trials or 1
-            )
+            overlap = thresholds.overlap(written, tallies[0])[thresholds.futile].sum()
             slack = min(slack, 0) - overlap if overlap > 0 else slack
         found = Candidate(x, written, results, spent, float(slack), cost_of(spec, written, results))
         if self._targets.objective == "max_n" and not self._assessor.resolution:

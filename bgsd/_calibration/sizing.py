@@ -406,6 +406,8 @@ def _say_levelled_off(before: Candidate, found: Candidate, targets: Targets) -> 
     said += f" the power is {before.power:.2%}."
     if stopped > 1 - (targets.power or 0):
         return f"{said} The futility rule stops {stopped:.1%} of trials in that scenario."
+    if (harmed := found.results[0].harm or 0) > 1 - (targets.power or 0):
+        return f"{said} The harm rule stops {harmed:.1%} of trials in that scenario."
     if len(design.efficacy.groups[0]) > 1:
         return f"{said} Every efficacy criterion needs a margin that the scenario's effect clears."
     if design.timeline and design.timeline.patients:

@@ -11,11 +11,11 @@ from scipy import special
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError, plural
 from bgsd._base.runtime import Array
-from bgsd._calibration.nulls import control_range_in, held_nulls
+from bgsd._calibration.nulls import control_range_in, held_nulls, is_two_sided
 from bgsd._design.design import Design, looks_unit
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.rules import first_criterion
-from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
+from bgsd._design.targets import Infeasible, Targets, check_names, mirrors_harm, require_control_arm
 from bgsd._engines.cautions import say_null_effect
 from bgsd._engines.result import Performance
 from bgsd._models.common.sampling import TrueParameters
@@ -49,6 +49,11 @@ class Specification(NamedTuple):
     def control_range(self) -> tuple[float, float]:
         """The default one follows the design's size."""
         return control_range_in(self.design, self.scenarios, self.targets)
+
+    @property
+    def claims(self) -> tuple[str, ...]:
+        """Those whose error the thresholds must hold to alpha."""
+        return ("efficacy", "harm") if is_two_sided(self.design, self.targets) else ("efficacy",)
 
     def failure(
         self, design: Design, error: float, power: float, *, is_noisy: bool = False
@@ -118,6 +123,9 @@ def _check_rules(design: Design, targets: Targets) -> None:
     if targets.futility != "fixed" and len(design.looks) == 1:
         problem = "sets the rule at interim looks, and this design has none"
         raise InputError("calibrate.futility", None, problem)
+    if mirrors_harm(targets) and None in check.listed(first_criterion(design.harm).margin or 0):
+        problem = "needs a harm margin at every look, since efficacy says where the rule is off"
+        raise InputError("calibrate.harm", targets.harm, problem)
     if targets.futility == "free" and targets.objective == "power":
         problem = "would switch futility off, since a stop costs power; use expected_n"
         raise InputError("calibrate.objective", "power", problem)

@@ -20,12 +20,13 @@ from bgsd._base.checks import MAX_DIGITS
 from bgsd._base.progress import step
 from bgsd._base.runtime import Array
 from bgsd._calibration.intervals import Attainable, calibrated_looks, sharing
+from bgsd._calibration.nulls import is_true
 from bgsd._calibration.specification import Specification
-from bgsd._calibration.type1 import as_tested, null_truths
-from bgsd._design.design import Design, plan_of
+from bgsd._calibration.type1 import null_truths
+from bgsd._design.design import Design, as_tested, overruled, plan_of
+from bgsd._design.endings import COLUMN, CONFLICT, FUTILITY, HARM
 from bgsd._design.reshaping import with_thresholds
-from bgsd._design.rules import CONFLICT, EFFICACY, FUTILITY
-from bgsd._design.targets import Spending
+from bgsd._design.targets import Spending, mirrors_harm
 from bgsd._engines.cache import Trials
 from bgsd._engines.evaluate import Budget, exact_obstacle
 from bgsd._engines.exact import ExactEngine
@@ -125,10 +126,20 @@ class Assessor(Protocol):
     """Whether its answers vary smoothly with a threshold."""
 
     def errors(self, design: Design, looks: int | None = None) -> Array:
-        """The chance of the claim under the design's futility convention, by null and look."""
+        """The chance of a false claim, by null and look. Each further claim adds its own rows."""
 
     def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
         """With futility obeyed, in each scenario that is not among the nulls."""
+
+
+def _where_false(design: Design, claims: Sequence[str], nulls: Sequence[TrueParameters]) -> Array:
+    """By claim and null. The nulls are those of the first claim, and in some of them harm is real."""
+    return np.array(
+        [
+            [claim == claims[0] or not is_true(design, claim, own) for own in nulls]
+            for claim in claims
+        ]
+    )[..., None]
 
 
 class Exactly:
@@ -140,16 +151,25 @@ class Exactly:
         nulls: Sequence[TrueParameters],
         truths: Sequence[TrueParameters],
         is_smooth: bool,
-        claim: int = EFFICACY,
+        claims: Sequence[str] = ("efficacy",),
     ) -> None:
-        self.is_smooth, self._claim = is_smooth, claim
+        self.is_smooth, self._claims = is_smooth, claims
+        self._is_false = _where_false(design, claims, nulls)
         self._null, self._others = (
             ExactEngine(plan_of(design).setting, own) for own in (nulls, truths)
         )
 
     def errors(self, design: Design, looks: int | None = None) -> Array:
         step("Calibrating")
-        return self._null.outcomes(plan_of(design), design.binding, looks)[:, :, self._claim]
+
+        def chances(claim: str) -> Array:
+            if claim == "harm":
+                found = self._null.outcomes(plan_of(as_tested(design, claim)), True, looks)
+            else:
+                found = self._null.outcomes(plan_of(design), design.binding, looks)
+            return found[:, :, COLUMN[claim]]
+
+        return np.vstack([*self._is_false * list(map(chances, self._claims))])
 
     def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
         return [Tally(own, own) for own in self._others.outcomes(plan_of(design), True, looks)]
@@ -167,9 +187,10 @@ class FromCache:
         truths: Sequence[TrueParameters],
         budget: Budget,
         executor: Executor | None,
-        claim: int = EFFICACY,
+        claims: Sequence[str] = ("efficacy",),
     ) -> None:
-        self._claim, self._nulls = claim, nulls
+        self._claims, self._nulls = claims, nulls
+        self._is_false = _where_false(design, claims, nulls)
         self._null, self._others = (
             Trials.simulate([design], own, budget, executor) for own in (nulls, truths)
         )
@@ -182,9 +203,12 @@ class FromCache:
 
     def errors(self, design: Design, looks: int | None = None) -> Array:
         step("Calibrating")
-        tallies = (own[0] for own in self._null.tallies([as_tested(design)]))
-        errors = np.array([own.obeyed[:looks, self._claim] for own in tallies]) / self._trials
-        return np.vstack([errors, *self._in_theory(design, looks)])
+        by_null = self._null.tallies([as_tested(design, claim) for claim in self._claims])
+        counts = [
+            [tallies[place].obeyed[:looks, COLUMN[claim]] for tallies in by_null]
+            for place, claim in enumerate(self._claims)
+        ]
+        return np.vstack([*self._is_false * counts / self._trials, *self._in_theory(design, looks)])
 
     def _in_theory(self, design: Design, looks: int | None) -> list[Array]:
         """A running Cox trial takes its error from normal theory, so its plan holds alpha there too."""
@@ -193,7 +217,7 @@ class FromCache:
         null = null_truths(theory, np.array([theory.endpoint.goal]))
         if exact_obstacle(theory, null):
             return []
-        return [Exactly(theory, null, [], True, self._claim).errors(theory, looks)]
+        return [Exactly(theory, null, [], True, self._claims).errors(theory, looks)]
 
     def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
         return [own[0] for own in self._others.tallies([design])]
@@ -298,7 +322,8 @@ class Thresholds:
             {look: self._threshold(design, rule, look, z) for look, z in own.items()}
             for rule, own in levels._asdict().items()
         )
-        return with_thresholds(design, list(map(efficacy.get, range(len(design.looks)))), futility)
+        by_look = list(map(efficacy.get, range(len(design.looks))))
+        return with_thresholds(design, by_look, futility, mirrors_harm(self._targets))
 
     def alpha_spent(self, design: Design, levels: Levels, looks: int | None = None) -> Array:
         """The greatest type I error among the nulls, up to each look."""
@@ -310,14 +335,20 @@ class Thresholds:
             self._spent[key] = errors.cumsum(axis=1).max(axis=0)
         return self._spent[key]
 
+    def overlap(self, written: Design, tally: Tally, looks: int | None = None) -> Array:
+        """By look, the chance that efficacy and futility conflict, from the power scenario's tally."""
+        if written.harm.groups and tally.obeyed[:looks, CONFLICT].any():  # which harm may explain
+            tally = self._assessor.tallies(overruled(written, "harm"), looks)[0]
+        return tally.obeyed[:looks, CONFLICT] / (tally.trials or 1)
+
     def beta_spent(self, design: Design, levels: Levels, looks: int) -> Array:
-        """The chance of a stop for futility in the power scenario, up to each look.
+        """The chance of a stop for futility or harm in the power scenario, up to each look.
 
         A futility rule that overlaps the efficacy rule counts as spending everything.
         """
-        tally = self._assessor.tallies(self.written(design, levels), looks)[0]
-        outcomes = tally.obeyed[:looks] / (tally.trials or 1)
-        return np.where(outcomes[:, CONFLICT] > 0, 1, outcomes[:, FUTILITY].cumsum())
+        tally = self._assessor.tallies(written := self.written(design, levels), looks)[0]
+        stops = tally.obeyed[:looks, [FUTILITY, HARM]].sum(axis=1) / (tally.trials or 1)
+        return np.where(self.overlap(written, tally, looks) > 0, 1, stops.cumsum())
 
     def _spend_alpha(self, design: Design, levels: Levels, look: int, spending: Spending) -> None:
         def error(z: float) -> float:

@@ -25,14 +25,15 @@ from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed, unwarned
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design, overruled, plan_of
+from bgsd._calibration.nulls import Edge, claims_of, edges_of
+from bgsd._design.design import Design, as_tested, plan_of
+from bgsd._design.endings import COLUMN
 from bgsd._design.endpoint import outcome_of
-from bgsd._design.rules import EFFICACY, EQUIVALENCE
 from bgsd._design.scenario import Scenario, UnstatedSD
 from bgsd._design.targets import checked_range, require_control_arm
 from bgsd._engines.evaluate import Budget, checked_budget, choose_method, evaluate, refuse_exact
 from bgsd._engines.exact import ExactEngine
-from bgsd._engines.result import Evaluation, rejection, standard_error, unaccounted
+from bgsd._engines.result import Evaluation, rejection, standard_error, trials_behind, unaccounted
 from bgsd._models.common.exact import Obstacle
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import contrast_in, design_in, model_of, truth_of, varied
@@ -50,7 +51,9 @@ _SKIPPING = 3e-10  # the most by which the engine's sparse counts can move a pro
 
 @dataclass(frozen=True, repr=False)
 class TypeIError(Displayed):
-    """The chance of efficacy at the null effect, under the design's futility convention.
+    """The chance of efficacy at the null effect, or of another claim where that is only just false.
+
+    It has the stops for futility and harm obeyed if they bind, and otherwise ignored.
 
     Attributes
     ----------
@@ -66,7 +69,9 @@ class TypeIError(Displayed):
     trials : int or None
         At each control value, if simulated.
     limit : float or None
-        If there is one, the error is the chance of equivalence at this true effect.
+        For a claim other than efficacy, the true effect at which its chance is taken.
+    claim : {"efficacy", "equivalence", "harm"}
+        The claim that is false.
 
     Examples
     --------
@@ -85,6 +90,7 @@ class TypeIError(Displayed):
     trials: int | None = None
     _simulated: Evaluation | None = field(default=None, compare=False)
     limit: float | None = None
+    claim: str = "efficacy"
 
     @property
     def mc_se(self) -> float | None:
@@ -125,41 +131,43 @@ def simulation_behind(error: TypeIError) -> Evaluation | None:
     return error._simulated
 
 
-def _null(design: Design, limit: float | None) -> float:
-    """The true effect: an equivalence ``limit``, here and below, or else the efficacy rule's null."""
-    return plan_of(design).null if limit is None else limit
+def _null(design: Design, edge: Edge | None) -> float:
+    """Give the true effect. With no ``edge``, here and below, the claim is efficacy."""
+    return plan_of(design).null if edge is None else edge.effect
 
 
-def as_tested(design: Design) -> Design:
-    """The design whose chances are its errors: without the futility rule, unless that binds."""
-    return design if design.binding else overruled(design, "futility")
+def _claim(edge: Edge | None) -> str:
+    return "efficacy" if edge is None else edge.claim
+
+
+def _keys_for(edge: Edge | None) -> dict[str, Any]:
+    """Give the attributes by which a `TypeIError` names its claim."""
+    return {"limit": edge.effect, "claim": edge.claim} if edge and edge.claim != "efficacy" else {}
 
 
 def null_scenario(
-    design: Design, control: float, like: Scenario | None = None, limit: float | None = None
+    design: Design, control: float, like: Scenario | None = None, edge: Edge | None = None
 ) -> Scenario:
-    return varied(design, like, f"null at {float(control)!r}", float(control), _null(design, limit))
+    return varied(design, like, f"null at {float(control)!r}", float(control), _null(design, edge))
 
 
 def null_truths(
-    design: Design, controls: Array, like: Scenario | None = None, limit: float | None = None
+    design: Design, controls: Array, like: Scenario | None = None, edge: Edge | None = None
 ) -> list[TrueParameters]:
     try:
-        return [truth_of(design, null_scenario(design, value, like, limit)) for value in controls]
+        return [truth_of(design, null_scenario(design, value, like, edge)) for value in controls]
     except InputError as error:
         if isinstance(error, UnstatedSD):
             raise InputError("like", None, "is needed: a scenario with the true SD") from None
         if design.endpoint.goal is not None:
-            raise InputError("margin", _null(design, limit), error.problem) from None
-        problem = (
-            f"with the margin {_null(design, limit):g}, this {error.problem}; narrow the range"
-        )
+            raise InputError("margin", _null(design, edge), error.problem) from None
+        problem = f"with the margin {_null(design, edge):g}, this {error.problem}; narrow the range"
         raise InputError("control_range", [controls[0], controls[-1]], problem) from None
 
 
-def _null_pairs(design: Design, controls: Array, limit: float | None) -> Array:
+def _null_pairs(design: Design, controls: Array, edge: Edge | None) -> Array:
     outcome = outcome_of(design.endpoint)
-    treatments = outcome.contrast.treatment(controls, _null(design, limit))
+    treatments = outcome.contrast.treatment(controls, _null(design, edge))
     return np.column_stack([controls, np.clip(treatments, *outcome.range)])
 
 
@@ -175,14 +183,14 @@ def _at_scale_of(design: Design, like: Scenario | None) -> Design:
 
 
 def covering_values(
-    design: Design, low: float, high: float, like: Scenario | None, limit: float | None = None
+    design: Design, low: float, high: float, like: Scenario | None, edge: Edge | None = None
 ) -> Array:
     """Control values about half a standard error apart."""
     design = _at_scale_of(design, like)
     exact = model_of(design).exact
     if exact.ignores_control:
         return np.unique([low, high])
-    ends = _null_pairs(design, np.array([low, high]), limit)
+    ends = _null_pairs(design, np.array([low, high]), edge)
     length = np.hypot(*np.ptp(exact.standard_errors(plan_of(design).looks[-1], ends), axis=0))
     if length > _LONGEST_RANGE:
         problem = f"spans {length:,.0f} standard errors, past the limit of {_LONGEST_RANGE:,}"
@@ -213,14 +221,14 @@ def simulated_values(
     return spaced(design, low, high, pieces)
 
 
-def _ceilings(design: Design, controls: Array, errors: Array, limit: float | None) -> Array:
+def _ceilings(design: Design, controls: Array, errors: Array, edge: Edge | None) -> Array:
     """An upper bound on the error between each pair of neighbouring control values."""
     outcome = outcome_of(design.endpoint)
     exact, contrast = model_of(design).exact, outcome.contrast
-    natural, null = outcome.family.link, _null(design, limit)
+    natural, null = outcome.family.link, _null(design, edge)
     if exact.ignores_control:
         return errors[1:]
-    values, sizes = _null_pairs(design, controls, limit), np.array(design.arm_sizes[-1])
+    values, sizes = _null_pairs(design, controls, edge), np.array(design.arm_sizes[-1])
     angles = np.arcsin(np.sqrt(np.clip(errors, 0, 1)))
     length = np.diff(exact.standard_errors(plan_of(design).looks[-1], values), axis=0).sum(axis=1)
     by_distance = (angles[:-1] + angles[1:]) / 2 + length / 4
@@ -243,13 +251,13 @@ def _ceilings(design: Design, controls: Array, errors: Array, limit: float | Non
     return np.asarray(np.sin(np.minimum(np.fmin(by_distance, by_convexity), np.pi / 2)) ** 2)
 
 
-def _errors(design: Design, controls: Array, limit: float | None) -> Array:
+def _errors(design: Design, controls: Array, edge: Edge | None) -> Array:
     """Rows of (control value, error, probability unaccounted for)."""
-    plan, rows = plan_of(design), []
+    plan, rows = plan_of(as_tested(design, _claim(edge))), []
     for part in np.array_split(controls, -(-len(controls) // _POINTS_A_PASS)):
-        engine = ExactEngine.for_plans([plan], null_truths(design, part, limit=limit))
-        outcomes = engine.outcomes(plan, design.binding)
-        errors = outcomes[:, :, EFFICACY if limit is None else EQUIVALENCE].sum(axis=1)
+        engine = ExactEngine.for_plans([plan], null_truths(design, part, edge=edge))
+        outcomes = engine.outcomes(plan, True)
+        errors = outcomes[:, :, COLUMN[_claim(edge)]].sum(axis=1)
         rows.append(np.c_[part, errors, unaccounted(outcomes) + _SKIPPING])
     return np.concatenate(rows)
 
@@ -259,17 +267,19 @@ def simulated_error(
     nulls: Sequence[TrueParameters],
     budget: Budget,
     executor: Executor | None = None,
-    limit: float | None = None,
+    edge: Edge | None = None,
 ) -> TypeIError:
     scenarios = [null.scenario for null in nulls]
-    tested = design if limit is None else as_tested(design)
+    claim = _claim(edge)
+    tested = design if claim == "efficacy" else as_tested(design, claim)
     found = evaluate(tested, scenarios, method="simulation", executor=executor, **budget._asdict())
     curve = tuple(
-        (each.control, rejection(design, each) if limit is None else each.equivalence or 0.0)
+        (each.control, rejection(design, each) if claim == "efficacy" else getattr(each, claim))
         for each in found
     )
-    at, maximum = max(curve, key=lambda pair: pair[1])
-    return TypeIError(design, None, maximum, at, curve, budget.trials, found, limit)
+    worst = max(range(len(curve)), key=lambda place: curve[place][1])
+    (at, maximum), trials = curve[worst], trials_behind(found[worst])
+    return TypeIError(design, None, maximum, at, curve, trials, found, **_keys_for(edge))
 
 
 @during("Finding the type I error")
@@ -325,10 +335,8 @@ def type1_error(
     if ends != (goal, goal):
         require_control_arm(design, "control_range", ends)
     tolerance = check.number("tolerance", tolerance, 1e-7, 1)
-    limits = (
-        design.equivalence.between if design.equivalence and not design.efficacy.groups else [None]
-    )
-    errors = [error_over(design, ends, like, method, budget, tolerance, own) for own in limits]
+    edges = edges_of(design, claims_of(design)[0])
+    errors = [error_over(design, ends, like, method, budget, tolerance, own) for own in edges]
     return max(errors, key=lambda error: error.bound or error.maximum)
 
 
@@ -339,18 +347,18 @@ def error_over(
     method: str,
     budget: Budget,
     tolerance: float,
-    limit: float | None = None,
+    edge: Edge | None = None,
 ) -> TypeIError:
     low, high = ends
-    null_truths(design, np.array(ends), like, limit)
-    nulls = null_truths(design, spaced(design, low, high, 8), like, limit)
+    null_truths(design, np.array(ends), like, edge)
+    nulls = null_truths(design, spaced(design, low, high, 8), like, edge)
     if choose_method(method, [design], nulls)[0] == "exact":
-        found = bounded_error(design, low, high, like, tolerance, limit)
+        found = bounded_error(design, low, high, like, tolerance, edge)
         if not (obstacle := obstacle_between(found)):
             return found
         refuse_exact(method, obstacle)
-    nulls = null_truths(design, simulated_values(design, low, high, like, 8), like, limit)
-    return simulated_error(design, nulls, budget, limit=limit)
+    nulls = null_truths(design, simulated_values(design, low, high, like, 8), like, edge)
+    return simulated_error(design, nulls, budget, edge=edge)
 
 
 def obstacle_between(error: TypeIError) -> Obstacle | None:
@@ -366,13 +374,13 @@ def bounded_error(
     high: float,
     like: Scenario | None,
     tolerance: float,
-    limit: float | None = None,
+    edge: Edge | None = None,
 ) -> TypeIError:
     design = _at_scale_of(given, like)
-    found = _errors(design, covering_values(design, low, high, None, limit), limit)
+    found = _errors(design, covering_values(design, low, high, None, edge), edge)
     while True:
         controls, errors, lost = found.T
-        ceilings = _ceilings(design, controls, errors + lost, limit)
+        ceilings = _ceilings(design, controls, errors + lost, edge)
         goal, ends = (errors + lost).max() + tolerance, np.maximum(errors[:-1], errors[1:])
         excess = np.maximum(ceilings - ends, 0) / (goal - ends)
         pieces = np.sqrt(excess).clip(max=15).astype(int) + 2
@@ -380,13 +388,15 @@ def bounded_error(
         more = [spaced(design, controls[k], controls[k + 1], pieces[k]) for k in loose]
         if not len(fresh := np.setdiff1d(np.concatenate([[], *more]).clip(low, high), controls)):
             break
-        found = np.concatenate([found, _errors(design, fresh, limit)])
+        found = np.concatenate([found, _errors(design, fresh, edge)])
         found = found[np.argsort(found[:, 0])]
     bound = float(np.max(np.r_[ceilings, errors + lost]))
     # On a level curve rounding would choose the place, and another on each processor.
     at = controls[np.argmax(errors) if np.ptp(errors) > _LEVEL else 0]
     curve = tuple(zip(controls.tolist(), errors.tolist(), strict=True))
-    return TypeIError(given, min(bound, 1.0), float(errors.max()), float(at), curve, limit=limit)
+    return TypeIError(
+        given, min(bound, 1.0), float(errors.max()), float(at), curve, **_keys_for(edge)
+    )
 
 
 _STEPS = np.array([0.25, 0.5, 1, 2, 4])  # standard errors
@@ -400,7 +410,7 @@ def is_monotone(design: Design) -> bool:
     )
 
 
-def may_rise_under_harm(design: Design) -> bool:
+def may_rise_when_worse(design: Design) -> bool:
     """Whether worse data can succeed where better data fail, as when they stop enrolment."""
     return bool(design.efficacy.groups and (plan_of(design).branches or not is_monotone(design)))
 
@@ -418,7 +428,7 @@ def worse_scenarios(
     ]
 
 
-def under_harm(error: TypeIError, like: Scenario, seed: int) -> Evaluation | None:
+def when_worse(error: TypeIError, like: Scenario, seed: int) -> Evaluation | None:
     """At effects worse than the null: where the error peaks and, if exact, at the range's ends."""
     design = error.design
     controls = np.union1d(error.at, [] if error.trials else curve_of(error)[[0, -1], 0])
@@ -430,13 +440,13 @@ def under_harm(error: TypeIError, like: Scenario, seed: int) -> Evaluation | Non
         return evaluate(as_tested(design), scenarios, method=method, trials=error.trials, seed=seed)
 
 
-def harm_caveat(design: Design) -> str:
+def caveat_on_worse(design: Design) -> str:
     why = (
         "Since good early data can stop enrolment,"
         if is_monotone(design)
         else "Under a joint prior"
     )
     return (
-        f"{why} the chance of efficacy need not fall as the treatment gets worse, so this type I "
+        f"{why} the chance of efficacy need not fall as the effect gets worse, so this type I "
         "error covers the null effect itself, and not every worse one."
     )

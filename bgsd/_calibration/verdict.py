@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator, Sequence
-from functools import cached_property, reduce
+from functools import cached_property
 from itertools import chain, combinations
 from typing import Any, NamedTuple
 
@@ -10,29 +10,41 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed, Note, as_warning, unwarned, views, warn_of
 from bgsd._calibration.nulls import (
+    Edge,
     claims_of,
     control_range_in,
+    edges_of,
+    every_claim,
     held_claims,
     is_held,
     is_true,
+    is_two_sided,
     power_truth,
 )
 from bgsd._calibration.specification import check_range, holds
 from bgsd._calibration.type1 import (
     TypeIError,
-    as_tested,
+    caveat_on_worse,
     error_over,
-    harm_caveat,
-    may_rise_under_harm,
-    under_harm,
+    may_rise_when_worse,
+    when_worse,
 )
-from bgsd._design.design import Design, assumed_stops, overruled, plan_of
+from bgsd._design.design import (
+    Design,
+    as_tested,
+    assumed_stops,
+    control_value,
+    has_rule,
+    overruled,
+    plan_of,
+)
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.rules import first_criterion
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import Budget, evaluate, exact_obstacle
-from bgsd._engines.result import Evaluation, Performance, interval, rejection
+from bgsd._engines.reported import already_reported
+from bgsd._engines.result import Evaluation, Performance, interval, rejection, trials_behind
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import nuisance_in, truths_of
 
@@ -43,7 +55,7 @@ _Result = tuple[Performance, int | None]  # with its trials, if it was simulated
 
 
 class Chance(NamedTuple):
-    """The chance of a claim, efficacy or equivalence, in one scenario."""
+    """The chance of a claim, which is efficacy, equivalence or harm, in one scenario."""
 
     scenario: str
     claim: str
@@ -54,7 +66,7 @@ class Chance(NamedTuple):
 class Overruled(NamedTuple):
     """What becomes of the type I error if stops that it relies on are not obeyed."""
 
-    rules: tuple[str, ...]  # futility, equivalence or enrolment
+    rules: tuple[str, ...]  # futility, harm, equivalence or enrolment
     type1_error: float | None  # the greatest over the control range and the null scenarios
     trials: int | None
     alpha_met: bool | None
@@ -77,7 +89,8 @@ class Verdict(Displayed):
     """A design against its study's targets.
 
     Alpha is one-sided. It is held against efficacy, and against equivalence if that is the only
-    claim, or the one that is true in the scenario for power. Each part is computed when it is first
+    claim, or the one that is true in the scenario for power. In a two-sided design it is held against
+    harm too. Each part is computed when it is first
     asked for.
 
     Attributes
@@ -112,6 +125,7 @@ class Verdict(Displayed):
         self.design, self.targets = evaluation.design, targets
         self._evaluation, self._method, self._budget = evaluation, method, budget
         self._known, self._edits = type1, edits
+        self._by_claim: dict[str, tuple[Evaluation, list[TrueParameters]]] = {}
 
     @cached_property
     def _truths(self) -> list[TrueParameters]:
@@ -139,7 +153,9 @@ class Verdict(Displayed):
     @property
     def claims(self) -> list[str]:
         """Those against which alpha is held."""
-        return held_claims(self.design, self._truth)
+        design = self.design
+        is_mirrored = bool(design.harm.groups) and is_two_sided(design, self.targets)
+        return held_claims(design, self._truth) + ["harm"] * is_mirrored
 
     @cached_property
     def control_range(self) -> tuple[float, float]:
@@ -156,63 +172,70 @@ class Verdict(Displayed):
         return None
 
     @cached_property
-    def _boundary(self) -> dict[float | None, TypeIError | InputError]:
-        """For efficacy (``None``) and each equivalence limit: the error, or why there is none."""
-        if self.targets is None:
-            return {}
-        limits: list[float | None] = [None] if self.design.efficacy.groups else []
-        limits += self.design.equivalence.between if self.design.equivalence else ()
-        return {limit: self._error(limit) for limit in limits}
+    def _boundary(self) -> dict[Edge, TypeIError | InputError]:
+        """At each claim's edges: the error, or why there is none."""
+        claims = every_claim(self.design) if self.targets else ()
+        return {edge: self._error(edge) for own in claims for edge in edges_of(self.design, own)}
 
-    def _error(self, limit: float | None) -> TypeIError | InputError:
-        if limit is None and self._known:
+    def _error(self, edge: Edge) -> TypeIError | InputError:
+        if edge.claim == "efficacy" and self._known:
             return self._known
         if self._stray_range:
             return self._stray_range
         budget = self._budget._replace(trials=min(self._budget.trials, MOST_TRIALS))
-        how = (self.scenario, self._method, budget, TOLERANCE, limit)
+        how = (self.scenario, self._method, budget, TOLERANCE, edge)
         try:
-            with unwarned():
+            with unwarned(), already_reported([self._in_nulls(edge.claim)[0]]):
                 return error_over(self.design, self.control_range, *how)
         except InputError as error:
             return error
 
     @property
     def errors(self) -> list[TypeIError]:
-        """Over the control range: at the null effect, and then at each limit of equivalence."""
+        """Over the control range: at the null effect, at each limit of equivalence, and for harm."""
         return [each for each in self._boundary.values() if isinstance(each, TypeIError)]
 
     @cached_property
-    def _harm(self) -> Evaluation | None:
-        error = self._boundary.get(None)
-        if isinstance(error, TypeIError) and may_rise_under_harm(self.design):
-            return under_harm(error, self.scenario, self._budget.seed)
+    def _when_worse(self) -> Evaluation | None:
+        error = next((own for own in self.errors if own.claim == "efficacy"), None)
+        if error and may_rise_when_worse(self.design):
+            return when_worse(error, self.scenario, self._budget.seed)
         return None
 
-    def _results(self, design: Design, truths: Sequence[TrueParameters]) -> list[_Result]:
-        """Each stays exact when only others had to be simulated."""
+    def _evaluated(self, design: Design, truths: Sequence[TrueParameters]) -> Evaluation:
         result = self._evaluation
+        if not truths or design == self.design:
+            return result
+        options: dict[str, Any] = {"method": result.method, "trials": result.trials}
         with unwarned():
-            if truths and design != self.design:
-                options: dict[str, Any] = {"method": result.method, "trials": result.trials}
-                scenarios = [each.scenario for each in truths]
-                result = evaluate(design, scenarios, seed=self._budget.seed, **options)
-            found = {own.name: (own, result.trials) for own in result}
-            if result.trials and self._method == "auto":
-                exact = [each.scenario for each in truths if exact_obstacle(design, [each]) is None]
-                found |= {own.name: (own, None) for own in evaluate(design, exact)} if exact else {}
-        return [found[each.scenario.name] for each in truths]
+            scenarios = [each.scenario for each in truths]
+            return evaluate(design, scenarios, seed=self._budget.seed, **options)
+
+    def _results(self, result: Evaluation, truths: Sequence[TrueParameters]) -> list[_Result]:
+        """Each stays exact when only others had to be simulated."""
+        design, found = result.design, {own.name: own for own in result}
+        if result.trials and self._method == "auto":
+            exact = [each.scenario for each in truths if exact_obstacle(design, [each]) is None]
+            with unwarned():
+                found |= {own.name: own for own in evaluate(design, exact)} if exact else {}
+        return [(own := found[each.scenario.name], trials_behind(own)) for each in truths]
+
+    def _in_nulls(self, claim: str) -> tuple[Evaluation, list[TrueParameters]]:
+        """The scenarios in which a claim is false, and the results in them that give its error."""
+        if claim not in self._by_claim:
+            nulls = [each for each in self._truths if not is_true(self.design, claim, each)]
+            tested = self.design if claim == "efficacy" else as_tested(self.design, claim)
+            self._by_claim[claim] = self._evaluated(tested, nulls), nulls
+        return self._by_claim[claim]
 
     @cached_property
     def null_scenarios(self) -> list[Chance]:
         """The error in each of the study's scenarios in which a claim would be false."""
         design, found = self.design, []
-        for claim in claims_of(design):
-            nulls = [each for each in self._truths if not is_true(design, claim, each)]
-            tested = as_tested(design) if claim == "equivalence" else design
-            for own, trials in self._results(tested, nulls):
-                value = rejection(design, own) if claim == "efficacy" else own.equivalence
-                found.append(Chance(own.name, claim, value or 0.0, trials))
+        for claim in every_claim(design):
+            for own, trials in self._results(*self._in_nulls(claim)):
+                value = rejection(design, own) if claim == "efficacy" else getattr(own, claim)
+                found.append(Chance(own.name, claim, value, trials))
         return found
 
     @property
@@ -239,11 +262,11 @@ class Verdict(Displayed):
 
     @cached_property
     def _performance(self) -> _Result:
-        return self._results(self.design, [self._truth])[0]
+        return self._results(self._evaluation, [self._truth])[0]
 
     @property
     def power(self) -> Chance | None:
-        """With futility obeyed; ``None`` if no claim is true in `scenario`."""
+        """The chance of efficacy or equivalence, whichever is true in `scenario`, with all stops obeyed."""
         if self._true_claim is None:
             return None
         own, trials = self._performance
@@ -263,12 +286,12 @@ class Verdict(Displayed):
             None
             if isinstance(own, InputError)
             else is_within(own.maximum, own.trials, self.targets.alpha)
-            for limit, own in self._boundary.items()
-            if limit is None or "equivalence" in self.claims
+            for edge, own in self._boundary.items()
+            if edge.claim in self.claims
         ]
         if unsettled_in(self):
             answers.append(None)
-        return _all_of([*answers, not failed_in(self), not exceeded_under_harm(self)])
+        return _all_of([*answers, not failed_in(self), not exceeded_when_worse(self)])
 
     @property
     def power_met(self) -> bool | None:
@@ -287,11 +310,16 @@ class Verdict(Displayed):
         return _all_of([self.alpha_met, self.targets.power is None or self.power_met])
 
     def _without(self, rules: tuple[str, ...]) -> Overruled:
-        design, result = reduce(overruled, rules, self.design), self._evaluation
+        design, result = overruled(self.design, *rules), self._evaluation
         budget = self._budget._replace(trials=min(self._budget.trials, MOST_TRIALS))
         with unwarned():
             again = evaluate(design, result.inputs, method=result.method, **budget._asdict())
-        other = Verdict(again, self.targets, self._method, budget)
+        other = Verdict(
+            again,
+            self.targets and dataclasses.replace(self.targets, harm="fixed"),
+            self._method,
+            budget,
+        )
         return Overruled(rules, *greatest_error(other), other.alpha_met)
 
     @cached_property
@@ -328,8 +356,8 @@ class Verdict(Displayed):
                 "Of the effects that are not equivalent, only the limits and the scenarios "
                 "were examined."
             )
-        if may_rise_under_harm(design):
-            yield Note(_say_worse_effects(design, self._harm))
+        if may_rise_when_worse(design):
+            yield Note(_say_worse_effects(design, self._when_worse))
         if fragility := outcome_of(design.endpoint).wording.fragility:
             yield Note(fragility)
         yield from self._edits
@@ -368,8 +396,7 @@ class Verdict(Displayed):
         if self.targets is None:
             return keys
         errors = [
-            {"claim": "efficacy" if own.limit is None else "equivalence"}
-            | {"effect": self.null_effect if own.limit is None else own.limit}
+            {"claim": own.claim, "effect": self.null_effect if own.limit is None else own.limit}
             | {key: getattr(own, key) for key in ("bound", "maximum", "at", "trials")}
             for own in self.errors
         ]
@@ -400,7 +427,7 @@ def failed_in(verdict: Verdict) -> list[str]:
 
 def held_errors(verdict: Verdict) -> list[TypeIError]:
     """Those over the control range that alpha must cover."""
-    return [own for own in verdict.errors if own.limit is None or "equivalence" in verdict.claims]
+    return [own for own in verdict.errors if own.claim in verdict.claims]
 
 
 def greatest_error(verdict: Verdict) -> tuple[float | None, int | None]:
@@ -410,19 +437,19 @@ def greatest_error(verdict: Verdict) -> tuple[float | None, int | None]:
     return max(errors, key=lambda own: own[0], default=(None, None))
 
 
-def powers_of(verdict: Verdict) -> list[Chance]:
-    """In each scenario where a claim is true, the chance of making it."""
-    design, found = verdict.design, []
-    for truth in verdict._truths:
-        for claim in [own for own in claims_of(design) if is_true(design, own, truth)][:1]:
-            ((own, trials),) = verdict._results(design, [truth])
-            found.append(Chance(own.name, claim, getattr(own, claim), trials))
-    return found
+def powers_of(verdict: Verdict, claim: str) -> list[Chance]:
+    """In each scenario where this claim is true, the chance of making it."""
+    design = verdict.design
+    truths = [
+        own for own in verdict._truths if has_rule(design, claim) and is_true(design, claim, own)
+    ]
+    found = verdict._results(verdict._evaluation, truths)
+    return [Chance(own.name, claim, getattr(own, claim), trials) for own, trials in found]
 
 
-def exceeded_under_harm(verdict: Verdict) -> bool:
+def exceeded_when_worse(verdict: Verdict) -> bool:
     """Whether an effect worse than the null was seen to take the error above alpha."""
-    if verdict.targets is None or (found := verdict._harm) is None:
+    if verdict.targets is None or (found := verdict._when_worse) is None:
         return False
     worst = max(own.efficacy for own in found)
     return is_within(worst, found.trials, verdict.targets.alpha) is False
@@ -478,8 +505,8 @@ def judged(verdict: Verdict, warned: Sequence[str] = ()) -> Evaluation:
 
 def _say_power_outside_range(design: Design, truth: TrueParameters) -> str:
     return (
-        f"Scenario '{truth.scenario.name}', in which power is taken, has a control "
-        f"{outcome_of(design.endpoint).parameter} of {truth.control:.4g}. That is outside "
+        f"Scenario '{truth.scenario.name}', in which power is taken, has a "
+        f"{control_value(design)} of {truth.control:.4g}. That is outside "
         "control_range, so the type I error over the range says nothing of it."
     )
 
@@ -494,7 +521,7 @@ def _say_power_short_elsewhere(power: Chance, names: Sequence[str]) -> str:
 
 
 def _say_worse_effects(design: Design, checked: Evaluation | None) -> str:
-    said = harm_caveat(design)
+    said = caveat_on_worse(design)
     if checked is None:
         return said
     worst = max(checked, key=lambda own: own.efficacy)

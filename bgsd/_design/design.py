@@ -2,16 +2,18 @@
 
 import copy
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed
+from bgsd._design.endings import ADVERSE, BY_CRITERIA, OUTRIGHT
 from bgsd._design.endpoint import Endpoint, outcome_of, refusal_of, with_model_of
 from bgsd._design.joint import JointPrior, require_both_sides, suited
 from bgsd._design.looks import Looks, with_pending_as
+from bgsd._design.names import Names, names_from
 from bgsd._design.plan import (
     Plan,
     Setting,
@@ -33,6 +35,7 @@ from bgsd._design.rules import (
     Predictive,
     StoppingRules,
     first_criterion,
+    last_margin,
 )
 from bgsd._priors.arms import ArmPriors, Prior
 
@@ -71,18 +74,24 @@ class Design(Displayed):
     allocation : float, default 1.0
         Treated patients for each control patient.
     binding : bool, default False
-        Whether the design's type I error counts on the futility rule being obeyed. The binding
-        and the non-binding error are both computed.
+        Whether the design's type I error counts on the rules for futility and harm being obeyed. The
+        binding and the non-binding error are both computed.
     equivalence : Equivalence, optional
         When to stop for equivalence.
     on_conflict : {"continue", "efficacy", "futility"}, default "continue"
-        What a look decides when efficacy and futility both hold.
+        What a look decides when efficacy holds together with futility or harm. With ``"futility"``
+        it is whichever of those two holds.
     timeline : Timeline, optional
         Recruitment, follow-up and dropout. Survival needs one, and other endpoints gain a duration.
     futility_at_end : bool, default False
         Whether the last look tests futility too, which gives go, no-go or inconclusive.
     predictive : Predictive, optional
         Further rules, on the chance of eventual success.
+    harm : Criterion, list of Criterion or AnyOf, optional
+        When to stop for harm. Its criteria read as futility's do, and are tested at every look, the last
+        included. Harm outranks futility, equivalence and a stop of enrolment.
+    names : Names or dict, optional
+        The trial's own words, for sentences, tables and figures. They change no number.
 
     Examples
     --------
@@ -104,6 +113,8 @@ class Design(Displayed):
     timeline: Timeline | None
     futility_at_end: bool
     predictive: Predictive | None
+    harm: AnyOf
+    names: Names
     _plan: Plan = field(init=False, repr=False)
 
     def __init__(
@@ -121,6 +132,8 @@ class Design(Displayed):
         timeline: Timeline | None = None,
         futility_at_end: bool = False,
         predictive: Predictive | None = None,
+        harm: _Rule = None,
+        names: Names | Mapping[str, str] | None = None,
     ) -> None:
         for key, value, kinds, example in (
             ("endpoint", endpoint, Endpoint, "an endpoint, such as Binary(better='lower')"),
@@ -142,6 +155,8 @@ class Design(Displayed):
             looks=looks if isinstance(looks, Looks) else Looks(looks),
             efficacy=_any_of(efficacy),
             futility=_any_of(futility),
+            harm=_any_of(harm),
+            names=names_from(names),
             prior=suited(endpoint, prior),
             allocation=check.number("allocation", allocation, 1e-3, 1e3),
             binding=bool(binding),
@@ -166,7 +181,7 @@ class Design(Displayed):
 
     def _key(self) -> tuple[object, ...]:
         """Rules are compared as they apply at each look, so a margin left out equals no effect."""
-        shapes = (tuple(map(len, rule.groups)) for rule in (self.efficacy, self.futility))
+        shapes = (tuple(map(len, getattr(self, rule).groups)) for rule in BY_CRITERIA)
         return self._plan, self.looks, self.binding, self.futility_at_end, self.predictive, *shapes
 
     def __eq__(self, other: object) -> bool:
@@ -218,7 +233,7 @@ class Design(Displayed):
 
         Parameters
         ----------
-        rule : {"efficacy", "futility", "equivalence"}, default "efficacy"
+        rule : {"efficacy", "futility", "harm", "equivalence"}, default "efficacy"
             The rule.
 
         Returns
@@ -226,8 +241,8 @@ class Design(Displayed):
         tuple of float or None
             One for each look at which the rule can apply. ``None`` means that it is off there.
         """
-        count = futility_looks(self) if rule == "futility" else len(self.looks)
-        if check.choice("rule", rule, ("efficacy", "futility", "equivalence")) == "equivalence":
+        count = looks_testing(self, check.choice("rule", rule, OUTRIGHT))
+        if rule == "equivalence":
             given = each_look(
                 rule, self.equivalence.probability if self.equivalence else None, count
             )
@@ -241,36 +256,45 @@ def plan_of(design: Design) -> Plan:
     return design._plan
 
 
-def futility_looks(design: Design) -> int:
-    """Count the looks, from the first, that may test futility."""
-    return len(design.looks) if design.futility_at_end else len(design.looks) - 1
+def has_rule(design: Design, rule: str) -> bool:
+    """Tell whether the design states this posterior rule, even if it is switched off at every look."""
+    return bool(design.equivalence if rule == "equivalence" else getattr(design, rule).groups)
+
+
+def looks_testing(design: Design, rule: str) -> int:
+    """Count the looks, from the first, that may test this rule."""
+    return len(design.looks) - (rule == "futility" and not design.futility_at_end)
+
+
+def margin_of(design: Design, rule: str) -> float:
+    """Give the last margin of a rule's first criterion. There a claim of efficacy or harm is just false."""
+    return last_margin(first_criterion(getattr(design, rule)), design.endpoint.no_effect)
 
 
 def assumed_stops(design: Design) -> tuple[str, ...]:
-    """The stops that claim nothing, and that the type I error takes as obeyed."""
+    """The stops without efficacy that the type I error takes as obeyed."""
     plan = design._plan
     is_assumed = {
-        "futility": design.binding and plan.has_futility,
+        **dict.fromkeys(plan.adverse, design.binding),
         "equivalence": design.efficacy.groups and any(own.equivalence for own in plan.rules[:-1]),
         "enrolment": plan.branches,
     }
     return tuple(rule for rule in is_assumed if is_assumed[rule])
 
 
-def overruled(design: Design, rule: str) -> Design:
-    """The design as it runs if a stop for ``futility``, ``equivalence`` or ``enrolment`` is ignored.
+def overruled(design: Design, *stops: str) -> Design:
+    """The design as it runs if the stops by these rules are ignored.
 
     The other rules stay as the protocol has them, so a prediction still counts a no-go at the last
     look as a failure. Equivalence can still be claimed at the last look.
     """
-    plan = design._plan
-    by_look = [rules._replace(**{rule: ()}) for rules in plan.rules]  # type: ignore[arg-type]
-    if rule == "equivalence":
-        by_look[-1] = plan.rules[-1]
-    final_tests = plan.final_tests
-    if rule == "futility":
-        final_tests = tuple(rules.ignoring_futility() for rules in final_tests)
-    return with_plan(design, plan._replace(rules=tuple(by_look), final_tests=final_tests))
+    plan, adverse = design._plan, [rule for rule in stops if rule in ADVERSE]
+    by_look = (
+        *(rules.without(stops) for rules in plan.rules[:-1]),
+        plan.rules[-1].without(adverse),
+    )
+    final_tests = tuple(rules.without(adverse) for rules in plan.final_tests)
+    return with_plan(design, plan._replace(rules=by_look, final_tests=final_tests))
 
 
 def with_plan(design: Design, plan: Plan, **attributes: Any) -> Design:
@@ -294,14 +318,19 @@ def _spelt_out(design: Design) -> Plan:
     unit = "enrolled" if design.looks.by_enrolment else design.looks.unit
     setting = Setting(endpoint, design.prior, design.allocation, design.timeline, unit)
     looks, enrolled = looks_of(setting, design.looks), follow_ups_of(setting, design.looks)
-    equivalence = equivalence_by_look(endpoint, design.equivalence, count)
-    efficacy = rule_by_look(endpoint, "efficacy", design.efficacy, count)
-    futility = [*rule_by_look(endpoint, "futility", design.futility, futility_looks(design)), ()]
-    rules = zip(efficacy, futility[:count], equivalence, strict=True)
-    by_look = tuple(StoppingRules(*groups, design.on_conflict) for groups in rules)
-    margins = check.listed(first_criterion(design.efficacy).margin)
-    null = next((m for m in reversed(margins) if m is not None), endpoint.no_effect)
-    plan = Plan(setting, looks, by_look, null, enrolled)
+    groups: dict[str, Any] = {
+        "equivalence": equivalence_by_look(endpoint, design.equivalence, count)
+    }
+    for rule in BY_CRITERIA:
+        tested = looks_testing(design, rule)
+        groups[rule] = [*rule_by_look(endpoint, rule, getattr(design, rule), tested), ()]
+    by_look = tuple(
+        StoppingRules(
+            **{rule: groups[rule][look] for rule in groups}, on_conflict=design.on_conflict
+        )
+        for look in range(count)
+    )
+    plan = Plan(setting, looks, by_look, margin_of(design, "efficacy"), enrolled)
     if design.predictive is not None:
         plan = with_predictions(plan, design.predictive)
     if not design.efficacy.groups and design.equivalence is None:
@@ -338,6 +367,7 @@ def rules_at(design: Design, places: Sequence[int]) -> dict[str, Any]:
     return {
         "efficacy": moved(design.efficacy, places),
         "futility": moved(design.futility, places if design.futility_at_end else interim),
+        "harm": moved(design.harm, places),
         "equivalence": equivalence,
         "predictive": predictive,
     }
@@ -371,12 +401,24 @@ def size_unit(design: Design) -> str:
     return "patients" if outcome_of(design.endpoint).arms else design.looks.unit
 
 
+def control_value(design: Design, count: int = 1) -> str:
+    """Such as "control rate" or, with names, "rate on docetaxel"."""
+    parameter = check.plural(outcome_of(design.endpoint).parameter, count)
+    return design.names.of_arm("control", parameter)
+
+
 def control_or_goal(design: Design, control: float | None) -> float:
     """A control value that a caller gave, which one arm may leave out."""
     value = design.endpoint.goal if control is None else control
     if value is None:
         raise InputError("control", None, "is needed, unless the endpoint has a goal")
     return value
+
+
+def as_tested(design: Design, claim: str = "efficacy") -> Design:
+    """Give the design whose chance of a claim is its error. It has no other stop that does not bind."""
+    ignored = () if design.binding else (rule for rule in ADVERSE if rule != claim)
+    return overruled(design, *ignored)
 
 
 def time_unit(design: Design) -> str:

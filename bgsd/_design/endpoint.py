@@ -68,6 +68,8 @@ class Wording(NamedTuple):
     """How a posterior probability is computed, as a sentence."""
     simulation: str
     """How a trial is simulated, as a sentence."""
+    kind: str = ""
+    """What sort of outcome it is, with its article."""
     assumption: str = ""
     """What the endpoint's own arguments state, as a sentence."""
     at_a_look: str = ""

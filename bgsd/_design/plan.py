@@ -7,6 +7,7 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
+from bgsd._design.endings import ADVERSE
 from bgsd._design.endpoint import (
     Endpoint,
     Outcome,
@@ -61,8 +62,8 @@ class Course(NamedTuple):
     looks: tuple[Look, ...]
     rules: tuple[StoppingRules, ...]
 
-    def ignoring_futility(self) -> "Course":
-        return Course(self.looks, tuple(rules.ignoring_futility() for rules in self.rules))
+    def ignoring_adverse(self) -> "Course":
+        return Course(self.looks, tuple(rules.without(ADVERSE) for rules in self.rules))
 
 
 class Plan(NamedTuple):
@@ -115,8 +116,9 @@ class Plan(NamedTuple):
         return [condition.prediction for condition in conditions if condition.prediction]
 
     @property
-    def has_futility(self) -> bool:
-        return any(rules.futility for rules in self.rules)
+    def adverse(self) -> list[str]:
+        """List those of futility and harm for which some look can stop."""
+        return [rule for rule in ADVERSE if any(getattr(rules, rule) for rules in self.rules)]
 
     @property
     def has_default_prior(self) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bgsd._base import checks as check
-from bgsd._design.design import Design, futility_looks, plan_of, with_looks
+from bgsd._design.design import Design, looks_testing, margin_of, plan_of, with_looks
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import CONTINUOUS, Looks, arm_sizes, with_pending_as
 from bgsd._design.rules import AnyOf, Criterion, first_criterion, with_first_probability
@@ -15,11 +15,16 @@ def with_thresholds(
     design: Design,
     thresholds: Sequence[float | None],
     futility: Mapping[int, float | None] | None = None,
+    mirrors_harm: bool = False,
 ) -> Design:
-    """New probabilities for the first efficacy criterion, and any as in `with_futility`."""
+    """New probabilities for the first efficacy criterion, and any as in `with_futility`.
+
+    The first harm criterion may get those of efficacy. If there is none, one is added at no effect.
+    """
     return design.replace(
         efficacy=with_first_probability(design.efficacy, thresholds),
         futility=_futility_rule(design, futility) if futility else design.futility,
+        harm=with_first_probability(design.harm, thresholds) if mirrors_harm else design.harm,
     )
 
 
@@ -61,7 +66,9 @@ def with_constant_thresholds(
             if design.futility.groups
             else AnyOf(Criterion(None, plan_of(design).null))
         )
-        is_tested = futility_looks(design) and (futility < 1 or sum(map(len, rule.groups)) > 1)
+        is_tested = looks_testing(design, "futility") and (
+            futility < 1 or sum(map(len, rule.groups)) > 1
+        )
         rules["futility"] = with_first_probability(rule, futility) if is_tested else AnyOf()
     return design.replace(**rules) if rules else design
 
@@ -70,10 +77,8 @@ def simplified(design: Design) -> Design:
     """Each rule's first criterion at its last margin, independent priors, and no one pending."""
 
     def first(rule: str) -> Criterion:
-        margins = check.listed(first_criterion(getattr(design, rule)).margin)
-        margin = next((own for own in reversed(margins) if own is not None), None)
         levels = design.thresholds(rule)[: len(design.looks) - (rule == "futility")]
-        return Criterion(levels or None, design.endpoint.no_effect if margin is None else margin)
+        return Criterion(levels or None, margin_of(design, rule))
 
     futility = first("futility")
     return Design(
@@ -85,6 +90,7 @@ def simplified(design: Design) -> Design:
         allocation=design.allocation,
         binding=design.binding,
         timeline=design.timeline,
+        names=design.names,
     )
 
 

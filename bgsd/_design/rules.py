@@ -15,6 +15,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._design.endings import ADVERSE, BY_RANK, DECISIONS, ENDINGS
 from bgsd._design.looks import Look
 from bgsd._priors.arms import ArmPriors
 
@@ -31,7 +32,7 @@ def by_look(key: str, given: ByLook, checked: Callable[[str, object], float]) ->
 class Criterion:
     """P(the effect is beyond ``margin``) > ``probability``.
 
-    Beyond means better in an efficacy rule, and worse in a futility rule.
+    Beyond means better in an efficacy rule, and worse in a rule for futility or harm.
 
     Parameters
     ----------
@@ -93,6 +94,12 @@ class AnyOf:
 def first_criterion(rule: AnyOf) -> Criterion:
     """Give the criterion that calibration and the explorer move. An empty rule is off at every look."""
     return rule.groups[0][0] if rule.groups else Criterion(None)
+
+
+def last_margin(criterion: Criterion, no_effect: float) -> float:
+    """Give its margin at the last look where it has one."""
+    margins = reversed(check.listed(criterion.margin))
+    return next((margin for margin in margins if margin is not None), no_effect)
 
 
 def with_first_probability(rule: AnyOf, probability: ByLook) -> AnyOf:
@@ -264,35 +271,30 @@ def _exclude(first: Condition, second: Condition) -> bool:
 
 
 class Decisions(NamedTuple):
-    """These say where each outcome applies. A conflict goes on to the next look; the others are disjoint."""
+    """These say where each column of a tally applies. They are disjoint, and a conflict goes on."""
 
     efficacy: Where
     futility: Where
+    harm: Where
     equivalence: Where
     conflict: Where
-
-
-DECISIONS = ("efficacy", "futility", "equivalence", "stop_enrolment")
-EFFICACY, FUTILITY, EQUIVALENCE, CONFLICT, CONTINUE = range(5)
-"""These five things can happen at a look, and they are the columns of a tally."""
-CLOSED, REVERSED, UNDECIDED = range(5, 8)
-"""Three more columns count the trials that stop enrolling, those that then fail, and those left undecided."""
 
 
 class StoppingRules(NamedTuple):
     """These are the rules in force at one look."""
 
-    efficacy: Groups
-    futility: Groups
-    equivalence: Groups
-    on_conflict: str
+    efficacy: Groups = ()
+    futility: Groups = ()
+    harm: Groups = ()
+    equivalence: Groups = ()
     enrolment: Groups = ()
+    on_conflict: str = "continue"
     is_branch: bool = False
     """On a branch, only the trials that stop enrolling here go on, to their follow-up."""
 
     @property
     def by_decision(self) -> tuple[Groups, ...]:
-        return self.efficacy, self.futility, self.equivalence, self.enrolment
+        return self[: len(ENDINGS)]  # type: ignore[return-value]
 
     @property
     def conditions(self) -> list[Condition]:
@@ -305,63 +307,71 @@ class StoppingRules(NamedTuple):
         sources = (c.prediction.success if c.prediction else c for c in self.conditions)
         return list(dict.fromkeys(margin for source in sources for margin in source.margins))
 
-    def ignoring_futility(self) -> "StoppingRules":
-        return self._replace(futility=())
+    def without(self, rules: Sequence[str]) -> "StoppingRules":
+        return self._replace(**dict.fromkeys(rules, ()))  # type: ignore[arg-type]
 
     def as_success(self) -> "StoppingRules":
         """Keep only the rules that settle whether this look ends in efficacy.
 
-        Futility is among them if it can hold together with efficacy, and then cancels it.
+        Futility and harm are among them if they can hold together with efficacy, and then cancel it.
         """
-        is_apart = all(
-            any(_exclude(one, other) for one in first for other in second)
-            for first in self.efficacy
-            for second in self.futility
-        )
-        cancels = self.on_conflict != "efficacy" and not is_apart
-        return StoppingRules(self.efficacy, self.futility if cancels else (), (), "futility")
 
-    def _outright(self, met: Callable[[Condition], Where], never: Where) -> Decisions:
-        """Apply the rules that end a trial at once, which are all but the stop of enrolment."""
-        efficacy, futility = holds(self.efficacy, met, never), holds(self.futility, met, never)
-        conflict = never
-        if self.efficacy and self.futility:
-            if self.on_conflict == "continue":
-                conflict = efficacy & futility
-            efficacy, futility = (
-                efficacy if self.on_conflict == "efficacy" else efficacy & ~futility,
-                futility if self.on_conflict == "futility" else futility & ~efficacy,
+        def cancels(rule: Groups) -> bool:
+            is_apart = all(
+                any(_exclude(one, other) for one in first for other in second)
+                for first in self.efficacy
+                for second in rule
             )
-        if not self.equivalence:
-            return Decisions(efficacy, futility, never, conflict)
-        equivalence = holds(self.equivalence, met, never) & ~efficacy
-        return Decisions(efficacy, futility & ~equivalence, equivalence, conflict & ~equivalence)
+            return self.on_conflict != "efficacy" and not is_apart
 
-    def closes(self, met: Callable[[Condition], Where], never: Where) -> Where:
-        """Find where enrolment stops. That yields to efficacy and equivalence, and overrides futility."""
-        decisions = self._outright(met, never)
-        return holds(self.enrolment, met, never) & ~(decisions.efficacy | decisions.equivalence)
+        against = sum(filter(cancels, (getattr(self, rule) for rule in ADVERSE)), ())
+        return StoppingRules(self.efficacy, against, on_conflict="futility")
+
+    def _ranked(self, met: Callable[[Condition], Where], never: Where) -> dict[str, Where]:
+        """Find where each rule in force decides, and where there is a ``conflict``.
+
+        Of the rules that hold, the first in rank decides. The exception is efficacy beside futility or
+        harm, which ``on_conflict`` settles.
+        """
+        held = {
+            ending.decision: holds(groups, met, never)
+            for ending in BY_RANK
+            if (groups := getattr(self, ending.rule))
+        }
+        efficacy: Where = held.get("efficacy", never)
+        adverse = [name for name in ADVERSE if name in held]
+        is_contested = self.efficacy and adverse and self.on_conflict != "efficacy"
+        if is_contested:
+            held["efficacy"] = efficacy & ~reduce(operator.or_, (held[name] for name in adverse))
+        decided: dict[str, Where] = {}
+        taken: Where = None
+        for name, where in held.items():
+            decided[name] = where if taken is None else where & ~taken
+            taken = where if taken is None else taken | where
+        if is_contested and self.on_conflict == "continue":
+            decided["conflict"] = efficacy & reduce(
+                operator.or_, (decided[name] for name in adverse)
+            )
+            decided |= {name: decided[name] & ~efficacy for name in adverse}
+        return decided
 
     def decision_number(self, met: Callable[[Condition], Where], never: Where) -> Where:
         """Number each trial's decision by its place in `DECISIONS`, from 1. A trial that goes on has 0."""
-        decisions = self._outright(met, never)
-        stops = {"stop_enrolment": self.closes(met, never), **decisions._asdict()}
-        del stops["conflict"]
-        numbers = [DECISIONS.index(name) + 1 for name in stops]  # the first that holds is taken
-        return np.select(np.broadcast_arrays(*stops.values()), numbers, 0)
+        decided = self._ranked(met, never)
+        by_decision: list[Where] = [decided.get(name, never) for name in DECISIONS]
+        stops = np.broadcast_arrays(*by_decision)
+        return np.select(stops, range(1, len(DECISIONS) + 1), 0)
 
     def decide(self, met: Callable[[Condition], Where], never: Where) -> Decisions:
         """Apply the rules to anything that has ``&``, ``|`` and ``~``: truth arrays or bit sets.
 
-        ``never`` is the all-false value. Equivalence yields to efficacy and overrides futility. A
-        trial that stops enrolling counts under futility, until its follow-up shows otherwise.
+        ``never`` is the all-false value. A trial that stops enrolling counts under futility, until its
+        follow-up shows otherwise.
         """
-        decisions = self._outright(met, never)
-        if not self.enrolment:
-            return decisions
-        closed = self.closes(met, never)
-        if self.is_branch:
-            return Decisions(never, ~closed, never, never)
-        return decisions._replace(
-            futility=decisions.futility | closed, conflict=decisions.conflict & ~closed
-        )
+        decided = self._ranked(met, never)
+        if (closed := decided.get("stop_enrolment")) is not None:
+            if self.is_branch:
+                decided = {"futility": ~closed}
+            else:
+                decided["futility"] = decided.get("futility", never) | closed
+        return Decisions(*(decided.get(name, never) for name in Decisions._fields))

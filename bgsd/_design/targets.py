@@ -117,7 +117,8 @@ class Targets:
     Parameters
     ----------
     alpha : float
-        The one-sided type I error. It counts on the futility rule only if the design is ``binding``.
+        The one-sided type I error. It counts on the stops for futility and harm only if
+        the design is ``binding``.
     power : float, optional
         The power, with futility obeyed.
     scenario : str, optional
@@ -144,6 +145,9 @@ class Targets:
         The null scenarios in which alpha must hold too. By default it must hold in all.
     digits : int, optional
         The most decimals that a calibrated threshold may have.
+    harm : {"fixed", "mirror"}, default "fixed"
+        Whether the harm thresholds stay, or become those of efficacy. Where the two rules have one margin,
+        that is the usual two-sided design, and ``alpha`` is held on each side.
 
     Examples
     --------
@@ -167,6 +171,7 @@ class Targets:
     weights: Mapping[str, float] | None = field(default=None, hash=False)
     hold_in: Sequence[str] | None = None
     digits: int | None = None
+    harm: str = "fixed"
 
     def __post_init__(self) -> None:
         check.number("calibrate.alpha", check.probability("calibrate.alpha", self.alpha), 1e-5, 0.5)
@@ -187,6 +192,7 @@ class Targets:
                 "calibrate.boundary", self.boundary, ("constant", "haybittle_peto", "free")
             )
         check.choice("calibrate.timing", self.timing, ("fixed", "free"))
+        check.choice("calibrate.harm", self.harm, ("fixed", "mirror"))
         if self.objective is not None:
             check.choice("calibrate.objective", self.objective, _OBJECTIVES)
         if self.objective == "max_n" and self.timing == "free":
@@ -206,6 +212,10 @@ class Targets:
             check.settle(self, weights=_checked_weights(self.weights))
         if self.hold_in is not None:
             check.settle(self, hold_in=tuple(dict.fromkeys(check.listed(self.hold_in))))
+
+
+def mirrors_harm(targets: Targets | None) -> bool:
+    return targets is not None and targets.harm == "mirror"
 
 
 def _checked_weights(given: object) -> dict[str, float]:

@@ -5,8 +5,10 @@ from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._design.design import time_unit
+from bgsd._design.endings import OUTRIGHT
 from bgsd._design.endpoint import outcome_of
-from bgsd._display.design_text import event, prior_in_words, success_at
+from bgsd._design.names import the_arm
+from bgsd._display.design_text import contrasted, effect_name, event, prior_in_words, success_at
 from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.tables import Parts, Table
 from bgsd._evidence.decision import Analysis, workings_of
@@ -49,12 +51,21 @@ def _coding(account: Mapping[str, Any]) -> str:
 def _by_arm(result: Analysis) -> str:
     arms, labels = result.arms, result.data.get("labels", {})
     wording, unit = outcome_of(result.design.endpoint).wording, time_unit(result.design)
-    found = " and ".join(f"{wording.summary(own, unit)} on {arm}" for arm, own in arms.items())
+    names = result.design.names
+    found = " and ".join(
+        f"{wording.summary(own, unit)} on {names.arm(arm)}" for arm, own in arms.items()
+    )
     text = f"{wording.summaries}: {found}."
     if "pending" in arms["treatment"]:
-        pending = " and ".join(f"{own['pending']:,} on {arm}" for arm, own in arms.items())
+        pending = " and ".join(
+            f"{own['pending']:,} on {names.arm(arm)}" for arm, own in arms.items()
+        )
         text += f" Outcomes are pending for a further {pending}."
-    named = [f"{arm} is '{label}'" for arm, label in labels.items() if label.lower() != arm]
+    named = [
+        f"{names.arm(arm)} is '{label}'"
+        for arm, label in labels.items()
+        if label.lower() != names.arm(arm).lower()
+    ]
     return f"{text} In the data, {' and '.join(named)}." if named else text
 
 
@@ -63,7 +74,7 @@ def _estimate(result: Analysis) -> list[str]:
     if not (found and found["information"]):
         return []
     return [
-        f"The estimate of the {contrast.label}, treatment against control, is {found['value']:.5g}. "
+        f"The estimate of the {contrast.label}, {contrasted(result.design)}, is {found['value']:.5g}. "
         f"{'Its log' if contrast.is_ratio else 'It'} has a standard error of {found['se']:.4g}, which "
         f"is an information of {found['information']:,.4g}."
     ]
@@ -73,7 +84,7 @@ def which_arm(result: Analysis) -> str:
     """A sentence to follow the decision on an estimate, which may have been given the wrong way round."""
     if not (result.estimate and result.estimate["information"]):
         return ""
-    arm = f"the {result.favours} arm" if result.favours else "neither arm"
+    arm = the_arm(result.design.names, result.favours) if result.favours else "neither arm"
     return f" The estimate favours {arm}."
 
 
@@ -137,7 +148,7 @@ def outlook(result: Analysis) -> Parts:
 
 def criteria_table(result: Analysis) -> Table:
     design, rows = result.design, []
-    for rule in ("efficacy", "futility", "equivalence"):
+    for rule in OUTRIGHT:
         criteria = result.to_dict()[rule]
         for found in criteria:
             if found["posterior_probability"] is None:
@@ -148,7 +159,7 @@ def criteria_table(result: Analysis) -> Table:
             rows.append(
                 [
                     f"{rule}, group {found['group']}" if several else rule,
-                    event(*ends),
+                    event(ends[0], ends[1], outcome_of(design.endpoint).contrast.label),
                     beside(found["posterior_probability"], found["threshold"]),
                     "off" if found["threshold"] is None else f"{found['threshold']:.12g}",
                     "yes" if found["met"] else "no",
@@ -170,7 +181,7 @@ def analysis_answer(result: Analysis) -> Parts:
     return [
         f"Decision {when} of {workings_of(result).looks}: {result.decision.replace('_', ' ')}."
         f"{which_arm(result)}",
-        f"The {outcome_of(result.design.endpoint).contrast.label} has "
+        f"The {effect_name(result.design)} has "
         f"{estimate if result.posterior.is_proper else 'no posterior yet'}.",
         criteria_table(result),
         *outlook(result),

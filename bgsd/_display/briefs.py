@@ -4,7 +4,7 @@ from bgsd._base.notes import OnMethod
 from bgsd._display.analysis_text import account_view, analysis_answer
 from bgsd._display.design_text import design_view
 from bgsd._display.evaluation_text import characteristics_tables
-from bgsd._display.monitoring_text import SECTIONS
+from bgsd._display.monitoring_text import decision, looks
 from bgsd._display.tables import Parts
 from bgsd._display.verdict_text import headline, headline_table, nuisance_assumed
 from bgsd._engines.result import Evaluation
@@ -20,7 +20,7 @@ def _parts(result: Answer) -> Parts:
         return [*analysis_answer(result), " ".join(account_view(result))]
     if isinstance(result, Monitoring):
         read = " ".join(account_view(conduct_of(result).entries[-1].analysis))
-        return [*SECTIONS["decision"](result), *SECTIONS["looks"](result), read]
+        return [*decision(result), *looks(result), read]
     verdict = result.verdict
     found = (
         design_view(result.design)

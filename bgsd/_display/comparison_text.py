@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from bgsd._calibration.nulls import every_claim
 from bgsd._calibration.verdict import greatest_error, powers_of
 from bgsd._design.design import looks_unit, size_unit
 from bgsd._design.endpoint import outcome_of
-from bgsd._display.design_text import control_heading, look_place
+from bgsd._display.design_text import control_quantity, look_place
 from bgsd._display.evaluation_text import how_found, time_format
 from bgsd._display.tables import Parts, Table
 from bgsd._display.verdict_text import percent
@@ -26,7 +27,7 @@ def _of_the_design(own: Compared) -> Iterator[tuple[str, str]]:
     if error is not None:
         yield "Largest type I error", f"{error:.3%}{uncertainty(error, trials)}"
     if low < high:
-        yield "over control values", f"{low:g} to {high:g}"
+        yield f"over {design.names.of_arm('control', 'values')}", f"{low:g} to {high:g}"
     if verdict.targets:
         yield "Alpha", f"{percent(verdict.targets.alpha)}, {_MET[verdict.alpha_met]}"
     yield "Method", how_found(own.evaluation).removesuffix(" each")
@@ -35,19 +36,25 @@ def _of_the_design(own: Compared) -> Iterator[tuple[str, str]]:
 def _by_scenario(own: Compared) -> Iterator[tuple[str, str, str]]:
     design, verdict = own.study.design, own.evaluation.verdict
     outcome = outcome_of(design.endpoint)
+    chances = [
+        (
+            "Type I error" if each.claim == "efficacy" else f"False claim of {each.claim}",
+            ".3%",
+            each,
+        )
+        for each in verdict.null_scenarios
+    ]
+    for claim in every_claim(design):
+        name = "Power" if claim == "efficacy" else f"Chance of {claim}"
+        chances += [(name, ".2%", each) for each in powers_of(verdict, claim)]
     for found in own.evaluation:
-        base = f"{control_heading(design).lower()} {found.control:.4g}, " if outcome.arms else ""
+        base = f"{control_quantity(design)} {found.control:.4g}, " if outcome.arms else ""
         yield found.name, "Truth", f"{base}{outcome.contrast.label} {found.effect:z.4g}"
-        for kind, chances in (
-            ("Type I error", verdict.null_scenarios),
-            ("Power", powers_of(verdict)),
-        ):
-            for each in (each for each in chances if each.scenario == found.name):
-                name = kind if each.claim == "efficacy" else "Chance of equivalence"
-                form = ".3%" if kind == "Type I error" else ".2%"
+        for name, form, each in chances:
+            if each.scenario == found.name:
                 yield found.name, name, f"{each.value:{form}}{uncertainty(each.value, each.trials)}"
         yield found.name, f"Expected {size_unit(design)}", f"{found.expected_n:,.1f}"
-        if found.expected_enrolled is not None:
+        if found.expected_enrolled is not None and "expected_enrolled" not in outcome.redundant:
             yield found.name, "Expected enrolled", f"{found.expected_enrolled:,.1f}"
         if design.timeline and found.expected_duration is not None:
             duration = format(found.expected_duration, time_format(own.evaluation))
@@ -71,9 +78,10 @@ def results_table(result: Comparison) -> Table:
             if quantity != "Truth" or len(set(texts.values())) > 1:
                 label = scenario if len(rows) == starts[-1] else ""
                 rows.append([label, quantity, *(texts.get(name, "") for name in designs)])
+    stops = "futility" + " and harm" * any(own.study.design.harm.groups for own in designs.values())
     caption = (
-        "The designs side by side. Each type I error follows its own design's convention on futility, and "
-        "all else has futility obeyed"
+        f"The designs side by side. Each error follows its own design's convention on {stops}, and "
+        f"all else has {stops} obeyed"
     )
     return Table(caption, ["Scenario", "Quantity", *designs], rows, groups=starts[1:])
 

@@ -1,14 +1,16 @@
 """A design in words and tables: its opening paragraph, its rules and its boundaries."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import plural
-from bgsd._design.design import Design, looks_unit, plan_of, time_unit
+from bgsd._design.design import Design, control_value, looks_unit, plan_of, time_unit
+from bgsd._design.endings import ENDINGS
 from bgsd._design.endpoint import ARMS, outcome_of
 from bgsd._design.joint import JointPrior
+from bgsd._design.names import by_arm_in_words, capital, the_arm
 from bgsd._design.plan import success_threshold
 from bgsd._design.rules import Condition, Groups
 from bgsd._display.prior_text import provenance
@@ -22,25 +24,25 @@ STOPS = dict.fromkeys(["enrolment", "stop_enrolment"], "follow-up (enrolment end
 """What a trial stops for, where that is not the decision's own name."""
 
 
-def event(lower: float | None, upper: float | None) -> str:
+def event(lower: float | None, upper: float | None, effect: str = "effect") -> str:
     if lower is None or upper is None:
-        return f"P(effect < {upper:g})" if lower is None else f"P(effect > {lower:g})"
-    return f"P({lower:g} < effect < {upper:g})"
+        return f"P({effect} < {upper:g})" if lower is None else f"P({effect} > {lower:g})"
+    return f"P({lower:g} < {effect} < {upper:g})"
 
 
 def success_at(of_enrolled: bool) -> str:
     return f"P(success {'among those enrolled' if of_enrolled else 'at the last look'})"
 
 
-def _inequality(condition: Condition) -> str:
+def _inequality(condition: Condition, effect: str) -> str:
     if condition.prediction is None:
-        return f"{event(condition.lower, condition.upper)} > {condition.threshold:.12g}"
+        return f"{event(condition.lower, condition.upper, effect)} > {condition.threshold:.12g}"
     is_above, threshold = success_threshold(condition)
     return f"{success_at(condition.prediction.of_enrolled)} {'>' if is_above else '<'} {threshold:.12g}"
 
 
-def _inequalities(groups: Groups) -> str:
-    return ", or ".join(" and ".join(map(_inequality, group)) for group in groups)
+def _inequalities(groups: Groups, effect: str) -> str:
+    return ", or ".join(" and ".join(_inequality(own, effect) for own in group) for group in groups)
 
 
 def prior_in_words(design: Design, prior: ArmPriors) -> str:
@@ -49,15 +51,48 @@ def prior_in_words(design: Design, prior: ArmPriors) -> str:
         label, own = outcome.contrast.label, stated_priors(prior)[1]
         is_on_log = own.family == "flat" and outcome.contrast.is_ratio
         return f"{own} on the {'log ' if is_on_log else ''}{label}"
-    return str(prior if design.endpoint.goal is None else stated_priors(prior)[1])
+    control, treatment = stated_priors(prior)
+    if design.endpoint.goal is not None:
+        return str(treatment)
+    if isinstance(prior, JointPrior):
+        return str(prior).replace(f"control {outcome.parameter}", control_value(design), 1)
+    if control == treatment:
+        return str(prior)
+    return f"{control} for {design.names.arm('control')} and {treatment} for {design.names.arm('treatment')}"
 
 
-def _comparison(design: Design) -> str:
-    endpoint, outcome = design.endpoint, outcome_of(design.endpoint)
-    if endpoint.goal is None or not outcome_of(endpoint).arms:
-        return "treatment against control"
-    amount = outcome.wording.goal(endpoint.goal, time_unit(design))
-    return f"the arm's {outcome.parameter} against a goal of {endpoint.goal:g}{amount}"
+def _has_goal(design: Design) -> bool:
+    return outcome_of(design.endpoint).arms == ("treatment",)
+
+
+def tested_treatment(design: Design) -> str:
+    return design.names.treatment or "the treatment"
+
+
+def comparator(design: Design) -> str:
+    """What the treatment is compared with, as a noun with any article."""
+    if not _has_goal(design):
+        return design.names.control or "the control"
+    goal, outcome = design.endpoint.goal or 0, outcome_of(design.endpoint)
+    source = f" for {design.names.control}" if design.names.control else ""
+    return f"a goal of {goal:g}{outcome.wording.goal(goal, time_unit(design))}{source}"
+
+
+def contrasted(design: Design) -> str:
+    """Which way round the effect is."""
+    if _has_goal(design):
+        return f"the arm's {outcome_of(design.endpoint).parameter} against {comparator(design)}"
+    return f"{design.names.arm('treatment')} against {design.names.arm('control')}"
+
+
+def effect_name(design: Design) -> str:
+    """Such as "hazard ratio for overall survival"."""
+    label = outcome_of(design.endpoint).contrast.label
+    return f"{label} for {design.names.outcome}" if design.names.outcome else label
+
+
+def by_arm(design: Design, counts: Sequence[int]) -> str:
+    return by_arm_in_words(design.names, *(f"{count:,}" for count in counts))
 
 
 def _looking_ahead(design: Design) -> str:
@@ -84,6 +119,23 @@ def convention(design: Design) -> str:
     return "binding" if design.binding else "non-binding"
 
 
+def adverse(design: Design) -> str:
+    """Such as "futility and harm": the stops that bind only if the design says so."""
+    return check.in_words(plan_of(design).adverse or ["futility"])
+
+
+def binding(design: Design) -> str:
+    """A sentence on whether those stops bind, if there are any."""
+    if not (rules := plan_of(design).adverse):
+        return ""
+    return f"{capital(adverse(design))} {'are' if rules[1:] else 'is'} {convention(design)}."
+
+
+def obeyed(design: Design, end: str = "") -> str:
+    """Such as ", with futility obeyed" and then ``end``, if there is such a stop."""
+    return f", with {adverse(design)} obeyed{end}" if plan_of(design).adverse else ""
+
+
 def look_place(design: Design, index: int) -> str:
     return f"{design.looks.at[index]:,.12g}"
 
@@ -93,14 +145,15 @@ def true_values(design: Design) -> tuple[str, ...]:
     return ARMS if outcome_of(design.endpoint).arms else ()
 
 
-def control_label(design: Design) -> str:
-    return "Control" if design.endpoint.goal is None else "Goal"
+def arm_heading(design: Design, arm: str) -> str:
+    """One arm's goal stands as its control."""
+    is_goal = arm == "control" and design.endpoint.goal is not None
+    return "Goal" if is_goal else capital(design.names.arm(arm))
 
 
-def control_heading(design: Design) -> str:
-    """Such as "Control rate"."""
-    has_control = design.endpoint.goal is None
-    return f"Control {outcome_of(design.endpoint).parameter}" if has_control else "Goal"
+def control_quantity(design: Design) -> str:
+    """Such as "control rate", or "goal"."""
+    return control_value(design) if design.endpoint.goal is None else "goal"
 
 
 def look_label(design: Design) -> str:
@@ -125,22 +178,23 @@ def size(design: Design) -> str:
     most = f"at most {look_place(design, -1)} {looks_unit(design)}"
     arms = outcome_of(design.endpoint).arms
     if len(arms) < 2:
-        return f"{most} in one arm" if arms else most
+        return most
     if design.looks.unit == "patients":
-        return "{} ({:,} control, {:,} treatment)".format(most, *design.arm_sizes[-1])
+        return f"{most} ({by_arm(design, design.arm_sizes[-1])})"
     return f"{most}, with allocation {design.allocation:g}:1"
 
 
 def effect_sentence(design: Design) -> str:
     endpoint = design.endpoint
     label = outcome_of(endpoint).contrast.label
-    return f"The effect is the {label}, {_comparison(design)}, and {endpoint.better} is better."
+    return f"The effect is the {label}, {contrasted(design)}, and {endpoint.better} is better."
 
 
 def rules_table(design: Design) -> Table:
     count, rows = len(design.looks), []
-    for rule in ("efficacy", "futility", "equivalence", "enrolment"):
-        texts = [_inequalities(getattr(rules, rule)) for rules in plan_of(design).rules]
+    effect = outcome_of(design.endpoint).contrast.label
+    for rule in (ending.rule for ending in ENDINGS):
+        texts = [_inequalities(getattr(rules, rule), effect) for rules in plan_of(design).rules]
         for text, run in itertools.groupby(range(1, count + 1), lambda k, t=texts: t[k - 1]):  # type: ignore[misc]
             looks = list(run)
             if text:
@@ -149,21 +203,43 @@ def rules_table(design: Design) -> Table:
     return Table("Rules", ["Stop for", "Looks", "When"], rows)
 
 
-def opening(design: Design) -> str:
-    endpoint, count = design.endpoint, len(design.looks)
-    wording = outcome_of(endpoint).wording
-    assumption = f"{wording.assumption} {wording.at_a_look}".strip()
-    said = (
-        f"{'An' if endpoint.type[0] in 'aeiou' else 'A'} {endpoint.type} endpoint with "
-        f"{count} {plural('look', count)} and {size(design)}."
-        f"{assumption and ' '}{assumption} {effect_sentence(design)} "
-        f"The prior is {prior_in_words(design, design.prior)}.{provenance(design.prior)}"
+def subject(design: Design) -> str:
+    """A sentence on what is compared with what, and on which outcome."""
+    names, kind = design.names, outcome_of(design.endpoint).wording.kind
+    outcome = ", ".join(filter(None, [names.outcome, kind]))
+    how = f"on {outcome}" if outcome else "by an estimate from its own model"
+    if _has_goal(design):
+        return f"The trial has one arm, and compares {tested_treatment(design)} with a goal {how}."
+    return f"The trial compares {names.arm('treatment')} with {names.arm('control')} {how}."
+
+
+def named_analysis(design: Design) -> str:
+    """The study's own name for its analysis, and how bgsd's model of the arms falls short of it."""
+    if not design.names.analysis:
+        return ""
+    caveat = " The figures given here adjust for no covariate or stratum."
+    return f"The data are analysed by {design.names.analysis}." + caveat * bool(
+        outcome_of(design.endpoint).arms
     )
+
+
+def opening(design: Design) -> str:
+    count, wording = len(design.looks), outcome_of(design.endpoint).wording
+    sentences = (
+        subject(design),
+        f"It has {count} {plural('look', count)} and {size(design)}.",
+        named_analysis(design),
+        wording.assumption,
+        wording.at_a_look,
+        effect_sentence(design),
+        f"The prior is {prior_in_words(design, design.prior)}.{provenance(design)}",
+    )
+    said = " ".join(filter(None, sentences))
     if not isinstance(design.prior, JointPrior) and design.prior.share_outside is not None:
         said += f" {design.prior.share_outside:.2%} of its draws were impossible, and dropped."
     said += _looking_ahead(design)
-    if plan_of(design).has_futility:
-        said += f" Futility is {convention(design)}."
+    if plan_of(design).adverse:
+        said += f" {binding(design)}"
     if design.futility_at_end:
         said += (
             " The last look tests futility too; a trial that it leaves undecided is inconclusive."
@@ -171,7 +247,7 @@ def opening(design: Design) -> str:
     return said
 
 
-def _span(row: dict[str, Any], key: str, form: str) -> str:
+def span(row: dict[str, Any], key: str, form: str) -> str:
     low, high = (row[f"{key}_{end}"] for end in ("from", "to"))
     if row["open_below"] and row["open_above"]:
         return "any"
@@ -185,7 +261,9 @@ def _boundary_cells(design: Design, row: dict[str, Any], form: str) -> dict[str,
     cells = {"Look": str(row["look"])}
     among = outcome_of(design.endpoint).wording.among
     if "control_events" in row:
-        cells["Control events"] = f"{row['control_events']:,} {among} {row['control_n']:,}"
+        cells[capital(design.names.of_arm("control", "events"))] = (
+            f"{row['control_events']:,} {among} {row['control_n']:,}"
+        )
     else:
         cells[look_label(design)] = look_place(design, row["look"] - 1)
     if "total_events" in row:
@@ -193,10 +271,13 @@ def _boundary_cells(design: Design, row: dict[str, Any], form: str) -> dict[str,
     cells["Stop for"] = STOPS.get(row["decision"], row["decision"])
     if "treatment_events_to" in row:
         size = f" {among} {row['treatment_n']:,}" if "treatment_n" in row else ""
-        cells["Treatment events" if design.endpoint.goal is None else "Events"] = (
-            _span(row, "treatment_events", ",") + size
+        treated = capital(design.names.of_arm("treatment", "events"))
+        cells[treated if design.endpoint.goal is None else "Events"] = (
+            span(row, "treatment_events", ",") + size
         )
-    return cells | {"Observed effect": _span(row, "effect", form)}
+    return cells | {
+        f"Observed {outcome_of(design.endpoint).contrast.label}": span(row, "effect", form)
+    }
 
 
 def estimate_boundaries(design: Design) -> str:
@@ -205,16 +286,16 @@ def estimate_boundaries(design: Design) -> str:
     return "Boundaries, at the planned information"
 
 
-def boundary_table(
-    design: Design, control: float, rows: Iterable[dict[str, Any]], note: str = ""
-) -> Table:
-    rows = list(rows)
+def effect_format(rows: Sequence[dict[str, Any]]) -> str:
+    """One that suits every end of these boundaries."""
     ends = (("effect_from", "open_below"), ("effect_to", "open_above"))
-    form = common_format([row[end] for row in rows for end, side in ends if not row[side]], "z.4g")
-    cells = [_boundary_cells(design, row, form) for row in rows]
+    return common_format([row[end] for row in rows for end, side in ends if not row[side]], "z.4g")
+
+
+def boundary_caption(design: Design, control: float) -> str:
     outcome = outcome_of(design.endpoint)
-    parameter = outcome.parameter
-    caption = f"Boundaries, if the control arm shows a {parameter} of {control:.5g}"
+    arm = the_arm(design.names, "control")
+    caption = f"Boundaries, if {arm} shows a {outcome.parameter} of {control:.5g}"
     if outcome.is_estimate:
         caption = estimate_boundaries(design)
     elif design.endpoint.goal is not None:
@@ -223,6 +304,15 @@ def boundary_table(
         caption += f", with {outcome.wording.size} in the allocation ratio"
     if design.looks.by_enrolment:
         caption += ", with the expected number of outcomes in"
+    return caption
+
+
+def boundary_table(
+    design: Design, control: float, rows: Iterable[dict[str, Any]], note: str = ""
+) -> Table:
+    rows, caption = list(rows), boundary_caption(design, control)
+    form = effect_format(rows)
+    cells = [_boundary_cells(design, row, form) for row in rows]
     cells = cells or [{"Look": "any", "Stop for": "nothing: no such data meet a rule"}]
     header = list(cells[0])
     return Table(caption + note, header, [list(row.values()) for row in cells])
@@ -238,7 +328,7 @@ def study_view(study: Study) -> Parts:
     rows = [
         [truth.scenario.name, *(f"{getattr(truth, key):.4g}" for key in keys)] for truth in truths
     ]
-    header = [control_label(study.design) if key == "control" else key.title() for key in keys]
+    header = [*(arm_heading(study.design, arm) for arm in keys[:-1]), "Effect"]
     scenarios = Table("Scenarios", ["Name", *header], rows)
     return [
         *filter(None, [study.title]),

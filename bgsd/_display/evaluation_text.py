@@ -4,11 +4,14 @@ from collections.abc import Sequence
 
 from bgsd._calibration.type1 import TypeIError
 from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import outcome_of
+from bgsd._design.endings import OUTRIGHT
+from bgsd._design.endpoint import ARMS, outcome_of
+from bgsd._design.names import capital
 from bgsd._design.scenario import Scenario, shown_period
 from bgsd._display.design_text import (
+    adverse,
+    arm_heading,
     boundary_table,
-    control_label,
     convention,
     design_view,
     look_label,
@@ -30,9 +33,8 @@ from bgsd._models.registry import truth_of
 
 _MOST_LOOKS = 20
 _MOST_SCENARIOS = 6
-_CHANCES = ("efficacy", "efficacy_nonbinding", "equivalence", "no_go", "inconclusive")
+_CHANCES = ("efficacy", "efficacy_nonbinding", "harm", "equivalence", "no_go", "inconclusive")
 _IN_THE_TERMINAL = {  # where a line is short, or a column is read beside the one before it
-    "efficacy_nonbinding": "Futility ignored",
     "mc_se": "MC SE of efficacy",
     "time": "E(time)",
 }
@@ -40,7 +42,8 @@ _IN_THE_TERMINAL = {  # where a line is short, or a column is read beside the on
 
 def _column(result: Evaluation, name: str) -> tuple[str, str]:
     """Its heading and its format."""
-    headings = _IN_THE_TERMINAL | {"control": control_label(result.design)}
+    headings = _IN_THE_TERMINAL | {arm: arm_heading(result.design, arm) for arm in ARMS}
+    headings["efficacy_nonbinding"] = f"{capital(adverse(result.design))} ignored"
     if result.design.looks.enrolled:
         headings["n"] = "E(with an outcome)"
     is_time = name in ("time", "expected_duration")
@@ -104,8 +107,11 @@ def how_found(result: Evaluation | TypeIError) -> str:
 
 def characteristics_caption(result: Evaluation) -> str:
     caption = f"Operating characteristics ({how_found(result)})"
-    if plan_of(result.design).has_futility:
-        caption += ". Futility is obeyed, unless a column says otherwise"
+    if rules := plan_of(result.design).adverse:
+        verb = "are" if rules[1:] else "is"
+        caption += (
+            f". {capital(adverse(result.design))} {verb} obeyed, unless a column says otherwise"
+        )
     if result.design.timeline:
         caption += f". Duration is in {result.design.timeline.unit}"
     return caption
@@ -114,7 +120,7 @@ def characteristics_caption(result: Evaluation) -> str:
 def by_look_names(result: Evaluation) -> list[str]:
     """Name the results by look that say something of this design."""
     names = ["n"] if outcome_of(result.design.endpoint).arms else []
-    names += ["time", "efficacy", "futility", "equivalence", "enrolment_stop", "reversal"]
+    names += ["time", *OUTRIGHT, "enrolment_stop", "reversal"]
     names = [name for name in names if name != result.design.looks.unit]
     return [name for name in names if getattr(result[0], f"{name}_by_look")]
 
@@ -129,6 +135,7 @@ def by_look_caption(result: Evaluation, which: str = "") -> str:
         caption += ", no-go or inconclusive"
     if plan_of(result.design).branches:
         caption += ". A stop of enrolment also counts as efficacy or, after a reversal, as futility"
+        caption += " or harm" * bool(result.design.harm.groups)
     if "time" in by_look_names(result):
         caption += ". Time is that expected, had the trial not stopped before"
     return caption + zero_note(result.trials)
@@ -174,11 +181,12 @@ def evaluation_view(result: Evaluation) -> Parts:
     prior = effect_prior_text(design, prior_account(design, first_truth(result)))
     parts: Parts = [*design_view(design), *prior, *characteristics_tables(result)]
     plan = plan_of(design)
-    if plan.has_futility:
-        column = "Efficacy" if design.binding else "Futility ignored"
+    if plan.adverse:
+        column = _column(result, "efficacy" if design.binding else "efficacy_nonbinding")[0]
         parts.append(
-            f"In a null scenario the design's type I error is '{column}', since futility is "
-            f"{convention(design)}. Power is 'Efficacy', which has futility obeyed, as has E(N)."
+            f"In a null scenario the design's type I error is '{column}', since {adverse(design)} "
+            f"{'are' if plan.adverse[1:] else 'is'} {convention(design)}. Power is 'Efficacy', which has "
+            f"{adverse(design)} obeyed, as has E(N)."
         )
     if plan.enrolled:
         parts.append(

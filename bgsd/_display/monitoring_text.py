@@ -1,33 +1,48 @@
 """A monitored trial in words and tables: the decision first, then the looks, and then the data."""
 
-from collections.abc import Callable
 from typing import Any
 
 from bgsd._base.checks import THRESHOLD
 from bgsd._base.notes import OnMethod, warnings_in
-from bgsd._design.design import Design, looks_unit, plan_of
+from bgsd._calibration.nulls import claims_of
+from bgsd._design.design import Design, control_value, looks_unit, plan_of
+from bgsd._design.endings import CLAIMS
 from bgsd._design.endpoint import outcome_of
-from bgsd._design.targets import Spending, Targets
+from bgsd._design.targets import Spending, Targets, mirrors_harm
 from bgsd._display.analysis_text import account_view, beside, criteria_table, outlook, which_arm
+from bgsd._display.design_text import adverse, contrasted, effect_name
 from bgsd._display.prior_text import effect_prior_text
 from bgsd._display.tables import Parts, Table, common_format
-from bgsd._evidence.decision import say_model, workings_of
+from bgsd._display.trial_text import aim, claim_in_words
+from bgsd._evidence.decision import STOP_FOR_HARM, Analysis, say_model, workings_of
 from bgsd._models.registry import model_of
 from bgsd._monitoring.result import Conduct, Entry, Monitoring, conduct_of, name_of, probability_of
 
-_VERDICTS = {
-    "continue": "continue. No rule for stopping is met",
-    "efficacy": "efficacy. The trial has met its rule for success",
-    "futility": "futility. The trial has met its rule for giving up",
-    "equivalence": "equivalence. The trial has met that rule",
-    "stop_enrolment": "stop enrolment, and follow up those enrolled. Their completed data decide",
-    "no_efficacy": "no efficacy. The trial has ended without meeting its rule for success",
-    "inconclusive": "inconclusive. The trial has ended without meeting any rule",
+_SPENDING = {
+    "obrien_fleming": "the O'Brien-Fleming type",
+    "pocock": "the Pocock type",
+    "hwang_shih_decani": "Hwang, Shih and DeCani's family",
+    "kim_demets": "Kim and DeMets's power family",
 }
+
+
+def spending_in_words(own: Spending) -> str:
+    parameter = "" if own.parameter is None else f" with parameter {own.parameter:g}"
+    return f"a spending function (Lan and DeMets, 1983) of {_SPENDING[own.name]}{parameter}"
 
 
 def off_plan_rule(design: Design, targets: Targets | None, off_plan: str) -> str:
     """What happens when a look misses its planned size."""
+    said = _off_plan_rule(design, targets, off_plan)
+    moves = (
+        off_plan != "keep"
+        and mirrors_harm(targets)
+        and design.thresholds("harm") == design.thresholds()
+    )
+    return said + " The threshold for harm moves with that for efficacy." * moves
+
+
+def _off_plan_rule(design: Design, targets: Targets | None, off_plan: str) -> str:
     if off_plan == "hold":
         limit = "alpha" if targets else "that of the plan"
         return (
@@ -43,7 +58,9 @@ def off_plan_rule(design: Design, targets: Targets | None, off_plan: str) -> str
         )
     limit = "what the plan spends, taken linearly between its looks"
     if isinstance(targets.boundary, Spending):
-        limit = "what the study's spending function allows at the share of the maximum reached"
+        limit = (
+            f"what {spending_in_words(targets.boundary)} allows at the share of the maximum reached"
+        )
     said = (
         "Alpha is respent. Each look gets the lowest efficacy threshold that keeps the type I error so far "
         f"within {limit}. The last look may spend all that is left. A threshold depends on sizes alone, "
@@ -61,11 +78,11 @@ def _size(value: float | None) -> str:
     return "" if value is None else f"{round(value, 1 if value > 100 else 3):,.10g}"
 
 
-def _estimates(result: Monitoring) -> Parts:
+def estimates(result: Monitoring) -> Parts:
     conduct = conduct_of(result)
     analysis, found = conduct.deciding.analysis, result.adjusted
     outcome = outcome_of(result.design.endpoint)
-    label, effect = outcome.contrast.label, analysis.effect
+    label, effect = f"{effect_name(result.design)}, {contrasted(result.design)},", analysis.effect
     if not analysis.posterior.is_proper:
         return [f"The {label} has no posterior yet."]
     if found is None:
@@ -102,19 +119,64 @@ def _estimates(result: Monitoring) -> Parts:
             " Trials that stop enrolling are ranked with those that reach the last look, by their "
             "final analysis."
         )
-    if plan.has_futility and not result.design.binding:
+    if plan.adverse and not result.design.binding:
         said += (
-            " The p-value and the limit that guards efficacy ignore the stops for futility, and the "
-            "other limit counts them, so both hold whether or not those are obeyed."
+            f" The p-value and the limit that guards efficacy ignore the stops for {adverse(result.design)}, "
+            "and the other limit counts them, so both hold whether or not those are obeyed."
         )
     if outcome.has_arm_priors:
-        parameter = outcome.parameter
-        said += f" They are approximate, since the control {parameter} has to be estimated."
+        said += (
+            f" They are approximate, since the {control_value(result.design)} has to be estimated."
+        )
     header = ["", "Estimate", "Lower", "Upper", "Level", "One-sided p"]
-    return [Table(f"The {label} when the trial ended", header, rows), OnMethod(said)]
+    caption = f"The {label} when the trial ended"
+    caption += ". The p-value is for efficacy, and not for harm" * (result.decision == "harm")
+    return [Table(caption, header, rows), OnMethod(said)]
 
 
-def _decision(result: Monitoring) -> Parts:
+def _finding(analysis: Analysis) -> str:
+    """What the decision says of the treatment."""
+    design, decision = analysis.design, analysis.decision
+    if decision in CLAIMS:
+        return f"The trial has met its rule for concluding that {claim_in_words(design, decision)}."
+    hoped = claim_in_words(design, claims_of(design)[0])
+    if decision == "futility":
+        return f"The trial has met its rule for giving up on showing that {hoped}."
+    if decision == "stop_enrolment":
+        return f"The patients already enrolled are likely to be enough to show that {hoped}."
+    if rule := workings_of(analysis).conflict:
+        return f"The rules for efficacy and for {rule} are both met, and the protocol lets neither decide."
+    if decision == "continue":
+        return f"No rule for stopping is met. The trial tests whether {hoped}."
+    return f"The trial has ended without showing that {hoped}."
+
+
+def _consequence(result: Monitoring) -> str:
+    """What the protocol says follows from the decision."""
+    conduct, design, decision = conduct_of(result), result.design, result.decision
+    entry, ahead = conduct.deciding, conduct.design.looks.at[conduct.deciding.stage + 1 :]
+    if decision == "continue":
+        where = "" if conduct.is_by_information else f", at {_size(ahead[0])} {looks_unit(design)}"
+        return f"The protocol calls for the trial to go on to its next look{where}."
+    if decision == "stop_enrolment":
+        return (
+            "The protocol calls for enrolment to stop. That is no claim: those enrolled are followed up, "
+            "and the last look's rules then decide on their complete data."
+        )
+    claim = {"efficacy": aim(design)}.get(decision, decision)
+    outcome = f"a claim of {claim}" if decision in CLAIMS else "no claim"
+    if entry.kind == "follow_up" or not ahead:
+        return f"This is the final analysis, so under the protocol the trial ends with {outcome}."
+    if decision == "harm":
+        return STOP_FOR_HARM
+    said = f"The protocol calls for the trial to stop, with {outcome}."
+    if decision == "futility" and not design.binding:
+        said += " That rule is non-binding, so the trial may go on at no cost in type I error."
+    return said
+
+
+def headline(result: Monitoring) -> str:
+    """The decision in the trial's words, and what follows from it."""
     conduct = conduct_of(result)
     entry = conduct.deciding
     analysis = entry.analysis
@@ -124,15 +186,25 @@ def _decision(result: Monitoring) -> Parts:
     )
     if conduct.is_by_information or result.design.looks.unit == "information":
         size = f", with an information of {_size(entry.facts.information)}"
-    headline = f"Decision {when} look {analysis.look}{size}: {_VERDICTS[analysis.decision]}."
+    decision = f"Decision {when} look {analysis.look}{size}: {analysis.decision.replace('_', ' ')}."
+    return f"{decision} {_finding(analysis)}{which_arm(analysis)} {_consequence(result)}"
+
+
+def what_may_come(result: Monitoring) -> Parts:
+    has_future = result.conditional_power or not result.has_ended
+    return outlook(conduct_of(result).deciding.analysis) if has_future else []
+
+
+def decision(result: Monitoring) -> Parts:
+    conduct = conduct_of(result)
     doubts = [own for own in warnings_in(result.notes) if own not in conduct.error.notes]
     return [
-        headline + which_arm(analysis),
+        headline(result),
         *conduct.error.notes,
         *(f"Caution. {own}" for own in doubts),
-        criteria_table(analysis),
-        *_estimates(result),
-        *(outlook(analysis) if result.conditional_power or not result.has_ended else []),
+        criteria_table(conduct.deciding.analysis),
+        *estimates(result),
+        *what_may_come(result),
     ]
 
 
@@ -160,7 +232,7 @@ def _row(conduct: Conduct, entry: Entry, spent: float | None) -> list[str]:
     ]
 
 
-def _looks(result: Monitoring) -> Parts:
+def looks(result: Monitoring) -> Parts:
     conduct = conduct_of(result)
     spent, design, done = conduct.error.spent, conduct.design, conduct.deciding.stage + 1
     rows = [
@@ -185,7 +257,7 @@ def _looks(result: Monitoring) -> Parts:
     ]
 
 
-def _data(result: Monitoring) -> Parts:
+def data(result: Monitoring) -> Parts:
     conduct = conduct_of(result)
     return [
         f"{name_of(entry.analysis.look, entry.kind)}. {' '.join(account_view(entry.analysis))}"
@@ -203,13 +275,5 @@ def _assumptions(result: Monitoring) -> Parts:
     ]
 
 
-SECTIONS: dict[str, Callable[[Monitoring], Parts]] = {
-    "decision": _decision,
-    "looks": _looks,
-    "data": _data,
-    "assumptions": _assumptions,
-}
-
-
 def monitoring_view(result: Monitoring) -> Parts:
-    return [part for section in SECTIONS.values() for part in section(result)]
+    return [*decision(result), *looks(result), *data(result), *_assumptions(result)]

@@ -9,8 +9,9 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from bgsd._base.checks import InputError
 from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import Effect, outcome_of
+from bgsd._design.endpoint import ARMS, Effect, outcome_of
 from bgsd._design.joint import JointPrior, is_proper, measure_of
+from bgsd._display.design_text import arm_heading
 from bgsd._display.style import (
     REFERENCE,
     colour,
@@ -75,9 +76,12 @@ def _panels(design: Design) -> list[_Panel]:
     if outcome.is_estimate:
         own = stated_priors(prior)[1]
         return [_effect_panel(own, outcome.contrast, null)] if is_proper(own) else []
-    named = dict(zip(("Control", "Treatment"), stated_priors(prior), strict=True))
+    named = {
+        printable(arm_heading(design, arm)): own
+        for arm, own in zip(ARMS, stated_priors(prior), strict=True)
+    }
     if endpoint.goal is not None:
-        named = {"Prior": named["Treatment"]}
+        named = {"Prior": stated_priors(prior)[1]}
     arms = {name: arm for name, arm in named.items() if is_proper(arm)}
     found, has_induced = ([_arms_panel(design, arms)] if arms else []), len(arms) == 2
     if isinstance(prior, JointPrior):

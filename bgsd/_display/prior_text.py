@@ -6,29 +6,32 @@ from typing import Any
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design, control_value, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import is_proper
+from bgsd._design.names import the_arm
 from bgsd._display.tables import Parts, Table, common_format
 from bgsd._engines.cautions import prior_probability
 from bgsd._evidence.meta_analysis import LEVELS, MetaAnalysis, hyperpriors, interval, meta_analyses
 from bgsd._models.effect_priors import fitted_control, typed_effect
-from bgsd._priors.arms import ArmPriors, origin_of, stated_priors
+from bgsd._priors.arms import origin_of, stated_priors
 from bgsd._priors.fitting import PriorFit
 from bgsd._priors.mixture import DEFAULT_VAGUE, Mixture, family_of
 
 _HEADINGS = {"name": "Trial", "n": "Patients", "sd": "SD", "se": "SE", "log_ratio": "Log ratio"}
 
 
-def whose(arm: str) -> str:
-    return {"both": "both arms", "effect": "the effect"}.get(arm, f"the {arm} arm")
+def whose(design: Design, arm: str) -> str:
+    others = {"both": "both arms", "effect": "the effect"}
+    return others.get(arm) or the_arm(design.names, arm)
 
 
-def provenance(priors: ArmPriors) -> str:
+def provenance(design: Design) -> str:
     """Sentences to follow a design's prior, each with a space before it."""
-    said = []
+    said, priors = [], design.prior
     for arm, analysis in meta_analyses(priors).items():
-        said += [f"For {whose(arm)} the prior rests on {analysis.predictive}.", *analysis.notes]
+        said.append(f"For {whose(design, arm)} the prior rests on {analysis.predictive}.")
+        said += analysis.notes
     for prior, added in zip(stated_priors(priors), origin_of(priors).borrowing, strict=True):
         if DEFAULT_VAGUE in added and isinstance(prior, Mixture):
             own = family_of(prior).vague_note
@@ -135,7 +138,7 @@ def prior_benefit_text(design: Design) -> str:
     """The probabilities that the design's own prior gives to benefit, and to its claim."""
     endpoint, null = design.endpoint, plan_of(design).null
     if (benefit := prior_probability(design, endpoint.no_effect)) is None:
-        return "The prior is improper, so it gives no probability of benefit."
+        return "The prior is improper, so the prior probability of benefit is undefined."
     said = f"Before any data, the probability of benefit is {benefit:.3f}"
     if null != endpoint.no_effect and (beyond := prior_probability(design, null)) is not None:
         label = outcome_of(endpoint).contrast.label
@@ -159,7 +162,7 @@ def effect_prior_text(design: Design, account: dict[str, Any] | None) -> list[st
         size = "under 0.1" if worth < 0.1 else f"{worth:,.{int(worth < 10)}f}"
         said.append(
             f"By its variance it is worth {size} {outcome.ess_unit}, both arms together, at a "
-            f"control {outcome.parameter} of {account['worth_at_control']:.4g}."
+            f"{control_value(design)} of {account['worth_at_control']:.4g}."
         )
     elif account["worth_at_control"] is not None:
         said.append(f"Its worth in {outcome.ess_unit} is undefined, for want of a finite variance.")
@@ -182,7 +185,7 @@ def effect_prior_text(design: Design, account: dict[str, Any] | None) -> list[st
     if not (is_proper(control) or outcome.effects[measure].is_ratio) and outcome.range[0] == 0:
         said.append(
             f"Pairs that give a {outcome.parameter} below 0 are cut off, which matters at a low "
-            f"control {outcome.parameter}; with an improper control prior they have no stated share."
+            f"{control_value(design)}; with an improper control prior they have no stated share."
         )
     said += fitted_control(design.prior)
     return [" ".join(said)]

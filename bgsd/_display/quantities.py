@@ -50,6 +50,7 @@ _QUANTITIES = {
     "efficacy_nonbinding": _Quantity("Efficacy, futility ignored", ".3%", brief=".2%"),
     "futility": _Quantity("Futility", ".3%", brief=".2%"),
     "equivalence": _Quantity("Equivalence", ".3%"),
+    "harm": _Quantity("Harm", ".3%"),
     "no_go": _Quantity("No-go", ".3%"),
     "inconclusive": _Quantity("Inconclusive", ".3%"),
     "enrolment_stop": _Quantity("Enrolment stops", ".3%"),
@@ -63,6 +64,8 @@ _QUANTITIES = {
     "type1_max": _Quantity("Largest type I error", ".3%"),
     "type2_error": _Quantity("Type II error", ".2%"),
     "power": _Quantity("Power", ".2%"),
+    "false_harm": _Quantity("False harm", ".3%"),
+    "false_harm_vague": _Quantity("False harm, vague prior", ".3%"),
     "power_vague": _Quantity("Power, vague prior", ".2%"),
     "unreached": _Quantity("Unreached", ".2%"),
     "undefined": _Quantity("Undefined", ".2%"),
@@ -99,6 +102,7 @@ _QUANTITIES = {
     "efficacy_interval": _Quantity("Efficacy"),
     "efficacy_nonbinding_interval": _Quantity("Efficacy, with futility ignored"),
     "equivalence_interval": _Quantity("Equivalence"),
+    "harm_interval": _Quantity("Harm"),
     "z": _Quantity("z", "+.2f"),
 }
 

@@ -10,11 +10,18 @@ from matplotlib.ticker import MaxNLocator
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._calibration.type1 import TypeIError, curve_of
-from bgsd._design.design import Design, plan_of, size_unit
+from bgsd._design.design import Design, control_value, has_rule, plan_of, size_unit
+from bgsd._design.endings import BY_NAME, CLAIMS, ENDINGS, Ending
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import CONTINUOUS
-from bgsd._design.rules import DECISIONS
-from bgsd._display.design_text import estimate_boundaries, look_label
+from bgsd._design.names import capital
+from bgsd._display.design_text import (
+    contrasted,
+    control_quantity,
+    effect_name,
+    estimate_boundaries,
+    look_label,
+)
 from bgsd._display.style import (
     REFERENCE,
     Picture,
@@ -28,6 +35,7 @@ from bgsd._display.style import (
     tint,
     wrapped,
 )
+from bgsd._display.tables import printable
 from bgsd._engines.result import Evaluation, Performance, interval
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._evidence.decision import Analysis
@@ -35,42 +43,43 @@ from bgsd._evidence.posterior import posterior as effect_distribution
 from bgsd._monitoring.path import path_of
 from bgsd._monitoring.result import Monitoring
 
-_HATCHES = ("", "///", "..", "xx", "", "--")
+_HATCHES = ("", "///", "..", "xx", "||", "--")  # by colour
+_UNDECIDED = 4  # the colour that no ending has
 
 
 def _effect(design: Design) -> str:
-    return outcome_of(design.endpoint).contrast.label
+    return printable(effect_name(design))
 
 
-def _control(design: Design) -> str:
-    return (
-        "goal"
-        if design.endpoint.goal is not None
-        else f"control {outcome_of(design.endpoint).parameter}"
-    )
+def _claims(design: Design) -> list[Ending]:
+    return [BY_NAME[claim] for claim in CLAIMS if has_rule(design, claim)]
 
 
-def _ways_of_ending(found: Performance) -> dict[str, Any]:
-    """Probabilities by look that add up to 1, or ``None`` where the design has no such ending."""
-    efficacy, futility = np.array(found.efficacy_by_look), np.array(found.futility_by_look)
-    name, undecided, succeeded = "Futility, or no efficacy at the end", None, None
-    if found.enrolment_stop_by_look and found.reversal_by_look:
-        futility -= found.reversal_by_look
+def _ways_of_ending(found: Performance) -> list[tuple[str, int, Any]]:
+    """Each one's label, its colour, and its probabilities by look. Together they add up to 1."""
+    shares = {
+        own.decision: np.array(by_look)
+        for own in ENDINGS
+        if (by_look := getattr(found, f"{own.decision}_by_look", None))
+    }
+    labels, more = {"futility": "Futility, or no claim at the end"}, []
+    # With a harm rule, a reversal may count under either of two endings.
+    if found.enrolment_stop_by_look and found.reversal_by_look and found.harm is None:
+        shares["futility"] -= found.reversal_by_look
+        more.append(("Enrolment stops, then fails", _UNDECIDED, np.array(found.reversal_by_look)))
         if found.equivalence is None:  # otherwise a success may be either claim
             succeeded = np.subtract(found.enrolment_stop_by_look, found.reversal_by_look)
-            efficacy -= succeeded
-    elif found.inconclusive is not None:
-        name, undecided = "Futility (no-go)", np.zeros(len(futility))
+            shares["efficacy"] -= succeeded
+            more.append(("Enrolment stops, then efficacy", BY_NAME["enrolment"].colour, succeeded))
+    elif found.inconclusive is not None and not found.reversal_by_look:
+        labels["futility"], undecided = "Futility (no-go)", np.zeros(len(found.futility_by_look))
         undecided[-1] = found.inconclusive
-        futility -= undecided
-    return {
-        "Efficacy": efficacy.clip(0),
-        name: futility.clip(0),
-        "Equivalence": found.equivalence_by_look,
-        "Inconclusive": undecided,
-        "Enrolment stops, then fails": found.reversal_by_look,
-        "Enrolment stops, then efficacy": succeeded,
-    }
+        shares["futility"] -= undecided
+        more.append(("Inconclusive", _UNDECIDED, undecided))
+    return [
+        (labels.get(name, BY_NAME[name].heading), BY_NAME[name].colour, own.clip(0))
+        for name, own in shares.items()
+    ] + more
 
 
 @styled
@@ -102,16 +111,10 @@ def stopping(result: Evaluation) -> Figure:
     looks, tallest = np.arange(1, len(result.design.looks) + 1), 1.0
     for axes, scenario in zip(grid, result, strict=False):
         base = np.zeros(len(looks))
-        for index, (label, shares) in enumerate(_ways_of_ending(scenario).items()):
-            if shares is not None:
-                style = {
-                    "color": colour(index),
-                    "hatch": _HATCHES[index],
-                    "edgecolor": "white",
-                    "linewidth": 0,
-                }
-                axes.bar(looks, 100 * np.array(shares), bottom=base, label=label, **style)
-                base = base + 100 * np.array(shares)
+        for label, ink, shares in _ways_of_ending(scenario):
+            style = {"color": colour(ink), "hatch": _HATCHES[ink], "edgecolor": "white"}
+            axes.bar(looks, 100 * shares, bottom=base, label=label, linewidth=0, **style)
+            base = base + 100 * shares
         tallest = max(tallest, base.max())
         axes.set(
             title=wrapped(scenario.name, figure.get_figwidth() / across - 0.3),
@@ -148,18 +151,19 @@ def power_curve(result: Evaluation) -> Figure:
     >>> figure = plots.power_curve(bgsd.power_curve(design, control=0.4))
     """
     figure, (left, right) = panels(1, 2, 2.8)
-    effects, power, size = np.array(sorted((s.effect, s.efficacy, s.expected_n) for s in result)).T
-    if result.design.efficacy.groups:
-        left.plot(effects, 100 * power, label="Efficacy", **series(0, marker=len(effects) < 12))
-    if result.design.equivalence:
-        same = [100 * (s.equivalence or 0) for s in sorted(result, key=lambda s: s.effect)]
-        left.plot(effects, same, label="Equivalence", **series(2, marker=len(effects) < 12))
-        legend_below(figure, 2)
-    chance = "Chance (%)" if result.design.equivalence else "Chance of efficacy (%)"
+    curve, claims = sorted(result, key=lambda own: own.effect), _claims(result.design)
+    effects, size = np.array([(own.effect, own.expected_n) for own in curve]).T
+    for claim in claims:
+        chances = [100 * getattr(own, claim.rule) for own in curve]
+        style = series(claim.colour, marker=len(effects) < 12)
+        left.plot(effects, chances, label=claim.heading, **style)
+    if len(claims) > 1:
+        legend_below(figure, 3)
+    chance = "Chance (%)" if len(claims) > 1 else f"Chance of {claims[0].rule} (%)"
     right.plot(effects, size, **series(0, marker=len(effects) < 12))
     for axes, label in ((left, chance), (right, f"Expected {size_unit(result.design)}")):
         axes.axvline(plan_of(result.design).null, **REFERENCE)
-        axes.set(xlabel=f"True {_effect(result.design)}", ylabel=label)
+        axes.set(xlabel=wrapped(f"True {_effect(result.design)}", 3.2), ylabel=label)
     return figure
 
 
@@ -200,7 +204,8 @@ def type1_error(result: TypeIError, alpha: float | None = None) -> Figure:
             axes.set_ylim(0, 120 * max(result.maximum, alpha or 0))
     if alpha is not None:
         level(axes, 100 * alpha, "Target")
-    axes.set(xlabel=_control(result.design).capitalize(), ylabel="Type I error (%)")
+    name = "Type I error" if result.claim == "efficacy" else f"False claims of {result.claim}"
+    axes.set(xlabel=capital(printable(control_quantity(result.design))), ylabel=f"{name} (%)")
     legend_below(figure, 3)
     return figure
 
@@ -235,11 +240,20 @@ def posterior(result: Analysis) -> Figure:
     plan = plan_of(design)
     null = link.forward(plan.null)
     low, high = min(low, null), max(high, null)
-    x = link.back(np.linspace(low - (high - low) / 4, high + (high - low) / 4, 200))
+    width, prior = high - low, effect_distribution(design.endpoint, design.prior)
+    ends = [low - width / 4, high + width / 4]
+    if prior.is_proper:  # as much of it as leaves the posterior readable
+        with np.errstate(divide="ignore"):
+            ends += (
+                link.forward(prior.quantile([0.025, 0.975]))
+                .clip(low - width / 2, high + width / 2)
+                .tolist()
+            )
+    x = link.back(np.linspace(min(ends), max(ends), 200))
     figure, (axes,) = panels()
     density = result.posterior.pdf(x)
     axes.plot(x, density, label="Posterior", **series(0, marker=False))
-    if (prior := effect_distribution(design.endpoint, design.prior)).is_proper:
+    if prior.is_proper:
         axes.plot(x, prior.pdf(x), label="Prior", **series(1, marker=False))
     inside = (x >= result.effect["lower"]) & (x <= result.effect["upper"])
     axes.fill_between(
@@ -247,8 +261,10 @@ def posterior(result: Analysis) -> Figure:
     )
     axes.axvline(plan.null, **REFERENCE)
     top = axes.get_xaxis_transform()
-    axes.text(plan.null, 1, " Null", transform=top, va="top", fontsize=points(7.5), color="0.25")
-    axes.set(xlabel=_effect(design).capitalize(), ylabel="Density", ylim=(0, None))
+    mark = " No effect" if plan.null == design.endpoint.no_effect else " Margin"
+    axes.text(plan.null, 1, mark, transform=top, va="top", fontsize=points(7.5), color="0.25")
+    label = f"{capital(_effect(design))}, {printable(contrasted(design))}"
+    axes.set(xlabel=wrapped(label, figure.get_figwidth() - 0.7), ylabel="Density", ylim=(0, None))
     legend_below(figure, 4)
     return figure
 
@@ -262,28 +278,24 @@ def _is_counted(result: Boundaries) -> bool:
     return result.design.endpoint.goal is not None and any("treatment_events_to" in r for r in rows)
 
 
-def _edges(result: Boundaries, key: str) -> dict[tuple[int, str], Array]:
+def _edges(result: Boundaries, key: str) -> dict[tuple[Ending, str], Array]:
     """Looks and values of ``key``, for each decision and each side from which its region is bounded."""
     return {
-        (index, marker): np.array(
+        (ending, marker): np.array(
             [
                 (row[result.design.looks.unit], row[f"{key}_{end}"])
                 for row in result.to_dict()["boundaries"]
-                if row["decision"] == decision and not row[f"open_{side}"]
+                if row["decision"] == ending.decision and not row[f"open_{side}"]
             ],
             dtype=float,
         ).reshape(-1, 2)
-        for index, decision in enumerate(DECISIONS)
+        for ending in ENDINGS
         for end, side, marker in _SIDES
     }
 
 
-def _style(index: int, marker: str) -> dict[str, Any]:
-    return series(index) | {"marker": marker, "markersize": 6}
-
-
-def _name(index: int) -> str:
-    return DECISIONS[index].replace("_", " ")
+def _style(ending: Ending, marker: str) -> dict[str, Any]:
+    return series(ending.colour) | {"marker": marker, "markersize": 6, "label": ending.heading}
 
 
 def _looks_axis(design: Design) -> str:
@@ -297,16 +309,14 @@ def _looks_axis(design: Design) -> str:
 
 
 def _effect_axis(design: Design) -> str:
-    return f"Observed {outcome_of(design.endpoint).contrast.label}"
+    return wrapped(f"Observed {_effect(design)}", 2.3)
 
 
 def _title(result: Boundaries) -> str:
-    design, value = result.design, outcome_of(result.design.endpoint).parameter
+    design, value = result.design, printable(control_value(result.design))
     if outcome_of(design.endpoint).is_estimate:
         return estimate_boundaries(design)
-    where = (
-        f"at an observed control {value}" if design.endpoint.goal is None else "against the goal"
-    )
+    where = f"at an observed {value}" if design.endpoint.goal is None else "against the goal"
     typical = ",\nwith the expected number of outcomes in" if design.looks.by_enrolment else ""
     return f"Boundaries {where} of {result.control:.4g}{typical}"
 
@@ -334,11 +344,11 @@ def boundaries(result: Boundaries) -> Figure:
     """
     figure, (axes,) = panels()
     design, is_counted = result.design, _is_counted(result)
-    for (index, marker), edges in _edges(
+    for (ending, marker), edges in _edges(
         result, "treatment_events" if is_counted else "effect"
     ).items():
         if len(edges):
-            axes.plot(*edges.T, label=_name(index).capitalize(), **_style(index, marker))
+            axes.plot(*edges.T, **_style(ending, marker))
         for look, count in edges if is_counted and len(edges) <= 20 else ():
             offset = {"xytext": (0, 6 if marker == "^" else -11), "textcoords": "offset points"}
             axes.annotate(
@@ -385,9 +395,9 @@ def trial_path(result: Monitoring) -> Figure:
     figure, (axes,) = panels(height=3.2)
     path = path_of(result)
     design = path.boundaries.design
-    for (index, marker), edges in _edges(path.boundaries, "effect").items():
+    for (ending, marker), edges in _edges(path.boundaries, "effect").items():
         if len(edges):
-            axes.plot(*edges.T, label=_name(index).capitalize(), **_style(index, marker))
+            axes.plot(*edges.T, **_style(ending, marker))
     axes.plot(*path.looks.T, "o-", color="black", markersize=5, label="This trial")
     if len(path.later):
         later = np.vstack([path.looks[-1:], path.later])
@@ -419,7 +429,11 @@ class LiveFigure:
         self._edges = {
             key: left.plot([], [], **_style(*key))[0] for key in _edges(result, self._key)
         }
-        self._curves = [right.plot([], [], **series(index, marker=False))[0] for index in (0, 2)]
+        self._curves = {
+            claim: right.plot([], [], **series(BY_NAME[claim].colour, marker=False))[0]
+            for claim in CLAIMS
+        }
+        self._legend = [figure.text(0, 0.885, "", color=colour(own.colour)) for own in ENDINGS]
         plan = plan_of(design)
         if self._key == "effect":
             left.axhline(plan.null, **REFERENCE)
@@ -427,18 +441,10 @@ class LiveFigure:
         left.set_ylabel(_effect_axis(design) if self._key == "effect" else "Events")
         effect = outcome_of(design.endpoint).contrast.label
         right.set(xlabel=f"True {effect}", ylabel="Chance (%)", ylim=(-2, 102))
-        for axes, title in ((left, "Boundaries"), (right, "Power")):
+        for axes, title in ((left, "Boundaries"), (right, "Claims")):
             axes.set_title(title, y=1.07)
             axes.locator_params(nbins=5)
         left.locator_params("y", integer=self._key != "effect")
-        shown = [
-            0,
-            1,
-            *([2] if design.equivalence else []),
-            *([3] if design.looks.enrolled else []),
-        ]
-        for place, index in zip((0.1, 0.18, 0.25, 0.36), shown, strict=False):
-            figure.text(place, 0.885, _name(index), color=colour(index))
         return figure
 
     def png(self, result: Boundaries, curve: Evaluation) -> bytes:
@@ -447,7 +453,12 @@ class LiveFigure:
         for key, edges in _edges(result, self._key).items():
             self._edges[key].set_data(*edges.T)
         self._figure.axes[0].xaxis.label.set_text(_looks_axis(result.design))
-        for line, name in zip(self._curves, ("efficacy", "equivalence"), strict=True):
+        place, rules = 0.1, plan_of(result.design).rules
+        for ending, text in zip(ENDINGS, self._legend, strict=True):
+            name = ending.heading.lower() * any(getattr(own, ending.rule) for own in rules)
+            text.set(text=name, x=place)
+            place += 0.009 * len(name) + 0.015 * bool(name)
+        for name, line in self._curves.items():
             chances = np.array([getattr(each, name) for each in curve], dtype=float)
             line.set_data([each.effect for each in curve], 100 * chances)
         for axes in self._figure.axes:

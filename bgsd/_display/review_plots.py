@@ -12,10 +12,10 @@ from bgsd._base.checks import InputError
 from bgsd._calibration.nulls import claims_of
 from bgsd._design.design import plan_of, size_unit
 from bgsd._design.endpoint import outcome_of
-from bgsd._display.design_text import control_heading
+from bgsd._display.design_text import control_quantity
 from bgsd._display.style import REFERENCE, colour, legend_below, level, panels, series, styled, tint
 from bgsd._display.tables import printable
-from bgsd._display.tipping_text import efficacy_region
+from bgsd._display.tipping_text import efficacy_region, missing_in
 from bgsd._evidence.decision import Analysis
 from bgsd._evidence.tipping import first_criterion
 from bgsd._study.compare import Comparison, designs_of
@@ -67,7 +67,7 @@ def comparison(result: Comparison) -> Figure:
         ).T
         label = printable(name) + ("" if claim == "efficacy" else " (equivalence)")
         if len(controls) > 1:
-            label += f", {control_heading(design).lower()} {curve[0].control:.4g}"
+            label += f", {control_quantity(design)} {curve[0].control:.4g}"
         for axes, values in zip((left, right), points[1:], strict=True):
             axes.plot(points[0], values, label=label, **series(index, marker=False))
             axes.axvline(plan_of(design).null, **REFERENCE)
@@ -115,9 +115,7 @@ def _probability(
     first = first_criterion(look) | {"posterior_probability": part["posterior_probability"]}
     curves = part.get("criteria") or [first]
     for place, own in enumerate(curves):
-        name = (
-            f"{own['rule'].capitalize()}, above {own['threshold']:g}" if len(curves) > 1 else None
-        )
+        name = f"{own['rule'].capitalize()}, above {own['threshold']:g}" if "rule" in own else None
         axes.plot(
             x, np.array(own["posterior_probability"], dtype=float), label=name, **series(2 * place)
         )
@@ -135,11 +133,10 @@ def _borrowing(look: Analysis, part: dict[str, Any], axes: Any) -> None:
 
 
 def _missing(look: Analysis, part: dict[str, Any], axes: Any) -> None:
+    control, treated = (printable(missing_in(look.design, arm)) for arm in ("control", "treatment"))
     if not isinstance(part["tipping"], list):
         _probability(axes, look, part["shifts"], part, part["tipping"])
-        axes.set_xlabel(
-            f"Shift in the {outcome_of(look.design.endpoint).parameter} of the missing treated"
-        )
+        axes.set_xlabel(f"Shift in the {outcome_of(look.design.endpoint).parameter} of {treated}")
         return
     region = efficacy_region(look, part)
     controls, most = np.arange(len(region) + 1) - 0.5, region.shape[1] - 0.5
@@ -152,11 +149,11 @@ def _missing(look: Analysis, part: dict[str, Any], axes: Any) -> None:
         "linewidth": 1,
     }
     axes.stairs(edge, controls, baseline=base, label="Efficacy stands", **shading)
-    axes.set(xlim=controls[[0, -1]], ylim=(-0.5, most), ylabel="Events among the missing treated")
+    axes.set(xlim=controls[[0, -1]], ylim=(-0.5, most), ylabel=f"Events among {treated}")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if "control" in part["counts"]:
-        axes.set_xlabel("Events among the missing controls")
+        axes.set_xlabel(f"Events among {control}")
     else:
         axes.set_xticks([])
 

@@ -138,10 +138,10 @@ def prior_conflict(table: pd.DataFrame, alpha: float | None = None) -> Figure:
     >>> borrowing = design.replace(prior=bgsd.ArmPriors(bgsd.BetaPrior(20, 30), bgsd.BetaPrior(1, 1)))
     >>> figure = plots.prior_conflict(bgsd.prior_conflict(borrowing, hoped, [0.3, 0.4, 0.5]), alpha=0.025)
     """
-    figure, cells = panels(1, 2, 3.0)
-    for axes, column, label in zip(
-        cells, ("type1_error", "power"), ("Type I error", "Power"), strict=True
-    ):
+    labels = {"type1_error": "Type I error", "false_harm": "False claims of harm", "power": "Power"}
+    labels = {column: label for column, label in labels.items() if column in table}
+    figure, cells = panels(1, len(labels), 3.0)
+    for axes, (column, label) in zip(cells, labels.items(), strict=True):
         for index, (name, own) in enumerate(table.groupby("prior")):
             style = series(index, marker=len(own) < 12)
             axes.plot(
@@ -152,11 +152,14 @@ def prior_conflict(table: pd.DataFrame, alpha: float | None = None) -> Figure:
                 else "The design's prior",
                 **style,
             )
-        axes.set(xlabel="True control value", ylabel=f"{label} (%)")
+        axes.set(
+            xlabel=f"True {table.attrs.get('control', 'control value')}", ylabel=f"{label} (%)"
+        )
     if alpha is not None:
         level(cells[0], 100 * alpha, "Target")
     cells[0].set_ylim(0, 110 * max(table.type1_error.max(), alpha or 0) or 1)
-    cells[1].set_ylim(0, 100)
+    cells[1].set_ylim(bottom=0)
+    cells[-1].set_ylim(0, 100)
     legend_below(figure, 3)
     return figure
 

@@ -51,7 +51,10 @@ class Table(NamedTuple):
 
     def numeric(self) -> list[bool]:
         return [
-            all(re.fullmatch(rf"[-−+<\d.,%e×{_SUPERSCRIPTS} ]*", row[k]) for row in self.rows)
+            all(
+                re.fullmatch(rf"(\(false\))?[-−+<\d.,%e×{_SUPERSCRIPTS} ]*", row[k])
+                for row in self.rows
+            )
             for k in range(len(self.header))
         ]
 
@@ -125,7 +128,7 @@ def as_text(parts: Sequence[str | Table]) -> str:
     )
 
 
-def _escaped(text: str) -> str:
+def escaped(text: str) -> str:
     # Jupyter typesets whatever lies between two dollar signs in one run of text.
     return html.escape(defused(text)).replace("$", "<span>$</span>")
 
@@ -135,13 +138,13 @@ def _table_html(table: Table) -> str:
 
     def row(tag: str, cells: Sequence[str], style: str = "") -> str:
         pairs = zip(cells, sides, strict=True)
-        inner = (f'<{tag} style="text-align:{s}{style}">{_escaped(c)}</{tag}>' for c, s in pairs)
+        inner = (f'<{tag} style="text-align:{s}{style}">{escaped(c)}</{tag}>' for c, s in pairs)
         return f"<tr>{''.join(inner)}</tr>"
 
     rule = "1px solid #999"
     spans = "".join(
         f'<th colspan="{count}" style="text-align:center;border-bottom:{rule if text else 0}">'
-        f"{_escaped(text)}</th>"
+        f"{escaped(text)}</th>"
         for text, count in table.spans()
     )
     head = (spans and f"<tr>{spans}</tr>") + row("th", table.header)
@@ -149,7 +152,7 @@ def _table_html(table: Table) -> str:
         row("td", cells, (f";border-top:{rule}" if index in table.groups else ""))
         for index, cells in enumerate(table.rows)
     )
-    caption = f"<p><b>{_escaped(table.caption)}</b></p>" if table.caption else ""
+    caption = f"<p><b>{escaped(table.caption)}</b></p>" if table.caption else ""
     if table.label:
         caption = caption_html(table.caption)
     name = table.label and f' id="{html.escape(table.label)}"'
@@ -164,12 +167,12 @@ def numbered(caption: str) -> tuple[str, str]:
 
 def caption_html(caption: str) -> str:
     number, text = numbered(caption)
-    return f'<p style="font-size:90%">{number and f"<b>{number}.</b> "}{_escaped(text)}</p>'
+    return f'<p style="font-size:90%">{number and f"<b>{number}.</b> "}{escaped(text)}</p>'
 
 
 def as_html(parts: Sequence[str | Table]) -> str:
     return "".join(
-        _table_html(part) if isinstance(part, Table) else f"<p>{_escaped(part)}</p>"
+        _table_html(part) if isinstance(part, Table) else f"<p>{escaped(part)}</p>"
         for part in parts
     )
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from bgsd._base.checks import in_words
 from bgsd._calibration.verdict import is_within
+from bgsd._design.design import Design, control_value
 from bgsd._design.endpoint import outcome_of
-from bgsd._display.design_text import control_heading
 from bgsd._display.prior_text import whose
 from bgsd._display.tables import Parts, Table
 from bgsd._display.verdict_text import percent
@@ -24,15 +24,18 @@ def _decision(name: str) -> str:
     return name.replace("_", " ")
 
 
-def _weight_of(part: _Part) -> str:
+def _weight_of(design: Design, part: _Part) -> str:
     own = "" if part["weight"] is None else f" The study's own is {part['weight']:g}."
-    arms = in_words(list(map(whose, part["priors"])))
+    arms = in_words([whose(design, name) for name in part["priors"]])
     said = (
         f"The weight is that of the vague part of the prior for {arms}: "
         f"0 leaves only the informative part, and 1 only the vague one.{own}"
     )
     for name in part["left_alone"]:
-        said += f" The prior for {whose(name)} is informative too, but has no vague part and is not varied."
+        said += (
+            f" The prior for {whose(design, name)} is informative too, but has no vague part and is "
+            "not varied."
+        )
     return said
 
 
@@ -64,7 +67,7 @@ def design_findings(result: Tipping) -> str:
 
 def design_table(result: Tipping) -> Table:
     part, outcome = result.borrowing or {}, outcome_of(result.design.endpoint)
-    (low, high), value = part["control_range"], control_heading(result.design).lower()
+    (low, high), value = part["control_range"], control_value(result.design, 2)
     columns = {"Weight": (part["weights"], ".3g")}
     columns[f"ESS ({outcome.ess_unit})"] = part["effective_sample_size"], ",.1f"
     columns["Largest type I error"] = part["type1_error"], ".3%"
@@ -77,10 +80,13 @@ def design_table(result: Tipping) -> Table:
     else:
         caption += " (exact)."
     if low < high:
-        columns[f"Error at {part['control']:.4g}"] = part["type1_error_at_control"], ".3%"
+        name = "False efficacy" if result.design.harm.groups else "Error"
+        columns[f"{name} at {part['control']:.4g}"] = part["type1_error_at_control"], ".3%"
         caption += (
-            f" The largest error is over {value}s from {low:g} to {high:g}, and the null scenarios."
+            f" The largest error is over {value} from {low:g} to {high:g}, and the null scenarios."
         )
+    if result.design.harm.groups:
+        caption += " It is that of whichever claim errs more, among those that alpha must cover."
     columns["Power"] = part["power"], ".2%"
     if part["alpha"]:
         columns["Recalibrated: power"] = part["recalibrated_power"], ".2%"
@@ -105,7 +111,14 @@ def _borrowing(look: Analysis, part: _Part) -> Parts:
         columns[heading] = own["posterior_probability"], ".6f"
     columns["Decision"] = list(map(_decision, part["decision"])), ""
     caption = "The posterior probability of each criterion, by weight"
-    return [f"{said} {_weight_of(part)}", _table(caption, columns)]
+    return [f"{said} {_weight_of(look.design, part)}", _table(caption, columns)]
+
+
+def missing_in(design: Design, arm: str) -> str:
+    """Such as "the missing controls", or "those missing on placebo"."""
+    if name := getattr(design.names, arm):
+        return f"those missing on {name}"
+    return "the missing controls" if arm == "control" else "the missing treated"
 
 
 def efficacy_region(look: Analysis, part: _Part) -> Any:
@@ -139,9 +152,8 @@ def _map(look: Analysis, part: _Part) -> Parts:
         ]
     if not part["counts"]["treatment"]:
         kept = np.flatnonzero(region)
-        return [
-            f"{said} It needs from {kept[0]:,} to {kept[-1]:,} events among the missing controls."
-        ]
+        whom = missing_in(look.design, "control")
+        return [f"{said} It needs from {kept[0]:,} to {kept[-1]:,} events among {whom}."]
     rows = []
     for lost, run in itertools.groupby(part["tipping"], lambda row: row["treatment"]):
         first, *others = (row["control"] for row in run)
@@ -151,7 +163,7 @@ def _map(look: Analysis, part: _Part) -> Parts:
     caption = "Where efficacy is lost" + (
         f" ({len(some)} of {len(rows)} rows)" * (len(some) < len(rows))
     )
-    header = ["Events among the missing controls", "Events among the missing treated"]
+    header = [f"Events among {missing_in(look.design, arm)}" for arm in ("control", "treatment")]
     return [said, Table(caption, header, [rows[place] for place in some])]
 
 
@@ -160,18 +172,21 @@ def _shift(look: Analysis, part: _Part) -> Parts:
     unit = " for each unit of exposure" * ("exposure" in look.arms["treatment"])
     gives = "gives" if part["stands_without_shift"] else "does not give"
     said = f"If they fared as the rest of their own arm did, this look {gives} efficacy."
+    whom = missing_in(look.design, "treatment")
     if shift is None:
-        return [f"{said} No shift in the {parameter} of the missing treated changes that."]
+        return [f"{said} No shift in the {parameter} of {whom} changes that."]
     return [
-        f"{said} The edge of efficacy is where the {parameter} of the missing treated is {abs(shift):.4g}"
+        f"{said} The edge of efficacy is where the {parameter} of {whom} is {abs(shift):.4g}"
         f"{' events' * bool(unit)}{unit} "
-        f"{'higher' if shift > 0 else 'lower'} than that of the other treated. That takes the completed "
+        f"{'higher' if shift > 0 else 'lower'} than that of the rest of their arm. That takes the completed "
         "data as seen, with the look's own SD or dispersion."
     ]
 
 
 def _missing(look: Analysis, part: _Part) -> Parts:
-    counts = in_words([f"{count:,} on {arm}" for arm, count in part["counts"].items()])
+    counts = in_words(
+        [f"{count:,} on {look.design.names.arm(arm)}" for arm, count in part["counts"].items()]
+    )
     first, *rest = (_map if isinstance(part["tipping"], list) else _shift)(look, part)
     return [f"Outcomes are missing for {counts}. {first}", *rest]
 
@@ -188,10 +203,10 @@ def at_the_look(result: Tipping) -> Parts:
     threshold = first_criterion(look).get("threshold")
     if (
         threshold
-        and threshold != look.design.thresholds()[look.look - 1]
+        and (threshold,) != look.design.thresholds()[look.look - 1 : look.look]
         and look.design.efficacy.groups
     ):
-        moved = f"The efficacy threshold is the {threshold:.12g} that `off_plan` set at this look."
+        moved = f"The efficacy threshold is the {threshold:.12g} that this look got for its size."
         other = " It was set under the study's own prior, and a trial with another would have had its own."
         parts.append(moved + other * bool(result.borrowing))
     return parts
@@ -200,5 +215,5 @@ def at_the_look(result: Tipping) -> Parts:
 def tipping_view(result: Tipping) -> Parts:
     if result.analysis:
         return [*at_the_look(result), *result.notes]
-    said = f"{design_findings(result)} {_weight_of(result.borrowing or {})}"
+    said = f"{design_findings(result)} {_weight_of(result.design, result.borrowing or {})}"
     return [said, design_table(result), *result.notes]

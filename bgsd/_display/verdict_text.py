@@ -1,28 +1,32 @@
 """The verdict, and the type I error behind it, in words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from bgsd._base.checks import in_words, plural
+from bgsd._calibration.nulls import claims_of, every_claim
 from bgsd._calibration.type1 import (
     TypeIError,
+    caveat_on_worse,
     curve_of,
-    harm_caveat,
-    may_rise_under_harm,
+    may_rise_when_worse,
 )
 from bgsd._calibration.verdict import (
     Chance,
     Overruled,
     Verdict,
     evaluation_of,
-    exceeded_under_harm,
+    exceeded_when_worse,
     failed_in,
     held_errors,
     is_within,
     powers_of,
     unsettled_in,
 )
-from bgsd._design.design import Design, assumed_stops, plan_of, size_unit
+from bgsd._design.design import Design, assumed_stops, control_value, margin_of, plan_of, size_unit
+from bgsd._design.endings import BY_NAME
 from bgsd._design.endpoint import outcome_of
+from bgsd._design.names import capital
+from bgsd._display.design_text import adverse, obeyed
 from bgsd._display.evaluation_text import evaluation_view
 from bgsd._display.tables import Parts, Table
 from bgsd._engines.evaluate import checked_budget
@@ -30,11 +34,6 @@ from bgsd._engines.result import Evaluation, interval, uncertainty
 from bgsd._models.registry import model_of
 
 _MOST_NAMED = 8
-STOPS = {
-    "futility": "the stop for futility",
-    "equivalence": "the stop for equivalence",
-    "enrolment": "the stop of enrolment",
-}
 
 
 def percent(target: float) -> str:
@@ -51,16 +50,19 @@ def extent(result: TypeIError) -> str:
     controls = curve_of(result)[:, 0].tolist()
     low, high = controls[0], controls[-1]
     outcome = outcome_of(result.design.endpoint)
-    value = f"control {outcome.parameter}"
+    value = control_value(result.design)
     if (goal := result.design.endpoint.goal) is not None:
-        how = "It was simulated." if result.trials else "It was computed exactly."
+        how = ". It was simulated." if result.trials else ", computed exactly."
         figure = (
             f"{result.maximum:.3%}{uncertainty(result.maximum, result.trials)}"
             if result.trials
             else f"{result.maximum:.4%}"
         )
-        where = f" against the goal of {goal:g}" if outcome.arms else ""
-        return f"is {figure}{where}. {how}"
+        effect = plan_of(result.design).null if result.limit is None else result.limit
+        is_at_goal = effect == result.design.endpoint.no_effect
+        where = f" {'against' if is_at_goal else 'at the margin from'} the goal of {goal:g}"
+        where *= bool(outcome.arms)
+        return f"is {figure}{where}{how}"
     if result.trials:
         grid = f", the most among {len(controls)} from {low:g} to {high:g}" if low < high else ""
         return (
@@ -85,6 +87,8 @@ def extent(result: TypeIError) -> str:
 def _subject(error: TypeIError) -> str:
     if error.limit is None:
         return "The type I error"
+    if error.claim == "harm":
+        return f"The chance of a false claim of harm, at an effect of {error.limit:g},"
     return f"The chance of equivalence at the limit {error.limit:g}"
 
 
@@ -99,24 +103,29 @@ def _meaning(design: Design, claims: Sequence[str]) -> str:
         kinds.append(
             f"equivalence when the {label} is at or beyond a limit, {lower:g} or {upper:g}"
         )
+    if "harm" in claims:
+        kinds.append(f"harm when the {label} is {margin_of(design, 'harm'):g} or better")
     said = f"A type I error is a claim of {', or of '.join(kinds)}. It is one-sided"
     if "equivalence" in claims:
         said += " at each limit"
-    if plan.has_futility:
+    elif len(claims) > 1:
+        said += " for each claim"
+    if plan.adverse:
         how = "obeyed (binding)" if design.binding else "ignored (non-binding)"
-        said += f", and is computed with the futility rule {how}."
+        said += f", and is computed with the {adverse(design)} {plural('rule', len(plan.adverse))} {how}."
+        if "harm" in plan.adverse and not design.binding:
+            said += " The chance of a false claim of harm has that rule obeyed."
     else:
         said += ", and there is no futility rule."
-    if others := [STOPS[rule] for rule in assumed_stops(design) if rule != "futility"]:
+    if others := [BY_NAME[rule].stop for rule in assumed_stops(design) if rule not in plan.adverse]:
         said += f" It takes {in_words(others)} as obeyed."
     return said
 
 
 def type1_view(result: TypeIError) -> Parts:
-    claim = "efficacy" if result.limit is None else "equivalence"
-    said = f"{_subject(result)} {extent(result)} {_meaning(result.design, [claim])}"
-    if result.limit is None and may_rise_under_harm(result.design):
-        return [said, harm_caveat(result.design)]
+    said = f"{_subject(result)} {extent(result)} {_meaning(result.design, [result.claim])}"
+    if result.limit is None and may_rise_when_worse(result.design):
+        return [said, caveat_on_worse(result.design)]
     return [said]
 
 
@@ -125,19 +134,37 @@ def _is_close(chance: float, trials: int | None, target: float) -> bool:
     return lower <= target <= upper
 
 
+def power_name(verdict: Verdict) -> str:
+    """What the target for power is a target for. Only the chance of efficacy is called power."""
+    claim = verdict.power.claim if verdict.power else claims_of(verdict.design)[0]
+    return "power" if claim == "efficacy" else f"chance of {claim}"
+
+
+def _the_power(verdict: Verdict) -> str:
+    return power_name(verdict).replace("chance", "the chance")
+
+
+def _error_name(claim: str) -> str:
+    return "the type I error" if claim == "efficacy" else f"the chance of a false claim of {claim}"
+
+
 def _failures(verdict: Verdict, alpha: float, power: float | None) -> list[str]:
     failures, errors = [], held_errors(verdict)
     worst = max(errors, key=lambda own: own.maximum, default=None)
     if worst and is_within(worst.maximum, worst.trials, alpha) is False:
-        failures.append(f"the type I error reaches {worst.maximum:.3%}, above {percent(alpha)}")
-    elif exceeded_under_harm(verdict):
+        failures.append(
+            f"{_error_name(worst.claim)} reaches {worst.maximum:.3%}, above {percent(alpha)}"
+        )
+    elif exceeded_when_worse(verdict):
         failures.append("alpha is exceeded at an effect worse than the null")
     if names := failed_in(verdict):
         failures.append(
             f"alpha is exceeded in the null {plural('scenario', len(names))} {_names(names)}"
         )
     if power and verdict.power and verdict.power_met is False:
-        failures.append(f"power is {verdict.power.value:.2%}, below {percent(power)}")
+        failures.append(
+            f"{_the_power(verdict)} is {verdict.power.value:.2%}, below {percent(power)}"
+        )
     return failures
 
 
@@ -146,7 +173,9 @@ def headline(verdict: Verdict) -> str:
         return "The study sets no targets."
     alpha, power, found = targets.alpha, targets.power, verdict.power
     aims = f"a one-sided alpha of {percent(alpha)}"
-    aims += f" and a power of {percent(power)}" if power else ""
+    if len(every_claim(verdict.design)) > 1:
+        aims += " " + in_words([f"for {claim}" for claim in verdict.claims]) + "," * bool(power)
+    aims += f" and a {power_name(verdict)} of {percent(power)}" if power else ""
     subject = f"The targets, {aims}, are" if power else f"The target, {aims}, is"
     if verdict.targets_met is False:
         return f"{subject} NOT met: {'; '.join(_failures(verdict, alpha, power))}."
@@ -154,7 +183,7 @@ def headline(verdict: Verdict) -> str:
     if any(_is_close(own.maximum, own.trials, alpha) for own in held_errors(verdict)):
         close.append("the type I error")
     if power and found and _is_close(found.value, found.trials, power):
-        close.append("power")
+        close.append(_the_power(verdict))
     reasons = [f"{each} is within Monte Carlo error of its target" for each in close]
     if verdict.exceeded_in:
         reasons.append(
@@ -171,7 +200,7 @@ def headline(verdict: Verdict) -> str:
             why = f"in {_names(names)} {why}" if names else "could not be found"
         reasons.append(f"the type I error {why}")
     if power and found and verdict.power_met is None:
-        reasons.append("power is below its target, but within Monte Carlo error")
+        reasons.append(f"{_the_power(verdict)} is below its target, but within Monte Carlo error")
     if power and found is None:
         reasons.append(
             f"there is no power in '{verdict.scenario.name}', where every claim is false"
@@ -191,7 +220,8 @@ def _in_nulls(verdict: Verdict) -> list[str]:
         values = [f"{_chance(each)} in '{each.scenario}'" for each in shown]
         if len(own) > len(shown):
             values.append(f"no more in {len(own) - len(shown)} others")
-        said.append(f"In the study's null scenarios, the chance of {claim} is {in_words(values)}.")
+        where = "the study's null scenarios" if claim != "harm" else "its scenarios without harm"
+        said.append(f"In {where}, the chance of {claim} is {in_words(values)}.")
     return said or ["None of the study's scenarios is null."]
 
 
@@ -203,14 +233,24 @@ def nuisance_assumed(verdict: Verdict) -> list[str]:
 
 
 def _errors(verdict: Verdict) -> str:
-    design, targets = verdict.design, verdict.targets
-    said = [_meaning(design, verdict.claims)]
+    said = [_meaning(verdict.design, verdict.claims)]
     said += [f"{_subject(own)} {extent(own)}" for own in verdict.errors]
     said += nuisance_assumed(verdict)
     said += _in_nulls(verdict)
-    if targets and design.equivalence and "equivalence" not in verdict.claims:
-        said.append("Alpha is held against efficacy alone, and not against equivalence.")
-    return " ".join(said)
+    return " ".join([*said, *not_held(verdict)])
+
+
+def not_held(verdict: Verdict) -> list[str]:
+    """A sentence on the claims whose errors no target limits, if there are any."""
+    said = []
+    if verdict.targets and (
+        others := [own for own in every_claim(verdict.design) if own not in verdict.claims]
+    ):
+        said.append(
+            f"Alpha is held against {in_words(verdict.claims)} alone, "
+            f"and not against {in_words(others, 'or')}."
+        )
+    return said
 
 
 def expected_size(design: Design) -> str:
@@ -221,16 +261,17 @@ def expected_size(design: Design) -> str:
 def _power(verdict: Verdict) -> list[str]:
     if (found := verdict.power) is None:
         return []
-    obeyed = " with futility obeyed" if plan_of(verdict.design).has_futility else ""
+    name = "power, or chance of efficacy" if found.claim == "efficacy" else power_name(verdict)
+    how = obeyed(verdict.design).removeprefix(",") + "," * (found.claim == "efficacy")
     return [
-        f"In scenario '{found.scenario}' the power, or chance of {found.claim}{obeyed}, is "
+        f"In scenario '{found.scenario}' the {name}{how} is "
         f"{found.value:.2%}{uncertainty(found.value, found.trials)}, and the expected "
         f"{expected_size(verdict.design)} is {verdict.expected_n:,.1f}."
     ]
 
 
 def _if_overruled(verdict: Verdict, found: Overruled, form: str) -> str:
-    stops, is_one = in_words([STOPS[rule] for rule in found.rules]), len(found.rules) == 1
+    stops, is_one = in_words([BY_NAME[rule].stop for rule in found.rules]), len(found.rules) == 1
     if found.type1_error is None:
         return f"If {stops} is overruled, the type I error may be greater." if is_one else ""
     said = (
@@ -261,52 +302,67 @@ def verdict_view(verdict: Verdict) -> Parts:
     return [headline(verdict), _errors(verdict), *_power(verdict), *verdict.remarks]
 
 
-def _chance_cell(found: Chance | None) -> str:
-    return "" if found is None else f"{found.value:.3%}"
-
-
-def _range_rows(verdict: Verdict) -> list[list[str]]:
-    """The greatest type I error over the control range, unless that is one scenario's."""
+def _range_row(verdict: Verdict, others: Sequence[str]) -> list[list[str]]:
+    """Each claim's greatest error over the control range, unless that is one scenario's."""
     low, high = verdict.control_range
-    worst = max(held_errors(verdict), key=lambda own: own.maximum, default=None)
-    if worst is None or (low == high and verdict.null_scenarios):
+    worst = {own.claim: own for own in sorted(verdict.errors, key=lambda own: own.maximum)}
+    if not worst or (low == high and worst.keys() <= {own.claim for own in verdict.null_scenarios}):
         return []
-    where = f"control {outcome_of(verdict.design.endpoint).parameter} {low:g} to {high:g}"
+    where = f"{control_value(verdict.design)} {low:g} to {high:g}"
+    is_grid = any(own.trials for own in worst.values())
     name = (
-        f"Worst {'on a grid' if worst.trials else 'null'}, {where}"
-        if low < high
-        else "The null effect"
+        f"Worst {'on a grid' if is_grid else 'null'}, {where}" if low < high else "The null effect"
     )
-    return [[name, f"{worst.maximum:.3%}", "", ""]]
+    errors = {claim: f"{own.maximum:.3%}" for claim, own in worst.items()}
+    return [[name, *_cells(verdict, others, errors, {}), ""]]
+
+
+def _cells(
+    verdict: Verdict, others: Sequence[str], false: Mapping[str, str], true: Mapping[str, str]
+) -> list[str]:
+    """Efficacy has a column for when it is false and one for when it is true. Other claims have one."""
+    first = [own.get("efficacy", "") for own in (false, true) if verdict.design.efficacy.groups]
+    return first + [
+        f"(false) {false[own]}" if own in false else true.get(own, "") for own in others
+    ]
 
 
 def headline_table(verdict: Verdict) -> Table:
-    """Each scenario's chance of a claim, under the name that it has there."""
-    result, targets = evaluation_of(verdict), verdict.targets
-    errors: dict[str, Chance] = {}
-    for each in sorted(verdict.null_scenarios, key=lambda own: own.value):
-        if each.claim in verdict.claims:
-            errors[each.scenario] = each
-    powers = {own.scenario: own for own in powers_of(verdict)}
+    """Each scenario's chance of each claim, under the name that it has there."""
+    design, result, targets = verdict.design, evaluation_of(verdict), verdict.targets
+    claims = every_claim(design)
+    others, right = [own for own in claims if own != "efficacy"], []
+    for claim in claims:
+        right += powers_of(verdict, claim)
+
+    def among(chances: Sequence[Chance], name: str) -> dict[str, str]:
+        return {own.claim: f"{own.value:.3%}" for own in chances if own.scenario == name}
+
     shown = [own for own in result if len(result.scenarios) <= _MOST_NAMED]
     rows = [
-        [own.name, *(_chance_cell(each.get(own.name)) for each in (errors, powers))]
+        [own.name]
+        + _cells(verdict, others, among(verdict.null_scenarios, own.name), among(right, own.name))
         + [f"{own.expected_n:,.1f}"]
         for own in shown or [result[verdict.scenario.name]]
     ]
-    rows += _range_rows(verdict)
+    rows += _range_row(verdict, others)
     if targets:
-        rows.append(
-            ["Target", f"{targets.alpha:.3%}", f"{targets.power:.3%}" if targets.power else "", ""]
-        )
+        alphas = dict.fromkeys(verdict.claims, f"{targets.alpha:.3%}")
+        hoped = verdict.power.claim if verdict.power else claims[0]
+        powers = {hoped: f"{targets.power:.3%}"} if targets.power else {}
+        is_crowded = hoped != "efficacy" and powers  # one column cannot hold both
+        rows.append(["Target", *_cells(verdict, others, alphas, {} if is_crowded else powers), ""])
+        rows += [["", *_cells(verdict, others, {}, powers), ""]] if is_crowded else []
     how = f"from {result.trials:,} simulated trials" if result.trials else "exact"
-    if plan_of(verdict.design).has_futility and not verdict.design.binding:
-        how += "; the type I error ignores futility"
-    return Table(
-        f"Summary ({how})",
-        ["Scenario", "Type I error", "Power", f"Expected {size_unit(verdict.design)}"],
-        rows,
-    )
+    if plan_of(design).adverse and not design.binding:
+        how += f"; the type I error ignores {adverse(design)}"
+        if others and design.efficacy.groups and "futility" in plan_of(design).adverse:
+            how += ", and other false claims ignore futility"
+    caption = f"Summary ({how})"
+    if others and design.efficacy.groups:
+        caption += ". Type I error and power are chances of efficacy"
+    header = ["Type I error", "Power"] * bool(design.efficacy.groups) + list(map(capital, others))
+    return Table(caption, ["Scenario", *header, f"Expected {size_unit(design)}"], rows)
 
 
 def verdict_with_table(verdict: Verdict) -> Parts:

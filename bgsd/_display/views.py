@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from bgsd._base.checks import THRESHOLD, plural
+from bgsd._base.checks import THRESHOLD
 from bgsd._calibration.threshold_grid import FeasibleFamily, Frontier
 from bgsd._calibration.type1 import TypeIError
 from bgsd._calibration.verdict import Verdict
-from bgsd._design.design import Design
-from bgsd._design.endpoint import outcome_of
+from bgsd._design.design import Design, control_value
 from bgsd._display.analysis_text import analysis_view
 from bgsd._display.comparison_text import comparison_view
 from bgsd._display.design_text import boundaries_view, convention, design_view, study_view
@@ -44,7 +43,7 @@ def _study_view(study: Study) -> Parts:
 def _family_view(result: FeasibleFamily) -> Parts:
     count = len(result.scenarios) - 1
     where = (
-        f" at {count} control {plural(outcome_of(result.design.endpoint).parameter, count)}"
+        f" at {count} {control_value(result.design, count)}"
         if result.design.endpoint.goal is None
         else ""
     )

@@ -3,16 +3,17 @@
 import functools
 from collections.abc import Iterator, Sequence
 
-from bgsd._base.checks import THRESHOLD, listed
+from bgsd._base.checks import THRESHOLD
 from bgsd._base.notes import Note, OnMethod, as_warning, warnings_in
 from bgsd._base.suspicion import suspect
 from bgsd._design import recruitment
-from bgsd._design.design import Design, plan_of, size_unit
+from bgsd._design.design import Design, margin_of, plan_of, size_unit
+from bgsd._design.endings import CLAIMS
 from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.joint import JointPrior, is_proper, measure_of
 from bgsd._design.looks import at_looks
 from bgsd._design.plan import Plan
-from bgsd._design.rules import Condition
+from bgsd._design.rules import Condition, last_margin
 from bgsd._engines.result import Performance
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.effect_priors import lost_prior
@@ -57,7 +58,7 @@ def _prior_decides(design: Design) -> Iterator[Note]:
         below = {end: _prior_cdf(design.endpoint, design.prior, end) for end in condition.margins}
         return None if None in below.values() else condition.probability(below.__getitem__)
 
-    for rule in ("efficacy", "equivalence"):
+    for rule in CLAIMS:
         met = {
             number: max(group, key=lambda each: each.threshold)
             for number, rules in enumerate(plan_of(design).rules, 1)
@@ -94,8 +95,7 @@ def weaker_margin(design: Design) -> tuple[int, float] | None:
     """The number and margin of a criterion that was probably meant to set the null."""
     null, sign = plan_of(design).null, outcome_of(design.endpoint).sign
     for number, criterion in enumerate(next(iter(design.efficacy.groups), ()), 1):
-        margins = (m for m in reversed(listed(criterion.margin)) if m is not None)
-        margin = next(margins, design.endpoint.no_effect)
+        margin = last_margin(criterion, design.endpoint.no_effect)
         if sign * (null - margin) > 0:
             return number, margin
     return None
@@ -115,6 +115,25 @@ def _about_rules(design: Design) -> Iterator[Note]:
         )
     if weaker_margin(design):
         yield as_warning(say_null_effect(design))
+    if design.harm.groups:
+        yield from map(as_warning, _doubts_about_harm(design))
+
+
+def _doubts_about_harm(design: Design) -> Iterator[str]:
+    plan, margin = plan_of(design), margin_of(design, "harm")
+    if "harm" not in plan.adverse:
+        yield "The harm rule is never tested, since it is switched off at every look."
+    if plan.outcome.sign * (margin - design.endpoint.no_effect) > 0:
+        yield (
+            f"The harm rule's margin, {margin:g}, is a benefit, so harm can be claimed of a treatment "
+            "that helps. A benefit that is too small belongs under futility."
+        )
+    groups = (group for rules in plan.rules for group in rules.harm)
+    if (least := min((max(each.threshold for each in own) for own in groups), default=1)) < 0.5:
+        yield (
+            f"The harm threshold is as low as {least:{THRESHOLD}}, so harm can be claimed when it is less "
+            "likely than not. A harm criterion's probability is that of an effect worse than its margin."
+        )
 
 
 def _about_prior(endpoint: Endpoint, priors: ArmPriors) -> Iterator[Note]:
@@ -163,8 +182,11 @@ def _only_harm(design: Design, truths: Sequence[TrueParameters]) -> tuple[str, f
 
 
 def check_better(design: Design, truths: Sequence[TrueParameters]) -> None:
-    """A study that hopes only for harm would claim efficacy for it."""
-    if harm := _only_harm(design, truths):
+    """A study that hopes only for harm would claim efficacy for it.
+
+    With a harm rule, such a scenario may be there to try that rule, so it gets only the warning.
+    """
+    if not design.harm.groups and (harm := _only_harm(design, truths)):
         finding = (
             f"makes the effect in scenario '{harm[0]}', {harm[1]:.4g}, a harm, and no scenario shows "
             "benefit"
@@ -266,8 +288,8 @@ def _say_only_harm(design: Design, scenario: str, effect: float) -> str:
 def _say_rules_conflict(design: Design, scenario: str) -> str:
     then = "continues, or ends inconclusive" if design.futility_at_end else "continues"
     return (
-        f"Efficacy and futility can both hold at a look (scenario '{scenario}'), and the trial then "
-        f"{then}. Set on_conflict to efficacy or futility to stop it."
+        f"Efficacy and {' or '.join(plan_of(design).adverse)} can both hold at a look (scenario "
+        f"'{scenario}'), and the trial then {then}. Set on_conflict to efficacy or futility to stop it."
     )
 
 

@@ -18,7 +18,8 @@ from bgsd._engines.cautions import (
     warnings_about,
     warnings_in_scenarios,
 )
-from bgsd._engines.result import Evaluation, Tally, performance
+from bgsd._engines.reported import as_reported
+from bgsd._engines.result import Evaluation, Performance, Tally, performance
 from bgsd._models.common.exact import Obstacle
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_in, model_of, setting_in, truths_of
@@ -88,12 +89,15 @@ def choose_method(
 def evaluation(
     design: Design,
     truths: Sequence[TrueParameters],
-    tallies: Sequence[Tally],
+    tallies: Sequence[Tally | Performance],
     budget: Budget | None,
     notes: Sequence[str] = (),
 ) -> Evaluation:
     """Turn an engine's tallies into the result, with its warnings. An exact one has no ``budget``."""
-    scenarios = tuple(performance(design, *pair) for pair in zip(truths, tallies, strict=True))
+    scenarios = tuple(
+        own if isinstance(own, Performance) else performance(design, truth, own)
+        for truth, own in zip(truths, tallies, strict=True)
+    )
     trials, seed = budget or (None, None)
     method, inputs = "simulation" if budget else "exact", tuple(t.scenario for t in truths)
     warned = [*warnings_about(design), *warnings_in_scenarios(design, truths, scenarios)]
@@ -157,9 +161,11 @@ def evaluate(
     method, notes = choose_method(method, [design], truths)
     if method == "exact":
         (tallies,) = dispatch.exact([plan], truths, executor)
-    else:
-        tallies = dispatch.simulated_plan(plan, truths, budget.trials, budget.seed, executor)
-    return evaluation(design, truths, tallies, None if method == "exact" else budget, notes)
+        return evaluation(design, truths, tallies, None, notes)
+    known = [as_reported(design, truth, budget.trials) for truth in truths]
+    others = [truth for truth, own in zip(truths, known, strict=True) if own is None]
+    fresh = iter(dispatch.simulated_plan(plan, others, budget.trials, budget.seed, executor))
+    return evaluation(design, truths, [own or next(fresh) for own in known], budget, notes)
 
 
 def say_not_exact(obstacle: Obstacle, is_calibrated: bool = False) -> str:

@@ -18,9 +18,10 @@ import numpy as np
 
 from bgsd._base.progress import counted
 from bgsd._base.runtime import Array, Memo, checkpoint, reuse_freed_memory, serial_blas
+from bgsd._design.endings import CONTINUE
 from bgsd._design.looks import Look
 from bgsd._design.plan import Course, Plan, Setting
-from bgsd._design.rules import CONTINUE, StoppingRules
+from bgsd._design.rules import StoppingRules
 from bgsd._engines.result import Tally, with_follow_ups
 from bgsd._models.common.exact import Exact, Grid
 from bgsd._models.common.sampling import TrueParameters
@@ -117,7 +118,7 @@ class ExactEngine:
         parts = [group, *itertools.chain(*zip(frames, rules, strict=True))]
         return tuple(self._numbers.setdefault(part, len(self._numbers)) for part in parts)
 
-    def outcomes(self, plan: Plan, obey_futility: bool, first_looks: int | None = None) -> Array:
+    def outcomes(self, plan: Plan, obeys_adverse: bool, first_looks: int | None = None) -> Array:
         """Find the chances by scenario, look and outcome, at all the looks or at only the ``first_looks``."""
         main = Course(plan.looks, plan.rules[:first_looks])
         branches = {
@@ -127,7 +128,7 @@ class ExactEngine:
             groups = self._groups[plan.looks[-1]] = self._grouped(plan)
 
         def follow(course: Course) -> Array:
-            course = course if obey_futility else course.ignoring_futility()
+            course = course if obeys_adverse else course.ignoring_adverse()
             result = np.empty((len(self._truths), len(course.rules), CONTINUE + 1))
             for group in groups:
                 result[list(group)] = self._follow(group, course, len(plan.looks))
@@ -139,8 +140,7 @@ class ExactEngine:
             )
 
     def tallies(self, plan: Plan) -> list[Tally]:
-        """Follow the plan with futility obeyed and with it ignored, and give each scenario's tally."""
+        """Follow the plan with futility and harm obeyed, and ignored, and give each scenario's tally."""
         obeyed = self.outcomes(plan, True)
-        has_futility = plan.has_futility
-        ignored = self.outcomes(plan, False) if has_futility else obeyed
+        ignored = self.outcomes(plan, False) if plan.adverse else obeyed
         return [Tally(*pair) for pair in zip(obeyed, ignored, strict=True)]

@@ -19,14 +19,16 @@ from scipy import special
 from bgsd._base import checks as check
 from bgsd._base.notes import Displayed
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design, plan_of
-from bgsd._design.rules import (
+from bgsd._design.design import Design, has_rule, plan_of
+from bgsd._design.endings import (
+    CLAIMS,
     CLOSED,
+    COLUMN,
     CONFLICT,
     CONTINUE,
     EFFICACY,
-    EQUIVALENCE,
     FUTILITY,
+    HARM,
     REVERSED,
     UNDECIDED,
 )
@@ -64,7 +66,7 @@ def interval(chance: float, trials: int) -> tuple[float, float]:
 class Performance:
     """How a design behaves in one scenario.
 
-    What does not apply is ``None``. Futility is obeyed, except where a name says non-binding.
+    What does not apply is ``None``. Futility and harm are obeyed, except where a name says non-binding.
     Chances by look are not cumulative.
 
     Attributes
@@ -76,16 +78,17 @@ class Performance:
     efficacy : float
         The chance of ending in efficacy: the power, or in a null scenario the binding type I error.
     efficacy_nonbinding : float
-        The same with futility ignored. In a null scenario it is the type I error, unless the
+        The same with futility and harm ignored. In a null scenario it is the type I error, unless the
         design is binding.
-    equivalence : float or None
-        The chance of ending in equivalence.
-    efficacy_by_look, efficacy_nonbinding_by_look, equivalence_by_look : tuple of float
+    equivalence, harm : float or None
+        The chances of ending in equivalence, and in harm.
+    efficacy_by_look, efficacy_nonbinding_by_look, equivalence_by_look, harm_by_look : tuple of float
         Those chances at each look.
     futility_by_look : tuple of float
-        The chance of a stop for futility. The last entry is that of ending without a claim.
+        The chance of a stop for futility, which leaves harm out. The last entry is that of ending
+        without a claim.
     conflicts : float
-        The expected number of looks at which efficacy and futility both hold, and neither decides.
+        The expected number of looks at which efficacy holds with futility or harm, and neither decides.
     expected_n : float
         Expected patients in the analysis at which the trial ends.
     expected_enrolled, expected_events, expected_duration : float or None
@@ -151,6 +154,9 @@ class Performance:
     mc_upper_nonbinding: float | None = None
     enrolment_stop_by_look: tuple[float, ...] | None = None
     reversal_by_look: tuple[float, ...] | None = None
+    harm: float | None = None
+    harm_by_look: tuple[float, ...] | None = None
+    _trials: int | None = dataclasses.field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, ready for JSON.
@@ -160,13 +166,18 @@ class Performance:
         dict
             Plain values.
         """
-        items = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        items = {key: value for key, value in vars(self).items() if key != "_trials"}
         items["effect"] = self.effect if np.isfinite(self.effect) else None
         return {key: list(v) if isinstance(v, tuple) else v for key, v in items.items()}
 
 
+def trials_behind(found: Performance) -> int | None:
+    """Give its simulated trials, which are more than its evaluation's if it repeats a reported result."""
+    return found._trials
+
+
 def rejection(design: Design, found: Performance) -> float:
-    """Give the chance of efficacy with futility obeyed if it binds, and otherwise with it ignored."""
+    """Give the chance of efficacy with futility and harm obeyed if they bind, and otherwise ignored."""
     return found.efficacy if design.binding else found.efficacy_nonbinding
 
 
@@ -282,8 +293,8 @@ class Evaluation(Displayed):
 class Tally:
     """An engine finds a tally for each design and scenario. Simulated tallies add up over blocks."""
 
-    obeyed: Array  # looks x outcomes, with futility obeyed
-    ignored: Array  # the same with futility ignored
+    obeyed: Array  # looks x outcomes, with futility and harm obeyed
+    ignored: Array  # the same with them ignored
     trials: int | None = None
     progress: dict[str, Array] = dataclasses.field(default_factory=dict)
     """Where patients, events or time vary between trials, each has these sums over the trials: of its value
@@ -311,10 +322,11 @@ def with_follow_ups(outcomes: Array, branches: Mapping[int, Array]) -> Array:
             at_look[..., EFFICACY] += closed
             continue
         at_look[..., UNDECIDED] = _undecided(branch)
-        at_look[..., REVERSED] = branch[..., -1, FUTILITY] + at_look[..., UNDECIDED]
-        at_look[..., FUTILITY] += at_look[..., REVERSED]
-        for outcome in (EFFICACY, EQUIVALENCE):
-            at_look[..., outcome] += branch[..., -1, outcome]
+        unclaimed = branch[..., -1, FUTILITY] + at_look[..., UNDECIDED]
+        at_look[..., FUTILITY] += unclaimed
+        at_look[..., REVERSED] = unclaimed + branch[..., -1, HARM]
+        for claim in CLAIMS:
+            at_look[..., COLUMN[claim]] += branch[..., -1, COLUMN[claim]]
     return whole.clip(0)
 
 
@@ -325,7 +337,7 @@ def _undecided(outcomes: Array) -> Array:
 
 def _ending(outcomes: Array) -> Array:
     """Give the chance that the trial ends at each look."""
-    ending = outcomes[..., EFFICACY] + outcomes[..., FUTILITY] + outcomes[..., EQUIVALENCE]
+    ending = outcomes[..., :CONFLICT].sum(axis=-1)
     ending[..., -1] += _undecided(outcomes)
     return np.asarray(ending)
 
@@ -381,7 +393,10 @@ def performance(design: Design, truth: TrueParameters, tally: Tally) -> Performa
             return None
         return math.sqrt(max(means[name][1] - means[name][0] ** 2, 0.0) / trials)
 
-    equivalence = None if design.equivalence is None else tuple(obeyed[:, EQUIVALENCE].tolist())
+    other_claims: dict[str, Any] = {}
+    for claim in CLAIMS[1:]:
+        chances = tuple(obeyed[:, COLUMN[claim]].tolist()) if has_rule(design, claim) else None
+        other_claims |= {claim: chances and sum(chances), f"{claim}_by_look": chances}
     lost = None if trials else float(max(unaccounted(obeyed), unaccounted(ignored)))
     futility, undecided = obeyed[:, FUTILITY].tolist(), float(_undecided(obeyed))
     closes = obeyed.shape[1] > CLOSED
@@ -397,11 +412,11 @@ def performance(design: Design, truth: TrueParameters, tally: Tally) -> Performa
         effect=truth.effect,
         efficacy=mean("efficacy"),
         efficacy_nonbinding=mean("nonbinding"),
-        equivalence=None if equivalence is None else sum(equivalence),
         efficacy_by_look=tuple(obeyed[:, EFFICACY].tolist()),
         efficacy_nonbinding_by_look=tuple(ignored[:, EFFICACY].tolist()),
         futility_by_look=(*futility[:-1], futility[-1] + undecided),
-        equivalence_by_look=equivalence,
+        **other_claims,
+        _trials=trials,
         conflicts=float(obeyed[:, CONFLICT].sum()),
         expected_n=mean("patients"),
         expected_enrolled=mean("enrolled"),

@@ -3,7 +3,7 @@
 A trial stops at tau, the first look whose decision C is not to continue. So at each look in turn:
 
 1. Find the set of trials that meet each condition, such as P(effect < 0) > 0.99.
-2. Combine those sets into the decisions of efficacy, futility and equivalence.
+2. Combine those sets into the decisions, such as efficacy and futility.
 3. Count the decisions among the trials still running, and stop those trials.
 
 A count, over the number of trials, estimates the paper's alpha_k or beta_k. Only step 1 needs the data, and
@@ -17,9 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsd._base.runtime import Array, checkpoint
+from bgsd._design.endings import CONTINUE, ENDINGS
 from bgsd._design.looks import Look
 from bgsd._design.plan import Course, Plan
-from bgsd._design.rules import CONTINUE, Condition, Groups, StoppingRules
+from bgsd._design.rules import Condition, Groups, StoppingRules
 from bgsd._engines.result import Tally, with_follow_ups
 from bgsd._engines.trial_sets import as_set, count_and_stop, members, sums_over
 from bgsd._models.common.posterior import SimulatedData
@@ -74,13 +75,13 @@ def _stacked(alike: Sequence[StoppingRules], rows: dict[Condition, int]) -> Stop
     In the place of each condition it has an array: for each of the rules, the row of its condition there.
     """
     stacked: dict[str, Groups] = {}
-    for decision in ("efficacy", "futility", "equivalence", "enrolment"):
-        each_rules_groups = [getattr(rules, decision) for rules in alike]
+    for ending in ENDINGS:
+        each_rules_groups = [getattr(rules, ending.rule) for rules in alike]
         groups = []
         for number in range(len(each_rules_groups[0])):
             table = [[rows[condition] for condition in rule[number]] for rule in each_rules_groups]
             groups.append(tuple(np.transpose(table)))
-        stacked[decision] = tuple(groups)
+        stacked[ending.rule] = tuple(groups)
     return alike[0]._replace(**stacked)  # type: ignore[arg-type]
 
 
@@ -103,30 +104,31 @@ class _AtLook:
         for rules, count, visits in self._forms:
             nobody = np.zeros((count, running.shape[1]), np.uint64)
             decisions = rules.decide(met.__getitem__, nobody)  # type: ignore[arg-type]
-            count_and_stop(running, tuple(decisions), visits, counts)
+            in_force = np.flatnonzero([where is not nobody for where in decisions])
+            count_and_stop(running, tuple(decisions), in_force, visits, counts)
 
 
 class Stopping:
     """The stopping rules of some designs, laid out to be applied to the same virtual trials.
 
-    A design is followed twice, with futility obeyed and with it ignored. A course that several designs
-    share is followed once.
+    A design is followed twice, with futility and harm obeyed and with them ignored. A course that
+    several designs share is followed once.
     """
 
     def __init__(self, plans: Sequence[Plan]) -> None:
         self._plans = plans
         numbers: dict[Course, int] = {}
 
-        def routes(plan: Plan, ignores_futility: bool) -> _Routes:
+        def routes(plan: Plan, ignores_adverse: bool) -> _Routes:
             def number(course: Course) -> int:
-                course = course.ignoring_futility() if ignores_futility else course
+                course = course.ignoring_adverse() if ignores_adverse else course
                 return numbers.setdefault(course, len(numbers))
 
             main = number(plan.course)
             return _Routes(main, {look: number(branch) for look, branch in plan.branches.items()})
 
-        self._obeying = [routes(plan, ignores_futility=False) for plan in self._plans]
-        self._ignoring = [routes(plan, ignores_futility=True) for plan in self._plans]
+        self._obeying = [routes(plan, ignores_adverse=False) for plan in self._plans]
+        self._ignoring = [routes(plan, ignores_adverse=True) for plan in self._plans]
         self._courses = list(numbers)
         self._at = {look: _AtLook(visits) for look, visits in _visits(self._courses).items()}
         self._ending_at: dict[Look, list[int]] = {look: [] for look in self._at}

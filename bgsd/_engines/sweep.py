@@ -20,6 +20,7 @@ from bgsd._design.plan import Plan, Setting
 from bgsd._design.scenario import Scenario, scenario_list
 from bgsd._engines import dispatch
 from bgsd._engines.evaluate import Budget, checked_budget, choose_method, exact_obstacle
+from bgsd._engines.reported import as_reported
 from bgsd._engines.result import Tally, performance, rejection, scalars
 from bgsd._engines.simulation import stream_of, union_of_looks
 from bgsd._models.common.sampling import TrueParameters
@@ -98,7 +99,7 @@ def table(rows: Iterable[tuple[dict[str, Any], Design, TrueParameters, Tally]]) 
 
     records = []
     for label, design, truth, tally in rows:
-        result = performance(design, truth, tally)
+        result = as_reported(design, truth, tally.trials) or performance(design, truth, tally)
         own = {
             "scenario": result.name,
             "method": "simulation" if tally.trials else "exact",

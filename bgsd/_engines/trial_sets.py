@@ -32,15 +32,16 @@ def _count(word: np.uint64) -> int:
 
 @kernel
 def count_and_stop(
-    running: Array, decisions: tuple[Array, ...], visits: Array, counts: Array
+    running: Array, decisions: tuple[Array, ...], in_force: Array, visits: Array, counts: Array
 ) -> None:
     """Count how the running trials fare at one look, and take those that stop out of ``running``.
 
     ``running`` has a set for each course, and each of the ``decisions`` has one for each of several rules.
     A row of ``visits`` gives a course, the look's place in it, the first course that has had the same
-    looks and rules so far, and the rules' row. ``counts`` is by course, look and outcome.
+    looks and rules so far, and the rules' row. ``counts`` is by course, look and outcome. Only the
+    decisions ``in_force`` are read; the last is a conflict, which stops no trial.
     """
-    efficacies, futilities, equivalences, conflicts = decisions
+    conflict = len(decisions) - 1
     for course, look, first_alike, row in visits:
         if first_alike != course:  # whose work is done, and is copied
             for word in range(running.shape[1]):
@@ -48,18 +49,18 @@ def count_and_stop(
             for outcome in range(counts.shape[2]):
                 counts[course, look, outcome] = counts[first_alike, look, outcome]
             continue
-        effective = futile = equivalent = conflicted = undecided = 0
-        for word in range(running.shape[1]):
-            reached, conflict = running[course, word], conflicts[row, word]
-            efficacy, futility = efficacies[row, word], futilities[row, word]
-            equivalence = equivalences[row, word]
-            running[course, word] = reached & ~(efficacy | futility | equivalence)
-            effective += _count(reached & efficacy)
-            futile += _count(reached & futility)
-            equivalent += _count(reached & equivalence)
-            conflicted += _count(reached & conflict)
-            undecided += _count(running[course, word] & ~conflict)
-        counts[course, look] = effective, futile, equivalent, conflicted, undecided
+        trials = running[course]
+        for outcome in in_force:
+            decided, total = decisions[outcome][row], 0
+            stops = np.uint64(0) if outcome == conflict else ~np.uint64(0)
+            for word in range(len(trials)):
+                total += _count(trials[word] & decided[word])
+                trials[word] &= ~(decided[word] & stops)
+            counts[course, look, outcome] = total
+        going_on = 0
+        for word in range(len(trials)):
+            going_on += _count(trials[word])
+        counts[course, look, conflict + 1] = going_on - counts[course, look, conflict]
 
 
 @kernel

@@ -14,11 +14,13 @@ from scipy import special
 from bgsd._base import checks as check
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array, gauss_legendre
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design, has_rule, plan_of
+from bgsd._design.endings import CLAIMS
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import JointPrior, is_proper, measure_of
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import evaluate
+from bgsd._engines.result import Performance, standard_error, trials_behind
 from bgsd._evidence.boundaries import look_runs
 from bgsd._models.common.sampling import Slice
 from bgsd._models.registry import data_of, model_of, truth_of
@@ -251,15 +253,18 @@ def exact_against_simulated(
         evaluate(design, scenarios, method=m, trials=trials, seed=seed)
         for m in ("exact", "simulation")
     )
-    errors = {
-        "efficacy": "mc_se",
-        "efficacy_nonbinding": "mc_se_nonbinding",
-        "expected_n": "mc_se_expected_n",
-    }
+    keys = ["efficacy", "efficacy_nonbinding", "expected_n"]
+    keys += [claim for claim in CLAIMS[1:] if has_rule(design, claim)]
+
+    def error(found: Performance, key: str) -> float | None:
+        if key == "expected_n":
+            return found.mc_se_expected_n
+        return standard_error(min(getattr(found, key), 1), trials_behind(found) or 1)
+
     frame = pd.DataFrame(
         {"scenario": exact.name, "quantity": key, "exact": getattr(exact, key)}
-        | {"simulated": getattr(simulated, key), "mc_se": getattr(simulated, error)}
+        | {"simulated": getattr(simulated, key), "mc_se": error(simulated, key)}
         for exact, simulated in zip(*results, strict=True)
-        for key, error in errors.items()
+        for key in keys
     )
     return frame.assign(z=(frame.simulated - frame.exact) / frame.mc_se.where(frame.mc_se > 1e-6))

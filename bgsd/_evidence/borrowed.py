@@ -15,6 +15,10 @@ from bgsd._priors.mixture import Mixture, arrays, part_of, vague_components
 _NARROWER = 0.5  # of a vague prior's variance. A prior above it is worth only a few patients.
 
 
+class NothingToVary(InputError):
+    """A tipping point does not apply, as when nothing is borrowed or nothing is missing."""
+
+
 class Parts(NamedTuple):
     """One prior, as (1 - weight) times its informative part and weight times its vague one."""
 
@@ -68,7 +72,15 @@ class Borrowed:
             )
             if isinstance(design.prior, JointPrior):
                 problem += ". To try another prior on the effect, use `bgsd compare`"
-            raise InputError("prior", str(design.prior), problem)
+            raise NothingToVary("prior", str(design.prior), problem)
+
+    @property
+    def is_sceptical(self) -> bool:
+        """Whether it is one plain prior on the effect, centred on no effect, which owes nothing to data."""
+        own, endpoint = self.parts.get("effect"), self._design.endpoint
+        if own is None or own.weight or own.informative.fit or len(own.informative.weight) > 1:
+            return False
+        return bool(np.isclose(own.informative.quantile(0.5), endpoint.no_effect))
 
     @property
     def weight(self) -> float | None:

@@ -12,9 +12,10 @@ from bgsd._base.notes import Displayed
 from bgsd._base.progress import during
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, control_or_goal, plan_of
+from bgsd._design.endings import DECISIONS
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Look
-from bgsd._design.rules import DECISIONS, StoppingRules
+from bgsd._design.rules import StoppingRules
 from bgsd._design.scenario import Scenario
 from bgsd._models.common.predictive import Probabilities
 from bgsd._models.common.regions import find_region

@@ -13,10 +13,11 @@ import numpy as np
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed, Note, as_warning
 from bgsd._base.suspicion import suspect
-from bgsd._design.design import Design, assumed_stops, futility_looks, plan_of
+from bgsd._design.design import Design, assumed_stops, looks_testing, plan_of
+from bgsd._design.endings import BY_CRITERIA, DECISIONS, OUTRIGHT
 from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.plan import conditions_of, success_threshold
-from bgsd._design.rules import DECISIONS, Condition, Criterion, StoppingRules
+from bgsd._design.rules import Condition, Criterion, StoppingRules, holds
 from bgsd._evidence.facts import Facts
 from bgsd._evidence.interim import Interim
 from bgsd._evidence.posterior import EffectPosterior
@@ -24,6 +25,9 @@ from bgsd._models.registry import data_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+STOP_FOR_HARM = "The protocol calls for the trial to stop now, for harm."
 
 
 def favoured(endpoint: Endpoint, effect: float | None) -> str | None:
@@ -49,6 +53,8 @@ class Workings(NamedTuple):
     """How many looks the trial is now to have."""
     conducted: tuple[Design, int]
     """The design as it was conducted, and this look's index in it."""
+    conflict: str = ""
+    """The rule, futility or harm, that held together with efficacy, if neither could decide."""
     prior_account: dict[str, Any] | None = None
     mc_se_type1: float | None = None
     mc_se_conditional_power: dict[str, float] | None = None
@@ -65,9 +71,9 @@ class Analysis(Displayed):
     look : int
         Counted from 1.
     decision : str
-        ``"continue"``, ``"efficacy"``, ``"futility"``, ``"equivalence"`` or ``"stop_enrolment"``. A
-        last look that decides nothing gives ``"no_efficacy"``, or ``"inconclusive"`` with
-        ``futility_at_end``.
+        ``"continue"``, ``"efficacy"``, ``"futility"``, ``"harm"``, ``"equivalence"`` or
+        ``"stop_enrolment"``. A last look that decides nothing gives ``"no_efficacy"``, or
+        ``"inconclusive"`` with ``futility_at_end``.
     posterior : EffectPosterior
         The effect's distribution.
     arms : dict
@@ -198,8 +204,9 @@ def _criteria(
             "met": bool(condition and chance is not None and chance > condition.cutoff),
         }
 
-    rows: dict[str, list[dict[str, Any]]] = {"efficacy": [], "futility": [], "equivalence": []}
-    for key, count in (("efficacy", len(design.looks)), ("futility", futility_looks(design))):
+    rows: dict[str, list[dict[str, Any]]] = {rule: [] for rule in OUTRIGHT}
+    for key in BY_CRITERIA:
+        count = looks_testing(design, key)
         for number, group in enumerate(getattr(design, key).groups if index < count else (), 1):
             for criterion in group:
                 # A criterion that is switched off still has its probability reported.
@@ -283,7 +290,9 @@ def _consequences(design: Design, decision: str) -> Iterator[Note]:
     """Of a decision at an interim look."""
     if decision == "futility" and not design.binding:
         yield Note("The futility rule is non-binding, so the trial may go on.")
-    elif decision.removeprefix("stop_") in assumed_stops(design):
+    elif decision == "harm":
+        yield Note(STOP_FOR_HARM)
+    if decision.removeprefix("stop_") in assumed_stops(design):
         yield Note("The design's type I error assumes that this stop is obeyed.")
     if decision == "stop_enrolment":
         yield Note(
@@ -299,8 +308,11 @@ def analyse(design: Design, index: int, facts: Facts, may_predict: bool = True) 
     undecided = "inconclusive" if design.futility_at_end else "no_efficacy"
     decisions = (undecided if is_last else "continue", *DECISIONS)
     decision, notes = decisions[rules.decision_number(interim.met, np.False_)], []
+    conflict = ""
     if rules.decide(interim.met, np.False_).conflict:
-        notes.append(as_warning(_say_conflict_at_look(is_last)))
+        conflict = "harm" if holds(rules.harm, interim.met, False) else "futility"
+        notes.append(as_warning(_say_conflict_at_look(is_last, conflict)))
+    notes += map(Note, filter(None, [say_own_fit(design, facts)]))
     predictive: dict[str, float | None] = {"at_last_look": None, "at_enrolled": None}
     if may_predict and not is_last:
         predictive, said = _predictions(design, index, interim, facts)
@@ -320,7 +332,9 @@ def analyse(design: Design, index: int, facts: Facts, may_predict: bool = True) 
         interim.effect,
         data.arms,
         (*notes, *data.notes),
-        Workings(facts, criteria, design.endpoint, observed, len(design.looks), (design, index)),
+        Workings(
+            facts, criteria, design.endpoint, observed, len(design.looks), (design, index), conflict
+        ),
         data=data.account,
         predictive=predictive,
         estimate=_described(design, interim) if data.estimate else None,
@@ -335,9 +349,25 @@ def say_model(endpoint: Endpoint) -> str:
     return f"{wording.model} {wording.at_a_look if is_replaced else wording.assumption}".strip()
 
 
-def _say_conflict_at_look(is_last: bool) -> str:
+def say_own_fit(design: Design, facts: Facts) -> str:
+    """Where the study names an analysis, and the result is not that model's but bgsd's."""
+    if not (design.names.analysis and facts.data.arms):
+        return ""
+    named = f"The protocol's analysis is {design.names.analysis}; if that differs, "
+    if facts.data.estimate:
+        return (
+            "This estimate was fitted to the patients' rows by Cox's model, with the arm as its only term. "
+            f"{named}its own estimate must be supplied, and decides."
+        )
+    return (
+        f"This result is adjusted for no covariate or stratum. {named}the study needs an endpoint of type "
+        "estimate, to decide by that model's own estimate."
+    )
+
+
+def _say_conflict_at_look(is_last: bool, rule: str) -> str:
     then = "lets neither decide" if is_last else "says to continue"
-    return f"Efficacy and futility both hold, and on_conflict {then}."
+    return f"Efficacy and {rule} both hold, and on_conflict {then}."
 
 
 def _say_other_pace(pace: float, chance: float, is_by_events: bool) -> str:

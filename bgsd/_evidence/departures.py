@@ -13,6 +13,7 @@ from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import JointPrior, measure_of
 from bgsd._design.looks import Look
+from bgsd._design.names import Names, by_arm_in_words, the_arm
 from bgsd._design.recruitment import level_at, time_of
 from bgsd._design.scenario import Scenario
 from bgsd._evidence.facts import Arms, Facts
@@ -112,12 +113,14 @@ def check_sizes(design: Design, facts: Facts) -> None:
         )
 
 
-def _against_plan(what: str, reached: Sequence[float], planned: Sequence[float]) -> Iterator[Note]:
+def _against_plan(
+    names: Names, what: str, reached: Sequence[float], planned: Sequence[float]
+) -> Iterator[Note]:
     """A note of any difference, or a warning if it is large."""
     if abs(sum(reached) / sum(planned) - 1) > _FAR_FROM_PLAN:
-        yield as_warning(_say_off_plan(what, reached, planned, is_far=True))
+        yield as_warning(_say_off_plan(names, what, reached, planned, is_far=True))
     elif not np.allclose(reached, planned, rtol=1e-10, atol=0):
-        yield Note(_say_off_plan(what, reached, planned, is_far=False))
+        yield Note(_say_off_plan(names, what, reached, planned, is_far=False))
 
 
 def _against_timeline(what: str, seen: float, expected: float) -> Iterator[Note]:
@@ -141,23 +144,25 @@ def on_sizes(design: Design, look: Look, facts: Facts) -> Iterator[Note]:
             yield from _against_timeline("patients", patients, expected)
     elif unit == "events" or not arms:
         if facts.size is not None and unit != "information":
-            yield from _against_plan(unit, [facts.size], [look.at])
+            yield from _against_plan(design.names, unit, [facts.size], [look.at])
     elif look.waits or not design.looks.by_enrolment:  # or the number with an outcome is random
         if patients is not None:
-            yield from _against_plan("outcomes", outcomes_in(design, arms), planned)
+            yield from _against_plan(design.names, "outcomes", outcomes_in(design, arms), planned)
         if each := data_of(design.endpoint).exposure:
             exposures = [own["exposure"] for own in arms.values()]
             if patients is None or not np.allclose(
                 exposures, np.multiply(outcomes_in(design, arms), each)
             ):
-                yield from _against_plan("exposure", exposures, [each * size for size in planned])
+                yield from _against_plan(
+                    design.names, "exposure", exposures, [each * size for size in planned]
+                )
 
 
 def on_patients(design: Design, facts: Facts) -> Iterator[Note]:
     """Missing outcomes, and more patients than the timeline has."""
     for arm, own in facts.data.arms.items():
         if own.get("missing"):
-            yield Note(_say_outcomes_missing(arm, own["missing"]))
+            yield Note(_say_outcomes_missing(design.names, arm, own["missing"]))
     patients = facts.data.total("n") or 0
     if (cap := design.timeline and design.timeline.patients) and patients > cap * _OVER_CAP:
         yield as_warning(f"The data have {patients:,} patients, and the timeline ends at {cap:,}.")
@@ -247,7 +252,9 @@ def on_pending_patients(design: Design, index: int, facts: Facts) -> Iterator[No
         yield from _against_timeline("pending", seen, expected)
     if plan.enrolled and pending is not None:
         enrolled = [size + own["pending"] for size, own in zip(known, arms.values(), strict=True)]
-        yield from _against_plan("enrolled", enrolled, plan.enrolled[index].sizes[-len(arms) :])
+        yield from _against_plan(
+            design.names, "enrolled", enrolled, plan.enrolled[index].sizes[-len(arms) :]
+        )
 
 
 def is_free_of_units(design: Design) -> bool:
@@ -313,17 +320,17 @@ def _amount_in_words(size: float) -> str:
     return f"{size:,.6g}" if size < 1e5 else f"{size:,.0f}"
 
 
-def _by_arm(sizes: Sequence[float]) -> str:
-    each = f" ({_amount_in_words(sizes[0])} control, {_amount_in_words(sizes[-1])} treatment)"
+def _by_arm(names: Names, sizes: Sequence[float]) -> str:
+    each = f" ({by_arm_in_words(names, _amount_in_words(sizes[0]), _amount_in_words(sizes[-1]))})"
     return _amount_in_words(sum(sizes)) + each * (len(sizes) > 1)
 
 
 def _say_off_plan(
-    what: str, reached: Sequence[float], planned: Sequence[float], is_far: bool
+    names: Names, what: str, reached: Sequence[float], planned: Sequence[float], is_far: bool
 ) -> str:
     said = (
-        f"{_COUNTED[what]} {_by_arm(reached)}, where the plan had {_by_arm(planned)}. They are analysed "
-        "as they are."
+        f"{_COUNTED[what]} {_by_arm(names, reached)}, where the plan had {_by_arm(names, planned)}. "
+        "They are analysed as they are."
     )
     if is_far:
         cause = "each patient's follow-up" if what == "exposure" else "the coding of events"
@@ -347,5 +354,6 @@ def _say_other_information(reached: float, planned: float, is_far: bool) -> str:
     return said
 
 
-def _say_outcomes_missing(arm: str, count: int) -> str:
-    return f"Outcomes are missing for {count:,} in the {arm} arm, who are left out."
+def _say_outcomes_missing(names: Names, arm: str, count: int) -> str:
+    where = "on" if getattr(names, arm) else "in"
+    return f"Outcomes are missing for {count:,} {where} {the_arm(names, arm)}, who are left out."

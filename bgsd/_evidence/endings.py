@@ -12,9 +12,10 @@ from scipy import special
 from bgsd._base.progress import counted
 from bgsd._base.runtime import Array, checkpoint, in_threads, serial_blas
 from bgsd._design.design import Design, plan_of
+from bgsd._design.endings import DECISIONS
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Look
-from bgsd._design.rules import DECISIONS, StoppingRules
+from bgsd._design.rules import StoppingRules
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import Budget, checked_budget
 from bgsd._engines.simulation import Block, Simulator

@@ -6,12 +6,14 @@ the same ones. A fact that the data do not give is ``None``, and the plan's valu
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._base.runtime import Array
 from bgsd._base.suspicion import accepting
 from bgsd._design.design import Design
 from bgsd._design.endpoint import outcome_of
@@ -24,6 +26,18 @@ Arms = dict[str, dict[str, Any]]
 """By arm, the summary of its data. A single arm is the treatment."""
 
 
+@dataclass(frozen=True)
+class Times:
+    """By arm, each patient's time and whether it ended in an event, if the data have them.
+
+    They are sorted by time, so that none can be traced to its row.
+    """
+
+    by_arm: Mapping[str, tuple[Array, Array]] = field(
+        default_factory=dict, compare=False, repr=False
+    )
+
+
 class LookData(NamedTuple):
     """What was read at one look. Beside an ``estimate``, any arms only describe the patients behind it."""
 
@@ -32,6 +46,7 @@ class LookData(NamedTuple):
     estimate: Summary | None
     account: dict[str, Any]
     notes: tuple[str, ...]
+    times: Times = Times()
 
     @property
     def summaries(self) -> tuple[Summary | None, Summary]:

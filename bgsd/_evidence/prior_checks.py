@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._design.design import Design, plan_of, require_efficacy
+from bgsd._design.design import (
+    Design,
+    as_tested,
+    control_value,
+    margin_of,
+    plan_of,
+    require_efficacy,
+)
 from bgsd._design.endpoint import Endpoint, outcome_of, with_model_of
 from bgsd._design.joint import JointPrior, priors_in_use, with_control
 from bgsd._design.scenario import Scenario
@@ -98,7 +105,8 @@ def prior_conflict(
     Returns
     -------
     pandas.DataFrame
-        Both, under the design's ``prior`` and under the vague one. `plots.prior_conflict` draws it.
+        Both, under the design's ``prior`` and under the vague one. With a harm rule, ``false_harm`` is
+        the chance of that claim at its margin. `plots.prior_conflict` draws it.
 
     Examples
     --------
@@ -117,21 +125,24 @@ def prior_conflict(
             "endpoint.goal", design.endpoint.goal, "is known, so no control value can drift"
         )
     require_efficacy(design, "the type I error and power under conflict")
-    frames = []
     designs = {"design": design, "vague": vague or design.replace(prior=None)}
-    for name, effect in (
-        ("type1_error", plan_of(design).null),
-        ("power", truth_of(design, scenario).effect),
-    ):
+
+    def at(name: str, effect: float, tested: dict[str, Design] = designs) -> pd.DataFrame:
         truths = [
             varied(design, scenario, f"{name} at {x!r}", x, effect) for x in map(float, controls)
         ]
-        rows = sweep(designs, truths, **options)
-        own = {"prior": rows.design, "control": rows.control}
-        frames.append(
-            pd.DataFrame(own | {name: rows.efficacy if name == "power" else rows.rejection})
-        )
-    return frames[0].assign(power=frames[1].power)
+        return sweep(tested, truths, **options)
+
+    nulls = at("type1_error", plan_of(design).null)
+    table = pd.DataFrame(
+        {"prior": nulls.design, "control": nulls.control, "type1_error": nulls.rejection}
+    )
+    table["power"] = at("power", truth_of(design, scenario).effect).efficacy
+    if design.harm.groups:
+        tested = {name: as_tested(own, "harm") for name, own in designs.items()}
+        table["false_harm"] = at("false_harm", margin_of(design, "harm"), tested).harm
+    table.attrs["control"] = control_value(design)
+    return table
 
 
 def by_mixture_size(design: Design) -> dict[int, Design]:

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from bgsd._base.checks import InputError
 from bgsd._design.design import plan_of, with_plan
-from bgsd._evidence.borrowed import Borrowed
+from bgsd._design.endings import OUTRIGHT
+from bgsd._evidence.borrowed import Borrowed, NothingToVary
 from bgsd._evidence.decision import Analysis, analyse, workings_of
 from bgsd._evidence.facts import Arms, Summary
 from bgsd._evidence.missing import as_seen, filled_like
@@ -61,7 +61,7 @@ def _criteria(looks: list[Analysis]) -> list[dict[str, Any]]:
             "threshold": row["threshold"],
             "posterior_probability": [own[rule][place]["posterior_probability"] for own in every],
         }
-        for rule in ("efficacy", "futility", "equivalence")
+        for rule in OUTRIGHT
         for place, row in enumerate(every[0][rule])
         if row["threshold"]
     ]
@@ -144,7 +144,7 @@ def _shift(look: Analysis, seen: Arms) -> dict[str, Any]:
     """The missing controls fare as their arm did, and the missing treated as theirs did, plus a shift."""
     treated = seen["treatment"]
     if not treated["missing"]:
-        raise InputError(
+        raise NothingToVary(
             "data", None, "have no outcome missing among the treated, so there is none to shift"
         )
     base = {arm: _as_the_rest(own) for arm, own in seen.items()}
@@ -189,16 +189,16 @@ def of_missing(look: Analysis) -> dict[str, Any]:
     (design, index), data = workings.conducted, workings.facts.data
     seen = {arm: as_seen(own, data.account) for arm, own in data.arms.items()}
     if not any(own["missing"] for own in seen.values()):
-        raise InputError(
+        raise NothingToVary(
             "data",
             data.name,
             "show no missing outcome. Only a file with a row for each patient can show one",
         )
     if data.estimate:
         problem = "are analysed as one estimate, so missing outcomes must be imputed in a model of your own"
-        raise InputError("data", data.name, problem)
+        raise NothingToVary("data", data.name, problem)
     if not plan_of(design).rules[index].efficacy:
-        raise InputError(
+        raise NothingToVary(
             "look", look.look, "has no rule for efficacy, which missing outcomes could undo"
         )
     counts = {arm: own["missing"] for arm, own in seen.items()}

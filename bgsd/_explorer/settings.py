@@ -9,14 +9,15 @@ import numpy as np
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import warn
-from bgsd._design.design import Design, futility_looks, plan_of
+from bgsd._design.design import Design, looks_testing, plan_of
+from bgsd._design.endings import ADVERSE
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import with_control
 from bgsd._design.looks import CONTINUOUS, Looks
 from bgsd._design.reshaping import resized, respaced, with_thresholds
 from bgsd._design.rules import RULES, ByLook, Predictive, with_first_probability
 from bgsd._design.scenario import Scenario, has_changing_effect
-from bgsd._design.targets import Spending, Targets
+from bgsd._design.targets import Spending, Targets, mirrors_harm
 from bgsd._models.effect_priors import typed_effect
 from bgsd._models.registry import contrast_in, data_of, truth_of, varied
 from bgsd._priors.arms import ArmPriors, Prior, stated_priors
@@ -25,7 +26,7 @@ from bgsd._study.vocabulary import is_null, parse_number
 
 PRIORS = ("as in the study", "vague", "custom, control arm", "custom, both arms")
 ONE_PRIOR = (*PRIORS[:2], "custom")
-TARGETS = ("alpha", "power", "boundary", "smallest", "digits")
+TARGETS = ("alpha", "power", "boundary", "smallest", "digits", "mirror")
 BOUNDARIES = ("free", "constant", "haybittle_peto", "obrien_fleming", "pocock")
 
 
@@ -66,7 +67,7 @@ def threshold_settings(design: Design) -> dict[str, str]:
     return {rule: _written(_in_force(getattr(ahead, rule))) for rule in RULES} | {
         "interim": _written(efficacy[:-1] or efficacy),
         "final": _written(efficacy[-1:]),
-        "futility": _written(design.thresholds("futility")),
+        **{rule: _written(design.thresholds(rule)) for rule in ADVERSE},
     }
 
 
@@ -85,6 +86,7 @@ def settings_of(study: Study) -> dict[str, Any]:
         "boundary": boundary if isinstance(boundary, str) else boundary.name,
         "smallest": targets.objective == "max_n",
         "digits": targets.digits or 0,
+        "mirror": mirrors_harm(targets),
     }
 
 
@@ -130,9 +132,13 @@ def _design(base: Study, settings: dict[str, Any]) -> Design:
     if design.efficacy.groups:
         interim = _read("interim efficacy", settings["interim"], count - 1)
         design = with_thresholds(design, interim + _read("final efficacy", settings["final"], 1))
-    stops = _read("futility", settings["futility"], futility_looks(design))
-    if design.futility.groups or any(stop is not None for stop in stops):
-        design = design.replace(futility=with_first_probability(design.futility, stops))
+    for rule in ADVERSE:
+        stops, criteria = (
+            _read(rule, settings[rule], looks_testing(design, rule)),
+            getattr(design, rule),
+        )
+        if criteria.groups or any(stop is not None for stop in stops):
+            design = design.replace(**{rule: with_first_probability(criteria, stops)})
     return design.replace(
         binding=settings["binding"], prior=_prior(base, settings), predictive=predictive
     )
@@ -169,6 +175,7 @@ def study_from(base: Study, settings: dict[str, Any]) -> Study:
     elif boundary in BOUNDARIES[3:]:
         boundary = Spending(boundary)
     aims = {"alpha": settings["alpha"], "power": settings["power"] or None, "boundary": boundary}
+    aims["harm"] = "mirror" if settings["mirror"] else "fixed"
     aims["digits"] = settings["digits"] or None
     if settings["smallest"] != start["smallest"]:
         aims["objective"] = "max_n" if settings["smallest"] else None

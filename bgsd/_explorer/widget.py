@@ -14,6 +14,7 @@ from bgsd._base.checks import MAX_DIGITS, InputError, Refusal
 from bgsd._base.notes import Note, unwarned, warnings_in
 from bgsd._base.progress import shown_by
 from bgsd._calibration.type1 import null_scenario
+from bgsd._design.endings import ADVERSE, BY_NAME
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import CONTINUOUS
 from bgsd._display import design_text
@@ -85,12 +86,12 @@ def _controls(study: Study) -> dict[str, Any]:
         ),
         "interim": _row(widgets.Text, "Interim efficacy", disabled=not design.efficacy.groups),
         "final": _row(widgets.Text, "Final efficacy", disabled=not design.efficacy.groups),
-        "futility": _row(widgets.Text, "Futility"),
+        **{rule: _row(widgets.Text, BY_NAME[rule].heading) for rule in ADVERSE},
         **{
             rule: _row(widgets.Text, label, tooltip=f"predictive.{rule}")
             for rule, label in _PREDICTIVE.items()
         },
-        "binding": _row(widgets.Checkbox, "Futility is binding"),
+        "binding": _row(widgets.Checkbox, "Futility and harm bind"),
         "prior": _row(
             widgets.Dropdown,
             "Prior",
@@ -123,6 +124,7 @@ def _controls(study: Study) -> dict[str, Any]:
             "Boundary",
             options=[*dict.fromkeys([*exploration.BOUNDARIES, start["boundary"]])],
         ),
+        "mirror": _row(widgets.Checkbox, "Harm mirrors efficacy", tooltip="calibrate.harm: mirror"),
         "smallest": _row(widgets.Checkbox, "Find the smallest size", tooltip="objective: max_n"),
         "digits": _row(
             widgets.BoundedIntText, "Digits (0 for all)", max=MAX_DIGITS, tooltip="calibrate.digits"
@@ -154,6 +156,8 @@ def _results(study: Study) -> tuple[Table, Boundaries, Evaluation]:
         "Type I error" + (" here" if design.endpoint.goal is None else ""): has_efficacy
         and chance(rejection(design, h0)),
         "Efficacy": has_efficacy and chance(h1.efficacy),
+        "Harm": chance(h1.harm),
+        "Harm, null": chance(h0.harm),
         "Equivalence": chance(h1.equivalence),
         "No-go": chance(h1.no_go),
         "Inconclusive": chance(h1.inconclusive),

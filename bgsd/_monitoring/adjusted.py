@@ -6,8 +6,8 @@ outcome at least as extreme as the one seen is then the chance of efficacy in th
 look, with the probability seen as its last threshold. Call it C(effect). A stop of enrolment is not a
 stage: such trials, and those that reach the last look, are ranked together by their final analysis.
 
-Where futility does not bind, a committee may obey it or not. Ignoring those stops can only raise C, so
-the p-value and the limit that guards the claim of efficacy ignore them, and the other limit counts them
+Where futility and harm do not bind, a committee may obey them or not. Ignoring those stops can only raise
+C, so the p-value and the limit that guards the claim of efficacy ignore them, and the other limit counts them
 as obeyed. Each is then valid whatever the committee does. The estimate counts them too, unless one was
 overruled.
 
@@ -34,11 +34,11 @@ from scipy import special
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Note
 from bgsd._base.runtime import Array
-from bgsd._calibration.type1 import as_tested
-from bgsd._design.design import plan_of, with_plan
+from bgsd._design.design import Design, as_tested, control_value, margin_of, plan_of, with_plan
+from bgsd._design.endings import ADVERSE, EFFICACY
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.plan import Plan, conditions_of
-from bgsd._design.rules import EFFICACY, Condition, Criterion, StoppingRules
+from bgsd._design.rules import Condition, Criterion, StoppingRules
 from bgsd._engines import dispatch
 from bgsd._engines.evaluate import exact_obstacle
 from bgsd._engines.result import Tally, standard_error
@@ -76,7 +76,7 @@ class _Ordering:
             plan_of(so_far).enrolled[-1] if end.follow_up else plan_of(so_far).looks[-1]
         )
         self._was_overruled = any(
-            own.kind == "overruled" and own.analysis.decision == "futility" for own in trial.entries
+            own.kind == "overruled" and own.analysis.decision in ADVERSE for own in trial.entries
         )
         null = self.truth(plan_of(self.design).null)
         self.is_exact = not exact_obstacle(self.design, [null])
@@ -98,7 +98,7 @@ class _Ordering:
         return self.is_exact and min(seen, 1 - seen) < _NEAREST_CERTAIN[self._is_smooth]
 
     def _cut(self, condition: Condition, is_obeyed: bool) -> Plan:
-        plan, last = plan_of(self.design), StoppingRules(((condition,),), (), (), "continue")
+        plan, last = plan_of(self.design), StoppingRules(((condition,),))
         final_test = last
         if (
             not self.is_final
@@ -252,6 +252,9 @@ def _adjusted(
         mc_se["p_value"] = standard_error(p_value, trials)
     if (is_claimed := analysis.decision == "efficacy") != (p_value <= alpha):
         notes.append(Note(_say_p_against_decision(protocol, is_claimed, alpha)))
+    best = effects[3]
+    if analysis.decision == "harm" and outcome.sign * (best - margin_of(design, "harm")) > 0:
+        notes.append(Note(_say_interval_against_harm(design)))
     return {"p_value": p_value, **found, "level": 1 - 2 * alpha, "mc_se": mc_se}, notes
 
 
@@ -300,9 +303,22 @@ def _say_p_against_decision(protocol: Protocol, is_claimed: bool, alpha: float) 
         and design.endpoint.goal is None
         and not model_of(design).exact.ignores_control
     ):
-        value = f"control {outcome_of(design.endpoint).parameter}"
+        value = control_value(design)
         return (
             f"{said} The thresholds hold alpha at the worst {value} in the range, whereas the p-value "
             f"is taken at the {value} that fits these data."
         )
     return f"{said} The rule decides, and it asks for more than that p-value does."
+
+
+def _say_interval_against_harm(design: Design) -> str:
+    said = (
+        f"The adjusted interval reaches beyond {margin_of(design, 'harm'):g}, and yet the rule for harm is "
+        "met. The rule decides."
+    )
+    if "futility" in plan_of(design).adverse:
+        said += (
+            " The adjustment ranks any earlier stop for futility as worse than this result, which pulls the "
+            "estimate and the interval away from harm. Judge harm by the posterior."
+        )
+    return said

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsd._base.checks import InputError
-from bgsd._calibration.nulls import claims_of, held_claims, held_nulls
+from bgsd._calibration.nulls import claims_of, edges_of, held_claims, held_nulls
 from bgsd._calibration.thresholds import Assessor, Exactly, FromCache
 from bgsd._calibration.type1 import (
     bounded_error,
     covering_values,
-    may_rise_under_harm,
+    may_rise_when_worse,
     null_truths,
     obstacle_between,
     simulated_values,
@@ -20,7 +20,6 @@ from bgsd._calibration.type1 import (
 )
 from bgsd._calibration.verdict import TOLERANCE, is_within
 from bgsd._design.design import Design, plan_of
-from bgsd._design.rules import EFFICACY, EQUIVALENCE
 from bgsd._engines.evaluate import exact_obstacle
 from bgsd._engines.result import standard_error
 from bgsd._engines.simulation import union_of_looks
@@ -69,11 +68,6 @@ class Alpha:
         design = self.protocol.running
         return self.error(conducted(design, planned_stages(design)), claim)
 
-    def _limits(self, claim: str) -> Sequence[float | None]:
-        """The true effects at which the claim is just false; ``None`` is the efficacy rule's null."""
-        rule = self.protocol.design.equivalence
-        return rule.between if rule and claim == "equivalence" else [None]
-
     def _require_simulable(self, design: Design) -> None:
         union_of_looks(
             [plan_of(design)]
@@ -91,15 +85,16 @@ class Alpha:
             else held_nulls(protocol.design, protocol.truths, protocol.targets, claim)
         )
         named = [truth_of(design, own.scenario) for own in named]
-        outer = null_truths(design, np.unique(ends), like, self._limits(claim)[0])
+        edges = edges_of(design, claim)
+        outer = null_truths(design, np.unique(ends), like, edges[0])
         if is_exact := may_be_exact and not exact_obstacle(design, [*outer, *named]):
-            grids = [covering_values(design, *ends, like, own) for own in self._limits(claim)]
+            grids = [covering_values(design, *ends, like, own) for own in edges]
         else:
             self._require_simulable(design)
-            grids = [simulated_values(design, *ends, like, 4)] * len(self._limits(claim))
-        pairs = zip(grids, self._limits(claim), strict=True)
+            grids = [simulated_values(design, *ends, like, 4)] * len(edges)
+        pairs = zip(grids, edges, strict=True)
         truths = [own for grid, limit in pairs for own in null_truths(design, grid, like, limit)]
-        if claim == "efficacy" and may_rise_under_harm(design):
+        if claim == "efficacy" and may_rise_when_worse(design):
             controls = np.unique(
                 grids[0][[0, len(grids[0]) // 2, -1] if is_exact else [len(grids[0]) // 2]]
             )
@@ -115,14 +110,15 @@ class Alpha:
         plan, budget = plan_of(design), self.protocol.budget
         key = (plan.setting, plan.every_look, claim, nulls, trials)
         if self._kept is None or self._kept[0] != key:
-            column = EFFICACY if claim == "efficacy" else EQUIVALENCE
+            is_two_sided = claim == "efficacy" and self.protocol.is_two_sided
+            claims = [claim, "harm"] if is_two_sided else [claim]
             budget = budget._replace(trials=trials or budget.trials)
             self._kept = (
                 key,
                 (
-                    Exactly(design, nulls.truths, [], model_of(design).exact.is_smooth, column)
+                    Exactly(design, nulls.truths, [], model_of(design).exact.is_smooth, claims)
                     if nulls.is_exact
-                    else FromCache(design, nulls.truths, [], budget, None, column)
+                    else FromCache(design, nulls.truths, [], budget, None, claims)
                 ),
             )
         return self._kept[1]
@@ -138,20 +134,19 @@ class Alpha:
             float(spent[:, -1].max()),
             trials,
             spent.max(axis=0).tolist(),
-            nulls.truths[worst],
+            nulls.truths[worst % len(nulls.truths)],
         )
 
     def _error(self, design: Design, claim: str) -> Error:
         """A bound over the control range where the method is exact."""
         nulls, like, targets = self.nulls(design, claim), self.protocol.like, self.protocol.targets
         if nulls.is_exact:
-            ends = self.protocol.control_range
-            bounds = [
-                bounded_error(design, *ends, like, TOLERANCE, own) for own in self._limits(claim)
-            ]
+            ends, edges = self.protocol.control_range, edges_of(design, claim)
+            bounds = [bounded_error(design, *ends, like, TOLERANCE, own) for own in edges]
             if not any(map(obstacle_between, bounds)):
                 peaks = (
-                    null_truths(design, np.array([own.at]), like, own.limit)[0] for own in bounds
+                    null_truths(design, np.array([own.at]), like, edge)[0]
+                    for own, edge in zip(bounds, edges, strict=True)
                 )
                 found = self.at_nulls(design, claim, Nulls((*peaks, *nulls.truths), True))
                 return found._replace(value=max(found.value, *(own.bound for own in bounds)))

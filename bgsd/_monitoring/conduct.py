@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bgsd._base import checks as check
-from bgsd._design.design import Design, plan_of, rules_at, with_plan
+from bgsd._design.design import Design, has_rule, plan_of, rules_at, with_plan
 from bgsd._design.endpoint import at_scale, outcome_of
 from bgsd._design.looks import CONTINUOUS, Look, Looks
 from bgsd._design.plan import Plan, Setting, equivalence_by_look, rule_by_look
@@ -39,6 +39,7 @@ class Stage(NamedTuple):
     planned: int  # the index of the planned look whose rules it has
     threshold: float | None  # of the first efficacy criterion
     equivalence: float | None  # that rule's threshold
+    harm: float | None  # of the first harm criterion
     is_last: bool
     facts: Facts | None = None  # unless it is taken from the plan
     follow_up: Facts | None = None  # if enrolment stopped here
@@ -49,6 +50,14 @@ class Stage(NamedTuple):
     def place(self) -> float:
         """How far through the plan it is, which picks its share of alpha."""
         return self.patients or self.look.at
+
+    def with_threshold(self, claim: str, threshold: float | None, mirrors_harm: bool) -> "Stage":
+        if claim != "efficacy":
+            return self._replace(**{claim: threshold})  # type: ignore[arg-type]
+        return self._replace(threshold=threshold, harm=threshold if mirrors_harm else self.harm)
+
+    def threshold_of(self, claim: str) -> float | None:
+        return getattr(self, "threshold" if claim == "efficacy" else claim)
 
     @property
     def end(self) -> Look:
@@ -61,11 +70,11 @@ class Stage(NamedTuple):
 def planned_stages(design: Design) -> list[Stage]:
     """Where the number pending is random, each look has the typical number."""
     plan, typical = plan_of(design), model_of(design).sampling.typical
-    thresholds = design.thresholds(), design.thresholds("equivalence")
-    rows = zip(plan.looks, plan.enrolled or plan.looks, *thresholds, strict=True)
+    thresholds = zip(*map(design.thresholds, ("efficacy", "equivalence", "harm")), strict=True)
+    rows = zip(plan.looks, plan.enrolled or plan.looks, thresholds, strict=True)
     return [
-        Stage(typical(look), typical(end), k, efficacy, equivalence, k == len(plan.looks) - 1)
-        for k, (look, end, efficacy, equivalence) in enumerate(rows)
+        Stage(typical(look), typical(end), k, efficacy, equivalence, harm, k == len(plan.looks) - 1)
+        for k, (look, end, (efficacy, equivalence, harm)) in enumerate(rows)
     ]
 
 
@@ -167,9 +176,10 @@ def planned_before(design: Design, stage: Stage) -> list[Stage]:
 def _rules_as_given(design: Design, stages: Sequence[Stage]) -> Mapping[str, Any]:
     """Give each stage the rules of its planned look, with its own thresholds for the claims."""
     rules = rules_at(design, [stage.planned for stage in stages])
-    if design.efficacy.groups:
-        thresholds = [stage.threshold for stage in stages]
-        rules["efficacy"] = with_first_probability(rules["efficacy"], thresholds)
+    for claim in ("efficacy", "harm"):
+        if has_rule(design, claim):
+            thresholds = [stage.threshold_of(claim) for stage in stages]
+            rules[claim] = with_first_probability(rules[claim], thresholds)
     if design.equivalence:
         thresholds = [stage.equivalence for stage in stages]
         rules["equivalence"] = Equivalence(design.equivalence.between, thresholds)
@@ -227,6 +237,7 @@ def _rules_of(
     plan: Plan,
     stage: Stage,
     efficacy: Groups,
+    harm: Groups,
     equivalence: Groups,
     informed: Callable[[Look], Look],
 ) -> StoppingRules:
@@ -252,6 +263,7 @@ def _rules_of(
     return rules._replace(
         efficacy=efficacy + each(predictive),
         futility=each(rules.futility),
+        harm=harm,
         equivalence=equivalence,
         enrolment=() if stage.is_overruled else each(rules.enrolment),
     )
@@ -259,19 +271,19 @@ def _rules_of(
 
 def as_final_test(design: Design, last: Stage) -> Stage:
     """The last look as it judges a follow-up, where a threshold may be raised and not lowered."""
-    planned = design.thresholds()[-1]
-    return last._replace(threshold=last.threshold and planned and max(last.threshold, planned))
+    threshold, planned = last.threshold, design.thresholds()[-1]
+    if threshold and planned and threshold < planned:
+        return last._replace(threshold=planned, harm=design.thresholds("harm")[-1])
+    return last._replace(threshold=threshold and planned and threshold)
 
 
 def conducted(design: Design, stages: Sequence[Stage]) -> Design:
     """The design with these looks. Its sizes need not be whole, so no study file can hold it."""
     plan, given, timeline = plan_of(design), _rules_as_given(design, stages), design.timeline
     endpoint, seen, informed = design.endpoint, latest_facts(stages), _informed(design, stages)
-    efficacy = rule_by_look(endpoint, "efficacy", given["efficacy"], len(stages))
-    equivalence = equivalence_by_look(endpoint, given["equivalence"], len(stages))
-    rules = tuple(
-        _rules_of(plan, *own) for own in zip(stages, efficacy, equivalence, informed, strict=True)
-    )
+    claims = [rule_by_look(endpoint, own, given[own], len(stages)) for own in ("efficacy", "harm")]
+    claims.append(equivalence_by_look(endpoint, given["equivalence"], len(stages)))
+    rules = tuple(_rules_of(plan, *own) for own in zip(stages, *claims, informed, strict=True))
     ends = tuple(map(_end_of, stages, informed)) if plan.enrolled else ()
     is_stricter = (
         stages[-1].is_last and as_final_test(design, stages[-1]).threshold == stages[-1].threshold

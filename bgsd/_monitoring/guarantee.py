@@ -8,7 +8,8 @@ from bgsd._base.checks import THRESHOLD, InputError, in_words, plural
 from bgsd._base.notes import Note, as_warning
 from bgsd._base.suspicion import suspect
 from bgsd._calibration.verdict import is_within
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design, control_value, plan_of
+from bgsd._design.endings import CLAIMS
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import exact_obstacle
@@ -39,15 +40,11 @@ def _restoring(rule: OffPlanRule, stages: Sequence[Stage], error: Error) -> floa
 def _moved(rule: OffPlanRule, trial: Trial, stages: Sequence[Stage]) -> Iterator[Note]:
     """The thresholds that are not the protocol's, and why."""
     raised = [
-        (
-            stage.planned + 1,
-            claim,
-            getattr(trial.planned[stage.planned], field),
-            getattr(stage, field),
-        )
+        (stage.planned + 1, claim, planned, stage.threshold_of(claim))
         for stage in stages[len(trial.applied) :]
-        for claim, field in (("efficacy", "threshold"), ("equivalence", "equivalence"))
-        if getattr(stage, field) != getattr(trial.planned[stage.planned], field)
+        for claim in CLAIMS
+        if stage.threshold_of(claim)
+        != (planned := trial.planned[stage.planned].threshold_of(claim))
     ]
     if trial.applied:
         yield Note(_say_thresholds_as_applied(len(trial.applied)))
@@ -58,8 +55,8 @@ def _moved(rule: OffPlanRule, trial: Trial, stages: Sequence[Stage]) -> Iterator
         )
     elif raised:
         yield Note(
-            "The efficacy thresholds are respent for the sizes reached, and need not be the "
-            "planned ones."
+            f"The efficacy{' and harm' * rule.protocol.mirrors_harm} thresholds are respent for the sizes "
+            "reached, and need not be the planned ones."
         )
 
 
@@ -95,6 +92,8 @@ def _beyond_the_range(rule: OffPlanRule, trial: Trial, stages: Sequence[Stage]) 
             "as alpha needs"
         )
         suspect("alpha", entry.facts.data.name, finding, advice)
+    if stands.decision == "harm":
+        finding += ". So the prior, and not the treatment, may be what shows harm"
     yield as_warning(f"{entry.facts.data.name} {finding}.")
 
 
@@ -160,22 +159,25 @@ def because(reason: InputError) -> str:
 
 def _error(error: Error, protocol: Protocol) -> str:
     design, (low, high) = protocol.running, protocol.control_range
-    parameter, where, most = outcome_of(design.endpoint).parameter, "", ""
+    where, most = "", ""
     if error.worst.scenario in protocol.scenarios and not protocol.is_like_the_data:
         where = f" in the null scenario '{error.worst.scenario.name}'"
     elif protocol.is_in_theory:
         where = " by normal theory"
     elif low < high:
-        where = f" over control {parameter}s from {low:g} to {high:g}"
+        where = f" over {control_value(design, 2)} from {low:g} to {high:g}"
         most = "" if error.trials else "at most "
     elif design.endpoint.goal is None:
-        where = f" at a control {parameter} of {low:.4g}"
-    futility = (
-        f", with futility {'obeyed' if design.binding else 'ignored'}"
-        * plan_of(design).has_futility
-    )
+        where = f" at a {control_value(design)} of {low:.4g}"
+    stops = ""
+    if adverse := [
+        own for own in plan_of(design).adverse if own != "harm" or not protocol.is_two_sided
+    ]:
+        stops = f", with {in_words(adverse)} {'obeyed' if design.binding else 'ignored'}"
+    if protocol.is_two_sided:
+        stops += ". That is the greater of its two sides, efficacy and harm"
     figure = f"{most}{error.value:.3%}{uncertainty(error.value, error.trials)}"
-    return f"As conducted, the trial has a type I error of {figure}{where}{futility}."
+    return f"As conducted, the trial has a type I error of {figure}{where}{stops}."
 
 
 def _say_error_as_conducted(
@@ -206,7 +208,7 @@ def _say_alpha_lost(
 
 
 def _say_thresholds_raised(
-    raised: Sequence[tuple[int, str, float, float | None]],
+    raised: Sequence[tuple[int, str, float | None, float | None]],
     limit: float,
     targets: Targets | None,
     were_applied: bool,
@@ -231,8 +233,8 @@ def _say_beyond_the_range(error: Error, protocol: Protocol) -> str:
     (low, high), parameter = protocol.control_range, outcome_of(protocol.design.endpoint).parameter
     where = f"from {low:g} to {high:g}" if low < high else f"at {low:g}"
     return (
-        f"puts the control {parameter} at {error.worst.control:.3g}, and alpha is held only {where}. At "
-        f"the {parameter} seen, the type I error is {error.value:.1%}"
+        f"puts the {control_value(protocol.design)} at {error.worst.control:.3g}, and alpha is held only "
+        f"{where}. At the {parameter} seen, the type I error is {error.value:.1%}"
     )
 
 

@@ -11,7 +11,7 @@ from bgsd._base.notes import Note, OnMethod, as_warning, warn_of, warnings_in
 from bgsd._base.progress import during
 from bgsd._base.suspicion import CHECKS
 from bgsd._design.design import plan_of
-from bgsd._evidence.decision import Analysis, with_workings
+from bgsd._evidence.decision import STOP_FOR_HARM, Analysis, with_workings
 from bgsd._evidence.facts import Facts, LookData, facts_of
 from bgsd._monitoring.adjusted import adjusted
 from bgsd._monitoring.conduct import conducted, planned_before, planned_stages, stage_of
@@ -179,7 +179,8 @@ def _notes_of_looks(entries: Sequence[Entry]) -> Iterator[str]:
     for entry in entries:
         for own in warnings_in(entry.analysis.notes):
             yield as_warning(f"{name_of(entry.analysis.look, entry.kind)}: {own}")
-    yield from (own for own in deciding(entries).analysis.notes if not warnings_in([own]))
+    others = (own for own in deciding(entries).analysis.notes if not warnings_in([own]))
+    yield from (own for own in others if own != STOP_FOR_HARM)  # which the decision itself says
 
 
 @during("Monitoring the trial")
@@ -233,5 +234,11 @@ def monitor(
         stands.conditional_power if may_go_on and entries[-1].kind != "overrun" else None,
         inference,
         tuple(dict.fromkeys(every)),
-        Conduct(rule.protocol, entries, conducted(rule.protocol.running, stages), error),
+        Conduct(
+            rule.protocol,
+            entries,
+            conducted(rule.protocol.running, stages),
+            error,
+            tuple(trial.notes),
+        ),
     )

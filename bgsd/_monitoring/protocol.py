@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from bgsd._base.checks import InputError
-from bgsd._calibration.nulls import control_range_in, power_truth
+from bgsd._calibration.nulls import control_range_in, is_two_sided, power_truth
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.scenario import Scenario, has_changing_effect
-from bgsd._design.targets import Targets
+from bgsd._design.targets import Targets, mirrors_harm
 from bgsd._engines.evaluate import Budget
 from bgsd._evidence.facts import Facts
 from bgsd._models.common.sampling import TrueParameters
@@ -46,6 +46,16 @@ class Protocol:
             null = varied(design, hoped.scenario, "null", hoped.control, plan_of(design).null)
             hoped = truths_of(design, null)[0] if outcome_of(design.endpoint).is_estimate else None
         return in_normal_theory(design, hoped)
+
+    @cached_property
+    def mirrors_harm(self) -> bool:
+        """Whether the harm thresholds are those of efficacy, and so move with them."""
+        design = self.design
+        return mirrors_harm(self.targets) and design.thresholds("harm") == design.thresholds()
+
+    @property
+    def is_two_sided(self) -> bool:
+        return self.mirrors_harm and is_two_sided(self.design, self.targets)
 
     @property
     def is_in_theory(self) -> bool:

@@ -59,6 +59,8 @@ class Conduct(NamedTuple):
     design: Design
     """It has the looks so far as they fell, and the rest as planned."""
     error: ConductedError
+    events: tuple[Note, ...]
+    """What happened beside the looks, such as an overrun, or a stop that was overruled."""
 
     @property
     def deciding(self) -> Entry:

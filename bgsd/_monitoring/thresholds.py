@@ -29,17 +29,16 @@ _ENGINE_ERROR = 1e-9
 _GLANCE = (
     10  # a simulation this many times smaller shows that most interim looks are far inside alpha
 )
-_FIELDS = {"efficacy": "threshold", "equivalence": "equivalence"}  # of a stage, by claim
-
-
-def _with(stages: Sequence[Stage], claim: str, threshold: float | None) -> list[Stage]:
-    return [*stages[:-1], stages[-1]._replace(**{_FIELDS[claim]: threshold})]  # type: ignore[arg-type]
 
 
 class OffPlanRule:
     def __init__(self, protocol: Protocol) -> None:
         self.protocol, self.alpha = protocol, Alpha(protocol)
         self._targets = protocol.targets
+
+    def _with(self, stages: Sequence[Stage], claim: str, threshold: float | None) -> list[Stage]:
+        last = stages[-1].with_threshold(claim, threshold, self.protocol.mirrors_harm)
+        return [*stages[:-1], last]
 
     def _design(self, stages: Sequence[Stage]) -> Design:
         return conducted(self.protocol.running, stages)
@@ -88,7 +87,7 @@ class OffPlanRule:
         self, stages: Sequence[Stage], claim: str, allowed: float, nulls: Nulls
     ) -> float | None:
         """The lowest threshold for the last of these looks that keeps the error within ``allowed``."""
-        design, look = self._design(_with(stages, claim, 0.5)), len(stages) - 1
+        design, look = self._design(self._with(stages, claim, 0.5)), len(stages) - 1
         assessor = self.alpha.assessor(design, claim, nulls)
         digits = self._targets.digits if self._targets else None
         attainable, is_efficacy = Attainable(nulls.truths[0]), claim == "efficacy"
@@ -101,13 +100,15 @@ class OffPlanRule:
 
         def error(z: float) -> float:
             return float(
-                assessor.errors(self._design(_with(stages, claim, written(z)))).sum(axis=1).max()
+                assessor.errors(self._design(self._with(stages, claim, written(z))))
+                .sum(axis=1)
+                .max()
             )
 
         found = written(level_that_spends(error, allowed, assessor, digits))
         if found is None or not is_efficacy:
             return found
-        design = self._design(_with(stages, claim, found))
+        design = self._design(self._with(stages, claim, found))
         return well_inside(design, look, nulls.truths[0], stages[-1].threshold, digits)
 
     def _interim(self, stages: Sequence[Stage], claim: str, allowed: float) -> float | None:
@@ -116,14 +117,14 @@ class OffPlanRule:
 
     def last_threshold(self, stages: Sequence[Stage], claim: str) -> float | None:
         """The one that spends all that is left; ``None`` if nothing is."""
-        design, limit = self._design(_with(stages, claim, 0.5)), self.limit(stages, claim)
+        design, limit = self._design(self._with(stages, claim, 0.5)), self.limit(stages, claim)
         nulls, (low, high) = self.alpha.nulls(design, claim), self.protocol.control_range
         is_level = low == high or model_of(design).exact.ignores_control
         while nulls.is_exact:
             room = _ENGINE_ERROR if is_level else 2 * TOLERANCE
             if (threshold := self._search(stages, claim, limit - room, nulls)) is None:
                 return None
-            error = self.alpha.error(self._design(_with(stages, claim, threshold)), claim)
+            error = self.alpha.error(self._design(self._with(stages, claim, threshold)), claim)
             if error.trials:  # at that threshold the exact method no longer applies
                 nulls = self.alpha.nulls(design, claim, may_be_exact=False)
             elif error.value <= limit or error.worst in nulls.truths:
@@ -147,7 +148,7 @@ class OffPlanRule:
     def _held(self, stages: Sequence[Stage], claim: str) -> Stage:
         """With the protocol's threshold for this claim, or a higher one."""
         stage = stages[-1]
-        if (planned := getattr(stage, _FIELDS[claim])) is None:
+        if (planned := stage.threshold_of(claim)) is None:
             return stage
         if stage.is_last:
             if self.holds(stages, self.alpha.error(self._design(stages), claim)):
@@ -160,7 +161,7 @@ class OffPlanRule:
             )
         else:
             return stage
-        return _with(stages, claim, found and max(found, planned))[-1]
+        return self._with(stages, claim, found and max(found, planned))[-1]
 
     def _respends(self, stages: Sequence[Stage]) -> bool:
         """While every look is exactly on plan, and the plan holds alpha, its thresholds stand."""
@@ -179,9 +180,9 @@ class OffPlanRule:
         if self._respends(stages):
             claims = claims[1:]
             if stages[-1].is_last:
-                stages = _with(stages, "efficacy", self.last_threshold(stages, "efficacy"))
+                stages = self._with(stages, "efficacy", self.last_threshold(stages, "efficacy"))
             elif stages[-1].threshold is not None:  # efficacy stays off where the plan has it off
-                stages = _with(
+                stages = self._with(
                     stages, "efficacy", self._interim(stages, "efficacy", self._due(stages))
                 )
         try:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from bgsd._base.checks import THRESHOLD, InputError
 from bgsd._base.notes import Note, OnMethod, as_warning, warnings_in
 from bgsd._design.design import plan_of
+from bgsd._design.endings import ADVERSE, BY_NAME, CLAIMS
 from bgsd._design.endpoint import outcome_of
 from bgsd._evidence import departures
 from bgsd._evidence.conditional import conditional_power
@@ -64,7 +65,9 @@ class Trial:
         """Add a look, whether it has facts or is taken as planned, and settle its threshold."""
         stage, count = after(stage, self.stages[-1]) if self.stages else stage, len(self.stages)
         if count < len(self.applied):
-            self.stages.append(stage._replace(threshold=self.applied[count]))
+            self.stages.append(
+                stage.with_threshold("efficacy", self.applied[count], self._protocol.mirrors_harm)
+            )
         else:
             self.stages.append(
                 self._rule.settled([*self.stages, stage]) if stage.look.at else stage
@@ -203,9 +206,7 @@ class Trial:
         found = self._analyse(
             [stage_of(self._design, facts, self.planned[-1], True)], 0, facts, stands.look
         )
-        is_reversed = (
-            stands.decision in ("efficacy", "equivalence") and found.decision != stands.decision
-        )
+        is_reversed = stands.decision in CLAIMS and found.decision != stands.decision
         said = _say_overrun(facts.data.name, stands, found.decision, is_reversed)
         self.notes.append(as_warning(said) if is_reversed else Note(said))
         self._record(dataclasses.replace(found, decision=stands.decision), "overrun", None, [])
@@ -231,8 +232,8 @@ class Trial:
             if self._is_follow_up(facts) if is_repeat is None else is_repeat:
                 return self.follow_up(facts, stands.look)
             self._overrule("enrolment")
-        elif before == "futility" and not (self._design.binding or is_over or is_repeat):
-            self._overrule("futility")
+        elif before in ADVERSE and not (self._design.binding or is_over or is_repeat):
+            self._overrule(before)
         elif before != "continue":
             return self._overrun(facts)
         elif is_repeat:
@@ -312,8 +313,8 @@ def _say_overrun(name: str, stands: Analysis, found: str, is_reversed: bool) -> 
 
 
 def _say_stop_overruled(rule: str, look: int) -> str:
-    said = f"The stop {'for' if rule == 'futility' else 'of'} {rule} at look {look} is taken as overruled"
-    if rule == "futility":
+    said = f"{BY_NAME[rule].stop.capitalize()} at look {look} is taken as overruled"
+    if rule in ADVERSE:
         return (
             f"{said}, since later data were given. The rule is non-binding, so that costs no alpha. If the "
             "trial did stop, repeat that look's number in --looks."

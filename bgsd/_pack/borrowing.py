@@ -17,8 +17,8 @@ _REFITTED = 2e-2
 
 def paragraph(results: Results) -> Passage:
     return [
-        f"The prior for {text.whose(arm)} draws on earlier trials. {text.model_text(analysis)} "
-        + text.prior_text(analysis)
+        f"The prior for {text.whose(results.design, arm)} draws on earlier trials. "
+        f"{text.model_text(analysis)} {text.prior_text(analysis)}"
         for arm, analysis in results.meta_analyses.items()
     ]
 
@@ -29,7 +29,7 @@ def _analysis(results: Results, arm: str) -> MetaAnalysis:
 
 def _earlier_trials(results: Results, arm: str) -> PackTable:
     analysis = _analysis(results, arm)
-    caption = f"The earlier trials behind the prior for {text.whose(arm)}"
+    caption = f"The earlier trials behind the prior for {text.whose(results.design, arm)}"
     table = text.source_table(analysis)._replace(caption=caption)
     return PackTable(pd.DataFrame(list(map(dict, analysis.trials))), table)
 

@@ -5,6 +5,7 @@ import json
 import pickle
 import re
 import shutil
+import textwrap
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
@@ -26,6 +27,7 @@ from bgsd._pack import documents, manifest
 from bgsd._pack.folder import RESULT, Destination, staged
 from bgsd._pack.manifest import CONTENTS, PRINTED
 from bgsd._pack.rivals import beside_it
+from bgsd._pack.word import write_word
 from bgsd._study.compare import study_file_of
 from bgsd._study.data.block import overlaid
 from bgsd._study.figures import Figures
@@ -46,6 +48,7 @@ class _Kind(NamedTuple):
     title: str  # for a study that has none
     subtitle: str
     checks: str  # what `bgsd verify` does for it
+    marking: str = ""  # before the title, at the head of every page
 
 
 _SUBMISSION = _Kind(
@@ -59,6 +62,7 @@ _MONITORING = _Kind(
     "Trial monitoring",
     "Report for the data monitoring committee. It holds unblinded results.",
     "checks those hashes",
+    "Confidential: unblinded results. ",
 )
 
 
@@ -148,11 +152,12 @@ def _fill(
         )
     for name in (CONTENTS, PRINTED):
         (staging / name).unlink(missing_ok=True)
-    report = {"title": title, "subtitle": kind.subtitle, "blocks": blocks + _software(kind)}
+    header = kind.marking + textwrap.shorten(title, 90, placeholder=" …")
+    report: dict[str, Any] = {"title": title, "subtitle": kind.subtitle, "header": header}
+    report |= {"blocks": blocks + _software(kind)}
     done.metadata.pop("jupytext", None)
     write_text(staging / f"{kind.notebook}.ipynb", nbformat.writes(done) + "\n")
-    documents.write_pdf(report, staging)
-    documents.write_word(report, staging)
+    write_word(report, staging, documents.write_pdf(report, staging))
     documents.write_html(report, done, staging / f"{kind.notebook}.html")
     recipes = {f"{each['stem']}.csv": each["recipe"] for each in blocks if each["kind"] == "table"}
     manifest.write(staging, title, given.get("seed", 1), recipes, study.figures.in_words())

@@ -18,7 +18,8 @@ def paragraph(results: Results) -> Passage:
     said = (
         "A trial that stops enrolling can still fail when its pending outcomes come in. That is a "
         "reversal. In the results by look, such a trial counts at the look where enrolment stopped: "
-        "under efficacy if it then succeeds, and under futility after a reversal."
+        "under efficacy if it then succeeds, and after a reversal under futility"
+        f"{', or under harm if its final test claims that' * bool(results.design.harm.groups)}."
     )
     return [said] if results.stops_enrolment else []
 

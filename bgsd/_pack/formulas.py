@@ -23,9 +23,18 @@ class Mixed(NamedTuple):
     """The pack's own words, with LaTeX between dollar signs."""
 
     text: str
+    names: tuple[str, ...] = ()
+    """Users' words, which take the places of ``{0}`` and so on outside the formulas."""
 
 
-Passage = list[str | Formula | Mixed]
+class Led(NamedTuple):
+    """A paragraph that starts with a few words in bold."""
+
+    lead: str
+    text: str
+
+
+Passage = list[str | Formula | Mixed | Led]
 
 _OPERATORS = {"~": "∼", ":": ":"}  # which the parser takes for letters
 _WORD_PARTS = {
@@ -60,7 +69,11 @@ def parsed(latex: str) -> Tree:
 
 def runs_of(mixed: Mixed) -> list[str | Tree]:
     pieces = enumerate(mixed.text.split("$"))
-    return [parsed(piece) if place % 2 else piece for place, piece in pieces if piece]
+    return [
+        parsed(piece) if place % 2 else piece.format(*mixed.names)
+        for place, piece in pieces
+        if piece
+    ]
 
 
 def _mathml(tree: Tree) -> str:

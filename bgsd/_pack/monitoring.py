@@ -10,12 +10,15 @@ from typing import Any
 import pandas as pd
 
 from bgsd._base import checks as check
-from bgsd._base.checks import InputError
 from bgsd._base.notes import unwarned
 from bgsd._display import style
-from bgsd._display.monitoring_text import SECTIONS
+from bgsd._display.committee_text import SECTIONS
 from bgsd._display.tables import Table
 from bgsd._display.tipping_text import at_the_look
+from bgsd._evidence.borrowed import Borrowed, NothingToVary
+from bgsd._evidence.decision import Analysis
+from bgsd._evidence.observed import survival_curves
+from bgsd._monitoring.result import conduct_of
 from bgsd._notebooks.parameters import find, find_study, is_run_by_a_command
 from bgsd._pack.manifest import PRINTED
 from bgsd._pack.report import Report
@@ -89,16 +92,33 @@ class MonitoringReport(Report):
     @cached_property
     def tipping(self) -> Tipping | None:
         """How far the decision rests on borrowing and on missing outcomes, if it can rest on either."""
-        with suppress(InputError):
-            return self.study.tipping(self.trial)
+        with suppress(NothingToVary):
+            found = self.study.tipping(self.trial)
+            if found.missing or not Borrowed(self.study.design).is_sceptical:
+                return found
         return None
+
+    @property
+    def latest(self) -> Analysis:
+        """The look whose decision stands."""
+        return conduct_of(self.trial).deciding.analysis
+
+    @property
+    def data_caption(self) -> str:
+        """What `plots.outcomes` draws of this trial."""
+        if survival_curves(self.latest):
+            return (
+                "Kaplan-Meier curves with the numbers at risk. A tick is a patient who is censored"
+            )
+        subject = "estimate" if self.latest.estimate else "cumulative data"
+        return f"The {subject} at each look, with 95% confidence intervals that ignore the looks"
 
     def section(self, name: str) -> None:
         """Add generated text and tables.
 
         Parameters
         ----------
-        name : {"decision", "looks", "tipping", "data", "assumptions"}
+        name : {"decision", "arms", "prior", "looks", "tipping", "data", "assumptions"}
             Which.
         """
         sections = {
@@ -108,7 +128,7 @@ class MonitoringReport(Report):
         with self._section(name):
             for part in sections[check.choice("section", name, sections)](self.trial):
                 if isinstance(part, Table):
-                    frame = pd.DataFrame(part.rows, columns=list(part.header))
+                    frame = pd.DataFrame(list(part.rows), columns=list(part.header))
                     self._table(name, PackTable(frame, part), None)
                 else:
                     self._say(part)

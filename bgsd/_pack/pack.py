@@ -1,6 +1,5 @@
 """What the submission notebook calls to put a pack together."""
 
-import html
 import inspect
 import os
 from collections.abc import Sequence
@@ -13,15 +12,15 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import unwarned, warn
 from bgsd._display import style
-from bgsd._display.tables import as_text, show
+from bgsd._display.tables import as_text, escaped, printable, show
 from bgsd._notebooks.parameters import find, find_study
-from bgsd._pack.formulas import Formula, Mixed, as_mathml, parsed, runs_of
+from bgsd._pack.formulas import Formula, Led, Mixed, as_mathml, parsed, runs_of
 from bgsd._pack.prose import PARAGRAPHS
 from bgsd._pack.prose.results import REFERENCES
 from bgsd._pack.report import Report
 from bgsd._pack.results import Results
 from bgsd._pack.rivals import beside_it
-from bgsd._pack.sheets import in_own_unit
+from bgsd._pack.sheets import in_own_words
 from bgsd._pack.tables import TABLES
 from bgsd._study.study import load
 from bgsd._study.writing import typed_path
@@ -78,10 +77,17 @@ class Pack(Report):
             warn(each)
 
     def _say_mixed(self, mixed: Mixed) -> None:
-        runs = runs_of(mixed)
-        page = "".join(html.escape(run) if isinstance(run, str) else as_mathml(run) for run in runs)
-        display({"text/plain": as_text([mixed.text]), "text/html": f"<p>{page}</p>"}, raw=True)
-        self._add(kind="text", text=mixed.text, runs=runs)
+        runs = runs_of(mixed._replace(names=tuple(map(printable, mixed.names))))
+        page = "".join(escaped(run) if isinstance(run, str) else as_mathml(run) for run in runs)
+        pieces = enumerate(mixed.text.split("$"))
+        text = "$".join(own if place % 2 else own.format(*mixed.names) for place, own in pieces)
+        display({"text/plain": as_text([text]), "text/html": f"<p>{page}</p>"}, raw=True)
+        self._add(kind="text", text=printable(text), runs=runs)
+
+    def _say_led(self, lead: str, text: str) -> None:
+        page = f"<p><b>{lead}.</b> {escaped(text)}</p>"
+        display({"text/plain": as_text([f"{lead}. {text}"]), "text/html": page}, raw=True)
+        self._add(kind="text", text=printable(text), lead=lead)
 
     def _formula(self, latex: str) -> None:
         tree = parsed(latex)
@@ -101,6 +107,8 @@ class Pack(Report):
                 self._formula(part.latex)
             elif isinstance(part, Mixed):
                 self._say_mixed(part)
+            elif isinstance(part, Led):
+                self._say_led(*part)
             else:
                 self._say(part, paragraph=name)
 
@@ -126,7 +134,7 @@ class Pack(Report):
             raise InputError(
                 option, options[option], f"is not an option of the table {name}; leave it out"
             )
-        with unwarned():
+        with self.results.computing():
             sheet = table(self.results, **options)
         recipe = {
             "table": name,
@@ -135,7 +143,7 @@ class Pack(Report):
             "seed": self.results.seed,
         }
         recipe |= {"beside": self._beside, "rivals": dict(self.results.calibrator.thresholds)}
-        self._table(name, in_own_unit(self.results, sheet), recipe)
+        self._table(name, in_own_words(self.results, sheet), recipe)
 
 
 def report(

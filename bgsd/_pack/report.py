@@ -108,18 +108,20 @@ class Report:
         number = 1 + sum(block["kind"] == kind for block in self._blocks[:place])
         return number, f"{kind}s/{kind}_{number:02}_{name}"
 
-    def heading(self, text: str) -> None:
+    def heading(self, text: str, new_page: bool = False) -> None:
         """Start a numbered section.
 
         Parameters
         ----------
         text : str
             Its title.
+        new_page : bool, default False
+            Whether it starts a page.
         """
-        self._add(kind="heading", text=printable(text))
+        self._add(kind="heading", text=printable(text), new_page=new_page)
 
     def contents(self) -> None:
-        """Add a list of all the report's sections, and end the page."""
+        """Add a list of all the report's sections."""
         self._add(kind="contents", text="Contents")
 
     def text(self, text: str) -> None:

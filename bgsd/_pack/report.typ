@@ -3,7 +3,8 @@
 
 #set document(title: report.title, date: none)
 #set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, lang: "en", region: "gb")
-#set page(paper: "a4", margin: (x: 20mm, y: 22mm), numbering: "1 of 1")
+#set page(paper: "a4", margin: (x: 20mm, y: 22mm), numbering: "1 of 1",
+  header: text(size: 8.5pt, report.header))
 #set par(justify: true)
 #set heading(numbering: "1")
 #show heading: set block(above: 1.6em, below: 0.9em)
@@ -37,12 +38,13 @@
 
 #for (part, next) in report.blocks.zip((..report.blocks.slice(1), (kind: none))) {
   if part.kind == "heading" {
+    if part.at("new_page", default: false) { pagebreak(weak: true) }
     heading(part.text)
   } else if part.kind == "contents" {
     block(breakable: false, { set text(size: 9.5pt); outline(title: text(size: 12pt, part.text)) })
-    pagebreak(weak: true)
   } else if part.kind == "text" {
     let body = part.at("runs", default: (part.text,)).map(run).join()
+    if "lead" in part { body = strong(part.lead + ". ") + body }
     block(sticky: next.kind in ("table", "formula"), par(body))
   } else if part.kind == "formula" {
     math.equation(block: true, maths(part.tree))
@@ -69,3 +71,6 @@
     )
   }
 }
+
+// For the Word file's contents: the page of each heading, and then the last page.
+#context [#metadata((..query(heading.where(outlined: true)).map(it => it.location().page()), here().page())) <pages>]

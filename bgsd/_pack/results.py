@@ -1,8 +1,8 @@
 """The calculations behind a pack, each made once, with the ranges that a study leaves unsaid."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -15,17 +15,26 @@ from bgsd._base.notes import unwarned, warnings_in
 from bgsd._base.rounding import round_values
 from bgsd._calibration.nulls import control_range_in, power_truth
 from bgsd._calibration.rivals import Rivals, same_terms
-from bgsd._calibration.type1 import TypeIError, null_scenario, spaced, type1_error
+from bgsd._calibration.type1 import (
+    TypeIError,
+    null_scenario,
+    simulation_behind,
+    spaced,
+    type1_error,
+)
 from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE, Verdict, is_within, warnings_of
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design, control_value, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import priors_in_use
 from bgsd._design.reshaping import with_thresholds
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Targets
+from bgsd._display.design_text import obeyed
+from bgsd._display.prior_text import whose
 from bgsd._display.review_plots import why_not_drawn
 from bgsd._engines.cautions import prior_probability
 from bgsd._engines.evaluate import Budget, checked_budget, evaluate
+from bgsd._engines.reported import already_reported
 from bgsd._engines.result import Evaluation, rejection, uncertainty
 from bgsd._evidence.borrowed import Borrowed
 from bgsd._evidence.boundaries import Boundaries, boundaries, whole_boundary_obstacle
@@ -47,13 +56,11 @@ _RIPPLE = 1.02  # times alpha; the counts' own saw-tooth reaches so far under an
 
 
 def _once(compute: Callable[[Any], T]) -> "functools.cached_property[T]":
-    """Doubts about the design come from its own scenarios, and not from each derived one."""
-
-    def quietly(self: Any) -> T:
-        with unwarned():
+    def in_turn(self: "Results") -> T:
+        with self.computing():
             return compute(self)
 
-    return functools.cached_property(functools.wraps(compute)(quietly))
+    return functools.cached_property(functools.wraps(compute)(in_turn))
 
 
 class Results:
@@ -83,6 +90,16 @@ class Results:
         self.calibrator = Rivals(study.scenarios, Budget(self.trials, self.seed))
         self.calibrates_rivals = True
         """Earlier packs gave their rivals the design's own thresholds, and are verified so."""
+
+    @contextmanager
+    def computing(self) -> Iterator[None]:
+        """Within it, what the first page gives is not simulated again, and nothing is warned of.
+
+        Doubts about the design come from its own scenarios, and not from each derived one.
+        """
+        grids = map(simulation_behind, self.verdict.errors if self.evaluation.trials else ())
+        with unwarned(), already_reported([self.evaluation, *grids]):
+            yield
 
     def budget(self, most: int = 10**9) -> dict[str, Any]:
         """Curves have many points, so each gets fewer trials."""
@@ -122,15 +139,16 @@ class Results:
             return []
         found = evaluate(self.design, nulls, **self.options(40_000))
         worst = max(found, key=lambda own: rejection(self.design, own))
-        error, value = rejection(self.design, worst), f"control {self.outcome.parameter}"
+        error, value = rejection(self.design, worst), control_value(self.design)
         if (
             is_within(error, found.trials and found.trials // 2, _RIPPLE * targets.alpha)
             is not False
         ):
             return []
         return [
-            f"Alpha holds for {value}s from {low:g} to {high:g}, and is exceeded just outside them: at a "
-            f"{value} of {worst.control:.3g} the error is {error:.2%}{uncertainty(error, found.trials)}."
+            f"Alpha holds for {control_value(self.design, 2)} from {low:g} to {high:g}, and is exceeded "
+            f"just outside them: at a {value} of {worst.control:.3g} the error is "
+            f"{error:.2%}{uncertainty(error, found.trials)}."
         ]
 
     @property
@@ -170,7 +188,16 @@ class Results:
     @property
     def has_futility(self) -> bool:
         """Whether any look can stop for futility, on a posterior or a predictive probability."""
-        return self.plan.has_futility
+        return "futility" in self.plan.adverse
+
+    @property
+    def obeyed(self) -> str:
+        """Such as ", with futility and harm obeyed", for a caption; or nothing, if it has neither stop."""
+        return obeyed(self.design)
+
+    def whose(self, arm: str) -> str:
+        """Such as "the placebo arm", for a key of `fits`."""
+        return whose(self.design, arm)
 
     @property
     def stops_enrolment(self) -> bool:
@@ -271,7 +298,7 @@ class Results:
     @_once
     def _borrowed(self) -> Borrowed | None:
         with suppress(InputError):
-            return Borrowed(self.design)
+            return None if (found := Borrowed(self.design)).is_sceptical else found
         return None
 
     @_once
@@ -355,10 +382,21 @@ class Results:
         """Over `control_range`. Where the targets cover that, it is the verdict's own."""
         if self.verdict.control_range == self.control_range:
             for error in self.verdict.errors:
-                if error.limit is None:
+                if error.claim == "efficacy":
                     return error
         options = self.options(MOST_TRIALS) | {"tolerance": TOLERANCE, "like": self.scenario}
         return type1_error(self.design, self.control_range, **options)
+
+    def _through_harm(self) -> list[float]:
+        """From five standard errors on the side of harm to six on that of benefit."""
+        sampling, count = model_of(self.design).sampling, 21 if self.evaluation.trials else 45
+        start = varied(
+            self.design, self.scenario, "none", self.truth.control, self.design.endpoint.no_effect
+        )
+        steps = self.outcome.sign * np.linspace(-5, 6, count)
+        return sampling.effects_near(
+            self.plan.looks[-1], truth_of(self.design, start), steps
+        ).tolist()
 
     @_once
     def power_curve(self) -> Evaluation:
@@ -371,6 +409,8 @@ class Results:
             low, high = outcome.range
             values = outcome.contrast.treatment(control, wanted)
             effects = wanted[(values > low) & (values < high)].tolist()
+        elif self.design.harm.groups:
+            effects = self._through_harm()
         options = {"like": self.scenario} | self.options(40_000)
         return power_curve(self.design, self.truth.control, effects, **options)
 
@@ -392,9 +432,11 @@ class Results:
 
     def conflict_at(self, controls: Sequence[float]) -> pd.DataFrame:
         vague = self.recalibrated_vague
-        found = prior_conflict(
-            self.design, self.scenario, controls, vague=vague, **self.options(50_000)
-        )
+        with already_reported(
+            self.comparison.evaluations.values() if vague and self.evaluation.trials else ()
+        ):
+            options = self.options(50_000)
+            found = prior_conflict(self.design, self.scenario, controls, vague=vague, **options)
         found.attrs["vague"] = f"{self.unborrowed}, recalibrated" if vague else "Vague prior"
         return found
 

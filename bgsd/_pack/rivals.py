@@ -9,8 +9,9 @@ import pandas as pd
 from bgsd._base.checks import InputError, in_words
 from bgsd._base.rounding import round_values
 from bgsd._calibration.verdict import greatest_error
+from bgsd._design.design import control_value
 from bgsd._display import comparison_text, tipping_text
-from bgsd._display.design_text import control_heading
+from bgsd._display.design_text import control_quantity
 from bgsd._display.tables import Table
 from bgsd._display.verdict_text import percent
 from bgsd._evidence.endings import estimation
@@ -18,7 +19,7 @@ from bgsd._evidence.power import TRUTHS
 from bgsd._models.registry import varied
 from bgsd._pack.formulas import Passage
 from bgsd._pack.results import Results
-from bgsd._pack.sheets import PackTable, as_printed, sheet, without
+from bgsd._pack.sheets import PackTable, as_printed, repeats_note, sheet, without
 from bgsd._study.compare import designs_of, named
 from bgsd._study.differences import changes_among
 from bgsd._study.study import Study
@@ -36,6 +37,7 @@ def beside_it(study: Study, paths: Sequence[Path]) -> dict[str, Study]:
 
 def comparison_paragraph(results: Results) -> Passage:
     said, terms = [], results.terms
+    values = f" and over the same {control_value(results.design, 2)}" * results.has_arm_priors
     if rivals := results.rivals:
         alpha = f"an alpha of {percent(terms.alpha)}"
         if results.study.targets is None:
@@ -43,8 +45,8 @@ def comparison_paragraph(results: Results) -> Passage:
         said.append(
             f"A design can gain power by spending more alpha. So the efficacy thresholds of "
             f"{in_words([repr(name) for name in rivals])} are calibrated afresh, to {alpha}, in the "
-            f"same null scenarios{' and over the same control values' * results.has_arm_priors}. "
-            "The maximum size and any futility rule are this design's. A rival that cannot have the "
+            f"same null scenarios{values}. "
+            "The maximum size and any other rules are this design's. A rival that cannot have the "
             "power wanted gets the most that it can."
         )
         for name, own in rivals.items():
@@ -72,6 +74,7 @@ def _comparison(results: Results) -> PackTable:
     kept += [
         "efficacy_nonbinding",
         "equivalence",
+        "harm",
         "expected_n",
         "expected_enrolled",
         "expected_duration",
@@ -104,9 +107,9 @@ def _tipping(results: Results) -> PackTable:
         raise InputError(
             "table", "tipping", "is for a design with an efficacy rule and a prior that borrows"
         )
-    return PackTable(
-        found.to_frame(), tipping_text.design_table(found), _BOUNDED, results.evaluation.trials
-    )
+    table, trials = tipping_text.design_table(found), (found.borrowing or {})["trials"]
+    table = table._replace(caption=table.caption + repeats_note(results, trials))
+    return PackTable(found.to_frame(), table, _BOUNDED, trials)
 
 
 def _estimation_by_control(results: Results, at: Sequence[float] = ()) -> PackTable:
@@ -128,7 +131,7 @@ def _estimation_by_control(results: Results, at: Sequence[float] = ()) -> PackTa
     frame = frame.join(found[["bias", "mse", "coverage", "mc_se_coverage"]])
     caption = (
         f"The posterior median and 95% interval of the {'log ' if found.scale[0] == 'log' else ''}"
-        f"{results.outcome.contrast.label} as the {control_heading(design).lower()} drifts "
+        f"{results.outcome.contrast.label} as the {control_quantity(design)} drifts "
         f"({budget['trials']:,} simulated trials each). Coverage has a Monte Carlo standard error of at "
         f"most {100 * found.mc_se_coverage.max():.2f} percentage points"
     )

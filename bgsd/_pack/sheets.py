@@ -7,10 +7,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from bgsd._design.design import size_unit
-from bgsd._display.design_text import boundary_table
+from bgsd._design.endpoint import ARMS
+from bgsd._design.names import capital
+from bgsd._display.design_text import adverse, boundary_table
 from bgsd._display.quantities import quantity
 from bgsd._display.tables import Table, common_format, from_frame
-from bgsd._engines.result import interval_text
+from bgsd._engines.result import Evaluation, interval_text, trials_behind
 from bgsd._evidence.boundaries import Boundaries
 from bgsd._pack.results import Results
 
@@ -74,6 +76,16 @@ def intervals(chances: Iterable[float], trials: Iterable[int] | int) -> list[str
     ]
 
 
+def trials_in(found: Evaluation) -> list[int]:
+    return [trials_behind(own) or 0 for own in found]
+
+
+def repeats_note(results: Results, trials: int | None) -> str:
+    """For the caption of a table that has fewer trials than the study's scenarios."""
+    said = ". A result that an earlier table has is repeated from there, with that table's trials"
+    return said if trials and trials < results.trials else ""
+
+
 def headed(own: PackTable, **headings: str) -> PackTable:
     """With other printed headings for these columns."""
     changed = {heading(name): new for name, new in headings.items()}
@@ -81,12 +93,16 @@ def headed(own: PackTable, **headings: str) -> PackTable:
     return own._replace(table=own.table._replace(header=header))
 
 
+def with_signs(text: str) -> str:
+    return text.replace("<=", "≤").replace(">=", "≥")
+
+
 def boundary_sheet(found: Boundaries) -> PackTable:
     table = boundary_table(found.design, found.control, found.to_dict()["boundaries"])
-    rows = [[cell.replace("<=", "≤").replace(">=", "≥") for cell in row] for row in table.rows]
+    rows = [[with_signs(cell) for cell in row] for row in table.rows]
     counts = (
         ". Events are given out of the number of patients"
-        if "Control events" in table.header
+        if "control_events" in found.to_frame()
         else ""
     )
     return PackTable(found.to_frame(), Table(table.caption + counts, table.header, rows))
@@ -95,7 +111,7 @@ def boundary_sheet(found: Boundaries) -> PackTable:
 def idle_columns(results: Results) -> list[str]:
     """Columns that say nothing of this design."""
     idle = [] if results.design.efficacy.groups else ["efficacy", "efficacy_nonbinding"]
-    return idle + (["efficacy_nonbinding"] if not results.plan.has_futility else [])
+    return idle + (["efficacy_nonbinding"] if not results.plan.adverse else [])
 
 
 def by_arms(results: Results, own: PackTable) -> PackTable:
@@ -109,11 +125,18 @@ def by_arms(results: Results, own: PackTable) -> PackTable:
     return headed(own, control="Goal", treatment=value)
 
 
-def in_own_unit(results: Results, own: PackTable) -> PackTable:
-    """With what an expected size counts in this design."""
-    usual, name = heading("expected_n"), f"Expected {size_unit(results.design)}"
-    header, *rows = (
-        [name if cell == usual else cell for cell in row]
-        for row in (own.table.header, *own.table.rows)
-    )
+def in_own_words(results: Results, own: PackTable) -> PackTable:
+    """With the arms' names, the stops that are ignored, and what an expected size counts in this design."""
+    design, names = results.design, results.design.names
+    words = {heading("expected_n"): f"Expected {size_unit(design)}"}
+    for name in ("efficacy_nonbinding", "efficacy_nonbinding_interval", "mc_se_nonbinding"):
+        words[heading(name)] = heading(name).replace("futility", adverse(design))
+    rows = [[words.get(cell, cell) for cell in row] for row in own.table.rows]
+    for arm in (arm for arm in ARMS if getattr(names, arm)):
+        words[heading(arm)] = capital(names.of_arm(arm, results.outcome.parameter))
+        words[heading(f"{arm}_n")] = capital(names.of_arm(arm, "patients"))
+        for end in ("", "_from", "_to"):
+            events = capital(names.of_arm(arm, "events")) + end.replace("_", ", ")
+            words[heading(f"{arm}_events{end}")] = events
+    header = [words.get(cell, cell) for cell in own.table.header]
     return own._replace(table=own.table._replace(header=header, rows=rows))

@@ -151,7 +151,8 @@ class _Tables:
         if not self._is_same_version:  # another release may have had other options
             known = inspect.signature(table).parameters
             options = {name: value for name, value in options.items() if name in known}
-        sheet = table(self._results_of(recipe, run), **options | more)
+        with (results := self._results_of(recipe, run)).computing():
+            sheet = table(results, **options | more)
         text = text_of(as_csv(sheet.frame, 12).encode(), self._folder)
         return Recomputed(read_cells(text), sheet.tolerance, sheet.trials)
 

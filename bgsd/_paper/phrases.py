@@ -48,7 +48,7 @@ def _thresholds(design: Design, rule: str) -> str:
 def _rules(design: Design) -> str:
     said = f"{_thresholds(design, 'efficacy')} and {_thresholds(design, 'futility')}"
     has_more = any(sum(map(len, rule.groups)) > 1 for rule in (design.efficacy, design.futility))
-    if has_more or design.predictive or design.equivalence:
+    if has_more or design.predictive or design.equivalence or design.harm.groups:
         said += ", beside the study's other rules"
     return said
 

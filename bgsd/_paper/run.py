@@ -23,12 +23,13 @@ from bgsd._base.notes import gathered, unwarned, warn, warn_of, warnings_in
 from bgsd._design.design import Design, plan_of, size_unit
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import Looks
+from bgsd._design.names import capital
 from bgsd._design.reshaping import evenly_spaced, simplified, with_constant_thresholds
 from bgsd._design.scenario import Scenario
 from bgsd._design.targets import Infeasible
 from bgsd._display import figure_files, style
 from bgsd._display.columns import printed, with_subscripts
-from bgsd._display.design_text import control_heading
+from bgsd._display.design_text import control_quantity
 from bgsd._display.tables import Parts, caption_html, show
 from bgsd._display.verdict_text import verdict_with_table
 from bgsd._engines.cluster import connected
@@ -426,7 +427,7 @@ class Run:
         if "study" in self._file.keys:
             if not outcome_of(self.study.design.endpoint).arms:
                 frame = frame.drop(columns=["control", "treatment"], errors="ignore")
-            headings.setdefault("control", control_heading(self.study.design))
+            headings.setdefault("control", capital(control_quantity(self.study.design)))
         table = printed(frame, caption, name or "table", headings, formats or {})
         more = f" (The first {rows} of {len(frame)} rows are shown.)" if len(frame) > rows else ""
         show(table._replace(caption=table.caption + more, rows=table.rows[:rows]))

@@ -7,7 +7,7 @@ from typing import Any
 from bgsd._models.registry import truths_of
 from bgsd._study.study import Study
 
-_ABOUT_THE_FILE = ("version", "title", "calibrated", "figures")
+_ABOUT_THE_FILE = ("version", "title", "names", "calibrated", "figures")
 
 
 def _keys(study: Study) -> dict[str, Any]:

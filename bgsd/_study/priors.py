@@ -331,7 +331,11 @@ class PriorSection(_Stated):
         if self.historical is not None:
             data = self.historical.model_dump(exclude={"power"}, exclude_none=True)
             listed = ", ".join(f"{key} {value:,.10g}" for key, value in data.items())
-            said.append(f"historical data ({listed}) at a power of {self.historical.power:g}")
+            if data.keys() == {"events", "n"}:
+                listed = "{events:,.10g} events in {n:,.10g} patients".format_map(data)
+            said.append(
+                f"historical data ({listed}) discounted by a power of {self.historical.power:g}"
+            )
         if self.robust:
             part = DEFAULT_VAGUE if self.vague is None else "the study's own vague component"
             said.append(f"{part} of weight {self.robust:g}")

@@ -104,6 +104,7 @@ def _fingerprints_of(
         keys = study_dict("", design, used, None, None, None)
     except InputError:
         return {}
+    keys.pop("names", None)
     if (
         keys["endpoint"].get("model") == outcome_of(design.endpoint).conjugate_model
     ):  # which format 1 left unsaid

@@ -9,6 +9,7 @@ from typing import Any
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._design.design import Design
+from bgsd._design.endings import ADVERSE, BY_CRITERIA
 from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._design.joint import JointPrior
 from bgsd._design.recruitment import Timeline
@@ -102,7 +103,7 @@ def spelt_targets(targets: Targets) -> dict[str, Any]:
     for key, value in keys.items():
         if isinstance(value, Spending):
             keys[key] = {"spending": value.name} | keys_of(value, "parameter")
-    return {key: value for key, value in keys.items() if (key, value) != ("futility", "fixed")}
+    return {key: value for key, value in keys.items() if key not in ADVERSE or value != "fixed"}
 
 
 def study_dict(
@@ -135,12 +136,12 @@ def study_dict(
         predictive["prior"] = _prior(ahead.prior, endpoint, folder)
     keys = {
         "title": title or None,
+        "names": keys_of(design.names) or None,
         "endpoint": _with_sd(keys_of(design.endpoint, *own)),
         "prior": _prior(design.prior, endpoint, folder),
         "looks": looks,
         "allocation": design.allocation if endpoint.goal is None else None,
-        "efficacy": _rule(design.efficacy, design),
-        "futility": _rule(design.futility, design),
+        **{rule: _rule(getattr(design, rule), design) for rule in BY_CRITERIA},
         "futility_at_end": design.futility_at_end or None,
         "equivalence": same and {"probability": None} | keys_of(same),
         "predictive": predictive,

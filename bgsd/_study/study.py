@@ -29,11 +29,11 @@ from bgsd._calibration.calibrate import find_design
 from bgsd._calibration.nulls import control_range_in, power_truth
 from bgsd._calibration.rivals import Rivals
 from bgsd._calibration.type1 import TypeIError
-from bgsd._calibration.verdict import Verdict, exceeded_under_harm, judged
+from bgsd._calibration.verdict import Verdict, exceeded_when_worse, judged
 from bgsd._design.design import Design, plan_of, require_served
 from bgsd._design.endpoint import outcome_of, refusal_of
 from bgsd._design.scenario import DesignPrior, Scenario, has_changing_effect, scenario_list
-from bgsd._design.targets import Infeasible, Targets, check_names, require_control_arm
+from bgsd._design.targets import Infeasible, Targets, check_names, mirrors_harm, require_control_arm
 from bgsd._engines.cautions import check_better, warnings_about
 from bgsd._engines.evaluate import Budget, checked_budget, evaluate
 from bgsd._engines.result import Evaluation, all_notes
@@ -144,7 +144,14 @@ class Study(Displayed):
         return self.targets
 
     def _key(self) -> tuple[object, ...]:
-        stated = self.scenarios, self.title, self.design_prior, self.data, self.off_plan
+        stated = (
+            self.scenarios,
+            self.title,
+            self.design.names,
+            self.design_prior,
+            self.data,
+            self.off_plan,
+        )
         return self.design, self._spelt_targets, *stated
 
     def __eq__(self, other: object) -> bool:
@@ -675,7 +682,9 @@ class Calibration(Displayed):
         }
         if self.targets.futility != "fixed":
             columns["futility"] = (*self.design.thresholds("futility"), None)[: len(looks)]
-        return with_thresholds(columns, "threshold", "futility")
+        if mirrors_harm(self.targets):
+            columns["harm"] = self.design.thresholds("harm")
+        return with_thresholds(columns, "threshold", "futility", "harm")
 
 
 def calibrate(
@@ -819,6 +828,6 @@ def _say_beyond_calibration(verdict: Verdict) -> str:
     said = f"No design is written, because the best one found misses a target. {views().headline(verdict)}"
     if "equivalence" in verdict.claims:
         said += " Calibration sets only the efficacy thresholds, so raise `equivalence.probability` yourself."
-    if exceeded_under_harm(verdict):
+    if exceeded_when_worse(verdict):
         said += " Add that effect as a scenario, and alpha will be held there too."
     return said

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, create_model
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._design.design import Design
+from bgsd._design.endings import BY_CRITERIA
 from bgsd._design.endpoint import (
     Endpoint,
     has_default_model,
@@ -19,6 +20,7 @@ from bgsd._design.endpoint import (
 )
 from bgsd._design.joint import suited
 from bgsd._design.looks import CONTINUOUS, Looks
+from bgsd._design.names import Names
 from bgsd._design.recruitment import Timeline
 from bgsd._design.rules import AnyOf, Criterion, Equivalence, Predictive
 from bgsd._design.scenario import Scenario
@@ -97,6 +99,7 @@ _Endpoint: Any = create_model(
     type=(Word, ...),
 )
 _Equivalence: Any = section_of(Equivalence)
+_Names: Any = section_of(Names, **{own.name: Text | None for own in dataclasses.fields(Names)})
 _Predictive: Any = section_of(Predictive)
 _Scenario: Any = section_of(Scenario, name=Text)
 _Timeline: Any = section_of(Timeline, unit=Text, dropout=Probability)
@@ -148,12 +151,14 @@ class _Rate(Section):
 class _Study(Section):
     version: Whole | None = None
     title: Text = ""
+    names: _Names | None = None
     endpoint: _Endpoint
     prior: Any = None
     looks: Any
     allocation: Ratio = 1.0
     efficacy: Any = None
     futility: Any = None
+    harm: Any = None
     equivalence: _Equivalence | None = None
     on_conflict: Word = "continue"
     futility_at_end: Flag = False
@@ -269,8 +274,8 @@ def _design(study: _Study, endpoint: Endpoint, folder: Path) -> Design:
     return Design(
         endpoint,
         _looks(study.looks),
-        efficacy=_rule(study.efficacy, "efficacy"),
-        futility=_rule(study.futility, "futility"),
+        **{rule: _rule(getattr(study, rule), rule) for rule in BY_CRITERIA},
+        names=study.names and Names(**dict(study.names)),
         prior=None if study.prior is None else arm_priors(study.prior, endpoint, folder),
         allocation=study.allocation,
         binding=study.binding,

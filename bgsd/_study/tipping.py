@@ -18,7 +18,7 @@ from bgsd._design.targets import Infeasible
 from bgsd._engines.evaluate import Budget, evaluate
 from bgsd._engines.result import rejection
 from bgsd._evidence import tipping
-from bgsd._evidence.borrowed import Borrowed
+from bgsd._evidence.borrowed import Borrowed, NothingToVary
 from bgsd._evidence.decision import Analysis
 from bgsd._models.registry import truth_of
 
@@ -101,12 +101,12 @@ def at_a_look(look: Analysis, warned: Sequence[Note] = ()) -> Tipping:
         try:
             with unwarned():
                 parts.append(part(look))
-        except InputError as error:
+        except NothingToVary as error:
             parts.append(None)
             reasons.append(error)
     notes = [Note(f"The {own.key} {own.problem}.") for own in reasons]
     if not any(parts):
-        raise InputError(
+        raise NothingToVary(
             "tipping", None, "has nothing to vary. " + " ".join(notes).removesuffix(".")
         )
     return Tipping(look.design, look, parts[0], parts[1], (*notes, *warned))
@@ -160,7 +160,7 @@ def of_a_design(verdict: Verdict, method: str, budget: Budget, rivals: Rivals) -
         "control": truth_of(design, hoped).control,
         "control_range": list(verdict.control_range),
         "alpha": verdict.targets and verdict.targets.alpha,
-        "trials": evaluation_of(verdict).trials,
+        "trials": evaluation_of(verdict).trials and budget.trials,
     }
     columns = {key: [row[key] for row in rows] for key in rows[0]}
     results = {**about, "weights": weights, **_worth(borrowed, weights), **columns}

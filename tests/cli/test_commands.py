@@ -78,7 +78,10 @@ def test_output_opens_with_the_answer_and_gives_each_warning_once(tmp_path):
         (tmp_path / f"{look}.csv").write_text(rows, "utf-8")
     line = ["monitor", "s.yaml", "0.csv", "1.csv", "2.csv"]
     brief, full = command(*line, cwd=tmp_path), command(*line, "--verbose", cwd=tmp_path)
-    assert brief.stdout.startswith("Decision at look 3") and "NOT hold alpha" in brief.stdout[:200]
+    assert (
+        brief.stdout.startswith("Decision at look 3")
+        and "NOT hold alpha" in brief.stdout.split("\n\n")[1]
+    )
     assert "median-unbiased" in full.stdout and "median-unbiased" not in brief.stdout
     for done in (brief, full):
         warned = [own.removeprefix("Warning: ") for own in done.stderr.splitlines()]

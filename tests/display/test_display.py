@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*So far from the plan")  # the 
 def test_results_show_themselves_and_users_text_stays_text(write, tmp_path):
     study = bgsd.load(write(STUDY.replace("name: H1", r"name: $\frac <i>")))
     result = study.evaluate()
-    assert "P(effect < 0) > 0.975" in str(result) and "Treatment events" in str(result)
+    assert "P(risk difference < 0) > 0.975" in str(result) and "Treatment events" in str(result)
     assert "<b>1" not in study._repr_html_() and "<i>" not in result._repr_html_()
     for figure in (
         plots.stopping(result),

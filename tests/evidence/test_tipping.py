@@ -104,7 +104,7 @@ def test_a_threshold_that_was_raised_at_the_look_is_kept_and_named():
     threshold = found.analysis.to_frame().threshold[0]
     at_the_edge = benefit(found.borrowing["tipping_weight"], (18, 45), (10, 44))
     assert at_the_edge == pytest.approx(threshold, abs=1e-6) and threshold > 0.975
-    assert f"the {threshold} that `off_plan` set" in str(found)
+    assert f"the {threshold} that this look got for its size" in " ".join(str(found).split())
 
 
 def test_the_shift_in_a_mean_is_the_closed_form():

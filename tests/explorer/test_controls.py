@@ -151,3 +151,15 @@ def test_the_same_controls_give_the_same_calibration():
         explorer._attempt(explorer._calibrate)
         found.append(explorer.study.design.thresholds())
     assert found[0] == found[2] and found[1][0] is None
+
+
+def test_harm_can_be_typed_and_mirrored():
+    explorer = bgsd.explore(ROOT / "examples/estimate.yaml")
+    move(explorer, harm="0.95")
+    design = explorer.study.design
+    assert design.thresholds("harm") == (0.95,) * len(design.looks)
+    assert "Harm" in explorer._numbers.value
+    move(explorer, mirror=True, power=0.0, boundary="constant", smallest=False)
+    explorer._attempt(explorer._calibrate)
+    assert explorer.study.design.thresholds("harm") == explorer.study.design.thresholds()
+    assert explorer.study.design.thresholds() != design.thresholds()

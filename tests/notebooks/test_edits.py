@@ -130,7 +130,7 @@ def test_a_notebook_runs_another_trial_or_refuses_it(run_notebook, name, edit):
     if name == "calibration":
         assert ("No pair is feasible" in said) == (edit == "infeasible")
     if name == "your_trial":
-        assert said.count("endpoint with") == 1
+        assert len(re.findall(r"It has \d+ looks? and", said)) == 1
         if edit not in ("no futility, targets or null", "estimate"):
             assert " enrol" in said
 

@@ -148,7 +148,8 @@ def test_your_trial_gives_the_size_first_and_saves_only_what_meets_the_targets(o
     enrolled = -(-10 * control // 9) - (-10 * treated // 9)
     assert said[1].startswith(f"The trial needs at most {control + treated} patients")
     assert (
-        f"({control} control, {treated} treatment). With 10% dropout, enrol {enrolled} " in said[1]
+        f"({control} control, {treated} treatment). With 10% dropout, the number to enrol is {enrolled} "
+        in said[1]
     )
     assert 0.9 <= bgsd.evaluate(design, bgsd.Scenario("H1", 0.6, 0.8))[0].efficacy < 0.91
     before = contents(out)

@@ -18,6 +18,7 @@ from bgsd._pack import documents
 from bgsd._pack.manifest import CONTENTS
 from bgsd._pack.prose import PARAGRAPHS
 from bgsd._pack.prose.results import wider_range
+from bgsd._pack.word import write_word
 from bgsd.notebook import Pack
 
 pytestmark = pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
@@ -136,10 +137,10 @@ def test_formulas_are_set_as_formulas(name, tmp_path, monkeypatch):
     report = {
         "title": "T",
         "subtitle": "S",
+        "header": "H",
         "blocks": json.loads((tmp_path / CONTENTS).read_text()),
     }
-    documents.write_pdf(report, tmp_path)
-    documents.write_word(report, tmp_path)
+    write_word(report, tmp_path, documents.write_pdf(report, tmp_path))
     typeset = " ".join(page.extract_text() for page in PdfReader(tmp_path / "report.pdf").pages)
     assert mine in typeset and not {"$", "\\"} & set(typeset.replace(mine, ""))
     assert "\N{MATHEMATICAL ITALIC SMALL DELTA}" in typeset

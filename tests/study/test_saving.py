@@ -73,6 +73,6 @@ def test_a_saved_study_remembers_what_was_borrowed_while_the_prior_stays_as_it_w
     def described():
         return PARAGRAPHS["priors"](Results(bgsd.load(keys), 100, 1))[0]
 
-    assert "control prior includes historical data (events 40, exposure 300) at a" in described()
+    assert "historical data (events 40, exposure 300)" in described()
     keys["prior"]["control"]["shape"][0] += 5
     assert "historical" not in described()

@@ -24,6 +24,12 @@ STEP |= {"standardised_mean_difference": 0.4, "odds_ratio": 0.6, "risk_ratio": 0
 STEP |= {"rate_ratio": 0.35, "hazard_ratio": 0.35, "difference": 0.5}
 SD = 2.0
 DISPERSION = 0.5
+NAMES = {
+    "outcome": "cost in $",
+    "control": "{usual} care",
+    "treatment": "mRNA",
+    "analysis": "a model",
+}
 PRIOR_SIZE = 4  # patients or events
 
 
@@ -50,6 +56,8 @@ class Outline:
     digits: int | None
     is_cox: bool = False
     sees_scale: bool = False  # the default models of means and counts, and not the conjugate ones
+    harm: str = "none"  # or what calibration does with it
+    is_named: bool = False
     magnitude: int = 1  # times the patients or events, with effects that keep the power
 
     # Other ways to say the same trial.
@@ -198,6 +206,8 @@ class Outline:
             "futility": futility,
             "futility_at_end": self.futility == "no_go",
         }
+        if self.harm != "none":
+            keys["harm"] = [{"margin": self.value(0), "probability": 0.8}]
         if self.has_equivalence:
             keys["equivalence"] = {"between": sorted(map(self.value, (-2, 2))), "probability": 0.7}
         levels = {"futility_below": 0.15, "efficacy_above": 0.92, "stop_enrolment_above": 0.7}
@@ -253,6 +263,8 @@ class Outline:
             "timeline": self.timeline,
             "calibrate": {"alpha": 0.1, "boundary": boundary, "digits": self.digits},
         }
+        keys["calibrate"] |= {"harm": "mirror"} if self.harm == "mirror" else {}
+        keys["names"] = NAMES if self.is_named else None
         return {key: value for key, value in keys.items() if value is not None}
 
 
@@ -302,6 +314,8 @@ def _outline(random):
         digits=one_of(None, 3, 4),
         is_cox=is_cox,
         sees_scale=one_of(True, True, False),
+        harm=one_of("none", "fixed", "mirror"),
+        is_named=one_of(True, False),
     )
 
 

@@ -20,6 +20,7 @@ from scipy import stats
 import bgsd
 from bgsd import InputError, plots
 from bgsd._base.suspicion import CHECKS
+from bgsd._display.committee_text import SECTIONS
 from bgsd._monitoring.result import ConductedError
 from bgsd._pack.prose import PARAGRAPHS
 from bgsd._pack.tables import TABLES
@@ -135,6 +136,9 @@ def test_the_packs_text_is_written_and_agrees_with_its_verdict(tmp_path_factory,
     for name in PARAGRAPHS.keys() - {"assurance"}:
         answer(functools.partial(pack.paragraph, name))
     for name in TABLES.keys() & {
+        "summary",
+        "protocol_boundaries",
+        "protocol_results",
         "rules",
         "scenarios",
         "examples",
@@ -149,7 +153,8 @@ def test_the_packs_text_is_written_and_agrees_with_its_verdict(tmp_path_factory,
 
 
 def endings(found):
-    return np.r_[found.efficacy_by_look, found.futility_by_look, found.equivalence_by_look or ()]
+    ways = ("efficacy", "futility", "harm", "equivalence")
+    return np.concatenate([getattr(found, f"{way}_by_look") or () for way in ways])
 
 
 def assert_same(first, second):
@@ -224,8 +229,10 @@ def test_data_walked_through_analyse_end_as_evaluate_says(outline):
                 break
         if decision == "stop_enrolment":
             decision = decide(trial.rows(look, True), look, True)
-        ended[decision if decision in ("efficacy", "equivalence") else "futility", look] += 1
-    for way in ("efficacy", "futility", "equivalence"):
+        ended[
+            decision if decision in ("efficacy", "harm", "equivalence") else "futility", look
+        ] += 1
+    for way in ("efficacy", "futility", "harm", "equivalence"):
         for look, chance in enumerate(getattr(result[0], f"{way}_by_look") or ()):
             error = 3 * (chance / TRIALS) ** 0.5 + 3 / TRIALS if result.trials else 1e-6
             assert_likely(ended[way, look], trials, chance, error)
@@ -247,6 +254,7 @@ def test_a_trial_off_its_plan_is_monitored_to_its_end(outline):
         assert found.has_ended and found.looks[0].decision == first.looks[0].decision
         looks = json.loads(json.dumps(found.to_dict(), allow_nan=False))["looks"]
         assert looks[0]["threshold"] == first.to_dict()["looks"][0]["threshold"]
+        assert all(section(found) for section in SECTIONS.values()) and plots.outcomes(found)
         assert repr(found) and repr(first) and answer(lambda own=found: plots.trial_path(own))
         if off_plan == "keep":
             assert first.looks[0].decision == decider(study)(data[0], 0)
@@ -305,6 +313,8 @@ def test_thresholds_read_back_from_any_output_give_the_same_verdict(tmp_path_fac
         keys = study.to_dict()
         rule = keys["efficacy"]
         (rule["any"][0] if "any" in rule else rule)[0]["probability"] = list(thresholds)
+        if outline.harm == "mirror":
+            keys["harm"][0]["probability"] = list(thresholds)
         again = bgsd.load(keys).evaluate().verdict
         assert again.targets_met == found.verdict.targets_met
         assert again.errors[0].maximum == pytest.approx(found.type1.maximum, abs=1e-9)

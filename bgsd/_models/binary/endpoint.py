@@ -36,6 +36,7 @@ def _wording(arms: Notation, effect: str, nodes: int | None) -> Wording:
         statistics=("patients", "events"),
         summary=lambda data, unit: f"{data['events']:,} of {data['n']:,}",
         among="of",
+        kind="a binary outcome",
         posterior=f"A posterior probability is an integral in one dimension, found by {rule}.",
         simulation=f"A simulated trial draws {arms.each_arms} binomial count of events from look to look.",
         exact=recursion_in_words(arms),

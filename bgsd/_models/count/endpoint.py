@@ -61,6 +61,7 @@ def _wording(arms: Notation, effect: str, exposure: float, is_poisson: bool) -> 
         update=gamma_update(i),
         flat=gamma_from_flat(i),
         statistics=("exposure", "events"),
+        kind="a count of events",
         summary=lambda data, unit: events_in(data, "an exposure of ", ""),
         posterior=_DIFFERENCE_POSTERIOR if is_difference else RATIO_POSTERIOR,
         simulation=(

@@ -18,7 +18,6 @@ from numba.extending import intrinsic
 
 from bgsd._base.runtime import Array, inner, loops
 
-_FIRST_CONTINUING = 3  # outcomes from `rules.CONFLICT` on go to the next look
 _TO_NEXT_PANEL = np.array([0, 7])
 
 
@@ -257,7 +256,7 @@ def _sort_out(spans: Array, starts: Array, decisions: Array, outcomes: Array, en
             while outcome >= 0 and not decisions[outcome, row, run]:
                 outcome -= 1
             outcomes[row, run] = outcome = outcome if outcome >= 0 else len(decisions)
-            if outcome >= _FIRST_CONTINUING:
+            if outcome >= len(decisions) - 1:  # a conflict goes on too
                 stop = min(starts[row, run + 1], high) if run + 1 < runs else high
                 ends[row * runs + run, 0] = max(starts[row, run], low)
                 ends[row * runs + run, 1] = stop
@@ -312,7 +311,8 @@ def stop(
     ``weights`` are the spans and masses of the rows, and then of the columns.
     """
     outcomes, runs = np.empty_like(starts), starts.shape[1]
-    totals, ends = np.zeros((len(weights[0]), 5)), np.zeros((starts.size, 2), np.int64)
+    totals = np.zeros((len(weights[0]), len(decisions) + 1))
+    ends = np.zeros((starts.size, 2), np.int64)
     _sort_out(strip.spans, starts, np.array(decisions), outcomes, ends)
     _weigh(*strip, starts, outcomes, *weights, totals)
     kept, width = _joined(ends, 4 * runs, len(strip.spans))

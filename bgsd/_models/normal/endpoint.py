@@ -80,6 +80,7 @@ def _wording(arms: Notation, effect: str, sds: Sequence[float], is_planned: bool
         statistics=("patients", "mean"),
         summary=_summary,
         summaries="Means",
+        kind="a continuous outcome",
         posterior="A posterior probability is in closed form, from the normal distribution function.",
         simulation=f"A simulated trial draws {arms.each_arms} mean from look to look.",
         exact=(

@@ -24,16 +24,10 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from bgsd._base.runtime import Array, checkpoint
+from bgsd._design.endings import CONFLICT, CONTINUE
 from bgsd._design.looks import Look
 from bgsd._design.plan import Plan, Setting
-from bgsd._design.rules import (
-    CONFLICT,
-    CONTINUE,
-    Condition,
-    Margin,
-    PredictionTarget,
-    StoppingRules,
-)
+from bgsd._design.rules import Condition, Margin, PredictionTarget, StoppingRules
 from bgsd._models.common.exact import Exact, Obstacle
 from bgsd._models.common.posterior import Posteriors
 from bgsd._models.common.predictive import Probabilities
@@ -45,6 +39,7 @@ from bgsd._models.normal.posterior import NormalPosteriors
 from bgsd._priors.arms import FlatPrior, stated_priors
 from bgsd._priors.mixture import Arm
 
+_OUTCOMES = np.arange(CONTINUE + 1)
 _DEGREE = 17  # gives the weights to rounding error
 
 
@@ -195,8 +190,8 @@ class NormalGrid:
         # The extent of each outcome, on a scale that fades out towards the grid's ends.
         marks = 2.5 * scale * special.ndtr((runs.starts - (low + high) / 2) / scale)
         lengths = np.diff(marks, axis=1, append=2.5 * scale)
-        extents = np.einsum("rk,rko->ro", lengths, runs.outcomes[..., None] == np.arange(5))
-        extents = extents.reshape(-1, len(_PROBES), 5)
+        extents = np.einsum("rk,rko->ro", lengths, runs.outcomes[..., None] == _OUTCOMES)
+        extents = extents.reshape(-1, len(_PROBES), len(_OUTCOMES))
         corner = np.abs(_TO_ENDS @ extents[:, :8] - extents[:, 8:]).max(axis=(1, 2))
         edges = np.column_stack([region.edges for region in regions] + [runs.starts[:, 0]])
         edges = np.where(np.isfinite(edges), edges, np.nan).reshape(len(extents), len(_PROBES), -1)
@@ -247,7 +242,7 @@ class NormalGrid:
             mass = state.mass.copy()
         mass *= self._step * weights[:, None]
         by_row = self._control.densities(x) if self._control else np.ones((1, 1))
-        totals, going = np.zeros((self._densities.shape[1], 5)), np.zeros_like(mass)
+        totals, going = np.zeros((self._densities.shape[1], len(_OUTCOMES))), np.zeros_like(mass)
         before: Array | float = 0.0
         for stops, outcome in zip([*starts.T[1:], None], outcomes.T, strict=True):
             upto = mass
@@ -255,7 +250,7 @@ class NormalGrid:
                 upto = _weights_up_to((stops - self._columns[0]) / self._step, len(self._columns))
                 upto *= mass
             run, before = upto - before, upto
-            totals += (by_row * (run @ self._densities)).T @ (outcome[:, None] == np.arange(5))
+            totals += (by_row * (run @ self._densities)).T @ (outcome[:, None] == _OUTCOMES)
             if (goes_on := outcome >= CONFLICT).any():
                 np.add(going, run, out=going, where=goes_on[:, None])
         return totals, _State(x, self._control, going)

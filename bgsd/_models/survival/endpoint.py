@@ -120,12 +120,12 @@ def _share_lost(timeline: Timeline, parts: Array, scenario: Scenario, hazards: A
     return float(np.average(by_arm, weights=parts))
 
 
-def _nuisance(hazard: str, scenario: Scenario) -> str:
+def _nuisance(scenario: Scenario) -> str:
     if check.is_list(scenario.control):
-        return f"proportional hazards, and a {hazard} with the same shape over time"
+        return "proportional hazards, with the same shape over time"
     if scenario.shape != 1:
         return f"Weibull times with a shape of {scenario.shape:g}"
-    return f"a constant {hazard}"
+    return "constant hazards"
 
 
 def _dropout(
@@ -162,6 +162,7 @@ def _wording(arms: Notation, endpoint: Endpoint) -> Wording:
         flat=gamma_from_flat(i),
         statistics=("time at risk", "events"),
         summary=lambda data, unit: events_in(data, "", f" {unit} at risk"),
+        kind="a time to an event",
         patients="Patients",
         size="time at risk",
         follow_up="for at most",
@@ -175,7 +176,7 @@ def _wording(arms: Notation, endpoint: Endpoint) -> Wording:
             "the timeline."
         ),
         simulation="A simulated trial draws each patient's times of entry, of the event and of any dropout.",
-        nuisance=functools.partial(_nuisance, "control hazard" if arms is TWO_ARMS else "hazard"),
+        nuisance=_nuisance,
         dropout=functools.partial(_dropout, endpoint),
     )
 

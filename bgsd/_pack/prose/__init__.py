@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 from bgsd._pack import borrowing, follow_up, rivals
 from bgsd._pack.formulas import Passage
-from bgsd._pack.prose import design, results
+from bgsd._pack.prose import design, protocol, results
 from bgsd._pack.results import Results
 
 PARAGRAPHS: dict[str, Callable[[Results], Passage]] = {
     "findings": results.findings,
+    "protocol": protocol.protocol,
     "hypotheses": design.hypotheses,
     "design": design.design,
     "likelihood": design.likelihood,

@@ -5,53 +5,28 @@ import re
 
 from bgsd._base.checks import in_words
 from bgsd._calibration.verdict import Verdict
-from bgsd._design import recruitment
-from bgsd._design.design import Design, assumed_stops, plan_of
+from bgsd._design.design import Design, assumed_stops, margin_of, plan_of
+from bgsd._design.endings import BY_NAME, ENDINGS, Ending
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import JointPrior, measure_of
 from bgsd._design.looks import at_looks
 from bgsd._design.plan import success_threshold
-from bgsd._design.recruitment import Timeline
 from bgsd._design.rules import Condition, Groups
-from bgsd._display import design_text
+from bgsd._display import design_text, trial_text
 from bgsd._display.design_text import prior_in_words
 from bgsd._display.monitoring_text import off_plan_rule
-from bgsd._display.prior_text import effect_prior_text, prior_benefit_text
-from bgsd._display.verdict_text import STOPS, overruling_text, percent
+from bgsd._display.prior_text import effect_prior_text, prior_benefit_text, whose
+from bgsd._display.verdict_text import overruling_text, percent
 from bgsd._engines.cautions import on_pending
 from bgsd._engines.result import first_truth
 from bgsd._evidence.endings import TRIALS
 from bgsd._models.effect_priors import prior_account
 from bgsd._pack.formulas import Formula, Mixed, Passage, number
+from bgsd._pack.prose.protocol import timeline_in_words
 from bgsd._pack.results import Results
 from bgsd._priors.arms import Prior, origin_of, stated_priors
 from bgsd._priors.mixture import Mixture
 from bgsd._study.paths import has_all_files
-
-
-def _dropout(results: Results, timeline: Timeline) -> str:
-    if not (timeline.dropout or timeline.dropout_hazard):
-        return ""
-    if describe := results.outcome.wording.dropout:
-        return " " + describe(
-            timeline, results.plan.setting.parts.tolist(), results.study.scenarios
-        )
-    return f" Of those enrolled, {100 * timeline.dropout:g}% give no outcome, and are replaced."
-
-
-def _timeline(results: Results, timeline: Timeline) -> str:
-    starts, rates = recruitment.pieces(timeline)
-    pieces = [
-        f"{r:,g}{f' from time {t:g}' if len(rates) > 1 else ''}"
-        for t, r in zip(starts, rates, strict=True)
-    ]
-    said = f"Time is in {timeline.unit}. Recruitment is a Poisson process, whose rate of patients"
-    said += f" per unit of time is {in_words(pieces)}"
-    said += f", up to {timeline.patients:,} in all." if timeline.patients else "."
-    if timeline.follow_up:
-        how_long = results.outcome.wording.follow_up
-        said += f" Each patient is followed {how_long} {timeline.follow_up:g} {timeline.unit}."
-    return said + _dropout(results, timeline)
 
 
 def _schedule(design: Design) -> str:
@@ -63,13 +38,6 @@ def _schedule(design: Design) -> str:
         f"A look is an analysis of the data so far. The looks are at {design_text.schedule(design)}, "
         "and the trial stops at the first at which a rule decides."
     )
-
-
-def _conflict(design: Design) -> list[str]:
-    if not any(rules.efficacy and rules.futility for rules in plan_of(design).rules):
-        return []
-    winner = "neither" if design.on_conflict == "continue" else design.on_conflict
-    return [f"If the rules for efficacy and futility both hold, {winner} decides."]
 
 
 def _pending(design: Design) -> list[str]:
@@ -90,9 +58,9 @@ def _pending(design: Design) -> list[str]:
 def design(results: Results) -> Passage:
     own = results.design
     start = [design_text.opening(own), outcome_of(own.endpoint).wording.model, _schedule(own)]
-    said: Passage = [" ".join(start + _conflict(own))]
+    said: Passage = [" ".join(start)]
     if own.timeline:
-        said.append(_timeline(results, own.timeline))
+        said.append(f"{timeline_in_words(results)} Arrivals are taken to be a Poisson process.")
     return [
         *said,
         *_pending(own),
@@ -126,21 +94,13 @@ def characteristics(results: Results) -> Passage:
         said += ", and its duration includes that wait." if own.timeline else "."
     if own.looks.enrolled and not own.timeline:
         said += " The study has no timeline, so no duration is given."
-    if plan.has_futility:
+    if plan.adverse:
+        stops = design_text.adverse(own)
         said += (
-            " With futility obeyed, the trial stops when that rule holds; with futility ignored, it "
-            "goes on as if there were no such rule."
+            f" With {stops} obeyed, the trial stops when such a rule holds; with {stops} ignored, it "
+            "goes on as if there were none."
         )
     return [said]
-
-
-def aim(design: Design, margin: str) -> str:
-    """``margin`` is the null effect as it is to be written."""
-    null = plan_of(design).null
-    gain = outcome_of(design.endpoint).sign * (null - design.endpoint.no_effect)
-    if gain == 0:
-        return "superiority"
-    return f"{'superiority' if gain > 0 else 'non-inferiority'}, with a margin of {margin}"
 
 
 def _against(null: str, alternative: str) -> Formula:
@@ -150,9 +110,7 @@ def _against(null: str, alternative: str) -> Formula:
 def _true_values(design: Design) -> str:
     parameter, goal = outcome_of(design.endpoint).parameter, design.endpoint.goal
     if goal is None:
-        return (
-            rf"Let $\theta_C$ and $\theta_T$ be the true {parameter}s on control and on treatment."
-        )
+        return rf"Let $\theta_C$ and $\theta_T$ be the true {parameter}s on {{0}} and on {{1}}."
     return (
         rf"The trial has one arm. Let $\theta$ be its true {parameter}, and $\theta_0 = {number(goal)}$ "
         "the goal. The goal is taken as known: no result here allows for an error in it."
@@ -162,14 +120,17 @@ def _true_values(design: Design) -> str:
 def hypotheses(results: Results) -> Passage:
     design, endpoint = results.design, results.design.endpoint
     outcome = outcome_of(endpoint)
+    words = (
+        design.names.arm("control"),
+        design.names.arm("treatment"),
+        design_text.effect_name(design),
+    )
     said: Passage = [
-        Mixed(f"{_true_values(design)} The effect is the {outcome.contrast.label},"),
+        Mixed(f"{_true_values(design)} The effect is the {{2}},", words),
         Formula(rf"\delta = {outcome.wording.effect}"),
     ]
     if not outcome.arms:
-        said = [
-            Mixed(rf"Let $\delta$ be the true {outcome.contrast.label}, treatment against control.")
-        ]
+        said = [Mixed(r"Let $\delta$ be the true {2}, {1} against {0}.", words)]
     if r"\sigma" in outcome.wording.effect:
         sds = r"$\sigma_C$ and $\sigma_T$ are the arms' SDs"
         said.append(Mixed(f"Here {sds}." if endpoint.goal is None else r"Here $\sigma$ is the SD."))
@@ -179,9 +140,16 @@ def hypotheses(results: Results) -> Passage:
         said += [
             Mixed(
                 f"A {endpoint.better} value is better. A claim of efficacy is one of "
-                f"{aim(design, f'${null}$')}, and rejects the one-sided null hypothesis"
+                f"{trial_text.with_margin(design, f'${null}$')}, and rejects the one-sided null hypothesis"
             ),
             _against(rf"\delta {worse} {null}", rf"\delta {better} {null}"),
+        ]
+    if design.harm.groups:
+        no_worse, worse = (r"\le", ">") if endpoint.better == "lower" else (r"\ge", "<")
+        margin = number(margin_of(design, "harm"))
+        said += [
+            "A claim of harm rejects the one-sided null hypothesis",
+            _against(rf"\delta {no_worse} {margin}", rf"\delta {worse} {margin}"),
         ]
     if design.equivalence:
         lower, upper = map(number, design.equivalence.between)
@@ -271,12 +239,6 @@ def posterior(results: Results) -> Passage:
 
 
 _MOST_FORMS = 6  # of one rule; beyond that, the table of rules says it better
-_RULES = {
-    "efficacy": "efficacy",
-    "futility": "futility",
-    "equivalence": "equivalence",
-    "enrolment": "a stop of enrolment",
-}
 
 
 def _test(condition: Condition) -> tuple[str, float]:
@@ -291,9 +253,9 @@ def _test(condition: Condition) -> tuple[str, float]:
     return rf"\Pr({start}\delta < {number(upper)} \mid D_k) >", threshold
 
 
-def _rule(name: str, by_look: list[Groups], letters: "itertools.cycle[str]") -> Passage:
+def _rule(ending: Ending, by_look: list[Groups], letters: "itertools.cycle[str]") -> Passage:
     """Looks that test the same margins share a formula; a threshold that varies gets a letter."""
-    forms: dict[object, list[int]] = {}
+    name, forms = ending.noun, dict[object, list[int]]()
     for look, groups in enumerate(by_look):
         if groups:
             shape = tuple(tuple(_test(each)[0] for each in group) for group in groups)
@@ -342,45 +304,20 @@ def _predictions(design: Design) -> Passage:
     return [*said, how]
 
 
-def _after_predictions(design: Design) -> list[str]:
-    plan, said = plan_of(design), []
-    if any(each.prediction for rules in plan.rules for group in rules.efficacy for each in group):
-        said.append(
-            "A stop for efficacy on a predictive probability is a claim, with no further test, and "
-            "counts in the type I error."
-        )
-    if plan.branches:
-        rivals = "efficacy or equivalence" if design.equivalence else "efficacy"
-        said.append(
-            "A stop of enrolment is no claim. Enrolment does not resume: those enrolled are followed "
-            "up, and the last look's rules then decide on their data. The stop yields to a decision "
-            f"for {rivals}, and overrides futility."
-        )
-    return said
-
-
 def _precedence(design: Design) -> str:
-    said = _conflict(design)
-    if design.equivalence and design.efficacy.groups:
-        said.append("Equivalence yields to a decision for efficacy.")
-    if design.equivalence and plan_of(design).has_futility:
-        said.append("Equivalence overrides futility.")
-    said += _after_predictions(design)
-    ending = "is inconclusive" if design.futility_at_end else "ends with no claim"
-    said.append(f"If no rule decides at the last look, the trial {ending}.")
-    if design.futility_at_end:
-        said.append("A decision for futility, at any look, is called no-go.")
-    return " ".join(said)
+    no_go = " A decision for futility, at any look, is called no-go." * design.futility_at_end
+    return trial_text.precedence(design) + no_go
 
 
 def _obedience(verdict: Verdict) -> list[str]:
     """Which stops the type I error relies on, and whether alpha then holds."""
     design, said = verdict.design, []
-    if plan_of(design).has_futility and not design.binding:
+    if plan_of(design).adverse and not design.binding:
         said.append(
-            "The futility rule is non-binding: the type I error is computed as if it were always overruled."
+            f"{design_text.binding(design)[:-1]}: the type I error is computed as if such a stop were "
+            "always overruled."
         )
-    if stops := [STOPS[rule] for rule in assumed_stops(design)]:
+    if stops := [BY_NAME[rule].stop for rule in assumed_stops(design)]:
         said.append(f"The type I error is computed with {in_words(stops)} obeyed.")
     if said and verdict.targets:
         outcome = {True: "met", False: "NOT met", None: "NOT shown to be met"}[verdict.alpha_met]
@@ -392,8 +329,8 @@ def rules(results: Results) -> Passage:
     plan, letters = results.plan, itertools.cycle("cfghuvw")
     formulas = [
         part
-        for rule, name in _RULES.items()
-        for part in _rule(name, [getattr(rules, rule) for rules in plan.rules], letters)
+        for ending in ENDINGS
+        for part in _rule(ending, [getattr(rules, ending.rule) for rules in plan.rules], letters)
     ]
     kinds = "posterior and predictive" if plan.predictions else "posterior"
     start = f"Write $D_k$ for the data at look $k$. The rules compare {kinds} probabilities with thresholds."
@@ -434,7 +371,7 @@ def priors(results: Results) -> Passage:
     outcome = results.outcome
     is_single = not results.has_arm_priors
     is_estimate = outcome.is_estimate
-    said = f"The arms' priors are independent: {prior}."
+    said = f"The arms' priors are independent: {prior_in_words(results.design, prior)}."
     if is_joint or is_single:
         said = f"The prior is {prior_in_words(results.design, prior)}."
         if is_joint:
@@ -450,14 +387,19 @@ def priors(results: Results) -> Passage:
         said += f" A flat prior is uniform on {_FLAT_ON[conjugate]}."
         said += " It is improper, so it has no quantiles"
         said += "." if is_joint else " and induces none on the effect."
-    subjects = ["The prior"] if is_single else ["The control prior", "The treatment prior"]
+    subjects = (
+        ["The prior"]
+        if is_single
+        else [f"The prior for {results.design.names.arm(arm)}" for arm in outcome.arms]
+    )
     for subject, borrowing in zip(subjects, origin_of(prior).borrowing, strict=False):
         if borrowing:
             said += f" {subject} includes {borrowing}."
     for arm, fit in results.fits.items():
         source = fit.target or f"{len(fit.draws if fit.draws is not None else ()):,} draws"
-        whose = {"both": "Both arms' prior", "effect": "The prior"}.get(arm, f"The {arm} prior")
-        said += f" {whose} rests on a mixture fitted to {source}, "
+        said += (
+            f" The prior for {whose(results.design, arm)} rests on a mixture fitted to {source}, "
+        )
         said += f"with {fit.selected} component{'s' if fit.selected > 1 else ''} selected."
     if (origin := origin_of(prior)).keys and not has_all_files(origin.keys, origin.folder):
         said += (

@@ -2,47 +2,24 @@
 
 import math
 
-from scipy import special
-
 from bgsd._base.checks import in_words
+from bgsd._calibration.nulls import is_two_sided
 from bgsd._calibration.type1 import curve_of
-from bgsd._calibration.verdict import is_within
-from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import outcome_of
+from bgsd._design.design import Design, control_value, plan_of
 from bgsd._design.joint import JointPrior
 from bgsd._design.scenario import beliefs_in
-from bgsd._design.targets import Spending, Targets
+from bgsd._design.targets import Spending, Targets, mirrors_harm
 from bgsd._display.evaluation_text import changing_hazards
-from bgsd._display.verdict_text import extent, percent, verdict_view
+from bgsd._display.monitoring_text import spending_in_words
+from bgsd._display.verdict_text import percent, verdict_view
 from bgsd._display.views import assurance_view
 from bgsd._engines.cautions import on_predictions, say_pending_carry_no_information
 from bgsd._engines.result import uncertainty
 from bgsd._models.registry import model_of
 from bgsd._pack.formulas import Passage
+from bgsd._pack.prose.rates import wider_range
 from bgsd._pack.results import Results
 from bgsd._study.record import Record, edits_since
-
-
-def wider_range(results: Results) -> list[str]:
-    """Where the study has no targets, or holds alpha at one control value, the pack looks further."""
-    design, targets = results.design, results.study.targets
-    if not design.efficacy.groups:
-        return []
-    if targets is None:
-        return [f"The type I error {extent(results.type1_error)}"]
-    if results.control_range == results.verdict.control_range:
-        return []
-    if model_of(design).exact.ignores_control and not results.type1_error.trials:
-        return []
-    start = "The targets give one control value. Over a range, which is no part of them,"
-    error = results.type1_error
-    # The largest of several simulated errors strays further than one, as if from fewer trials.
-    one, largest = special.ndtri([0.025, 0.025 / len(curve_of(error))])
-    trials = error.trials and max(round(error.trials * (one / largest) ** 2), 1)
-    is_above = is_within(error.maximum, trials, targets.alpha) is False
-    return [
-        f"{start} the type I error {extent(error)}{' That is above alpha.' if is_above else ''}"
-    ]
 
 
 def _reversals(results: Results) -> list[str]:
@@ -75,12 +52,6 @@ _SHAPES = {
     "constant": "All looks share one threshold.",
     "haybittle_peto": "The interim looks share one threshold, and the last has its own.",
 }
-_SPENDING = {
-    "obrien_fleming": "the O'Brien-Fleming type",
-    "pocock": "the Pocock type",
-    "hwang_shih_decani": "Hwang, Shih and DeCani's family",
-    "kim_demets": "Kim and DeMets's power family",
-}
 _OBJECTIVES = {
     "power": "the greatest power",
     "expected_n": "the least expected size",
@@ -89,15 +60,11 @@ _OBJECTIVES = {
 }
 
 
-def _spending(own: Spending) -> str:
-    parameter = "" if own.parameter is None else f", with parameter {own.parameter:g}"
-    return f"a spending function (Lan and DeMets, 1983) of {_SPENDING[own.name]}{parameter}"
-
-
 def _aims(design: Design, targets: Targets) -> str:
     low, high = targets.control_range or (0, 0)
-    value = f"control {outcome_of(design.endpoint).parameter}"
-    where = f"{value}s from {low:g} to {high:g}" if low < high else f"a {value} of {low:.4g}"
+    where = f"a {control_value(design)} of {low:.4g}"
+    if low < high:
+        where = f"{control_value(design, 2)} from {low:g} to {high:g}"
     said = f"The one-sided type I error had to be at most {percent(targets.alpha)}"
     if design.endpoint.goal is None:
         said += f" at {where}"
@@ -123,12 +90,17 @@ def _freedom(design: Design, record: Record) -> str:
     if any(threshold is not None for threshold in interim):
         own = targets.boundary
         said.append(
-            _SHAPES[own] if isinstance(own, str) else f"They were to follow {_spending(own)}."
+            _SHAPES[own]
+            if isinstance(own, str)
+            else f"They were to follow {spending_in_words(own)}."
         )
     elif interim:
         said.append("Only the last look has one.")
+    if mirrors_harm(targets):
+        held = ", and alpha had to hold for each of the two claims" * is_two_sided(design, targets)
+        said.append(f"The first harm criterion was given the same thresholds{held}.")
     if isinstance(targets.futility, Spending):
-        spent = f"to spend the type II error by {_spending(targets.futility)}"
+        spent = f"to spend the type II error by {spending_in_words(targets.futility)}"
         said.append(f"It set those of the first futility criterion {spent}.")
     elif targets.futility == "free":
         said.append("It also chose those of the first futility criterion.")
@@ -211,7 +183,7 @@ REFERENCES = {
 """By the words that cite each."""
 
 _SPLIT = (
-    "With exposure in the allocation ratio, the treatment arm's share of a total of events is binomial. "
+    "With exposure in the allocation ratio, one arm's share of a total of events is binomial. "
     "The chance of each split is carried from one look to the next, and those at which the trial stops "
     "are taken out."
 )
@@ -254,7 +226,7 @@ def _over_the_range(results: Results) -> list[str]:
     errors = [results.type1_error] if design.efficacy.groups else results.verdict.errors
     if not errors or design.endpoint.goal is not None or (count := len(curve_of(errors[0]))) == 1:
         return []
-    value = f"control {outcome_of(design.endpoint).parameter}"
+    value = control_value(design)
     if errors[0].trials:
         return [
             f"The type I error was simulated at {count} values of the {value}, with {errors[0].trials:,} "
@@ -263,7 +235,9 @@ def _over_the_range(results: Results) -> list[str]:
     if model_of(design).exact.ignores_control:
         by_events = design.looks.unit == "events"
         why = (
-            "With the totals of events fixed" if by_events else "Under a flat prior for the control"
+            "With the totals of events fixed"
+            if by_events
+            else f"Under a flat prior for {design.names.arm('control')}"
         )
         return [
             f"{why}, the type I error is the same at every {value}{' in the range' if by_events else ''}."

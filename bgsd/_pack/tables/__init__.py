@@ -8,6 +8,8 @@ from bgsd._pack.tables import design, results, summary
 
 TABLES: dict[str, Callable[..., PackTable]] = {
     "summary": summary.summary_table,
+    "protocol_boundaries": design.protocol_boundaries_table,
+    "protocol_results": summary.protocol_results_table,
     "rules": design.rules_table,
     "boundaries": design.boundaries_table,
     "whole_boundary": design.whole_boundary_table,

@@ -9,18 +9,20 @@ import pandas as pd
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._design.design import Design, plan_of
-from bgsd._design.endpoint import outcome_of
+from bgsd._design.endings import ENDINGS
+from bgsd._design.endpoint import ARMS, outcome_of
 from bgsd._design.joint import JointPrior, priors_in_use
+from bgsd._design.names import capital
 from bgsd._design.rules import Margin
 from bgsd._display import design_text
 from bgsd._display.design_text import event, success_at
-from bgsd._display.evaluation_text import how_found, zero_note
-from bgsd._display.prior_text import whose
+from bgsd._display.evaluation_text import how_found, time_format, zero_note
+from bgsd._display.size_text import looks_table
 from bgsd._display.tables import Table, common_format
 from bgsd._engines.evaluate import evaluate
 from bgsd._evidence.boundaries import whole_boundary
 from bgsd._evidence.endings import Step
-from bgsd._evidence.prior_checks import prior_sensitivity, prior_summary
+from bgsd._evidence.prior_checks import by_mixture_size, prior_sensitivity, prior_summary
 from bgsd._models.common.staggered import by_size
 from bgsd._models.registry import data_of, model_of
 from bgsd._pack.results import Results
@@ -31,7 +33,10 @@ from bgsd._pack.sheets import (
     by_arms,
     idle_columns,
     intervals,
+    repeats_note,
     sheet,
+    trials_in,
+    with_signs,
     without,
 )
 from bgsd._priors.mixture import Mixture
@@ -54,6 +59,34 @@ def boundaries_table(results: Results) -> PackTable:
     return boundary_sheet(results.boundaries)
 
 
+def protocol_boundaries_table(results: Results) -> PackTable:
+    """Each look in one row, with the observed effects at which each rule is met."""
+    design, found = results.design, results.boundaries
+    edges, sizes = found.to_dict()["boundaries"], looks_table(design)
+    header, rows = list(sizes.header), [list(row) for row in sizes.rows]
+    own = results.evaluation[results.scenario.name]
+    if design.timeline and own.time_by_look and design.looks.unit != "time":
+        header.append(f"Expected time ({design.timeline.unit})")
+        for row, time in zip(rows, own.time_by_look, strict=True):
+            row.append(format(time, time_format(results.evaluation)))
+    form = design_text.effect_format(edges)
+    for ending in ENDINGS:
+        if any(getattr(rules, ending.rule) for rules in results.plan.rules):
+            header.append(ending.heading)
+            for look, row in enumerate(rows, 1):
+                runs = (e for e in edges if (e["look"], e["decision"]) == (look, ending.decision))
+                spans = " or ".join(design_text.span(run, "effect", form) for run in runs)
+                row.append(with_signs(spans) or "–")
+    caption = (
+        f"{design_text.boundary_caption(design, found.control)}. Each is the observed "
+        f"{design_text.effect_name(design)} at which that rule decides. They are a guide; the "
+        "probabilities decide"
+    )
+    if "Expected time" in " ".join(header) and not results.outcome.takes_pending:
+        caption += f". Times are those in '{own.name}'"
+    return PackTable(found.to_frame(), Table(caption, header, rows))
+
+
 def whole_boundary_table(results: Results) -> PackTable:
     """The CSV file has every row, and the report an extract."""
     design, truth = results.design, results.truth
@@ -65,12 +98,19 @@ def whole_boundary_table(results: Results) -> PackTable:
     expected = truth.control * outcome.exposure * first.control_n
     caption = (
         f"The whole boundary: an extract from this table's CSV file, whose {len(frame):,} rows give the "
-        "decision for each look, count of control events and run of treatment events. It holds only "
+        "decision for each look, count of events in one arm and run of events in the other. It holds only "
         f"at the planned {'sizes' if outcome.range[1] == 1 else 'exposures'}, and "
         "for the counts listed; any other data need bgsd analyse"
     )
     extract = sheet(first[(first.control_events - expected - 0.5).abs() <= 1], caption)
     return extract._replace(frame=frame)
+
+
+def _key_in_words(design: Design, key: str) -> str:
+    arm, _, quantity = key.partition("_")
+    if arm in ARMS and getattr(design.names, arm):
+        return design.names.of_arm(arm, quantity or outcome_of(design.endpoint).parameter)
+    return key.replace("_", " ")
 
 
 def scenarios_table(results: Results) -> PackTable:
@@ -84,12 +124,15 @@ def scenarios_table(results: Results) -> PackTable:
             k: v for k, v in stated.items() if k not in ("name", *frame) or isinstance(v, tuple)
         }
         return "; ".join(
-            f"{k.replace('_', ' ')} {', '.join(f'{x:g}' for x in np.ravel(v))}"
+            f"{_key_in_words(results.design, k)} {', '.join(f'{x:g}' for x in np.ravel(v))}"
             for k, v in other.items()
         )
 
     frame["details"] = [rest(stated) or None for stated in keys]
-    return by_arms(results, sheet(frame, "Scenarios: the true values"))
+    arms = f"each arm's {outcome.parameter}, and " if outcome.has_control else ""
+    return by_arms(
+        results, sheet(frame, f"Scenarios: the true values of {arms}the {outcome.contrast.label}")
+    )
 
 
 _MOST_STEPS = 10
@@ -180,7 +223,9 @@ def example_sheet(results: Results) -> PackTable:
     if len(events) > _MOST_COLUMNS:
         events = []
     header = ["Trial (scenario)", "Look", *(["Enrolled"] if design.looks.enrolled else [])]
-    header += ["Control", "Treatment"] if outcome.has_arm_priors else ["Data"]
+    header += (
+        [capital(design.names.arm(arm)) for arm in ARMS] if outcome.has_arm_priors else ["Data"]
+    )
     header += ["Observed effect", *(events or ["Probabilities"]), "Decision"]
     form = common_format([row["effect"] for row in rows], "z.3g")
     table = Table(caption, header, [_cells(row, events, form) for row in rows])
@@ -208,7 +253,8 @@ def priors_table(results: Results) -> PackTable:
     outcome = results.outcome
     if isinstance(results.design.prior, JointPrior):
         label = outcome.contrast.label
-        subject = f"The control's prior, and the {label} under the joint prior"
+        control = results.design.names.arm("control")
+        subject = f"The prior for {control}, and the {label} under the joint prior"
     elif outcome.is_estimate:
         subject = f"The prior on the {results.subject}"
     elif not results.has_control:
@@ -224,7 +270,10 @@ def priors_table(results: Results) -> PackTable:
     frame = prior_summary(results.design)
     is_rounding = frame["median"].abs() < 1e-13 * (frame.upper - frame.lower).clip(upper=1)
     frame.loc[is_rounding & (frame.lower < 0), "median"] = 0.0
-    return sheet(frame, caption)
+    found, names = sheet(frame, caption), results.design.names
+    called = {"effect": outcome.contrast.label} | {arm: names.arm(arm) for arm in outcome.arms}
+    rows = [[called.get(name, name), *rest] for name, *rest in found.table.rows]
+    return found._replace(table=found.table._replace(rows=rows))
 
 
 def prior_fit_table(results: Results, arm: str) -> PackTable:
@@ -235,8 +284,8 @@ def prior_fit_table(results: Results, arm: str) -> PackTable:
     frame = frame.join(more, on="components")
     frame.insert(1, "selected", np.where(frame.components == results.fits[arm].selected, "yes", ""))
     caption = (
-        f"Mixtures fitted for {whose(arm)}. Any probabilities are under the prior that the design would "
-        "have with that mixture. Divergence is Kullback-Leibler's, and BIC, if shown, is the Bayesian "
+        f"Mixtures fitted for {results.whose(arm)}. Any probabilities are under the prior that the design "
+        "would have with that mixture. Divergence is Kullback-Leibler's, and BIC, if shown, is the Bayesian "
         "information criterion"
     )
     chances = {name: f"Prior {name}" for name in map(str, frame.filter(like="P("))}
@@ -250,7 +299,12 @@ def prior_sensitivity_table(results: Results) -> PackTable:
     order = frame.groupby("scenario", sort=False).ngroup().argsort(kind="stable")
     frame = frame.iloc[order].filter(kept)
     if trials := results.evaluation.trials and results.budget(200_000)["trials"]:
-        frame["interval"] = intervals(frame.efficacy, trials)
+        designs = by_mixture_size(results.design)
+        counts = (
+            results.trials if designs[size] == results.design else trials
+            for size in frame.components
+        )
+        frame["interval"] = intervals(frame.efficacy, counts)
     found = sheet(
         frame, "Operating characteristics by the number of components fitted", 1e-2, trials
     )
@@ -261,7 +315,10 @@ def prior_conflict_table(results: Results, at: Sequence[float] = ()) -> PackTabl
     found = results.conflict_at(at) if at else results.round_prior_conflict
     own, vague = (part.set_index("control") for _, part in found.groupby("prior"))
     frame = own.join(vague.rename(columns={name: f"{name}_vague" for name in own})).reset_index()
-    frame = frame.filter(["control", "type1_error", "type1_error_vague", "power", "power_vague"])
+    shown = [
+        name + end for name in ("type1_error", "false_harm", "power") for end in ("", "_vague")
+    ]
+    frame = frame.filter(["control", *shown])
     trials = results.evaluation.trials and results.budget(50_000)["trials"]
     method = f"{trials:,} simulated trials each" if trials else "exact"
     thresholds = (
@@ -272,7 +329,7 @@ def prior_conflict_table(results: Results, at: Sequence[float] = ()) -> PackTabl
         f"({results.outcome.vague_prior}) and its thresholds {thresholds}, {method}. "
         f"Power is at an effect of {results.evaluation[results.scenario.name].effect:.4g}"
     )
-    return sheet(frame, caption + zero_note(trials), trials=trials)
+    return sheet(frame, caption + zero_note(trials) + repeats_note(results, trials), trials=trials)
 
 
 def prior_influence_table(results: Results) -> PackTable:
@@ -282,13 +339,15 @@ def prior_influence_table(results: Results) -> PackTable:
         evaluate(own, results.scenarios_with_null, **results.options(200_000))
         for own in designs.values()
     ]
-    frames = (own.to_frame().assign(prior=name) for name, own in zip(designs, found, strict=True))
-    frame = pd.concat(frames).sort_index(kind="stable")
-    frame = frame.filter(["scenario", "prior", "efficacy", "efficacy_nonbinding", "expected_n"])
-    if trials := found[0].trials:
-        frame.insert(3, "interval", intervals(frame.efficacy, trials))
+    frames = [own.to_frame().assign(prior=name) for name, own in zip(designs, found, strict=True)]
+    for part, own in zip(frames, found, strict=True):
+        part["interval"] = intervals(part.efficacy, trials_in(own))
+    frame, trials = pd.concat(frames).sort_index(kind="stable"), found[0].trials
+    frame = frame.filter(
+        ["scenario", "prior", "efficacy", "interval", "efficacy_nonbinding", "expected_n"]
+    )
     caption = (
         "The prior's influence: the same thresholds, not recalibrated, under the design's prior and "
-        f"under the vague one ({vague}), {how_found(found[0])}"
+        f"under the vague one ({vague}), {how_found(found[0])}{repeats_note(results, trials)}"
     )
     return without(sheet(frame, caption, trials=trials), idle_columns(results))

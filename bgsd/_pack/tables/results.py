@@ -8,10 +8,11 @@ import pandas as pd
 
 from bgsd._base.checks import InputError
 from bgsd._base.rounding import round_values
-from bgsd._calibration.nulls import claims_of
+from bgsd._calibration.nulls import claims_of, every_claim
 from bgsd._calibration.type1 import null_scenario, simulation_behind, type1_error
 from bgsd._calibration.verdict import MOST_TRIALS, TOLERANCE
-from bgsd._design.design import plan_of
+from bgsd._design.design import control_value, plan_of
+from bgsd._design.endings import CLAIMS
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.scenario import has_changing_effect
 from bgsd._display import design_text
@@ -26,8 +27,7 @@ from bgsd._display.evaluation_text import (
 from bgsd._display.quantities import quantity
 from bgsd._display.tables import common_format
 from bgsd._engines.evaluate import evaluate
-from bgsd._engines.result import standard_error
-from bgsd._engines.sweep import sweep
+from bgsd._engines.result import rejection
 from bgsd._evidence.accuracy import exact_against_simulated, quadrature_check
 from bgsd._evidence.endings import estimation
 from bgsd._evidence.power import TRUTHS, power_curve
@@ -39,7 +39,9 @@ from bgsd._pack.sheets import (
     heading,
     idle_columns,
     intervals,
+    repeats_note,
     sheet,
+    trials_in,
     without,
 )
 
@@ -81,7 +83,7 @@ def by_look_table(results: Results) -> PackTable:
 
 
 def type1_error_table(results: Results, at: Sequence[float] = ()) -> PackTable:
-    """At round control values, and at the worst if that was simulated; or else ``at`` these."""
+    """At round control values or, if it was simulated, at those of the figure; or else ``at`` these."""
     design, simulated = results.design, None
     if at := at if results.has_control else ():
         options = results.options(MOST_TRIALS) | {"tolerance": TOLERANCE, "like": results.scenario}
@@ -89,16 +91,12 @@ def type1_error_table(results: Results, at: Sequence[float] = ()) -> PackTable:
     else:
         found = results.type1_error
         simulated = simulation_behind(found)
-    is_single = results.control_range[0] == results.control_range[1]
-    if simulated and is_single:
-        frame = simulated.to_frame()
-    else:
+    if simulated is None:
         controls = at or round_values(*results.control_range, *results.control_range)
         nulls = [null_scenario(design, control, results.scenario) for control in controls]
-        frame = sweep(design, nulls, **results.options(200_000))
-        if simulated:
-            largest = simulated.to_frame().query("control == @found.at")
-            frame = pd.concat([frame, largest], ignore_index=True)
+        method = {"method": "simulation"} if found.trials else {}
+        simulated = evaluate(design, nulls, **results.options(MOST_TRIALS) | method)
+    frame = simulated.to_frame()
     frame = frame.filter(
         [
             "control",
@@ -110,23 +108,25 @@ def type1_error_table(results: Results, at: Sequence[float] = ()) -> PackTable:
         ]
     )
     plan = plan_of(design)
-    has_futility = plan.has_futility
+    has_adverse = bool(plan.adverse)
     column = "efficacy" if design.binding else "efficacy_nonbinding"
     if found.trials:
-        frame.insert(4, "interval", intervals(frame[column], found.trials))
+        frame.insert(4, "interval", intervals(frame[column], trials_in(simulated)))
     if found.bound is not None and results.has_control:
         last = pd.DataFrame({"control": ["bound over the range"], column: found.bound})
         frame = pd.concat([frame.astype({"control": object}), last])
-    caption = f"Type I error: efficacy when the effect is {plan.null:g} ({how_found(found)})"
-    if has_futility:
-        caption += f". The design's error has futility {'obeyed' if design.binding else 'ignored'}"
+    caption = (
+        f"Type I error: the chance of efficacy when the {plan.outcome.contrast.label} is {plan.null:g} "
+        f"({how_found(found)})"
+    )
+    if has_adverse:
+        caption += f". The design's error has {design_text.adverse(design)} "
+        caption += "obeyed" if design.binding else "ignored"
         if found.trials:
             caption += ", to which the interval belongs"
-    if simulated and not is_single:
-        caption += ". The last row is the summary's, from the separate simulation in the figure"
     twins = ["efficacy", "efficacy_nonbinding"]
     full = sheet(frame, caption + _nuisance(results), 1e-4 if found.bound else 1e-7, found.trials)
-    if has_futility:
+    if has_adverse:
         return by_arms(results, without(full, ["mc_se_nonbinding"]))
     printed = frame.drop(columns=[name for name in twins if name != column])
     printed = printed.rename(columns={column: "type1_error"})
@@ -138,14 +138,16 @@ def wrong_model_table(results: Results) -> PackTable:
     if not results.wrong_models:
         raise InputError("table", "wrong_model", "is only for survival, with an efficacy rule")
     design, trials = results.design, results.budget(100_000)["trials"]
-    frame = sweep(design, results.wrong_models, **results.options(trials))
-    frame = frame[["scenario"]].assign(type1_error=frame.rejection)
+    found = evaluate(design, results.wrong_models, **results.options(trials))
+    frame = found.to_frame()[["scenario"]].assign(
+        type1_error=[rejection(design, own) for own in found]
+    )
     caption = (
         f"Type I error when the hazard is not constant ({trials:,} simulated trials each). Times are "
-        f"Weibull, with the control median of '{results.scenario.name}' and a hazard ratio of "
-        f"{plan_of(design).null:g}"
+        f"Weibull, with the {design.names.of_arm('control', 'median')} of '{results.scenario.name}' and a "
+        f"hazard ratio of {plan_of(design).null:g}{repeats_note(results, trials)}"
     )
-    frame["interval"] = intervals(frame.type1_error, trials)
+    frame["interval"] = intervals(frame.type1_error, trials_in(found))
     return sheet(frame, caption, trials=trials)
 
 
@@ -171,22 +173,23 @@ def power_table(results: Results, at: Sequence[float] = ()) -> PackTable:
         [
             "effect",
             "treatment",
-            "efficacy",
-            "equivalence",
+            *CLAIMS,
             "mc_se",
             "expected_n",
             "expected_duration",
         ]
     )
     outcome = outcome_of(design.endpoint)
-    where = f"at a control {outcome.parameter}"
+    where = f"at a {control_value(design)}"
     where = f"{where if results.has_control else 'against the goal'} of {found[0].control:.4g}"
     where = f", {where}" if outcome.arms else ""
-    caption = f"Power by effect{where} ({how_found(found)}){_nuisance(results)}"
+    subject = "Power" if every_claim(design) == ["efficacy"] else "The chance of each claim"
+    caption = f"{subject} by {outcome.contrast.label}{where}{results.obeyed} ({how_found(found)})"
+    caption += _nuisance(results) + repeats_note(results, found.trials)
     if found.trials:
         claim = claims_of(design)[0]
         frame.insert(
-            list(frame).index(claim) + 1, "interval", intervals(frame[claim], found.trials)
+            list(frame).index(claim) + 1, "interval", intervals(frame[claim], trials_in(found))
         )
     full = by_arms(results, sheet(frame, caption, trials=found.trials, **_times(results)))
     return without(full, ["mc_se", *idle_columns(results)])
@@ -265,7 +268,7 @@ def quadrature_table(results: Results) -> PackTable:
 def _monte_carlo_errors(results: Results) -> PackTable:
     found = results.evaluation.to_frame()
     frame = found.filter(regex="scenario|mc_se|unreached")
-    for name in ("equivalence", "efficacy_nonbinding", "efficacy"):
+    for name in ("equivalence", "harm", "efficacy_nonbinding", "efficacy"):
         if name in found and name not in idle_columns(results):
             frame.insert(1, f"{name}_interval", intervals(found[name], results.trials))
     caption = f"Monte Carlo 95% intervals and standard errors, from {results.trials:,} trials each"
@@ -274,24 +277,10 @@ def _monte_carlo_errors(results: Results) -> PackTable:
     return without(sheet(frame, caption, trials=results.trials), ["mc_se", "mc_se_nonbinding"])
 
 
-def _equivalence_check(results: Results) -> pd.DataFrame | None:
-    if results.design.equivalence is None:
-        return None
-    found = evaluate(
-        results.design, results.study.scenarios, method="simulation", **results.budget()
-    )
-    exact, simulated = (own.to_frame() for own in (results.evaluation, found))
-    errors = exact.equivalence.clip(0, 1).map(lambda own: standard_error(own, results.trials))
-    z = (simulated.equivalence - exact.equivalence) / errors.where(errors > 1e-6)
-    columns = {"exact": exact.equivalence, "simulated": simulated.equivalence, "z": z}
-    return pd.DataFrame({"scenario": exact.scenario, "quantity": "equivalence", **columns})
-
-
 def simulation_check_table(results: Results) -> PackTable:
     if results.evaluation.trials:
         return _monte_carlo_errors(results)
     frame = exact_against_simulated(results.design, results.study.scenarios, **results.budget())
-    frame = pd.concat([frame, _equivalence_check(results)], ignore_index=True)
     is_chance = frame.quantity != "expected_n"
     frame["interval"] = intervals(frame.simulated.where(is_chance), results.trials)
     shown = frame[~frame.quantity.isin(idle_columns(results))]

@@ -3,126 +3,101 @@
 import pandas as pd
 
 from bgsd._base.checks import in_words, plural
+from bgsd._calibration.nulls import every_claim
 from bgsd._calibration.verdict import held_errors
-from bgsd._design.design import Design, plan_of, size_unit
-from bgsd._design.endpoint import outcome_of
-from bgsd._display import design_text
-from bgsd._display.prior_text import prior_benefit_text
+from bgsd._design.design import Design, plan_of
+from bgsd._design.endings import CLAIMS
+from bgsd._design.names import capital
+from bgsd._display import design_text, trial_text
+from bgsd._display.size_text import duration, size_needed
 from bgsd._display.tables import Table
-from bgsd._display.verdict_text import extent, headline, overruling_text
+from bgsd._display.verdict_text import headline, headline_table, not_held, power_name
 from bgsd._engines.cautions import prior_probability
-from bgsd._engines.result import uncertainty
-from bgsd._pack.prose.design import aim
-from bgsd._pack.prose.results import wider_range
+from bgsd._pack.prose import rates
 from bgsd._pack.results import Results
 from bgsd._pack.sheets import PackTable
 
 _MOST_LINES = 6  # of rules
-_MOST_SCENARIOS = 4
-
-
-def _sentence(text: str) -> str:
-    return f"{text[:1].upper()}{text[1:]}."
+_HEADINGS = {  # by claim, of its chance when it is false and when it is true
+    "efficacy": ("Type I error", "Power"),
+    "equivalence": ("False equivalence", "True equivalence"),
+    "harm": ("False harm", "True harm"),
+}
 
 
 def _hypotheses(design: Design) -> str:
-    said = []
+    said, label = [], plan_of(design).outcome.contrast.label
     if design.efficacy.groups:
         worse, better = ("≥", "<") if design.endpoint.better == "lower" else ("≤", ">")
         null = f"{plan_of(design).null:g}"
         said.append(
-            _sentence(
-                f"{aim(design, null)}: effect {worse} {null} (H₀) against effect {better} {null} (H₁)"
-            )
+            f"{capital(trial_text.with_margin(design, null))}: {label} {worse} {null} (H₀) against "
+            f"{label} {better} {null} (H₁)."
         )
     if design.equivalence:
-        said.append("Equivalence: {:g} < effect < {:g}.".format(*design.equivalence.between))
+        lower, upper = design.equivalence.between
+        said.append(f"Equivalence: {lower:g} < {label} < {upper:g}.")
     return " ".join(said)
 
 
-def _rules(design: Design) -> list[str]:
-    rows = design_text.rules_table(design).rows
+def _rules(results: Results) -> list[str]:
+    design, rows = results.design, design_text.rules_table(results.design).rows
     said = [
-        _sentence(
-            f"{stop} at look{'s' if '-' in looks else ''} {looks.replace('-', ' to ')}: {when}"
-        )
+        f"{capital(stop)} at look{'s' if '-' in looks else ''} {looks.replace('-', ' to ')}: {when}."
         for stop, looks, when in rows
     ]
     if len(said) > _MOST_LINES:
         kinds = in_words(list(dict.fromkeys(row[0] for row in rows)))
         said = [f"The trial can stop for {kinds}. The table of rules has each look's thresholds."]
-    if plan_of(design).has_futility:
-        said[-1] += f" Futility is {design_text.convention(design)}."
-    return said
+    respent = "These thresholds are as planned; alpha is respent at the sizes that the looks reach."
+    last = [design_text.binding(design), respent * (results.study.off_plan == "respend")]
+    return [*said, " ".join(filter(None, last))]
 
 
-def _type1_error(results: Results) -> list[str]:
-    verdict = results.verdict
-    said = [f"It {extent(own)}" for own in held_errors(verdict) if own.limit is None]
-    said += [
-        f"At the equivalence limit {own.limit:g}, it {extent(own)}"
-        for own in verdict.errors
-        if own.limit is not None
-    ]
-    nulls = sorted(verdict.null_scenarios, key=lambda own: -own.value)[:_MOST_SCENARIOS]
-    form = ".3%" if results.evaluation.trials else ".4%"  # as in `extent`
-    values = [
-        f"{own.value:{form}}{uncertainty(own.value, own.trials)} in '{own.scenario}'"
-        for own in nulls
-    ]
-    said += wider_range(results)
-    said += [f"Among the study's scenarios, it is {in_words(values)}."] if values else []
-    return [" ".join(said + overruling_text(verdict, form)) or "Not computed."]
-
-
-def _power(results: Results) -> str:
-    if (found := results.verdict.power) is None:
-        return "No scenario has an effect for which a claim would be true."
-    outcome = results.outcome
-    own, label = results.evaluation[found.scenario], outcome.contrast.label
-    base = f" and the {design_text.control_heading(results.design).lower()} is {own.control:.4g}"
+def _size(results: Results) -> str:
+    own, said = results.evaluation[results.verdict.scenario.name], size_needed(results.verdict)
+    if own.expected_events is None or "expected_events" in results.outcome.redundant:
+        return said
     return (
-        f"{found.value:.2%}{uncertainty(found.value, found.trials)} in '{found.scenario}', where the "
-        f"{label} is {own.effect:.4g}{base if outcome.arms else ''}."
+        f"{said} With early stops, a trial in '{own.name}' ends with {own.expected_events:,.1f} events on "
+        "average."
     )
-
-
-def _expected_size(results: Results) -> str:
-    shown = list(results.evaluation)[:_MOST_SCENARIOS]
-    sizes = [f"{own.expected_n:,.1f} in '{own.name}'" for own in shown]
-    obeyed = ", with futility obeyed" if results.has_futility else ""
-    return (
-        f"{size_unit(results.design).capitalize()} at the last analysis{obeyed}: {in_words(sizes)}."
-    )
-
-
-_RESPENT = (
-    "The efficacy thresholds are those planned. Alpha is respent at the sizes that the looks reach."
-)
 
 
 def summary_table(results: Results) -> PackTable:
     """The CSV file has its numbers, and the report its words."""
     design, verdict, endpoint = results.design, results.verdict, results.design.endpoint
-    count, wording = len(design.looks), outcome_of(endpoint).wording
+    count, wording, claims = len(design.looks), results.outcome.wording, every_claim(design)
     said = {
         "Endpoint": [
-            f"{endpoint.type.capitalize()}. {design_text.effect_sentence(design)} {wording.model}"
+            f"{design_text.subject(design)} {design_text.effect_sentence(design)} "
+            + (design_text.named_analysis(design) or wording.model)
         ],
         "Hypotheses": [_hypotheses(design)],
-        "Size": [_sentence(design_text.size(design))],
+        "Size": [_size(results)],
         "Looks": [f"{count} {plural('look', count)}, at {design_text.schedule(design)}."],
-        "Rules": [*_rules(design), *[_RESPENT] * (results.study.off_plan == "respend")],
-        "Prior": [
-            f"{_sentence(design_text.prior_in_words(design, design.prior))} {prior_benefit_text(design)}"
-        ],
-        "Type I error": _type1_error(results),
-        "Power": [_power(results)],
-        "Expected size": [_expected_size(results)],
-        "Verdict": [headline(verdict)],
-        "Cautions": [*results.cautions, *filter(None, [wording.fragility])],
+        "Duration": [duration(verdict)],
+        "Rules": _rules(results),
+        "Prior": [trial_text.prior(design)],
+        **{
+            heading: [chance(results, claim)]
+            for claim in claims
+            for heading, chance in zip(
+                _HEADINGS[claim], (rates.false_claim, rates.true_claim), strict=True
+            )
+        },
+        "Assumed": [(own := wording.nuisance(verdict.scenario)) and f"These figures assume {own}."],
+        "Expected size": [rates.expected_size(results)],
+        "Verdict": [" ".join([headline(verdict), *not_held(verdict)])],
+        "Cautions": [*results.cautions, wording.fragility],
     }
-    rows = [["" if k else name, line] for name in said for k, line in enumerate(said[name])]
+    if said.get("Power") == [""]:
+        said["Power"] = ["No scenario has an effect for which efficacy would be true."]
+    rows = [
+        ["" if k else name, line]
+        for name in said
+        for k, line in enumerate(filter(None, said[name]))
+    ]
     errors = [own.maximum for own in held_errors(verdict)]
     numbers = {
         "looks": count,
@@ -135,10 +110,21 @@ def summary_table(results: Results) -> PackTable:
             ],
             default=None,
         ),
-        "power": verdict.power and verdict.power.value,
+        power_name(verdict): verdict.power and verdict.power.value,
         "expected patients": verdict.expected_n,
     }
     frame = pd.DataFrame({"quantity": list(numbers), "value": list(numbers.values())})
     table = Table("The design at a glance", ["Item", "Summary"], rows)
     counts = [results.evaluation.trials, *(own.trials for own in verdict.errors)]
     return PackTable(frame, table, 1e-4, min(filter(None, counts), default=None))
+
+
+def protocol_results_table(results: Results) -> PackTable:
+    """The verdict's table, with what each scenario takes as true."""
+    table, evaluation = headline_table(results.verdict), results.evaluation
+    truths = {own.name: rates.truth_in_words(results, own.name) for own in evaluation}
+    rows = [[name, truths.get(name, ""), *rest] for name, *rest in table.rows]
+    caption = table.caption.replace("Summary", "Error rates, power and size", 1)
+    table = Table(caption, ["Scenario", "Truth", *table.header[1:]], rows)
+    frame = evaluation.to_frame().filter(["scenario", *CLAIMS, "efficacy_nonbinding", "expected_n"])
+    return PackTable(frame, table, trials=evaluation.trials)

@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 from bgsd._design.design import size_unit
+from bgsd._design.endings import OUTRIGHT
 from bgsd._display import table_plots
 from bgsd._display.verdict_text import percent
 from bgsd._paper.exhibits.parts import Exhibit, NamedFigure, NamedTable, Shown, truth, truths, words
@@ -122,7 +123,7 @@ def _dual_rule(found: Found) -> Shown:
 
 
 def _by_look(found: Found) -> Shown:
-    result, endings = found.own_design, ["efficacy", "futility", "equivalence"]
+    result, endings = found.own_design, list(OUTRIGHT)
     design, (null, alternative) = result.design, result.inputs
     unit = design.looks.unit
     stops = result.by_look().filter(["scenario", "look", unit, *endings])

@@ -14,7 +14,7 @@ from bgsd._base.suspicion import accepting
 from bgsd._design.design import Design
 from bgsd._design.endpoint import Endpoint, outcome_of
 from bgsd._evidence.departures import on_the_model
-from bgsd._evidence.facts import LookData
+from bgsd._evidence.facts import LookData, Times
 from bgsd._models.common.data import Data
 from bgsd._models.registry import data_of
 from bgsd._study.data.block import overlaid
@@ -31,6 +31,7 @@ from bgsd._study.data.options import ARMS, COLUMNS, DataOptions
 from bgsd._study.data.outcomes import Outcomes, patient_rows, summary_rows, without_stray_pending
 from bgsd._study.data.selection import Account, account_of, chosen_rows, split_arms
 from bgsd._study.data.time_units import Conversion, StudyUnit, conversion, unit_of
+from bgsd._study.tables.cells import key
 from bgsd._study.tables.formats import tables_of
 from bgsd._study.tables.table import Mask, Table
 
@@ -209,6 +210,26 @@ def read_data(
     return reading._replace(estimate=estimate)
 
 
+def _times(read: _Reading) -> Times:
+    by_arm = {}
+    for arm, own in read.patients.items():
+        if "time" in own:
+            order = np.lexsort((own["event"], own["time"]))
+            by_arm[arm] = own["time"][order], own["event"][order]
+    return Times(by_arm)
+
+
+def _check_names(design: Design, name: str, labels: Mapping[str, str]) -> None:
+    """Refuse an arm that the data call by the other's name, since every report would mislabel it."""
+    for arm, other in zip(ARMS, reversed(ARMS), strict=True):
+        if (named := getattr(design.names, other)) and key(named) == key(labels.get(arm, "")):
+            problem = (
+                f"is read as the {arm} arm, and the study has it as `names.{other}`. Correct the "
+                "arms' labels, or the names"
+            )
+            raise InputError(f"{name}: arm", labels[arm], problem)
+
+
 def _read_look(
     design: Design, source: Any, options: DataOptions, favours: str | None, name: str
 ) -> tuple[LookData, NDArray[np.int64] | None]:
@@ -217,6 +238,7 @@ def _read_look(
         with unwarned() as warned, accepting(options.accept) as accepted:
             read = read_data(design.endpoint, source, options, unit_of(design), favours)
             account, name = read.account, read.account.file or name
+            _check_names(design, name, account.labels)
             for each in on_the_model(design, name, read.summaries, read.patients):
                 account.warn(each)
     except InputError:
@@ -224,7 +246,8 @@ def _read_look(
         raise
     account.accepted = accepted
     notes = (*warned, *(own for own in account.notes if own not in warned))
-    return LookData(name, read.summaries, read.estimate, account.to_dict(), notes), read.identities
+    look = LookData(name, read.summaries, read.estimate, account.to_dict(), notes, _times(read))
+    return look, read.identities
 
 
 def _favoured(given: Any, count: int) -> Sequence[str | None]:
