@@ -62,7 +62,7 @@ def refresh_paper() -> None:
 
 
 # These save nothing.
-AS_THEY_ARE = ("start_here", "your_trial", "submission", "monitoring", "explorer")
+AS_THEY_ARE = ("start_here", "your_trial", "own_model", "submission", "monitoring", "explorer")
 TASKS = {
     "reproduce": ["python -m bgsd reproduce"],
     "test": ["pytest --numprocesses auto"],

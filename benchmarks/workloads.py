@@ -359,6 +359,42 @@ def tipping_at_a_look() -> None:
     assert found.borrowing and found.missing
 
 
+@cache
+def own_trials() -> tempfile.TemporaryDirectory[str]:
+    """A study whose one scenario has 100,000 trials of five looks, with every digit written out."""
+    folder, random = tempfile.TemporaryDirectory(), np.random.default_rng(1)
+    looks = 100 * np.arange(1, 6)
+    with Path(folder.name, "trials.csv").open("w") as file:
+        file.write("trial,n,estimate,se\n")
+        for trial in range(100_000):
+            estimates = random.normal(0, 10, 5).cumsum() / looks
+            errors = random.uniform(0.9, 1.1, 5) / looks**0.5
+            rows = zip(looks.tolist(), estimates.tolist(), errors.tolist(), strict=True)
+            file.writelines(f"{trial},{n},{estimate},{se}\n" for n, estimate, se in rows)
+    keys = {
+        "endpoint": {"type": "estimate", "better": "higher", "sd": 1},
+        "looks": looks.tolist(),
+        "efficacy": {"probability": 0.99},
+        "futility": {"probability": 0.9},
+        "scenarios": [{"name": "H0", "effect": 0, "simulated": "trials.csv"}],
+    }
+    Path(folder.name, "study.yaml").write_text(yaml.safe_dump(keys))
+    return folder
+
+
+def on_own_trials() -> bgsd.Evaluation:
+    return bgsd.load(Path(own_trials().name, "study.yaml")).evaluate()
+
+
+first_on_own_trials = cache(on_own_trials)
+NEW_LEVELS = itertools.count(0.98, 1e-5)
+
+
+def further_design() -> None:
+    first = first_on_own_trials()
+    bgsd.evaluate(first.design.replace(efficacy=bgsd.Criterion(next(NEW_LEVELS))), first.inputs)
+
+
 def first_evaluate() -> None:
     """As just after installing, with no kernel compiled."""
     with tempfile.TemporaryDirectory() as empty:
@@ -454,6 +490,8 @@ WORKLOADS = {
     "a look at a million rows of CSV": Workload(partial(analyse_patients, 1_000_000), 1),
     "a look at 10,000 rows of a workbook": Workload(partial(analyse_patients, 10_000, "xlsx"), 2),
     "a look at 100,000 rows of a workbook": Workload(partial(analyse_patients, 100_000, "xlsx"), 1),
+    "a table of 100,000 simulated trials, read and evaluated": Workload(on_own_trials, 3),
+    "a table of 100,000 simulated trials, a further design": Workload(further_design, 20),
     "the explorer, after a control moves": Workload(move_a_control, 10),
     "bgsd --help": Workload(partial(command, "--help"), 4),
     "bgsd evaluate, whole process": Workload(partial(command, "evaluate", EXAMPLE), 4),

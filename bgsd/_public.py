@@ -16,6 +16,7 @@ from bgsd._design.recruitment import Timeline
 from bgsd._design.rules import AnyOf, Criterion, Equivalence, Predictive
 from bgsd._design.scenario import DesignPrior, Scenario
 from bgsd._design.targets import Infeasible, Spending, Targets
+from bgsd._engines.estimates import simulate_estimates
 from bgsd._engines.evaluate import evaluate
 from bgsd._engines.result import Evaluation, Performance
 from bgsd._engines.sweep import (
@@ -167,6 +168,7 @@ __all__ = [
     "replicate",
     "replicate_errors",
     "side_by_side",
+    "simulate_estimates",
     "sweep",
     "type1_error",
 ]

@@ -242,6 +242,7 @@ run.table(
 # | How this works for means, counts and survival | [other_endpoints](other_endpoints.ipynb) |
 # | How to borrow from earlier trials | [borrowing](borrowing.ipynb) |
 # | Whether a trial will succeed if it carries on | [predictive](predictive.ipynb) |
+# | Whether a design holds up under your own model | [own_model](own_model.ipynb) |
 # | What goes into the report, and how to change it | [submission](submission.ipynb) |
 # | Where a running trial stands | [monitoring](monitoring.ipynb) |
 

@@ -36,6 +36,7 @@ pack = Pack(study, out, trials=trials, seed=seed, beside=beside)
 results, design, targets = pack.results, pack.study.design, pack.study.targets
 has_efficacy = bool(design.efficacy.groups)
 obeyed = results.obeyed  # such as ", with futility obeyed", for captions
+in_theory = ", by normal theory" if results.has_own_trials else ""
 
 # %% [markdown]
 # ## At a glance
@@ -161,6 +162,16 @@ if results.stops_enrolment:
     pack.table("reversals")
 
 # %% [markdown]
+# ## Your own simulated trials
+
+# %%
+if results.has_own_trials:
+    pack.heading("The simulated trials beside normal theory")
+    pack.paragraph("own_trials")
+    pack.table("normal_theory")
+    pack.table("diagnosis")
+
+# %% [markdown]
 # ## Type I error and power
 
 # %%
@@ -174,7 +185,7 @@ if has_efficacy and results.has_control:
 if results.wrong_models:
     pack.table("wrong_model")
 pack.table("power")
-caption = f"The chance of each claim and the expected size, by the true effect{obeyed}"
+caption = f"The chance of each claim and the expected size, by the true effect{obeyed}{in_theory}"
 pack.figure("power", plots.power_curve(results.power_curve), caption)
 
 # %%
@@ -196,7 +207,7 @@ if results.rivals or beside:
     pack.paragraph("comparison")
     pack.table("comparison")
     if results.can_draw_comparison:
-        caption = f"The chance of success and the expected size of each design{obeyed}"
+        caption = f"The chance of success and the expected size of each design{obeyed}{in_theory}"
         pack.figure("comparison", plots.comparison(results.comparison), caption)
 if beside:
     pack.table("differences")

@@ -19,6 +19,7 @@ MAX_REPLICATES = 100_000
 MAX_CRITERIA = 50
 MAX_COMPONENTS = 50
 MAX_DRAWS = 10_000_000
+MAX_ROWS = 2_000_000  # of a table
 MAX_CACHE_BYTES = 4 * 2**30
 MAX_DIGITS = 12  # of a calibrated threshold
 THRESHOLD = f".{MAX_DIGITS}g"  # the format that shows them all

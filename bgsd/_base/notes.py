@@ -35,7 +35,7 @@ class OnMethod(Note):
 
 
 def views() -> ModuleType:
-    """Loads the display on first use. It is the only import of a higher floor."""
+    """Loads the display on first use."""
     from bgsd._display import views
 
     return views

@@ -10,6 +10,7 @@ CHECKS = (
     "allocation",
     "alpha",
     "better",
+    "bias",
     "blanks",
     "censoring",
     "codes",

@@ -28,6 +28,7 @@ from bgsd._calibration.choices import choices_made
 from bgsd._calibration.intervals import Interval, Tidied, tidied
 from bgsd._calibration.narrower import blaming_the_range, cost_of_range
 from bgsd._calibration.nulls import edges_of, is_true
+from bgsd._calibration.own_trials import on_own_trials
 from bgsd._calibration.search import Schedules, Search, Solver, best_within, shortest_at_this_size
 from bgsd._calibration.sizing import first_size, smallest_by_simulation, smallest_exactly
 from bgsd._calibration.specification import (
@@ -52,7 +53,7 @@ from bgsd._design.design import Design, as_tested, control_value, looks_unit, pl
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.reshaping import least_size, resized
-from bgsd._design.scenario import Scenario
+from bgsd._design.scenario import Scenario, with_own_trials
 from bgsd._design.targets import Targets
 from bgsd._engines.dispatch import simulated_plan
 from bgsd._engines.evaluate import (
@@ -354,6 +355,16 @@ def _obstacle(
     )
 
 
+def _on_own_trials(spec: Specification, given: Targets, budget: Budget) -> Found:
+    with serial_blas():
+        found, notes = on_own_trials(spec)
+    design, name = found.design, spec.truths[0].scenario.name
+    result = evaluate(design, [own.scenario for own in spec.scenarios], **budget._asdict())
+    said = (*choices_made(spec, given, found, Tidied(design, {})), *notes)
+    own = result[name]
+    return Found(_bounds(spec, design)[0], result, own.efficacy, own.expected_n, said, {})
+
+
 def find_design(
     design: Design,
     scenarios: Scenario | Sequence[Scenario],
@@ -370,6 +381,9 @@ def find_design(
     null_truths(design, np.array([low, high]), like)
     nulls = null_truths(design, spaced(design, low, high, 4), like)
     asked = method
+    if with_own_trials(own.scenario for own in truths):
+        choose_method(asked, [design], truths)
+        return _on_own_trials(spec, targets, budget)
     first = resized(design, first_size(spec))
     method, notes = choose_method(asked, [first], [*spec.truths, *spec.held, *nulls])
     with blaming_the_range(spec):

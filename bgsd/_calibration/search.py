@@ -11,7 +11,6 @@ So those are run too, unless the normal approximation puts them well behind.
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -38,7 +37,7 @@ from bgsd._calibration.thresholds import (
 )
 from bgsd._design.design import Design, plan_of, with_looks
 from bgsd._design.looks import CONTINUOUS, Looks
-from bgsd._design.reshaping import has_one_ratio, rescaled
+from bgsd._design.reshaping import has_one_ratio, nearest_places, rescaled
 from bgsd._design.rules import Predictive
 from bgsd._design.targets import Spending, Targets
 from bgsd._engines.result import performance
@@ -73,12 +72,14 @@ def _lanes(design: Design, places: list[float]) -> list[list[tuple[int, int]]]:
 
 
 class Schedules:
-    """Looks fall on any whole numbers or, given a ``count``, on about that many even places."""
+    """Looks fall on any whole numbers, on about ``count`` even places, or on the ``places`` given."""
 
-    def __init__(self, design: Design, count: int | None = None) -> None:
+    def __init__(
+        self, design: Design, count: int | None = None, places: list[float] | None = None
+    ) -> None:
         self._design = design
         count = count or (_PLACES if design.looks.unit in CONTINUOUS else None)
-        self._places = _even_places(design, count) if count else None
+        self._places = places or (_even_places(design, count) if count else None)
         is_uneven = not has_one_ratio(design)
         self._lanes = _lanes(design, self._places) if self._places and is_uneven else None
 
@@ -99,20 +100,14 @@ class Schedules:
 
     def nearest(self, fractions: Array) -> Design:
         """The design with its interim looks near these fractions of the last."""
-        last, count = self._design.looks.at[-1], len(fractions)
+        last = self._design.looks.at[-1]
         if self._lanes:
             wanted = zip(self._lanes, [*np.sort(fractions) * last, last], strict=True)
             return self._with_sizes(
                 [lane[np.abs(np.sum(lane, axis=1) - at).argmin()] for lane, at in wanted]
             )
-        places: Any = self._places or range(1, int(last) + 1)
-        if self._places:
-            nearest = np.abs(np.c_[fractions * last] - places).argmin(axis=1)
-        else:
-            nearest = np.rint(fractions * last).astype(int) - 1
-        steps = (np.sort(nearest) - np.arange(count)).clip(0, len(places) - 1 - count)
-        chosen = np.maximum.accumulate(steps) + np.arange(count)
-        return rescaled(self._design, [*(places[index] for index in chosen), last])
+        places = self._places or range(1, int(last) + 1)
+        return rescaled(self._design, nearest_places(fractions * last, places))
 
 
 _TIME_SCALE = 4.0  # a quarter of the trial counts as much as one unit of z

@@ -31,6 +31,7 @@ from bgsd._engines.cache import Trials
 from bgsd._engines.evaluate import Budget, exact_obstacle
 from bgsd._engines.exact import ExactEngine
 from bgsd._engines.result import Tally
+from bgsd._engines.simulation import trials_in
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import in_normal_theory
 
@@ -176,7 +177,7 @@ class Exactly:
 
 
 class FromCache:
-    """Serves any design whose looks are among those of ``design``."""
+    """Serves any design whose looks are among those of ``design``. Its nulls have equally many trials."""
 
     is_smooth = False
 
@@ -195,7 +196,8 @@ class FromCache:
             Trials.simulate([design], own, budget, executor) for own in (nulls, truths)
         )
         self._null.forget_progress()
-        self._trials, self.resolution = budget.trials, LEAST_ERRORS / budget.trials
+        fewest = min(trials_in(own, budget.trials) for own in nulls or truths)
+        self._trials, self.resolution = fewest, LEAST_ERRORS / fewest
 
     @property
     def nbytes(self) -> int:

@@ -6,6 +6,8 @@ from functools import cached_property
 from itertools import chain, combinations
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.notes import Displayed, Note, as_warning, unwarned, views, warn_of
@@ -40,7 +42,7 @@ from bgsd._design.design import (
 )
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.rules import first_criterion
-from bgsd._design.scenario import Scenario
+from bgsd._design.scenario import Scenario, with_own_trials
 from bgsd._design.targets import Targets
 from bgsd._engines.evaluate import Budget, evaluate, exact_obstacle
 from bgsd._engines.reported import already_reported
@@ -190,6 +192,18 @@ class Verdict(Displayed):
         except InputError as error:
             return error
 
+    @cached_property
+    def _deciding(self) -> dict[Edge, TypeIError | InputError]:
+        """Those that alpha must cover. A scenario's own trials at an edge outrank normal theory there."""
+        held = (own for own in self._truths if is_held(self.targets, own.scenario.name))
+        replayed = [own.effect for own in held if own.scenario.simulated]
+        return {
+            edge: error
+            for edge, error in self._boundary.items()
+            if edge.claim in self.claims
+            and not np.isclose(edge.effect, replayed, 1e-9, 1e-12).any()
+        }
+
     @property
     def errors(self) -> list[TypeIError]:
         """Over the control range: at the null effect, at each limit of equivalence, and for harm."""
@@ -207,6 +221,8 @@ class Verdict(Displayed):
         if not truths or design == self.design:
             return result
         options: dict[str, Any] = {"method": result.method, "trials": result.trials}
+        if result.normal_theory:
+            options = {"method": self._method, "trials": self._budget.trials}
         with unwarned():
             scenarios = [each.scenario for each in truths]
             return evaluate(design, scenarios, seed=self._budget.seed, **options)
@@ -286,8 +302,7 @@ class Verdict(Displayed):
             None
             if isinstance(own, InputError)
             else is_within(own.maximum, own.trials, self.targets.alpha)
-            for edge, own in self._boundary.items()
-            if edge.claim in self.claims
+            for own in self._deciding.values()
         ]
         if unsettled_in(self):
             answers.append(None)
@@ -334,12 +349,29 @@ class Verdict(Displayed):
         """What else bears on the verdict."""
         return list(self._further_notes())
 
+    def _on_normal_theory(self) -> Iterator[Note]:
+        if not (self.targets and self._evaluation.normal_theory):
+            return
+        held = [own for own in self.errors if own.claim in self.claims]
+        outranked = [own for own in held if own not in held_errors(self)]
+        if not outranked:
+            yield Note(
+                "No scenario has its own trials at the null effect, so normal theory judges alpha there."
+            )
+        elif any(not is_within(own.maximum, own.trials, self.targets.alpha) for own in outranked):
+            yield Note(
+                "Normal theory puts the error above alpha, and the verdict goes by the simulated trials. A "
+                "running trial is judged by normal theory, so only `off_plan: keep` leaves these thresholds "
+                "as they are."
+            )
+
     def _further_notes(self) -> Iterator[Note]:
         design = self.design
         missing = (own for own in self._boundary.values() if isinstance(own, InputError))
         yield from dict.fromkeys(
             Note(f"An error over the control range could not be found: {own}.") for own in missing
         )
+        yield from self._on_normal_theory()
         if self.if_overruled:
             yield Note(" ".join(views().overruling_text(self)))
         if self.errors and not holds(self.control_range, self._truth.control):
@@ -427,7 +459,7 @@ def failed_in(verdict: Verdict) -> list[str]:
 
 def held_errors(verdict: Verdict) -> list[TypeIError]:
     """Those over the control range that alpha must cover."""
-    return [own for own in verdict.errors if own.claim in verdict.claims]
+    return [own for own in verdict._deciding.values() if isinstance(own, TypeIError)]
 
 
 def greatest_error(verdict: Verdict) -> tuple[float | None, int | None]:
@@ -435,6 +467,12 @@ def greatest_error(verdict: Verdict) -> tuple[float | None, int | None]:
     errors = [(own.maximum, own.trials) for own in held_errors(verdict)]
     errors += [(own.value, own.trials) for own in verdict._held]
     return max(errors, key=lambda own: own[0], default=(None, None))
+
+
+def counted_errors(verdict: Verdict) -> list[Chance]:
+    """The errors that alpha must cover, and that were counted on a scenario's own trials."""
+    names = {own.name for own in with_own_trials(verdict._evaluation.inputs)}
+    return [own for own in verdict._held if own.scenario in names]
 
 
 def powers_of(verdict: Verdict, claim: str) -> list[Chance]:
@@ -468,7 +506,7 @@ def unsettled_in(verdict: Verdict) -> list[str]:
         if holds(verdict.control_range, each.control)
         and nuisance_in(verdict.design, each.scenario)
         == nuisance_in(verdict.design, verdict.scenario)
-        and not each.scenario.change_times
+        and not (each.scenario.change_times or each.scenario.simulated)
     }
     names = (
         each.scenario

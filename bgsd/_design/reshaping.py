@@ -1,10 +1,12 @@
 """A design with other thresholds, other looks or another size."""
 
+import bisect
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from bgsd._base import checks as check
+from bgsd._base.runtime import Array
 from bgsd._design.design import Design, looks_testing, margin_of, plan_of, with_looks
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import CONTINUOUS, Looks, arm_sizes, with_pending_as
@@ -143,6 +145,30 @@ def resized(design: Design, size: float) -> Design:
     # One arm rounds halves up and the other down, so that the last look has `size` patients.
     doubled = 2 * int(size) * np.array(design.arm_sizes) + [int(last), int(last) - 1]
     return design.replace(looks=Looks.by_arm(*(doubled // (2 * int(last))).T.tolist()))
+
+
+def nearest_places(wanted: Sequence[float] | Array, places: Sequence[float]) -> list[float]:
+    """Distinct places for the interim looks, near those wanted and before the last place; and then that."""
+    count = len(wanted)
+    after = np.array([bisect.bisect_left(places, at, 1, len(places) - 1) for at in wanted], int)
+    is_before = [at - places[k - 1] <= places[k] - at for at, k in zip(wanted, after, strict=True)]
+    steps = (np.sort(after - np.array(is_before, int)) - np.arange(count)).clip(
+        0, len(places) - 1 - count
+    )
+    return [*(places[k] for k in np.maximum.accumulate(steps) + np.arange(count)), places[-1]]
+
+
+def resized_among(design: Design, size: float, places: Sequence[float]) -> Design:
+    """As `resized`, where looks can fall only at these places, of which ``size`` must be one."""
+    *interim, last = design.looks.at
+    within = [at for at in places if at <= size]
+    if size not in within or len(within) <= len(interim):
+        shown = check.in_words([f"{at:,.10g}" for at in places[:20]] or ["no size"])
+        problem = (
+            f"cannot be fitted to the simulated trials, whose tables all have looks at {shown}"
+        )
+        raise check.InputError("looks", design.looks.at, problem)
+    return rescaled(design, nearest_places([at * size / last for at in interim], within))
 
 
 def respaced(design: Design, looks: Looks) -> Design:

@@ -1,11 +1,12 @@
 """The truth: as a scenario states it, or as a sponsor believes it to be."""
 
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
+from bgsd._design.own_trials import OwnTrials
 from bgsd._priors.densities import Density
 from bgsd._priors.mixture import Mixture
 
@@ -51,6 +52,9 @@ class Scenario:
     shape : float, default 1.0
         For survival: Weibull times with this shape in both arms, so that hazards are proportional.
         Below 1 the hazard falls. The control median is as given, or ln 2 / ``control``.
+    simulated : str, path-like or DataFrame, optional
+        For an estimate: trials that you simulated under this effect, with a row for each trial and look.
+        They are counted in place of normal theory's. `simulate_estimates` makes such a table.
 
     Examples
     --------
@@ -72,6 +76,7 @@ class Scenario:
     treatment_median: float | None = None
     change_times: Sequence[float] = ()
     shape: float = 1.0
+    simulated: Any = None
     _period: int | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -116,6 +121,19 @@ class Scenario:
             check.settle(self, dispersion=check.number("dispersion", self.dispersion, 0, 1000))
         if self.sd is not None:
             check.settle(self, sd=arm_sds("sd", self.sd))
+        if not isinstance(self.simulated, OwnTrials | None):
+            from bgsd._study.own_trials import read_own_trials  # only now, since it loads pandas
+
+            check.settle(self, simulated=read_own_trials(self.simulated, self.name))
+
+
+def with_own_trials(scenarios: Iterable[Scenario]) -> list[Scenario]:
+    return [own for own in scenarios if own.simulated]
+
+
+def in_theory(scenarios: Iterable[Scenario]) -> list[Scenario]:
+    """The same scenarios, without any trials of their own."""
+    return [replace(own, simulated=None) if own.simulated else own for own in scenarios]
 
 
 def shown_period(scenario: Scenario) -> int | None:

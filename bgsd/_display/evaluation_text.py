@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+from bgsd._base.checks import in_words
 from bgsd._calibration.type1 import TypeIError
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endings import OUTRIGHT
 from bgsd._design.endpoint import ARMS, outcome_of
 from bgsd._design.names import capital
-from bgsd._design.scenario import Scenario, shown_period
+from bgsd._design.scenario import Scenario, shown_period, with_own_trials
 from bgsd._display.design_text import (
     adverse,
     arm_heading,
@@ -26,6 +27,7 @@ from bgsd._engines.result import (
     first_truth,
     interval_text,
     is_extreme,
+    trials_behind,
 )
 from bgsd._evidence.boundaries import look_boundaries
 from bgsd._models.effect_priors import prior_account
@@ -82,13 +84,14 @@ def changing_hazards(scenarios: Sequence[Scenario]) -> list[str]:
 def _interval_tables(result: Evaluation) -> list[Table]:
     """If a simulated chance is so near 0 or 1 that a standard error misleads, all the intervals."""
     used = {key: _column(result, key)[0] for key in _CHANCES if getattr(result[0], key) is not None}
-    chances, trials = [[getattr(s, key) for key in used] for s in result], result.trials
-    if not trials or not any(is_extreme(chance, trials) for own in chances for chance in own):
-        return []
-    rows = [
-        [s.name, *(interval_text(chance, trials) for chance in own)]
-        for s, own in zip(result, chances, strict=True)
+    chances = [
+        (each.name, [getattr(each, key) for key in used], trials)
+        for each in result
+        if (trials := trials_behind(each))
     ]
+    if not any(is_extreme(chance, trials) for _, own, trials in chances for chance in own):
+        return []
+    rows = [[name, *(interval_text(each, trials) for each in own)] for name, own, trials in chances]
     caption = "95% Monte Carlo intervals, since a standard error misleads near 0% and 100%"
     return [Table(caption, ["Scenario", *used.values()], rows)]
 
@@ -102,6 +105,12 @@ def characteristics(result: Evaluation) -> list[str]:
 
 
 def how_found(result: Evaluation | TypeIError) -> str:
+    if isinstance(result, Evaluation) and (replayed := with_own_trials(result.inputs)):
+        counts = sorted(own.simulated.count for own in replayed)
+        most = f" to {counts[-1]:,}" * (counts[-1] > counts[0])
+        said = f"the scenarios' own {counts[0]:,}{most} simulated trials"
+        others = [f"'{own.name}'" for own in result.inputs if not own.simulated]
+        return f"{said}, and normal theory in {in_words(others)}" if others else said
     return "exact" if result.trials is None else f"{result.trials:,} simulated trials each"
 
 
@@ -143,14 +152,18 @@ def by_look_caption(result: Evaluation, which: str = "") -> str:
 
 def _summary(result: Evaluation) -> Table:
     names = [*(true_values(result.design) or ["effect"]), *characteristics(result)]
-    if result.trials and not any(is_extreme(each.efficacy, result.trials) for each in result):
+    counts = [(each.efficacy, trials) for each in result if (trials := trials_behind(each))]
+    if counts and not any(is_extreme(*own) for own in counts):
         names.insert(names.index("expected_n"), "mc_se")
     columns = {name: _column(result, name) for name in names}
     rows = [
-        [each.name, *(format(getattr(each, name), form) for name, (_, form) in columns.items())]
+        [
+            each.name,
+            *(format(getattr(each, name) or 0, form) for name, (_, form) in columns.items()),
+        ]
         for each in result
     ]
-    seed = f". The seed is {result.seed}" if result.trials else ""
+    seed = f". The seed is {result.seed}" if result.trials and not result.normal_theory else ""
     header = ["Scenario", *(label for label, _ in columns.values())]
     return Table(characteristics_caption(result) + seed, header, rows)
 

@@ -31,9 +31,18 @@ def spending_in_words(own: Spending) -> str:
     return f"a spending function (Lan and DeMets, 1983) of {_SPENDING[own.name]}{parameter}"
 
 
-def off_plan_rule(design: Design, targets: Targets | None, off_plan: str) -> str:
+def off_plan_rule(
+    design: Design, targets: Targets | None, off_plan: str, had_own_trials: bool
+) -> str:
     """What happens when a look misses its planned size."""
     said = _off_plan_rule(design, targets, off_plan)
+    if had_own_trials:
+        said += " That error is found by normal theory"
+        said += (
+            ", and may not pass what that gives the plan."
+            if off_plan != "keep" and targets
+            else "."
+        )
     moves = (
         off_plan != "keep"
         and mirrors_harm(targets)
@@ -253,7 +262,11 @@ def looks(result: Monitoring) -> Parts:
     protocol = conduct.protocol
     return [
         Table(caption, header, rows),
-        OnMethod(off_plan_rule(protocol.design, protocol.targets, protocol.off_plan)),
+        OnMethod(
+            off_plan_rule(
+                protocol.design, protocol.targets, protocol.off_plan, protocol.had_own_trials
+            )
+        ),
     ]
 
 

@@ -14,6 +14,7 @@ from bgsd._calibration.verdict import (
     Chance,
     Overruled,
     Verdict,
+    counted_errors,
     evaluation_of,
     exceeded_when_worse,
     failed_in,
@@ -27,7 +28,8 @@ from bgsd._design.endings import BY_NAME
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.names import capital
 from bgsd._display.design_text import adverse, obeyed
-from bgsd._display.evaluation_text import evaluation_view
+from bgsd._display.evaluation_text import evaluation_view, how_found
+from bgsd._display.own_trials_text import own_trials_view
 from bgsd._display.tables import Parts, Table
 from bgsd._engines.evaluate import checked_budget
 from bgsd._engines.result import Evaluation, interval, uncertainty
@@ -180,7 +182,9 @@ def headline(verdict: Verdict) -> str:
     if verdict.targets_met is False:
         return f"{subject} NOT met: {'; '.join(_failures(verdict, alpha, power))}."
     close = []
-    if any(_is_close(own.maximum, own.trials, alpha) for own in held_errors(verdict)):
+    errors = [(own.maximum, own.trials) for own in held_errors(verdict)]
+    errors += [(own.value, own.trials) for own in counted_errors(verdict)]
+    if any(_is_close(*own, alpha) for own in errors):
         close.append("the type I error")
     if power and found and _is_close(found.value, found.trials, power):
         close.append(_the_power(verdict))
@@ -234,9 +238,12 @@ def nuisance_assumed(verdict: Verdict) -> list[str]:
 
 def _errors(verdict: Verdict) -> str:
     said = [_meaning(verdict.design, verdict.claims)]
-    said += [f"{_subject(own)} {extent(own)}" for own in verdict.errors]
-    said += nuisance_assumed(verdict)
-    said += _in_nulls(verdict)
+    if evaluation_of(verdict).normal_theory:
+        said += _in_nulls(verdict)
+        said += [f"By normal theory, t{_subject(own)[1:]} {extent(own)}" for own in verdict.errors]
+    else:
+        said += [f"{_subject(own)} {extent(own)}" for own in verdict.errors]
+        said += [*nuisance_assumed(verdict), *_in_nulls(verdict)]
     return " ".join([*said, *not_held(verdict)])
 
 
@@ -353,7 +360,7 @@ def headline_table(verdict: Verdict) -> Table:
         is_crowded = hoped != "efficacy" and powers  # one column cannot hold both
         rows.append(["Target", *_cells(verdict, others, alphas, {} if is_crowded else powers), ""])
         rows += [["", *_cells(verdict, others, {}, powers), ""]] if is_crowded else []
-    how = f"from {result.trials:,} simulated trials" if result.trials else "exact"
+    how = f"from {how_found(result).removesuffix(' each')}" if result.trials else "exact"
     if plan_of(design).adverse and not design.binding:
         how += f"; the type I error ignores {adverse(design)}"
         if others and design.efficacy.groups and "futility" in plan_of(design).adverse:
@@ -378,4 +385,5 @@ def judged_view(result: Evaluation) -> Parts:
     elif len(result.scenarios) <= _MOST_NAMED:
         budget = checked_budget(result.design, result.trials, result.seed or 0)
         first = [headline_table(Verdict(result, None, result.method, budget))]
+    first[2:2] = own_trials_view(result)
     return first + [part for part in evaluation_view(result) if part not in first]

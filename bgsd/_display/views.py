@@ -9,6 +9,7 @@ from bgsd._calibration.threshold_grid import FeasibleFamily, Frontier
 from bgsd._calibration.type1 import TypeIError
 from bgsd._calibration.verdict import Verdict
 from bgsd._design.design import Design, control_value
+from bgsd._design.scenario import with_own_trials
 from bgsd._display.analysis_text import analysis_view
 from bgsd._display.comparison_text import comparison_view
 from bgsd._display.design_text import boundaries_view, convention, design_view, study_view
@@ -36,7 +37,11 @@ def _calibration_view(result: Calibration) -> Parts:
 
 
 def _study_view(study: Study) -> Parts:
-    rule = [off_plan_rule(study.design, study.targets, study.off_plan)]
+    rule = [
+        off_plan_rule(
+            study.design, study.targets, study.off_plan, bool(with_own_trials(study.scenarios))
+        )
+    ]
     return study_view(study) + (rule if study.off_plan != "hold" else [])
 
 

@@ -20,7 +20,7 @@ from bgsd._engines.cluster import submitted
 from bgsd._engines.dispatch import chunks
 from bgsd._engines.evaluate import Budget, evaluation
 from bgsd._engines.result import Evaluation, Tally
-from bgsd._engines.simulation import Block, Simulator, union_of_looks
+from bgsd._engines.simulation import Block, Simulator, trials_in, union_of_looks
 from bgsd._engines.stopping import Stopping
 from bgsd._models.common.posterior import SimulatedData
 from bgsd._models.common.sampling import TrueParameters
@@ -82,7 +82,7 @@ def _recorded(
 ) -> list[list[_Columns]]:
     """Record one scenario's trials. This is one task for an executor."""
     simulator = Simulator(setting, looks, truth, budget.seed)
-    return [_record(simulator, Block.split(setting, budget.trials), copies)]
+    return [_record(simulator, Block.split(setting, truth, budget.trials), copies)]
 
 
 def _require_setting(plan: Plan, setting: Setting) -> None:
@@ -192,7 +192,8 @@ class Trials:
                 for condition in conditions
             ]
 
-        return stopping.tally(self.budget.trials, self._snapshots[index].items(), meeting)
+        count = trials_in(self.truths[index], self.budget.trials)
+        return stopping.tally(count, self._snapshots[index].items(), meeting)
 
     def evaluate(self, design: Design) -> Evaluation:
         """Evaluate a design whose looks are all in the cache."""

@@ -14,6 +14,7 @@ from bgsd._design.joint import JointPrior, is_proper, measure_of
 from bgsd._design.looks import at_looks
 from bgsd._design.plan import Plan
 from bgsd._design.rules import Condition, last_margin
+from bgsd._engines.diagnosis import doubts_about_trials
 from bgsd._engines.result import Performance
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.effect_priors import lost_prior
@@ -208,6 +209,7 @@ def warnings_in_scenarios(
             f"The exact method lost {lost:.1g} of the probability; check by simulation."
         )
     yield from _event_targets(design, results)
+    yield from doubts_about_trials(design, [own.scenario for own in truths])
 
 
 def on_pending(design: Design) -> Iterator[Note]:

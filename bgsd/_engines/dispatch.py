@@ -13,7 +13,7 @@ from bgsd._design.plan import Plan
 from bgsd._engines.cluster import submitted
 from bgsd._engines.exact import ExactEngine
 from bgsd._engines.result import Tally
-from bgsd._engines.simulation import Block, Simulator
+from bgsd._engines.simulation import Block, Simulator, trials_in
 from bgsd._engines.stopping import Stopping
 from bgsd._models.common.sampling import TrueParameters
 
@@ -52,7 +52,8 @@ def simulated(
 
     def blocks(job: Job, wanted: Sequence[tuple[int, ...]]) -> list[Block]:
         setting, count = job.plans[0].setting, len(job.plans)
-        return [block for stream in wanted for block in Block.split(setting, trials, stream, count)]
+        by_stream = (Block.split(setting, job.truth, trials, stream, count) for stream in wanted)
+        return [block for own in by_stream for block in own]
 
     if executor is None:
         results = (tallies for job in jobs for tallies in _tallies(job, blocks(job, streams)))
@@ -62,7 +63,7 @@ def simulated(
         )
         results = submitted(executor, _tallies, tasks)
     found = []
-    total = len(jobs) * len(streams) * trials
+    total = len(streams) * sum(trials_in(job.truth, trials) for job in jobs)
     with closing(results), during("Simulating", total, "trials"):
         for job in jobs:
             count = len(blocks(job, streams[:1]))

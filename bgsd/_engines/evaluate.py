@@ -3,13 +3,13 @@
 import functools
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bgsd._base import checks as check
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, OnMethod, warn_of
+from bgsd._base.notes import Note, OnMethod, unwarned, warn_of
 from bgsd._design.design import Design, plan_of
-from bgsd._design.scenario import Scenario
+from bgsd._design.scenario import Scenario, in_theory, with_own_trials
 from bgsd._engines import dispatch
 from bgsd._engines.cautions import (
     on_pending,
@@ -25,6 +25,7 @@ from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_in, model_of, setting_in, truths_of
 
 _OBSTACLES = {
+    Obstacle.OWN_TRIALS: "a scenario has simulated trials of its own, which are counted",
     Obstacle.NO_METHOD: "this endpoint has no exact method",
     Obstacle.RANDOM_PENDING: "the timeline makes the number of pending outcomes random",
     Obstacle.OVERDISPERSED: "overdispersed counts have no exact method",
@@ -83,7 +84,12 @@ def choose_method(
     if obstacle is None:
         return "exact", []
     refuse_exact(method, obstacle)
-    return "simulation", [OnMethod(say_simulated(obstacle))]
+    return "simulation", [OnMethod(say_simulated(obstacle))] * (obstacle != Obstacle.OWN_TRIALS)
+
+
+def is_mixed(truths: Sequence[TrueParameters]) -> bool:
+    """Tell whether only some scenarios have their own trials. Each then takes its own method."""
+    return len({bool(own.scenario.simulated) for own in truths}) > 1
 
 
 def evaluation(
@@ -102,8 +108,13 @@ def evaluation(
     method, inputs = "simulation" if budget else "exact", tuple(t.scenario for t in truths)
     warned = [*warnings_about(design), *warnings_in_scenarios(design, truths, scenarios)]
     warn_of(warned)
-    said = (*notes, *warned, *on_the_model(design), *on_pending(design), *on_predictions(design))
-    return Evaluation(design, scenarios, method, trials, seed, said, inputs)
+    model, theory = on_the_model(design), None
+    if replayed := with_own_trials(inputs):
+        trials, model = min(own.simulated.count for own in replayed), model[1:]
+        with unwarned():
+            theory = evaluate(design, in_theory(replayed))
+    said = (*notes, *warned, *model, *on_pending(design), *on_predictions(design))
+    return Evaluation(design, scenarios, method, trials, seed, said, inputs, normal_theory=theory)
 
 
 def evaluate(
@@ -119,6 +130,7 @@ def evaluate(
 
     Binary outcomes, counts with no dispersion, estimates, and normal outcomes with ``sd`` have an exact
     method, which leaves out about 1e-9 of the probability. If it has to simulate, the result's notes say why.
+    A scenario that has its own ``simulated`` trials gives the counts of all of them.
 
     Parameters
     ----------
@@ -158,7 +170,12 @@ def evaluate(
     """
     budget = checked_budget(design, trials, seed)
     plan, truths = plan_of(design), truths_of(design, scenarios)
-    method, notes = choose_method(method, [design], truths)
+    asked, (method, notes) = method, choose_method(method, [design], truths)
+    if is_mixed(truths):
+        options: dict[str, Any] = {"method": asked, "executor": executor, **budget._asdict()}
+        with unwarned():
+            found = [evaluate(design, own.scenario, **options)[0] for own in truths]
+        return evaluation(design, truths, found, budget, notes)
     if method == "exact":
         (tallies,) = dispatch.exact([plan], truths, executor)
         return evaluation(design, truths, tallies, None, notes)

@@ -22,7 +22,7 @@ _reported: ContextVar[dict[Hashable, Performance] | None] = ContextVar("reported
 def _key(design: Design, truth: TrueParameters) -> Hashable:
     """It is the same for one design and one truth, however the scenario was named or typed."""
     scenario = truth.scenario
-    if has_changing_effect(scenario):
+    if has_changing_effect(scenario) or scenario.simulated:
         return plan_of(design), dataclasses.replace(scenario, name="any")
     values = (truth.control, truth.effect, *(scenario.control if scenario.change_times else ()))  # type: ignore[misc]
     rounded = tuple(f"{round(value, 12):z.9g}" for value in values)

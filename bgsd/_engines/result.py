@@ -33,6 +33,7 @@ from bgsd._design.endings import (
     UNDECIDED,
 )
 from bgsd._design.scenario import Scenario
+from bgsd._engines.diagnosis import diagnosis
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.effect_priors import prior_account
 from bgsd._models.registry import model_of, truth_of
@@ -201,13 +202,15 @@ class Evaluation(Displayed):
     method : {"exact", "simulation"}
         The method that was used.
     trials, seed : int or None
-        Of the simulation, if there was one.
+        Of the simulation, if there was one. Where scenarios have their own trials, it is the fewest.
     notes : tuple of str
         What was assumed or approximated, and what is probably wrong.
     inputs : tuple of Scenario
         The scenarios as they were given.
     verdict : Verdict or None
         The design against its targets, if a study was evaluated or calibrated.
+    normal_theory : Evaluation or None
+        For the scenarios that have their own trials, the results that normal theory gives them.
 
     Examples
     --------
@@ -226,6 +229,7 @@ class Evaluation(Displayed):
     notes: tuple[str, ...] = ()
     inputs: tuple[Scenario, ...] = ()
     verdict: Any = dataclasses.field(default=None, compare=False)
+    normal_theory: Evaluation | None = dataclasses.field(default=None, compare=False)
 
     def __getitem__(self, key: str | int) -> Performance:
         if isinstance(key, str):
@@ -244,6 +248,10 @@ class Evaluation(Displayed):
         dict
             Plain values.
         """
+        beside = self.normal_theory and {
+            "normal_theory": [own.to_dict() for own in self.normal_theory],
+            "diagnosis": diagnosis(self.design, self.inputs),
+        }
         return {
             "method": self.method,
             "trials": self.trials,
@@ -253,7 +261,22 @@ class Evaluation(Displayed):
             "notes": all_notes(self),
             "prior_on_effect": prior_account(self.design, first_truth(self)),
             "scenarios": [scenario.to_dict() for scenario in self.scenarios],
+            **(beside or {}),
         }
+
+    def diagnosis(self) -> pd.DataFrame:
+        """How far the scenarios' own simulated trials are from normal theory.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By scenario and look: the share of the fits that ``failed``, the estimate's ``bias``, the mean
+            and the SD of its error over its standard error (``mean_z`` and ``sd_z``), the ``correlation``
+            of that with the look before, the ``correlation_in_theory``, and the ``implied_sd``.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(diagnosis(self.design, self.inputs))
 
     def to_frame(self) -> pd.DataFrame:
         """The results as a table.

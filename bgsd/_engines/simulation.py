@@ -22,8 +22,13 @@ from bgsd._engines.stopping import Stopping
 from bgsd._engines.trial_sets import as_set
 from bgsd._models.common.posterior import SimulatedData
 from bgsd._models.common.sampling import TrueParameters
-from bgsd._models.registry import model_in, setting_in
+from bgsd._models.registry import model_in, sampling_in, setting_in
 from bgsd._priors.mixture import Arm
+
+
+def trials_in(truth: TrueParameters, trials: int) -> int:
+    """Count a scenario's trials, which are all its own if it has any."""
+    return truth.scenario.simulated.count if truth.scenario.simulated else trials
 
 
 class Block(NamedTuple):
@@ -35,10 +40,15 @@ class Block(NamedTuple):
 
     @classmethod
     def split(
-        cls, setting: Setting, trials: int, stream: tuple[int, ...] = (), designs: int = 1
+        cls,
+        setting: Setting,
+        truth: TrueParameters,
+        trials: int,
+        stream: tuple[int, ...] = (),
+        designs: int = 1,
     ) -> list["Block"]:
         """Divide the trials into blocks. Those for many ``designs`` are smaller, to save memory."""
-        sampling = model_in(setting).sampling
+        sampling, trials = sampling_in(setting, truth), trials_in(truth, trials)
         size, step = sampling.block_size, sampling.streams_at_once
         step = min(step, 2) if designs > 100 else step
         streams = tuple((*stream, index) for index in range(-(-trials // size)))
@@ -85,13 +95,12 @@ class Simulator:
     def __init__(
         self, setting: Setting, looks: Sequence[Look], truth: TrueParameters, seed: int
     ) -> None:
-        model = model_in(setting_in(setting, truth))
+        setting = setting_in(setting, truth)
+        sampling, probabilities = sampling_in(setting, truth), model_in(setting).probabilities
         self.looks, self._seed, self._stream = looks, seed, stream_of(truth.scenario.name)
         reuse_freed_memory()
-        self._sample, self._size = model.sampling.sampler(looks, truth), model.sampling.block_size
-        self._judges = {
-            look: model.sampling.judge(model.probabilities, look, truth) for look in looks
-        }
+        self._sample, self._size = sampling.sampler(looks, truth), sampling.block_size
+        self._judges = {look: sampling.judge(probabilities, look, truth) for look in looks}
 
     def virtual_trials(self, block: Block) -> Iterator[tuple[Look, SimulatedData]]:
         """Draw a block's data, one look at a time."""

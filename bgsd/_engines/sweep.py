@@ -17,9 +17,9 @@ from bgsd._base.progress import during
 from bgsd._design.design import Design, plan_of, require_efficacy
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.plan import Plan, Setting
-from bgsd._design.scenario import Scenario, scenario_list
+from bgsd._design.scenario import Scenario, in_theory, scenario_list, with_own_trials
 from bgsd._engines import dispatch
-from bgsd._engines.evaluate import Budget, checked_budget, choose_method, exact_obstacle
+from bgsd._engines.evaluate import Budget, checked_budget, choose_method, exact_obstacle, is_mixed
 from bgsd._engines.reported import as_reported
 from bgsd._engines.result import Tally, performance, rejection, scalars
 from bgsd._engines.simulation import stream_of, union_of_looks
@@ -123,6 +123,9 @@ def _sweep_alike(
 ) -> list[list[Tally]]:
     """Tallies by design and scenario, for designs that share a setting."""
     plans = list(map(plan_of, designs))
+    if is_mixed(truths):
+        apart = [_sweep_alike(designs, [own], method, budget, executor) for own in truths]
+        return [[tally for (tally,) in own] for own in zip(*apart, strict=True)]
     if choose_method(method, designs, truths)[0] == "exact":
         return dispatch.exact(plans, truths, executor)
     looks, parts = union_of_looks(plans), dispatch.chunks(plans, _DESIGNS_A_PASS)
@@ -247,6 +250,9 @@ def replicate(
     if len({plan.setting for plan in plans}) > 1:
         raise InputError("designs", None, "must differ only in their looks and rules")
     budget, truths = checked_budget(values[0], trials, seed), truths_of(values[0], scenarios)
+    for own in with_own_trials(scenario_list(scenarios)):
+        problem = "is one fixed set of trials, so it has no independent replicates"
+        raise InputError(f"scenarios.{own.name}.simulated", own.simulated.name, problem)
     count = check.whole("replicates", replicates, 1, check.MAX_REPLICATES)
     check.whole("trials x replicates", budget.trials * count, 1, 100 * check.MAX_TRIALS)
     looks = union_of_looks(plans)
@@ -297,7 +303,8 @@ def side_by_side(
     -------
     pandas.DataFrame
         A simulated `sweep`, with the exact values in columns such as ``efficacy_exact``.
-        Where there is no exact method, those columns are left out.
+        Where there is no exact method, those columns are left out. Beside a scenario's own trials they are
+        normal theory's.
 
     Examples
     --------
@@ -310,7 +317,7 @@ def side_by_side(
     simulated = sweep(
         designs, scenarios, method="simulation", trials=trials, seed=seed, executor=executor
     )
-    if not _has_exact(designs, scenarios):
+    if not _has_exact(designs, scenarios := in_theory(scenario_list(scenarios))):
         return simulated
     exact = sweep(designs, scenarios, method="exact", executor=executor)
     return simulated.join(exact.filter(_COMPARED).add_suffix("_exact"))

@@ -18,7 +18,7 @@ from bgsd._design.looks import Look
 from bgsd._design.rules import StoppingRules
 from bgsd._design.scenario import Scenario
 from bgsd._engines.evaluate import Budget, checked_budget
-from bgsd._engines.simulation import Block, Simulator
+from bgsd._engines.simulation import Block, Simulator, trials_in
 from bgsd._engines.stopping import Stopping
 from bgsd._models.common.posterior import SimulatedData
 from bgsd._models.common.sampling import TrueParameters
@@ -98,7 +98,7 @@ def _summary(design: Design, truth: TrueParameters, budget: Budget) -> dict[str,
         return np.array([np.sum(values**power, axis=1) for power in range(3)])
 
     with serial_blas(), np.errstate(invalid="ignore"):
-        blocks = Block.split(plan_of(design).setting, budget.trials)
+        blocks = Block.split(plan_of(design).setting, truth, budget.trials)
         counts, first, second = np.sum(
             list(counted(in_threads(sums, blocks), "Estimating", "blocks", len(blocks))),
             axis=0,
@@ -111,7 +111,7 @@ def _summary(design: Design, truth: TrueParameters, budget: Budget) -> dict[str,
         | {"scale": "log" if design.endpoint.no_effect else "natural"}
         | dict(zip(names, means, strict=True))
         | {f"mc_se_{name}": error for name, error in zip(names, errors, strict=True)}
-        | {"undefined": 1 - counts[0] / budget.trials}
+        | {"undefined": 1 - counts[0] / trials_in(truth, budget.trials)}
     )
 
 
@@ -127,7 +127,7 @@ def estimation(
     scenarios : Scenario or list of Scenario
         The true values. Each has a name of its own.
     trials : int, default 20000
-        Simulated trials in each scenario.
+        Simulated trials in each scenario that has none of its own.
     seed : int, default 1
         Fixes the simulated trials. The same seed gives the same numbers on any number of cores.
 

@@ -14,9 +14,10 @@ from bgsd._design.endings import ADVERSE
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import with_control
 from bgsd._design.looks import CONTINUOUS, Looks
-from bgsd._design.reshaping import resized, respaced, with_thresholds
+from bgsd._design.own_trials import shared_looks
+from bgsd._design.reshaping import resized, resized_among, respaced, with_thresholds
 from bgsd._design.rules import RULES, ByLook, Predictive, with_first_probability
-from bgsd._design.scenario import Scenario, has_changing_effect
+from bgsd._design.scenario import Scenario, has_changing_effect, with_own_trials
 from bgsd._design.targets import Spending, Targets, mirrors_harm
 from bgsd._models.effect_priors import typed_effect
 from bgsd._models.registry import contrast_in, data_of, truth_of, varied
@@ -90,15 +91,25 @@ def settings_of(study: Study) -> dict[str, Any]:
     }
 
 
-def with_schedule(design: Design, count: int, size: float) -> Design:
-    """The study's own spacing while the number of looks is its own, and equal spacing otherwise."""
+def with_schedule(study: Study, count: int, size: float) -> Design:
+    """The study's own spacing while the number of looks is its own, and equal spacing otherwise.
+
+    If its scenarios have their own trials, each look moves to the nearest of theirs.
+    """
+    design = study.design
     check.whole("looks", count, 1, check.MAX_LOOKS)
     check.number(
         "size", size, 1e-9 if design.looks.unit in CONTINUOUS else count, check.MAX_PATIENTS
     )
     if count == len(design.looks):
-        return resized(design, size)
-    return respaced(design, Looks.equal(count, size, design.looks.unit))
+        moved = resized(design, size)
+    else:
+        moved = respaced(design, Looks.equal(count, size, design.looks.unit))
+    places = shared_looks(own.simulated for own in with_own_trials(study.scenarios))
+    if not places or moved.looks == design.looks:
+        return moved
+    nearest = min(places[count - 1 :] or places, key=lambda at: abs(at - size))
+    return resized_among(moved, nearest, places)
 
 
 def _predictive(design: Design, settings: dict[str, Any]) -> Predictive | None:
@@ -126,7 +137,7 @@ def _prior(base: Study, settings: dict[str, Any]) -> Prior | ArmPriors | None:
 
 def _design(base: Study, settings: dict[str, Any]) -> Design:
     count = settings["looks"]
-    design = with_schedule(base.design, count, settings["size"])
+    design = with_schedule(base, count, settings["size"])
     predictive = _predictive(design, settings)
     design = design.replace(predictive=None)  # so that it and the final rule can go off together
     if design.efficacy.groups:
@@ -160,6 +171,8 @@ def _scenarios(base: Study, control: float, treatment: float) -> list[Scenario]:
         if scenario != chosen.scenario and not is_null:
             return scenario
         own = effect if scenario == chosen.scenario else null
+        if scenario.simulated and own == truth.effect:
+            return scenario
         return varied(design, scenario, scenario.name, control, own)
 
     return list(map(moved, base.scenarios))
@@ -208,10 +221,26 @@ def _of_pending(start: Design, design: Design) -> list[str]:
     )
 
 
+def _of_own_trials(base: Study, study: Study) -> list[str]:
+    tables = {own.name: own.simulated for own in with_own_trials(base.scenarios)}
+    places = [f"{at:,.10g}" for at in shared_looks(tables.values())]
+    if not places:
+        return []
+    said = [
+        f"Looks can fall only where the simulated trials have them: at {check.in_words(places)}. The power "
+        "curve is normal theory's."
+    ]
+    for own in study.scenarios:
+        if own.name in tables and not own.simulated:
+            said.append(f"With its effect moved, '{own.name}' leaves its trials for normal theory.")
+    return said
+
+
 def held_and_dropped(base: Study, study: Study) -> list[str]:
     """What the controls have left as it is in ``base``, or have taken out of it, as sentences."""
     start, design = base.design, study.design
     said = _of_pending(start, design)
+    said += _of_own_trials(base, study)
     if design.endpoint.goal is not None and outcome_of(design.endpoint).arms:
         said.append(f"The goal stays at {design.endpoint.goal:g}.")
     if (typed := typed_effect(start.prior)) and design.prior != start.prior:

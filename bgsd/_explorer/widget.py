@@ -17,19 +17,20 @@ from bgsd._calibration.type1 import null_scenario
 from bgsd._design.endings import ADVERSE, BY_NAME
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import CONTINUOUS
+from bgsd._design.scenario import with_own_trials
 from bgsd._display import design_text
-from bgsd._display.evaluation_text import time_format
+from bgsd._display.evaluation_text import how_found, time_format
 from bgsd._display.result_plots import LiveFigure
 from bgsd._display.tables import Parts, Table, as_html
 from bgsd._display.verdict_text import verdict_view
 from bgsd._engines.cautions import on_pending, on_predictions, on_the_model
 from bgsd._engines.evaluate import evaluate
-from bgsd._engines.result import Evaluation, rejection, uncertainty
+from bgsd._engines.result import Evaluation, Performance, rejection, trials_behind, uncertainty
 from bgsd._evidence.boundaries import Boundaries, boundaries
 from bgsd._evidence.power import curve_effects, power_curve
 from bgsd._explorer import settings as exploration
 from bgsd._models.registry import truth_of
-from bgsd._study.study import Study, load, of_interest
+from bgsd._study.study import Study, load, null_of, of_interest
 from bgsd._study.writing import typed_path
 
 _TRIALS, _CURVE_TRIALS = 20_000, 2_000
@@ -144,20 +145,22 @@ def _results(study: Study) -> tuple[Table, Boundaries, Evaluation]:
     design, scenario = study.design, of_interest(study)
     truth = truth_of(design, scenario)
     null = null_scenario(design, truth.control, scenario)
+    if (own := null_of(study)).simulated and own != scenario:
+        null = own
     result = evaluate(design, [null, scenario], trials=_TRIALS)
     effects = curve_effects(design, truth_of(design, null), _CURVE_POINTS)
     curve = power_curve(design, truth.control, effects, like=scenario, trials=_CURVE_TRIALS)
     (h0, h1), has_efficacy = result, bool(design.efficacy.groups)
 
-    def chance(value: Any) -> str | None:
-        return None if value is None else f"{value:.2%}{uncertainty(value, result.trials)}"
+    def chance(value: Any, found: Performance = h1) -> str | None:
+        return None if value is None else f"{value:.2%}{uncertainty(value, trials_behind(found))}"
 
     cells = {
         "Type I error" + (" here" if design.endpoint.goal is None else ""): has_efficacy
-        and chance(rejection(design, h0)),
+        and chance(rejection(design, h0), h0),
         "Efficacy": has_efficacy and chance(h1.efficacy),
         "Harm": chance(h1.harm),
-        "Harm, null": chance(h0.harm),
+        "Harm, null": chance(h0.harm, h0),
         "Equivalence": chance(h1.equivalence),
         "No-go": chance(h1.no_go),
         "Inconclusive": chance(h1.inconclusive),
@@ -170,7 +173,7 @@ def _results(study: Study) -> tuple[Table, Boundaries, Evaluation]:
         and f"{h1.expected_duration:{time_format(result)}}",
     }
     shown = {name: cell for name, cell in cells.items() if isinstance(cell, str)}
-    method = f"{_TRIALS:,} simulated trials" if result.trials else "exact"
+    method = how_found(result).removesuffix(" each")
     caption = f"At a {outcome_of(design.endpoint).contrast.label} of {truth.effect:.4g} ({method})"
     table = Table(caption, list(shown), [list(shown.values())])
     return table, boundaries(design, truth.control, like=scenario), curve
@@ -272,9 +275,7 @@ class Explorer(widgets.HBox):
         settings, typed = self._settings, self._thresholds()
         self._by_looks[looks_before], self._calibrated = (self._base, typed), ({}, {})
         with suppress(InputError):
-            moved = exploration.with_schedule(
-                self.study.design, settings["looks"], settings["size"]
-            )
+            moved = exploration.with_schedule(self.study, settings["looks"], settings["size"])
             lists = exploration.threshold_settings(moved).items()
             self._set({key: text for key, text in lists if " " in typed[key].strip()})
         self._base, remembered = self._by_looks.get(settings["looks"], (self._base, {}))
@@ -287,6 +288,8 @@ class Explorer(widgets.HBox):
         self._is_valid = False
         try:
             study = exploration.study_from(self._base, self._settings)
+            if with_own_trials(self._base.scenarios):  # whose looks the size has moved to
+                self._set({"size": study.design.looks.at[-1]})
             with unwarned():
                 table, boundaries, curve = _results(study)
                 result = result or study.evaluate(trials=_TRIALS)

@@ -20,6 +20,7 @@ from bgsd._models.common.posterior import Posteriors
 from bgsd._models.common.predictive import Predictions, Probabilities
 from bgsd._models.common.sampling import Parametrisation, SamplingModel, TrueParameters
 from bgsd._models.common.staggered import Staggered
+from bgsd._models.estimate.replay import Replay
 from bgsd._priors.arms import ArmPriors
 
 _ENDPOINTS = (binary.PARTS, normal.PARTS, count.PARTS, survival.PARTS, estimate.PARTS)
@@ -75,6 +76,13 @@ def model_in(setting: Setting) -> _Model:
         sampling = Staggered(setting, _parametrisation(endpoint), sampling)
     exact = (Exact if is_staggered else kind.exact)(setting, sampling, posteriors, probabilities)
     return _Model(sampling, posteriors, exact, probabilities)
+
+
+def sampling_in(setting: Setting, truth: TrueParameters) -> SamplingModel:
+    """What makes this scenario's trials: the endpoint's model, or a replay of the scenario's own."""
+    if truth.scenario.simulated:
+        return Replay(setting, _parametrisation(setting.endpoint))
+    return model_in(setting).sampling
 
 
 def model_of(design: Design) -> _Model:

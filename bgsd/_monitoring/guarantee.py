@@ -160,9 +160,10 @@ def because(reason: InputError) -> str:
 def _error(error: Error, protocol: Protocol) -> str:
     design, (low, high) = protocol.running, protocol.control_range
     where, most = "", ""
-    if error.worst.scenario in protocol.scenarios and not protocol.is_like_the_data:
+    is_named = error.worst.scenario in protocol.scenarios and not protocol.is_like_the_data
+    if is_named and not protocol.had_own_trials:
         where = f" in the null scenario '{error.worst.scenario.name}'"
-    elif protocol.is_in_theory:
+    elif protocol.is_in_theory or protocol.had_own_trials:
         where = " by normal theory"
     elif low < high:
         where = f" over {control_value(design, 2)} from {low:g} to {high:g}"

@@ -89,7 +89,13 @@ def _copy_inputs(document: Document, study: Study, staging: Path) -> None:
     for sheet, copy in sheets.items():
         copy.parent.mkdir(exist_ok=True)
         shutil.copyfile(sheet, copy)
-    keys = with_files(study.to_dict(), lambda name: places.get(name, f"inputs/{Path(name).name}"))
+    keys = study.to_dict()
+    for scenario, own in zip(study.scenarios, keys["scenarios"], strict=True):
+        if (table := scenario.simulated) and table.path:
+            own["simulated"] = next(
+                n for n in places if located(document.folder, n).samefile(table.path)
+            )
+    keys = with_files(keys, lambda name: places.get(name, f"inputs/{Path(name).name}"))
     look = dataclasses.replace(
         study.figures, style=tuple(str(sheets.get(own, own)) for own in study.figures.style)
     )

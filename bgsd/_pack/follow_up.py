@@ -11,7 +11,7 @@ from bgsd._display.evaluation_text import how_found
 from bgsd._evidence.boundaries import boundaries
 from bgsd._pack.formulas import Passage
 from bgsd._pack.results import Results
-from bgsd._pack.sheets import PackTable, boundary_sheet, intervals, sheet
+from bgsd._pack.sheets import PackTable, boundary_sheet, intervals, sheet, trials_in
 
 
 def paragraph(results: Results) -> Passage:
@@ -34,7 +34,7 @@ def _reversals(results: Results) -> PackTable:
     by_scenario = results.evaluation.by_look().groupby("scenario", sort=False)
     frame = by_scenario[["enrolment_stop", "reversal"]].sum().reset_index()
     if trials := results.evaluation.trials:
-        frame["interval"] = intervals(frame.reversal, trials)
+        frame["interval"] = intervals(frame.reversal, trials_in(results.evaluation))
     stops = frame.enrolment_stop
     frame["reversal_given_stop"] = frame.reversal / stops.where(stops > 1e-9)
     caption = "Stops of enrolment and reversals, at any look, with futility obeyed"

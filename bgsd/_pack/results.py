@@ -27,7 +27,7 @@ from bgsd._design.design import Design, control_value, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.joint import priors_in_use
 from bgsd._design.reshaping import with_thresholds
-from bgsd._design.scenario import Scenario
+from bgsd._design.scenario import Scenario, in_theory
 from bgsd._design.targets import Targets
 from bgsd._display.design_text import obeyed
 from bgsd._display.prior_text import whose
@@ -204,6 +204,11 @@ class Results:
         return bool(self.plan.branches)
 
     @property
+    def has_own_trials(self) -> bool:
+        """Whether any scenario has simulated trials of its own."""
+        return self.evaluation.normal_theory is not None
+
+    @property
     def has_density(self) -> bool:
         """Whether any part of the prior is proper."""
         stated = (*stated_priors(self.design.prior), getattr(self.design.prior, "on_effect", None))
@@ -283,7 +288,7 @@ class Results:
 
     @_once
     def examples(self) -> list[Example]:
-        truths = [truth_of(self.design, each) for each in self.scenarios_with_null]
+        truths = [truth_of(self.design, each) for each in in_theory(self.scenarios_with_null)]
         return example_trials(self.design, truths, self.seed)
 
     @_once

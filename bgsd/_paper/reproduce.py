@@ -51,7 +51,13 @@ PAPER = (
 )
 _WITH_OWN_TRIALS = ("other_endpoints", "borrowing", "predictive")
 _BY_NAME = ("start_here", "exact_design", *_WITH_OWN_TRIALS)
-_ELSEWHERE = ("submission", "monitoring", "explorer", "your_trial")  # for reports and a widget
+_ELSEWHERE = (
+    "submission",
+    "monitoring",
+    "explorer",
+    "your_trial",
+    "own_model",
+)  # they save no figures
 _NOTEBOOKS = (*PAPER, "scorecard", *_BY_NAME)
 
 

@@ -20,10 +20,11 @@ from bgsd._design.design import Design, plan_of
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import Look
 from bgsd._design.plan import Setting
-from bgsd._design.scenario import Scenario, scenario_list
+from bgsd._design.scenario import Scenario, scenario_list, with_own_trials
 from bgsd._engines.cache import Trials
 from bgsd._engines.evaluate import Budget, checked_budget
 from bgsd._engines.result import Evaluation
+from bgsd._engines.simulation import trials_in
 from bgsd._engines.sweep import Designs, labelled, table
 from bgsd._models.registry import truths_of
 from bgsd._priors.arms import ArmPriors, stated_priors
@@ -82,6 +83,9 @@ def _checksum(arrays: dict[str, Array]) -> str:
 
 
 def _write_cache(path: str | os.PathLike[str], trials: Trials) -> None:
+    for own in with_own_trials(truth.scenario for truth in trials.truths):
+        problem = "is its own cache, so keep that table and save no other"
+        raise InputError(f"scenarios.{own.name}.simulated", own.simulated.name, problem)
     header = {
         "format": "bgsd cache",
         "version": _FORMAT_VERSION,
@@ -212,7 +216,9 @@ class Cache:
     def __repr__(self) -> str:
         own = self._trials
         names = ", ".join(truth.scenario.name for truth in own.truths)
-        return f"Cache of {own.budget.trials:,} trials at {len(own.looks)} looks for {names}"
+        sizes = {trials_in(truth, own.budget.trials) for truth in own.truths}
+        counts = check.in_words([f"{size:,}" for size in sorted(sizes)])
+        return f"Cache of {counts} trials at {len(own.looks)} looks for {names}"
 
     def evaluate(self, design: Design) -> Evaluation:
         """Evaluate one design on the cached trials.

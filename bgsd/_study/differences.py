@@ -21,6 +21,8 @@ def _keys(study: Study) -> dict[str, Any]:
         if "change_times" not in own:
             own = {key: v for key, v in own.items() if not key.startswith(("control", "treatment"))}
             own |= {"control": truth.control, "effect": truth.effect}
+        if table := truth.scenario.simulated:
+            own["simulated"] = f"{table.count:,} trials ({table.digest[:8]})"
         scenarios[own.pop("name")] = own
     return keys | {"scenarios": scenarios}
 

@@ -38,12 +38,18 @@ def with_files(keys: Any, change: Callable[[str], object], *, needed_only: bool 
     has_trials = "heterogeneity" in beside and not (needed_only and "as_read" in beside)
 
     def is_file(key: str, value: object) -> bool:
-        is_table = key == "trials" and has_trials and isinstance(value, str | os.PathLike)
-        return is_table or key in ("samples", "file")
+        is_table = key == "simulated" or (key == "trials" and has_trials)
+        return isinstance(value, str | os.PathLike) if is_table else key in ("samples", "file")
 
     def changed(key: str, value: Any) -> Any:
-        if not is_file(key, value):  # under `data`, a key may be the heading of a column
-            return value if key == "data" else with_files(value, change, needed_only=needed_only)
+        if key == "scenarios" and isinstance(value, list | tuple):
+            return [with_files(own, change) for own in value]
+        if not is_file(key, value):  # under these, a key may be the heading of a column
+            return (
+                value
+                if key in ("data", "simulated")
+                else with_files(value, change, needed_only=needed_only)
+            )
         names = [change(str(name).strip()) for name in check.listed(value)]
         return names if check.is_list(value) else names[0]
 

@@ -118,6 +118,7 @@ def _fingerprints_of(
 def record_of(first: Design, found: Found, seed: int) -> Record:
     """``first`` is the design from which the search began."""
     verdict, fresh = found.evaluation.verdict, found.type1.trials
+    fresh = found.evaluation.trials if found.evaluation.normal_theory else fresh
     ends = verdict.control_range if first.endpoint.goal is None else None
     spec = specification_of(first, truths_of(first, found.evaluation.inputs), verdict.targets)
     held = [own.scenario.name for own in spec.held]

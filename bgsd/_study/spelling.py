@@ -98,6 +98,11 @@ def _timeline(timeline: Timeline) -> dict[str, Any]:
     return keys
 
 
+def _scenario(scenario: Scenario) -> dict[str, Any]:
+    keys = _with_sd(keys_of(scenario, *check.stated(scenario)))
+    return keys | ({"simulated": scenario.simulated.digest} if scenario.simulated else {})
+
+
 def spelt_targets(targets: Targets) -> dict[str, Any]:
     keys = keys_of(targets)
     for key, value in keys.items():
@@ -114,7 +119,7 @@ def study_dict(
     beliefs: DesignPrior | None,
     folder: Path | None,
 ) -> dict[str, Any]:
-    """With a ``folder``, the names of files are relative to it."""
+    """With a ``folder``, the names of files are relative to it. A scenario's trials go by their digest."""
     looks: Any = list(design.looks.at)
     if design.looks.control is not None:
         sizes = map(list, zip(*design.arm_sizes, strict=True))
@@ -147,7 +152,7 @@ def study_dict(
         "predictive": predictive,
         "on_conflict": design.on_conflict,
         "binding": design.binding,
-        "scenarios": [_with_sd(keys_of(s, *check.stated(s))) for s in scenarios],
+        "scenarios": list(map(_scenario, scenarios)),
         "timeline": design.timeline and _timeline(design.timeline),
         "calibrate": targets and spelt_targets(targets),
         "design_prior": beliefs and beliefs.to_dict(),

@@ -29,14 +29,21 @@ from bgsd._calibration.calibrate import find_design
 from bgsd._calibration.nulls import control_range_in, power_truth
 from bgsd._calibration.rivals import Rivals
 from bgsd._calibration.type1 import TypeIError
-from bgsd._calibration.verdict import Verdict, exceeded_when_worse, judged
+from bgsd._calibration.verdict import Verdict, counted_errors, exceeded_when_worse, judged
 from bgsd._design.design import Design, plan_of, require_served
 from bgsd._design.endpoint import outcome_of, refusal_of
-from bgsd._design.scenario import DesignPrior, Scenario, has_changing_effect, scenario_list
+from bgsd._design.scenario import (
+    DesignPrior,
+    Scenario,
+    has_changing_effect,
+    in_theory,
+    scenario_list,
+    with_own_trials,
+)
 from bgsd._design.targets import Infeasible, Targets, check_names, mirrors_harm, require_control_arm
 from bgsd._engines.cautions import check_better, warnings_about
 from bgsd._engines.evaluate import Budget, checked_budget, evaluate
-from bgsd._engines.result import Evaluation, all_notes
+from bgsd._engines.result import Evaluation, all_notes, standard_error
 from bgsd._evidence.decision import Analysis
 from bgsd._evidence.facts import LookData
 from bgsd._models.registry import check_power_scenario, truth_of, truths_of, varied
@@ -51,7 +58,7 @@ from bgsd._study.migration import is_in_earlier_pack, wrote_format_1
 from bgsd._study.record import Record, edits_since, record_of, without_record
 from bgsd._study.spelling import FORMAT_VERSION, study_dict
 from bgsd._study.tipping import Tipping
-from bgsd._study.writing import check_output, protect, typed_path, write_keys
+from bgsd._study.writing import check_output, protect, typed_path, write_keys, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,6 +123,8 @@ class Study(Displayed):
         check.settle(self, scenarios=scenario_list(self.scenarios) if self.scenarios else ())
         if not isinstance(self.data, DataOptions | None):
             raise InputError("data", self.data, "must be a DataOptions; give a table to `analyse`")
+        if self.data and "bias" in self.data.accept:
+            check.settle(self, scenarios=tuple(map(_accepted, self.scenarios)))
         if self.figures is None:
             check.settle(self, figures=Figures())
         elif not isinstance(self.figures, Figures):
@@ -472,9 +481,8 @@ class Study(Displayed):
     def _rule(self) -> OffPlanRule:
         """It remembers the errors that it has found, for the next look."""
         budget = Budget(_TRIALS_TO_MONITOR, 1)
-        return OffPlanRule(
-            Protocol(self.design, self.scenarios, self.targets, self.off_plan, budget)
-        )
+        terms = (self.design, in_theory(self.scenarios), self.targets, self.off_plan, budget)
+        return OffPlanRule(Protocol(*terms, had_own_trials=bool(with_own_trials(self.scenarios))))
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_rule"}
@@ -492,15 +500,35 @@ class Study(Displayed):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a study file.
 
-        It may replace a study file, but no other input, no file of a pack and no read-only file.
+        It may replace a study file, but no other input, no file of a pack and no read-only file. A
+        scenario's trials that came from no file are written beside it, as CSV.
 
         Parameters
         ----------
         path : str or path-like
             The file is JSON if its name ends in ``.json``, and otherwise YAML.
         """
-        check_output(typed_path(path), "study")
-        write_keys(typed_path(path), keys_of(self, typed_path(path).resolve().parent), "study")
+        check_output(file := typed_path(path), "study")
+        stored = replace(self, scenarios=[_stored(own, file.resolve()) for own in self.scenarios])
+        write_keys(file, keys_of(stored, file.resolve().parent), "study")
+
+
+def _accepted(scenario: Scenario) -> Scenario:
+    table = scenario.simulated
+    return replace(scenario, simulated=replace(table, is_accepted=True)) if table else scenario
+
+
+def _stored(scenario: Scenario, study: Path) -> Scenario:
+    """With its trials in a file. A new one is named after its numbers, so it replaces no others."""
+    if not (table := scenario.simulated) or table.path:
+        return scenario
+    import pandas as pd
+
+    path = study.with_name(f"{study.stem}_trials_{table.digest[:8]}.csv")
+    text = pd.DataFrame(table.columns()).to_csv(index=False, lineterminator="\n")
+    if not path.is_file() or path.read_bytes() != text.encode():
+        write_text(path, text)
+    return replace(scenario, simulated=replace(table, path=path))
 
 
 def keys_of(study: Study, folder: Path | None, spells_range: bool = True) -> dict[str, Any]:
@@ -508,6 +536,13 @@ def keys_of(study: Study, folder: Path | None, spells_range: bool = True) -> dic
     keys = {"version": FORMAT_VERSION} | study_dict(
         study.title, study.design, study.scenarios, targets, study.design_prior, folder
     )
+    for scenario, own in zip(study.scenarios, keys["scenarios"], strict=True):
+        if table := scenario.simulated:
+            from bgsd._study.paths import way_to
+
+            own["simulated"] = (
+                way_to(table.path, folder or Path()) if table.path else table.columns()
+            )
     if refusal := refusal_of(study.design.endpoint):  # so that the copy awaits the same key
         keys["prior"] = study._typed_prior or "flat"
         if refusal.key == "endpoint.model":
@@ -627,8 +662,12 @@ class Calibration(Displayed):
 
     @property
     def type1_max(self) -> float:
-        """The type I error over the control range: an upper bound, or a simulated maximum."""
-        return float(self.type1.maximum if self.type1.bound is None else self.type1.bound)
+        """The type I error over the control range: an upper bound, or a simulated maximum.
+
+        It takes in any null scenario's own trials.
+        """
+        error = self.type1.maximum if self.type1.bound is None else self.type1.bound
+        return float(max([error, *(own.value for own in counted_errors(self.verdict))]))
 
     @property
     def study(self) -> Study:
@@ -648,6 +687,14 @@ class Calibration(Displayed):
         errors = {"mc_se_type1": self.type1.mc_se, "mc_se_power": None}
         if trials := self.type1.trials:
             errors["mc_se_power"] = (self.power * (1 - self.power) / trials) ** 0.5
+        if self.evaluation.normal_theory:
+            trials, errors["mc_se_power"] = (
+                self.evaluation.trials,
+                self.evaluation[self.verdict.scenario.name].mc_se,
+            )
+            for own in counted_errors(self.verdict):
+                if own.value == self.type1_max and own.trials:
+                    errors["mc_se_type1"] = standard_error(own.value, own.trials)
         notes = dict.fromkeys([*map(str, self.notes), *all_notes(self.evaluation)])
         intervals = {
             rule: [own and list(own) for own in each] for rule, each in self.intervals.items()

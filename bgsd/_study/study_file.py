@@ -1,6 +1,7 @@
 """From a study file's keys to a design and its scenarios."""
 
 import dataclasses
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,6 +22,7 @@ from bgsd._design.endpoint import (
 from bgsd._design.joint import suited
 from bgsd._design.looks import CONTINUOUS, Looks
 from bgsd._design.names import Names
+from bgsd._design.own_trials import OwnTrials
 from bgsd._design.recruitment import Timeline
 from bgsd._design.rules import AnyOf, Criterion, Equivalence, Predictive
 from bgsd._design.scenario import Scenario
@@ -28,9 +30,11 @@ from bgsd._design.targets import Spending, Targets
 from bgsd._models.registry import MODELS, truth_of
 from bgsd._study.arm_priors import arm_priors, design_prior
 from bgsd._study.data.block import read_block
+from bgsd._study.data.options import DataOptions
 from bgsd._study.figure_keys import read_figures
 from bgsd._study.migration import earlier_targets
 from bgsd._study.models import unless_ambiguous, unless_prior_is_lost, with_default_model
+from bgsd._study.paths import located
 from bgsd._study.reading import under, word
 from bgsd._study.spelling import FORMAT_VERSION
 from bgsd._study.vocabulary import (
@@ -287,6 +291,22 @@ def _design(study: _Study, endpoint: Endpoint, folder: Path) -> Design:
     )
 
 
+def _own_trials(
+    section: Any, design: Design, options: DataOptions, folder: Path
+) -> OwnTrials | None:
+    if (given := section.simulated) is None:
+        return None
+    from bgsd._study.own_trials import read_own_trials  # only now, since it loads pandas
+
+    if isinstance(given, str | os.PathLike):
+        given = located(folder, str(given).strip())
+    if not isinstance(given, OwnTrials):
+        given = read_own_trials(
+            given, section.name, design.looks.unit, options.columns, options.encoding
+        )
+    return dataclasses.replace(given, is_accepted="bias" in options.accept)
+
+
 def study_arguments(data: Any, folder: Path, is_earlier: bool) -> dict[str, Any]:
     """What `Study` takes. Unless it names its format, a study that ``is_earlier`` is in format 1."""
     study = _Study.parse(data)
@@ -298,10 +318,11 @@ def study_arguments(data: Any, folder: Path, is_earlier: bool) -> dict[str, Any]
     else:
         design = _design(study, endpoint, folder)
     design = unless_prior_is_lost(design, study.prior, study.predictive and study.predictive.prior)
-    scenarios = []
+    options, scenarios = None if study.data is None else read_block(study.data), []
     for number, section in enumerate(study.scenarios or [], 1):
+        table = _own_trials(section, design, options or DataOptions(), folder)
         try:
-            scenarios.append(Scenario(**dict(section)))
+            scenarios.append(Scenario(**dict(section) | {"simulated": table}))
             truth_of(design, scenarios[-1])
         except InputError as error:
             key = f"scenarios.{number}.{error.key.rpartition('.')[2]}".removesuffix(".scenario")
@@ -324,5 +345,4 @@ def study_arguments(data: Any, folder: Path, is_earlier: bool) -> dict[str, Any]
         "figures": read_figures(study.figures, folder),
         "_typed_prior": study.prior if refusal_of(design.endpoint) else None,
     }
-    options = None if study.data is None else read_block(study.data)
     return {"design": design, "scenarios": scenarios, "data": options, **extras}

@@ -152,6 +152,7 @@ def of_a_design(verdict: Verdict, method: str, budget: Budget, rivals: Rivals) -
                         Note(f"At a weight of {weight:g} no thresholds hold alpha. {problem}")
                     )
         rows.append(row)
+    result = evaluation_of(verdict)
     about = {
         "priors": list(borrowed.parts),
         "left_alone": borrowed.left_alone,
@@ -160,7 +161,7 @@ def of_a_design(verdict: Verdict, method: str, budget: Budget, rivals: Rivals) -
         "control": truth_of(design, hoped).control,
         "control_range": list(verdict.control_range),
         "alpha": verdict.targets and verdict.targets.alpha,
-        "trials": evaluation_of(verdict).trials and budget.trials,
+        "trials": result.trials if result.normal_theory else result.trials and budget.trials,
     }
     columns = {key: [row[key] for row in rows] for key in rows[0]}
     results = {**about, "weights": weights, **_worth(borrowed, weights), **columns}

@@ -6,7 +6,9 @@ can be written as a study file in several ways.
 
 import math
 from dataclasses import dataclass
+from random import Random
 
+import numpy as np
 from hypothesis import strategies as st
 
 EFFECTS = {
@@ -58,6 +60,7 @@ class Outline:
     sees_scale: bool = False  # the default models of means and counts, and not the conjugate ones
     harm: str = "none"  # or what calibration does with it
     is_named: bool = False
+    has_own_trials: bool = False  # which are drawn from normal theory, with a few failed fits
     magnitude: int = 1  # times the patients or events, with effects that keep the power
 
     # Other ways to say the same trial.
@@ -214,8 +217,28 @@ class Outline:
         keys["predictive"] = {rule: levels[rule] for rule in self.predictive} or None
         return keys | {"on_conflict": self.on_conflict, "binding": self.binding}
 
+    def _own_trials(self, steps, count=1500):
+        random, sizes = np.random.default_rng(5), np.unique([*self.totals, *self.enrolled])
+        noise = random.normal(0, SD * np.sqrt(np.diff(sizes, prepend=0)), (count, len(sizes)))
+        errors = (
+            noise.cumsum(axis=1) / sizes * (1 if self.is_higher_better != self.is_mirrored else -1)
+        )
+        errors[random.random(errors.shape) < 0.002] = np.nan
+        looks = {"events": {"events": sizes}, "information": {"information": sizes / SD**2}}
+        columns = looks.get(self.looks, {"n": sizes}) | {"se": SD / np.sqrt(sizes)}
+        centre = math.log(self.value(steps)) if self.is_ratio else self.value(steps)
+        return {
+            "trial": np.repeat(range(count), len(sizes)),
+            "log_ratio" if self.is_ratio else "estimate": (centre + errors).ravel(),
+        } | {name: np.tile(values, count) for name, values in columns.items()}
+
     def _scenario(self, steps):
         keys = {"name": f"benefit {steps:g}", "effect": self.value(steps)}
+        keys |= (
+            {"simulated": self._own_trials(steps)}
+            if self.has_own_trials and steps >= self.null
+            else {}
+        )
         keys |= {"sd": SD} if self.kind == "unknown_sd" else {}
         keys |= {"dispersion": DISPERSION} if self.model == "overdispersed" else {}
         control = self._arm_value(CONTROL[self.kind])
@@ -268,7 +291,7 @@ class Outline:
         return {key: value for key, value in keys.items() if value is not None}
 
 
-def _outline(random):
+def _outline(random, replays=False):
     def one_of(*options):
         return random.choice(options)
 
@@ -276,6 +299,7 @@ def _outline(random):
         one_of("binary", "normal", "count", "binary", *EFFECTS),
         one_of(True, True, False),
     )
+    kind = "estimate" if replays else kind
     has_control = has_control and kind != "estimate"
     is_cox = kind == "survival" and has_control and one_of(True, False)
     has_arm_priors = has_control and not is_cox
@@ -316,7 +340,12 @@ def _outline(random):
         sees_scale=one_of(True, True, False),
         harm=one_of("none", "fixed", "mirror"),
         is_named=one_of(True, False),
+        has_own_trials=replays,
     )
+
+
+def with_own_trials(seed):
+    return _outline(Random(seed), replays=True)
 
 
 def outlines():

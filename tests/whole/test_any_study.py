@@ -14,7 +14,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, Phase, assume, given, settings
+from hypothesis import HealthCheck, Phase, assume, example, given, settings
 from scipy import stats
 
 import bgsd
@@ -27,7 +27,7 @@ from bgsd._pack.tables import TABLES
 from bgsd.notebook import Pack, Run
 
 from .patients import new_trial, posterior_draws
-from .studies import outlines
+from .studies import outlines, with_own_trials
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::bgsd.DesignWarning"),
@@ -46,10 +46,13 @@ def of_any_study(test):
         deadline=None,
         derandomize=True,
         database=None,
-        phases=[Phase.generate],
+        phases=[Phase.explicit, Phase.generate],
         suppress_health_check=list(HealthCheck),
     )
     drawn = outlines().filter(lambda own: "WHOLE_STUDIES" in os.environ or not own.is_slow)
+    # Its own trials suit only an estimate, so some such studies are added to the usual ones.
+    for seed in range(max(STUDIES // 4, 1)):
+        test = example(outline=with_own_trials(seed))(test)
     return quick(given(outline=drawn)(test))
 
 
@@ -145,6 +148,8 @@ def test_the_packs_text_is_written_and_agrees_with_its_verdict(tmp_path_factory,
         "by_look",
         "final_tests",
         "reversals",
+        "normal_theory",
+        "diagnosis",
     }:
         answer(functools.partial(pack.table, name))
     said = " ".join(block["text"] for block in json.loads((folder / ".contents.json").read_text()))

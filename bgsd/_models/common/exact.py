@@ -17,6 +17,7 @@ from bgsd._models.common.sampling import SamplingModel, TrueParameters
 class Obstacle(Enum):
     """Why a design cannot be evaluated exactly."""
 
+    OWN_TRIALS = auto()
     NO_METHOD = auto()
     RANDOM_PENDING = auto()
     TOO_LARGE = auto()

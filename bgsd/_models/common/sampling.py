@@ -71,6 +71,8 @@ class Parametrisation:
         for key, value in check.stated(scenario).items():
             if key not in ("name", "control", "treatment", "effect", *self._outcome.scenario_keys):
                 problem = f"does not apply to this {self._endpoint.type} endpoint"
+                if key == "simulated":
+                    problem += "; a trial that has its own model needs an endpoint of type estimate"
                 raise InputError(f"scenarios.{scenario.name}.{key}", value, problem)
 
     def _with_control(self, scenario: Scenario) -> Scenario:

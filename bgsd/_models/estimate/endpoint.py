@@ -27,7 +27,8 @@ from bgsd._design.looks import Look, Looks
 from bgsd._design.recruitment import Timeline
 from bgsd._design.scenario import Scenario
 from bgsd._models.common.data import Data
-from bgsd._models.common.sampling import Parametrisation
+from bgsd._models.common.sampling import Parametrisation, TrueParameters
+from bgsd._models.estimate.table_checks import check_table
 from bgsd._priors.conjugate import LOG_NORMAL, NORMAL, NormalPrior
 from bgsd._priors.densities import IDENTITY, LOG
 from bgsd._priors.mixture import Arm, Mixture, arrays
@@ -122,6 +123,7 @@ class Estimate(Endpoint):
             ess_unit="patients or events" if self.sd else "units of information",
             rbest_likelihood="normal",
             is_estimate=True,
+            scenario_keys=("simulated",),
         )
 
     def _check_schedule(self, looks: Looks, timeline: Timeline | None) -> None:
@@ -153,6 +155,13 @@ class EstimateParametrisation(Parametrisation):
             if (value := getattr(scenario, key)) is not None:
                 problem = "has no place beside an estimate, which has no arms; give only effect"
                 raise InputError(f"scenarios.{scenario.name}.{key}", value, problem)
+
+    def truth(self, scenario: Scenario) -> TrueParameters:
+        truth = super().truth(scenario)
+        if scenario.simulated:
+            key = f"scenarios.{scenario.name}.simulated"
+            check_table(key, scenario.simulated, self._outcome.contrast, truth.effect)
+        return truth
 
     def varied(self, like: Scenario | None, name: str, control: float, effect: float) -> Scenario:
         return Scenario(name, effect=effect)

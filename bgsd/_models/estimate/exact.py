@@ -59,6 +59,8 @@ class EstimateExact(Exact):
     is_smooth = ignores_control = True
 
     def obstacle(self, plan: Plan, truth: TrueParameters) -> Obstacle | None:
+        if truth.scenario.simulated:
+            return Obstacle.OWN_TRIALS
         courses = (plan.course, *plan.branches.values())
         scales = (own for course in courses for own in _scales(self._endpoint, course.looks))
         is_too_fine = any(error > _FINEST * detail for error, detail, _ in scales)

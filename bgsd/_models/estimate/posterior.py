@@ -64,6 +64,9 @@ class EstimatePredictions(Predictions):
     _predicting: EstimatePosteriors
 
     def _final_information(self, now: Array, prediction: PredictionTarget) -> Array:
+        """Where trials differ in theirs, each patient or event to come brings as much as those so far."""
+        if len(now) > 1 and self._setting.unit != "information":
+            return now * prediction.target.at / prediction.now.at
         return np.maximum(now, information_at(self._endpoint, prediction.target))
 
     def _edges(self, prediction: PredictionTarget, information: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from bgsd._pack import borrowing, follow_up, rivals
+from bgsd._pack import borrowing, follow_up, own_trials, rivals
 from bgsd._pack.formulas import Passage
 from bgsd._pack.prose import design, protocol, results
 from bgsd._pack.results import Results
@@ -20,6 +20,7 @@ PARAGRAPHS: dict[str, Callable[[Results], Passage]] = {
     "posterior": design.posterior,
     "calibration": results.calibration,
     "characteristics": design.characteristics,
+    "own_trials": own_trials.paragraph,
     "reversals": follow_up.paragraph,
     "comparison": rivals.comparison_paragraph,
     "tipping": rivals.tipping_paragraph,

@@ -64,7 +64,7 @@ def design(results: Results) -> Passage:
     return [
         *said,
         *_pending(own),
-        off_plan_rule(own, results.study.targets, results.study.off_plan),
+        off_plan_rule(own, results.study.targets, results.study.off_plan, results.has_own_trials),
     ]
 
 

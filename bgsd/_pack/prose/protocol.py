@@ -28,7 +28,8 @@ def timeline_in_words(results: Results) -> str:
     said = [trial_text.recruitment_in_words(timeline)]
     if timeline.follow_up:
         how_long = results.outcome.wording.follow_up
-        said.append(f"Each patient is followed {how_long} {timeline.follow_up:g} {timeline.unit}.")
+        unit = timeline.unit.removesuffix("s") if timeline.follow_up == 1 else timeline.unit
+        said.append(f"Each patient is followed {how_long} {timeline.follow_up:g} {unit}.")
     return _joined(*said, _dropout(results, timeline))
 
 
@@ -75,6 +76,11 @@ def _method(results: Results) -> str:
     software = f"with bgsd {VERSION}"
     if not any(counts):
         return f"These figures were computed exactly, without simulation, {software}."
+    if results.has_own_trials:
+        return (
+            "The simulated trials were generated and analysed by a separate program, each to its last look. "
+            f"The rules were applied to them, and normal theory's figures were computed, {software}."
+        )
     fewest, most = min(filter(None, counts)), max(filter(None, counts))
     trials = f"{fewest:,}" + f" to {most:,}" * (most > fewest)
     said = (
@@ -101,7 +107,9 @@ def protocol(results: Results) -> Passage:
             trial_text.precedence(design),
             _binding(design),
         ],
-        "Departures from the plan": [off_plan_rule(design, study.targets, study.off_plan)],
+        "Departures from the plan": [
+            off_plan_rule(design, study.targets, study.off_plan, results.has_own_trials)
+        ],
         "Error rates": [
             *errors,
             *not_held(verdict),

@@ -23,7 +23,8 @@ def wider_range(results: Results) -> list[str]:
     if not design.efficacy.groups:
         return []
     if targets is None:
-        return [f"The type I error {extent(results.type1_error)}"]
+        start = "By normal theory, the" if results.has_own_trials else "The"
+        return [f"{start} type I error {extent(results.type1_error)}"]
     if results.control_range == results.verdict.control_range:
         return []
     if model_of(design).exact.ignores_control and not results.type1_error.trials:
@@ -43,6 +44,12 @@ def _chance(results: Results, found: Chance, form: str = ".3%") -> str:
     """A scenario may be exact though the tables simulate it with the others."""
     is_only_exact = results.evaluation.trials and not found.trials
     error = " (exact)" if is_only_exact else uncertainty(found.value, found.trials)
+    if results.has_own_trials and not any(
+        own.simulated for own in results.study.scenarios if own.name == found.scenario
+    ):
+        error = f"{uncertainty(found.value, found.trials)} by normal theory"
+    elif results.has_own_trials:
+        return f"{found.value:{form}}{error} in the {found.trials:,} simulated trials of '{found.scenario}'"
     return f"{found.value:{form}}{error} in '{found.scenario}'"
 
 
@@ -74,14 +81,22 @@ def false_claim(results: Results, claim: str, by_scenario: bool = True) -> str:
     label, said = results.outcome.contrast.label, []
     for error in (own for own in verdict.errors if own.claim == claim):
         effect = results.plan.null if error.limit is None else error.limit
-        said.append(f"When the {label} is {effect:g}, the chance of {claim}{how} {extent(error)}")
+        start = "By normal theory, when" if results.has_own_trials else "When"
+        said.append(
+            f"{start} the {label} is {effect:g}, the chance of {claim}{how} {extent(error)}"
+        )
     nulls = [own for own in verdict.null_scenarios if own.claim == claim]
     most = max((own.value for own in nulls), default=0)
     nulls = sorted((own for own in nulls if own.value >= most / 10), key=lambda own: -own.value)
-    if nulls := nulls[:_MOST_SCENARIOS] if by_scenario or not said else []:
+    if (
+        nulls := nulls[:_MOST_SCENARIOS]
+        if by_scenario or results.has_own_trials or not said
+        else []
+    ):
         values = in_words([_chance(results, own) for own in nulls])
-        subject = f"The chance of {claim}{'' if said else how}"
-        said.append(f"{subject} is {values}, where that claim is false.")
+        place = 0 if results.has_own_trials else len(said)
+        subject = f"The chance of {claim}{'' if place else how}"
+        said.insert(place, f"{subject} is {values}, where that claim is false.")
     if claim == "efficacy":
         said += [*wider_range(results), *overruling_text(verdict)]
     return (

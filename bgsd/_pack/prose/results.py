@@ -14,7 +14,7 @@ from bgsd._display.monitoring_text import spending_in_words
 from bgsd._display.verdict_text import percent, verdict_view
 from bgsd._display.views import assurance_view
 from bgsd._engines.cautions import on_predictions, say_pending_carry_no_information
-from bgsd._engines.result import uncertainty
+from bgsd._engines.result import trials_behind, uncertainty
 from bgsd._models.registry import model_of
 from bgsd._pack.formulas import Passage
 from bgsd._pack.prose.rates import wider_range
@@ -27,7 +27,7 @@ def _reversals(results: Results) -> list[str]:
     if not (own.enrolment_stop_by_look and own.reversal_by_look):
         return []
     stops, fails = (
-        f"{sum(chances):.2%}{uncertainty(sum(chances), results.evaluation.trials)}"
+        f"{sum(chances):.2%}{uncertainty(sum(chances), trials_behind(own))}"
         for chances in (own.enrolment_stop_by_look, own.reversal_by_look)
     )
     return [
@@ -68,6 +68,8 @@ def _aims(design: Design, targets: Targets) -> str:
     said = f"The one-sided type I error had to be at most {percent(targets.alpha)}"
     if design.endpoint.goal is None:
         said += f" at {where}"
+    elif targets.hold_in:
+        said += " at the null effect"
     if targets.hold_in:
         said += f", and in {in_words([f'scenario {name!r}' for name in targets.hold_in])}"
     if targets.power:
@@ -114,8 +116,10 @@ def _freedom(design: Design, record: Record) -> str:
     return " ".join([*said, "All else was fixed beforehand."])
 
 
-def _check(record: Record) -> str:
-    if record.method == "exact":
+def _check(record: Record, has_own_trials: bool) -> str:
+    if has_own_trials and record.method == "simulation":
+        said = "Candidates were evaluated on the scenarios' own simulated trials."
+    elif record.method == "exact":
         said = "Candidates were evaluated without simulation, with their thresholds rounded first."
     else:
         said = (
@@ -141,7 +145,7 @@ def calibration(results: Results) -> Passage:
     return [
         *edits,
         f"{start} {_aims(design, record.targets)}",
-        f"{_freedom(design, record)} {_check(record)}",
+        f"{_freedom(design, record)} {_check(record, results.has_own_trials)}",
     ]
 
 
@@ -207,7 +211,9 @@ def _engines(results: Results) -> list[str]:
         single = "They are sums or integrals over the data that the one look can show."
         how = recursion if len(results.design.looks) > 1 else single
         said.append(f"Results called exact involve no simulation. {how}")
-    if result.trials:
+    if results.has_own_trials:
+        start = "A scenario's own trials are counted. The example trials are simulated by normal theory."
+    elif result.trials:
         start = f"Each scenario's results come from {result.trials:,} simulated trials."
     else:
         start = "The results on the estimate, the example trials and one check below are simulated."
@@ -274,6 +280,10 @@ def methods(results: Results) -> Passage:
 
 
 def accuracy(results: Results) -> Passage:
+    if results.has_own_trials:
+        return [
+            "A scenario's own trials are all counted, so its results have only Monte Carlo error."
+        ]
     if results.evaluation.trials:
         return [f"{results.evaluation.notes[0]} The seed is {results.seed}."]
     lost = max(each.truncation_error or 0 for each in results.evaluation)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from bgsd._pack import borrowing, follow_up, rivals
+from bgsd._pack import borrowing, follow_up, own_trials, rivals
 from bgsd._pack.sheets import PackTable
 from bgsd._pack.tables import design, results, summary
 
@@ -28,6 +28,7 @@ TABLES: dict[str, Callable[..., PackTable]] = {
     "power": results.power_table,
     "estimation": results.estimation_table,
     "assurance": results.assurance_table,
+    **own_trials.TABLES,
     **follow_up.TABLES,
     **rivals.TABLES,
     "quadrature": results.quadrature_table,

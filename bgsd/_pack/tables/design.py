@@ -20,6 +20,7 @@ from bgsd._display.evaluation_text import how_found, time_format, zero_note
 from bgsd._display.size_text import looks_table
 from bgsd._display.tables import Table, common_format
 from bgsd._engines.evaluate import evaluate
+from bgsd._engines.result import trials_behind
 from bgsd._evidence.boundaries import whole_boundary
 from bgsd._evidence.endings import Step
 from bgsd._evidence.prior_checks import by_mixture_size, prior_sensitivity, prior_summary
@@ -118,6 +119,8 @@ def scenarios_table(results: Results) -> PackTable:
     keys, outcome = [check.stated(each) for each in results.study.scenarios], results.outcome
 
     def rest(stated: dict[str, Any]) -> str:
+        if table := stated.get("simulated"):
+            return f"{table.count:,} simulated trials of its own"
         if "sd" in stated:
             stated["sd"] = stated["sd"][-len(outcome.arms) :]
         other = {
@@ -304,7 +307,10 @@ def prior_sensitivity_table(results: Results) -> PackTable:
             results.trials if designs[size] == results.design else trials
             for size in frame.components
         )
-        frame["interval"] = intervals(frame.efficacy, counts)
+        own = {each.name: trials_behind(each) or 0 for each in results.evaluation}
+        frame["interval"] = intervals(
+            frame.efficacy, frame.scenario.map(own) if results.has_own_trials else counts
+        )
     found = sheet(
         frame, "Operating characteristics by the number of components fitted", 1e-2, trials
     )

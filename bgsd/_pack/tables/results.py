@@ -51,6 +51,10 @@ def _nuisance(results: Results) -> str:
     return said and f". It assumes {said}"
 
 
+def _in_theory(results: Results) -> str:
+    return "by normal theory, " * results.has_own_trials
+
+
 def _times(results: Results) -> dict[str, Any]:
     return dict.fromkeys(["time", "expected_duration"], time_format(results.evaluation))
 
@@ -117,7 +121,7 @@ def type1_error_table(results: Results, at: Sequence[float] = ()) -> PackTable:
         frame = pd.concat([frame.astype({"control": object}), last])
     caption = (
         f"Type I error: the chance of efficacy when the {plan.outcome.contrast.label} is {plan.null:g} "
-        f"({how_found(found)})"
+        f"({_in_theory(results)}{how_found(found)})"
     )
     if has_adverse:
         caption += f". The design's error has {design_text.adverse(design)} "
@@ -184,7 +188,8 @@ def power_table(results: Results, at: Sequence[float] = ()) -> PackTable:
     where = f"{where if results.has_control else 'against the goal'} of {found[0].control:.4g}"
     where = f", {where}" if outcome.arms else ""
     subject = "Power" if every_claim(design) == ["efficacy"] else "The chance of each claim"
-    caption = f"{subject} by {outcome.contrast.label}{where}{results.obeyed} ({how_found(found)})"
+    caption = f"{subject} by {outcome.contrast.label}{where}{results.obeyed}"
+    caption += f" ({_in_theory(results)}{how_found(found)})"
     caption += _nuisance(results) + repeats_note(results, found.trials)
     if found.trials:
         claim = claims_of(design)[0]
@@ -208,13 +213,16 @@ def estimation_table(results: Results, trials: int = 20_000) -> PackTable:
         "interval",
         "width",
     ]
-    counted = ((1 - frame.undefined) * results.budget(trials)["trials"]).round().astype(int)
+    most = results.budget(trials)["trials"]
+    counts = [own.simulated.count if own.simulated else most for own in results.study.scenarios]
+    counted = ((1 - frame.undefined) * counts).round().astype(int)
+    how = "on a scenario's own trials, or else " * results.has_own_trials
     frame["interval"] = intervals(frame.coverage, counted)
     caption = (
         "The posterior median and the central 95% interval of the "
         f"{'log ' if frame.scale[0] == 'log' else ''}"
         f"{results.outcome.contrast.label} when the trial ends "
-        f"({results.budget(trials)['trials']:,} simulated trials each)"
+        f"({how}{most:,} simulated trials each)"
     )
     if any(has_changing_effect(each) for each in results.study.scenarios):
         caption += (
@@ -229,7 +237,7 @@ def estimation_table(results: Results, trials: int = 20_000) -> PackTable:
         for of in ("bias", "mse")
         for name in (of, f"mc_se_{of}")
     }
-    found = sheet(frame, caption, trials=results.budget(trials)["trials"], **formats)
+    found = sheet(frame, caption, trials=most, **formats)
     return without(found, ["mc_se_coverage"])
 
 
@@ -247,7 +255,12 @@ def assurance_table(results: Results) -> PackTable:
     frame = pd.DataFrame(rows, columns=["event", "probability", "mc_se"])
     # The last row rests on the successes alone, and every row on a sample of truths.
     fewest = max(min(round((found.trials or TRUTHS) * found.assurance), TRUTHS), 1)
-    full = sheet(frame, "Probabilities under the design prior", trials=fewest, probability=".2%")
+    full = sheet(
+        frame,
+        "Probabilities under the design prior" + ", by normal theory" * results.has_own_trials,
+        trials=fewest,
+        probability=".2%",
+    )
     has_zero = 0 in (found.mc_se, found.mc_se_real_given_success)  # the text gives its interval
     return without(full, (["mc_se"] if has_zero else []))
 
@@ -270,8 +283,10 @@ def _monte_carlo_errors(results: Results) -> PackTable:
     frame = found.filter(regex="scenario|mc_se|unreached")
     for name in ("equivalence", "harm", "efficacy_nonbinding", "efficacy"):
         if name in found and name not in idle_columns(results):
-            frame.insert(1, f"{name}_interval", intervals(found[name], results.trials))
-    caption = f"Monte Carlo 95% intervals and standard errors, from {results.trials:,} trials each"
+            frame.insert(
+                1, f"{name}_interval", intervals(found[name], trials_in(results.evaluation))
+            )
+    caption = f"Monte Carlo 95% intervals and standard errors, from {how_found(results.evaluation)}"
     if "unreached" in frame:
         caption += ". Unreached is the share that ends short of an event target"
     return without(sheet(frame, caption, trials=results.trials), ["mc_se", "mc_se_nonbinding"])

@@ -50,9 +50,10 @@ _HEADINGS = {
     "alpha": ("Alpha",),
     "level": ("conf.level", "level"),
 }
-_VALUES = ("estimate", "ratio", "log_ratio")
-ROLES = (*_VALUES, "se", "lower", "upper")
+VALUES = ("estimate", "ratio", "log_ratio")
+ROLES = (*VALUES, "se", "lower", "upper")
 _SIZES = {"n": ("n", "nobs"), "events": ("events", "nevent", "nevents")}
+USUAL_HEADINGS = _HEADINGS | _SIZES
 HEADINGS = [*itertools.chain(*_HEADINGS.values())]
 _LIMITS = ("lower", "upper", "ratio_lower", "ratio_upper")
 _WITH_OWN_SE = ("odds.ratio", "odds_ratio", "hazard.ratio", "haz._ratio")
@@ -60,7 +61,7 @@ _ENDLESS = re.compile(r"[-+\u2212]?(inf(ty|inity)?|\u221e)|[im]")  # SAS prints 
 _LEVEL = re.compile(r"(\d*\.?\d+) ?%|(0?\.\d+)|(?<!\d)([89]\d)(?!\d)")
 
 
-def _is_among(heading: str, names: Sequence[str]) -> bool:
+def is_among(heading: str, names: Sequence[str]) -> bool:
     """A limit's heading is known at any level."""
     key = re.sub(r"((lower|upper)_\.?)\d\d", r"\g<1>95", cells.key(heading))
     return key in map(cells.key, names)
@@ -90,7 +91,7 @@ def estimate_table(
     is_named = bool(options.columns.keys() & set(ROLES))
     if by_patient and options.columns.keys() - _SIZES.keys() and not is_named:
         return None
-    values = [name for role in _VALUES for name in _names(role, options)]
+    values = [name for role in VALUES for name in _names(role, options)]
     errors = [*_names("se", options), *_names("lower", options), *_HEADINGS["ratio_lower"]]
     errors += [
         own.replace("95", level) for own in errors if "95" in own for level in ("80", "90", "99")
@@ -116,8 +117,8 @@ def _places(table: Table, options: DataOptions) -> dict[str, int]:
     named = set(places.values())
     if len(named) < len(places):
         raise InputError("columns", dict(options.columns), "name one column for two roles")
-    for role, names in (_HEADINGS | _SIZES).items():
-        found = [k for k, key in enumerate(table.keys) if _is_among(key, names) and k not in named]
+    for role, names in USUAL_HEADINGS.items():
+        found = [k for k, key in enumerate(table.keys) if is_among(key, names) and k not in named]
         if role in options.columns:
             places |= {"usual_ratio": found[0]} if found and role == "ratio" else {}
             continue
@@ -193,7 +194,7 @@ def _value_role(
 ) -> tuple[str, str]:
     """Which column holds the estimate, and as what."""
     allowed = ("ratio", "log_ratio") if outcome_of(endpoint).contrast.is_ratio else ("estimate",)
-    named = [role for role in _VALUES if role in options.columns]
+    named = [role for role in VALUES if role in options.columns]
     if len(named) > 1:
         raise InputError(
             "columns", dict(options.columns), f"name both {' and '.join(named)}; keep one"
@@ -224,7 +225,7 @@ def _refuse_scale(
             "belongs to a ratio, and the study's effect is a difference; check endpoint.effect"
         )
         raise table.refusal(0, place, problem)
-    if _is_among(heading, _HEADINGS["log_ratio" if role == "ratio" else "ratio"]):
+    if is_among(heading, _HEADINGS["log_ratio" if role == "ratio" else "ratio"]):
         raise table.refusal(0, place, other_scale(role, "its heading"))
     if role == "ratio" and _is_log_of(row["ratio"], row.get("usual_ratio", math.nan)):
         raise table.refusal(0, place, other_scale(role, "the exponential beside it"))
@@ -234,7 +235,7 @@ def _check_kind(endpoint: Endpoint, table: Table, place: int) -> None:
     """That the column is the study's kind of ratio."""
     effect, heading = outcome_of(endpoint).contrast.label, table.header[place]
     for kind, names in _KINDS.items():
-        if _is_among(heading, names) and effect not in (kind, "ratio"):
+        if is_among(heading, names) and effect not in (kind, "ratio"):
             finding = f"heads the {kind}, and would be read as the study's {effect}"
             advice = "Give the row of the planned model, or correct endpoint.effect"
             suspect("term", f"{table.source}: column", finding, advice, heading)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,14 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bgsd._base.checks import InputError
+from bgsd._base.checks import MAX_ROWS, InputError
 from bgsd._base.suspicion import suspect
 from bgsd._study.tables import cells
 from bgsd._study.tables.cells import Cell
 
 Mask = NDArray[np.bool_]
 
-MAX_ROWS = 2_000_000
 MAX_CELLS = 30_000_000
 HEADER_WITHIN = 50  # rows that are not empty
 
@@ -137,6 +137,16 @@ class Table:
                 raise
             row = int(np.argmax(codes == len(distinct) - 1 - len(list(rest))))
             raise self.refusal(row, place, error.problem) from None
+
+    def floats(self, place: int) -> NDArray[np.float64]:
+        """A long column of measurements, with NaN for the missing. Plain numbers are read all at once."""
+        column, read = self.column(place), self.number_reader([place])
+        if self.format == "text" and self.separator in (",", " "):
+            with suppress(ValueError):
+                return np.where((column == "") | (column == "NA"), "nan", column).astype(float)
+        if column.dtype == float:
+            return column
+        return self.map(place, lambda cell: np.nan if cells.is_missing(cell) else read(cell), float)
 
     def hidden(self) -> Mask:
         return np.isin(self.numbers, list(self.hidden_rows))
