@@ -1,6 +1,8 @@
 """What the benchmark times. It runs on an earlier commit's package too, where that has the feature."""
 
+import contextlib
 import dataclasses
+import io
 import itertools
 import os
 import subprocess
@@ -11,6 +13,7 @@ from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 import yaml
@@ -157,7 +160,7 @@ def free_futility() -> None:
         )
 
 
-def spending(endpoint: str, is_size_free: bool = True) -> None:
+def spending(endpoint: str, is_size_free: bool = True, looks: int = 5) -> None:
     """Five looks with O'Brien-Fleming spending of alpha and, for the smallest size, of beta."""
     normal = bgsd.Normal(better="higher", sd=1), 500, bgsd.Scenario("H1", 0, 0.3)
     measured, size, hoped = {
@@ -171,7 +174,7 @@ def spending(endpoint: str, is_size_free: bool = True) -> None:
     }[endpoint]()
     function = bgsd.Spending("obrien_fleming")
     more = {"power": 0.9, "futility": function, "objective": "max_n"} if is_size_free else {}
-    planned = bgsd.Design(measured, bgsd.Looks.equal(5, size), efficacy=bgsd.Criterion(0.99))
+    planned = bgsd.Design(measured, bgsd.Looks.equal(looks, size), efficacy=bgsd.Criterion(0.99))
     bgsd.calibrate(planned, hoped, bgsd.Targets(alpha=0.025, boundary=function, **more))
 
 
@@ -181,7 +184,7 @@ def spend_over_100_looks(**changes: Any) -> None:
     bgsd.calibrate(planned, study.scenarios, study.targets or bgsd.Targets(alpha=0.025))
 
 
-def survival_size(model: str) -> None:
+def survival_size(model: str, is_size_free: bool = True, seeds: int = 6) -> None:
     planned = bgsd.Design(
         bgsd.Survival(better="lower", model=model),
         bgsd.Looks.equal(3, 300, "events"),
@@ -192,8 +195,58 @@ def survival_size(model: str) -> None:
         bgsd.Scenario(name, control_median=12, effect=own) for name, own in (("H0", 1), ("H1", 0.7))
     ]
     function = bgsd.Spending("obrien_fleming")
-    targets = bgsd.Targets(alpha=0.025, power=0.9, boundary=function, objective="max_n")
-    bgsd.calibrate(planned, both, targets)
+    more = {"power": 0.9, "objective": "max_n"} if is_size_free else {}
+    for seed in range(1, seeds + 1):
+        bgsd.calibrate(
+            planned, both, bgsd.Targets(alpha=0.025, boundary=function, **more), seed=seed
+        )
+
+
+def first_answer() -> float:
+    """Seconds until someone who is watching sees the size by normal theory."""
+    from bgsd._base.progress import shown_by
+
+    class Screen(io.StringIO):
+        def write(self, text: str) -> int:
+            raise TimeoutError  # which spares the rest of the work
+
+    start = time.perf_counter()
+    with shown_by(Screen()), contextlib.suppress(TimeoutError):
+        survival_size("cox")
+    return time.perf_counter() - start
+
+
+def simulated_thresholds(measured: Any, hoped: bgsd.Scenario, size: int) -> None:
+    planned = bgsd.Design(measured, bgsd.Looks.equal(3, size), efficacy=bgsd.Criterion(0.99))
+    both = [dataclasses.replace(hoped, name="H0", treatment=hoped.control), hoped]
+    targets = bgsd.Targets(alpha=0.025, boundary=bgsd.Spending("obrien_fleming"))
+    bgsd.calibrate(planned, both, targets, method="simulation")
+
+
+def free_for_38000() -> None:
+    both = [BOTH[0], bgsd.Scenario("H1", 0.33, 0.314)]
+    bgsd.calibrate(
+        design(5, size=38_000),
+        both,
+        bgsd.Targets(alpha=0.025, power=0.9, control_range=(0.25, 0.41)),
+    )
+
+
+def on_one_core(work: Callable[[], object]) -> None:
+    with mock.patch.dict(os.environ, BGSD_THREADS="1"):
+        work()
+
+
+def monitor_many_looks(looks: int = 5) -> None:
+    """An estimate, each of whose looks is a little late."""
+    planned = bgsd.Design(
+        bgsd.Estimate(better="higher", sd=2),
+        bgsd.Looks.equal(looks, 5000),
+        efficacy=bgsd.Criterion(0.99),
+    )
+    targets = bgsd.Targets(alpha=0.025, boundary=bgsd.Spending("obrien_fleming"))
+    data = [[{"n": n + 7, "estimate": 0.01, "se": 2 / (n + 7) ** 0.5}] for n in planned.looks.at]
+    bgsd.Study(planned, targets=targets, off_plan="respend").monitor(data)
 
 
 def all_free(planned: bgsd.Design, control: float, treatment: float, timing: str) -> None:
@@ -442,6 +495,7 @@ WORKLOADS = {
     "nine looks, exact, two components": Workload(partial(exact, prior=MIXTURE), 60),
     "nine looks, exact, ten times the patients": Workload(partial(exact, size=38000), 5),
     "nine looks, a million trials": Workload(simulated, 15),
+    "nine looks, a million trials, one core": Workload(partial(on_one_core, simulated), 15),
     "nine looks, a million trials, two components": Workload(partial(simulated, prior=MIXTURE), 15),
     "438 designs, simulated": Workload(partial(grid, "simulation"), 1),
     "438 designs, exact": Workload(partial(grid, "exact"), 1),
@@ -468,8 +522,28 @@ WORKLOADS = {
     "smallest size, normal, five looks": Workload(partial(spending, "normal"), 4),
     "smallest size, an estimate, five looks": Workload(partial(spending, "estimate"), 4),
     "smallest size, binary, five looks": Workload(partial(spending, "binary"), 1),
-    "smallest size, survival, three looks": Workload(partial(survival_size, "exponential"), 0),
-    "smallest size, survival, three looks, Cox's model": Workload(partial(survival_size, "cox"), 0),
+    "smallest size, survival, six seeds": Workload(partial(survival_size, "exponential"), 0),
+    "smallest size, survival, six seeds, Cox's model": Workload(partial(survival_size, "cox"), 0),
+    "smallest size, survival, the first answer, median": Workload(first_answer, 5, is_median=True),
+    "simulated thresholds, survival, six seeds": Workload(
+        partial(survival_size, "exponential", False), 0
+    ),
+    "simulated thresholds, survival, six seeds, Cox's model": Workload(
+        partial(survival_size, "cox", False), 0
+    ),
+    "simulated thresholds, binary": Workload(
+        partial(simulated_thresholds, bgsd.Binary(better="lower"), BOTH[1], 3800), 1
+    ),
+    "simulated thresholds, unknown SD": Workload(
+        partial(
+            simulated_thresholds,
+            bgsd.Normal(better="higher"),
+            bgsd.Scenario("H1", 0, 0.5, sd=1),
+            180,
+        ),
+        1,
+    ),
+    "calibration, five free thresholds, 38,000 patients": Workload(free_for_38000, 0),
     "calibration, five free thresholds": Workload(lambda: bgsd.load(EXAMPLE).calibrate(), 1),
     "calibration, five looks with free futility": Workload(free_futility, 0),
     "calibration, spending over 100 looks, flat prior": Workload(
@@ -479,6 +553,7 @@ WORKLOADS = {
     "calibration, 50 looks with all thresholds free": Workload(free_50_looks, 0),
     "calibration, rare events with thresholds and times free": Workload(free_rare, 0),
     "monitoring an estimate, three respent looks": Workload(monitor_an_estimate, 3),
+    "monitoring an estimate, five respent looks": Workload(monitor_many_looks, 3),
     "monitoring a binary trial, five respent looks": Workload(monitor_adrenal, 1),
     "conditional power for ADRENAL": Workload(conditional_power_alone, 5),
     "analysing a look of ADRENAL, with its type I error": Workload(analyse_adrenal, 3),
@@ -522,6 +597,12 @@ GROWTH = {  # each against the workload that it enlarges
     ),
     ("predictive futility, 10,000 survival trials", "patients"): Workload(
         partial(survival_predictive, 10), 1
+    ),
+    ("alpha spending, normal, five looks", "looks"): Workload(
+        partial(spending, "normal", False, 50), 2
+    ),
+    ("monitoring an estimate, five respent looks", "looks"): Workload(
+        partial(monitor_many_looks, 50), 1
     ),
     ("438 designs, simulated", "designs"): Workload(partial(grid, "simulation", 30), 1),
     ("438 designs, exact", "designs"): Workload(partial(grid, "exact", 30), 1),

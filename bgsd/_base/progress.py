@@ -132,6 +132,13 @@ def shown_by(screen: "SupportsWrite[str]") -> Iterator[None]:
         _front_end.reset(token)
 
 
+def announce(message: str) -> None:
+    """Show an early answer to whoever is watching. Like progress, it never enters a pipe or a file."""
+    if screen := _screen():
+        with _lock:
+            screen.write(f"{defused(message)}\n")
+
+
 def say(message: str) -> None:
     """Print to standard error, clear of the line of progress."""
     with _lock:

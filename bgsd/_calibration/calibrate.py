@@ -1,11 +1,7 @@
 """Find a design that meets its targets as written, exactly or by simulation.
 
 The exact search holds alpha at some control values, and then bounds the error over the whole range. If
-that finds a worse value, the value joins the search.
-
-The winner of a simulated search flatters itself, so that search aims one standard error inside each target.
-A design is accepted only when fresh trials meet both, and otherwise the aim moves further in. The fresh
-trials may check alpha on a finer grid, and a control value that fails there joins the search.
+that finds a worse value, the value joins the search. `simulated.py` has the other search.
 """
 
 from __future__ import annotations
@@ -18,57 +14,55 @@ from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note, OnMethod
+from bgsd._base.notes import Note
 from bgsd._base.progress import during, step
 from bgsd._base.runtime import Array, serial_blas
 from bgsd._calibration.choices import choices_made
 from bgsd._calibration.intervals import Interval, Tidied, tidied
 from bgsd._calibration.narrower import blaming_the_range, cost_of_range
-from bgsd._calibration.nulls import edges_of, is_true
+from bgsd._calibration.nulls import edges_of
 from bgsd._calibration.own_trials import on_own_trials
-from bgsd._calibration.search import Schedules, Search, Solver, best_within, shortest_at_this_size
-from bgsd._calibration.sizing import first_size, smallest_by_simulation, smallest_exactly
+from bgsd._calibration.search import Schedules, Search, best_within, shortest_at_this_size
+from bgsd._calibration.simulated import by_simulation
+from bgsd._calibration.sizing import (
+    first_size,
+    for_the_scale,
+    smallest_exactly,
+)
 from bgsd._calibration.specification import (
     Candidate,
     Specification,
     leaves_choices,
     specification_of,
 )
-from bgsd._calibration.thresholds import LEAST_ERRORS, Exactly, FromCache
+from bgsd._calibration.thresholds import Exactly
 from bgsd._calibration.type1 import (
     TypeIError,
     bounded_error,
     covering_values,
-    curve_of,
     null_truths,
     obstacle_between,
-    simulated_error,
-    simulated_values,
     spaced,
 )
-from bgsd._design.design import Design, as_tested, control_value, looks_unit, plan_of
+from bgsd._design.design import Design, looks_unit
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.reshaping import least_size, resized
 from bgsd._design.scenario import Scenario, with_own_trials
 from bgsd._design.targets import Targets
-from bgsd._engines.dispatch import simulated_plan
 from bgsd._engines.evaluate import (
     Budget,
     checked_budget,
     choose_method,
     evaluate,
-    evaluation,
     exact_obstacle,
     refuse_exact,
     say_not_exact,
     say_simulated,
 )
-from bgsd._engines.result import Evaluation, Tally, performance, rejection, standard_error
-from bgsd._engines.simulation import stream_of
+from bgsd._engines.result import Evaluation
 from bgsd._models.common.exact import Obstacle
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_of, truths_of
@@ -148,14 +142,6 @@ class _Certifier:
         return found
 
 
-def _for_the_scale(spec: Specification, design: Design) -> int:
-    """The further patients or events that make up for the SD or the dispersion being estimated."""
-    if not outcome_of(design.endpoint).estimates_scale:
-        return 0
-    last, z = plan_of(design).looks[-1], float(-special.ndtri(spec.targets.alpha))
-    return math.ceil(last.at * model_of(design).sampling.cost_of_scale(last, spec.truths[0], z))
-
-
 def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIError, list[Note]]:
     """The best design found, the same as it is written, the bound on its error, and any notes."""
     bounds: dict[Design, TypeIError] = {}
@@ -182,7 +168,7 @@ def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIErr
         is_smooth = model_of(spec.design).exact.is_smooth and is_settled
         with during("Sizing", unit="sizes"):
             size, notes = smallest_exactly(solve, spec, unit, least, is_smooth)
-            if more := _for_the_scale(spec, solve(size).design):
+            if more := for_the_scale(spec, solve(size).design):
                 size = next(own for own in itertools.count(size + more) if solve(own).slack >= 0)
                 notes = []  # they are of the sizes next to the smaller one
         solver = _Certifier(sized(size), bounds).solve
@@ -203,136 +189,6 @@ def _calibrate_exactly(spec: Specification) -> tuple[Candidate, Tidied, TypeIErr
 
 
 _SEARCH_TRIALS = 200_000
-_ROUNDS = 6
-_PLACES = 12
-_KEPT_BYTES = 2**29
-
-
-class _Cached:
-    """Searches at any size, each on its own cache of trials.
-
-    A second attempt tries many of the first one's sizes, so as many caches are kept as fit in memory.
-    """
-
-    def __init__(self, spec: Specification, budget: Budget, executor: Executor | None) -> None:
-        self._spec, self._budget, self._executor = spec, budget, executor
-        self._kept: dict[tuple[Design, tuple[TrueParameters, ...]], FromCache] = {}
-
-    def _solver(self, design: Design, failed: Sequence[float]) -> Solver:
-        """Alpha is held at a few values across the range, and at any in it that have ``failed``."""
-        low, high = self._spec._replace(design=design).control_range
-        like = self._spec.truths[0].scenario
-        grid = min(
-            simulated_values(design, low, high, like, 4), spaced(design, low, high, 4), key=len
-        )
-        nulls = tuple(null_truths(design, np.unique(np.clip([*grid, *failed], low, high)), like))
-        schedules = Schedules(design, _PLACES if self._spec.targets.timing == "free" else None)
-        if (cache := self._kept.pop((design, nulls), None)) is None:
-            while sum(own.nbytes for own in self._kept.values()) > _KEPT_BYTES:
-                del self._kept[next(iter(self._kept))]
-            spec, held = self._spec, (*nulls, *self._spec.held)
-            cache = FromCache(
-                schedules.with_every_look(),
-                held,
-                spec.truths,
-                self._budget,
-                self._executor,
-                spec.claims,
-            )
-        self._kept[design, nulls] = cache
-        return lambda spec, _: Search(spec, cache, spec.targets.alpha, schedules).run()
-
-    def best(self, spec: Specification, failed: Sequence[float]) -> Candidate:
-        def sized(size: float) -> Specification:
-            return spec._replace(design=resized(spec.design, size))
-
-        def solve(size: float) -> Candidate:
-            found = best_within(sized(size), self._solver(sized(size).design, failed))
-            step("Sizing")
-            return found
-
-        if spec.targets.objective != "max_n":
-            return solve(spec.design.looks.at[-1])
-        with during("Sizing", unit="sizes"):
-            found = smallest_by_simulation(solve, spec, self._spec.targets)
-            if found.slack >= 0 and (more := _for_the_scale(spec, found.design)):
-                found = solve(found.design.looks.at[-1] + more)
-        least = sized(found.design.looks.at[-1])
-        return shortest_at_this_size(
-            least, found, lambda own, rival: self._solver(least.design, failed)(own, rival)
-        )
-
-
-def _tally(
-    design: Design, budget: Budget, executor: Executor | None, truth: TrueParameters
-) -> Tally:
-    """One scenario of an evaluation, so that a design that fails is spared the others."""
-    return simulated_plan(plan_of(design), [truth], budget.trials, budget.seed, executor)[0]
-
-
-def _false_harm(
-    spec: Specification, design: Design, budget: Budget, executor: Executor | None
-) -> float:
-    """Give its greatest chance among the null scenarios in which alpha is held."""
-    tested, nulls = (
-        as_tested(design, "harm"),
-        (t for t in spec.held if not is_true(design, "harm", t)),
-    )
-    found = (performance(tested, own, _tally(tested, budget, executor, own)) for own in nulls)
-    return max((own.harm or 0 for own in found), default=0)
-
-
-def _calibrate_by_simulation(
-    spec: Specification,
-    truths: Sequence[TrueParameters],
-    budget: Budget,
-    executor: Executor | None,
-) -> tuple[Candidate, Tidied, TypeIError, Evaluation]:
-    """The best design found, the same as it is written, and the results of that on fresh trials."""
-    targets, like = spec.targets, spec.truths[0].scenario
-    if targets.alpha * budget.trials < LEAST_ERRORS:
-        problem = f"are too few to calibrate to an alpha of {targets.alpha:g}"
-        raise InputError(
-            "trials", budget.trials, f"{problem}; use {math.ceil(LEAST_ERRORS / targets.alpha):,}"
-        )
-    failed, caches = list[float](), _Cached(spec, budget, executor)
-
-    def error_of(chance: float) -> float:
-        return standard_error(chance, budget.trials)
-
-    goal = targets.power or 0.0
-    alpha, power = targets.alpha - error_of(targets.alpha), goal + error_of(goal)
-    for attempt in range(_ROUNDS):
-        inside = spec.with_targets(alpha=max(alpha, 1e-5), power=targets.power and min(power, 1))
-        found = caches.best(inside, failed)
-        design = (written := tidied(spec, found.design)).design
-        if found.power < goal - 4 * error_of(goal):
-            raise spec.failure(design, found.error, found.power)
-        fresh = Budget(2 * budget.trials, stream_of(f"verify {budget.seed} {attempt}") >> 33)
-        ends = spec._replace(design=design).control_range
-        checked = null_truths(design, simulated_values(design, *ends, like, 4), like)
-        edges = (edges_of(design, claim)[0] for claim in spec.claims)
-        type1, *others = (simulated_error(design, checked, fresh, executor, own) for own in edges)
-        worst = max([type1, *others], key=lambda own: own.maximum)
-        tally = functools.cache(functools.partial(_tally, design, fresh, executor))
-        own, *held = (performance(design, t, tally(t)) for t in (spec.truths[0], *spec.held))
-        reached, error = own.efficacy, max([worst.maximum, *(rejection(design, e) for e in held)])
-        if others and error <= targets.alpha:
-            error = max(error, _false_harm(spec, design, fresh, executor))
-        if error <= targets.alpha and reached >= goal:
-            result = evaluation(design, truths, list(map(tally, truths)), fresh)
-            return found, written, type1, result
-        if found.error > inside.targets.alpha or (found.power < power and error <= targets.alpha):
-            break  # the search has nothing more to give
-        if error > targets.alpha:
-            is_new = not np.isclose(worst.at, [*spaced(design, *ends, 4), *failed], atol=0).any()
-            if is_new and worst.maximum > targets.alpha:
-                failed.append(worst.at)
-            else:
-                alpha -= error_of(targets.alpha)
-        if reached < goal:
-            power += error_of(goal)
-    raise spec.failure(design, error, reached, is_noisy=True)
 
 
 class Found(NamedTuple):
@@ -401,8 +257,8 @@ def find_design(
                 written.design, scenarios, trials=trials, seed=seed, executor=executor
             )
         else:
-            found, written, type1, result = _calibrate_by_simulation(spec, truths, budget, executor)
-            notes.append(OnMethod(_say_searched_by_simulation(budget.trials, type1)))
+            found, written, type1, result, how = by_simulation(spec, budget, executor)
+            notes += how
     own = result[like.name]
     if result.method != method:  # another scenario had to be simulated
         own = evaluate(written.design, like)[0]
@@ -419,14 +275,3 @@ def find_design(
         *notes,
     )
     return Found(type1, result, own.efficacy, own.expected_n, said, written.intervals)
-
-
-def _say_searched_by_simulation(trials: int, error: TypeIError) -> str:
-    said = (
-        f"The search used {trials:,} trials in each scenario, and the design was checked on "
-        f"{error.trials:,} fresh ones."
-    )
-    if error.design.endpoint.goal is None:
-        count = len(curve_of(error))
-        said += f" Alpha was checked on a grid of {count} {control_value(error.design, count)}, not bounded."
-    return said

@@ -11,6 +11,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from cachetools import LRUCache
 
 from bgsd._base.checks import InputError, in_words
 from bgsd._base.notes import Note, OnMethod
@@ -86,6 +87,27 @@ class _OnOwnTrials:
         return [own.tallies(design, looks)[0] for own in self._others]
 
 
+class _AtAnyLooks:
+    """The same, for whichever looks a search tries."""
+
+    is_smooth = False
+
+    def __init__(self, spec: Specification) -> None:
+        self._spec, self._kept = spec, LRUCache[object, _OnOwnTrials](8)
+        self.resolution = self._for(spec.design).resolution
+
+    def _for(self, design: Design) -> _OnOwnTrials:
+        if design.looks not in self._kept:
+            self._kept[design.looks] = _OnOwnTrials(self._spec, design)
+        return self._kept[design.looks]
+
+    def errors(self, design: Design, looks: int | None = None) -> Array:
+        return self._for(design).errors(design, looks)
+
+    def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
+        return self._for(design).tallies(design, looks)
+
+
 def _require_enough(spec: Specification) -> None:
     """Each table must show its rarer outcome often enough to measure."""
     alpha, power = spec.targets.alpha, spec.targets.power
@@ -108,7 +130,7 @@ def _solver(spec: Specification, places: Sequence[float]) -> Solver:
     schedules = Schedules(
         spec.design, places=[at for at in places if at <= last] if is_free else None
     )
-    assessor = _OnOwnTrials(spec, schedules.with_every_look() if is_free else spec.design)
+    assessor = _AtAnyLooks(spec)
     return lambda own, _: Search(own, assessor, own.targets.alpha, schedules).run()
 
 
@@ -168,7 +190,9 @@ def _say_searched(spec: Specification, is_moved: bool) -> str:
 def _left_to_theory(spec: Specification) -> list[Note]:
     said = []
     if not _replayed(spec.held):
-        said.append("No null scenario has its own trials, so alpha rests on normal theory alone.")
+        said.append(
+            "Alpha is held on no scenario's own trials, so it rests on normal theory alone."
+        )
     if spec.targets.power and not _replayed(spec.truths[:1]):
         said.append(
             f"Scenario '{spec.truths[0].scenario.name}' has no trials of its own, so the power rests on "

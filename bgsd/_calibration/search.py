@@ -37,7 +37,7 @@ from bgsd._calibration.thresholds import (
 )
 from bgsd._design.design import Design, plan_of, with_looks
 from bgsd._design.looks import CONTINUOUS, Looks
-from bgsd._design.reshaping import has_one_ratio, nearest_places, rescaled
+from bgsd._design.reshaping import has_one_ratio, nearest_places, on_places, rescaled
 from bgsd._design.rules import Predictive
 from bgsd._design.targets import Spending, Targets
 from bgsd._engines.result import performance
@@ -77,7 +77,7 @@ class Schedules:
     def __init__(
         self, design: Design, count: int | None = None, places: list[float] | None = None
     ) -> None:
-        self._design = design
+        self._design, self._has_no_others = design, bool(places)
         count = count or (_PLACES if design.looks.unit in CONTINUOUS else None)
         self._places = places or (_even_places(design, count) if count else None)
         is_uneven = not has_one_ratio(design)
@@ -106,6 +106,8 @@ class Schedules:
             return self._with_sizes(
                 [lane[np.abs(np.sum(lane, axis=1) - at).argmin()] for lane, at in wanted]
             )
+        if self._has_no_others and self._places:
+            return on_places(self._design, fractions * last, self._places)
         places = self._places or range(1, int(last) + 1)
         return rescaled(self._design, nearest_places(fractions * last, places))
 

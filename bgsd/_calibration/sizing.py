@@ -16,6 +16,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ _SHARES = 0.9 ** np.arange(1, 9)  # of the first size, down to the half that bor
 _AMPLE = 8  # times the first size, by when the power of a single criterion is all but 1
 _HOPELESS = 64  # times an ample size; a trend that needs more than that has levelled off
 _GUESSES = 6  # by normal theory, after which a saw-tooth is misleading it
+_NEAR, _MANY_EVENTS = 0.05, 100  # within which a size is scaled, and not simulated again
 _MOST_CACHES = 12  # bisection has then gone well within Monte Carlo error
 _SCAN_ALL_BELOW = 120  # where each size takes milliseconds
 WINDOW = 16  # sizes in a row, which is enough to show the ripples from rounding the arms and looks
@@ -89,7 +91,7 @@ def _allowed(design: Design, size: float) -> float:
 
 
 def first_size(spec: Specification) -> float:
-    """The design's own or, for ``max_n``, about what a trial with one look needs."""
+    """The design's own or, for ``max_n``, what normal theory needs: with one look, unless more is known."""
     design, targets, truth = spec.design, spec.targets, spec.truths[0]
     size = design.looks.at[-1]
     if targets.objective != "max_n":
@@ -102,6 +104,9 @@ def first_size(spec: Specification) -> float:
     for _ in range(_RESCALINGS):
         drift = _drift(resized(design, size), truth, effect)
         short = wanted / drift if drift > 0 else 1.0
+        if spec.information:
+            last = plan_of(resized(design, size)).looks[-1]
+            short = spec.information**0.5 * model_of(design).sampling.effect_error(last, truth)
         # While patients are still entering, information grows as the square of the time.
         needed = size * (min(short, _GROWTH) if design.looks.unit == "time" else short**2)
         if needed > _limits(design)[1] == MAX_PATIENTS:
@@ -109,10 +114,18 @@ def first_size(spec: Specification) -> float:
         before, size = size, _allowed(design, max(needed, fewest))
         if math.isclose(before, size, rel_tol=0.002):
             break
-    return _allowed(design, float(f"{size:.2g}"))
+    return _allowed(design, size if spec.information else float(f"{size:.2g}"))
 
 
-def _size_for(wanted: float, tried: Sequence[tuple[float, float]]) -> float:
+def for_the_scale(spec: Specification, design: Design) -> int:
+    """The further patients or events that make up for the SD or the dispersion being estimated."""
+    if not outcome_of(design.endpoint).estimates_scale:
+        return 0
+    last, z = plan_of(design).looks[-1], float(-special.ndtri(spec.targets.alpha))
+    return math.ceil(last.at * model_of(design).sampling.cost_of_scale(last, spec.truths[0], z))
+
+
+def size_for(wanted: float, tried: Sequence[tuple[float, float]]) -> float:
     """Where a chance is as wanted, if its probit is a straight line in the root of the size.
 
     The line runs through the last two sizes and their chances, which normal theory bears out.
@@ -131,9 +144,9 @@ def _size_of(found: Candidate) -> float:
 def _has_levelled_off(targets: Targets, before: Candidate, found: Candidate) -> bool:
     """Whether the target that fails comes nearer too slowly, or not at all."""
     if found.error > targets.alpha:
-        needed = _size_for(1 - targets.alpha, [(_size_of(c), 1 - c.error) for c in (before, found)])
+        needed = size_for(1 - targets.alpha, [(_size_of(c), 1 - c.error) for c in (before, found)])
     else:
-        needed = _size_for(targets.power or 0, [(_size_of(c), c.power) for c in (before, found)])
+        needed = size_for(targets.power or 0, [(_size_of(c), c.power) for c in (before, found)])
     return not _size_of(found) < needed < _HOPELESS * _size_of(found)
 
 
@@ -160,7 +173,7 @@ def _large_enough(
         before = next((own for own in tried[::-1] if _size_of(own) <= size / 2), found)
         if size >= _AMPLE * first and _has_levelled_off(targets, before, found):
             return found, Note(_say_levelled_off(before, found, targets))
-        guess = _size_for(aim, [(0, targets.alpha), (size, found.power)])
+        guess = size_for(aim, [(0, targets.alpha), (size, found.power)])
         # Steps that keep falling short must lengthen, from 1% up to a doubling.
         least = min(1 + 0.005 * 2 ** len(tried), 2) if found.power < goal else 2
         growth = min(max(guess / size, least), _GROWTH) if guess >= 0 else _GROWTH
@@ -191,7 +204,7 @@ def _crossing(
     low = max((size for size in tried if size < high), default=least - 1)
     powers = [(0, targets.alpha), *((size, solve(size).power) for size in tried)]
     while high - low > 1:
-        guess = _size_for(goal, powers) if len(powers) <= len(tried) + _GUESSES else math.nan
+        guess = size_for(goal, powers) if len(powers) <= len(tried) + _GUESSES else math.nan
         if math.isfinite(guess):
             size = min(max(math.ceil(guess), low + 1, high // _GROWTH), high - 1)
         else:
@@ -345,6 +358,26 @@ def smallest_exactly(
     return smallest, [Note(_say_larger_sizes_fail(example, targets, steady))]
 
 
+def _scaled(found: Candidate, spec: Specification) -> Candidate | None:
+    """The same thresholds at the size that has the power, if that is so near that they would not change."""
+    targets, size = spec.targets, _size_of(found)
+    needed = size_for(targets.power or 0, [(0, targets.alpha), (size, found.power)])
+    is_plain = found.design.looks.unit == "events" and targets.futility == targets.timing == "fixed"
+    if not (
+        is_plain
+        and size >= _MANY_EVENTS
+        and abs(needed / size - 1) < _NEAR
+        and found.error <= targets.alpha
+    ):
+        return None
+    design = resized(found.design, _allowed(found.design, round(needed)))
+    if _size_of(scaled := found._replace(design=design, slack=0.0)) != round(needed):
+        return None
+    return scaled._replace(
+        results=[replace(found.results[0], efficacy=targets.power or 0), *found.results[1:]]
+    )
+
+
 def smallest_by_simulation(
     solve: Callable[[float], Candidate], spec: Specification, asked: Targets
 ) -> Candidate:
@@ -358,6 +391,8 @@ def smallest_by_simulation(
             tried[size] = solve(size)
         return tried[size]
 
+    if spec.information and (scaled := _scaled(solve_once(first_size(spec)), spec)):
+        return scaled
     found, cause = _large_enough(solve_once, spec, goal + spare / 2)
     if cause and (found.error > asked.alpha or found.power < (asked.power or 0) - 4 * found.noise):
         raise _failure(asked, found, cause)
@@ -367,7 +402,7 @@ def smallest_by_simulation(
         low = max((size for size in tried if size < high), default=0)
         if best.power - goal < spare or low > 0.997 * high:
             break
-        guess = _size_for(goal + spare / 2, [(0, alpha), (_size_of(found), found.power)])
+        guess = size_for(goal + spare / 2, [(0, alpha), (_size_of(found), found.power)])
         size = _allowed(
             design, max(guess, high / _GROWTH) if low < guess < high else (low + high) / 2
         )

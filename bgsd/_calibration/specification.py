@@ -44,6 +44,8 @@ class Specification(NamedTuple):
     """Null scenarios in which alpha holds, beside those of the control range."""
     scenarios: tuple[TrueParameters, ...]
     """All the study's."""
+    information: float | None = None
+    """What normal theory needs at the last look, if that has been found."""
 
     @property
     def control_range(self) -> tuple[float, float]:

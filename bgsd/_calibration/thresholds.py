@@ -176,6 +176,25 @@ class Exactly:
         return [Tally(own, own) for own in self._others.outcomes(plan_of(design), True, looks)]
 
 
+class InTheory:
+    """A running Cox trial takes its error from normal theory, so its plan holds alpha there too."""
+
+    def __init__(self, nulls: Sequence[TrueParameters], claims: Sequence[str]) -> None:
+        self._nulls, self._claims = nulls, claims
+        self._kept: LRUCache[object, Exactly | None] = LRUCache(8)  # by the looks
+
+    def errors(self, design: Design, looks: int | None) -> list[Array]:
+        if (theory := in_normal_theory(design, self._nulls[0])) is design:
+            return []
+        if design.looks not in self._kept:
+            null = null_truths(theory, np.array([theory.endpoint.goal]))
+            is_exact = not exact_obstacle(theory, null)
+            self._kept[design.looks] = (
+                Exactly(theory, null, [], True, self._claims) if is_exact else None
+            )
+        return [own.errors(theory, looks) for own in [self._kept[design.looks]] if own]
+
+
 class FromCache:
     """Serves any design whose looks are among those of ``design``. Its nulls have equally many trials."""
 
@@ -190,7 +209,7 @@ class FromCache:
         executor: Executor | None,
         claims: Sequence[str] = ("efficacy",),
     ) -> None:
-        self._claims, self._nulls = claims, nulls
+        self._claims, self._theory = claims, InTheory(nulls, claims)
         self._is_false = _where_false(design, claims, nulls)
         self._null, self._others = (
             Trials.simulate([design], own, budget, executor) for own in (nulls, truths)
@@ -210,16 +229,8 @@ class FromCache:
             [tallies[place].obeyed[:looks, COLUMN[claim]] for tallies in by_null]
             for place, claim in enumerate(self._claims)
         ]
-        return np.vstack([*self._is_false * counts / self._trials, *self._in_theory(design, looks)])
-
-    def _in_theory(self, design: Design, looks: int | None) -> list[Array]:
-        """A running Cox trial takes its error from normal theory, so its plan holds alpha there too."""
-        if (theory := in_normal_theory(design, self._nulls[0])) is design:
-            return []
-        null = null_truths(theory, np.array([theory.endpoint.goal]))
-        if exact_obstacle(theory, null):
-            return []
-        return [Exactly(theory, null, [], True, self._claims).errors(theory, looks)]
+        in_theory = self._theory.errors(design, looks)
+        return np.vstack([*self._is_false * counts / self._trials, *in_theory])
 
     def tallies(self, design: Design, looks: int | None = None) -> list[Tally]:
         return [own[0] for own in self._others.tallies([design])]

@@ -14,7 +14,6 @@ docs/calibration.md gives the argument in full.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -266,13 +265,18 @@ def simulated_error(
     design: Design,
     nulls: Sequence[TrueParameters],
     budget: Budget,
-    executor: Executor | None = None,
     edge: Edge | None = None,
 ) -> TypeIError:
     scenarios = [null.scenario for null in nulls]
     claim = _claim(edge)
     tested = design if claim == "efficacy" else as_tested(design, claim)
-    found = evaluate(tested, scenarios, method="simulation", executor=executor, **budget._asdict())
+    found = evaluate(tested, scenarios, method="simulation", **budget._asdict())
+    return error_in(found, design, edge)
+
+
+def error_in(found: Evaluation, design: Design, edge: Edge | None) -> TypeIError:
+    """From the results at a grid of nulls."""
+    claim = _claim(edge)
     curve = tuple(
         (each.control, rejection(design, each) if claim == "efficacy" else getattr(each, claim))
         for each in found

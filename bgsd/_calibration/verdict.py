@@ -24,6 +24,7 @@ from bgsd._calibration.nulls import (
     power_truth,
 )
 from bgsd._calibration.specification import check_range, holds
+from bgsd._calibration.thresholds import LEAST_ERRORS
 from bgsd._calibration.type1 import (
     TypeIError,
     caveat_on_worse,
@@ -304,7 +305,7 @@ class Verdict(Displayed):
             else is_within(own.maximum, own.trials, self.targets.alpha)
             for own in self._deciding.values()
         ]
-        if unsettled_in(self):
+        if unsettled_in(self) or too_few_in(self):
             answers.append(None)
         return _all_of([*answers, not failed_in(self), not exceeded_when_worse(self)])
 
@@ -356,7 +357,7 @@ class Verdict(Displayed):
         outranked = [own for own in held if own not in held_errors(self)]
         if not outranked:
             yield Note(
-                "No scenario has its own trials at the null effect, so normal theory judges alpha there."
+                "Alpha is held on no simulated trials at the null effect, so normal theory judges it there."
             )
         elif any(not is_within(own.maximum, own.trials, self.targets.alpha) for own in outranked):
             yield Note(
@@ -473,6 +474,18 @@ def counted_errors(verdict: Verdict) -> list[Chance]:
     """The errors that alpha must cover, and that were counted on a scenario's own trials."""
     names = {own.name for own in with_own_trials(verdict._evaluation.inputs)}
     return [own for own in verdict._held if own.scenario in names]
+
+
+def too_few_in(verdict: Verdict) -> list[str]:
+    """Name the null scenarios whose own trials are too few to show that alpha holds."""
+    alpha = verdict.targets.alpha if verdict.targets else 1
+    return [
+        own.scenario
+        for own in counted_errors(verdict)
+        if own.trials
+        and alpha * own.trials < LEAST_ERRORS
+        and interval(own.value, own.trials)[1] > alpha
+    ]
 
 
 def powers_of(verdict: Verdict, claim: str) -> list[Chance]:

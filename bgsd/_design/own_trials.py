@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ class OwnTrials:
     path: Path | None = None
     sha256: str | None = None  # of the file
     is_accepted: bool = False  # though its estimates lie far from the scenario's effect
+    is_approximate: bool = False  # whether its nearest look may stand for one that it lacks
 
     @property
     def count(self) -> int:
@@ -35,6 +36,14 @@ class OwnTrials:
     @property
     def name(self) -> str:
         return self.path.name if self.path else "a table"
+
+    def nearest(self, size: float) -> int:
+        """The place of a look."""
+        return int(np.abs(np.subtract(self.looks, size)).argmin())
+
+    @cached_property
+    def at_any_looks(self) -> "OwnTrials":
+        return replace(self, is_approximate=True)
 
     @cached_property
     def estimates(self) -> Array:

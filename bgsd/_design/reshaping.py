@@ -1,6 +1,7 @@
 """A design with other thresholds, other looks or another size."""
 
 import bisect
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -158,6 +159,19 @@ def nearest_places(wanted: Sequence[float] | Array, places: Sequence[float]) -> 
     return [*(places[k] for k in np.maximum.accumulate(steps) + np.arange(count)), places[-1]]
 
 
+def on_places(design: Design, wanted: Sequence[float] | Array, places: Sequence[float]) -> Design:
+    """With its interim looks near those wanted. Where enrolment can stop, that too falls on a place."""
+    moved = rescaled(design, nearest_places(wanted, places))
+    if not plan_of(moved).branches or moved.looks.by_enrolment:
+        return moved
+    enrolled = [
+        nearest_places([size], [*places, math.inf])[0] for size in moved.looks.enrolled or ()
+    ]
+    return moved.replace(
+        looks=Looks.pending(list(map(int, enrolled)), list(map(int, moved.looks.at)))
+    )
+
+
 def resized_among(design: Design, size: float, places: Sequence[float]) -> Design:
     """As `resized`, where looks can fall only at these places, of which ``size`` must be one."""
     *interim, last = design.looks.at
@@ -168,7 +182,7 @@ def resized_among(design: Design, size: float, places: Sequence[float]) -> Desig
             f"cannot be fitted to the simulated trials, whose tables all have looks at {shown}"
         )
         raise check.InputError("looks", design.looks.at, problem)
-    return rescaled(design, nearest_places([at * size / last for at in interim], within))
+    return on_places(design, [at * size / last for at in interim], within)
 
 
 def respaced(design: Design, looks: Looks) -> Design:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from bgsd._base.checks import in_words
-from bgsd._calibration.type1 import TypeIError
+from bgsd._calibration.type1 import TypeIError, simulation_behind
 from bgsd._design.design import Design, plan_of
 from bgsd._design.endings import OUTRIGHT
 from bgsd._design.endpoint import ARMS, outcome_of
@@ -111,7 +111,11 @@ def how_found(result: Evaluation | TypeIError) -> str:
         said = f"the scenarios' own {counts[0]:,}{most} simulated trials"
         others = [f"'{own.name}'" for own in result.inputs if not own.simulated]
         return f"{said}, and normal theory in {in_words(others)}" if others else said
-    return "exact" if result.trials is None else f"{result.trials:,} simulated trials each"
+    if result.trials is None:
+        return "exact"
+    runs = result if isinstance(result, Evaluation) else simulation_behind(result) or ()
+    sizes = {trials_behind(own) or result.trials for own in runs} or {result.trials}
+    return f"{min(sizes):,}{' or more' * (len(sizes) > 1)} simulated trials each"
 
 
 def characteristics_caption(result: Evaluation) -> str:

@@ -32,16 +32,14 @@ def spending_in_words(own: Spending) -> str:
 
 
 def off_plan_rule(
-    design: Design, targets: Targets | None, off_plan: str, had_own_trials: bool
+    design: Design, targets: Targets | None, off_plan: str, has_own_trials: bool
 ) -> str:
     """What happens when a look misses its planned size."""
     said = _off_plan_rule(design, targets, off_plan)
-    if had_own_trials:
-        said += " That error is found by normal theory"
+    if has_own_trials:
         said += (
-            ", and may not pass what that gives the plan."
-            if off_plan != "keep" and targets
-            else "."
+            " The error is the greater of that by normal theory and that in the simulated trials, at their "
+            "nearest looks."
         )
     moves = (
         off_plan != "keep"
@@ -264,7 +262,7 @@ def looks(result: Monitoring) -> Parts:
         Table(caption, header, rows),
         OnMethod(
             off_plan_rule(
-                protocol.design, protocol.targets, protocol.off_plan, protocol.had_own_trials
+                protocol.design, protocol.targets, protocol.off_plan, bool(protocol.replayed)
             )
         ),
     ]

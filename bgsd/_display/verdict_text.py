@@ -1,9 +1,11 @@
 """The verdict, and the type I error behind it, in words."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from bgsd._base.checks import in_words, plural
 from bgsd._calibration.nulls import claims_of, every_claim
+from bgsd._calibration.thresholds import LEAST_ERRORS
 from bgsd._calibration.type1 import (
     TypeIError,
     caveat_on_worse,
@@ -21,6 +23,7 @@ from bgsd._calibration.verdict import (
     held_errors,
     is_within,
     powers_of,
+    too_few_in,
     unsettled_in,
 )
 from bgsd._design.design import Design, assumed_stops, control_value, margin_of, plan_of, size_unit
@@ -202,6 +205,9 @@ def headline(verdict: Verdict) -> str:
         if not unsure:
             names = unsettled_in(verdict)
             why = f"in {_names(names)} {why}" if names else "could not be found"
+            if few := too_few_in(verdict):
+                least = math.ceil(LEAST_ERRORS / alpha)
+                why = f"in {_names(few)} rests on too few trials; it needs {least:,}"
         reasons.append(f"the type I error {why}")
     if power and found and verdict.power_met is None:
         reasons.append(f"{_the_power(verdict)} is below its target, but within Monte Carlo error")

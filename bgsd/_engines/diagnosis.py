@@ -24,7 +24,7 @@ _OTHER_ERROR = 1.2  # a factor on the planned standard error, which is one of 1.
 def _places(design: Design, table: OwnTrials) -> list[int]:
     """Of the design's looks among the table's."""
     sizes = sorted({look.at for look in plan_of(design).every_look})
-    return [int(np.abs(np.subtract(table.looks, at)).argmin()) for at in sizes]
+    return list(map(table.nearest, sizes))
 
 
 def _correlation(before: Array, now: Array) -> float:

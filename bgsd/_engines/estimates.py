@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
@@ -116,6 +117,15 @@ def simulate_estimates(
 
     if not callable(trial):
         raise InputError("trial", trial, "must be a function of a random generator and the looks")
+    if isinstance(executor, ProcessPoolExecutor):
+        try:
+            pickle.dumps(trial)
+        except (AttributeError, pickle.PicklingError):
+            problem = (
+                "cannot be sent to other processes; define it outside any other function, and fix its other "
+                "arguments with functools.partial"
+            )
+            raise InputError("trial", getattr(trial, "__name__", None), problem) from None
     looks = looks if isinstance(looks, Looks) else Looks(looks)
     size = SIZE_HEADINGS[check.choice("looks.unit", looks.unit, SIZE_HEADINGS)]
     sizes = sorted({*looks.at, *(looks.enrolled or ())})

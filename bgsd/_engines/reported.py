@@ -19,14 +19,20 @@ from bgsd._models.registry import nuisance_in, truths_of
 _reported: ContextVar[dict[Hashable, Performance] | None] = ContextVar("reported", default=None)
 
 
-def _key(design: Design, truth: TrueParameters) -> Hashable:
+def truth_key(design: Design, truth: TrueParameters) -> Hashable:
     """It is the same for one design and one truth, however the scenario was named or typed."""
     scenario = truth.scenario
     if has_changing_effect(scenario) or scenario.simulated:
         return plan_of(design), dataclasses.replace(scenario, name="any")
     values = (truth.control, truth.effect, *(scenario.control if scenario.change_times else ()))  # type: ignore[misc]
     rounded = tuple(f"{round(value, 12):z.9g}" for value in values)
-    return plan_of(design), rounded, scenario.change_times, nuisance_in(design, scenario)
+    return (
+        plan_of(design),
+        rounded,
+        scenario.change_times,
+        scenario.shape,
+        nuisance_in(design, scenario),
+    )
 
 
 @contextmanager
@@ -36,7 +42,7 @@ def already_reported(evaluations: Iterable[Evaluation | None]) -> Iterator[None]
     for result in evaluations:
         if result and result.trials:
             for truth, found in zip(truths_of(result.design, result.inputs), result, strict=True):
-                known.setdefault(_key(result.design, truth), found)
+                known.setdefault(truth_key(result.design, truth), found)
     token = _reported.set(known)
     try:
         yield
@@ -46,7 +52,7 @@ def already_reported(evaluations: Iterable[Evaluation | None]) -> Iterator[None]
 
 def as_reported(design: Design, truth: TrueParameters, trials: int | None) -> Performance | None:
     """Give the result that stands in for a simulation of so many trials, if there is one."""
-    found = trials and (known := _reported.get()) and known.get(_key(design, truth))
+    found = trials and (known := _reported.get()) and known.get(truth_key(design, truth))
     if not (trials and found and (trials_behind(found) or 0) >= trials):
         return None
     values: dict[str, Any] = {

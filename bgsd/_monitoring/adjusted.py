@@ -32,7 +32,7 @@ import numpy as np
 from scipy import special
 
 from bgsd._base.checks import InputError
-from bgsd._base.notes import Note
+from bgsd._base.notes import Note, as_warning
 from bgsd._base.runtime import Array
 from bgsd._design.design import Design, as_tested, control_value, margin_of, plan_of, with_plan
 from bgsd._design.endings import ADVERSE, EFFICACY
@@ -235,6 +235,12 @@ def _adjusted(
     values = map(_plain, (effects[1:3].mean(), *effects[ends]))
     found: dict[str, Any] = dict(zip(("estimate", "lower", "upper"), values, strict=True))
     notes = []
+    if protocol.replayed:
+        said = (
+            "The adjusted p-value, estimate and interval rest on normal theory, and not on the study's "
+            "simulated trials. Where those err more often, these results are too hopeful."
+        )
+        notes.append(as_warning(said))
     if None in found.values():
         said = (
             "The adjusted results lack a value, because no possible effect within twelve standard errors "

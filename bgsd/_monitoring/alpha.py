@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,9 @@ from bgsd._calibration.type1 import (
     worse_scenarios,
 )
 from bgsd._calibration.verdict import TOLERANCE, is_within
-from bgsd._design.design import Design, plan_of
+from bgsd._design.design import Design, as_tested, plan_of
+from bgsd._design.endings import COLUMN
+from bgsd._engines.dispatch import simulated_plan
 from bgsd._engines.evaluate import exact_obstacle
 from bgsd._engines.result import standard_error
 from bgsd._engines.simulation import union_of_looks
@@ -123,19 +126,35 @@ class Alpha:
             )
         return self._kept[1]
 
+    def counted(self, design: Design, claim: str) -> list[Error]:
+        """On each null scenario's own trials, at their looks that are nearest to the design's."""
+        if not (protocol := self.protocol).replayed:
+            return []
+        found = []
+        near = [replace(own, simulated=own.simulated.at_any_looks) for own in protocol.replayed]
+        truths = [truth_of(design, own) for own in near]
+        for each in [claim, "harm"] if claim == "efficacy" and protocol.is_two_sided else [claim]:
+            nulls = held_nulls(protocol.design, truths, protocol.targets, each)
+            tallies = simulated_plan(plan_of(as_tested(design, each)), nulls, 1, 0, None)
+            for truth, tally in zip(nulls, tallies, strict=True):
+                spent = (tally.obeyed[:, COLUMN[each]].cumsum() / tally.trials).tolist()
+                found.append(Error(claim, spent[-1], tally.trials, spent, truth))
+        return found
+
     def at_nulls(
         self, design: Design, claim: str, nulls: Nulls, trials: int | None = None
     ) -> Error:
         spent = self.assessor(design, claim, nulls, trials).errors(design).cumsum(axis=1)
         worst = int(np.argmax(spent[:, -1] > spent[:, -1].max() - TOLERANCE))
         trials = None if nulls.is_exact else trials or self.protocol.budget.trials
-        return Error(
+        error = Error(
             claim,
             float(spent[:, -1].max()),
             trials,
             spent.max(axis=0).tolist(),
             nulls.truths[worst % len(nulls.truths)],
         )
+        return max([error, *self.counted(design, claim)], key=lambda own: own.value)
 
     def _error(self, design: Design, claim: str) -> Error:
         """A bound over the control range where the method is exact."""

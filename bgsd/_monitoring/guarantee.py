@@ -160,10 +160,13 @@ def because(reason: InputError) -> str:
 def _error(error: Error, protocol: Protocol) -> str:
     design, (low, high) = protocol.running, protocol.control_range
     where, most = "", ""
-    is_named = error.worst.scenario in protocol.scenarios and not protocol.is_like_the_data
-    if is_named and not protocol.had_own_trials:
+    if error.worst.scenario.simulated:
+        where = f" in the simulated trials of '{error.worst.scenario.name}', at their nearest looks"
+    elif protocol.replayed:
+        where = " by normal theory"
+    elif error.worst.scenario in protocol.scenarios and not protocol.is_like_the_data:
         where = f" in the null scenario '{error.worst.scenario.name}'"
-    elif protocol.is_in_theory or protocol.had_own_trials:
+    elif protocol.is_in_theory:
         where = " by normal theory"
     elif low < high:
         where = f" over {control_value(design, 2)} from {low:g} to {high:g}"

@@ -28,8 +28,8 @@ class Protocol:
     budget: Budget
     is_like_the_data: bool = False
     """Whether its one scenario was made from the data, and is not the user's."""
-    had_own_trials: bool = False
-    """Whether the study's scenarios have simulated trials, which cannot follow looks that are off plan."""
+    replayed: Sequence[Scenario] = ()
+    """Those of the study that have their own trials, which `scenarios` leave out."""
 
     @cached_property
     def truths(self) -> list[TrueParameters]:
@@ -65,9 +65,7 @@ class Protocol:
 
     @property
     def may_need_more_than_theory(self) -> bool:
-        """Whether its thresholds may be strict for a reason, as in a small or unbalanced trial."""
-        if self.had_own_trials:
-            return True
+        """Whether the trial is so small or unbalanced that its thresholds may be strict for a reason."""
         plan = plan_of(self.running)
         is_small = 4 * (plan.looks[-1].information or 0) < _FEW_EVENTS
         return self.is_in_theory and (is_small or self.design.allocation != 1 or plan.null != 1)

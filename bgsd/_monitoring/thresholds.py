@@ -99,11 +99,10 @@ class OffPlanRule:
             return threshold if threshold < 1 else None
 
         def error(z: float) -> float:
-            return float(
-                assessor.errors(self._design(self._with(stages, claim, written(z))))
-                .sum(axis=1)
-                .max()
-            )
+            """A scenario's own trials count with one Monte Carlo error to spare."""
+            tried = self._design(self._with(stages, claim, written(z)))
+            counted = [own.value + (own.mc_se or 0) for own in self.alpha.counted(tried, claim)]
+            return float(max([assessor.errors(tried).sum(axis=1).max(), *counted]))
 
         found = written(level_that_spends(error, allowed, assessor, digits))
         if found is None or not is_efficacy:
@@ -125,6 +124,8 @@ class OffPlanRule:
             if (threshold := self._search(stages, claim, limit - room, nulls)) is None:
                 return None
             error = self.alpha.error(self._design(self._with(stages, claim, threshold)), claim)
+            if error.worst.scenario.simulated:
+                return threshold
             if error.trials:  # at that threshold the exact method no longer applies
                 nulls = self.alpha.nulls(design, claim, may_be_exact=False)
             elif error.value <= limit or error.worst in nulls.truths:

@@ -14,7 +14,9 @@ from bgsd._base import checks as check
 from bgsd._base.checks import InputError
 from bgsd._base.runtime import Array
 from bgsd._design.own_trials import SIZE_HEADINGS, OwnTrials
+from bgsd._study.data.direction import first_arm
 from bgsd._study.data.estimates import USUAL_HEADINGS, VALUES, is_among
+from bgsd._study.data.options import DataOptions
 from bgsd._study.tables import cells
 from bgsd._study.tables.formats import tables_of
 from bgsd._study.tables.header import find_header
@@ -22,7 +24,8 @@ from bgsd._study.tables.table import Table
 from bgsd._study.writing import protect, typed_path
 
 _HEADINGS = {role: USUAL_HEADINGS[role] for role in (*VALUES, "se", "n", "events")}
-_HEADINGS |= {"trial": ("trial", "sim"), "information": ("information",)}
+_HEADINGS |= {"trial": ("trial", "sim", "replicate", "SampleID"), "information": ("information",)}
+_HEADINGS["se"] += ("Std..Error",)
 _CARRY_ON = "Carry every trial to the last look as if it never stopped, or every result is biased"
 
 
@@ -50,6 +53,7 @@ def _table(tables: Sequence[Table], named: Mapping[str, str]) -> tuple[Table, di
     for role, usual in _HEADINGS.items():
         found = [k for k, key in enumerate(table.keys) if is_among(key, usual)]
         found = [] if role in places else [k for k in found if k not in places.values()]
+        found = [k for k in found if table.keys[k] == role == "trial"] or found
         if len(found) > 1:
             headings = check.in_words([table.header[k] for k in found])
             raise InputError(table.source, None, f"has {headings} for {role}; keep one")
@@ -148,39 +152,92 @@ def _stopped(trials: OwnTrials) -> tuple[int, int] | None:
 
 
 def _has_errors_of_ratios(trials: OwnTrials) -> bool:
-    """A ratio's own standard error is in proportion to it, as that of its log is not."""
+    """A ratio's own standard error is in proportion to it, and does not match the spread of its log."""
     logs, errors = (own[-1, trials.is_fitted[-1]] for own in (trials.estimates, trials.errors))
     if trials.role != "ratio" or len(logs) < 20:
         return False
-    return bool(np.var(np.log(errors) - logs) < np.var(np.log(errors)) / 4)
+    as_given, as_own = (
+        abs(np.log(np.median(own) / logs.std())) for own in (errors, errors / np.exp(logs))
+    )
+    return bool(
+        np.var(np.log(errors) - logs) < np.var(np.log(errors)) / 4 and as_own < as_given + 0.05
+    )
+
+
+def _check_numbering(table: Table, place: int) -> None:
+    """Scattered gaps in 1, 2, 3 show that some trials were taken out."""
+    numbers = np.unique([cells.float_or_nan(own) for own in table.values(place)])
+    steps = np.diff(numbers)
+    if (
+        numbers[0] <= 5
+        and np.mean(steps == 1 if len(steps) else 0) > 0.5
+        and (steps > 1).sum() >= 10
+    ):
+        problem = (
+            f"skips {np.sum(steps - 1):,.0f} numbers, from {numbers[np.argmax(steps > 1)] + 1:.0f} on. "
+            "To leave out trials that stopped or failed biases every result, so keep them; if these were "
+            "left out by chance, number the rest afresh"
+        )
+        raise InputError(table.key(place), None, problem)
+
+
+def _copies(trials: OwnTrials) -> int:
+    """How many times over the same trials were run. Counts repeat by chance, but never all alike."""
+    marks = np.nansum(trials.values + np.pi * trials.errors, axis=0)
+    return int(np.gcd.reduce(np.unique(marks, return_counts=True)[1])) if trials.count >= 100 else 1
+
+
+def _is_turned(table: Table, labels: Mapping[str, str]) -> bool:
+    """Whether a column says that the estimates are control against treatment."""
+    places = [k for k, key in enumerate(table.keys) if key in ("term", "contrast", "parameter")]
+    for place in places:
+        _refuse_first(
+            table, table.column(place) != table.row(0)[place], place, "differs from the first row's"
+        )
+    first, names = first_arm(table.take(np.arange(len(table)) == 0), places, labels, True)
+    if first is None:
+        problem = (
+            f"is named {cells.listing(names)}, which does not say whether it is treatment against control. "
+            "If it is, leave that column out; otherwise head it `contrast`, and write `control - treatment`"
+        )
+        raise InputError(table.place(0), None, problem)
+    return first == "control"
+
+
+def _tables(given: Any, scenario: str, options: DataOptions) -> list[Table]:
+    """A workbook may have a sheet for each scenario."""
+    key, is_file = f"scenarios.{scenario}.simulated", isinstance(given, str | os.PathLike)
+    if not (is_file or isinstance(given, Mapping | list) or hasattr(given, "columns")):
+        raise InputError(key, given, "must be a file's name or a table")
+    headings = [*itertools.chain(*_HEADINGS.values()), *options.columns.values()]
+    tables = tables_of(given, headings, options.encoding)
+    if not is_file:
+        return [replace(tables[0], source=key)]
+    return [own for own in tables if cells.key(own.name) == cells.key(scenario)] or tables
 
 
 def read_own_trials(
-    given: Any,
-    scenario: str,
-    unit: str | None = None,
-    named: Mapping[str, str] | None = None,
-    encoding: str | None = None,
+    given: Any, scenario: str, unit: str | None = None, options: DataOptions | None = None
 ) -> OwnTrials:
-    """From a file or a table in memory. ``unit`` is that of the design's looks, if it is known."""
-    path = typed_path(given) if isinstance(given, str | os.PathLike) else None
-    key, named = f"scenarios.{scenario}.simulated", named or {}
-    if not (path or isinstance(given, Mapping | list) or hasattr(given, "columns")):
-        raise InputError(key, given, "must be a file's name or a table")
-    tables = tables_of(given, [*itertools.chain(*_HEADINGS.values()), *named.values()], encoding)
-    table, places = _table(tables if path else [replace(tables[0], source=key)], named)
+    """From a file or a table in memory. The design's ``unit`` of looks and the study's ``options`` help."""
+    options = options or DataOptions()
+    table, places = _table(_tables(given, scenario, options), options.columns)
     unit = _unit(table, places, unit)
     looks, rows = _grid(table, places["trial"], places[SIZE_HEADINGS[unit]], unit)
+    _check_numbering(table, places["trial"])
     role, values, errors = _fits(table, places)
     table.check_percentages([places[role], places["se"]], has_option=False)
+    if _is_turned(table, options.labels):
+        values = 1 / values if role == "ratio" else -values
     serves_any = places.keys() & set(SIZE_HEADINGS.values()) == {"n"}
+    path = Path(os.path.abspath(typed_path(given))) if table.sha256 else None
     trials = OwnTrials(
         tuple(looks.tolist()),
         values[rows],
         errors[rows],
         role,
         None if serves_any else unit,
-        path and Path(os.path.abspath(path)),
+        path,
         table.sha256,
     )
     if first := _stopped(trials):
@@ -190,9 +247,12 @@ def read_own_trials(
         raise table.refusal(int(rows[first]), places["trial"], problem)
     if _has_errors_of_ratios(trials):
         problem = (
-            "grows with the ratio, so it seems to be the ratio's own; give log_ratio and its se"
+            "grows with the ratio, so it may be the ratio's own; give log_ratio, and the log's se"
         )
         raise InputError(table.key(places["se"]), None, problem)
+    if (copies := _copies(trials)) > 1:
+        problem = f"has each of its trials {copies:,} times over; set the random seed once, before the first"
+        raise InputError(table.source, None, problem)
     if path:
         protect(path)
     return trials

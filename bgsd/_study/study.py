@@ -29,7 +29,13 @@ from bgsd._calibration.calibrate import find_design
 from bgsd._calibration.nulls import control_range_in, power_truth
 from bgsd._calibration.rivals import Rivals
 from bgsd._calibration.type1 import TypeIError
-from bgsd._calibration.verdict import Verdict, counted_errors, exceeded_when_worse, judged
+from bgsd._calibration.verdict import (
+    Verdict,
+    counted_errors,
+    exceeded_when_worse,
+    greatest_error,
+    judged,
+)
 from bgsd._design.design import Design, plan_of, require_served
 from bgsd._design.endpoint import outcome_of, refusal_of
 from bgsd._design.scenario import (
@@ -482,7 +488,7 @@ class Study(Displayed):
         """It remembers the errors that it has found, for the next look."""
         budget = Budget(_TRIALS_TO_MONITOR, 1)
         terms = (self.design, in_theory(self.scenarios), self.targets, self.off_plan, budget)
-        return OffPlanRule(Protocol(*terms, had_own_trials=bool(with_own_trials(self.scenarios))))
+        return OffPlanRule(Protocol(*terms, replayed=with_own_trials(self.scenarios)))
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_rule"}
@@ -664,10 +670,11 @@ class Calibration(Displayed):
     def type1_max(self) -> float:
         """The type I error over the control range: an upper bound, or a simulated maximum.
 
-        It takes in any null scenario's own trials.
+        Like the verdict, it goes by a null scenario's own trials, if there are any.
         """
-        error = self.type1.maximum if self.type1.bound is None else self.type1.bound
-        return float(max([error, *(own.value for own in counted_errors(self.verdict))]))
+        if counted_errors(self.verdict):
+            return greatest_error(self.verdict)[0] or 0.0
+        return float(self.type1.maximum if self.type1.bound is None else self.type1.bound)
 
     @property
     def study(self) -> Study:

@@ -301,9 +301,7 @@ def _own_trials(
     if isinstance(given, str | os.PathLike):
         given = located(folder, str(given).strip())
     if not isinstance(given, OwnTrials):
-        given = read_own_trials(
-            given, section.name, design.looks.unit, options.columns, options.encoding
-        )
+        given = read_own_trials(given, section.name, design.looks.unit, options)
     return dataclasses.replace(given, is_accepted="bias" in options.accept)
 
 

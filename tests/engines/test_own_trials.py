@@ -139,7 +139,7 @@ def test_calibration_holds_alpha_on_the_trials_and_in_theory(boundary, factor):
     assert error <= aim
     assert in_theory <= 0.025
     assert max(error / aim, in_theory / 0.025) > 0.98
-    assert found.type1_max == pytest.approx(max(error, in_theory), abs=1e-6)
+    assert found.type1_max == pytest.approx(error)
 
 
 def test_the_size_and_the_looks_are_chosen_among_the_tables():
@@ -178,6 +178,13 @@ def stopped(table):
             lambda t: t.assign(**{k: t[k].mask(stopped(t)).ffill() for k in ("estimate", "se")}),
             "seems to have been stopped",
         ),
+        (lambda t: t[~stopped(t).groupby(t.trial).transform("any")], r"trial: skips \d+ numbers"),
+        (
+            lambda t: pd.concat([t, t.assign(trial=t.trial + 1000)]),
+            "each of its trials 2 times over",
+        ),
+        (lambda t: t.assign(term="age"), "line 2: is named 'age'"),
+        (lambda t: t.assign(estimate=t.estimate.mask(t.n == 60)), "no fit in 100% of its trials"),
         (lambda t: t.drop(5), "line 8: trial = '2': lacks the look at 40"),
         (lambda t: pd.concat([t, t[6:7]]), "line 4002: n = '60': repeats a look"),
         (lambda t: t.assign(n=t.n.mask(t.index == 5, 41)), "line 7: n = '41': is a look that most"),
@@ -259,12 +266,51 @@ def test_a_saved_study_keeps_its_trials_and_knows_when_they_change(tmp_path):
         bgsd.load(tmp_path / "study.yaml").evaluate()
 
 
-def test_respending_keeps_the_strictness_that_the_trials_called_for():
-    targets = {"alpha": 0.025, "boundary": {"spending": "obrien_fleming"}}
-    found = study_of(table_of(0, skewed=True), calibrate=targets, off_plan="respend").calibrate()
-    trial = found.study.monitor([[{"n": n, "estimate": 0.1, "se": n**-0.5}] for n in (22, 41, 63)])
-    assert found.type1.maximum < 0.012
-    assert trial.to_dict()["type1_error"] == pytest.approx(found.type1.maximum, rel=0.02)
+@pytest.mark.filterwarnings("ignore::bgsd.DesignWarning")
+@pytest.mark.parametrize("off_plan", ["hold", "respend"])
+@pytest.mark.parametrize("sizes", [(22, 41, 63), (20, 40), (20, 40, 60)])
+def test_a_running_trial_holds_alpha_on_the_trials_too(off_plan, sizes):
+    null, targets = (
+        table_of(0, skewed=True),
+        {"alpha": 0.025, "boundary": {"spending": "obrien_fleming"}},
+    )
+    study = study_of(null, calibrate=targets, off_plan=off_plan)
+    rows = [[{"n": n, "estimate": 0.1, "se": n**-0.5}] for n in sizes]
+    trial = study.calibrate().study.monitor(rows, last=True).to_dict()
+    levels = stats.norm.ppf([look["threshold"] or 1 for look in trial["looks"]])
+    scores = (null.estimate / null.se).to_numpy().reshape(-1, 4)[:, : len(sizes)]
+    assert trial["type1_error"] == pytest.approx((scores > levels).any(axis=1).mean())
+    assert trial["type1_error"] <= 0.025
+    uncalibrated = study_of(
+        null, calibrate=targets, efficacy={"probability": 0.99}, off_plan="keep"
+    )
+    assert uncalibrated.monitor(rows, last=True).alpha_met is False
+
+
+def test_a_stated_contrast_is_turned_round():
+    table = table_of(0, 200, skewed=True)
+    turned = table.assign(estimate=-table.estimate, contrast="control - treatment")
+    assert study_of(turned) == study_of(table.assign(term="armtreatment")) == study_of(table)
+
+
+def test_too_few_trials_do_not_show_that_alpha_holds():
+    found = study_of(table_of(0, 5), calibrate={"alpha": 0.025}).evaluate()
+    assert found.verdict.alpha_met is None
+    assert "rests on too few trials; it needs 1,000" in " ".join(str(found).split())
+
+
+def test_a_stop_of_enrolment_falls_on_the_tables_looks_at_any_size():
+    looks = list(range(10, 121, 10))
+    keys = {"looks": {"enrolled": [30, 60, 80], "with_outcome": [20, 40, 80]}}
+    keys |= {
+        "predictive": {"stop_enrolment_above": 0.95},
+        "efficacy": {"probability": [None, None, 0.98]},
+    }
+    targets = {"alpha": 0.025, "power": 0.9, "objective": "max_n"}
+    tables = table_of(0, 1500, looks=looks), table_of(0.5, 1500, looks=looks, seed=2)
+    found = study_of(*tables, calibrate=targets, **keys).calibrate()
+    assert found.verdict.targets_met
+    assert {*found.design.looks.at, *found.design.looks.enrolled} <= set(looks)
 
 
 def one_trial(random, looks):

@@ -34,6 +34,8 @@ class SimulatedData:
     """P(effect < margin) by margin, kept once computed."""
     judged: int = 0
     """How many conditions it has been judged by."""
+    arms: tuple[Arm, ...] = ()
+    """Their sufficient statistics, whatever the analysis sees, where a likelihood needs them."""
 
 
 Judge = Callable[[SimulatedData, Sequence[Condition]], list[Array]]

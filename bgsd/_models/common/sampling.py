@@ -161,6 +161,22 @@ class SamplingModel:
             probabilities.judge_at_events if self._setting.unit == "events" else probabilities.judge
         )
 
+    def has_likelihood(self, truth: TrueParameters) -> bool:
+        """Whether `log_likelihood` serves this scenario. It is worth having where trials are slow to draw."""
+        return False
+
+    def log_likelihood(self, data: SimulatedData, truth: TrueParameters) -> Array:
+        """Of each trial so far, leaving out whatever does not depend on the arms' values."""
+        raise NotImplementedError
+
+    def tilted(self, truth: TrueParameters, effect: float) -> TrueParameters:
+        """The truth with this effect whose data are hardest to tell from those of ``truth``."""
+        raise NotImplementedError
+
+    def as_estimate(self) -> Endpoint | None:
+        """Where trials are slow to draw: an endpoint by which normal theory gives a first answer."""
+        return None
+
     def totals(
         self, random: np.random.Generator, steps: Array, truth: TrueParameters, side: int
     ) -> Arm:

@@ -1,5 +1,6 @@
 """A scenario's own trials are replayed row by row, where normal theory would draw new ones."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -28,8 +29,14 @@ class Replay(EstimateSampling):
         if table.unit not in (None, unit):
             problem = f"has its looks by {table.unit}, and the design's are by {unit}"
             raise InputError(key, table.name, problem)
-        if len(found := np.flatnonzero(np.isclose(table.looks, look.at, rtol=1e-9, atol=0))):
-            return int(found[0])
+        place = table.nearest(look.at)
+        if table.is_approximate or math.isclose(table.looks[place], look.at):
+            if table.failed[place] > 0.5 and not table.is_approximate:
+                problem = (
+                    f"has no fit in {table.failed[place]:.0%} of its trials at {look.at:,.10g}"
+                )
+                raise InputError(key, table.name, problem)
+            return place
         known = [f"{at:,.10g}" for at in table.looks]
         known = known if len(known) <= _MOST_LISTED else [*known[:3], f"so on to {known[-1]}"]
         problem = (

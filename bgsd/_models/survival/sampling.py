@@ -10,9 +10,10 @@ from bgsd._base.runtime import Array
 from bgsd._design import recruitment
 from bgsd._design.looks import Look
 from bgsd._design.plan import Setting
-from bgsd._design.scenario import has_changing_effect
+from bgsd._design.scenario import Scenario, has_changing_effect
 from bgsd._models.common.posterior import SimulatedData
 from bgsd._models.common.sampling import Sampler, SamplingModel, Slice, TrueParameters
+from bgsd._models.estimate.endpoint import Estimate
 from bgsd._models.estimate.sampling import NO_ARM
 from bgsd._models.rates import against_goal
 from bgsd._models.survival.endpoint import SurvivalParametrisation, dropout_hazard
@@ -97,6 +98,28 @@ class SurvivalSampling(SamplingModel):
 
         return Slice(arms, {"total_events": int(events)})
 
+    def has_likelihood(self, truth: TrueParameters) -> bool:
+        is_constant = not truth.scenario.change_times and truth.scenario.shape == 1
+        return is_constant and min(truth.values) > 0
+
+    def log_likelihood(self, data: SimulatedData, truth: TrueParameters) -> Array:
+        by_arm = zip(data.arms, truth.values, strict=True)
+        return np.asarray(
+            sum(arm.value * math.log(hazard) - hazard * arm.size for arm, hazard in by_arm)
+        )
+
+    def tilted(self, truth: TrueParameters, effect: float) -> TrueParameters:
+        """The hazards move apart, so that events come at about the same pace."""
+        odds = self._setting.allocation * math.sqrt(effect * truth.effect)
+        treated = odds / (1 + odds) if self._setting.has_control else 0
+        control = truth.control * (truth.effect / effect) ** treated
+        return self._parametrisation.truth(
+            Scenario(f"{truth.scenario.name}, tilted", control, effect=effect)
+        )
+
+    def as_estimate(self) -> Estimate:
+        return Estimate(effect="hazard_ratio", better=self._endpoint.better)
+
     def sampler(self, looks: Sequence[Look], truth: TrueParameters) -> Sampler:
         flow = patient_flow(
             self._setting,
@@ -123,9 +146,8 @@ class SurvivalSampling(SamplingModel):
                 progress = {"patients": patients, "events": control + treated}
                 progress |= {"time": look[5], "unreached": look[6] > 0}
                 arms = Arm(look[0], control), Arm(look[2], treated)
-                if self._fits_cox:
-                    arms = NO_ARM, Arm(information, estimate)
-                yield SimulatedData(*arms, progress)
+                seen = (NO_ARM, Arm(information, estimate)) if self._fits_cox else arms
+                yield SimulatedData(*seen, progress, arms=arms)
 
         return sample
 

@@ -80,6 +80,8 @@ def _method(results: Results) -> str:
         return (
             "The simulated trials were generated and analysed by a separate program, each to its last look. "
             f"The rules were applied to them, and normal theory's figures were computed, {software}."
+            + " The thresholds were calibrated on those same trials."
+            * bool(results.study.calibrated)
         )
     fewest, most = min(filter(None, counts)), max(filter(None, counts))
     trials = f"{fewest:,}" + f" to {most:,}" * (most > fewest)
