@@ -224,12 +224,9 @@ def simulated_thresholds(measured: Any, hoped: bgsd.Scenario, size: int) -> None
 
 
 def free_for_38000() -> None:
-    both = [BOTH[0], bgsd.Scenario("H1", 0.33, 0.314)]
-    bgsd.calibrate(
-        design(5, size=38_000),
-        both,
-        bgsd.Targets(alpha=0.025, power=0.9, control_range=(0.25, 0.41)),
-    )
+    keys = yaml.safe_load(EXAMPLE.read_text("utf-8"))
+    keys["looks"]["max"], keys["scenarios"][1]["effect"] = 38_000, -0.0158
+    bgsd.load(keys).calibrate()
 
 
 def on_one_core(work: Callable[[], object]) -> None:

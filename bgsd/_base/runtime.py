@@ -177,10 +177,13 @@ def _size(value: object) -> int:
     return int(getattr(value, "nbytes", 64))
 
 
+MEMORY = 96 * 2**20
+
+
 class Memo:
     """Results kept by key, the least recently used dropped beyond a number of bytes."""
 
-    def __init__(self, limit: int = 96 * 2**20) -> None:
+    def __init__(self, limit: int = MEMORY) -> None:
         self._kept: LRUCache[Hashable, Any] = LRUCache(limit, getsizeof=_size)
         self._lock = threading.Lock()
         self._turns: dict[Hashable, threading.Lock] = {}

@@ -17,6 +17,7 @@ from bgsd._design.reshaping import with_thresholds
 from bgsd._design.targets import Infeasible
 from bgsd._engines.evaluate import Budget, exact_obstacle
 from bgsd._engines.result import performance
+from bgsd._models.registry import model_of
 from bgsd._priors.arms import is_single, stated_priors
 
 _BUDGET = Budget(20_000, 1)  # the power is only shown to a whole per cent
@@ -51,6 +52,9 @@ def cost_of_range(spec: Specification, design: Design) -> list[Note]:
     spec = spec._replace(design=design)
     (low, high), control = spec.control_range, spec.truths[0].control
     if spec.targets.control_range or low == high:
+        return []
+    exact = model_of(design).exact
+    if exact.ignores_control and not exact.is_conditional:
         return []
     if plan_of(design).has_default_prior and exact_obstacle(design, spec.truths):
         return []  # with no prior to conflict with, only the steps of an exact count can cost much

@@ -30,7 +30,7 @@ from bgsd._design.design import Design, plan_of
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import CONTINUOUS
 from bgsd._design.reshaping import least_size, resized
-from bgsd._design.targets import Infeasible, Targets
+from bgsd._design.targets import Infeasible, Spending, Targets
 from bgsd._engines.cautions import say_null_effect
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import contrast_in, model_of, overall_effect
@@ -176,6 +176,9 @@ def _large_enough(
         guess = size_for(aim, [(0, targets.alpha), (size, found.power)])
         # Steps that keep falling short must lengthen, from 1% up to a doubling.
         least = min(1 + 0.005 * 2 ** len(tried), 2) if found.power < goal else 2
+        if isinstance(targets.futility, Spending) and 1 < len(tried) < 4 and found.power < goal:
+            # Its stops rise with the size, so the power grows at a slower pace of its own.
+            guess, least = size_for(aim, [(_size_of(own), own.power) for own in tried]), 1.001
         growth = min(max(guess / size, least), _GROWTH) if guess >= 0 else _GROWTH
         larger = _allowed(design, growth * size)
         try:

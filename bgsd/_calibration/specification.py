@@ -44,6 +44,8 @@ class Specification(NamedTuple):
     """Null scenarios in which alpha holds, beside those of the control range."""
     scenarios: tuple[TrueParameters, ...]
     """All the study's."""
+    latest: dict[tuple[str, int], float]
+    """By rule and look, the level that was last found, at any size. The next search starts there."""
     information: float | None = None
     """What normal theory needs at the last look, if that has been found."""
 
@@ -182,7 +184,7 @@ def specification_of(
     weighed = tuple(map(by_name.__getitem__, weights))
     held = held_nulls(design, truths, settled, "efficacy")
     shares = tuple(weight / sum(weights.values()) for weight in weights.values())
-    return Specification(design, settled, weighed, shares, tuple(held), tuple(truths))
+    return Specification(design, settled, weighed, shares, tuple(held), tuple(truths), {})
 
 
 class Candidate(NamedTuple):

@@ -75,8 +75,14 @@ class _Known:
             if not max(low, self._fails) < z < min(high, self._holds):
                 return
             holds = self.holds(z)
-            if abs((z - last) * (z - before)) < precision / 10:  # about the error that is left
-                self.holds(z + precision / 4 * (-1 if holds else 1))
+            if abs((z - last) * (z - before)) < precision:  # more than the error that is left
+                step = precision / 3 * (-1 if holds else 1)
+                for _ in range(
+                    4
+                ):  # a written threshold moves in steps, so the first may change nothing
+                    if self.holds(z := z + step) != holds:
+                        break
+                    step *= 2
 
 
 def lowest(
@@ -156,9 +162,9 @@ class Exactly:
     ) -> None:
         self.is_smooth, self._claims = is_smooth, claims
         self._is_false = _where_false(design, claims, nulls)
-        self._null, self._others = (
-            ExactEngine(plan_of(design).setting, own) for own in (nulls, truths)
-        )
+        plan = plan_of(design)
+        self._null = ExactEngine(plan.setting, nulls, stops_alone=not plan.branches)
+        self._others = ExactEngine(plan.setting, truths)
 
     def errors(self, design: Design, looks: int | None = None) -> Array:
         step("Calibrating")
@@ -302,9 +308,9 @@ class Thresholds:
         self.active, self.futile = (calibrated_looks(spec, rule) for rule in Levels._fields)
         self._tied = self.active if self._targets.boundary == "constant" else self.active[-1:]
         self._last = float(special.ndtri(1 - self._targets.alpha))
-        self._latest: dict[tuple[str, int], float] = {}  # the levels last found by spending
+        self._latest = spec.latest
         self._spent: LRUCache[object, Array] = LRUCache(64)
-        self._written: LRUCache[object, float | None] = LRUCache(4096)
+        self._written: dict[object, float | None] = {}
 
     def _threshold(self, design: Design, rule: str, look: int, z: float) -> float | None:
         """Turn a level into the threshold that is written, or ``None`` if that switches the look off.
@@ -371,7 +377,7 @@ class Thresholds:
         share = spending.spent(self._targets.alpha, design.looks.at[look] / design.looks.at[-1])
         earlier = [levels.efficacy.get(look - back, OFF) for back in (1, 2, 3)]
         trend = 3 * (earlier[0] - earlier[1]) + earlier[2] if max(earlier) < OFF else math.nan
-        near = trend if self._is_smooth else self._latest.get(("efficacy", look), math.nan)
+        near = self._latest.get(("efficacy", look), trend if self._is_smooth else math.nan)
         allowed, digits = min(share, self._allowed), self._targets.digits
         level = level_that_spends(error, allowed, self._assessor, digits, near)
         levels.efficacy[look] = self._latest["efficacy", look] = level
@@ -387,9 +393,7 @@ class Thresholds:
         near = -special.ndtri(share) - drift * math.sqrt(
             design.looks.at[look] / design.looks.at[-1]
         )
-        near = (
-            guess or float(near) if self._is_smooth else self._latest.get(("futility", look), near)
-        )
+        near = self._latest.get(("futility", look), float(near))
         how: dict[str, Any] = {"is_smooth": self._is_smooth, "floor": LOWEST_FUTILITY, "near": near}
         level = lowest(error, share, guess, self._precision, **how)
         levels.futility[look] = self._latest["futility", look] = level
@@ -399,7 +403,15 @@ class Thresholds:
             levels.efficacy.update(dict.fromkeys(self._tied, z))
             return float(self.alpha_spent(design, levels)[-1])
 
-        last = lowest(error, self._allowed, self._last, self._precision, is_smooth=self._is_smooth)
+        near = (
+            self._latest.get(("efficacy", self._tied[-1]), math.nan)
+            if self._is_smooth
+            else math.nan
+        )
+        last = lowest(
+            error, self._allowed, self._last, self._precision, is_smooth=self._is_smooth, near=near
+        )
+        self._latest["efficacy", self._tied[-1]] = last
         levels.efficacy.update(dict.fromkeys(self._tied, last))
         self._last = last if last < OFF else self._last
 

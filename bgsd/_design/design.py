@@ -12,7 +12,7 @@ from bgsd._base.notes import Displayed
 from bgsd._design.endings import ADVERSE, BY_CRITERIA, OUTRIGHT
 from bgsd._design.endpoint import Endpoint, outcome_of, refusal_of, with_model_of
 from bgsd._design.joint import JointPrior, require_both_sides, suited
-from bgsd._design.looks import Looks, with_pending_as
+from bgsd._design.looks import Look, Looks, with_pending_as
 from bgsd._design.names import Names, names_from
 from bgsd._design.plan import (
     Plan,
@@ -177,7 +177,10 @@ class Design(Displayed):
             raise InputError(key, None, f"divides patients between arms, and {why}")
         if self.looks.control is not None and self.allocation != 1:
             raise InputError("allocation", allocation, "is already set by the looks of each arm")
-        check.settle(self, _plan=_spelt_out(self))
+        unit = "enrolled" if self.looks.by_enrolment else self.looks.unit
+        setting = Setting(endpoint, self.prior, self.allocation, timeline, unit)
+        schedule = looks_of(setting, self.looks), follow_ups_of(setting, self.looks)
+        check.settle(self, _plan=_spelt_out(self, setting, *schedule))
 
     def _key(self) -> tuple[object, ...]:
         """Rules are compared as they apply at each look, so a margin left out equals no effect."""
@@ -313,23 +316,26 @@ def with_endpoint(design: Design, endpoint: Endpoint) -> Design:
     return with_plan(design, plan._replace(setting=setting), endpoint=endpoint)
 
 
-def _spelt_out(design: Design) -> Plan:
+def with_rules(design: Design, **rules: AnyOf) -> Design:
+    """The design with other criteria. All else has been checked, so this is quicker than `Design.replace`."""
+    plan, changed = design._plan, copy.copy(design)
+    check.settle(changed, **rules)
+    check.settle(changed, _plan=_spelt_out(changed, plan.setting, plan.looks, plan.enrolled))
+    return changed
+
+
+def _spelt_out(
+    design: Design, setting: Setting, looks: tuple[Look, ...], enrolled: tuple[Look, ...]
+) -> Plan:
     endpoint, count = design.endpoint, len(design.looks)
-    unit = "enrolled" if design.looks.by_enrolment else design.looks.unit
-    setting = Setting(endpoint, design.prior, design.allocation, design.timeline, unit)
-    looks, enrolled = looks_of(setting, design.looks), follow_ups_of(setting, design.looks)
     groups: dict[str, Any] = {
         "equivalence": equivalence_by_look(endpoint, design.equivalence, count)
     }
     for rule in BY_CRITERIA:
         tested = looks_testing(design, rule)
         groups[rule] = [*rule_by_look(endpoint, rule, getattr(design, rule), tested), ()]
-    by_look = tuple(
-        StoppingRules(
-            **{rule: groups[rule][look] for rule in groups}, on_conflict=design.on_conflict
-        )
-        for look in range(count)
-    )
+    columns = (groups[rule] for rule in OUTRIGHT)
+    by_look = tuple(map(StoppingRules, *columns, [()] * count, [design.on_conflict] * count))
     plan = Plan(setting, looks, by_look, margin_of(design, "efficacy"), enrolled)
     if design.predictive is not None:
         plan = with_predictions(plan, design.predictive)

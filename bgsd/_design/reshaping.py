@@ -8,7 +8,7 @@ import numpy as np
 
 from bgsd._base import checks as check
 from bgsd._base.runtime import Array
-from bgsd._design.design import Design, looks_testing, margin_of, plan_of, with_looks
+from bgsd._design.design import Design, looks_testing, margin_of, plan_of, with_looks, with_rules
 from bgsd._design.joint import JointPrior
 from bgsd._design.looks import CONTINUOUS, Looks, arm_sizes, with_pending_as
 from bgsd._design.rules import AnyOf, Criterion, first_criterion, with_first_probability
@@ -24,7 +24,8 @@ def with_thresholds(
 
     The first harm criterion may get those of efficacy. If there is none, one is added at no effect.
     """
-    return design.replace(
+    return with_rules(
+        design,
         efficacy=with_first_probability(design.efficacy, thresholds),
         futility=_futility_rule(design, futility) if futility else design.futility,
         harm=with_first_probability(design.harm, thresholds) if mirrors_harm else design.harm,

@@ -17,7 +17,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from bgsd._base.progress import counted
-from bgsd._base.runtime import Array, Memo, checkpoint, reuse_freed_memory, serial_blas
+from bgsd._base.runtime import MEMORY, Array, Memo, checkpoint, reuse_freed_memory, serial_blas
 from bgsd._design.endings import CONTINUE
 from bgsd._design.looks import Look
 from bgsd._design.plan import Course, Plan, Setting
@@ -26,6 +26,8 @@ from bgsd._engines.result import Tally, with_follow_ups
 from bgsd._models.common.exact import Exact, Grid
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_in, setting_in
+
+_MOST_ROOM = 3  # times the usual memory
 
 
 class _Steps:
@@ -48,14 +50,23 @@ class ExactEngine:
     """Evaluates designs that share a setting, under a fixed list of scenarios."""
 
     def __init__(
-        self, setting: Setting, truths: Sequence[TrueParameters], memory: int = 96 * 2**20
+        self,
+        setting: Setting,
+        truths: Sequence[TrueParameters],
+        memory: int = MEMORY,
+        stops_alone: bool = False,
     ) -> None:
-        """It keeps up to ``memory`` bytes of states, for the designs that follow."""
+        """It keeps up to ``memory`` bytes of states a group of scenarios, for the designs that follow.
+
+        With ``stops_alone`` it may leave out the chance of going on, which is most of the work.
+        """
         self._truths = truths
         # A scenario with an SD of its own has a setting, and so an exact method, of its own.
         method_in = functools.cache(lambda setting: model_in(setting).exact)
         self._methods: list[Exact] = [method_in(setting_in(setting, truth)) for truth in truths]
-        self._grids, self._states = Memo(), Memo(memory)
+        for method in self._methods:
+            method.stops_alone = stops_alone
+        self._memory, self._grids, self._states = memory, Memo(), Memo(memory)
         self._numbers: dict[Hashable, int] = {}  # of the steps seen, which make short keys
         self._groups: dict[Look, list[tuple[int, ...]]] = {}  # by the last look
         reuse_freed_memory()
@@ -126,6 +137,9 @@ class ExactEngine:
         }
         if (groups := self._groups.get(plan.looks[-1])) is None:
             groups = self._groups[plan.looks[-1]] = self._grouped(plan)
+            if self._memory and len(self._groups) == 1:  # or each group would push the others out
+                room = min(len(groups), _MOST_ROOM)
+                self._grids, self._states = Memo(room * MEMORY), Memo(room * self._memory)
 
         def follow(course: Course) -> Array:
             course = course if obeys_adverse else course.ignoring_adverse()

@@ -14,7 +14,7 @@ from bgsd._design.design import Design, plan_of
 from bgsd._design.scenario import has_changing_effect
 from bgsd._engines.result import Evaluation, Performance, trials_behind
 from bgsd._models.common.sampling import TrueParameters
-from bgsd._models.registry import nuisance_in, truths_of
+from bgsd._models.registry import model_of, nuisance_in, truths_of
 
 _reported: ContextVar[dict[Hashable, Performance] | None] = ContextVar("reported", default=None)
 
@@ -24,15 +24,14 @@ def truth_key(design: Design, truth: TrueParameters) -> Hashable:
     scenario = truth.scenario
     if has_changing_effect(scenario) or scenario.simulated:
         return plan_of(design), dataclasses.replace(scenario, name="any")
-    values = (truth.control, truth.effect, *(scenario.control if scenario.change_times else ()))  # type: ignore[misc]
-    rounded = tuple(f"{round(value, 12):z.9g}" for value in values)
-    return (
-        plan_of(design),
-        rounded,
-        scenario.change_times,
-        scenario.shape,
-        nuisance_in(design, scenario),
+    plan, exact = plan_of(design), model_of(design).exact
+    has_own_prior = any(own.prior for own in plan.predictions)
+    control = (
+        0 if exact.ignores_control and exact.is_smooth and not has_own_prior else truth.control
     )
+    values = (control, truth.effect, *(scenario.control if scenario.change_times else ()))  # type: ignore[misc]
+    rounded = tuple(f"{round(value, 12):z.9g}" for value in values)
+    return plan, rounded, scenario.change_times, nuisance_in(design, scenario)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ import numpy as np
 from bgsd._base.checks import MAX_DIGITS, InputError, Refusal
 from bgsd._base.notes import Note, unwarned, warnings_in
 from bgsd._base.progress import shown_by
-from bgsd._calibration.type1 import null_scenario
+from bgsd._calibration.type1 import null_scenario, simulation_behind
 from bgsd._design.endings import ADVERSE, BY_NAME
 from bgsd._design.endpoint import outcome_of
 from bgsd._design.looks import CONTINUOUS
@@ -25,6 +25,7 @@ from bgsd._display.tables import Parts, Table, as_html
 from bgsd._display.verdict_text import verdict_view
 from bgsd._engines.cautions import on_pending, on_predictions, on_the_model
 from bgsd._engines.evaluate import evaluate
+from bgsd._engines.reported import already_reported
 from bgsd._engines.result import Evaluation, Performance, rejection, trials_behind, uncertainty
 from bgsd._evidence.boundaries import Boundaries, boundaries
 from bgsd._evidence.power import curve_effects, power_curve
@@ -291,10 +292,11 @@ class Explorer(widgets.HBox):
             if with_own_trials(self._base.scenarios):  # whose looks the size has moved to
                 self._set({"size": study.design.looks.at[-1]})
             with unwarned():
-                table, boundaries, curve = _results(study)
                 result = result or study.evaluate(trials=_TRIALS)
+                headline, *grounds = verdict_view(result.verdict)
+                with already_reported([result, *map(simulation_behind, result.verdict.errors)]):
+                    table, boundaries, curve = _results(study)
             self._warned = warnings_in(result.notes)
-            headline, *grounds = verdict_view(result.verdict)
             grounds = [own for own in grounds if own not in self._warned]
             grounds += _in_force(self._base, study)
             self.study, self._is_valid = study, True

@@ -109,9 +109,9 @@ class Alpha:
     def assessor(
         self, design: Design, claim: str, nulls: Nulls, trials: int | None = None
     ) -> Assessor:
-        """It serves these looks at any thresholds, so the latest is kept for a search that may follow."""
+        """It serves any thresholds, and if exact any looks, so the latest is kept for what may follow."""
         plan, budget = plan_of(design), self.protocol.budget
-        key = (plan.setting, plan.every_look, claim, nulls, trials)
+        key = (plan.setting, nulls.is_exact or plan.every_look, claim, nulls, trials)
         if self._kept is None or self._kept[0] != key:
             is_two_sided = claim == "efficacy" and self.protocol.is_two_sided
             claims = [claim, "harm"] if is_two_sided else [claim]

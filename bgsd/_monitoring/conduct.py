@@ -7,6 +7,7 @@ threshold that the protocol gave them, because nothing else was known when they 
 
 import copy
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -190,12 +191,15 @@ def latest_facts(stages: Sequence[Stage]) -> Facts | None:
     return next(filter(None, (own.follow_up or own.facts for own in reversed(stages))), None)
 
 
+@functools.lru_cache(8)
 def _planned_information(design: Design) -> Callable[[Look], float]:
     """What the plan expects of an estimate at any size: linear between its looks, and in proportion after."""
     looks, information = plan_of(design).looks, model_of(design).sampling.information
     sizes = [0, *(own.at for own in looks)]
     expected = [0, *(information(own) or 0 for own in looks)]
-    return lambda look: float(np.interp(look.at, sizes, expected) * max(look.at / sizes[-1], 1))
+    return functools.lru_cache(4096)(
+        lambda look: float(np.interp(look.at, sizes, expected) * max(look.at / sizes[-1], 1))
+    )
 
 
 def _informed(design: Design, stages: Sequence[Stage]) -> list[Callable[[Look], Look]]:
@@ -304,3 +308,15 @@ def conducted(design: Design, stages: Sequence[Stage]) -> Design:
         final_tests=(rules[-1] if is_stricter else plan.rules[-1],) * len(ends),
     )
     return with_plan(design, plan, endpoint=endpoint, looks=looks, timeline=timeline, **given)
+
+
+def with_last_stage(before: Design, design: Design, stages: Sequence[Stage]) -> Design:
+    """As `conducted`, where only the last stage's thresholds differ from those of ``before``.
+
+    Only its plan changes, which serves a search, and takes no longer for many looks than for few.
+    """
+    plan = plan_of(before)
+    if plan.enrolled or plan_of(design).predictions:
+        return conducted(design, stages)
+    own = plan_of(conducted(design, stages[-1:])).rules[-1]
+    return with_plan(before, plan._replace(rules=(*plan.rules[:-1], own)))

@@ -22,7 +22,7 @@ from bgsd._design.targets import Spending
 from bgsd._engines.result import standard_error
 from bgsd._models.registry import model_of
 from bgsd._monitoring.alpha import Alpha, Error, Nulls
-from bgsd._monitoring.conduct import Stage, conducted, is_on_plan, planned_stages
+from bgsd._monitoring.conduct import Stage, conducted, is_on_plan, planned_stages, with_last_stage
 from bgsd._monitoring.protocol import Protocol
 
 _ENGINE_ERROR = 1e-9
@@ -100,7 +100,9 @@ class OffPlanRule:
 
         def error(z: float) -> float:
             """A scenario's own trials count with one Monte Carlo error to spare."""
-            tried = self._design(self._with(stages, claim, written(z)))
+            tried = with_last_stage(
+                design, self.protocol.running, self._with(stages, claim, written(z))
+            )
             counted = [own.value + (own.mc_se or 0) for own in self.alpha.counted(tried, claim)]
             return float(max([assessor.errors(tried).sum(axis=1).max(), *counted]))
 

@@ -67,6 +67,8 @@ class Exact:
     """Standard errors that one grid may span."""
     is_smooth = False
     """Whether results vary smoothly with a threshold."""
+    stops_alone = False
+    """Whether only the chances of stopping are wanted."""
     ignores_control = False
     """Whether a design's behaviour depends on the effect alone."""
     is_conditional = False

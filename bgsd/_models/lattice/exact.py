@@ -32,7 +32,7 @@ from bgsd._models.common.regions import CdfTable, find_region
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.lattice import strips
 from bgsd._models.lattice.sampling import CountDistribution, LatticeSampling, windows
-from bgsd._models.lattice.strips import Averaging, Strip
+from bgsd._models.lattice.strips import Averaging, Stopped, Strip
 from bgsd._priors.conjugate import BETA
 
 
@@ -157,6 +157,7 @@ class _Lattice(NamedTuple):
     variances: Sequence[float]  # a patient's in each arm, the least among the scenarios
     finite: bool  # whether a patient has at most one event
     cut: float  # about the probability that each look may lose
+    stops_alone: bool
 
 
 class _Level(NamedTuple):
@@ -224,7 +225,7 @@ class _LatticeGrid:
 
     def _route(self, before: _Level) -> list[Averaging]:
         """Choose between one average, and two with a sparse level halfway."""
-        axes_at, variances, finite, cut = self._lattice
+        axes_at, variances, finite, cut, _ = self._lattice
         sizes = [
             (old.size, new.size) for old, new in zip(before.axes, self._level.axes, strict=True)
         ]
@@ -237,16 +238,17 @@ class _LatticeGrid:
         halfway = _Level.of(axes_at(Sizes(*((old + new) // 2 for old, new in sizes))), cut, strides)
         return [self._step(before, halfway), self._step(halfway, self._level)]
 
-    def advance(self, before: Self, state: Strip) -> Strip:
+    def advance(self, before: Self, stopped: Stopped) -> Strip:
         """Find the state at this look, from what went on at the one ``before``."""
         key = tuple((axis.size, axis.counts) for axis in before._level.axes)
         if key not in self._routes:
             self._routes[key] = self._route(before._level)
+        state = stopped.going_on()
         for step in self._routes[key]:
             state = step(state)
         return state
 
-    def stop(self, state: Strip, rules: StoppingRules) -> tuple[Array, Strip]:
+    def stop(self, state: Strip, rules: StoppingRules) -> tuple[Array, Stopped]:
         """Weigh each decision in each scenario, and take out of the state what stops."""
         conditions = rules.conditions
         regions = list(map(self._region, conditions))
@@ -254,7 +256,7 @@ class _LatticeGrid:
         layout = np.array([(region.inside, region.edges.shape[1]) for region in regions], np.int64)
         starts, met = strips.runs(edges, layout.reshape(-1, 2))
         decisions = rules.decide(dict(zip(conditions, met, strict=False)).__getitem__, met[-1])
-        return strips.stop(state, starts, decisions, self._weights)
+        return strips.stop(state, starts, decisions, self._weights, self._lattice.stops_alone)
 
 
 _MOST_WORK = 6e10  # multiplications; about ten seconds
@@ -286,6 +288,7 @@ class LatticeExact(Exact):
             truths,
             list(variances),
             is_finite,
+            self.stops_alone,
         )
 
 
@@ -298,6 +301,7 @@ class Lattices:
     truths: Sequence[TrueParameters]
     variances: list[float]
     is_finite: bool
+    stops_alone: bool = False
 
     def frames(self, looks: Sequence[Look], count: int) -> list[Hashable]:
         # Each look loses about `cut` of the probability, so more looks get a finer cut.
@@ -313,7 +317,9 @@ class Lattices:
 
     def grid(self, frame: Any) -> _LatticeGrid:
         sizes, cut = frame
-        lattice = _Lattice(lambda at: self._axes(at, cut), self.variances, self.is_finite, cut)
+        lattice = _Lattice(
+            lambda at: self._axes(at, cut), self.variances, self.is_finite, cut, self.stops_alone
+        )
         rows, columns = axes = lattice.axes(sizes)
         return _LatticeGrid(lattice, axes, self.cdf_table(sizes, rows.counts, columns.counts))
 

@@ -118,23 +118,24 @@ class _Inverse(NamedTuple):
 
 
 @inner
-def _place(bits: np.uint64, inverse: _Inverse) -> int:
-    place = int(inverse.guide[bits >> np.uint64(_LATER_BITS)])
-    if place < 0:
-        place = ~place
-        while inverse.ends[np.uint64(place)] <= np.int64(bits):
-            place += 1
-    return place
-
-
-@inner
-def _draw_pairs(state: Array, one: _Inverse, other: _Inverse, places: Array) -> None:
-    """Each word of the stream gives two draws, its lower half first."""
+def _draw(state: Array, inverse: _Inverse, places: Array) -> None:
+    """A word of the stream gives the leading bits of four draws. The few that need more take another."""
     a, b, c, counter = state[0], state[1], state[2], state[3]
-    for pair in range(len(places) // 2):
+    guide, leading = inverse.guide, np.uint64(2**_GUIDE_BITS - 1)
+    for first in range(0, len(places), 4):
         word, a, b, c, counter = next_word(a, b, c, counter)
-        places[np.uint64(2 * pair)] = _place(word & np.uint64(0xFFFFFFFF), one)
-        places[np.uint64(2 * pair + 1)] = _place(word >> np.uint64(32), other)
+        for k in range(4):
+            bits = (word >> np.uint64(16 * k)) & leading
+            place = int(guide[bits])
+            if place < 0:
+                more, a, b, c, counter = next_word(a, b, c, counter)
+                bits, place = (
+                    bits << np.uint64(_LATER_BITS) | more >> np.uint64(64 - _LATER_BITS),
+                    ~place,
+                )
+                while inverse.ends[np.uint64(place)] <= np.int64(bits):
+                    place += 1
+            places[np.uint64(first + k)] = place
     state[0], state[1], state[2], state[3] = a, b, c, counter
 
 
@@ -142,12 +143,10 @@ def _draw_pairs(state: Array, one: _Inverse, other: _Inverse, places: Array) -> 
 def _add_draws(
     state: Array, control: _Inverse, treatment: _Inverse, before: Array, after: Array
 ) -> None:
-    """The counts are those of every trial's control arm, and then of every treatment arm."""
+    """The counts are those of every control arm, and then of every treatment arm, in whole fours."""
     trials = len(before) // 2
-    odd = trials % 2
-    _draw_pairs(state, control, control, after[: trials - odd])
-    _draw_pairs(state, control, treatment, after[trials - odd : trials + odd])
-    _draw_pairs(state, treatment, treatment, after[trials + odd :])
+    _draw(state, control, after[:trials])
+    _draw(state, treatment, after[trials:])
     for side, first in enumerate((control.first, treatment.first)):
         earlier, counts = before[side * trials :], after[side * trials :]
         for trial in range(trials):
@@ -203,11 +202,14 @@ class LatticeSampling(SamplingModel):
         kind = np.uint16 if most < 30_000 else np.int64
 
         def sample(random: np.random.Generator, trials: int) -> Iterator[SimulatedData]:
-            state, counts = random.bit_generator.state["state"]["state"], np.zeros(2 * trials, kind)
+            state, room = random.bit_generator.state["state"]["state"], -(-trials // 4) * 4
+            counts = np.zeros(2 * room, kind)
             for look, (control, treatment) in zip(looks, inverses, strict=True):
                 before, counts = counts, np.empty_like(counts)
                 _add_draws(state, control, treatment, before, counts)
-                yield SimulatedData(*self.arms(look.sizes, counts[:trials], counts[trials:]))
+                yield SimulatedData(
+                    *self.arms(look.sizes, counts[:trials], counts[room : room + trials])
+                )
 
         return sample
 
@@ -215,11 +217,13 @@ class LatticeSampling(SamplingModel):
         rows, columns = map(_counts, self.distributions(look.sizes, truth))
         regions: dict[Condition, Region] = {}
         lock = threading.Lock()
+        fresh = functools.partial(probabilities.cdf_table, look.sizes, rows, columns)
+        kept = functools.cache(fresh)  # only for a search, which comes back with new conditions
 
         def judge(trials: SimulatedData, conditions: Sequence[Condition]) -> list[Array]:
             with lock:
                 if new := [condition for condition in conditions if condition not in regions]:
-                    tails = probabilities.cdf_table(look.sizes, rows, columns)
+                    tails = kept() if regions else fresh()
                     regions.update({each: find_region(each, tails, len(rows)) for each in new})
             counts = trials.control.value, trials.treatment.value
             return contained([regions[each] for each in conditions], *counts, rows, columns)

@@ -222,7 +222,7 @@ def _average(
 
 @loops
 def _weigh(
-    values: Array, spans: Array, starts: Array, outcomes: Array,
+    values: Array, spans: Array, starts: Array, outcomes: Array, unwanted: int,
     row_spans: Array, row_mass: Array, column_spans: Array, column_mass: Array, totals: Array,
 ) -> None:  # fmt: skip
     """For each scenario and outcome, add up P(i) P(j) h(i, j) over the cells that have that outcome.
@@ -230,16 +230,18 @@ def _weigh(
     Each row is cut into runs at ``starts``, and a run has one outcome.
     """
     runs = starts.shape[1]
-    for s in range(len(row_spans)):
-        left = column_spans[s, 0]
-        for row in range(row_spans[s, 0], row_spans[s, 1]):
-            origin = spans[row // 4, 0]
+    for row in range(len(starts)):  # outermost, so that a row stays in the processor's cache
+        origin = spans[row // 4, 0]
+        for s in range(len(row_spans)):
+            if not row_spans[s, 0] <= row < row_spans[s, 1]:
+                continue
+            left = column_spans[s, 0]
             low, high = max(origin, left), min(spans[row // 4, 1], column_spans[s, 1])
             for run in range(runs):
                 first = max(starts[row, run], low)
                 stop = min(starts[row, run + 1], high) if run + 1 < runs else high
                 total = 0.0
-                for c in range(stop - first):
+                for c in range(0 if outcomes[row, run] == unwanted else stop - first):
                     height = values[row, np.uint64(first - origin + c)]
                     total += height * column_mass[s, np.uint64(first - left + c)]
                 totals[s, outcomes[row, run]] += total * row_mass[s, row - row_spans[s, 0]]
@@ -300,13 +302,28 @@ def _runs(edges: Array, layout: Array, starts: Array, met: Array) -> None:
                 met[region, row, run] = crossed % 2
 
 
+class Stopped(NamedTuple):
+    """A strip, with the span of each of its runs that goes on. A search's last look never needs it cut."""
+
+    strip: Strip
+    ends: Array
+    runs: int
+
+    def going_on(self) -> Strip:
+        kept, width = _joined(self.ends, 4 * self.runs, len(self.strip.spans))
+        result = Strip(np.zeros((4 * len(kept), width)), kept)
+        _copy(*self.strip, self.ends, self.runs, *result)
+        return result
+
+
 def stop(
     strip: Strip,
     starts: Array,
     decisions: Sequence[Array],
     weights: tuple[Array, Array, Array, Array],
-) -> tuple[Array, Strip]:
-    """Probabilities by scenario and outcome, and the strip that goes on.
+    stops_alone: bool,
+) -> tuple[Array, Stopped]:
+    """Probabilities by scenario and outcome, and what goes on.
 
     ``weights`` are the spans and masses of the rows, and then of the columns.
     """
@@ -314,8 +331,5 @@ def stop(
     totals = np.zeros((len(weights[0]), len(decisions) + 1))
     ends = np.zeros((starts.size, 2), np.int64)
     _sort_out(strip.spans, starts, np.array(decisions), outcomes, ends)
-    _weigh(*strip, starts, outcomes, *weights, totals)
-    kept, width = _joined(ends, 4 * runs, len(strip.spans))
-    result = Strip(np.zeros((4 * len(kept), width)), kept)
-    _copy(*strip, ends, runs, *result)
-    return totals, result
+    _weigh(*strip, starts, outcomes, len(decisions) if stops_alone else -1, *weights, totals)
+    return totals, Stopped(strip, ends, runs)

@@ -13,7 +13,10 @@ An arm that gains no patients is not blurred. The other arm's blur still smooths
 both axes, so there the state is interpolated.
 """
 
+import bisect
 import functools
+import itertools
+import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
@@ -41,6 +44,7 @@ from bgsd._priors.mixture import Arm
 
 _OUTCOMES = np.arange(CONTINUE + 1)
 _DEGREE = 17  # gives the weights to rounding error
+_ORDERS = np.arange(_DEGREE + 1)
 
 
 @functools.lru_cache(16)
@@ -63,6 +67,15 @@ def _weights_up_to(ends: Array, count: int) -> Array:
         windows = np.lib.stride_tricks.sliding_window_view(every, count, axis=1)
         found[finite] = windows[np.arange(len(finite)), reach - whole - first]
     return found
+
+
+def _weights_to(end: float, count: int) -> Array | float:
+    """The same for one end."""
+    if end == math.inf:
+        return 1.0
+    whole, reach = math.floor(end), (count // 64 + 2) * 64
+    terms = np.cos(_ORDERS * math.acos(2 * (end - whole) - 1))
+    return np.asarray(terms @ _table(reach)[:, reach - whole : reach - whole + count])
 
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -206,8 +219,6 @@ class NormalGrid:
         """Nodes and weights along the control axis, and the runs of outcomes in each row."""
         (centres, half), found = self._first_panels(), []
         regions = {each: self._first_region(each) for each in rules.conditions}
-        if not half:
-            return centres, np.ones(1), self._runs(rules, regions, 1)
         while len(centres):
             checkpoint()
             x = self._probes(centres, half)
@@ -232,16 +243,38 @@ class NormalGrid:
         runs = _Rows(joined(starts, np.inf), joined(outcomes, CONTINUE))
         return np.concatenate(nodes), np.concatenate(masses), runs
 
+    def _stop_in_one_row(self, state: _State | None, rules: StoppingRules) -> tuple[Array, _State]:
+        """The same as `stop`, in plain numbers, since a calibration asks it hundreds of times."""
+        regions = {each: self._first_region(each) for each in rules.conditions}
+        edges = {each: region.edges[0].tolist() for each, region in regions.items()}
+        inside = {each: np.asarray(region.inside).flat[0] for each, region in regions.items()}
+        starts, count = sorted(itertools.chain(*edges.values())), len(self._columns)
+        mass = self._step * (np.ones(count) if state is None else state.mass[0])
+        totals, going = np.zeros((len(self._treatment.centres), len(_OUTCOMES))), np.zeros(count)
+        before: Array | float = 0.0
+        for start, end in zip([-math.inf, *starts], [*starts, math.inf], strict=True):
+            met = {
+                each: inside[each] ^ (bisect.bisect(own, start) % 2 == 1)
+                for each, own in edges.items()
+            }
+            outcome = [*rules.decide(met.__getitem__, np.False_), True].index(True)
+            upto = mass * _weights_to((end - self._columns[0]) / self._step, count)
+            run, before = upto - before, upto
+            totals[:, outcome] += run @ self._densities
+            going += run if outcome >= CONFLICT else 0
+        return totals, _State(np.zeros(1), None, going[None])
+
     def stop(self, state: _State | None, rules: StoppingRules) -> tuple[Array, _State]:
+        if self._control is None:
+            return self._stop_in_one_row(state, rules)
         x, weights, (starts, outcomes) = self._rows(rules)
         if state is None:
             mass = np.ones((len(x), len(self._columns)))
-        elif state.axis and self._control:
-            mass = _carried(x, state.rows, state.axis, self._control, state.mass)
         else:
-            mass = state.mass.copy()
+            assert state.axis is not None
+            mass = _carried(x, state.rows, state.axis, self._control, state.mass)
         mass *= self._step * weights[:, None]
-        by_row = self._control.densities(x) if self._control else np.ones((1, 1))
+        by_row = self._control.densities(x)
         totals, going = np.zeros((self._densities.shape[1], len(_OUTCOMES))), np.zeros_like(mass)
         before: Array | float = 0.0
         for stops, outcome in zip([*starts.T[1:], None], outcomes.T, strict=True):
