@@ -27,16 +27,20 @@ from bgsd._models.common.exact import Exact, Grid
 from bgsd._models.common.sampling import TrueParameters
 from bgsd._models.registry import model_in, setting_in
 
-_MOST_ROOM = 3  # times the usual memory
-
 
 class _Steps:
-    """Keeps the result of each step of one course, and starts from the latest that is already known."""
+    """Keeps the result of each step of one course, and starts from the latest that is already known.
 
-    def __init__(self, kept: Memo, name: tuple[int, ...]) -> None:
+    A search mostly changes only the last step. So the one before it is also kept among the ``ends``, where
+    each group of scenarios has one place, and the others' steps cannot push it out.
+    """
+
+    def __init__(self, kept: Memo, ends: Memo, name: tuple[int, ...]) -> None:
         """The result of the first n steps is kept under the first n + 1 numbers of the ``name``."""
-        self._kept, self._name = kept, name
+        self._kept, self._ends, self._name = kept, ends, name
         self.done, self.latest = len(name) - 1, kept.find(name)
+        if self.latest is None and (end := ends.find(name[0])) and end[0] == name[:-1]:
+            self.done, self.latest = self.done - 1, end[1]
         while self.done and self.latest is None:
             self.done -= 1
             self.latest = kept.find(name[: self.done + 1])
@@ -44,6 +48,8 @@ class _Steps:
     def keep(self, outcomes: Array, state: object) -> None:
         self.done += 1
         self._kept.keep(self._name[: self.done + 1], (outcomes, state))
+        if self.done == len(self._name) - 2:
+            self._ends.keep(self._name[0], (self._name[:-1], (outcomes, state)))
 
 
 class ExactEngine:
@@ -56,7 +62,7 @@ class ExactEngine:
         memory: int = MEMORY,
         stops_alone: bool = False,
     ) -> None:
-        """It keeps up to ``memory`` bytes of states a group of scenarios, for the designs that follow.
+        """It keeps up to ``memory`` bytes of states, for the designs that follow.
 
         With ``stops_alone`` it may leave out the chance of going on, which is most of the work.
         """
@@ -66,7 +72,7 @@ class ExactEngine:
         self._methods: list[Exact] = [method_in(setting_in(setting, truth)) for truth in truths]
         for method in self._methods:
             method.stops_alone = stops_alone
-        self._memory, self._grids, self._states = memory, Memo(), Memo(memory)
+        self._grids, self._states, self._ends = Memo(), Memo(memory), Memo(2 * memory)
         self._numbers: dict[Hashable, int] = {}  # of the steps seen, which make short keys
         self._groups: dict[Look, list[tuple[int, ...]]] = {}  # by the last look
         reuse_freed_memory()
@@ -106,7 +112,7 @@ class ExactEngine:
         def grid(look: int) -> Grid:
             return self._grids.get((group, frames[look]), grids.grid, frames[look])
 
-        steps = _Steps(self._states, self._numbered(group, frames, course.rules))
+        steps = _Steps(self._states, self._ends, self._numbered(group, frames, course.rules))
         outcomes, state = steps.latest or (np.empty((len(group), 0, CONTINUE + 1)), None)
         left = range(steps.done // 2, len(frames))
         for look in counted(left, "Evaluating", "looks") if len(left) > 1 else left:
@@ -137,9 +143,6 @@ class ExactEngine:
         }
         if (groups := self._groups.get(plan.looks[-1])) is None:
             groups = self._groups[plan.looks[-1]] = self._grouped(plan)
-            if self._memory and len(self._groups) == 1:  # or each group would push the others out
-                room = min(len(groups), _MOST_ROOM)
-                self._grids, self._states = Memo(room * MEMORY), Memo(room * self._memory)
 
         def follow(course: Course) -> Array:
             course = course if obeys_adverse else course.ignoring_adverse()
