@@ -188,14 +188,15 @@ def test_alpha_is_held_exactly_outside_the_range():
 def test_each_look_keeps_the_ratio_of_its_arms(options):
     options = dict(options)
     budget = {"method": options.pop("method", "exact"), "trials": 20_000}
+    too_early = UNEVEN.replace(looks=Looks.by_arm([5, 40], [15, 40]))
     found = bgsd.calibrate(
-        UNEVEN,
+        too_early,
         Scenario("H1", 0.3, 0.58),
         Targets(alpha=0.025, boundary="constant", control_range=(0.3, 0.3), **options),
         **budget,
     )
     (first, treated), (last, last_treated) = found.design.arm_sizes
-    assert found.design.looks != UNEVEN.looks
+    assert found.design.looks != too_early.looks
     assert abs(3 * first - treated) <= 2 and abs(last - last_treated) <= 1
 
 

@@ -12,16 +12,30 @@ from bgsd._models.common.regions import Region, contained
 from bgsd._models.registry import model_of, truth_of
 
 
+def quantiles(stream, count, size, rate):
+    """A word gives 13 leading bits to each of four draws. If they leave doubt, another gives 19."""
+    ends = np.rint(stats.binom.cdf(np.arange(size + 1), size, rate) * 2**32)
+    found = []
+    while len(found) < count:
+        for bits in stream.random_raw(1).view(np.uint16).tolist():
+            bits = bits % 2**13 << 19
+            if np.ptp(np.searchsorted(ends, [bits, bits + 2**19], side="right")):
+                bits += int(stream.random_raw()) >> 45
+            found.append(np.searchsorted(ends, bits, side="right"))
+    return found[:count]
+
+
 @pytest.mark.parametrize(("trials", "size"), [(1, 40), (2, 40), (5001, 400), (5000, 400_000)])
-def test_counts_invert_the_halves_of_numpys_words(trials, size):
+def test_counts_are_binomial_quantiles_of_numpys_bits(trials, size):
     design = bgsd.Design(
         bgsd.Binary(better="lower"), [size, 2 * size], efficacy=bgsd.Criterion(0.9)
     )
     truth = truth_of(design, bgsd.Scenario("s", 0.3, 0.2))
     sample = model_of(design).sampling.sampler(plan_of(design).looks, truth)
     *_, last = sample(np.random.Generator(np.random.SFC64(7)), trials)
-    halves = np.random.SFC64(7).random_raw(2 * trials).view(np.uint32).reshape(2, 2, trials)
-    expected = stats.binom.ppf((halves + 0.5) / 2**32, size // 2, [[0.3], [0.2]]).sum(axis=0)
+    stream = np.random.SFC64(7)
+    steps = [[quantiles(stream, trials, size // 2, rate) for rate in (0.3, 0.2)] for _ in range(2)]
+    expected = np.sum(steps, axis=0)
     assert np.array_equal([last.control.value, last.treatment.value], expected)
 
 

@@ -226,4 +226,4 @@ def test_an_option_or_a_table_that_is_gone_is_no_fault(pack_of):
     (pack / "manifest.json").write_text(json.dumps(keys))
     faults, notes = verify(pack)
     assert faults == [] and "summary.csv cannot be made" in " ".join(notes)
-    assert "All 14 recomputed tables agree" in notes[-1]
+    assert "All 13 recomputed tables agree" in notes[-1]  # not the summary or the single trials

@@ -1,5 +1,6 @@
 """What must hold of any study whose data miss its plan. Some have thousands of patients."""
 
+import copy
 import json
 import os
 import pickle
@@ -118,7 +119,7 @@ def assert_guesses_are_replaced(outline):
     keys = outline.keys()
     if outline.has_equivalence or outline.efficacy == "any":
         keys["off_plan"] = "keep"  # an interim look would overspend, and get the plan's own share
-    guessed = json.loads(json.dumps(keys))
+    guessed = copy.deepcopy(keys)
     if outline.kind == "count":
         for scenario in guessed["scenarios"]:
             scenario["dispersion"] = 3 * DISPERSION
