@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -54,6 +55,7 @@ def peak_megabytes() -> float:
 
 def measure(name: str) -> None:
     """A shared machine's speed drifts, so Y is timed beside each workload, and short ones twice."""
+    warnings.simplefilter("ignore", UserWarning)  # some designs are timed uncalibrated
     work, repeats = EVERY[name][:2]
     timed = median_time if EVERY[name].is_median else best_time
     seconds = timed(work, repeats)
